@@ -1,0 +1,55 @@
+"""Random numbers as a pure function of who is drawing and what for.
+
+There is no generator with a state, so a home's draws do not depend on the order of homes, on other homes
+or on how a fleet is cut into shards. The mixing function is SplitMix64's.
+"""
+
+from functools import lru_cache
+from hashlib import blake2b
+
+import numpy as np
+from numpy.typing import NDArray
+
+Keys = NDArray[np.uint64]
+
+_MASK = 2**64 - 1
+_STRIDE = 0x9E3779B97F4A7C15
+_FIRST = 0xBF58476D1CE4E5B9
+_SECOND = 0x94D049BB133111EB
+
+
+@lru_cache(maxsize=4096)
+def key(*parts: str | int) -> int:
+    """A 64-bit identity for a sequence of names and numbers."""
+    text = "\0".join(map(str, parts))
+    return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest(), "big")
+
+
+def _salt(purpose: str, index: int) -> int:
+    return (key(purpose) + index * _STRIDE) & _MASK
+
+
+def derive(owner: int, purpose: str, index: int = 0) -> int:
+    """The owner's 64 random bits for one purpose. `index` tells repeated draws apart."""
+    x = owner ^ _salt(purpose, index)
+    x = ((x ^ (x >> 30)) * _FIRST) & _MASK
+    x = ((x ^ (x >> 27)) * _SECOND) & _MASK
+    return x ^ (x >> 31)
+
+
+def derive_all(owners: Keys, purpose: str, index: int = 0) -> Keys:
+    """`derive` for many owners at once."""
+    x = owners ^ np.uint64(_salt(purpose, index))
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(_FIRST)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(_SECOND)
+    return x ^ (x >> np.uint64(31))
+
+
+def uniform(owner: int, purpose: str, index: int = 0) -> float:
+    """A number in [0, 1)."""
+    return (derive(owner, purpose, index) >> 11) * 2.0**-53
+
+
+def uniforms(owners: Keys, purpose: str, index: int = 0) -> NDArray[np.float64]:
+    """`uniform` for many owners at once."""
+    return (derive_all(owners, purpose, index) >> np.uint64(11)).astype(np.float64) * 2.0**-53

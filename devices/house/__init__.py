@@ -1,0 +1,1 @@
+"""The physics of all houses, as arrays."""

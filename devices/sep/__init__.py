@@ -1,0 +1,1 @@
+"""ZigBee Smart Energy 1.0 on the wire."""

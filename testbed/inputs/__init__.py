@@ -1,0 +1,1 @@
+"""Readers for the weather and price files that users bring."""
