@@ -1,0 +1,132 @@
+"""All the houses of a run, stepped together a minute at a time.
+
+There are two copies of each house. Devices control the `ACTUAL` one; the `NO_EVENT` one lives through the
+same weather, habits and outages untouched, so their difference is exactly what control did.
+
+Nothing here combines values of different houses, so a house's results do not depend on its company.
+"""
+
+from datetime import tzinfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house import settling
+from devices.house.appliances import Appliances
+from devices.house.climate import Climate
+from devices.house.envelope import Envelope
+from devices.house.hvac import HISTORY_MINUTES, Hvac
+from devices.house.moments import moments
+from devices.house.stock import Stock
+from devices.house.units import (
+    ACTUAL,
+    COPIES,
+    NO_EVENT,
+    STEP_S,
+    Flags,
+    Floats,
+    Watts,
+    fahrenheit,
+    whole_watts,
+)
+from devices.house.water_heater import WaterHeaters
+from devices.loads import Load
+
+__all__ = ["ACTUAL", "NO_EVENT", "Houses"]
+
+_MOMENT_S = 300
+"""Weather and appliances are held for spans of the clock this long."""
+
+
+class Houses:
+    """Arrays are indexed [copy, house], and every step overwrites them in place."""
+
+    time: int
+    """The start of the next minute to be stepped, in Unix seconds."""
+    net_w: Watts
+    """Mean consumption less solar over the minute just stepped."""
+    hvac_w: Watts
+    """The part of `net_w` that is cooling, heating and their fan."""
+    air_f: Floats
+    """Indoor air at `time`."""
+
+    def __init__(self, stock: Stock, climate: Climate, start: int, zone: tzinfo) -> None:
+        """The houses are settled at `start`, a whole minute, by the weather of the two days before it."""
+        if start % STEP_S:
+            raise ValueError(f"houses start on a whole minute, not at {start}")
+        shape = COPIES, len(stock)
+        self.envelope = Envelope(stock.fabric)
+        self._hvac = Hvac(stock)
+        self._tanks = WaterHeaters(stock, zone)
+        self._appliances = Appliances(stock)
+        self._powered: Flags = np.ones(len(stock), np.bool_)
+        self._closed = {load: np.ones(shape, np.bool_) for load in Load}
+        self._supplied = {
+            Load.HVAC: self._hvac.enabled,
+            Load.WATER_HEATER: self._tanks.enabled,
+            Load.POOL_PUMP: np.ones(shape, np.bool_),
+        }
+        self._appliances_w: Watts = np.zeros(shape, np.int32)
+        self.net_w = np.zeros(shape, np.int32)
+        self.hvac_w = self._hvac.watts
+        self.air_f = self.envelope.air_f
+
+        self.time = (start - HISTORY_MINUTES * STEP_S) // _MOMENT_S * _MOMENT_S
+        self._moments = moments(climate, zone, self.time, _MOMENT_S)
+        self._supply_changed = False
+        state = settling.estimate(stock, climate, zone, self.time)
+        self.envelope.set_temperatures(state.air_f, state.mass_f)
+        self._hvac.set_calls(state.cooling, state.heating)
+        while self.time < start:
+            self.step()
+
+    def step(self) -> None:
+        """Advance both copies of every house by a minute."""
+        if self.time % _MOMENT_S == 0:
+            self._moment = next(self._moments)
+            self._hvac.expose(self._moment)
+            self._run_appliances()
+        elif self._supply_changed:
+            self._run_appliances()
+        self._hvac.step(self.air_f)
+        self.envelope.step(self._hvac.btu_h)
+        self._tanks.step(self.time)
+        np.add(self.hvac_w, self._appliances_w, out=self.net_w)
+        self.net_w += self._tanks.watts
+        self.time += STEP_S
+
+    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
+        """Move the actual house's set points."""
+        self._hvac.set_setpoints(house, fahrenheit(cooling_c), fahrenheit(heating_c))
+
+    def set_relay(self, house: int, load: Load, closed: bool) -> None:
+        """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
+        self._closed[load][ACTUAL, house] = closed
+        self._supplied[load][ACTUAL, house] = closed and self._powered[house]
+        if load == Load.POOL_PUMP:
+            self._supply_changed = True
+
+    def set_power(self, houses: NDArray[np.intp], on: bool) -> None:
+        """Begin or end an outage in both copies. It stops solar and gas furnaces too; relays keep their state."""
+        self._powered[houses] = on
+        for load, supplied in self._supplied.items():
+            supplied[:, houses] = self._closed[load][:, houses] & on
+        self._supply_changed = True
+
+    def usual_duty(self, house: int, load: Load) -> float:
+        """The share of time that the load normally runs, from which a load adjustment is reckoned."""
+        match load:
+            case Load.HVAC:
+                return self._hvac.duty(house)
+            case Load.WATER_HEATER:
+                return self._tanks.duty(house)
+            case Load.POOL_PUMP:
+                return 1.0
+
+    def _run_appliances(self) -> None:
+        moment, appliances = self._moment, self._appliances
+        base_kw = appliances.base_kw(moment) * self._powered
+        self.envelope.expose(moment.outdoor_f, appliances.gains_btu_h(moment, base_kw))
+        np.multiply(self._supplied[Load.POOL_PUMP], appliances.pool_w(moment), out=self._appliances_w)
+        self._appliances_w += whole_watts(base_kw - appliances.solar_kw(moment)) * self._powered
+        self._supply_changed = False

@@ -1,0 +1,196 @@
+"""Cooling and heating: what the equipment delivers in a given weather, and the control that cycles it."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from devices.house.moments import Moment
+from devices.house.stock import Stock
+from devices.house.units import (
+    ACTUAL,
+    BTU_H_PER_KW,
+    COPIES,
+    Flags,
+    Floats,
+    Watts,
+    both_copies,
+    fahrenheit,
+    whole_watts,
+)
+
+HALF_BAND_F = 1.0
+AUXILIARY_DROOP_F = 2.0
+CHANGEOVER_MINUTES = 30
+HISTORY_MINUTES = 90
+
+_SHORTEST_RUN_MINUTES = 2
+
+
+class Output(NamedTuple):
+    """What equipment does while it runs, a value per house."""
+
+    btu_h: Floats
+    """Heat put into the air, negative for cooling."""
+    kw: Floats
+
+
+class Equipment:
+    """Performance curves. The indoor fan runs with either system, and its heat goes into the air."""
+
+    def __init__(self, stock: Stock) -> None:
+        self._stock = stock
+        self._cooling_kw = stock.cooling_btu_h / stock.cooling_cop / BTU_H_PER_KW
+        self._cooling_fan_kw = stock.fan_kw * (stock.cooling_btu_h > 0)
+        self._cooling_fan_btu_h = self._cooling_fan_kw * BTU_H_PER_KW
+        self._furnace = Output(
+            stock.resistance_btu_h + stock.gas_btu_h + stock.fan_kw * BTU_H_PER_KW,
+            stock.resistance_btu_h / BTU_H_PER_KW + stock.fan_kw,
+        )
+        self.auxiliary = Output(stock.auxiliary_btu_h, stock.auxiliary_btu_h / BTU_H_PER_KW)
+
+    def cooling(self, moment: Moment) -> Output:
+        capacity = 1.48924533 - 0.00514995 * moment.outdoor_f
+        effort = 0.01066989 * max(moment.outdoor_f, 40) - 0.01363961
+        sensible = capacity / (1.1 + 0.3 / (1 + math.exp(4 - 10 * moment.humidity)))
+        return Output(
+            self._cooling_fan_btu_h - self._stock.cooling_btu_h * sensible,
+            self._cooling_fan_kw + self._cooling_kw * (capacity * effort),
+        )
+
+    def heating(self, moment: Moment) -> Output:
+        """A furnace, or a heat pump without its strips. The pump is never worse than resistance heat."""
+        outdoor = min(moment.outdoor_f, 80)
+        capacity = 0.34148808 + 0.00894102 * outdoor + 0.00010787 * outdoor**2
+        effort = 2.03914613 - 0.03906753 * outdoor + 0.00045617 * outdoor**2 - 0.00000203 * outdoor**3
+        pumped = self._stock.heat_pump_btu_h * capacity
+        cop = np.maximum(self._stock.heat_pump_cop / effort, 1)
+        return Output(self._furnace.btu_h + pumped, self._furnace.kw + pumped / (cop * BTU_H_PER_KW))
+
+
+class _Stage:
+    """One piece of equipment in both copies of every house."""
+
+    def __init__(self, houses: int) -> None:
+        self.called: Flags = np.zeros((COPIES, houses), np.bool_)
+        self.on = self._was_on = self.called
+        self.btu_h: Floats = np.zeros(houses)
+        self.watts: Watts = np.zeros(houses, np.int32)
+        self.cooldown = np.zeros((COPIES, houses), np.int8)
+        """Minutes until the opposite system may start."""
+
+    def rate(self, output: Output) -> None:
+        self.btu_h, self.watts = output.btu_h, whole_watts(output.kw)
+
+    def switch(self, wanted: Flags, enabled: Flags) -> None:
+        """Hold each state for two steps, unless the supply is cut. On flags, `a > b` is `a and not b`."""
+        just_started, just_stopped = self.on > self._was_on, self._was_on > self.on
+        self._was_on, self.on = self.on, ((wanted | just_started) > just_stopped) & enabled
+
+    def count_down(self) -> None:
+        self.cooldown -= 1
+        np.maximum(self.cooldown, self.on.view(np.int8) * CHANGEOVER_MINUTES, out=self.cooldown)
+
+
+class Hvac:
+    """The control of both copies of every house. Arrays are indexed [copy, house].
+
+    Three rules keep heating and cooling from fighting, wherever the set points are. Heating runs only
+    while it is colder outdoors than the heating set point. At such times cooling stays out of the heating
+    band. And neither starts within `CHANGEOVER_MINUTES` of the other.
+    """
+
+    def __init__(self, stock: Stock) -> None:
+        houses = len(stock)
+        self.equipment = Equipment(stock)
+        self.enabled: Flags = np.ones((COPIES, houses), np.bool_)
+        self.btu_h: Floats = np.zeros((COPIES, houses))
+        self.watts: Watts = np.zeros((COPIES, houses), np.int32)
+        self._scratch = np.zeros((COPIES, houses))
+
+        self._cooling, self._heating, self._auxiliary = _Stage(houses), _Stage(houses), _Stage(houses)
+        self._auxiliary.rate(self.equipment.auxiliary)
+        self._has_cooling = np.tile(stock.cooling_btu_h > 0, (COPIES, 1))
+        self._has_auxiliary = np.tile(stock.auxiliary_btu_h > 0, (COPIES, 1))
+
+        cooling_f = both_copies(fahrenheit(stock.cooling_setpoint_c))
+        self._heating_f = both_copies(fahrenheit(stock.heating_setpoint_c))
+        self._cool_above, self._cool_to = cooling_f + HALF_BAND_F, cooling_f - HALF_BAND_F
+        self._heat_below, self._heat_to = self._heating_f - HALF_BAND_F, self._heating_f + HALF_BAND_F
+        self._strips_below = self._heat_below - AUXILIARY_DROOP_F
+
+        self._highest_heating_f = float(self._heating_f.max(initial=-math.inf))
+        self._heating_matters_minutes = 0
+        self._heating_rated_for: Moment | None = None
+        self._history = np.zeros((HISTORY_MINUTES, houses), np.bool_)
+        self._minute = 0
+
+    def set_setpoints(self, house: int, cooling_f: float, heating_f: float) -> None:
+        at = ACTUAL, house
+        self._cool_above[at] = cooling_f + HALF_BAND_F
+        self._cool_to[at] = cooling_f - HALF_BAND_F
+        self._heating_f[at] = heating_f
+        self._heat_below[at] = heating_f - HALF_BAND_F
+        self._heat_to[at] = heating_f + HALF_BAND_F
+        self._strips_below[at] = heating_f - HALF_BAND_F - AUXILIARY_DROOP_F
+        if heating_f > self._highest_heating_f:
+            self._highest_heating_f = heating_f
+
+    def set_calls(self, cooling: Flags, heating: Flags) -> None:
+        """Put each house in the running or the resting part of its cycle."""
+        self._cooling.called = np.tile(cooling, (COPIES, 1))
+        self._heating.called = np.tile(heating, (COPIES, 1))
+        self._heating_matters_minutes = 1
+
+    def duty(self, house: int) -> float:
+        """The share of the last `HISTORY_MINUTES` in which the actual house cooled or heated."""
+        return int(np.count_nonzero(self._history[:, house])) / HISTORY_MINUTES
+
+    def expose(self, moment: Moment) -> None:
+        self._moment = moment
+        self._cooling.rate(self.equipment.cooling(moment))
+
+    def step(self, air_f: Floats) -> None:
+        """Decide what runs in the coming minute, and set `btu_h` and `watts` to match."""
+        cooling = self._cooling
+        cooling.called = (air_f > self._cool_above) | (cooling.called & (air_f >= self._cool_to))
+        wanted = cooling.called & self._has_cooling
+
+        # Once it has been too warm for any house to heat for this long, the heating rules change nothing.
+        if self._moment.outdoor_f < self._highest_heating_f:
+            self._heating_matters_minutes = CHANGEOVER_MINUTES + 2 * _SHORTEST_RUN_MINUTES
+        heating_matters = self._heating_matters_minutes > 0
+        if heating_matters:
+            self._heating_matters_minutes -= 1
+            wanted = wanted > self._control_heating(air_f)
+
+        cooling.switch(wanted, self.enabled)
+        cooling.count_down()
+        np.multiply(cooling.on, cooling.btu_h, out=self.btu_h)
+        np.multiply(cooling.on, cooling.watts, out=self.watts)
+        running = cooling.on[ACTUAL]
+        if heating_matters and np.count_nonzero(self._heating.on):
+            self._add_heating()
+            running = running | self._heating.on[ACTUAL]
+        self._history[self._minute % HISTORY_MINUTES] = running
+        self._minute += 1
+
+    def _control_heating(self, air_f: Floats) -> Flags:
+        """Switch the heating, and say where cooling has to stay off."""
+        heating, auxiliary = self._heating, self._auxiliary
+        in_band = (air_f <= self._heat_to) & (self._heating_f > self._moment.outdoor_f)
+        heating.called = ((air_f < self._heat_below) | heating.called) & in_band
+        heating.switch(heating.called & (self._cooling.cooldown == 0), self.enabled)
+        heating.count_down()
+        auxiliary.called = ((air_f < self._strips_below) | auxiliary.called) & heating.called
+        auxiliary.switch(auxiliary.called & self._has_auxiliary, heating.on)
+        return in_band | (heating.cooldown > 0)
+
+    def _add_heating(self) -> None:
+        if self._heating_rated_for is not self._moment:
+            self._heating_rated_for = self._moment
+            self._heating.rate(self.equipment.heating(self._moment))
+        for stage in self._heating, self._auxiliary:
+            if np.count_nonzero(stage.on):
+                self.btu_h += np.multiply(stage.on, stage.btu_h, out=self._scratch)
+                self.watts += stage.on * stage.watts
