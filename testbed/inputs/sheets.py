@@ -1,0 +1,221 @@
+"""Opens a text file, a workbook or a zip of them as rows of text, going by content and not by name."""
+
+import codecs
+import csv
+import io
+import re
+import warnings
+import zipfile
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+from datetime import date, datetime, timedelta
+from functools import partial
+from itertools import islice
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError, Mistake
+
+MOST_BYTES = 64_000_000
+"""Of a file, or of one file in a zip."""
+MOST_UNZIPPED_BYTES = 400_000_000
+"""Of everything in a zip or a workbook. A year of ERCOT's real-time prices is about half of this."""
+MOST_ROWS = 1_100_000
+"""Of one sheet. A spreadsheet holds a few less."""
+MOST_MEMBERS = 10_000
+
+Row = tuple[int, list[str]]
+"""A line number and its cells."""
+
+_ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
+_CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
+_QUOTED = re.compile(r'"[^"]*"')
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+
+
+@dataclass(frozen=True)
+class Sheet:
+    """A text file, or one sheet of a workbook. Its rows are parsed only when they are asked for."""
+
+    path: Path
+    name: str
+    """Of the sheet, or of the file inside a zip. Empty for a plain file."""
+    separator: str
+    """Empty for a workbook."""
+    reader: Callable[[], Iterator[Row]]
+
+    def rows(self) -> Iterator[Row]:
+        with _damage(self.path, "table" if self.separator else "workbook"):
+            for row in self.reader():
+                if row[0] > MOST_ROWS:
+                    raise self.error(None, f"has more than {MOST_ROWS:,} rows; cut it to the days of the run")
+                yield row
+
+    def top(self, count: int = 60) -> list[Row]:
+        """The rows among which a header is looked for, with their cells trimmed and blank rows left out."""
+        rows = ((line, [cell.strip() for cell in cells]) for line, cells in islice(self.rows(), count))
+        return [row for row in rows if any(row[1])]
+
+    def error(self, line: int | None, message: str) -> InputError:
+        return refusal(self.path, f"in '{self.name}': {message}" if self.name else message, line)
+
+
+def refusal(path: Path, message: str, line: int | None = None) -> InputError:
+    return InputError(Mistake(str(path), line, message))
+
+
+def open_sheets(path: Path) -> list[Sheet]:
+    """Every sheet in the file: at least one."""
+    data = _read(path)
+    if not data.startswith(_ZIP):
+        return [_text_sheet(path, "", data)]
+    with _damage(path, "zip file or workbook"):
+        sheets = _unzip(path, data)
+    if not sheets:
+        raise refusal(path, "is a zip file with no table in it; it should hold CSV, EPW or xlsx files")
+    return sheets
+
+
+def _read(path: Path) -> bytes:
+    try:
+        if path.is_dir():
+            raise refusal(path, "is a folder; name a file in it")
+        if path.stat().st_size > MOST_BYTES:
+            raise _too_large(path, "is", MOST_BYTES)
+        if not path.is_file():
+            raise refusal(path, "is not an ordinary file; save the table in one")
+        return path.read_bytes()
+    except FileNotFoundError:
+        raise refusal(path, "there is no such file; check the name and the folder") from None
+    except (OSError, ValueError) as error:
+        raise refusal(path, f"cannot be read: {getattr(error, 'strerror', error)}") from None
+
+
+def _too_large(path: Path, what: str, limit: int) -> InputError:
+    return refusal(path, f"{what} more than the limit of {limit // 10**6} MB; cut it to the days of the run")
+
+
+@contextmanager
+def _damage(path: Path, kind: str) -> Iterator[None]:
+    """zipfile and openpyxl report damage with whatever exception their parsers happen to meet."""
+    try:
+        yield
+    except InputError:
+        raise
+    except Exception as error:
+        message = f"is not a readable {kind} ({str(error)[:100]}); download or save it again"
+        raise refusal(path, message) from None
+
+
+def _unzip(path: Path, data: bytes) -> list[Sheet]:
+    room = MOST_UNZIPPED_BYTES
+
+    def opened(content: bytes) -> zipfile.ZipFile:
+        nonlocal room
+        archive = zipfile.ZipFile(io.BytesIO(content))
+        if len(archive.infolist()) > MOST_MEMBERS:
+            raise refusal(path, f"holds more than {MOST_MEMBERS:,} files; keep those that the run needs")
+        room -= sum(member.file_size for member in archive.infolist())
+        if room < 0:
+            raise _too_large(path, "unzips to", MOST_UNZIPPED_BYTES)
+        return archive
+
+    outer = opened(data)
+    if _is_workbook(outer):
+        return _workbook_sheets(path, data)
+    if "content.xml" in outer.namelist():
+        raise refusal(path, "is an OpenDocument file; save it as xlsx or CSV")
+    sheets = []
+    for member in outer.infolist():
+        if member.is_dir() or member.filename.startswith("__MACOSX/"):
+            continue
+        if member.file_size > MOST_BYTES:
+            raise _too_large(path, f"'{member.filename}' unzips to", MOST_BYTES)
+        with outer.open(member) as stream:
+            content = stream.read(member.file_size)
+        if content.startswith(_ZIP):
+            if _is_workbook(opened(content)):
+                sheets += _workbook_sheets(path, content)
+        elif content.strip() and _is_text(content, _encoding(content)):
+            sheets.append(_text_sheet(path, member.filename, content))
+    return sheets
+
+
+def _is_workbook(archive: zipfile.ZipFile) -> bool:
+    return "[Content_Types].xml" in archive.namelist()
+
+
+def _workbook_sheets(path: Path, data: bytes) -> list[Sheet]:
+    import openpyxl
+
+    with warnings.catch_warnings(action="ignore"):  # About styles, which mean nothing here.
+        book = openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=True, keep_links=False)
+    return [Sheet(path, sheet.title, "", partial(_workbook_rows, sheet)) for sheet in book.worksheets]
+
+
+def _workbook_rows(sheet: Any) -> Iterator[Row]:
+    sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the sheet short.
+    for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
+        yield line, [value if isinstance(value, str) else _spelt(value) for value in values]
+
+
+def _spelt(value: object) -> str:
+    """A workbook's cell as text. Spreadsheets hold times as fractions of a day, a little off the second."""
+    if value is None:
+        return ""
+    if isinstance(value, datetime):
+        if value.date() != date(1900, 1, 1):
+            return (value + timedelta(milliseconds=500)).isoformat(" ", "seconds")
+        value = timedelta(days=1, hours=value.hour, minutes=value.minute)  # 24:00 is "day 1".
+    if isinstance(value, timedelta):
+        return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    return str(value)
+
+
+def _encoding(data: bytes) -> str:
+    for mark, name in _MARKS:
+        if data.startswith(mark):
+            return name
+    if data[1:8:2] == bytes(4):
+        return "utf-16-le"
+    if data[0:8:2] == bytes(4):
+        return "utf-16-be"
+    try:
+        data.decode()
+    except UnicodeDecodeError:
+        return "cp1252"
+    return "utf-8"
+
+
+def _is_text(data: bytes, encoding: str) -> bool:
+    return not _CONTROL.search(data[:4096].decode(encoding, "replace"))
+
+
+def _text_sheet(path: Path, name: str, data: bytes) -> Sheet:
+    if data.startswith(_OLD_WORKBOOK):
+        raise refusal(path, "is an .xls workbook, or one with a password; save it as plain xlsx or CSV")
+    encoding = _encoding(data)
+    if not _is_text(data, encoding):
+        raise refusal(path, "is not text, an xlsx workbook or a zip file; save the table as CSV or xlsx")
+    sample = _QUOTED.sub("x", data[:60_000].decode(encoding, "replace"))
+    lines = [line for line in sample.splitlines() if line.strip()][:200]
+    if not lines:
+        raise refusal(path, "is empty; it should hold a header and rows of values")
+    # The comma comes last, as a file with another separator may have one in every number.
+    separator = next((s for s in ";\t|" if 2 * sum(s in line.strip() for line in lines) >= len(lines)), ",")
+    return Sheet(path, name, separator, partial(_text_rows, data, encoding, separator))
+
+
+def _text_rows(data: bytes, encoding: str, separator: str) -> Iterator[Row]:
+    stream = io.TextIOWrapper(io.BytesIO(data), encoding, "replace")
+    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+    for cells in reader:
+        yield reader.line_num, cells

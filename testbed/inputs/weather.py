@@ -1,0 +1,90 @@
+"""The weather of a run: from a file, from a day's high and low, or constant."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.climate import Climate, Conditions
+from testbed.inputs import estimates, sun
+from testbed.inputs.clocks import DAY, HOUR, standard_offset
+from testbed.inputs.stamps import DateOrder
+from testbed.inputs.weather_formats import Clock, Settings, read_readings
+from testbed.inputs.weather_record import make_record
+from testbed.inputs.weather_values import Unit
+
+_COLDEST_HOUR, _HOTTEST_HOUR = 6, 15
+"""In standard time."""
+_SHARE_OF_CLEAR_SKY = 0.85
+_STEADY_HUMIDITY = 0.5
+
+
+@dataclass(frozen=True)
+class Weather:
+    description: str
+    """One line for the report."""
+    notes: tuple[str, ...]
+    """What was estimated or assumed, a sentence each."""
+    climate: Climate = field(repr=False, compare=False)
+
+    def at(self, times: NDArray[np.int64]) -> Conditions:
+        """The weather at any Unix times, inside the run or not."""
+        return self.climate(np.asarray(times, dtype=np.int64))
+
+
+def read_weather(
+    path: Path,
+    start: int,
+    end: int,
+    zone: ZoneInfo,
+    *,
+    unit: Unit | None = None,
+    date_order: DateOrder | None = None,
+    clock: Clock | None = None,
+) -> Weather:
+    """Reads a file that covers `[start, end)`, or raises `InputError`.
+
+    `unit`, `date_order` and `clock` settle what the file leaves open.
+    """
+    readings = read_readings(path, Settings(zone, unit, date_order, clock))
+    record, notes = make_record(readings, start, end, zone)
+    kind = "typical year, " if readings.origin.typical else ""
+    return Weather(f"{path.name}: {kind}{readings.origin.name}", tuple(notes), record)
+
+
+def daily_weather(high_c: float, low_c: float, zone: ZoneInfo) -> Weather:
+    """The same fair day over and over, coldest near dawn and hottest in mid-afternoon."""
+    description = f"every day from {_both_units(low_c)} to {_both_units(high_c)}"
+    return Weather(description, (), _FairDay(high_c, low_c, sun.site_of(zone), standard_offset(zone)))
+
+
+def constant_weather(outdoor_c: float, zone: ZoneInfo) -> Weather:
+    """One temperature and humidity, under a sun that still rises and sets."""
+    climate = _FairDay(outdoor_c, outdoor_c, sun.site_of(zone), 0)
+    return Weather(f"constant {_both_units(outdoor_c)}", (), climate)
+
+
+def _both_units(celsius: float) -> str:
+    return f"{celsius:.1f} °C ({celsius * 1.8 + 32:.0f} °F)"
+
+
+@dataclass(frozen=True)
+class _FairDay:
+    high_c: float
+    low_c: float
+    site: sun.Site
+    offset: int
+
+    def __call__(self, times: NDArray[np.int64]) -> Conditions:
+        since_coldest = (times + self.offset - _COLDEST_HOUR * HOUR) % DAY / HOUR
+        phase = np.interp(since_coldest, [0, _HOTTEST_HOUR - _COLDEST_HOUR, 24], [0, np.pi, 2 * np.pi])
+        outdoor_c = self.low_c + (self.high_c - self.low_c) * (1 - np.cos(phase)) / 2
+        if self.high_c == self.low_c:
+            humidity = np.full_like(outdoor_c, _STEADY_HUMIDITY)
+        else:
+            humidity = estimates.humidity_from_low(outdoor_c, self.low_c)
+        towards = sun.position(times, self.site)
+        direct, diffuse = sun.split(_SHARE_OF_CLEAR_SKY * sun.clear_sky(towards.up), times, towards.up)
+        return Conditions(outdoor_c, humidity, *sun.on_surfaces(direct, diffuse, towards, self.site))
