@@ -18,7 +18,7 @@ CENTRAL = ZoneInfo("America/Chicago")
 HIGHEST_USD_PER_MWH = 100_000
 
 _QUARTER = HOUR // 4
-_PRICE = r".*(price|rate|cost|lmp|spp|usd|cents|dollars).*|c?(per)?[mk]wh"
+_PRICE = re.compile(r"price|(?<![a-z])(rate|cost|lmp|spp|usd|cents|dollars)|[$¢]|/ ?[mk]wh", re.IGNORECASE)
 _ERCOT_PRICE = r"settlementpointprice.*"
 _OPTIONAL = {
     "point": r"settlementpoint(name)?|point|node|location|zone|hub",
@@ -57,11 +57,15 @@ class Layout:
 
         def is_wanted(cells: list[str]) -> bool:
             name = cells[column].strip()
-            if name:
-                points.setdefault(name.upper(), name)
-            return bool(name) and name.upper() == (point or next(iter(points)))
+            if not name:
+                return True  # To be refused, with its line.
+            points.setdefault(name.upper(), name)
+            return name.upper() == (point or next(iter(points)))
 
         table = self.header.read(self.columns, is_wanted)
+        names = [cell.strip() for cell in table.cells["point"]]
+        if "" in names:
+            raise table.bad_cell("point", names.index(""), "should name the settlement point")
         # A load zone is listed twice: at its settlement price, and weighted by energy.
         types = table.cells.get("type", ())
         plain = [row for row, kind in enumerate(types) if not kind.strip().upper().endswith("EW")]
@@ -87,7 +91,9 @@ class Layout:
 def find_layout(sheet: Sheet) -> Layout | None:
     for header in headers(sheet):
         columns = time_columns(header)
-        prices = [column for column in header.matches(_PRICE) if column not in columns.values()]
+        prices = [
+            n for n, title in enumerate(header.titles) if _PRICE.search(title) and n not in columns.values()
+        ]
         if not columns or not prices:
             continue
         ercot = bool(header.matches(f"{_ERCOT_PRICE}|deliverydate"))
@@ -113,7 +119,11 @@ def _scale(header: Header, column: int, ercot: bool) -> float | None:
     words = header.titles[column].lower()
     if re.search("eur|gbp|aud|cad", name) or "£" in words:
         return None
-    in_cents = "cent" in name or re.search(r"(?<![a-z])ct?[/_ ]", words) or header.units[column] == "ckwh"
+    in_cents = (
+        re.search("cents|cent(per)?[mk]wh", name)
+        or re.search(r"(?<![a-z])ct?[/_ ]", words)
+        or header.units[column] == "ckwh"
+    )
     if "kwh" in name:
         return 10 if in_cents else 1000
     if "mwh" in name or ercot:
@@ -149,11 +159,9 @@ def _delivery_intervals(
     table: Table, stamps: Stamps, zone: ZoneInfo
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
     """ERCOT names an hour by its end, and numbers the quarters in it."""
-    if (broken := stamps.seconds % HOUR != 0).any():
+    if (broken := (stamps.seconds % HOUR != 0) | (stamps.seconds == 0)).any():
         raise table.bad_cell("ending", broken.argmax(), "should be a whole hour from 01:00 to 24:00")
-    # A spreadsheet shows 24:00 as 00:00, and leaves the date.
-    wall = stamps.days * DAY + (stamps.seconds - HOUR) % DAY
-    length = HOUR
+    wall, length = stamps.wall - HOUR, HOUR
     if "interval" in table.cells:
         wall, length = wall + (table.whole_numbers("interval", 1, 4) - 1) * _QUARTER, _QUARTER
     starts = _instants(table, wall, stamps, zone)

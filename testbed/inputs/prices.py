@@ -13,7 +13,7 @@ from testbed.errors import listing
 from testbed.inputs.clocks import span, spelt
 from testbed.inputs.price_formats import CENTRAL, Intervals, find_layout
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.stamps import MONTHS, DateOrder
+from testbed.inputs.stamps import MONTHS, DateOrder, reads_either_way
 from testbed.inputs.table import Table, columns_seen, shown
 
 
@@ -98,12 +98,14 @@ class _Reader:
         starts = np.concatenate([part.starts for part in self.parts])
         ends = np.concatenate([part.ends for part in self.parts])
         prices = np.concatenate([part.usd_per_mwh for part in self.parts])
-        held = f"holds prices{f' for {name}' * bool(self.points)} from {span(starts.min(), ends.max(), self.zone)}"
+        whose = f" for {name}" if self.points else ""
+        held = f"holds prices{whose} from {span(starts.min(), ends.max(), self.zone)}"
         if not self.reaches(start, end):
-            message = (
-                f"{held}, but the run is from {span(start, end, self.zone)}; move the run or use another file"
-            )
-            raise refusal(self.path, message)
+            cure = "move the run or use another file"
+            dates = (cell for part in self.parts for cell in part.table.cells.get("date", ()))
+            if self.order is None and reads_either_way(dates):
+                cure += ", or set `date_order` if day and month were swapped"
+            raise refusal(self.path, f"{held}, but the run is from {span(start, end, self.zone)}; {cure}")
 
         rows = np.flatnonzero((ends > start) & (starts < end))
         if (blank := np.isnan(prices[rows])).any():
@@ -116,7 +118,7 @@ class _Reader:
         if (clash := starts[rows[1:]] < ends[rows[:-1]]).any():
             first, second = rows[clash.argmax()], rows[clash.argmax() + 1]
             (other, other_row), (table, row) = self._source(first), self._source(second)
-            where = f"line {other.lines[other_row]}" + f" of '{other.sheet.name}'" * (other is not table)
+            where = f"line {other.lines[other_row]}" + ("" if other is table else f" of '{other.sheet.name}'")
             message = (
                 f"gives ${prices[second]:g}/MWh at {spelt(starts[second], self.zone)}, "
                 f"but {where} gives ${prices[first]:g}/MWh then; keep one of them"
@@ -142,7 +144,7 @@ class _Reader:
     def _points(self) -> str:
         """Hubs and load zones come before the many resource nodes."""
         names = sorted(self.points, key=lambda name: (not name.startswith(("HB_", "LZ_")), name))
-        return listing(self.points[name] for name in names)
+        return listing(self.points[name][:40] for name in names)
 
     def _source(self, index: np.integer) -> tuple[Table, int]:
         """The table and row of one of the gathered intervals."""

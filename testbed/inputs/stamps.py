@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import Literal, NamedTuple
 
@@ -19,7 +19,7 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 _CLOCK_NAME = r"(utc|gmt|local|lst|standard)?"
 _FORMAT = r"[ymdh]*"
 _NAMES = {
-    "date": rf"(delivery|oper|operating|local|utc)?(date|day(?!$)|(?<=.)day){_CLOCK_NAME}{_FORMAT}",
+    "date": rf"((delivery|oper|operating)(date|day)|(local|utc)?date){_CLOCK_NAME}{_FORMAT}",
     "time": (
         rf"{_CLOCK_NAME}((interval|period)?start(s|time)?|(date(and)?|valid|obs|observation)?time(stamp)?"
         rf"|valid|when|ts|dt|epoch|unixtime|from|hourbeginning)(iso8601)?{_CLOCK_NAME}{_FORMAT}"
@@ -31,6 +31,7 @@ _NAMES = {
     "hour": "hour|hr",
     "minute": "minute",
 }
+_CLOCKS: tuple[str, ...] = ("time", "ending", "hour")
 _TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp][Mm])|(?<=T)\d\d)")
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
@@ -63,8 +64,7 @@ def time_columns(header: Header) -> dict[str, int]:
     The time of day, or the whole stamp, is under `ending` where its title says that it ends an interval.
     """
     found = header.find(_NAMES)
-    clock = {name: found[name] for name in ("time", "ending", "hour") if name in found}
-    clock = dict(list(clock.items())[:1])
+    clock = dict([(name, found[name]) for name in _CLOCKS if name in found][:1])
     if "hour" in clock and "minute" in found:
         clock["minute"] = found["minute"]
     if clock and "minute" not in clock and _is_stamp(header, *clock.values()):
@@ -73,7 +73,7 @@ def time_columns(header: Header) -> dict[str, int]:
         return {name: found[name] for name in ("year", "month", "day")} | clock
     if (day := found.get("date", found.get("day"))) is not None:
         return {"date": day} | clock
-    if clock:
+    if "time" in clock or "ending" in clock:
         return clock
     # An unknown or empty title will do, over a cell that is plainly a date.
     for index, cell in enumerate(header.below[: len(header.keys)]):
@@ -92,7 +92,7 @@ def _is_stamp(header: Header, column: int) -> bool:
 
 def read_stamps(table: Table, order: DateOrder | None, usual: DateOrder | None = None) -> Stamps:
     """`order` is the user's setting and `usual` the format's habit. What the dates show beats the habit."""
-    clock = next((name for name in ("time", "ending", "hour") if name in table.cells), None)
+    clock = next((name for name in _CLOCKS if name in table.cells), None)
     if "year" in table.cells:
         days = calendar_days(table)
     elif "date" in table.cells and clock:
@@ -200,6 +200,12 @@ def _dates(
     return np.array([chosen[text] for text in texts], dtype=np.int64)
 
 
+def reads_either_way(cells: Iterable[str]) -> bool:
+    """Whether every date stands with its day and month swapped, and some then change."""
+    readings = [_days(_split(cell)[0]) for cell in set(cells)]
+    return all(len(days) == 2 for days in readings) and any(len(set(days.values())) == 2 for days in readings)
+
+
 def _consecutive(days: list[int]) -> bool:
     return max(days) - min(days) < len(set(days))
 
@@ -219,9 +225,12 @@ def read_times(
 
 def _time(text: str) -> tuple[int, float] | None:
     """Seconds into the day, and the offset from UTC or NaN."""
-    text = re.sub(r"^(\d\d?)[.,]0+$", r"\1", unicodedata.normalize("NFKC", text).strip().lower())
-    if re.fullmatch(r"0[.,]\d+", text):  # A spreadsheet's fraction of a day.
-        return round(float(text.replace(",", ".")) * 1440) * 60, np.nan
+    text = unicodedata.normalize("NFKC", text).strip().lower()
+    if re.fullmatch(r"\d\d?([.,]\d+)?(e[+-]?\d\d?)?", text):
+        number = float(text.replace(",", "."))
+        if number < 1:  # A spreadsheet's fraction of a day.
+            return round(number * 1440) * 60, np.nan
+        return (int(number) * HOUR, np.nan) if number.is_integer() and number <= 24 else None
     if not (match := _TIME.fullmatch(text)):
         return None
     hour, minute, second, half, zone, sign, zone_hours, zone_minutes = match.groups("")

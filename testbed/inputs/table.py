@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from itertools import islice
 from operator import itemgetter
 
 import numpy as np
@@ -15,6 +16,7 @@ from testbed.inputs.sheets import Row, Sheet
 
 _BLANK = re.compile(r"|-+|\?|\*|m|n/?a|nan|null|none|missing|#[a-z/0!?]+")
 _ASIDE = re.compile(r"```|#(?![A-Z/0]+[!?]?$)|(?i:(grand |sub)?totals?|sum|average|mean)\b")
+_UNIT = re.compile(r"(deg(rees)?)?(c|f|k|celsius|fahrenheit)|wm2|units?|(usd|c|cents)?(per)?[mk]wh?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _SPELLINGS = {
     ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"),
@@ -49,10 +51,10 @@ class Table:
         return Table(self.sheet, [self.lines[row] for row in rows], cells, self.titles)
 
     def error(self, row: int | np.integer, message: str) -> InputError:
-        return self.sheet.error(self.lines[row], message)
+        return self.sheet.error(self.lines[int(row)], message)
 
     def bad_cell(self, column: str, row: int | np.integer, message: str) -> InputError:
-        cell = self.cells[column][row].strip()
+        cell = self.cells[column][int(row)].strip()
         where = f"under {shown(self.titles[column])}" if self.titles[column] else "in the unnamed column"
         return self.error(row, f"{shown(cell) if cell else 'the empty cell'} {where} {message}")
 
@@ -184,26 +186,38 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _has_values(cells: list[str]) -> bool:
-    return any(re.match(r"[-+$]?\.?\d", cell) for cell in cells)
+    return any(re.search(r"^[-+$]?\.?\d|\d:\d\d", cell) for cell in cells)
+
+
+def _is_units(cells: list[str]) -> bool:
+    bracketed = all(cell[0] + cell[-1] in ("()", "[]") for cell in _filled(cells))
+    known = any(cell in ("%", "$", "-") or _UNIT.fullmatch(key(cell)) for cell in cells)
+    return (bracketed or known) and not _has_values(cells)
+
+
+def _is_remark(cells: list[str]) -> bool:
+    return not key("".join(cells)) or bool(_ASIDE.match(_filled(cells)[0]))
 
 
 def headers(sheet: Sheet) -> Iterator[Header]:
-    """Each row near the top that could be the header, for a reader to choose from."""
+    """Each row near the top that stands over values, for a reader to choose the header from."""
     top = sheet.top()
     for index, (line, titles) in enumerate(top):
-        if len(titles) < 2:
+        if len(titles) < 2 or (titles[0] and len(_filled(titles)) < 2):
             continue
-        rest = top[index + 1 : index + 3]
+        rest = list(islice((row for row in top[index:] if row[1] != titles and not _is_remark(row[1])), 2))
         units = [""] * len(titles)
-        if len(rest) == 2 and not _has_values(rest[0][1]) and _has_values(rest[1][1]):
+        if rest and _is_units(rest[0][1]):
             line, cells = rest.pop(0)
             units = [*map(key, cells), *units][: len(titles)]
         below = rest[0][1] if rest else []
-        yield Header(sheet, line, titles, list(map(key, titles)), units, top[:index], below)
+        if not below or _has_values(below):
+            yield Header(sheet, line, titles, list(map(key, titles)), units, top[:index], below)
 
 
 def columns_seen(sheet: Sheet) -> str:
     """For the message about a sheet that is not of the kind wanted."""
     rows = [_filled(cells) for _, cells in sheet.top()]
     named = [row for row in rows if not _has_values(row)] or rows[:1]
-    return f"it has {listing(map(shown, max(named, key=len)), 8)}" if named else "it is empty"
+    widest = max(named, key=len, default=[])
+    return f"it has {listing(map(shown, widest), 8)}" if widest else "it is empty"

@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.inputs import weather_values
-from testbed.inputs.clocks import HOUR, place, spelt, standard_offset, usual_step
+from testbed.inputs.clocks import DAY, HOUR, place, spelt, standard_offset, usual_step
 from testbed.inputs.sheets import Row, Sheet, open_sheets, refusal
 from testbed.inputs.stamps import DateOrder, Stamps, calendar_days, read_stamps, time_columns
 from testbed.inputs.sun import Floats, Site
@@ -122,6 +122,8 @@ def _table(header: Header, columns: dict[str, int], settings: Settings) -> Readi
     origin = _origin(header, columns)
     says_month_first = origin.typical or "mmdd" in key(table.titles.get("date", ""))
     stamps = read_stamps(table, settings.date_order, "month-first" if says_month_first else None)
+    if origin.typical:  # A spreadsheet may show TMY3's 24:00 as 0:00, and leave the date.
+        stamps.seconds[1:][(stamps.seconds[1:] == 0) & (np.diff(stamps.days) == 0)] = DAY
     if origin.name.startswith("NSRDB"):
         origin = replace(origin, typical=_mixes_years(stamps))
         unit = unit or "C"
@@ -192,7 +194,7 @@ def _readings(
     dew_point_unit: str | None,
 ) -> Readings:
     notes: list[str] = []
-    outdoor_c, unit = weather_values.temperatures(table, unit, settings.unit, notes)
+    outdoor_c, unit = weather_values.temperatures(table, stamps.days, unit, settings.unit, notes)
     humidity = weather_values.humidities(table, outdoor_c, dew_point_unit or unit)
     values = np.array([outdoor_c, humidity, *(weather_values.sunshine(table, name) for name in SUNSHINE)])
     stated = ~np.isnan(stamps.offsets)

@@ -146,11 +146,16 @@ def _stretch(
     rows = np.flatnonzero(known)
     breaks = np.flatnonzero(np.diff(times[rows]) > _widest(step))
     firsts, lasts = rows[np.append(0, breaks + 1)], rows[np.append(breaks, -1)]
+    # Missing values at either end of the file are a gap like any other.
+    if times[firsts[0]] - times[0] + step <= _widest(step):
+        firsts[0] = 0
+    if times[-1] - times[lasts[-1]] + step <= _widest(step):
+        lasts[-1] = len(times) - 1
     covers = (times[firsts] - step <= start) & (times[lasts] + step >= end)
     if covers.any():
         return slice(firsts[covers.argmax()], lasts[covers.argmax()] + 1)
     needed = f"the run is from {span(start, end, zone)}"
-    if times[rows[0]] - step <= start and times[rows[-1]] + step >= end:
+    if times[firsts[0]] - step <= start and times[lasts[-1]] + step >= end:
         gap = int(np.argmax(times[firsts[1:]] - step > start))
         opens, closes = times[lasts[gap]], times[firsts[gap + 1]]
         if not readings.origin.typical or closes - opens < 28 * DAY:

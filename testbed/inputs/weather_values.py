@@ -4,6 +4,7 @@ import re
 from typing import Literal
 
 import numpy as np
+from numpy.typing import NDArray
 
 from testbed.errors import listing
 from testbed.inputs.estimates import relative_humidity
@@ -61,7 +62,7 @@ def stated_unit(header: Header, column: int) -> str | None:
 
 
 def temperatures(
-    table: Table, stated: str | None, setting: Unit | None, notes: list[str]
+    table: Table, days: NDArray[np.int64], stated: str | None, setting: Unit | None, notes: list[str]
 ) -> tuple[Floats, str]:
     """In Celsius with NaN for missing values, and the unit that they were in."""
     values = _degrees(table, "temperature")
@@ -69,7 +70,8 @@ def temperatures(
         raise table.bad_cell("temperature", 0, "is not a temperature, nor is any below it")
     unit = stated or _typed_unit(table) or setting
     if unit is None:
-        unit = _only_plausible_unit(table, values[~np.isnan(values)])
+        known = ~np.isnan(values)
+        unit = _only_plausible_unit(table, values[known], len(np.unique(days[known])))
         notes.append(
             f"The weather file gives no unit; its temperatures are plausible only as {_NAMES[unit]}."
         )
@@ -90,12 +92,15 @@ def _typed_unit(table: Table) -> str | None:
     return units.pop() if units else None
 
 
-def _only_plausible_unit(table: Table, values: Floats) -> str:
+def _only_plausible_unit(table: Table, values: Floats, days: int) -> str:
     if values.min() > 200:
         return "K"
     # A few high values are more likely to be slips in a Celsius column.
     if np.mean(values > HOTTEST_C) >= 0.2:
         return "F"
+    # Nowhere with houses stays below 57 °F all year.
+    if days >= 300 and np.mean(values > HOTTEST_C) < 0.01:
+        return "C"
     message = (
         f"its temperatures, from {values.min():g} to {values.max():g}, could be Celsius or Fahrenheit; "
         "set `unit` to C or F under `weather`, or name the column temp_c or temp_f"
