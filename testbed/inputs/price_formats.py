@@ -72,8 +72,8 @@ class Layout:
         return table.only(plain) if plain else table
 
     def intervals(self, table: Table, zone: ZoneInfo, order: DateOrder | None) -> Intervals:
-        prices = table.numbers("price", _MONEY) * self.scale
-        if (absurd := np.abs(prices) > HIGHEST_USD_PER_MWH).any():
+        prices = table.numbers("price", _MONEY)
+        if (absurd := np.abs(prices) > HIGHEST_USD_PER_MWH / self.scale).any():
             message = f"is beyond ${HIGHEST_USD_PER_MWH:,}/MWh; check the unit in the header"
             raise table.bad_cell("price", absurd.argmax(), message)
         stamps = read_stamps(table, order, "month-first" if self.ercot else None)
@@ -85,7 +85,7 @@ class Layout:
             starts, ends = _delivery_intervals(table, stamps, zone)
         else:
             starts, ends = _plain_intervals(table, stamps, zone, order)
-        return Intervals(table, starts, ends, prices if self.scale == 1 else prices.round(8))
+        return Intervals(table, starts, ends, prices if self.scale == 1 else (prices * self.scale).round(8))
 
 
 def find_layout(sheet: Sheet) -> Layout | None:
