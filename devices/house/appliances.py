@@ -51,7 +51,8 @@ class Appliances:
         if spell != self._spell:
             swing = 2 * _SPELL_SWING * uniforms(self._stock.keys, "base load", spell)
             self._spell, self._level_kw = spell, self._stock.base_load_kw * (1 - _SPELL_SWING + swing)
-        shape = np.interp(moment.hour + _HABITS_H, _HOURS, _WINTER + moment.summer * (_SUMMER - _WINTER))
+        by_hour = _WINTER + moment.summer * (_SUMMER - _WINTER)
+        shape: Floats = np.interp(moment.hour + _HABITS_H, _HOURS, by_hour)
         return self._level_kw * shape[self._habit]
 
     def gains_btu_h(self, moment: Moment, base_kw: Floats) -> Floats:

@@ -107,7 +107,7 @@ class Houses:
             self._supply_changed = True
 
     def set_power(self, houses: NDArray[np.intp], on: bool) -> None:
-        """Begin or end an outage in both copies. It stops solar and gas furnaces too; relays keep their state."""
+        """Begin or end an outage in both copies. It stops solar and gas furnaces too."""
         self._powered[houses] = on
         for load, supplied in self._supplied.items():
             supplied[:, houses] = self._closed[load][:, houses] & on

@@ -181,10 +181,11 @@ class Hvac:
         in_band = (air_f <= self._heat_to) & (self._heating_f > self._moment.outdoor_f)
         heating.called = ((air_f < self._heat_below) | heating.called) & in_band
         heating.switch(heating.called & (self._cooling.cooldown == 0), self.enabled)
-        heating.count_down()
         auxiliary.called = ((air_f < self._strips_below) | auxiliary.called) & heating.called
         auxiliary.switch(auxiliary.called & self._has_auxiliary, heating.on)
-        return in_band | (heating.cooldown > 0)
+        barred = in_band | (heating.cooldown > 0)
+        heating.count_down()
+        return barred
 
     def _add_heating(self) -> None:
         if self._heating_rated_for is not self._moment:

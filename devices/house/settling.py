@@ -11,7 +11,7 @@ from devices.house.appliances import Appliances
 from devices.house.climate import Climate
 from devices.house.envelope import GAINS_TO_MASS
 from devices.house.hvac import HALF_BAND_F, Equipment
-from devices.house.moments import moments
+from devices.house.moments import Moment, moments
 from devices.house.stock import Stock
 from devices.house.units import Flags, Floats, fahrenheit
 
@@ -28,7 +28,8 @@ class State(NamedTuple):
 def estimate(stock: Stock, climate: Climate, zone: tzinfo, time: int) -> State:
     """Implicit steps of an hour, in which the equipment holds the set point as far as it is able.
 
-    Each house that is cycling at the end is put at a random point of its cycle.
+    They begin from the steady state of the first day's mean weather, which matters to a heavy house that
+    nothing cools. Each house that is cycling at the end is put at a random point of its cycle.
     """
     equipment, appliances = Equipment(stock), Appliances(stock)
     cooling_f, heating_f = fahrenheit(stock.cooling_setpoint_c), fahrenheit(stock.heating_setpoint_c)
@@ -36,9 +37,14 @@ def estimate(stock: Stock, climate: Climate, zone: tzinfo, time: int) -> State:
     coupling = stock.cm * follows_air
     conductance = stock.ua + stock.ca + coupling
 
-    air_f = mass_f = (cooling_f + heating_f) / 2
-    for moment in islice(moments(climate, zone, time - _HOURS * 3600, 3600), _HOURS):
-        gains = appliances.gains_btu_h(moment, appliances.base_kw(moment))
+    def gains_btu_h(moment: Moment) -> Floats:
+        return appliances.gains_btu_h(moment, appliances.base_kw(moment))
+
+    hours = list(islice(moments(climate, zone, time - _HOURS * 3600, 3600), _HOURS))
+    steady_f = sum(moment.outdoor_f + gains_btu_h(moment) / stock.ua for moment in hours[:24]) / 24
+    air_f = mass_f = np.clip(steady_f, heating_f, np.where(stock.cooling_btu_h > 0, cooling_f, np.inf))
+    for moment in hours:
+        gains = gains_btu_h(moment)
         mass_alone_f = mass_f + GAINS_TO_MASS * gains / stock.cm
         inflow = stock.ua * moment.outdoor_f + stock.ca * air_f + coupling * mass_alone_f
         floating_f = (inflow + (1 - GAINS_TO_MASS) * gains) / conductance

@@ -35,7 +35,7 @@ _DWELLINGS = {
     "apartment": _Dwelling(0.21, 870, 0.22, 0.4, 0.0),
     "mobile": _Dwelling(0.04, 1250, 0.22, 1.0, 0.0),
 }
-_INSULATION_SHARES = (0.01, 0.03, 0.06, 0.15, 0.15, 0.35, 0.25)
+_INSULATION_SHARES = (0.01, 0.04, 0.08, 0.18, 0.17, 0.32, 0.20)
 _HEATING_SHARES = (0.42, 0.20, 0.38)
 _AIR_CONDITIONED = 0.95
 _ELECTRIC_WATER_HEATER = 0.58
@@ -147,8 +147,8 @@ class _Dice:
         return first + second + third
 
 
-def _fixed_or(fixed: float | None, drawn: Floats) -> Floats:
-    return drawn if fixed is None else np.full(len(drawn), float(fixed))
+def _fixed_or(fixed: float | None, drawn: NDArray[np.floating]) -> Floats:
+    return drawn.astype(np.float64) if fixed is None else np.full(len(drawn), float(fixed))
 
 
 def _given_or(given: bool | None, drawn: Flags) -> Flags:
@@ -160,8 +160,8 @@ def _round_up(values: Floats, unit: float) -> Floats:
 
 
 def _setpoints(dice: _Dice, spec: HouseSpec) -> dict[str, Floats]:
-    cooling_f = np.clip(np.rint(75 + 3 * dice.bell("cooling set point")), 68, 82)
-    heating_f = np.clip(np.rint(68 + 3 * dice.bell("heating set point")), 60, 74)
+    cooling_f = np.clip(np.rint(73.6 + 3 * dice.bell("cooling set point")), 68, 82)
+    heating_f = np.clip(np.rint(67.5 + 3 * dice.bell("heating set point")), 60, 74)
     # Rounding first keeps a whole °F whole after its trip through °C.
     if spec.cooling_setpoint_c is not None:
         cooling_f = np.floor(np.round(fahrenheit(_fixed_or(spec.cooling_setpoint_c, cooling_f)), 9))
@@ -197,12 +197,12 @@ def _hvac(dice: _Dice, spec: HouseSpec, coefficients: Fabric, area_ft2: Floats) 
         spec.has_cooling if spec.cooling_btu_h is None else spec.cooling_btu_h > 0,
         dice.chance("air conditioner", _AIR_CONDITIONED) | heat_pump,
     )
-    cop = _fixed_or(spec.cop, dice.between("cop", 3.0, 4.0))
+    cop = _fixed_or(spec.cop, dice.between("cop", 2.6, 3.6))
     return {
         "cooling_btu_h": compressor * cools,
         "cooling_cop": cop,
         "heat_pump_btu_h": compressor * heat_pump,
-        "heat_pump_cop": 0.9 * cop,
+        "heat_pump_cop": cop,
         "auxiliary_btu_h": np.clip(furnace, 5 * BTU_H_PER_KW, 20 * BTU_H_PER_KW) * heat_pump,
         "resistance_btu_h": furnace * resistance,
         "gas_btu_h": furnace * gas,
@@ -247,10 +247,10 @@ def draw(keys: Keys, spec: HouseSpec) -> Stock:
         area_ft2,
         storeys=_fixed_or(spec.storeys, 1.0 + dice.chance("storeys", two_storeys)),
         construction=np.array(list(CONSTRUCTIONS.values()))[insulation],
-        mass_btu_f_ft2=dice.between("mass", 2.5, 4),
+        mass_btu_f_ft2=dice.between("mass", 2, 4),
         exposure=exposure if spec.floor_area_ft2 is None else np.ones(len(keys)),
     )
-    base_load_kw = 0.0365 * area_ft2**0.442 * dice.between("base load", 0.45, 0.85)
+    base_load_kw = 0.0365 * area_ft2**0.442 * dice.between("base load", 0.4, 0.87)
     solar = detached & dice.chance("solar", _SOLAR_IF_DETACHED)
     return Stock(
         keys=keys,
