@@ -42,7 +42,8 @@ def derive_all(owners: Keys, purpose: str, index: int = 0) -> Keys:
     x = owners ^ np.uint64(_salt(purpose, index))
     x = (x ^ (x >> np.uint64(30))) * np.uint64(_FIRST)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(_SECOND)
-    return x ^ (x >> np.uint64(31))
+    mixed: Keys = x ^ (x >> np.uint64(31))
+    return mixed
 
 
 def uniform(owner: int, purpose: str, index: int = 0) -> float:

@@ -1,0 +1,187 @@
+"""What thermostats and switches share: they take load-control events, report on them and can cycle a load."""
+
+from math import ceil
+from typing import ClassVar, Protocol
+
+import zigpy.types as t
+from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesStatusRecord
+
+from devices import draws
+from devices.device import Device, Handlers
+from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
+from devices.loads import Load
+from devices.sep import clock, drlc, zcl
+from devices.sep.command import EPOCH, NEVER
+from devices.sep.drlc import Attribute, EventStatus
+from devices.sep.zcl import Outcome, Received
+
+CYCLE_SECONDS = 1800
+
+_ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
+    Attribute.ENROLLMENT_GROUP: ("group", DataTypeId.uint8, t.uint8_t, 0xFF),
+    Attribute.START_RANDOM_MINUTES: (
+        "start_random_minutes",
+        DataTypeId.uint8,
+        t.uint8_t,
+        drlc.MAX_RANDOM_MINUTES,
+    ),
+    Attribute.END_RANDOM_MINUTES: (
+        "end_random_minutes",
+        DataTypeId.uint8,
+        t.uint8_t,
+        drlc.MAX_RANDOM_MINUTES,
+    ),
+    Attribute.DEVICE_CLASS: ("device_class", DataTypeId.uint16, t.uint16_t, drlc.ALL_CLASSES),
+}
+"""The field of the event table, the wire type and the largest value."""
+
+
+class Household(Protocol):
+    """What a device can learn from the home that it is in."""
+
+    def usual_duty(self, load: Load) -> float:
+        """The share of time that the load runs when left alone."""
+
+    def sits_out(self, start: int) -> bool:
+        """Whether the people opt out of the event that starts then, as soon as they hear of it."""
+
+
+class Controller(Device):
+    clusters = frozenset({drlc.CLUSTER})
+
+    def __init__(
+        self, mac: int, rule: clock.LocalRule, *, load: Load, group: int, seed: int, household: Household
+    ) -> None:
+        super().__init__(mac, rule)
+        self.load = load
+        self.relay_closed = True
+        self.events = EventTable(
+            draws.derive(seed, "device", mac), drlc.CLASS_NAMES[load], group, self._report
+        )
+        self._household = household
+        self._cycling: tuple[Event, float] | None = None
+
+    def opt(self, now: int, cause: Cause) -> str | None:
+        """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
+        event = self.events.chosen_by_button(cause)
+        if event is None:
+            return f"it has no event to opt {'out of' if cause is Cause.OPT_OUT else 'back into'}"
+        if not self.events.choose(now, event, cause):
+            return f"event {event.command.issuer_event_id} is mandatory"
+        return None
+
+    def scheduled(self) -> list[int]:
+        waiting = sorted((e for e in self.events.held if e.phase in WAITING), key=lambda event: event.start)
+        return [event.command.issuer_event_id for event in waiting]
+
+    def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
+        """The fields of a status report that say what this device makes of the event."""
+        if command.average_load_adjustment == drlc.NO_ADJUSTMENT:
+            return {}
+        return {"average_load_adjustment_applied": command.average_load_adjustment}
+
+    def _on_share(self, command: drlc.LoadControlEvent) -> float:
+        """The largest share of the time that the event lets the load be on."""
+        if drlc.NO_ADJUSTMENT < command.average_load_adjustment < 0:
+            return max(0, 100 + command.average_load_adjustment) / 100 * self._household.usual_duty(self.load)
+        return 1.0
+
+    def _settle(self, now: int) -> int:
+        due = self.events.advance(now)
+        if self.events.dropped and len(self.events.held) < CAPACITY:
+            self.events.dropped = False
+            self._send(drlc.GetScheduledEvents.of())
+        return min(due, self._cycle(now), super()._settle(now))
+
+    def _cycle(self, now: int) -> int:
+        """Sets the relay: off first, then on, in equal periods that fit the event and are at most 30 minutes."""
+        event = self.events.obeyed()
+        if event is None:
+            self.relay_closed, self._cycling = True, None
+            return NEVER
+        if self._cycling is None or self._cycling[0] is not event:
+            self._cycling = event, self._on_share(event.command)
+        length = max(60, event.end - event.start)
+        period = length // ceil(length / CYCLE_SECONDS)
+        off = round(period * (1 - self._cycling[1]))
+        into = (now - event.begins) % period
+        self.relay_closed = into >= off
+        if off in (0, period):
+            return NEVER
+        return now - into + (period if self.relay_closed else off)
+
+    def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
+        fields = {}
+        if event is not None:
+            fields = self._applied(event.command)
+            fields["criticality_applied"] = event.command.criticality
+            fields["event_control"] = event.command.event_control
+        self._send(
+            drlc.ReportEventStatus.of(
+                issuer_event_id=event_id, event_status=status, event_status_time=now - EPOCH, **fields
+            )
+        )
+
+    def _forget(self) -> None:
+        super()._forget()
+        self.events.forget()
+
+    def _catch_up(self) -> None:
+        self._send(drlc.GetScheduledEvents.of())
+        super()._catch_up()
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        event = self.events.receive(now, got.body)
+        if event and self._household.sits_out(event.start):
+            self.events.choose(now, event, Cause.OPT_OUT)
+        return Status.SUCCESS
+
+    def _on_cancel(self, now: int, got: Received) -> Outcome:
+        self.events.cancel(now, got.body)
+        return Status.SUCCESS
+
+    def _on_cancel_all(self, now: int, got: Received) -> Outcome:
+        self.events.cancel_all(now, got.body.cancel_control)
+        return Status.SUCCESS
+
+    def _on_read(self, now: int, got: Received) -> Outcome:
+        known = _ATTRIBUTES if got.cluster == drlc.CLUSTER else {}
+        values = {
+            i: TypeValue(wire, kind(getattr(self.events, name))) for i, (name, wire, kind, _) in known.items()
+        }
+        return [
+            zcl.general_reply(
+                got, zcl.ReadAttributesResponse, zcl.read_response(got.body.attribute_ids, values)
+            )
+        ]
+
+    def _on_write(self, now: int, got: Received) -> Outcome:
+        records = [
+            WriteAttributesStatusRecord(self._write(got.cluster, record.attrid, record.value), record.attrid)
+            for record in got.body.attributes
+        ]
+        return [
+            zcl.general_reply(
+                got, zcl.WriteAttributesResponse, zcl.WriteAttributesResponse(records).serialize()
+            )
+        ]
+
+    def _write(self, cluster: int, attribute: int, new: TypeValue) -> Status:
+        if cluster != drlc.CLUSTER or attribute not in _ATTRIBUTES:
+            return Status.UNSUPPORTED_ATTRIBUTE
+        name, wire, _, largest = _ATTRIBUTES[attribute]
+        if new.type != wire:
+            return Status.INVALID_DATA_TYPE
+        if new.value > largest:
+            return Status.INVALID_VALUE
+        setattr(self.events, name, int(new.value))
+        return Status.SUCCESS
+
+    handlers: ClassVar[Handlers] = {
+        **Device.handlers,
+        drlc.LoadControlEvent: _on_event,
+        drlc.CancelLoadControlEvent: _on_cancel,
+        drlc.CancelAllLoadControlEvents: _on_cancel_all,
+        zcl.ReadAttributes: _on_read,
+        zcl.WriteAttributes: _on_write,
+    }

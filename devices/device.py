@@ -1,0 +1,87 @@
+"""What all Smart Energy devices share. Frames and the time go in; frames come out.
+
+After any call, `wake_at` says when the device next wants `wake`, and its public fields say what it is
+doing. Times are Unix seconds.
+"""
+
+from collections.abc import Callable
+from typing import Any, ClassVar
+
+from zigpy.zcl.foundation import Status
+
+from devices.sep import clock, zcl
+from devices.sep.command import NEVER, Command
+from devices.sep.zcl import Frame, Outcome, Received
+
+Handlers = dict[Any, Callable[..., Outcome]]
+
+CLOCK_READ_SECONDS = 24 * 3600
+
+
+class Device:
+    kind: ClassVar[str]
+    clusters: ClassVar[frozenset[int]] = frozenset()
+    """The clusters that it binds to, and so is sent."""
+
+    def __init__(self, mac: int, rule: clock.LocalRule) -> None:
+        self.mac = mac
+        self.rule = rule
+        self.wake_at = NEVER
+        self._clock_read_at = NEVER
+        self._sequence = 0
+        self._outbox: list[Frame] = []
+
+    def receive(self, now: int, frame: Frame) -> list[Frame]:
+        replies = zcl.answer(frame, self.handlers, self, now)
+        return replies + self.wake(now)
+
+    def wake(self, now: int) -> list[Frame]:
+        if self._clock_read_at <= now:
+            self._outbox.append(clock.question(self._next_sequence()))
+            self._clock_read_at = now + CLOCK_READ_SECONDS
+        self.wake_at = min(self._settle(now), self._clock_read_at)
+        frames, self._outbox = self._outbox, []
+        return frames
+
+    def keep_time(self, now: int) -> list[Frame]:
+        """From now on the device reads the ESI's clock daily. Fleets do not, as nobody sees their screens."""
+        self._clock_read_at = now + CLOCK_READ_SECONDS
+        return self.wake(now)
+
+    def power_off(self, now: int) -> None:
+        """Everything that the ESI can give again is lost."""
+        self._forget()
+        self._settle(now)
+        self.wake_at = NEVER
+
+    def power_on(self, now: int) -> list[Frame]:
+        """After a power cut or joining: reads the time, then asks for what it has missed."""
+        self._outbox.append(clock.question(self._next_sequence()))
+        if self._clock_read_at != NEVER:
+            self._clock_read_at = now + CLOCK_READ_SECONDS
+        self._catch_up()
+        return self.wake(now)
+
+    def _settle(self, now: int) -> int:
+        """Brings the state up to `now`, and gives the time of its next change."""
+        return NEVER
+
+    def _forget(self) -> None:
+        pass
+
+    def _catch_up(self) -> None:
+        pass
+
+    def _next_sequence(self) -> int:
+        self._sequence = (self._sequence + 1) & 0xFF
+        return self._sequence
+
+    def _send(self, command: Command) -> None:
+        self._outbox.append(zcl.encode(command, self._next_sequence()))
+
+    def _on_attributes(self, now: int, got: Received) -> Outcome:
+        if got.cluster == clock.CLUSTER:
+            self.rule = clock.updated(self.rule, got.body)
+        return Status.SUCCESS
+
+    handlers: ClassVar[Handlers] = {zcl.ReadAttributesResponse: _on_attributes}

@@ -1,0 +1,136 @@
+"""The base of every cluster command, and the fast codec that is derived from its declaration."""
+
+import struct
+from functools import cached_property
+from typing import Any, ClassVar, NamedTuple, Self
+
+import zigpy.types as t
+
+EPOCH = 946_684_800
+"""2000-01-01T00:00:00Z in Unix seconds. Times on the wire count from here, and a start of 0 means now."""
+
+NEVER = 2**62
+"""A time later than any other."""
+
+_INT_CODES = {8: "B", 16: "H", 32: "I"}
+
+
+def default(value: int | bytes, *, optional: bool = False) -> Any:
+    """Declares a field's value when it is left out. An optional field may be cut off the end of a frame."""
+    return t.StructField(default=value, optional=optional)
+
+
+class _Run(NamedTuple):
+    """Fields that are packed in one go: a row of fixed-size ones, or (without a format) one string."""
+
+    names: tuple[str, ...]
+    format: struct.Struct | None
+    optional: bool
+
+
+def _code(kind: Any) -> str:
+    if issubclass(kind, t.FixedIntType):
+        code = _INT_CODES[kind._bits]
+        return code.lower() if kind._signed else code
+    return f"{kind.size}s"
+
+
+def _runs(fields: list[Any]) -> list[_Run]:
+    runs: list[_Run] = []
+    for field in fields:
+        last = runs[-1] if runs else None
+        if issubclass(field.type, t.LVBytes):
+            runs.append(_Run((field.name,), None, field.optional))
+        elif last and last.format and last.optional == field.optional:
+            longer = struct.Struct(last.format.format + _code(field.type))
+            runs[-1] = _Run((*last.names, field.name), longer, last.optional)
+        else:
+            runs.append(_Run((field.name,), struct.Struct("<" + _code(field.type)), field.optional))
+    return runs
+
+
+class FixedBytes(bytes):
+    """A zigpy type for `size` bytes with no length in front."""
+
+    size: ClassVar[int]
+
+    def serialize(self) -> bytes:
+        return bytes(self)
+
+    @classmethod
+    def deserialize(cls, data: bytes) -> tuple[Self, bytes]:
+        if len(data) < cls.size:
+            raise ValueError("Data is too short")
+        return cls(data[: cls.size]), data[cls.size :]
+
+
+class Command(t.Struct):
+    """A cluster command: a zigpy struct that knows its place in the protocol.
+
+    zigpy's own constructor and codec work on it, but cost too much for a fleet. `of`, `payload` and `parse`
+    do the same through `struct`, with plain integers and bytes as values. Instances are shared between
+    homes, so they are never changed.
+    """
+
+    cluster: ClassVar[int]
+    command_id: ClassVar[int]
+    from_server: ClassVar[bool]
+    _layout: ClassVar[list[_Run]]
+    _defaults: ClassVar[dict[str, Any]]
+
+    def __init_subclass__(cls) -> None:
+        super().__init_subclass__()
+        cls._layout = _runs(cls.fields)
+        cls._defaults = {field.name: field.default for field in cls.fields if field.default is not None}
+
+    @classmethod
+    def of(cls, **values: int | bytes) -> Self:
+        command = object.__new__(cls)
+        command.__dict__.update(cls._defaults, **values)
+        return command
+
+    def but(self, **changes: int | bytes) -> Self:
+        return self.of(**{**self.as_dict(), **changes})
+
+    @cached_property
+    def payload(self) -> bytes:
+        values = self.__dict__
+        data = b""
+        for names, fixed, _ in self._layout:
+            if fixed:
+                data += fixed.pack(*[values[name] for name in names])
+            else:
+                data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
+        return data
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        """Raises ValueError if the payload is cut short. Surplus bytes are a later revision's, and ignored."""
+        command = cls.of()
+        values = command.__dict__
+        at = 0
+        try:
+            for names, fixed, optional in cls._layout:
+                if optional and at == len(data):
+                    break
+                if fixed:
+                    values.update(zip(names, fixed.unpack_from(data, at), strict=True))
+                    at += fixed.size
+                else:
+                    (values[names[0]],) = struct.unpack_from(f"{data[at]}s", data, at + 1)
+                    at += 1 + data[at]
+        except (struct.error, IndexError):
+            raise ValueError(f"{len(data)} bytes are too few for {cls.__name__}") from None
+        return command
+
+
+def start_of(start_time: int, now: int) -> int:
+    """A start time from the wire in Unix seconds."""
+    return start_time + EPOCH if start_time else now
+
+
+UNTIL_CHANGED = 0xFFFF
+
+
+def end_of(start: int, duration_minutes: int) -> int:
+    return NEVER if duration_minutes == UNTIL_CHANGED else start + 60 * duration_minutes

@@ -1,0 +1,31 @@
+"""Install codes: 6, 8, 12 or 16 secret bytes and their CRC, written in hex."""
+
+import re
+from binascii import crc_hqx
+
+from zigpy.util import convert_install_code
+
+_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+_DIGITS = (16, 20, 28, 36)
+
+
+def with_crc(secret: bytes) -> str:
+    # CRC-16/X-25 is the mirror image of the CRC that binascii computes, and that one is fast enough for a fleet.
+    mirrored = crc_hqx(secret.translate(_REVERSED), 0xFFFF) ^ 0xFFFF
+    return (secret + mirrored.to_bytes(2, "big").translate(_REVERSED)).hex().upper()
+
+
+def check(code: str) -> str:
+    """The code in capitals. Raises ValueError with what is wrong and what would be right."""
+    if not re.fullmatch(r"[0-9A-Fa-f]*", code):
+        raise ValueError("an install code has only the hex digits 0-9 and A-F")
+    if len(code) not in _DIGITS:
+        raise ValueError(f"an install code has 16, 20, 28 or 36 hex digits with its CRC, not {len(code)}")
+    try:
+        convert_install_code(bytes.fromhex(code))
+    except ValueError:
+        right = with_crc(bytes.fromhex(code[:-4]))[-4:]
+        swapped = code[-4:].upper() == right[2:] + right[:2]
+        cause = "its two CRC bytes are swapped" if swapped else "its CRC is wrong"
+        raise ValueError(f"the install code would end in {right}: {cause}") from None
+    return code.upper()

@@ -1,0 +1,50 @@
+"""The Price cluster."""
+
+import zigpy.types as t
+
+from devices.sep.command import Command, default
+
+CLUSTER = 0x0700
+
+USD = 840
+MAX_LABEL_BYTES = 12
+TIERS = 6
+
+
+class PublishPrice(Command):
+    cluster, command_id, from_server = CLUSTER, 0x00, True
+
+    provider_id: t.uint32_t
+    rate_label: t.LVBytes
+    issuer_event_id: t.uint32_t
+    current_time: t.uint32_t
+    unit_of_measure: t.uint8_t = default(0)
+    currency: t.uint16_t = default(USD)
+    trailing_digit_and_price_tier: t.uint8_t
+    number_of_tiers_and_register_tier: t.uint8_t = default(TIERS << 4)
+    start_time: t.uint32_t = default(0)
+    duration_minutes: t.uint16_t
+    price: t.uint32_t
+    price_ratio: t.uint8_t = default(0xFF)
+    generation_price: t.uint32_t = default(0xFFFFFFFF)
+    generation_price_ratio: t.uint8_t = default(0xFF)
+    # Stacks older than revision 15 end the frame here.
+    alternate_cost_delivered: t.uint32_t = default(0xFFFFFFFF, optional=True)
+    alternate_cost_unit: t.uint8_t = default(0xFF, optional=True)
+    alternate_cost_trailing_digit: t.uint8_t = default(0xFF, optional=True)
+
+    def per_kwh(self) -> float:
+        return float(self.price / 10 ** (self.trailing_digit_and_price_tier >> 4))
+
+
+class GetCurrentPrice(Command):
+    cluster, command_id, from_server = CLUSTER, 0x00, False
+
+    command_options: t.uint8_t = default(1)
+
+
+class GetScheduledPrices(Command):
+    cluster, command_id, from_server = CLUSTER, 0x01, False
+
+    start_time: t.uint32_t = default(0)
+    number_of_events: t.uint8_t = default(0)

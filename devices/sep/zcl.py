@@ -1,0 +1,149 @@
+"""ZCL frames: the header, and the rules for answering that the ESI and the devices share."""
+
+from collections.abc import Callable, Mapping
+from functools import lru_cache
+from typing import Any, NamedTuple
+
+from zigpy.zcl.foundation import GENERAL_COMMANDS, GeneralCommand, ReadAttributeRecord, Status, TypeValue
+
+from devices.sep import drlc, messaging, price
+from devices.sep.command import Command
+
+Frame = tuple[int, bytes]
+"""A cluster id and the ZCL bytes: what every link carries."""
+
+CLUSTER_SPECIFIC = 0x01
+MANUFACTURER_SPECIFIC = 0x04
+FROM_SERVER = 0x08
+NO_DEFAULT_RESPONSE = 0x10
+
+COMMANDS: dict[tuple[int, bool, int], type[Command]] = {
+    (kind.cluster, kind.from_server, kind.command_id): kind
+    for module in (drlc, messaging, price)
+    for kind in vars(module).values()
+    if isinstance(kind, type) and issubclass(kind, Command) and kind is not Command
+}
+
+
+def _schema(command: GeneralCommand) -> Any:
+    return GENERAL_COMMANDS[command].schema
+
+
+ReadAttributes = _schema(GeneralCommand.Read_Attributes)
+ReadAttributesResponse = _schema(GeneralCommand.Read_Attributes_rsp)
+WriteAttributes = _schema(GeneralCommand.Write_Attributes)
+WriteAttributesResponse = _schema(GeneralCommand.Write_Attributes_rsp)
+DefaultResponse = _schema(GeneralCommand.Default_Response)
+
+_GENERAL: dict[int, Any] = {
+    int(kind.command.id): kind
+    for kind in (
+        ReadAttributes,
+        ReadAttributesResponse,
+        WriteAttributes,
+        WriteAttributesResponse,
+        DefaultResponse,
+    )
+}
+_DEFAULT_RESPONSE = int(GeneralCommand.Default_Response)
+
+
+class Received(NamedTuple):
+    cluster: int
+    control: int
+    sequence: int
+    command_id: int
+    body: Any
+    """A `Command`, or one of zigpy's general commands."""
+
+
+class FrameError(Exception):
+    """A frame that cannot be decoded. `replies` is what ZCL says to answer."""
+
+    def __init__(self, reason: str, replies: list[Frame]) -> None:
+        super().__init__(reason)
+        self.replies = replies
+
+
+@lru_cache(maxsize=1024)
+def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
+    """The command, or the status that refuses it. A fleet gets many equal frames, so each is decoded once."""
+    specific = control & CLUSTER_SPECIFIC
+    if control & MANUFACTURER_SPECIFIC:
+        return Status.UNSUP_MANUF_CLUSTER_COMMAND if specific else Status.UNSUP_MANUF_GENERAL_COMMAND
+    try:
+        if specific:
+            kind = COMMANDS.get((cluster, bool(control & FROM_SERVER), command_id))
+            return kind.parse(payload) if kind else Status.UNSUP_CLUSTER_COMMAND
+        if command_id not in _GENERAL:
+            return Status.UNSUP_GENERAL_COMMAND
+        return _GENERAL[command_id].deserialize(payload)[0]
+    except (ValueError, KeyError, TypeError, AttributeError):  # zigpy raises each of these on junk
+        return Status.MALFORMED_COMMAND
+
+
+def decode(frame: Frame) -> Received:
+    cluster, data = frame
+    at = 3 if data and data[0] & MANUFACTURER_SPECIFIC else 1
+    if len(data) < at + 2:
+        raise FrameError(f"{len(data)} bytes are too few for a ZCL header", [])
+    control, command_id = data[0], data[at + 1]
+    body = _body(cluster, control, command_id, data[at + 2 :])
+    got = Received(cluster, control, data[at], command_id, body)
+    if type(body) is Status:
+        reason = f"command 0x{command_id:02X} of cluster 0x{cluster:04X}: {body.name}"
+        raise FrameError(reason, default_response(got, body))
+    return got
+
+
+def encode(command: Command, sequence: int, *, default_response: bool = False) -> Frame:
+    control = CLUSTER_SPECIFIC | (FROM_SERVER if command.from_server else 0)
+    if not default_response:
+        control |= NO_DEFAULT_RESPONSE
+    return command.cluster, bytes((control, sequence, command.command_id)) + command.payload
+
+
+def general(cluster: int, control: int, sequence: int, kind: Any, payload: bytes) -> Frame:
+    return cluster, bytes((control, sequence, kind.command.id)) + payload
+
+
+def general_reply(got: Received, kind: Any, payload: bytes) -> Frame:
+    control = NO_DEFAULT_RESPONSE | (~got.control & FROM_SERVER)
+    return general(got.cluster, control, got.sequence, kind, payload)
+
+
+def default_response(got: Received, status: Status) -> list[Frame]:
+    """The answer to a command that has no reply of its own, if one is due."""
+    if status is Status.SUCCESS and got.control & NO_DEFAULT_RESPONSE:
+        return []
+    if got.command_id == _DEFAULT_RESPONSE and not got.control & CLUSTER_SPECIFIC:
+        return []
+    return [general_reply(got, DefaultResponse, bytes((got.command_id, status)))]
+
+
+def read_response(ids: list[int], values: Mapping[int, TypeValue]) -> bytes:
+    records = [
+        ReadAttributeRecord(i, Status.SUCCESS if i in values else Status.UNSUPPORTED_ATTRIBUTE, values.get(i))  # type: ignore[arg-type]
+        for i in ids
+    ]
+    return b"".join(record.serialize() for record in records)
+
+
+Outcome = Status | list[Frame]
+"""What a handler gives: a status, or the frames that reply to the command."""
+
+
+def answer(frame: Frame, handlers: Mapping[Any, Callable[..., Outcome]], *context: Any) -> list[Frame]:
+    """Hands a frame to the handler of its command, as `handler(*context, received)`, and gives the replies."""
+    try:
+        got = decode(frame)
+    except FrameError as error:
+        return error.replies
+    handler = handlers.get(type(got.body))
+    if handler is None:
+        specific = got.control & CLUSTER_SPECIFIC
+        return default_response(
+            got, Status.UNSUP_CLUSTER_COMMAND if specific else Status.UNSUP_GENERAL_COMMAND
+        )
+    outcome = handler(*context, got)
+    return outcome if isinstance(outcome, list) else default_response(got, outcome)

@@ -1,0 +1,17 @@
+"""The load switch: a relay in the supply of one load."""
+
+from devices.controller import Controller
+from devices.sep import drlc
+
+
+class Switch(Controller):
+    kind = "switch"
+
+    def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
+        applied = super()._applied(command)
+        if command.duty_cycle <= 100:
+            applied["duty_cycle_applied"] = command.duty_cycle
+        return applied
+
+    def _on_share(self, command: drlc.LoadControlEvent) -> float:
+        return min(command.duty_cycle / 100, super()._on_share(command))

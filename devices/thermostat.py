@@ -1,0 +1,117 @@
+"""The thermostat: a display that also moves the set points, for events, for prices and ahead of events."""
+
+from typing import ClassVar, NamedTuple
+
+from devices.controller import Controller, Household
+from devices.device import Handlers
+from devices.display import Display
+from devices.events import Phase
+from devices.loads import Load
+from devices.sep import clock, drlc
+from devices.sep.command import NEVER
+
+WARMEST_C = 35.0
+COLDEST_C = 5.0
+"""No event or price moves a set point past these."""
+
+
+class PriceResponse(NamedTuple):
+    above: float
+    offset_c: float
+
+
+class Precool(NamedTuple):
+    offset_c: float
+    seconds: int
+
+
+class Programme(NamedTuple):
+    """What the customer has set."""
+
+    cooling_c: float
+    heating_c: float
+    price_response: PriceResponse | None = None
+    precool: Precool | None = None
+
+
+def _asks_cooling(command: drlc.LoadControlEvent) -> bool:
+    return command.cooling_offset != drlc.NO_OFFSET or command.cooling_set_point != drlc.NO_SET_POINT
+
+
+def _asks_heating(command: drlc.LoadControlEvent) -> bool:
+    return command.heating_offset != drlc.NO_OFFSET or command.heating_set_point != drlc.NO_SET_POINT
+
+
+def _saving(normal: float, direction: int, offset: int, set_point: int) -> float:
+    """How far an event moves one set point: by its offset or to its set point, whichever saves more."""
+    by_offset = 0.0 if offset == drlc.NO_OFFSET else offset / 10
+    by_set_point = 0.0 if set_point == drlc.NO_SET_POINT else direction * (set_point / 100 - normal)
+    return max(by_offset, by_set_point)
+
+
+class Thermostat(Controller, Display):
+    kind = "thermostat"
+    clusters = Controller.clusters | Display.clusters
+    handlers: ClassVar[Handlers] = {**Controller.handlers, **Display.handlers}
+
+    def __init__(
+        self,
+        mac: int,
+        rule: clock.LocalRule,
+        *,
+        programme: Programme,
+        group: int,
+        seed: int,
+        household: Household,
+    ) -> None:
+        super().__init__(mac, rule, load=Load.HVAC, group=group, seed=seed, household=household)
+        self.programme = programme
+        self.set_points = programme.cooling_c, programme.heating_c
+        """Those in force: cooling, then heating."""
+
+    def _moved(self, command: drlc.LoadControlEvent | None, at_least: float) -> tuple[float, float]:
+        cooling, heating = self.programme.cooling_c, self.programme.heating_c
+        up = down = at_least
+        if command is not None:
+            up = max(up, _saving(cooling, 1, command.cooling_offset, command.cooling_set_point))
+            down = max(down, _saving(heating, -1, command.heating_offset, command.heating_set_point))
+        return max(cooling, min(cooling + up, WARMEST_C)), min(heating, max(heating - down, COLDEST_C))
+
+    def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
+        applied = super()._applied(command)
+        cooling, heating = self._moved(command, 0.0)
+        if _asks_cooling(command):
+            applied["cooling_set_point_applied"] = round(cooling * 100)
+        if _asks_heating(command):
+            applied["heating_set_point_applied"] = round(heating * 100)
+        return applied
+
+    def _settle(self, now: int) -> int:
+        due = super()._settle(now)
+        backing_off = 0.0
+        if response := self.programme.price_response:
+            price = self.price_at(now)
+            if price is not None and price > response.above:
+                backing_off = response.offset_c
+            due = min(due, self._prices.next_change())
+        event = self.events.obeyed()
+        self.set_points = self._moved(event.command if event else None, backing_off)
+        if (precool := self.programme.precool) and event is None and not backing_off:
+            begins = self._next_cooling_event() - precool.seconds
+            if begins <= now:
+                self.set_points = self.programme.cooling_c - precool.offset_c, self.programme.heating_c
+            elif begins < NEVER - precool.seconds:
+                due = min(due, begins)
+        return due
+
+    def _next_cooling_event(self) -> int:
+        """When the next event begins that it will take part in, unless that one is about heating alone."""
+        return min(
+            (
+                event.begins
+                for event in self.events.held
+                if event.phase is Phase.WAITING
+                and (_asks_cooling(event.command) or not _asks_heating(event.command))
+            ),
+            default=NEVER,
+        )
