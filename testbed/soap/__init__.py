@@ -1,0 +1,1 @@
+"""What the SOAP services share: envelopes, faults and schema validation."""

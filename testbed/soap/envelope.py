@@ -1,0 +1,153 @@
+"""Reading a SOAP envelope as clients really send it, and writing one."""
+
+import codecs
+import re
+from typing import NamedTuple
+
+from lxml import etree
+
+from testbed.soap.writing import Content, element, escape
+
+Element = etree._Element
+
+MAX_BODY_BYTES = 16 * 2**20
+MAX_TAGS = 1_000_000
+
+WSSE = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd"
+SAML = ("urn:oasis:names:tc:SAML:2.0:assertion", "urn:oasis:names:tc:SAML:1.0:assertion")
+
+
+class Version(NamedTuple):
+    namespace: str
+    content_type: str
+
+
+SOAP_11 = Version("http://schemas.xmlsoap.org/soap/envelope/", "text/xml; charset=utf-8")
+SOAP_12 = Version("http://www.w3.org/2003/05/soap-envelope", "application/soap+xml; charset=utf-8")
+_VERSIONS = {f"{{{version.namespace}}}Envelope": version for version in (SOAP_11, SOAP_12)}
+
+_DECLARATION = re.compile(rb"<\?xml[^>]*?encoding\s*=\s*[\"']([A-Za-z0-9._-]+)")
+_DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
+
+
+class EnvelopeError(Exception):
+    """The bytes are not a SOAP envelope that can be read."""
+
+    def __init__(self, reason: str, version: Version = SOAP_11) -> None:
+        super().__init__(reason)
+        self.version = version
+
+
+class Envelope(NamedTuple):
+    version: Version
+    root: Element
+    header: Element | None
+    operation: Element
+    """The Body's one element."""
+
+    def token_account(self) -> str | None:
+        """The account that a UsernameToken or a SAML assertion names."""
+        if self.header is None or not len(self.header):
+            return None
+        places = (
+            f"{{{WSSE}}}UsernameToken/{{{WSSE}}}Username",
+            *(f"{{{ns}}}Assertion/{{{ns}}}Subject/{{{ns}}}NameID" for ns in SAML),
+        )
+        names = (self.header.find(f"{{{WSSE}}}Security/{place}") for place in places)
+        return next((text_of(name) for name in names if name is not None), None)
+
+
+def text_of(node: Element) -> str:
+    return (node.text or "").strip() if not len(node) else "".join(node.itertext()).strip()
+
+
+def local_name(node: Element) -> str:
+    return str(node.tag).rpartition("}")[2]
+
+
+def _as_utf8(data: bytes, charset: str | None) -> bytes:
+    """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
+    if data.startswith(codecs.BOM_UTF8):
+        return data[len(codecs.BOM_UTF8) :].lstrip()
+    declared = _DECLARATION.match(data.lstrip()[:200])
+    encoding = charset or (declared[1].decode() if declared else "utf-8")
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        encoding = "utf-16"
+    elif b"\0" in data[:2]:
+        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
+    elif encoding.lower().startswith(("utf-8", "utf8", "utf-16", "utf16")):
+        return data.lstrip()
+    try:
+        return data.decode(encoding).encode().lstrip()
+    except (LookupError, ValueError):
+        raise EnvelopeError(f"The request cannot be decoded as {encoding[:40]}") from None
+
+
+def _parse(data: bytes) -> Element:
+    if not data:
+        raise EnvelopeError("The request is empty")
+    if _DOCTYPE.match(data):
+        raise EnvelopeError("A SOAP message may not have a DOCTYPE")
+    if len(data) > MAX_TAGS and data.count(b"<") > MAX_TAGS:
+        raise EnvelopeError(f"The request has more than the limit of {MAX_TAGS:,} tags")
+    parser = etree.XMLParser(
+        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
+    )
+    try:
+        return etree.fromstring(data, parser)
+    except etree.XMLSyntaxError as error:
+        reason = "elements are nested deeper than the limit of 256" if "depth" in error.msg else error.msg
+        raise EnvelopeError(f"The request is not well-formed XML: {reason[:300]}") from None
+
+
+def read(data: bytes, charset: str | None = None) -> Envelope:
+    root = _parse(_as_utf8(data, charset))
+    version = _VERSIONS.get(str(root.tag))
+    if version is None:
+        raise EnvelopeError(f"The root element is {str(root.tag)[:200]}, not a SOAP 1.1 or 1.2 Envelope")
+    headers, bodies = (
+        list(root.iterchildren(f"{{{version.namespace}}}{name}")) for name in ("Header", "Body")
+    )
+    if len(bodies) != 1 or len(headers) > 1:
+        raise EnvelopeError("An Envelope has one Body, and at most one Header", version)
+    operations = list(bodies[0].iterchildren("*"))
+    if len(operations) != 1:
+        raise EnvelopeError(
+            f"The Body has {len(operations)} elements; it must have one, the operation", version
+        )
+    return Envelope(version, root, headers[0] if headers else None, operations[0])
+
+
+def write(
+    version: Version, namespace: str, operation: str, content: Content, account: str | None = None
+) -> bytes:
+    """An envelope in which only the operation's element is qualified."""
+    header = ""
+    if account is not None:
+        token = element("wsse:UsernameToken", {"wsse:Username": account})
+        header = (
+            f'<soapenv:Header><wsse:Security xmlns:wsse="{WSSE}">{token}</wsse:Security></soapenv:Header>'
+        )
+    return _wrap(version, element(f"m:{operation}", content, f' xmlns:m="{escape(namespace)}"'), header)
+
+
+def write_fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> bytes:
+    fault: Content
+    if version is SOAP_11:
+        fault = {
+            "faultcode": f"soapenv:{'Client' if by_sender else 'Server'}",
+            "faultstring": message,
+            "detail": detail,
+        }
+        return _wrap(version, element("soapenv:Fault", fault))
+    code = element("soapenv:Code", {"soapenv:Value": f"soapenv:{'Sender' if by_sender else 'Receiver'}"})
+    reason = element("soapenv:Text", message, ' xml:lang="en"')
+    parts = f"{code}<soapenv:Reason>{reason}</soapenv:Reason>{element('soapenv:Detail', detail)}"
+    return _wrap(version, f"<soapenv:Fault>{parts}</soapenv:Fault>")
+
+
+def _wrap(version: Version, body: str, header: str = "") -> bytes:
+    return (
+        f'<?xml version="1.0" encoding="UTF-8"?>\n<soapenv:Envelope xmlns:soapenv="{version.namespace}">'
+        f"{header}<soapenv:Body>{body}</soapenv:Body></soapenv:Envelope>"
+    ).encode()
