@@ -1,1 +1,24 @@
-"""HAN Testbed."""
+"""HAN Testbed: smart meters, Smart Energy devices and their houses, driven by Smart Meter Texas's SOAP interface.
+
+The names in `__all__` are the Python interface. Everything else is private.
+"""
+
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from testbed.errors import InputError, SurroundingsError
+
+__all__ = ["InputError", "SurroundingsError", "run"]
+
+
+def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -> dict[str, Any]:
+    """Runs a scenario, given by its path or its bundled name, and returns what `summary.json` holds.
+
+    The files are written only if `out` names a folder. A failed expectation is counted in the summary and
+    raises nothing. Raises InputError for a bad scenario, and SurroundingsError if `out` cannot be written.
+    """
+    from testbed.running import run_plan
+    from testbed.scenario.loader import load
+
+    return run_plan(load(Path(scenario)), None if out is None else Path(out)).summary

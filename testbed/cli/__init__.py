@@ -1,0 +1,48 @@
+"""The `testbed` command. Heavy libraries are imported inside the commands that need them."""
+
+import os
+import signal
+import sys
+
+import typer
+
+from testbed.cli import run, scenarios
+from testbed.errors import InputError, SurroundingsError
+
+BAD_INPUT = 2
+BAD_SURROUNDINGS = 3
+MOST_MISTAKES = 200
+
+app = typer.Typer(
+    help="Smart meters and ZigBee Smart Energy devices, driven by the Smart Meter Texas SOAP interface.",
+    epilog="Exit status: 0 all held, 1 an expectation failed, 2 bad input, 3 the surroundings failed.",
+    no_args_is_help=True,
+    add_completion=False,
+    rich_markup_mode=None,
+    pretty_exceptions_enable=False,
+)
+app.command()(run.run)
+app.command()(scenarios.check)
+app.command("list")(scenarios.list_)
+app.command()(scenarios.new)
+app.command()(scenarios.schema)
+
+
+def main() -> None:
+    # Nothing here uses BLAS, whose idle threads would only spin.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        app(prog_name="testbed")
+    except InputError as error:
+        for mistake in error.mistakes[:MOST_MISTAKES]:
+            print(mistake, file=sys.stderr)
+        if len(error.mistakes) > MOST_MISTAKES:
+            print(f"and {len(error.mistakes) - MOST_MISTAKES:,} more mistakes", file=sys.stderr)
+        sys.exit(BAD_INPUT)
+    except (SurroundingsError, MemoryError) as error:
+        print(f"testbed: {str(error) or 'out of memory'}", file=sys.stderr)
+        sys.exit(BAD_SURROUNDINGS)

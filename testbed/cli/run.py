@@ -1,0 +1,114 @@
+"""`testbed run`: its flags, its progress bar and its closing summary."""
+
+from __future__ import annotations
+
+import gc
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from testbed.cli.scenarios import ScenarioArgument, counted
+
+if TYPE_CHECKING:
+    from testbed.play.outcome import Outcome
+
+_MOST_LINES = 10
+_PATIENCE_SECONDS = 1.5
+
+
+def run(
+    scenario: ScenarioArgument,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Where the files go; out/NAME by default.")
+    ] = None,
+    weather: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Use this weather file instead.")
+    ] = None,
+    prices: Annotated[Path | None, typer.Option(metavar="FILE", help="Use this price file instead.")] = None,
+    homes: Annotated[
+        int | None, typer.Option(metavar="N", help="Rescale the fleets to N homes in all.")
+    ] = None,
+    seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed instead.")] = None,
+) -> None:
+    """Run a scenario flat out, and write its report and data."""
+    # A fleet is many small, long-lived objects, which the collector would otherwise walk again and again.
+    gc.set_threshold(200_000, 20, 20)
+    from testbed.running import run_plan
+    from testbed.scenario.loader import Overrides, load
+
+    plan = load(scenario, Overrides(weather, prices, homes, seed))
+    out = out or Path("out", plan.path.stem)
+    with _progress_bar(plan.census.size * (plan.end - plan.start)) as progress:
+        outcome = run_plan(plan, out, progress)
+    print("\n".join(_summary(outcome)))
+    print(f"Report: {out / 'report.html'}")
+    if outcome.summary["expectations"]["failed"]:
+        raise typer.Exit(1)
+
+
+@contextmanager
+def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
+    """It appears on a terminal, once the run has proved to be a long one."""
+    if not sys.stderr.isatty():
+        yield lambda _: None
+        return
+    from rich.console import Console
+    from rich.progress import Progress
+
+    bar = Progress(console=Console(stderr=True), transient=True)
+    task, shows_at = bar.add_task("Simulating", total=total), time.monotonic() + _PATIENCE_SECONDS
+
+    def advance(amount: int) -> None:
+        bar.advance(task, amount)
+        if time.monotonic() > shows_at:
+            bar.start()
+
+    try:
+        yield advance
+    finally:
+        if bar.live.is_started:
+            bar.stop()
+
+
+def _some(lines: list[str], where: str) -> list[str]:
+    rest = len(lines) - _MOST_LINES
+    return lines[:_MOST_LINES] + ([f"  and {rest:,} more in {where}"] if rest > 0 else [])
+
+
+def _event_line(event: dict[str, Any]) -> str:
+    return (
+        f"Event {event['id']}, {event['start'][:16].replace('T', ' ')} to {event['end'][11:16]}:"
+        f" shed {event['shed_kw']:,.1f} kW ({event['shed_kwh']:,.1f} kWh), {event['rebound_kwh']:,.1f} kWh came back;"
+        f" {event['started']:,} of {counted(event['received'], 'device')} took part"
+    )
+
+
+def _summary(outcome: Outcome) -> list[str]:
+    from testbed.scenario.times import local
+
+    summary, plan = outcome.summary, outcome.plan
+    lines = [
+        f"{plan.name}: {counted(summary['homes'], 'home')}, {counted(len(summary['requests']), 'request')}",
+        f"Energy {summary['energy_kwh']:,.1f} kWh, peak {summary['peak_kw']:,.1f} kW"
+        f" (no-event: {summary['no_event_energy_kwh']:,.1f} kWh, {summary['no_event_peak_kw']:,.1f} kW)",
+    ]
+    for key, label in (("cost_usd", "Cost at market prices"), ("bill_usd", "Bill at the prices sent")):
+        if summary[key] is not None:
+            lines.append(f"{label} ${summary[key]:,.2f} (no-event: ${summary['no_event_' + key]:,.2f})")
+    lines += _some([_event_line(event) for event in summary["events"]], "the report")
+    lines += _some([f"Warning: {warning}" for warning in summary["warnings"]], "summary.json")
+    failures = [
+        f"FAILED {plan.path}:{check.line} at {local(check.time, plan.zone)}\n"
+        f"  expected: {check.expected}\n  seen: {check.seen}"
+        for check in outcome.checks
+        if not check.passed
+    ]
+    lines += _some(failures, "junit.xml")
+    if outcome.checks:
+        lines.append("Expectations: {passed:,} passed, {failed:,} failed".format(**summary["expectations"]))
+    return lines

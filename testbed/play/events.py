@@ -1,0 +1,107 @@
+"""What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
+
+from collections.abc import Collection
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.sep.drlc import EventStatus
+from testbed.play.ledger import Entry
+from testbed.smt.log import Progress, Rows
+from testbed.world.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
+from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
+from testbed.world.tariff import MICRO
+from testbed.world.world import Record
+
+_CUT_SHORT = (EventStatus.CANCELLED, EventStatus.SUPERSEDED)
+_DEVICE_COUNTS = {
+    "received": (EventStatus.RECEIVED,),
+    "started": (EventStatus.STARTED, EventStatus.OPTED_IN),
+    "opted_out": (EventStatus.OPTED_OUT,),
+    "completed": (EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN),
+    "cancelled": _CUT_SHORT,
+    "rejected": (EventStatus.REFUSED, EventStatus.EXPIRED),
+}
+
+
+def _devices(rows: Rows, codes: Collection[int]) -> int:
+    return len(np.unique(rows["mac"][np.isin(rows["code"], list(codes))]))
+
+
+@dataclass(frozen=True)
+class MeasuredEvent:
+    entry: Entry
+    impact: Impact
+    end: int
+    """As announced, or when the last device let go of it if it was cancelled or superseded at every one."""
+    devices: dict[str, int]
+    homes: int
+    delivered: int
+    undelivered: int
+    """Homes whose meter could not be reached. Some may be neither, when the run ends first."""
+    asked_something: bool
+
+    @property
+    def start(self) -> int:
+        return self.impact.start
+
+    def minutes_until(self, time: int) -> int:
+        return max(0, -((self.impact.first_minute - time) // 60))
+
+    def _saved_w(self) -> NDArray[np.int64]:
+        return self.impact.minutes[:, 1] - self.impact.minutes[:, 0]
+
+    def mean_shed_kw(self, now: int) -> float | None:
+        """So far. None if it has not run for a minute yet."""
+        minutes = self.minutes_until(min(self.end, now))
+        return float(self._saved_w()[:minutes].sum() / minutes / 1000) if minutes else None
+
+    def window(self, now: int) -> tuple[int, int]:
+        """How many minutes the event has lasted, and how many those and the rebound's are together."""
+        length = self.minutes_until(min(self.end, now))
+        return length, min(length + REBOUND_MINUTES, self.minutes_until(now)) if length else 0
+
+    def figures(self, now: int) -> dict[str, float]:
+        length, whole = self.window(now)
+        saved = self._saved_w()
+        back, span = -saved[length:whole], LOAD_SECONDS // 60
+        peaks = [part.mean() for part in np.split(back, range(span, len(back), span)) if len(part)]
+        comfort = self.impact.comfort[: -(-length // COMFORT_MINUTES)] / 1000
+        hours = np.minimum(COMFORT_MINUTES, length - COMFORT_MINUTES * np.arange(len(comfort))) / 60
+        return {
+            "shed_kw": self.mean_shed_kw(now) or 0.0,
+            "shed_kwh": saved[:length].sum() / WATT_MINUTES_PER_KWH,
+            "rebound_kw": max([0.0, *peaks]) / 1000,
+            "rebound_kwh": back.sum() / WATT_MINUTES_PER_KWH,
+            "max_indoor_rise_c": comfort[:, 0].max(initial=0),
+            "max_indoor_drop_c": comfort[:, 1].max(initial=0),
+            "discomfort_degree_hours": (comfort[:, 2] * hours).sum() / self.homes,
+        }
+
+    def bill_saving_usd(self, now: int) -> float:
+        return float(self.impact.billed[: self.window(now)[1]].sum() / WATT_MINUTES_PER_KWH / MICRO)
+
+    def cost_saving_usd(self, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
+        """`usd_per_kwh` has a value for each minute from the event's first."""
+        whole = self.window(now)[1]
+        return float((self._saved_w()[:whole] * usd_per_kwh[:whole]).sum() / WATT_MINUTES_PER_KWH)
+
+
+def measured(entry: Entry, record: Record) -> MeasuredEvent:
+    rows = record.log[np.isin(record.log["request"], entry.numbers)]
+    impact = combined([record.impacts[number] for number in entry.numbers])
+    devices = {name: _devices(rows, codes) for name, codes in _DEVICE_COUNTS.items()}
+    end = impact.end
+    if devices["received"] and devices["cancelled"] == devices["received"]:
+        end = min(end, max(impact.start, int(rows["time"][np.isin(rows["code"], _CUT_SHORT)].max())))
+    return MeasuredEvent(
+        entry,
+        impact,
+        end,
+        devices,
+        homes=sum(len(order.homes) for order in entry.orders),
+        delivered=int(np.count_nonzero(rows["code"] == Progress.AT_ESI)),
+        undelivered=int(np.count_nonzero(rows["code"] == Progress.UNDELIVERABLE)),
+        asked_something=not record.obeyed.isdisjoint(entry.numbers),
+    )

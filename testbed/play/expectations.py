@@ -1,0 +1,166 @@
+"""Judging the three expectations: a device's state, the message log, and an event's shed."""
+
+from collections import Counter
+from datetime import datetime, time, timedelta
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from testbed.play.events import measured
+from testbed.play.ledger import Entry, Id
+from testbed.play.stage import Stage
+from testbed.scenario import steps, times
+from testbed.smt import log
+from testbed.smt.codes import Category
+from testbed.world import views
+from testbed.world.world import Record
+
+TEMPERATURE_TOLERANCE_C = 0.06
+CLOCK_TOLERANCE = timedelta(minutes=1)
+
+
+class Verdict(NamedTuple):
+    passed: bool
+    seen: str
+
+
+def _worded(key: str, value: Any) -> str:
+    if value is None:
+        return "null"
+    if key.endswith("_setpoint"):
+        return f"{round(value, 2):g}C ({round(value * 1.8 + 32, 1):g}F)"
+    if isinstance(value, bool):
+        return ("off", "on")[value] if key == "relay" else str(value).lower()
+    if isinstance(value, times.Moment):
+        return (
+            " ".join(str(part) for part in (value.day, value.clock) if part is not None) or f"+{value.delay}s"
+        )
+    if key == "mac" and isinstance(value, int):
+        return f"{value:016X}"
+    return repr(value) if key == "message" else str(value)
+
+
+def describe(action: steps.Expectation) -> str:
+    """What is expected, in a line."""
+    if isinstance(action, steps.Expect):
+        asked = ", ".join(f"{key} {_worded(key, getattr(action, key))}" for key in action.asked())
+        text = f"{action.home}'s {action.device} has {asked}"
+    elif isinstance(action, steps.ExpectLog):
+        detail = f" ({log.MEANINGS[action.sep_status][1]})" if action.sep_status else ""
+        amount = "at least 1" if action.count is None else f"{action.count:,}"
+        place = f" at {action.home}" if action.home else ""
+        text = (
+            f"the log has {amount} {action.status}{detail} for {action.category or 'id'} {action.id}{place}"
+        )
+    else:
+        assert isinstance(action, steps.ExpectShed)
+        bounds = [
+            f"{word} {kw:,g} kW"
+            for word, kw in (("at least", action.min), ("at most", action.max))
+            if kw is not None
+        ]
+        text = f"event {action.id} sheds {' and '.join(bounds)}"
+    return text + (f" within {action.within.total:,} s" if action.within else "")
+
+
+def _numbers(stage: Stage, id_: Id) -> set[int | None]:
+    """The ids that devices may know an event by."""
+    entry = stage.ledger.latest(Category.LCE, id_)
+    return {order.message_id for order in entry.orders} if entry else {id_} if isinstance(id_, int) else set()
+
+
+def _shows(clock: datetime, wanted: times.Moment, since: int) -> bool:
+    """Whether a device's clock reads as written. An offset, where one is written, must be the clock's too."""
+    if wanted.day is None and wanted.clock is None:
+        return abs(clock.timestamp() - since - wanted.delay) <= CLOCK_TOLERANCE.seconds
+    face = wanted.clock or time()
+    if face.tzinfo and face.utcoffset() != clock.utcoffset():
+        return False
+    return abs(clock - datetime.combine(wanted.day or clock.date(), face, clock.tzinfo)) <= CLOCK_TOLERANCE
+
+
+def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
+    if key == "scheduled":
+        wanted = wanted or []
+        return len(wanted) == len(seen) and all(_numbers(stage, one) & set(seen) for one in wanted)
+    if wanted is None or seen is None:
+        return wanted is seen
+    if key == "event":
+        return seen in _numbers(stage, wanted)
+    if key == "clock":
+        return _shows(datetime.fromisoformat(seen), wanted, since)
+    if key.endswith("_setpoint"):
+        return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
+    if key == "price":
+        return bool(abs(float(wanted) - seen) < 1e-10)
+    return bool(_worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
+
+
+def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
+    home = stage.world.home(stage.home_number(action.home))
+    state = views.device_state(home, views.installed(home, action.device), stage.now)
+    seen = {key: state.get(key, state.get(f"{key}_c")) for key in action.asked()}
+    passed = all(_holds(stage, key, getattr(action, key), value, since) for key, value in seen.items())
+    return Verdict(passed, ", ".join(f"{key} {_worded(key, value)}" for key, value in seen.items()))
+
+
+class Question(NamedTuple):
+    """An expectation about all homes, as it stood at its step. It is judged once all shards have been there."""
+
+    action: steps.ExpectLog | steps.ExpectShed
+    time: int
+    turn: int
+    entries: list[Entry]
+    homes: range | None
+
+    @classmethod
+    def asked(cls, stage: Stage, action: steps.ExpectLog | steps.ExpectShed) -> "Question":
+        categories, homes = [Category.LCE], None
+        if isinstance(action, steps.ExpectLog):
+            categories = [Category(action.category)] if action.category else list(Category)
+            homes = stage.plan.census.span(action.home) if action.home else None
+        entries = [entry for category in categories if (entry := stage.ledger.latest(category, action.id))]
+        return cls(action, stage.now, stage.turn, entries, homes)
+
+    def judge(self, record: Record, now: int) -> Verdict:
+        """`now` is how far the record reaches."""
+        deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
+        if isinstance(self.action, steps.ExpectLog):
+            return self._judge_log(self.action, record.log, deadline)
+        return self._judge_shed(self.action, record, deadline)
+
+    def _judge_log(self, action: steps.ExpectLog, rows: log.Rows, deadline: int) -> Verdict:
+        rows = rows[np.isin(rows["request"], [number for entry in self.entries for number in entry.numbers])]
+        if self.homes:
+            rows = rows[(rows["home"] >= self.homes.start) & (rows["home"] < self.homes.stop)]
+        early = (rows["logged"] < self.time) | ((rows["logged"] == self.time) & (rows["turn"] <= self.turn))
+        visible = early | (rows["logged"] <= deadline) if action.within else early
+        codes = [code for code in log.codes_of(action.status) if action.sep_status in (None, code)]
+        matching = np.isin(rows["code"], codes)
+        _, arrivals = np.unique(rows["logged"][matching & visible & ~early], return_counts=True)
+        counts = (np.count_nonzero(matching & early) + np.cumsum([0, *arrivals])).tolist()
+        passed = counts[-1] > 0 if action.count is None else action.count in counts
+        if not self.entries:
+            return Verdict(passed, f"no request with the id {action.id} has been accepted")
+        tally = (
+            Counter(log.MEANINGS[code][0] for code in rows["code"][visible].tolist()) if not passed else {}
+        )
+        others = "; it has " + ", ".join(f"{n:,} {status}" for status, n in tally.items()) if tally else ""
+        return Verdict(
+            passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"
+        )
+
+    def _judge_shed(self, action: steps.ExpectShed, record: Record, deadline: int) -> Verdict:
+        if not self.entries:
+            return Verdict(False, f"no event with the id {action.id} has been accepted")
+        event = measured(self.entries[0], record)
+        verdict = Verdict(False, "the event has not run yet")
+        for moment in (*range(self.time, min(deadline, event.end + 60), 60), deadline):
+            if (shed := event.mean_shed_kw(moment)) is not None:
+                passed = (action.min is None or shed >= action.min) and (
+                    action.max is None or shed <= action.max
+                )
+                verdict = Verdict(passed, f"{shed:,.2f} kW")
+                if passed:
+                    break
+        return verdict

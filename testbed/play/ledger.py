@@ -1,0 +1,47 @@
+"""The accepted requests by the ids that steps use for them."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from itertools import count
+
+from testbed.smt.codes import Category
+from testbed.smt.messaging import Order
+
+Id = int | str
+
+_FIRST_FREE_NUMBER = 1_000_001
+
+
+@dataclass
+class Entry:
+    """One request as the user meant it. A list of more than 10,000 homes makes it several orders."""
+
+    id: Id | None
+    line: int | None
+    orders: list[Order] = field(default_factory=list)
+
+    @property
+    def numbers(self) -> list[int]:
+        return [order.number for order in self.orders]
+
+
+class Ledger:
+    def __init__(self, reserved: set[int]) -> None:
+        """`reserved` are the ids that the scenario gives as numbers."""
+        self.events: list[Entry] = []
+        self._latest: dict[tuple[Category, Id | None], Entry] = {}
+        self._free = (number for number in count(_FIRST_FREE_NUMBER) if number not in reserved)
+
+    def free_number(self, in_use: Callable[[int], bool]) -> int:
+        return next(number for number in self._free if not in_use(number))
+
+    def enter(self, order: Order, entry: Entry) -> None:
+        if entry.id is None:
+            entry.id = order.message_id
+        if order.category is Category.LCE and not entry.orders:
+            self.events.append(entry)
+        entry.orders.append(order)
+        self._latest[order.category, entry.id] = self._latest[order.category, order.message_id] = entry
+
+    def latest(self, category: Category, id_: Id) -> Entry | None:
+        return self._latest.get((category, id_))

@@ -1,0 +1,184 @@
+"""The result of a run: its series, its events, its verdicts, and the summary that sums them up."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.units import celsius
+from devices.sep.price import PublishPrice
+from testbed.play.director import Check, Sent
+from testbed.play.events import MeasuredEvent, measured
+from testbed.play.shards import Played
+from testbed.scenario.loader import Plan
+from testbed.scenario.times import iso
+from testbed.smt.messaging import Order
+from testbed.world.clock import Clock
+from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
+from testbed.world.tariff import MICRO, Tariff
+
+SUMMARY_VERSION = 1
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value for every 5 minutes. A price is NaN where there is none."""
+
+    times: NDArray[np.int64]
+    load_kw: Floats
+    no_event_kw: Floats
+    hvac_kw: Floats
+    outdoor_c: Floats
+    indoor_c: Floats
+    no_event_indoor_c: Floats
+    price: Floats
+    market_price: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plan: Plan
+    series: Series
+    events: list[MeasuredEvent]
+    """In the order of `summary["events"]`."""
+    checks: list[Check]
+    sent: list[Sent]
+    summary: dict[str, Any]
+    """What `summary.json` holds."""
+
+
+def _sent_prices(orders: list[Order], times: list[int]) -> Floats:
+    """The price in force at each time, for an imagined home that was sent them all."""
+    clock = Clock(times[0])
+    tariff = Tariff(clock, 1)
+    for order in orders:
+        clock.at(order.time, tariff.add, order.command, np.array([0]))
+    found = []
+    for time in times:
+        clock.advance(time)
+        found.append(tariff.micro_usd[0] / MICRO if tariff.until[0] > time else np.nan)
+    return np.array(found)
+
+
+def _rounded(value: float | None, digits: int = 4) -> float | None:
+    return None if value is None else round(float(value), digits) + 0.0
+
+
+def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
+    counts = event.devices
+    if not counts["received"]:
+        reason = "no device matches its classes and group"
+        if counts["rejected"]:
+            reason = "the devices rejected it; see message-log.csv"
+        elif event.undelivered == event.homes:
+            reason = "no meter could be reached"
+        elif not event.delivered:
+            reason = "the run ended before it reached a meter"
+    elif not event.asked_something:
+        reason = "it asks nothing of those that got it. Thermostats follow offsets and set points, switches duty cycles"
+    elif counts["started"] or counts["cancelled"]:
+        return None
+    else:
+        reason = "all opted out" if counts["opted_out"] else "it never started"
+        reason = "it starts after the run ends" if event.start >= plan.end else reason
+    return f"Line {event.entry.line}: no device acted on event {event.entry.id}: {reason}"
+
+
+def conclude(plan: Plan, played: Played) -> Outcome:
+    stage, director, record = played
+    minutes = np.arange(plan.start, plan.end, 60)
+    firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
+    times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
+    net_w = np.array(record.totals.net_w)
+    load_kw, no_event_kw = np.add.reduceat(net_w, firsts).T / lengths / 1000
+    indoor_c, no_event_indoor_c = celsius(np.array(record.totals.indoor).T / INDOOR_SCALE / plan.census.size)
+    price_orders = [
+        order for order in stage.smt.messaging.orders.values() if isinstance(order.command, PublishPrice)
+    ]
+    market = None
+    if plan.prices:
+        market = (
+            plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
+        )
+    series = Series(
+        times,
+        load_kw,
+        no_event_kw,
+        np.add.reduceat(np.array(record.totals.hvac_w), firsts) / lengths / 1000,
+        plan.weather.at(times + lengths * 30).outdoor_c,
+        indoor_c,
+        no_event_indoor_c,
+        _sent_prices(price_orders, times.tolist()),
+        np.full(len(times), np.nan) if market is None else market[firsts],
+    )
+    events = [measured(entry, record) for entry in stage.ledger.events]
+    checks = director.checks(record)
+    energy = net_w.sum(axis=0) / WATT_MINUTES_PER_KWH
+    costs = [None, None] if market is None else (net_w.T * market).sum(axis=1) / WATT_MINUTES_PER_KWH
+    bills = [total / WATT_MINUTES_PER_KWH / MICRO if price_orders else None for total in record.totals.bill]
+    idle = dict.fromkeys(filter(None, (_idle_warning(event, plan) for event in events)))
+    summary = {
+        "version": SUMMARY_VERSION,
+        "name": plan.name,
+        "start": iso(plan.start, plan.zone),
+        "end": iso(plan.end, plan.zone),
+        "seed": plan.scenario.seed,
+        "homes": plan.census.size,
+        "energy_kwh": _rounded(energy[0], 6),
+        "no_event_energy_kwh": _rounded(energy[1], 6),
+        "peak_kw": _rounded(load_kw.max()),
+        "no_event_peak_kw": _rounded(no_event_kw.max()),
+        "cost_usd": _rounded(costs[0]),
+        "no_event_cost_usd": _rounded(costs[1]),
+        "bill_usd": _rounded(bills[0]),
+        "no_event_bill_usd": _rounded(bills[1]),
+        "requests": [
+            {
+                "at": iso(s.time, plan.zone),
+                "operation": s.operation,
+                "request_id": s.request_id,
+                "status": s.status,
+            }
+            for s in director.sent
+        ],
+        "events": [_event_summary(plan, event, market, billed=bool(price_orders)) for event in events],
+        "expectations": {
+            "passed": sum(c.passed for c in checks),
+            "failed": sum(not c.passed for c in checks),
+        },
+        "warnings": [*plan.weather.notes, *_price_warnings(plan), *director.warnings, *idle],
+    }
+    return Outcome(plan, series, events, checks, director.sent, summary)
+
+
+def _price_warnings(plan: Plan) -> list[str]:
+    sending = plan.scenario.prices and plan.scenario.prices.send
+    negative = int(np.count_nonzero(plan.prices.usd_per_mwh < 0)) if plan.prices and sending else 0
+    were = "price was" if negative == 1 else "prices were"
+    return (
+        [f"{negative:,} negative market {were} sent as 0, since Smart Energy prices have no sign"]
+        if negative
+        else []
+    )
+
+
+def _event_summary(
+    plan: Plan, event: MeasuredEvent, market: Floats | None, *, billed: bool
+) -> dict[str, Any]:
+    first = (event.impact.first_minute - plan.start) // 60
+    return {
+        "id": event.entry.id,
+        "event_id": event.entry.orders[0].message_id,
+        "start": iso(event.start, plan.zone),
+        "end": iso(event.end, plan.zone),
+        "homes": event.homes,
+        **event.devices,
+        **{name: _rounded(value) for name, value in event.figures(plan.end).items()},
+        "cost_saving_usd": None
+        if market is None
+        else _rounded(event.cost_saving_usd(plan.end, market[first:])),
+        "bill_saving_usd": _rounded(event.bill_saving_usd(plan.end)) if billed else None,
+    }

@@ -1,0 +1,20 @@
+"""`junit.xml`: a test case for each expectation."""
+
+from lxml import etree
+
+from testbed.play.outcome import Outcome
+from testbed.scenario.times import iso
+
+
+def junit_xml(outcome: Outcome) -> bytes:
+    plan = outcome.plan
+    counts = {"tests": str(len(outcome.checks)), "failures": str(outcome.summary["expectations"]["failed"])}
+    root = etree.Element("testsuites", counts)
+    suite = etree.SubElement(root, "testsuite", {"name": plan.name, **counts, "errors": "0", "skipped": "0"})
+    for check in outcome.checks:
+        name = f"line {check.line} at {iso(check.time, plan.zone)}: {check.expected}"
+        case = etree.SubElement(suite, "testcase", classname=plan.name, name=name, line=str(check.line))
+        if not check.passed:
+            failure = etree.SubElement(case, "failure", message=f"seen: {check.seen}", type=check.kind)
+            failure.text = f"{plan.path.name}:{check.line}\nexpected: {check.expected}\nseen: {check.seen}"
+    return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)

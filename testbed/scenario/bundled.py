@@ -1,0 +1,40 @@
+"""The scenarios that come with the product."""
+
+from pathlib import Path
+
+from testbed.errors import InputError, Mistake, suggestion
+
+FOLDER = Path(__file__).resolve().parents[2] / "scenarios"
+
+
+def names() -> list[str]:
+    return sorted(path.stem for path in FOLDER.glob("*.yaml"))
+
+
+def path_of(name: str) -> Path:
+    if name not in names():
+        raise InputError(Mistake(name, None, f"is not a bundled scenario; {suggestion(name, names())}"))
+    return FOLDER / f"{name}.yaml"
+
+
+def headline(name: str) -> str:
+    """The comment on its first line."""
+    return path_of(name).read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
+
+
+def locate(scenario: str | Path) -> Path:
+    """A file if there is one by that name, otherwise a bundled scenario."""
+    path = Path(scenario)
+    try:
+        if path.exists() and not (path.is_dir() and str(scenario) in names()):
+            return path
+    except OSError:
+        return path
+    if str(scenario) in names():
+        return path_of(str(scenario))
+    advice = (
+        ""
+        if path.suffix or len(path.parts) > 1
+        else f" or bundled scenario; {suggestion(path.name, names())}"
+    )
+    raise InputError(Mistake(str(scenario), None, f"no such file{advice}"))

@@ -1,0 +1,227 @@
+"""Every home of a scenario, numbered: its identifiers, its house and its devices.
+
+All of it follows from the home's own name, so that adding a home changes no other. Identifiers, and which
+homes of a fleet have which devices, do not depend on the seed.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator
+from functools import cached_property
+from hashlib import blake2b
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices import draws
+from devices.house import stock
+from devices.loads import Load
+from devices.sep import install_code
+from testbed.scenario.model import Device, Fleet, Home, House, Scenario, Shares, ThermostatKeys
+from testbed.smt.codes import TDSPS
+
+Indices = NDArray[np.intp]
+
+_LOCAL_MAC = 0x02 << 56
+"""IEEE addresses that start with 02 belong to no manufacturer."""
+
+_FLEET_DEVICES = (
+    ("thermostat", "thermostat", None, sqrt(2)),
+    ("display", "display", None, sqrt(3)),
+    ("water_heater", "switch", Load.WATER_HEATER, sqrt(7)),
+    ("pool_pump", "switch", Load.POOL_PUMP, sqrt(11)),
+    ("hvac", "switch", Load.HVAC, sqrt(13)),
+)
+"""The share's key, the type, the load, and a stride. Multiples of an irrational stride spread evenly over
+0 to 1, so even a small fleet gets close to its shares, and no device goes together with another."""
+
+
+class Installed(NamedTuple):
+    name: str
+    type: str
+    load: Load | None
+    mac: int
+    group: int
+    settings: ThermostatKeys
+    joined: bool = True
+    given_code: str | None = None
+
+    @property
+    def install_code(self) -> str:
+        return self.given_code or install_code.with_crc(
+            blake2b(self.mac.to_bytes(8), digest_size=16).digest()
+        )
+
+
+class Cohort(NamedTuple):
+    """A named home or a fleet, and the numbers of its homes."""
+
+    part: Home | Fleet
+    first: int
+    size: int
+
+    def name_of(self, index: int) -> str:
+        return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
+
+
+class Residents(NamedTuple):
+    """Some homes in full, a row each."""
+
+    indices: Indices
+    stock: stock.Stock
+    devices: list[list[Installed]]
+
+
+def _house_spec(part: Home | Fleet) -> stock.HouseSpec:
+    house = part.house or House()
+    devices = part.devices if isinstance(part, Home) else []
+    loads = {Load.HVAC if device.type == "thermostat" else device.load for device in devices}
+    thermostats: list[ThermostatKeys] = [device for device in devices if device.type == "thermostat"]
+    settings = part if isinstance(part, Fleet) else next(iter(thermostats), ThermostatKeys())
+    electric = house.water_heater == "electric" if house.water_heater else None
+    return stock.HouseSpec(
+        floor_area_ft2=house.floor_area,
+        storeys=house.storeys,
+        insulation=house.insulation,
+        cooling_btu_h=house.cooling,
+        has_cooling=Load.HVAC in loads or None,
+        cop=house.cop,
+        heating=house.heating,
+        electric_water_heater=Load.WATER_HEATER in loads or electric,
+        pool=Load.POOL_PUMP in loads or house.pool,
+        base_load_kw=house.base_load,
+        solar_kw=house.solar,
+        cooling_setpoint_c=settings.cooling_setpoint,
+        heating_setpoint_c=settings.heating_setpoint,
+    )
+
+
+def mac_of(home: Home, device: Device) -> int:
+    return (
+        device.mac if device.mac is not None else _LOCAL_MAC | draws.key("mac", home.name, device.called) >> 8
+    )
+
+
+def _named_devices(home: Home) -> list[Installed]:
+    return [
+        Installed(d.called, d.type, d.load, mac_of(home, d), d.group, d, d.joined, d.install_code)
+        for d in home.devices
+    ]
+
+
+def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[list[Installed]]:
+    found: list[list[Installed]] = [[] for _ in numbers]
+    groups, counted = fleet.group or [0], numbers.tolist()
+    base = draws.key("mac", fleet.name)
+    for slot, (key, kind, load, stride) in enumerate(_FLEET_DEVICES, start=1):
+        owners = (numbers * stride) % 1 < getattr(fleet.devices or Shares(), key)
+        name = str(load or kind)
+        for row in np.flatnonzero(owners & houses.has(load) if load else owners).tolist():
+            mac = _LOCAL_MAC | (base + counted[row]) % 2**52 << 4 | slot
+            found[row].append(Installed(name, kind, load, mac, groups[counted[row] % len(groups)], fleet))
+    return found
+
+
+def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str]:
+    base, size = draws.key(purpose, cohort.part.name), 10**digits
+    return [f"{prefix}{(base + number) % size:0{digits}}" for number in range(cohort.size)]
+
+
+class Census:
+    def __init__(self, scenario: Scenario) -> None:
+        self._seed = scenario.seed
+        self.cohorts: list[Cohort] = []
+        self.size = 0
+        for part in (*scenario.homes, *scenario.fleets):
+            assert isinstance(part, Home | Fleet)
+            self.cohorts.append(Cohort(part, self.size, part.homes if isinstance(part, Fleet) else 1))
+            self.size += self.cohorts[-1].size
+        self.named = len(scenario.homes)
+        """Named homes come first."""
+        self._by_name = {cohort.part.name: cohort for cohort in reversed(self.cohorts)}
+        self._firsts = [cohort.first for cohort in self.cohorts]
+
+    @cached_property
+    def esiids(self) -> list[str]:
+        found: list[str] = []
+        for cohort in self.cohorts:
+            tdsp = TDSPS[cohort.part.tdsp]
+            digits = tdsp.esiid_length - len(tdsp.esiid_prefix)
+            given = getattr(cohort.part, "esiid", None)
+            found += [given] if given else _serials(cohort, "esiid", tdsp.esiid_prefix, digits)
+        return found
+
+    @cached_property
+    def meters(self) -> list[str]:
+        found: list[str] = []
+        for cohort in self.cohorts:
+            given = getattr(cohort.part, "meter", None)
+            found += [given] if given else _serials(cohort, "meter", "6", 9)
+        return found
+
+    def cohort_of(self, index: int) -> Cohort:
+        return self.cohorts[bisect_right(self._firsts, index) - 1]
+
+    def name_of(self, index: int) -> str:
+        return self.cohort_of(index).name_of(index)
+
+    def in_fleet(self, name: str) -> int | None:
+        """The number of the home with a name such as `houston-7`."""
+        fleet, _, number = name.rpartition("-")
+        cohort = self._by_name.get(fleet)
+        if (
+            cohort
+            and isinstance(cohort.part, Fleet)
+            and number.isascii()
+            and number.isdigit()
+            and number[0] != "0"
+        ):
+            return cohort.first + int(number) - 1 if len(number) < 10 and int(number) <= cohort.size else None
+        return None
+
+    def home(self, name: str) -> int | None:
+        cohort = self._by_name.get(name)
+        return cohort.first if cohort and isinstance(cohort.part, Home) else self.in_fleet(name)
+
+    def span(self, name: str) -> range | None:
+        """The numbers of a fleet's homes, or of one home."""
+        if cohort := self._by_name.get(name):
+            return range(cohort.first, cohort.first + cohort.size)
+        index = self.in_fleet(name)
+        return None if index is None else range(index, index + 1)
+
+    def members(self, names: Iterable[str] | None) -> Indices:
+        """The homes of these fleets and names, in order and each once. None means all."""
+        chosen = np.full(self.size, names is None)
+        for span in filter(None, map(self.span, names or ())):
+            chosen[span.start : span.stop] = True
+        return np.flatnonzero(chosen)
+
+    def by_cohort(self, indices: Indices) -> Iterator[tuple[Cohort, Indices]]:
+        """Splits ascending home numbers by the cohort that they are in."""
+        which = np.searchsorted(self._firsts, indices, side="right") - 1
+        for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1):
+            yield self.cohort_of(int(part[0])), part
+
+    def residents(self, indices: Indices) -> Residents:
+        """Draws the houses and lists the devices of these homes, whose numbers ascend."""
+        houses, devices = [], []
+        for cohort, members in self.by_cohort(indices):
+            part, numbers = cohort.part, members - cohort.first
+            keys = draws.derive_all(
+                numbers.astype(np.uint64) + np.uint64(draws.key(self._seed, part.name)), "home"
+            )
+            houses.append(stock.draw(keys, _house_spec(part)))
+            devices += (
+                _fleet_devices(part, numbers, houses[-1])
+                if isinstance(part, Fleet)
+                else [_named_devices(part)]
+            )
+        return Residents(indices, stock.concatenate(houses), devices)
+
+    def devices_of(self, index: int) -> list[Installed]:
+        part = self.cohort_of(index).part
+        return (
+            _named_devices(part) if isinstance(part, Home) else self.residents(np.array([index])).devices[0]
+        )

@@ -1,0 +1,172 @@
+"""YAML as it was typed: every scalar stays text, and every key remembers its line."""
+
+import codecs
+from pathlib import Path
+from typing import Any
+
+import yaml
+
+from testbed.errors import InputError, Mistake
+
+MAX_BYTES = 64 * 2**20
+MAX_DEPTH = 20
+MAX_ALIASED_VALUES = 500_000
+
+_Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_NULLS = {"", "~", "null", "Null", "NULL"}
+
+
+class Mapping(dict[str, Any]):
+    def __init__(self, line: int) -> None:
+        self.line = line
+        self.lines: dict[str | int, int] = {}
+
+
+class Sequence(list[Any]):
+    def __init__(self, line: int) -> None:
+        self.line = line
+        self.lines: dict[str | int, int] = {}
+
+
+def read_bytes(path: Path, most: int) -> bytes:
+    """Raises ValueError with the reason."""
+    try:
+        with path.open("rb") as file:
+            data = file.read(most + 1)
+    except OSError as error:
+        raise ValueError(f"cannot be read: {error.strerror}") from None
+    if len(data) > most:
+        raise ValueError(f"is larger than the limit of {most // 2**20} MiB")
+    return data
+
+
+def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        return data.decode("utf-16", errors="replace")
+    try:
+        return data.decode("utf-8-sig")
+    except UnicodeDecodeError:
+        return data.decode("cp1252", errors="replace")
+
+
+class _Builder:
+    def __init__(self, text: str, source: str) -> None:
+        self.mistakes: list[Mistake] = []
+        self._events = yaml.parse(text, Loader=_Loader)
+        self._source = source
+        self._anchors: dict[str, Any] = {}
+        self._aliased = 0
+
+    def documents(self) -> list[tuple[int, Any]]:
+        starts = (event for event in self._events if isinstance(event, yaml.DocumentStartEvent))
+        found = [(_line(start), self._value(next(self._events), 0)) for start in starts]
+        return [(line, value) for line, value in found if value is not None]
+
+    def _fatal(self, line: int, message: str) -> InputError:
+        return InputError(Mistake(self._source, line, message))
+
+    def _value(self, event: Any, depth: int) -> Any:
+        line = _line(event)
+        if isinstance(event, yaml.AliasEvent):
+            if event.anchor not in self._anchors:
+                raise self._fatal(
+                    line, f"*{event.anchor} has no &{event.anchor} before it; quote text that starts with *"
+                )
+            return self._copy(self._anchors[event.anchor], line, depth)
+        if depth > MAX_DEPTH:
+            raise self._fatal(line, f"is nested deeper than the limit of {MAX_DEPTH} levels")
+        if event.tag not in (None, "tag:yaml.org,2002:str"):
+            raise self._fatal(
+                line, f"the YAML tag {event.tag} has no meaning here; quote text that starts with !"
+            )
+        value: Any
+        if isinstance(event, yaml.ScalarEvent):
+            value = None if not event.style and not event.tag and event.value in _NULLS else event.value
+        elif isinstance(event, yaml.SequenceStartEvent):
+            value = Sequence(line)
+            while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
+                value.lines[len(value)] = _line(item)
+                value.append(self._value(item, depth + 1))
+        else:
+            value = self._mapping(line, depth)
+        if event.anchor:
+            self._anchors[event.anchor] = value
+        return value
+
+    def _mapping(self, line: int, depth: int) -> Mapping:
+        mapping = Mapping(line)
+        merged: list[Any] = []
+        while not isinstance(event := next(self._events), yaml.MappingEndEvent):
+            if not isinstance(event, yaml.ScalarEvent):
+                raise self._fatal(_line(event), "a key must be a word; quote text that holds { or [")
+            key, value = event.value, self._value(next(self._events), depth + 1)
+            if key == "<<":
+                merged += value if isinstance(value, list) else [value]
+            elif key in mapping:
+                message = f"'{key}' is given twice; the first is on line {mapping.lines[key]}"
+                self.mistakes.append(Mistake(self._source, _line(event), message))
+            else:
+                mapping[key], mapping.lines[key] = value, _line(event)
+        for other in merged:
+            if not isinstance(other, Mapping):
+                raise self._fatal(line, "<< merges the keys of a mapping, such as *defaults")
+            for key in [key for key in other if key not in mapping]:
+                mapping[key], mapping.lines[key] = other[key], other.lines[key]
+        return mapping
+
+    def _copy(self, value: Any, line: int, depth: int) -> Any:
+        self._aliased += 1
+        if self._aliased > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
+            raise self._fatal(
+                line, f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels"
+            )
+        copy: Mapping | Sequence
+        if isinstance(value, Mapping):
+            copy = Mapping(value.line)
+            copy.update({key: self._copy(item, line, depth + 1) for key, item in value.items()})
+        elif isinstance(value, Sequence):
+            copy = Sequence(value.line)
+            copy.extend(self._copy(item, line, depth + 1) for item in value)
+        else:
+            return value
+        copy.lines = dict(value.lines)
+        return copy
+
+
+def _line(event: Any) -> int:
+    return int(event.start_mark.line) + 1
+
+
+def _syntax_mistake(error: yaml.YAMLError, text: str, source: str) -> Mistake:
+    if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
+        return Mistake(source, None, "holds control characters, so it is not a scenario in YAML")
+    lines = text.splitlines() or [""]
+    line = min(error.problem_mark.line + 1, len(lines))
+    message = f"not valid YAML: {error.problem}"
+    if error.context and error.context_mark and error.context_mark.line + 1 < line:
+        message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
+    if "\t" in lines[line - 1]:
+        return Mistake(source, line, f"{message}; indent with spaces, not tabs")
+    return Mistake(source, line, f"{message}; check indents and brackets, and quote text that holds : , or #")
+
+
+def read_document(path: Path) -> tuple[Mapping, list[Mistake]]:
+    """The file's one mapping, and mistakes that did not stop the reading. Raises InputError for those that did."""
+    source = str(path)
+    try:
+        text = _decode(read_bytes(path, MAX_BYTES))
+    except ValueError as error:
+        raise InputError(Mistake(source, None, str(error))) from None
+    try:
+        builder = _Builder(text, source)
+        documents = builder.documents()
+    except yaml.YAMLError as error:
+        raise InputError(_syntax_mistake(error, text, source)) from None
+    if len(documents) > 1:
+        raise InputError(
+            Mistake(source, documents[1][0], "a second YAML document starts here; a file holds one scenario")
+        )
+    if not documents or not isinstance(documents[0][1], Mapping):
+        message = "is not a scenario, which has keys such as start, duration and homes; `testbed new FILE` makes one"
+        raise InputError(Mistake(source, 1, message))
+    return documents[0][1], builder.mistakes

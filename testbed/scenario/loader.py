@@ -1,0 +1,239 @@
+"""From a file to a plan that can be played. Every mistake is listed at once, before time starts."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import NamedTuple, TypeVar
+from zoneinfo import ZoneInfo
+
+from testbed.errors import InputError, Mistake
+from testbed.inputs.prices import MarketPrices, read_prices
+from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
+from testbed.scenario import bundled, steps, timeline, times
+from testbed.scenario.census import Census
+from testbed.scenario.document import read_bytes, read_document
+from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
+from testbed.scenario.references import References
+from testbed.scenario.salvage import salvage
+from testbed.soap.envelope import MAX_BODY_BYTES
+
+T = TypeVar("T")
+
+
+class Overrides(NamedTuple):
+    """The command line's flags. Their paths are relative to the working folder."""
+
+    weather: Path | None = None
+    prices: Path | None = None
+    homes: int | None = None
+    seed: int | None = None
+
+
+@dataclass(frozen=True)
+class Plan:
+    path: Path
+    scenario: Scenario
+    census: Census
+    start: int
+    end: int
+    weather: Weather
+    prices: MarketPrices | None
+    cues: list[timeline.Cue]
+    """In the order in which they are played."""
+    envelopes: dict[str, bytes]
+    """The files of `soap` steps, by the path that was written."""
+
+    @property
+    def name(self) -> str:
+        return self.scenario.name or self.path.stem
+
+    @property
+    def zone(self) -> ZoneInfo:
+        return self.scenario.timezone
+
+
+def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
+    """Raises InputError."""
+    return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
+
+
+def _rescaled(sizes: list[int], total: int) -> list[int]:
+    """Keeps the proportions as nearly as it can, with at least one home in each fleet."""
+    exact = [size * total / sum(sizes) for size in sizes]
+    scaled = [max(1, int(share)) for share in exact]
+    while (surplus := sum(scaled) - total) != 0:
+        candidates = [i for i, size in enumerate(scaled) if surplus < 0 or size > 1]
+        furthest = max(candidates, key=lambda i: (scaled[i] - exact[i]) * surplus)
+        scaled[furthest] -= 1 if surplus > 0 else -1
+    return scaled
+
+
+class _Loader:
+    def __init__(self, path: Path, overrides: Overrides) -> None:
+        self._path = path
+        self._overrides = overrides
+        document, self._mistakes = read_document(path)
+        stand_ins = {"start": "2023-01-01", "duration": "1d"}
+        self._scenario, self._excused = salvage(Scenario, document, stand_ins, self._complain)
+        self._zone = self._scenario.timezone
+
+    def plan(self) -> Plan:
+        scenario = self._scenario
+        self._apply_overrides()
+        period = self._period()
+        census = Census(scenario)
+        references = References(scenario, census, self._complain, self._excused)
+        if census.size > MAX_HOMES:
+            self._complain(
+                scenario.line("fleets"), f"{census.size:,} homes are past the limit of {MAX_HOMES:,}"
+            )
+        elif census.size:
+            references.check_homes()
+        elif not {"homes", "fleets"} & self._excused:
+            self._complain(scenario.line(), "there are no homes; add `homes` or `fleets`")
+        if scenario.prices:
+            references.check_prices(scenario.prices)
+        cues = self._cues(references, period)
+        envelopes = self._envelopes()
+        weather = self._weather(period)
+        prices = self._prices(period)
+        if self._mistakes or period is None or weather is None:
+            own = str(self._path)
+            raise InputError(
+                *sorted(dict.fromkeys(self._mistakes), key=lambda m: (m.source != own, m.line or 0))
+            )
+        if prices and scenario.prices and scenario.prices.send:
+            cues = timeline.price_cues(scenario, prices, period[0]) + cues
+        cues.sort(key=lambda cue: cue.time)
+        return Plan(self._path, scenario, census, *period, weather, prices, cues, envelopes)
+
+    def _complain(self, line: int | None, message: str) -> None:
+        self._mistakes.append(Mistake(str(self._path), line, message))
+
+    def _apply_overrides(self) -> None:
+        scenario, (weather, prices, homes, seed) = self._scenario, self._overrides
+        if weather:
+            settings = (
+                scenario.weather
+                if scenario.weather and scenario.weather.file
+                else WeatherSource.model_construct()
+            )
+            scenario.weather = settings.model_copy(update={"file": str(weather)})
+        if prices:
+            source = scenario.prices or PriceSource.model_construct(file="", send=bool(scenario.requesters))
+            scenario.prices = source.model_copy(update={"file": str(prices)})
+        if seed is not None:
+            scenario.seed = seed
+            if not 0 <= seed <= MAX_SEED:
+                self._mistakes.append(Mistake("--seed", None, f"may be 0 to {MAX_SEED:,}"))
+        if homes is None or "fleets" in self._excused:
+            return
+        if not scenario.fleets:
+            self._mistakes.append(Mistake("--homes", None, "rescales fleets, and this scenario has none"))
+        elif not len(scenario.fleets) <= homes <= MAX_HOMES:
+            self._mistakes.append(Mistake("--homes", None, f"may be {len(scenario.fleets)} to {MAX_HOMES:,}"))
+        else:
+            sizes = _rescaled([fleet.homes for fleet in scenario.fleets], homes)
+            for fleet, size in zip(scenario.fleets, sizes, strict=True):
+                fleet.homes = size
+
+    def _period(self) -> tuple[int, int] | None:
+        scenario, key = self._scenario, "start"
+        if {"start", "duration", "timezone"} & self._excused:
+            return None
+        try:
+            start = scenario.start.resolve(0, self._zone)
+            if start % 60:
+                raise ValueError("must be on a whole minute, as the houses are stepped by minutes")
+            key = "duration"
+            if scenario.duration.total % 60:
+                raise ValueError("must be a whole number of minutes, as the houses are stepped by minutes")
+            if scenario.duration.total > MAX_DAYS * 86_400:
+                raise ValueError(f"is past the limit of {MAX_DAYS} days")
+        except ValueError as error:
+            self._complain(scenario.line(key), f"{key}: {error}")
+            return None
+        return start, times.after(start, scenario.duration, self._zone)
+
+    def _cues(self, references: References, period: tuple[int, int] | None) -> list[timeline.Cue]:
+        requests = [step.action for step in self._scenario.timeline if isinstance(step.action, steps.Timed)]
+        words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
+        cues: list[timeline.Cue] = []
+        for step in self._scenario.timeline:
+            first, key = None, "at"
+            try:
+                if period and len(cues) <= timeline.MAX_STEPS:
+                    first, key = timeline.first_time(step, *period, self._zone), "repeat"
+                    cues += timeline.cues(step, first, period[1], self._zone)
+                    if len(cues) > timeline.MAX_STEPS:
+                        raise ValueError(f"takes the timeline past the limit of {timeline.MAX_STEPS:,} steps")
+            except ValueError as error:
+                self._complain(step.line(key), f"{key}: {error}")
+            references.check_step(step, first, self._zone, words)
+        return cues
+
+    def _beside(self, file: str) -> Path:
+        """A path in the scenario. One written on Windows works elsewhere too."""
+        return self._path.parent / file.replace("\\", "/")
+
+    def _envelopes(self) -> dict[str, bytes]:
+        found = {}
+        for soap in [step.soap for step in self._scenario.timeline if step.soap]:
+            try:
+                if soap.file is not None and soap.file not in found:
+                    found[soap.file] = read_bytes(self._beside(soap.file), MAX_BODY_BYTES)
+            except ValueError as error:
+                self._complain(soap.line("file"), f"file: {self._beside(soap.file or '')} {error}")
+        return found
+
+    def _read(
+        self, source: WeatherSource | PriceSource, flag: Path | None, read: Callable[[Path], T]
+    ) -> T | None:
+        try:
+            return read(flag or self._beside(source.file or ""))
+        except InputError as error:
+            for mistake in error.mistakes:
+                if flag:
+                    self._mistakes.append(mistake)
+                else:
+                    self._complain(source.line("file"), str(mistake))
+        return None
+
+    def _weather(self, period: tuple[int, int] | None) -> Weather | None:
+        source = self._scenario.weather
+        if source is None:
+            if "weather" not in self._excused and not self._mentioned("weather"):
+                self._complain(
+                    self._scenario.line(), "'weather' is missing; write `weather: {high: 95F, low: 75F}`"
+                )
+        elif source.constant is not None:
+            return constant_weather(source.constant, self._zone)
+        elif source.high is not None and source.low is not None:
+            return daily_weather(source.high, source.low, self._zone)
+        elif period:
+            return self._read(
+                source,
+                self._overrides.weather,
+                lambda path: read_weather(
+                    path,
+                    *period,
+                    self._zone,
+                    unit=source.unit,
+                    date_order=source.date_order,
+                    clock=source.clock,
+                ),
+            )
+        return None
+
+    def _mentioned(self, key: str) -> bool:
+        return any(f"did you mean '{key}'?" in mistake.message for mistake in self._mistakes)
+
+    def _prices(self, period: tuple[int, int] | None) -> MarketPrices | None:
+        source = self._scenario.prices
+        if source is None or period is None:
+            return None
+        return self._read(
+            source,
+            self._overrides.prices,
+            lambda path: read_prices(path, source.point, *period, self._zone, date_order=source.date_order),
+        )

@@ -1,0 +1,107 @@
+"""The base of the format's models: each part knows its lines, and says which key was meant."""
+
+from typing import Annotated, Any, Self, TypeVar
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+
+from testbed.errors import suggestion
+
+T = TypeVar("T")
+
+Problem = tuple[str | None, str]
+"""A key (or None for the whole part) and what is wrong with it."""
+
+
+class _OneOrMore:
+    def __get_pydantic_json_schema__(self, schema: Any, handler: Any) -> Any:
+        many = handler(schema)
+        return {"anyOf": [many["items"], many]}
+
+
+OneOrMore = Annotated[
+    list[T], BeforeValidator(lambda value: value if isinstance(value, list) else [value]), _OneOrMore()
+]
+
+
+def _error(kind: str, loc: tuple[int | str, ...], message: str) -> InitErrorDetails:
+    return {"type": PydanticCustomError(kind, "{text}", {"text": message}), "loc": loc, "input": None}
+
+
+def _reworded(error: ErrorDetails) -> InitErrorDetails:
+    kind, loc = error["type"], error["loc"]
+    key = next((part for part in reversed(loc) if isinstance(part, str)), None)
+    if kind in ("worded", "absent"):
+        return _error(kind, loc, error["msg"])
+    if kind == "missing":
+        return _error("absent", loc[:-1], f"'{key}' is missing")
+    said = {
+        "model_type": "takes keys and values, as in {key: value}",
+        "list_type": "takes a list, as in [a, b]",
+    }
+    message = said.get(kind) or error["msg"].removeprefix("Value error, ")
+    return _error("worded", loc, f"{key}: {message}" if key else message)
+
+
+class Part(BaseModel):
+    model_config = ConfigDict(
+        extra="ignore", defer_build=True, json_schema_extra={"additionalProperties": False}
+    )
+
+    _line: int | None = None
+    _lines: dict[str | int, int] | None = None
+
+    def line(self, key: str | None = None) -> int | None:
+        """Where the part, or one of its keys, was written."""
+        return (self._lines or {}).get(key or "", self._line)
+
+    def problems(self) -> list[Problem]:
+        """What is wrong between the keys of this part, each being good by itself."""
+        return []
+
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        """A key with nothing under it, as when a list's items are commented out, counts as left out."""
+        if not isinstance(data, dict):
+            return data
+        blank = {
+            key for key, field in cls.model_fields.items() if field.default == [] and data.get(key) is None
+        }
+        return {key: value for key, value in data.items() if key not in blank}
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _check(cls, data: Any, handler: Any) -> Self:
+        known = [field.alias or name for name, field in cls.model_fields.items()]
+        errors: list[InitErrorDetails] = []
+        hints: list[str] = []
+        for key in [key for key in data if key not in known] if isinstance(data, dict) else []:
+            hints.append(hint := suggestion(key, known))
+            if data[key] is None and not hint.startswith("did"):
+                hint = "if it is part of a text with a comma, put that text in quotes"
+            errors.append(_error("worded", (key,), f"unknown key '{key}'; {hint}"))
+        try:
+            part: Self = handler(cls._without_blanks(data))
+        except ValidationError as failure:
+            for error in failure.errors():
+                # A misspelt key is one mistake, not also a missing key.
+                if error["type"] != "missing" or f"did you mean '{error['loc'][-1]}'?" not in hints:
+                    errors.append(_reworded(error))
+        else:
+            part._line, part._lines = getattr(data, "line", None), getattr(data, "lines", None)
+            errors = errors or [
+                _error("worded", (key,), f"{key}: {message}") if key else _error("absent", (), message)
+                for key, message in part.problems()
+            ]
+        if errors:
+            raise ValidationError.from_exception_data(cls.__name__, errors)
+        return part
+
+
+def exactly_one(part: Part, keys: list[str], what: str) -> list[Problem]:
+    given = [key for key in keys if getattr(part, key) is not None]
+    if len(given) == 1:
+        return []
+    if given:
+        return [(None, f"{what} takes only one of {' and '.join(given)}")]
+    return [(None, f"{what} needs one of {', '.join(keys)}")]

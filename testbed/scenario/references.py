@@ -1,0 +1,174 @@
+"""Checks that reach across a scenario: names are unique, and what a step names exists and can do what is asked."""
+
+from collections.abc import Callable, Iterable
+from datetime import tzinfo
+
+from testbed.errors import listing, suggestion
+from testbed.scenario import steps
+from testbed.scenario.census import Census, mac_of
+from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
+from testbed.scenario.part import Part
+from testbed.smt.codes import SLOTS, RequesterKind
+
+Complain = Callable[[int | None, str], None]
+
+_SCREENS = ("thermostat", "display")
+_CONTROLLERS = ("thermostat", "switch")
+HELD_BY = {
+    "message": _SCREENS,
+    "price": _SCREENS,
+    "cooling_setpoint": ("thermostat",),
+    "heating_setpoint": ("thermostat",),
+    "relay": ("switch",),
+}
+_BUTTONS = {"opt_out": _CONTROLLERS, "opt_in": _CONTROLLERS, "confirm": _SCREENS}
+
+
+class References:
+    """`excused` holds the names of parts that had mistakes of their own, so that one mistake is told once."""
+
+    def __init__(
+        self, scenario: Scenario, census: Census, complain: Complain, excused: Iterable[str] = ()
+    ) -> None:
+        self._scenario = scenario
+        self._census = census
+        self._complain = complain
+        self._excused = set(excused)
+        self._accounts = [requester.account for requester in scenario.requesters]
+
+    def check_homes(self) -> None:
+        scenario, census = self._scenario, self._census
+        parts: list[Premises] = [*scenario.homes, *scenario.fleets]
+        self._unique("account", [(requester, requester.account) for requester in scenario.requesters])
+        self._unique("duns", [(requester, requester.duns) for requester in scenario.requesters])
+        self._unique("name", [(part, part.name) for part in parts])
+        self._unique(
+            "mac", [(d, f"{mac_of(home, d):016X}") for home in scenario.homes for d in home.devices if d.mac]
+        )
+        for part in parts:
+            if census.in_fleet(part.name) is not None:
+                self._complain(
+                    part.line("name"), f"name: '{part.name}' is already the name of a home in a fleet"
+                )
+            for account in part.agreements:
+                self._account(part, "agreements", account)
+        for home in scenario.homes:
+            self._unique("name", [(device, device.called) for device in home.devices])
+            if sum(device.joined for device in home.devices) > SLOTS:
+                message = f"devices: a meter takes {SLOTS} joined devices; give the others `joined: false`"
+                self._complain(home.line("devices"), message)
+        if len({part.name for part in parts}) == len(parts) and len(set(census.esiids)) < census.size:
+            self._unique(
+                "esiid", [(census.cohort_of(i).part, esiid) for i, esiid in enumerate(census.esiids)], most=20
+            )
+
+    def check_prices(self, source: PriceSource) -> None:
+        if source.send:
+            self._sender(source, source.by)
+        self._places(source, source.to)
+
+    def check_step(
+        self, step: steps.Step, time: int | None, zone: tzinfo, words: set[tuple[str, str]]
+    ) -> None:
+        """`words` holds the category and word id of each request so far. Without `time`, times go unchecked."""
+        action = step.action
+        if isinstance(action, steps.Messaging):
+            self._sender(action, action.by)
+        if isinstance(action, steps.Messaging | steps.Fault):
+            self._places(action, action.to)
+        if isinstance(action, steps.AtDevice):
+            self._device(action)
+        if isinstance(action, steps.ExpectLog) and action.home:
+            self._places(action, [action.home], "home")
+        for key in ("start", "clock"):
+            if time is not None and (moment := getattr(action, key, None)):
+                try:
+                    moment.resolve(time, zone, strict=key == "start")
+                except ValueError as error:
+                    self._complain(action.line(key), f"{key}: {error}")
+        self._words(action, words)
+
+    def _words(self, action: Part, words: set[tuple[str, str]]) -> None:
+        wanted: list[tuple[str, object, str | None]] = []
+        if isinstance(action, steps.Cancel):
+            wanted = [("id", action.id, action.cancels)]
+        elif isinstance(action, steps.ExpectShed):
+            wanted = [("id", action.id, "LCE")]
+        elif isinstance(action, steps.ExpectLog):
+            wanted = [("id", action.id, None)]
+        elif isinstance(action, steps.Expect):
+            wanted = [
+                ("event", action.event, "LCE"),
+                *(("scheduled", one, "LCE") for one in action.scheduled or ()),
+            ]
+        for key, word, category in wanted:
+            known = sorted({other for kind, other in words if category in (None, kind)})
+            if isinstance(word, str) and word not in known and word not in self._excused:
+                message = f"{key}: no request of that kind has the id '{word}'; {suggestion(word, known)}"
+                self._complain(action.line(key), message)
+
+    def _unique(self, key: str, items: list[tuple[Part, str | None]], most: int = 1000) -> None:
+        first: dict[str, Part] = {}
+        for part, value in items:
+            if value is not None and value in first and (most := most - 1) >= 0:
+                self._complain(
+                    part.line(key), f"{key}: '{value}' is already used on line {first[value].line(key)}"
+                )
+            first.setdefault(value or "", part)
+
+    def _account(self, part: Part, key: str, account: str) -> None:
+        if account not in self._accounts and account not in self._excused:
+            self._complain(
+                part.line(key),
+                f"{key}: '{account}' is not a requester; {suggestion(account, self._accounts)}",
+            )
+
+    def _sender(self, part: Part, account: str | None) -> None:
+        if account is not None:
+            self._account(part, "by", account)
+        elif not self._accounts and not self._excused:
+            example = f'[{{account: acme, duns: "123456789", type: {RequesterKind.THIRD_PARTY}}}]'
+            self._complain(part.line(), f"there is nobody to send this; add `requesters: {example}`")
+
+    def _places(self, part: Part, names: list[str] | None, key: str = "to") -> None:
+        if names == []:
+            self._complain(part.line(key), f"{key}: is empty; leave it out to mean all homes")
+        for name in names or ():
+            if self._census.span(name) is None:
+                self._no_such_home(part, key, name, "a home or a fleet")
+
+    def _no_such_home(self, part: Part, key: str, name: str, what: str) -> None:
+        stem = name.rpartition("-")[0]
+        if name in self._excused or stem in self._excused:
+            return
+        parts = {cohort.part.name: cohort.part for cohort in self._census.cohorts}
+        fleet = parts.get(name) or parts.get(stem)
+        if isinstance(fleet, Fleet):
+            advice = f"the homes of that fleet are {fleet.name}-1 to {fleet.name}-{fleet.homes}"
+        else:
+            advice = suggestion(name, parts)
+        self._complain(part.line(key), f"{key}: '{name}' is not {what}; {advice}")
+
+    def _device(self, action: steps.AtDevice) -> None:
+        index = self._census.home(action.home)
+        if index is None:
+            self._no_such_home(action, "home", action.home, "a home")
+            return
+        types = {device.name: device.type for device in self._census.devices_of(index)}
+        kind = types.get(action.device)
+        if kind is None:
+            if not {action.device, action.home} & self._excused:
+                named = isinstance(self._census.cohort_of(index).part, Home)
+                advice = (
+                    suggestion(action.device, types) if named else f"it has {listing(types) or 'no devices'}"
+                )
+                self._complain(
+                    action.line("device"), f"device: {action.home} has no '{action.device}'; {advice}"
+                )
+        elif isinstance(action, steps.Press) and kind not in _BUTTONS[action.button]:
+            self._complain(action.line("button"), f"button: a {kind} has no {action.button} button")
+        elif isinstance(action, steps.Expect):
+            for key in [key for key in action.asked() if kind not in HELD_BY.get(key, (kind,))]:
+                self._complain(
+                    action.line(key), f"{key}: applies to a {' or a '.join(HELD_BY[key])}, not to a {kind}"
+                )

@@ -1,0 +1,313 @@
+"""The steps: the one vocabulary for everything that can be done to the testbed or asked of it."""
+
+import re
+from typing import Annotated, ClassVar
+
+from pydantic import Field
+
+from devices.sep import drlc, price
+from devices.sep.command import UNTIL_CHANGED
+from testbed.scenario import units
+from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
+from testbed.scenario.times import Date, When
+from testbed.scenario.units import (
+    Duration,
+    Flag,
+    Group,
+    Id,
+    Minutes,
+    Name,
+    Offset,
+    Price,
+    Scalar,
+    SetPoint,
+    Text,
+    choice,
+    integer,
+    percent,
+    pick,
+)
+from testbed.smt.codes import MAX_MESSAGE_CHARACTERS, Category, LogStatus
+
+_CLASSES = {"all": drlc.ALL_CLASSES, **drlc.CLASS_NAMES}
+_RANDOMIZE = {"none": 0, "start": 1, "end": 2, "both": 3}
+_PRIORITIES = {"low": 0, "medium": 1, "high": 2, "critical": 3} | {str(n): n for n in range(4)}
+_WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
+_DAYS = {"weekdays": range(5), "weekends": range(5, 7), "all": range(7)} | {
+    word: range(n, n + 1) for n, day in enumerate(_WEEK) for word in (day, day[:3])
+}
+SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}
+
+
+def _meanings(table: dict[str, int] | dict[str, range]) -> Scalar:
+    return Scalar(
+        lambda text: pick(text, table), "string", "integer", description=f"One of {', '.join(table)}"
+    )
+
+
+def _sep_status(text: str) -> int:
+    numbers = {form: code for code in SEP_STATUSES.values() for form in (str(code), f"0x{code:02x}")}
+    return numbers.get(text.strip().lower()) or int(pick(text, SEP_STATUSES))
+
+
+def _lasting(text: str) -> int:
+    return UNTIL_CHANGED if text.strip().lower() == "until-changed" else units.whole_minutes(text)
+
+
+def _mac(text: str) -> int:
+    digits = re.sub("[:-]", "", text.strip())
+    if not re.fullmatch("[0-9A-Fa-f]{16}", digits):
+        raise ValueError(f"{units.shown(text)} is not a MAC address, which has 16 hex digits")
+    return int(digits, 16)
+
+
+Count = Annotated[int, integer(0, 10**12)]
+Lasting = Annotated[int, Scalar(_lasting, description="A duration, such as 2h, or until-changed")]
+Mac = Annotated[int, Scalar(_mac, "string", "number", description="16 hex digits")]
+DeviceType = Annotated[str, choice("thermostat", "display", "switch")]
+Kilowatts = Annotated[float, units.power(-1e9, 1e9)]
+
+
+class Answered(Part):
+    """A step that SMT answers."""
+
+    ack: Annotated[str, choice("ACK", "FLR", "fault")] = Field(
+        "ACK", description="The answer that is expected"
+    )
+
+    def problems(self) -> list[Problem]:
+        # A step that expects a refusal may break SMT's limits on purpose.
+        return self.past_limits() if self.ack == "ACK" else []
+
+    def past_limits(self) -> list[Problem]:
+        return []
+
+
+class Messaging(Answered):
+    category: ClassVar[Category]
+
+    by: Name | None = Field(None, description="A requester's account; the first by default")
+    to: OneOrMore[Name] | None = Field(
+        None, description="Homes and fleets; all of the requester's by default"
+    )
+
+
+class Timed(Messaging):
+    id: Id | None = None
+    start: When | None = Field(None, description="Now, by default")
+    duration: Lasting
+
+    def past_limits(self) -> list[Problem]:
+        if 1 <= self.duration <= drlc.MAX_MINUTES or self.duration == UNTIL_CHANGED:
+            return []
+        return [("duration", "SMT takes 1m to 24h, or until-changed for a message or a price")]
+
+
+class LoadControl(Timed):
+    category = Category.LCE
+
+    duration: Minutes
+    classes: OneOrMore[Annotated[int, _meanings(_CLASSES)]] | None = Field(
+        None, description="All, by default"
+    )
+    group: Group = 0
+    criticality: Annotated[int, integer(0, 255)] = 1
+    cooling_offset: Offset | None = None
+    heating_offset: Offset | None = None
+    cooling_setpoint: SetPoint | None = None
+    heating_setpoint: SetPoint | None = None
+    duty_cycle: Annotated[int, percent(0)] | None = Field(
+        None, description="The time that a switch leaves its load on"
+    )
+    load_adjust: Annotated[int, percent(-100)] | None = None
+    randomize: Annotated[int, _meanings(_RANDOMIZE)] = 0
+
+    def past_limits(self) -> list[Problem]:
+        found: list[Problem] = []
+        if not 1 <= self.duration <= drlc.MAX_MINUTES:
+            found.append(("duration", "SMT takes an event of 1m to 24h"))
+        if not 1 <= self.criticality <= 9:
+            found.append(("criticality", "SMT takes 1 to 9"))
+        return found
+
+
+class Message(Timed):
+    category = Category.STM
+
+    text: Text
+    priority: Annotated[int, _meanings(_PRIORITIES)] = 0
+    confirm: Flag = False
+
+    def past_limits(self) -> list[Problem]:
+        found = super().past_limits()
+        if len(self.text) > MAX_MESSAGE_CHARACTERS:
+            found.append(("text", f"has {len(self.text)} characters; SMT takes {MAX_MESSAGE_CHARACTERS}"))
+        return found
+
+
+class PriceSignal(Timed):
+    category = Category.PRM
+
+    price: Price
+    tier: Annotated[int, integer(0, 15)] = 0
+    label: Text = ""
+
+    def past_limits(self) -> list[Problem]:
+        found = super().past_limits()
+        if len(self.label.encode()) > price.MAX_LABEL_BYTES:
+            found.append(
+                ("label", f"is too long; a rate label holds {price.MAX_LABEL_BYTES} plain characters")
+            )
+        return found
+
+
+class Cancel(Messaging):
+    cancels: ClassVar[Category]
+
+    id: Id
+
+
+class CancelLoadControl(Cancel):
+    category, cancels = Category.CLE, Category.LCE
+
+
+class CancelMessage(Cancel):
+    category, cancels = Category.CSM, Category.STM
+
+
+class CancelAll(Messaging):
+    category = Category.CAL
+
+
+class Soap(Answered):
+    file: Text | None = None
+    xml: Text | None = None
+
+    def problems(self) -> list[Problem]:
+        return exactly_one(self, ["file", "xml"], "soap")
+
+
+class AtDevice(Part):
+    home: Name
+    device: Name
+
+
+class Press(AtDevice):
+    button: Annotated[str, choice("opt_out", "opt_in", "confirm")]
+
+
+class Fault(Part):
+    kind: Annotated[str, choice("backhaul_outage", "power_outage")]
+    to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
+    duration: Duration
+
+
+class Expectation(Part):
+    within: Duration | None = Field(None, description="It may come true at any moment in this time")
+
+
+class Expect(Expectation, AtDevice):
+    name: Name | None = None
+    type: DeviceType | None = None
+    mac: Mac | None = None
+    status: Text | None = None
+    joined: Flag | None = None
+    group: Group | None = None
+    clock: When | None = None
+    event: Id | None = None
+    scheduled: OneOrMore[Id] | None = None
+    message: Text | None = None
+    price: Price | None = None
+    cooling_setpoint: SetPoint | None = None
+    heating_setpoint: SetPoint | None = None
+    relay: (
+        Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
+    ) = None
+
+    def asked(self) -> list[str]:
+        """The keys of the device's state that were written, even as null."""
+        return [
+            key
+            for key in type(self).model_fields
+            if key in self.model_fields_set - {"home", "device", "within"}
+        ]
+
+    def problems(self) -> list[Problem]:
+        return (
+            []
+            if self.asked()
+            else [(None, "expect needs something to check, such as cooling_setpoint or relay")]
+        )
+
+
+class ExpectLog(Expectation):
+    id: Id
+    status: Annotated[str, choice(*LogStatus)]
+    sep_status: (
+        Annotated[int, Scalar(_sep_status, "string", "integer", examples=list(SEP_STATUSES))] | None
+    ) = None
+    category: Annotated[str, choice(*Category)] | None = None
+    home: Name | None = None
+    count: Count | None = Field(None, description="Exact; without it, at least one")
+
+
+class ExpectShed(Expectation):
+    id: Id
+    min: Kilowatts | None = None
+    max: Kilowatts | None = None
+
+    def problems(self) -> list[Problem]:
+        if self.min is None and self.max is None:
+            return [(None, "expect_shed needs min, max or both")]
+        if self.min is not None and self.max is not None and self.min > self.max:
+            return [("min", "is above max")]
+        return []
+
+
+class Step(Part):
+    """One thing to do now."""
+
+    load_control: LoadControl | None = None
+    message: Message | None = None
+    price: PriceSignal | None = None
+    cancel_load_control: CancelLoadControl | None = None
+    cancel_message: CancelMessage | None = None
+    cancel_all: CancelAll | None = None
+    soap: Soap | None = None
+    press: Press | None = None
+    fault: Fault | None = None
+    expect: Expect | None = None
+    expect_log: ExpectLog | None = None
+    expect_shed: ExpectShed | None = None
+
+    def model_post_init(self, context: object) -> None:
+        if "cancel_all" in self.model_fields_set and self.cancel_all is None:
+            self.cancel_all = CancelAll()
+
+    def problems(self) -> list[Problem]:
+        return exactly_one(self, list(Step.model_fields), "a step")
+
+    @property
+    def kind(self) -> str:
+        return next(key for key in Step.model_fields if getattr(self, key) is not None)
+
+    @property
+    def action(self) -> Part:
+        action: Part = getattr(self, self.kind)
+        return action
+
+
+class Repeat(Part):
+    every: Duration = Field(description="A day is a calendar day")
+    days: OneOrMore[Annotated[range, _meanings(_DAYS)]] | None = None
+    until: When | None = Field(
+        None, description="The last time, or the last day; the end of the run by default"
+    )
+    except_: OneOrMore[Date] = Field([], alias="except")
+
+
+class TimedStep(Step):
+    """A step of the timeline."""
+
+    at: When
+    repeat: Repeat | None = None

@@ -1,0 +1,133 @@
+"""Times as a scenario writes them, and the instants that they mean."""
+
+import re
+from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from typing import Annotated, NamedTuple
+from zoneinfo import ZoneInfo, available_timezones
+
+from devices.sep.command import EPOCH
+from testbed.errors import suggestion
+from testbed.scenario.units import Scalar, Span, shown, span
+
+_DAY = r"(?P<year>[0-9]{4})-(?P<month>[0-9]{1,2})-(?P<day>[0-9]{1,2})"
+_CLOCK = (
+    r"(?P<hour>[0-9]{1,2}):(?P<minute>[0-9]{2})(?::(?P<second>[0-9]{2})(?:\.0+)?)?"
+    r"\s*(?P<offset>Z|[-+][0-9]{2}(?::?[0-9]{2})?)?"
+)
+_FORMS = [re.compile(form, re.IGNORECASE) for form in (rf"{_DAY}(?:T|\s+){_CLOCK}", _DAY, _CLOCK)]
+_YEARS = range(2000, 2100)
+
+
+def iso(instant: int, zone: tzinfo) -> str:
+    return datetime.fromtimestamp(instant, zone).isoformat()
+
+
+def local(instant: int, zone: tzinfo) -> datetime:
+    """The reading of a clock on the wall."""
+    return datetime.fromtimestamp(instant, zone).replace(tzinfo=None, fold=0)
+
+
+def instant_of(wall: datetime, zone: tzinfo, *, strict: bool = False) -> int:
+    """A repeated reading is its first, and a skipped one moves forward, unless `strict` refuses both."""
+    first, second = wall.replace(tzinfo=zone), wall.replace(tzinfo=zone, fold=1)
+    if strict and first.utcoffset() != second.utcoffset():
+        how = "comes twice" if first.timestamp() < second.timestamp() else "is skipped"
+        forms = " or ".join(reading.isoformat(" ", "minutes") for reading in (first, second))
+        raise ValueError(f"{wall:%Y-%m-%d %H:%M} {how} when the clocks change in {zone}; write {forms}")
+    return int(first.timestamp())
+
+
+def after(instant: int, length: Span, zone: tzinfo) -> int:
+    """Adds a span whose days are calendar days."""
+    if length.days:
+        instant = instant_of(local(instant, zone) + timedelta(days=length.days), zone)
+    return instant + length.seconds
+
+
+class Moment(NamedTuple):
+    """A date and time, a time of day, or a delay."""
+
+    day: date | None = None
+    clock: time | None = None
+    delay: int = 0
+
+    def resolve(self, base: int, zone: tzinfo, *, strict: bool = True) -> int:
+        """The short forms count from `base`. Raises ValueError if the time is ambiguous or out of reach."""
+        if self.day is None and self.clock is None:
+            found = base + self.delay
+        else:
+            clock = self.clock or time()
+            zone = clock.tzinfo or zone
+            wall = datetime.combine(self.day or local(base, zone).date(), clock, None)
+            latest = max(wall.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
+            if self.day is None and latest < base:
+                wall += timedelta(days=1)
+            found = instant_of(wall, zone, strict=strict)
+        if found <= EPOCH or datetime.fromtimestamp(found, UTC).year not in _YEARS:
+            raise ValueError("is outside the years 2000 to 2099, which Smart Energy clocks can hold")
+        return found
+
+
+def _offset(text: str | None) -> tzinfo | None:
+    if text is None:
+        return None
+    digits = text[1:].replace(":", "").ljust(4, "0")
+    size = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+    return timezone(-size if text[0] == "-" else size)
+
+
+def moment(text: str) -> Moment:
+    typed = text.strip()
+    if typed.lower() == "now":
+        return Moment()
+    if typed.startswith("+"):
+        return Moment(delay=span(typed[1:]).total)
+    match = next(filter(None, (form.fullmatch(typed) for form in _FORMS)), None)
+    if match is None:
+        raise ValueError(f"{shown(text)} is not a time; write it as 2023-08-01 15:00, as 15:00 or as +90m")
+    parts = match.groupdict()
+    number = {name: int(value) for name, value in parts.items() if value and name != "offset"}
+    try:
+        day = date(number["year"], number["month"], number["day"]) if "year" in number else None
+        clock = None
+        if "hour" in number:
+            clock = time(
+                number["hour"], number["minute"], number.get("second", 0), 0, _offset(parts["offset"])
+            )
+    except ValueError as error:
+        raise ValueError(f"{shown(text)} is not a time: {error}") from None
+    if day and day.year not in _YEARS:
+        raise ValueError(
+            f"{shown(text)} is outside the years 2000 to 2099, which Smart Energy clocks can hold"
+        )
+    return Moment(day, clock)
+
+
+def dated(text: str) -> Moment:
+    found = moment(text)
+    if found.day is None:
+        raise ValueError(f"{shown(text)} needs a date; write it as 2023-08-01 15:00")
+    return found
+
+
+def _date(text: str) -> date:
+    found = moment(text) if _FORMS[1].fullmatch(text.strip()) else Moment()
+    if found.day is None:
+        raise ValueError(f"{shown(text)} is not a date; write it as 2023-08-22")
+    return found.day
+
+
+def _zone(text: str) -> ZoneInfo:
+    try:
+        return ZoneInfo(text.strip())
+    except (KeyError, ValueError, OSError):
+        near = suggestion(text, sorted(available_timezones()))
+        advice = near if near.startswith("did") else "write one such as America/Chicago"
+        raise ValueError(f"{shown(text)} is not a time zone; {advice}") from None
+
+
+# A YAML 1.1 reader takes 15:00 for a number, and editors should not flag it.
+When = Annotated[Moment, Scalar(moment, "string", "integer", description="2023-08-01 15:00, 15:00 or +90m")]
+DatedWhen = Annotated[Moment, Scalar(dated, description="A date and time, such as 2023-08-01 15:00")]
+Date = Annotated[date, Scalar(_date, description="A date, such as 2023-08-22")]
+Zone = Annotated[ZoneInfo, Scalar(_zone, description="A time zone, such as America/Chicago")]

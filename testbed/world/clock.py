@@ -1,0 +1,60 @@
+"""The one scheduler. All the work that is due in a second shares a SimPy event, in order of arrival."""
+
+from collections.abc import Callable, Generator
+from math import ceil
+from typing import Any
+
+import simpy
+
+_Batch = list[tuple[Callable[..., None], tuple[Any, ...]]]
+
+_BATCH_SIZE = 200
+"""Small enough that a live server can answer requests between two batches."""
+
+
+class Clock:
+    def __init__(self, start: int) -> None:
+        self.now = start
+        """Unix seconds."""
+        self._env = simpy.Environment(start)
+        self._open: dict[int, _Batch] = {}
+
+    def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
+        time = max(time, self.now)
+        batch = self._open.get(time)
+        if batch is None or len(batch) >= _BATCH_SIZE:
+            batch = self._open[time] = []
+            self._env.timeout(time - self._env.now, batch).callbacks.append(self._run)
+        batch.append((action, arguments))
+
+    def every_minute(self, action: Callable[[], None]) -> None:
+        """Calls the action for each minute from now, once all that happens on the minute itself has happened."""
+
+        def minutes() -> Generator[simpy.Event, None, None]:
+            yield self._env.timeout(0.5)
+            while True:
+                action()
+                yield self._env.timeout(60)
+
+        self._env.process(minutes())
+
+    def step(self, until: int) -> bool:
+        """Does the next piece of work that is due by `until`. If there is none, moves on to then."""
+        due = self._env.peek()
+        if due > until:
+            self.now = max(self.now, until)
+            return False
+        self.now = max(self.now, ceil(due))
+        self._env.step()
+        return True
+
+    def advance(self, until: int) -> None:
+        while self.step(until):
+            pass
+
+    def _run(self, event: simpy.Event) -> None:
+        batch: Any = event.value
+        if self._open.get(self.now) is batch:
+            del self._open[self.now]
+        for action, arguments in batch:
+            action(*arguments)

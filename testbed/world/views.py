@@ -1,0 +1,61 @@
+"""The state of a device as users see it, and the buttons that they can press."""
+
+from datetime import datetime, timedelta, timezone
+from typing import Any
+
+from devices.controller import Controller
+from devices.device import Device
+from devices.display import Display
+from devices.events import Cause
+from devices.switch import Switch
+from devices.thermostat import Thermostat
+from testbed.scenario.census import Installed
+from testbed.world.home import Home
+
+
+def installed(home: Home, name: str) -> Installed:
+    return next(spec for spec in home.installed if spec.name == name)
+
+
+def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
+    device, joined = home.devices[spec.mac], spec.mac in home.esi.bound
+    state: dict[str, Any] = {
+        "name": spec.name,
+        "type": spec.type,
+        "mac": f"{spec.mac:016X}",
+        "status": "Device Added" if joined else None,
+        "joined": joined,
+        "group": spec.group,
+        "clock": datetime.fromtimestamp(
+            now, timezone(timedelta(seconds=device.rule.offset(now)))
+        ).isoformat(),
+        "event": None,
+        "scheduled": [],
+    }
+    if isinstance(device, Controller):
+        event = device.events.obeyed()
+        state["group"] = device.events.group
+        state["event"] = event.command.issuer_event_id if event else None
+        state["scheduled"] = device.scheduled()
+    if isinstance(device, Display):
+        state["message"], state["price"] = device.message_at(now), device.price_at(now)
+    if isinstance(device, Thermostat):
+        state["cooling_setpoint_c"], state["heating_setpoint_c"] = (round(c, 2) for c in device.set_points)
+    if isinstance(device, Switch):
+        state["relay"] = "on" if device.relay_closed else "off"
+    return state
+
+
+def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
+    """Gives the reason if nothing comes of it."""
+    device = home.devices[spec.mac]
+    if not home.powered:
+        return "the power is out"
+    if button == "confirm":
+        assert isinstance(device, Display)
+        reason = device.confirm(now)
+    else:
+        assert isinstance(device, Controller)
+        reason = device.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
+    home.prompt(Device.wake)
+    return reason
