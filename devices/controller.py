@@ -1,14 +1,14 @@
 """What thermostats and switches share: they take load-control events, report on them and can cycle a load."""
 
+from functools import lru_cache
 from math import ceil
 from typing import ClassVar, Protocol
 
 import zigpy.types as t
 from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesStatusRecord
 
-from devices import draws
 from devices.device import Device, Handlers
-from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
+from devices.events import CAPACITY, WAITING, Applied, Cause, Event, EventTable
 from devices.loads import Load
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
@@ -36,6 +36,14 @@ _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
 """The field of the event table, the wire type and the largest value."""
 
 
+@lru_cache(maxsize=1024)
+def _status_report(event_id: int, status: int, now: int, applied: Applied) -> drlc.ReportEventStatus:
+    """Many devices of a fleet say the same thing in the same second, so each report is encoded once."""
+    return drlc.ReportEventStatus.of(
+        issuer_event_id=event_id, event_status=status, event_status_time=now - EPOCH, **dict(applied)
+    )
+
+
 class Household(Protocol):
     """What a device can learn from the home that it is in."""
 
@@ -55,9 +63,7 @@ class Controller(Device):
         super().__init__(mac, rule)
         self.load = load
         self.relay_closed = True
-        self.events = EventTable(
-            draws.derive(seed, "device", mac), drlc.CLASS_NAMES[load], group, self._report
-        )
+        self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load], group, self._report)
         self._household = household
         self._cycling: tuple[Event, float] | None = None
 
@@ -87,11 +93,13 @@ class Controller(Device):
         return 1.0
 
     def _settle(self, now: int) -> int:
+        if not (self.events.held or self._cycling):
+            return NEVER
         due = self.events.advance(now)
         if self.events.dropped and len(self.events.held) < CAPACITY:
             self.events.dropped = False
             self._send(drlc.GetScheduledEvents.of())
-        return min(due, self._cycle(now), super()._settle(now))
+        return min(due, self._cycle(now))
 
     def _cycle(self, now: int) -> int:
         """Sets the relay: off first, then on, in equal periods that fit the event and are at most 30 minutes."""
@@ -101,26 +109,24 @@ class Controller(Device):
             return NEVER
         if self._cycling is None or self._cycling[0] is not event:
             self._cycling = event, self._on_share(event.command)
+        if self._cycling[1] in (0, 1):
+            self.relay_closed = self._cycling[1] == 1
+            return NEVER
         length = max(60, event.end - event.start)
         period = length // ceil(length / CYCLE_SECONDS)
         off = round(period * (1 - self._cycling[1]))
         into = (now - event.begins) % period
         self.relay_closed = into >= off
-        if off in (0, period):
-            return NEVER
         return now - into + (period if self.relay_closed else off)
 
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
-        fields = {}
-        if event is not None:
-            fields = self._applied(event.command)
-            fields["criticality_applied"] = event.command.criticality
-            fields["event_control"] = event.command.event_control
-        self._send(
-            drlc.ReportEventStatus.of(
-                issuer_event_id=event_id, event_status=status, event_status_time=now - EPOCH, **fields
+        if event is not None and not event.applied:
+            event.applied = (
+                ("criticality_applied", event.command.criticality),
+                ("event_control", event.command.event_control),
+                *self._applied(event.command).items(),
             )
-        )
+        self._send(_status_report(event_id, status, now, event.applied if event else ()))
 
     def _forget(self) -> None:
         super()._forget()

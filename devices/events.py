@@ -57,10 +57,14 @@ MOVES: dict[tuple[Phase, Cause], tuple[Phase, EventStatus | None]] = {
 }
 
 
+Applied = tuple[tuple[str, int], ...]
+"""The fields of a status report that say what a device makes of an event."""
+
+
 class Event:
     """`start` and `end` are as announced. `begins` and `stops` are after randomisation and cancelling."""
 
-    __slots__ = ("begins", "command", "end", "end_delay", "phase", "start", "stopped_by", "stops")
+    __slots__ = ("applied", "begins", "command", "end", "end_delay", "phase", "start", "stopped_by", "stops")
 
     def __init__(self, command: drlc.LoadControlEvent, now: int) -> None:
         self.command = command
@@ -69,6 +73,7 @@ class Event:
         self.end_delay = 0
         self.stopped_by = Cause.END
         self.phase = Phase.WAITING
+        self.applied: Applied = ()
 
     def overlaps(self, other: "Event") -> bool:
         return self.start < other.end and other.start < self.end

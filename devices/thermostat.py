@@ -71,6 +71,8 @@ class Thermostat(Controller, Display):
 
     def _moved(self, command: drlc.LoadControlEvent | None, at_least: float) -> tuple[float, float]:
         cooling, heating = self.programme.cooling_c, self.programme.heating_c
+        if command is None and not at_least:
+            return cooling, heating
         up = down = at_least
         if command is not None:
             up = max(up, _saving(cooling, 1, command.cooling_offset, command.cooling_set_point))

@@ -98,7 +98,7 @@ class Command(t.Struct):
         data = b""
         for names, fixed, _ in self._layout:
             if fixed:
-                data += fixed.pack(*[values[name] for name in names])
+                data += fixed.pack(*map(values.__getitem__, names))
             else:
                 data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
         return data

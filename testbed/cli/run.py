@@ -45,6 +45,7 @@ def run(
     out = out or Path("out", plan.path.stem)
     with _progress_bar(plan.census.size * (plan.end - plan.start)) as progress:
         outcome = run_plan(plan, out, progress)
+    gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
     print("\n".join(_summary(outcome)))
     print(f"Report: {out / 'report.html'}")
     if outcome.summary["expectations"]["failed"]:

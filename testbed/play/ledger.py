@@ -9,7 +9,8 @@ from testbed.smt.messaging import Order
 
 Id = int | str
 
-_FIRST_FREE_NUMBER = 1_000_001
+_FIRST_FREE_NUMBER = 2_023_700_001
+"""Far from the ids that people choose, and still a signed 32-bit number."""
 
 
 @dataclass
@@ -26,14 +27,14 @@ class Entry:
 
 
 class Ledger:
-    def __init__(self, reserved: set[int]) -> None:
-        """`reserved` are the ids that the scenario gives as numbers."""
+    def __init__(self) -> None:
         self.events: list[Entry] = []
         self._latest: dict[tuple[Category, Id | None], Entry] = {}
-        self._free = (number for number in count(_FIRST_FREE_NUMBER) if number not in reserved)
+        self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
-        return next(number for number in self._free if not in_use(number))
+        """Only an accepted request uses a number up, so that a replay without the faults gets the same ones."""
+        return next(number for number in count(self._free) if not in_use(number))
 
     def enter(self, order: Order, entry: Entry) -> None:
         if entry.id is None:
@@ -41,6 +42,7 @@ class Ledger:
         if order.category is Category.LCE and not entry.orders:
             self.events.append(entry)
         entry.orders.append(order)
+        self._free += order.message_id == self._free
         self._latest[order.category, entry.id] = self._latest[order.category, order.message_id] = entry
 
     def latest(self, category: Category, id_: Id) -> Entry | None:

@@ -92,8 +92,8 @@ def conclude(plan: Plan, played: Played) -> Outcome:
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
     times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
-    net_w = np.array(record.totals.net_w)
-    load_kw, no_event_kw = np.add.reduceat(net_w, firsts).T / lengths / 1000
+    net = np.array(record.totals.net)
+    load_kw, no_event_kw = net.T / lengths / 1000
     indoor_c, no_event_indoor_c = celsius(np.array(record.totals.indoor).T / INDOOR_SCALE / plan.census.size)
     price_orders = [
         order for order in stage.smt.messaging.orders.values() if isinstance(order.command, PublishPrice)
@@ -107,17 +107,19 @@ def conclude(plan: Plan, played: Played) -> Outcome:
         times,
         load_kw,
         no_event_kw,
-        np.add.reduceat(np.array(record.totals.hvac_w), firsts) / lengths / 1000,
+        np.array(record.totals.hvac) / lengths / 1000,
         plan.weather.at(times + lengths * 30).outdoor_c,
         indoor_c,
         no_event_indoor_c,
         _sent_prices(price_orders, times.tolist()),
-        np.full(len(times), np.nan) if market is None else market[firsts],
+        np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
     )
     events = [measured(entry, record) for entry in stage.ledger.events]
     checks = director.checks(record)
-    energy = net_w.sum(axis=0) / WATT_MINUTES_PER_KWH
-    costs = [None, None] if market is None else (net_w.T * market).sum(axis=1) / WATT_MINUTES_PER_KWH
+    energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
+    costs = (
+        [None, None] if market is None else (net.T * series.market_price).sum(axis=1) / WATT_MINUTES_PER_KWH
+    )
     bills = [total / WATT_MINUTES_PER_KWH / MICRO if price_orders else None for total in record.totals.bill]
     idle = dict.fromkeys(filter(None, (_idle_warning(event, plan) for event in events)))
     summary = {

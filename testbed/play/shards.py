@@ -68,8 +68,8 @@ def _follow(plan: Plan, world: World, happenings: list[tuple[int, Happening]], p
 def _merged(records: list[Record]) -> Record:
     parts = [record.totals for record in records]
     totals = Totals(
-        net_w=np.sum([part.net_w for part in parts], axis=0).tolist(),
-        hvac_w=np.sum([part.hvac_w for part in parts], axis=0).tolist(),
+        net=np.sum([part.net for part in parts], axis=0).tolist(),
+        hvac=np.sum([part.hvac for part in parts], axis=0).tolist(),
         indoor=np.sum([part.indoor for part in parts], axis=0).tolist(),
         bill=(sum(part.bill[0] for part in parts), sum(part.bill[1] for part in parts)),
     )

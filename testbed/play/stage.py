@@ -1,6 +1,5 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
-import re
 from typing import NamedTuple
 
 import numpy as np
@@ -20,8 +19,6 @@ from testbed.smt.service import Smt
 from testbed.world import views
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, World
-
-_IDS_IN_XML = re.compile(rb"<(?:MessageID|EventID|IssuerEventID)>\s*([0-9]{1,10})")
 
 
 class Exchange(NamedTuple):
@@ -49,23 +46,13 @@ def _registry(plan: Plan) -> Registry:
     return Registry(accounts, census.esiids, census.meters, tdsps, agreements)
 
 
-def _reserved_ids(plan: Plan) -> set[int]:
-    actions = [step.action for step in plan.scenario.timeline]
-    envelopes = [
-        *plan.envelopes.values(),
-        *(a.xml.encode() for a in actions if isinstance(a, steps.Soap) and a.xml),
-    ]
-    written = {a.id for a in actions if isinstance(a, steps.Timed) and isinstance(a.id, int)}
-    return written | {int(number) for data in envelopes for number in _IDS_IN_XML.findall(data)}
-
-
 class Stage:
     def __init__(self, plan: Plan, indices: Indices, readings: ReadingSink | None = None) -> None:
         """SMT knows every home of the plan. The world holds those in `indices`."""
         self.plan = plan
         self.world = World(plan, indices, readings)
         self.smt = Smt(_registry(plan), self._forward)
-        self.ledger = Ledger(_reserved_ids(plan))
+        self.ledger = Ledger()
         self.happenings: list[tuple[int, Happening]] = []
         """With the turn of each, for the other shards to live through."""
         self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)

@@ -27,7 +27,7 @@ class MeterFile:
             }
         )
         self._writer = pq.ParquetWriter(
-            path, self._schema, use_dictionary=["esiid", "time"], compression="zstd"
+            path, self._schema, use_dictionary=["esiid", "time"], write_statistics=["time"]
         )
         self._esiids = pa.array([], pa.string())
         self._intervals: list[tuple[int, Counts, Counts]] = []

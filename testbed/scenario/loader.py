@@ -11,7 +11,7 @@ from testbed.inputs.prices import MarketPrices, read_prices
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bundled, steps, timeline, times
 from testbed.scenario.census import Census
-from testbed.scenario.document import read_bytes, read_document
+from testbed.scenario.document import Mapping, read_bytes, read_document
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.references import References
 from testbed.scenario.salvage import salvage
@@ -27,11 +27,14 @@ class Overrides(NamedTuple):
     prices: Path | None = None
     homes: int | None = None
     seed: int | None = None
+    start: times.Moment | None = None
 
 
 @dataclass(frozen=True)
 class Plan:
     path: Path
+    document: Mapping
+    """The file as it was typed."""
     scenario: Scenario
     census: Census
     start: int
@@ -57,6 +60,11 @@ def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
     return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
 
 
+def beside(scenario: Path, file: str) -> Path:
+    """A path that is written in a scenario. One written on Windows works elsewhere too."""
+    return scenario.parent / file.replace("\\", "/")
+
+
 def _rescaled(sizes: list[int], total: int) -> list[int]:
     """Keeps the proportions as nearly as it can, with at least one home in each fleet."""
     exact = [size * total / sum(sizes) for size in sizes]
@@ -72,9 +80,9 @@ class _Loader:
     def __init__(self, path: Path, overrides: Overrides) -> None:
         self._path = path
         self._overrides = overrides
-        document, self._mistakes = read_document(path)
+        self._document, self._mistakes = read_document(path)
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
-        self._scenario, self._excused = salvage(Scenario, document, stand_ins, self._complain)
+        self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
         self._zone = self._scenario.timezone
 
     def plan(self) -> Plan:
@@ -105,13 +113,14 @@ class _Loader:
         if prices and scenario.prices and scenario.prices.send:
             cues = timeline.price_cues(scenario, prices, period[0]) + cues
         cues.sort(key=lambda cue: cue.time)
-        return Plan(self._path, scenario, census, *period, weather, prices, cues, envelopes)
+        return Plan(self._path, self._document, scenario, census, *period, weather, prices, cues, envelopes)
 
     def _complain(self, line: int | None, message: str) -> None:
         self._mistakes.append(Mistake(str(self._path), line, message))
 
     def _apply_overrides(self) -> None:
-        scenario, (weather, prices, homes, seed) = self._scenario, self._overrides
+        scenario, (weather, prices, homes, seed, start) = self._scenario, self._overrides
+        scenario.start = start or scenario.start
         if weather:
             settings = (
                 scenario.weather
@@ -146,8 +155,6 @@ class _Loader:
             if start % 60:
                 raise ValueError("must be on a whole minute, as the houses are stepped by minutes")
             key = "duration"
-            if scenario.duration.total % 60:
-                raise ValueError("must be a whole number of minutes, as the houses are stepped by minutes")
             if scenario.duration.total > MAX_DAYS * 86_400:
                 raise ValueError(f"is past the limit of {MAX_DAYS} days")
         except ValueError as error:
@@ -172,25 +179,21 @@ class _Loader:
             references.check_step(step, first, self._zone, words)
         return cues
 
-    def _beside(self, file: str) -> Path:
-        """A path in the scenario. One written on Windows works elsewhere too."""
-        return self._path.parent / file.replace("\\", "/")
-
     def _envelopes(self) -> dict[str, bytes]:
         found = {}
         for soap in [step.soap for step in self._scenario.timeline if step.soap]:
             try:
                 if soap.file is not None and soap.file not in found:
-                    found[soap.file] = read_bytes(self._beside(soap.file), MAX_BODY_BYTES)
+                    found[soap.file] = read_bytes(beside(self._path, soap.file), MAX_BODY_BYTES)
             except ValueError as error:
-                self._complain(soap.line("file"), f"file: {self._beside(soap.file or '')} {error}")
+                self._complain(soap.line("file"), f"file: {beside(self._path, soap.file or '')} {error}")
         return found
 
     def _read(
         self, source: WeatherSource | PriceSource, flag: Path | None, read: Callable[[Path], T]
     ) -> T | None:
         try:
-            return read(flag or self._beside(source.file or ""))
+            return read(flag or beside(self._path, source.file or ""))
         except InputError as error:
             for mistake in error.mistakes:
                 if flag:

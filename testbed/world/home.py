@@ -20,6 +20,9 @@ from testbed.scenario.census import Installed
 from testbed.world.clock import Clock
 
 
+_NONE_OPEN: frozenset[Load] = frozenset()
+
+
 class Street(NamedTuple):
     """What the homes of one world share."""
 
@@ -66,7 +69,7 @@ class Home:
         self._key = key
         self._opt_out = opt_out
         self._set_points = set_points
-        self._opened: set[Load] = set()
+        self._opened = _NONE_OPEN
         self._wake_at = NEVER
         self._thermostat: Thermostat | None = None
         self.esi = Esi(street.zone)
@@ -159,11 +162,12 @@ class Home:
         if self._thermostat and self._thermostat.set_points != self._set_points:
             self._set_points = self._thermostat.set_points
             street.houses.set_setpoints(self.row, *self._set_points)
-        wake_at, opened = esi.wake_at, set()
+        wake_at, opened = esi.wake_at, _NONE_OPEN
         for device in self.devices.values():
-            wake_at = min(wake_at, device.wake_at)
+            if device.wake_at < wake_at:
+                wake_at = device.wake_at
             if isinstance(device, Controller) and not device.relay_closed:
-                opened.add(device.load)
+                opened |= {device.load}
         if opened != self._opened:
             for load in opened ^ self._opened:
                 street.houses.set_relay(self.row, load, load not in opened)

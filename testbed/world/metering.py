@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from devices.house.houses import ACTUAL, Houses
 from testbed.world.tariff import Tariff
 
-Counts = NDArray[np.int64]
+Counts = NDArray[np.int32]
 
 WATT_MINUTES_PER_KWH = 60_000
 LOAD_SECONDS = 300
@@ -25,18 +25,20 @@ ReadingSink = Callable[[int, Counts, Counts], None]
 
 @dataclass
 class Totals:
-    """Sums over homes. Pairs are the actual homes and the no-event ones."""
+    """Sums over homes, for each load interval. Pairs are the actual homes and the no-event ones."""
 
-    net_w: list[tuple[int, int]] = field(default_factory=list)
-    """For each minute."""
-    hvac_w: list[int] = field(default_factory=list)
+    net: list[tuple[int, int]] = field(default_factory=list)
+    """Watt-minutes."""
+    hvac: list[int] = field(default_factory=list)
     indoor: list[tuple[int, int]] = field(default_factory=list)
-    """For each load interval, in hundredths of a degree Fahrenheit."""
+    """Hundredths of a degree Fahrenheit."""
     bill: tuple[int, int] = (0, 0)
-    """Watt-minutes times millionths of a dollar per kWh."""
+    """Over the whole run: watt-minutes times millionths of a dollar per kWh."""
 
 
 class Meters:
+    """Minutes add up in 32-bit arrays, which is quick, and move to the totals when an interval closes."""
+
     def __init__(self, houses: Houses, tariff: Tariff, sink: ReadingSink | None) -> None:
         size = houses.net_w.shape[1]
         self.totals = Totals()
@@ -46,27 +48,27 @@ class Meters:
         self._tariff = tariff
         self._sink = sink
         self._opened = houses.time
-        self._net = np.zeros(size, np.int64)
-        self._taken = np.zeros(size, np.int64)
+        self._minutes = 0
+        self._net = np.zeros((2, size), np.int32)
+        self._hvac = np.zeros(size, np.int32)
         self._air = np.zeros((2, size))
-        self._air_minutes = 0
+        self._interval_net = np.zeros(size, np.int32)
+        self._interval_delivered = np.zeros(size, np.int32)
+        self._nothing = np.zeros(size, np.int32)
 
     def register(self, row: int) -> int:
-        return int(self.delivered[row] + self._taken[row])
+        return int(self.delivered[row] + self._interval_delivered[row])
 
     def record(self) -> None:
         """Counts the minute that the houses have just been stepped through."""
         houses, totals = self._houses, self.totals
-        net = houses.net_w
-        actual, no_event = net.sum(axis=1, dtype=np.int64).tolist()
-        totals.net_w.append((actual, no_event))
-        totals.hvac_w.append(int(houses.hvac_w[ACTUAL].sum(dtype=np.int64)))
-        self._net += net[ACTUAL]
-        self._taken += np.maximum(net[ACTUAL], 0)
+        self._minutes += 1
+        self._net += houses.net_w
+        self._hvac += houses.hvac_w[ACTUAL]
         self._air += houses.air_f
-        self._air_minutes += 1
+        self._interval_delivered += np.maximum(houses.net_w[ACTUAL], self._nothing)
         if self._tariff.used:
-            actual, no_event = (net * self._tariff.micro_usd).sum(axis=1).tolist()
+            actual, no_event = (houses.net_w * self._tariff.micro_usd).sum(axis=1).tolist()
             totals.bill = totals.bill[0] + int(actual), totals.bill[1] + int(no_event)
         if houses.time % LOAD_SECONDS == 0:
             self._close_load_interval()
@@ -75,20 +77,24 @@ class Meters:
 
     def finish(self) -> None:
         """Closes the intervals that the end of a run cuts short."""
-        if self._air_minutes:
+        if self._minutes:
             self._close_load_interval()
         if self._opened < self._houses.time:
             self._close_meter_interval()
 
     def _close_load_interval(self) -> None:
-        actual, no_event = np.rint(self._air * (INDOOR_SCALE / self._air_minutes)).sum(axis=1).tolist()
+        actual, no_event = self._net.sum(axis=1, dtype=np.int64).tolist()
+        self.totals.net.append((actual, no_event))
+        self.totals.hvac.append(int(self._hvac.sum(dtype=np.int64)))
+        actual, no_event = np.rint(self._air * (INDOOR_SCALE / self._minutes)).sum(axis=1).tolist()
         self.totals.indoor.append((int(actual), int(no_event)))
-        self._air[:] = 0
-        self._air_minutes = 0
+        self._interval_net += self._net[ACTUAL]
+        self._net[:] = self._hvac[:] = self._air[:] = self._minutes = 0
 
     def _close_meter_interval(self) -> None:
+        delivered = self._interval_delivered
         if self._sink:
-            self._sink(self._opened, self._taken, self._taken - self._net)
-        self.delivered += self._taken
-        self._net, self._taken = np.zeros_like(self._net), np.zeros_like(self._taken)
+            self._sink(self._opened, delivered, delivered - self._interval_net)
+        self.delivered += delivered
+        self._interval_net, self._interval_delivered = np.zeros_like(delivered), np.zeros_like(delivered)
         self._opened = self._houses.time
