@@ -1,7 +1,77 @@
-"""`report.html`."""
+"""`report.html`: one page that opens offline."""
+
+from collections import Counter
+from typing import Any
+
+import numpy as np
 
 from testbed.play.outcome import Outcome
+from testbed.reports.charts import chart_data
+from testbed.reports.event_views import EventView, event_views, overlap, totals
+from testbed.reports.formatting import WallClock
+from testbed.reports.headlines import event_tiles, run_tiles
+from testbed.reports.rendering import render
+
+MOST_CARDS = 3
+"""Up to this many events are each told in full. More go in a table, with small charts."""
+MOST_CHARTS = 24
+MOST_EVENT_ROWS = 1000
+MOST_ROWS = 200
+"""Of failures, passed expectations, warnings and requests."""
+
+
+def _charted(events: list[EventView]) -> list[EventView]:
+    """Those that shed the most, in their own order."""
+    ran = sorted((event for event in events if event.minutes), key=lambda event: -event.figures["shed_kwh"])
+    return sorted(ran[:MOST_CHARTS], key=lambda event: event.number)
+
+
+def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
+    """Rows of a label, the actual dollars and the no-event ones."""
+    rows = [
+        (label, summary[key], summary[f"no_event_{key}"])
+        for label, key in (("Bill at the prices sent", "bill_usd"), ("Cost at market prices", "cost_usd"))
+        if summary[key] is not None
+    ]
+    if len(rows) == 2:
+        bill, cost = rows
+        rows.append(("Bill less cost", bill[1] - cost[1], bill[2] - cost[2]))
+    return rows
+
+
+def _unpriced_seconds(outcome: Outcome) -> int:
+    """How much of the run the bill leaves out."""
+    if outcome.summary["bill_usd"] is None:
+        return 0
+    lengths = np.diff(outcome.series.times, append=outcome.plan.end)
+    return int(lengths[np.isnan(outcome.series.price)].sum())
 
 
 def report_html(outcome: Outcome) -> str:
-    return ""
+    plan = outcome.plan
+    clock = WallClock(plan.zone, plan.start, plan.end)
+    events = event_views(outcome, clock)
+    charted = _charted(events)
+    return render(
+        "report/page.html",
+        plan=plan,
+        summary=outcome.summary,
+        clock=clock,
+        failed=[check for check in outcome.checks if not check.passed],
+        passed=[check for check in outcome.checks if check.passed],
+        run_tiles=run_tiles(outcome),
+        event_tiles=event_tiles,
+        events=events,
+        ran=sum(1 for event in events if event.minutes),
+        charted=charted,
+        total=totals(events) if events else None,
+        overlap=overlap(events),
+        money=_money(outcome.summary),
+        unpriced=_unpriced_seconds(outcome),
+        sent=outcome.sent,
+        answers=Counter(request.status for request in outcome.sent),
+        data=chart_data(outcome, clock, events, charted),
+        most_cards=MOST_CARDS,
+        most_event_rows=MOST_EVENT_ROWS,
+        most_rows=MOST_ROWS,
+    )

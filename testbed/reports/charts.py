@@ -1,0 +1,65 @@
+"""The data that `templates/charts.js` draws.
+
+A chart has a value for each interval. The intervals begin at each of its `breaks` but the last, and every `step`
+seconds after it, so an interval that ends at a break can be short. Times are seconds since 1970.
+"""
+
+from base64 import b64encode
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from testbed.play.outcome import Floats, Outcome
+from testbed.reports.event_views import EventView
+from testbed.reports.formatting import WallClock
+from testbed.world.metering import LOAD_SECONDS
+
+Chart = dict[str, Any]
+
+
+def _chart(kind: str, breaks: list[int], **series: Floats) -> Chart:
+    """A series goes as base64 of 32-bit floats, and is left out if it has no value."""
+    packed = {
+        name: b64encode(values.astype("<f4").tobytes()).decode()
+        for name, values in series.items()
+        if not np.isnan(values).all()
+    }
+    return {"kind": kind, "breaks": breaks, "step": LOAD_SECONDS, "series": packed}
+
+
+def _event_chart(event: EventView) -> Chart:
+    """Its intervals start afresh at the event's end, as those of the rebound's peak do."""
+    impact, span = event.measured.impact, LOAD_SECONDS // 60
+    firsts = [*range(0, event.minutes, span), *range(event.minutes, event.watched, span)]
+    watt_minutes = np.add.reduceat(impact.minutes[: event.watched], firsts)
+    load, no_event = watt_minutes.T / np.diff([*firsts, event.watched]) / 1000
+    breaks = [impact.first_minute + minute * 60 for minute in (0, event.minutes, event.watched)]
+    return {**_chart("load", breaks, load=load, no_event=no_event), "window": breaks[:2]}
+
+
+def chart_data(
+    outcome: Outcome, clock: WallClock, events: Sequence[EventView], charted: Sequence[EventView]
+) -> dict[str, Any]:
+    series, end = outcome.series, outcome.plan.end
+    breaks = [*series.times[:2].tolist(), end]
+    charts = {
+        "load": _chart("load", breaks, load=series.load_kw, no_event=series.no_event_kw),
+        "indoor": _chart(
+            "temperature", breaks, indoor=series.indoor_c, no_event_indoor=series.no_event_indoor_c
+        ),
+        "outdoor": _chart("temperature", breaks, outdoor=series.outdoor_c),
+        "price": _chart("price", breaks, price=series.price, market_price=series.market_price),
+    }
+    return {
+        "zone": [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes],
+        "events": [
+            (event.measured.start, min(event.measured.end, end), str(event.figures["id"]))
+            for event in events
+            if event.minutes
+        ],
+        "charts": {
+            **{name: chart for name, chart in charts.items() if chart["series"]},
+            **{f"event-{event.number}": _event_chart(event) for event in charted if event.minutes},
+        },
+    }

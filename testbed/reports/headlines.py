@@ -1,0 +1,96 @@
+"""The figures at the top of the report."""
+
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+from testbed.play.outcome import Outcome
+from testbed.reports.event_views import EventView, totals
+from testbed.reports.formatting import amount, counted, degrees, dollars, number, percent
+
+
+class Tile(NamedTuple):
+    label: str
+    value: str
+    unit: str
+    notes: Sequence[str]
+    tone: str = ""
+    """The class that gives it the colour of its area in the charts."""
+
+
+def _against(actual: float, no_event: float, shown: str) -> str:
+    if actual == no_event:
+        return "The same as no-event"
+    share = abs(actual - no_event) / no_event if no_event > 0 else 0
+    size = f"{percent(share)} " if share >= 0.0005 else "Just " if share else ""
+    way = "below" if actual < no_event else "above"
+    return f"{size + way if size else way.title()} no-event ({shown})"
+
+
+def _comfort(rise_c: float, drop_c: float, notes: Sequence[str]) -> Tile:
+    change = rise_c if rise_c >= drop_c else -drop_c
+    sign = "+" if round(change, 1) > 0 else ""
+    return Tile("Comfort", sign + number(change, 1), f"°C ({sign}{number(change * 1.8, 1)} °F)", notes)
+
+
+def run_tiles(outcome: Outcome) -> list[Tile]:
+    summary, series, tiles = outcome.summary, outcome.series, []
+    homes = summary["homes"]
+    for label, key, unit in (
+        ("Energy", "energy_kwh", "kWh"),
+        ("Peak load", "peak_kw", "kW"),
+        ("Cost at market prices", "cost_usd", ""),
+        ("Bill at the prices sent", "bill_usd", ""),
+    ):
+        actual, no_event = summary[key], summary[f"no_event_{key}"]
+        if actual is None:
+            continue
+        before, each = (amount(v, unit) if unit else dollars(v) for v in (no_event, actual / homes))
+        notes = [_against(actual, no_event, before), *([f"{each} a home"] if homes > 1 else [])]
+        tiles.append(Tile(label, number(actual) if unit else dollars(actual), unit, notes))
+    warmer = series.indoor_c - series.no_event_indoor_c
+    if warmer.any() and not any(event.window(outcome.plan.end)[0] for event in outcome.events):
+        note = f"{'Mean indoor' if homes > 1 else 'Indoor'} air at its furthest from no-event"
+        tiles.append(_comfort(warmer.max(), -warmer.min(), [note]))
+    return tiles
+
+
+def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
+    kwh, peak = total["rebound_kwh"], f"Peak {amount(total['rebound_kw'], 'kW')} above no-event"
+    if not seen:
+        return Tile("Came back", number(None), "", ["The run ended before any rebound"], "rebound")
+    if kwh < 0:
+        notes = [f"Use stayed {amount(-kwh, 'kWh')} below no-event afterwards"]
+        return Tile("Came back", "Nothing", "", notes, "rebound")
+    share = [f"{percent(total['came_back'])} of the shed"] if total["came_back"] else []
+    return Tile("Came back", number(kwh), "kWh", [*share, peak], "rebound")
+
+
+def event_tiles(events: Sequence[EventView]) -> list[Tile]:
+    """What these events did together. There are none if no event ran."""
+    ran = [event for event in events if event.minutes]
+    if not ran:
+        return []
+    total = totals(ran)
+    homes = sum(e.measured.homes * e.minutes for e in ran) / sum(e.minutes for e in ran)
+    shed = [
+        amount(total["shed_kwh"], "kWh") + (f" over {counted(len(ran), 'event')}" if ran[1:] else " in all")
+    ]
+    if total["shed_kwh"] < 0:
+        shed.append("Load was above no-event")
+    elif homes > 1:
+        shed.append(f"{amount(total['shed_kw'] / homes, 'kW')} a home")
+    comfort = [
+        "In the home most affected" if homes > 1 else "At its furthest from no-event",
+        degrees(total["discomfort_degree_hours"], "·h") + (" a home" if homes > 1 else ""),
+    ]
+    tiles = [
+        Tile("Mean shed", number(total["shed_kw"]), "kW", shed, "shed"),
+        _rebound(total, seen=any(event.watched > event.minutes for event in ran)),
+        _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
+    ]
+    for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on the bill")):
+        if (saved := total[key]) is not None:
+            notes = ["From event start to end of rebound"]
+            notes += [f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else []
+            tiles.append(Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes))
+    return tiles

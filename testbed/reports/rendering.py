@@ -1,0 +1,43 @@
+"""Renders a template in the look that all pages share: `templates/base.html` and `templates/style.css`."""
+
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from markupsafe import Markup
+
+from testbed.reports import formatting
+
+_TEMPLATES = Path(__file__).with_name("templates")
+_FILTERS = ("number", "count", "counted", "amount", "dollars", "percent", "degrees", "duration")
+
+
+def render(template: str, **values: object) -> str:
+    """Every value is escaped. Data for a script goes through the `tojson` filter."""
+    return _environment().get_template(template).render(values)
+
+
+def _asset(name: str) -> Markup:
+    """A stylesheet or script as it stands, without the cost of compiling it as a template."""
+    return Markup((_TEMPLATES / name).read_text(encoding="utf-8"))
+
+
+def _plotly_js() -> Markup:
+    return Markup((files("plotly") / "package_data" / "plotly.min.js").read_bytes(), "utf-8")
+
+
+@cache
+def _environment() -> Environment:
+    environment = Environment(
+        loader=FileSystemLoader(_TEMPLATES),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        optimized=False,  # A template is mostly rendered once, so optimising it costs more than it saves.
+    )
+    environment.filters.update({name: getattr(formatting, name) for name in _FILTERS})
+    environment.globals.update(asset=_asset, plotly_js=_plotly_js)
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment

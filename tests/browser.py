@@ -1,0 +1,34 @@
+"""The system's Chromium, for tests and screenshots of pages."""
+
+import shutil
+from contextlib import contextmanager
+
+from playwright.sync_api import sync_playwright
+
+CHROMIUM = shutil.which("chromium") or shutil.which("chromium-browser")
+QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-sync", "--no-first-run"]
+
+
+@contextmanager
+def chromium():
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=CHROMIUM, args=QUIET)
+        yield browser
+        browser.close()
+
+
+@contextmanager
+def opened(browser, file, width=1280, height=900, **options):
+    """The page with its charts drawn. It must log no error and ask for nothing but itself."""
+    errors, requests = [], []
+    with browser.new_context(viewport={"width": width, "height": height}, **options) as context:
+        page = context.new_page()
+        page.on("pageerror", lambda error: errors.append(str(error)))
+        page.on("console", lambda message: message.type == "error" and errors.append(message.text))
+        page.on("request", lambda request: requests.append(request.url))
+        page.goto(file.as_uri())
+        assert not errors, errors
+        page.wait_for_selector("html[data-charts=drawn]", state="attached")
+        yield page
+    assert not errors, errors
+    assert requests == [file.as_uri()], requests
