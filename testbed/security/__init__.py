@@ -1,0 +1,1 @@
+"""Strict security: a test certificate authority, and WS-Security signatures made and checked."""
