@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
-from itertools import pairwise
 from typing import Any
+
+import numpy as np
 
 from devices.sep import drlc
 from testbed.play.events import MeasuredEvent
@@ -27,6 +28,8 @@ class EventView:
     """How long it ran."""
     watched: int
     """The minutes of the event and of its rebound that lie within the run."""
+    overlapped: bool
+    """Whether another event ran in those minutes."""
 
     @property
     def asked(self) -> str:
@@ -40,7 +43,7 @@ class EventView:
         event, after = self.measured, self.watched - self.minutes
         cut = event.end < event.impact.end
         if not self.minutes:
-            return "Cancelled or superseded before it began." if cut else "It did not run within the run."
+            return "Cancelled or superseded before it began." if cut else "Its time lies outside the run."
         remarks = [f"Cancelled or superseded after {duration(self.minutes * 60)}."] if cut else []
         if self.minutes < event.minutes_until(event.end):
             remarks.append(f"The run ended {duration(self.minutes * 60)} into it.")
@@ -73,18 +76,26 @@ def _came_back(figures: dict[str, Any]) -> float | None:
 
 
 def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
-    return [
-        EventView(
-            number,
-            event,
-            {**figures, "came_back": _came_back(figures), "unreachable": event.undelivered},
-            clock.period(event.start, event.end if event.end > event.start else event.impact.end),
-            *event.window(outcome.plan.end),
+    events = outcome.events
+    starts = np.array([event.impact.first_minute // 60 for event in events])
+    windows = [event.window(outcome.plan.end) for event in events]
+    lengths = np.array([minutes for minutes, _ in windows])
+    views = []
+    for index, (event, figures) in enumerate(zip(events, outcome.summary["events"], strict=True)):
+        start, (minutes, watched) = starts[index], windows[index]
+        running = (lengths > 0) & (starts < start + watched) & (starts + lengths > start)
+        views.append(
+            EventView(
+                index + 1,
+                event,
+                {**figures, "came_back": _came_back(figures), "unreachable": event.undelivered},
+                clock.period(event.start, event.end if minutes else event.impact.end),
+                minutes,
+                watched,
+                overlapped=bool(minutes and running.sum() > 1),
+            )
         )
-        for number, (event, figures) in enumerate(
-            zip(outcome.events, outcome.summary["events"], strict=True), 1
-        )
-    ]
+    return views
 
 
 def totals(events: Sequence[EventView]) -> dict[str, Any]:
@@ -98,9 +109,3 @@ def totals(events: Sequence[EventView]) -> dict[str, Any]:
     minutes = sum(event.minutes for event in events)
     kw_minutes = sum(event.figures["shed_kw"] * event.minutes for event in events)
     return {**total, "shed_kw": kw_minutes / minutes if minutes else 0.0, "came_back": _came_back(total)}
-
-
-def overlap(events: Sequence[EventView]) -> bool:
-    """Whether one event begins before another's rebound is over."""
-    spans = sorted((event.measured.impact.first_minute, event.watched) for event in events if event.minutes)
-    return any(later < start + minutes * 60 for (start, minutes), (later, _) in pairwise(spans))

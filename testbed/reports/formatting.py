@@ -31,11 +31,13 @@ def amount(value: float, unit: str) -> str:
     return f"{number(value)}{NBSP}{unit}"
 
 
-def dollars(value: float | None) -> str:
+def dollars(value: float | None, *, cents: bool = False, plus: bool = False) -> str:
+    """From $1,000 up it has cents only if they are asked for. `plus` marks a rise."""
     if value is None:
         return NOTHING
-    digits = number(abs(value), 2 if abs(value) < 10_000 else 0)
-    return f"{MINUS if round(value, 2) < 0 else ''}${digits}"
+    digits = number(abs(value), 2 if cents or abs(value) < 1000 else 0)
+    sign = MINUS if round(value, 2) < 0 else "+" if plus and round(value, 2) else ""
+    return f"{sign}${digits}"
 
 
 def percent(share: float | None) -> str:

@@ -80,7 +80,7 @@ def event_tiles(events: Sequence[EventView]) -> list[Tile]:
     elif homes > 1:
         shed.append(f"{amount(total['shed_kw'] / homes, 'kW')} a home")
     comfort = [
-        "In the home most affected" if homes > 1 else "At its furthest from no-event",
+        "Indoor change in the worst-hit home" if homes > 1 else "Largest indoor change",
         degrees(total["discomfort_degree_hours"], "·h") + (" a home" if homes > 1 else ""),
     ]
     tiles = [
@@ -90,7 +90,7 @@ def event_tiles(events: Sequence[EventView]) -> list[Tile]:
     ]
     for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on the bill")):
         if (saved := total[key]) is not None:
-            notes = ["From event start to end of rebound"]
+            notes = ["Net of rebound, not of pre-cooling"]
             notes += [f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else []
             tiles.append(Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes))
     return tiles

@@ -7,7 +7,7 @@ import numpy as np
 
 from testbed.play.outcome import Outcome
 from testbed.reports.charts import chart_data
-from testbed.reports.event_views import EventView, event_views, overlap, totals
+from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.rendering import render
@@ -65,7 +65,7 @@ def report_html(outcome: Outcome) -> str:
         ran=sum(1 for event in events if event.minutes),
         charted=charted,
         total=totals(events) if events else None,
-        overlap=overlap(events),
+        overlap=any(event.overlapped for event in events),
         money=_money(outcome.summary),
         unpriced=_unpriced_seconds(outcome),
         sent=outcome.sent,

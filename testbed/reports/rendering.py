@@ -23,8 +23,9 @@ def _asset(name: str) -> Markup:
     return Markup((_TEMPLATES / name).read_text(encoding="utf-8"))
 
 
-def _plotly_js() -> Markup:
-    return Markup((files("plotly") / "package_data" / "plotly.min.js").read_bytes(), "utf-8")
+def _plotly_js() -> str:
+    """For use with autoescape off, since marking it safe would copy its megabytes several times."""
+    return (files("plotly") / "package_data" / "plotly.min.js").read_bytes().decode()
 
 
 @cache

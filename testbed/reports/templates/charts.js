@@ -21,8 +21,8 @@
     no_event_indoor: { label: "No-event", colour: "baseline", dotted: true },
     indoor: { label: "Actual", colour: "actual" },
     outdoor: { label: "Outdoor", colour: "outdoor" },
+    market_price: { label: "Market", colour: "muted" },
     price: { label: "Sent to homes", colour: "price" },
-    market_price: { label: "Market", colour: "baseline", dotted: true },
   };
 
   const digits = (value, least, most = least) =>
@@ -42,7 +42,7 @@
   const date = (time) => `${wall(time).getUTCDate()} ${MONTHS[wall(time).getUTCMonth()]}`;
   const day = (time) => `${WEEKDAYS[wall(time).getUTCDay()]} ${date(time)}`;
 
-  function timeTicks([from, to], width) {
+  function timeTicks({ range: [from, to], small }, width) {
     const step = TICK_STEPS.find((s) => ((to - from) / s) * 58 <= width) ?? TICK_STEPS.at(-1);
     const months = Math.floor(step / (30 * DAY));
     const stride = months ? DAY : step;
@@ -56,6 +56,7 @@
     });
     const ticktext = tickvals.map((time, index) => {
       if (step >= DAY) return date(time);
+      if (small) return hour(time);
       const before = tickvals[index - 1];
       if (zoneAt(time) !== zoneAt(before ?? time)) return `${hour(time)}<br>${zoneAt(time)[2]}`;
       return index && date(before) === date(time) ? hour(time) : `${hour(time)}<br>${date(time)}`;
@@ -131,16 +132,19 @@
     return [...area(noEvent, "shed"), ...area(actual, "rebound"), ...lines];
   }
 
-  // Each event's id, where there is room for it before the next.
+  // The events' ids, if each has room before the next.
   function eventLabels(chart, windows, width) {
     const [from, to] = chart.range;
-    return windows.flatMap(([start, , id], index) => {
+    const labels = windows.map(([start, , id], index) => {
       const x = Math.max(start, from);
       const text = [...id].length > 24 ? `${[...id].slice(0, 23).join("")}…` : id;
       const room = (((windows[index + 1]?.[0] ?? to) - x) / (to - from)) * width;
-      if (room < text.length * 6.5 + 4) return [];
-      return [{ x, y: 1, yref: "paper", xanchor: "left", yanchor: "bottom", text: plain(text), showarrow: false }];
+      const fits = room > text.length * 6.5 + 4;
+      if (!fits && index < windows.length - 1) return null;
+      const place = fits ? { x, xanchor: "left" } : { x: to, xanchor: "right" };
+      return { ...place, y: 1, yref: "paper", yanchor: "bottom", text: plain(text), showarrow: false };
     });
+    return labels.includes(null) ? [] : labels;
   }
 
   // The same range in °C on the left and °F on the right.
@@ -155,27 +159,36 @@
     };
   }
 
+  // Small charts have one scale, so that they can be compared.
+  function sharedRange() {
+    const values = all.filter(({ small }) => small).flatMap(({ lines }) => lines.flatMap((line) => [...line.values]));
+    return [Math.min(0, ...values) * 1.05, Math.max(0, ...values) * 1.05];
+  }
+
   function draw(chart) {
     const { plot, range, kind } = chart;
     const labelled = chart.name === "load" && events.length;
-    const margin = { l: chart.window ? 42 : 50, r: chart.window ? 16 : 48, t: labelled ? 22 : 8, b: 34, pad: 3 };
+    const margin = { l: chart.window ? 46 : 50, r: chart.window ? 16 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
     const width = plot.clientWidth - margin.l - margin.r;
     const windows = chart.window ? [chart.window]
       : events.filter(([start, end]) => end > range[0] && start < range[1]).sort((a, b) => a[0] - b[0]);
     const drawn = traces(chart);
-    const axis = { gridcolor: colour("grid"), zeroline: false, fixedrange: true, nticks: 6, automargin: false };
+    const nticks = Math.round(plot.clientHeight / 36);
+    const axis = { gridcolor: colour("grid"), zeroline: false, fixedrange: true, nticks, automargin: false };
     const layout = {
       width: plot.clientWidth, height: plot.clientHeight, margin, showlegend: false, hovermode: false,
       dragmode: chart.window || matchMedia("(hover: none)").matches ? false : "zoom",
       paper_bgcolor: "rgba(0,0,0,0)", plot_bgcolor: "rgba(0,0,0,0)",
       font: { family: getComputedStyle(plot).fontFamily, size: 11, color: colour("muted") },
       xaxis: {
-        ...axis, ...timeTicks(range, width), type: "linear", range: [...range], fixedrange: !!chart.window,
+        ...axis, ...timeTicks(chart, width), type: "linear", range: [...range], fixedrange: !!chart.window,
         tickangle: 0, showgrid: false, ticks: "outside", ticklen: 3, tickcolor: colour("rule"),
       },
       yaxis: {
         ...axis, rangemode: "tozero", zeroline: true, zerolinecolor: colour("rule"),
-        ...(kind === "price" ? { tickformat: "$,.2f" } : { separatethousands: true, minexponent: 5 }),
+        ...(kind === "price" ? { tickformat: drawn.some(({ y }) => y.some((usd) => Math.abs(usd) > 0.05)) ? "$,.2f" : "$.3f" }
+          : { separatethousands: true, minexponent: 5 }),
+        ...(chart.small && { range: sharedRange(), nticks: 4 }),
       },
       ...(kind === "temperature" && temperatureAxes(drawn, axis)),
       // One path for all windows, since hundreds of shapes are slow.
@@ -183,7 +196,7 @@
         type: "path", yref: "paper", layer: "below", line: { width: 0 }, fillcolor: tint("window", 0.13), fillrule: "nonzero",
         path: windows.map(([start, end]) => `M${start},0L${start},1L${end},1L${end},0Z`).join(""),
       }] : [],
-      annotations: labelled && windows.length <= 40 ? eventLabels(chart, windows, width) : [],
+      annotations: labelled ? eventLabels(chart, windows, width) : [],
     };
     // Plotly shows an axis only if a trace uses it.
     if (layout.yaxis2) drawn.push({ type: "scatter", x: [range[0]], y: [null], yaxis: "y2" });
@@ -280,8 +293,9 @@
       .map((key) => ({ ...SERIES[key], values: unpack(data.series[key]) }));
     const [cursor, readout] = ["cursor", "readout"].map((part) => Object.assign(add(figure, "div", part), { hidden: true }));
     const plot = figure.querySelector(".plot");
-    const chart = { ...data, name, edges, lines, plot, cursor, readout, range: [edges[0], edges.at(-1)], index: null };
-    legend(chart, figure.querySelector("figcaption"));
+    const [small, range] = [figure.classList.contains("small"), [edges[0], edges.at(-1)]];
+    const chart = { ...data, name, small, edges, lines, plot, cursor, readout, range, index: null };
+    if (!small) legend(chart, figure.querySelector("figcaption"));
     return chart;
   });
 
