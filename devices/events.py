@@ -10,6 +10,8 @@ from devices.sep.drlc import EventStatus
 
 CAPACITY = 8
 DEFAULT_RANDOM_MINUTES = 30
+_TRANSIT_SECONDS = 60
+"""A start of "now" is later at the device than at the ESI, by at most this."""
 
 
 class Phase(IntEnum):
@@ -30,6 +32,7 @@ class Cause(IntEnum):
     CANCEL = auto()
     SUPERSEDE = auto()
     RESTART = auto()
+    MISS = auto()
 
 
 WAITING = frozenset({Phase.WAITING, Phase.WAITING_OUT})
@@ -52,6 +55,7 @@ MOVES: dict[tuple[Phase, Cause], tuple[Phase, EventStatus | None]] = {
     (Phase.BACK_IN, Cause.END): (Phase.OVER, EventStatus.COMPLETED_OPTED_IN),
     (Phase.BACK_IN, Cause.OPT_OUT): (Phase.OUT_MIDWAY, EventStatus.OPTED_OUT),
     (Phase.BACK_IN, Cause.RESTART): (Phase.BACK_IN, EventStatus.OPTED_IN),
+    **{(p, Cause.MISS): (Phase.OVER, EventStatus.EXPIRED) for p in WAITING},
     **{(p, Cause.CANCEL): (Phase.OVER, EventStatus.CANCELLED) for p in Phase if p is not Phase.OVER},
     **{(p, Cause.SUPERSEDE): (Phase.OVER, EventStatus.SUPERSEDED) for p in Phase if p is not Phase.OVER},
 }
@@ -77,6 +81,10 @@ class Event:
 
     def overlaps(self, other: "Event") -> bool:
         return self.start < other.end and other.start < self.end
+
+    def called_off(self, now: int) -> bool:
+        """Whether a cancellation stops this waiting event before it can begin."""
+        return self.stopped_by is Cause.CANCEL and self.stops <= max(now, self.begins)
 
     def due(self) -> int:
         return min(self.begins, self.stops) if self.phase in WAITING else self.stops
@@ -133,14 +141,17 @@ class EventTable:
     def receive(self, now: int, command: drlc.LoadControlEvent) -> Event | None:
         """Gives the event if it is new to this device and was taken."""
         event_id = command.issuer_event_id
-        if not self.matches(command) or self.find(event_id):
+        addressed = self.matches(command)
+        if not (addressed or self.remembered):
             return None
         event = Event(command, now)
-        before = self.remembered.pop((event_id, event.start), None)
+        known = self._recognize(event) if self.remembered else None
+        if not (known or addressed) or (self.held and self._still_holds(now, event_id)):
+            return None
         losers = [other for other in self.held if other.phase in WAITING and other.overlaps(event)]
         if command.duration_minutes > drlc.MAX_MINUTES or not 0 < command.criticality < 16:
             self._report(now, event_id, EventStatus.REFUSED, None)
-        elif now > event.end and before is None:
+        elif now > event.end and known is None:
             self._report(now, event_id, EventStatus.EXPIRED, None)
         elif len(self.held) - len(losers) >= CAPACITY:
             self.dropped = True
@@ -151,11 +162,28 @@ class EventTable:
             self._report(now, event_id, EventStatus.RECEIVED, event)
             for loser in losers:
                 self._move(now, loser, Cause.SUPERSEDE)
-            if before is None:
+            if known is None:
                 return event
-            event.phase = before
+            event.phase = self.remembered.pop(known)
             self._move(now, event, Cause.RESTART)
         return None
+
+    def _recognize(self, event: Event) -> tuple[int, int] | None:
+        """The key under which the event is remembered, if it is. It then gets back the times that it had."""
+        for event_id, start in self.remembered:
+            if event_id == event.command.issuer_event_id and 0 <= start - event.start <= _TRANSIT_SECONDS:
+                event.end += start - event.start
+                event.begins = event.start = start
+                return event_id, start
+        return None
+
+    def _still_holds(self, now: int, event_id: int) -> bool:
+        """An id is free again from the second in which its event stops."""
+        event = self.find(event_id)
+        if event and event.stops <= now:
+            self.advance(now)
+            return False
+        return event is not None
 
     def _randomize(self, event: Event) -> None:
         # Drawn from the start time, so that an event fetched again after a restart keeps its delays.
@@ -178,7 +206,7 @@ class EventTable:
         elif command.effective_time and start_of(command.effective_time, now) > event.end:
             self._report(now, command.issuer_event_id, EventStatus.CANCEL_BAD_TIME, event)
         else:
-            self._cut(event, max(now, start_of(command.effective_time, now)), command.cancel_control)
+            self._cut(event, start_of(command.effective_time, now), command.cancel_control)
 
     def cancel_all(self, now: int, control: int) -> None:
         for event in self.held:
@@ -198,9 +226,12 @@ class EventTable:
         return self._move(now, event, cause)
 
     def chosen_by_button(self, cause: Cause) -> Event | None:
-        """The event that a button acts on: the earliest for which the choice is still open."""
-        open_ = [event for event in self.held if (event.phase, cause) in MOVES]
-        return min(open_, key=lambda event: (event.phase in WAITING, event.begins), default=None)
+        """Of the events for which the choice is open, the ruling one that has begun, or else the next to begin."""
+        return min(
+            (event for event in self.held if (event.phase, cause) in MOVES),
+            key=lambda event: (1, event.begins) if event.phase in WAITING else (0, -event.start),
+            default=None,
+        )
 
     def advance(self, now: int) -> int:
         """Starts and stops what is due, and gives the next time that something is."""
@@ -209,21 +240,24 @@ class EventTable:
             due = event.due()
             if due > now:
                 return due
-            never_runs = event.stopped_by is Cause.CANCEL and event.stops <= max(now, event.begins)
-            if event.phase in WAITING and not never_runs:
+            if event.phase in WAITING and not event.called_off(now):
                 for loser in self.held[: self.held.index(event)]:
                     if loser.overlaps(event):
                         self._move(now, loser, Cause.SUPERSEDE)
-                self._move(now, event, Cause.START)
+                self._move(now, event, Cause.START if now <= event.stops else Cause.MISS)
             else:
                 self._move(now, event, event.stopped_by)
         return NEVER
 
+    def memory(self) -> dict[tuple[int, int], Phase]:
+        """What would be remembered if the power failed now."""
+        return self.remembered | {(e.command.issuer_event_id, e.start): e.phase for e in self.held}
+
     def forget(self) -> None:
         """Power is lost."""
-        if self.held:
-            self.remembered = {(e.command.issuer_event_id, e.start): e.phase for e in self.held}
-            self.held = []
+        self.remembered = self.memory()
+        self.held = []
+        self.dropped = False
 
     def _move(self, now: int, event: Event, cause: Cause) -> bool:
         move = MOVES.get((event.phase, cause))
