@@ -16,6 +16,8 @@ from devices.sep.drlc import Attribute, EventStatus
 from devices.sep.zcl import Outcome, Received
 
 CYCLE_SECONDS = 1800
+ASK_AGAIN_SECONDS = 5
+"""The wait between a slot coming free and asking for dropped events, so that two answers never interleave."""
 
 _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
     Attribute.ENROLLMENT_GROUP: ("group", DataTypeId.uint8, t.uint8_t, 0xFF),
@@ -66,6 +68,10 @@ class Controller(Device):
         self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load], group, self._report)
         self._household = household
         self._cycling: tuple[Event, float] | None = None
+        self._ask_at = NEVER
+        self._asked_as: int | None = None
+        """The sequence number of the last Get Scheduled Events, which the frames of its answer repeat."""
+        self._mid_answer = False
 
     def opt(self, now: int, cause: Cause) -> str | None:
         """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
@@ -82,9 +88,9 @@ class Controller(Device):
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         """The fields of a status report that say what this device makes of the event."""
-        if command.average_load_adjustment == drlc.NO_ADJUSTMENT:
-            return {}
-        return {"average_load_adjustment_applied": command.average_load_adjustment}
+        if drlc.NO_ADJUSTMENT < command.average_load_adjustment < 0:
+            return {"average_load_adjustment_applied": max(-100, command.average_load_adjustment)}
+        return {}
 
     def _on_share(self, command: drlc.LoadControlEvent) -> float:
         """The largest share of the time that the event lets the load be on."""
@@ -93,13 +99,25 @@ class Controller(Device):
         return 1.0
 
     def _settle(self, now: int) -> int:
-        if not (self.events.held or self._cycling):
+        events = self.events
+        if self._mid_answer:
+            # The next frame may cancel or supersede what this one brought, so nothing starts or ends until
+            # the device is woken, in this same second.
+            self._mid_answer = False
+            return min(now, self._cycle(now))
+        if not (events.held or self._cycling or events.dropped):
             return NEVER
-        due = self.events.advance(now)
-        if self.events.dropped and len(self.events.held) < CAPACITY:
-            self.events.dropped = False
-            self._send(drlc.GetScheduledEvents.of())
+        due = events.advance(now)
+        if events.dropped and len(events.held) < CAPACITY:
+            self._ask_at = min(self._ask_at, now + ASK_AGAIN_SECONDS)
+            if self._ask_at <= now:
+                self._ask_for_events()
+            due = min(due, self._ask_at)
         return min(due, self._cycle(now))
+
+    def _ask_for_events(self) -> None:
+        self._send(drlc.GetScheduledEvents.of())
+        self.events.dropped, self._ask_at, self._asked_as = False, NEVER, self._sequence
 
     def _cycle(self, now: int) -> int:
         """Sets the relay: off first, then on, in equal periods that fit the event and are at most 30 minutes."""
@@ -133,16 +151,18 @@ class Controller(Device):
         self.events.forget()
 
     def _catch_up(self) -> None:
-        self._send(drlc.GetScheduledEvents.of())
+        self._ask_for_events()
         super()._catch_up()
 
     def _on_event(self, now: int, got: Received) -> Outcome:
+        self._mid_answer = got.sequence == self._asked_as
         event = self.events.receive(now, got.body)
         if event and self._household.sits_out(event.start):
             self.events.choose(now, event, Cause.OPT_OUT)
         return Status.SUCCESS
 
     def _on_cancel(self, now: int, got: Received) -> Outcome:
+        self._mid_answer = got.sequence == self._asked_as
         self.events.cancel(now, got.body)
         return Status.SUCCESS
 

@@ -13,6 +13,8 @@ from devices.sep.command import NEVER
 WARMEST_C = 35.0
 COLDEST_C = 5.0
 """No event or price moves a set point past these."""
+DEAD_BAND_C = 1.0
+"""Pre-cooling stays this far above the heating set point, so that the two never fight."""
 
 
 class PriceResponse(NamedTuple):
@@ -99,20 +101,32 @@ class Thermostat(Controller, Display):
         event = self.events.obeyed()
         self.set_points = self._moved(event.command if event else None, backing_off)
         if (precool := self.programme.precool) and event is None and not backing_off:
-            begins = self._next_cooling_event() - precool.seconds
-            if begins <= now:
-                self.set_points = self.programme.cooling_c - precool.offset_c, self.programme.heating_c
-            elif begins < NEVER - precool.seconds:
-                due = min(due, begins)
+            due = min(due, self._cool_ahead(now, precool))
         return due
 
-    def _next_cooling_event(self) -> int:
-        """When the next event begins that it will take part in, unless that one is about heating alone."""
+    def _cool_ahead(self, now: int, precool: Precool) -> int:
+        """Pre-cools if it is time to, and gives the time at which that starts or stops."""
+        start = self._next_cooling_event(now)
+        if start == NEVER:
+            return NEVER
+        if now < start - precool.seconds:
+            return start - precool.seconds
+        cooling, heating = self.programme.cooling_c, self.programme.heating_c
+        self.set_points = min(cooling, max(cooling - precool.offset_c, heating + DEAD_BAND_C)), heating
+        return start
+
+    def _next_cooling_event(self, now: int) -> int:
+        """The announced start of the next event that it will take part in, unless that is about heating alone.
+
+        Pre-cooling through a start delay would add load just when the utility asked for less.
+        """
         return min(
             (
-                event.begins
+                event.start
                 for event in self.events.held
                 if event.phase is Phase.WAITING
+                and event.start > now
+                and not event.called_off(now)
                 and (_asks_cooling(event.command) or not _asks_heating(event.command))
             ),
             default=NEVER,
