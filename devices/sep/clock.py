@@ -13,6 +13,7 @@ from devices.sep.command import EPOCH
 
 CLUSTER = int(Time.cluster_id)
 
+_DAY_SECONDS = 24 * 3600
 _DEFS = Time.AttributeDefs
 _RULE = (_DEFS.time_zone, _DEFS.dst_start, _DEFS.dst_end, _DEFS.dst_shift)
 _ASKED = (_DEFS.time, _DEFS.time_status, *_RULE)
@@ -59,6 +60,7 @@ def serve(zone: tzinfo, now: int, ids: tuple[int, ...]) -> bytes:
 
 
 def updated(rule: LocalRule, response: Any) -> LocalRule:
-    """The rule after the ESI's answer. Attributes that it lacks stay as they were."""
+    """The rule after the ESI's answer. Attributes that it lacks stay as they were, and nonsense is ignored."""
     seen = {record.attrid: record.value.value for record in response.status_records if record.value}
-    return rule._replace(**{a.name: int(seen[a.id]) for a in _RULE if isinstance(seen.get(a.id), int)})
+    new = rule._replace(**{a.name: int(seen[a.id]) for a in _RULE if isinstance(seen.get(a.id), int)})
+    return new if abs(new.time_zone) + abs(new.dst_shift) < _DAY_SECONDS else rule
