@@ -15,7 +15,7 @@ from testbed.security.folder import AUTHORITY, OPERATOR, SERVER, refusal
 
 __all__ = ["OPERATOR", "issue_certificates"]
 
-_LOOPBACK = ("localhost", "127.0.0.1", "::1")
+_LOOPBACK = [certificates.host_name(host) for host in ("localhost", "127.0.0.1", "::1")]
 
 
 def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = ()) -> list[str]:
@@ -24,7 +24,7 @@ def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = (
     No key is ever replaced, and nothing is written if InputError is raised.
     """
     folder.check_accounts(names)
-    wanted = [certificates.host_name(host) for host in (*_LOOPBACK, *hosts)]
+    wanted = [certificates.host_name(host) for host in hosts]
     try:
         additions = _Additions(out)
         additions.add_server(wanted)
@@ -69,6 +69,7 @@ class _Additions:
             self.files[ca_file] = certificates.certificate_pem(self._trusted[0])
 
     def add_server(self, hosts: list[x509.GeneralName]) -> None:
+        """The server's is the one certificate that is renewed: when it has expired, or lacks a host or its key."""
         certificate_file, key_file = folder.pair(self._out, SERVER)
         if certificate_file.exists():
             certificate = self._existing(SERVER)
@@ -76,8 +77,10 @@ class _Additions:
             current = certificate.not_valid_after_utc > datetime.now(UTC)
             if current and key_file.exists() and set(hosts) <= set(known):
                 return
+            if not folder.issued_by(certificate, self._authority()[0]):
+                raise refusal(certificate_file, "needs renewing, but came from another authority; delete it")
             hosts = known + hosts
-        self._issue(SERVER, list(dict.fromkeys(hosts)))
+        self._issue(SERVER, list(dict.fromkeys(_LOOPBACK + hosts)))
 
     def add_client(self, name: str) -> None:
         certificate_file, key_file = folder.pair(self._out, name)
