@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import xmlsec
+from lxml import etree
 from xmlsec import constants
 
 from testbed.security.header import DS, Parts, SignatureError, only_child
@@ -13,6 +14,8 @@ from testbed.soap.envelope import Element, local_name
 MOST_REFERENCES = 16
 MOST_PREFIXES = 64
 MOST_IDS = 1000
+MOST_ATTRIBUTES = 64
+MOST_NAMESPACES = 128
 
 _C14N = constants.TransformExclC14N
 _METHODS = (constants.TransformRsaSha1, constants.TransformRsaSha256)
@@ -32,6 +35,7 @@ class _Target(NamedTuple):
 
 def check_signature(parts: Parts, key: xmlsec.Key, holder: str) -> None:
     """`holder` names the key in a refusal. Whatever KeyInfo says is ignored."""
+    _check_breadth(parts.signature.getroottree().getroot())
     targets = _targets(_references(parts.signature), _ids(parts.signature))
     required = (parts.body, parts.timestamp, parts.token)
     unsigned = [part for part in required if not any(part is target.node for target in targets)]
@@ -44,6 +48,19 @@ def check_signature(parts: Parts, key: xmlsec.Key, holder: str) -> None:
             f"it must cover the Body, the Timestamp and the {local_name(parts.token)}"
         )
     _check_arithmetic(parts.signature, targets, key, holder)
+
+
+def _check_breadth(root: Element) -> None:
+    """Canonicalization takes quadratic time in an element's attributes, and in the namespaces in scope."""
+    if root.xpath(f"boolean(descendant-or-self::*/@*[{MOST_ATTRIBUTES + 1}])"):
+        raise SignatureError(f"An element has more than the limit of {MOST_ATTRIBUTES} attributes")
+    in_scope = 0
+    for event, _ in etree.iterwalk(root, events=("start-ns", "end-ns")):
+        in_scope += 1 if event == "start-ns" else -1
+        if in_scope > MOST_NAMESPACES:
+            raise SignatureError(
+                f"An element has more than the limit of {MOST_NAMESPACES} namespaces in scope"
+            )
 
 
 def _algorithm(node: Element, allowed: Sequence[Any]) -> str:

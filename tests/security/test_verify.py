@@ -84,6 +84,7 @@ HABITS = {
             "<wsu:Created>2010-01-19T21:33:16Z</wsu:Created>"
         )
     },
+    "a namespace declared on each of many elements": {"headers": '<h xmlns:n="urn:x"/>' * 200},
     "a padded user name": {"token": m.username_token("\n  acme\n")},
     "more is signed": {
         "headers": '<To xmlns="http://www.w3.org/2005/08/addressing" wsu:Id="to">here</To>',
@@ -210,6 +211,8 @@ NO_SET_POINT = (
         ({"covers": ("#token", "#time", "#xpointer(id('body'))")}, "it must be # and"),
         ({"covers": ("#token", "#body", "#time") * 6}, "limit of 16 references"),
         ({"headers": "".join(f'<h Id="h{n}"/>' for n in range(1000))}, "limit of 1,000 ids"),
+        ({"headers": "<h " + " ".join(f'a{n}=""' for n in range(65)) + "/>"}, "limit of 64 attributes"),
+        ({"headers": "<h " + " ".join(f'xmlns:n{n}="urn:x"' for n in range(128)) + "/>"}, "128 namespaces"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
