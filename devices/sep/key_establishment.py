@@ -1,0 +1,78 @@
+"""The Key Establishment cluster. The device is its client and the ESI its server."""
+
+from enum import IntEnum
+
+import zigpy.types as t
+
+from devices.sep.command import Command, FixedBytes, default
+
+CLUSTER = 0x0800
+
+SUITE = 0x0001
+"""ECMQV with implicit certificates on sect163k1: the only suite of Smart Energy 1.0."""
+SUITE_ATTRIBUTE = 0x0000
+
+
+class TerminateStatus(IntEnum):
+    UNKNOWN_ISSUER = 1
+    BAD_KEY_CONFIRM = 2
+    BAD_MESSAGE = 3
+    NO_RESOURCES = 4
+    UNSUPPORTED_SUITE = 5
+
+
+class CertificateBytes(FixedBytes):
+    size = 48
+
+
+class PointBytes(FixedBytes):
+    size = 22
+
+
+class ConfirmationBytes(FixedBytes):
+    size = 16
+
+
+class InitiateRequest(Command):
+    cluster, command_id, from_server = CLUSTER, 0x00, False
+
+    suite: t.uint16_t = default(SUITE)
+    ephemeral_data_generate_time: t.uint8_t = default(3)
+    confirm_key_generate_time: t.uint8_t = default(6)
+    certificate: CertificateBytes
+
+
+class InitiateResponse(InitiateRequest):
+    from_server = True
+
+
+class EphemeralDataRequest(Command):
+    cluster, command_id, from_server = CLUSTER, 0x01, False
+
+    point: PointBytes
+
+
+class EphemeralDataResponse(EphemeralDataRequest):
+    from_server = True
+
+
+class ConfirmKeyRequest(Command):
+    cluster, command_id, from_server = CLUSTER, 0x02, False
+
+    confirmation: ConfirmationBytes
+
+
+class ConfirmKeyResponse(ConfirmKeyRequest):
+    from_server = True
+
+
+class TerminateFromClient(Command):
+    cluster, command_id, from_server = CLUSTER, 0x03, False
+
+    status: t.uint8_t
+    wait_time: t.uint8_t = default(10)
+    suite: t.uint16_t = default(SUITE)
+
+
+class TerminateFromServer(TerminateFromClient):
+    from_server = True
