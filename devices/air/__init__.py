@@ -1,0 +1,1 @@
+"""The radio network of a home. Times here are integer microseconds since the Unix epoch."""

@@ -1,0 +1,227 @@
+"""The ESI's radio: it forms the network, lets admitted devices associate and rejoin, and sends them away."""
+
+from collections.abc import Callable, Iterable
+from typing import ClassVar
+
+from devices import draws
+from devices.air import aps, mac, nwk
+from devices.air.aps import ApsFrame, ApsType
+from devices.air.channel import ACK_WAIT, TRIES, Channel
+from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
+from devices.air.mac import Admission, Control, MacCommand, MacFrame
+from devices.air.messages import Message
+from devices.air.nwk import NwkCommand, NwkFrame
+from devices.air.station import Station
+from devices.air.trust import Member, Output, Stage
+from devices.air.wire import AirError, KeyId, Reader, little
+from devices.keys.symmetric import drawn_key, install_code_key, key_transport_key
+from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
+
+_MOST_APPLICANTS = 16
+
+
+class Coordinator(Station):
+    side = Side.ESI
+    network_key: bytes
+
+    def __init__(self, address: int, pan: int, seed: int, journal: Journal) -> None:
+        super().__init__(address, seed, journal)
+        self.pan, self.short = pan, nwk.COORDINATOR
+        self.network_key = drawn_key(self.seed, f"network key {pan}")
+        self.members: dict[int, Member] = {}
+        self._admissions = 0
+        self._install_keys: dict[int, bytes] = {}
+        self._channels: dict[int, Channel] = {}
+        """Kept after a device has gone, with its short address."""
+        self._applicants: list[int] = []
+        """Who has asked to associate, and not yet polled for the answer."""
+        self._leaving: dict[int, tuple[int, int]] = {}
+        """When a removed device is next told to leave, and how often it has been."""
+
+    def admit(self, device: int, install_code: str) -> Member:
+        """Raises ValueError if the install code is not a valid one."""
+        self._install_keys[device] = install_code_key(install_code)
+        self._leaving.pop(device, None)
+        if device not in self._channels:
+            self._channels[device] = Channel(self, device, self._free_address(device))
+        if device not in self.members:
+            self._admissions += 1
+            seed = draws.derive(self.seed, "admission", self._admissions)
+            self.members[device] = Member(self.mac, device, seed)
+        return self.members[device]
+
+    def resume(self, device: int, install_code: str, clusters: Iterable[int]) -> tuple[int, bytes]:
+        """Takes a device as commissioned already, and gives its short address and link key."""
+        link_key = drawn_key(self.seed, f"link key {self.pan} {device}")
+        self.admit(device, install_code).resume(link_key, clusters)
+        self._channels[device].use_key(link_key)
+        return self._channels[device].short, link_key
+
+    def remove(self, now: int, device: int) -> None:
+        member = self.members.pop(device, None)
+        if member is None:
+            return
+        del self._install_keys[device]
+        self._disconnect(now, device, "the device was removed")
+        if member.stage is not Stage.ADMITTED:
+            self._leaving[device] = now, 0
+
+    def send(self, now: int, device: int, frame: Frame) -> None:
+        member = self.members.get(device)
+        if self.powered and member and member.stage is Stage.AUTHENTICATED:
+            self._channels[device].send(now, member.wrap(frame))
+        else:
+            why = "the device has not joined" if self.powered else "the power is off"
+            self.journal.report(Happening(now, device, self.side, Kind.UNDELIVERED, detail=why, frame=frame))
+
+    def set_power(self, now: int, on: bool) -> None:
+        self.powered = on
+        if not on:
+            self._fall_silent()
+            self._applicants.clear()
+            for channel in self._channels.values():
+                channel.abandon(now, "the power failed")
+
+    @property
+    def next_timer(self) -> int:
+        soonest = NEVER
+        for device, member in self.members.items():
+            soonest = min(soonest, member.wake_at, self._channels[device].wake_at)
+        for due, _ in self._leaving.values():
+            soonest = min(soonest, due)
+        return soonest
+
+    def wake(self, now: int) -> None:
+        for device, member in self.members.items():
+            self._channels[device].wake(now)
+            self._carry_out(now, member, member.wake(now))
+        for device, (due, tries) in list(self._leaving.items()):
+            if due <= now and tries < TRIES:
+                self._leaving[device] = now + ACK_WAIT, tries + 1
+                self._send_leave(now, device, self._channels[device].short)
+            elif due <= now:
+                del self._leaving[device]
+                self._fail(
+                    now, device, Step.LEAVE, Cause.NO_ANSWER, "the device did not say that it was leaving"
+                )
+
+    def _free_address(self, device: int) -> int:
+        taken = {channel.short for channel in self._channels.values()}
+        short = 1 + draws.derive(self.seed, "short address", device) % (nwk.FIRST_BROADCAST - 1)
+        while short in taken:
+            short = 1 + short % (nwk.FIRST_BROADCAST - 1)
+        return short
+
+    def _carry_out(self, now: int, member: Member, outputs: list[Output]) -> None:
+        channel = self._channels[member.mac]
+        channel.use_key(member.link_key)
+        for output in outputs:
+            if isinstance(output, Message):
+                channel.send(now, output)
+                continue
+            self.journal.report(output)
+            if isinstance(output, Happening) and output.kind is Kind.EXPELLED:
+                self._send_leave(now, member.mac, channel.short)
+
+    def _disconnect(self, now: int, device: int, why: str) -> None:
+        self._channels[device].abandon(now, why)
+        self._channels[device].use_key(None)
+
+    def _fail(self, now: int, device: int, step: Step, cause: Cause, detail: str) -> None:
+        self.journal.report(Happening(now, device, self.side, Kind.FAILED, step, cause, detail))
+
+    def _send_leave(self, now: int, device: int, short: int) -> None:
+        self.journal.sent(now, device, self.side, "Leave Request")
+        self.send_command(short, bytes((NwkCommand.LEAVE, nwk.LEAVE_REQUEST)), device)
+
+    # Association
+
+    def _on_mac(self, now: int, frame: MacFrame) -> None:
+        if handler := self._mac_commands.get((frame.command, frame.address_bytes[1])):
+            handler(self, now, frame.source)
+
+    def _on_beacon_request(self, now: int, _: int) -> None:
+        expecting = not all(member.settled for member in self.members.values())
+        self.journal.sent(now, None, self.side, "Beacon, open to joining" if expecting else "Beacon, closed")
+        self.send_mac(Control.BEACON, mac.beacon(self.mac, permits_joining=expecting))
+
+    def _on_association_request(self, now: int, device: int) -> None:
+        if device not in self._applicants:
+            self._applicants = [*self._applicants[1 - _MOST_APPLICANTS :], device]
+
+    def _on_data_request(self, now: int, device: int) -> None:
+        if device not in self._applicants:
+            return
+        self._applicants.remove(device)
+        member = self.members.get(device)
+        if member is None or member.settled:
+            self._answer_association(now, device, mac.BROADCAST, Admission.DENIED)
+            detail = "the device has joined already" if member else "the device has not been provisioned"
+            self._fail(now, device, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail)
+            return
+        channel, install_key = self._channels[device], self._install_keys[device]
+        self._answer_association(now, device, channel.short, Admission.GRANTED)
+        self.journal.keep_key(install_key)
+        self.journal.sent(now, device, self.side, "Transport Key")
+        payload = aps.transport_key(self.network_key, device, self.mac)
+        frame = ApsFrame(ApsType.COMMAND, channel.next_counter(), payload=payload)
+        self.send_aps(channel.short, frame, key_transport_key(install_key), KeyId.KEY_TRANSPORT)
+        member.key_sent(now)
+
+    def _answer_association(self, now: int, device: int, short: int, status: Admission) -> None:
+        self.journal.sent(now, device, self.side, f"Association Response, {status.name.lower()}")
+        payload = bytes((MacCommand.ASSOCIATION_RESPONSE,)) + little(short, 2) + bytes((status,))
+        self.send_mac(Control.ASSOCIATION_RESPONSE, payload, device)
+
+    _mac_commands: ClassVar[dict[tuple[int | None, int], Callable[..., None]]] = {
+        (MacCommand.BEACON_REQUEST, 0): _on_beacon_request,
+        (MacCommand.ASSOCIATION_REQUEST, 8): _on_association_request,
+        (MacCommand.DATA_REQUEST, 8): _on_data_request,
+    }
+    """By the command and the length of its source address."""
+
+    # Devices that have the network key
+
+    def _on_nwk(self, now: int, frame: NwkFrame) -> None:
+        if frame.security is None or frame.security.sender not in self._channels:
+            raise AirError("the frame lacks network security, or comes from a stranger")
+        device = frame.security.sender
+        channel = self._channels[device]
+        if frame.is_command:
+            reader = Reader(frame.payload)
+            if handler := self._nwk_commands.get(reader.take(1)):
+                handler(self, now, channel, reader.take(1))
+        elif member := self.members.get(device):
+            if message := channel.receive(now, frame.payload):
+                self._carry_out(now, member, member.receive(now, message))
+        elif device not in self._leaving:
+            self._send_leave(now, device, channel.short)
+
+    def _on_leave(self, now: int, channel: Channel, options: int) -> None:
+        if options & nwk.LEAVE_REQUEST:
+            return
+        self._leaving.pop(channel.peer, None)
+        self._disconnect(now, channel.peer, "the device left")
+        if member := self.members.get(channel.peer):
+            member.left(now)
+        self.journal.report(Happening(now, channel.peer, self.side, Kind.LEFT))
+
+    def _on_rejoin(self, now: int, channel: Channel, capability: int) -> None:
+        device = channel.peer
+        known = device in self.members and self.members[device].stage is Stage.AUTHENTICATED
+        status = Admission.GRANTED if known else Admission.DENIED
+        self.journal.sent(now, device, self.side, f"Rejoin Response, {status.name.lower()}")
+        payload = bytes((NwkCommand.REJOIN_RESPONSE,)) + little(channel.short, 2) + bytes((status,))
+        self.send_command(channel.short, payload, device)
+        if known:
+            channel.resend(now)
+            self.journal.report(Happening(now, device, self.side, Kind.REJOINED))
+        else:
+            self._leaving.pop(device, None)
+            self._fail(now, device, Step.REJOIN, Cause.NOT_PERMITTED, "the ESI has no key for the device")
+
+    _nwk_commands: ClassVar[dict[int, Callable[..., None]]] = {
+        NwkCommand.LEAVE: _on_leave,
+        NwkCommand.REJOIN_REQUEST: _on_rejoin,
+    }

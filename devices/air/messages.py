@@ -1,0 +1,108 @@
+"""Whole application messages, as any ZigBee stack carries them, and the rule on which must be secured."""
+
+from typing import Any, NamedTuple
+
+import zigpy.types as t
+from zigpy.zcl.clusters.general import Basic
+from zigpy.zcl.clusters.smartenergy import Metering
+from zigpy.zcl.foundation import Status
+from zigpy.zdo.types import CLUSTERS, ZDOCmd
+
+from devices.air.aps import Route
+from devices.air.wire import AirError, little
+from devices.sep import clock, drlc, key_establishment, messaging, price, zcl
+from devices.sep.zcl import Frame
+
+ZDO_PROFILE = 0x0000
+SMART_ENERGY = 0x0109
+ENDPOINT = 1
+ZDO_RESPONSE = 0x8000
+MAX_MESSAGE_BYTES = 512
+
+SECURED_CLUSTERS = frozenset(
+    {price.CLUSTER, drlc.CLUSTER, int(Metering.cluster_id), messaging.CLUSTER, clock.CLUSTER}
+)
+ESI_CLUSTERS = SECURED_CLUSTERS | {int(Basic.cluster_id), key_establishment.CLUSTER}
+
+_ZDO_NAMES: dict[int, str] = {
+    ZDOCmd.Device_annce: "Device Announce",
+    ZDOCmd.Match_Desc_req: "Match Descriptor Request",
+    ZDOCmd.Match_Desc_rsp: "Match Descriptor Response",
+    ZDOCmd.Bind_req: "Bind Request",
+    ZDOCmd.Bind_rsp: "Bind Response",
+}
+_KEY_ESTABLISHMENT_NAMES = {
+    0: "Initiate Key Establishment",
+    1: "Ephemeral Data",
+    2: "Confirm Key",
+    3: "Terminate Key Establishment",
+}
+
+
+class Message(NamedTuple):
+    route: Route
+    data: bytes
+    secured: bool = False
+    """It is to be sent, or it came, under the link key."""
+    broadcast: bool = False
+
+    @property
+    def frame(self) -> Frame:
+        return self.route.cluster, self.data
+
+    @property
+    def is_zdo(self) -> bool:
+        return self.route.profile == ZDO_PROFILE
+
+    @property
+    def is_key_establishment(self) -> bool:
+        return self.route.profile == SMART_ENERGY and self.route.cluster == key_establishment.CLUSTER
+
+    @property
+    def lacks_security(self) -> bool:
+        return not self.secured and self.route.cluster in SECURED_CLUSTERS
+
+    @property
+    def title(self) -> str | None:
+        """Its name in a sequence diagram, if it is a part of commissioning."""
+        if self.is_zdo:
+            return _ZDO_NAMES.get(self.route.cluster)
+        if self.is_key_establishment and len(self.data) > 2 and self.data[0] & zcl.CLUSTER_SPECIFIC:
+            return _KEY_ESTABLISHMENT_NAMES.get(self.data[2])
+        return None
+
+    def reply(self, data: bytes) -> "Message":
+        return Message(self.route.back(), data, self.secured)
+
+
+def zcl_message(frame: Frame, endpoint: int) -> Message:
+    """For the peer's `endpoint`, and secured if the cluster demands it."""
+    cluster, data = frame
+    return Message(Route(endpoint, cluster, SMART_ENERGY, ENDPOINT), data, cluster in SECURED_CLUSTERS)
+
+
+def refusal(message: Message) -> list[Message]:
+    """The answer to a command that lacks the security that its cluster demands."""
+    try:
+        got = zcl.decode(message.frame)
+    except zcl.FrameError:
+        return []
+    return [message.reply(data) for _, data in zcl.default_response(got, Status.FAILURE)]
+
+
+def eui64(mac: int) -> t.EUI64:
+    return t.EUI64(little(mac, 8))
+
+
+def zdo_message(command: ZDOCmd, sequence: int, *values: Any) -> Message:
+    data = bytes((sequence,)) + t.serialize(values, CLUSTERS[command][1])  # type: ignore[no-untyped-call]
+    return Message(Route(cluster=int(command)), data, broadcast=command == ZDOCmd.Device_annce)
+
+
+def zdo_values(message: Message) -> list[Any]:
+    """The fields after the sequence number. Raises AirError."""
+    try:
+        schema = CLUSTERS[ZDOCmd(message.route.cluster)][1]  # type: ignore[no-untyped-call]
+        return list(t.deserialize(message.data[1:], schema)[0])  # type: ignore[no-untyped-call]
+    except (ValueError, KeyError) as error:
+        raise AirError(f"ZDO command 0x{message.route.cluster:04X} is malformed") from error

@@ -1,0 +1,282 @@
+"""A device's radio: it finds the network, associates, gets the network key, rejoins and leaves."""
+
+from collections.abc import Callable, Iterable
+from typing import ClassVar
+
+from devices import draws
+from devices.air import aps, mac, nwk
+from devices.air.channel import Channel
+from devices.air.commissioning import Commissioning, Output
+from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
+from devices.air.lifecycle import MOVES, Input, State
+from devices.air.mac import Admission, Control, FrameType, MacCommand, MacFrame
+from devices.air.messages import Message
+from devices.air.nwk import COORDINATOR, NwkCommand, NwkFrame
+from devices.air.quirks import Quirks
+from devices.air.station import Station
+from devices.air.wire import AirError, KeyId, Reader
+from devices.keys.establishment import SECOND
+from devices.keys.symmetric import install_code_key, key_transport_key
+from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
+
+ATTEMPTS = 3
+SCANS = 10
+"""Beacon requests in one attempt. Neither they nor beacons are acknowledged, so it takes several."""
+
+_SCAN_WAIT = 140_000
+_POLL_DELAY = 30_000
+_ANSWER_WAIT = 2 * SECOND
+_REST = 10 * SECOND
+_REST_SPREAD = 5 * SECOND
+_LONGEST_REJOIN_WAIT = 60 * SECOND
+
+
+class Node(Station):
+    side = Side.DEVICE
+    _channel: Channel
+
+    def __init__(
+        self,
+        address: int,
+        install_code: str,
+        clusters: Iterable[int],
+        quirks: Quirks,
+        seed: int,
+        journal: Journal,
+    ) -> None:
+        super().__init__(address, seed, journal)
+        self.state = State.IDLE
+        self._install_key = install_code_key(install_code)
+        self._quirks = quirks
+        self._commissioning = Commissioning(address, clusters, self.seed, quirks)
+        self._timer = NEVER
+        self._attempts = self._asked = self._rests = 0
+        self._hint: Cause | None = None
+        """What it has heard in this step that explains a timeout better than silence does."""
+        self._meet(0)
+
+    def resume(self, esi: int, pan: int, short: int, network_key: bytes, link_key: bytes) -> None:
+        """Puts it on the network as if it had joined long ago."""
+        self._meet(esi)
+        self.pan, self.short, self.network_key = pan, short, network_key
+        self._commissioning.resume(link_key)
+        self._channel.use_key(link_key)
+        self.state = State.JOINED
+
+    def join(self, now: int) -> None:
+        """Forgets any network and looks for one, now or when the power is back."""
+        self._attempts = self._asked = 0
+        if self.powered:
+            self._move(now, Input.START)
+        else:
+            self.state = State.INTERRUPTED
+
+    def send(self, now: int, frame: Frame) -> None:
+        if self.state is State.JOINED:
+            self._channel.send(now, self._commissioning.wrap(frame))
+        else:
+            self._report(now, Kind.UNDELIVERED, "the device is not on the network", frame)
+
+    def set_power(self, now: int, on: bool) -> None:
+        if on == self.powered:
+            return
+        self.powered = on
+        if not on:
+            self._fall_silent()
+            self._channel.abandon(now, "the power failed")
+            self._move(now, Input.POWER_OFF)
+        elif not (self._quirks.never_rejoins and self.state is State.DORMANT):
+            self._attempts = self._asked = 0
+            self._move(now, Input.POWER_ON)
+
+    @property
+    def next_timer(self) -> int:
+        return min(self._timer, self._channel.wake_at, self._commissioning.wake_at)
+
+    def wake(self, now: int) -> None:
+        self._channel.wake(now)
+        self._carry_out(now, self._commissioning.wake(now))
+        if now < self._timer:
+            return
+        if step := self._overdue_step():
+            self._fail(Happening(now, self.mac, self.side, Kind.FAILED, step, self._hint or Cause.NO_ANSWER))
+        elif self.state is State.RESTING and self._attempts == ATTEMPTS:
+            self._move(now, Input.GIVE_UP)
+        else:
+            self._move(now, Input.TIMER)
+
+    def _overdue_step(self) -> Step | None:
+        if self.state is State.SCANNING:
+            return Step.SCAN if self._asked == SCANS else None
+        return {State.POLLING: Step.ASSOCIATION, State.AWAITING_KEY: Step.TRANSPORT_KEY}.get(self.state)
+
+    def _move(self, now: int, given: Input) -> bool:
+        state = MOVES.get((self.state, given))
+        if state is None:
+            return False
+        if state is not self.state:
+            self._hint, self._asked = None, 0
+        self.state, self._timer = state, NEVER
+        if enter := self._entries.get(state):
+            enter(self, now)
+        return True
+
+    def _meet(self, esi: int) -> None:
+        self._channel = Channel(self, esi, COORDINATOR, reassembles=not self._quirks.cannot_reassemble)
+
+    def _report(self, now: int, kind: Kind, detail: str = "", frame: Frame | None = None) -> None:
+        self.journal.report(Happening(now, self.mac, self.side, kind, detail=detail, frame=frame))
+
+    def _trace(self, now: int, text: str) -> None:
+        self.journal.sent(now, self.mac, self.side, text)
+
+    def _fail(self, failure: Happening) -> None:
+        self.journal.report(failure)
+        self._attempts += 1
+        if self._attempts == ATTEMPTS:
+            self.journal.report(failure._replace(kind=Kind.GAVE_UP))
+        self._move(failure.time, Input.FAILURE)
+
+    def _carry_out(self, now: int, outputs: list[Output]) -> None:
+        self._channel.use_key(self._commissioning.link_key)
+        for output in outputs:
+            if isinstance(output, Message):
+                self._channel.send(now, output)
+            elif isinstance(output, Happening) and output.kind is Kind.FAILED:
+                self._fail(output)
+            else:
+                self.journal.report(output)
+                if isinstance(output, Happening) and output.kind is Kind.JOINED:
+                    self._move(now, Input.COMMISSIONED)
+
+    # What it does on entering a state
+
+    def _forget(self, now: int) -> None:
+        self._channel.abandon(now, "the device is off the network")
+        self._channel.use_key(None)
+        self._commissioning.reset()
+        self.pan, self.short, self.network_key = mac.BROADCAST, mac.BROADCAST, None
+
+    def _scan(self, now: int) -> None:
+        self._forget(now)
+        self._trace(now, "Beacon Request")
+        self.send_mac(Control.BEACON_REQUEST, bytes((MacCommand.BEACON_REQUEST,)))
+        self._asked += 1
+        self._timer = now + _SCAN_WAIT
+
+    def _associate(self, now: int) -> None:
+        self._trace(now, "Association Request")
+        payload = bytes((MacCommand.ASSOCIATION_REQUEST, mac.CAPABILITY))
+        self.send_mac(Control.ASSOCIATION_REQUEST, payload, COORDINATOR)
+        self._timer = now + _POLL_DELAY
+
+    def _poll(self, now: int) -> None:
+        self._trace(now, "Data Request")
+        self.send_mac(Control.DATA_REQUEST, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
+        self._await(now)
+
+    def _await(self, now: int) -> None:
+        self._timer = now + _ANSWER_WAIT
+
+    def _commission(self, now: int) -> None:
+        self._carry_out(now, self._commissioning.start(now, self._channel.peer, self.short))
+
+    def _rest(self, now: int) -> None:
+        self._rests += 1
+        spread = draws.derive(self.seed, "rest", self._rests) % _REST_SPREAD
+        self._timer = now + max(_REST, self._commissioning.asked_to_wait) + spread
+
+    def _rejoin(self, now: int) -> None:
+        if self._asked == 1:
+            self.journal.report(
+                Happening(now, self.mac, self.side, Kind.FAILED, Step.REJOIN, Cause.NO_ANSWER)
+            )
+        self._trace(now, "Rejoin Request")
+        self.send_command(COORDINATOR, bytes((NwkCommand.REJOIN_REQUEST, mac.CAPABILITY)))
+        self._timer = now + min(SECOND << min(self._asked, 6), _LONGEST_REJOIN_WAIT)
+        self._asked += 1
+
+    _entries: ClassVar[dict[State, Callable[..., None]]] = {
+        State.IDLE: _forget,
+        State.SCANNING: _scan,
+        State.ASSOCIATING: _associate,
+        State.POLLING: _poll,
+        State.AWAITING_KEY: _await,
+        State.COMMISSIONING: _commission,
+        State.RESTING: _rest,
+        State.INTERRUPTED: _forget,
+        State.REJOINING: _rejoin,
+    }
+
+    # What it hears
+
+    def _is_for_me(self, frame: MacFrame) -> bool:
+        return self.state not in (State.IDLE, State.DORMANT) and super()._is_for_me(frame)
+
+    def _on_mac(self, now: int, frame: MacFrame) -> None:
+        if self.state is State.SCANNING and frame.type == FrameType.BEACON:
+            if mac.permits_joining(frame.payload):
+                self.pan = frame.source_pan
+                self._move(now, Input.OPEN_BEACON)
+            else:
+                self._hint = Cause.NOT_PERMITTED
+        elif self.state is State.POLLING and frame.command == MacCommand.ASSOCIATION_RESPONSE:
+            reader = Reader(frame.payload[1:])
+            short, status = reader.take(2), reader.take(1)
+            if status != Admission.GRANTED:
+                self._hint, self._timer = Cause.NOT_PERMITTED, now
+                return
+            self.short = short
+            if frame.source != self._channel.peer:
+                self._meet(frame.source)
+            self._move(now, Input.ADDRESS)
+
+    def _on_nwk(self, now: int, frame: NwkFrame) -> None:
+        if frame.security is None and self.state is State.AWAITING_KEY:
+            self._on_transport_key(now, frame.payload)
+        elif frame.security is None or frame.security.sender != self._channel.peer:
+            raise AirError("the frame lacks network security, or is not the coordinator's")
+        elif frame.is_command:
+            reader = Reader(frame.payload)
+            if handler := self._nwk_commands.get(reader.take(1)):
+                handler(self, now, reader)
+        elif self.state is not State.REJOINING and (message := self._channel.receive(now, frame.payload)):
+            self._carry_out(now, self._commissioning.receive(now, message))
+
+    def _on_transport_key(self, now: int, data: bytes) -> None:
+        esi = self._channel.peer
+        try:
+            frame = aps.decode(data, {KeyId.KEY_TRANSPORT: key_transport_key(self._install_key)}, esi)
+        except AirError:
+            self._hint = Cause.WRONG_INSTALL_CODE
+            raise
+        self.network_key = aps.transported_key(frame, self.mac, esi)
+        self._move(now, Input.NETWORK_KEY)
+
+    def _on_leave(self, now: int, reader: Reader) -> None:
+        if reader.take(1) & nwk.LEAVE_REQUEST and not self._quirks.ignores_leave:
+            self._trace(now, "Leave")
+            self.send_command(nwk.ALL_AWAKE, bytes((NwkCommand.LEAVE, 0)))
+            self._dismiss(now, "the ESI told it to")
+
+    def _on_rejoin_response(self, now: int, reader: Reader) -> None:
+        if self.state is not State.REJOINING:
+            return
+        short, status = reader.take(2), reader.take(1)
+        if status != Admission.GRANTED:
+            self._dismiss(now, "the ESI refused its rejoin")
+            return
+        self.short = short
+        self._move(now, Input.REJOINED)
+        self._channel.send(now, self._commissioning.announce(short))
+        self._report(now, Kind.REJOINED)
+
+    def _dismiss(self, now: int, why: str) -> None:
+        if self._move(now, Input.DISMISSED):
+            self._report(now, Kind.LEFT, why)
+
+    _nwk_commands: ClassVar[dict[int, Callable[..., None]]] = {
+        NwkCommand.LEAVE: _on_leave,
+        NwkCommand.REJOIN_RESPONSE: _on_rejoin_response,
+    }

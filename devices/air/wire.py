@@ -1,0 +1,96 @@
+"""What the three layers' codecs share: their one error, a reader, and AES-CCM* frame security."""
+
+from enum import IntEnum
+from functools import lru_cache
+from typing import NamedTuple
+
+from cryptography.exceptions import InvalidTag
+from cryptography.hazmat.primitives.ciphers.aead import AESCCM
+
+_LEVEL = 5
+"""Encryption with a 4-byte MIC. It is sent as 0, but counts as 5 in the nonce and the authenticated data."""
+_LEVEL_BITS = 0x07
+_NAMES_SENDER = 0x20
+
+
+class AirError(Exception):
+    """A frame that is cut off, malformed, wrongly secured or replayed. Stations drop it."""
+
+
+class Reader:
+    """Takes little-endian numbers off the front of a frame."""
+
+    __slots__ = ("at", "data")
+
+    def __init__(self, data: bytes) -> None:
+        self.data = data
+        self.at = 0
+
+    def take(self, size: int) -> int:
+        start, self.at = self.at, self.at + size
+        if self.at > len(self.data):
+            raise AirError(f"the frame is cut off after {len(self.data)} bytes")
+        return int.from_bytes(self.data[start : self.at], "little")
+
+    def rest(self) -> bytes:
+        return self.data[self.at :]
+
+
+def little(number: int, size: int) -> bytes:
+    return number.to_bytes(size, "little")
+
+
+class KeyId(IntEnum):
+    LINK = 0
+    NETWORK = 1
+    KEY_TRANSPORT = 2
+
+
+class Security(NamedTuple):
+    """An auxiliary security header, and the key that it stands for."""
+
+    key_id: int
+    key: bytes
+    counter: int
+    sender: int
+    names_sender: bool
+
+
+@lru_cache(maxsize=256)
+def _cipher(key: bytes) -> AESCCM:
+    return AESCCM(key, tag_length=4)
+
+
+def _nonce(sender: int, counter: int, control: int) -> bytes:
+    return little(sender, 8) + little(counter, 4) + bytes((control,))
+
+
+def seal(header: bytes, payload: bytes, security: Security | None) -> bytes:
+    if security is None:
+        return header + payload
+    key_id, key, counter, sender, names_sender = security
+    control = key_id << 3 | (_NAMES_SENDER if names_sender else 0)
+    fields = little(counter, 4) + little(sender, 8) * names_sender + b"\0" * (key_id == KeyId.NETWORK)
+    authenticated = header + bytes((control | _LEVEL,)) + fields
+    sealed = _cipher(key).encrypt(_nonce(sender, counter, control | _LEVEL), payload, authenticated)
+    return header + bytes((control,)) + fields + sealed
+
+
+def unseal(reader: Reader, keys: dict[int, bytes | None], sender: int | None) -> tuple[Security, bytes]:
+    """Opens what follows a layer's header. `sender` serves if the security header names none."""
+    start = reader.at
+    control = reader.take(1) & ~_LEVEL_BITS | _LEVEL
+    key_id, names_sender, counter = control >> 3 & 3, bool(control & _NAMES_SENDER), reader.take(4)
+    if names_sender:
+        sender = reader.take(8)
+    if key_id == KeyId.NETWORK:
+        reader.take(1)
+    key = keys.get(key_id)
+    if key is None or sender is None:
+        raise AirError("the frame is secured with an unknown key or by an unknown sender")
+    authenticated = reader.data[:start] + bytes((control,)) + reader.data[start + 1 : reader.at]
+    try:
+        payload = _cipher(key).decrypt(_nonce(sender, counter, control), reader.rest(), authenticated)
+    except InvalidTag:
+        raise AirError("the frame's integrity code is wrong") from None
+    return Security(key_id, key, counter, sender, names_sender), payload
