@@ -40,9 +40,16 @@ def listing(names: Iterable[object], most: int = 20) -> str:
     return ", ".join(words[:most]) + rest
 
 
+def nearest(word: str, known: Iterable[str]) -> str | None:
+    """The known word that this one is probably a slip for."""
+    by_lower = {name.lower(): name for name in known}
+    near = get_close_matches(word.lower()[:100], by_lower, n=1)
+    return by_lower[near[0]] if near else None
+
+
 def suggestion(word: str, known: Iterable[str]) -> str:
     """The end of a message about an unknown word: the nearest known one, or else all of them."""
-    by_lower = {name.lower(): name for name in known}
-    if near := get_close_matches(word.lower()[:100], by_lower, n=1):
-        return f"did you mean '{by_lower[near[0]]}'?"
-    return f"the choices are {listing(by_lower.values())}" if by_lower else "there are none"
+    names = list(dict.fromkeys(known))
+    if near := nearest(word, names):
+        return f"did you mean '{near}'?"
+    return f"the choices are {listing(names, most=30)}" if names else "there are none"

@@ -63,6 +63,7 @@ def new(
 def schema() -> None:
     """Print the scenario format's JSON Schema, for an editor's completion and checks."""
     from testbed.scenario.model import Scenario
+    from testbed.scenario.part import WithoutDefaults
 
     dialect = {"$schema": "https://json-schema.org/draft/2020-12/schema"}
-    print(json.dumps(dialect | Scenario.model_json_schema(), indent=2))
+    print(json.dumps(dialect | Scenario.model_json_schema(schema_generator=WithoutDefaults), indent=2))

@@ -1,18 +1,26 @@
 """YAML as it was typed: every scalar stays text, and every key remembers its line."""
 
 import codecs
+import re
 from pathlib import Path
 from typing import Any
 
 import yaml
 
 from testbed.errors import InputError, Mistake
+from testbed.scenario.units import shown
 
 MAX_BYTES = 64 * 2**20
 MAX_DEPTH = 20
 MAX_ALIASED_VALUES = 500_000
 
 _Loader = getattr(yaml, "CSafeLoader", yaml.SafeLoader)
+_CONTROL = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\x7f-\x84\x86-\x9f\ufffe\uffff]")
+_USUAL_CAUSES = {
+    "\t": "indent with spaces, not tabs",
+    "\N{NO-BREAK SPACE}": "replace the no-break spaces, as copied from a page, with ordinary ones",
+    "```": "take out the ``` lines around the scenario",
+}
 _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
@@ -25,7 +33,7 @@ class Mapping(dict[str, Any]):
 class Sequence(list[Any]):
     def __init__(self, line: int) -> None:
         self.line = line
-        self.lines: dict[str | int, int] = {}
+        self.lines: list[int] = []
 
 
 def read_bytes(path: Path, most: int) -> bytes:
@@ -41,6 +49,8 @@ def read_bytes(path: Path, most: int) -> bytes:
 
 
 def _decode(data: bytes) -> str:
+    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
+        return data.decode("utf-32", errors="replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         return data.decode("utf-16", errors="replace")
     try:
@@ -85,7 +95,7 @@ class _Builder:
         elif isinstance(event, yaml.SequenceStartEvent):
             value = Sequence(line)
             while not isinstance(item := next(self._events), yaml.SequenceEndEvent):
-                value.lines[len(value)] = _line(item)
+                value.lines.append(_line(item))
                 value.append(self._value(item, depth + 1))
         else:
             value = self._mapping(line, depth)
@@ -103,7 +113,7 @@ class _Builder:
             if key == "<<":
                 merged += value if isinstance(value, list) else [value]
             elif key in mapping:
-                message = f"'{key}' is given twice; the first is on line {mapping.lines[key]}"
+                message = f"{shown(key)} is given twice; the first is on line {mapping.lines[key]}"
                 self.mistakes.append(Mistake(self._source, _line(event), message))
             else:
                 mapping[key], mapping.lines[key] = value, _line(event)
@@ -115,22 +125,22 @@ class _Builder:
         return mapping
 
     def _copy(self, value: Any, line: int, depth: int) -> Any:
-        self._aliased += 1
+        self._aliased += 1 + (len(value) // 100 if isinstance(value, str) else 0)
         if self._aliased > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
             raise self._fatal(
                 line, f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels"
             )
-        copy: Mapping | Sequence
         if isinstance(value, Mapping):
-            copy = Mapping(value.line)
-            copy.update({key: self._copy(item, line, depth + 1) for key, item in value.items()})
-        elif isinstance(value, Sequence):
-            copy = Sequence(value.line)
-            copy.extend(self._copy(item, line, depth + 1) for item in value)
-        else:
-            return value
-        copy.lines = dict(value.lines)
-        return copy
+            mapping = Mapping(value.line)
+            mapping.update({key: self._copy(item, line, depth + 1) for key, item in value.items()})
+            mapping.lines.update(value.lines)
+            return mapping
+        if isinstance(value, Sequence):
+            sequence = Sequence(value.line)
+            sequence.extend(self._copy(item, line, depth + 1) for item in value)
+            sequence.lines.extend(value.lines)
+            return sequence
+        return value
 
 
 def _line(event: Any) -> int:
@@ -139,14 +149,22 @@ def _line(event: Any) -> int:
 
 def _syntax_mistake(error: yaml.YAMLError, text: str, source: str) -> Mistake:
     if not isinstance(error, yaml.MarkedYAMLError) or error.problem_mark is None:
-        return Mistake(source, None, "holds control characters, so it is not a scenario in YAML")
+        found = _CONTROL.search(text)
+        if found is None:
+            return Mistake(source, None, "is not a scenario in YAML")
+        line = text.count("\n", 0, found.start()) + 1
+        return Mistake(
+            source, line, f"holds the control character U+{ord(found[0]):04X}; a scenario is plain text"
+        )
     lines = text.splitlines() or [""]
     line = min(error.problem_mark.line + 1, len(lines))
     message = f"not valid YAML: {error.problem}"
     if error.context and error.context_mark and error.context_mark.line + 1 < line:
         message += f" ({error.context} that starts on line {error.context_mark.line + 1})"
-    if "\t" in lines[line - 1]:
-        return Mistake(source, line, f"{message}; indent with spaces, not tabs")
+    for sign, advice in _USUAL_CAUSES.items():
+        # An odd space makes its line a text, so the parser stumbles only on the next.
+        if any(sign in near for near in lines[max(0, line - 2) : line]):
+            return Mistake(source, line, f"{message}; {advice}")
     return Mistake(source, line, f"{message}; check indents and brackets, and quote text that holds : , or #")
 
 

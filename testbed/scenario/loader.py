@@ -1,5 +1,6 @@
 """From a file to a plan that can be played. Every mistake is listed at once, before time starts."""
 
+import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from pathlib import Path
@@ -15,6 +16,7 @@ from testbed.scenario.document import Mapping, read_bytes, read_document
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.references import References
 from testbed.scenario.salvage import salvage
+from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
 
 T = TypeVar("T")
@@ -48,7 +50,8 @@ class Plan:
 
     @property
     def name(self) -> str:
-        return self.scenario.name or self.path.stem
+        words = (self.scenario.name or self.path.stem).split()
+        return UNPRINTABLE.sub("?", " ".join(words))
 
     @property
     def zone(self) -> ZoneInfo:
@@ -190,10 +193,16 @@ class _Loader:
         return found
 
     def _read(
-        self, source: WeatherSource | PriceSource, flag: Path | None, read: Callable[[Path], T]
+        self, key: str, flag: Path | None, period: tuple[int, int] | None, read: Callable[[Path, int, int], T]
     ) -> T | None:
+        """A file whose settings or period have mistakes is only looked for, as reading it would repeat them."""
+        source: WeatherSource | PriceSource = getattr(self._scenario, key)
+        path = flag or beside(self._path, source.file or "")
         try:
-            return read(flag or beside(self._path, source.file or ""))
+            if period and key not in self._excused:
+                return read(path, *period)
+            if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
+                raise InputError(Mistake(str(path), None, "no such file"))
         except InputError as error:
             for mistake in error.mistakes:
                 if flag:
@@ -205,38 +214,39 @@ class _Loader:
     def _weather(self, period: tuple[int, int] | None) -> Weather | None:
         source = self._scenario.weather
         if source is None:
-            if "weather" not in self._excused and not self._mentioned("weather"):
+            if "weather" not in self._excused:
                 self._complain(
                     self._scenario.line(), "'weather' is missing; write `weather: {high: 95F, low: 75F}`"
                 )
-        elif source.constant is not None:
+            return None
+        if source.constant is not None:
             return constant_weather(source.constant, self._zone)
-        elif source.high is not None and source.low is not None:
+        if source.high is not None and source.low is not None:
             return daily_weather(source.high, source.low, self._zone)
-        elif period:
-            return self._read(
-                source,
-                self._overrides.weather,
-                lambda path: read_weather(
-                    path,
-                    *period,
-                    self._zone,
-                    unit=source.unit,
-                    date_order=source.date_order,
-                    clock=source.clock,
-                ),
-            )
-        return None
-
-    def _mentioned(self, key: str) -> bool:
-        return any(f"did you mean '{key}'?" in mistake.message for mistake in self._mistakes)
+        return self._read(
+            "weather",
+            self._overrides.weather,
+            period,
+            lambda path, start, end: read_weather(
+                path,
+                start,
+                end,
+                self._zone,
+                unit=source.unit,
+                date_order=source.date_order,
+                clock=source.clock,
+            ),
+        )
 
     def _prices(self, period: tuple[int, int] | None) -> MarketPrices | None:
         source = self._scenario.prices
-        if source is None or period is None:
+        if source is None:
             return None
         return self._read(
-            source,
+            "prices",
             self._overrides.prices,
-            lambda path: read_prices(path, source.point, *period, self._zone, date_order=source.date_order),
+            period,
+            lambda path, start, end: read_prices(
+                path, source.point, start, end, self._zone, date_order=source.date_order
+            ),
         )

@@ -3,9 +3,11 @@
 from typing import Annotated, Any, Self, TypeVar
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError, model_validator
-from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError
+from pydantic.json_schema import GenerateJsonSchema, JsonSchemaValue
+from pydantic_core import ErrorDetails, InitErrorDetails, PydanticCustomError, core_schema
 
-from testbed.errors import suggestion
+from testbed.errors import nearest, suggestion
+from testbed.scenario.units import shown
 
 T = TypeVar("T")
 
@@ -24,23 +26,46 @@ OneOrMore = Annotated[
 ]
 
 
-def _error(kind: str, loc: tuple[int | str, ...], message: str) -> InitErrorDetails:
-    return {"type": PydanticCustomError(kind, "{text}", {"text": message}), "loc": loc, "input": None}
+class WithoutDefaults(GenerateJsonSchema):
+    """The models' defaults are parsed values, such as seconds, which an editor must not offer as text to type."""
+
+    def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
+        return self.generate_inner(schema["schema"])
+
+
+def _error(kind: str, loc: tuple[int | str, ...], message: str, meant: str = "") -> InitErrorDetails:
+    context = {"meant": meant, "text": message}
+    return {"type": PydanticCustomError(kind, "{text}", context), "loc": loc, "input": None}
+
+
+def key_meant(error: ErrorDetails) -> str:
+    """The key that a part's error says is missing, or that an unknown key is probably a slip for."""
+    return str(error.get("ctx", {}).get("meant", ""))
+
+
+def _unknown(key: str, known: list[str], given: dict[str, Any]) -> tuple[str, str]:
+    """The key that was meant, if that is clear, and the message."""
+    meant = nearest(key, [other for other in known if other not in given]) or ""
+    hint = suggestion(key, known)
+    if given[key] is None and not nearest(key, known):
+        hint += ". If it is part of a text with a comma, put that text in quotes"
+    return meant, f"unknown key {shown(key)}; {hint}"
 
 
 def _reworded(error: ErrorDetails) -> InitErrorDetails:
     kind, loc = error["type"], error["loc"]
     key = next((part for part in reversed(loc) if isinstance(part, str)), None)
     if kind in ("worded", "absent"):
-        return _error(kind, loc, error["msg"])
+        return _error(kind, loc, error["msg"], key_meant(error))
     if kind == "missing":
-        return _error("absent", loc[:-1], f"'{key}' is missing")
+        return _error("absent", loc[:-1], f"'{key}' is missing", key or "")
     said = {
         "model_type": "takes keys and values, as in {key: value}",
         "list_type": "takes a list, as in [a, b]",
     }
     message = said.get(kind) or error["msg"].removeprefix("Value error, ")
-    return _error("worded", loc, f"{key}: {message}" if key else message)
+    # A part does not know the key that it stands under, so its parent adds that.
+    return _error("worded", loc, f"{key}: {message}") if key else _error("keyless", loc, message)
 
 
 class Part(BaseModel):
@@ -65,7 +90,9 @@ class Part(BaseModel):
         if not isinstance(data, dict):
             return data
         blank = {
-            key for key, field in cls.model_fields.items() if field.default == [] and data.get(key) is None
+            key
+            for name, field in cls.model_fields.items()
+            if (field.default == [] or field.default_factory) and data.get(key := field.alias or name) is None
         }
         return {key: value for key, value in data.items() if key not in blank}
 
@@ -74,18 +101,17 @@ class Part(BaseModel):
     def _check(cls, data: Any, handler: Any) -> Self:
         known = [field.alias or name for name, field in cls.model_fields.items()]
         errors: list[InitErrorDetails] = []
-        hints: list[str] = []
+        misspelt: set[int | str] = set()
         for key in [key for key in data if key not in known] if isinstance(data, dict) else []:
-            hints.append(hint := suggestion(key, known))
-            if data[key] is None and not hint.startswith("did"):
-                hint = "if it is part of a text with a comma, put that text in quotes"
-            errors.append(_error("worded", (key,), f"unknown key '{key}'; {hint}"))
+            meant, message = _unknown(key, known, data)
+            misspelt.add(meant)
+            errors.append(_error("worded", (key,), message, meant))
         try:
             part: Self = handler(cls._without_blanks(data))
         except ValidationError as failure:
             for error in failure.errors():
                 # A misspelt key is one mistake, not also a missing key.
-                if error["type"] != "missing" or f"did you mean '{error['loc'][-1]}'?" not in hints:
+                if error["type"] != "missing" or error["loc"][-1] not in misspelt:
                     errors.append(_reworded(error))
         else:
             part._line, part._lines = getattr(data, "line", None), getattr(data, "lines", None)

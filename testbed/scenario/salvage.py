@@ -1,29 +1,51 @@
-"""Validation that goes on after a mistake, so that the checks which follow can list theirs too."""
+"""Validation that goes on after a mistake, so that the checks which follow can list theirs too.
 
-from typing import Any, TypeVar
+What is bad is cut out of the document, and the rest is validated again. Whatever is wrong only because of a
+cut is not a mistake of the user's, and is not told.
+"""
+
+from collections.abc import Collection
+from typing import Any, TypeVar, cast
 
 from pydantic import ValidationError
+from pydantic_core import ErrorDetails
 
-from testbed.scenario.document import Mapping
-from testbed.scenario.part import Part
+from testbed.scenario.document import Mapping, Sequence
+from testbed.scenario.part import Part, key_meant
 from testbed.scenario.references import Complain
 
 P = TypeVar("P", bound=Part)
 
-_NAMING_KEYS = ("name", "account", "id")
+Trail = list[tuple[Any, int | str]]
+"""Each container on the way to an error, with the key taken there."""
+
+_NAMING_KEYS = {"name", "account", "id"}
+_REFERRING_KEYS = {
+    "homes": ("to", "home"),
+    "fleets": ("to", "home"),
+    "requesters": ("by", "agreements"),
+    "timeline": ("id", "event", "scheduled"),
+}
+"""The keys that take the names given in each section."""
+_DECIDING_KEYS = {"type", "ack", "file"}
+"""What else may be in a part depends on these."""
+_EQUIPPING_KEYS = {"devices", "homes", "house"}
+"""Which homes a fleet has, and which devices they have, depends on these."""
+_STAND_INS = {"at": "+0s", "duration": "1m", "text": "text", "price": "0", "homes": "1"}
+"""Required values that the rest of their part can be checked without."""
 
 
-def _names(value: Any) -> set[str]:
-    """The names that a part, or anything in it, gives."""
+def _words_under(keys: Collection[str], value: Any, *, wanted: bool = False) -> set[str]:
+    """The scalars under these keys, at any depth."""
     if isinstance(value, dict):
-        own = {value[key] for key in _NAMING_KEYS if isinstance(value.get(key), str)}
-        return own.union(*map(_names, value.values()))
-    return set().union(*map(_names, value)) if isinstance(value, list) else set()
+        return set().union(*(_words_under(keys, item, wanted=key in keys) for key, item in value.items()))
+    if isinstance(value, list):
+        return set().union(*(_words_under(keys, item, wanted=wanted) for item in value))
+    return {value} if wanted and isinstance(value, str) else set()
 
 
-def _find(document: Mapping, loc: tuple[int | str, ...]) -> list[tuple[Any, int | str]]:
-    """Each container on the way to an error, with the key taken there."""
-    trail: list[tuple[Any, int | str]] = []
+def _find(document: Mapping, loc: tuple[int | str, ...]) -> Trail:
+    trail: Trail = []
     node: Any = document
     for key in loc:
         if not (key in node if isinstance(node, dict) else isinstance(node, list) and isinstance(key, int)):
@@ -33,36 +55,102 @@ def _find(document: Mapping, loc: tuple[int | str, ...]) -> list[tuple[Any, int 
     return trail
 
 
+class _Salvage:
+    def __init__(self, document: Mapping, stand_ins: dict[str, str]) -> None:
+        self.excused: set[str] = set()
+        self._document = document
+        self._stand_ins = stand_ins
+        self._lost: dict[int, tuple[Any, set[int | str]]] = {}
+        """By a container's identity: itself, so that the identity stays its own, and the keys cut from it."""
+        self._nameless: set[str] = set()
+
+    def follows_from_a_cut(self, trail: Trail, error: ErrorDetails) -> bool:
+        if error["type"] == "absent":
+            return id(self._part_at(trail)) in self._lost
+        container, key = trail[-1] if trail else (self._document, "")
+        lost = self._lost.get(id(container), (None, set()))[1]
+        return bool(lost & {key, *_DECIDING_KEYS}) or id(self._part_at(trail)) in self._lost
+
+    def mend(self, errors: list[tuple[Trail, ErrorDetails]]) -> bool:
+        """Gives whether anything could be changed."""
+        cuts: dict[tuple[int, int | str], tuple[Trail, str]] = {}
+        filled = False
+        for trail, error in errors:
+            absent, meant = error["type"] == "absent", key_meant(error)
+            if absent and self._fill(trail, meant):
+                filled = True
+                if meant == "at" and "repeat" in (step := self._part_at(trail)):
+                    cuts[id(step), "repeat"] = [*trail, (step, "repeat")], ""
+            elif trail:
+                cuts[id(trail[-1][0]), trail[-1][1]] = trail, "" if absent else meant
+        # Inner values go first, and a list is cut from its end, so that the trails stay true.
+        for (_, key), (trail, meant) in sorted(
+            cuts.items(),
+            key=lambda cut: (len(cut[1][0]), cut[0][1] if isinstance(cut[0][1], int) else 0),
+            reverse=True,
+        ):
+            self._excuse(trail, meant or key)
+            self._cut(trail[-1][0], key, meant)
+        return filled or bool(cuts)
+
+    def excused_with_members(self) -> set[str]:
+        homes = _words_under(["home"], self._document) if self.excused else set()
+        return self.excused | {home for home in homes if home.rpartition("-")[0] in self.excused}
+
+    def _part_at(self, trail: Trail) -> Any:
+        return trail[-1][0][trail[-1][1]] if trail else self._document
+
+    def _fill(self, trail: Trail, key: str) -> bool:
+        part, stand_ins = self._part_at(trail), _STAND_INS if trail else self._stand_ins
+        if key not in stand_ins:
+            return False
+        part[key] = stand_ins[key]
+        part.lines.setdefault(key, part.line)
+        self._excuse([*trail, (part, key)], key)
+        return True
+
+    def _cut(self, container: Any, key: int | str, meant: str) -> None:
+        container.pop(key)
+        if isinstance(container, Sequence):
+            container.lines.pop(int(key))
+        self._lost.setdefault(id(container), (container, set()))[1].update((key, meant))
+
+    def _excuse(self, trail: Trail, key: int | str) -> None:
+        """Notes the names that cannot be relied on, now that the value at the end of the trail is not there."""
+        path, value = [*(step for _, step in trail[:-1]), key], self._part_at(trail)
+        section = str(path[0])
+        self.excused |= {section} | _words_under(_NAMING_KEYS, value)
+        of_a_fleet = section == "fleets" and not _EQUIPPING_KEYS.isdisjoint(path[1:])
+        if of_a_fleet or key in ("name", "devices") or path[-2:-1] == ["devices"]:
+            holders = [node.get("name") for node, _ in trail[1:] if isinstance(node, dict)]
+            self.excused |= {name for name in holders if isinstance(name, str)}
+        if section == "timeline":
+            shapeless = len(path) <= 3 and key not in ("at", "repeat") and not isinstance(value, dict)
+            nameless = shapeless or len(path) == 1 or key == "id"
+        else:
+            nameless = len(path) == 1 or (
+                len(path) == 2 and not (isinstance(value, dict) and _NAMING_KEYS & value.keys())
+            )
+        if nameless and section not in self._nameless:
+            self._nameless.add(section)
+            self.excused |= _words_under(_REFERRING_KEYS.get(section, ()), self._document)
+
+
 def salvage(
     model: type[P], document: Mapping, stand_ins: dict[str, str], complain: Complain
 ) -> tuple[P, set[str]]:
-    """The model of what is good in the document, and the names of what had to be left out.
+    """The model of what is good in the document, and the names and top-level keys that were not left whole.
 
-    `stand_ins` replace required keys that are missing or bad; those keys are then among the names.
+    `stand_ins` replace required top-level keys that are missing or bad.
     """
-    excused: set[str] = set()
-    first = True
+    work = _Salvage(document, stand_ins)
     while True:
         try:
-            return model.model_validate(document), excused
+            return model.model_validate(document), work.excused_with_members()
         except ValidationError as failure:
-            trails = [(_find(document, error["loc"]), error["msg"]) for error in failure.errors()]
-        for trail, message in trails if first else ():
-            complain(trail[-1][0].lines[trail[-1][1]] if trail else document.line, message)
-        first = False
-        places = {(id(trail[-1][0]), trail[-1][1]): trail for trail, _ in trails if trail}
-        for trail in sorted(
-            places.values(),
-            key=lambda t: (len(t), t[-1][1] if isinstance(t[-1][1], int) else 0),
-            reverse=True,
-        ):
-            container, key = trail[-1]
-            excused |= _names(container.pop(key)) | {str(trail[0][1])}
-            excused |= {
-                node["name"]
-                for node, _ in trail[1:]
-                if isinstance(node, dict) and isinstance(node.get("name"), str)
-            }
-        for key in stand_ins.keys() - document.keys():
-            document[key] = stand_ins[key]
-            excused.add(key)
+            errors = [(_find(document, error["loc"]), error) for error in failure.errors()]
+        for trail, error in errors:
+            if not work.follows_from_a_cut(trail, error):
+                complain(trail[-1][0].lines[trail[-1][1]] if trail else document.line, error["msg"])
+        if not work.mend(errors):
+            return cast(P, model.model_construct()), work.excused

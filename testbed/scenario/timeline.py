@@ -1,7 +1,7 @@
 """The timeline worked out: every step at its instant, with repeats unrolled and market prices added."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, tzinfo
+from datetime import UTC, datetime, time, timedelta, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import count
 from math import ceil
@@ -22,23 +22,35 @@ class Cue(NamedTuple):
     line: int | None
 
 
-def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
-    last = end - 1
-    if until := repeat.until:
+def _last_time(first: int, repeat: Repeat, end: int, zone: tzinfo) -> int:
+    """A repeat stops short of the end of the run, unless `until` is that very moment."""
+    last = max(first, end - 1)
+    if (until := repeat.until) is None:
+        return last
+    try:
         bound = until.resolve(first, zone)
-        if until.day and until.clock is None:
-            bound = times.after(bound, Span(1, 0), zone) - 1
-        last = min(end, bound)
+    except ValueError as error:
+        raise ValueError(f"until: {error}") from None
+    if until.day and until.clock is None:
+        bound = times.instant_of(datetime.combine(until.day + timedelta(days=1), time()), zone) - 1
+    if bound < first:
+        raise ValueError(f"until is before the step's first time, {times.local(first, zone):%Y-%m-%d %H:%M}")
+    return bound if bound <= end else last
+
+
+def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
+    last, every = _last_time(first, repeat, end, zone), repeat.every
+    if (last - first) // every.total >= MAX_STEPS:
+        raise ValueError(f"repeats past the limit of {MAX_STEPS:,} steps; lengthen `every`, or add `until`")
     weekdays = {day for days in repeat.days or [range(7)] for day in days}
+    excepted = set(repeat.except_)
     for n in count():
-        time = times.after(first, Span(repeat.every.days * n, repeat.every.seconds * n), zone)
-        if time > last and (n or repeat.until):
+        instant = times.after(first, Span(every.days * n, every.seconds * n), zone)
+        if instant > last:
             return
-        if n > MAX_STEPS:
-            raise ValueError(f"repeats past the limit of {MAX_STEPS:,} steps")
-        day = times.local(time, zone).date()
-        if day.weekday() in weekdays and day not in repeat.except_:
-            yield time
+        day = times.local(instant, zone).date()
+        if day.weekday() in weekdays and day not in excepted:
+            yield instant
 
 
 def first_time(step: TimedStep, start: int, end: int, zone: tzinfo) -> int:
@@ -56,7 +68,7 @@ def cues(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Cue]:
     found = list(_repeats(first, step.repeat, end, zone)) if step.repeat else [first]
     if not found:
         raise ValueError("its days, until and except leave no time at which the step runs")
-    return [Cue(time, step, step.line()) for time in found]
+    return [Cue(instant, step, step.line()) for instant in found]
 
 
 def price_cues(scenario: Scenario, prices: MarketPrices, start: int) -> list[Cue]:

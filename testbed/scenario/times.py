@@ -1,12 +1,14 @@
 """Times as a scenario writes them, and the instants that they mean."""
 
 import re
+from collections.abc import Callable
+from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from devices.sep.command import EPOCH
-from testbed.errors import suggestion
+from testbed.errors import nearest
 from testbed.scenario.units import Scalar, Span, shown, span
 
 _DAY = r"(?P<year>[0-9]{4})-(?P<month>[0-9]{1,2})-(?P<day>[0-9]{1,2})"
@@ -44,6 +46,19 @@ def after(instant: int, length: Span, zone: tzinfo) -> int:
     return instant + length.seconds
 
 
+def _next(clock: time, base: int, zone: tzinfo, *, strict: bool) -> int:
+    """The first time from `base` on that the clocks read so."""
+    zone = clock.tzinfo or zone
+    now = local(base, zone)
+    wall = datetime.combine(now.date(), clock, None)
+    first, second = (int(wall.replace(tzinfo=zone, fold=fold).timestamp()) for fold in (0, 1))
+    if first < base <= second and not strict:
+        return second
+    if second < base if first < second else wall < now:
+        wall += timedelta(days=1)
+    return instant_of(wall, zone, strict=strict)
+
+
 class Moment(NamedTuple):
     """A date and time, a time of day, or a delay."""
 
@@ -52,18 +67,16 @@ class Moment(NamedTuple):
     delay: int = 0
 
     def resolve(self, base: int, zone: tzinfo, *, strict: bool = True) -> int:
-        """The short forms count from `base`. Raises ValueError if the time is ambiguous or out of reach."""
+        """The short forms count from `base`. If `strict`, a time that is ambiguous or out of reach is a ValueError."""
         if self.day is None and self.clock is None:
             found = base + self.delay
+        elif self.day is None:
+            found = _next(self.clock or time(), base, zone, strict=strict)
         else:
             clock = self.clock or time()
-            zone = clock.tzinfo or zone
-            wall = datetime.combine(self.day or local(base, zone).date(), clock, None)
-            latest = max(wall.replace(tzinfo=zone, fold=fold).timestamp() for fold in (0, 1))
-            if self.day is None and latest < base:
-                wall += timedelta(days=1)
-            found = instant_of(wall, zone, strict=strict)
-        if found <= EPOCH or datetime.fromtimestamp(found, UTC).year not in _YEARS:
+            wall = datetime.combine(self.day, clock, None)
+            found = instant_of(wall, clock.tzinfo or zone, strict=strict and self.clock is not None)
+        if strict and (found <= EPOCH or datetime.fromtimestamp(found, UTC).year not in _YEARS):
             raise ValueError("is outside the years 2000 to 2099, which Smart Energy clocks can hold")
         return found
 
@@ -72,7 +85,10 @@ def _offset(text: str | None) -> tzinfo | None:
     if text is None:
         return None
     digits = text[1:].replace(":", "").ljust(4, "0")
-    size = timedelta(hours=int(digits[:2]), minutes=int(digits[2:]))
+    hours, minutes = int(digits[:2]), int(digits[2:])
+    if hours > 14 or minutes > 59:
+        raise ValueError("an offset is -14:00 to +14:00")
+    size = timedelta(hours=hours, minutes=minutes)
     return timezone(-size if text[0] == "-" else size)
 
 
@@ -118,16 +134,22 @@ def _date(text: str) -> date:
 
 
 def _zone(text: str) -> ZoneInfo:
-    try:
-        return ZoneInfo(text.strip())
-    except (KeyError, ValueError, OSError):
-        near = suggestion(text, sorted(available_timezones()))
-        advice = near if near.startswith("did") else "write one such as America/Chicago"
-        raise ValueError(f"{shown(text)} is not a time zone; {advice}") from None
+    # These two would make a run depend on the machine.
+    if text.strip() not in ("localtime", "posixrules"):
+        with suppress(KeyError, ValueError, OSError):
+            return ZoneInfo(text.strip())
+    near = nearest(text, sorted(name for name in available_timezones() if "/" in name or name == "UTC"))
+    advice = f"did you mean '{near}'?" if near else "write one such as America/Chicago"
+    raise ValueError(f"{shown(text)} is not a time zone; {advice}")
 
 
-# A YAML 1.1 reader takes 15:00 for a number, and editors should not flag it.
-When = Annotated[Moment, Scalar(moment, "string", "integer", description="2023-08-01 15:00, 15:00 or +90m")]
-DatedWhen = Annotated[Moment, Scalar(dated, description="A date and time, such as 2023-08-01 15:00")]
-Date = Annotated[date, Scalar(_date, description="A date, such as 2023-08-22")]
+def _guessable(parse: Callable[[str], object], description: str) -> Scalar:
+    """A YAML 1.1 reader takes 15:00 for a number and 2023-08-22 for a date, which JSON has no type for."""
+    schema: dict[str, Any] = {"not": {"type": ["array", "object", "boolean", "null"]}}
+    return Scalar(parse, description=description, **schema)
+
+
+When = Annotated[Moment, _guessable(moment, "2023-08-01 15:00, 15:00 or +90m")]
+DatedWhen = Annotated[Moment, _guessable(dated, "A date and time, such as 2023-08-01 15:00")]
+Date = Annotated[date, _guessable(_date, "A date, such as 2023-08-22")]
 Zone = Annotated[ZoneInfo, Scalar(_zone, description="A time zone, such as America/Chicago")]

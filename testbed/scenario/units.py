@@ -11,7 +11,10 @@ from testbed.errors import suggestion
 
 _NUMBER = r"[-+]?(?:\d{1,3}(?:,\d{3}){1,4}(?=\s*[a-z])|\d{1,15}(?:\.\d{0,20})?|\.\d{1,20})"
 _QUANTITY = re.compile(rf"({_NUMBER})\s*(.*)", re.IGNORECASE | re.ASCII)
-_UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+UNPRINTABLE = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
+_TYPOGRAPHY = str.maketrans(
+    {"\N{MINUS SIGN}": "-", "\N{NO-BREAK SPACE}": " ", "\N{NARROW NO-BREAK SPACE}": " "}
+)
 
 MAX_ID = 2**32 - 1
 
@@ -49,13 +52,13 @@ class Scalar(Compound):
     """A single value. `types` are those that a YAML reader which guesses may take it for."""
 
     def __init__(self, parse: Callable[[str], Any], *types: str, **schema: Any) -> None:
-        if "enum" not in schema:
+        if not schema.keys() & {"enum", "not"}:
             schema["type"] = list(types) or "string"
         super().__init__(lambda value: parse(as_text(value)), **schema)
 
 
 def _split(text: str) -> tuple[float, str] | None:
-    match = _QUANTITY.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+    match = _QUANTITY.fullmatch(text.strip().translate(_TYPOGRAPHY))
     if match is None:
         return None
     return float(match[1].replace(",", "")), re.sub(r"[°º\s]", "", match[2]).replace("²", "2")
@@ -89,7 +92,7 @@ def quantity(
 def temperature(low_c: int, high_c: int) -> Scalar:
     def parse(text: str) -> float:
         degrees = measure(text, "a temperature", {"f": 1, "c": 1}, "78F or 25.5C")
-        celsius = (degrees - 32) / 1.8 if text.strip()[-1] in "fF" else degrees
+        celsius = (degrees - 32) / 1.8 if "f" in text.lower() else degrees
         bounds = f"{low_c}C to {high_c}C ({low_c * 1.8 + 32:.0f}F to {high_c * 1.8 + 32:.0f}F)"
         return within(celsius, low_c, high_c, text, bounds)
 
@@ -145,7 +148,7 @@ def pattern(expression: str, right: str, *, upper: bool = False) -> Scalar:
 
 
 def _text(text: str) -> str:
-    if _UNPRINTABLE.search(text):
+    if UNPRINTABLE.search(text):
         raise ValueError(f"{shown(text)} holds a control character")
     return text
 
@@ -195,13 +198,13 @@ class Span(NamedTuple):
 
 
 _SPAN_PART = re.compile(
-    r"\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*(days?|d|hours?|hr|h|minutes?|min|m|seconds?|sec|s)"
+    r"\s*([0-9]{1,9}(?:\.[0-9]{1,9})?)\s*(days?|d|hours?|hrs?|h|minutes?|mins?|m|seconds?|secs?|s)"
 )
 
 
 def span(text: str) -> Span:
     typed = text.strip().lower()
-    if not typed or _SPAN_PART.sub("", typed):
+    if not 0 < len(typed) <= 100 or _SPAN_PART.sub("", typed):
         raise ValueError(f"{shown(text)} is not a duration; write it as 90s, 15m, 1h30m or 3d")
     days, seconds = 0, Decimal(0)
     for amount, unit in _SPAN_PART.findall(typed):
