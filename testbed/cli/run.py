@@ -104,7 +104,7 @@ def _summary(outcome: Outcome) -> list[str]:
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
     lines += _some([f"Warning: {warning}" for warning in summary["warnings"]], "summary.json")
     failures = [
-        f"FAILED {plan.path}:{check.line} at {local(check.time, plan.zone)}\n"
+        f"FAILED {plan.path}{f':{check.line}' if check.line else ''} at {local(check.time, plan.zone)}\n"
         f"  expected: {check.expected}\n  seen: {check.seen}"
         for check in outcome.checks
         if not check.passed

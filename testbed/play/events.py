@@ -53,9 +53,10 @@ class MeasuredEvent:
         return self.impact.minutes[:, 1] - self.impact.minutes[:, 0]
 
     def mean_shed_kw(self, now: int) -> float | None:
-        """So far. None if it has not run for a minute yet."""
-        minutes = self.minutes_until(min(self.end, now))
-        return float(self._saved_w()[:minutes].sum() / minutes / 1000) if minutes else None
+        """So far. None if it has not run for a minute yet, and 0 if it never will."""
+        if minutes := self.minutes_until(min(self.end, now)):
+            return float(self._saved_w()[:minutes].sum() / minutes / 1000)
+        return 0.0 if now >= self.end else None
 
     def window(self, now: int) -> tuple[int, int]:
         """How many minutes the event has lasted, and how many those and the rebound's are together."""

@@ -84,7 +84,8 @@ def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
     else:
         reason = "all opted out" if counts["opted_out"] else "it never started"
         reason = "it starts after the run ends" if event.start >= plan.end else reason
-    return f"Line {event.entry.line}: no device acted on event {event.entry.id}: {reason}"
+    where = f"Line {event.entry.line}: " if event.entry.line else ""
+    return f"{where}no device acted on event {event.entry.id}: {reason}"
 
 
 def conclude(plan: Plan, played: Played) -> Outcome:

@@ -12,9 +12,12 @@ def junit_xml(outcome: Outcome) -> bytes:
     root = etree.Element("testsuites", counts)
     suite = etree.SubElement(root, "testsuite", {"name": plan.name, **counts, "errors": "0", "skipped": "0"})
     for check in outcome.checks:
-        name = f"line {check.line} at {iso(check.time, plan.zone)}: {check.expected}"
-        case = etree.SubElement(suite, "testcase", classname=plan.name, name=name, line=str(check.line))
+        where = f"line {check.line} " if check.line else ""
+        name = f"{where}at {iso(check.time, plan.zone)}: {check.expected}"
+        case = etree.SubElement(suite, "testcase", classname=plan.name, name=name)
+        if check.line:
+            case.set("line", str(check.line))
         if not check.passed:
             failure = etree.SubElement(case, "failure", message=f"seen: {check.seen}", type=check.kind)
-            failure.text = f"{plan.path.name}:{check.line}\nexpected: {check.expected}\nseen: {check.seen}"
+            failure.text = f"expected: {check.expected}\nseen: {check.seen}"
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)

@@ -26,8 +26,10 @@ class MeterFile:
                 "received_kwh": pa.float64(),
             }
         )
+        # Given a name, pyarrow would take `~` for the home folder and `a:b` for a URI.
+        self._file = path.open("wb")
         self._writer = pq.ParquetWriter(
-            path, self._schema, use_dictionary=["esiid", "time"], write_statistics=["time"]
+            self._file, self._schema, use_dictionary=["esiid", "time"], write_statistics=["time"]
         )
         self._esiids = pa.array([], pa.string())
         self._intervals: list[tuple[int, Counts, Counts]] = []
@@ -38,11 +40,9 @@ class MeterFile:
     def __exit__(
         self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
     ) -> None:
-        try:
+        with self._file, self._writer:
             if kind is None:
                 self._flush()
-        finally:
-            self._writer.close()
 
     def sink_for(self, homes: Indices) -> ReadingSink:
         """Shards come one after another, so this also ends the one before."""
