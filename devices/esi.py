@@ -37,6 +37,10 @@ _REPORT_WAIT_SECONDS = 30 * 24 * 3600
 _FEW_EVENTS = 4
 
 
+Standing = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+"""The devices that hold an event, those that refused it, and those that have finished with it."""
+
+
 class DeviceStatus(NamedTuple):
     request: int
     """The utility's own number for the request, as given to `submit`."""
@@ -201,16 +205,18 @@ class Esi:
         self._group_requests[mac, sequence] = request
         return [(mac, zcl.general(drlc.CLUSTER, zcl.FROM_SERVER, sequence, zcl.WriteAttributes, record))]
 
-    def finished(self) -> dict[int, tuple[int, ...]]:
-        """The devices that are done with each event, by its id."""
-        return {event_id: event.done for event_id, event in self._events.items() if event.done}
+    def memory(self) -> dict[int, Standing]:
+        """Where the devices stand with each event, by its request."""
+        events = (event for newest in self._events.values() for event in newest.with_namesakes())
+        return {
+            e.request: (e.holders, e.refusers, e.done) for e in events if e.holders or e.refusers or e.done
+        }
 
-    def set_finished(self, mapping: Mapping[int, Iterable[int]]) -> None:
-        """Restores `finished`, once the events have been submitted again. Unknown ids are passed over."""
-        for event_id, macs in mapping.items():
-            if event := self._events.get(event_id):
-                for mac in macs:
-                    event.note(mac, EventStatus.COMPLETED)
+    def recall(self, memory: Mapping[int, Standing]) -> None:
+        """Restores `memory` for the events that have been submitted again."""
+        for newest in self._events.values():
+            for event in newest.with_namesakes():
+                event.holders, event.refusers, event.done = memory.get(event.request, ((), (), ()))
 
     def receive(self, now: int, mac: int, frame: Frame) -> Addressed:
         if mac not in self.bound:

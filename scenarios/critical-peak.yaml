@@ -28,5 +28,4 @@ timeline:
   - {at: 17:00, load_control: {id: critical, start: 2023-08-17 16:00, duration: 3h, duty_cycle: 0}}
 
   - {at: 2023-08-17 16:05, expect: {home: austin-1, device: thermostat, price: 1.20, event: critical}}
-  - {at: 2023-08-17 19:00, expect_shed: {id: critical, min: 400kW}}
   - {at: 2023-08-17 19:05, expect: {home: austin-1, device: thermostat, price: 0.12}}

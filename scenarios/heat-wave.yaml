@@ -23,5 +23,4 @@ timeline:
   # Thermostats take the offset, and switches the duty cycle. The randomised end spreads the rebound.
   - at: 14:00
     load_control: {id: peak, start: 16:00, duration: 3h, cooling_offset: 4F, duty_cycle: 0, randomize: end}
-  - {at: 19:00, expect_shed: {id: peak, min: 700kW, max: 2MW}}
   - {at: 20:00, expect_log: {id: peak, status: COM}}

@@ -1,8 +1,8 @@
 # One home in detail: a message, a price, cycling, an opt-out, a lost backhaul and a cancellation
 version: 1
 name: One home in detail
-start: 2023-07-20 11:00
-duration: 11h
+start: 2023-07-20 09:00
+duration: 13h
 seed: 5
 weather: {high: 100F, low: 78F}
 
@@ -22,16 +22,16 @@ homes:
 
 timeline:
   # A message that asks for confirmation, and a price. Each takes up to 30 s to reach the meter.
-  - {at: 11:00, price: {duration: until-changed, price: 0.135, tier: 2, label: Summer}}
-  - {at: 11:00, message: {id: notice, duration: 3h, text: "Event from 3 to 6 pm today", confirm: true}}
-  - {at: 11:00, expect: {home: pecan, device: display, message: "Event from 3 to 6 pm today", within: 30s}}
-  - {at: 11:10, press: {home: pecan, device: display, button: confirm}}
-  - {at: 11:10, expect_log: {id: notice, status: CON, count: 1}}
+  - {at: 09:00, price: {duration: until-changed, price: 0.135, tier: 2, label: Summer}}
+  - {at: 09:00, message: {id: notice, duration: 3h, text: "Event from 3 to 6 pm today", confirm: true}}
+  - {at: 09:00, expect: {home: pecan, device: display, message: "Event from 3 to 6 pm today", within: 30s}}
+  - {at: 09:10, press: {home: pecan, device: display, button: confirm}}
+  - {at: 09:10, expect_log: {id: notice, status: CON, count: 1}}
 
   # The pool pump alone is cycled: 15 minutes off, then 15 on.
-  - {at: 11:30, load_control: {id: pump, start: 12:00, duration: 1h, classes: pool-pump, duty_cycle: 50%}}
-  - {at: 12:10, expect: {home: pecan, device: pool, event: pump, relay: off}}
-  - {at: 12:20, expect: {home: pecan, device: pool, event: pump, relay: on}}
+  - {at: 10:30, load_control: {id: pump, start: 11:00, duration: 1h, classes: pool-pump, duty_cycle: 50%}}
+  - {at: 11:10, expect: {home: pecan, device: pool, event: pump, relay: off}}
+  - {at: 11:20, expect: {home: pecan, device: pool, event: pump, relay: on}}
 
   # The main event is sent while the meter is out of reach, and the head-end tries until it gets through.
   - {at: 13:50, fault: {kind: backhaul_outage, duration: 30m}}
@@ -49,3 +49,4 @@ timeline:
   - {at: 17:30, cancel_load_control: {id: peak}}
   - {at: 17:31, expect: {home: pecan, device: thermostat, event: null, cooling_setpoint: 75F}}
   - {at: 17:31, expect_log: {id: peak, status: CAN, count: 3}}
+  - {at: 17:31, expect_shed: {id: peak, min: 0.5kW, max: 5kW}}

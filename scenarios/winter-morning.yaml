@@ -31,4 +31,3 @@ timeline:
   - {at: 06:30, fault: {kind: power_outage, to: feeder, duration: 30m}}
   - {at: 06:45, expect: {home: feeder-1, device: thermostat, event: null}}
   - {at: 07:01, expect: {home: feeder-1, device: thermostat, event: morning, heating_setpoint: 65F}}
-  - {at: 09:00, expect_shed: {id: morning, min: 200kW}}

@@ -33,6 +33,10 @@ class SurroundingsError(Exception):
     """The input was good, but the machine failed: a full disk, a folder that cannot be written."""
 
 
+def counted(number: int, noun: str) -> str:
+    return f"{number:,} {noun}{'' if number == 1 else 's'}"
+
+
 def listing(names: Iterable[object], most: int = 20) -> str:
     """Names for a message, cut short when there are many."""
     words = [str(name) for name in names]

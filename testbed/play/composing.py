@@ -9,10 +9,10 @@ from devices.sep import drlc
 from testbed.play.ledger import Entry, Ledger
 from testbed.scenario import steps
 from testbed.scenario.census import Census, Indices
-from testbed.smt import central
+from testbed.smt import central, operations
 from testbed.smt.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
 from testbed.smt.messaging import Order
-from testbed.smt.operations import BY_CATEGORY, Operation
+from testbed.smt.operations import Operation
 from testbed.smt.registry import Account
 from testbed.smt.service import Smt
 from testbed.soap import envelope
@@ -124,13 +124,36 @@ class Composer:
         accounts = self._smt.registry.accounts
         return accounts[name] if name else next(iter(accounts.values()))
 
-    def envelopes(self, step: steps.Messaging, now: int) -> Iterator[bytes]:
+    def envelopes(self, step: steps.Sent, now: int) -> Iterator[bytes]:
         """One, or one for each 10,000 addresses. Each is made only when the one before has been answered."""
-        account, operation = self.account(step.by), BY_CATEGORY[step.category]
+        account = self.account(step.by)
+        if isinstance(step, steps.AtDevice):
+            yield self._about_device(step, account)
+            return
+        assert isinstance(step, steps.Messaging)
+        operation = operations.BY_CATEGORY[step.category]
         homes = None if step.to is None else self._census.members(step.to)
         for homes_part, block in self._blocks(step, account, homes, now):
             fields: Block = {"AddressBlock": self._address_block(account, homes_part), operation.block: block}
             yield request_envelope(operation, account, fields)
+
+    def _about_device(self, step: steps.AtDevice, account: Account) -> bytes:
+        (home,) = self._census.members([step.home]).tolist()
+        device = next(device for device in self._census.devices_of(home) if device.name == step.device)
+        item = self._address(home) | {"DeviceMACAddr": f"{device.mac:016X}"}
+        if isinstance(step, steps.Provision):
+            operation, item["DeviceInstallCode"] = (
+                operations.PROVISION,
+                step.install_code or device.install_code,
+            )
+        elif isinstance(step, steps.Deprovision):
+            operation, item["ReasonCode"] = operations.DEPROVISION, step.reason
+        else:
+            assert isinstance(step, steps.SetGroup)
+            operation, item["UtilityEnrollmentGroup"] = operations.SET_GROUP, step.group
+        return request_envelope(
+            operation, account, {operation.block: {operation.block.removesuffix("List"): item}}
+        )
 
     def _blocks(
         self, step: steps.Messaging, account: Account, homes: Indices | None, now: int
@@ -163,9 +186,11 @@ class Composer:
     def _address_block(self, account: Account, homes: Indices | None) -> Block:
         if homes is None:
             return {"GroupID": account.duns}
-        esiids, meters = self._smt.registry.esiids, self._smt.registry.meters
-        addresses = [{"ESIID": esiids[home], "MeterSerialNumber": meters[home]} for home in homes.tolist()]
-        return {"AddressList": {"Address": addresses}}
+        return {"AddressList": {"Address": [self._address(home) for home in homes.tolist()]}}
+
+    def _address(self, home: int) -> Block:
+        registry = self._smt.registry
+        return {"ESIID": registry.esiids[home], "MeterSerialNumber": registry.meters[home]}
 
 
 def _pieces(homes: Indices | None) -> list[Indices | None]:

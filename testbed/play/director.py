@@ -94,5 +94,5 @@ class Director:
             self._warn(cue, f"{cue.step.kind}: {answer.reason}")
 
     def _warn(self, cue: Cue, text: str) -> None:
-        if (warning := f"Line {cue.line}: {text}") not in self.warnings:
+        if (warning := f"Line {cue.line}: {text}" if cue.line else text) not in self.warnings:
             self.warnings.append(warning)

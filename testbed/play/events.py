@@ -75,18 +75,22 @@ class MeasuredEvent:
             "shed_kwh": saved[:length].sum() / WATT_MINUTES_PER_KWH,
             "rebound_kw": max([0.0, *peaks]) / 1000,
             "rebound_kwh": back.sum() / WATT_MINUTES_PER_KWH,
+            "precool_kwh": -self.impact.ahead[:, 0].sum() / WATT_MINUTES_PER_KWH,
             "max_indoor_rise_c": comfort[:, 0].max(initial=0),
             "max_indoor_drop_c": comfort[:, 1].max(initial=0),
             "discomfort_degree_hours": (comfort[:, 2] * hours).sum() / self.homes,
         }
 
     def bill_saving_usd(self, now: int) -> float:
-        return float(self.impact.billed[: self.window(now)[1]].sum() / WATT_MINUTES_PER_KWH / MICRO)
+        billed = self.impact.ahead[:, 1].sum() + self.impact.billed[: self.window(now)[1]].sum()
+        return float(billed / WATT_MINUTES_PER_KWH / MICRO)
 
-    def cost_saving_usd(self, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
-        """`usd_per_kwh` has a value for each minute from the event's first."""
-        whole = self.window(now)[1]
-        return float((self._saved_w()[:whole] * usd_per_kwh[:whole]).sum() / WATT_MINUTES_PER_KWH)
+    def cost_saving_usd(self, start: int, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
+        """`usd_per_kwh` has a value for each minute from `start` to `now`."""
+        ahead = self.impact.ahead[:, 0]
+        prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(ahead) :]
+        saved = np.concatenate([ahead, self._saved_w()[: self.window(now)[1]]])[: len(prices)]
+        return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
 
 
 def measured(entry: Entry, record: Record) -> MeasuredEvent:

@@ -98,7 +98,7 @@ def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
 
 def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
     home = stage.world.home(stage.home_number(action.home))
-    state = views.device_state(home, views.installed(home, action.device), stage.now)
+    state = stage.device_state(home, views.installed(home, action.device))
     seen = {key: state.get(key, state.get(f"{key}_c")) for key in action.asked()}
     passed = all(_holds(stage, key, getattr(action, key), value, since) for key, value in seen.items())
     return Verdict(passed, ", ".join(f"{key} {_worded(key, value)}" for key, value in seen.items()))

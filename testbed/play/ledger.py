@@ -30,6 +30,10 @@ class Ledger:
     def __init__(self) -> None:
         self.events: list[Entry] = []
         self._latest: dict[tuple[Category, Id | None], Entry] = {}
+        self.entries: dict[int, Entry] = {}
+        """By the number of each of their orders."""
+        self.words: set[tuple[str, str]] = set()
+        """The category and id of each request whose id is a word."""
         self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
@@ -41,7 +45,10 @@ class Ledger:
             entry.id = order.message_id
         if order.category is Category.LCE and not entry.orders:
             self.events.append(entry)
+        if isinstance(entry.id, str):
+            self.words.add((order.category, entry.id))
         entry.orders.append(order)
+        self.entries[order.number] = entry
         self._free += order.message_id == self._free
         self._latest[order.category, entry.id] = self._latest[order.category, order.message_id] = entry
 

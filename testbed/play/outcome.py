@@ -171,7 +171,6 @@ def _price_warnings(plan: Plan) -> list[str]:
 def _event_summary(
     plan: Plan, event: MeasuredEvent, market: Floats | None, *, billed: bool
 ) -> dict[str, Any]:
-    first = (event.impact.first_minute - plan.start) // 60
     return {
         "id": event.entry.id,
         "event_id": event.entry.orders[0].message_id,
@@ -182,6 +181,6 @@ def _event_summary(
         **{name: _rounded(value) for name, value in event.figures(plan.end).items()},
         "cost_saving_usd": None
         if market is None
-        else _rounded(event.cost_saving_usd(plan.end, market[first:])),
+        else _rounded(event.cost_saving_usd(plan.start, plan.end, market)),
         "bill_saving_usd": _rounded(event.bill_saving_usd(plan.end)) if billed else None,
     }

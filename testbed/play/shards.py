@@ -1,7 +1,8 @@
 """Running a whole scenario in pieces of bounded size.
 
 A front pass plays the timeline through SMT, with the first shard of homes behind it. That shard holds
-every home that a step singles out. The other shards then live through what the front pass let happen.
+every home that a step singles out, since SMT and expectations need to hear back from those.
+ The other shards then live through what the front pass let happen.
 """
 
 import gc
@@ -11,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from testbed.play.director import Director
-from testbed.play.stage import Stage
+from testbed.play.stage import Stage, read_step
 from testbed.scenario import steps
 from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
@@ -35,9 +36,14 @@ class Played(NamedTuple):
 
 def _cut(plan: Plan, size: int) -> list[Indices]:
     census = plan.census
-    named = [step.action.home for step in plan.scenario.timeline if isinstance(step.action, steps.AtDevice)]
+    actions = [step.action for step in plan.scenario.timeline]
+    named = [action.home for action in actions if isinstance(action, steps.AtHome)]
+    requests = [read_step(plan, action) for action in actions if isinstance(action, steps.Soap)]
+    provisioned = [item["ESIID"] for request in requests for item in request.items]
     in_front = np.arange(census.size) < max(size, census.named)
     in_front[census.members(named)] = True
+    if provisioned:
+        in_front |= np.isin(census.esiids, provisioned)
     rest = np.flatnonzero(~in_front)
     return [np.flatnonzero(in_front), *(rest[at : at + size] for at in range(0, len(rest), size))]
 

@@ -1,30 +1,42 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from devices import draws
 from testbed.play.composing import Composer
+from testbed.play.injection import Injection, Injections
 from testbed.play.ledger import Entry, Ledger
 from testbed.scenario import steps
-from testbed.scenario.census import Indices
+from testbed.scenario.census import Indices, Installed
 from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
-from testbed.smt import reading
+from testbed.smt import answers, reading
 from testbed.smt.answers import Answer
+from testbed.smt.enrolment import Errand
 from testbed.smt.messaging import Order
-from testbed.smt.registry import TDSP_CODES, Account, Registry
+from testbed.smt.registry import TDSP_CODES, Account, Alteration, Registry
 from testbed.smt.service import Smt
 from testbed.world import views
+from testbed.world.home import Home
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, World
+
+_INJECTED = "a fault step asked for this error"
 
 
 class Exchange(NamedTuple):
     time: int
-    operation: str | None
+    request: reading.Request
     answer: Answer
+    failure: Injection | None = None
+    delay: float = 0.0
+    """Like `failure`, it was asked for by a fault step."""
+
+    @property
+    def operation(self) -> str | None:
+        return self.request.operation.name if self.request.operation else None
 
 
 def _registry(plan: Plan) -> Registry:
@@ -46,13 +58,24 @@ def _registry(plan: Plan) -> Registry:
     return Registry(accounts, census.esiids, census.meters, tdsps, agreements)
 
 
+def read_step(plan: Plan, step: steps.Soap) -> reading.Request:
+    if step.file is not None:
+        return reading.read(plan.envelopes[step.file])
+    # Text has been decoded already, whatever its declaration says.
+    return reading.read((step.xml or "").encode(), "utf-8")
+
+
 class Stage:
-    def __init__(self, plan: Plan, indices: Indices, readings: ReadingSink | None = None) -> None:
-        """SMT knows every home of the plan. The world holds those in `indices`."""
+    def __init__(
+        self, plan: Plan, indices: Indices, readings: ReadingSink | None = None, resume: int | None = None
+    ) -> None:
+        """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
         self.plan = plan
-        self.world = World(plan, indices, readings)
-        self.smt = Smt(_registry(plan), self._forward)
+        self.smt = Smt(_registry(plan), self._commissioned, plan.start, self._forward)
+        self.world = World(plan, indices, readings, resume)
+        self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = Ledger()
+        self.injections = Injections()
         self.happenings: list[tuple[int, Happening]] = []
         """With the turn of each, for the other shards to live through."""
         self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)
@@ -71,37 +94,67 @@ class Stage:
         """A request reaches SMT, from a step or from a client."""
         self._entry = entry or Entry(None, None)
         self._begin_turn()
-        answer = self.smt.submit(request, self.now)
-        self._catch_up()
-        return Exchange(self.now, request.operation.name if request.operation else None, answer)
+        failure, delay = self.injections.strike("smt", self.now)
+        if failure is None or failure.kind == "lost_response":
+            answer = self.smt.submit(request, self.now)
+        elif failure.kind == "smt_error":
+            answer = answers.fault(answers.Fault(failure.code, _INJECTED), request.version)
+        else:
+            answer = Answer("fault", None, f"HTTP {failure.code}: {_INJECTED}", b"", request.version)
+        self.catch_up()
+        return Exchange(self.now, request, answer, failure, delay)
 
     def send(self, action: steps.Answered, line: int | None) -> list[Exchange]:
         entry = Entry(getattr(action, "id", None), line)
         if isinstance(action, steps.Soap):
-            # Text has been decoded already, whatever its declaration says.
-            data = (
-                self.plan.envelopes[action.file] if action.file is not None else (action.xml or "").encode()
-            )
-            return [self.submit(reading.read(data, None if action.file else "utf-8"), entry)]
-        assert isinstance(action, steps.Messaging)
+            return [self.submit(read_step(self.plan, action), entry)]
+        assert isinstance(action, steps.Sent)
         return [self.submit(reading.read(data), entry) for data in self._composer.envelopes(action, self.now)]
 
     def act(self, action: Part) -> str | None:
-        """A step in the field. Gives a warning if it came to nothing."""
+        """A step that is not a request. Gives a warning if it came to nothing."""
         self._begin_turn()
         warning = None
         if isinstance(action, steps.Press):
             home = self.world.home(self.home_number(action.home))
             if reason := views.press(home, views.installed(home, action.device), action.button, self.now):
                 warning = f"{action.button} on {action.home}'s {action.device} did nothing: {reason}"
+        elif isinstance(action, steps.AtHome):
+            self._alter(action, self.home_number(action.home))
         else:
             assert isinstance(action, steps.Fault)
-            homes = self.plan.census.members(action.to)
-            self._happen(
-                Outage(self.now, self.now + action.duration.total, homes, action.kind == "power_outage")
-            )
-        self._catch_up()
+            self._strike(action)
+        self.catch_up()
         return warning
+
+    def _alter(self, action: steps.AtHome, index: int) -> None:
+        smt = self.smt
+        if isinstance(action, steps.ExchangeMeter):
+            meter = action.meter or f"7{draws.key(smt.registry.meters[index], self.now) % 10**9:09}"
+            self.world.exchange_meter(index)
+            smt.provisioning.exchange_meter(index, meter, self.now)
+        elif isinstance(action, steps.SwitchRep):
+            smt.registry.alter(Alteration(self.now, index, "switch_rep", action.rep))
+        else:
+            smt.provisioning.move_out(index, self.now)
+
+    def _strike(self, fault: steps.Fault) -> None:
+        if fault.at_service:
+            self.injections.add(fault, self.now)
+        else:
+            assert fault.duration is not None
+            homes = self.plan.census.members(fault.to)
+            self._happen(
+                Outage(self.now, self.now + fault.duration.total, homes, fault.kind == "power_outage")
+            )
+
+    def device_state(self, home: Home, spec: Installed) -> dict[str, Any]:
+        status = self.smt.enrolment.status(home.index, spec.mac, commissioned=spec.joined)
+        return views.device_state(home, spec, self.now, status)
+
+    def _commissioned(self, premises: Indices) -> list[list[tuple[int, str]]]:
+        devices = self.plan.census.residents(premises).devices
+        return [[(device.mac, device.install_code) for device in own if device.joined] for own in devices]
 
     def home_number(self, name: str) -> int:
         index = self.plan.census.home(name)
@@ -109,15 +162,18 @@ class Stage:
         return index
 
     def _begin_turn(self) -> None:
-        self._catch_up()
+        self.catch_up()
         self.world.head_end.log.turn += 1
 
-    def _catch_up(self) -> None:
+    def catch_up(self) -> None:
         self.world.clock.advance(self.now)
 
-    def _forward(self, order: Order) -> None:
-        self.ledger.enter(order, self._entry)
-        self._happen(order)
+    def _forward(self, work: Order | Errand) -> None:
+        if isinstance(work, Errand):
+            self.world.head_end.run_errand(work, self.world.rows_of(work.homes))
+        else:
+            self.ledger.enter(work, self._entry)
+            self._happen(work)
 
     def _happen(self, happening: Happening) -> None:
         self.happenings.append((self.turn, happening))

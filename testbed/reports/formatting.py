@@ -23,10 +23,6 @@ def count(value: int) -> str:
     return f"{value:,}"
 
 
-def counted(value: int, noun: str) -> str:
-    return f"{value:,} {noun}{'' if value == 1 else 's'}"
-
-
 def amount(value: float, unit: str) -> str:
     return f"{number(value)}{NBSP}{unit}"
 

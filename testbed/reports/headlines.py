@@ -3,9 +3,10 @@
 from collections.abc import Sequence
 from typing import Any, NamedTuple
 
+from testbed.errors import counted
 from testbed.play.outcome import Outcome
 from testbed.reports.event_views import EventView, totals
-from testbed.reports.formatting import amount, counted, degrees, dollars, number, percent
+from testbed.reports.formatting import amount, degrees, dollars, number, percent
 
 
 class Tile(NamedTuple):
@@ -90,7 +91,7 @@ def event_tiles(events: Sequence[EventView]) -> list[Tile]:
     ]
     for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on the bill")):
         if (saved := total[key]) is not None:
-            notes = ["Net of rebound, not of pre-cooling"]
+            notes = ["Net of rebound and any pre-cooling"]
             notes += [f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else []
             tiles.append(Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes))
     return tiles

@@ -7,10 +7,11 @@ from pathlib import Path
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
+from testbed.errors import counted
 from testbed.reports import formatting
 
 _TEMPLATES = Path(__file__).with_name("templates")
-_FILTERS = ("number", "count", "counted", "amount", "dollars", "percent", "degrees", "duration")
+_FILTERS = ("number", "count", "amount", "dollars", "percent", "degrees", "duration")
 
 
 def render(template: str, **values: object) -> str:
@@ -39,6 +40,7 @@ def _environment() -> Environment:
         optimized=False,  # A template is mostly rendered once, so optimising it costs more than it saves.
     )
     environment.filters.update({name: getattr(formatting, name) for name in _FILTERS})
+    environment.filters["counted"] = counted
     environment.globals.update(asset=_asset, plotly_js=_plotly_js)
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

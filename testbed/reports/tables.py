@@ -1,8 +1,6 @@
 """`load.csv` and `homes.csv`."""
 
-import csv
-import io
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from math import isnan
 
 import numpy as np
@@ -11,6 +9,7 @@ from testbed.play.outcome import Outcome
 from testbed.scenario.census import Census
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
+from testbed.spreadsheet import csv_bytes, inert
 
 LOAD_COLUMNS = {
     "load_kw": 4,
@@ -36,17 +35,6 @@ HOME_COLUMNS = (
 )
 
 _BATCH = 16_384
-
-
-def inert(text: str) -> str:
-    """A user's text, in a form that a spreadsheet will not run as a formula."""
-    return f"'{text}" if text.startswith(("=", "+", "-", "@", "\t", "\r")) else text
-
-
-def csv_bytes(rows: Iterable[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text, lineterminator="\n").writerows(rows)
-    return text.getvalue().encode()
 
 
 def _number(value: float, decimals: int) -> str:

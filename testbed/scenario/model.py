@@ -11,7 +11,7 @@ from devices.loads import Load
 from devices.sep import install_code
 from testbed.scenario import units
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
-from testbed.scenario.steps import DeviceType, Mac, TimedStep
+from testbed.scenario.steps import DeviceType, Mac, MeterSerial, TimedStep
 from testbed.scenario.times import DatedWhen, Zone
 from testbed.scenario.units import (
     Duration,
@@ -70,9 +70,6 @@ def _delays(value: object) -> tuple[int, int]:
 Tdsp = Annotated[str, choice(*TDSPS)]
 Outdoors = Annotated[float, units.temperature(-60, 60)]
 DateOrder = Annotated[Literal["month-first", "day-first"], choice("month-first", "day-first")]
-MeterSerial = Annotated[
-    str, pattern("[0-9A-Za-z]{1,27}", "a meter serial number: up to 27 letters and digits")
-]
 InstallCode = Annotated[str, Scalar(lambda text: install_code.check(text.strip()), "string", "number")]
 Delays = Annotated[
     tuple[int, int], units.Compound(_delays, description="A range, such as [2s, 30s], or one delay")

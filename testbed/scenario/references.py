@@ -72,12 +72,18 @@ class References:
     ) -> None:
         """`words` holds the category and word id of each request so far. Without `time`, times go unchecked."""
         action = step.action
-        if isinstance(action, steps.Messaging):
+        if isinstance(action, steps.Sent):
             self._sender(action, action.by)
         if isinstance(action, steps.Messaging | steps.Fault):
             self._places(action, action.to)
         if isinstance(action, steps.AtDevice):
             self._device(action)
+        elif isinstance(action, steps.AtHome) and self._census.home(action.home) is None:
+            self._no_such_home(action, "home", action.home, "a home")
+        if isinstance(action, steps.SwitchRep):
+            self._account(action, "rep", action.rep)
+            if any(r.account == action.rep and r.tdsp for r in self._scenario.requesters):
+                self._complain(action.line("rep"), f"rep: '{action.rep}' is a TDSP, not a retailer")
         if isinstance(action, steps.ExpectLog) and action.home:
             self._places(action, [action.home], "home")
         for key in ("start", "clock"):

@@ -3,18 +3,11 @@
 from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
+from testbed.smt.codes import FAULTS
 from testbed.smt.operations import Operation
 from testbed.soap import envelope
 from testbed.soap.writing import Content
 
-FAULTS = {
-    2100: "Invalid Message Signature failure",
-    2200: "SMT System Error",
-    2300: "Authentication Failure Invalid Credentials",
-    2400: "SMT Internal System Error",
-    2500: "SMT internal Fault",
-    2600: "SOAP Fault Message Rejected by SMT",
-}
 BAD_SIGNATURE, BAD_CREDENTIALS, REJECTED = 2100, 2300, 2600
 
 

@@ -8,6 +8,15 @@ MAX_MESSAGE_CHARACTERS = 80
 SLOTS = 5
 NOW = "2000-01-01T00:00:00Z"
 
+FAULTS = {
+    2100: "Invalid Message Signature failure",
+    2200: "SMT System Error",
+    2300: "Authentication Failure Invalid Credentials",
+    2400: "SMT Internal System Error",
+    2500: "SMT internal Fault",
+    2600: "SOAP Fault Message Rejected by SMT",
+}
+
 
 class Category(StrEnum):
     STM = "STM"

@@ -75,33 +75,56 @@ class MessageLog:
         self._blocks: list[Rows] = []
         self._recent: list[tuple[int, ...]] = []
         self._seen: dict[int, int] = {}
+        self._handed_out = 0
 
-    def add_premises(self, now: int, homes: Indices, request: int, code: Progress) -> None:
+    def add_premises(self, now: int, homes: Indices, request: int, *codes: Progress) -> None:
         if len(homes) < 100:
-            self._recent += [(now, home, request, code, 0, now, self.turn) for home in homes.tolist()]
+            self._recent += [
+                (now, home, request, code, 0, now, self.turn) for home in homes.tolist() for code in codes
+            ]
             return
         self._flush()
-        block = np.empty(len(homes), ROW)
-        block[:] = (now, 0, request, code, 0, now, self.turn)
-        block["home"] = homes
-        self._blocks.append(block)
+        for code in codes:
+            block = np.empty(len(homes), ROW)
+            block[:] = (now, 0, request, code, 0, now, self.turn)
+            block["home"] = homes
+            self._blocks.append(block)
 
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """A device repeats itself after a restart, so each status is logged once, unless it opted in between."""
-        key = (request << 32 | home) << 64 | mac
-        seen, bit = self._seen.get(key, 0), _BITS.get(code, 0)
-        if bit and not seen & bit:
-            self._seen[key] = (seen | bit) & ~_REOPENS.get(code, 0)
+        if self._is_new(home, request, mac, code):
             self._recent.append((time, home, request, code, mac, now, self.turn))
             if len(self._recent) >= _BATCH:
                 self._flush()
 
+    def _is_new(self, home: int, request: int, mac: int, code: int) -> bool:
+        key = (request << 32 | home) << 64 | mac
+        seen, bit = self._seen.get(key, 0), _BITS.get(code, 0)
+        if not bit or seen & bit:
+            return False
+        self._seen[key] = (seen | bit) & ~_REOPENS.get(code, 0)
+        return True
+
     def rows(self) -> Rows:
         """All of them so far, in the order in which they were logged."""
         self._flush()
-        if len(self._blocks) != 1:
-            self._blocks = [np.concatenate([np.empty(0, ROW), *self._blocks])]
-        return self._blocks[0]
+        return np.concatenate([np.empty(0, ROW), *self._blocks])
+
+    def fresh_rows(self) -> list[Rows]:
+        """Those logged since the last call."""
+        self._flush()
+        fresh = self._blocks[self._handed_out :]
+        # A live server asks after every request, which would leave a great many tiny blocks.
+        while len(self._blocks) > 1 and len(self._blocks[-2]) <= len(self._blocks[-1]) < _BATCH:
+            self._blocks[-2:] = [np.frombuffer(b"".join(block.data for block in self._blocks[-2:]), ROW)]
+        self._handed_out = len(self._blocks)
+        return fresh
+
+    def restore(self, rows: Rows) -> None:
+        """Starts from the rows of an earlier life."""
+        self._blocks, self._handed_out = [rows], 1
+        for home, request, mac, code in rows[rows["mac"] != 0][["home", "request", "mac", "code"]].tolist():
+            self._is_new(home, request, mac, code)
 
     def _flush(self) -> None:
         if self._recent:

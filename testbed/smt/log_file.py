@@ -1,4 +1,4 @@
-"""The message log as the CSV file of Table 9, ordered by time and then ESIID."""
+"""The message log as the CSV file of Table 9, ordered by time, then ESIID, then device."""
 
 from collections.abc import Callable, Iterator, Mapping
 from datetime import datetime, tzinfo
@@ -35,18 +35,24 @@ def _spelt(values: NDArray[np.integer], *spellings: Callable[[int], str]) -> lis
     return [pa.array(map(spell, distinct.tolist()), pa.string()).take(positions) for spell in spellings]
 
 
+def _meters(rows: Rows, registry: Registry) -> pa.Array:
+    """The meter that was on the wall at each row's time. Former ones are numbered from -1 downwards."""
+    meters, former = rows["home"].copy(), registry.former_meters
+    for position, (premise, until, _) in reversed(list(enumerate(former))):
+        meters[(rows["home"] == premise) & (rows["time"] < until)] = -1 - position
+    return _spelt(meters, lambda meter: registry.meters[meter] if meter >= 0 else former[-1 - meter][2])[0]
+
+
 def csv_chunks(rows: Rows, orders: Mapping[int, Order], registry: Registry, zone: tzinfo) -> Iterator[bytes]:
     yield (",".join(COLUMNS) + "\n").encode()
     rank = np.argsort(np.argsort(np.array(registry.esiids)))
-    order = np.lexsort((rank[rows["home"]], rows["time"]))
+    order = np.lexsort((rows["mac"], rank[rows["home"]], rows["time"]))
     for first in range(0, len(rows), _BATCH):
         batch = rows[order[first : first + _BATCH]]
-        duns, esiid, meter = _spelt(
-            batch["home"],
-            lambda home: registry.tdsp_duns[registry.tdsps[home]],
-            registry.esiids.__getitem__,
-            registry.meters.__getitem__,
+        duns, esiid = _spelt(
+            batch["home"], lambda home: registry.tdsp_duns[registry.tdsps[home]], registry.esiids.__getitem__
         )
+        meter = _meters(batch, registry)
         request, message, category = _spelt(
             batch["request"],
             str,

@@ -24,6 +24,10 @@ MESSAGING = Family(
     Schema(_FOLDER / "messaging.xsd"),
     (_BASE + "smtxpMessaging", _BASE + "smtxpessaging"),
 )
+DEVICES = Family(
+    _BASE + "smtxpprovisiondevice", Schema(_FOLDER / "provisioning.xsd"), (_BASE + "smtxprovisiondevice",)
+)
+STATUS = Family(_BASE + "smtxphanstatus", Schema(_FOLDER / "status.xsd"), ())
 
 
 class Operation(NamedTuple):
@@ -63,4 +67,62 @@ BY_CATEGORY = {
 }
 CATEGORY_OF = {operation.name: category for category, operation in BY_CATEGORY.items()}
 
-OPERATIONS = {operation.name: operation for operation in BY_CATEGORY.values()}
+_DEVICE_PATH = "/BIM_SMTxPProvisionDeProvisionDeviceWeb/sca/WS_SMTxPProvisionDevice"
+_GROUP_PATH = "/BIM_SMTxPUpdateUEGDeviceWeb/sca/WS_SMTxPUpdateUEGDeviceExp"
+_STATUS_PATH = "/BIM_SMTxPHANStatus"
+_ACK = "SMTxPProvisionAck"
+
+PROVISION = Operation(
+    "processProvisionDevice",
+    DEVICES,
+    "SMTxPProvisioningRequest",
+    "DeviceProvisionRequestList",
+    _DEVICE_PATH,
+    _ACK,
+)
+DEPROVISION = Operation(
+    "processDeProvisionDevice",
+    DEVICES,
+    "SMTxPDeProvisionRequest",
+    "DeviceDeprovisionRequestList",
+    _DEVICE_PATH,
+    _ACK,
+)
+SET_GROUP = Operation(
+    "processUpdateUEGDevice",
+    DEVICES,
+    "SMTxPUpdateUEGRequest",
+    "DeviceUpdateUEGRequestList",
+    _GROUP_PATH,
+    _ACK,
+)
+"""The guide does not show its namespace, so it is accepted in any of SMT's."""
+COMPREHENSIVE = Operation(
+    "processSMTxPHANStatusComprehensiveRequest",
+    STATUS,
+    "SMTxPHANStatusRequest",
+    "",
+    _STATUS_PATH,
+    "SMTxPHANStatusAck",
+)
+INCREMENTAL = Operation(
+    "ProcessSMTxPHANStatusSyncResponse",
+    STATUS,
+    "SMTxPHANStatusSyncRequest",
+    "",
+    _STATUS_PATH,
+    "SMTxPHANStatusSyncAck",
+)
+
+OPERATIONS = {
+    operation.name: operation
+    for operation in (PROVISION, DEPROVISION, SET_GROUP, *BY_CATEGORY.values(), COMPREHENSIVE, INCREMENTAL)
+}
+
+EVERYTHING_PATH = "/smt"
+"""Ours, not the guide's: all operations behind one WSDL."""
+
+
+def namespaces(operation: Operation) -> list[str]:
+    families = (DEVICES, MESSAGING, STATUS) if operation is SET_GROUP else (operation.family,)
+    return [namespace for family in families for namespace in (family.namespace, *family.other_namespaces)]

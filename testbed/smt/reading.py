@@ -34,6 +34,8 @@ _SAMPLE_SPELLINGS = {
 class Request:
     """A request as far as it could be read. If `fault` is set, that is its answer."""
 
+    data: bytes = b""
+    """In UTF-8, if it could be decoded."""
     version: envelope.Version = envelope.SOAP_11
     envelope: Envelope | None = None
     operation: Operation | None = None
@@ -42,6 +44,8 @@ class Request:
     """Each leniency that was needed."""
     header: Fields = field(default_factory=dict)
     block: Fields = field(default_factory=dict)
+    items: list[Fields] = field(default_factory=list)
+    """The devices of a provisioning request."""
     group_id: str = ""
     addresses: list[tuple[str, str]] = field(default_factory=list)
 
@@ -53,9 +57,10 @@ class Request:
 
 
 def read(data: bytes, charset: str | None = None) -> Request:
-    request = Request()
+    request = Request(data)
     try:
-        request.envelope = found = envelope.read(data, charset)
+        request.data = envelope.as_utf8(data, charset)
+        request.envelope = found = envelope.read(request.data, "utf-8")
         request.version = found.version
         request.operation = operation = _operation(found.operation)
         _extract(request, operation, _validated(found.operation, operation, request.notes))
@@ -74,7 +79,7 @@ def _operation(node: Element) -> Operation:
             REJECTED, f"There is no operation {name[:100]}; {suggestion(name, operations.OPERATIONS)}"
         )
     family = operation.family
-    if namespace != family.namespace and namespace not in family.other_namespaces:
+    if namespace != family.namespace and namespace not in operations.namespaces(operation):
         raise Fault(REJECTED, f"{name} belongs in the namespace {family.namespace}, not '{namespace[:200]}'")
     return operation
 
@@ -114,6 +119,8 @@ def _extract(request: Request, operation: Operation, node: Element) -> None:
             request.group_id = next(map(envelope.text_of, child.iterchildren("GroupID")), "")
             texts = map(envelope.text_of, child.iter("ESIID", "MeterSerialNumber"))
             request.addresses = list(zip(texts, texts, strict=True))
+        elif child.tag == operation.block and operation.family is operations.DEVICES:
+            request.items = [_fields(item) for item in child.iterchildren("*")]
         elif child.tag == operation.block:
             request.block = _fields(child)
         else:

@@ -24,6 +24,15 @@ class Account(NamedTuple):
     tdsp: str | None = None
 
 
+class Alteration(NamedTuple):
+    """A change at a premise, named after its step. `value` is the new meter or the new retailer."""
+
+    time: int
+    premise: int
+    kind: str
+    value: str
+
+
 class Registry:
     """Premises are known by their number, which is their position in `esiids`."""
 
@@ -47,6 +56,22 @@ class Registry:
             for account in accounts
         }
         self._reach: dict[str, Indices] = {}
+        self.alterations: list[Alteration] = []
+        self.former_meters: list[tuple[int, int, str]] = []
+        """The premise, when the meter was taken out, and its serial number."""
+
+    def alter(self, alteration: Alteration) -> None:
+        time, premise, kind, value = alteration
+        self.alterations.append(alteration)
+        if kind == "exchange_meter":
+            self.former_meters.append((premise, time, self.meters[premise]))
+            self.meters[premise] = value
+            return
+        for account in self.accounts.values():
+            ends = kind == "move_out" or account.kind == RequesterKind.REP
+            if not account.tdsp and (ends or account.name == value):
+                self._rights[account.name][premise] = account.name == value
+                self._reach.pop(account.name, None)
 
     @cached_property
     def numbers(self) -> dict[str, int]:

@@ -1,21 +1,35 @@
-"""SMT itself: it takes a request that has been read, applies the rules, answers, and passes orders on."""
+"""SMT itself: it takes a request that has been read, applies the rules, answers, and passes work on."""
 
 from collections.abc import Callable
 
-from testbed.smt import answers
-from testbed.smt.answers import Answer, Fault, Refusal
+from testbed.smt import answers, operations
+from testbed.smt.answers import Answer, Fault, Invalid, Refusal
+from testbed.smt.enrolment import Commissioned, Enrolment, Errand
 from testbed.smt.messaging import Messaging, Order
-from testbed.smt.operations import CATEGORY_OF
+from testbed.smt.operations import Operation
+from testbed.smt.provisioning import Provisioning
 from testbed.smt.reading import Request
-from testbed.smt.registry import Registry
+from testbed.smt.registry import Account, Registry
+from testbed.smt.status_reports import StatusReports
+from testbed.soap.writing import Content
 
 
 class Smt:
-    def __init__(self, registry: Registry, forward: Callable[[Order], None]) -> None:
+    def __init__(
+        self,
+        registry: Registry,
+        commissioned: Commissioned,
+        start: int,
+        forward: Callable[[Order | Errand], None],
+    ) -> None:
         self.registry = registry
         self.messaging = Messaging(registry)
+        self.enrolment = Enrolment(registry, commissioned, start, forward)
+        self.provisioning = Provisioning(registry, self.enrolment)
+        self.status_reports = StatusReports(registry, self.enrolment)
+        self.last_number = 0
+        """The last RequestID that was given out."""
         self._forward = forward
-        self._last_number = 0
 
     def submit(self, request: Request, now: int) -> Answer:
         try:
@@ -26,13 +40,34 @@ class Smt:
             return answers.fault(fault, request.version)
         operation = request.operation
         assert operation is not None
-        self._last_number = number = self._last_number + 1
+        self.last_number = number = self.last_number + 1
+        more: dict[str, Content] = {}
         try:
-            order, invalid = self.messaging.take(request, CATEGORY_OF[operation.name], account, number, now)
+            invalid = self._serve(request, operation, account, now, more)
         except Refusal as refusal:
             return answers.acknowledge(
                 operation, request.version, number, "FLR", str(refusal), refusal.invalid
             )
-        self._forward(order)
         description = "Request Accepted for the valid addresses" if invalid else "Request Accepted"
-        return answers.acknowledge(operation, request.version, number, "ACK", description, invalid)
+        return answers.acknowledge(operation, request.version, number, "ACK", description, invalid, more)
+
+    def _serve(
+        self, request: Request, operation: Operation, account: Account, now: int, more: dict[str, Content]
+    ) -> list[Invalid]:
+        """Gives the addresses that were left out, and adds to `more` what else the answer holds."""
+        if category := operations.CATEGORY_OF.get(operation.name):
+            order, invalid = self.messaging.take(request, category, account, self.last_number, now)
+            self._forward(order)
+            return invalid
+        match operation:
+            case operations.PROVISION:
+                return self.provisioning.provision(request.items, account, now)
+            case operations.DEPROVISION:
+                return self.provisioning.deprovision(request.items, account, now)
+            case operations.SET_GROUP:
+                return self.provisioning.set_groups(request.items, account, now)
+            case operations.COMPREHENSIVE:
+                self.status_reports.comprehensive(account, self.last_number, now)
+            case _:
+                more["DeviceStatusList"] = {"DeviceStatus": self.status_reports.incremental(account, now)}
+        return []

@@ -15,6 +15,11 @@ MAX_TAGS = 1_000_000
 
 WSSE = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd"
 SAML = ("urn:oasis:names:tc:SAML:2.0:assertion", "urn:oasis:names:tc:SAML:1.0:assertion")
+_ACCOUNT_PLACES = (
+    f"{{{WSSE}}}UsernameToken/{{{WSSE}}}Username",
+    f"{{{SAML[0]}}}Assertion/{{{SAML[0]}}}Subject/{{{SAML[0]}}}NameID",
+    f"{{{SAML[1]}}}Assertion/*/{{{SAML[1]}}}Subject/{{{SAML[1]}}}NameIdentifier",
+)
 
 
 class Version(NamedTuple):
@@ -49,11 +54,7 @@ class Envelope(NamedTuple):
         """The account that a UsernameToken or a SAML assertion names."""
         if self.header is None or not len(self.header):
             return None
-        places = (
-            f"{{{WSSE}}}UsernameToken/{{{WSSE}}}Username",
-            *(f"{{{ns}}}Assertion/{{{ns}}}Subject/{{{ns}}}NameID" for ns in SAML),
-        )
-        names = (self.header.find(f"{{{WSSE}}}Security/{place}") for place in places)
+        names = (self.header.find(f"{{{WSSE}}}Security/{place}") for place in _ACCOUNT_PLACES)
         return next((text_of(name) for name in names if name is not None), None)
 
 
@@ -65,7 +66,7 @@ def local_name(node: Element) -> str:
     return str(node.tag).rpartition("}")[2]
 
 
-def _as_utf8(data: bytes, charset: str | None) -> bytes:
+def as_utf8(data: bytes, charset: str | None) -> bytes:
     """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
     if data.startswith(codecs.BOM_UTF8):
         return data[len(codecs.BOM_UTF8) :].lstrip()
@@ -101,7 +102,7 @@ def _parse(data: bytes) -> Element:
 
 
 def read(data: bytes, charset: str | None = None) -> Envelope:
-    root = _parse(_as_utf8(data, charset))
+    root = _parse(as_utf8(data, charset))
     version = _VERSIONS.get(str(root.tag))
     if version is None:
         raise EnvelopeError(f"The root element is {str(root.tag)[:200]}, not a SOAP 1.1 or 1.2 Envelope")

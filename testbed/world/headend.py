@@ -1,9 +1,10 @@
 """The TDSPs' head-end and backhaul: it carries orders to the meters, late and in order, and statuses back."""
 
-import numpy as np
+from collections.abc import Callable
 
 from devices import draws
 from devices.esi import DeviceStatus
+from testbed.smt.enrolment import Errand, News, Task
 from testbed.smt.log import MessageLog, Progress
 from testbed.smt.messaging import Order
 from testbed.smt.registry import Indices
@@ -13,6 +14,10 @@ from testbed.world.home import Home
 RETRY_SECONDS = 60
 GIVE_UP_SECONDS = 3600
 
+Work = Order | Errand
+
+_NEWS = frozenset(map(int, News))
+
 
 class HeadEnd:
     def __init__(self, clock: Clock, indices: Indices, keys: draws.Keys, delays: tuple[int, int]) -> None:
@@ -20,57 +25,91 @@ class HeadEnd:
         self.log = MessageLog()
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
+        self.unheard: dict[int, list[DeviceStatus]] = {}
+        self.tell: Callable[[int, News, int], None] = lambda errand, news, time: None
+        """How SMT hears of its errands. Only the world in front runs any."""
         self._clock = clock
         self._indices = indices
         self._keys = keys
         self._delays = delays
-        self._last_arrival = np.zeros(len(indices), np.int64)
+        self._last_arrival = [0] * len(indices)
         self._outages: dict[int, int] = {}
         """How many outages each unreachable meter is in."""
-        self._retrying: dict[int, list[tuple[Order, int]]] = {}
-        self._unheard: dict[int, list[DeviceStatus]] = {}
+        self._retrying: dict[int, list[tuple[Work, int]]] = {}
 
     def send(self, order: Order, rows: Indices) -> None:
-        now, (shortest, longest) = self._clock.now, self._delays
-        for code in (Progress.ACCEPTED, Progress.AT_TDSP):
-            self.log.add_premises(now, self._indices[rows], order.number, code)
-        delays = shortest + draws.uniforms(self._keys[rows], "backhaul", now) * (longest - shortest + 1)
-        # A meter gets its orders in the order sent, so that a cancellation never overtakes its event.
-        self._last_arrival[rows] = arrivals = np.maximum(
-            now + delays.astype(np.int64), self._last_arrival[rows]
+        self.log.add_premises(
+            self._clock.now, self._indices[rows], order.number, Progress.ACCEPTED, Progress.AT_TDSP
         )
+        self.carry(order, rows)
+
+    def run_errand(self, errand: Errand, rows: Indices) -> None:
+        now = self._clock.now
+        self._clock.at(now + min(1, self._delays[0]), self._tell, errand, News.QUEUED)
+        self.carry(errand, rows)
+
+    def carry(self, work: Work, rows: Indices) -> None:
+        """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
+        shortest, longest = self._delays
+        if len(rows) == 1:  # NumPy costs more than it saves
+            draws_ = [draws.uniform(int(self._keys[rows[0]]), "backhaul", work.time)]
+        else:
+            draws_ = draws.uniforms(self._keys[rows], "backhaul", work.time).tolist()
         batches: dict[int, list[int]] = {}
-        for arrival, row in zip(arrivals.tolist(), rows.tolist(), strict=True):
+        last, earliest, spread = self._last_arrival, work.time + shortest, longest - shortest + 1
+        for row, draw in zip(rows.tolist(), draws_, strict=True):
+            # A meter gets its work in the order sent, so that a cancellation never overtakes its event.
+            last[row] = arrival = max(earliest + int(draw * spread), last[row])
             batches.setdefault(arrival, []).append(row)
         for arrival, batch in batches.items():
-            self._clock.at(arrival, self._arrive, order, batch)
+            self._clock.at(arrival, self._arrive, work, batch, arrival)
 
-    def _arrive(self, order: Order, rows: list[int]) -> None:
+    def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
         now, reached = self._clock.now, []
         for row in rows:
             if row in self._retrying:
-                self._retrying[row].append((order, now + GIVE_UP_SECONDS))
+                self._retrying[row].append((work, first_try + GIVE_UP_SECONDS))
             elif row in self._outages:
-                self._retrying[row] = [(order, now + GIVE_UP_SECONDS)]
-                self._clock.at(now + RETRY_SECONDS, self._retry, row)
+                self._retrying[row] = [(work, first_try + GIVE_UP_SECONDS)]
+                self._clock.at(now + RETRY_SECONDS - (now - first_try) % RETRY_SECONDS, self._retry, row)
             else:
                 reached.append(row)
-        self._deliver(order, reached)
+        if reached:
+            self._deliver(work, reached)
 
-    def _deliver(self, order: Order, rows: list[int]) -> None:
-        self.log.add_premises(self._clock.now, self._indices[rows], order.number, Progress.AT_ESI)
+    def _deliver(self, work: Work, rows: list[int]) -> None:
+        if isinstance(work, Errand):
+            self._do(work, self.homes[rows[0]])
+            return
+        self.log.add_premises(self._clock.now, self._indices[rows], work.number, Progress.AT_ESI)
         for row in rows:
-            self.homes[row].submit(order.command, order.number)
+            self.homes[row].submit(work.command, work.number)
+
+    def _do(self, errand: Errand, home: Home) -> None:
+        match errand.task:
+            case Task.ADD:
+                self._tell(errand, News.KEYS_LOADED)
+                home.admit(errand.mac, errand.install_code, errand.number)
+            case Task.REMOVE:
+                home.remove(errand.mac)
+                self._tell(errand, News.KEYS_REMOVED)
+            case Task.SET_GROUP:
+                home.set_group(errand.mac, errand.group, errand.number)
+
+    def _tell(self, errand: Errand, news: News) -> None:
+        self.tell(errand.number, news, self._clock.now)
 
     def _retry(self, row: int) -> None:
         now, still_waiting = self._clock.now, []
-        for order, deadline in self._retrying.pop(row):
+        for work, deadline in self._retrying.pop(row):
             if row not in self._outages:
-                self._deliver(order, [row])
-            elif now >= deadline:
-                self.log.add_premises(now, self._indices[[row]], order.number, Progress.UNDELIVERABLE)
+                self._deliver(work, [row])
+            elif now < deadline:
+                still_waiting.append((work, deadline))
+            elif isinstance(work, Errand):
+                self._tell(work, News.UNREACHABLE)
             else:
-                still_waiting.append((order, deadline))
+                self.log.add_premises(now, self._indices[[row]], work.number, Progress.UNDELIVERABLE)
         if still_waiting:
             self._retrying[row] = still_waiting
             self._clock.at(now + RETRY_SECONDS, self._retry, row)
@@ -78,12 +117,15 @@ class HeadEnd:
     def report(self, home: Home, statuses: list[DeviceStatus]) -> None:
         """A meter that is cut off keeps its statuses, with their own stamps, until it is back."""
         if home.row in self._outages:
-            self._unheard.setdefault(home.row, []).extend(statuses)
+            self.unheard.setdefault(home.row, []).extend(statuses)
             return
         for request, mac, status, time, controls in statuses:
-            self.log.add_device(self._clock.now, home.index, request, mac, status, time)
-            if controls:
-                self.obeyed.add(request)
+            if status in _NEWS:
+                self.tell(request, News(status), time)
+            else:
+                self.log.add_device(self._clock.now, home.index, request, mac, status, time)
+                if controls:
+                    self.obeyed.add(request)
 
     def cut_off(self, row: int) -> None:
         self._outages[row] = self._outages.get(row, 0) + 1
@@ -92,4 +134,6 @@ class HeadEnd:
         self._outages[row] -= 1
         if not self._outages[row]:
             del self._outages[row]
-            self.report(self.homes[row], self._unheard.pop(row, []))
+            if statuses := self.unheard.pop(row, None):
+                self.homes[row].touch()
+                self.report(self.homes[row], statuses)

@@ -17,8 +17,10 @@ from devices.sep.zcl import Frame
 from devices.switch import Switch
 from devices.thermostat import Precool, PriceResponse, Programme, Thermostat
 from testbed.scenario.census import Installed
+from testbed.smt.enrolment import News
 from testbed.world.clock import Clock
 
+JOIN_SECONDS = 2
 
 _NONE_OPEN: frozenset[Load] = frozenset()
 
@@ -30,6 +32,7 @@ class Street(NamedTuple):
     zone: tzinfo
     houses: Houses
     report: Callable[["Home", list[DeviceStatus]], None]
+    touched: set[int]
 
 
 class Home:
@@ -41,6 +44,7 @@ class Home:
         "_street",
         "_thermostat",
         "_wake_at",
+        "admitted",
         "devices",
         "esi",
         "index",
@@ -65,6 +69,8 @@ class Home:
         """Its place in this world's arrays."""
         self.installed = installed
         self.powered = True
+        self.admitted: dict[int, int] = {}
+        """The devices that have the right install code and have yet to join, each with its errand."""
         self._street = street
         self._key = key
         self._opt_out = opt_out
@@ -109,6 +115,36 @@ class Home:
     def submit(self, command: Command, request: int) -> None:
         self._carry(self.esi.submit(self._street.clock.now, command, request))
 
+    def admit(self, mac: int, install_code: str, errand: int) -> None:
+        """The ESI is given a device's keys. The device joins if it is here, and the code is its own."""
+        if any((spec.mac, spec.install_code) == (mac, install_code) for spec in self.installed):
+            self.admitted[mac] = errand
+            self.touch()
+            self._street.clock.at(self._street.clock.now + JOIN_SECONDS, self._join)
+
+    def _join(self) -> None:
+        now, down = self._street.clock.now, []
+        while self.admitted and self.powered:
+            mac, errand = self.admitted.popitem()
+            self.esi.bound[mac] = self.devices[mac].clusters
+            self.esi.statuses.append(DeviceStatus(errand, mac, News.JOINED, now, False))
+            down += self._send_up(now, mac, self.devices[mac].power_on(now))
+        self._carry(down)
+
+    def remove(self, mac: int) -> None:
+        """A device that is told to leave drops its events, its price and its message."""
+        self.admitted.pop(mac, None)
+        self.touch()
+        if self.esi.bound.pop(mac, None) is not None:
+            self.devices[mac].power_off(self._street.clock.now)
+            self._carry([])
+
+    def set_group(self, mac: int, group: int, errand: int) -> None:
+        self._carry(self.esi.set_group(self._street.clock.now, mac, group, errand))
+
+    def touch(self) -> None:
+        self._street.touched.add(self.row)
+
     def prompt(self, call: Callable[[Device, int], list[Frame]]) -> None:
         """Makes a call on every joined device, and carries what they send."""
         now, down = self._street.clock.now, []
@@ -121,6 +157,7 @@ class Home:
         if on:
             self.esi.wake(now)  # nothing is listening yet
             self.prompt(Device.power_on)
+            self._join()
         else:
             for device in self.devices.values():
                 device.power_off(now)
@@ -159,6 +196,7 @@ class Home:
         if esi.statuses:
             street.report(self, esi.statuses)
             esi.statuses = []
+            self.touch()
         if self._thermostat and self._thermostat.set_points != self._set_points:
             self._set_points = self._thermostat.set_points
             street.houses.set_setpoints(self.row, *self._set_points)

@@ -28,31 +28,33 @@ class Impact:
     comfort: NDArray[np.int64]
     """For each comfort period, in thousandths of a degree Celsius: the largest rise of any home, the largest
     drop, and the sum over homes of the distance either way."""
+    ahead: NDArray[np.float64]
+    """For each minute of pre-cooling before `first_minute`, no-event less actual: watts, and as in `billed`."""
 
     @property
     def first_minute(self) -> int:
         return -(-self.start // 60) * 60
 
     @classmethod
-    def blank(cls, command: LoadControlEvent, sent: int) -> "Impact":
+    def blank(cls, command: LoadControlEvent, sent: int, now: int, lead_minutes: int) -> "Impact":
         announced = start_of(command.start_time, sent)
-        start = max(announced, sent)
+        start = max(announced, now)
         end = max(start, end_of(announced, command.duration_minutes))
         length = command.duration_minutes
         minutes = length + REBOUND_MINUTES
         comfort = np.zeros((-(-length // COMFORT_MINUTES), 3), np.int64)
-        return cls(start, end, np.zeros((minutes, 2), np.int64), np.zeros(minutes), comfort)
+        ahead = np.zeros((min(lead_minutes, (start - now) // 60), 2))
+        return cls(start, end, np.zeros((minutes, 2), np.int64), np.zeros(minutes), comfort, ahead)
 
 
 def combined(parts: Sequence[Impact]) -> Impact:
     """One event's impact on several sets of homes."""
     comfort = np.array([part.comfort for part in parts])
     merged = np.column_stack([comfort[:, :, :2].max(axis=0), comfort[:, :, 2].sum(axis=0)])
-    minutes, billed = (
-        np.sum([part.minutes for part in parts], axis=0),
-        np.sum([part.billed for part in parts], axis=0),
+    minutes, billed, ahead = (
+        np.sum([getattr(part, name) for part in parts], axis=0) for name in ("minutes", "billed", "ahead")
     )
-    return Impact(parts[0].start, parts[0].end, minutes, billed, merged)
+    return Impact(parts[0].start, parts[0].end, minutes, billed, merged, ahead)
 
 
 class Gauge:
@@ -69,9 +71,12 @@ class Gauge:
         impact, rows = self._impact, self._rows
         minute = (houses.time - 60 - impact.first_minute) // 60
         watts = houses.net_w[:, rows]
-        impact.minutes[minute] = watts.sum(axis=1, dtype=np.int64)
-        if tariff.used:
-            impact.billed[minute] = ((watts[NO_EVENT] - watts[ACTUAL]) * tariff.micro_usd[rows]).sum()
+        actual, no_event = watts.sum(axis=1, dtype=np.int64).tolist()
+        billed = ((watts[NO_EVENT] - watts[ACTUAL]) * tariff.micro_usd[rows]).sum() if tariff.used else 0
+        if minute < 0:
+            impact.ahead[minute] = no_event - actual, billed
+            return True
+        impact.minutes[minute], impact.billed[minute] = (actual, no_event), billed
         if minute < self._length:
             period, into = divmod(minute, COMFORT_MINUTES)
             self._warmer_f = (

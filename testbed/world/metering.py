@@ -42,8 +42,7 @@ class Meters:
     def __init__(self, houses: Houses, tariff: Tariff, sink: ReadingSink | None) -> None:
         size = houses.net_w.shape[1]
         self.totals = Totals()
-        self.delivered = np.zeros(size, np.int64)
-        """The register, as of the last whole interval."""
+        self._registers = np.zeros(size, np.int64)
         self._houses = houses
         self._tariff = tariff
         self._sink = sink
@@ -56,8 +55,19 @@ class Meters:
         self._interval_delivered = np.zeros(size, np.int32)
         self._nothing = np.zeros(size, np.int32)
 
-    def register(self, row: int) -> int:
-        return int(self.delivered[row] + self._interval_delivered[row])
+    def registers(self) -> NDArray[np.int64]:
+        """The watt-minutes delivered through each meter, up to the end of the last minute stepped."""
+        return self._registers + self._interval_delivered
+
+    def register_kwh(self, row: int, now: int) -> float:
+        """The houses are up to a minute ahead of the clock, and that part is not on the meter yet."""
+        ahead = max(0, int(self._houses.net_w[ACTUAL, row])) * (self._houses.time - now) / 60
+        return (
+            max(0.0, int(self._registers[row] + self._interval_delivered[row]) - ahead) / WATT_MINUTES_PER_KWH
+        )
+
+    def set_register(self, rows: int | slice, watt_minutes: int | NDArray[np.int64]) -> None:
+        self._registers[rows] = watt_minutes - self._interval_delivered[rows]
 
     def record(self) -> None:
         """Counts the minute that the houses have just been stepped through."""
@@ -95,6 +105,6 @@ class Meters:
         delivered = self._interval_delivered
         if self._sink:
             self._sink(self._opened, delivered, delivered - self._interval_net)
-        self.delivered += delivered
+        self._registers += delivered
         self._interval_net, self._interval_delivered = np.zeros_like(delivered), np.zeros_like(delivered)
         self._opened = self._houses.time

@@ -17,13 +17,13 @@ def installed(home: Home, name: str) -> Installed:
     return next(spec for spec in home.installed if spec.name == name)
 
 
-def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
+def device_state(home: Home, spec: Installed, now: int, status: str | None) -> dict[str, Any]:
     device, joined = home.devices[spec.mac], spec.mac in home.esi.bound
     state: dict[str, Any] = {
         "name": spec.name,
         "type": spec.type,
         "mac": f"{spec.mac:016X}",
-        "status": "Device Added" if joined else None,
+        "status": status,
         "joined": joined,
         "group": spec.group,
         "clock": datetime.fromtimestamp(
@@ -57,5 +57,6 @@ def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
     else:
         assert isinstance(device, Controller)
         reason = device.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
+    home.touch()
     home.prompt(Device.wake)
     return reason

@@ -1,5 +1,6 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +10,7 @@ from devices.house.houses import Houses
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import Fleet
+from testbed.scenario.model import Fleet, Scenario
 from testbed.smt.log import Rows
 from testbed.smt.messaging import Order
 from testbed.smt.registry import Indices
@@ -42,23 +43,34 @@ class Record(NamedTuple):
     obeyed: set[int]
 
 
+def _longest_precool(scenario: Scenario) -> int:
+    thermostats = [*scenario.fleets, *(device for home in scenario.homes for device in home.devices)]
+    return max((keys.precool.duration.total for keys in thermostats if keys.precool), default=0)
+
+
 class World:
-    def __init__(self, plan: Plan, indices: Indices, readings: ReadingSink | None = None) -> None:
-        """`indices` are the ascending numbers of its homes in the census."""
+    def __init__(
+        self, plan: Plan, indices: Indices, readings: ReadingSink | None = None, resume: int | None = None
+    ) -> None:
+        """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given."""
         residents = plan.census.residents(indices)
-        stock = residents.stock
+        stock, start = residents.stock, (resume or plan.start) // 60 * 60
         self.indices = indices
-        self.clock = Clock(plan.start)
-        self.houses = Houses(stock, plan.weather.at, plan.start, plan.zone)
+        self.touched: set[int] = set()
+        """The rows of homes whose memory has changed. A server stores those, and empties the set."""
+        self.clock = Clock(start)
+        self.houses = Houses(stock, plan.weather.at, start, plan.zone)
         self.head_end = HeadEnd(self.clock, indices, stock.keys, plan.scenario.network.backhaul_delay)
         self.tariff = Tariff(self.clock, len(indices))
         self.meters = Meters(self.houses, self.tariff, readings)
         self.impacts: dict[int, Impact] = {}
         self._gauges: list[Gauge] = []
+        self._lead_minutes = _longest_precool(plan.scenario) // 60
+        self._twin: tuple[object, Impact] | None = None
         self._blackouts = np.zeros(len(indices), np.int32)
         self.clock.every_minute(self._live_a_minute)
 
-        street = Street(self.clock, plan.zone, self.houses, self.head_end.report)
+        street = Street(self.clock, plan.zone, self.houses, self.head_end.report, self.touched)
         self.homes = self.head_end.homes
         keys = stock.keys.tolist()
         set_points = list(
@@ -73,13 +85,16 @@ class World:
         for home in self.homes[: plan.census.named]:
             if home.index < plan.census.named:
                 home.prompt(Device.keep_time)
+        self.clock.advance(resume or start)
 
     def home(self, index: int) -> Home:
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
     def rows_of(self, homes: Indices) -> Indices:
-        """Where those of the homes that are in this world stand in its arrays."""
+        """Where those of the homes (in ascending order) that are in this world stand in its arrays."""
+        if len(self.indices) == self.indices[-1] + 1 and (not len(homes) or homes[-1] < len(self.indices)):
+            return homes
         rows = np.minimum(np.searchsorted(self.indices, homes), len(self.indices) - 1)
         return np.compress(self.indices[rows] == homes, rows)
 
@@ -93,8 +108,33 @@ class World:
             if isinstance(happening.command, PublishPrice):
                 self.tariff.add(happening.command, rows)
             elif isinstance(happening.command, LoadControlEvent):
-                impact = self.impacts[happening.number] = Impact.blank(happening.command, happening.time)
-                self.clock.at(impact.first_minute, self._begin_gauge, impact, rows)
+                self.measure(happening.number, happening.command, rows, happening.time)
+
+    def measure(self, number: int, event: LoadControlEvent, rows: Indices, sent: int) -> None:
+        """Measures an event's impact from now on."""
+        impact = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
+        alike = (
+            impact.first_minute,
+            -(-impact.end // 60),
+            event.duration_minutes,
+            len(impact.ahead),
+            rows.tobytes(),
+        )
+        if impact.end == impact.start:
+            pass  # it is over already
+        elif self._twin and self._twin[0] == alike:
+            # A client under load test sends the same event over and over. One gauge serves them all.
+            impact = replace(self._twin[1], start=impact.start, end=impact.end)
+        else:
+            self._twin = alike, impact
+            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_gauge, impact, rows)
+        self.impacts[number] = impact
+
+    def exchange_meter(self, index: int) -> None:
+        home = self.home(index)
+        self.meters.set_register(home.row, 0)
+        for mac in list(home.devices):
+            home.remove(mac)
 
     def record(self) -> Record:
         return Record(self.meters.totals, self.head_end.log.rows(), self.impacts, self.head_end.obeyed)

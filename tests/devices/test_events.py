@@ -36,6 +36,10 @@ def fillers():
     return [event(100 + n, 100 * (n + 1)) for n in range(CAPACITY)]
 
 
+def finished(esi):
+    return {request: done for request, (_, _, done) in esi.memory().items() if done}
+
+
 @pytest.mark.parametrize(
     ("own", "group", "classes", "taken"),
     [
@@ -77,7 +81,7 @@ def test_rule_2_arrival(command, story):
 
 def test_rule_2_an_id_already_held_is_ignored_even_after_a_restart():
     bench = Bench().send(event(1, 10), event(1, 100))
-    assert bench.esi.finished() == {}
+    assert finished(bench.esi) == {}
     bench.off().on().until(80).off().on().until(200)
     assert bench.story(1, since=1) == "STARTED@10 COMPLETED@70"
     assert bench.story(2) == ""
@@ -394,12 +398,12 @@ def test_a_home_is_restored_from_what_the_esi_and_its_devices_remember():
     commands = [event(1, 0, 300), event(2, 10, 5), event(3, 20)]
     before = Bench().send(*commands[:2]).until(16).send(commands[2]).until(30)
     before.press(Cause.OPT_OUT)
-    assert before.esi.finished() == {1: (1,), 2: (1,)}
+    assert finished(before.esi) == {1: (1,), 2: (1,)}
     assert before.device.events.memory() == {(3, at(20)): Phase.OUT_MIDWAY}
     assert before.device.events.find(3)
 
     after = Bench().off().send(*commands).until(30)
-    after.esi.set_finished(before.esi.finished() | {404: (1,)})
+    after.esi.recall(before.esi.memory() | {404: ((), (), (1,))})
     after.device.events.remembered = before.device.events.memory()
     after.on().until(400)
     assert after.story(1) == ""
@@ -412,7 +416,7 @@ def test_the_esi_lets_go_of_old_events_but_not_of_one_that_awaits_its_report():
     bench.esi.bound[2] = frozenset()
     for n in range(1, 200):
         bench.until(10 * n).send(event(n, minutes=5))
-    assert len(bench.esi.finished()) < 10
+    assert len(finished(bench.esi)) < 10
     bench.esi.receive(bench.now, 2, zcl.encode(completion(0), 1))
     assert bench.esi.statuses[-1][:3] == (1, 2, EventStatus.COMPLETED)
 
@@ -425,7 +429,7 @@ def test_the_esi_refuses_a_status_that_does_not_exist():
     bench = Bench().send(event(1, 10))
     [(_, reply)] = bench.esi.receive(NOON, 1, zcl.encode(completion(1, 0x55), 1))
     assert zcl.decode(reply).body.status == 0x85
-    assert (len(bench.esi.statuses), bench.esi.finished()) == (1, {})
+    assert (len(bench.esi.statuses), finished(bench.esi)) == (1, {})
 
 
 def test_taking_an_event_does_not_look_at_all_the_others(monkeypatch):

@@ -157,7 +157,7 @@ def test_the_head_end_retries_each_minute_and_keeps_the_order(tmp_path):
         network=PROMPT,
     )
     seen = [entry for entry in statuses(support.run(tmp_path, text)) if entry[0] not in ("RQA", "ACK")]
-    assert seen == [(code, "12:40:10") for code in ("SNT", "PEN", "SNT", "CAN")]
+    assert seen == [(code, "12:40:10") for code in ("SNT", "SNT", "PEN", "CAN")]
 
 
 def test_the_head_end_gives_up_after_an_hour(tmp_path):

@@ -1,0 +1,56 @@
+"""Faults on demand at a service."""
+
+from typing import NamedTuple
+
+from testbed.scenario import steps
+
+SLOW_SECONDS = 5.0
+LOST_SECONDS = 30.0
+"""How long a lost response keeps the client waiting before the connection drops."""
+
+_DEFAULT_CODES = {"smt_error": 2200, "http_error": 503}
+
+
+class Injection(NamedTuple):
+    service: str
+    kind: str
+    until: int | None
+    count_left: int | None
+    code: int
+    delay: float
+    """In seconds of the wall clock, since it is the client's patience that is tried."""
+
+
+class Injections:
+    def __init__(self) -> None:
+        self.active: list[Injection] = []
+
+    def add(self, step: steps.Fault, now: int) -> None:
+        until = now + step.duration.total if step.duration else None
+        delay = (
+            step.delay
+            if step.delay is not None
+            else LOST_SECONDS
+            if step.kind == "lost_response"
+            else SLOW_SECONDS
+        )
+        code = step.code or _DEFAULT_CODES.get(step.kind, 0)
+        self.active.append(Injection(step.service or "smt", step.kind, until, step.count, code, delay))
+
+    def strike(self, service: str, now: int) -> tuple[Injection | None, float]:
+        """The next request's failure and delay. Failures take turns, the oldest first; slowness adds to any."""
+        if not self.active:
+            return None, 0.0
+        self.active = [
+            one for one in self.active if one.count_left != 0 and (one.until is None or now < one.until)
+        ]
+        failure, slowness = self._take(service, slow=False), self._take(service, slow=True)
+        return failure, slowness.delay if slowness else 0.0
+
+    def _take(self, service: str, *, slow: bool) -> Injection | None:
+        for position, one in enumerate(self.active):
+            if one.service == service and (one.kind == "slow_response") == slow:
+                if one.count_left is not None:
+                    self.active[position] = one._replace(count_left=one.count_left - 1)
+                return one
+        return None

@@ -1,0 +1,139 @@
+"""The business rules for adding and removing devices, for enrollment groups, and for changes at a premise."""
+
+import re
+
+from devices.sep import install_code
+from testbed.smt.answers import Invalid, Refusal
+from testbed.smt.codes import SLOTS
+from testbed.smt.enrolment import Change, Enrolment, Slot, Status
+from testbed.smt.reading import Fields
+from testbed.smt.registry import Account, Alteration, Registry
+
+REJECTED = "Request Rejected"
+
+_CUSTOMER_REQUESTED = "2"
+
+
+class _Unfit(Exception):
+    """Why one device of a request cannot be served."""
+
+
+class Provisioning:
+    """Each operation gives the devices that it left out, or raises Refusal if that is all of them."""
+
+    def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
+        self._registry = registry
+        self._enrolment = enrolment
+
+    def provision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
+        """Section 5.6.1."""
+        item = _only(items, "provisioned")
+        try:
+            premise, mac = self._locate(item, account)
+            slots = self._enrolment.slots(premise)
+            code = _install_code(item["DeviceInstallCode"])
+            if item.get("DeviceClass", "").strip("01"):
+                raise _Unfit("The characters of DeviceClass must each be 0 or 1")
+            if mac in slots:
+                raise _Unfit(
+                    "That Device is already provisioned to this ESI ID,"
+                    " you need to deprovision the device in order to re-provision"
+                )
+            if len(slots) >= SLOTS:
+                raise _Unfit(
+                    f"You have reached the maximum number of devices: all {SLOTS} slots of the meter are taken"
+                )
+        except _Unfit as unfit:
+            raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
+        owner = "" if account.tdsp else account.name
+        self._enrolment.begin(Change(now, 0, premise, mac, Status.ADD_ACKNOWLEDGED, "", code, owner))
+        return []
+
+    def deprovision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
+        """Section 5.6.2."""
+        item = _only(items, "deprovisioned")
+        try:
+            slot = self._slot(item, account)
+        except _Unfit as unfit:
+            raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
+        self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
+        return []
+
+    def set_groups(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
+        """Section 5.3.5."""
+        if account.tdsp:
+            raise Refusal("A TDSP may not update enrollment groups")
+        invalid = []
+        for item in items:
+            try:
+                adding, group = self._slot(item, account).adding, int(item["UtilityEnrollmentGroup"])
+            except _Unfit as unfit:
+                invalid.append(_invalid(item, unfit))
+            else:
+                self._enrolment.begin(
+                    adding._replace(time=now, status=Status.GROUP_ACKNOWLEDGED, message="", group=group)
+                )
+        if len(invalid) == len(items):
+            raise Refusal(REJECTED, invalid)
+        return invalid
+
+    def move_out(self, premise: int, now: int) -> None:
+        """Rule 4 of Table 5. The agreements were the customer's, so they end too."""
+        self._registry.alter(Alteration(now, premise, "move_out", ""))
+        for slot in list(self._enrolment.slots(premise).values()):
+            if not slot.removing:
+                self._remove(slot, now, _CUSTOMER_REQUESTED, "Customer Moving")
+
+    def exchange_meter(self, premise: int, meter: str, now: int) -> None:
+        """Section 11: the devices leave the old meter, and are added to the new one without being asked for."""
+        slots = list(self._enrolment.slots(premise).values())
+        self._registry.alter(Alteration(now, premise, "exchange_meter", meter))
+        for slot in slots:
+            if slot.removing:
+                self._enrolment.apply(slot.removing._replace(time=now, status=Status.DEVICE_REMOVED))
+            else:
+                self._enrolment.begin(
+                    slot.adding._replace(time=now, status=Status.ADD_ACKNOWLEDGED, message="Meter exchange")
+                )
+
+    def _remove(self, slot: Slot, now: int, code: str, comment: str) -> None:
+        change = slot.adding._replace(time=now, status=Status.REMOVE_ACKNOWLEDGED, message="")
+        self._enrolment.begin(change._replace(reason_code=code, reason_comment=comment))
+
+    def _locate(self, item: Fields, account: Account) -> tuple[int, int]:
+        registry = self._registry
+        premise = registry.locate(account, item["ESIID"], item["MeterSerialNumber"], registry.rights(account))
+        if isinstance(premise, str):
+            raise _Unfit(premise)
+        if not re.fullmatch("[0-9A-Fa-f]{16}", item["DeviceMACAddr"]):
+            raise _Unfit("The MAC Address is invalid: it has 16 hex digits, with no dots, dashes or spaces")
+        return premise, int(item["DeviceMACAddr"], 16)
+
+    def _slot(self, item: Fields, account: Account) -> Slot:
+        premise, mac = self._locate(item, account)
+        slot = self._enrolment.slots(premise).get(mac)
+        if slot is None:
+            raise _Unfit("That Device is not provisioned to this ESI ID")
+        if slot.removing:
+            raise _Unfit("That Device is already being deprovisioned")
+        owner = self._registry.accounts.get(slot.adding.account)
+        if owner and owner != account and not account.tdsp and self._registry.rights(owner)[premise]:
+            raise _Unfit("That Device was provisioned under another requester's agreement")
+        return slot
+
+
+def _only(items: list[Fields], verb: str) -> Fields:
+    if len(items) > 1:
+        raise Refusal(f"Only one device may be {verb} per request")
+    return items[0]
+
+
+def _install_code(text: str) -> str:
+    try:
+        return install_code.check(text)
+    except ValueError as error:
+        raise _Unfit(f"Invalid Installation Code: {error}") from None
+
+
+def _invalid(item: Fields, unfit: _Unfit) -> Invalid:
+    return Invalid(item["ESIID"], item["MeterSerialNumber"], item["DeviceMACAddr"], str(unfit))
