@@ -7,9 +7,10 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from testbed.client import Server
 from testbed.errors import InputError, SurroundingsError
 
-__all__ = ["InputError", "SurroundingsError", "run"]
+__all__ = ["InputError", "Server", "SurroundingsError", "run"]
 
 
 def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -> dict[str, Any]:

@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from testbed.cli import run, scenarios
+from testbed.cli import certs, run, scenarios, serve
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -22,10 +22,12 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(serve.serve)
 app.command()(scenarios.check)
 app.command("list")(scenarios.list_)
 app.command()(scenarios.new)
 app.command()(scenarios.schema)
+app.command()(certs.certs)
 
 
 def main() -> None:
@@ -36,7 +38,10 @@ def main() -> None:
         if hasattr(stream, "reconfigure"):
             stream.reconfigure(errors="backslashreplace")
     try:
-        app(prog_name="testbed")
+        try:
+            app(prog_name="testbed")
+        finally:
+            sys.stdout.flush()
     except InputError as error:
         for mistake in error.mistakes[:MOST_MISTAKES]:
             print(mistake, file=sys.stderr)
@@ -46,3 +51,6 @@ def main() -> None:
     except (SurroundingsError, MemoryError) as error:
         print(f"testbed: {str(error) or 'out of memory'}", file=sys.stderr)
         sys.exit(BAD_SURROUNDINGS)
+    except OSError as error:
+        print(f"testbed: {error}", file=sys.stderr)
+        os._exit(BAD_SURROUNDINGS)  # an ordinary exit would try the failed output again

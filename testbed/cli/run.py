@@ -12,7 +12,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from testbed.cli.scenarios import ScenarioArgument, counted
+from testbed.cli.scenarios import ScenarioArgument
+from testbed.errors import counted
 
 if TYPE_CHECKING:
     from testbed.play.outcome import Outcome
@@ -82,9 +83,13 @@ def _some(lines: list[str], where: str) -> list[str]:
 
 
 def _event_line(event: dict[str, Any]) -> str:
+    name = f"Event {event['id']}, {event['start'][:16].replace('T', ' ')}"
+    if not event["started"]:
+        return f"{name}: no device took part"
+    back = event["rebound_kwh"]
+    after = f"{back:,.1f} kWh came back" if back >= 0 else f"{-back:,.1f} kWh more was saved afterwards"
     return (
-        f"Event {event['id']}, {event['start'][:16].replace('T', ' ')} to {event['end'][11:16]}:"
-        f" shed {event['shed_kw']:,.1f} kW ({event['shed_kwh']:,.1f} kWh), {event['rebound_kwh']:,.1f} kWh came back;"
+        f"{name} to {event['end'][11:16]}: shed {event['shed_kw']:,.1f} kW ({event['shed_kwh']:,.1f} kWh), {after};"
         f" {event['started']:,} of {counted(event['received'], 'device')} took part"
     )
 

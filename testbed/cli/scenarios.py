@@ -6,16 +6,12 @@ from typing import Annotated
 
 import typer
 
-from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.errors import InputError, Mistake, SurroundingsError, counted
 from testbed.scenario import bundled
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
 ]
-
-
-def counted(number: int, noun: str) -> str:
-    return f"{number:,} {noun}{'' if number == 1 else 's'}"
 
 
 def check(scenario: ScenarioArgument) -> None:

@@ -1,0 +1,156 @@
+"""`testbed serve`."""
+
+from __future__ import annotations
+
+import gc
+import json
+import os
+import signal
+import sys
+import threading
+import time
+from contextlib import ExitStack
+from datetime import UTC, datetime
+from enum import StrEnum
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from testbed.client import DEFAULT_SCENARIO, STOP_WITH_STDIN
+from testbed.errors import InputError, Mistake
+
+if TYPE_CHECKING:
+    from testbed.scenario.loader import Plan
+
+
+class Security(StrEnum):
+    OPEN = "open"
+    STRICT = "strict"
+
+
+def _say(text: str) -> None:
+    print(text, file=sys.stderr)
+
+
+def serve(
+    scenario: Annotated[
+        str, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a bundled name.")
+    ] = DEFAULT_SCENARIO,
+    host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")] = 8000,
+    speed: Annotated[float, typer.Option(metavar="X", help="1 is real time, and 0 is paused.")] = 1,
+    start: Annotated[
+        str | None, typer.Option(metavar="TIME|now", help="Start here, not at the scenario's start.")
+    ] = None,
+    state: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Keep everything here, and resume from it.")
+    ] = None,
+    security: Annotated[
+        Security, typer.Option(help="strict demands mutual TLS and signatures.")
+    ] = Security.OPEN,
+    certs: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="What `testbed certs` made, for strict mode.")
+    ] = None,
+    clock_skew: Annotated[
+        int,
+        typer.Option(metavar="SECONDS", min=0, max=86_400, help="How far ahead a signed Timestamp may be."),
+    ] = 300,
+    allow_host: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Another name to answer to in open mode, on a private container network."
+        ),
+    ] = None,
+) -> None:
+    """Serve Smart Meter Texas and the control API, with live homes behind them."""
+    gc.set_threshold(50_000, 20, 100)
+    from testbed.live.testbed import Testbed
+    from testbed.scenario.loader import load
+    from testbed.scenario.times import local
+    from testbed.security.trust import Trust
+    from testbed.web import server
+
+    _check_flags(host, speed, security, certs, allow_host)
+    launched = int(time.time())
+    plan = load(scenario) if start is None else _starting(scenario, start, launched)
+    accounts = [requester.account for requester in plan.scenario.requesters]
+    trust = Trust(certs, accounts, skew_seconds=clock_skew) if certs else None
+    with ExitStack() as stack:
+        keeper, resumed = None, False
+        listener = stack.enter_context(server.listen(host, port))
+        if state:
+            from testbed.store.folder import StateFolder, fingerprint
+            from testbed.store.keeper import SqliteKeeper
+
+            folder = StateFolder(state, fingerprint(plan.document))
+            resumed = bool(folder.settings)
+            if resumed and folder.settings["start"] != plan.start:
+                plan = _starting(
+                    scenario, datetime.fromtimestamp(folder.settings["start"], UTC).isoformat(), launched
+                )
+            stack.callback((keeper := SqliteKeeper(folder)).close)
+        testbed = Testbed(plan, keeper, speed)
+        if start and start.strip().lower() == "now" and not resumed:
+            testbed.skip_to(int(time.time()))
+        url, now = server.url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
+        _say(
+            f"Serving {plan.name} at {url}, {'paused at' if not speed else f'at speed {speed:g} from'} {now}"
+        )
+        if not state:
+            _say("Nothing is kept when it stops; add --state DIR to keep it")
+        else:
+            _say(f"Resumed from {state}, with its own clock" if resumed else f"Keeping the state in {state}")
+        for note in plan.weather.notes:
+            _say(f"Warning: {note}")
+        if not trust and not server.is_loopback(host):
+            _say("Warning: open mode has no passwords. --allow-host is meant for a private container network")
+        if os.environ.get(STOP_WITH_STDIN):
+            threading.Thread(target=_stop_when_stdin_closes, daemon=True).start()
+        gc.freeze()
+        hosts = [*(allow_host or ()), *([host] if server.is_loopback(host) else ())]
+        server.serve(testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True))
+
+
+def _check_flags(
+    host: str, speed: float, security: Security, certs: Path | None, allow_host: list[str] | None
+) -> None:
+    from testbed.live.testbed import MAX_SPEED
+    from testbed.web.server import is_loopback
+
+    strict = security is Security.STRICT
+    exposed = (
+        "open mode has no passwords, so it listens beyond loopback only with --allow-host NAME,"
+        " on a private container network; or use --security strict"
+    )
+    checks = [
+        (not 0 <= speed <= MAX_SPEED, "--speed", f"may be 0 to {MAX_SPEED:,}"),
+        (
+            strict and not certs,
+            "--security",
+            "strict needs --certs DIR; `testbed certs SCENARIO --out DIR` makes one",
+        ),
+        (certs and not strict, "--certs", "applies only with --security strict"),
+        (not strict and not allow_host and not is_loopback(host), "--host", exposed),
+    ]
+    if mistakes := [Mistake(flag, None, message) for wrong, flag, message in checks if wrong]:
+        raise InputError(*mistakes)
+
+
+def _starting(scenario: str, start: str, launched: int) -> Plan:
+    from testbed.scenario.loader import Overrides, load
+    from testbed.scenario.times import dated
+
+    if start.strip().lower() == "now":
+        start = datetime.fromtimestamp(launched // 60 * 60, UTC).isoformat()
+    try:
+        return load(scenario, Overrides(start=dated(start)))
+    except ValueError as error:
+        raise InputError(Mistake("--start", None, str(error))) from None
+
+
+def _stop_when_stdin_closes() -> None:
+    """So that the server of a `testbed.Server` never outlives the process that started it."""
+    while os.read(sys.stdin.fileno(), 4096):
+        pass
+    signal.raise_signal(signal.SIGTERM)

@@ -1,0 +1,112 @@
+"""One life of a served testbed, from its start to a reset: the stage, its timeline, its journal and its recording."""
+
+from typing import Any
+
+import numpy as np
+from pydantic import ValidationError
+
+from testbed.live.journal import Journal
+from testbed.live.recording import Recording, Typed, price_step
+from testbed.play.expectations import Question, Verdict, judge_device
+from testbed.play.stage import Exchange, Stage
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+from testbed.scenario.references import References
+from testbed.smt.reading import Request
+
+
+class BadStep(Exception):
+    def __init__(self, *problems: str) -> None:
+        super().__init__("; ".join(problems))
+        self.problems = problems
+
+
+class Session:
+    def __init__(self, plan: Plan, resume: int | None = None) -> None:
+        self.plan = plan
+        self.stage = Stage(plan, np.arange(plan.census.size), resume=resume)
+        self.journal = Journal()
+        self.recording = Recording()
+        self.cues_played = 0
+        written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
+        self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
+
+    @property
+    def now(self) -> int:
+        return self.stage.now
+
+    def work(self, until: int) -> bool:
+        """Does the next small piece of work that is due by `until`. Gives whether there was one."""
+        cues = self.plan.cues
+        cue = cues[self.cues_played] if self.cues_played < len(cues) else None
+        if cue is None or cue.time > until:
+            return self.stage.world.clock.step(until)
+        if not self.stage.world.clock.step(cue.time):
+            self.cues_played += 1
+            # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
+            if not isinstance(action := cue.step.action, steps.Expectation):
+                typed = (
+                    price_step(action)
+                    if id(cue.step) not in self._as_typed and isinstance(action, steps.PriceSignal)
+                    else None
+                )
+                self.do(cue.step, typed or self._as_typed[id(cue.step)])
+        return True
+
+    def request(self, request: Request, path: str) -> Exchange:
+        """A client's."""
+        exchange = self.stage.submit(request)
+        self.journal.add(exchange, path)
+        self.recording.add_requests([exchange])
+        return exchange
+
+    def checked(self, typed: Any) -> steps.Step:
+        """Raises BadStep with all that is wrong."""
+        if not isinstance(typed, dict):
+            raise BadStep('a step is a JSON object, such as {"cancel_all": {}}')
+        if timing := [key for key in ("at", "repeat") if key in typed]:
+            raise BadStep(f"a step here is done now, so it takes no '{timing[0]}'")
+        try:
+            step = steps.Step.model_validate(typed)
+        except ValidationError as error:
+            raise BadStep(*(problem["msg"] for problem in error.errors())) from None
+        problems = (
+            ["file: a step here never reads a file; send `xml`"] if step.soap and step.soap.file else []
+        )
+        references = References(
+            self.plan.scenario, self.plan.census, lambda _, problem: problems.append(problem)
+        )
+        references.check_step(step, self.now, self.plan.zone, self.stage.ledger.words)
+        if problems:
+            raise BadStep(*problems)
+        return step
+
+    def do(self, step: steps.Step, typed: Typed) -> dict[str, Any]:
+        """Any step but an expectation. Gives what the control API answers."""
+        action, typed = step.action, {step.kind: typed[step.kind]}
+        if isinstance(action, steps.Answered):
+            exchanges = self.stage.send(action, None)
+            for exchange in exchanges:
+                self.journal.add(exchange, None)
+            self.recording.add_requests(exchanges, typed)
+            answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
+            return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
+        warning = self.stage.act(action)
+        if not (isinstance(action, steps.Fault) and action.at_service):
+            self.recording.add_step(self.now, typed)
+        return {"warning": warning}
+
+    def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
+        """An expectation as things stand. One that holds joins the recording."""
+        action = step.action
+        self.stage.catch_up()
+        if isinstance(action, steps.Expect):
+            verdict = judge_device(self.stage, action, since)
+        else:
+            assert isinstance(action, steps.ExpectLog | steps.ExpectShed)
+            verdict = Question.asked(self.stage, action).judge(self.stage.world.record(), self.now)
+        if verdict.passed:
+            self.recording.add_step(
+                self.now, {step.kind: {k: v for k, v in typed[step.kind].items() if k != "within"}}
+            )
+        return verdict

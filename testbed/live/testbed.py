@@ -1,0 +1,159 @@
+"""The one owner of a served world. It runs on the asyncio loop in short slices, so nothing needs a lock."""
+
+import asyncio
+from collections.abc import Callable
+from contextlib import suppress
+from time import monotonic
+from typing import Any, Protocol
+
+from testbed.errors import SurroundingsError
+from testbed.live.session import Session
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+
+MAX_SPEED = 1_000_000
+MAX_ADVANCE_SECONDS = 366 * 86_400
+LAST_INSTANT = 4_102_444_799
+"""The end of 2099."""
+
+_SLICE_SECONDS = 0.003
+_TICK_SECONDS = 0.05
+_SAVE_SECONDS = 1.0
+_MOST_LAG_SECONDS = 2.0
+"""A world that cannot keep up runs as fast as it can, and does not hurry afterwards to make up for it."""
+
+
+class Keeper(Protocol):
+    """Stores a session. Its calls raise SurroundingsError."""
+
+    def open(self, plan: Plan) -> Session: ...
+
+    def save(self, session: Session) -> None: ...
+
+    def start_over(self, session: Session) -> None: ...
+
+
+class Testbed:
+    def __init__(self, plan: Plan, keeper: Keeper | None, speed: float) -> None:
+        self.session = keeper.open(plan) if keeper else Session(plan)
+        self.speed = speed
+        self.failure: SurroundingsError | None = None
+        self.on_failure: Callable[[], None] = lambda: None
+        self._keeper = keeper
+        self._anchor = monotonic(), self.session.now
+        self._waiting: list[asyncio.Future[None]] = []
+        self._jumping = asyncio.Lock()
+        self.skip_to(self.session.now)
+
+    def skip_to(self, time: int) -> None:
+        """Without pause, so only for before the serving begins."""
+        while self.session.work(time):
+            pass
+
+    def set_speed(self, speed: float) -> None:
+        self.speed, self._anchor = speed, (monotonic(), self.session.now)
+
+    async def run(self) -> None:
+        """Paces the clock, and stores what time alone has changed."""
+        self.set_speed(self.speed)
+        saved = monotonic()
+        while self.failure is None:
+            wall, simulated = self._anchor
+            target = min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
+            behind = self._work(max(target, self.session.now))
+            if behind and target - self.session.now > _MOST_LAG_SECONDS * max(1.0, self.speed):
+                self._anchor = monotonic() - _MOST_LAG_SECONDS / 2, self.session.now
+            if monotonic() - saved > _SAVE_SECONDS:
+                self.save()
+                saved = monotonic()
+            await asyncio.sleep(0 if behind else _TICK_SECONDS)
+
+    def _work(self, until: int) -> bool:
+        """One slice. Gives whether there is more to do."""
+        deadline = monotonic() + _SLICE_SECONDS
+        while self.session.work(until):
+            if monotonic() > deadline:
+                return True
+        return False
+
+    async def advance(self, seconds: int) -> None:
+        async with self._jumping:
+            await self._reach(self.session.now + seconds)
+        await self.stored()
+
+    async def _reach(self, time: int) -> None:
+        while self._work(min(time, LAST_INSTANT)):
+            await asyncio.sleep(0)
+        self.set_speed(self.speed)
+
+    async def reset(self) -> None:
+        async with self._jumping:
+            self.session = Session(self.session.plan)
+            self.skip_to(self.session.now)
+            self.set_speed(self.speed)
+            if self._keeper:
+                self._guarded(self._keeper.start_over)
+        await self.stored()
+
+    async def step(self, typed: Any) -> dict[str, Any]:
+        """Raises BadStep."""
+        step = self.session.checked(typed)
+        action = step.action
+        result = (
+            await self._expect(step, action, typed)
+            if isinstance(action, steps.Expectation)
+            else self.session.do(step, typed)
+        )
+        await self.stored()
+        return result
+
+    async def _expect(self, step: steps.Step, action: steps.Expectation, typed: Any) -> dict[str, Any]:
+        """With `within`, it waits for a running clock, and moves a paused one on for as long as it has to."""
+        session, since = self.session, self.session.now
+        deadline = min(
+            LAST_INSTANT, since + min(MAX_ADVANCE_SECONDS, action.within.total if action.within else 0)
+        )
+        while not (verdict := session.judge(step, typed, since)).passed and session.now < deadline:
+            if self.speed:
+                await asyncio.sleep(_TICK_SECONDS)
+            else:
+                async with self._jumping:
+                    await self._reach(session.now + 1)
+                await asyncio.sleep(0)
+            if session is not self.session:
+                return {"passed": False, "seen": "the testbed was reset"}
+        return verdict._asdict()
+
+    async def stored(self) -> None:
+        """Returns once all that has happened is committed. Requests that arrive together share a commit."""
+        if self._keeper:
+            loop = asyncio.get_running_loop()
+            if not self._waiting:
+                loop.call_soon(self.save)
+            self._waiting.append(done := loop.create_future())
+            await done
+        if self.failure:
+            raise self.failure
+
+    def save(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        try:
+            if self._keeper:
+                self._guarded(self._keeper.save)
+        finally:
+            for done in waiting:
+                with suppress(asyncio.InvalidStateError):
+                    done.set_result(None)
+
+    def _guarded(self, write: Callable[[Session], None]) -> None:
+        """Once a write has failed, the world is ahead of the folder, and nothing more may be acknowledged."""
+        if self.failure is None:
+            try:
+                write(self.session)
+            except Exception as error:
+                self.failure = (
+                    error
+                    if isinstance(error, SurroundingsError)
+                    else SurroundingsError(f"cannot store the state: {error!r}")
+                )
+                self.on_failure()

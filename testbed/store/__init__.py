@@ -1,0 +1,1 @@
+"""The state folder: what a server has acknowledged, kept in SQLite."""

@@ -1,0 +1,110 @@
+"""A restart is a power cycle.
+
+SMT's records, the meters' registers and the homes' memories come back as they were. The clock resumes, the
+ESIs are given their requests again, and the devices ask for their events. The houses settle afresh.
+"""
+
+import json
+from collections.abc import Callable
+from functools import cache
+from typing import Any
+
+import numpy as np
+from sqlalchemy import Connection, Table, literal_column, select
+
+from devices.sep.drlc import LoadControlEvent
+from testbed.live.journal import JournalEntry
+from testbed.live.recording import Take
+from testbed.live.session import Session
+from testbed.play.injection import Injection
+from testbed.play.ledger import Entry
+from testbed.play.stage import Stage
+from testbed.scenario.loader import Plan
+from testbed.smt.enrolment import Errand, Status, errand_of
+from testbed.smt.log import Progress
+from testbed.smt.messaging import Order
+from testbed.smt.registry import Alteration, Indices
+from testbed.smt.status_reports import Increment, Report
+from testbed.store import rows, tables
+from testbed.world import memory
+from testbed.world.world import Outage
+
+Read = Callable[[Table], list[Any]]
+
+
+def restore(
+    plan: Plan, settings: dict[str, Any], connection: Connection, restored: Callable[[Session], None]
+) -> Session:
+    """`restored` is called when the session holds what is stored, before anything new has happened in it."""
+
+    def read(table: Table) -> list[Any]:
+        return list(connection.execute(select(table).order_by(literal_column("rowid"))))
+
+    session = Session(plan, resume=settings["clock"])
+    stage, world = session.stage, session.stage.world
+    session.cues_played = settings["cues_played"]
+    session.journal.entries.extend(JournalEntry(*row) for row in read(tables.journal))
+    for row in read(tables.recording):
+        session.recording.add(Take(*row))
+    stage.smt.last_number = settings["last_request"]
+    stage.injections.active = [Injection(**fields) for fields in settings["injections"]]
+    _restore_smt(stage, read)
+    world.head_end.log.restore(rows.log_from([tuple(row) for row in read(tables.message_log)]))
+    world.meters.set_register(slice(None), np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
+    restored(session)
+
+    on_their_way = _refill_esis(stage)
+    for row in read(tables.homes):
+        memory.recall(world, world.home(row.home), json.loads(row.memory))
+    for row in read(tables.outages):
+        if row.end > stage.now:
+            world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.of_power))
+    for work, homes in on_their_way:
+        world.head_end.carry(work, homes)
+    for home in world.homes:
+        if home.powered:
+            home.set_power(True)
+    stage.catch_up()
+    return session
+
+
+def _restore_smt(stage: Stage, read: Read) -> None:
+    smt, homes_of = stage.smt, cache(rows.unpack_homes)
+    for row in read(tables.orders):
+        order = rows.order_from(row, homes_of(row.homes))
+        smt.messaging.record(order)
+        stage.ledger.enter(order, stage.ledger.entries.get(row.part_of) or Entry(row.word, None))
+        if isinstance(order.command, LoadControlEvent):
+            stage.world.measure(order.number, order.command, order.homes, order.time)
+    for row in read(tables.device_history):
+        smt.enrolment.apply(rows.change_from(row))
+    for row in read(tables.alterations):
+        smt.registry.alter(Alteration(*row))
+    smt.status_reports.reports = [Report(*row) for row in read(tables.reports)]
+    smt.status_reports.increments = [Increment(*row) for row in read(tables.increments)]
+
+
+def _refill_esis(stage: Stage) -> list[tuple[Order | Errand, Indices]]:
+    """Gives each ESI what it had been given, at the time that it had. Returns the work that had not arrived."""
+    world, orders, log = stage.world, stage.smt.messaging.orders, stage.world.head_end.log.rows()
+    for time, home, number in log[log["code"] == Progress.AT_ESI][["time", "home", "request"]].tolist():
+        world.homes[home].esi.submit(time, orders[number].command, number)
+
+    def keys(*codes: Progress) -> Indices:
+        chosen = log[np.isin(log["code"], codes)]
+        return np.asarray(chosen["request"].astype(np.intp) << 32 | chosen["home"])
+
+    waiting = np.setdiff1d(keys(Progress.ACCEPTED), keys(Progress.AT_ESI, Progress.UNDELIVERABLE))
+    numbers, firsts = np.unique(waiting >> 32, return_index=True)
+    groups = np.split(waiting & 0xFFFFFFFF, firsts[1:])
+    work: list[tuple[Order | Errand, Indices]] = [
+        (orders[n], homes) for n, homes in zip(numbers.tolist(), groups, strict=False)
+    ]
+    errands = [
+        errand_of(change)
+        for change in stage.smt.enrolment.open.values()
+        if change.status is not Status.METER_READY
+    ]
+    return sorted(
+        work + [(errand, errand.homes) for errand in errands], key=lambda pair: (pair[0].time, pair[0].number)
+    )

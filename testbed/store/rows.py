@@ -1,0 +1,75 @@
+"""Between the testbed's records and the rows that store them."""
+
+from typing import Any
+
+import numpy as np
+
+from devices.sep import zcl
+from testbed.play.ledger import Entry
+from testbed.smt import log
+from testbed.smt.codes import Category
+from testbed.smt.enrolment import Change, Status
+from testbed.smt.messaging import Order
+from testbed.smt.registry import Indices
+
+Row = tuple[Any, ...]
+
+_LOG_COLUMNS = ("time", "home", "request", "code", "mac", "logged")
+
+
+def pack_homes(homes: Indices) -> bytes:
+    first, last = int(homes[0]), int(homes[-1])
+    if last - first + 1 == len(homes):
+        return first.to_bytes(4, "little") + last.to_bytes(4, "little")
+    breaks = np.flatnonzero(np.diff(homes) != 1)
+    return np.column_stack([homes[[0, *(breaks + 1)]], homes[[*breaks, -1]]]).astype("<i4").tobytes()
+
+
+def unpack_homes(data: bytes) -> Indices:
+    runs = np.frombuffer(data, "<i4").reshape(-1, 2).tolist()
+    return np.concatenate([np.arange(first, last + 1) for first, last in runs])
+
+
+def order_row(order: Order, entry: Entry) -> Row:
+    word = entry.id if isinstance(entry.id, str) else None
+    homes, frame = pack_homes(order.homes), zcl.encode(order.command, 0)
+    return (
+        *order[:3],
+        str(order.category),
+        order.message_id,
+        homes,
+        *frame,
+        order.cancels,
+        word,
+        entry.orders[0].number,
+    )
+
+
+def order_from(row: Any, homes: Indices) -> Order:
+    command = zcl.decode((row.cluster, row.frame)).body
+    return Order(
+        row.number, row.time, row.account, Category(row.category), row.message_id, homes, command, row.cancels
+    )
+
+
+def log_rows(rows: log.Rows) -> list[Row]:
+    columns = [(rows[name].view(np.int64) if name == "mac" else rows[name]).tolist() for name in _LOG_COLUMNS]
+    return list(zip(*columns, strict=True))
+
+
+def log_from(stored: list[Row]) -> log.Rows:
+    rows = np.zeros(len(stored), log.ROW)
+    for name, column in zip(
+        _LOG_COLUMNS, np.array(stored, np.int64).reshape(-1, len(_LOG_COLUMNS)).T, strict=True
+    ):
+        rows[name] = column.astype(log.ROW[name])
+    return rows
+
+
+def change_row(change: Change) -> Row:
+    return (*change[:3], f"{change.mac:016X}", change.status.words, *change[5:])
+
+
+def change_from(row: Any) -> Change:
+    status = next(status for status in Status if status.words == row.status)
+    return Change(*row)._replace(mac=int(row.mac, 16), status=status)

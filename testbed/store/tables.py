@@ -1,0 +1,86 @@
+"""The tables of the state folder's current format. A change here needs a migration and a new `FORMAT`."""
+
+from sqlalchemy import Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy.types import TypeEngine
+
+FORMAT = 1
+"""Also the name of the newest Alembic revision, and the database's `user_version`."""
+
+metadata = MetaData()
+
+
+def _table(name: str, /, *, key: str | None = None, **columns: type[TypeEngine]) -> Table:  # type: ignore[type-arg]
+    """Rows without a key are read back in the order in which they were written."""
+    return Table(
+        name, metadata, *(Column(title, kind, primary_key=title == key) for title, kind in columns.items())
+    )
+
+
+settings = _table("settings", key="name", name=Text, value=Text)
+"""The scenario's fingerprint and start, the clock and the counters. Values are JSON."""
+
+registers = _table("registers", key="id", id=Integer, watt_minutes=LargeBinary)
+"""One row, with a little-endian 64-bit number for each home."""
+
+orders = _table(
+    "orders",
+    key="number",
+    number=Integer,
+    time=Integer,
+    account=Text,
+    category=Text,
+    message_id=Integer,
+    homes=LargeBinary,
+    cluster=Integer,
+    frame=LargeBinary,
+    cancels=Integer,
+    word=Text,
+    part_of=Integer,
+)
+"""`homes` holds runs of home numbers, as little-endian 32-bit pairs of first and last."""
+
+message_log = _table(
+    "message_log", time=Integer, home=Integer, request=Integer, code=Integer, mac=Integer, logged=Integer
+)
+"""SQLite's integers are signed, so a `mac` with its top bit set is stored as a negative number."""
+
+device_history = _table(
+    "device_history",
+    time=Integer,
+    request=Integer,
+    premise=Integer,
+    mac=Text,
+    status=Text,
+    meter=Text,
+    install_code=Text,
+    account=Text,
+    message=Text,
+    reason_code=Text,
+    reason_comment=Text,
+    group=Integer,
+)
+alterations = _table("alterations", time=Integer, premise=Integer, kind=Text, value=Text)
+reports = _table("reports", key="id", id=Integer, time=Integer, account=Text, content=LargeBinary)
+increments = _table("increments", time=Integer, account=Text, position=Integer)
+outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, of_power=Boolean)
+
+homes = _table("homes", key="home", home=Integer, memory=Text)
+"""What a home keeps through a power cycle, in JSON."""
+
+journal = _table(
+    "journal",
+    key="id",
+    id=Integer,
+    time=Integer,
+    path=Text,
+    operation=Text,
+    account=Text,
+    status=Text,
+    request_id=Text,
+    http_status=Integer,
+    reason=Text,
+    notes=Text,
+    request=LargeBinary,
+    response=LargeBinary,
+)
+recording = _table("recording", time=Integer, status=Text, text=LargeBinary)

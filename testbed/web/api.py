@@ -1,0 +1,223 @@
+"""The control API."""
+
+import asyncio
+import json
+from collections.abc import AsyncIterator, Iterator
+from copy import copy
+from typing import Annotated, Any, TypeVar
+
+from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi.responses import Response, StreamingResponse
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from testbed.errors import suggestion
+from testbed.live.homes import find_home, home_state
+from testbed.live.journal import JournalEntry
+from testbed.live.recording import TooLong
+from testbed.live.session import BadStep
+from testbed.live.testbed import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
+from testbed.reports.tables import homes_csv
+from testbed.scenario.model import Fleet
+from testbed.scenario.times import iso
+from testbed.smt import log_file
+from testbed.smt.status_reports import KEPT_SECONDS
+from testbed.web.bodies import BodyError, read_body
+
+MAX_PAGE = 1000
+
+Json = dict[str, Any]
+Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
+M = TypeVar("M", bound=BaseModel)
+
+_CSV = "text/csv; charset=utf-8"
+
+
+class Speed(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    speed: float = Field(ge=0, le=MAX_SPEED, strict=True)
+
+
+class Advance(BaseModel):
+    model_config = ConfigDict(extra="forbid")
+    seconds: int = Field(ge=0, le=MAX_ADVANCE_SECONDS)
+
+
+async def _json(request: Request) -> Any:
+    """Whatever the Content-Type says, since curl's default is a form."""
+    try:
+        return json.loads(await read_body(request))
+    except BodyError as error:
+        raise HTTPException(error.status, str(error)) from None
+    except (ValueError, RecursionError) as error:
+        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
+        raise HTTPException(422, f"The body is not JSON: {cause}") from None
+
+
+async def _body(request: Request, model: type[M]) -> M:
+    try:
+        return model.model_validate(await _json(request))
+    except ValidationError as error:
+        problems = [f"{'.'.join(map(str, e['loc'])) or 'the body'}: {e['msg']}" for e in error.errors()]
+        raise HTTPException(422, _printable("; ".join(problems))) from None
+
+
+def _printable(text: str) -> str:
+    return text[:4000].encode(errors="backslashreplace").decode()
+
+
+def _streamed(chunks: Iterator[bytes]) -> StreamingResponse:
+    """The chunks are made in a thread, so they must come from data that the world no longer changes."""
+
+    async def stream() -> AsyncIterator[bytes]:
+        while chunk := await asyncio.to_thread(next, chunks, b""):
+            yield chunk
+
+    return StreamingResponse(stream(), media_type=_CSV)
+
+
+class ControlApi:
+    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self._testbed = testbed
+
+    def router(self) -> APIRouter:
+        router = APIRouter(prefix="/api")
+        router.get("/clock")(self.clock)
+        router.put("/clock")(self.set_speed)
+        router.post("/clock/advance")(self.advance)
+        router.post("/steps")(self.step)
+        router.get("/homes")(self.homes)
+        router.get("/homes.csv")(self.homes_csv)
+        router.get("/homes/{name:path}")(self.home)
+        router.get("/requesters")(self.requesters)
+        router.get("/message-log")(self.message_log)
+        router.get("/requests")(self.requests)
+        router.get("/reports")(self.reports)
+        router.get("/reports/{report_id}")(self.report)
+        router.get("/recording")(self.recording)
+        router.post("/reset")(self.reset)
+        return router
+
+    def _iso(self, time: int) -> str:
+        return iso(time, self._testbed.session.plan.zone)
+
+    async def clock(self) -> Json:
+        speed = self._testbed.speed
+        return {
+            "now": self._iso(self._testbed.session.now),
+            "speed": int(speed) if speed == int(speed) else speed,
+        }
+
+    async def set_speed(self, request: Request) -> Json:
+        self._testbed.set_speed((await _body(request, Speed)).speed)
+        await self._testbed.stored()
+        return await self.clock()
+
+    async def advance(self, request: Request) -> Json:
+        await self._testbed.advance((await _body(request, Advance)).seconds)
+        return await self.clock()
+
+    async def reset(self) -> Json:
+        await self._testbed.reset()
+        return await self.clock()
+
+    async def step(self, request: Request) -> Json:
+        try:
+            return await self._testbed.step(await _json(request))
+        except BadStep as error:
+            raise HTTPException(422, _printable(str(error))) from None
+
+    def _index(self, name: str) -> int:
+        stage = self._testbed.session.stage
+        stage.catch_up()
+        index = find_home(stage, name)
+        if index is None:
+            names = [cohort.name_of(cohort.first) for cohort in stage.plan.census.cohorts]
+            raise HTTPException(
+                404, f"There is no home with the name or ESIID '{name[:100]}'; {suggestion(name, names)}"
+            )
+        return index
+
+    async def home(self, name: str) -> Json:
+        return home_state(self._testbed.session.stage, self._index(name))
+
+    async def homes(self, fleet: str = "", limit: Limit = 100, after: str = "") -> Json:
+        stage = self._testbed.session.stage
+        census = stage.plan.census
+        fleets = {cohort.part.name: cohort for cohort in census.cohorts if isinstance(cohort.part, Fleet)}
+        if fleet and fleet not in fleets:
+            raise HTTPException(404, f"There is no fleet '{fleet[:100]}'; {suggestion(fleet, fleets)}")
+        span = census.span(fleet) if fleet else range(census.size)
+        assert span is not None
+        rest = range(max(span.start, self._index(after) + 1 if after else 0), span.stop)
+        items = [home_state(stage, index) for index in rest[:limit]]
+        return {"items": items, "next": items[-1]["name"] if len(rest) > limit else None}
+
+    async def homes_csv(self) -> Response:
+        stage = self._testbed.session.stage
+        return _streamed(homes_csv(stage.plan.census, list(stage.smt.registry.meters)))
+
+    async def requesters(self) -> Json:
+        accounts = self._testbed.session.stage.smt.registry.accounts.values()
+        items = [
+            {"account": a.name, "entity": a.entity, "duns": a.duns, "type": a.kind, "tdsp": a.tdsp}
+            for a in accounts
+        ]
+        return {"items": items, "next": None}
+
+    async def message_log(self) -> Response:
+        stage = self._testbed.session.stage
+        stage.catch_up()
+        registry = copy(stage.smt.registry)
+        registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
+        rows = stage.world.head_end.log.rows()
+        return _streamed(log_file.csv_chunks(rows, stage.smt.messaging.orders, registry, stage.plan.zone))
+
+    async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
+        entries = self._testbed.session.journal.after(after)
+        return {
+            "items": [self._journal_item(entry) for entry in entries[:limit]],
+            "next": entries[limit - 1].id if len(entries) > limit else None,
+        }
+
+    def _journal_item(self, entry: JournalEntry) -> Json:
+        item = entry._asdict()
+        item["at"] = self._iso(item.pop("time"))
+        item["notes"] = entry.notes.splitlines()
+        return item | {key: item.pop(key).decode(errors="replace") for key in ("request", "response")}
+
+    async def reports(self) -> Json:
+        session = self._testbed.session
+        items = [
+            {
+                "id": str(report.id),
+                "account": report.account,
+                "name": report.name,
+                "created": self._iso(report.time),
+                "expires": self._iso(report.time + KEPT_SECONDS),
+            }
+            for report in session.stage.smt.status_reports.folder(session.now)
+        ]
+        return {"items": items, "next": None}
+
+    async def report(self, report_id: str) -> Response:
+        session = self._testbed.session
+        for report in session.stage.smt.status_reports.folder(session.now):
+            if str(report.id) == report_id:
+                disposition = {"Content-Disposition": f'attachment; filename="{report.name}"'}
+                return Response(report.content, media_type=_CSV, headers=disposition)
+        raise HTTPException(
+            404, f"There is no such report; reports are kept for {KEPT_SECONDS // 86_400} days"
+        )
+
+    async def recording(self) -> Response:
+        session = self._testbed.session
+        session.stage.catch_up()
+        snapshot = copy(session.recording)
+        snapshot.takes = list(snapshot.takes)
+        try:
+            text = await asyncio.to_thread(snapshot.scenario, session.plan, session.now)
+        except TooLong as error:
+            raise HTTPException(409, f"{error}; POST /api/reset begins a new one") from None
+        return Response(text, media_type="application/yaml; charset=utf-8")

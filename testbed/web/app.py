@@ -1,0 +1,45 @@
+"""The application: all routes behind the guard."""
+
+from collections.abc import Collection
+
+from fastapi import FastAPI, Request
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from starlette.requests import ClientDisconnect
+from starlette.types import ASGIApp
+
+from testbed.errors import SurroundingsError
+from testbed.live.testbed import Testbed
+from testbed.security.trust import Trust
+from testbed.web.api import ControlApi
+from testbed.web.guard import Guard
+from testbed.web.smt_routes import PATHS, SmtRoutes
+
+
+def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
+    """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
+    api = ControlApi(testbed).router()
+    app = FastAPI(routes=[*SmtRoutes(testbed, trust).routes()], openapi_url=None, redirect_slashes=False)
+    app.include_router(api)
+
+    @app.get("/")
+    async def index() -> Response:
+        lines = [f"HAN Testbed is serving: {testbed.session.plan.name}", "", "Smart Meter Texas"]
+        lines += [f"  {path}?wsdl" for path in PATHS] + ["", "Control API"]
+        lines += [
+            f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"
+            for route in api.routes
+        ]
+        return PlainTextResponse("\n".join(lines) + "\n")
+
+    @app.exception_handler(SurroundingsError)
+    async def not_stored(request: Request, error: SurroundingsError) -> Response:
+        return JSONResponse({"detail": f"Not acknowledged, and the server is stopping: {error}"}, 503)
+
+    @app.exception_handler(ClientDisconnect)
+    async def gone(request: Request, error: ClientDisconnect) -> Response:
+        return Response(status_code=400)
+
+    def refused(path: str, status: int, reason: str) -> None:
+        testbed.session.journal.add_refusal(testbed.session.now, path, status, reason)
+
+    return Guard(app, hosts=None if trust else hosts, services=PATHS, refused=refused)

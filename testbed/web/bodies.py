@@ -1,0 +1,46 @@
+"""Reading a request's body within the limits, whatever its transfer and content encoding."""
+
+import zlib
+
+from starlette.requests import Request
+
+from testbed.soap.envelope import MAX_BODY_BYTES
+
+_LIMIT = f"the limit of {MAX_BODY_BYTES // 2**20} MiB"
+_GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
+
+
+class BodyError(Exception):
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+async def read_body(request: Request) -> bytes:
+    """Raises BodyError, before reading on, as soon as a limit is passed."""
+    encoding = request.headers.get("content-encoding", "").strip().lower()
+    if encoding not in ("", "identity", "none", "gzip", "x-gzip", "deflate"):
+        raise BodyError(415, f"Content-Encoding {encoding[:40]} is not supported; send gzip, or no encoding")
+    too_large = f"The request is larger than {_LIMIT}"
+    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
+        raise BodyError(413, too_large)
+    chunks, size = [], 0
+    async for chunk in request.stream():
+        chunks.append(chunk)
+        if (size := size + len(chunk)) > MAX_BODY_BYTES:
+            raise BodyError(413, too_large)
+    data = b"".join(chunks)
+    return data if encoding in ("", "identity", "none") else _inflated(data, encoding)
+
+
+def _inflated(data: bytes, encoding: str) -> bytes:
+    inflater = zlib.decompressobj(_GZIP_OR_ZLIB)
+    try:
+        plain = inflater.decompress(data, MAX_BODY_BYTES + 1)
+    except zlib.error:
+        raise BodyError(400, f"The request says that it is {encoding}, and is not") from None
+    if len(plain) > MAX_BODY_BYTES:
+        raise BodyError(413, f"The request is larger than {_LIMIT} once it is decompressed")
+    if not inflater.eof:
+        raise BodyError(400, f"The request's {encoding} data is cut short")
+    return plain

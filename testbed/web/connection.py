@@ -1,0 +1,30 @@
+"""What the application needs to know of a connection, and uvicorn does not tell it."""
+
+import asyncio
+import socket
+from typing import NamedTuple
+
+from starlette.types import Scope
+from uvicorn.protocols.http.h11_impl import H11Protocol
+
+
+class Peer(NamedTuple):
+    transport: asyncio.Transport
+    name: str | None
+    """The common name in its TLS certificate."""
+
+
+def peer_of(scope: Scope) -> Peer:
+    peer: Peer = scope["state"]["peer"]
+    return peer
+
+
+class PeerProtocol(H11Protocol):
+    """On h11, because httptools drops the body of a request that has `Upgrade: h2c`."""
+
+    def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
+        super().connection_made(transport)
+        transport.get_extra_info("socket").setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
+        subject = (transport.get_extra_info("peercert") or {}).get("subject", ())
+        name = next((value for part in subject for key, value in part if key == "commonName"), None)
+        self.app_state = {**self.app_state, "peer": Peer(transport, name)}
