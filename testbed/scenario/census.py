@@ -46,6 +46,7 @@ class Installed(NamedTuple):
     settings: ThermostatKeys
     joined: bool = True
     given_code: str | None = None
+    defects: tuple[str, ...] = ()
 
     @property
     def install_code(self) -> str:
@@ -105,7 +106,9 @@ def mac_of(home: Home, device: Device) -> int:
 
 def _named_devices(home: Home) -> list[Installed]:
     return [
-        Installed(d.called, d.type, d.load, mac_of(home, d), d.group, d, d.joined, d.install_code)
+        Installed(
+            d.called, d.type, d.load, mac_of(home, d), d.group, d, d.joined, d.install_code, tuple(d.defects)
+        )
         for d in home.devices
     ]
 

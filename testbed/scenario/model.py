@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 
 from pydantic import Field
 
+from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
 from devices.loads import Load
 from devices.sep import install_code
@@ -71,6 +72,9 @@ Tdsp = Annotated[str, choice(*TDSPS)]
 Outdoors = Annotated[float, units.temperature(-60, 60)]
 DateOrder = Annotated[Literal["month-first", "day-first"], choice("month-first", "day-first")]
 InstallCode = Annotated[str, Scalar(lambda text: install_code.check(text.strip()), "string", "number")]
+DefectName = Annotated[
+    str, Scalar(lambda text: units.pick(text, {name: name for name in DEFECTS}), enum=list(DEFECTS))
+]
 Delays = Annotated[
     tuple[int, int], units.Compound(_delays, description="A range, such as [2s, 30s], or one delay")
 ]
@@ -164,6 +168,7 @@ class Device(ThermostatKeys):
     install_code: InstallCode | None = None
     joined: Flag = Field(True, description="A device that has not joined waits to be provisioned")
     group: Group = 0
+    defects: OneOrMore[DefectName] = Field([], description="`testbed zigfest --list` describes them")
 
     @property
     def called(self) -> str:
@@ -173,11 +178,17 @@ class Device(ThermostatKeys):
         if self.type == "switch" and self.load is None:
             return [(None, f"a switch needs 'load': one of {', '.join(Load)}")]
         owners = {"load": "switch"} | dict.fromkeys(ThermostatKeys.model_fields, "thermostat")
-        return super().problems() + [
+        strays: list[Problem] = [
             (key, f"applies only to a {owner}")
             for key, owner in owners.items()
             if getattr(self, key) is not None and self.type != owner
         ]
+        strays += [
+            ("defects", f"{name} applies to a {' or a '.join(DEFECTS[name].types)}, not to a {self.type}")
+            for name in self.defects
+            if self.type not in DEFECTS[name].types
+        ]
+        return super().problems() + strays
 
 
 class Premises(Part):
@@ -220,7 +231,8 @@ class Fleet(Premises, ThermostatKeys):
 
 class Network(Part):
     backhaul_delay: Delays = (2, 30)
-    link: Annotated[str, choice("direct")] = "direct"
+    link: Annotated[str, choice("air", "direct")] = Field("air", description="Of the named homes")
+    frame_loss: Share = Field(0.0, description="The share of transmissions on the air link that are lost")
 
 
 class PriceSource(Part):

@@ -17,6 +17,8 @@ _CONTROLLERS = ("thermostat", "switch")
 HELD_BY = {
     "message": _SCREENS,
     "price": _SCREENS,
+    "demand_kw": ("display",),
+    "delivered_kwh": ("display",),
     "cooling_setpoint": ("thermostat",),
     "heating_setpoint": ("thermostat",),
     "relay": ("switch",),

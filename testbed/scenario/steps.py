@@ -21,6 +21,7 @@ from testbed.scenario.units import (
     Price,
     Scalar,
     SetPoint,
+    Share,
     Text,
     choice,
     integer,
@@ -50,11 +51,14 @@ _AT_SERVICE = ("service", "duration", "count")
 _FAULT_KEYS = {
     "backhaul_outage": ("to", "duration"),
     "power_outage": ("to", "duration"),
+    "frame_loss": ("to", "duration", "rate"),
     "smt_error": (*_AT_SERVICE, "code"),
     "http_error": (*_AT_SERVICE, "code"),
     "slow_response": (*_AT_SERVICE, "delay"),
     "lost_response": (*_AT_SERVICE, "delay"),
 }
+METER = "meter"
+"""In place of a number: whatever the home's meter reads."""
 SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}
 
 
@@ -78,6 +82,12 @@ def _wall_delay(text: str) -> float:
     return units.within(seconds, 0, 600, text, "0s to 10m")
 
 
+def _reading(text: str) -> float | str:
+    if text.strip().lower() == METER:
+        return METER
+    return units.measure(text, "a reading", {"": 1, "kw": 1, "kwh": 1}, f"1.5, or {METER}")
+
+
 def _mac(text: str) -> int:
     digits = re.sub("[:-]", "", text.strip())
     if not re.fullmatch("[0-9A-Fa-f]{16}", digits):
@@ -94,6 +104,9 @@ MeterSerial = Annotated[
     str, units.pattern("[0-9A-Za-z]{1,27}", "a meter serial number: up to 27 letters and digits")
 ]
 DeviceType = Annotated[str, choice("thermostat", "display", "switch")]
+Reading = Annotated[
+    float | str, Scalar(_reading, "number", "string", description="A number, or meter: what the meter reads")
+]
 Kilowatts = Annotated[float, units.power(-1e9, 1e9)]
 
 
@@ -259,6 +272,7 @@ class Fault(Part):
     kind: Annotated[str, choice(*_FAULT_KEYS)]
     to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
     duration: Duration | None = None
+    rate: Share | None = Field(None, description="The share of transmissions that are lost")
     service: Annotated[str, choice("smt")] | None = None
     count: Annotated[int, integer(1, 10**9)] | None = Field(None, description="Of requests")
     code: Annotated[int, integer(0, 9999)] | None = None
@@ -276,6 +290,8 @@ class Fault(Part):
         ]
         if self.duration is None and self.count is None:
             found.append((None, f"{self.kind} needs a duration{' or a count' if self.at_service else ''}"))
+        if self.kind == "frame_loss" and self.rate is None:
+            found.append((None, "frame_loss needs a rate, such as 20%"))
         if self.kind == "smt_error" and self.code not in (None, *FAULTS):
             found.append(("code", f"SMT's codes are {', '.join(map(str, FAULTS))}"))
         if self.kind == "http_error" and self.code not in (None, *range(400, 600)):
@@ -299,6 +315,8 @@ class Expect(Expectation, AtDevice):
     scheduled: OneOrMore[Id] | None = None
     message: Text | None = None
     price: Price | None = None
+    demand_kw: Reading | None = None
+    delivered_kwh: Reading | None = None
     cooling_setpoint: SetPoint | None = None
     heating_setpoint: SetPoint | None = None
     relay: (
