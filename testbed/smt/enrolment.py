@@ -50,6 +50,7 @@ class News(IntEnum):
     JOINED = 0x122
     KEYS_REMOVED = 0x123
     UNREACHABLE = 0x124
+    JOIN_FAILED = 0x125
 
 
 _MESSAGES = {
@@ -62,7 +63,7 @@ FLOW: dict[Status, dict[News, Status]] = {
     Status.ADD_ACKNOWLEDGED: {News.QUEUED: Status.ADD_PENDING, **_BEFORE_METER_READY},
     Status.ADD_PENDING: _BEFORE_METER_READY,
     # A failure after Meter Ready is ignored, and the slot stays taken (step 255 of section 3.3.1).
-    Status.METER_READY: {News.JOINED: Status.DEVICE_ADDED},
+    Status.METER_READY: {News.JOINED: Status.DEVICE_ADDED, News.JOIN_FAILED: Status.METER_READY},
     Status.REMOVE_ACKNOWLEDGED: {News.QUEUED: Status.REMOVE_PENDING, **_BEFORE_REMOVAL},
     Status.REMOVE_PENDING: _BEFORE_REMOVAL,
     Status.GROUP_ACKNOWLEDGED: {
@@ -176,12 +177,13 @@ class Enrolment:
     def hear(self, errand: int, news: News, time: int, message: str = "") -> None:
         before = self.open.get(errand)
         status = FLOW[before.status].get(news) if before else None
-        if (
-            before
-            and status
-            and (news is not News.QUEUED or self._registry.tdsp_of(before.premise) == REPORTS_PENDING)
-        ):
-            self.apply(before._replace(time=time, status=status, message=message or _MESSAGES.get(news, "")))
+        if before is None or status is None:
+            return
+        if news is News.QUEUED and self._registry.tdsp_of(before.premise) != REPORTS_PENDING:
+            return
+        message = message or _MESSAGES.get(news, "")
+        if (status, message) != (before.status, before.message):
+            self.apply(before._replace(time=time, status=status, message=message))
 
     def apply(self, change: Change) -> None:
         slots, status = self.slots(change.premise), change.status

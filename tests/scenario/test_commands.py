@@ -72,7 +72,7 @@ def test_the_schema_accepts_what_a_yaml_reader_takes_for_dates(validator):
     assert objections(validator, f"start: 2023-08-01\nduration: 3d\ntimeline: [{step}]") == []
 
 
-@pytest.mark.parametrize("key", ["seed", "opt_out", "cooling_offset", "water-heater", "expect_shed"])
+@pytest.mark.parametrize("key", ["seed", "opt_out", "cooling_offset", "water-heater", "expect_log"])
 def test_the_schema_rejects_a_misspelt_key(validator, key):
     text = (ROOT / "scenarios/heat-wave.yaml").read_text()
     assert len(objections(validator, text.replace(f"{key}:", f"{key}x:"))) == 1
