@@ -44,7 +44,7 @@ class Device:
         return frames
 
     def keep_time(self, now: int) -> list[Frame]:
-        """From now on the device reads the ESI's clock daily. Fleets do not, as nobody sees their screens."""
+        """From now on the device reads the ESI's clock daily, and a display reads the meter. Fleets do neither."""
         self._clock_read_at = now + CLOCK_READ_SECONDS
         return self.wake(now)
 

@@ -1,19 +1,40 @@
-"""The in-home display, and the screen that a thermostat has too: a price and a message."""
+"""The in-home display, and the screen that a thermostat has too: a price and a message.
 
+A display also reads the meter.
+"""
+
+from collections.abc import Mapping
+from types import MappingProxyType
 from typing import ClassVar
 
 from zigpy.zcl.foundation import Status
 
 from devices.device import Device, Handlers
 from devices.schedule import Schedule, Slot
-from devices.sep import clock, messaging, price
-from devices.sep.command import EPOCH, end_of, start_of
-from devices.sep.zcl import Outcome, Received
+from devices.sep import clock, messaging, metering, price, zcl
+from devices.sep.command import EPOCH, NEVER, end_of, start_of
+from devices.sep.metering import Attributes
+from devices.sep.zcl import Frame, Outcome, Received
+
+METER_READ_SECONDS = 300
+"""It reads the meter on the multiples of this, and so at the end of each of the meter's own periods."""
+
+SCREEN_CLUSTERS = frozenset({price.CLUSTER, messaging.CLUSTER})
+
+_DEMAND, _DELIVERED = int(Attributes.instantaneous_demand.id), int(Attributes.current_summ_delivered.id)
+_MULTIPLIER, _DIVISOR = int(Attributes.multiplier.id), int(Attributes.divisor.id)
+_READ_USAGE = zcl.ReadAttributes([_DELIVERED, _DEMAND]).serialize()
+_READ_SCALE_TOO = zcl.ReadAttributes([_DELIVERED, _DEMAND, _MULTIPLIER, _DIVISOR]).serialize()
 
 
 class Display(Device):
     kind = "display"
-    clusters = frozenset({price.CLUSTER, messaging.CLUSTER})
+    clusters = SCREEN_CLUSTERS | {metering.CLUSTER}
+
+    # Only a named home's displays ever set these.
+    _reads_meter = False
+    _meter_read_at = NEVER
+    _readings: Mapping[int, int] = MappingProxyType({})
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
         super().__init__(mac, rule)
@@ -28,6 +49,20 @@ class Display(Device):
     def message_at(self, now: int) -> str | None:
         shown = self._shown(now)
         return shown.message.decode(errors="replace") if shown else None
+
+    def usage(self) -> tuple[float | None, float | None]:
+        """The demand in kW and the energy delivered in kWh, as last read."""
+        return self._scaled(_DEMAND), self._scaled(_DELIVERED)
+
+    def keep_time(self, now: int) -> list[Frame]:
+        if metering.CLUSTER in self.clusters and not self._reads_meter:
+            self._reads_meter, self._meter_read_at = True, now
+        return super().keep_time(now)
+
+    def power_on(self, now: int) -> list[Frame]:
+        if self._reads_meter:
+            self._meter_read_at = now
+        return super().power_on(now)
 
     def confirm(self, now: int) -> str | None:
         """The customer presses the button. Gives the reason if nothing comes of it."""
@@ -48,8 +83,24 @@ class Display(Device):
         held = self._message
         return held.item if held and held.start <= now < held.end else None
 
+    def _scaled(self, attribute: int) -> float | None:
+        read = self._readings
+        if attribute not in read:
+            return None
+        return read[attribute] * (read.get(_MULTIPLIER) or 1) / (read.get(_DIVISOR) or 1)
+
+    def _settle(self, now: int) -> int:
+        if self._meter_read_at <= now:
+            question = _READ_USAGE if self._readings else _READ_SCALE_TOO
+            self._outbox.append(
+                zcl.general(metering.CLUSTER, 0, self._next_sequence(), zcl.ReadAttributes, question)
+            )
+            self._meter_read_at = now - now % METER_READ_SECONDS + METER_READ_SECONDS
+        return self._meter_read_at
+
     def _forget(self) -> None:
         super()._forget()
+        self._meter_read_at, self._readings = NEVER, {}
         self._prices = Schedule()
         self._message = None
 
@@ -57,6 +108,15 @@ class Display(Device):
         super()._catch_up()
         self._send(price.GetCurrentPrice.of())
         self._send(messaging.GetLastMessage.of())
+
+    def _on_attributes(self, now: int, got: Received) -> Outcome:
+        if got.cluster == metering.CLUSTER:
+            values = {int(r.attrid): r.value.value for r in got.body.status_records if r.value}
+            self._readings = {
+                **self._readings,
+                **{i: int(v) for i, v in values.items() if isinstance(v, int)},
+            }
+        return super()._on_attributes(now, got)
 
     def _on_price(self, now: int, got: Received) -> Outcome:
         start = start_of(got.body.start_time, now)
@@ -83,6 +143,7 @@ class Display(Device):
 
     handlers: ClassVar[Handlers] = {
         **Device.handlers,
+        zcl.ReadAttributesResponse: _on_attributes,
         price.PublishPrice: _on_price,
         messaging.DisplayMessage: _on_message,
         messaging.CancelMessage: _on_cancel_message,

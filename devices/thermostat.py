@@ -4,7 +4,7 @@ from typing import ClassVar, NamedTuple
 
 from devices.controller import Controller, Household
 from devices.device import Handlers
-from devices.display import Display
+from devices.display import SCREEN_CLUSTERS, Display
 from devices.events import Phase
 from devices.loads import Load
 from devices.sep import clock, drlc
@@ -53,7 +53,7 @@ def _saving(normal: float, direction: int, offset: int, set_point: int) -> float
 
 class Thermostat(Controller, Display):
     kind = "thermostat"
-    clusters = Controller.clusters | Display.clusters
+    clusters = Controller.clusters | SCREEN_CLUSTERS
     handlers: ClassVar[Handlers] = {**Controller.handlers, **Display.handlers}
 
     def __init__(

@@ -19,8 +19,8 @@ def run_plan(
     if out is None:
         return conclude(plan, play(plan, lambda _: None, progress, shard_size))
     with folder.replacing(out) as draft:
-        with MeterFile(draft / "meters.parquet", plan) as meters:
-            played = play(plan, meters.sink_for, progress, shard_size)
+        with MeterFile(draft / "meters.parquet", plan) as meters, (draft / "air.pcap").open("wb") as pcap:
+            played = play(plan, meters.sink_for, progress, shard_size, pcap=pcap.write)
         outcome, smt = conclude(plan, played), played.stage.smt
         files: dict[str, Iterable[bytes]] = {
             "summary.json": [json.dumps(outcome.summary, indent=2).encode(), b"\n"],
@@ -29,6 +29,7 @@ def run_plan(
             "message-log.csv": log_file.csv_chunks(
                 played.record.log, smt.messaging.orders, smt.registry, plan.zone
             ),
+            "air-keys.json": [json.dumps(played.stage.world.air_keys(), indent=2).encode(), b"\n"],
             "junit.xml": [junit.junit_xml(outcome)],
             "report.html": [page.report_html(outcome).encode()],
         }

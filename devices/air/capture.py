@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from typing import NamedTuple
 
 _IEEE_802_15_4_WITH_FCS = 195
-_FILE_HEADER = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _IEEE_802_15_4_WITH_FCS)
+FILE_HEADER = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _IEEE_802_15_4_WITH_FCS)
 
 
 class Record(NamedTuple):
@@ -16,6 +16,11 @@ class Record(NamedTuple):
 
 def pcap(records: Iterable[tuple[int, bytes]]) -> bytes:
     """A classic pcap file of the frames, in the order given."""
-    return _FILE_HEADER + b"".join(
+    return FILE_HEADER + packets(records)
+
+
+def packets(records: Iterable[tuple[int, bytes]]) -> bytes:
+    """The frames as they follow the header of a pcap file."""
+    return b"".join(
         struct.pack("<IIII", *divmod(time, 1_000_000), len(data), len(data)) + data for time, data in records
     )

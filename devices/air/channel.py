@@ -88,7 +88,7 @@ class Channel:
         if now < self.wake_at:
             return
         if self._tries == TRIES:
-            self._give_up(now, "it was not acknowledged")
+            self._give_up_on_cluster(now)
             self._begin(now)
         elif self._waiting[0].secured and self._key is None:
             self._begin(now)
@@ -130,6 +130,18 @@ class Channel:
             self._station.journal.report(
                 Happening(now, self._device, side, Kind.UNDELIVERED, detail=why, frame=message.frame)
             )
+
+    def _give_up_on_cluster(self, now: int) -> None:
+        """What waits behind a lost message of its cluster goes with it, so a second try can keep the order."""
+        lost = self._waiting[0]
+        self._give_up(now, "it was not acknowledged")
+        if lost.is_zdo or lost.is_key_establishment:
+            return
+        for _ in range(len(self._waiting)):
+            if self._waiting[0].route == lost.route:
+                self._give_up(now, "the frame before it was not acknowledged")
+            else:
+                self._waiting.rotate(-1)
 
     def _on_ack(self, now: int, ack: ApsFrame) -> None:
         if not self._waiting:

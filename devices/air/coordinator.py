@@ -51,9 +51,11 @@ class Coordinator(Station):
             self.members[device] = Member(self.mac, device, seed)
         return self.members[device]
 
-    def resume(self, device: int, install_code: str, clusters: Iterable[int]) -> tuple[int, bytes]:
+    def resume(
+        self, device: int, install_code: str, clusters: Iterable[int], link_key: bytes | None
+    ) -> tuple[int, bytes]:
         """Takes a device as commissioned already, and gives its short address and link key."""
-        link_key = drawn_key(self.seed, f"link key {self.pan} {device}")
+        link_key = link_key or drawn_key(self.seed, f"link key {self.pan} {device}")
         self.admit(device, install_code).resume(link_key, clusters)
         self._channels[device].use_key(link_key)
         return self._channels[device].short, link_key

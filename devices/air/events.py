@@ -89,6 +89,8 @@ class TraceLine(NamedTuple):
     text: str
     sent: bool
     """True for an arrow from `side` to the other, false for a note on `side`."""
+    kind: Kind | None = None
+    """Of the happening that a note tells of."""
 
 
 class Journal:
@@ -102,7 +104,7 @@ class Journal:
     def report(self, event: Event) -> None:
         self.events.append(event)
         if isinstance(event, Happening):
-            self.trace.append(TraceLine(event.time, event.mac, event.side, str(event), False))
+            self.trace.append(TraceLine(event.time, event.mac, event.side, str(event), False, event.kind))
 
     def sent(self, now: int, mac: int | None, side: Side, text: str) -> None:
         self.trace.append(TraceLine(now, mac, side, text, True))

@@ -25,16 +25,16 @@ from devices.keys.establishment import SECOND
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
-__all__ = ["SECOND", "Network"]
+__all__ = ["PAN_IDS", "SECOND", "Network"]
 
-_PAN_IDS = 0xFFFE
+PAN_IDS = 0xFFFE
 _FIRST_PAN_ID = 0x1A62
 
 
 class Network:
     def __init__(self, esi_mac: int, number: int, seed: int) -> None:
         """`number` gives the PAN id. Networks that share a capture need different numbers to be decrypted."""
-        self.pan_id = 1 + (_FIRST_PAN_ID - 1 + number) % _PAN_IDS
+        self.pan_id = 1 + (_FIRST_PAN_ID - 1 + number) % PAN_IDS
         self.now = 0
         self._seed = seed
         self._journal = Journal()
@@ -52,15 +52,19 @@ class Network:
         *,
         joined: bool = False,
         quirks: Quirks = SOUND,
+        link_key: bytes | None = None,
     ) -> None:
-        """Puts a device in the home. A `joined` one has its keys and bindings, without a frame being sent."""
+        """Puts a device in the home. A `joined` one has its keys and bindings, without a frame being sent.
+
+        Its `link_key` is drawn, unless it has one from an earlier life.
+        """
         if mac in self.nodes or mac == self.coordinator.mac:
             raise ValueError(f"the home already has a station with the address {mac:016X}")
         node = self.nodes[mac] = Node(mac, install_code, clusters, quirks, self._seed, self._journal)
         self._medium.stations.append(node)
         if joined:
             esi = self.coordinator
-            short, link_key = esi.resume(mac, install_code, clusters)
+            short, link_key = esi.resume(mac, install_code, clusters, link_key)
             node.resume(esi.mac, esi.pan, short, esi.network_key, link_key)
 
     # What the owner does
@@ -173,6 +177,11 @@ class Network:
     def is_joined(self, mac: int) -> bool:
         """The device has finished joining and still holds its keys, which it does through a power cut."""
         return self.nodes[mac].state in (State.JOINED, State.DORMANT, State.REJOINING)
+
+    def link_key(self, mac: int) -> bytes | None:
+        """The one that the ESI holds for the device."""
+        member = self.coordinator.members.get(mac)
+        return member.link_key if member else None
 
     def bindings(self, mac: int) -> frozenset[int]:
         """The clusters that the ESI has bound to the device."""

@@ -152,7 +152,13 @@ def conclude(plan: Plan, played: Played) -> Outcome:
             "passed": sum(c.passed for c in checks),
             "failed": sum(not c.passed for c in checks),
         },
-        "warnings": [*plan.weather.notes, *_price_warnings(plan), *director.warnings, *idle],
+        "warnings": [
+            *plan.weather.notes,
+            *_price_warnings(plan),
+            *director.warnings,
+            *stage.world.join_warnings(),
+            *idle,
+        ],
     }
     return Outcome(plan, series, events, checks, director.sent, summary)
 

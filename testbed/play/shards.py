@@ -2,7 +2,7 @@
 
 A front pass plays the timeline through SMT, with the first shard of homes behind it. That shard holds
 every home that a step singles out, since SMT and expectations need to hear back from those.
- The other shards then live through what the front pass let happen.
+The other shards then live through what the front pass let happen.
 """
 
 import gc
@@ -11,12 +11,15 @@ from typing import NamedTuple
 
 import numpy as np
 
+from devices.sep.command import NEVER
 from testbed.play.director import Director
 from testbed.play.stage import Stage, read_step
 from testbed.scenario import steps
 from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
+from testbed.world.capture import PacketSink
 from testbed.world.impact import combined
+from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink, Totals
 from testbed.world.world import Happening, Record, World
 
@@ -85,15 +88,28 @@ def _merged(records: list[Record]) -> Record:
     return Record(totals, np.concatenate([record.log for record in records]), impacts, obeyed)
 
 
-def play(plan: Plan, sink_for: SinkFor, progress: Progress, shard_size: int = SHARD_SIZE) -> Played:
+def play(
+    plan: Plan,
+    sink_for: SinkFor,
+    progress: Progress,
+    shard_size: int = SHARD_SIZE,
+    *,
+    outside: OutsideFor | None = None,
+    watch: bool = False,
+    pcap: PacketSink | None = None,
+) -> Played:
+    """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames."""
     front, *others = _cut(plan, shard_size)
-    stage = Stage(plan, front, sink_for(front))
+    stage = Stage(plan, front, sink_for(front), outside=outside, watch=watch)
+    if pcap:
+        stage.world.airwaves.stream_to(pcap)
     director, move = Director(stage), _mover(stage.world, progress)
     for cue in plan.cues:
         director.advance(cue.time, move)
         director.play(cue)
     director.advance(plan.end, move)
     stage.world.meters.finish()
+    stage.world.airwaves.flush(NEVER)
     records = [stage.world.record()]
     for indices in others:
         records.append(_follow(plan, World(plan, indices, sink_for(indices)), stage.happenings, progress))

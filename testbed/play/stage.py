@@ -20,6 +20,7 @@ from testbed.smt.registry import TDSP_CODES, Account, Alteration, Registry
 from testbed.smt.service import Smt
 from testbed.world import views
 from testbed.world.home import Home
+from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, World
 
@@ -67,12 +68,19 @@ def read_step(plan: Plan, step: steps.Soap) -> reading.Request:
 
 class Stage:
     def __init__(
-        self, plan: Plan, indices: Indices, readings: ReadingSink | None = None, resume: int | None = None
+        self,
+        plan: Plan,
+        indices: Indices,
+        readings: ReadingSink | None = None,
+        resume: int | None = None,
+        *,
+        outside: OutsideFor | None = None,
+        watch: bool = False,
     ) -> None:
         """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
         self.plan = plan
         self.smt = Smt(_registry(plan), self._commissioned, plan.start, self._forward)
-        self.world = World(plan, indices, readings, resume)
+        self.world = World(plan, indices, readings, resume, outside=outside, watch=watch)
         self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = Ledger()
         self.injections = Injections()
@@ -145,7 +153,7 @@ class Stage:
             assert fault.duration is not None
             homes = self.plan.census.members(fault.to)
             self._happen(
-                Outage(self.now, self.now + fault.duration.total, homes, fault.kind == "power_outage")
+                Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
             )
 
     def device_state(self, home: Home, spec: Installed) -> dict[str, Any]:

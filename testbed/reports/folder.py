@@ -10,6 +10,8 @@ from pathlib import Path
 from testbed.errors import InputError, Mistake, SurroundingsError
 
 RESULT_FILES = (
+    "air-keys.json",
+    "air.pcap",
     "homes.csv",
     "junit.xml",
     "load.csv",

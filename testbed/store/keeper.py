@@ -123,7 +123,11 @@ class SqliteKeeper:
             ),
             (
                 tables.outages,
-                [(*h[:2], rows.pack_homes(h.homes), h.of_power) for h in happenings if isinstance(h, Outage)],
+                [
+                    (*h[:2], rows.pack_homes(h.homes), h.kind, h.rate)
+                    for h in happenings
+                    if isinstance(h, Outage)
+                ],
             ),
             (
                 tables.message_log,

@@ -58,12 +58,12 @@ def restore(
         memory.recall(world, world.home(row.home), json.loads(row.memory))
     for row in read(tables.outages):
         if row.end > stage.now:
-            world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.of_power))
+            world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.kind, row.rate))
     for work, homes in on_their_way:
         world.head_end.carry(work, homes)
     for home in world.homes:
         if home.powered:
-            home.set_power(True)
+            home.restart()
     stage.catch_up()
     return session
 

@@ -1,6 +1,6 @@
 """The tables of the state folder's current format. A change here needs a migration and a new `FORMAT`."""
 
-from sqlalchemy import Boolean, Column, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import Column, Float, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import TypeEngine
 
 FORMAT = 1
@@ -62,7 +62,7 @@ device_history = _table(
 alterations = _table("alterations", time=Integer, premise=Integer, kind=Text, value=Text)
 reports = _table("reports", key="id", id=Integer, time=Integer, account=Text, content=LargeBinary)
 increments = _table("increments", time=Integer, account=Text, position=Integer)
-outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, of_power=Boolean)
+outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, kind=Text, rate=Float)
 
 homes = _table("homes", key="home", home=Integer, memory=Text)
 """What a home keeps through a power cycle, in JSON."""

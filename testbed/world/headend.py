@@ -26,7 +26,7 @@ class HeadEnd:
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
-        self.tell: Callable[[int, News, int], None] = lambda errand, news, time: None
+        self.tell: Callable[[int, News, int, str], None] = lambda errand, news, time, message: None
         """How SMT hears of its errands. Only the world in front runs any."""
         self._clock = clock
         self._indices = indices
@@ -97,7 +97,7 @@ class HeadEnd:
                 home.set_group(errand.mac, errand.group, errand.number)
 
     def _tell(self, errand: Errand, news: News) -> None:
-        self.tell(errand.number, news, self._clock.now)
+        self.tell(errand.number, news, self._clock.now, "")
 
     def _retry(self, row: int) -> None:
         now, still_waiting = self._clock.now, []
@@ -119,9 +119,9 @@ class HeadEnd:
         if home.row in self._outages:
             self.unheard.setdefault(home.row, []).extend(statuses)
             return
-        for request, mac, status, time, controls in statuses:
+        for request, mac, status, time, controls, message in statuses:
             if status in _NEWS:
-                self.tell(request, News(status), time)
+                self.tell(request, News(status), time, message)
             else:
                 self.log.add_device(self._clock.now, home.index, request, mac, status, time)
                 if controls:

@@ -1,26 +1,31 @@
-"""One home: its ESI and devices on the direct link, wired to its house."""
+"""One home: its ESI and devices, joined by a link and wired to its house."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from datetime import tzinfo
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 from devices import draws
 from devices.controller import Controller
 from devices.device import Device
-from devices.display import Display
 from devices.esi import Addressed, DeviceStatus, Esi
 from devices.house.houses import Houses
 from devices.loads import Load
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
-from devices.switch import Switch
-from devices.thermostat import Precool, PriceResponse, Programme, Thermostat
+from devices.thermostat import Thermostat
 from testbed.scenario.census import Installed
 from testbed.smt.enrolment import News
+from testbed.world import fitting
+from testbed.world.arrears import Arrears
 from testbed.world.clock import Clock
+from testbed.world.direct import DirectLink
+from testbed.world.links import Crossing, Link, Note, Outside, Sent
 
 JOIN_SECONDS = 2
+JOIN_AGAIN_SECONDS = 300
+"""The pause before a device that nobody answered looks for the network again."""
 
 _NONE_OPEN: frozenset[Load] = frozenset()
 
@@ -33,24 +38,50 @@ class Street(NamedTuple):
     houses: Houses
     report: Callable[["Home", list[DeviceStatus]], None]
     touched: set[int]
+    refused: Callable[["Home", int, str], None]
+    """Takes the address of a device that has given up joining, and why."""
+
+
+class Dial(Protocol):
+    set_points: tuple[float, float]
+
+
+@dataclass
+class Admission:
+    """A device that the ESI has been told to expect, and that has yet to join."""
+
+    errand: int
+    install_code: str
+    failure: str | None = None
+    """How its last attempt ended."""
+    told: str | None = None
+    """The failure that SMT last heard of."""
 
 
 class Home:
+    """As a fleet has it: on the direct link, with devices that ask for nothing unless they restart."""
+
     __slots__ = (
+        "_dial",
+        "_held_open",
         "_key",
         "_opened",
         "_opt_out",
         "_set_points",
         "_street",
-        "_thermostat",
         "_wake_at",
         "admitted",
+        "arrears",
         "devices",
         "esi",
         "index",
         "installed",
+        "link",
         "powered",
         "row",
+        "story",
+        "traffic",
+        "watched",
     )
 
     def __init__(
@@ -69,38 +100,34 @@ class Home:
         """Its place in this world's arrays."""
         self.installed = installed
         self.powered = True
-        self.admitted: dict[int, int] = {}
-        """The devices that have the right install code and have yet to join, each with its errand."""
+        self.admitted: dict[int, Admission] = {}
+        self.arrears: Arrears | None = None
+        self.watched = False
+        self.traffic: list[Crossing] = []
+        self.story: list[Note] = []
         self._street = street
         self._key = key
         self._opt_out = opt_out
         self._set_points = set_points
-        self._opened = _NONE_OPEN
+        self._opened = self._held_open = _NONE_OPEN
         self._wake_at = NEVER
-        self._thermostat: Thermostat | None = None
+        self._dial: Dial | None = None
+        """What sets the house's temperature: its first thermostat."""
         self.esi = Esi(street.zone)
         self.devices = {spec.mac: self._build(spec) for spec in installed}
         self.esi.bound = {spec.mac: self.devices[spec.mac].clusters for spec in installed if spec.joined}
+        self.link: Link = DirectLink(self, key)
 
-    def _build(self, spec: Installed) -> Device:
+    def _build(self, spec: Installed) -> Device | Outside:
         rule = local_rule(self._street.zone, self._street.clock.now)
-        if spec.type == Display.kind:
-            return Display(spec.mac, rule)
-        if spec.load is not None:
-            return Switch(spec.mac, rule, load=spec.load, group=spec.group, seed=self._key, household=self)
-        own, (cooling, heating) = spec.settings, self._set_points
-        response, precool = own.price_response, own.precool
-        programme = Programme(
-            cooling if own.cooling_setpoint is None else own.cooling_setpoint,
-            heating if own.heating_setpoint is None else own.heating_setpoint,
-            PriceResponse(float(response.above), response.offset) if response else None,
-            Precool(precool.offset, precool.duration.total) if precool else None,
-        )
-        thermostat = Thermostat(
-            spec.mac, rule, programme=programme, group=spec.group, seed=self._key, household=self
-        )
-        self._thermostat = self._thermostat or thermostat
-        return thermostat
+        device = fitting.build(spec, rule, self._set_points, self._key, self)
+        if self._dial is None and isinstance(device, Thermostat):
+            self._dial = device
+        return device
+
+    def utc_offset(self, device: Device, now: int) -> int:
+        """Of the device's clock. A fleet's devices are taken to have read the ESI's lately."""
+        return local_rule(self._street.zone, now).offset(now)
 
     # What devices may ask of their household
 
@@ -113,55 +140,59 @@ class Home:
     # What happens to the home
 
     def submit(self, command: Command, request: int) -> None:
-        self._carry(self.esi.submit(self._street.clock.now, command, request))
+        now = self._street.clock.now
+        self.link.carry(now, self.esi.submit(now, command, request))
+        self.settle()
 
     def admit(self, mac: int, install_code: str, errand: int) -> None:
-        """The ESI is given a device's keys. The device joins if it is here, and the code is its own."""
-        if any((spec.mac, spec.install_code) == (mac, install_code) for spec in self.installed):
-            self.admitted[mac] = errand
-            self.touch()
-            self._street.clock.at(self._street.clock.now + JOIN_SECONDS, self._join)
+        """The ESI is given a device's install code. If the device is here, it tries to join."""
+        if mac in self.devices:
+            self.remove(mac)
+            admission = self.admitted[mac] = Admission(errand, install_code)
+            self._street.clock.at(self._street.clock.now + JOIN_SECONDS, self._join, mac, admission)
 
-    def _join(self) -> None:
-        now, down = self._street.clock.now, []
-        while self.admitted and self.powered:
-            mac, errand = self.admitted.popitem()
-            self.esi.bound[mac] = self.devices[mac].clusters
-            self.esi.statuses.append(DeviceStatus(errand, mac, News.JOINED, now, False))
-            down += self._send_up(now, mac, self.devices[mac].power_on(now))
-        self._carry(down)
+    def _join(self, mac: int, admission: Admission) -> None:
+        if self.powered and self.admitted.get(mac) is admission:
+            self.link.join(self._street.clock.now, mac, admission.install_code)
+            self.settle()
 
     def remove(self, mac: int) -> None:
-        """A device that is told to leave drops its events, its price and its message."""
-        self.admitted.pop(mac, None)
         self.touch()
-        if self.esi.bound.pop(mac, None) is not None:
-            self.devices[mac].power_off(self._street.clock.now)
-            self._carry([])
+        if (self.admitted.pop(mac, None), self.esi.bound.pop(mac, None)) != (None, None):
+            if self.arrears:
+                self.arrears.forget(mac)
+            self.link.remove(self._street.clock.now, mac)
+            self.settle()
 
     def set_group(self, mac: int, group: int, errand: int) -> None:
-        self._carry(self.esi.set_group(self._street.clock.now, mac, group, errand))
+        now = self._street.clock.now
+        self._carry(now, self.esi.set_group(now, mac, group, errand))
 
     def touch(self) -> None:
         self._street.touched.add(self.row)
 
-    def prompt(self, call: Callable[[Device, int], list[Frame]]) -> None:
-        """Makes a call on every joined device, and carries what they send."""
-        now, down = self._street.clock.now, []
-        for mac in self.esi.bound:
-            down += self._send_up(now, mac, call(self.devices[mac], now))
-        self._carry(down)
+    def rouse(self, mac: int) -> None:
+        """Wakes a device whose button was pressed, and carries what it sends."""
+        now = self._street.clock.now
+        self.touch()
+        self._carry(now, [], [(mac, self.devices[mac].wake(now))])
 
     def set_power(self, on: bool) -> None:
         now, self.powered = self._street.clock.now, on
         if on:
             self.esi.wake(now)  # nothing is listening yet
-            self.prompt(Device.power_on)
-            self._join()
         else:
             for device in self.devices.values():
                 device.power_off(now)
-            self._carry([])
+        self.link.set_power(now, on)
+        self.settle()
+        for mac, admission in list(self.admitted.items()):
+            self._join(mac, admission)
+
+    def restart(self) -> None:
+        """The testbed has been restarted, which to a home is a power cut that is already over."""
+        self.link.set_power(self._street.clock.now, False)
+        self.set_power(True)
 
     def _wake(self) -> None:
         now = self._street.clock.now
@@ -170,37 +201,88 @@ class Home:
         self._wake_at = NEVER
         if self.powered:
             down = self.esi.wake(now) if self.esi.wake_at <= now else []
+            up = []
             for mac, device in self.devices.items():
-                if device.wake_at <= now:
-                    down += self._send_up(now, mac, device.wake(now))
-            self._carry(down)
+                if device.wake_at <= now and (frames := device.wake(now)):
+                    up.append((mac, frames))
+            if down or up:
+                self.link.carry(now, down, up)
+            self.settle()
 
-    # The direct link: frames arrive at once, and none is lost
+    def _carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
+        self.link.carry(now, down, up)
+        self.settle()
 
-    def _send_up(self, now: int, mac: int, frames: list[Frame]) -> Addressed:
-        down: Addressed = []
-        for frame in frames:
-            down += self.esi.receive(now, mac, frame)
-        return down
+    # What the link tells it
 
-    def _carry(self, down: Addressed) -> None:
+    def on_joined(self, now: int, mac: int, clusters: frozenset[int]) -> list[Frame]:
+        admission = self.admitted.pop(mac, None)
+        if admission is None:  # it was removed at the last moment
+            return []
+        self.esi.bound[mac] = clusters
+        self.esi.statuses.append(DeviceStatus(admission.errand, mac, News.JOINED, now, False))
+        return self.on_rejoined(now, mac)
+
+    def on_rejoined(self, now: int, mac: int) -> list[Frame]:
+        if self.arrears:
+            self.arrears.restart(mac)
+        return self.devices[mac].power_on(now)
+
+    def on_left(self, now: int, mac: int) -> None:
+        """A device that leaves drops its events, its price and its message."""
+        self.devices[mac].power_off(now)
+        if self.arrears:
+            self.arrears.forget(mac)
+
+    def on_join_failed(self, now: int, mac: int, text: str, *, gave_up: bool, unheard: bool) -> None:
+        admission = self.admitted.get(mac)
+        if admission is None:
+            return
+        admission.failure = text
+        self.touch()
+        if gave_up and admission.told != text:
+            admission.told = text
+            status = DeviceStatus(admission.errand, mac, News.JOIN_FAILED, now, False, f"Joining {text}")
+            self.esi.statuses.append(status)
+            self._street.refused(self, mac, text)
+        if gave_up and unheard:
+            self._street.clock.at(now + JOIN_AGAIN_SECONDS, self._join, mac, admission)
+
+    def on_undelivered(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
+        if mac not in self.esi.bound:
+            return
+        if self.arrears is None:
+            self.arrears = Arrears()
+            self._street.clock.at(now + self.arrears.next_wait(), self._make_up, self.arrears)
+        self.arrears.file(mac, frame, from_esi=from_esi)
+        self.touch()
+
+    def _make_up(self, arrears: Arrears) -> None:
         now = self._street.clock.now
-        for mac, frame in down:  # the list grows as the exchange goes on
-            if frames := self.devices[mac].receive(now, frame):
-                down += self._send_up(now, mac, frames)
-        self._settle()
+        if not (arrears.missed or arrears.unsent):
+            self.arrears = None
+            return
+        self._street.clock.at(now + arrears.next_wait(), self._make_up, arrears)
+        if self.powered:
+            self.touch()
+            # Reports go first, as they may show that a device has what it seemed to miss.
+            unsent, arrears.unsent = arrears.unsent, {}
+            self._carry(now, [], list(unsent.items()))
+            missed, arrears.missed = arrears.missed, {}
+            for mac, frames in missed.items():
+                self._carry(now, self.esi.make_up_for(now, mac, frames))
 
-    def _settle(self) -> None:
-        """Passes on what the exchange changed: statuses, set points, relays and the next timer."""
+    def settle(self) -> None:
+        """Passes on what an exchange changed: statuses, set points, relays and the next timer."""
         street, esi = self._street, self.esi
         if esi.statuses:
             street.report(self, esi.statuses)
             esi.statuses = []
             self.touch()
-        if self._thermostat and self._thermostat.set_points != self._set_points:
-            self._set_points = self._thermostat.set_points
+        if self._dial and self._dial.set_points != self._set_points:
+            self._set_points = self._dial.set_points
             street.houses.set_setpoints(self.row, *self._set_points)
-        wake_at, opened = esi.wake_at, _NONE_OPEN
+        wake_at, opened = esi.wake_at, self._held_open
         for device in self.devices.values():
             if device.wake_at < wake_at:
                 wake_at = device.wake_at

@@ -18,17 +18,22 @@ def installed(home: Home, name: str) -> Installed:
 
 
 def device_state(home: Home, spec: Installed, now: int, status: str | None) -> dict[str, Any]:
-    device, joined = home.devices[spec.mac], spec.mac in home.esi.bound
+    device, admission = home.devices[spec.mac], home.admitted.get(spec.mac)
+    failure = admission.failure if admission else None
     state: dict[str, Any] = {
         "name": spec.name,
         "type": spec.type,
         "mac": f"{spec.mac:016X}",
         "status": status,
-        "joined": joined,
+        "joined": home.link.is_joined(spec.mac),
+    }
+    if not isinstance(device, Device):
+        return state | ({"join": failure} if failure else {}) | device.shown(now)
+    zone = timezone(timedelta(seconds=home.utc_offset(device, now)))
+    state |= {
+        "join": failure,
         "group": spec.group,
-        "clock": datetime.fromtimestamp(
-            now, timezone(timedelta(seconds=device.rule.offset(now)))
-        ).isoformat(),
+        "clock": datetime.fromtimestamp(now, zone).isoformat(),
         "event": None,
         "scheduled": [],
     }
@@ -39,6 +44,8 @@ def device_state(home: Home, spec: Installed, now: int, status: str | None) -> d
         state["scheduled"] = device.scheduled()
     if isinstance(device, Display):
         state["message"], state["price"] = device.message_at(now), device.price_at(now)
+        if device.kind == Display.kind:
+            state["demand_kw"], state["delivered_kwh"] = device.usage()
     if isinstance(device, Thermostat):
         state["cooling_setpoint_c"], state["heating_setpoint_c"] = (round(c, 2) for c in device.set_points)
     if isinstance(device, Switch):
@@ -51,12 +58,13 @@ def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
     device = home.devices[spec.mac]
     if not home.powered:
         return "the power is out"
-    if button == "confirm":
+    if not isinstance(device, Device):
+        reason = device.press(now, button)
+    elif button == "confirm":
         assert isinstance(device, Display)
         reason = device.confirm(now)
     else:
         assert isinstance(device, Controller)
         reason = device.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
-    home.touch()
-    home.prompt(Device.wake)
+    home.rouse(spec.mac)
     return reason

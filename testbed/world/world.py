@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.device import Device
-from devices.house.houses import Houses
+from devices.house.houses import ACTUAL, Houses
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
@@ -14,11 +13,15 @@ from testbed.scenario.model import Fleet, Scenario
 from testbed.smt.log import Rows
 from testbed.smt.messaging import Order
 from testbed.smt.registry import Indices
+from testbed.world.air import AirLink, network_numbers
+from testbed.world.capture import Capture
 from testbed.world.clock import Clock
 from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.impact import Gauge, Impact
+from testbed.world.links import OutsideFor
 from testbed.world.metering import Meters, ReadingSink, Totals
+from testbed.world.named import NamedHome
 from testbed.world.tariff import Tariff
 
 
@@ -26,8 +29,10 @@ class Outage(NamedTuple):
     time: int
     end: int
     homes: Indices
-    of_power: bool
-    """Otherwise only the backhaul is out."""
+    kind: str
+    """The fault: `power_outage`, `backhaul_outage` or `frame_loss`."""
+    rate: float = 0.0
+    """Of frame loss."""
 
 
 Happening = Order | Outage
@@ -50,9 +55,18 @@ def _longest_precool(scenario: Scenario) -> int:
 
 class World:
     def __init__(
-        self, plan: Plan, indices: Indices, readings: ReadingSink | None = None, resume: int | None = None
+        self,
+        plan: Plan,
+        indices: Indices,
+        readings: ReadingSink | None = None,
+        resume: int | None = None,
+        *,
+        outside: OutsideFor | None = None,
+        watch: bool = False,
     ) -> None:
-        """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given."""
+        """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given,
+        and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `story`.
+        """
         residents = plan.census.residents(indices)
         stock, start = residents.stock, (resume or plan.start) // 60 * 60
         self.indices = indices
@@ -64,13 +78,20 @@ class World:
         self.tariff = Tariff(self.clock, len(indices))
         self.meters = Meters(self.houses, self.tariff, readings)
         self.impacts: dict[int, Impact] = {}
+        self.airwaves = Capture()
+        self._census = plan.census
+        self._named: list[NamedHome] = []
+        self._air_links: list[AirLink] = []
+        self._refusals: dict[str, None] = {}
+        self._usual_loss = plan.scenario.network.frame_loss
+        self._losses: list[tuple[float, Indices]] = []
         self._gauges: list[Gauge] = []
         self._lead_minutes = _longest_precool(plan.scenario) // 60
         self._twin: tuple[object, Impact] | None = None
         self._blackouts = np.zeros(len(indices), np.int32)
         self.clock.every_minute(self._live_a_minute)
 
-        street = Street(self.clock, plan.zone, self.houses, self.head_end.report, self.touched)
+        street = Street(self.clock, plan.zone, self.houses, self.head_end.report, self.touched, self._refused)
         self.homes = self.head_end.homes
         keys = stock.keys.tolist()
         set_points = list(
@@ -79,13 +100,27 @@ class World:
         for cohort, members in plan.census.by_cohort(indices):
             opt_out = cohort.part.opt_out if isinstance(cohort.part, Fleet) else 0.0
             for row, index in enumerate(members.tolist(), start=len(self.homes)):
-                self.homes.append(
-                    Home(street, index, row, keys[row], residents.devices[row], set_points[row], opt_out)
-                )
-        for home in self.homes[: plan.census.named]:
-            if home.index < plan.census.named:
-                home.prompt(Device.keep_time)
+                fittings = street, index, row, keys[row], residents.devices[row], set_points[row]
+                if index < plan.census.named:
+                    self._named.append(NamedHome(*fittings, outside, watch=watch))
+                    self.homes.append(self._named[-1])
+                else:
+                    self.homes.append(Home(*fittings, opt_out))
+        self._put_on_air(plan.scenario)
+        if self._usual_loss:
+            self._set_loss(np.arange(len(indices)))
+        if resume is None:
+            for home in self._named:
+                home.start()
         self.clock.advance(resume or start)
+
+    def _put_on_air(self, scenario: Scenario) -> None:
+        numbers = network_numbers(part.name for part in scenario.homes)
+        for home in self._named:
+            if scenario.network.link == "air" or home.outsiders:
+                name, number = scenario.homes[home.index].name, numbers[home.index]
+                home.link = link = AirLink(home, self.clock, self.airwaves, name, number, scenario.seed)
+                self._air_links.append(link)
 
     def home(self, index: int) -> Home:
         (row,) = self.rows_of(np.array([index]))
@@ -133,15 +168,50 @@ class World:
     def exchange_meter(self, index: int) -> None:
         home = self.home(index)
         self.meters.set_register(home.row, 0)
+        if home.esi.meter:
+            home.esi.meter.reset()
         for mac in list(home.devices):
             home.remove(mac)
 
     def record(self) -> Record:
         return Record(self.meters.totals, self.head_end.log.rows(), self.impacts, self.head_end.obeyed)
 
+    def capture(self) -> tuple[bytes, dict[str, list[str]]]:
+        """A pcap file of the frames that are retained, and the keys that decrypt it."""
+        return self.airwaves.pcap(), self.air_keys()
+
+    def air_keys(self) -> dict[str, list[str]]:
+        rings = [link.keys() for link in self._air_links]
+        return {
+            kind: [*dict.fromkeys(key for ring in rings for key in ring[kind])]
+            for kind in ("network", "link")
+        }
+
+    def join_warnings(self) -> list[str]:
+        """For the devices that gave up joining, and those that have failed and are still trying."""
+        trying = [
+            self._join_warning(home, mac, admission.failure)
+            for home in self._named
+            for mac, admission in home.admitted.items()
+            if admission.failure
+        ]
+        return [*dict.fromkeys([*self._refusals, *trying])]
+
+    def _refused(self, home: Home, mac: int, text: str) -> None:
+        self._refusals[self._join_warning(home, mac, text)] = None
+
+    def _join_warning(self, home: Home, mac: int, text: str) -> str:
+        device = next(spec.name for spec in home.installed if spec.mac == mac)
+        return f"{self._census.name_of(home.index)}'s {device} tried to join and {text}"
+
     def _live_a_minute(self) -> None:
         self.houses.step()
         self.meters.record()
+        if self._named:
+            start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
+            for home in self._named:
+                home.count_minute(start, watts[home.row])
+            self.airwaves.flush(start)
         if self._gauges:
             self._gauges = [gauge for gauge in self._gauges if gauge.record(self.houses, self.tariff)]
 
@@ -149,9 +219,14 @@ class World:
         self._gauges.append(Gauge(impact, rows, len(self.indices)))
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
+        if outage.kind == "frame_loss":
+            self._losses.append((outage.rate, rows))
+            self._set_loss(rows)
+            self.clock.at(outage.end, self._end_loss, self._losses[-1])
+            return
         for row in rows.tolist():
             self.head_end.cut_off(row)
-        if outage.of_power:
+        if outage.kind == "power_outage":
             self._blackouts[rows] += 1
             self._set_power(rows[self._blackouts[rows] == 1], on=False)
         self.clock.at(outage.end, self._end_outage, outage, rows)
@@ -159,9 +234,21 @@ class World:
     def _end_outage(self, outage: Outage, rows: Indices) -> None:
         for row in rows.tolist():
             self.head_end.reconnect(row)
-        if outage.of_power:
+        if outage.kind == "power_outage":
             self._blackouts[rows] -= 1
             self._set_power(rows[self._blackouts[rows] == 0], on=True)
+
+    def _end_loss(self, loss: tuple[float, Indices]) -> None:
+        self._losses = [other for other in self._losses if other is not loss]
+        self._set_loss(loss[1])
+
+    def _set_loss(self, rows: Indices) -> None:
+        """Where faults overlap, the highest rate holds."""
+        rates = np.full(len(self.indices), self._usual_loss)
+        for rate, struck in self._losses:
+            rates[struck] = np.maximum(rates[struck], rate)
+        for row, rate in zip(rows.tolist(), rates[rows].tolist(), strict=True):
+            self.homes[row].link.set_loss(self.clock.now, rate)
 
     def _set_power(self, rows: Indices, *, on: bool) -> None:
         self.houses.set_power(rows, on)

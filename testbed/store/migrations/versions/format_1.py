@@ -75,7 +75,8 @@ def upgrade() -> None:
         sa.Column("time", sa.Integer),
         sa.Column("end", sa.Integer),
         sa.Column("homes", sa.LargeBinary),
-        sa.Column("of_power", sa.Boolean),
+        sa.Column("kind", sa.Text),
+        sa.Column("rate", sa.Float),
     )
     op.create_table("homes", sa.Column("home", sa.Integer, primary_key=True), sa.Column("memory", sa.Text))
     op.create_table(

@@ -1,0 +1,228 @@
+"""The load-control events that an ESI keeps, and where each device stands with them."""
+
+from collections.abc import Collection, Iterable, Iterator, Mapping
+from operator import attrgetter
+
+from devices.sep import drlc
+from devices.sep.command import EPOCH, Command, start_of
+from devices.sep.drlc import EventStatus
+
+_HOLDING = frozenset({EventStatus.RECEIVED, EventStatus.STARTED, EventStatus.OPTED_OUT, EventStatus.OPTED_IN})
+_LONGEST_DELAY = 60 * drlc.MAX_RANDOM_MINUTES
+_REPORT_WAIT_SECONDS = 30 * 24 * 3600
+"""How long an event is kept after its end for a device that has yet to report that."""
+_FEW_EVENTS = 4
+
+
+Standing = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
+"""The devices that hold an event, those that refused it, and those that have finished with it."""
+
+
+def pinned(command: Command, start: int) -> Command:
+    """The command for a device that gets it later, when "now" no longer means its start."""
+    return command.but(start_time=start - EPOCH)
+
+
+def _without(macs: tuple[int, ...], mac: int) -> tuple[int, ...]:
+    if mac not in macs:
+        return macs
+    at = macs.index(mac)
+    return macs[:at] + macs[at + 1 :]
+
+
+class _StoredEvent:
+    __slots__ = (
+        "arrival",
+        "cancellations",
+        "command",
+        "done",
+        "end",
+        "holders",
+        "namesake",
+        "refusers",
+        "request",
+        "start",
+        "until",
+    )
+
+    def __init__(self, command: drlc.LoadControlEvent, request: int, now: int, arrival: int) -> None:
+        self.command = command
+        self.request = request
+        self.arrival = arrival
+        self.start = start_of(command.start_time, now)
+        self.until = self.end = self.start + 60 * command.duration_minutes
+        """After `until` no device can still be running it."""
+        if command.event_control & drlc.RANDOMIZE_END:
+            self.until += _LONGEST_DELAY
+        self.cancellations: tuple[drlc.CancelLoadControlEvent, ...] = ()
+        self.holders: tuple[int, ...] = ()
+        self.refusers: tuple[int, ...] = ()
+        self.done: tuple[int, ...] = ()
+        """The devices that have finished with it, so that a superseded event is never given out again."""
+        self.namesake: _StoredEvent | None = None
+        """An earlier event with the same id, which some device held when this one came."""
+
+    def with_namesakes(self) -> Iterator["_StoredEvent"]:
+        event: _StoredEvent | None = self
+        while event:
+            yield event
+            event = event.namesake
+
+    def known_to(self, mac: int) -> "_StoredEvent":
+        """The event that this id means to one device."""
+        if self.namesake is None:
+            return self
+        return next((event for event in self.with_namesakes() if mac in event.holders), self)
+
+    def note(self, mac: int, status: int) -> None:
+        """Files the device under what it last reported."""
+        holding = status in _HOLDING
+        if holding and mac in self.holders:
+            return
+        self.holders = _without(self.holders, mac)
+        self.refusers = _without(self.refusers, mac)
+        self.done = _without(self.done, mac)
+        if holding:
+            self.holders += (mac,)
+        elif status == EventStatus.REFUSED:
+            self.refusers += (mac,)
+        else:
+            self.done += (mac,)
+
+    def cancel(self, now: int, command: drlc.CancelLoadControlEvent) -> None:
+        """Keeps a cancellation for devices that fetch the event later, with its real time in place of "now"."""
+        if not command.effective_time:
+            command = command.but(effective_time=min(now, self.end) - EPOCH)
+        if command.effective_time + EPOCH <= self.end:
+            self.cancellations += (command,)
+
+    def worth_keeping(self, now: int) -> bool:
+        return any(
+            now <= event.until + (_REPORT_WAIT_SECONDS if event.holders else 0)
+            for event in self.with_namesakes()
+        )
+
+
+def _in_sending_order(events: Iterable[_StoredEvent]) -> list[_StoredEvent]:
+    """By start, except that overlapping events go as they arrived, since a device lets the later one win."""
+    runs: list[list[_StoredEvent]] = []
+    reach = 0
+    for event in sorted(events, key=attrgetter("start")):
+        if event.start >= reach:
+            runs.append([])
+        runs[-1].append(event)
+        reach = max(reach, event.end)
+    return [event for run in runs for event in sorted(run, key=attrgetter("arrival"))]
+
+
+class EventBook:
+    __slots__ = ("_arrivals", "_events", "_sweep_at")
+
+    def __init__(self) -> None:
+        self._events: dict[int, _StoredEvent] = {}
+        self._arrivals = 0
+        self._sweep_at = _FEW_EVENTS
+
+    def add(self, now: int, command: drlc.LoadControlEvent, request: int) -> None:
+        if len(self._events) >= self._sweep_at:
+            self._events = {key: event for key, event in self._events.items() if event.worth_keeping(now)}
+            self._sweep_at = max(_FEW_EVENTS, 2 * len(self._events))
+        self._arrivals += 1
+        event = _StoredEvent(command, request, now, self._arrivals)
+        if first := self._events.get(command.issuer_event_id):
+            event = self._reuse_id(now, first, event)
+        self._events[command.issuer_event_id] = event
+
+    def _reuse_id(self, now: int, first: _StoredEvent, second: _StoredEvent) -> _StoredEvent:
+        """Devices ignore an id that they hold, so their reports go on being about the earlier event."""
+        held = [event for event in first.with_namesakes() if event.holders and event.until >= now]
+        second.done = tuple(mac for event in held for mac in event.holders)
+        audience = attrgetter("command.device_class", "command.utility_enrollment_group")
+        if first in held and not (first.done or first.refusers) and audience(first) == audience(second):
+            return first
+        for later, earlier in zip([second, *held], [*held, None], strict=True):
+            later.namesake = earlier
+        return second
+
+    def cancel(self, now: int, command: drlc.CancelLoadControlEvent) -> None:
+        if newest := self._events.get(command.issuer_event_id):
+            for event in newest.with_namesakes():
+                event.cancel(now, command)
+
+    def cancel_all(self, now: int, command: drlc.CancelAllLoadControlEvents) -> None:
+        last_stop = now + (_LONGEST_DELAY if command.cancel_control & drlc.KEEP_END_DELAY else 0)
+        for event_id, newest in self._events.items():
+            for event in newest.with_namesakes():
+                if event.until > now:
+                    event.until = min(event.until, last_stop)
+                    event.cancel(
+                        now,
+                        drlc.CancelLoadControlEvent.of(
+                            issuer_event_id=event_id,
+                            device_class=event.command.device_class,
+                            cancel_control=command.cancel_control,
+                        ),
+                    )
+
+    def note(self, mac: int, event_id: int, status: int) -> int | None:
+        """Files a device's report, and gives the request that it is about."""
+        event = self._events.get(event_id)
+        if event is None:
+            return None
+        event = event.known_to(mac)
+        event.note(mac, status)
+        return event.request
+
+    def memory(self) -> dict[int, Standing]:
+        """Where the devices stand with each event, by its request."""
+        events = (event for newest in self._events.values() for event in newest.with_namesakes())
+        return {
+            e.request: (e.holders, e.refusers, e.done) for e in events if e.holders or e.refusers or e.done
+        }
+
+    def recall(self, memory: Mapping[int, Standing]) -> None:
+        """Restores `memory` for the events that have been submitted again."""
+        for newest in self._events.values():
+            for event in newest.with_namesakes():
+                event.holders, event.refusers, event.done = memory.get(event.request, ((), (), ()))
+
+    def scheduled(self, now: int, mac: int, asked: drlc.GetScheduledEvents) -> list[Command]:
+        earliest = max(now, start_of(asked.start_time, now))
+        wanted = self._owed(mac, earliest, ended_too=not asked.start_time)
+        return [
+            command
+            for event in wanted[: asked.number_of_events or None]
+            for command in (pinned(event.command, event.start), *event.cancellations)
+        ]
+
+    def again(self, now: int, mac: int, missed: Collection[int], *, cancellations: bool) -> list[Command]:
+        """For a device that may have missed these events, and `cancellations` of others."""
+        commands: list[Command] = []
+        for event in self._owed(mac, now, ended_too=True, latecomers=missed):
+            called_off = any(cancel.effective_time + EPOCH <= now for cancel in event.cancellations)
+            if event.command.issuer_event_id in missed and (mac in event.holders or not called_off):
+                commands += pinned(event.command, event.start), *event.cancellations
+            elif cancellations:
+                commands += event.cancellations
+        return commands
+
+    def _owed(
+        self, mac: int, earliest: int, *, ended_too: bool, latecomers: Collection[int] = ()
+    ) -> list[_StoredEvent]:
+        """The events that a device should have. One that ended in a power cut is still owed its last report."""
+        events = [event.known_to(mac) for event in self._events.values()]
+        taken = [e for e in events if mac in e.holders or (mac in e.done and e.end > earliest)]
+        owed = []
+        for event in events:
+            if mac in event.done or not (event.until >= earliest or (ended_too and mac in event.holders)):
+                continue
+            # An event that found no room, or was lost, must not come back and supersede one sent after it.
+            late = mac in event.refusers or (
+                event.command.issuer_event_id in latecomers and mac not in event.holders
+            )
+            if not late or not any(
+                other.arrival > event.arrival and other.start < event.end and event.start < other.end
+                for other in taken
+            ):
+                owed.append(event)
+        return _in_sending_order(owed)

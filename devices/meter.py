@@ -1,0 +1,134 @@
+"""The meter's registers, and the Metering and Basic clusters through which its ESI serves them."""
+
+from collections import deque
+from itertools import pairwise
+from typing import Any
+
+from zigpy.zcl.clusters.general import Basic
+from zigpy.zcl.foundation import DataType, DataTypeId, TypeValue
+
+from devices.sep import metering, price, zcl
+from devices.sep.command import EPOCH
+from devices.sep.metering import (
+    DELIVERED,
+    RECEIVED,
+    Attributes,
+    GetProfile,
+    GetProfileResponse,
+    ProfileStatus,
+)
+
+zcl.COMMANDS.update({(c.cluster, c.from_server, c.command_id): c for c in (GetProfile, GetProfileResponse)})
+
+PERIOD_SECONDS = 900
+PERIODS_KEPT = 96
+PERIODS_PER_PROFILE = 24
+
+
+def _typed(kind: DataTypeId, value: int | str) -> TypeValue:
+    return TypeValue(kind, DataType.from_type_id(kind).python_type(value))
+
+
+BASIC_CLUSTER = int(Basic.cluster_id)
+BASIC = {
+    int(Basic.AttributeDefs.zcl_version.id): _typed(DataTypeId.uint8, 1),
+    int(Basic.AttributeDefs.manufacturer.id): _typed(DataTypeId.string, "HAN Testbed"),
+    int(Basic.AttributeDefs.model.id): _typed(DataTypeId.string, "ESI"),
+    int(Basic.AttributeDefs.power_source.id): _typed(DataTypeId.enum8, 1),
+}
+
+_FORMAT = _typed(DataTypeId.map8, 5 << 3 | 3)
+"""Five whole digits and three decimals."""
+_FIXED = {
+    int(Attributes.status.id): _typed(DataTypeId.map8, 0),
+    int(Attributes.unit_of_measure.id): _typed(DataTypeId.enum8, 0),
+    int(Attributes.multiplier.id): _typed(DataTypeId.uint24, 1),
+    int(Attributes.divisor.id): _typed(DataTypeId.uint24, 1000),
+    int(Attributes.summation_formatting.id): _FORMAT,
+    int(Attributes.demand_formatting.id): _FORMAT,
+    int(Attributes.metering_device_type.id): _typed(DataTypeId.map8, 0),
+    int(Attributes.max_number_of_periods_delivered.id): _typed(DataTypeId.uint8, PERIODS_PER_PROFILE),
+}
+_TOTAL = 0
+_FIRST_TIER = int(Attributes.current_tier1_summ_delivered.id)
+_SUMMATIONS = {
+    int(Attributes.current_summ_delivered.id): (_TOTAL, DELIVERED),
+    int(Attributes.current_summ_received.id): (_TOTAL, RECEIVED),
+    **{_FIRST_TIER + i: (1 + i // 2, i % 2) for i in range(2 * price.TIERS)},
+}
+"""The tier and the channel of each."""
+_MOST_WATTS = 2**23 - 1
+
+
+class Meter:
+    """It is told of each minute as that begins, and a reading leaves out the part that has yet to pass."""
+
+    def __init__(self, now: int, watts: int) -> None:
+        self._watts = watts
+        self._tier = _TOTAL
+        self._until = now
+        self.reset()
+
+    def reset(self) -> None:
+        self._watt_minutes = [[0, 0] for _ in range(1 + price.TIERS)]
+        """By tier, after the total, and then by channel."""
+        self._marks: deque[tuple[int, ...]] = deque([(self._until, 0, 0)], PERIODS_KEPT + 1)
+        """The end of each period, with the watt-hours of both channels by then."""
+
+    def count(self, start: int, watts: int, tier: int) -> None:
+        """A minute at this mean power, which is negative for export. A tier outside 1 to 6 has no register."""
+        self._watts, self._until = watts, start + 60
+        self._tier = tier if tier <= price.TIERS else _TOTAL
+        for register in {_TOTAL, self._tier}:
+            self._watt_minutes[register][watts < 0] += abs(watts)
+        if self._until % PERIOD_SECONDS == 0:
+            self._marks.append((self._until, *(total // 60 for total in self._watt_minutes[_TOTAL])))
+
+    def attributes(self, now: int, ids: list[int]) -> dict[int, TypeValue]:
+        """Those of `ids` that it has. Energy is in watt-hours, and demand in watts."""
+        values = {i: _FIXED[i] for i in ids if i in _FIXED}
+        for i in ids:
+            if i in _SUMMATIONS:
+                values[i] = _typed(DataTypeId.uint48, self._watt_hours(now, *_SUMMATIONS[i]))
+            elif i == Attributes.instantaneous_demand.id:
+                watts = max(-_MOST_WATTS, min(self._watts, _MOST_WATTS))
+                values[i] = _typed(DataTypeId.int24, watts)
+        return values
+
+    def _watt_hours(self, now: int, tier: int, channel: int) -> int:
+        running = tier in (_TOTAL, self._tier) and channel == (self._watts < 0)
+        ahead = abs(self._watts) * max(0, self._until - now) if running else 0
+        return max(0, self._watt_minutes[tier][channel] * 60 - ahead) // 3600
+
+    def profile(self, now: int, asked: GetProfile) -> GetProfileResponse:
+        end = asked.end_time + EPOCH if asked.end_time else now
+        marks = [mark for mark in reversed(self._marks) if mark[0] <= end]
+        if asked.interval_channel not in (DELIVERED, RECEIVED):
+            return _without_data(asked, ProfileStatus.UNDEFINED_CHANNEL)
+        if end > now:
+            return _without_data(asked, ProfileStatus.BAD_END_TIME)
+        if len(marks) < 2:
+            return _without_data(asked, ProfileStatus.NO_DATA)
+        wanted = min(asked.number_of_periods, PERIODS_PER_PROFILE)
+        totals = [mark[1 + asked.interval_channel] for mark in marks[: wanted + 1]]
+        return GetProfileResponse(
+            end_time=marks[0][0] - EPOCH,
+            status=ProfileStatus.SUCCESS
+            if wanted == asked.number_of_periods
+            else ProfileStatus.TOO_MANY_PERIODS,
+            profile_interval_period=metering.FIFTEEN_MINUTES,
+            intervals=[min(later - earlier, 0xFFFFFF) for later, earlier in pairwise(totals)],
+        )
+
+    def memory(self) -> list[Any]:
+        return [self._watt_minutes, list(self._marks)]
+
+    def recall(self, memory: list[Any]) -> None:
+        self._watt_minutes, marks = memory
+        self._marks = deque(map(tuple, marks), PERIODS_KEPT + 1)
+
+
+def _without_data(asked: GetProfile, status: ProfileStatus) -> GetProfileResponse:
+    return GetProfileResponse(
+        end_time=asked.end_time, status=status, profile_interval_period=metering.FIFTEEN_MINUTES, intervals=[]
+    )

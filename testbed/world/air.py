@@ -1,0 +1,161 @@
+"""The air link: a home's radio network, run on the world's clock."""
+
+from collections.abc import Iterable
+
+from devices import draws
+from devices.air.events import Cause, Delivery, Happening, Kind, Side, Step
+from devices.air.network import PAN_IDS, SECOND, Network
+from devices.esi import Addressed
+from devices.keys.establishment import Reason
+from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
+from testbed.world import fitting
+from testbed.world.capture import Capture
+from testbed.world.clock import Clock
+from testbed.world.links import Crossing, Ends, Note, Sent
+
+_LOCAL_MAC = 0x02 << 56
+_SILENCES = (Cause.NO_ANSWER, Reason.TIMEOUT)
+
+
+def network_numbers(names: Iterable[str]) -> list[int]:
+    """What gives each home its PAN id. It follows from the home's name, unless an earlier home has it."""
+    numbers: dict[int, None] = {}
+    for name in names:
+        number = draws.key("pan", name) % PAN_IDS
+        while number in numbers and len(numbers) < PAN_IDS:
+            number = (number + 1) % PAN_IDS
+        numbers[number] = None
+    return list(numbers)
+
+
+class AirLink:
+    def __init__(self, home: Ends, clock: Clock, capture: Capture, name: str, number: int, seed: int) -> None:
+        self._home = home
+        self._clock = clock
+        self._capture = capture
+        self._number = number
+        self._seed = seed
+        self._esi_mac = _LOCAL_MAC | draws.key("esi", name) >> 8
+        while self._esi_mac in home.devices:
+            self._esi_mac += 1
+        self._loss = 0.0
+        self._wake_at = NEVER
+        self._last_traced = 0
+        self._form({})
+
+    def _form(self, link_keys: dict[int, bytes]) -> None:
+        home = self._home
+        self._network = Network(self._esi_mac, self._number, self._seed)
+        self._network.set_loss(0, self._loss)
+        for spec in home.installed:
+            self._network.add_device(
+                spec.mac,
+                spec.install_code,
+                home.devices[spec.mac].clusters,
+                joined=spec.mac in home.esi.bound,
+                quirks=fitting.quirks(spec),
+                link_key=link_keys.get(spec.mac),
+            )
+
+    def carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
+        self._send_down(now, down)
+        for mac, frames in up:
+            self._send_up(now, mac, frames)
+        self._run(now)
+
+    def join(self, now: int, mac: int, install_code: str) -> None:
+        if self._network.is_joined(mac):  # it never heard of its removal
+            self._home.on_left(now, mac)
+        self._network.admit(now * SECOND, mac, install_code)
+        self._run(now)
+
+    def remove(self, now: int, mac: int) -> None:
+        self._network.remove(now * SECOND, mac)
+        self._run(now)
+
+    def set_power(self, now: int, on: bool) -> None:
+        self._network.set_power(now * SECOND, on)
+        self._run(now)
+
+    def set_loss(self, now: int, rate: float) -> None:
+        self._loss = rate
+        self._network.set_loss(now * SECOND, rate)
+
+    def is_joined(self, mac: int) -> bool:
+        return self._network.is_joined(mac)
+
+    def keys(self) -> dict[str, list[str]]:
+        return self._network.keys()
+
+    def memory(self) -> list[tuple[int, str]]:
+        return [(mac, key.hex()) for mac in self._home.esi.bound if (key := self._network.link_key(mac))]
+
+    def recall(self, memory: list[tuple[int, str]]) -> None:
+        self._form({mac: bytes.fromhex(key) for mac, key in memory})
+
+    def _send_down(self, now: int, down: Addressed) -> None:
+        for mac, frame in down:
+            self._network.send_to_device(now * SECOND, mac, frame)
+
+    def _send_up(self, now: int, mac: int, frames: list[Frame]) -> None:
+        arrears = self._home.arrears
+        for frame in arrears.ahead_of(mac, frames) if arrears and frames else frames:
+            self._network.send_to_esi(now * SECOND, mac, frame)
+
+    def _run(self, now: int) -> None:
+        """To the end of this second."""
+        network = self._network
+        while events := network.advance((now + 1) * SECOND - 1):
+            for event in events:
+                if isinstance(event, Delivery):
+                    self._deliver(now, event)
+                else:
+                    self._take(now, event)
+        self._capture.add(network.records)
+        network.records.clear()
+        if self._home.watched:
+            self._tell_story()
+        network.trace.clear()
+        if network.wake_at != NEVER and (due := network.wake_at // SECOND) < self._wake_at:
+            self._wake_at = due
+            self._clock.at(due, self._wake)
+
+    def _wake(self) -> None:
+        now = self._clock.now
+        if self._wake_at <= now:
+            self._wake_at = NEVER
+            self._run(now)
+            self._home.settle()
+
+    def _deliver(self, now: int, delivery: Delivery) -> None:
+        home, (_, mac, side, frame) = self._home, delivery
+        if home.watched:
+            home.traffic.append(Crossing(now, mac, side is Side.DEVICE, frame))
+        if side is Side.ESI:
+            self._send_down(now, home.esi.receive(now, mac, frame))
+        else:
+            self._send_up(now, mac, home.devices[mac].receive(now, frame))
+
+    def _take(self, now: int, happening: Happening) -> None:
+        home, mac, kind = self._home, happening.mac, happening.kind
+        if kind is Kind.UNDELIVERED and happening.frame:
+            home.on_undelivered(now, mac, happening.frame, from_esi=happening.side is Side.ESI)
+        elif happening.side is Side.ESI:
+            return
+        elif kind is Kind.JOINED:
+            self._send_up(now, mac, home.on_joined(now, mac, self._network.bindings(mac)))
+        elif kind is Kind.REJOINED:
+            self._send_up(now, mac, home.on_rejoined(now, mac))
+        elif kind is Kind.LEFT:
+            home.on_left(now, mac)
+        elif kind in (Kind.FAILED, Kind.GAVE_UP) and happening.step is not Step.REJOIN:
+            text, unheard = str(happening._replace(kind=Kind.FAILED)), happening.cause in _SILENCES
+            home.on_join_failed(now, mac, text, gave_up=kind is Kind.GAVE_UP, unheard=unheard)
+
+    def _tell_story(self) -> None:
+        for time, mac, side, text, _, kind in self._network.trace:
+            # A beacon is for no device in particular, and is filed under the one that asked for it.
+            self._last_traced = self._last_traced if mac is None else mac
+            word = kind.name.lower() if kind else "step"
+            self._home.story.append(Note(time // SECOND, self._last_traced, side is Side.ESI, text, word))

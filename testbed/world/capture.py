@@ -1,0 +1,46 @@
+"""The frames of all the homes on the air, merged in time order."""
+
+from bisect import bisect_left
+from collections import deque
+from collections.abc import Callable
+
+from devices.air.capture import FILE_HEADER, Record, packets
+from devices.air.network import SECOND
+
+RETAINED_BYTES = 8 * 2**20
+
+PacketSink = Callable[[bytes], object]
+
+
+class Capture:
+    def __init__(self) -> None:
+        self._sink: PacketSink = self._retain
+        self._recent: list[Record] = []
+        self._retained: deque[bytes] = deque()
+        self._size = 0
+
+    def stream_to(self, sink: PacketSink) -> None:
+        """The sink is given a whole pcap file piece by piece, and nothing is retained."""
+        self._sink = sink
+        sink(FILE_HEADER)
+
+    def add(self, records: list[Record]) -> None:
+        self._recent += records
+
+    def flush(self, before: int) -> None:
+        """Passes on the frames from before a second that every home has reached."""
+        if self._recent:
+            self._recent.sort()
+            count = bisect_left(self._recent, Record(before * SECOND, b""))
+            self._sink(packets(self._recent[:count]))
+            del self._recent[:count]
+
+    def pcap(self) -> bytes:
+        """A file of the newest frames: whole minutes, up to `RETAINED_BYTES`, and the minute under way."""
+        return b"".join([FILE_HEADER, *self._retained, packets(sorted(self._recent))])
+
+    def _retain(self, chunk: bytes) -> None:
+        self._retained.append(chunk)
+        self._size += len(chunk)
+        while self._size > RETAINED_BYTES:
+            self._size -= len(self._retained.popleft())

@@ -1,0 +1,80 @@
+"""A named home. Unlike a fleet's, it serves its meter, its devices poll, and it can be watched."""
+
+from dataclasses import dataclass
+
+from devices.device import Device
+from devices.house.houses import ACTUAL
+from devices.meter import Meter
+from devices.sep.zcl import Frame
+from devices.thermostat import Thermostat
+from testbed.scenario.census import Installed
+from testbed.world.direct import DirectLink
+from testbed.world.home import Home, Street
+from testbed.world.links import Outside, OutsideFor
+
+
+@dataclass
+class _OutsideDial:
+    mac: int
+    set_points: tuple[float, float]
+
+
+class NamedHome(Home):
+    def __init__(
+        self,
+        street: Street,
+        index: int,
+        row: int,
+        key: int,
+        installed: list[Installed],
+        set_points: tuple[float, float],
+        outside: OutsideFor | None,
+        *,
+        watch: bool,
+    ) -> None:
+        self.outsiders = {spec.mac: device for spec in installed if outside and (device := outside(spec))}
+        super().__init__(street, index, row, key, installed, set_points, 0.0)
+        self.watched = watch
+        self.link = DirectLink(self, key)
+        self.meter = self.esi.meter = Meter(street.clock.now, int(street.houses.net_w[ACTUAL, row]))
+
+    def _build(self, spec: Installed) -> Device | Outside:
+        if spec.mac not in self.outsiders:
+            return super()._build(spec)
+        if self._dial is None and spec.type == Thermostat.kind:
+            self._dial = _OutsideDial(spec.mac, self._set_points)
+        return self.outsiders[spec.mac]
+
+    def start(self) -> None:
+        """The devices that are joined from the start begin to poll."""
+        now = self._street.clock.now
+        self._carry(now, [], [(mac, self.devices[mac].keep_time(now)) for mac in self.esi.bound])
+
+    def utc_offset(self, device: Device, now: int) -> int:
+        return device.rule.offset(now)
+
+    def count_minute(self, start: int, watts: int) -> None:
+        self.meter.count(start, watts, self.esi.register_tier(start))
+        self.touch()
+
+    def on_rejoined(self, now: int, mac: int) -> list[Frame]:
+        return super().on_rejoined(now, mac) + self.devices[mac].keep_time(now)
+
+    def settle(self) -> None:
+        if self.outsiders:
+            self._follow_outsiders()
+        super().settle()
+
+    def _follow_outsiders(self) -> None:
+        shown = {mac: device.shown(self._street.clock.now) for mac, device in self.outsiders.items()}
+        self._held_open = frozenset(
+            spec.load
+            for spec in self.installed
+            if spec.load and shown.get(spec.mac, {}).get("relay") == "off"
+        )
+        if isinstance(dial := self._dial, _OutsideDial):
+            cooling, heating = (shown[dial.mac].get(f"{mode}_setpoint_c") for mode in ("cooling", "heating"))
+            dial.set_points = (
+                dial.set_points[0] if cooling is None else float(cooling),
+                dial.set_points[1] if heating is None else float(heating),
+            )
