@@ -28,9 +28,12 @@ class Defect(NamedTuple):
     quirk: str | None = None
 
 
+def _types(base: type) -> tuple[str, ...]:
+    return tuple(kind.kind for kind in _KINDS if issubclass(kind, base))
+
+
 def _in_logic(flaw: type[Device]) -> Defect:
-    types = tuple(kind.kind for kind in _KINDS if issubclass(kind, flaw.__bases__))
-    return Defect(flaw.__doc__ or "", types, flaw)
+    return Defect(flaw.__doc__ or "", next(filter(None, map(_types, flaw.__mro__))), flaw)
 
 
 DEFECTS = {
@@ -40,11 +43,49 @@ DEFECTS = {
     "starts-late": _in_logic(control.StartsLate),
     "silent-opt-out": _in_logic(control.SilentOptOut),
     "truncates-text": _in_logic(screen.TruncatesText),
+    "ignores-cancel-all": _in_logic(control.IgnoresCancelAll),
+    "ends-late": _in_logic(control.EndsLate),
+    "ignores-heating": _in_logic(control.IgnoresHeating),
+    "inverts-duty-cycle": _in_logic(control.InvertsDutyCycle),
+    "keeps-first-event": _in_logic(control.KeepsFirstEvent),
+    "ignores-group": _in_logic(control.IgnoresGroup),
+    "ignores-class": _in_logic(control.IgnoresClass),
+    "ignores-randomization": _in_logic(control.IgnoresRandomization),
+    "randomizes-early": _in_logic(control.RandomizesEarly),
+    "runs-full-duration": _in_logic(control.RunsFullDuration),
+    "opts-out-of-emergencies": _in_logic(control.OptsOutOfEmergencies),
+    "stamps-local-time": _in_logic(control.StampsLocalTime),
+    "misses-clock-change": _in_logic(screen.MissesClockChange),
+    "never-catches-up": _in_logic(screen.NeverCatchesUp),
+    "ignores-message-cancel": _in_logic(screen.IgnoresMessageCancel),
+    "never-confirms": _in_logic(screen.NeverConfirms),
+    "never-expires": _in_logic(screen.NeverExpires),
+    "misplaces-decimal": _in_logic(screen.MisplacesDecimal),
+    "ignores-divisor": _in_logic(screen.IgnoresDivisor)._replace(types=(Display.kind,)),
+    "reads-meter-once": _in_logic(screen.ReadsMeterOnce)._replace(types=(Display.kind,)),
+    "unknown-issuer": Defect(
+        "Has a certificate from an authority that the ESI does not know",
+        _types(Device),
+        quirk="unknown_issuer",
+    ),
+    "wrong-confirmation": Defect(
+        "Sends a wrong confirmation in key establishment", _types(Device), quirk="wrong_confirmation"
+    ),
+    "ignores-leave": Defect("Stays on the network when told to leave", _types(Device), quirk="ignores_leave"),
+    "no-aps-security": Defect(
+        "Sends its frames without the link key", _types(Device), quirk="no_aps_security"
+    ),
+    "cannot-reassemble": Defect(
+        "Drops a message that comes in fragments", _types(Display), quirk="cannot_reassemble"
+    ),
+    "never-rejoins": Defect("Does not rejoin after a power cut", _types(Device), quirk="never_rejoins"),
 }
 
 
 @cache
-def _mixed(kind: type[Device], flaws: tuple[type[Device], ...]) -> type[Device]:
+def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
+    kind = next(kind for kind in _KINDS if kind.kind == type_name)
+    flaws = [flaw for name in names if (flaw := DEFECTS[name].flaw)]
     mixed: type[Device] = type(kind.__name__, (*flaws, kind), {"kind": kind.kind, "clusters": kind.clusters})
     mixed.handlers = {command: getattr(mixed, handler.__name__) for command, handler in kind.handlers.items()}
     return mixed
@@ -52,8 +93,7 @@ def _mixed(kind: type[Device], flaws: tuple[type[Device], ...]) -> type[Device]:
 
 def defective(kind: type[D], names: Sequence[str]) -> type[D]:
     """The class to build in place of `kind`."""
-    flaws = tuple(flaw for name in dict.fromkeys(names) if (flaw := DEFECTS[name].flaw))
-    return cast(type[D], _mixed(kind, flaws)) if flaws else kind
+    return cast(type[D], _mixed(kind.kind, tuple(dict.fromkeys(names)))) if names else kind
 
 
 def quirks_of(names: Sequence[str]) -> Quirks:

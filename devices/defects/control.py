@@ -3,10 +3,13 @@
 from zigpy.zcl.foundation import Status
 
 from devices.controller import Controller
+from devices.defects.misreading import altered
 from devices.events import Event
 from devices.sep import drlc
+from devices.sep.command import start_of
 from devices.sep.drlc import EventStatus
 from devices.sep.zcl import Outcome, Received
+from devices.switch import Switch
 from devices.thermostat import Thermostat
 
 
@@ -17,16 +20,35 @@ class IgnoresCancel(Controller):
         return Status.SUCCESS
 
 
-class StartsLate(Controller):
-    """Starts every event five minutes late"""
+class _Retimed(Controller):
+    """Gets the times of each new event wrong."""
+
+    def _retime(self, event: Event) -> None:
+        """Each defect passes the event on, so that several add up."""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         before = list(self.events.held)
         outcome = super()._on_event(now, got)
         for event in self.events.held:
             if event not in before:
-                event.begins = min(event.begins + 300, event.stops)
+                self._retime(event)
         return outcome
+
+
+class StartsLate(_Retimed):
+    """Starts every event five minutes late"""
+
+    def _retime(self, event: Event) -> None:
+        super()._retime(event)
+        event.begins = min(event.begins + 300, event.stops)
+
+
+class EndsLate(_Retimed):
+    """Ends every event five minutes late"""
+
+    def _retime(self, event: Event) -> None:
+        super()._retime(event)
+        event.stops += 300
 
 
 class SilentOptOut(Controller):
@@ -45,3 +67,88 @@ class OffsetInFahrenheit(Thermostat):
             offsets = {key: getattr(command, key) for key in ("cooling_offset", "heating_offset")}
             command = command.but(**{k: round(v / 1.8) for k, v in offsets.items() if v != drlc.NO_OFFSET})
         return super()._moved(command, at_least)
+
+
+class IgnoresHeating(Thermostat):
+    """Moves only the cooling set point"""
+
+    def _moved(self, command: drlc.LoadControlEvent | None, at_least: float) -> tuple[float, float]:
+        return super()._moved(command, at_least)[0], self.programme.heating_c
+
+
+class InvertsDutyCycle(Switch):
+    """Takes the duty cycle for the time that the load is off"""
+
+    def _on_share(self, command: drlc.LoadControlEvent) -> float:
+        if command.duty_cycle <= 100:
+            command = command.but(duty_cycle=100 - command.duty_cycle)
+        return super()._on_share(command)
+
+
+class IgnoresCancelAll(Controller):
+    """Acknowledges Cancel All, and keeps its events"""
+
+    def _on_cancel_all(self, now: int, got: Received) -> Outcome:
+        return Status.SUCCESS
+
+
+class KeepsFirstEvent(Controller):
+    """Drops an event that overlaps one it holds, where the later should supersede"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        if any(map(Event(got.body, now).overlaps, self.events.held)):
+            return Status.SUCCESS
+        return super()._on_event(now, got)
+
+
+class IgnoresGroup(Controller):
+    """Obeys events that are meant for another enrollment group"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        return super()._on_event(now, altered(got, utility_enrollment_group=0))
+
+
+class IgnoresClass(Controller):
+    """Obeys events that are meant for another class of device"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        return super()._on_event(now, altered(got, device_class=drlc.ALL_CLASSES))
+
+
+class IgnoresRandomization(Controller):
+    """Starts and ends on the second when asked to randomise"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        return super()._on_event(now, altered(got, event_control=0))
+
+
+class RandomizesEarly(_Retimed):
+    """Subtracts its random delays, where it should add them"""
+
+    def _retime(self, event: Event) -> None:
+        super()._retime(event)
+        event.begins = 2 * event.start - event.begins
+        event.stops = max(event.begins, event.end - event.end_delay)
+
+
+class RunsFullDuration(Controller):
+    """Runs an event that arrives late, or even expired, for its whole duration from then"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        late = start_of(got.body.start_time, now) < now
+        return super()._on_event(now, altered(got, start_time=0) if late else got)
+
+
+class OptsOutOfEmergencies(Controller):
+    """Lets the customer opt out of a mandatory event"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        voluntary = min(got.body.criticality, drlc.MANDATORY.start - 1)
+        return super()._on_event(now, altered(got, criticality=voluntary))
+
+
+class StampsLocalTime(Controller):
+    """Puts local time in its status reports, where UTC is due"""
+
+    def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
+        super()._report(now + self.rule.offset(now), event_id, status, event)

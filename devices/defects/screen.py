@@ -1,7 +1,13 @@
 """Mistakes in what a device shows: its clock, messages, prices and usage."""
 
+from zigpy.zcl.foundation import Status
+
+from devices.defects.misreading import altered
 from devices.device import Device
 from devices.display import Display
+from devices.sep import clock, messaging, metering
+from devices.sep.command import UNTIL_CHANGED, Command
+from devices.sep.zcl import Outcome, Received
 
 
 class NoDst(Device):
@@ -18,3 +24,69 @@ class TruncatesText(Display):
     def message_at(self, now: int) -> str | None:
         text = super().message_at(now)
         return text and text[:20]
+
+
+class MissesClockChange(Device):
+    """Works out its offset from UTC only when it reads the time"""
+
+    def _on_attributes(self, now: int, got: Received) -> Outcome:
+        outcome = super()._on_attributes(now, got)
+        if got.cluster == clock.CLUSTER:
+            self.rule = clock.LocalRule(self.rule.offset(now))
+        return outcome
+
+
+class NeverCatchesUp(Device):
+    """Does not ask for the events, price and message after joining or a power cut"""
+
+    def _catch_up(self) -> None:
+        pass
+
+
+class IgnoresMessageCancel(Display):
+    """Acknowledges the cancellation of a message, and goes on showing it"""
+
+    def _on_cancel_message(self, now: int, got: Received) -> Outcome:
+        return Status.SUCCESS
+
+
+class NeverConfirms(Display):
+    """Takes the customer's confirmation of a message, and does not send it"""
+
+    def _send(self, command: Command) -> None:
+        if not isinstance(command, messaging.MessageConfirmation):
+            super()._send(command)
+
+
+class NeverExpires(Display):
+    """Shows a message or a price until another replaces it"""
+
+    def _on_message(self, now: int, got: Received) -> Outcome:
+        return super()._on_message(now, altered(got, duration_minutes=UNTIL_CHANGED))
+
+    def _on_price(self, now: int, got: Received) -> Outcome:
+        return super()._on_price(now, altered(got, duration_minutes=UNTIL_CHANGED))
+
+
+class IgnoresDivisor(Display):
+    """Shows the meter's raw numbers as kW and kWh"""
+
+    def _scaled(self, attribute: int) -> float | None:
+        return self._readings.get(attribute)
+
+
+class ReadsMeterOnce(Display):
+    """Goes on showing the first reading that it took from the meter"""
+
+    def _on_attributes(self, now: int, got: Received) -> Outcome:
+        if got.cluster == metering.CLUSTER and self._readings:
+            return Status.SUCCESS
+        return super()._on_attributes(now, got)
+
+
+class MisplacesDecimal(Display):
+    """Takes every price to have three decimal places"""
+
+    def _on_price(self, now: int, got: Received) -> Outcome:
+        tier = got.body.trailing_digit_and_price_tier & 0x0F
+        return super()._on_price(now, altered(got, trailing_digit_and_price_tier=3 << 4 | tier))

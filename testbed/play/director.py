@@ -3,8 +3,10 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from testbed.play.expectations import Question, Verdict, describe, judge_device
+from testbed.play.expectations import Question, describe, glance, not_shown
+from testbed.play.frames import FrameQuestion
 from testbed.play.stage import Exchange, Stage
+from testbed.play.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.timeline import Cue
 from testbed.world.world import Record
@@ -33,10 +35,15 @@ class Director:
     def __init__(self, stage: Stage) -> None:
         self.sent: list[Sent] = []
         self.warnings: list[str] = []
+        self.skipped: list[Check] = []
+        """What a device that is not ours was expected to show, and does not tell."""
         self._stage = stage
         self._checks: list[Check] = []
         self._watching: list[tuple[Cue, steps.Expect]] = []
-        self._questions: list[tuple[Cue, Question]] = []
+        self._questions: list[tuple[Cue, Question | FrameQuestion]] = []
+        for step in stage.plan.scenario.timeline:
+            if step.expect_frame and (index := stage.plan.census.home(step.expect_frame.home)) is not None:
+                stage.world.home(index).watched = True
 
     def advance(self, until: int, move: Callable[[int], None]) -> None:
         """`move` advances the world. It goes second by second while an `expect` with `within` is open."""
@@ -52,7 +59,7 @@ class Director:
                 self._note_answer(cue, action, exchange)
         elif isinstance(action, steps.Expect):
             self._watching.append((cue, action))
-        elif isinstance(action, steps.ExpectLog | steps.ExpectShed):
+        elif isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame):
             self._questions.append((cue, Question.asked(self._stage, action)))
         elif warning := self._stage.act(action):
             self._warn(cue, warning)
@@ -69,12 +76,16 @@ class Director:
     def _watch(self, *, last_chance: bool = False) -> None:
         watching, self._watching = self._watching, []
         for cue, action in watching:
-            verdict = judge_device(self._stage, action, cue.time)
+            verdict, unseen = glance(self._stage, action, cue.time)
             deadline = cue.time + (action.within.total if action.within else 0)
-            if verdict.passed or last_chance or self._stage.now >= deadline:
-                self._settle(cue, action, verdict)
-            else:
+            if not ((verdict.passed and not unseen) or last_chance or self._stage.now >= deadline):
                 self._watching.append((cue, action))
+            elif verdict.passed and unseen:
+                self.skipped.append(
+                    Check(cue.time, cue.line, cue.step.kind, describe(action), False, not_shown(unseen))
+                )
+            else:
+                self._settle(cue, action, verdict)
 
     def _settle(self, cue: Cue, action: steps.Expectation, verdict: Verdict) -> None:
         self._checks.append(Check(cue.time, cue.line, cue.step.kind, describe(action), *verdict))

@@ -1,27 +1,33 @@
-"""Judging the three expectations: a device's state, the message log, and an event's shed."""
+"""Judging expectations: a device's state, the message log, an event's shed, and frames."""
 
 from collections import Counter
-from datetime import datetime, time, timedelta
+from datetime import datetime, time, timedelta, tzinfo
+from math import nan
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from devices.sep.metering import Attributes
 from testbed.play.events import measured
-from testbed.play.ledger import Entry, Id
+from testbed.play.frames import FrameQuestion, describe_frame, wire_ids
+from testbed.play.ledger import Entry
 from testbed.play.stage import Stage
+from testbed.play.verdict import Verdict as Verdict
 from testbed.scenario import steps, times
+from testbed.scenario.step_values import METER
 from testbed.smt import log
 from testbed.smt.codes import Category
 from testbed.world import views
+from testbed.world.home import Home
 from testbed.world.world import Record
 
 TEMPERATURE_TOLERANCE_C = 0.06
 CLOCK_TOLERANCE = timedelta(minutes=1)
+READING_AGE_SECONDS = 120
+"""How far a display's energy may lag the meter's, since it asks only now and then."""
 
-
-class Verdict(NamedTuple):
-    passed: bool
-    seen: str
+_READINGS = {"demand_kw": 0.05, "delivered_kwh": 0.01}
+"""With their tolerances."""
 
 
 def _worded(key: str, value: Any) -> str:
@@ -32,6 +38,8 @@ def _worded(key: str, value: Any) -> str:
     if isinstance(value, bool):
         return ("off", "on")[value] if key == "relay" else str(value).lower()
     if isinstance(value, times.Moment):
+        if not any(value):
+            return "now"
         return (
             " ".join(str(part) for part in (value.day, value.clock) if part is not None) or f"+{value.delay}s"
         )
@@ -52,6 +60,8 @@ def describe(action: steps.Expectation) -> str:
         text = (
             f"the log has {amount} {action.status}{detail} for {action.category or 'id'} {action.id}{place}"
         )
+    elif isinstance(action, steps.ExpectFrame):
+        text = describe_frame(action)
     else:
         assert isinstance(action, steps.ExpectShed)
         bounds = [
@@ -63,16 +73,10 @@ def describe(action: steps.Expectation) -> str:
     return text + (f" within {action.within.total:,} s" if action.within else "")
 
 
-def _numbers(stage: Stage, id_: Id) -> set[int | None]:
-    """The ids that devices may know an event by."""
-    entry = stage.ledger.latest(Category.LCE, id_)
-    return {order.message_id for order in entry.orders} if entry else {id_} if isinstance(id_, int) else set()
-
-
-def _shows(clock: datetime, wanted: times.Moment, since: int) -> bool:
+def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> bool:
     """Whether a device's clock reads as written. An offset, where one is written, must be the clock's too."""
     if wanted.day is None and wanted.clock is None:
-        return abs(clock.timestamp() - since - wanted.delay) <= CLOCK_TOLERANCE.seconds
+        return abs(clock.replace(tzinfo=None) - times.local(since + wanted.delay, zone)) <= CLOCK_TOLERANCE
     face = wanted.clock or time()
     if face.tzinfo and face.utcoffset() != clock.utcoffset():
         return False
@@ -82,13 +86,13 @@ def _shows(clock: datetime, wanted: times.Moment, since: int) -> bool:
 def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
     if key == "scheduled":
         wanted = wanted or []
-        return len(wanted) == len(seen) and all(_numbers(stage, one) & set(seen) for one in wanted)
+        return len(wanted) == len(seen) and all(wire_ids(stage, one) & set(seen) for one in wanted)
     if wanted is None or seen is None:
         return wanted is seen
     if key == "event":
-        return seen in _numbers(stage, wanted)
+        return seen in wire_ids(stage, wanted)
     if key == "clock":
-        return _shows(datetime.fromisoformat(seen), wanted, since)
+        return _shows(datetime.fromisoformat(seen), wanted, since, stage.plan.zone)
     if key.endswith("_setpoint"):
         return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
     if key == "price":
@@ -96,12 +100,52 @@ def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
     return bool(_worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
 
 
-def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
+class Glance(NamedTuple):
+    """A look at a device."""
+
+    verdict: Verdict
+    """On the keys that it shows."""
+    unseen: list[str]
+    """The keys that it does not show, as a device that is not ours may not."""
+
+
+def _meter_reading(home: Home, now: int) -> tuple[float, float]:
+    """Demand in kW and energy delivered in kWh. A fleet's ESIs serve no meter, so there nothing matches."""
+    if home.esi.meter is None:
+        return nan, nan
+    ids = [int(Attributes.instantaneous_demand.id), int(Attributes.current_summ_delivered.id)]
+    values = home.esi.meter.attributes(now, ids)
+    return values[ids[0]].value / 1000, values[ids[1]].value / 1000
+
+
+def glance(stage: Stage, action: steps.Expect, since: int) -> Glance:
     home = stage.world.home(stage.home_number(action.home))
     state = stage.device_state(home, views.installed(home, action.device))
-    seen = {key: state.get(key, state.get(f"{key}_c")) for key in action.asked()}
-    passed = all(_holds(stage, key, getattr(action, key), value, since) for key, value in seen.items())
-    return Verdict(passed, ", ".join(f"{key} {_worded(key, value)}" for key, value in seen.items()))
+    seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
+    words = [f"{key} {_worded(key, value)}" for key, value in seen.items()]
+    passed = True
+    for key, value in seen.items():
+        wanted = getattr(action, key)
+        if key in _READINGS and wanted is not None:
+            demand_kw, delivered_kwh = _meter_reading(home, stage.now)
+            if wanted == METER:
+                wanted = demand_kw if key == "demand_kw" else delivered_kwh
+                words.append(f"the meter reads {wanted:.3f}")
+            drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
+            passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
+        else:
+            passed &= _holds(stage, key, wanted, value, since)
+    return Glance(Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen])
+
+
+def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
+    """What the device does not show does not hold."""
+    verdict, unseen = glance(stage, action, since)
+    return Verdict(False, not_shown(unseen)) if unseen else verdict
+
+
+def not_shown(keys: list[str]) -> str:
+    return f"the device does not show {', '.join(keys)}"
 
 
 class Question(NamedTuple):
@@ -114,7 +158,11 @@ class Question(NamedTuple):
     homes: range | None
 
     @classmethod
-    def asked(cls, stage: Stage, action: steps.ExpectLog | steps.ExpectShed) -> "Question":
+    def asked(
+        cls, stage: Stage, action: steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame
+    ) -> "Question | FrameQuestion":
+        if isinstance(action, steps.ExpectFrame):
+            return FrameQuestion.asked(stage, action)
         categories, homes = [Category.LCE], None
         if isinstance(action, steps.ExpectLog):
             categories = [Category(action.category)] if action.category else list(Category)

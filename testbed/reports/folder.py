@@ -3,9 +3,10 @@
 import json
 import shutil
 import tempfile
-from collections.abc import Iterator
+from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from typing import NamedTuple
 
 from testbed.errors import InputError, Mistake, SurroundingsError
 
@@ -30,39 +31,61 @@ def _holds_a_result(out: Path) -> bool:
     return isinstance(summary, dict) and {"version", "energy_kwh"} <= summary.keys()
 
 
+class Layout(NamedTuple):
+    """One kind of result. Its files may be one folder down."""
+
+    names: Collection[str]
+    earlier: Callable[[Path], Collection[str]]
+    """The files in a folder that are an earlier result of this kind. Those that are not written again go."""
+    foreign: str
+    """Why any other file is not overwritten."""
+
+
+_RUN = Layout(
+    RESULT_FILES,
+    lambda out: RESULT_FILES if _holds_a_result(out) else (),
+    "no run's summary.json is beside it",
+)
+
+
 def _refuse_folder(target: Path) -> None:
     if target.is_dir():
         raise SurroundingsError(f"{target} is a folder, so the file of that name cannot be written")
 
 
-def _check(out: Path) -> None:
+def _check(out: Path, layout: Layout) -> None:
     """Before the run, so that a long one is not wasted."""
     if out.exists() and not out.is_dir():
         raise InputError(Mistake(str(out), None, "is a file; the output needs a folder"))
-    taken = [out / name for name in RESULT_FILES if (out / name).exists()]
+    taken = [out / name for name in layout.names if (out / name).exists()]
     for target in taken:
         _refuse_folder(target)
-    if taken and not _holds_a_result(out):
-        message = (
-            "would be overwritten, and no run's summary.json is beside it; move it, or choose another folder"
-        )
-        raise InputError(*(Mistake(str(target), None, message) for target in taken))
+    ours = {out / name for name in layout.earlier(out)}
+    if foreign := [target for target in taken if target not in ours]:
+        message = f"would be overwritten, and {layout.foreign}; move it, or choose another folder"
+        raise InputError(*(Mistake(str(target), None, message) for target in foreign))
 
 
-def _swap(draft: Path, out: Path) -> None:
+def _swap(draft: Path, out: Path, stale: Collection[str]) -> None:
     """Moves all the files in, or else puts back those that were there."""
-    names = sorted(file.name for file in draft.iterdir())
+    names = sorted(str(file.relative_to(draft)) for file in draft.rglob("*") if file.is_file())
+    gone = [name for name in stale if not (draft / name).exists()]
     earlier = draft / "earlier"
-    earlier.mkdir()
+    for name in (*names, *gone):
+        for folder in (earlier, out):
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
     try:
         for name in names:
             _refuse_folder(out / name)
             with suppress(FileNotFoundError):
                 (out / name).replace(earlier / name)
             (draft / name).replace(out / name)
+        for name in gone:
+            with suppress(FileNotFoundError):
+                (out / name).replace(earlier / name)
     except BaseException:  # Ctrl-C and SIGTERM too
-        for name in names:
-            if not (draft / name).exists():
+        for name in (*names, *gone):
+            if name in names and not (draft / name).exists():
                 (out / name).unlink(missing_ok=True)
             with suppress(FileNotFoundError):
                 (earlier / name).replace(out / name)
@@ -70,17 +93,17 @@ def _swap(draft: Path, out: Path) -> None:
 
 
 @contextmanager
-def replacing(out: Path) -> Iterator[Path]:
+def replacing(out: Path, layout: Layout = _RUN) -> Iterator[Path]:
     """Gives a folder to write in. Its files move to `out` if the block ends well; nothing else there is touched."""
     created: list[Path] = []
     draft = None
     try:
-        _check(out)
+        _check(out, layout)
         created = [folder for folder in (out, *out.parents) if not folder.exists()]
         out.mkdir(parents=True, exist_ok=True)
         draft = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
         yield draft
-        _swap(draft, out)
+        _swap(draft, out, layout.earlier(out))
         created = []
     except OSError as error:
         raise SurroundingsError(f"cannot write to {out}: {error.strerror or error}") from None

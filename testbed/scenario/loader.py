@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from testbed.errors import InputError, Mistake
 from testbed.inputs.prices import MarketPrices, read_prices
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bundled, steps, timeline, times
+from testbed.scenario import bench, bundled, steps, timeline, times
 from testbed.scenario.census import Census
 from testbed.scenario.document import Mapping, read_bytes, read_document
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
@@ -30,6 +30,7 @@ class Overrides(NamedTuple):
     homes: int | None = None
     seed: int | None = None
     start: times.Moment | None = None
+    dut: bench.Fitting | None = None
 
 
 @dataclass(frozen=True)
@@ -91,6 +92,7 @@ class _Loader:
     def plan(self) -> Plan:
         scenario = self._scenario
         self._apply_overrides()
+        played = bench.prepare(scenario, self._overrides.dut, self._complain, self._excused)
         period = self._period()
         census = Census(scenario)
         references = References(scenario, census, self._complain, self._excused)
@@ -104,7 +106,7 @@ class _Loader:
             self._complain(scenario.line(), "there are no homes; add `homes` or `fleets`")
         if scenario.prices:
             references.check_prices(scenario.prices)
-        cues = self._cues(references, period)
+        cues = self._cues(played, references, period)
         envelopes = self._envelopes()
         weather = self._weather(period)
         prices = self._prices(period)
@@ -122,7 +124,7 @@ class _Loader:
         self._mistakes.append(Mistake(str(self._path), line, message))
 
     def _apply_overrides(self) -> None:
-        scenario, (weather, prices, homes, seed, start) = self._scenario, self._overrides
+        scenario, (weather, prices, homes, seed, start, _) = self._scenario, self._overrides
         scenario.start = start or scenario.start
         if weather:
             settings = (
@@ -165,11 +167,13 @@ class _Loader:
             return None
         return start, times.after(start, scenario.duration, self._zone)
 
-    def _cues(self, references: References, period: tuple[int, int] | None) -> list[timeline.Cue]:
-        requests = [step.action for step in self._scenario.timeline if isinstance(step.action, steps.Timed)]
+    def _cues(
+        self, played: list[steps.TimedStep], references: References, period: tuple[int, int] | None
+    ) -> list[timeline.Cue]:
+        requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
         cues: list[timeline.Cue] = []
-        for step in self._scenario.timeline:
+        for step in played:
             first, key = None, "at"
             try:
                 if period and len(cues) <= timeline.MAX_STEPS:

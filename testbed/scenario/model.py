@@ -12,7 +12,8 @@ from devices.loads import Load
 from devices.sep import install_code
 from testbed.scenario import units
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
-from testbed.scenario.steps import DeviceType, Mac, MeterSerial, TimedStep
+from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
+from testbed.scenario.steps import TimedStep
 from testbed.scenario.times import DatedWhen, Zone
 from testbed.scenario.units import (
     Duration,
@@ -244,6 +245,12 @@ class PriceSource(Part):
     send: Flag = Field(True, description="Whether each interval also goes out as a price signal")
 
 
+class Case(Part):
+    """What makes a scenario more than an ordinary one to `testbed zigfest`."""
+
+    types: OneOrMore[DeviceType] = Field([], description="Those that dut is run as; its own by default")
+
+
 class Scenario(Part):
     """A HAN Testbed scenario."""
 
@@ -259,4 +266,5 @@ class Scenario(Part):
     fleets: list[Fleet] = []
     network: Network = Field(default_factory=Network)
     prices: PriceSource | None = None
+    case: Case | None = None
     timeline: list[TimedStep] = []

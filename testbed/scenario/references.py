@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import tzinfo
 
 from testbed.errors import listing, suggestion
-from testbed.scenario import steps
+from testbed.scenario import frames, steps
 from testbed.scenario.census import Census, mac_of
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
@@ -104,6 +104,8 @@ class References:
             wanted = [("id", action.id, "LCE")]
         elif isinstance(action, steps.ExpectLog):
             wanted = [("id", action.id, None)]
+        elif isinstance(action, steps.ExpectFrame) and action.id is not None:
+            wanted = [("id", action.id, frames.category_of(action.command))]
         elif isinstance(action, steps.Expect):
             wanted = [
                 ("event", action.event, "LCE"),
@@ -172,6 +174,11 @@ class References:
                 )
                 self._complain(
                     action.line("device"), f"device: {action.home} has no '{action.device}'; {advice}"
+                )
+        elif isinstance(action, steps.ExpectFrame):
+            if index >= self._census.named or self._scenario.network.link != "air":
+                self._complain(
+                    action.line("home"), "home: frames are seen only at a named home on the air link"
                 )
         elif isinstance(action, steps.Press) and kind not in _BUTTONS[action.button]:
             self._complain(action.line("button"), f"button: a {kind} has no {action.button} button")

@@ -1,14 +1,30 @@
 """The steps: the one vocabulary for everything that can be done to the testbed or asked of it."""
 
-import re
 from typing import Annotated, ClassVar
 
 from pydantic import Field
 
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
-from testbed.scenario import units
+from testbed.scenario import frames, units
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
+from testbed.scenario.step_values import (
+    REASONS,
+    Count,
+    Days,
+    DeviceClass,
+    DeviceType,
+    Kilowatts,
+    Lasting,
+    Mac,
+    MeterSerial,
+    Priority,
+    Randomize,
+    Reading,
+    Reason,
+    SepStatus,
+    WallDelay,
+)
 from testbed.scenario.times import Date, When
 from testbed.scenario.units import (
     Duration,
@@ -30,23 +46,6 @@ from testbed.scenario.units import (
 )
 from testbed.smt.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category, LogStatus
 
-_CLASSES = {"all": drlc.ALL_CLASSES, **drlc.CLASS_NAMES}
-_RANDOMIZE = {"none": 0, "start": 1, "end": 2, "both": 3}
-_PRIORITIES = {"low": 0, "medium": 1, "high": 2, "critical": 3} | {str(n): n for n in range(4)}
-_WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "sunday"]
-_DAYS = {"weekdays": range(5), "weekends": range(5, 7), "all": range(7)} | {
-    word: range(n, n + 1) for n, day in enumerate(_WEEK) for word in (day, day[:3])
-}
-_REASON_WORDS = (
-    "rep-requested",
-    "customer-requested",
-    "malfunctioning-device",
-    "unsupported-device",
-    "added-by-mistake",
-    "network-interference",
-    "other",
-)
-_REASONS = {word: code for code, name in enumerate(_REASON_WORDS, start=1) for word in (name, str(code))}
 _AT_SERVICE = ("service", "duration", "count")
 _FAULT_KEYS = {
     "backhaul_outage": ("to", "duration"),
@@ -57,57 +56,6 @@ _FAULT_KEYS = {
     "slow_response": (*_AT_SERVICE, "delay"),
     "lost_response": (*_AT_SERVICE, "delay"),
 }
-METER = "meter"
-"""In place of a number: whatever the home's meter reads."""
-SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}
-
-
-def _meanings(table: dict[str, int] | dict[str, range]) -> Scalar:
-    return Scalar(
-        lambda text: pick(text, table), "string", "integer", description=f"One of {', '.join(table)}"
-    )
-
-
-def _sep_status(text: str) -> int:
-    numbers = {form: code for code in SEP_STATUSES.values() for form in (str(code), f"0x{code:02x}")}
-    return numbers.get(text.strip().lower()) or int(pick(text, SEP_STATUSES))
-
-
-def _lasting(text: str) -> int:
-    return UNTIL_CHANGED if text.strip().lower() == "until-changed" else units.whole_minutes(text)
-
-
-def _wall_delay(text: str) -> float:
-    seconds = units.measure(text, "a delay", {"ms": 0.001, "s": 1, "m": 60}, "500ms or 5s")
-    return units.within(seconds, 0, 600, text, "0s to 10m")
-
-
-def _reading(text: str) -> float | str:
-    if text.strip().lower() == METER:
-        return METER
-    return units.measure(text, "a reading", {"": 1, "kw": 1, "kwh": 1}, f"1.5, or {METER}")
-
-
-def _mac(text: str) -> int:
-    digits = re.sub("[:-]", "", text.strip())
-    if not re.fullmatch("[0-9A-Fa-f]{16}", digits):
-        raise ValueError(f"{units.shown(text)} is not a MAC address, which has 16 hex digits")
-    if not int(digits, 16):
-        raise ValueError("all zeros is not a device's MAC address")
-    return int(digits, 16)
-
-
-Count = Annotated[int, integer(0, 10**12)]
-Lasting = Annotated[int, Scalar(_lasting, description="A duration, such as 2h, or until-changed")]
-Mac = Annotated[int, Scalar(_mac, "string", "number", description="16 hex digits")]
-MeterSerial = Annotated[
-    str, units.pattern("[0-9A-Za-z]{1,27}", "a meter serial number: up to 27 letters and digits")
-]
-DeviceType = Annotated[str, choice("thermostat", "display", "switch")]
-Reading = Annotated[
-    float | str, Scalar(_reading, "number", "string", description="A number, or meter: what the meter reads")
-]
-Kilowatts = Annotated[float, units.power(-1e9, 1e9)]
 
 
 class Answered(Part):
@@ -152,9 +100,7 @@ class LoadControl(Timed):
     category = Category.LCE
 
     duration: Minutes
-    classes: OneOrMore[Annotated[int, _meanings(_CLASSES)]] | None = Field(
-        None, description="All, by default"
-    )
+    classes: OneOrMore[DeviceClass] | None = Field(None, description="All, by default")
     group: Group = 0
     criticality: Annotated[int, integer(0, 255)] = 1
     cooling_offset: Offset | None = None
@@ -165,7 +111,7 @@ class LoadControl(Timed):
         None, description="The time that a switch leaves its load on"
     )
     load_adjust: Annotated[int, percent(-100)] | None = None
-    randomize: Annotated[int, _meanings(_RANDOMIZE)] = 0
+    randomize: Randomize = 0
 
     def past_limits(self) -> list[Problem]:
         found: list[Problem] = []
@@ -180,7 +126,7 @@ class Message(Timed):
     category = Category.STM
 
     text: Text
-    priority: Annotated[int, _meanings(_PRIORITIES)] = 0
+    priority: Priority = 0
     confirm: Flag = False
 
     def past_limits(self) -> list[Problem]:
@@ -245,7 +191,7 @@ class Provision(Sent, AtDevice):
 
 
 class Deprovision(Sent, AtDevice):
-    reason: Annotated[int, _meanings(_REASONS)] = _REASONS["customer-requested"]
+    reason: Reason = REASONS["customer-requested"]
 
 
 class SetGroup(Sent, AtDevice):
@@ -276,7 +222,7 @@ class Fault(Part):
     service: Annotated[str, choice("smt")] | None = None
     count: Annotated[int, integer(1, 10**9)] | None = Field(None, description="Of requests")
     code: Annotated[int, integer(0, 9999)] | None = None
-    delay: Annotated[float, Scalar(_wall_delay, description="Real time, such as 500ms or 5s")] | None = None
+    delay: WallDelay | None = None
 
     @property
     def at_service(self) -> bool:
@@ -342,9 +288,7 @@ class Expect(Expectation, AtDevice):
 class ExpectLog(Expectation):
     id: Id
     status: Annotated[str, choice(*LogStatus)]
-    sep_status: (
-        Annotated[int, Scalar(_sep_status, "string", "integer", examples=list(SEP_STATUSES))] | None
-    ) = None
+    sep_status: SepStatus | None = None
     category: Annotated[str, choice(*Category)] | None = None
     home: Name | None = None
     count: Count | None = Field(None, description="Exact; without it, at least one")
@@ -361,6 +305,23 @@ class ExpectShed(Expectation):
         if self.min is not None and self.max is not None and self.min > self.max:
             return [("min", "is above max")]
         return []
+
+
+class ExpectFrame(Expectation, AtDevice):
+    command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)]
+    cluster: Annotated[str, choice(*frames.CLUSTERS)] | None = Field(None, description="Of a general command")
+    id: Id | None = None
+    status: SepStatus | None = None
+    fields: Annotated[dict[str, str], units.Compound(frames.typed_fields, type="object")] | None = Field(
+        None, description="Values as they are on the wire"
+    )
+    timely: Flag = Field(False, description="The time that the frame states is right, to a minute")
+    count: Count | None = Field(None, description="Exact; without it, at least one")
+    last: Duration | None = Field(None, description="How far to look back; to the start by default")
+
+    def problems(self) -> list[Problem]:
+        given = [key for key in frames.NEEDS if all(getattr(self, key) is not no for no in (None, False))]
+        return frames.problems(self.command, given, self.fields or {})
 
 
 class Step(Part):
@@ -384,6 +345,7 @@ class Step(Part):
     expect: Expect | None = None
     expect_log: ExpectLog | None = None
     expect_shed: ExpectShed | None = None
+    expect_frame: ExpectFrame | None = None
 
     def model_post_init(self, context: object) -> None:
         if "cancel_all" in self.model_fields_set and self.cancel_all is None:
@@ -404,7 +366,7 @@ class Step(Part):
 
 class Repeat(Part):
     every: Duration = Field(description="A day is a calendar day")
-    days: OneOrMore[Annotated[range, _meanings(_DAYS)]] | None = None
+    days: OneOrMore[Days] | None = None
     until: When | None = Field(
         None, description="The last time, or the last day; the end of the run by default"
     )
@@ -416,3 +378,4 @@ class TimedStep(Step):
 
     at: When
     repeat: Repeat | None = None
+    only: OneOrMore[DeviceType] | None = Field(None, description="In a case: the types of dut that it is for")

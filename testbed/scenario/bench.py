@@ -1,0 +1,50 @@
+"""A scenario as a conformance case: its home `bench` holds the device under test, `dut`."""
+
+from collections.abc import Collection
+from typing import NamedTuple
+
+from devices.defects import DEFECTS
+from devices.loads import Load
+from testbed.scenario.model import Device, Scenario, ThermostatKeys
+from testbed.scenario.references import Complain
+from testbed.scenario.steps import TimedStep
+
+HOME = "bench"
+DEVICE = "dut"
+
+
+class Fitting(NamedTuple):
+    """What stands on the bench in place of the device that the file describes."""
+
+    type: str
+    defects: tuple[str, ...] = ()
+
+
+def device_under_test(scenario: Scenario) -> Device | None:
+    devices = (device for home in scenario.homes if home.name == HOME for device in home.devices)
+    return next((device for device in devices if device.called == DEVICE), None)
+
+
+def _fit(dut: Device, fitting: Fitting) -> None:
+    if dut.type != fitting.type:
+        dut.type, dut.load = fitting.type, Load.HVAC if fitting.type == "switch" else None
+        dut.defects = [name for name in dut.defects if fitting.type in DEFECTS[name].types]
+        for key in ThermostatKeys.model_fields:
+            setattr(dut, key, None)
+    dut.defects = [*dut.defects, *fitting.defects]
+
+
+def prepare(
+    scenario: Scenario, fitting: Fitting | None, complain: Complain, excused: Collection[str]
+) -> list[TimedStep]:
+    """Fits the device, and gives the steps that are played: those that are not only for other types."""
+    dut = device_under_test(scenario)
+    if dut is None:
+        lines = [step.line("only") for step in scenario.timeline if step.only is not None]
+        lines += [scenario.line("case")] if scenario.case else []
+        if lines and "homes" not in excused:
+            complain(lines[-1], f"a case needs a home named {HOME} with a device named {DEVICE}")
+        return scenario.timeline
+    if fitting:
+        _fit(dut, fitting)
+    return [step for step in scenario.timeline if step.only is None or dut.type in step.only]

@@ -1,0 +1,132 @@
+"""Runs one case on one device, and says how it went."""
+
+import time
+from collections.abc import Callable
+from dataclasses import replace
+from enum import StrEnum
+from itertools import count
+from typing import NamedTuple, Protocol
+
+from devices.air.network import Network
+from testbed.play.director import Check
+from testbed.play.shards import play
+from testbed.scenario import bench
+from testbed.scenario.census import Installed
+from testbed.scenario.loader import Plan
+from testbed.world.air import network_numbers
+from testbed.world.links import Outside
+from testbed.zigfest import transcript
+from testbed.zigfest.cases import Trial
+
+_MOST_ATTEMPTS = 1000
+
+
+class Status(StrEnum):
+    PASSED = "passed"
+    FAILED = "failed"
+    SKIPPED = "skipped"
+
+
+class Breakdown(NamedTuple):
+    """A device stopped taking part."""
+
+    time: int
+    reason: str
+
+
+class Guest(Outside, Protocol):
+    """A device under test that is not simulated here, for the length of one case."""
+
+    breakdown: Breakdown | None
+
+
+Host = Callable[[Trial, Installed], Guest]
+
+
+class Finding(NamedTuple):
+    status: Status
+    time: int
+    line: int | None
+    expected: str
+    seen: str
+    source: str
+    """Where it is observed: link, device or SMT."""
+
+
+class Result(NamedTuple):
+    trial: Trial
+    findings: list[Finding]
+    lines: list[transcript.Line]
+    warnings: list[str]
+    pan_id: int
+    capture: bytes
+    keys: dict[str, list[str]]
+    seconds: float
+    """Of the wall clock."""
+
+    def having(self, status: Status) -> list[Finding]:
+        return [finding for finding in self.findings if finding.status is status]
+
+    @property
+    def status(self) -> Status:
+        """A case passes only if all of it was observed."""
+        return next(
+            status for status in (Status.FAILED, Status.SKIPPED, Status.PASSED) if self.having(status)
+        )
+
+
+def _finding(check: Check, status: Status) -> Finding:
+    source = {"expect": "device", "expect_frame": "link", "expect_shed": "meter"}.get(check.kind, "SMT")
+    expected = check.expected.replace(f"the link of {bench.HOME}'s {bench.DEVICE} ", "the link ", 1)
+    expected = expected.replace(f"{bench.HOME}'s {bench.DEVICE} has ", "the device has ", 1)
+    return Finding(status, check.time, check.line, expected, check.seen, source)
+
+
+def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:
+    """The plan with a radio network of its own for each home, as tshark needs to decrypt a shared capture.
+
+    A network follows from the home's name in the scenario, while all else goes by the census.
+    """
+    scenario = trial.plan.scenario
+    for attempt in count():
+        homes = [h.model_copy(update={"name": f"{h.name} {trial.label} {attempt}"}) for h in scenario.homes]
+        numbers = network_numbers(home.name for home in homes)
+        if taken.isdisjoint(numbers) or attempt == _MOST_ATTEMPTS:
+            break
+    taken.update(numbers)
+    return replace(trial.plan, scenario=scenario.model_copy(update={"homes": homes})), numbers
+
+
+def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
+    """`networks` collects those of the runs that share a capture. Without `host`, the device is simulated."""
+    began = time.perf_counter()
+    guests: list[Guest] = []
+
+    def outside(spec: Installed) -> Guest | None:
+        if host is None or spec.mac != dut.mac:
+            return None
+        guests.append(host(trial, spec))
+        return guests[-1]
+
+    census = trial.plan.census
+    index = census.home(bench.HOME)
+    assert index is not None, "a case is checked when it is read"
+    dut = next(spec for spec in census.devices_of(index) if spec.name == bench.DEVICE)
+    plan, numbers = _on_free_networks(trial, networks)
+    stage, director, record = play(plan, lambda _: None, lambda _: None, outside=outside, watch=True)
+    findings = [_finding(c, Status.PASSED if c.passed else Status.FAILED) for c in director.checks(record)]
+    findings += [_finding(check, Status.SKIPPED) for check in director.skipped]
+    lines = transcript.exchange(plan, stage.world.home(index), dut.mac)
+    for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
+        findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
+    if guests and (breakdown := guests[0].breakdown):
+        # What went wrong from then on is only its consequence.
+        findings = [f for f in findings if f.status is Status.PASSED and f.time < breakdown.time]
+        expected = "the device keeps to the protocol"
+        findings.append(Finding(Status.FAILED, breakdown.time, None, expected, breakdown.reason, "device"))
+        lines = [line for line in lines if line.time <= breakdown.time]
+    findings.sort(key=lambda finding: (finding.time, finding.line or 0))
+    pan_id = Network(0, numbers[index], 0).pan_id
+    return Result(
+        trial, findings, lines, director.warnings, pan_id, *stage.world.capture(), time.perf_counter() - began
+    )

@@ -1,0 +1,46 @@
+"""All that happened in a case, in order: its steps, the commissioning, and the decoded frames."""
+
+from typing import NamedTuple
+
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+from testbed.scenario.timeline import Cue
+from testbed.world.home import Home
+from testbed.zigfest.decoding import decoded
+
+
+class Line(NamedTuple):
+    time: int
+    kind: str
+    """down (a frame from the ESI), up, esi (a note on it), device, or step."""
+    name: str
+    detail: str = ""
+    data: str = ""
+    """A ZCL frame's cluster and bytes."""
+    malformed: bool = False
+
+
+def _step(cue: Cue) -> Line:
+    action = cue.step.action
+    detail = ""
+    if isinstance(action, steps.Press):
+        detail = action.button
+    elif isinstance(action, steps.Fault):
+        detail = action.kind + (f" for {action.duration.total:,} s" if action.duration else "")
+    elif (id_ := getattr(action, "id", None)) is not None:
+        detail = f"id {id_}"
+    return Line(cue.time, "step", cue.step.kind, detail)
+
+
+def exchange(plan: Plan, home: Home, mac: int) -> list[Line]:
+    lines = [_step(cue) for cue in plan.cues if not isinstance(cue.step.action, steps.Expectation)]
+    for note in home.story:
+        if note.mac == mac:
+            kinds = ("device", "esi") if note.kind != "step" else ("up", "down")
+            lines.append(Line(note.time, kinds[note.from_esi], note.text))
+    for time, other, from_esi, frame in home.traffic:
+        if other == mac:
+            name, detail, malformed = decoded(frame, plan.zone)
+            data = f"{frame[0]:04x} {frame[1].hex()}"
+            lines.append(Line(time, "down" if from_esi else "up", name, detail, data, malformed))
+    return sorted(lines, key=lambda line: line.time)
