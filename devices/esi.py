@@ -127,6 +127,14 @@ class Esi:
         slot = self._prices.current
         return slot.item.number_of_tiers_and_register_tier & 0x0F if slot and slot.end > now else 0
 
+    def lost(self, now: int, mac: int, frame: Frame) -> None:
+        """The link has given up on a frame. If that was to set a group, the utility is told at once."""
+        got = zcl.decode(frame)
+        if isinstance(got.body, zcl.WriteAttributes) and (mac, got.sequence) in self._group_requests:
+            request = self._group_requests.pop((mac, got.sequence))
+            why = "The device could not be reached"
+            self.statuses.append(DeviceStatus(request, mac, GROUP_REFUSED, now, False, why))
+
     def make_up_for(self, now: int, mac: int, frames: list[Frame]) -> Addressed:
         """The link gave up on these frames. The device is sent what is true by now in their place."""
         lost = [zcl.decode(frame) for frame in frames]
@@ -144,9 +152,7 @@ class Esi:
             commands += _in_force(now, [self._messages.current]) or cancels
         again = [zcl.encode(command, self._next_sequence()) for command in commands]
         for got in lost:
-            if isinstance(got.body, zcl.WriteAttributes):
-                self._close_write(now, mac, got, written=False)
-            elif got.cluster == clock.CLUSTER and isinstance(got.body, zcl.ReadAttributesResponse):
+            if got.cluster == clock.CLUSTER and isinstance(got.body, zcl.ReadAttributesResponse):
                 payload = self._attributes(now, got.cluster, [r.attrid for r in got.body.status_records])
                 again.append(zcl.general(*got[:3], zcl.ReadAttributesResponse, payload))
         return [(mac, frame) for frame in again]

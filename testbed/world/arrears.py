@@ -7,7 +7,7 @@ FIRST_WAIT_SECONDS = 15
 LONGEST_WAIT_SECONDS = 300
 MOST_UNSENT = 64
 
-_TELLING = (drlc.ReportEventStatus, messaging.MessageConfirmation)
+_TELLING = (drlc.ReportEventStatus, messaging.MessageConfirmation, zcl.WriteAttributesResponse)
 
 
 def _tells_something(frame: Frame) -> bool:

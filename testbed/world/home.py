@@ -148,8 +148,14 @@ class Home:
         """The ESI is given a device's install code. If the device is here, it tries to join."""
         if mac in self.devices:
             self.remove(mac)
-            admission = self.admitted[mac] = Admission(errand, install_code)
-            self._street.clock.at(self._street.clock.now + JOIN_SECONDS, self._join, mac, admission)
+            self.admitted[mac] = Admission(errand, install_code)
+            self._join_soon([mac], ahead=len(self.admitted) - 1)
+
+    def _join_soon(self, macs: list[int], ahead: int = 0) -> None:
+        """A second apart, since several joins at once would need more than a second on the air."""
+        clock = self._street.clock
+        for time, mac in enumerate(macs, clock.now + JOIN_SECONDS + ahead):
+            clock.at(time, self._join, mac, self.admitted[mac])
 
     def _join(self, mac: int, admission: Admission) -> None:
         if self.powered and self.admitted.get(mac) is admission:
@@ -186,8 +192,8 @@ class Home:
                 device.power_off(now)
         self.link.set_power(now, on)
         self.settle()
-        for mac, admission in list(self.admitted.items()):
-            self._join(mac, admission)
+        if on and self.admitted:
+            self._join_soon(list(self.admitted))
 
     def restart(self) -> None:
         """The testbed has been restarted, which to a home is a power cut that is already over."""
@@ -249,6 +255,8 @@ class Home:
             self._street.clock.at(now + JOIN_AGAIN_SECONDS, self._join, mac, admission)
 
     def on_undelivered(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
+        if from_esi:
+            self.esi.lost(now, mac, frame)
         if mac not in self.esi.bound:
             return
         if self.arrears is None:
