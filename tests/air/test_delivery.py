@@ -71,11 +71,21 @@ def test_every_size_up_to_the_largest(cluster):
 
 def test_a_device_that_cannot_reassemble():
     network = home(quirks=Quirks(cannot_reassemble=True))
+    events = []
     for length in (59, 58):
         network.send_to_device(START, MAC, text(b"a" * length))
-    events = run(network)
+        events += run(network)
     assert kinds(events, Side.ESI) == [Kind.UNDELIVERED]
     assert arrived(events, Side.DEVICE) == [text(b"a" * 58)]
+
+
+def test_what_waits_behind_a_lost_frame_of_its_cluster_never_overtakes_it():
+    network = home(quirks=Quirks(cannot_reassemble=True))
+    for frame in (text(b"a" * 59), event(1), text(b"b")):
+        network.send_to_device(START, MAC, frame)
+    events = run(network)
+    assert kinds(events, Side.ESI) == [Kind.UNDELIVERED] * 2
+    assert arrived(events, Side.DEVICE) == [event(1)]
 
 
 def test_a_command_without_aps_security_is_refused():

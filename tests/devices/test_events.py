@@ -37,7 +37,7 @@ def fillers():
 
 
 def finished(esi):
-    return {request: done for request, (_, _, done) in esi.memory().items() if done}
+    return {request: done for request, (_, _, done) in esi.events.memory().items() if done}
 
 
 @pytest.mark.parametrize(
@@ -403,7 +403,7 @@ def test_a_home_is_restored_from_what_the_esi_and_its_devices_remember():
     assert before.device.events.find(3)
 
     after = Bench().off().send(*commands).until(30)
-    after.esi.recall(before.esi.memory() | {404: ((), (), (1,))})
+    after.esi.events.recall(before.esi.events.memory() | {404: ((), (), (1,))})
     after.device.events.remembered = before.device.events.memory()
     after.on().until(400)
     assert after.story(1) == ""
@@ -434,6 +434,6 @@ def test_the_esi_refuses_a_status_that_does_not_exist():
 
 def test_taking_an_event_does_not_look_at_all_the_others(monkeypatch):
     looks = []
-    monkeypatch.setattr("devices.esi._StoredEvent.worth_keeping", lambda *_: looks.append(1) or True)
+    monkeypatch.setattr("devices.esi_events._StoredEvent.worth_keeping", lambda *_: looks.append(1) or True)
     Bench().off().send(*(event(n, 10) for n in range(3000)))
     assert 0 < len(looks) < 2 * 3000

@@ -100,6 +100,8 @@ def values_of(kind):
         return st.integers(kind.min_value, kind.max_value)
     if issubclass(kind, t.LVBytes):
         return st.binary(max_size=254)
+    if issubclass(kind, t.LVList):
+        return st.lists(values_of(t.uint24_t), max_size=24)
     return st.binary(min_size=kind.size, max_size=kind.size)
 
 

@@ -5,7 +5,7 @@ from zoneinfo import ZoneInfo
 
 import pytest
 
-from devices.esi import CONFIRMED
+from devices.esi import CONFIRMED, DeviceStatus
 from devices.events import Cause
 from devices.sep import drlc, price, zcl
 from devices.sep.command import NEVER, UNTIL_CHANGED
@@ -99,7 +99,7 @@ def test_a_confirmation_goes_once_to_the_request_on_display():
     assert bench.device.confirm(bench.now) is None
     assert bench.device.confirm(bench.now) == "the message is already confirmed"
     bench.prompt("wake")
-    assert bench.esi.statuses == [(2, 3, CONFIRMED, at(5), False)]
+    assert bench.esi.statuses == [DeviceStatus(2, 3, CONFIRMED, at(5), False)]
 
 
 def cooling(bench, minutes):
@@ -150,7 +150,7 @@ def test_precooling_stays_above_the_heating_set_point():
 @pytest.mark.parametrize("name", ["America/Chicago", "America/Phoenix", "Australia/Sydney"])
 def test_the_local_clock_follows_clock_changes_for_years(name):
     zone = ZoneInfo(name)
-    bench = Bench(display(), zone=zone).on()
+    bench = Bench(thermostat(), zone=zone).on()
     bench.prompt("keep_time")
     for hour in range(NOON, NOON + 500 * 86400, 3600):
         for now in (hour + 3599, hour + 3600):

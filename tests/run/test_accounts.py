@@ -192,3 +192,18 @@ def test_market_prices_are_sent_rounded_on_time_and_never_negative(tmp_path):
     assert column(run, "price")[::12] == [0.0301, 0, 0, 1.2345]
     (warning,) = run.summary["warnings"]
     assert warning.startswith("2 negative market prices were sent as 0")
+
+
+def test_with_precooling_the_savings_of_events_add_up_to_that_of_the_run(tmp_path):
+    write_prices(tmp_path, 300, 300, 2000, 100, 100, 100, 200, 200, 1500, 40, 40, 40)
+    text = scenario(
+        "at: 12:00, load_control: {start: 14:00, duration: 1h, cooling_offset: 4F}",
+        "at: 12:00, load_control: {start: 20:00, duration: 1h, cooling_offset: 4F}",
+        fleets=[fleet(precool="{offset: 3F, duration: 90m}")],
+        prices="{file: prices.csv, send: false}",
+        duration="12h",
+    )
+    summary = support.run(tmp_path, text).summary
+    assert all(event["precool_kwh"] > 10 for event in summary["events"])
+    saved = summary["no_event_cost_usd"] - summary["cost_usd"]
+    assert sum(event["cost_saving_usd"] for event in summary["events"]) == pytest.approx(saved, rel=0.02)
