@@ -71,7 +71,9 @@ class Session:
         except ValidationError as error:
             raise BadStep(*(problem["msg"] for problem in error.errors())) from None
         problems = (
-            ["file: a step here never reads a file; send `xml`"] if step.soap and step.soap.file else []
+            ["file: a step here never reads a file; send `xml`"]
+            if step.soap and step.soap.file is not None
+            else []
         )
         references = References(
             self.plan.scenario, self.plan.census, lambda _, problem: problems.append(problem)

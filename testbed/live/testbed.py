@@ -19,6 +19,7 @@ LAST_INSTANT = 4_102_444_799
 _SLICE_SECONDS = 0.003
 _TICK_SECONDS = 0.05
 _SAVE_SECONDS = 1.0
+_MOST_PER_COMMIT = 32
 _MOST_LAG_SECONDS = 2.0
 """A world that cannot keep up runs as fast as it can, and does not hurry afterwards to make up for it."""
 
@@ -79,7 +80,6 @@ class Testbed:
     async def advance(self, seconds: int) -> None:
         async with self._jumping:
             await self._reach(self.session.now + seconds)
-        await self.stored()
 
     async def _reach(self, time: int) -> None:
         while self._work(min(time, LAST_INSTANT)):
@@ -93,7 +93,6 @@ class Testbed:
             self.set_speed(self.speed)
             if self._keeper:
                 self._guarded(self._keeper.start_over)
-        await self.stored()
 
     async def step(self, typed: Any) -> dict[str, Any]:
         """Raises BadStep."""
@@ -129,11 +128,19 @@ class Testbed:
         if self._keeper:
             loop = asyncio.get_running_loop()
             if not self._waiting:
-                loop.call_soon(self.save)
+                loop.call_soon(self._gather, 0)
             self._waiting.append(done := loop.create_future())
             await done
         if self.failure:
             raise self.failure
+
+    def _gather(self, before: int) -> None:
+        """Puts the commit off while more requests keep joining it. One takes two turns of the loop to arrive."""
+        if before < len(self._waiting) < _MOST_PER_COMMIT:
+            loop = asyncio.get_running_loop()
+            loop.call_soon(loop.call_soon, self._gather, len(self._waiting))
+        else:
+            self.save()
 
     def save(self) -> None:
         waiting, self._waiting = self._waiting, []

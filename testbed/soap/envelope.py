@@ -2,6 +2,7 @@
 
 import codecs
 import re
+import threading
 from typing import NamedTuple
 
 from lxml import etree
@@ -33,6 +34,18 @@ _VERSIONS = {f"{{{version.namespace}}}Envelope": version for version in (SOAP_11
 
 _DECLARATION = re.compile(rb"<\?xml[^>]*?encoding\s*=\s*[\"']([A-Za-z0-9._-]+)")
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
+
+
+class _PerThread(threading.local):
+    """A parser costs more to make than a small request does to parse, and cannot be shared between threads."""
+
+    def __init__(self) -> None:
+        self.parser = etree.XMLParser(
+            encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
+        )
+
+
+_threads = _PerThread()
 
 
 class EnvelopeError(Exception):
@@ -91,11 +104,8 @@ def _parse(data: bytes) -> Element:
         raise EnvelopeError("A SOAP message may not have a DOCTYPE")
     if len(data) > MAX_TAGS and data.count(b"<") > MAX_TAGS:
         raise EnvelopeError(f"The request has more than the limit of {MAX_TAGS:,} tags")
-    parser = etree.XMLParser(
-        encoding="utf-8", resolve_entities=False, no_network=True, load_dtd=False, remove_comments=True
-    )
     try:
-        return etree.fromstring(data, parser)
+        return etree.fromstring(data, _threads.parser)
     except etree.XMLSyntaxError as error:
         reason = "elements are nested deeper than the limit of 256" if "depth" in error.msg else error.msg
         raise EnvelopeError(f"The request is not well-formed XML: {reason[:300]}") from None
@@ -106,9 +116,10 @@ def read(data: bytes, charset: str | None = None) -> Envelope:
     version = _VERSIONS.get(str(root.tag))
     if version is None:
         raise EnvelopeError(f"The root element is {str(root.tag)[:200]}, not a SOAP 1.1 or 1.2 Envelope")
-    headers, bodies = (
-        list(root.iterchildren(f"{{{version.namespace}}}{name}")) for name in ("Header", "Body")
-    )
+    parts: dict[object, list[Element]] = {}
+    for child in root:
+        parts.setdefault(child.tag, []).append(child)
+    headers, bodies = (parts.get(f"{{{version.namespace}}}{name}", []) for name in ("Header", "Body"))
     if len(bodies) != 1 or len(headers) > 1:
         raise EnvelopeError("An Envelope has one Body, and at most one Header", version)
     operations = list(bodies[0].iterchildren("*"))

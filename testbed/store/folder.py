@@ -82,8 +82,9 @@ class StateFolder:
     def _inspect(self) -> None:
         if not (self.path / DATABASE).exists():
             return
-        # Without a write-ahead log to read, "immutable" keeps SQLite from making one.
-        query = "mode=ro" if (self.path / f"{DATABASE}-wal").exists() else "immutable=1"
+        # These keep SQLite from making a write-ahead log, and from rebuilding the index of one that is there.
+        has_log, has_index = ((self.path / f"{DATABASE}-{end}").exists() for end in ("wal", "shm"))
+        query = f"mode=ro&readonly_shm={has_index:d}" if has_log else "immutable=1"
         try:
             with closing(_connect(self._uri(query))) as connection:
                 self._inspect_database(connection)
@@ -116,6 +117,7 @@ class StateFolder:
             # A commit then survives a killed process. A power cut may lose the last few, but never corrupts.
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
             connection.exec_driver_sql("PRAGMA synchronous=NORMAL")
+            connection.exec_driver_sql("PRAGMA wal_autocheckpoint=8000")  # each checkpoint waits for the disk
             if self._format < FORMAT:
                 _migrate(connection)
         return connection

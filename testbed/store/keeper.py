@@ -30,6 +30,7 @@ class SqliteKeeper:
     def __init__(self, folder: StateFolder) -> None:
         self._folder = folder
         self._connection = folder.connect()
+        self._driver: Any = self._connection.connection.driver_connection
         self._stored: dict[str, Any] = {}
         """For each kind of record, how far it has been stored."""
         self._settings: dict[str, Any] = {}
@@ -63,15 +64,14 @@ class SqliteKeeper:
         changes = [(table, new) for table, new in changes if new]
         if not changes:
             return
-        connection = self._connection
-        with self._folder.failing_as("write to"):
-            connection.exec_driver_sql("BEGIN")
+        # SQLAlchemy writes the statements. Its own execution would cost more than SQLite's, once per request.
+        with self._folder.failing_as("write to"), self._driver:
+            self._driver.execute("BEGIN")
             for deletion in deletions:
-                connection.execute(deletion)
+                self._connection.execute(deletion)
             for table, new in changes:
-                connection.exec_driver_sql(_upsert(table), list(new))
+                self._driver.executemany(_upsert(table), new)
                 self._prune(table, new)
-            connection.commit()
 
     def _prune(self, table: Table, new: Sequence[rows.Row]) -> None:
         if table is tables.journal and (new[0][0] - 1) // _PRUNE_EVERY != new[-1][0] // _PRUNE_EVERY:

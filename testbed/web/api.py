@@ -103,15 +103,13 @@ class ControlApi:
         return iso(time, self._testbed.session.plan.zone)
 
     async def clock(self) -> Json:
-        speed = self._testbed.speed
-        return {
-            "now": self._iso(self._testbed.session.now),
-            "speed": int(speed) if speed == int(speed) else speed,
-        }
+        """Waits for the state folder, so that a restart never goes back behind a time that was told."""
+        now, speed = self._testbed.session.now, self._testbed.speed
+        await self._testbed.stored()
+        return {"now": self._iso(now), "speed": int(speed) if speed == int(speed) else speed}
 
     async def set_speed(self, request: Request) -> Json:
         self._testbed.set_speed((await _body(request, Speed)).speed)
-        await self._testbed.stored()
         return await self.clock()
 
     async def advance(self, request: Request) -> Json:

@@ -3,14 +3,15 @@
 from collections.abc import Collection
 
 from fastapi import FastAPI, Request
-from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from fastapi.responses import PlainTextResponse, Response
 from starlette.requests import ClientDisconnect
-from starlette.types import ASGIApp
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.errors import SurroundingsError
 from testbed.live.testbed import Testbed
 from testbed.security.trust import Trust
 from testbed.web.api import ControlApi
+from testbed.web.bodies import not_stored
 from testbed.web.guard import Guard
 from testbed.web.smt_routes import PATHS, SmtRoutes
 
@@ -18,7 +19,7 @@ from testbed.web.smt_routes import PATHS, SmtRoutes
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
     """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
     api = ControlApi(testbed).router()
-    app = FastAPI(routes=[*SmtRoutes(testbed, trust).routes()], openapi_url=None, redirect_slashes=False)
+    app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
 
     @app.get("/")
@@ -32,8 +33,8 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         return PlainTextResponse("\n".join(lines) + "\n")
 
     @app.exception_handler(SurroundingsError)
-    async def not_stored(request: Request, error: SurroundingsError) -> Response:
-        return JSONResponse({"detail": f"Not acknowledged, and the server is stopping: {error}"}, 503)
+    async def unstored(request: Request, error: SurroundingsError) -> Response:
+        return not_stored(error)
 
     @app.exception_handler(ClientDisconnect)
     async def gone(request: Request, error: ClientDisconnect) -> Response:
@@ -42,4 +43,10 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     def refused(path: str, status: int, reason: str) -> None:
         testbed.session.journal.add_refusal(testbed.session.now, path, status, reason)
 
-    return Guard(app, hosts=None if trust else hosts, services=PATHS, refused=refused)
+    smt = SmtRoutes(testbed, trust)
+
+    async def routed(scope: Scope, receive: Receive, send: Send) -> None:
+        """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""
+        await (smt if scope["path"] in PATHS else app)(scope, receive, send)
+
+    return Guard(routed, hosts=None if trust else hosts, services=PATHS, refused=refused)

@@ -1,9 +1,11 @@
-"""Reading a request's body within the limits, whatever its transfer and content encoding."""
+"""What all routes share: reading a body within the limits, and the answer when nothing can be stored."""
 
 import zlib
 
 from starlette.requests import Request
+from starlette.responses import JSONResponse, Response
 
+from testbed.errors import SurroundingsError
 from testbed.soap.envelope import MAX_BODY_BYTES
 
 _LIMIT = f"the limit of {MAX_BODY_BYTES // 2**20} MiB"
@@ -14,6 +16,10 @@ class BodyError(Exception):
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(reason)
         self.status = status
+
+
+def not_stored(error: SurroundingsError) -> Response:
+    return JSONResponse({"detail": f"Not acknowledged, and the server is stopping: {error}"}, 503)
 
 
 async def read_body(request: Request) -> bytes:

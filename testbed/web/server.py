@@ -89,6 +89,7 @@ def serve(
     async def main() -> None:
         pacing = asyncio.create_task(testbed.run())
         pacing.add_done_callback(stop)
+        await testbed.stored()
         ready()
         await server.serve([listener])
         pacing.cancel()

@@ -6,8 +6,9 @@ from contextlib import suppress
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import PlainTextResponse, Response
-from starlette.routing import Route
+from starlette.types import Receive, Scope, Send
 
+from testbed.errors import SurroundingsError
 from testbed.live.journal import http_status
 from testbed.live.testbed import Testbed
 from testbed.security.trust import Trust
@@ -15,7 +16,7 @@ from testbed.smt import answers, operations, reading
 from testbed.smt.answers import REJECTED, Fault
 from testbed.soap import envelope, wsdl
 from testbed.web import perimeter
-from testbed.web.bodies import BodyError, read_body
+from testbed.web.bodies import BodyError, not_stored, read_body
 from testbed.web.connection import peer_of
 
 PATHS = {
@@ -44,16 +45,22 @@ def _entity(request: Request) -> str | None:
 
 
 class SmtRoutes:
+    """An ASGI application for the paths in `PATHS`."""
+
     def __init__(self, testbed: Testbed, trust: Trust | None) -> None:
         self._testbed = testbed
         self._trust = trust
 
-    def routes(self) -> list[Route]:
-        return [Route(path, self._serve, methods=["GET", "POST"]) for path in PATHS]
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            response = await self._serve(Request(scope, receive))
+        except SurroundingsError as error:
+            response = not_stored(error)
+        await response(scope, receive, send)
 
     async def _serve(self, request: Request) -> Response:
         path = request.scope["path"]
-        if request.method != "POST":
+        if request.scope["method"] != "POST":
             return self._describe(request, path)
         try:
             data = await read_body(request)
