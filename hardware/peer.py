@@ -1,0 +1,230 @@
+"""The bridge's dealings with one admitted device. Messages and the time go in; messages and events come out."""
+
+import secrets
+import time
+from collections import deque
+from collections.abc import Callable
+from typing import NamedTuple
+
+from devices.air.events import Cause, Delivery, Happening, Kind, Step
+from devices.air.messages import Message, zcl_message
+from devices.air.nwk import COORDINATOR
+from devices.air.trust import Member, Output, Stage
+from devices.keys.certificates import Credentials
+from devices.keys.establishment import SECOND, Reason
+from devices.keys.symmetric import install_code_key
+from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
+from hardware.events import (
+    Bound,
+    Delivered,
+    Event,
+    Joined,
+    JoinFailed,
+    Left,
+    Rejoined,
+    Undelivered,
+    Unsecured,
+)
+from hardware.fragments import Assembly
+from hardware.settings import Patience
+
+_WRONG_CODE = (
+    "it never used the network key, so its install code is probably another; compare it with the label"
+)
+_ONE_AUTHORITY = (
+    "the device and the ESI need certificates from one authority: load the device with the output of "
+    "`testbed radio credentials`, or give --esi-credentials from the device's authority"
+)
+_REMEDIES: dict[Cause | Reason | None, str] = {
+    Reason.UNKNOWN_ISSUER: _ONE_AUTHORITY,
+    Reason.WRONG_SUBJECT: "load the device with a certificate for its own MAC address",
+    Reason.BAD_CONFIRMATION: "check that the device's private key and authority key go with its certificate",
+    Reason.UNSUPPORTED_SUITE: "set the device to the 163-bit suite of Smart Energy 1.0",
+}
+
+
+def clock() -> int:
+    """Microseconds, which a change of the computer's clock does not move."""
+    return time.monotonic_ns() // 1000
+
+
+def after(seconds: float) -> int:
+    return clock() + round(seconds * SECOND)
+
+
+class Known(NamedTuple):
+    """A device that has joined, as it is to be kept over a restart. Its link key stays on the stick."""
+
+    mac: int
+    install_code: str
+    bindings: tuple[tuple[int, int], ...]
+    """Each bound cluster, with the device's endpoint for it."""
+    short: int | None = None
+
+
+class Peer:
+    def __init__(
+        self,
+        mac: int,
+        install_code: str,
+        esi: Credentials,
+        patience: Patience,
+        report: Callable[[Event], None],
+    ) -> None:
+        self.mac = mac
+        self.install_code = install_code
+        self.short: int | None = None
+        self.parent = COORDINATOR
+        self.member = Member(esi.certificate.subject, mac, secrets.randbits(64), esi)
+        self.assembly = Assembly()
+        self.outbox: deque[tuple[Message, Frame | None]] = deque()
+        """With the owner's frame, if the message is one."""
+        self.joined = False
+        self.finished = False
+        """It has left or failed for good, and is to be forgotten."""
+        self.stranger: int | None = None
+        """Another device that tried to join while this one was awaited."""
+        self._patience = patience
+        self._report = report
+        self._window_ends = self._quiet_at = NEVER
+        self._failure: JoinFailed | None = None
+        self._endpoints: dict[int, int] = {}
+
+    @property
+    def key(self) -> bytes:
+        """The one that the stick should hold for it."""
+        return self.member.link_key or install_code_key(self.install_code)
+
+    @property
+    def wake_at(self) -> int:
+        return min(self.member.wake_at, self._quiet_at, NEVER if self.member.link_key else self._window_ends)
+
+    @property
+    def clusters(self) -> frozenset[int]:
+        return frozenset(self.member.bindings)
+
+    def known(self) -> Known:
+        return Known(self.mac, self.install_code, tuple(sorted(self.member.bindings.items())), self.short)
+
+    def resume(self, known: Known, link_key: bytes) -> None:
+        self.member.resume(link_key, ())
+        self.member.bindings = dict(known.bindings)
+        self.short, self.joined = known.short, True
+
+    def open_window(self) -> None:
+        self._window_ends = after(self._patience.join_window)
+
+    def send(self, frame: Frame) -> None:
+        endpoint = self._endpoints.get(frame[0])
+        unbound = endpoint is not None and frame[0] not in self.member.bindings
+        self.outbox.append((zcl_message(frame, endpoint or 0) if unbound else self.member.wrap(frame), frame))
+
+    def abandon(self, why: str) -> None:
+        while self.outbox:
+            if frame := self.outbox.popleft()[1]:
+                self._report(Undelivered(self.mac, frame, why))
+
+    # What the stick has seen
+
+    def associated(self, short: int, parent: int, *, rejoin: bool) -> None:
+        if self.joined and not rejoin and self.member.settled:
+            detail = "it has joined already, and seems to have been reset; remove it and provision it again"
+            self._report(JoinFailed(self.mac, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail))
+            return
+        if self.short is None:
+            self._window_ends = max(self._window_ends, after(self._patience.commissioning))
+        self.short, self.parent = short, parent
+        if rejoin and self.member.link_key:
+            self._report(Rejoined(self.mac))
+            return
+        if self.member.link_key:  # the last confirmation was lost, and it is starting again
+            self.member.left(clock())
+        self.member.key_sent(clock())
+        self._take([])
+
+    def departed(self) -> None:
+        self.member.left(clock())
+        if self.joined:
+            self.end(Left(self.mac, "it said that it was leaving"))
+        else:
+            self._take([])
+
+    def receive(self, message: Message, *, answered: bool) -> None:
+        """`answered` says that the stack has dealt with this ZDO request by itself."""
+        if not message.is_zdo:
+            self._endpoints[message.route.cluster] = message.route.source_endpoint
+        outputs = self.member.receive(clock(), message)
+        if self._quiet_at != NEVER and message.is_zdo:
+            self._quiet_at = after(self._patience.binding)
+        self._take([] if answered else outputs)
+
+    def wake(self) -> None:
+        now = clock()
+        self._take(self.member.wake(now))
+        if self._quiet_at <= now:
+            self._announce()
+        if self._window_ends <= now and not self.member.link_key and not self.finished:
+            self.end(self._verdict())
+
+    def end(self, event: Event) -> None:
+        self.finished = True
+        self._report(event)
+
+    def _take(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, Message):
+                self.outbox.append((output, None))
+            elif isinstance(output, Delivery):
+                self._announce()
+                self._report(Delivered(self.mac, output.frame))
+            else:
+                self._note(output)
+        if not self.member.link_key:
+            self._quiet_at = NEVER
+            if self.joined:
+                self.end(Left(self.mac, "it gave up its link key"))
+
+    def _note(self, happening: Happening) -> None:
+        if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND):
+            if self.joined:
+                self._report(Bound(self.mac, self.clusters))
+            else:
+                self._quiet_at = after(self._patience.binding)
+        elif happening.kind is Kind.UNSECURED and happening.frame:
+            self._announce()
+            self._report(Unsecured(self.mac, happening.frame))
+        elif happening.kind is Kind.EXPELLED:
+            self.end(self._verdict(Stage.ON_NETWORK))
+        elif happening.step and happening.cause:
+            remedy = _REMEDIES.get(happening.cause, "restart the device's joining")
+            detail = _WRONG_CODE if happening.step is Step.TRANSPORT_KEY else f"{happening.detail}; {remedy}"
+            self._failure = JoinFailed(self.mac, happening.step, happening.cause, detail)
+            self._report(self._failure)
+
+    def _announce(self) -> None:
+        self._quiet_at = NEVER
+        if self.member.link_key and not self.joined:
+            self.joined = True
+            self._report(Joined(self.mac, self.clusters))
+
+    def _verdict(self, stage: Stage | None = None) -> JoinFailed:
+        """How far the device got."""
+        if failure := self._failure:
+            return JoinFailed(self.mac, failure.step, failure.cause, failure.detail, final=True)
+        if (stage or self.member.stage) is Stage.ON_NETWORK:
+            step, detail = (
+                Step.KEY_ESTABLISHMENT,
+                "it never established a key; it needs Smart Energy firmware",
+            )
+        elif self.short is not None:
+            step, detail = Step.TRANSPORT_KEY, _WRONG_CODE
+        else:
+            step = Step.ASSOCIATION
+            detail = (
+                f"the join window closed unused after {self._patience.join_window:g} s; provision the device "
+                "again, then start its search for a network, near the stick"
+            )
+            if self.stranger is not None:
+                detail += f"; {self.stranger:016X} did try, so check the MAC address"
+        return JoinFailed(self.mac, step, Cause.NO_ANSWER, detail, final=True)

@@ -1,0 +1,1 @@
+"""A coordinator in software: EZSP on one side, simulated devices on the other."""

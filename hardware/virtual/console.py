@@ -1,0 +1,92 @@
+"""The person at the virtual bench, as lines of JSON: one request in, one answer out."""
+
+import asyncio
+import contextlib
+import json
+import os
+import signal
+import sys
+import threading
+from collections.abc import Iterator
+from typing import Any
+
+from hardware.errors import RadioError
+from hardware.virtual.coordinator import VirtualCoordinator
+from hardware.virtual.device import BUTTONS, VirtualDevice
+
+_AT_A_DEVICE = ("look", "press", "power_off", "power_on", "factory_reset")
+_AT_THE_STICK = ("unplug", "plug", "reset", "hang")
+_LONGEST_LINE = 4096
+
+
+async def run(coordinator: VirtualCoordinator) -> None:
+    """Serves until it is cancelled. The end of standard input does not stop it."""
+    lines: asyncio.Queue[bytes] = asyncio.Queue()
+    loop = asyncio.get_running_loop()
+
+    def read() -> None:
+        with contextlib.suppress(OSError, RuntimeError):  # there is no input, or the loop has ended
+            for line in _lines(descriptor):
+                loop.call_soon_threadsafe(lines.put_nowait, line)
+
+    if hasattr(signal, "SIGTTIN"):
+        signal.signal(signal.SIGTTIN, signal.SIG_IGN)  # or a shell would stop it when run with &
+    async with coordinator:
+        _say({"port": coordinator.port, "devices": [device.label() for device in coordinator.devices]})
+        if sys.stdin:
+            descriptor = sys.stdin.fileno()
+            threading.Thread(target=read, daemon=True).start()
+        while True:
+            if line := (await lines.get()).strip():
+                _say(await answer(coordinator, line))
+
+
+async def answer(coordinator: VirtualCoordinator, line: bytes | str) -> dict[str, Any]:
+    try:
+        request = json.loads(line)
+    except (ValueError, RecursionError):
+        request = None
+    if not isinstance(request, dict):
+        return _refusal('a request is a JSON object on one line, such as {"do": "look"}')
+    action = request.get("do")
+    if action in _AT_THE_STICK:
+        try:
+            await coordinator.plug() if action == "plug" else getattr(coordinator, action)()
+        except (RadioError, OSError) as error:
+            return _refusal(str(error))
+        return {"ok": True}
+    if action not in _AT_A_DEVICE:
+        return _refusal(f'"do" is one of {", ".join(_AT_A_DEVICE + _AT_THE_STICK)}')
+    name = str(request.get("device", "")).lower()
+    devices = [each for each in coordinator.devices if name in ("", each.type, f"{each.mac:016x}")]
+    if len(devices) != 1:
+        return _refusal('"device" is the MAC address of a device, or a type that only one of them has')
+    problem = _act(devices[0], action, request.get("button"))
+    return {**(_refusal(problem) if problem else {"ok": True}), "device": devices[0].look()}
+
+
+def _act(device: VirtualDevice, action: str, button: Any) -> str | None:
+    if action == "press":
+        return device.press(button) if button in BUTTONS else f'"button" is one of {", ".join(BUTTONS)}'
+    if action == "factory_reset":
+        device.forget_network()
+    elif action != "look":
+        device.set_power(action == "power_on")
+    return None
+
+
+def _refusal(why: str) -> dict[str, Any]:
+    return {"ok": False, "error": why}
+
+
+def _say(content: dict[str, Any]) -> None:
+    print(json.dumps(content), flush=True)
+
+
+def _lines(descriptor: int) -> Iterator[bytes]:
+    """Without `sys.stdin`, whose lock a waiting thread would hold when the program ends."""
+    rest = b""
+    while data := os.read(descriptor, _LONGEST_LINE):
+        *whole, rest = (rest[:_LONGEST_LINE] + data).split(b"\n")
+        yield from whole
+    yield rest

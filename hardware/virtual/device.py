@@ -1,0 +1,216 @@
+"""A simulated device on the virtual coordinator's air, on the wall clock, with what a person can do at it."""
+
+import time
+from collections import deque
+from collections.abc import Sequence
+from datetime import datetime, timedelta, timezone
+from enum import Enum, auto
+from typing import Any
+
+from devices import draws
+from devices.air.commissioning import Commissioning, Output
+from devices.air.events import Delivery, Kind
+from devices.air.messages import Message
+from devices.air.nwk import FIRST_BROADCAST
+from devices.controller import Controller
+from devices.defects import DEFECTS, defective, quirks_of
+from devices.device import Device
+from devices.display import Display
+from devices.events import Cause
+from devices.keys.symmetric import drawn_key, install_code_key
+from devices.loads import Load
+from devices.sep.clock import LocalRule
+from devices.sep.install_code import with_crc
+from devices.sep.zcl import Frame
+from devices.switch import Switch
+from devices.thermostat import Programme, Thermostat
+from hardware.errors import SettingError
+from hardware.fragments import Assembly
+from hardware.peer import clock
+
+TYPES = ("thermostat", "display", "switch", *(f"switch:{load}" for load in Load))
+BUTTONS = ("opt_out", "opt_in", "confirm")
+PROGRAMME = Programme(cooling_c=24.0, heating_c=20.0)
+REST_SECONDS = 12
+
+_FIRST_MAC = 0x0248414E00000101
+_USUAL_DUTY = 0.5
+
+
+class Radio(Enum):
+    SEARCHING = auto()
+    COMMISSIONING = auto()
+    JOINED = auto()
+    REJOINING = auto()
+    DORMANT = auto()
+    """Off the network, but with its keys."""
+
+
+def _now() -> int:
+    return int(time.time())
+
+
+class VirtualDevice:
+    def __init__(self, kind: str, number: int = 0, defects: Sequence[str] = ()) -> None:
+        """`kind` is one of `TYPES`. The address and the install code follow from `number`."""
+        self.type, _, load = kind.partition(":")
+        self.mac = _FIRST_MAC + number
+        self.install_code = with_crc(drawn_key(self.mac, "install code"))
+        self.install_key = install_code_key(self.install_code)
+        self.defects = tuple(defects)
+        self.quirks = quirks_of(defects)
+        self.logic = self._build(Load(load or Load.WATER_HEATER))
+        self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
+        self.powered = True
+        self.radio = Radio.SEARCHING
+        self.network: tuple[int, bytes] | None = None
+        self.short = self._joins = 0
+        self.rest_until = 0.0
+        self.trouble: str | None = None
+        """Why its last attempt to join failed."""
+        self.assembly = Assembly()
+        self.outbox: deque[Message] = deque()
+
+    def _build(self, load: Load) -> Device:
+        mac, rule, defects = self.mac, LocalRule(), self.defects
+        if self.type == Display.kind:
+            return defective(Display, defects)(mac, rule)
+        if self.type == Switch.kind:
+            return defective(Switch, defects)(mac, rule, load=load, group=0, seed=0, household=self)
+        return defective(Thermostat, defects)(mac, rule, programme=PROGRAMME, group=0, seed=0, household=self)
+
+    def usual_duty(self, load: Load) -> float:
+        return _USUAL_DUTY
+
+    def sits_out(self, start: int) -> bool:
+        return False
+
+    # What a person does
+
+    def label(self) -> dict[str, str]:
+        return {"type": self.type, "mac": f"{self.mac:016X}", "install_code": self.install_code}
+
+    def look(self) -> dict[str, Any]:
+        """With the keys of a device's state in the control API."""
+        self.wake()
+        logic, now = self.logic, _now()
+        local = datetime.fromtimestamp(now, timezone(timedelta(seconds=logic.rule.offset(now))))
+        seen: dict[str, Any] = {"type": self.type, "mac": f"{self.mac:016X}", "clock": local.isoformat()}
+        joined = self.radio not in (Radio.SEARCHING, Radio.COMMISSIONING)
+        seen.update(powered=self.powered, joined=joined, trouble=self.trouble, event=None, scheduled=[])
+        if isinstance(logic, Controller):
+            seen.update(group=logic.events.group, scheduled=logic.scheduled())
+            if obeyed := logic.events.obeyed():
+                seen["event"] = obeyed.command.issuer_event_id
+        if isinstance(logic, Switch):
+            seen["relay"] = "on" if logic.relay_closed else "off"
+        if isinstance(logic, Display):
+            seen.update(message=logic.message_at(now), price=logic.price_at(now))
+        if isinstance(logic, Thermostat):
+            cooling, heating = logic.set_points
+            seen.update(cooling_setpoint_c=round(cooling, 2), heating_setpoint_c=round(heating, 2))
+        return seen
+
+    def press(self, button: str) -> str | None:
+        """One of `BUTTONS`. Gives the reason if nothing comes of it."""
+        self.wake()
+        logic, now = self.logic, _now()
+        if not self.powered:
+            return "the power is out"
+        if button == "confirm" and isinstance(logic, Display):
+            reason = logic.confirm(now)
+        elif button in ("opt_out", "opt_in") and isinstance(logic, Controller):
+            reason = logic.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
+        else:
+            return f"a {self.type} has no {button} button"
+        self.say(logic.wake(now))
+        return reason
+
+    def set_power(self, on: bool) -> None:
+        if on == self.powered:
+            return
+        self.powered = on
+        if on:
+            self.rest_until = 0
+            if self.radio is Radio.DORMANT and not self.quirks.never_rejoins:
+                self.radio = Radio.REJOINING
+        elif self.radio in (Radio.SEARCHING, Radio.COMMISSIONING):
+            self.forget_network()
+        else:
+            self.radio = Radio.DORMANT
+            self.outbox.clear()
+            self.logic.power_off(_now())
+
+    def forget_network(self) -> None:
+        """A factory reset. The device then looks for a network to join."""
+        self.radio, self.network, self.rest_until = Radio.SEARCHING, None, 0
+        self.outbox.clear()
+        self.commissioning.reset()
+        self.logic.power_off(_now())
+
+    # What the air does
+
+    def new_short(self) -> int:
+        self._joins += 1
+        return 1 + draws.derive(self.mac, "short address", self._joins) % (FIRST_BROADCAST - 1)
+
+    def rest(self, trouble: str) -> None:
+        self.radio, self.trouble = Radio.SEARCHING, trouble
+        self.rest_until = time.monotonic() + REST_SECONDS
+
+    def commission(self, network: tuple[int, bytes], esi: int, short: int) -> None:
+        self.radio, self.network, self.short = Radio.COMMISSIONING, network, short
+        self._take(self.commissioning.start(clock(), esi, short))
+
+    def rejoined(self) -> None:
+        self.radio = Radio.JOINED
+        self.outbox.append(self.commissioning.announce(self.short))
+        self.say(self.logic.power_on(_now()))
+
+    def receive(self, message: Message) -> None:
+        self._take(self.commissioning.receive(clock(), message))
+
+    def wake(self) -> None:
+        if not self.powered:
+            return
+        self._take(self.commissioning.wake(clock()))
+        if self.logic.wake_at <= _now():
+            self.say(self.logic.wake(_now()))
+
+    def say(self, frames: list[Frame]) -> None:
+        """Sends ZCL frames to the ESI."""
+        if self.radio is Radio.JOINED:
+            self.outbox.extend(map(self.commissioning.wrap, frames))
+
+    def _take(self, outputs: list[Output]) -> None:
+        for output in outputs:
+            if isinstance(output, Message):
+                self.outbox.append(output)
+            elif isinstance(output, Delivery):
+                self.say(self.logic.receive(_now(), output.frame))
+            elif output.kind is Kind.FAILED:
+                self.rest(str(output))
+            elif output.kind is Kind.JOINED:
+                self.radio, self.trouble = Radio.JOINED, None
+                self.say(self.logic.power_on(_now()) + self.logic.keep_time(_now()))
+
+
+def build(kinds: Sequence[str], defects: Sequence[str] = ()) -> list[VirtualDevice]:
+    """Each defect goes to every device that can have it."""
+    for kind in kinds:
+        if kind not in TYPES:
+            raise SettingError("--device", f"there is no type {kind!r}; the choices are {', '.join(TYPES)}")
+    types = [kind.partition(":")[0] for kind in kinds]
+    for name in defects:
+        if name not in DEFECTS:
+            raise SettingError(
+                "--defect", f"there is no defect {name!r}; the choices are {', '.join(DEFECTS)}"
+            )
+        if not set(types) & set(DEFECTS[name].types):
+            raise SettingError(
+                "--defect", f"{name} needs a --device of type {' or '.join(DEFECTS[name].types)}"
+            )
+    return [
+        VirtualDevice(kind, number, [name for name in defects if types[number] in DEFECTS[name].types])
+        for number, kind in enumerate(kinds)
+    ]
