@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from testbed.cli import certs, run, scenarios, serve, zigfest
+from testbed.cli import certs, radio, run, scenarios, serve, zigfest
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -28,6 +28,7 @@ app.command("list")(scenarios.list_)
 app.command()(scenarios.new)
 app.command()(scenarios.schema)
 app.command()(certs.certs)
+app.add_typer(radio.app, name="radio")
 app.command()(zigfest.zigfest)
 
 
