@@ -60,7 +60,10 @@ def restore(
         if row.end > stage.now:
             world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.kind, row.rate))
     for work, homes in on_their_way:
-        world.head_end.carry(work, homes)
+        if isinstance(work, Errand):
+            world.head_end.run_errand(work, homes)
+        else:
+            world.head_end.carry(work, homes)
     for home in world.homes:
         if home.powered:
             home.restart()

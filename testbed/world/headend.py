@@ -44,8 +44,7 @@ class HeadEnd:
         self.carry(order, rows)
 
     def run_errand(self, errand: Errand, rows: Indices) -> None:
-        now = self._clock.now
-        self._clock.at(now + min(1, self._delays[0]), self._tell, errand, News.QUEUED)
+        self._clock.at(errand.time + min(1, self._delays[0]), self._tell, errand, News.QUEUED)
         self.carry(errand, rows)
 
     def carry(self, work: Work, rows: Indices) -> None:
