@@ -7,7 +7,7 @@ from typing import Any
 from zigpy.zcl.clusters.general import Basic
 from zigpy.zcl.foundation import DataType, DataTypeId, TypeValue
 
-from devices.sep import metering, price, zcl
+from devices.sep import metering, price
 from devices.sep.command import EPOCH
 from devices.sep.metering import (
     DELIVERED,
@@ -17,8 +17,6 @@ from devices.sep.metering import (
     GetProfileResponse,
     ProfileStatus,
 )
-
-zcl.COMMANDS.update({(c.cluster, c.from_server, c.command_id): c for c in (GetProfile, GetProfileResponse)})
 
 PERIOD_SECONDS = 900
 PERIODS_KEPT = 96

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 from zigpy.zcl.foundation import GENERAL_COMMANDS, GeneralCommand, ReadAttributeRecord, Status, TypeValue
 
-from devices.sep import drlc, key_establishment, messaging, price
+from devices.sep import drlc, key_establishment, messaging, metering, price
 from devices.sep.command import Command
 
 Frame = tuple[int, bytes]
@@ -19,7 +19,7 @@ NO_DEFAULT_RESPONSE = 0x10
 
 COMMANDS: dict[tuple[int, bool, int], type[Command]] = {
     (kind.cluster, kind.from_server, kind.command_id): kind
-    for module in (drlc, key_establishment, messaging, price)
+    for module in (drlc, key_establishment, messaging, metering, price)
     for kind in vars(module).values()
     if isinstance(kind, type) and issubclass(kind, Command) and kind is not Command
 }
