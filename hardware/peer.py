@@ -125,6 +125,13 @@ class Peer:
             if frame := self.outbox.popleft()[1]:
                 self._report(Undelivered(self.mac, frame, why))
 
+    def abandon_cluster(self, cluster: int) -> None:
+        """Frames that wait behind a lost one of their cluster are lost too, so sending again keeps the order."""
+        for entry in list(self.outbox):
+            if (frame := entry[1]) and frame[0] == cluster:
+                self.outbox.remove(entry)
+                self._report(Undelivered(self.mac, frame, "the frame before it did not arrive"))
+
     # What the stick has seen
 
     def associated(self, short: int, parent: int, *, rejoin: bool) -> None:

@@ -119,6 +119,8 @@ class Session:
             finally:
                 if problem and frame:
                     self._roll.report(Undelivered(peer.mac, frame, problem))
+            if problem and frame:
+                peer.abandon_cluster(frame[0])
         self._sending.discard(peer)
 
     async def _send(self, peer: Peer, message: Message) -> str | None:

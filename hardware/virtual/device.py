@@ -106,6 +106,8 @@ class VirtualDevice:
             seen["relay"] = "on" if logic.relay_closed else "off"
         if isinstance(logic, Display):
             seen.update(message=logic.message_at(now), price=logic.price_at(now))
+            if self.type == Display.kind:
+                seen["demand_kw"], seen["delivered_kwh"] = logic.usage()
         if isinstance(logic, Thermostat):
             cooling, heating = logic.set_points
             seen.update(cooling_setpoint_c=round(cooling, 2), heating_setpoint_c=round(heating, 2))

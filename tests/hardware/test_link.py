@@ -111,8 +111,10 @@ async def test_a_device_without_power_misses_frames_and_rejoins(ezsp):
         await meter.join(other)
         await meter.shows(device, "first")
         device.set_power(False)
+        meter.submit(message("lost"))
         await meter.shows(other, "the other is not held up")
         assert "in range" in (await meter.next(Undelivered, mac=device.mac)).why
+        assert "the frame before it" in (await meter.next(Undelivered, mac=device.mac)).why
         device.set_power(True)
         await meter.next(Rejoined)
         await until(lambda: device.look()["message"] == "the other is not held up")

@@ -104,6 +104,19 @@ async def test_without_a_sound_backup_the_stick_is_left_alone(ezsp, tmp_path, mo
         assert coordinator.stack.flash == before
 
 
+async def test_a_router_or_a_stick_that_hides_its_keys_is_not_taken_over(ezsp, tmp_path):
+    async with stick(ezsp) as coordinator:
+        before, handlers = occupy(coordinator), coordinator._ezsp.handlers
+        handlers["exportLinkKeyByIndex"] = lambda _: {"status": t.sl_Status.PERMISSION}
+        with pytest.raises(StickError, match="a backup would be incomplete"):
+            await take_over(coordinator, tmp_path / "backup.json")
+        router = {"nodeType": t.EmberNodeType.ROUTER, "parameters": before.parameters}
+        handlers["getNetworkParameters"] = lambda _: router
+        with pytest.raises(SettingError, match="as a router or end device"):
+            await take_over(coordinator, tmp_path / "backup.json")
+        assert coordinator.stack.flash == before
+
+
 async def test_restore_spares_a_third_network_and_another_stick(ezsp, tmp_path):
     path, third = tmp_path / "backup.json", tmp_path / "third.json"
     async with stick(ezsp) as coordinator, stick(ezsp, mac=7) as other, stick(ezsp, slots=1) as small:
