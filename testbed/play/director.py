@@ -41,9 +41,6 @@ class Director:
         self._checks: list[Check] = []
         self._watching: list[tuple[Cue, steps.Expect]] = []
         self._questions: list[tuple[Cue, Question | FrameQuestion]] = []
-        for step in stage.plan.scenario.timeline:
-            if step.expect_frame and (index := stage.plan.census.home(step.expect_frame.home)) is not None:
-                stage.world.home(index).watched = True
 
     def advance(self, until: int, move: Callable[[int], None]) -> None:
         """`move` advances the world. It goes second by second while an `expect` with `within` is open."""

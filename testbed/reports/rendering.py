@@ -14,9 +14,12 @@ _TEMPLATES = Path(__file__).with_name("templates")
 _FILTERS = ("number", "count", "amount", "dollars", "percent", "degrees", "duration")
 
 
-def render(template: str, **values: object) -> str:
-    """Every value is escaped. Data for a script goes through the `tojson` filter."""
-    return _environment().get_template(template).render(values)
+def render(template: str, folder: Path = _TEMPLATES, /, **values: object) -> str:
+    """Every value is escaped. Data for a script goes through the `tojson` filter.
+
+    A template in another `folder` can extend the shared ones.
+    """
+    return _environment(folder).get_template(template).render(values)
 
 
 def _asset(name: str) -> Markup:
@@ -30,9 +33,9 @@ def _plotly_js() -> str:
 
 
 @cache
-def _environment() -> Environment:
+def _environment(folder: Path) -> Environment:
     environment = Environment(
-        loader=FileSystemLoader(_TEMPLATES),
+        loader=FileSystemLoader([folder, _TEMPLATES]),
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

@@ -107,6 +107,9 @@ class World:
                 else:
                     self.homes.append(Home(*fittings, opt_out))
         self._put_on_air(plan.scenario)
+        overheard = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
+        for row in self.rows_of(plan.census.members(overheard)).tolist():
+            self.homes[row].watched = True
         if self._usual_loss:
             self._set_loss(np.arange(len(indices)))
         if resume is None:

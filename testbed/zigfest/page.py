@@ -2,9 +2,7 @@
 
 from pathlib import Path
 
-from jinja2 import ChoiceLoader, FileSystemLoader
-
-from testbed.reports.rendering import _environment
+from testbed.reports.rendering import render
 from testbed.zigfest import summary
 from testbed.zigfest.bench import Result, Status
 from testbed.zigfest.cases import GUIDE, Case
@@ -41,17 +39,12 @@ def _grid(suite: summary.Suite) -> dict[str, dict[Case, dict[str, Result]]]:
 
 
 def report_html(suite: summary.Suite) -> str:
-    shared = _environment()
-    assert shared.loader
-    loader = ChoiceLoader([FileSystemLoader(Path(__file__).with_name("templates")), shared.loader])
-    return (
-        shared.overlay(loader=loader)
-        .get_template("zigfest.html")
-        .render(
-            suite=suite,
-            grid=_grid(suite),
-            groups={status: [r for r in suite.results if r.status is status] for status in Status},
-            diagram=_diagram,
-            words=summary,
-        )
+    return render(
+        "zigfest.html",
+        Path(__file__).with_name("templates"),
+        suite=suite,
+        grid=_grid(suite),
+        groups={status: [r for r in suite.results if r.status is status] for status in Status},
+        diagram=_diagram,
+        words=summary,
     )

@@ -111,3 +111,24 @@ def test_the_frames_hold_what_the_soap_requests_asked_for(sound, monkeypatch):
                 since_2000 = datetime.fromisoformat(request["StartTime"]) - datetime(2000, 1, 1, tzinfo=UTC)
                 assert f"{since_2000.total_seconds():.0f}" in starts[pans[trial.label]]
     assert compared > 50
+
+
+def test_the_cancellations_name_what_the_soap_requests_named(sound, monkeypatch):
+    kinds = {
+        "LCRequestID": (
+            DRLC + "cmd.srv_tx.id == 1",
+            ("EventID", "DeviceClass", "UtilityEnrollmentGroup"),
+            EVENT_FIELDS,
+        ),
+        "MessageRequestID": (MESSAGE + "cmd.srv_tx.id == 1", ("MessageID",), MESSAGE_FIELDS),
+    }
+    pans = pan_ids(sound[1])
+    trials = [t for t in cases.choose() if "cancel" in t.case.name and "future-text" not in t.case.name]
+    sent = [(pans[trial.label], request) for trial in trials for request in requests_of(trial, monkeypatch)]
+    for mark, (where, names, table) in kinds.items():
+        fields = {name: table[name] for name in names}
+        columns = ["wpan.dst_pan", *(field for field, _ in fields.values())]
+        rows = tshark.read(sound[1] / "air.pcap", keys_of(sound[1]), columns, where)
+        wanted = {(pan, asked(request, fields)) for pan, request in sent if mark in request}
+        assert wanted
+        assert wanted <= {(row["wpan.dst_pan"], carried(row, fields)) for row in rows}
