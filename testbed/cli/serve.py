@@ -144,7 +144,10 @@ def _starting(scenario: str, start: str, launched: int) -> Plan:
     if start.strip().lower() == "now":
         start = datetime.fromtimestamp(launched // 60 * 60, UTC).isoformat()
     try:
-        return load(scenario, Overrides(start=dated(start)))
+        moment = dated(start)
+        if moment.clock and moment.clock.second:
+            raise ValueError("must be on a whole minute, as the houses are stepped by minutes")
+        return load(scenario, Overrides(start=moment))
     except ValueError as error:
         raise InputError(Mistake("--start", None, str(error))) from None
 

@@ -84,7 +84,9 @@ class Messaging:
     def _original(self, request: Request, category: Category, account: Account) -> Order:
         kind, request_element, id_element = _CANCELS[category]
         request_id, own_id = request.block[request_element], request.block.get(id_element)
-        own = int(own_id) if own_id and own_id.isascii() and own_id.lstrip("+").isdigit() else None
+        if own_id in _PLACEHOLDERS:
+            own_id = None
+        own = int(own_id) if own_id and own_id.isascii() and own_id.removeprefix("+").isdigit() else None
         if request_id in _PLACEHOLDERS and own_id:
             request.notes.append(
                 f"{request_element} is a placeholder, so the request was found by its {id_element}"

@@ -28,6 +28,8 @@ _SAMPLE_SPELLINGS = {
     ("CancelLCMessageBlock", "LCMessageID"): "LCRequestID",
     ("CancelLCMessageBlock", "StartTime"): "EffectiveTime",
 }
+_MOST_CHARACTERS = 1000
+"""Of any value. The schema does not bound a number's leading zeros, and `int` takes only so many digits."""
 
 
 @dataclass
@@ -107,10 +109,20 @@ def _text(node: Element) -> str:
     return "".join(node.itertext()) if len(node) else node.text or ""
 
 
+def _bounded(fields: Fields) -> Fields:
+    for name, text in fields.items():
+        if len(text) > _MOST_CHARACTERS:
+            reason = f"no value may have more than {_MOST_CHARACTERS:,} characters"
+            raise Fault(REJECTED, reason, _WORDING[Flaw.LENGTH].format(name))
+    return fields
+
+
 def _fields(node: Element) -> Fields:
     """Free text is kept as it is. Everything else is a token or a number, and may be padded."""
     texts = {str(child.tag): _text(child) for child in node.iterchildren("*")}
-    return {name: text if name in ("Message", "RateLabel") else text.strip() for name, text in texts.items()}
+    return _bounded(
+        {name: text if name in ("Message", "RateLabel") else text.strip() for name, text in texts.items()}
+    )
 
 
 def _extract(request: Request, operation: Operation, node: Element) -> None:
@@ -125,3 +137,4 @@ def _extract(request: Request, operation: Operation, node: Element) -> None:
             request.block = _fields(child)
         else:
             request.header[str(child.tag)] = envelope.text_of(child)
+    _bounded(request.header)

@@ -33,6 +33,8 @@ SOAP_12 = Version("http://www.w3.org/2003/05/soap-envelope", "application/soap+x
 _VERSIONS = {f"{{{version.namespace}}}Envelope": version for version in (SOAP_11, SOAP_12)}
 
 _DECLARATION = re.compile(rb"<\?xml[^>]*?encoding\s*=\s*[\"']([A-Za-z0-9._-]+)")
+_NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
+"""Codecs of Python's that no client means. The first two take quadratic time."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
 
 
@@ -92,6 +94,8 @@ def as_utf8(data: bytes, charset: str | None) -> bytes:
     elif encoding.lower().startswith(("utf-8", "utf8", "utf-16", "utf16")):
         return data.lstrip()
     try:
+        if codecs.lookup(encoding).name in _NOT_CHARSETS:
+            raise LookupError(encoding)
         return data.decode(encoding).encode().lstrip()
     except (LookupError, ValueError):
         raise EnvelopeError(f"The request cannot be decoded as {encoding[:40]}") from None

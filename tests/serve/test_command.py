@@ -42,6 +42,7 @@ def test_start_moves_the_clock_and_a_state_folder_keeps_it(tmp_path):
         (["--speed", "-1"], "--speed: may be 0 to"),
         (["--speed", "nan"], "--speed: may be 0 to"),
         (["--start", "tomorrow"], "--start: 'tomorrow' is not a time"),
+        (["--start", "2024-01-01 00:00:30"], "--start: must be on a whole minute"),
         (["--security", "strict"], "testbed certs"),
         (["--certs", "."], "only with --security strict"),
     ],
