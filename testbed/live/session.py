@@ -12,7 +12,11 @@ from testbed.play.stage import Exchange, Stage
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References
+from testbed.smt.codes import MAX_ADDRESSES
 from testbed.smt.reading import Request
+
+KEPT_FRAMES = 10_000
+"""Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
 
 
 class BadStep(Exception):
@@ -24,12 +28,20 @@ class BadStep(Exception):
 class Session:
     def __init__(self, plan: Plan, resume: int | None = None) -> None:
         self.plan = plan
-        self.stage = Stage(plan, np.arange(plan.census.size), resume=resume)
+        on_air = plan.scenario.network.link == "air"
+        self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
         self.journal = Journal()
         self.recording = Recording()
         self.cues_played = 0
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
+        self._forget_old_frames()
+
+    def _forget_old_frames(self) -> None:
+        world = self.stage.world
+        for home in world.homes[: self.plan.census.named]:
+            del home.traffic[:-KEPT_FRAMES], home.story[:-KEPT_FRAMES]
+        world.clock.at(self.now + 3600, self._forget_old_frames)
 
     @property
     def now(self) -> int:
@@ -90,7 +102,9 @@ class Session:
             exchanges = self.stage.send(action, None)
             for exchange in exchanges:
                 self.journal.add(exchange, None)
-            self.recording.add_requests(exchanges, typed)
+            # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+            by_parts = isinstance(action, steps.Cancel) and self.plan.census.size > MAX_ADDRESSES
+            self.recording.add_requests(exchanges, None if by_parts else typed)
             answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
         warning = self.stage.act(action)
@@ -105,7 +119,7 @@ class Session:
         if isinstance(action, steps.Expect):
             verdict = judge_device(self.stage, action, since)
         else:
-            assert isinstance(action, steps.ExpectLog | steps.ExpectShed)
+            assert isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame)
             verdict = Question.asked(self.stage, action).judge(self.stage.world.record(), self.now)
         if verdict.passed:
             self.recording.add_step(

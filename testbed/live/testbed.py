@@ -3,11 +3,13 @@
 import asyncio
 from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from time import monotonic
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 from testbed.errors import SurroundingsError
 from testbed.live.session import Session
+from testbed.play.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 
@@ -34,16 +36,32 @@ class Keeper(Protocol):
     def start_over(self, session: Session) -> None: ...
 
 
+class Interrupted(Exception):
+    """A reset, or the server's stopping, cut a wait short."""
+
+
+class _Watch(NamedTuple):
+    """An expectation that has not come true yet."""
+
+    judge: Callable[[], Verdict]
+    deadline: int
+    verdict: asyncio.Future[Verdict]
+
+
 class Testbed:
     def __init__(self, plan: Plan, keeper: Keeper | None, speed: float) -> None:
         self.session = keeper.open(plan) if keeper else Session(plan)
         self.speed = speed
         self.failure: SurroundingsError | None = None
         self.on_failure: Callable[[], None] = lambda: None
+        self.stopping = False
         self._keeper = keeper
         self._anchor = monotonic(), self.session.now
         self._waiting: list[asyncio.Future[None]] = []
         self._jumping = asyncio.Lock()
+        self._watches: list[_Watch] = []
+        self._next_look = 0
+        """While there are watches, the clock halts at each second for them to be judged."""
         self.skip_to(self.session.now)
 
     def skip_to(self, time: int) -> None:
@@ -72,27 +90,48 @@ class Testbed:
     def _work(self, until: int) -> bool:
         """One slice. Gives whether there is more to do."""
         deadline = monotonic() + _SLICE_SECONDS
-        while self.session.work(until):
+        while self._watched_work(until) if self._watches else self.session.work(until):
             if monotonic() > deadline:
                 return True
         return False
 
-    async def advance(self, seconds: int) -> None:
-        async with self._jumping:
-            await self._reach(self.session.now + seconds)
+    def _watched_work(self, until: int) -> bool:
+        session = self.session
+        if session.work(min(until, self._next_look)):
+            return True
+        watches, self._watches, self._next_look = self._watches, [], session.now + 1
+        for watch in watches:
+            if watch.verdict.done():
+                continue
+            if (verdict := watch.judge()).passed or session.now >= watch.deadline:
+                watch.verdict.set_result(verdict)
+            else:
+                self._watches.append(watch)
+        return session.now < until
 
-    async def _reach(self, time: int) -> None:
-        while self._work(min(time, LAST_INSTANT)):
-            await asyncio.sleep(0)
-        self.set_speed(self.speed)
+    async def advance(self, seconds: int) -> None:
+        """Raises Interrupted."""
+        session = self.session
+        async with self._jumping:
+            time = min(session.now + seconds, LAST_INSTANT)
+            self._check_current(session)
+            while self._work(time):
+                await asyncio.sleep(0)
+                self._check_current(session)
+            if seconds:
+                self.set_speed(self.speed)
+
+    def _check_current(self, session: Session) -> None:
+        if self.stopping or session is not self.session:
+            raise Interrupted("the server is stopping" if self.stopping else "the testbed was reset")
 
     async def reset(self) -> None:
-        async with self._jumping:
-            self.session = Session(self.session.plan)
-            self.skip_to(self.session.now)
-            self.set_speed(self.speed)
-            if self._keeper:
-                self._guarded(self._keeper.start_over)
+        """It waits for nothing, since it is the way out of an advance that was too long."""
+        self.session, self._watches = Session(self.session.plan), []
+        self.skip_to(self.session.now)
+        self.set_speed(self.speed)
+        if self._keeper:
+            self._guarded(self._keeper.start_over)
 
     async def step(self, typed: Any) -> dict[str, Any]:
         """Raises BadStep."""
@@ -112,16 +151,26 @@ class Testbed:
         deadline = min(
             LAST_INSTANT, since + min(MAX_ADVANCE_SECONDS, action.within.total if action.within else 0)
         )
-        while not (verdict := session.judge(step, typed, since)).passed and session.now < deadline:
-            if self.speed:
-                await asyncio.sleep(_TICK_SECONDS)
-            else:
-                async with self._jumping:
-                    await self._reach(session.now + 1)
-                await asyncio.sleep(0)
-            if session is not self.session:
-                return {"passed": False, "seen": "the testbed was reset"}
-        return verdict._asdict()
+        judge = partial(session.judge, step, typed, since)
+        if (verdict := judge()).passed or deadline <= since:
+            return verdict._asdict()
+        watch = _Watch(judge, deadline, asyncio.get_running_loop().create_future())
+        if not self._watches:
+            self._next_look = since + 1
+        self._watches.append(watch)
+        try:
+            while not watch.verdict.done():
+                self._check_current(session)
+                if self.speed or self._jumping.locked():
+                    await asyncio.wait([watch.verdict], timeout=_TICK_SECONDS)
+                else:
+                    await self.advance(1)
+                    await asyncio.sleep(0)
+            return watch.verdict.result()._asdict()
+        except Interrupted as cause:
+            return {"passed": False, "seen": str(cause)}
+        finally:
+            watch.verdict.cancel()
 
     async def stored(self) -> None:
         """Returns once all that has happened is committed. Requests that arrive together share a commit."""

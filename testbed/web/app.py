@@ -3,12 +3,14 @@
 from collections.abc import Collection
 
 from fastapi import FastAPI, Request
-from fastapi.responses import PlainTextResponse, Response
+from fastapi.exception_handlers import http_exception_handler
+from fastapi.responses import JSONResponse, PlainTextResponse, Response
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from testbed.errors import SurroundingsError
-from testbed.live.testbed import Testbed
+from testbed.errors import SurroundingsError, nearest
+from testbed.live.testbed import Interrupted, Testbed
 from testbed.security.trust import Trust
 from testbed.web.api import ControlApi
 from testbed.web.bodies import not_stored
@@ -35,6 +37,22 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     @app.exception_handler(SurroundingsError)
     async def unstored(request: Request, error: SurroundingsError) -> Response:
         return not_stored(error)
+
+    @app.exception_handler(Interrupted)
+    async def interrupted(request: Request, error: Interrupted) -> Response:
+        return JSONResponse({"detail": f"Not finished: {error}"}, 503 if testbed.stopping else 409)
+
+    @app.exception_handler(HTTPException)
+    async def misdirected(request: Request, error: HTTPException) -> Response:
+        """A client that posts beside SMT's paths is told the right one, and so is the journal."""
+        path = request.scope["path"][:200]
+        unrouted = error.status_code == 405 or "endpoint" not in request.scope
+        if unrouted and request.method == "POST" and not path.startswith("/api/"):
+            near = nearest(path, list(PATHS))
+            advice = f"did you mean {near}?" if near else "GET / lists the paths"
+            error.detail = f"No service is at {path}; {advice}"
+            refused(path, error.status_code, error.detail)
+        return await http_exception_handler(request, error)
 
     @app.exception_handler(ClientDisconnect)
     async def gone(request: Request, error: ClientDisconnect) -> Response:

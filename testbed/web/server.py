@@ -17,6 +17,28 @@ from testbed.security.trust import Trust
 from testbed.web.app import create_app
 from testbed.web.connection import PeerProtocol
 
+_GRACE_SECONDS = 1.0
+
+
+class _Server(uvicorn.Server):
+    """uvicorn would cancel the requests that are still waiting, each with a traceback and a bare HTTP 500."""
+
+    def __init__(self, config: uvicorn.Config, testbed: Testbed) -> None:
+        super().__init__(config)
+        self._testbed = testbed
+
+    async def shutdown(self, sockets: list[socket.socket] | None = None) -> None:
+        self._testbed.stopping = True
+        asyncio.get_running_loop().call_later(_GRACE_SECONDS, self._hang_up)
+        await super().shutdown(sockets)
+        if tasks := self.server_state.tasks:  # a second Ctrl-C ended the grace
+            self._hang_up()
+            await asyncio.wait(tasks, timeout=_GRACE_SECONDS)
+
+    def _hang_up(self) -> None:
+        for connection in list(self.server_state.connections):
+            connection.transport.abort()
+
 
 def is_loopback(host: str) -> bool:
     try:
@@ -73,10 +95,10 @@ def serve(
         proxy_headers=False,
         server_header=False,
         timeout_keep_alive=75,
-        timeout_graceful_shutdown=2,
+        timeout_graceful_shutdown=20,
         **tls,
     )
-    server = uvicorn.Server(config)
+    server = _Server(config, testbed)
 
     def stop(*_: object) -> None:
         server.should_exit = True

@@ -13,7 +13,7 @@ import zeep
 from lxml import etree
 
 from tests.serve.support import EVENT_PATH, device, http
-from tests.smt.lab import BASE, CODE, NOW, OAK, SPARE, Reply, event, message, table
+from tests.smt.lab import BASE, CODE, NOW, OAK, SPARE, Reply, cancel, event, message, table
 
 DEVICES_PATH = "/BIM_SMTxPProvisionDeProvisionDeviceWeb/sca/WS_SMTxPProvisionDevice"
 GROUP_PATH = "/BIM_SMTxPUpdateUEGDeviceWeb/sca/WS_SMTxPUpdateUEGDeviceExp"
@@ -326,3 +326,32 @@ def test_a_callback_uri_is_never_fetched(server, call):
         listener.setblocking(False)
         with pytest.raises(BlockingIOError):
             listener.accept()
+
+
+@pytest.mark.parametrize(
+    ("text", "status", "why"),
+    [
+        (event(EventID="0" * 5000 + "2"), "fault", "Incorrect length for element EventID"),
+        (event(header={"RequesterType": "0" * 5000 + "3"}), "fault", "Incorrect length"),
+        (cancel(EventID="++1"), "FLR", "had EventID 1"),
+        (cancel(EventID="?"), "ACK", "Accepted"),
+    ],
+    ids=["padded id", "padded type", "two signs", "placeholder"],
+)
+def test_an_odd_number_gets_a_soap_answer(call, text, status, why):
+    call("POST", "/smt", data=event())
+    reply = Reply(call("POST", "/smt", data=text).content)
+    assert (reply.status, why in reply.said) == (status, True), reply.said
+
+
+def test_a_codec_that_is_no_charset_is_refused(call):
+    answer = call("POST", "/smt", data=event(), headers={"Content-Type": "text/xml; charset=idna"})
+    assert "cannot be decoded as idna" in Reply(answer.content).fault
+
+
+def test_a_post_beside_a_path_is_told_the_right_one_and_journalled(server, call):
+    assert call("POST", f"{EVENT_PATH}/", data=event()).status_code == 404
+    assert call("POST", "/", data=event()).status_code == 405
+    assert call("GET", "/favicon.ico").status_code == 404
+    first, second = (item["reason"] for item in server.requests())
+    assert (first.endswith(f"did you mean {EVENT_PATH}?"), "GET /" in second) == (True, True)
