@@ -5,16 +5,23 @@ caused some of them. A replay could not refuse them again, as it checks no signa
 """
 
 import json
+from collections.abc import Iterable, Iterator
 from datetime import datetime
 from typing import Any, NamedTuple
 
+import numpy as np
 import yaml
 
+from testbed.errors import InputError
+from testbed.inputs.prices import read_prices
+from testbed.inputs.weather import read_weather
 from testbed.play.stage import Exchange
 from testbed.scenario import document, steps
 from testbed.scenario.loader import Plan, beside
+from testbed.scenario.model import MAX_DAYS
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
+from testbed.scenario.units import as_text, identifier
 
 MAX_BYTES = document.MAX_BYTES // 2
 
@@ -44,6 +51,8 @@ _Dumper.add_representer(
         "tag:yaml.org,2002:str", text, "|" if "\n" in text else None
     ),
 )
+# As YAML writes it, 0.0000001 would have an exponent, which a scenario does not take.
+_Dumper.add_representer(float, lambda dumper, number: dumper.represent_str(as_text(number)))
 
 
 def price_step(signal: steps.PriceSignal) -> Typed:
@@ -95,6 +104,8 @@ class Recording:
             raise TooLong(
                 f"The recording passed its limit of {MAX_STEPS:,} steps or {MAX_BYTES // 2**20} MiB"
             )
+        if now - plan.start > MAX_DAYS * 86_400:
+            raise TooLong(f"The recording passed a scenario's limit of {MAX_DAYS:,} days")
         scenario = json.loads(
             json.dumps({key: value for key, value in plan.document.items() if key != "timeline"})
         )
@@ -108,8 +119,59 @@ class Recording:
                 source["file"] = str(beside(plan.path, source["file"]).resolve())
         if scenario.get("prices"):
             scenario["prices"]["send"] = False  # those that went out are among the steps
-        scenario["timeline"] = [{"at": iso(take.time, plan.zone), **_step(take)} for take in self.takes]
-        return yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+        notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
+        scenario["timeline"] = list(
+            _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in self.takes)
+        )
+        text = yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+        return "".join(f"# {note}\n" for note in notes) + text
+
+
+def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
+    """A served clock runs on past the end of its data files, and a run refuses to. Gives a note on each change."""
+    weather, prices, period, notes = (
+        plan.scenario.weather,
+        plan.scenario.prices,
+        (plan.start, now, plan.zone),
+        [],
+    )
+    try:
+        if weather and weather.file:
+            path = beside(plan.path, weather.file)
+            read_weather(path, *period, unit=weather.unit, date_order=weather.date_order, clock=weather.clock)
+    except InputError:
+        day = plan.weather.at(np.arange(now - 86_400, now, 900)).outdoor_c
+        scenario["weather"] = {"high": f"{day.max():.1f}C", "low": f"{day.min():.1f}C"}
+        notes.append("The weather file ends too soon, so the last day's high and low stand in for it.")
+    try:
+        if prices:
+            read_prices(beside(plan.path, prices.file), prices.point, *period, date_order=prices.date_order)
+    except InputError:
+        del scenario["prices"]
+        notes.append(
+            "The price file ends too soon, so the run is not costed. The prices that were sent are steps."
+        )
+    return notes
+
+
+def _loadable(timeline: Iterable[Typed]) -> Iterator[Typed]:
+    """Leaves out expectations about a word id that no step has, as when only part of a split list was accepted."""
+    words: set[int | str] = set()
+    for step in timeline:
+        kind = next(key for key in step if key != "at")
+        values = [(step[kind] or {}).get(key) for key in ("id", "event", "scheduled")]
+        ids = [
+            one
+            for value in values
+            for one in (value if isinstance(value, list) else [value])
+            if one is not None
+        ]
+        named = {id_ for one in ids if isinstance(id_ := identifier(as_text(one)), str)}
+        if not kind.startswith("expect"):
+            words |= named
+        elif named - words:
+            continue
+        yield step
 
 
 def _step(take: Take) -> Typed:

@@ -1,0 +1,55 @@
+"""Sessions that are hard to write down as a scenario."""
+
+import pytest
+
+import testbed
+from testbed.live.recording import Recording, TooLong
+from testbed.live.session import Session
+from testbed.play import composing
+from testbed.scenario.model import MAX_DAYS
+from tests.smt.lab import SCENARIO, Lab, table
+
+
+def replayed(lab, folder):
+    live = lab.session
+    text = live.recording.scenario(live.plan, live.now)
+    (folder / "recording.yaml").write_text(text, encoding="utf-8")
+    summary = testbed.run(folder / "recording.yaml", folder / "out")
+    assert table((folder / "out/message-log.csv").read_bytes()) == lab.log()
+    assert summary["expectations"]["failed"] == 0
+    return text
+
+
+def test_a_tiny_number_is_written_without_an_exponent(tmp_path):
+    lab = Lab(tmp_path)
+    lab.step(price={"price": 0.00001, "duration": "1h"})
+    lab.advance(60)
+    assert "0.00001" in replayed(lab, tmp_path)
+
+
+def test_the_clock_may_run_past_the_data_files(tmp_path):
+    hours = [f"2023-08-01 {hour:02}:00" for hour in range(24)]
+    (tmp_path / "weather.csv").write_text("time,temperature (C)\n" + "".join(f"{at},31\n" for at in hours))
+    (tmp_path / "prices.csv").write_text("time,price ($/MWh)\n" + "".join(f"{at},40\n" for at in hours))
+    text = SCENARIO.replace("{constant: 35C}", "{file: weather.csv}") + "prices: {file: prices.csv}\n"
+    lab = Lab(tmp_path, text + "network: {link: direct}\n")
+    lab.advance(7 * 3600)
+    assert "ends too soon" not in lab.session.recording.scenario(lab.session.plan, lab.session.now)
+    lab.advance(17 * 3600)
+    assert replayed(lab, tmp_path).count("ends too soon") == 2
+    with pytest.raises(TooLong, match="days"):
+        Recording().scenario(lab.session.plan, lab.session.plan.start + MAX_DAYS * 86_400 + 1)
+
+
+def test_a_split_list_of_which_a_part_failed_can_be_cancelled_and_asked_about(tmp_path, monkeypatch):
+    monkeypatch.setattr(composing, "MAX_ADDRESSES", 1)
+    monkeypatch.setattr(f"{Session.__module__}.MAX_ADDRESSES", 1)
+    lab = Lab(tmp_path)
+    lab.step(fault={"kind": "smt_error", "count": 1})
+    lab.step(load_control={"id": "peak", "to": ["oak", "elm"], "duration": "1h", "cooling_offset": "2C"})
+    lab.advance(60)
+    asked = {"expect": {"home": "elm", "device": "thermostat", "event": "peak"}}
+    assert lab.session.judge(lab.session.checked(asked), asked, lab.session.now).passed
+    assert lab.step(cancel_load_control={"id": "peak"})["status"] == "ACK"
+    lab.advance(60)
+    replayed(lab, tmp_path)
