@@ -8,7 +8,7 @@ demo: $(VENV)/.product
 	$(BIN)/testbed run heat-wave
 
 test: $(VENV)/.dev
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .
