@@ -3,7 +3,8 @@
     pip install -r benchmarks/requirements.txt
     python benchmarks/serving.py
 
-Each figure is the median of several turns. Every answer is checked.
+The testbed's clock runs and its backhaul takes a second, so its figure includes carrying each event to a
+thermostat and storing the statuses. Each figure is the median of several turns. Every answer is checked.
 Exit status 1 means that a target was missed.
 """
 
@@ -33,6 +34,7 @@ NAMESPACE = "http://schemas.esb.ams.com/smtxpmessaging"
 SCENARIO = f"""
 start: 2023-08-01 12:00
 duration: 1d
+network: {{backhaul_delay: 1s}}
 weather: {{high: 100F, low: 79F}}
 requesters: [{{account: acme, duns: "123456789"}}]
 fleets: [{{name: city, homes: {HOMES}, agreements: [acme], devices: {{thermostat: 100%}}}}]
@@ -185,9 +187,7 @@ def main() -> int:
             for name, seconds in waits.items():
                 seconds.append(asyncio.run(large(peers[name], addresses, beside_small=False))[0])
         _, small = asyncio.run(large(peers["testbed"], addresses, beside_small=True))
-        time.sleep(
-            31
-        )  # until the homes have had those events, which would take the machine from the others' turns
+        time.sleep(5)  # until the homes have had those events, which would slow the others' turns
         rates: dict[str, list[float]] = {name: [] for name in peers}
         for name in reversed(peers):
             rates[name] = [asyncio.run(rate(peers[name], addresses)) for _ in range(TURNS)]

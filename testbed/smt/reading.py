@@ -8,7 +8,7 @@ from testbed.smt import operations
 from testbed.smt.answers import REJECTED, Fault
 from testbed.smt.operations import Operation
 from testbed.soap import envelope
-from testbed.soap.envelope import Element, Envelope, EnvelopeError
+from testbed.soap.envelope import Element, Envelope, EnvelopeError, children
 from testbed.soap.schema import Flaw, drop_annotations
 
 Fields = dict[str, str]
@@ -119,22 +119,26 @@ def _bounded(fields: Fields) -> Fields:
 
 def _fields(node: Element) -> Fields:
     """Free text is kept as it is. Everything else is a token or a number, and may be padded."""
-    texts = {str(child.tag): _text(child) for child in node.iterchildren("*")}
+    texts = {str(child.tag): _text(child) for child in children(node)}
     return _bounded(
         {name: text if name in ("Message", "RateLabel") else text.strip() for name, text in texts.items()}
     )
 
 
 def _extract(request: Request, operation: Operation, node: Element) -> None:
-    for child in next(node.iterchildren("*")).iterchildren("*"):
-        if child.tag == "AddressBlock":
-            request.group_id = next(map(envelope.text_of, child.iterchildren("GroupID")), "")
-            texts = map(envelope.text_of, child.iter("ESIID", "MeterSerialNumber"))
-            request.addresses = list(zip(texts, texts, strict=True))
-        elif child.tag == operation.block and operation.family is operations.DEVICES:
-            request.items = [_fields(item) for item in child.iterchildren("*")]
-        elif child.tag == operation.block:
-            request.block = _fields(child)
+    for child in children(children(node)[0]):
+        tag = str(child.tag)
+        if tag == "AddressBlock":
+            for part in children(child):
+                if part.tag == "GroupID":
+                    request.group_id = envelope.text_of(part)
+                else:
+                    texts = map(envelope.text_of, part.iter("ESIID", "MeterSerialNumber"))
+                    request.addresses = list(zip(texts, texts, strict=True))
+        elif tag != operation.block:
+            request.header[tag] = envelope.text_of(child)
+        elif operation.family is operations.DEVICES:
+            request.items = [_fields(item) for item in children(child)]
         else:
-            request.header[str(child.tag)] = envelope.text_of(child)
+            request.block = _fields(child)
     _bounded(request.header)

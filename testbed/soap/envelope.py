@@ -77,6 +77,11 @@ def text_of(node: Element) -> str:
     return (node.text or "").strip() if not len(node) else "".join(node.itertext()).strip()
 
 
+def children(node: Element) -> list[Element]:
+    """Its elements. For a few, this is quicker than lxml's own filter."""
+    return [child for child in node if isinstance(child.tag, str)]
+
+
 def local_name(node: Element) -> str:
     return str(node.tag).rpartition("}")[2]
 
@@ -85,7 +90,7 @@ def as_utf8(data: bytes, charset: str | None) -> bytes:
     """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
     if data.startswith(codecs.BOM_UTF8):
         return data[len(codecs.BOM_UTF8) :].lstrip()
-    declared = _DECLARATION.match(data.lstrip()[:200])
+    declared = None if charset else _DECLARATION.match(data.lstrip()[:200])
     encoding = charset or (declared[1].decode() if declared else "utf-8")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
         encoding = "utf-16"
@@ -126,7 +131,7 @@ def read(data: bytes, charset: str | None = None) -> Envelope:
     headers, bodies = (parts.get(f"{{{version.namespace}}}{name}", []) for name in ("Header", "Body"))
     if len(bodies) != 1 or len(headers) > 1:
         raise EnvelopeError("An Envelope has one Body, and at most one Header", version)
-    operations = list(bodies[0].iterchildren("*"))
+    operations = children(bodies[0])
     if len(operations) != 1:
         raise EnvelopeError(
             f"The Body has {len(operations)} elements; it must have one, the operation", version
