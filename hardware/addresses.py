@@ -5,9 +5,6 @@ import re
 from devices.sep import install_code
 from hardware.errors import SettingError
 
-_CRC_DIGITS = 4
-_SECRET_DIGITS = (12, 16, 24, 32)
-
 
 def parse_mac(text: str, source: str = "MAC") -> int:
     digits = re.sub(r"[\s:-]", "", text)
@@ -21,16 +18,7 @@ def parse_mac(text: str, source: str = "MAC") -> int:
 
 def parse_install_code(text: str, source: str = "install code") -> str:
     """The code in capitals, without the spaces and dashes of a label."""
-    code = re.sub(r"[\s:-]", "", text)
     try:
-        return install_code.check(code)
+        return install_code.check(re.sub(r"[\s:-]", "", text))
     except ValueError as error:
-        problem = str(error)
-    if re.fullmatch("[0-9A-Fa-f]*", code) and len(code) in _SECRET_DIGITS and "swapped" not in problem:
-        remedy = f"add {install_code.with_crc(bytes.fromhex(code))[-_CRC_DIGITS:]} at the end"
-        # 16 digits are either a short code with a wrong CRC, or a longer one with none.
-        either = len(code) - _CRC_DIGITS in _SECRET_DIGITS
-        problem = (
-            f"{problem}; or, if the CRC is missing, {remedy}" if either else f"the CRC is missing: {remedy}"
-        )
-    raise SettingError(source, problem)
+        raise SettingError(source, str(error)) from None

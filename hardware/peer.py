@@ -108,8 +108,7 @@ class Peer:
         return Known(self.mac, self.install_code, tuple(sorted(self.member.bindings.items())), self.short)
 
     def resume(self, known: Known, link_key: bytes) -> None:
-        self.member.resume(link_key, ())
-        self.member.bindings = dict(known.bindings)
+        self.member.resume(link_key, dict(known.bindings))
         self.short, self.joined = known.short, True
 
     def open_window(self) -> None:

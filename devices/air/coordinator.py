@@ -9,7 +9,7 @@ from devices.air.aps import ApsFrame, ApsType
 from devices.air.channel import ACK_WAIT, TRIES, Channel
 from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
 from devices.air.mac import Admission, Control, MacCommand, MacFrame
-from devices.air.messages import Message
+from devices.air.messages import ENDPOINT, Message
 from devices.air.nwk import NwkCommand, NwkFrame
 from devices.air.station import Station
 from devices.air.trust import Member, Output, Stage
@@ -56,7 +56,7 @@ class Coordinator(Station):
     ) -> tuple[int, bytes]:
         """Takes a device as commissioned already, and gives its short address and link key."""
         link_key = link_key or drawn_key(self.seed, f"link key {self.pan} {device}")
-        self.admit(device, install_code).resume(link_key, clusters)
+        self.admit(device, install_code).resume(link_key, dict.fromkeys(clusters, ENDPOINT))
         self._channels[device].use_key(link_key)
         return self._channels[device].short, link_key
 

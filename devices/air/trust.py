@@ -5,7 +5,7 @@ that has succeeded. The transport sends each `Message` that comes out to the dev
 `link_key`, sends Leave on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from enum import Enum, auto
 from typing import Any, ClassVar
 
@@ -95,10 +95,10 @@ class Member:
     def wake_at(self) -> int:
         return min(self._deadline, self._responder.wake_at) if self._responder else self._deadline
 
-    def resume(self, link_key: bytes, clusters: Iterable[int]) -> None:
-        """For a device that was commissioned before."""
+    def resume(self, link_key: bytes, bindings: Mapping[int, int]) -> None:
+        """For a device that was commissioned before. `bindings` has its endpoint for each cluster."""
         self.stage, self.link_key, self.settled = Stage.AUTHENTICATED, link_key, True
-        self.bindings = dict.fromkeys(clusters, ENDPOINT)
+        self.bindings = dict(bindings)
 
     def key_sent(self, now: int) -> None:
         """The device has associated, and the network key is on its way under the install code's key."""

@@ -7,6 +7,7 @@ from zigpy.util import convert_install_code
 
 _REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _DIGITS = (16, 20, 28, 36)
+_SECRET_DIGITS = (12, 16, 24, 32)
 
 
 def with_crc(secret: bytes) -> str:
@@ -15,17 +16,26 @@ def with_crc(secret: bytes) -> str:
     return (secret + mirrored.to_bytes(2, "big").translate(_REVERSED)).hex().upper()
 
 
+def _completion(secret: str) -> str:
+    return f"add {with_crc(bytes.fromhex(secret))[-4:]} at the end"
+
+
 def check(code: str) -> str:
     """The code in capitals. Raises ValueError with what is wrong and what would be right."""
     if not re.fullmatch(r"[0-9A-Fa-f]*", code):
         raise ValueError("an install code has only the hex digits 0-9 and A-F")
     if len(code) not in _DIGITS:
-        raise ValueError(f"an install code has 16, 20, 28 or 36 hex digits with its CRC, not {len(code)}")
+        problem = f"an install code has 16, 20, 28 or 36 hex digits with its CRC, not {len(code)}"
+        if len(code) in _SECRET_DIGITS:
+            problem += f"; the CRC is missing: {_completion(code)}"
+        raise ValueError(problem)
     try:
         convert_install_code(bytes.fromhex(code))
     except ValueError:
         right = with_crc(bytes.fromhex(code[:-4]))[-4:]
         swapped = code[-4:].upper() == right[2:] + right[:2]
         cause = "its two CRC bytes are swapped" if swapped else "its CRC is wrong"
+        if not swapped and len(code) in _SECRET_DIGITS:  # it may as well be a longer code without one
+            cause += f"; or, if the CRC is missing, {_completion(code)}"
         raise ValueError(f"the install code would end in {right}: {cause}") from None
     return code.upper()
