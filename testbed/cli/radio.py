@@ -70,7 +70,9 @@ def radio_errors() -> Iterator[None]:
 
 def require_extra() -> None:
     if find_spec("bellows") is None:
-        raise SurroundingsError("the radio needs bellows; install it with: pip install 'han-testbed[radio]'")
+        raise SurroundingsError(
+            "the radio needs bellows, from the radio extra; in the checkout, run: pip install '.[radio]'"
+        )
     for library in (
         "bellows",
         "serialx",

@@ -30,7 +30,7 @@ def without_bellows(*arguments):
 def test_without_the_extra_the_commands_say_what_to_install(arguments):
     done = without_bellows("radio", *arguments)
     assert (done.returncode, done.stdout) == (3, "")
-    assert done.stderr.endswith("pip install 'han-testbed[radio]'\n")
+    assert done.stderr.endswith("pip install '.[radio]'\n")
 
 
 def test_the_command_line_loads_nothing_of_the_radio():
