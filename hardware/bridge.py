@@ -1,7 +1,7 @@
 """A stick as a Smart Energy trust centre, and as the link between an ESI and real devices.
 
 The bridge holds no ESI. Its owner gives it frames for devices, and takes what happens from `events`. Only
-`open` and `close` wait; everything is to be called on the one event loop.
+`open`, `close` and `answers` wait; everything is to be called on the one event loop.
 """
 
 import asyncio
@@ -98,15 +98,26 @@ class Bridge:
     def connected(self) -> bool:
         return self._session is not None and not self._session.stick.lost.done()
 
+    async def answers(self) -> bool:
+        """Asks the stick now, since a hung one shows only then. If it does not answer, `StickLost` follows."""
+        if self._session:
+            with contextlib.suppress(StickError):
+                await self._session.stick.call("nop")
+        return self.connected
+
+    def check(self, mac: int) -> None:
+        """Raises SettingError for an address that cannot be a device's."""
+        parse_mac(f"{mac:016X}")
+        if mac == self.network.stick:
+            raise SettingError("MAC", f"{mac:016X} is the stick's own address; give the device's")
+
     def admit(self, mac: int, install_code: str) -> None:
         """Opens the join window for one device. `Joined` or a final `JoinFailed` follows.
 
         Raises SettingError for an address or an install code that cannot be right.
         """
-        parse_mac(f"{mac:016X}")
+        self.check(mac)
         code, roll = parse_install_code(install_code), self._roll
-        if mac == self.network.stick:
-            raise SettingError("MAC", f"{mac:016X} is the stick's own address; give the device's")
         peer = roll.peers.get(mac)
         if peer and (peer.finished or peer.install_code != code):
             roll.drop(peer, "the device was provisioned anew")

@@ -70,6 +70,15 @@ class Director:
         self._questions = []
         return sorted(self._checks, key=lambda check: (check.time, check.line or 0))
 
+    def satisfied(self, record: Record) -> bool:
+        """Whether more time could change no verdict."""
+        now = self._stage.now
+        return not self._watching and all(
+            now > cue.time + (question.action.within.total if question.action.within else -1)
+            or question.judge(record, now).passed
+            for cue, question in self._questions
+        )
+
     def _watch(self, *, last_chance: bool = False) -> None:
         watching, self._watching = self._watching, []
         for cue, action in watching:

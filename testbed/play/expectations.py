@@ -30,7 +30,7 @@ _READINGS = {"demand_kw": 0.05, "delivered_kwh": 0.01}
 """With their tolerances."""
 
 
-def _worded(key: str, value: Any) -> str:
+def worded(key: str, value: Any) -> str:
     if value is None:
         return "null"
     if key.endswith("_setpoint"):
@@ -51,7 +51,7 @@ def _worded(key: str, value: Any) -> str:
 def describe(action: steps.Expectation) -> str:
     """What is expected, in a line."""
     if isinstance(action, steps.Expect):
-        asked = ", ".join(f"{key} {_worded(key, getattr(action, key))}" for key in action.asked())
+        asked = ", ".join(f"{key} {worded(key, getattr(action, key))}" for key in action.asked())
         text = f"{action.home}'s {action.device} has {asked}"
     elif isinstance(action, steps.ExpectLog):
         detail = f" ({log.MEANINGS[action.sep_status][1]})" if action.sep_status else ""
@@ -97,7 +97,7 @@ def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
         return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
     if key == "price":
         return bool(abs(float(wanted) - seen) < 1e-10)
-    return bool(_worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
+    return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
 
 
 class Glance(NamedTuple):
@@ -109,7 +109,7 @@ class Glance(NamedTuple):
     """The keys that it does not show, as a device that is not ours may not."""
 
 
-def _meter_reading(home: Home, now: int) -> tuple[float, float]:
+def meter_reading(home: Home, now: int) -> tuple[float, float]:
     """Demand in kW and energy delivered in kWh. A fleet's ESIs serve no meter, so there nothing matches."""
     if home.esi.meter is None:
         return nan, nan
@@ -122,12 +122,12 @@ def glance(stage: Stage, action: steps.Expect, since: int) -> Glance:
     home = stage.world.home(stage.home_number(action.home))
     state = stage.device_state(home, views.installed(home, action.device))
     seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
-    words = [f"{key} {_worded(key, value)}" for key, value in seen.items()]
+    words = [f"{key} {worded(key, value)}" for key, value in seen.items()]
     passed = True
     for key, value in seen.items():
         wanted = getattr(action, key)
         if key in _READINGS and wanted is not None:
-            demand_kw, delivered_kwh = _meter_reading(home, stage.now)
+            demand_kw, delivered_kwh = meter_reading(home, stage.now)
             if wanted == METER:
                 wanted = demand_kw if key == "demand_kw" else delivered_kwh
                 words.append(f"the meter reads {wanted:.3f}")
@@ -141,7 +141,13 @@ def glance(stage: Stage, action: steps.Expect, since: int) -> Glance:
 def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
     """What the device does not show does not hold."""
     verdict, unseen = glance(stage, action, since)
-    return Verdict(False, not_shown(unseen)) if unseen else verdict
+    if not unseen:
+        return verdict
+    if views.installed(stage.world.home(stage.home_number(action.home)), action.device).real:
+        return Verdict(
+            False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
+        )
+    return Verdict(False, not_shown(unseen))
 
 
 def not_shown(keys: list[str]) -> str:

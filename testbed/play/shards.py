@@ -14,7 +14,7 @@ import numpy as np
 from devices.sep.command import NEVER
 from testbed.play.director import Director
 from testbed.play.stage import Stage, read_step
-from testbed.scenario import steps
+from testbed.scenario import radio, steps
 from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
 from testbed.world.capture import PacketSink
@@ -99,6 +99,7 @@ def play(
     pcap: PacketSink | None = None,
 ) -> Played:
     """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames."""
+    radio.require_none(plan.scenario, plan.path)
     front, *others = _cut(plan, shard_size)
     stage = Stage(plan, front, sink_for(front), outside=outside, watch=watch)
     if pcap:

@@ -76,13 +76,14 @@ class Stage:
         *,
         outside: OutsideFor | None = None,
         watch: bool = False,
+        ledger: Ledger | None = None,
     ) -> None:
         """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
         self.plan = plan
         self.smt = Smt(_registry(plan), self._commissioned, plan.start, self._forward)
         self.world = World(plan, indices, readings, resume, outside=outside, watch=watch)
         self.world.head_end.tell = self.smt.enrolment.hear
-        self.ledger = Ledger()
+        self.ledger = ledger or Ledger()
         self.injections = Injections()
         self.happenings: list[tuple[int, Happening]] = []
         """With the turn of each, for the other shards to live through."""

@@ -49,6 +49,10 @@ class Installed(NamedTuple):
     defects: tuple[str, ...] = ()
 
     @property
+    def real(self) -> bool:
+        return isinstance(self.settings, Device) and self.settings.link == "radio"
+
+    @property
     def install_code(self) -> str:
         return self.given_code or install_code.with_crc(
             blake2b(self.mac.to_bytes(8), digest_size=16).digest()

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 from testbed.errors import InputError, Mistake
 from testbed.inputs.prices import MarketPrices, read_prices
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bench, bundled, steps, timeline, times
+from testbed.scenario import bench, bundled, radio, steps, timeline, times
 from testbed.scenario.census import Census
 from testbed.scenario.document import Mapping, read_bytes, read_document
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
@@ -104,6 +104,7 @@ class _Loader:
             references.check_homes()
         elif not {"homes", "fleets"} & self._excused:
             self._complain(scenario.line(), "there are no homes; add `homes` or `fleets`")
+        radio.check_one_home(scenario, self._complain)
         if scenario.prices:
             references.check_prices(scenario.prices)
         cues = self._cues(played, references, period)

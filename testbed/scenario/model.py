@@ -170,6 +170,9 @@ class Device(ThermostatKeys):
     joined: Flag = Field(True, description="A device that has not joined waits to be provisioned")
     group: Group = 0
     defects: OneOrMore[DefectName] = Field([], description="`testbed zigfest --list` describes them")
+    link: Annotated[str, choice("simulated", "radio")] = Field(
+        "simulated", description="radio is a real device, for `testbed serve --radio`"
+    )
 
     @property
     def called(self) -> str:
@@ -189,6 +192,13 @@ class Device(ThermostatKeys):
             for name in self.defects
             if self.type not in DEFECTS[name].types
         ]
+        if self.link == "radio":
+            unread = [key for key in ("mac", "install_code") if getattr(self, key) is None]
+            strays += [("link", f"a radio device needs '{key}', from its label") for key in unread]
+            simulated = [
+                key for key in ("defects", "group", "price_response", "precool") if getattr(self, key)
+            ]
+            strays += [(key, "applies only to a simulated device") for key in simulated]
         return super().problems() + strays
 
 

@@ -39,6 +39,7 @@ class AirLink:
         self._esi_mac = _LOCAL_MAC | draws.key("esi", name) >> 8
         while self._esi_mac in home.devices:
             self._esi_mac += 1
+        self._simulated = [spec for spec in home.installed if not spec.real]
         self._loss = 0.0
         self._wake_at = NEVER
         self._last_traced = 0
@@ -48,7 +49,7 @@ class AirLink:
         home = self._home
         self._network = Network(self._esi_mac, self._number, self._seed)
         self._network.set_loss(0, self._loss)
-        for spec in home.installed:
+        for spec in self._simulated:
             self._network.add_device(
                 spec.mac,
                 spec.install_code,
@@ -89,7 +90,8 @@ class AirLink:
         return self._network.keys()
 
     def memory(self) -> list[tuple[int, str]]:
-        return [(mac, key.hex()) for mac in self._home.esi.bound if (key := self._network.link_key(mac))]
+        joined = (spec.mac for spec in self._simulated if spec.mac in self._home.esi.bound)
+        return [(mac, key.hex()) for mac in joined if (key := self._network.link_key(mac))]
 
     def recall(self, memory: list[tuple[int, str]]) -> None:
         self._form({mac: bytes.fromhex(key) for mac, key in memory})

@@ -271,7 +271,12 @@ class Home:
             self.arrears = None
             return
         self._street.clock.at(now + arrears.next_wait(), self._make_up, arrears)
-        if self.powered:
+        self.make_up()
+
+    def make_up(self) -> None:
+        """Tries now for what the link has given up on."""
+        now, arrears = self._street.clock.now, self.arrears
+        if arrears and self.powered:
             self.touch()
             # Reports go first, as they may show that a device has what it seemed to miss.
             unsent, arrears.unsent = arrears.unsent, {}

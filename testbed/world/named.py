@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from devices.device import Device
 from devices.house.houses import ACTUAL
+from devices.loads import Load
 from devices.meter import Meter
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
@@ -11,6 +12,7 @@ from testbed.scenario.census import Installed
 from testbed.world.direct import DirectLink
 from testbed.world.home import Home, Street
 from testbed.world.links import Outside, OutsideFor
+from testbed.world.real import RealDevice
 
 
 @dataclass
@@ -33,6 +35,10 @@ class NamedHome(Home):
         watch: bool,
     ) -> None:
         self.outsiders = {spec.mac: device for spec in installed if outside and (device := outside(spec))}
+        self.real = {
+            spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
+        }
+        self.outsiders |= self.real
         super().__init__(street, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
@@ -66,11 +72,15 @@ class NamedHome(Home):
         super().settle()
 
     def _follow_outsiders(self) -> None:
-        shown = {mac: device.shown(self._street.clock.now) for mac, device in self.outsiders.items()}
+        now = self._street.clock.now
+        shown = {
+            mac: device.driving(now) if isinstance(device, RealDevice) else device.shown(now)
+            for mac, device in self.outsiders.items()
+        }
         self._held_open = frozenset(
-            spec.load
+            spec.load or Load.HVAC
             for spec in self.installed
-            if spec.load and shown.get(spec.mac, {}).get("relay") == "off"
+            if (spec.load or spec.real) and shown.get(spec.mac, {}).get("relay") == "off"
         )
         if isinstance(dial := self._dial, _OutsideDial):
             cooling, heating = (shown[dial.mac].get(f"{mode}_setpoint_c") for mode in ("cooling", "heating"))

@@ -22,6 +22,7 @@ from testbed.world.impact import Gauge, Impact
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Meters, ReadingSink, Totals
 from testbed.world.named import NamedHome
+from testbed.world.radio import RadioLink
 from testbed.world.tariff import Tariff
 
 
@@ -79,6 +80,8 @@ class World:
         self.meters = Meters(self.houses, self.tariff, readings)
         self.impacts: dict[int, Impact] = {}
         self.airwaves = Capture()
+        self.radio: RadioLink | None = None
+        """The link of the home that has real devices."""
         self._census = plan.census
         self._named: list[NamedHome] = []
         self._air_links: list[AirLink] = []
@@ -124,6 +127,8 @@ class World:
                 name, number = scenario.homes[home.index].name, numbers[home.index]
                 home.link = link = AirLink(home, self.clock, self.airwaves, name, number, scenario.seed)
                 self._air_links.append(link)
+                if home.real:
+                    home.link = self.radio = RadioLink(home, self.clock, link, home.real)
 
     def home(self, index: int) -> Home:
         (row,) = self.rows_of(np.array([index]))

@@ -9,10 +9,10 @@ from devices.display import Display
 from devices.sep import drlc
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
-from devices.switch import Switch
 from devices.thermostat import Thermostat
 from testbed.scenario.bench import HOME
 from testbed.scenario.census import Installed
+from testbed.world.real import CLUSTERS
 from testbed.zigfest import answers
 from testbed.zigfest.bench import Breakdown
 from testbed.zigfest.cases import Trial
@@ -25,8 +25,6 @@ MOST_IDLE_WAKES = 100
 """In one simulated second."""
 FRAME_BURST = 200
 """A device may send so many frames at once, and one a second beyond that."""
-
-_CLUSTERS = {kind.kind: kind.clusters for kind in (Thermostat, Display, Switch)}
 
 
 def _settings(trial: Trial, spec: Installed) -> dict[str, Any]:
@@ -47,7 +45,7 @@ class SocketGuest:
 
     def __init__(self, listener: Listener, trial: Trial, spec: Installed) -> None:
         self.mac = spec.mac
-        self.clusters = _CLUSTERS[spec.type]
+        self.clusters = CLUSTERS[spec.type]
         self.wake_at = NEVER
         self.breakdown: Breakdown | None = None
         self._listener = listener

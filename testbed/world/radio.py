@@ -1,0 +1,223 @@
+"""The radio link: a home's real devices are reached through a stick, and its simulated ones on their own air."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, Protocol
+
+from devices.air.events import Cause, Kind
+from devices.esi import Addressed
+from devices.sep.zcl import Frame
+from hardware import events
+from testbed.world.clock import Clock
+from testbed.world.home import Home
+from testbed.world.links import Crossing, Link, Note, Sent
+from testbed.world.real import RealDevice
+
+_NOBODY = 0
+
+
+class Radio(Protocol):
+    """An open `hardware.bridge.Bridge`."""
+
+    def check(self, mac: int) -> None: ...
+
+    def admit(self, mac: int, install_code: str) -> None: ...
+
+    def remove(self, mac: int) -> None: ...
+
+    def send(self, mac: int, frame: Frame) -> None: ...
+
+    def memory(self) -> Sequence[tuple[Any, ...]]: ...
+
+
+class RadioLink:
+    """Its owner attaches a bridge and hands over its events. Until then the real devices are out of reach."""
+
+    def __init__(self, home: Home, clock: Clock, simulated: Link, devices: Mapping[int, RealDevice]) -> None:
+        self.home = home
+        self.devices = devices
+        self._clock = clock
+        self._simulated = simulated
+        self._radio: Radio | None = None
+        self._known: list[Any] = []
+        self._lost = False
+
+    def known(self) -> list[Any]:
+        """The bridge's record of each joined device, as plain data."""
+        records = self._radio.memory() if self._radio else self._known
+        return [record for record in records if record[0] in self.home.esi.bound]
+
+    def attach(self, radio: Radio) -> None:
+        """Admits the devices that the ESI expects and the bridge lacks. Raises SettingError."""
+        home, self._radio = self.home, radio
+        joined = {mac: frozenset(dict(bindings)) for mac, _, bindings, _ in radio.memory()}
+        for mac, device in self.devices.items():
+            radio.check(mac)
+            device.joined = mac in joined and mac in home.esi.bound
+            if device.joined:
+                home.esi.bound[mac] = device.clusters = joined[mac]
+            elif mac in home.admitted:
+                radio.admit(mac, home.admitted[mac].install_code)
+            elif mac in home.esi.bound:
+                self._await(radio, mac)
+        home.make_up()
+        home.settle()
+
+    def _await(self, radio: Radio, mac: int) -> None:
+        radio.admit(mac, next(spec.install_code for spec in self.home.installed if spec.mac == mac))
+
+    # What the home asks of it
+
+    def carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
+        for mac, frames in up:
+            for frame in frames if mac in self.devices else ():
+                self._hear(now, mac, frame)
+        for mac, frame in down:
+            if mac in self.devices:
+                self._send(now, mac, frame)
+        self._simulated.carry(
+            now,
+            [pair for pair in down if pair[0] not in self.devices],
+            [pair for pair in up if pair[0] not in self.devices],
+        )
+
+    def join(self, now: int, mac: int, install_code: str) -> None:
+        if mac not in self.devices:
+            self._simulated.join(now, mac, install_code)
+        elif self._radio:
+            self._radio.admit(mac, install_code)
+
+    def remove(self, now: int, mac: int) -> None:
+        if mac not in self.devices:
+            self._simulated.remove(now, mac)
+            return
+        self.devices[mac].forget()
+        self._known = self.known()
+        if self._radio:
+            self._radio.remove(mac)
+
+    def set_power(self, now: int, on: bool) -> None:
+        self._simulated.set_power(now, on)
+        if on:
+            self.home.make_up()
+
+    def set_loss(self, now: int, rate: float) -> None:
+        self._simulated.set_loss(now, rate)
+
+    def is_joined(self, mac: int) -> bool:
+        return self.devices[mac].joined if mac in self.devices else self._simulated.is_joined(mac)
+
+    def memory(self) -> dict[str, Any]:
+        """A restart is no power cut to a real device, so it will not ask for what it has missed."""
+        missed = self.home.arrears.missed if self.home.arrears else {}
+        return {
+            "simulated": self._simulated.memory(),
+            "known": self.known(),
+            "events": [(mac, device.memory()) for mac, device in self.devices.items()],
+            "missed": [(mac, f[0], f[1].hex()) for mac in self.devices for f in missed.get(mac, ())],
+        }
+
+    def recall(self, memory: dict[str, Any]) -> None:
+        self._simulated.recall(memory["simulated"])
+        self._known = memory["known"]
+        for mac, held in memory["events"]:
+            self.devices[mac].recall(held)
+        for mac, *_ in self._known:
+            self.devices[mac].joined = True
+        for mac, cluster, data in memory["missed"]:
+            self.home.on_undelivered(self._clock.now, mac, (cluster, bytes.fromhex(data)), from_esi=True)
+
+    def _send(self, now: int, mac: int, frame: Frame) -> None:
+        if self._radio is None:
+            self.home.on_undelivered(now, mac, frame, from_esi=True)
+            return
+        self._log(now, mac, frame, from_esi=True)
+        self._radio.send(mac, frame)
+
+    def _hear(self, now: int, mac: int, frame: Frame) -> None:
+        if not self.home.powered:
+            self.home.on_undelivered(now, mac, frame, from_esi=False)
+            return
+        self._log(now, mac, frame, from_esi=False)
+        for _, reply in self.home.esi.receive(now, mac, frame):
+            self._send(now, mac, reply)
+
+    def _log(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
+        self.devices[mac].overhear(now, frame)
+        if self.home.watched:
+            self.home.traffic.append(Crossing(now, mac, from_esi, frame))
+
+    # What the bridge tells it
+
+    def take(self, event: events.Event) -> None:
+        """The clock has been brought up to the present."""
+        if isinstance(event, events.StickLost | events.StickBack):
+            self._lost = isinstance(event, events.StickLost)
+            for device in self.devices.values():
+                device.trouble = str(event) if self._lost else None
+            if not self._lost:
+                self.home.make_up()
+        elif event.mac in self.devices:
+            self._take(self._clock.now, self.devices[event.mac], event)
+        self.home.touch()
+        self.home.settle()
+
+    def _take(self, now: int, device: RealDevice, event: events.Event) -> None:
+        home, mac = self.home, device.mac
+        if not self._lost:
+            told = events.Undelivered | events.Unsecured | events.Left | events.JoinFailed
+            device.trouble = str(event) if isinstance(event, told) else None
+        match event:
+            case events.Delivered(frame=frame):
+                self._hear(now, mac, frame)
+            case events.Undelivered(frame=frame):
+                self._strike_out(mac, frame)
+                self._note(mac, Kind.UNDELIVERED, event)
+                home.on_undelivered(now, mac, frame, from_esi=True)
+            case events.Joined(clusters=clusters):
+                self._note(mac, Kind.KEY_ESTABLISHED, f"{mac:016X} established a key")
+                home.on_joined(now, mac, clusters)
+                self._bind(device, clusters)
+            case events.Bound(clusters=clusters):
+                self._bind(device, clusters)
+            case events.Rejoined():
+                self._note(mac, Kind.REJOINED, event)
+                home.make_up()
+            case events.JoinFailed():
+                self._join_failed(now, event)
+            case events.Left():
+                self._note(mac, Kind.LEFT, event)
+                device.forget()
+            case events.Removed(confirmed=confirmed):
+                self._note(mac, Kind.LEFT if confirmed else Kind.EXPELLED, event)
+            case events.Unsecured():
+                self._note(mac, Kind.UNSECURED, event)
+
+    def _bind(self, device: RealDevice, clusters: frozenset[int]) -> None:
+        if device.mac not in self.home.esi.bound:
+            return
+        self.home.esi.bound[device.mac] = device.clusters = clusters
+        device.joined = True
+        if clusters:
+            self._note(device.mac, Kind.BOUND, "bound " + ", ".join(f"0x{c:04X}" for c in sorted(clusters)))
+        self.home.make_up()
+
+    def _join_failed(self, now: int, event: events.JoinFailed) -> None:
+        home, mac = self.home, event.mac
+        self._note(mac, Kind.FAILED, event)
+        text = f"{Kind.FAILED} at {event.step}: {event.cause} ({event.detail})"
+        home.on_join_failed(now, mac, text, gave_up=event.final, unheard=False)
+        # SMT has such a device as added, and would refuse to provision it, so the window is kept open.
+        if event.final and event.cause is Cause.NO_ANSWER and mac in home.esi.bound and self._radio:
+            self._await(self._radio, mac)
+
+    def _strike_out(self, mac: int, frame: Frame) -> None:
+        """A frame was logged when it was sent. It keeps its place, since expectations count places."""
+        traffic = self.home.traffic
+        for place in reversed(range(len(traffic))):
+            if traffic[place][1:] == (mac, True, frame):
+                traffic[place] = traffic[place]._replace(mac=_NOBODY)
+                return
+
+    def _note(self, mac: int, kind: Kind, text: object) -> None:
+        if self.home.watched:
+            self.home.story.append(Note(self._clock.now, mac, True, str(text), kind.name.lower()))
