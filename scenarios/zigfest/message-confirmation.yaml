@@ -11,7 +11,7 @@ homes:
     agreements: lab
     devices: [{name: dut, type: thermostat, cooling_setpoint: 24C, heating_setpoint: 20C}]
 timeline:
-  - {at: +0s, message: {id: notice, duration: 1m, confirm: true, text: Press to confirm}}
+  - {at: +0s, message: {id: notice, duration: 10m, confirm: true, text: Press to confirm}}
   - {at: +0s, expect: {home: bench, device: dut, message: Press to confirm, within: 10s}}
   - {at: +15s, expect_frame: {home: bench, device: dut, command: message-confirmation, count: 0}}
   - {at: +15s, press: {home: bench, device: dut, button: confirm}}

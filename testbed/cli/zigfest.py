@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from contextlib import ExitStack
 from datetime import datetime
 from functools import partial
@@ -10,10 +11,14 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.errors import InputError, Mistake
+from testbed.cli import radio as stick
+from testbed.errors import InputError, Mistake, counted
 
 if TYPE_CHECKING:
+    from hardware.settings import Settings
     from testbed.zigfest.bench import Result
+    from testbed.zigfest.cases import Trial
+    from testbed.zigfest.present import Subject
 
 _MOST_FINDINGS = 3
 _LONGEST_TIMEOUT = 86_400
@@ -39,14 +44,27 @@ def zigfest(
     timeout: Annotated[
         float, typer.Option(metavar="SECONDS", help="With --listen: how long the device has for an answer.")
     ] = 5,
+    radio: stick.RadioOption = None,
+    mac: Annotated[str | None, typer.Option(metavar="M", help="With --radio: the device's address.")] = None,
+    install_code: Annotated[
+        str | None, typer.Option(metavar="C", help="With --radio: the device's install code, with its CRC.")
+    ] = None,
+    unattended: Annotated[
+        bool, typer.Option("--unattended", help="With --radio: skip the checks that need a person.")
+    ] = False,
+    baud: stick.BaudOption = None,
+    flow_control: stick.FlowControlOption = None,
+    channel: stick.ChannelOption = None,
+    esi_credentials: stick.EsiCredentialsOption = None,
+    force: stick.ForceOption = False,
+    backup: stick.BackupOption = None,
+    transient_keys: stick.TransientKeysOption = False,
     manufacturer: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
     product: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
     firmware: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
 ) -> None:
-    """Run the conformance cases on simulated devices, or on your own device logic."""
+    """Run the conformance cases on simulated devices, on your own device logic, or on a real device."""
     from testbed.zigfest import bench, cases, output, summary
-    from testbed.zigfest.guest import SocketGuest
-    from testbed.zigfest.wire import HOST, Listener
 
     if list_:
         print(_catalogue())
@@ -54,28 +72,96 @@ def zigfest(
     defects = defect or []
     if listen is not None:
         _check_listening(listen, timeout, kind, defects)
+    line = baud, flow_control, channel, esi_credentials
+    settings = stick.radio_settings(radio, *line, force, backup, transient_keys)
+    device = _real_device(bool(settings), mac, install_code, unattended, kind, bool(defects), listen)
     trials = cases.choose(case or [], kind, defects)
     subject = "simulated devices" + (f" with {' and '.join(defects)}" if defects else "")
-    results, host = [], None
     with output.replacing(out, [trial.label for trial in trials]) as draft:
-        with ExitStack() as stack:
-            if listen is not None:
-                listener = stack.enter_context(Listener(listen, timeout))
-                print(f"Listening on {HOST}:{listener.port}", flush=True)
-                host, subject = (
-                    partial(SocketGuest, listener),
-                    "device logic over a socket, with a simulated radio",
-                )
-            networks: set[int] = set()
-            for trial in trials:
-                results.append(bench.run(trial, networks, host))
-                print(_told(results[-1]), flush=True)
+        if settings and device:
+            subject = f"the device {device.mac:016X} through a coordinator{', unattended' * unattended}"
+            results = _on_radio(settings, device, trials, attended=not unattended)
+        else:
+            subject = subject if listen is None else "device logic over a socket, with a simulated radio"
+            results = _simulated(trials, listen, timeout)
         made = summary.Product(manufacturer, product, firmware)
         output.write(summary.Suite(results, subject, made, datetime.now().astimezone().date()), draft)
     print(f"Cases: {summary.tally(results)}, on {subject}")
     print(f"Report: {out / 'report.html'}")
     if any(result.status is bench.Status.FAILED for result in results):
         raise typer.Exit(1)
+
+
+def _simulated(trials: list[Trial], listen: int | None, timeout: float) -> list[Result]:
+    from testbed.zigfest import bench
+    from testbed.zigfest.guest import SocketGuest
+    from testbed.zigfest.wire import HOST, Listener
+
+    results, host = [], None
+    with ExitStack() as stack:
+        if listen is not None:
+            listener = stack.enter_context(Listener(listen, timeout))
+            print(f"Listening on {HOST}:{listener.port}", flush=True)
+            host = partial(SocketGuest, listener)
+        networks: set[int] = set()
+        for trial in trials:
+            results.append(bench.run(trial, networks, host))
+            _tell(results[-1])
+    return results
+
+
+def _on_radio(settings: Settings, device: Subject, trials: list[Trial], *, attended: bool) -> list[Result]:
+    import asyncio
+
+    from testbed.zigfest import radio
+
+    trials = radio.arranged(trials)
+    print(radio.forecast(trials, attended=attended), flush=True)
+    try:
+        with stick.radio_errors():
+            return asyncio.run(radio.run(settings, device, trials, _tell, attended=attended))
+    except KeyboardInterrupt:
+        print("Stopped; no report was written", file=sys.stderr)
+        raise
+
+
+def _real_device(
+    radio: bool,
+    mac: str | None,
+    install_code: str | None,
+    unattended: bool,
+    kind: str | None,
+    defective: bool,
+    listen: int | None,
+) -> Subject | None:
+    from hardware.addresses import parse_install_code, parse_mac
+    from testbed.zigfest.present import Subject
+
+    given = {"--mac": mac is not None, "--install-code": install_code is not None, "--unattended": unattended}
+    rules = [(radio or not there, flag, "goes with --radio PORT") for flag, there in given.items()]
+    if radio:
+        rules += [
+            (kind is not None, "--radio", "needs --type, to say what the device is"),
+            (mac is not None, "--radio", "needs --mac, from the device's label"),
+            (install_code is not None, "--radio", "needs --install-code, from the device's label"),
+            (not defective, "--defect", "applies to simulated devices, not to one on --radio"),
+            (listen is None, "--listen", "and --radio are two devices; give one of them"),
+            (
+                unattended or bool(sys.stdin and sys.stdin.isatty()),
+                "--radio",
+                "asks questions, and the input is no terminal; run it in one, or add --unattended",
+            ),
+        ]
+    _require(rules)
+    if mac is None or install_code is None:
+        return None
+    with stick.radio_errors():
+        return Subject(parse_mac(mac, "--mac"), parse_install_code(install_code, "--install-code"))
+
+
+def _require(rules: list[tuple[bool, str, str]]) -> None:
+    if mistakes := [Mistake(flag, None, message) for holds, flag, message in rules if not holds]:
+        raise InputError(*mistakes)
 
 
 def _check_listening(port: int, timeout: float, kind: str | None, defects: list[str]) -> None:
@@ -89,19 +175,21 @@ def _check_listening(port: int, timeout: float, kind: str | None, defects: list[
             f"is more than 0 and at most {_LONGEST_TIMEOUT:,} seconds",
         ),
     ]
-    if mistakes := [Mistake(flag, None, message) for holds, flag, message in rules if not holds]:
-        raise InputError(*mistakes)
+    _require(rules)
 
 
-def _told(result: Result) -> str:
+def _tell(result: Result) -> None:
     from testbed.zigfest.bench import Status
     from testbed.zigfest.summary import explained
 
     passed = result.status is Status.PASSED
     text = f"{result.status if passed else result.status.upper():8}{result.trial.type:12}{result.trial.case.name}"
+    if result.status is Status.SKIPPED:
+        held, skipped = (len(result.having(status)) for status in (Status.PASSED, Status.SKIPPED))
+        text += f" ({counted(held, 'check')} held, {skipped} skipped)"
     for finding in [] if passed else result.having(result.status)[:_MOST_FINDINGS]:
         text += "\n" + "\n".join(f"  {line}" for line in explained(result, finding).splitlines())
-    return text
+    print(text, flush=True)
 
 
 def _catalogue() -> str:

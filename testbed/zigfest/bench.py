@@ -8,13 +8,14 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from devices.air.network import Network
-from testbed.play.director import Check
+from testbed.play.director import Check, Director
 from testbed.play.shards import play
 from testbed.scenario import bench
 from testbed.scenario.census import Installed
 from testbed.scenario.loader import Plan
 from testbed.world.air import network_numbers
 from testbed.world.links import Outside
+from testbed.world.world import Record
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
 
@@ -58,7 +59,8 @@ class Result(NamedTuple):
     findings: list[Finding]
     lines: list[transcript.Line]
     warnings: list[str]
-    pan_id: int
+    pan_id: int | None
+    """In the capture. A run on a real radio is in none."""
     capture: bytes
     keys: dict[str, list[str]]
     seconds: float
@@ -75,11 +77,19 @@ class Result(NamedTuple):
         )
 
 
-def _finding(check: Check, status: Status) -> Finding:
+def finding(check: Check, status: Status) -> Finding:
     source = {"expect": "device", "expect_frame": "link", "expect_shed": "meter"}.get(check.kind, "SMT")
     expected = check.expected.replace(f"the link of {bench.HOME}'s {bench.DEVICE} ", "the link ", 1)
     expected = expected.replace(f"{bench.HOME}'s {bench.DEVICE} has ", "the device has ", 1)
     return Finding(status, check.time, check.line, expected, check.seen, source)
+
+
+def judged(director: Director, record: Record, lines: list[transcript.Line]) -> list[Finding]:
+    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in director.checks(record)]
+    findings += [finding(check, Status.SKIPPED) for check in director.skipped]
+    for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
+        findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
+    return findings
 
 
 def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:
@@ -114,11 +124,8 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
     dut = next(spec for spec in census.devices_of(index) if spec.name == bench.DEVICE)
     plan, numbers = _on_free_networks(trial, networks)
     stage, director, record = play(plan, lambda _: None, lambda _: None, outside=outside, watch=True)
-    findings = [_finding(c, Status.PASSED if c.passed else Status.FAILED) for c in director.checks(record)]
-    findings += [_finding(check, Status.SKIPPED) for check in director.skipped]
-    lines = transcript.exchange(plan, stage.world.home(index), dut.mac)
-    for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
-        findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
+    lines = transcript.exchange(plan.cues, plan.zone, stage.world.home(index), dut.mac)
+    findings = judged(director, record, lines)
     if guests and (breakdown := guests[0].breakdown):
         # What went wrong from then on is only its consequence.
         findings = [f for f in findings if f.status is Status.PASSED and f.time < breakdown.time]

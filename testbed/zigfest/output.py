@@ -12,7 +12,7 @@ from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas
 from testbed.zigfest.bench import Result, Status
-from testbed.zigfest.summary import Suite, clock, explained
+from testbed.zigfest.summary import NO_CAPTURE, Suite, clock, explained
 
 _FILES = ("air-keys.json", "air.pcap", "junit.xml", "report.html", "texas-report.xlsx")
 _LOG_HEADING = "HAN Testbed ZigFest case"
@@ -50,10 +50,11 @@ def _junit(suite: Suite) -> bytes:
 
 def _log(result: Result) -> str:
     case, plan = result.trial.case, result.trial.plan
+    capture = NO_CAPTURE if result.pan_id is None else f"In air.pcap its PAN id is 0x{result.pan_id:04x}."
     lines = [
         f"{_LOG_HEADING} {case.name} on a {result.trial.type}: {result.status}",
         case.title,
-        f"It starts at {iso(plan.start, plan.zone)}. In air.pcap its PAN id is 0x{result.pan_id:04x}.",
+        f"It starts at {iso(plan.start, plan.zone)}. {capture}",
         "",
         *(f"{finding.status.upper()} {explained(result, finding)}" for finding in result.findings),
         *(f"WARNING {warning}" for warning in result.warnings),

@@ -12,6 +12,7 @@ DISCLAIMER = (
     "These cases follow the Smart Meter Texas In-Home Device guide."
     " Passing them is no ZigBee certification, and no test by a TDSP."
 )
+NO_CAPTURE = "A stick hands over messages and not radio frames, so air.pcap and air-keys.json are empty."
 
 
 class Product(NamedTuple):
@@ -26,6 +27,10 @@ class Suite(NamedTuple):
     """What was tested, in words."""
     product: Product
     day: date
+
+    @property
+    def captured(self) -> bool:
+        return all(result.pan_id is not None for result in self.results)
 
     def by_type(self) -> dict[str, list[Result]]:
         found = {kind: [result for result in self.results if result.trial.type == kind] for kind in TYPES}

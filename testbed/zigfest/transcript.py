@@ -1,9 +1,10 @@
 """All that happened in a case, in order: its steps, the commissioning, and the decoded frames."""
 
+from collections.abc import Iterable
+from datetime import tzinfo
 from typing import NamedTuple
 
 from testbed.scenario import steps
-from testbed.scenario.loader import Plan
 from testbed.scenario.timeline import Cue
 from testbed.world.home import Home
 from testbed.zigfest.decoding import decoded
@@ -32,15 +33,15 @@ def _step(cue: Cue) -> Line:
     return Line(cue.time, "step", cue.step.kind, detail)
 
 
-def exchange(plan: Plan, home: Home, mac: int) -> list[Line]:
-    lines = [_step(cue) for cue in plan.cues if not isinstance(cue.step.action, steps.Expectation)]
+def exchange(cues: Iterable[Cue], zone: tzinfo, home: Home, mac: int) -> list[Line]:
+    lines = [_step(cue) for cue in cues if not isinstance(cue.step.action, steps.Expectation)]
     for note in home.story:
         if note.mac == mac:
             kinds = ("device", "esi") if note.kind != "step" else ("up", "down")
             lines.append(Line(note.time, kinds[note.from_esi], note.text))
     for time, other, from_esi, frame in home.traffic:
         if other == mac:
-            name, detail, malformed = decoded(frame, plan.zone)
+            name, detail, malformed = decoded(frame, zone)
             data = f"{frame[0]:04x} {frame[1].hex()}"
             lines.append(Line(time, "down" if from_esi else "up", name, detail, data, malformed))
     return sorted(lines, key=lambda line: line.time)

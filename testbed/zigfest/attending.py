@@ -1,0 +1,168 @@
+"""Plays one case in real time. The link answers the checks that it can, and the operator the others."""
+
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from devices.sep import metering
+from testbed.play.director import Check, Director
+from testbed.play.expectations import describe, meter_reading, worded
+from testbed.scenario import bench, steps, times
+from testbed.scenario.step_values import METER
+from testbed.scenario.timeline import Cue
+from testbed.zigfest.bench import Finding, Status, finding
+from testbed.zigfest.operator import Prompt, tell, verdict
+from testbed.zigfest.present import is_at_dut
+from testbed.zigfest.rig import SEARCH, Rig
+
+_ON_THE_LINK = ("name", "type", "mac", "status", "joined", "event", "scheduled")
+"""The rest of a device's state is for a person to see. A set point in a status report is only a claim."""
+_BUTTONS = {
+    "opt_out": "opt out of the event",
+    "opt_in": "opt back into the event",
+    "confirm": "confirm the message",
+}
+_ANSWERS = {
+    True: (Status.PASSED, "the operator saw it"),
+    False: (Status.FAILED, "the operator saw something else"),
+    None: (Status.SKIPPED, "the operator could not see"),
+}
+_WINDOW_OPENS_SECONDS = 4
+
+
+def _part(cue: Cue, action: steps.Expect, keys: list[str]) -> Cue:
+    fields = {key: getattr(action, key) for key in ("home", "device", "within", *keys)}
+    return cue._replace(step=steps.Step.model_construct(expect=steps.Expect.model_construct(**fields)))
+
+
+def _deed(action: object) -> str | None:
+    """What a person has to do for this step."""
+    if isinstance(action, steps.Press) and is_at_dut(action):
+        return f"{_BUTTONS[action.button]} on the device"
+    if isinstance(action, steps.Fault) and action.kind == "power_outage":
+        return "cut the device's power" if action.to is None or bench.HOME in action.to else None
+    return None
+
+
+class Attendance:
+    def __init__(self, rig: Rig) -> None:
+        self.director = Director(rig.stage)
+        self.played: list[Cue] = []
+        self._rig = rig
+        self._stage = rig.stage
+        self._findings: list[Finding] = []
+        self._unasked: list[tuple[Cue, steps.Expect]] = []
+        self._asked: list[tuple[Cue, Prompt]] = []
+
+    async def play(self) -> list[Finding]:
+        """It ends as soon as every verdict is in. Raises StickGone."""
+        stage, cues, delay = self._stage, deque(self._stage.plan.cues), 0
+        while cues:
+            cue = cues.popleft()
+            if not (deed := _deed(cue.step.action)):
+                await self._take(cue._replace(time=cue.time + delay))
+            elif operator := self._rig.operator:
+                await self._reach(cue.time + delay)
+                ready = operator.ask(f"Press Enter, and then at once {deed}.")
+                await self._until(partial(getattr, ready, "answered"))
+                delay = stage.now - cue.time  # the rest of the case has waited
+                self._do(cue._replace(time=stage.now))
+            else:
+                for rest in cues:
+                    if isinstance(rest.step.action, steps.Expectation):
+                        self._note(rest, Status.SKIPPED, f"unattended: nobody was there to {deed}")
+                break
+        end = stage.plan.end + delay
+        await self._until(lambda: stage.now > end or self._is_decided())
+        self._ask_what_is_due(all_of_it=True)
+        await self._until(lambda: all(prompt.answered for _, prompt in self._asked))
+        for cue, prompt in self._asked:
+            self._note(cue, *_ANSWERS[prompt.answer])
+        return self._findings
+
+    def _is_decided(self) -> bool:
+        return not self._unasked and self.director.satisfied(self._stage.world.record())
+
+    async def _until(self, done: Callable[[], Any]) -> None:
+        await self._rig.until(done, move=self._move)
+
+    def _move(self, now: int) -> None:
+        self.director.advance(now, self._stage.world.clock.advance)
+        self._ask_what_is_due()
+
+    async def _reach(self, moment: int) -> None:
+        """Nothing is taken from the bridge between the steps of one second."""
+        if self._stage.now < moment:
+            await self._until(lambda: self._stage.now >= moment)
+
+    async def _take(self, cue: Cue) -> None:
+        action = cue.step.action
+        if not (isinstance(action, steps.Expect) and is_at_dut(action)):
+            await self._reach(cue.time)
+            self._do(cue)
+            return
+        if on_link := [key for key in action.asked() if key in _ON_THE_LINK]:
+            await self._reach(cue.time)
+            self._do(_part(cue, action, on_link))
+        if by_eye := [key for key in action.asked() if key not in _ON_THE_LINK]:
+            cue = _part(cue, action, by_eye)
+            if self._rig.operator and cue.step.expect:
+                await self._reach(cue.time)
+                self._unasked.append((cue, cue.step.expect))
+                self._ask_what_is_due()
+            else:
+                self._note(cue, Status.SKIPPED, "unattended: only a person can see this")
+
+    def _do(self, cue: Cue) -> None:
+        action, clock = cue.step.action, self._stage.world.clock
+        self.played.append(cue)
+        self.director.play(cue)
+        if isinstance(action, steps.Provision) and is_at_dut(action):
+            clock.at(clock.now + _WINDOW_OPENS_SECONDS, self._remind)
+        elif isinstance(action, steps.Fault) and _deed(action) and action.duration:
+            clock.at(clock.now + action.duration.total, tell, "Restore the device's power now.")
+
+    def _remind(self) -> None:
+        if not self._rig.joined:
+            tell(SEARCH)
+
+    def _note(self, cue: Cue, status: Status, seen: str) -> None:
+        action = cue.step.action
+        assert isinstance(action, steps.Expectation)
+        check = Check(cue.time, cue.line, cue.step.kind, describe(action), status is Status.PASSED, seen)
+        self._findings.append(finding(check, status))
+
+    def _ask_what_is_due(self, *, all_of_it: bool = False) -> None:
+        """The meter moves on, so a question about a reading waits for the device to take one."""
+        for cue, action in list(self._unasked):
+            deadline = cue.time + (action.within.total if action.within else 0)
+            of_meter = METER in (action.demand_kw, action.delivered_kwh)
+            if of_meter and not (all_of_it or self._stage.now >= deadline or self._has_read_meter(cue.time)):
+                continue
+            assert self._rig.operator is not None
+            self._unasked.remove((cue, action))
+            what = " and ".join(self._wording(key, getattr(action, key)) for key in action.asked())
+            left = 0 if of_meter else deadline - int(time.time())
+            text = f"Does the device show {what} {f'within {left} s' if left > 0 else 'now'}? [y/n/s]"
+            self._asked.append((cue, self._rig.operator.ask(text, verdict)))
+
+    def _has_read_meter(self, since: int) -> bool:
+        return any(
+            crossing.time >= since and crossing.mac == self._rig.subject.mac
+            for crossing in self._rig.link.home.traffic
+            if crossing.from_esi and crossing.frame[0] == metering.CLUSTER
+        )
+
+    def _wording(self, key: str, value: Any) -> str:
+        now = self._stage.now
+        if value is None:
+            return f"no {key}"
+        if key == "clock":
+            return f"the time {times.local(now + value.delay, self._stage.plan.zone):%H:%M} (to a minute)"
+        if key in ("demand_kw", "delivered_kwh"):
+            demand = key == "demand_kw"
+            amount = meter_reading(self._rig.link.home, now)[not demand] if value == METER else value
+            return f"a demand of about {amount:.2f} kW" if demand else f"about {amount:.2f} kWh delivered"
+        return f"{key.replace('_setpoint', ' set point')} {worded(key, value)}"

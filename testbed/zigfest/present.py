@@ -1,0 +1,130 @@
+"""A case as it is played on a real device: moved to the present, and fitted to that device."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from datetime import datetime, timedelta, tzinfo
+from typing import NamedTuple
+
+from testbed.errors import Mistake
+from testbed.play.ledger import Ledger
+from testbed.scenario import bench, steps
+from testbed.scenario.census import Census
+from testbed.scenario.loader import Plan
+from testbed.scenario.model import Device
+from testbed.scenario.radio import real_devices
+from testbed.scenario.timeline import Cue
+
+_SET_POINTS = ("cooling_setpoint", "heating_setpoint")
+
+
+class Subject(NamedTuple):
+    """The device on the bench."""
+
+    mac: int
+    install_code: str
+    set_points: tuple[float, float] | None = None
+    """A thermostat's own, cooling then heating, if the operator has told them."""
+
+
+class FreshLedger(Ledger):
+    """A real device remembers the ids of earlier cases, and may ignore a price whose id has not risen."""
+
+    def __init__(self, numbers: Iterator[int]) -> None:
+        super().__init__()
+        self._numbers = numbers
+
+    def free_number(self, in_use: Callable[[int], bool]) -> int:
+        return next(number for number in self._numbers if not in_use(number))
+
+
+class _LaterZone(tzinfo):
+    """A zone whose clocks change as another's do, so much later."""
+
+    def __init__(self, zone: tzinfo, seconds: int) -> None:
+        self._zone = zone
+        self._delay = timedelta(seconds=seconds)
+
+    def _then(self, when: datetime) -> datetime:
+        return (when - self._delay).replace(tzinfo=self._zone, fold=when.fold)
+
+    def utcoffset(self, when: datetime | None) -> timedelta | None:
+        return self._then(when).utcoffset() if when else None
+
+    def dst(self, when: datetime | None) -> timedelta | None:
+        return self._then(when).dst() if when else None
+
+    def tzname(self, when: datetime | None) -> str | None:
+        return self._then(when).tzname() if when else None
+
+    def fromutc(self, when: datetime) -> datetime:
+        local = self._zone.fromutc(self._then(when))
+        return (local + self._delay).replace(tzinfo=self, fold=local.fold)
+
+
+def dut_of(plan: Plan) -> Device:
+    dut = bench.device_under_test(plan.scenario)
+    assert dut is not None, "a case is checked when it is read"
+    return dut
+
+
+def is_at_dut(action: object) -> bool:
+    return isinstance(action, steps.AtDevice) and (action.home, action.device) == (bench.HOME, bench.DEVICE)
+
+
+def obstacles(plan: Plan) -> list[Mistake]:
+    """What keeps a case from being played on a real device."""
+    found = [
+        (device.line("link"), f"link: only {bench.DEVICE} can be a real device; leave this out")
+        for _, device in real_devices(plan.scenario)
+        if device is not dut_of(plan)
+    ]
+    for cue in plan.cues:
+        for key in ("start", "clock"):
+            moment = getattr(cue.step.action, key, None)
+            if moment and (moment.day, moment.clock) != (None, None):
+                found.append(
+                    (cue.line, f"{key}: on a radio the case is moved to the present; write now or +90s")
+                )
+        action = cue.step.action
+        if isinstance(action, steps.Fault) and action.kind == "frame_loss":
+            found.append((cue.line, "fault: frames cannot be made to get lost on a real radio"))
+    return [Mistake(str(plan.path), line, message) for line, message in dict.fromkeys(found)]
+
+
+def _refitted(cue: Cue, moves: dict[str, float]) -> Cue:
+    action = cue.step.action
+    if not (isinstance(action, steps.LoadControl) or is_at_dut(action)):
+        return cue
+    given = {key: value for key in moves if (value := getattr(action, key, None)) is not None}
+    moved = action.model_copy(update={key: round(value + moves[key], 2) for key, value in given.items()})
+    return cue._replace(step=cue.step.model_copy(update={cue.step.kind: moved}))
+
+
+def moved(plan: Plan, subject: Subject, start: int) -> Plan:
+    """The case's set points keep their distance from the thermostat's own.
+
+    A case that looks at the device's clock takes its daylight saving along, so a change of the clocks comes as
+    long after the start as it did.
+    """
+    shift, written = start - plan.start, dut_of(plan)
+    own = dict(zip(_SET_POINTS, subject.set_points or (), strict=False))
+    moves = {key: value - getattr(written, key) for key, value in own.items() if getattr(written, key)}
+    dut = written.model_copy(
+        update={"link": "radio", "mac": subject.mac, "install_code": subject.install_code, **own}
+    )
+    homes = [
+        home.model_copy(update={"devices": [dut if one is written else one for one in home.devices]})
+        for home in plan.scenario.homes
+    ]
+    reads_clock = any(cue.step.expect and cue.step.expect.clock for cue in plan.cues)
+    zone = _LaterZone(plan.zone, shift) if reads_clock else plan.zone
+    scenario = plan.scenario.model_copy(update={"homes": homes, "timezone": zone})
+    return replace(
+        plan,
+        scenario=scenario,
+        census=Census(scenario),
+        start=start,
+        end=plan.end + shift,
+        weather=replace(plan.weather, climate=lambda times: plan.weather.at(times - shift)),
+        cues=[_refitted(cue, moves)._replace(time=cue.time + shift) for cue in plan.cues],
+    )
