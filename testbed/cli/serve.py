@@ -17,6 +17,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from testbed.cli import radio as stick
 from testbed.client import DEFAULT_SCENARIO, STOP_WITH_STDIN
 from testbed.errors import InputError, Mistake
 
@@ -62,9 +63,18 @@ def serve(
             metavar="NAME", help="Another name to answer to in open mode, on a private container network."
         ),
     ] = None,
+    radio: stick.RadioOption = None,
+    baud: stick.BaudOption = None,
+    flow_control: stick.FlowControlOption = None,
+    channel: stick.ChannelOption = None,
+    esi_credentials: stick.EsiCredentialsOption = None,
+    force: stick.ForceOption = False,
+    backup: stick.BackupOption = None,
+    transient_keys: stick.TransientKeysOption = False,
 ) -> None:
     """Serve Smart Meter Texas and the control API, with live homes behind them."""
     gc.set_threshold(50_000, 20, 100)
+    from testbed.live.radio import RadioTestbed, check_clock, check_devices
     from testbed.live.testbed import Testbed
     from testbed.scenario.loader import load
     from testbed.scenario.times import local
@@ -72,11 +82,19 @@ def serve(
     from testbed.web import server
 
     _check_flags(host, speed, security, certs, allow_host)
+    settings = stick.radio_settings(
+        radio, baud, flow_control, channel, esi_credentials, force, backup, transient_keys
+    )
+    if settings:
+        check_clock(speed, start)
+        start = "now"
     launched = int(time.time())
     plan = load(scenario) if start is None else _starting(scenario, start, launched)
+    check_devices(plan, settings)
     accounts = [requester.account for requester in plan.scenario.requesters]
     trust = Trust(certs, accounts, skew_seconds=clock_skew) if certs else None
     with ExitStack() as stack:
+        stack.enter_context(stick.radio_errors())
         keeper, resumed = None, False
         listener = stack.enter_context(server.listen(host, port))
         if state:
@@ -90,7 +108,7 @@ def serve(
                     scenario, datetime.fromtimestamp(folder.settings["start"], UTC).isoformat(), launched
                 )
             stack.callback((keeper := SqliteKeeper(folder)).close)
-        testbed = Testbed(plan, keeper, speed)
+        testbed = RadioTestbed(plan, keeper, settings, _say) if settings else Testbed(plan, keeper, speed)
         if start and start.strip().lower() == "now" and not resumed:
             testbed.skip_to(int(time.time()))
         url, now = server.url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
@@ -100,7 +118,8 @@ def serve(
         if not state:
             _say("Nothing is kept when it stops; add --state DIR to keep it")
         else:
-            _say(f"Resumed from {state}, with its own clock" if resumed else f"Keeping the state in {state}")
+            clock = "and caught up with the present" if settings else "with its own clock"
+            _say(f"Resumed from {state}, {clock}" if resumed else f"Keeping the state in {state}")
         for note in plan.weather.notes:
             _say(f"Warning: {note}")
         if not trust and not server.is_loopback(host):

@@ -2,7 +2,7 @@
 
 import asyncio
 from collections.abc import Callable
-from contextlib import suppress
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
 from time import monotonic
 from typing import Any, NamedTuple, Protocol
@@ -40,6 +40,10 @@ class Interrupted(Exception):
     """A reset, or the server's stopping, cut a wait short."""
 
 
+class Refused(Exception):
+    """This testbed does not do that."""
+
+
 class _Watch(NamedTuple):
     """An expectation that has not come true yet."""
 
@@ -72,13 +76,21 @@ class Testbed:
     def set_speed(self, speed: float) -> None:
         self.speed, self._anchor = speed, (monotonic(), self.session.now)
 
+    def equipped(self) -> AbstractAsyncContextManager[None]:
+        """Holds whatever has to run beside the clock."""
+        return nullcontext()
+
+    def _target(self) -> int:
+        """Where the clock should be by now."""
+        wall, simulated = self._anchor
+        return min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
+
     async def run(self) -> None:
         """Paces the clock, and stores what time alone has changed."""
         self.set_speed(self.speed)
         saved = monotonic()
         while self.failure is None:
-            wall, simulated = self._anchor
-            target = min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
+            target = self._target()
             behind = self._work(max(target, self.session.now))
             if behind and target - self.session.now > _MOST_LAG_SECONDS * max(1.0, self.speed):
                 self._anchor = monotonic() - _MOST_LAG_SECONDS / 2, self.session.now

@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.errors import SurroundingsError, nearest
-from testbed.live.testbed import Interrupted, Testbed
+from testbed.live.testbed import Interrupted, Refused, Testbed
 from testbed.security.trust import Trust
 from testbed.web.api import ControlApi
 from testbed.web.bodies import not_stored
@@ -41,6 +41,10 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     @app.exception_handler(Interrupted)
     async def interrupted(request: Request, error: Interrupted) -> Response:
         return JSONResponse({"detail": f"Not finished: {error}"}, 503 if testbed.stopping else 409)
+
+    @app.exception_handler(Refused)
+    async def not_done(request: Request, error: Refused) -> Response:
+        return JSONResponse({"detail": str(error)}, 409)
 
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:

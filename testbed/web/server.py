@@ -118,7 +118,11 @@ def serve(
         with suppress(asyncio.CancelledError):
             await pacing
 
-    asyncio.run(main())
+    async def equipped() -> None:
+        async with testbed.equipped():
+            await main()
+
+    asyncio.run(equipped())
     testbed.save()
     if testbed.failure:
         raise testbed.failure
