@@ -17,6 +17,8 @@ from testbed.smt.reading import Request
 
 KEPT_FRAMES = 10_000
 """Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
+MEASURED_EVENTS = 200
+"""Measuring an event costs time in every minute, and a client under load test sends thousands a second."""
 
 
 class BadStep(Exception):
@@ -30,6 +32,7 @@ class Session:
         self.plan = plan
         on_air = plan.scenario.network.link == "air"
         self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
+        self.stage.world.most_measured = MEASURED_EVENTS
         self.journal = Journal()
         self.recording = Recording()
         self.cues_played = 0

@@ -207,6 +207,8 @@ class Question(NamedTuple):
     def _judge_shed(self, action: steps.ExpectShed, record: Record, deadline: int) -> Verdict:
         if not self.entries:
             return Verdict(False, f"no event with the id {action.id} has been accepted")
+        if not all(number in record.impacts for number in self.entries[0].numbers):
+            return Verdict(False, "so many events have been sent since that this one is no longer measured")
         event = measured(self.entries[0], record)
         verdict = Verdict(False, "the event has not run yet")
         for moment in (*range(self.time, min(deadline, event.end + 60), 60), deadline):

@@ -1,6 +1,5 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -88,9 +87,10 @@ class World:
         self._refusals: dict[str, None] = {}
         self._usual_loss = plan.scenario.network.frame_loss
         self._losses: list[tuple[float, Indices]] = []
-        self._gauges: list[Gauge] = []
+        self.most_measured: int | None = None
+        """If this is set, only so many of the latest events have an impact."""
+        self._gauges: dict[int, Gauge] = {}
         self._lead_minutes = _longest_precool(plan.scenario) // 60
-        self._twin: tuple[object, Impact] | None = None
         self._blackouts = np.zeros(len(indices), np.int32)
         self.clock.every_minute(self._live_a_minute)
 
@@ -155,23 +155,13 @@ class World:
 
     def measure(self, number: int, event: LoadControlEvent, rows: Indices, sent: int) -> None:
         """Measures an event's impact from now on."""
-        impact = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
-        alike = (
-            impact.first_minute,
-            -(-impact.end // 60),
-            event.duration_minutes,
-            len(impact.ahead),
-            rows.tobytes(),
-        )
-        if impact.end == impact.start:
-            pass  # it is over already
-        elif self._twin and self._twin[0] == alike:
-            # A client under load test sends the same event over and over. One gauge serves them all.
-            impact = replace(self._twin[1], start=impact.start, end=impact.end)
-        else:
-            self._twin = alike, impact
-            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_gauge, impact, rows)
-        self.impacts[number] = impact
+        impact = self.impacts[number] = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
+        if impact.end > impact.start:
+            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_gauge, number, rows)
+        if self.most_measured is not None and len(self.impacts) > self.most_measured:
+            oldest = next(iter(self.impacts))
+            del self.impacts[oldest]
+            self._gauges.pop(oldest, None)
 
     def exchange_meter(self, index: int) -> None:
         home = self.home(index)
@@ -221,10 +211,13 @@ class World:
                 home.count_minute(start, watts[home.row])
             self.airwaves.flush(start)
         if self._gauges:
-            self._gauges = [gauge for gauge in self._gauges if gauge.record(self.houses, self.tariff)]
+            self._gauges = {
+                n: gauge for n, gauge in self._gauges.items() if gauge.record(self.houses, self.tariff)
+            }
 
-    def _begin_gauge(self, impact: Impact, rows: Indices) -> None:
-        self._gauges.append(Gauge(impact, rows, len(self.indices)))
+    def _begin_gauge(self, number: int, rows: Indices) -> None:
+        if number in self.impacts:
+            self._gauges[number] = Gauge(self.impacts[number], rows, len(self.indices))
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
         if outage.kind == "frame_loss":

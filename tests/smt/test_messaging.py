@@ -2,6 +2,7 @@
 
 import pytest
 
+from testbed.live.session import MEASURED_EVENTS
 from tests.smt.lab import (
     ASH,
     ELM,
@@ -242,3 +243,12 @@ def test_5_6_3_the_head_end_retries_for_an_hour(lab, outage, last):
     lab.step(fault={"kind": "backhaul_outage", "duration": outage})
     lab.accept(message(), then=2 * 3600)
     assert [row["StatusCode"] for row in lab.log()] == ["RQA", "ACK", last]
+
+
+def test_a_flood_of_events_leaves_only_the_latest_measured(lab):
+    for number in range(MEASURED_EVENTS + 1):
+        lab.accept(event(EventID=number, to=[ELM]), then=0)
+    lab.advance(300)
+    typed = [{"expect_shed": {"id": number, "min": "-1MW"}} for number in (0, 1)]
+    first, second = (lab.session.judge(lab.session.checked(step), step, lab.session.now) for step in typed)
+    assert (first.passed, "no longer measured" in first.seen, second.passed) == (False, True, True)
