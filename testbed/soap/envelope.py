@@ -149,25 +149,29 @@ def write(
         header = (
             f'<soapenv:Header><wsse:Security xmlns:wsse="{WSSE}">{token}</wsse:Security></soapenv:Header>'
         )
-    return _wrap(version, element(f"m:{operation}", content, f' xmlns:m="{escape(namespace)}"'), header)
+    return wrap(version, element(f"m:{operation}", content, f' xmlns:m="{escape(namespace)}"'), header)
 
 
 def write_fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> bytes:
-    fault: Content
+    return wrap(version, fault(version, message, detail, by_sender=by_sender))
+
+
+def fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> str:
+    """The Fault element, for `wrap`."""
     if version is SOAP_11:
-        fault = {
+        fields: Content = {
             "faultcode": f"soapenv:{'Client' if by_sender else 'Server'}",
             "faultstring": message,
             "detail": detail,
         }
-        return _wrap(version, element("soapenv:Fault", fault))
+        return element("soapenv:Fault", fields)
     code = element("soapenv:Code", {"soapenv:Value": f"soapenv:{'Sender' if by_sender else 'Receiver'}"})
     reason = element("soapenv:Text", message, ' xml:lang="en"')
     parts = f"{code}<soapenv:Reason>{reason}</soapenv:Reason>{element('soapenv:Detail', detail)}"
-    return _wrap(version, f"<soapenv:Fault>{parts}</soapenv:Fault>")
+    return f"<soapenv:Fault>{parts}</soapenv:Fault>"
 
 
-def _wrap(version: Version, body: str, header: str = "") -> bytes:
+def wrap(version: Version, body: str, header: str = "") -> bytes:
     return (
         f'<?xml version="1.0" encoding="UTF-8"?>\n<soapenv:Envelope xmlns:soapenv="{version.namespace}">'
         f"{header}<soapenv:Body>{body}</soapenv:Body></soapenv:Envelope>"

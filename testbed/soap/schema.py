@@ -27,14 +27,17 @@ class Violation(NamedTuple):
     flaw: Flaw
     element: str
     explanation: str
+    line: int | None = None
 
 
 _FACETS = {"LENGTH": Flaw.LENGTH, "ENUMERATION": Flaw.VALUE, "CLUSIVE": Flaw.VALUE}
 
 
 class Schema:
-    def __init__(self, path: Path) -> None:
+    def __init__(self, path: Path, *, qualified: bool = False) -> None:
+        """`qualified` says whether the elements inside an operation are in its namespace too."""
         self.path = path
+        self._qualified = qualified
         # A validator shared between threads mixes up their error texts.
         self._local = threading.local()
 
@@ -46,7 +49,11 @@ class Schema:
         if validator.validate(operation):
             return None
         error = validator.error_log[0]
-        return _sorted_out(error.type_name, error.message, _node_at(operation, error.path or ""))
+        node, message, prefix = _node_at(operation, error.path or ""), error.message, ""
+        if self._qualified:
+            prefix = str(operation.tag).removesuffix(local_name(operation))
+            message = message.replace(prefix, "")
+        return _sorted_out(error.type_name, message, node, prefix)._replace(line=node.sourceline)
 
 
 def _node_at(operation: Element, path: str) -> Element:
@@ -65,16 +72,19 @@ def _node_at(operation: Element, path: str) -> Element:
     return node
 
 
-def _sorted_out(kind: str, message: str, node: Element) -> Violation:
+def _sorted_out(kind: str, message: str, node: Element, prefix: str) -> Violation:
+    """`prefix` is the namespace, in braces, that inner elements must have, if any."""
     name = local_name(node)[:100]
     said = re.sub(r"^Element '[^']*'[:,] (\[facet '\w+'\] )?", "", message)[:300]
     if kind == "SCHEMAV_ELEMENT_CONTENT":
         expected = re.findall(r"\w+", found[1]) if (found := re.search(r"\( (.*) \)", message)) else []
         if "Missing child" in message:
             return Violation(Flaw.MISSING, expected[-1], f"{name} ends without it")
-        return _misplaced(node, expected)
+        return _misplaced(node, expected, prefix)
     text = (node.text or "").strip()
     flaw = next((flaw for facet, flaw in _FACETS.items() if facet in kind), Flaw.TYPE)
+    if prefix and said.startswith("attribute "):
+        return Violation(flaw, name, re.sub(r"\[facet '\w+'\] ", "", said))
     if flaw is Flaw.TYPE and re.fullmatch(r"[-+]?[0-9]+", text) and "DATATYPE" in kind:
         return Violation(Flaw.VALUE, name, f"{text[:40]} is out of range")
     if not text and not len(node) and "DATATYPE" in kind:
@@ -84,17 +94,19 @@ def _sorted_out(kind: str, message: str, node: Element) -> Violation:
     return Violation(flaw, name, said)
 
 
-def _misplaced(node: Element, expected: list[str]) -> Violation:
+def _misplaced(node: Element, expected: list[str], prefix: str) -> Violation:
     name = local_name(node)[:100]
     previous = next(node.itersiblings("*", preceding=True), None)
-    if name != local_name(node) or node.tag != name:
+    if prefix and not str(node.tag).startswith(prefix):
+        return Violation(Flaw.QUALIFIED, name, f"it belongs in the operation's namespace, {prefix[1:-1]}")
+    if not prefix and node.tag != name:
         return Violation(
             Flaw.QUALIFIED, name, 'only the operation is in a namespace; its children need xmlns=""'
         )
     if previous is not None and previous.tag == node.tag:
         return Violation(Flaw.TOO_MANY, name, "it is repeated more often than the schema allows")
     wanted = f"expected {' or '.join(expected)}" if expected else "nothing more is expected"
-    following = {sibling.tag for sibling in node.itersiblings("*")}
+    following = {str(sibling.tag).removeprefix(prefix) for sibling in node.itersiblings("*")}
     if expected and not following & set(expected):
         return Violation(Flaw.MISSING, expected[-1], f"{name} stands where the schema {wanted}")
     return Violation(Flaw.UNEXPECTED, name, f"it is unknown or out of order; {wanted}")

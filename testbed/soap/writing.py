@@ -2,9 +2,18 @@
 
 import re
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from typing import TypeAlias
 
-Content: TypeAlias = "str | int | Mapping[str, Content] | Sequence[Content] | None"
+
+@dataclass(frozen=True)
+class Markup:
+    """XML that is written already, and goes in as it is."""
+
+    text: str
+
+
+Content: TypeAlias = "str | int | Markup | Mapping[str, Content] | Sequence[Content] | None"
 """Text, child elements by name, the same element repeated, or (None) no element at all."""
 
 _SPECIAL = re.compile('[&<>"\r\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]')
@@ -22,6 +31,8 @@ def element(tag: str, content: Content, attributes: str = "") -> str:
         inner = escape(str(content))
     elif isinstance(content, Mapping):
         inner = "".join([element(name, child) for name, child in content.items()])
+    elif isinstance(content, Markup):
+        inner = content.text
     else:
         return "".join([element(tag, item, attributes) for item in content])
     return f"<{tag}{attributes}>{inner}</{tag}>"

@@ -1,6 +1,6 @@
 """A self-contained WSDL, made from the XSD files that requests are validated against."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from functools import cache
 from pathlib import Path
 
@@ -32,8 +32,20 @@ def _inlined(path: Path) -> str:
     return etree.tostring(root, encoding="unicode")
 
 
-def describe(name: str, operations: Sequence[tuple[str, str, Schema]], address: str) -> bytes:
-    """`operations` are each a name, its namespace and its schema. The answer's element is the name + Response."""
+def describe(
+    name: str,
+    operations: Sequence[tuple[str, str, Schema]],
+    address: str,
+    *,
+    answers: Mapping[str, str] | None = None,
+    fault: str | None = None,
+    soap_12: bool = False,
+) -> bytes:
+    """`operations` are each a name, its namespace and its schema.
+
+    An answer's element is the name + Response, unless `answers` says otherwise. `fault` is the element in a
+    fault's detail. With `soap_12` there is a second port, for that version.
+    """
     schemas = {namespace: _inlined(schema.path) for _, namespace, schema in operations}
     prefixes = {namespace: f"ns{position}" for position, namespace in enumerate(schemas)}
     return (
@@ -44,6 +56,9 @@ def describe(name: str, operations: Sequence[tuple[str, str, Schema]], address: 
             prefixes=prefixes,
             schemas=schemas.values(),
             operations=[(operation, prefixes[namespace]) for operation, namespace, _ in operations],
+            answers=answers or {},
+            fault=fault,
+            bindings=[("soap", ""), ("soap12", "12")][: 1 + soap_12],
             address=address,
         )
         .encode()
