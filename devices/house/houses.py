@@ -123,6 +123,10 @@ class Houses:
             case Load.POOL_PUMP:
                 return 1.0
 
+    def solar_w(self) -> Watts:
+        """What each house's panels made over the minute just stepped, which is the same in both copies."""
+        return whole_watts(self._appliances.solar_kw(self._moment)) * self._powered
+
     def _run_appliances(self) -> None:
         moment, appliances = self._moment, self._appliances
         base_kw = appliances.base_kw(moment) * self._powered

@@ -7,6 +7,7 @@ from testbed.scenario import steps
 SLOW_SECONDS = 5.0
 LOST_SECONDS = 30.0
 """How long a lost response keeps the client waiting before the connection drops."""
+INJECTED = "a fault step asked for this error"
 
 _DEFAULT_CODES = {"smt_error": 2200, "http_error": 503}
 

@@ -33,6 +33,7 @@ SinkFor = Callable[[Indices], ReadingSink | None]
 
 class Played(NamedTuple):
     stage: Stage
+    """Its world is the first shard, but has the tallies of all."""
     director: Director
     record: Record
 
@@ -113,6 +114,10 @@ def play(
     stage.world.airwaves.flush(NEVER)
     records = [stage.world.record()]
     for indices in others:
-        records.append(_follow(plan, World(plan, indices, sink_for(indices)), stage.happenings, progress))
+        world = World(plan, indices, sink_for(indices))
+        records.append(_follow(plan, world, stage.happenings, progress))
+        if stage.world.tallies and world.tallies:
+            stage.world.tallies.add(world.tallies)
+        del world
         gc.collect()  # homes and their devices refer to each other
     return Played(stage, director, _merged(records))

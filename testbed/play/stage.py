@@ -6,7 +6,7 @@ import numpy as np
 
 from devices import draws
 from testbed.play.composing import Composer
-from testbed.play.injection import Injection, Injections
+from testbed.play.injection import INJECTED, Injection, Injections
 from testbed.play.ledger import Entry, Ledger
 from testbed.scenario import steps
 from testbed.scenario.census import Indices, Installed
@@ -23,8 +23,6 @@ from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, World
-
-_INJECTED = "a fault step asked for this error"
 
 
 class Exchange(NamedTuple):
@@ -107,9 +105,9 @@ class Stage:
         if failure is None or failure.kind == "lost_response":
             answer = self.smt.submit(request, self.now)
         elif failure.kind == "smt_error":
-            answer = answers.fault(answers.Fault(failure.code, _INJECTED), request.version)
+            answer = answers.fault(answers.Fault(failure.code, INJECTED), request.version)
         else:
-            answer = Answer("fault", None, f"HTTP {failure.code}: {_INJECTED}", b"", request.version)
+            answer = Answer("fault", None, f"HTTP {failure.code}: {INJECTED}", b"", request.version)
         self.catch_up()
         return Exchange(self.now, request, answer, failure, delay)
 
@@ -152,7 +150,10 @@ class Stage:
             self.injections.add(fault, self.now)
         else:
             assert fault.duration is not None
-            homes = self.plan.census.members(fault.to)
+            markets, names = self.plan.scenario.markets, fault.to
+            if names and fault.kind == "telemetry_gap" and markets and markets.dr:
+                names = markets.dr.homes_of(names)
+            homes = self.plan.census.members(names)
             self._happen(
                 Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
             )

@@ -13,6 +13,7 @@ from testbed.inputs.weather import Weather, constant_weather, daily_weather, rea
 from testbed.scenario import bench, bundled, radio, steps, timeline, times
 from testbed.scenario.census import Census
 from testbed.scenario.document import Mapping, read_bytes, read_document
+from testbed.scenario.market_references import MarketReferences
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.references import References
 from testbed.scenario.salvage import salvage
@@ -48,6 +49,8 @@ class Plan:
     """In the order in which they are played."""
     envelopes: dict[str, bytes]
     """The files of `soap` steps, by the path that was written."""
+    earlier_weather: Weather | None = None
+    """For the markets' history. It is read apart, so that the run's own is the same with or without it."""
 
     @property
     def name(self) -> str:
@@ -110,6 +113,7 @@ class _Loader:
         cues = self._cues(played, references, period)
         envelopes = self._envelopes()
         weather = self._weather(period)
+        earlier = self._markets(census, period if weather else None)
         prices = self._prices(period)
         if self._mistakes or period is None or weather is None:
             own = str(self._path)
@@ -119,7 +123,9 @@ class _Loader:
         if prices and scenario.prices and scenario.prices.send:
             cues = timeline.price_cues(scenario, prices, period[0]) + cues
         cues.sort(key=lambda cue: cue.time)
-        return Plan(self._path, self._document, scenario, census, *period, weather, prices, cues, envelopes)
+        return Plan(
+            self._path, self._document, scenario, census, *period, weather, prices, cues, envelopes, earlier
+        )
 
     def _complain(self, line: int | None, message: str) -> None:
         self._mistakes.append(Mistake(str(self._path), line, message))
@@ -186,6 +192,23 @@ class _Loader:
                 self._complain(step.line(key), f"{key}: {error}")
             references.check_step(step, first, self._zone, words)
         return cues
+
+    def _markets(self, census: Census, period: tuple[int, int] | None) -> Weather | None:
+        """Checks them, and gives the weather of their history."""
+        markets = self._scenario.markets
+        if markets is None or census.size > MAX_HOMES:
+            return None
+        names = [name for feed in markets.feeds for name in (feed.certificate, feed.key, feed.ca) if name]
+        references = MarketReferences(self._scenario, census, self._complain, self._excused)
+        references.check_markets(markets, {name: beside(self._path, name) for name in names})
+        if not (period and markets.dr and markets.history):
+            return None
+        known = len(self._mistakes)
+        weather = self._weather((period[0] - markets.history, period[0]))
+        for position, mistake in enumerate(self._mistakes[known:], start=known):
+            message = f"history: needs weather for the time before `start`. {mistake.message}"
+            self._mistakes[position] = Mistake(str(self._path), markets.dr.line("history"), message)
+        return weather
 
     def _envelopes(self) -> dict[str, bytes]:
         found = {}

@@ -11,6 +11,7 @@ from devices.house.stock import Heating, Insulation
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.scenario import units
+from testbed.scenario.markets import Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
 from testbed.scenario.steps import TimedStep
@@ -277,4 +278,11 @@ class Scenario(Part):
     network: Network = Field(default_factory=Network)
     prices: PriceSource | None = None
     case: Case | None = None
+    markets: Markets | None = None
     timeline: list[TimedStep] = []
+
+    @property
+    def callers(self) -> list[str]:
+        """Those who have a certificate in strict mode. A requester may also be a user of the markets."""
+        users = [user.name for user in self.markets.users] if self.markets else []
+        return list(dict.fromkeys([*(requester.account for requester in self.requesters), *users]))

@@ -76,8 +76,10 @@ class References:
         action = step.action
         if isinstance(action, steps.Sent):
             self._sender(action, action.by)
-        if isinstance(action, steps.Messaging | steps.Fault):
+        if isinstance(action, steps.Messaging):
             self._places(action, action.to)
+        elif isinstance(action, steps.Fault):
+            self._fault(action)
         if isinstance(action, steps.AtDevice):
             self._device(action)
         elif isinstance(action, steps.AtHome) and self._census.home(action.home) is None:
@@ -95,6 +97,27 @@ class References:
                 except ValueError as error:
                     self._complain(action.line(key), f"{key}: {error}")
         self._words(action, words)
+
+    def _fault(self, fault: steps.Fault) -> None:
+        dr = self._scenario.markets.dr if self._scenario.markets else None
+        key = "kind" if fault.kind == "telemetry_gap" else "service" if fault.service == "dr" else None
+        if key is None:
+            self._places(fault, fault.to)
+        elif "markets" in self._excused:
+            return
+        elif dr is None:
+            self._complain(
+                fault.line(key), f"{key}: {getattr(fault, key)} needs `markets.dr` in the scenario"
+            )
+        elif key == "kind":
+            names = fault.to and dr.homes_of(fault.to)
+            self._places(fault, names)
+            metered = self._census.members(home for asset in dr.metered for home in asset.homes)
+            homes = self._census.members(names)
+            if len(homes) and set(homes.tolist()).isdisjoint(metered.tolist()):
+                self._complain(
+                    fault.line("to"), "to: none of these homes is in an asset, so there is no telemetry"
+                )
 
     def _words(self, action: Part, words: set[tuple[str, str]]) -> None:
         wanted: list[tuple[str, object, str | None]] = []

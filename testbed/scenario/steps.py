@@ -7,6 +7,7 @@ from pydantic import Field
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
 from testbed.scenario import frames, units
+from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import (
     REASONS,
@@ -51,6 +52,7 @@ _FAULT_KEYS = {
     "backhaul_outage": ("to", "duration"),
     "power_outage": ("to", "duration"),
     "frame_loss": ("to", "duration", "rate"),
+    "telemetry_gap": ("to", "duration"),
     "smt_error": (*_AT_SERVICE, "code"),
     "http_error": (*_AT_SERVICE, "code"),
     "slow_response": (*_AT_SERVICE, "delay"),
@@ -219,7 +221,7 @@ class Fault(Part):
     to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
     duration: Duration | None = None
     rate: Share | None = Field(None, description="The share of transmissions that are lost")
-    service: Annotated[str, choice("smt")] | None = None
+    service: Annotated[str, choice("smt", *SERVICES)] | None = None
     count: Annotated[int, integer(1, 10**9)] | None = Field(None, description="Of requests")
     code: Annotated[int, integer(0, 9999)] | None = None
     delay: WallDelay | None = None

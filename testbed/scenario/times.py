@@ -126,7 +126,7 @@ def dated(text: str) -> Moment:
     return found
 
 
-def _date(text: str) -> date:
+def calendar_date(text: str) -> date:
     found = moment(text) if _FORMS[1].fullmatch(text.strip()) else Moment()
     if found.day is None:
         raise ValueError(f"{shown(text)} is not a date; write it as 2023-08-22")
@@ -143,13 +143,13 @@ def _zone(text: str) -> ZoneInfo:
     raise ValueError(f"{shown(text)} is not a time zone; {advice}")
 
 
-def _guessable(parse: Callable[[str], object], description: str) -> Scalar:
+def guessable(parse: Callable[[str], object], description: str) -> Scalar:
     """A YAML 1.1 reader takes 15:00 for a number and 2023-08-22 for a date, which JSON has no type for."""
     schema: dict[str, Any] = {"not": {"type": ["array", "object", "boolean", "null"]}}
     return Scalar(parse, description=description, **schema)
 
 
-When = Annotated[Moment, _guessable(moment, "2023-08-01 15:00, 15:00 or +90m")]
-DatedWhen = Annotated[Moment, _guessable(dated, "A date and time, such as 2023-08-01 15:00")]
-Date = Annotated[date, _guessable(_date, "A date, such as 2023-08-22")]
+When = Annotated[Moment, guessable(moment, "2023-08-01 15:00, 15:00 or +90m")]
+DatedWhen = Annotated[Moment, guessable(dated, "A date and time, such as 2023-08-01 15:00")]
+Date = Annotated[date, guessable(calendar_date, "A date, such as 2023-08-22")]
 Zone = Annotated[ZoneInfo, Scalar(_zone, description="A time zone, such as America/Chicago")]

@@ -22,6 +22,7 @@ from testbed.world.links import OutsideFor
 from testbed.world.metering import Meters, ReadingSink, Totals
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
+from testbed.world.tallies import Tallies, groups_of
 from testbed.world.tariff import Tariff
 
 
@@ -30,7 +31,7 @@ class Outage(NamedTuple):
     end: int
     homes: Indices
     kind: str
-    """The fault: `power_outage`, `backhaul_outage` or `frame_loss`."""
+    """The fault: `power_outage`, `backhaul_outage`, `frame_loss` or `telemetry_gap`."""
     rate: float = 0.0
     """Of frame loss."""
 
@@ -77,6 +78,9 @@ class World:
         self.head_end = HeadEnd(self.clock, indices, stock.keys, plan.scenario.network.backhaul_delay)
         self.tariff = Tariff(self.clock, len(indices))
         self.meters = Meters(self.houses, self.tariff, readings)
+        self.tallies = Tallies(groups, indices) if (groups := groups_of(plan)) else None
+        self.gaps: list[Outage] = []
+        """The `telemetry_gap` faults so far. They are the markets' affair, and no home notices them."""
         self.impacts: dict[int, Impact] = {}
         self.airwaves = Capture()
         self.radio: RadioLink | None = None
@@ -205,6 +209,8 @@ class World:
     def _live_a_minute(self) -> None:
         self.houses.step()
         self.meters.record()
+        if self.tallies:
+            self.tallies.record(self.houses)
         if self._named:
             start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
             for home in self._named:
@@ -220,6 +226,9 @@ class World:
             self._gauges[number] = Gauge(self.impacts[number], rows, len(self.indices))
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
+        if outage.kind == "telemetry_gap":
+            self.gaps.append(outage)
+            return
         if outage.kind == "frame_loss":
             self._losses.append((outage.rate, rows))
             self._set_loss(rows)
