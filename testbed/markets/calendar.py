@@ -1,0 +1,106 @@
+"""Market days, which run on Eastern time whatever the scenario's zone, and their holidays."""
+
+from collections.abc import Iterator, Sequence
+from datetime import date, datetime, time, timedelta
+from enum import StrEnum
+from functools import lru_cache
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+EASTERN = ZoneInfo("America/New_York")
+DAY = timedelta(days=1)
+
+Ints = NDArray[np.int64]
+
+_MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
+_HOLIDAYS = {
+    "new-year": (1, 1, None),
+    "memorial": (5, 25, _MONDAY),
+    "independence": (7, 4, None),
+    "labor": (9, 1, _MONDAY),
+    "veterans": (11, 11, None),
+    "thanksgiving": (11, 22, _THURSDAY),
+    "christmas": (12, 25, None),
+}
+"""A month and a day, and for some the weekday to wait for from there."""
+_MOVES = {"nearest-weekday": {_SATURDAY: -1, _SUNDAY: 1}, "monday": {_SUNDAY: 1}, "never": {}}
+
+
+def at(day: date, minutes: int = 0) -> int:
+    """When the clocks read so many minutes past midnight."""
+    return int(datetime.combine(day, time(*divmod(minutes, 60)), EASTERN).timestamp())
+
+
+def local(instant: float) -> datetime:
+    return datetime.fromtimestamp(instant, EASTERN)
+
+
+def day_of(instant: float) -> date:
+    return local(instant).date()
+
+
+@lru_cache(maxsize=4096)
+def stamp(instant: float) -> str:
+    return local(instant).isoformat()
+
+
+def instants(day: date, step: int) -> Ints:
+    """The starts of the day's intervals. A day has 23, 24 or 25 hours."""
+    return np.arange(at(day), at(day + DAY), step, dtype=np.int64)
+
+
+def days_between(start: int, end: int) -> list[date]:
+    """Those that [start, end) touches."""
+    first = day_of(start)
+    return [first + n * DAY for n in range((day_of(end - 1) - first).days + 1)] if start < end else []
+
+
+def by_day(times: Ints) -> Iterator[tuple[date, NDArray[np.intp]]]:
+    """Each day that has some of the times, with their positions in the order given."""
+    if len(times):
+        days = days_between(int(times.min()), int(times.max()) + 1)
+        which = np.searchsorted([at(day) for day in days], times, side="right") - 1
+        for number, positions in grouped(which):
+            yield days[number], positions
+
+
+def grouped(keys: Ints) -> Iterator[tuple[int, NDArray[np.intp]]]:
+    """Each distinct key, ascending, with its positions in the order given."""
+    order = np.argsort(keys, kind="stable")
+    distinct, firsts = np.unique(keys[order], return_index=True)
+    return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)
+
+
+class DayType(StrEnum):
+    WEEKDAY = "Weekday"
+    SATURDAY = "Saturday"
+    SUNDAY_OR_HOLIDAY = "Sunday/Holiday"
+
+
+class Calendar:
+    def __init__(self, holidays: Sequence[str | date] | None, observed: str) -> None:
+        """None means all the named holidays. Those move off a weekend as `observed` says, and dates stay."""
+        self._holidays = list(_HOLIDAYS) if holidays is None else holidays
+        self._moves = _MOVES[observed]
+        self._years: dict[int, set[date]] = {}
+
+    def _observed(self, name: str, year: int) -> date:
+        month, number, weekday = _HOLIDAYS[name]
+        day = date(year, month, number)
+        return day + DAY * (
+            self._moves.get(day.weekday(), 0) if weekday is None else (weekday - day.weekday()) % 7
+        )
+
+    def type_of(self, day: date) -> DayType:
+        if day.year not in self._years:
+            # The next New Year's Day may be kept on 31 December.
+            self._years[day.year] = {
+                holiday if isinstance(holiday, date) else self._observed(holiday, year)
+                for holiday in self._holidays
+                for year in (day.year, day.year + 1)
+            }
+        if day.weekday() == _SUNDAY or day in self._years[day.year]:
+            return DayType.SUNDAY_OR_HOLIDAY
+        return DayType.SATURDAY if day.weekday() == _SATURDAY else DayType.WEEKDAY

@@ -1,0 +1,65 @@
+"""A run's telemetry as files: every reading in a table, and each day as a request that the service accepts."""
+
+from collections.abc import Iterable, Iterator
+from datetime import date
+from itertools import chain
+
+import numpy as np
+
+from testbed.markets import calendar
+from testbed.markets.calendar import stamp
+from testbed.markets.dr.answers import Column, mw, root, rows, sheet_columns, tagged
+from testbed.markets.dr.book import QUALITIES
+from testbed.markets.dr.operations import SUBMIT_CORRECTIONS
+from testbed.markets.dr.telemetry import Readings, points_of
+from testbed.soap import envelope
+
+TABLE = "feeds/dr.csv"
+
+_BATCH = 50_000
+
+
+def day_name(day: date) -> str:
+    return f"feeds/dr/{day}.xml"
+
+
+def latest(readings: Readings) -> Iterator[tuple[int, dict[str, Column]]]:
+    """Each asset, with the attributes of the last revision of each of its points, in order of time."""
+    for asset, positions in calendar.grouped(readings["asset"]):
+        newest_first = readings[positions[::-1]]
+        own = newest_first[np.unique(newest_first["time"], return_index=True)[1]]
+        yield asset, sheet_columns(own["time"], points_of(own))
+
+
+def submission(day: date, readings: Readings, party: str | None = None) -> bytes:
+    assets = chain.from_iterable(
+        ["\n", *tagged("AssetTelemetryCorrection", rows("TelemetryCorrection", columns), assetId=asset)]
+        for asset, columns in latest(readings)
+    )
+    body = root(SUBMIT_CORRECTIONS.name, assets, party=party, day=stamp(calendar.at(day)))
+    return envelope.wrap(envelope.SOAP_11, "".join(body)) + b"\n"
+
+
+def _table(readings: Readings) -> Iterator[bytes]:
+    yield b"id,time,quantity,value,quality,revision,available_at,true_value\n"
+    for first in range(0, len(readings), _BATCH):
+        lines = []
+        for asset, time, available, load, gen, true_load, true_gen, quality, revision in readings[
+            first : first + _BATCH
+        ].tolist():
+            place, how = f"{asset},{stamp(time)}", f"{QUALITIES[quality]},{revision},{stamp(available)}"
+            lines.append(f"{place},loadMW,{mw(load)},{how},{mw(true_load)}\n")
+            lines.append(f"{place},genMW,{mw(gen)},{how},{mw(true_gen)}\n")
+        yield "".join(lines).encode()
+
+
+def _day_file(day: date, readings: Readings) -> Iterator[bytes]:
+    yield submission(day, readings)
+
+
+def run_files(readings: Readings) -> dict[str, Iterable[bytes]]:
+    """Their bytes are made as they are written."""
+    days = {
+        day_name(day): _day_file(day, readings[chosen]) for day, chosen in calendar.by_day(readings["time"])
+    }
+    return {TABLE: _table(readings), **days}

@@ -1,0 +1,124 @@
+"""Hourly availability and monthly maximum reduction (2011 guide, 4.3.1 and 4.3.2): rules and carrying forward."""
+
+from collections.abc import Collection, Iterator, Sequence
+from datetime import date
+
+from testbed.markets import calendar
+from testbed.markets.calendar import DAY
+from testbed.markets.dr import spellings
+from testbed.markets.dr.codes import Error, Rule, day_text, mw_text, refuse_any
+from testbed.markets.dr.reading import Hours, Months
+from testbed.scenario.markets import Dr
+
+HOUR = 3600
+AVAILABILITY, MAXIMUM = "availability", "maximum"
+
+Entry = tuple[str, int, int, int]
+"""The kind, the resource, the start of the hour or the month, and its kW."""
+
+
+class Offers:
+    def __init__(self, settings: Dr) -> None:
+        self._settings = settings
+        self._values: dict[tuple[str, int], dict[int, int]] = {}
+        self.changed: dict[tuple[str, int, int], int] = {}
+        """A state folder stores these, and empties the mapping."""
+
+    def put(self, kind: str, resource: int, time: int, kw: int) -> None:
+        self._values.setdefault((kind, resource), {})[time] = self.changed[kind, resource, time] = kw
+
+    def availability(self, resource: int, day: date) -> dict[int, int]:
+        """By hour. One that was not submitted has the value last submitted for that time of day, if any."""
+        values, start = self._values.get((AVAILABILITY, resource), {}), calendar.at(day)
+        carried: dict[int, int] = {}
+        for time in sorted((time for time in values if time < start), reverse=True):
+            carried.setdefault(calendar.local(time).hour, values[time])
+            if len(carried) == 24:
+                break
+        hours = calendar.instants(day, HOUR).tolist()
+        found = {hour: values.get(hour, carried.get(calendar.local(hour).hour)) for hour in hours}
+        return {hour: kw for hour, kw in found.items() if kw is not None}
+
+    def maximum(self, resource: int, day: date) -> int | None:
+        """That of the day's month, or of the latest month before it that has one."""
+        values, time = self._values.get((MAXIMUM, resource), {}), calendar.at(day)
+        latest = max((month for month in values if month <= time), default=None)
+        return None if latest is None else values[latest]
+
+    def submit_availability(self, groups: Sequence[Hours], owned: Collection[int], now: int) -> None:
+        """Raises Refusal, and then has changed nothing."""
+        entries: list[Entry] = []
+        refuse_any(self._check_hours(groups, owned, now, entries))
+        for entry in entries:
+            self.put(*entry)
+
+    def submit_maximum(self, groups: Sequence[Months], owned: Collection[int], now: int) -> None:
+        """Raises Refusal, and then has changed nothing."""
+        entries: list[Entry] = []
+        refuse_any(self._check_months(groups, owned, now, entries))
+        for entry in entries:
+            self.put(*entry)
+
+    def _check_hours(
+        self, groups: Sequence[Hours], owned: Collection[int], now: int, entries: list[Entry]
+    ) -> Iterator[Error]:
+        settings, days = self._settings, set()
+        for resource, start, values in groups:
+            day = calendar.day_of(start)
+            if resource not in owned:
+                yield Rule.RESOURCE_NOT_ACTIVE.error(resource, calendar.stamp(start))
+            if (resource, day) in days:
+                yield Rule.REPEATED_RESOURCE.error(resource, day_text(day))
+            days.add((resource, day))
+            even = start == calendar.at(day)
+            if not even:
+                yield Rule.UNEVEN_DAY.error(calendar.stamp(start))
+            elif (day - calendar.day_of(now)).days > settings.days_ahead:
+                yield Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
+            elif now >= calendar.at(day - DAY, settings.availability_cutoff):
+                yield Rule.PAST_CUTOFF.error(day_text(day), *divmod(settings.availability_cutoff, 60))
+            seen: dict[float, int | None] = {}
+            for hour, kw in values:
+                if hour % HOUR:
+                    yield Rule.UNEVEN_HOUR.error(calendar.stamp(hour))
+                elif even and calendar.day_of(hour) != day:
+                    yield Rule.OUTSIDE_DAY.error(calendar.stamp(hour), day_text(day))
+                if hour in seen:
+                    yield Rule.DUPLICATE_HOUR.error(mw_text(seen[hour]), mw_text(kw))
+                seen.setdefault(hour, kw)
+                if kw is None:
+                    yield Rule.NULL_AVAILABILITY.error()
+                elif kw < 0:
+                    yield Rule.NEGATIVE.error(mw_text(kw))
+                else:
+                    entries.append((AVAILABILITY, resource, int(hour), kw))
+
+    def _check_months(
+        self, groups: Sequence[Months], owned: Collection[int], now: int, entries: list[Entry]
+    ) -> Iterator[Error]:
+        settings, today, years, seen = self._settings, calendar.day_of(now), set(), set()
+        for resource, given_year, values in groups:
+            own_year = given_year or today.year
+            if resource not in owned:
+                yield Rule.RESOURCE_NOT_EFFECTIVE.error(resource, day_text(today))
+            if (resource, own_year) in years:
+                yield Rule.REPEATED_RESOURCE.error(resource, own_year)
+            years.add((resource, own_year))
+            for text, kw in values:
+                year, month, start = spellings.month_start(text, own_year)
+                first = date(year, month, 1)
+                if start != calendar.at(first):
+                    yield Rule.UNEVEN_MONTH.error(calendar.stamp(start))
+                elif now >= calendar.at(first - DAY, settings.close_of_business):
+                    yield Rule.PAST_CLOSE.error(day_text(first))
+                elif (year - today.year) * 12 + month - today.month > settings.months_ahead:
+                    yield Rule.TOO_MANY_MONTHS.error(day_text(first), settings.months_ahead)
+                if (resource, first) in seen:
+                    yield Rule.DUPLICATE_MONTH.error(mw_text(kw), resource, day_text(first))
+                seen.add((resource, first))
+                if kw is None:
+                    yield Rule.NULL_MAXIMUM.error(day_text(first))
+                elif kw < 0:
+                    yield Rule.NEGATIVE.error(mw_text(kw))
+                else:
+                    entries.append((MAXIMUM, resource, calendar.at(first), kw))

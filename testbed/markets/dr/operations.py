@@ -1,0 +1,72 @@
+"""The operations of both editions: their names on the wire, and who may call them."""
+
+from pathlib import Path
+from typing import NamedTuple
+
+from testbed.soap import wsdl
+from testbed.soap.schema import Schema
+
+PATH = "/dr/mui"
+SERVICE = "DemandResourceMUI"
+NAMESPACE = "http://www.markets.iso-ne.com/MUI/DR/Messages"
+SCHEMA = Schema(Path(__file__).parent / "schemas" / "mui.xsd", qualified=True)
+MAX_BODY_BYTES = 64 * 2**20
+"""A day of corrections for 500 assets is 18 MiB."""
+
+CONFIRMATION = "SubmitConfirmation"
+
+
+class Operation(NamedTuple):
+    name: str
+    answer: str
+    about: str
+    """`asset` or `resource`. Meter readers have to do only with assets."""
+
+    @property
+    def submits(self) -> bool:
+        return self.answer == CONFIRMATION
+
+
+SUBMIT_AVAILABILITY = Operation("SubmitResourceAvailability", CONFIRMATION, "resource")
+SUBMIT_MAXIMUM = Operation("SubmitMaximumHourlyDemandReduction", CONFIRMATION, "resource")
+SUBMIT_CORRECTIONS = Operation("SubmitTelemetryCorrections", CONFIRMATION, "asset")
+AVAILABILITY = Operation("QueryResourceAvailability", "ResourceAvailabilityQueryResponse", "resource")
+MAXIMUM = Operation(
+    "QueryMaximumHourlyDemandReduction", "MaximumHourlyDemandReductionQueryResponse", "resource"
+)
+CURRENT_FORECAST = Operation("QueryDRCurrentForecast", "DRCurrentForecast", "resource")
+EVENING_FORECAST = Operation("QueryDR2200Forecast", "DR2200Forecast", "resource")
+BASELINES = Operation("QueryDRAssetBaselines", "DRDailyAssetBaselines", "asset")
+TELEMETRY = Operation("QueryTelemetry", "Telemetry", "asset")
+CORRECTIONS = Operation("QueryTelemetryCorrections", "TelemetryCorrectionsQueryResponse", "asset")
+ASSET_INTERVALS = Operation("QueryAssetIntervalData", "AssetIntervalDataResponse", "asset")
+RESOURCE_INTERVALS = Operation("QueryResourceIntervalData", "ResourceIntervalDataResponse", "resource")
+
+OPERATIONS = {
+    operation.name: operation
+    for operation in (
+        SUBMIT_AVAILABILITY,
+        AVAILABILITY,
+        SUBMIT_MAXIMUM,
+        MAXIMUM,
+        CURRENT_FORECAST,
+        EVENING_FORECAST,
+        BASELINES,
+        TELEMETRY,
+        SUBMIT_CORRECTIONS,
+        CORRECTIONS,
+        ASSET_INTERVALS,
+        RESOURCE_INTERVALS,
+    )
+}
+
+
+def describe(address: str) -> bytes:
+    return wsdl.describe(
+        SERVICE,
+        [(name, NAMESPACE, SCHEMA) for name in OPERATIONS],
+        address,
+        answers={name: operation.answer for name, operation in OPERATIONS.items()},
+        fault="MUIFault",
+        soap_12=True,
+    )

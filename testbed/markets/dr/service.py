@@ -1,0 +1,119 @@
+"""The service itself: it takes a request that has been read, finds what the caller may touch, and answers."""
+
+from collections.abc import Mapping, Sequence
+from uuid import uuid4
+
+import numpy as np
+
+from testbed.errors import listing
+from testbed.markets import calendar
+from testbed.markets.calendar import Calendar, Ints
+from testbed.markets.delivery import Courier, Parcel
+from testbed.markets.dr import answers, corrections, operations
+from testbed.markets.dr.answers import Answer
+from testbed.markets.dr.baselines import Baselines
+from testbed.markets.dr.book import CORRECTED, METERED, Book
+from testbed.markets.dr.codes import Error, Refusal, Rule
+from testbed.markets.dr.dispatches import Dispatches
+from testbed.markets.dr.offers import Offers
+from testbed.markets.dr.operations import Operation
+from testbed.markets.dr.performance import Performance
+from testbed.markets.dr.queries import Queries
+from testbed.markets.dr.reading import Request
+from testbed.markets.dr.telemetry import Source, points_of
+from testbed.markets.users import Users
+from testbed.scenario.loader import Plan
+from testbed.scenario.markets import DR_ROLES, Dr, Feed
+from testbed.smt.messaging import Order
+from testbed.world.tallies import Sums
+from testbed.world.world import Outage
+
+
+class DemandResources:
+    def __init__(
+        self, plan: Plan, settings: Dr, users: Users, orders: Mapping[int, Order], gaps: Sequence[Outage]
+    ) -> None:
+        days = Calendar(settings.holidays, settings.observed)
+        self.settings = settings
+        self.source = Source(plan, settings, gaps)
+        self.book = Book()
+        self.offers = Offers(settings)
+        self.dispatches = Dispatches(plan, settings, orders)
+        self.performance = Performance(
+            settings, Baselines(settings.baseline, self.book, days), self.dispatches
+        )
+        self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
+        self._users = users
+        self._scenario = plan.path
+
+    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
+        arrived = self.source.read(times, sums, now)
+        for layer, revision in ((METERED, 0), (CORRECTED, 1)):
+            own = arrived[arrived["revision"] == revision]
+            # What a client has corrected in the meantime stands.
+            self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
+        arrived = self.source.since_start(arrived)
+        chosen = [arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)] for feed in feeds]
+        return [
+            [Parcel(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
+            for own in chosen
+        ]
+
+    def courier(self, feed: Feed) -> Courier:
+        from testbed.markets.dr.feed import MuiCourier  # zeep is slow to import
+
+        return MuiCourier(feed, self._scenario)
+
+    def submit(self, request: Request, user: str, received: int) -> Answer:
+        """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""
+        if request.error:
+            return answers.fault([request.error], request.version)
+        operation = request.operation
+        assert operation is not None
+        errors: list[Error] = []
+        try:
+            owned = self._owned(user, request.party, operation, errors)
+            if operation.submits:
+                # A caller without the role owns nothing, so whatever it names is refused in the guide's words too.
+                warnings = self._store(request, operation, set(owned), received)
+                if not errors:
+                    return answers.confirmation(request.version, str(uuid4()), warnings)
+            elif not errors:
+                parts = self._queries.answer(request, operation, owned, received)
+                return Answer("ACK", None, "Answered", request.version, parts)
+        except Refusal as refusal:
+            errors += refusal.errors
+        return answers.fault(errors, request.version)
+
+    def _owned(self, user: str, party: str | None, operation: Operation, errors: list[Error]) -> list[int]:
+        """The assets or resources that the user's roles with the party reach (section 2)."""
+        held = self._users.roles(user, DR_ROLES)
+        if party is None and len(held) > 1:
+            raise Refusal(Rule.PARTY_NEEDED.error(user, listing(held)))
+        party = party or next(iter(held), None)
+        relations = {
+            relation
+            for relation, writes in map(DR_ROLES.__getitem__, held.get(party or "", []))
+            if (writes or not operation.submits)
+            and (operation.about == "asset" or relation != "meter_reader")
+        }
+        if not relations:
+            errors.append(Rule.NO_ROLE.error(user, f" with {party[:100]}" if party else "", operation.name))
+        assets = [
+            asset for asset in self.settings.assets if any(getattr(asset, key) == party for key in relations)
+        ]
+        ids = {asset.id if operation.about == "asset" else asset.resource for asset in assets}
+        return sorted(id_ for id_ in ids if id_ is not None)
+
+    def _store(self, request: Request, operation: Operation, owned: set[int], now: int) -> list[Error]:
+        if operation is operations.SUBMIT_AVAILABILITY:
+            self.offers.submit_availability(request.hours, owned, now)
+        elif operation is operations.SUBMIT_MAXIMUM:
+            self.offers.submit_maximum(request.months, owned, now)
+        else:
+            assert request.corrections is not None
+            assert request.day is not None
+            return corrections.submit(
+                self.book, request.corrections, calendar.day_of(request.day), owned, now
+            )
+        return []

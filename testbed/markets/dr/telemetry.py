@@ -1,0 +1,107 @@
+"""From the sums of an asset's meters to its telemetry: Good, Bad or missing, and perhaps corrected later."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
+
+from testbed.markets.calendar import Ints
+from testbed.markets.dr.book import BAD, GOOD, STEP, Sheet, rounded
+from testbed.markets.flaws import Flaws, Mask
+from testbed.scenario.loader import Plan
+from testbed.scenario.markets import Dr
+from testbed.world.tallies import NET, NO_EVENT_NET, SOLAR, Sums
+from testbed.world.world import Outage
+
+READING = np.dtype(
+    [(name, "<i8") for name in ("asset", "time", "available_at")]
+    + [(name, "<i4") for name in ("load", "gen", "true_load", "true_gen")]
+    + [("quality", "i1"), ("revision", "i1")]
+)
+"""Power is in kW, with the market's signs. It is part of the stored format."""
+
+Readings = NDArray[np.void]
+
+_WATT_MINUTES_PER_KW = 1000 * STEP // 60
+
+
+def points_of(readings: Readings) -> Sheet:
+    """As a sheet's columns have them."""
+    values = structured_to_unstructured(readings[["load", "gen"]])
+    return np.column_stack([values, readings["quality"], readings["quality"]]).astype(np.int32)
+
+
+class Source:
+    def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
+        """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
+        self.ids = [asset.id for asset in settings.metered]
+        self.late: Readings = np.empty(0, READING)
+        """The corrections that are still to come. It is replaced, never changed."""
+        self.truth: tuple[Ints, Sums] = np.empty(0, np.int64), np.empty((0, 3, len(self.ids)), np.int64)
+        """The intervals that were read last, and by [interval, kind, asset] their kW with the market's signs."""
+        self._start = plan.start
+        self._homes = [plan.census.members(asset.homes) for asset in settings.metered]
+        self._gross = settings.load == "gross"
+        self._flaws = Flaws(settings, plan.scenario.seed, "dr", self.ids, STEP)
+        self._gaps = gaps
+        self._struck: list[Mask] = []
+        self._log: list[Readings] | None = None
+
+    def start_log(self) -> None:
+        self._log = [np.empty(0, READING)]
+
+    def logged(self) -> Readings:
+        """All that has arrived since `start_log`, less the history's."""
+        return self.since_start(np.concatenate(self._log or []))
+
+    def since_start(self, readings: Readings) -> Readings:
+        return readings[readings["time"] >= self._start]
+
+    def read(self, times: Ints, sums: Sums, now: int) -> Readings:
+        """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
+        kw = sums.copy()
+        kw[:, :SOLAR] = -sums[:, :SOLAR] - (sums[:, SOLAR:] if self._gross else 0)
+        kw = rounded(kw / _WATT_MINUTES_PER_KW).astype(np.int64)
+        self.truth = times, kw
+        true = np.zeros((len(times), len(self.ids)), READING)
+        true["asset"], true["time"], true["quality"] = self.ids, times[:, None], GOOD
+        true["available_at"] = true["time"] + STEP
+        true["load"] = true["true_load"] = kw[:, NET]
+        true["gen"] = true["true_gen"] = kw[:, SOLAR]
+
+        fates = self._flaws.fates(times)
+        missing = fates.missing | self._in_faults(times)
+        corrections = true[(missing | fates.bad) & fates.correctable]
+        corrections["revision"] = 1
+        corrections["available_at"] += self._flaws.delay
+        true["quality"][fates.bad] = BAD
+        for name in ("load", "gen"):
+            true[name][fates.bad] = rounded(true[name] * fates.factor)[fates.bad]
+
+        late = np.concatenate([self.late, corrections])
+        due = late["available_at"] <= now
+        if len(corrections) or due.any():
+            self.late = late[~due]
+        arrived = np.concatenate([true[~missing], late[due]])
+        arrived = arrived[np.lexsort((arrived["asset"], arrived["time"], arrived["available_at"]))]
+        if self._log is not None:
+            self._log.append(arrived)
+        return arrived
+
+    def true_loads(self, asset: int) -> tuple[Ints, Ints, Ints]:
+        """Of the intervals that were read last: their starts, the load, and the no-event load."""
+        (times, kw), column = self.truth, self.ids.index(asset)
+        return times, kw[:, NET, column], kw[:, NO_EVENT_NET, column]
+
+    def _in_faults(self, times: Ints) -> Mask:
+        """A fault takes every interval that it touches, from each asset that has any of its homes."""
+        for gap in self._gaps[len(self._struck) :]:
+            self._struck.append(
+                np.array([np.isin(homes, gap.homes).any() for homes in self._homes], np.bool_)
+            )
+        found = np.zeros((len(times), len(self.ids)), np.bool_)
+        for gap, struck in zip(self._gaps, self._struck, strict=True):
+            if len(times) and gap.end > times[0]:
+                found |= ((times + STEP > gap.time) & (times < gap.end))[:, None] & struck
+        return found

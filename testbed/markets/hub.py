@@ -1,0 +1,71 @@
+"""The markets of one testbed: its users, its services and its feeds, joined to the meters of a world."""
+
+from collections.abc import Mapping, Sequence
+from typing import Protocol
+
+from testbed.markets.calendar import Ints
+from testbed.markets.delivery import Courier, Outbox, Parcel
+from testbed.markets.dr.service import DemandResources
+from testbed.markets.history import history_of
+from testbed.markets.users import Users
+from testbed.scenario.loader import Plan
+from testbed.scenario.markets import Feed
+from testbed.smt.messaging import Order
+from testbed.world.metering import LOAD_SECONDS
+from testbed.world.tallies import Sums
+from testbed.world.world import World
+
+
+class Service(Protocol):
+    """What a service that lives on meter readings does for the hub."""
+
+    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
+        """Takes the intervals that have ended, for its own groups. Gives what each feed is to send."""
+
+    def courier(self, feed: Feed) -> Courier: ...
+
+
+class Hub:
+    def __init__(self, plan: Plan, world: World, orders: Mapping[int, Order]) -> None:
+        """`orders` is SMT's own record, which goes on growing."""
+        markets = plan.scenario.markets
+        assert markets is not None
+        self.users = Users(markets.users)
+        self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
+        self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
+        self.read_at = 0
+        """When the meters were last read."""
+        self._services: dict[str, Service] = {"dr": self.dr} if self.dr else {}
+        self._owners = [service for service, _ in markets.groups()]
+        self._plan = plan
+        self._world = world
+
+    def courier(self, outbox: Outbox) -> Courier:
+        return self._services[outbox.feed.service].courier(outbox.feed)
+
+    def live_history(self, shard_size: int) -> None:
+        if self._plan.earlier_weather:
+            self._pass_on(*history_of(self._plan, shard_size), self._plan.start)
+
+    def read_meters(self) -> None:
+        """Passes on all that has been metered so far."""
+        world = self._world
+        self.read_at = world.clock.now
+        if world.tallies:
+            self._pass_on(*world.tallies.take(world.clock.now), world.clock.now)
+
+    def follow_clock(self) -> None:
+        """Reads the meters whenever an interval ends, from now on."""
+        clock = self._world.clock
+        due = clock.now // LOAD_SECONDS * LOAD_SECONDS + LOAD_SECONDS
+        clock.at(due, self.read_meters)
+        clock.at(due, self.follow_clock)
+
+    def _pass_on(self, times: Ints, sums: Sums, now: int) -> None:
+        for name, service in self._services.items():
+            own = [position for position, owner in enumerate(self._owners) if owner == name]
+            outboxes = [outbox for outbox in self.outboxes if outbox.feed.service == name]
+            sendings = service.read_meters(times, sums[:, :, own], now, [outbox.feed for outbox in outboxes])
+            for outbox, parcels in zip(outboxes, sendings, strict=True):
+                for parcel in parcels:
+                    outbox.put(parcel)

@@ -1,0 +1,20 @@
+"""Who may call the markets. A user holds roles with participants, and acts as one of them at a time."""
+
+from collections.abc import Collection, Sequence
+
+from testbed.scenario.markets import User
+
+
+class Users:
+    def __init__(self, users: Sequence[User]) -> None:
+        self._roles = {user.name: user.roles for user in users}
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._roles
+
+    def roles(self, user: str, known: Collection[str]) -> dict[str, list[str]]:
+        """By participant, those of the user's roles that one service knows."""
+        held = {
+            party: [role for role in roles if role in known] for party, roles in self._roles[user].items()
+        }
+        return {party: roles for party, roles in held.items() if roles}
