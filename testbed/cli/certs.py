@@ -25,7 +25,7 @@ def certs(
     from testbed.security.certificates import P12_PASSWORD
     from testbed.security.folder import pair
 
-    accounts = [requester.account for requester in load(scenario).scenario.requesters]
+    accounts = load(scenario).scenario.callers
     written = issue_certificates(accounts, out, host or ())
     print(f"Wrote to {out}: {listing(written)}" if written else f"Nothing needed adding to {out}")
     for name in (*accounts, OPERATOR):

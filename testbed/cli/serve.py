@@ -72,7 +72,7 @@ def serve(
     backup: stick.BackupOption = None,
     transient_keys: stick.TransientKeysOption = False,
 ) -> None:
-    """Serve Smart Meter Texas and the control API, with live homes behind them."""
+    """Serve Smart Meter Texas, the markets and the control API, with live homes behind them."""
     gc.set_threshold(50_000, 20, 100)
     from testbed.live.radio import RadioTestbed, check_clock, check_devices
     from testbed.live.testbed import Testbed
@@ -91,8 +91,7 @@ def serve(
     launched = int(time.time())
     plan = load(scenario) if start is None else _starting(scenario, start, launched)
     check_devices(plan, settings)
-    accounts = [requester.account for requester in plan.scenario.requesters]
-    trust = Trust(certs, accounts, skew_seconds=clock_skew) if certs else None
+    trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
     with ExitStack() as stack:
         stack.enter_context(stick.radio_errors())
         keeper, resumed = None, False

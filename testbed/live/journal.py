@@ -1,9 +1,11 @@
 """The latest requests, each with its answer and the reason for it."""
 
 from collections import deque
+from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from testbed.play.injection import Injection
 from testbed.play.stage import Exchange
 
 MAX_ENTRIES = 10_000
@@ -29,10 +31,21 @@ class JournalEntry(NamedTuple):
     response: bytes
 
 
-def http_status(exchange: Exchange) -> int | None:
-    if exchange.failure and exchange.failure.kind != "smt_error":
-        return exchange.failure.code if exchange.failure.kind == "http_error" else None
-    return 500 if exchange.answer.status == "fault" else 200
+class Call(NamedTuple):
+    """What any service says of a request."""
+
+    operation: str | None
+    account: str | None
+    status: str
+    request_id: str | None
+    reason: str
+    notes: Sequence[str]
+
+
+def http_status(status: str, failure: Injection | None) -> int | None:
+    if failure and failure.kind != "smt_error":
+        return failure.code if failure.kind == "http_error" else None
+    return 500 if status == "fault" else 200
 
 
 class Journal:
@@ -45,25 +58,47 @@ class Journal:
 
     def add(self, exchange: Exchange, path: str | None) -> None:
         request, answer = exchange.request, exchange.answer
-        notes = list(request.notes)
-        if exchange.delay:
-            notes.append(f"a fault step delayed the answer by {exchange.delay:g} s")
-        if (status := http_status(exchange)) is None:
+        call = Call(
+            exchange.operation,
+            request.account,
+            answer.status,
+            answer.request_id,
+            answer.reason,
+            request.notes,
+        )
+        self.add_call(
+            exchange.time, path, call, (request.data, answer.body), exchange.failure, exchange.delay
+        )
+
+    def add_call(
+        self,
+        time: int,
+        path: str | None,
+        call: Call,
+        bodies: tuple[bytes, bytes],
+        failure: Injection | None,
+        delay: float,
+    ) -> None:
+        """`bodies` are the request's and the answer's."""
+        notes = list(call.notes)
+        if delay:
+            notes.append(f"a fault step delayed the answer by {delay:g} s")
+        if (status := http_status(call.status, failure)) is None:
             notes.append("a fault step lost the answer")
         self.entries.append(
             JournalEntry(
                 self.last_id + 1,
-                exchange.time,
+                time,
                 path,
-                exchange.operation,
-                request.account and request.account[:200],
-                answer.status,
-                answer.request_id,
+                call.operation,
+                call.account and call.account[:200],
+                call.status,
+                call.request_id,
                 status,
-                answer.reason,
+                call.reason,
                 "\n".join(notes),
-                request.data[:MAX_BODY_BYTES],
-                answer.body[:MAX_BODY_BYTES],
+                bodies[0][:MAX_BODY_BYTES],
+                bodies[1][:MAX_BODY_BYTES],
             )
         )
 

@@ -119,6 +119,8 @@ class Recording:
                 source["file"] = str(beside(plan.path, source["file"]).resolve())
         if scenario.get("prices"):
             scenario["prices"]["send"] = False  # those that went out are among the steps
+        if scenario.get("markets"):
+            scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
         scenario["timeline"] = list(
             _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in self.takes)

@@ -1,6 +1,6 @@
 """One life of a served testbed, from its start to a reset: the stage, its timeline, its journal and its recording."""
 
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from pydantic import ValidationError
@@ -8,12 +8,16 @@ from pydantic import ValidationError
 from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
 from testbed.play.expectations import Question, Verdict, judge_device
+from testbed.play.shards import SHARD_SIZE
 from testbed.play.stage import Exchange, Stage
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References
 from testbed.smt.codes import MAX_ADDRESSES
 from testbed.smt.reading import Request
+
+if TYPE_CHECKING:
+    from testbed.markets.hub import Hub
 
 KEPT_FRAMES = 10_000
 """Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
@@ -33,12 +37,22 @@ class Session:
         on_air = plan.scenario.network.link == "air"
         self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
         self.stage.world.most_measured = MEASURED_EVENTS
+        self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
         self.journal = Journal()
         self.recording = Recording()
         self.cues_played = 0
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
         self._forget_old_frames()
+
+    def _open_markets(self, *, resumed: bool) -> "Hub":
+        from testbed.markets.hub import Hub
+
+        hub = Hub(self.plan, self.stage.world, self.stage.smt.messaging.orders)
+        if not resumed:
+            hub.live_history(SHARD_SIZE)
+        hub.follow_clock()
+        return hub
 
     def _forget_old_frames(self) -> None:
         world = self.stage.world

@@ -76,6 +76,8 @@ class SqliteKeeper:
     def _prune(self, table: Table, new: Sequence[rows.Row]) -> None:
         if table is tables.journal and (new[0][0] - 1) // _PRUNE_EVERY != new[-1][0] // _PRUNE_EVERY:
             self._connection.execute(delete(table).where(table.c.id <= new[-1][0] - journal.MAX_ENTRIES))
+        elif table is tables.parcels and any(row[-1] is None for row in new):
+            self._connection.execute(delete(table).where(table.c.payload.is_(None)))
         elif table is tables.reports:
             self._connection.execute(delete(table).where(table.c.id < self._stored["oldest_report"]))
 
@@ -144,4 +146,14 @@ class SqliteKeeper:
             ),
             (tables.journal, session.journal.after(self._moved("journal", session.journal.last_id))),
             (tables.recording, self._beyond("recording", session.recording.takes)),
+            *self._market_changes(session),
         ]
+
+    def _market_changes(self, session: Session) -> list[tuple[Table, Sequence[rows.Row]]]:
+        if session.markets is None:
+            return []
+        if "markets" not in self._stored:
+            from testbed.store.markets import MarketRows
+
+            self._stored["markets"] = MarketRows(session.markets, session.stage.world)
+        return list(self._stored["markets"].changes())

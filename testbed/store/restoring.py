@@ -27,6 +27,7 @@ from testbed.smt.registry import Alteration, Indices
 from testbed.smt.status_reports import Increment, Report
 from testbed.store import rows, tables
 from testbed.world import memory
+from testbed.world.metering import LOAD_SECONDS
 from testbed.world.world import Outage
 
 Read = Callable[[Table], list[Any]]
@@ -51,13 +52,18 @@ def restore(
     _restore_smt(stage, read)
     world.head_end.log.restore(rows.log_from([tuple(row) for row in read(tables.message_log)]))
     world.meters.set_register(slice(None), np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
+    if session.markets:
+        from testbed.store.markets import restore_markets
+
+        restore_markets(session.markets, world, read)
     restored(session)
 
     on_their_way = _refill_esis(stage)
     for row in read(tables.homes):
         memory.recall(world, world.home(row.home), json.loads(row.memory))
     for row in read(tables.outages):
-        if row.end > stage.now:
+        # A gap that has just ended still takes the interval that is under way.
+        if row.end > stage.now - (LOAD_SECONDS if row.kind == "telemetry_gap" else 0):
             world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.kind, row.rate))
     for work, homes in on_their_way:
         if isinstance(work, Errand):

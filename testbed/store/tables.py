@@ -9,10 +9,12 @@ FORMAT = 1
 metadata = MetaData()
 
 
-def _table(name: str, /, *, key: str | None = None, **columns: type[TypeEngine]) -> Table:  # type: ignore[type-arg]
-    """Rows without a key are read back in the order in which they were written."""
+def _table(name: str, /, *, key: str = "", **columns: type[TypeEngine]) -> Table:  # type: ignore[type-arg]
+    """`key` names one column or several. Rows without one are read back in the order in which they were written."""
     return Table(
-        name, metadata, *(Column(title, kind, primary_key=title == key) for title, kind in columns.items())
+        name,
+        metadata,
+        *(Column(title, kind, primary_key=title in key.split()) for title, kind in columns.items()),
     )
 
 
@@ -84,3 +86,21 @@ journal = _table(
     response=LargeBinary,
 )
 recording = _table("recording", time=Integer, status=Text, text=LargeBinary)
+
+market_state = _table("market_state", key="name", name=Text, value=LargeBinary)
+"""The meters' sums that are under way, the corrections still to come, and what each feed has delivered."""
+
+parcels = _table(
+    "parcels", key="feed id", feed=Integer, id=Integer, day=Text, points=Integer, payload=LargeBinary
+)
+"""What the feeds have not delivered yet."""
+
+dr_telemetry = _table(
+    "dr_telemetry", key="asset day layer", asset=Integer, day=Text, layer=Text, points=LargeBinary
+)
+"""For each interval, four little-endian 32-bit numbers: the load and the generation in kW, and their qualities."""
+
+dr_offers = _table(
+    "dr_offers", key="kind resource time", kind=Text, resource=Integer, time=Integer, kw=Integer
+)
+"""Hourly availability and monthly maxima."""

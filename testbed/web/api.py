@@ -95,6 +95,7 @@ class ControlApi:
         router.get("/requests")(self.requests)
         router.get("/reports")(self.reports)
         router.get("/reports/{report_id}")(self.report)
+        router.get("/feeds")(self.feeds)
         router.get("/recording")(self.recording)
         router.post("/reset")(self.reset)
         return router
@@ -208,6 +209,12 @@ class ControlApi:
         raise HTTPException(
             404, f"There is no such report; reports are kept for {KEPT_SECONDS // 86_400} days"
         )
+
+    async def feeds(self) -> Json:
+        markets = self._testbed.session.markets
+        items = [outbox.status() for outbox in markets.outboxes] if markets else []
+        await self._testbed.stored()
+        return {"items": items, "next": None}
 
     async def recording(self) -> Response:
         session = self._testbed.session

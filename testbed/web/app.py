@@ -18,16 +18,31 @@ from testbed.web.guard import Guard
 from testbed.web.smt_routes import PATHS, SmtRoutes
 
 
+def _market_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
+    """Of the services that the scenario has."""
+    markets = testbed.session.markets
+    if markets is None or markets.dr is None:
+        return {}
+    from testbed.markets.dr.operations import PATH
+    from testbed.web.dr_routes import DrRoutes
+
+    return {PATH: DrRoutes(testbed, trust)}
+
+
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
     """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
     api = ControlApi(testbed).router()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
+    markets = _market_routes(testbed, trust)
+    services: dict[str, ASGIApp] = {**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets}
 
     @app.get("/")
     async def index() -> Response:
         lines = [f"HAN Testbed is serving: {testbed.session.plan.name}", "", "Smart Meter Texas"]
-        lines += [f"  {path}?wsdl" for path in PATHS] + ["", "Control API"]
+        lines += [f"  {path}?wsdl" for path in PATHS]
+        lines += ["", "Markets", *(f"  {path}?wsdl" for path in markets)] if markets else []
+        lines += ["", "Control API"]
         lines += [
             f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"
             for route in api.routes
@@ -48,11 +63,11 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
 
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:
-        """A client that posts beside SMT's paths is told the right one, and so is the journal."""
+        """A client that posts beside a service's paths is told the right one, and so is the journal."""
         path = request.scope["path"][:200]
         unrouted = error.status_code == 405 or "endpoint" not in request.scope
         if unrouted and request.method == "POST" and not path.startswith("/api/"):
-            near = nearest(path, list(PATHS))
+            near = nearest(path, list(services))
             advice = f"did you mean {near}?" if near else "GET / lists the paths"
             error.detail = f"No service is at {path}; {advice}"
             refused(path, error.status_code, error.detail)
@@ -65,10 +80,8 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     def refused(path: str, status: int, reason: str) -> None:
         testbed.session.journal.add_refusal(testbed.session.now, path, status, reason)
 
-    smt = SmtRoutes(testbed, trust)
-
     async def routed(scope: Scope, receive: Receive, send: Send) -> None:
         """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""
-        await (smt if scope["path"] in PATHS else app)(scope, receive, send)
+        await services.get(scope["path"], app)(scope, receive, send)
 
-    return Guard(routed, hosts=None if trust else hosts, services=PATHS, refused=refused)
+    return Guard(routed, hosts=None if trust else hosts, services=services, refused=refused)

@@ -8,7 +8,6 @@ from starlette.responses import JSONResponse, Response
 from testbed.errors import SurroundingsError
 from testbed.soap.envelope import MAX_BODY_BYTES
 
-_LIMIT = f"the limit of {MAX_BODY_BYTES // 2**20} MiB"
 _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
@@ -22,31 +21,34 @@ def not_stored(error: SurroundingsError) -> Response:
     return JSONResponse({"detail": f"Not acknowledged, and the server is stopping: {error}"}, 503)
 
 
-async def read_body(request: Request) -> bytes:
+def _too_large(limit: int) -> str:
+    return f"The request is larger than the limit of {limit // 2**20} MiB"
+
+
+async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
     """Raises BodyError, before reading on, as soon as a limit is passed."""
     encoding = request.headers.get("content-encoding", "").strip().lower()
     if encoding not in ("", "identity", "none", "gzip", "x-gzip", "deflate"):
         raise BodyError(415, f"Content-Encoding {encoding[:40]} is not supported; send gzip, or no encoding")
-    too_large = f"The request is larger than {_LIMIT}"
-    if int(request.headers.get("content-length", 0)) > MAX_BODY_BYTES:
-        raise BodyError(413, too_large)
+    if int(request.headers.get("content-length", 0)) > limit:
+        raise BodyError(413, _too_large(limit))
     chunks, size = [], 0
     async for chunk in request.stream():
         chunks.append(chunk)
-        if (size := size + len(chunk)) > MAX_BODY_BYTES:
-            raise BodyError(413, too_large)
+        if (size := size + len(chunk)) > limit:
+            raise BodyError(413, _too_large(limit))
     data = b"".join(chunks)
-    return data if encoding in ("", "identity", "none") else _inflated(data, encoding)
+    return data if encoding in ("", "identity", "none") else _inflated(data, encoding, limit)
 
 
-def _inflated(data: bytes, encoding: str) -> bytes:
+def _inflated(data: bytes, encoding: str, limit: int) -> bytes:
     inflater = zlib.decompressobj(_GZIP_OR_ZLIB)
     try:
-        plain = inflater.decompress(data, MAX_BODY_BYTES + 1)
+        plain = inflater.decompress(data, limit + 1)
     except zlib.error:
         raise BodyError(400, f"The request says that it is {encoding}, and is not") from None
-    if len(plain) > MAX_BODY_BYTES:
-        raise BodyError(413, f"The request is larger than {_LIMIT} once it is decompressed")
+    if len(plain) > limit:
+        raise BodyError(413, f"{_too_large(limit)} once it is decompressed")
     if not inflater.eof:
         raise BodyError(400, f"The request's {encoding} data is cut short")
     return plain

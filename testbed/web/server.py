@@ -5,6 +5,7 @@ import ipaddress
 import signal
 import socket
 import ssl
+import sys
 from collections.abc import Callable, Collection
 from contextlib import suppress
 from typing import Any
@@ -109,14 +110,20 @@ def serve(
     testbed.on_failure = stop
 
     async def main() -> None:
-        pacing = asyncio.create_task(testbed.run())
-        pacing.add_done_callback(stop)
+        tasks = [asyncio.create_task(testbed.run())]
+        if testbed.session.markets and testbed.session.markets.outboxes:
+            from testbed.live.feeding import feed
+
+            tasks.append(asyncio.create_task(feed(testbed, lambda text: print(text, file=sys.stderr))))
+        for task in tasks:
+            task.add_done_callback(stop)
         await testbed.stored()
         ready()
         await server.serve([listener])
-        pacing.cancel()
-        with suppress(asyncio.CancelledError):
-            await pacing
+        for task in tasks:
+            task.cancel()
+            with suppress(asyncio.CancelledError):
+                await task
 
     async def equipped() -> None:
         async with testbed.equipped():

@@ -100,3 +100,30 @@ def upgrade() -> None:
         sa.Column("status", sa.Text),
         sa.Column("text", sa.LargeBinary),
     )
+    op.create_table(
+        "market_state",
+        sa.Column("name", sa.Text, primary_key=True),
+        sa.Column("value", sa.LargeBinary),
+    )
+    op.create_table(
+        "parcels",
+        sa.Column("feed", sa.Integer, primary_key=True),
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("day", sa.Text),
+        sa.Column("points", sa.Integer),
+        sa.Column("payload", sa.LargeBinary),
+    )
+    op.create_table(
+        "dr_telemetry",
+        sa.Column("asset", sa.Integer, primary_key=True),
+        sa.Column("day", sa.Text, primary_key=True),
+        sa.Column("layer", sa.Text, primary_key=True),
+        sa.Column("points", sa.LargeBinary),
+    )
+    op.create_table(
+        "dr_offers",
+        sa.Column("kind", sa.Text, primary_key=True),
+        sa.Column("resource", sa.Integer, primary_key=True),
+        sa.Column("time", sa.Integer, primary_key=True),
+        sa.Column("kw", sa.Integer),
+    )
