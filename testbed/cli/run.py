@@ -94,6 +94,15 @@ def _event_line(event: dict[str, Any]) -> str:
     )
 
 
+def _dispatch_line(dispatch: dict[str, Any]) -> str:
+    error = dispatch["baseline_error_mw"]
+    return (
+        f"Asset {dispatch['asset']}, {dispatch['start'][:16].replace('T', ' ')} to {dispatch['end'][11:16]}:"
+        f" credited {dispatch['credited_mw']:,.3f} MW, true {dispatch['true_mw']:,.3f} MW;"
+        f" {'no baseline' if error is None else f'baseline error {error:+,.3f} MW'}"
+    )
+
+
 def _summary(outcome: Outcome) -> list[str]:
     from testbed.scenario.times import local
 
@@ -107,6 +116,10 @@ def _summary(outcome: Outcome) -> list[str]:
         if summary[key] is not None:
             lines.append(f"{label} ${summary[key]:,.2f} (no-event: ${summary['no_event_' + key]:,.2f})")
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
+    if markets := summary.get("markets"):
+        dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
+        lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")
+        lines += [f"Fed {counted(feed['delivered'], 'point')} to {feed['url']}" for feed in markets["feeds"]]
     lines += _some([f"Warning: {warning}" for warning in summary["warnings"]], "summary.json")
     failures = [
         f"FAILED {plan.path}{f':{check.line}' if check.line else ''} at {local(check.time, plan.zone)}\n"

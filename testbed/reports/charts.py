@@ -18,7 +18,7 @@ from testbed.world.metering import LOAD_SECONDS
 Chart = dict[str, Any]
 
 
-def _chart(kind: str, breaks: list[int], **series: Floats) -> Chart:
+def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
     """A series goes as base64 of 32-bit floats, and is left out if it has no value."""
     packed = {
         name: b64encode(values.astype("<f4").tobytes()).decode()
@@ -35,7 +35,7 @@ def _event_chart(event: EventView) -> Chart:
     watt_minutes = np.add.reduceat(impact.minutes[: event.watched], firsts)
     load, no_event = watt_minutes.T / np.diff([*firsts, event.watched]) / 1000
     breaks = [impact.first_minute + minute * 60 for minute in (0, event.minutes, event.watched)]
-    return {**_chart("load", breaks, load=load, no_event=no_event), "window": breaks[:2]}
+    return {**chart_of("load", breaks, load=load, no_event=no_event), "window": breaks[:2]}
 
 
 def chart_data(
@@ -44,12 +44,12 @@ def chart_data(
     series, end = outcome.series, outcome.plan.end
     breaks = [*series.times[:2].tolist(), end]
     charts = {
-        "load": _chart("load", breaks, load=series.load_kw, no_event=series.no_event_kw),
-        "indoor": _chart(
+        "load": chart_of("load", breaks, load=series.load_kw, no_event=series.no_event_kw),
+        "indoor": chart_of(
             "temperature", breaks, indoor=series.indoor_c, no_event_indoor=series.no_event_indoor_c
         ),
-        "outdoor": _chart("temperature", breaks, outdoor=series.outdoor_c),
-        "price": _chart("price", breaks, price=series.price, market_price=series.market_price),
+        "outdoor": chart_of("temperature", breaks, outdoor=series.outdoor_c),
+        "price": chart_of("price", breaks, price=series.price, market_price=series.market_price),
     }
     return {
         "zone": [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes],

@@ -1,6 +1,7 @@
 """The output folder. New files appear only when all are complete, so an earlier result is never half replaced."""
 
 import json
+import re
 import shutil
 import tempfile
 from collections.abc import Callable, Collection, Iterator
@@ -23,16 +24,23 @@ RESULT_FILES = (
 )
 
 
-def _holds_a_result(out: Path) -> bool:
+_FEED_FILE = re.compile(r"feeds/(\w+/)?[\w-]+\.(csv|xml)")
+
+
+def _earlier_run(out: Path) -> Collection[str]:
     try:
         summary = json.loads((out / "summary.json").read_bytes())
     except (FileNotFoundError, ValueError, RecursionError):
-        return False
-    return isinstance(summary, dict) and {"version", "energy_kwh"} <= summary.keys()
+        return ()
+    if not (isinstance(summary, dict) and {"version", "energy_kwh"} <= summary.keys()):
+        return ()
+    listed = markets.get("files") if isinstance(markets := summary.get("markets"), dict) else None
+    names = map(str, listed) if isinstance(listed, list) else ()
+    return (*RESULT_FILES, *filter(_FEED_FILE.fullmatch, names))
 
 
 class Layout(NamedTuple):
-    """One kind of result. Its files may be one folder down."""
+    """One kind of result. Its files may be in folders of their own."""
 
     names: Collection[str]
     earlier: Callable[[Path], Collection[str]]
@@ -41,11 +49,11 @@ class Layout(NamedTuple):
     """Why any other file is not overwritten."""
 
 
-_RUN = Layout(
-    RESULT_FILES,
-    lambda out: RESULT_FILES if _holds_a_result(out) else (),
-    "no run's summary.json is beside it",
-)
+def run_layout(feed_files: Collection[str] = ()) -> Layout:
+    """`feed_files` are all that the markets might write. The summary lists those that they did."""
+    return Layout(
+        (*RESULT_FILES, *feed_files), _earlier_run, "no run's summary.json is beside it to claim it"
+    )
 
 
 def _refuse_folder(target: Path) -> None:
@@ -68,7 +76,7 @@ def _check(out: Path, layout: Layout) -> None:
 
 def _swap(draft: Path, out: Path, stale: Collection[str]) -> None:
     """Moves all the files in, or else puts back those that were there."""
-    names = sorted(str(file.relative_to(draft)) for file in draft.rglob("*") if file.is_file())
+    names = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
     gone = [name for name in stale if not (draft / name).exists()]
     earlier = draft / "earlier"
     for name in (*names, *gone):
@@ -93,7 +101,7 @@ def _swap(draft: Path, out: Path, stale: Collection[str]) -> None:
 
 
 @contextmanager
-def replacing(out: Path, layout: Layout = _RUN) -> Iterator[Path]:
+def replacing(out: Path, layout: Layout) -> Iterator[Path]:
     """Gives a folder to write in. Its files move to `out` if the block ends well; nothing else there is touched."""
     created: list[Path] = []
     draft = None

@@ -1,7 +1,7 @@
 """`report.html`: one page that opens offline."""
 
 from collections import Counter
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -11,6 +11,9 @@ from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.rendering import render
+
+if TYPE_CHECKING:
+    from testbed.markets.dr.credit import Credits
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
@@ -47,11 +50,17 @@ def _unpriced_seconds(outcome: Outcome) -> int:
     return int(lengths[np.isnan(outcome.series.price)].sum())
 
 
-def report_html(outcome: Outcome) -> str:
+def report_html(outcome: Outcome, credits: "Credits | None" = None) -> str:
     plan = outcome.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(outcome, clock)
     charted = _charted(events)
+    data, market = chart_data(outcome, clock, events, charted), None
+    if credits and credits.assets:
+        from testbed.reports.market_view import market_view
+
+        market = market_view(credits, clock)
+        data["charts"] |= market.charts
     return render(
         "report/page.html",
         plan=plan,
@@ -70,7 +79,8 @@ def report_html(outcome: Outcome) -> str:
         unpriced=_unpriced_seconds(outcome),
         sent=outcome.sent,
         answers=Counter(request.status for request in outcome.sent),
-        data=chart_data(outcome, clock, events, charted),
+        market=market,
+        data=data,
         most_cards=MOST_CARDS,
         most_event_rows=MOST_EVENT_ROWS,
         most_rows=MOST_ROWS,

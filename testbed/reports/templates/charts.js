@@ -18,6 +18,7 @@
   const SERIES = {
     no_event: { label: "No-event", colour: "baseline", dotted: true },
     load: { label: "Actual", colour: "actual" },
+    market: { label: "Market baseline", colour: "price" },
     no_event_indoor: { label: "No-event", colour: "baseline", dotted: true },
     indoor: { label: "Actual", colour: "actual" },
     outdoor: { label: "Outdoor", colour: "outdoor" },
