@@ -4,6 +4,7 @@ from datetime import date, timedelta
 
 import pytest
 
+from testbed.markets.dr.reading import read
 from tests.markets.lab import TODAY, Lab, at, cap, correct, envelope, mw, offer, refusal, telemetry
 
 TOMORROW = date(2023, 7, 19)
@@ -71,6 +72,14 @@ def test_2011_4_3_1_2_must_be_submitted_before_noon_the_previous_day(lab):
     assert refusal(offer, lab.service, TOMORROW, [(NOON, 1)]) == [
         (10005, "Availability for day 7/19/2023 must be submitted before 12:0 on the previous day")
     ]
+
+
+def test_2011_4_1_3_1_a_window_is_judged_by_when_the_request_was_received(lab):
+    body = '<ResourceAvailability day="2023-07-19" resourceId="501"/>'
+    request = read(envelope(f"<SubmitResourceAvailability>{body}</SubmitResourceAvailability>").encode())
+    lab.until(TODAY, "12:00:12")
+    answers = [lab.session.markets.dr.submit(request, "trader", lab.session.now - ago) for ago in (24, 0)]
+    assert [answer.status for answer in answers] == ["ACK", "fault"]
 
 
 def test_2011_4_3_1_1_a_resource_and_day_come_once_and_at_most_500_do(lab):

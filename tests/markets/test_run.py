@@ -94,6 +94,12 @@ def test_market_days_are_eastern_in_any_zone_and_a_cut_interval_has_no_point(tmp
     assert [row["time"][11:] for row in loads(result)[::22]] == ["23:05:00-04:00", "00:55:00-04:00"]
 
 
+@pytest.mark.parametrize("keys", [{"assets": ASSETS}, {"duration": "3m"}])
+def test_a_run_may_have_no_telemetry(tmp_path, keys):
+    result = run(tmp_path, "history: 1h", timeline="[]", **keys)
+    assert (result.rows("feeds/dr.csv"), result.summary["markets"]["dr"]["dispatches"]) == ([], [])
+
+
 def test_shards_make_no_difference(tmp_path):
     whole, cut = (run(tmp_path, f"history: 1d, {FLAWS}", f"out{size}", size) for size in (1000, 10))
     assert whole.summary["markets"] == cut.summary["markets"]
