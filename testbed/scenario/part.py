@@ -61,6 +61,7 @@ def _reworded(error: ErrorDetails) -> InitErrorDetails:
         return _error("absent", loc[:-1], f"'{key}' is missing", key or "")
     said = {
         "model_type": "takes keys and values, as in {key: value}",
+        "dict_type": "takes keys and values, as in {key: value}",
         "list_type": "takes a list, as in [a, b]",
     }
     message = said.get(kind) or error["msg"].removeprefix("Value error, ")
