@@ -111,7 +111,8 @@ class References:
             )
         elif key == "kind":
             names = fault.to and dr.homes_of(fault.to)
-            self._places(fault, names)
+            ids = {str(asset.id) for asset in dr.metered}
+            self._places(fault, fault.to and ([name for name in fault.to if name not in ids] or None))
             metered = self._census.members(home for asset in dr.metered for home in asset.homes)
             homes = self._census.members(names)
             if len(homes) and set(homes.tolist()).isdisjoint(metered.tolist()):
