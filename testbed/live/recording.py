@@ -119,6 +119,9 @@ class Recording:
                 source["file"] = str(beside(plan.path, source["file"]).resolve())
         if scenario.get("prices"):
             scenario["prices"]["send"] = False  # those that went out are among the steps
+        for home in scenario.get("homes") or ():
+            for device in home.get("devices") or ():
+                device.pop("link", None)  # a simulated device stands in for one on a radio
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []

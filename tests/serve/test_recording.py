@@ -6,8 +6,10 @@ import testbed
 from testbed.live.recording import Recording, TooLong
 from testbed.live.session import Session
 from testbed.play import composing
+from testbed.scenario.loader import load
 from testbed.scenario.model import MAX_DAYS
 from tests.smt.lab import SCENARIO, Lab, table
+from tests.support import write_scenario
 
 
 def replayed(lab, folder):
@@ -53,3 +55,10 @@ def test_a_split_list_of_which_a_part_failed_can_be_cancelled_and_asked_about(tm
     assert lab.step(cancel_load_control={"id": "peak"})["status"] == "ACK"
     lab.advance(60)
     replayed(lab, tmp_path)
+
+
+def test_a_real_device_is_replayed_by_a_simulated_one(tmp_path):
+    device = "{type: display, link: radio, mac: 02A0B0C000000001, install_code: 1122334455665A60}"
+    plan = load(write_scenario(tmp_path, f"homes: [{{name: oak, devices: [{device}]}}]"))
+    (tmp_path / "replay.yaml").write_text(Recording().scenario(plan, plan.start + 60))
+    assert testbed.run(tmp_path / "replay.yaml")["homes"] == 1
