@@ -1,5 +1,6 @@
 """Market days, which run on Eastern time whatever the scenario's zone, and their holidays."""
 
+from calendar import SATURDAY, SUNDAY
 from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
@@ -9,23 +10,12 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.scenario.markets import HOLIDAY_MOVES, HOLIDAYS
+
 EASTERN = ZoneInfo("America/New_York")
 DAY = timedelta(days=1)
 
 Ints = NDArray[np.int64]
-
-_MONDAY, _THURSDAY, _SATURDAY, _SUNDAY = 0, 3, 5, 6
-_HOLIDAYS = {
-    "new-year": (1, 1, None),
-    "memorial": (5, 25, _MONDAY),
-    "independence": (7, 4, None),
-    "labor": (9, 1, _MONDAY),
-    "veterans": (11, 11, None),
-    "thanksgiving": (11, 22, _THURSDAY),
-    "christmas": (12, 25, None),
-}
-"""A month and a day, and for some the weekday to wait for from there."""
-_MOVES = {"nearest-weekday": {_SATURDAY: -1, _SUNDAY: 1}, "monday": {_SUNDAY: 1}, "never": {}}
 
 
 def at(day: date, minutes: int = 0) -> int:
@@ -82,12 +72,12 @@ class DayType(StrEnum):
 class Calendar:
     def __init__(self, holidays: Sequence[str | date] | None, observed: str) -> None:
         """None means all the named holidays. Those move off a weekend as `observed` says, and dates stay."""
-        self._holidays = list(_HOLIDAYS) if holidays is None else holidays
-        self._moves = _MOVES[observed]
+        self._holidays = list(HOLIDAYS) if holidays is None else holidays
+        self._moves = HOLIDAY_MOVES[observed]
         self._years: dict[int, set[date]] = {}
 
     def _observed(self, name: str, year: int) -> date:
-        month, number, weekday = _HOLIDAYS[name]
+        month, number, weekday = HOLIDAYS[name]
         day = date(year, month, number)
         return day + DAY * (
             self._moves.get(day.weekday(), 0) if weekday is None else (weekday - day.weekday()) % 7
@@ -101,6 +91,6 @@ class Calendar:
                 for holiday in self._holidays
                 for year in (day.year, day.year + 1)
             }
-        if day.weekday() == _SUNDAY or day in self._years[day.year]:
+        if day.weekday() == SUNDAY or day in self._years[day.year]:
             return DayType.SUNDAY_OR_HOLIDAY
-        return DayType.SATURDAY if day.weekday() == _SATURDAY else DayType.WEEKDAY
+        return DayType.SATURDAY if day.weekday() == SATURDAY else DayType.WEEKDAY

@@ -1,5 +1,6 @@
 """The `markets` part of a scenario: the users, the demand-resource service and the feeds outward."""
 
+from calendar import MONDAY, SATURDAY, SUNDAY, THURSDAY
 from datetime import date
 from typing import Annotated
 from urllib.parse import urlsplit
@@ -21,7 +22,18 @@ DR_ROLES = {
 """The key of an asset that must name the participant, and whether the role may submit."""
 ROLES = (*DR_ROLES, "eMTR", "External EEM Maintainer", "External EEM Viewer")
 SERVICES = ("dr",)
-HOLIDAYS = ("new-year", "memorial", "independence", "labor", "veterans", "thanksgiving", "christmas")
+HOLIDAYS = {
+    "new-year": (1, 1, None),
+    "memorial": (5, 25, MONDAY),
+    "independence": (7, 4, None),
+    "labor": (9, 1, MONDAY),
+    "veterans": (11, 11, None),
+    "thanksgiving": (11, 22, THURSDAY),
+    "christmas": (12, 25, None),
+}
+"""A month and a day, and for some the weekday to wait for from there."""
+HOLIDAY_MOVES = {"nearest-weekday": {SATURDAY: -1, SUNDAY: 1}, "monday": {SUNDAY: 1}, "never": {}}
+"""By the value of `observed`, how many days a holiday moves from each day of the weekend."""
 
 
 def _seconds(least: str, most: str, step: str = "5m") -> Scalar:
@@ -154,7 +166,7 @@ class Dr(Metered):
     baseline: Baseline = Field(default_factory=Baseline)
     losses: Losses = Field(default_factory=Losses)
     holidays: OneOrMore[Annotated[str | date, times.guessable(_holiday, "A name or a date")]] | None = None
-    observed: Annotated[str, choice("nearest-weekday", "monday", "never")] = "nearest-weekday"
+    observed: Annotated[str, choice(*HOLIDAY_MOVES)] = "nearest-weekday"
     days_ahead: Annotated[int, integer(1, 366)] = 10
     availability_cutoff: TimeOfDay = 12 * 60
     months_ahead: Annotated[int, integer(1, 120)] = 16
