@@ -150,13 +150,22 @@ class Baseline(Part):
     fill: Flag = Field(True, description="Whether excluded days make up for too few clean ones")
     first_days: Annotated[int, integer(1, 100)] = Field(5, description="Their mean starts a 90/10 baseline")
     updates: Annotated[str, choice("weekdays", "daily")] = "weekdays"
+    audit_days: Annotated[str, choice("skip", "use")] = "skip"
     bad_points: Annotated[str, choice("skip", "use")] = "skip"
     adjustment: Adjustment = Field(default_factory=Adjustment)
+
+
+class Crediting(Part):
+    split: Flag = Field(True, description="Whether what is exported is net supply, and not load reduction")
+    negative: Flag = Field(
+        True, description="Whether consuming more than the baseline counts against an asset"
+    )
 
 
 class Losses(Part):
     energy: Share = 0.0
     capacity: Share = 0.0
+    net_supply: Flag = Field(False, description="Whether it is grossed up as load reduction is")
 
 
 class Dr(Metered):
@@ -164,6 +173,7 @@ class Dr(Metered):
     history: Annotated[int, _seconds("0d", "366d")] = Field(0, description="Simulated before `start`")
     load: Annotated[str, choice("net", "gross")] = Field("net", description="Whether loadMW is net of genMW")
     baseline: Baseline = Field(default_factory=Baseline)
+    performance: Crediting = Field(default_factory=Crediting)
     losses: Losses = Field(default_factory=Losses)
     holidays: OneOrMore[Annotated[str | date, times.guessable(_holiday, "A name or a date")]] | None = None
     observed: Annotated[str, choice(*HOLIDAY_MOVES)] = "nearest-weekday"

@@ -171,6 +171,34 @@ def test_losses_gross_up_the_load_reduction_alone(tmp_path):
     assert (point.capacityMarketLoadReduction, point.capacityMarketNetSupply) == (mw(2.1) * mw(1.08), mw(0.2))
 
 
+@pytest.mark.parametrize(
+    ("setting", "exporting", "consuming_more", "most"),
+    [
+        ("", (2.1, 0.2), (-0.2, 0), (2.1, 0.3)),
+        ("performance: {split: no}", (2.3, 0), (-0.2, 0), (2.4, 0)),
+        ("performance: {negative: no}", (2.1, 0.2), (0, 0), (2.1, 0.3)),
+        ("losses: {energy: 10%, net_supply: yes}", (2.31, 0.22), (-0.22, 0), (2.1, 0.3)),
+        ("losses: {energy: 10%}, performance: {split: no}", (2.53, 0), (-0.22, 0), (2.4, 0)),
+    ],
+)
+def test_the_rules_of_performance_are_settings(tmp_path, setting, exporting, consuming_more, most):
+    points = intervals(dispatched(tmp_path, setting, "max_net_supply: 300kW").service, TODAY)
+    for clock, expected in (("08:05", exporting), ("08:10", consuming_more), ("08:15", (None, None))):
+        point = points[clock]
+        assert (point.energyMarketLoadReduction, point.energyMarketNetSupply) == tuple(map(mw, expected))
+    point = points["08:05"]
+    assert (point.maxPotentialLoadReduction, point.maxPotentialNetSupply) == tuple(map(mw, most))
+
+
+@pytest.mark.parametrize(("audit_days", "expected"), [("skip", -2), ("use", -3)])
+def test_an_audit_day_may_go_into_the_baseline(tmp_path, audit_days, expected):
+    lab = Lab(
+        tmp_path, f"baseline: {{audit_days: {audit_days}, fill: no}}", assets=audits("2023-07-17 15:00")
+    )
+    fill(lab, {WEEKDAYS[0]: -4, WEEKDAYS[1]: -2})
+    assert baseline(lab) == expected
+
+
 def test_registered_maxima_cap_the_adjusted_baseline(tmp_path):
     point = intervals(dispatched(tmp_path, keys="max_load: 2.05MW, max_net_supply: 300kW").service, TODAY)[
         "08:00"

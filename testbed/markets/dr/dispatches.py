@@ -52,6 +52,7 @@ class Dispatches:
     def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Order]) -> None:
         self._orders = orders
         self._read = 0
+        self._audits_exclude = settings.baseline.audit_days == "skip"
         self._ids = [asset.id for asset in settings.metered]
         self._owners = np.full(plan.census.size, -1)
         for position, asset in enumerate(settings.metered):
@@ -66,10 +67,7 @@ class Dispatches:
 
     def of(self, asset: int) -> list[Dispatch]:
         """In order. Those that overlap or adjoin are one."""
-        self._catch_up()
-        found = list(self.audits[asset])
-        for number, event in self._events[asset].items():
-            found += _dispatch(event.start, int(event.ends.max()), event.sent, (number,), None)
+        found = self.audits[asset] + self._by_events(asset)
         merged: list[Dispatch] = []
         for one in sorted(found, key=lambda one: (one.start, one.instructed)):
             if merged and one.start <= (last := merged[-1]).end:
@@ -84,8 +82,16 @@ class Dispatches:
         return merged
 
     def excluded_days(self, asset: int) -> set[date]:
-        days = {day for one in self.of(asset) for day in calendar.days_between(one.start, one.end)}
+        found = self._by_events(asset) + (self.audits[asset] if self._audits_exclude else [])
+        days = {day for one in found for day in calendar.days_between(one.start, one.end)}
         return days | self._curtailments[asset]
+
+    def _by_events(self, asset: int) -> list[Dispatch]:
+        self._catch_up()
+        found: list[Dispatch] = []
+        for number, event in self._events[asset].items():
+            found += _dispatch(event.start, int(event.ends.max()), event.sent, (number,), None)
+        return found
 
     def _catch_up(self) -> None:
         if self._read == len(self._orders):

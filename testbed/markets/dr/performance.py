@@ -42,7 +42,7 @@ class Performance:
     def __init__(self, settings: Dr, baselines: Baselines, dispatches: Dispatches) -> None:
         self._baselines = baselines
         self._dispatches = dispatches
-        self._losses = settings.losses
+        self._crediting, self._losses = settings.performance, settings.losses
         given, (length, gap, before) = settings.baseline.adjustment, _USUAL_WINDOWS[settings.baseline.method]
         self._length, self._gap = given.length or length, gap if given.gap is None else given.gap
         self._before, self._direction = given.before or before, given.direction
@@ -72,17 +72,25 @@ class Performance:
         highest = np.inf if asset.max_net_supply is None else asset.max_net_supply
         adjusted = rounded(np.clip(unadjusted + np.nan_to_num(adjustment), lowest, highest))
         load = np.where(dispatched, self._baselines.loads(asset.id, day), np.nan)
-        reduction = np.minimum(load, 0) - np.minimum(adjusted, 0)
-        supply = np.maximum(load, 0) - np.maximum(adjusted, 0)
-        figures = Figures(
-            rounded(reduction * (1 + self._losses.energy)),
-            supply,
-            rounded(reduction * (1 + self._losses.capacity)),
-            supply,
-            np.maximum(-adjusted, 0),
-            rounded(np.maximum((asset.max_net_supply or 0) - np.maximum(adjusted, 0), 0)),
-        )
+        figures = self._figures(load, adjusted, asset.max_net_supply or 0)
         return AssetDay(times, unadjusted, adjustment, adjusted, figures, dispatched, audits.tolist())
+
+    def _figures(self, load: Floats, baseline: Floats, max_net_supply: float) -> Figures:
+        def parts(reduction: Floats, supply: Floats) -> tuple[Floats, Floats]:
+            return (reduction, supply) if self._crediting.split else (reduction + supply, supply * 0)
+
+        def grossed_up(losses: float) -> tuple[Floats, Floats]:
+            return rounded(reduction * (1 + losses)), rounded(supply * (1 + losses * self._losses.net_supply))
+
+        consumed, exported = np.minimum(baseline, 0), np.maximum(baseline, 0)
+        reduction, supply = parts(np.minimum(load, 0) - consumed, np.maximum(load, 0) - exported)
+        if not self._crediting.negative:
+            reduction, supply = np.maximum(reduction, 0), np.maximum(supply, 0)
+        return Figures(
+            *grossed_up(self._losses.energy),
+            *grossed_up(self._losses.capacity),
+            *parts(-consumed, rounded(np.maximum(max_net_supply - exported, 0))),
+        )
 
     def _window(self, dispatch: Dispatch) -> Ints:
         """An instruction of an earlier day says nothing about this one, so the start stands in for it."""
