@@ -308,3 +308,23 @@ def test_2011_2_each_of_the_six_roles(tmp_path, title, asset, writes):
     assert allowed(f'<QueryResourceAvailability day="2023-07-18" resource="{asset}"/>') == (asset != 3)
     assert allowed("<SubmitResourceAvailability/>") == (writes and asset != 3)
     assert not allowed(f'<QueryTelemetry assetId="{asset % 3 + 1}"/>')
+
+
+@pytest.mark.parametrize("time", ["2023-07-16T24:00:00", "2023-07-16T24:00:00.0-04:00", "2023-07-16T24:00"])
+def test_24_00_is_the_start_of_the_next_day(lab, time):
+    point = f'<TelemetryCorrection time="{time}" loadMW="-1"/>'
+    asset = f'<AssetTelemetryCorrection assetId="1">{point}</AssetTelemetryCorrection>'
+    body = f'<SubmitTelemetryCorrections day="2023-07-17">{asset}</SubmitTelemetryCorrections>'
+    assert lab.answer(envelope(body).encode()).status == "ACK"
+    assert [point.time for point in telemetry(lab.service, "2023-07-17")] == [at("2023-07-17")]
+
+
+def test_the_end_of_the_last_year_is_refused():
+    assert read(envelope('<QueryTelemetry day="9999-12-31T24:00:00"/>').encode()).error.number == 10101
+
+
+def test_a_month_that_cannot_be_read_is_quoted_as_it_was_sent():
+    month = '<MonthlyHourlyMaximum month="--02-30" MW="1"/>'
+    group = f'<ResourceDemandReduction resourceId="501">{month}</ResourceDemandReduction>'
+    body = f"<SubmitMaximumHourlyDemandReduction>{group}</SubmitMaximumHourlyDemandReduction>"
+    assert "'--02-30' is not a month" in read(envelope(body).encode()).error.text

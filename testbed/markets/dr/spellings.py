@@ -1,15 +1,17 @@
 """Times as the service reads them, and the samples' spellings brought into the schema's form."""
 
 import re
+from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
-from testbed.markets.calendar import EASTERN
+from testbed.markets.calendar import DAY, EASTERN
 from testbed.soap.envelope import Element
 
 _ZONE = r"(Z|[-+]\d\d:\d\d)?"
 _DATE = re.compile(rf"(\d{{4}}-\d\d-\d\d){_ZONE}", re.ASCII)
 _NO_SECONDS = re.compile(rf"(\d{{4}}-\d\d-\d\dT\d\d:\d\d){_ZONE}", re.ASCII)
+_END_OF_DAY = re.compile(r"T24:00:00(?:\.0+)?(?![.\d])")
 _MONTH = re.compile(rf"(?:--)?(\d\d?)(?:-(\d\d)|--)?{_ZONE}", re.ASCII)
 _DATED = re.compile(r"(\d{4})-(\d\d)-\d\d.*", re.ASCII)
 
@@ -21,9 +23,10 @@ def instant(text: str) -> float:
 
     A repeated hour is the first, and a skipped one moves forward.
     """
+    spelt, days = _END_OF_DAY.subn("T00:00:00", _respelt("day", text.strip())[0])
     try:
-        found = datetime.fromisoformat(_respelt("day", text.strip())[0])
-    except ValueError:
+        found = datetime.fromisoformat(spelt) + days * DAY
+    except (ValueError, OverflowError):
         found = None
     if found is None or found.year not in YEARS:
         raise ValueError(f"'{text[:60]}' is not a time in the years {YEARS[0]} to {YEARS[-1]}")
@@ -34,10 +37,11 @@ def month_start(text: str, year: int) -> tuple[int, int, float]:
     """The year and month that a `month` names, and the instant that it stands for. Raises ValueError."""
     if dated := _DATED.fullmatch(text):
         return int(dated[1]), int(dated[2]), instant(text)
-    match = _MONTH.fullmatch(text)
-    if match is None:
-        raise ValueError(f"'{text[:60]}' is not a month")
-    return year, int(match[1]), instant(f"{year}-{match[1]:0>2}-{match[2] or '01'}T00:00:00{match[3] or ''}")
+    if match := _MONTH.fullmatch(text):
+        with suppress(ValueError):
+            start = instant(f"{year}-{match[1]:0>2}-{match[2] or '01'}T00:00:00{match[3] or ''}")
+            return year, int(match[1]), start
+    raise ValueError(f"'{text[:60]}' is not a month; write it as --06")
 
 
 @lru_cache(maxsize=2048)
