@@ -328,3 +328,13 @@ def test_a_month_that_cannot_be_read_is_quoted_as_it_was_sent():
     group = f'<ResourceDemandReduction resourceId="501">{month}</ResourceDemandReduction>'
     body = f"<SubmitMaximumHourlyDemandReduction>{group}</SubmitMaximumHourlyDemandReduction>"
     assert "'--02-30' is not a month" in read(envelope(body).encode()).error.text
+
+
+def test_a_day_that_is_not_an_eastern_midnight_is_noted():
+    def notes(day):
+        return read(envelope(f'<QueryTelemetry day="{day}"/>').encode()).notes
+
+    assert notes("2023-07-18T04:00:00Z") == set()
+    assert notes("2023-07-18T00:00:00Z") == {
+        "day is not an Eastern midnight, and was taken as the market day 2023-07-17"
+    }

@@ -9,6 +9,7 @@ from typing import NamedTuple, TypeVar
 import numpy as np
 
 from testbed.errors import suggestion
+from testbed.markets import calendar
 from testbed.markets.calendar import Ints
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.book import ABSENT, BAD, GOOD, Floats, Sheet
@@ -150,6 +151,8 @@ def _month(text: str) -> str:
 def _extract(request: Request, node: Element, months: dict[Element, str]) -> None:
     request.party = node.get("party")
     request.day, request.year = _optional(node, "day", spellings.instant), _optional(node, "year", _year)
+    if request.day is not None and request.day != calendar.at(day := calendar.day_of(request.day)):
+        request.notes.add(f"day is not an Eastern midnight, and was taken as the market day {day}")
     request.id = _optional(node, "assetId" if "assetId" in node.attrib else "resourceId", _id)
     request.only_bad = node.get("showOnlyBadQualities") in ("true", "1")
     if request.operation is operations.SUBMIT_CORRECTIONS:
