@@ -1,7 +1,6 @@
 """The base of every cluster command, and the fast codec that is derived from its declaration."""
 
 import struct
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import zigpy.types as t
@@ -92,15 +91,18 @@ class Command(t.Struct):
     def but(self, **changes: int | bytes) -> Self:
         return self.of(**{**self.as_dict(), **changes})
 
-    @cached_property
+    @property
     def payload(self) -> bytes:
+        """Encoded once. `cached_property` would take a lock to do the same, on Python 3.11."""
         values = self.__dict__
-        data = b""
-        for names, fixed, _ in self._layout:
-            if fixed:
-                data += fixed.pack(*map(values.__getitem__, names))
-            else:
-                data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
+        data: bytes = values.get("_payload", b"")
+        if not data:
+            for names, fixed, _ in self._layout:
+                if fixed:
+                    data += fixed.pack(*map(values.__getitem__, names))
+                else:
+                    data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
+            values["_payload"] = data
         return data
 
     @classmethod

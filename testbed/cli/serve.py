@@ -74,6 +74,8 @@ def serve(
 ) -> None:
     """Serve Smart Meter Texas, the markets and the control API, with live homes behind them."""
     gc.set_threshold(50_000, 20, 100)
+    # The loop gives up the interpreter at each system call, and waits this long for a parsing thread to give it back.
+    sys.setswitchinterval(0.0005)
     from testbed.live.radio import RadioTestbed, check_clock, check_devices
     from testbed.live.testbed import Testbed
     from testbed.scenario.loader import load

@@ -2,6 +2,7 @@
 
 import re
 from datetime import UTC, datetime, timedelta
+from functools import lru_cache
 from zoneinfo import ZoneInfo
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -9,6 +10,7 @@ CENTRAL = ZoneInfo("America/Chicago")
 _TIME = re.compile(r"(\d+)-(\d+)-(\d+)T(\d+):(\d+):(\d+)(?:\.\d+)?(Z|([-+])(\d+):(\d+))?")
 
 
+@lru_cache(maxsize=256)
 def parse(text: str) -> int:
     """Unix seconds. A repeated hour is the first, and a skipped one moves forward. Raises ValueError."""
     match = _TIME.fullmatch(text)

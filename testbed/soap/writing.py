@@ -27,9 +27,11 @@ def escape(text: str) -> str:
 def element(tag: str, content: Content, attributes: str = "") -> str:
     if content is None:
         return ""
-    if isinstance(content, str | int):
-        inner = escape(str(content))
-    elif isinstance(content, Mapping):
+    if isinstance(content, str):
+        inner = escape(content)
+    elif isinstance(content, int):
+        inner = str(content)
+    elif type(content) is dict or isinstance(content, Mapping):
         inner = "".join([element(name, child) for name, child in content.items()])
     elif isinstance(content, Markup):
         inner = content.text

@@ -20,6 +20,8 @@ from testbed.world.world import Outage
 
 _PRUNE_EVERY = 500
 
+_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
+
 
 @cache
 def _upsert(table: Table) -> str:
@@ -139,7 +141,7 @@ class SqliteKeeper:
             (tables.alterations, self._beyond("alterations", smt.registry.alterations)),
             (tables.reports, [report for report in reports if report.id > last_report]),
             (tables.increments, self._beyond("increments", smt.status_reports.increments)),
-            (tables.homes, [(home.index, json.dumps(memory_of(world, home))) for home in touched]),
+            (tables.homes, [(home.index, _to_json(memory_of(world, home))) for home in touched]),
             (
                 tables.registers,
                 [(0, world.meters.registers().astype("<i8").tobytes())] if stepped or touched else [],

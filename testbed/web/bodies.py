@@ -2,7 +2,7 @@
 
 import zlib
 
-from starlette.requests import Request
+from starlette.requests import ClientDisconnect, Request
 from starlette.responses import JSONResponse, Response
 
 from testbed.errors import SurroundingsError
@@ -27,13 +27,18 @@ def _too_large(limit: int) -> str:
 
 async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
     """Raises BodyError, before reading on, as soon as a limit is passed."""
-    encoding = request.headers.get("content-encoding", "").strip().lower()
+    headers = dict(request.scope["headers"])  # Starlette's view of them, and its stream, are slower
+    encoding = headers.get(b"content-encoding", b"").decode("latin-1").strip().lower()
     if encoding not in ("", "identity", "none", "gzip", "x-gzip", "deflate"):
         raise BodyError(415, f"Content-Encoding {encoding[:40]} is not supported; send gzip, or no encoding")
-    if int(request.headers.get("content-length", 0)) > limit:
+    if int(headers.get(b"content-length", 0)) > limit:
         raise BodyError(413, _too_large(limit))
-    chunks, size = [], 0
-    async for chunk in request.stream():
+    chunks, size, more = [], 0, True
+    while more:
+        message = await request.receive()
+        if message["type"] == "http.disconnect":
+            raise ClientDisconnect
+        chunk, more = message.get("body", b""), message.get("more_body", False)
         chunks.append(chunk)
         if (size := size + len(chunk)) > limit:
             raise BodyError(413, _too_large(limit))

@@ -6,6 +6,7 @@ Open mode has no passwords, so its danger is a web page in the user's browser: o
 
 import re
 from collections.abc import Callable, Collection
+from functools import lru_cache
 
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
@@ -18,6 +19,7 @@ LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")
 
 
+@lru_cache(maxsize=16)
 def host_name(authority: str) -> str | None:
     match = _AUTHORITY.fullmatch(authority.lower())
     return (match[1] or match[2]).removesuffix(".") if match else None
