@@ -3,7 +3,7 @@
 from sqlalchemy import Column, Float, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import TypeEngine
 
-FORMAT = 1
+FORMAT = 2
 """Also the name of the newest Alembic revision, and the database's `user_version`."""
 
 metadata = MetaData()

@@ -207,12 +207,12 @@ def test_another_scenarios_folder_is_refused_but_a_moved_or_commented_one_is_not
         assert len(server.requests()) == 1
 
 
-@pytest.mark.parametrize("change", ["PRAGMA user_version=2", "UPDATE alembic_version SET version_num='2'"])
+@pytest.mark.parametrize("change", ["PRAGMA user_version=3", "UPDATE alembic_version SET version_num='3'"])
 def test_a_newer_format_is_refused(lab_file, state, change):
     with closing(sqlite3.connect(state / "testbed.sqlite", isolation_level=None)) as database:
         database.execute(change)
     status, said = refusal(lab_file, state)
-    assert (status, "has format 2, which is newer than this release's format 1" in said) == (2, True)
+    assert (status, "has format 3, which is newer than this release's format 2" in said) == (2, True)
 
 
 def test_a_damaged_database_is_refused(lab_file, state):

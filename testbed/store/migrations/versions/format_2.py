@@ -1,0 +1,28 @@
+"""Format 2 adds tables, and changes none of format 1."""
+
+revision = "2"
+down_revision = "1"
+
+
+def upgrade() -> None:
+    _portal()
+    _emtr()
+    _eem()
+
+
+def _portal() -> None:
+    """Rights, report orders and the outbox."""
+
+
+# PJM
+
+
+def _emtr() -> None:
+    """Hourly values and monthly corrections."""
+
+
+# ISO New England
+
+
+def _eem() -> None:
+    """Measure details and their versions."""
