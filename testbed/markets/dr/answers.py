@@ -26,6 +26,8 @@ class Answer(NamedTuple):
     version: envelope.Version
     parts: Iterable[str]
     """The Body's content. It draws only on copies of the service's state, so any thread may write it out."""
+    errors: Sequence[Error] = ()
+    """Of a fault; or the warnings of a confirmation."""
 
     def body(self) -> bytes:
         return envelope.wrap(self.version, "".join(self.parts))
@@ -80,17 +82,18 @@ def rows(tag: str, columns: Mapping[str, Column]) -> Iterator[str]:
 def confirmation(version: envelope.Version, transaction: str, warnings: Sequence[Error]) -> Answer:
     notices = [
         part
-        for number, text in warnings
+        for number, text, _ in warnings
         for part in tagged("Warning", tagged("ErrorMessage", [escape(text)]), number=number)
     ]
     reason = ". ".join(["Submitted", *(warning.text for warning in warnings)])
-    return Answer("ACK", transaction, reason, version, root(CONFIRMATION, notices, transactionId=transaction))
+    parts = root(CONFIRMATION, notices, transactionId=transaction)
+    return Answer("ACK", transaction, reason, version, parts, warnings)
 
 
 def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool = True) -> Answer:
-    listed = [part for number, text in errors for part in tagged("Error", [escape(text)], number=number)]
+    listed = [part for number, text, _ in errors for part in tagged("Error", [escape(text)], number=number)]
     reason = errors[0].text + (f" (and {len(errors) - 1:,} more)" if errors[1:] else "")
     detail = Markup("".join(root("MUIFault", listed)))
     return Answer(
-        "fault", None, reason, version, [envelope.fault(version, reason, detail, by_sender=by_sender)]
+        "fault", None, reason, version, [envelope.fault(version, reason, detail, by_sender=by_sender)], errors
     )

@@ -9,9 +9,23 @@ from typing import NamedTuple
 MOST_ERRORS = 1000
 
 
+class Place(NamedTuple):
+    """The entries of a submission that an error is about. What is None may be anything."""
+
+    id: int | None = None
+    time: float | None = None
+    day: date | None = None
+    line: int | None = None
+
+
 class Error(NamedTuple):
     number: int
     text: str
+    place: Place | None = None
+    """It is not on the wire. A display marks its cells by it."""
+
+    def at(self, place: Place) -> "Error":
+        return self._replace(place=place)
 
 
 class Rule(Enum):

@@ -6,7 +6,7 @@ from datetime import date
 from testbed.markets import calendar
 from testbed.markets.calendar import DAY
 from testbed.markets.dr import spellings
-from testbed.markets.dr.codes import Error, Rule, day_text, mw_text, refuse_any
+from testbed.markets.dr.codes import Error, Place, Rule, day_text, mw_text, refuse_any
 from testbed.markets.dr.reading import Hours, Months
 from testbed.scenario.markets import Dr
 
@@ -45,6 +45,28 @@ class Offers:
         latest = max((month for month in values if month <= time), default=None)
         return None if latest is None else values[latest]
 
+    def entered(self, kind: str, resource: int) -> Collection[int]:
+        """The hours or months whose values are their own, and not carried forward."""
+        return self._values.get((kind, resource), {}).keys()
+
+    def day_closed(self, day: date, now: int) -> Error | None:
+        """Why the day's availability cannot be submitted now, if it cannot."""
+        settings = self._settings
+        if (day - calendar.day_of(now)).days > settings.days_ahead:
+            return Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
+        if now >= calendar.at(day - DAY, settings.availability_cutoff):
+            return Rule.PAST_CUTOFF.error(day_text(day), *divmod(settings.availability_cutoff, 60))
+        return None
+
+    def month_closed(self, first: date, now: int) -> Error | None:
+        """Why the month's maximum cannot be submitted now, if it cannot."""
+        settings, today = self._settings, calendar.day_of(now)
+        if now >= calendar.at(first - DAY, settings.close_of_business):
+            return Rule.PAST_CLOSE.error(day_text(first))
+        if (first.year - today.year) * 12 + first.month - today.month > settings.months_ahead:
+            return Rule.TOO_MANY_MONTHS.error(day_text(first), settings.months_ahead)
+        return None
+
     def submit_availability(self, groups: Sequence[Hours], owned: Collection[int], now: int) -> None:
         """Raises Refusal, and then has changed nothing."""
         entries: list[Entry] = []
@@ -62,21 +84,19 @@ class Offers:
     def _check_hours(
         self, groups: Sequence[Hours], owned: Collection[int], now: int, entries: list[Entry]
     ) -> Iterator[Error]:
-        settings, days = self._settings, set()
+        days = set()
         for resource, start, values in groups:
             day = calendar.day_of(start)
             if resource not in owned:
-                yield Rule.RESOURCE_NOT_ACTIVE.error(resource, calendar.stamp(start))
+                yield Rule.RESOURCE_NOT_ACTIVE.error(resource, calendar.stamp(start)).at(Place(resource))
             if (resource, day) in days:
                 yield Rule.REPEATED_RESOURCE.error(resource, day_text(day))
             days.add((resource, day))
             even = start == calendar.at(day)
             if not even:
                 yield Rule.UNEVEN_DAY.error(calendar.stamp(start))
-            elif (day - calendar.day_of(now)).days > settings.days_ahead:
-                yield Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
-            elif now >= calendar.at(day - DAY, settings.availability_cutoff):
-                yield Rule.PAST_CUTOFF.error(day_text(day), *divmod(settings.availability_cutoff, 60))
+            elif closed := self.day_closed(day, now):
+                yield closed.at(Place(resource, day=day))
             seen: dict[float, int | None] = {}
             for hour, kw in values:
                 if hour % HOUR:
@@ -87,20 +107,20 @@ class Offers:
                     yield Rule.DUPLICATE_HOUR.error(mw_text(seen[hour]), mw_text(kw))
                 seen.setdefault(hour, kw)
                 if kw is None:
-                    yield Rule.NULL_AVAILABILITY.error()
+                    yield Rule.NULL_AVAILABILITY.error().at(Place(resource, hour))
                 elif kw < 0:
-                    yield Rule.NEGATIVE.error(mw_text(kw))
+                    yield Rule.NEGATIVE.error(mw_text(kw)).at(Place(resource, hour))
                 else:
                     entries.append((AVAILABILITY, resource, int(hour), kw))
 
     def _check_months(
         self, groups: Sequence[Months], owned: Collection[int], now: int, entries: list[Entry]
     ) -> Iterator[Error]:
-        settings, today, years, seen = self._settings, calendar.day_of(now), set(), set()
+        today, years, seen = calendar.day_of(now), set(), set()
         for resource, given_year, values in groups:
             own_year = given_year or today.year
             if resource not in owned:
-                yield Rule.RESOURCE_NOT_EFFECTIVE.error(resource, day_text(today))
+                yield Rule.RESOURCE_NOT_EFFECTIVE.error(resource, day_text(today)).at(Place(resource))
             if (resource, own_year) in years:
                 yield Rule.REPEATED_RESOURCE.error(resource, own_year)
             years.add((resource, own_year))
@@ -109,16 +129,14 @@ class Offers:
                 first = date(year, month, 1)
                 if start != calendar.at(first):
                     yield Rule.UNEVEN_MONTH.error(calendar.stamp(start))
-                elif now >= calendar.at(first - DAY, settings.close_of_business):
-                    yield Rule.PAST_CLOSE.error(day_text(first))
-                elif (year - today.year) * 12 + month - today.month > settings.months_ahead:
-                    yield Rule.TOO_MANY_MONTHS.error(day_text(first), settings.months_ahead)
+                elif closed := self.month_closed(first, now):
+                    yield closed.at(Place(resource, start))
                 if (resource, first) in seen:
                     yield Rule.DUPLICATE_MONTH.error(mw_text(kw), resource, day_text(first))
                 seen.add((resource, first))
                 if kw is None:
-                    yield Rule.NULL_MAXIMUM.error(day_text(first))
+                    yield Rule.NULL_MAXIMUM.error(day_text(first)).at(Place(resource, start))
                 elif kw < 0:
-                    yield Rule.NEGATIVE.error(mw_text(kw))
+                    yield Rule.NEGATIVE.error(mw_text(kw)).at(Place(resource, start))
                 else:
                     entries.append((MAXIMUM, resource, calendar.at(first), kw))

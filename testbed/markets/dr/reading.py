@@ -13,7 +13,7 @@ from testbed.markets import calendar
 from testbed.markets.calendar import Ints
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.book import ABSENT, BAD, GOOD, Floats, Sheet
-from testbed.markets.dr.codes import Error, Refusal, Rule
+from testbed.markets.dr.codes import Error, Place, Refusal, Rule
 from testbed.markets.dr.operations import NAMESPACE, SCHEMA, Operation
 from testbed.markets.flaws import Mask
 from testbed.soap import envelope
@@ -113,7 +113,8 @@ def _validate(node: Element, notes: set[str]) -> None:
     for point in node.iterfind("*/*"):
         spellings.tidy(point, notes)
     if violation := SCHEMA.violation(node):
-        raise _unreadable(f"Line {violation.line}, element {violation.element}: {violation.explanation}")
+        reason = f"Line {violation.line}, element {violation.element}: {violation.explanation}"
+        raise Refusal(Rule.UNREADABLE.error(reason).at(Place(line=violation.line)))
 
 
 def _value(node: Element, name: str, parse: Callable[[str], T], text: str | None = None) -> T:

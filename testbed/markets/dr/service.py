@@ -72,7 +72,7 @@ class DemandResources:
         assert operation is not None
         errors: list[Error] = []
         try:
-            owned = self._owned(user, request.party, operation, errors)
+            owned = self.owned(user, request.party, operation, errors)
             if operation.submits:
                 # A caller without the role owns nothing, so whatever it names is refused in the guide's words too.
                 warnings = self._store(request, operation, set(owned), received)
@@ -85,8 +85,11 @@ class DemandResources:
             errors += refusal.errors
         return answers.fault(errors, request.version)
 
-    def _owned(self, user: str, party: str | None, operation: Operation, errors: list[Error]) -> list[int]:
-        """The assets or resources that the user's roles with the party reach (section 2)."""
+    def owned(self, user: str, party: str | None, operation: Operation, errors: list[Error]) -> list[int]:
+        """The assets or resources that the user's roles with the party reach (section 2).
+
+        Adds to `errors` if no role allows the operation. Raises Refusal if a party is needed.
+        """
         held = self._users.roles(user, DR_ROLES)
         if party is None and len(held) > 1:
             raise Refusal(Rule.PARTY_NEEDED.error(user, listing(held)))
