@@ -59,6 +59,8 @@ class Testbed:
         self.failure: SurroundingsError | None = None
         self.on_failure: Callable[[], None] = lambda: None
         self.stopping = False
+        self.changes = 0
+        """Grows whenever something was done that open pages may have to show."""
         self._keeper = keeper
         self._anchor = monotonic(), self.session.now
         self._waiting: list[asyncio.Future[None]] = []
@@ -186,6 +188,7 @@ class Testbed:
 
     async def stored(self) -> None:
         """Returns once all that has happened is committed. Requests that arrive together share a commit."""
+        self.changes += 1
         if self._keeper:
             loop = asyncio.get_running_loop()
             if not self._waiting:

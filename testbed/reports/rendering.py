@@ -4,17 +4,17 @@ from functools import cache
 from importlib.resources import files
 from pathlib import Path
 
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from jinja2 import BaseLoader, Environment, FileSystemLoader, StrictUndefined
 from markupsafe import Markup
 
 from testbed.errors import counted
 from testbed.reports import formatting
 
-_TEMPLATES = Path(__file__).with_name("templates")
+TEMPLATES = Path(__file__).with_name("templates")
 _FILTERS = ("number", "count", "amount", "dollars", "percent", "degrees", "duration")
 
 
-def render(template: str, folder: Path = _TEMPLATES, /, **values: object) -> str:
+def render(template: str, folder: Path = TEMPLATES, /, **values: object) -> str:
     """Every value is escaped. Data for a script goes through the `tojson` filter.
 
     A template in another `folder` can extend the shared ones.
@@ -24,7 +24,7 @@ def render(template: str, folder: Path = _TEMPLATES, /, **values: object) -> str
 
 def _asset(name: str) -> Markup:
     """A stylesheet or script as it stands, without the cost of compiling it as a template."""
-    return Markup((_TEMPLATES / name).read_text(encoding="utf-8"))
+    return Markup((TEMPLATES / name).read_text(encoding="utf-8"))
 
 
 def _plotly_js() -> str:
@@ -34,8 +34,12 @@ def _plotly_js() -> str:
 
 @cache
 def _environment(folder: Path) -> Environment:
+    return new_environment(FileSystemLoader([folder, TEMPLATES]))
+
+
+def new_environment(loader: BaseLoader) -> Environment:
     environment = Environment(
-        loader=FileSystemLoader([folder, _TEMPLATES]),
+        loader=loader,
         autoescape=True,
         undefined=StrictUndefined,
         trim_blocks=True,

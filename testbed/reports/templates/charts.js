@@ -5,7 +5,8 @@
 (() => {
   "use strict";
 
-  const { zone, events, charts } = JSON.parse(document.getElementById("chart-data").textContent);
+  const read = () => JSON.parse(document.getElementById("chart-data").textContent);
+  let { zone, events, charts } = read();
 
   const DAY = 86400;
   const TICK_STEPS = [1, 5, 15, 30, 60, 120, 180, 360, 720].map((minutes) => minutes * 60)
@@ -31,6 +32,7 @@
   const fahrenheit = (celsius) => celsius * 1.8 + 32;
   const SHOW = {
     load: (kw) => `${digits(kw, Math.abs(kw) < 100 ? 2 : 0)} kW`,
+    steps: (value, { unit }) => `${digits(value, 0, 3)} ${unit}`,
     temperature: (c) => `${digits(c, 1)} °C (${digits(fahrenheit(c), 1)} °F)`,
     price: (usd) => `${usd < 0 ? "−" : ""}$${digits(Math.abs(usd), 2, 5)} per kWh`,
   };
@@ -114,7 +116,7 @@
   function traces(chart) {
     const { edges, kind } = chart;
     const kept = visible(chart);
-    const stepped = kind === "price" || (kind === "load" && kept.length <= 100);
+    const stepped = kind === "price" || kind === "steps" || (kind === "load" && kept.length <= 100);
     // A step needs both its ends. A line joins the middles, and is drawn out to the edges.
     const at = stepped ? kept.flatMap((i) => [i, i]) : [kept[0], ...kept, kept.at(-1)];
     const x = stepped
@@ -230,7 +232,7 @@
       if (index === null) continue;
       const [start, end] = [edges[index], edges[index + 1]];
       const values = chart.lines.map(({ label, values: { [index]: value } }) =>
-        `${label}: ${isNaN(value) ? "none" : SHOW[chart.kind](value)}`).reverse();
+        `${label}: ${isNaN(value) ? "none" : SHOW[chart.kind](value, chart)}`).reverse();
       readout.ariaLive = chart === source && document.activeElement === plot ? "polite" : "off";
       readout.textContent = [`${day(start)}, ${hour(start)} ${zoneAt(start)[2]}`, ...values].join("\n");
       const share = Math.min(1, Math.max(0, ((start + end) / 2 - range[0]) / (range[1] - range[0])));
@@ -242,7 +244,7 @@
   }
 
   function zoom(source, from, to) {
-    const [first, last] = [source.edges[0], source.edges.at(-1)];
+    const [first, last] = source.whole;
     const span = Math.min(last - first, Math.max(to - from, 3 * source.step));
     const start = Math.min(Math.max(from, first), last - span);
     for (const chart of linked(source)) {
@@ -280,32 +282,49 @@
     plot.addEventListener("mouseleave", () => point(chart, null));
     plot.addEventListener("blur", () => point(chart, null));
     plot.addEventListener("keydown", (event) => press(chart, event));
-    plot.on("plotly_doubleclick", () => zoom(chart, chart.edges[0], chart.edges.at(-1)));
+    plot.on("plotly_doubleclick", () => zoom(chart, ...chart.whole));
     plot.on("plotly_relayout", (change) => {
       if ("xaxis.range[0]" in change || "xaxis.range[1]" in change) zoom(chart, ...plot.layout.xaxis.range);
     });
   }
 
+  function unpacked(data) {
+    const edges = edgesOf(data);
+    const lines = Object.entries(data.styles ?? SERIES).filter(([key]) => key in data.series)
+      .map(([key, style]) => ({ ...style, values: unpack(data.series[key]) }));
+    return { ...data, edges, lines, whole: data.span ?? [edges[0], edges.at(-1)] };
+  }
+
   const all = [...document.querySelectorAll("figure.chart")].map((figure) => {
     const name = figure.dataset.chart;
-    const data = charts[name];
-    const edges = edgesOf(data);
-    const lines = Object.keys(SERIES).filter((key) => key in data.series)
-      .map((key) => ({ ...SERIES[key], values: unpack(data.series[key]) }));
+    const data = unpacked(charts[name]);
     const [cursor, readout] = ["cursor", "readout"].map((part) => Object.assign(add(figure, "div", part), { hidden: true }));
     const plot = figure.querySelector(".plot");
-    const [small, range] = [figure.classList.contains("small"), [edges[0], edges.at(-1)]];
-    const chart = { ...data, name, small, edges, lines, plot, cursor, readout, range, index: null };
+    const [small, range] = [figure.classList.contains("small"), data.whole];
+    const chart = { ...data, name, small, plot, cursor, readout, range, index: null };
     if (!small) legend(chart, figure.querySelector("figcaption"));
     return chart;
   });
 
   const drawAll = () => Promise.all(all.map(draw));
+
+  // A served page has new data. A chart follows it, unless it is zoomed in.
+  function renew() {
+    ({ zone, events, charts } = read());
+    for (const chart of all.filter(({ name }) => name in charts)) {
+      const zoomed = chart.range[1] - chart.range[0] < chart.whole[1] - chart.whole[0];
+      Object.assign(chart, unpacked(charts[chart.name]));
+      if (!zoomed || chart.range[1] <= chart.whole[0] || chart.range[0] >= chart.whole[1]) chart.range = chart.whole;
+    }
+    drawAll();
+  }
+
   drawAll().then(() => {
     all.forEach(listen);
     const resized = new ResizeObserver(() => all.filter(({ plot }) => plot.clientWidth !== plot.layout.width).forEach(draw));
     resized.observe(document.body);
     for (const query of ["(prefers-color-scheme: dark)", "print"]) matchMedia(query).addEventListener("change", drawAll);
+    document.addEventListener("chart-data", renew);
     document.documentElement.dataset.charts = "drawn";
   });
 })();

@@ -1,0 +1,1 @@
+"""What every served page shares: the layout, forms, static files, the clock and live updates."""

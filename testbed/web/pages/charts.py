@@ -1,0 +1,40 @@
+"""Charts on a served page, drawn by the reports' `charts.js`."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any, NamedTuple
+from zoneinfo import ZoneInfo
+
+import numpy as np
+
+from testbed.reports.charts import Chart, chart_of
+from testbed.reports.formatting import WallClock
+
+
+class Line(NamedTuple):
+    label: str
+    values: Sequence[float | None]
+    """One for each interval. None is a gap."""
+    colour: str = "actual"
+    """A variable of style.css: actual, baseline, price, outdoor, shed or rebound."""
+    dotted: bool = False
+
+
+def steps_chart(start: int, step: int, unit: str, *lines: Line) -> Chart:
+    """Of intervals of `step` seconds from `start`. There must be at least one."""
+    series = {f"line{place}": np.array(line.values, dtype=float) for place, line in enumerate(lines)}
+    styles = {
+        key: {"label": line.label, "colour": line.colour, "dotted": line.dotted}
+        for key, line in zip(series, lines, strict=True)
+    }
+    breaks = [start, start + step * len(lines[0].values)]
+    return chart_of("steps", breaks, **series) | {"step": step, "unit": unit, "styles": styles}
+
+
+def page_charts(
+    zone: ZoneInfo, charts: dict[str, Chart], windows: Iterable[tuple[int, int, str]] = ()
+) -> dict[str, Any]:
+    """The `charts` of `render`. They share one time axis, on which `windows` (start, end, label) are shaded."""
+    times = [time for chart in charts.values() for time in (*chart["breaks"], *chart.get("span", ()))]
+    clock = WallClock(zone, min(times), max(times))
+    offsets = [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes]
+    return {"zone": offsets, "events": list(windows), "charts": charts}
