@@ -32,3 +32,27 @@ def opened(browser, file, width=1280, height=900, **options):
         yield page
     assert not errors, errors
     assert requests == [file.as_uri()], requests
+
+
+@contextmanager
+def visiting(browser, url, width=1280, height=900, **options):
+    """A served page. Wherever it goes on to, it must log no script error and ask nothing of another host."""
+    errors, requests = [], []
+
+    def logged(message):
+        refused_page = (
+            "responded with a status of 4" in message.text and "/static/" not in message.location["url"]
+        )
+        if message.type == "error" and not refused_page:
+            errors.append(f"{message.text} ({message.location['url']})")
+
+    with browser.new_context(viewport={"width": width, "height": height}, **options) as context:
+        context.on("weberror", lambda error: errors.append(str(error.error)))
+        context.on("console", logged)
+        context.on("request", lambda request: requests.append(request.url))
+        page = context.new_page()
+        page.goto(url)
+        yield page
+        assert not errors, errors
+    own = "/".join(url.split("/")[:3]) + "/"
+    assert not [asked for asked in requests if not asked.startswith((own, "data:"))], requests
