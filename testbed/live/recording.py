@@ -89,11 +89,18 @@ class Recording:
         self.add(Take(time, None, json.dumps(step).encode()))
 
     def add_requests(self, exchanges: list[Exchange], step: Typed | None = None) -> None:
-        """An accepted step is kept as the step that it was, so that later ones can use its word id."""
-        if step and "soap" not in step and all(exchange.answer.status == "ACK" for exchange in exchanges):
+        """An accepted step is kept as the step that it was, so that later ones can use its word id.
+
+        So is one that the portal refused, since no envelope can stand for a visitor.
+        """
+        if step and "soap" not in step:
             ((kind, fields),) = step.items()
-            self.add_step(exchanges[0].time, {kind: {k: v for k, v in (fields or {}).items() if k != "ack"}})
-            return
+            statuses = {exchange.answer.status for exchange in exchanges}
+            if statuses == {"ACK"} or (statuses == {"FLR"} and kind.startswith("portal_")):
+                kept = {key: value for key, value in (fields or {}).items() if key != "ack"}
+                ack = {"ack": "FLR"} if "FLR" in statuses else {}
+                self.add_step(exchanges[0].time, {kind: kept | ack})
+                return
         for exchange in exchanges:
             if exchange.answer.status != "fault":
                 self.add(Take(exchange.time, exchange.answer.status, exchange.request.data))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 MAX_ADDRESSES = 10_000
 MAX_MESSAGE_CHARACTERS = 80
 SLOTS = 5
+KEPT_DAYS = 10
+"""Of a report, and of a removed or failed device in the portal's second list."""
 NOW = "2000-01-01T00:00:00Z"
 
 FAULTS = {
@@ -25,6 +27,16 @@ class Category(StrEnum):
     CLE = "CLE"
     CAL = "CAL"
     PRM = "PRM"
+
+
+CATEGORY_WORDS = {
+    Category.STM: "Simple message",
+    Category.CSM: "Cancel simple message",
+    Category.LCE: "Load control event",
+    Category.CLE: "Cancel load control event",
+    Category.CAL: "Cancel all load control events",
+    Category.PRM: "Price message",
+}
 
 
 class LogStatus(StrEnum):
@@ -50,6 +62,46 @@ REQUESTER_TYPES: dict[str, tuple[int, ...]] = {
     RequesterKind.THIRD_PARTY: (3,),
     RequesterKind.REP: (0, 3),  # a retailer also acts as a third party (section 5.1)
     RequesterKind.TDSP: (1,),
+}
+CUSTOMER, CUSTOMER_TYPE = "customer", 2
+"""A customer has no system account, and reaches SMT through the portal alone."""
+
+
+class DeviceKind(NamedTuple):
+    words: str
+    bit: int
+    """In a provisioning request's DeviceClass. Table 12 leaves the fifth unnamed."""
+
+
+DEVICE_KINDS = {
+    "unspecified": DeviceKind("Unspecified", 0),
+    "display": DeviceKind("In Home Display", 1),
+    "switch": DeviceKind("Load Control Device", 2),
+    "thermostat": DeviceKind("Programmable Thermostat", 4),
+    "gateway": DeviceKind("Intelligent Gateway", 8),
+    "home-plug": DeviceKind("Home Plug Interface", 16),
+}
+
+
+class RemovalReason(NamedTuple):
+    words: str
+    code: str
+    """Table 13's. The portal has five reasons more than that table, and each goes by the nearest."""
+
+
+REMOVAL_REASONS = {
+    "rep-requested": RemovalReason("REP Requested", "1"),
+    "customer-requested": RemovalReason("Customer Requested", "2"),
+    "malfunctioning-device": RemovalReason("Malfunctioning Device", "3"),
+    "unsupported-device": RemovalReason("Unsupported Device", "4"),
+    "added-by-mistake": RemovalReason("Request Add By Mistake", "5"),
+    "network-interference": RemovalReason("Network Interference", "6"),
+    "other": RemovalReason("Other", "7"),
+    "moving": RemovalReason("Customer Moving", "2"),
+    "no-longer-used": RemovalReason("Customer No Longer Using the Device", "2"),
+    "troubleshooting": RemovalReason("Troubleshooting / Problem Solving", "7"),
+    "make-room": RemovalReason("Make Room for a New Device", "2"),
+    "no-longer-works": RemovalReason("Device No Longer Works", "3"),
 }
 
 

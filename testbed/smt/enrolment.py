@@ -75,6 +75,7 @@ FLOW: dict[Status, dict[News, Status]] = {
 """A status that is not here ends its errand."""
 
 REPORTS_PENDING = "CNP"
+FREES_SLOT = (Status.ADD_FAILED, Status.DEVICE_REMOVED)
 
 
 class Change(NamedTuple):
@@ -136,13 +137,20 @@ class Enrolment:
         self._last_errand = 0
         self._slots: dict[int, dict[int, Slot]] = {}
         self._gone: dict[int, dict[int, Change]] = {}
+        self._stories: dict[int, list[Change]] = {}
 
     def slots(self, premise: int) -> dict[int, Slot]:
         """By device address."""
         if premise not in self._slots:
             (devices,) = self._commissioned(np.array([premise]))
-            self._slots[premise] = {change.mac: Slot(change) for change in self._at_start(premise, devices)}
+            self._stories[premise] = story = self._at_start(premise, devices)
+            self._slots[premise] = {change.mac: Slot(change) for change in story}
         return self._slots[premise]
+
+    def story(self, premise: int) -> list[Change]:
+        """The devices that the premise started with, and then its part of the history."""
+        self.slots(premise)
+        return self._stories[premise]
 
     def _at_start(self, premise: int, devices: list[tuple[int, str]]) -> list[Change]:
         meter = self._registry.meters[premise]
@@ -168,11 +176,12 @@ class Enrolment:
                 found += self._at_start(premise, devices)
         return found
 
-    def begin(self, change: Change) -> None:
-        """Opens an errand with its first status, and hands it to the TDSP."""
+    def begin(self, change: Change) -> int:
+        """Opens an errand with its first status, hands it to the TDSP, and gives its number."""
         change = change._replace(request=self._last_errand + 1, meter=self._registry.meters[change.premise])
         self.apply(change)
         self._forward(errand_of(change))
+        return change.request
 
     def hear(self, errand: int, news: News, time: int, message: str = "") -> None:
         before = self.open.get(errand)
@@ -188,12 +197,13 @@ class Enrolment:
     def apply(self, change: Change) -> None:
         slots, status = self.slots(change.premise), change.status
         self.history.append(change)
+        self._stories[change.premise].append(change)
         self._last_errand = max(self._last_errand, change.request)
         self.open.pop(change.request, None)
         if status in FLOW:
             self.open[change.request] = change
         slot = slots.get(change.mac)
-        if status in (Status.ADD_FAILED, Status.DEVICE_REMOVED):
+        if status in FREES_SLOT:
             self._gone.setdefault(change.premise, {})[change.mac] = change
             if slot:
                 self._close(slots.pop(change.mac))

@@ -1,21 +1,30 @@
 """The business rules for adding and removing devices, for enrollment groups, and for changes at a premise."""
 
 import re
+from typing import Protocol
 
 from devices.sep import install_code
 from testbed.smt.answers import Invalid, Refusal
-from testbed.smt.codes import SLOTS
+from testbed.smt.codes import REMOVAL_REASONS, SLOTS
 from testbed.smt.enrolment import Change, Enrolment, Slot, Status
 from testbed.smt.reading import Fields
 from testbed.smt.registry import Account, Alteration, Registry
 
 REJECTED = "Request Rejected"
 
-_CUSTOMER_REQUESTED = "2"
 
-
-class _Unfit(Exception):
+class Unfit(Exception):
     """Why one device of a request cannot be served."""
+
+
+class Witness(Protocol):
+    """Is told what the provisioning history has no column for."""
+
+    def asked(self, errand: int, account: Account, item: Fields) -> None: ...
+
+    def moved_out(self, premise: int) -> None: ...
+
+    def exchanged(self, alteration: Alteration, old_meter: str, devices: int) -> None: ...
 
 
 class Provisioning:
@@ -24,6 +33,7 @@ class Provisioning:
     def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
         self._registry = registry
         self._enrolment = enrolment
+        self.witness: Witness | None = None
 
     def provision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
         """Section 5.6.1."""
@@ -31,22 +41,24 @@ class Provisioning:
         try:
             premise, mac = self._locate(item, account)
             slots = self._enrolment.slots(premise)
-            code = _install_code(item["DeviceInstallCode"])
+            code = checked_install_code(item["DeviceInstallCode"])
             if item.get("DeviceClass", "").strip("01"):
-                raise _Unfit("The characters of DeviceClass must each be 0 or 1")
+                raise Unfit("The characters of DeviceClass must each be 0 or 1")
             if mac in slots:
-                raise _Unfit(
+                raise Unfit(
                     "That Device is already provisioned to this ESI ID,"
                     " you need to deprovision the device in order to re-provision"
                 )
             if len(slots) >= SLOTS:
-                raise _Unfit(
+                raise Unfit(
                     f"You have reached the maximum number of devices: all {SLOTS} slots of the meter are taken"
                 )
-        except _Unfit as unfit:
+        except Unfit as unfit:
             raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
-        owner = "" if account.tdsp else account.name
-        self._enrolment.begin(Change(now, 0, premise, mac, Status.ADD_ACKNOWLEDGED, "", code, owner))
+        owner = "" if _has_every_device(account) else account.name
+        errand = self._enrolment.begin(Change(now, 0, premise, mac, Status.ADD_ACKNOWLEDGED, "", code, owner))
+        if self.witness:
+            self.witness.asked(errand, account, item)
         return []
 
     def deprovision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
@@ -54,9 +66,11 @@ class Provisioning:
         item = _only(items, "deprovisioned")
         try:
             slot = self._slot(item, account)
-        except _Unfit as unfit:
+        except Unfit as unfit:
             raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
-        self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
+        errand = self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
+        if self.witness:
+            self.witness.asked(errand, account, item)
         return []
 
     def set_groups(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
@@ -67,7 +81,7 @@ class Provisioning:
         for item in items:
             try:
                 adding, group = self._slot(item, account).adding, int(item["UtilityEnrollmentGroup"])
-            except _Unfit as unfit:
+            except Unfit as unfit:
                 invalid.append(_invalid(item, unfit))
             else:
                 self._enrolment.begin(
@@ -80,14 +94,21 @@ class Provisioning:
     def move_out(self, premise: int, now: int) -> None:
         """Rule 4 of Table 5. The agreements were the customer's, so they end too."""
         self._registry.alter(Alteration(now, premise, "move_out", ""))
+        moving = REMOVAL_REASONS["moving"]
         for slot in list(self._enrolment.slots(premise).values()):
             if not slot.removing:
-                self._remove(slot, now, _CUSTOMER_REQUESTED, "Customer Moving")
+                self._remove(slot, now, moving.code, moving.words)
+        if self.witness:
+            self.witness.moved_out(premise)
 
     def exchange_meter(self, premise: int, meter: str, now: int) -> None:
         """Section 11: the devices leave the old meter, and are added to the new one without being asked for."""
         slots = list(self._enrolment.slots(premise).values())
-        self._registry.alter(Alteration(now, premise, "exchange_meter", meter))
+        alteration = Alteration(now, premise, "exchange_meter", meter)
+        if self.witness:
+            kept = sum(not slot.removing for slot in slots)
+            self.witness.exchanged(alteration, self._registry.meters[premise], kept)
+        self._registry.alter(alteration)
         for slot in slots:
             if slot.removing:
                 self._enrolment.apply(slot.removing._replace(time=now, status=Status.DEVICE_REMOVED))
@@ -96,30 +117,37 @@ class Provisioning:
                     slot.adding._replace(time=now, status=Status.ADD_ACKNOWLEDGED, message="Meter exchange")
                 )
 
-    def _remove(self, slot: Slot, now: int, code: str, comment: str) -> None:
+    def _remove(self, slot: Slot, now: int, code: str, comment: str) -> int:
         change = slot.adding._replace(time=now, status=Status.REMOVE_ACKNOWLEDGED, message="")
-        self._enrolment.begin(change._replace(reason_code=code, reason_comment=comment))
+        return self._enrolment.begin(change._replace(reason_code=code, reason_comment=comment))
 
     def _locate(self, item: Fields, account: Account) -> tuple[int, int]:
         registry = self._registry
         premise = registry.locate(account, item["ESIID"], item["MeterSerialNumber"], registry.rights(account))
         if isinstance(premise, str):
-            raise _Unfit(premise)
-        if not re.fullmatch("[0-9A-Fa-f]{16}", item["DeviceMACAddr"]):
-            raise _Unfit("The MAC Address is invalid: it has 16 hex digits, with no dots, dashes or spaces")
-        return premise, int(item["DeviceMACAddr"], 16)
+            raise Unfit(premise)
+        return premise, checked_mac(item["DeviceMACAddr"])
 
     def _slot(self, item: Fields, account: Account) -> Slot:
-        premise, mac = self._locate(item, account)
+        return self.alterable(*self._locate(item, account), account)
+
+    def alterable(self, premise: int, mac: int, account: Account) -> Slot:
+        """The slot, if an account with rights at the premise may remove or regroup its device. Raises Unfit."""
         slot = self._enrolment.slots(premise).get(mac)
         if slot is None:
-            raise _Unfit("That Device is not provisioned to this ESI ID")
+            raise Unfit("That Device is not provisioned to this ESI ID")
         if slot.removing:
-            raise _Unfit("That Device is already being deprovisioned")
+            raise Unfit("That Device is already being deprovisioned")
         owner = self._registry.accounts.get(slot.adding.account)
-        if owner and owner != account and not account.tdsp and self._registry.rights(owner)[premise]:
-            raise _Unfit("That Device was provisioned under another requester's agreement")
+        theirs = owner and owner.name != account.name and self._registry.rights(owner)[premise]
+        if theirs and not _has_every_device(account):
+            raise Unfit("That Device was provisioned under another requester's agreement")
         return slot
+
+
+def _has_every_device(account: Account) -> bool:
+    """A TDSP (rule 10 of Table 5) and a customer (section 12.3) act under no agreement."""
+    return bool(account.tdsp) or account.premise is not None
 
 
 def _only(items: list[Fields], verb: str) -> Fields:
@@ -128,12 +156,18 @@ def _only(items: list[Fields], verb: str) -> Fields:
     return items[0]
 
 
-def _install_code(text: str) -> str:
+def checked_mac(text: str) -> int:
+    if not re.fullmatch("[0-9A-Fa-f]{16}", text):
+        raise Unfit("The MAC Address is invalid: it has 16 hex digits, with no dots, dashes or spaces")
+    return int(text, 16)
+
+
+def checked_install_code(text: str) -> str:
     try:
         return install_code.check(text)
     except ValueError as error:
-        raise _Unfit(f"Invalid Installation Code: {error}") from None
+        raise Unfit(f"Invalid Installation Code: {error}") from None
 
 
-def _invalid(item: Fields, unfit: _Unfit) -> Invalid:
+def _invalid(item: Fields, unfit: Unfit) -> Invalid:
     return Invalid(item["ESIID"], item["MeterSerialNumber"], item["DeviceMACAddr"], str(unfit))

@@ -1,5 +1,6 @@
 """Who is who at SMT: the requesters' accounts, the premises, and who may address which."""
 
+from dataclasses import dataclass
 from functools import cached_property
 from typing import NamedTuple
 
@@ -22,6 +23,17 @@ class Account(NamedTuple):
     duns: str
     kind: str
     tdsp: str | None = None
+    user: str = ""
+    """Who is signed in to the portal. Empty for the system account, which uses the API."""
+    premise: int | None = None
+    """A customer's."""
+
+
+@dataclass
+class SignedInRequest(Request):
+    """One that the portal makes for a visitor whom it knows already."""
+
+    caller: Account | None = None
 
 
 class Alteration(NamedTuple):
@@ -85,17 +97,28 @@ class Registry:
         return mask
 
     def rights(self, account: Account) -> Mask:
-        """A TDSP has rights in its territory, and anyone else where there is an agreement."""
+        """A TDSP has rights in its territory, a customer at home, and anyone else where there is an agreement."""
+        if account.premise is not None:
+            own = np.zeros(len(self.tdsps), np.bool_)
+            own[account.premise] = True
+            return own
         return self._rights[account.name]
 
     def reach(self, account: Account) -> Indices:
         """Every premise that the account may address."""
+        if account.premise is not None:
+            return np.array([account.premise])
         if account.name not in self._reach:
             self._reach[account.name] = np.flatnonzero(self.rights(account))
         return self._reach[account.name]
 
+    def agreements(self, premise: int) -> list[Account]:
+        return [one for one in self.accounts.values() if not one.tdsp and self._rights[one.name][premise]]
+
     def authenticate(self, request: Request) -> Account:
         """Checks the account, the DUNS number and the requester type, in that order (section 8.2.2)."""
+        if isinstance(request, SignedInRequest) and request.caller:
+            return request.caller
         name = request.account or ""
         account = self.accounts.get(name)
         if account is None:
@@ -117,6 +140,8 @@ class Registry:
         if not allowed[premise]:
             if account.kind == RequesterKind.TDSP:
                 return "ESIID is not in this TDSP's territory"
+            if account.premise is not None:
+                return "ESIID is not this customer's"
             return "Requester has no active In-Home Device agreement for this ESIID"
         serial = self.meters[premise]
         if meter == serial or meter == TDSPS[self.tdsp_of(premise)].meter_form.format(serial):

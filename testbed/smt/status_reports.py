@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 from testbed.smt.answers import Refusal
 from testbed.smt.central import CENTRAL
-from testbed.smt.codes import TDSPS
-from testbed.smt.enrolment import Change, Enrolment, Status
+from testbed.smt.codes import KEPT_DAYS, TDSPS
+from testbed.smt.enrolment import FREES_SLOT, Change, Enrolment
 from testbed.smt.registry import Account, Registry
 from testbed.spreadsheet import csv_bytes, inert
 
 INCREMENTS_A_DAY = 3
-KEPT_SECONDS = 10 * 86_400
+KEPT_SECONDS = KEPT_DAYS * 86_400
 HISTORY_SECONDS = 396 * 86_400
 """13 months."""
 
@@ -77,8 +77,7 @@ class StatusReports:
             [inert(text) for text in self._row(change)]
             for first in range(0, len(premises), _BATCH)
             for change in self._enrolment.standing(premises[first : first + _BATCH])
-            if change.status not in (Status.DEVICE_REMOVED, Status.ADD_FAILED)
-            or now < change.time + HISTORY_SECONDS
+            if change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS
         ]
         self.reports.append(Report(number, now, account.name, csv_bytes([COLUMNS, *rows])))
 

@@ -1,0 +1,55 @@
+"""The fields of the steps that are taken in SMT's portal."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from testbed.scenario.part import OneOrMore, Part, Problem
+from testbed.scenario.times import Date
+from testbed.scenario.units import Flag, Name, Text, choice
+from testbed.smt.codes import DEVICE_KINDS, REMOVAL_REASONS, Category
+
+
+class OfEmployee(Part):
+    by: Name = Field(description="A requester's account")
+    user: Name | None = Field(None, description="One of its users; the administrator by default")
+
+
+class OfAnyone(Part):
+    by: Name | None = Field(None, description="A requester's account; without it, the home's customer acts")
+    user: Name | None = Field(None, description="One of its users; the administrator by default")
+
+    def problems(self) -> list[Problem]:
+        return [("user", "needs `by`, the user's requester")] if self.user and not self.by else []
+
+
+class Add(OfAnyone):
+    mac: Text = Field(description="16 hex digits")
+    install_code: Text
+    type: Annotated[str, choice(*DEVICE_KINDS)] = "unspecified"
+    label: Text = ""
+
+
+class Remove(OfAnyone):
+    mac: Text = Field(description="16 hex digits")
+    reason: Annotated[str, choice(*REMOVAL_REASONS)]
+    comment: Text = ""
+
+
+class Register(Part):
+    by: Name = Field(description="A requester's account")
+    user: Name = Field(description="The new user's name")
+
+
+class Access(OfEmployee):
+    of: Name = Field(description="The user whose access is set")
+    granted: Flag
+
+
+class Report(OfEmployee):
+    types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(None, description="All, by default")
+    date: Date = Field(description="The day, in Central time, on which the messages were sent")
+
+
+class Profile(Part):
+    email: Text = Field("", description="None, by default")
