@@ -7,6 +7,7 @@ from os import PathLike
 from pathlib import Path
 from typing import Any
 
+from testbed import own_packages
 from testbed.client import Server
 from testbed.errors import InputError, SurroundingsError
 
@@ -19,7 +20,11 @@ def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -
     The files are written only if `out` names a folder. A failed expectation is counted in the summary and
     raises nothing. Raises InputError for a bad scenario, and SurroundingsError if `out` cannot be written.
     """
+    return own_packages.call(_run, Path(scenario), None if out is None else Path(out))
+
+
+def _run(scenario: Path, out: Path | None) -> dict[str, Any]:
     from testbed.running import run_plan
     from testbed.scenario.loader import load
 
-    return run_plan(load(Path(scenario)), None if out is None else Path(out)).summary
+    return run_plan(load(scenario), out).summary

@@ -86,7 +86,7 @@ class Server:
 
     def _launch(self, command: str, *flags: str) -> IO[bytes]:
         with self._said.open("wb") as said:
-            # -P keeps the working folder off the path, where a user's own devices.py would hide ours.
+            # -P keeps the working folder off the path, where a user's own modules would hide a library's.
             self._process = subprocess.Popen(
                 [sys.executable, "-P", "-m", "testbed", command, *flags, "--", self._scenario],
                 stdin=subprocess.PIPE,
