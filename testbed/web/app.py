@@ -15,6 +15,7 @@ from testbed.security.trust import Trust
 from testbed.web.api import ControlApi
 from testbed.web.bodies import not_stored
 from testbed.web.guard import Guard
+from testbed.web.pages.mounting import mount_pages
 from testbed.web.smt_routes import PATHS, SmtRoutes
 
 
@@ -84,4 +85,5 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""
         await services.get(scope["path"], app)(scope, receive, send)
 
+    mount_pages(app, testbed)
     return Guard(routed, hosts=None if trust else hosts, services=services, refused=refused)
