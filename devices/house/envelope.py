@@ -50,6 +50,29 @@ class Fabric(NamedTuple):
     """The open area that would let in as much sun as the windows do, ft2."""
 
 
+class Shell(NamedTuple):
+    """The parts of `ua` that lead through opaque layers, Btu/(h °F)."""
+
+    roof: Floats
+    walls: Floats
+    floor: Floats
+
+
+def _surfaces_ft2(area_ft2: Floats, storeys: Floats) -> tuple[Floats, Floats, Floats, Floats]:
+    """The footprint, the gross wall, its windows, and what is left of it without windows and doors."""
+    footprint = area_ft2 / storeys
+    gross_wall = 2 * (1 + _ASPECT_RATIO) * _CEILING_FT * storeys * np.sqrt(footprint / _ASPECT_RATIO)
+    windows = _WINDOW_SHARE * gross_wall
+    return footprint, gross_wall, windows, gross_wall - windows - _DOORS_FT2
+
+
+def opaque_shell(area_ft2: Floats, storeys: Floats, construction: Floats, exposure: Floats) -> Shell:
+    """With the arguments of `fabric`."""
+    r_roof, r_wall, r_floor = construction.T[:3]
+    footprint, _, _, wall = _surfaces_ft2(area_ft2, storeys)
+    return Shell(exposure * footprint / r_roof, exposure * wall / r_wall, exposure * footprint / r_floor)
+
+
 def fabric(
     area_ft2: Floats, storeys: Floats, construction: Floats, mass_btu_f_ft2: Floats, exposure: Floats
 ) -> Fabric:
@@ -58,10 +81,7 @@ def fabric(
     `exposure` is the share of walls, roof and floor that face outdoors and not a neighbour.
     """
     r_roof, r_wall, r_floor, r_door, u_window, air_changes = construction.T
-    footprint = area_ft2 / storeys
-    gross_wall = 2 * (1 + _ASPECT_RATIO) * _CEILING_FT * storeys * np.sqrt(footprint / _ASPECT_RATIO)
-    windows = _WINDOW_SHARE * gross_wall
-    wall = gross_wall - windows - _DOORS_FT2
+    footprint, gross_wall, windows, wall = _surfaces_ft2(area_ft2, storeys)
     air = _AIR_BTU_F_FT3 * _CEILING_FT * area_ft2
     shell = footprint / r_roof + footprint / r_floor + wall / r_wall + windows * u_window
     return Fabric(
