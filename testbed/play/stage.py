@@ -8,6 +8,7 @@ from devices import draws
 from testbed.play.composing import Composer
 from testbed.play.injection import INJECTED, Injection, Injections
 from testbed.play.ledger import Entry, Ledger
+from testbed.play.visits import visit
 from testbed.scenario import steps
 from testbed.scenario.census import Indices, Installed
 from testbed.scenario.loader import Plan
@@ -16,6 +17,7 @@ from testbed.smt import answers, reading
 from testbed.smt.answers import Answer
 from testbed.smt.enrolment import Errand
 from testbed.smt.messaging import Order
+from testbed.smt.portal.service import Portal
 from testbed.smt.registry import TDSP_CODES, Account, Alteration, Registry
 from testbed.smt.service import Smt
 from testbed.world import views
@@ -83,6 +85,7 @@ class Stage:
         self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = ledger or Ledger()
         self.injections = Injections()
+        self.portal = Portal(self.smt)
         self.happenings: list[tuple[int, Happening]] = []
         """With the turn of each, for the other shards to live through."""
         self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)
@@ -115,6 +118,11 @@ class Stage:
         entry = Entry(getattr(action, "id", None), line)
         if isinstance(action, steps.Soap):
             return [self.submit(read_step(self.plan, action), entry)]
+        if isinstance(action, steps.InPortal):
+            self._begin_turn()
+            request, answer = visit(self.portal, action, self.home_number, self.injections, self.now)
+            self.catch_up()
+            return [Exchange(self.now, request, answer)]
         assert isinstance(action, steps.Sent)
         return [self.submit(reading.read(data), entry) for data in self._composer.envelopes(action, self.now)]
 

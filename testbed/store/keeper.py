@@ -14,6 +14,7 @@ from testbed.scenario.loader import Plan
 from testbed.smt.messaging import Order
 from testbed.store import rows, tables
 from testbed.store.folder import StateFolder, fingerprint
+from testbed.store.portal import record_row
 from testbed.store.restoring import restore
 from testbed.world.memory import memory_of
 from testbed.world.world import Outage
@@ -140,6 +141,7 @@ class SqliteKeeper:
             (tables.device_history, [*map(rows.change_row, self._beyond("history", smt.enrolment.history))]),
             (tables.alterations, self._beyond("alterations", smt.registry.alterations)),
             (tables.reports, [report for report in reports if report.id > last_report]),
+            (tables.portal_records, [*map(record_row, self._beyond("portal", stage.portal.book.records))]),
             (tables.increments, self._beyond("increments", smt.status_reports.increments)),
             (tables.homes, [(home.index, _to_json(memory_of(world, home))) for home in touched]),
             (

@@ -63,6 +63,9 @@ device_history = _table(
 )
 alterations = _table("alterations", time=Integer, premise=Integer, kind=Text, value=Text)
 reports = _table("reports", key="id", id=Integer, time=Integer, account=Text, content=LargeBinary)
+portal_records = _table("portal_records", kind=Text, fields=Text)
+"""Users and their rights, profiles, report orders and mail. `fields` is JSON."""
+
 increments = _table("increments", time=Integer, account=Text, position=Integer)
 outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, kind=Text, rate=Float)
 

@@ -1,5 +1,8 @@
 """Format 2 adds tables, and changes none of format 1."""
 
+import sqlalchemy as sa
+from alembic import op
+
 revision = "2"
 down_revision = "1"
 
@@ -12,6 +15,7 @@ def upgrade() -> None:
 
 def _portal() -> None:
     """Rights, report orders and the outbox."""
+    op.create_table("portal_records", sa.Column("kind", sa.Text), sa.Column("fields", sa.Text))
 
 
 # PJM
