@@ -56,8 +56,18 @@ class Appliances:
         return self._level_kw * shape[self._habit]
 
     def gains_btu_h(self, moment: Moment, base_kw: Floats) -> Floats:
-        """The heat that sun and appliances put into the house."""
-        return self._stock.aperture * moment.wall_btu_h_ft2 + base_kw * (INDOOR_HEAT_SHARE * BTU_H_PER_KW)
+        """The heat that sun and appliances put into the house.
+
+        The two nodes take all of `ua` to lead to the outdoor air of the moment. The last term moves the
+        opaque part of it to that of the past hours, and comes to nothing over time.
+        """
+        stock = self._stock
+        gains = base_kw * (INDOOR_HEAT_SHARE * BTU_H_PER_KW)
+        gains += stock.aperture * moment.wall_btu_h_ft2
+        gains += stock.lagged_wall_ft2 * moment.lagged_wall_btu_h_ft2
+        gains += stock.lagged_roof_ft2 * moment.lagged_roof_btu_h_ft2
+        gains += stock.lagged_ua * (moment.lagged_outdoor_f - moment.outdoor_f)
+        return gains
 
     def pool_w(self, moment: Moment) -> Watts:
         """A plain timer, which never makes up lost hours."""

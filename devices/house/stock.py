@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.draws import Keys, uniforms
-from devices.house.envelope import CONSTRUCTIONS, Fabric, fabric
+from devices.house.envelope import CONSTRUCTIONS, Fabric, Shell, fabric, opaque_shell
 from devices.house.units import BTU_H_PER_KW, BTU_H_PER_TON, Flags, Floats, celsius, fahrenheit
 from devices.loads import Load
 
@@ -42,6 +42,12 @@ _ELECTRIC_WATER_HEATER = 0.58
 _POOL_IF_DETACHED = 0.115
 _SOLAR_IF_DETACHED = 0.04
 _VARIABLE_SPEED_PUMP = 0.3
+
+_SUN_INTO_SLAB = 0.4
+"""The share of the sun through the windows that the floor takes up, to give it back over hours."""
+_WALL_F_PER_BTU_H_FT2 = 0.2
+_ATTIC_F_PER_BTU_H_FT2 = 0.15
+"""How far sunshine lifts a wall's face, and a vented attic, above the outdoor air."""
 
 _DESIGN_HIGH_F = 98
 _DESIGN_LOW_F = 15
@@ -85,6 +91,12 @@ class Stock:
     ca: Floats
     cm: Floats
     aperture: Floats
+    """For the sun that heats the house at once."""
+    lagged_ua: Floats
+    """The part of `ua` that feels the weather of the past hours, and not that of the moment."""
+    lagged_wall_ft2: Floats
+    lagged_roof_ft2: Floats
+    """Apertures for the sun of the past hours, on the walls and on the roof."""
     cooling_setpoint_c: Floats
     heating_setpoint_c: Floats
     cooling_btu_h: Floats
@@ -197,7 +209,7 @@ def _hvac(dice: _Dice, spec: HouseSpec, coefficients: Fabric, area_ft2: Floats) 
         spec.has_cooling if spec.cooling_btu_h is None else spec.cooling_btu_h > 0,
         dice.chance("air conditioner", _AIR_CONDITIONED) | heat_pump,
     )
-    cop = _fixed_or(spec.cop, dice.between("cop", 2.6, 3.6))
+    cop = _fixed_or(spec.cop, dice.between("cop", 2.5, 3.4))
     return {
         "cooling_btu_h": compressor * cools,
         "cooling_cop": cop,
@@ -232,6 +244,16 @@ def _pool(dice: _Dice, spec: HouseSpec, detached: Flags) -> dict[str, Floats]:
     }
 
 
+def _lagged(shell: Shell, windows_ft2: Floats) -> dict[str, Floats]:
+    """Splits the sun through the windows into now and later, and adds the sun on walls and roof."""
+    return {
+        "aperture": (1 - _SUN_INTO_SLAB) * windows_ft2,
+        "lagged_ua": shell.roof + shell.walls + shell.floor,
+        "lagged_wall_ft2": _SUN_INTO_SLAB * windows_ft2 + _WALL_F_PER_BTU_H_FT2 * shell.walls,
+        "lagged_roof_ft2": _ATTIC_F_PER_BTU_H_FT2 * shell.roof,
+    }
+
+
 def draw(keys: Keys, spec: HouseSpec) -> Stock:
     """A house for each key. The keys are the homes' identities, with the seed already mixed in."""
     dice = _Dice(keys)
@@ -243,21 +265,21 @@ def draw(keys: Keys, spec: HouseSpec) -> Stock:
     insulation = dice.choice("insulation", _INSULATION_SHARES)
     if spec.insulation is not None:
         insulation[:] = list(CONSTRUCTIONS).index(spec.insulation)
-    coefficients = fabric(
-        area_ft2,
-        storeys=_fixed_or(spec.storeys, 1.0 + dice.chance("storeys", two_storeys)),
-        construction=np.array(list(CONSTRUCTIONS.values()))[insulation],
-        mass_btu_f_ft2=dice.between("mass", 2, 4),
-        exposure=exposure if spec.floor_area_ft2 is None else np.ones(len(keys)),
-    )
-    base_load_kw = 0.0365 * area_ft2**0.442 * dice.between("base load", 0.4, 0.87)
+    storeys = _fixed_or(spec.storeys, 1.0 + dice.chance("storeys", two_storeys))
+    construction = np.array(list(CONSTRUCTIONS.values()))[insulation]
+    if spec.floor_area_ft2 is not None:
+        exposure = np.ones(len(keys))
+    unshaded = fabric(area_ft2, storeys, construction, dice.between("mass", 2, 4), exposure)
+    coefficients = unshaded._replace(aperture=unshaded.aperture * dice.between("shade", 0.4, 0.8))
+    lagged = _lagged(opaque_shell(area_ft2, storeys, construction, exposure), coefficients.aperture)
+    base_load_kw = 0.0365 * area_ft2**0.442 * dice.between("base load", 0.35, 0.8)
     solar = detached & dice.chance("solar", _SOLAR_IF_DETACHED)
     return Stock(
         keys=keys,
         floor_area_ft2=area_ft2,
         base_load_kw=_fixed_or(spec.base_load_kw, base_load_kw),
         solar_kw=_fixed_or(spec.solar_kw, dice.between("solar size", 4, 10) * solar),
-        **coefficients._asdict(),
+        **(coefficients._asdict() | lagged),
         **_setpoints(dice, spec),
         **_hvac(dice, spec, coefficients, area_ft2),
         **_water_heater(dice, spec),
