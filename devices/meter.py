@@ -63,6 +63,8 @@ class Meter:
 
     def __init__(self, now: int, watts: int) -> None:
         self._watts = watts
+        self._flows = (0, 0)
+        """The watts of each channel in the minute under way."""
         self._tier = _TOTAL
         self._until = now
         self.reset()
@@ -73,12 +75,17 @@ class Meter:
         self._marks: deque[tuple[int, ...]] = deque([(self._until, 0, 0)], PERIODS_KEPT + 1)
         """The end of each period, with the watt-hours of both channels by then."""
 
-    def count(self, start: int, watts: int, tier: int) -> None:
-        """A minute at this mean power, which is negative for export. A tier outside 1 to 6 has no register."""
+    def count(self, start: int, watts: int, tier: int, both_ways: int = 0) -> None:
+        """A minute at this mean power, which is negative for export. A tier outside 1 to 6 has no register.
+
+        `both_ways` is the power that was delivered and also received, on top of that.
+        """
+        self._flows = max(watts, 0) + both_ways, max(-watts, 0) + both_ways
         self._watts, self._until = watts, start + 60
         self._tier = tier if tier <= price.TIERS else _TOTAL
         for register in {_TOTAL, self._tier}:
-            self._watt_minutes[register][watts < 0] += abs(watts)
+            self._watt_minutes[register][DELIVERED] += self._flows[DELIVERED]
+            self._watt_minutes[register][RECEIVED] += self._flows[RECEIVED]
         if self._until % PERIOD_SECONDS == 0:
             self._marks.append((self._until, *(total // 60 for total in self._watt_minutes[_TOTAL])))
 
@@ -94,8 +101,7 @@ class Meter:
         return values
 
     def _watt_hours(self, now: int, tier: int, channel: int) -> int:
-        running = tier in (_TOTAL, self._tier) and channel == (self._watts < 0)
-        ahead = abs(self._watts) * max(0, self._until - now) if running else 0
+        ahead = self._flows[channel] * max(0, self._until - now) if tier in (_TOTAL, self._tier) else 0
         return max(0, self._watt_minutes[tier][channel] * 60 - ahead) // 3600
 
     def profile(self, now: int, asked: GetProfile) -> GetProfileResponse:

@@ -24,7 +24,7 @@ def check(scenario: ScenarioArgument) -> None:
     print(
         f"{scenario} is valid: {counted(plan.census.size, 'home')}, {counted(len(plan.cues), 'step')}, {period}"
     )
-    for note in plan.weather.notes:
+    for note in plan.notes():
         print(f"Warning: {note}")
 
 

@@ -1,5 +1,6 @@
 """Turns what a clock showed into Unix time and back. Nothing here asks the machine for its zone."""
 
+from collections import Counter
 from datetime import UTC, datetime, timedelta
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
@@ -28,14 +29,19 @@ class Placed(NamedTuple):
         return self.before < self.after
 
     def in_row_order(self) -> NDArray[np.int64]:
-        """A repeated time is the earlier instant when first met, in a table that runs either way."""
-        times, seen = self.before.copy(), set()
+        """A repeated time is the earlier instant when first met, in a table that runs either way.
+
+        One that is met four times is in a day that is there twice.
+        """
+        times, seen = self.before.copy(), Counter[int]()
         rows = np.flatnonzero(self.repeated)
+        in_all = Counter(self.before[rows].tolist())
         backwards = np.sign(np.diff(times)).sum() < 0
         for row in rows[::-1] if backwards else rows:
-            if self.before[row] in seen:
+            time = int(self.before[row])
+            if seen[time] if in_all[time] % 2 else seen[time] % 2:
                 times[row] = self.after[row]
-            seen.add(self.before[row])
+            seen[time] += 1
         return times
 
 

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from testbed.errors import listing
 from testbed.inputs.clocks import DAY, HOUR, place, usual_step
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.stamps import DateOrder, Stamps, read_stamp_column, read_stamps, read_times, time_columns
+from testbed.inputs.stamps import UNTIL, DateOrder, Stamps, read_ends, read_stamps, time_columns
 from testbed.inputs.table import Header, Table, headers, key, shown
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -26,7 +26,6 @@ _OPTIONAL = {
     "interval": r"deliveryinterval",
     "repeated": r"repeat(ed)?hourflag|dstflag",
 }
-_UNTIL = r"(interval|period)?end(s|ing|time)?(utc|gmt|local)?|to|until"
 _MONEY = r"\$|usd|/[mk]wh$"
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "no", "false", "0", ""), False)
 
@@ -109,7 +108,7 @@ def find_layout(sheet: Sheet) -> Layout | None:
             raise sheet.error(header.line, f"has several prices ({names}); keep one of them")
         price, scale = next(iter(scales.items()))
         if "time" in columns:
-            columns |= header.find({"until": _UNTIL})
+            columns |= header.find({"until": UNTIL})
         return Layout(header, columns | {"price": price} | header.find(_OPTIONAL), ercot, scale)
     return None
 
@@ -188,11 +187,7 @@ def _plain_intervals(
 def _stated_ends(
     table: Table, stamps: Stamps, starts: NDArray[np.int64], zone: ZoneInfo, order: DateOrder | None
 ) -> NDArray[np.int64]:
-    if "date" in table.cells or "year" in table.cells:
-        seconds, offsets = read_times(table, "until", table.cells["until"])
-        until = Stamps(stamps.days + (seconds == 0), seconds, offsets)
-    else:
-        until = read_stamp_column(table, "until", order, None)
+    until = read_ends(table, stamps, order)
     placed = place(until.wall, zone)
     local = np.where(placed.before > starts, placed.before, placed.after)
     ends = np.where(

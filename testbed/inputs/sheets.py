@@ -8,7 +8,7 @@ import warnings
 import zipfile
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from functools import partial
 from itertools import islice
@@ -51,6 +51,8 @@ class Sheet:
     separator: str
     """Empty for a workbook."""
     reader: Callable[[], Iterator[Row]]
+    markup: str = field(default="", repr=False)
+    """The whole text, if it is XML and not a table."""
 
     def rows(self) -> Iterator[Row]:
         with _damage(self.path, "table" if self.separator else "workbook"):
@@ -209,9 +211,13 @@ def _text_sheet(path: Path, name: str, data: bytes) -> Sheet:
     lines = [line for line in sample.splitlines() if line.strip()][:200]
     if not lines:
         raise refusal(path, "is empty; it should hold a header and rows of values")
+    if lines[0].lstrip("\ufeff \t").startswith("<"):
+        markup = data.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
+    else:
+        markup = ""
     # The comma comes last, as a file with another separator may have one in every number.
     separator = next((s for s in ";\t|" if 2 * sum(s in line.strip() for line in lines) >= len(lines)), ",")
-    return Sheet(path, name, separator, partial(_text_rows, data, encoding, separator))
+    return Sheet(path, name, separator, partial(_text_rows, data, encoding, separator), markup)
 
 
 def _text_rows(data: bytes, encoding: str, separator: str) -> Iterator[Row]:

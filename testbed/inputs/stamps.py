@@ -19,9 +19,9 @@ FIRST_YEAR, LAST_YEAR = 1900, 2200
 _CLOCK_NAME = r"(utc|gmt|local|lst|standard)?"
 _FORMAT = r"[ymdh]*"
 _NAMES = {
-    "date": rf"((delivery|oper|operating)(date|day)|(local|utc)?date){_CLOCK_NAME}{_FORMAT}",
+    "date": rf"((delivery|oper|operating|usage|read|reading|start)(date|day)|(local|utc)?date){_CLOCK_NAME}{_FORMAT}",
     "time": (
-        rf"{_CLOCK_NAME}((interval|period)?start(s|time)?|(date(and)?|valid|obs|observation)?time(stamp)?"
+        rf"{_CLOCK_NAME}((interval|period|usage)?start(s|(date)?time)?|(date(and)?|valid|obs|observation)?time(stamp)?"
         rf"|valid|when|ts|dt|epoch|unixtime|from|hourbeginning)(iso8601)?{_CLOCK_NAME}{_FORMAT}"
     ),
     "ending": rf"(hour|interval|period)end(ing)?{_CLOCK_NAME}|he|deliveryhour|end(s|time)?{_CLOCK_NAME}",
@@ -31,6 +31,8 @@ _NAMES = {
     "hour": "hour|hr",
     "minute": "minute",
 }
+UNTIL = r"(interval|period|usage)?end(s|ing|(date)?time)?(utc|gmt|local)?|to|until"
+"""The title of a column that ends the interval which another starts."""
 _CLOCKS: tuple[str, ...] = ("time", "ending", "hour")
 _TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp][Mm])|(?<=T)\d\d)")
 _TIME = re.compile(
@@ -82,6 +84,15 @@ def time_columns(header: Header) -> dict[str, int]:
         ):
             return {"time": index}
     return {}
+
+
+def read_ends(table: Table, starts: Stamps, order: DateOrder | None) -> Stamps:
+    """The column `until`. A time of day in it is on the day of its start, or is the midnight after."""
+    cells = table.cells["until"]
+    if ("date" in table.cells or "year" in table.cells) and not _days(_split(cells[0])[0]):
+        seconds, offsets = read_times(table, "until", cells)
+        return Stamps(starts.days + (seconds == 0), seconds, offsets)
+    return read_stamp_column(table, "until", order, None)
 
 
 def _is_stamp(header: Header, column: int) -> bool:

@@ -23,6 +23,8 @@ _SPELLINGS = {
     ",": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(\.\d{3})+)(,\d*)?(e[+-]?\d+)?"),
 }
 """Numbers by their decimal mark."""
+_AS_TEXT = re.compile(r"""=?"([^"]*)"|['`\u2018\u2019]?(.*?)['\u2019]?""", re.DOTALL)
+"""The ways in which digits are kept from being taken for a number."""
 _NOISE = str.maketrans({"\N{MINUS SIGN}": "-", "\N{EN DASH}": "-", " ": None, "'": None})
 
 
@@ -30,6 +32,15 @@ def key(name: str) -> str:
     """A name without its case, spacing and punctuation: `Dry-bulb (°C)` is `drybulbc`."""
     name = name.replace("\N{MASCULINE ORDINAL INDICATOR}", "").replace("¢", "cents")
     return re.sub(r"[^a-z0-9]", "", unicodedata.normalize("NFKC", name.replace("€", "eur")).lower())
+
+
+def bare(cell: str) -> str:
+    """An identifier without the apostrophe or the formula that shields it from a spreadsheet."""
+    if cell.isascii() and cell.isalnum():
+        return cell
+    found = _AS_TEXT.fullmatch(unicodedata.normalize("NFKC", cell).strip(" \t\r\n\ufeff\u200b"))
+    assert found
+    return (found[1] or found[2] or "").strip()
 
 
 def shown(cell: str) -> str:
@@ -45,6 +56,15 @@ class Table:
     lines: Sequence[int]
     cells: Mapping[str, Sequence[str]]
     titles: Mapping[str, str]
+    next_table: int | None = None
+    """The line at which another table, with other columns, starts."""
+
+    def alone(self) -> "Table":
+        """For a reader to which a second table would be rows lost."""
+        if self.next_table:
+            message = "starts a second table with other columns; give all rows the columns of the first"
+            raise self.sheet.error(self.next_table, message)
+        return self
 
     def only(self, rows: Sequence[int]) -> "Table":
         cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
@@ -147,30 +167,31 @@ class Header:
         return ""
 
     def read(self, columns: Mapping[str, int], keep: Callable[[list[str]], bool] | None = None) -> Table:
-        """Two or more columns. The first holds dates or numbers, which tells its rows from remarks."""
+        """The first column holds dates or numbers, which tells its rows from remarks."""
         anchor, width = next(iter(columns.values())), max(columns.values()) + 1
         widest = len(self.titles) if self.sheet.separator == "," else math.inf
-        pick = itemgetter(*columns.values())
-        lines, picked = [], []
+        pick = itemgetter(*columns.values(), anchor)  # Once more, so that one column also gives a tuple.
+        lines, picked, next_table = [], [], None
         for line, cells in self.sheet.rows():
             if line <= self.line:
                 continue
             if len(cells) < width:
                 cells += [""] * (width - len(cells))
-            if not cells[anchor][:1].isdigit():
+            if not cells[anchor][:1].isdigit() and not bare(cells[anchor])[:1].isdigit():
                 if self._is_aside(cells):
                     continue
                 if self.keys[anchor] and key(cells[anchor]) == self.keys[anchor]:
-                    break  # Another table starts.
+                    next_table = line
+                    break
             if len(cells) > widest and "".join(cells[len(self.titles) :]).strip():
                 message = f"has {len(cells)} values for {widest} columns; quote any value that holds a comma"
                 raise self.sheet.error(line, message)
             if keep is None or keep(cells):
                 lines.append(line)
                 picked.append(pick(cells))
-        values = list(zip(*picked, strict=True)) or [()] * len(columns)
+        values = list(zip(*picked, strict=True))[:-1] or [()] * len(columns)
         titles = {name: self.titles[index] for name, index in columns.items()}
-        return Table(self.sheet, lines, dict(zip(columns, values, strict=True)), titles)
+        return Table(self.sheet, lines, dict(zip(columns, values, strict=True)), titles, next_table)
 
     def _is_aside(self, cells: list[str]) -> bool:
         """A blank row, a remark, a total, or this header and what goes with it over again."""
@@ -186,7 +207,7 @@ def _filled(cells: list[str]) -> list[str]:
 
 
 def _has_values(cells: list[str]) -> bool:
-    return any(re.search(r"^[-+$]?\.?\d|\d:\d\d", cell) for cell in cells)
+    return any(re.search(r"^[-+$]?\.?\d|\d:\d\d", bare(cell)) for cell in cells)
 
 
 def _is_units(cells: list[str]) -> bool:
@@ -199,11 +220,14 @@ def _is_remark(cells: list[str]) -> bool:
     return not key("".join(cells)) or bool(_ASIDE.match(_filled(cells)[0]))
 
 
-def headers(sheet: Sheet) -> Iterator[Header]:
-    """Each row near the top that stands over values, for a reader to choose the header from."""
+def headers(sheet: Sheet, *, narrow: bool = False) -> Iterator[Header]:
+    """Each row near the top that stands over values, for a reader to choose the header from.
+
+    A row with one name is taken for a title, unless the table may be `narrow`.
+    """
     top = sheet.top()
     for index, (line, titles) in enumerate(top):
-        if len(titles) < 2 or (titles[0] and len(_filled(titles)) < 2):
+        if not narrow and (len(titles) < 2 or (titles[0] and len(_filled(titles)) < 2)):
             continue
         rest = list(islice((row for row in top[index:] if row[1] != titles and not _is_remark(row[1])), 2))
         units = [""] * len(titles)

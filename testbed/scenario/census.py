@@ -5,7 +5,8 @@ homes of a fleet have which devices, do not depend on the seed.
 """
 
 from bisect import bisect_right
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
 from functools import cached_property
 from hashlib import blake2b
 from math import sqrt
@@ -18,10 +19,13 @@ from devices import draws
 from devices.house import stock
 from devices.loads import Load
 from devices.sep import install_code
+from testbed.scenario.customers import Customers
 from testbed.scenario.model import Device, Fleet, Home, House, Scenario, Shares, ThermostatKeys
 from testbed.smt.codes import TDSPS
 
 Indices = NDArray[np.intp]
+
+_TDSP_CODES = list(TDSPS)
 
 _LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
@@ -65,6 +69,8 @@ class Cohort(NamedTuple):
     part: Home | Fleet
     first: int
     size: int
+    listed: Customers | None = None
+    """A fleet's customer list, of which it has the first `size` rows."""
 
     def name_of(self, index: int) -> str:
         return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
@@ -78,8 +84,7 @@ class Residents(NamedTuple):
     devices: list[list[Installed]]
 
 
-def _house_spec(part: Home | Fleet) -> stock.HouseSpec:
-    house = part.house or House()
+def _house_spec(part: Home | Fleet, house: House) -> stock.HouseSpec:
     devices = part.devices if isinstance(part, Home) else []
     loads = {Load.HVAC if device.type == "thermostat" else device.load for device in devices}
     thermostats: list[ThermostatKeys] = [device for device in devices if device.type == "thermostat"]
@@ -100,6 +105,32 @@ def _house_spec(part: Home | Fleet) -> stock.HouseSpec:
         cooling_setpoint_c=settings.cooling_setpoint,
         heating_setpoint_c=settings.heating_setpoint,
     )
+
+
+def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, keys: draws.Keys) -> stock.Stock:
+    """A row's own keys come before its fleet's. Rows that differ only in their numbers are drawn together."""
+    usual, kinds = fleet.house or House(), listed.kinds[numbers]
+    order = np.argsort(kinds, kind="stable")
+    parts = []
+    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        own = dict(listed.choices[kinds[rows[0]]])
+        for name, column in listed.numbers.items():
+            values, fallback = column[numbers[rows]], getattr(usual, name)
+            own[name] = values if fallback is None else np.where(np.isnan(values), fallback, values)
+        parts.append(stock.draw(keys[rows], _house_spec(fleet, usual.model_copy(update=own))))
+    drawn, back = stock.concatenate(parts), np.argsort(order)
+    return replace(drawn, **{field.name: getattr(drawn, field.name)[back] for field in fields(drawn)})
+
+
+def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
+    """The row's own, or else the fleet's if that is written, or else the one whose prefix the ESIID has."""
+    found = np.full(len(listed), _TDSP_CODES.index(fleet.tdsp), np.int8)
+    if "tdsp" not in fleet.model_fields_set:
+        for position, tdsp in enumerate(TDSPS.values()):
+            found[np.char.startswith(listed.esiids, tdsp.esiid_prefix.encode())] = position
+    for position, code in enumerate(TDSPS):
+        found[listed.tdsps == code.encode()] = position
+    return found
 
 
 def mac_of(home: Home, device: Device) -> int:
@@ -136,13 +167,17 @@ def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str
 
 
 class Census:
-    def __init__(self, scenario: Scenario) -> None:
+    def __init__(self, scenario: Scenario, lists: Mapping[str, Customers] | None = None) -> None:
+        """`lists` are the customer lists of the fleets, by their `file`."""
         self._seed = scenario.seed
         self.cohorts: list[Cohort] = []
         self.size = 0
         for part in (*scenario.homes, *scenario.fleets):
             assert isinstance(part, Home | Fleet)
-            self.cohorts.append(Cohort(part, self.size, part.homes if isinstance(part, Fleet) else 1))
+            if isinstance(part, Fleet):
+                self.cohorts.append(Cohort(part, self.size, part.homes, (lists or {}).get(part.file or "")))
+            else:
+                self.cohorts.append(Cohort(part, self.size, 1))
             self.size += self.cohorts[-1].size
         self.named = len(scenario.homes)
         """Named homes come first."""
@@ -153,6 +188,9 @@ class Census:
     def esiids(self) -> list[str]:
         found: list[str] = []
         for cohort in self.cohorts:
+            if cohort.listed:
+                found += cohort.listed.esiids[: cohort.size].astype(str).tolist()
+                continue
             tdsp = TDSPS[cohort.part.tdsp]
             digits = tdsp.esiid_length - len(tdsp.esiid_prefix)
             given = getattr(cohort.part, "esiid", None)
@@ -164,8 +202,24 @@ class Census:
         found: list[str] = []
         for cohort in self.cohorts:
             given = getattr(cohort.part, "meter", None)
-            found += [given] if given else _serials(cohort, "meter", "6", 9)
+            serials = [given] if given else _serials(cohort, "meter", "6", 9)
+            if cohort.listed:
+                own = cohort.listed.meters.astype(str).tolist()
+                serials = [listed or made for listed, made in zip(own, serials, strict=False)]
+            found += serials
         return found
+
+    @cached_property
+    def tdsps(self) -> NDArray[np.int8]:
+        """Each home's, as a position in `TDSPS`."""
+        found = np.empty(self.size, np.int8)
+        for part, first, size, listed in self.cohorts:
+            own = _listed_tdsps(part, listed)[:size] if listed else _TDSP_CODES.index(part.tdsp)
+            found[first : first + size] = own
+        return found
+
+    def tdsp_of(self, index: int) -> str:
+        return _TDSP_CODES[int(self.tdsps[index])]
 
     def cohort_of(self, index: int) -> Cohort:
         return self.cohorts[bisect_right(self._firsts, index) - 1]
@@ -219,7 +273,10 @@ class Census:
             keys = draws.derive_all(
                 numbers.astype(np.uint64) + np.uint64(draws.key(self._seed, part.name)), "home"
             )
-            houses.append(stock.draw(keys, _house_spec(part)))
+            if cohort.listed:
+                houses.append(_listed_houses(part, cohort.listed, numbers, keys))
+            else:
+                houses.append(stock.draw(keys, _house_spec(part, part.house or House())))
             devices += (
                 _fleet_devices(part, numbers, houses[-1])
                 if isinstance(part, Fleet)

@@ -2,16 +2,20 @@
 
 import os
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, Mistake
+from testbed.inputs.clocks import spelt
+from testbed.inputs.metered import Readings, Settings
 from testbed.inputs.prices import MarketPrices, read_prices
+from testbed.inputs.usage import Usage, read_meters, usage_of
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, radio, steps, timeline, times
 from testbed.scenario.census import Census
+from testbed.scenario.customers import Customers, read_customers
 from testbed.scenario.document import Mapping, read_bytes, read_document
 from testbed.scenario.market_references import MarketReferences
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
@@ -21,6 +25,8 @@ from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
 
 T = TypeVar("T")
+
+_WITH_HISTORY = ". The markets' `history` counts as part of the run"
 
 
 class Overrides(NamedTuple):
@@ -51,6 +57,26 @@ class Plan:
     """The files of `soap` steps, by the path that was written."""
     earlier_weather: Weather | None = None
     """For the markets' history. It is read apart, so that the run's own is the same with or without it."""
+    usage: dict[int, Usage] = field(default_factory=dict)
+    """What the homes with `usage` replay, by their number."""
+
+    @property
+    def identity(self) -> object:
+        """Plain data that says which scenario this is, and who its homes are."""
+        lists = [cohort.listed.digest() for cohort in self.census.cohorts if cohort.listed]
+        return [self.document, lists] if lists else self.document
+
+    def notes(self, *, served: bool = False) -> list[str]:
+        """What was estimated or assumed in reading its files. A served clock runs on past `end`."""
+        listed = [note for cohort in self.census.cohorts if cohort.listed for note in cohort.listed.notes]
+        notes = [*self.weather.notes, *dict.fromkeys(listed)]
+        for home, usage in self.usage.items():
+            start = _replayed_from(self.scenario, self.census, home, self.start)
+            own = usage.notes(start, usage.end if served else self.end, self.zone)
+            if served:
+                own.append(f"ends at {spelt(usage.end, self.zone)}, and its last day then repeats")
+            notes += [f"{self.census.name_of(home)}'s usage file {usage.name} {note}." for note in own]
+        return notes
 
     @property
     def name(self) -> str:
@@ -72,6 +98,16 @@ def beside(scenario: Path, file: str) -> Path:
     return scenario.parent / file.replace("\\", "/")
 
 
+def _replayed_from(scenario: Scenario, census: Census, home: int, start: int) -> int:
+    """A home that a market meters also lives through the market's history."""
+    markets = scenario.markets
+    if markets and markets.history:
+        name = census.name_of(home)
+        if any(name in names for names in markets.groups().values()):
+            return start - markets.history
+    return start
+
+
 def _rescaled(sizes: list[int], total: int) -> list[int]:
     """Keeps the proportions as nearly as it can, with at least one home in each fleet."""
     exact = [size * total / sum(sizes) for size in sizes]
@@ -91,13 +127,15 @@ class _Loader:
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
         self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
         self._zone = self._scenario.timezone
+        self._lists: dict[str, Customers] = {}
 
     def plan(self) -> Plan:
         scenario = self._scenario
+        self._read_lists()
         self._apply_overrides()
         played = bench.prepare(scenario, self._overrides.dut, self._complain, self._excused)
         period = self._period()
-        census = Census(scenario)
+        census = Census(scenario, self._lists)
         references = References(scenario, census, self._complain, self._excused)
         if census.size > MAX_HOMES:
             self._complain(
@@ -115,6 +153,7 @@ class _Loader:
         weather = self._weather(period)
         earlier = self._markets(census, period if weather else None)
         prices = self._prices(period)
+        usage = self._usage(census, period)
         if self._mistakes or period is None or weather is None:
             own = str(self._path)
             raise InputError(
@@ -124,11 +163,65 @@ class _Loader:
             cues = timeline.price_cues(scenario, prices, period[0]) + cues
         cues.sort(key=lambda cue: cue.time)
         return Plan(
-            self._path, self._document, scenario, census, *period, weather, prices, cues, envelopes, earlier
+            self._path,
+            self._document,
+            scenario,
+            census,
+            *period,
+            weather,
+            prices,
+            cues,
+            envelopes,
+            earlier,
+            usage,
         )
 
     def _complain(self, line: int | None, message: str) -> None:
         self._mistakes.append(Mistake(str(self._path), line, message))
+
+    def _read_lists(self) -> None:
+        for fleet in self._scenario.fleets:
+            if fleet.file is None:
+                continue
+            try:
+                if fleet.file not in self._lists:
+                    self._lists[fleet.file] = read_customers(beside(self._path, fleet.file))
+                fleet.homes = len(self._lists[fleet.file])
+            except InputError as error:
+                for mistake in error.mistakes:
+                    self._complain(fleet.line("file"), str(mistake))
+                fleet.homes = 1
+                self._excused |= {"fleets", fleet.name, f"{fleet.name}-1"}
+
+    def _usage(self, census: Census, period: tuple[int, int] | None) -> dict[int, Usage]:
+        found: dict[int, Usage] = {}
+        files: dict[tuple[Path, Settings], list[Readings]] = {}
+        for index, home in enumerate(self._scenario.homes):
+            if (source := home.usage) is None:
+                continue
+            path, settings = (
+                beside(self._path, source.file),
+                Settings(self._zone, source.date_order, source.clock),
+            )
+            start = period and _replayed_from(self._scenario, census, index, period[0])
+            try:
+                if (path, settings) not in files:
+                    files[path, settings] = read_meters(path, settings)
+                if period and start:
+                    found[index] = usage_of(
+                        path,
+                        files[path, settings],
+                        start,
+                        period[1],
+                        self._zone,
+                        point=source.point,
+                        esiid=home.esiid,
+                    )
+            except InputError as error:
+                early = period and start != period[0] and (path, settings) in files
+                for mistake in error.mistakes:
+                    self._complain(source.line("file"), f"{mistake}{_WITH_HISTORY if early else ''}")
+        return found
 
     def _apply_overrides(self) -> None:
         scenario, (weather, prices, homes, seed, start, _) = self._scenario, self._overrides
@@ -156,7 +249,13 @@ class _Loader:
         else:
             sizes = _rescaled([fleet.homes for fleet in scenario.fleets], homes)
             for fleet, size in zip(scenario.fleets, sizes, strict=True):
-                fleet.homes = size
+                if fleet.file and size > fleet.homes:
+                    message = (
+                        f"would give {fleet.name} {size:,} homes, but its file lists only {fleet.homes:,}"
+                    )
+                    self._mistakes.append(Mistake("--homes", None, message))
+                else:
+                    fleet.homes = size
 
     def _period(self) -> tuple[int, int] | None:
         scenario, key = self._scenario, "start"

@@ -1,10 +1,10 @@
 """A scenario as written: who may send requests, the homes, the weather, the prices and the timeline."""
 
 import re
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
@@ -73,6 +73,7 @@ def _delays(value: object) -> tuple[int, int]:
 Tdsp = Annotated[str, choice(*TDSPS)]
 Outdoors = Annotated[float, units.temperature(-60, 60)]
 DateOrder = Annotated[Literal["month-first", "day-first"], choice("month-first", "day-first")]
+Clock = Annotated[Literal["local", "standard", "utc"], choice("local", "standard", "utc")]
 InstallCode = Annotated[str, Scalar(lambda text: install_code.check(text.strip()), "string", "number")]
 DefectName = Annotated[
     str, Scalar(lambda text: units.pick(text, {name: name for name in DEFECTS}), enum=list(DEFECTS))
@@ -88,7 +89,7 @@ class WeatherSource(Part):
     )
     unit: Annotated[Literal["C", "F"], choice("C", "F")] | None = None
     date_order: DateOrder | None = None
-    clock: Annotated[Literal["local", "standard", "utc"], choice("local", "standard", "utc")] | None = None
+    clock: Clock | None = None
     high: Outdoors | None = None
     low: Outdoors | None = None
     constant: Outdoors | None = None
@@ -210,9 +211,19 @@ class Premises(Part):
     house: House | None = None
 
 
+class UsageSource(Part):
+    """A real meter's readings, replayed in place of the house's own load."""
+
+    file: Text = Field(description="A Smart Meter Texas interval export, or a Green Button file")
+    point: Name | None = Field(None, description="The ESIID or usage point, where the file holds several")
+    date_order: DateOrder | None = None
+    clock: Clock | None = None
+
+
 class Home(Premises):
     esiid: Annotated[str, pattern("[0-9A-Za-z]{17,64}", "an ESIID: 17 to 64 digits")] | None = None
     meter: MeterSerial | None = None
+    usage: UsageSource | None = None
     devices: list[Device] = []
 
     def problems(self) -> list[Problem]:
@@ -234,11 +245,31 @@ class Shares(Part):
     hvac: Share = 0.0
 
 
+def _counted_or_listed(schema: dict[str, Any]) -> None:
+    schema["required"].remove("homes")
+    schema |= {"additionalProperties": False, "oneOf": [{"required": ["homes"]}, {"required": ["file"]}]}
+
+
 class Fleet(Premises, ThermostatKeys):
+    model_config = ConfigDict(json_schema_extra=_counted_or_listed)
+
     homes: Annotated[int, integer(1, MAX_HOMES)]
+    file: Text | None = Field(
+        None, description="A table with esiid, and any of meter, tdsp and the house keys"
+    )
     devices: Shares | None = None
     opt_out: Share = Field(0.0, description="The share of homes that sit out each event")
     group: OneOrMore[Group] = Field([], description="One group, or a list that is dealt evenly")
+
+    @classmethod
+    def _without_blanks(cls, data: Any) -> Any:
+        """With `file`, `homes` has a stand-in until the loader has counted the rows."""
+        data = super()._without_blanks(data)
+        return {"homes": "1"} | data if isinstance(data, dict) and data.get("file") is not None else data
+
+    def problems(self) -> list[Problem]:
+        both: list[Problem] = [("homes", "is counted from `file`; leave one of them out")]
+        return super().problems() + (both if self.file is not None and "homes" in (self._lines or ()) else [])
 
 
 class Network(Part):

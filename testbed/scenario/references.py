@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
+from itertools import islice
 
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
@@ -60,9 +61,23 @@ class References:
                 message = f"devices: a meter takes {SLOTS} joined devices; give the others `joined: false`"
                 self._complain(home.line("devices"), message)
         if len({part.name for part in parts}) == len(parts) and len(set(census.esiids)) < census.size:
-            self._unique(
-                "esiid", [(census.cohort_of(i).part, esiid) for i, esiid in enumerate(census.esiids)], most=20
-            )
+            self._repeated_esiids()
+
+    def _repeated_esiids(self, most: int = 20) -> None:
+        def place(index: int) -> tuple[int | None, str]:
+            """Its line in the scenario, and its row if it is from a customer list."""
+            part, first, _, listed = self._census.cohort_of(index)
+            if listed:
+                return part.line("file"), f"line {listed.lines[index - first]} of {listed.path.name}"
+            return part.line("esiid"), ""
+
+        seen: dict[str, int] = {}
+        again = (i for i, esiid in enumerate(self._census.esiids) if seen.setdefault(esiid, i) != i)
+        for index in islice(again, most):
+            esiid = self._census.esiids[index]
+            (line, row), (first_line, first_row) = place(index), place(seen[esiid])
+            what = f"file: the ESIID '{esiid}' on {row}" if row else f"esiid: '{esiid}'"
+            self._complain(line, f"{what} is already used on {first_row or f'line {first_line}'}")
 
     def check_prices(self, source: PriceSource) -> None:
         if source.send:
