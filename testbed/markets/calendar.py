@@ -5,14 +5,14 @@ from collections.abc import Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 from functools import lru_cache
-from zoneinfo import ZoneInfo
 
+import holidays
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.scenario.markets import HOLIDAY_MOVES, HOLIDAYS
+from testbed.scenario.market_values import EASTERN as EASTERN
+from testbed.scenario.market_values import HOLIDAY_MOVES, HOLIDAYS
 
-EASTERN = ZoneInfo("America/New_York")
 DAY = timedelta(days=1)
 
 Ints = NDArray[np.int64]
@@ -34,6 +34,11 @@ def day_of(instant: float) -> date:
 @lru_cache(maxsize=4096)
 def stamp(instant: float) -> str:
     return local(instant).isoformat()
+
+
+def month_after(day: date) -> date:
+    """The first day of the next month."""
+    return (day.replace(day=1) + 31 * DAY).replace(day=1)
 
 
 def instants(day: date, step: int) -> Ints:
@@ -69,6 +74,13 @@ class DayType(StrEnum):
     SUNDAY_OR_HOLIDAY = "Sunday/Holiday"
 
 
+@lru_cache(maxsize=256)
+def _federal_holidays(year: int) -> dict[str, date]:
+    """Where they fall, even on a weekend."""
+    found = holidays.country_holidays("US", years=year, observed=False, language="en_US")
+    return {name: day for day in found for name in found.get_list(day)}
+
+
 class Calendar:
     def __init__(self, holidays: Sequence[str | date] | None, observed: str) -> None:
         """None means all the named holidays. Those move off a weekend as `observed` says, and dates stay."""
@@ -76,21 +88,26 @@ class Calendar:
         self._moves = HOLIDAY_MOVES[observed]
         self._years: dict[int, set[date]] = {}
 
-    def _observed(self, name: str, year: int) -> date:
-        month, number, weekday = HOLIDAYS[name]
-        day = date(year, month, number)
-        return day + DAY * (
-            self._moves.get(day.weekday(), 0) if weekday is None else (weekday - day.weekday()) % 7
-        )
+    def _kept(self, year: int) -> Iterator[date]:
+        for holiday in self._holidays:
+            if isinstance(holiday, date):
+                yield holiday
+            elif day := _federal_holidays(year).get(HOLIDAYS[holiday]):
+                yield day + DAY * self._moves.get(day.weekday(), 0)
 
     def type_of(self, day: date) -> DayType:
         if day.year not in self._years:
             # The next New Year's Day may be kept on 31 December.
-            self._years[day.year] = {
-                holiday if isinstance(holiday, date) else self._observed(holiday, year)
-                for holiday in self._holidays
-                for year in (day.year, day.year + 1)
-            }
+            self._years[day.year] = {*self._kept(day.year), *self._kept(day.year + 1)}
         if day.weekday() == SUNDAY or day in self._years[day.year]:
             return DayType.SUNDAY_OR_HOLIDAY
         return DayType.SATURDAY if day.weekday() == SATURDAY else DayType.WEEKDAY
+
+    def is_business_day(self, day: date) -> bool:
+        return self.type_of(day) is DayType.WEEKDAY
+
+    def business_day_after(self, day: date, count: int = 1) -> date:
+        while count:
+            day += DAY
+            count -= self.is_business_day(day)
+        return day

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from devices import draws
 from testbed.markets.calendar import Ints
-from testbed.scenario.markets import Metered
+from testbed.scenario.market_values import Metered
 
 Mask = NDArray[np.bool_]
 

@@ -1,0 +1,220 @@
+"""`markets.emtr` in a scenario: PJM's zones and meter accounts, and the step that corrects a month."""
+
+import re
+from collections.abc import Callable
+from datetime import date
+from decimal import Decimal
+from typing import Annotated, NamedTuple
+
+from pydantic import Field
+
+from testbed.scenario import times, units
+from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, Metered, Observed
+from testbed.scenario.part import OneOrMore, Part, Problem
+from testbed.scenario.times import Date, DatedWhen
+from testbed.scenario.units import Duration, Flag, Name, Scalar, choice
+
+ROLE = "eMTR"
+EHV_PARTY = "500kV"
+"""Stands on the far side of a 500 kV tie that has no counter party."""
+NERC_HOLIDAYS = [name for name in HOLIDAYS if name != "veterans"]
+SHARE_TOLERANCE = Decimal("0.001")
+"""So that three times 33.33% is the whole."""
+
+_STATION_SERVICE = {"solar": Decimal(0), "base-load": Decimal("0.05"), "peaker": Decimal("0.01")}
+"""As a share of the capacity."""
+_PLANT_KEYS = ("capacity", "station_service", "outages", "above")
+
+
+def _megawatts(text: str) -> Decimal:
+    watts = units.measure(text, "a power", {"w": 1, "kw": 1e3, "mw": 1e6, "gw": 1e9}, "500kW or 40MW")
+    return Decimal(round(units.within(watts, 0, 1e12, text, "0MW to 1,000,000MW"))).scaleb(-6)
+
+
+def _portion(text: str) -> Decimal:
+    share = units.measure(text, "a share", {"%": 0.01, "": 1}, "30% or 0.3")
+    return Decimal(round(units.within(share, 0, 1, text, "0% to 100%, or 0 to 1") * 10**8)).scaleb(-8)
+
+
+def _signed(unit: str, places: int, right: str) -> Callable[[str], Decimal]:
+    number = (
+        rf"(?:[0-9]{{1,3}}(?:,[0-9]{{3}}){{1,2}}(?=\.)|[0-9]{{1,9}}|(?=\.[0-9]))(?:\.[0-9]{{0,{places}}})?"
+    )
+    form = re.compile(rf"([-+]?)\$?({number})\s*(?:{unit})?", re.IGNORECASE)
+
+    def parse(text: str) -> Decimal:
+        match = form.fullmatch(text.strip().replace("\N{MINUS SIGN}", "-"))
+        if match is None:
+            raise ValueError(f"{units.shown(text)} is not {right}, with at most {places} decimals")
+        return Decimal(match[1] + match[2].replace(",", "")) + 0
+
+    return parse
+
+
+def _month(text: str) -> date:
+    match = re.fullmatch(r"(20[0-9]{2})(?:-(0?[1-9]|1[0-2])(?:-01)?|(0[1-9]|1[0-2])(?:01)?)", text.strip())
+    if match is None:
+        raise ValueError(f"{units.shown(text)} is not a month of the years 2000 to 2099; write it as 2023-07")
+    return date(int(match[1]), int(match[2] or match[3]), 1)
+
+
+Megawatts = Annotated[Decimal, Scalar(_megawatts, description="A power, such as 500kW or 40MW")]
+Portion = Annotated[Decimal, Scalar(_portion, "string", "number", description="A share, such as 30% or 0.3")]
+
+
+class Zone(Part):
+    id: MarketId
+    name: Name | None = None
+    edc: Name = Field(description="The distributor, which submits the zone's load")
+    homes: OneOrMore[Name] = Field([])
+    other_load: Megawatts = Field(Decimal(0), description="Steady load beside the homes'")
+    losses: Portion = Field(Decimal(0), description="Added to the homes' and the other load")
+    deration: Portion | None = Field(None, description="Of load with losses; what `losses` gives by default")
+
+    @property
+    def called(self) -> str:
+        return self.name or f"Zone {self.id}"
+
+
+class PlantOutage(Part):
+    start: DatedWhen
+    duration: Duration
+
+
+class Account(Part):
+    id: MarketId
+    name: Name | None = None
+    type: Annotated[str, choice("tie", "gen")]
+    zone: MarketId | None = Field(None, description="Without one, it has only what is uploaded for it")
+    submitter: Name
+    reported_to: Name | None = Field(None, description="The party whose side the signs are from")
+    counter_party: Name | None = Field(None, description="Gets the opposite adjustment")
+    owners: dict[Name, Portion] | None = Field(None, description="Several counter parties, with their shares")
+    ehv: Flag = Field(False, description="Whether it is a 500 kV account")
+    bus: Name | None = None
+    control_area: Name | None = Field(None, description="Of the counter party, if the tie is external")
+    effective: Date | None = Field(None, description="Its first day")
+    terminate: Date | None = Field(None, description="Its last day")
+    share: Portion | None = Field(None, description="Of what the zone's ties carry")
+    from_zone: MarketId | None = Field(None, description="The zone at the tie's other end")
+    plant: Annotated[str, choice(*_STATION_SERVICE)] | None = None
+    capacity: Megawatts | None = None
+    station_service: Megawatts | None = Field(None, description="What the plant itself uses, running or not")
+    above: Megawatts | None = Field(None, description="A peaker supplies what the zone needs above this")
+    outages: list[PlantOutage] = Field([])
+
+    @property
+    def called(self) -> str:
+        return self.name or f"{self.type.title()} {self.id}"
+
+    @property
+    def simulated(self) -> bool:
+        """Whether it has a meter, if its zone has any load."""
+        return self.zone is not None and (self.type == "tie" or self.plant is not None)
+
+    @property
+    def own_use(self) -> Decimal:
+        if self.station_service is not None:
+            return self.station_service
+        return (self.capacity or 0) * _STATION_SERVICE[self.plant or "solar"]
+
+    @property
+    def allocated(self) -> dict[str, Decimal]:
+        """Who gets the opposite adjustment, and what share of it."""
+        return self.owners or ({self.counter_party: Decimal(1)} if self.counter_party else {})
+
+    def in_effect(self, day: date) -> bool:
+        return (self.effective or day) <= day <= (self.terminate or day)
+
+    def problems(self) -> list[Problem]:
+        given = {key for key in self.model_fields_set if getattr(self, key) not in (None, [])}
+        foreign = ("plant", *_PLANT_KEYS) if self.type == "tie" else ("share", "from_zone")
+        found: list[Problem] = [(key, f"does not apply to a {self.type}") for key in foreign if key in given]
+        if found:
+            return found
+        needs = dict.fromkeys(_PLANT_KEYS, "plant") | dict.fromkeys(("plant", "share", "from_zone"), "zone")
+        for key, needed in (*needs.items(), ("plant", "capacity")):
+            if key in given and needed not in given:
+                found.append((key, f"needs `{needed}` beside it"))
+        if self.above is not None and self.plant not in (None, "peaker"):
+            found.append(("above", "applies only to a peaker"))
+        if self.owners is not None and self.counter_party:
+            found.append(("owners", "takes the place of `counter_party`; give only one of them"))
+        if self.owners is not None and abs((total := sum(self.owners.values())) - 1) > SHARE_TOLERANCE:
+            found.append(("owners", f"their shares come to {percentage(Decimal(total))}%, not 100%"))
+        if self.effective and self.terminate and self.terminate < self.effective:
+            found.append(("terminate", "is before `effective`"))
+        return found
+
+
+class Sides(NamedTuple):
+    """Who an account is between."""
+
+    reported: str
+    allocated: dict[str, Decimal]
+    inward: int
+    """1 if a positive value is energy into the account's zone, and -1 if the neighbour reports the tie."""
+
+
+class Emtr(Metered):
+    zones: list[Zone] = Field([])
+    accounts: list[Account] = Field([])
+    control_area: Annotated[str, choice("PJM", "PJM-E", "PJM-W", "CE")] = "PJM"
+    ehv_losses: Portion = Field(Decimal(0), description="Of the energy through the 500 kV accounts")
+    inadvertent: Megawatts = Field(Decimal(0), description="The most in an hour, either way")
+    deadlines: Flag = Field(True, description="Whether late uploads are refused")
+    holidays: Holidays | None = Field(None, description="NERC's by default")
+    observed: Observed = "monday"
+    credit: Annotated[str, choice("positive", "negative")] = Field(
+        "positive", description="The sign of a correction charge that is marked CR"
+    )
+    tga: Annotated[str, choice("add", "subtract")] = Field(
+        "add", description="How the generation adjustment enters the adjusted interchange"
+    )
+
+    def zone(self, id_: int | None) -> Zone | None:
+        return next((zone for zone in self.zones if zone.id == id_), None)
+
+    def sides(self, account: Account) -> Sides:
+        zone, allocated = self.zone(account.zone), account.allocated
+        if zone is None:
+            return Sides(account.reported_to or account.submitter, allocated, 1)
+        by_neighbour = account.type == "tie" and zone.edc in allocated
+        reported = account.reported_to or (account.submitter if by_neighbour else zone.edc)
+        return Sides(reported, allocated, 1 if reported == zone.edc else -1)
+
+    @property
+    def metered_zones(self) -> list[Zone]:
+        """Those with something to meter. The accounts of the others have only what is uploaded."""
+        live = {zone.id for zone in self.zones if zone.homes or zone.other_load}
+        live |= {account.zone for account in self.accounts if account.plant and account.zone is not None}
+        links = [(tie.zone, tie.from_zone) for tie in self.accounts if tie.from_zone is not None]
+        while more := {far for near, far in links if near in live} - live:
+            live |= more
+        return [zone for zone in self.zones if zone.id in live]
+
+    @property
+    def metered(self) -> list[Account]:
+        live = {zone.id for zone in self.metered_zones}
+        return [account for account in self.accounts if account.simulated and account.zone in live]
+
+    def fed(self, ids: list[int], party: str | None) -> list[int]:
+        """The accounts that a feed sends."""
+        return ids or [account.id for account in self.metered if party in (None, account.submitter)]
+
+
+def percentage(share: Decimal) -> str:
+    return f"{(share * 100).normalize():f}"
+
+
+class CorrectMeter(Part):
+    """A monthly correction. A later one for the same account and month replaces it."""
+
+    account: MarketId
+    month: Annotated[date, times.guessable(_month, "A month, such as 2023-07")]
+    mwh: Annotated[Decimal, Scalar(_signed("MWh", 3, "MWh, such as 15 or -2.5"), "number", "string")] = Field(
+        description="Added to the month's total"
+    )
+    rate: Annotated[
+        Decimal, Scalar(_signed(r"/\s*MWh", 6, "dollars per MWh, such as 5.00"), "number", "string")
+    ] = Field(description="Dollars per MWh")

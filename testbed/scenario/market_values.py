@@ -1,0 +1,69 @@
+"""What the services of a scenario's `markets` share: ids, holidays, and the flaws of readings."""
+
+from calendar import SATURDAY, SUNDAY
+from datetime import date
+from typing import Annotated
+from zoneinfo import ZoneInfo
+
+from pydantic import Field
+
+from testbed.errors import suggestion
+from testbed.scenario import times, units
+from testbed.scenario.part import OneOrMore, Part
+from testbed.scenario.units import Scalar, Share, choice, integer
+
+EASTERN = ZoneInfo("America/New_York")
+"""The markets' time, whatever the scenario's."""
+HOLIDAYS = {
+    "new-year": "New Year's Day",
+    "memorial": "Memorial Day",
+    "independence": "Independence Day",
+    "labor": "Labor Day",
+    "veterans": "Veterans Day",
+    "thanksgiving": "Thanksgiving Day",
+    "christmas": "Christmas Day",
+}
+"""With their names in the `holidays` library."""
+HOLIDAY_MOVES = {"nearest-weekday": {SATURDAY: -1, SUNDAY: 1}, "monday": {SUNDAY: 1}, "never": {}}
+"""By the value of `observed`, how many days a holiday moves from each day of the weekend."""
+
+
+def duration_of(least: str, most: str, step: str = "5m") -> Scalar:
+    def parse(text: str) -> int:
+        seconds, low, high, unit = (units.span(one).total for one in (text, least, most, step))
+        if seconds % unit:
+            raise ValueError(f"{units.shown(text)} is not a multiple of {step}")
+        return int(units.within(seconds, low, high, text, f"{least} to {most}"))
+
+    return Scalar(parse, description=f"A duration of {least} to {most}")
+
+
+def _holiday(text: str) -> str | date:
+    if text.strip()[:1].isdigit():
+        return times.calendar_date(text)
+    if text.strip().lower() not in HOLIDAYS:
+        raise ValueError(f"{units.shown(text)} is not a holiday or a date; {suggestion(text, HOLIDAYS)}")
+    return text.strip().lower()
+
+
+MarketId = Annotated[int, integer(0, 2**63 - 1)]
+Holidays = OneOrMore[Annotated[str | date, times.guessable(_holiday, "A name or a date")]]
+Observed = Annotated[str, choice(*HOLIDAY_MOVES)]
+
+
+class Gaps(Part):
+    rate: Share = Field(description="The share of points that never arrive")
+    length: Annotated[int, duration_of("5m", "1d")] = 300
+
+
+class Corrections(Part):
+    share: Share = Field(1.0, description="Of the Bad and missing points")
+    after: Annotated[int, duration_of("5m", "180d")] = 86_400
+
+
+class Metered(Part):
+    """A service whose readings come from the homes' meters, and what goes wrong on their way."""
+
+    bad_quality: Share = Field(0.0, description="The share of points that are wrong, and flagged Bad")
+    gaps: Gaps | None = None
+    corrections: Corrections | None = None
