@@ -12,6 +12,10 @@ class Users:
     def __contains__(self, name: object) -> bool:
         return name in self._roles
 
+    def position(self, user: str) -> int:
+        """In the scenario's list, from 0."""
+        return list(self._roles).index(user)
+
     def roles(self, user: str, known: Collection[str]) -> dict[str, list[str]]:
         """By participant, those of the user's roles that one service knows."""
         held = {

@@ -4,11 +4,12 @@ import asyncio
 import re
 from abc import ABC, abstractmethod
 from base64 import b64decode
+from collections.abc import Mapping
 from contextlib import suppress
 
 from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
-from starlette.types import Receive, Scope, Send
+from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.errors import SurroundingsError
 from testbed.live.testbed import Testbed
@@ -40,6 +41,31 @@ def _basic_user(request: Request) -> str | None:
     with suppress(UnicodeError):
         return name.decode() or None
     return name.decode("latin-1")
+
+
+def basic_challenge(realm: str) -> dict[str, str]:
+    """The header of a 401."""
+    return {"WWW-Authenticate": f'Basic realm="{realm}", charset="UTF-8"'}
+
+
+def unknown_caller(user: str | None) -> str:
+    if user:
+        return f"'{user[:100]}' is not one of the scenario's markets.users"
+    return "The request names no user; send one by HTTP Basic authentication, with any password"
+
+
+class Services(dict[str, ASGIApp]):
+    """By path. One that ends in a slash takes every path below it, and the others cost a single look-up."""
+
+    def __init__(self, routes: Mapping[str, ASGIApp]) -> None:
+        super().__init__(routes)
+        self._trees = [(path, app) for path, app in routes.items() if path.endswith("/")]
+
+    def find(self, path: str) -> ASGIApp | None:
+        return self.get(path) or next((app for root, app in self._trees if path.startswith(root)), None)
+
+    def __contains__(self, path: object) -> bool:
+        return isinstance(path, str) and self.find(path) is not None
 
 
 class ServiceRoutes(ABC):

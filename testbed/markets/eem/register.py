@@ -1,0 +1,108 @@
+"""Every version of every measure detail."""
+
+import weakref
+from collections.abc import Sequence
+from typing import Any
+
+from sqlalchemy import ColumnElement, Select, case, exists, func, insert, literal, null, select, true
+
+from testbed.markets.eem import paging
+from testbed.markets.eem.fields import FIELDS, OPEN, Status, Version
+from testbed.markets.eem.search import Search
+from testbed.markets.eem.table import connect, versions
+
+_c = versions.c
+_other = versions.alias("other")
+_OPEN = _c.DateExpires == OPEN
+_WRITE = insert(versions).prefix_with("OR REPLACE")
+
+
+def _seen(as_of: int) -> Select[Any]:
+    """Versions in the order of the XML, with what depends on the moment at which they are looked at."""
+    in_force, proposed = _c.DateExpires > as_of, _c.Proposal == true()
+    waiting = exists().where(
+        _other.c.MeasureDetailId == _c.MeasureDetailId,
+        _other.c.Proposal == true(),
+        _other.c.DateEffective <= as_of,
+        _other.c.DateExpires > as_of,
+    )
+    changing: dict[str, ColumnElement[Any]] = {
+        "PendingChange": in_force & waiting,
+        "Status": case((proposed & in_force, literal(str(Status.PENDING))), else_=_c.Status),
+        "ProcessedByName": case((proposed & in_force, null()), else_=_c.ProcessedByName),
+    }
+    columns = [changing[name].label(name) if name in changing else _c[name] for name in FIELDS]
+    return select(*columns, _c.Number, _c.Proposal, _c.Reasons)
+
+
+_AS_THEY_ARE = _seen(OPEN - 1)
+
+
+class Register:
+    def __init__(self) -> None:
+        self._connection = connect()
+        weakref.finalize(self, self._connection.engine.dispose)
+        self._pager = paging.Pager(self._connection)
+        self.last_id = 0
+        self._last_number = 0
+        self._changed: set[int] = set()
+
+    def _all(self, query: Select[Any]) -> list[Version]:
+        result = self._connection.execute(query)
+        names = list(result.keys())
+        return [dict(zip(names, row, strict=True)) for row in result]
+
+    def write(self, rows: Sequence[Version], *, stored: bool = False) -> None:
+        """All or none. A row with a `Number` replaces that one, and one without is new.
+
+        Those that are `stored` already do not count as changed.
+        """
+        numbered: list[dict[str, Any]] = []
+        last = self._last_number
+        for row in rows:
+            numbered.append({name: row.get(name) for name in _c.keys()})  # noqa: SIM118 (not a dict)
+            numbered[-1]["Number"] = number = row.get("Number") or last + 1
+            last = max(last, number)
+        try:
+            self._connection.execute(_WRITE, numbered)
+            self._connection.commit()
+        finally:
+            self._connection.rollback()
+        self._last_number = last
+        self.last_id = max(self.last_id, *(row["MeasureDetailId"] for row in rows))
+        if not stored:
+            self._changed.update(row["Number"] for row in numbered)
+
+    def take_changed(self) -> list[Version]:
+        """The rows written since the last call, as they are now."""
+        numbers, self._changed = self._changed, set()
+        return [row for number in numbers for row in self._all(select(versions).where(_c.Number == number))]
+
+    def versions_of(self, detail: int) -> list[Version]:
+        """The newest first, proposals included."""
+        return self._all(_AS_THEY_ARE.where(_c.MeasureDetailId == detail).order_by(_c.Number.desc()))
+
+    def holder(self, participant: int, key: str, besides: int | None) -> int | None:
+        """The detail whose current or pending version has this LpMeasureId."""
+        query = select(_c.MeasureDetailId).where(
+            _c.LpMeasureId == key, _c.LeadParticipantId == participant, _OPEN, _c.MeasureDetailId != besides
+        )
+        return self._connection.execute(query).scalar()
+
+    def search(self, search: Search, *, proposals: bool) -> list[Version]:
+        page = self._pager.page(search, proposals=proposals).correlate(None)
+        return self._all(_seen(search.as_of).where(_c.Number.in_(page)).order_by(*paging.order(search)))
+
+    def waiting(self, limit: int, start: int) -> list[Version]:
+        return self._all(
+            _AS_THEY_ARE.where(_c.Proposal, _OPEN).order_by(_c.Number).offset(start).limit(limit)
+        )
+
+    def decided(self, limit: int) -> list[Version]:
+        latest = _c.DateExpires.desc(), _c.Number.desc()
+        return self._all(_AS_THEY_ARE.where(_c.Proposal, ~_OPEN).order_by(*latest).limit(limit))
+
+    def count(self, *, proposals: bool) -> int:
+        """Of the current versions, or of the pending ones."""
+        query = select(func.count()).where(_c.Proposal == proposals, _OPEN)
+        return self._connection.execute(query).scalar_one()

@@ -1,0 +1,85 @@
+"""The `markets.eem` part of a scenario, and the steps that act on ISO New England's efficiency measures."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from testbed.scenario import units
+from testbed.scenario.part import Part, Problem
+from testbed.scenario.times import Date
+from testbed.scenario.units import MAX_ID, Flag, Name, Scalar, Text, choice, integer, pattern
+
+MAINTAINER = "External EEM Maintainer"
+VIEWER = "External EEM Viewer"
+LONGEST = 2**63 - 1
+PEAK_TYPES = ("on-peak", "seasonal-peak")
+LOAD_ZONES = dict(enumerate(("ME", "NH", "VT", "CT", "RI", "SEMA", "WCMA", "NEMA"), start=4001))
+SECTORS = {
+    "COMMERCIAL": "Commercial and Industrial Electric Efficiency Measures",
+    "LOWINCOME": "Low Income",
+    "RESIDENTIAL": "Residential Electric Efficiency Measures",
+}
+
+_ZONE_WORDS = {word: id_ for id_, name in LOAD_ZONES.items() for word in (str(id_), name)}
+
+Long = Annotated[int, integer(0, LONGEST)]
+DetailId = Annotated[int, integer(1, MAX_ID)]
+LoadZone = Annotated[
+    int, Scalar(lambda text: units.pick(text, _ZONE_WORDS), "integer", "string", examples=list(_ZONE_WORDS))
+]
+
+
+class Participant(Part):
+    id: Long
+    name: Name
+
+
+class Measure(Part):
+    id: Long
+    name: Name
+    lead: Name = Field(description="A participant's name")
+    asset: Long
+    resource: Long
+    load_zone: LoadZone
+    asset_name: Name | None = Field(None, description="The measure's name by default")
+    resource_name: Name | None = Field(None, description="The measure's name by default")
+    type: Annotated[str, choice(*PEAK_TYPES, "real-time")] = PEAK_TYPES[0]
+    effective: Date | None = Field(None, description="The day of the scenario's start by default")
+
+
+class EndUse(Part):
+    type: Annotated[str, pattern("[A-Za-z0-9_-]{1,100}", "a code of letters, digits, _ and -")]
+    description: Name
+    sector: Annotated[str, choice(*SECTORS)]
+    custom: Flag = Field(False, description="Whether it needs CustomEndUse")
+
+
+class Eem(Part):
+    participants: list[Participant]
+    measures: list[Measure] = Field([])
+    end_uses: list[EndUse] = Field([], description="Besides the built-in ones")
+    max_life: Annotated[int, integer(1, 100)] = Field(30, description="In years")
+    resettlement_months: Annotated[int, integer(0, 120)] = Field(
+        5, description="How many months before the present one are still open"
+    )
+
+
+class MeasureStep(Part):
+    """A step that the EEM service plays."""
+
+
+class ReviewMeasure(MeasureStep):
+    id: DetailId = Field(description="Of the measure detail")
+    approve: Flag
+
+
+class SubmitMeasure(MeasureStep):
+    by: Name = Field(description="One of markets.users")
+    id: DetailId | None = Field(None, description="The detail to change; without it, one is created")
+    detail: dict[str, Text] | None = Field(None, description="The elements of a MeasureDetail")
+    cancel: Flag = Field(False, description="Withdraws the detail's pending change")
+
+    def problems(self) -> list[Problem]:
+        if self.cancel == (self.detail is not None):
+            return [(None, "submit_measure takes either `detail` or `cancel: true`")]
+        return [("cancel", "needs the detail's `id`")] if self.cancel and self.id is None else []
