@@ -21,7 +21,7 @@ from testbed.scenario.markets import Asset
 from testbed.soap.writing import escape
 
 OLDEST_DAYS = 180
-_APPROVED_AT = 22 * 60
+APPROVED_AT = 22 * 60
 _FIGURES = (
     "energyMarketLoadReduction",
     "energyMarketNetSupply",
@@ -119,7 +119,7 @@ class Queries:
         """A resource's availability, up to its monthly maximum. A day has one from 22:00 on its eve."""
         day, offers = asked.day, self._offers
         hours = (
-            calendar.instants(day, HOUR).tolist() if asked.now >= calendar.at(day - DAY, _APPROVED_AT) else []
+            calendar.instants(day, HOUR).tolist() if asked.now >= calendar.at(day - DAY, APPROVED_AT) else []
         )
         found = [(offers.availability(id_, day), offers.maximum(id_, day)) for id_ in asked.ids]
 

@@ -1,0 +1,42 @@
+"""Whom a page acts as. Pages are the operator's, who may be any user; the choice travels in the address."""
+
+from collections.abc import Collection, Mapping, Sequence
+from typing import NamedTuple
+
+from starlette.requests import Request
+
+from testbed.web.pages.shell import PageError, testbed_of
+
+
+class Acting(NamedTuple):
+    users: Sequence[str]
+    """Those with a role in this market."""
+    user: str | None
+    roles: Mapping[str, Sequence[str]]
+    """The user's, by participant."""
+    party: str | None
+    """None until one is chosen, if there are several (DR MUI guides, 3.1.1)."""
+
+
+def acting(request: Request, known_roles: Collection[str]) -> Acting:
+    session, asked = testbed_of(request).session, request.query_params
+    assert session.markets is not None
+    assert session.plan.scenario.markets is not None
+    held = {
+        user.name: session.markets.users.roles(user.name, known_roles)
+        for user in session.plan.scenario.markets.users
+    }
+    users = [name for name, roles in held.items() if roles]
+    user = asked.get("user") or next(iter(users), None)
+    if user is None:
+        return Acting([], None, {}, None)
+    if user not in users:
+        raise PageError(
+            404, f"'{user[:100]}' is not one of the scenario's markets.users with a role in this market"
+        )
+    roles, party = held[user], asked.get("party", "")
+    # A form that changes the user still carries the last one's participant.
+    if party and party not in roles and request.method != "GET":
+        raise PageError(403, f"{user} has no role with '{party[:100]}'")
+    only = next(iter(roles)) if len(roles) == 1 else None
+    return Acting(users, user, roles, party if party in roles else only)

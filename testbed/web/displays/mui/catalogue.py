@@ -1,0 +1,87 @@
+"""The displays of section 3.2 in both guides."""
+
+from testbed.markets.dr import operations
+from testbed.web.displays.mui import intervals, resources
+from testbed.web.displays.mui.view import Display
+
+DISPLAYS = (
+    Display(
+        "telemetry",
+        "Telemetry",
+        "Asset telemetry",
+        "An asset's 5-minute readings, and corrections to them.",
+        operations.TELEMETRY,
+        intervals.telemetry,
+        operations.SUBMIT_CORRECTIONS,
+        singly=True,
+        filters=intervals.TELEMETRY_FILTERS,
+    ),
+    Display(
+        "baselines",
+        "Baselines",
+        "Asset baselines",
+        "What an asset is expected to draw today, before any adjustment.",
+        operations.BASELINES,
+        intervals.baselines,
+        period=None,
+        singly=True,
+    ),
+    Display(
+        "asset-intervals",
+        "Asset intervals",
+        "Asset interval data",
+        "An asset's baseline, and the reduction that it is credited with.",
+        operations.ASSET_INTERVALS,
+        intervals.asset_intervals,
+        singly=True,
+        filters=intervals.INTERVAL_FILTERS,
+    ),
+    Display(
+        "resource-intervals",
+        "Resource intervals",
+        "Resource interval data",
+        "The performance of a resource, which is the sum of its assets'.",
+        operations.RESOURCE_INTERVALS,
+        intervals.resource_intervals,
+        singly=True,
+        filters=intervals.INTERVAL_FILTERS,
+    ),
+    Display(
+        "availability",
+        "Availability",
+        "Hourly resource availability",
+        "The MW that each resource offers in each hour of a coming day.",
+        operations.AVAILABILITY,
+        resources.availability,
+        operations.SUBMIT_AVAILABILITY,
+        opens=(1, 2),
+    ),
+    Display(
+        "maximum",
+        "Monthly maximum",
+        "Monthly maximum hourly reduction",
+        "The most that each resource can reduce in any hour of a month.",
+        operations.MAXIMUM,
+        resources.maximum,
+        operations.SUBMIT_MAXIMUM,
+        period="year",
+    ),
+    Display(
+        "current-forecast",
+        "Current forecast",
+        "DR current forecast",
+        "Today's forecast reduction of each resource.",
+        operations.CURRENT_FORECAST,
+        resources.forecast,
+        period=None,
+    ),
+    Display(
+        "2200-forecast",
+        "2200 forecast",
+        "DR 2200 forecast",
+        "The forecast for a day, which is approved at 22:00 on its eve.",
+        operations.EVENING_FORECAST,
+        resources.forecast,
+        opens=(1,),
+    ),
+)
