@@ -26,6 +26,7 @@ from testbed.smt.messaging import Order
 from testbed.smt.registry import Alteration, Indices
 from testbed.smt.status_reports import Increment, Report
 from testbed.store import rows, tables
+from testbed.store.portal import record_from
 from testbed.world import memory
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.world import Outage
@@ -89,6 +90,8 @@ def _restore_smt(stage: Stage, read: Read) -> None:
         smt.enrolment.apply(rows.change_from(row))
     for row in read(tables.alterations):
         smt.registry.alter(Alteration(*row))
+    for row in read(tables.portal_records):
+        stage.portal.book.add(record_from(row))
     smt.status_reports.reports = [Report(*row) for row in read(tables.reports)]
     smt.status_reports.increments = [Increment(*row) for row in read(tables.increments)]
 

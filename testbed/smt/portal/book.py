@@ -27,6 +27,7 @@ class Remark(NamedTuple):
 
     errand: int
     entity: str
+    """Empty for a customer."""
     user: str
     """Empty if it came through the API."""
     device_class: str

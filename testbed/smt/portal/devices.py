@@ -6,6 +6,7 @@ The portal checks its own forms, and then sends the request that a client would:
 from testbed.smt import operations, reading
 from testbed.smt.answers import Answer, Refusal
 from testbed.smt.codes import CUSTOMER, CUSTOMER_TYPE, DEVICE_KINDS, REMOVAL_REASONS, REQUESTER_TYPES
+from testbed.smt.enrolment import Change
 from testbed.smt.operations import Operation
 from testbed.smt.portal import stays
 from testbed.smt.portal.book import Book
@@ -58,10 +59,10 @@ class Devices:
             return str(unfit)
         return ""
 
-    def reason(self, errand: int, code: str) -> str:
+    def reason(self, removal: Change) -> str:
         """Of a removal, in the words that were chosen."""
-        remark = self._book.remarks.get(errand)
-        return (remark and remark.reason) or _CODE_WORDS.get(code, "")
+        remark = self._book.remarks.get(removal.request)
+        return (remark and remark.reason) or _CODE_WORDS[removal.reason_code]
 
     def add(
         self, visitor: Account, premise: int, keys: tuple[str, str], kind: str, label: str, now: int
@@ -87,7 +88,7 @@ class Devices:
     ) -> tuple[SignedInRequest, Answer]:
         self._people.check_access(visitor)
         if reason not in (offered := reasons_for(visitor)):
-            raise Refusal(f"The reasons that {visitor.entity} may give are {', '.join(offered)}")
+            raise Refusal(f"{visitor.entity} may give only these reasons: {', '.join(offered)}")
         words, code = REMOVAL_REASONS[reason]
         own_words = words != _CODE_WORDS[code]
         item: dict[str, Content] = {

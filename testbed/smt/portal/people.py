@@ -25,7 +25,7 @@ class People:
         self._book = book
 
     def customer(self, premise: int) -> Account:
-        return Account(CUSTOMER, "Customer", _NO_DUNS, CUSTOMER, user=CUSTOMER, premise=premise)
+        return Account(CUSTOMER, "The customer", _NO_DUNS, CUSTOMER, user=CUSTOMER, premise=premise)
 
     def employee(self, account: str, user: str | None = None) -> Account:
         """The administrator by default."""

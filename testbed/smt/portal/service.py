@@ -23,7 +23,8 @@ class Portal:
 
     def asked(self, errand: int, account: Account, item: Fields) -> None:
         described = item.get("DeviceClass", ""), item.get("DeviceText", "")
-        self.book.add(Remark(errand, account.entity, account.user, *described))
+        entity = account.entity if account.premise is None else ""
+        self.book.add(Remark(errand, entity, account.user, *described))
 
     def moved_out(self, premise: int) -> None:
         self.people.set_email(premise, "")

@@ -1,0 +1,63 @@
+"""CSV files that the control API and the portal both hand out."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterator
+from copy import copy
+from functools import partial
+from typing import NamedTuple
+
+from starlette.responses import Response, StreamingResponse
+
+from testbed.play.stage import Stage
+from testbed.smt import log_file
+from testbed.smt.log import Rows
+from testbed.smt.portal.book import LogOrder
+from testbed.smt.portal.log_reports import file_name
+
+_CSV = "text/csv; charset=utf-8"
+
+
+def streamed(chunks: Iterator[bytes]) -> Response:
+    """The chunks are made in a thread, so they must come from data that the world no longer changes."""
+
+    async def stream() -> AsyncIterator[bytes]:
+        while chunk := await asyncio.to_thread(next, chunks, b""):
+            yield chunk
+
+    return StreamingResponse(stream(), media_type=_CSV)
+
+
+def log_csv(stage: Stage, rows: Rows) -> Response:
+    registry = copy(stage.smt.registry)
+    registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
+    return streamed(log_file.csv_chunks(rows, stage.smt.messaging.orders, registry, stage.plan.zone))
+
+
+class FtpFile(NamedTuple):
+    id: int
+    time: int
+    account: str
+    name: str
+    content: Callable[[], Response]
+
+    def download(self) -> Response:
+        response = self.content()
+        response.headers["Content-Disposition"] = f'attachment; filename="{self.name}"'
+        return response
+
+
+def _ordered_log(stage: Stage, order: LogOrder) -> Response:
+    return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.rows()))
+
+
+def ftp_folder(stage: Stage) -> list[FtpFile]:
+    """Every requester's status reports and message logs, by id."""
+    files = [
+        FtpFile(one.id, one.time, one.account, one.name, partial(Response, one.content, media_type=_CSV))
+        for one in stage.smt.status_reports.folder(stage.now)
+    ]
+    files += [
+        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, stage, one))
+        for one in stage.portal.reports.published(stage.now)
+    ]
+    return sorted(files, key=lambda file: file.id)
