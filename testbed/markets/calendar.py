@@ -41,6 +41,11 @@ def month_after(day: date) -> date:
     return (day.replace(day=1) + 31 * DAY).replace(day=1)
 
 
+def file_name(day: date, part: int) -> str:
+    """Of a day's XML file, or of a further one if the day needs several."""
+    return f"{day}-{part + 1}.xml" if part else f"{day}.xml"
+
+
 def instants(day: date, step: int) -> Ints:
     """The starts of the day's intervals. A day has 23, 24 or 25 hours."""
     return np.arange(at(day), at(day + DAY), step, dtype=np.int64)

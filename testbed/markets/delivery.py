@@ -36,8 +36,8 @@ class Courier(Protocol):
     def send(self, parcels: Sequence[Parcel]) -> None:
         """Blocks. Raises Undelivered."""
 
-    def document(self, parcels: Sequence[Parcel]) -> bytes:
-        """The same as a file that can be posted later."""
+    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
+        """The same as files that can be posted later."""
 
 
 def http_session(feed: Feed, scenario: Path) -> requests.Session:

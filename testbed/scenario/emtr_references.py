@@ -1,14 +1,16 @@
 """Checks that reach across `markets.emtr`: every zone can balance, and what a feed or a step names exists."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta
+from datetime import date, datetime, timedelta, tzinfo
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 
 from testbed.errors import suggestion
 from testbed.scenario.emtr import SHARE_TOLERANCE, Account, CorrectMeter, Emtr, Zone, percentage
 from testbed.scenario.market_values import EASTERN
+from testbed.scenario.markets import Feed, Markets
 from testbed.scenario.part import Part
+from testbed.scenario.steps import Fault
 
 Finding = tuple[Part, str, str]
 """A part, its key, and what is wrong with it."""
@@ -23,12 +25,17 @@ def supply_order(emtr: Emtr) -> list[int]:
     return list(sorter.static_order())
 
 
-def check_network(emtr: Emtr) -> Iterator[Finding]:
+def check_network(emtr: Emtr, timezone: tzinfo) -> Iterator[Finding]:
     ids = [str(zone.id) for zone in emtr.zones]
     for account in emtr.accounts:
         for key in ("zone", "from_zone"):
             if (id_ := getattr(account, key)) is not None and str(id_) not in ids:
                 yield account, key, f"{id_} is not one of `zones`; {suggestion(str(id_), ids)}"
+        for outage in account.outages:
+            try:
+                outage.start.resolve(0, timezone)
+            except ValueError as error:
+                yield outage, "start", str(error)
     live = emtr.metered_zones
     for account in emtr.metered:
         if zone := emtr.zone(account.zone):
@@ -79,7 +86,8 @@ def _ties(zone: Zone, ties: list[Account]) -> Iterator[Finding]:
             covered = max(covered, last)
 
 
-def check_feed(feed: Part, ids: list[int], party: str | None, emtr: Emtr | None) -> Iterator[Finding]:
+def check_feed(feed: Feed, emtr: Emtr | None) -> Iterator[Finding]:
+    ids, party = feed.ids, feed.party
     known = [str(account.id) for account in emtr.metered] if emtr else []
     if emtr is None or not known:
         yield feed, "service", "there is nothing to send; no account of markets.emtr is in a zone with load"
@@ -90,10 +98,18 @@ def check_feed(feed: Part, ids: list[int], party: str | None, emtr: Emtr | None)
         yield feed, "ids", f"{id_} is not an account with a meter; {suggestion(id_, known)}"
 
 
-def check_correction(step: CorrectMeter, emtr: Emtr | None, time: int | None) -> Iterator[Finding]:
-    if emtr is None:
-        yield step, "account", "correct_meter needs `markets.emtr` in the scenario"
-        return
+def check_emtr_step(action: Part, markets: Markets | None, time: int | None) -> Iterator[Finding]:
+    emtr = markets.emtr if markets else None
+    if isinstance(action, Fault) and action.service == "emtr" and emtr is None:
+        yield action, "service", "emtr needs `markets.emtr` in the scenario"
+    elif isinstance(action, CorrectMeter):
+        if emtr is None:
+            yield action, "account", "correct_meter needs `markets.emtr` in the scenario"
+        else:
+            yield from _correction(action, emtr, time)
+
+
+def _correction(step: CorrectMeter, emtr: Emtr, time: int | None) -> Iterator[Finding]:
     accounts = {str(account.id): account for account in emtr.accounts}
     account, month = accounts.get(str(step.account)), step.month
     if account is None:

@@ -1,0 +1,53 @@
+"""What the service holds: the hourly values of accounts and zones, and the monthly corrections."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from testbed.markets.emtr import hours
+from testbed.markets.emtr.codes import LOAD_VALUES, METER_VALUES
+
+Series = dict[int, Decimal]
+"""MWh by the start of the hour."""
+
+METERED, UPLOADED, LOAD = "metered", METER_VALUES.name, LOAD_VALUES.name
+"""The layers, whose names are part of the stored format."""
+
+
+class Correction(NamedTuple):
+    mwh: Decimal
+    rate: Decimal
+
+
+class Book:
+    def __init__(self) -> None:
+        self.corrections: dict[tuple[int, date], Correction] = {}
+        """By account and the month's first day."""
+        self.changed: dict[tuple[str, int, int], Decimal] = {}
+        self.corrected: set[tuple[int, date]] = set()
+        """A state folder stores these two, and empties them."""
+        self._sheets: dict[tuple[str, int, date], Series] = {}
+
+    def write(self, layer: str, id_: int, values: Mapping[int, Decimal]) -> None:
+        for start, mwh in values.items():
+            self._sheets.setdefault((layer, id_, hours.day_of(start)), {})[start] = mwh
+            self.changed[layer, id_, start] = mwh
+
+    def correct(self, account: int, month: date, correction: Correction) -> None:
+        self.corrections[account, month] = correction
+        self.corrected.add((account, month))
+
+    def values(self, account: int, days: Iterable[date]) -> Series:
+        """A copy. What was uploaded stands over what was metered, whichever came first."""
+        return self._read((METERED, UPLOADED), account, days)
+
+    def load(self, zone: int, days: Iterable[date]) -> Series:
+        return self._read((LOAD,), zone, days)
+
+    def _read(self, layers: tuple[str, ...], id_: int, days: Iterable[date]) -> Series:
+        found: Series = {}
+        for day in days:
+            for layer in layers:
+                found.update(self._sheets.get((layer, id_, day), ()))
+        return found

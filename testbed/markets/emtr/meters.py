@@ -1,0 +1,100 @@
+"""From the 5-minute sums of a zone's homes to hourly readings: Good, Bad or missing, and perhaps corrected later."""
+
+import json
+from collections.abc import Iterable, Iterator
+from decimal import Decimal
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from testbed.markets.calendar import Calendar, Ints
+from testbed.markets.emtr.amounts import from_kwh, rounded, to_kwh
+from testbed.markets.emtr.balance import Grid, ZoneHour
+from testbed.markets.emtr.hours import HOUR
+from testbed.markets.flaws import Flaws
+from testbed.scenario.emtr import Emtr
+from testbed.scenario.loader import Plan
+from testbed.world.metering import LOAD_SECONDS
+from testbed.world.tallies import NET, NO_EVENT_NET, Sums
+
+_WATT_MINUTES_PER_MWH = 60 * 10**6
+
+
+class Reading(NamedTuple):
+    available_at: int
+    time: int
+    account: int
+    revision: int
+    good: bool
+    value: Decimal
+    true_value: Decimal
+
+
+def packed(readings: Iterable[Reading]) -> bytes:
+    """It is part of the stored format."""
+    return json.dumps([[*one[:5], to_kwh(one.value), to_kwh(one.true_value)] for one in readings]).encode()
+
+
+def unpacked(data: bytes) -> list[Reading]:
+    return [Reading._make([*row[:5], *map(from_kwh, row[5:])]) for row in json.loads(data)]
+
+
+class Log(NamedTuple):
+    readings: list[Reading]
+    zones: list[ZoneHour]
+
+
+class Source:
+    def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
+        self.late: list[Reading] = []
+        """The corrections that are still to come. It is replaced, never changed."""
+        self.open_hour: list[Any] = [None, 0, None]
+        """Its start, how many intervals it has had, and their sums. It too is replaced, and is stored as it is."""
+        self.log: Log | None = None
+        """A run sets this, to keep all that arrives."""
+        self._start = plan.start
+        self._zones = [zone.id for zone in settings.metered_zones]
+        self._ids = [account.id for account in settings.metered]
+        self._grid = Grid(plan, settings, days)
+        self._flaws = Flaws(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
+
+    def read(self, times: Ints, sums: Sums, now: int) -> list[Reading]:
+        """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
+        fresh = [
+            one for start, homes in self._whole_hours(times, sums) for one in self._readings(start, homes)
+        ]
+        arrived = sorted(one for one in (*self.late, *fresh) if one.available_at <= now)
+        if fresh or arrived:
+            self.late = [one for one in (*self.late, *fresh) if one.available_at > now]
+        if self.log:
+            self.log.readings.extend(arrived)
+        return arrived
+
+    def _whole_hours(self, times: Ints, sums: Sums) -> Iterator[tuple[int, list[list[int]]]]:
+        for time, interval in zip(times.tolist(), sums, strict=True):
+            if time >= self._start and self._zones:
+                start = time // HOUR * HOUR
+                _, count, so_far = self.open_hour if self.open_hour[0] == start else (start, 0, 0)
+                self.open_hour = [start, count + 1, (interval + so_far).tolist()]
+                if (count + 1) * LOAD_SECONDS == HOUR:
+                    yield start, self.open_hour[2]
+
+    def _readings(self, start: int, watt_minutes: list[list[int]]) -> Iterator[Reading]:
+        homes = {
+            zone: (Decimal(actual) / _WATT_MINUTES_PER_MWH, Decimal(no_event) / _WATT_MINUTES_PER_MWH)
+            for zone, actual, no_event in zip(
+                self._zones, watt_minutes[NET], watt_minutes[NO_EVENT_NET], strict=True
+            )
+        }
+        zones, values = self._grid.balance(start, homes)
+        if self.log:
+            self.log.zones.extend(zones)
+        fates = (column[0].tolist() for column in self._flaws.fates(np.array([start], np.int64)))
+        for account, missing, bad, factor, correctable in zip(self._ids, *fates, strict=True):
+            if (true := values.get(account)) is None:
+                continue
+            if not missing:
+                value = rounded(true * Decimal(f"{factor:.6f}")) if bad else true
+                yield Reading(start + HOUR, start, account, 0, not bad, value, true)
+            if (missing or bad) and correctable:
+                yield Reading(start + HOUR + self._flaws.delay, start, account, 1, True, true, true)

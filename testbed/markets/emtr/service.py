@@ -1,0 +1,123 @@
+"""The service itself: it takes meter readings, uploads and corrections, and answers for the caller's party."""
+
+from collections.abc import Mapping, Sequence
+from datetime import date
+
+from testbed.errors import listing
+from testbed.markets import calendar
+from testbed.markets.calendar import Ints
+from testbed.markets.delivery import Courier, Parcel
+from testbed.markets.emtr import answers, files, writing
+from testbed.markets.emtr.amounts import rounded
+from testbed.markets.emtr.answers import Answer
+from testbed.markets.emtr.book import METERED, Book, Correction
+from testbed.markets.emtr.downloads import DOWNLOADS, Extract
+from testbed.markets.emtr.feed import UploadCourier
+from testbed.markets.emtr.meters import Source, packed
+from testbed.markets.emtr.parties import Meter
+from testbed.markets.emtr.queries import Query, Refusal, read_query
+from testbed.markets.emtr.reading import Submission
+from testbed.markets.emtr.rules import Rules
+from testbed.markets.users import Users
+from testbed.scenario.emtr import ROLE, CorrectMeter, Emtr
+from testbed.scenario.loader import Plan
+from testbed.scenario.markets import Feed
+from testbed.scenario.units import shown
+from testbed.world.tallies import Sums
+
+
+class MeterAccounts:
+    def __init__(self, plan: Plan, settings: Emtr, users: Users) -> None:
+        self.settings = settings
+        self.rules = Rules(settings)
+        self.source = Source(plan, settings, self.rules.days)
+        self.book = Book()
+        self.meters = [Meter(account, settings) for account in settings.accounts]
+        self._users = users
+        self._plan = plan
+
+    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
+        arrived = self.source.read(times, sums, now)
+        for reading in arrived:
+            self.book.write(METERED, reading.account, {reading.time: reading.value})
+        sendings = []
+        for feed in feeds:
+            ids = set(self.settings.fed(feed.ids, feed.party) if arrived else ())
+            days = files.by_day(reading for reading in arrived if reading.account in ids)
+            sendings.append([Parcel(day, len(own), packed(own)) for day, own in days.items()])
+        return sendings
+
+    def courier(self, feed: Feed) -> Courier:
+        return UploadCourier(feed, self._plan.path, {one.id: one.submitter for one in self.settings.metered})
+
+    def correct(self, step: CorrectMeter) -> None:
+        self.book.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
+
+    def parties(self, user: str) -> list[str]:
+        """Those that a known user has the role for."""
+        return list(self._users.roles(user, [ROLE]))
+
+    def accounts_of(self, party: str) -> list[Meter]:
+        return [meter for meter in self.meters if meter.shown_to(party)]
+
+    def submit(self, submission: Submission, user: str, received: int) -> Answer:
+        """`user` is a known one, and submits for all its parties. Deadlines are judged by `received`."""
+        upload, parties = submission.upload, self.parties(user)
+        if submission.errors:
+            return answers.aborted(upload, submission.errors)
+        results = []
+        for id_, values in submission.values.items():
+            series, errors = self.rules.judge(upload, id_, values, parties, received)
+            if not errors:
+                self.book.write(upload.name, id_, series)
+            results.append(answers.result(id_, errors if parties else [*errors, _no_role(user)]))
+        return answers.of_results(upload, results)
+
+    def download(self, name: str, parameters: Mapping[str, str], user: str, now: int) -> Answer:
+        """`name` is one of DOWNLOADS, and `parameters` are its URL's."""
+        download = DOWNLOADS[name]
+        try:
+            query = read_query(parameters, download.period, calendar.day_of(now))
+            extract = self.extract(self._party(user, query.party), query)
+        except Refusal as refusal:
+            return answers.refused(download.title, str(refusal), refusal.http_status)
+        remark = self._finality(query.days[-1], now) if query.days else ""
+        return Answer(200, [], lambda: writing.document(download.dtd, download.lines(extract), remark))
+
+    def extract(self, party: str, query: Query) -> Extract:
+        days, book = query.days, self.book
+        month = days[0].replace(day=1) if days else None
+        listed = [
+            meter
+            for meter in self.accounts_of(party)
+            if meter.account.type in query.types and (not days or any(map(meter.account.in_effect, days)))
+        ]
+        return Extract(
+            self.settings,
+            self._plan.scenario.seed,
+            party,
+            days,
+            self.meters,
+            listed,
+            {meter.id: book.values(meter.id, days) for meter in self.meters},
+            {zone.id: book.load(zone.id, days) for zone in self.settings.zones},
+            {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh},
+        )
+
+    def _party(self, user: str, named: str | None) -> str:
+        parties = self.parties(user)
+        if not parties or named not in (None, *parties):
+            raise Refusal(403, _no_role(user, named))
+        if named is None and len(parties) > 1:
+            raise Refusal(
+                400, f"The user {shown(user)} acts for {listing(parties)}; choose one with `party`."
+            )
+        return named or parties[0]
+
+    def _finality(self, day: date, now: int) -> str:
+        final = self.rules.final_on(day)
+        return f"{'Final since' if calendar.day_of(now) >= final else 'Not final until'} {final}"
+
+
+def _no_role(user: str, party: str | None = None) -> str:
+    return f"The user {shown(user)} does not have the role {ROLE}{f' with {shown(party)}' if party else ''}."

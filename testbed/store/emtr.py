@@ -1,0 +1,61 @@
+"""Between eMTR's records and the rows that store them."""
+
+import json
+from collections.abc import Callable, Mapping, Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from sqlalchemy import Table
+
+from testbed.markets.emtr.amounts import from_kwh, to_kwh
+from testbed.markets.emtr.book import Correction
+from testbed.markets.emtr.meters import packed, unpacked
+from testbed.markets.emtr.service import MeterAccounts
+from testbed.store import tables
+from testbed.store.rows import Row
+
+_LATE, _OPEN_HOUR = "emtr late", "emtr open hour"
+
+
+class EmtrRows:
+    """Knows how far one service has been stored."""
+
+    def __init__(self, service: MeterAccounts) -> None:
+        self._book = service.book
+        self._source = service.source
+        self._late: object = None
+        self._open_hour: object = None
+
+    def changes(self) -> list[tuple[Table, Sequence[Row]]]:
+        book, source = self._book, self._source
+        values: list[Row] = [(*key, to_kwh(mwh)) for key, mwh in book.changed.items()]
+        corrections: list[Row] = [
+            (account, str(month), *map(str, book.corrections[account, month]))
+            for account, month in book.corrected
+        ]
+        book.changed.clear()
+        book.corrected.clear()
+        state: list[Row] = []
+        if source.late is not self._late:
+            state.append((_LATE, packed(source.late)))
+        if source.open_hour is not self._open_hour:
+            state.append((_OPEN_HOUR, json.dumps(source.open_hour).encode()))
+        self._late, self._open_hour = source.late, source.open_hour
+        return [
+            (tables.emtr_values, values),
+            (tables.emtr_corrections, corrections),
+            (tables.market_state, state),
+        ]
+
+
+def restore_emtr(
+    service: MeterAccounts, state: Mapping[str, bytes], read: Callable[[Table], list[Any]]
+) -> None:
+    service.source.late = unpacked(state[_LATE])
+    service.source.open_hour = json.loads(state[_OPEN_HOUR])
+    for row in read(tables.emtr_values):
+        service.book.write(row.layer, row.id, {row.time: from_kwh(row.kwh)})
+    for row in read(tables.emtr_corrections):
+        correction = Correction(Decimal(row.mwh), Decimal(row.rate))
+        service.book.correct(row.account, date.fromisoformat(row.month), correction)
