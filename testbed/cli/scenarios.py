@@ -6,8 +6,11 @@ from typing import Annotated
 
 import typer
 
-from testbed.errors import InputError, Mistake, SurroundingsError, counted
+from testbed.errors import InputError, Mistake, SurroundingsError, counted, listing
 from testbed.scenario import bundled
+
+_USUAL = "heat-wave"
+_MOST_WARNINGS = 20
 
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
@@ -39,21 +42,46 @@ def new(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="The scenario file to create.")],
     source: Annotated[
         str, typer.Option("--from", metavar="NAME", help="The bundled scenario to copy.")
-    ] = "heat-wave",
+    ] = _USUAL,
+    from_soap: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="A folder of captured SMT requests to replay.")
+    ] = None,
 ) -> None:
-    """Copy a bundled scenario to edit."""
-    text = bundled.path_of(source).read_bytes()
+    """Copy a bundled scenario to edit, or build one from captured requests."""
+    if from_soap is None:
+        _create({file: bundled.path_of(source).read_bytes()})
+        print(f"Wrote {file}, a copy of {source}. Edit it, then: testbed run {file}")
+        return
+    if source != _USUAL:
+        raise InputError(Mistake("--from-soap", None, "cannot go with --from; give one of them"))
+    from testbed.captured.draft import draft
+
+    files, summary, warnings = draft(from_soap, file)
+    _create({path: text.encode() for path, text in files.items()})
+    for warning in warnings[:_MOST_WARNINGS]:
+        print(f"Warning: {warning}")
+    if len(warnings) > _MOST_WARNINGS:
+        print(f"Warning: and {len(warnings) - _MOST_WARNINGS:,} more, which are marked in {file}")
+    print(f"Wrote {listing(files)}: {summary}.")
+    print(f'Check the lines marked "assumed", then: testbed run {file}')
+
+
+def _create(files: dict[Path, bytes]) -> None:
+    """All of them or none, and never over another file."""
+    made: list[Path] = []
     try:
-        file.parent.mkdir(parents=True, exist_ok=True)
-        with file.open("xb") as target:
-            target.write(text)
-    except (FileExistsError, IsADirectoryError) as error:
-        raise InputError(
-            Mistake(error.filename, None, "already exists, and was left as it is; choose another name")
-        ) from None
+        for file, content in files.items():
+            file.parent.mkdir(parents=True, exist_ok=True)
+            with file.open("xb") as target:
+                made.append(file)
+                target.write(content)
     except OSError as error:
+        for path in made:
+            path.unlink()
+        if isinstance(error, FileExistsError | IsADirectoryError):
+            message = "already exists, and was left as it is; choose another name"
+            raise InputError(Mistake(error.filename, None, message)) from None
         raise SurroundingsError(f"cannot write {file}: {error.strerror}") from None
-    print(f"Wrote {file}, a copy of {source}. Edit it, then: testbed run {file}")
 
 
 def schema() -> None:

@@ -120,6 +120,14 @@ def _value(name: str, text: str) -> Any:
         raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
 
 
+def is_valid(name: str, text: str | None) -> bool:
+    """Whether a home's key would take this text as it stands."""
+    try:
+        return text is not None and bool(_value(name, text) == text)
+    except ValueError:
+        return False
+
+
 def _identifier(name: str, cell: str) -> Any:
     text = bare(cell)
     if not text:

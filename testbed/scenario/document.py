@@ -48,7 +48,7 @@ def read_bytes(path: Path, most: int) -> bytes:
     return data
 
 
-def _decode(data: bytes) -> str:
+def decode(data: bytes) -> str:
     if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
         return data.decode("utf-32", errors="replace")
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
@@ -172,7 +172,7 @@ def read_document(path: Path) -> tuple[Mapping, list[Mistake]]:
     """The file's one mapping, and mistakes that did not stop the reading. Raises InputError for those that did."""
     source = str(path)
     try:
-        text = _decode(read_bytes(path, MAX_BYTES))
+        text = decode(read_bytes(path, MAX_BYTES))
     except ValueError as error:
         raise InputError(Mistake(source, None, str(error))) from None
     try:

@@ -1,0 +1,1 @@
+"""Builds a scenario from a folder of captured SMT requests, for `testbed new --from-soap`."""

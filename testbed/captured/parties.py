@@ -1,0 +1,226 @@
+"""The requesters, homes and devices that captured requests imply."""
+
+import re
+from collections import Counter
+from contextlib import suppress
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple
+
+from devices.loads import Load
+from devices.sep import drlc, install_code
+from testbed.captured.folder import Capture
+from testbed.scenario.customers import is_valid
+from testbed.smt import operations
+from testbed.smt.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
+from testbed.smt.reading import Fields
+
+_WORDS = {
+    "thermostat": r"thermostat|\bpct\b|t-?stat",
+    "display": r"display|\bihd\b",
+    "switch": r"switch|pool|pump|heater|\blc[sdr]\b",
+}
+"""By which a device's label gives its type away."""
+_LOAD_CONTROL = 2
+"""In DeviceClusterSupport."""
+_UNUSED = {"DutyCycle": 255, "AverageLoadAdjustPercent": 128}
+
+
+class Entry(NamedTuple):
+    """A part of the scenario, and what had to be assumed for it."""
+
+    keys: dict[str, Any]
+    assumed: list[str]
+
+
+@dataclass
+class Needs:
+    """What was sent to a home, and so what it presumably had."""
+
+    screen: bool = False
+    loads: set[Load] = field(default_factory=set)
+    groups: Counter[int] = field(default_factory=Counter)
+
+    def note(self, capture: Capture) -> None:
+        block = capture.request.block
+        self.screen |= capture.category in (Category.STM, Category.PRM)
+        if capture.category is not Category.LCE:
+            return
+        if group := int(block["UtilityEnrollmentGroup"]):
+            self.groups[group] += 1
+        bits = block["DeviceClass"][-len(drlc.CLASS_NAMES) :]
+        cycles = any(int(block.get(name, unused)) != unused for name, unused in _UNUSED.items())
+        if cycles and re.fullmatch("[01]+", bits):
+            self.loads |= {load for load in Load if int(bits, 2) & drlc.CLASS_NAMES[load]}
+
+    @property
+    def group(self) -> int:
+        return max(self.groups, key=self.groups.__getitem__, default=0)
+
+    @property
+    def devices(self) -> tuple[str, ...]:
+        return ("thermostat", *["display"] * self.screen, *sorted(map(str, self.loads)))
+
+
+@dataclass
+class Premise:
+    esiid: str
+    serials: Counter[str] = field(default_factory=Counter)
+    callers: dict[str, None] = field(default_factory=dict)
+    needs: Needs = field(default_factory=Needs)
+    items: dict[int, list[tuple[Capture, Fields]]] = field(default_factory=dict)
+    """What provisioning requests say of each device, by its address."""
+
+
+class Parties:
+    def __init__(self, captures: list[Capture]) -> None:
+        """`captures` are in the order in which they were sent."""
+        self.premises: dict[str, Premise] = {}
+        self.unnamed = Premise("")
+        """Stands for the homes of requesters that only ever use their GroupID."""
+        self._headers: dict[str, list[Fields]] = {}
+        self._homes_of_devices: dict[int, str] = {}
+        readable = [
+            each for each in captures if not each.request.fault and is_valid("name", each.request.account)
+        ]
+        for capture in readable:
+            self._take(capture)
+        self.requesters = self._requesters()
+        for capture in readable:
+            if capture.request.group_id and not capture.request.addresses:
+                self._take_group(capture)
+
+    def _take(self, capture: Capture) -> None:
+        request = capture.request
+        self._headers.setdefault(request.account or "", []).append(request.header)
+        places = [(*address, {}) for address in request.addresses]
+        places += [(item["ESIID"], item["MeterSerialNumber"], item) for item in request.items]
+        for esiid, serial, item in places:
+            if (capture.reply and esiid in capture.reply.invalid) or not is_valid("esiid", esiid):
+                continue
+            premise = self.premises.get(esiid) or self.premises.setdefault(esiid, Premise(esiid))
+            premise.callers[request.account or ""] = None
+            premise.needs.note(capture)
+            if serial.strip("0") and is_valid("meter", serial):
+                premise.serials[serial] += 1
+            if re.fullmatch("[0-9A-Fa-f]{16}", mac := item.get("DeviceMACAddr", "")) and int(mac, 16):
+                premise.items.setdefault(int(mac, 16), []).append((capture, item))
+                self._homes_of_devices.setdefault(int(mac, 16), esiid)
+
+    def _take_group(self, capture: Capture) -> None:
+        account = capture.request.account or ""
+        own = [premise for premise in self.premises.values() if account in premise.callers]
+        for premise in own or [self.unnamed]:
+            premise.callers[account] = None
+            premise.needs.note(capture)
+
+    def _requesters(self) -> dict[str, Entry]:
+        found: dict[str, Entry] = {}
+        owners: dict[str, str] = {}
+        for account, headers in self._headers.items():
+            entry = found[account] = Entry({"account": account}, [])
+            ((duns, _),) = Counter(header["RequesterAuthenticationID"] for header in headers).most_common(1)
+            if not re.fullmatch("[0-9]{9,16}", duns):
+                entry.assumed.append(f"a DUNS number, as '{duns}' is none")
+            elif owners.setdefault(duns, account) != account:
+                entry.assumed.append(f"a DUNS number, as {duns} is already that of {owners[duns]}")
+            else:
+                entry.keys["duns"] = duns
+            types = {int(header["RequesterType"]) for header in headers}
+            kinds = (RequesterKind.TDSP, RequesterKind.REP, RequesterKind.THIRD_PARTY)
+            kind = next((kind for kind in kinds if REQUESTER_TYPES[kind][0] in types), None)
+            entry.keys["type"] = str(kind or RequesterKind.THIRD_PARTY)
+            if kind is None:
+                entry.assumed.append("its type")
+            elif kind is RequesterKind.TDSP:
+                known = next((code for code, tdsp in TDSPS.items() if tdsp.duns == duns), None)
+                served = (
+                    _by_prefix(esiid)
+                    for esiid, premise in self.premises.items()
+                    if account in premise.callers
+                )
+                entry.keys["tdsp"] = known or next(filter(None, served), "CNP")
+                entry.assumed.extend([] if known else ["which TDSP it is"])
+        return found
+
+    def home(self, premise: Premise) -> Entry:
+        """Its keys, less its name and its devices."""
+        entry = Entry({"esiid": premise.esiid}, [])
+        wires = (self.requesters[account].keys.get("tdsp") for account in premise.callers)
+        tdsp = next(filter(None, wires), None) or _by_prefix(premise.esiid)
+        # A TDSP has a spelling of its own for the manufacturer's serial number.
+        spelt = {TDSPS[tdsp or "CNP"].meter_form.format(serial) for serial in premise.serials}
+        plain = TDSPS[tdsp or "CNP"].meter_form == "{}"
+        serials = [serial for serial, _ in premise.serials.most_common() if plain or serial not in spelt]
+        if serials:
+            entry.keys["meter"] = serials[0]
+        if len(serials) != 1:
+            entry.assumed.append(
+                f"the meter, and not {', '.join(serials[1:4])}" if serials else "the meter's number"
+            )
+        entry.keys["tdsp"] = tdsp or "CNP"
+        entry.assumed.extend([] if tdsp else ["the TDSP"])
+        entry.keys["agreements"] = [
+            name for name in premise.callers if "tdsp" not in self.requesters[name].keys
+        ]
+        return entry
+
+    def devices(self, premise: Premise) -> list[Entry]:
+        """Those that requests name, or else those that could act on what the home was sent."""
+        group = {"group": premise.needs.group} if premise.needs.group else {}
+        if not premise.items:
+            kinds = [
+                {"type": "switch", "load": kind} if kind in Load else {"type": kind}
+                for kind in premise.needs.devices
+            ]
+            return [
+                Entry(keys | ({} if keys["type"] == "display" else group), ["this device"]) for keys in kinds
+            ]
+        found: list[Entry] = []
+        names: Counter[str] = Counter()
+        for mac, told in premise.items.items():
+            if self._homes_of_devices[mac] != premise.esiid:
+                told[0][0].remarks.append(
+                    f"assumed: {mac:016X} stays in the home that had it first, and is not here"
+                )
+                continue
+            keys, assumed = entry = _device(mac, told, premise.needs)
+            if keys["joined"] and sum(other.keys["joined"] for other in found) >= SLOTS:
+                keys["joined"] = False
+            regrouped = any("UtilityEnrollmentGroup" in item for _, item in told)
+            if group and not regrouped and keys["type"] != "display":
+                keys |= group
+                assumed.append("its group")
+            names[name := keys.get("load", keys["type"])] += 1
+            if names[name] > 1:
+                keys["name"] = f"{name}-{names[name]}"
+            found.append(entry)
+        return found
+
+
+def _by_prefix(esiid: str) -> str | None:
+    return next((code for code, tdsp in TDSPS.items() if esiid.startswith(tdsp.esiid_prefix)), None)
+
+
+def _device(mac: int, told: list[tuple[Capture, Fields]], needs: Needs) -> Entry:
+    added = [item for _, item in told if "DeviceInstallCode" in item]
+    item = added[0] if added else {}
+    label, bits = item.get("DeviceText", "").lower(), item.get("DeviceClass", "")
+    classes = int(bits, 2) if re.fullmatch("[01]+", bits) else 0
+    stated = [kind for kind in _WORDS if classes & DEVICE_KINDS[kind].bit]
+    hinted = [kind for kind, words in _WORDS.items() if re.search(words, label)]
+    clusters = int(item.get("DeviceClusterSupport", 0))
+    usual = "display" if clusters and not clusters & _LOAD_CONTROL else "thermostat"
+    keys, assumed = entry = Entry(
+        {"type": [*stated, *hinted, usual][0]}, [] if len(stated) == 1 else ["its type"]
+    )
+    if keys["type"] == "switch":
+        named = [load for load in Load if load.partition("-")[0] in label]
+        keys["load"] = str([*named, *sorted(needs.loads, reverse=True), Load.WATER_HEATER][0])
+        assumed.append("its load")
+    keys["mac"] = f"{mac:016X}"
+    for item in reversed(added):
+        with suppress(ValueError):
+            keys["install_code"] = install_code.check(item["DeviceInstallCode"])
+    keys["joined"] = told[0][0].request.operation is not operations.PROVISION
+    assumed.extend(["that it had joined before"] if keys["joined"] else [])
+    return entry
