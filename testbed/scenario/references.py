@@ -91,6 +91,8 @@ class References:
         action = step.action
         if isinstance(action, steps.Sent):
             self._sender(action, action.by)
+        elif isinstance(action, steps.InPortal) and (by := getattr(action, "by", None)):
+            self._account(action, "by", by)
         if isinstance(action, steps.Messaging):
             self._places(action, action.to)
         elif isinstance(action, steps.Fault):
