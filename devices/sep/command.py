@@ -91,6 +91,10 @@ class Command(t.Struct):
     def but(self, **changes: int | bytes) -> Self:
         return self.of(**{**self.as_dict(), **changes})
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        """A command goes to another process as its bytes."""
+        return self.parse, (self.payload,)
+
     @property
     def payload(self) -> bytes:
         """Encoded once. `cached_property` would take a lock to do the same, on Python 3.11."""

@@ -2,24 +2,35 @@
 
 from __future__ import annotations
 
+import enum
 import gc
 import sys
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, nullcontext
+from datetime import timedelta
+from importlib.util import find_spec
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from testbed.cli.scenarios import ScenarioArgument
-from testbed.errors import counted
+from testbed.errors import InputError, Mistake, SurroundingsError, counted
 
 if TYPE_CHECKING:
     from testbed.play.outcome import Outcome
+    from testbed.world.crew import Crew
 
 _MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
+_LINE_SECONDS = 30
+MOST_WORKERS = 256
+
+
+class Detail(enum.StrEnum):
+    FULL = "full"
+    TOTALS = "totals"
 
 
 def run(
@@ -35,30 +46,76 @@ def run(
         int | None, typer.Option(metavar="N", help="Rescale the fleets to N homes in all.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed instead.")] = None,
+    detail: Annotated[
+        Detail, typer.Option(help="With totals, the files with rows for each home are left out.")
+    ] = Detail.FULL,
+    workers: Annotated[
+        int | None, typer.Option(metavar="N", help="Spread the homes over N processes, with Dask.")
+    ] = None,
+    scheduler: Annotated[
+        str | None, typer.Option(metavar="ADDRESS", help="Spread the homes over this Dask cluster.")
+    ] = None,
 ) -> None:
     """Run a scenario flat out, and write its report and data."""
-    # A fleet is many small, long-lived objects, which the collector would otherwise walk again and again.
-    gc.set_threshold(200_000, 20, 20)
-    from testbed.running import run_plan
-    from testbed.scenario.loader import Overrides, load
+    from testbed.play.collecting import collecting_seldom
 
-    plan = load(scenario, Overrides(weather, prices, homes, seed))
-    out = out or Path("out", plan.path.stem)
-    with _progress_bar(plan.census.size * (plan.end - plan.start)) as progress:
-        outcome = run_plan(plan, out, progress)
-    gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
+    with collecting_seldom():
+        from testbed.running import run_plan
+        from testbed.scenario.loader import Overrides, load
+
+        plan = load(scenario, Overrides(weather, prices, homes, seed))
+        out = out or Path("out", plan.path.stem)
+        work = plan.census.size * (plan.end - plan.start)
+        with _crew(workers, scheduler) as crew, _progress(work) as progress:
+            outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
+        gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
     print("\n".join(_summary(outcome)))
     print(f"Report: {out / 'report.html'}")
     if outcome.summary["expectations"]["failed"]:
         raise typer.Exit(1)
 
 
+def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[Crew]:
+    from testbed.world.crew import ALONE
+
+    if workers is not None and scheduler is not None:
+        message = "starts a cluster of its own, so it does not go with --scheduler"
+        raise InputError(Mistake("--workers", None, message))
+    if workers is not None and not 1 <= workers <= MOST_WORKERS:
+        raise InputError(Mistake("--workers", None, f"must be from 1 to {MOST_WORKERS}, not {workers}"))
+    if scheduler is None and workers in (None, 1):
+        return nullcontext(ALONE)
+    if find_spec("distributed") is None:
+        raise SurroundingsError(
+            "more than one worker needs Dask: install han-testbed with its extra, [cluster]"
+        )
+    from testbed.play import cluster
+
+    return cluster.local(workers or 1) if scheduler is None else cluster.remote(scheduler)
+
+
+def _progress(total: int) -> AbstractContextManager[Callable[[int], None]]:
+    return _progress_bar(total) if sys.stderr.isatty() else nullcontext(_progress_lines(total))
+
+
+def _progress_lines(total: int) -> Callable[[int], None]:
+    """For a log: a line now and then, so that a short run has none."""
+    began = said = time.monotonic()
+    done = 0
+
+    def advance(amount: int) -> None:
+        nonlocal done, said
+        done, now = done + amount, time.monotonic()
+        if 0 < done < total and now - said >= _LINE_SECONDS:
+            said, left = now, timedelta(seconds=round((now - began) * (total - done) / done))
+            print(f"Simulating: {done * 100 // total}% done, about {left} to go", file=sys.stderr, flush=True)
+
+    return advance
+
+
 @contextmanager
 def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """It appears on a terminal, once the run has proved to be a long one."""
-    if not sys.stderr.isatty():
-        yield lambda _: None
-        return
+    """It appears once the run has proved to be a long one, with the time remaining."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -67,6 +124,8 @@ def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
 
     def advance(amount: int) -> None:
         bar.advance(task, amount)
+        if bar.finished:
+            bar.update(task, description="Writing the files")
         if time.monotonic() > shows_at:
             bar.start()
 

@@ -8,13 +8,13 @@ from pydantic import ValidationError
 from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
 from testbed.play.expectations import Question, Verdict, judge_device
-from testbed.play.shards import SHARD_SIZE
 from testbed.play.stage import Exchange, Stage
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References
 from testbed.smt.codes import MAX_ADDRESSES
 from testbed.smt.reading import Request
+from testbed.world.crew import SHARD_SIZE
 
 if TYPE_CHECKING:
     from testbed.markets.hub import Hub

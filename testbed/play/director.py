@@ -9,6 +9,7 @@ from testbed.play.stage import Exchange, Stage
 from testbed.play.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.timeline import Cue
+from testbed.smt.digest import Query
 from testbed.world.world import Record
 
 
@@ -61,6 +62,11 @@ class Director:
         elif warning := self._stage.act(action):
             self._warn(cue, warning)
         self._watch()
+
+    def queries(self) -> list[Query]:
+        """What the open expectations need to know of the log."""
+        questions = [question for _, question in self._questions if isinstance(question, Question)]
+        return [query for question in questions if (query := question.query())]
 
     def checks(self, record: Record) -> list[Check]:
         """The verdicts at the end of the run, given the merged record of all shards."""

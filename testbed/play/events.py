@@ -1,32 +1,16 @@
 """What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
 
-from collections.abc import Collection
 from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.sep.drlc import EventStatus
 from testbed.play.ledger import Entry
-from testbed.smt.log import Progress, Rows
+from testbed.smt.digest import DEVICE_COUNTS
 from testbed.world.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 from testbed.world.tariff import MICRO
 from testbed.world.world import Record
-
-_CUT_SHORT = (EventStatus.CANCELLED, EventStatus.SUPERSEDED)
-_DEVICE_COUNTS = {
-    "received": (EventStatus.RECEIVED,),
-    "started": (EventStatus.STARTED, EventStatus.OPTED_IN),
-    "opted_out": (EventStatus.OPTED_OUT,),
-    "completed": (EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN),
-    "cancelled": _CUT_SHORT,
-    "rejected": (EventStatus.REFUSED, EventStatus.EXPIRED),
-}
-
-
-def _devices(rows: Rows, codes: Collection[int]) -> int:
-    return len(np.unique(rows["mac"][np.isin(rows["code"], list(codes))]))
 
 
 @dataclass(frozen=True)
@@ -94,19 +78,19 @@ class MeasuredEvent:
 
 
 def measured(entry: Entry, record: Record) -> MeasuredEvent:
-    rows = record.log[np.isin(record.log["request"], entry.numbers)]
     impact = combined([record.impacts[number] for number in entry.numbers])
-    devices = {name: _devices(rows, codes) for name, codes in _DEVICE_COUNTS.items()}
+    turnout = record.digest.turnout(entry.numbers, record.log)
+    devices = {name: turnout.counts[name] for name in DEVICE_COUNTS}
     end = impact.end
     if devices["received"] and devices["cancelled"] == devices["received"]:
-        end = min(end, max(impact.start, int(rows["time"][np.isin(rows["code"], _CUT_SHORT)].max())))
+        end = min(end, max(impact.start, turnout.last_cut))
     return MeasuredEvent(
         entry,
         impact,
         end,
         devices,
         homes=sum(len(order.homes) for order in entry.orders),
-        delivered=int(np.count_nonzero(rows["code"] == Progress.AT_ESI)),
-        undelivered=int(np.count_nonzero(rows["code"] == Progress.UNDELIVERABLE)),
+        delivered=turnout.counts["delivered"],
+        undelivered=turnout.counts["undelivered"],
         asked_something=not record.obeyed.isdisjoint(entry.numbers),
     )

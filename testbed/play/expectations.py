@@ -2,10 +2,9 @@
 
 from collections import Counter
 from datetime import datetime, time, timedelta, tzinfo
+from itertools import accumulate
 from math import nan
 from typing import Any, NamedTuple
-
-import numpy as np
 
 from devices.sep.metering import Attributes
 from testbed.play.events import measured
@@ -17,6 +16,7 @@ from testbed.scenario import steps, times
 from testbed.scenario.step_values import METER
 from testbed.smt import log
 from testbed.smt.codes import Category
+from testbed.smt.digest import Query
 from testbed.world import views
 from testbed.world.home import Home
 from testbed.world.world import Record
@@ -178,27 +178,32 @@ class Question(NamedTuple):
 
     def judge(self, record: Record, now: int) -> Verdict:
         """`now` is how far the record reaches."""
-        deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
         if isinstance(self.action, steps.ExpectLog):
-            return self._judge_log(self.action, record.log, deadline)
+            return self._judge_log(self.action, record)
+        deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
         return self._judge_shed(self.action, record, deadline)
 
-    def _judge_log(self, action: steps.ExpectLog, rows: log.Rows, deadline: int) -> Verdict:
-        rows = rows[np.isin(rows["request"], [number for entry in self.entries for number in entry.numbers])]
-        if self.homes:
-            rows = rows[(rows["home"] >= self.homes.start) & (rows["home"] < self.homes.stop)]
-        early = (rows["logged"] < self.time) | ((rows["logged"] == self.time) & (rows["turn"] <= self.turn))
-        visible = early | (rows["logged"] <= deadline) if action.within else early
-        codes = [code for code in log.codes_of(action.status) if action.sep_status in (None, code)]
-        matching = np.isin(rows["code"], codes)
-        _, arrivals = np.unique(rows["logged"][matching & visible & ~early], return_counts=True)
-        counts = (np.count_nonzero(matching & early) + np.cumsum([0, *arrivals])).tolist()
+    def query(self) -> Query | None:
+        """What it needs to know of the log."""
+        action = self.action
+        if not isinstance(action, steps.ExpectLog):
+            return None
+        requests = tuple(number for entry in self.entries for number in entry.numbers)
+        codes = tuple(code for code in log.codes_of(action.status) if action.sep_status in (None, code))
+        deadline = self.time + action.within.total if action.within else None
+        return Query(requests, self.homes, codes, self.time, self.turn, deadline)
+
+    def _judge_log(self, action: steps.ExpectLog, record: Record) -> Verdict:
+        query = self.query()
+        assert query is not None
+        found = record.digest.findings(query, record.log)
+        counts = list(accumulate((n for _, n in sorted(found.later.items())), initial=found.already))
         passed = counts[-1] > 0 if action.count is None else action.count in counts
         if not self.entries:
             return Verdict(passed, f"no request with the id {action.id} has been accepted")
-        tally = (
-            Counter(log.MEANINGS[code][0] for code in rows["code"][visible].tolist()) if not passed else {}
-        )
+        tally: Counter[str] = Counter()
+        for code in filter(found.codes.get, () if passed else log.MEANINGS):
+            tally[log.MEANINGS[code][0]] += found.codes[code]
         others = "; it has " + ", ".join(f"{n:,} {status}" for status, n in tally.items()) if tally else ""
         return Verdict(
             passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"

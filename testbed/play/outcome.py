@@ -88,7 +88,7 @@ def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
     return f"{where}no device acted on event {event.entry.id}: {reason}"
 
 
-def conclude(plan: Plan, played: Played) -> Outcome:
+def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
     stage, director, record = played
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
@@ -130,6 +130,7 @@ def conclude(plan: Plan, played: Played) -> Outcome:
         "end": iso(plan.end, plan.zone),
         "seed": plan.scenario.seed,
         "homes": plan.census.size,
+        "detail": "full" if detailed else "totals",
         "energy_kwh": _rounded(energy[0], 6),
         "no_event_energy_kwh": _rounded(energy[1], 6),
         "peak_kw": _rounded(load_kw.max()),

@@ -5,30 +5,41 @@ every home that a step singles out, since SMT and expectations need to hear back
 The other shards then live through what the front pass let happen.
 """
 
-import gc
 from collections.abc import Callable
-from typing import NamedTuple
+from functools import partial
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from devices.sep.command import NEVER
 from testbed.play.director import Director
+from testbed.play.following import Script, follow
 from testbed.play.stage import Stage, read_step
 from testbed.scenario import radio, steps
 from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
+from testbed.smt.digest import Digest
+from testbed.smt.log import Rows
 from testbed.world.capture import PacketSink
+from testbed.world.crew import ALONE, SHARD_SIZE, Crew, cut, lean
 from testbed.world.impact import combined
 from testbed.world.links import OutsideFor
-from testbed.world.metering import ReadingSink, Totals
-from testbed.world.world import Happening, Record, World
+from testbed.world.metering import Reading
+from testbed.world.world import Record, World
 
-SHARD_SIZE = 16_384
+_FRONT_DELIVERIES = 200_000
+"""The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""
 
 Progress = Callable[[int], None]
 """Takes the home-seconds that have just been simulated."""
 
-SinkFor = Callable[[Indices], ReadingSink | None]
+
+class Details(Protocol):
+    """Takes what there is a row of for each home, as the run goes."""
+
+    def take_reading(self, homes: Indices, reading: Reading) -> None: ...
+
+    def take_rows(self, rows: Rows) -> None: ...
 
 
 class Played(NamedTuple):
@@ -38,62 +49,45 @@ class Played(NamedTuple):
     record: Record
 
 
-def _cut(plan: Plan, size: int) -> list[Indices]:
+def _cut(plan: Plan, size: int, crew: Crew) -> list[Indices]:
     census = plan.census
     actions = [step.action for step in plan.scenario.timeline]
     named = [action.home for action in actions if isinstance(action, steps.AtHome)]
     requests = [read_step(plan, action) for action in actions if isinstance(action, steps.Soap)]
     provisioned = [item["ESIID"] for request in requests for item in request.items]
-    in_front = np.arange(census.size) < max(size, census.named)
+    all_fit = crew is ALONE and census.size <= min(size, _FRONT_DELIVERIES // max(1, len(plan.cues)))
+    in_front = np.arange(census.size) < (census.size if all_fit else census.named)
     in_front[census.members(named)] = True
     if provisioned:
         in_front |= np.isin(census.esiids, provisioned)
-    rest = np.flatnonzero(~in_front)
-    return [np.flatnonzero(in_front), *(rest[at : at + size] for at in range(0, len(rest), size))]
+    return [np.flatnonzero(in_front), *cut(np.flatnonzero(~in_front), size, crew)]
 
 
-def _mover(world: World, progress: Progress) -> Callable[[int], None]:
-    def move(until: int) -> None:
-        while True:
-            before = world.clock.now
-            world.clock.advance(min(until, before + 3600))
-            progress((world.clock.now - before) * len(world.indices))
-            if world.clock.now >= until:
-                return
-
-    return move
+def _move(world: World, progress: Progress, until: int) -> None:
+    while True:
+        before = world.clock.now
+        world.clock.advance(min(until, before + 3600))
+        progress((world.clock.now - before) * len(world.indices))
+        if world.clock.now >= until:
+            return
 
 
-def _follow(plan: Plan, world: World, happenings: list[tuple[int, Happening]], progress: Progress) -> Record:
-    move = _mover(world, progress)
-    for turn, happening in happenings:
-        move(happening.time)
-        world.head_end.log.turn = turn
-        world.take(happening)
-    move(plan.end)
-    world.meters.finish()
-    return world.record()
-
-
-def _merged(records: list[Record]) -> Record:
-    parts = [record.totals for record in records]
-    totals = Totals(
-        net=np.sum([part.net for part in parts], axis=0).tolist(),
-        hvac=np.sum([part.hvac for part in parts], axis=0).tolist(),
-        indoor=np.sum([part.indoor for part in parts], axis=0).tolist(),
-        bill=(sum(part.bill[0] for part in parts), sum(part.bill[1] for part in parts)),
-    )
-    numbers = {number for record in records for number in record.impacts}
-    impacts = {n: combined([record.impacts[n] for record in records if n in record.impacts]) for n in numbers}
-    obeyed = {number for record in records for number in record.obeyed}
-    return Record(totals, np.concatenate([record.log for record in records]), impacts, obeyed)
+def _merge(whole: Record, part: Record) -> None:
+    whole.totals.add(part.totals)
+    for number, impact in part.impacts.items():
+        whole.impacts[number] = (
+            combined([whole.impacts[number], impact]) if number in whole.impacts else impact
+        )
+    whole.obeyed.update(part.obeyed)
+    whole.digest.add(part.digest)
 
 
 def play(
     plan: Plan,
-    sink_for: SinkFor,
-    progress: Progress,
+    details: Details | None = None,
+    progress: Progress = lambda _: None,
     shard_size: int = SHARD_SIZE,
+    crew: Crew = ALONE,
     *,
     outside: OutsideFor | None = None,
     watch: bool = False,
@@ -101,23 +95,35 @@ def play(
 ) -> Played:
     """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames."""
     radio.require_none(plan.scenario, plan.path)
-    front, *others = _cut(plan, shard_size)
-    stage = Stage(plan, front, sink_for(front), outside=outside, watch=watch)
+    front, *others = _cut(plan, shard_size, crew)
+    readings = partial(details.take_reading, front) if details else None
+    stage = Stage(plan, front, readings, outside=outside, watch=watch)
+    world = stage.world
     if pcap:
-        stage.world.airwaves.stream_to(pcap)
-    director, move = Director(stage), _mover(stage.world, progress)
+        world.airwaves.stream_to(pcap)
+    director, move = Director(stage), partial(_move, world, progress)
     for cue in plan.cues:
         director.advance(cue.time, move)
         director.play(cue)
     director.advance(plan.end, move)
-    stage.world.meters.finish()
-    stage.world.airwaves.flush(NEVER)
-    records = [stage.world.record()]
-    for indices in others:
-        world = World(plan, indices, sink_for(indices))
-        records.append(_follow(plan, world, stage.happenings, progress))
-        if stage.world.tallies and world.tallies:
-            stage.world.tallies.add(world.tallies)
-        del world
-        gc.collect()  # homes and their devices refer to each other
-    return Played(stage, director, _merged(records))
+    world.meters.finish()
+    world.airwaves.flush(NEVER)
+
+    events = [number for entry in stage.ledger.events for number in entry.numbers]
+    script = Script(lean(plan), stage.happenings, events, director.queries(), details is not None)
+    record = world.record()._replace(digest=Digest(script.events, script.queries))
+    record.digest.read(record.log)
+    if details:
+        details.take_rows(record.log)
+    record = record._replace(log=record.log[:0].copy())
+    for homes, piece in crew.run(follow, script, others):
+        if details:
+            for reading in piece.readings:
+                details.take_reading(homes, reading)
+            details.take_rows(piece.rows)
+        if piece.record:
+            _merge(record, piece.record)
+        if world.tallies and piece.tallies:
+            world.tallies.add(piece.tallies)
+        progress(piece.seconds * len(homes))
+    return Played(stage, director, record)

@@ -11,18 +11,10 @@ from typing import NamedTuple
 
 from testbed.errors import InputError, Mistake, SurroundingsError
 
-RESULT_FILES = (
-    "air-keys.json",
-    "air.pcap",
-    "homes.csv",
-    "junit.xml",
-    "load.csv",
-    "message-log.csv",
-    "meters.parquet",
-    "report.html",
-    "summary.json",
-)
-
+DETAIL_FILES = ("homes.csv", "message-log.csv", "meters.parquet")
+"""Those with rows for each home, which `--detail totals` leaves out."""
+TOTALS_FILES = ("air-keys.json", "air.pcap", "junit.xml", "load.csv", "report.html", "summary.json")
+RESULT_FILES = (*TOTALS_FILES, *DETAIL_FILES)
 
 _FEED_FILE = re.compile(r"feeds/(\w+/)?[\w-]+\.(csv|xml)")
 
@@ -36,7 +28,8 @@ def _earlier_run(out: Path) -> Collection[str]:
         return ()
     listed = markets.get("files") if isinstance(markets := summary.get("markets"), dict) else None
     names = map(str, listed) if isinstance(listed, list) else ()
-    return (*RESULT_FILES, *filter(_FEED_FILE.fullmatch, names))
+    own = TOTALS_FILES if summary.get("detail") == "totals" else RESULT_FILES
+    return (*own, *filter(_FEED_FILE.fullmatch, names))
 
 
 class Layout(NamedTuple):
@@ -49,11 +42,10 @@ class Layout(NamedTuple):
     """Why any other file is not overwritten."""
 
 
-def run_layout(feed_files: Collection[str] = ()) -> Layout:
+def run_layout(feed_files: Collection[str] = (), *, detailed: bool = True) -> Layout:
     """`feed_files` are all that the markets might write. The summary lists those that they did."""
-    return Layout(
-        (*RESULT_FILES, *feed_files), _earlier_run, "no run's summary.json is beside it to claim it"
-    )
+    names = (*(RESULT_FILES if detailed else TOTALS_FILES), *feed_files)
+    return Layout(names, _earlier_run, "no run's summary.json is beside it to claim it")
 
 
 def _refuse_folder(target: Path) -> None:

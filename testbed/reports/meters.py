@@ -1,69 +1,59 @@
 """`meters.parquet`, written as the run goes so that memory does not grow with it."""
 
+from base64 import b64encode
 from pathlib import Path
-from types import TracebackType
-from typing import Self
 
 import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
 from testbed.scenario.census import Indices
-from testbed.scenario.loader import Plan
-from testbed.world.metering import WATT_MINUTES_PER_KWH, Counts, ReadingSink
+from testbed.world.metering import WATT_MINUTES_PER_KWH, Reading
 
-_GROUP_ROWS = 500_000
+_GROUP_ROWS = 400_000
 
 
 class MeterFile:
-    def __init__(self, path: Path, plan: Plan) -> None:
-        self._all_esiids = plan.census.esiids
-        self._schema = pa.schema(
-            {
-                "esiid": pa.string(),
-                "time": pa.timestamp("ms", plan.zone.key),
-                "kwh": pa.float64(),
-                "received_kwh": pa.float64(),
-            }
-        )
+    def __init__(self, path: Path, esiids: pa.Array, zone: str) -> None:
+        self._esiids = esiids
+        time, kwh = pa.timestamp("ms", zone), pa.float64()
+        plain = pa.schema({"esiid": pa.string(), "time": time, "kwh": kwh, "received_kwh": kwh})
+        # ESIIDs go in as a dictionary, which spares hashing each row's, and are read back as plain text.
+        self._schema = plain.set(0, pa.field("esiid", pa.dictionary(pa.int32(), pa.string())))
         # Given a name, pyarrow would take `~` for the home folder and `a:b` for a URI.
         self._file = path.open("wb")
         self._writer = pq.ParquetWriter(
-            self._file, self._schema, use_dictionary=["esiid", "time"], write_statistics=["time"]
+            self._file,
+            self._schema,
+            use_dictionary=["esiid", "time"],
+            write_statistics=["time"],
+            store_schema=False,
         )
-        self._esiids = pa.array([], pa.string())
-        self._intervals: list[tuple[int, Counts, Counts]] = []
+        self._writer.add_key_value_metadata({"ARROW:schema": b64encode(plain.serialize()).decode()})
+        self._homes = np.empty(0, np.intp)
+        self._readings: list[Reading] = []
 
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(
-        self, kind: type[BaseException] | None, error: BaseException | None, trace: TracebackType | None
-    ) -> None:
+    def close(self) -> None:
         with self._file, self._writer:
-            if kind is None:
-                self._flush()
+            pass
 
-    def sink_for(self, homes: Indices) -> ReadingSink:
-        """Shards come one after another, so this also ends the one before."""
-        self._flush()
-        self._esiids = pa.array([self._all_esiids[home] for home in homes.tolist()], pa.string())
-        return self._take
+    def take(self, homes: Indices, reading: Reading) -> None:
+        if homes is not self._homes or len(self._readings) * len(homes) >= _GROUP_ROWS:
+            self.flush()
+        self._homes = homes
+        self._readings.append(reading)
 
-    def _take(self, start: int, delivered: Counts, received: Counts) -> None:
-        self._intervals.append((start, delivered, received))
-        if len(self._intervals) * len(delivered) >= _GROUP_ROWS:
-            self._flush()
-
-    def _flush(self) -> None:
-        if not self._intervals:
+    def flush(self) -> None:
+        if not self._readings:
             return
-        starts, delivered, received = zip(*self._intervals, strict=True)
-        self._intervals = []
+        starts, delivered, received = zip(*self._readings, strict=True)
+        self._readings, size = [], len(self._homes)
+        nothing = np.zeros(size, np.int32)
+        rows = np.tile(np.arange(size, dtype=np.int32), len(starts))
         columns = [
-            self._esiids.take(np.tile(np.arange(len(self._esiids)), len(starts))),
-            np.repeat(np.array(starts) * 1000, len(self._esiids)),
+            pa.DictionaryArray.from_arrays(rows, self._esiids.take(self._homes), safe=False),
+            np.repeat(np.array(starts) * 1000, size),
             np.concatenate(delivered) / WATT_MINUTES_PER_KWH,
-            np.concatenate(received) / WATT_MINUTES_PER_KWH,
+            np.concatenate([nothing if part is None else part for part in received]) / WATT_MINUTES_PER_KWH,
         ]
         self._writer.write_table(pa.table(columns, schema=self._schema))

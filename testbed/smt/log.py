@@ -1,5 +1,9 @@
 """The message log (Table 9): what became of each request at each premise and each device."""
 
+import marshal
+import struct
+import zlib
+from collections.abc import Iterable
 from enum import IntEnum
 
 import numpy as np
@@ -19,9 +23,13 @@ ROW = np.dtype(
         ("mac", "u8"),
         ("logged", "i8"),
         ("turn", "i4"),
+        ("before", "u4"),
     ]
 )
-"""`time` is the status's own stamp. SMT learnt of it at `logged`, when `turn` steps had been played."""
+"""`time` is the status's own stamp. SMT learnt of it at `logged`, when `turn` steps had been played.
+`before` has the `bits_of` all that the device had reported on the request, so that devices can be counted by rows."""
+
+_pack_row = struct.Struct("=qiihQqiI").pack
 
 Rows = NDArray[np.void]
 
@@ -63,52 +71,77 @@ _REOPENS: dict[int, int] = {
     EventStatus.OPTED_OUT: _BITS[EventStatus.OPTED_IN],
 }
 _BATCH = 20_000
+_FEW_HOMES = 16
+_IDLE_SECONDS = 24 * 3600
 
 
 def codes_of(status: str) -> list[int]:
     return [code for code, (word, _) in MEANINGS.items() if word == status]
 
 
+def bits_of(codes: Iterable[int]) -> int:
+    return sum(_BITS[code] for code in set(codes))
+
+
 class MessageLog:
     def __init__(self) -> None:
         self.turn = 0
+        self.held = 0
+        """About how many rows there are."""
         self._blocks: list[Rows] = []
-        self._recent: list[tuple[int, ...]] = []
-        self._seen: dict[int, int] = {}
+        self._recent = bytearray()
+        self._seen: dict[int, dict[int, int]] = {}
+        """By request and device: the bits of the statuses that would be repeats, and above those all it ever sent."""
+        self._packed: dict[int, bytes] = {}
+        """The same for requests that have gone quiet, in a fortieth of the space."""
+        self._packed_at = 0
         self._handed_out = 0
 
     def add_premises(self, now: int, homes: Indices, request: int, *codes: Progress) -> None:
-        if len(homes) < 100:
-            self._recent += [
-                (now, home, request, code, 0, now, self.turn) for home in homes.tolist() for code in codes
-            ]
+        if len(homes) < _FEW_HOMES:
+            for home in homes.tolist():
+                for code in codes:
+                    self._recent += _pack_row(now, home, request, code, 0, now, self.turn, 0)
             return
         self._flush()
         for code in codes:
-            block = np.empty(len(homes), ROW)
-            block[:] = (now, 0, request, code, 0, now, self.turn)
-            block["home"] = homes
-            self._blocks.append(block)
+            rows = bytearray(_pack_row(now, 0, request, code, 0, now, self.turn, 0)) * len(homes)
+            self._keep(rows)["home"] = homes
 
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """A device repeats itself after a restart, so each status is logged once, unless it opted in between."""
-        if self._is_new(home, request, mac, code):
-            self._recent.append((time, home, request, code, mac, now, self.turn))
-            if len(self._recent) >= _BATCH:
-                self._flush()
+        before = self._note(home, request, mac, code)
+        if before is not None:
+            self._recent += _pack_row(time, home, request, code, mac, now, self.turn, before)
 
-    def _is_new(self, home: int, request: int, mac: int, code: int) -> bool:
-        key = (request << 32 | home) << 64 | mac
-        seen, bit = self._seen.get(key, 0), _BITS.get(code, 0)
+    def _note(self, home: int, request: int, mac: int, code: int) -> int | None:
+        """Gives the row's `before`, or None for a repeat."""
+        devices = self._seen.get(request)
+        if devices is None:
+            packed = self._packed.pop(request, None)
+            devices = self._seen[request] = marshal.loads(zlib.decompress(packed)) if packed else {}
+        key = home << 64 | mac
+        seen, bit = devices.get(key, 0), _BITS.get(code, 0)
         if not bit or seen & bit:
-            return False
-        self._seen[key] = (seen | bit) & ~_REOPENS.get(code, 0)
-        return True
+            return None
+        devices[key] = (seen | bit | bit << 32) & ~_REOPENS.get(code, 0)
+        return seen >> 32
 
     def rows(self) -> Rows:
         """All of them so far, in the order in which they were logged."""
         self._flush()
-        return np.concatenate([np.empty(0, ROW), *self._blocks])
+        return joined(self._blocks)
+
+    def drain(self, now: int) -> Rows:
+        """Hands over the rows and keeps none of them, so that a long run's log does not fill the memory."""
+        rows = self.rows()
+        self._blocks, self.held, self._handed_out = [], 0, 0
+        if now >= self._packed_at + _IDLE_SECONDS:
+            self._packed_at = now
+            lively = rows["request"][rows["logged"] > now - _IDLE_SECONDS]
+            for request in self._seen.keys() - set(np.unique(lively).tolist()):
+                self._packed[request] = zlib.compress(marshal.dumps(self._seen.pop(request)), 1)
+        return rows
 
     def fresh_rows(self) -> list[Rows]:
         """Those logged since the last call."""
@@ -116,17 +149,28 @@ class MessageLog:
         fresh = self._blocks[self._handed_out :]
         # A live server asks after every request, which would leave a great many tiny blocks.
         while len(self._blocks) > 1 and len(self._blocks[-2]) <= len(self._blocks[-1]) < _BATCH:
-            self._blocks[-2:] = [np.frombuffer(b"".join(block.data for block in self._blocks[-2:]), ROW)]
+            self._blocks[-2:] = [joined(self._blocks[-2:])]
         self._handed_out = len(self._blocks)
         return fresh
 
     def restore(self, rows: Rows) -> None:
         """Starts from the rows of an earlier life."""
-        self._blocks, self._handed_out = [rows], 1
-        for home, request, mac, code in rows[rows["mac"] != 0][["home", "request", "mac", "code"]].tolist():
-            self._is_new(home, request, mac, code)
+        self._blocks, self.held, self._handed_out = [rows], len(rows), 1
+        reports = rows["mac"] != 0
+        said = rows[reports][["home", "request", "mac", "code"]].tolist()
+        rows["before"][reports] = [self._note(*report) or 0 for report in said]
+
+    def _keep(self, packed: bytearray) -> Rows:
+        self._blocks.append(rows := np.frombuffer(packed, ROW))
+        self.held += len(rows)
+        return rows
 
     def _flush(self) -> None:
         if self._recent:
-            self._blocks.append(np.array(self._recent, ROW))
-            self._recent = []
+            self._keep(self._recent)
+            self._recent = bytearray()
+
+
+def joined(blocks: Iterable[Rows]) -> Rows:
+    """Joining bytes is several times quicker than `np.concatenate`, which copies field by field."""
+    return np.frombuffer(bytearray().join(block.data for block in blocks), ROW)

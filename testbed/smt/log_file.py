@@ -1,11 +1,11 @@
 """The message log as the CSV file of Table 9, ordered by time, then ESIID, then device."""
 
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, tzinfo
 
 import numpy as np
 import pyarrow as pa
-import pyarrow.csv
+import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from testbed.smt.log import MEANINGS, Rows
@@ -24,47 +24,87 @@ COLUMNS = (
     "StatusDesc",
     "StatusTimestamp",
 )
-_BATCH = 500_000
-# No field is free text, so none needs quotes.
-_PLAIN = pyarrow.csv.WriteOptions(include_header=False, quoting_style="none")
+_BATCH = 50_000
+"""Small enough that a batch's text stays in the processor's cache."""
 
 
-def _spelt(values: NDArray[np.integer], *spellings: Callable[[int], str]) -> list[pa.Array]:
-    """A text column for each spelling, which is called once per distinct value."""
-    distinct, positions = np.unique(values, return_inverse=True)
-    return [pa.array(map(spell, distinct.tolist()), pa.string()).take(positions) for spell in spellings]
+def _spelt(values: NDArray[np.integer], spell: Callable[[int], str]) -> pa.Array:
+    """A text column. Each distinct value is spelt once."""
+    coded = pc.dictionary_encode(np.ascontiguousarray(values))
+    return pa.array(map(spell, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
 
 
-def _meters(rows: Rows, registry: Registry) -> pa.Array:
-    """The meter that was on the wall at each row's time. Former ones are numbered from -1 downwards."""
-    meters, former = rows["home"].copy(), registry.former_meters
-    for position, (premise, until, _) in reversed(list(enumerate(former))):
-        meters[(rows["home"] == premise) & (rows["time"] < until)] = -1 - position
-    return _spelt(meters, lambda meter: registry.meters[meter] if meter >= 0 else former[-1 - meter][2])[0]
+def hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
+    """Sixteen digits for each, and none for a zero."""
+    digits = numbers[numbers != 0].astype(">u8").tobytes().hex().upper().encode()
+    ends = np.concatenate([[0], np.cumsum(numbers != 0) * 16]).astype(np.int32)
+    return pa.StringArray.from_buffers(len(numbers), pa.py_buffer(ends), pa.py_buffer(digits))
+
+
+def lines(*columns: pa.Array | str) -> bytes:
+    """The columns joined by commas, row after row. The last holds the line's end."""
+    _, ends, text = (joined := pc.binary_join_element_wise(*columns, ",")).buffers()
+    return bytes(text[: np.frombuffer(ends, np.int32)[len(joined)]])
+
+
+class LogWriter:
+    """No field is free text, so none needs quotes."""
+
+    def __init__(self, orders: Mapping[int, Order], registry: Registry, zone: tzinfo) -> None:
+        self._orders = orders
+        self._zone = zone
+        self._former = list(registry.former_meters)
+        esiids = pa.array(registry.esiids, pa.string())
+        self._rank = ranks(esiids)
+        self._duns = pa.array(registry.tdsp_duns).take(registry.tdsps)
+        addresses = pc.binary_join_element_wise(esiids, pa.array(registry.meters, pa.string()), ",")
+        former = [f"{registry.esiids[premise]},{meter}" for premise, _, meter in self._former]
+        self._addresses = pa.concat_arrays([addresses, pa.array(former, pa.string())])
+
+    def chunks(self, parts: Iterable[Rows]) -> Iterator[bytes]:
+        """The file. Each part's rows all come before the next part's by `sort_keys`."""
+        yield (",".join(COLUMNS) + "\n").encode()
+        for rows in parts:
+            order = np.lexsort((rows["mac"], sort_keys(rows, self._rank)))
+            for first in range(0, len(rows), _BATCH):
+                yield self._text(rows.take(order[first : first + _BATCH]))
+
+    def _text(self, rows: Rows) -> bytes:
+        homes = np.ascontiguousarray(rows["home"])
+        addresses = homes.copy()
+        # The meter that was on the wall at each row's time.
+        for position, (premise, until, _) in reversed(list(enumerate(self._former))):
+            addresses[(homes == premise) & (rows["time"] < until)] = len(self._rank) + position
+        return lines(
+            self._duns.take(homes),
+            _spelt(rows["request"], self._request),
+            self._addresses.take(addresses),
+            hex_column(rows["mac"]),
+            _spelt(rows["request"].astype(np.int64) << 16 | rows["code"], self._status),
+            _spelt(rows["time"], lambda time: f"{datetime.fromtimestamp(time, self._zone).isoformat()}\n"),
+        )
+
+    def _request(self, number: int) -> str:
+        message_id = self._orders[number].message_id
+        return f"{number},{'' if message_id is None else message_id}"
+
+    def _status(self, request_and_code: int) -> str:
+        request, code = divmod(request_and_code, 2**16)
+        return ",".join((self._orders[request].category, *MEANINGS[code]))
+
+
+def ranks(esiids: pa.Array) -> NDArray[np.int64]:
+    """Each premise's place in the order of ESIIDs."""
+    rank = np.empty(len(esiids), np.int64)
+    rank[pc.sort_indices(esiids).to_numpy()] = np.arange(len(esiids))
+    return rank
+
+
+def sort_keys(rows: Rows, rank: NDArray[np.int64]) -> NDArray[np.int64]:
+    """They order rows by time, then ESIID."""
+    keys: NDArray[np.int64] = rows["time"] * len(rank) + rank[rows["home"]]
+    return keys
 
 
 def csv_chunks(rows: Rows, orders: Mapping[int, Order], registry: Registry, zone: tzinfo) -> Iterator[bytes]:
-    yield (",".join(COLUMNS) + "\n").encode()
-    rank = np.argsort(np.argsort(np.array(registry.esiids)))
-    order = np.lexsort((rows["mac"], rank[rows["home"]], rows["time"]))
-    for first in range(0, len(rows), _BATCH):
-        batch = rows[order[first : first + _BATCH]]
-        duns, esiid = _spelt(
-            batch["home"], lambda home: registry.tdsp_duns[registry.tdsps[home]], registry.esiids.__getitem__
-        )
-        meter = _meters(batch, registry)
-        request, message, category = _spelt(
-            batch["request"],
-            str,
-            lambda number: "" if orders[number].message_id is None else str(orders[number].message_id),
-            lambda number: orders[number].category,
-        )
-        (mac,) = _spelt(batch["mac"], lambda mac: f"{mac:016X}" if mac else "")
-        status, description = _spelt(
-            batch["code"], lambda code: MEANINGS[code][0], lambda code: MEANINGS[code][1]
-        )
-        (stamp,) = _spelt(batch["time"], lambda time: datetime.fromtimestamp(time, zone).isoformat())
-        columns = [duns, request, message, esiid, meter, mac, category, status, description, stamp]
-        sink = pa.BufferOutputStream()
-        pyarrow.csv.write_csv(pa.table(columns, COLUMNS), sink, _PLAIN)
-        yield sink.getvalue().to_pybytes()
+    return LogWriter(orders, registry, zone).chunks([rows])

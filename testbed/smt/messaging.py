@@ -1,6 +1,7 @@
 """The business rules of the six messaging requests (sections 4.1, 5.4 and 5.6.3)."""
 
 from typing import NamedTuple
+from weakref import WeakValueDictionary
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _CANCELS = {
     Category.CLE: (Category.LCE, "LCRequestID", "EventID"),
 }
 _PLACEHOLDERS = ("", "?")
+_LONG_LIST = 100
 
 
 class Order(NamedTuple):
@@ -42,6 +44,7 @@ class Messaging:
         self._registry = registry
         self.orders: dict[int, Order] = {}
         self._latest: dict[tuple[str, Category, int | None], Order] = {}
+        self._lists: WeakValueDictionary[int, Indices] = WeakValueDictionary()
 
     def in_use(self, account: str, category: Category, message_id: int, now: int) -> bool:
         earlier = self._latest.get((account, category, message_id))
@@ -111,13 +114,21 @@ class Messaging:
         if request.group_id and request.group_id != account.duns:
             raise Refusal(f"GroupID {request.group_id} is not the requester's DUNS number")
         if request.addresses:
-            return self._registry.sort_out(account, request.addresses, self._allowed(account, original))
+            homes, invalid = self._registry.sort_out(
+                account, request.addresses, self._allowed(account, original)
+            )
+            return self._shared(homes) if len(homes) >= _LONG_LIST else homes, invalid
         if not request.group_id:
             raise Refusal("AddressBlock has neither a GroupID nor an Address")
         homes = original.homes if original else self._registry.reach(account)
         if not len(homes):
             raise Refusal("The requester has no premise that it may address")
         return homes, []
+
+    def _shared(self, homes: Indices) -> Indices:
+        """A long list that is sent to again and again is kept once."""
+        known = self._lists.setdefault(hash(homes.tobytes()), homes)
+        return known if np.array_equal(known, homes) else homes
 
     def _allowed(self, account: Account, original: Order | None) -> Mask:
         """A cancellation may go to the first recipients, whoever they belong to now (rule 3 of Table 7)."""

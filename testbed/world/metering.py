@@ -5,6 +5,7 @@ Energy is counted in whole watt-minutes, so that totals are the same however the
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -19,8 +20,17 @@ LOAD_SECONDS = 300
 METER_SECONDS = 900
 INDOOR_SCALE = 100
 
-ReadingSink = Callable[[int, Counts, Counts], None]
-"""Takes the start of an interval, and the watt-minutes delivered to and received from each home in it."""
+
+class Reading(NamedTuple):
+    """The watt-minutes delivered to and received from each home in an interval."""
+
+    start: int
+    delivered: Counts
+    received: Counts | None
+    """None if no home exported any."""
+
+
+ReadingSink = Callable[[Reading], None]
 
 
 @dataclass
@@ -34,6 +44,13 @@ class Totals:
     """Hundredths of a degree Fahrenheit."""
     bill: tuple[int, int] = (0, 0)
     """Over the whole run: watt-minutes times millionths of a dollar per kWh."""
+
+    def add(self, other: "Totals") -> None:
+        """Takes in another shard's sums for the same time."""
+        for name in ("net", "hvac", "indoor"):
+            ours, theirs = getattr(self, name), getattr(other, name)
+            setattr(self, name, np.add(ours, theirs).tolist() if ours and theirs else ours or theirs)
+        self.bill = self.bill[0] + other.bill[0], self.bill[1] + other.bill[1]
 
 
 class Meters:
@@ -104,7 +121,8 @@ class Meters:
     def _close_meter_interval(self) -> None:
         delivered = self._interval_delivered
         if self._sink:
-            self._sink(self._opened, delivered, delivered - self._interval_net)
+            received = delivered - self._interval_net
+            self._sink(Reading(self._opened, delivered, received if received.any() else None))
         self._registers += delivered
         self._interval_net, self._interval_delivered = np.zeros_like(delivered), np.zeros_like(delivered)
         self._opened = self._houses.time

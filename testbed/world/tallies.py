@@ -50,8 +50,9 @@ class Tallies:
 
     def add(self, other: "Tallies") -> None:
         """Takes in another shard's sums for the same time."""
+        self._minutes |= other._minutes
         for time, sums in other._sums.items():
-            self._sums[time] = self._sums[time] + sums
+            self._sums[time] = self._sums.get(time, 0) + sums
 
     def take(self, now: int) -> tuple[NDArray[np.int64], Sums]:
         """Hands over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""

@@ -9,6 +9,7 @@ from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet, Scenario
+from testbed.smt.digest import Digest
 from testbed.smt.log import Rows
 from testbed.smt.messaging import Order
 from testbed.smt.registry import Indices
@@ -47,6 +48,8 @@ class Record(NamedTuple):
     log: Rows
     impacts: dict[int, Impact]
     obeyed: set[int]
+    digest: Digest
+    """Of the rows that `log` no longer holds."""
 
 
 def _longest_precool(scenario: Scenario) -> int:
@@ -68,7 +71,7 @@ class World:
         """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given,
         and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `story`.
         """
-        residents = plan.census.residents(indices)
+        residents = plan.census.residents(indices if len(indices) else np.zeros(1, np.intp))
         stock, start = residents.stock, (resume or plan.start) // 60 * 60
         self.indices = indices
         self.touched: set[int] = set()
@@ -96,7 +99,8 @@ class World:
         self._gauges: dict[int, Gauge] = {}
         self._lead_minutes = _longest_precool(plan.scenario) // 60
         self._blackouts = np.zeros(len(indices), np.int32)
-        self.clock.every_minute(self._live_a_minute)
+        if len(indices):
+            self.clock.every_minute(self._live_a_minute)
 
         street = Street(self.clock, plan.zone, self.houses, self.head_end.report, self.touched, self._refused)
         self.homes = self.head_end.homes
@@ -104,7 +108,7 @@ class World:
         set_points = list(
             zip(stock.cooling_setpoint_c.tolist(), stock.heating_setpoint_c.tolist(), strict=True)
         )
-        for cohort, members in plan.census.by_cohort(indices):
+        for cohort, members in plan.census.by_cohort(indices) if len(indices) else ():
             opt_out = cohort.part.opt_out if isinstance(cohort.part, Fleet) else 0.0
             for row, index in enumerate(members.tolist(), start=len(self.homes)):
                 fittings = street, index, row, keys[row], residents.devices[row], set_points[row]
@@ -140,10 +144,15 @@ class World:
 
     def rows_of(self, homes: Indices) -> Indices:
         """Where those of the homes (in ascending order) that are in this world stand in its arrays."""
-        if len(self.indices) == self.indices[-1] + 1 and (not len(homes) or homes[-1] < len(self.indices)):
-            return homes
-        rows = np.minimum(np.searchsorted(self.indices, homes), len(self.indices) - 1)
-        return np.compress(self.indices[rows] == homes, rows)
+        own = self.indices
+        if not (len(own) and len(homes)):
+            return homes[:0]
+        if homes[0] < own[0] or homes[-1] > own[-1]:
+            homes = homes[homes.searchsorted(own[0]) : homes.searchsorted(own[-1], "right")]
+        if own[-1] - own[0] + 1 == len(own):
+            return homes - int(own[0]) if own[0] else homes
+        rows = own.searchsorted(homes)
+        return np.compress(own[rows] == homes, rows)
 
     def take(self, happening: Happening) -> None:
         """Something happens now."""
@@ -176,7 +185,8 @@ class World:
             home.remove(mac)
 
     def record(self) -> Record:
-        return Record(self.meters.totals, self.head_end.log.rows(), self.impacts, self.head_end.obeyed)
+        head_end = self.head_end
+        return Record(self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, Digest())
 
     def capture(self) -> tuple[bytes, dict[str, list[str]]]:
         """A pcap file of the frames that are retained, and the keys that decrypt it."""

@@ -123,7 +123,7 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
     assert index is not None, "a case is checked when it is read"
     dut = next(spec for spec in census.devices_of(index) if spec.name == bench.DEVICE)
     plan, numbers = _on_free_networks(trial, networks)
-    stage, director, record = play(plan, lambda _: None, lambda _: None, outside=outside, watch=True)
+    stage, director, record = play(plan, outside=outside, watch=True)
     lines = transcript.exchange(plan.cues, plan.zone, stage.world.home(index), dut.mac)
     findings = judged(director, record, lines)
     if guests and (breakdown := guests[0].breakdown):

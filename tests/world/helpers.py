@@ -31,7 +31,7 @@ def newcomer(*defects):
 
 def played(folder, text, **options):
     """The stage at the end of a run."""
-    return play(load(write_scenario(folder, text)), lambda _: None, lambda _: None, **options).stage
+    return play(load(write_scenario(folder, text)), **options).stage
 
 
 def state(stage, device, index=0):

@@ -1,0 +1,212 @@
+"""Shards on a Dask cluster.
+
+Each shard is a task that sends its pieces home through one short queue. So workers need no disk, and a slow
+disk at home holds them back instead of filling a memory. Dask starts a lost worker's tasks again elsewhere;
+they yield the same pieces as before, and those that have arrived already are dropped.
+"""
+
+import logging
+import pickle
+import signal
+import warnings
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
+from functools import cache
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+from uuid import uuid4
+
+import dask
+import distributed
+from distributed.comm import parse_address, parse_host_port
+
+import devices
+import testbed
+from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.play.collecting import collecting_seldom
+from testbed.scenario.census import Indices
+from testbed.world.crew import Common, Crew, Yielded
+
+_QUEUE_LENGTH = 4
+_POLL_SECONDS = 1
+_CONNECT_SECONDS = 10
+WORKER_WAIT_SECONDS = 120
+"""How long a cluster may have no worker at all."""
+
+_LOCAL_SETTINGS = {
+    "distributed.worker.profile.enabled": False,
+    "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.tick.interval": "1s",
+    "distributed.logging.distributed": "critical",
+    "logging.distributed": "critical",
+}
+
+
+@cache
+def _release() -> str:
+    """A digest of the simulator's code, which has to be the same everywhere."""
+    folders = [Path(package.__path__[0]) for package in (devices, testbed)]
+    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
+    return sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()
+
+
+def _unpack(release: str, packed: bytes) -> Any:
+    if release != _release():
+        raise ImportError("it has another release of han-testbed than this machine")
+    return pickle.loads(packed)
+
+
+def _still_wanted() -> bool:
+    """False once the run has been stopped, or its client has gone."""
+    worker = distributed.get_worker()
+    task = worker.state.tasks.get(worker.get_current_task())
+    return task is not None and task.state != "cancelled"
+
+
+def _work(orders: Any, homes: Indices, shard: int, address: str) -> None:
+    job, common = orders
+    queue = distributed.Queue(address, client=distributed.get_client(), maxsize=_QUEUE_LENGTH)
+
+    def send(position: int, packed: bytes) -> bool:
+        while _still_wanted():
+            with suppress(TimeoutError):
+                queue.put((shard, position, packed), timeout=_POLL_SECONDS)
+                return True
+        return False
+
+    position = 0
+    with collecting_seldom():
+        for value in job(common, homes):
+            if not send(position, pickle.dumps(value, pickle.HIGHEST_PROTOCOL)):
+                return
+            position += 1
+    send(position, b"")
+
+
+class _Cluster:
+    def __init__(self, client: Any, name: str) -> None:
+        self._client = client
+        self._name = name
+        self.size = max(1, sum(client.nthreads().values()))
+
+    def run(
+        self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
+    ) -> Iterator[tuple[Indices, Yielded]]:
+        client, address = self._client, f"han-testbed-{uuid4()}"
+        with self._failing():
+            queue = distributed.Queue(address, client=client, maxsize=_QUEUE_LENGTH)
+            with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large graph
+                # A task, as data that is only scattered would be lost with its worker.
+                orders = client.submit(
+                    _unpack, _release(), pickle.dumps((job, common)), key=f"{address}-orders"
+                )
+                tasks = {
+                    shard: client.submit(_work, orders, homes, shard, address, key=(address, shard))
+                    for shard, homes in enumerate(shards)
+                }
+            awaited = dict.fromkeys(tasks, 0)
+            try:
+                while awaited:
+                    shard, position, packed = self._next(queue, [tasks[shard] for shard in awaited])
+                    if awaited.get(shard) != position:
+                        continue
+                    awaited[shard] += 1
+                    if packed:
+                        yield shards[shard], pickle.loads(packed)
+                    else:
+                        del awaited[shard]
+                        tasks.pop(shard).release()  # so that losing its worker does not have it done again
+            finally:
+                for task in (orders, *tasks.values()):
+                    task.release()
+                with suppress(OSError):
+                    queue.close()
+
+    def _next(self, queue: Any, tasks: list[Any]) -> tuple[int, int, bytes]:
+        deserted = 0
+        while True:
+            for task in tasks:
+                if task.status in ("error", "cancelled"):
+                    raise self._failure(f"a worker could not simulate its homes: {_cause(task)}")
+            with suppress(TimeoutError):
+                shard, position, packed = queue.get(timeout=_POLL_SECONDS)
+                return shard, position, packed
+            deserted = 0 if self._client.nthreads() else deserted + _POLL_SECONDS
+            if deserted >= WORKER_WAIT_SECONDS:
+                raise self._failure(f"it has had no worker for {WORKER_WAIT_SECONDS} seconds")
+
+    def _failure(self, reason: str) -> SurroundingsError:
+        return SurroundingsError(f"{self._name} failed: {reason}")
+
+    @contextmanager
+    def _failing(self) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, distributed.client.ClosedClientError) as error:
+            raise self._failure(f"the scheduler was lost: {error}") from None
+
+
+def _cause(task: Any) -> str:
+    if task.status == "cancelled":
+        return "the scheduler dropped the task"
+    error = task.exception()
+    if isinstance(error, distributed.KilledWorker):
+        return "worker after worker died on them, perhaps for want of memory"
+    return f"{type(error).__name__}: {error}"
+
+
+@contextmanager
+def _deaf_to_interrupts() -> Iterator[None]:
+    """Threads and processes that start here never hear Ctrl-C, so this thread alone winds the run up."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
+def local(workers: int) -> Iterator[Crew]:
+    """A cluster on loopback. Keys made for the occasion keep the machine's other users out of it."""
+    with dask.config.set(_LOCAL_SETTINGS), ExitStack() as stack:
+        try:
+            with _deaf_to_interrupts():
+                cluster = distributed.LocalCluster(
+                    n_workers=workers,
+                    threads_per_worker=1,
+                    host="127.0.0.1",
+                    security=True,
+                    memory_limit=0,
+                    dashboard_address=None,
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "http_prefix": "/"},
+                    silence_logs=logging.CRITICAL,
+                )
+                stack.enter_context(cluster)
+                client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+        except (OSError, RuntimeError) as error:
+            raise SurroundingsError(f"cannot start {workers} workers: {error}") from None
+        yield _Cluster(client, "the local cluster")
+
+
+@contextmanager
+def remote(address: str) -> Iterator[Crew]:
+    """Dask's own configuration gives the keys of a `tls://` cluster."""
+    try:
+        scheme, place = parse_address(address)
+        host, _ = parse_host_port(place)
+        if scheme not in ("tcp", "tls") or not host:
+            raise ValueError(address)
+    except ValueError:
+        message = f"'{address}' is not a scheduler's address, such as tcp://127.0.0.1:8786"
+        raise InputError(Mistake("--scheduler", None, message)) from None
+    logging.getLogger("distributed").setLevel(logging.CRITICAL)
+    try:
+        client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, RuntimeError, TypeError) as error:
+        raise SurroundingsError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    with client:
+        yield _Cluster(client, f"the cluster at {address}")

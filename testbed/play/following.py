@@ -1,0 +1,77 @@
+"""A shard behind the front: its homes live through what the front pass let happen, and it reports as it goes."""
+
+import gc
+from collections.abc import Iterator
+from typing import NamedTuple
+
+from testbed.scenario.census import Indices
+from testbed.scenario.loader import Plan
+from testbed.smt.digest import Digest, Query
+from testbed.smt.log import Rows
+from testbed.world.metering import Reading
+from testbed.world.tallies import Tallies
+from testbed.world.world import Happening, Record, World
+
+_PIECE_HOME_SECONDS = 5_000 * 24 * 3600
+_PIECE_ROWS = 400_000
+"""A piece ends at either of these, which bounds the memory and paces the progress bar."""
+
+
+class Script(NamedTuple):
+    """All that a shard needs. It refers to no file."""
+
+    plan: Plan
+    happenings: list[tuple[int, Happening]]
+    """With the turn of each."""
+    events: list[int]
+    queries: list[Query]
+    detailed: bool
+    """Whether the readings and the log's rows are wanted, or only their sums."""
+
+
+class Piece(NamedTuple):
+    """What a stretch of time left behind. Only a shard's last has the record and the tallies."""
+
+    seconds: int
+    readings: list[Reading]
+    rows: Rows
+    record: Record | None = None
+    tallies: Tallies | None = None
+
+
+def follow(script: Script, homes: Indices) -> Iterator[Piece]:
+    yield from _live(script, homes)
+    gc.collect()  # homes and their devices refer to each other
+
+
+def _live(script: Script, homes: Indices) -> Iterator[Piece]:
+    plan, digest = script.plan, Digest(script.events, script.queries)
+    readings: list[Reading] = []
+    world = World(plan, homes, readings.append if script.detailed else None)
+    clock, log = world.clock, world.head_end.log
+    stride = max(3600, _PIECE_HOME_SECONDS // len(homes))
+    reported = clock.now
+
+    def piece() -> Piece:
+        nonlocal reported
+        digest.read(rows := log.drain(clock.now))
+        made = Piece(clock.now - reported, readings.copy(), rows if script.detailed else rows[:0].copy())
+        readings.clear()
+        reported = clock.now
+        return made
+
+    def move(until: int) -> Iterator[Piece]:
+        while reported + stride < until:
+            clock.advance(reported + stride)
+            yield piece()
+        clock.advance(until)
+        if log.held >= _PIECE_ROWS:
+            yield piece()
+
+    for turn, happening in script.happenings:
+        yield from move(happening.time)
+        log.turn = turn
+        world.take(happening)
+    yield from move(plan.end)
+    world.meters.finish()
+    yield piece()._replace(record=world.record()._replace(digest=digest), tallies=world.tallies)
