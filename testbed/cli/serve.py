@@ -102,7 +102,7 @@ def serve(
             from testbed.store.folder import StateFolder, fingerprint
             from testbed.store.keeper import SqliteKeeper
 
-            folder = StateFolder(state, fingerprint(plan.document))
+            folder = StateFolder(state, fingerprint(plan.identity))
             resumed = bool(folder.settings)
             if resumed and folder.settings["start"] != plan.start:
                 plan = _starting(
@@ -121,7 +121,7 @@ def serve(
         else:
             clock = "and caught up with the present" if settings else "with its own clock"
             _say(f"Resumed from {state}, {clock}" if resumed else f"Keeping the state in {state}")
-        for note in plan.weather.notes:
+        for note in plan.notes(served=True):
             _say(f"Warning: {note}")
         if not trust and not server.is_loopback(host):
             _say("Warning: open mode has no passwords. --allow-host is meant for a private container network")

@@ -121,7 +121,13 @@ class Recording:
             "start": iso(plan.start, plan.zone),
             "duration": f"{max(1, now - plan.start)}s",
         }
-        for source in (scenario.get("weather"), scenario.get("prices")):
+        replayed = [home.get("usage") for home in scenario.get("homes") or ()]
+        for source in (
+            scenario.get("weather"),
+            scenario.get("prices"),
+            *replayed,
+            *(scenario.get("fleets") or ()),
+        ):
             if source and source.get("file"):
                 source["file"] = str(beside(plan.path, source["file"]).resolve())
         if scenario.get("prices"):
@@ -163,6 +169,13 @@ def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
         notes.append(
             "The price file ends too soon, so the run is not costed. The prices that were sent are steps."
         )
+    for home, usage in plan.usage.items():
+        if not usage.serves(plan.start, now):
+            del scenario["homes"][home]["usage"]
+            name = plan.census.name_of(home)
+            notes.append(
+                f"The usage file of {name} ends too soon or has a long gap, so its house is modelled."
+            )
     return notes
 
 

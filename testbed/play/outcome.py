@@ -154,7 +154,7 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
             "failed": sum(not c.passed for c in checks),
         },
         "warnings": [
-            *plan.weather.notes,
+            *plan.notes(),
             *_price_warnings(plan),
             *director.warnings,
             *stage.world.join_warnings(),

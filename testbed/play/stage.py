@@ -18,7 +18,7 @@ from testbed.smt.answers import Answer
 from testbed.smt.enrolment import Errand
 from testbed.smt.messaging import Order
 from testbed.smt.portal.service import Portal
-from testbed.smt.registry import TDSP_CODES, Account, Alteration, Registry
+from testbed.smt.registry import Account, Alteration, Registry
 from testbed.smt.service import Smt
 from testbed.world import views
 from testbed.world.home import Home
@@ -49,14 +49,11 @@ def _registry(plan: Plan) -> Registry:
         for r in plan.scenario.requesters
     ]
     sizes = [cohort.size for cohort in census.cohorts]
-    tdsps = np.repeat([TDSP_CODES.index(cohort.part.tdsp) for cohort in census.cohorts], sizes).astype(
-        np.int8
-    )
     agreements = {
         account.name: np.repeat([account.name in cohort.part.agreements for cohort in census.cohorts], sizes)
         for account in accounts
     }
-    return Registry(accounts, census.esiids, census.meters, tdsps, agreements)
+    return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements)
 
 
 def read_step(plan: Plan, step: steps.Soap) -> reading.Request:

@@ -66,7 +66,7 @@ def homes_csv(census: Census, meters: Sequence[str]) -> Iterator[bytes]:
                 fleet,
                 census.esiids[index],
                 meters[index],
-                part.tdsp,
+                census.tdsp_of(index),
                 agreements,
             )
             rows += [(*home, inert(d.name), d.type, f"{d.mac:016X}", d.install_code) for d in devices]

@@ -106,8 +106,8 @@ class StateFolder:
         }
         if self.settings.get("scenario", self._scenario) != self._scenario:
             raise self._refusal(
-                f"holds the state of another scenario, '{self.settings['name']}', or of this one before it was edited;"
-                " serve that scenario, or choose another folder"
+                f"holds the state of another scenario, '{self.settings['name']}', or of this one before it or its"
+                " customer list was edited; serve that scenario, or choose another folder"
             )
 
     def connect(self) -> Connection:

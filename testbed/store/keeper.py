@@ -55,7 +55,7 @@ class SqliteKeeper:
     def start_over(self, session: Session) -> None:
         plan = session.plan
         self._stored, self._settings = {}, {}
-        identity = {"scenario": fingerprint(plan.document), "name": plan.name, "start": plan.start}
+        identity = {"scenario": fingerprint(plan.identity), "name": plan.name, "start": plan.start}
         changes = [(tables.settings, self._new_settings(identity)), *self._changes(session)]
         self._commit(changes, [delete(table) for table in tables.metadata.tables.values()])
 
