@@ -50,6 +50,10 @@ class Display(Device):
         shown = self._shown(now)
         return shown.message.decode(errors="replace") if shown else None
 
+    def awaits_confirmation(self, now: int) -> bool:
+        shown = self._shown(now)
+        return bool(shown and shown.message_control & messaging.CONFIRMATION_REQUIRED and not self._confirmed)
+
     def usage(self) -> tuple[float | None, float | None]:
         """The demand in kW and the energy delivered in kWh, as last read."""
         return self._scaled(_DEMAND), self._scaled(_DELIVERED)

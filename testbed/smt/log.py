@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterable
 from enum import IntEnum
+from itertools import takewhile
 
 import numpy as np
 from numpy.typing import NDArray
@@ -142,6 +143,13 @@ class MessageLog:
             for request in self._seen.keys() - set(np.unique(lively).tolist()):
                 self._packed[request] = zlib.compress(marshal.dumps(self._seen.pop(request)), 1)
         return rows
+
+    def rows_about(self, requests: list[int], since: int) -> Rows:
+        """Those of some requests that were accepted at `since` or later. Older rows are not looked at."""
+        self._flush()
+        later = takewhile(lambda block: len(block) and block["logged"][-1] >= since, reversed(self._blocks))
+        found = [block[np.isin(block["request"], requests)] for block in later]
+        return np.concatenate([np.empty(0, ROW), *reversed(found)])
 
     def fresh_rows(self) -> list[Rows]:
         """Those logged since the last call."""
