@@ -38,6 +38,8 @@ class Row(NamedTuple):
     heading: Heading
     cells: Sequence[Cell]
     marks: str = ""
+    time: int | None = None
+    """When its interval starts, so that a click on a chart can find it."""
 
 
 class Grid(NamedTuple):

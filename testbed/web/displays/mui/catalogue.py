@@ -59,7 +59,7 @@ DISPLAYS = (
     Display(
         "maximum",
         "Monthly maximum",
-        "Monthly maximum hourly reduction",
+        "Monthly maximum reduction",
         "The most that each resource can reduce in any hour of a month.",
         operations.MAXIMUM,
         resources.maximum,

@@ -5,6 +5,8 @@ from datetime import date
 from itertools import groupby
 from math import nan
 
+import numpy as np
+
 from testbed.errors import counted
 from testbed.markets import calendar
 from testbed.markets.calendar import stamp
@@ -87,7 +89,11 @@ def baselines(view: View) -> Content:
     line = Line("Unadjusted baseline", _series(points, day, "MW"), "price")
     return Content(
         Grid(
-            _caption(view, "Baseline"), "Hour", [Heading(f":{offset // 60:02}") for offset in offsets], rows
+            _caption(view, "Baseline"),
+            "Hour",
+            [Heading(f":{offset // 60:02}") for offset in offsets],
+            rows,
+            "day",
         ),
         _charts(day, {"Baseline, MW. Consumption is negative": [line]}),
         clock_notes([day]),
@@ -119,7 +125,7 @@ def _telemetry_row(
             if time + STEP <= view.desk.now
             else Cell("To come", "words carried")
         )
-    return Row(time_heading(time), [*cells, Cell(point.get("unadjustedBaseline", "")), status])
+    return Row(time_heading(time), [*cells, Cell(point.get("unadjustedBaseline", "")), status], time=time)
 
 
 def telemetry(view: View) -> Content:
@@ -160,6 +166,8 @@ def telemetry(view: View) -> Content:
 
     generation = _series(points, day, "genMW")
     lines = [
+        Line("Bad", marked("bad"), "bad", marker="x"),
+        Line("Corrected", marked("corrected"), "accent", marker="circle-open"),
         Line("Load", load, "actual"),
         Line(
             "Generation",
@@ -167,8 +175,6 @@ def telemetry(view: View) -> Content:
             "shed",
         ),
         Line("Unadjusted baseline", _series(points, day, "unadjustedBaseline"), "price", dotted=True),
-        Line("Bad", marked("bad"), "bad", marker="x"),
-        Line("Corrected", marked("corrected"), "accent", marker="circle-open"),
     ]
     columns = [
         heading
@@ -221,6 +227,7 @@ def _interval_content(
             time_heading(time),
             [Cell(points[time].get(name, ""), heading.marks) for name, heading in columns.items()],
             "dispatched" * (time in dispatched),
+            time,
         )
         for time in (dispatched if view.show else points)
     ]
@@ -261,13 +268,13 @@ def asset_intervals(view: View) -> Content:
         readings = _ask(view, operations.TELEMETRY)
     except Refusal:  # telemetry goes less far back
         readings = {}
-    baseline, adjustment = (
-        _series(points, day, name) for name in ("unadjustedBaseline", "baselineAdjustment")
-    )
+    # The answer does not say where a registered limit caps the adjusted baseline.
+    assert view.tab.id is not None
+    found = view.desk.service.performance.of(view.desk.assets[view.tab.id], day, view.desk.now)
     lines = [
         Line("Load", _series(readings, day, "loadMW"), "actual"),
-        Line("Adjusted baseline", [sum(pair) for pair in zip(baseline, adjustment, strict=True)], "price"),
-        Line("Unadjusted baseline", baseline, "price", dotted=True),
+        Line("Adjusted baseline", np.where(found.dispatched, found.adjusted / 1000, nan).tolist(), "price"),
+        Line("Unadjusted baseline", _series(points, day, "unadjustedBaseline"), "price", dotted=True),
     ]
     columns = {
         "unadjustedBaseline": Heading("Baseline", "unadjusted"),

@@ -48,7 +48,7 @@ def availability(view: View) -> Content:
     rows = _offer_rows(view, AVAILABILITY, columns)
     caption = f"MW available on {day_title(day)}, by the start of the hour"
     return Content(
-        Grid(caption, "Resource", list(columns.values()), rows, "wide"),
+        Grid(caption, "Resource", list(columns.values()), rows, "wide hours"),
         notes=([f"This day is not open. {closed.text}."] if closed else []) + clock_notes([day]),
         legend={"carried": "Carried forward from an earlier day"},
     )
@@ -61,7 +61,9 @@ def maximum(view: View) -> Content:
         columns[calendar.at(first)] = Heading(f"{first:%b}", closed, closed and "closed")
     rows = _offer_rows(view, MAXIMUM, columns)
     return Content(
-        Grid(f"Maximum hourly reduction in {year}, MW", "Resource", list(columns.values()), rows, "wide"),
+        Grid(
+            f"Maximum hourly reduction in {year}, MW", "Resource", list(columns.values()), rows, "wide months"
+        ),
         legend={"carried": "Carried forward from an earlier month"},
     )
 
@@ -92,12 +94,10 @@ def forecast(view: View) -> Content:
             Line(f"Total of {counted(len(values), 'resource')}", total),
             *(lines if len(values) == len(lines) else []),
         ]
-    nothing = [
-        "A forecast is the submitted availability, up to the monthly maximum. For this day that is none."
-    ]
+    nothing = ["A forecast is the submitted availability, up to the monthly maximum. It is 0 all this day."]
     caption = f"MW forecast for {day_title(day)}, by the start of the hour"
     return Content(
-        Grid(caption, "Resource", [time_heading(hour) for hour in hours], rows, "wide"),
+        Grid(caption, "Resource", [time_heading(hour) for hour in hours], rows, "wide hours"),
         {"Forecast, MW": steps_chart(hours[0], HOUR, "MW", *lines[::-1])} if any(total) else {},
         clock_notes([day]) + ([] if any(total) else nothing),
     )

@@ -13,6 +13,29 @@ history.replaceState(null, "", document.body.dataset.here + location.hash);
 const charts = document.getElementById("charts");
 new MutationObserver(() => location.replace(document.body.dataset.here)).observe(charts, { childList: true });
 
+// A click on a chart, or Enter, goes to the row under its cursor.
+function findRow({ target, type, key, clientX }) {
+  const plot = target.closest(".plot");
+  if (!plot?.layout || (type === "keydown" && key !== "Enter")) return;
+  const { margin, width, xaxis: { range: [from, to] } } = plot.layout;
+  const x = type === "click" ? clientX - plot.getBoundingClientRect().left : parseFloat(plot.parentNode.querySelector(".cursor").style.left);
+  const time = from + ((x - margin.l) / (width - margin.l - margin.r)) * (to - from);
+  const row = [...sheet.querySelectorAll("tr[data-time]")].findLast(({ dataset }) => Number(dataset.time) <= time);
+  if (!row) return;
+  sheet.querySelector(".found")?.classList.remove("found");
+  row.classList.add("found");
+  reveal(row);
+  if (type === "keydown") row.querySelector("input")?.focus();
+}
+for (const type of ["click", "keydown"]) charts.addEventListener(type, findRow);
+
+// Scrolls the grid, and not the page.
+function reveal(row) {
+  sheet.querySelector(".sheet").scrollTop = row.offsetTop - sheet.querySelector("thead").offsetHeight - row.offsetHeight;
+}
+
+const dispatched = sheet.querySelector("tr.dispatched");
+if (dispatched) reveal(dispatched);
 if (toolbar.elements.changes) edit();
 
 function edit() {
