@@ -5,6 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from testbed.scenario import units
+from testbed.scenario.market_values import MarketId
 from testbed.scenario.part import Part, Problem
 from testbed.scenario.times import Date
 from testbed.scenario.units import MAX_ID, Flag, Name, Scalar, Text, choice, integer, pattern
@@ -22,7 +23,6 @@ SECTORS = {
 
 _ZONE_WORDS = {word: id_ for id_, name in LOAD_ZONES.items() for word in (str(id_), name)}
 
-Long = Annotated[int, integer(0, LONGEST)]
 DetailId = Annotated[int, integer(1, MAX_ID)]
 LoadZone = Annotated[
     int, Scalar(lambda text: units.pick(text, _ZONE_WORDS), "integer", "string", examples=list(_ZONE_WORDS))
@@ -30,16 +30,16 @@ LoadZone = Annotated[
 
 
 class Participant(Part):
-    id: Long
+    id: MarketId
     name: Name
 
 
 class Measure(Part):
-    id: Long
+    id: MarketId
     name: Name
     lead: Name = Field(description="A participant's name")
-    asset: Long
-    resource: Long
+    asset: MarketId
+    resource: MarketId
     load_zone: LoadZone
     asset_name: Name | None = Field(None, description="The measure's name by default")
     resource_name: Name | None = Field(None, description="The measure's name by default")

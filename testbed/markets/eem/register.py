@@ -4,7 +4,19 @@ import weakref
 from collections.abc import Sequence
 from typing import Any
 
-from sqlalchemy import ColumnElement, Select, case, exists, func, insert, literal, null, select, true
+from sqlalchemy import (
+    ColumnElement,
+    Select,
+    bindparam,
+    case,
+    exists,
+    func,
+    insert,
+    literal,
+    null,
+    select,
+    true,
+)
 
 from testbed.markets.eem import paging
 from testbed.markets.eem.fields import FIELDS, OPEN, Status, Version
@@ -14,6 +26,9 @@ from testbed.markets.eem.table import connect, versions
 _c = versions.c
 _other = versions.alias("other")
 _OPEN = _c.DateExpires == OPEN
+_HOLDERS = select(_c.MeasureDetailId).where(
+    _c.LpMeasureId == bindparam("key"), _c.LeadParticipantId == bindparam("lead"), _OPEN
+)
 _WRITE = insert(versions).prefix_with("OR REPLACE")
 
 
@@ -84,14 +99,16 @@ class Register:
 
     def holder(self, participant: int, key: str, besides: int | None) -> int | None:
         """The detail whose current or pending version has this LpMeasureId."""
-        query = select(_c.MeasureDetailId).where(
-            _c.LpMeasureId == key, _c.LeadParticipantId == participant, _OPEN, _c.MeasureDetailId != besides
-        )
-        return self._connection.execute(query).scalar()
+        holders = self._connection.execute(_HOLDERS, {"key": key, "lead": participant}).scalars().all()
+        return next((detail for detail in holders if detail != besides), None)
 
     def search(self, search: Search, *, proposals: bool) -> list[Version]:
         page = self._pager.page(search, proposals=proposals).correlate(None)
         return self._all(_seen(search.as_of).where(_c.Number.in_(page)).order_by(*paging.order(search)))
+
+    def applied(self) -> list[Version]:
+        """Every detail's history, the oldest version first."""
+        return self._all(_AS_THEY_ARE.where(~_c.Proposal).order_by(_c.MeasureDetailId, _c.Number))
 
     def waiting(self, limit: int, start: int) -> list[Version]:
         return self._all(
