@@ -4,6 +4,7 @@ from typing import Any
 
 from devices.house.houses import ACTUAL
 from devices.house.units import celsius
+from testbed.errors import suggestion
 from testbed.play.stage import Stage
 from testbed.scenario.model import Fleet
 
@@ -11,6 +12,11 @@ from testbed.scenario.model import Fleet
 def find_home(stage: Stage, name_or_esiid: str) -> int | None:
     index = stage.plan.census.home(name_or_esiid)
     return stage.smt.registry.numbers.get(name_or_esiid) if index is None else index
+
+
+def no_such_home(stage: Stage, name: str) -> str:
+    names = [cohort.name_of(cohort.first) for cohort in stage.plan.census.cohorts]
+    return f"There is no home with the name or ESIID '{name[:100]}'; {suggestion(name, names)}"
 
 
 def home_state(stage: Stage, index: int) -> dict[str, Any]:

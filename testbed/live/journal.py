@@ -110,6 +110,10 @@ class Journal:
             )
         )
 
+    def find(self, entry_id: int) -> JournalEntry | None:
+        age = self.last_id - entry_id
+        return self.entries[-1 - age] if 0 <= age < len(self.entries) else None
+
     def after(self, entry_id: int) -> list[JournalEntry]:
         newest_first = islice(reversed(self.entries), max(0, self.last_id - entry_id))
         return list(newest_first)[::-1]

@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
+from testbed.live.trace import Trace
 from testbed.play.expectations import Question, Verdict, judge_device
 from testbed.play.stage import Exchange, Stage
 from testbed.scenario import steps
@@ -21,6 +22,8 @@ if TYPE_CHECKING:
 
 KEPT_FRAMES = 10_000
 """Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
+KEPT_FLEET_FRAMES = 1000
+"""Of each home of a fleet that the console follows."""
 MEASURED_EVENTS = 200
 """Measuring an event costs time in every minute, and a client under load test sends thousands a second."""
 
@@ -38,6 +41,8 @@ class Session:
         self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
         self.stage.world.most_measured = MEASURED_EVENTS
         self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
+        self.trace = Trace(self.stage.world, plan.census)
+        self._watch_followed_homes()
         self.journal = Journal()
         self.recording = Recording()
         self.cues_played = 0
@@ -54,10 +59,17 @@ class Session:
         hub.follow_clock()
         return hub
 
+    def _watch_followed_homes(self) -> None:
+        for home in map(self.stage.world.home, self.trace.homes.tolist()):
+            if not home.watched:
+                home.watched = True
+                home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
+
     def _forget_old_frames(self) -> None:
-        world = self.stage.world
-        for home in world.homes[: self.plan.census.named]:
-            del home.traffic[:-KEPT_FRAMES], home.story[:-KEPT_FRAMES]
+        world, named = self.stage.world, self.plan.census.named
+        for index in {*range(named), *self.trace.homes.tolist()}:
+            home, kept = world.homes[index], KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
+            del home.traffic[:-kept], home.story[:-kept]
         world.clock.at(self.now + 3600, self._forget_old_frames)
 
     @property

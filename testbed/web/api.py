@@ -2,7 +2,7 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Iterator
+from collections.abc import AsyncIterator, Callable, Iterator
 from copy import copy
 from typing import Annotated, Any, TypeVar
 
@@ -11,7 +11,7 @@ from fastapi.responses import Response, StreamingResponse
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from testbed.errors import suggestion
-from testbed.live.homes import find_home, home_state
+from testbed.live.homes import find_home, home_state, no_such_home
 from testbed.live.journal import JournalEntry
 from testbed.live.recording import TooLong
 from testbed.live.session import BadStep
@@ -83,21 +83,29 @@ class ControlApi:
 
     def router(self) -> APIRouter:
         router = APIRouter(prefix="/api")
-        router.get("/clock")(self.clock)
-        router.put("/clock")(self.set_speed)
-        router.post("/clock/advance")(self.advance)
-        router.post("/steps")(self.step)
-        router.get("/homes")(self.homes)
-        router.get("/homes.csv")(self.homes_csv)
-        router.get("/homes/{name:path}")(self.home)
-        router.get("/requesters")(self.requesters)
-        router.get("/message-log")(self.message_log)
-        router.get("/requests")(self.requests)
-        router.get("/reports")(self.reports)
-        router.get("/reports/{report_id}")(self.report)
-        router.get("/feeds")(self.feeds)
-        router.get("/recording")(self.recording)
-        router.post("/reset")(self.reset)
+
+        def add(line: str, endpoint: Callable[..., Any], summary: str, example: Json | None = None) -> None:
+            """`/docs` shows the summary, and the example as a body."""
+            method, path = line.split()
+            extra = {"example": example}
+            router.add_api_route(path, endpoint, methods=[method], summary=summary, openapi_extra=extra)
+
+        event = {"load_control": {"duration": "30m", "cooling_offset": "2C"}}
+        add("GET /clock", self.clock, "The simulated time and its speed, as {now, speed}")
+        add("PUT /clock", self.set_speed, "Sets the speed: 0 is paused, 1 is real time", {"speed": 60})
+        add("POST /clock/advance", self.advance, "Moves on, and answers when it is there", {"seconds": 60})
+        add("POST /steps", self.step, "Does one step now", event)
+        add("GET /homes", self.homes, "A page of homes with their devices, as {items, next}")
+        add("GET /homes.csv", self.homes_csv, "Every home and device, with addresses and install codes")
+        add("GET /homes/{name:path}", self.home, "One home, by its name or its ESIID")
+        add("GET /requesters", self.requesters, "The accounts that may call SMT")
+        add("GET /message-log", self.message_log, "SMT's message log, as CSV")
+        add("GET /requests", self.requests, "A page of the requests, each with its answer and the reason")
+        add("GET /reports", self.reports, "The reports that SMT would put in an FTP folder")
+        add("GET /reports/{report_id}", self.report, "One of those reports, as CSV")
+        add("GET /feeds", self.feeds, "What each feed has delivered, what is waiting, and its last error")
+        add("GET /recording", self.recording, "A scenario that replays what has happened")
+        add("POST /reset", self.reset, "Goes back to the start")
         return router
 
     def _iso(self, time: int) -> str:
@@ -132,10 +140,7 @@ class ControlApi:
         stage.catch_up()
         index = find_home(stage, name)
         if index is None:
-            names = [cohort.name_of(cohort.first) for cohort in stage.plan.census.cohorts]
-            raise HTTPException(
-                404, f"There is no home with the name or ESIID '{name[:100]}'; {suggestion(name, names)}"
-            )
+            raise HTTPException(404, no_such_home(stage, name))
         return index
 
     async def home(self, name: str) -> Json:

@@ -6,11 +6,13 @@ from typing import Any
 from devices.controller import Controller
 from devices.device import Device
 from devices.display import Display
-from devices.events import Cause
+from devices.events import Cause, Phase
 from devices.switch import Switch
 from devices.thermostat import Thermostat
 from testbed.scenario.census import Installed
 from testbed.world.home import Home
+
+_SITTING_OUT = (Phase.WAITING_OUT, Phase.OUT_FROM_START, Phase.OUT_MIDWAY)
 
 
 def installed(home: Home, name: str) -> Installed:
@@ -51,6 +53,16 @@ def device_state(home: Home, spec: Installed, now: int, status: str | None) -> d
     if isinstance(device, Switch):
         state["relay"] = "on" if device.relay_closed else "off"
     return state
+
+
+def standing(device: object) -> tuple[str, int | None]:
+    """What a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
+    if not isinstance(device, Controller) or not device.events.held:
+        return "normal", None
+    if event := device.events.obeyed():
+        return "event", event.stops
+    event = min(device.events.held, key=lambda held: held.start)
+    return ("opted-out", event.stops) if event.phase in _SITTING_OUT else ("scheduled", event.begins)
 
 
 def press(home: Home, spec: Installed, button: str, now: int) -> str | None:

@@ -170,7 +170,7 @@
 
   function draw(chart) {
     const { plot, range, kind } = chart;
-    const labelled = chart.name === "load" && events.length;
+    const labelled = chart.name === "load" && (events.length || chart.span);
     const margin = { l: chart.window ? 46 : 50, r: chart.window ? 16 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
     const width = plot.clientWidth - margin.l - margin.r;
     const windows = chart.window ? [chart.window]
@@ -217,7 +217,7 @@
     if (chart.kind !== "load") return;
     key("Shed", "area", "color-mix(in srgb, var(--shed) 55%, transparent)");
     key(chart.window ? "Rebound" : "Rebound or pre-cooling", "area", "color-mix(in srgb, var(--rebound) 55%, transparent)");
-    if (events.length) key("Event", "area", "color-mix(in srgb, var(--window) 22%, transparent)");
+    if (events.length || chart.span) key("Event", "area", "color-mix(in srgb, var(--window) 22%, transparent)");
   }
 
   // Reading values and zooming. The charts of the whole run move together.

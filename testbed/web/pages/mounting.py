@@ -16,9 +16,10 @@ from starlette.responses import Response
 
 from testbed.errors import SurroundingsError
 from testbed.live.testbed import Interrupted, Refused, Testbed
+from testbed.web.console import routes as console
 from testbed.web.pages.assets import asset
 from testbed.web.pages.clock import set_clock
-from testbed.web.pages.shell import PageError, render
+from testbed.web.pages.shell import PageError, render, wants_html
 from testbed.web.pages.ticks import Ticks
 
 Handler = Callable[[Request, Any], Awaitable[Response]]
@@ -27,11 +28,13 @@ Handler = Callable[[Request, Any], Awaitable[Response]]
 def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     """For when the application has its other routes and its exception handlers."""
     app.state.testbed = testbed
+    app.router.routes.insert(0, console.front_page(testbed))
     app.add_api_route("/static/{name:path}", asset)
     app.add_api_route("/clock", set_clock, methods=["POST"])
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
     routers: list[APIRouter] = [
+        console.router(testbed),
         # The console, the portal and the displays: each package's `router(testbed)`.
     ]
     for router in routers:
@@ -40,10 +43,6 @@ def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     app.add_exception_handler(PageError, _page_error)  # type: ignore[arg-type]
     for kind in (HTTPException, RequestValidationError, SurroundingsError, Interrupted, Refused):
         app.add_exception_handler(kind, _as_page(app.exception_handlers[kind]))  # type: ignore[arg-type]
-
-
-def wants_html(request: Request) -> bool:
-    return "text/html" in request.headers.get("accept", "")
 
 
 def _error_page(request: Request, status: int, reason: str) -> Response:

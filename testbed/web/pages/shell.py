@@ -58,6 +58,10 @@ def testbed_of(request: Request) -> Testbed:
     return testbed
 
 
+def wants_html(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
+
+
 def is_refresh(request: Request) -> bool:
     """Whether an open page is asking for its `data-live` parts, so that the rest need not be worked out."""
     return "x-live" in request.headers

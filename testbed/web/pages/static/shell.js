@@ -75,14 +75,25 @@
   function say(text) {
     const notice = Object.assign(document.createElement("p"), { className: "notice bad", textContent: text });
     document.getElementById("notice").replaceChildren(notice);
+    toast();
+  }
+
+  // What a form says without leaving the page floats, since the top of the page may be out of sight.
+  let fading;
+  function toast() {
+    const notice = document.getElementById("notice");
+    notice.className = "toast";
+    clearTimeout(fading);
+    fading = setTimeout(() => notice.replaceChildren(), 8000);
   }
 
   document.addEventListener("submit", async (event) => {
     const { target: form, submitter } = event;
+    if (form.dataset.confirm && !confirm(form.dataset.confirm)) return event.preventDefault();
     if (!form.hasAttribute("data-async")) return;
     event.preventDefault();
     if (submitter?.ariaBusy) return;
-    if (form === clock) form.elements.back.value = document.body.dataset.here || "/";
+    if (form.elements.back) form.elements.back.value = document.body.dataset.here || "/";
     const body = new URLSearchParams(new FormData(form, submitter));
     submitter?.setAttribute("aria-busy", "true");
     try {
@@ -92,7 +103,10 @@
       const reason = page.getElementById("reason");
       if (reason || !page.getElementById("notice")) say(reason?.textContent ?? `The server answered ${response.status}`);
       else if (form === clock) refresh();
-      else renew(page, "#notice, [data-answer], [data-live]");
+      else {
+        renew(page, "#notice, [data-answer], [data-live]");
+        toast();
+      }
     } catch {
       say("The server does not answer");
     }

@@ -1,0 +1,1 @@
+"""The live console at `/`, and the control API's reference at `/docs`."""

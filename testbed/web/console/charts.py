@@ -1,0 +1,75 @@
+"""The console's charts: a fleet's or a home's last hours, and an event's course."""
+
+from typing import Any
+
+import numpy as np
+
+from devices.house.units import ACTUAL, NO_EVENT, STEP_S, celsius
+from testbed.live.session import Session
+from testbed.live.trace import Minute
+from testbed.play.events import MeasuredEvent
+from testbed.play.outcome import Floats
+from testbed.reports.charts import Chart, chart_of
+from testbed.web.console.following import called_off
+from testbed.web.pages.charts import page_charts
+
+HOURS = (1, 3, 12, 24)
+_MOST_WINDOWS = 20
+
+
+def _minutes_chart(kind: str, start: int, span: tuple[int, int], **series: Floats) -> Chart:
+    end = start + STEP_S * len(next(iter(series.values())))
+    return chart_of(kind, [start, end], **series) | {"step": STEP_S, "span": span}
+
+
+def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]]:
+    """The axis begins with an hour, and stretches to `hours` before it slides."""
+    minutes = list(session.trace.minutes)[-hours * 60 :]
+    start = minutes[0].start
+    return minutes, (start, start + min(hours, len(minutes) // 60 + 1) * 3600)
+
+
+def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
+    """Of the latest events, each as far as it was not cancelled for all of its homes."""
+    stage, windows = session.stage, []
+    for entry in stage.ledger.events[-_MOST_WINDOWS:]:
+        impact = stage.world.impacts.get(entry.orders[0].number)
+        if impact is None or impact.end <= span[0] or impact.start >= span[1]:
+            continue
+        if home is None or any(home in order.homes for order in entry.orders):
+            end = min(impact.end, called_off(session, entry.orders[0]) or impact.end)
+            windows += [(impact.start, end, f"Event {entry.id}")] if end > impact.start else []
+    return windows
+
+
+def fleet_charts(session: Session, hours: int) -> dict[str, Any]:
+    minutes, span = _recent(session, hours)
+    kw = np.array([minute.fleet_w for minute in minutes]).T / 1000
+    load = _minutes_chart("load", span[0], span, load=kw[ACTUAL], no_event=kw[NO_EVENT])
+    return page_charts(session.plan.zone, {"load": load}, _windows(session, span, None))
+
+
+def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | None:
+    """None unless the home is followed."""
+    if (place := session.trace.place_of(home)) is None:
+        return None
+    minutes, span = _recent(session, hours)
+    kw = np.array([minute.home_w[:, place] for minute in minutes]).T / 1000
+    air = celsius(np.array([minute.air_f[:, place] for minute in minutes], np.float64).T)
+    charts = {
+        "load": _minutes_chart("load", span[0], span, load=kw[ACTUAL], no_event=kw[NO_EVENT]),
+        "indoor": _minutes_chart(
+            "temperature", span[0], span, indoor=air[ACTUAL], no_event_indoor=air[NO_EVENT]
+        ),
+    }
+    return page_charts(session.plan.zone, charts, _windows(session, span, home))
+
+
+def event_charts(session: Session, event: MeasuredEvent) -> dict[str, Any] | None:
+    """Of the homes that it was sent to. None until it has run for a minute."""
+    if not (watched := event.window(session.now)[1]):
+        return None
+    start, (load, no_event) = event.impact.first_minute, event.impact.minutes[:watched].T / 1000
+    span = start, max(event.end + 1800, start + watched * STEP_S)
+    chart = _minutes_chart("load", start, span, load=load, no_event=no_event)
+    return page_charts(session.plan.zone, {"load": chart}, [(start, event.end, f"Event {event.entry.id}")])

@@ -1,0 +1,104 @@
+"""Homes as the console shows them: a searchable list, and one home with its devices."""
+
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from devices.display import Display
+from devices.house.units import ACTUAL, NO_EVENT, celsius
+from devices.thermostat import Thermostat
+from testbed.live.homes import home_state
+from testbed.live.session import Session
+from testbed.world import views
+from testbed.world.home import Home
+
+PAGE = 48
+MOODS = {
+    "dark": "No power",
+    "event": "In an event",
+    "opted-out": "Opted out",
+    "scheduled": "Event ahead",
+    "normal": "Normal",
+}
+"""A home has the first of these that any of its devices has."""
+
+
+class Plot(NamedTuple):
+    """A home in the list."""
+
+    name: str
+    mood: str
+    kw: float
+    indoor_c: float
+    devices: list[str]
+
+
+def _mood(home: Home) -> str:
+    moods = {views.standing(device)[0] for device in home.devices.values()} if home.powered else {"dark"}
+    return next((mood for mood in MOODS if mood in moods), "normal")
+
+
+def _matches(session: Session, words: str) -> Iterator[int]:
+    census, registry, words = session.plan.census, session.stage.smt.registry, words.casefold()
+    for cohort in census.cohorts:
+        for index in range(cohort.first, cohort.first + cohort.size):
+            if (
+                words in cohort.name_of(index).casefold()
+                or words in registry.esiids[index]
+                or words in registry.meters[index].casefold()
+            ):
+                yield index
+
+
+def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plot], bool]:
+    """A page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
+    world, census = session.stage.world, session.plan.census
+    found = (index for index in _matches(session, words) if not mood or _mood(world.homes[index]) == mood)
+    homes = [world.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
+    plots = [
+        Plot(
+            census.name_of(home.index),
+            _mood(home),
+            int(world.houses.net_w[ACTUAL, home.row]) / 1000 if home.powered else 0.0,
+            celsius(float(world.houses.air_f[ACTUAL, home.row])),
+            [spec.name for spec in home.installed if spec.mac in home.esi.bound],
+        )
+        for home in homes[:PAGE]
+    ]
+    return plots, len(homes) > PAGE
+
+
+def featured(session: Session) -> int:
+    """The first named home that has a device, or else the followed home that has the most."""
+    homes, named = session.stage.world.homes, session.plan.census.named
+    return int(
+        max(
+            session.trace.homes.tolist(),
+            key=lambda index: (
+                100 if index < named and homes[index].installed else len(homes[index].installed)
+            ),
+        )
+    )
+
+
+def home_view(session: Session, index: int) -> dict[str, Any]:
+    """What the control API says of it, and what else its devices have on their faces."""
+    houses, home = session.stage.world.houses, session.stage.world.home(index)
+    state = home_state(session.stage, index)
+    for spec, shown in zip(home.installed, state["devices"], strict=True):
+        device = home.devices[spec.mac]
+        shown["mood"], shown["until"] = views.standing(device)
+        shown["load"], shown["real"] = spec.load, spec.real
+        shown["awaiting"] = isinstance(device, Display) and device.awaits_confirmation(session.now)
+        shown["programme"] = device.programme if isinstance(device, Thermostat) else None
+    return state | {
+        "requester": next(iter(session.plan.census.cohort_of(index).part.agreements), None),
+        "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),
+        "powered": home.powered,
+        "mood": _mood(home),
+        "hvac_kw": int(houses.hvac_w[ACTUAL, home.row]) / 1000,
+        "no_event_kw": int(houses.net_w[NO_EVENT, home.row]) / 1000,
+        "no_event_c": celsius(float(houses.air_f[NO_EVENT, home.row])),
+    }

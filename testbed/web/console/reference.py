@@ -1,0 +1,75 @@
+"""`/docs`: the control API's reference, drawn from its routes and from the steps' own declarations."""
+
+from functools import cache
+from typing import Any, NamedTuple
+
+from fastapi import Request
+from fastapi.responses import Response
+from fastapi.routing import APIRoute
+
+from testbed.live.session import Session
+from testbed.scenario import steps
+from testbed.scenario.part import WithoutDefaults
+from testbed.web.api import ControlApi
+from testbed.web.console.sending import curl
+from testbed.web.pages.shell import render, testbed_of
+from testbed.web.smt_routes import PATHS
+
+
+class Operation(NamedTuple):
+    method: str
+    path: str
+    summary: str
+    query: list[str]
+    curl: str
+    link: str | None
+    """Where a browser can try it."""
+
+
+class Key(NamedTuple):
+    name: str
+    required: bool
+    takes: str
+
+
+def _operation(request: Request, session: Session, route: APIRoute) -> Operation:
+    (method,) = route.methods or ()
+    path = route.path_format.replace("{name}", session.stage.smt.registry.esiids[0])
+    return Operation(
+        method,
+        route.path_format,
+        route.summary or "",
+        [parameter.alias for parameter in route.dependant.query_params],
+        curl(request, path, method, (route.openapi_extra or {}).get("example")),
+        path if method == "GET" and "{" not in path else None,
+    )
+
+
+def _takes(schema: dict[str, Any]) -> list[str]:
+    said = [schema["description"]] if "description" in schema else []
+    if words := schema.get("enum") or schema.get("examples"):
+        opening = "One of" if "enum" in schema else "Such as"
+        said.append(f"{opening} {', '.join(word for word in words if isinstance(word, str))}")
+    return said + [text for option in schema.get("anyOf", ()) for text in _takes(option)]
+
+
+@cache
+def _steps() -> dict[str, list[Key]]:
+    schema = steps.Step.model_json_schema(schema_generator=WithoutDefaults)
+    found = {}
+    for kind, step in schema["properties"].items():
+        part = schema["$defs"][step["anyOf"][0]["$ref"].rpartition("/")[2]]
+        keys = [
+            Key(name, name in part.get("required", ()), ". ".join(dict.fromkeys(_takes(field))))
+            for name, field in part["properties"].items()
+            if (kind, name) != ("soap", "file")  # A step here never reads a file.
+        ]
+        found[kind] = sorted(keys, key=lambda key: not key.required)
+    return found
+
+
+async def page(request: Request) -> Response:
+    testbed = testbed_of(request)
+    routes = [route for route in ControlApi(testbed).router().routes if isinstance(route, APIRoute)]
+    operations = [_operation(request, testbed.session, route) for route in routes]
+    return render(request, "console/docs.html", operations=operations, steps=_steps(), services=PATHS)

@@ -1,0 +1,237 @@
+"""The console's pages and forms."""
+
+from contextlib import suppress
+from functools import cache
+from itertools import islice
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Query, Request
+from fastapi.responses import Response
+from fastapi.routing import APIRoute
+from starlette.routing import Match
+from starlette.types import Scope
+
+from devices.house.units import ACTUAL, NO_EVENT, celsius
+from testbed.live.homes import find_home, no_such_home
+from testbed.live.journal import MAX_BODY_BYTES, JournalEntry
+from testbed.live.session import BadStep, Session
+from testbed.live.testbed import Refused, Testbed
+from testbed.scenario import steps
+from testbed.scenario.part import WithoutDefaults
+from testbed.smt.log import MEANINGS
+from testbed.web.console import charts, envelopes, following, frames, homes, reference, sending
+from testbed.web.pages.forms import read_form
+from testbed.web.pages.shell import PageError, redirect, render, wants_html
+from testbed.world.world import Outage
+
+Page = Annotated[int, Query(ge=1, le=10**6)]
+Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
+Words = Annotated[str, Query(max_length=200)]
+
+_REQUESTS_PAGE = 50
+_LATEST = 6
+_FORMS = ("load_control", "price", "message", "fault")
+
+
+class _ForBrowsers(APIRoute):
+    """`/` is also the plain index of the services, which programs get, and browsers at `/?plain`."""
+
+    def matches(self, scope: Scope) -> tuple[Match, Scope]:
+        if scope["path"] == "/" and wants_html(Request(scope)) and scope["query_string"] != b"plain":
+            return super().matches(scope)
+        return Match.NONE, {}
+
+
+@cache
+def _fault_choices() -> dict[str, list[str]]:
+    fields = steps.Fault.model_json_schema(schema_generator=WithoutDefaults)["properties"]
+    kinds = fields["kind"]["enum"]
+    in_field = [kind for kind in kinds if not steps.Fault.model_construct(kind=kind).at_service]
+    return {"kind": kinds, "in_field": in_field, "service": fields["service"]["anyOf"][0]["enum"]}
+
+
+def _faults(session: Session) -> dict[str, Any]:
+    """Those that are under way."""
+    stage, now = session.stage, session.now
+    latest = (happening for _, happening in stage.happenings[-1000:])
+    return {
+        "outages": [one for one in latest if isinstance(one, Outage) and one.end > now][-_LATEST:],
+        "injections": [
+            one
+            for one in stage.injections.active
+            if one.count_left != 0 and (one.until is None or now < one.until)
+        ][:_LATEST],
+    }
+
+
+def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, str]]:
+    """The newest first."""
+    entries = islice(reversed(session.journal.entries), skip, skip + most)
+    return [(entry, following.title_of(session, entry)) for entry in entries]
+
+
+def _home_number(session: Session, name: str) -> int:
+    if (index := find_home(session.stage, name)) is None:
+        raise PageError(404, no_such_home(session.stage, name))
+    return index
+
+
+class Console:
+    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+
+    def __init__(self, testbed: Testbed) -> None:
+        self._testbed = testbed
+
+    def _render(self, request: Request, template: str, **context: Any) -> Response:
+        shared = {"moods": homes.MOODS, "spans": charts.HOURS, "choices": _fault_choices(), "sent": None}
+        return render(request, f"console/{template}.html", **shared | context)
+
+    async def overview(
+        self, request: Request, q: Words = "", mood: Words = "", page: Page = 1, hours: Hours = 3
+    ) -> Response:
+        session = self._testbed.session
+        entry = following.latest_entry(session)
+        order = entry and following.order_of(session, entry)
+        plots, more = homes.search(session, q.strip(), mood, page)
+        watts, air_f = session.trace.minutes[-1].fleet_w, session.stage.world.houses.air_f
+        return self._render(
+            request,
+            "overview",
+            query={"q": q, "mood": mood, "page": page if page > 1 else None},
+            hours=hours,
+            charts=charts.fleet_charts(session, hours),
+            load_kw=watts[ACTUAL] / 1000,
+            no_event_kw=watts[NO_EVENT] / 1000,
+            indoor_c=celsius(float(air_f[ACTUAL].mean())),
+            entry=entry,
+            title=entry and following.title_of(session, entry),
+            course=order and following.course_of(session, order),
+            home=homes.home_view(session, homes.featured(session)),
+            plots=plots,
+            page=page,
+            more=more,
+            requests=_titled(session, 0, _LATEST),
+            **_faults(session),
+        )
+
+    async def home(self, request: Request, name: str, hours: Hours = 3) -> Response:
+        session = self._testbed.session
+        index = _home_number(session, name)
+        home = session.stage.world.home(index)
+        return self._render(
+            request,
+            "home",
+            home=homes.home_view(session, index),
+            hours=hours,
+            charts=charts.home_charts(session, index, hours),
+            frames=frames.latest(home, session.plan.zone) if home.watched else None,
+        )
+
+    async def requests(self, request: Request, page: Page = 1) -> Response:
+        found = _titled(self._testbed.session, (page - 1) * _REQUESTS_PAGE, _REQUESTS_PAGE + 1)
+        more = len(found) > _REQUESTS_PAGE
+        return self._render(request, "requests", requests=found[:_REQUESTS_PAGE], page=page, more=more)
+
+    async def request(self, request: Request, number: int, home: Words = "") -> Response:
+        session = self._testbed.session
+        if (entry := session.journal.find(number)) is None:
+            raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
+        order = following.order_of(session, entry)
+        course = order and following.course_of(session, order)
+        return self._render(
+            request,
+            "request",
+            entry=entry,
+            title=following.title_of(session, entry),
+            bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
+            course=course,
+            **(self._at_home(course, home.strip()) if course else self._errand(entry)),
+        )
+
+    def _at_home(self, course: following.Course, name: str) -> dict[str, Any]:
+        session, event = self._testbed.session, course.event
+        index = _home_number(session, name) if name else following.sample_home(session, course)
+        home, zone = session.stage.world.home(index), session.plan.zone
+        names = {spec.mac: spec.name for spec in home.installed}
+        own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
+        return {
+            "home": session.plan.census.name_of(index),
+            "statuses": [(time, names.get(mac, "meter"), *MEANINGS[code]) for time, mac, code in own],
+            "frames": frames.of_order(home, course.order, zone) if home.watched else None,
+            "command": frames.as_sent(course.order, zone),
+            "figures": event and event.figures(session.now),
+            "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
+        }
+
+    def _errand(self, entry: JournalEntry) -> dict[str, Any]:
+        session = self._testbed.session
+        if not (changes := following.changes_of(session, entry)):
+            return {"home": None}
+        home, mac = session.stage.world.home(changes[0].premise), changes[0].mac
+        device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")
+        lines = frames.of_errand(home, mac, entry.time, changes[-1].time, session.plan.zone)
+        return {
+            "home": session.plan.census.name_of(home.index),
+            "statuses": [
+                (c.time, device, c.status.code, ": ".join(filter(None, (c.status.words, c.message))))
+                for c in changes
+            ],
+            "frames": lines if home.watched else None,
+            "command": None,
+        }
+
+    async def step(self, request: Request) -> Response:
+        """A form's step is done, or with `preview` only checked. A device's button has no form to come back to."""
+        testbed, form = self._testbed, await read_form(request)
+        typed, kind, back = sending.typed_step(form), form.text("step"), form.text("back")
+        problems: tuple[str, ...] = ()
+        try:
+            if isinstance(testbed.session.checked(typed).action, steps.Expectation):
+                raise BadStep("an expectation is for POST /api/steps")
+            if "preview" not in form:
+                done, words = sending.outcome(await testbed.step(typed))
+                paused = done and not testbed.speed and kind != "press"
+                words += ". The clock is paused: run or advance it to see the rest" if paused else ""
+                return redirect(request, back, words, "good" if done else "warn")
+        except BadStep as error:
+            problems = error.problems
+        if kind not in _FORMS:
+            raise PageError(422, "; ".join(problems) or "Only the console's forms have a preview")
+        shown = sending.equivalent(request, testbed.session, typed)
+        sent = {"kind": kind, "fields": typed[kind], "problems": problems, "equivalent": shown, "back": back}
+        refused = problems and "preview" not in form
+        return self._render(request, "send", status_code=422 if refused else 200, sent=sent)
+
+    async def demonstrate(self, request: Request) -> Response:
+        testbed = self._testbed
+        try:
+            done, words = sending.outcome(await testbed.step(sending.DEMONSTRATION))
+        except BadStep as error:
+            done, words = False, str(error)
+        if done:
+            with suppress(Refused):  # A real device lives in real time.
+                testbed.set_speed(sending.DEMONSTRATION_SPEED)
+                words += ". The clock now runs at a minute a second"
+        return redirect(request, "/", words, "good" if done else "warn")
+
+    async def reset(self, request: Request) -> Response:
+        await self._testbed.reset()
+        await self._testbed.stored()
+        return redirect(request, "/", "The testbed is back at its start")
+
+
+def front_page(testbed: Testbed) -> APIRoute:
+    """It has to come before the plain index."""
+    return _ForBrowsers("/", Console(testbed).overview)
+
+
+def router(testbed: Testbed) -> APIRouter:
+    console, routes = Console(testbed), APIRouter()
+    routes.get("/console/homes/{name:path}")(console.home)
+    routes.get("/console/requests")(console.requests)
+    routes.get("/console/requests/{number}")(console.request)
+    routes.post("/console/steps")(console.step)
+    routes.post("/console/demonstration")(console.demonstrate)
+    routes.post("/console/reset")(console.reset)
+    routes.get("/docs")(reference.page)
+    return routes

@@ -1,0 +1,64 @@
+"""The console's forms. Each field is a key of a step, so the steps' own rules judge what was typed."""
+
+import json
+import shlex
+from typing import Any, NamedTuple
+
+import yaml
+from starlette.requests import Request
+
+from testbed.live.recording import Typed
+from testbed.live.session import Session
+from testbed.scenario.times import iso
+from testbed.web.pages.forms import Form
+
+DEMONSTRATION: Typed = {
+    "load_control": {"duration": "30m", "cooling_offset": "2C", "heating_offset": "2C", "duty_cycle": "0%"}
+}
+DEMONSTRATION_SPEED = 60
+
+_NOT_KEYS = ("step", "back", "preview")
+_LISTS = ("to", "classes")
+
+
+class Equivalent(NamedTuple):
+    step: str
+    curl: str
+
+
+def typed_step(form: Form) -> Typed:
+    """A field that is left empty is a key that is left out."""
+    fields: dict[str, Any] = {}
+    for key in form:
+        if key in _LISTS:
+            fields[key] = [
+                word.strip() for text in form.getlist(key) for word in text.split(",") if word.strip()
+            ]
+        elif key not in _NOT_KEYS:
+            fields[key] = form.text(key)
+    return {form.text("step"): {key: value for key, value in fields.items() if value}}
+
+
+def curl(request: Request, path: str, method: str = "GET", body: object = None) -> str:
+    words = ["curl", "-s"]
+    if request.url.scheme == "https":
+        words += ["--cacert", "certs/ca.crt", "--cert", "certs/operator.crt", "--key", "certs/operator.key"]
+    if method != ("GET" if body is None else "POST"):
+        words += ["-X", method]
+    words.append(str(request.base_url).rstrip("/") + path)
+    return shlex.join(words + ([] if body is None else ["-d", json.dumps(body)]))
+
+
+def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
+    step = {"at": iso(session.now, session.plan.zone), **typed}
+    text = yaml.safe_dump([step], sort_keys=False, allow_unicode=True, width=2**20)
+    return Equivalent(text, curl(request, "/api/steps", "POST", typed))
+
+
+def outcome(result: dict[str, Any]) -> tuple[bool, str]:
+    """Whether a step did what it was for, and that in words."""
+    if "status" not in result:
+        return not result["warning"], result["warning"] or "Done"
+    if result["status"] == "ACK":
+        return True, f"SMT accepted it as request {result['request_id']}"
+    return False, f"SMT answered {result['status']}: {result['reason']}"
