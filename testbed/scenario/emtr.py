@@ -140,8 +140,9 @@ class Account(Part):
             found.append(("above", "applies only to a peaker"))
         if self.owners is not None and self.counter_party:
             found.append(("owners", "takes the place of `counter_party`; give only one of them"))
-        if self.owners is not None and abs((total := sum(self.owners.values())) - 1) > SHARE_TOLERANCE:
-            found.append(("owners", f"their shares come to {percentage(Decimal(total))}%, not 100%"))
+        total = sum(self.allocated.values(), Decimal(0))
+        if self.owners is not None and abs(total - 1) > SHARE_TOLERANCE:
+            found.append(("owners", f"their shares come to {percentage(total)}%, not 100%"))
         if self.effective and self.terminate and self.terminate < self.effective:
             found.append(("terminate", "is before `effective`"))
         return found

@@ -8,7 +8,7 @@ from functools import lru_cache
 from testbed.markets import calendar
 from testbed.markets.emtr import hours
 from testbed.markets.emtr.dtds import Dtd
-from testbed.soap.writing import Content, element
+from testbed.soap.writing import element
 
 UPLOADED = ("end",), ("time_zone", "date", "hour")
 DOWNLOADED = ("start", "end"), ("hour", "time_zone", "date")
@@ -31,7 +31,7 @@ def block(tag: str, *parts: Iterable[str], attributes: str = "") -> list[str]:
     return [f"<{tag}{attributes}>", *(f"  {line}" for part in parts for line in part), f"</{tag}>"]
 
 
-def fields(**values: Content | Decimal) -> list[str]:
+def fields(**values: str | int | Decimal | None) -> list[str]:
     """None is left out."""
     return [
         element(name, f"{value:f}" if isinstance(value, Decimal) else value)
