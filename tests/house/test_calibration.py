@@ -9,8 +9,6 @@ from tests.house.fleets import SUMMER, ZONE, at, stock
 
 pytestmark = pytest.mark.realdata
 
-TEXAS_KWH_A_YEAR = 13_128
-
 
 @pytest.fixture(scope="module")
 def houston(shared):
@@ -43,11 +41,3 @@ def test_the_hottest_day_with_an_offset_from_three_to_six(houston):
     assert 15 <= usual.argmax() <= 18
     assert 1.5 < -change[15] < 2.6
     assert 0.5 < change[18:].sum() / -change[15:18].sum() < 0.9
-
-
-def test_a_year_of_every_fifth_day(houston):
-    drawn = stock(1000)
-    days = range(at("2023-01-03"), at("2024-01-01"), 5 * 86_400)
-    kwh = 365 * np.mean([hourly_kw(Houses(drawn, houston, day, ZONE), 24)[:, ACTUAL].sum() for day in days])
-    print(f"{kwh:,.0f} kWh a year, from {len(days)} days")
-    assert kwh == pytest.approx(TEXAS_KWH_A_YEAR, rel=0.12)

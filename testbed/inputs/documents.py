@@ -1,0 +1,15 @@
+"""Opens a JSON file, in any of the encodings that JSON allows."""
+
+import json
+from pathlib import Path
+
+from testbed.inputs.sheets import _read, refusal
+
+
+def json_document(path: Path) -> object:
+    try:
+        return json.loads(_read(path))
+    except json.JSONDecodeError as error:
+        raise refusal(path, f"is not JSON ({error.msg.lower()})", error.lineno) from None
+    except (ValueError, RecursionError):
+        raise refusal(path, "is not JSON") from None

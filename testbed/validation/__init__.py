@@ -1,0 +1,1 @@
+"""`testbed validate`: the house model against a reference simulation, measured load and published figures."""

@@ -1,0 +1,136 @@
+"""Measured load, from ERCOT's yearly workbooks or any table with a time and a column of load."""
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from datetime import date, datetime, time, timedelta
+from pathlib import Path
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.units import Floats
+from testbed.inputs.clocks import HOUR, place, spelt, usual_step
+from testbed.inputs.sheets import Sheet, open_sheets, refusal
+from testbed.inputs.stamps import DateOrder, read_stamps, time_columns
+from testbed.inputs.table import Table, columns_seen, headers, key, shown
+
+ZONE = ZoneInfo("America/Chicago")
+"""The housing stock is that of Texas."""
+
+_REPEATED = re.compile(r"\s*\bDST\s*$", re.IGNORECASE)
+"""ERCOT's mark on the second of the autumn's two hours with one name."""
+
+Times = NDArray[np.int64]
+
+
+def midnight(day: date) -> int:
+    return int(datetime.combine(day, time(), ZONE).timestamp())
+
+
+def day_of(instant: int) -> date:
+    return datetime.fromtimestamp(instant, ZONE).date()
+
+
+@dataclass(frozen=True)
+class Measured:
+    """Whole days within one calendar year."""
+
+    path: Path
+    start: int
+    mw: Floats
+    """For each hour from `start`. NaN where the file has no value."""
+
+    @property
+    def end(self) -> int:
+        return self.start + len(self.mw) * HOUR
+
+    @property
+    def year(self) -> int:
+        return day_of(self.start).year
+
+    @property
+    def whole_year(self) -> bool:
+        return (self.start, self.end) == (
+            midnight(date(self.year, 1, 1)),
+            midnight(date(self.year + 1, 1, 1)),
+        )
+
+    def hours(self, first_month: int, last_month: int) -> slice:
+        """Those of these months, as far as they are held."""
+        after = date(self.year + last_month // 12, last_month % 12 + 1, 1)
+        first, last = (
+            (midnight(day) - self.start) // HOUR for day in (date(self.year, first_month, 1), after)
+        )
+        return slice(min(max(first, 0), len(self.mw)), min(max(last, 0), len(self.mw)))
+
+
+def read_load(path: Path, column: str, date_order: DateOrder | None = None) -> list[Measured]:
+    """A part for each calendar year in the file. Every sheet with the column counts."""
+    sheets = open_sheets(path)
+    tables = [table for sheet in sheets if (table := _table(sheet, column)) and table.lines]
+    if not tables:
+        message = f"has no rows under a time and {shown(column)}; {columns_seen(sheets[0])}"
+        raise refusal(path, f"{message}. `--column` names the column of load")
+    times = np.concatenate([_starts(table, date_order) for table in tables])
+    mw = np.concatenate([table.numbers("load", r"mw$") for table in tables])
+    order = np.argsort(times, kind="stable")
+    order = order[~np.isnan(mw[order])]
+    times, mw = times[order], mw[order]
+    again = np.diff(times) == 0
+    if (clash := again & (np.diff(mw) != 0)).any():
+        row = int(order[clash.argmax() + 1])
+        table, row = [(table, number) for table in tables for number in range(len(table.lines))][row]
+        raise table.error(row, f"gives a second load for {spelt(times[clash.argmax()], ZONE)}; keep one")
+    times, first = np.unique(times, return_index=True)
+    step = usual_step(times)
+    if not step or HOUR % step or (times % step).any():
+        raise refusal(
+            path, f"needs values under {shown(column)} for each hour, or each equal part of an hour"
+        )
+    if not (years := list(_by_year(path, times, mw[first], step))):
+        raise refusal(path, "holds no whole day of load")
+    return years
+
+
+def _table(sheet: Sheet, column: str) -> Table | None:
+    for header in headers(sheet):
+        found, times = header.matches(f"{key(column)}(mw)?"), time_columns(header)
+        if found and times and key(column) and found[0] not in times.values():
+            return header.read(times | {"load": found[0]})
+    return None
+
+
+def _starts(table: Table, date_order: DateOrder | None) -> Times:
+    """When each row's interval begins."""
+    clock = "ending" if "ending" in table.cells else "time"
+    cells = table.cells.get(clock, [""] * len(table.lines))
+    marked = np.array([bool(_REPEATED.search(cell)) for cell in cells])
+    if marked.any():
+        table = replace(table, cells={**table.cells, clock: [_REPEATED.sub("", cell) for cell in cells]})
+    ercot = key(table.titles.get("ending", "")).startswith("hourend")
+    stamps = read_stamps(table, date_order, "month-first" if ercot else None)
+    ends = clock == "ending" or ("hour" in table.cells and stamps.seconds.max() == 24 * HOUR)
+    wall = stamps.wall - (usual_step(stamps.wall) if ends else 0)
+    placed = place(wall, ZONE)
+    local = np.where(marked, placed.after, placed.before) if marked.any() else placed.in_row_order()
+    in_utc = any(re.search("utc|gmt", key(title)) for name, title in table.titles.items() if name != "load")
+    stated = ~np.isnan(stamps.offsets) | in_utc
+    if not ends and (skipped := placed.skipped & ~stated).any():
+        raise table.error(skipped.argmax(), f"the clocks of {ZONE} skip this time; give times with an offset")
+    # ERCOT has named the hour that ends as the clocks go forward both 02:00 and 03:00.
+    local = np.where(placed.skipped, placed.after, local)
+    return np.where(stated, wall - np.nan_to_num(stamps.offsets).astype(np.int64), local)
+
+
+def _by_year(path: Path, times: Times, mw: Floats, step: int) -> Iterator[Measured]:
+    first = day_of(int(times[0]) - 1) + timedelta(days=1)
+    after = day_of(int(times[-1]) + step)
+    for year in range(first.year, after.year + 1):
+        start, end = midnight(max(first, date(year, 1, 1))), midnight(min(after, date(year + 1, 1, 1)))
+        rows = (times >= start) & (times < end)
+        if rows.any():
+            parts = np.full((end - start) // step, np.nan)
+            parts[(times[rows] - start) // step] = mw[rows]
+            yield Measured(path, start, parts.reshape(-1, HOUR // step).mean(axis=1))
