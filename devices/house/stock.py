@@ -58,23 +58,23 @@ _MOST_BTU_H_PER_FT2 = 120
 
 @dataclass(frozen=True)
 class HouseSpec:
-    """What a scenario fixes. None is drawn."""
+    """What a scenario fixes. None is drawn. An array has a value for each house, and NaN for one that is drawn."""
 
-    floor_area_ft2: float | None = None
+    floor_area_ft2: float | Floats | None = None
     """A house of a given area is free-standing; a drawn one may share walls."""
-    storeys: int | None = None
+    storeys: int | Floats | None = None
     insulation: Insulation | None = None
-    cooling_btu_h: float | None = None
+    cooling_btu_h: float | Floats | None = None
     """0 means no air conditioner."""
     has_cooling: bool | None = None
     """Whether there is an air conditioner, sized for the house. `cooling_btu_h` overrides it."""
-    cop: float | None = None
+    cop: float | Floats | None = None
     heating: Heating | None = None
     electric_water_heater: bool | None = None
     pool: bool | None = None
-    base_load_kw: float | None = None
+    base_load_kw: float | Floats | None = None
     """The mean over a year."""
-    solar_kw: float | None = None
+    solar_kw: float | Floats | None = None
     """Peak."""
     cooling_setpoint_c: float | None = None
     heating_setpoint_c: float | None = None
@@ -159,8 +159,13 @@ class _Dice:
         return first + second + third
 
 
-def _fixed_or(fixed: float | None, drawn: NDArray[np.floating]) -> Floats:
-    return drawn.astype(np.float64) if fixed is None else np.full(len(drawn), float(fixed))
+def _given(fixed: float | Floats | None) -> Floats:
+    """NaN where it is left to be drawn."""
+    return np.asarray(np.nan if fixed is None else fixed, np.float64)
+
+
+def _fixed_or(fixed: float | Floats | None, drawn: NDArray[np.floating]) -> Floats:
+    return np.where(np.isnan(_given(fixed)), drawn, _given(fixed)).astype(np.float64)
 
 
 def _given_or(given: bool | None, drawn: Flags) -> Flags:
@@ -203,12 +208,11 @@ def _hvac(dice: _Dice, spec: HouseSpec, coefficients: Fabric, area_ft2: Floats) 
     oversize = dice.between("oversize", 0, 0.2)
     most = _MOST_BTU_H_PER_FT2 * area_ft2
     sized = cooling_size(coefficients, area_ft2, _DESIGN_HIGH_F, oversize)
-    compressor = np.minimum(_fixed_or(spec.cooling_btu_h or None, sized), most)
+    capacity = _given(spec.cooling_btu_h)
+    compressor = np.minimum(np.where(capacity > 0, capacity, sized), most)
     furnace = np.minimum(_round_up((1 + oversize) * coefficients.ua * (70 - _DESIGN_LOW_F), 10_000), most)
-    cools = _given_or(
-        spec.has_cooling if spec.cooling_btu_h is None else spec.cooling_btu_h > 0,
-        dice.chance("air conditioner", _AIR_CONDITIONED) | heat_pump,
-    )
+    cools = _given_or(spec.has_cooling, dice.chance("air conditioner", _AIR_CONDITIONED) | heat_pump)
+    cools = np.where(np.isnan(capacity), cools, capacity > 0)
     cop = _fixed_or(spec.cop, dice.between("cop", 2.5, 3.4))
     return {
         "cooling_btu_h": compressor * cools,
@@ -267,8 +271,7 @@ def draw(keys: Keys, spec: HouseSpec) -> Stock:
         insulation[:] = list(CONSTRUCTIONS).index(spec.insulation)
     storeys = _fixed_or(spec.storeys, 1.0 + dice.chance("storeys", two_storeys))
     construction = np.array(list(CONSTRUCTIONS.values()))[insulation]
-    if spec.floor_area_ft2 is not None:
-        exposure = np.ones(len(keys))
+    exposure = np.where(np.isnan(_given(spec.floor_area_ft2)), exposure, 1.0)
     unshaded = fabric(area_ft2, storeys, construction, dice.between("mass", 2, 4), exposure)
     coefficients = unshaded._replace(aperture=unshaded.aperture * dice.between("shade", 0.4, 0.8))
     lagged = _lagged(opaque_shell(area_ft2, storeys, construction, exposure), coefficients.aperture)
