@@ -32,6 +32,20 @@ def reasons_for(visitor: Account) -> list[str]:
     return [*(_OF_COMPANIES if visitor.premise is None else _OF_CUSTOMERS), "other"]
 
 
+def key_flaws(mac: str, install_code: str) -> dict[str, str]:
+    """What is wrong with each, by its name here (step 080 of section 3.3.1)."""
+    flaws = {}
+    for name, check, text in (
+        ("mac", checked_mac, mac),
+        ("install_code", checked_install_code, install_code),
+    ):
+        try:
+            check(text)
+        except Unfit as unfit:
+            flaws[name] = str(unfit)
+    return flaws
+
+
 def kind_words(device_class: str) -> str:
     bits = int(device_class or "0", 2)
     kinds = [kind.words for kind in DEVICE_KINDS.values() if kind.bit & bits]
@@ -70,11 +84,8 @@ class Devices:
         """`keys` are the MAC address and the install code, as they were typed."""
         self._people.check_access(visitor)
         mac, code = (key.strip() for key in keys)
-        try:
-            checked_mac(mac)
-            checked_install_code(code)
-        except Unfit as unfit:
-            raise Refusal(f"{BAD_KEYS}. {unfit}") from None
+        if flaws := key_flaws(mac, code):
+            raise Refusal(". ".join([BAD_KEYS, *flaws.values()]))
         item: dict[str, Content] = {
             "DeviceMACAddr": mac,
             "DeviceInstallCode": code,

@@ -3,7 +3,7 @@
 from starlette.responses import Response
 
 from testbed.smt.codes import DEVICE_KINDS, REMOVAL_REASONS
-from testbed.smt.portal.devices import reasons_for
+from testbed.smt.portal.devices import BAD_KEYS, key_flaws, reasons_for
 from testbed.web.pages.shell import PageError
 from testbed.web.portal.views import DeviceViews, premise_view
 from testbed.web.portal.visit import Outcome, Visit
@@ -23,7 +23,9 @@ async def adding(visit: Visit, problem: str = "") -> Response:
             values = dict(zip(_ADD_FIELDS, label, strict=True))
     kinds = {key: kind.words for key, kind in DEVICE_KINDS.items()}
     premise = premise_view(visit, visit.premise)
-    return visit.page("add", problem, premise=premise, values=values, kinds=kinds, spares=spares)
+    flaws = key_flaws(values["mac"], values["install_code"]) if problem.startswith(BAD_KEYS) else {}
+    problem = BAD_KEYS if flaws else problem
+    return visit.page("add", problem, premise=premise, values=values, flaws=flaws, kinds=kinds, spares=spares)
 
 
 async def add(visit: Visit) -> Response:

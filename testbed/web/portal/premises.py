@@ -6,9 +6,9 @@ import numpy as np
 from starlette.responses import Response
 
 from testbed.smt.codes import KEPT_DAYS, SLOTS, RequesterKind
-from testbed.smt.enrolment import FREES_SLOT
+from testbed.smt.enrolment import FLOW, FREES_SLOT, Status
 from testbed.web.pages.shell import PageError
-from testbed.web.portal.views import DeviceViews, premise_view
+from testbed.web.portal.views import ChangeView, DeviceViews, premise_view
 from testbed.web.portal.visit import Visit
 
 _CHANGES = {
@@ -35,13 +35,19 @@ async def search(visit: Visit) -> Response:
     return visit.page("premises", found=page, rows=rows, wanted=wanted, slots=SLOTS)
 
 
+def _under_way(change: ChangeView, now: int) -> bool:
+    """A device that has not joined within a minute will not do so by waiting."""
+    return change.status in FLOW and (change.status is not Status.METER_READY or now < change.time + 60)
+
+
 async def slots(visit: Visit) -> Response:
     views, premise, registry = DeviceViews(visit), visit.premise, visit.registry
-    agreements = registry.agreements(premise)
+    held, agreements = views.held(), registry.agreements(premise)
     return visit.page(
         "premise",
         premise=premise_view(visit, premise),
-        slots=views.held(),
+        slots=held,
+        waits_for_clock=any(_under_way(device.status, visit.now) for device in held if device),
         recent=[views.of(*pair) for pair in views.listing.recent[:100]],
         kept_days=KEPT_DAYS,
         agreements=agreements,
@@ -61,7 +67,7 @@ async def history(visit: Visit) -> Response:
         "history",
         premise=premise_view(visit, visit.premise),
         found=page,
-        devices=[views.of(stay) for stay in page.items],
+        devices=[(views.of(stay), views.changes(stay)) for stay in page.items],
         mac=mac,
     )
 

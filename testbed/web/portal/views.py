@@ -28,7 +28,7 @@ class PremiseView(NamedTuple):
 
 class ChangeView(NamedTuple):
     time: int
-    status: str
+    status: Status
     tone: str
     meter: str
     asked_by: str
@@ -43,7 +43,6 @@ class DeviceView(NamedTuple):
     mac: str
     install_code: str
     owner: str
-    changes: list[ChangeView]
     status: ChangeView
     obstacle: str
     """To the visitor's removing it."""
@@ -89,15 +88,18 @@ class DeviceViews:
             f"{first.mac:016X}",
             first.install_code,
             owner.entity if owner else "",
-            [self._change(change) for change in stay.changes],
             self._change(status or stay.changes[-1]),
             visit.portal.devices.obstacle(visit.visitor, first.premise, first.mac),
         )
 
-    def _change(self, change: Change) -> ChangeView:
+    def changes(self, stay: Stay) -> list[ChangeView]:
+        """A removal's reason is given once, with the request."""
+        return [self._change(change, reason=change.status.code == "ACK") for change in stay.changes]
+
+    def _change(self, change: Change, *, reason: bool = True) -> ChangeView:
         status, remark = change.status, self._remarks.get(change.request)
         details, asked_by = [change.message], ""
-        if status.task is Task.REMOVE:
+        if status.task is Task.REMOVE and reason:
             details += [self._visit.portal.devices.reason(change), change.reason_comment]
         elif status.task is Task.SET_GROUP:
             details.append(f"Group {change.group}")
@@ -106,4 +108,4 @@ class DeviceViews:
         if remark and status.code == "ACK":
             asked_by = _asker(remark)
         said = list(dict.fromkeys(filter(None, details)))
-        return ChangeView(change.time, status.words, _TONES.get(status, ""), change.meter, asked_by, said)
+        return ChangeView(change.time, status, _TONES.get(status, ""), change.meter, asked_by, said)

@@ -15,7 +15,7 @@ from testbed.smt.portal.log_reports import PAGE
 from testbed.smt.portal.people import ADMINISTRATOR
 from testbed.smt.registry import Account
 from testbed.web.pages.forms import Form, read_form
-from testbed.web.pages.shell import PageError, link, redirect, render
+from testbed.web.pages.shell import PageError, is_refresh, link, redirect, render
 
 T = TypeVar("T")
 
@@ -36,7 +36,7 @@ class Outcome(NamedTuple):
 
 
 class _Stranger(Exception):
-    """The page is for a visitor, and the address names none."""
+    """The address names no visitor, or one who is not known."""
 
 
 class Visit:
@@ -61,18 +61,18 @@ class Visit:
 
     @cached_property
     def someone(self) -> Account | None:
-        if customer := self.asked("customer"):
-            return self.portal.people.customer(self.home(customer))
+        customer, by, people = self.asked("customer"), self.asked("by"), self.portal.people
         try:
-            by = self.asked("by")
-            return self.portal.people.employee(by, self.asked("user")) if by else None
-        except Refusal as refusal:
-            raise PageError(404, str(refusal)) from None
+            if customer:
+                return people.customer(self.home(customer))
+            return people.employee(by, self.asked("user")) if by else None
+        except (Refusal, PageError) as unknown:
+            raise _Stranger(str(unknown)) from None
 
     @property
     def visitor(self) -> Account:
         if self.someone is None:
-            raise _Stranger
+            raise _Stranger("Choose who to be first")
         return self.someone
 
     @cached_property
@@ -170,8 +170,10 @@ def endpoint(testbed: Testbed, page: Page) -> Callable[[Request], Awaitable[Resp
         visit = Visit(testbed, request, form)
         try:
             return await page(visit)
-        except _Stranger:
-            return redirect(request, "/portal", "Choose who to be first", "warn")
+        except _Stranger as stranger:
+            if is_refresh(request):  # as when a reset has taken the user away
+                raise PageError(404, str(stranger)) from None
+            return redirect(request, "/portal", str(stranger), "warn")
         except Refusal as refusal:
             return visit.page("refused", status_code=403, reason=str(refusal))
 
