@@ -2,12 +2,12 @@
 
 import asyncio
 import json
-from collections.abc import AsyncIterator, Callable, Iterator
+from collections.abc import Callable
 from copy import copy
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Request
-from fastapi.responses import Response, StreamingResponse
+from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from testbed.errors import suggestion
@@ -19,17 +19,15 @@ from testbed.live.testbed import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
 from testbed.reports.tables import homes_csv
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
-from testbed.smt import log_file
 from testbed.smt.status_reports import KEPT_SECONDS
 from testbed.web.bodies import BodyError, read_body
+from testbed.web.downloads import ftp_folder, log_csv, streamed
 
 MAX_PAGE = 1000
 
 Json = dict[str, Any]
 Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
 M = TypeVar("M", bound=BaseModel)
-
-_CSV = "text/csv; charset=utf-8"
 
 
 class Speed(BaseModel):
@@ -63,16 +61,6 @@ async def _body(request: Request, model: type[M]) -> M:
 
 def _printable(text: str) -> str:
     return text[:4000].encode(errors="backslashreplace").decode()
-
-
-def _streamed(chunks: Iterator[bytes]) -> StreamingResponse:
-    """The chunks are made in a thread, so they must come from data that the world no longer changes."""
-
-    async def stream() -> AsyncIterator[bytes]:
-        while chunk := await asyncio.to_thread(next, chunks, b""):
-            yield chunk
-
-    return StreamingResponse(stream(), media_type=_CSV)
 
 
 class ControlApi:
@@ -160,7 +148,7 @@ class ControlApi:
 
     async def homes_csv(self) -> Response:
         stage = self._testbed.session.stage
-        return _streamed(homes_csv(stage.plan.census, list(stage.smt.registry.meters)))
+        return streamed(homes_csv(stage.plan.census, list(stage.smt.registry.meters)))
 
     async def requesters(self) -> Json:
         accounts = self._testbed.session.stage.smt.registry.accounts.values()
@@ -173,10 +161,7 @@ class ControlApi:
     async def message_log(self) -> Response:
         stage = self._testbed.session.stage
         stage.catch_up()
-        registry = copy(stage.smt.registry)
-        registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
-        rows = stage.world.head_end.log.rows()
-        return _streamed(log_file.csv_chunks(rows, stage.smt.messaging.orders, registry, stage.plan.zone))
+        return log_csv(stage, stage.world.head_end.log.rows())
 
     async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
@@ -201,16 +186,15 @@ class ControlApi:
                 "created": self._iso(report.time),
                 "expires": self._iso(report.time + KEPT_SECONDS),
             }
-            for report in session.stage.smt.status_reports.folder(session.now)
+            for report in ftp_folder(session.stage)
         ]
         return {"items": items, "next": None}
 
     async def report(self, report_id: str) -> Response:
         session = self._testbed.session
-        for report in session.stage.smt.status_reports.folder(session.now):
+        for report in ftp_folder(session.stage):
             if str(report.id) == report_id:
-                disposition = {"Content-Disposition": f'attachment; filename="{report.name}"'}
-                return Response(report.content, media_type=_CSV, headers=disposition)
+                return report.download()
         raise HTTPException(
             404, f"There is no such report; reports are kept for {KEPT_SECONDS // 86_400} days"
         )

@@ -127,6 +127,10 @@
     const lines = chart.lines.map((line) => trace(at.map((i) => line.values[i]), {
       name: line.label,
       line: { color: colour(line.colour), width: thin ? 1 : line.dotted ? 1.4 : 1.8, dash: line.dotted && !thin ? "2px,2px" : "solid" },
+      ...(line.marker && {
+        mode: "markers", x: kept.map((i) => (edges[i] + edges[i + 1]) / 2), y: kept.map((i) => line.values[i]),
+        marker: { symbol: line.marker, size: 8, color: colour(line.colour), line: { width: line.marker === "x" ? 0 : 1.5 } },
+      }),
     }));
     if (kind !== "load") return lines;
     const [noEvent, actual] = lines.map(({ y }) => y);
@@ -212,8 +216,9 @@
   }
 
   function legend(chart, caption) {
+    caption.querySelectorAll(".key").forEach((old) => old.remove());
     const key = (label, style, paint) => add(caption, "span", `key ${style}`, label).style.setProperty("--key", paint);
-    for (const line of [...chart.lines].reverse()) key(line.label, line.dotted ? "dotted" : "", `var(--${line.colour})`);
+    for (const line of [...chart.lines].reverse()) key(line.label, line.marker ?? (line.dotted ? "dotted" : ""), `var(--${line.colour})`);
     if (chart.kind !== "load") return;
     key("Shed", "area", "color-mix(in srgb, var(--shed) 55%, transparent)");
     key(chart.window ? "Rebound" : "Rebound or pre-cooling", "area", "color-mix(in srgb, var(--rebound) 55%, transparent)");
@@ -231,7 +236,8 @@
       cursor.hidden = readout.hidden = index === null;
       if (index === null) continue;
       const [start, end] = [edges[index], edges[index + 1]];
-      const values = chart.lines.map(({ label, values: { [index]: value } }) =>
+      const present = chart.lines.filter(({ marker, values }) => !marker || !isNaN(values[index]));
+      const values = present.map(({ label, values: { [index]: value } }) =>
         `${label}: ${isNaN(value) ? "none" : SHOW[chart.kind](value, chart)}`).reverse();
       readout.ariaLive = chart === source && document.activeElement === plot ? "polite" : "off";
       readout.textContent = [`${day(start)}, ${hour(start)} ${zoneAt(start)[2]}`, ...values].join("\n");
@@ -315,6 +321,7 @@
       const zoomed = chart.range[1] - chart.range[0] < chart.whole[1] - chart.whole[0];
       Object.assign(chart, unpacked(charts[chart.name]));
       if (!zoomed || chart.range[1] <= chart.whole[0] || chart.range[0] >= chart.whole[1]) chart.range = chart.whole;
+      if (!chart.small) legend(chart, chart.plot.parentNode.querySelector("figcaption"));
     }
     drawAll();
   }

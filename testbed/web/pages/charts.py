@@ -1,7 +1,7 @@
 """Charts on a served page, drawn by the reports' `charts.js`."""
 
 from collections.abc import Iterable, Sequence
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -17,13 +17,15 @@ class Line(NamedTuple):
     colour: str = "actual"
     """A variable of style.css: actual, baseline, price, outdoor, shed or rebound."""
     dotted: bool = False
+    marker: Literal["x", "circle-open"] | None = None
+    """Its values are single points, and no line joins them."""
 
 
 def steps_chart(start: int, step: int, unit: str, *lines: Line) -> Chart:
     """Of intervals of `step` seconds from `start`. There must be at least one."""
     series = {f"line{place}": np.array(line.values, dtype=float) for place, line in enumerate(lines)}
     styles = {
-        key: {"label": line.label, "colour": line.colour, "dotted": line.dotted}
+        key: {"label": line.label, "colour": line.colour, "dotted": line.dotted, "marker": line.marker}
         for key, line in zip(series, lines, strict=True)
     }
     breaks = [start, start + step * len(lines[0].values)]

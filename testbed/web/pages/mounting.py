@@ -8,7 +8,7 @@ from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import APIRouter, FastAPI
+from fastapi import FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
@@ -16,7 +16,9 @@ from starlette.responses import Response
 
 from testbed.errors import SurroundingsError
 from testbed.live.testbed import Interrupted, Refused, Testbed
+from testbed.web import portal
 from testbed.web.console import routes as console
+from testbed.web.displays import routes as displays
 from testbed.web.pages.assets import asset
 from testbed.web.pages.clock import set_clock
 from testbed.web.pages.shell import PageError, render, wants_html
@@ -33,12 +35,8 @@ def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     app.add_api_route("/clock", set_clock, methods=["POST"])
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
-    routers: list[APIRouter] = [
-        console.router(testbed),
-        # The console, the portal and the displays: each package's `router(testbed)`.
-    ]
-    for router in routers:
-        app.include_router(router)
+    for part in (console, portal, displays):
+        app.include_router(part.router(testbed))
 
     app.add_exception_handler(PageError, _page_error)  # type: ignore[arg-type]
     for kind in (HTTPException, RequestValidationError, SurroundingsError, Interrupted, Refused):

@@ -5,7 +5,7 @@
 (() => {
   "use strict";
 
-  const REST_MS = 400;
+  const [REST_MS, LONGEST_REST_MS] = [400, 2000];
   const clock = document.getElementById("clock");
   const face = (part, text) => { clock.querySelector(`[data-face=${part}]`).textContent = text; };
 
@@ -67,7 +67,7 @@
       } catch {
         // The clock says that the server is gone.
       }
-      await new Promise((done) => setTimeout(done, Math.max(REST_MS, 3 * (performance.now() - began))));
+      await new Promise((done) => setTimeout(done, Math.min(LONGEST_REST_MS, Math.max(REST_MS, 2 * (performance.now() - began)))));
     }
     busy = false;
   }
