@@ -40,12 +40,14 @@ class Call(NamedTuple):
     request_id: str | None
     reason: str
     notes: Sequence[str]
+    http_status: int | None = None
+    """Where it does not follow from `status`, as it does in SOAP."""
 
 
-def http_status(status: str, failure: Injection | None) -> int | None:
+def http_status(status: str, failure: Injection | None, own: int | None = None) -> int | None:
     if failure and failure.kind != "smt_error":
         return failure.code if failure.kind == "http_error" else None
-    return 500 if status == "fault" else 200
+    return own or (500 if status == "fault" else 200)
 
 
 class Journal:
@@ -83,7 +85,7 @@ class Journal:
         notes = list(call.notes)
         if delay:
             notes.append(f"a fault step delayed the answer by {delay:g} s")
-        if (status := http_status(call.status, failure)) is None:
+        if (status := http_status(call.status, failure, call.http_status)) is None:
             notes.append("a fault step lost the answer")
         self.entries.append(
             JournalEntry(

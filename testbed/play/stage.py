@@ -1,6 +1,6 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from testbed.play.ledger import Entry, Ledger
 from testbed.play.visits import visit
 from testbed.scenario import steps
 from testbed.scenario.census import Indices, Installed
+from testbed.scenario.eem import MeasureStep
 from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
 from testbed.smt import answers, reading
@@ -25,6 +26,9 @@ from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, World
+
+if TYPE_CHECKING:
+    from testbed.markets.eem.service import EfficiencyMeasures
 
 
 class Exchange(NamedTuple):
@@ -56,6 +60,15 @@ def _registry(plan: Plan) -> Registry:
     return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements)
 
 
+def _measures(plan: Plan) -> "EfficiencyMeasures | None":
+    """EEM reads no meters, and steps act on it as they come, so it stands here and not behind the hub."""
+    if not (plan.scenario.markets and plan.scenario.markets.eem):
+        return None
+    from testbed.markets.eem.service import EfficiencyMeasures
+
+    return EfficiencyMeasures(plan)
+
+
 def read_step(plan: Plan, step: steps.Soap) -> reading.Request:
     if step.file is not None:
         return reading.read(plan.envelopes[step.file])
@@ -82,6 +95,7 @@ class Stage:
         self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = ledger or Ledger()
         self.injections = Injections()
+        self.eem = _measures(plan)
         self.portal = Portal(self.smt)
         self.happenings: list[tuple[int, Happening]] = []
         """With the turn of each, for the other shards to live through."""
@@ -131,6 +145,9 @@ class Stage:
             home = self.world.home(self.home_number(action.home))
             if reason := views.press(home, views.installed(home, action.device), action.button, self.now):
                 warning = f"{action.button} on {action.home}'s {action.device} did nothing: {reason}"
+        elif isinstance(action, MeasureStep):
+            assert self.eem is not None
+            warning = self.eem.act(action, self.now)
         elif isinstance(action, steps.AtHome):
             self._alter(action, self.home_number(action.home))
         else:

@@ -5,6 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import suggestion
+from testbed.scenario.eem_references import check_eem
 from testbed.scenario.markets import Dr, Feed, Markets
 from testbed.scenario.references import References
 
@@ -15,6 +16,8 @@ class MarketReferences(References):
         self._unique("name", [(user, user.name) for user in markets.users])
         if markets.dr:
             self._assets(markets.dr)
+        if markets.eem:
+            check_eem(markets.eem, self._complain, self._unique, self._excused)
         for feed in markets.feeds:
             self._feed(feed, markets.dr)
             self._credentials(feed, files)

@@ -9,6 +9,7 @@ from pydantic import Field
 
 from testbed.errors import suggestion
 from testbed.scenario import times, units
+from testbed.scenario.eem import MAINTAINER, VIEWER, Eem
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_values import WallDelay
 from testbed.scenario.times import Date, DatedWhen
@@ -20,7 +21,7 @@ DR_ROLES = {
     for writes in (False, True)
 }
 """The key of an asset that must name the participant, and whether the role may submit."""
-ROLES = (*DR_ROLES, "eMTR", "External EEM Maintainer", "External EEM Viewer")
+ROLES = (*DR_ROLES, "eMTR", MAINTAINER, VIEWER)
 SERVICES = ("dr",)
 HOLIDAYS = {
     "new-year": (1, 1, None),
@@ -220,6 +221,7 @@ class Feed(Part):
 class Markets(Part):
     users: list[User] = Field([])
     dr: Dr | None = None
+    eem: Eem | None = None
     feeds: list[Feed] = Field([])
 
     @property

@@ -7,6 +7,7 @@ from itertools import islice
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.census import Census, mac_of
+from testbed.scenario.eem_references import check_eem_step
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.smt.codes import SLOTS, RequesterKind
@@ -113,6 +114,8 @@ class References:
                     moment.resolve(time, zone, strict=key == "start")
                 except ValueError as error:
                     self._complain(action.line(key), f"{key}: {error}")
+        if "markets" not in self._excused:
+            check_eem_step(step.kind, action, self._scenario.markets, self._complain)
         self._words(action, words)
 
     def _fault(self, fault: steps.Fault) -> None:

@@ -7,6 +7,7 @@ from pydantic import Field
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
 from testbed.scenario import frames, portal_steps, units
+from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
 from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import (
@@ -249,7 +250,7 @@ class Fault(Part):
     to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
     duration: Duration | None = None
     rate: Share | None = Field(None, description="The share of transmissions that are lost")
-    service: Annotated[str, choice("smt", *SERVICES)] | None = None
+    service: Annotated[str, choice("smt", *SERVICES, "eem")] | None = None
     count: Annotated[int, integer(1, 10**9)] | None = Field(None, description="Of requests")
     code: Annotated[int, integer(0, 9999)] | None = None
     delay: WallDelay | None = None
@@ -378,6 +379,8 @@ class Step(Part):
     exchange_meter: ExchangeMeter | None = None
     move_out: MoveOut | None = None
     switch_rep: SwitchRep | None = None
+    submit_measure: SubmitMeasure | None = None
+    review_measure: ReviewMeasure | None = None
     expect: Expect | None = None
     expect_log: ExpectLog | None = None
     expect_shed: ExpectShed | None = None

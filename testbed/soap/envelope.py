@@ -106,11 +106,12 @@ def as_utf8(data: bytes, charset: str | None) -> bytes:
         raise EnvelopeError(f"The request cannot be decoded as {encoding[:40]}") from None
 
 
-def _parse(data: bytes) -> Element:
+def parse(data: bytes, what: str = "A SOAP message") -> Element:
+    """Any XML in UTF-8, with no entities and within the limits. Raises EnvelopeError."""
     if not data:
         raise EnvelopeError("The request is empty")
     if _DOCTYPE.match(data):
-        raise EnvelopeError("A SOAP message may not have a DOCTYPE")
+        raise EnvelopeError(f"{what} may not have a DOCTYPE")
     if len(data) > MAX_TAGS and data.count(b"<") > MAX_TAGS:
         raise EnvelopeError(f"The request has more than the limit of {MAX_TAGS:,} tags")
     try:
@@ -121,7 +122,7 @@ def _parse(data: bytes) -> Element:
 
 
 def read(data: bytes, charset: str | None = None) -> Envelope:
-    root = _parse(as_utf8(data, charset))
+    root = parse(as_utf8(data, charset))
     version = _VERSIONS.get(str(root.tag))
     if version is None:
         raise EnvelopeError(f"The root element is {str(root.tag)[:200]}, not a SOAP 1.1 or 1.2 Envelope")

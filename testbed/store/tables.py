@@ -90,6 +90,9 @@ journal = _table(
 )
 recording = _table("recording", time=Integer, status=Text, text=LargeBinary)
 
+eem_versions = _table("eem_versions", key="number", number=Integer, content=Text)
+"""Each version of a measure detail, as a JSON object by element."""
+
 market_state = _table("market_state", key="name", name=Text, value=LargeBinary)
 """The meters' sums that are under way, the corrections still to come, and what each feed has delivered."""
 

@@ -16,6 +16,7 @@ from testbed.web.api import ControlApi
 from testbed.web.bodies import not_stored
 from testbed.web.guard import Guard
 from testbed.web.pages.mounting import mount_pages
+from testbed.web.service_routes import Services
 from testbed.web.smt_routes import PATHS, SmtRoutes
 
 
@@ -30,19 +31,30 @@ def _market_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
     return {PATH: DrRoutes(testbed, trust)}
 
 
+def _eem_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
+    if testbed.session.stage.eem is None:
+        return {}
+    from testbed.markets.eem.operations import PATH
+    from testbed.web.eem_routes import EemRoutes
+
+    return {PATH: EemRoutes(testbed, trust)}
+
+
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
     """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
     api = ControlApi(testbed).router()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
     markets = _market_routes(testbed, trust)
-    services: dict[str, ASGIApp] = {**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets}
+    eem = _eem_routes(testbed, trust)
+    services = Services({**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets, **eem})
 
     @app.get("/")
     async def index() -> Response:
         lines = [f"HAN Testbed is serving: {testbed.session.plan.name}", "", "Smart Meter Texas"]
         lines += [f"  {path}?wsdl" for path in PATHS]
         lines += ["", "Markets", *(f"  {path}?wsdl" for path in markets)] if markets else []
+        lines += ["", "Efficiency measures", *(f"  {path}application.wadl" for path in eem)] if eem else []
         lines += ["", "Control API"]
         lines += [
             f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"
@@ -83,7 +95,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
 
     async def routed(scope: Scope, receive: Receive, send: Send) -> None:
         """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""
-        await services.get(scope["path"], app)(scope, receive, send)
+        await (services.find(scope["path"]) or app)(scope, receive, send)
 
     mount_pages(app, testbed)
     return Guard(routed, hosts=None if trust else hosts, services=services, refused=refused)

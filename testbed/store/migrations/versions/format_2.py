@@ -30,3 +30,6 @@ def _emtr() -> None:
 
 def _eem() -> None:
     """Measure details and their versions."""
+    op.create_table(
+        "eem_versions", sa.Column("number", sa.Integer, primary_key=True), sa.Column("content", sa.Text)
+    )
