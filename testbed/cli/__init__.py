@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from testbed.cli import certs, radio, run, scenarios, serve, zigfest
+from testbed.cli import certs, radio, run, scenarios, serve, validate, zigfest
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -30,6 +30,7 @@ app.command()(scenarios.schema)
 app.command()(certs.certs)
 app.add_typer(radio.app, name="radio")
 app.command()(zigfest.zigfest)
+app.command()(validate.validate)
 
 
 def main() -> None:
