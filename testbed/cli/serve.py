@@ -72,7 +72,7 @@ def serve(
     backup: stick.BackupOption = None,
     transient_keys: stick.TransientKeysOption = False,
 ) -> None:
-    """Serve Smart Meter Texas, the markets and the control API, with live homes behind them."""
+    """Serve the console, Smart Meter Texas, the markets and the control API, with live homes behind them."""
     gc.set_threshold(50_000, 20, 100)
     # The loop gives up the interpreter at each system call, and waits this long for a parsing thread to give it back.
     sys.setswitchinterval(0.0005)
@@ -116,6 +116,7 @@ def serve(
         _say(
             f"Serving {plan.name} at {url}, {'paused at' if not speed else f'at speed {speed:g} from'} {now}"
         )
+        _say("Open that address in a browser for the console" + (", with operator.p12" if trust else ""))
         if not state:
             _say("Nothing is kept when it stops; add --state DIR to keep it")
         else:

@@ -1,7 +1,8 @@
 """Who may reach the server at all.
 
 Open mode has no passwords, so its danger is a web page in the user's browser: one that posts to the server
-(a foreign Origin), or whose own name has been pointed at it (a foreign Host).
+(a foreign Origin), that embeds something of it (a foreign Sec-Fetch-Site), or whose own name has been pointed at it
+(a foreign Host).
 """
 
 import re
@@ -16,6 +17,7 @@ from testbed.web.connection import peer_of
 
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
+_FOREIGN = (b"cross-site", b"same-site")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")
 
 
@@ -23,6 +25,10 @@ _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")
 def host_name(authority: str) -> str | None:
     match = _AUTHORITY.fullmatch(authority.lower())
     return (match[1] or match[2]).removesuffix(".") if match else None
+
+
+def _follows_a_link(scope: Scope, headers: dict[bytes, bytes]) -> bool:
+    return scope["method"] == "GET" and headers.get(b"sec-fetch-dest") == b"document"
 
 
 class Guard:
@@ -60,6 +66,8 @@ class Guard:
             )
         if origin is not None and origin.decode("latin-1").lower() != f"{scope['scheme']}://{host.lower()}":
             return f"The Origin '{origin.decode('latin-1')[:200]}' is foreign; other sites may not use this server"
+        if headers.get(b"sec-fetch-site") in _FOREIGN and not _follows_a_link(scope, headers):
+            return "The request comes from another site's page; other sites may not use this server"
         if self._hosts is None and scope["path"] not in self._services and peer_of(scope).name != OPERATOR:
             return f"In strict mode only the certificate of '{OPERATOR}' may use this route"
         return None

@@ -14,6 +14,7 @@ from testbed.play.events import MeasuredEvent, measured
 from testbed.play.ledger import Id
 from testbed.smt import operations
 from testbed.smt.codes import Category
+from testbed.smt.digest import Digest
 from testbed.smt.enrolment import Change, Task
 from testbed.smt.log import MEANINGS, Progress, Rows
 from testbed.smt.messaging import Order
@@ -127,7 +128,7 @@ def course_of(session: Session, order: Order) -> Course:
         if len(times := rows["time"][rows["code"] == code]):
             of_devices = not isinstance(code, Progress)
             tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
-    record = Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed)
+    record = Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed, Digest())
     measurable = all(number in world.impacts for number in entry.numbers)
     homes = sum(len(part.homes) for part in entry.orders)
     return Course(order, entry.id, homes, rows, tallies, measured(entry, record) if measurable else None)

@@ -26,6 +26,8 @@ class Line(NamedTuple):
     detail: str = ""
     data: str = ""
     """The cluster and the ZCL bytes. A step of commissioning has none."""
+    crossed: bool = True
+    """False for something that one side learnt."""
 
 
 def _line(time: int | None, device: str, from_esi: bool, frame: zcl.Frame, zone: tzinfo) -> Line:
@@ -38,7 +40,7 @@ def _lines(home: Home, heard: Iterable[Crossing | Note], zone: tzinfo) -> list[L
     return [
         _line(one.time, names[one.mac], one.from_esi, one.frame, zone)
         if isinstance(one, Crossing)
-        else Line(one.time, names[one.mac], one.from_esi, one.text)
+        else Line(one.time, names[one.mac], one.from_esi, one.text, crossed=one.kind == "step")
         for one in islice((one for one in heard if one.mac in names), MOST_FRAMES)
     ]
 

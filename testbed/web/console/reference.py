@@ -33,15 +33,16 @@ class Key(NamedTuple):
 
 
 def _operation(request: Request, session: Session, route: APIRoute) -> Operation:
-    (method,) = route.methods or ()
+    method = min(route.methods or ())
     path = route.path_format.replace("{name}", session.stage.smt.registry.esiids[0])
+    path = path.replace("{report_id}", "ID")
     return Operation(
         method,
         route.path_format,
         route.summary or "",
         [parameter.alias for parameter in route.dependant.query_params],
         curl(request, path, method, (route.openapi_extra or {}).get("example")),
-        path if method == "GET" and "{" not in path else None,
+        path if method == "GET" and not path.endswith("/ID") else None,
     )
 
 
@@ -50,6 +51,10 @@ def _takes(schema: dict[str, Any]) -> list[str]:
     if words := schema.get("enum") or schema.get("examples"):
         opening = "One of" if "enum" in schema else "Such as"
         said.append(f"{opening} {', '.join(word for word in words if isinstance(word, str))}")
+    elif "maximum" in schema and not said:
+        said.append(f"{schema.get('minimum', 0):,} to {schema['maximum']:,}")
+    elif "boolean" in schema.get("type", ()):
+        said.append("true or false")
     return said + [text for option in schema.get("anyOf", ()) for text in _takes(option)]
 
 

@@ -83,8 +83,13 @@ class Console:
         self._testbed = testbed
 
     def _render(self, request: Request, template: str, **context: Any) -> Response:
-        shared = {"moods": homes.MOODS, "spans": charts.HOURS, "choices": _fault_choices(), "sent": None}
-        return render(request, f"console/{template}.html", **shared | context)
+        context = {
+            "moods": homes.MOODS,
+            "spans": charts.HOURS,
+            "choices": _fault_choices(),
+            "sent": None,
+        } | context
+        return render(request, f"console/{template}.html", **context)
 
     async def overview(
         self, request: Request, q: Words = "", mood: Words = "", page: Page = 1, hours: Hours = 3

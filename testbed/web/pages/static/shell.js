@@ -101,8 +101,8 @@
       const [response, page] = await fetched(address, { method: "POST", body });
       posts += 1;
       const reason = page.getElementById("reason");
-      if (reason || !page.getElementById("notice")) say(reason?.textContent ?? `The server answered ${response.status}`);
-      else if (form === clock) refresh();
+      if (form === clock && response.redirected) refresh();
+      else if (reason || !page.getElementById("notice")) say(reason?.textContent ?? `The server answered ${response.status}`);
       else {
         renew(page, "#notice, [data-answer], [data-live]");
         toast();
