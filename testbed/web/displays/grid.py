@@ -6,6 +6,9 @@ from typing import NamedTuple
 
 from testbed.markets import calendar
 
+COLOURS = ("shed", "rebound", "price", "outdoor")
+"""For a chart's further lines."""
+
 
 class Key(NamedTuple):
     """An editable cell: an attribute of an asset's or a resource's entry for one time."""
@@ -55,6 +58,11 @@ class Grid(NamedTuple):
 
 def day_title(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b %Y}"
+
+
+def opening_day(now: int) -> date:
+    """Today, but for its first hour: that has next to no readings, and scenarios tend to start at midnight."""
+    return calendar.day_of(now - 3600)
 
 
 def hours_in(day: date) -> int:

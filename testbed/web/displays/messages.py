@@ -1,6 +1,9 @@
 """The Messages pane, which every display has at its foot."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
+
+from starlette.requests import Request
 
 from testbed.play.injection import Injection
 
@@ -14,6 +17,10 @@ class Message(NamedTuple):
     where: str = ""
     link: str = ""
     """To the place that `where` names."""
+
+
+def status_of(request: Request, messages: Sequence[Message]) -> int:
+    return 422 if request.method == "POST" and any(message.type == ERROR for message in messages) else 200
 
 
 def lost(failure: Injection | None) -> list[Message]:

@@ -15,7 +15,7 @@ from testbed.markets.dr.codes import Refusal
 from testbed.scenario.markets import DR_ROLES
 from testbed.web.displays.acting import Acting, acting
 from testbed.web.displays.files import NO_FILE, attachment, shown
-from testbed.web.displays.messages import ERROR, INFO, WARNING, Message, lost
+from testbed.web.displays.messages import INFO, WARNING, Message, lost, status_of
 from testbed.web.displays.mui import changes
 from testbed.web.displays.mui.catalogue import DISPLAYS
 from testbed.web.displays.mui.desk import Desk
@@ -47,9 +47,8 @@ def _desk(request: Request, who: Acting) -> Desk | None:
 def _render(
     request: Request, template: str, who: Acting, messages: list[Message], **context: Any
 ) -> Response:
-    failed = request.method == "POST" and any(message.type == ERROR for message in messages)
     context = {"displays": DISPLAYS, "who": who, "messages": messages, "heading": "", **context}
-    return render(request, f"displays/{template}.html", status_code=422 if failed else 200, **context)
+    return render(request, f"displays/{template}.html", status_code=status_of(request, messages), **context)
 
 
 async def _overview(request: Request) -> Response:

@@ -9,13 +9,20 @@ from testbed.markets.calendar import DAY
 from testbed.markets.dr import spellings
 from testbed.markets.dr.answers import mw
 from testbed.markets.dr.offers import AVAILABILITY, HOUR, MAXIMUM
-from testbed.web.displays.grid import Cell, Grid, Heading, Key, Row, clock_notes, day_title, time_heading
+from testbed.web.displays.grid import (
+    COLOURS,
+    Cell,
+    Grid,
+    Heading,
+    Key,
+    Row,
+    clock_notes,
+    day_title,
+    time_heading,
+)
 from testbed.web.displays.mui.changes import trimmed
 from testbed.web.displays.mui.view import Content, View
 from testbed.web.pages.charts import Line, steps_chart
-
-_MOST_LINES = ("shed", "rebound", "price", "outdoor")
-"""So many resources are drawn beside their total, in these colours."""
 
 
 def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[Row]:
@@ -86,7 +93,7 @@ def forecast(view: View) -> Content:
     rows = [row(str(resource), values[resource]) for resource in view.listed]
     lines = [
         Line(f"Resource {resource}", values[resource], colour)
-        for resource, colour in zip(values, _MOST_LINES, strict=False)
+        for resource, colour in zip(values, COLOURS, strict=False)
     ]
     if len(values) > 1:
         rows.append(row("Total", total, "total"))

@@ -13,7 +13,7 @@ from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.queries import APPROVED_AT
 from testbed.markets.dr.spellings import YEARS
 from testbed.reports.charts import Chart
-from testbed.web.displays.grid import Grid, Key, day_title
+from testbed.web.displays.grid import Grid, Key, day_title, opening_day
 from testbed.web.displays.messages import ERROR, Message
 from testbed.web.displays.mui.desk import Desk
 
@@ -170,10 +170,8 @@ def _day(text: str) -> date | None:
 
 
 def _first_days(display: Display, now: int) -> list[date]:
-    today = calendar.day_of(now)
-    # In its first hour a day has next to no readings, and scenarios tend to start at midnight.
-    early = display.singly and display.period == "day" and now < calendar.at(today, 60)
-    if early or (display.query is operations.EVENING_FORECAST and now < calendar.at(today, APPROVED_AT)):
+    today = opening_day(now) if display.singly and display.period else calendar.day_of(now)
+    if display.query is operations.EVENING_FORECAST and now < calendar.at(today, APPROVED_AT):
         today -= DAY
     return [today + ahead * DAY for ahead in display.opens]
 

@@ -1,5 +1,6 @@
 // A display's unsaved changes. They travel with each press on its toolbar, and with each move among its tabs, and the
 // server draws them back into the page. Nothing here judges a value.
+import "./charted.js";
 import { editable } from "./grid.js";
 
 const toolbar = document.getElementById("toolbar");
@@ -8,10 +9,6 @@ const button = (action) => toolbar.querySelector(`button[value=${action}]`);
 
 // A reload must not post again.
 history.replaceState(null, "", document.body.dataset.here + location.hash);
-
-// Charts are set up once, so one that a live page gains or loses takes a fresh page.
-const charts = document.getElementById("charts");
-new MutationObserver(() => location.replace(document.body.dataset.here)).observe(charts, { childList: true });
 
 // A click on a chart, or Enter, goes to the row under its cursor.
 function findRow({ target, type, key, clientX }) {
@@ -27,7 +24,7 @@ function findRow({ target, type, key, clientX }) {
   reveal(row);
   if (type === "keydown") row.querySelector("input")?.focus();
 }
-for (const type of ["click", "keydown"]) charts.addEventListener(type, findRow);
+for (const type of ["click", "keydown"]) document.getElementById("charts").addEventListener(type, findRow);
 
 // Scrolls the grid, and not the page.
 function reveal(row) {

@@ -1,0 +1,194 @@
+"""eMTR's pages: a party's accounts with a day's values, uploads and downloads."""
+
+from collections.abc import Sequence
+from datetime import date
+from decimal import Decimal
+from typing import Any
+
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import Response
+
+from testbed.markets import calendar
+from testbed.markets.calendar import DAY, EASTERN
+from testbed.markets.emtr import codes
+from testbed.markets.emtr.answers import FAILED
+from testbed.markets.emtr.book import Series
+from testbed.markets.emtr.downloads import DOWNLOADS
+from testbed.markets.emtr.hours import HOUR
+from testbed.markets.emtr.parties import Meter
+from testbed.markets.emtr.queries import Refusal, read_query
+from testbed.markets.emtr.service import MeterAccounts
+from testbed.scenario.emtr import ROLE, percentage
+from testbed.web import emtr_routes
+from testbed.web.displays.acting import Acting, acting
+from testbed.web.displays.files import NO_FILE, attachment, shown
+from testbed.web.displays.grid import (
+    COLOURS,
+    Cell,
+    Grid,
+    Heading,
+    Row,
+    clock_notes,
+    day_title,
+    opening_day,
+    time_heading,
+)
+from testbed.web.displays.messages import ERROR, INFO, Message, lost, status_of
+from testbed.web.pages.charts import Line, page_charts, steps_chart
+from testbed.web.pages.forms import read_form
+from testbed.web.pages.shell import render, testbed_of
+from testbed.web.service_routes import hold_back
+
+_PER_PAGE = 50
+_MOST_FORM_BYTES = 4 * codes.MAX_BYTES
+"""Enough for a file that is too large to reach the service, and be refused in its words."""
+
+
+def add_routes(routes: APIRouter) -> None:
+    routes.add_api_route("/emtr", _accounts)
+    routes.add_api_route("/emtr/upload", _upload, methods=["GET", "POST"])
+    routes.add_api_route("/emtr/download", _download, methods=["GET", "POST"])
+
+
+def _service(request: Request) -> MeterAccounts:
+    session = testbed_of(request).session
+    assert session.markets is not None
+    assert session.markets.emtr is not None
+    session.stage.catch_up()
+    return session.markets.emtr
+
+
+def _render(
+    request: Request, name: str, who: Acting, messages: Sequence[Message] = (), **context: Any
+) -> Response:
+    context = {"who": who, "messages": messages, "heading": "", "answer": "", **context}
+    return render(request, f"displays/emtr-{name}.html", status_code=status_of(request, messages), **context)
+
+
+def _grid(
+    service: MeterAccounts, meters: Sequence[Meter], values: Sequence[Series], day: date, now: int
+) -> Grid:
+    uploaded = [service.book.uploaded(meter.id, [day]) for meter in meters]
+
+    def cell(place: int, hour: int) -> Cell:
+        value: Decimal | None = values[place].get(hour)
+        if hour in uploaded[place]:
+            return Cell(f"{value:.3f}", "corrected", hint="Uploaded")
+        return Cell("" if value is None else f"{value:.3f}")
+
+    rows = [
+        Row(time_heading(hour), [cell(place, hour) for place in range(len(meters))])
+        for hour in calendar.instants(day, HOUR).tolist()
+        if hour <= now or any(hour in own for own in values)
+    ]
+    columns = [Heading(str(meter.id), meter.name) for meter in meters]
+    return Grid(f"MWh on {day_title(day)}, by the start of the hour", "Hour", columns, rows, "day")
+
+
+async def _accounts(request: Request) -> Response:
+    who, service, now = acting(request, [ROLE]), _service(request), testbed_of(request).session.now
+    day, messages = opening_day(now), []
+    try:
+        day = read_query({"start": request.query_params.get("day", "")}, "days", day).days[0]
+    except Refusal as refusal:
+        messages.append(Message(ERROR, str(refusal)))
+    own = service.accounts_of(who.party) if who.party else []
+    pages = {
+        str(first // _PER_PAGE + 1): own[first : first + _PER_PAGE] for first in range(0, len(own), _PER_PAGE)
+    }
+    page = asked if (asked := request.query_params.get("page", "")) in pages else "1"
+    meters = pages.get(page, [])
+    values, hours = (
+        [service.book.values(meter.id, [day]) for meter in meters],
+        calendar.instants(day, HOUR).tolist(),
+    )
+    metered = [(meter, series) for meter, series in zip(meters, values, strict=True) if series]
+    lines = [
+        Line(meter.name, [float(series[hour]) if hour in series else None for hour in hours], colour)
+        for (meter, series), colour in zip(metered, ("actual", *COLOURS, "baseline"), strict=False)
+    ]
+    deadline = service.rules.deadline(codes.METER_VALUES, day)
+    return _render(
+        request,
+        "accounts",
+        who,
+        messages,
+        meters=meters,
+        pages=pages,
+        page=page,
+        day=day,
+        beside=(day - DAY, day + DAY),
+        totals=[sum(series.values()) if series else None for series in values],
+        corrections=[service.book.corrections.get((meter.id, day.replace(day=1))) for meter in meters],
+        percentage=percentage,
+        grid=_grid(service, meters, values, day, now) if metered else None,
+        notes=clock_notes([day]),
+        deadline=(now > deadline, calendar.local(deadline)) if service.settings.deadlines else None,
+        drawn=(len(lines), len(metered)),
+        charts=page_charts(EASTERN, {"values": steps_chart(hours[0], HOUR, "MWh", *lines[::-1])})
+        if lines
+        else None,
+    )
+
+
+async def _upload(request: Request) -> Response:
+    who = acting(request, [ROLE])
+    form = await read_form(request, _MOST_FORM_BYTES) if request.method == "POST" else None
+    kind = codes.UPLOADS.get(form.text("kind") if form is not None else "", codes.METER_VALUES)
+    context = {
+        "kinds": {name: one.title for name, one in codes.UPLOADS.items()},
+        "kind": kind,
+        "limit": codes.MAX_BYTES,
+    }
+    if form is None or who.user is None:
+        return _render(request, "upload", who, **context)
+    if "file" not in form.files:
+        return _render(request, "upload", who, [NO_FILE], **context)
+    answer, body, failure, delay = await emtr_routes.upload(
+        testbed_of(request), kind, form.files["file"].data, who.user
+    )
+    await hold_back(request, None, delay)
+    if form.text("do") == "save" and body:
+        return attachment(body, f"{kind.name}-result")
+    messages = [
+        Message(
+            ERROR if status == FAILED else INFO,
+            text,
+            where="" if id_ is None else f"{kind.noun.capitalize()} {id_}",
+        )
+        for id_, status, descriptions in sorted(answer.results, key=lambda result: result.status != FAILED)
+        for text in descriptions
+    ]
+    stored = len(answer.results) - len(answer.failed)
+    heading = f"{stored:,} of {len(answer.results):,} stored" if stored else "Nothing was stored"
+    return _render(
+        request, "upload", who, messages + lost(failure), heading=heading, answer=shown(body), **context
+    )
+
+
+async def _download(request: Request) -> Response:
+    """By POST, since it is journalled."""
+    who, day = acting(request, [ROLE]), opening_day(testbed_of(request).session.now)
+    form = await read_form(request) if request.method == "POST" else None
+    usual = {"name": next(iter(DOWNLOADS)), "start": str(day), "end": "", "type": ""}
+    typed = usual if form is None else {key: form.text(key) for key in usual}
+    context = {
+        "downloads": {name: one.title.removeprefix("Retrieve ") for name, one in DOWNLOADS.items()},
+        "typed": typed,
+    }
+    if form is None or who.user is None or who.party is None:
+        return _render(request, "download", who, **context)
+    if (name := typed["name"]) not in DOWNLOADS:
+        return _render(
+            request, "download", who, [Message(ERROR, f"There is no download '{name[:60]}'")], **context
+        )
+    parameters = {key: text for key, text in typed.items() if text and key != "name"} | {"party": who.party}
+    answer, body, failure, delay = await emtr_routes.download(testbed_of(request), name, parameters, who.user)
+    await hold_back(request, None, delay)
+    if answer.failed:
+        messages = [Message(ERROR, text) for result in answer.failed for text in result.descriptions]
+        return _render(request, "download", who, messages, heading="Nothing was downloaded", **context)
+    if form.text("do") == "show":
+        return _render(request, "download", who, lost(failure), answer=shown(body), **context)
+    return attachment(body, name)
