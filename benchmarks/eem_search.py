@@ -48,6 +48,7 @@ SEARCHES = {
     ),
     "in the market in a month": "search?marketMonth=2030-01-01T00:00:00",
     "as of an earlier moment": "search?asOf=2023-07-18T00:30:00",
+    "a rare code, by street": "search?referenceCode=R7&sortBy=Street&limit=20",
     "one key": "search?lpMeasureID=key 4321",
     "no match": "search?retailCustomerName=nobody",
     "pending": "pending/search?",
