@@ -169,7 +169,7 @@ class Parties:
         group = {"group": premise.needs.group} if premise.needs.group else {}
         if not premise.items:
             kinds = [
-                {"type": "switch", "load": kind} if kind in Load else {"type": kind}
+                {"type": "switch", "load": kind} if kind in list(Load) else {"type": kind}
                 for kind in premise.needs.devices
             ]
             return [

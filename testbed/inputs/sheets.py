@@ -179,6 +179,8 @@ def _spelt(value: object) -> str:
         value = timedelta(days=1, hours=value.hour, minutes=value.minute)  # 24:00 is "day 1".
     if isinstance(value, timedelta):
         return "{}:{:02}".format(*divmod(round(value.total_seconds() / 60), 60))
+    if isinstance(value, int) and abs(value) >= 10**15:  # A spreadsheet's numbers have only 15 digits.
+        return f"{value:.14E}"
     return str(value)
 
 

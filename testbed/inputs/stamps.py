@@ -89,7 +89,7 @@ def time_columns(header: Header) -> dict[str, int]:
 def read_ends(table: Table, starts: Stamps, order: DateOrder | None) -> Stamps:
     """The column `until`. A time of day in it is on the day of its start, or is the midnight after."""
     cells = table.cells["until"]
-    if ("date" in table.cells or "year" in table.cells) and not _days(_split(cells[0])[0]):
+    if ("date" in table.cells or "year" in table.cells) and _time(cells[0]) is not None:
         seconds, offsets = read_times(table, "until", cells)
         return Stamps(starts.days + (seconds == 0), seconds, offsets)
     return read_stamp_column(table, "until", order, None)

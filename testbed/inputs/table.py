@@ -43,6 +43,11 @@ def bare(cell: str) -> str:
     return (found[1] or found[2] or "").strip()
 
 
+def is_blank(cell: str) -> bool:
+    """Empty, or one of the words and codes for no value."""
+    return bool(_BLANK.fullmatch(cell.strip().lower()))
+
+
 def shown(cell: str) -> str:
     """A cell, quoted for a message."""
     return repr(cell if len(cell) <= 40 else cell[:40] + "…")
@@ -127,6 +132,8 @@ def _readings(cell: str, unit: str) -> dict[str, float]:
     text = re.sub(unit, "", text)
     if text.startswith("(") and text.endswith(")"):  # An accountant's minus.
         text = "-" + text[1:-1]
+    elif text.endswith("-"):
+        text = "-" + text[:-1]
     plain = {".": text.replace(",", ""), ",": text.replace(".", "").replace(",", ".")}
     return {
         mark: float(plain[mark])

@@ -2,12 +2,13 @@
 
 import re
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.errors import listing
+from testbed.errors import InputError, listing
 from testbed.inputs.clocks import DAY, HOUR, place, standard_offset, usual_step
 from testbed.inputs.metered import DELIVERED, RECEIVED, Readings, Settings
 from testbed.inputs.price_formats import CENTRAL
@@ -113,7 +114,10 @@ class _Reader:
         rows = [row for row, cell in enumerate(table.cells.get("revised", ())) if cell.strip()]
         if rows:
             dated = replace(table, cells={"revised": table.cells["revised"]}).only(rows)
-            revised[rows] = read_stamp_column(dated, "revised", self._settings.date_order, "month-first").wall
+            with suppress(InputError):  # They only settle a clash, which is refused without them.
+                revised[rows] = read_stamp_column(
+                    dated, "revised", self._settings.date_order, "month-first"
+                ).wall
         return revised
 
     def _series(self) -> dict[tuple[str, int], NDArray[np.intp]]:

@@ -8,6 +8,7 @@ from functools import cache, partial
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,7 +16,7 @@ from pydantic import TypeAdapter, ValidationError
 
 from testbed.errors import InputError, Mistake, counted, listing
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.table import Header, Table, bare, columns_seen, headers, key, shown
+from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, shown
 from testbed.scenario.model import MAX_HOMES, Home, House
 from testbed.smt.codes import TDSPS
 
@@ -43,8 +44,7 @@ _COLUMNS = {
 _TDSP_NAMES = {key(word): code for code, tdsp in TDSPS.items() for word in (code, tdsp.name, tdsp.duns)} | {
     "texasnewmexico": "TNMP"
 }
-_SHORT_FLAGS = {"y": "yes", "1": "yes", "n": "no", "0": "no"}
-_NOTHING = re.compile(r"|-+|\?|n/?a|#n/a|nan|null|unknown", re.IGNORECASE)
+_SHORT_FLAGS = {"y": "yes", "1": "yes", "n": "no", "none": "no", "0": "no"}
 _ROUNDED = re.compile(r"\d([.,]\d*)?e\+\d+|\d[.,]\d*e\d+", re.IGNORECASE)
 _AMOUNT = re.compile(r"([-+]?[.,]?\d[\d.,'\s]*(?:e[-+]\d+)?)(.*)", re.IGNORECASE)
 _KEPT_DIGITS = 15
@@ -128,6 +128,12 @@ def is_valid(name: str, text: str | None) -> bool:
         return False
 
 
+def _says_nothing(cell: str) -> bool:
+    """`none` is an answer: there is no cooling, no pool or no panel."""
+    word = cell.strip().lower()
+    return word == "unknown" or (word != "none" and is_blank(word))
+
+
 def _identifier(name: str, cell: str) -> Any:
     text = bare(cell)
     if not text:
@@ -135,7 +141,7 @@ def _identifier(name: str, cell: str) -> Any:
     if not text.isalnum():
         if _ROUNDED.fullmatch(text):
             raise ValueError(f"{shown(text)} has lost digits: {_LOST_DIGITS}")
-        if digits := re.fullmatch(r"(\d+|\d{1,3}(?:[, ]\d{3})+)(\.0+)?", text, re.ASCII):
+        if digits := re.fullmatch(r"(\d+|\d{1,3}(?:[,. ]\d{3}){2,})([.,]0+)?", text, re.ASCII):
             text = re.sub(r"\D", "", digits[1])
     return _value(name, text)
 
@@ -215,7 +221,7 @@ class _Reader:
         values, problems = {}, {}
         for cell in dict.fromkeys(cells):
             try:
-                values[cell] = blank if name != "esiid" and _NOTHING.fullmatch(cell.strip()) else parse(cell)
+                values[cell] = blank if name != "esiid" and _says_nothing(cell) else parse(cell)
             except ValueError as error:
                 values[cell], problems[cell] = blank, str(error)
         if problems:
@@ -256,7 +262,7 @@ class _Reader:
         column, cells = self._columns[name], self.table.cells[name]
         title = self._header.keys[column] + self._header.units[column]
         usual = next((unit for unit, spelt in _UNITS[name].items() if re.search(f"({spelt})$", title)), "")
-        parts = {cell: _AMOUNT.fullmatch(cell.strip()) for cell in set(cells)}
+        parts = {cell: _AMOUNT.fullmatch(normalize("NFKC", cell).strip()) for cell in set(cells)}
         digits = [found[1] if (found := parts[cell]) else "" for cell in cells]
         try:
             amounts = replace(self.table, cells={name: digits}).numbers(name).tolist()

@@ -73,6 +73,8 @@ class Plan:
         for home, usage in self.usage.items():
             start = _replayed_from(self.scenario, self.census, home, self.start)
             own = usage.notes(start, usage.end if served else self.end, self.zone)
+            if any(step.load_control for step in self.scenario.timeline):
+                own.append("is replayed as it was measured, so events do not change that home's load")
             if served:
                 own.append(f"ends at {spelt(usage.end, self.zone)}, and its last day then repeats")
             notes += [f"{self.census.name_of(home)}'s usage file {usage.name} {note}." for note in own]

@@ -5,7 +5,13 @@ import json
 import numpy as np
 import pytest
 
-from tests.inputs.samples import DAY, HOUR, at, hourly, prices, unix, weather
+from testbed.inputs import weather_formats
+from testbed.inputs.metered import Settings
+from testbed.inputs.price_formats import find_layout
+from testbed.inputs.sheets import open_sheets
+from testbed.inputs.usage import read_meters
+from tests.inputs.exports import notes, usage, watt_hours
+from tests.inputs.samples import CENTRAL, DAY, HOUR, at, hourly, prices, unix, weather
 
 pytestmark = pytest.mark.realdata
 BTU_PER_H_FT2 = 3.15459
@@ -114,3 +120,79 @@ def test_whole_files(shared, name, start, hours, highest, when):
 def test_february_2021(shared, market, count, mean):
     found = prices(shared / f"data/prices/ercot-{market}-2021-02.csv", "LZ_HOUSTON", "2021-02-01", 672)
     assert (len(found.starts), round(found.usd_per_mwh.mean(), 2)) == (count, mean)
+
+
+@pytest.mark.parametrize(
+    ("name", "rows"),
+    [
+        ("houston-bush-tmy3.epw", 8760),
+        ("houston-nsrdb-psm-2016.csv", 17_520),
+        ("houston-hobby-observed-2016.csv", 8784),
+        ("houston-open-meteo-2021-2023.csv", 26_287),
+    ],
+)
+def test_no_row_of_weather_is_lost(shared, name, rows):
+    settings = weather_formats.Settings(CENTRAL, None, None, None)
+    assert len(set(weather_formats.read_readings(shared / "data/weather" / name, settings).times)) == rows
+
+
+@pytest.mark.parametrize(("market", "rows"), [("rtm", 61_824), ("dam", 10_080)])
+def test_no_row_of_prices_is_lost(shared, market, rows):
+    layout = find_layout(*open_sheets(shared / f"data/prices/ercot-{market}-2021-02.csv"))
+    assert len(layout.header.read(layout.columns).lines) == rows
+
+
+def test_a_hub_among_resource_nodes(shared):
+    found = prices(
+        shared / "data/prices/ercot-rtm-report-one-interval.csv", "HB_HOUSTON", "2026-09-29 11:00", 0.25
+    )
+    assert found.usd_per_mwh.tolist() == [29]
+
+
+@pytest.mark.parametrize(
+    ("name", "start", "readings", "kwh", "days"),
+    [
+        (
+            "smt-2022-03.csv",
+            "2022-03-01",
+            2976 - 4,
+            361.087,
+            {"2022-03-01": (24, 12.382), "2022-03-13": (23, 13.714)},
+        ),
+        (
+            "smt-2022-07-to-11.csv",
+            "2022-07-01",
+            14_692,
+            3866.581,
+            {"2022-08-01": (24, 42.715), "2022-11-06": (25, 3.701)},
+        ),
+        ("green-button-houston-2014-07-to-11.xml", "2014-07-01", 3672, 5264.5, {"2014-07-01": (24, 39.9)}),
+        (
+            "green-button-sample-nine-days.xml",
+            "2014-01-01 05:00Z",
+            216,
+            199.563,
+            {"2014-01-01 05:00Z": (24, 21.021)},
+        ),
+    ],
+)
+def test_usage(shared, name, start, readings, kwh, days):
+    path = shared / "data/usage" / name
+    assert [len(each.kwh) for each in read_meters(path, Settings(CENTRAL))] == [readings]
+    found = usage(path, start)
+    assert (found.first, found.gaps(found.first, found.end)) == (unix(start), [])
+    assert (found.watt_minutes.sum(axis=1) / 60_000).tolist() == [kwh, 0]
+    for day, (hours, expected) in days.items():
+        assert watt_hours(found, day, 1, 60 * hours)[0] == [round(expected * 1000)]
+    assert len(notes(found, start)) == ("houston" in name)
+
+
+def test_the_repeated_hour_of_an_smt_export_goes_by_row_order(shared):
+    found = usage(shared / "data/usage/smt-2022-07-to-11.csv", "2022-11-06")
+    assert watt_hours(found, "2022-11-06 01:00-05:00", 9)[0] == [41, 34, 44, 44, 34, 42, 44, 41, 35]
+
+
+def test_one_reading_of_the_retailers_file_holds_both_passes_of_the_repeated_hour(shared):
+    """It is twice its neighbours."""
+    found = usage(shared / "data/usage/green-button-houston-2014-07-to-11.xml", "2014-11-02")
+    assert watt_hours(found, "2014-11-02", 4, 60)[0] == [500] * 4
