@@ -98,6 +98,22 @@ def test_the_status_page_has_25_requests_the_newest_first(server, reader):
     assert reader.get(page.link("Next")).texts(ROWS) == ["Order 1"]
 
 
+def test_an_empty_box_revokes_and_a_refused_attempt_is_in_the_journal(server, reader):
+    reader.post("/portal/register?by=cnp", by="cnp", user="desk")
+    assert "approved, with access" in reader.post("/portal/user?by=cnp&name=desk", access="on").text
+    assert reader.get(f"{OAK}?by=cnp&user=desk").status == 200
+    assert "revoked from desk" in reader.post("/portal/user?by=cnp&name=desk").text
+    assert reader.post(f"{OAK}/add?by=cnp&user=desk", **KEYS).status == 403
+    assert [
+        (item["operation"], item["status"]) for item in reader.fetch("/api/requests").json()["items"]
+    ] == [
+        ("portalRegisterUser", "ACK"),
+        ("portalSetAccess", "ACK"),
+        ("portalSetAccess", "ACK"),
+        ("processProvisionDevice", "FLR"),
+    ]
+
+
 def test_changes_outside_the_portal(server, reader):
     assert "Meter 7001" in reader.post(f"{OAK}/change?by=cnp", step="exchange_meter", meter="7001").text
     assert (

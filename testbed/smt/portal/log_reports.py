@@ -44,7 +44,7 @@ def expiry(order: LogOrder) -> int:
 
 def _bounds(day: date) -> tuple[float, float]:
     midnight = datetime.combine(day, time(), CENTRAL)
-    return midnight.timestamp(), (midnight + timedelta(days=day < date.max)).timestamp()
+    return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
 
 
 class LogReports:
