@@ -42,6 +42,9 @@ class Book:
         """A copy. What was uploaded stands over what was metered, whichever came first."""
         return self._read((METERED, UPLOADED), account, days)
 
+    def uploaded(self, account: int, days: Iterable[date]) -> Series:
+        return self._read((UPLOADED,), account, days)
+
     def load(self, zone: int, days: Iterable[date]) -> Series:
         return self._read((LOAD,), zone, days)
 
