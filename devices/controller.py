@@ -113,7 +113,8 @@ class Controller(Device):
             if self._ask_at <= now:
                 self._ask_for_events()
             due = min(due, self._ask_at)
-        return min(due, self._cycle(now))
+        turn = self._cycle(now)
+        return due if due < turn else turn
 
     def _ask_for_events(self) -> None:
         self._send(drlc.GetScheduledEvents.of())
@@ -127,8 +128,8 @@ class Controller(Device):
             return NEVER
         if self._cycling is None or self._cycling[0] is not event:
             self._cycling = event, self._on_share(event.command)
-        if self._cycling[1] in (0, 1):
-            self.relay_closed = self._cycling[1] == 1
+        if self._cycling[1] in (0.0, 1.0):
+            self.relay_closed = self._cycling[1] == 1.0
             return NEVER
         length = max(60, event.end - event.start)
         period = length // ceil(length / CYCLE_SECONDS)
@@ -159,7 +160,7 @@ class Controller(Device):
         event = self.events.receive(now, got.body)
         if event and self._household.sits_out(event.start):
             self.events.choose(now, event, Cause.OPT_OUT)
-        return Status.SUCCESS
+        return zcl.SUCCESS
 
     def _on_cancel(self, now: int, got: Received) -> Outcome:
         self._mid_answer = got.sequence == self._asked_as

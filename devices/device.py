@@ -33,13 +33,14 @@ class Device:
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
         replies = zcl.answer(frame, self.handlers, self, now)
-        return replies + self.wake(now)
+        return replies + self.wake(now) if replies else self.wake(now)
 
     def wake(self, now: int) -> list[Frame]:
         if self._clock_read_at <= now:
             self._outbox.append(clock.question(self._next_sequence()))
             self._clock_read_at = now + CLOCK_READ_SECONDS
-        self.wake_at = min(self._settle(now), self._clock_read_at)
+        due = self._settle(now)
+        self.wake_at = due if due < self._clock_read_at else self._clock_read_at
         frames, self._outbox = self._outbox, []
         return frames
 

@@ -10,7 +10,7 @@ from typing import ClassVar
 from zigpy.zcl.foundation import Status
 
 from devices.device import Device, Handlers
-from devices.schedule import Schedule, Slot
+from devices.schedule import Schedule, Slot, price_slot
 from devices.sep import clock, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, end_of, start_of
 from devices.sep.metering import Attributes
@@ -43,8 +43,9 @@ class Display(Device):
         self._confirmed = False
 
     def price_at(self, now: int) -> float | None:
-        self._prices.advance(now)
-        return self._prices.current.item.per_kwh() if self._prices.current else None
+        prices = self._prices
+        prices.advance(now)
+        return prices.current.item.per_kwh() if prices.current else None
 
     def message_at(self, now: int) -> str | None:
         shown = self._shown(now)
@@ -123,13 +124,13 @@ class Display(Device):
         return super()._on_attributes(now, got)
 
     def _on_price(self, now: int, got: Received) -> Outcome:
-        start = start_of(got.body.start_time, now)
-        end = end_of(start, got.body.duration_minutes)
-        if end <= now:
+        slot, prices = price_slot(got.body.payload, now), self._prices
+        if slot.end <= now:
             return Status.FAILURE
-        self._prices.advance(now)
-        self._prices.overwrite(Slot(start, end, got.body))
-        return Status.SUCCESS
+        if prices.waiting:
+            prices.advance(now)
+        prices.overwrite(slot)
+        return zcl.SUCCESS
 
     def _on_message(self, now: int, got: Received) -> Outcome:
         shown = self._shown(now)
@@ -137,7 +138,7 @@ class Display(Device):
             start = start_of(got.body.start_time, now)
             self._message = Slot(start, end_of(start, got.body.duration_minutes), got.body)
             self._confirmed = False
-        return Status.SUCCESS
+        return zcl.SUCCESS
 
     def _on_cancel_message(self, now: int, got: Received) -> Outcome:
         if self._message is None or self._message.item.message_id != got.body.message_id:

@@ -25,6 +25,7 @@ def key(*parts: str | int) -> int:
     return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest(), "big")
 
 
+@lru_cache(maxsize=256)
 def _salt(purpose: str, index: int) -> int:
     return (key(purpose) + index * _STRIDE) & _MASK
 

@@ -12,7 +12,7 @@ from zigpy.zcl.foundation import DataTypeId, Status
 
 from devices.esi_events import EventBook, pinned
 from devices.meter import BASIC, BASIC_CLUSTER, Meter
-from devices.schedule import Schedule, Slot
+from devices.schedule import Schedule, Slot, price_slot
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, Command, end_of, start_of
 from devices.sep.drlc import EventStatus
@@ -114,12 +114,12 @@ class Esi:
 
     def wake(self, now: int) -> Addressed:
         """Future prices and messages are held here until they start."""
-        frames: Addressed = []
-        if self._prices.waiting and (slot := self._prices.advance(now)):
-            frames += self._publish(slot.item)
+        prices = self._prices
+        frames = self._publish(slot.item) if prices.waiting and (slot := prices.advance(now)) else []
+        self.wake_at = prices.waiting[0].start if prices.waiting else NEVER
         if self._messages.waiting:
             frames += self._start_message(now)
-        self.wake_at = min(self._prices.next_start(), self._messages.next_start())
+            self.wake_at = min(self.wake_at, self._messages.next_start())
         return frames
 
     def register_tier(self, now: int) -> int:
@@ -174,8 +174,11 @@ class Esi:
         return self._sequence
 
     def _publish(self, command: Command) -> Addressed:
-        frame = zcl.encode(command, self._next_sequence())
-        return [(mac, frame) for mac, clusters in self.bound.items() if command.cluster in clusters]
+        frame, frames = zcl.encode(command, self._next_sequence()), []
+        for mac, clusters in self.bound.items():
+            if frame[0] in clusters:
+                frames.append((mac, frame))
+        return frames
 
     # Requests from the utility
 
@@ -193,10 +196,12 @@ class Esi:
         return self._publish(command)
 
     def _take_price(self, now: int, command: price.PublishPrice, request: int) -> Addressed:
-        start = start_of(command.start_time, now)
-        end = end_of(start, command.duration_minutes)
-        if end > now:
-            self._prices.overwrite(Slot(start, end, command))
+        slot = price_slot(command.payload, now)
+        if slot.end > now:
+            self._prices.overwrite(slot)
+        if now < slot.start <= self.wake_at:  # it is the next to start, and none is due
+            self.wake_at = slot.start
+            return []
         return self.wake(now)
 
     def _take_message(self, now: int, command: messaging.DisplayMessage, request: int) -> Addressed:
@@ -227,7 +232,7 @@ class Esi:
 
     def _on_report(self, now: int, mac: int, got: Received) -> Outcome:
         report: drlc.ReportEventStatus = got.body
-        status = int(report.event_status)
+        status = report.event_status
         if status not in _KNOWN:
             return Status.INVALID_FIELD
         if status in _CANCEL_REFUSALS:
@@ -238,7 +243,7 @@ class Esi:
             return Status.NOT_FOUND
         time = report.event_status_time + EPOCH
         self.statuses.append(DeviceStatus(request, mac, status, time, report.applies_control()))
-        return Status.SUCCESS
+        return zcl.SUCCESS
 
     def _on_get_events(self, now: int, mac: int, got: Received) -> Outcome:
         commands = self.events.scheduled(now, mac, got.body)

@@ -77,11 +77,12 @@ class _StoredEvent:
     def note(self, mac: int, status: int) -> None:
         """Files the device under what it last reported."""
         holding = status in _HOLDING
-        if holding and mac in self.holders:
-            return
-        self.holders = _without(self.holders, mac)
-        self.refusers = _without(self.refusers, mac)
-        self.done = _without(self.done, mac)
+        if mac in self.holders:
+            if holding:
+                return
+            self.holders = _without(self.holders, mac)
+        if self.refusers or self.done:
+            self.refusers, self.done = _without(self.refusers, mac), _without(self.done, mac)
         if holding:
             self.holders += (mac,)
         elif status == EventStatus.REFUSED:
@@ -169,7 +170,8 @@ class EventBook:
         event = self._events.get(event_id)
         if event is None:
             return None
-        event = event.known_to(mac)
+        if event.namesake:
+            event = event.known_to(mac)
         event.note(mac, status)
         return event.request
 

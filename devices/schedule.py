@@ -1,12 +1,15 @@
 """Prices and messages over time: one is in force, and later ones wait for their start."""
 
 from bisect import insort
+from functools import lru_cache
 from operator import attrgetter
 from typing import Generic, TypeVar
 
-from devices.sep.command import NEVER
+from devices.sep.command import NEVER, end_of, start_of
+from devices.sep.price import PublishPrice
 
 T = TypeVar("T")
+_START = attrgetter("start")
 
 
 class Slot(Generic[T]):
@@ -22,6 +25,14 @@ class Slot(Generic[T]):
         return start == self.start or self.start < start < self.end < NEVER
 
 
+@lru_cache(maxsize=256)
+def price_slot(payload: bytes, now: int) -> Slot[PublishPrice]:
+    """Of a price that arrives now. All who get the same one then share it, so it is never changed."""
+    command = PublishPrice.parse(payload)
+    start = start_of(command.start_time, now)
+    return Slot(start, end_of(start, command.duration_minutes), command)
+
+
 class Schedule(Generic[T]):
     """An item takes over at its start, and holds until it ends or another starts. It never resumes."""
 
@@ -32,13 +43,15 @@ class Schedule(Generic[T]):
         self.waiting: list[Slot[T]] = []
 
     def add(self, slot: Slot[T]) -> None:
-        insort(self.waiting, slot, key=attrgetter("start"))
+        insort(self.waiting, slot, key=_START)
 
     def overwrite(self, slot: Slot[T]) -> None:
         """Adds a price. Prices may not overlap, so the newcomer drops those that would start during it."""
         if self.waiting:
             self.waiting = [other for other in self.waiting if not slot.displaces(other.start)]
-        self.add(slot)
+            self.add(slot)
+        else:
+            self.waiting.append(slot)
 
     def advance(self, now: int) -> Slot[T] | None:
         """Moves on to `now`, and gives the item that took over, if one did."""
@@ -53,4 +66,5 @@ class Schedule(Generic[T]):
         return self.waiting[0].start if self.waiting else NEVER
 
     def next_change(self) -> int:
-        return min(self.next_start(), self.current.end if self.current else NEVER)
+        end = self.current.end if self.current else NEVER
+        return min(end, self.waiting[0].start) if self.waiting else end

@@ -1,5 +1,6 @@
 """The thermostat: a display that also moves the set points, for events, for prices and ahead of events."""
 
+from dataclasses import dataclass
 from typing import ClassVar, NamedTuple
 
 from devices.controller import Controller, Household
@@ -27,7 +28,8 @@ class Precool(NamedTuple):
     seconds: int
 
 
-class Programme(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Programme:
     """What the customer has set."""
 
     cooling_c: float
@@ -70,6 +72,9 @@ class Thermostat(Controller, Display):
         self.programme = programme
         self.set_points = programme.cooling_c, programme.heating_c
         """Those in force: cooling, then heating."""
+        self._moved_for: drlc.LoadControlEvent | None = None
+        self._moved_by = 0.0
+        """The event and the price's offset that the set points were last worked out for."""
 
     def _moved(self, command: drlc.LoadControlEvent | None, at_least: float) -> tuple[float, float]:
         cooling, heating = self.programme.cooling_c, self.programme.heating_c
@@ -91,16 +96,20 @@ class Thermostat(Controller, Display):
         return applied
 
     def _settle(self, now: int) -> int:
-        due = super()._settle(now)
-        backing_off = 0.0
-        if response := self.programme.price_response:
+        due = Controller._settle(self, now)
+        programme, backing_off = self.programme, 0.0
+        if response := programme.price_response:
             price = self.price_at(now)
             if price is not None and price > response.above:
                 backing_off = response.offset_c
-            due = min(due, self._prices.next_change())
-        event = self.events.obeyed()
-        self.set_points = self._moved(event.command if event else None, backing_off)
-        if (precool := self.programme.precool) and event is None and not backing_off:
+            if (change := self._prices.next_change()) < due:
+                due = change
+        event = self.events.obeyed() if self.events.held else None
+        cause = event.command if event else None
+        if cause is not self._moved_for or backing_off != self._moved_by or programme.precool:
+            self._moved_for, self._moved_by = cause, backing_off
+            self.set_points = self._moved(cause, backing_off)
+        if (precool := programme.precool) and event is None and not backing_off:
             due = min(due, self._cool_ahead(now, precool))
         return due
 

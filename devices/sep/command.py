@@ -1,6 +1,7 @@
 """The base of every cluster command, and the fast codec that is derived from its declaration."""
 
 import struct
+from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import zigpy.types as t
@@ -85,7 +86,7 @@ class Command(t.Struct):
     @classmethod
     def of(cls, **values: int | bytes) -> Self:
         command = object.__new__(cls)
-        command.__dict__.update(cls._defaults, **values)
+        object.__setattr__(command, "__dict__", cls._defaults | values)
         return command
 
     def but(self, **changes: int | bytes) -> Self:
@@ -95,18 +96,14 @@ class Command(t.Struct):
         """A command goes to another process as its bytes."""
         return self.parse, (self.payload,)
 
-    @property
+    @cached_property
     def payload(self) -> bytes:
-        """Encoded once. `cached_property` would take a lock to do the same, on Python 3.11."""
-        values = self.__dict__
-        data: bytes = values.get("_payload", b"")
-        if not data:
-            for names, fixed, _ in self._layout:
-                if fixed:
-                    data += fixed.pack(*map(values.__getitem__, names))
-                else:
-                    data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
-            values["_payload"] = data
+        values, data = self.__dict__, b""
+        for names, fixed, _ in self._layout:
+            if fixed:
+                data += fixed.pack(*map(values.__getitem__, names))
+            else:
+                data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
         return data
 
     @classmethod
@@ -120,7 +117,7 @@ class Command(t.Struct):
                 if optional and at == len(data):
                     break
                 if fixed:
-                    values.update(zip(names, fixed.unpack_from(data, at), strict=True))
+                    values.update(zip(names, fixed.unpack_from(data, at)))  # noqa: B905
                     at += fixed.size
                 else:
                     (values[names[0]],) = struct.unpack_from(f"{data[at]}s", data, at + 1)

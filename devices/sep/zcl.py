@@ -17,6 +17,9 @@ MANUFACTURER_SPECIFIC = 0x04
 FROM_SERVER = 0x08
 NO_DEFAULT_RESPONSE = 0x10
 
+SUCCESS = Status.SUCCESS
+"""For paths that every frame takes: looking a member up in its enum costs as much as two calls."""
+
 COMMANDS: dict[tuple[int, bool, int], type[Command]] = {
     (kind.cluster, kind.from_server, kind.command_id): kind
     for module in (drlc, key_establishment, messaging, metering, price)
@@ -82,6 +85,7 @@ def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
         return Status.MALFORMED_COMMAND
 
 
+@lru_cache(maxsize=1024)
 def decode(frame: Frame) -> Received:
     cluster, data = frame
     at = 3 if data and data[0] & MANUFACTURER_SPECIFIC else 1
@@ -96,11 +100,16 @@ def decode(frame: Frame) -> Received:
     return got
 
 
-def encode(command: Command, sequence: int, *, default_response: bool = False) -> Frame:
-    control = CLUSTER_SPECIFIC | (FROM_SERVER if command.from_server else 0)
+def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
+    return _framed(type(command), command.payload, sequence, default_response)
+
+
+@lru_cache(maxsize=1024)
+def _framed(kind: type[Command], payload: bytes, sequence: int, default_response: bool) -> Frame:
+    control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE
-    return command.cluster, bytes((control, sequence, command.command_id)) + command.payload
+    return kind.cluster, bytes((control, sequence, kind.command_id)) + payload
 
 
 def general(cluster: int, control: int, sequence: int, kind: Any, payload: bytes) -> Frame:
@@ -114,7 +123,7 @@ def general_reply(got: Received, kind: Any, payload: bytes) -> Frame:
 
 def default_response(got: Received, status: Status) -> list[Frame]:
     """The answer to a command that has no reply of its own, if one is due."""
-    if status is Status.SUCCESS and got.control & NO_DEFAULT_RESPONSE:
+    if status is SUCCESS and got.control & NO_DEFAULT_RESPONSE:
         return []
     if got.command_id == _DEFAULT_RESPONSE and not got.control & CLUSTER_SPECIFIC:
         return []
@@ -133,8 +142,13 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-def answer(frame: Frame, handlers: Mapping[Any, Callable[..., Outcome]], *context: Any) -> list[Frame]:
-    """Hands a frame to the handler of its command, as `handler(*context, received)`, and gives the replies."""
+def answer(
+    frame: Frame, handlers: Mapping[Any, Callable[..., Outcome]], owner: Any, now: int, mac: int | None = None
+) -> list[Frame]:
+    """Gives the replies of the command's handler, `handler(owner, now, received)`.
+
+    The sender's `mac`, if it is given, goes before `received`.
+    """
     try:
         got = decode(frame)
     except FrameError as error:
@@ -145,5 +159,7 @@ def answer(frame: Frame, handlers: Mapping[Any, Callable[..., Outcome]], *contex
         return default_response(
             got, Status.UNSUP_CLUSTER_COMMAND if specific else Status.UNSUP_GENERAL_COMMAND
         )
-    outcome = handler(*context, got)
+    outcome = handler(owner, now, got) if mac is None else handler(owner, now, mac, got)
+    if outcome is SUCCESS and got.control & NO_DEFAULT_RESPONSE:
+        return []
     return outcome if isinstance(outcome, list) else default_response(got, outcome)

@@ -64,6 +64,7 @@ def run(
         from testbed.scenario.loader import Overrides, load
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
+        gc.freeze()  # the collector need not walk the libraries and the census after each shard
         out = out or Path("out", plan.path.stem)
         work = plan.census.size * (plan.end - plan.start)
         with _crew(workers, scheduler) as crew, _progress(work) as progress:

@@ -41,7 +41,7 @@ class Piece(NamedTuple):
 
 def follow(script: Script, homes: Indices) -> Iterator[Piece]:
     yield from _live(script, homes)
-    gc.collect()  # homes and their devices refer to each other
+    gc.collect()  # the world and its clock refer to each other
 
 
 def _live(script: Script, homes: Indices) -> Iterator[Piece]:
@@ -74,4 +74,5 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
         world.take(happening)
     yield from move(plan.end)
     world.meters.finish()
+    world.dismantle()
     yield piece()._replace(record=world.record()._replace(digest=digest), tallies=world.tallies)

@@ -20,7 +20,8 @@ class Clock:
         self._open: dict[int, _Batch] = {}
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
-        time = max(time, self.now)
+        if time < self.now:
+            time = self.now
         batch = self._open.get(time)
         if batch is None or len(batch) >= _BATCH_SIZE:
             batch = self._open[time] = []

@@ -2,6 +2,8 @@
 
 from collections.abc import Callable
 
+import numpy as np
+
 from devices import draws
 from devices.esi import DeviceStatus
 from testbed.smt.enrolment import Errand, News, Task
@@ -32,7 +34,7 @@ class HeadEnd:
         self._indices = indices
         self._keys = keys
         self._delays = delays
-        self._last_arrival = [0] * len(indices)
+        self._last_arrival = np.zeros(len(indices), np.int64)
         self._outages: dict[int, int] = {}
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
@@ -50,21 +52,26 @@ class HeadEnd:
     def carry(self, work: Work, rows: Indices) -> None:
         """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
         shortest, longest = self._delays
-        if len(rows) == 1:  # NumPy costs more than it saves
-            draws_ = [draws.uniform(int(self._keys[rows[0]]), "backhaul", work.time)]
-        else:
-            draws_ = draws.uniforms(self._keys[rows], "backhaul", work.time).tolist()
-        batches: dict[int, list[int]] = {}
         last, earliest, spread = self._last_arrival, work.time + shortest, longest - shortest + 1
-        for row, draw in zip(rows.tolist(), draws_, strict=True):
-            # A meter gets its work in the order sent, so that a cancellation never overtakes its event.
-            last[row] = arrival = max(earliest + int(draw * spread), last[row])
-            batches.setdefault(arrival, []).append(row)
-        for arrival, batch in batches.items():
-            self._clock.at(arrival, self._arrive, work, batch, arrival)
+        # A meter gets its work in the order sent, so that a cancellation never overtakes its event.
+        if len(rows) == 1:  # NumPy costs more than it saves
+            row = rows.item()
+            draw = draws.uniform(self._keys.item(row), "backhaul", work.time)
+            last[row] = arrival = max(earliest + int(draw * spread), last.item(row))
+            self._clock.at(arrival, self._arrive, work, [row], arrival)
+            return
+        delays = (draws.uniforms(self._keys[rows], "backhaul", work.time) * spread).astype(np.int64)
+        last[rows] = arrivals = np.maximum(earliest + delays, last[rows])
+        order = arrivals.argsort(kind="stable")
+        times, firsts = np.unique(arrivals[order], return_index=True)
+        for arrival, batch in zip(times.tolist(), np.split(rows[order], firsts[1:]), strict=False):
+            self._clock.at(arrival, self._arrive, work, batch.tolist(), arrival)
 
     def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
         now, reached = self._clock.now, []
+        if not (self._retrying or self._outages):
+            self._deliver(work, rows)
+            return
         for row in rows:
             if row in self._retrying:
                 self._retrying[row].append((work, first_try + GIVE_UP_SECONDS))
@@ -81,8 +88,9 @@ class HeadEnd:
             self._do(work, self.homes[rows[0]])
             return
         self.log.add_premises(self._clock.now, self._indices[rows], work.number, Progress.AT_ESI)
+        homes, command, number = self.homes, work.command, work.number
         for row in rows:
-            self.homes[row].submit(work.command, work.number)
+            homes[row].submit(command, number)
 
     def _do(self, errand: Errand, home: Home) -> None:
         match errand.task:

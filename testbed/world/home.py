@@ -84,6 +84,9 @@ class Home:
         "watched",
     )
 
+    _delivers_first = True
+    """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
+
     def __init__(
         self,
         street: Street,
@@ -141,8 +144,10 @@ class Home:
 
     def submit(self, command: Command, request: int) -> None:
         now = self._street.clock.now
-        self.link.carry(now, self.esi.submit(now, command, request))
-        self.settle()
+        down = self.esi.submit(now, command, request)
+        if down or self._wake_at > self.esi.wake_at:  # or else it only waits, for a time that is set already
+            self.link.carry(now, down)
+            self.settle()
 
     def admit(self, mac: int, install_code: str, errand: int) -> None:
         """The ESI is given a device's install code. If the device is here, it tries to join."""
@@ -207,6 +212,9 @@ class Home:
         self._wake_at = NEVER
         if self.powered:
             down = self.esi.wake(now) if self.esi.wake_at <= now else []
+            if down and self._delivers_first:
+                self.link.carry(now, down)
+                down = []
             up = []
             for mac, device in self.devices.items():
                 if device.wake_at <= now and (frames := device.wake(now)):
@@ -218,6 +226,13 @@ class Home:
     def _carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
         self.link.carry(now, down, up)
         self.settle()
+
+    def dismantle(self) -> None:
+        """It and its parts refer to each other. Parting them frees it in a fifth of the collector's time."""
+        for device in self.devices.values():
+            if isinstance(device, Controller):
+                del device.events
+        del self.devices, self.link, self._dial
 
     # What the link tells it
 
@@ -291,17 +306,19 @@ class Home:
         if esi.statuses:
             street.report(self, esi.statuses)
             esi.statuses = []
-            self.touch()
-        if self._dial and self._dial.set_points != self._set_points:
-            self._set_points = self._dial.set_points
-            street.houses.set_setpoints(self.row, *self._set_points)
+            street.touched.add(self.row)
+        dial = self._dial
+        if dial and dial.set_points is not self._set_points:
+            if dial.set_points != self._set_points:
+                street.houses.set_setpoints(self.row, *dial.set_points)
+            self._set_points = dial.set_points
         wake_at, opened = esi.wake_at, self._held_open
         for device in self.devices.values():
             if device.wake_at < wake_at:
                 wake_at = device.wake_at
             if isinstance(device, Controller) and not device.relay_closed:
                 opened |= {device.load}
-        if opened != self._opened:
+        if opened is not self._opened and opened != self._opened:
             for load in opened ^ self._opened:
                 street.houses.set_relay(self.row, load, load not in opened)
             self._opened = opened

@@ -22,6 +22,8 @@ class _OutsideDial:
 
 
 class NamedHome(Home):
+    _delivers_first = False
+
     def __init__(
         self,
         street: Street,

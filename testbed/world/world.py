@@ -188,6 +188,12 @@ class World:
         head_end = self.head_end
         return Record(self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, Digest())
 
+    def dismantle(self) -> None:
+        """Frees the homes. The world cannot go on after this."""
+        for home in self.homes:
+            home.dismantle()
+        self.homes.clear()
+
     def capture(self) -> tuple[bytes, dict[str, list[str]]]:
         """A pcap file of the frames that are retained, and the keys that decrypt it."""
         return self.airwaves.pcap(), self.air_keys()
