@@ -30,6 +30,10 @@ def _settle(outcome: Outcome, played: Played, shard_size: int, crew: Crew) -> "S
     stage = played.stage
     ids = {number: entry.id for number, entry in stage.ledger.entries.items()}
     settled = settle(outcome.plan, stage.world, stage.smt.messaging.orders, ids, shard_size)
+    if stage.eem:
+        from testbed.markets.eem.files import add_measures
+
+        add_measures(stage.eem, settled.summary, settled.files)
     outcome.summary["markets"] = settled.summary
     outcome.summary["warnings"] += settled.warnings
     return settled
@@ -40,7 +44,12 @@ def _layout(plan: Plan, *, detailed: bool) -> folder.Layout:
         return folder.run_layout(detailed=detailed)
     from testbed.markets.settling import possible_files
 
-    return folder.run_layout(possible_files(plan), detailed=detailed)
+    names = possible_files(plan)
+    if plan.scenario.markets.eem:
+        from testbed.markets.eem.files import TABLE
+
+        names.append(TABLE)
+    return folder.run_layout(names, detailed=detailed)
 
 
 def run_plan(
