@@ -5,12 +5,12 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from devices.house.houses import Houses
 from testbed.markets.calendar import Ints
 from testbed.scenario.census import Census, Indices
 from testbed.scenario.loader import Plan
 from testbed.world.crew import ALONE, Crew, cut, lean
 from testbed.world.metering import LOAD_SECONDS
+from testbed.world.replay import MeteredHouses
 from testbed.world.tallies import Sums, Tallies, groups_of
 
 _known: WeakKeyDictionary[Census, tuple[Ints, Sums]] = WeakKeyDictionary()
@@ -33,7 +33,7 @@ def _live(plan: Plan, homes: Indices) -> Iterator[tuple[Ints, Sums]]:
     assert plan.earlier_weather is not None
     end = plan.start // LOAD_SECONDS * LOAD_SECONDS
     start = end - plan.scenario.markets.history
-    houses = Houses(plan.census.residents(homes).stock, plan.earlier_weather.at, start, plan.zone)
+    houses = MeteredHouses(plan, plan.census.residents(homes), plan.earlier_weather, start)
     tallies = Tallies(groups_of(plan), homes)
     while houses.time < end:
         houses.step()

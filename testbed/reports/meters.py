@@ -8,9 +8,15 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from testbed.scenario.census import Indices
-from testbed.world.metering import WATT_MINUTES_PER_KWH, Reading
+from testbed.world.metering import WATT_MINUTES_PER_KWH, Counts, Reading
+from testbed.world.replay import UNREAD
 
 _GROUP_ROWS = 400_000
+
+
+def _kwh(counts: Counts) -> pa.Array:
+    """A gap in a usage file is null."""
+    return pa.array(counts / WATT_MINUTES_PER_KWH, mask=counts == UNREAD if counts.min() < 0 else None)
 
 
 class MeterFile:
@@ -53,7 +59,7 @@ class MeterFile:
         columns = [
             pa.DictionaryArray.from_arrays(rows, self._esiids.take(self._homes), safe=False),
             np.repeat(np.array(starts) * 1000, size),
-            np.concatenate(delivered) / WATT_MINUTES_PER_KWH,
-            np.concatenate([nothing if part is None else part for part in received]) / WATT_MINUTES_PER_KWH,
+            _kwh(np.concatenate(delivered)),
+            _kwh(np.concatenate([nothing if part is None else part for part in received])),
         ]
         self._writer.write_table(pa.table(columns, schema=self._schema))

@@ -10,7 +10,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.houses import ACTUAL, Houses
+from devices.house.houses import ACTUAL
+from testbed.world.replay import MeteredHouses
 from testbed.world.tariff import Tariff
 
 Counts = NDArray[np.int32]
@@ -22,7 +23,7 @@ INDOOR_SCALE = 100
 
 
 class Reading(NamedTuple):
-    """The watt-minutes delivered to and received from each home in an interval."""
+    """The watt-minutes delivered to and received from each home in an interval, or `replay.UNREAD`."""
 
     start: int
     delivered: Counts
@@ -56,7 +57,7 @@ class Totals:
 class Meters:
     """Minutes add up in 32-bit arrays, which is quick, and move to the totals when an interval closes."""
 
-    def __init__(self, houses: Houses, tariff: Tariff, sink: ReadingSink | None) -> None:
+    def __init__(self, houses: MeteredHouses, tariff: Tariff, sink: ReadingSink | None) -> None:
         size = houses.net_w.shape[1]
         self.totals = Totals()
         self._registers = np.zeros(size, np.int64)
@@ -78,7 +79,8 @@ class Meters:
 
     def register_kwh(self, row: int, now: int) -> float:
         """The houses are up to a minute ahead of the clock, and that part is not on the meter yet."""
-        ahead = max(0, int(self._houses.net_w[ACTUAL, row])) * (self._houses.time - now) / 60
+        watts = max(0, int(self._houses.net_w[ACTUAL, row])) + self._houses.both_ways_w(row)
+        ahead = watts * (self._houses.time - now) / 60
         return (
             max(0.0, int(self._registers[row] + self._interval_delivered[row]) - ahead) / WATT_MINUTES_PER_KWH
         )
@@ -94,6 +96,7 @@ class Meters:
         self._hvac += houses.hvac_w[ACTUAL]
         self._air += houses.air_f
         self._interval_delivered += np.maximum(houses.net_w[ACTUAL], self._nothing)
+        houses.add_both_ways(self._interval_delivered)
         if self._tariff.used:
             actual, no_event = (houses.net_w * self._tariff.micro_usd).sum(axis=1).tolist()
             totals.bill = totals.bill[0] + int(actual), totals.bill[1] + int(no_event)
@@ -121,8 +124,8 @@ class Meters:
     def _close_meter_interval(self) -> None:
         delivered = self._interval_delivered
         if self._sink:
-            received = delivered - self._interval_net
-            self._sink(Reading(self._opened, delivered, received if received.any() else None))
+            taken, received = self._houses.as_read(self._opened, delivered, delivered - self._interval_net)
+            self._sink(Reading(self._opened, taken, received if received.any() else None))
         self._registers += delivered
         self._interval_net, self._interval_delivered = np.zeros_like(delivered), np.zeros_like(delivered)
         self._opened = self._houses.time

@@ -61,8 +61,8 @@ class NamedHome(Home):
     def utc_offset(self, device: Device, now: int) -> int:
         return device.rule.offset(now)
 
-    def count_minute(self, start: int, watts: int) -> None:
-        self.meter.count(start, watts, self.esi.register_tier(start))
+    def count_minute(self, start: int, watts: int, both_ways: int = 0) -> None:
+        self.meter.count(start, watts, self.esi.register_tier(start), both_ways)
         self.touch()
 
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:

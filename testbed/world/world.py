@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.houses import ACTUAL, Houses
+from devices.house.houses import ACTUAL
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
@@ -23,6 +23,7 @@ from testbed.world.links import OutsideFor
 from testbed.world.metering import Meters, ReadingSink, Totals
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
+from testbed.world.replay import MeteredHouses, gaps_in_usage
 from testbed.world.tallies import Tallies, groups_of
 from testbed.world.tariff import Tariff
 
@@ -77,13 +78,13 @@ class World:
         self.touched: set[int] = set()
         """The rows of homes whose memory has changed. A server stores those, and empties the set."""
         self.clock = Clock(start)
-        self.houses = Houses(stock, plan.weather.at, start, plan.zone)
+        self.houses = MeteredHouses(plan, residents, plan.weather, start)
         self.head_end = HeadEnd(self.clock, indices, stock.keys, plan.scenario.network.backhaul_delay)
         self.tariff = Tariff(self.clock, len(indices))
         self.meters = Meters(self.houses, self.tariff, readings)
         self.tallies = Tallies(groups, indices) if (groups := groups_of(plan)) else None
-        self.gaps: list[Outage] = []
-        """The `telemetry_gap` faults so far. They are the markets' affair, and no home notices them."""
+        self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
+        """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
         self.impacts: dict[int, Impact] = {}
         self.airwaves = Capture()
         self.radio: RadioLink | None = None
@@ -230,7 +231,7 @@ class World:
         if self._named:
             start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
             for home in self._named:
-                home.count_minute(start, watts[home.row])
+                home.count_minute(start, watts[home.row], self.houses.both_ways_w(home.row))
             self.airwaves.flush(start)
         if self._gauges:
             self._gauges = {
