@@ -79,12 +79,13 @@ def run_plan(
             played = play(plan, details, progress, shard_size, crew, pcap=pcap.write)
         outcome = conclude(plan, played, detailed=detailed)
         settled = _settle(outcome, played, shard_size, crew)
+        credits, zone_hours = (settled.credits, settled.zone_hours) if settled else (None, ())
         files: dict[str, Iterable[bytes]] = {
             "summary.json": [json.dumps(outcome.summary, indent=2).encode(), b"\n"],
             "load.csv": [tables.load_csv(outcome)],
             "air-keys.json": [json.dumps(played.stage.world.air_keys(), indent=2).encode(), b"\n"],
             "junit.xml": [junit.junit_xml(outcome)],
-            "report.html": [page.report_html(outcome, settled.credits if settled else None).encode()],
+            "report.html": [page.report_html(outcome, credits, zone_hours).encode()],
             **(settled.files if settled else {}),
             **(details.finish(played.stage.smt) if details else {}),
         }

@@ -137,6 +137,8 @@ class Session:
             answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
         warning = self.stage.act(action)
+        if self.markets:
+            self.markets.note(step)
         if not (isinstance(action, steps.Fault) and action.at_service):
             self.recording.add_step(self.now, typed)
         return {"warning": warning}

@@ -20,7 +20,11 @@ _known: WeakKeyDictionary[Census, tuple[Ints, Sums]] = WeakKeyDictionary()
 def history_of(plan: Plan, shard_size: int, crew: Crew = ALONE) -> tuple[Ints, Sums]:
     """As `Tallies.take` gives it. The plan must have a history."""
     if plan.census not in _known:
-        shards = cut(np.unique(np.concatenate(groups_of(plan))), shard_size, crew)
+        assert plan.scenario.markets is not None
+        assert plan.scenario.markets.dr is not None
+        # Only baselines look back, and eMTR's zones may hold far more homes than the assets do.
+        names = [name for asset in plan.scenario.markets.dr.metered for name in asset.homes]
+        shards = cut(plan.census.members(names), shard_size, crew)
         total = np.zeros((), np.int64)
         for _, (times, sums) in crew.run(_live, lean(plan), shards):  # noqa: B007
             total = total + sums

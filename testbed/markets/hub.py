@@ -6,10 +6,12 @@ from typing import Protocol
 from testbed.markets.calendar import Ints
 from testbed.markets.delivery import Courier, Outbox, Parcel
 from testbed.markets.dr.service import DemandResources
+from testbed.markets.emtr.service import MeterAccounts
 from testbed.markets.history import history_of
 from testbed.markets.users import Users
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Feed
+from testbed.scenario.steps import Step
 from testbed.smt.messaging import Order
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.tallies import Sums
@@ -32,16 +34,23 @@ class Hub:
         assert markets is not None
         self.users = Users(markets.users)
         self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
+        self.emtr = MeterAccounts(plan, markets.emtr, self.users) if markets.emtr else None
         self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
         self.read_at = 0
         """When the meters were last read."""
-        self._services: dict[str, Service] = {"dr": self.dr} if self.dr else {}
+        services: dict[str, Service | None] = {"dr": self.dr, "emtr": self.emtr}
+        self._services = {name: service for name, service in services.items() if service}
         self._owners = [service for service, _ in markets.groups()]
         self._plan = plan
         self._world = world
 
     def courier(self, outbox: Outbox) -> Courier:
         return self._services[outbox.feed.service].courier(outbox.feed)
+
+    def note(self, step: Step) -> None:
+        """A step has been played."""
+        if step.correct_meter and self.emtr:
+            self.emtr.correct(step.correct_meter)
 
     def live_history(self, shard_size: int) -> None:
         if self._plan.earlier_weather:

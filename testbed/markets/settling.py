@@ -1,6 +1,6 @@
 """The markets at the end of a run: what they credit, the files of readings, and the feeds outward."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
@@ -8,6 +8,10 @@ from testbed.markets import calendar
 from testbed.markets.delivery import deliver
 from testbed.markets.dr import files as dr_files
 from testbed.markets.dr.credit import Credits, credits_of
+from testbed.markets.emtr import closing
+from testbed.markets.emtr import files as emtr_files
+from testbed.markets.emtr.balance import ZoneHour
+from testbed.markets.emtr.meters import Log
 from testbed.markets.hub import Hub
 from testbed.scenario.loader import Plan
 from testbed.smt.messaging import Order
@@ -19,17 +23,22 @@ class Settled(NamedTuple):
     warnings: list[str]
     files: dict[str, Iterable[bytes]]
     credits: Credits | None
+    zone_hours: Sequence[ZoneHour] = ()
 
 
-def _undelivered_name(feed: int, day: date) -> str:
-    return f"feeds/undelivered/{feed}-{day}.xml"
+def _undelivered_name(feed: int, day: date, part: int = 0) -> str:
+    return f"feeds/undelivered/{feed}-{calendar.file_name(day, part)}"
 
 
 def possible_files(plan: Plan) -> list[str]:
-    assert plan.scenario.markets is not None
-    days, feeds = calendar.days_between(plan.start, plan.end), plan.scenario.markets.feeds
-    kept = [_undelivered_name(number + 1, day) for number in range(len(feeds)) for day in days]
-    return [dr_files.TABLE, *map(dr_files.day_name, days), *kept] if plan.scenario.markets.dr else []
+    markets, days = plan.scenario.markets, calendar.days_between(plan.start, plan.end)
+    assert markets is not None
+    names = [dr_files.TABLE, *map(dr_files.day_name, days)] if markets.dr else []
+    names += emtr_files.possible(markets.emtr, days) if markets.emtr else []
+    for number, feed in enumerate(markets.feeds, start=1):
+        parts = emtr_files.most_parts(markets.emtr) if markets.emtr and feed.service == "emtr" else 1
+        names += [_undelivered_name(number, day, part) for day in days for part in range(parts)]
+    return names
 
 
 def settle(
@@ -40,20 +49,30 @@ def settle(
     hub.live_history(shard_size)
     if hub.dr:
         hub.dr.source.start_log()
+    log = Log([], [])
+    if hub.emtr:
+        hub.emtr.source.log = log
+    for cue in plan.cues:
+        hub.note(cue.step)
     hub.read_meters()
     credits = credits_of(plan, hub.dr, ids) if hub.dr else None
     files = dr_files.run_files(hub.dr.source.logged()) if hub.dr else {}
     warnings = credits.warnings() if credits else []
+    if hub.emtr:
+        files |= emtr_files.run_files(log, hub.emtr.settings)
+        warnings += closing.warnings(log)
     for outbox in hub.outboxes:
         courier = hub.courier(outbox)
         deliver(outbox, courier)
         for day, parcels in outbox.waiting.items():
-            files[_undelivered_name(outbox.number, day)] = map(courier.document, [list(parcels.values())])
+            for part, document in enumerate(courier.documents(list(parcels.values()))):
+                files[_undelivered_name(outbox.number, day, part)] = [document]
         if outbox.waiting:
             warnings.append(f"{outbox.complaint()}. They are kept in feeds/undelivered/")
     summary = {
         "dr": credits.summary() if credits else None,
+        **({"emtr": closing.summary(hub.emtr, log)} if hub.emtr else {}),
         "feeds": [outbox.status() for outbox in hub.outboxes],
         "files": list(files),
     }
-    return Settled(summary, warnings, files, credits)
+    return Settled(summary, warnings, files, credits, log.zones)

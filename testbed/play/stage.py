@@ -12,6 +12,7 @@ from testbed.play.visits import visit
 from testbed.scenario import steps
 from testbed.scenario.census import Indices, Installed
 from testbed.scenario.eem import MeasureStep
+from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
 from testbed.smt import answers, reading
@@ -150,7 +151,7 @@ class Stage:
             warning = self.eem.act(action, self.now)
         elif isinstance(action, steps.AtHome):
             self._alter(action, self.home_number(action.home))
-        else:
+        elif not isinstance(action, CorrectMeter):  # that is the hub's, and no home notices it
             assert isinstance(action, steps.Fault)
             self._strike(action)
         self.catch_up()

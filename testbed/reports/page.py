@@ -1,6 +1,7 @@
 """`report.html`: one page that opens offline."""
 
 from collections import Counter
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,6 +15,7 @@ from testbed.reports.rendering import render
 
 if TYPE_CHECKING:
     from testbed.markets.dr.credit import Credits
+    from testbed.markets.emtr.balance import ZoneHour
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
@@ -50,7 +52,9 @@ def _unpriced_seconds(outcome: Outcome) -> int:
     return int(lengths[np.isnan(outcome.series.price)].sum())
 
 
-def report_html(outcome: Outcome, credits: "Credits | None" = None) -> str:
+def report_html(
+    outcome: Outcome, credits: "Credits | None" = None, zone_hours: "Sequence[ZoneHour]" = ()
+) -> str:
     plan = outcome.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(outcome, clock)
@@ -61,6 +65,12 @@ def report_html(outcome: Outcome, credits: "Credits | None" = None) -> str:
 
         market = market_view(credits, clock)
         data["charts"] |= market.charts
+    emtr = None
+    if figures := outcome.summary.get("markets", {}).get("emtr"):
+        from testbed.reports.emtr_view import emtr_view
+
+        emtr = emtr_view(figures, zone_hours)
+        data["charts"] |= emtr.charts
     return render(
         "report/page.html",
         plan=plan,
@@ -80,6 +90,7 @@ def report_html(outcome: Outcome, credits: "Credits | None" = None) -> str:
         sent=outcome.sent,
         answers=Counter(request.status for request in outcome.sent),
         market=market,
+        emtr=emtr,
         data=data,
         most_cards=MOST_CARDS,
         most_event_rows=MOST_EVENT_ROWS,

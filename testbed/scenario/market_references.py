@@ -1,12 +1,15 @@
 """Checks that reach across the `markets` part, and from it to the homes and the files beside the scenario."""
 
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from testbed.errors import suggestion
 from testbed.scenario.eem_references import check_eem
-from testbed.scenario.markets import Dr, Feed, Markets
+from testbed.scenario.emtr import Emtr, Zone
+from testbed.scenario.emtr_references import Finding, check_feed, check_network
+from testbed.scenario.markets import Asset, Dr, Feed, Markets
 from testbed.scenario.references import References
 
 
@@ -19,19 +22,37 @@ class MarketReferences(References):
         if markets.eem:
             check_eem(markets.eem, self._complain, self._unique, self._excused)
         for feed in markets.feeds:
-            self._feed(feed, markets.dr)
+            if feed.service == "emtr":
+                self._tell(check_feed(feed, markets.emtr))
+            else:
+                self._feed(feed, markets.dr)
             self._credentials(feed, files)
+        if markets.emtr:
+            self._emtr(markets.emtr)
+
+    def _tell(self, findings: Iterable[Finding]) -> None:
+        for part, key, problem in () if "markets" in self._excused else findings:
+            self._complain(part.line(key), f"{key}: {problem}")
+
+    def _emtr(self, emtr: Emtr) -> None:
+        self._sets_of_homes(emtr.zones, "zone")
+        self._unique("id", [(account, str(account.id)) for account in emtr.accounts])
+        self._tell(check_network(emtr, self._scenario.timezone))
+
+    def _sets_of_homes(self, parts: Sequence[Asset | Zone], noun: str) -> None:
+        self._unique("id", [(part, str(part.id)) for part in parts])
+        owners = np.full(self._census.size, -1)
+        for position, part in enumerate(parts):
+            self._places(part, part.homes or None, "homes")
+            homes = self._census.members(part.homes)
+            if len(taken := homes[owners[homes] >= 0]):
+                name, other = self._census.name_of(int(taken[0])), parts[owners[taken[0]]].id
+                self._complain(part.line("homes"), f"homes: {name} is already in {noun} {other}")
+            owners[homes] = position
 
     def _assets(self, dr: Dr) -> None:
-        self._unique("id", [(asset, str(asset.id)) for asset in dr.assets])
-        owners = np.full(self._census.size, -1)
-        for position, asset in enumerate(dr.assets):
-            self._places(asset, asset.homes or None, "homes")
-            homes = self._census.members(asset.homes)
-            if len(taken := homes[owners[homes] >= 0]):
-                name, other = self._census.name_of(int(taken[0])), dr.assets[owners[taken[0]]].id
-                self._complain(asset.line("homes"), f"homes: {name} is already in asset {other}")
-            owners[homes] = position
+        self._sets_of_homes(dr.assets, "asset")
+        for asset in dr.assets:
             for audit in asset.audits:
                 try:
                     audit.start.resolve(0, self._scenario.timezone)

@@ -1,15 +1,14 @@
 """The `markets` part of a scenario: the users, the demand-resource service and the feeds outward."""
 
-from calendar import MONDAY, SATURDAY, SUNDAY, THURSDAY
-from datetime import date
 from typing import Annotated
 from urllib.parse import urlsplit
 
 from pydantic import Field
 
-from testbed.errors import suggestion
 from testbed.scenario import times, units
 from testbed.scenario.eem import MAINTAINER, VIEWER, Eem
+from testbed.scenario.emtr import Emtr
+from testbed.scenario.market_values import Holidays, MarketId, Metered, Observed, duration_of
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_values import WallDelay
 from testbed.scenario.times import Date, DatedWhen
@@ -22,29 +21,7 @@ DR_ROLES = {
 }
 """The key of an asset that must name the participant, and whether the role may submit."""
 ROLES = (*DR_ROLES, "eMTR", MAINTAINER, VIEWER)
-SERVICES = ("dr",)
-HOLIDAYS = {
-    "new-year": (1, 1, None),
-    "memorial": (5, 25, MONDAY),
-    "independence": (7, 4, None),
-    "labor": (9, 1, MONDAY),
-    "veterans": (11, 11, None),
-    "thanksgiving": (11, 22, THURSDAY),
-    "christmas": (12, 25, None),
-}
-"""A month and a day, and for some the weekday to wait for from there."""
-HOLIDAY_MOVES = {"nearest-weekday": {SATURDAY: -1, SUNDAY: 1}, "monday": {SUNDAY: 1}, "never": {}}
-"""By the value of `observed`, how many days a holiday moves from each day of the weekend."""
-
-
-def _seconds(least: str, most: str, step: str = "5m") -> Scalar:
-    def parse(text: str) -> int:
-        seconds, low, high, unit = (units.span(one).total for one in (text, least, most, step))
-        if seconds % unit:
-            raise ValueError(f"{units.shown(text)} is not a multiple of {step}")
-        return int(units.within(seconds, low, high, text, f"{least} to {most}"))
-
-    return Scalar(parse, description=f"A duration of {least} to {most}")
+SERVICES = ("dr", "emtr")
 
 
 def _time_of_day(text: str) -> int:
@@ -52,14 +29,6 @@ def _time_of_day(text: str) -> int:
     if found.day or found.clock is None or found.clock.tzinfo or found.clock.second:
         raise ValueError(f"{units.shown(text)} is not a time of day; write it as 17:00")
     return found.clock.hour * 60 + found.clock.minute
-
-
-def _holiday(text: str) -> str | date:
-    if text.strip()[:1].isdigit():
-        return times.calendar_date(text)
-    if text.strip().lower() not in HOLIDAYS:
-        raise ValueError(f"{units.shown(text)} is not a holiday or a date; {suggestion(text, HOLIDAYS)}")
-    return text.strip().lower()
 
 
 def _url(text: str) -> str:
@@ -81,7 +50,6 @@ def _user(text: str) -> str:
     return text.strip()
 
 
-MarketId = Annotated[int, integer(0, 2**63 - 1)]
 UserName = Annotated[str, Scalar(_user, "string", "number", "boolean")]
 TimeOfDay = Annotated[int, times.guessable(_time_of_day, "A time of day, such as 17:00")]
 """Minutes after midnight."""
@@ -91,24 +59,6 @@ Kilowatts = Annotated[float, power(0, 999_999_999)]
 class User(Part):
     name: UserName
     roles: dict[Name, OneOrMore[Annotated[str, choice(*ROLES)]]] = Field(description="By participant")
-
-
-class Gaps(Part):
-    rate: Share = Field(description="The share of points that never arrive")
-    length: Annotated[int, _seconds("5m", "1d")] = 300
-
-
-class Corrections(Part):
-    share: Share = Field(1.0, description="Of the Bad and missing points")
-    after: Annotated[int, _seconds("5m", "180d")] = 86_400
-
-
-class Metered(Part):
-    """A service whose readings come from the homes' meters, and what goes wrong on their way."""
-
-    bad_quality: Share = Field(0.0, description="The share of points that are wrong, and flagged Bad")
-    gaps: Gaps | None = None
-    corrections: Corrections | None = None
 
 
 class Audit(Part):
@@ -136,8 +86,8 @@ class Asset(Part):
 class Adjustment(Part):
     """What is left out follows the baseline's method."""
 
-    length: Annotated[int, _seconds("5m", "12h")] | None = None
-    gap: Annotated[int, _seconds("0m", "12h")] | None = None
+    length: Annotated[int, duration_of("5m", "12h")] | None = None
+    gap: Annotated[int, duration_of("0m", "12h")] | None = None
     before: Annotated[str, choice("instruction", "start")] | None = None
     direction: Annotated[str, choice("both", "up", "none")] = "both"
 
@@ -171,13 +121,13 @@ class Losses(Part):
 
 class Dr(Metered):
     assets: list[Asset]
-    history: Annotated[int, _seconds("0d", "366d")] = Field(0, description="Simulated before `start`")
+    history: Annotated[int, duration_of("0d", "366d")] = Field(0, description="Simulated before `start`")
     load: Annotated[str, choice("net", "gross")] = Field("net", description="Whether loadMW is net of genMW")
     baseline: Baseline = Field(default_factory=Baseline)
     performance: Crediting = Field(default_factory=Crediting)
     losses: Losses = Field(default_factory=Losses)
-    holidays: OneOrMore[Annotated[str | date, times.guessable(_holiday, "A name or a date")]] | None = None
-    observed: Annotated[str, choice(*HOLIDAY_MOVES)] = "nearest-weekday"
+    holidays: Holidays | None = None
+    observed: Observed = "nearest-weekday"
     days_ahead: Annotated[int, integer(1, 366)] = 10
     availability_cutoff: TimeOfDay = 12 * 60
     months_ahead: Annotated[int, integer(1, 120)] = 16
@@ -198,7 +148,9 @@ class Feed(Part):
     url: Annotated[str, Scalar(_url)]
     user: UserName | None = Field(None, description="Sent by HTTP Basic authentication")
     party: Name | None = None
-    ids: OneOrMore[MarketId] = Field([], description="The assets to send; all that have homes by default")
+    ids: OneOrMore[MarketId] = Field(
+        [], description="The assets or accounts to send; all with meters by default"
+    )
     certificate: Text | None = None
     key: Text | None = None
     ca: Text | None = Field(None, description="The authorities to trust; the public ones by default")
@@ -221,6 +173,7 @@ class Feed(Part):
 class Markets(Part):
     users: list[User] = Field([])
     dr: Dr | None = None
+    emtr: Emtr | None = None
     eem: Eem | None = None
     feeds: list[Feed] = Field([])
 
@@ -230,4 +183,6 @@ class Markets(Part):
 
     def groups(self) -> dict[tuple[str, int], list[str]]:
         """The sets of homes whose meters are summed, by the service and its id for each."""
-        return {("dr", asset.id): asset.homes for asset in (self.dr.metered if self.dr else ())}
+        assets = {("dr", asset.id): asset.homes for asset in (self.dr.metered if self.dr else ())}
+        zones = {("emtr", zone.id): zone.homes for zone in (self.emtr.metered_zones if self.emtr else ())}
+        return assets | zones

@@ -8,6 +8,7 @@ from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
 from testbed.scenario import frames, portal_steps, units
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
+from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import (
@@ -379,6 +380,7 @@ class Step(Part):
     exchange_meter: ExchangeMeter | None = None
     move_out: MoveOut | None = None
     switch_rep: SwitchRep | None = None
+    correct_meter: CorrectMeter | None = None
     submit_measure: SubmitMeasure | None = None
     review_measure: ReviewMeasure | None = None
     expect: Expect | None = None

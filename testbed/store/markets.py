@@ -12,6 +12,7 @@ from testbed.markets.delivery import Parcel
 from testbed.markets.dr.telemetry import READING
 from testbed.markets.hub import Hub
 from testbed.store import tables
+from testbed.store.emtr import EmtrRows, restore_emtr
 from testbed.store.rows import Row
 from testbed.world.world import World
 
@@ -24,10 +25,11 @@ class MarketRows:
         self._world = world
         self._late: object = None
         self._tallied = 0, 0
+        self._emtr = EmtrRows(hub.emtr) if hub.emtr else None
 
     def changes(self) -> list[tuple[Table, Sequence[Row]]]:
         hub, world = self._hub, self._world
-        found: list[tuple[Table, Sequence[Row]]] = []
+        found = self._emtr.changes() if self._emtr else []
         state: list[Row] = []
         if world.tallies and (hub.read_at, world.houses.time) != self._tallied:
             self._tallied = hub.read_at, world.houses.time
@@ -66,6 +68,8 @@ def restore_markets(hub: Hub, world: World, read: Callable[[Table], list[Any]]) 
         outbox.delivered = int(state.get(f"delivered {outbox.number}", 0))
     for row in sorted(read(tables.parcels), key=lambda row: row.id):
         hub.outboxes[row.feed - 1].put(Parcel(date.fromisoformat(row.day), row.points, row.payload), row.id)
+    if hub.emtr:
+        restore_emtr(hub.emtr, state, read)
     if dr := hub.dr:
         dr.source.late = np.frombuffer(state["dr late"], READING)
         for row in read(tables.dr_telemetry):

@@ -110,3 +110,10 @@ dr_offers = _table(
     "dr_offers", key="kind resource time", kind=Text, resource=Integer, time=Integer, kw=Integer
 )
 """Hourly availability and monthly maxima."""
+
+emtr_values = _table("emtr_values", key="layer id time", layer=Text, id=Integer, time=Integer, kwh=Integer)
+"""What was metered or uploaded for an account or a zone, by the start of the hour."""
+
+emtr_corrections = _table(
+    "emtr_corrections", key="account month", account=Integer, month=Text, mwh=Text, rate=Text
+)

@@ -40,14 +40,22 @@ def _eem_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
     return {PATH: EemRoutes(testbed, trust)}
 
 
+def _emtr_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
+    if testbed.session.markets is None or testbed.session.markets.emtr is None:
+        return {}
+    from testbed.web.emtr_routes import PATH, EmtrRoutes
+
+    return {PATH: EmtrRoutes(testbed, trust)}
+
+
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
     """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
     api = ControlApi(testbed).router()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
     markets = _market_routes(testbed, trust)
-    eem = _eem_routes(testbed, trust)
-    services = Services({**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets, **eem})
+    eem, emtr = _eem_routes(testbed, trust), _emtr_routes(testbed, trust)
+    services = Services({**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets, **eem, **emtr})
 
     @app.get("/")
     async def index() -> Response:
@@ -55,6 +63,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         lines += [f"  {path}?wsdl" for path in PATHS]
         lines += ["", "Markets", *(f"  {path}?wsdl" for path in markets)] if markets else []
         lines += ["", "Efficiency measures", *(f"  {path}application.wadl" for path in eem)] if eem else []
+        lines += ["", "PJM eMTR", *(f"  {path}" for path in emtr)] if emtr else []
         lines += ["", "Control API"]
         lines += [
             f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"

@@ -35,6 +35,9 @@ class MuiCourier:
     def document(self, parcels: Sequence[Parcel]) -> bytes:
         return files.submission(parcels[0].day, _readings(parcels), self._feed.party)
 
+    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
+        return [self.document(parcels)]
+
     def send(self, parcels: Sequence[Parcel]) -> None:
         assets = list(files.latest(_readings(parcels)))
         for first in range(0, len(assets), _ASSETS_A_REQUEST):

@@ -20,6 +20,8 @@
     no_event: { label: "No-event", colour: "baseline", dotted: true },
     load: { label: "Actual", colour: "actual" },
     market: { label: "Market baseline", colour: "price" },
+    ties: { label: "Tie inflow", colour: "price" },
+    generation: { label: "Generation", colour: "outdoor" },
     no_event_indoor: { label: "No-event", colour: "baseline", dotted: true },
     indoor: { label: "Actual", colour: "actual" },
     outdoor: { label: "Outdoor", colour: "outdoor" },

@@ -23,6 +23,20 @@ def _portal() -> None:
 
 def _emtr() -> None:
     """Hourly values and monthly corrections."""
+    op.create_table(
+        "emtr_values",
+        sa.Column("layer", sa.Text, primary_key=True),
+        sa.Column("id", sa.Integer, primary_key=True),
+        sa.Column("time", sa.Integer, primary_key=True),
+        sa.Column("kwh", sa.Integer),
+    )
+    op.create_table(
+        "emtr_corrections",
+        sa.Column("account", sa.Integer, primary_key=True),
+        sa.Column("month", sa.Text, primary_key=True),
+        sa.Column("mwh", sa.Text),
+        sa.Column("rate", sa.Text),
+    )
 
 
 # ISO New England
