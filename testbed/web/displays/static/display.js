@@ -74,7 +74,7 @@ function edit() {
 
   function undo(field) {
     field.value = field.dataset.was;
-    delete field.dataset.chosen;
+    delete (fieldOf(`${keyOf(field)}Quality`) ?? field).dataset.chosen;
     changed(field);
   }
 
@@ -144,7 +144,13 @@ function edit() {
   document.getElementById("import").addEventListener("click", () => toolbar.elements.file.click());
   toolbar.elements.file.addEventListener("change", () => toolbar.requestSubmit(button("import")));
 
-  for (const field of sheet.querySelectorAll(".changed select")) field.dataset.chosen = "";
+  // Of a value and its quality, one may only have come along with the other.
+  for (const quality of sheet.querySelectorAll(".changed select")) {
+    const value = fieldOf(keyOf(quality).slice(0, -"Quality".length));
+    const along = [quality, value].find((field) => field.value === field.dataset.was);
+    if (along) note(along);
+    if (along === value || quality.value !== "Good") quality.dataset.chosen = "";
+  }
   count();
 
   // Back to where the user was, or to the cell that needs them.

@@ -35,6 +35,7 @@ export function editable(sheet, menu, on) {
 
   function unselect() {
     [start, pinned] = [null, false];
+    current.select?.();
     paint();
   }
 
@@ -184,7 +185,6 @@ export function editable(sheet, menu, on) {
     if (!target.value) return;
     current.focus();
     COMMANDS[target.value]();
-    current.select?.();
   });
   menu.addEventListener("focusout", ({ relatedTarget }) => { menu.hidden = !menu.contains(relatedTarget); });
   menu.addEventListener("keydown", (event) => {
