@@ -199,6 +199,11 @@ class Download(NamedTuple):
     period: str | None
     """`days`, `month`, or None if it has no dates."""
 
+    @property
+    def hourly(self) -> bool:
+        """Whether it lists each account's every hour."""
+        return self.lines in (_daily_submission, _daily_allocation)
+
 
 DOWNLOADS = {
     "daily-submission": Download(

@@ -11,6 +11,8 @@ from testbed.markets.emtr.reading import date_from
 from testbed.scenario.units import shown
 
 MAX_DAYS = 366
+MAX_VALUES = 250_000
+"""Of the accounts in a daily download, which then has some 70 MB."""
 
 _PARAMETERS = ("start", "end", "type", "party")
 _TYPES = {"tie": ("tie",), "gen": ("gen",), "all": ("tie", "gen")}

@@ -15,7 +15,7 @@ from testbed.markets.emtr.downloads import DOWNLOADS, Extract
 from testbed.markets.emtr.feed import UploadCourier
 from testbed.markets.emtr.meters import Source, packed
 from testbed.markets.emtr.parties import Meter
-from testbed.markets.emtr.queries import Query, Refusal, read_query
+from testbed.markets.emtr.queries import MAX_VALUES, Query, Refusal, read_query
 from testbed.markets.emtr.reading import Submission
 from testbed.markets.emtr.rules import Rules
 from testbed.markets.users import Users
@@ -79,6 +79,10 @@ class MeterAccounts:
         try:
             query = read_query(parameters, download.period, calendar.day_of(now))
             extract = self.extract(self._party(user, query.party), query)
+            if download.hourly and sum(len(extract.values[one.id]) for one in extract.listed) > MAX_VALUES:
+                raise Refusal(
+                    400, f"A download can not hold more than {MAX_VALUES} values. Ask for fewer days."
+                )
         except Refusal as refusal:
             return answers.refused(download.title, str(refusal), refusal.http_status)
         remark = self._finality(query.days[-1], now) if query.days else ""
