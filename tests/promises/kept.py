@@ -5,6 +5,7 @@ import tarfile
 import threading
 import time
 from contextlib import contextmanager
+from datetime import datetime
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from pathlib import Path
 
@@ -138,7 +139,6 @@ def seen_on_resuming(server, receiver):
         "journal": server.items("requests"),
         "message log": table(server.get("message-log").content),
         "identifiers": table(server.get("homes.csv").content),
-        "registers": [[home["name"], home["delivered_kwh"]] for home in server.items("homes")],
         "devices": server.devices(),
         "reports": [
             one | {"text": server.get(f"reports/{one['id']}").text} for one in server.items("reports")
@@ -151,6 +151,9 @@ def seen_on_resuming(server, receiver):
     # A fault is under way, the id is taken, and then the numbers go on.
     answers = [server.step(load_control={"id": id_, "duration": "1m", "to": "oak"}) for id_ in (7, 7, 70)]
     seen["next answers"] = [[answer["status"], answer["request_id"]] for answer in answers]
+    # Inside a minute, a register is read by way of the present demand.
+    server.advance(60 - datetime.fromisoformat(seen["clock"]["now"]).second)
+    seen["registers"] = [[home["name"], home["delivered_kwh"]] for home in server.items("homes")]
     server.advance(40 * 60)
     seen["devices in the event"] = server.devices()
     seen["event by its word"] = server.step(expect={"home": "oak", "device": "thermostat", "event": "later"})[

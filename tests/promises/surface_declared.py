@@ -79,7 +79,13 @@ def alternatives(node, definitions):
     if "$ref" in node:
         return alternatives(definitions[node["$ref"].rpartition("/")[2]], definitions)
     if choices := node.get("anyOf") or node.get("oneOf"):
-        return [one for choice in choices for one in alternatives(choice, definitions)]
+        own = {key: value for key, value in node.items() if key not in ("anyOf", "oneOf")}
+        required = own.get("required", [])
+        return [
+            own | one | {"required": [*required, *one.get("required", ())]}
+            for choice in choices
+            for one in alternatives(choice, definitions)
+        ]
     return [node]
 
 
