@@ -105,8 +105,10 @@ def load(path: Path) -> NetworkBackup:
             t.uint32_t(key.tx_counter + COUNTER_MARGIN)
         for key in info.key_table:
             t.KeyData(key.key).serialize()
+        for address in (backup.node_info.ieee, *info.children, *(key.partner_ieee for key in info.key_table)):
+            t.EUI64(address).serialize()
         complete = backup.is_complete()
-    except (KeyError, ValueError, TypeError, AttributeError, AssertionError):
+    except (KeyError, ValueError, TypeError, AttributeError, AssertionError, OverflowError):
         complete = False
     if not complete:
         raise SettingError(path, "is not a complete backup, such as --force --backup writes")

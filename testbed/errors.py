@@ -1,8 +1,11 @@
 """Errors that say who is to blame: the user's input, or the machine's surroundings."""
 
+import re
 from collections.abc import Iterable
 from difflib import get_close_matches
 from typing import NamedTuple
+
+_CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
 class Mistake(NamedTuple):
@@ -18,10 +21,16 @@ class Mistake(NamedTuple):
         return f"{place}: {self.message}"
 
 
+def _one_line(message: str) -> str:
+    """A message may quote the input or a library, with line breaks or a terminal's escape codes."""
+    return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], message)
+
+
 class InputError(Exception):
-    """Bad input. Holds every mistake that was found."""
+    """Bad input. Holds every mistake that was found, each as one line of text."""
 
     def __init__(self, *mistakes: Mistake) -> None:
+        mistakes = tuple(one._replace(message=_one_line(one.message)) for one in mistakes)
         super().__init__(*mistakes)
         self.mistakes = mistakes
 

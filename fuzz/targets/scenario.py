@@ -78,8 +78,8 @@ def _documents() -> list[Any]:
 
 
 def seeds() -> Iterator[bytes]:
-    yield EVERY_KEY.encode()
     yield from (json.dumps(document, indent=1).encode() for document in _documents())
+    yield EVERY_KEY.encode()
     yield from (bundled.path_of(name).read_bytes() for name in bundled.names())
 
 

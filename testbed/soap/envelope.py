@@ -35,6 +35,9 @@ _VERSIONS = {f"{{{version.namespace}}}Envelope": version for version in (SOAP_11
 _DECLARATION = re.compile(rb"<\?xml[^>]*?encoding\s*=\s*[\"']([A-Za-z0-9._-]+)")
 _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 """Codecs of Python's that no client means. The first two take quadratic time."""
+_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
+_MOST_DECODINGS = 3
+"""A mark may follow an empty line, or another mark."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
 
 
@@ -87,6 +90,15 @@ def local_name(node: Element) -> str:
 
 
 def as_utf8(data: bytes, charset: str | None) -> bytes:
+    """What it gives is left as it is by a second call, so the bytes that a caller keeps are those that are parsed."""
+    for _ in range(_MOST_DECODINGS):
+        data, charset = _decoded(data, charset), "utf-8"
+        if not data.startswith(_MARKS) and b"\0" not in data[:2]:
+            return data
+    raise EnvelopeError("The request begins with too many byte-order marks or NUL characters")
+
+
+def _decoded(data: bytes, charset: str | None) -> bytes:
     """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
     if data.startswith(codecs.BOM_UTF8):
         return data[len(codecs.BOM_UTF8) :].lstrip()
