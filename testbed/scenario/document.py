@@ -36,6 +36,11 @@ class Sequence(list[Any]):
         self.lines: list[int] = []
 
 
+def beside(scenario: Path, file: str) -> Path:
+    """A path that is written in a scenario. One written on Windows works elsewhere too."""
+    return scenario.parent / file.replace("\\", "/")
+
+
 def read_bytes(path: Path, most: int) -> bytes:
     """Raises ValueError with the reason."""
     try:

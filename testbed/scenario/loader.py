@@ -8,15 +8,13 @@ from typing import NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, Mistake
-from testbed.inputs.clocks import spelt
-from testbed.inputs.metered import Readings, Settings
 from testbed.inputs.prices import MarketPrices, read_prices
-from testbed.inputs.usage import Usage, read_meters, usage_of
+from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bench, bundled, radio, steps, timeline, times
+from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
 from testbed.scenario.census import Census
-from testbed.scenario.customers import Customers, read_customers
 from testbed.scenario.document import Mapping, read_bytes, read_document
+from testbed.scenario.document import beside as beside
 from testbed.scenario.market_references import MarketReferences
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.references import References
@@ -25,8 +23,6 @@ from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
 
 T = TypeVar("T")
-
-_WITH_HISTORY = ". The markets' `history` counts as part of the run"
 
 
 class Overrides(NamedTuple):
@@ -68,17 +64,10 @@ class Plan:
 
     def notes(self, *, served: bool = False) -> list[str]:
         """What was estimated or assumed in reading its files. A served clock runs on past `end`."""
-        listed = [note for cohort in self.census.cohorts if cohort.listed for note in cohort.listed.notes]
-        notes = [*self.weather.notes, *dict.fromkeys(listed)]
-        for home, usage in self.usage.items():
-            start = _replayed_from(self.scenario, self.census, home, self.start)
-            own = usage.notes(start, usage.end if served else self.end, self.zone)
-            if any(step.load_control for step in self.scenario.timeline):
-                own.append("is replayed as it was measured, so events do not change that home's load")
-            if served:
-                own.append(f"ends at {spelt(usage.end, self.zone)}, and its last day then repeats")
-            notes += [f"{self.census.name_of(home)}'s usage file {usage.name} {note}." for note in own]
-        return notes
+        own = home_files.notes(
+            self.scenario, self.census, self.usage, self.start, None if served else self.end
+        )
+        return [*self.weather.notes, *own]
 
     @property
     def name(self) -> str:
@@ -93,21 +82,6 @@ class Plan:
 def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
     """Raises InputError."""
     return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
-
-
-def beside(scenario: Path, file: str) -> Path:
-    """A path that is written in a scenario. One written on Windows works elsewhere too."""
-    return scenario.parent / file.replace("\\", "/")
-
-
-def _replayed_from(scenario: Scenario, census: Census, home: int, start: int) -> int:
-    """A home that a market meters also lives through the market's history."""
-    markets = scenario.markets
-    if markets and markets.history:
-        name = census.name_of(home)
-        if any(name in names for names in markets.groups().values()):
-            return start - markets.history
-    return start
 
 
 def _rescaled(sizes: list[int], total: int) -> list[int]:
@@ -129,15 +103,14 @@ class _Loader:
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
         self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
         self._zone = self._scenario.timezone
-        self._lists: dict[str, Customers] = {}
 
     def plan(self) -> Plan:
         scenario = self._scenario
-        self._read_lists()
+        lists = home_files.read_lists(scenario, self._path, self._complain, self._excused)
         self._apply_overrides()
         played = bench.prepare(scenario, self._overrides.dut, self._complain, self._excused)
         period = self._period()
-        census = Census(scenario, self._lists)
+        census = Census(scenario, lists)
         references = References(scenario, census, self._complain, self._excused)
         if census.size > MAX_HOMES:
             self._complain(
@@ -155,7 +128,7 @@ class _Loader:
         weather = self._weather(period)
         earlier = self._markets(census, period if weather else None)
         prices = self._prices(period)
-        usage = self._usage(census, period)
+        usage = home_files.read_usage(scenario, self._path, period, self._complain)
         if self._mistakes or period is None or weather is None:
             own = str(self._path)
             raise InputError(
@@ -180,50 +153,6 @@ class _Loader:
 
     def _complain(self, line: int | None, message: str) -> None:
         self._mistakes.append(Mistake(str(self._path), line, message))
-
-    def _read_lists(self) -> None:
-        for fleet in self._scenario.fleets:
-            if fleet.file is None:
-                continue
-            try:
-                if fleet.file not in self._lists:
-                    self._lists[fleet.file] = read_customers(beside(self._path, fleet.file))
-                fleet.homes = len(self._lists[fleet.file])
-            except InputError as error:
-                for mistake in error.mistakes:
-                    self._complain(fleet.line("file"), str(mistake))
-                fleet.homes = 1
-                self._excused |= {"fleets", fleet.name, f"{fleet.name}-1"}
-
-    def _usage(self, census: Census, period: tuple[int, int] | None) -> dict[int, Usage]:
-        found: dict[int, Usage] = {}
-        files: dict[tuple[Path, Settings], list[Readings]] = {}
-        for index, home in enumerate(self._scenario.homes):
-            if (source := home.usage) is None:
-                continue
-            path, settings = (
-                beside(self._path, source.file),
-                Settings(self._zone, source.date_order, source.clock),
-            )
-            start = period and _replayed_from(self._scenario, census, index, period[0])
-            try:
-                if (path, settings) not in files:
-                    files[path, settings] = read_meters(path, settings)
-                if period and start:
-                    found[index] = usage_of(
-                        path,
-                        files[path, settings],
-                        start,
-                        period[1],
-                        self._zone,
-                        point=source.point,
-                        esiid=home.esiid,
-                    )
-            except InputError as error:
-                early = period and start != period[0] and (path, settings) in files
-                for mistake in error.mistakes:
-                    self._complain(source.line("file"), f"{mistake}{_WITH_HISTORY if early else ''}")
-        return found
 
     def _apply_overrides(self) -> None:
         scenario, (weather, prices, homes, seed, start, _) = self._scenario, self._overrides

@@ -5,7 +5,7 @@ from datetime import datetime
 import numpy as np
 
 from testbed.inputs.metered import Settings
-from testbed.inputs.usage import read_usage
+from testbed.inputs.usage import read_meters, usage_of
 from tests.inputs.samples import CENTRAL, HOUR, unix
 
 ESIID = "1008901000000000000001"
@@ -16,8 +16,8 @@ SMT_HEADER = (
 
 
 def usage(path, start="2023-08-01", hours=24, zone=CENTRAL, *, point=None, esiid=None, **settings):
-    first = unix(start)
-    return read_usage(path, first, first + hours * HOUR, Settings(zone, **settings), point=point, esiid=esiid)
+    first, found = unix(start), read_meters(path, Settings(zone, **settings))
+    return usage_of(path, found, first, first + hours * HOUR, zone, point=point, esiid=esiid)
 
 
 def watt_hours(found, start="2023-08-01", count=96, minutes=15):

@@ -1,0 +1,96 @@
+"""A real meter's consumption and surplus generation, as a series that a home can replay."""
+
+from dataclasses import dataclass
+from zoneinfo import ZoneInfo
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.errors import counted, listing
+from testbed.inputs.clocks import DAY, HOUR, span
+from testbed.inputs.metered import DELIVERED
+
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
+
+LONGEST_GAP = 7 * DAY
+"""That a run may touch."""
+WATT_MINUTES_PER_KWH = 60_000
+
+_CHANNEL_NAMES = ("consumption", "surplus generation")
+
+
+def stretches(mask: Mask) -> Ints:
+    """The start and the end of each stretch that is true."""
+    return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
+
+
+@dataclass(frozen=True, eq=False)
+class Usage:
+    """Slots of one length that follow one another. The arrays are indexed [channel, slot]."""
+
+    name: str
+    """Of the file."""
+    first: int
+    step: int
+    """Whole minutes that divide a quarter of an hour, in seconds."""
+    watt_minutes: Ints
+    """With an estimate in each gap."""
+    missing: Mask
+    estimated: Mask
+    """By the utility."""
+    remarks: tuple[str, ...]
+    """What was assumed. Each goes on from the file's name."""
+
+    @property
+    def end(self) -> int:
+        return self.first + self.step * len(self.missing[DELIVERED])
+
+    def watts(self, start: int, minutes: int) -> NDArray[np.int32]:
+        """By [channel, minute]. A slot's minutes add up to it exactly. Outside the file, the nearest day repeats."""
+        length, per_slot = self.end - self.first, self.step // 60
+        since = start - self.first + 60 * np.arange(minutes)
+        period = min(DAY, length)
+        since = np.where(since < 0, since % period, since)
+        since = np.where(since >= length, length - period + (since - length) % period, since)
+        slots, into = np.divmod(since // 60, per_slot)
+        energy = self.watt_minutes[:, slots]
+        return np.asarray(energy * (into + 1) // per_slot - energy * into // per_slot, np.int32)
+
+    def _slots(self, start: int, end: int) -> slice:
+        return slice(max(0, (start - self.first) // self.step), max(0, -((self.first - end) // self.step)))
+
+    def lacks(self, start: int, end: int) -> Mask:
+        """For each channel, whether a gap touches this time."""
+        return np.asarray(self.missing[:, self._slots(start, end)].any(axis=1))
+
+    def gaps(self, start: int, end: int, channel: int | None = None) -> list[tuple[int, int]]:
+        """The whole of each gap that touches this time, in one channel or in either."""
+        runs = stretches(np.logical_or(*self.missing) if channel is None else self.missing[channel])
+        times = self.first + self.step * runs
+        return [(since, until) for since, until in times.tolist() if since < end and until > start]
+
+    def longest_gap(self, start: int, end: int) -> tuple[int, int]:
+        """In consumption, of those that touch this time. One of no length if there is none."""
+        return max(self.gaps(start, end, DELIVERED), key=lambda gap: gap[1] - gap[0], default=(start, start))
+
+    def serves(self, start: int, end: int) -> bool:
+        since, until = self.longest_gap(start, end)
+        return self.first <= start and end <= self.end and until - since <= LONGEST_GAP
+
+    def notes(self, start: int, end: int, zone: ZoneInfo) -> list[str]:
+        """What somebody who relies on this stretch should know. Each goes on from the file's name."""
+        notes, slots = list(self.remarks), self._slots(start, end)
+        for channel, name in enumerate(_CHANNEL_NAMES):
+            if gaps := self.gaps(start, end, channel):
+                guessed = self.watt_minutes[channel, slots][self.missing[channel, slots]].sum()
+                notes.append(
+                    f"has {counted(len(gaps), 'gap')} in its {name}, with no readings from "
+                    f"{listing((span(*gap, zone) for gap in gaps), 10)}. Meter data and telemetry are missing "
+                    f"there, and totals use an estimate of {guessed / WATT_MINUTES_PER_KWH:,.3f} kWh"
+                )
+        if hours := self.estimated[:, slots].any(axis=0).sum() * self.step / HOUR:
+            notes.append(
+                f"marks {hours:,g} h of its readings as the utility's estimates, which are replayed too"
+            )
+        return notes

@@ -1,0 +1,82 @@
+"""Reads the files that a scenario's homes and fleets name: meter exports and customer lists."""
+
+from collections.abc import Mapping
+from pathlib import Path
+
+from testbed.errors import InputError
+from testbed.inputs.clocks import spelt
+from testbed.inputs.metered import Readings, Settings
+from testbed.inputs.usage import read_meters, usage_of
+from testbed.inputs.usage_series import Usage
+from testbed.scenario.census import Census
+from testbed.scenario.customers import Customers, read_customers
+from testbed.scenario.document import beside
+from testbed.scenario.model import Scenario
+from testbed.scenario.references import Complain
+
+
+def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[str]) -> dict[str, Customers]:
+    """By the `file` that was written. Counts each fleet's homes, or else adds it to `excused`."""
+    lists: dict[str, Customers] = {}
+    for fleet in scenario.fleets:
+        if fleet.file is None:
+            continue
+        try:
+            if fleet.file not in lists:
+                lists[fleet.file] = read_customers(beside(path, fleet.file))
+            fleet.homes = len(lists[fleet.file])
+        except InputError as error:
+            for mistake in error.mistakes:
+                complain(fleet.line("file"), str(mistake))
+            excused |= {"fleets", fleet.name, f"{fleet.name}-1"}
+    return lists
+
+
+def _history(scenario: Scenario, home: int) -> int:
+    """A home that a market meters also lives through this much time before the start."""
+    markets, name = scenario.markets, scenario.homes[home].name
+    return markets.history if markets and any(name in names for names in markets.groups().values()) else 0
+
+
+def read_usage(
+    scenario: Scenario, path: Path, period: tuple[int, int] | None, complain: Complain
+) -> dict[int, Usage]:
+    """By the home's number. Without a period, the files are only checked."""
+    found: dict[int, Usage] = {}
+    files: dict[tuple[Path, Settings], list[Readings]] = {}
+    for number, home in enumerate(scenario.homes):
+        if (source := home.usage) is None:
+            continue
+        file, zone, hint = beside(path, source.file), scenario.timezone, ""
+        settings = Settings(zone, source.date_order, source.clock)
+        try:
+            if (file, settings) not in files:
+                files[file, settings] = read_meters(file, settings)
+            if period:
+                if history := _history(scenario, number):
+                    hint = ". The markets' `history` counts as part of the run"
+                start, readings = period[0] - history, files[file, settings]
+                found[number] = usage_of(
+                    file, readings, start, period[1], zone, point=source.point, esiid=home.esiid
+                )
+        except InputError as error:
+            for mistake in error.mistakes:
+                complain(source.line("file"), f"{mistake}{hint}")
+    return found
+
+
+def notes(
+    scenario: Scenario, census: Census, usage: Mapping[int, Usage], start: int, end: int | None
+) -> list[str]:
+    """What was estimated or assumed. A served clock has no `end`."""
+    found = [
+        *dict.fromkeys(note for cohort in census.cohorts if cohort.listed for note in cohort.listed.notes)
+    ]
+    for home, series in usage.items():
+        own = series.notes(start - _history(scenario, home), end or series.end, scenario.timezone)
+        if any(step.load_control for step in scenario.timeline):
+            own.append("is replayed as it was measured, so events do not change that home's load")
+        if end is None:
+            own.append(f"ends at {spelt(series.end, scenario.timezone)}, and its last day then repeats")
+        found += [f"{census.name_of(home)}'s usage file {series.name} {note}." for note in own]
+    return found
