@@ -92,7 +92,7 @@ class Parties:
     def _take(self, capture: Capture) -> None:
         request = capture.request
         self._headers.setdefault(request.account or "", []).append(request.header)
-        places = [(*address, {}) for address in request.addresses]
+        places: list[tuple[str, str, Fields]] = [(*address, {}) for address in request.addresses]
         places += [(item["ESIID"], item["MeterSerialNumber"], item) for item in request.items]
         for esiid, serial, item in places:
             if (capture.reply and esiid in capture.reply.invalid) or not is_valid("esiid", esiid):
