@@ -8,6 +8,7 @@ from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.census import Census, mac_of
 from testbed.scenario.eem_references import check_eem_step
+from testbed.scenario.emtr_references import check_emtr_step
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.smt.codes import SLOTS, RequesterKind
@@ -116,6 +117,8 @@ class References:
                     self._complain(action.line(key), f"{key}: {error}")
         if "markets" not in self._excused:
             check_eem_step(step.kind, action, self._scenario.markets, self._complain)
+            for part, key, problem in check_emtr_step(action, self._scenario.markets, time):
+                self._complain(part.line(key), f"{key}: {problem}")
         self._words(action, words)
 
     def _fault(self, fault: steps.Fault) -> None:
