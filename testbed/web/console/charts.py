@@ -26,7 +26,7 @@ def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]
     """The axis begins with an hour, and stretches to `hours` before it slides."""
     minutes = list(session.trace.minutes)[-hours * 60 :]
     start = minutes[0].start
-    return minutes, (start, start + min(hours, len(minutes) // 60 + 1) * 3600)
+    return minutes, (start, start + min(hours * 2, max(2, len(minutes) // 30 + 1)) * 1800)
 
 
 def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:

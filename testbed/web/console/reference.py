@@ -53,7 +53,7 @@ def _takes(schema: dict[str, Any]) -> list[str]:
         said.append(f"{opening} {', '.join(word for word in words if isinstance(word, str))}")
     elif "maximum" in schema and not said:
         said.append(f"{schema.get('minimum', 0):,} to {schema['maximum']:,}")
-    elif "boolean" in schema.get("type", ()):
+    elif schema.get("type") == ["boolean", "string"]:
         said.append("true or false")
     return said + [text for option in schema.get("anyOf", ()) for text in _takes(option)]
 

@@ -29,7 +29,7 @@ Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
 Words = Annotated[str, Query(max_length=200)]
 
 _REQUESTS_PAGE = 50
-_LATEST = 6
+_LATEST = 5
 _FORMS = ("load_control", "price", "message", "fault")
 
 

@@ -24,6 +24,8 @@ from testbed.web.pages.clock import set_clock
 from testbed.web.pages.shell import PageError, render, wants_html
 from testbed.web.pages.ticks import Ticks
 
+PARTS = (console, portal, displays)
+
 Handler = Callable[[Request, Any], Awaitable[Response]]
 
 
@@ -35,7 +37,7 @@ def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     app.add_api_route("/clock", set_clock, methods=["POST"])
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
-    for part in (console, portal, displays):
+    for part in PARTS:
         app.include_router(part.router(testbed))
 
     app.add_exception_handler(PageError, _page_error)  # type: ignore[arg-type]
