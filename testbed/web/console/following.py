@@ -33,6 +33,12 @@ _ERRANDS = {
     operations.DEPROVISION.name: (Task.REMOVE, "Remove a device"),
     operations.SET_GROUP.name: (Task.SET_GROUP, "Set a group"),
 }
+_IN_PORTAL = {
+    "portalRegisterUser": "Register a portal user",
+    "portalSetAccess": "Set a user's access",
+    "portalOrderMessageLog": "Order the message log",
+    "portalSetProfile": "Change a customer's profile",
+}
 _LOOK_BACK = 500
 """How many requests are searched for the latest of a kind. A client under load test sends thousands a second."""
 
@@ -97,7 +103,7 @@ def title_of(session: Session, entry: JournalEntry) -> str:
         return _TITLES[category] + (f" {known.id}" if known and known.id is not None else "")
     if entry.operation in _ERRANDS:
         return _ERRANDS[entry.operation][1]
-    return entry.operation or "Unread request"
+    return _IN_PORTAL.get(entry.operation or "") or entry.operation or "Unread request"
 
 
 def latest_entry(session: Session) -> JournalEntry | None:
