@@ -90,7 +90,8 @@ def timed(service: EfficiencyMeasures, url: str, page: int, now: int) -> tuple[f
     path, _, query = url.partition("?")
     parameters = {"asOf": calendar.stamp(now), "limit": str(page)} | dict(parse_qsl(query))
     request = operations.Request(service.caller("trader"), now, query=list(parameters.items()))
-    body = operations.perform(operations.at(f"measure_detail/{path}")[0]["GET"], service, request).body()
+    offered, _ = operations.at(f"measure_detail/{path}")
+    body = b"".join(operations.perform(offered["GET"], service, request).pieces)
     return (time.process_time() - began) * 1000, body.count(b"<MeasureDetail>")
 
 

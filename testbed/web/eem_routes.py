@@ -1,6 +1,8 @@
 """EEM over HTTP: every path below /CAMS/eem/api/."""
 
 import asyncio
+import io
+from collections.abc import Iterable
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
@@ -21,7 +23,7 @@ from testbed.web.service_routes import (
     unknown_caller,
 )
 
-_ON_THE_LOOP_RECORDS = 200
+_PIECES_IN_A_TURN = 100
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="measure_details.csv"'}
 
 
@@ -69,11 +71,11 @@ class EemRoutes(ServiceRoutes):
             asked = operations.Request(caller, now, id_, _parameters(query), data, charset, notes)
             answer = operations.perform(operation, service, asked)
         except Refusal as refusal:
-            status, problems = refusal.status, refusal.problems
-            answer = Answer(lambda: b"" if plain else answers.failure(status, problems), str(refusal))
+            status = refusal.status
+            answer = Answer([] if plain else [answers.failure(status, refusal.problems)], str(refusal))
         if answer.step:
             session.recording.add_step(now, answer.step)
-        body = await asyncio.to_thread(answer.body) if answer.size > _ON_THE_LOOP_RECORDS else answer.body()
+        body = await _joined(answer.pieces)
         accepted, detail = status is HTTPStatus.OK, str(answer.receipt.id) if answer.receipt else None
         call = Call(
             operation.name,
@@ -106,6 +108,16 @@ class EemRoutes(ServiceRoutes):
         if name == descriptions.XSD_NAME:
             return Response(descriptions.schema(service.fields), media_type=answers.XML)
         return Response(descriptions.application(_base(request)), media_type=answers.XML)
+
+
+async def _joined(pieces: Iterable[bytes]) -> bytes:
+    """Lets other requests, and the clock, past a long answer."""
+    body = io.BytesIO()
+    for number, piece in enumerate(pieces, start=1):
+        body.write(piece)
+        if number % _PIECES_IN_A_TURN == 0:
+            await asyncio.sleep(0)
+    return body.getvalue()
 
 
 def _base(request: Request) -> str:

@@ -197,9 +197,20 @@ def filled(plan, size):
 
 def search(service, user="trader", **query):
     pairs = [(name, str(value)) for name, value in ({"asOf": START} | query).items()]
-    return [
-        one["MeasureDetailId"] for one in service.search(service.caller(user), pairs, 0, set(), pending=False)
-    ]
+    found = service.search(service.caller(user), pairs, 0, set(), pending=False)
+    return [one["MeasureDetailId"] for one in found.versions]
+
+
+def test_a_long_answer_keeps_to_the_versions_that_were_found(plan):
+    service, _ = filled(plan, 500)
+    trader = service.caller("trader")
+    found = service.search(trader, [("asOf", START), ("sortDirection", "DESC")], 0, set(), pending=False)
+    first = next(found.versions)
+    service.submit(trader, 1, list((DETAIL | {"SummerKw": "0", "City": "Salem"}).items()), plan.start, set())
+    service.review(1, plan.start, approve=True)
+    every = [first, *found.versions]
+    assert (len({one["MeasureDetailId"] for one in every}), found.size) == (300, 300)
+    assert (every[-1]["MeasureDetailId"], every[-1]["City"] == "Salem") == (1, False)
 
 
 def test_text_reaches_the_database_only_as_bound_values(plan):

@@ -4,6 +4,7 @@ import csv
 import io
 from collections.abc import Iterable, Iterator, Sequence
 from decimal import Decimal
+from itertools import chain
 
 from testbed.markets import calendar
 from testbed.markets.eem.fields import FIELDS, OPEN, Version, texts
@@ -22,15 +23,19 @@ CSV_COLUMNS = (
     *("ReferenceCode", "SummerKw", "WinterKw", "UpdatedByName", "DateUpdated", "Comments"),
 )
 
+_DECLARATION = '<?xml version="1.0" encoding="UTF-8"?>\n'
+
 
 def document(root: str, content: Content, attributes: str = "") -> bytes:
-    return f'<?xml version="1.0" encoding="UTF-8"?>\n{element(root, content, attributes)}\n'.encode()
+    return f"{_DECLARATION}{element(root, content, attributes)}\n".encode()
 
 
-def listing(item: str, items: Iterable[Version]) -> bytes:
-    """One to a line."""
-    lines = "".join([f"\n{element(item, texts(one))}" for one in items])
-    return document(f"{item}s", Markup(lines and f"{lines}\n"))
+def listing(item: str, items: Iterable[Version]) -> Iterator[bytes]:
+    """In pieces, an item to each."""
+    yield f"{_DECLARATION}<{item}s>".encode()
+    for one in items:
+        yield element(item, texts(one)).encode()
+    yield f"</{item}s>\n".encode()
 
 
 def success(text: str, id_: int, key: str, warnings: Sequence[str]) -> bytes:
@@ -59,9 +64,8 @@ def _cells(version: Version) -> Iterator[str | int | Decimal]:
             yield inert(value) if isinstance(value, str) else FIELDS[name].kind.cell(value)
 
 
-def table(versions: Iterable[Version]) -> bytes:
-    text = io.StringIO()
-    writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC)
-    writer.writerow(FIELDS[name].title for name in CSV_COLUMNS)
-    writer.writerows(map(_cells, versions))
-    return text.getvalue().encode()
+def table(versions: Iterable[Version]) -> Iterator[bytes]:
+    """In pieces, a row to each."""
+    for row in chain([[FIELDS[name].title for name in CSV_COLUMNS]], map(_cells, versions)):
+        csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerow(row)
+        yield text.getvalue().encode()

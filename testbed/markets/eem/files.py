@@ -15,4 +15,4 @@ def add_measures(
     """To the markets' summary and files."""
     summary["eem"] = {"details": service.register.count(proposals=False), "pending": service.count_waiting()}
     summary["files"].append(TABLE)
-    files[TABLE] = map(answers.table, [service.register.applied()])
+    files[TABLE] = answers.table(service.register.applied())

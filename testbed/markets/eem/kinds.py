@@ -150,7 +150,7 @@ class Whole(Number):
     most: int = LONGEST
 
     def facets(self) -> list[tuple[str, object]]:
-        return super().facets()[: 1 if self.most == LONGEST else 2]
+        return [] if self.most == LONGEST else super().facets()[:2]
 
 
 class Moment(Kind):

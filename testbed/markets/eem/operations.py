@@ -8,6 +8,7 @@ from http import HTTPStatus
 from typing import Any, NamedTuple
 from urllib.parse import quote
 
+from testbed.errors import counted
 from testbed.markets import calendar
 from testbed.markets.eem import answers, fields, reading
 from testbed.markets.eem.fields import Version
@@ -32,11 +33,9 @@ class Request:
 
 
 class Answer(NamedTuple):
-    body: Callable[[], bytes]
-    """It touches nothing that can change, so a thread may call it."""
+    pieces: Iterable[bytes]
+    """Of its body. Those of a list are made as they are taken, and other requests may be served in between."""
     reason: str = "Answered"
-    size: int = 1
-    """How many records it lists."""
     receipt: Receipt | None = None
     step: dict[str, Any] | None = None
     """One that does the same, for the recording."""
@@ -57,8 +56,7 @@ class Operation(NamedTuple):
 
 
 def _listed(item: str, items: Iterable[Version | None]) -> Answer:
-    found = [one for one in items if one]
-    return Answer(partial(answers.listing, item, found), f"Answered with {len(found):,}", len(found))
+    return Answer(answers.listing(item, [one for one in items if one]))
 
 
 def _customer(service: EfficiencyMeasures, request: Request) -> Answer:
@@ -78,7 +76,7 @@ def _customer(service: EfficiencyMeasures, request: Request) -> Answer:
         "ReadOnly": "false" if writes else "true",
         "Internal": "false",
     }
-    return Answer(partial(answers.document, "Person", person))
+    return Answer([answers.document("Person", person)])
 
 
 def _end_uses(service: EfficiencyMeasures, request: Request) -> Answer:
@@ -105,14 +103,14 @@ def _search(
     service: EfficiencyMeasures, request: Request, *, pending: bool = False, csv: bool = False
 ) -> Answer:
     found = service.search(request.caller, request.query, request.now, request.notes, pending=pending)
-    answer = _listed(reading.ROOT, found)
-    return answer._replace(body=partial(answers.table, found)) if csv else answer
+    pieces = answers.table(found.versions) if csv else answers.listing(reading.ROOT, found.versions)
+    return Answer(pieces, f"Found {counted(found.size, 'measure detail')}")
 
 
 def _confirmed(text: str, request: Request, receipt: Receipt, **keys: Any) -> Answer:
     step = {"by": request.caller.name, **({} if request.id is None else {"id": request.id}), **keys}
     reason = ". ".join([text, *receipt.warnings])
-    return Answer(partial(answers.success, text, *receipt), reason, 1, receipt, {"submit_measure": step})
+    return Answer([answers.success(text, *receipt)], reason, receipt, {"submit_measure": step})
 
 
 def _submit(text: str, service: EfficiencyMeasures, request: Request) -> Answer:

@@ -63,7 +63,7 @@ class Pager:
         index = self._narrow(search, owned) or self._in_order(search, owned)
         return (
             self._through(index, *owned, *_clauses(search.conditions))
-            .order_by(*order(search))
+            .order_by(*_order(search))
             .offset(search.start)
             .limit(search.limit)
         )
@@ -83,7 +83,7 @@ class Pager:
     def _fills_soon(self, search: Search, index: str, owned: list[ColumnElement[bool]]) -> bool:
         needed = search.start + (search.limit or 0)
         tested = [versions.c[element] for element in _tested(search)]
-        ahead = self._through(index, *owned).with_only_columns(*tested).order_by(*order(search))
+        ahead = self._through(index, *owned).with_only_columns(*tested).order_by(*_order(search))
         walk = ahead.limit(min(needed * MOST_PASSED_OVER, MOST_WALKED)).subquery()
         met = [compare(walk.c[element], value) for element, compare, value in search.conditions]
         return self._count(select(walk).where(*met), needed) == needed
@@ -125,7 +125,7 @@ def _clauses(conditions: Sequence[Condition]) -> list[ColumnElement[bool]]:
     return [compare(versions.c[element], value) for element, compare, value in conditions]
 
 
-def order(search: Search) -> list[ColumnElement[Any]]:
+def _order(search: Search) -> list[ColumnElement[Any]]:
     """Ties go by the detail's id, so that pages neither overlap nor skip."""
     columns = [versions.c[element] for element in _key(search.sort_by, _TIE)]
     return [column.desc() if search.descending else column.asc() for column in columns]

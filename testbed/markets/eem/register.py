@@ -1,8 +1,8 @@
 """Every version of every measure detail."""
 
 import weakref
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Iterator, Sequence
+from typing import Any, NamedTuple
 
 from sqlalchemy import (
     ColumnElement,
@@ -23,6 +23,8 @@ from testbed.markets.eem.fields import FIELDS, OPEN, Status, Version
 from testbed.markets.eem.search import Search
 from testbed.markets.eem.table import connect, versions
 
+_AT_ONCE = 200
+
 _c = versions.c
 _other = versions.alias("other")
 _OPEN = _c.DateExpires == OPEN
@@ -32,8 +34,14 @@ _HOLDERS = select(_c.MeasureDetailId).where(
 _WRITE = insert(versions).prefix_with("OR REPLACE")
 
 
-def _seen(as_of: int) -> Select[Any]:
+class Found(NamedTuple):
+    size: int
+    versions: Iterator[Version]
+
+
+def _seen() -> Select[Any]:
     """Versions in the order of the XML, with what depends on the moment at which they are looked at."""
+    as_of: ColumnElement[int] = bindparam("as_of", OPEN - 1)
     in_force, proposed = _c.DateExpires > as_of, _c.Proposal == true()
     waiting = exists().where(
         _other.c.MeasureDetailId == _c.MeasureDetailId,
@@ -50,7 +58,9 @@ def _seen(as_of: int) -> Select[Any]:
     return select(*columns, _c.Number, _c.Proposal, _c.Reasons)
 
 
-_AS_THEY_ARE = _seen(OPEN - 1)
+_AS_THEY_ARE = _seen()
+"""Or as they were, given the parameter `as_of`."""
+_NUMBERED = _AS_THEY_ARE.where(_c.Number.in_(bindparam("numbers", expanding=True)))
 
 
 class Register:
@@ -62,8 +72,8 @@ class Register:
         self._last_number = 0
         self._changed: set[int] = set()
 
-    def _all(self, query: Select[Any]) -> list[Version]:
-        result = self._connection.execute(query)
+    def _all(self, query: Select[Any], **parameters: Any) -> list[Version]:
+        result = self._connection.execute(query, parameters)
         names = list(result.keys())
         return [dict(zip(names, row, strict=True)) for row in result]
 
@@ -102,9 +112,16 @@ class Register:
         holders = self._connection.execute(_HOLDERS, {"key": key, "lead": participant}).scalars().all()
         return next((detail for detail in holders if detail != besides), None)
 
-    def search(self, search: Search, *, proposals: bool) -> list[Version]:
-        page = self._pager.page(search, proposals=proposals).correlate(None)
-        return self._all(_seen(search.as_of).where(_c.Number.in_(page)).order_by(*paging.order(search)))
+    def search(self, search: Search, *, proposals: bool) -> Found:
+        numbers = self._connection.execute(self._pager.page(search, proposals=proposals)).scalars().all()
+        return Found(len(numbers), self._fetch(numbers, search.as_of))
+
+    def _fetch(self, numbers: Sequence[int], as_of: int) -> Iterator[Version]:
+        """A few at a time. The table may be written in between, which can end a version but not alter it."""
+        for first in range(0, len(numbers), _AT_ONCE):
+            some = numbers[first : first + _AT_ONCE]
+            rows = {row["Number"]: row for row in self._all(_NUMBERED, as_of=as_of, numbers=some)}
+            yield from map(rows.__getitem__, some)
 
     def applied(self) -> list[Version]:
         """Every detail's history, the oldest version first."""

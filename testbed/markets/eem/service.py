@@ -11,7 +11,7 @@ from testbed.markets.eem.fields import ENTERED, FIELDS, OPEN, Status, Version
 from testbed.markets.eem.kinds import Notes
 from testbed.markets.eem.reading import Elements
 from testbed.markets.eem.refusals import Refusal
-from testbed.markets.eem.register import Register
+from testbed.markets.eem.register import Found, Register
 from testbed.markets.users import Users
 from testbed.scenario.eem import MAINTAINER, VIEWER, MeasureStep, ReviewMeasure, SubmitMeasure
 from testbed.scenario.loader import Plan
@@ -114,7 +114,7 @@ class EfficiencyMeasures:
 
     def search(
         self, caller: Caller, query: Sequence[tuple[str, str]], now: int, notes: Notes, *, pending: bool
-    ) -> list[Version]:
+    ) -> Found:
         wanted = search.read(query, [self.catalog.participants[lead] for lead in caller.maintains], notes)
         if wanted.as_of == calendar.at(calendar.day_of(now)) < now:
             notes.add("asOf is the midnight that began today, so what has changed since is left out")
