@@ -2,7 +2,9 @@ PYTHON ?= python3
 VENV ?= .venv
 BIN := $(VENV)/bin
 
-.PHONY: demo test lint constraints
+PYTHONS ?= 3.11 3.15
+
+.PHONY: demo test lint surface installs fuzz constraints
 
 demo: $(VENV)/.product
 	$(BIN)/testbed run heat-wave
@@ -15,6 +17,23 @@ lint: $(VENV)/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports
+
+# Adds what is new to the snapshot of the public surface.
+surface: $(VENV)/.dev
+	$(BIN)/python -m tests.promises.surface
+
+installs: $(BIN)/uv
+	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/python -m tests.install.matrix $(PYTHONS)
+
+fuzz: $(VENV)/.dev $(VENV)/.atheris
+	$(BIN)/python -m fuzz $(TARGETS)
+
+$(BIN)/uv: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check uv
+
+$(VENV)/.atheris: | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check atheris
+	touch $@
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)

@@ -134,7 +134,8 @@ class Served:
         with suppress(TimeoutError):
             async with asyncio.timeout(_PATIENCE_SECONDS):
                 answer = await self._ask(data)
-        if answer.status >= 400 or b">FLR<" in answer.body or (answer.status and data.startswith(b"GET ")):
+        refused = answer.status >= 400 or b"<RequestStatus>FLR<" in answer.body
+        if refused or (answer.status and data.startswith(b"GET ")):
             self._changed = False
         elif answer.status and not self._testbed.session.stage.injections.active:
             await self._testbed.advance(360)

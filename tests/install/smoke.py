@@ -5,6 +5,7 @@ Its arguments are a file that lists what must have been installed, and then the 
 
 import json
 import platform
+import re
 import subprocess
 import sys
 import sysconfig
@@ -40,6 +41,7 @@ def test_it(han_testbed):
     han_testbed.smt("acme").service.processSMTxPHANStatusComprehensiveRequest({"RequestType": "ONETIME"})
     assert [request["status"] for request in han_testbed.requests()] == ["ACK"]
 """
+SERVED = ("neighbourhood", "new-england", "pjm", "efficiency")
 MOST_PAGES = 60
 
 
@@ -47,7 +49,7 @@ def said(*line, status=0):
     done = subprocess.run(line, capture_output=True, text=True, timeout=600, check=False)
     assert done.returncode == status, f"{line} ended with {done.returncode}\n{done.stdout}{done.stderr}"
     assert "Traceback" not in done.stderr, done.stderr
-    assert "Warning: " not in done.stderr.replace("\nWarning: ", "").removeprefix("Warning: "), done.stderr
+    assert not re.search(r"\wWarning: ", done.stderr), done.stderr  # such as a DeprecationWarning
     return done.stdout + done.stderr
 
 
@@ -102,7 +104,7 @@ def everything():
     for name in names:
         said(COMMAND, "run", name)
         assert Path("out", name, "report.html").stat().st_size > 1_000_000, "the plotting library is missing"
-    for name in ("neighbourhood", "new-england"):
+    for name in SERVED:
         with started("serve", name, "--port", "0", "--speed", "0", "--state", f"state/{name}") as ready:
             fetched += browse(ready["url"])
     said(COMMAND, "zigfest")
@@ -127,6 +129,16 @@ def radio(installed):
     return "virtual stick probed"
 
 
+def cluster(installed):
+    assert bool(find_spec("distributed")) == installed
+    line = "run", "small.yaml", "--homes", "20000", "--workers", "2"
+    if not installed:
+        assert "[cluster]" in said(COMMAND, *line, status=3)
+        return "workers ask for their extra"
+    assert "20,000 homes" in said(sys.executable, "-m", "testbed", *line)
+    return "two workers"
+
+
 def main(listing, *extras):
     site = Path(testbed.__file__).parents[1]
     assert site.is_relative_to(sys.prefix), f"{site} is not the install"
@@ -137,7 +149,7 @@ def main(listing, *extras):
     own = {"devices.py": "MINE = True", "hardware/__init__.py": "MINE = True"}
     for name, text in (own | {"small.yaml": SCENARIO, "script.py": SCRIPT, "test_mine.py": TEST}).items():
         Path(name).write_text(text, encoding="utf-8")
-    done = [briefly() if extras else everything(), radio("radio" in extras)]
+    done = [briefly() if extras else everything(), radio("radio" in extras), cluster("cluster" in extras)]
     said(sys.executable, "-m", "testbed", "check", "small.yaml")
     said(sys.executable, "script.py")
     assert "1 passed" in said(sys.executable, "-m", "pytest", "test_mine.py")

@@ -31,6 +31,8 @@ STEPS = [
     {"press": {"home": "oak", "device": "thermostat", "button": "opt_out"}},
 ]
 ANSWERING = "clock homes homes/oak homes.csv message-log requesters requests reports reports/4"
+PAGES = ["/", "/portal", "/dr", "/docs"]
+"""What lies below them is for a browser, and may change."""
 COMMANDS = {
     "run": [EVERYTHING],
     "zigfest": ["--type", "switch", "--case", "opt-out"],
@@ -53,7 +55,7 @@ def routes():
     guard = create_app(Testbed(load(EVERYTHING), None, 0), None, [])
     (application,) = [one for one in applications() if one not in earlier]
     for path, methods in get_openapi(title="-", version="-", routes=application.routes)["paths"].items():
-        for method, operation in methods.items():
+        for method, operation in methods.items() if path.startswith("/api/") else ():
             name = f"route {method.upper()} {re.sub('{.*?}', '{}', path)}"
             query = [one for one in operation.get("parameters", ()) if one["in"] == "query"]
             yield f"{name} requires", [one["name"] for one in query if one.get("required")]
@@ -69,7 +71,9 @@ def answers(services):
         session.auth = ("trader", "")
         server.advance(300)
         session.post(f"{server.url}/smt", comprehensive()).raise_for_status()
-        yield "route GET / status", session.get(server.url).status_code
+        for path in PAGES:
+            yield f"route GET {path} status", session.get(server.url + path).status_code
+        yield from described(server.url, session)
         for path in ANSWERING.split():
             (response := session.get(f"{server.url}/api/{path}")).raise_for_status()
             kind = response.headers["content-type"].partition(";")[0].rpartition("/")[2]
@@ -89,6 +93,32 @@ def answers(services):
         for way, message in (("in", operation.input), ("out", operation.output)):
             yield f"soap {name} {way} element", str(message.body.qname)
             yield from elements(f"soap {name} {way} ", message.body.type, way == "in")
+
+
+def described(url, session):
+    """The services that are not SOAP, by their own descriptions."""
+    listed = session.get(f"{url}/emeter/").text.splitlines()
+    yield "route /emeter/ has", sorted(listed)
+    for path in (line.split()[1] for line in listed if line.endswith(".dtd")):
+        for element in etree.DTD(io.BytesIO(session.get(url + path).content)).iterelements():
+            yield f"dtd {path} {element.name} has", sorted({*named_in(element.content)})
+    wadl, schema = (
+        etree.fromstring(session.get(f"{url}/CAMS/eem/api/{name}").content)
+        for name in ("application.wadl", "eem.xsd")
+    )
+    for method in wadl.iterfind(".//{*}resource/{*}method"):
+        name = f"route {method.get('name')} /CAMS/eem/api/{method.getparent().get('path').lstrip('/')}"
+        parameters = method.findall("{*}request/{*}param")
+        yield f"{name} has", sorted(one.get("name") for one in parameters)
+        yield f"{name} requires", [one.get("name") for one in parameters if one.get("required") == "true"]
+    yield "eem.xsd has", sorted({one.get("name") for one in schema.iterfind(".//{*}element[@name]")})
+    search = session.get(f"{url}/CAMS/eem/api/measure_detail/search/csv?asOf=2099-01-01T00:00:00")
+    yield from contents("answer /CAMS/eem/api/measure_detail/search/csv", "csv", search.content)
+
+
+def named_in(content):
+    if content is not None:
+        yield from [content.name] if content.name else [*named_in(content.left), *named_in(content.right)]
 
 
 def elements(path, kind, asked):
