@@ -88,7 +88,7 @@ def draft(folder: Path, file: Path) -> Draft:
             * _hurried(sent)
         ),
         "",
-        "requesters:",
+        "requesters:" if parties.requesters else "# Every request faults before it says who sent it.",
         *(_line(f"  - {_flow(keys)}", assumed) for keys, assumed in parties.requesters.values()),
         *homes.lines,
         "",
@@ -175,7 +175,7 @@ class _Homes:
                 "tdsp": keys["tdsp"],
                 "agreements": keys["agreements"],
             }
-            assumed = ["all of it, as these requesters name no home"]
+            assumed = ["all of it, as no request names these homes"]
             fleets.append(_line(f"  - {_flow(keys | _equipment(parties.unnamed.needs))}", assumed))
         self.lines = ["", "homes:", *named] * bool(named) + ["", "fleets:", *fleets] * bool(fleets)
 

@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from difflib import get_close_matches
 from functools import cache, partial
 from hashlib import sha256
+from itertools import chain
 from pathlib import Path
 from typing import Any
 from unicodedata import normalize
@@ -32,9 +33,9 @@ _UNITS = {
     "solar": {"kW": "kwp?", "W": "w"},
 }
 """The house keys that are numbers, and how a title may give each of their units."""
-_SYNONYMS = {"floor_area": "floorarea|area|(?=sqft$|squaref)", "storeys": "storeys|stories"}
+_SYNONYMS = {"floor_area": "floorarea|area(?=.)|(?=sqft$|squaref)", "storeys": "storeys|stories"}
 _COLUMNS = {
-    "esiid": r"esiids?(number|no)?",
+    "esiid": r"(premise|service|customer)?esiids?(number|no)?",
     "meter": r"meter(serial)?(number|no|id)?",
     "tdsp": r"tdsp|tdu",
 } | {
@@ -103,7 +104,14 @@ def read_customers(path: Path) -> Customers:
 
 
 def _header(sheet: Sheet) -> Header | None:
-    return next((header for header in headers(sheet, narrow=True) if header.matches(_COLUMNS["esiid"])), None)
+    """One that stands over no digits will do if there is no other, so that the bad row is what is told."""
+    plain = (
+        Header(sheet, line, titles, list(map(key, titles)), [""] * len(titles), [], [])
+        for line, titles in sheet.top()
+    )
+    return next(
+        (each for each in chain(headers(sheet, narrow=True), plain) if each.matches(_COLUMNS["esiid"])), None
+    )
 
 
 @cache

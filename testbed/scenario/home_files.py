@@ -61,7 +61,7 @@ def read_usage(
                 )
         except InputError as error:
             for mistake in error.mistakes:
-                complain(source.line("file"), f"{mistake}{hint}")
+                complain(source.line("file"), str(mistake) + (hint if "the run" in mistake.message else ""))
     return found
 
 

@@ -23,7 +23,7 @@ from tests.inputs.exports import (
     usage,
     watt_hours,
 )
-from tests.inputs.samples import clock_times, refused, unix, workbook, zipped
+from tests.inputs.samples import CENTRAL, clock_times, refused, unix, workbook, zipped
 from tests.inputs.test_tables import JUNK, lines
 
 NONE = [0] * 96
@@ -69,6 +69,9 @@ FORMS = {
         f"'{ESIID}", "1.0089E+21"
     ),
     "twelve hours": re.sub(r",(\d\d):(\d\d)(?=,)", twelve_hours, CLEAN),
+    "from a quarter past one, with seconds": re.sub(
+        r",(\d\d:\d\d)(?=,)", r",\1:00", lines(SMT_HEADER, *ROWS[4:], *ROWS[:4])
+    ),
     "24:00": CLEAN.replace("23:45,00:00", "23:45,24:00"),
     "a column too narrow": CLEAN.replace("12/31/2023 06:00:00", "########"),
     "newest first": lines(SMT_HEADER, *ROWS[::-1]),
@@ -110,6 +113,16 @@ def test_an_smt_export_reads_back_through_both_clock_changes(save, day, taken, g
         save(lines(SMT_HEADER, *(rows[::-1] if backwards else rows))), day, DAYS[day], ZoneInfo("UTC")
     )
     assert (watt_hours(found, day, count), notes(found, day, DAYS[day])) == (written, [])
+
+
+@pytest.mark.parametrize("day", ["2023-03-12", "2023-11-05"])
+def test_a_table_that_spells_starts_and_ends_as_the_clock_showed_them(save, day):
+    count = 4 * DAYS[day]
+    clock = [datetime.fromtimestamp(unix(day) + 900 * n, CENTRAL) for n in range(count + 1)]
+    rows = (f"{day},{clock[n]:%H:%M},{clock[n + 1]:%H:%M},{wh}" for n, wh in enumerate(ramp(count)))
+    assert watt_hours(usage(save(lines("date,start,end,Wh", *rows)), day, DAYS[day]), day, count)[0] == ramp(
+        count
+    )
 
 
 @settings(max_examples=30)

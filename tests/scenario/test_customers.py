@@ -48,6 +48,7 @@ FORMS = {
     "column order": "\n".join(",".join(row.split(",")[::-1]) for row in [HEADER, *ROWS]),
     "shielded": CLEAN.replace(ESIIDS[0], f"'{ESIIDS[0]}").replace(ESIIDS[1], f'="{ESIIDS[1]}"'),
     "names that look like totals": "\n".join([f"name,{HEADER}", *(f"Total Wine,'{row}" for row in ROWS)]),
+    "an area that is a place": "\n".join([f"{HEADER},area", *(f"{row},North" for row in ROWS)]),
     "a meter as a number": CLEAN.replace("60000003", "60000003.0"),
     "workbook": workbook({"Notes": [["None"]], "List": [row.split(",") for row in [HEADER, *ROWS]]}),
 }
@@ -167,6 +168,7 @@ REFUSALS = {
     "or name the column floor_area (sqft). The same goes for line 3": CLEAN.replace("sqft", ""),
     "list.csv:2: floor_area: '21sqft' is out of range": CLEAN.replace("2100", "21"),
     "list.csv:4: meter: '6.00E+07' has lost digits": CLEAN.replace("60000003", "6.00E+07"),
+    "list.csv:2: esiid: 'pending' is not an ESIID": "esiid\npending",
     "several columns for meter": CLEAN.replace("tdsp", "Meter No"),
     "needs a column named esiid; it has 'premise'": CLEAN.replace("esiid", "premise"),
     "a header but no customers": HEADER,
