@@ -1,6 +1,7 @@
 """EEM's page: the changes that wait for the ISO, and its decision on each."""
 
 import json
+import re
 from collections.abc import Mapping
 from hashlib import sha256
 
@@ -34,6 +35,11 @@ def _fingerprint(proposed: Mapping[str, str]) -> str:
     return sha256(json.dumps(entered).encode()).hexdigest()[:16]
 
 
+def _plain(text: str) -> str:
+    """The XML has a date as its first instant."""
+    return text[:10] if re.fullmatch(r"\d{4}-\d\d-\d\dT00:00:00-0[45]:00", text) else text
+
+
 async def _pending(request: Request) -> Response:
     service, asked = _service(request), request.query_params.get("page", "")[:9]
     count = service.count_waiting()
@@ -48,6 +54,7 @@ async def _pending(request: Request) -> Response:
         waiting=service.waiting(_PER_PAGE, (page - 1) * _PER_PAGE),
         decided=service.decided(),
         fingerprint=_fingerprint,
+        plain=_plain,
     )
 
 

@@ -59,6 +59,11 @@ def _service(request: Request) -> MeterAccounts:
     return session.markets.emtr
 
 
+def _usual_day(request: Request) -> date:
+    session = testbed_of(request).session
+    return opening_day(session.now, calendar.day_of(session.plan.start))
+
+
 def _render(
     request: Request, name: str, who: Acting, messages: Sequence[Message] = (), **context: Any
 ) -> Response:
@@ -88,7 +93,7 @@ def _grid(
 
 async def _accounts(request: Request) -> Response:
     who, service, now = acting(request, [ROLE]), _service(request), testbed_of(request).session.now
-    day, messages = opening_day(now), []
+    day, messages = _usual_day(request), []
     try:
         day = read_query({"start": request.query_params.get("day", "")}, "days", day).days[0]
     except Refusal as refusal:
@@ -106,7 +111,7 @@ async def _accounts(request: Request) -> Response:
     metered = [(meter, series) for meter, series in zip(meters, values, strict=True) if series]
     lines = [
         Line(meter.name, [float(series[hour]) if hour in series else None for hour in hours], colour)
-        for (meter, series), colour in zip(metered, ("actual", *COLOURS, "baseline"), strict=False)
+        for (meter, series), colour in zip(metered, ("actual", *COLOURS), strict=False)
     ]
     deadline = service.rules.deadline(codes.METER_VALUES, day)
     return _render(
@@ -169,7 +174,7 @@ async def _upload(request: Request) -> Response:
 
 async def _download(request: Request) -> Response:
     """By POST, since it is journalled."""
-    who, day = acting(request, [ROLE]), opening_day(testbed_of(request).session.now)
+    who, day = acting(request, [ROLE]), _usual_day(request)
     form = await read_form(request) if request.method == "POST" else None
     usual = {"name": next(iter(DOWNLOADS)), "start": str(day), "end": "", "type": ""}
     typed = usual if form is None else {key: form.text(key) for key in usual}

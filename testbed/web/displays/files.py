@@ -26,4 +26,4 @@ def shown(answer: bytes) -> str:
         return ""
     tree = etree.fromstring(answer).getroottree()
     etree.indent(tree)
-    return etree.tostring(tree, encoding="unicode")
+    return etree.tostring(tree, encoding="unicode", pretty_print=True)

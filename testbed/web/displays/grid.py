@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 from testbed.markets import calendar
 
-COLOURS = ("shed", "rebound", "price", "outdoor")
+COLOURS = ("shed", "rebound", "price", "baseline")
 """For a chart's further lines."""
 
 
@@ -60,9 +60,9 @@ def day_title(day: date) -> str:
     return f"{day:%a} {day.day} {day:%b %Y}"
 
 
-def opening_day(now: int) -> date:
-    """Today, but for its first hour: that has next to no readings, and scenarios tend to start at midnight."""
-    return calendar.day_of(now - 3600)
+def opening_day(now: int, first: date) -> date:
+    """Today, but for its first hour, which has next to no readings. `first` is the first day that has any."""
+    return min(calendar.day_of(now), max(first, calendar.day_of(now - 3600)))
 
 
 def hours_in(day: date) -> int:

@@ -12,7 +12,7 @@ from testbed.markets.calendar import stamp
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.answers import mw, sheet_columns, tagged
 from testbed.markets.dr.book import STEP
-from testbed.markets.dr.codes import Error
+from testbed.markets.dr.codes import Error, Place
 from testbed.markets.dr.offers import HOUR
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.reading import Request
@@ -92,25 +92,28 @@ def from_field(operation: Operation, owned: Collection[int], field: str) -> Chan
     return within_limit(changes)
 
 
-class Document(NamedTuple):
-    """A submission without its envelope."""
+class Document:
+    """A submission without its envelope. `lines` has the line of each change, counting from 0."""
 
-    xml: str
-    lines: dict[Key, int]
-    """The line that each change is on, counting from 0."""
+    def __init__(self, xml: str, lines: Mapping[Key, int]) -> None:
+        self.xml = xml
+        self._lines = lines
+        self._by_place: dict[Place, list[Key]] = {}
+        for key in lines:
+            day = calendar.day_of(key.time)
+            for place in (
+                Place(key.id),
+                Place(key.id, key.time),
+                Place(time=key.time),
+                Place(key.id, day=day),
+            ):
+                self._by_place.setdefault(place, []).append(key)
 
     def blamed(self, error: Error, first_line: int) -> list[Key]:
         """The changes that the error is about. The XML began on `first_line` of the request."""
-        if (place := error.place) is None:
-            return []
-        keys = [
-            key
-            for key, line in self.lines.items()
-            if place.id in (None, key.id)
-            and place.time in (None, key.time)
-            and place.line in (None, line + first_line)
-            and (place.day is None or place.day == calendar.day_of(key.time))
-        ]
+        if error.place is None or error.place.line is None:
+            return self._by_place.get(error.place or Place(), [])
+        keys = [key for key, line in self._lines.items() if line + first_line == error.place.line]
         return [key for key in keys if f"attribute '{key.name}'" in error.text] or keys
 
 

@@ -16,6 +16,7 @@ from testbed.markets.dr.book import METERED, QUALITIES, STEP
 from testbed.markets.dr.codes import Refusal
 from testbed.markets.dr.offers import HOUR
 from testbed.markets.dr.operations import Operation
+from testbed.markets.dr.performance import AssetDay
 from testbed.reports.charts import Chart
 from testbed.soap.envelope import Element
 from testbed.web.displays.grid import Cell, Grid, Heading, Key, Row, clock_notes, day_title, time_heading
@@ -212,14 +213,14 @@ def _spans(times: Iterable[int]) -> list[tuple[int, int]]:
 
 
 def _interval_content(
-    view: View, answer: Element, columns: Mapping[str, Heading], load: Sequence[Line] = ()
+    view: View,
+    answer: Element,
+    assets: Sequence[AssetDay],
+    columns: Mapping[str, Heading],
+    load: Sequence[Line] = (),
 ) -> Content:
     day, points = view.tab.day, _points(answer)
-    dispatched = [
-        time
-        for time, point in points.items()
-        if point.get("curtailed") == "true" or "auditId" in point or "energyMarketLoadReduction" in point
-    ]
+    dispatched = sorted({time for asset in assets for time in asset.times[asset.dispatched].tolist()})
     if not dispatched and not any(name in point for point in points.values() for name in _FIGURES):
         return Content(empty=f"There are no figures for this day, as there is no baseline. {_NO_BASELINE}")
     rows = [
@@ -283,9 +284,12 @@ def asset_intervals(view: View) -> Content:
         "curtailed": Heading("Curtailed", marks="words"),
         "auditId": Heading("Audit", marks="words"),
     }
-    return _interval_content(view, answer, columns, lines)
+    return _interval_content(view, answer, [found], columns, lines)
 
 
 def resource_intervals(view: View) -> Content:
     answer = view.desk.ask(view.display.query, **view.asked())
-    return _interval_content(view, answer, {**_FIGURES, "auditId": Heading("Audit", marks="words")})
+    desk = view.desk
+    own = [asset for asset in desk.assets.values() if asset.resource == view.tab.id]
+    assets = [desk.service.performance.of(asset, view.tab.day, desk.now) for asset in own]
+    return _interval_content(view, answer, assets, {**_FIGURES, "auditId": Heading("Audit", marks="words")})

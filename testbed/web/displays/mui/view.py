@@ -169,8 +169,10 @@ def _day(text: str) -> date | None:
     return day if day.year in YEARS else None
 
 
-def _first_days(display: Display, now: int) -> list[date]:
-    today = opening_day(now) if display.singly and display.period else calendar.day_of(now)
+def _first_days(display: Display, desk: Desk) -> list[date]:
+    now, today = desk.now, calendar.day_of(desk.now)
+    if display.singly and display.period:
+        today = opening_day(now, min(map(min, desk.service.book.days.values()), default=today))
     if display.query is operations.EVENING_FORECAST and now < calendar.at(today, APPROVED_AT):
         today -= DAY
     return [today + ahead * DAY for ahead in display.opens]
@@ -184,7 +186,7 @@ def view_of(
     id_ = ids.get(asked.get("id", ""), owned[0])
     if display.singly and asked.get("id", str(id_)) not in ids:
         messages.append(Message(ERROR, f"{desk.party} has no {display.query.about} '{asked['id'][:40]}'"))
-    days, typed = _first_days(display, desk.now), asked.get(display.period or "", "")
+    days, typed = _first_days(display, desk), asked.get(display.period or "", "")
     if day := _day(f"{typed.strip()}-01-01" if display.period == "year" else typed):
         days = [day]
     elif typed:

@@ -151,6 +151,10 @@ function edit() {
     if (along) note(along);
     if (along === value || quality.value !== "Good") quality.dataset.chosen = "";
   }
+  // What was typed before this script had loaded.
+  for (const field of sheet.querySelectorAll("td:not(.changed) > [data-was]")) {
+    if (field.value !== field.dataset.was) changed(field, field.matches("select"));
+  }
   count();
 
   // Back to where the user was, or to the cell that needs them.
