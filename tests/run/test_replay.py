@@ -127,3 +127,15 @@ def test_real_exports_through_both_clock_changes(shared, tmp_path, name, day, in
     metered = [row["kwh"] for row in readings(done)]
     assert (len(metered), round(sum(metered), 6), done.summary["energy_kwh"]) == (intervals, kwh, kwh)
     assert done.summary["warnings"] == []
+
+
+def test_a_zones_hourly_values_come_from_the_file(tmp_path):
+    export(tmp_path, [500_000] * 96, [125_000] * 96)
+    zone = "{id: 13, name: Riverside, edc: Acme, homes: oak, other_load: 0MW, losses: 0%}"
+    tie = "{id: 1307, name: East, type: tie, zone: 13, submitter: Acme, counter_party: Rival, share: 100%}"
+    done = run(
+        tmp_path, HOME + f"duration: 2h\nmarkets: {{users: [], emtr: {{zones: [{zone}], accounts: [{tie}]}}}}"
+    )
+    assert [abs(float(row["true_value"])) for row in done.rows("feeds/emtr.csv") if row["id"] == "1307"] == [
+        1.5
+    ] * 2
