@@ -193,3 +193,26 @@ def test_the_shared_example_balances(shared, tmp_path):
     for hour, values in enumerate(zip(*meters.values(), strict=True)):
         assert abs(sum(values) - sum(kw[12 * hour : 12 * hour + 12]) / 12_000) < D("0.00051")
     assert (hour, run.summary["warnings"]) == (47, [])
+
+
+def test_other_ties_carry_the_share_of_one_that_has_ended(tmp_path):
+    accounts = (
+        f"[{TIE}, share: 75%, terminate: 2023-07-18}}, {{id: 2, type: tie, zone: 13, submitter: Acme}}]"
+    )
+    zones = "[{id: 13, edc: Acme, other_load: 4MW}]"
+    run = ran(tmp_path, zones=zones, accounts=accounts, start="2023-07-18 23:00", duration="2h30m")
+    assert by_account(run) == {1: [3], 2: [1, 4]}
+
+
+def test_a_service_with_only_uploads_runs(tmp_path):
+    run = ran(tmp_path, zones="[{id: 13, edc: Acme}]", accounts=f"[{TIE}}}]", duration="2h")
+    assert (run.rows("feeds/emtr.csv"), run.summary["markets"]["emtr"]["accounts"]) == ([], [])
+
+
+@pytest.mark.parametrize(
+    ("keys", "said"),
+    [("ids: 99", "99 is not an account with a meter"), ("party: Acne", "did you mean 'Acme'")],
+)
+def test_a_feed_names_what_there_is_to_send(tmp_path, keys, said):
+    with pytest.raises(InputError, match=said):
+        load(scenario(tmp_path, feeds=f'[{{service: emtr, url: "http://127.0.0.1:9000/", {keys}}}]', **GRID))
