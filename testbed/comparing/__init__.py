@@ -1,0 +1,1 @@
+"""`testbed compare`: several finished runs side by side."""
