@@ -148,6 +148,19 @@ def test_changes_go_with_the_tabs_and_out_to_a_file_and_back(server, browser, tm
         assert (f"{one.hour:%H%z}", one.MW) == offered
 
 
+def test_what_is_typed_before_the_script_arrives_is_submitted(server, browser):
+    with visiting(browser, f"{server.url}/dr") as page:
+        held = []
+        page.route("**/display.js", lambda route: held.append(route), times=1)
+        page.goto(f"{server.url}/dr/availability", wait_until="domcontentloaded")
+        hour(page, 501, 9).fill("1.5")
+        expect(page.locator("#count")).to_be_empty()
+        held[0].continue_()
+        page.get_by_text("1 cell changed").wait_for()
+        follow(page, "Submit")
+        expect(page.locator("#messages")).to_contain_text("Saved 1 value")
+
+
 def test_markup_stays_text_on_a_phone(server, browser):
     with visiting(browser, f"{server.url}/dr/availability", width=400, color_scheme="dark") as page:
         with page.expect_navigation():

@@ -65,7 +65,7 @@ def _usual_day(request: Request) -> date:
 
 
 def _render(
-    request: Request, name: str, who: Acting, messages: Sequence[Message] = (), **context: Any
+    request: Request, name: str, who: Acting, messages: Sequence[Message] = (), /, **context: Any
 ) -> Response:
     context = {"who": who, "messages": messages, "heading": "", "answer": "", **context}
     return render(request, f"displays/emtr-{name}.html", status_code=status_of(request, messages), **context)

@@ -131,11 +131,12 @@ def document(desk: Desk, operation: Operation, changes: Changes) -> Document:
     form, lines, numbers = _FORMS[operation], [""], {}
 
     def group_of(key: Key) -> dict[str, object]:
-        day = calendar.day_of(key.time)
-        period = {"hour": {"day": stamp(calendar.at(day))}, "month": {"year": day.year}, "time": {}}[
-            form.time
-        ]
-        return {f"{operation.about}Id": key.id, **period}
+        day, hourly = calendar.day_of(key.time), form.time == "hour"
+        return {
+            f"{operation.about}Id": key.id,
+            "day": stamp(calendar.at(day)) if hourly else None,
+            "year": day.year if form.time == "month" else None,
+        }
 
     for group, keys in groupby(sorted(changes), group_of):
         opening, closing = tagged(form.group, (), **group)

@@ -42,7 +42,7 @@ class Desk:
                 found.setdefault(asset.lead, set()).add(asset.resource)
         return dict(sorted(found.items()))
 
-    def request(self, operation: Operation, children: Iterable[str] = (), **attributes: object) -> str:
+    def request(self, operation: Operation, children: Iterable[str] = (), /, **attributes: object) -> str:
         """Without an envelope."""
         return "".join(answers.root(operation.name, children, party=self.party, **attributes))
 
