@@ -1,6 +1,6 @@
 """The `markets.eem` part of a scenario, and the steps that act on ISO New England's efficiency measures."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from pydantic import Field
 
@@ -8,7 +8,7 @@ from testbed.scenario import units
 from testbed.scenario.market_values import MarketId
 from testbed.scenario.part import Part, Problem
 from testbed.scenario.times import Date
-from testbed.scenario.units import MAX_ID, Flag, Name, Scalar, Text, choice, integer, pattern
+from testbed.scenario.units import MAX_ID, Flag, Name, Scalar, choice, integer, pattern
 
 MAINTAINER = "External EEM Maintainer"
 VIEWER = "External EEM Viewer"
@@ -21,8 +21,18 @@ SECTORS = {
     "RESIDENTIAL": "Residential Electric Efficiency Measures",
 }
 
+_ANY_SCALAR: dict[str, Any] = {"not": {"type": ["array", "object", "null"]}}
+"""A YAML reader that guesses may make a number, a flag or a date of it."""
 _ZONE_WORDS = {word: id_ for id_, name in LOAD_ZONES.items() for word in (str(id_), name)}
 
+
+def _element_text(text: str) -> str:
+    if units.UNPRINTABLE.search(text):
+        raise ValueError(f"{units.shown(text)} holds a character that XML cannot")
+    return text
+
+
+ElementText = Annotated[str, Scalar(_element_text, **_ANY_SCALAR)]
 DetailId = Annotated[int, integer(1, MAX_ID)]
 LoadZone = Annotated[
     int, Scalar(lambda text: units.pick(text, _ZONE_WORDS), "integer", "string", examples=list(_ZONE_WORDS))
@@ -76,7 +86,7 @@ class ReviewMeasure(MeasureStep):
 class SubmitMeasure(MeasureStep):
     by: Name = Field(description="One of markets.users")
     id: DetailId | None = Field(None, description="The detail to change; without it, one is created")
-    detail: dict[str, Text] | None = Field(None, description="The elements of a MeasureDetail")
+    detail: dict[str, ElementText] | None = Field(None, description="The elements of a MeasureDetail")
     cancel: Flag = Field(False, description="Withdraws the detail's pending change")
 
     def problems(self) -> list[Problem]:
