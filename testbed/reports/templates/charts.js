@@ -158,7 +158,7 @@
 
   // The same range in °C on the left and °F on the right.
   function temperatureAxes(drawn, axis) {
-    const values = drawn.flatMap(({ y }) => y);
+    const values = drawn.flatMap(({ y }) => y).filter(Number.isFinite);
     const [low, high] = [Math.min(...values), Math.max(...values)];
     const pad = Math.max((high - low) * 0.1, (2 - (high - low)) / 2);
     const range = [low - pad, high + pad];
