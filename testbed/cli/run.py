@@ -154,6 +154,9 @@ def _event_line(event: dict[str, Any]) -> str:
     )
 
 
+_ZONE_LINE = "Zone {zone}: load {load_mwh} MWh, generation {generation_mwh} MWh, tie inflow {inflow_mwh} MWh"
+
+
 def _dispatch_line(dispatch: dict[str, Any]) -> str:
     error = dispatch["baseline_error_mw"]
     return (
@@ -179,6 +182,8 @@ def _summary(outcome: Outcome) -> list[str]:
     if markets := summary.get("markets"):
         dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
         lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")
+        zones = markets["emtr"]["zones"] if markets.get("emtr") else []
+        lines += _some([_ZONE_LINE.format(**zone) for zone in zones], "the report")
         lines += [f"Fed {counted(feed['delivered'], 'point')} to {feed['url']}" for feed in markets["feeds"]]
     lines += _some([f"Warning: {warning}" for warning in summary["warnings"]], "summary.json")
     failures = [
