@@ -9,6 +9,7 @@ from testbed.captured.folder import Capture, as_ascii
 from testbed.inputs.clocks import DAY, HOUR
 from testbed.smt import central, operations, reading
 from testbed.smt.codes import Category
+from testbed.smt.messaging import CANCELS
 from testbed.soap import envelope
 
 SPACING = 300
@@ -19,10 +20,6 @@ _NEAR = 31 * DAY
 """A start time that is further than this from the other requests says nothing of when it was sent."""
 _AFTERMATH = 3 * HOUR
 _LAST_TIME = central.parse("2099-12-01T00:00:00")
-_CANCELS = {
-    Category.CSM: (Category.STM, "MessageRequestID", "MessageID"),
-    Category.CLE: (Category.LCE, "LCRequestID", "EventID"),
-}
 
 
 class Sent(NamedTuple):
@@ -42,7 +39,7 @@ def _field_time(capture: Capture, *names: str) -> int | None:
 def _stage(capture: Capture) -> int:
     """Where a request stands in the life of a device."""
     if capture.category:
-        return 3 if capture.category in (*_CANCELS, Category.CAL) else 2
+        return 3 if capture.category in (*CANCELS, Category.CAL) else 2
     order = {operations.PROVISION.name: 0, operations.SET_GROUP.name: 1, operations.DEPROVISION.name: 4}
     return order.get(capture.request.operation.name if capture.request.operation else "", 5)
 
@@ -90,9 +87,9 @@ def _cancels_last(sent: list[Sent]) -> list[Sent]:
     found = []
     for time, capture in sent:
         original = None
-        if capture.category in _CANCELS:
+        if capture.category in CANCELS:
             original = _original(
-                time, capture, originals.get((capture.request.account, _CANCELS[capture.category][0]), [])
+                time, capture, originals.get((capture.request.account, CANCELS[capture.category][0]), [])
             )
         if original and original.time >= time and capture.time is None:
             found.append(Sent(original.time + SPACING // 5, capture))
@@ -104,7 +101,7 @@ def _cancels_last(sent: list[Sent]) -> list[Sent]:
 def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None:
     """The real service's RequestID means nothing here, so the cancellation is amended to go by its own id."""
     assert cancel.category
-    _, cited, id_name = _CANCELS[cancel.category]
+    _, cited, id_name = CANCELS[cancel.category]
     request_id, own = cancel.request.block[cited], _own_id(cancel)
     answered = [
         each for each in candidates if each.capture.reply and each.capture.reply.request_id == request_id

@@ -16,7 +16,7 @@ from testbed.smt.registry import Account, Indices, Mask, Registry
 ID_REUSE_SECONDS = 24 * 3600
 
 _ID_ELEMENTS = {Category.STM: "MessageID", Category.LCE: "EventID", Category.PRM: "IssuerEventID"}
-_CANCELS = {
+CANCELS = {
     Category.CSM: (Category.STM, "MessageRequestID", "MessageID"),
     Category.CLE: (Category.LCE, "LCRequestID", "EventID"),
 }
@@ -85,7 +85,7 @@ class Messaging:
         return order, invalid
 
     def _original(self, request: Request, category: Category, account: Account) -> Order:
-        kind, request_element, id_element = _CANCELS[category]
+        kind, request_element, id_element = CANCELS[category]
         request_id, own_id = request.block[request_element], request.block.get(id_element)
         if own_id in _PLACEHOLDERS:
             own_id = None
