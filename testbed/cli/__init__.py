@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from testbed.cli import certs, radio, run, scenarios, serve, validate, zigfest
+from testbed.cli import certs, compare, radio, run, scenarios, serve, validate, zigfest
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -22,6 +22,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(compare.compare)
 app.command()(serve.serve)
 app.command()(scenarios.check)
 app.command("list")(scenarios.list_)
