@@ -146,10 +146,10 @@ class MessageLog:
 
     def rows_about(self, requests: list[int], since: int) -> Rows:
         """Those of some requests that were accepted at `since` or later. Older rows are not looked at."""
-        self._flush()
         later = takewhile(lambda block: len(block) and block["logged"][-1] >= since, reversed(self._blocks))
-        found = [block[np.isin(block["request"], requests)] for block in later]
-        return np.concatenate([np.empty(0, ROW), *reversed(found)])
+        # An open page asks twice a second, so a flush here would leave a great many tiny blocks.
+        blocks = [*reversed(list(later)), np.frombuffer(bytes(self._recent), ROW)]
+        return joined(block.compress(np.isin(block["request"], requests, kind="sort")) for block in blocks)
 
     def fresh_rows(self) -> list[Rows]:
         """Those logged since the last call."""
