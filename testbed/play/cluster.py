@@ -5,6 +5,7 @@ disk at home holds them back instead of filling a memory. Dask starts a lost wor
 they yield the same pieces as before, and those that have arrived already are dropped.
 """
 
+import asyncio
 import logging
 import pickle
 import signal
@@ -13,16 +14,16 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from hashlib import sha256
+from multiprocessing import resource_tracker
 from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
 import dask
 import distributed
-from distributed.comm import parse_address, parse_host_port
+from distributed.comm import connect, parse_address, parse_host_port
 
 import devices
-import testbed
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.play.collecting import collecting_seldom
 from testbed.scenario.census import Indices
@@ -46,7 +47,7 @@ _LOCAL_SETTINGS = {
 @cache
 def _release() -> str:
     """A digest of the simulator's code, which has to be the same everywhere."""
-    folders = [Path(package.__path__[0]) for package in (devices, testbed)]
+    folders = Path(devices.__file__).parent, Path(__file__).parents[1]
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()
 
@@ -162,6 +163,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
+    resource_tracker.ensure_running()  # starting it later would lift the mask
     before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
     try:
         yield
@@ -182,7 +184,7 @@ def local(workers: int) -> Iterator[Crew]:
                     security=True,
                     memory_limit=0,
                     dashboard_address=None,
-                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0", "http_prefix": "/"},
+                    scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
                     silence_logs=logging.CRITICAL,
                 )
                 stack.enter_context(cluster)
@@ -190,6 +192,13 @@ def local(workers: int) -> Iterator[Crew]:
         except (OSError, RuntimeError) as error:
             raise SurroundingsError(f"cannot start {workers} workers: {error}") from None
         yield _Cluster(client, "the local cluster")
+
+
+async def _greet(address: str) -> None:
+    """Dask's client would wait for ever on a port that is open and silent."""
+    async with asyncio.timeout(_CONNECT_SECONDS):
+        link = await connect(address, **distributed.Security().get_connection_args("client"))
+    await link.close()
 
 
 @contextmanager
@@ -205,8 +214,10 @@ def remote(address: str) -> Iterator[Crew]:
         raise InputError(Mistake("--scheduler", None, message)) from None
     logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
+        asyncio.run(_greet(address))
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, RuntimeError, TypeError) as error:
-        raise SurroundingsError(f"cannot reach a Dask scheduler at {address}: {error}") from None
+    except (OSError, RuntimeError, TypeError, ValueError, MemoryError) as error:
+        cause = "no answer" if isinstance(error, TimeoutError) else error
+        raise SurroundingsError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
     with client:
         yield _Cluster(client, f"the cluster at {address}")

@@ -12,7 +12,7 @@ from testbed.world.metering import Reading
 from testbed.world.tallies import Tallies
 from testbed.world.world import Happening, Record, World
 
-_PIECE_HOME_SECONDS = 5_000 * 24 * 3600
+PIECE_HOME_SECONDS = 5_000 * 24 * 3600
 _PIECE_ROWS = 400_000
 """A piece ends at either of these, which bounds the memory and paces the progress bar."""
 
@@ -27,6 +27,7 @@ class Script(NamedTuple):
     queries: list[Query]
     detailed: bool
     """Whether the readings and the log's rows are wanted, or only their sums."""
+    piece_home_seconds: int
 
 
 class Piece(NamedTuple):
@@ -49,7 +50,7 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
     readings: list[Reading] = []
     world = World(plan, homes, readings.append if script.detailed else None)
     clock, log = world.clock, world.head_end.log
-    stride = max(3600, _PIECE_HOME_SECONDS // len(homes))
+    stride = max(3600, script.piece_home_seconds // len(homes))
     reported = clock.now
 
     def piece() -> Piece:

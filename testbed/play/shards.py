@@ -13,7 +13,7 @@ import numpy as np
 
 from devices.sep.command import NEVER
 from testbed.play.director import Director
-from testbed.play.following import Script, follow
+from testbed.play.following import PIECE_HOME_SECONDS, Script, follow
 from testbed.play.stage import Stage, read_step
 from testbed.scenario import radio, steps
 from testbed.scenario.census import Indices
@@ -110,7 +110,9 @@ def play(
     world.airwaves.flush(NEVER)
 
     events = [number for entry in stage.ledger.events for number in entry.numbers]
-    script = Script(lean(plan), stage.happenings, events, director.queries(), details is not None)
+    script = Script(
+        lean(plan), stage.happenings, events, director.queries(), details is not None, PIECE_HOME_SECONDS
+    )
     record = world.record()._replace(digest=Digest(script.events, script.queries))
     record.digest.read(record.log)
     if details:
