@@ -110,6 +110,13 @@ def test_a_grid_is_worked_by_keyboard_menu_and_clipboard(server, browser):
         assert values(page)[0] == ["3.5", "", "7", ""]
         expect(page.locator("#count")).to_have_text("8 cells changed")
 
+        hour(page, 503, 3).click()
+        keys(page, "F2", "0")
+        hour(page, 502, 2).click(modifiers=["Shift"])
+        page.get_by_role("button", name="Cells…").click()
+        keys(page, "ArrowDown", "Enter")  # Fill from start
+        assert [row[2:] for row in values(page)[1:]] == [["100", "100"]] * 2
+
         keys(page, "End", "Escape")
         expect(page.get_by_role("button", name="Submit")).to_be_focused()
         page.once("dialog", lambda dialog: dialog.accept())

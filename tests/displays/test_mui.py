@@ -189,6 +189,8 @@ def test_telemetry_is_filtered_and_corrected_a_day_at_a_time(server):
     for show in ("bad", "corrected"):
         ((time, row),) = get(url, TELEMETRY, show=show).rows.items()
         assert (time, row[:2], row[-1]) == ("01:00", ["-9.000", "Bad"], f"Corrected, load was {metered}")
+    onward = get(url, TELEMETRY, id=2, day=YESTERDAY).root.xpath("//a[.='Asset intervals']/@href")[0]
+    assert get(url, onward).texts("//*[@id='open-tabs']//a") == ["Asset 2, Thu 2 Nov 2023"]
     assert "no bad qualities" in get(url, TELEMETRY, show="bad", day=YESTERDAY).empty
 
     earlier = {key(1, YESTERDAY, "03:00", "loadMW"): "-3"}
