@@ -19,8 +19,10 @@ from testbed.web.service_routes import (
     NO_MULTIPART,
     ON_THE_LOOP_BYTES,
     ServiceRoutes,
+    basic_challenge,
     content_type_of,
     hold_back,
+    unknown_caller,
 )
 
 _XML = envelope.SOAP_11.content_type
@@ -82,7 +84,8 @@ class DrRoutes(ServiceRoutes):
         assert session.markets is not None
         user = self._market_caller(request)
         if user is None or user not in session.markets.users:
-            return self._turn_away(403 if self._trust else 401, _unknown(user), read.version)
+            unknown = Rule.UNKNOWN_USER.error(unknown_caller(user))
+            return self._turn_away(403 if self._trust else 401, unknown, read.version)
 
         answer, body, failure, delay = await exchange(self._testbed, read, user, received)
         await hold_back(request, failure, delay)
@@ -94,16 +97,8 @@ class DrRoutes(ServiceRoutes):
     def _turn_away(self, status: int, error: Error, version: envelope.Version) -> Response:
         session = self._testbed.session
         session.journal.add_refusal(session.now, PATH, status, error.text)
-        challenge = {"WWW-Authenticate": 'Basic realm="DR MUI", charset="UTF-8"'} if status == 401 else None
+        challenge = basic_challenge("DR MUI") if status == 401 else None
         return Response(answers.fault([error], version).body(), status, challenge, version.content_type)
-
-
-def _unknown(user: str | None) -> Error:
-    return Rule.UNKNOWN_USER.error(
-        f"'{user[:100]}' is not one of the scenario's markets.users"
-        if user
-        else "The request names no user; send one by HTTP Basic authentication, with any password"
-    )
 
 
 def _describe(request: Request) -> Response:
