@@ -232,7 +232,7 @@ class Esi:
 
     def _on_report(self, now: int, mac: int, got: Received) -> Outcome:
         report: drlc.ReportEventStatus = got.body
-        status = report.event_status
+        status: int = report.event_status
         if status not in _KNOWN:
             return Status.INVALID_FIELD
         if status in _CANCEL_REFUSALS:

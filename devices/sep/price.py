@@ -9,7 +9,7 @@ CLUSTER = 0x0700
 USD = 840
 MAX_LABEL_BYTES = 12
 TIERS = 6
-_SCALES = [10**digits for digits in range(16)]
+_SCALES: list[int] = [10**digits for digits in range(16)]
 
 
 class PublishPrice(Command):
@@ -35,7 +35,9 @@ class PublishPrice(Command):
     alternate_cost_trailing_digit: t.uint8_t = default(0xFF, optional=True)
 
     def per_kwh(self) -> float:
-        return self.price / _SCALES[self.trailing_digit_and_price_tier >> 4]
+        units: int = self.price
+        scale: int = _SCALES[self.trailing_digit_and_price_tier >> 4]
+        return units / scale
 
 
 class GetCurrentPrice(Command):

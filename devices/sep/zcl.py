@@ -101,11 +101,12 @@ def decode(frame: Frame) -> Received:
 
 
 def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
-    return _framed(type(command), command.payload, sequence, default_response)
+    kind: Any = type(command)
+    return _framed(kind, command.payload, sequence, default_response)
 
 
 @lru_cache(maxsize=1024)
-def _framed(kind: type[Command], payload: bytes, sequence: int, default_response: bool) -> Frame:
+def _framed(kind: Any, payload: bytes, sequence: int, default_response: bool) -> Frame:
     control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE

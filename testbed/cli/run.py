@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import enum
 import gc
+import logging
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -92,6 +93,11 @@ def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[
         )
     from testbed.play import cluster
 
+    for name in (
+        "distributed",
+        "asyncio",
+    ):  # a lost worker or a stop is no fault, and a failure is told in words
+        logging.getLogger(name).setLevel(logging.CRITICAL)
     return cluster.local(workers or 1) if scheduler is None else cluster.remote(scheduler)
 
 

@@ -212,7 +212,6 @@ def remote(address: str) -> Iterator[Crew]:
     except ValueError:
         message = f"'{address}' is not a scheduler's address, such as tcp://127.0.0.1:8786"
         raise InputError(Mistake("--scheduler", None, message)) from None
-    logging.getLogger("distributed").setLevel(logging.CRITICAL)
     try:
         asyncio.run(_greet(address))
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
