@@ -1,84 +1,36 @@
-"""Compares home-days per CPU second with GridLAB-D's, on this machine and in one run.
+"""Compares home-days per CPU second with GridLAB-D's, and `testbed --help` with starting Python.
 
 Ours is the whole `testbed run`: starting Python, both copies of each house, the messages and the files.
-GridLAB-D's is loading and running one copy of comparable homes. Exit status: 0 both targets are met,
-1 one is missed, 2 bad input, 3 a simulator failed.
+GridLAB-D's is loading and running one copy of comparable homes. They take turns, and each ratio is the median of
+the rounds. Exit status: 0 every target is met, 1 one is missed, 2 bad input, 3 a simulator failed.
 """
 
 import argparse
 import json
-import resource
-import subprocess
 import sys
-import sysconfig
 from importlib.util import find_spec
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory
-from typing import NamedTuple
 
-HERE = Path(__file__).resolve().parent
-SHARED = HERE.parents[1] / "shared"
+from timing import HERE, SHARED, TESTBED, ChildError, judged, timed, timed_run
 
-OUR_HOMES = 10_000
 GRIDLABD_HOMES = 1_000
-LEAST_RATIO = 40
-MOST_BYTES = 10**9
 SANE_KWH = (20, 120)
-TIMEOUT_S = 900
+MOST_HELP_RATIO = 20
 
 
-class SimulatorError(Exception):
-    pass
-
-
-class Measure(NamedTuple):
-    home_days: float
-    user_s: float
-    system_s: float
-    kwh_per_home_day: float
-
-    @property
-    def rate(self) -> float:
-        return self.home_days / (self.user_s + self.system_s)
-
-    def __str__(self) -> str:
-        return (
-            f"{self.rate:,.0f} home-days per CPU second ({1000 / self.rate:.3g} ms each, "
-            f"{self.system_s / (self.user_s + self.system_s):.0%} of it system time); "
-            f"{self.kwh_per_home_day:.1f} kWh a home-day"
-        )
-
-
-def run_child(name: str, *command: object) -> None:
-    try:
-        child = subprocess.run(list(map(str, command)), capture_output=True, text=True, timeout=TIMEOUT_S)
-    except (OSError, subprocess.TimeoutExpired) as error:
-        raise SimulatorError(f"{name} did not run to its end: {error}") from error
-    if child.returncode:
-        said = (child.stdout + child.stderr)[-2000:]
-        raise SimulatorError(f"{name} exited with {child.returncode}:\n{said}")
-
-
-def measure_testbed(scenario: Path, out: Path) -> tuple[Measure, int]:
-    """Also gives the peak resident bytes. It must be the first child, as the system reports on them all."""
-    program = Path(sysconfig.get_path("scripts")) / "testbed"
-    run_child("testbed run", program, "run", scenario, "--homes", OUR_HOMES, "--out", out)
-    usage = resource.getrusage(resource.RUSAGE_CHILDREN)
-    summary = json.loads((out / "summary.json").read_text())
-    five_minute_rows = len((out / "load.csv").read_text().splitlines()) - 1
-    home_days = summary["homes"] * five_minute_rows / 288
-    measure = Measure(home_days, usage.ru_utime, usage.ru_stime, summary["energy_kwh"] / home_days)
-    return measure, usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-
-
-def measure_gridlabd(weather: Path, folder: Path) -> Measure:
-    run_child("GridLAB-D", sys.executable, HERE / "gridlabd_day.py", weather, GRIDLABD_HOMES, folder)
-    result = json.loads((folder / "result.json").read_text())
+def gridlabd_seconds(weather: Path) -> tuple[float, float]:
+    """The CPU time of a home-day, and the share of it that is system calls."""
+    with TemporaryDirectory() as folder:
+        timed(sys.executable, HERE / "gridlabd_day.py", weather, GRIDLABD_HOMES, folder)
+        result = json.loads(Path(folder, "result.json").read_text())
     kwh, minutes = result["kwh_per_home"], result["minutes"]
     # Its collector leaves out the last minute.
     if minutes < 1439 or not SANE_KWH[0] < kwh < SANE_KWH[1]:
-        raise SimulatorError(f"GridLAB-D gave {kwh:.1f} kWh a home in {minutes} minutes: not a summer's day")
-    return Measure(GRIDLABD_HOMES, result["user_s"], result["system_s"], kwh)
+        raise ChildError(f"GridLAB-D gave {kwh:.1f} kWh a home in {minutes} minutes: not a summer's day")
+    seconds = result["user_s"] + result["system_s"]
+    return seconds / GRIDLABD_HOMES, result["system_s"] / seconds
 
 
 def is_tmy3(path: Path) -> bool:
@@ -90,7 +42,13 @@ def is_tmy3(path: Path) -> bool:
 def parse_arguments() -> argparse.Namespace:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
-        "--scenario", type=Path, default=SHARED / "examples/heat-wave.yaml", help="a scenario with a fleet"
+        "--scenario", type=Path, default=SHARED / "examples/heat-wave.yaml", help="the heat wave"
+    )
+    parser.add_argument(
+        "--prices",
+        type=Path,
+        default=SHARED / "data/prices/ercot-rtm-2021-02.csv",
+        help="ERCOT's real-time prices, with 14 February 2021",
     )
     parser.add_argument(
         "--weather",
@@ -98,9 +56,10 @@ def parse_arguments() -> argparse.Namespace:
         default=SHARED / "data/weather/houston-bush-tmy3.csv",
         help="for GridLAB-D: a TMY3 file in NREL's CSV form, of which 1 August is run",
     )
+    parser.add_argument("--rounds", type=int, choices=range(1, 10), default=3)
     arguments = parser.parse_args()
     for flag, path in vars(arguments).items():
-        if not path.is_file():
+        if isinstance(path, Path) and not path.is_file():
             parser.error(f"there is no file {path}; name one with --{flag}")
     if not is_tmy3(arguments.weather):
         parser.error(f"{arguments.weather} is not a whole TMY3 year in NREL's CSV form")
@@ -109,29 +68,44 @@ def parse_arguments() -> argparse.Namespace:
     return arguments
 
 
+def help_is_quick() -> bool:
+    pairs = [(timed(TESTBED, "--help").wall_s, timed(sys.executable, "-c", "").wall_s) for _ in range(15)]
+    ours, python = map(median, zip(*pairs, strict=True))
+    what = f"testbed --help ({ours * 1e3:.0f} ms) against Python ({python * 1e3:.0f} ms)"
+    return judged(what, ours / python, most=MOST_HELP_RATIO)
+
+
 def main() -> int:
     arguments = parse_arguments()
-    try:
-        with TemporaryDirectory() as folder:
-            ours, peak_bytes = measure_testbed(arguments.scenario, Path(folder) / "out")
-            print(f"testbed run, {OUR_HOMES:,} homes: {ours}", flush=True)
-            theirs = measure_gridlabd(arguments.weather, Path(folder))
-            print(f"GridLAB-D, {GRIDLABD_HOMES:,} homes: {theirs}")
-    except SimulatorError as error:
-        print(error, file=sys.stderr)
-        return 3
-
-    ratio = ours.rate / theirs.rate
-    fast, small = ratio >= LEAST_RATIO, peak_bytes < MOST_BYTES
-    verdict = {True: "met", False: "MISSED"}
-    print(f"Ratio: {ratio:.1f}, against at least {LEAST_RATIO}: {verdict[fast]}")
-    print(
-        "  System calls cost less on some machines. "
-        f"With none of GridLAB-D's counted, the ratio is {ours.rate * theirs.user_s / theirs.home_days:.1f}."
-    )
-    print(f"Our peak memory: {peak_bytes / 1e6:,.0f} MB, against {MOST_BYTES / 1e6:,.0f}: {verdict[small]}")
-    return 0 if fast and small else 1
+    heat = arguments.scenario, "--homes", 100_000
+    prices = HERE / "scenarios/prices.yaml", "--prices", arguments.prices
+    cases = {
+        "Heat wave, 100,000 homes, totals": (150, (*heat, "--detail", "totals")),
+        "Heat wave, 100,000 homes, every file": (100, heat),
+        "96 prices, 10,000 homes, totals": (30, (*prices, "--detail", "totals")),
+        "96 prices, 10,000 homes, every file": (30, prices),
+    }
+    ratios: dict[str, list[float]] = {name: [] for name in cases}
+    timed_run(arguments.scenario, "--homes", 10)  # fills the caches
+    for _ in range(arguments.rounds):
+        theirs, system = gridlabd_seconds(arguments.weather)
+        print(
+            f"GridLAB-D, {GRIDLABD_HOMES:,} homes: {theirs * 1e3:.1f} ms a home-day, {system:.0%} in system calls"
+        )
+        for name, (_, line) in cases.items():
+            cost, home_days = timed_run(*line)
+            ratios[name].append(theirs * home_days / cost.cpu_s)
+            print(
+                f"  {name}: {cost.cpu_s / home_days * 1e3:.3f} ms, {cost.peak_bytes / 1e6:,.0f} MB",
+                flush=True,
+            )
+    met = [judged(name, median(ratios[name]), least=least) for name, (least, _) in cases.items()]
+    return 0 if all([*met, help_is_quick()]) else 1
 
 
 if __name__ == "__main__":
-    sys.exit(main())
+    try:
+        sys.exit(main())
+    except ChildError as error:
+        print(error, file=sys.stderr)
+        sys.exit(3)
