@@ -66,7 +66,12 @@ def validate(
         for name, choice in (("unit", unit), ("clock", clock), ("date_order", date_order))
     }
     sources = Sources(reference, load or (), weather or (), sunshine or (), column, **settings)
-    evidence = Evidence.read(sources)
+    try:
+        evidence = Evidence.read(sources)
+    except InputError as error:
+        flags = [f"--{name.replace('_', '-')}" for name in settings if f"`{name}`" in str(error)]
+        hints = (Mistake(flag, None, "is that setting here") for flag in flags)
+        raise InputError(*error.mistakes, *hints) from None
     unusual = {"column": column != COLUMN and column, "homes": homes != HOMES and homes, "out": out}
     with replacing(out, page.layout(evidence)) as draft:
         with _progress_bar(evidence.hours) as progress:
@@ -81,6 +86,9 @@ def validate(
             print(
                 f"  {'met   ' if check.met else 'MISSED'} {check.label}: {check.shown} ({check.expected.text})"
             )
+    for year in evidence.years:
+        if not year.measured.whole_year:
+            print(f"Only part of {year.measured.year} has load, so its yearly use is not judged.")
     print(f"Page: {out / page.PAGE}")
     if not all(check.met for checks in verdicts.values() for check in checks):
         raise typer.Exit(1)

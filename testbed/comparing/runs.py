@@ -138,9 +138,9 @@ def _read_run(folder: Path) -> Run:
     offsets = stamps.offsets.astype(np.int64)
     order = np.argsort(stamps.wall - offsets, kind="stable")
     series = {name: table.numbers(name) for name in (*_FILLED, *_PRICES)}
-    for name in _FILLED:
-        if (blank := np.isnan(series[name])).any():
-            raise table.bad_cell(name, blank.argmax(), "should be a number")
+    for name, values in series.items():
+        if (bad := (np.abs(values) > _LARGEST) | (np.isnan(values) & (name in _FILLED))).any():
+            raise table.bad_cell(name, bad.argmax(), "is not what the run wrote; run the scenario again")
     edges = np.append((stamps.wall - offsets)[order], int(summary.end.timestamp()))
     label = Path(abspath(folder)).name or str(folder)  # noqa: PTH100 - a link keeps its own name
     run = Run(label, folder, summary, edges, offsets[order], {name: v[order] for name, v in series.items()})

@@ -3,6 +3,7 @@
 from datetime import timedelta
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from devices.house.units import Floats
 from testbed.inputs.clocks import HOUR
@@ -41,7 +42,7 @@ def house_chart(trial: HouseTrial) -> str:
 def fleet_chart(trial: FleetTrial, name: str) -> str:
     measured, scaled = trial.year.measured, trial.scaled_mw
 
-    def lines(x: Floats, theirs: Floats, ours: Floats) -> list[Line]:
+    def lines(x: ArrayLike, theirs: Floats, ours: Floats) -> list[Line]:
         return [
             Line(name[:24], x, theirs / 1000, GREY, broad=True),
             Line("Model, scaled", x, ours / 1000, BLUE),

@@ -45,7 +45,7 @@ def value_ticks(low: float, high: float) -> Floats:
     power = 10.0 ** math.floor(math.log10(rough))
     step = next(power * factor for factor in (1, 2, 5, 10) if power * factor >= rough)
     first = math.floor(low / step)
-    return np.arange(first, max(math.ceil(high / step), first + 1) + 1) * step
+    return np.asarray(np.arange(first, max(math.ceil(high / step), first + 1) + 1) * step)
 
 
 def _path(x: Floats, y: Floats) -> str:

@@ -3,7 +3,7 @@
 import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from datetime import date, datetime, time, timedelta
+from datetime import date, datetime, time
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
@@ -11,7 +11,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import Floats
-from testbed.inputs.clocks import HOUR, place, spelt, usual_step
+from testbed.inputs.clocks import DAY, HOUR, place, spelt, usual_step
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
 from testbed.inputs.stamps import DateOrder, read_stamps, time_columns
 from testbed.inputs.table import Table, columns_seen, headers, key, shown
@@ -21,6 +21,8 @@ ZONE = ZoneInfo("America/Chicago")
 
 _REPEATED = re.compile(r"\s*\bDST\s*$", re.IGNORECASE)
 """ERCOT's mark on the second of the autumn's two hours with one name."""
+
+_MOST_MW = 1e7
 
 Times = NDArray[np.int64]
 
@@ -74,7 +76,7 @@ def read_load(path: Path, column: str, date_order: DateOrder | None = None) -> l
         message = f"has no rows under a time and {shown(column)}; {columns_seen(sheets[0])}"
         raise refusal(path, f"{message}. `--column` names the column of load")
     times = np.concatenate([_starts(table, date_order) for table in tables])
-    mw = np.concatenate([table.numbers("load", r"mw$") for table in tables])
+    mw = np.concatenate([_megawatts(table) for table in tables])
     order = np.argsort(times, kind="stable")
     order = order[~np.isnan(mw[order])]
     times, mw = times[order], mw[order]
@@ -90,7 +92,7 @@ def read_load(path: Path, column: str, date_order: DateOrder | None = None) -> l
             path, f"needs values under {shown(column)} for each hour, or each equal part of an hour"
         )
     if not (years := list(_by_year(path, times, mw[first], step))):
-        raise refusal(path, "holds no whole day of load")
+        raise refusal(path, "holds less than a day of load")
     return years
 
 
@@ -100,6 +102,13 @@ def _table(sheet: Sheet, column: str) -> Table | None:
         if found and times and key(column) and found[0] not in times.values():
             return header.read(times | {"load": found[0]})
     return None
+
+
+def _megawatts(table: Table) -> Floats:
+    mw = table.numbers("load", r"mw$")
+    if (absurd := np.abs(mw) > _MOST_MW).any():
+        raise table.bad_cell("load", absurd.argmax(), "is not a load in MW; correct it, or empty the cell")
+    return mw
 
 
 def _starts(table: Table, date_order: DateOrder | None) -> Times:
@@ -125,8 +134,8 @@ def _starts(table: Table, date_order: DateOrder | None) -> Times:
 
 
 def _by_year(path: Path, times: Times, mw: Floats, step: int) -> Iterator[Measured]:
-    first = day_of(int(times[0]) - 1) + timedelta(days=1)
-    after = day_of(int(times[-1]) + step)
+    """A day at either end counts if half of it is there, so a few missing hours do not cost a whole year."""
+    first, after = day_of(int(times[0]) + DAY // 2), day_of(int(times[-1]) + step + DAY // 2)
     for year in range(first.year, after.year + 1):
         start, end = midnight(max(first, date(year, 1, 1))), midnight(min(after, date(year + 1, 1, 1)))
         rows = (times >= start) & (times < end)

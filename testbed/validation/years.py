@@ -90,7 +90,7 @@ def _loads(sources: Sources) -> list[Measured]:
 def _has_summer(measured: Measured) -> bool:
     days = measured.mw[measured.hours(*SUMMER)].reshape(-1, 24)
     known = days[~np.isnan(days)]
-    return len(known) >= FEWEST_SUMMER_HOURS and np.ptp(known) > 0 and not np.isnan(days).any(axis=1).all()
+    return len(known) >= FEWEST_SUMMER_HOURS and bool(np.ptp(known)) and not np.isnan(days).any(axis=1).all()
 
 
 def _by_year(
@@ -120,5 +120,5 @@ def _covering(path: Path, load: Measured, settings: Settings) -> Weather:
     try:
         return read_weather(path, load.start, load.end, ZONE, unit=unit, date_order=date_order, clock=clock)
     except InputError as error:
-        remark = Mistake(str(load.path), None, "the run is every whole day of load in this file")
+        remark = Mistake(str(load.path), None, "the run is every day of load in this file")
         raise InputError(*error.mistakes, remark) from None

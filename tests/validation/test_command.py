@@ -57,6 +57,7 @@ def test_a_runs_own_load_agrees_perfectly_whatever_its_gaps(tmp_path, weather, o
     labels = "Correlation of hourly load, June", "Hours between", "Hours of delay", "Hours without"
     assert [row(page, label)[0].strip() for label in labels] == ["1.000", "0.00", "0", "1"]
     assert "yearly use" not in page
+    assert "yearly use is not judged" in done.stdout
     assert all(text in page for text in (r"peak of a\|b |", r"\<b\>\_weather.csv", "--column 'a|b'"))
     pictures = re.findall(r"\]\((.*\.svg)\)", page)
     assert len(pictures) == 2
@@ -86,6 +87,7 @@ def test_files_that_do_not_go_together(tmp_path, weather, own_load):
     later = write(tmp_path / "later.csv", "COAST", own_load, [t.replace(year=2022) for t in TIMES])
     winter = write(tmp_path / "winter.csv", "COAST", own_load, [t.replace(month=1) for t in TIMES])
     flat = write(tmp_path / "flat.csv", "COAST", [1] * 72)
+    vague = write(tmp_path / "vague.csv", "temp", [35] * 72)
     short = write(tmp_path / "short.csv", "temp_f", [90] * 48, TIMES[:48])
     for arguments, message in (
         ((), "name --reference"),
@@ -94,6 +96,7 @@ def test_files_that_do_not_go_together(tmp_path, weather, own_load):
         (("--load", load, "--load", load), "holds load of 2021, as"),
         (("--load", load, "--weather", weather, "--weather", weather), "holds weather of 2021, as"),
         (("--load", load, "--weather", short), "short.csv: holds weather from"),
+        (("--load", load, "--weather", vague), "--unit: is that setting here"),
         (("--load", winter), "June to September"),
         (("--load", flat), "changing load"),
         (("--reference", load), "load.csv:1: is not JSON"),

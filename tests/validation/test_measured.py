@@ -52,9 +52,9 @@ def test_three_days_are_read_back(tmp_path_factory, first, spelling, backwards):
 
 
 def test_quarter_hours_are_averaged_and_a_gap_is_no_zero(tmp_path):
-    rows = [f"2023-07-01 {n // 4:02}:{n % 4 * 15:02},{'' if n == 9 else n}" for n in range(96)]
+    rows = [f"2023-07-01 {n // 4:02}:{n % 4 * 15:02},{'' if n in (0, 9, 95) else n}" for n in range(96)]
     (read,) = read_load(table(tmp_path, rows), "COAST")
-    np.testing.assert_equal(read.mw[:4], [1.5, 5.5, np.nan, 13.5])
+    np.testing.assert_equal(read.mw[[0, 1, 2, 3, 23]], [np.nan, 5.5, np.nan, 13.5, np.nan])
 
 
 def test_years_are_split_and_broken_days_dropped(tmp_path):
@@ -78,7 +78,8 @@ def test_years_are_split_and_broken_days_dropped(tmp_path):
         (["2023-03-12 01:00,1", "2023-03-12 02:00,2"], "COAST", r"load.csv:3: the clocks .* skip"),
         (["2023-07-01 00:00,1", "2023-07-02 00:00,2"], "COAST", r"for each hour"),
         (["2023-07-01 00:00,", "2023-07-01 01:00,"], "COAST", r"for each hour"),
-        (["2023-07-01 00:00,1", "2023-07-01 01:00,2"], "COAST", r"no whole day"),
+        (["2023-07-01 00:00,1", "2023-07-01 01:00,2"], "COAST", r"less than a day"),
+        (["2023-07-01 00:00,1", "2023-07-01 01:00,1e300"], "COAST", r"load.csv:3: .* is not a load in MW"),
     ],
 )
 def test_refusals(tmp_path, rows, column, message):
