@@ -118,14 +118,18 @@ class Parties:
         owners: dict[str, str] = {}
         for account, headers in self._headers.items():
             entry = found[account] = Entry({"account": account}, [])
-            ((duns, _),) = Counter(header["RequesterAuthenticationID"] for header in headers).most_common(1)
-            if not re.fullmatch("[0-9]{9,16}", duns):
+            # A status request may leave out both the number and the type.
+            told = Counter(filter(None, (header.get("RequesterAuthenticationID") for header in headers)))
+            duns = max(told, key=told.__getitem__, default="")
+            if not duns:
+                entry.assumed.append("a DUNS number")
+            elif not re.fullmatch("[0-9]{9,16}", duns):
                 entry.assumed.append(f"a DUNS number, as '{duns}' is none")
             elif owners.setdefault(duns, account) != account:
                 entry.assumed.append(f"a DUNS number, as {duns} is already that of {owners[duns]}")
             else:
                 entry.keys["duns"] = duns
-            types = {int(header["RequesterType"]) for header in headers}
+            types = {int(header["RequesterType"]) for header in headers if "RequesterType" in header}
             kinds = (RequesterKind.TDSP, RequesterKind.REP, RequesterKind.THIRD_PARTY)
             kind = next((kind for kind in kinds if REQUESTER_TYPES[kind][0] in types), None)
             entry.keys["type"] = str(kind or RequesterKind.THIRD_PARTY)

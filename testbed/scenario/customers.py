@@ -116,8 +116,7 @@ def _header(sheet: Sheet) -> Header | None:
 
 @cache
 def _validator(name: str) -> TypeAdapter[Any]:
-    annotation: Any = (Home.model_fields | House.model_fields)[name].annotation
-    return TypeAdapter(annotation)
+    return TypeAdapter((Home.model_fields | House.model_fields)[name].rebuild_annotation())
 
 
 def _value(name: str, text: str) -> Any:

@@ -243,3 +243,13 @@ def test_nothing_is_written_over_and_nothing_is_left_half_done(tmp_path):
     assert (done.returncode, "replay-homes-1.csv: already exists" in done.stderr) == (2, True)
     assert sorted(path.name for path in tmp_path.iterdir()) == ["captured", "replay-homes-1.csv"]
     assert (tmp_path / "replay-homes-1.csv").read_text() == "mine"
+
+
+@pytest.mark.parametrize(
+    "header", [{"RequesterType": None}, {"RequesterAuthenticationID": None}, {"RequesterID": "a" * 101}]
+)
+def test_a_header_that_says_too_little_or_too_much_still_gives_a_scenario_that_runs(tmp_path, header):
+    names = "ProcessSMTxPHANStatusSyncResponse", "SMTxPHANStatusSyncRequest"
+    status = lab.envelope(*names, "", "rival", "smtxphanstatus", header)
+    replay = Replay(tmp_path, {"1.xml": lab.event(), "2.xml": status})
+    assert [status for _, status in replay.requests] == ["ACK", "fault" if "RequesterID" in header else "ACK"]
