@@ -55,7 +55,7 @@ def call(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> 
     with tempfile.TemporaryDirectory(prefix="han-testbed-") as folder:
         (exchange := Path(folder, "call")).write_bytes(pickle.dumps((function, arguments, keywords)))
         path = os.pathsep.join(entry or os.curdir for entry in _own_first())
-        line = [sys.executable, "-P", "-c", f"import {__name__} as m; m._answer()", exchange]
+        line = [sys.executable, "-P", "-c", f"import {__name__} as m; m._answer()", str(exchange)]
         with subprocess.Popen(line, env=os.environ | {"PYTHONPATH": path}) as child:
             try:
                 child.wait()

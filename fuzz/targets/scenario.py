@@ -74,6 +74,8 @@ def _documents() -> list[Any]:
         [{"at": "+0s"} | step for step in FIRST + actions[at : at + 4]] for at in range(0, len(actions), 4)
     ]
     small = [read(SCENARIO) | {"duration": "10m", "timeline": timeline} for timeline in timelines]
+    plants = read(bundled.path_of("pjm").read_text(encoding="utf-8"))
+    small.append(plants | {"duration": "3h", "fleets": [{"name": "valley", "homes": "2"}], "timeline": []})
     return [read(EVERY_KEY), read(EVERYTHING.read_text(encoding="utf-8")), *small]
 
 

@@ -1,11 +1,15 @@
 """The fuzz targets still work, without atheris. `test_found.py` has what they found."""
 
+import re
+import subprocess
+import sys
 from itertools import islice
 from random import Random
 
 import pytest
 
 import fuzz
+from tests.support import ROOT
 
 
 @pytest.mark.parametrize("name", fuzz.NAMES)
@@ -20,3 +24,20 @@ def test_a_target_takes_its_first_seed_and_some_mutations(name):
     assert mutants
     for mutant in mutants:
         target.check(mutant)
+
+
+def test_the_manual_names_every_target_and_its_command_repeats_an_input():
+    page = (ROOT / "docs/fuzzing.md").read_text(encoding="utf-8")
+    assert [name for name in fuzz.NAMES if f"`{name}`" not in page] == []
+    (arguments,) = re.findall(r"^python (-m fuzz [^#]*)", page, re.MULTILINE)
+    subprocess.run([sys.executable, *arguments.split()], cwd=ROOT, check=True)
+
+
+def test_every_make_target_in_the_manual_exists():
+    pages = "".join(
+        (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") for name in ("contributing", "fuzzing")
+    )
+    (phony,) = re.findall(
+        r"^\.PHONY: demo (.*)", (ROOT / "Makefile").read_text(encoding="utf-8"), re.MULTILINE
+    )
+    assert set(re.findall(r"[`\n]make (\w+)", pages)) == set(phony.split())
