@@ -104,6 +104,7 @@ def everything():
     for name in names:
         said(COMMAND, "run", name)
         assert Path("out", name, "report.html").stat().st_size > 1_000_000, "the plotting library is missing"
+    said(COMMAND, "compare", "out/heat-wave", "out/critical-peak")
     for name in SERVED:
         with started("serve", name, "--port", "0", "--speed", "0", "--state", f"state/{name}") as ready:
             fetched += browse(ready["url"])

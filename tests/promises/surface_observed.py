@@ -5,6 +5,7 @@ import gc
 import io
 import json
 import re
+import shutil
 from collections import defaultdict
 from pathlib import Path
 
@@ -37,8 +38,9 @@ COMMANDS = {
     "run": [EVERYTHING],
     "zigfest": ["--type", "switch", "--case", "opt-out"],
     "certs": [EVERYTHING],
+    "compare": ["{}/run", "{}/twin"],
 }
-"""Each is given `--out`, and is run in the folder where those before it wrote."""
+"""Each is given `--out`, in the folder that `{}` stands for."""
 
 
 def facts(folder):
@@ -171,6 +173,8 @@ def files(folder):
             app, [command, *(str(one).format(folder) for one in arguments), f"--out={out}"]
         )
         assert result.exit_code == 0, (result.output, result.exception)
+        if command == "run":
+            shutil.copytree(out, folder / "twin")
         paths = {path.relative_to(out).as_posix(): path for path in sorted(out.rglob("*"))}
         paths = {name: path for name, path in paths.items() if ".parquet/" not in name}
         yield f"output {command} has", list(paths)
