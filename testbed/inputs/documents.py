@@ -3,12 +3,12 @@
 import json
 from pathlib import Path
 
-from testbed.inputs.sheets import _read, refusal
+from testbed.inputs.sheets import read_file, refusal
 
 
 def json_document(path: Path) -> object:
     try:
-        return json.loads(_read(path))
+        return json.loads(read_file(path))
     except json.JSONDecodeError as error:
         raise refusal(path, f"is not JSON ({error.msg.lower()})", error.lineno) from None
     except (ValueError, RecursionError):

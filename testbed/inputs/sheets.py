@@ -76,7 +76,7 @@ def refusal(path: Path, message: str, line: int | None = None) -> InputError:
 
 def open_sheets(path: Path) -> list[Sheet]:
     """Every sheet in the file: at least one."""
-    data = _read(path)
+    data = read_file(path)
     if not data.startswith(_ZIP):
         return [_text_sheet(path, "", data)]
     with _damage(path, "zip file or workbook"):
@@ -86,7 +86,7 @@ def open_sheets(path: Path) -> list[Sheet]:
     return sheets
 
 
-def _read(path: Path) -> bytes:
+def read_file(path: Path) -> bytes:
     try:
         if path.is_dir():
             raise refusal(path, "is a folder; name a file in it")
