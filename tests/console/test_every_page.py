@@ -18,10 +18,13 @@ from tests.serve.support import http
 from tests.support import ROOT
 
 MARKETS = """
-users: [{name: trader, roles: {Acme: [DDE Read Write, External EEM Maintainer]}}]
+users: [{name: trader, roles: {Acme: [DDE Read Write, eMTR, External EEM Maintainer]}}]
 dr:
   history: 1d
   assets: [{id: 1001, homes: street, resource: 501, dde: Acme, lead: Acme, meter_reader: Acme}]
+emtr:
+  zones: [{id: 13, name: Riverside, edc: Acme, homes: street}]
+  accounts: [{id: 1307, name: East Tie, type: tie, zone: 13, submitter: Acme, counter_party: Rival, share: 100%}]
 eem:
   participants: [{id: 50051, name: Acme}]
   measures: [{id: 88888, name: Retrofits, lead: Acme, asset: 88887, resource: 88889, load_zone: 4004}]
@@ -49,6 +52,7 @@ def reader(scenario):
         server.step(load_control=EVENT)
         server.step(message={"text": MARKUP, "duration": "1d", "confirm": True})
         server.step(portal_report={"by": "acme", "date": "2023-08-01"})
+        server.step(portal_register={"by": "wires", "user": "installer"})
         server.advance(1800)
         yield Reader(session, server.url)
 
@@ -60,7 +64,7 @@ def route_of(address):
 def shape_of(address):
     """Addresses of one shape give the same page, but for its data."""
     query = dict(parse_qsl(urlsplit(address).query))
-    return route_of(address), *sorted(query), re.sub(r"(oak|street).*|\d+", "", query.get("as", ""))
+    return route_of(address), *sorted(query), query.get("by", "")
 
 
 def target(form):

@@ -97,7 +97,10 @@ def test_every_kind_of_request_opens(server, reader):
 
     reader.fetch("POST", EVENT_PATH, data=MARKUP.encode() + b"\xff\x00" * 9000)
     refused = reader.get("/console/requests/9")
-    assert (MARKUP in refused.text("envelopes"), refused.tree.xpath("//x-in")) == (True, [])
+    assert (MARKUP in refused.tree.find_class("xml")[0].text_content(), refused.tree.xpath("//x-in")) == (
+        True,
+        [],
+    )
     assert "keeps only this much" in refused.text("envelopes")
     assert len(reader.get("/console/requests").texts("//tbody/tr")) == 9
 
@@ -200,3 +203,24 @@ def test_a_large_fleet_is_paged_and_searched_and_needs_no_named_home(tmp_path):
         ).text("frames")
         server.advance(2 * 86_400)
         assert len(series(reader.get("/", hours=24), "load", "load")) == 1440
+
+
+def test_the_manuals_command_is_the_one_that_the_form_shows(server, reader):
+    manual = (ROOT / "docs/console.md").read_text(encoding="utf-8")
+    (command,) = [line for line in manual.splitlines() if line.startswith("curl ")]
+    command = command.replace("http://127.0.0.1:8000", server.url)
+    fields = dict(reader.get("/").tree.find_class("load_control")[0].form_values())
+    assert reader.post("/console/steps", **fields, preview="").tree.find_class("curl")[0].text == command
+    assert json.loads(sh(command))["status"] == "ACK"
+
+
+def test_a_request_from_before_a_restart_is_still_followed(tmp_path):
+    scenario = write_scenario(tmp_path)
+    with testbed.Server(scenario, state=tmp_path / "state") as server:
+        server.step(load_control=EVENT | {"id": "peak"})
+        server.advance(90)
+    with testbed.Server(scenario, state=tmp_path / "state") as server, http() as session:
+        server.advance(180)
+        reader = Reader(session, server.url)
+        assert "Event peak" in reader.get("/").text("story")
+        assert "STR Event started" in reader.get("/console/requests/1").text("statuses")

@@ -130,8 +130,9 @@ def course_of(session: Session, order: Order) -> Course:
     world, entry = session.stage.world, session.stage.ledger.entries[order.number]
     rows = world.head_end.log.rows_about(entry.numbers, entry.orders[0].time)
     tallies = {}
+    codes, stamps = np.ascontiguousarray(rows["code"]), np.ascontiguousarray(rows["time"])
     for code, (word, meaning) in MEANINGS.items():
-        if len(times := rows["time"][rows["code"] == code]):
+        if len(times := stamps[codes == int(code)]):
             of_devices = not isinstance(code, Progress)
             tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
     record = Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed, Digest())
