@@ -73,11 +73,11 @@ def target(form):
 
 @pytest.fixture(scope="module")
 def pages(reader):
-    """By address, one of each shape. Downloads are None."""
+    """By address, one of each shape. Downloads are None. The user `installer` has no rights yet."""
     found, waiting, shapes = {}, deque(["/"]), {shape_of("/")}
     while waiting:
         response = reader.fetch("GET", address := waiting.popleft())
-        assert response.status_code == 200, address
+        assert response.status_code in ((200, 403) if "user=installer" in address else (200,)), address
         found[address] = page = Page(response) if "text/html" in response.headers["content-type"] else None
         if page:
             searches = [
