@@ -80,7 +80,7 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
         "plan": testbed.session.plan,
         "now": testbed.session.now,
         "sections": SECTIONS,
-        "section": "/" if path.startswith("/console") else "/" + path.split("/")[1],
+        "section": "/" if path.startswith("/console") else "/" + path[1:].partition("/")[0],
         "here": here if request.method == "GET" else None,
         "refresh": is_refresh(request),
         "notice": (tone, text) if text and tone in ("good", "warn", "bad") else None,
