@@ -68,7 +68,7 @@ def run(
         gc.freeze()  # the collector need not walk the libraries and the census after each shard
         out = out or Path("out", plan.path.stem)
         work = plan.census.size * (plan.end - plan.start)
-        with _crew(workers, scheduler) as crew, _progress(work) as progress:
+        with _crew(workers, scheduler) as crew, progress_shown(work) as progress:
             outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
     print("\n".join(_summary(outcome)))
@@ -101,7 +101,7 @@ def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[
     return cluster.local(workers or 1) if scheduler is None else cluster.remote(scheduler)
 
 
-def _progress(total: int) -> AbstractContextManager[Callable[[int], None]]:
+def progress_shown(total: int) -> AbstractContextManager[Callable[[int], None]]:
     return _progress_bar(total) if sys.stderr.isatty() else nullcontext(_progress_lines(total))
 
 

@@ -8,7 +8,7 @@ from typing import Annotated, Any
 
 import typer
 
-from testbed.cli.run import _progress
+from testbed.cli.run import progress_shown
 from testbed.errors import InputError, Mistake
 
 HOMES, COLUMN = 1000, "COAST"
@@ -74,7 +74,7 @@ def validate(
         raise InputError(*error.mistakes, *hints) from None
     unusual = {"column": column != COLUMN and column, "homes": homes != HOMES and homes, "out": out}
     with replacing(out, page.layout(evidence)) as draft:
-        with _progress(evidence.hours) as progress:
+        with progress_shown(evidence.hours) as progress:
             findings = examine(evidence, homes, progress)
         for name, text in page.files(findings, list(_flags(sources._asdict() | unusual))).items():
             (draft / name).parent.mkdir(exist_ok=True)
