@@ -1,0 +1,26 @@
+"""The manual's commands that no test runs as they are written: by page, how each starts, and why not."""
+
+_INSTALLS = "It downloads packages. `make installs` tries each extra, and tests/install the wheel"
+
+NOT_RUN = {
+    "README": {
+        "make demo": "It downloads packages. What it then runs is the Python block of output.md",
+        "make test": "It is this suite",
+    },
+    "bench": {"pip install": _INSTALLS},
+    "contributing": {
+        "python -m tests.promises.keep": "It adds a new format's fixtures to the checkout",
+    },
+    "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
+    "performance": {
+        "pip install": "It downloads the peers that the benchmarks compare with",
+        "python benchmarks/": "A benchmark: it takes minutes, and needs a quiet machine",
+    },
+    "validation": {
+        "testbed validate": "It takes minutes. tests/validation runs it with fewer homes",
+    },
+}
+
+
+def excused(page, command):
+    return command.startswith(tuple(NOT_RUN.get(page, ())))
