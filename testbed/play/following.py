@@ -50,6 +50,7 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
     readings: list[Reading] = []
     world = World(plan, homes, readings.append if script.detailed else None)
     clock, log = world.clock, world.head_end.log
+    clock.batch_size = len(homes)  # nobody is waiting for a turn in between
     stride = max(3600, script.piece_home_seconds // len(homes))
     reported = clock.now
 

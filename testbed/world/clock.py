@@ -16,6 +16,7 @@ class Clock:
     def __init__(self, start: int) -> None:
         self.now = start
         """Unix seconds."""
+        self.batch_size = _BATCH_SIZE
         self._env = simpy.Environment(start)
         self._open: dict[int, _Batch] = {}
 
@@ -23,10 +24,20 @@ class Clock:
         if time < self.now:
             time = self.now
         batch = self._open.get(time)
-        if batch is None or len(batch) >= _BATCH_SIZE:
+        if batch is None or len(batch) >= self.batch_size:
             batch = self._open[time] = []
             self._env.timeout(time - self._env.now, batch).callbacks.append(self._run)
         batch.append((action, arguments))
+
+    def join(self, time: int, action: Callable[[list[int]], None], member: int) -> None:
+        """Like `at`, but calls that follow each other with the same action become one, with all their members."""
+        batch = self._open.get(time)
+        if batch and batch[-1][0] is action and len(members := batch[-1][1][0]) < self.batch_size:
+            members.append(member)
+        else:
+            if batch and batch[-1][0] is action:
+                del self._open[time]
+            self.at(time, action, [member])
 
     def every_minute(self, action: Callable[[], None]) -> None:
         """Calls the action for each minute from now, once all that happens on the minute itself has happened."""

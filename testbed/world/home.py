@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 from devices import draws
 from devices.controller import Controller
@@ -30,7 +30,8 @@ JOIN_AGAIN_SECONDS = 300
 _NONE_OPEN: frozenset[Load] = frozenset()
 
 
-class Street(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Street:
     """What the homes of one world share."""
 
     clock: Clock
@@ -40,6 +41,8 @@ class Street(NamedTuple):
     touched: set[int]
     refused: Callable[["Home", int, str], None]
     """Takes the address of a device that has given up joining, and why."""
+    wake: Callable[[list[int]], None]
+    """Wakes the homes in these rows."""
 
 
 class Dial(Protocol):
@@ -205,7 +208,7 @@ class Home:
         self.link.set_power(self._street.clock.now, False)
         self.set_power(True)
 
-    def _wake(self) -> None:
+    def wake(self) -> None:
         now = self._street.clock.now
         if self._wake_at > now:
             return
@@ -324,4 +327,4 @@ class Home:
             self._opened = opened
         if wake_at < self._wake_at and self.powered:
             self._wake_at = wake_at
-            street.clock.at(wake_at, self._wake)
+            street.clock.join(wake_at, street.wake, self.row)

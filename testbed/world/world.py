@@ -103,7 +103,9 @@ class World:
         if len(indices):
             self.clock.every_minute(self._live_a_minute)
 
-        street = Street(self.clock, plan.zone, self.houses, self.head_end.report, self.touched, self._refused)
+        street = Street(
+            self.clock, plan.zone, self.houses, self.head_end.report, self.touched, self._refused, self._wake
+        )
         self.homes = self.head_end.homes
         keys = stock.keys.tolist()
         set_points = list(
@@ -222,6 +224,11 @@ class World:
     def _join_warning(self, home: Home, mac: int, text: str) -> str:
         device = next(spec.name for spec in home.installed if spec.mac == mac)
         return f"{self._census.name_of(home.index)}'s {device} tried to join and {text}"
+
+    def _wake(self, rows: list[int]) -> None:
+        rows.sort()  # homes do not interact, and in the order in which they lie in memory they are much quicker
+        for row in rows:
+            self.homes[row].wake()
 
     def _live_a_minute(self) -> None:
         self.houses.step()
