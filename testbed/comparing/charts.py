@@ -7,6 +7,7 @@ import numpy as np
 
 from testbed.comparing.comparison import Comparison
 from testbed.comparing.runs import Run
+from testbed.inputs.clocks import DAY
 from testbed.play.outcome import Floats
 from testbed.reports.charts import Chart, chart_of
 from testbed.reports.formatting import MINUS
@@ -24,43 +25,57 @@ def _zone(run: Run) -> list[tuple[int, int, str]]:
     ]
 
 
-class Charts:
-    """Every run is drawn from its own start, on the first one's clock."""
+def _shift(run: Run, first: Run) -> int:
+    """The seconds that move a run to the day on which the first begins, and keep its time of day."""
+    ours, theirs = (int(each.edges[0] + each.offsets[0]) // DAY for each in (run, first))
+    return (theirs - ours) * DAY + int(run.offsets[0] - first.offsets[0])
 
+
+class Charts:
     def __init__(self, comparison: Comparison) -> None:
         self._entries = comparison.entries[:MOST_DRAWN]
         self._runs = [entry.run for entry in self._entries]
-        self._length = max(len(run.hours) for run in self._runs)
-        edges = self._runs[0].edges.tolist()
-        longer = self._length >= len(edges)
-        self._breaks = [*edges[:2], edges[1] + (self._length - 1) * LOAD_SECONDS if longer else edges[-1]]
+        self._shifts = [_shift(run, self._runs[0]) for run in self._runs]
+        placed = [run.edges + shift for run, shift in zip(self._runs, self._shifts, strict=True)]
+        start, end = min(int(edges[0]) for edges in placed), max(int(edges[-1]) for edges in placed)
+        self._breaks = [start, min(start - start % LOAD_SECONDS + LOAD_SECONDS, end), end]
+        self._blanks = [
+            (
+                edges[0] // LOAD_SECONDS - start // LOAD_SECONDS,
+                (end - 1) // LOAD_SECONDS - edges[-2] // LOAD_SECONDS,
+            )
+            for edges in placed
+        ]
+        """How many of the chart's intervals come before each run, and after it."""
         self.per_home = len({run.summary.homes for run in self._runs}) > 1
-        self.shifted = len({run.summary.start for run in self._runs}) > 1
+        self.shifted = any(self._shifts)
         self.one_baseline = not any(entry.differences for entry in self._entries)
+
+    def _padded(self, values: Callable[[Run], Floats]) -> list[Floats]:
+        pairs = zip(self._runs, self._blanks, strict=True)
+        return [np.pad(values(run), blanks, constant_values=np.nan) for run, blanks in pairs]
 
     def _chart(self, kind: str, values: Callable[[Run], Floats], **shared: tuple[str, Floats]) -> Chart:
         """A line for each run, over any `shared` one."""
-        lines = {
-            f"run-{number}": (run.label, values(run)) for number, run in enumerate(self._runs, 1)
-        } | shared
-        padded = {
-            name: np.pad(series, (0, self._length - len(series)), constant_values=np.nan)
-            for name, (_, series) in lines.items()
-        }
+        own = zip(self._runs, self._padded(values), strict=True)
+        lines = {f"run-{number}": (run.label, series) for number, (run, series) in enumerate(own, 1)} | shared
         styles = {
             name: {"label": label, "colour": name, "dotted": name in shared}
             for name, (label, _) in reversed(lines.items())
         }
         unit = "kW a home" if self.per_home else "kW"
-        return chart_of(kind, self._breaks, **padded) | {"styles": styles, "unit": unit}
+        return chart_of(kind, self._breaks, **{name: series for name, (_, series) in lines.items()}) | {
+            "styles": styles,
+            "unit": unit,
+        }
 
     def _kw(self, run: Run, values: Floats) -> Floats:
         return values / run.summary.homes if self.per_home else values
 
     def _alike(self, kind: str, column: str, label: str) -> Chart:
         """One line if it would be the same for every run."""
-        first = self._runs[0].series[column]
-        if all(np.array_equal(run.series[column], first, equal_nan=True) for run in self._runs):
+        first, *others = self._padded(lambda run: run.series[column])
+        if all(np.array_equal(other, first, equal_nan=True) for other in others):
             styles = {column: {"label": label, "colour": "outdoor" if kind == "temperature" else "muted"}}
             return chart_of(kind, self._breaks, **{column: first}) | {"styles": styles}
         return self._chart(kind, lambda run: run.series[column])
@@ -78,8 +93,7 @@ class Charts:
         }
         windows = {
             (spell.start + shift, spell.end + shift, "")
-            for entry in self._entries
-            for shift in [int(first.edges[0] - entry.run.edges[0])]
+            for entry, shift in zip(self._entries, self._shifts, strict=True)
             for spell in entry.measures.spells
         }
         return {

@@ -144,6 +144,14 @@ def test_unlike_runs_are_called_so_everywhere(tmp_path, offset, keys, reason):
     assert (np.nanmax(compared.series("loads", 1)) < 10) == ("30 homes" in reason)
 
 
+def test_a_run_of_another_day_is_drawn_at_its_own_time_of_day(tmp_path, offset):
+    winter = town(tmp_path, "winter", OFFSET, start="2024-01-09 11:02", duration="2h40m")
+    compared = Compared(tmp_path / "both", offset.out, winter.out)
+    assert len(compared.data["events"]) == 1
+    drawn = [np.flatnonzero(~np.isnan(compared.series("loads", number))) for number in (1, 2)]
+    assert [(rows[0], rows[-1]) for rows in drawn] == [(12, 71), (0, 32)]
+
+
 def test_another_tariff_leaves_only_the_bills_unranked_but_another_market_everything(tmp_path):
     price = "at: 12:00, price: {duration: until-changed, price: %s}"
     cheap, dear = town(tmp_path, "cheap", price % 0.1), town(tmp_path, "dear", price % 0.2, OFFSET)
@@ -243,4 +251,5 @@ def test_a_browser_draws_nine_unlike_runs_and_keeps_names_as_text(tmp_path, offs
         low, high = page.locator("[data-chart=indoor] .plot").evaluate("plot => plot.layout.yaxis2.range")
         assert 60 < low < high < 90
         page.locator("[data-chart=change] .plot").press("ArrowRight")
-        assert "copy-6: 0 kW a home" in page.locator("[data-chart=change] .readout").inner_text()
+        readout = page.locator("[data-chart=change] .readout").inner_text().splitlines()
+        assert readout[1:3] == [f"{folder.name}: 0 kW a home", "copy-0: none"]
