@@ -141,7 +141,8 @@ def _read_run(folder: Path) -> Run:
     for name, values in series.items():
         if (bad := (np.abs(values) > _LARGEST) | (np.isnan(values) & (name in _FILLED))).any():
             raise table.bad_cell(name, bad.argmax(), "is not what the run wrote; run the scenario again")
-    edges = np.append((stamps.wall - offsets)[order], int(summary.end.timestamp()))
+    end = -(-int(summary.end.timestamp()) // 60) * 60  # a run's last minute counts whole
+    edges = np.append((stamps.wall - offsets)[order], end)
     label = Path(abspath(folder)).name or str(folder)  # noqa: PTH100 - a link keeps its own name
     run = Run(label, folder, summary, edges, offsets[order], {name: v[order] for name, v in series.items()})
     if not _belong_together(run):
