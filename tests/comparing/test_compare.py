@@ -1,7 +1,6 @@
 import csv
 import json
 import re
-import shlex
 import shutil
 from base64 import b64decode
 from pathlib import Path
@@ -15,6 +14,8 @@ import testbed
 from testbed.cli import app
 from testbed.errors import InputError
 from tests.browser import CHROMIUM, chromium, opened
+from tests.manual.pages import block
+from tests.manual.terminal import Terminal
 from tests.run.helpers import fleet, scenario, write_prices
 from tests.support import ROOT, run, write_scenario
 
@@ -59,9 +60,11 @@ def offset(tmp_path_factory):
 def test_the_manuals_commands_print_its_table(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     manual = (ROOT / "docs/comparing.md").read_text(encoding="utf-8")
-    commands, table = re.findall(r"```\w+\n(.*?)```", manual, re.DOTALL)
-    *_, printed = (invoke(*shlex.split(line, comments=True)[1:]) for line in commands.splitlines())
-    assert printed == table + f"Report: {Path('out/comparison/report.html')}\n"
+    with Terminal(tmp_path) as terminal:
+        printed = terminal.follow("comparing", "testbed compare")
+    assert printed.endswith(
+        block("comparing", "Saved on the bill").text + "Report: out/comparison/report.html\n"
+    )
 
     again = Compared(Path("out/comparison"), "out/offset", "out/precool", "out/comparison", "out/cycling")
     assert again.best("shed_kw") == again.best("bill_saving_usd") == [False, True, False]
