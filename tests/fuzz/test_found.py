@@ -58,3 +58,7 @@ def test_a_request_is_kept_as_it_was_parsed_so_the_recording_can_be_written(befo
 
 def test_bytes_after_a_nul_are_not_passed_over():
     assert reading.read(event().encode() + b"\0\xff").fault
+
+
+def test_a_request_target_without_a_slash_gets_a_page():
+    assert fuzz.target("pages").check(b"GET *\naccept: text/html\n\n").status == 404

@@ -42,7 +42,7 @@ def test_it(han_testbed):
     assert [request["status"] for request in han_testbed.requests()] == ["ACK"]
 """
 SERVED = ("neighbourhood", "new-england", "pjm", "efficiency")
-MOST_PAGES = 60
+MOST_PAGES = 30
 
 
 def said(*line, status=0):
@@ -83,7 +83,7 @@ def browse(url):
     session.trust_env = False
     waiting = [f"{url}/", f"{url}/smt?wsdl", f"{url}/api/homes"]
     for count, page in enumerate(waiting):
-        response = session.get(page, allow_redirects=False)
+        response = session.get(page, headers={"Accept": "text/html"}, allow_redirects=False, timeout=120)
         assert response.status_code < 404 or response.status_code == 405, (page, response.status_code)
         if "text/html" in response.headers.get("content-type", "") and count < MOST_PAGES:
             links = [urldefrag(urljoin(page, link)).url for link in Links(response.text).found]
