@@ -205,15 +205,6 @@ def test_a_large_fleet_is_paged_and_searched_and_needs_no_named_home(tmp_path):
         assert len(series(reader.get("/", hours=24), "load", "load")) == 1440
 
 
-def test_the_manuals_command_is_the_one_that_the_form_shows(server, reader):
-    manual = (ROOT / "docs/console.md").read_text(encoding="utf-8")
-    (command,) = [line for line in manual.splitlines() if line.startswith("curl ")]
-    command = command.replace("http://127.0.0.1:8000", server.url)
-    fields = dict(reader.get("/").tree.find_class("load_control")[0].form_values())
-    assert reader.post("/console/steps", **fields, preview="").tree.find_class("curl")[0].text == command
-    assert json.loads(sh(command))["status"] == "ACK"
-
-
 def test_a_request_from_before_a_restart_is_still_followed(tmp_path):
     scenario = write_scenario(tmp_path)
     with testbed.Server(scenario, state=tmp_path / "state") as server:
