@@ -33,6 +33,8 @@ _CANCEL_REFUSALS = frozenset(
 )
 _MOST_ATTRIBUTES = 24
 """The answer to a longer read might not fit in a message, so it stops here, as ZCL allows."""
+_REMEMBERED = 64
+"""Devices can answer so many of the latest cancellations, and of the messages that ask for confirmation."""
 
 
 class DeviceStatus(NamedTuple):
@@ -57,6 +59,12 @@ class _HeldMessage(Slot[messaging.DisplayMessage]):
 
 def _in_force(now: int, slots: list[Slot[Any] | None]) -> list[Command]:
     return [pinned(slot.item, slot.start) for slot in slots if slot and slot.end > now]
+
+
+def _remember(requests: dict[int, int], id_: int, request: int) -> None:
+    if requests.pop(id_, None) is None and len(requests) >= _REMEMBERED:
+        del requests[next(iter(requests))]
+    requests[id_] = request
 
 
 class Esi:
@@ -166,7 +174,7 @@ class Esi:
         if shown and shown.end > now and shown.item.message_id == message.message_id:
             self._messages.current = shown  # devices ignore a repeat of the id on display
         elif message.message_control & messaging.CONFIRMATION_REQUIRED:
-            self._message_requests[message.message_id] = slot.request
+            _remember(self._message_requests, message.message_id, slot.request)
         return self._publish(message)
 
     def _next_sequence(self) -> int:
@@ -187,7 +195,7 @@ class Esi:
         return self._publish(command)
 
     def _take_cancel(self, now: int, command: drlc.CancelLoadControlEvent, request: int) -> Addressed:
-        self._cancel_requests[command.issuer_event_id] = request
+        _remember(self._cancel_requests, command.issuer_event_id, request)
         self.events.cancel(now, command)
         return self._publish(command)
 
