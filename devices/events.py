@@ -35,6 +35,9 @@ class Cause(IntEnum):
     MISS = auto()
 
 
+_FIRST, _OVER, _END, _CANCEL = Phase.WAITING, Phase.OVER, Cause.END, Cause.CANCEL
+"""Looking a member up in its enum is slow, and every event of every home needs these."""
+
 WAITING = frozenset({Phase.WAITING, Phase.WAITING_OUT})
 OBEYING = frozenset({Phase.RUNNING, Phase.BACK_IN})
 
@@ -75,8 +78,8 @@ class Event:
         self.begins = self.start = start_of(command.start_time, now)
         self.stops = self.end = end_of(self.start, command.duration_minutes)
         self.end_delay = 0
-        self.stopped_by = Cause.END
-        self.phase = Phase.WAITING
+        self.stopped_by = _END
+        self.phase = _FIRST
         self.applied: Applied = ()
 
     def overlaps(self, other: "Event") -> bool:
@@ -84,10 +87,10 @@ class Event:
 
     def called_off(self, now: int) -> bool:
         """Whether a cancellation stops this waiting event before it can begin."""
-        return self.stopped_by is Cause.CANCEL and self.stops <= max(now, self.begins)
+        return self.stopped_by is _CANCEL and self.stops <= max(now, self.begins)
 
     def due(self) -> int:
-        return min(self.begins, self.stops) if self.phase in WAITING else self.stops
+        return self.begins if self.phase in WAITING and self.begins < self.stops else self.stops
 
 
 Reporter = Callable[[int, int, EventStatus, Event | None], None]
@@ -264,7 +267,7 @@ class EventTable:
         if move is None:
             return False
         event.phase, status = move
-        if event.phase is Phase.OVER:
+        if event.phase is _OVER:
             self.held.remove(event)
         if status is not None:
             self._report(now, event.command.issuer_event_id, status, event)

@@ -59,6 +59,7 @@ class Houses:
         self._hvac = Hvac(stock)
         self._tanks = WaterHeaters(stock, zone)
         self._appliances = Appliances(stock)
+        self._has_solar = bool(stock.solar_kw.any())
         self._powered: Flags = np.ones(len(stock), np.bool_)
         self._closed = {load: np.ones(shape, np.bool_) for load in Load}
         self._supplied = {
@@ -74,6 +75,8 @@ class Houses:
         self.time = (start - HISTORY_MINUTES * STEP_S) // _MOMENT_S * _MOMENT_S
         self._moments = moments(climate, zone, self.time, _MOMENT_S)
         self._supply_changed = False
+        self._moved: dict[int, tuple[float, float]] = {}
+        """Set points that the next step takes up, all at once."""
         state = settling.estimate(stock, climate, zone, self.time)
         self.envelope.set_temperatures(state.air_f, state.mass_f)
         self._hvac.set_calls(state.cooling, state.heating)
@@ -88,16 +91,19 @@ class Houses:
             self._run_appliances()
         elif self._supply_changed:
             self._run_appliances()
+        if self._moved:
+            cooling_f, heating_f = fahrenheit(np.array(list(self._moved.values()), np.float64).T)
+            self._hvac.set_setpoints(np.array(list(self._moved)), cooling_f, heating_f)
+            self._moved = {}
         self._hvac.step(self.air_f)
         self.envelope.step(self._hvac.btu_h)
-        self._tanks.step(self.time)
         np.add(self.hvac_w, self._appliances_w, out=self.net_w)
-        self.net_w += self._tanks.watts
+        self._tanks.step(self.time, self.net_w)
         self.time += STEP_S
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
         """Move the actual house's set points."""
-        self._hvac.set_setpoints(house, fahrenheit(cooling_c), fahrenheit(heating_c))
+        self._moved[house] = cooling_c, heating_c
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
@@ -129,8 +135,12 @@ class Houses:
 
     def _run_appliances(self) -> None:
         moment, appliances = self._moment, self._appliances
-        base_kw = appliances.base_kw(moment) * self._powered
+        base_kw = appliances.base_kw(moment)
+        if not self._powered.all():
+            base_kw *= self._powered
         self.envelope.expose(moment.outdoor_f, appliances.gains_btu_h(moment, base_kw))
+        if self._has_solar:
+            base_kw -= appliances.solar_kw(moment) * self._powered
         np.multiply(self._supplied[Load.POOL_PUMP], appliances.pool_w(moment), out=self._appliances_w)
-        self._appliances_w += whole_watts(base_kw - appliances.solar_kw(moment)) * self._powered
+        self._appliances_w += whole_watts(base_kw)
         self._supply_changed = False

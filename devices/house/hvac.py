@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from devices.house.moments import Moment
 from devices.house.stock import Stock
@@ -125,16 +126,15 @@ class Hvac:
         self._history = np.zeros((HISTORY_MINUTES, houses), np.bool_)
         self._minute = 0
 
-    def set_setpoints(self, house: int, cooling_f: float, heating_f: float) -> None:
-        at = ACTUAL, house
+    def set_setpoints(self, houses: NDArray[np.intp], cooling_f: Floats, heating_f: Floats) -> None:
+        at = ACTUAL, houses
         self._cool_above[at] = cooling_f + HALF_BAND_F
         self._cool_to[at] = cooling_f - HALF_BAND_F
         self._heating_f[at] = heating_f
         self._heat_below[at] = heating_f - HALF_BAND_F
         self._heat_to[at] = heating_f + HALF_BAND_F
         self._strips_below[at] = heating_f - HALF_BAND_F - AUXILIARY_DROOP_F
-        if heating_f > self._highest_heating_f:
-            self._highest_heating_f = heating_f
+        self._highest_heating_f = max(self._highest_heating_f, float(np.max(heating_f)))
 
     def set_calls(self, cooling: Flags, heating: Flags) -> None:
         """Put each house in the running or the resting part of its cycle."""

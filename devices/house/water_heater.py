@@ -55,23 +55,25 @@ class WaterHeaters:
     def __init__(self, stock: Stock, zone: tzinfo) -> None:
         self._stock = stock
         self._zone = zone
-        self._owners = np.flatnonzero(stock.tank_kw)
-        self._owner_keys = stock.keys[self._owners]
-        self._owner_gal_day = stock.hot_water_gal_day[self._owners]
+        self._owners = owners = np.flatnonzero(stock.tank_kw)
+        self._owner_keys = stock.keys[owners]
+        self._owner_gal_day = stock.hot_water_gal_day[owners]
+        self.enabled: Flags = np.ones((COPIES, len(stock)), np.bool_)
 
-        rate = stock.tank_ua / (_WATER_BTU_GAL_F * stock.tank_gal)
+        # From here on there are values for the owners alone. Flat arrays have the copies end to end.
+        kw, ua = stock.tank_kw[owners], stock.tank_ua[owners]
+        rate = ua / (_WATER_BTU_GAL_F * stock.tank_gal[owners])
         self._decay = np.exp(-rate * STEP_H)
-        self._rise = -np.expm1(-rate * STEP_H) * stock.tank_kw * BTU_H_PER_KW / stock.tank_ua
-        self._element_w = whole_watts(stock.tank_kw)
-        target = stock.tank_setpoint_f - _ROOM_F
+        self._flat_rise = np.tile(-np.expm1(-rate * STEP_H) * kw * BTU_H_PER_KW / ua, COPIES)
+        self._flat_element_w = np.tile(whole_watts(kw), COPIES)
+        self._flat_houses = np.concatenate([owners + copy * len(stock) for copy in range(COPIES)])
+        target = stock.tank_setpoint_f[owners] - _ROOM_F
         self._heat_below, self._heat_to = target - _HALF_BAND_F, target + _HALF_BAND_F
 
-        self._warmth = both_copies(self._heat_below + 2 * _HALF_BAND_F * uniforms(stock.keys, "tank phase"))
+        phase = uniforms(self._owner_keys, "tank phase")
+        self._warmth = both_copies(self._heat_below + 2 * _HALF_BAND_F * phase)
         self._flat_warmth = self._warmth.reshape(-1)
-        self._scratch = np.zeros_like(self._warmth)
         self._called: Flags = np.zeros(self._warmth.shape, np.bool_)
-        self.enabled: Flags = np.ones(self._warmth.shape, np.bool_)
-        self.watts: Watts = np.zeros(self._warmth.shape, np.int32)
 
         self._slot: int | None = None
         self._draws: list[tuple[NDArray[np.intp], Floats]] = []
@@ -87,8 +89,8 @@ class WaterHeaters:
         lost = stock.tank_ua[house] * (setpoint_f - _ROOM_F)
         return float((drawn + lost) / (stock.tank_kw[house] * BTU_H_PER_KW))
 
-    def step(self, time: int) -> None:
-        """Advance through the minute that starts at `time`, and set `watts`."""
+    def step(self, time: int, watts: Watts) -> None:
+        """Advance through the minute that starts at `time`, and add what the elements drew to `watts`."""
         if not len(self._owners):
             return
         slot, second = divmod(time, _SLOT_S)
@@ -100,10 +102,12 @@ class WaterHeaters:
 
         warmth = self._warmth
         self._called = (warmth < self._heat_below) | (self._called & (warmth < self._heat_to))
-        on = self._called & self.enabled
         warmth *= self._decay
-        warmth += np.multiply(on, self._rise, out=self._scratch)
-        np.multiply(on, self._element_w, out=self.watts)
+        # Few elements are on at a time, so picking them out is quicker than a pass over all.
+        (on,) = self._called.ravel().nonzero()
+        on = on[self.enabled.take(self._flat_houses[on])]
+        self._flat_warmth[on] += self._flat_rise[on]
+        watts.ravel()[self._flat_houses[on]] += self._flat_element_w[on]
 
     def _plan(self, slot: int) -> None:
         """List, for each minute of the slot, the tanks that are drawn from and the degrees they lose."""
@@ -113,14 +117,16 @@ class WaterHeaters:
 
         # One hash gives three draws: whether (the high half), how much and when (the low half).
         bits = derive_all(self._owner_keys, "hot water", slot)
-        drawing = (bits >> 32) < self._owner_gal_day * (_CHANCE_PER_DAILY_GAL[int(hour)] * 2**32)
+        chance = self._owner_gal_day * (_CHANCE_PER_DAILY_GAL[int(hour)] * 2**32)
+        drawing = np.flatnonzero((bits >> 32).astype(np.int64) < chance)
         rest, size = np.divmod((bits[drawing] & 0xFFFF_FFFF).astype(np.intp), len(_DRAW_GAL))
         minute = (rest % _SLOT_MINUTES).astype(np.uint8)
         order = minute.argsort(kind="stable")
-        houses = self._owners[drawing][order]
+        drawing = drawing[order]
+        houses = self._owners[drawing]
         share = _DRAW_GAL[size[order]] / stock.tank_gal[houses]
 
         drops = (share * (stock.tank_setpoint_f[houses] - self._inlet_f)).repeat(COPIES)
-        tanks = (houses[:, np.newaxis] + len(stock) * np.arange(COPIES)).reshape(-1)
+        tanks = (drawing[:, np.newaxis] + len(self._owners) * np.arange(COPIES)).reshape(-1)
         ends = (COPIES * np.bincount(minute, minlength=_SLOT_MINUTES).cumsum()).tolist()
         self._draws = [(tanks[first:last], drops[first:last]) for first, last in pairwise([0, *ends])]

@@ -1,7 +1,6 @@
 """The base of every cluster command, and the fast codec that is derived from its declaration."""
 
 import struct
-from functools import cached_property
 from typing import Any, ClassVar, NamedTuple, Self
 
 import zigpy.types as t
@@ -64,6 +63,22 @@ class FixedBytes(bytes):
         return cls(data[: cls.size]), data[cls.size :]
 
 
+class _Encoded:
+    """A command's payload, kept once it is made. `cached_property` would take a lock for that, on Python 3.11."""
+
+    def __get__(self, command: Any, kind: type) -> bytes:
+        if command is None:  # zigpy looks over the class
+            return b""
+        values, data = vars(command), b""
+        for names, fixed, _ in command._layout:
+            if fixed:
+                data += fixed.pack(*map(values.__getitem__, names))
+            else:
+                data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
+        values["payload"] = data
+        return data
+
+
 class Command(t.Struct):
     """A cluster command: a zigpy struct that knows its place in the protocol.
 
@@ -77,6 +92,7 @@ class Command(t.Struct):
     from_server: ClassVar[bool]
     _layout: ClassVar[list[_Run]]
     _defaults: ClassVar[dict[str, Any]]
+    payload = _Encoded()
 
     def __init_subclass__(cls) -> None:
         super().__init_subclass__()
@@ -95,16 +111,6 @@ class Command(t.Struct):
     def __reduce__(self) -> tuple[Any, ...]:
         """A command goes to another process as its bytes."""
         return self.parse, (self.payload,)
-
-    @cached_property
-    def payload(self) -> bytes:
-        values, data = self.__dict__, b""
-        for names, fixed, _ in self._layout:
-            if fixed:
-                data += fixed.pack(*map(values.__getitem__, names))
-            else:
-                data += t.LVBytes(values[names[0]]).serialize()  # type: ignore[no-untyped-call]
-        return data
 
     @classmethod
     def parse(cls, data: bytes) -> Self:

@@ -1,7 +1,7 @@
 """ZCL frames: the header, and the rules for answering that the ESI and the devices share."""
 
 from collections.abc import Callable, Mapping
-from functools import lru_cache
+from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
 from zigpy.zcl.foundation import GENERAL_COMMANDS, GeneralCommand, ReadAttributeRecord, Status, TypeValue
@@ -68,9 +68,14 @@ class FrameError(Exception):
         self.replies = replies
 
 
-@lru_cache(maxsize=1024)
+@lru_cache(maxsize=256)
+def _general_body(command_id: int, payload: bytes) -> Any:
+    """zigpy's own decoding is slow, and a display asks the same thing again and again."""
+    return _GENERAL[command_id].deserialize(payload)[0]
+
+
 def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
-    """The command, or the status that refuses it. A fleet gets many equal frames, so each is decoded once."""
+    """The command, or the status that refuses it."""
     specific = control & CLUSTER_SPECIFIC
     if control & MANUFACTURER_SPECIFIC:
         return Status.UNSUP_MANUF_CLUSTER_COMMAND if specific else Status.UNSUP_MANUF_GENERAL_COMMAND
@@ -78,15 +83,14 @@ def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
         if specific:
             kind = COMMANDS.get((cluster, bool(control & FROM_SERVER), command_id))
             return kind.parse(payload) if kind else Status.UNSUP_CLUSTER_COMMAND
-        if command_id not in _GENERAL:
-            return Status.UNSUP_GENERAL_COMMAND
-        return _GENERAL[command_id].deserialize(payload)[0]
+        return _general_body(command_id, payload) if command_id in _GENERAL else Status.UNSUP_GENERAL_COMMAND
     except (ValueError, KeyError, TypeError, AttributeError):  # zigpy raises each of these on junk
         return Status.MALFORMED_COMMAND
 
 
 @lru_cache(maxsize=1024)
 def decode(frame: Frame) -> Received:
+    """A fleet gets many equal frames, so each is decoded once."""
     cluster, data = frame
     at = 3 if data and data[0] & MANUFACTURER_SPECIFIC else 1
     if len(data) < at + 2:
@@ -100,17 +104,18 @@ def decode(frame: Frame) -> Received:
     return got
 
 
-def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
-    kind: Any = type(command)
-    return _framed(kind, command.payload, sequence, default_response)
-
-
-@lru_cache(maxsize=1024)
-def _framed(kind: Any, payload: bytes, sequence: int, default_response: bool) -> Frame:
+@cache
+def _headers(kind: Any, default_response: bool) -> list[bytes]:
+    """By sequence number."""
     control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE
-    return kind.cluster, bytes((control, sequence, kind.command_id)) + payload
+    return [bytes((control, sequence, kind.command_id)) for sequence in range(256)]
+
+
+def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
+    kind: Any = type(command)
+    return kind.cluster, _headers(kind, default_response)[sequence] + command.payload
 
 
 def general(cluster: int, control: int, sequence: int, kind: Any, payload: bytes) -> Frame:

@@ -1,15 +1,18 @@
 """`load.csv` and `homes.csv`."""
 
 from collections.abc import Iterator, Sequence
+from functools import cache
 from math import isnan
 
 import numpy as np
 
 from testbed.play.outcome import Outcome
-from testbed.scenario.census import Census
+from testbed.scenario.census import Census, Cohort, Installed
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
+from testbed.smt.registry import TDSP_CODES
 from testbed.spreadsheet import csv_bytes, inert
+from testbed.world.crew import SHARD_SIZE
 
 LOAD_COLUMNS = {
     "load_kw": 4,
@@ -34,8 +37,6 @@ HOME_COLUMNS = (
     "install_code",
 )
 
-_BATCH = 16_384
-
 
 def _number(value: float, decimals: int) -> str:
     return "" if isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
@@ -53,22 +54,38 @@ def load_csv(outcome: Outcome) -> bytes:
 
 def homes_csv(census: Census, meters: Sequence[str]) -> Iterator[bytes]:
     yield csv_bytes([HOME_COLUMNS])
-    for first in range(0, census.size, _BATCH):
-        indices = np.arange(first, min(first + _BATCH, census.size))
-        rows = []
-        for index, devices in zip(indices.tolist(), census.residents(indices).devices, strict=True):
-            cohort = census.cohort_of(index)
-            part = cohort.part
-            fleet = inert(part.name) if isinstance(part, Fleet) else ""
-            agreements = inert(";".join(part.agreements))
-            home = (
-                inert(cohort.name_of(index)),
-                fleet,
-                census.esiids[index],
-                meters[index],
-                census.tdsp_of(index),
-                agreements,
+    for first in range(0, census.size, SHARD_SIZE):
+        indices = np.arange(first, min(first + SHARD_SIZE, census.size))
+        devices = census.residents(indices).devices
+        for cohort, members in census.by_cohort(indices):
+            own = devices[members[0] - first : members[-1] - first + 1]
+            yield _cohort_rows(census, meters, cohort, members.tolist(), own).encode()
+
+
+def _field(text: str) -> str:
+    return csv_bytes([(inert(text), "")]).decode()[:-2]
+
+
+def _cohort_rows(
+    census: Census, meters: Sequence[str], cohort: Cohort, homes: list[int], devices: list[list[Installed]]
+) -> str:
+    """Users' text is the same throughout a fleet, so it is quoted once. The other fields need no quotes."""
+    part, esiids, tdsps = cohort.part, census.esiids, census.tdsps
+    fleet = _field(part.name) if isinstance(part, Fleet) else ""
+    agreements = _field(";".join(part.agreements))
+    plain = _field(part.name) == part.name
+    field = cache(_field)
+    lines = []
+    for index, own in zip(homes, devices, strict=True):
+        name = cohort.name_of(index)
+        tdsp = TDSP_CODES[tdsps.item(index)]
+        home = (
+            f"{name if plain else _field(name)},{fleet},{esiids[index]},{meters[index]},{tdsp},{agreements}"
+        )
+        for device in own:
+            lines.append(
+                f"{home},{field(device.name)},{device.type},{device.mac:016X},{device.install_code}\n"
             )
-            rows += [(*home, inert(d.name), d.type, f"{d.mac:016X}", d.install_code) for d in devices]
-            rows += [] if devices else [(*home, "", "", "", "")]
-        yield csv_bytes(rows)
+        if not own:
+            lines.append(f"{home},,,,\n")
+    return "".join(lines)

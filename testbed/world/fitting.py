@@ -1,5 +1,6 @@
 """From a device as the scenario describes it to the device itself."""
 
+from functools import lru_cache
 from typing import TypeVar
 
 from devices.air.quirks import SOUND, Quirks
@@ -13,6 +14,9 @@ from devices.thermostat import Precool, PriceResponse, Programme, Thermostat
 from testbed.scenario.census import Installed
 
 D = TypeVar("D", bound=Device)
+
+_programme = lru_cache(maxsize=1024)(Programme)
+"""A fleet has few different ones, and sharing them keeps them in the processor's cache."""
 
 
 def quirks(spec: Installed) -> Quirks:
@@ -35,7 +39,7 @@ def build(
         )
     own, (cooling, heating) = spec.settings, set_points
     response, precool = own.price_response, own.precool
-    programme = Programme(
+    programme = _programme(
         cooling if own.cooling_setpoint is None else own.cooling_setpoint,
         heating if own.heating_setpoint is None else own.heating_setpoint,
         PriceResponse(float(response.above), response.offset) if response else None,
