@@ -4,6 +4,7 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 from itertools import count
 
+from testbed.smt.archive import Archive
 from testbed.smt.codes import Category
 from testbed.smt.messaging import Order
 
@@ -28,12 +29,14 @@ class Entry:
 
 class Ledger:
     def __init__(self) -> None:
+        self.archive = Archive()
         self.events: list[Entry] = []
         self._latest: dict[tuple[Category, Id | None], Entry] = {}
         self.entries: dict[int, Entry] = {}
-        """By the number of each of their orders."""
+        """Those in memory, by the number of each of their orders."""
         self.words: set[tuple[str, str]] = set()
         """The category and id of each request whose id is a word."""
+        self._words_gone: dict[tuple[Category, str], int] = {}
         self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
@@ -53,4 +56,29 @@ class Ledger:
         self._latest[order.category, entry.id] = self._latest[order.category, order.message_id] = entry
 
     def latest(self, category: Category, id_: Id) -> Entry | None:
-        return self._latest.get((category, id_))
+        if entry := self._latest.get((category, id_)):
+            return entry
+        if isinstance(id_, str):
+            return self.find(self._words_gone.get((category, id_), 0))
+        order = self.archive.latest_order(None, category, id_)
+        return self.find(order.number) if order else None
+
+    def find(self, number: int) -> Entry | None:
+        """By the number of any of its orders, in memory or not."""
+        if entry := self.entries.get(number):
+            return entry
+        whole = self.archive.whole(number)
+        return Entry(whole.word or whole.orders[0].message_id, None, whole.orders) if whole else None
+
+    def let_go(self, orders: list[Order], events: int) -> None:
+        """Of these orders, and of all but so many of the latest events."""
+        del self.events[: max(0, len(self.events) - events)]
+        for order in orders:
+            entry = self.entries.pop(order.number)
+            if order is not entry.orders[-1]:
+                continue
+            for id_ in (entry.id, *(part.message_id for part in entry.orders)):
+                if self._latest.get((order.category, id_)) is entry:
+                    del self._latest[order.category, id_]
+                    if isinstance(id_, str):
+                        self._words_gone[order.category, id_] = order.number

@@ -17,6 +17,8 @@ from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
 from testbed.smt import answers, reading
 from testbed.smt.answers import Answer
+from testbed.smt.archive import Trail
+from testbed.smt.digest import Digest
 from testbed.smt.enrolment import Errand
 from testbed.smt.messaging import Order
 from testbed.smt.portal.service import Portal
@@ -26,7 +28,7 @@ from testbed.world import views
 from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
-from testbed.world.world import Happening, Outage, World
+from testbed.world.world import Happening, Outage, Record, World
 
 if TYPE_CHECKING:
     from testbed.markets.eem.service import EfficiencyMeasures
@@ -98,7 +100,7 @@ class Stage:
         self.injections = Injections()
         self.eem = _measures(plan)
         self.portal = Portal(self.smt)
-        self.happenings: list[tuple[int, Happening]] = []
+        self.happenings: Trail[tuple[int, Happening]] = Trail()
         """With the turn of each, for the other shards to live through."""
         self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)
         self._entry = Entry(None, None)
@@ -180,6 +182,13 @@ class Stage:
             self._happen(
                 Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
             )
+
+    def record_of(self, entries: list[Entry]) -> Record:
+        """With only these requests' part of the log, wherever that is kept."""
+        world, numbers = self.world, [number for entry in entries for number in entry.numbers]
+        since = min((entry.orders[0].time for entry in entries), default=self.now)
+        rows = world.head_end.log.rows_about(numbers, since)
+        return Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed, Digest())
 
     def device_state(self, home: Home, spec: Installed) -> dict[str, Any]:
         status = self.smt.enrolment.status(home.index, spec.mac, commissioned=spec.joined)

@@ -3,6 +3,7 @@
 The history is the record. The slots follow from it, so a restarted server has only to apply it again.
 """
 
+from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import Enum, IntEnum, StrEnum
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices import esi
+from testbed.smt.archive import Archive, Trail
 from testbed.smt.registry import Indices, Registry
 
 
@@ -127,7 +129,8 @@ class Enrolment:
     def __init__(
         self, registry: Registry, commissioned: Commissioned, start: int, forward: Callable[[Errand], None]
     ) -> None:
-        self.history: list[Change] = []
+        self.history: Trail[Change] = Trail()
+        self.archive = Archive()
         self.open: dict[int, Change] = {}
         """The latest change of each errand that has not ended."""
         self._registry = registry
@@ -137,20 +140,37 @@ class Enrolment:
         self._last_errand = 0
         self._slots: dict[int, dict[int, Slot]] = {}
         self._gone: dict[int, dict[int, Change]] = {}
+        self._first: dict[int, list[Change]] = {}
         self._stories: dict[int, list[Change]] = {}
+        """Each premise's part of the history that is in memory."""
 
     def slots(self, premise: int) -> dict[int, Slot]:
         """By device address."""
         if premise not in self._slots:
             (devices,) = self._commissioned(np.array([premise]))
-            self._stories[premise] = story = self._at_start(premise, devices)
+            self._first[premise] = story = self._at_start(premise, devices)
+            self._stories[premise] = []
             self._slots[premise] = {change.mac: Slot(change) for change in story}
         return self._slots[premise]
 
     def story(self, premise: int) -> list[Change]:
         """The devices that the premise started with, and then its part of the history."""
         self.slots(premise)
-        return self._stories[premise]
+        gone = self.archive.changes(0, self.history.gone, premise=premise) if self.history.gone else []
+        return [*self._first[premise], *gone, *self._stories[premise]]
+
+    def changes(self, position: int, since: int) -> list[Change]:
+        """The history from a position and a time on."""
+        history = self.history
+        gone = self.archive.changes(position, history.gone, since=since) if position < history.gone else []
+        return gone + [change for change in history.since(position) if change.time >= since]
+
+    def let_go(self, keep: int) -> None:
+        for premise, count in Counter(change.premise for change in self.history.let_go(keep)).items():
+            story = self._stories[premise]
+            if not self.archive.keeps:
+                self._first[premise] = _of_those_present([*self._first[premise], *story[:count]])
+            del story[:count]
 
     def _at_start(self, premise: int, devices: list[tuple[int, str]]) -> list[Change]:
         meter = self._registry.meters[premise]
@@ -220,6 +240,19 @@ class Enrolment:
     def _close(self, slot: Slot) -> None:
         for change in filter(None, (slot.adding, slot.removing)):
             self.open.pop(change.request, None)
+
+
+def _of_those_present(story: list[Change]) -> list[Change]:
+    """Of each device that the story leaves in a slot, how it came and its latest change."""
+    present: dict[int, list[Change]] = {}
+    for change in story:
+        if change.status in FREES_SLOT:
+            present.pop(change.mac, None)
+        elif change.mac in present:
+            present[change.mac][1:] = [change]
+        elif change.status.task is Task.ADD:
+            present[change.mac] = [change]
+    return [change for own in present.values() for change in own]
 
 
 def errand_of(change: Change) -> Errand:

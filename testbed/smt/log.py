@@ -3,15 +3,17 @@
 import marshal
 import struct
 import zlib
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from enum import IntEnum
-from itertools import takewhile
+from itertools import accumulate, chain, takewhile
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.esi import CONFIRMED
 from devices.sep.drlc import EventStatus
+from testbed.smt.archive import Archive
 from testbed.smt.codes import LogStatus
 from testbed.smt.registry import Indices
 
@@ -72,6 +74,7 @@ _REOPENS: dict[int, int] = {
     EventStatus.OPTED_OUT: _BITS[EventStatus.OPTED_IN],
 }
 _BATCH = 20_000
+SPAN_ROWS = 8192
 _FEW_HOMES = 16
 _IDLE_SECONDS = 24 * 3600
 
@@ -84,11 +87,38 @@ def bits_of(codes: Iterable[int]) -> int:
     return sum(_BITS[code] for code in set(codes))
 
 
+class _Span(NamedTuple):
+    """Rows that are in the archive, with what tells whether they need to be read."""
+
+    first: int
+    earliest: int
+    last_logged: int
+    requests: range
+
+
+def _note(devices: dict[int, int], home: int, mac: int, code: int) -> int | None:
+    """Gives the row's `before`, or None for a repeat."""
+    key = home << 64 | mac
+    seen, bit = devices.get(key, 0), _BITS.get(code, 0)
+    if not bit or seen & bit:
+        return None
+    devices[key] = (seen | bit | bit << 32) & ~_REOPENS.get(code, 0)
+    return seen >> 32
+
+
+def _retrace(rows: Rows, reports: NDArray[np.bool_], seen: dict[int, dict[int, int]]) -> None:
+    """Works out `before` again for some of the devices' rows."""
+    said = rows[reports][["request", "home", "mac", "code"]].tolist()
+    rows["before"][reports] = [_note(seen.setdefault(request, {}), *rest) or 0 for request, *rest in said]
+
+
 class MessageLog:
     def __init__(self) -> None:
         self.turn = 0
         self.held = 0
-        """About how many rows there are."""
+        """About how many rows there are in memory."""
+        self.archive = Archive()
+        self._spans: list[_Span] = []
         self._blocks: list[Rows] = []
         self._recent = bytearray()
         self._seen: dict[int, dict[int, int]] = {}
@@ -97,6 +127,9 @@ class MessageLog:
         """The same for requests that have gone quiet, in a fortieth of the space."""
         self._packed_at = 0
         self._handed_out = 0
+        self._released = 0
+        """Up to this request, `_seen` has only those that are `_expected`. The others' follows from their rows."""
+        self._expected: set[int] = set()
 
     def add_premises(self, now: int, homes: Indices, request: int, *codes: Progress) -> None:
         if len(homes) < _FEW_HOMES:
@@ -111,25 +144,59 @@ class MessageLog:
 
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """A device repeats itself after a restart, so each status is logged once, unless it opted in between."""
-        before = self._note(home, request, mac, code)
+        devices = self._seen.get(request)
+        if devices is None:
+            devices = self._seen[request] = self._recall(request)
+        before = _note(devices, home, mac, code)
         if before is not None:
             self._recent += _pack_row(time, home, request, code, mac, now, self.turn, before)
 
-    def _note(self, home: int, request: int, mac: int, code: int) -> int | None:
-        """Gives the row's `before`, or None for a repeat."""
-        devices = self._seen.get(request)
-        if devices is None:
-            packed = self._packed.pop(request, None)
-            devices = self._seen[request] = marshal.loads(zlib.decompress(packed)) if packed else {}
-        key = home << 64 | mac
-        seen, bit = devices.get(key, 0), _BITS.get(code, 0)
-        if not bit or seen & bit:
-            return None
-        devices[key] = (seen | bit | bit << 32) & ~_REOPENS.get(code, 0)
-        return seen >> 32
+    def _recall(self, request: int) -> dict[int, int]:
+        if packed := self._packed.pop(request, None):
+            devices: dict[int, int] = marshal.loads(zlib.decompress(packed))
+            return devices
+        seen: dict[int, dict[int, int]] = {request: {}}
+        if request <= self._released and request not in self._expected:
+            rows = self.rows_about([request], 0)
+            _retrace(rows, rows["mac"] != 0, seen)
+        return seen[request]
+
+    def expect(self, request: int) -> None:
+        """More statuses are to come of a request that is about to be released."""
+        self._expected.add(request)
+
+    def release(self, last: int, no_longer_expected: list[int]) -> None:
+        """Stops keeping track of what devices have said of the requests up to `last`."""
+        self._released = last
+        self._expected.difference_update(no_longer_expected)
+        for request in [one for one in self._seen.keys() - self._expected if one <= last]:
+            del self._seen[request]
+
+    def let_go(self, keep: int) -> None:
+        """The oldest rows leave the memory. At least `keep` stay."""
+        if not self.archive.keeps:
+            self.fresh_rows()  # nobody else asks, and it joins the small blocks
+        if self.held < keep + SPAN_ROWS:
+            return
+        going, blocks = [], self._blocks
+        for _ in range((self.held - keep) // SPAN_ROWS):
+            pieces, wanted = [], SPAN_ROWS
+            while wanted:
+                pieces.append(blocks[0][:wanted])
+                wanted -= len(pieces[-1])
+                blocks[0] = blocks[0][len(pieces[-1]) :]
+                if not len(blocks[0]):
+                    del blocks[0]
+                    self._handed_out -= 1
+            going.append(joined(pieces))
+        self.held -= SPAN_ROWS * len(going)
+        for rows in going if self.archive.keeps else ():
+            requests = range(rows["request"].min(), rows["request"].max() + 1)
+            first = SPAN_ROWS * len(self._spans)
+            self._spans.append(_Span(first, int(rows["time"].min()), int(rows["logged"][-1]), requests))
 
     def rows(self) -> Rows:
-        """All of them so far, in the order in which they were logged."""
+        """Those in memory, in the order in which they were logged."""
         self._flush()
         return joined(self._blocks)
 
@@ -149,7 +216,22 @@ class MessageLog:
         later = takewhile(lambda block: len(block) and block["logged"][-1] >= since, reversed(self._blocks))
         # An open page asks twice a second, so a flush here would leave a great many tiny blocks.
         blocks = [*reversed(list(later)), np.frombuffer(bytes(self._recent), ROW)]
-        return joined(block.compress(np.isin(block["request"], requests, kind="sort")) for block in blocks)
+        found = [block.compress(np.isin(block["request"], requests, kind="sort")) for block in blocks]
+        shelved = [
+            block
+            for span in self._spans
+            if span.last_logged >= since and any(request in span.requests for request in requests)
+            for block in self.archive.log(span.first, SPAN_ROWS, requests)
+        ]
+        rows = joined([*shelved, *found])
+        if shelved or min(requests, default=0) <= self._released:
+            _retrace(rows, rows["mac"] != 0, {})
+        return rows
+
+    def parts(self) -> Iterator[Rows]:
+        """All the rows so far, a part at a time, each with earlier times than the next. Any thread may read them."""
+        self._flush()
+        return _by_time(self.archive, list(self._spans), [block for block in self._blocks if len(block)])
 
     def fresh_rows(self) -> list[Rows]:
         """Those logged since the last call."""
@@ -162,11 +244,11 @@ class MessageLog:
         return fresh
 
     def restore(self, rows: Rows) -> None:
-        """Starts from the rows of an earlier life."""
-        self._blocks, self.held, self._handed_out = [rows], len(rows), 1
-        reports = rows["mac"] != 0
-        said = rows[reports][["home", "request", "mac", "code"]].tolist()
-        rows["before"][reports] = [self._note(*report) or 0 for report in said]
+        """Takes in the next rows of an earlier life, after its requests have been released."""
+        self._blocks.append(rows)
+        self.held, self._handed_out = self.held + len(rows), len(self._blocks)
+        tracked = (rows["request"] > self._released) | np.isin(rows["request"], [*self._expected])
+        _retrace(rows, tracked & (rows["mac"] != 0), self._seen)
 
     def _keep(self, packed: bytearray) -> Rows:
         self._blocks.append(rows := np.frombuffer(packed, ROW))
@@ -177,6 +259,20 @@ class MessageLog:
         if self._recent:
             self._keep(self._recent)
             self._recent = bytearray()
+
+
+def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterator[Rows]:
+    """A status may be logged long after its time, so a row waits until no later block has one as early."""
+    earliest = [*(span.earliest for span in spans), *(int(block["time"].min()) for block in blocks), 2**62]
+    bounds = list(accumulate(reversed(earliest), min))[::-1]
+    shelved = (joined(archive.log(span.first, SPAN_ROWS)) for span in spans)
+    waiting: list[Rows] = []
+    for position, block in enumerate(chain(shelved, blocks)):
+        waiting.append(block)
+        if (bound := bounds[position + 1]) > bounds[position]:
+            rows = joined(waiting)
+            waiting = [rows.compress(rows["time"] >= bound)]
+            yield rows.compress(rows["time"] < bound)
 
 
 def joined(blocks: Iterable[Rows]) -> Rows:

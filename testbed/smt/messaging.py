@@ -1,6 +1,5 @@
 """The business rules of the six messaging requests (sections 4.1, 5.4 and 5.6.3)."""
 
-from typing import NamedTuple
 from weakref import WeakValueDictionary
 
 import numpy as np
@@ -10,10 +9,10 @@ from devices.sep.command import Command
 from testbed.smt import commands
 from testbed.smt.answers import Invalid, Refusal
 from testbed.smt.codes import Category
+from testbed.smt.orders import Order as Order
+from testbed.smt.orders import Orders
 from testbed.smt.reading import Fields, Request
 from testbed.smt.registry import Account, Indices, Mask, Registry
-
-ID_REUSE_SECONDS = 24 * 3600
 
 _ID_ELEMENTS = {Category.STM: "MessageID", Category.LCE: "EventID", Category.PRM: "IssuerEventID"}
 CANCELS = {
@@ -24,34 +23,12 @@ _PLACEHOLDERS = ("", "?")
 _LONG_LIST = 100
 
 
-class Order(NamedTuple):
-    """An accepted request, as SMT passes it on to the TDSPs."""
-
-    number: int
-    """SMT's RequestID."""
-    time: int
-    account: str
-    category: Category
-    message_id: int | None
-    homes: Indices
-    command: Command
-    cancels: int | None = None
-    """The number of the order that this one cancels."""
-
-
 class Messaging:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
-        self.orders: dict[int, Order] = {}
-        self._latest: dict[tuple[str, Category, int | None], Order] = {}
+        self.orders = Orders()
+        self.in_use = self.orders.in_use
         self._lists: WeakValueDictionary[int, Indices] = WeakValueDictionary()
-
-    def in_use(self, account: str, category: Category, message_id: int, now: int) -> bool:
-        earlier = self._latest.get((account, category, message_id))
-        return earlier is not None and now - earlier.time < ID_REUSE_SECONDS
-
-    def record(self, order: Order) -> None:
-        self.orders[order.number] = self._latest[order.account, order.category, order.message_id] = order
 
     def take(
         self, request: Request, category: Category, account: Account, number: int, now: int
@@ -60,7 +37,7 @@ class Messaging:
         block, original, message_id = request.block, None, None
         if category in _ID_ELEMENTS:
             message_id = int(block[_ID_ELEMENTS[category]])
-            if self.in_use(account.name, category, message_id, now):
+            if self.orders.in_use(account.name, category, message_id, now):
                 raise Refusal(f"{_ID_ELEMENTS[category]} {message_id} has been used in the last 24 hours")
         elif category is Category.CSM or (category is Category.CLE and block["EventID"]):
             original = self._original(request, category, account)
@@ -81,7 +58,7 @@ class Messaging:
             command,
             original.number if original else None,
         )
-        self.record(order)
+        self.orders.record(order)
         return order, invalid
 
     def _original(self, request: Request, category: Category, account: Account) -> Order:
@@ -94,12 +71,12 @@ class Messaging:
             request.notes.append(
                 f"{request_element} is a placeholder, so the request was found by its {id_element}"
             )
-            original = self._latest.get((account.name, kind, own))
+            original = self.orders.latest(account.name, kind, own)
             if original is None:
                 raise Refusal(f"This requester has sent no request with {id_element} {own_id}")
             return original
         known = request_id.isascii() and request_id.isdigit() and len(request_id) < 20
-        original = self.orders.get(int(request_id)) if known else None
+        original = self.orders.find(int(request_id)) if known else None
         if original is None or (original.account, original.category) != (account.name, kind):
             raise Refusal(
                 f"{request_element} '{request_id[:40]}' is not the RequestID of this requester's {kind} request"

@@ -1,6 +1,7 @@
 """The comprehensive and incremental reports on devices' statuses (sections 5.3.7 and 5.3.8)."""
 
 from datetime import datetime
+from itertools import takewhile
 from typing import NamedTuple
 
 from testbed.smt.answers import Refusal
@@ -83,16 +84,13 @@ class StatusReports:
 
     def incremental(self, account: Account, now: int) -> list[dict[str, str | None]]:
         """What has changed since midnight, or since the day's last such report."""
-        midnight, history = _midnight(now), self._enrolment.history
-        today = [past for past in self.increments if past.account == account.name and past.time >= midnight]
+        midnight, enrolment = _midnight(now), self._enrolment
+        of_today = takewhile(lambda past: past.time >= midnight, reversed(self.increments))
+        today = [past for past in of_today if past.account == account.name]
         if len(today) >= INCREMENTS_A_DAY:
             raise Refusal(f"Fail \N{EN DASH} Request exceeding {INCREMENTS_A_DAY}")
-        self.increments.append(Increment(now, account.name, len(history)))
-        changes = (
-            history[today[-1].position :]
-            if today
-            else [change for change in history if change.time >= midnight]
-        )
+        self.increments.append(Increment(now, account.name, enrolment.history.end))
+        changes = enrolment.changes(today[0].position, 0) if today else enrolment.changes(0, midnight)
         rights = self._registry.rights(account)
         rows = [self._row(change) for change in changes if rights[change.premise]]
         return [{name: text or None for name, text in zip(COLUMNS, row, strict=True)} for row in rows]

@@ -122,6 +122,13 @@ class StateFolder:
                 _migrate(connection)
         return connection
 
+    def reader(self) -> sqlite3.Connection:
+        """For any one thread at a time, once `connect` has made the database."""
+        with self.failing_as("read"):
+            return sqlite3.connect(
+                self._uri("mode=ro"), uri=True, isolation_level=None, check_same_thread=False
+            )
+
     def close(self) -> None:
         self._lock.close()
 

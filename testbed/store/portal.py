@@ -17,7 +17,11 @@ _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
 def record_row(record: book.Record) -> Row:
-    return _NAMES[type(record)], json.dumps(record._asdict())
+    return (
+        _NAMES[type(record)],
+        json.dumps(record._asdict()),
+        record.errand if isinstance(record, book.Remark) else None,
+    )
 
 
 def record_from(row: Any) -> book.Record:

@@ -85,7 +85,7 @@ def _restore_smt(stage: Stage, read: Read) -> None:
     smt, homes_of = stage.smt, cache(rows.unpack_homes)
     for row in read(tables.orders):
         order = rows.order_from(row, homes_of(row.homes))
-        smt.messaging.record(order)
+        smt.messaging.orders.record(order)
         stage.ledger.enter(order, stage.ledger.entries.get(row.part_of) or Entry(row.word, None))
         if isinstance(order.command, LoadControlEvent):
             stage.world.measure(order.number, order.command, order.homes, order.time)

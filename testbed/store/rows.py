@@ -15,6 +15,7 @@ from testbed.smt.registry import Indices
 Row = tuple[Any, ...]
 
 _LOG_COLUMNS = ("time", "home", "request", "code", "mac", "logged")
+_STATUSES = {status.words: status for status in Status}
 
 
 def pack_homes(homes: Indices) -> bytes:
@@ -71,5 +72,5 @@ def change_row(change: Change) -> Row:
 
 
 def change_from(row: Any) -> Change:
-    status = next(status for status in Status if status.words == row.status)
-    return Change(*row)._replace(mac=int(row.mac, 16), status=status)
+    time, request, premise, mac, words, *rest = row
+    return Change(time, request, premise, int(mac, 16), _STATUSES[words], *rest)

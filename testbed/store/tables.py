@@ -1,6 +1,6 @@
 """The tables of the state folder's current format. A change here needs a migration and a new `FORMAT`."""
 
-from sqlalchemy import Column, Float, Integer, LargeBinary, MetaData, Table, Text
+from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import TypeEngine
 
 FORMAT = 2
@@ -63,8 +63,12 @@ device_history = _table(
 )
 alterations = _table("alterations", time=Integer, premise=Integer, kind=Text, value=Text)
 reports = _table("reports", key="id", id=Integer, time=Integer, account=Text, content=LargeBinary)
-portal_records = _table("portal_records", kind=Text, fields=Text)
-"""Users and their rights, profiles, report orders and mail. `fields` is JSON."""
+portal_records = _table("portal_records", kind=Text, fields=Text, errand=Integer)
+"""Users and their rights, profiles, report orders and mail. `fields` is JSON. Only a remark has an `errand`."""
+
+Index("orders_by_id", orders.c.message_id)
+Index("history_by_premise", device_history.c.premise)
+Index("remarks_by_errand", portal_records.c.errand)
 
 increments = _table("increments", time=Integer, account=Text, position=Integer)
 outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, kind=Text, rate=Float)

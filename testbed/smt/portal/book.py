@@ -1,7 +1,11 @@
 """What only the portal knows. The records are the whole of it, so a restarted server has only to add them again."""
 
 from collections.abc import Sequence
+from itertools import islice
 from typing import NamedTuple
+
+from testbed.smt.archive import Archive, Trail
+from testbed.smt.status_reports import KEPT_SECONDS
 
 
 class User(NamedTuple):
@@ -65,13 +69,25 @@ Record = User | Profile | Remark | LogOrder | ExchangeNotice
 
 class Book:
     def __init__(self) -> None:
-        self.records: list[Record] = []
+        self.records: Trail[Record] = Trail()
+        self.archive = Archive()
         self.users: dict[str, dict[str, User]] = {}
         """By account, and then by name."""
         self.emails: dict[int, str] = {}
-        self.remarks: dict[int, Remark] = {}
+        self._remarks: dict[int, Remark] = {}
         self.orders: dict[int, LogOrder] = {}
         self.notices: list[ExchangeNotice] = []
+
+    def remark(self, errand: int) -> Remark | None:
+        return self._remarks.get(errand) or (self.archive.remark(errand) if self.records.gone else None)
+
+    def let_go(self, remarks: int, now: int) -> None:
+        """Keeps so many of the latest remarks, and the orders and notices that have not expired."""
+        self.records.let_go(0)
+        for errand in list(islice(self._remarks, max(0, len(self._remarks) - remarks))):
+            del self._remarks[errand]
+        self.orders = {n: order for n, order in self.orders.items() if now < order.ready + KEPT_SECONDS}
+        self.notices = [notice for notice in self.notices if now < notice.time + KEPT_SECONDS]
 
     def add(self, record: Record) -> None:
         self.records.append(record)
@@ -81,7 +97,7 @@ class Book:
             case Profile():
                 self.emails[record.premise] = record.email
             case Remark():
-                self.remarks[record.errand] = record
+                self._remarks[record.errand] = record
             case LogOrder():
                 self.orders[record.number] = record
             case ExchangeNotice():

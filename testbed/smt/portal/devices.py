@@ -75,7 +75,7 @@ class Devices:
 
     def reason(self, removal: Change) -> str:
         """Of a removal, in the words that were chosen."""
-        remark = self._book.remarks.get(removal.request)
+        remark = self._book.remark(removal.request)
         return (remark and remark.reason) or _CODE_WORDS[removal.reason_code]
 
     def add(
@@ -110,7 +110,9 @@ class Devices:
         request, answer = self._send(operations.DEPROVISION, visitor, premise, item, now)
         if own_words and answer.status == "ACK":
             errand = self._smt.enrolment.history[-1].request
-            self._book.add(self._book.remarks[errand]._replace(reason=words))
+            remark = self._book.remark(errand)
+            assert remark is not None
+            self._book.add(remark._replace(reason=words))
         return request, answer
 
     def _send(

@@ -65,7 +65,7 @@ class DeviceViews:
 
     def __init__(self, visit: Visit) -> None:
         self._visit = visit
-        self._remarks = visit.portal.book.remarks
+        self._remark = visit.portal.book.remark
         self.listing = visit.portal.devices.listing(visit.visitor, visit.premise, visit.now)
         self.installed = {spec.mac: spec for spec in visit.stage.plan.census.devices_of(visit.premise)}
         """The devices that are really in the home, whatever SMT holds."""
@@ -75,7 +75,7 @@ class DeviceViews:
 
     def of(self, stay: Stay, status: Change | None = None) -> DeviceView:
         visit, first = self._visit, stay.first
-        if remark := self._remarks.get(first.request):
+        if remark := self._remark(first.request):
             label, kind = remark.label, kind_words(remark.device_class)
         else:  # It was there at the start, so nobody described it.
             spec = self.installed.get(first.mac)
@@ -97,7 +97,7 @@ class DeviceViews:
         return [self._change(change, reason=change.status.code == "ACK") for change in stay.changes]
 
     def _change(self, change: Change, *, reason: bool = True) -> ChangeView:
-        status, remark = change.status, self._remarks.get(change.request)
+        status, remark = change.status, self._remark(change.request)
         details, asked_by = [change.message], ""
         if status.task is Task.REMOVE and reason:
             details += [self._visit.portal.devices.reason(change), change.reason_comment]

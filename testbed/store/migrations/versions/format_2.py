@@ -1,4 +1,4 @@
-"""Format 2 adds tables, and changes none of format 1."""
+"""Format 2 adds tables and indexes, and changes no row of format 1."""
 
 import sqlalchemy as sa
 from alembic import op
@@ -11,11 +11,24 @@ def upgrade() -> None:
     _portal()
     _emtr()
     _eem()
+    _indexes()
+
+
+def _indexes() -> None:
+    """For reading back what has left a server's memory."""
+    op.create_index("orders_by_id", "orders", ["message_id"])
+    op.create_index("history_by_premise", "device_history", ["premise"])
+    op.create_index("remarks_by_errand", "portal_records", ["errand"])
 
 
 def _portal() -> None:
     """Rights, report orders and the outbox."""
-    op.create_table("portal_records", sa.Column("kind", sa.Text), sa.Column("fields", sa.Text))
+    op.create_table(
+        "portal_records",
+        sa.Column("kind", sa.Text),
+        sa.Column("fields", sa.Text),
+        sa.Column("errand", sa.Integer),
+    )
 
 
 # PJM
