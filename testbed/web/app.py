@@ -1,6 +1,8 @@
 """The application: all routes behind the guard."""
 
 from collections.abc import Collection
+from pkgutil import resolve_name
+from typing import TYPE_CHECKING
 
 from fastapi import FastAPI, Request
 from fastapi.exception_handlers import http_exception_handler
@@ -19,33 +21,20 @@ from testbed.web.pages.mounting import mount_pages
 from testbed.web.service_routes import Services
 from testbed.web.smt_routes import PATHS, SmtRoutes
 
+if TYPE_CHECKING:
+    from testbed.web.market_routes import MarketRoutes
 
-def _market_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
-    """Of the services that the scenario has."""
-    markets = testbed.session.markets
-    if markets is None or markets.dr is None:
-        return {}
-    from testbed.markets.dr.operations import PATH
-    from testbed.web.dr_routes import DrRoutes
-
-    return {PATH: DrRoutes(testbed, trust)}
+_MARKETS = {"dr": "dr_routes:DrRoutes", "emtr": "emtr_routes:EmtrRoutes", "eem": "eem_routes:EemRoutes"}
 
 
-def _eem_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
-    if testbed.session.stage.eem is None:
-        return {}
-    from testbed.markets.eem.operations import PATH
-    from testbed.web.eem_routes import EemRoutes
-
-    return {PATH: EemRoutes(testbed, trust)}
-
-
-def _emtr_routes(testbed: Testbed, trust: Trust | None) -> dict[str, ASGIApp]:
-    if testbed.session.markets is None or testbed.session.markets.emtr is None:
-        return {}
-    from testbed.web.emtr_routes import PATH, EmtrRoutes
-
-    return {PATH: EmtrRoutes(testbed, trust)}
+def _market_routes(testbed: Testbed, trust: Trust | None) -> "list[MarketRoutes]":
+    """Of the services that the scenario has. The others are never imported."""
+    markets = testbed.session.plan.scenario.markets
+    return [
+        resolve_name(f"testbed.web.{routes}")(testbed, trust)
+        for market, routes in _MARKETS.items()
+        if getattr(markets, market, None)
+    ]
 
 
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
@@ -54,16 +43,16 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
     markets = _market_routes(testbed, trust)
-    eem, emtr = _eem_routes(testbed, trust), _emtr_routes(testbed, trust)
-    services = Services({**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **markets, **eem, **emtr})
+    services = Services(
+        {**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **{routes.path: routes for routes in markets}}
+    )
 
     @app.get("/")
     async def index() -> Response:
         lines = [f"HAN Testbed is serving: {testbed.session.plan.name}", "", "Smart Meter Texas"]
         lines += [f"  {path}?wsdl" for path in PATHS]
-        lines += ["", "Markets", *(f"  {path}?wsdl" for path in markets)] if markets else []
-        lines += ["", "Efficiency measures", *(f"  {path}application.wadl" for path in eem)] if eem else []
-        lines += ["", "PJM eMTR", *(f"  {path}" for path in emtr)] if emtr else []
+        for routes in markets:
+            lines += ["", routes.title, f"  {routes.path}{routes.described_at}"]
         lines += ["", "Control API"]
         lines += [
             f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"
@@ -85,11 +74,12 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
 
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:
-        """A client that posts beside a service's paths is told the right one, and so is the journal."""
+        """A client that calls beside a service's paths is told the right one, and so is the journal."""
         path = request.scope["path"][:200]
         unrouted = error.status_code == 405 or "endpoint" not in request.scope
-        if unrouted and request.method == "POST" and not path.startswith("/api/"):
-            near = nearest(path, list(services))
+        tree = services.tree_like(path)
+        if unrouted and (tree or (request.method == "POST" and not path.startswith("/api/"))):
+            near = tree + path[len(tree) :] if tree else nearest(path, list(services))
             advice = f"did you mean {near}?" if near else "GET / lists the paths"
             error.detail = f"No service is at {path}; {advice}"
             refused(path, error.status_code, error.detail)

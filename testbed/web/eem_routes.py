@@ -3,111 +3,93 @@
 import asyncio
 import io
 from collections.abc import Iterable
+from functools import partial
 from http import HTTPStatus
 from urllib.parse import parse_qsl
 
 from starlette.requests import Request
-from starlette.responses import PlainTextResponse, Response
+from starlette.responses import Response
 
 from testbed.live.journal import Call
 from testbed.markets.eem import answers, descriptions, operations, reading
 from testbed.markets.eem.operations import PATH, Answer, Operation
 from testbed.markets.eem.refusals import Refusal
-from testbed.play.injection import INJECTED
+from testbed.markets.eem.service import EfficiencyMeasures
+from testbed.play.injection import Injection
 from testbed.web.bodies import BodyError, read_body
-from testbed.web.service_routes import (
-    ServiceRoutes,
-    basic_challenge,
-    content_type_of,
-    hold_back,
-    unknown_caller,
-)
+from testbed.web.market_routes import MarketRoutes, Served, TurnedAway, exchange, injected, respond
+from testbed.web.service_routes import content_type_of
 
 _PIECES_IN_A_TURN = 100
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="measure_details.csv"'}
 
 
-class EemRoutes(ServiceRoutes):
-    async def _serve(self, request: Request) -> Response:
-        method, path = request.scope["method"], request.scope["path"]
-        method, below = "GET" if method == "HEAD" else method, path.removeprefix(PATH)
-        if method == "GET" and below in (descriptions.WADL_NAME, descriptions.XSD_NAME):
-            return self._describe(request, below)
-        markets, user = self._testbed.session.markets, self._market_caller(request)
-        assert markets is not None
-        if user is None or user not in markets.users:
-            headers = None if self._trust else basic_challenge("EEM")
-            return self._turn_away(path, 403 if self._trust else 401, unknown_caller(user), headers)
-        offered, id_ = operations.at(below)
+class EemRoutes(MarketRoutes):
+    title, path, described_at = "EEM", PATH, descriptions.WADL_NAME
+
+    @property
+    def _service(self) -> EfficiencyMeasures:
+        service = self._testbed.session.stage.eem
+        assert service is not None
+        return service
+
+    async def _answer(self, request: Request) -> Response:
+        method, path = request.scope["method"].replace("HEAD", "GET"), request.scope["path"]
+        below = path.removeprefix(PATH)
+        if (method, below) == ("GET", descriptions.XSD_NAME):
+            return Response(descriptions.schema(self._service.fields), media_type=answers.XML)
+        if (method, below) == ("GET", descriptions.WADL_NAME):
+            return Response(descriptions.application(_base(request)), media_type=answers.XML)
+        user, (offered, id_) = self._user(request), operations.at(below)
         if not offered:
             missing = f"Could not find resource for relative : /{below[:200]} of full path: "
-            return self._turn_away(path, 404, f"{missing}{_base(request)}{below[:200]}")
+            raise TurnedAway(404, f"{missing}{_base(request)}{below[:200]}")
         if method not in offered:
             allowed = ", ".join(offered)
-            return self._turn_away(path, 405, f"/{below} takes {allowed}, not {method}", {"Allow": allowed})
+            raise TurnedAway(405, f"/{below} takes {allowed}, not {method}", {"Allow": allowed})
         if content_type_of(request)[1]:
-            return self._turn_away(path, 415, "Multipart messages are not accepted; send the XML as the body")
-        try:
-            data = await read_body(request, reading.MAX_BODY_BYTES)
-        except BodyError as error:
-            return self._turn_away(path, error.status, str(error))
-        return await self._exchange(request, offered[method], user, id_, data)
+            raise TurnedAway(415, "Multipart messages are not accepted; send the XML as the body")
+        data = await read_body(request, reading.MAX_BODY_BYTES)
+        serve = partial(self._perform, request, offered[method], user, id_, data)
+        asked, now = data or request.scope["query_string"], self._testbed.session.now
+        reply = await exchange(self._testbed, "eem", serve, path=path, data=asked, received=now)
+        if reply.response.media_type == answers.CSV:
+            reply.response.headers.update(_DOWNLOAD)
+        return await respond(request, reply)
 
-    async def _exchange(
-        self, request: Request, operation: Operation, user: str, id_: int | None, data: bytes
-    ) -> Response:
-        session = self._testbed.session
-        service, now, query = session.stage.eem, session.now, request.scope["query_string"]
-        assert service is not None
-        session.stage.catch_up()
-        failure, delay = session.stage.injections.strike("eem", now)
-        plain = failure is not None and failure.kind == "http_error"
+    def _perform(
+        self,
+        request: Request,
+        operation: Operation,
+        user: str,
+        id_: int | None,
+        data: bytes,
+        failure: Injection | None,
+    ) -> Served[Answer]:
+        session, service = self._testbed.session, self._service
         status, notes = HTTPStatus.OK, set[str]()
         try:
-            if failure and failure.kind != "lost_response":
-                cause = f"{'HTTP ' if plain else ''}{failure.code}: {INJECTED}"
-                raise Refusal(HTTPStatus.INTERNAL_SERVER_ERROR, cause)
-            caller, charset = service.caller(user), content_type_of(request)[0]
-            asked = operations.Request(caller, now, id_, _parameters(query), data, charset, notes)
+            if failure:
+                code = f"{failure.code}: " if failure.kind == "smt_error" else ""
+                raise Refusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"{code}{injected(failure)}")
+            caller, query = service.caller(user), _parameters(request.scope["query_string"])
+            asked = operations.Request(
+                caller, session.now, id_, query, data, content_type_of(request)[0], notes
+            )
             answer = operations.perform(operation, service, asked)
         except Refusal as refusal:
             status = refusal.status
-            answer = Answer([] if plain else [answers.failure(status, refusal.problems)], str(refusal))
+            answer = Answer([answers.failure(status, refusal.problems)], str(refusal))
         if answer.step:
-            session.recording.add_step(now, answer.step)
-        body = await _joined(answer.pieces)
+            session.recording.add_step(session.now, answer.step)
         accepted, detail = status is HTTPStatus.OK, str(answer.receipt.id) if answer.receipt else None
-        call = Call(
-            operation.name,
-            user,
-            "ACK" if accepted else "fault",
-            detail,
-            answer.reason,
-            sorted(notes),
-            int(status),
-        )
-        session.journal.add_call(now, request.scope["path"], call, (data or query, body), failure, delay)
-        await self._testbed.stored()
-        await hold_back(request, failure, delay)
-        if failure and plain:
-            return PlainTextResponse(answer.reason, failure.code)
-        if accepted and operation.gives is None:
-            return Response(body, status, _DOWNLOAD, answers.CSV)
-        return Response(body, status, media_type=answers.XML)
+        verdict = "ACK" if accepted else "fault"
+        call = Call(operation.name, user, verdict, detail, answer.reason, sorted(notes), int(status))
+        media_type = answers.CSV if accepted and operation.gives is None else answers.XML
+        return Served(answer, call, media_type, partial(_joined, answer.pieces))
 
-    def _turn_away(
-        self, path: str, status: int, reason: str, headers: dict[str, str] | None = None
-    ) -> Response:
-        session = self._testbed.session
-        session.journal.add_refusal(session.now, path[:200], status, reason)
-        return Response(answers.failure(status, [reason]), status, headers, answers.XML)
-
-    def _describe(self, request: Request, name: str) -> Response:
-        service = self._testbed.session.stage.eem
-        assert service is not None
-        if name == descriptions.XSD_NAME:
-            return Response(descriptions.schema(service.fields), media_type=answers.XML)
-        return Response(descriptions.application(_base(request)), media_type=answers.XML)
+    def _refusal(self, request: Request, error: BodyError) -> tuple[str, bytes, str]:
+        return str(error), answers.failure(error.status, [str(error)]), answers.XML
 
 
 async def _joined(pieces: Iterable[bytes]) -> bytes:

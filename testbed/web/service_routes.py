@@ -3,7 +3,6 @@
 import asyncio
 import re
 from abc import ABC, abstractmethod
-from base64 import b64decode
 from collections.abc import Mapping
 from contextlib import suppress
 
@@ -32,28 +31,6 @@ def content_type_of(request: Request) -> tuple[str | None, bool]:
     return charset[1] if charset else None, content_type.lstrip().lower().startswith("multipart/")
 
 
-def _basic_user(request: Request) -> str | None:
-    scheme, _, credentials = request.headers.get("authorization", "").strip().partition(" ")
-    try:
-        name = b64decode(credentials).partition(b":")[0] if scheme.lower() == "basic" else b""
-    except ValueError:
-        return None
-    with suppress(UnicodeError):
-        return name.decode() or None
-    return name.decode("latin-1")
-
-
-def basic_challenge(realm: str) -> dict[str, str]:
-    """The header of a 401."""
-    return {"WWW-Authenticate": f'Basic realm="{realm}", charset="UTF-8"'}
-
-
-def unknown_caller(user: str | None) -> str:
-    if user:
-        return f"'{user[:100]}' is not one of the scenario's markets.users"
-    return "The request names no user; send one by HTTP Basic authentication, with any password"
-
-
 class Services(dict[str, ASGIApp]):
     """By path. One that ends in a slash takes every path below it, and the others cost a single look-up."""
 
@@ -63,6 +40,10 @@ class Services(dict[str, ASGIApp]):
 
     def find(self, path: str) -> ASGIApp | None:
         return self.get(path) or next((app for root, app in self._trees if path.startswith(root)), None)
+
+    def tree_like(self, path: str) -> str | None:
+        """The one that the path would be in, but for its case or a last slash."""
+        return next((root for root, _ in self._trees if f"{path}/".lower().startswith(root.lower())), None)
 
     def __contains__(self, path: object) -> bool:
         return isinstance(path, str) and self.find(path) is not None
@@ -86,10 +67,6 @@ class ServiceRoutes(ABC):
 
     @abstractmethod
     async def _serve(self, request: Request) -> Response: ...
-
-    def _market_caller(self, request: Request) -> str | None:
-        """The certificate's common name in strict mode, and otherwise the HTTP Basic user name."""
-        return peer_of(request.scope).name if self._trust else _basic_user(request)
 
 
 async def hold_back(request: Request, failure: Injection | None, delay: float) -> None:

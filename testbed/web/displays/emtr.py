@@ -150,7 +150,7 @@ async def _upload(request: Request) -> Response:
         return _render(request, "upload", who, **context)
     if "file" not in form.files:
         return _render(request, "upload", who, [NO_FILE], **context)
-    answer, body, failure, delay = await emtr_routes.upload(
+    answer, body, failure, delay, _ = await emtr_routes.upload(
         testbed_of(request), kind, form.files["file"].data, who.user
     )
     await hold_back(request, None, delay)
@@ -189,7 +189,9 @@ async def _download(request: Request) -> Response:
             request, "download", who, [Message(ERROR, f"There is no download '{name[:60]}'")], **context
         )
     parameters = {key: text for key, text in typed.items() if text and key != "name"} | {"party": who.party}
-    answer, body, failure, delay = await emtr_routes.download(testbed_of(request), name, parameters, who.user)
+    answer, body, failure, delay, _ = await emtr_routes.download(
+        testbed_of(request), name, parameters, who.user
+    )
     await hold_back(request, None, delay)
     if answer.failed:
         messages = [Message(ERROR, text) for result in answer.failed for text in result.descriptions]

@@ -11,6 +11,7 @@ from starlette.responses import Response
 from testbed.errors import counted
 from testbed.markets import calendar
 from testbed.markets.dr import reading
+from testbed.markets.dr.answers import Answer
 from testbed.markets.dr.codes import Error
 from testbed.markets.dr.operations import NAMESPACE, Operation
 from testbed.soap import envelope
@@ -21,7 +22,8 @@ from testbed.web.displays.mui import changes
 from testbed.web.displays.mui.changes import Changes, Unusable
 from testbed.web.displays.mui.desk import enveloped
 from testbed.web.displays.mui.view import View
-from testbed.web.dr_routes import Reply, exchange, read_request
+from testbed.web.dr_routes import exchange
+from testbed.web.market_routes import Reply, read_in_time
 from testbed.web.pages.forms import Form
 from testbed.web.pages.shell import testbed_of
 from testbed.web.service_routes import hold_back
@@ -32,15 +34,12 @@ _FIRST_LINE = enveloped("").count(b"\n") + 1
 _NO_CHANGES = Message(WARNING, "Nothing has been changed")
 
 
-async def send(request: Request, data: bytes, user: str) -> Reply:
+async def send(request: Request, data: bytes, user: str) -> Reply[Answer]:
     """Exactly as a client's request goes, with a note of the display that it came from."""
     testbed = testbed_of(request)
-    session, received = testbed.session, testbed.session.now
-    read = await read_request(data)
+    read, received = await read_in_time(testbed, data, lambda: reading.read(data))
     read.notes.add(f"it was sent from the display {request.scope['path']}")
-    reply = await exchange(
-        testbed, read, user, received if session is testbed.session else testbed.session.now
-    )
+    reply = await exchange(testbed, read, user, received)
     await hold_back(request, None, reply.delay)
     return reply
 
