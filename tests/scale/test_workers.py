@@ -13,11 +13,13 @@ from contextlib import ExitStack
 import pyarrow.parquet as pq
 import pytest
 
-from testbed.errors import SurroundingsError
+from testbed.cli.run import run
+from testbed.errors import InputError, SurroundingsError
 from testbed.play import shards
 from testbed.running import run_plan
 from testbed.scenario.loader import load
 from tests import support
+from tests.manual.terminal import Terminal
 
 pytest.importorskip("distributed", reason="needs the cluster extra")
 
@@ -124,6 +126,17 @@ def separate(tmp_path_factory):
         yield address, workers
 
 
+def test_the_manuals_commands(tmp_path, separate):
+    few = {"1000000": 60}
+    with Terminal(tmp_path) as terminal:
+        printed = {
+            terminal.follow("large-fleets", "--detail totals", swap={"100000": 60}),
+            terminal.follow("large-fleets", "--workers", swap=few),
+            terminal.follow("large-fleets", "--scheduler", swap=few | {"tcp://127.0.0.1:8786": separate[0]}),
+        }
+    assert [text.partition(",")[0] for text in printed] == ["Heat wave: 60 homes"]
+
+
 def test_a_cluster_with_other_code_is_refused(tmp_path, monkeypatch, separate):
     monkeypatch.setattr(cluster, "_release", lambda: "another")
     with cluster.remote(separate[0]) as crew, pytest.raises(SurroundingsError, match="another release"):
@@ -200,18 +213,19 @@ def test_ctrl_c_stops_the_workers_too(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("flags", "said"),
+    ("workers", "scheduler", "said"),
     [
-        (["--workers", "0"], "--workers: must be from 1 to 256, not 0"),
-        (["--workers", "257"], "--workers: must be from 1 to 256, not 257"),
-        (["--workers", "2", "--scheduler", "127.0.0.1:1"], "does not go with --scheduler"),
-        (["--scheduler", "127.0.0.1"], "is not a scheduler's address"),
-        (["--scheduler", "http://127.0.0.1:1"], "is not a scheduler's address"),
+        (0, None, "--workers: must be from 1 to 256, not 0"),
+        (257, None, "--workers: must be from 1 to 256, not 257"),
+        (2, "127.0.0.1:1", "does not go with --scheduler"),
+        (None, "127.0.0.1", "is not a scheduler's address"),
+        (None, "http://127.0.0.1:1", "is not a scheduler's address"),
     ],
 )
-def test_bad_flags(tmp_path, flags, said):
-    done = support.command("run", "one-home", *flags, cwd=tmp_path)
-    assert (done.returncode, said in done.stderr, list(tmp_path.iterdir())) == (2, True, [])
+def test_bad_flags(tmp_path, workers, scheduler, said):
+    with pytest.raises(InputError, match=said):
+        run("one-home", tmp_path / "out", workers=workers, scheduler=scheduler)
+    assert list(tmp_path.iterdir()) == []
 
 
 def test_a_scheduler_that_does_not_answer(monkeypatch):
