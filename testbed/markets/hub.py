@@ -1,6 +1,6 @@
 """The markets of one testbed: its users, its services and its feeds, joined to the meters of a world."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Protocol
 
 from testbed.markets.calendar import Ints
@@ -9,9 +9,12 @@ from testbed.markets.dr.service import DemandResources
 from testbed.markets.emtr.service import MeterAccounts
 from testbed.markets.history import history_of
 from testbed.markets.users import Users
+from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Feed
+from testbed.scenario.part import Part
 from testbed.scenario.steps import Step
+from testbed.scenario.timeline import Cue
 from testbed.smt.messaging import Order
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.tallies import Sums
@@ -47,10 +50,17 @@ class Hub:
     def courier(self, outbox: Outbox) -> Courier:
         return self._services[outbox.feed.service].courier(outbox.feed)
 
+    def act(self, action: Part, now: int) -> str | None:
+        """Plays a step, if it is a market's. Gives a warning if it came to nothing."""
+        return self.emtr.act(action, now) if isinstance(action, CorrectMeter) and self.emtr else None
+
+    def play(self, cues: Iterable[Cue]) -> list[str]:
+        """A whole timeline at once, since no market's step depends on the homes. Gives its warnings."""
+        said = [(cue.line, self.act(cue.step.action, cue.time)) for cue in cues]
+        return list(dict.fromkeys(f"Line {line}: {text}" if line else text for line, text in said if text))
+
     def note(self, step: Step) -> None:
-        """A step has been played."""
-        if step.correct_meter and self.emtr:
-            self.emtr.correct(step.correct_meter)
+        self.act(step.action, self._world.clock.now)
 
     def live_history(self, shard_size: int) -> None:
         if self._plan.earlier_weather:

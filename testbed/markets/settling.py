@@ -33,10 +33,14 @@ def _undelivered_name(feed: int, day: date, part: int = 0) -> str:
 def possible_files(plan: Plan) -> list[str]:
     markets, days = plan.scenario.markets, calendar.days_between(plan.start, plan.end)
     assert markets is not None
-    names = [dr_files.TABLE, *map(dr_files.day_name, days)] if markets.dr else []
+    names = dr_files.possible(days) if markets.dr else []
     names += emtr_files.possible(markets.emtr, days) if markets.emtr else []
     for number, feed in enumerate(markets.feeds, start=1):
-        parts = emtr_files.most_parts(markets.emtr) if markets.emtr and feed.service == "emtr" else 1
+        parts = (
+            emtr_files.most_parts(markets.emtr, feed.emtr_upload)
+            if markets.emtr and feed.service == "emtr"
+            else 1
+        )
         names += [_undelivered_name(number, day, part) for day in days for part in range(parts)]
     return names
 
@@ -52,12 +56,11 @@ def settle(
     log = Log([], [])
     if hub.emtr:
         hub.emtr.source.log = log
-    for cue in plan.cues:
-        hub.note(cue.step)
+    warnings = hub.play(plan.cues)
     hub.read_meters()
     credits = credits_of(plan, hub.dr, ids) if hub.dr else None
     files = dr_files.run_files(hub.dr.source.logged()) if hub.dr else {}
-    warnings = credits.warnings() if credits else []
+    warnings += credits.warnings() if credits else []
     if hub.emtr:
         files |= emtr_files.run_files(log, hub.emtr.settings)
         warnings += closing.warnings(log)

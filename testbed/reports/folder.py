@@ -16,7 +16,7 @@ DETAIL_FILES = ("homes.csv", "message-log.csv", "meters.parquet")
 TOTALS_FILES = ("air-keys.json", "air.pcap", "junit.xml", "load.csv", "report.html", "summary.json")
 RESULT_FILES = (*TOTALS_FILES, *DETAIL_FILES)
 
-_FEED_FILE = re.compile(r"feeds/(\w+/)?[\w-]+\.(csv|xml)")
+_FEED_FILE = re.compile(r"feeds/([\w-]+/)?[\w-]+\.(csv|xml)")
 
 
 def _earlier_run(out: Path) -> Collection[str]:

@@ -5,7 +5,7 @@ from typing import Annotated, Any
 from pydantic import Field
 
 from testbed.scenario import units
-from testbed.scenario.market_values import MarketId
+from testbed.scenario.market_values import MarketId, MarketStep
 from testbed.scenario.part import Part, Problem
 from testbed.scenario.times import Date
 from testbed.scenario.units import MAX_ID, Flag, Name, Scalar, choice, integer, pattern
@@ -74,8 +74,8 @@ class Eem(Part):
     )
 
 
-class MeasureStep(Part):
-    """A step that the EEM service plays."""
+class MeasureStep(MarketStep):
+    market = "eem"
 
 
 class ReviewMeasure(MeasureStep):

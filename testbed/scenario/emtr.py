@@ -9,12 +9,13 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from testbed.scenario import times, units
-from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, Metered, Observed
+from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, MarketStep, Metered, Observed
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.times import Date, DatedWhen
 from testbed.scenario.units import Duration, Flag, Name, Scalar, choice
 
 ROLE = "eMTR"
+METER_UPLOAD, LOAD_UPLOAD = "meter-values", "load-values"
 EHV_PARTY = "500kV"
 """Stands on the far side of a 500 kV tie that has no counter party."""
 NERC_HOLIDAYS = [name for name in HOLIDAYS if name != "veterans"]
@@ -199,23 +200,36 @@ class Emtr(Metered):
         live = {zone.id for zone in self.metered_zones}
         return [account for account in self.accounts if account.simulated and account.zone in live]
 
-    def fed(self, ids: list[int], party: str | None) -> list[int]:
-        """The accounts that a feed sends."""
-        return ids or [account.id for account in self.metered if party in (None, account.submitter)]
+    def submitters(self, upload: str) -> dict[int, str]:
+        """Of what has meters, by id: the accounts for `meter-values`, and the zones for `load-values`."""
+        if upload == LOAD_UPLOAD:
+            return {zone.id: zone.edc for zone in self.metered_zones}
+        return {account.id: account.submitter for account in self.metered}
+
+    def fed(self, upload: str, ids: list[int], party: str | None) -> list[int]:
+        """Those that a feed sends."""
+        return ids or [
+            id_ for id_, submitter in self.submitters(upload).items() if party in (None, submitter)
+        ]
 
 
 def percentage(share: Decimal) -> str:
     return f"{(share * 100).normalize():f}"
 
 
-class CorrectMeter(Part):
+class CorrectMeter(MarketStep):
     """A monthly correction. A later one for the same account and month replaces it."""
+
+    market = "emtr"
 
     account: MarketId
     month: Annotated[date, times.guessable(_month, "A month, such as 2023-07")]
     mwh: Annotated[Decimal, Scalar(_signed("MWh", 3, "MWh, such as 15 or -2.5"), "number", "string")] = Field(
         description="Added to the month's total"
     )
-    rate: Annotated[
-        Decimal, Scalar(_signed(r"/\s*MWh", 6, "dollars per MWh, such as 5.00"), "number", "string")
-    ] = Field(description="Dollars per MWh")
+    rate: (
+        Annotated[
+            Decimal, Scalar(_signed(r"/\s*MWh", 6, "dollars per MWh, such as 5.00"), "number", "string")
+        ]
+        | None
+    ) = Field(None, description="Dollars per MWh; the month's weighted mean of `prices` by default")

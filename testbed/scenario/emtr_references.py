@@ -1,4 +1,4 @@
-"""Checks that reach across `markets.emtr`: every zone can balance, and what a feed or a step names exists."""
+"""Checks that reach across `markets.emtr`: every zone can balance, and what a feed names exists."""
 
 from collections.abc import Iterator
 from datetime import date, datetime, timedelta, tzinfo
@@ -6,14 +6,11 @@ from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 
 from testbed.errors import suggestion
-from testbed.scenario.emtr import SHARE_TOLERANCE, Account, CorrectMeter, Emtr, Zone, percentage
-from testbed.scenario.market_values import EASTERN
+from testbed.scenario.emtr import LOAD_UPLOAD, SHARE_TOLERANCE, Account, CorrectMeter, Emtr, Zone, percentage
+from testbed.scenario.market_values import EASTERN, Finding
 from testbed.scenario.markets import Feed, Markets
 from testbed.scenario.part import Part
 from testbed.scenario.steps import Fault
-
-Finding = tuple[Part, str, str]
-"""A part, its key, and what is wrong with it."""
 
 
 def supply_order(emtr: Emtr) -> list[int]:
@@ -87,15 +84,20 @@ def _ties(zone: Zone, ties: list[Account]) -> Iterator[Finding]:
 
 
 def check_feed(feed: Feed, emtr: Emtr | None) -> Iterator[Finding]:
-    ids, party = feed.ids, feed.party
-    known = [str(account.id) for account in emtr.metered] if emtr else []
+    ids, party, upload = feed.ids, feed.party, feed.emtr_upload
+    submitters = emtr.submitters(upload) if emtr else {}
+    known = [str(id_) for id_ in submitters]
+    article, noun = ("a", "zone with load") if upload == LOAD_UPLOAD else ("an", "account with a meter")
     if emtr is None or not known:
         yield feed, "service", "there is nothing to send; no account of markets.emtr is in a zone with load"
-    elif not emtr.fed(ids, party):
-        submitters = [account.submitter for account in emtr.metered]
-        yield feed, "party", f"{party} submits no account with a meter; {suggestion(party or '', submitters)}"
+    elif not emtr.fed(upload, ids, party):
+        yield (
+            feed,
+            "party",
+            f"{party} submits no {noun}; {suggestion(party or '', list(submitters.values()))}",
+        )
     for id_ in [str(id_) for id_ in ids if known and str(id_) not in known]:
-        yield feed, "ids", f"{id_} is not an account with a meter; {suggestion(id_, known)}"
+        yield feed, "ids", f"{id_} is not {article} {noun}; {suggestion(id_, known)}"
 
 
 def check_emtr_step(action: Part, markets: Markets | None, time: int | None) -> Iterator[Finding]:

@@ -1,16 +1,25 @@
 """Checks that reach across the `markets` part, and from it to the homes and the files beside the scenario."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
 
 from testbed.errors import suggestion
-from testbed.scenario.eem_references import check_eem
+from testbed.scenario.eem import Eem
 from testbed.scenario.emtr import Emtr, Zone
-from testbed.scenario.emtr_references import Finding, check_feed, check_network
+from testbed.scenario.emtr_references import check_feed, check_network
+from testbed.scenario.market_values import Finding
 from testbed.scenario.markets import Asset, Dr, Feed, Markets
 from testbed.scenario.references import References
+
+
+def _dr_feed(feed: Feed, dr: Dr | None) -> Iterator[Finding]:
+    ids = [str(asset.id) for asset in dr.metered] if dr else []
+    if not ids:
+        yield feed, "service", "there is nothing to send; no asset of markets.dr has homes"
+    for id_ in [str(id_) for id_ in feed.ids if ids and str(id_) not in ids]:
+        yield feed, "ids", f"{id_} is not an asset with homes; {suggestion(id_, ids)}"
 
 
 class MarketReferences(References):
@@ -20,19 +29,30 @@ class MarketReferences(References):
         if markets.dr:
             self._assets(markets.dr)
         if markets.eem:
-            check_eem(markets.eem, self._complain, self._unique, self._excused)
+            self._eem(markets.eem)
         for feed in markets.feeds:
-            if feed.service == "emtr":
-                self._tell(check_feed(feed, markets.emtr))
-            else:
-                self._feed(feed, markets.dr)
+            self._tell(
+                check_feed(feed, markets.emtr) if feed.service == "emtr" else _dr_feed(feed, markets.dr)
+            )
             self._credentials(feed, files)
         if markets.emtr:
             self._emtr(markets.emtr)
 
     def _tell(self, findings: Iterable[Finding]) -> None:
         for part, key, problem in () if "markets" in self._excused else findings:
-            self._complain(part.line(key), f"{key}: {problem}")
+            self._complain(part.line(key), f"{key}: {problem}" if key else problem)
+
+    def _eem(self, eem: Eem) -> None:
+        names = [participant.name for participant in eem.participants]
+        self._unique("id", [(participant, str(participant.id)) for participant in eem.participants])
+        self._unique("name", [(participant, participant.name) for participant in eem.participants])
+        self._unique("id", [(measure, str(measure.id)) for measure in eem.measures])
+        self._unique("type", [(use, use.type) for use in eem.end_uses])
+        self._tell(
+            (measure, "lead", f"'{measure.lead}' is not a participant; {suggestion(measure.lead, names)}")
+            for measure in eem.measures
+            if measure.lead not in names
+        )
 
     def _emtr(self, emtr: Emtr) -> None:
         self._sets_of_homes(emtr.zones, "zone")
@@ -58,17 +78,6 @@ class MarketReferences(References):
                     audit.start.resolve(0, self._scenario.timezone)
                 except ValueError as error:
                     self._complain(audit.line("start"), f"start: {error}")
-
-    def _feed(self, feed: Feed, dr: Dr | None) -> None:
-        ids = [str(asset.id) for asset in dr.metered] if dr else []
-        if "markets" in self._excused:
-            return
-        if not ids:
-            self._complain(
-                feed.line("service"), "service: there is nothing to send; no asset of markets.dr has homes"
-            )
-        for id_ in [str(id_) for id_ in feed.ids if ids and str(id_) not in ids]:
-            self._complain(feed.line("ids"), f"ids: {id_} is not an asset with homes; {suggestion(id_, ids)}")
 
     def _credentials(self, feed: Feed, files: dict[str, Path]) -> None:
         import ssl

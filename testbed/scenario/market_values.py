@@ -2,7 +2,7 @@
 
 from calendar import SATURDAY, SUNDAY
 from datetime import date
-from typing import Annotated
+from typing import Annotated, ClassVar
 from zoneinfo import ZoneInfo
 
 from pydantic import Field
@@ -11,6 +11,9 @@ from testbed.errors import suggestion
 from testbed.scenario import times, units
 from testbed.scenario.part import OneOrMore, Part
 from testbed.scenario.units import Scalar, Share, choice, integer
+
+Finding = tuple[Part, str | None, str]
+"""A part, its key if one is to blame, and what is wrong with it."""
 
 EASTERN = ZoneInfo("America/New_York")
 """The markets' time, whatever the scenario's."""
@@ -59,6 +62,12 @@ class Gaps(Part):
 class Corrections(Part):
     share: Share = Field(1.0, description="Of the Bad and missing points")
     after: Annotated[int, duration_of("5m", "180d")] = 86_400
+
+
+class MarketStep(Part):
+    """A step that a market plays, and no home notices."""
+
+    market: ClassVar[str]
 
 
 class Metered(Part):

@@ -7,7 +7,7 @@ from pydantic import Field
 
 from testbed.scenario import times, units
 from testbed.scenario.eem import MAINTAINER, VIEWER, Eem
-from testbed.scenario.emtr import Emtr
+from testbed.scenario.emtr import LOAD_UPLOAD, METER_UPLOAD, ROLE, Emtr
 from testbed.scenario.market_values import Holidays, MarketId, Metered, Observed, duration_of
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_values import WallDelay
@@ -20,7 +20,7 @@ DR_ROLES = {
     for writes in (False, True)
 }
 """The key of an asset that must name the participant, and whether the role may submit."""
-ROLES = (*DR_ROLES, "eMTR", MAINTAINER, VIEWER)
+ROLES = (*DR_ROLES, ROLE, MAINTAINER, VIEWER)
 SERVICES = ("dr", "emtr")
 
 
@@ -146,10 +146,13 @@ class Dr(Metered):
 class Feed(Part):
     service: Annotated[str, choice(*SERVICES)]
     url: Annotated[str, Scalar(_url)]
+    upload: Annotated[str, choice(METER_UPLOAD, LOAD_UPLOAD)] | None = Field(
+        None, description="Which of eMTR's; meter-values, unless the URL ends in load-values"
+    )
     user: UserName | None = Field(None, description="Sent by HTTP Basic authentication")
     party: Name | None = None
     ids: OneOrMore[MarketId] = Field(
-        [], description="The assets or accounts to send; all with meters by default"
+        [], description="The assets, accounts or zones to send; all with meters by default"
     )
     certificate: Text | None = None
     key: Text | None = None
@@ -157,12 +160,19 @@ class Feed(Part):
     timeout: WallDelay = 30.0
     retries: Annotated[int, integer(0, 20)] = Field(3, description="In a run. A server never gives up")
 
+    @property
+    def emtr_upload(self) -> str:
+        named = urlsplit(self.url).path.rstrip("/").endswith(LOAD_UPLOAD)
+        return self.upload or (LOAD_UPLOAD if named else METER_UPLOAD)
+
     def problems(self) -> list[Problem]:
         found: list[Problem] = [
             (key, "applies only to an https URL")
             for key in ("certificate", "ca")
             if getattr(self, key) and urlsplit(self.url).scheme != "https"
         ]
+        if self.upload and self.service != "emtr":
+            found.append(("upload", "applies only to the service emtr"))
         if self.key and not self.certificate:
             found.append(("key", "needs `certificate` beside it"))
         if not self.timeout:

@@ -31,8 +31,9 @@ class EmtrRows:
         book, source = self._book, self._source
         values: list[Row] = [(*key, to_kwh(mwh)) for key, mwh in book.changed.items()]
         corrections: list[Row] = [
-            (account, str(month), *map(str, book.corrections[account, month]))
+            (account, str(month), str(mwh), "" if rate is None else str(rate))
             for account, month in book.corrected
+            for mwh, rate in [book.corrections[account, month]]
         ]
         book.changed.clear()
         book.corrected.clear()
@@ -57,5 +58,5 @@ def restore_emtr(
     for row in read(tables.emtr_values):
         service.book.write(row.layer, row.id, {row.time: from_kwh(row.kwh)})
     for row in read(tables.emtr_corrections):
-        correction = Correction(Decimal(row.mwh), Decimal(row.rate))
+        correction = Correction(Decimal(row.mwh), Decimal(row.rate) if row.rate else None)
         service.book.correct(row.account, date.fromisoformat(row.month), correction)

@@ -211,8 +211,34 @@ def test_a_service_with_only_uploads_runs(tmp_path):
 
 @pytest.mark.parametrize(
     ("keys", "said"),
-    [("ids: 99", "99 is not an account with a meter"), ("party: Acne", "did you mean 'Acme'")],
+    [
+        ("ids: 99", "99 is not an account with a meter"),
+        ("party: Acne", "did you mean 'Acme'"),
+        ("upload: load-values, ids: 1", "1 is not a zone with load"),
+        ("upload: load-values, party: Third", "Third submits no zone with load"),
+    ],
 )
 def test_a_feed_names_what_there_is_to_send(tmp_path, keys, said):
     with pytest.raises(InputError, match=said):
         load(scenario(tmp_path, feeds=f'[{{service: emtr, url: "http://127.0.0.1:9000/", {keys}}}]', **GRID))
+
+
+def test_the_zones_load_is_written_as_uploads_that_its_distributors_can_post(day, tmp_path):
+    lab = Lab(tmp_path, zones="[{id: 13, edc: Acme}, {id: 7, edc: Rival}]", start="2023-07-19 09:00")
+    for user, zone, name in (("trader", "13", "2023-07-18.xml"), ("rival", "7", "2023-07-18-2.xml")):
+        lab.store((day.out / "feeds/emtr-load" / name).read_bytes(), user)
+        true = [D(row["load_mwh"]) for row in day.rows("feeds/emtr-zones.csv") if row["zone"] == zone]
+        assert amounts(lab.download("daily-load", user, start="20230718"), "company_submitted_load") == true
+
+
+def test_load_that_no_upload_may_have_is_left_out_with_a_warning_run_after_run(tmp_path):
+    zones = "[{id: 13, edc: Acme, other_load: 1MW}, {id: 7, edc: Acme}]"
+    accounts = """[{id: 1, type: tie, zone: 13, submitter: Acme}, {id: 2, type: tie, zone: 7, submitter: Acme},
+        {id: 3, type: gen, zone: 7, submitter: Acme, plant: base-load, capacity: 1MW}]"""
+    for _ in range(2):
+        run = ran(tmp_path, zones=zones, accounts=accounts, duration="2h")
+    assert valid((run.out / "feeds/emtr-load/2023-07-18.xml").read_bytes()).xpath("//zone_id/text()") == [
+        "13"
+    ]
+    (warning,) = run.summary["warnings"]
+    assert warning.startswith("eMTR zone 7 has 2 hours whose load is not above 0")

@@ -5,6 +5,7 @@ import re
 import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from urllib.parse import urljoin
 
 import pytest
 from lxml import etree
@@ -65,6 +66,20 @@ def test_every_answer_fits_the_dtd_that_is_served(server):
             )
     with pytest.raises(etree.DocumentInvalid):
         valid(download(server.url).content.replace(b"<ehv>No</ehv>", b""), served)
+
+
+def test_a_validating_parser_finds_the_dtd_beside_the_document(server):
+    for answer in (upload(server.url, GOOD), download(server.url)):
+        assert len(valid(answer.content, lambda name, url=answer.url: http().get(urljoin(url, name)).content))
+
+
+@pytest.mark.parametrize(
+    ("path", "meant"), [("/emeter", "/emeter/"), ("/eMeter/load.dtd", "/emeter/load.dtd")]
+)
+def test_a_path_that_misses_by_its_case_or_a_slash_is_told_the_right_one(server, path, meant):
+    assert http().get(server.url + path).json() == {
+        "detail": f"No service is at {path}; did you mean {meant}?"
+    }
 
 
 def test_uploads_as_people_save_and_send_them(server):

@@ -32,11 +32,8 @@ class MuiCourier:
         client = zeep.Client(io.BytesIO(operations.describe(feed.url)), transport=transport)  # type: ignore[no-untyped-call]
         self._submit = client.service[operations.SUBMIT_CORRECTIONS.name]
 
-    def document(self, parcels: Sequence[Parcel]) -> bytes:
-        return files.submission(parcels[0].day, _readings(parcels), self._feed.party)
-
     def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
-        return [self.document(parcels)]
+        return [files.submission(parcels[0].day, _readings(parcels), self._feed.party)]
 
     def send(self, parcels: Sequence[Parcel]) -> None:
         assets = list(files.latest(_readings(parcels)))

@@ -1,6 +1,6 @@
 """A run's telemetry as files: every reading in a table, and each day as a request that the service accepts."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from datetime import date
 from itertools import chain
 
@@ -12,6 +12,7 @@ from testbed.markets.dr.answers import Column, mw, root, rows, sheet_columns, ta
 from testbed.markets.dr.book import QUALITIES
 from testbed.markets.dr.operations import SUBMIT_CORRECTIONS
 from testbed.markets.dr.telemetry import Readings, points_of
+from testbed.markets.flaws import READINGS_HEADER
 from testbed.soap import envelope
 
 TABLE = "feeds/dr.csv"
@@ -19,8 +20,13 @@ TABLE = "feeds/dr.csv"
 _BATCH = 50_000
 
 
-def day_name(day: date) -> str:
+def _day_name(day: date) -> str:
     return f"feeds/dr/{day}.xml"
+
+
+def possible(days: Sequence[date]) -> list[str]:
+    """The names of all that a run might write."""
+    return [TABLE, *map(_day_name, days)]
 
 
 def latest(readings: Readings) -> Iterator[tuple[int, dict[str, Column]]]:
@@ -41,7 +47,7 @@ def submission(day: date, readings: Readings, party: str | None = None) -> bytes
 
 
 def _table(readings: Readings) -> Iterator[bytes]:
-    yield b"id,time,quantity,value,quality,revision,available_at,true_value\n"
+    yield READINGS_HEADER
     for first in range(0, len(readings), _BATCH):
         lines = []
         for asset, time, available, load, gen, true_load, true_gen, quality, revision in readings[
@@ -60,6 +66,6 @@ def _day_file(day: date, readings: Readings) -> Iterator[bytes]:
 def run_files(readings: Readings) -> dict[str, Iterable[bytes]]:
     """Their bytes are made as they are written."""
     days = {
-        day_name(day): _day_file(day, readings[chosen]) for day, chosen in calendar.by_day(readings["time"])
+        _day_name(day): _day_file(day, readings[chosen]) for day, chosen in calendar.by_day(readings["time"])
     }
     return {TABLE: _table(readings), **days}

@@ -17,7 +17,8 @@ METERED, UPLOADED, LOAD = "metered", METER_VALUES.name, LOAD_VALUES.name
 
 class Correction(NamedTuple):
     mwh: Decimal
-    rate: Decimal
+    rate: Decimal | None
+    """None leaves it to the month's prices and energy, as they stand when it is asked for."""
 
 
 class Book:

@@ -5,8 +5,15 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from testbed.markets.emtr.amounts import ZERO, rounded
-from testbed.markets.emtr.book import Correction, Series
+from testbed.markets.emtr.book import Series
 from testbed.markets.emtr.parties import Meter
+
+
+class Priced(NamedTuple):
+    """A correction whose rate is known."""
+
+    mwh: Decimal
+    rate: Decimal
 
 
 class Line(NamedTuple):
@@ -32,7 +39,7 @@ class Total(NamedTuple):
 
 class Charges:
     def __init__(
-        self, party: str, values: Mapping[int, Series], corrections: Mapping[int, Correction], credit: str
+        self, party: str, values: Mapping[int, Series], corrections: Mapping[int, Priced], credit: str
     ) -> None:
         """`values` and `corrections` are the month's, by account."""
         self._party = party

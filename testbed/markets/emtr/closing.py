@@ -8,8 +8,7 @@ from testbed.errors import counted
 from testbed.markets.calendar import stamp
 from testbed.markets.emtr.amounts import ZERO
 from testbed.markets.emtr.balance import ZoneHour
-from testbed.markets.emtr.charges import Charges
-from testbed.markets.emtr.codes import METER_VALUES
+from testbed.markets.emtr.codes import LOAD_VALUES, METER_VALUES
 from testbed.markets.emtr.meters import Log
 from testbed.markets.emtr.queries import Query, days_of_month
 from testbed.markets.emtr.service import MeterAccounts
@@ -60,9 +59,8 @@ def _charges(service: MeterAccounts) -> list[dict[str, Any]]:
     for month in sorted({month for _, month in service.book.corrections}):
         for party in parties:
             extract = service.extract(party, Query(days_of_month(month), ("tie", "gen"), party))
-            charges = Charges(party, extract.values, extract.corrections, service.settings.credit)
             place = {"month": f"{month:%Y-%m}", "party": party}
-            rows += [_plain(place | line._asdict()) for line in charges.lines(extract.listed)]
+            rows += [_plain(place | line._asdict()) for line in extract.charges().lines(extract.listed)]
     return rows
 
 
@@ -71,9 +69,17 @@ def summary(service: MeterAccounts, log: Log) -> dict[str, Any]:
 
 
 def warnings(log: Log) -> list[str]:
-    over = Counter(one.account for one in log.readings if abs(one.value) >= METER_VALUES.limit)
+    over = Counter(one.account for one in log.readings if not METER_VALUES.takes(one.value))
+    unfit = Counter(hour.zone for hour in log.zones if not LOAD_VALUES.takes(hour.load))
     return [
-        f"eMTR account {account} has {counted(count, 'value')} of {METER_VALUES.limit:,} MWh or more, which an"
-        " upload may not; divide it into several accounts"
-        for account, count in over.items()
+        *(
+            f"eMTR account {account} has {counted(count, 'value')} of {METER_VALUES.limit:,} MWh or more, which"
+            " an upload may not; divide it into several accounts"
+            for account, count in over.items()
+        ),
+        *(
+            f"eMTR zone {zone} has {counted(count, 'hour')} whose load is not above 0 and under"
+            f" {LOAD_VALUES.limit:,} MWh, which its load uploads leave out"
+            for zone, count in unfit.items()
+        ),
     ]

@@ -4,6 +4,7 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from testbed.markets.emtr import dtds
+from testbed.scenario.emtr import LOAD_UPLOAD, METER_UPLOAD
 
 MAX_BYTES = 1_048_576
 MAX_INTERVAL_HOURS = 31 * 24 + 1
@@ -58,9 +59,12 @@ class Upload(NamedTuple):
     unknown: str
     foreign: str
 
+    def takes(self, mwh: Decimal) -> bool:
+        return abs(mwh) < self.limit if self.name == METER_UPLOAD else 0 < mwh < self.limit
+
 
 METER_VALUES = Upload(
-    name="meter-values",
+    name=METER_UPLOAD,
     title="Submit Meter Values",
     what="meter",
     noun="meter account",
@@ -74,7 +78,7 @@ METER_VALUES = Upload(
     foreign="You are not the submitter for this account for '{date}'.",
 )
 LOAD_VALUES = Upload(
-    name="load-values",
+    name=LOAD_UPLOAD,
     title="Submit Load Values",
     what="load",
     noun="zone",

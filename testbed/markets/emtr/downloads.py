@@ -10,7 +10,7 @@ from typing import NamedTuple
 from testbed.markets.emtr import dtds, hours, writing
 from testbed.markets.emtr.amounts import ZERO
 from testbed.markets.emtr.book import Correction, Series
-from testbed.markets.emtr.charges import Charges
+from testbed.markets.emtr.charges import Charges, Priced
 from testbed.markets.emtr.interchange import (
     Interchange,
     before_marginal_losses,
@@ -20,6 +20,7 @@ from testbed.markets.emtr.interchange import (
     total,
 )
 from testbed.markets.emtr.parties import Meter
+from testbed.markets.emtr.rates import weighted_rate
 from testbed.markets.emtr.writing import ENDING, block, fields, hourly
 from testbed.scenario.emtr import Emtr, percentage
 
@@ -42,10 +43,25 @@ class Extract:
     loads: dict[int, Series]
     corrections: dict[int, Correction]
     """Those of the first day's month."""
+    prices: Series
+    """That month's, if a correction needs them."""
 
     @cached_property
     def interchange(self) -> Interchange:
         return Interchange(self.settings, self.seed, self.meters, self.values)
+
+    def charges(self) -> Charges:
+        priced = {
+            meter.id: Priced(one.mwh, self._rate(meter) if one.rate is None else one.rate)
+            for meter in self.listed
+            if (one := self.corrections.get(meter.id))
+        }
+        return Charges(self.party, self.values, priced, self.settings.credit)
+
+    def _rate(self, meter: Meter) -> Decimal:
+        return weighted_rate(
+            self.prices, self.interchange.system_load if meter.is_tie else self.values[meter.id]
+        )
 
 
 def _ehv(meter: Meter, words: tuple[str, str]) -> str:
@@ -124,7 +140,7 @@ def _correction_submission(extract: Extract) -> Iterator[str]:
 
 
 def _correction_allocation(extract: Extract) -> Iterator[str]:
-    charges = Charges(extract.party, extract.values, extract.corrections, extract.settings.credit)
+    charges = extract.charges()
     lines = charges.lines(extract.listed)
     yield writing.days([extract.days[0], extract.days[-1]])
     for tag, item, ties in (("net_ties", "net_tie", True), ("generation", "gen", False)):

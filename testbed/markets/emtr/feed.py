@@ -1,4 +1,4 @@
-"""Meter values sent to another eMTR, as uploads."""
+"""Meter values or load sent to another eMTR, as uploads."""
 
 from collections.abc import Mapping, Sequence
 from pathlib import Path
@@ -31,10 +31,11 @@ class UploadCourier:
         self._feed = feed
         self._session = http_session(feed, scenario)
         self._submitters = submitters
+        self._kind = codes.UPLOADS[feed.emtr_upload]
 
     def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
         readings = [reading for parcel in parcels for reading in unpacked(parcel.payload)]
-        return files.uploads(readings, self._submitters)
+        return files.uploads(self._kind, readings, self._submitters)
 
     def send(self, parcels: Sequence[Parcel]) -> None:
         """A file that is refused does not hold up the day's others."""
@@ -56,8 +57,9 @@ class UploadCourier:
             raise unreachable(error, feed) from None
 
     def _refusal_of(self, upload: bytes) -> str | None:
-        """Only a Success for each account counts as delivery."""
+        """Only a Success for each account or zone counts as delivery."""
         status, answer = self._post(upload)
+        id_tag, noun = self._kind.id_tag, self._kind.noun.split()[-1]
         root, sent = _parsed(answer), _parsed(upload)
         assert sent is not None
         results = [] if root is None else root.findall("result")
@@ -65,10 +67,10 @@ class UploadCourier:
             raise Undelivered(f"it answered HTTP {status}, and with no eMTR result")
         for result in results:
             if _text(result, "upload_status") != answers.SUCCESS:
-                account = _text(result, "meter_account_id")
-                return f"{f'account {account}: ' if account else ''}{_text(result, 'description')}"
-        stored = {_text(result, "meter_account_id").lstrip("0") for result in results if status == 200}
-        for account in [_text(one, "meter_account_id") for one in sent]:
+                account = _text(result, id_tag)
+                return f"{f'{noun} {account}: ' if account else ''}{_text(result, 'description')}"
+        stored = {_text(result, id_tag).lstrip("0") for result in results if status == 200}
+        for account in [_text(one, id_tag) for one in sent]:
             if account.lstrip("0") not in stored:
-                raise Undelivered(f"it answered HTTP {status}, and did not confirm account {account}")
+                raise Undelivered(f"it answered HTTP {status}, and did not confirm {noun} {account}")
         return None

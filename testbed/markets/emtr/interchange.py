@@ -89,6 +89,10 @@ class Interchange:
         return {edc: total([one.actual_nmi, one.internal_gen]) for edc, one in positions.items()}
 
     @cached_property
+    def system_load(self) -> Series:
+        return total(self._metered_loads.values())
+
+    @cached_property
     def ehv_losses(self) -> Series:
         through = total(
             (

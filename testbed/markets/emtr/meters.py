@@ -10,6 +10,7 @@ import numpy as np
 from testbed.markets.calendar import Calendar, Ints
 from testbed.markets.emtr.amounts import from_kwh, rounded, to_kwh
 from testbed.markets.emtr.balance import Grid, ZoneHour
+from testbed.markets.emtr.codes import LOAD_VALUES, Upload
 from testbed.markets.emtr.hours import HOUR
 from testbed.markets.flaws import Flaws
 from testbed.scenario.emtr import Emtr
@@ -24,6 +25,7 @@ class Reading(NamedTuple):
     available_at: int
     time: int
     account: int
+    """Or the zone, of a load."""
     revision: int
     good: bool
     value: Decimal
@@ -43,6 +45,16 @@ class Log(NamedTuple):
     readings: list[Reading]
     zones: list[ZoneHour]
 
+    def uploaded_as(self, upload: Upload) -> list[Reading]:
+        """Load is as a distributor would submit it: true, and only for the hours that eMTR takes."""
+        if upload is not LOAD_VALUES:
+            return self.readings
+        return [
+            Reading(hour.time + HOUR, hour.time, hour.zone, 0, True, hour.load, hour.load)
+            for hour in self.zones
+            if upload.takes(hour.load)
+        ]
+
 
 class Source:
     def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
@@ -58,17 +70,21 @@ class Source:
         self._grid = Grid(plan, settings, days)
         self._flaws = Flaws(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
 
-    def read(self, times: Ints, sums: Sums, now: int) -> list[Reading]:
-        """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
-        fresh = [
-            one for start, homes in self._whole_hours(times, sums) for one in self._readings(start, homes)
-        ]
+    def read(self, times: Ints, sums: Sums, now: int) -> Log:
+        """Takes intervals that have ended. Gives what has arrived since the last call, in order."""
+        fresh: list[Reading] = []
+        zones: list[ZoneHour] = []
+        for start, homes in self._whole_hours(times, sums):
+            balanced, values = self._balance(start, homes)
+            zones += balanced
+            fresh += self._readings(start, values)
         arrived = sorted(one for one in (*self.late, *fresh) if one.available_at <= now)
         if fresh or arrived:
             self.late = [one for one in (*self.late, *fresh) if one.available_at > now]
         if self.log:
             self.log.readings.extend(arrived)
-        return arrived
+            self.log.zones.extend(zones)
+        return Log(arrived, zones)
 
     def _whole_hours(self, times: Ints, sums: Sums) -> Iterator[tuple[int, list[list[int]]]]:
         for time, interval in zip(times.tolist(), sums, strict=True):
@@ -79,16 +95,18 @@ class Source:
                 if (count + 1) * LOAD_SECONDS == HOUR:
                     yield start, self.open_hour[2]
 
-    def _readings(self, start: int, watt_minutes: list[list[int]]) -> Iterator[Reading]:
+    def _balance(
+        self, start: int, watt_minutes: list[list[int]]
+    ) -> tuple[list[ZoneHour], dict[int, Decimal]]:
         homes = {
             zone: (Decimal(actual) / _WATT_MINUTES_PER_MWH, Decimal(no_event) / _WATT_MINUTES_PER_MWH)
             for zone, actual, no_event in zip(
                 self._zones, watt_minutes[NET], watt_minutes[NO_EVENT_NET], strict=True
             )
         }
-        zones, values = self._grid.balance(start, homes)
-        if self.log:
-            self.log.zones.extend(zones)
+        return self._grid.balance(start, homes)
+
+    def _readings(self, start: int, values: dict[int, Decimal]) -> Iterator[Reading]:
         fates = (column[0].tolist() for column in self._flaws.fates(np.array([start], np.int64)))
         for account, missing, bad, factor, correctable in zip(self._ids, *fates, strict=True):
             if (true := values.get(account)) is None:

@@ -10,17 +10,20 @@ from testbed.markets.delivery import Courier, Parcel
 from testbed.markets.emtr import answers, files, writing
 from testbed.markets.emtr.amounts import rounded
 from testbed.markets.emtr.answers import Answer
-from testbed.markets.emtr.book import METERED, Book, Correction
+from testbed.markets.emtr.book import METERED, Book, Correction, Series
+from testbed.markets.emtr.codes import UPLOADS
 from testbed.markets.emtr.downloads import DOWNLOADS, Extract
 from testbed.markets.emtr.feed import UploadCourier
 from testbed.markets.emtr.meters import Source, packed
 from testbed.markets.emtr.parties import Meter
 from testbed.markets.emtr.queries import MAX_VALUES, Query, Refusal, read_query
+from testbed.markets.emtr.rates import hourly_prices
 from testbed.markets.emtr.reading import Submission
 from testbed.markets.emtr.rules import Rules
 from testbed.markets.users import Users
 from testbed.scenario.emtr import ROLE, CorrectMeter, Emtr
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketStep
 from testbed.scenario.markets import Feed
 from testbed.scenario.units import shown
 from testbed.world.tallies import Sums
@@ -38,20 +41,31 @@ class MeterAccounts:
 
     def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
         arrived = self.source.read(times, sums, now)
-        for reading in arrived:
+        for reading in arrived.readings:
             self.book.write(METERED, reading.account, {reading.time: reading.value})
         sendings = []
         for feed in feeds:
-            ids = set(self.settings.fed(feed.ids, feed.party) if arrived else ())
-            days = files.by_day(reading for reading in arrived if reading.account in ids)
+            readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
+            ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
+            days = files.by_day(reading for reading in readings if reading.account in ids)
             sendings.append([Parcel(day, len(own), packed(own)) for day, own in days.items()])
         return sendings
 
     def courier(self, feed: Feed) -> Courier:
-        return UploadCourier(feed, self._plan.path, {one.id: one.submitter for one in self.settings.metered})
+        return UploadCourier(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))
 
-    def correct(self, step: CorrectMeter) -> None:
+    def act(self, step: MarketStep, now: int) -> str | None:
+        """Gives a warning if the step came to nothing."""
+        assert isinstance(step, CorrectMeter)
+        if step.mwh and step.rate is None and not self._prices(step.month):
+            return (
+                f"correct_meter did nothing: the prices have no hour of {step.month:%Y-%m}, so give a `rate`"
+            )
         self.book.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
+        return None
+
+    def _prices(self, month: date) -> Series:
+        return hourly_prices(self._plan.prices, calendar.at(month), calendar.at(calendar.month_after(month)))
 
     def parties(self, user: str) -> list[str]:
         """Those that a known user has the role for."""
@@ -96,6 +110,7 @@ class MeterAccounts:
             for meter in self.accounts_of(party)
             if meter.account.type in query.types and (not days or any(map(meter.account.in_effect, days)))
         ]
+        corrections = {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh}
         return Extract(
             self.settings,
             self._plan.scenario.seed,
@@ -105,7 +120,8 @@ class MeterAccounts:
             listed,
             {meter.id: book.values(meter.id, days) for meter in self.meters},
             {zone.id: book.load(zone.id, days) for zone in self.settings.zones},
-            {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh},
+            corrections,
+            self._prices(month) if month and any(one.rate is None for one in corrections.values()) else {},
         )
 
     def _party(self, user: str, named: str | None) -> str:
