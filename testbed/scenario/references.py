@@ -7,8 +7,8 @@ from itertools import islice
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.census import Census, mac_of
-from testbed.scenario.eem_references import check_eem_step
-from testbed.scenario.emtr_references import check_emtr_step
+from testbed.scenario.market_steps import check_market_step
+from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.smt.codes import SLOTS, RequesterKind
@@ -115,24 +115,19 @@ class References:
                     moment.resolve(time, zone, strict=key == "start")
                 except ValueError as error:
                     self._complain(action.line(key), f"{key}: {error}")
-        if "markets" not in self._excused:
-            check_eem_step(step.kind, action, self._scenario.markets, self._complain)
-            for part, key, problem in check_emtr_step(action, self._scenario.markets, time):
-                self._complain(part.line(key), f"{key}: {problem}")
+        self._tell(check_market_step(step, self._scenario, time))
         self._words(action, words)
+
+    def _tell(self, findings: Iterable[Finding]) -> None:
+        """Those that concern the markets."""
+        for part, key, problem in () if "markets" in self._excused else findings:
+            self._complain(part.line(key), f"{key}: {problem}" if key else problem)
 
     def _fault(self, fault: steps.Fault) -> None:
         dr = self._scenario.markets.dr if self._scenario.markets else None
-        key = "kind" if fault.kind == "telemetry_gap" else "service" if fault.service == "dr" else None
-        if key is None:
+        if fault.kind != "telemetry_gap":
             self._places(fault, fault.to)
-        elif "markets" in self._excused:
-            return
-        elif dr is None:
-            self._complain(
-                fault.line(key), f"{key}: {getattr(fault, key)} needs `markets.dr` in the scenario"
-            )
-        elif key == "kind":
+        elif dr and "markets" not in self._excused:
             names = fault.to and dr.homes_of(fault.to)
             ids = {str(asset.id) for asset in dr.metered}
             self._places(fault, fault.to and ([name for name in fault.to if name not in ids] or None))
