@@ -3,7 +3,8 @@
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
-from itertools import islice
+from itertools import takewhile
+from typing import cast
 
 import numpy as np
 
@@ -35,6 +36,21 @@ def _dispatch(
     return [whole] if start < end else []
 
 
+def _merged(found: list[Dispatch]) -> list[Dispatch]:
+    merged: list[Dispatch] = []
+    for one in sorted(found, key=lambda one: (one.start, one.instructed)):
+        if merged and one.start <= (last := merged[-1]).end:
+            merged[-1] = replace(
+                last,
+                end=max(last.end, one.end),
+                orders=last.orders + one.orders,
+                audit=last.audit or one.audit,
+            )
+        else:
+            merged.append(one)
+    return merged
+
+
 @dataclass
 class _Event:
     """One order at one asset."""
@@ -50,8 +66,10 @@ class Dispatches:
     """It reads SMT's orders when it is asked, and so adds nothing to the cost of a request."""
 
     def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Order]) -> None:
-        self._orders = orders
-        self._read = 0
+        self._orders = cast(dict[int, Order], orders)
+        self._read = self._read_at = 0
+        """The number and the time of the last order that has been read."""
+        self._settled: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
         self._audits_exclude = settings.baseline.audit_days == "skip"
         self._ids = [asset.id for asset in settings.metered]
         self._owners = np.full(plan.census.size, -1)
@@ -67,19 +85,18 @@ class Dispatches:
 
     def of(self, asset: int) -> list[Dispatch]:
         """In order. Those that overlap or adjoin are one."""
-        found = self.audits[asset] + self._by_events(asset)
-        merged: list[Dispatch] = []
-        for one in sorted(found, key=lambda one: (one.start, one.instructed)):
-            if merged and one.start <= (last := merged[-1]).end:
-                merged[-1] = replace(
-                    last,
-                    end=max(last.end, one.end),
-                    orders=last.orders + one.orders,
-                    audit=last.audit or one.audit,
-                )
-            else:
-                merged.append(one)
-        return merged
+        return _merged(self.audits[asset] + self._by_events(asset))
+
+    def settle(self) -> None:
+        """Reads the orders before a server lets them go. Of events that are over, only the dispatches stay."""
+        self._catch_up()
+        for asset, events in self._events.items():
+            over = [
+                events.pop(number)
+                for number in [n for n, e in events.items() if e.ends.max() <= self._read_at]
+            ]
+            found = [one for e in over for one in _dispatch(e.start, int(e.ends.max()), e.sent, (), None)]
+            self._settled[asset] = _merged(self._settled[asset] + found)
 
     def excluded_days(self, asset: int) -> set[date]:
         found = self._by_events(asset) + (self.audits[asset] if self._audits_exclude else [])
@@ -88,22 +105,21 @@ class Dispatches:
 
     def _by_events(self, asset: int) -> list[Dispatch]:
         self._catch_up()
-        found: list[Dispatch] = []
+        found = list(self._settled[asset])
         for number, event in self._events[asset].items():
             found += _dispatch(event.start, int(event.ends.max()), event.sent, (number,), None)
         return found
 
     def _catch_up(self) -> None:
-        if self._read == len(self._orders):
-            return
-        for order in islice(self._orders.values(), self._read, None):
+        unread = takewhile(lambda order: order.number > self._read, reversed(self._orders.values()))
+        for order in reversed(list(unread)):
+            self._read, self._read_at = order.number, order.time
             if isinstance(
                 order.command, LoadControlEvent | CancelLoadControlEvent | CancelAllLoadControlEvents
             ):
                 for owner, positions in calendar.grouped(self._owners[order.homes]):
                     if owner >= 0:
                         _apply(order, order.homes[positions], self._events[self._ids[owner]])
-        self._read = len(self._orders)
 
 
 def _apply(order: Order, homes: Indices, events: dict[int, _Event]) -> None:
