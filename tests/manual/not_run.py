@@ -12,6 +12,7 @@ NOT_RUN = {
         "python -m tests.promises.keep": "It adds a new format's fixtures to the checkout",
     },
     "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
+    "large-fleets": {"pip install": _INSTALLS},
     "performance": {
         "pip install": "It downloads the peers that the benchmarks compare with",
         "python benchmarks/": "A benchmark: it takes minutes, and needs a quiet machine",
