@@ -32,7 +32,7 @@ def _element_text(text: str) -> str:
     return text
 
 
-ElementText = Annotated[str, Scalar(_element_text, **_ANY_SCALAR)]
+ElementText = Annotated[str, Scalar(_element_text, takes="Text", **_ANY_SCALAR)]
 DetailId = Annotated[int, integer(1, MAX_ID)]
 LoadZone = Annotated[
     int, Scalar(lambda text: units.pick(text, _ZONE_WORDS), "integer", "string", examples=list(_ZONE_WORDS))
@@ -40,35 +40,39 @@ LoadZone = Annotated[
 
 
 class Participant(Part):
-    id: MarketId
-    name: Name
+    id: MarketId = Field(description="The participant's number")
+    name: Name = Field(description="By which measures and users' roles name it")
 
 
 class Measure(Part):
-    id: MarketId
-    name: Name
+    id: MarketId = Field(description="The `MeasureId` of its details")
+    name: Name = Field(description="As it is shown")
     lead: Name = Field(description="A participant's name")
-    asset: MarketId
-    resource: MarketId
-    load_zone: LoadZone
+    asset: MarketId = Field(description="Its asset's id")
+    resource: MarketId = Field(description="Its resource's id")
+    load_zone: LoadZone = Field(description="Where it is")
     asset_name: Name | None = Field(None, description="The measure's name by default")
     resource_name: Name | None = Field(None, description="The measure's name by default")
-    type: Annotated[str, choice(*PEAK_TYPES, "real-time")] = PEAK_TYPES[0]
+    type: Annotated[str, choice(*PEAK_TYPES, "real-time")] = Field(
+        PEAK_TYPES[0], description="A `real-time` one takes no details"
+    )
     effective: Date | None = Field(None, description="The day of the scenario's start by default")
 
 
 class EndUse(Part):
-    type: Annotated[str, pattern("[A-Za-z0-9_-]{1,100}", "a code of letters, digits, _ and -")]
-    description: Name
-    sector: Annotated[str, choice(*SECTORS)]
+    type: Annotated[str, pattern("[A-Za-z0-9_-]{1,100}", "a code of letters, digits, _ and -")] = Field(
+        description="The `EndUseType` of a detail"
+    )
+    description: Name = Field(description="As `end_use` lists it")
+    sector: Annotated[str, choice(*SECTORS)] = Field(description="The `SectorType` that goes with it")
     custom: Flag = Field(False, description="Whether it needs CustomEndUse")
 
 
 class Eem(Part):
-    participants: list[Participant]
-    measures: list[Measure] = Field([])
+    participants: list[Participant] = Field(description="The lead participants")
+    measures: list[Measure] = Field([], description="The CAMS measures, for which details are reported")
     end_uses: list[EndUse] = Field([], description="Besides the built-in ones")
-    max_life: Annotated[int, integer(1, 100)] = Field(30, description="In years")
+    max_life: Annotated[int, integer(1, 100)] = Field(30, description="The longest measure life, in years")
     resettlement_months: Annotated[int, integer(0, 120)] = Field(
         5, description="How many months before the present one are still open"
     )
@@ -80,7 +84,7 @@ class MeasureStep(MarketStep):
 
 class ReviewMeasure(MeasureStep):
     id: DetailId = Field(description="Of the measure detail")
-    approve: Flag
+    approve: Flag = Field(description="False rejects it")
 
 
 class SubmitMeasure(MeasureStep):

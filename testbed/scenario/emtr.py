@@ -59,18 +59,28 @@ def _month(text: str) -> date:
     return date(int(match[1]), int(match[2] or match[3]), 1)
 
 
-Megawatts = Annotated[Decimal, Scalar(_megawatts, description="A power, such as 500kW or 40MW")]
-Portion = Annotated[Decimal, Scalar(_portion, "string", "number", description="A share, such as 30% or 0.3")]
+Megawatts = Annotated[
+    Decimal,
+    Scalar(_megawatts, takes="A power, 0MW to 1,000,000MW", description="A power, such as 500kW or 40MW"),
+]
+Portion = Annotated[
+    Decimal, Scalar(_portion, "string", "number", takes="A share", description="A share, such as 30% or 0.3")
+]
 
 
 class Zone(Part):
-    id: MarketId
-    name: Name | None = None
+    id: MarketId = Field(description="The zone's number")
+    name: Name | None = Field(None, description="As it is shown; made from its id by default")
     edc: Name = Field(description="The distributor, which submits the zone's load")
-    homes: OneOrMore[Name] = Field([])
+    homes: OneOrMore[Name] = Field(
+        [],
+        description="Homes and fleets, each in one zone at most. They may be in a demand-resource asset too",
+    )
     other_load: Megawatts = Field(Decimal(0), description="Steady load beside the homes'")
     losses: Portion = Field(Decimal(0), description="Added to the homes' and the other load")
-    deration: Portion | None = Field(None, description="Of load with losses; what `losses` gives by default")
+    deration: Portion | None = Field(
+        None, description="The derated share of load with losses; what `losses` added by default"
+    )
 
     @property
     def called(self) -> str:
@@ -78,31 +88,41 @@ class Zone(Part):
 
 
 class PlantOutage(Part):
-    start: DatedWhen
-    duration: Duration
+    start: DatedWhen = Field(description="When the plant stops")
+    duration: Duration = Field(description="For how long")
 
 
 class Account(Part):
-    id: MarketId
-    name: Name | None = None
-    type: Annotated[str, choice("tie", "gen")]
+    id: MarketId = Field(description="The account's number")
+    name: Name | None = Field(None, description="As it is shown; made from its type and id by default")
+    type: Annotated[str, choice("tie", "gen")] = Field(
+        description="A tie between two parties, or a generator"
+    )
     zone: MarketId | None = Field(None, description="Without one, it has only what is uploaded for it")
-    submitter: Name
+    submitter: Name = Field(description="The only party that may upload for it")
     reported_to: Name | None = Field(None, description="The party whose side the signs are from")
     counter_party: Name | None = Field(None, description="Gets the opposite adjustment")
-    owners: dict[Name, Portion] | None = Field(None, description="Several counter parties, with their shares")
+    owners: dict[Name, Portion] | None = Field(
+        None, description="In place of `counter_party`: joint owners, as in `{Acme: 60%, Rival: 40%}`"
+    )
     ehv: Flag = Field(False, description="Whether it is a 500 kV account")
-    bus: Name | None = None
+    bus: Name | None = Field(None, description="Shown in its details")
     control_area: Name | None = Field(None, description="Of the counter party, if the tie is external")
     effective: Date | None = Field(None, description="Its first day")
     terminate: Date | None = Field(None, description="Its last day")
-    share: Portion | None = Field(None, description="Of what the zone's ties carry")
-    from_zone: MarketId | None = Field(None, description="The zone at the tie's other end")
-    plant: Annotated[str, choice(*_STATION_SERVICE)] | None = None
-    capacity: Megawatts | None = None
+    share: Portion | None = Field(
+        None, description="A tie's part of the zone's inflow. Ties without one divide the rest equally"
+    )
+    from_zone: MarketId | None = Field(
+        None, description="The zone at a tie's other end, whose own ties then carry this flow too"
+    )
+    plant: Annotated[str, choice(*_STATION_SERVICE)] | None = Field(
+        None, description="What drives a generator's meter; needs `zone` and `capacity`"
+    )
+    capacity: Megawatts | None = Field(None, description="The most that the plant makes")
     station_service: Megawatts | None = Field(None, description="What the plant itself uses, running or not")
     above: Megawatts | None = Field(None, description="A peaker supplies what the zone needs above this")
-    outages: list[PlantOutage] = Field([])
+    outages: list[PlantOutage] = Field([], description="When the plant makes nothing")
 
     @property
     def called(self) -> str:
@@ -159,14 +179,23 @@ class Sides(NamedTuple):
 
 
 class Emtr(Metered):
-    zones: list[Zone] = Field([])
-    accounts: list[Account] = Field([])
-    control_area: Annotated[str, choice("PJM", "PJM-E", "PJM-W", "CE")] = "PJM"
-    ehv_losses: Portion = Field(Decimal(0), description="Of the energy through the 500 kV accounts")
-    inadvertent: Megawatts = Field(Decimal(0), description="The most in an hour, either way")
+    zones: list[Zone] = Field([], description="The loads that ties and generators supply")
+    accounts: list[Account] = Field([], description="The meter accounts")
+    control_area: Annotated[str, choice("PJM", "PJM-E", "PJM-W", "CE")] = Field(
+        "PJM", description="As the downloads name it"
+    )
+    ehv_losses: Portion = Field(
+        Decimal(0), description="The share of the energy through 500 kV accounts, either way, that is lost"
+    )
+    inadvertent: Megawatts = Field(
+        Decimal(0),
+        description="The most inadvertent energy in an hour. Each hour's is a seeded draw of either sign",
+    )
     deadlines: Flag = Field(True, description="Whether late uploads are refused")
-    holidays: Holidays | None = Field(None, description="NERC's by default")
-    observed: Observed = "monday"
+    holidays: Holidays | None = Field(None, description="NERC's six by default")
+    observed: Observed = Field(
+        "monday", description="Where a named holiday goes from a weekend. `monday` moves only Sunday's"
+    )
     credit: Annotated[str, choice("positive", "negative")] = Field(
         "positive", description="The sign of a correction charge that is marked CR"
     )
@@ -222,14 +251,23 @@ class CorrectMeter(MarketStep):
 
     market = "emtr"
 
-    account: MarketId
-    month: Annotated[date, times.guessable(_month, "A month, such as 2023-07")]
-    mwh: Annotated[Decimal, Scalar(_signed("MWh", 3, "MWh, such as 15 or -2.5"), "number", "string")] = Field(
-        description="Added to the month's total"
+    account: MarketId = Field(description="The account's id")
+    month: Annotated[date, times.guessable(_month, "A month, such as 2023-07")] = Field(
+        description="One that has begun"
     )
+    mwh: Annotated[
+        Decimal,
+        Scalar(_signed("MWh", 3, "MWh, such as 15 or -2.5"), "number", "string", takes="MWh, to 3 decimals"),
+    ] = Field(description="Added to the month's total. 0 withdraws an earlier correction")
     rate: (
         Annotated[
-            Decimal, Scalar(_signed(r"/\s*MWh", 6, "dollars per MWh, such as 5.00"), "number", "string")
+            Decimal,
+            Scalar(
+                _signed(r"/\s*MWh", 6, "dollars per MWh, such as 5.00"),
+                "number",
+                "string",
+                takes="Dollars per MWh",
+            ),
         ]
         | None
-    ) = Field(None, description="Dollars per MWh; the month's weighted mean of `prices` by default")
+    ) = Field(None, description="The month's weighted mean of `prices` by default")

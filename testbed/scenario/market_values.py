@@ -38,7 +38,7 @@ def duration_of(least: str, most: str, step: str = "5m") -> Scalar:
             raise ValueError(f"{units.shown(text)} is not a multiple of {step}")
         return int(units.within(seconds, low, high, text, f"{least} to {most}"))
 
-    return Scalar(parse, description=f"A duration of {least} to {most}")
+    return Scalar(parse, description=f"A duration of {least} to {most}, in steps of {step}")
 
 
 def _holiday(text: str) -> str | date:
@@ -50,18 +50,20 @@ def _holiday(text: str) -> str | date:
 
 
 MarketId = Annotated[int, integer(0, 2**63 - 1)]
-Holidays = OneOrMore[Annotated[str | date, times.guessable(_holiday, "A name or a date")]]
+Holidays = OneOrMore[
+    Annotated[str | date, times.guessable(_holiday, f"A date, or one of {', '.join(HOLIDAYS)}")]
+]
 Observed = Annotated[str, choice(*HOLIDAY_MOVES)]
 
 
 class Gaps(Part):
     rate: Share = Field(description="The share of points that never arrive")
-    length: Annotated[int, duration_of("5m", "1d")] = 300
+    length: Annotated[int, duration_of("5m", "1d")] = Field(300, description="Of each gap")
 
 
 class Corrections(Part):
-    share: Share = Field(1.0, description="Of the Bad and missing points")
-    after: Annotated[int, duration_of("5m", "180d")] = 86_400
+    share: Share = Field(1.0, description="Of the Bad and missing points, those that are put right")
+    after: Annotated[int, duration_of("5m", "180d")] = Field(86_400, description="How much later")
 
 
 class MarketStep(Part):
@@ -74,5 +76,5 @@ class Metered(Part):
     """A service whose readings come from the homes' meters, and what goes wrong on their way."""
 
     bad_quality: Share = Field(0.0, description="The share of points that are wrong, and flagged Bad")
-    gaps: Gaps | None = None
-    corrections: Corrections | None = None
+    gaps: Gaps | None = Field(None, description="Points that never arrive")
+    corrections: Corrections | None = Field(None, description="Late corrections of Bad and missing points")

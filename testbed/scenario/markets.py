@@ -50,35 +50,46 @@ def _user(text: str) -> str:
     return text.strip()
 
 
-UserName = Annotated[str, Scalar(_user, "string", "number", "boolean")]
+UserName = Annotated[str, Scalar(_user, "string", "number", "boolean", takes="A name without a colon")]
 TimeOfDay = Annotated[int, times.guessable(_time_of_day, "A time of day, such as 17:00")]
 """Minutes after midnight."""
 Kilowatts = Annotated[float, power(0, 999_999_999)]
 
 
 class User(Part):
-    name: UserName
-    roles: dict[Name, OneOrMore[Annotated[str, choice(*ROLES)]]] = Field(description="By participant")
+    name: UserName = Field(
+        description="The HTTP Basic user name, or in strict mode the certificate's common name"
+    )
+    roles: dict[Name, OneOrMore[Annotated[str, choice(*ROLES)]]] = Field(
+        description="By participant, as in `{Acme: [DDE Read Write]}`"
+    )
 
 
 class Audit(Part):
-    id: Name
-    start: DatedWhen
-    duration: Duration
+    id: Name = Field(description="Given as `auditId`")
+    start: DatedWhen = Field(description="When the dispatch begins")
+    duration: Duration = Field(description="A day at most")
 
     def problems(self) -> list[Problem]:
         return [("duration", "an audit lasts a day at most")] if self.duration.total > 86_400 else []
 
 
 class Asset(Part):
-    id: MarketId
-    homes: OneOrMore[Name] = Field([], description="Without any, it has only what is submitted for it")
-    resource: MarketId | None = None
-    dde: Name | None = None
-    lead: Name | None = None
-    meter_reader: Name | None = None
-    max_load: Kilowatts | None = None
-    max_net_supply: Kilowatts | None = None
+    id: MarketId = Field(description="The asset's number")
+    homes: OneOrMore[Name] = Field(
+        [],
+        description="Homes and fleets, each in one asset at most. Without any, it has only what is submitted for it",
+    )
+    resource: MarketId | None = Field(None, description="A resource is the sum of its assets")
+    dde: Name | None = Field(None, description="Its demand designated entity, a participant's name")
+    lead: Name | None = Field(None, description="Its lead participant")
+    meter_reader: Name | None = Field(None, description="The participant that reads its meter")
+    max_load: Kilowatts | None = Field(
+        None, description="A registered limit, which caps its adjusted baseline"
+    )
+    max_net_supply: Kilowatts | None = Field(
+        None, description="A registered limit, which caps its adjusted baseline"
+    )
     audits: list[Audit] = Field([], description="Dispatches of the ISO's own, which reach no home")
     curtailments: OneOrMore[Date] = Field([], description="Days that are left out of baselines")
 
@@ -86,24 +97,52 @@ class Asset(Part):
 class Adjustment(Part):
     """What is left out follows the baseline's method."""
 
-    length: Annotated[int, duration_of("5m", "12h")] | None = None
-    gap: Annotated[int, duration_of("0m", "12h")] | None = None
-    before: Annotated[str, choice("instruction", "start")] | None = None
-    direction: Annotated[str, choice("both", "up", "none")] = "both"
+    length: Annotated[int, duration_of("5m", "12h")] | None = Field(
+        None, description="Of the window; 15m for 10-of-10 and 2h for 90/10 by default"
+    )
+    gap: Annotated[int, duration_of("0m", "12h")] | None = Field(
+        None, description="From the window's end to `before`; 0m for 10-of-10 and 30m for 90/10 by default"
+    )
+    before: Annotated[str, choice("instruction", "start")] | None = Field(
+        None,
+        description="When the event was sent, the default for 10-of-10; or its start, the default for 90/10",
+    )
+    direction: Annotated[str, choice("both", "up", "none")] = Field(
+        "both", description="`up` only ever raises the expected consumption"
+    )
 
 
 class Baseline(Part):
-    method: Annotated[str, choice("10-of-10", "90/10")] = "10-of-10"
-    weekdays: Annotated[int, integer(1, 100)] = 10
-    weekday_lookback: Annotated[int, integer(1, 366)] = Field(30, description="In non-holiday weekdays")
-    weekend_days: Annotated[int, integer(1, 100)] = 5
-    weekend_lookback: Annotated[int, integer(1, 366)] = Field(42, description="In calendar days")
-    fill: Flag = Field(True, description="Whether excluded days make up for too few clean ones")
-    first_days: Annotated[int, integer(1, 100)] = Field(5, description="Their mean starts a 90/10 baseline")
-    updates: Annotated[str, choice("weekdays", "daily")] = "weekdays"
-    audit_days: Annotated[str, choice("skip", "use")] = "skip"
-    bad_points: Annotated[str, choice("skip", "use")] = "skip"
-    adjustment: Adjustment = Field(default_factory=Adjustment)
+    method: Annotated[str, choice("10-of-10", "90/10")] = Field(
+        "10-of-10",
+        description="The mean of recent days of the same type, or 0.9 of the last baseline and 0.1 of each new day",
+    )
+    weekdays: Annotated[int, integer(1, 100)] = Field(
+        10, description="How many days make a weekday's 10-of-10 baseline"
+    )
+    weekday_lookback: Annotated[int, integer(1, 366)] = Field(
+        30, description="How far back they may lie, in non-holiday weekdays"
+    )
+    weekend_days: Annotated[int, integer(1, 100)] = Field(
+        5, description="How many make that of a Saturday, or of a Sunday or holiday"
+    )
+    weekend_lookback: Annotated[int, integer(1, 366)] = Field(
+        42, description="How far back those may lie, in calendar days"
+    )
+    fill: Flag = Field(True, description="Whether the latest excluded days make up for too few clean ones")
+    first_days: Annotated[int, integer(1, 100)] = Field(
+        5, description="The mean of so many days starts a 90/10 baseline"
+    )
+    updates: Annotated[str, choice("weekdays", "daily")] = Field(
+        "weekdays", description="Whether 90/10 moves on non-holiday weekdays, or every day"
+    )
+    audit_days: Annotated[str, choice("skip", "use")] = Field(
+        "skip", description="What becomes of a day whose only dispatch is an audit"
+    )
+    bad_points: Annotated[str, choice("skip", "use")] = Field(
+        "skip", description="What becomes of Bad points, in baselines and in performance"
+    )
+    adjustment: Adjustment = Field(default_factory=Adjustment, description="The same-day adjustment")
 
 
 class Crediting(Part):
@@ -114,24 +153,44 @@ class Crediting(Part):
 
 
 class Losses(Part):
-    energy: Share = 0.0
-    capacity: Share = 0.0
-    net_supply: Flag = Field(False, description="Whether it is grossed up as load reduction is")
+    energy: Share = Field(
+        0.0, description="The share by which load reduction is grossed up in the energy market"
+    )
+    capacity: Share = Field(0.0, description="The same in the capacity market")
+    net_supply: Flag = Field(False, description="Whether net supply is grossed up as load reduction is")
 
 
 class Dr(Metered):
-    assets: list[Asset]
-    history: Annotated[int, duration_of("0d", "366d")] = Field(0, description="Simulated before `start`")
-    load: Annotated[str, choice("net", "gross")] = Field("net", description="Whether loadMW is net of genMW")
-    baseline: Baseline = Field(default_factory=Baseline)
-    performance: Crediting = Field(default_factory=Crediting)
-    losses: Losses = Field(default_factory=Losses)
-    holidays: Holidays | None = None
-    observed: Observed = "nearest-weekday"
-    days_ahead: Annotated[int, integer(1, 366)] = 10
-    availability_cutoff: TimeOfDay = 12 * 60
-    months_ahead: Annotated[int, integer(1, 120)] = 16
-    close_of_business: TimeOfDay = 17 * 60
+    assets: list[Asset] = Field(description="What is metered and credited")
+    history: Annotated[int, duration_of("0d", "366d")] = Field(
+        0,
+        description="How long before `start` the homes are simulated, with no events, so that baselines exist",
+    )
+    load: Annotated[str, choice("net", "gross")] = Field(
+        "net", description="Whether `loadMW` is net of `genMW`, as read at the meter"
+    )
+    baseline: Baseline = Field(
+        default_factory=Baseline, description="How an asset's usual load is worked out"
+    )
+    performance: Crediting = Field(default_factory=Crediting, description="How a dispatch is credited")
+    losses: Losses = Field(
+        default_factory=Losses, description="Avoided losses, which are added to the credit"
+    )
+    holidays: Holidays | None = Field(None, description="All seven named ones by default")
+    observed: Observed = Field(
+        "nearest-weekday",
+        description="Where a named holiday goes from a weekend. `monday` moves only Sunday's",
+    )
+    days_ahead: Annotated[int, integer(1, 366)] = Field(
+        10, description="How far ahead availability may be submitted"
+    )
+    availability_cutoff: TimeOfDay = Field(12 * 60, description="When availability closes, on the day before")
+    months_ahead: Annotated[int, integer(1, 120)] = Field(
+        16, description="How far ahead a monthly maximum may be submitted"
+    )
+    close_of_business: TimeOfDay = Field(
+        17 * 60, description="When a monthly maximum closes, on the eve of its month"
+    )
 
     @property
     def metered(self) -> list[Asset]:
@@ -144,21 +203,27 @@ class Dr(Metered):
 
 
 class Feed(Part):
-    service: Annotated[str, choice(*SERVICES)]
-    url: Annotated[str, Scalar(_url)]
+    service: Annotated[str, choice(*SERVICES)] = Field(description="Whose readings it sends")
+    url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(description="Where it posts them")
     upload: Annotated[str, choice(METER_UPLOAD, LOAD_UPLOAD)] | None = Field(
         None, description="Which of eMTR's; meter-values, unless the URL ends in load-values"
     )
-    user: UserName | None = Field(None, description="Sent by HTTP Basic authentication")
-    party: Name | None = None
+    user: UserName | None = Field(
+        None, description="Sent by HTTP Basic authentication, with an empty password"
+    )
+    party: Name | None = Field(None, description="The participant that it sends for")
     ids: OneOrMore[MarketId] = Field(
         [], description="The assets, accounts or zones to send; all with meters by default"
     )
-    certificate: Text | None = None
-    key: Text | None = None
-    ca: Text | None = Field(None, description="The authorities to trust; the public ones by default")
-    timeout: WallDelay = 30.0
-    retries: Annotated[int, integer(0, 20)] = Field(3, description="In a run. A server never gives up")
+    certificate: Text | None = Field(None, description="For https: the client's certificate, a PEM file")
+    key: Text | None = Field(None, description="Its private key, a PEM file")
+    ca: Text | None = Field(
+        None, description="For https: the authorities to trust, a PEM file; the public ones by default"
+    )
+    timeout: WallDelay = Field(30.0, description="For connecting, and for each wait on the answer")
+    retries: Annotated[int, integer(0, 20)] = Field(
+        3, description="Further attempts in a run. A server never gives up"
+    )
 
     @property
     def emtr_upload(self) -> str:
@@ -181,11 +246,11 @@ class Feed(Part):
 
 
 class Markets(Part):
-    users: list[User] = Field([])
-    dr: Dr | None = None
-    emtr: Emtr | None = None
-    eem: Eem | None = None
-    feeds: list[Feed] = Field([])
+    users: list[User] = Field([], description="Who may call the services")
+    dr: Dr | None = Field(None, description="ISO New England's demand resources")
+    emtr: Emtr | None = Field(None, description="PJM's tie and generator meters")
+    eem: Eem | None = Field(None, description="ISO New England's efficiency measures")
+    feeds: list[Feed] = Field([], description="Readings that are sent on to a service of your own")
 
     @property
     def history(self) -> int:

@@ -32,6 +32,14 @@ class WithoutDefaults(GenerateJsonSchema):
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])
 
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        """A key's description would hide that of its value, which says how to write it."""
+        found = super().generate_inner(schema)
+        if schema.get("type") == "model-field" and "description" in found:
+            form = self.generate_inner(schema["schema"]).get("description", found["description"])
+            found["description"] = ". ".join(dict.fromkeys([found["description"], form]))
+        return found
+
 
 def _error(kind: str, loc: tuple[int | str, ...], message: str, meant: str = "") -> InitErrorDetails:
     context = {"meant": meant, "text": message}

@@ -25,15 +25,17 @@ class OfAnyone(Part):
 
 class Add(OfAnyone):
     mac: Text = Field(description="16 hex digits")
-    install_code: Text
-    type: Annotated[str, choice(*DEVICE_KINDS)] = "unspecified"
-    label: Text = ""
+    install_code: Text = Field(description="With its CRC, as on the label")
+    type: Annotated[str, choice(*DEVICE_KINDS)] = Field("unspecified", description="What the form calls it")
+    label: Text = Field("", description="The form's description of the device")
 
 
 class Remove(OfAnyone):
     mac: Text = Field(description="16 hex digits")
-    reason: Annotated[str, choice(*REMOVAL_REASONS)]
-    comment: Text = ""
+    reason: Annotated[str, choice(*REMOVAL_REASONS)] = Field(
+        description="Each kind of visitor has its own choice of them"
+    )
+    comment: Text = Field("", description="Sent with the reason")
 
 
 class Register(Part):
@@ -43,13 +45,15 @@ class Register(Part):
 
 class Access(OfEmployee):
     of: Name = Field(description="The user whose access is set")
-    granted: Flag
+    granted: Flag = Field(description="False revokes it")
 
 
 class Report(OfEmployee):
-    types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(None, description="All, by default")
+    types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(
+        None, description="The kinds of message; all by default"
+    )
     date: Date = Field(description="The day, in Central time, on which the messages were sent")
 
 
 class Profile(Part):
-    email: Text = Field("", description="None, by default")
+    email: Text = Field("", description="Where SMT's mail would go; none by default")

@@ -36,9 +36,7 @@ SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in
 
 
 def _meanings(table: dict[str, int] | dict[str, range]) -> Scalar:
-    return Scalar(
-        lambda text: pick(text, table), "string", "integer", description=f"One of {', '.join(table)}"
-    )
+    return Scalar(lambda text: pick(text, table), "string", "integer", examples=list(table))
 
 
 def _sep_status(text: str) -> int:
@@ -80,12 +78,19 @@ DeviceType = Annotated[str, choice("thermostat", "display", "switch")]
 Reading = Annotated[
     float | str, Scalar(_reading, "number", "string", description="A number, or meter: what the meter reads")
 ]
-SepStatus = Annotated[int, Scalar(_sep_status, "string", "integer", examples=list(SEP_STATUSES))]
+SepStatus = Annotated[
+    int, Scalar(_sep_status, "string", "integer", takes="A code such as 0x07", examples=list(SEP_STATUSES))
+]
 Kilowatts = Annotated[float, units.power(-1e9, 1e9)]
 DeviceClass = Annotated[int, _meanings(_CLASSES)]
 Randomize = Annotated[int, _meanings(_RANDOMIZE)]
 Priority = Annotated[int, _meanings(_PRIORITIES)]
 Reason = Annotated[int, _meanings(REASONS)]
 Days = Annotated[range, _meanings(_DAYS)]
-WallDelay = Annotated[float, Scalar(_wall_delay, description="Real time, such as 500ms or 5s")]
+WallDelay = Annotated[
+    float,
+    Scalar(
+        _wall_delay, takes="Real time up to 10m, such as 500ms", description="Real time, such as 500ms or 5s"
+    ),
+]
 STATUS_WORDS = {code: word for word, code in SEP_STATUSES.items()}

@@ -66,7 +66,8 @@ class Answered(Part):
     """A step that SMT answers."""
 
     ack: Annotated[str, choice("ACK", "FLR", "fault")] = Field(
-        "ACK", description="The answer that is expected"
+        "ACK",
+        description="The answer that is expected. With `FLR` or `fault`, the step may break SMT's limits",
     )
 
     def problems(self) -> list[Problem]:
@@ -90,9 +91,11 @@ class Messaging(Sent):
 
 
 class Timed(Messaging):
-    id: Id | None = None
+    id: Id | None = Field(
+        None, description="A number is sent as it is. For a word, or without it, a free number is sent"
+    )
     start: When | None = Field(None, description="Now, by default")
-    duration: Lasting
+    duration: Lasting = Field(description="SMT takes 1m to 24h, or until-changed")
 
     def past_limits(self) -> list[Problem]:
         if 1 <= self.duration <= drlc.MAX_MINUTES or self.duration == UNTIL_CHANGED:
@@ -103,19 +106,29 @@ class Timed(Messaging):
 class LoadControl(Timed):
     category = Category.LCE
 
-    duration: Minutes
-    classes: OneOrMore[DeviceClass] | None = Field(None, description="All, by default")
-    group: Group = 0
-    criticality: Annotated[int, integer(0, 255)] = 1
-    cooling_offset: Offset | None = None
-    heating_offset: Offset | None = None
-    cooling_setpoint: SetPoint | None = None
-    heating_setpoint: SetPoint | None = None
-    duty_cycle: Annotated[int, percent(0)] | None = Field(
-        None, description="The time that a switch leaves its load on"
+    duration: Minutes = Field(description="SMT takes 1m to 24h")
+    classes: OneOrMore[DeviceClass] | None = Field(
+        None, description="The device classes that it is for; all by default"
     )
-    load_adjust: Annotated[int, percent(-100)] | None = None
-    randomize: Randomize = 0
+    group: Group = Field(0, description="The enrollment group that it is for; 0 is all")
+    criticality: Annotated[int, integer(0, 255)] = Field(
+        1, description="SMT takes 1 to 9. From 7 on, nobody can opt out"
+    )
+    cooling_offset: Offset | None = Field(None, description="Raises a thermostat's cooling set point")
+    heating_offset: Offset | None = Field(None, description="Lowers a thermostat's heating set point")
+    cooling_setpoint: SetPoint | None = Field(
+        None, description="For a thermostat, if it saves more than the customer's own"
+    )
+    heating_setpoint: SetPoint | None = Field(
+        None, description="For a thermostat, if it saves more than the customer's own"
+    )
+    duty_cycle: Annotated[int, percent(0)] | None = Field(
+        None, description="The share of time that a switch leaves its load on"
+    )
+    load_adjust: Annotated[int, percent(-100)] | None = Field(
+        None, description="A change in average load, such as -20%"
+    )
+    randomize: Randomize = Field(0, description="Which ends of the event each device delays at random")
 
     def past_limits(self) -> list[Problem]:
         found: list[Problem] = []
@@ -129,9 +142,9 @@ class LoadControl(Timed):
 class Message(Timed):
     category = Category.STM
 
-    text: Text
-    priority: Priority = 0
-    confirm: Flag = False
+    text: Text = Field(description="SMT takes up to 80 characters")
+    priority: Priority = Field(0, description="As it is shown")
+    confirm: Flag = Field(False, description="Whether the customer is asked to confirm it")
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()
@@ -143,9 +156,9 @@ class Message(Timed):
 class PriceSignal(Timed):
     category = Category.PRM
 
-    price: Price
-    tier: Annotated[int, integer(0, 15)] = 0
-    label: Text = ""
+    price: Price = Field(description="It replaces the price in force")
+    tier: Annotated[int, integer(0, 15)] = Field(0, description="The price tier")
+    label: Text = Field("", description="The rate's name, of up to 12 plain characters")
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()
@@ -159,7 +172,7 @@ class PriceSignal(Timed):
 class Cancel(Messaging):
     cancels: ClassVar[Category]
 
-    id: Id
+    id: Id = Field(description="As in the step that sent it")
 
 
 class CancelLoadControl(Cancel):
@@ -175,19 +188,19 @@ class CancelAll(Messaging):
 
 
 class Soap(Answered):
-    file: Text | None = None
-    xml: Text | None = None
+    file: Text | None = Field(None, description="An envelope, in place of `xml`")
+    xml: Text | None = Field(None, description="An envelope, in place of `file`")
 
     def problems(self) -> list[Problem]:
         return exactly_one(self, ["file", "xml"], "soap")
 
 
 class AtHome(Part):
-    home: Name
+    home: Name = Field(description="A home's name")
 
 
 class AtDevice(AtHome):
-    device: Name
+    device: Name = Field(description="One of that home's devices")
 
 
 class Provision(Sent, AtDevice):
@@ -195,11 +208,11 @@ class Provision(Sent, AtDevice):
 
 
 class Deprovision(Sent, AtDevice):
-    reason: Reason = REASONS["customer-requested"]
+    reason: Reason = Field(REASONS["customer-requested"], description="Why it is removed")
 
 
 class SetGroup(Sent, AtDevice):
-    group: Group
+    group: Group = Field(description="Its new enrollment group")
 
 
 class InPortal(Answered):
@@ -243,18 +256,37 @@ class SwitchRep(AtHome):
 
 
 class Press(AtDevice):
-    button: Annotated[str, choice("opt_out", "opt_in", "confirm")]
+    button: Annotated[str, choice("opt_out", "opt_in", "confirm")] = Field(
+        description="`confirm` is for a message, and the others for an event"
+    )
 
 
 class Fault(Part):
-    kind: Annotated[str, choice(*_FAULT_KEYS)]
-    to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
-    duration: Duration | None = None
-    rate: Share | None = Field(None, description="The share of transmissions that are lost")
-    service: Annotated[str, choice("smt", *SERVICES, "eem")] | None = None
-    count: Annotated[int, integer(1, 10**9)] | None = Field(None, description="Of requests")
-    code: Annotated[int, integer(0, 9999)] | None = None
-    delay: WallDelay | None = None
+    kind: Annotated[str, choice(*_FAULT_KEYS)] = Field(
+        description="The first four strike in the field, and the others at a service"
+    )
+    to: OneOrMore[Name] | None = Field(
+        None, description="In the field: homes and fleets, or for `telemetry_gap` assets too; all by default"
+    )
+    duration: Duration | None = Field(
+        None, description="In simulated time. At a service, `count` may stand in its place"
+    )
+    rate: Share | None = Field(
+        None, description="For `frame_loss`, which needs it: the share of transmissions that are lost"
+    )
+    service: Annotated[str, choice("smt", *SERVICES, "eem")] | None = Field(
+        None, description="The one that is struck; `smt` by default"
+    )
+    count: Annotated[int, integer(1, 10**9)] | None = Field(
+        None, description="At a service: how many requests it strikes"
+    )
+    code: Annotated[int, integer(0, 9999)] | None = Field(
+        None,
+        description="SMT's code for `smt_error`, 2200 by default; the status for `http_error`, 503 by default",
+    )
+    delay: WallDelay | None = Field(
+        None, description="For `slow_response`, 5s by default, and `lost_response`, 30s by default"
+    )
 
     @property
     def at_service(self) -> bool:
@@ -282,24 +314,32 @@ class Expectation(Part):
 
 
 class Expect(Expectation, AtDevice):
-    name: Name | None = None
-    type: DeviceType | None = None
-    mac: Mac | None = None
-    status: Text | None = None
-    joined: Flag | None = None
-    group: Group | None = None
-    clock: When | None = None
-    event: Id | None = None
-    scheduled: OneOrMore[Id] | None = None
-    message: Text | None = None
-    price: Price | None = None
-    demand_kw: Reading | None = None
-    delivered_kwh: Reading | None = None
-    cooling_setpoint: SetPoint | None = None
-    heating_setpoint: SetPoint | None = None
+    name: Name | None = Field(None, description="The device's name")
+    type: DeviceType | None = Field(None, description="The device's type")
+    mac: Mac | None = Field(None, description="The device's address")
+    status: Text | None = Field(None, description="SMT's word for it, such as Device Added")
+    joined: Flag | None = Field(None, description="Whether it is on the home's network")
+    group: Group | None = Field(None, description="Its enrollment group")
+    clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
+    event: Id | None = Field(None, description="The event under way, or `null`")
+    scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
+    message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
+    price: Price | None = Field(None, description="The price on a display or a thermostat, or `null`")
+    demand_kw: Reading | None = Field(
+        None, description="On a display, within 0.05 kW; `null` before its first reading"
+    )
+    delivered_kwh: Reading | None = Field(
+        None, description="On a display, within 0.01 kWh plus two minutes of the present demand; or `null`"
+    )
+    cooling_setpoint: SetPoint | None = Field(
+        None, description="The one in force at a thermostat, within 0.06C"
+    )
+    heating_setpoint: SetPoint | None = Field(
+        None, description="The one in force at a thermostat, within 0.06C"
+    )
     relay: (
         Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
-    ) = None
+    ) = Field(None, description="Of a switch")
 
     def asked(self) -> list[str]:
         """The keys of the device's state that were written, even as null."""
@@ -318,18 +358,20 @@ class Expect(Expectation, AtDevice):
 
 
 class ExpectLog(Expectation):
-    id: Id
-    status: Annotated[str, choice(*LogStatus)]
-    sep_status: SepStatus | None = None
-    category: Annotated[str, choice(*Category)] | None = None
-    home: Name | None = None
-    count: Count | None = Field(None, description="Exact; without it, at least one")
+    id: Id = Field(description="As in the request's step")
+    status: Annotated[str, choice(*LogStatus)] = Field(description="The rows' StatusCode")
+    sep_status: SepStatus | None = Field(None, description="The Smart Energy status that the device reported")
+    category: Annotated[str, choice(*Category)] | None = Field(
+        None, description="Without it, every kind of request that has the id counts, cancellations too"
+    )
+    home: Name | None = Field(None, description="Only this home's rows")
+    count: Count | None = Field(None, description="The exact number of rows; without it, at least one")
 
 
 class ExpectShed(Expectation):
-    id: Id
-    min: Kilowatts | None = None
-    max: Kilowatts | None = None
+    id: Id = Field(description="As in the event's step")
+    min: Kilowatts | None = Field(None, description="The least mean shed. It needs this, `max` or both")
+    max: Kilowatts | None = Field(None, description="The most mean shed")
 
     def problems(self) -> list[Problem]:
         if self.min is None and self.max is None:
@@ -340,15 +382,23 @@ class ExpectShed(Expectation):
 
 
 class ExpectFrame(Expectation, AtDevice):
-    command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)]
-    cluster: Annotated[str, choice(*frames.CLUSTERS)] | None = Field(None, description="Of a general command")
-    id: Id | None = None
-    status: SepStatus | None = None
-    fields: Annotated[dict[str, str], units.Compound(frames.typed_fields, type="object")] | None = Field(
-        None, description="Values as they are on the wire"
+    command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)] = Field(
+        description="The last four are of the device's radio, and count once the ESI accepts them"
+    )
+    cluster: Annotated[str, choice(*frames.CLUSTERS)] | None = Field(
+        None, description="Of a command that can come on any: reading, writing and `default-response`"
+    )
+    id: Id | None = Field(None, description="The event, message or price, as in its request's step")
+    status: SepStatus | None = Field(None, description="Of a `report-event-status`")
+    fields: (
+        Annotated[dict[str, str], units.Compound(frames.typed_fields, "Names and values", type="object")]
+        | None
+    ) = Field(
+        None,
+        description="Values as on the wire, such as `{duty_cycle: 50}`. `testbed check` names the fields",
     )
     timely: Flag = Field(False, description="The time that the frame states is right, to a minute")
-    count: Count | None = Field(None, description="Exact; without it, at least one")
+    count: Count | None = Field(None, description="The exact number of frames; without it, at least one")
     last: Duration | None = Field(None, description="How far to look back; to the start by default")
 
     def problems(self) -> list[Problem]:
@@ -359,34 +409,59 @@ class ExpectFrame(Expectation, AtDevice):
 class Step(Part):
     """One thing to do now."""
 
-    load_control: LoadControl | None = None
-    message: Message | None = None
-    price: PriceSignal | None = None
-    cancel_load_control: CancelLoadControl | None = None
-    cancel_message: CancelMessage | None = None
-    cancel_all: CancelAll | None = None
-    provision: Provision | None = None
-    deprovision: Deprovision | None = None
-    set_group: SetGroup | None = None
-    portal_add: PortalAdd | None = None
-    portal_remove: PortalRemove | None = None
-    portal_register: PortalRegister | None = None
-    portal_access: PortalAccess | None = None
-    portal_report: PortalReport | None = None
-    portal_profile: PortalProfile | None = None
-    soap: Soap | None = None
-    press: Press | None = None
-    fault: Fault | None = None
-    exchange_meter: ExchangeMeter | None = None
-    move_out: MoveOut | None = None
-    switch_rep: SwitchRep | None = None
-    correct_meter: CorrectMeter | None = None
-    submit_measure: SubmitMeasure | None = None
-    review_measure: ReviewMeasure | None = None
-    expect: Expect | None = None
-    expect_log: ExpectLog | None = None
-    expect_shed: ExpectShed | None = None
-    expect_frame: ExpectFrame | None = None
+    load_control: LoadControl | None = Field(None, description="Sends a load-control event")
+    message: Message | None = Field(None, description="Sends a text message")
+    price: PriceSignal | None = Field(None, description="Sends a price signal")
+    cancel_load_control: CancelLoadControl | None = Field(None, description="Cancels a load-control event")
+    cancel_message: CancelMessage | None = Field(None, description="Cancels a text message")
+    cancel_all: CancelAll | None = Field(
+        None, description="Cancels all load-control events, running and future"
+    )
+    provision: Provision | None = Field(None, description="Asks SMT to add a device to its home's meter")
+    deprovision: Deprovision | None = Field(
+        None, description="Asks SMT to remove a device from its home's meter"
+    )
+    set_group: SetGroup | None = Field(None, description="Asks SMT to change a device's enrollment group")
+    portal_add: PortalAdd | None = Field(None, description="Adds a device in SMT's portal")
+    portal_remove: PortalRemove | None = Field(None, description="Removes a device in SMT's portal")
+    portal_register: PortalRegister | None = Field(
+        None, description="Registers a company's user in SMT's portal"
+    )
+    portal_access: PortalAccess | None = Field(
+        None, description="Grants or revokes a portal user's access. Either approves a new user"
+    )
+    portal_report: PortalReport | None = Field(None, description="Orders a message log in SMT's portal")
+    portal_profile: PortalProfile | None = Field(
+        None, description="Sets a customer's e-mail address in SMT's portal"
+    )
+    soap: Soap | None = Field(
+        None, description="Sends an envelope to SMT as it is. Its signature and timestamp are not checked"
+    )
+    press: Press | None = Field(None, description="Presses a button on a device")
+    fault: Fault | None = Field(
+        None, description="Breaks something for a while, in the field or at a service"
+    )
+    exchange_meter: ExchangeMeter | None = Field(None, description="Gives a home a new meter")
+    move_out: MoveOut | None = Field(
+        None, description="Moves a customer out, which removes the devices and ends the agreements"
+    )
+    switch_rep: SwitchRep | None = Field(None, description="Changes a home's retailer")
+    correct_meter: CorrectMeter | None = Field(None, description="Corrects a month of an eMTR account")
+    submit_measure: SubmitMeasure | None = Field(
+        None, description="Creates or changes a measure detail in EEM, as a participant's user"
+    )
+    review_measure: ReviewMeasure | None = Field(
+        None, description="Decides on a pending change in EEM, as the ISO"
+    )
+    expect: Expect | None = Field(None, description="Checks a device's state")
+    expect_log: ExpectLog | None = Field(None, description="Counts rows of SMT's message log")
+    expect_shed: ExpectShed | None = Field(
+        None, description="Checks an event's mean shed so far, over all its homes"
+    )
+    expect_frame: ExpectFrame | None = Field(
+        None,
+        description="Counts the frames that arrived, either way, between the ESI and a device on the air link",
+    )
 
     def model_post_init(self, context: object) -> None:
         if "cancel_all" in self.model_fields_set and self.cancel_all is None:
@@ -406,17 +481,19 @@ class Step(Part):
 
 
 class Repeat(Part):
-    every: Duration = Field(description="A day is a calendar day")
-    days: OneOrMore[Days] | None = None
+    every: Duration = Field(description="The interval. A day is a calendar day")
+    days: OneOrMore[Days] | None = Field(None, description="Only on these days")
     until: When | None = Field(
-        None, description="The last time, or the last day; the end of the run by default"
+        None, description="The last time or day, included. Without it, repeats stop short of the run's end"
     )
-    except_: OneOrMore[Date] = Field([], alias="except")
+    except_: OneOrMore[Date] = Field([], alias="except", description="Days to leave out")
 
 
 class TimedStep(Step):
     """A step of the timeline."""
 
-    at: When
-    repeat: Repeat | None = None
-    only: OneOrMore[DeviceType] | None = Field(None, description="In a case: the types of dut that it is for")
+    at: When = Field(description="Steps at one time run in the order written")
+    repeat: Repeat | None = Field(None, description="Plays it again and again")
+    only: OneOrMore[DeviceType] | None = Field(
+        None, description="In a case: the types of `dut` that it is for"
+    )

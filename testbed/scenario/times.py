@@ -149,7 +149,7 @@ def guessable(parse: Callable[[str], object], description: str) -> Scalar:
     return Scalar(parse, description=description, **schema)
 
 
-When = Annotated[Moment, guessable(moment, "2023-08-01 15:00, 15:00 or +90m")]
+When = Annotated[Moment, guessable(moment, "A time: 2023-08-01 15:00, 15:00 or +90m")]
 DatedWhen = Annotated[Moment, guessable(dated, "A date and time, such as 2023-08-01 15:00")]
 Date = Annotated[date, guessable(calendar_date, "A date, such as 2023-08-22")]
 Zone = Annotated[ZoneInfo, Scalar(_zone, description="A time zone, such as America/Chicago")]

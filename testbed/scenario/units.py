@@ -35,9 +35,17 @@ def as_text(value: object) -> str:
 
 
 class Compound:
-    """Marks a field as parsed by `parse` alone, and gives its JSON Schema."""
+    """Marks a field as parsed by `parse` alone, and gives its JSON Schema.
 
-    def __init__(self, parse: Callable[[Any], Any], **schema: Any) -> None:
+    `takes` is for the scenario reference: what may be written, with its bounds. It is the description by default.
+    """
+
+    def __init__(self, parse: Callable[[Any], Any], takes: str = "", **schema: Any) -> None:
+        self.parse = parse
+        self.takes: str = takes or schema.get("description", "")
+        self.words = [
+            word for word in schema.get("enum", schema.get("examples", ())) if isinstance(word, str)
+        ]
         self._validator = PlainValidator(lambda value: parse(value))
         self._schema = WithJsonSchema(schema)
 
@@ -85,24 +93,26 @@ def quantity(
     return Scalar(
         lambda text: within(measure(text, what, factors, examples), low, high, text, bounds),
         *types,
+        takes=f"{what.capitalize()}, {bounds}",
         description=f"{what.capitalize()}, such as {examples}",
     )
 
 
 def temperature(low_c: int, high_c: int) -> Scalar:
+    bounds = f"{low_c}C to {high_c}C ({low_c * 1.8 + 32:.0f}F to {high_c * 1.8 + 32:.0f}F)"
+
     def parse(text: str) -> float:
         degrees = measure(text, "a temperature", {"f": 1, "c": 1}, "78F or 25.5C")
         celsius = (degrees - 32) / 1.8 if "f" in text.lower() else degrees
-        bounds = f"{low_c}C to {high_c}C ({low_c * 1.8 + 32:.0f}F to {high_c * 1.8 + 32:.0f}F)"
         return within(celsius, low_c, high_c, text, bounds)
 
-    return Scalar(parse, description="A temperature, such as 78F or 25.5C")
+    return Scalar(parse, takes=bounds, description="A temperature, such as 78F or 25.5C")
 
 
 def power(low_kw: float, high_kw: float, *, bare: bool = False) -> Scalar:
     factors = {"w": 0.001, "kw": 1.0, "mw": 1000.0} | ({"": 1.0} if bare else {})
     return quantity(
-        "a power", factors, "1.5kW or 40MW", low_kw, high_kw, f"{low_kw:,g}kW to {high_kw:,.0f}kW"
+        "a power", factors, "1.5kW or 40MW", low_kw, high_kw, f"{low_kw:,.0f}kW to {high_kw:,.0f}kW"
     )
 
 
@@ -116,7 +126,9 @@ def whole_number(text: str, low: int, high: int) -> int:
 
 
 def integer(low: int, high: int) -> Scalar:
-    return Scalar(lambda text: whole_number(text, low, high), "integer", "string")
+    return Scalar(
+        lambda text: whole_number(text, low, high), "integer", "string", takes=f"{low:,} to {high:,}"
+    )
 
 
 def pick(text: str, meanings: Mapping[str, Any]) -> Any:
@@ -172,7 +184,13 @@ def percent(low: int) -> Scalar:
             raise ValueError(f"{shown(text)} is not a whole percentage{meant}")
         return round(within(value, low, 100, text, f"{low}% to 100%"))
 
-    return Scalar(parse, "string", "integer", description="A whole percentage, such as 50% or 50")
+    return Scalar(
+        parse,
+        "string",
+        "integer",
+        takes=f"{low}% to 100%, whole",
+        description="A whole percentage, such as 50% or 50",
+    )
 
 
 def _price(text: str) -> Decimal:
@@ -241,14 +259,18 @@ def identifier(text: str) -> int | str:
 FLAGS = {"true": True, "yes": True, "on": True, "false": False, "no": False, "off": False}
 _DURATION = "A duration, such as 90s, 15m, 1h30m or 3d"
 
-Text = Annotated[str, Scalar(_text, "string", "number", "boolean")]
-Name = Annotated[str, Scalar(_name, "string", "number", "boolean")]
-Flag = Annotated[bool, Scalar(lambda text: pick(text, FLAGS), "boolean", "string")]
-Share = Annotated[float, Scalar(_share, "string", "number", description="A share, such as 30% or 0.3")]
+Text = Annotated[str, Scalar(_text, "string", "number", "boolean", takes="Text")]
+Name = Annotated[str, Scalar(_name, "string", "number", "boolean", takes="A name")]
+Flag = Annotated[bool, Scalar(lambda text: pick(text, FLAGS), "boolean", "string", takes="Yes or no")]
+Share = Annotated[
+    float, Scalar(_share, "string", "number", takes="A share", description="A share, such as 30% or 0.3")
+]
 Price = Annotated[Decimal, Scalar(_price, "number", "string", description="Dollars per kWh")]
-Duration = Annotated[Span, Scalar(positive_span, description=_DURATION)]
-Minutes = Annotated[int, Scalar(whole_minutes, description=_DURATION)]
-Id = Annotated[int | str, Scalar(identifier, "integer", "string", description="A number, or a word")]
+Duration = Annotated[Span, Scalar(positive_span, takes="A duration", description=_DURATION)]
+Minutes = Annotated[int, Scalar(whole_minutes, takes="A duration in whole minutes", description=_DURATION)]
+Id = Annotated[
+    int | str, Scalar(identifier, "integer", "string", description=f"A number up to {MAX_ID:,}, or a word")
+]
 Group = Annotated[int, integer(0, 255)]
 SetPoint = Annotated[float, temperature(0, 45)]
 Offset = Annotated[
