@@ -1,14 +1,13 @@
 """The fuzz targets still work, without atheris. `test_found.py` has what they found."""
 
 import re
-import subprocess
-import sys
 from itertools import islice
 from random import Random
 
 import pytest
 
 import fuzz
+from tests.manual.terminal import Terminal
 from tests.support import ROOT
 
 
@@ -26,11 +25,13 @@ def test_a_target_takes_its_first_seed_and_some_mutations(name):
         target.check(mutant)
 
 
-def test_the_manual_names_every_target_and_its_command_repeats_an_input():
+def test_the_manual_names_every_target_and_its_command_repeats_an_input(tmp_path):
     page = (ROOT / "docs/fuzzing.md").read_text(encoding="utf-8")
     assert [name for name in fuzz.NAMES if f"`{name}`" not in page] == []
-    (arguments,) = re.findall(r"^python (-m fuzz [^#]*)", page, re.MULTILINE)
-    subprocess.run([sys.executable, *arguments.split()], cwd=ROOT, check=True)
+    with Terminal(tmp_path) as terminal:
+        (tmp_path / "fuzz").symlink_to(ROOT / "fuzz")
+        (tmp_path / "tests").symlink_to(ROOT / "tests")
+        assert terminal.follow("fuzzing", "--again") == ""
 
 
 def test_every_make_target_in_the_manual_exists():

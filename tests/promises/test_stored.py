@@ -6,8 +6,10 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+from typer.testing import CliRunner
 
 import testbed
+from testbed.cli import app
 from testbed.store.tables import FORMAT
 from tests.promises import kept
 
@@ -81,3 +83,11 @@ def test_a_recording_replays_to_the_same_log_and_replaces_its_releases_run(relea
         assert as_then(rows(out / name), table) == table, name
     for key in ("start", "end", "homes", "requests", "expectations"):
         assert as_then(now[key], summary[key]) == summary[key], key
+
+
+def test_a_run_can_be_compared_with_todays(release, tmp_path):
+    kept.unpacked(release, tmp_path)
+    testbed.run(tmp_path / "recording.yaml", tmp_path / "today")
+    folders = [str(tmp_path / name) for name in ("run", "today")]
+    assert CliRunner().invoke(app, ["compare", *folders, f"--out={tmp_path}/both"]).exit_code == 0
+    assert [next(iter(row.values())) for row in rows(tmp_path / "both/comparison.csv")] == ["run", "today"]
