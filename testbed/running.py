@@ -20,20 +20,11 @@ def _settle(outcome: Outcome, played: Played, shard_size: int, crew: Crew) -> "S
     """Adds the markets to the summary, and sends their feeds."""
     if outcome.plan.scenario.markets is None:
         return None
-    from testbed.markets.history import history_of
     from testbed.markets.settling import settle
 
-    if outcome.plan.earlier_weather:
-        history_of(
-            outcome.plan, shard_size, crew
-        )  # it is remembered, so the crew does the work and not `settle`
     stage = played.stage
     ids = {number: entry.id for number, entry in stage.ledger.entries.items()}
-    settled = settle(outcome.plan, stage.world, stage.smt.messaging.orders, ids, shard_size)
-    if stage.eem:
-        from testbed.markets.eem.files import add_measures
-
-        add_measures(stage.eem, settled.summary, settled.files)
+    settled = settle(outcome.plan, stage.world, stage.smt.messaging.orders, ids, shard_size, crew)
     outcome.summary["markets"] = settled.summary
     outcome.summary["warnings"] += settled.warnings
     return settled
@@ -44,12 +35,7 @@ def _layout(plan: Plan, *, detailed: bool) -> folder.Layout:
         return folder.run_layout(detailed=detailed)
     from testbed.markets.settling import possible_files
 
-    names = possible_files(plan)
-    if plan.scenario.markets.eem:
-        from testbed.markets.eem.files import TABLE
-
-        names.append(TABLE)
-    return folder.run_layout(names, detailed=detailed)
+    return folder.run_layout(possible_files(plan), detailed=detailed)
 
 
 def run_plan(

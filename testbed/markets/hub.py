@@ -1,7 +1,7 @@
 """The markets of one testbed: its users, its services and its feeds, joined to the meters of a world."""
 
 from collections.abc import Iterable, Mapping, Sequence
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol
 
 from testbed.markets.calendar import Ints
 from testbed.markets.delivery import Courier, Outbox, Parcel
@@ -9,16 +9,20 @@ from testbed.markets.dr.service import DemandResources
 from testbed.markets.emtr.service import MeterAccounts
 from testbed.markets.history import history_of
 from testbed.markets.users import Users
-from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketStep
 from testbed.scenario.markets import Feed
 from testbed.scenario.part import Part
 from testbed.scenario.steps import Step
 from testbed.scenario.timeline import Cue
 from testbed.smt.messaging import Order
+from testbed.world.crew import ALONE, Crew
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.tallies import Sums
 from testbed.world.world import World
+
+if TYPE_CHECKING:
+    from testbed.markets.eem.service import EfficiencyMeasures
 
 
 class Service(Protocol):
@@ -30,6 +34,12 @@ class Service(Protocol):
     def courier(self, feed: Feed) -> Courier: ...
 
 
+def _measures(plan: Plan) -> "EfficiencyMeasures":
+    from testbed.markets.eem.service import EfficiencyMeasures  # SQLAlchemy is slow to import
+
+    return EfficiencyMeasures(plan)
+
+
 class Hub:
     def __init__(self, plan: Plan, world: World, orders: Mapping[int, Order]) -> None:
         """`orders` is SMT's own record, which goes on growing."""
@@ -38,6 +48,7 @@ class Hub:
         self.users = Users(markets.users)
         self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
         self.emtr = MeterAccounts(plan, markets.emtr, self.users) if markets.emtr else None
+        self.eem = _measures(plan) if markets.eem else None
         self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
         self.read_at = 0
         """When the meters were last read."""
@@ -52,7 +63,10 @@ class Hub:
 
     def act(self, action: Part, now: int) -> str | None:
         """Plays a step, if it is a market's. Gives a warning if it came to nothing."""
-        return self.emtr.act(action, now) if isinstance(action, CorrectMeter) and self.emtr else None
+        if not isinstance(action, MarketStep):
+            return None
+        warning: str | None = getattr(self, action.market).act(action, now)
+        return warning
 
     def play(self, cues: Iterable[Cue]) -> list[str]:
         """A whole timeline at once, since no market's step depends on the homes. Gives its warnings."""
@@ -62,9 +76,9 @@ class Hub:
     def note(self, step: Step) -> None:
         self.act(step.action, self._world.clock.now)
 
-    def live_history(self, shard_size: int) -> None:
+    def live_history(self, shard_size: int, crew: Crew = ALONE) -> None:
         if self._plan.earlier_weather:
-            self._pass_on(*history_of(self._plan, shard_size), self._plan.start)
+            self._pass_on(*history_of(self._plan, shard_size, crew), self._plan.start)
 
     def read_meters(self) -> None:
         """Passes on all that has been metered so far."""

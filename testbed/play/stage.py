@@ -1,6 +1,6 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
-from typing import TYPE_CHECKING, Any, NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -11,9 +11,8 @@ from testbed.play.ledger import Entry, Ledger
 from testbed.play.visits import visit
 from testbed.scenario import steps
 from testbed.scenario.census import Indices, Installed
-from testbed.scenario.eem import MeasureStep
-from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketStep
 from testbed.scenario.part import Part
 from testbed.smt import answers, reading
 from testbed.smt.answers import Answer
@@ -29,9 +28,6 @@ from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.world import Happening, Outage, Record, World
-
-if TYPE_CHECKING:
-    from testbed.markets.eem.service import EfficiencyMeasures
 
 
 class Exchange(NamedTuple):
@@ -63,15 +59,6 @@ def _registry(plan: Plan) -> Registry:
     return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements)
 
 
-def _measures(plan: Plan) -> "EfficiencyMeasures | None":
-    """EEM reads no meters, and steps act on it as they come, so it stands here and not behind the hub."""
-    if not (plan.scenario.markets and plan.scenario.markets.eem):
-        return None
-    from testbed.markets.eem.service import EfficiencyMeasures
-
-    return EfficiencyMeasures(plan)
-
-
 def read_step(plan: Plan, step: steps.Soap) -> reading.Request:
     if step.file is not None:
         return reading.read(plan.envelopes[step.file])
@@ -98,7 +85,6 @@ class Stage:
         self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = ledger or Ledger()
         self.injections = Injections()
-        self.eem = _measures(plan)
         self.portal = Portal(self.smt)
         self.happenings: Trail[tuple[int, Happening]] = Trail()
         """With the turn of each, for the other shards to live through."""
@@ -148,12 +134,9 @@ class Stage:
             home = self.world.home(self.home_number(action.home))
             if reason := views.press(home, views.installed(home, action.device), action.button, self.now):
                 warning = f"{action.button} on {action.home}'s {action.device} did nothing: {reason}"
-        elif isinstance(action, MeasureStep):
-            assert self.eem is not None
-            warning = self.eem.act(action, self.now)
         elif isinstance(action, steps.AtHome):
             self._alter(action, self.home_number(action.home))
-        elif not isinstance(action, CorrectMeter):  # that is the hub's, and no home notices it
+        elif not isinstance(action, MarketStep):  # that is the hub's, and no home notices it
             assert isinstance(action, steps.Fault)
             self._strike(action)
         self.catch_up()

@@ -1,16 +1,14 @@
 """Checks that reach across `markets.emtr`: every zone can balance, and what a feed names exists."""
 
 from collections.abc import Iterator
-from datetime import date, datetime, timedelta, tzinfo
+from datetime import date, timedelta, tzinfo
 from decimal import Decimal
 from graphlib import CycleError, TopologicalSorter
 
 from testbed.errors import suggestion
-from testbed.scenario.emtr import LOAD_UPLOAD, SHARE_TOLERANCE, Account, CorrectMeter, Emtr, Zone, percentage
-from testbed.scenario.market_values import EASTERN, Finding
-from testbed.scenario.markets import Feed, Markets
-from testbed.scenario.part import Part
-from testbed.scenario.steps import Fault
+from testbed.scenario.emtr import LOAD_UPLOAD, SHARE_TOLERANCE, Account, Emtr, Zone, percentage
+from testbed.scenario.market_values import Finding
+from testbed.scenario.markets import Feed
 
 
 def supply_order(emtr: Emtr) -> list[int]:
@@ -98,25 +96,3 @@ def check_feed(feed: Feed, emtr: Emtr | None) -> Iterator[Finding]:
         )
     for id_ in [str(id_) for id_ in ids if known and str(id_) not in known]:
         yield feed, "ids", f"{id_} is not {article} {noun}; {suggestion(id_, known)}"
-
-
-def check_emtr_step(action: Part, markets: Markets | None, time: int | None) -> Iterator[Finding]:
-    emtr = markets.emtr if markets else None
-    if isinstance(action, Fault) and action.service == "emtr" and emtr is None:
-        yield action, "service", "emtr needs `markets.emtr` in the scenario"
-    elif isinstance(action, CorrectMeter):
-        if emtr is None:
-            yield action, "account", "correct_meter needs `markets.emtr` in the scenario"
-        else:
-            yield from _correction(action, emtr, time)
-
-
-def _correction(step: CorrectMeter, emtr: Emtr, time: int | None) -> Iterator[Finding]:
-    accounts = {str(account.id): account for account in emtr.accounts}
-    account, month = accounts.get(str(step.account)), step.month
-    if account is None:
-        yield step, "account", f"{step.account} is not an account; {suggestion(str(step.account), accounts)}"
-    elif not (account.effective or month).replace(day=1) <= month <= (account.terminate or month):
-        yield step, "month", f"account {account.id} is not in effect in {month:%Y-%m}"
-    if time is not None and month > datetime.fromtimestamp(time, EASTERN).date():
-        yield step, "month", f"{month:%Y-%m} has not begun at the time of the step"

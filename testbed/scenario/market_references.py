@@ -1,6 +1,6 @@
 """Checks that reach across the `markets` part, and from it to the homes and the files beside the scenario."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 
 import numpy as np
@@ -37,10 +37,6 @@ class MarketReferences(References):
             self._credentials(feed, files)
         if markets.emtr:
             self._emtr(markets.emtr)
-
-    def _tell(self, findings: Iterable[Finding]) -> None:
-        for part, key, problem in () if "markets" in self._excused else findings:
-            self._complain(part.line(key), f"{key}: {problem}" if key else problem)
 
     def _eem(self, eem: Eem) -> None:
         names = [participant.name for participant in eem.participants]

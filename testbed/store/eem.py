@@ -1,24 +1,29 @@
 """Between the versions of measure details and the rows that store them."""
 
 import json
-from collections.abc import Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping
 
-from testbed.store.rows import Row
-
-if TYPE_CHECKING:
-    from testbed.markets.eem.register import Register
+from testbed.markets.eem.service import EfficiencyMeasures
+from testbed.store import tables
+from testbed.store.market_rows import Changes, Read, ServiceRows
 
 _AT_ONCE = 5000
 
 
-def changed_versions(register: "Register") -> list[Row]:
-    return [
-        (row["Number"], json.dumps({name: value for name, value in row.items() if value is not None}))
-        for row in register.take_changed()
-    ]
+class EemRows(ServiceRows):
+    def __init__(self, service: EfficiencyMeasures) -> None:
+        self._register = service.register
 
+    def changes(self) -> Changes:
+        versions = [
+            (row["Number"], json.dumps({name: value for name, value in row.items() if value is not None}))
+            for row in self._register.take_changed()
+        ]
+        return [(tables.eem_versions, versions)]
 
-def restore_versions(register: "Register", rows: Sequence[Any]) -> None:
-    for first in range(0, len(rows), _AT_ONCE):
-        register.write([json.loads(row.content) for row in rows[first : first + _AT_ONCE]], stored=True)
+    def restore(self, state: Mapping[str, bytes], read: Read) -> None:
+        rows = read(tables.eem_versions)
+        for first in range(0, len(rows), _AT_ONCE):
+            self._register.write(
+                [json.loads(row.content) for row in rows[first : first + _AT_ONCE]], stored=True
+            )

@@ -1,33 +1,29 @@
 """Between eMTR's records and the rows that store them."""
 
 import json
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 from decimal import Decimal
-from typing import Any
-
-from sqlalchemy import Table
 
 from testbed.markets.emtr.amounts import from_kwh, to_kwh
 from testbed.markets.emtr.book import Correction
 from testbed.markets.emtr.meters import packed, unpacked
 from testbed.markets.emtr.service import MeterAccounts
 from testbed.store import tables
+from testbed.store.market_rows import Changes, Read, ServiceRows
 from testbed.store.rows import Row
 
 _LATE, _OPEN_HOUR = "emtr late", "emtr open hour"
 
 
-class EmtrRows:
-    """Knows how far one service has been stored."""
-
+class EmtrRows(ServiceRows):
     def __init__(self, service: MeterAccounts) -> None:
         self._book = service.book
         self._source = service.source
         self._late: object = None
         self._open_hour: object = None
 
-    def changes(self) -> list[tuple[Table, Sequence[Row]]]:
+    def changes(self) -> Changes:
         book, source = self._book, self._source
         values: list[Row] = [(*key, to_kwh(mwh)) for key, mwh in book.changed.items()]
         corrections: list[Row] = [
@@ -49,14 +45,11 @@ class EmtrRows:
             (tables.market_state, state),
         ]
 
-
-def restore_emtr(
-    service: MeterAccounts, state: Mapping[str, bytes], read: Callable[[Table], list[Any]]
-) -> None:
-    service.source.late = unpacked(state[_LATE])
-    service.source.open_hour = json.loads(state[_OPEN_HOUR])
-    for row in read(tables.emtr_values):
-        service.book.write(row.layer, row.id, {row.time: from_kwh(row.kwh)})
-    for row in read(tables.emtr_corrections):
-        correction = Correction(Decimal(row.mwh), Decimal(row.rate) if row.rate else None)
-        service.book.correct(row.account, date.fromisoformat(row.month), correction)
+    def restore(self, state: Mapping[str, bytes], read: Read) -> None:
+        self._source.late = unpacked(state[_LATE])
+        self._source.open_hour = json.loads(state[_OPEN_HOUR])
+        for row in read(tables.emtr_values):
+            self._book.write(row.layer, row.id, {row.time: from_kwh(row.kwh)})
+        for row in read(tables.emtr_corrections):
+            correction = Correction(Decimal(row.mwh), Decimal(row.rate) if row.rate else None)
+            self._book.correct(row.account, date.fromisoformat(row.month), correction)

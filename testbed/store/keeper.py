@@ -13,7 +13,6 @@ from testbed.live.session import Session
 from testbed.scenario.loader import Plan
 from testbed.smt.messaging import Order
 from testbed.store import rows, tables
-from testbed.store.eem import changed_versions
 from testbed.store.folder import StateFolder, fingerprint
 from testbed.store.portal import record_row
 from testbed.store.restoring import restore
@@ -151,7 +150,6 @@ class SqliteKeeper:
             ),
             (tables.journal, session.journal.after(self._moved("journal", session.journal.last_id))),
             (tables.recording, self._beyond("recording", session.recording.takes)),
-            (tables.eem_versions, changed_versions(stage.eem.register) if stage.eem else ()),
             *self._market_changes(session),
         ]
 

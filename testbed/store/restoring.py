@@ -26,7 +26,6 @@ from testbed.smt.messaging import Order
 from testbed.smt.registry import Alteration, Indices
 from testbed.smt.status_reports import Increment, Report
 from testbed.store import rows, tables
-from testbed.store.eem import restore_versions
 from testbed.store.portal import record_from
 from testbed.world import memory
 from testbed.world.metering import LOAD_SECONDS
@@ -58,8 +57,6 @@ def restore(
         from testbed.store.markets import restore_markets
 
         restore_markets(session.markets, world, read)
-    if stage.eem:
-        restore_versions(stage.eem.register, read(tables.eem_versions))
     restored(session)
 
     on_their_way = _refill_esis(stage)

@@ -17,7 +17,7 @@ from testbed.markets.eem.refusals import Refusal
 from testbed.markets.eem.service import EfficiencyMeasures
 from testbed.play.injection import Injection
 from testbed.web.bodies import BodyError, read_body
-from testbed.web.market_routes import MarketRoutes, Served, TurnedAway, exchange, injected, respond
+from testbed.web.market_routes import MarketRoutes, Served, TurnedAway, exchange, hub_of, injected, respond
 from testbed.web.service_routes import content_type_of
 
 _PIECES_IN_A_TURN = 100
@@ -29,7 +29,7 @@ class EemRoutes(MarketRoutes):
 
     @property
     def _service(self) -> EfficiencyMeasures:
-        service = self._testbed.session.stage.eem
+        service = hub_of(self._testbed).eem
         assert service is not None
         return service
 

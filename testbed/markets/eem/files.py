@@ -9,10 +9,9 @@ from testbed.markets.eem.service import EfficiencyMeasures
 TABLE = "feeds/eem.csv"
 
 
-def add_measures(
-    service: EfficiencyMeasures, summary: dict[str, Any], files: dict[str, Iterable[bytes]]
-) -> None:
-    """To the markets' summary and files."""
-    summary["eem"] = {"details": service.register.count(proposals=False), "pending": service.count_waiting()}
-    summary["files"].append(TABLE)
-    files[TABLE] = answers.table(service.register.applied())
+def summary(service: EfficiencyMeasures) -> dict[str, Any]:
+    return {"details": service.register.count(proposals=False), "pending": service.count_waiting()}
+
+
+def run_files(service: EfficiencyMeasures) -> dict[str, Iterable[bytes]]:
+    return {TABLE: answers.table(service.register.applied())}

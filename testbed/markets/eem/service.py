@@ -13,8 +13,9 @@ from testbed.markets.eem.reading import Elements
 from testbed.markets.eem.refusals import Refusal
 from testbed.markets.eem.register import Found, Register
 from testbed.markets.users import Users
-from testbed.scenario.eem import MAINTAINER, VIEWER, MeasureStep, ReviewMeasure, SubmitMeasure
+from testbed.scenario.eem import MAINTAINER, VIEWER, ReviewMeasure, SubmitMeasure
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketStep
 
 REVIEWER = "ISO New England"
 _FIRST_PERSON = 100_000_001
@@ -210,7 +211,7 @@ class EfficiencyMeasures:
         decided = _decided(_pending(detail, id_), status, REVIEWER, now)
         self.register.write([decided, *(_applied(decided, detail.current, now) if approve else ())])
 
-    def act(self, step: MeasureStep, now: int) -> str | None:
+    def act(self, step: MarketStep, now: int) -> str | None:
         """Gives a warning if the step came to nothing."""
         try:
             if isinstance(step, ReviewMeasure):

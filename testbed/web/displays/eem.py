@@ -12,6 +12,7 @@ from starlette.responses import Response
 from testbed.live.session import BadStep
 from testbed.markets.eem import fields
 from testbed.markets.eem.service import Detail, EfficiencyMeasures
+from testbed.web.market_routes import hub_of
 from testbed.web.pages.forms import read_form
 from testbed.web.pages.shell import PageError, link, redirect, render, testbed_of
 
@@ -25,7 +26,7 @@ def add_routes(routes: APIRouter) -> None:
 
 
 def _service(request: Request) -> EfficiencyMeasures:
-    service = testbed_of(request).session.stage.eem
+    service = hub_of(testbed_of(request)).eem
     assert service is not None
     return service
 
