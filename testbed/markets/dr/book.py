@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from testbed.markets import calendar
 from testbed.markets.calendar import Ints
+from testbed.markets.sheets import Sheets
 
 STEP = 300
 
@@ -38,7 +39,7 @@ def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: boo
 
 class Book:
     def __init__(self) -> None:
-        self.sheets: dict[tuple[int, date, str], Sheet] = {}
+        self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets()
         self.days: dict[int, set[date]] = {}
         """Those that each asset has a sheet for."""
         self.changed: set[tuple[int, date, str]] = set()
@@ -59,12 +60,12 @@ class Book:
 
     def layer(self, asset: int, day: date, layer: str) -> Sheet:
         """A copy."""
-        sheet = self.sheets.get((asset, day, layer))
+        sheet = self.sheets.find((asset, day, layer))
         return np.zeros((len(calendar.instants(day, STEP)), 4), np.int32) if sheet is None else sheet.copy()
 
     def read(self, asset: int, day: date) -> Sheet:
         """A copy of what was metered, with the corrections over it."""
-        sheet, corrections = self.layer(asset, day, METERED), self.sheets.get((asset, day, CORRECTED))
+        sheet, corrections = self.layer(asset, day, METERED), self.sheets.find((asset, day, CORRECTED))
         if corrections is not None:
             overlay(sheet, np.arange(len(sheet)), corrections)
         return sheet

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from testbed.markets.emtr import hours
 from testbed.markets.emtr.codes import LOAD_VALUES, METER_VALUES
+from testbed.markets.sheets import Sheets
 
 Series = dict[int, Decimal]
 """MWh by the start of the hour."""
@@ -28,11 +29,13 @@ class Book:
         self.changed: dict[tuple[str, int, int], Decimal] = {}
         self.corrected: set[tuple[int, date]] = set()
         """A state folder stores these two, and empties them."""
-        self._sheets: dict[tuple[str, int, date], Series] = {}
+        self.sheets: Sheets[tuple[str, int, date], Series] = Sheets()
 
     def write(self, layer: str, id_: int, values: Mapping[int, Decimal]) -> None:
         for start, mwh in values.items():
-            self._sheets.setdefault((layer, id_, hours.day_of(start)), {})[start] = mwh
+            key = layer, id_, hours.day_of(start)
+            sheet = self.sheets[key] = self.sheets.find(key) or {}
+            sheet[start] = mwh
             self.changed[layer, id_, start] = mwh
 
     def correct(self, account: int, month: date, correction: Correction) -> None:
@@ -53,5 +56,5 @@ class Book:
         found: Series = {}
         for day in days:
             for layer in layers:
-                found.update(self._sheets.get((layer, id_, day), ()))
+                found.update(self.sheets.find((layer, id_, day)) or ())
         return found
