@@ -36,7 +36,7 @@ class WithoutDefaults(GenerateJsonSchema):
         """A key's description would hide that of its value, which says how to write it."""
         found = super().generate_inner(schema)
         if schema.get("type") == "model-field" and "description" in found:
-            form = self.generate_inner(schema["schema"]).get("description", found["description"])
+            form = self.generate_inner(schema["schema"]).get("description") or found["description"]
             found["description"] = ". ".join(dict.fromkeys([found["description"], form]))
         return found
 
