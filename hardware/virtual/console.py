@@ -1,4 +1,4 @@
-"""The person at the virtual bench, as lines of JSON: one request in, one answer out."""
+"""The person at the virtual bench, line by line: a request in words or JSON, and an answer in JSON."""
 
 import asyncio
 import contextlib
@@ -10,9 +10,10 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
+from devices.face import BUTTONS
 from hardware.errors import RadioError
 from hardware.virtual.coordinator import VirtualCoordinator
-from hardware.virtual.device import BUTTONS, VirtualDevice
+from hardware.virtual.device import VirtualDevice
 
 _AT_A_DEVICE = ("look", "press", "power_off", "power_on", "factory_reset")
 _AT_THE_STICK = ("unplug", "plug", "reset", "hang")
@@ -42,12 +43,9 @@ async def run(coordinator: VirtualCoordinator) -> None:
 
 
 async def answer(coordinator: VirtualCoordinator, line: bytes | str) -> dict[str, Any]:
-    try:
-        request = json.loads(line)
-    except (ValueError, RecursionError):
-        request = None
+    request = _request(line if isinstance(line, str) else line.decode(errors="replace"))
     if not isinstance(request, dict):
-        return _refusal('a request is a JSON object on one line, such as {"do": "look"}')
+        return _refusal('a request is words such as: press opt_out, or a JSON object such as {"do": "look"}')
     action = request.get("do")
     if action in _AT_THE_STICK:
         try:
@@ -63,6 +61,15 @@ async def answer(coordinator: VirtualCoordinator, line: bytes | str) -> dict[str
         return _refusal('"device" is the MAC address of a device, or a type that only one of them has')
     problem = _act(devices[0], action, request.get("button"))
     return {**(_refusal(problem) if problem else {"ok": True}), "device": devices[0].look()}
+
+
+def _request(line: str) -> Any:
+    """Words are what to do, then the button if that is to press one, then the device."""
+    with contextlib.suppress(ValueError, RecursionError):
+        return json.loads(line)
+    words = line.lower().split()
+    keys = ("do", "button", "device") if words[:1] == ["press"] else ("do", "device")
+    return dict(zip(keys, words, strict=False)) if len(words) <= len(keys) and "{" not in line else None
 
 
 def _act(device: VirtualDevice, action: str, button: Any) -> str | None:

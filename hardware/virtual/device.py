@@ -3,20 +3,17 @@
 import time
 from collections import deque
 from collections.abc import Sequence
-from datetime import datetime, timedelta, timezone
 from enum import Enum, auto
 from typing import Any
 
-from devices import draws
+from devices import draws, face
 from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
 from devices.air.messages import Message
 from devices.air.nwk import FIRST_BROADCAST
-from devices.controller import Controller
 from devices.defects import DEFECTS, defective, quirks_of
 from devices.device import Device
 from devices.display import Display
-from devices.events import Cause
 from devices.keys.symmetric import drawn_key, install_code_key
 from devices.loads import Load
 from devices.sep.clock import LocalRule
@@ -29,7 +26,6 @@ from hardware.fragments import Assembly
 from hardware.peer import clock
 
 TYPES = ("thermostat", "display", "switch", *(f"switch:{load}" for load in Load))
-BUTTONS = ("opt_out", "opt_in", "confirm")
 PROGRAMME = Programme(cooling_c=24.0, heating_c=20.0)
 REST_SECONDS = 12
 
@@ -91,41 +87,24 @@ class VirtualDevice:
         return {"type": self.type, "mac": f"{self.mac:016X}", "install_code": self.install_code}
 
     def look(self) -> dict[str, Any]:
-        """With the keys of a device's state in the control API."""
         self.wake()
-        logic, now = self.logic, _now()
-        local = datetime.fromtimestamp(now, timezone(timedelta(seconds=logic.rule.offset(now))))
-        seen: dict[str, Any] = {"type": self.type, "mac": f"{self.mac:016X}", "clock": local.isoformat()}
-        joined = self.radio not in (Radio.SEARCHING, Radio.COMMISSIONING)
-        seen.update(powered=self.powered, joined=joined, trouble=self.trouble, event=None, scheduled=[])
-        if isinstance(logic, Controller):
-            seen.update(group=logic.events.group, scheduled=logic.scheduled())
-            if obeyed := logic.events.obeyed():
-                seen["event"] = obeyed.command.issuer_event_id
-        if isinstance(logic, Switch):
-            seen["relay"] = "on" if logic.relay_closed else "off"
-        if isinstance(logic, Display):
-            seen.update(message=logic.message_at(now), price=logic.price_at(now))
-            if self.type == Display.kind:
-                seen["demand_kw"], seen["delivered_kwh"] = logic.usage()
-        if isinstance(logic, Thermostat):
-            cooling, heating = logic.set_points
-            seen.update(cooling_setpoint_c=round(cooling, 2), heating_setpoint_c=round(heating, 2))
-        return seen
+        now, joined = _now(), self.radio not in (Radio.SEARCHING, Radio.COMMISSIONING)
+        return {
+            "type": self.type,
+            "mac": f"{self.mac:016X}",
+            "powered": self.powered,
+            "joined": joined,
+            "trouble": self.trouble,
+            **face.shown(self.logic, now, self.logic.rule.offset(now)),
+        }
 
     def press(self, button: str) -> str | None:
-        """One of `BUTTONS`. Gives the reason if nothing comes of it."""
+        """Gives the reason if nothing comes of it."""
         self.wake()
-        logic, now = self.logic, _now()
         if not self.powered:
             return "the power is out"
-        if button == "confirm" and isinstance(logic, Display):
-            reason = logic.confirm(now)
-        elif button in ("opt_out", "opt_in") and isinstance(logic, Controller):
-            reason = logic.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
-        else:
-            return f"a {self.type} has no {button} button"
-        self.say(logic.wake(now))
+        reason = face.press(self.logic, _now(), button)
+        self.say(self.logic.wake(_now()))
         return reason
 
     def set_power(self, on: bool) -> None:
