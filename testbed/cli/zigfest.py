@@ -16,9 +16,9 @@ from testbed.errors import InputError, Mistake, counted
 
 if TYPE_CHECKING:
     from hardware.settings import Settings
-    from testbed.zigfest.bench import Result
     from testbed.zigfest.cases import Trial
     from testbed.zigfest.present import Subject
+    from testbed.zigfest.results import Result
 
 _MOST_FINDINGS = 3
 _LONGEST_TIMEOUT = 86_400
@@ -64,7 +64,8 @@ def zigfest(
     firmware: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
 ) -> None:
     """Run the conformance cases on simulated devices, on your own device logic, or on a real device."""
-    from testbed.zigfest import bench, cases, output, summary
+    from testbed.zigfest import cases, output, summary
+    from testbed.zigfest.results import Status
 
     if list_:
         print(_catalogue())
@@ -88,7 +89,7 @@ def zigfest(
         output.write(summary.Suite(results, subject, made, datetime.now().astimezone().date()), draft)
     print(f"Cases: {summary.tally(results)}, on {subject}")
     print(f"Report: {out / 'report.html'}")
-    if any(result.status is bench.Status.FAILED for result in results):
+    if any(result.status is Status.FAILED for result in results):
         raise typer.Exit(1)
 
 
@@ -179,7 +180,7 @@ def _check_listening(port: int, timeout: float, kind: str | None, defects: list[
 
 
 def _tell(result: Result) -> None:
-    from testbed.zigfest.bench import Status
+    from testbed.zigfest.results import Status
     from testbed.zigfest.summary import explained
 
     passed = result.status is Status.PASSED
@@ -187,7 +188,10 @@ def _tell(result: Result) -> None:
     if result.status is Status.SKIPPED:
         held, skipped = (len(result.having(status)) for status in (Status.PASSED, Status.SKIPPED))
         text += f" ({counted(held, 'check')} held, {skipped} skipped)"
-    for finding in [] if passed else result.having(result.status)[:_MOST_FINDINGS]:
+        # The report has each check. Here the reasons are enough, and leave the failures in sight.
+        reasons = dict.fromkeys(finding.seen for finding in result.having(Status.SKIPPED))
+        text += "".join(f"\n  {reason}" for reason in list(reasons)[:_MOST_FINDINGS])
+    for finding in result.having(Status.FAILED)[:_MOST_FINDINGS]:
         text += "\n" + "\n".join(f"  {line}" for line in explained(result, finding).splitlines())
     print(text, flush=True)
 

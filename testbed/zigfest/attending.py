@@ -12,9 +12,9 @@ from testbed.play.expectations import describe, meter_reading, worded
 from testbed.scenario import bench, steps, times
 from testbed.scenario.step_values import METER
 from testbed.scenario.timeline import Cue
-from testbed.zigfest.bench import Finding, Status, finding
 from testbed.zigfest.operator import Prompt, tell, verdict
 from testbed.zigfest.present import is_at_dut
+from testbed.zigfest.results import Finding, Status, finding
 from testbed.zigfest.rig import SEARCH, Rig
 
 _ON_THE_LINK = ("name", "type", "mac", "status", "joined", "event", "scheduled")

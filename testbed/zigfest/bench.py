@@ -1,31 +1,23 @@
-"""Runs one case on one device, and says how it went."""
+"""Runs one case on one device, on the simulated air link."""
 
 import time
 from collections.abc import Callable
 from dataclasses import replace
-from enum import StrEnum
 from itertools import count
 from typing import NamedTuple, Protocol
 
 from devices.air.network import Network
-from testbed.play.director import Check, Director
 from testbed.play.shards import play
 from testbed.scenario import bench
 from testbed.scenario.census import Installed
 from testbed.scenario.loader import Plan
 from testbed.world.air import network_numbers
 from testbed.world.links import Outside
-from testbed.world.world import Record
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
+from testbed.zigfest.results import Finding, Result, Status, judged
 
 _MOST_ATTEMPTS = 1000
-
-
-class Status(StrEnum):
-    PASSED = "passed"
-    FAILED = "failed"
-    SKIPPED = "skipped"
 
 
 class Breakdown(NamedTuple):
@@ -42,54 +34,6 @@ class Guest(Outside, Protocol):
 
 
 Host = Callable[[Trial, Installed], Guest]
-
-
-class Finding(NamedTuple):
-    status: Status
-    time: int
-    line: int | None
-    expected: str
-    seen: str
-    source: str
-    """Where it is observed: link, device or SMT."""
-
-
-class Result(NamedTuple):
-    trial: Trial
-    findings: list[Finding]
-    lines: list[transcript.Line]
-    warnings: list[str]
-    pan_id: int | None
-    """In the capture. A run on a real radio is in none."""
-    capture: bytes
-    keys: dict[str, list[str]]
-    seconds: float
-    """Of the wall clock."""
-
-    def having(self, status: Status) -> list[Finding]:
-        return [finding for finding in self.findings if finding.status is status]
-
-    @property
-    def status(self) -> Status:
-        """A case passes only if all of it was observed."""
-        return next(
-            status for status in (Status.FAILED, Status.SKIPPED, Status.PASSED) if self.having(status)
-        )
-
-
-def finding(check: Check, status: Status) -> Finding:
-    source = {"expect": "device", "expect_frame": "link", "expect_shed": "meter"}.get(check.kind, "SMT")
-    expected = check.expected.replace(f"the link of {bench.HOME}'s {bench.DEVICE} ", "the link ", 1)
-    expected = expected.replace(f"{bench.HOME}'s {bench.DEVICE} has ", "the device has ", 1)
-    return Finding(status, check.time, check.line, expected, check.seen, source)
-
-
-def judged(director: Director, record: Record, lines: list[transcript.Line]) -> list[Finding]:
-    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in director.checks(record)]
-    findings += [finding(check, Status.SKIPPED) for check in director.skipped]
-    for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
-        findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
-    return findings
 
 
 def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:

@@ -11,7 +11,7 @@ from testbed.reports import folder
 from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas
-from testbed.zigfest.bench import Result, Status
+from testbed.zigfest.results import Result, Status
 from testbed.zigfest.summary import NO_CAPTURE, Suite, clock, explained
 
 _FILES = ("air-keys.json", "air.pcap", "junit.xml", "report.html", "texas-report.xlsx")

@@ -4,8 +4,8 @@ from pathlib import Path
 
 from testbed.reports.rendering import render
 from testbed.zigfest import summary
-from testbed.zigfest.bench import Result, Status
 from testbed.zigfest.cases import GUIDE, Case
+from testbed.zigfest.results import Result, Status
 from testbed.zigfest.transcript import Line
 
 MOST_LINES = 200

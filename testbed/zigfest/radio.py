@@ -14,9 +14,9 @@ from testbed.scenario import steps
 from testbed.scenario.units import SetPoint
 from testbed.zigfest import present, transcript
 from testbed.zigfest.attending import Attendance
-from testbed.zigfest.bench import Finding, Result, Status, judged
 from testbed.zigfest.cases import Trial
 from testbed.zigfest.operator import Operator
+from testbed.zigfest.results import Finding, Result, Status, judged
 from testbed.zigfest.rig import Rig, StickGone
 
 _MOST_TRIES = 3
@@ -44,7 +44,7 @@ def forecast(trials: Sequence[Trial], *, attended: bool) -> str:
     text += ", and the time that joining and your answers take." if attended else ", and the time to join."
     if len(trials) > 1:
         minutes = ceil((longest.plan.end - longest.plan.start) / 60)
-        text += f" The longest is {longest.case.name}, with {minutes}."
+        text += f" The longest is {longest.case.name}, with up to {counted(minutes, 'minute')}."
     if not attended:
         text += "\nUnattended: checks that need a person (the screen, a button, the power) are skipped."
     return text

@@ -5,8 +5,8 @@ from datetime import date
 from typing import NamedTuple
 
 from testbed.scenario import times
-from testbed.zigfest.bench import Finding, Result, Status
 from testbed.zigfest.cases import TYPES
+from testbed.zigfest.results import Finding, Result, Status
 
 DISCLAIMER = (
     "These cases follow the Smart Meter Texas In-Home Device guide."

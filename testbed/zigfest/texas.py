@@ -12,7 +12,7 @@ from openpyxl.worksheet.worksheet import Worksheet
 from testbed.errors import listing
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import cases
-from testbed.zigfest.bench import Result, Status
+from testbed.zigfest.results import Result, Status
 from testbed.zigfest.summary import DISCLAIMER, Suite, tally
 
 _COLUMNS = {

@@ -11,7 +11,7 @@ from datetime import date
 import pytest
 
 from testbed.zigfest import cases, output
-from testbed.zigfest.bench import Status
+from testbed.zigfest.results import Status
 from testbed.zigfest.summary import Product, Suite
 from tests.support import command
 from tests.zigfest.helpers import EXAMPLE, connected, example, over_socket, verdicts
