@@ -17,7 +17,7 @@ from devices.air.messages import eui64
 from hardware import allowed, layouts, network, secret_files
 from hardware.connecting import connected
 from hardware.errors import SettingError, StickError
-from hardware.layouts import Status, mac_of
+from hardware.layouts import APS_COUNTER, NWK_COUNTER, Status, mac_of
 from hardware.network import Network, Security
 from hardware.settings import Settings
 from hardware.stick import Stick
@@ -27,7 +27,6 @@ COUNTER_MARGIN = 10_000
 
 _WELL_KNOWN_KEY = b"ZigBeeAlliance09"
 _OURS = "han_testbed"
-_NWK_COUNTER, _APS_COUNTER = t.EzspValueId.VALUE_NWK_FRAME_COUNTER, t.EzspValueId.VALUE_APS_FRAME_COUNTER
 _LINK_KEY_MODES = int(Security.TRUST_CENTER_USES_HASHED_LINK_KEY | Security.DISTRIBUTED_TRUST_CENTER_MODE)
 """These bits mean the same in the security state that is read and in the one that is set."""
 
@@ -145,7 +144,7 @@ async def read_stick(stick: Stick, *, children: bool = True) -> NetworkBackup:
         network_key=Key(
             network_key.key, key_info.network_key_frame_counter, seq=key_info.network_key_sequence_number
         ),
-        tc_link_key=Key(t.KeyData(shared_key), await _counter(stick, _APS_COUNTER), partner_ieee=own),
+        tc_link_key=Key(t.KeyData(shared_key), await _counter(stick, APS_COUNTER), partner_ieee=own),
         key_table=[
             Key(t.KeyData(each.key), *map(t.uint32_t, each.counters), partner_ieee=eui64(each.mac))  # type: ignore[misc]
             for each in await network.link_keys(stick, all_or_fail=True)
@@ -166,7 +165,7 @@ async def _counter(stick: Stick, which: int) -> Any:
 
 async def _write_stick(stick: Stick, info: NetworkInfo) -> None:
     await stick.require("clearKeyTable")
-    for which, key in ((_NWK_COUNTER, info.network_key), (_APS_COUNTER, info.tc_link_key)):
+    for which, key in ((NWK_COUNTER, info.network_key), (APS_COUNTER, info.tc_link_key)):
         counter = max(key.tx_counter + COUNTER_MARGIN, await _counter(stick, which))
         await stick.require("setValue", which, t.uint32_t(counter).serialize())
     await stick.require("setInitialSecurityState", _security(info))

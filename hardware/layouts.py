@@ -11,6 +11,7 @@ import bellows.types as t
 from bellows.types.named import SL_STATUS_MAP
 
 from devices.air.aps import Route
+from devices.air.messages import eui64
 
 Fields = SimpleNamespace
 Status = t.sl_Status
@@ -19,6 +20,7 @@ Option = t.EmberApsOption
 HEADER_BYTES = 5
 NO_SLOT = 0xFF
 NO_SHORT = 0xFFFF
+NWK_COUNTER, APS_COUNTER = t.EzspValueId.VALUE_NWK_FRAME_COUNTER, t.EzspValueId.VALUE_APS_FRAME_COUNTER
 
 _NAMES = {
     "apsFrame": "aps_frame",
@@ -64,8 +66,8 @@ def encode(schema: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
     return data
 
 
-def mac_of(eui64: Iterable[int]) -> int:
-    return int.from_bytes(bytes(eui64), "little")
+def mac_of(address: Iterable[int]) -> int:
+    return int.from_bytes(bytes(address), "little")
 
 
 def aps_frame(route: Route, options: int, group: int = 0, sequence: int = 0) -> Any:
@@ -87,4 +89,4 @@ def route_of(frame: Any) -> Route:
 
 
 def key_context(kind: int, mac: int = 0) -> Any:
-    return t.SecurityManagerContextV13(kind, 0, 0, t.EUI64(mac.to_bytes(8, "little")), 0, 0, 0)
+    return t.SecurityManagerContextV13(kind, 0, 0, eui64(mac), 0, 0, 0)

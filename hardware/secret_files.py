@@ -1,4 +1,4 @@
-"""JSON files that hold keys: only their owner can read them, and they are whole or absent."""
+"""Files that hold keys: only their owner can read them, and they are whole or absent."""
 
 import json
 import os
@@ -11,17 +11,24 @@ from hardware.errors import SettingError, StickError
 _LARGEST = 1_000_000
 
 
+def put(path: Path, data: bytes, mode: int = 0o600) -> None:
+    """Nobody else can read the file before it has its mode, even for a moment. Raises OSError."""
+    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".part")
+    draft = Path(name)
+    try:
+        with os.fdopen(descriptor, "wb") as file:
+            file.write(data)
+            file.flush()
+            os.fsync(descriptor)
+        draft.chmod(mode)
+        draft.replace(path)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
 def write(path: Path, content: dict[str, Any]) -> None:
     try:
-        descriptor, draft = tempfile.mkstemp(dir=path.parent, prefix=f".{path.name}.")
-        try:
-            with os.fdopen(descriptor, "w", encoding="utf-8") as file:
-                file.write(json.dumps(content, indent=2) + "\n")
-                file.flush()
-                os.fsync(descriptor)
-            Path(draft).replace(path)
-        finally:
-            Path(draft).unlink(missing_ok=True)
+        put(path, json.dumps(content, indent=2).encode() + b"\n")
     except OSError as error:
         raise StickError(f"{path} cannot be written: {error.strerror}; choose another place") from None
 

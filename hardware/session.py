@@ -10,7 +10,7 @@ import bellows.types as t
 from zigpy.zdo.types import ZDOCmd
 
 from devices.air.channel import BLOCK_GAP
-from devices.air.messages import Message
+from devices.air.messages import ZDO_BINDING, Message
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments, layouts
@@ -27,7 +27,6 @@ _LOG = logging.getLogger(__name__)
 _MOST_STRANGERS = 256
 _BUSY = (Status.BUSY, Status.ALLOCATION_FAILED, Status.ZIGBEE_MAX_MESSAGE_LIMIT_REACHED)
 _BUSY_PAUSES = (0.1, 0.5, 1.5)
-_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
 _Incoming = t.EmberIncomingMessageType
 _UNICASTS = (_Incoming.INCOMING_UNICAST, _Incoming.INCOMING_UNICAST_REPLY)
 _FAILURES = {
@@ -223,7 +222,7 @@ class Session:
         if taken and fragments.is_block(frame):
             await self.stick.call("sendReply", got.nwk, fragments.acknowledgement(frame), b"")
         if message and not peer.finished:
-            ours = frame.options & Option.APS_OPTION_ZDO_RESPONSE_REQUIRED or frame.clusterId in _BINDING
+            ours = frame.options & Option.APS_OPTION_ZDO_RESPONSE_REQUIRED or frame.clusterId in ZDO_BINDING
             peer.receive(message._replace(broadcast=broadcast), answered=message.is_zdo and not ours)
 
 

@@ -20,7 +20,7 @@ BLOCK_GAP = 50_000
 
 _ROOM = 82
 _SECURITY_BYTES = 9
-_FRAGMENT_BYTES = 2
+FRAGMENT_BYTES = 2
 _REMEMBERED = 16
 _REMEMBERED_FOR = 2 * TRIES * ACK_WAIT
 
@@ -29,7 +29,7 @@ def split(message: Message) -> list[bytes]:
     room = _ROOM - _SECURITY_BYTES * message.secured
     if len(message.data) <= room:
         return [message.data]
-    room -= _FRAGMENT_BYTES
+    room -= FRAGMENT_BYTES
     return [message.data[at : at + room] for at in range(0, len(message.data), room)]
 
 

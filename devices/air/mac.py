@@ -1,10 +1,10 @@
 """IEEE 802.15.4 frames."""
 
-from binascii import crc_hqx
 from enum import IntEnum
 from typing import NamedTuple
 
 from devices.air.wire import AirError, Reader, little
+from devices.sep.crc import crc16
 
 MAX_BYTES = 127
 BROADCAST = 0xFFFF
@@ -19,7 +19,6 @@ _KIND_BITS = 0x0007
 _SECURED = 0x0008
 _ONE_PAN = 0x0040
 _ADDRESS_BYTES = {0: 0, 2: 2, 3: 8}
-_MIRRORED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
 _COORDINATOR_SUPERFRAME = 0x4FFF
 _PERMITS_JOINING = 0x8000
 _ZIGBEE_PRO = b"\x00\x22"
@@ -91,8 +90,7 @@ def _address_bytes(control: int) -> tuple[int, int]:
 
 
 def fcs(data: bytes) -> bytes:
-    """CRC-16/KERMIT, which is the mirror image of the CRC that binascii computes."""
-    return crc_hqx(data.translate(_MIRRORED), 0).to_bytes(2).translate(_MIRRORED)
+    return crc16(data)
 
 
 def encode(frame: MacFrame) -> bytes:

@@ -7,6 +7,7 @@ from zigpy.zcl.clusters.general import Basic
 from zigpy.zcl.clusters.smartenergy import Metering
 from zigpy.zcl.foundation import Status
 from zigpy.zdo.types import CLUSTERS, ZDOCmd
+from zigpy.zdo.types import Status as ZdoStatus
 
 from devices.air.aps import Route
 from devices.air.wire import AirError, little
@@ -17,6 +18,7 @@ ZDO_PROFILE = 0x0000
 SMART_ENERGY = 0x0109
 ENDPOINT = 1
 ZDO_RESPONSE = 0x8000
+ZDO_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
 MAX_MESSAGE_BYTES = 512
 
 SECURED_CLUSTERS = frozenset(
@@ -55,6 +57,11 @@ class Message(NamedTuple):
         return self.route.profile == ZDO_PROFILE
 
     @property
+    def is_zdo_request(self) -> bool:
+        command = self.route.cluster
+        return self.is_zdo and not command & ZDO_RESPONSE and command != ZDOCmd.Device_annce
+
+    @property
     def is_key_establishment(self) -> bool:
         return self.route.profile == SMART_ENERGY and self.route.cluster == key_establishment.CLUSTER
 
@@ -88,6 +95,12 @@ def refusal(message: Message) -> list[Message]:
     except zcl.FrameError:
         return []
     return [message.reply(data) for _, data in zcl.default_response(got, Status.FAILURE)]
+
+
+def zdo_refusal(request: Message) -> Message:
+    """The answer to a request that is not supported."""
+    data = bytes((request.data[0], ZdoStatus.NOT_SUPPORTED))
+    return Message(Route(cluster=request.route.cluster | ZDO_RESPONSE), data)
 
 
 def eui64(mac: int) -> t.EUI64:

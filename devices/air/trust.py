@@ -12,13 +12,11 @@ from typing import Any, ClassVar
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
-from devices.air.aps import Route
 from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
 from devices.air.messages import (
     ENDPOINT,
     ESI_CLUSTERS,
     SMART_ENERGY,
-    ZDO_RESPONSE,
     Message,
     eui64,
     zdo_message,
@@ -188,13 +186,11 @@ class Member:
     # Discovery and binding
 
     def _serve_zdo(self, now: int, message: Message) -> list[Output]:
-        command = message.route.cluster
-        if not message.data or command & ZDO_RESPONSE or command == ZDOCmd.Device_annce:
+        if not (message.data and message.is_zdo_request):
             return []
-        handler = self._requests.get(command)
+        handler = self._requests.get(message.route.cluster)
         if handler is None:
-            unsupported = bytes((message.data[0], Status.NOT_SUPPORTED))
-            return [] if message.broadcast else [Message(Route(cluster=command | ZDO_RESPONSE), unsupported)]
+            return [] if message.broadcast else [messages.zdo_refusal(message)]
         try:
             return handler(self, now, message.data[0], *messages.zdo_values(message))
         except AirError:

@@ -1,19 +1,17 @@
 """Install codes: 6, 8, 12 or 16 secret bytes and their CRC, written in hex."""
 
 import re
-from binascii import crc_hqx
 
 from zigpy.util import convert_install_code
 
-_REVERSED = bytes(int(f"{byte:08b}"[::-1], 2) for byte in range(256))
+from devices.sep.crc import crc16
+
 _DIGITS = (16, 20, 28, 36)
 _SECRET_DIGITS = (12, 16, 24, 32)
 
 
 def with_crc(secret: bytes) -> str:
-    # CRC-16/X-25 is the mirror image of the CRC that binascii computes, and that one is fast enough for a fleet.
-    mirrored = crc_hqx(secret.translate(_REVERSED), 0xFFFF) ^ 0xFFFF
-    return (secret + mirrored.to_bytes(2, "big").translate(_REVERSED)).hex().upper()
+    return (secret + crc16(secret, 0xFFFF)).hex().upper()
 
 
 def _completion(secret: str) -> str:

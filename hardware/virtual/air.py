@@ -10,19 +10,18 @@ from typing import Any
 
 import bellows.types as t
 
-from devices.air.channel import ACK_WAIT, TRIES, split
+from devices.air.channel import ACK_WAIT, FRAGMENT_BYTES, TRIES, split
 from devices.air.messages import ZDO_PROFILE, Message, eui64
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments
-from hardware.layouts import NO_SLOT, Fields, Option, Status, mac_of, route_of
+from hardware.layouts import APS_COUNTER, NO_SLOT, NWK_COUNTER, Fields, Option, Status, mac_of, route_of
 from hardware.virtual import zdo
 from hardware.virtual.device import Radio, VirtualDevice
 from hardware.virtual.ezsp import Handlers, Reply
-from hardware.virtual.stack import APS_COUNTER, NWK_COUNTER, Stack, failure
+from hardware.virtual.stack import Stack, failure
 
 _RETRY_SECONDS = ACK_WAIT / SECOND
-_FRAGMENT_BYTES = 2
 _ANY_ENDPOINT = 0xFF
 _Update, _Decision, _Incoming = t.EmberDeviceUpdate, t.EmberJoinDecision, t.EmberIncomingMessageType
 
@@ -149,7 +148,7 @@ class Air:
         secured = fragments.is_secured(frame)
         if not stack.memory.up:
             return Status.NETWORK_DOWN
-        padding = bytes(_FRAGMENT_BYTES * fragments.is_block(frame))
+        padding = bytes(FRAGMENT_BYTES * fragments.is_block(frame))
         if len(split(Message(route_of(frame), got.message + padding, secured))) > 1:
             return Status.MESSAGE_TOO_LONG
         if secured and device and stack.flash.key_of(device.mac) is None:
@@ -187,7 +186,7 @@ class Air:
         return taken
 
     def _answer_host(self, request: Message) -> None:
-        if zdo.is_request(request) and (answer := zdo.serve(self._stack, request)[0]):
+        if request.is_zdo_request and (answer := zdo.serve(self._stack, request)[0]):
             self._show(COORDINATOR, self._stack.model.mac, *fragments.blocks(answer)[0])
 
     def _broadcast(self, got: Fields) -> Reply:
@@ -232,7 +231,7 @@ class Air:
 
     def _hear(self, device: VirtualDevice, message: Message, frame: Any, payload: bytes) -> None:
         route = message.route
-        if zdo.is_request(message):
+        if message.is_zdo_request:
             answer, shown, owed = zdo.serve(self._stack, message)
             if owed:
                 frame.options |= Option.APS_OPTION_ZDO_RESPONSE_REQUIRED

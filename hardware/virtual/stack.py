@@ -6,11 +6,10 @@ from typing import Any
 import bellows.types as t
 
 from devices.air.messages import eui64
-from hardware.layouts import NO_SHORT, NO_SLOT, Fields, Status, key_context, mac_of
+from hardware.layouts import APS_COUNTER, NO_SHORT, NO_SLOT, NWK_COUNTER, Fields, Status, key_context, mac_of
+from hardware.settings import CHANNELS
 from hardware.virtual.chip import Flash, Memory, Model
 from hardware.virtual.ezsp import STACK_VERSIONS, Ezsp, Handlers, Reply
-
-NWK_COUNTER, APS_COUNTER = t.EzspValueId.VALUE_NWK_FRAME_COUNTER, t.EzspValueId.VALUE_APS_FRAME_COUNTER
 
 _Security = t.EmberInitialSecurityBitmask
 _KEY_TABLE_SIZE = t.EzspConfigId.CONFIG_KEY_TABLE_SIZE
@@ -175,7 +174,7 @@ class Stack:
     def _form(self, got: Fields) -> Reply:
         if self.memory.up or self.flash.security is None:
             return failure(Status.INVALID_STATE if self.memory.up else Status.ZIGBEE_SECURITY_STATE_NOT_SET)
-        if not 11 <= got.parameters.radioChannel <= 26:
+        if got.parameters.radioChannel not in CHANNELS:
             return failure(Status.TRANSMIT_INVALID_CHANNEL)
         self.flash.parameters = got.parameters
         self._set_up(True)
@@ -207,7 +206,7 @@ class Stack:
 
     def _scan(self, got: Fields) -> Reply:
         if got.scanType == t.EzspNetworkScanType.ENERGY_SCAN:
-            for channel in range(11, 27):
+            for channel in CHANNELS:
                 if got.channelMask >> channel & 1:
                     self.ezsp.callback("energyScanResultHandler", channel=channel, maxRssiValue=_QUIET_DBM)
         self.ezsp.callback("scanCompleteHandler")

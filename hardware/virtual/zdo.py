@@ -6,8 +6,15 @@ import bellows.types as t
 from zigpy.zdo import types as zdo
 from zigpy.zdo.types import ZDOCmd
 
-from devices.air.aps import Route
-from devices.air.messages import ZDO_RESPONSE, Message, eui64, zdo_message, zdo_values
+from devices.air.messages import (
+    ZDO_BINDING,
+    ZDO_RESPONSE,
+    Message,
+    eui64,
+    zdo_message,
+    zdo_refusal,
+    zdo_values,
+)
 from devices.air.nwk import COORDINATOR
 from devices.air.wire import AirError
 from hardware.virtual.stack import Stack
@@ -15,12 +22,6 @@ from hardware.virtual.stack import Stack
 _Flags = t.EmberZdoConfigurationFlags
 _NODE_DESCRIPTOR = bytes.fromhex("00408f0210528000412c800000")
 """A mains-powered coordinator and trust centre on 2.4 GHz, which takes messages of 128 bytes."""
-_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
-
-
-def is_request(message: Message) -> bool:
-    command = message.route.cluster
-    return message.is_zdo and not command & ZDO_RESPONSE and command != ZDOCmd.Device_annce
 
 
 def serve(stack: Stack, request: Message) -> tuple[Message | None, bool, bool]:
@@ -34,13 +35,12 @@ def serve(stack: Stack, request: Message) -> tuple[Message | None, bool, bool]:
     if values is not None:
         answer = zdo_message(ZDOCmd(command | ZDO_RESPONSE), request.data[0], zdo.Status.SUCCESS, *values)  # type: ignore[no-untyped-call]
         return answer, bool(flags & _Flags.APP_RECEIVES_SUPPORTED_ZDO_REQUESTS), False
-    binding = command in _BINDING
+    binding = command in ZDO_BINDING
     if flags & (
         _Flags.APP_HANDLES_ZDO_BINDING_REQUESTS if binding else _Flags.APP_HANDLES_UNSUPPORTED_ZDO_REQUESTS
     ):
         return None, True, True
-    refusal = request.data[:1] + bytes((zdo.Status.NOT_SUPPORTED,))
-    return Message(Route(cluster=command | ZDO_RESPONSE), refusal), False, False
+    return zdo_refusal(request), False, False
 
 
 def _answer(stack: Stack, command: int, asked: list[Any]) -> tuple[Any, ...] | None:

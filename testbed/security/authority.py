@@ -1,7 +1,5 @@
 """The test authority: adds to a folder whatever certificates and keys it lacks."""
 
-import os
-import tempfile
 from collections.abc import Sequence
 from datetime import UTC, datetime
 from pathlib import Path
@@ -9,6 +7,7 @@ from pathlib import Path
 from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
+from hardware import secret_files
 from testbed.errors import SurroundingsError
 from testbed.security import certificates, folder
 from testbed.security.folder import AUTHORITY, OPERATOR, SERVER, refusal
@@ -32,26 +31,12 @@ def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = (
             additions.add_client(name)
         out.mkdir(parents=True, exist_ok=True)
         for path, data in additions.files.items():
-            _write(path, data)
+            secret_files.put(path, data, 0o644 if path.suffix == ".crt" else 0o600)
     except (FileExistsError, NotADirectoryError):
         raise refusal(out, "is not a folder; choose another --out") from None
     except OSError as error:
         raise SurroundingsError(f"cannot write to {out}: {error.strerror}") from None
     return [path.name for path in additions.files]
-
-
-def _write(path: Path, data: bytes) -> None:
-    """Whole or not at all, and a key is never readable by others, even for a moment."""
-    descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".part")
-    part = Path(name)
-    try:
-        with os.fdopen(descriptor, "wb") as file:
-            file.write(data)
-        if path.suffix == ".crt":
-            part.chmod(0o644)
-        part.replace(path)
-    finally:
-        part.unlink(missing_ok=True)
 
 
 class _Additions:
