@@ -130,6 +130,7 @@ class MessageLog:
         self._released = 0
         """Up to this request, `_seen` has only those that are `_expected`. The others' follows from their rows."""
         self._expected: set[int] = set()
+        self._recalled: list[int] = []
 
     def add_premises(self, now: int, homes: Indices, request: int, *codes: Progress) -> None:
         if len(homes) < _FEW_HOMES:
@@ -157,6 +158,7 @@ class MessageLog:
             return devices
         seen: dict[int, dict[int, int]] = {request: {}}
         if request <= self._released and request not in self._expected:
+            self._recalled.append(request)
             rows = self.rows_about([request], 0)
             _retrace(rows, rows["mac"] != 0, seen)
         return seen[request]
@@ -167,10 +169,11 @@ class MessageLog:
 
     def release(self, last: int, no_longer_expected: list[int]) -> None:
         """Stops keeping track of what devices have said of the requests up to `last`."""
-        self._released = last
         self._expected.difference_update(no_longer_expected)
-        for request in [one for one in self._seen.keys() - self._expected if one <= last]:
-            del self._seen[request]
+        for request in chain(range(self._released + 1, last + 1), no_longer_expected, self._recalled):
+            if request not in self._expected:
+                self._seen.pop(request, None)
+        self._released, self._recalled = last, []
 
     def let_go(self, keep: int) -> None:
         """The oldest rows leave the memory. At least `keep` stay."""
@@ -247,7 +250,8 @@ class MessageLog:
         """Takes in the next rows of an earlier life, after its requests have been released."""
         self._blocks.append(rows)
         self.held, self._handed_out = self.held + len(rows), len(self._blocks)
-        tracked = (rows["request"] > self._released) | np.isin(rows["request"], [*self._expected])
+        expected = self._expected.intersection(np.unique(rows["request"]).tolist())
+        tracked = (rows["request"] > self._released) | np.isin(rows["request"], [*expected])
         _retrace(rows, tracked & (rows["mac"] != 0), self._seen)
 
     def _keep(self, packed: bytearray) -> Rows:
