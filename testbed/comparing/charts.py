@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from testbed.comparing.comparison import Comparison
+from testbed.comparing.mean_day import MeanDay, mean_day
 from testbed.comparing.runs import Run
 from testbed.inputs.clocks import DAY
 from testbed.play.outcome import Floats
@@ -50,24 +51,32 @@ class Charts:
         self.per_home = len({run.summary.homes for run in self._runs}) > 1
         self.shifted = any(self._shifts)
         self.one_baseline = not any(entry.differences for entry in self._entries)
+        self.day = mean_day(comparison)
 
     def _padded(self, values: Callable[[Run], Floats]) -> list[Floats]:
         pairs = zip(self._runs, self._blanks, strict=True)
         return [np.pad(values(run), blanks, constant_values=np.nan) for run, blanks in pairs]
 
-    def _chart(self, kind: str, values: Callable[[Run], Floats], **shared: tuple[str, Floats]) -> Chart:
-        """A line for each run, over any `shared` one."""
+    def _chart(
+        self,
+        kind: str,
+        values: Callable[[Run], Floats],
+        day: MeanDay | None = None,
+        **shared: tuple[str, Floats],
+    ) -> Chart:
+        """A line for each run, over any `shared` one. With `day`, it is of that and not of the whole time."""
         own = zip(self._runs, self._padded(values), strict=True)
         lines = {f"run-{number}": (run.label, series) for number, (run, series) in enumerate(own, 1)} | shared
         styles = {
             name: {"label": label, "colour": name, "dotted": name in shared}
             for name, (label, _) in reversed(lines.items())
         }
-        unit = "kW a home" if self.per_home else "kW"
-        return chart_of(kind, self._breaks, **{name: series for name, (_, series) in lines.items()}) | {
-            "styles": styles,
-            "unit": unit,
-        }
+        more: Chart = {"styles": styles, "unit": "kW a home" if self.per_home else "kW"}
+        if day is None:
+            return chart_of(kind, self._breaks, **{name: each for name, (_, each) in lines.items()}) | more
+        means = {name: day.of(each) for name, (_, each) in lines.items()}
+        more |= {"window": day.window, "daily": True}
+        return chart_of(kind, [day.midnight, day.midnight + DAY], **means) | more
 
     def _kw(self, run: Run, values: Floats) -> Floats:
         return values / run.summary.homes if self.per_home else values
@@ -84,13 +93,18 @@ class Charts:
         first = self._runs[0]
         baseline = {"baseline": ("No-event", first.series["no_event_kw"])} if self.one_baseline else {}
         charts = {
-            "loads": self._chart("steps", lambda run: self._kw(run, run.series["load_kw"]), **baseline),
+            "loads": self._chart("steps", lambda run: self._kw(run, run.series["load_kw"]), None, **baseline),
             "change": self._chart("steps", lambda run: self._kw(run, run.extra_kw)),
             "indoor": self._chart("temperature", lambda run: run.series["indoor_c"]),
             "outdoor": self._alike("temperature", "outdoor_c", "All runs"),
             "price": self._alike("price", "price", "All runs"),
             "market": self._alike("price", "market_price", "All runs"),
         }
+        if self.day:
+            charts["day-loads"] = self._chart(
+                "steps", lambda run: run.series["load_kw"], self.day, **baseline
+            )
+            charts["day-indoor"] = self._chart("temperature", lambda run: run.series["indoor_c"], self.day)
         windows = {
             (spell.start + shift, spell.end + shift, "")
             for entry, shift in zip(self._entries, self._shifts, strict=True)

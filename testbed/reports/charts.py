@@ -2,6 +2,7 @@
 
 A chart has a value for each interval. The intervals begin at each of its `breaks` but the last, and every `step`
 seconds after it, so an interval that ends at a break can be short. Times are seconds since 1970.
+A chart with a `window` stands alone and shades that; a `daily` one is labelled with times of day only.
 """
 
 from base64 import b64encode

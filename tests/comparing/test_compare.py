@@ -76,6 +76,14 @@ def test_the_manuals_commands_print_its_table(tmp_path, monkeypatch):
     assert [(again.out / link).is_file() for link in links] == [True] * 4
 
 
+@pytest.mark.realdata
+def test_the_manuals_month_has_an_event_on_each_weekday(tmp_path, shared):
+    shutil.copy(shared / "data/weather/houston-open-meteo-2021-2023.csv", tmp_path / "weather.csv")
+    shutil.copy(shared / "data/prices/ercot-dam-2023.xlsx", tmp_path)
+    (tmp_path / "month.yaml").write_text(block("comparing", "31d").text)
+    assert "200 homes, 23 steps" in invoke("check", tmp_path / "month.yaml")
+
+
 def test_one_event_has_the_figures_of_its_summary_and_none_has_blanks(tmp_path):
     write_prices(tmp_path, 50, 900, 100, 60, 40)
     prices = "{file: prices.csv}"
@@ -153,6 +161,26 @@ def test_a_run_of_another_day_is_drawn_at_its_own_time_of_day(tmp_path, offset):
     assert len(compared.data["events"]) == 1
     drawn = [np.flatnonzero(~np.isnan(compared.series("loads", number))) for number in (1, 2)]
     assert [(rows[0], rows[-1]) for rows in drawn] == [(12, 71), (0, 32)]
+
+
+def test_days_with_events_are_folded_into_one_by_the_local_clock(tmp_path, offset):
+    """Friday and Monday have the event, and the clocks go back between them."""
+    days = {"start": "2023-11-03 12:00", "duration": "3d5h", "fleets": [fleet(5)]}
+    weekdays = OFFSET.replace("12:00,", "12:00, repeat: {every: 1d, days: weekdays},")
+    runs = town(tmp_path, "events", weekdays, **days), town(tmp_path, "none", **days)
+    compared = Compared(tmp_path / "both", *(each.out for each in runs))
+    load = {row["time"][5:16]: float(row["load_kw"]) for row in runs[0].rows("load.csv")}
+    mean = compared.series("day-loads", 1)
+    assert mean[13 * 12 + 6] == pytest.approx((load["11-03T13:30"] + load["11-06T13:30"]) / 2)
+    assert (mean[0], mean[-1]) == pytest.approx((load["11-06T00:00"], load["11-03T23:55"]))
+    chart = compared.data["charts"]["day-loads"]
+    assert [(time - 6 * 3600) % 86_400 / 3600 for time in (chart["breaks"][0], *chart["window"])] == [
+        0,
+        12.5,
+        13.5,
+    ]
+    assert "the 2 days" in compared.page.get_element_by_id("day").text_content()
+    assert "day-loads" not in Compared(tmp_path / "unlike", runs[0].out, offset.out).data["charts"]
 
 
 def test_another_tariff_leaves_only_the_bills_unranked_but_another_market_everything(tmp_path):
