@@ -6,7 +6,7 @@ import sys
 
 import typer
 
-from testbed.cli import certs, compare, radio, run, scenarios, serve, validate, zigfest
+from testbed.cli import certs, compare, radio_commands, run, scenarios, serve, validate, zigfest
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -29,7 +29,7 @@ app.command("list")(scenarios.list_)
 app.command()(scenarios.new)
 app.command()(scenarios.schema)
 app.command()(certs.certs)
-app.add_typer(radio.app, name="radio")
+app.add_typer(radio_commands.app, name="radio")
 app.command()(zigfest.zigfest)
 app.command()(validate.validate)
 
