@@ -11,6 +11,7 @@ NOT_RUN = {
     "contributing": {
         "python -m tests.promises.keep": "It adds a new format's fixtures to the checkout",
     },
+    "displays": {"testbed serve": "The page on each of these services runs the same command"},
     "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
     "large-fleets": {"pip install": _INSTALLS},
     "performance": {
