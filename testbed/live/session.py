@@ -138,7 +138,7 @@ class Session:
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
         warning = self.stage.act(action)
         if self.markets:
-            self.markets.note(step)
+            warning = self.markets.act(action, self.now) or warning
         if not (isinstance(action, steps.Fault) and action.at_service):
             self.recording.add_step(self.now, typed)
         return {"warning": warning}
