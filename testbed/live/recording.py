@@ -5,7 +5,8 @@ caused some of them. A replay could not refuse them again, as it checks no signa
 """
 
 import json
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
 from datetime import datetime
 from typing import Any, NamedTuple
 
@@ -22,6 +23,7 @@ from testbed.scenario.model import MAX_DAYS
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
 from testbed.scenario.units import as_text, identifier
+from testbed.smt.archive import Trail
 
 MAX_BYTES = document.MAX_BYTES // 2
 
@@ -73,12 +75,20 @@ def price_step(signal: steps.PriceSignal) -> Typed:
 
 class Recording:
     def __init__(self) -> None:
-        self.takes: list[Take] = []
+        self.takes: Trail[Take] = Trail()
+        self.recall: Callable[[int], list[Take]] = lambda count: []
+        """Gives the first takes, which have left the memory."""
         self._bytes = 0
 
     @property
     def complete(self) -> bool:
-        return self._bytes <= MAX_BYTES and len(self.takes) <= MAX_STEPS
+        return self._bytes <= MAX_BYTES and self.takes.end <= MAX_STEPS
+
+    def snapshot(self) -> "Recording":
+        """For another thread to make the scenario of."""
+        other = copy(self)
+        other.takes = copy(self.takes)
+        return other
 
     def add(self, take: Take) -> None:
         if self.complete:
@@ -138,8 +148,9 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
+        takes = [*self.recall(self.takes.gone), *self.takes]
         scenario["timeline"] = list(
-            _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in self.takes)
+            _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in takes)
         )
         text = yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
         return "".join(f"# {note}\n" for note in notes) + text

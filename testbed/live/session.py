@@ -7,6 +7,7 @@ from pydantic import ValidationError
 
 from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
+from testbed.live.shelving import Shelver
 from testbed.live.trace import Trace
 from testbed.play.expectations import Question, Verdict, judge_device
 from testbed.play.stage import Exchange, Stage
@@ -45,6 +46,7 @@ class Session:
         self._watch_followed_homes()
         self.journal = Journal()
         self.recording = Recording()
+        self.shelver = Shelver(self)
         self.cues_played = 0
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
@@ -151,7 +153,9 @@ class Session:
             verdict = judge_device(self.stage, action, since)
         else:
             assert isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame)
-            verdict = Question.asked(self.stage, action).judge(self.stage.world.record(), self.now)
+            question = Question.asked(self.stage, action)
+            entries = question.entries if isinstance(question, Question) else []
+            verdict = question.judge(self.stage.record_of(entries), self.now)
         if verdict.passed:
             self.recording.add_step(
                 self.now, {step.kind: {k: v for k, v in typed[step.kind].items() if k != "within"}}

@@ -1,6 +1,7 @@
 """The one owner of a served world. It runs on the asyncio loop in short slices, so nothing needs a lock."""
 
 import asyncio
+import gc
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
 from functools import partial
@@ -146,6 +147,7 @@ class Testbed:
         self.set_speed(self.speed)
         if self._keeper:
             self._guarded(self._keeper.start_over)
+        gc.collect()  # The old session is full of cycles, and a server seldom looks for those.
 
     async def step(self, typed: Any) -> dict[str, Any]:
         """Raises BadStep."""
@@ -211,6 +213,8 @@ class Testbed:
         try:
             if self._keeper:
                 self._guarded(self._keeper.save)
+            if self.failure is None:
+                self.session.shelver.shelve()
         finally:
             for done in waiting:
                 with suppress(asyncio.InvalidStateError):

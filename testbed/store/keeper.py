@@ -11,8 +11,10 @@ from sqlalchemy.dialects import sqlite
 from testbed.live import journal
 from testbed.live.session import Session
 from testbed.scenario.loader import Plan
+from testbed.smt.archive import Trail
 from testbed.smt.messaging import Order
 from testbed.store import rows, tables
+from testbed.store.archive import StoredArchive
 from testbed.store.folder import StateFolder, fingerprint
 from testbed.store.portal import record_row
 from testbed.store.restoring import restore
@@ -34,6 +36,7 @@ class SqliteKeeper:
         self._folder = folder
         self._connection = folder.connect()
         self._driver: Any = self._connection.connection.driver_connection
+        self._archive = StoredArchive(folder)
         self._stored: dict[str, Any] = {}
         """For each kind of record, how far it has been stored."""
         self._settings: dict[str, Any] = {}
@@ -44,7 +47,7 @@ class SqliteKeeper:
             self.start_over(session)
             return session
         with self._folder.failing_as("read"):
-            return restore(plan, self._folder.settings, self._connection, self._take_as_stored)
+            return restore(plan, self._folder.settings, self._connection, self._archive, self._take_as_stored)
 
     def _take_as_stored(self, session: Session) -> None:
         self._changes(session)
@@ -54,12 +57,16 @@ class SqliteKeeper:
 
     def start_over(self, session: Session) -> None:
         plan = session.plan
+        self._archive.close()
+        self._archive = StoredArchive(self._folder)
+        self._archive.serve(session)
         self._stored, self._settings = {}, {}
         identity = {"scenario": fingerprint(plan.identity), "name": plan.name, "start": plan.start}
         changes = [(tables.settings, self._new_settings(identity)), *self._changes(session)]
         self._commit(changes, [delete(table) for table in tables.metadata.tables.values()])
 
     def close(self) -> None:
+        self._archive.close()
         self._connection.close()
         self._folder.close()
 
@@ -86,8 +93,9 @@ class SqliteKeeper:
 
     def _beyond(self, kind: str, records: Sequence[Any]) -> Sequence[Any]:
         """The new end of a list that only grows."""
-        stored, self._stored[kind] = self._stored.get(kind, 0), len(records)
-        return records[stored:]
+        gone = records.gone if isinstance(records, Trail) else 0
+        stored, self._stored[kind] = self._stored.get(kind, 0), gone + len(records)
+        return records[max(0, stored - gone) :]
 
     def _moved(self, kind: str, mark: int) -> int:
         before: int = self._stored.get(kind, 0)

@@ -5,8 +5,9 @@ ESIs are given their requests again, and the devices ask for their events. The h
 """
 
 import json
-from collections.abc import Callable
-from functools import cache
+from collections.abc import Callable, Iterator
+from functools import lru_cache
+from itertools import count
 from typing import Any
 
 import numpy as np
@@ -16,42 +17,57 @@ from devices.sep.drlc import LoadControlEvent
 from testbed.live.journal import JournalEntry
 from testbed.live.recording import Take
 from testbed.live.session import Session
+from testbed.live.shelving import BATCH
 from testbed.play.injection import Injection
 from testbed.play.ledger import Entry
 from testbed.play.stage import Stage
 from testbed.scenario.loader import Plan
 from testbed.smt.enrolment import Errand, Status, errand_of
-from testbed.smt.log import Progress
+from testbed.smt.log import SPAN_ROWS, Progress, Rows
 from testbed.smt.messaging import Order
 from testbed.smt.registry import Alteration, Indices
 from testbed.smt.status_reports import Increment, Report
 from testbed.store import rows, tables
+from testbed.store.archive import StoredArchive
 from testbed.store.portal import record_from
 from testbed.world import memory
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.world import Outage
 
-Read = Callable[[Table], list[Any]]
+Read = Callable[[Table], Iterator[Any]]
 
 
 def restore(
-    plan: Plan, settings: dict[str, Any], connection: Connection, restored: Callable[[Session], None]
+    plan: Plan,
+    settings: dict[str, Any],
+    connection: Connection,
+    archive: StoredArchive,
+    restored: Callable[[Session], None],
 ) -> Session:
     """`restored` is called when the session holds what is stored, before anything new has happened in it."""
 
     def read(table: Table) -> list[Any]:
         return list(connection.execute(select(table).order_by(literal_column("rowid"))))
 
+    def one_by_one(table: Table) -> Iterator[Any]:
+        """For the tables that need not fit in memory."""
+        for some in connection.execute(select(table).order_by(literal_column("rowid"))).partitions(BATCH):
+            yield from some
+            session.shelver.shelve()
+
     session = Session(plan, resume=settings["clock"])
+    archive.serve(session)
     stage, world = session.stage, session.stage.world
     session.cues_played = settings["cues_played"]
     session.journal.entries.extend(JournalEntry(*row) for row in read(tables.journal))
-    for row in read(tables.recording):
+    for row in one_by_one(tables.recording):
         session.recording.add(Take(*row))
     stage.smt.last_number = settings["last_request"]
     stage.injections.active = [Injection(**fields) for fields in settings["injections"]]
-    _restore_smt(stage, read)
-    world.head_end.log.restore(rows.log_from([tuple(row) for row in read(tables.message_log)]))
+    _restore_smt(stage, one_by_one)
+    for block in _log(archive):
+        world.head_end.log.restore(block)
+        session.shelver.shelve()
     world.meters.set_register(slice(None), np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
     if session.markets:
         from testbed.store.markets import restore_markets
@@ -59,10 +75,10 @@ def restore(
         restore_markets(session.markets, world, read)
     restored(session)
 
-    on_their_way = _refill_esis(stage)
+    on_their_way = _refill_esis(stage, archive)
     for row in read(tables.homes):
         memory.recall(world, world.home(row.home), json.loads(row.memory))
-    for row in read(tables.outages):
+    for row in connection.execute(select(tables.outages).order_by(literal_column("rowid"))):
         # A gap that has just ended still takes the interval that is under way.
         if row.end > stage.now - (LOAD_SECONDS if row.kind == "telemetry_gap" else 0):
             world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.kind, row.rate))
@@ -79,7 +95,7 @@ def restore(
 
 
 def _restore_smt(stage: Stage, read: Read) -> None:
-    smt, homes_of = stage.smt, cache(rows.unpack_homes)
+    smt, homes_of = stage.smt, lru_cache(64)(rows.unpack_homes)
     for row in read(tables.orders):
         order = rows.order_from(row, homes_of(row.homes))
         smt.messaging.orders.record(order)
@@ -96,17 +112,31 @@ def _restore_smt(stage: Stage, read: Read) -> None:
     smt.status_reports.increments = [Increment(*row) for row in read(tables.increments)]
 
 
-def _refill_esis(stage: Stage) -> list[tuple[Order | Errand, Indices]]:
+def _log(archive: StoredArchive) -> Iterator[Rows]:
+    for first in count(0, SPAN_ROWS):
+        (block,) = archive.log(first, SPAN_ROWS)
+        if not len(block):
+            return
+        yield block
+
+
+def _keys(log: Rows, *codes: Progress) -> Indices:
+    chosen = log[np.isin(log["code"], codes)]
+    return np.asarray(chosen["request"].astype(np.intp) << 32 | chosen["home"])
+
+
+def _refill_esis(stage: Stage, archive: StoredArchive) -> list[tuple[Order | Errand, Indices]]:
     """Gives each ESI what it had been given, at the time that it had. Returns the work that had not arrived."""
-    world, orders, log = stage.world, stage.smt.messaging.orders, stage.world.head_end.log.rows()
-    for time, home, number in log[log["code"] == Progress.AT_ESI][["time", "home", "request"]].tolist():
-        world.homes[home].esi.submit(time, orders[number].command, number)
-
-    def keys(*codes: Progress) -> Indices:
-        chosen = log[np.isin(log["code"], codes)]
-        return np.asarray(chosen["request"].astype(np.intp) << 32 | chosen["home"])
-
-    waiting = np.setdiff1d(keys(Progress.ACCEPTED), keys(Progress.AT_ESI, Progress.UNDELIVERABLE))
+    world, orders = stage.world, stage.smt.messaging.orders
+    among, waiting = orders.snapshot(), np.empty(0, np.intp)
+    for log in _log(archive):
+        arrived = log[log["code"] == Progress.AT_ESI]
+        theirs = among(np.unique(arrived["request"]).tolist())
+        for time, home, number in arrived[["time", "home", "request"]].tolist():
+            world.homes[home].esi.submit(time, theirs[number].command, number)
+        waiting = np.concatenate([waiting, _keys(log, Progress.ACCEPTED)])
+        waiting = waiting[~np.isin(waiting, _keys(log, Progress.AT_ESI, Progress.UNDELIVERABLE))]
+    waiting.sort()
     numbers, firsts = np.unique(waiting >> 32, return_index=True)
     groups = np.split(waiting & 0xFFFFFFFF, firsts[1:])
     work: list[tuple[Order | Errand, Indices]] = [

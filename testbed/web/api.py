@@ -3,7 +3,6 @@
 import asyncio
 import json
 from collections.abc import Callable
-from copy import copy
 from typing import Annotated, Any, TypeVar
 
 from fastapi import APIRouter, HTTPException, Query, Request
@@ -161,7 +160,7 @@ class ControlApi:
     async def message_log(self) -> Response:
         stage = self._testbed.session.stage
         stage.catch_up()
-        return log_csv(stage, stage.world.head_end.log.rows())
+        return log_csv(stage, stage.world.head_end.log.parts())
 
     async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
@@ -208,8 +207,7 @@ class ControlApi:
     async def recording(self) -> Response:
         session = self._testbed.session
         session.stage.catch_up()
-        snapshot = copy(session.recording)
-        snapshot.takes = list(snapshot.takes)
+        snapshot = session.recording.snapshot()
         try:
             text = await asyncio.to_thread(snapshot.scenario, session.plan, session.now)
         except TooLong as error:

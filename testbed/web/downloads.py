@@ -2,14 +2,13 @@
 
 import asyncio
 from collections.abc import AsyncIterator, Callable, Iterator
-from copy import copy
 from functools import partial
 from typing import NamedTuple
 
 from starlette.responses import Response, StreamingResponse
 
 from testbed.play.stage import Stage
-from testbed.smt import log_file
+from testbed.smt import log_download
 from testbed.smt.log import Rows
 from testbed.smt.portal.book import LogOrder
 from testbed.smt.portal.log_reports import file_name
@@ -27,10 +26,8 @@ def streamed(chunks: Iterator[bytes]) -> Response:
     return StreamingResponse(stream(), media_type=_CSV)
 
 
-def log_csv(stage: Stage, rows: Rows) -> Response:
-    registry = copy(stage.smt.registry)
-    registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
-    return streamed(log_file.csv_chunks(rows, stage.smt.messaging.orders, registry, stage.plan.zone))
+def log_csv(stage: Stage, parts: Iterator[Rows]) -> Response:
+    return streamed(log_download.chunks(stage.smt, parts, stage.plan.zone))
 
 
 class FtpFile(NamedTuple):
@@ -47,7 +44,7 @@ class FtpFile(NamedTuple):
 
 
 def _ordered_log(stage: Stage, order: LogOrder) -> Response:
-    return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.rows()))
+    return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.parts()))
 
 
 def ftp_folder(stage: Stage) -> list[FtpFile]:

@@ -4,7 +4,7 @@ A report is the part of the log that SMT had when the report was published. The 
 written when it is fetched, and is the same each time.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
@@ -77,6 +77,8 @@ class LogReports:
         self._smt.last_number = number = self._smt.last_number + 1
         order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), failing)
         self._book.add(order)
+        if len(self._has_data) > 2 * len(self._book.orders):
+            self._has_data.clear()  # most are of orders that have expired
         return order
 
     def kept(self, now: int) -> list[LogOrder]:
@@ -101,17 +103,16 @@ class LogReports:
         """Those whose files are in the FTP folders."""
         return [order for order in self.kept(now) if self.status(order, now)[0] is Progress.COMPLETE]
 
-    def rows(self, order: LogOrder, log: Rows) -> Rows:
-        chosen: Rows = log[np.isin(log["request"], self._requests(order)) & (log["logged"] < order.ready)]
-        return chosen
+    def rows(self, order: LogOrder, parts: Iterable[Rows]) -> Iterator[Rows]:
+        """Its share of each part of the log."""
+        requests = np.array(self._requests(order), np.int64)
+        return (
+            rows.compress(np.isin(rows["request"], requests) & (rows["logged"] < order.ready))
+            for rows in parts
+        )
 
     def _requests(self, order: LogOrder) -> list[int]:
         start, end = _bounds(date.fromisoformat(order.day))
-        end = min(end, order.ready)
-        return [
-            sent.number
-            for sent in self._smt.messaging.orders.values()
-            if start <= sent.time < end
-            and sent.account == order.account
-            and sent.category in order.categories
-        ]
+        return self._smt.messaging.orders.numbers_sent(
+            order.account, order.categories, start, min(end, order.ready)
+        )

@@ -14,11 +14,9 @@ from testbed.play.events import MeasuredEvent, measured
 from testbed.play.ledger import Id
 from testbed.smt import operations
 from testbed.smt.codes import Category
-from testbed.smt.digest import Digest
 from testbed.smt.enrolment import Change, Task
 from testbed.smt.log import MEANINGS, Progress, Rows
 from testbed.smt.messaging import Order
-from testbed.world.world import Record
 
 _TITLES = {
     Category.LCE: "Event",
@@ -93,13 +91,13 @@ class Course(NamedTuple):
 def order_of(session: Session, entry: JournalEntry) -> Order | None:
     if entry.operation not in operations.CATEGORY_OF or not entry.request_id:
         return None
-    return session.stage.smt.messaging.orders.get(int(entry.request_id))
+    return session.stage.smt.messaging.orders.find(int(entry.request_id))
 
 
 def title_of(session: Session, entry: JournalEntry) -> str:
     if category := operations.CATEGORY_OF.get(entry.operation or ""):
         order = order_of(session, entry)
-        known = session.stage.ledger.entries.get(order.number) if order else None
+        known = session.stage.ledger.find(order.number) if order else None
         return _TITLES[category] + (f" {known.id}" if known and known.id is not None else "")
     if entry.operation in _ERRANDS:
         return _ERRANDS[entry.operation][1]
@@ -127,15 +125,16 @@ def called_off(session: Session, event: Order) -> int | None:
 
 def course_of(session: Session, order: Order) -> Course:
     """A list that went in several requests is followed as one."""
-    world, entry = session.stage.world, session.stage.ledger.entries[order.number]
-    rows = world.head_end.log.rows_about(entry.numbers, entry.orders[0].time)
+    world, entry = session.stage.world, session.stage.ledger.find(order.number)
+    assert entry is not None
+    record = session.stage.record_of([entry])
+    rows = record.log
     tallies = {}
     codes, stamps = np.ascontiguousarray(rows["code"]), np.ascontiguousarray(rows["time"])
     for code, (word, meaning) in MEANINGS.items():
         if len(times := stamps[codes == int(code)]):
             of_devices = not isinstance(code, Progress)
             tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
-    record = Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed, Digest())
     measurable = all(number in world.impacts for number in entry.numbers)
     homes = sum(len(part.homes) for part in entry.orders)
     return Course(order, entry.id, homes, rows, tallies, measured(entry, record) if measurable else None)
