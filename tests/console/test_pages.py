@@ -181,7 +181,7 @@ def test_every_command_of_the_reference_works(server, reader):
     assert [command for command, status in zip(commands, statuses, strict=True) if status != "200"] == [
         f"curl -s {server.url}/api/reports/ID"
     ]
-    assert "confirm true or false" in page.text("step-message")
+    assert "confirm Whether the customer is asked to confirm it. true or false" in page.text("step-message")
 
 
 def test_a_large_fleet_is_paged_and_searched_and_needs_no_named_home(tmp_path):
