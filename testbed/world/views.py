@@ -1,14 +1,11 @@
 """The state of a device as users see it, and the buttons that they can press."""
 
-from datetime import datetime, timedelta, timezone
 from typing import Any
 
+from devices import face
 from devices.controller import Controller
 from devices.device import Device
-from devices.display import Display
-from devices.events import Cause, Phase
-from devices.switch import Switch
-from devices.thermostat import Thermostat
+from devices.events import Phase
 from testbed.scenario.census import Installed
 from testbed.world.home import Home
 
@@ -31,28 +28,9 @@ def device_state(home: Home, spec: Installed, now: int, status: str | None) -> d
     }
     if not isinstance(device, Device):
         return state | ({"join": failure} if failure else {}) | device.shown(now)
-    zone = timezone(timedelta(seconds=home.utc_offset(device, now)))
-    state |= {
-        "join": failure,
-        "group": spec.group,
-        "clock": datetime.fromtimestamp(now, zone).isoformat(),
-        "event": None,
-        "scheduled": [],
-    }
-    if isinstance(device, Controller):
-        event = device.events.obeyed()
-        state["group"] = device.events.group
-        state["event"] = event.command.issuer_event_id if event else None
-        state["scheduled"] = device.scheduled()
-    if isinstance(device, Display):
-        state["message"], state["price"] = device.message_at(now), device.price_at(now)
-        if device.kind == Display.kind:
-            state["demand_kw"], state["delivered_kwh"] = device.usage()
-    if isinstance(device, Thermostat):
-        state["cooling_setpoint_c"], state["heating_setpoint_c"] = (round(c, 2) for c in device.set_points)
-    if isinstance(device, Switch):
-        state["relay"] = "on" if device.relay_closed else "off"
-    return state
+    return (
+        state | {"join": failure, "group": spec.group} | face.shown(device, now, home.utc_offset(device, now))
+    )
 
 
 def standing(device: object) -> tuple[str, int | None]:
@@ -70,13 +48,6 @@ def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
     device = home.devices[spec.mac]
     if not home.powered:
         return "the power is out"
-    if not isinstance(device, Device):
-        reason = device.press(now, button)
-    elif button == "confirm":
-        assert isinstance(device, Display)
-        reason = device.confirm(now)
-    else:
-        assert isinstance(device, Controller)
-        reason = device.opt(now, Cause.OPT_OUT if button == "opt_out" else Cause.OPT_IN)
+    reason = face.press(device, now, button) if isinstance(device, Device) else device.press(now, button)
     home.rouse(spec.mac)
     return reason
