@@ -104,7 +104,10 @@ def _misplaced(node: Element, expected: list[str], prefix: str) -> Violation:
             Flaw.QUALIFIED, name, 'only the operation is in a namespace; its children need xmlns=""'
         )
     if previous is not None and previous.tag == node.tag:
-        return Violation(Flaw.TOO_MANY, name, "it is repeated more often than the schema allows")
+        most = sum(1 for _ in node.itersiblings(node.tag, preceding=True))
+        return Violation(
+            Flaw.TOO_MANY, name, f"it is repeated more often than the schema allows, which is {most:,}"
+        )
     wanted = f"expected {' or '.join(expected)}" if expected else "nothing more is expected"
     following = {str(sibling.tag).removeprefix(prefix) for sibling in node.itersiblings("*")}
     if expected and not following & set(expected):
