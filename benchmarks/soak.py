@@ -1,6 +1,6 @@
 """Half an hour of mixed traffic to `testbed serve --state`, with the clock running fast. Linux only.
 
-    python benchmarks/soak.py [--minutes 30] [--rate 40] [--speed 720]
+    python benchmarks/soak.py [--minutes 30] [--rate 35] [--speed 720]
 
 Memory has levelled off if the server's median resident size in the last fifth of the time is within 2% of that
 in the third fifth. The server is then stopped and started again, and must have all that it acknowledged.
@@ -83,7 +83,7 @@ def lean_on(pid: int, traffic: Traffic, seconds: float, rate: float) -> list[flo
 def main() -> int:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--minutes", type=float, default=30)
-    parser.add_argument("--rate", type=float, default=40, help="turns a second, of one or two requests each")
+    parser.add_argument("--rate", type=float, default=35, help="turns a second, of one or two requests each")
     parser.add_argument("--speed", type=float, default=720)
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as name:

@@ -65,6 +65,8 @@ class StateFolder:
 
     def _take_lock(self) -> sqlite3.Connection:
         """SQLite's own file lock works on every system, and goes when the process does, however it ends."""
+        if not (self.path / LOCK).exists():
+            (self.path / LOCK).touch()  # SQLite would not say why it cannot make the file.
         lock = sqlite3.connect(self.path / LOCK, timeout=1, isolation_level=None)
         try:
             lock.execute("PRAGMA journal_mode=OFF")

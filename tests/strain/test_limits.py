@@ -1,0 +1,122 @@
+"""docs/limits.md gives the figures that the code has."""
+
+import re
+
+from lxml import etree
+
+from benchmarks import traffic
+from devices.air.messages import MAX_MESSAGE_BYTES
+from testbed.captured import folder as captured
+from testbed.cli import run, validate
+from testbed.comparing import runs
+from testbed.inputs import sheets, usage_joining
+from testbed.live import journal, recording, session, shelving, trace
+from testbed.live import testbed as served
+from testbed.markets.dr import codes as dr_codes
+from testbed.markets.dr import operations as dr
+from testbed.markets.eem import reading as eem
+from testbed.markets.emtr import codes as emtr
+from testbed.markets.emtr import queries
+from testbed.reports import room
+from testbed.scenario import document, markets, model, timeline
+from testbed.security import signature
+from testbed.smt import codes, reading
+from testbed.smt.portal import people
+from testbed.soap import envelope
+from testbed.web import api
+from testbed.web.displays.mui import changes
+from testbed.web.pages import forms, ticks
+from testbed.world import capture
+from testbed.zigfest import answers, wire
+from tests.support import ROOT
+
+UNITS = {"KiB": 2**10, "MiB": 2**20, "MB": 10**6, "": 1}
+
+
+def stated():
+    """The figures of each row, by what it is about."""
+    table = (ROOT / "docs/limits.md").read_text().partition("\n## ")[0]
+    rows = [line.split("|")[2:4] for line in table.splitlines() if line.startswith("|")][2:]
+    figures = {
+        what.strip(): [
+            int(n.replace(",", "")) * UNITS[unit]
+            for n, unit in re.findall(r"(\d[\d,]*) ?(KiB|MiB|MB|)", limit)
+        ]
+        for what, limit in rows
+    }
+    assert len(figures) == len(rows)
+    return figures
+
+
+def most(fits, sizes):
+    """For a limit that has no constant."""
+    return max(size for size in sizes if fits(size))
+
+
+def nests(levels):
+    inner = "<a>" * (levels - 2) + "</a>" * (levels - 2)
+    text = traffic.event(1, [{"esiid": "1008901000000000000001", "meter": "1"}])
+    return not reading.read(text.replace("<s:Body>", f"<s:Header>{inner}</s:Header><s:Body>").encode()).fault
+
+
+def lives_through(days):
+    try:
+        markets.Dr.model_validate({"history": f"{days}d", "assets": [{"id": 1, "dde": "A"}]})
+    except ValueError:
+        return False
+    return True
+
+
+def occurs(element):
+    schema = etree.parse(ROOT / "testbed/markets/dr/schemas/mui.xsd")
+    return int(schema.xpath("//*[@name = $name and @maxOccurs != 'unbounded']/@maxOccurs", name=element)[0])
+
+
+def test_each_figure_is_the_codes_own():
+    held = shelving.WITHOUT_STATE
+    assert stated() == {
+        "Homes, or rows of a customer list": [model.MAX_HOMES],
+        "`duration`": [model.MAX_DAYS],
+        "Steps, with repeats unrolled": [timeline.MAX_STEPS],
+        "The file": [document.MAX_BYTES, document.MAX_DEPTH, document.MAX_ALIASED_VALUES],
+        "`markets.dr.history`": [most(lives_through, range(360, 370))],
+        "A file, or one file in a zip": [sheets.MOST_BYTES],
+        "A zip or workbook, unzipped": [sheets.MOST_UNZIPPED_BYTES, sheets.MOST_MEMBERS],
+        "Rows in a sheet or text file": [sheets.MOST_ROWS],
+        "A meter's readings": [usage_joining.MOST_DAYS, usage_joining.MOST_KW],
+        "A folder of captured requests": [captured.MOST_FILES, captured.MOST_BYTES],
+        "Requests that a run sends": [room.MAX_REQUESTS],
+        "`run --workers`": [run.MOST_WORKERS],
+        "Runs to `compare`": [runs.MOST_RUNS],
+        "`validate --homes`": [validate.MOST_HOMES],
+        "A request, before and after gunzip": [envelope.MAX_BODY_BYTES],
+        "Its XML": [most(nests, range(250, 260)), envelope.MAX_TAGS, reading._MOST_CHARACTERS],
+        "Addresses": [codes.MAX_ADDRESSES],
+        "A signature": [signature.MOST_REFERENCES, signature.MOST_IDS, signature.MOST_PREFIXES],
+        "An element of a signed request": [signature.MOST_ATTRIBUTES, signature.MOST_NAMESPACES],
+        "Portal users of a company": [people.MAX_USERS],
+        "A request to `/dr/mui`": [dr.MAX_BODY_BYTES],
+        "Resources or assets in it": [occurs("ResourceAvailability"), occurs("AssetTelemetryCorrection")],
+        "Errors in a fault": [dr_codes.MOST_ERRORS],
+        "Changes that a display holds": [changes.MOST_CHANGES],
+        "An upload": [emtr.MAX_BYTES],
+        "Hourly values in it": [emtr.MAX_HOURS],
+        "A download": [queries.MAX_DAYS, queries.MAX_VALUES],
+        "A measure detail": [eem.MAX_BODY_BYTES],
+        "Items in a page": [api.MAX_PAGE],
+        "Speed": [served.MAX_SPEED],
+        "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
+        "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],
+        "Tabs that are kept current": [ticks.MAX_STREAMS],
+        "An answer on the socket": [wire.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
+        "The journal": [journal.MAX_ENTRIES, journal.MAX_BODY_BYTES],
+        "The recording": [recording.MAX_STEPS, recording.MAX_BYTES, recording.MAX_DAYS],
+        "Events whose shed is measured": [session.MEASURED_EVENTS],
+        "Homes with charts and frames": [trace.MOST_FOLLOWED, trace.MOST_FOLLOWED],
+        "Frames of one home": [session.KEPT_FRAMES, session.KEPT_FLEET_FRAMES],
+        "The air capture": [capture.RETAINED_BYTES],
+        "Charts": [trace.KEPT_MINUTES / 60],
+        "Accepted messaging requests": [held.requests],
+        "Rows of the message log": [held.log_rows, shelving.ROWS_PER_HOME],
+        "Changes in the provisioning history": [held.changes],
+    }
