@@ -109,9 +109,12 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
     async def read():
         return json.loads(await asyncio.wait_for(process.stdout.readline(), LONGEST_WAIT))
 
-    async def ask(**request):
-        process.stdin.write(json.dumps(request).encode() + b"\n")
+    async def typed(line):
+        process.stdin.write(line.encode() + b"\n")
         return await read()
+
+    async def ask(**request):
+        return await typed(json.dumps(request))
 
     try:
         first = SimpleNamespace(**await read())
@@ -123,7 +126,7 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
             meter.submit(load_event())
             await meter.hears(EventStatus.STARTED)
             assert (await ask(do="look", device=label["mac"]))["device"]["cooling_setpoint_c"] == 26
-            assert (await ask(do="press", device="thermostat", button="opt_out"))["ok"]
+            assert (await typed("press opt_out  Thermostat\r"))["ok"]
             await meter.hears(EventStatus.OPTED_OUT)
             assert not (await ask(do="power_off", device="thermostat"))["device"]["powered"]
             await ask(do="power_on", device="thermostat")
@@ -132,6 +135,13 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
             await meter.next(StickBack)
         for request in ({"do": []}, {"do": "look"}, {"do": "press", "device": "switch", "button": "confirm"}):
             assert not (await ask(**request))["ok"]
+        assert (await typed("look switch"))["device"]["relay"] == "on"
+        for line, words in {
+            "press": "MAC address",
+            "look at it": "a request is",
+            '{"do"': "a request is",
+        }.items():
+            assert words in (await typed(line))["error"]
 
         process.stdin.close()
         probed = await asyncio.to_thread(command, "radio", "probe", first.port)
