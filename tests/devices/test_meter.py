@@ -10,7 +10,7 @@ from devices.meter import BASIC_CLUSTER, Meter
 from devices.sep import metering, zcl
 from devices.sep.command import EPOCH
 from devices.sep.metering import GetProfile, ProfileStatus
-from tests.devices.bench import CENTRAL, NOON, Bench, at, display, thermostat
+from tests.devices.bench import CENTRAL, NOON, Bench, at, display, tariff, thermostat
 
 DELIVERED, RECEIVED, DEMAND = 0x0000, 0x0001, 0x0400
 
@@ -80,6 +80,17 @@ def test_registers_count_each_way_and_by_tier_and_never_run_ahead():
         None,
     ]
     assert read(meter, at(30.5), DELIVERED, DEMAND, 0x102) == [1050, 6000, 1000]
+
+
+@pytest.mark.parametrize(("tier", "register"), [(1, 0x100), (6, 0x10A)])
+def test_the_first_tier_and_the_last_have_registers(tier, register):
+    assert read(metered(4000, tier=tier), at(15), register) == [1000]
+
+
+def test_a_price_names_the_register_only_while_it_is_in_force():
+    esi = serving(None)
+    esi.submit(NOON, tariff(12, minutes=10).but(number_of_tiers_and_register_tier=0x63), 1)
+    assert [esi.register_tier(time) for time in (NOON, at(10) - 1, at(10))] == [3, 3, 0]
 
 
 def test_a_profile_and_its_refusals():
