@@ -45,7 +45,9 @@ async def read_form(request: Request, limit: int = MAX_FORM_BYTES) -> Form:
 
 
 def _encoded(data: bytes) -> Form:
-    form = Form(parse_qsl(data.decode(errors="replace"), keep_blank_values=True, max_num_fields=MAX_FIELDS))
+    if data.count(b"&") >= MAX_FIELDS:
+        raise ValueError(f"it has more than the limit of {MAX_FIELDS:,} fields")
+    form = Form(parse_qsl(data.decode(errors="replace"), keep_blank_values=True))
     form.files = {}
     return form
 
