@@ -70,6 +70,7 @@ class Dispatches:
         self._read = self._read_at = 0
         """The number and the time of the last order that has been read."""
         self._settled: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
+        self._unsettled: dict[int, int] = {}
         self._audits_exclude = settings.baseline.audit_days == "skip"
         self._ids = [asset.id for asset in settings.metered]
         self._owners = np.full(plan.census.size, -1)
@@ -91,12 +92,16 @@ class Dispatches:
         """Reads the orders before a server lets them go. Of events that are over, only the dispatches stay."""
         self._catch_up()
         for asset, events in self._events.items():
+            if len(events) < 2 * self._unsettled.get(
+                asset, 0
+            ):  # or a flood would be gone through again and again
+                continue
             over = [
                 events.pop(number)
                 for number in [n for n, e in events.items() if e.ends.max() <= self._read_at]
             ]
             found = [one for e in over for one in _dispatch(e.start, int(e.ends.max()), e.sent, (), None)]
-            self._settled[asset] = _merged(self._settled[asset] + found)
+            self._settled[asset], self._unsettled[asset] = _merged(self._settled[asset] + found), len(events)
 
     def excluded_days(self, asset: int) -> set[date]:
         found = self._by_events(asset) + (self.audits[asset] if self._audits_exclude else [])
