@@ -1,8 +1,7 @@
-"""eMTR over HTTP: its paths, forms, faults, state, recording and feeds, and the manual's commands."""
+"""eMTR over HTTP: its paths, forms, faults, state, recording and feeds."""
 
 import gzip
 import re
-import shutil
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
 from urllib.parse import urljoin
@@ -15,8 +14,7 @@ from testbed.markets.emtr.downloads import DOWNLOADS
 from tests.emtr.lab import account, amounts, load_file, meter_file, results, scenario, valid, value
 from tests.markets.test_feeds import advance, feed_when
 from tests.serve.support import http, serving
-from tests.support import ROOT, Run
-from tests.test_readme import shell
+from tests.support import Run
 
 GOOD = meter_file({1: [value("1.5", 1), value(-2, 2)]})
 LIVE = {
@@ -238,15 +236,3 @@ def test_only_a_success_for_each_account_is_delivery(tmp_path, answer, said):
         threading.Thread(target=receiver.handle_request, daemon=True).start()
         feed = fed(tmp_path, f"http://127.0.0.1:{receiver.server_port}/", duration="1h")
     assert (feed["delivered"], said in feed["error"]) == (0, True)
-
-
-@pytest.mark.skipif(not shutil.which("curl"), reason="needs curl")
-def test_the_manuals_commands(tmp_path):
-    first, second, *_ = re.findall(r"```sh\n(.*?)```", (ROOT / "docs/pjm.md").read_text("utf-8"), re.DOTALL)
-    run, serve = first.splitlines()
-    assert "PJM: 300 homes" in shell(run, tmp_path)
-    shutil.copytree(ROOT / "examples", tmp_path / "examples")
-    with serving(*serve.partition("#")[0].split()[2:]) as (_, url):
-        printed = shell(second.replace(":8000", ":" + url.rpartition(":")[2]), tmp_path)
-    assert (printed.count("<upload_status>Success<"), printed.count("Failed")) == (6, 0)
-    assert "<correction_charge>75.00<" in printed

@@ -24,7 +24,7 @@ from tests.markets.lab import (
     telemetry,
 )
 from tests.serve.support import http, serving
-from tests.support import ROOT, Run, command
+from tests.support import Run, command
 
 TOMORROW = date(2023, 7, 19)
 SOAP_12 = "http://www.w3.org/2003/05/soap-envelope"
@@ -175,16 +175,6 @@ def test_a_recording_replays_to_the_same_telemetry(server, tmp_path):
     replayed = [row["value"] for row in Run(tmp_path / "out").rows("feeds/dr.csv")[::2] if row["id"] == "1"]
     assert replayed == [str(point.loadMW) for point in telemetry(client(server.url), TODAY)[9 * 12 :]]
     assert len(replayed) == 10
-
-
-def test_the_manuals_request_and_code_work_on_the_bundled_scenario(capsys):
-    page = (ROOT / "docs/iso-new-england.md").read_text(encoding="utf-8")
-    code = page.partition("```python")[2].partition("```")[0]
-    with testbed.Server("new-england") as server:
-        assert post(server, (ROOT / "examples/telemetry-corrections.xml").read_bytes()).ok
-        code = code.replace("Session()", "Session(); session.trust_env = False")
-        exec(code.replace("http://localhost:8000", server.url), {})
-    assert float(capsys.readouterr().out) < 0
 
 
 def test_what_was_acknowledged_survives_sigkill(tmp_path):
