@@ -294,7 +294,9 @@ class Shares(Part):
     pool_pump: Share = Field(
         0.0, alias="pool-pump", description="Of the homes with a pool, those with a switch on its pump"
     )
-    hvac: Share = Field(0.0, description="Of the homes with an air conditioner, those with a switch on it")
+    hvac: Share = Field(
+        0.0, description="Of the homes with electric cooling or heating, those with a switch on it"
+    )
 
 
 def _counted_or_listed(schema: dict[str, Any]) -> None:
