@@ -13,7 +13,6 @@ from testbed.scenario.loader import Plan
 from testbed.scenario.market_values import MarketStep
 from testbed.scenario.markets import Feed
 from testbed.scenario.part import Part
-from testbed.scenario.steps import Step
 from testbed.scenario.timeline import Cue
 from testbed.smt.messaging import Order
 from testbed.world.crew import ALONE, Crew
@@ -40,26 +39,15 @@ def _measures(plan: Plan) -> "EfficiencyMeasures":
     return EfficiencyMeasures(plan)
 
 
-class Hub:
-    def __init__(self, plan: Plan, world: World, orders: Mapping[int, Order]) -> None:
-        """`orders` is SMT's own record, which goes on growing."""
+class Players:
+    """The services that play steps. They need no world, so `testbed check` can try a timeline on them."""
+
+    def __init__(self, plan: Plan) -> None:
         markets = plan.scenario.markets
         assert markets is not None
         self.users = Users(markets.users)
-        self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
         self.emtr = MeterAccounts(plan, markets.emtr, self.users) if markets.emtr else None
         self.eem = _measures(plan) if markets.eem else None
-        self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
-        self.read_at = 0
-        """When the meters were last read."""
-        services: dict[str, Service | None] = {"dr": self.dr, "emtr": self.emtr}
-        self._services = {name: service for name, service in services.items() if service}
-        self._owners = [service for service, _ in markets.groups()]
-        self._plan = plan
-        self._world = world
-
-    def courier(self, outbox: Outbox) -> Courier:
-        return self._services[outbox.feed.service].courier(outbox.feed)
 
     def act(self, action: Part, now: int) -> str | None:
         """Plays a step, if it is a market's. Gives a warning if it came to nothing."""
@@ -73,8 +61,25 @@ class Hub:
         said = [(cue.line, self.act(cue.step.action, cue.time)) for cue in cues]
         return list(dict.fromkeys(f"Line {line}: {text}" if line else text for line, text in said if text))
 
-    def note(self, step: Step) -> None:
-        self.act(step.action, self._world.clock.now)
+
+class Hub(Players):
+    def __init__(self, plan: Plan, world: World, orders: Mapping[int, Order]) -> None:
+        """`orders` is SMT's own record, which goes on growing."""
+        markets = plan.scenario.markets
+        assert markets is not None
+        super().__init__(plan)
+        self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
+        self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
+        self.read_at = 0
+        """When the meters were last read."""
+        services: dict[str, Service | None] = {"dr": self.dr, "emtr": self.emtr}
+        self._services = {name: service for name, service in services.items() if service}
+        self._owners = [service for service, _ in markets.groups()]
+        self._plan = plan
+        self._world = world
+
+    def courier(self, outbox: Outbox) -> Courier:
+        return self._services[outbox.feed.service].courier(outbox.feed)
 
     def live_history(self, shard_size: int, crew: Crew = ALONE) -> None:
         if self._plan.earlier_weather:

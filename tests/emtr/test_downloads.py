@@ -270,3 +270,52 @@ def test_downloads_fit_the_dtds_as_the_specification_prints_them(lab, shared):
     )
     for name, dtd in zip(names.split(), printed, strict=True):
         etree.DTD(io.StringIO(dtd)).assertValid(lab.download(name))
+
+
+def test_an_upload_stands_over_the_meter_whichever_came_first(tmp_path):
+    accounts = "[{id: 1, type: tie, zone: 13, submitter: Acme}]"
+    lab = Lab(tmp_path, zones="[{id: 13, edc: Acme, other_load: 1MW}]", accounts=accounts)
+    lab.store(meter_file({1: value(5, 10)}))
+    lab.until("2023-07-18 12:00")
+    lab.store(meter_file({1: value(7, 12)}))
+    assert lab.stored(1) == [5, 1, 7]
+
+
+def test_a_submitter_that_is_no_party_sees_the_account_and_has_no_share(tmp_path):
+    lab = Lab(
+        tmp_path, accounts="[{id: 1, type: tie, submitter: Third, reported_to: Acme, counter_party: Rival}]"
+    )
+    lab.store(meter_file({1: value(5)}), "third")
+    assert [ids(lab.download(name, "third")) for name in ("daily-submission", "daily-allocation")] == [
+        [1],
+        [],
+    ]
+
+
+def test_500_kv_losses_arise_either_way_and_an_exporter_has_no_share(tmp_path):
+    accounts = (
+        "[{id: 1, type: tie, submitter: Acme, ehv: true}, {id: 2, type: tie, submitter: Rival, ehv: true}]"
+    )
+    lab = Lab(tmp_path, "ehv_losses: 10%", accounts=accounts)
+    lab.store(meter_file({1: value(30), 2: value(-10)}), "agent")
+    shares = [sums(lab.download("daily-allocation", user))["share_losses"] for user in ("trader", "rival")]
+    assert shares == [[4], [0]]
+
+
+def test_ties_that_are_reported_from_both_ends_are_totalled_from_the_partys_side(tmp_path):
+    lab = Lab(tmp_path)
+    lab.store(meter_file({1: value(100), 9: value(30)}), "agent")
+    lab.correct(account=9, mwh=5)
+    for user, sign in (("trader", 1), ("rival", -1)):
+        (tie,) = lab.download("correction-allocation", user).find("net_ties")
+        totals = [D(tie.findtext(tag)) for tag in ("original_total", "revised_total", "total_correction")]
+        assert totals == [70 * sign, 65 * sign, -5 * sign]
+
+
+@pytest.mark.parametrize(
+    ("area", "day", "merged"),
+    [("PJM-W", "20040131", "PJM-W"), ("PJM-W", "20040201", "PJM"), ("CE", "20040201", "CE")],
+)
+def test_east_and_west_have_one_inadvertent_total_from_february_2004(tmp_path, area, day, merged):
+    root = Lab(tmp_path, f"control_area: {area}").download("daily-submission", start=day)
+    assert root.xpath("*/@control_area_name") == [area, merged]

@@ -242,3 +242,12 @@ def test_load_that_no_upload_may_have_is_left_out_with_a_warning_run_after_run(t
     ]
     (warning,) = run.summary["warnings"]
     assert warning.startswith("eMTR zone 7 has 2 hours whose load is not above 0")
+
+
+@pytest.mark.parametrize(("date", "mwh"), [("2023-07-03", 1), ("2023-07-04", 0), ("2023-07-08", 0)])
+def test_a_peaker_without_a_threshold_runs_only_on_business_days(tmp_path, date, mwh):
+    accounts = """[{id: 1, type: tie, zone: 13, submitter: Acme},
+        {id: 2, type: gen, zone: 13, submitter: Acme, plant: peaker, capacity: 1MW, station_service: 0MW}]"""
+    lab = Lab(tmp_path, accounts=accounts, start=f"{date} 15:00")
+    lab.until(f"{date} 16:00")
+    assert lab.stored(2, date) == [mwh]

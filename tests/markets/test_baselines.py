@@ -245,3 +245,9 @@ def test_an_event_dispatches_the_assets_of_its_homes_until_it_is_cancelled(tmp_p
     assert {
         clock: p.unadjustedBaseline for clock, p in intervals(lab.service, "2023-07-19").items()
     } == monday
+
+
+def test_a_day_that_is_not_over_is_in_no_baseline(tmp_path):
+    lab = Lab(tmp_path)
+    fill(lab, {WEEKDAYS[0]: -2, TODAY: -9})
+    assert baseline(lab, TODAY + timedelta(1)) == -2

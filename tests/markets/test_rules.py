@@ -217,6 +217,7 @@ def test_2018_4_3_3_2_telemetry_must_be_submitted_in_5_minute_intervals(lab, clo
 def test_2018_4_3_3_1_a_submission_is_of_one_day_and_each_point_has_a_value(lab):
     errors = refusal(correct, lab.service, TODAY, [(at("2023-07-17", "23:55"), -1), ("08:00", None)])
     assert [number for number, _ in errors] == [10106, 10109]
+    assert refusal(correct, lab.service, "2023-07-17", [(at(TODAY), -1)])[0][0] == 10106
 
 
 def test_2018_4_1_a_quality_without_its_value_is_a_warning_and_the_other_quantity_stays(lab):
