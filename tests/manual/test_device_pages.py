@@ -12,8 +12,6 @@ import testbed
 from tests.manual.pages import block
 from tests.manual.terminal import Terminal
 from tests.security import messages
-from tests.security.test_strict_server import SCENARIO
-from tests.support import write_scenario
 
 
 def test_zigfest(tmp_path):
@@ -63,7 +61,6 @@ def test_bench(tmp_path):
 
 
 def test_security(tmp_path):
-    write_scenario(tmp_path, SCENARIO).rename(tmp_path / "lab.yaml")
     event = {"EventID": 1, "StartTime": "2000-01-01T00:00:00Z", "DurationTime": 30, "EventControl": 0}
     event |= {"DeviceClass": "0000000000000001", "UtilityEnrollmentGroup": 0, "CriticalityLevel": 1}
     with Terminal(tmp_path) as terminal:
