@@ -1,5 +1,6 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -90,6 +91,8 @@ class Stage:
         """With the turn of each, for the other shards to live through."""
         self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)
         self._entry = Entry(None, None)
+        self._struck = lru_cache(maxsize=16)(plan.census.members)
+        """A fault that is repeated keeps one list of its homes, and not one for each day."""
 
     @property
     def now(self) -> int:
@@ -161,7 +164,7 @@ class Stage:
             markets, names = self.plan.scenario.markets, fault.to
             if names and fault.kind == "telemetry_gap" and markets and markets.dr:
                 names = markets.dr.homes_of(names)
-            homes = self.plan.census.members(names)
+            homes = self._struck(None if names is None else tuple(names))
             self._happen(
                 Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
             )
