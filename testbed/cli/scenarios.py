@@ -27,7 +27,12 @@ def check(scenario: ScenarioArgument) -> None:
     print(
         f"{scenario} is valid: {counted(plan.census.size, 'home')}, {counted(len(plan.cues), 'step')}, {period}"
     )
-    for note in plan.notes():
+    notes = plan.notes()
+    if plan.scenario.markets:
+        from testbed.markets.hub import Players
+
+        notes += Players(plan).play(plan.cues)
+    for note in notes:
         print(f"Warning: {note}")
 
 
