@@ -29,6 +29,13 @@ Json = dict[str, Any]
 _PAGE = 1000
 
 
+def _written(value: object) -> str:
+    """A value that JSON lacks, as a scenario would have it."""
+    if not isinstance(value, timedelta):
+        return str(value)
+    return f"{value.total_seconds() * 1000:.0f}ms" if value.microseconds else f"{value.total_seconds():.0f}s"
+
+
 class Server:
     """Serves a scenario with its clock paused, for as long as the `with` block lasts.
 
@@ -37,6 +44,8 @@ class Server:
     """
 
     url: str
+    certs: Path | None
+    """The folder of certificates, for a client of your own in strict mode."""
 
     def __init__(
         self,
@@ -54,7 +63,7 @@ class Server:
     def __enter__(self) -> Self:
         self._scratch = tempfile.TemporaryDirectory(prefix="han-testbed-")
         self._said = Path(self._scratch.name, "stderr")
-        self._certs = Path(self._given_certs).resolve() if self._given_certs else None
+        self.certs = Path(self._given_certs).resolve() if self._given_certs else None
         self._sessions: list[http.Session] = []
         self._process: subprocess.Popen[bytes] | None = None
         try:
@@ -65,15 +74,15 @@ class Server:
         return self
 
     def _start(self) -> None:
-        if self._security == "strict" and self._certs is None:
-            self._certs = Path(self._scratch.name, "certs")
-            self._launch("certs", f"--out={self._certs}").read()
+        if self._security == "strict" and self.certs is None:
+            self.certs = Path(self._scratch.name, "certs")
+            self._launch("certs", f"--out={self.certs}").read()
             self._check_ended()
         flags = {
             "port": 0,
             "speed": 0,
             "security": self._security,
-            "certs": self._certs,
+            "certs": self.certs,
             "state": self._state,
         }
         line = self._launch(
@@ -127,15 +136,15 @@ class Server:
 
         self._sessions.append(session := http.Session())
         session.trust_env = False  # no proxy, and no other authority than ours
-        if self._certs:
+        if self.certs:
             from testbed.security.trust import client_files
 
-            certificate, key = client_files(self._certs, name)
-            session.cert, session.verify = (str(certificate), str(key)), str(self._certs / "ca.crt")
+            certificate, key = client_files(self.certs, name)
+            session.cert, session.verify = (str(certificate), str(key)), str(self.certs / "ca.crt")
         return session
 
     def _call(self, method: str, path: str, body: Json | None = None, **query: Any) -> http.Response:
-        data = None if body is None else json.dumps(body, default=str)
+        data = None if body is None else json.dumps(body, default=_written)
         response = self._api.request(method, f"{self.url}/api/{path}", data=data, params=query)
         if response.status_code in (404, 413, 422):
             raise InputError(Mistake(f"/api/{path}", None, str(response.json()["detail"])))
@@ -194,4 +203,4 @@ class Server:
         requesters = {requester["account"]: requester for requester in self._all("requesters")}
         if account not in requesters:
             raise InputError(Mistake(account, None, f"is not a requester; {suggestion(account, requesters)}"))
-        return smt_client(self.url, self._session(account), requesters[account], self._certs)
+        return smt_client(self.url, self._session(account), requesters[account], self.certs)

@@ -1,6 +1,7 @@
 """`testbed serve --security strict`, from outside: what is accepted, and that what is refused changes nothing."""
 
 from contextlib import contextmanager
+from datetime import timedelta
 
 import pytest
 import requests
@@ -198,6 +199,20 @@ def test_5_1_2_no_connection_without_a_known_client_certificate(server, post, ce
             with pytest.raises(requests.ConnectionError):
                 post(m.signed(certs), **options)
     assert server.requests() == journal
+
+
+def test_the_python_server_tells_its_certificates_and_takes_a_timedelta(server, certs):
+    assert server.certs == certs.resolve()
+    slow = {"kind": "slow_response", "delay": timedelta(seconds=0.25), "duration": timedelta(minutes=1)}
+    server.step(fault=slow)
+    for wait, notes in (59, ["a fault step delayed the answer by 0.25 s"]), (1, []):
+        server.advance(wait)
+        request = {
+            "AddressBlock": {"GroupID": "123456789"},
+            "CancelAllLCEventMessageBlock": {"CancelControl": 0},
+        }
+        server.smt("acme").service.processCancelAllLCEvents(request)
+        assert server.requests()[-1]["notes"] == notes
 
 
 def test_7_4_3_only_the_operator_may_use_the_control_api(server, call):
