@@ -47,7 +47,7 @@
   const date = (time) => `${wall(time).getUTCDate()} ${MONTHS[wall(time).getUTCMonth()]}`;
   const day = (time) => `${WEEKDAYS[wall(time).getUTCDay()]} ${date(time)}`;
 
-  function timeTicks({ range: [from, to], small }, width) {
+  function timeTicks({ range: [from, to], small, daily }, width) {
     const step = TICK_STEPS.find((s) => ((to - from) / s) * 58 <= width) ?? TICK_STEPS.at(-1);
     const months = Math.floor(step / (30 * DAY));
     const stride = months ? DAY : step;
@@ -61,7 +61,7 @@
     });
     const ticktext = tickvals.map((time, index) => {
       if (step >= DAY) return date(time);
-      if (small) return hour(time);
+      if (small || daily) return hour(time);
       const before = tickvals[index - 1];
       if (zoneAt(time) !== zoneAt(before ?? time)) return `${hour(time)}<br>${zoneAt(time)[2]}`;
       return index && date(before) === date(time) ? hour(time) : `${hour(time)}<br>${date(time)}`;
@@ -150,10 +150,12 @@
       const room = (((windows[index + 1]?.[0] ?? to) - x) / (to - from)) * width;
       const fits = room > text.length * 6.5 + 4;
       if (!fits && index < windows.length - 1) return null;
+      const sinceLast = ((to - Math.max(windows[index - 1]?.[0] ?? -Infinity, from)) / (to - from)) * width;
+      if (!fits && index && sinceLast < (text.length + Math.min(24, windows[index - 1][2].length)) * 6.5 + 4) return false;
       const place = fits ? { x, xanchor: "left" } : { x: to, xanchor: "right" };
       return { ...place, y: 1, yref: "paper", yanchor: "bottom", text: plain(text), showarrow: false };
     });
-    return labels.includes(null) ? [] : labels;
+    return labels.includes(null) ? [] : labels.filter(Boolean);
   }
 
   // The same range in °C on the left and °F on the right.
@@ -177,7 +179,8 @@
   function draw(chart) {
     const { plot, range, kind } = chart;
     const labelled = chart.name === "load" && (events.length || chart.span);
-    const margin = { l: chart.window ? 46 : 50, r: chart.window ? 16 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
+    const narrow = chart.window && !chart.daily;
+    const margin = { l: narrow ? 46 : 50, r: narrow ? 16 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
     const width = plot.clientWidth - margin.l - margin.r;
     const windows = chart.window ? [chart.window]
       : events.filter(([start, end]) => end > range[0] && start < range[1]).sort((a, b) => a[0] - b[0]);
@@ -242,7 +245,7 @@
       const values = present.map(({ label, values: { [index]: value } }) =>
         `${label}: ${isNaN(value) ? "none" : SHOW[chart.kind](value, chart)}`).reverse();
       readout.ariaLive = chart === source && document.activeElement === plot ? "polite" : "off";
-      readout.textContent = [`${day(start)}, ${hour(start)} ${zoneAt(start)[2]}`, ...values].join("\n");
+      readout.textContent = [chart.daily ? hour(start) : `${day(start)}, ${hour(start)} ${zoneAt(start)[2]}`, ...values].join("\n");
       const share = Math.min(1, Math.max(0, ((start + end) / 2 - range[0]) / (range[1] - range[0])));
       const [x, top] = [frame.left + share * frame.width, `${plot.offsetTop + frame.top}px`];
       const left = x + 10 + readout.offsetWidth < plot.clientWidth ? x + 10 : x - 10 - readout.offsetWidth;
