@@ -32,6 +32,8 @@ _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED = re.compile(r'"[^"]*"')
+_MARKUP = re.compile(r"[\ufeff\s]*(This XML file does not appear to have any style[^<]*)?<")
+"""A browser puts that sentence above the XML, and it comes along when the page is copied."""
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -213,10 +215,10 @@ def _text_sheet(path: Path, name: str, data: bytes) -> Sheet:
     lines = [line for line in sample.splitlines() if line.strip()][:200]
     if not lines:
         raise refusal(path, "is empty; it should hold a header and rows of values")
-    if lines[0].lstrip("\ufeff \t").startswith("<"):
-        markup = data.decode(encoding, "replace").lstrip("\ufeff \t\r\n")
-    else:
-        markup = ""
+    markup = ""
+    if _MARKUP.match(sample):
+        text = data.decode(encoding, "replace")
+        markup = text[text.index("<") :]
     # The comma comes last, as a file with another separator may have one in every number.
     separator = next((s for s in ";\t|" if 2 * sum(s in line.strip() for line in lines) >= len(lines)), ",")
     return Sheet(path, name, separator, partial(_text_rows, data, encoding, separator), markup)

@@ -157,18 +157,23 @@ class _Reader:
             starts = np.where(stated, fixed, wall - offset)
             return starts, starts + lengths, np.ones(len(rows), np.bool_)
 
+        # SMT starts the repeated hour with a row from 02:00, as the clock showed before it went back, to 01:15.
+        late, quarter_past = np.zeros(len(rows), np.bool_), wall + lengths - HOUR
         if until is not None:
-            # SMT starts the repeated hour with a row from 02:00, as the clock showed before it went back, to 01:15.
-            late = (until - wall == lengths - HOUR) & place(wall - HOUR, self._zone).repeated
+            late = until == quarter_past
+        elif self._texan:  # The ends were deleted, so only the row next to it tells.
+            late = ((np.roll(wall, 1) == quarter_past) | (np.roll(wall, -1) == quarter_past)) & (
+                lengths == 900
+            )
+        if late.any():
+            late &= place(wall - HOUR, self._zone).repeated
             wall = wall - HOUR * (late & ~stated)
         placed = place(wall, self._zone)
         skipped = placed.skipped & ~stated
         if (used := skipped & (np.nan_to_num(kwh) != 0)).any():
             message = f"the clocks of {self._zone} skip this time; remove the row, or set `clock` to standard or utc"
             raise table.error(rows[used.argmax()], message)
-        starts = placed.in_row_order()
-        if until is not None:
-            starts = np.where(late, placed.after, starts)
+        starts = np.where(late, placed.after, placed.in_row_order())
         starts = np.where(stated, fixed, starts)
         ends = starts + lengths
         if (long := (lengths > HOUR) & ~stated).any():

@@ -105,9 +105,12 @@ def read_customers(path: Path) -> Customers:
 
 def _header(sheet: Sheet) -> Header | None:
     """One that stands over no digits will do if there is no other, so that the bad row is what is told."""
+    top = sheet.top()
+    if top and re.fullmatch(r"\d{17,}", bare(top[0][1][0])) and not any(any(cells[1:]) for _, cells in top):
+        return Header(sheet, 0, ["esiid"], ["esiid"], [""], [], [])  # Nothing but ESIIDs needs no header.
     plain = (
         Header(sheet, line, titles, list(map(key, titles)), [""] * len(titles), [], [])
-        for line, titles in sheet.top()
+        for line, titles in top
     )
     return next(
         (each for each in chain(headers(sheet, narrow=True), plain) if each.matches(_COLUMNS["esiid"])), None

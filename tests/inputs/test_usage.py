@@ -204,6 +204,20 @@ def test_a_long_gap_takes_the_nearest_day_and_a_longer_one_is_refused(save):
     assert notes(usage(path)) == []
 
 
+@pytest.mark.parametrize(("blank", "expected"), [(8, 500), (9, 100)])
+def test_a_gap_of_two_hours_is_the_longest_that_is_a_straight_line(save, blank, expected):
+    path = save(smt([*[100] * 96, *[500] * 40, *[None] * blank, *[500] * (56 - blank)]))
+    assert watt_hours(usage(path, hours=48), "2023-08-02")[0][40 : 40 + blank] == [expected] * blank
+
+
+def test_a_gap_of_seven_days_is_the_longest_that_a_run_may_touch(save):
+    after = smt_rows(ramp(), "2023-08-09")
+    assert "1 gap" in notes(usage(save(lines(SMT_HEADER, *ROWS, *after)), hours=25), hours=25)[0]
+    assert (
+        "no more than 7 days" in refused(usage, save(lines(SMT_HEADER, *ROWS, *after[1:])), hours=25).message
+    )
+
+
 def test_a_gap_in_the_surplus_leaves_the_consumption_measured(save):
     found = usage(save(smt(ramp(), [0, *ramp(49), None, *ramp(45, 151)])))
     assert found.lacks(unix("2023-08-01 12:30"), unix("2023-08-01 12:45")).tolist() == [False, True]
@@ -274,6 +288,21 @@ def test_a_local_clock_that_is_written_as_utc_loses_no_energy(save, day, expecte
 def test_a_file_that_states_its_zone_is_in_utc(save):
     path = save(green_button(espi_series(ramp(24), "2023-08-01 00:00Z"), zoned=True))
     assert usage(path, hours=1).first == unix("2023-08-01 00:00Z")
+
+
+def test_a_green_button_file_that_was_copied_out_of_a_browser(save):
+    said = "This XML file does not appear to have any style information associated with it."
+    copied = green_button(espi_series(ramp(24))).partition("?>")[2]
+    assert watt_hours(usage(save(said + copied)), count=24, minutes=60)[0] == ramp(24)
+
+
+@pytest.mark.parametrize("order", [1, -1])
+def test_an_smt_export_that_was_cut_to_three_columns_keeps_its_repeated_hour(save, order):
+    header, *rows = (
+        ",".join(row.split(",")[1:6:2]) for row in smt(ramp(100), start="2023-11-05").splitlines()
+    )
+    found = usage(save(lines(header, *rows[::order])), "2023-11-05", 25)
+    assert watt_hours(found, "2023-11-05", 100)[0] == ramp(100)
 
 
 def test_a_table_that_keeps_standard_time_needs_the_setting(save):

@@ -197,6 +197,16 @@ def test_an_esiid_is_in_one_home_only(tmp_path):
     )
 
 
+def test_a_bare_column_of_esiids_needs_no_header(tmp_path):
+    (tmp_path / "list.txt").write_text("\r\n".join(ESIIDS), "utf-8-sig")
+    assert read_customers(tmp_path / "list.txt").esiids.astype(str).tolist() == ESIIDS
+
+
+def test_a_few_zeros_after_the_fifteenth_digit_are_chance_and_not_rounding(tmp_path):
+    (tmp_path / "list.csv").write_text("esiid\n10443720001234500\n10443720001234600\n")
+    assert len(read_customers(tmp_path / "list.csv")) == 2
+
+
 def test_a_fleet_takes_a_count_or_a_file(tmp_path):
     saved(tmp_path)
     assert "counted from `file`" in only_mistake(tmp_path, "fleets: [{name: a, homes: 3, file: list.csv}]")[1]
