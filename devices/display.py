@@ -44,8 +44,10 @@ class Display(Device):
 
     def price_at(self, now: int) -> float | None:
         prices = self._prices
-        prices.advance(now)
-        return prices.current.item.per_kwh() if prices.current else None
+        if prices.waiting:
+            prices.advance(now)
+        slot = prices.current
+        return slot.item.per_kwh() if slot and slot.end > now else None
 
     def message_at(self, now: int) -> str | None:
         shown = self._shown(now)
@@ -127,9 +129,11 @@ class Display(Device):
         slot, prices = price_slot(got.body.payload, now), self._prices
         if slot.end <= now:
             return Status.FAILURE
-        if prices.waiting:
+        if prices.waiting or slot.start > now:
             prices.advance(now)
-        prices.overwrite(slot)
+            prices.overwrite(slot)
+        else:
+            prices.current = slot
         return zcl.SUCCESS
 
     def _on_message(self, now: int, got: Received) -> Outcome:

@@ -65,6 +65,7 @@ class Schedule(Generic[T]):
     def next_start(self) -> int:
         return self.waiting[0].start if self.waiting else NEVER
 
-    def next_change(self) -> int:
-        end = self.current.end if self.current else NEVER
+    def next_change(self, now: int) -> int:
+        slot = self.current
+        end = slot.end if slot and slot.end > now else NEVER
         return min(end, self.waiting[0].start) if self.waiting else end

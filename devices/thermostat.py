@@ -1,6 +1,7 @@
 """The thermostat: a display that also moves the set points, for events, for prices and ahead of events."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar, NamedTuple
 
 from devices.controller import Controller, Household
@@ -53,6 +54,17 @@ def _saving(normal: float, direction: int, offset: int, set_point: int) -> float
     return max(by_offset, by_set_point)
 
 
+@lru_cache(maxsize=1024)
+def _set_back(cooling: float, heating: float, event: bytes | None, at_least: float) -> tuple[float, float]:
+    """A fleet has few different set points, so each case is worked out once. The event is given as its payload."""
+    up = down = at_least
+    if event is not None:
+        command = drlc.LoadControlEvent.parse(event)
+        up = max(up, _saving(cooling, 1, command.cooling_offset, command.cooling_set_point))
+        down = max(down, _saving(heating, -1, command.heating_offset, command.heating_set_point))
+    return max(cooling, min(cooling + up, WARMEST_C)), min(heating, max(heating - down, COLDEST_C))
+
+
 class Thermostat(Controller, Display):
     kind = "thermostat"
     clusters = Controller.clusters | SCREEN_CLUSTERS
@@ -80,11 +92,7 @@ class Thermostat(Controller, Display):
         cooling, heating = self.programme.cooling_c, self.programme.heating_c
         if command is None and not at_least:
             return cooling, heating
-        up = down = at_least
-        if command is not None:
-            up = max(up, _saving(cooling, 1, command.cooling_offset, command.cooling_set_point))
-            down = max(down, _saving(heating, -1, command.heating_offset, command.heating_set_point))
-        return max(cooling, min(cooling + up, WARMEST_C)), min(heating, max(heating - down, COLDEST_C))
+        return _set_back(cooling, heating, None if command is None else command.payload, at_least)
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         applied = super()._applied(command)
@@ -102,15 +110,14 @@ class Thermostat(Controller, Display):
             price = self.price_at(now)
             if price is not None and price > response.above:
                 backing_off = response.offset_c
-            if (change := self._prices.next_change()) < due:
+            if (change := self._prices.next_change(now)) < due:
                 due = change
-        event = self.events.obeyed() if self.events.held else None
-        cause = event.command if event else None
+        cause = event.command if self.events.held and (event := self.events.obeyed()) else None
         if cause is not self._moved_for or backing_off != self._moved_by or programme.precool:
             self._moved_for, self._moved_by = cause, backing_off
             self.set_points = self._moved(cause, backing_off)
-        if (precool := programme.precool) and event is None and not backing_off:
-            due = min(due, self._cool_ahead(now, precool))
+            if programme.precool and cause is None and not backing_off:
+                due = min(due, self._cool_ahead(now, programme.precool))
         return due
 
     def _cool_ahead(self, now: int, precool: Precool) -> int:

@@ -32,12 +32,14 @@ class Clock:
     def join(self, time: int, action: Callable[[list[int]], None], member: int) -> None:
         """Like `at`, but calls that follow each other with the same action become one, with all their members."""
         batch = self._open.get(time)
-        if batch and batch[-1][0] is action and len(members := batch[-1][1][0]) < self.batch_size:
-            members.append(member)
-        else:
-            if batch and batch[-1][0] is action:
+        if batch:
+            latest, arguments = batch[-1]
+            if latest is action:
+                if len(arguments[0]) < self.batch_size:
+                    arguments[0].append(member)
+                    return
                 del self._open[time]
-            self.at(time, action, [member])
+        self.at(time, action, [member])
 
     def every_minute(self, action: Callable[[], None]) -> None:
         """Calls the action for each minute from now, once all that happens on the minute itself has happened."""

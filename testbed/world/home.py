@@ -321,7 +321,7 @@ class Home:
                 wake_at = device.wake_at
             if isinstance(device, Controller) and not device.relay_closed:
                 opened |= {device.load}
-        if opened is not self._opened and opened != self._opened:
+        if opened is not self._opened:
             for load in opened ^ self._opened:
                 street.houses.set_relay(self.row, load, load not in opened)
             self._opened = opened

@@ -227,8 +227,9 @@ class World:
 
     def _wake(self, rows: list[int]) -> None:
         rows.sort()  # homes do not interact, and in the order in which they lie in memory they are much quicker
+        homes = self.homes
         for row in rows:
-            self.homes[row].wake()
+            homes[row].wake()
 
     def _live_a_minute(self) -> None:
         self.houses.step()
