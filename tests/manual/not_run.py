@@ -19,7 +19,7 @@ NOT_RUN = {
         "python benchmarks/": "A benchmark: it takes minutes, and needs a quiet machine",
     },
     "validation": {
-        "testbed validate": "It takes minutes. tests/validation runs it with fewer homes",
+        "testbed validate": "It takes minutes. tests/validation runs it for 2023 alone, with fewer homes",
     },
 }
 

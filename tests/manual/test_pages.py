@@ -10,7 +10,7 @@ import yaml
 
 from testbed.scenario.model import Scenario
 from tests.manual.not_run import NOT_RUN, excused
-from tests.manual.pages import PAGES, anchors, block, blocks, links
+from tests.manual.pages import PAGES, anchors, block, blocks, links, page
 from tests.support import ROOT
 
 RUN = {"sh", "python"}
@@ -99,3 +99,12 @@ def test_the_readme_links_every_page_and_every_picture_is_shown():
 
     assert set(PAGES.values()) - reached("README") == {PAGES["README"]}
     assert set((ROOT / "docs/images").iterdir()).difference(*map(reached, PAGES)) == set()
+
+
+def test_the_architecture_names_files_that_exist_and_every_package():
+    text = page("architecture")
+    paths = re.findall(r"`((?:\w+/)+(?:\w+\.py)?)`", text)
+    assert paths
+    assert [path for path in paths if not (ROOT / "testbed" / path).exists()] == []
+    packages = [path.parent.name for path in ROOT.glob("testbed/*/__init__.py")]
+    assert [name for name in packages if f"`testbed.{name}`" not in text] == []
