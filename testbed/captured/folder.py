@@ -12,6 +12,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from testbed.captured.quoted import BREAK, unquoted
 from testbed.errors import InputError, Mistake, listing
 from testbed.scenario.document import decode, read_bytes
 from testbed.smt import central, operations, reading
@@ -83,7 +84,7 @@ def read_folder(folder: Path) -> Found:
             continue
         for request, lead in parts:
             if request.envelope is None:
-                found.left_out.append(f"{name}: {request.fault}")
+                found.left_out.append(f"{name}: {'one envelope only. ' * (len(parts) > 1)}{request.fault}")
             elif (kind := envelope.local_name(request.envelope.operation)) in operations.OPERATIONS:
                 time = _created(request.envelope) or _written(lead or "") or _written(name)
                 # A scenario's path is text, in which a backslash parts folders.
@@ -127,7 +128,7 @@ def _files(folder: Path) -> list[Path]:
 def _envelopes(data: bytes) -> Iterator[tuple[reading.Request, str | None]]:
     """Each with the text before it, or None if it is the whole file."""
     whole = reading.read(data)
-    text = "" if whole.envelope else decode(data)
+    text = "" if whole.envelope else unquoted(decode(data))
     opened, closed = None, 0
     for edge in _EDGE.finditer(text):
         if not edge[1]:
@@ -136,7 +137,8 @@ def _envelopes(data: bytes) -> Iterator[tuple[reading.Request, str | None]]:
                 closed = opened
             opened = edge.start()
         elif opened is not None:
-            yield reading.read(text[opened : edge.end()].encode(), "utf-8"), text[closed:opened]
+            lead = text[closed:opened].rpartition(BREAK)[2]
+            yield reading.read(text[opened : edge.end()].encode(), "utf-8"), lead
             opened, closed = None, edge.end()
     if not closed:
         yield whole, None

@@ -1,10 +1,13 @@
 """`testbed new --from-soap`: the scenario that it writes runs, and says what it assumed."""
 
+import json
+
 import pytest
 import yaml
 
 import testbed
 from testbed.captured import draft as drafting
+from testbed.captured.folder import read_folder
 from testbed.errors import InputError
 from tests.smt import lab
 from tests.smt.lab import ELM, OAK
@@ -253,3 +256,32 @@ def test_a_header_that_says_too_little_or_too_much_still_gives_a_scenario_that_r
     status = lab.envelope(*names, "", "rival", "smtxphanstatus", header)
     replay = Replay(tmp_path, {"1.xml": lab.event(), "2.xml": status})
     assert [status for _, status in replay.requests] == ["ACK", "fault" if "RequesterID" in header else "ACK"]
+
+
+LOGGERS = {
+    "json": lambda time, xml: json.dumps({"time": time, "body": xml}),
+    "json, the time last": lambda time, xml: json.dumps({"body": xml, "user's note": "\\", "time": time}),
+    "go": lambda time, xml: json.dumps({"time": time, "body": xml}).replace("<", r"\u003c"),
+    "php": lambda time, xml: json.dumps({"time": time, "body": xml}).replace("/", r"\/"),
+    "python bytes": lambda time, xml: f"{time} DEBUG sent {xml.encode()!r}",
+    "python text": lambda time, xml: f"{time} DEBUG sent {xml!r}",
+}
+
+
+@pytest.mark.parametrize("logger", LOGGERS)
+def test_a_log_of_escaped_envelopes_gives_their_text_and_their_own_times(tmp_path, logger):
+    text = r"Señor's C:\new"
+    sent = [lab.message(MessageID=n, Message=text).replace("<s:Body>", "\n<s:Body>") for n in (1, 2)]
+    log = "\r\n".join(LOGGERS[logger](f"2023-08-01T19:0{n}:00Z", xml) for n, xml in enumerate(sent))
+    found = read_folder(captured(tmp_path, {"app.log": log}))
+    assert [(each.time, each.request.block["Message"]) for each in found.captures] == [
+        (1690916400, text),
+        (1690916460, text),
+    ]
+
+
+@pytest.mark.parametrize("indent", [None, 1])
+def test_in_one_json_document_no_envelope_takes_anothers_time(tmp_path, indent):
+    entries = [{"body": lab.event(EventID=n), "time": f"2023-08-01T19:0{n}:00Z"} for n in range(3)]
+    found = read_folder(captured(tmp_path, {"all.json": json.dumps(entries, indent=indent)}))
+    assert [each.time for each in found.captures] == [None] * 3
