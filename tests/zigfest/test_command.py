@@ -6,7 +6,8 @@ import testbed
 from devices.defects import DEFECTS
 from testbed.errors import InputError
 from testbed.zigfest import bench, cases
-from tests.support import ROOT, command, write_scenario
+from tests.manual.pages import block, page
+from tests.support import command, write_scenario
 from tests.zigfest.helpers import verdicts
 
 BENCH = """
@@ -150,8 +151,8 @@ def test_files_in_the_way_are_not_overwritten(tmp_path):
 
 
 def test_the_manual_has_every_case_and_defect_and_a_case_that_passes(tmp_path):
-    manual = (ROOT / "docs" / "zigfest.md").read_text(encoding="utf-8")
+    manual = page("zigfest")
     assert "no ZigBee certification" in manual
     assert [name for name in (*cases.names(), *DEFECTS) if f"| `{name}` |" not in manual] == []
-    (tmp_path / "mine.yaml").write_text(manual.split("```yaml")[1].split("```")[0])
+    (tmp_path / "mine.yaml").write_text(block("zigfest", "case:").text)
     assert [bench.run(t, set()).status for t in cases.choose([str(tmp_path / "mine.yaml")])] == ["passed"] * 2
