@@ -1,10 +1,11 @@
 from zoneinfo import ZoneInfo
 
 import pytest
+from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air.commissioning import Commissioning
 from devices.air.events import Cause, Delivery, Kind, Side, Step
-from devices.air.messages import Message
+from devices.air.messages import ENDPOINT, Message, eui64, zdo_message, zdo_values
 from devices.air.network import SECOND
 from devices.air.node import ATTEMPTS
 from devices.air.quirks import Quirks
@@ -265,3 +266,20 @@ def test_commissioning_needs_no_radio():
 def test_nothing_is_served_before_key_establishment():
     device, member = Commissioning(MAC, CLUSTERS, seed=1), Member(ESI, MAC, seed=2)
     assert member.receive(0, device.wrap(clock.question(1))) == []
+
+
+def test_a_device_cannot_bind_before_key_establishment():
+    member, here = Member(ESI, MAC, seed=2), MultiAddress(addrmode=3, ieee=eui64(MAC), endpoint=ENDPOINT)
+    request = zdo_message(ZDOCmd.Bind_req, 1, eui64(ESI), ENDPOINT, min(CLUSTERS), here)
+    (answer,) = member.receive(0, request)
+    assert (zdo_values(answer), member.bindings) == ([Status.NOT_AUTHORIZED], {})
+    member.resume(bytes(16), {})
+    assert zdo_values(member.receive(0, request)[-1]) == [Status.SUCCESS]
+
+
+def test_a_device_that_has_joined_is_not_sent_the_network_key_again_while_another_is_awaited():
+    network = home()
+    network.admit(network.now, MAC + 1, CODE)
+    network.join(network.now, MAC)
+    assert (Step.ASSOCIATION, Cause.NOT_PERMITTED) in failures(run(network), Side.ESI)
+    assert "Transport Key" not in [line.text for line in network.trace]

@@ -91,6 +91,20 @@ def test_replays_stay_refused_after_a_power_cut_and_after_a_new_join():
     assert works(network)
 
 
+def test_the_very_last_frame_is_refused_again_by_its_network_counter():
+    """An APS counter would catch a secured message too, so this is a command of the network layer."""
+    network = home()
+    esi, node = network.coordinator, network.nodes[MAC]
+    esi.send_command(node.short, b"\x55")
+    (data,) = esi.queue
+    dropped = []
+    for again in b"", data:
+        network.inject(network.now, again)
+        run(network)
+        dropped.append(node.dropped)
+    assert dropped == [0, 1]
+
+
 def test_an_aps_frame_replayed_under_fresh_network_security():
     network = home()
     network.send_to_device(START, MAC, event(1))
