@@ -104,7 +104,7 @@ def _misplaced(node: Element, expected: list[str], prefix: str) -> Violation:
             Flaw.QUALIFIED, name, 'only the operation is in a namespace; its children need xmlns=""'
         )
     if previous is not None and previous.tag == node.tag:
-        most = sum(1 for _ in node.itersiblings(node.tag, preceding=True))
+        most = len(list(node.itersiblings(str(node.tag), preceding=True)))
         return Violation(
             Flaw.TOO_MANY, name, f"it is repeated more often than the schema allows, which is {most:,}"
         )

@@ -74,7 +74,7 @@ async def test_a_takeover_and_a_restore_give_back_the_same_network_and_keys(ezsp
         assert (after.parameters, after.security) == (before.parameters, before.security)
         assert sorted(after.keys.values()) == sorted(KEYS.values())
         assert after.children == before.children
-        assert all(after.counters[which] > count for which, count in before.counters.items())
+        assert all(after.counters[which] >= count + 10_000 for which, count in before.counters.items())
         assert not (await restore(settings(coordinator), path))[1]
         async with home_automation(coordinator, form=False) as application:
             again = application.state.network_info
