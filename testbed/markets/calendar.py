@@ -14,6 +14,8 @@ from testbed.scenario.market_values import EASTERN as EASTERN
 from testbed.scenario.market_values import HOLIDAY_MOVES, HOLIDAYS
 
 DAY = timedelta(days=1)
+HOUR = 3600
+"""In seconds, as instants are."""
 
 Ints = NDArray[np.int64]
 

@@ -297,3 +297,9 @@ def test_a_detail_expires_on_the_first_of_the_month_in_which_its_life_ends(insta
 
 def test_three_years_before_a_leap_day():
     assert months.years_before(date(2024, 2, 29), 3) == date(2021, 2, 28)
+
+
+def test_a_season_that_came_after_a_detail_expired_does_not_close_it():
+    first, today = date(2020, 9, 1), date(2023, 7, 18)
+    closures = [months.closure(first, expires, today, 5) for expires in (date(2021, 6, 1), date(2021, 7, 1))]
+    assert closures == ["Closed Winter", "Closed Final"]

@@ -4,13 +4,12 @@ from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
 from testbed.markets import calendar
-from testbed.markets.calendar import DAY
+from testbed.markets.calendar import DAY, HOUR
 from testbed.markets.dr import spellings
 from testbed.markets.dr.codes import Error, Place, Rule, day_text, mw_text, refuse_any
 from testbed.markets.dr.reading import Hours, Months
 from testbed.scenario.markets import Dr
 
-HOUR = 3600
 AVAILABILITY, MAXIMUM = "availability", "maximum"
 
 Entry = tuple[str, int, int, int]

@@ -5,8 +5,8 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from testbed.markets import calendar
+from testbed.markets.calendar import HOUR as HOUR
 
-HOUR = 3600
 OFFSETS = {"GMT": 0, "EST": -5, "EDT": -4}
 
 
