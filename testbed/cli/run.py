@@ -93,12 +93,13 @@ def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[
         )
     from testbed.play import cluster
 
-    for name in (
-        "distributed",
-        "asyncio",
-    ):  # a lost worker or a stop is no fault, and a failure is told in words
-        logging.getLogger(name).setLevel(logging.CRITICAL)
-    return cluster.local(workers or 1) if scheduler is None else cluster.remote(scheduler)
+    # A lost worker or a stop is no fault, and a failure is told in words. Some of Dask's loggers have own levels.
+    for name in ("asyncio", *logging.root.manager.loggerDict):
+        if name.partition(".")[0] in ("asyncio", "distributed", "tornado"):
+            logging.getLogger(name).setLevel(logging.CRITICAL + 1)
+    if scheduler is None:
+        return cluster.local(workers or 1)
+    return cluster.remote(scheduler, lambda text: print(text, file=sys.stderr, flush=True))
 
 
 def progress_shown(total: int) -> AbstractContextManager[Callable[[int], None]]:

@@ -11,7 +11,7 @@ import pickle
 import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import ExitStack, contextmanager, suppress
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from hashlib import sha256
 from multiprocessing import resource_tracker
@@ -22,18 +22,18 @@ from uuid import uuid4
 import dask
 import distributed
 from distributed.comm import connect, parse_address, parse_host_port
+from distributed.utils import sync
 
 import devices
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.play.collecting import collecting_seldom
+from testbed.play.post import POLL_SECONDS, Letter, Post
 from testbed.scenario.census import Indices
 from testbed.world.crew import Common, Crew, Yielded
 
-_QUEUE_LENGTH = 4
-_POLL_SECONDS = 1
 _CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 120
-"""How long a cluster may have no worker at all."""
+"""How long a cluster may have no worker at all, or a scheduler that is silent."""
 
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
@@ -58,23 +58,12 @@ def _unpack(release: str, packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _still_wanted() -> bool:
-    """False once the run has been stopped, or its client has gone."""
-    worker = distributed.get_worker()
-    task = worker.state.tasks.get(worker.get_current_task())
-    return task is not None and task.state != "cancelled"
-
-
-def _work(orders: Any, homes: Indices, shard: int, address: str) -> None:
+def _work(orders: Any, homes: Indices, shard: int, run: str) -> None:
     job, common = orders
-    queue = distributed.Queue(address, client=distributed.get_client(), maxsize=_QUEUE_LENGTH)
+    worker = distributed.get_worker()
 
     def send(position: int, packed: bytes) -> bool:
-        while _still_wanted():
-            with suppress(TimeoutError):
-                queue.put((shard, position, packed), timeout=_POLL_SECONDS)
-                return True
-        return False
+        return bool(sync(worker.loop, worker.scheduler.han_put, run=run, letter=(shard, position, packed)))
 
     position = 0
     with collecting_seldom():
@@ -86,30 +75,37 @@ def _work(orders: Any, homes: Indices, shard: int, address: str) -> None:
 
 
 class _Cluster:
-    def __init__(self, client: Any, name: str) -> None:
+    def __init__(self, client: Any, name: str, tell: Callable[[str], None] = lambda _: None) -> None:
         self._client = client
+        self._scheduler = client.scheduler
         self._name = name
-        self.size = max(1, sum(client.nthreads().values()))
+        self._tell = tell
+        with self._failing():
+            self.size = max(1, sum(self._ask(self._scheduler.ncores).values()))
+            try:
+                client.register_plugin(Post())
+            except ImportError:
+                raise self._failure("its scheduler does not have this release of han-testbed") from None
 
     def run(
         self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
     ) -> Iterator[tuple[Indices, Yielded]]:
-        client, address = self._client, f"han-testbed-{uuid4()}"
+        if not shards:
+            return
+        client, run = self._client, f"han-testbed-{uuid4()}"
         with self._failing():
-            queue = distributed.Queue(address, client=client, maxsize=_QUEUE_LENGTH)
+            self._ask(self._scheduler.han_open, client=client.id, run=run)
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large graph
                 # A task, as data that is only scattered would be lost with its worker.
-                orders = client.submit(
-                    _unpack, _release(), pickle.dumps((job, common)), key=f"{address}-orders"
-                )
+                orders = client.submit(_unpack, _release(), pickle.dumps((job, common)), key=f"{run}-orders")
                 tasks = {
-                    shard: client.submit(_work, orders, homes, shard, address, key=(address, shard))
+                    shard: client.submit(_work, orders, homes, shard, run, key=(run, shard))
                     for shard, homes in enumerate(shards)
                 }
             awaited = dict.fromkeys(tasks, 0)
             try:
                 while awaited:
-                    shard, position, packed = self._next(queue, [tasks[shard] for shard in awaited])
+                    shard, position, packed = self._next(run, [tasks[shard] for shard in awaited])
                     if awaited.get(shard) != position:
                         continue
                     awaited[shard] += 1
@@ -121,19 +117,28 @@ class _Cluster:
             finally:
                 for task in (orders, *tasks.values()):
                     task.release()
-                with suppress(OSError):
-                    queue.close()
 
-    def _next(self, queue: Any, tasks: list[Any]) -> tuple[int, int, bytes]:
+    def _ask(self, handler: Any, **arguments: str) -> Any:
+        if self._client.status != "running":
+            raise ConnectionError
+        return self._client.sync(handler, callback_timeout=WORKER_WAIT_SECONDS, **arguments)
+
+    def _next(self, run: str, tasks: list[Any]) -> Letter:
         deserted = 0
         while True:
+            answer = self._ask(self._scheduler.han_get, run=run)
+            if answer is None:
+                raise ConnectionError
             for task in tasks:
                 if task.status in ("error", "cancelled"):
                     raise self._failure(f"a worker could not simulate its homes: {_cause(task)}")
-            with suppress(TimeoutError):
-                shard, position, packed = queue.get(timeout=_POLL_SECONDS)
+            letter, workers = answer
+            if letter:
+                shard, position, packed = letter
                 return shard, position, packed
-            deserted = 0 if self._client.nthreads() else deserted + _POLL_SECONDS
+            deserted = 0 if workers else deserted + POLL_SECONDS
+            if deserted == POLL_SECONDS:
+                self._tell(f"Waiting up to {WORKER_WAIT_SECONDS} seconds for a worker to join {self._name}")
             if deserted >= WORKER_WAIT_SECONDS:
                 raise self._failure(f"it has had no worker for {WORKER_WAIT_SECONDS} seconds")
 
@@ -144,8 +149,10 @@ class _Cluster:
     def _failing(self) -> Iterator[None]:
         try:
             yield
-        except (OSError, distributed.client.ClosedClientError) as error:
-            raise self._failure(f"the scheduler was lost: {error}") from None
+        except TimeoutError:
+            raise self._failure(f"its scheduler has been silent for {WORKER_WAIT_SECONDS} seconds") from None
+        except (OSError, distributed.client.ClosedClientError):
+            raise self._failure("the connection to its scheduler was lost") from None
 
 
 def _cause(task: Any) -> str:
@@ -202,8 +209,8 @@ async def _greet(address: str) -> None:
 
 
 @contextmanager
-def remote(address: str) -> Iterator[Crew]:
-    """Dask's own configuration gives the keys of a `tls://` cluster."""
+def remote(address: str, tell: Callable[[str], None] = lambda _: None) -> Iterator[Crew]:
+    """Dask's own configuration gives the keys of a `tls://` cluster. `tell` is given the reason for a wait."""
     try:
         scheme, place = parse_address(address)
         host, _ = parse_host_port(place)
@@ -219,4 +226,4 @@ def remote(address: str) -> Iterator[Crew]:
         cause = "no answer" if isinstance(error, TimeoutError) else error
         raise SurroundingsError(f"cannot reach a Dask scheduler at {address}: {cause}") from None
     with client:
-        yield _Cluster(client, f"the cluster at {address}")
+        yield _Cluster(client, f"the cluster at {address}", tell)

@@ -10,7 +10,6 @@ import time
 from collections import Counter
 from contextlib import ExitStack
 
-import pyarrow.parquet as pq
 import pytest
 
 from testbed.cli.run import run
@@ -20,6 +19,7 @@ from testbed.running import run_plan
 from testbed.scenario.loader import load
 from tests import support
 from tests.manual.terminal import Terminal
+from tests.scale.results import results
 
 pytest.importorskip("distributed", reason="needs the cluster extra")
 
@@ -71,13 +71,6 @@ def written(folder):
     return support.write_scenario(folder, SCENARIO)
 
 
-def results(out):
-    names = ["load.csv", "message-log.csv", "homes.csv", "summary.json"]
-    found = {path.relative_to(out).as_posix(): path.read_bytes() for path in out.glob("feeds/**/*.*")}
-    readings = pq.read_table(out / "meters.parquet").sort_by([("esiid", "ascending"), ("time", "ascending")])
-    return {**found, **{name: (out / name).read_bytes() for name in names}, "readings": readings.to_pydict()}
-
-
 @pytest.fixture(scope="module")
 def alone(tmp_path_factory):
     folder = tmp_path_factory.mktemp("alone")
@@ -104,14 +97,15 @@ def test_workers_on_this_machine(tmp_path, alone, workers):
 
 @pytest.fixture(scope="module")
 def separate(tmp_path_factory):
-    """The address of a `dask scheduler`, and its two workers."""
+    """The address of a `dask scheduler`, its two workers, and their log."""
     folder = tmp_path_factory.mktemp("cluster")
     common = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
     with ExitStack() as stack:
+        log = stack.enter_context((folder / "dask.log").open("w"))
 
         def start(*arguments):
             line = [sys.executable, "-m", "dask", *arguments, *common, "--scheduler-file", "scheduler.json"]
-            process = stack.enter_context(subprocess.Popen(line, cwd=folder, stderr=subprocess.DEVNULL))
+            process = stack.enter_context(subprocess.Popen(line, cwd=folder, stderr=log))
             stack.callback(process.kill)
             return process
 
@@ -123,7 +117,7 @@ def separate(tmp_path_factory):
         with cluster.distributed.Client(**settings) as client:
             client.wait_for_workers(2, timeout=120)
             address = client.scheduler.address
-        yield address, workers
+        yield address, workers, folder / "dask.log"
 
 
 def test_the_manuals_commands(tmp_path, separate):
@@ -147,7 +141,7 @@ def test_a_cluster_with_other_code_is_refused(tmp_path, monkeypatch, separate):
 def test_a_stopped_run_leaves_the_cluster_free_and_a_lost_worker_costs_nothing(
     tmp_path, monkeypatch, alone, separate
 ):
-    address, workers = separate
+    address, workers, log = separate
     monkeypatch.setattr(shards, "PIECE_HOME_SECONDS", 1)
     plan = load(written(tmp_path))
     (tmp_path / "weather.csv").unlink()  # the workers need none of the user's files
@@ -182,10 +176,38 @@ def test_a_stopped_run_leaves_the_cluster_free_and_a_lost_worker_costs_nothing(
     with cluster.remote(address) as crew, pytest.raises(KeyboardInterrupt):
         run_plan(plan, tmp_path / "out", shard_size=30, crew=Watched(interrupt))
     assert not (tmp_path / "out").exists()
+    assert "Traceback (most recent call last)" not in log.read_text()
     with cluster.remote(address) as crew:
         run_plan(plan, tmp_path / "out", shard_size=30, crew=Watched(kill))
+    with cluster.remote(address) as crew:
+        left = crew._client.run_on_scheduler(
+            lambda dask_scheduler: len(dask_scheduler.plugins["han-testbed"].queues)
+        )
+    assert left == 0
     assert {worker.poll() for worker in workers} == {None, -signal.SIGKILL}
     assert results(tmp_path / "out") == alone
+
+
+def test_waiting_for_a_worker_is_told_and_a_lost_scheduler_ends_the_run_in_words(tmp_path):
+    line = [sys.executable, "-m", "dask", "scheduler", "--host", "127.0.0.1", "--port", "0", "--no-dashboard"]
+    line += ["--dashboard-address", "127.0.0.1:0"]
+    with ExitStack() as stack:
+
+        def start(line):
+            process = stack.enter_context(
+                subprocess.Popen(line, cwd=tmp_path, stderr=subprocess.PIPE, text=True)
+            )
+            stack.callback(process.kill)
+            return process
+
+        scheduler = start(line)
+        address = next(text for text in scheduler.stderr if "Scheduler at:" in text).split()[-1]
+        client = start([sys.executable, "-m", "testbed", "run", "heat-wave", "--scheduler", address])
+        name = f"the cluster at {address}"
+        assert client.stderr.readline() == f"Waiting up to 120 seconds for a worker to join {name}\n"
+        scheduler.kill()
+        assert client.stderr.read() == f"testbed: {name} failed: the connection to its scheduler was lost\n"
+        assert (client.wait(), (tmp_path / "out").exists()) == (3, False)
 
 
 def test_ctrl_c_stops_the_workers_too(tmp_path):
