@@ -4,17 +4,21 @@ import gc
 from collections.abc import Iterator
 from typing import NamedTuple
 
+import numpy as np
+from numpy.typing import NDArray
+
 from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
 from testbed.smt.digest import Digest, Query
 from testbed.smt.log import Rows
 from testbed.world.metering import Reading
-from testbed.world.tallies import Tallies
+from testbed.world.tallies import Sums
 from testbed.world.world import Happening, Record, World
 
 PIECE_HOME_SECONDS = 5_000 * 24 * 3600
 _PIECE_ROWS = 400_000
-"""A piece ends at either of these, which bounds the memory and paces the progress bar."""
+_LONGEST_PIECE_SECONDS = 24 * 3600
+"""A piece ends at any of these, which bounds the memory and paces the progress bar and a worker's stop."""
 
 
 class Script(NamedTuple):
@@ -31,13 +35,13 @@ class Script(NamedTuple):
 
 
 class Piece(NamedTuple):
-    """What a stretch of time left behind. Only a shard's last has the record and the tallies."""
+    """What a stretch of time left behind. Only a shard's last has the record."""
 
     seconds: int
     readings: list[Reading]
     rows: Rows
+    tallies: tuple[NDArray[np.int64], Sums] | None
     record: Record | None = None
-    tallies: Tallies | None = None
 
 
 def follow(script: Script, homes: Indices) -> Iterator[Piece]:
@@ -51,13 +55,16 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
     world = World(plan, homes, readings.append if script.detailed else None)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
-    stride = max(3600, script.piece_home_seconds // len(homes))
+    stride = min(max(3600, script.piece_home_seconds // len(homes)), _LONGEST_PIECE_SECONDS)
     reported = clock.now
 
     def piece() -> Piece:
         nonlocal reported
         digest.read(rows := log.drain(clock.now))
-        made = Piece(clock.now - reported, readings.copy(), rows if script.detailed else rows[:0].copy())
+        tallies = world.tallies.take(clock.now) if world.tallies else None
+        made = Piece(
+            clock.now - reported, readings.copy(), rows if script.detailed else rows[:0].copy(), tallies
+        )
         readings.clear()
         reported = clock.now
         return made
@@ -77,4 +84,4 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
     yield from move(plan.end)
     world.meters.finish()
     world.dismantle()
-    yield piece()._replace(record=world.record()._replace(digest=digest), tallies=world.tallies)
+    yield piece()._replace(record=world.record()._replace(digest=digest))

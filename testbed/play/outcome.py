@@ -93,9 +93,10 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
     times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
-    net = np.array(record.totals.net)
+    net = np.reshape(record.totals.net, (-1, 2))
     load_kw, no_event_kw = net.T / lengths / 1000
-    indoor_c, no_event_indoor_c = celsius(np.array(record.totals.indoor).T / INDOOR_SCALE / plan.census.size)
+    indoor = np.reshape(record.totals.indoor, (-1, 2))
+    indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.census.size)
     price_orders = [
         order for order in stage.smt.messaging.orders.values() if isinstance(order.command, PublishPrice)
     ]

@@ -126,6 +126,6 @@ def play(
         if piece.record:
             _merge(record, piece.record)
         if world.tallies and piece.tallies:
-            world.tallies.add(piece.tallies)
+            world.tallies.add(*piece.tallies)
         progress(piece.seconds * len(homes))
     return Played(stage, director, record)

@@ -3,6 +3,7 @@
 Energy is counted in whole watt-minutes, so that totals are the same however the homes are split into shards.
 """
 
+from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from typing import NamedTuple
@@ -34,14 +35,20 @@ class Reading(NamedTuple):
 ReadingSink = Callable[[Reading], None]
 
 
+def _column() -> "array[int]":
+    return array("q")
+
+
 @dataclass
 class Totals:
-    """Sums over homes, for each load interval. Pairs are the actual homes and the no-event ones."""
+    """Sums over homes, for each load interval. `net` and `indoor` have two, as `bill` has: the actual homes', then
+    the no-event ones'.
+    """
 
-    net: list[tuple[int, int]] = field(default_factory=list)
+    net: "array[int]" = field(default_factory=_column)
     """Watt-minutes."""
-    hvac: list[int] = field(default_factory=list)
-    indoor: list[tuple[int, int]] = field(default_factory=list)
+    hvac: "array[int]" = field(default_factory=_column)
+    indoor: "array[int]" = field(default_factory=_column)
     """Hundredths of a degree Fahrenheit."""
     bill: tuple[int, int] = (0, 0)
     """Over the whole run: watt-minutes times millionths of a dollar per kWh."""
@@ -50,7 +57,9 @@ class Totals:
         """Takes in another shard's sums for the same time."""
         for name in ("net", "hvac", "indoor"):
             ours, theirs = getattr(self, name), getattr(other, name)
-            setattr(self, name, np.add(ours, theirs).tolist() if ours and theirs else ours or theirs)
+            setattr(
+                self, name, array("q", np.add(ours, theirs).tobytes()) if ours and theirs else ours or theirs
+            )
         self.bill = self.bill[0] + other.bill[0], self.bill[1] + other.bill[1]
 
 
@@ -114,10 +123,10 @@ class Meters:
 
     def _close_load_interval(self) -> None:
         actual, no_event = self._net.sum(axis=1, dtype=np.int64).tolist()
-        self.totals.net.append((actual, no_event))
+        self.totals.net.extend((actual, no_event))
         self.totals.hvac.append(int(self._hvac.sum(dtype=np.int64)))
         actual, no_event = np.rint(self._air * (INDOOR_SCALE / self._minutes)).sum(axis=1).tolist()
-        self.totals.indoor.append((int(actual), int(no_event)))
+        self.totals.indoor.extend((int(actual), int(no_event)))
         self._interval_net += self._net[ACTUAL]
         self._net[:] = self._hvac[:] = self._air[:] = self._minutes = 0
 
