@@ -2,45 +2,115 @@
 
 import shutil
 from collections import Counter
+from collections.abc import Iterator
+from functools import cache
+from itertools import islice
 from math import ceil
 from pathlib import Path
+from typing import NamedTuple
+
+import numpy as np
 
 from testbed.errors import InputError, Mistake, SurroundingsError, counted
+from testbed.play.stage import read_step
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
-from testbed.smt.codes import MAX_ADDRESSES
+from testbed.scenario.part import Part
+from testbed.smt.codes import MAX_ADDRESSES, Category
 from testbed.smt.log import ROW
+from testbed.smt.operations import BY_CATEGORY
 from testbed.world.metering import LOAD_SECONDS, METER_SECONDS
 
 MAX_REQUESTS = 1_000_000
 """SMT remembers every request, in about a kilobyte."""
 
-# Sizes as they come out for the bundled fleets.
-_PAGE_BYTES = 5_000_000
-_LOAD_ROW_BYTES = 110
-_HOME_BYTES = 200
+# Sizes as they come out, rounded up.
+_PAGE_BYTES = 5_500_000
+_LOAD_ROW_BYTES = 150
+"""In `load.csv` and in the report's charts."""
+_REQUEST_BYTES = 200
+_EVENT_BYTES = 800
+_ASSET_POINT_BYTES = 180
+_ASSET_POINT_XML_BYTES = 140
+_ACCOUNT_HOUR_BYTES = 300
+_AIR_HOUR_BYTES = 6000
+"""Of a named home's display, which keeps reading the meter."""
+_AIR_REQUEST_BYTES = 1200
+"""For each of a named home's devices."""
+_HOME_ROW_BYTES = 110
 _READING_BYTES = 8
-_LOG_ROW_BYTES = 120 + ROW.itemsize
-"""In the file, and while it is being sorted."""
+_EXPORT_BYTES = 5
+"""More for each reading of a home with panels."""
+_LOG_ROW_BYTES = 105 + ROW.itemsize
+"""In the file, without the ESIID, and while it is being sorted."""
+
 _HOME_ROWS = 3
 _DEVICE_ROWS = 3
-"""For each home that an event is sent to: about one device receives it, starts it and completes it."""
+"""A device receives an event, starts it and completes it."""
+_SAMPLE = 200
 
 
-def _sendings(plan: Plan) -> list[tuple[steps.Messaging, int, int]]:
-    """Each messaging step, how often it is played, and to how many homes at most."""
+class _Reach(NamedTuple):
+    homes: int = 0
+    controllers: float = 0
+    """The devices that take events."""
+    named_devices: float = 0
+
+
+class _Fittings:
+    """What devices and panels homes have, judged by the first few of each fleet."""
+
+    def __init__(self, plan: Plan) -> None:
+        self._plan = plan
+        cohorts = plan.census.cohorts
+        sample = np.concatenate([one.first + np.arange(min(one.size, _SAMPLE)) for one in cohorts])
+        residents = plan.census.residents(sample)
+        devices, panels = iter(residents.devices), iter(residents.stock.solar_kw > 0)
+        self._each: dict[int, tuple[float, float]] = {}
+        self.home_rows = self.named_displays = self.exporters = 0.0
+        for cohort in cohorts:
+            own = list(islice(devices, min(cohort.size, _SAMPLE)))
+            types, count = [device.type for home in own for device in home], max(1, len(own))
+            named, displays = cohort.first < plan.census.named, types.count("display")
+            self._each[cohort.first] = (len(types) - displays) / count, named * len(types)
+            self.home_rows += sum(len(home) or 1 for home in own) / count * cohort.size
+            self.exporters += sum(islice(panels, len(own))) / count * cohort.size
+            self.named_displays += named * displays
+
+    def reach(self, to: tuple[str, ...], by: str | None) -> _Reach:
+        """Of a request to these names, or without any to all of the requester's homes."""
+        census = self._plan.census
+        if to:
+            parts = [(census.cohort_of(span.start), len(span)) for span in map(census.span, to) if span]
+        else:
+            agreed = [one.account for one in self._plan.scenario.requesters if not one.tdsp]
+            parts = [
+                (one, one.size) for one in census.cohorts if by not in agreed or by in one.part.agreements
+            ]
+        each = [(size, *self._each[cohort.first]) for cohort, size in parts]
+        return _Reach(
+            sum(size for size, _, _ in each),
+            sum(size * controllers for size, controllers, _ in each),
+            sum(named for _, _, named in each),
+        )
+
+
+def _played(plan: Plan) -> list[tuple[Part, int]]:
+    """Each step, and how often."""
     actions = {id(cue.step): cue.step.action for cue in plan.cues}
-    found = []
-    for key, times in Counter(id(cue.step) for cue in plan.cues).items():
-        if isinstance(action := actions[key], steps.Messaging):
-            spans = [plan.census.span(name) or () for name in action.to or ()]
-            found.append((action, times, min(plan.census.size, sum(map(len, spans))) or plan.census.size))
-    return found
+    return [(actions[key], times) for key, times in Counter(id(cue.step) for cue in plan.cues).items()]
+
+
+def _requests(plan: Plan, action: steps.Messaging) -> int:
+    homes = sum(len(plan.census.span(name) or ()) for name in action.to or ())
+    return ceil(min(homes, plan.census.size) / MAX_ADDRESSES) or 1
 
 
 def require_few_enough_requests(plan: Plan) -> None:
     requests = sum(
-        times * (ceil(homes / MAX_ADDRESSES) if action.to else 1) for action, times, homes in _sendings(plan)
+        times * _requests(plan, action)
+        for action, times in _played(plan)
+        if isinstance(action, steps.Messaging)
     )
     if requests > MAX_REQUESTS:
         message = (
@@ -50,16 +120,53 @@ def require_few_enough_requests(plan: Plan) -> None:
         raise InputError(Mistake(str(plan.path), None, message))
 
 
-def bytes_needed(plan: Plan, *, detailed: bool) -> int:
-    seconds, homes = plan.end - plan.start, plan.census.size
-    needed = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES
-    if detailed:
-        rows = sum(
-            times * reached * (_HOME_ROWS + _DEVICE_ROWS * isinstance(action, steps.LoadControl))
-            for action, times, reached in _sendings(plan)
-        )
-        needed += homes * (_HOME_BYTES + seconds // METER_SECONDS * _READING_BYTES) + rows * _LOG_ROW_BYTES
+def _sendings(plan: Plan, fittings: _Fittings) -> Iterator[tuple[int, int, bool, _Reach]]:
+    """Of each messaging step: how often it is played, in how many requests, whether it is an event, and to whom."""
+    reach = cache(fittings.reach)
+    first = next((one.account for one in plan.scenario.requesters), None)
+    for action, times in _played(plan):
+        if isinstance(action, steps.Messaging):
+            reached = reach(tuple(action.to or ()), action.by or first)
+            yield times, _requests(plan, action), action.category is Category.LCE, reached
+        elif isinstance(action, steps.Soap):
+            request = read_step(plan, action)
+            if request.operation in BY_CATEGORY.values():
+                homes, *devices = reach((), request.account)
+                share = min(1, len(request.addresses) / max(1, homes)) or 1
+                reached = _Reach(ceil(homes * share), *(count * share for count in devices))
+                yield times, 1, request.operation == BY_CATEGORY[Category.LCE], reached
+
+
+def _feed_bytes(plan: Plan) -> float:
+    """What a feed cannot deliver is written once more."""
+    markets, seconds = plan.scenario.markets, plan.end - plan.start
+    if markets is None:
+        return 0
+    needed, copies = 0.0, 1 + len(markets.feeds)
+    if dr := markets.dr:
+        point = _ASSET_POINT_BYTES * (1 + dr.bad_quality) + _ASSET_POINT_XML_BYTES * copies
+        needed += len(dr.metered) * seconds / LOAD_SECONDS * point
+    if emtr := markets.emtr:
+        needed += (len(emtr.accounts) + len(emtr.zones)) * seconds / 3600 * _ACCOUNT_HOUR_BYTES * copies
     return needed
+
+
+def bytes_needed(plan: Plan, *, detailed: bool) -> int:
+    seconds, census, fittings = plan.end - plan.start, plan.census, _Fittings(plan)
+    needed = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES + _feed_bytes(plan)
+    on_air, rows = fittings.named_displays * seconds / 3600 * _AIR_HOUR_BYTES, 0.0
+    for times, requests, event, reached in _sendings(plan, fittings):
+        needed += times * (requests * _REQUEST_BYTES + event * _EVENT_BYTES)
+        on_air += times * reached.named_devices * _AIR_REQUEST_BYTES
+        rows += times * (reached.homes * _HOME_ROWS + event * reached.controllers * _DEVICE_ROWS)
+    needed += on_air if plan.scenario.network.link == "air" else 0
+    if detailed:
+        esiid = max(map(len, census.esiids))
+        needed += fittings.home_rows * (_HOME_ROW_BYTES + esiid) + rows * (_LOG_ROW_BYTES + esiid)
+        needed += (
+            seconds / METER_SECONDS * (census.size * _READING_BYTES + fittings.exporters * _EXPORT_BYTES)
+        )
+    return ceil(needed)
 
 
 def _size(count: int) -> str:

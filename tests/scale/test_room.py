@@ -11,6 +11,7 @@ from testbed.reports import room
 from testbed.reports.folder import DETAIL_FILES, TOTALS_FILES
 from testbed.running import run_plan
 from testbed.scenario.loader import Overrides, load
+from testbed.smt.log import ROW
 from tests import support
 
 
@@ -38,19 +39,53 @@ def test_a_run_of_totals_does_not_claim_a_users_own_homes_csv(tmp_path):
     assert (out / "homes.csv").read_text() == "mine"
 
 
-def test_the_estimate_is_a_little_above_what_is_written(tmp_path):
-    plan = load("heat-wave", Overrides(homes=3000))
-    run_plan(plan, tmp_path)
-    written = sum((tmp_path / name).stat().st_size for name in DETAIL_FILES)
-    assert (
-        1 < (room.bytes_needed(plan, detailed=True) - room.bytes_needed(plan, detailed=False)) / written < 1.4
-    )
+def taken(out, names):
+    """The log is on the disk twice while it is being sorted."""
+    rows = (out / "message-log.csv").read_bytes().count(b"\n") * ("message-log.csv" in names)
+    return sum((out / name).stat().st_size for name in names) + rows * ROW.itemsize
+
+
+FLEETS = """
+duration: 6h
+requesters: [{account: acme}, {account: rival}]
+fleets:
+  - {name: few, homes: 30, agreements: [acme, rival], devices: {thermostat: 100%}}
+  - {name: many, homes: 200, agreements: acme, house: {pool: true, water_heater: electric, solar: 6kW},
+     devices: {thermostat: 100%, pool-pump: 100%, water-heater: 100%, hvac: 100%}}
+"""
+
+
+@pytest.mark.parametrize(
+    "step",
+    [
+        "repeat: {every: 15m}, price: {duration: 15m, price: 0.3}",
+        "repeat: {every: 5m}, price: {by: rival, duration: 5m, price: 0.3}",
+        "repeat: {every: 1h}, load_control: {duration: 15m, duty_cycle: 0}",
+        "repeat: {every: 1h}, load_control: {to: few, duration: 15m, cooling_offset: 2F}",
+    ],
+)
+def test_the_estimate_is_a_little_above_what_is_written(tmp_path, step):
+    plan = load(support.write_scenario(tmp_path, f"{FLEETS}timeline: [{{at: +0s, {step}}}]"))
+    run_plan(plan, out := tmp_path / "out")
+    least = room.bytes_needed(plan, detailed=False)
+    assert 1 < (room.bytes_needed(plan, detailed=True) - least) / taken(out, DETAIL_FILES) < 1.4
+    assert 1 < least / taken(out, TOTALS_FILES) < 1.4
+
+
+def test_the_estimate_counts_the_feeds(tmp_path):
+    assets = ", ".join(f"{{id: {n}, homes: city-{n}}}" for n in range(1, 41))
+    text = "duration: 1d\nfleets: [{name: city, homes: 40}]\n"
+    without = room.bytes_needed(load(support.write_scenario(tmp_path, text)), detailed=False)
+    plan = load(support.write_scenario(tmp_path, f"{text}markets: {{dr: {{assets: [{assets}]}}}}"))
+    run_plan(plan, out := tmp_path / "out", detailed=False)
+    written = sum(path.stat().st_size for path in out.glob("feeds/**/*.*"))
+    assert 1 < (room.bytes_needed(plan, detailed=False) - without) / written < 1.4
 
 
 def test_a_run_too_large_for_the_disk_is_refused_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**8))
     plan = load("heat-wave", Overrides(homes=100_000))
-    said = r"100,000 homes need about 2\d\d\.\d MB, and the disk has 100\.0 MB free; with --detail totals .* 5\.0 MB"
+    said = r"100,000 homes need about 2\d\d\.\d MB, and the disk has 100\.0 MB free; with --detail totals .* 5\.5 MB"
     with pytest.raises(SurroundingsError, match=said):
         run_plan(plan, tmp_path / "out", progress=pytest.fail)
     assert list(tmp_path.iterdir()) == []
