@@ -6,14 +6,28 @@ from functools import partial
 from typing import NamedTuple
 
 from starlette.responses import Response, StreamingResponse
+from starlette.types import Receive, Scope, Send
 
+from testbed.errors import SurroundingsError
 from testbed.play.stage import Stage
 from testbed.smt import log_download
 from testbed.smt.log import Rows
 from testbed.smt.portal.book import LogOrder
 from testbed.smt.portal.log_reports import file_name
+from testbed.web.connection import peer_of
 
 _CSV = "text/csv; charset=utf-8"
+
+
+class _Download(StreamingResponse):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        except (
+            SurroundingsError
+        ):  # The rest has gone, as in a reset. A file that just ended would look whole.
+            peer_of(scope).transport.abort()
+            await receive()
 
 
 def streamed(chunks: Iterator[bytes]) -> Response:
@@ -23,7 +37,7 @@ def streamed(chunks: Iterator[bytes]) -> Response:
         while chunk := await asyncio.to_thread(next, chunks, b""):
             yield chunk
 
-    return StreamingResponse(stream(), media_type=_CSV)
+    return _Download(stream(), media_type=_CSV)
 
 
 def log_csv(stage: Stage, parts: Iterator[Rows]) -> Response:

@@ -15,6 +15,7 @@ import requests
 from sqlalchemy import create_engine
 
 import testbed
+from testbed.smt import central
 from testbed.store import tables
 from tests.serve.support import EVENT_PATH, device, http, serving
 from tests.smt.lab import NOW, Reply, comprehensive, event, incremental, table
@@ -32,7 +33,11 @@ def test_killed_under_load_it_keeps_every_acknowledged_request_once(tmp_path):
     arguments = write_scenario(tmp_path, f"homes:\n{named}fleets: {fleet}"), "--state", tmp_path / "state"
     draw, acknowledged, homes, found_running = random.Random(1), {}, None, 0
 
+    ends = {}
+
     def send(url, number, start, enough):
+        if start != NOW:
+            ends[number] = central.parse(start) + 60 * (1 + number % 20)
         text = event(
             to=[homes[number]],
             EventID=number,
@@ -77,8 +82,17 @@ def test_killed_under_load_it_keeps_every_acknowledged_request_once(tmp_path):
     accepted = {int(row["MessageID"]): row["RequestID"] for row in log}
     assert acknowledged.items() <= accepted.items()
     assert len(set(accepted.values())) == len(accepted)
+    # On a slow machine the clock may pass an event's end before it arrives, and the thermostat then rejects it.
+    arrived = {
+        int(row["MessageID"]): central.parse(row["StatusTimestamp"])
+        for row in log
+        if row["StatusCode"] == "SNT"
+    }
+    expired = {n for n in accepted if counts[n, "FLR"] and n in ends and arrived[n] > ends[n]}
     assert counts == {
-        (number, code): 1 for number in accepted for code in ("RQA", "ACK", "SNT", "PEN", "STR", "COM")
+        (number, code): 1
+        for number in accepted
+        for code in ("RQA", "ACK", "SNT", *(["FLR"] if number in expired else ["PEN", "STR", "COM"]))
     }
     assert (KILLS < len(acknowledged) < KILLS * PER_LIFE, found_running > KILLS // 2) == (True, True)
 

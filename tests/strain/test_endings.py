@@ -12,9 +12,10 @@ from contextlib import closing, suppress
 from http.client import HTTPException
 
 import pytest
+import requests
 
 from benchmarks.traffic import Refused, Traffic, scenario
-from tests.serve.support import serving
+from tests.serve.support import http, serving
 from tests.support import run, write_scenario
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's limits on a running process")
@@ -142,3 +143,20 @@ def test_a_signal(inputs, tmp_path, arguments, number):
     process.send_signal(number)
     assert ending(process) == (128 + number, "")
     assert list(tmp_path.iterdir()) == []
+
+
+def test_a_reset_cuts_off_a_download_whose_rest_has_gone(tmp_path):
+    path = write_scenario(
+        tmp_path, "fleets: [{name: city, homes: 2000, agreements: acme}]\nnetwork: {backhaul_delay: 1h}"
+    )
+    with serving(path, "--state", tmp_path / "state", "--speed", 0) as (process, url), http() as client:
+        for _ in range(90):  # far more rows than the memory and the sockets hold
+            client.post(f"{url}/api/steps", json={"cancel_all": {}})
+            client.post(f"{url}/api/clock/advance", json={"seconds": 1})
+        download = client.get(f"{url}/api/message-log", stream=True)
+        assert client.post(f"{url}/api/reset").ok
+        with pytest.raises(requests.RequestException):
+            list(download.iter_content(2**20))
+        process.terminate()
+        said = process.communicate(timeout=60)[1]
+    assert (process.returncode, "Traceback" in said, "ASGI" in said) == (0, False, False)
