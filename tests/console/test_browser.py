@@ -100,6 +100,16 @@ def test_the_buttons_of_a_homes_devices_work(browser, server):
         assert [row["StatusCode"] for row in server.message_log()].count("CON") == 1
 
 
+def test_in_strict_mode_the_operator_posts_and_is_kept_current(browser):
+    with testbed.Server("neighbourhood", security="strict") as server:
+        held = {"origin": server.url, "pfxPath": server.certs / "operator.p12", "passphrase": "testbed"}
+        with visiting(browser, server.url, client_certificates=[held], ignore_https_errors=True) as page:
+            press(page, "Send event")
+            expect(page.locator("#notice")).to_contain_text("SMT accepted it as request 1")
+            server.advance(60)
+            expect(page.locator(".set-point")).to_have_text("26.0")
+
+
 def test_one_click_shows_the_whole_chain_and_typing_survives_the_updates(browser, server):
     with console(browser, server) as page:
         page.get_by_label("Cooling offset").fill("two")

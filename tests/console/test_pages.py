@@ -119,6 +119,31 @@ def test_the_shown_step_and_curl_command_do_what_the_form_does(server, reader, t
     assert testbed.run(scenario, tmp_path / "out")["expectations"] == {"passed": 1, "failed": 0}
 
 
+def test_a_shown_step_quotes_only_what_is_text(reader):
+    def shown(kind, **fields):
+        page = reader.step(kind, duration="1h", preview="", **fields)
+        return page.tree.find_class("step")[0].text.split()[6:]
+
+    assert shown("price", price="0.45", label="12", tier="2") == [
+        "price:",
+        "0.45",
+        "label:",
+        "'12'",
+        "tier:",
+        "2",
+    ]
+    assert shown("message", text="true", confirm="true") == ["text:", "'true'", "confirm:", "true"]
+
+
+def test_a_portal_action_says_what_it_did_and_leads_there(server, reader):
+    server.step(portal_register={"by": "wires", "user": "installer"})
+    server.step(portal_access={"by": "wires", "of": "installer", "granted": True})
+    page = reader.get("/console/requests/2")
+    assert "installer is approved, with access" in page.text("main")
+    (address,) = page.tree.xpath("//main//a[starts-with(@href, '/portal')]/@href")
+    assert "installer" in reader.get(address).text("main")
+
+
 def test_a_refused_form_keeps_what_was_typed_and_sends_nothing(server, reader):
     page = reader.step(
         "load_control", duration="30m", cooling_offset="2", to="oak", classes=["hvac", "pool-pump"]

@@ -180,7 +180,9 @@
     const { plot, range, kind } = chart;
     const labelled = chart.name === "load" && (events.length || chart.span);
     const narrow = chart.window && !chart.daily;
-    const margin = { l: narrow ? 46 : 50, r: narrow ? 16 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
+    // Charts that are stacked share their margins, so one axis of °F on the right narrows them all.
+    const cramped = plot.clientWidth < 480 && !Object.values(charts).some((one) => one.kind === "temperature");
+    const margin = { l: narrow ? 46 : 50, r: narrow || cramped ? 20 : 48, t: labelled ? 22 : 8, b: chart.small ? 24 : 40, pad: 3 };
     const width = plot.clientWidth - margin.l - margin.r;
     const windows = chart.window ? [chart.window]
       : events.filter(([start, end]) => end > range[0] && start < range[1]).sort((a, b) => a[0] - b[0]);

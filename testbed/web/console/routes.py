@@ -195,14 +195,14 @@ class Console:
                 raise BadStep("an expectation is for POST /api/steps")
             if "preview" not in form:
                 done, words = sending.outcome(await testbed.step(typed))
-                paused = done and not testbed.speed and kind != "press"
+                paused = done and not testbed.speed and kind not in ("press", "submit_measure")
                 words += ". The clock is paused: run or advance it to see the rest" if paused else ""
                 return redirect(request, back, words, "good" if done else "warn")
         except BadStep as error:
             problems = error.problems
         if kind not in _FORMS:
             raise PageError(422, "; ".join(problems) or "Only the console's forms have a preview")
-        shown = sending.equivalent(request, testbed.session, typed)
+        shown = None if problems else sending.equivalent(request, testbed.session, typed)
         sent = {"kind": kind, "fields": typed[kind], "problems": problems, "equivalent": shown, "back": back}
         refused = problems and "preview" not in form
         return self._render(request, "send", status_code=422 if refused else 200, sent=sent)

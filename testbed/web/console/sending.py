@@ -2,6 +2,8 @@
 
 import json
 import shlex
+from contextlib import suppress
+from numbers import Number
 from typing import Any, NamedTuple
 
 import yaml
@@ -27,13 +29,15 @@ class Equivalent(NamedTuple):
 
 
 def typed_step(form: Form) -> Typed:
-    """A field that is left empty is a key that is left out."""
+    """A field that is left empty is a key that is left out. The field `detail.NAME` is a key of `detail`."""
     fields: dict[str, Any] = {}
     for key in form:
         if key in _LISTS:
             fields[key] = [
                 word.strip() for text in form.getlist(key) for word in text.split(",") if word.strip()
             ]
+        elif key.startswith("detail.") and "detail" not in form:
+            fields.setdefault("detail", {})[key.removeprefix("detail.")] = form.text(key)
         elif key not in _NOT_KEYS:
             fields[key] = form.text(key)
     return {form.text("step"): {key: value for key, value in fields.items() if value}}
@@ -49,7 +53,22 @@ def curl(request: Request, path: str, method: str = "GET", body: object = None) 
     return shlex.join(words + ([] if body is None else ["-d", json.dumps(body)]))
 
 
+def _unquoted(value: object, read: object) -> object:
+    """Text that the step reads as a number or a flag, written as one."""
+    if isinstance(value, str) and isinstance(read, Number):
+        with suppress(ValueError):
+            if json.dumps(plain := json.loads(value), allow_nan=False) == value:
+                return plain
+    return value
+
+
 def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
+    """Raises BadStep."""
+    action = session.checked(typed).action
+    typed = {
+        kind: {key: _unquoted(value, getattr(action, key, None)) for key, value in keys.items()}
+        for kind, keys in typed.items()
+    }
     step = {"at": iso(session.now, session.plan.zone), **typed}
     text = yaml.safe_dump([step], sort_keys=False, allow_unicode=True, width=2**20)
     return Equivalent(text, curl(request, "/api/steps", "POST", typed))
