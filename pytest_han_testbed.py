@@ -7,6 +7,7 @@ and imports nothing of it until a test asks for the fixture.
 from __future__ import annotations
 
 from collections.abc import Iterator
+from contextlib import ExitStack
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -26,7 +27,7 @@ def pytest_configure(config: pytest.Config) -> None:
 @pytest.fixture
 def han_testbed(request: pytest.FixtureRequest) -> Iterator[Server]:
     """A paused testbed of its own for this test. A relative path is looked for beside the test file first."""
-    from testbed import Server
+    from testbed import InputError, Server
 
     marker = request.node.get_closest_marker("han_testbed")
     options = dict(marker.kwargs) if marker else {}
@@ -34,5 +35,9 @@ def han_testbed(request: pytest.FixtureRequest) -> Iterator[Server]:
         options["scenario"] = marker.args[0]
     if "scenario" in options and (beside := Path(request.path).parent / options["scenario"]).is_file():
         options["scenario"] = beside
-    with Server(**options) as server:
+    with ExitStack() as stack:
+        try:
+            server = stack.enter_context(Server(**options))
+        except InputError as error:  # The mistakes say it all, and our own frames would bury them.
+            raise pytest.fail.Exception(f"han_testbed: {error}", pytrace=False) from None
         yield server

@@ -51,7 +51,7 @@ class GetProfileResponse(Command):
     intervals: Intervals
 
     @cached_property
-    def payload(self) -> bytes:
+    def payload(self) -> bytes:  # type: ignore[override]
         return self.serialize()
 
     @classmethod

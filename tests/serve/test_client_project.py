@@ -11,3 +11,11 @@ def test_the_example_passes_with_a_server_each_and_with_a_shared_one(tmp_path):
         (tmp_path / "examples/client/conftest.py").write_text(block("client-tests", "shared_testbed").text)
         printed = terminal.shell("pytest examples/client --setup-show")
     assert (printed.count("SETUP    S shared_testbed"), "3 passed" in printed) == (1, True)
+
+
+def test_a_bad_scenario_is_told_without_a_traceback(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        (tmp_path / "examples/client/lab.yaml").unlink()
+        printed = terminal.shell("! pytest examples/client -x")
+    assert "\nhan_testbed: lab.yaml: no such file\n" in printed
+    assert "client.py" not in printed
