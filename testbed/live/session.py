@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 from pydantic import ValidationError
 
+from testbed.live.frames import OldFrames
 from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
 from testbed.live.shelving import Shelver
@@ -44,6 +45,7 @@ class Session:
         self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
         self.trace = Trace(self.stage.world, plan.census)
         self._watch_followed_homes()
+        self.old_frames = OldFrames()
         self.journal = Journal()
         self.recording = Recording()
         self.shelver = Shelver(self)
@@ -70,8 +72,7 @@ class Session:
     def _forget_old_frames(self) -> None:
         world, named = self.stage.world, self.plan.census.named
         for index in {*range(named), *self.trace.homes.tolist()}:
-            home, kept = world.homes[index], KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
-            del home.traffic[:-kept], home.story[:-kept]
+            self.old_frames.pack(world.homes[index], KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES)
         world.clock.at(self.now + 3600, self._forget_old_frames)
 
     @property
@@ -153,6 +154,8 @@ class Session:
             verdict = judge_device(self.stage, action, since)
         else:
             assert isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame)
+            if isinstance(action, steps.ExpectFrame):
+                self.old_frames.unpack(self.stage.world.home(self.stage.home_number(action.home)))
             question = Question.asked(self.stage, action)
             entries = question.entries if isinstance(question, Question) else []
             verdict = question.judge(self.stage.record_of(entries), self.now)

@@ -6,12 +6,14 @@ import weakref
 from contextlib import closing
 from datetime import date
 from decimal import Decimal
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
 
 from benchmarks import traffic
 from testbed.live import recording, shelving
+from testbed.live.frames import LOOSE, OldFrames
 from testbed.live.testbed import Testbed as Served
 from testbed.markets.dr.book import CORRECTED
 from testbed.markets.emtr.book import UPLOADED
@@ -156,6 +158,27 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
             assert bool(dr.sheets) == bool(emtr.sheets) == bool(sheets)
     assert seen[0] == seen[1]
     assert (len(seen[0][1]), list(seen[0][1].values()).count(Decimal("-1.25"))) == (16, 6)
+
+
+def test_packed_frames_come_back_in_order_and_the_oldest_go():
+    home, old = SimpleNamespace(index=0, traffic=[], story=[]), OldFrames()
+    for first in range(0, 3000, 100):
+        home.traffic += range(first, first + 100)
+        old.pack(home, 1000)
+    assert len(home.traffic) < 2 * LOOSE
+    old.unpack(home)
+    assert 1000 <= len(home.traffic) < 1200
+    assert home.traffic == list(range(3000 - len(home.traffic), 3000))
+
+
+def test_expect_frame_finds_a_packed_frame(tmp_path):
+    lab = PortalLab(tmp_path)
+    for number in range(60):
+        lab.accept(event(EventID=number, DurationTime=1), 120)
+    assert len(lab.session.stage.world.home(0).traffic) < 2 * LOOSE
+    asked = {"home": "oak", "device": "thermostat", "command": "load-control-event", "id": 0}
+    typed = {"expect_frame": asked}
+    assert lab.session.judge(lab.session.checked(typed), typed, lab.session.now).passed
 
 
 def test_a_reset_frees_the_old_session(tmp_path):
