@@ -1,10 +1,9 @@
 """The portal over plain HTTP: everything works without scripts."""
 
-import re
-
 import pytest
 
 import testbed
+from tests.manual.pages import block
 from tests.portal.support import EVENT, KEYS, OAK, SCENARIO, TODAY, Reader
 from tests.serve.support import http, serving
 from tests.smt.lab import DISPLAY, SPARE, comprehensive, provision, table
@@ -199,7 +198,7 @@ def test_a_scenario_with_nobody_in_it_says_what_to_add(tmp_path):
 
 
 def test_the_manual_s_steps_run(tmp_path):
-    (steps,) = re.findall(r"```yaml\n(.*?)```", (ROOT / "docs/portal.md").read_text(encoding="utf-8"), re.S)
+    steps = block("portal", "timeline:").text
     scenario = tmp_path / "portal.yaml"
     scenario.write_text((ROOT / "scenarios/neighbourhood.yaml").read_text(encoding="utf-8") + steps)
     assert testbed.run(scenario)["expectations"] == {"passed": 1, "failed": 0}
