@@ -35,8 +35,13 @@ def _say(text: str) -> None:
 
 
 def serve(
+    context: typer.Context,
     scenario: Annotated[
-        str, typer.Argument(metavar="[SCENARIO]", help="A scenario file, or a bundled name.")
+        str,
+        typer.Argument(
+            metavar="[SCENARIO]",
+            help="A scenario file, or a bundled name. Without --state or --certs the default has markets, as tour.",
+        ),
     ] = DEFAULT_SCENARIO,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")] = 8000,
@@ -90,6 +95,9 @@ def serve(
     if settings:
         check_clock(speed, start)
         start = "now"
+    source = context.get_parameter_source("scenario")
+    if source and source.name == "DEFAULT" and not (state or certs):  # Both are made for one scenario.
+        scenario = "tour"
     launched = int(time.time())
     plan = load(scenario) if start is None else _starting(scenario, start, launched)
     check_devices(plan, settings)

@@ -19,6 +19,7 @@ def test_with_no_scenario_it_serves_a_neighbourhood_and_stops_cleanly(stop):
     with serving("--allow-host", "testbed") as (process, url), http() as client:
         assert client.get(f"{url}/api/clock", headers={"Host": "testbed:8000"}).json()["speed"] == 1
         assert "/BIM_SMTxPPriceSignal?wsdl" in client.get(url).text
+        assert client.get(f"{url}/dr/mui?wsdl").status_code == 200
         process.send_signal(stop)
         out, said = process.communicate(timeout=60)
     assert (process.returncode, out, "Nothing is kept" in said, "Traceback" in said) == (0, "", True, False)
