@@ -100,6 +100,10 @@ class _Loader:
         self._path = path
         self._overrides = overrides
         self._document, self._mistakes = read_document(path)
+        written = self._document.get("timeline")
+        if isinstance(written, list) and len(written) > timeline.MAX_STEPS:  # Reading them takes far longer.
+            message = f"timeline: has {len(written):,} steps, past the limit of {timeline.MAX_STEPS:,}"
+            raise InputError(Mistake(str(path), self._document.lines["timeline"], message))
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
         self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
         self._zone = self._scenario.timezone
