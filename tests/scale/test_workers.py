@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+import tracemalloc
 from collections import Counter
 from contextlib import ExitStack
 
@@ -15,6 +16,7 @@ import pytest
 from testbed.cli.run import run
 from testbed.errors import InputError, SurroundingsError
 from testbed.play import shards
+from testbed.play.collecting import collecting_seldom
 from testbed.running import run_plan
 from testbed.scenario.loader import load
 from tests import support
@@ -25,7 +27,7 @@ pytest.importorskip("distributed", reason="needs the cluster extra")
 
 import psutil
 
-from testbed.play import cluster
+from testbed.play import cluster, post
 
 SCENARIO = """
 start: 2023-07-18 08:00
@@ -208,6 +210,27 @@ def test_waiting_for_a_worker_is_told_and_a_lost_scheduler_ends_the_run_in_words
         scheduler.kill()
         assert client.stderr.read() == f"testbed: {name} failed: the connection to its scheduler was lost\n"
         assert (client.wait(), (tmp_path / "out").exists()) == (3, False)
+
+
+def megabytes(common, homes):
+    tracemalloc.start()
+    for number in range(60):
+        time.sleep(0.03 * (number < 30))
+        yield bytes(10**6), tracemalloc.get_traced_memory()[0]
+
+
+def test_waiting_at_either_end_keeps_no_piece_alive(monkeypatch):
+    """The collector hardly runs, so a timeout's traceback must not hold one."""
+    monkeypatch.setattr(post, "POLL_SECONDS", 0.01)
+    with collecting_seldom(), cluster.local(1) as crew:
+        tracemalloc.start()
+        try:
+            for number, (_, (_, on_worker)) in enumerate(crew.run(megabytes, None, [[0]])):
+                time.sleep(0.03 * (number >= 30))
+                assert max(on_worker, tracemalloc.get_traced_memory()[0]) < 20 * 10**6
+        finally:
+            tracemalloc.stop()
+    assert number == 59
 
 
 def test_ctrl_c_stops_the_workers_too(tmp_path):
