@@ -21,11 +21,13 @@ class DetailFiles:
     def __init__(self, draft: Path, plan: Plan) -> None:
         self._plan = plan
         esiids = pa.array(plan.census.esiids, pa.string())
+        self._homes = homes_csv(plan.census, plan.census.meters)
         with ExitStack() as stack:
             self._meters = stack.enter_context(
                 closing(MeterFile(draft / "meters.parquet", esiids, plan.zone.key))
             )
             self._log = stack.enter_context(closing(LogSpool(draft, ranks(esiids))))
+            self._homes_file = stack.enter_context((draft / "homes.csv").open("wb"))
             self.close = stack.pop_all().close
 
     def take_reading(self, homes: Indices, reading: Reading) -> None:
@@ -33,12 +35,12 @@ class DetailFiles:
 
     def take_rows(self, rows: Rows) -> None:
         self._log.add(rows)
+        self._homes_file.write(next(self._homes, b""))  # now, while the workers have something to do
 
     def finish(self, smt: Smt) -> dict[str, Iterable[bytes]]:
-        """Ends the meters' file, and gives the content of the others."""
+        """Ends the files of meters and homes, and gives the content of the log's."""
         self._meters.flush()
+        self._homes_file.writelines(self._homes)
+        self._homes_file.close()
         writer = LogWriter(smt.messaging.orders, smt.registry, self._plan.zone)
-        return {
-            "homes.csv": homes_csv(self._plan.census, self._plan.census.meters),
-            "message-log.csv": writer.chunks(self._log.parts()),
-        }
+        return {"message-log.csv": writer.chunks(self._log.parts())}
