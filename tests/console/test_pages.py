@@ -139,7 +139,9 @@ def test_a_portal_action_says_what_it_did_and_leads_there(server, reader):
     server.step(portal_register={"by": "wires", "user": "installer"})
     server.step(portal_access={"by": "wires", "of": "installer", "granted": True})
     page = reader.get("/console/requests/2")
-    assert "installer is approved, with access" in page.text("main")
+    assert "from wires, in the portal, by the user admin installer is approved, with access" in page.text(
+        "main"
+    )
     (address,) = page.tree.xpath("//main//a[starts-with(@href, '/portal')]/@href")
     assert "installer" in reader.get(address).text("main")
 

@@ -196,7 +196,7 @@ class Console:
             if isinstance(testbed.session.checked(typed).action, steps.Expectation):
                 raise BadStep("an expectation is for POST /api/steps")
             if "preview" not in form:
-                done, words = sending.outcome(await testbed.step(typed))
+                done, words = sending.outcome(kind, await testbed.step(typed))
                 paused = done and not testbed.speed and kind not in ("press", "submit_measure")
                 words += ". The clock is paused: run or advance it to see the rest" if paused else ""
                 return redirect(request, back, words, "good" if done else "warn")
@@ -212,7 +212,7 @@ class Console:
     async def demonstrate(self, request: Request) -> Response:
         testbed = self._testbed
         try:
-            done, words = sending.outcome(await testbed.step(sending.DEMONSTRATION))
+            done, words = sending.outcome("load_control", await testbed.step(sending.DEMONSTRATION))
         except BadStep as error:
             done, words = False, str(error)
         if done:

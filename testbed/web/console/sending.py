@@ -21,6 +21,11 @@ DEMONSTRATION_SPEED = 60
 
 _NOT_KEYS = ("step", "back", "preview")
 _LISTS = ("to", "classes")
+_DONE = {
+    "fault": "The fault has begun",
+    "press": "The button is pressed",
+    "submit_measure": "The detail is entered",
+}
 
 
 class Equivalent(NamedTuple):
@@ -74,10 +79,10 @@ def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
     return Equivalent(text, curl(request, "/api/steps", "POST", typed))
 
 
-def outcome(result: dict[str, Any]) -> tuple[bool, str]:
+def outcome(kind: str, result: dict[str, Any]) -> tuple[bool, str]:
     """Whether a step did what it was for, and that in words."""
     if "status" not in result:
-        return not result["warning"], result["warning"] or "Done"
+        return not result["warning"], result["warning"] or _DONE.get(kind, "Done")
     if result["status"] == "ACK":
         return True, f"SMT accepted it as request {result['request_id']}"
     return False, f"SMT answered {result['status']}: {result['reason']}"
