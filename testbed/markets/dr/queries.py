@@ -8,12 +8,12 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from testbed.markets import calendar
-from testbed.markets.calendar import DAY, Calendar, stamp
+from testbed.markets.calendar import DAY, HOUR, Calendar, stamp
 from testbed.markets.dr import operations
 from testbed.markets.dr.answers import Column, mw, mw_column, root, rows, sheet_columns, stamps, tagged
 from testbed.markets.dr.book import ABSENT, BAD, CORRECTED, LOAD_QUALITY, STEP, Book, Floats, Sheet
 from testbed.markets.dr.codes import Refusal, Rule, day_text
-from testbed.markets.dr.offers import HOUR, Offers
+from testbed.markets.dr.offers import Offers
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.performance import AssetDay, Performance
 from testbed.markets.dr.reading import Request

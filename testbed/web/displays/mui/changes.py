@@ -8,12 +8,11 @@ from itertools import groupby
 from typing import NamedTuple
 
 from testbed.markets import calendar
-from testbed.markets.calendar import stamp
+from testbed.markets.calendar import HOUR, stamp
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.answers import mw, sheet_columns, tagged
 from testbed.markets.dr.book import STEP
 from testbed.markets.dr.codes import Error, Place
-from testbed.markets.dr.offers import HOUR
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.reading import Request
 from testbed.web.displays.grid import Key, time_title

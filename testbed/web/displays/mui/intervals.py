@@ -9,12 +9,11 @@ import numpy as np
 
 from testbed.errors import counted
 from testbed.markets import calendar
-from testbed.markets.calendar import stamp
+from testbed.markets.calendar import HOUR, stamp
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.answers import sheet_columns
 from testbed.markets.dr.book import METERED, QUALITIES, STEP
 from testbed.markets.dr.codes import Refusal
-from testbed.markets.dr.offers import HOUR
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.performance import AssetDay
 from testbed.reports.charts import Chart

@@ -5,10 +5,10 @@ from datetime import date
 
 from testbed.errors import counted
 from testbed.markets import calendar
-from testbed.markets.calendar import DAY
+from testbed.markets.calendar import DAY, HOUR
 from testbed.markets.dr import spellings
 from testbed.markets.dr.answers import mw
-from testbed.markets.dr.offers import AVAILABILITY, HOUR, MAXIMUM
+from testbed.markets.dr.offers import AVAILABILITY, MAXIMUM
 from testbed.web.displays.grid import (
     COLOURS,
     Cell,
