@@ -4,13 +4,19 @@ BIN := $(VENV)/bin
 
 PYTHONS ?= 3.11 3.15
 
-.PHONY: demo test lint surface installs fuzz constraints
+.PHONY: demo test coverage lint surface installs fuzz constraints
 
 demo: $(VENV)/.product
 	$(BIN)/testbed run heat-wave
 
 test: $(VENV)/.dev
 	$(BIN)/python -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+
+coverage: $(VENV)/.dev
+	$(BIN)/coverage erase
+	$(BIN)/coverage run -m pytest --numprocesses auto --maxprocesses 4 --dist loadfile
+	$(BIN)/coverage combine --quiet
+	$(BIN)/coverage report --skip-covered --fail-under 90
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

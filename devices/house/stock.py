@@ -16,7 +16,6 @@ Insulation = Literal["very-little", "little", "below-normal", "normal", "above-n
 Heating = Literal["gas", "heat-pump", "resistance"]
 
 _SETPOINT_GAP_F = 3
-MIN_SETPOINT_GAP_C = _SETPOINT_GAP_F / 1.8
 """The least distance of the heating set point below the cooling one, when either is drawn."""
 
 
