@@ -2,6 +2,7 @@
 
 import re
 
+import pytest
 from lxml import etree
 
 from benchmarks import traffic
@@ -9,6 +10,7 @@ from devices.air.messages import MAX_MESSAGE_BYTES
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
 from testbed.comparing import runs
+from testbed.errors import InputError
 from testbed.inputs import sheets, usage_joining
 from testbed.live import journal, recording, session, shelving, trace
 from testbed.live import testbed as served
@@ -19,8 +21,10 @@ from testbed.markets.emtr import codes as emtr
 from testbed.markets.emtr import queries
 from testbed.reports import room
 from testbed.scenario import document, markets, model, timeline
+from testbed.scenario.loader import load
 from testbed.security import signature
 from testbed.smt import codes, reading
+from testbed.smt.answers import fault
 from testbed.smt.portal import people
 from testbed.soap import envelope
 from testbed.web import api
@@ -28,7 +32,7 @@ from testbed.web.displays.mui import changes
 from testbed.web.pages import forms, ticks
 from testbed.world import capture
 from testbed.zigfest import answers, wire
-from tests.support import ROOT
+from tests.support import ROOT, write_scenario
 
 UNITS = {"KiB": 2**10, "MiB": 2**20, "MB": 10**6, "": 1}
 
@@ -120,3 +124,18 @@ def test_each_figure_is_the_codes_own():
         "Rows of the message log": [held.log_rows, shelving.ROWS_PER_HOME],
         "Changes in the provisioning history": [held.changes],
     }
+
+
+def test_written_steps_are_counted_before_they_are_read(tmp_path, monkeypatch):
+    monkeypatch.setattr(timeline, "MAX_STEPS", 2)
+    steps = "timeline:\n" + "  - {at: +1m, cancel_all: {}}\n" * 2
+    assert len(load(write_scenario(tmp_path, steps)).cues) == 2
+    with pytest.raises(InputError, match=r":1: timeline: has 3 steps, past the limit of 2$"):
+        load(write_scenario(tmp_path, steps + "  - {nonsense: 1}\n"))
+
+
+def test_one_address_too_many_is_told_the_limit():
+    home = {"esiid": "1008901000000000000001", "meter": "1"}
+    at, past = (reading.read(traffic.event(1, [home] * n).encode()).fault for n in (10_000, 10_001))
+    assert at is None
+    assert b"which is 10,000" in fault(past, envelope.SOAP_11).body
