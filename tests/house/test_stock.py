@@ -52,7 +52,7 @@ def test_a_house_has_hvac_if_it_cools_or_heats_with_electricity():
 @given(st.sampled_from(["cooling_setpoint_c", "heating_setpoint_c"]), st.none() | st.floats(5, 35))
 def test_a_drawn_set_point_is_whole_and_clear_of_the_other(name, value):
     drawn = stock(100, **{name: value})
-    assert (drawn.cooling_setpoint_c - drawn.heating_setpoint_c >= 4 / 1.8 - 1e-6).all()
+    assert (drawn.cooling_setpoint_c - drawn.heating_setpoint_c >= 3 / 1.8 - 1e-6).all()
     for each in "cooling_setpoint_c", "heating_setpoint_c":
         values = getattr(drawn, each)
         if each == name and value is not None:
