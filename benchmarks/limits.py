@@ -64,6 +64,8 @@ def request(trial: Trial, size: int, pid: int, url: str) -> Ending:
             trial.attempt(traffic, size)
         except Refused as refusal:
             return Ending(True, "Internal Server" in str(refusal), str(refusal), cpu_seconds(pid) - before)
+        except OSError as error:
+            return Ending(False, True, f"no answer: {error}", cpu_seconds(pid) - before)
         return Ending(False, False, "", cpu_seconds(pid) - before)
 
 
