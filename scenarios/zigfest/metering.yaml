@@ -9,6 +9,8 @@ requesters: [{account: lab}]
 homes:
   - name: bench
     agreements: lab
+    # A heavy, steady load, so that a stale reading is always plainly wrong.
+    house: {base_load: 3kW, cooling: none, water_heater: gas, pool: false}
     devices: [{name: dut, type: display}]
 timeline:
   # The display has five minutes to take a new reading.

@@ -15,7 +15,11 @@ def find_home(stage: Stage, name_or_esiid: str) -> int | None:
 
 
 def no_such_home(stage: Stage, name: str) -> str:
-    names = [cohort.name_of(cohort.first) for cohort in stage.plan.census.cohorts]
+    names = [
+        cohort.name_of(cohort.first)
+        + (f" to {cohort.name_of(cohort.first + cohort.size - 1)}" * (cohort.size > 1))
+        for cohort in stage.plan.census.cohorts
+    ]
     return f"There is no home with the name or ESIID '{name[:100]}'; {suggestion(name, names)}"
 
 

@@ -129,6 +129,7 @@ def test_out_must_be_a_folder_that_can_be_made(tmp_path):
 
 
 @pytest.mark.parametrize("most_bytes", [500, 100_000], ids=["meters", "report"])
+@pytest.mark.usefixtures("unmeasured")
 def test_a_full_disk_exits_3_and_leaves_the_earlier_result(tmp_path, earlier, most_bytes):
     before = contents(earlier)
     done = subprocess.run(

@@ -213,6 +213,7 @@ def test_the_python_server_tells_its_certificates_and_takes_a_timedelta(server, 
         }
         server.smt("acme").service.processCancelAllLCEvents(request)
         assert server.requests()[-1]["notes"] == notes
+    server.advance(DELIVERY_SECONDS)
 
 
 def test_7_4_3_only_the_operator_may_use_the_control_api(server, call):

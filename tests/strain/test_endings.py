@@ -34,6 +34,7 @@ def until_it_stops(traffic, answered):
             answered.release()
 
 
+@pytest.mark.usefixtures("unmeasured")
 def test_a_server_under_traffic_loses_nothing_however_it_ends(tmp_path):
     (tmp_path / "s.yaml").write_text(scenario(homes=30, history="0d") + "network: {link: direct}\n")
     arguments, traffic = (tmp_path / "s.yaml", "--state", tmp_path / "state", "--speed", 0), None
@@ -104,6 +105,7 @@ def ending(process):
 
 
 @pytest.mark.parametrize("name", ["zigfest", "compare"])
+@pytest.mark.usefixtures("unmeasured")
 def test_a_full_disk(inputs, tmp_path, name):
     def small_disk():
         resource.setrlimit(resource.RLIMIT_FSIZE, (5000, 5000))

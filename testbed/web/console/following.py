@@ -81,7 +81,8 @@ class Course(NamedTuple):
             "confirmed": (CONFIRMED,),
             "opted out": (EventStatus.OPTED_OUT,),
             "completed": (EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN),
-            "cancelled": (EventStatus.CANCELLED, EventStatus.SUPERSEDED),
+            "cancelled": (EventStatus.CANCELLED,),
+            "superseded": (EventStatus.SUPERSEDED,),
             "rejected": (EventStatus.REFUSED, EventStatus.EXPIRED, EventStatus.CANCEL_UNKNOWN_EVENT),
             "received": (EventStatus.RECEIVED,),
         }
