@@ -86,6 +86,10 @@ class _Cluster:
                 client.register_plugin(Post())
             except ImportError:
                 raise self._failure("its scheduler does not have this release of han-testbed") from None
+        # A local scheduler is in this process, so what reaches it need not cross a socket again.
+        self._get = (
+            client.cluster.scheduler.handlers["han_get"] if client.cluster else self._scheduler.han_get
+        )
 
     def run(
         self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
@@ -126,7 +130,7 @@ class _Cluster:
     def _next(self, run: str, tasks: list[Any]) -> Letter:
         deserted = 0
         while True:
-            answer = self._ask(self._scheduler.han_get, run=run)
+            answer = self._ask(self._get, run=run)
             if answer is None:
                 raise ConnectionError
             for task in tasks:

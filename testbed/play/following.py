@@ -46,7 +46,7 @@ class Piece(NamedTuple):
 
 def follow(script: Script, homes: Indices) -> Iterator[Piece]:
     yield from _live(script, homes)
-    gc.collect()  # the world and its clock refer to each other
+    gc.collect(1)  # the world and its clock refer to each other; a full collection would walk every library
 
 
 def _live(script: Script, homes: Indices) -> Iterator[Piece]:
