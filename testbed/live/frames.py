@@ -1,4 +1,4 @@
-"""The older frames of the homes that are watched, packed into about a tenth of the space until they are asked for."""
+"""The older frames of the homes that are watched, packed into a small part of the space until they are asked for."""
 
 import pickle
 import zlib
@@ -6,34 +6,45 @@ from collections import deque
 from typing import Any
 
 from testbed.world.home import Home
+from testbed.world.links import Crossing, Note
 
 LOOSE = 64
 """So many of the latest are never packed, which is more than a home's page lists."""
+_PACK = 8 * LOOSE
+"""A smaller pack is topped up, as it would take several times the space for each frame."""
 
 
 class _Packs:
     """The beginning of one list."""
 
-    def __init__(self, latest: list[Any]) -> None:
+    def __init__(self, latest: list[Any], kind: type[Crossing | Note]) -> None:
         self._latest = latest
+        self._kind = kind
         self._packs: deque[tuple[int, bytes]] = deque()
         self._count = 0
 
     def pack(self, kept: int) -> None:
         latest = self._latest
-        while len(latest) >= 2 * LOOSE:
-            some = latest[: min(len(latest) - LOOSE, 8 * LOOSE)]
-            del latest[: len(some)]
-            self._packs.append((len(some), zlib.compress(pickle.dumps(some))))
-            self._count += len(some)
+        if len(latest) >= 2 * LOOSE:
+            if self._packs and self._packs[-1][0] < _PACK:
+                self._open_last()
+            while len(latest) > LOOSE:
+                some = latest[: min(len(latest) - LOOSE, _PACK)]
+                del latest[: len(some)]
+                self._packs.append((len(some), zlib.compress(pickle.dumps([*zip(*some, strict=True)]))))
+                self._count += len(some)
         while self._packs and self._count - self._packs[0][0] + len(latest) >= kept:
             self._count -= self._packs.popleft()[0]
         del latest[:-kept]
 
-    def unpack(self) -> None:
-        self._latest[:0] = [one for _, pack in self._packs for one in pickle.loads(zlib.decompress(pack))]
-        self._packs.clear()
-        self._count = 0
+    def unpack(self, since: int) -> None:
+        while self._packs and self._latest[0].time >= since:
+            self._open_last()
+
+    def _open_last(self) -> None:
+        count, pack = self._packs.pop()
+        self._latest[:0] = map(self._kind, *pickle.loads(zlib.decompress(pack)))
+        self._count -= count
 
 
 class OldFrames:
@@ -43,11 +54,11 @@ class OldFrames:
     def pack(self, home: Home, kept: int) -> None:
         """At least the latest `kept` stay, packed or not."""
         if home.index not in self._homes:
-            self._homes[home.index] = _Packs(home.traffic), _Packs(home.story)
+            self._homes[home.index] = _Packs(home.traffic, Crossing), _Packs(home.story, Note)
         for packs in self._homes[home.index]:
             packs.pack(kept)
 
-    def unpack(self, home: Home) -> None:
-        """Its `traffic` and `story` then have all that is kept."""
+    def unpack(self, home: Home, since: int = 0) -> None:
+        """Its `traffic` and `story` then have all that is kept from that time on."""
         for packs in self._homes.get(home.index, ()):
-            packs.unpack()
+            packs.unpack(since)

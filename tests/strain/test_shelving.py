@@ -23,6 +23,7 @@ from testbed.store import archive, restoring
 from testbed.store.folder import StateFolder, fingerprint
 from testbed.store.keeper import SqliteKeeper
 from testbed.web.console import following
+from testbed.world.links import Crossing
 from tests.portal.support import KEYS, SCENARIO, TODAY, PortalLab
 from tests.smt.lab import ELM, OAK, SPARE, cancel, deprovision, event, message, provision, table
 from tests.support import write_scenario
@@ -160,15 +161,31 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
     assert (len(seen[0][1]), list(seen[0][1].values()).count(Decimal("-1.25"))) == (16, 6)
 
 
-def test_packed_frames_come_back_in_order_and_the_oldest_go():
+def packed_home(kept):
+    """Three frames a second, packed a hundred at a time."""
     home, old = SimpleNamespace(index=0, traffic=[], story=[]), OldFrames()
+    frames = [Crossing(n // 3, 7, n % 2 == 0, (0x0701, n.to_bytes(2, "big"))) for n in range(3000)]
     for first in range(0, 3000, 100):
-        home.traffic += range(first, first + 100)
-        old.pack(home, 1000)
+        home.traffic += frames[first : first + 100]
+        old.pack(home, kept)
     assert len(home.traffic) < 2 * LOOSE
+    return home, old, frames
+
+
+def test_packed_frames_come_back_in_order_and_the_oldest_go():
+    home, old, frames = packed_home(1000)
     old.unpack(home)
-    assert 1000 <= len(home.traffic) < 1200
-    assert home.traffic == list(range(3000 - len(home.traffic), 3000))
+    assert 1000 <= len(home.traffic) < 1000 + 8 * LOOSE
+    assert home.traffic == frames[-len(home.traffic) :]
+
+
+def test_only_the_packs_from_a_time_on_are_opened():
+    home, old, frames = packed_home(3000)
+    for since in range(999, 0, -1):
+        old.unpack(home, since)
+        wanted = frames[3 * since :]
+        assert home.traffic[-len(wanted) :] == wanted
+        assert len(home.traffic) <= len(wanted) + 8 * LOOSE
 
 
 def test_expect_frame_finds_a_packed_frame(tmp_path):

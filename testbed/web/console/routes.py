@@ -157,7 +157,7 @@ class Console:
         session, event = self._testbed.session, course.event
         index = _home_number(session, name) if name else following.sample_home(session, course)
         home, zone = session.stage.world.home(index), session.plan.zone
-        session.old_frames.unpack(home)
+        session.old_frames.unpack(home, course.order.time)
         names = {spec.mac: spec.name for spec in home.installed}
         own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
         return {
@@ -175,7 +175,7 @@ class Console:
             return {"home": None}
         home, mac = session.stage.world.home(changes[0].premise), changes[0].mac
         device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")
-        session.old_frames.unpack(home)
+        session.old_frames.unpack(home, entry.time)
         lines = frames.of_errand(home, mac, entry.time, changes[-1].time, session.plan.zone)
         return {
             "home": session.plan.census.name_of(home.index),
