@@ -14,6 +14,7 @@ import uvicorn
 
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.live.testbed import Testbed
+from testbed.live.tidying import tidy
 from testbed.security.trust import Trust
 from testbed.web.app import create_app
 from testbed.web.connection import PeerProtocol
@@ -110,7 +111,7 @@ def serve(
     testbed.on_failure = stop
 
     async def main() -> None:
-        tasks = [asyncio.create_task(testbed.run())]
+        tasks = [asyncio.create_task(testbed.run()), asyncio.create_task(tidy())]
         if testbed.session.markets and testbed.session.markets.outboxes:
             from testbed.live.feeding import feed
 
