@@ -1,6 +1,6 @@
 """The meters of sets of homes, summed every 5 minutes for the markets. Whole watt-minutes add up over shards."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,8 @@ from testbed.scenario.loader import Plan
 from testbed.world.metering import LOAD_SECONDS
 
 Sums = NDArray[np.int64]
+SumSink = Callable[[NDArray[np.int64], Sums], None]
+"""Takes what `Tallies.take` gives."""
 
 NET, NO_EVENT_NET, SOLAR = range(3)
 
