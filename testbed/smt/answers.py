@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from testbed.smt.codes import FAULTS
 from testbed.smt.operations import Operation
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
 BAD_SIGNATURE, BAD_CREDENTIALS, REJECTED = 2100, 2300, 2600
@@ -78,7 +78,7 @@ def acknowledge(
         "InvalidRequestList": {"InvalidRequest": rows} if rows else None,
         **(more or {}),
     }
-    body = envelope.write(
+    body = wrapping.write(
         version, operation.family.namespace, f"{operation.name}Response", {operation.answer: content}
     )
     if invalid:
@@ -91,7 +91,6 @@ def fault(error: Fault, version: envelope.Version) -> Answer:
     cause = f"{error.wording} ({error.reason})" if error.wording else error.reason
     text = f"Error Code : {error.code} - {FAULTS[error.code]}: {cause}"
     by_sender = error.code in (BAD_SIGNATURE, BAD_CREDENTIALS, REJECTED)
-    body = envelope.write_fault(
-        version, text, {"ErrorCode": error.code, "Reason": error.reason}, by_sender=by_sender
-    )
+    detail: Content = {"ErrorCode": error.code, "Reason": error.reason}
+    body = wrapping.wrap(version, wrapping.fault(version, text, detail, by_sender=by_sender))
     return Answer("fault", None, text, body, version)

@@ -5,8 +5,9 @@ from collections.abc import Callable
 from testbed.smt import answers, operations
 from testbed.smt.answers import Answer, Fault, Invalid, Refusal
 from testbed.smt.enrolment import Commissioned, Enrolment, Errand
-from testbed.smt.messaging import Messaging, Order
+from testbed.smt.messaging import Messaging
 from testbed.smt.operations import Operation
+from testbed.smt.orders import Order
 from testbed.smt.provisioning import Provisioning
 from testbed.smt.reading import Request
 from testbed.smt.registry import Account, Registry

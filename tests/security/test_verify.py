@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from lxml import etree
 
 from testbed.security.trust import SignatureError, Trust
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from tests.security import messages as m
 from tests.security.messages import replaced, signed, timestamp
 
@@ -139,7 +139,7 @@ def test_7_1_1_the_token_names_an_account_on_file_in_its_own_case(trust, certs):
     with refused("has no UsernameToken"):
         verify(trust, signed(certs, token="", covers=("#body", "#time")))
     with refused("not signed"):
-        verify(trust, envelope.write(envelope.SOAP_11, "urn:x", "operation", {}))
+        verify(trust, wrapping.write(envelope.SOAP_11, "urn:x", "operation", {}))
 
 
 def test_7_2_key_info_is_ignored(trust, certs):

@@ -14,7 +14,7 @@ from testbed.smt.portal.people import People
 from testbed.smt.provisioning import Unfit, checked_install_code, checked_mac
 from testbed.smt.registry import Account, SignedInRequest
 from testbed.smt.service import Smt
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
 BAD_KEYS = "The MAC Address or the Install Code is invalid, please revise your entries"
@@ -128,6 +128,6 @@ class Devices:
             operation.block: {operation.block.removesuffix("List"): {**address, **item}},
         }
         content = {operation.request: fields}
-        data = envelope.write(envelope.SOAP_11, operation.family.namespace, operation.name, content)
+        data = wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content)
         request = SignedInRequest(**vars(reading.read(data)), caller=visitor)
         return request, self._smt.submit(request, now)
