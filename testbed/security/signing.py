@@ -1,13 +1,11 @@
 """Signing a request as section 7.4.2 of the SMT guide asks. zeep's own signers leave the token unsigned."""
 
-from base64 import b64encode
 from datetime import UTC, datetime
 from pathlib import Path
-from typing import Literal, TypeVar
+from typing import TypeVar
 from uuid import uuid4
 
 import xmlsec
-from cryptography.hazmat.primitives.serialization import Encoding
 from lxml import etree
 from xmlsec import constants, template
 
@@ -16,14 +14,7 @@ from testbed.security.folder import read_pair
 from testbed.security.header import DS, LIFETIME, WSU, stamp
 from testbed.soap.envelope import SAML, WSSE, Element
 
-_WSS = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss"
-_X509 = f"{_WSS}-x509-token-profile-1.0#X509v3"
-_BASE64 = f"{_WSS}-soap-message-security-1.0#Base64Binary"
 _ID = f"{{{WSU}}}Id"
-_ALGORITHMS = {
-    "rsa-sha256": (constants.TransformRsaSha256, constants.TransformSha256),
-    "rsa-sha1": (constants.TransformRsaSha1, constants.TransformSha1),
-}
 
 Headers = TypeVar("Headers")
 
@@ -44,21 +35,8 @@ def _identify(node: Element, attribute: str = _ID) -> str:
 class Signer:
     """A zeep `wsse` object. Raises InputError if the files are not a certificate and its key."""
 
-    def __init__(
-        self,
-        account: str,
-        certificate: Path,
-        key: Path,
-        *,
-        saml: bool = False,
-        algorithm: Literal["rsa-sha256", "rsa-sha1"] = "rsa-sha256",
-        key_form: Literal["issuer-serial", "binary-token"] = "issuer-serial",
-    ) -> None:
+    def __init__(self, account: str, certificate: Path, key: Path, *, saml: bool = False) -> None:
         self._account, self._saml = account, saml
-        self._method, self._digest = _ALGORITHMS[algorithm]
-        self._name_key = {"issuer-serial": self._by_issuer_serial, "binary-token": self._by_binary_token}[
-            key_form
-        ]
         self._certificate, private_key = read_pair(certificate, key)
         self._key = xmlsec.Key.from_memory(key_pem(private_key), constants.KeyDataFormatPem)
 
@@ -72,17 +50,21 @@ class Signer:
         token = self._add_token(security, now)
         body = next(envelope.iterchildren(f"{{{soap}}}Body"))
 
-        signature = template.create(security, constants.TransformExclC14N, self._method, ns="ds")
+        signature = template.create(
+            security, constants.TransformExclC14N, constants.TransformRsaSha256, ns="ds"
+        )
         security.append(signature)
         context = xmlsec.SignatureContext()
         context.key = self._key
         for node, attribute in ((body, _ID), (timestamp, _ID), (token, "ID" if self._saml else _ID)):
-            reference = template.add_reference(signature, self._digest, uri=_identify(node, attribute))
+            reference = template.add_reference(
+                signature, constants.TransformSha256, uri=_identify(node, attribute)
+            )
             template.add_transform(reference, constants.TransformExclC14N)
             name = etree.QName(attribute)
             context.register_id(node, name.localname, name.namespace)
         context.sign(signature)
-        self._name_key(security, _add(_add(signature, DS, "KeyInfo"), WSSE, "SecurityTokenReference"))
+        self._name_key(_add(_add(signature, DS, "KeyInfo"), WSSE, "SecurityTokenReference"))
         return envelope, headers
 
     def verify(self, envelope: Element) -> Element:
@@ -100,16 +82,10 @@ class Signer:
         _add(_add(token, saml, "Subject"), saml, "NameID", self._account)
         return token
 
-    def _by_issuer_serial(self, security: Element, reference: Element) -> None:
+    def _name_key(self, reference: Element) -> None:
         issuer_serial = _add(_add(reference, DS, "X509Data"), DS, "X509IssuerSerial")
         _add(issuer_serial, DS, "X509IssuerName", self._certificate.issuer.rfc4514_string())
         _add(issuer_serial, DS, "X509SerialNumber", str(self._certificate.serial_number))
-
-    def _by_binary_token(self, security: Element, reference: Element) -> None:
-        text = b64encode(self._certificate.public_bytes(Encoding.DER)).decode()
-        token = _add(security, WSSE, "BinarySecurityToken", text, ValueType=_X509, EncodingType=_BASE64)
-        security.insert(0, token)
-        _add(reference, WSSE, "Reference", URI=_identify(token), ValueType=_X509)
 
 
 def _new_security(envelope: Element, soap: str) -> Element:

@@ -7,9 +7,10 @@ from lxml import etree
 from zeep.wsse.signature import verify_envelope
 
 from testbed.errors import InputError
+from testbed.security.folder import pair
 from testbed.security.signing import Signer
-from testbed.security.trust import Trust, client_files
-from testbed.soap import envelope
+from testbed.security.trust import Trust
+from testbed.soap import envelope, wrapping
 from tests.security import messages as m
 
 
@@ -19,22 +20,19 @@ def trust(certs):
 
 
 def sign(certs, version=envelope.SOAP_11, earlier_token=None, **options):
-    root = etree.fromstring(envelope.write(version, "urn:x", "operation", {"a": "é"}, earlier_token))
-    signed, headers = Signer("acme", *client_files(certs, "acme"), **options).apply(root, {"A": "b"})
+    root = etree.fromstring(wrapping.write(version, "urn:x", "operation", {"a": "é"}, earlier_token))
+    signed, headers = Signer("acme", *pair(certs, "acme"), **options).apply(root, {"A": "b"})
     assert headers == {"A": "b"}
     return etree.tostring(signed)
 
 
-@pytest.mark.parametrize("key_form", ["issuer-serial", "binary-token"])
-@pytest.mark.parametrize(("algorithm", "uri"), [("rsa-sha1", m.RSA_SHA1), ("rsa-sha256", m.RSA_SHA256)])
-def test_7_4_2_and_6_3_4_it_signs_in_the_form_asked_for(trust, certs, algorithm, uri, key_form):
-    data = sign(certs, algorithm=algorithm, key_form=key_form)
+def test_7_4_2_zeep_verifies_what_it_signs(trust, certs):
+    data = sign(certs)
     trust.verify(envelope.read(data), "acme", datetime.now(UTC))
     root = etree.fromstring(data)
     verify_envelope(root, str(certs / "acme.crt"))
-    assert root.find(".//{*}SignatureMethod").get("Algorithm") == uri
-    assert (b"X509IssuerSerial" in data) == (key_form == "issuer-serial")
-    assert (b"BinarySecurityToken" in data) == (key_form == "binary-token")
+    assert root.find(".//{*}SignatureMethod").get("Algorithm") == m.RSA_SHA256
+    assert b"X509IssuerSerial" in data
 
 
 def test_7_1_1_it_signs_a_saml_assertion_in_place_of_an_earlier_token(trust, certs):
