@@ -137,9 +137,9 @@ class Server:
         self._sessions.append(session := http.Session())
         session.trust_env = False  # no proxy, and no other authority than ours
         if self.certs:
-            from testbed.security.trust import client_files
+            from testbed.security.folder import pair
 
-            certificate, key = client_files(self.certs, name)
+            certificate, key = pair(self.certs, name)
             session.cert, session.verify = (str(certificate), str(key)), str(self.certs / "ca.crt")
         return session
 

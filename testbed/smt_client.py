@@ -57,10 +57,10 @@ def smt_client(
     account = requester["account"]
     wsse: Any = UsernameToken(account)  # type: ignore[no-untyped-call]
     if certs:
+        from testbed.security.folder import pair
         from testbed.security.signing import Signer
-        from testbed.security.trust import client_files
 
-        wsse = Signer(account, *client_files(certs, account), saml=bool(requester["tdsp"]))
+        wsse = Signer(account, *pair(certs, account), saml=bool(requester["tdsp"]))
         session.headers["ENTITY_NAME"] = requester["entity"].encode()
     transport = zeep.Transport(session=session)  # type: ignore[no-untyped-call]
     client = _Client(f"{url}{EVERYTHING_PATH}?wsdl", wsse=wsse, transport=transport)  # type: ignore[no-untyped-call]

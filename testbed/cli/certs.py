@@ -21,9 +21,9 @@ def certs(
 ) -> None:
     """Make a test authority and the certificates for --security strict."""
     from testbed.scenario.loader import load
-    from testbed.security.authority import OPERATOR, issue_certificates
+    from testbed.security.authority import issue_certificates
     from testbed.security.certificates import P12_PASSWORD
-    from testbed.security.folder import pair
+    from testbed.security.folder import OPERATOR, pair
 
     accounts = load(scenario).scenario.callers
     written = issue_certificates(accounts, out, host or ())

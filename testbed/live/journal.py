@@ -105,7 +105,6 @@ class Journal:
         )
 
     def add_refusal(self, time: int, path: str, status: int, reason: str) -> None:
-        """A request that was turned away before it was read."""
         self.entries.append(
             JournalEntry(
                 self.last_id + 1, time, path, None, None, "fault", None, status, reason, "", b"", b""

@@ -20,6 +20,7 @@ from testbed.play.stage import Exchange
 from testbed.scenario import document, steps
 from testbed.scenario.loader import Plan, beside
 from testbed.scenario.model import MAX_DAYS
+from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
 from testbed.scenario.units import as_text, identifier
@@ -61,8 +62,9 @@ _Dumper.add_representer(
 _Dumper.add_representer(float, lambda dumper, number: dumper.represent_str(as_text(number)))
 
 
-def price_step(signal: steps.PriceSignal) -> Typed:
-    """A market price that went out as a signal."""
+def price_step(signal: Part) -> Typed:
+    """A market price that went out as a signal: the one kind of step that nobody has typed."""
+    assert isinstance(signal, steps.PriceSignal)
     assert signal.start is not None
     assert signal.start.day is not None
     assert signal.start.clock is not None
@@ -162,12 +164,8 @@ class Recording:
 
 def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
     """A served clock runs on past the end of its data files, and a run refuses to. Gives a note on each change."""
-    weather, prices, period, notes = (
-        plan.scenario.weather,
-        plan.scenario.prices,
-        (plan.start, now, plan.zone),
-        [],
-    )
+    weather, prices = plan.scenario.weather, plan.scenario.prices
+    period, notes = (plan.start, now, plan.zone), []
     try:
         if weather and weather.file:
             path = beside(plan.path, weather.file)

@@ -89,12 +89,7 @@ class Session:
             self.cues_played += 1
             # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
             if not isinstance(action := cue.step.action, steps.Expectation):
-                typed = (
-                    price_step(action)
-                    if id(cue.step) not in self._as_typed and isinstance(action, steps.PriceSignal)
-                    else None
-                )
-                self.do(cue.step, typed or self._as_typed[id(cue.step)])
+                self.do(cue.step, self._as_typed.get(id(cue.step)) or price_step(action))
         return True
 
     def request(self, request: Request, path: str) -> Exchange:
@@ -103,6 +98,10 @@ class Session:
         self.journal.add(exchange, path)
         self.recording.add_requests([exchange])
         return exchange
+
+    def refused(self, path: str, status: int, reason: str) -> None:
+        """A request that was turned away before it was read."""
+        self.journal.add_refusal(self.now, path[:200], status, reason)
 
     def checked(self, typed: Any) -> steps.Step:
         """Raises BadStep with all that is wrong."""

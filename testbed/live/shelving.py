@@ -7,7 +7,7 @@ from devices.sep import drlc
 from devices.sep.command import end_of, start_of
 from testbed.smt.archive import Archive
 from testbed.smt.codes import Category
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 
 if TYPE_CHECKING:
     from testbed.live.session import Session
@@ -29,7 +29,7 @@ ROWS_PER_HOME = 40
 BATCH = 500
 """Records leave so many at a time, which keeps both the pauses and the cost of each record small."""
 
-_HAPPENINGS = 1000
+HAPPENINGS = 1000
 """The console looks among these for the outages under way."""
 _SHEETS = 32
 _REPORTING_SECONDS = 600
@@ -66,8 +66,8 @@ class Shelver:
             stage.smt.enrolment.let_go(held.changes)
         if len(stage.portal.book.records) >= BATCH:
             stage.portal.book.let_go(held.changes, stage.now)
-        if len(stage.happenings) >= _HAPPENINGS + BATCH:
-            stage.happenings.let_go(_HAPPENINGS)
+        if len(stage.happenings) >= HAPPENINGS + BATCH:
+            stage.happenings.let_go(HAPPENINGS)
         if len(session.recording.takes) >= BATCH and (keeps or not session.recording.complete):
             session.recording.takes.let_go(0)
         if len((totals := stage.world.meters.totals).net) >= BATCH:  # only a run's files are made of these

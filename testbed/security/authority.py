@@ -10,11 +10,9 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from hardware import secret_files
 from testbed.errors import SurroundingsError
 from testbed.security import certificates, folder
-from testbed.security.folder import AUTHORITY, OPERATOR, SERVER, refusal
+from testbed.security.folder import AUTHORITY, LOOPBACK_NAMES, OPERATOR, SERVER, refusal
 
-__all__ = ["OPERATOR", "issue_certificates"]
-
-_LOOPBACK = [certificates.host_name(host) for host in ("localhost", "127.0.0.1", "::1")]
+_LOOPBACK = [certificates.host_name(host) for host in LOOPBACK_NAMES]
 
 
 def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = ()) -> list[str]:

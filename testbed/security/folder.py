@@ -16,6 +16,8 @@ from testbed.errors import InputError, Mistake
 AUTHORITY = "ca"
 SERVER = "server"
 OPERATOR = "operator"
+LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
+"""The server answers to these in either mode."""
 
 _LONGEST_COMMON_NAME = 64
 _UNFIT_FOR_A_FILE = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.I)

@@ -16,7 +16,7 @@ from testbed.smt.archive import Archive, Whole
 from testbed.smt.codes import MAX_ADDRESSES
 from testbed.smt.enrolment import Change
 from testbed.smt.log import Rows
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.portal.book import Remark
 from testbed.store import rows, tables
 from testbed.store.folder import StateFolder

@@ -12,7 +12,7 @@ from testbed.live import journal
 from testbed.live.session import Session
 from testbed.scenario.loader import Plan
 from testbed.smt.archive import Trail
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.store import rows, tables
 from testbed.store.archive import StoredArchive
 from testbed.store.folder import StateFolder, fingerprint

@@ -24,7 +24,7 @@ from testbed.play.stage import Stage
 from testbed.scenario.loader import Plan
 from testbed.smt.enrolment import Errand, Status, errand_of
 from testbed.smt.log import SPAN_ROWS, Progress, Rows
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.registry import Alteration, Indices
 from testbed.smt.status_reports import Increment, Report
 from testbed.store import rows, tables

@@ -9,7 +9,7 @@ from testbed.play.ledger import Entry
 from testbed.smt import log
 from testbed.smt.codes import Category
 from testbed.smt.enrolment import Change, Status
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.registry import Indices
 
 Row = tuple[Any, ...]

@@ -90,7 +90,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         return Response(status_code=400)
 
     def refused(path: str, status: int, reason: str) -> None:
-        testbed.session.journal.add_refusal(testbed.session.now, path, status, reason)
+        testbed.session.refused(path, status, reason)
 
     async def routed(scope: Scope, receive: Receive, send: Send) -> None:
         """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""

@@ -23,9 +23,8 @@ class _Download(StreamingResponse):
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         try:
             await super().__call__(scope, receive, send)
-        except (
-            SurroundingsError
-        ):  # The rest has gone, as in a reset. A file that just ended would look whole.
+        except SurroundingsError:
+            # The rest has gone, as in a reset. A file that just ended would look whole.
             peer_of(scope).transport.abort()
             await receive()
 

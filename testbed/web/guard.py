@@ -12,10 +12,8 @@ from functools import lru_cache
 from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from testbed.security.authority import OPERATOR
+from testbed.security.folder import LOOPBACK_NAMES, OPERATOR
 from testbed.web.connection import peer_of
-
-LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
 
 _FOREIGN = (b"cross-site", b"same-site")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")

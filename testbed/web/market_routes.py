@@ -123,8 +123,7 @@ class MarketRoutes(ServiceRoutes):
             return await self._answer(request)
         except BodyError as error:
             reason, body, media_type = self._refusal(request, error)
-            session = self._testbed.session
-            session.journal.add_refusal(session.now, request.scope["path"][:200], error.status, reason)
+            self._testbed.session.refused(request.scope["path"], error.status, reason)
             return Response(body, error.status, getattr(error, "headers", None), media_type)
 
     @abstractmethod

@@ -52,9 +52,7 @@ class SmtRoutes(ServiceRoutes):
         try:
             data = await read_body(request)
         except BodyError as error:
-            self._testbed.session.journal.add_refusal(
-                self._testbed.session.now, path, error.status, str(error)
-            )
+            self._testbed.session.refused(path, error.status, str(error))
             body = answers.fault(Fault(REJECTED, str(error)), envelope.SOAP_11).body
             return Response(body, error.status, media_type=envelope.SOAP_11.content_type)
         if len(data) > ON_THE_LOOP_BYTES:
@@ -63,8 +61,7 @@ class SmtRoutes(ServiceRoutes):
             read = self._read(request, path, data)
         exchange = self._testbed.session.request(read, path)
         await self._testbed.stored()
-        if exchange.failure or exchange.delay:
-            await hold_back(request, exchange.failure, exchange.delay)
+        await hold_back(request, exchange.failure, exchange.delay)
         answer = exchange.answer
         status = http_status(answer.status, exchange.failure)
         if status is None or not answer.body:

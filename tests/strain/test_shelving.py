@@ -65,7 +65,7 @@ class Lab(PortalLab):
 @pytest.fixture
 def little_memory(monkeypatch):
     def shrink(**held):
-        for name, value in {"BATCH": 2, "ROWS_PER_HOME": 0, "_HAPPENINGS": 2, **held}.items():
+        for name, value in {"BATCH": 2, "ROWS_PER_HOME": 0, "HAPPENINGS": 2, **held}.items():
             monkeypatch.setattr(shelving, name, value)
         monkeypatch.setattr(restoring, "BATCH", 2)
         for module in (log, log_download, restoring):

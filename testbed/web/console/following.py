@@ -16,7 +16,7 @@ from testbed.smt import operations
 from testbed.smt.codes import Category
 from testbed.smt.enrolment import Change, Task
 from testbed.smt.log import MEANINGS, Progress, Rows
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 
 _TITLES = {
     Category.LCE: "Event",

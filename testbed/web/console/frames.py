@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from devices.sep import drlc, zcl
 from testbed.scenario.frames import ID_FIELDS
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.world.home import Home
 from testbed.world.links import Crossing, Note
 from testbed.zigfest.decoding import decoded

@@ -73,14 +73,9 @@ def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plo
 def featured(session: Session) -> int:
     """The first named home that has a device, or else the followed home that has the most."""
     homes, named = session.stage.world.homes, session.plan.census.named
-    return int(
-        max(
-            session.trace.homes.tolist(),
-            key=lambda index: (
-                100 if index < named and homes[index].installed else len(homes[index].installed)
-            ),
-        )
-    )
+    followed: list[int] = session.trace.homes.tolist()
+    equipped = (index for index in followed if index < named and homes[index].installed)
+    return next(equipped, max(followed, key=lambda index: len(homes[index].installed)))
 
 
 def home_view(session: Session, index: int) -> dict[str, Any]:

@@ -15,6 +15,7 @@ from devices.house.units import ACTUAL, NO_EVENT, celsius
 from testbed.live.homes import find_home, no_such_home
 from testbed.live.journal import MAX_BODY_BYTES, JournalEntry
 from testbed.live.session import BadStep, Session
+from testbed.live.shelving import HAPPENINGS
 from testbed.live.testbed import Refused, Testbed
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
@@ -53,7 +54,7 @@ def _fault_choices() -> dict[str, list[str]]:
 def _faults(session: Session) -> dict[str, Any]:
     """Those that are under way."""
     stage, now = session.stage, session.now
-    latest = (happening for _, happening in stage.happenings[-1000:])
+    latest = (happening for _, happening in stage.happenings[-HAPPENINGS:])
     return {
         "outages": [one for one in latest if isinstance(one, Outage) and one.end > now][-_LATEST:],
         "injections": [

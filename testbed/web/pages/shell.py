@@ -39,9 +39,8 @@ HEADERS = {
     "Referrer-Policy": "same-origin",  # Under no-referrer a form's Origin is "null", which the guard refuses.
     "Cache-Control": "no-store",
 }
-_WITH_CHARTS = HEADERS | {
-    "Content-Security-Policy": _POLICY.format(" 'unsafe-inline'")
-}  # for Plotly's styles
+_WITH_CHARTS = HEADERS | {"Content-Security-Policy": _POLICY.format(" 'unsafe-inline'")}
+"""For Plotly's styles."""
 _NOTICE_BYTES = 1000
 
 

@@ -109,7 +109,7 @@ class Visit:
         return Paged(items[first : first + PAGE], first + 1, len(items), before, after)
 
     def tabs(self) -> list[tuple[str, str]]:
-        visitor, own = self.someone, []
+        visitor = self.someone
         if visitor is None:
             own = [(self.url(""), "Sign in")]
         elif visitor.premise is not None:
