@@ -5,6 +5,7 @@ caused some of them. A replay could not refuse them again, as it checks no signa
 """
 
 import json
+from collections import Counter
 from collections.abc import Callable, Iterable, Iterator
 from copy import copy
 from datetime import datetime
@@ -13,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from testbed.errors import InputError
+from testbed.errors import InputError, counted
 from testbed.inputs.prices import read_prices
 from testbed.inputs.weather import read_weather
 from testbed.play.stage import Exchange
@@ -27,6 +28,9 @@ from testbed.scenario.units import as_text, identifier
 from testbed.smt.archive import Trail
 
 MAX_BYTES = document.MAX_BYTES // 2
+
+_NO_STEP = {"dr": "DR MUI submission", "emtr": "eMTR upload"}
+"""By service, what changes it and has no step."""
 
 Typed = dict[str, Any]
 """A step as it is written in a scenario."""
@@ -84,16 +88,24 @@ class Recording:
         self.takes: Trail[Take] = Trail()
         self.recall: Callable[[int], list[Take]] = lambda count: []
         """Gives the first takes, which have left the memory."""
+        self.left_out: Counter[str] = Counter()
+        """By service, how many requests have changed it that no step can stand for."""
         self._bytes = 0
 
     @property
     def complete(self) -> bool:
         return self._bytes <= MAX_BYTES and self.takes.end <= MAX_STEPS
 
+    @property
+    def omission(self) -> str | None:
+        """What a replay will lack, in words."""
+        kinds = [counted(self.left_out[key], noun) for key, noun in _NO_STEP.items() if self.left_out[key]]
+        return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
+
     def snapshot(self) -> "Recording":
         """For another thread to make the scenario of."""
         other = copy(self)
-        other.takes = copy(self.takes)
+        other.takes, other.left_out = copy(self.takes), copy(self.left_out)
         return other
 
     def add(self, take: Take) -> None:
@@ -154,6 +166,7 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
+        notes += filter(None, [self.omission])
         takes = [*self.recall(self.takes.gone), *self.takes]
         scenario["timeline"] = list(
             _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in takes)

@@ -42,6 +42,7 @@ class Session:
         on_air = plan.scenario.network.link == "air"
         self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
         self.stage.world.most_measured = MEASURED_EVENTS
+        self.stage.world.airwaves.stream_to(lambda _: None)  # No route hands out a capture.
         self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
         self.trace = Trace(self.stage.world, plan.census)
         self._watch_followed_homes()

@@ -121,6 +121,7 @@ class SqliteKeeper:
         settings = {
             "clock": session.now,
             "cues_played": session.cues_played,
+            "left_out": dict(session.recording.left_out),
             "last_request": smt.last_number,
             "injections": [injection._asdict() for injection in stage.injections.active],
         }

@@ -62,6 +62,7 @@ def restore(
     session.journal.entries.extend(JournalEntry(*row) for row in read(tables.journal))
     for row in one_by_one(tables.recording):
         session.recording.add(Take(*row))
+    session.recording.left_out.update(settings.get("left_out", {}))  # Earlier releases did not count.
     stage.smt.last_number = settings["last_request"]
     stage.injections.active = [Injection(**fields) for fields in settings["injections"]]
     _restore_smt(stage, one_by_one)

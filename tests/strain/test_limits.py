@@ -118,7 +118,7 @@ def test_each_figure_is_the_codes_own():
         "Events whose shed is measured": [session.MEASURED_EVENTS],
         "Homes with charts and frames": [trace.MOST_FOLLOWED, trace.MOST_FOLLOWED],
         "Frames of one home": [session.KEPT_FRAMES, session.KEPT_FLEET_FRAMES],
-        "The air capture": [capture.RETAINED_BYTES],
+        "A case's air capture": [capture.RETAINED_BYTES],
         "Charts": [trace.KEPT_MINUTES / 60],
         "Accepted messaging requests": [held.requests],
         "Rows of the message log": [held.log_rows, shelving.ROWS_PER_HOME],
