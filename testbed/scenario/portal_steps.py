@@ -1,21 +1,26 @@
-"""The fields of the steps that are taken in SMT's portal."""
+"""The steps that are taken in SMT's portal."""
 
 from typing import Annotated
 
 from pydantic import Field
 
-from testbed.scenario.part import OneOrMore, Part, Problem
+from testbed.scenario.part import OneOrMore, Problem
+from testbed.scenario.step_bases import Answered, AtHome
 from testbed.scenario.times import Date
 from testbed.scenario.units import Flag, Name, Text, choice
 from testbed.smt.codes import DEVICE_KINDS, REMOVAL_REASONS, Category
 
 
-class OfEmployee(Part):
+class InPortal(Answered):
+    """What a visitor of SMT's portal does."""
+
+
+class OfEmployee(InPortal):
     by: Name = Field(description="A requester's account")
     user: Name | None = Field(None, description="One of its users; the administrator by default")
 
 
-class OfAnyone(Part):
+class OfAnyone(InPortal, AtHome):
     by: Name | None = Field(None, description="A requester's account; without it, the home's customer acts")
     user: Name | None = Field(None, description="One of its users; the administrator by default")
 
@@ -23,14 +28,14 @@ class OfAnyone(Part):
         return [("user", "needs `by`, the user's requester")] if self.user and not self.by else []
 
 
-class Add(OfAnyone):
+class PortalAdd(OfAnyone):
     mac: Text = Field(description="16 hex digits")
     install_code: Text = Field(description="With its CRC, as on the label")
     type: Annotated[str, choice(*DEVICE_KINDS)] = Field("unspecified", description="What the form calls it")
     label: Text = Field("", description="The form's description of the device")
 
 
-class Remove(OfAnyone):
+class PortalRemove(OfAnyone):
     mac: Text = Field(description="16 hex digits")
     reason: Annotated[str, choice(*REMOVAL_REASONS)] = Field(
         description="Each kind of visitor has its own choice of them"
@@ -38,22 +43,22 @@ class Remove(OfAnyone):
     comment: Text = Field("", description="Sent with the reason")
 
 
-class Register(Part):
+class PortalRegister(InPortal):
     by: Name = Field(description="A requester's account")
     user: Name = Field(description="The new user's name")
 
 
-class Access(OfEmployee):
+class PortalAccess(OfEmployee):
     of: Name = Field(description="The user whose access is set")
     granted: Flag = Field(description="False revokes it")
 
 
-class Report(OfEmployee):
+class PortalReport(OfEmployee):
     types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(
         None, description="The kinds of message; all by default"
     )
     date: Date = Field(description="The day, in Central time, on which the messages were sent")
 
 
-class Profile(Part):
+class PortalProfile(InPortal, AtHome):
     email: Text = Field("", description="Where SMT's mail would go; none by default")

@@ -1,4 +1,7 @@
-"""The steps: the one vocabulary for everything that can be done to the testbed or asked of it."""
+"""The steps: the one vocabulary for everything that can be done to the testbed or asked of it.
+
+The expectations and the portal's steps are declared beside this module. Code that plays steps finds them all here.
+"""
 
 from typing import Annotated, ClassVar
 
@@ -6,26 +9,31 @@ from pydantic import Field
 
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
-from testbed.scenario import frames, portal_steps, units
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
 from testbed.scenario.emtr import CorrectMeter
+from testbed.scenario.expect_steps import Expect, Expectation, ExpectFrame, ExpectLog, ExpectShed
 from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
+from testbed.scenario.portal_steps import (
+    InPortal,
+    PortalAccess,
+    PortalAdd,
+    PortalProfile,
+    PortalRegister,
+    PortalRemove,
+    PortalReport,
+)
+from testbed.scenario.step_bases import Answered, AtDevice, AtHome
 from testbed.scenario.step_values import (
     REASONS,
-    Count,
     Days,
     DeviceClass,
     DeviceType,
-    Kilowatts,
     Lasting,
-    Mac,
     MeterSerial,
     Priority,
     Randomize,
-    Reading,
     Reason,
-    SepStatus,
     WallDelay,
 )
 from testbed.scenario.times import Date, When
@@ -38,16 +46,32 @@ from testbed.scenario.units import (
     Name,
     Offset,
     Price,
-    Scalar,
     SetPoint,
     Share,
     Text,
     choice,
     integer,
     percent,
-    pick,
 )
-from testbed.smt.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category, LogStatus
+from testbed.smt.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
+
+__all__ = [
+    "Answered",
+    "AtDevice",
+    "AtHome",
+    "Expect",
+    "ExpectFrame",
+    "ExpectLog",
+    "ExpectShed",
+    "Expectation",
+    "InPortal",
+    "PortalAccess",
+    "PortalAdd",
+    "PortalProfile",
+    "PortalRegister",
+    "PortalRemove",
+    "PortalReport",
+]
 
 _AT_SERVICE = ("service", "duration", "count")
 _FAULT_KEYS = {
@@ -60,22 +84,6 @@ _FAULT_KEYS = {
     "slow_response": (*_AT_SERVICE, "delay"),
     "lost_response": (*_AT_SERVICE, "delay"),
 }
-
-
-class Answered(Part):
-    """A step that SMT answers."""
-
-    ack: Annotated[str, choice("ACK", "FLR", "fault")] = Field(
-        "ACK",
-        description="The answer that is expected. With `FLR` or `fault`, the step may break SMT's limits",
-    )
-
-    def problems(self) -> list[Problem]:
-        # A step that expects a refusal may break SMT's limits on purpose.
-        return self.past_limits() if self.ack == "ACK" else []
-
-    def past_limits(self) -> list[Problem]:
-        return []
 
 
 class Sent(Answered):
@@ -195,14 +203,6 @@ class Soap(Answered):
         return exactly_one(self, ["file", "xml"], "soap")
 
 
-class AtHome(Part):
-    home: Name = Field(description="A home's name")
-
-
-class AtDevice(AtHome):
-    device: Name = Field(description="One of that home's devices")
-
-
 class Provision(Sent, AtDevice):
     install_code: Text | None = Field(None, description="The code to send, if not the device's own")
 
@@ -213,34 +213,6 @@ class Deprovision(Sent, AtDevice):
 
 class SetGroup(Sent, AtDevice):
     group: Group = Field(description="Its new enrollment group")
-
-
-class InPortal(Answered):
-    """What a visitor of SMT's portal does."""
-
-
-class PortalAdd(portal_steps.Add, InPortal, AtHome):
-    pass
-
-
-class PortalRemove(portal_steps.Remove, InPortal, AtHome):
-    pass
-
-
-class PortalRegister(portal_steps.Register, InPortal):
-    pass
-
-
-class PortalAccess(portal_steps.Access, InPortal):
-    pass
-
-
-class PortalReport(portal_steps.Report, InPortal):
-    pass
-
-
-class PortalProfile(portal_steps.Profile, InPortal, AtHome):
-    pass
 
 
 class ExchangeMeter(AtHome):
@@ -307,103 +279,6 @@ class Fault(Part):
         if self.kind == "http_error" and self.code not in (None, *range(400, 600)):
             found.append(("code", "an HTTP error is 400 to 599"))
         return found
-
-
-class Expectation(Part):
-    within: Duration | None = Field(None, description="It may come true at any moment in this time")
-
-
-class Expect(Expectation, AtDevice):
-    name: Name | None = Field(None, description="The device's name")
-    type: DeviceType | None = Field(None, description="The device's type")
-    mac: Mac | None = Field(None, description="The device's address")
-    status: Text | None = Field(None, description="SMT's word for it, such as Device Added")
-    joined: Flag | None = Field(None, description="Whether it is on the home's network")
-    group: Group | None = Field(None, description="Its enrollment group")
-    clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
-    event: Id | None = Field(None, description="The event under way, or `null`")
-    scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
-    message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
-    price: Price | None = Field(None, description="The price on a display or a thermostat, or `null`")
-    demand_kw: Reading | None = Field(
-        None, description="On a display, within 0.05 kW; `null` before its first reading"
-    )
-    delivered_kwh: Reading | None = Field(
-        None, description="On a display, within 0.01 kWh plus two minutes of the present demand; or `null`"
-    )
-    cooling_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    heating_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    relay: (
-        Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
-    ) = Field(None, description="Of a switch")
-
-    def asked(self) -> list[str]:
-        """The keys of the device's state that were written, even as null."""
-        return [
-            key
-            for key in type(self).model_fields
-            if key in self.model_fields_set - {"home", "device", "within"}
-        ]
-
-    def problems(self) -> list[Problem]:
-        return (
-            []
-            if self.asked()
-            else [(None, "expect needs something to check, such as cooling_setpoint or relay")]
-        )
-
-
-class ExpectLog(Expectation):
-    id: Id = Field(description="As in the request's step")
-    status: Annotated[str, choice(*LogStatus)] = Field(description="The rows' StatusCode")
-    sep_status: SepStatus | None = Field(None, description="The Smart Energy status that the device reported")
-    category: Annotated[str, choice(*Category)] | None = Field(
-        None, description="Without it, every kind of request that has the id counts, cancellations too"
-    )
-    home: Name | None = Field(None, description="Only this home's rows")
-    count: Count | None = Field(None, description="The exact number of rows; without it, at least one")
-
-
-class ExpectShed(Expectation):
-    id: Id = Field(description="As in the event's step")
-    min: Kilowatts | None = Field(None, description="The least mean shed. It needs this, `max` or both")
-    max: Kilowatts | None = Field(None, description="The most mean shed")
-
-    def problems(self) -> list[Problem]:
-        if self.min is None and self.max is None:
-            return [(None, "expect_shed needs min, max or both")]
-        if self.min is not None and self.max is not None and self.min > self.max:
-            return [("min", "is above max")]
-        return []
-
-
-class ExpectFrame(Expectation, AtDevice):
-    command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)] = Field(
-        description="The last four are of the device's radio, and count once the ESI accepts them"
-    )
-    cluster: Annotated[str, choice(*frames.CLUSTERS)] | None = Field(
-        None, description="Of a command that can come on any: reading, writing and `default-response`"
-    )
-    id: Id | None = Field(None, description="The event, message or price, as in its request's step")
-    status: SepStatus | None = Field(None, description="Of a `report-event-status`")
-    fields: (
-        Annotated[dict[str, str], units.Compound(frames.typed_fields, "Names and values", type="object")]
-        | None
-    ) = Field(
-        None,
-        description="Values as on the wire, such as `{duty_cycle: 50}`. `testbed check` names the fields",
-    )
-    timely: Flag = Field(False, description="The time that the frame states is right, to a minute")
-    count: Count | None = Field(None, description="The exact number of frames; without it, at least one")
-    last: Duration | None = Field(None, description="How far to look back; to the start by default")
-
-    def problems(self) -> list[Problem]:
-        given = [key for key in frames.NEEDS if all(getattr(self, key) is not no for no in (None, False))]
-        return frames.problems(self.command, given, self.fields or {})
 
 
 class Step(Part):

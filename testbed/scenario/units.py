@@ -150,11 +150,11 @@ def choice(*words: str) -> Scalar:
     return Scalar(parse, enum=list(words))
 
 
-def pattern(expression: str, right: str, *, upper: bool = False) -> Scalar:
+def pattern(expression: str, right: str) -> Scalar:
     def parse(text: str) -> str:
         if not re.fullmatch(expression, text.strip(), re.ASCII):
             raise ValueError(f"{shown(text)} is not {right}")
-        return text.strip().upper() if upper else text.strip()
+        return text.strip()
 
     return Scalar(parse, "string", "number", description=right[0].upper() + right[1:])
 
