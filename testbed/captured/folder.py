@@ -14,7 +14,9 @@ from lxml import etree
 
 from testbed.captured.quoted import BREAK, unquoted
 from testbed.errors import InputError, Mistake, listing
-from testbed.scenario.document import decode, read_bytes
+from testbed.inputs.encoding import decode
+from testbed.scenario.document import read_bytes
+from testbed.scenario.times import YEARS
 from testbed.smt import central, operations, reading
 from testbed.smt.codes import Category
 from testbed.soap import envelope
@@ -29,7 +31,6 @@ _STAMP = re.compile(
     r"(?:[.,]\d{1,9})?(Z|[-+]\d\d:\d\d)?(?!\d)"
 )
 _SIDE = re.compile(r"req(uest)?s?|res(p(onse)?)?s?|ack|answer|reply", re.IGNORECASE)
-_YEARS = range(2000, 2100)
 
 
 class Reply(NamedTuple):
@@ -147,7 +148,7 @@ def _envelopes(data: bytes) -> Iterator[tuple[reading.Request, str | None]]:
 
 
 def _plausible(time: datetime) -> float | None:
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time.year in _YEARS else None
+    return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time.year in YEARS else None
 
 
 def _created(found: envelope.Envelope) -> float | None:

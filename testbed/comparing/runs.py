@@ -121,19 +121,14 @@ def read_runs(folders: Sequence[Path]) -> list[Run]:
 def _read_run(folder: Path) -> Run:
     try:
         if not (folder / "summary.json").exists():
-            what = (
-                "has no summary.json"
-                if folder.is_dir()
-                else "is a file"
-                if folder.exists()
-                else "does not exist"
-            )
+            other = "is a file" if folder.exists() else "does not exist"
+            what = "has no summary.json" if folder.is_dir() else other
             raise refusal(folder, f"{what}; name a folder that `testbed run` wrote")
     except OSError as error:
         raise refusal(folder, f"cannot be read: {error.strerror}") from None
     summary, table = _summary(folder / "summary.json"), _load(folder / "load.csv")
     stamps = read_stamps(table, None)
-    if (bare := np.isnan(stamps.offsets)).any():
+    if (bare := ~stamps.stated).any():
         raise table.bad_cell("time", bare.argmax(), "has lost its offset from UTC; run the scenario again")
     offsets = stamps.offsets.astype(np.int64)
     order = np.argsort(stamps.wall - offsets, kind="stable")

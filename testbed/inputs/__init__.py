@@ -1,1 +1,1 @@
-"""Readers for the weather and price files that users bring."""
+"""Readers for the weather, price and usage files that users bring."""

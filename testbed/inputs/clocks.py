@@ -2,7 +2,7 @@
 
 from collections import Counter
 from datetime import UTC, datetime, timedelta
-from typing import NamedTuple
+from typing import Literal, NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -10,7 +10,11 @@ from numpy.typing import NDArray
 
 HOUR = 3600
 DAY = 24 * HOUR
+CENTRAL = ZoneInfo("America/Chicago")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+
+Clock = Literal["local", "standard", "utc"]
+DateOrder = Literal["month-first", "day-first"]
 
 
 class Placed(NamedTuple):

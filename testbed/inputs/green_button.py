@@ -9,9 +9,10 @@ from lxml import etree
 from numpy.typing import NDArray
 
 from testbed.inputs.clocks import DAY, place, standard_offset
-from testbed.inputs.metered import DELIVERED, RECEIVED, Readings, Settings
+from testbed.inputs.metered import Readings, Settings
 from testbed.inputs.sheets import Sheet
 from testbed.inputs.table import shown
+from testbed.inputs.usage_series import DELIVERED, RECEIVED
 
 Element = etree._Element
 

@@ -9,13 +9,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import listing
+from testbed.inputs.clocks import Clock, DateOrder
 from testbed.inputs.sheets import Sheet, refusal
-from testbed.inputs.stamps import DateOrder
 from testbed.inputs.table import shown
-from testbed.inputs.weather_formats import Clock
-
-DELIVERED, RECEIVED = range(2)
-"""The channels of a meter: consumption, and surplus generation."""
+from testbed.inputs.usage_series import DELIVERED as DELIVERED
+from testbed.inputs.usage_series import RECEIVED as RECEIVED
 
 
 class Settings(NamedTuple):

@@ -9,12 +9,19 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import listing
-from testbed.inputs.clocks import DAY, HOUR, place, usual_step
+from testbed.inputs.clocks import CENTRAL, HOUR, DateOrder, place, usual_step
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.stamps import UNTIL, DateOrder, Stamps, read_ends, read_stamps, time_columns
-from testbed.inputs.table import Header, Table, headers, key, shown
+from testbed.inputs.stamps import (
+    UNTIL,
+    Stamps,
+    mark_ends,
+    read_ends,
+    read_stamps,
+    time_columns,
+    titled_offset,
+)
+from testbed.inputs.table import Header, Table, headers, shown
 
-CENTRAL = ZoneInfo("America/Chicago")
 HIGHEST_USD_PER_MWH = 100_000
 
 _QUARTER = HOUR // 4
@@ -76,10 +83,7 @@ class Layout:
             message = f"is beyond ${HIGHEST_USD_PER_MWH:,}/MWh; check the unit in the header"
             raise table.bad_cell("price", absurd.argmax(), message)
         stamps = read_stamps(table, order, "month-first" if self.ercot else None)
-        if any(re.search("utc|gmt", key(title)) for title in table.titles.values()):
-            zone = ZoneInfo("UTC")
-        elif self.ercot:
-            zone = CENTRAL
+        stamps, zone = stamps.by_default(titled_offset(table)), CENTRAL if self.ercot else zone
         if self.ercot and "ending" in table.cells and "date" in table.cells:
             starts, ends = _delivery_intervals(table, stamps, zone)
         else:
@@ -131,9 +135,8 @@ def _scale(header: Header, column: int, ercot: bool) -> float | None:
 
 
 def _instants(table: Table, wall: NDArray[np.int64], stamps: Stamps, zone: ZoneInfo) -> NDArray[np.int64]:
-    stated = ~np.isnan(stamps.offsets)
     placed = place(wall, zone)
-    if (skipped := placed.skipped & ~stated).any():
+    if (skipped := placed.skipped & ~stamps.stated).any():
         message = (
             f"the clocks of {zone} skip this time; remove the row, or give every time its offset from UTC"
         )
@@ -143,7 +146,7 @@ def _instants(table: Table, wall: NDArray[np.int64], stamps: Stamps, zone: ZoneI
         if "repeated" in table.cells
         else placed.in_row_order()
     )
-    return np.where(stated, wall - np.nan_to_num(stamps.offsets).astype(np.int64), local)
+    return stamps.instants(wall, local)
 
 
 def _flags(table: Table) -> list[bool]:
@@ -170,7 +173,6 @@ def _delivery_intervals(
 def _plain_intervals(
     table: Table, stamps: Stamps, zone: ZoneInfo, order: DateOrder | None
 ) -> tuple[NDArray[np.int64], NDArray[np.int64]]:
-    """A time starts its interval, unless its title or hours that run from 1 to 24 show that it ends it."""
     if "until" in table.cells:
         starts = _instants(table, stamps.wall, stamps, zone)
         return starts, _stated_ends(table, stamps, starts, zone, order)
@@ -179,20 +181,16 @@ def _plain_intervals(
         raise table.error(
             0, "one time does not show how long a price holds; add a row, or a column named end"
         )
-    ending = "ending" in table.cells or (stamps.seconds.min() > 0 and stamps.seconds.max() == DAY)
-    starts = _instants(table, stamps.wall - step * ending, stamps, zone)
+    starts = _instants(table, stamps.wall - step * mark_ends(table, stamps), stamps, zone)
     return starts, starts + step
 
 
 def _stated_ends(
     table: Table, stamps: Stamps, starts: NDArray[np.int64], zone: ZoneInfo, order: DateOrder | None
 ) -> NDArray[np.int64]:
-    until = read_ends(table, stamps, order)
+    until = read_ends(table, stamps, order).by_default(titled_offset(table))
     placed = place(until.wall, zone)
-    local = np.where(placed.before > starts, placed.before, placed.after)
-    ends = np.where(
-        np.isnan(until.offsets), local, until.wall - np.nan_to_num(until.offsets).astype(np.int64)
-    )
+    ends = until.instants(until.wall, np.where(placed.before > starts, placed.before, placed.after))
     if (backwards := ends <= starts).any():
         raise table.bad_cell("until", backwards.argmax(), "should be later than the start")
     return ends

@@ -10,10 +10,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import listing
-from testbed.inputs.clocks import span, spelt
-from testbed.inputs.price_formats import CENTRAL, Intervals, find_layout
+from testbed.inputs.clocks import CENTRAL, DateOrder, span, spelt
+from testbed.inputs.price_formats import Intervals, find_layout
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.stamps import MONTHS, DateOrder, reads_either_way
+from testbed.inputs.stamps import MONTHS, reads_either_way
 from testbed.inputs.table import Table, columns_seen, shown
 
 

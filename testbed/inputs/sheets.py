@@ -1,6 +1,5 @@
 """Opens a text file, a workbook or a zip of them as rows of text, going by content and not by name."""
 
-import codecs
 import csv
 import io
 import re
@@ -16,6 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, Mistake
+from testbed.inputs.encoding import encoding_of
 
 MOST_BYTES = 64_000_000
 """Of a file, or of one file in a zip."""
@@ -34,13 +34,6 @@ _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED = re.compile(r'"[^"]*"')
 _MARKUP = re.compile(r"[\ufeff\s]*(This XML file does not appear to have any style[^<]*)?<")
 """A browser puts that sentence above the XML, and it comes along when the page is copied."""
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 
 
 @dataclass(frozen=True)
@@ -148,7 +141,7 @@ def _unzip(path: Path, data: bytes) -> list[Sheet]:
         if content.startswith(_ZIP):
             if _is_workbook(opened(content)):
                 sheets += _workbook_sheets(path, content)
-        elif content.strip() and _is_text(content, _encoding(content)):
+        elif content.strip() and _is_text(content, encoding_of(content)):
             sheets.append(_text_sheet(path, member.filename, content))
     return sheets
 
@@ -186,21 +179,6 @@ def _spelt(value: object) -> str:
     return str(value)
 
 
-def _encoding(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if data[1:8:2] == bytes(4):
-        return "utf-16-le"
-    if data[0:8:2] == bytes(4):
-        return "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
-
-
 def _is_text(data: bytes, encoding: str) -> bool:
     return not _CONTROL.search(data[:4096].decode(encoding, "replace"))
 
@@ -208,7 +186,7 @@ def _is_text(data: bytes, encoding: str) -> bool:
 def _text_sheet(path: Path, name: str, data: bytes) -> Sheet:
     if data.startswith(_OLD_WORKBOOK):
         raise refusal(path, "is an .xls workbook, or one with a password; save it as plain xlsx or CSV")
-    encoding = _encoding(data)
+    encoding = encoding_of(data)
     if not _is_text(data, encoding):
         raise refusal(path, "is not text, an xlsx workbook or a zip file; save the table as CSV or xlsx")
     sample = _QUOTED.sub("x", data[:60_000].decode(encoding, "replace"))

@@ -4,19 +4,18 @@ import re
 import unicodedata
 from collections.abc import Iterable, Sequence
 from datetime import date
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.inputs.clocks import DAY, HOUR
-from testbed.inputs.table import Header, Table
+from testbed.inputs.clocks import DAY, HOUR, DateOrder
+from testbed.inputs.table import Header, Table, shown
 
-DateOrder = Literal["month-first", "day-first"]
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
-_CLOCK_NAME = r"(utc|gmt|local|lst|standard)?"
+_CLOCK_NAME = r"((utc|gmt)\d*|local|lst|standard)?"
 _FORMAT = r"[ymdh]*"
 _NAMES = {
     "date": rf"((delivery|oper|operating|usage|read|reading|start)(date|day)|(local|utc)?date){_CLOCK_NAME}{_FORMAT}",
@@ -31,9 +30,10 @@ _NAMES = {
     "hour": "hour|hr",
     "minute": "minute",
 }
-UNTIL = r"(interval|period|usage)?end(s|ing|(date)?time)?(utc|gmt|local)?|to|until"
+UNTIL = r"(interval|period|usage)?end(s|ing|(date)?time)?((utc|gmt)\d*|local)?|to|until"
 """The title of a column that ends the interval which another starts."""
 _CLOCKS: tuple[str, ...] = ("time", "ending", "hour")
+_TITLED_OFFSET = re.compile(r"(?:utc|gmt)\s*([+-]\s*\d[\d:.]*)?")
 _TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp][Mm])|(?<=T)\d\d)")
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
@@ -58,6 +58,18 @@ class Stamps(NamedTuple):
     def wall(self) -> NDArray[np.int64]:
         """What the clock showed, counted like Unix time."""
         return self.days * DAY + self.seconds
+
+    @property
+    def stated(self) -> NDArray[np.bool_]:
+        return ~np.isnan(self.offsets)
+
+    def by_default(self, offset: int | None) -> "Stamps":
+        """With this offset wherever a cell states none."""
+        return self if offset is None else self._replace(offsets=np.where(self.stated, self.offsets, offset))
+
+    def instants(self, wall: NDArray[np.int64], otherwise: NDArray[np.int64]) -> NDArray[np.int64]:
+        """Unix time for each row: `wall` by the offset that the row states, or else `otherwise`."""
+        return np.where(self.stated, wall - np.nan_to_num(self.offsets).astype(np.int64), otherwise)
 
 
 def time_columns(header: Header) -> dict[str, int]:
@@ -84,6 +96,23 @@ def time_columns(header: Header) -> dict[str, int]:
         ):
             return {"time": index}
     return {}
+
+
+def titled_offset(table: Table) -> int | None:
+    """Seconds east of UTC, if the header of the times says, as in `time (UTC)` or `Date Time, GMT-05:00`."""
+    for name in [name for name in (*_CLOCKS, "date", "until") if name in table.titles]:
+        title = f"{table.titles[name]} {table.subtitles[name]}".strip()
+        if found := _TITLED_OFFSET.search(title.lower().replace("\N{MINUS SIGN}", "-")):
+            if (time := _time("0:00z" + (found[1] or "").replace(" ", ""))) is None:
+                message = f"the column {shown(title)} gives no offset from UTC; write it as UTC-05:00"
+                raise table.sheet.error(None, message)
+            return int(time[1])
+    return None
+
+
+def mark_ends(table: Table, stamps: Stamps) -> bool:
+    """A time starts its interval, unless its title or hours that run from 1 to 24 show that it ends it."""
+    return "ending" in table.cells or bool(stamps.seconds.min() > 0 and stamps.seconds.max() == DAY)
 
 
 def read_ends(table: Table, starts: Stamps, order: DateOrder | None) -> Stamps:

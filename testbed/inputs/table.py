@@ -5,6 +5,7 @@ import re
 import unicodedata
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 
@@ -61,6 +62,8 @@ class Table:
     lines: Sequence[int]
     cells: Mapping[str, Sequence[str]]
     titles: Mapping[str, str]
+    subtitles: Mapping[str, str]
+    """The cells of a row of units below the titles, or empty strings."""
     next_table: int | None = None
     """The line at which another table, with other columns, starts."""
 
@@ -73,7 +76,7 @@ class Table:
 
     def only(self, rows: Sequence[int]) -> "Table":
         cells = {name: [column[row] for row in rows] for name, column in self.cells.items()}
-        return Table(self.sheet, [self.lines[row] for row in rows], cells, self.titles)
+        return Table(self.sheet, [self.lines[row] for row in rows], cells, self.titles, self.subtitles)
 
     def error(self, row: int | np.integer, message: str) -> InputError:
         return self.sheet.error(self.lines[int(row)], message)
@@ -151,11 +154,15 @@ class Header:
     """The last line before the values."""
     titles: list[str]
     keys: list[str]
-    units: list[str]
-    """The keys of a row of units below the names, or empty strings."""
+    subtitles: list[str]
+    """A row of units below the titles, or empty strings."""
     above: list[Row]
     below: list[str]
     """The first row of values."""
+
+    @cached_property
+    def units(self) -> list[str]:
+        return list(map(key, self.subtitles))
 
     def matches(self, pattern: str) -> list[int]:
         """The columns whose whole key matches."""
@@ -198,7 +205,10 @@ class Header:
                 picked.append(pick(cells))
         values = list(zip(*picked, strict=True))[:-1] or [()] * len(columns)
         titles = {name: self.titles[index] for name, index in columns.items()}
-        return Table(self.sheet, lines, dict(zip(columns, values, strict=True)), titles, next_table)
+        subtitles = {name: self.subtitles[index] for name, index in columns.items()}
+        return Table(
+            self.sheet, lines, dict(zip(columns, values, strict=True)), titles, subtitles, next_table
+        )
 
     def _is_aside(self, cells: list[str]) -> bool:
         """A blank row, a remark, a total, or this header and what goes with it over again."""
@@ -240,7 +250,7 @@ def headers(sheet: Sheet, *, narrow: bool = False) -> Iterator[Header]:
         units = [""] * len(titles)
         if rest and _is_units(rest[0][1]):
             line, cells = rest.pop(0)
-            units = [*map(key, cells), *units][: len(titles)]
+            units = [*cells, *units][: len(titles)]
         below = rest[0][1] if rest else []
         if not below or _has_values(below):
             yield Header(sheet, line, titles, list(map(key, titles)), units, top[:index], below)

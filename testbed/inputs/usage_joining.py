@@ -7,9 +7,17 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.inputs.clocks import DAY, HOUR, span, spelt
-from testbed.inputs.metered import DELIVERED, RECEIVED, Readings
+from testbed.inputs.metered import Readings
 from testbed.inputs.sheets import refusal
-from testbed.inputs.usage_series import WATT_MINUTES_PER_KWH, Ints, Mask, Usage, stretches
+from testbed.inputs.usage_series import (
+    DELIVERED,
+    RECEIVED,
+    WATT_MINUTES_PER_KWH,
+    Ints,
+    Mask,
+    Usage,
+    stretches,
+)
 
 MOST_KW = 5000
 MOST_DAYS = 3660

@@ -8,11 +8,12 @@ from numpy.typing import NDArray
 
 from testbed.errors import counted, listing
 from testbed.inputs.clocks import DAY, HOUR, span
-from testbed.inputs.metered import DELIVERED
 
 Ints = NDArray[np.int64]
 Mask = NDArray[np.bool_]
 
+DELIVERED, RECEIVED = range(2)
+"""The channels of a meter: consumption, and surplus generation."""
 LONGEST_GAP = 7 * DAY
 """That a run may touch."""
 WATT_MINUTES_PER_KWH = 60_000

@@ -9,14 +9,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, listing
-from testbed.inputs.clocks import DAY, HOUR, place, standard_offset, usual_step
-from testbed.inputs.metered import DELIVERED, RECEIVED, Readings, Settings
-from testbed.inputs.price_formats import CENTRAL
+from testbed.inputs.clocks import CENTRAL, HOUR, place, standard_offset, usual_step
+from testbed.inputs.metered import Readings, Settings
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.stamps import UNTIL, Stamps, read_ends, read_stamp_column, read_stamps, time_columns
+from testbed.inputs.stamps import (
+    UNTIL,
+    Stamps,
+    mark_ends,
+    read_ends,
+    read_stamp_column,
+    read_stamps,
+    time_columns,
+    titled_offset,
+)
 from testbed.inputs.table import Header, Table, bare, headers, key, shown
-
-Ints = NDArray[np.int64]
+from testbed.inputs.usage_series import DELIVERED, RECEIVED, Ints
 
 _IN = r"(in)?(k?wh)?"
 _TAKEN = r"(net)?(usage|consumption|energy|import(ed)?|delivered|value)"
@@ -58,6 +65,8 @@ class _Reader:
     def readings(self) -> Iterator[Readings]:
         table, size = self._table, len(self._table.lines)
         stamps = read_stamps(table, self._settings.date_order, "month-first" if self._texan else None)
+        if self._settings.clock is None:
+            stamps = stamps.by_default(titled_offset(table))
         until = read_ends(table, stamps, self._settings.date_order).wall if "until" in table.cells else None
         energy = {
             name: table.numbers(name, r"k?wh$") * self._scale(name) for name in _ENERGY if name in table.cells
@@ -146,15 +155,10 @@ class _Reader:
         """Starts and ends, and which rows are not mere fillers for the hour that the clocks skip."""
         table, wall = self._table, stamps.wall
         lengths = self._lengths(rows, wall, until)
-        ending = "ending" in table.cells or (stamps.seconds.min() > 0 and stamps.seconds.max() == DAY)
-        wall = wall - lengths * (ending and until is None)
-        stated = ~np.isnan(stamps.offsets)
-        fixed = wall - np.nan_to_num(stamps.offsets).astype(np.int64)
-        in_utc = any(re.search("utc|gmt", key(title)) for title in table.titles.values())
-        clock = self._settings.clock or ("utc" if in_utc else "local")
-        if clock != "local":
+        wall = wall - lengths * (until is None and mark_ends(table, stamps))
+        if (clock := self._settings.clock) in ("standard", "utc"):
             offset = 0 if clock == "utc" else standard_offset(self._zone, int(wall[0]))
-            starts = np.where(stated, fixed, wall - offset)
+            starts = stamps.instants(wall, wall - offset)
             return starts, starts + lengths, np.ones(len(rows), np.bool_)
 
         # SMT starts the repeated hour with a row from 02:00, as the clock showed before it went back, to 01:15.
@@ -167,16 +171,15 @@ class _Reader:
             )
         if late.any():
             late &= place(wall - HOUR, self._zone).repeated
-            wall = wall - HOUR * (late & ~stated)
+            wall = wall - HOUR * (late & ~stamps.stated)
         placed = place(wall, self._zone)
-        skipped = placed.skipped & ~stated
+        skipped = placed.skipped & ~stamps.stated
         if (used := skipped & (np.nan_to_num(kwh) != 0)).any():
             message = f"the clocks of {self._zone} skip this time; remove the row, or set `clock` to standard or utc"
             raise table.error(rows[used.argmax()], message)
-        starts = np.where(late, placed.after, placed.in_row_order())
-        starts = np.where(stated, fixed, starts)
+        starts = stamps.instants(wall, np.where(late, placed.after, placed.in_row_order()))
         ends = starts + lengths
-        if (long := (lengths > HOUR) & ~stated).any():
+        if (long := (lengths > HOUR) & ~stamps.stated).any():
             ends[long] = place((wall + lengths)[long], self._zone).before
         return starts, ends, ~skipped
 

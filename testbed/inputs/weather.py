@@ -1,7 +1,10 @@
 """The weather of a run: from a file, from a day's high and low, or constant."""
 
+from __future__ import annotations
+
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -9,11 +12,10 @@ from numpy.typing import NDArray
 
 from devices.house.climate import Climate, Conditions
 from testbed.inputs import estimates, sun
-from testbed.inputs.clocks import DAY, HOUR, standard_offset
-from testbed.inputs.stamps import DateOrder
-from testbed.inputs.weather_formats import Clock, Settings, read_readings
-from testbed.inputs.weather_record import make_record
-from testbed.inputs.weather_values import Unit
+from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, standard_offset
+
+if TYPE_CHECKING:
+    from testbed.inputs.weather_values import Unit
 
 _COLDEST_HOUR, _HOTTEST_HOUR = 6, 15
 """In standard time."""
@@ -48,6 +50,9 @@ def read_weather(
 
     `unit`, `date_order` and `clock` settle what the file leaves open.
     """
+    from testbed.inputs.weather_formats import Settings, read_readings
+    from testbed.inputs.weather_record import make_record
+
     readings = read_readings(path, Settings(zone, unit, date_order, clock))
     record, notes = make_record(readings, start, end, zone)
     kind = "typical year, " if readings.origin.typical else ""

@@ -3,21 +3,19 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.inputs import weather_values
-from testbed.inputs.clocks import DAY, HOUR, place, spelt, standard_offset, usual_step
+from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, place, spelt, standard_offset, usual_step
 from testbed.inputs.sheets import Row, Sheet, open_sheets, refusal
-from testbed.inputs.stamps import DateOrder, Stamps, calendar_days, read_stamps, time_columns
+from testbed.inputs.stamps import Stamps, calendar_days, read_stamps, time_columns, titled_offset
 from testbed.inputs.sun import Floats, Site
 from testbed.inputs.table import Header, Table, columns_seen, headers, key, shown
 from testbed.inputs.weather_values import SUNSHINE, Unit
-
-Clock = Literal["local", "standard", "utc"]
 
 _EPW_COLUMNS = {
     "year": 0,
@@ -119,7 +117,7 @@ def _table(header: Header, columns: dict[str, int], settings: Settings) -> Readi
         weather_values.stated_unit(header, columns[name]) if name in columns else None
         for name in ("temperature", "dew_point")
     )
-    origin = _origin(header, columns)
+    origin = _origin(header, table)
     says_month_first = origin.typical or "mmdd" in key(table.titles.get("date", ""))
     stamps = read_stamps(table, settings.date_order, "month-first" if says_month_first else None)
     if origin.typical:  # A spreadsheet may show TMY3's 24:00 as 0:00, and leave the date.
@@ -130,7 +128,7 @@ def _table(header: Header, columns: dict[str, int], settings: Settings) -> Readi
     return _readings(origin, table, stamps, settings, unit, dew_point_unit)
 
 
-def _origin(header: Header, columns: dict[str, int]) -> Origin:
+def _origin(header: Header, table: Table) -> Origin:
     sheet, line = header.sheet, header.above[-1][0] if header.above else None
     if header.matches("drybulbsource|etrwm2"):
         for line, cells in header.above:
@@ -146,9 +144,7 @@ def _origin(header: Header, columns: dict[str, int]) -> Origin:
         )
     if site_given and header.fact("locationid") and (hours := header.fact("timezone")):
         return Origin(f"NSRDB, {site_given}", site_given, _offset(sheet, line, hours, HOUR))
-    dating = [columns[name] for name in ("date", "time", "ending") if name in columns]
-    in_utc = any(re.search("utc|gmt", header.keys[column] + header.units[column]) for column in dating)
-    return Origin("table of temperatures", site_given, 0 if in_utc else None, averaged="ending" in columns)
+    return Origin("table of temperatures", site_given, titled_offset(table), averaged="ending" in table.cells)
 
 
 def _filled(header: Header, columns: dict[str, int]) -> Table:
@@ -197,8 +193,7 @@ def _readings(
     outdoor_c, unit = weather_values.temperatures(table, stamps.days, unit, settings.unit, notes)
     humidity = weather_values.humidities(table, outdoor_c, dew_point_unit or unit)
     values = np.array([outdoor_c, humidity, *(weather_values.sunshine(table, name) for name in SUNSHINE)])
-    stated = ~np.isnan(stamps.offsets)
-    times = stamps.wall - np.where(stated, stamps.offsets, origin.offset or 0).astype(np.int64)
+    stated, times = stamps.stated, stamps.instants(stamps.wall, stamps.wall - (origin.offset or 0))
     if origin.offset is None and not stated.all():
         times[~stated] = _by_clock(table, stamps.wall, np.flatnonzero(~stated), settings, notes)
     return Readings(origin, table, stamps, times, values, notes)

@@ -1,6 +1,5 @@
 """YAML as it was typed: every scalar stays text, and every key remembers its line."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -8,6 +7,7 @@ from typing import Any
 import yaml
 
 from testbed.errors import InputError, Mistake
+from testbed.inputs.encoding import decode
 from testbed.scenario.units import shown
 
 MAX_BYTES = 64 * 2**20
@@ -51,17 +51,6 @@ def read_bytes(path: Path, most: int) -> bytes:
     if len(data) > most:
         raise ValueError(f"is larger than the limit of {most // 2**20} MiB")
     return data
-
-
-def decode(data: bytes) -> str:
-    if data.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        return data.decode("utf-32", errors="replace")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        return data.decode("utf-16", errors="replace")
-    try:
-        return data.decode("utf-8-sig")
-    except UnicodeDecodeError:
-        return data.decode("cp1252", errors="replace")
 
 
 class _Builder:

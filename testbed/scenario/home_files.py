@@ -1,15 +1,16 @@
-"""Reads the files that a scenario's homes and fleets name: meter exports and customer lists."""
+"""Reads the files that a scenario's homes and fleets name: meter exports and customer lists.
+
+A reader is imported only for a scenario that needs it.
+"""
 
 from collections.abc import Mapping
 from pathlib import Path
 
 from testbed.errors import InputError
 from testbed.inputs.clocks import spelt
-from testbed.inputs.metered import Readings, Settings
-from testbed.inputs.usage import read_meters, usage_of
 from testbed.inputs.usage_series import Usage
 from testbed.scenario.census import Census
-from testbed.scenario.customers import Customers, read_customers
+from testbed.scenario.customers import Customers
 from testbed.scenario.document import beside
 from testbed.scenario.model import Scenario
 from testbed.scenario.references import Complain
@@ -21,6 +22,8 @@ def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[
     for fleet in scenario.fleets:
         if fleet.file is None:
             continue
+        from testbed.scenario.customer_lists import read_customers
+
         try:
             if fleet.file not in lists:
                 lists[fleet.file] = read_customers(beside(path, fleet.file))
@@ -42,6 +45,11 @@ def read_usage(
     scenario: Scenario, path: Path, period: tuple[int, int] | None, complain: Complain
 ) -> dict[int, Usage]:
     """By the home's number. Without a period, the files are only checked."""
+    if not any(home.usage for home in scenario.homes):
+        return {}
+    from testbed.inputs.metered import Readings, Settings
+    from testbed.inputs.usage import read_meters, usage_of
+
     found: dict[int, Usage] = {}
     files: dict[tuple[Path, Settings], list[Readings]] = {}
     for number, home in enumerate(scenario.homes):

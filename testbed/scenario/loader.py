@@ -1,14 +1,15 @@
 """From a file to a plan that can be played. Every mistake is listed at once, before time starts."""
 
+from __future__ import annotations
+
 import os
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import NamedTuple, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, Mistake
-from testbed.inputs.prices import MarketPrices, read_prices
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
@@ -21,6 +22,9 @@ from testbed.scenario.references import References
 from testbed.scenario.salvage import salvage
 from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
+
+if TYPE_CHECKING:
+    from testbed.inputs.prices import MarketPrices
 
 T = TypeVar("T")
 
@@ -304,6 +308,8 @@ class _Loader:
         source = self._scenario.prices
         if source is None:
             return None
+        from testbed.inputs.prices import read_prices
+
         return self._read(
             "prices",
             self._overrides.prices,

@@ -10,6 +10,7 @@ from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
 from devices.loads import Load
 from devices.sep import install_code
+from testbed.inputs import clocks
 from testbed.scenario import units
 from testbed.scenario.markets import Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
@@ -72,8 +73,8 @@ def _delays(value: object) -> tuple[int, int]:
 
 Tdsp = Annotated[str, choice(*TDSPS)]
 Outdoors = Annotated[float, units.temperature(-60, 60)]
-DateOrder = Annotated[Literal["month-first", "day-first"], choice("month-first", "day-first")]
-Clock = Annotated[Literal["local", "standard", "utc"], choice("local", "standard", "utc")]
+DateOrder = Annotated[clocks.DateOrder, choice(*get_args(clocks.DateOrder))]
+Clock = Annotated[clocks.Clock, choice(*get_args(clocks.Clock))]
 InstallCode = Annotated[
     str, Scalar(lambda text: install_code.check(text.strip()), "string", "number", takes="Hex digits")
 ]

@@ -5,13 +5,16 @@ from datetime import UTC, datetime, time, timedelta, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
 from itertools import count
 from math import ceil
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
-from testbed.inputs.prices import MarketPrices
+from devices.sep.price import MAX_LABEL_BYTES
 from testbed.scenario import times
 from testbed.scenario.model import Scenario
 from testbed.scenario.steps import PriceSignal, Repeat, Step, TimedStep
 from testbed.scenario.units import Span
+
+if TYPE_CHECKING:
+    from testbed.inputs.prices import MarketPrices
 
 MAX_STEPS = 200_000
 
@@ -71,16 +74,16 @@ def cues(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Cue]:
     return [Cue(instant, step, step.line()) for instant in found]
 
 
-def price_cues(scenario: Scenario, prices: MarketPrices, start: int) -> list[Cue]:
+def price_cues(scenario: Scenario, prices: "MarketPrices", start: int) -> list[Cue]:
     """A price signal for each interval, sent just early enough that every ESI has it when the interval begins."""
     source = scenario.prices
     assert source is not None
     lead = 60 * ceil(scenario.network.backhaul_delay[1] / 60)
+    label = prices.point.encode("ascii", "ignore")[:MAX_LABEL_BYTES].decode()
     found = []
     intervals = zip(prices.starts.tolist(), prices.ends.tolist(), prices.usd_per_mwh.tolist(), strict=True)
     for begins, ends, usd_per_mwh in intervals:
         price = (Decimal(repr(max(0.0, usd_per_mwh))) / 1000).quantize(Decimal("0.0001"), ROUND_HALF_UP)
-        label = prices.point.encode("ascii", "ignore")[:12].decode()
         # One signal lasts a day at most.
         for piece in range(max(start, begins), ends, 86_400):
             when = datetime.fromtimestamp(piece, UTC)

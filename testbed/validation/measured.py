@@ -5,18 +5,17 @@ from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from datetime import date, datetime, time
 from pathlib import Path
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import Floats
-from testbed.inputs.clocks import DAY, HOUR, place, spelt, usual_step
+from testbed.inputs.clocks import CENTRAL, DAY, HOUR, DateOrder, place, spelt, usual_step
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.stamps import DateOrder, read_stamps, time_columns
+from testbed.inputs.stamps import read_stamps, time_columns, titled_offset
 from testbed.inputs.table import Table, columns_seen, headers, key, shown
 
-ZONE = ZoneInfo("America/Chicago")
+ZONE = CENTRAL
 """The housing stock is that of Texas."""
 
 _REPEATED = re.compile(r"\s*\bDST\s*$", re.IGNORECASE)
@@ -119,18 +118,16 @@ def _starts(table: Table, date_order: DateOrder | None) -> Times:
     if marked.any():
         table = replace(table, cells={**table.cells, clock: [_REPEATED.sub("", cell) for cell in cells]})
     ercot = key(table.titles.get("ending", "")).startswith("hourend")
-    stamps = read_stamps(table, date_order, "month-first" if ercot else None)
+    stamps = read_stamps(table, date_order, "month-first" if ercot else None).by_default(titled_offset(table))
     ends = clock == "ending" or ("hour" in table.cells and stamps.seconds.max() == 24 * HOUR)
     wall = stamps.wall - (usual_step(stamps.wall) if ends else 0)
     placed = place(wall, ZONE)
     local = np.where(marked, placed.after, placed.before) if marked.any() else placed.in_row_order()
-    in_utc = any(re.search("utc|gmt", key(title)) for name, title in table.titles.items() if name != "load")
-    stated = ~np.isnan(stamps.offsets) | in_utc
-    if not ends and (skipped := placed.skipped & ~stated).any():
+    if not ends and (skipped := placed.skipped & ~stamps.stated).any():
         raise table.error(skipped.argmax(), f"the clocks of {ZONE} skip this time; give times with an offset")
     # ERCOT has named the hour that ends as the clocks go forward both 02:00 and 03:00.
     local = np.where(placed.skipped, placed.after, local)
-    return np.where(stated, wall - np.nan_to_num(stamps.offsets).astype(np.int64), local)
+    return stamps.instants(wall, local)
 
 
 def _by_year(path: Path, times: Times, mw: Floats, step: int) -> Iterator[Measured]:

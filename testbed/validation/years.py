@@ -9,11 +9,10 @@ import numpy as np
 
 from devices.house.climate import Conditions
 from testbed.errors import InputError, Mistake
-from testbed.inputs.clocks import span
+from testbed.inputs.clocks import Clock, DateOrder, span
 from testbed.inputs.sheets import refusal
-from testbed.inputs.stamps import DateOrder
 from testbed.inputs.weather import Weather, read_weather
-from testbed.inputs.weather_formats import Clock, Settings, read_readings
+from testbed.inputs.weather_formats import Settings, read_readings
 from testbed.inputs.weather_values import Unit
 from testbed.validation.measured import ZONE, Measured, Times, read_load
 

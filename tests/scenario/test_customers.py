@@ -11,7 +11,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from testbed.errors import InputError
-from testbed.scenario.customers import read_customers
+from testbed.scenario.customer_lists import read_customers
 from testbed.scenario.loader import Overrides, load
 from tests.inputs.samples import workbook
 from tests.scenario.helpers import mistakes, only_mistake, plan_of

@@ -1,0 +1,276 @@
+"""Reads a fleet's customer list: a table with a row per home."""
+
+import re
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from difflib import get_close_matches
+from functools import cache, partial
+from itertools import chain
+from pathlib import Path
+from typing import Any
+from unicodedata import normalize
+
+import numpy as np
+from numpy.typing import NDArray
+from pydantic import TypeAdapter, ValidationError
+
+from testbed.errors import InputError, Mistake, counted, listing
+from testbed.inputs.sheets import Sheet, open_sheets, refusal
+from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, shown
+from testbed.scenario.customers import Customers
+from testbed.scenario.model import MAX_HOMES, Home, House
+from testbed.smt.codes import TDSPS
+
+MOST_MISTAKES = 20
+"""That are told, of one column."""
+
+_UNITS = {
+    "floor_area": {"sqft": "sqft|ft2|squarefeet|squarefootage", "m2": "m2|sqm"},
+    "storeys": {},
+    "cooling": {"ton": "tons?", "btu/h": "btuh?r?", "kW": "kw"},
+    "cop": {},
+    "base_load": {"kW": "kw", "W": "w"},
+    "solar": {"kW": "kwp?", "W": "w"},
+}
+"""The house keys that are numbers, and how a title may give each of their units."""
+_SYNONYMS = {"floor_area": "floorarea|area(?=.)|(?=sqft$|squaref)", "storeys": "storeys|stories"}
+_COLUMNS = {
+    "esiid": r"(premise|service|customer)?esiids?(number|no)?",
+    "meter": r"meter(serial)?(number|no|id)?",
+    "tdsp": r"tdsp|tdu",
+} | {
+    name: f"({_SYNONYMS.get(name, key(name))})(in)?({'|'.join(_UNITS.get(name, {}).values())})?"
+    for name in House.model_fields
+}
+_TDSP_NAMES = {key(word): code for code, tdsp in TDSPS.items() for word in (code, tdsp.name, tdsp.duns)} | {
+    "texasnewmexico": "TNMP"
+}
+_SHORT_FLAGS = {"y": "yes", "1": "yes", "n": "no", "none": "no", "0": "no"}
+_ROUNDED = re.compile(r"\d([.,]\d*)?e\+\d+|\d[.,]\d*e\d+", re.IGNORECASE)
+_AMOUNT = re.compile(r"([-+]?[.,]?\d[\d.,'\s]*(?:e[-+]\d+)?)(.*)", re.IGNORECASE)
+_KEPT_DIGITS = 15
+_LOST_DIGITS = (
+    "a spreadsheet took it for a number and kept only its first digits, which cannot be undone. Export the list "
+    "again from its source, and import or format that column as Text before you save it"
+)
+
+
+def read_customers(path: Path) -> Customers:
+    """Raises InputError, with the mistakes of every column."""
+    sheets = open_sheets(path)
+    found = [header for sheet in sheets if (header := _header(sheet))]
+    if not found:
+        raise refusal(path, f"needs a column named esiid; {columns_seen(sheets[0])}")
+    readers = [reader for header in found if (reader := _Reader(header)).table.lines]
+    if not readers:
+        raise refusal(path, "has a header but no customers; it needs a row for each home")
+    if len(readers) > 1:
+        names = listing(shown(reader.table.sheet.name) for reader in readers)
+        raise refusal(
+            path, f"has several lists of ESIIDs ({names}); keep one, or give each fleet a file of its own"
+        )
+    return readers[0].customers()
+
+
+def _header(sheet: Sheet) -> Header | None:
+    """One that stands over no digits will do if there is no other, so that the bad row is what is told."""
+    top = sheet.top()
+    if top and re.fullmatch(r"\d{17,}", bare(top[0][1][0])) and not any(any(cells[1:]) for _, cells in top):
+        return Header(sheet, 0, ["esiid"], ["esiid"], [""], [], [])  # Nothing but ESIIDs needs no header.
+    plain = (
+        Header(sheet, line, titles, list(map(key, titles)), [""] * len(titles), [], [])
+        for line, titles in top
+    )
+    return next(
+        (each for each in chain(headers(sheet, narrow=True), plain) if each.matches(_COLUMNS["esiid"])), None
+    )
+
+
+@cache
+def _validator(name: str) -> TypeAdapter[Any]:
+    return TypeAdapter((Home.model_fields | House.model_fields)[name].rebuild_annotation())
+
+
+def _value(name: str, text: str) -> Any:
+    """As the key of a home or its house would be read in a scenario."""
+    try:
+        return _validator(name).validate_python(text)
+    except ValidationError as error:
+        raise ValueError(error.errors()[0]["msg"].removeprefix("Value error, ")) from None
+
+
+def is_valid(name: str, text: str | None) -> bool:
+    """Whether a home's key would take this text as it stands."""
+    try:
+        return text is not None and bool(_value(name, text) == text)
+    except ValueError:
+        return False
+
+
+def _says_nothing(cell: str) -> bool:
+    """`none` is an answer: there is no cooling, no pool or no panel."""
+    word = cell.strip().lower()
+    return word == "unknown" or (word != "none" and is_blank(word))
+
+
+def _identifier(name: str, cell: str) -> Any:
+    text = bare(cell)
+    if not text:
+        raise ValueError("is empty; fill it in or remove the row")
+    if not text.isalnum():
+        if _ROUNDED.fullmatch(text):
+            raise ValueError(f"{shown(text)} has lost digits: {_LOST_DIGITS}")
+        if digits := re.fullmatch(r"(\d+|\d{1,3}(?:[,. ]\d{3}){2,})([.,]0+)?", text, re.ASCII):
+            text = re.sub(r"\D", "", digits[1])
+    return _value(name, text)
+
+
+def _tdsp(cell: str) -> str:
+    """A code, a DUNS number, or a name such as `CenterPoint Energy Houston Electric`."""
+    name = key(cell)
+    for word, code in _TDSP_NAMES.items():
+        if name.lstrip("0") == word.lstrip("0") if word.isdigit() else name.startswith(word):
+            return code
+    raise ValueError(f"{shown(cell)} is not one of {', '.join(TDSPS)}")
+
+
+class _Reader:
+    def __init__(self, header: Header) -> None:
+        self._header, self._columns = header, header.find(_COLUMNS)
+        for name in self._columns:
+            if len(rivals := header.matches(_COLUMNS[name])) > 1:
+                titles = listing(shown(header.titles[column]) for column in rivals)
+                raise header.sheet.error(
+                    header.line, f"has several columns for {name} ({titles}); keep one of them"
+                )
+        self.table: Table = header.read(self._columns).alone()
+        self._mistakes: list[Mistake] = []
+
+    def customers(self) -> Customers:
+        table = self.table
+        if len(table.lines) > MAX_HOMES:
+            raise table.sheet.error(
+                None, f"has {len(table.lines):,} rows, past the limit of {MAX_HOMES:,} homes"
+            )
+        esiids = self._column("esiid", partial(_identifier, "esiid"))
+        if not self._mistakes:
+            self._check_esiids(esiids)
+        meters = self._column("meter", partial(_identifier, "meter"), "")
+        tdsps = self._column("tdsp", _tdsp, "")
+        numbers = {name: self._numbers(name) for name in _UNITS if name in table.cells}
+        words = {
+            name: self._words(name)
+            for name in House.model_fields
+            if name in table.cells.keys() - _UNITS.keys()
+        }
+        if self._mistakes:
+            raise InputError(*self._mistakes)
+        places: dict[tuple[Any, ...], int] = {}
+        rows = zip(*words.values(), strict=True) if words else [()] * len(esiids)
+        kinds = [places.setdefault(row, len(places)) for row in rows]
+        choices = [
+            {name: value for name, value in zip(words, row, strict=True) if value is not None}
+            for row in places
+        ]
+        return Customers(
+            table.sheet.path,
+            np.array(table.lines),
+            np.array(esiids, np.bytes_),
+            np.array(meters, np.bytes_),
+            np.array(tdsps, np.bytes_),
+            numbers,
+            np.array(kinds, np.intp),
+            choices,
+            tuple(self._notes()),
+        )
+
+    def _tell(self, name: str, problems: Sequence[tuple[int, str]]) -> None:
+        for row, problem in problems[:MOST_MISTAKES]:
+            self._mistakes += self.table.error(row, f"{name}: {problem}").mistakes
+        if (more := len(problems) - MOST_MISTAKES) > 0:
+            self._mistakes += self.table.sheet.error(
+                None, f"{name}: and {counted(more, 'more row')}"
+            ).mistakes
+
+    def _column(
+        self, name: str, parse: Callable[[str], Any], blank: Any = None, cells: Sequence[str] | None = None
+    ) -> list[Any]:
+        """Each distinct cell is parsed once. Only an ESIID may not be blank."""
+        cells = cells or self.table.cells.get(name, [""] * len(self.table.lines))
+        values, problems = {}, {}
+        for cell in dict.fromkeys(cells):
+            try:
+                values[cell] = blank if name != "esiid" and _says_nothing(cell) else parse(cell)
+            except ValueError as error:
+                values[cell], problems[cell] = blank, str(error)
+        if problems:
+            bad = [(row, problems[cell]) for row, cell in enumerate(cells) if cell in problems]
+            # One cause, such as a missing unit or a spreadsheet's rounding, spoils a whole column.
+            if len(bad) > 1 and len({re.sub("'.*?'", "", problem, count=1) for _, problem in bad}) == 1:
+                lines = listing((self.table.lines[row] for row, _ in bad[1:]), 5)
+                bad = [(bad[0][0], f"{bad[0][1]}. The same goes for line{'s' * (len(bad) > 2)} {lines}")]
+            self._tell(name, bad)
+        return [values[cell] for cell in cells]
+
+    def _check_esiids(self, esiids: list[str]) -> None:
+        tails = [esiid[_KEPT_DIGITS:] for esiid in esiids]
+        # By chance, six given digits are all zeros once in a million lists.
+        if not any(tail.strip("0") for tail in tails) and sum(map(len, tails)) >= 6:
+            self._tell("esiid", [(0, f"every ESIID has only zeros after its 15th digit: {_LOST_DIGITS}")])
+        elif len(set(esiids)) < len(esiids):
+            first: dict[str, int] = {}
+            again = [
+                (
+                    row,
+                    f"'{esiid}' is already on line {self.table.lines[first[esiid]]}; keep one row for each home",
+                )
+                for row, esiid in enumerate(esiids)
+                if first.setdefault(esiid, row) != row
+            ]
+            self._tell("esiid", again)
+
+    def _words(self, name: str) -> list[Any]:
+        def parse(cell: str) -> Any:
+            word = "-".join(cell.lower().split())
+            return _value(name, _SHORT_FLAGS.get(word, word) if name == "pool" else word)
+
+        return self._column(name, parse)
+
+    def _numbers(self, name: str) -> NDArray[np.float64]:
+        """A number is read as in any table, and with its own unit or its column's as in a scenario."""
+        column, cells = self._columns[name], self.table.cells[name]
+        title = self._header.keys[column] + self._header.units[column]
+        usual = next((unit for unit, spelt in _UNITS[name].items() if re.search(f"({spelt})$", title)), "")
+        parts = {cell: _AMOUNT.fullmatch(normalize("NFKC", cell).strip()) for cell in set(cells)}
+        digits = [found[1] if (found := parts[cell]) else "" for cell in cells]
+        try:
+            amounts = replace(self.table, cells={name: digits}).numbers(name).tolist()
+        except InputError as error:
+            self._mistakes += error.mistakes
+            return np.empty(0)
+        texts = [
+            f"{amount:.15g}{found[2] or usual}" if (found := parts[cell]) else cell
+            for cell, amount in zip(cells, amounts, strict=True)
+        ]
+
+        def parse(text: str) -> float:
+            if name in ("cooling", "solar") and re.fullmatch(r"0\D*|none|no", text.strip(), re.IGNORECASE):
+                return 0.0
+            try:
+                return float(_value(name, text))
+            except ValueError as error:
+                if "needs its unit" not in str(error):
+                    raise
+                raise ValueError(f"{error}, or name the column {name} ({next(iter(_UNITS[name]))})") from None
+
+        return np.array(self._column(name, parse, np.nan, texts))
+
+    def _notes(self) -> list[str]:
+        """Other columns are the user's own, unless one looks like a slip for one of ours."""
+        header, unused = self._header, {key(name): name for name in _COLUMNS if name not in self._columns}
+        return [
+            f"{header.sheet.path.name}: the column {shown(title)} is not used; did you mean '{unused[near[0]]}'?"
+            for column, title in enumerate(header.titles)
+            if column not in self._columns.values()
+            and (near := get_close_matches(key(title)[:100], unused, 1, 0.8))
+        ]
