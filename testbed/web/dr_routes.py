@@ -40,6 +40,8 @@ async def exchange(testbed: Testbed, read: reading.Request, user: str, received:
             if failure
             else service.submit(read, user, received)
         )
+        if answer.transaction:
+            testbed.session.recording.left_out["dr"] += 1
         operation = read.operation.name if read.operation else None
         call = Call(
             operation, user, answer.status, answer.transaction, answer.reason, sorted(read.notes)[:20]

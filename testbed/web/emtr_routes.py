@@ -87,6 +87,8 @@ async def _exchange(
             answer, notes = answers.refused(asked.title, codes.COMPONENT, status), [*notes, INJECTED]
         else:
             answer = answers.refused(asked.title, injected(failure), failure.code)
+        if len(answer.results) > len(answer.failed):
+            testbed.session.recording.left_out["emtr"] += 1
         verdict = "ACK" if not answer.failed else "fault" if answer.failed[0].id is None else "FLR"
         call = Call(asked.title, asked.user, verdict, None, answer.reason, notes, answer.http_status)
         return Served(answer, call, _XML, partial(done, answer.body, aside=not answer.results))

@@ -7,7 +7,7 @@ import pytest
 import testbed
 from testbed.markets.eem.service import EfficiencyMeasures
 from testbed.scenario.loader import load
-from testbed.security.trust import client_files
+from testbed.security.folder import pair
 from tests.eem.lab import DETAIL, SITE, Eem, scenario
 from tests.serve.support import http, serving
 from tests.support import Run, command, write_scenario
@@ -74,7 +74,7 @@ def test_in_strict_mode_the_certificate_is_the_caller(tmp_path):
 
     def client(name):
         session = http()
-        session.cert, session.verify = tuple(map(str, client_files(certs, name))), str(certs / "ca.crt")
+        session.cert, session.verify = tuple(map(str, pair(certs, name))), str(certs / "ca.crt")
         return Eem(server.url, "trader", session)
 
     with testbed.Server(path, security="strict", certs=certs) as server:

@@ -11,7 +11,7 @@ from testbed.markets.calendar import Ints
 from testbed.markets.dr.book import ABSENT, GEN, GEN_QUALITY, LOAD, LOAD_QUALITY, QUALITIES, Floats, Sheet
 from testbed.markets.dr.codes import Error
 from testbed.markets.dr.operations import CONFIRMATION, NAMESPACE
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Markup, escape
 
 Column = Sequence[str | None]
@@ -30,7 +30,7 @@ class Answer(NamedTuple):
     """Of a fault; or the warnings of a confirmation."""
 
     def body(self) -> bytes:
-        return envelope.wrap(self.version, "".join(self.parts))
+        return wrapping.wrap(self.version, "".join(self.parts))
 
 
 def tagged(tag: str, children: Iterable[str] = (), **attributes: object) -> Iterator[str]:
@@ -95,5 +95,5 @@ def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool
     reason = errors[0].text + (f" (and {len(errors) - 1:,} more)" if errors[1:] else "")
     detail = Markup("".join(root("MUIFault", listed)))
     return Answer(
-        "fault", None, reason, version, [envelope.fault(version, reason, detail, by_sender=by_sender)], errors
+        "fault", None, reason, version, [wrapping.fault(version, reason, detail, by_sender=by_sender)], errors
     )

@@ -13,7 +13,7 @@ from testbed.markets.dr.book import QUALITIES
 from testbed.markets.dr.operations import SUBMIT_CORRECTIONS
 from testbed.markets.dr.telemetry import Readings, points_of
 from testbed.markets.flaws import READINGS_HEADER
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 
 TABLE = "feeds/dr.csv"
 
@@ -43,7 +43,7 @@ def submission(day: date, readings: Readings, party: str | None = None) -> bytes
         for asset, columns in latest(readings)
     )
     body = root(SUBMIT_CORRECTIONS.name, assets, party=party, day=stamp(calendar.at(day)))
-    return envelope.wrap(envelope.SOAP_11, "".join(body)) + b"\n"
+    return wrapping.wrap(envelope.SOAP_11, "".join(body)) + b"\n"
 
 
 def _table(readings: Readings) -> Iterator[bytes]:

@@ -10,12 +10,12 @@ from testbed.markets.dr.codes import Error, Refusal
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.service import DemandResources
 from testbed.scenario.markets import Asset
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from testbed.soap.envelope import Element
 
 
 def enveloped(body: str) -> bytes:
-    return envelope.wrap(envelope.SOAP_11, body)
+    return wrapping.wrap(envelope.SOAP_11, body)
 
 
 class Desk:
