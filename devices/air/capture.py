@@ -14,11 +14,6 @@ class Record(NamedTuple):
     data: bytes
 
 
-def pcap(records: Iterable[tuple[int, bytes]]) -> bytes:
-    """A classic pcap file of the frames, in the order given."""
-    return FILE_HEADER + packets(records)
-
-
 def packets(records: Iterable[tuple[int, bytes]]) -> bytes:
     """The frames as they follow the header of a pcap file."""
     return b"".join(

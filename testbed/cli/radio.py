@@ -2,7 +2,7 @@
 
 import contextlib
 import logging
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from enum import StrEnum
 from importlib.util import find_spec
 from pathlib import Path
@@ -66,16 +66,19 @@ def radio_errors() -> Iterator[None]:
         raise SurroundingsError(str(error)) from None
 
 
+def refuse_unless(rules: Iterable[tuple[object, str, str]]) -> None:
+    """A rule is what must hold, the flag to blame, and the message. Raises InputError with all that are broken."""
+    if mistakes := [Mistake(flag, None, message) for holds, flag, message in rules if not holds]:
+        raise InputError(*mistakes)
+
+
 def require_extra() -> None:
     if find_spec("bellows") is None:
         raise SurroundingsError(
             "the radio needs bellows, from the radio extra; in the checkout, run: pip install '.[radio]'"
         )
-    for library in (
-        "bellows",
-        "serialx",
-        "zigpy",
-    ):  # what they would warn of, the bridge reports in its own words
+    # What they would warn of, the bridge reports in its own words.
+    for library in ("bellows", "serialx", "zigpy"):
         logging.getLogger(library).addHandler(logging.NullHandler())
 
 
@@ -101,8 +104,7 @@ def radio_settings(
         "--backup": backup,
         "--transient-keys": transient_keys or None,
     }
-    if stray := [flag for flag, value in others.items() if value is not None]:
-        raise InputError(*(Mistake(flag, None, "goes with --radio PORT") for flag in stray))
+    refuse_unless((value is None, flag, "goes with --radio PORT") for flag, value in others.items())
     return None
 
 
@@ -116,19 +118,18 @@ def checked(
     backup: Path | None = None,
     transient_keys: bool = False,
 ) -> Settings:
-    checks = (
+    rules = (
         (
-            port or "PORT",
             _is_port(port),
+            port or "PORT",
             "a port is a serial device such as /dev/ttyUSB0, or tcp://HOST:PORT",
         ),
-        ("--baud", baud is None or baud in _BAUD_RATES, f"{baud} is no baud rate; most sticks use 115200"),
-        ("--channel", channel is None or channel in CHANNELS, f"a ZigBee channel is 11 to 26, not {channel}"),
-        ("--force", backup or not force, "needs --backup FILE, where the stick's network is saved first"),
-        ("--backup", force or not backup, "goes with --force"),
+        (baud is None or baud in _BAUD_RATES, "--baud", f"{baud} is no baud rate; most sticks use 115200"),
+        (channel is None or channel in CHANNELS, "--channel", f"a ZigBee channel is 11 to 26, not {channel}"),
+        (backup or not force, "--force", "needs --backup FILE, where the stick's network is saved first"),
+        (force or not backup, "--backup", "goes with --force"),
     )
-    if mistakes := [Mistake(source, None, message) for source, sound, message in checks if not sound]:
-        raise InputError(*mistakes)
+    refuse_unless(rules)
     require_extra()
     usual = Settings(port)
     line = baud or usual.baud, str(flow_control or usual.flow_control)

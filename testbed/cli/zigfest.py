@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import radio as stick
-from testbed.errors import InputError, Mistake, counted
+from testbed.errors import counted
 
 if TYPE_CHECKING:
     from hardware.settings import Settings
@@ -153,16 +153,11 @@ def _real_device(
                 "asks questions, and the input is no terminal; run it in one, or add --unattended",
             ),
         ]
-    _require(rules)
+    stick.refuse_unless(rules)
     if mac is None or install_code is None:
         return None
     with stick.radio_errors():
         return Subject(parse_mac(mac, "--mac"), parse_install_code(install_code, "--install-code"))
-
-
-def _require(rules: list[tuple[bool, str, str]]) -> None:
-    if mistakes := [Mistake(flag, None, message) for holds, flag, message in rules if not holds]:
-        raise InputError(*mistakes)
 
 
 def _check_listening(port: int, timeout: float, kind: str | None, defects: list[str]) -> None:
@@ -176,7 +171,7 @@ def _check_listening(port: int, timeout: float, kind: str | None, defects: list[
             f"is more than 0 and at most {_LONGEST_TIMEOUT:,} seconds",
         ),
     ]
-    _require(rules)
+    stick.refuse_unless(rules)
 
 
 def _tell(result: Result) -> None:
@@ -198,10 +193,11 @@ def _tell(result: Result) -> None:
 
 def _catalogue() -> str:
     from devices.defects import DEFECTS
+    from testbed.scenario.step_values import DEVICE_TYPES
     from testbed.zigfest import cases
 
     def row(name: str, types: tuple[str, ...], text: str) -> str:
-        return f"  {name:28}{'all' if types == cases.TYPES else ', '.join(types):21}{text}"
+        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):21}{text}"
 
     found, lines = [cases.read(name) for name in cases.names()], []
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):

@@ -30,6 +30,7 @@ _REASON_WORDS = (
     "other",
 )
 REASONS = {word: code for code, name in enumerate(_REASON_WORDS, start=1) for word in (name, str(code))}
+DEVICE_TYPES = ("thermostat", "display", "switch")
 METER = "meter"
 """In place of a number: whatever the home's meter reads."""
 SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}
@@ -74,7 +75,7 @@ Mac = Annotated[int, Scalar(_mac, "string", "number", description="16 hex digits
 MeterSerial = Annotated[
     str, units.pattern("[0-9A-Za-z]{1,27}", "a meter serial number: up to 27 letters and digits")
 ]
-DeviceType = Annotated[str, choice("thermostat", "display", "switch")]
+DeviceType = Annotated[str, choice(*DEVICE_TYPES)]
 Reading = Annotated[
     float | str, Scalar(_reading, "number", "string", description="A number, or meter: what the meter reads")
 ]

@@ -58,10 +58,7 @@ def fleet_chart(trial: FleetTrial, name: str) -> str:
     dates = [opening + timedelta(days=number) for number in range(len(week[0]) // 24)]
     weekdays = {24.0 * number + 12: f"{day:%a} {day.day}" for number, day in enumerate(dates)}
 
-    daily = [
-        mw.reshape(-1, 24).mean(axis=1)
-        for mw in (measured.mw[: len(scaled) // 24 * 24], scaled[: len(scaled) // 24 * 24])
-    ]
+    daily = [mw[: len(mw) // 24 * 24].reshape(-1, 24).mean(axis=1) for mw in (measured.mw, scaled)]
     dates = [day_of(measured.start) + timedelta(days=number) for number in range(len(daily[0]))]
     months = {float(number): f"{day:%b}" for number, day in enumerate(dates) if day.day == 1}
     return svg(

@@ -10,9 +10,9 @@ from devices.defects import DEFECTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
+from testbed.scenario.step_values import DEVICE_TYPES
 
 FOLDER = bundled.FOLDER / "zigfest"
-TYPES = ("thermostat", "display", "switch")
 GUIDE = (
     "provisioning",
     "deprovisioning",
@@ -97,8 +97,8 @@ def _either(types: Sequence[str]) -> str:
 
 
 def _check_flags(kind: str | None, defects: Sequence[str]) -> list[Mistake]:
-    if kind is not None and kind not in TYPES:
-        return [Mistake("--type", None, f"'{kind}' is not a device type; {suggestion(kind, TYPES)}")]
+    if kind is not None and kind not in DEVICE_TYPES:
+        return [Mistake("--type", None, f"'{kind}' is not a device type; {suggestion(kind, DEVICE_TYPES)}")]
     found = []
     for name in defects:
         if name not in DEFECTS:
@@ -141,7 +141,9 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
             mistakes += error.mistakes
     if not flags_are_good:
         raise InputError(*mistakes)
-    kinds = [one for one in TYPES if kind in (None, one) and all(one in DEFECTS[d].types for d in defects)]
+    kinds = [
+        one for one in DEVICE_TYPES if kind in (None, one) and all(one in DEFECTS[d].types for d in defects)
+    ]
     if not kinds:
         raise InputError(*mistakes, Mistake("--defect", None, "no type of device can have all of these"))
     trials = []
@@ -157,4 +159,4 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
                 mistakes += error.mistakes
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
-    return sorted(trials, key=lambda trial: TYPES.index(trial.type))
+    return sorted(trials, key=lambda trial: DEVICE_TYPES.index(trial.type))

@@ -5,7 +5,7 @@ from datetime import date
 from typing import NamedTuple
 
 from testbed.scenario import times
-from testbed.zigfest.cases import TYPES
+from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest.results import Finding, Result, Status
 
 DISCLAIMER = (
@@ -33,7 +33,9 @@ class Suite(NamedTuple):
         return all(result.pan_id is not None for result in self.results)
 
     def by_type(self) -> dict[str, list[Result]]:
-        found = {kind: [result for result in self.results if result.trial.type == kind] for kind in TYPES}
+        found = {
+            kind: [result for result in self.results if result.trial.type == kind] for kind in DEVICE_TYPES
+        }
         return {kind: results for kind, results in found.items() if results}
 
 

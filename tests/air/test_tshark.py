@@ -1,6 +1,6 @@
 import pytest
 
-from devices.air.capture import pcap
+from devices.air.capture import FILE_HEADER, packets
 from devices.air.quirks import Quirks
 from devices.keys.certificates import TEST_AUTHORITY
 from devices.sep import clock
@@ -39,7 +39,9 @@ FIELDS = {
 
 def save(folder, *networks):
     path = folder / "air.pcap"
-    path.write_bytes(pcap(sorted(record for network in networks for record in network.records)))
+    path.write_bytes(
+        FILE_HEADER + packets(sorted(record for network in networks for record in network.records))
+    )
     keys = {
         kind: [key for network in networks for key in network.keys()[kind]] for kind in ("network", "link")
     }

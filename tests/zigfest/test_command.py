@@ -5,6 +5,7 @@ import pytest
 import testbed
 from devices.defects import DEFECTS
 from testbed.errors import InputError
+from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest import bench, cases
 from tests.manual.pages import block, page
 from tests.support import command, write_scenario
@@ -29,7 +30,7 @@ def test_the_whole_suite_passes(sound):
     assert (done.returncode, done.stderr) == (0, "")
     found = verdicts(out)
     assert set(found.values()) == {"passed"}
-    assert {kind for kind, _ in found} == set(cases.TYPES)
+    assert {kind for kind, _ in found} == set(DEVICE_TYPES)
     assert {name for _, name in found} == set(cases.names()) > set(cases.GUIDE)
     logs = {f"cases/{kind}-{name}.log" for kind, name in found}
     assert set(files(out)) == logs | {

@@ -10,6 +10,7 @@ from datetime import date
 
 import pytest
 
+from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest import cases, output
 from testbed.zigfest.results import Status
 from testbed.zigfest.summary import Product, Suite
@@ -17,7 +18,7 @@ from tests.support import command
 from tests.zigfest.helpers import EXAMPLE, connected, example, over_socket, verdicts
 
 
-@pytest.mark.parametrize("kind", cases.TYPES)
+@pytest.mark.parametrize("kind", DEVICE_TYPES)
 def test_the_example_passes_without_any_package(tmp_path, kind):
     line = [sys.executable, "-m", "testbed", "zigfest", "--type", kind, "--listen", "0", "--out", tmp_path]
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as suite:
@@ -44,7 +45,7 @@ class Sluggish(example.Device):
         return min(filter(None, [super().advance(), *(item[0] for item in self.inbox)]), default=None)
 
 
-@pytest.mark.parametrize("kind", cases.TYPES)
+@pytest.mark.parametrize("kind", DEVICE_TYPES)
 def test_a_few_seconds_of_delay_fail_no_case(kind):
     results = over_socket(lambda port: example.main(port, Sluggish), [], kind)
     assert [result.trial.label for result in results if result.status != "passed"] == []
