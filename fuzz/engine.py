@@ -1,5 +1,6 @@
 """One target under atheris. It keeps the first input of each kind of fault, and goes on."""
 
+import gc
 import hashlib
 import random
 import signal
@@ -47,6 +48,7 @@ def main(name: str, seconds: str, out: str) -> None:
         for seed in seeds:  # so that what the product imports lazily is instrumented too
             (folder / "corpus" / hashlib.sha1(seed).hexdigest()).write_bytes(seed)
             target.check(seed)
+    gc.freeze()  # a server collects at each reset, which would otherwise take most of the time
     warnings.simplefilter("error", RuntimeWarning)  # NumPy's overflow, which a user would see
     signal.signal(signal.SIGVTALRM, too_slow)
 
@@ -71,6 +73,7 @@ def main(name: str, seconds: str, out: str) -> None:
         return atheris.Mutate(data, most)
 
     flags = {"max_total_time": seconds, "max_len": MOST_BYTES, "artifact_prefix": f"{folder}/faults/"}
+    flags["report_slow_units"] = 3600  # by the wall clock, which on a busy machine says nothing of the input
     arguments = [name, *(f"-{flag}={value}" for flag, value in flags.items()), str(folder / "corpus")]
     atheris.Setup(arguments, check, custom_mutator=mutate)
     atheris.Fuzz()

@@ -19,7 +19,8 @@ def _folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def written(name: str, data: bytes) -> Path:
-    (path := Path(_folder().name, name)).write_bytes(data)
+    (path := Path(_folder().name, name)).unlink(missing_ok=True)  # ext4 flushes a file that is written over
+    path.write_bytes(data)
     return path
 
 
