@@ -33,7 +33,8 @@ _NAMES = {
 UNTIL = r"(interval|period|usage)?end(s|ing|(date)?time)?((utc|gmt)\d*|local)?|to|until"
 """The title of a column that ends the interval which another starts."""
 _CLOCKS: tuple[str, ...] = ("time", "ending", "hour")
-_TITLED_OFFSET = re.compile(r"(?:utc|gmt)\s*([+-]\s*\d[\d:.]*)?")
+_TITLED_OFFSET = re.compile(r"(?:utc|gmt)[\s_]*([+-]\s*\d[\d:._]*|0*[1-9][\d:._]*+(?![a-z]))?")
+"""An offset that has lost its sign is matched too, to be refused."""
 _TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp][Mm])|(?<=T)\d\d)")
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
@@ -102,7 +103,7 @@ def titled_offset(table: Table) -> int | None:
     """Seconds east of UTC, if the header of the times says, as in `time (UTC)` or `Date Time, GMT-05:00`."""
     for name in [name for name in (*_CLOCKS, "date", "until") if name in table.titles]:
         title = f"{table.titles[name]} {table.subtitles[name]}".strip()
-        if found := _TITLED_OFFSET.search(title.lower().replace("\N{MINUS SIGN}", "-")):
+        if found := _TITLED_OFFSET.search(re.sub("[\N{MINUS SIGN}\N{EN DASH}]", "-", title.lower())):
             if (time := _time("0:00z" + (found[1] or "").replace(" ", ""))) is None:
                 message = f"the column {shown(title)} gives no offset from UTC; write it as UTC-05:00"
                 raise table.sheet.error(None, message)

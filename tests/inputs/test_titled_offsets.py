@@ -26,6 +26,7 @@ def rows(first, form="%Y-%m-%d %H:%M"):
     [
         ("time", "2023-08-01 00:00"),
         ("time (UTC)", "2023-08-01 05:00"),
+        ("time UTC 24h", "2023-08-01 05:00"),
         ('"Date Time, GMT-06:00"', "2023-07-31 23:00"),
         ("Time (UTC\N{MINUS SIGN}5)", "2023-08-01 00:00"),
         ("time UTC+0530", "2023-08-01 10:30"),
@@ -53,6 +54,7 @@ def test_the_letters_utc_in_a_prices_title_say_nothing_of_the_clock(save):
     assert prices(save(f"time,Output cost ($/MWh)\n{rows('2023-08-01')}")).usd_per_mwh.tolist() == HOURS
 
 
-def test_an_offset_that_is_none_is_refused(save):
-    path = save(f"time (UTC-25),$/MWh\n{rows('2023-08-01')}")
-    assert "'time (UTC-25)' gives no offset from UTC" in str(refused(prices, path))
+@pytest.mark.parametrize("title", ["time (UTC-25)", "time_gmt_06_00", "Time UTC 6"])
+def test_an_offset_that_is_too_large_or_has_no_sign_is_refused(save, title):
+    path = save(f"{title},$/MWh\n{rows('2023-08-01')}")
+    assert f"'{title}' gives no offset from UTC" in str(refused(prices, path))
