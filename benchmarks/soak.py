@@ -27,18 +27,10 @@ PARTS = 10
 
 
 @contextmanager
-def served(folder: Path, speed: float) -> Iterator[tuple[int, str]]:
+def served(folder: Path, speed: float, *, state: bool = True) -> Iterator[tuple[int, str]]:
     """Gives its process id and its URL. It has to end well, and without a traceback."""
-    line = [
-        sys.executable,
-        "-m",
-        "testbed",
-        "serve",
-        "soak.yaml",
-        "--port=0",
-        "--state=state",
-        f"--speed={speed}",
-    ]
+    flags = ["--port=0", f"--speed={speed}", *["--state=state"] * state]
+    line = [sys.executable, "-m", "testbed", "serve", "soak.yaml", *flags]
     said = folder / "stderr.txt"
     with (
         said.open("w") as errors,

@@ -154,8 +154,8 @@ class Traffic:
         """What one turn may be, and how often in a hundred."""
 
     def connect(self, url: str) -> None:
-        self._address = "127.0.0.1", urlsplit(url).port or 80
-        self._connection = http.client.HTTPConnection(*self._address, timeout=300)
+        self.address = "127.0.0.1", urlsplit(url).port or 80
+        self._connection = http.client.HTTPConnection(*self.address, timeout=3600)
 
     def close(self) -> None:
         self._connection.close()
@@ -186,16 +186,16 @@ class Traffic:
         response = self._connection.getresponse()
         text = response.read().decode()
         if response.status != status or says not in text:
-            raise Refused(response.status, f"{method} {path}: {text[-3000:]}")
+            raise Refused(response.status, f"{method} {path}: {text}")
         return text
 
-    def _api(self, path: str, body: object = None) -> Any:
+    def api(self, path: str, body: object = None) -> Any:
         return json.loads(
             self.call("POST" if body else "GET", f"/api/{path}", json.dumps(body) if body else "")
         )
 
     def today(self) -> datetime:
-        return datetime.fromisoformat(self._api("clock")["now"])
+        return datetime.fromisoformat(self.api("clock")["now"])
 
     def _some_homes(self) -> list[dict[str, str]]:
         return self._draw.sample(self.homes, self._draw.choices((1, 3, 20), (90, 9, 1))[0])
@@ -328,11 +328,11 @@ class Traffic:
             {"expect_log": {"id": self._events[0][1] if self._events else 1, "status": "RQA"}},
         ]
         whole_fleet = {"load_control": {"to": "north", "duration": "1h", "cooling_offset": "2C"}}
-        self._api("steps", whole_fleet if self._draw.random() < 0.01 else self._draw.choice(steps))
+        self.api("steps", whole_fleet if self._draw.random() < 0.01 else self._draw.choice(steps))
 
     def look(self) -> None:
         home = self._draw.choice(self.homes)["esiid"]
-        self._api(
+        self.api(
             self._draw.choice((f"homes/{home}", "homes?limit=20", "requests?limit=20", "reports", "feeds"))
         )
 
@@ -344,7 +344,7 @@ class Traffic:
 
     def console_tab(self) -> None:
         """A tab opens and never reads its ticks. The oldest closes, after the server may have given it up."""
-        tab = socket.create_connection(self._address)
+        tab = socket.create_connection(self.address)
         tab.sendall(b"GET /ticks HTTP/1.1\r\nHost: localhost\r\n\r\n")
         self._tabs.append(tab)
         if len(self._tabs) > 20:

@@ -1,8 +1,12 @@
 """Sessions that are hard to write down as a scenario."""
 
+from contextlib import closing
+
 import pytest
 
 import testbed
+from benchmarks import traffic
+from benchmarks.traffic import Traffic
 from testbed.live.recording import Recording, TooLong
 from testbed.live.session import Session
 from testbed.play import composing
@@ -62,3 +66,21 @@ def test_a_real_device_is_replayed_by_a_simulated_one(tmp_path):
     plan = load(write_scenario(tmp_path, f"homes: [{{name: oak, devices: [{device}]}}]"))
     (tmp_path / "replay.yaml").write_text(Recording().scenario(plan, plan.start + 60))
     assert testbed.run(tmp_path / "replay.yaml")["homes"] == 1
+
+
+def test_what_no_step_can_replay_is_counted_and_told(tmp_path):
+    (scenario := tmp_path / "s.yaml").write_text(traffic.scenario(homes=5, history="1d", named=1))
+    with testbed.Server(scenario, state=tmp_path / "state") as server, closing(Traffic(server.url)) as client:
+        for changes_no_market in (client.query_mui, client.download_values, client.submit_detail):
+            changes_no_market()
+        client.call("POST", "/emeter/upload/meter-values", "<emtr/>", "Failed")
+        client.call("POST", "/dr/mui", "<no/>", "Fault", 500)
+        assert "leaves out" not in client.call("GET", "/api/recording") + client.call("GET", "/")
+        for submit in (client.correct_telemetry, client.upload_values, client.upload_values):
+            submit()
+    said = "The recording leaves out 1 DR MUI submission and 2 eMTR uploads, which no step can replay."
+    with testbed.Server(scenario, state=tmp_path / "state") as server, closing(Traffic(server.url)) as client:
+        assert client.call("GET", "/api/recording").startswith(f"# {said}\n")
+        assert said in client.call("GET", "/")
+        server.reset()
+        assert "leaves out" not in client.call("GET", "/api/recording")
