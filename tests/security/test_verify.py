@@ -209,10 +209,6 @@ NO_SET_POINT = (
         ({"transforms": f'<Transform Algorithm="{m.C14N}"/>' * 3}, "must have the one Transform"),
         ({"covers": ("#token", "#body", "#time", "")}, "URI is ''"),
         ({"covers": ("#token", "#time", "#xpointer(id('body'))")}, "it must be # and"),
-        ({"covers": ("#token", "#body", "#time") * 6}, "limit of 16 references"),
-        ({"headers": "".join(f'<h Id="h{n}"/>' for n in range(1000))}, "limit of 1,000 ids"),
-        ({"headers": "<h " + " ".join(f'a{n}=""' for n in range(65)) + "/>"}, "limit of 64 attributes"),
-        ({"headers": "<h " + " ".join(f'xmlns:n{n}="urn:x"' for n in range(128)) + "/>"}, "128 namespaces"),
     ],
     ids=lambda value: value if isinstance(value, str) else "",
 )
@@ -220,6 +216,33 @@ def test_7_4_2_sound_arithmetic_outside_the_profile_is_refused(trust, certs, opt
     data = signed(certs, **options)
     with refused(reason):
         verify(trust, data)
+
+
+def spelt(pattern, count):
+    return " ".join(pattern.format(n) for n in range(count))
+
+
+def inclusive(prefixes):
+    listed = f'<InclusiveNamespaces xmlns="{m.C14N}" PrefixList="{spelt("n{}", prefixes)}"/>'
+    return {"transforms": f'<Transform Algorithm="{m.C14N}">{listed}</Transform>'}
+
+
+@pytest.mark.parametrize(
+    ("limit", "noun", "options"),
+    [
+        (16, "references", lambda size: {"covers": ("#token", "#time", *["#body"] * (size - 2))}),
+        (1000, "ids", lambda size: {"headers": spelt('<h Id="h{}"/>', size - 3)}),
+        (64, "prefixes", inclusive),
+        (64, "attributes", lambda size: {"headers": "<h " + spelt('a{}=""', size) + "/>"}),
+        (128, "namespaces", lambda size: {"headers": "<h " + spelt('xmlns:n{}="urn:x"', size - 2) + "/>"}),
+    ],
+    ids=lambda value: value if isinstance(value, str) else "",
+)
+def test_each_limit_on_size_holds_from_both_sides(trust, certs, limit, noun, options):
+    """The envelope has three ids and two namespaces of its own."""
+    verify(trust, signed(certs, **options(limit)))
+    with refused(f"limit of {limit:,} {noun}"):
+        verify(trust, signed(certs, **options(limit + 1)))
 
 
 @pytest.mark.parametrize(

@@ -2,16 +2,13 @@
 
 from contextlib import closing
 
-import pytest
-
 import testbed
 from benchmarks import traffic
 from benchmarks.traffic import Traffic
-from testbed.live.recording import Recording, TooLong
+from testbed.live.recording import Recording
 from testbed.live.session import Session
 from testbed.play import composing
 from testbed.scenario.loader import load
-from testbed.scenario.model import MAX_DAYS
 from tests.smt.lab import SCENARIO, Lab, table
 from tests.support import write_scenario
 
@@ -43,8 +40,6 @@ def test_the_clock_may_run_past_the_data_files(tmp_path):
     assert "ends too soon" not in lab.session.recording.scenario(lab.session.plan, lab.session.now)
     lab.advance(17 * 3600)
     assert replayed(lab, tmp_path).count("ends too soon") == 2
-    with pytest.raises(TooLong, match="days"):
-        Recording().scenario(lab.session.plan, lab.session.plan.start + MAX_DAYS * 86_400 + 1)
 
 
 def test_a_split_list_of_which_a_part_failed_can_be_cancelled_and_asked_about(tmp_path, monkeypatch):

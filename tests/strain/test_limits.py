@@ -1,11 +1,13 @@
-"""docs/limits.md gives the figures that the code has."""
+"""docs/limits.md gives the figures that the code has, and the small limits hold from both sides."""
 
+import json
 import re
 
 import pytest
 from lxml import etree
 
 from benchmarks import traffic
+from devices.air.capture import FILE_HEADER, Record, packets
 from devices.air.messages import MAX_MESSAGE_BYTES
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
@@ -32,7 +34,9 @@ from testbed.web.displays.mui import changes
 from testbed.web.pages import forms, ticks
 from testbed.world import capture
 from testbed.zigfest import answers, wire
+from testbed.zigfest.results import Status
 from tests.support import ROOT, write_scenario
+from tests.zigfest.helpers import connected, over_socket
 
 UNITS = {"KiB": 2**10, "MiB": 2**20, "MB": 10**6, "": 1}
 
@@ -139,3 +143,51 @@ def test_one_address_too_many_is_told_the_limit():
     at, past = (reading.read(traffic.event(1, [home] * n).encode()).fault for n in (10_000, 10_001))
     assert at is None
     assert b"which is 10,000" in fault(past, envelope.SOAP_11).body
+
+
+def test_a_recording_of_the_most_days_loads(tmp_path):
+    plan = load(write_scenario(tmp_path, ""))
+    last = plan.start + 3660 * 86_400
+    (tmp_path / "recording.yaml").write_text(recording.Recording().scenario(plan, last))
+    assert load(tmp_path / "recording.yaml").end == last
+    with pytest.raises(recording.TooLong, match="3,660 days"):
+        recording.Recording().scenario(plan, last + 1)
+
+
+def test_a_capture_keeps_all_up_to_its_limit_and_then_the_newest():
+    def kept(size):
+        air, overhead = capture.Capture(), len(packets([Record(0, b"")]))
+        for second, length in enumerate([1024] * 8191 + [size - 8191 * 1024]):
+            air.add([Record(second * capture.SECOND, bytes(length - overhead))])
+            air.flush(second + 1)
+        return len(air.pcap()) - len(FILE_HEADER)
+
+    assert (kept(2**23), kept(2**23 + 1)) == (2**23, 2**23 + 1 - 1024)
+
+
+def writes(count, size=8):
+    """An answer whose frames each write a long octet string to the Time cluster."""
+    frame = bytes.fromhex("100102000043") + (size - 8).to_bytes(2, "little") + bytes(size - 8)
+    return json.dumps({"frames": [{"cluster": 10, "data": frame.hex()}] * count})
+
+
+@pytest.mark.parametrize(
+    ("limit", "said", "answer"),
+    [
+        (65_536, "more than 65,536 bytes", "{}".ljust),
+        (32, "a list of up to 32", writes),
+        (512, "the most is 512", lambda size: writes(1, size)),
+    ],
+)
+def test_the_sockets_limits_hold_from_both_sides(limit, said, answer):
+    def failures(size):
+        def speak(port):
+            with connected(port) as (connection, requests):
+                for request in requests:
+                    connection.sendall(f"{answer(size) if request['op'] == 'online' else {}}\n".encode())
+
+        (result,) = over_socket(speak, ["deprovisioning"])
+        return [finding.seen for finding in result.having(Status.FAILED)]
+
+    assert failures(limit) == []
+    assert [said in seen for seen in failures(limit + 1)] == [True]
