@@ -74,8 +74,8 @@ def ending(trial: Trial, size: int) -> Ending:
         return command(trial, size)
     try:
         return request(trial, size, state=trial in requests.trial)
-    except SystemExit as death:
-        return Ending(False, True, str(death), 0)
+    except (SystemExit, AssertionError) as error:  # The server has died, or its answer was wrong.
+        return Ending(False, True, repr(error), 0)
 
 
 def judged(trial: Trial) -> bool:

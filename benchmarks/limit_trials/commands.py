@@ -165,9 +165,8 @@ def _captured_bytes(folder: Path, size: int) -> list[str]:
 @trial("command: homes to validate", 100_000, "100000")
 def _validated(folder: Path, size: int) -> list[str]:
     """Over three days. The time grows with the homes and with the days."""
-    hours = [
-        (datetime(2021, 7, 1) + timedelta(hours=n), math.cos((n - 16) * math.pi / 12)) for n in range(72)
-    ]  # noqa: DTZ001
+    first = datetime(2021, 7, 1)  # noqa: DTZ001
+    hours = [(first + timedelta(hours=n), math.cos((n - 16) * math.pi / 12)) for n in range(72)]
     (folder / "w.csv").write_text("time,temp_f\n" + "".join(f"{at},{87 + 9 * x:.1f}\n" for at, x in hours))
     (folder / "l.csv").write_text(
         "time,COAST\n" + "".join(f"{at},{15_000 + 4000 * x:.0f}\n" for at, x in hours)

@@ -153,7 +153,7 @@ def _downloaded(traffic: Traffic, size: int) -> None:
     for first in range(0, len(accounts), 2000):
         _upload_accounts(traffic, accounts[first : first + 2000])
     file = traffic.call("GET", "/emeter/download/daily-submission?start=20230717&end=20230718")
-    assert file.count("<interval_end>") == size
+    assert file.count("<mw_values>") == size
 
 
 @trial("eMTR: days of a download", 366)
