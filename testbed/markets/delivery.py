@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import requests
 
 from testbed.errors import counted
-from testbed.scenario.loader import beside
+from testbed.scenario.document import beside
 from testbed.scenario.markets import Feed
 
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
