@@ -8,7 +8,7 @@ import zigpy.types as t
 from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesStatusRecord
 
 from devices.device import Device, Handlers
-from devices.events import CAPACITY, WAITING, Applied, Cause, Event, EventTable
+from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
 from devices.loads import Load
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
@@ -38,12 +38,15 @@ _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
 """The field of the event table, the wire type and the largest value."""
 
 
+_REPORT_HEADERS = zcl.headers(drlc.ReportEventStatus)
+_REPORT_NEWS = drlc.ReportEventStatus.leading(3)
+"""The event's id, its status and the time. The rest is the same in all of a device's reports on an event."""
+
+
 @lru_cache(maxsize=1024)
-def _status_report(event_id: int, status: int, now: int, applied: Applied) -> drlc.ReportEventStatus:
-    """Many devices of a fleet say the same thing in the same second, so each report is encoded once."""
-    return drlc.ReportEventStatus.of(
-        issuer_event_id=event_id, event_status=status, event_status_time=now - EPOCH, **dict(applied)
-    )
+def _rest_of_report(**applied: int) -> bytes:
+    report = drlc.ReportEventStatus.of(issuer_event_id=0, event_status=0, event_status_time=0, **applied)
+    return report.payload[_REPORT_NEWS.size :]
 
 
 class Household(Protocol):
@@ -60,14 +63,16 @@ class Controller(Device):
     clusters = frozenset({drlc.CLUSTER})
 
     def __init__(
-        self, mac: int, rule: clock.LocalRule, *, load: Load, group: int, seed: int, household: Household
+        self, mac: int, rule: clock.LocalRule, load: Load, group: int, seed: int, household: Household
     ) -> None:
         super().__init__(mac, rule)
         self.load = load
         self.relay_closed = True
         self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load], group, self._report)
         self._household = household
-        self._cycling: tuple[Event, float] | None = None
+        self._obeyed: Event | None = None
+        self._share = 1.0
+        """Of the time, that the obeyed event lets the load be on."""
         self._ask_at = NEVER
         self._asked_as: int | None = None
         """The sequence number of the last Get Scheduled Events, which the frames of its answer repeat."""
@@ -105,7 +110,7 @@ class Controller(Device):
             # the device is woken, in this same second.
             self._mid_answer = False
             return min(now, self._cycle(now))
-        if not (events.held or self._cycling or events.dropped):
+        if not (events.held or self._obeyed or events.dropped):
             return NEVER
         due = events.advance(now)
         if events.dropped and len(events.held) < CAPACITY:
@@ -122,30 +127,33 @@ class Controller(Device):
 
     def _cycle(self, now: int) -> int:
         """Sets the relay: off first, then on, in equal periods that fit the event and are at most 30 minutes."""
-        event = self.events.obeyed()
-        if event is None:
-            self.relay_closed, self._cycling = True, None
-            return NEVER
-        if self._cycling is None or self._cycling[0] is not event:
-            self._cycling = event, self._on_share(event.command)
-        if self._cycling[1] in (0.0, 1.0):
-            self.relay_closed = self._cycling[1] == 1.0
-            return NEVER
-        length = max(60, event.end - event.start)
-        period = length // ceil(length / CYCLE_SECONDS)
-        off = round(period * (1 - self._cycling[1]))
-        into = (now - event.begins) % period
-        self.relay_closed = into >= off
-        return now - into + (period if self.relay_closed else off)
+        event, turn = self.events.obeyed(), NEVER
+        if event is not self._obeyed:
+            self._obeyed, self._share = event, 1.0 if event is None else self._on_share(event.command)
+        if event is None or self._share in (0.0, 1.0):
+            closed = self._share == 1.0
+        else:
+            length = max(60, event.end - event.start)
+            period = length // ceil(length / CYCLE_SECONDS)
+            off = round(period * (1 - self._share))
+            into = (now - event.begins) % period
+            closed = into >= off
+            turn = now - into + (period if closed else off)
+        if closed is not self.relay_closed:
+            self.relay_closed, self.moved = closed, True
+        return turn
 
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
         if event is not None and not event.applied:
-            event.applied = (
-                ("criticality_applied", event.command.criticality),
-                ("event_control", event.command.event_control),
-                *self._applied(event.command).items(),
+            command = event.command
+            event.applied = _rest_of_report(
+                criticality_applied=command.criticality,
+                event_control=command.event_control,
+                **self._applied(command),
             )
-        self._send(_status_report(event_id, status, now, event.applied if event else ()))
+        news = _REPORT_NEWS.pack(event_id, status, now - EPOCH)
+        rest = _rest_of_report() if event is None else event.applied
+        self._outbox.append((drlc.CLUSTER, _REPORT_HEADERS[self._next_sequence()] + news + rest))
 
     def _forget(self) -> None:
         super()._forget()

@@ -27,21 +27,28 @@ class Device:
         self.mac = mac
         self.rule = rule
         self.wake_at = NEVER
-        self._clock_read_at = NEVER
+        self.moved = False
+        """A set point or the relay has changed. Whoever passes that on to the house resets this."""
+        self._clock_read_at: int | None = None
         self._sequence = 0
         self._outbox: list[Frame] = []
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
-        replies = zcl.answer(frame, self.handlers, self, now)
-        return replies + self.wake(now) if replies else self.wake(now)
+        kind, got, unanswered = zcl.take_in(frame)
+        handler = self.handlers.get(kind)
+        outcome = zcl.refusal(got) if handler is None else handler(self, now, got)
+        return self.wake(now) if outcome is unanswered else zcl.replies(got, outcome) + self.wake(now)
 
     def wake(self, now: int) -> list[Frame]:
-        if self._clock_read_at <= now:
-            self._outbox.append(clock.question(self._next_sequence()))
-            self._clock_read_at = now + CLOCK_READ_SECONDS
-        due = self._settle(now)
-        self.wake_at = due if due < self._clock_read_at else self._clock_read_at
-        frames, self._outbox = self._outbox, []
+        if self._clock_read_at is None:
+            self.wake_at = self._settle(now)
+        else:
+            if self._clock_read_at <= now:
+                self._outbox.append(clock.question(self._next_sequence()))
+                self._clock_read_at = now + CLOCK_READ_SECONDS
+            self.wake_at = min(self._settle(now), self._clock_read_at)
+        frames = self._outbox
+        self._outbox = []
         return frames
 
     def keep_time(self, now: int) -> list[Frame]:
@@ -58,7 +65,7 @@ class Device:
     def power_on(self, now: int) -> list[Frame]:
         """After a power cut or joining: reads the time, then asks for what it has missed."""
         self._outbox.append(clock.question(self._next_sequence()))
-        if self._clock_read_at != NEVER:
+        if self._clock_read_at is not None:
             self._clock_read_at = now + CLOCK_READ_SECONDS
         self._catch_up()
         return self.wake(now)

@@ -10,9 +10,9 @@ from typing import ClassVar
 from zigpy.zcl.foundation import Status
 
 from devices.device import Device, Handlers
-from devices.schedule import Schedule, Slot, price_slot
+from devices.schedule import PriceSlot, Schedule, Slot, message_slot, price_slot
 from devices.sep import clock, messaging, metering, price, zcl
-from devices.sep.command import EPOCH, NEVER, end_of, start_of
+from devices.sep.command import EPOCH, NEVER
 from devices.sep.metering import Attributes
 from devices.sep.zcl import Frame, Outcome, Received
 
@@ -38,7 +38,7 @@ class Display(Device):
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
         super().__init__(mac, rule)
-        self._prices: Schedule[price.PublishPrice] = Schedule()
+        self._prices: Schedule[PriceSlot] = Schedule()
         self._message: Slot[messaging.DisplayMessage] | None = None
         self._confirmed = False
 
@@ -47,7 +47,7 @@ class Display(Device):
         if prices.waiting:
             prices.advance(now)
         slot = prices.current
-        return slot.item.per_kwh() if slot and slot.end > now else None
+        return slot.per_kwh if slot and slot.end > now else None
 
     def message_at(self, now: int) -> str | None:
         shown = self._shown(now)
@@ -137,10 +137,10 @@ class Display(Device):
         return zcl.SUCCESS
 
     def _on_message(self, now: int, got: Received) -> Outcome:
-        shown = self._shown(now)
-        if shown is None or shown.message_id != got.body.message_id:
-            start = start_of(got.body.start_time, now)
-            self._message = Slot(start, end_of(start, got.body.duration_minutes), got.body)
+        message = got.body
+        shown = self._shown(now) if self._message else None
+        if shown is None or shown.message_id != message.message_id:
+            self._message = message_slot(message.payload, now)
             self._confirmed = False
         return zcl.SUCCESS
 

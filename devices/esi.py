@@ -6,13 +6,14 @@ utility should hear collects in `statuses`, and `wake_at` says when to call `wak
 
 from collections.abc import Callable
 from datetime import tzinfo
+from functools import partial
 from typing import Any, ClassVar, NamedTuple
 
 from zigpy.zcl.foundation import DataTypeId, Status
 
 from devices.esi_events import EventBook, pinned
 from devices.meter import BASIC, BASIC_CLUSTER, Meter
-from devices.schedule import Schedule, Slot, price_slot
+from devices.schedule import PriceSlot, Schedule, Slot, price_slot
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, Command, end_of, start_of
 from devices.sep.drlc import EventStatus
@@ -48,6 +49,10 @@ class DeviceStatus(NamedTuple):
     message: str = ""
 
 
+_status = partial(tuple.__new__, DeviceStatus)
+"""Makes one from a tuple, in a third of the constructor's time."""
+
+
 class _HeldMessage(Slot[messaging.DisplayMessage]):
     __slots__ = ("request",)
 
@@ -55,6 +60,10 @@ class _HeldMessage(Slot[messaging.DisplayMessage]):
         start = start_of(command.start_time, now)
         super().__init__(start, end_of(start, command.duration_minutes), command)
         self.request = request
+
+
+def _to(mac: int, frames: list[Frame]) -> Addressed:
+    return [(mac, frame) for frame in frames]
 
 
 def _in_force(now: int, slots: list[Slot[Any] | None]) -> list[Command]:
@@ -93,8 +102,8 @@ class Esi:
         self.wake_at = NEVER
         self._zone = zone
         self._sequence = 0
-        self._prices: Schedule[price.PublishPrice] = Schedule()
-        self._messages: Schedule[messaging.DisplayMessage] = Schedule()
+        self._prices: Schedule[PriceSlot] = Schedule()
+        self._messages: Schedule[_HeldMessage] = Schedule()
         self._cancel_requests: dict[int, int] = {}
         self._message_requests: dict[int, int] = {}
         self._group_requests: dict[tuple[int, int], int] = {}
@@ -117,8 +126,10 @@ class Esi:
     def receive(self, now: int, mac: int, frame: Frame) -> Addressed:
         if mac not in self.bound:
             return []
-        replies = zcl.answer(frame, self._handlers, self, now, mac)
-        return [(mac, reply) for reply in replies] if replies else []
+        kind, got, unanswered = zcl.take_in(frame)
+        handler = self._handlers.get(kind)
+        outcome = zcl.refusal(got) if handler is None else handler(self, now, mac, got)
+        return [] if outcome is unanswered else _to(mac, zcl.replies(got, outcome))
 
     def wake(self, now: int) -> Addressed:
         """Future prices and messages are held here until they start."""
@@ -163,12 +174,12 @@ class Esi:
             if got.cluster == clock.CLUSTER and isinstance(got.body, zcl.ReadAttributesResponse):
                 payload = self._attributes(now, got.cluster, [r.attrid for r in got.body.status_records])
                 again.append(zcl.general(*got[:3], zcl.ReadAttributesResponse, payload))
-        return [(mac, frame) for frame in again]
+        return _to(mac, again)
 
     def _start_message(self, now: int) -> Addressed:
         shown = self._messages.current
         slot = self._messages.advance(now)
-        if not isinstance(slot, _HeldMessage):
+        if slot is None:
             return []
         message = slot.item
         if shown and shown.end > now and shown.item.message_id == message.message_id:
@@ -182,9 +193,10 @@ class Esi:
         return self._sequence
 
     def _publish(self, command: Command) -> Addressed:
-        frame, frames = zcl.encode(command, self._next_sequence()), []
-        for mac, clusters in self.bound.items():
-            if frame[0] in clusters:
+        frame = zcl.encode_shared(type(command), command.payload, self._next_sequence())
+        frames, bound = [], self.bound
+        for mac in bound:
+            if frame[0] in bound[mac]:
                 frames.append((mac, frame))
         return frames
 
@@ -220,7 +232,7 @@ class Esi:
 
     def _take_cancel_message(self, now: int, command: messaging.CancelMessage, request: int) -> Addressed:
         held = self._messages
-        held.waiting = [slot for slot in held.waiting if slot.item.message_id != command.message_id]
+        held.waiting = tuple(slot for slot in held.waiting if slot.item.message_id != command.message_id)
         self.wake_at = min(self._prices.next_start(), held.next_start())
         if held.current is None or held.current.item.message_id != command.message_id:
             return []
@@ -250,7 +262,7 @@ class Esi:
         if request is None:
             return Status.NOT_FOUND
         time = report.event_status_time + EPOCH
-        self.statuses.append(DeviceStatus(request, mac, status, time, report.applies_control()))
+        self.statuses.append(_status((request, mac, status, time, report.applies_control(), "")))
         return zcl.SUCCESS
 
     def _on_get_events(self, now: int, mac: int, got: Received) -> Outcome:

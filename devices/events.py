@@ -35,7 +35,8 @@ class Cause(IntEnum):
     MISS = auto()
 
 
-_FIRST, _OVER, _END, _CANCEL = Phase.WAITING, Phase.OVER, Cause.END, Cause.CANCEL
+_FIRST, _OVER, _START, _END, _CANCEL = Phase.WAITING, Phase.OVER, Cause.START, Cause.END, Cause.CANCEL
+_RECEIVED = EventStatus.RECEIVED
 """Looking a member up in its enum is slow, and every event of every home needs these."""
 
 WAITING = frozenset({Phase.WAITING, Phase.WAITING_OUT})
@@ -64,10 +65,6 @@ MOVES: dict[tuple[Phase, Cause], tuple[Phase, EventStatus | None]] = {
 }
 
 
-Applied = tuple[tuple[str, int], ...]
-"""The fields of a status report that say what a device makes of an event."""
-
-
 class Event:
     """`start` and `end` are as announced. `begins` and `stops` are after randomisation and cancelling."""
 
@@ -80,7 +77,8 @@ class Event:
         self.end_delay = 0
         self.stopped_by = _END
         self.phase = _FIRST
-        self.applied: Applied = ()
+        self.applied = b""
+        """The part of its status reports that says what the device makes of it."""
 
     def overlaps(self, other: "Event") -> bool:
         return self.start < other.end and other.start < self.end
@@ -151,7 +149,7 @@ class EventTable:
         known = self._recognize(event) if self.remembered else None
         if not (known or addressed) or (self.held and self._still_holds(now, event_id)):
             return None
-        losers = [other for other in self.held if other.phase in WAITING and other.overlaps(event)]
+        losers = self._displaced_by(event) if self.held else ()
         if command.duration_minutes > drlc.MAX_MINUTES or not 0 < command.criticality < 16:
             self._report(now, event_id, EventStatus.REFUSED, None)
         elif now > event.end and known is None:
@@ -162,7 +160,7 @@ class EventTable:
         else:
             self._randomize(event)
             self.held.append(event)
-            self._report(now, event_id, EventStatus.RECEIVED, event)
+            self._report(now, event_id, _RECEIVED, event)
             for loser in losers:
                 self._move(now, loser, Cause.SUPERSEDE)
             if known is None:
@@ -170,6 +168,9 @@ class EventTable:
             event.phase = self.remembered.pop(known)
             self._move(now, event, Cause.RESTART)
         return None
+
+    def _displaced_by(self, event: Event) -> list[Event]:
+        return [other for other in self.held if other.phase in WAITING and other.overlaps(event)]
 
     def _recognize(self, event: Event) -> tuple[int, int] | None:
         """The key under which the event is remembered, if it is. It then gets back the times that it had."""
@@ -198,7 +199,8 @@ class EventTable:
         if control & drlc.RANDOMIZE_END:
             event.end_delay = int(draws.uniform(self._key, "end", event.start) * 60 * self.end_random_minutes)
         event.stops = event.end + event.end_delay
-        event.begins = min(event.begins, event.stops)
+        if event.begins > event.stops:
+            event.begins = event.stops
 
     def cancel(self, now: int, command: drlc.CancelLoadControlEvent) -> None:
         if not self.matches(command):
@@ -247,7 +249,7 @@ class EventTable:
                 for loser in self.held[: self.held.index(event)]:
                     if loser.overlaps(event):
                         self._move(now, loser, Cause.SUPERSEDE)
-                self._move(now, event, Cause.START if now <= event.stops else Cause.MISS)
+                self._move(now, event, _START if now <= event.stops else Cause.MISS)
             else:
                 self._move(now, event, event.stopped_by)
         return NEVER

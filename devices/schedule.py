@@ -1,11 +1,11 @@
 """Prices and messages over time: one is in force, and later ones wait for their start."""
 
-from bisect import insort
 from functools import lru_cache
 from operator import attrgetter
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
 from devices.sep.command import NEVER, end_of, start_of
+from devices.sep.messaging import DisplayMessage
 from devices.sep.price import PublishPrice
 
 T = TypeVar("T")
@@ -25,47 +25,64 @@ class Slot(Generic[T]):
         return start == self.start or self.start < start < self.end < NEVER
 
 
+class PriceSlot(Slot[PublishPrice]):
+    __slots__ = ("per_kwh",)
+
+    def __init__(self, command: PublishPrice, now: int) -> None:
+        start = start_of(command.start_time, now)
+        super().__init__(start, end_of(start, command.duration_minutes), command)
+        self.per_kwh = command.per_kwh()
+
+
+_price = lru_cache(maxsize=256)(PublishPrice.parse)
+
+
 @lru_cache(maxsize=256)
-def price_slot(payload: bytes, now: int) -> Slot[PublishPrice]:
+def price_slot(payload: bytes, now: int) -> PriceSlot:
     """Of a price that arrives now. All who get the same one then share it, so it is never changed."""
-    command = PublishPrice.parse(payload)
+    return PriceSlot(_price(payload), now)
+
+
+@lru_cache(maxsize=256)
+def message_slot(payload: bytes, now: int) -> Slot[DisplayMessage]:
+    """The same for a message."""
+    command = DisplayMessage.parse(payload)
     start = start_of(command.start_time, now)
     return Slot(start, end_of(start, command.duration_minutes), command)
 
 
-class Schedule(Generic[T]):
+S = TypeVar("S", bound=Slot[Any])
+
+
+class Schedule(Generic[S]):
     """An item takes over at its start, and holds until it ends or another starts. It never resumes."""
 
     __slots__ = ("current", "waiting")
 
     def __init__(self) -> None:
-        self.current: Slot[T] | None = None
-        self.waiting: list[Slot[T]] = []
+        self.current: S | None = None
+        self.waiting: tuple[S, ...] = ()
 
-    def add(self, slot: Slot[T]) -> None:
-        insort(self.waiting, slot, key=_START)
+    def add(self, slot: S) -> None:
+        self.waiting = tuple(sorted((*self.waiting, slot), key=_START)) if self.waiting else (slot,)
 
-    def overwrite(self, slot: Slot[T]) -> None:
+    def overwrite(self, slot: S) -> None:
         """Adds a price. Prices may not overlap, so the newcomer drops those that would start during it."""
         if self.waiting:
-            self.waiting = [other for other in self.waiting if not slot.displaces(other.start)]
+            self.waiting = tuple(other for other in self.waiting if not slot.displaces(other.start))
             self.add(slot)
         else:
-            self.waiting.append(slot)
+            self.waiting = (slot,)
 
-    def advance(self, now: int) -> Slot[T] | None:
+    def advance(self, now: int) -> S | None:
         """Moves on to `now`, and gives the item that took over, if one did."""
-        newcomer = None
-        while self.waiting and self.waiting[0].start <= now:
-            self.current = newcomer = self.waiting.pop(0)
-        if self.current and self.current.end <= now:
+        newcomer, waiting = None, self.waiting
+        while waiting and waiting[0].start <= now:
+            self.current = newcomer = waiting[0]
+            self.waiting = waiting = waiting[1:]
+        if self.current is not None and self.current.end <= now:
             self.current = newcomer = None
         return newcomer
 
     def next_start(self) -> int:
         return self.waiting[0].start if self.waiting else NEVER
-
-    def next_change(self, now: int) -> int:
-        slot = self.current
-        end = slot.end if slot and slot.end > now else NEVER
-        return min(end, self.waiting[0].start) if self.waiting else end

@@ -2,15 +2,17 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
-from typing import ClassVar, NamedTuple
+from typing import ClassVar
 
 from devices.controller import Controller, Household
 from devices.device import Handlers
 from devices.display import SCREEN_CLUSTERS, Display
-from devices.events import Phase
+from devices.events import Event, Phase
 from devices.loads import Load
 from devices.sep import clock, drlc
 from devices.sep.command import NEVER
+
+_HVAC = Load.HVAC
 
 WARMEST_C = 35.0
 COLDEST_C = 5.0
@@ -19,12 +21,14 @@ DEAD_BAND_C = 1.0
 """Pre-cooling stays this far above the heating set point, so that the two never fight."""
 
 
-class PriceResponse(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class PriceResponse:
     above: float
     offset_c: float
 
 
-class Precool(NamedTuple):
+@dataclass(frozen=True, slots=True)
+class Precool:
     offset_c: float
     seconds: int
 
@@ -74,17 +78,16 @@ class Thermostat(Controller, Display):
         self,
         mac: int,
         rule: clock.LocalRule,
-        *,
         programme: Programme,
         group: int,
         seed: int,
         household: Household,
     ) -> None:
-        super().__init__(mac, rule, load=Load.HVAC, group=group, seed=seed, household=household)
+        super().__init__(mac, rule, _HVAC, group, seed, household)
         self.programme = programme
         self.set_points = programme.cooling_c, programme.heating_c
         """Those in force: cooling, then heating."""
-        self._moved_for: drlc.LoadControlEvent | None = None
+        self._moved_for: Event | None = None
         self._moved_by = 0.0
         """The event and the price's offset that the set points were last worked out for."""
 
@@ -106,17 +109,22 @@ class Thermostat(Controller, Display):
     def _settle(self, now: int) -> int:
         due = Controller._settle(self, now)
         programme, backing_off = self.programme, 0.0
-        if response := programme.price_response:
-            price = self.price_at(now)
-            if price is not None and price > response.above:
-                backing_off = response.offset_c
-            if (change := self._prices.next_change(now)) < due:
-                due = change
-        cause = event.command if self.events.held and (event := self.events.obeyed()) else None
-        if cause is not self._moved_for or backing_off != self._moved_by or programme.precool:
-            self._moved_for, self._moved_by = cause, backing_off
-            self.set_points = self._moved(cause, backing_off)
-            if programme.precool and cause is None and not backing_off:
+        if (response := programme.price_response) is not None:
+            prices = self._prices
+            if prices.waiting:
+                prices.advance(now)
+                due = min(due, prices.next_start())
+            price = prices.current
+            if price is not None and price.end > now:
+                if price.per_kwh > response.above:
+                    backing_off = response.offset_c
+                if price.end < due:
+                    due = price.end
+        event = self._obeyed
+        if event is not self._moved_for or backing_off != self._moved_by or programme.precool:
+            self._moved_for, self._moved_by, self.moved = event, backing_off, True
+            self.set_points = self._moved(None if event is None else event.command, backing_off)
+            if programme.precool and event is None and not backing_off:
                 due = min(due, self._cool_ahead(now, programme.precool))
         return due
 

@@ -98,6 +98,13 @@ class Command(t.Struct):
         super().__init_subclass__()
         cls._layout = _runs(cls.fields)
         cls._defaults = {field.name: field.default for field in cls.fields if field.default is not None}
+        for name in cls._defaults:
+            delattr(cls, name)  # zigpy has read the declarations, and they slow every look at a value
+
+    @classmethod
+    def leading(cls, count: int) -> struct.Struct:
+        """The format of the first so many fields, for a sender that keeps the bytes of the rest."""
+        return struct.Struct("<" + "".join(_code(field.type) for field in cls.fields[:count]))
 
     @classmethod
     def of(cls, **values: int | bytes) -> Self:
@@ -115,9 +122,8 @@ class Command(t.Struct):
     @classmethod
     def parse(cls, data: bytes) -> Self:
         """Raises ValueError if the payload is cut short. Surplus bytes are a later revision's, and ignored."""
-        command = cls.of()
-        values = command.__dict__
-        at = 0
+        command, values, at = object.__new__(cls), cls._defaults.copy(), 0
+        object.__setattr__(command, "__dict__", values)
         try:
             for names, fixed, optional in cls._layout:
                 if optional and at == len(data):

@@ -1,6 +1,6 @@
 """ZCL frames: the header, and the rules for answering that the ESI and the devices share."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import cache, lru_cache
 from typing import Any, NamedTuple
 
@@ -81,23 +81,21 @@ def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
         return Status.UNSUP_MANUF_CLUSTER_COMMAND if specific else Status.UNSUP_MANUF_GENERAL_COMMAND
     try:
         if specific:
-            kind = COMMANDS.get((cluster, bool(control & FROM_SERVER), command_id))
+            kind = COMMANDS.get((cluster, control & FROM_SERVER != 0, command_id))
             return kind.parse(payload) if kind else Status.UNSUP_CLUSTER_COMMAND
         return _general_body(command_id, payload) if command_id in _GENERAL else Status.UNSUP_GENERAL_COMMAND
     except (ValueError, KeyError, TypeError, AttributeError):  # zigpy raises each of these on junk
         return Status.MALFORMED_COMMAND
 
 
-@lru_cache(maxsize=1024)
 def decode(frame: Frame) -> Received:
-    """A fleet gets many equal frames, so each is decoded once."""
     cluster, data = frame
     at = 3 if data and data[0] & MANUFACTURER_SPECIFIC else 1
     if len(data) < at + 2:
         raise FrameError(f"{len(data)} bytes are too few for a ZCL header", [])
     control, command_id = data[0], data[at + 1]
     body = _body(cluster, control, command_id, data[at + 2 :])
-    got = Received(cluster, control, data[at], command_id, body)
+    got = tuple.__new__(Received, (cluster, control, data[at], command_id, body))
     if type(body) is Status:
         reason = f"command 0x{command_id:02X} of cluster 0x{cluster:04X}: {body.name}"
         raise FrameError(reason, default_response(got, body))
@@ -105,8 +103,8 @@ def decode(frame: Frame) -> Received:
 
 
 @cache
-def _headers(kind: Any, default_response: bool) -> list[bytes]:
-    """By sequence number."""
+def headers(kind: type[Command], default_response: bool = False) -> list[bytes]:
+    """What goes before the payload, by sequence number."""
     control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE
@@ -114,8 +112,13 @@ def _headers(kind: Any, default_response: bool) -> list[bytes]:
 
 
 def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
-    kind: Any = type(command)
-    return kind.cluster, _headers(kind, default_response)[sequence] + command.payload
+    return command.cluster, headers(type(command), default_response)[sequence] + command.payload
+
+
+@lru_cache(maxsize=256)
+def encode_shared(kind: type[Command], payload: bytes, sequence: int) -> Frame:
+    """`encode` for what a whole fleet is sent."""
+    return kind.cluster, headers(kind)[sequence] + payload
 
 
 def general(cluster: int, control: int, sequence: int, kind: Any, payload: bytes) -> Frame:
@@ -148,24 +151,25 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-def answer(
-    frame: Frame, handlers: Mapping[Any, Callable[..., Outcome]], owner: Any, now: int, mac: int | None = None
-) -> list[Frame]:
-    """Gives the replies of the command's handler, `handler(owner, now, received)`.
+@lru_cache(maxsize=256)
+def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
+    """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
 
-    The sender's `mac`, if it is given, goes before `received`.
+    A fleet gets many equal frames, so each is decoded once. One that cannot be has its `FrameError` for a body.
     """
     try:
         got = decode(frame)
     except FrameError as error:
-        return error.replies
-    handler = handlers.get(type(got.body))
-    if handler is None:
-        specific = got.control & CLUSTER_SPECIFIC
-        return default_response(
-            got, Status.UNSUP_CLUSTER_COMMAND if specific else Status.UNSUP_GENERAL_COMMAND
-        )
-    outcome = handler(owner, now, got) if mac is None else handler(owner, now, mac, got)
-    if outcome is SUCCESS and got.control & NO_DEFAULT_RESPONSE:
-        return []
+        return FrameError, Received(frame[0], 0, 0, 0, error.with_traceback(None)), None
+    return type(got.body), got, SUCCESS if got.control & NO_DEFAULT_RESPONSE else None
+
+
+def refusal(got: Received) -> Outcome:
+    """Of a frame that has no handler."""
+    if isinstance(got.body, FrameError):
+        return got.body.replies
+    return Status.UNSUP_CLUSTER_COMMAND if got.control & CLUSTER_SPECIFIC else Status.UNSUP_GENERAL_COMMAND
+
+
+def replies(got: Received, outcome: Outcome) -> list[Frame]:
     return outcome if isinstance(outcome, list) else default_response(got, outcome)

@@ -5,6 +5,7 @@ import struct
 import zlib
 from collections.abc import Iterable, Iterator
 from enum import IntEnum
+from functools import lru_cache
 from itertools import accumulate, chain, takewhile
 from typing import NamedTuple
 
@@ -96,14 +97,22 @@ class _Span(NamedTuple):
     requests: range
 
 
+@lru_cache(maxsize=1024)
+def _after(seen: int, code: int) -> tuple[int, int] | None:
+    """What `_seen` has for a device after this status, and the row's `before`. None is for a repeat."""
+    bit = _BITS.get(code, 0)
+    if not bit or seen & bit:
+        return None
+    return (seen | bit | bit << 32) & ~_REOPENS.get(code, 0), seen >> 32
+
+
 def _note(devices: dict[int, int], home: int, mac: int, code: int) -> int | None:
     """Gives the row's `before`, or None for a repeat."""
     key = home << 64 | mac
-    seen, bit = devices.get(key, 0), _BITS.get(code, 0)
-    if not bit or seen & bit:
+    if (after := _after(devices.get(key, 0), code)) is None:
         return None
-    devices[key] = (seen | bit | bit << 32) & ~_REOPENS.get(code, 0)
-    return seen >> 32
+    devices[key], before = after
+    return before
 
 
 def _retrace(rows: Rows, reports: NDArray[np.bool_], seen: dict[int, dict[int, int]]) -> None:

@@ -17,8 +17,11 @@ class Clock:
         self.now = start
         """Unix seconds."""
         self.batch_size = _BATCH_SIZE
+        self.ring: Callable[[list[int]], None] = lambda members: None
         self._env = simpy.Environment(start)
         self._open: dict[int, _Batch] = {}
+        self._ringing: dict[int, list[int]] = {}
+        """The members of the last thing in each open batch, where that is an alarm."""
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
         if time < self.now:
@@ -28,18 +31,18 @@ class Clock:
             batch = self._open[time] = []
             self._env.timeout(time - self._env.now, batch).callbacks.append(self._run)
         batch.append((action, arguments))
+        self._ringing.pop(time, None)
 
-    def join(self, time: int, action: Callable[[list[int]], None], member: int) -> None:
-        """Like `at`, but calls that follow each other with the same action become one, with all their members."""
-        batch = self._open.get(time)
-        if batch:
-            latest, arguments = batch[-1]
-            if latest is action:
-                if len(arguments[0]) < self.batch_size:
-                    arguments[0].append(member)
-                    return
-                del self._open[time]
-        self.at(time, action, [member])
+    def alarm(self, time: int, member: int) -> None:
+        """Has `ring` called for the member. Alarms that follow each other share a call, and keep their turn."""
+        members = self._ringing.get(time)
+        if members is not None:
+            if len(members) < self.batch_size:
+                members.append(member)
+                return
+            del self._open[time]
+        self.at(time, self.ring, members := [member])
+        self._ringing[max(time, self.now)] = members
 
     def every_minute(self, action: Callable[[], None]) -> None:
         """Calls the action for each minute from now, once all that happens on the minute itself has happened."""
@@ -70,5 +73,6 @@ class Clock:
         batch: Any = event.value
         if self._open.get(self.now) is batch:
             del self._open[self.now]
+            self._ringing.pop(self.now, None)
         for action, arguments in batch:
             action(*arguments)

@@ -87,10 +87,10 @@ class HeadEnd:
         if isinstance(work, Errand):
             self._do(work, self.homes[rows[0]])
             return
-        self.log.add_premises(self._clock.now, self._indices[rows], work.number, Progress.AT_ESI)
-        homes, command, number = self.homes, work.command, work.number
+        homes, now, command, number = self.homes, self._clock.now, work.command, work.number
+        self.log.add_premises(now, self._indices[rows], number, Progress.AT_ESI)
         for row in rows:
-            homes[row].submit(command, number)
+            homes[row].submit(now, command, number)
 
     def _do(self, errand: Errand, home: Home) -> None:
         match errand.task:

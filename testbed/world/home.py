@@ -11,7 +11,7 @@ from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
 from devices.house.houses import Houses
 from devices.loads import Load
-from devices.sep.clock import local_rule
+from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
@@ -36,13 +36,13 @@ class Street:
 
     clock: Clock
     zone: tzinfo
+    rule: LocalRule
+    """What devices know of local time when they are built."""
     houses: Houses
     report: Callable[["Home", list[DeviceStatus]], None]
     touched: set[int]
     refused: Callable[["Home", int, str], None]
     """Takes the address of a device that has given up joining, and why."""
-    wake: Callable[[list[int]], None]
-    """Wakes the homes in these rows."""
 
 
 class Dial(Protocol):
@@ -66,6 +66,7 @@ class Home:
 
     __slots__ = (
         "_dial",
+        "_fitted",
         "_held_open",
         "_key",
         "_opened",
@@ -86,9 +87,6 @@ class Home:
         "traffic",
         "watched",
     )
-
-    _delivers_first = True
-    """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
 
     def __init__(
         self,
@@ -120,13 +118,16 @@ class Home:
         self._dial: Dial | None = None
         """What sets the house's temperature: its first thermostat."""
         self.esi = Esi(street.zone)
-        self.devices = {spec.mac: self._build(spec) for spec in installed}
-        self.esi.bound = {spec.mac: self.devices[spec.mac].clusters for spec in installed if spec.joined}
+        self.devices: dict[int, Device | Outside] = {}
+        for spec in installed:
+            device = self.devices[spec.mac] = self._build(spec)
+            if spec.joined:
+                self.esi.bound[device.mac] = device.clusters
+        self._fitted = tuple(self.devices.values())
         self.link: Link = DirectLink(self, key)
 
     def _build(self, spec: Installed) -> Device | Outside:
-        rule = local_rule(self._street.zone, self._street.clock.now)
-        device = fitting.build(spec, rule, self._set_points, self._key, self)
+        device = fitting.build(spec, self._street.rule, self._set_points, self._key, self)
         if self._dial is None and isinstance(device, Thermostat):
             self._dial = device
         return device
@@ -145,8 +146,7 @@ class Home:
 
     # What happens to the home
 
-    def submit(self, command: Command, request: int) -> None:
-        now = self._street.clock.now
+    def submit(self, now: int, command: Command, request: int) -> None:
         down = self.esi.submit(now, command, request)
         if down or self._wake_at > self.esi.wake_at:  # or else it only waits, for a time that is set already
             self.link.carry(now, down)
@@ -208,23 +208,24 @@ class Home:
         self.link.set_power(self._street.clock.now, False)
         self.set_power(True)
 
-    def wake(self) -> None:
-        now = self._street.clock.now
+    def wake(self, now: int) -> None:
         if self._wake_at > now:
             return
         self._wake_at = NEVER
         if self.powered:
-            down = self.esi.wake(now) if self.esi.wake_at <= now else []
-            if down and self._delivers_first:
-                self.link.carry(now, down)
-                down = []
-            up = []
-            for mac, device in self.devices.items():
-                if device.wake_at <= now and (frames := device.wake(now)):
-                    up.append((mac, frames))
-            if down or up:
-                self.link.carry(now, down, up)
+            self._exchange_what_is_due(now)
             self.settle()
+
+    def _exchange_what_is_due(self, now: int) -> None:
+        """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
+        if self.esi.wake_at <= now and (down := self.esi.wake(now)):
+            self.link.carry(now, down)
+        up: tuple[tuple[int, list[Frame]], ...] = ()
+        for device in self._fitted:
+            if device.wake_at <= now and (frames := device.wake(now)):
+                up += ((device.mac, frames),)
+        if up:
+            self.link.carry(now, [], up)
 
     def _carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
         self.link.carry(now, down, up)
@@ -235,7 +236,7 @@ class Home:
         for device in self.devices.values():
             if isinstance(device, Controller):
                 del device.events
-        del self.devices, self.link, self._dial
+        del self.devices, self._fitted, self.link, self._dial
 
     # What the link tells it
 
@@ -305,26 +306,31 @@ class Home:
 
     def settle(self) -> None:
         """Passes on what an exchange changed: statuses, set points, relays and the next timer."""
-        street, esi = self._street, self.esi
+        esi = self.esi
         if esi.statuses:
-            street.report(self, esi.statuses)
+            self._street.report(self, esi.statuses)
             esi.statuses = []
-            street.touched.add(self.row)
-        dial = self._dial
-        if dial and dial.set_points is not self._set_points:
-            if dial.set_points != self._set_points:
-                street.houses.set_setpoints(self.row, *dial.set_points)
-            self._set_points = dial.set_points
-        wake_at, opened = esi.wake_at, self._held_open
-        for device in self.devices.values():
+            self._street.touched.add(self.row)
+        wake_at = esi.wake_at
+        for device in self._fitted:
             if device.wake_at < wake_at:
                 wake_at = device.wake_at
+            if device.moved:
+                self._drive_house()
+        if wake_at < self._wake_at and self.powered:
+            self._wake_at = wake_at
+            self._street.clock.alarm(wake_at, self.row)
+
+    def _drive_house(self) -> None:
+        houses, dial, opened = self._street.houses, self._dial, self._held_open
+        if dial is not None and dial.set_points != self._set_points:
+            self._set_points = dial.set_points
+            houses.set_setpoints(self.row, *self._set_points)
+        for device in self._fitted:
+            device.moved = False
             if isinstance(device, Controller) and not device.relay_closed:
                 opened |= {device.load}
         if opened is not self._opened:
             for load in opened ^ self._opened:
-                street.houses.set_relay(self.row, load, load not in opened)
+                houses.set_relay(self.row, load, load not in opened)
             self._opened = opened
-        if wake_at < self._wake_at and self.powered:
-            self._wake_at = wake_at
-            street.clock.join(wake_at, street.wake, self.row)

@@ -45,6 +45,8 @@ class Outside(Protocol):
     mac: int
     clusters: frozenset[int]
     wake_at: int
+    moved: bool
+    """Only ever reset: its home looks at `shown` after every exchange."""
 
     def receive(self, now: int, frame: Frame) -> list[Frame]: ...
 

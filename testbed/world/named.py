@@ -22,8 +22,6 @@ class _OutsideDial:
 
 
 class NamedHome(Home):
-    _delivers_first = False
-
     def __init__(
         self,
         street: Street,
@@ -68,9 +66,17 @@ class NamedHome(Home):
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:
         return super().on_rejoined(now, mac) + self.devices[mac].keep_time(now)
 
+    def _exchange_what_is_due(self, now: int) -> None:
+        down = self.esi.wake(now) if self.esi.wake_at <= now else []
+        due = [device for device in self._fitted if device.wake_at <= now]
+        up = [(device.mac, frames) for device in due if (frames := device.wake(now))]
+        if down or up:
+            self.link.carry(now, down, up)
+
     def settle(self) -> None:
         if self.outsiders:
             self._follow_outsiders()
+            self._drive_house()
         super().settle()
 
     def _follow_outsiders(self) -> None:

@@ -50,6 +50,7 @@ class RealDevice:
         self.mac = spec.mac
         self.clusters = CLUSTERS[spec.type]
         self.wake_at = NEVER
+        self.moved = False
         self.joined = False
         self.trouble: str | None = None
         """What stands between it and the ESI."""

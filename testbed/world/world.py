@@ -5,6 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.house.houses import ACTUAL
+from devices.sep.clock import local_rule
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
@@ -103,8 +104,10 @@ class World:
         if len(indices):
             self.clock.every_minute(self._live_a_minute)
 
+        self.clock.ring = self._wake
+        zone, report = plan.zone, self.head_end.report
         street = Street(
-            self.clock, plan.zone, self.houses, self.head_end.report, self.touched, self._refused, self._wake
+            self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
         )
         self.homes = self.head_end.homes
         keys = stock.keys.tolist()
@@ -227,9 +230,9 @@ class World:
 
     def _wake(self, rows: list[int]) -> None:
         rows.sort()  # homes do not interact, and in the order in which they lie in memory they are much quicker
-        homes = self.homes
+        homes, now = self.homes, self.clock.now
         for row in rows:
-            homes[row].wake()
+            homes[row].wake(now)
 
     def _live_a_minute(self) -> None:
         self.houses.step()

@@ -1,4 +1,4 @@
-"""Work that is joined together keeps its place among the rest of its second."""
+"""Alarms that share a call keep their place among the rest of their second."""
 
 from hypothesis import given, settings
 from hypothesis import strategies as st
@@ -8,7 +8,7 @@ from testbed.world.clock import Clock
 
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 2), st.booleans()), max_size=40), st.integers(1, 5))
-def test_joined_work_runs_in_order_of_time_and_arrival(work, size):
+def test_alarms_ring_in_order_of_time_and_arrival(work, size):
     clock, done, groups = Clock(0), [], []
     clock.batch_size = size
 
@@ -16,9 +16,10 @@ def test_joined_work_runs_in_order_of_time_and_arrival(work, size):
         done.extend(members)
         groups.append(len(members))
 
+    clock.ring = together
     for number, (time, joins) in enumerate(work):
         if joins:
-            clock.join(time, together, number)
+            clock.alarm(time, number)
         else:
             clock.at(time, done.append, number)
     clock.advance(2)
@@ -28,9 +29,9 @@ def test_joined_work_runs_in_order_of_time_and_arrival(work, size):
 
 def test_a_server_gets_a_turn_between_full_groups():
     clock, groups = Clock(0), []
-    clock.batch_size, note = 3, groups.append
+    clock.batch_size, clock.ring = 3, groups.append
     for member in range(7):
-        clock.join(1, note, member)
+        clock.alarm(1, member)
     assert (clock.step(1), groups) == (True, [[0, 1, 2]])
     clock.advance(1)
     assert groups == [[0, 1, 2], [3, 4, 5], [6]]

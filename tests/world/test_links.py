@@ -131,7 +131,7 @@ class Guest:
     """It takes any event as a reason to raise its set point and open its relay."""
 
     clusters = frozenset({drlc.CLUSTER})
-    wake_at = NEVER
+    wake_at, moved = NEVER, False
 
     def __init__(self, spec):
         self.mac, self.calls, self.shedding = spec.mac, [], False

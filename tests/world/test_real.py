@@ -48,7 +48,9 @@ def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp
     world, home, start = stage.world, stage.world.home(0), stage.now
     world.radio.attach(Stick())
     world.radio.take(Joined(MAC, frozenset({drlc.CLUSTER})))
-    home.submit(drlc.LoadControlEvent.of(issuer_event_id=7, device_class=1, duration_minutes=120), 1)
+    home.submit(
+        stage.now, drlc.LoadControlEvent.of(issuer_event_id=7, device_class=1, duration_minutes=120), 1
+    )
     assert stage.device_state(home, home.installed[0])["event"] is None
     report = drlc.ReportEventStatus.of(
         issuer_event_id=7, event_status=EventStatus.STARTED, event_status_time=start - EPOCH, **applied
