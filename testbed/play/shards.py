@@ -25,6 +25,7 @@ from testbed.world.crew import ALONE, SHARD_SIZE, Crew, cut, lean
 from testbed.world.impact import combined
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Reading
+from testbed.world.tallies import SumSink
 from testbed.world.world import Record, World
 
 _FRONT_DELIVERIES = 200_000
@@ -44,7 +45,7 @@ class Details(Protocol):
 
 class Played(NamedTuple):
     stage: Stage
-    """Its world is the first shard, but has the tallies of all."""
+    """Its world is the first shard."""
     director: Director
     record: Record
 
@@ -63,10 +64,12 @@ def _cut(plan: Plan, size: int, crew: Crew) -> list[Indices]:
     return [np.flatnonzero(in_front), *cut(np.flatnonzero(~in_front), size, crew)]
 
 
-def _move(world: World, progress: Progress, until: int) -> None:
+def _move(world: World, progress: Progress, sums: SumSink | None, until: int) -> None:
     while True:
         before = world.clock.now
         world.clock.advance(min(until, before + 3600))
+        if sums and world.tallies:
+            sums(*world.tallies.take(world.clock.now))
         progress((world.clock.now - before) * len(world.indices))
         if world.clock.now >= until:
             return
@@ -92,8 +95,12 @@ def play(
     outside: OutsideFor | None = None,
     watch: bool = False,
     pcap: PacketSink | None = None,
+    sums: SumSink | None = None,
 ) -> Played:
-    """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames."""
+    """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames.
+
+    `sums` is given each shard's tallies for the markets as they are made.
+    """
     radio.require_none(plan.scenario, plan.path)
     front, *others = _cut(plan, shard_size, crew)
     readings = partial(details.take_reading, front) if details else None
@@ -101,7 +108,7 @@ def play(
     world = stage.world
     if pcap:
         world.airwaves.stream_to(pcap)
-    director, move = Director(stage), partial(_move, world, progress)
+    director, move = Director(stage), partial(_move, world, progress, sums)
     for cue in plan.cues:
         director.advance(cue.time, move)
         director.play(cue)
@@ -126,6 +133,6 @@ def play(
         if piece.record:
             _merge(record, piece.record)
         if world.tallies and piece.tallies:
-            world.tallies.add(*piece.tallies)
+            (sums or world.tallies.add)(*piece.tallies)
         progress(piece.seconds * len(homes))
     return Played(stage, director, record)
