@@ -15,7 +15,7 @@ from testbed.smt.messaging import Order
 from testbed.smt.operations import Operation
 from testbed.smt.registry import Account
 from testbed.smt.service import Smt
-from testbed.soap import envelope
+from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
 Block = dict[str, Content]
@@ -110,7 +110,7 @@ def request_envelope(operation: Operation, account: Account, fields: Block) -> b
         "RequestPriority": "M",
     }
     content = {operation.request: header | fields}
-    return envelope.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, account.name)
+    return wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, account.name)
 
 
 class Composer:
@@ -171,7 +171,7 @@ class Composer:
     def _timed(self, step: steps.Timed, account: Account, id_: int | str | None, now: int) -> Block:
         if not isinstance(id_, int):
             id_ = self._ledger.free_number(
-                lambda n: self._smt.messaging.in_use(account.name, step.category, n, now)
+                lambda n: self._smt.messaging.orders.in_use(account.name, step.category, n, now)
             )
         start = NOW
         if step.start is not None and any(step.start):
