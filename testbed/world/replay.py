@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from devices.house.houses import Houses
 from devices.house.units import Watts
 from devices.loads import Load
-from testbed.inputs.metered import DELIVERED, RECEIVED
+from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.inputs.weather import Weather
 from testbed.scenario.census import Indices, Residents
 from testbed.scenario.loader import Plan
