@@ -98,8 +98,6 @@ class Command(t.Struct):
         super().__init_subclass__()
         cls._layout = _runs(cls.fields)
         cls._defaults = {field.name: field.default for field in cls.fields if field.default is not None}
-        for name in cls._defaults:
-            delattr(cls, name)  # zigpy has read the declarations, and they slow every look at a value
 
     @classmethod
     def leading(cls, count: int) -> struct.Struct:

@@ -103,8 +103,8 @@ def decode(frame: Frame) -> Received:
 
 
 @cache
-def headers(kind: type[Command], default_response: bool = False) -> list[bytes]:
-    """What goes before the payload, by sequence number."""
+def headers(kind: Any, default_response: bool = False) -> list[bytes]:
+    """What goes before the payload of a kind of `Command`, by sequence number."""
     control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE
@@ -116,7 +116,7 @@ def encode(command: Command, sequence: int, default_response: bool = False) -> F
 
 
 @lru_cache(maxsize=256)
-def encode_shared(kind: type[Command], payload: bytes, sequence: int) -> Frame:
+def encode_shared(kind: Any, payload: bytes, sequence: int) -> Frame:
     """`encode` for what a whole fleet is sent."""
     return kind.cluster, headers(kind)[sequence] + payload
 
