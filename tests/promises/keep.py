@@ -8,9 +8,13 @@ import shutil
 import sys
 import tarfile
 import tempfile
+from datetime import datetime
 from pathlib import Path
 
+from lxml import etree
+
 import testbed
+from benchmarks.traffic import EEM, measure_detail, meter_file
 from tests.promises import kept
 from tests.smt.lab import comprehensive, event, incremental, provision
 
@@ -24,6 +28,31 @@ SUBMISSIONS = [
     <TelemetryCorrection time="2023-07-18T08:00:00-04:00" loadMW="-1.625"/></AssetTelemetryCorrection>
     </SubmitTelemetryCorrections>""",
 ]
+
+
+def portal_and_markets(server):
+    step = server.step
+    step(portal_register={"by": "acme", "user": "installer"})
+    step(portal_access={"by": "acme", "of": "installer", "granted": True})
+    step(portal_profile={"home": "ash", "email": kept.EMAIL})
+    step(
+        portal_add={
+            "home": "ash",
+            "label": kept.LABEL,
+            "mac": "02A0B0C0000000AA",
+            "install_code": "1122334455665A60",
+        }
+    )
+    step(portal_report={"by": "acme", "user": "installer", "date": kept.TODAY})
+    step(exchange_meter={"home": "ash", "meter": "778"})
+    server.soap("/emeter/upload/meter-values", meter_file(datetime.fromisoformat(server.now()), 8, "12.5"))
+    step(correct_meter={"account": 1307, "month": "2023-07", "mwh": 15, "rate": 5})
+    for key in ("A", "B"):
+        server.soap(f"{EEM}/create", measure_detail(key))
+    for id_, key in enumerate("AB", start=1):
+        detail = {field.tag: field.text for field in etree.fromstring(measure_detail(key, kw=11))}
+        step(submit_measure={"by": "trader", "id": id_, "detail": detail})
+    step(review_measure={"id": 1, "approve": True})
 
 
 def busy_morning(server, receiver):
@@ -52,6 +81,7 @@ def busy_morning(server, receiver):
     step(fault={"kind": "power_outage", "to": "north-3", "duration": "90m"})
     step(fault={"kind": "telemetry_gap", "to": 2, "duration": "20m"})
     step(message={"to": "elm", "duration": "3h", "text": "Held up"})
+    portal_and_markets(server)
     server.advance(700)
     for text in (comprehensive(), incremental()):
         server.soap("/smt", text)

@@ -28,6 +28,13 @@ QUERIES = {
     "availability": '<QueryResourceAvailability day="2023-07-20"/>',
     "maxima": "<QueryMaximumHourlyDemandReduction/>",
 }
+FILES = {
+    "eMTR's values": f"/emeter/download/daily-submission?start={TODAY}",
+    "eMTR's corrections": "/emeter/download/correction-submission?start=202307",
+    "EEM's pending change": "/CAMS/eem/api/measure_detail/2/pendingmeasuredetails",
+    "EEM's history": "/CAMS/eem/api/measure_detail/1/history",
+}
+EMAIL, LABEL = "ash@example.com", "Hall display"
 
 
 class Receiver(BaseHTTPRequestHandler):
@@ -89,6 +96,13 @@ class Served:
     def step(self, **step):
         return self.post("steps", **step)
 
+    def now(self):
+        return self.get("clock").json()["now"]
+
+    def page(self, path):
+        (response := http().get(self.url + path, auth=("trader", ""))).raise_for_status()
+        return response
+
     def advance(self, seconds):
         self.post("clock/advance", seconds=seconds)
 
@@ -131,6 +145,26 @@ def unpacked(release, folder):
     return json.loads((folder / "seen.json").read_text(encoding="utf-8"))
 
 
+def _since_format_2(server):
+    """The portal, eMTR and EEM. Of a page only the stored text counts, since its look may change."""
+    seen = {
+        name: [
+            [node.tag, node.text]
+            for node in etree.fromstring(server.page(path).content).iter("{*}*")
+            if not len(node)
+        ]
+        for name, path in FILES.items()
+    }
+    pages = {
+        "users?by=acme": "installer",
+        "profile?customer=ash": EMAIL,
+        "outbox": EMAIL,
+        "premises/ash/history?customer=ash": LABEL,
+    }
+    seen["portal"] = [path for path, text in pages.items() if text in server.page(f"/portal/{path}").text]
+    return seen
+
+
 def seen_on_resuming(server, receiver):
     """All that was stored. After that only what does not rest on the houses' physics, which a release may improve."""
     server.wait_for_feed()
@@ -148,6 +182,8 @@ def seen_on_resuming(server, receiver):
         "points that were waiting": list(receiver.points),
         **{name: server.dr(query) for name, query in QUERIES.items()},
     }
+    if "/emeter/" in server.page("/").text:
+        seen |= _since_format_2(server)
     # A fault is under way, the id is taken, and then the numbers go on.
     answers = [server.step(load_control={"id": id_, "duration": "1m", "to": "oak"}) for id_ in (7, 7, 70)]
     seen["next answers"] = [[answer["status"], answer["request_id"]] for answer in answers]
