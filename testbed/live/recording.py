@@ -19,7 +19,8 @@ from testbed.inputs.prices import read_prices
 from testbed.inputs.weather import read_weather
 from testbed.play.stage import Exchange
 from testbed.scenario import document, steps
-from testbed.scenario.loader import Plan, beside
+from testbed.scenario.document import beside
+from testbed.scenario.loader import Plan
 from testbed.scenario.model import MAX_DAYS
 from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
