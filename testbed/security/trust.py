@@ -27,12 +27,7 @@ from testbed.security.header import SignatureError, check_times, find_parts, sta
 from testbed.security.signature import check_signature
 from testbed.soap.envelope import Envelope
 
-__all__ = ["SignatureError", "Trust", "client_files"]
-
-
-def client_files(folder: Path, name: str) -> tuple[Path, Path]:
-    """The certificate and the key with which `name` connects and signs."""
-    return pair(folder, name)
+__all__ = ["SignatureError", "Trust"]
 
 
 class _OnFile(NamedTuple):

@@ -27,7 +27,6 @@ class Messaging:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
         self.orders = Orders()
-        self.in_use = self.orders.in_use
         self._lists: WeakValueDictionary[int, Indices] = WeakValueDictionary()
 
     def take(

@@ -1,4 +1,4 @@
-"""Reading a SOAP envelope as clients really send it, and writing one."""
+"""Reading a SOAP envelope as clients really send it."""
 
 import codecs
 import re
@@ -6,8 +6,6 @@ import threading
 from typing import NamedTuple
 
 from lxml import etree
-
-from testbed.soap.writing import Content, element, escape
 
 Element = etree._Element
 
@@ -150,42 +148,3 @@ def read(data: bytes, charset: str | None = None) -> Envelope:
             f"The Body has {len(operations)} elements; it must have one, the operation", version
         )
     return Envelope(version, root, headers[0] if headers else None, operations[0])
-
-
-def write(
-    version: Version, namespace: str, operation: str, content: Content, account: str | None = None
-) -> bytes:
-    """An envelope in which only the operation's element is qualified."""
-    header = ""
-    if account is not None:
-        token = element("wsse:UsernameToken", {"wsse:Username": account})
-        header = (
-            f'<soapenv:Header><wsse:Security xmlns:wsse="{WSSE}">{token}</wsse:Security></soapenv:Header>'
-        )
-    return wrap(version, element(f"m:{operation}", content, f' xmlns:m="{escape(namespace)}"'), header)
-
-
-def write_fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> bytes:
-    return wrap(version, fault(version, message, detail, by_sender=by_sender))
-
-
-def fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> str:
-    """The Fault element, for `wrap`."""
-    if version is SOAP_11:
-        fields: Content = {
-            "faultcode": f"soapenv:{'Client' if by_sender else 'Server'}",
-            "faultstring": message,
-            "detail": detail,
-        }
-        return element("soapenv:Fault", fields)
-    code = element("soapenv:Code", {"soapenv:Value": f"soapenv:{'Sender' if by_sender else 'Receiver'}"})
-    reason = element("soapenv:Text", message, ' xml:lang="en"')
-    parts = f"{code}<soapenv:Reason>{reason}</soapenv:Reason>{element('soapenv:Detail', detail)}"
-    return f"<soapenv:Fault>{parts}</soapenv:Fault>"
-
-
-def wrap(version: Version, body: str, header: str = "") -> bytes:
-    return (
-        f'<?xml version="1.0" encoding="UTF-8"?>\n<soapenv:Envelope xmlns:soapenv="{version.namespace}">'
-        f"{header}<soapenv:Body>{body}</soapenv:Body></soapenv:Envelope>"
-    ).encode()
