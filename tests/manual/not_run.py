@@ -9,9 +9,8 @@ NOT_RUN = {
     },
     "bench": {"pip install": _INSTALLS},
     "contributing": {
-        "python -m tests.promises.keep": "It adds a new format's fixtures to the checkout",
+        "python -m tests.promises.keep": "It is run once for a format. tests/promises opens what it has made",
     },
-    "displays": {"testbed serve": "The page on each of these services runs the same command"},
     "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
     "large-fleets": {"pip install": _INSTALLS},
     "performance": {

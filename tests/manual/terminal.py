@@ -11,6 +11,7 @@ import io
 import json
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -27,6 +28,7 @@ from tests.support import ROOT
 
 _STAYS = re.compile(r"testbed (serve|radio virtual)\b")
 _PORT = re.compile(r"(localhost|127\.0\.0\.1):8000\b")
+_NODE_MODULES = Path(__file__).parent / "node/node_modules"
 
 
 class Terminal:
@@ -41,7 +43,7 @@ class Terminal:
         self.started = []
         """The first line that each command that stays has printed, parsed."""
         self.names = {}
-        """The globals of the Python blocks."""
+        """The globals of the Python blocks. A JavaScript block gets those that are dictionaries."""
         self._stack = ExitStack()
 
     def __enter__(self):
@@ -77,7 +79,9 @@ class Terminal:
             with redirect_stdout(io.StringIO()) as printed:
                 exec(compile(self._addressed(typed(found.text)), str(found), "exec"), self.names)
             return printed.getvalue()
-        assert found.language == "sh", f"{found} is neither sh nor python"
+        if found.language == "js":
+            return self._node(typed(found.text))
+        assert found.language == "sh", f"{found} is not sh, python or js"
         printed, script = "", []
         for command in found.commands:
             if excused(page, command):
@@ -105,6 +109,15 @@ class Terminal:
         printed, errors = process.communicate(timeout=300)
         assert process.returncode == 0, f"{script}\n{printed}{errors}"
         return printed
+
+    def _node(self, text):
+        if not (shutil.which("node") and _NODE_MODULES.is_dir()):
+            pytest.skip("needs node, and: npm ci --prefix tests/manual/node")
+        given = {name: value for name, value in self.names.items() if type(value) is dict}
+        given.pop("__builtins__", None)
+        script = f"Object.assign(globalThis, {json.dumps(given)});\n(async () => {{\n{text}}})();"
+        (self.folder / "block.cjs").write_text(self._addressed(script), encoding="utf-8")
+        return self.shell(f"NODE_PATH={shlex.quote(str(_NODE_MODULES))} node block.cjs")
 
     def _addressed(self, text):
         assert self.url or not _PORT.search(text), "no server has been started for port 8000 to stand for"

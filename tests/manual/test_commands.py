@@ -5,7 +5,7 @@ import re
 import pytest
 
 from tests.displays.lab import get, key, press
-from tests.manual.pages import page
+from tests.manual.pages import block, page
 from tests.manual.terminal import Terminal
 from tests.support import Run
 
@@ -43,3 +43,11 @@ def test_pjm_is_run_served_and_corrected(terminal):
     printed = terminal.follow("pjm", "--data-binary")
     assert (printed.count("<upload_status>Success<"), printed.count("Failed")) == (6, 0)
     assert "<correction_charge>75.00<" in printed
+
+
+def test_each_markets_display_is_at_the_address_given(terminal):
+    terminal.follow("displays", "testbed serve")
+    paths = re.findall(r"# http://127.0.0.1:8000(/\w+)", block("displays", "testbed serve").text)
+    for server, path in zip(terminal.started, paths, strict=True):
+        shown = [other for other in paths if not get(server["url"], other).texts("//*[@class='card absent']")]
+        assert shown == [path]

@@ -78,3 +78,7 @@ def test_security(tmp_path):
                 "<RequestStatus>ACK<"
                 in session.post(f"{terminal.url}/BIM_SMTxPLoadControlEvent", signed).text
             )
+
+        who = {"RequesterType": 3, "RequesterAuthenticationID": "123456789", "RequesterID": "acme"}
+        terminal.names["request"] = who | {"RequestPriority": "M"} | request
+        assert terminal.follow("security", 'require("soap")') == "ACK\n"

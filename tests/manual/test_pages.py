@@ -13,8 +13,8 @@ from tests.manual.not_run import NOT_RUN, excused
 from tests.manual.pages import PAGES, anchors, block, blocks, links, page
 from tests.support import ROOT
 
-RUN = {"sh", "python"}
-SHOWN = {"yaml", "json", "csv", "xml", "text", "js", "mermaid"}
+RUN = {"sh", "python", "js"}
+SHOWN = {"yaml", "json", "csv", "xml", "text", "mermaid"}
 
 each_page = pytest.mark.parametrize("name", PAGES)
 
