@@ -47,6 +47,7 @@ class SocketGuest:
         self.mac = spec.mac
         self.clusters = CLUSTERS[spec.type]
         self.wake_at = NEVER
+        self.moved = False
         self.breakdown: Breakdown | None = None
         self._listener = listener
         self._seconds_left = CASE_TIMEOUTS * listener.timeout
