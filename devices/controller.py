@@ -93,13 +93,13 @@ class Controller(Device):
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         """The fields of a status report that say what this device makes of the event."""
-        if drlc.NO_ADJUSTMENT < command.average_load_adjustment < 0:
+        if command.adjusts_load():
             return {"average_load_adjustment_applied": max(-100, command.average_load_adjustment)}
         return {}
 
     def _on_share(self, command: drlc.LoadControlEvent) -> float:
         """The largest share of the time that the event lets the load be on."""
-        if drlc.NO_ADJUSTMENT < command.average_load_adjustment < 0:
+        if command.adjusts_load():
             return max(0, 100 + command.average_load_adjustment) / 100 * self._household.usual_duty(self.load)
         return 1.0
 

@@ -126,7 +126,8 @@ class Display(Device):
         return super()._on_attributes(now, got)
 
     def _on_price(self, now: int, got: Received) -> Outcome:
-        slot, prices = price_slot(got.body.payload, now), self._prices
+        command, prices = got.body, self._prices
+        slot = price_slot(command.payload, command.start_time or now - EPOCH)
         if slot.end <= now:
             return Status.FAILURE
         if prices.waiting or slot.start > now:
@@ -140,7 +141,7 @@ class Display(Device):
         message = got.body
         shown = self._shown(now) if self._message else None
         if shown is None or shown.message_id != message.message_id:
-            self._message = message_slot(message.payload, now)
+            self._message = message_slot(message.payload, message.start_time or now - EPOCH)
             self._confirmed = False
         return zcl.SUCCESS
 

@@ -193,7 +193,8 @@ class Esi:
         return self._sequence
 
     def _publish(self, command: Command) -> Addressed:
-        frame = zcl.encode_shared(type(command), command.payload, self._next_sequence())
+        kind: Any = type(command)
+        frame = zcl.encode_shared(kind, command.payload, self._next_sequence())
         frames, bound = [], self.bound
         for mac in bound:
             if frame[0] in bound[mac]:
@@ -216,7 +217,7 @@ class Esi:
         return self._publish(command)
 
     def _take_price(self, now: int, command: price.PublishPrice, request: int) -> Addressed:
-        slot = price_slot(command.payload, now)
+        slot = price_slot(command.payload, command.start_time or now - EPOCH)
         if slot.end > now:
             self._prices.overwrite(slot)
         if now < slot.start <= self.wake_at:  # it is the next to start, and none is due

@@ -4,7 +4,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
-from devices.sep.command import NEVER, end_of, start_of
+from devices.sep.command import EPOCH, NEVER, end_of
 from devices.sep.messaging import DisplayMessage
 from devices.sep.price import PublishPrice
 
@@ -28,26 +28,25 @@ class Slot(Generic[T]):
 class PriceSlot(Slot[PublishPrice]):
     __slots__ = ("per_kwh",)
 
-    def __init__(self, command: PublishPrice, now: int) -> None:
-        start = start_of(command.start_time, now)
-        super().__init__(start, end_of(start, command.duration_minutes), command)
-        self.per_kwh = command.per_kwh()
+    def __init__(self, start: int, end: int, item: PublishPrice) -> None:
+        super().__init__(start, end, item)
+        self.per_kwh = item.per_kwh()
 
 
-_price = lru_cache(maxsize=256)(PublishPrice.parse)
+@lru_cache(maxsize=1024)
+def price_slot(payload: bytes, start_time: int) -> PriceSlot:
+    """`start_time` is as on the wire, with the time of arrival in place of a 0.
+
+    All who get the same price share the slot, so it is never changed.
+    """
+    command, start = PublishPrice.parse(payload), start_time + EPOCH
+    return PriceSlot(start, end_of(start, command.duration_minutes), command)
 
 
 @lru_cache(maxsize=256)
-def price_slot(payload: bytes, now: int) -> PriceSlot:
-    """Of a price that arrives now. All who get the same one then share it, so it is never changed."""
-    return PriceSlot(_price(payload), now)
-
-
-@lru_cache(maxsize=256)
-def message_slot(payload: bytes, now: int) -> Slot[DisplayMessage]:
+def message_slot(payload: bytes, start_time: int) -> Slot[DisplayMessage]:
     """The same for a message."""
-    command = DisplayMessage.parse(payload)
-    start = start_of(command.start_time, now)
+    command, start = DisplayMessage.parse(payload), start_time + EPOCH
     return Slot(start, end_of(start, command.duration_minutes), command)
 
 

@@ -7,6 +7,7 @@ Nothing here combines values of different houses, so a house's results do not de
 """
 
 from datetime import tzinfo
+from itertools import chain
 
 import numpy as np
 from numpy.typing import NDArray
@@ -92,9 +93,7 @@ class Houses:
         elif self._supply_changed:
             self._run_appliances()
         if self._moved:
-            cooling_f, heating_f = fahrenheit(np.array(list(self._moved.values()), np.float64).T)
-            self._hvac.set_setpoints(np.array(list(self._moved)), cooling_f, heating_f)
-            self._moved = {}
+            self._take_up_setpoints()
         self._hvac.step(self.air_f)
         self.envelope.step(self._hvac.btu_h)
         np.add(self.hvac_w, self._appliances_w, out=self.net_w)
@@ -104,6 +103,10 @@ class Houses:
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
         """Move the actual house's set points."""
         self._moved[house] = cooling_c, heating_c
+
+    def move_setpoints(self, celsius: dict[int, tuple[float, float]]) -> None:
+        """The same for many houses."""
+        self._moved |= celsius
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
@@ -132,6 +135,11 @@ class Houses:
     def solar_w(self) -> Watts:
         """What each house's panels made over the minute just stepped, which is the same in both copies."""
         return whole_watts(self._appliances.solar_kw(self._moment)) * self._powered
+
+    def _take_up_setpoints(self) -> None:
+        moved, self._moved = self._moved, {}
+        celsius = np.fromiter(chain.from_iterable(moved.values()), np.float64)
+        self._hvac.set_setpoints(np.fromiter(moved, np.intp), *fahrenheit(celsius.reshape(-1, 2).T))
 
     def _run_appliances(self) -> None:
         moment, appliances = self._moment, self._appliances

@@ -91,6 +91,10 @@ class LoadControlEvent(Command):
     duty_cycle: t.uint8_t = default(NO_DUTY_CYCLE)
     event_control: t.uint8_t = default(0)
 
+    def adjusts_load(self) -> bool:
+        """Whether it asks for a share of the usual load to be shed."""
+        return bool(NO_ADJUSTMENT < self.average_load_adjustment < 0)
+
 
 class CancelLoadControlEvent(Command):
     cluster, command_id, from_server = CLUSTER, 0x01, True

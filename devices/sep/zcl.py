@@ -112,10 +112,11 @@ def headers(kind: Any, default_response: bool = False) -> list[bytes]:
 
 
 def encode(command: Command, sequence: int, default_response: bool = False) -> Frame:
-    return command.cluster, headers(type(command), default_response)[sequence] + command.payload
+    kind: Any = type(command)
+    return kind.cluster, headers(kind, default_response)[sequence] + command.payload
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=1024)
 def encode_shared(kind: Any, payload: bytes, sequence: int) -> Frame:
     """`encode` for what a whole fleet is sent."""
     return kind.cluster, headers(kind)[sequence] + payload
@@ -151,7 +152,7 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-@lru_cache(maxsize=256)
+@lru_cache(maxsize=2048)
 def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
     """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
 

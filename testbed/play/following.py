@@ -11,9 +11,11 @@ from testbed.scenario.census import Indices
 from testbed.scenario.loader import Plan
 from testbed.smt.digest import Digest, Query
 from testbed.smt.log import Rows
+from testbed.world.ahead import AheadWorld, can_run_ahead
+from testbed.world.estate import Happening, Record
 from testbed.world.metering import Reading
 from testbed.world.tallies import Sums
-from testbed.world.world import Happening, Record, World
+from testbed.world.world import World
 
 PIECE_HOME_SECONDS = 5_000 * 24 * 3600
 _PIECE_ROWS = 400_000
@@ -52,7 +54,9 @@ def follow(script: Script, homes: Indices) -> Iterator[Piece]:
 def _live(script: Script, homes: Indices) -> Iterator[Piece]:
     plan, digest = script.plan, Digest(script.events, script.queries)
     readings: list[Reading] = []
-    world = World(plan, homes, readings.append if script.detailed else None)
+    sink = readings.append if script.detailed else None
+    ahead = can_run_ahead(plan, homes, (happening for _, happening in script.happenings))
+    world = AheadWorld(plan, homes, sink, script.happenings) if ahead else World(plan, homes, sink)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
     stride = min(max(3600, script.piece_home_seconds // len(homes)), _LONGEST_PIECE_SECONDS)
@@ -83,5 +87,6 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
         world.take(happening)
     yield from move(plan.end)
     world.meters.finish()
-    world.dismantle()
+    if isinstance(world, World):
+        world.dismantle()
     yield piece()._replace(record=world.record()._replace(digest=digest))

@@ -262,7 +262,7 @@ class Census:
     def by_cohort(self, indices: Indices) -> Iterator[tuple[Cohort, Indices]]:
         """Splits ascending home numbers by the cohort that they are in."""
         which = np.searchsorted(self._firsts, indices, side="right") - 1
-        for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1):
+        for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1) if len(indices) else ():
             yield self.cohort_of(int(part[0])), part
 
     def residents(self, indices: Indices) -> Residents:

@@ -152,6 +152,12 @@ class MessageLog:
             rows = bytearray(_pack_row(now, 0, request, code, 0, now, self.turn, 0)) * len(homes)
             self._keep(rows)["home"] = homes
 
+    def add_arrivals(self, times: NDArray[np.int64], homes: Indices, request: int) -> None:
+        """The request reaches each of these ESIs at its own time, before any step of that second."""
+        self._flush()
+        rows = self._keep(bytearray(_pack_row(0, 0, request, Progress.AT_ESI, 0, 0, 0, 0)) * len(homes))
+        rows["home"], rows["time"], rows["logged"] = homes, times, times
+
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """A device repeats itself after a restart, so each status is logged once, unless it opted in between."""
         devices = self._seen.get(request)

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
+from numpy.typing import NDArray
 
 from devices import draws
 from devices.esi import DeviceStatus
@@ -33,39 +34,55 @@ class HeadEnd:
         self._clock = clock
         self._indices = indices
         self._keys = keys
-        self._delays = delays
+        self._shortest, self._spread = delays[0], delays[1] - delays[0] + 1
         self._last_arrival = np.zeros(len(indices), np.int64)
         self._outages: dict[int, int] = {}
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
 
     def send(self, order: Order, rows: Indices) -> None:
-        self.log.add_premises(
-            self._clock.now, self._indices[rows], order.number, Progress.ACCEPTED, Progress.AT_TDSP
-        )
+        self._log_sent(self._clock.now, order, rows)
         self.carry(order, rows)
 
+    def send_ahead(self, order: Order, rows: Indices, end: int) -> NDArray[np.int64]:
+        """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
+        self._log_sent(order.time, order, rows)
+        arrivals = self._arrivals(order, rows)
+        in_time = arrivals <= end
+        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], order.number)
+        return arrivals
+
+    def _log_sent(self, now: int, order: Order, rows: Indices) -> None:
+        self.log.add_premises(now, self._indices[rows], order.number, Progress.ACCEPTED, Progress.AT_TDSP)
+
     def run_errand(self, errand: Errand, rows: Indices) -> None:
-        self._clock.at(errand.time + min(1, self._delays[0]), self._tell, errand, News.QUEUED)
+        self._clock.at(errand.time + min(1, self._shortest), self._tell, errand, News.QUEUED)
         self.carry(errand, rows)
 
     def carry(self, work: Work, rows: Indices) -> None:
         """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
-        shortest, longest = self._delays
-        last, earliest, spread = self._last_arrival, work.time + shortest, longest - shortest + 1
-        # A meter gets its work in the order sent, so that a cancellation never overtakes its event.
         if len(rows) == 1:  # NumPy costs more than it saves
-            row = rows.item()
-            draw = draws.uniform(self._keys.item(row), "backhaul", work.time)
-            last[row] = arrival = max(earliest + int(draw * spread), last.item(row))
+            row, last = rows.item(), self._last_arrival
+            delay = self._shortest + int(
+                draws.uniform(self._keys.item(row), "backhaul", work.time) * self._spread
+            )
+            last[row] = arrival = max(work.time + delay, last.item(row))
             self._clock.at(arrival, self._arrive, work, [row], arrival)
             return
-        delays = (draws.uniforms(self._keys[rows], "backhaul", work.time) * spread).astype(np.int64)
-        last[rows] = arrivals = np.maximum(earliest + delays, last[rows])
+        arrivals = self._arrivals(work, rows)
         order = arrivals.argsort(kind="stable")
         times, firsts = np.unique(arrivals[order], return_index=True)
         for arrival, batch in zip(times.tolist(), np.split(rows[order], firsts[1:]), strict=False):
             self._clock.at(arrival, self._arrive, work, batch.tolist(), arrival)
+
+    def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
+        """A meter gets its work in the order sent, so that a cancellation never overtakes its event."""
+        delays = (draws.uniforms(self._keys[rows], "backhaul", work.time) * self._spread).astype(np.int64)
+        arrivals: NDArray[np.int64] = np.maximum(
+            work.time + self._shortest + delays, self._last_arrival[rows]
+        )
+        self._last_arrival[rows] = arrivals
+        return arrivals
 
     def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
         now, reached = self._clock.now, []

@@ -9,7 +9,6 @@ from devices import draws
 from devices.controller import Controller
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
-from devices.house.houses import Houses
 from devices.loads import Load
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
@@ -30,6 +29,16 @@ JOIN_AGAIN_SECONDS = 300
 _NONE_OPEN: frozenset[Load] = frozenset()
 
 
+class Wiring(Protocol):
+    """The houses, as their devices are connected to them."""
+
+    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None: ...
+
+    def set_relay(self, house: int, load: Load, closed: bool) -> None: ...
+
+    def usual_duty(self, house: int, load: Load) -> float: ...
+
+
 @dataclass(frozen=True, slots=True)
 class Street:
     """What the homes of one world share."""
@@ -38,10 +47,10 @@ class Street:
     zone: tzinfo
     rule: LocalRule
     """What devices know of local time when they are built."""
-    houses: Houses
+    houses: Wiring
     report: Callable[["Home", list[DeviceStatus]], None]
     touched: set[int]
-    refused: Callable[["Home", int, str], None]
+    refused: Callable[["Home", int, str], None] = lambda home, mac, why: None
     """Takes the address of a device that has given up joining, and why."""
 
 

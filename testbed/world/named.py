@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from devices.device import Device
-from devices.house.houses import ACTUAL
 from devices.loads import Load
 from devices.meter import Meter
 from devices.sep.zcl import Frame
@@ -30,6 +29,7 @@ class NamedHome(Home):
         key: int,
         installed: list[Installed],
         set_points: tuple[float, float],
+        watts: int,
         outside: OutsideFor | None,
         *,
         watch: bool,
@@ -42,7 +42,7 @@ class NamedHome(Home):
         super().__init__(street, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
-        self.meter = self.esi.meter = Meter(street.clock.now, int(street.houses.net_w[ACTUAL, row]))
+        self.meter = self.esi.meter = Meter(street.clock.now, watts)
 
     def _build(self, spec: Installed) -> Device | Outside:
         if spec.mac not in self.outsiders:

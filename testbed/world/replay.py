@@ -56,9 +56,11 @@ class MeteredHouses(Houses):
         self.net_w[:, rows] = self._flows[DELIVERED] - self._flows[RECEIVED]
         self.hvac_w[:, rows] = 0
 
-    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
-        if house not in self._places:
-            super().set_setpoints(house, cooling_c, heating_c)
+    def _take_up_setpoints(self) -> None:
+        for house in self._places:
+            self._moved.pop(house, None)
+        if self._moved:
+            super()._take_up_setpoints()
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         if house not in self._places:

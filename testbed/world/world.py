@@ -1,65 +1,27 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from devices.house.houses import ACTUAL
 from devices.sep.clock import local_rule
-from devices.sep.drlc import LoadControlEvent
-from devices.sep.price import PublishPrice
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import Fleet, Scenario
-from testbed.smt.digest import Digest
-from testbed.smt.log import Rows
-from testbed.smt.messaging import Order
+from testbed.scenario.model import Scenario
 from testbed.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture
-from testbed.world.clock import Clock
+from testbed.world.estate import Estate, Happening, Outage, Record, fittings
 from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
-from testbed.world.impact import Gauge, Impact
 from testbed.world.links import OutsideFor
-from testbed.world.metering import Meters, ReadingSink, Totals
+from testbed.world.metering import ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
-from testbed.world.replay import MeteredHouses, gaps_in_usage
-from testbed.world.tallies import Tallies, groups_of
-from testbed.world.tariff import Tariff
+from testbed.world.replay import gaps_in_usage
+
+__all__ = ["Happening", "Outage", "Record", "World"]
 
 
-class Outage(NamedTuple):
-    time: int
-    end: int
-    homes: Indices
-    kind: str
-    """The fault: `power_outage`, `backhaul_outage`, `frame_loss` or `telemetry_gap`."""
-    rate: float = 0.0
-    """Of frame loss."""
-
-
-Happening = Order | Outage
-"""All that reaches a world from outside."""
-
-
-class Record(NamedTuple):
-    """What a world leaves behind, to be merged with that of other shards."""
-
-    totals: Totals
-    log: Rows
-    impacts: dict[int, Impact]
-    obeyed: set[int]
-    digest: Digest
-    """Of the rows that `log` no longer holds."""
-
-
-def _longest_precool(scenario: Scenario) -> int:
-    thermostats = [*scenario.fleets, *(device for home in scenario.homes for device in home.devices)]
-    return max((keys.precool.duration.total for keys in thermostats if keys.precool), default=0)
-
-
-class World:
+class World(Estate):
     def __init__(
         self,
         plan: Plan,
@@ -73,20 +35,14 @@ class World:
         """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given,
         and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `story`.
         """
-        residents = plan.census.residents(indices if len(indices) else np.zeros(1, np.intp))
-        stock, start = residents.stock, (resume or plan.start) // 60 * 60
-        self.indices = indices
+        residents = plan.census.residents(indices)
+        super().__init__(plan, residents, readings, resume or plan.start)
+        start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
         """The rows of homes whose memory has changed. A server stores those, and empties the set."""
-        self.clock = Clock(start)
-        self.houses = MeteredHouses(plan, residents, plan.weather, start)
-        self.head_end = HeadEnd(self.clock, indices, stock.keys, plan.scenario.network.backhaul_delay)
-        self.tariff = Tariff(self.clock, len(indices))
-        self.meters = Meters(self.houses, self.tariff, readings)
-        self.tallies = Tallies(groups, indices) if (groups := groups_of(plan)) else None
+        self.head_end = HeadEnd(self.clock, indices, residents.stock.keys, network.backhaul_delay)
         self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
         """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
-        self.impacts: dict[int, Impact] = {}
         self.airwaves = Capture()
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
@@ -94,15 +50,9 @@ class World:
         self._named: list[NamedHome] = []
         self._air_links: list[AirLink] = []
         self._refusals: dict[str, None] = {}
-        self._usual_loss = plan.scenario.network.frame_loss
+        self._usual_loss = network.frame_loss
         self._losses: list[tuple[float, Indices]] = []
-        self.most_measured: int | None = None
-        """If this is set, only so many of the latest events have an impact."""
-        self._gauges: dict[int, Gauge] = {}
-        self._lead_minutes = _longest_precool(plan.scenario) // 60
         self._blackouts = np.zeros(len(indices), np.int32)
-        if len(indices):
-            self.clock.every_minute(self._live_a_minute)
 
         self.clock.ring = self._wake
         zone, report = plan.zone, self.head_end.report
@@ -110,19 +60,13 @@ class World:
             self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
         )
         self.homes = self.head_end.homes
-        keys = stock.keys.tolist()
-        set_points = list(
-            zip(stock.cooling_setpoint_c.tolist(), stock.heating_setpoint_c.tolist(), strict=True)
-        )
-        for cohort, members in plan.census.by_cohort(indices) if len(indices) else ():
-            opt_out = cohort.part.opt_out if isinstance(cohort.part, Fleet) else 0.0
-            for row, index in enumerate(members.tolist(), start=len(self.homes)):
-                fittings = street, index, row, keys[row], residents.devices[row], set_points[row]
-                if index < plan.census.named:
-                    self._named.append(NamedHome(*fittings, outside, watch=watch))
-                    self.homes.append(self._named[-1])
-                else:
-                    self.homes.append(Home(*fittings, opt_out))
+        for own in fittings(plan.census, residents):
+            if own[0] < plan.census.named:
+                watts = int(self.houses.net_w[ACTUAL, len(self.homes)])
+                self._named.append(NamedHome(street, *own[:-1], watts, outside, watch=watch))
+                self.homes.append(self._named[-1])
+            else:
+                self.homes.append(Home(street, *own))
         self._put_on_air(plan.scenario)
         overheard = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
         for row in self.rows_of(plan.census.members(overheard)).tolist():
@@ -148,18 +92,6 @@ class World:
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
-    def rows_of(self, homes: Indices) -> Indices:
-        """Where those of the homes (in ascending order) that are in this world stand in its arrays."""
-        own = self.indices
-        if not (len(own) and len(homes)):
-            return homes[:0]
-        if homes[0] < own[0] or homes[-1] > own[-1]:
-            homes = homes[homes.searchsorted(own[0]) : homes.searchsorted(own[-1], "right")]
-        if own[-1] - own[0] + 1 == len(own):
-            return homes - int(own[0]) if own[0] else homes
-        rows = own.searchsorted(homes)
-        return np.compress(own[rows] == homes, rows)
-
     def take(self, happening: Happening) -> None:
         """Something happens now."""
         rows = self.rows_of(happening.homes)
@@ -167,20 +99,7 @@ class World:
             self._begin_outage(happening, rows)
         elif len(rows):
             self.head_end.send(happening, rows)
-            if isinstance(happening.command, PublishPrice):
-                self.tariff.add(happening.command, rows)
-            elif isinstance(happening.command, LoadControlEvent):
-                self.measure(happening.number, happening.command, rows, happening.time)
-
-    def measure(self, number: int, event: LoadControlEvent, rows: Indices, sent: int) -> None:
-        """Measures an event's impact from now on."""
-        impact = self.impacts[number] = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
-        if impact.end > impact.start:
-            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_gauge, number, rows)
-        if self.most_measured is not None and len(self.impacts) > self.most_measured:
-            oldest = next(iter(self.impacts))
-            del self.impacts[oldest]
-            self._gauges.pop(oldest, None)
+            self._account_for(happening, rows)
 
     def exchange_meter(self, index: int) -> None:
         home = self.home(index)
@@ -189,10 +108,6 @@ class World:
             home.esi.meter.reset()
         for mac in list(home.devices):
             home.remove(mac)
-
-    def record(self) -> Record:
-        head_end = self.head_end
-        return Record(self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, Digest())
 
     def dismantle(self) -> None:
         """Frees the homes. The world cannot go on after this."""
@@ -235,23 +150,12 @@ class World:
             homes[row].wake(now)
 
     def _live_a_minute(self) -> None:
-        self.houses.step()
-        self.meters.record()
-        if self.tallies:
-            self.tallies.record(self.houses)
+        super()._live_a_minute()
         if self._named:
             start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
             for home in self._named:
                 home.count_minute(start, watts[home.row], self.houses.both_ways_w(home.row))
             self.airwaves.flush(start)
-        if self._gauges:
-            self._gauges = {
-                n: gauge for n, gauge in self._gauges.items() if gauge.record(self.houses, self.tariff)
-            }
-
-    def _begin_gauge(self, number: int, rows: Indices) -> None:
-        if number in self.impacts:
-            self._gauges[number] = Gauge(self.impacts[number], rows, len(self.indices))
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
         if outage.kind == "telemetry_gap":

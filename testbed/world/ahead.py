@@ -1,0 +1,175 @@
+"""A shard whose homes run ahead of their houses, one home at a time.
+
+A `World` visits every home for every message, and spends half its time fetching them from memory. Here one home
+gets all its mail of up to a day while it is in the processor's cache. What it does to its house is kept, and the houses
+follow a minute at a time. The homes are the same objects and act in the same order, so the results are the same.
+"""
+
+from collections import defaultdict, deque
+from collections.abc import Iterable, Iterator, Sequence
+from heapq import heappop, heappush
+from itertools import islice
+
+import numpy as np
+
+from devices.loads import Load
+from devices.sep.clock import local_rule
+from devices.sep.command import NEVER, Command
+from devices.sep.drlc import LoadControlEvent
+from testbed.scenario.loader import Plan
+from testbed.smt.orders import Order
+from testbed.smt.registry import Indices
+from testbed.world.clock import Clock
+from testbed.world.estate import Estate, Happening, Outage, fittings
+from testbed.world.headend import HeadEnd
+from testbed.world.home import Home, Street
+from testbed.world.metering import ReadingSink
+
+STRETCH_LETTERS = 300_000
+_STRETCH_SECONDS = 24 * 3600
+"""The homes stop for the houses at either of these, which bounds what has to be kept."""
+
+_Alarms = list[tuple[int, int]]
+"""A heap of a home's timers: when each is due, and when it was set."""
+_Letter = tuple[int, Command, int]
+"""When an order was sent, its command and its number."""
+
+
+def _holds_back(happening: Happening) -> bool:
+    if isinstance(happening, Outage):
+        return happening.kind != "telemetry_gap"
+    return isinstance(happening.command, LoadControlEvent) and happening.command.adjusts_load()
+
+
+def can_run_ahead(plan: Plan, homes: Indices, happenings: Iterable[Happening]) -> bool:
+    """Faults and lost frames need the one clock, and a load adjustment needs to know what the house has been doing."""
+    network = plan.scenario.network
+    if network.frame_loss or not network.backhaul_delay[0]:
+        return False
+    return not any(np.isin(one.homes, homes).any() for one in happenings if _holds_back(one))
+
+
+class _OwnTime(Clock):
+    """The time of the home that is running ahead."""
+
+    alarms: _Alarms
+
+    def alarm(self, time: int, member: int) -> None:
+        now = self.now
+        heappush(self.alarms, (time if time > now else now, now))
+
+
+class _Later:
+    """Stands in for the houses, and keeps what is done to them by the minute in which they take it up."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self.set_points: defaultdict[int, dict[int, tuple[float, float]]] = defaultdict(dict)
+        self.relays: defaultdict[int, list[tuple[int, Load, bool]]] = defaultdict(list)
+
+    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
+        self.set_points[(self._clock.now + 59) // 60][house] = cooling_c, heating_c
+
+    def set_relay(self, house: int, load: Load, closed: bool) -> None:
+        self.relays[(self._clock.now + 59) // 60].append((house, load, closed))
+
+    def usual_duty(self, house: int, load: Load) -> float:
+        raise AssertionError("a home that runs ahead cannot ask its house")
+
+
+class AheadWorld(Estate):
+    def __init__(
+        self,
+        plan: Plan,
+        indices: Indices,
+        readings: ReadingSink | None,
+        turns: Sequence[tuple[int, Happening]],
+    ) -> None:
+        """It knows from the start all that will happen, and the turn of each."""
+        residents = plan.census.residents(indices)
+        super().__init__(plan, residents, readings, plan.start)
+        self._end = plan.end
+        self._own_time = clock = _OwnTime(self.clock.now)
+        self._later = _Later(clock)
+        self.head_end = HeadEnd(clock, indices, residents.stock.keys, plan.scenario.network.backhaul_delay)
+        self._unsent = deque((turn, order) for turn, order in turns if isinstance(order, Order))
+        self._in_post = np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object)
+        """Side by side: the row of a home, a time of arrival and a `_Letter`."""
+        rule, report = local_rule(plan.zone, clock.now), self.head_end.report
+        street = Street(clock, plan.zone, rule, self._later, report, set())
+        self._homes: Iterable[tuple[Home, _Alarms]] = (
+            (Home(street, *own), []) for own in fittings(plan.census, residents)
+        )
+        """Each is built just before its first stretch, and freed just after its last."""
+        self.clock.at(self.clock.now, self._run_a_stretch)
+
+    def take(self, happening: Happening) -> None:
+        """Something happens now, of which the homes have heard already."""
+        if isinstance(happening, Order) and len(rows := self.rows_of(happening.homes)):
+            self._account_for(happening, rows)
+
+    def _live_a_minute(self) -> None:
+        minute, houses = self.houses.time // 60, self.houses
+        if moved := self._later.set_points.pop(minute, None):
+            houses.move_setpoints(moved)
+        for house, load, closed in self._later.relays.pop(minute, ()):
+            houses.set_relay(house, load, closed)
+        super()._live_a_minute()
+
+    def _run_a_stretch(self) -> None:
+        until = self._send(min(self.clock.now + _STRETCH_SECONDS, self._end))
+        last = until == self._end and not self._unsent
+        counts, mail = self._deliver(until)
+        kept = []
+        for (home, alarms), count in zip(self._homes, counts, strict=True):
+            self._live(home, alarms, islice(mail, count), until)
+            if last:
+                home.dismantle()
+            else:
+                kept.append((home, alarms))
+        self._homes = kept
+        if not last:
+            self.clock.at(until, self._run_a_stretch)
+
+    def _send(self, until: int) -> int:
+        """Posts the orders up to then, or as many as make a stretch. Gives the time that it got to."""
+        post, letters, log = [self._in_post], 0, self.head_end.log
+        while self._unsent and self._unsent[0][1].time <= until:
+            log.turn, order = self._unsent.popleft()
+            if len(rows := self.rows_of(order.homes)):
+                letter = np.empty(1, object)
+                letter[0] = order.time, order.command, order.number
+                post.append(
+                    (rows, self.head_end.send_ahead(order, rows, self._end), letter.repeat(len(rows)))
+                )
+                letters += len(rows)
+                if letters >= STRETCH_LETTERS:
+                    until = order.time
+                    break
+        log.turn = 0  # what the homes do comes before all the steps of its second
+        rows, times, contents = (np.concatenate(column) for column in zip(*post, strict=True))
+        self._in_post = rows, times, contents
+        return until
+
+    def _deliver(self, until: int) -> tuple[list[int], Iterator[tuple[int, _Letter]]]:
+        """How many letters each home gets by then, and the letters with their times, home after home."""
+        rows, times, contents = self._in_post
+        due, late = np.flatnonzero(times <= until), times > until
+        self._in_post = rows[late], times[late], contents[late]
+        due = due[rows[due].astype(np.min_scalar_type(len(self.indices))).argsort(kind="stable")]
+        counts = np.bincount(rows[due], minlength=len(self.indices))
+        return counts.tolist(), zip(times[due].tolist(), contents[due].tolist(), strict=True)
+
+    def _live(self, home: Home, alarms: _Alarms, mail: Iterable[tuple[int, _Letter]], until: int) -> None:
+        """As on the one clock, a timer and a letter of the same second go in the order in which they were set off."""
+        clock = self._own_time
+        clock.alarms = alarms
+        for arrival, (sent, command, number) in mail:
+            while alarms and alarms[0] <= (arrival, sent):
+                clock.now = now = heappop(alarms)[0]
+                home.wake(now)
+            clock.now = arrival
+            home.submit(arrival, command, number)
+        while alarms and alarms[0] <= (until, NEVER):
+            clock.now = now = heappop(alarms)[0]
+            home.wake(now)
