@@ -12,8 +12,7 @@ from testbed.errors import listing
 from testbed.inputs.clocks import Clock, DateOrder
 from testbed.inputs.sheets import Sheet, refusal
 from testbed.inputs.table import shown
-from testbed.inputs.usage_series import DELIVERED as DELIVERED
-from testbed.inputs.usage_series import RECEIVED as RECEIVED
+from testbed.inputs.usage_series import DELIVERED, RECEIVED
 
 
 class Settings(NamedTuple):

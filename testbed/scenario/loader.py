@@ -14,9 +14,7 @@ from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
 from testbed.scenario.census import Census
-from testbed.scenario.document import Mapping, read_bytes, read_document
-from testbed.scenario.document import beside as beside
-from testbed.scenario.market_references import MarketReferences
+from testbed.scenario.document import Mapping, beside, read_bytes, read_document
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.references import References
 from testbed.scenario.salvage import salvage
@@ -236,6 +234,8 @@ class _Loader:
         markets = self._scenario.markets
         if markets is None or census.size > MAX_HOMES:
             return None
+        from testbed.scenario.market_references import MarketReferences
+
         names = [name for feed in markets.feeds for name in (feed.certificate, feed.key, feed.ca) if name]
         references = MarketReferences(self._scenario, census, self._complain, self._excused)
         references.check_markets(markets, {name: beside(self._path, name) for name in names})
