@@ -30,7 +30,7 @@ def compare(
     comparison = Comparison.of(read_runs(folders))
     with replacing(out, LAYOUT) as draft:
         (draft / TABLE).write_bytes(comparison.csv())
-        (draft / PAGE).write_bytes(report_html(comparison, out).encode(errors="replace"))
+        (draft / PAGE).write_bytes(report_html(comparison, out))
     for line in _lines(comparison):
         print(printable(line))
     print(f"Report: {out / PAGE}")

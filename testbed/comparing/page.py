@@ -10,7 +10,7 @@ from testbed.comparing.figures import FIGURES, GROUPS, Figure
 from testbed.comparing.likeness import moment, period
 from testbed.errors import listing
 from testbed.reports.headlines import Tile
-from testbed.reports.rendering import render
+from testbed.reports.rendering import render_charted
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _MOST_ROWS = 200
@@ -52,9 +52,9 @@ def _link(entry: Entry, out: Path) -> str | None:
         return report.resolve().as_uri()
 
 
-def report_html(comparison: Comparison, out: Path) -> str:
+def report_html(comparison: Comparison, out: Path) -> bytes:
     charts = Charts(comparison)
-    return render(
+    pieces = render_charted(
         "compare.html",
         _TEMPLATES,
         comparison=comparison,
@@ -70,3 +70,4 @@ def report_html(comparison: Comparison, out: Path) -> str:
         most_drawn=MOST_DRAWN,
         most_rows=_MOST_ROWS,
     )
+    return b"".join(pieces)

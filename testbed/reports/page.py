@@ -11,7 +11,7 @@ from testbed.reports.charts import chart_data
 from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
-from testbed.reports.rendering import render
+from testbed.reports.rendering import render_charted
 
 if TYPE_CHECKING:
     from testbed.markets.dr.credit import Credits
@@ -52,9 +52,9 @@ def _unpriced_seconds(outcome: Outcome) -> int:
     return int(lengths[np.isnan(outcome.series.price)].sum())
 
 
-def report_html(
+def report_pieces(
     outcome: Outcome, credits: "Credits | None" = None, zone_hours: "Sequence[ZoneHour]" = ()
-) -> str:
+) -> list[bytes]:
     plan = outcome.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(outcome, clock)
@@ -71,7 +71,7 @@ def report_html(
 
         emtr = emtr_view(figures, zone_hours)
         data["charts"] |= emtr.charts
-    return render(
+    return render_charted(
         "report/page.html",
         plan=plan,
         summary=outcome.summary,
@@ -96,3 +96,7 @@ def report_html(
         most_event_rows=MOST_EVENT_ROWS,
         most_rows=MOST_ROWS,
     )
+
+
+def report_html(outcome: Outcome, credits: "Credits | None", zone_hours: "Sequence[ZoneHour]") -> str:
+    return b"".join(report_pieces(outcome, credits, zone_hours)).decode()

@@ -11,6 +11,8 @@ from testbed.errors import counted
 from testbed.reports import formatting
 
 TEMPLATES = Path(__file__).with_name("templates")
+_PLOTLY = "<!--plotly-->"
+"""Where `charted.html` wants that script. No value can spell this, as values are escaped."""
 _FILTERS = ("number", "count", "amount", "dollars", "percent", "degrees", "duration")
 
 
@@ -22,14 +24,15 @@ def render(template: str, folder: Path = TEMPLATES, /, **values: object) -> str:
     return _environment(folder).get_template(template).render(values)
 
 
+def render_charted(template: str, folder: Path = TEMPLATES, /, **values: object) -> list[bytes]:
+    """A template that extends `charted.html`, in pieces, so that plotly's megabytes are not decoded or copied."""
+    before, after = render(template, folder, **values).encode(errors="replace").split(_PLOTLY.encode())
+    return [before, (files("plotly") / "package_data" / "plotly.min.js").read_bytes(), after]
+
+
 def _asset(name: str) -> Markup:
     """A stylesheet or script as it stands, without the cost of compiling it as a template."""
     return Markup((TEMPLATES / name).read_text(encoding="utf-8"))
-
-
-def _plotly_js() -> str:
-    """For use with autoescape off, since marking it safe would copy its megabytes several times."""
-    return (files("plotly") / "package_data" / "plotly.min.js").read_bytes().decode()
 
 
 @cache
@@ -48,6 +51,6 @@ def new_environment(loader: BaseLoader) -> Environment:
     )
     environment.filters.update({name: getattr(formatting, name) for name in _FILTERS})
     environment.filters["counted"] = counted
-    environment.globals.update(asset=_asset, plotly_js=_plotly_js)
+    environment.globals["asset"] = _asset
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     return environment

@@ -8,7 +8,7 @@ from lxml import html
 
 from testbed.play.outcome import Series
 from testbed.reports import formatting
-from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_html
+from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_pieces
 from testbed.running import run_plan
 from testbed.scenario.loader import load
 from tests.browser import CHROMIUM, chromium, opened
@@ -21,7 +21,7 @@ timeline:
   - {at: 12:00, load_control: {id: peak, start: 12:30, duration: 1h, cooling_offset: 4F}}
   - {at: 14:00, expect_shed: {id: peak, min: 1kW}}
 """
-NAME = "</title></script><!--<script><img src=x onerror=alert(1)> {{ 7 * 7 }}"
+NAME = "</title></script><!--<script><img src=x onerror=alert(1)> {{ 7 * 7 }}<!--plotly-->"
 ID = "<b>&amp;</b></script>"
 # It runs through the night on which the clocks go back, and starts and ends inside a 5-minute interval.
 HOSTILE = f"""
@@ -47,7 +47,7 @@ def outcome_of(folder, text):
 
 class Page:
     def __init__(self, outcome):
-        self.tree = html.fromstring(report_html(outcome))
+        self.tree = html.fromstring(b"".join(report_pieces(outcome)).decode())
         self.data = json.loads(self.tree.get_element_by_id("chart-data").text)
 
     def texts(self, path):
@@ -183,7 +183,7 @@ def test_a_year_stays_under_10_mb(event):
     times = event.plan.start + 300 * np.arange(366 * 288)
     series = Series(times, *np.random.default_rng(0).random((len(fields(Series)) - 1, len(times))))
     year = replace(event, series=series, plan=replace(event.plan, end=int(times[-1]) + 300))
-    assert len(report_html(year).encode()) < 10_000_000
+    assert sum(map(len, report_pieces(year))) < 10_000_000
 
 
 def test_formatting():
@@ -210,7 +210,7 @@ def browser():
 
 
 def written(outcome, folder):
-    (folder / "report.html").write_text(report_html(outcome), encoding="utf-8")
+    (folder / "report.html").write_bytes(b"".join(report_pieces(outcome)))
     return folder / "report.html"
 
 
