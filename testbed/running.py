@@ -3,6 +3,7 @@
 import json
 from collections.abc import Iterable
 from contextlib import ExitStack, closing
+from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
@@ -13,18 +14,25 @@ from testbed.scenario.loader import Plan
 from testbed.world.crew import ALONE, SHARD_SIZE, Crew
 
 if TYPE_CHECKING:
-    from testbed.markets.settling import Settled
+    from testbed.markets.settling import Settled, Settlement
 
 
-def _settle(outcome: Outcome, played: Played, shard_size: int, crew: Crew) -> "Settled | None":
-    """Adds the markets to the summary, and sends their feeds."""
-    if outcome.plan.scenario.markets is None:
+def _settlement(plan: Plan, draft: Path | None, stack: ExitStack) -> "Settlement | None":
+    if plan.scenario.markets is None:
         return None
-    from testbed.markets.settling import settle
+    from testbed.markets.output import Output
+    from testbed.markets.settling import Settlement
 
+    return Settlement(plan, plan.scenario.markets, stack.enter_context(Output(draft)))
+
+
+def _settle(
+    settlement: "Settlement", outcome: Outcome, played: Played, shard_size: int, crew: Crew
+) -> "Settled":
+    """Adds the markets to the summary, writes their files, and sends their feeds."""
     stage = played.stage
     ids = {number: entry.id for number, entry in stage.ledger.entries.items()}
-    settled = settle(outcome.plan, stage.world, stage.smt.messaging.orders, ids, shard_size, crew)
+    settled = settlement.settle(stage.world, stage.smt.messaging.orders, ids, shard_size, crew)
     outcome.summary["markets"] = settled.summary
     outcome.summary["warnings"] += settled.warnings
     return settled
@@ -35,7 +43,11 @@ def _layout(plan: Plan, *, detailed: bool) -> folder.Layout:
         return folder.run_layout(detailed=detailed)
     from testbed.markets.settling import possible_files
 
-    return folder.run_layout(possible_files(plan), detailed=detailed)
+    return folder.run_layout(possible_files(plan, plan.scenario.markets), detailed=detailed)
+
+
+def _json(value: object) -> Iterable[bytes]:
+    return chain(map(str.encode, json.JSONEncoder(indent=2).iterencode(value)), [b"\n"])
 
 
 def run_plan(
@@ -50,33 +62,44 @@ def run_plan(
     """Unless `detailed`, no file has rows for each home. Raises SurroundingsError if `out` cannot be written."""
     room.require_few_enough_requests(plan)
     if out is None:
-        played = play(plan, None, progress, shard_size, crew)
-        outcome = conclude(plan, played, detailed=detailed)
-        _settle(outcome, played, shard_size, crew)
+        with ExitStack() as stack:
+            markets = _settlement(plan, None, stack)
+            played = play(
+                plan, None, progress, shard_size, crew, sums=markets.tallies.add if markets else None
+            )
+            outcome = conclude(plan, played, detailed=detailed)
+            if markets:
+                _settle(markets, outcome, played, shard_size, crew)
         return outcome
     with folder.replacing(out, _layout(plan, detailed=detailed)) as draft, ExitStack() as stack:
         room.require_space(plan, out, detailed=detailed)
-        details = None
+        details, markets = None, _settlement(plan, draft, stack)
         if detailed:
             from testbed.reports.details import DetailFiles
 
             details = stack.enter_context(closing(DetailFiles(draft, plan)))
         with (draft / "air.pcap").open("wb") as pcap:
-            played = play(plan, details, progress, shard_size, crew, pcap=pcap.write)
+            played = play(
+                plan,
+                details,
+                progress,
+                shard_size,
+                crew,
+                pcap=pcap.write,
+                sums=markets.tallies.add if markets else None,
+            )
         outcome = conclude(plan, played, detailed=detailed)
-        settled = _settle(outcome, played, shard_size, crew)
-        credits, zone_hours = (settled.credits, settled.zone_hours) if settled else (None, ())
+        settled = _settle(markets, outcome, played, shard_size, crew) if markets else None
+        credits, zones = (settled.credits, settled.zones) if settled else (None, None)
         files: dict[str, Iterable[bytes]] = {
-            "summary.json": [json.dumps(outcome.summary, indent=2).encode(), b"\n"],
+            "summary.json": _json(outcome.summary),
             "load.csv": [tables.load_csv(outcome)],
-            "air-keys.json": [json.dumps(played.stage.world.air_keys(), indent=2).encode(), b"\n"],
+            "air-keys.json": _json(played.stage.world.air_keys()),
             "junit.xml": [junit.junit_xml(outcome)],
-            "report.html": [page.report_html(outcome, credits, zone_hours).encode()],
-            **(settled.files if settled else {}),
+            "report.html": page.report_pieces(outcome, credits, zones),
             **(details.finish(played.stage.smt) if details else {}),
         }
         for name, chunks in files.items():
-            (draft / name).parent.mkdir(parents=True, exist_ok=True)
             with (draft / name).open("wb") as file:
                 file.writelines(chunks)
     return outcome

@@ -17,6 +17,9 @@ DAY = timedelta(days=1)
 HOUR = 3600
 """In seconds, as instants are."""
 
+YEARS = range(1900, 9000)
+"""Those in which the services take a date."""
+
 Ints = NDArray[np.int64]
 
 
@@ -41,11 +44,6 @@ def stamp(instant: float) -> str:
 def month_after(day: date) -> date:
     """The first day of the next month."""
     return (day.replace(day=1) + 31 * DAY).replace(day=1)
-
-
-def file_name(day: date, part: int) -> str:
-    """Of a day's XML file, or of a further one if the day needs several."""
-    return f"{day}-{part + 1}.xml" if part else f"{day}.xml"
 
 
 def instants(day: date, step: int) -> Ints:

@@ -3,8 +3,9 @@
 import time
 from collections.abc import Sequence
 from datetime import date
+from io import SEEK_END
 from pathlib import Path
-from typing import Any, NamedTuple, Protocol
+from typing import IO, Any, NamedTuple, Protocol
 
 import requests
 
@@ -38,6 +39,31 @@ class Courier(Protocol):
 
     def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
         """The same as files that can be posted later."""
+
+
+class Depot:
+    """A courier whose parcels wait in a file. It takes one for each day."""
+
+    def __init__(self, courier: Courier, file: IO[bytes]) -> None:
+        self._courier = courier
+        self._file = file
+        self._places: dict[date, tuple[int, int]] = {}
+
+    def store(self, parcel: Parcel) -> Parcel:
+        """Gives it back empty, for the outbox."""
+        self._places[parcel.day] = self._file.seek(0, SEEK_END), self._file.write(parcel.payload)
+        return parcel._replace(payload=b"")
+
+    def _filled(self, parcel: Parcel) -> Parcel:
+        offset, size = self._places[parcel.day]
+        self._file.seek(offset)
+        return parcel._replace(payload=self._file.read(size))
+
+    def send(self, parcels: Sequence[Parcel]) -> None:
+        self._courier.send([*map(self._filled, parcels)])
+
+    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
+        return self._courier.documents([*map(self._filled, parcels)])
 
 
 def http_session(feed: Feed, scenario: Path) -> requests.Session:

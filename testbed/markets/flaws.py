@@ -12,9 +12,6 @@ from testbed.scenario.market_values import Metered
 
 Mask = NDArray[np.bool_]
 
-READINGS_HEADER = b"id,time,quantity,value,quality,revision,available_at,true_value\n"
-"""Of the table in which a run tells each service's readings and their flaws."""
-
 
 class Fates(NamedTuple):
     """Each by [time, id]."""

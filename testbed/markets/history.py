@@ -17,29 +17,39 @@ _known: WeakKeyDictionary[Census, tuple[Ints, Sums]] = WeakKeyDictionary()
 """So that a server's reset does not live it all again."""
 
 
-def history_of(plan: Plan, shard_size: int, crew: Crew = ALONE) -> tuple[Ints, Sums]:
-    """As `Tallies.take` gives it. The plan must have a history."""
-    if plan.census not in _known:
-        assert plan.scenario.markets is not None
-        assert plan.scenario.markets.dr is not None
+def period_of(plan: Plan) -> tuple[int, int]:
+    """It ends with the last whole interval before the start."""
+    markets, end = plan.scenario.markets, plan.start // LOAD_SECONDS * LOAD_SECONDS
+    return end - (markets.history if markets else 0), end
+
+
+def live_history(plan: Plan, shard_size: int, crew: Crew = ALONE) -> Iterator[tuple[Ints, Sums]]:
+    """Each shard's tallies, a day at a time."""
+    markets = plan.scenario.markets
+    if plan.earlier_weather and markets and markets.dr:
         # Only baselines look back, and eMTR's zones may hold far more homes than the assets do.
-        names = [name for asset in plan.scenario.markets.dr.metered for name in asset.homes]
-        shards = cut(plan.census.members(names), shard_size, crew)
-        total = np.zeros((), np.int64)
-        for _, (times, sums) in crew.run(_live, lean(plan), shards):  # noqa: B007
-            total = total + sums
+        homes = plan.census.members([name for asset in markets.dr.metered for name in asset.homes])
+        yield from (day for _, day in crew.run(_live, lean(plan), cut(homes, shard_size, crew)))
+
+
+def history_of(plan: Plan, shard_size: int) -> tuple[Ints, Sums]:
+    """All of it at once, as `Tallies.take` gives it."""
+    if plan.census not in _known:
+        times = np.arange(*period_of(plan), LOAD_SECONDS)
+        total = np.zeros((len(times), 3, len(groups_of(plan))), np.int64)
+        for lived, sums in live_history(plan, shard_size):
+            total[times.searchsorted(lived)] += sums
         _known[plan.census] = times, total
     return _known[plan.census]
 
 
 def _live(plan: Plan, homes: Indices) -> Iterator[tuple[Ints, Sums]]:
-    assert plan.scenario.markets is not None
     assert plan.earlier_weather is not None
-    end = plan.start // LOAD_SECONDS * LOAD_SECONDS
-    start = end - plan.scenario.markets.history
+    start, end = period_of(plan)
     houses = MeteredHouses(plan, plan.census.residents(homes), plan.earlier_weather, start)
     tallies = Tallies(groups_of(plan), homes)
     while houses.time < end:
         houses.step()
         tallies.record(houses)
-    yield tallies.take(end)
+        if (end - houses.time) % 86_400 == 0:
+            yield tallies.take(houses.time)

@@ -1,7 +1,7 @@
 """The markets of one testbed: its users, its services and its feeds, joined to the meters of a world."""
 
-from collections.abc import Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Protocol
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
 from testbed.markets.calendar import Ints
 from testbed.markets.delivery import Courier, Outbox, Parcel
@@ -15,7 +15,6 @@ from testbed.scenario.markets import Feed
 from testbed.scenario.part import Part
 from testbed.scenario.timeline import Cue
 from testbed.smt.messaging import Order
-from testbed.world.crew import ALONE, Crew
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.tallies import Sums
 from testbed.world.world import World
@@ -23,12 +22,17 @@ from testbed.world.world import World
 if TYPE_CHECKING:
     from testbed.markets.eem.service import EfficiencyMeasures
 
+Arrived = TypeVar("Arrived")
 
-class Service(Protocol):
+
+class Service(Protocol[Arrived]):
     """What a service that lives on meter readings does for the hub."""
 
-    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
-        """Takes the intervals that have ended, for its own groups. Gives what each feed is to send."""
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
+        """Takes the intervals that have ended, for its own groups. Gives what has arrived since the last call."""
+
+    def parcels(self, arrived: Arrived, feed: Feed) -> list[Parcel]:
+        """What the feed is to send of that."""
 
     def courier(self, feed: Feed) -> Courier: ...
 
@@ -72,7 +76,7 @@ class Hub(Players):
         self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
         self.read_at = 0
         """When the meters were last read."""
-        services: dict[str, Service | None] = {"dr": self.dr, "emtr": self.emtr}
+        services: dict[str, Service[Any] | None] = {"dr": self.dr, "emtr": self.emtr}
         self._services = {name: service for name, service in services.items() if service}
         self._owners = [service for service, _ in markets.groups()]
         self._plan = plan
@@ -81,9 +85,9 @@ class Hub(Players):
     def courier(self, outbox: Outbox) -> Courier:
         return self._services[outbox.feed.service].courier(outbox.feed)
 
-    def live_history(self, shard_size: int, crew: Crew = ALONE) -> None:
+    def live_history(self, shard_size: int) -> None:
         if self._plan.earlier_weather:
-            self._pass_on(*history_of(self._plan, shard_size, crew), self._plan.start)
+            self._pass_on(*history_of(self._plan, shard_size), self._plan.start)
 
     def read_meters(self) -> None:
         """Passes on all that has been metered so far."""
@@ -99,11 +103,18 @@ class Hub(Players):
         clock.at(due, self.read_meters)
         clock.at(due, self.follow_clock)
 
+    def share_of(self, service: str, sums: Sums) -> Sums:
+        """Those of its own groups."""
+        return sums[:, :, [position for position, owner in enumerate(self._owners) if owner == service]]
+
+    def parcels(self, service: str, arrived: object) -> Iterator[tuple[Outbox, Parcel]]:
+        for outbox in self.outboxes:
+            if outbox.feed.service == service:
+                yield from ((outbox, one) for one in self._services[service].parcels(arrived, outbox.feed))
+
     def _pass_on(self, times: Ints, sums: Sums, now: int) -> None:
         for name, service in self._services.items():
-            own = [position for position, owner in enumerate(self._owners) if owner == name]
-            outboxes = [outbox for outbox in self.outboxes if outbox.feed.service == name]
-            sendings = service.read_meters(times, sums[:, :, own], now, [outbox.feed for outbox in outboxes])
-            for outbox, parcels in zip(outboxes, sendings, strict=True):
-                for parcel in parcels:
-                    outbox.put(parcel)
+            for outbox, parcel in self.parcels(
+                name, service.read_meters(times, self.share_of(name, sums), now)
+            ):
+                outbox.put(parcel)

@@ -1,6 +1,6 @@
 """Who may call the markets. A user holds roles with participants, and acts as one of them at a time."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 
 from testbed.scenario.markets import User
 
@@ -12,9 +12,12 @@ class Users:
     def __contains__(self, name: object) -> bool:
         return name in self._roles
 
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._roles)
+
     def position(self, user: str) -> int:
         """In the scenario's list, from 0."""
-        return list(self._roles).index(user)
+        return list(self).index(user)
 
     def roles(self, user: str, known: Collection[str]) -> dict[str, list[str]]:
         """By participant, those of the user's roles that one service knows."""

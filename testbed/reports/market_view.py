@@ -58,11 +58,11 @@ def _tiles(dispatches: list[Credit]) -> list[Tile]:
     return tiles
 
 
-def _chart(credit: Credit) -> Chart:
-    curves = credit.curves
-    near = (curves.times >= credit.start - _MARGIN_SECONDS) & (curves.times < credit.end + _MARGIN_SECONDS)
-    times = curves.times[near].tolist()
-    series = {"load": curves.load[near], "no_event": curves.no_event[near], "market": curves.adjusted[near]}
+def _chart(credits: Credits, credit: Credit) -> Chart:
+    asset = credit.figures["asset"]
+    curves = credits.curves(asset, credit.start - _MARGIN_SECONDS, credit.end + _MARGIN_SECONDS)
+    times = curves.times.tolist()
+    series = {"load": curves.load, "no_event": curves.no_event, "market": curves.adjusted}
     return {**chart_of("load", [times[0], times[-1] + STEP], **series), "window": [credit.start, credit.end]}
 
 
@@ -88,5 +88,5 @@ def market_view(credits: Credits, clock: WallClock) -> MarketView:
             name: f"{rows[at]['title']}, {clock.moment(dispatches[at].start)}: load, kW"
             for name, at in names.items()
         },
-        {name: _chart(dispatches[position]) for name, position in names.items()},
+        {name: _chart(credits, dispatches[position]) for name, position in names.items()},
     )

@@ -32,7 +32,11 @@ _REQUEST_BYTES = 200
 _EVENT_BYTES = 800
 _ASSET_POINT_BYTES = 180
 _ASSET_POINT_XML_BYTES = 140
+_DISPATCH_BYTES = 600
 _ACCOUNT_HOUR_BYTES = 300
+_ACCOUNT_READING_BYTES = 100
+_TALLY_BYTES, _CURVE_BYTES, _ASSET_PARCEL_BYTES = 25, 12, 42
+"""Of an interval, in the markets' temporary files."""
 _AIR_HOUR_BYTES = 6000
 """Of a named home's display, which keeps reading the meter."""
 _AIR_REQUEST_BYTES = 1200
@@ -137,28 +141,35 @@ def _sendings(plan: Plan, fittings: _Fittings) -> Iterator[tuple[int, int, bool,
                 yield times, 1, request.operation == BY_CATEGORY[Category.LCE], reached
 
 
-def _feed_bytes(plan: Plan) -> float:
-    """What a feed cannot deliver is written once more."""
+def _market_bytes(plan: Plan, events: int) -> float:
+    """What a feed is to send waits in a temporary file, and what it cannot deliver is written once more."""
     markets, seconds = plan.scenario.markets, plan.end - plan.start
     if markets is None:
         return 0
-    needed, copies = 0.0, 1 + len(markets.feeds)
+    feeds = Counter(feed.service for feed in markets.feeds)
+    needed = len(markets.groups()) * (markets.history + seconds) / LOAD_SECONDS * _TALLY_BYTES
     if dr := markets.dr:
-        point = _ASSET_POINT_BYTES * (1 + dr.bad_quality) + _ASSET_POINT_XML_BYTES * copies
-        needed += len(dr.metered) * seconds / LOAD_SECONDS * point
+        reading = _ASSET_POINT_BYTES + _ASSET_PARCEL_BYTES * feeds["dr"]
+        point = reading * (1 + dr.bad_quality) + _ASSET_POINT_XML_BYTES * (1 + feeds["dr"]) + _CURVE_BYTES
+        points = seconds / LOAD_SECONDS
+        needed += len(dr.metered) * (points * point + min(events, points) * _DISPATCH_BYTES)
     if emtr := markets.emtr:
-        needed += (len(emtr.accounts) + len(emtr.zones)) * seconds / 3600 * _ACCOUNT_HOUR_BYTES * copies
+        hour = _ACCOUNT_HOUR_BYTES * (1 + feeds["emtr"]) + _ACCOUNT_READING_BYTES * (1 + emtr.bad_quality)
+        needed += (len(emtr.accounts) + len(emtr.zones)) * seconds / 3600 * hour
     return needed
 
 
 def bytes_needed(plan: Plan, *, detailed: bool) -> int:
     seconds, census, fittings = plan.end - plan.start, plan.census, _Fittings(plan)
-    needed = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES + _feed_bytes(plan)
+    needed: float = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES
     on_air, rows = fittings.named_displays * seconds / 3600 * _AIR_HOUR_BYTES, 0.0
+    events = 0
     for times, requests, event, reached in _sendings(plan, fittings):
         needed += times * (requests * _REQUEST_BYTES + event * _EVENT_BYTES)
+        events += times * event
         on_air += times * reached.named_devices * _AIR_REQUEST_BYTES
         rows += times * (reached.homes * _HOME_ROWS + event * reached.controllers * _DEVICE_ROWS)
+    needed += _market_bytes(plan, events)
     needed += on_air if plan.scenario.network.link == "air" else 0
     if detailed:
         esiid = max(map(len, census.esiids))

@@ -6,11 +6,12 @@ from pathlib import Path
 import numpy as np
 
 from testbed.errors import suggestion
+from testbed.scenario.dr import Asset, Dr
 from testbed.scenario.eem import Eem
 from testbed.scenario.emtr import Emtr, Zone
 from testbed.scenario.emtr_references import check_feed, check_network
 from testbed.scenario.market_values import Finding
-from testbed.scenario.markets import Asset, Dr, Feed, Markets
+from testbed.scenario.markets import Feed, Markets
 from testbed.scenario.references import References
 
 

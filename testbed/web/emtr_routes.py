@@ -44,7 +44,7 @@ _DTDS = {
     f"{folder}{name}": dtd for folder in (PATH, _UPLOAD, _DOWNLOAD) for name, dtd in dtds.BY_FILE.items()
 }
 """A validating parser looks for a DTD beside the document that names it."""
-_MOST_FORM_BYTES = 4 * codes.MAX_BYTES
+MOST_FORM_BYTES = 4 * codes.MAX_BYTES
 """A form can take three bytes for each of its file's."""
 _XML = "text/xml; charset=utf-8"
 
@@ -133,7 +133,7 @@ def _method_at(path: str) -> str | None:
 
 async def _file(request: Request) -> tuple[bytes, str | None]:
     """With its charset, if HTTP gives one. Raises BodyError."""
-    body, (charset, multipart) = await read_body(request, _MOST_FORM_BYTES), content_type_of(request)
+    body, (charset, multipart) = await read_body(request, MOST_FORM_BYTES), content_type_of(request)
     unpack = partial(file_of, body, request.headers.get("content-type", ""))
     file = await done(unpack, aside=len(body) > ON_THE_LOOP_BYTES)
     return body if file is None else file, None if multipart else charset

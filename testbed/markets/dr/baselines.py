@@ -1,15 +1,16 @@
-"""Unadjusted baselines. Nothing is kept from one answer to the next, so a correction reaches all that depend on it."""
+"""Unadjusted baselines, by the two methods."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Callable, Collection, Sequence
 from datetime import date
-from functools import lru_cache
+from functools import lru_cache, partial
+from itertools import islice
 
 import numpy as np
 
 from testbed.markets import calendar
 from testbed.markets.calendar import DAY, Calendar, DayType, Ints
 from testbed.markets.dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Book, Floats, rounded
-from testbed.scenario.markets import Baseline
+from testbed.scenario.dr import Baseline
 
 _SLOTS = 86_400 // STEP
 _NEW_READING_WEIGHT = 0.1
@@ -22,6 +23,10 @@ def _slots(day: date) -> Ints:
     return np.array([(clock.hour * 3600 + clock.minute * 60) // STEP for clock in clocks])
 
 
+def _laid_on(day: date, by_clock: Floats) -> Floats:
+    return rounded(by_clock[_slots(day)])
+
+
 def _mean_of_known(rows: Sequence[Floats]) -> Floats:
     """Of each column, and NaN where it has no value."""
     table = np.array(rows).reshape(-1, _SLOTS)
@@ -30,64 +35,106 @@ def _mean_of_known(rows: Sequence[Floats]) -> Floats:
 
 
 class Baselines:
+    """Nothing is kept from one answer to the next, so a correction reaches all that depend on it."""
+
     def __init__(self, settings: Baseline, book: Book, days: Calendar) -> None:
-        self._settings = settings
+        self.settings = settings
+        self.type_of = days.type_of
         self._book = book
-        self._calendar = days
 
     def loads(self, asset: int, day: date) -> Floats:
         """The readings that count, with NaN for the others."""
         sheet = self._book.read(asset, day)
         counts = sheet[:, LOAD_QUALITY] == GOOD
-        if self._settings.bad_points == "use":
+        if self.settings.bad_points == "use":
             counts |= sheet[:, LOAD_QUALITY] == BAD
         return np.where(counts, sheet[:, LOAD], np.nan)
 
-    def unadjusted(self, asset: int, day: date, today: date, excluded: Collection[date]) -> Floats:
-        """Whole kW for each of the day's intervals, or NaN. Only days that are over go into it."""
-        earlier = sorted(past for past in self._book.days.get(asset, ()) if past < min(day, today))
-        if self._settings.method == "90/10":
-            by_clock = self._ninety_ten(asset, [past for past in earlier if past not in excluded])
-        else:
-            by_clock = self._ten_of_ten(asset, day, earlier, excluded)
-        return rounded(by_clock[_slots(day)])
-
-    def _by_clock(self, asset: int, day: date) -> Floats | None:
+    def by_clock(self, asset: int, day: date) -> Floats | None:
         """None if the day has no reading that counts. Of a repeated hour, it takes the first."""
         slots, firsts = np.unique(_slots(day), return_index=True)
         found = np.full(_SLOTS, np.nan)
         found[slots] = self.loads(asset, day)[firsts]
         return None if np.isnan(found).all() else found
 
-    def _ninety_ten(self, asset: int, clean: list[date]) -> Floats:
-        settings = self._settings
-        days = [
-            d for d in clean if settings.updates == "daily" or self._calendar.type_of(d) is DayType.WEEKDAY
-        ]
-        rows = [row for day in days if (row := self._by_clock(asset, day)) is not None]
-        if len(rows) < settings.first_days:
-            return _mean_of_known([])
-        baseline = _mean_of_known(rows[: settings.first_days])
-        for row in rows[settings.first_days :]:
-            baseline = np.where(np.isnan(baseline), row, baseline)
-            baseline += np.nan_to_num(row - baseline) * _NEW_READING_WEIGHT
-        return baseline
+    def unadjusted(self, asset: int, day: date, today: date, excluded: Collection[date]) -> Floats:
+        """Whole kW for each of the day's intervals, or NaN. Only days that are over go into it."""
+        earlier = sorted(past for past in self._book.days.get(asset, ()) if past < min(day, today))
+        if self.settings.method == "10-of-10":
+            return self.ten_of_ten(day, earlier, excluded, partial(self.by_clock, asset))
+        running = NinetyTen(self, asset, excluded)
+        for past in earlier:
+            running.add(past)
+        return running.of(day)
 
-    def _ten_of_ten(self, asset: int, day: date, earlier: list[date], excluded: Collection[date]) -> Floats:
-        settings, type_of = self._settings, self._calendar.type_of
-        kind = type_of(day)
+    def running(self, asset: int, excluded: Collection[date]) -> "NinetyTen | TenOfTen":
+        """For days that come in order, and are never corrected. The book need have each only while it is added."""
+        return (TenOfTen if self.settings.method == "10-of-10" else NinetyTen)(self, asset, excluded)
+
+    def wanted(self, kind: DayType) -> int:
+        return self.settings.weekdays if kind is DayType.WEEKDAY else self.settings.weekend_days
+
+    def ten_of_ten(
+        self, day: date, earlier: list[date], excluded: Collection[date], row: Callable[[date], Floats | None]
+    ) -> Floats:
+        settings, kind = self.settings, self.type_of(day)
         if kind is DayType.WEEKDAY:
-            wanted, oldest, weekdays = settings.weekdays, day, 0
+            oldest, weekdays = day, 0
             while weekdays < settings.weekday_lookback:
                 oldest -= DAY
-                weekdays += type_of(oldest) is kind
+                weekdays += self.type_of(oldest) is kind
         else:
-            wanted, oldest = settings.weekend_days, day - settings.weekend_lookback * DAY
-        alike = [past for past in reversed(earlier) if past >= oldest and type_of(past) is kind]
+            oldest = day - settings.weekend_lookback * DAY
+        alike = [past for past in reversed(earlier) if past >= oldest and self.type_of(past) is kind]
         candidates = [past for past in alike if past not in excluded]
         candidates += [past for past in alike if past in excluded and settings.fill]
-        rows: list[Floats] = []
-        for past in candidates:
-            if len(rows) < wanted and (row := self._by_clock(asset, past)) is not None:
-                rows.append(row)
-        return _mean_of_known(rows)
+        rows = islice((found for found in map(row, candidates) if found is not None), self.wanted(kind))
+        return _laid_on(day, _mean_of_known([*rows]))
+
+
+class TenOfTen:
+    """One asset's. Of each type of day it keeps the latest clean ones, and the latest excluded ones."""
+
+    def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
+        self._baselines, self._asset, self._excluded = baselines, asset, excluded
+        self._rows: dict[date, Floats] = {}
+
+    def add(self, day: date) -> None:
+        baselines, excluded = self._baselines, self._excluded
+        if (row := baselines.by_clock(self._asset, day)) is not None:
+            self._rows[day], kind = row, baselines.type_of(day)
+            alike = [
+                past
+                for past in self._rows
+                if baselines.type_of(past) is kind and (past in excluded) == (day in excluded)
+            ]
+            if len(alike) > baselines.wanted(kind):
+                del self._rows[alike[0]]
+
+    def of(self, day: date) -> Floats:
+        return self._baselines.ten_of_ten(day, list(self._rows), self._excluded, self._rows.get)
+
+
+class NinetyTen:
+    """One asset's."""
+
+    def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
+        self._baselines, self._asset, self._excluded = baselines, asset, excluded
+        self._firsts: list[Floats] = []
+        self._by_clock = _mean_of_known([])
+
+    def add(self, day: date) -> None:
+        baselines, settings = self._baselines, self._baselines.settings
+        moves = settings.updates == "daily" or baselines.type_of(day) is DayType.WEEKDAY
+        if day in self._excluded or not moves or (row := baselines.by_clock(self._asset, day)) is None:
+            return
+        if len(self._firsts) < settings.first_days:
+            self._firsts.append(row)
+            if len(self._firsts) == settings.first_days:
+                self._by_clock = _mean_of_known(self._firsts)
+        else:
+            last = np.where(np.isnan(self._by_clock), row, self._by_clock)
+            self._by_clock = last + np.nan_to_num(row - last) * _NEW_READING_WEIGHT
+
+    def of(self, day: date) -> Floats:
+        return _laid_on(day, self._by_clock)

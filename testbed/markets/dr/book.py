@@ -8,8 +8,9 @@ from numpy.typing import NDArray
 from testbed.markets import calendar
 from testbed.markets.calendar import Ints
 from testbed.markets.sheets import Sheets
+from testbed.world.metering import LOAD_SECONDS
 
-STEP = 300
+STEP = LOAD_SECONDS
 
 LOAD, GEN, LOAD_QUALITY, GEN_QUALITY = range(4)
 """A sheet's columns. It has a row for each interval. Both are part of the stored format."""
@@ -44,6 +45,10 @@ class Book:
         """Those that each asset has a sheet for."""
         self.changed: set[tuple[int, date, str]] = set()
         """A state folder stores these, and empties the set."""
+
+    def clear(self) -> None:
+        for kept in (self.sheets, self.days, self.changed):
+            kept.clear()
 
     def put(self, asset: int, day: date, layer: str, sheet: Sheet) -> None:
         self.sheets[asset, day, layer] = sheet

@@ -1,122 +1,154 @@
 """What the market credits for each dispatch of a run, beside what the no-event homes show was really shed."""
 
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.errors import counted, listing
 from testbed.markets import calendar
 from testbed.markets.calendar import Ints
 from testbed.markets.dr.book import STEP, Floats
 from testbed.markets.dr.service import DemandResources
+from testbed.markets.spool import Spool
+from testbed.scenario.dr import Asset
 from testbed.scenario.loader import Plan
-from testbed.scenario.markets import Asset
 from testbed.scenario.times import iso
 
 
 class Curves(NamedTuple):
-    """An asset through the run, in kW. Unlike the market's, loads are positive."""
+    """In kW. Unlike the market's, loads are positive."""
 
     times: Ints
     load: Floats
     no_event: Floats
-    unadjusted: Floats
     adjusted: Floats
-    credited: Floats
 
 
 class Credit(NamedTuple):
     start: int
     end: int
-    curves: Curves
     figures: dict[str, Any]
     """As `summary.json` has them."""
-
-
-def _mw(kw: Floats) -> float | None:
-    """The mean of those that are known."""
-    known = kw[~np.isnan(kw)]
-    return round(float(known.mean()) / 1000, 6) + 0.0 if len(known) else None
-
-
-def _mwh(kw: Floats) -> float:
-    return round(float(np.nansum(kw)) * STEP / 3_600_000, 6) + 0.0
 
 
 class Credits(NamedTuple):
     method: str
     dispatches: list[Credit]
     assets: list[dict[str, Any]]
+    spool: Spool
+    """By [time, curve, asset], with the market's signs."""
 
-    def summary(self) -> dict[str, Any]:
+    def curves(self, asset: int, start: int, end: int) -> Curves:
+        times, curves = self.spool.column([one["asset"] for one in self.assets].index(asset), start, end)
+        return Curves(times, *-curves)
+
+
+class _Total(NamedTuple):
+    """Of the intervals in which a curve has a value."""
+
+    kw: float
+    points: int
+
+    @property
+    def mw(self) -> float | None:
+        """The mean."""
+        return round(self.kw / self.points / 1000, 6) + 0.0 if self.points else None
+
+    @property
+    def mwh(self) -> float:
+        return round(self.kw * STEP / 3_600_000, 6) + 0.0
+
+
+class _Totals:
+    """Of some curves over each of some spans of time. They are in whole kW, so to add them by the day loses nothing."""
+
+    def __init__(self, spans: Sequence[Sequence[int]], curves: int) -> None:
+        self._bounds = np.array(spans, np.int64).reshape(-1, 2).T
+        self._totals = np.zeros((2, curves, len(spans)))
+
+    def add(self, times: Ints, *curves: Floats) -> None:
+        running = np.zeros((2, len(curves), len(times) + 1))
+        np.cumsum([np.nan_to_num(curves), ~np.isnan(curves)], axis=2, out=running[..., 1:])
+        firsts, ends = times.searchsorted(self._bounds)
+        self._totals += running[..., ends] - running[..., firsts]
+
+    def of(self, span: int) -> list[_Total]:
+        return [_Total(kw, int(points)) for kw, points in self._totals[..., span].T.tolist()]
+
+
+class AssetCredit:
+    """One asset through the days of a run and of its history, in order. It keeps totals, and no readings."""
+
+    def __init__(self, asset: Asset, service: DemandResources, plan: Plan) -> None:
+        self._plan = plan
+        self._asset = asset
+        self._baselines, self._performance = service.baselines, service.performance
+        self._baseline = service.baselines.running(asset.id, service.dispatches.excluded_days(asset.id))
+        self._dispatches = dispatches = service.dispatches.of(asset.id)
+        self._spans = np.array([(one.start, one.end) for one in dispatches], np.int64).reshape(-1, 2)
+        self._before = _Totals([(one.start, one.stop) for one in self._performance.windows(dispatches)], 1)
+        self._during = _Totals(self._spans.tolist(), 5)
+        self._whole = _Totals([(plan.start, plan.end)], 3)
+
+    def close_day(self, day: date, times: Ints, load: Floats, no_event: Floats) -> Floats:
+        """The book must have the day, and `times` are those of its intervals that are in the run.
+
+        Takes their true loads and gives their adjusted baseline, all with the market's signs.
+        """
+        instants, baseline = calendar.instants(day, STEP), self._baseline.of(day)
+        metered = self._baselines.loads(self._asset.id, day)
+        self._baseline.add(day)
+        self._before.add(instants, metered - baseline)
+        if not len(times):
+            return np.empty(0)
+        rows = instants.searchsorted(times)
+        adjustment, (firsts, ends) = np.full(len(times), np.nan), times.searchsorted(self._spans.T)
+        for position in np.flatnonzero(firsts < ends).tolist():
+            (difference,) = self._before.of(position)
+            adjustment[firsts[position] : ends[position]] = self._performance.adjustment(*difference)
+        unadjusted = baseline[rows]
+        adjusted, figures = self._performance.figures(self._asset, metered[rows], unadjusted, adjustment)
+        credited = figures.energy_reduction + figures.energy_supply
+        self._during.add(
+            times, credited, load - no_event, -no_event, unadjusted - adjusted, no_event - adjusted
+        )
+        self._whole.add(times, -no_event, no_event - unadjusted, np.abs(no_event - unadjusted))
+        return adjusted
+
+    def whole_run(self) -> dict[str, Any]:
+        no_event, error, absolute_error = self._whole.of(0)
         return {
-            "method": self.method,
-            "dispatches": [one.figures for one in self.dispatches],
-            "assets": self.assets,
+            "asset": self._asset.id,
+            "resource": self._asset.resource,
+            "homes": len(self._plan.census.members(self._asset.homes)),
+            "no_event_mw": no_event.mw,
+            "baseline_bias_mw": error.mw,
+            "baseline_mean_absolute_error_mw": absolute_error.mw,
         }
 
-    def warnings(self) -> list[str]:
-        bare = {
-            one.figures["asset"]: None for one in self.dispatches if one.figures["baseline_error_mw"] is None
-        }
-        text = (
-            f"{counted(len(bare), 'asset')} ({listing(bare)}) had no baseline when dispatched, and so no credit;"
-            " give markets.dr a longer `history`, such as 21d"
-        )
-        return [text] if bare else []
-
-
-def _curves(service: DemandResources, asset: Asset, now: int) -> Curves:
-    times, load, no_event = service.source.true_loads(asset.id)
-    market = np.full((3, len(times)), np.nan)
-    for day, chosen in calendar.by_day(times):
-        found = service.performance.of(asset, day, now)
-        credited = found.figures.energy_reduction + found.figures.energy_supply
-        rows = (times[chosen] - calendar.at(day)) // STEP
-        market[:, chosen] = -found.unadjusted[rows], -found.adjusted[rows], credited[rows]
-    return Curves(times, -load.astype(float), -no_event.astype(float), *market)
-
-
-def credits_of(plan: Plan, service: DemandResources, ids: Mapping[int, object]) -> Credits:
-    """The service must have read the whole run's meters at once."""
-    dispatches, assets = [], []
-    for asset in service.settings.metered:
-        curves = _curves(service, asset, plan.end)
-        error = curves.unadjusted - curves.no_event
-        assets.append(
-            {
-                "asset": asset.id,
-                "resource": asset.resource,
-                "homes": len(plan.census.members(asset.homes)),
-                "no_event_mw": _mw(curves.no_event),
-                "baseline_bias_mw": _mw(error),
-                "baseline_mean_absolute_error_mw": _mw(np.abs(error)),
-            }
-        )
-        for dispatch in service.dispatches.of(asset.id):
-            during = (curves.times >= dispatch.start) & (curves.times < dispatch.end)
-            if not during.any():
-                continue
-            times = curves.times[during]
-            load, no_event, unadjusted, adjusted, credited = (curve[during] for curve in curves[1:])
-            start, end = int(times[0]), int(times[-1]) + STEP
-            figures = {
-                "asset": asset.id,
-                "resource": asset.resource,
-                "events": list(dict.fromkeys(ids[number] for number in dispatch.orders)),
-                "audit": dispatch.audit,
-                "start": iso(start, plan.zone),
-                "end": iso(end, plan.zone),
-                "points": len(times),
-                "uncredited_points": int(np.isnan(credited).sum()),
-                "credited_mw": _mw(np.nan_to_num(credited)),
-                "credited_mwh": _mwh(credited),
-                "true_mw": _mw(no_event - load),
-                "true_mwh": _mwh(no_event - load),
-                "no_event_mw": _mw(no_event),
-                "adjustment_mw": _mw(adjusted - unadjusted),
-                "baseline_error_mw": _mw(adjusted - no_event),
-            }
-            dispatches.append(Credit(start, end, curves, figures))
-    return Credits(service.settings.baseline.method, sorted(dispatches, key=lambda one: one.start), assets)
+    def dispatches(self, ids: Mapping[int, object]) -> Iterator[Credit]:
+        """As far as they fall in the run."""
+        for position, dispatch in enumerate(self._dispatches):
+            credited, true, no_event, adjustment, error = self._during.of(position)
+            if points := true.points:
+                start = max(dispatch.start, -(-self._plan.start // STEP) * STEP)
+                end = start + points * STEP
+                figures = {
+                    "asset": self._asset.id,
+                    "resource": self._asset.resource,
+                    "events": list(dict.fromkeys(ids[number] for number in dispatch.orders)),
+                    "audit": dispatch.audit,
+                    "start": iso(start, self._plan.zone),
+                    "end": iso(end, self._plan.zone),
+                    "points": points,
+                    "uncredited_points": points - credited.points,
+                    "credited_mw": _Total(credited.kw, points).mw,
+                    "credited_mwh": credited.mwh,
+                    "true_mw": true.mw,
+                    "true_mwh": true.mwh,
+                    "no_event_mw": no_event.mw,
+                    "adjustment_mw": adjustment.mw,
+                    "baseline_error_mw": error.mw,
+                }
+                yield Credit(start, end, figures)

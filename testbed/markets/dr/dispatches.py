@@ -13,12 +13,12 @@ from devices.sep.drlc import CancelAllLoadControlEvents, CancelLoadControlEvent,
 from testbed.markets import calendar
 from testbed.markets.dr.book import STEP
 from testbed.scenario.census import Indices
+from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.scenario.markets import Dr
 from testbed.smt.messaging import Order
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, slots=True)
 class Dispatch:
     """From the start of the first interval that it touches to the end of the last."""
 
@@ -38,7 +38,7 @@ def _dispatch(
 
 def _merged(found: list[Dispatch]) -> list[Dispatch]:
     merged: list[Dispatch] = []
-    for one in sorted(found, key=lambda one: (one.start, one.instructed)):
+    for one in sorted(found, key=lambda one: (one.start, one.instructed, one.orders)):
         if merged and one.start <= (last := merged[-1]).end:
             merged[-1] = replace(
                 last,
@@ -61,16 +61,20 @@ class _Event:
     ends: calendar.Ints
     """At each of the homes."""
 
+    def dispatch(self, number: int) -> list[Dispatch]:
+        return _dispatch(self.start, int(self.ends.max()), self.sent, (number,), None)
+
 
 class Dispatches:
     """It reads SMT's orders when it is asked, and so adds nothing to the cost of a request."""
 
     def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Order]) -> None:
         self._orders = cast(dict[int, Order], orders)
-        self._read = self._read_at = 0
-        """The number and the time of the last order that has been read."""
-        self._settled: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
-        self._unsettled: dict[int, int] = {}
+        self._read = 0
+        """The number of the last order that has been read."""
+        self._over: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
+        self._left: dict[int, int] = {}
+        """How many of an asset's events were not over when they were last gone through."""
         self._audits_exclude = settings.baseline.audit_days == "skip"
         self._ids = [asset.id for asset in settings.metered]
         self._owners = np.full(plan.census.size, -1)
@@ -89,19 +93,11 @@ class Dispatches:
         return _merged(self.audits[asset] + self._by_events(asset))
 
     def settle(self) -> None:
-        """Reads the orders before a server lets them go. Of events that are over, only the dispatches stay."""
+        """Reads the orders before a server lets them go. Dispatches that are over lose their numbers."""
         self._catch_up()
-        for asset, events in self._events.items():
-            if len(events) < 2 * self._unsettled.get(
-                asset, 0
-            ):  # or a flood would be gone through again and again
-                continue
-            over = [
-                events.pop(number)
-                for number in [n for n, e in events.items() if e.ends.max() <= self._read_at]
-            ]
-            found = [one for e in over for one in _dispatch(e.start, int(e.ends.max()), e.sent, (), None)]
-            self._settled[asset], self._unsettled[asset] = _merged(self._settled[asset] + found), len(events)
+        for asset, over in self._over.items():
+            if len(over) > 1:
+                self._over[asset] = _merged([replace(one, orders=()) for one in over])
 
     def excluded_days(self, asset: int) -> set[date]:
         found = self._by_events(asset) + (self.audits[asset] if self._audits_exclude else [])
@@ -110,21 +106,30 @@ class Dispatches:
 
     def _by_events(self, asset: int) -> list[Dispatch]:
         self._catch_up()
-        found = list(self._settled[asset])
+        found = list(self._over[asset])
         for number, event in self._events[asset].items():
-            found += _dispatch(event.start, int(event.ends.max()), event.sent, (number,), None)
+            found += event.dispatch(number)
         return found
 
     def _catch_up(self) -> None:
         unread = takewhile(lambda order: order.number > self._read, reversed(self._orders.values()))
         for order in reversed(list(unread)):
-            self._read, self._read_at = order.number, order.time
+            self._read = order.number
             if isinstance(
                 order.command, LoadControlEvent | CancelLoadControlEvent | CancelAllLoadControlEvents
             ):
                 for owner, positions in calendar.grouped(self._owners[order.homes]):
                     if owner >= 0:
                         _apply(order, order.homes[positions], self._events[self._ids[owner]])
+                        self._retire(self._ids[owner], order.time)
+
+    def _retire(self, asset: int, now: int) -> None:
+        """Lets go of the homes of the events that no cancellation can change any more."""
+        events = self._events[asset]
+        if len(events) >= 2 * self._left.get(asset, 0):  # or a flood would be gone through again and again
+            for number in [number for number, event in events.items() if event.ends.max() <= now]:
+                self._over[asset] += events.pop(number).dispatch(number)
+            self._left[asset] = len(events)
 
 
 def _apply(order: Order, homes: Indices, events: dict[int, _Event]) -> None:

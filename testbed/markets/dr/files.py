@@ -1,6 +1,6 @@
 """A run's telemetry as files: every reading in a table, and each day as a request that the service accepts."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from datetime import date
 from itertools import chain
 
@@ -12,7 +12,6 @@ from testbed.markets.dr.answers import Column, mw, root, rows, sheet_columns, ta
 from testbed.markets.dr.book import QUALITIES
 from testbed.markets.dr.operations import SUBMIT_CORRECTIONS
 from testbed.markets.dr.telemetry import Readings, points_of
-from testbed.markets.flaws import READINGS_HEADER
 from testbed.soap import envelope, wrapping
 
 TABLE = "feeds/dr.csv"
@@ -20,13 +19,13 @@ TABLE = "feeds/dr.csv"
 _BATCH = 50_000
 
 
-def _day_name(day: date) -> str:
+def day_name(day: date) -> str:
     return f"feeds/dr/{day}.xml"
 
 
 def possible(days: Sequence[date]) -> list[str]:
     """The names of all that a run might write."""
-    return [TABLE, *map(_day_name, days)]
+    return [TABLE, *map(day_name, days)]
 
 
 def latest(readings: Readings) -> Iterator[tuple[int, dict[str, Column]]]:
@@ -46,8 +45,7 @@ def submission(day: date, readings: Readings, party: str | None = None) -> bytes
     return wrapping.wrap(envelope.SOAP_11, "".join(body)) + b"\n"
 
 
-def _table(readings: Readings) -> Iterator[bytes]:
-    yield READINGS_HEADER
+def table_rows(readings: Readings) -> Iterator[bytes]:
     for first in range(0, len(readings), _BATCH):
         lines = []
         for asset, time, available, load, gen, true_load, true_gen, quality, revision in readings[
@@ -59,13 +57,6 @@ def _table(readings: Readings) -> Iterator[bytes]:
         yield "".join(lines).encode()
 
 
-def _day_file(day: date, readings: Readings) -> Iterator[bytes]:
+def day_file(day: date, readings: Readings) -> Iterator[bytes]:
+    """It is made only if it is written."""
     yield submission(day, readings)
-
-
-def run_files(readings: Readings) -> dict[str, Iterable[bytes]]:
-    """Their bytes are made as they are written."""
-    days = {
-        _day_name(day): _day_file(day, readings[chosen]) for day, chosen in calendar.by_day(readings["time"])
-    }
-    return {TABLE: _table(readings), **days}

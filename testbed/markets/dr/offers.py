@@ -8,7 +8,7 @@ from testbed.markets.calendar import DAY, HOUR
 from testbed.markets.dr import spellings
 from testbed.markets.dr.codes import Error, Place, Rule, day_text, mw_text, refuse_any
 from testbed.markets.dr.reading import Hours, Months
-from testbed.scenario.markets import Dr
+from testbed.scenario.dr import Dr
 
 AVAILABILITY, MAXIMUM = "availability", "maximum"
 

@@ -1,5 +1,7 @@
 """The same-day adjustment, and what an asset is credited in each interval. Signs are the market's: load is negative."""
 
+from bisect import bisect_left
+from collections.abc import Sequence
 from datetime import date
 from typing import NamedTuple
 
@@ -11,7 +13,7 @@ from testbed.markets.dr.baselines import Baselines
 from testbed.markets.dr.book import STEP, Floats, rounded
 from testbed.markets.dr.dispatches import Dispatch, Dispatches
 from testbed.markets.flaws import Mask
-from testbed.scenario.markets import Asset, Dr
+from testbed.scenario.dr import Asset, Dr
 
 _USUAL_WINDOWS = {"10-of-10": (900, 0, "instruction"), "90/10": (7200, 1800, "start")}
 """The adjustment's length, its gap, and what it comes before."""
@@ -60,20 +62,25 @@ class Performance:
             return (times >= dispatch.start) & (times < min(dispatch.end, now))
 
         dispatches = self._dispatches.of(asset.id)
-        for position, dispatch in enumerate(dispatches):
-            if (chosen := during(dispatch)).any():
-                adjustment[chosen] = self._adjustment(asset.id, dispatches[: position + 1], now)
+        for dispatch, window in zip(dispatches, self.windows(dispatches), strict=True):
+            if dispatch.start <= times[-1] and times[0] < dispatch.end and (chosen := during(dispatch)).any():
+                adjustment[chosen] = self.adjustment(*self._difference(asset.id, np.array(window), now))
         for audit in self._dispatches.audits[asset.id]:
             audits[during(audit)] = audit.audit
         dispatched = ~np.isnan(adjustment)
+        adjusted, figures = self.figures(asset, self._baselines.loads(asset.id, day), unadjusted, adjustment)
         adjustment[np.isnan(unadjusted)] = np.nan
+        return AssetDay(times, unadjusted, adjustment, adjusted, figures, dispatched, audits.tolist())
 
+    def figures(
+        self, asset: Asset, load: Floats, unadjusted: Floats, adjustment: Floats
+    ) -> tuple[Floats, Figures]:
+        """With the adjusted baseline. `adjustment` is NaN where the asset is not dispatched."""
         lowest = -np.inf if asset.max_load is None else -asset.max_load
         highest = np.inf if asset.max_net_supply is None else asset.max_net_supply
         adjusted = rounded(np.clip(unadjusted + np.nan_to_num(adjustment), lowest, highest))
-        load = np.where(dispatched, self._baselines.loads(asset.id, day), np.nan)
-        figures = self._figures(load, adjusted, asset.max_net_supply or 0)
-        return AssetDay(times, unadjusted, adjustment, adjusted, figures, dispatched, audits.tolist())
+        load = np.where(np.isnan(adjustment), np.nan, load)
+        return adjusted, self._figures(load, adjusted, asset.max_net_supply or 0)
 
     def _figures(self, load: Floats, baseline: Floats, max_net_supply: float) -> Figures:
         def parts(reduction: Floats, supply: Floats) -> tuple[Floats, Floats]:
@@ -92,19 +99,24 @@ class Performance:
             *parts(-consumed, rounded(np.maximum(max_net_supply - exported, 0))),
         )
 
-    def _window(self, dispatch: Dispatch) -> Ints:
+    def windows(self, dispatches: Sequence[Dispatch]) -> list[range]:
+        """The intervals that each is adjusted by. One whose own fall in an earlier dispatch keeps that one's."""
+        starts = [dispatch.start for dispatch in dispatches]
+        found: list[range] = []
+        for dispatch in dispatches:
+            own = self._window(dispatch)
+            earlier = bisect_left(starts, own.stop) - 1
+            found.append(found[earlier] if earlier >= 0 and own.start < dispatches[earlier].end else own)
+        return found
+
+    def _window(self, dispatch: Dispatch) -> range:
         """An instruction of an earlier day says nothing about this one, so the start stands in for it."""
         same_day = calendar.day_of(dispatch.instructed) == calendar.day_of(dispatch.start)
         anchor = dispatch.instructed if self._before == "instruction" and same_day else dispatch.start
         end = anchor // STEP * STEP - self._gap
-        return np.arange(end - self._length, end, STEP)
+        return range(end - self._length, end, STEP)
 
-    def _adjustment(self, asset: int, dispatches: list[Dispatch], now: int) -> float:
-        """That of the last dispatch. If its window falls in an earlier one, it keeps that one's adjustment."""
-        window = self._window(dispatches[-1])
-        for earlier in reversed(dispatches[:-1]):
-            if earlier.start <= window[-1] and window[0] < earlier.end:
-                window = self._window(earlier)
+    def _difference(self, asset: int, window: Ints, now: int) -> tuple[float, int]:
         differences = np.concatenate(
             [
                 (self._baselines.loads(asset, day) - self.baseline(asset, day, now))[
@@ -113,8 +125,11 @@ class Performance:
                 for day, chosen in calendar.by_day(window)
             ]
         )
-        known = differences[~np.isnan(differences)]
-        if self._direction == "none" or not len(known):
+        return float(np.nansum(differences)), int(np.count_nonzero(~np.isnan(differences)))
+
+    def adjustment(self, difference: float, points: int) -> float:
+        """From the load less the baseline, summed over the points of a window that have both."""
+        if self._direction == "none" or not points:
             return 0.0
-        mean = float(rounded(known.mean()))
+        mean = float(rounded(np.asarray(difference / points)))
         return min(mean, 0.0) if self._direction == "up" else mean

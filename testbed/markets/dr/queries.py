@@ -17,7 +17,7 @@ from testbed.markets.dr.offers import Offers
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.performance import AssetDay, Performance
 from testbed.markets.dr.reading import Request
-from testbed.scenario.markets import Asset
+from testbed.scenario.dr import Asset
 from testbed.soap.writing import escape
 
 OLDEST_DAYS = 180

@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.errors import suggestion
 from testbed.markets import calendar
-from testbed.markets.calendar import Ints
+from testbed.markets.calendar import YEARS, Ints
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.book import ABSENT, BAD, GOOD, Floats, Sheet
 from testbed.markets.dr.codes import Error, Place, Refusal, Rule
@@ -139,8 +139,8 @@ def _kw(text: str) -> int:
 
 
 def _year(text: str) -> int:
-    if not re.match(r"\d{4}(?!\d)", text) or int(text[:4]) not in spellings.YEARS:
-        raise ValueError(f"'{text[:60]}' is not a year from {spellings.YEARS[0]} to {spellings.YEARS[-1]}")
+    if not re.match(r"\d{4}(?!\d)", text) or int(text[:4]) not in YEARS:
+        raise ValueError(f"'{text[:60]}' is not a year from {YEARS[0]} to {YEARS[-1]}")
     return int(text[:4])
 
 

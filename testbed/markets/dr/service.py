@@ -20,10 +20,11 @@ from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.performance import Performance
 from testbed.markets.dr.queries import Queries
 from testbed.markets.dr.reading import Request
-from testbed.markets.dr.telemetry import Source, points_of
+from testbed.markets.dr.telemetry import Readings, Source, points_of
 from testbed.markets.users import Users
+from testbed.scenario.dr import DR_ROLES, Dr
 from testbed.scenario.loader import Plan
-from testbed.scenario.markets import DR_ROLES, Dr, Feed
+from testbed.scenario.markets import Feed
 from testbed.smt.messaging import Order
 from testbed.world.tallies import Sums
 from testbed.world.world import Outage
@@ -39,30 +40,29 @@ class DemandResources:
         self.book = Book()
         self.offers = Offers(settings)
         self.dispatches = Dispatches(plan, settings, orders)
-        self.performance = Performance(
-            settings, Baselines(settings.baseline, self.book, days), self.dispatches
-        )
+        self.baselines = Baselines(settings.baseline, self.book, days)
+        self.performance = Performance(settings, self.baselines, self.dispatches)
         self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
         self._users = users
-        self._scenario = plan.path
+        self._plan = plan
 
-    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> Readings:
+        """Gives what has arrived, less the history's."""
         arrived = self.source.read(times, sums, now)
         for layer, revision in ((METERED, 0), (CORRECTED, 1)):
             own = arrived[arrived["revision"] == revision]
             # What a client has corrected in the meantime stands.
             self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
-        arrived = self.source.since_start(arrived)
-        chosen = [arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)] for feed in feeds]
-        return [
-            [Parcel(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
-            for own in chosen
-        ]
+        return arrived[arrived["time"] >= self._plan.start]
+
+    def parcels(self, arrived: Readings, feed: Feed) -> list[Parcel]:
+        own = arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)]
+        return [Parcel(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
 
     def courier(self, feed: Feed) -> Courier:
         from testbed.markets.dr.feed import MuiCourier  # zeep is slow to import
 
-        return MuiCourier(feed, self._scenario)
+        return MuiCourier(feed, self._plan.path)
 
     def submit(self, request: Request, user: str, received: int) -> Answer:
         """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""

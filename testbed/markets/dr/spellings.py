@@ -5,7 +5,7 @@ from contextlib import suppress
 from datetime import datetime
 from functools import lru_cache
 
-from testbed.markets.calendar import DAY, EASTERN
+from testbed.markets.calendar import DAY, EASTERN, YEARS
 from testbed.soap.envelope import Element
 
 _ZONE = r"(Z|[-+]\d\d:\d\d)?"
@@ -14,8 +14,6 @@ _NO_SECONDS = re.compile(rf"(\d{{4}}-\d\d-\d\dT\d\d:\d\d){_ZONE}", re.ASCII)
 _END_OF_DAY = re.compile(r"T24:00:00(?:\.0+)?(?![.\d])")
 _MONTH = re.compile(rf"(?:--)?(\d\d?)(?:-(\d\d)|--)?{_ZONE}", re.ASCII)
 _DATED = re.compile(r"(\d{4})-(\d\d)-\d\d.*", re.ASCII)
-
-YEARS = range(1900, 9000)
 
 
 def instant(text: str) -> float:

@@ -9,9 +9,9 @@ from numpy.typing import NDArray
 from testbed.markets.calendar import Ints
 from testbed.markets.dr.book import BAD, GOOD, STEP, Sheet, rounded
 from testbed.markets.flaws import Flaws, Mask
+from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.scenario.markets import Dr
-from testbed.world.tallies import NET, NO_EVENT_NET, SOLAR, Sums
+from testbed.world.tallies import NET, SOLAR, Sums
 from testbed.world.world import Outage
 
 READING = np.dtype(
@@ -32,38 +32,31 @@ def points_of(readings: Readings) -> Sheet:
     return np.column_stack([values, readings["quality"], readings["quality"]]).astype(np.int32)
 
 
+def in_order_of_arrival(readings: Readings) -> Readings:
+    return readings[np.lexsort((readings["asset"], readings["time"], readings["available_at"]))]
+
+
 class Source:
     def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
         """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
         self.ids = [asset.id for asset in settings.metered]
         self.late: Readings = np.empty(0, READING)
         """The corrections that are still to come. It is replaced, never changed."""
-        self.truth: tuple[Ints, Sums] = np.empty(0, np.int64), np.empty((0, 3, len(self.ids)), np.int64)
-        """The intervals that were read last, and by [interval, kind, asset] their kW with the market's signs."""
-        self._start = plan.start
         self._homes = [plan.census.members(asset.homes) for asset in settings.metered]
         self._gross = settings.load == "gross"
         self._flaws = Flaws(settings, plan.scenario.seed, "dr", self.ids, STEP)
         self._gaps = gaps
         self._struck: list[Mask] = []
-        self._log: list[Readings] | None = None
 
-    def start_log(self) -> None:
-        self._log = [np.empty(0, READING)]
-
-    def logged(self) -> Readings:
-        """All that has arrived since `start_log`, less the history's."""
-        return self.since_start(np.concatenate(self._log or []))
-
-    def since_start(self, readings: Readings) -> Readings:
-        return readings[readings["time"] >= self._start]
+    def kilowatts(self, sums: Sums) -> Sums:
+        """By [interval, kind, asset], with the market's signs."""
+        kw = sums.copy()
+        kw[:, :SOLAR] = -sums[:, :SOLAR] - (sums[:, SOLAR:] if self._gross else 0)
+        return rounded(kw / _WATT_MINUTES_PER_KW).astype(np.int64)
 
     def read(self, times: Ints, sums: Sums, now: int) -> Readings:
         """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
-        kw = sums.copy()
-        kw[:, :SOLAR] = -sums[:, :SOLAR] - (sums[:, SOLAR:] if self._gross else 0)
-        kw = rounded(kw / _WATT_MINUTES_PER_KW).astype(np.int64)
-        self.truth = times, kw
+        kw = self.kilowatts(sums)
         true = np.zeros((len(times), len(self.ids)), READING)
         true["asset"], true["time"], true["quality"] = self.ids, times[:, None], GOOD
         true["available_at"] = true["time"] + STEP
@@ -83,16 +76,7 @@ class Source:
         due = late["available_at"] <= now
         if len(corrections) or due.any():
             self.late = late[~due]
-        arrived = np.concatenate([true[~missing], late[due]])
-        arrived = arrived[np.lexsort((arrived["asset"], arrived["time"], arrived["available_at"]))]
-        if self._log is not None:
-            self._log.append(arrived)
-        return arrived
-
-    def true_loads(self, asset: int) -> tuple[Ints, Ints, Ints]:
-        """Of the intervals that were read last: their starts, the load, and the no-event load."""
-        (times, kw), column = self.truth, self.ids.index(asset)
-        return times, kw[:, NET, column], kw[:, NO_EVENT_NET, column]
+        return in_order_of_arrival(np.concatenate([true[~missing], late[due]]))
 
     def _in_faults(self, times: Ints) -> Mask:
         """A fault takes every interval that it touches, from each asset that has any of its homes."""

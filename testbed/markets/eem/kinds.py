@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 
 from testbed.errors import listing
 from testbed.markets import calendar
+from testbed.markets.calendar import YEARS
 from testbed.scenario.eem import LONGEST
 from testbed.scenario.times import instant_of
 
@@ -24,7 +25,6 @@ _TIME = re.compile(
     r"(\d{4}-\d\d-\d\d)(T\d\d:\d\d:\d\d(?:\.\d{1,12})?)?(Z|[-+ ](?:0\d|1[0-4]):[0-5]\d)?", re.ASCII
 )
 _US_DATE = re.compile(r"(\d\d?)/(\d\d?)/(\d{4})", re.ASCII)
-_YEARS = range(1900, 9000)
 
 
 class Kind(ABC):
@@ -174,8 +174,8 @@ class Moment(Kind):
             written = datetime.fromisoformat(f"{day}{clock or 'T00:00:00'}{offset.replace(' ', '+')}")
         except ValueError:
             raise ValueError("is not a valid date and time") from None
-        if written.year not in _YEARS:
-            raise ValueError(f"is not in the years {_YEARS[0]} to {_YEARS[-1]}")
+        if written.year not in YEARS:
+            raise ValueError(f"is not in the years {YEARS[0]} to {YEARS[-1]}")
         return written
 
     def write(self, value: Any) -> str:

@@ -11,10 +11,11 @@ from urllib.parse import quote
 from testbed.errors import counted
 from testbed.markets import calendar
 from testbed.markets.eem import answers, fields, reading
+from testbed.markets.eem.details import Detail
 from testbed.markets.eem.fields import Version
 from testbed.markets.eem.kinds import Notes
 from testbed.markets.eem.refusals import Refusal
-from testbed.markets.eem.service import Caller, Detail, EfficiencyMeasures, Receipt
+from testbed.markets.eem.service import Caller, EfficiencyMeasures, Receipt
 from testbed.scenario.eem import LONGEST
 
 PATH = "/CAMS/eem/api/"

@@ -7,7 +7,8 @@ from typing import Any, NamedTuple
 from testbed.markets import calendar
 from testbed.markets.eem import fields, months, reading, rules, search
 from testbed.markets.eem.catalog import Catalog
-from testbed.markets.eem.fields import ENTERED, FIELDS, OPEN, Status, Version
+from testbed.markets.eem.details import Change, Detail
+from testbed.markets.eem.fields import ENTERED, OPEN, Status, Version
 from testbed.markets.eem.kinds import Notes
 from testbed.markets.eem.reading import Elements
 from testbed.markets.eem.refusals import Refusal
@@ -28,55 +29,11 @@ class Caller(NamedTuple):
     """By each participant that it may see: whether it may also write."""
 
 
-class Detail(NamedTuple):
-    versions: list[Version]
-    """The newest first, proposals included. Empty if there is no such detail."""
-
-    def _open(self, *, proposal: bool) -> Version | None:
-        return next(
-            (v for v in self.versions if v["DateExpires"] == OPEN and v["Proposal"] == proposal), None
-        )
-
-    @property
-    def current(self) -> Version | None:
-        return self._open(proposal=False)
-
-    @property
-    def pending(self) -> Version | None:
-        return self._open(proposal=True)
-
-    @property
-    def latest(self) -> Version:
-        """One that was never approved has only its proposal to show."""
-        return self.current or self.versions[0]
-
-    @property
-    def history(self) -> list[Version]:
-        return [version for version in self.versions if not version["Proposal"]]
-
-
 class Receipt(NamedTuple):
     id: int
     key: str
     """The LpMeasureId."""
     warnings: Sequence[str] = ()
-
-
-class Change(NamedTuple):
-    """A proposal as the ISO's reviewer sees it. Versions are texts by element."""
-
-    id: int
-    status: str
-    proposed: dict[str, str]
-    current: dict[str, str] | None
-    """What it would replace, or did. None for a new detail."""
-    reasons: list[str]
-
-    @property
-    def differences(self) -> list[tuple[str, str, str]]:
-        """The title of each entered field that differs, with its text before and after."""
-        pairs = [(name, (self.current or {}).get(name, ""), self.proposed.get(name, "")) for name in ENTERED]
-        return [(FIELDS[name].title, before, after) for name, before, after in pairs if before != after]
 
 
 def _same(values: Version, version: Version | None) -> bool:
@@ -228,6 +185,10 @@ class EfficiencyMeasures:
                 f"{'review' if isinstance(step, ReviewMeasure) else 'submit'}_measure did nothing: {refusal}"
             )
         return None
+
+    def pending(self, id_: int) -> Version | None:
+        """The change to a detail that waits for the ISO."""
+        return Detail(self.register.versions_of(id_)).pending
 
     def waiting(self, limit: int = 100, start: int = 0) -> list[Change]:
         """Of all participants, the oldest first."""

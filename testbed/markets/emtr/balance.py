@@ -27,6 +27,9 @@ class ZoneHour(NamedTuple):
     no_event_load: Decimal
 
 
+AMOUNTS = ZoneHour._fields[2:]
+
+
 def _weights(ties: list[Account]) -> dict[int, Decimal]:
     """Those without a share divide what the others leave."""
     left = max(ZERO, 1 - sum((tie.share or ZERO for tie in ties), ZERO))

@@ -31,6 +31,11 @@ class Book:
         """A state folder stores these two, and empties them."""
         self.sheets: Sheets[tuple[str, int, date], Series] = Sheets()
 
+    def clear(self) -> None:
+        """Of the hourly values."""
+        self.sheets.clear()
+        self.changed.clear()
+
     def write(self, layer: str, id_: int, values: Mapping[int, Decimal]) -> None:
         for start, mwh in values.items():
             key = layer, id_, hours.day_of(start)

@@ -4,23 +4,24 @@ from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from datetime import date
 
-from testbed.markets.calendar import file_name, stamp
+from testbed.markets.calendar import stamp
 from testbed.markets.emtr import codes, hours, writing
-from testbed.markets.emtr.balance import ZoneHour
+from testbed.markets.emtr.balance import AMOUNTS, ZoneHour
 from testbed.markets.emtr.book import Series
-from testbed.markets.emtr.meters import Log, Reading
-from testbed.markets.flaws import READINGS_HEADER
+from testbed.markets.emtr.meters import Reading
+from testbed.markets.output import file_name
 from testbed.scenario.emtr import Emtr
 
 TABLE = "feeds/emtr.csv"
 ZONE_TABLE = "feeds/emtr-zones.csv"
+ZONE_HEADER = f"zone,time,{','.join(f'{name}_mwh' for name in AMOUNTS)}\n".encode()
 
 _FOLDERS = {codes.METER_VALUES.name: "feeds/emtr", codes.LOAD_VALUES.name: "feeds/emtr-load"}
 _FEWEST_IN_A_FULL_FILE = 150
 """Accounts or zones, each with 25 hours of the longest values."""
 
 
-def _day_name(upload: str, day: date, part: int) -> str:
+def day_name(upload: str, day: date, part: int) -> str:
     return f"{_FOLDERS[upload]}/{file_name(day, part)}"
 
 
@@ -33,7 +34,7 @@ def most_parts(settings: Emtr, upload: str) -> int:
 def possible(settings: Emtr, days: Sequence[date]) -> list[str]:
     """The names of all that a run might write."""
     parts = [(upload, part) for upload in _FOLDERS for part in range(most_parts(settings, upload))]
-    return [TABLE, ZONE_TABLE, *(_day_name(upload, day, part) for upload, part in parts for day in days)]
+    return [TABLE, ZONE_TABLE, *(day_name(upload, day, part) for upload, part in parts for day in days)]
 
 
 def by_day(readings: Iterable[Reading]) -> dict[date, list[Reading]]:
@@ -63,26 +64,13 @@ def uploads(kind: codes.Upload, readings: Iterable[Reading], submitters: Mapping
     return [writing.document(kind.dtd, lines) for lines in parts]
 
 
-def _table(readings: Sequence[Reading], settings: Emtr) -> Iterator[bytes]:
+def table_rows(readings: Sequence[Reading], settings: Emtr) -> Iterator[bytes]:
     quantities = {account.id: f"{account.type}MWh" for account in settings.accounts}
-    yield READINGS_HEADER
     for available_at, time, account, revision, good, value, true in readings:
         how = f"{'Good' if good else 'Bad'},{revision},{stamp(available_at)}"
         yield f"{account},{stamp(time)},{quantities[account]},{value:f},{how},{true:f}\n".encode()
 
 
-def _zone_table(zones: Sequence[ZoneHour]) -> Iterator[bytes]:
-    yield f"zone,time,{','.join(f'{name}_mwh' for name in ZoneHour._fields[2:])}\n".encode()
+def zone_rows(zones: Sequence[ZoneHour]) -> Iterator[bytes]:
     for zone, time, *amounts in zones:
         yield f"{zone},{stamp(time)},{','.join(f'{mwh:f}' for mwh in amounts)}\n".encode()
-
-
-def run_files(log: Log, settings: Emtr) -> dict[str, Iterable[bytes]]:
-    days: dict[str, Iterable[bytes]] = {
-        _day_name(name, day, part): [upload]
-        for name, kind in codes.UPLOADS.items()
-        for submitters in [settings.submitters(name)]
-        for day, readings in by_day(log.uploaded_as(kind)).items()
-        for part, upload in enumerate(uploads(kind, readings, submitters))
-    }
-    return {TABLE: _table(log.readings, settings), ZONE_TABLE: _zone_table(log.zones), **days}

@@ -5,7 +5,7 @@ from functools import lru_cache
 from typing import NamedTuple
 
 from testbed.markets import calendar
-from testbed.markets.calendar import HOUR as HOUR
+from testbed.markets.calendar import HOUR
 
 OFFSETS = {"GMT": 0, "EST": -5, "EDT": -4}
 

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from testbed.markets.calendar import Calendar, Ints
+from testbed.markets.calendar import HOUR, Calendar, Ints
 from testbed.markets.emtr.amounts import from_kwh, rounded, to_kwh
 from testbed.markets.emtr.balance import Grid, ZoneHour
 from testbed.markets.emtr.codes import LOAD_VALUES, Upload
-from testbed.markets.emtr.hours import HOUR
 from testbed.markets.flaws import Flaws
 from testbed.scenario.emtr import Emtr
 from testbed.scenario.loader import Plan
@@ -41,7 +40,7 @@ def unpacked(data: bytes) -> list[Reading]:
     return [Reading._make([*row[:5], *map(from_kwh, row[5:])]) for row in json.loads(data)]
 
 
-class Log(NamedTuple):
+class Arrived(NamedTuple):
     readings: list[Reading]
     zones: list[ZoneHour]
 
@@ -62,15 +61,13 @@ class Source:
         """The corrections that are still to come. It is replaced, never changed."""
         self.open_hour: list[Any] = [None, 0, None]
         """Its start, how many intervals it has had, and their sums. It too is replaced, and is stored as it is."""
-        self.log: Log | None = None
-        """A run sets this, to keep all that arrives."""
         self._start = plan.start
         self._zones = [zone.id for zone in settings.metered_zones]
         self._ids = [account.id for account in settings.metered]
         self._grid = Grid(plan, settings, days)
         self._flaws = Flaws(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
 
-    def read(self, times: Ints, sums: Sums, now: int) -> Log:
+    def read(self, times: Ints, sums: Sums, now: int) -> Arrived:
         """Takes intervals that have ended. Gives what has arrived since the last call, in order."""
         fresh: list[Reading] = []
         zones: list[ZoneHour] = []
@@ -81,10 +78,7 @@ class Source:
         arrived = sorted(one for one in (*self.late, *fresh) if one.available_at <= now)
         if fresh or arrived:
             self.late = [one for one in (*self.late, *fresh) if one.available_at > now]
-        if self.log:
-            self.log.readings.extend(arrived)
-            self.log.zones.extend(zones)
-        return Log(arrived, zones)
+        return Arrived(arrived, zones)
 
     def _whole_hours(self, times: Ints, sums: Sums) -> Iterator[tuple[int, list[list[int]]]]:
         for time, interval in zip(times.tolist(), sums, strict=True):

@@ -5,9 +5,8 @@ from decimal import Decimal
 import numpy as np
 
 from testbed.markets import calendar
-from testbed.markets.calendar import Calendar
+from testbed.markets.calendar import HOUR, Calendar
 from testbed.markets.emtr.amounts import ZERO, rounded
-from testbed.markets.emtr.hours import HOUR
 from testbed.scenario.emtr import Account
 from testbed.scenario.loader import Plan
 

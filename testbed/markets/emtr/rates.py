@@ -5,9 +5,9 @@ from decimal import Decimal
 import numpy as np
 
 from testbed.inputs.prices import MarketPrices
+from testbed.markets.calendar import HOUR
 from testbed.markets.emtr.amounts import ZERO, rounded
 from testbed.markets.emtr.book import Series
-from testbed.markets.emtr.hours import HOUR
 
 
 def hourly_prices(prices: MarketPrices | None, start: int, end: int) -> Series:

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from testbed.markets.calendar import HOUR, YEARS
 from testbed.markets.emtr import codes, hours
 from testbed.markets.emtr.codes import Upload
 from testbed.soap.envelope import Element, EnvelopeError, as_utf8
@@ -40,8 +41,8 @@ class Value(NamedTuple):
     @property
     def hours(self) -> range:
         """Their starts. There are none if the interval is not one that eMTR takes."""
-        first = self.start.time if self.start else self.end.time - hours.HOUR
-        found = range(first, self.end.time, hours.HOUR)
+        first = self.start.time if self.start else self.end.time - HOUR
+        found = range(first, self.end.time, HOUR)
         labelled = max(self.end.hour, self.start.hour if self.start else 0) <= 24
         return found if labelled and len(found) <= codes.MAX_INTERVAL_HOURS else range(0)
 
@@ -137,9 +138,9 @@ def _whole(text: str) -> int | None:
 
 
 def date_from(text: str) -> date | None:
-    """From yyyyMMdd, in the years 1900 to 8999."""
+    """From yyyyMMdd."""
     with suppress(ValueError):
-        if re.fullmatch("(19|[2-8][0-9])[0-9]{6}", text):
+        if re.fullmatch("[0-9]{8}", text) and int(text[:4]) in YEARS:
             return date.fromisoformat(text)
     return None
 

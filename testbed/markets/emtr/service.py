@@ -1,6 +1,6 @@
 """The service itself: it takes meter readings, uploads and corrections, and answers for the caller's party."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping
 from datetime import date
 
 from testbed.errors import listing
@@ -14,7 +14,7 @@ from testbed.markets.emtr.book import METERED, Book, Correction, Series
 from testbed.markets.emtr.codes import UPLOADS
 from testbed.markets.emtr.downloads import DOWNLOADS, Extract
 from testbed.markets.emtr.feed import UploadCourier
-from testbed.markets.emtr.meters import Source, packed
+from testbed.markets.emtr.meters import Arrived, Source, packed
 from testbed.markets.emtr.parties import Meter
 from testbed.markets.emtr.queries import MAX_VALUES, Query, Refusal, read_query
 from testbed.markets.emtr.rates import hourly_prices
@@ -39,17 +39,17 @@ class MeterAccounts:
         self._users = users
         self._plan = plan
 
-    def read_meters(self, times: Ints, sums: Sums, now: int, feeds: Sequence[Feed]) -> list[list[Parcel]]:
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
         arrived = self.source.read(times, sums, now)
         for reading in arrived.readings:
             self.book.write(METERED, reading.account, {reading.time: reading.value})
-        sendings = []
-        for feed in feeds:
-            readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
-            ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
-            days = files.by_day(reading for reading in readings if reading.account in ids)
-            sendings.append([Parcel(day, len(own), packed(own)) for day, own in days.items()])
-        return sendings
+        return arrived
+
+    def parcels(self, arrived: Arrived, feed: Feed) -> list[Parcel]:
+        readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
+        ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
+        days = files.by_day(reading for reading in readings if reading.account in ids)
+        return [Parcel(day, len(own), packed(own)) for day, own in days.items()]
 
     def courier(self, feed: Feed) -> Courier:
         return UploadCourier(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))

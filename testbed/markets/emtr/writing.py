@@ -43,7 +43,7 @@ def fields(**values: str | int | Decimal | None) -> list[str]:
 @lru_cache(maxsize=16_384)
 def _interval(start: int, spelling: Spelling) -> str:
     ends, parts = spelling
-    labels = {end: hours.label(start + hours.HOUR * (end == "end")) for end in ends}
+    labels = {end: hours.label(start + calendar.HOUR * (end == "end")) for end in ends}
     return element(
         "interval_definition",
         {f"interval_{end}": {part: getattr(label, part) for part in parts} for end, label in labels.items()},

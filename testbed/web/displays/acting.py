@@ -5,6 +5,8 @@ from typing import NamedTuple
 
 from starlette.requests import Request
 
+from testbed.markets.hub import Hub
+from testbed.web.market_routes import hub_of
 from testbed.web.pages.shell import PageError, testbed_of
 
 
@@ -18,14 +20,16 @@ class Acting(NamedTuple):
     """None until one is chosen, if there are several (DR MUI guides, 3.1.1)."""
 
 
+def caught_up(request: Request) -> Hub:
+    """The markets, with all that is due by now."""
+    testbed = testbed_of(request)
+    testbed.session.stage.catch_up()
+    return hub_of(testbed)
+
+
 def acting(request: Request, known_roles: Collection[str]) -> Acting:
-    session, asked = testbed_of(request).session, request.query_params
-    assert session.markets is not None
-    assert session.plan.scenario.markets is not None
-    held = {
-        user.name: session.markets.users.roles(user.name, known_roles)
-        for user in session.plan.scenario.markets.users
-    }
+    known, asked = hub_of(testbed_of(request)).users, request.query_params
+    held = {name: known.roles(name, known_roles) for name in known}
     users = [name for name, roles in held.items() if roles]
     user = asked.get("user") or next(iter(users), None)
     if user is None:

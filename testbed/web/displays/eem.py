@@ -11,7 +11,7 @@ from starlette.responses import Response
 
 from testbed.live.session import BadStep
 from testbed.markets.eem import fields
-from testbed.markets.eem.service import Detail, EfficiencyMeasures
+from testbed.markets.eem.service import EfficiencyMeasures
 from testbed.web.market_routes import hub_of
 from testbed.web.pages.forms import read_form
 from testbed.web.pages.shell import PageError, link, redirect, render, testbed_of
@@ -72,7 +72,7 @@ async def _review(request: Request) -> Response:
     assert step is not None
     back = link("/eem", page=form.text("page")[:9])
     # Its owner may have cancelled it and sent another since the page was drawn.
-    pending = Detail(_service(request).register.versions_of(step.id)).pending
+    pending = _service(request).pending(step.id)
     if pending and _fingerprint(fields.texts(pending)) != form.text("seen"):
         return redirect(
             request,
@@ -80,8 +80,7 @@ async def _review(request: Request) -> Response:
             f"The change to measure detail {step.id} has been replaced. Look at it again.",
             "warn",
         )
-    if warning := (await testbed.step({"review_measure": {"id": step.id, "approve": step.approve}}))[
-        "warning"
-    ]:
+    done = await testbed.step({"review_measure": {"id": step.id, "approve": step.approve}})
+    if warning := done["warning"]:
         return redirect(request, back, warning, "warn")
     return redirect(request, back, f"The change to measure detail {step.id} is {_DECISIONS[decision]}.")

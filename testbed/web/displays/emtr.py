@@ -10,18 +10,17 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from testbed.markets import calendar
-from testbed.markets.calendar import DAY, EASTERN
+from testbed.markets.calendar import DAY, EASTERN, HOUR
 from testbed.markets.emtr import codes
 from testbed.markets.emtr.answers import FAILED
 from testbed.markets.emtr.book import Series
 from testbed.markets.emtr.downloads import DOWNLOADS
-from testbed.markets.emtr.hours import HOUR
 from testbed.markets.emtr.parties import Meter
 from testbed.markets.emtr.queries import Refusal, read_query
 from testbed.markets.emtr.service import MeterAccounts
 from testbed.scenario.emtr import ROLE, percentage
 from testbed.web import emtr_routes
-from testbed.web.displays.acting import Acting, acting
+from testbed.web.displays.acting import Acting, acting, caught_up
 from testbed.web.displays.files import NO_FILE, attachment, shown
 from testbed.web.displays.grid import (
     COLOURS,
@@ -41,8 +40,6 @@ from testbed.web.pages.shell import render, testbed_of
 from testbed.web.service_routes import hold_back
 
 _PER_PAGE = 50
-_MOST_FORM_BYTES = 4 * codes.MAX_BYTES
-"""Enough for a file that is too large to reach the service, and be refused in its words."""
 
 
 def add_routes(routes: APIRouter) -> None:
@@ -52,11 +49,9 @@ def add_routes(routes: APIRouter) -> None:
 
 
 def _service(request: Request) -> MeterAccounts:
-    session = testbed_of(request).session
-    assert session.markets is not None
-    assert session.markets.emtr is not None
-    session.stage.catch_up()
-    return session.markets.emtr
+    service = caught_up(request).emtr
+    assert service is not None
+    return service
 
 
 def _usual_day(request: Request) -> date:
@@ -139,7 +134,7 @@ async def _accounts(request: Request) -> Response:
 
 async def _upload(request: Request) -> Response:
     who = acting(request, [ROLE])
-    form = await read_form(request, _MOST_FORM_BYTES) if request.method == "POST" else None
+    form = await read_form(request, emtr_routes.MOST_FORM_BYTES) if request.method == "POST" else None
     kind = codes.UPLOADS.get(form.text("kind") if form is not None else "", codes.METER_VALUES)
     context = {
         "kinds": {name: one.title for name, one in codes.UPLOADS.items()},

@@ -62,11 +62,11 @@ def day_title(day: date) -> str:
 
 def opening_day(now: int, first: date) -> date:
     """Today, but for its first hour, which has next to no readings. `first` is the first day that has any."""
-    return min(calendar.day_of(now), max(first, calendar.day_of(now - 3600)))
+    return min(calendar.day_of(now), max(first, calendar.day_of(now - calendar.HOUR)))
 
 
 def hours_in(day: date) -> int:
-    return len(calendar.instants(day, 3600))
+    return len(calendar.instants(day, calendar.HOUR))
 
 
 def time_heading(time: int) -> Heading:

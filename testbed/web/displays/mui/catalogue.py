@@ -1,7 +1,7 @@
 """The displays of section 3.2 in both guides."""
 
 from testbed.markets.dr import operations
-from testbed.web.displays.mui import intervals, resources
+from testbed.web.displays.mui import intervals, resources, telemetry
 from testbed.web.displays.mui.view import Display
 
 DISPLAYS = (
@@ -11,10 +11,10 @@ DISPLAYS = (
         "Asset telemetry",
         "An asset's 5-minute readings, and corrections to them.",
         operations.TELEMETRY,
-        intervals.telemetry,
+        telemetry.content,
         operations.SUBMIT_CORRECTIONS,
         singly=True,
-        filters=intervals.TELEMETRY_FILTERS,
+        filters=telemetry.FILTERS,
     ),
     Display(
         "baselines",
@@ -34,7 +34,7 @@ DISPLAYS = (
         operations.ASSET_INTERVALS,
         intervals.asset_intervals,
         singly=True,
-        filters=intervals.INTERVAL_FILTERS,
+        filters=intervals.FILTERS,
     ),
     Display(
         "resource-intervals",
@@ -44,7 +44,7 @@ DISPLAYS = (
         operations.RESOURCE_INTERVALS,
         intervals.resource_intervals,
         singly=True,
-        filters=intervals.INTERVAL_FILTERS,
+        filters=intervals.FILTERS,
     ),
     Display(
         "availability",

@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import NamedTuple
 
 from testbed.markets import calendar
-from testbed.markets.calendar import HOUR, stamp
+from testbed.markets.calendar import HOUR, YEARS, stamp
 from testbed.markets.dr import operations, spellings
 from testbed.markets.dr.answers import mw, sheet_columns, tagged
 from testbed.markets.dr.book import STEP
@@ -24,7 +24,7 @@ MOST_CHANGES = 50_000
 MOST_CHARACTERS = 40
 """In a cell."""
 _KEY = re.compile(r"(\d{1,19})_(-?\d{1,12})_(\w+)", re.ASCII)
-_TIMES = range(calendar.at(date(spellings.YEARS[0], 1, 1)), calendar.at(date(spellings.YEARS[-1] + 1, 1, 1)))
+_TIMES = range(calendar.at(date(YEARS[0], 1, 1)), calendar.at(date(YEARS[-1] + 1, 1, 1)))
 
 
 class _Form(NamedTuple):

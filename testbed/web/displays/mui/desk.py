@@ -9,7 +9,7 @@ from testbed.markets.dr import answers, reading
 from testbed.markets.dr.codes import Error, Refusal
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.service import DemandResources
-from testbed.scenario.markets import Asset
+from testbed.scenario.dr import Asset
 from testbed.soap import envelope, wrapping
 from testbed.soap.envelope import Element
 

@@ -12,8 +12,8 @@ from starlette.responses import Response
 from testbed.markets.calendar import EASTERN
 from testbed.markets.dr import operations
 from testbed.markets.dr.codes import Refusal
-from testbed.scenario.markets import DR_ROLES
-from testbed.web.displays.acting import Acting, acting
+from testbed.scenario.dr import DR_ROLES
+from testbed.web.displays.acting import Acting, acting, caught_up
 from testbed.web.displays.files import NO_FILE, attachment, shown
 from testbed.web.displays.messages import INFO, WARNING, Message, lost, status_of
 from testbed.web.displays.mui import changes
@@ -37,11 +37,9 @@ def add_routes(routes: APIRouter) -> None:
 
 
 def _desk(request: Request, who: Acting) -> Desk | None:
-    session = testbed_of(request).session
-    assert session.markets is not None
-    assert session.markets.dr is not None
-    session.stage.catch_up()
-    return Desk(session.markets.dr, who.user, who.party, session.now) if who.user and who.party else None
+    service, now = caught_up(request).dr, testbed_of(request).session.now
+    assert service is not None
+    return Desk(service, who.user, who.party, now) if who.user and who.party else None
 
 
 def _render(

@@ -7,11 +7,10 @@ from typing import Any, NamedTuple
 from urllib.parse import urlencode
 
 from testbed.markets import calendar
-from testbed.markets.calendar import DAY, stamp
+from testbed.markets.calendar import DAY, YEARS, stamp
 from testbed.markets.dr import operations
 from testbed.markets.dr.operations import Operation
 from testbed.markets.dr.queries import APPROVED_AT
-from testbed.markets.dr.spellings import YEARS
 from testbed.reports.charts import Chart
 from testbed.web.displays.grid import Grid, Key, day_title, opening_day
 from testbed.web.displays.messages import ERROR, Message

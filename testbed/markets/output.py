@@ -1,0 +1,46 @@
+"""Where a run's markets put what they make: the files of the result, and temporary ones."""
+
+from collections.abc import Iterable
+from contextlib import ExitStack
+from datetime import date
+from pathlib import Path
+from tempfile import TemporaryFile
+from typing import IO
+
+from testbed.errors import SurroundingsError
+
+READINGS_HEADER = b"id,time,quantity,value,quality,revision,available_at,true_value\n"
+"""Of the table in which a run tells each service's readings and their flaws."""
+
+
+def file_name(day: date, part: int) -> str:
+    """Of a day's XML file, or of a further one if the day needs several."""
+    return f"{day}-{part + 1}.xml" if part else f"{day}.xml"
+
+
+def _blame_surroundings(kind: object, error: BaseException | None, traceback: object) -> None:
+    if isinstance(error, OSError):
+        raise SurroundingsError(
+            f"cannot write the markets' temporary files: {error.strerror or error}"
+        ) from None
+
+
+class Output(ExitStack):
+    """Without a folder there are only the temporary files. They go when it is closed."""
+
+    def __init__(self, folder: Path | None) -> None:
+        super().__init__()
+        self._folder = folder
+        if folder is None:
+            self.push(_blame_surroundings)
+
+    def write(self, name: str, chunks: Iterable[bytes]) -> str:
+        """Adds to the end of a file, and gives its name back. Without a folder, the chunks are not asked for."""
+        if self._folder:
+            (path := self._folder / name).parent.mkdir(parents=True, exist_ok=True)
+            with path.open("ab") as file:
+                file.writelines(chunks)
+        return name
+
+    def temporary(self) -> IO[bytes]:
+        return self.enter_context(TemporaryFile(dir=self._folder))
