@@ -1,8 +1,8 @@
-"""A shard whose homes run ahead of their houses, one home at a time.
+"""A shard whose homes run ahead of their houses, a few homes at a time.
 
-A `World` visits every home for every message, and spends half its time fetching them from memory. Here one home
-gets all its mail of up to a day while it is in the processor's cache. What it does to its house is kept, and the houses
-follow a minute at a time. The homes are the same objects and act in the same order, so the results are the same.
+A `World` visits every home for every message, and spends half its time fetching them from memory. Here a block of
+homes gets its mail of up to a day while it is in the processor's cache. What each does to its house is kept, and the
+houses follow a minute at a time. The homes are the same objects and act in the same order, so the results are the same.
 """
 
 from collections import defaultdict, deque
@@ -14,7 +14,7 @@ import numpy as np
 
 from devices.loads import Load
 from devices.sep.clock import local_rule
-from devices.sep.command import NEVER, Command
+from devices.sep.command import Command
 from devices.sep.drlc import LoadControlEvent
 from testbed.scenario.loader import Plan
 from testbed.smt.orders import Order
@@ -29,10 +29,16 @@ STRETCH_LETTERS = 300_000
 _STRETCH_SECONDS = 24 * 3600
 """The homes stop for the houses at either of these, which bounds what has to be kept."""
 
+_BLOCK = 32
+"""Homes that take each step in turn, which keeps the code of that step in the cache too."""
+
 _Alarms = list[tuple[int, int]]
 """A heap of a home's timers: when each is due, and when it was set."""
+_Block = list[tuple[Home, _Alarms]]
 _Letter = tuple[int, Command, int]
 """When an order was sent, its command and its number."""
+_Delivery = tuple[int, int, _Letter]
+"""With the home's place in its block, and the time of arrival."""
 
 
 def _holds_back(happening: Happening) -> bool:
@@ -97,9 +103,10 @@ class AheadWorld(Estate):
         """Side by side: the row of a home, a time of arrival and a `_Letter`."""
         rule, report = local_rule(plan.zone, clock.now), self.head_end.report
         street = Street(clock, plan.zone, rule, self._later, report, set())
-        self._homes: Iterable[tuple[Home, _Alarms]] = (
+        homes: Iterator[tuple[Home, _Alarms]] = (
             (Home(street, *own), []) for own in fittings(plan.census, residents)
         )
+        self._blocks: Iterable[_Block] = iter(lambda: list(islice(homes, _BLOCK)), [])
         """Each is built just before its first stretch, and freed just after its last."""
         self.clock.at(self.clock.now, self._run_a_stretch)
 
@@ -119,15 +126,17 @@ class AheadWorld(Estate):
     def _run_a_stretch(self) -> None:
         until = self._send(min(self.clock.now + _STRETCH_SECONDS, self._end))
         last = until == self._end and not self._unsent
-        counts, mail = self._deliver(until)
+        counts, mail = self._sort_mail(until)
         kept = []
-        for (home, alarms), count in zip(self._homes, counts, strict=True):
-            self._live(home, alarms, islice(mail, count), until)
+        for block, count in zip(self._blocks, counts, strict=True):
+            self._hand_over(block, islice(mail, count))
+            self._ring(block, until)
             if last:
-                home.dismantle()
+                for home, _ in block:
+                    home.dismantle()
             else:
-                kept.append((home, alarms))
-        self._homes = kept
+                kept.append(block)
+        self._blocks = kept
         if not last:
             self.clock.at(until, self._run_a_stretch)
 
@@ -151,25 +160,33 @@ class AheadWorld(Estate):
         self._in_post = rows, times, contents
         return until
 
-    def _deliver(self, until: int) -> tuple[list[int], Iterator[tuple[int, _Letter]]]:
-        """How many letters each home gets by then, and the letters with their times, home after home."""
+    def _sort_mail(self, until: int) -> tuple[list[int], Iterator[_Delivery]]:
+        """How many letters arrive at each block by then, and the letters: block after block, in the order sent."""
         rows, times, contents = self._in_post
         due, late = np.flatnonzero(times <= until), times > until
         self._in_post = rows[late], times[late], contents[late]
-        due = due[rows[due].astype(np.min_scalar_type(len(self.indices))).argsort(kind="stable")]
-        counts = np.bincount(rows[due], minlength=len(self.indices))
-        return counts.tolist(), zip(times[due].tolist(), contents[due].tolist(), strict=True)
+        size = -(-len(self.indices) // _BLOCK)
+        blocks = (rows[due] // _BLOCK).astype(np.min_scalar_type(size))  # small integers sort quickest
+        due = due[blocks.argsort(kind="stable")]
+        mail = zip((rows[due] % _BLOCK).tolist(), times[due].tolist(), contents[due].tolist(), strict=True)
+        return np.bincount(blocks, minlength=size).tolist(), mail
 
-    def _live(self, home: Home, alarms: _Alarms, mail: Iterable[tuple[int, _Letter]], until: int) -> None:
+    def _hand_over(self, block: _Block, mail: Iterable[_Delivery]) -> None:
         """As on the one clock, a timer and a letter of the same second go in the order in which they were set off."""
         clock = self._own_time
-        clock.alarms = alarms
-        for arrival, (sent, command, number) in mail:
+        for place, arrival, (sent, command, number) in mail:
+            home, alarms = block[place]
+            clock.alarms = alarms
             while alarms and alarms[0] <= (arrival, sent):
                 clock.now = now = heappop(alarms)[0]
                 home.wake(now)
             clock.now = arrival
             home.submit(arrival, command, number)
-        while alarms and alarms[0] <= (until, NEVER):
-            clock.now = now = heappop(alarms)[0]
-            home.wake(now)
+
+    def _ring(self, block: _Block, until: int) -> None:
+        clock = self._own_time
+        while block := [(home, alarms) for home, alarms in block if alarms and alarms[0][0] <= until]:
+            for home, alarms in block:
+                now = heappop(alarms)[0]
+                clock.now, clock.alarms = now, alarms
+                home.wake(now)
