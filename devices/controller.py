@@ -77,6 +77,8 @@ class Controller(Device):
         self._asked_as: int | None = None
         """The sequence number of the last Get Scheduled Events, which the frames of its answer repeat."""
         self._mid_answer = False
+        self._idle = True
+        """No event has come since it last had nothing to do about any."""
 
     def opt(self, now: int, cause: Cause) -> str | None:
         """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
@@ -111,6 +113,7 @@ class Controller(Device):
             self._mid_answer = False
             return min(now, self._cycle(now))
         if not (events.held or self._obeyed or events.dropped):
+            self._idle = True
             return NEVER
         due = events.advance(now)
         if events.dropped and len(events.held) < CAPACITY:
@@ -164,14 +167,14 @@ class Controller(Device):
         super()._catch_up()
 
     def _on_event(self, now: int, got: Received) -> Outcome:
-        self._mid_answer = got.sequence == self._asked_as
+        self._mid_answer, self._idle = got.sequence == self._asked_as, False
         event = self.events.receive(now, got.body)
         if event and self._household.sits_out(event.start):
             self.events.choose(now, event, Cause.OPT_OUT)
         return zcl.SUCCESS
 
     def _on_cancel(self, now: int, got: Received) -> Outcome:
-        self._mid_answer = got.sequence == self._asked_as
+        self._mid_answer, self._idle = got.sequence == self._asked_as, False
         self.events.cancel(now, got.body)
         return Status.SUCCESS
 

@@ -107,7 +107,7 @@ class Thermostat(Controller, Display):
         return applied
 
     def _settle(self, now: int) -> int:
-        due = Controller._settle(self, now)
+        due = NEVER if self._idle else Controller._settle(self, now)
         programme, backing_off = self.programme, 0.0
         if (response := programme.price_response) is not None:
             prices = self._prices

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.units import COPIES, STEP_H, Floats
+from devices.house.units import COPIES, STEP_H, Floats, both_copies
 
 GAINS_TO_MASS = 0.5
 
@@ -115,15 +115,21 @@ class Envelope:
         self._per_gain = (1 - GAINS_TO_MASS) * self._per_air_heat + GAINS_TO_MASS * per_mass_heat
 
         self._drive = np.zeros_like(rates)
-        self._modes = np.zeros((2, COPIES, len(ua)))
-        self._fast, self._slow = self._modes
-        self._scratch = np.zeros_like(self._modes)
-        self.air_f: Floats = np.zeros((COPIES, len(ua)))
+        self._hold(np.zeros_like(rates))
+
+    def _hold(self, modes: Floats) -> None:
+        self._modes = modes
+        self._fast, self._slow = modes
+        self._scratch = np.zeros_like(self._fast)
+        self.air_f: Floats = self._fast + self._slow
+
+    def split(self) -> None:
+        self._hold(both_copies(self._modes))
 
     @property
     def mass_f(self) -> Floats:
         fast, slow = self._modes * self._mass_per_air
-        return np.asarray(fast + slow)
+        return np.broadcast_to(fast + slow, (COPIES, fast.shape[1]))
 
     def set_temperatures(self, air_f: Floats, mass_f: Floats) -> None:
         self._modes[:] = self._from_air * air_f + self._from_mass * mass_f
@@ -136,7 +142,9 @@ class Envelope:
 
     def step(self, hvac_btu_h: Floats) -> None:
         """Advance a minute with this heat put into the air, negative for cooling."""
-        self._modes *= self._decay
-        self._modes += self._drive
-        self._modes += np.multiply(self._per_air_heat, hvac_btu_h, out=self._scratch)
+        # A mode at a time, so that the arrays in hand fit in the processor's cache.
+        for number, mode in enumerate((self._fast, self._slow)):
+            mode *= self._decay[number]
+            mode += self._drive[number]
+            mode += np.multiply(self._per_air_heat[number], hvac_btu_h, out=self._scratch)
         np.add(self._fast, self._slow, out=self.air_f)

@@ -1,13 +1,15 @@
 """All the houses of a run, stepped together a minute at a time.
 
 There are two copies of each house. Devices control the `ACTUAL` one; the `NO_EVENT` one lives through the
-same weather, habits and outages untouched, so their difference is exactly what control did.
+same weather, habits and outages untouched, so their difference is exactly what control did. They
+are alike until the first control, and one is stepped for both until then.
 
 Nothing here combines values of different houses, so a house's results do not depend on its company.
 """
 
 from datetime import tzinfo
 from itertools import chain
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -27,6 +29,7 @@ from devices.house.units import (
     Flags,
     Floats,
     Watts,
+    both_copies,
     fahrenheit,
     whole_watts,
 )
@@ -39,8 +42,12 @@ _MOMENT_S = 300
 """Weather and appliances are held for spans of the clock this long."""
 
 
+def _for_both(values: NDArray[Any]) -> NDArray[Any]:
+    return values if len(values) == COPIES else np.broadcast_to(values, (COPIES, values.shape[1]))
+
+
 class Houses:
-    """Arrays are indexed [copy, house], and every step overwrites them in place."""
+    """Arrays are indexed [copy, house], and hold good until the next step."""
 
     time: int
     """The start of the next minute to be stepped, in Unix seconds."""
@@ -55,23 +62,18 @@ class Houses:
         """The houses are settled at `start`, a whole minute, by the weather of the two days before it."""
         if start % STEP_S:
             raise ValueError(f"houses start on a whole minute, not at {start}")
-        shape = COPIES, len(stock)
+        shape = 1, len(stock)
         self.envelope = Envelope(stock.fabric)
         self._hvac = Hvac(stock)
         self._tanks = WaterHeaters(stock, zone)
         self._appliances = Appliances(stock)
         self._has_solar = bool(stock.solar_kw.any())
         self._powered: Flags = np.ones(len(stock), np.bool_)
-        self._closed = {load: np.ones(shape, np.bool_) for load in Load}
-        self._supplied = {
-            Load.HVAC: self._hvac.enabled,
-            Load.WATER_HEATER: self._tanks.enabled,
-            Load.POOL_PUMP: np.ones(shape, np.bool_),
-        }
+        self._closed = {load: np.ones((COPIES, len(stock)), np.bool_) for load in Load}
+        self._pump_enabled: Flags = np.ones(shape, np.bool_)
         self._appliances_w: Watts = np.zeros(shape, np.int32)
-        self.net_w = np.zeros(shape, np.int32)
-        self.hvac_w = self._hvac.watts
-        self.air_f = self.envelope.air_f
+        self._net_w: Watts = np.zeros(shape, np.int32)
+        self._connect()
 
         self.time = (start - HISTORY_MINUTES * STEP_S) // _MOMENT_S * _MOMENT_S
         self._moments = moments(climate, zone, self.time, _MOMENT_S)
@@ -94,11 +96,30 @@ class Houses:
             self._run_appliances()
         if self._moved:
             self._take_up_setpoints()
-        self._hvac.step(self.air_f)
+        self._hvac.step(self.envelope.air_f)
         self.envelope.step(self._hvac.btu_h)
-        np.add(self.hvac_w, self._appliances_w, out=self.net_w)
-        self._tanks.step(self.time, self.net_w)
+        np.add(self._hvac.watts, self._appliances_w, out=self._net_w)
+        self._tanks.step(self.time, self._net_w)
         self.time += STEP_S
+
+    def split(self) -> None:
+        """From now on each copy is stepped by itself, and the arrays can be written to."""
+        if len(self._net_w) < COPIES:
+            for part in self.envelope, self._hvac, self._tanks:
+                part.split()
+            self._appliances_w, self._net_w = both_copies(self._appliances_w), both_copies(self._net_w)
+            self._pump_enabled = both_copies(self._pump_enabled)
+            self._connect()
+
+    def _connect(self) -> None:
+        self._supplied = {
+            Load.HVAC: self._hvac.enabled,
+            Load.WATER_HEATER: self._tanks.enabled,
+            Load.POOL_PUMP: self._pump_enabled,
+        }
+        self.net_w, self.hvac_w, self.air_f = map(
+            _for_both, (self._net_w, self._hvac.watts, self.envelope.air_f)
+        )
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
         """Move the actual house's set points."""
@@ -110,6 +131,7 @@ class Houses:
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
+        self.split()
         self._closed[load][ACTUAL, house] = closed
         self._supplied[load][ACTUAL, house] = closed and self._powered[house]
         if load == Load.POOL_PUMP:
@@ -117,6 +139,7 @@ class Houses:
 
     def set_power(self, houses: NDArray[np.intp], on: bool) -> None:
         """Begin or end an outage in both copies. It stops solar and gas furnaces too."""
+        self.split()
         self._powered[houses] = on
         for load, supplied in self._supplied.items():
             supplied[:, houses] = self._closed[load][:, houses] & on
@@ -137,6 +160,7 @@ class Houses:
         return whole_watts(self._appliances.solar_kw(self._moment)) * self._powered
 
     def _take_up_setpoints(self) -> None:
+        self.split()
         moved, self._moved = self._moved, {}
         celsius = np.fromiter(chain.from_iterable(moved.values()), np.float64)
         self._hvac.set_setpoints(np.fromiter(moved, np.intp), *fahrenheit(celsius.reshape(-1, 2).T))
@@ -149,6 +173,6 @@ class Houses:
         self.envelope.expose(moment.outdoor_f, appliances.gains_btu_h(moment, base_kw))
         if self._has_solar:
             base_kw -= appliances.solar_kw(moment) * self._powered
-        np.multiply(self._supplied[Load.POOL_PUMP], appliances.pool_w(moment), out=self._appliances_w)
+        np.multiply(self._pump_enabled, appliances.pool_w(moment), out=self._appliances_w)
         self._appliances_w += whole_watts(base_kw)
         self._supply_changed = False

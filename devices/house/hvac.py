@@ -11,7 +11,6 @@ from devices.house.stock import Stock
 from devices.house.units import (
     ACTUAL,
     BTU_H_PER_KW,
-    COPIES,
     Flags,
     Floats,
     Watts,
@@ -26,6 +25,10 @@ CHANGEOVER_MINUTES = 30
 HISTORY_MINUTES = 90
 
 _SHORTEST_RUN_MINUTES = 2
+_BY_COPY = (
+    *("enabled", "btu_h", "watts", "_scratch"),
+    *("_cool_above", "_cool_to", "_heating_f", "_heat_below", "_heat_to", "_strips_below"),
+)
 
 
 class Output(NamedTuple):
@@ -73,12 +76,16 @@ class _Stage:
     """One piece of equipment in both copies of every house."""
 
     def __init__(self, houses: int) -> None:
-        self.called: Flags = np.zeros((COPIES, houses), np.bool_)
+        self.called: Flags = np.zeros((1, houses), np.bool_)
         self.on = self._was_on = self.called
         self.btu_h: Floats = np.zeros(houses)
         self.watts: Watts = np.zeros(houses, np.int32)
-        self.cooldown = np.zeros((COPIES, houses), np.int8)
+        self.cooldown = np.zeros((1, houses), np.int8)
         """Minutes until the opposite system may start."""
+
+    def split(self) -> None:
+        self.called, self.on, self._was_on = map(both_copies, (self.called, self.on, self._was_on))
+        self.cooldown = both_copies(self.cooldown)
 
     def rate(self, output: Output) -> None:
         self.btu_h, self.watts = output.btu_h, whole_watts(output.kw)
@@ -104,18 +111,18 @@ class Hvac:
     def __init__(self, stock: Stock) -> None:
         houses = len(stock)
         self.equipment = Equipment(stock)
-        self.enabled: Flags = np.ones((COPIES, houses), np.bool_)
-        self.btu_h: Floats = np.zeros((COPIES, houses))
-        self.watts: Watts = np.zeros((COPIES, houses), np.int32)
-        self._scratch = np.zeros((COPIES, houses))
+        self.enabled: Flags = np.ones((1, houses), np.bool_)
+        self.btu_h: Floats = np.zeros((1, houses))
+        self.watts: Watts = np.zeros((1, houses), np.int32)
+        self._scratch = np.zeros((1, houses))
 
         self._cooling, self._heating, self._auxiliary = _Stage(houses), _Stage(houses), _Stage(houses)
         self._auxiliary.rate(self.equipment.auxiliary)
-        self._has_cooling = np.tile(stock.cooling_btu_h > 0, (COPIES, 1))
-        self._has_auxiliary = np.tile(stock.auxiliary_btu_h > 0, (COPIES, 1))
+        self._has_cooling = stock.cooling_btu_h > 0
+        self._has_auxiliary = stock.auxiliary_btu_h > 0
 
-        cooling_f = both_copies(fahrenheit(stock.cooling_setpoint_c))
-        self._heating_f = both_copies(fahrenheit(stock.heating_setpoint_c))
+        cooling_f = fahrenheit(stock.cooling_setpoint_c)[np.newaxis]
+        self._heating_f = fahrenheit(stock.heating_setpoint_c)[np.newaxis]
         self._cool_above, self._cool_to = cooling_f + HALF_BAND_F, cooling_f - HALF_BAND_F
         self._heat_below, self._heat_to = self._heating_f - HALF_BAND_F, self._heating_f + HALF_BAND_F
         self._strips_below = self._heat_below - AUXILIARY_DROOP_F
@@ -125,6 +132,12 @@ class Hvac:
         self._heating_rated_for: Moment | None = None
         self._history = np.zeros((HISTORY_MINUTES, houses), np.bool_)
         self._minute = 0
+
+    def split(self) -> None:
+        for stage in self._cooling, self._heating, self._auxiliary:
+            stage.split()
+        for name in _BY_COPY:
+            setattr(self, name, both_copies(getattr(self, name)))
 
     def set_setpoints(self, houses: NDArray[np.intp], cooling_f: Floats, heating_f: Floats) -> None:
         at = ACTUAL, houses
@@ -138,8 +151,8 @@ class Hvac:
 
     def set_calls(self, cooling: Flags, heating: Flags) -> None:
         """Put each house in the running or the resting part of its cycle."""
-        self._cooling.called = np.tile(cooling, (COPIES, 1))
-        self._heating.called = np.tile(heating, (COPIES, 1))
+        self._cooling.called = cooling[np.newaxis]
+        self._heating.called = heating[np.newaxis]
         self._heating_matters_minutes = 1
 
     def duty(self, house: int) -> float:

@@ -20,6 +20,7 @@ COPIES = 2
 ACTUAL, NO_EVENT = 0, 1
 
 _Temperature = TypeVar("_Temperature", float, Floats)
+_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def fahrenheit(degrees_c: _Temperature) -> _Temperature:
@@ -34,6 +35,6 @@ def whole_watts(kw: Floats) -> Watts:
     return np.rint(kw * 1000).astype(np.int32)
 
 
-def both_copies(values: Floats) -> Floats:
-    """A value per house as a row for each copy."""
-    return np.tile(values, (COPIES, 1))
+def both_copies(shared: NDArray[_Scalar]) -> NDArray[_Scalar]:
+    """Arrays by [copy, house] have one row for as long as the copies are alike. This gives each its own."""
+    return shared.repeat(COPIES, axis=-2)

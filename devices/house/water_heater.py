@@ -58,7 +58,7 @@ class WaterHeaters:
         self._owners = owners = np.flatnonzero(stock.tank_kw)
         self._owner_keys = stock.keys[owners]
         self._owner_gal_day = stock.hot_water_gal_day[owners]
-        self.enabled: Flags = np.ones((COPIES, len(stock)), np.bool_)
+        self.enabled: Flags = np.ones((1, len(stock)), np.bool_)
 
         # From here on there are values for the owners alone. Flat arrays have the copies end to end.
         kw, ua = stock.tank_kw[owners], stock.tank_ua[owners]
@@ -71,13 +71,19 @@ class WaterHeaters:
         self._heat_below, self._heat_to = target - _HALF_BAND_F, target + _HALF_BAND_F
 
         phase = uniforms(self._owner_keys, "tank phase")
-        self._warmth = both_copies(self._heat_below + 2 * _HALF_BAND_F * phase)
+        self._warmth = (self._heat_below + 2 * _HALF_BAND_F * phase)[np.newaxis]
         self._flat_warmth = self._warmth.reshape(-1)
         self._called: Flags = np.zeros(self._warmth.shape, np.bool_)
 
         self._slot: int | None = None
         self._draws: list[tuple[NDArray[np.intp], Floats]] = []
         self._inlet_f = _WINTER_INLET_F
+
+    def split(self) -> None:
+        self.enabled, self._called = both_copies(self.enabled), both_copies(self._called)
+        self._warmth = both_copies(self._warmth)
+        self._flat_warmth = self._warmth.reshape(-1)
+        self._slot = None
 
     def duty(self, house: int) -> float:
         """The share of a day that the element needs at this time of year."""
@@ -126,7 +132,8 @@ class WaterHeaters:
         houses = self._owners[drawing]
         share = _DRAW_GAL[size[order]] / stock.tank_gal[houses]
 
-        drops = (share * (stock.tank_setpoint_f[houses] - self._inlet_f)).repeat(COPIES)
-        tanks = (drawing[:, np.newaxis] + len(self._owners) * np.arange(COPIES)).reshape(-1)
-        ends = (COPIES * np.bincount(minute, minlength=_SLOT_MINUTES).cumsum()).tolist()
+        copies = len(self._warmth)
+        drops = (share * (stock.tank_setpoint_f[houses] - self._inlet_f)).repeat(copies)
+        tanks = (drawing[:, np.newaxis] + len(self._owners) * np.arange(copies)).reshape(-1)
+        ends = (copies * np.bincount(minute, minlength=_SLOT_MINUTES).cumsum()).tolist()
         self._draws = [(tanks[first:last], drops[first:last]) for first, last in pairwise([0, *ends])]

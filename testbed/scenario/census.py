@@ -150,14 +150,14 @@ def _named_devices(home: Home) -> list[Installed]:
 
 def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[list[Installed]]:
     found: list[list[Installed]] = [[] for _ in numbers]
-    groups, counted = fleet.group or [0], numbers.tolist()
-    base = draws.key("mac", fleet.name)
+    groups = np.array(fleet.group or [0])
+    serials = (draws.key("mac", fleet.name) % 2**52 + numbers) % 2**52
     for slot, (key, kind, load, stride) in enumerate(_FLEET_DEVICES, start=1):
         owners = (numbers * stride) % 1 < getattr(fleet.devices or Shares(), key)
-        name = str(load or kind)
-        for row in np.flatnonzero(owners & houses.has(load) if load else owners).tolist():
-            mac = _LOCAL_MAC | (base + counted[row]) % 2**52 << 4 | slot
-            found[row].append(Installed(name, kind, load, mac, groups[counted[row] % len(groups)], fleet))
+        name, rows = str(load or kind), np.flatnonzero(owners & houses.has(load) if load else owners)
+        macs, own_groups = _LOCAL_MAC | serials[rows] << 4 | slot, groups[numbers[rows] % len(groups)]
+        for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
+            found[row].append(Installed(name, kind, load, mac, group, fleet))
     return found
 
 

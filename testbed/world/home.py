@@ -218,15 +218,12 @@ class Home:
         self.set_power(True)
 
     def wake(self, now: int) -> None:
+        """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
         if self._wake_at > now:
             return
         self._wake_at = NEVER
-        if self.powered:
-            self._exchange_what_is_due(now)
-            self.settle()
-
-    def _exchange_what_is_due(self, now: int) -> None:
-        """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
+        if not self.powered:
+            return
         if self.esi.wake_at <= now and (down := self.esi.wake(now)):
             self.link.carry(now, down)
         up: tuple[tuple[int, list[Frame]], ...] = ()
@@ -235,6 +232,7 @@ class Home:
                 up += ((device.mac, frames),)
         if up:
             self.link.carry(now, [], up)
+        self.settle()
 
     def _carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
         self.link.carry(now, down, up)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from devices.device import Device
 from devices.loads import Load
 from devices.meter import Meter
+from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
 from testbed.scenario.census import Installed
@@ -66,12 +67,18 @@ class NamedHome(Home):
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:
         return super().on_rejoined(now, mac) + self.devices[mac].keep_time(now)
 
-    def _exchange_what_is_due(self, now: int) -> None:
-        down = self.esi.wake(now) if self.esi.wake_at <= now else []
-        due = [device for device in self._fitted if device.wake_at <= now]
-        up = [(device.mac, frames) for device in due if (frames := device.wake(now))]
-        if down or up:
-            self.link.carry(now, down, up)
+    def wake(self, now: int) -> None:
+        """Its devices' own timers go first, and what they send crosses with what the ESI does."""
+        if self._wake_at > now:
+            return
+        self._wake_at = NEVER
+        if self.powered:
+            down = self.esi.wake(now) if self.esi.wake_at <= now else []
+            due = [device for device in self._fitted if device.wake_at <= now]
+            up = [(device.mac, frames) for device in due if (frames := device.wake(now))]
+            if down or up:
+                self.link.carry(now, down, up)
+            self.settle()
 
     def settle(self) -> None:
         if self.outsiders:

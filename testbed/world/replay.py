@@ -53,6 +53,7 @@ class MeteredHouses(Houses):
             self._ahead = np.array([usage.watts(minute, _AHEAD_MINUTES) for usage in self._usage])
         rows = self._replayed
         self._flows = self._ahead[:, :, (minute - self._ahead_from) // 60].T * self._powered[rows]
+        self.split()
         self.net_w[:, rows] = self._flows[DELIVERED] - self._flows[RECEIVED]
         self.hvac_w[:, rows] = 0
 

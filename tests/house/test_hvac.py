@@ -24,7 +24,7 @@ def control(outdoor_f, cooling_f, heating_f, airs_f):
     hvac.expose(Moment(0, outdoor_f, 0.5, 0, 0, 0, 0))
     heat = []
     for air_f in airs_f:
-        hvac.step(np.full((2, 1), float(air_f)))
+        hvac.step(np.full((1, 1), float(air_f)))
         heat.append(hvac.btu_h[ACTUAL, 0])
     return np.array(heat)
 
