@@ -132,7 +132,7 @@ def play(
             details.take_rows(piece.rows)
         if piece.record:
             _merge(record, piece.record)
-        if world.tallies and piece.tallies:
-            (sums or world.tallies.add)(*piece.tallies)
+        if sums and piece.tallies:
+            sums(*piece.tallies)
         progress(piece.seconds * len(homes))
     return Played(stage, director, record)
