@@ -1,7 +1,7 @@
 """`report.html`: one page that opens offline."""
 
 from collections import Counter
-from collections.abc import Sequence
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +15,7 @@ from testbed.reports.rendering import render_charted
 
 if TYPE_CHECKING:
     from testbed.markets.dr.credit import Credits
-    from testbed.markets.emtr.balance import ZoneHour
+    from testbed.markets.emtr.closing import Curves
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
@@ -53,7 +53,7 @@ def _unpriced_seconds(outcome: Outcome) -> int:
 
 
 def report_pieces(
-    outcome: Outcome, credits: "Credits | None" = None, zone_hours: "Sequence[ZoneHour]" = ()
+    outcome: Outcome, credits: "Credits | None" = None, zones: "Callable[[int], Curves] | None" = None
 ) -> list[bytes]:
     plan = outcome.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
@@ -66,10 +66,10 @@ def report_pieces(
         market = market_view(credits, clock)
         data["charts"] |= market.charts
     emtr = None
-    if figures := outcome.summary.get("markets", {}).get("emtr"):
+    if zones:
         from testbed.reports.emtr_view import emtr_view
 
-        emtr = emtr_view(figures, zone_hours)
+        emtr = emtr_view(outcome.summary["markets"]["emtr"], zones)
         data["charts"] |= emtr.charts
     return render_charted(
         "report/page.html",
@@ -99,4 +99,4 @@ def report_pieces(
 
 
 def report_html(outcome: Outcome, credits: "Credits | None", zone_hours: "Sequence[ZoneHour]") -> str:
-    return b"".join(report_pieces(outcome, credits, zone_hours)).decode()
+    return b"".join(report_pieces(outcome, credits, zones)).decode()
