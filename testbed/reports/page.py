@@ -96,7 +96,3 @@ def report_pieces(
         most_event_rows=MOST_EVENT_ROWS,
         most_rows=MOST_ROWS,
     )
-
-
-def report_html(outcome: Outcome, credits: "Credits | None", zone_hours: "Sequence[ZoneHour]") -> str:
-    return b"".join(report_pieces(outcome, credits, zones)).decode()
