@@ -7,6 +7,7 @@ from tempfile import TemporaryFile
 from typing import NamedTuple
 
 import numpy as np
+import pyarrow as pa
 from numpy.typing import NDArray
 
 from testbed.smt.log import ROW, Rows, joined
@@ -14,14 +15,16 @@ from testbed.smt.log_file import sort_keys
 
 STRETCH_ROWS = 500_000
 _PAGES_IN_A_STRETCH = 500
+_CODEC = pa.Codec("lz4_raw")
+"""Sorted rows pack into a fifth, in less time than the rest would take to write."""
 
 
 class _Stretch(NamedTuple):
-    first: int
-    """Its place in the file, in rows."""
     size: int
     page_keys: NDArray[np.int64]
     """Of the first row of each page, and of the last row of all."""
+    places: NDArray[np.int64]
+    """Where in the file each page begins, and where the last ends."""
 
 
 class LogSpool:
@@ -53,7 +56,7 @@ class LogSpool:
         bounds = np.unique([*keys[:: self._stretch_rows // self._page], keys[-1] + 1])
         for low, high in pairwise(bounds.tolist()):
             met = [one for one in self._stretches if one.page_keys[0] < high and one.page_keys[-1] >= low]
-            yield joined(self._read(stretch, low, high) for stretch in met)
+            yield joined(rows for stretch in met for rows in self._read(stretch, low, high))
 
     def _spill(self) -> None:
         rows, self._waiting = joined(self._waiting), []
@@ -61,13 +64,22 @@ class LogSpool:
             keys = sort_keys(rows, self._rank)
             order = keys.argsort(kind="stable")
             page_keys = keys[np.append(order[:: self._page], order[-1])]
-            self._stretches.append(_Stretch(self._file.tell() // ROW.itemsize, len(rows), page_keys))
-            self._file.write(rows.take(order).data)
+            places = [self._file.tell()]
+            for first in range(0, len(rows), self._page):
+                page = rows.take(order[first : first + self._page])
+                places.append(places[-1] + self._file.write(_CODEC.compress(page.view(np.uint8))))
+            self._stretches.append(_Stretch(len(rows), page_keys, np.array(places)))
 
-    def _read(self, stretch: _Stretch, low: int, high: int) -> Rows:
+    def _read(self, stretch: _Stretch, low: int, high: int) -> Iterator[Rows]:
+        """The rows of a stretch with keys from `low` up to `high`, a page at a time."""
         after, beyond = stretch.page_keys[:-1].searchsorted([low, high]).tolist()
-        start, stop = max(0, after - 1) * self._page, min(stretch.size, beyond * self._page)
-        self._file.seek((stretch.first + start) * ROW.itemsize)
-        rows = np.frombuffer(self._file.read((stop - start) * ROW.itemsize), ROW)
-        start, stop = sort_keys(rows, self._rank).searchsorted([low, high]).tolist()
-        return rows[start:stop]
+        pages = range(max(0, after - 1), beyond)
+        self._file.seek(stretch.places[pages.start])
+        for page in pages:
+            packed = self._file.read(stretch.places[page + 1] - stretch.places[page])
+            size = min(self._page, stretch.size - page * self._page)
+            rows = np.frombuffer(_CODEC.decompress(packed, size * ROW.itemsize), ROW)
+            if page in (pages[0], pages[-1]):
+                start, stop = sort_keys(rows, self._rank).searchsorted([low, high]).tolist()
+                rows = rows[start:stop]
+            yield rows

@@ -9,7 +9,7 @@ import pyarrow.compute as pc
 from numpy.typing import NDArray
 
 from testbed.smt.log import MEANINGS, Rows
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.registry import Registry
 
 COLUMNS = (
@@ -34,14 +34,14 @@ def _spelt(values: NDArray[np.integer], spell: Callable[[int], str]) -> pa.Array
     return pa.array(map(spell, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
 
 
-def hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
+def _hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
     """Sixteen digits for each, and none for a zero."""
     digits = numbers[numbers != 0].astype(">u8").tobytes().hex().upper().encode()
     ends = np.concatenate([[0], np.cumsum(numbers != 0) * 16]).astype(np.int32)
     return pa.StringArray.from_buffers(len(numbers), pa.py_buffer(ends), pa.py_buffer(digits))
 
 
-def lines(*columns: pa.Array | str) -> bytes:
+def _lines(*columns: pa.Array | str) -> bytes:
     """The columns joined by commas, row after row. The last holds the line's end."""
     _, ends, text = (joined := pc.binary_join_element_wise(*columns, ",")).buffers()
     return bytes(text[: np.frombuffer(ends, np.int32)[len(joined)]])
@@ -75,11 +75,11 @@ class LogWriter:
         # The meter that was on the wall at each row's time.
         for position, (premise, until, _) in reversed(list(enumerate(self._former))):
             addresses[(homes == premise) & (rows["time"] < until)] = len(self._rank) + position
-        return lines(
+        return _lines(
             self._duns.take(homes),
             _spelt(rows["request"], self._request),
             self._addresses.take(addresses),
-            hex_column(rows["mac"]),
+            _hex_column(rows["mac"]),
             _spelt(rows["request"].astype(np.int64) << 16 | rows["code"], self._status),
             _spelt(rows["time"], lambda time: f"{datetime.fromtimestamp(time, self._zone).isoformat()}\n"),
         )

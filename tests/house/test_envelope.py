@@ -48,5 +48,5 @@ def test_a_step_equals_a_fine_integration(area, storeys, insulation, air, mass, 
     envelope = Envelope(house)
     envelope.set_temperatures(np.array([air]), np.array([mass]))
     envelope.expose(outdoor, np.array([gains]))
-    envelope.step(np.full((2, 1), hvac))
+    envelope.step(np.full((1, 1), hvac))
     assert [envelope.air_f[0, 0], envelope.mass_f[0, 0]] == pytest.approx(state, abs=1e-6)
