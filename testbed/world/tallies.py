@@ -50,12 +50,6 @@ class Tallies:
             self._sums[self._open] = self._sums.get(self._open, 0) + np.diff(running[:, self._bounds])
             self._each[:] = 0
 
-    def add(self, times: NDArray[np.int64], sums: Sums) -> None:
-        """Takes in what another shard has handed over."""
-        for time, own in zip(times.tolist(), sums, strict=True):
-            self._minutes[time] = LOAD_SECONDS // 60
-            self._sums[time] = self._sums.get(time, 0) + own
-
     def take(self, now: int) -> tuple[NDArray[np.int64], Sums]:
         """Hands over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
         times, sums = [], []
