@@ -22,11 +22,12 @@ class DetailFiles:
         self._plan = plan
         esiids = pa.array(plan.census.esiids, pa.string())
         self._homes = homes_csv(plan.census, plan.census.meters)
+        self._rank = ranks(esiids)
         with ExitStack() as stack:
             self._meters = stack.enter_context(
                 closing(MeterFile(draft / "meters.parquet", esiids, plan.zone.key))
             )
-            self._log = stack.enter_context(closing(LogSpool(draft, ranks(esiids))))
+            self._log = stack.enter_context(closing(LogSpool(draft, self._rank)))
             self._homes_file = stack.enter_context((draft / "homes.csv").open("wb"))
             self.close = stack.pop_all().close
 
@@ -42,5 +43,5 @@ class DetailFiles:
         self._meters.flush()
         self._homes_file.writelines(self._homes)
         self._homes_file.close()
-        writer = LogWriter(smt.messaging.orders, smt.registry, self._plan.zone)
+        writer = LogWriter(smt.messaging.orders, smt.registry, self._plan.zone, self._rank)
         return {"message-log.csv": writer.chunks(self._log.parts())}

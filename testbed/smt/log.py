@@ -295,5 +295,5 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
 
 
 def joined(blocks: Iterable[Rows]) -> Rows:
-    """Joining bytes is several times quicker than `np.concatenate`, which copies field by field."""
-    return np.frombuffer(bytearray().join(block.data for block in blocks), ROW)
+    """As bytes, since `np.concatenate` would copy rows field by field, in several times as long."""
+    return np.concatenate([np.empty(0, np.uint8), *(block.view(np.uint8) for block in blocks)]).view(ROW)

@@ -24,7 +24,7 @@ COLUMNS = (
     "StatusDesc",
     "StatusTimestamp",
 )
-_BATCH = 50_000
+_BATCH = 20_000
 """Small enough that a batch's text stays in the processor's cache."""
 
 
@@ -41,24 +41,31 @@ def _hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
     return pa.StringArray.from_buffers(len(numbers), pa.py_buffer(ends), pa.py_buffer(digits))
 
 
-def _lines(*columns: pa.Array | str) -> bytes:
-    """The columns joined by commas, row after row. The last holds the line's end."""
-    _, ends, text = (joined := pc.binary_join_element_wise(*columns, ",")).buffers()
+def _run_together(*columns: pa.Array) -> bytes:
+    """Row after row."""
+    _, ends, text = (joined := pc.binary_join_element_wise(*columns, "")).buffers()
     return bytes(text[: np.frombuffer(ends, np.int32)[len(joined)]])
 
 
 class LogWriter:
     """No field is free text, so none needs quotes."""
 
-    def __init__(self, orders: Mapping[int, Order], registry: Registry, zone: tzinfo) -> None:
+    def __init__(
+        self,
+        orders: Mapping[int, Order],
+        registry: Registry,
+        zone: tzinfo,
+        rank: NDArray[np.int64] | None = None,
+    ) -> None:
+        """`rank` is that of the registry's ESIIDs, if it is at hand."""
         self._orders = orders
         self._zone = zone
         self._former = list(registry.former_meters)
         esiids = pa.array(registry.esiids, pa.string())
-        self._rank = ranks(esiids)
-        self._duns = pa.array(registry.tdsp_duns).take(registry.tdsps)
-        addresses = pc.binary_join_element_wise(esiids, pa.array(registry.meters, pa.string()), ",")
-        former = [f"{registry.esiids[premise]},{meter}" for premise, _, meter in self._former]
+        self._rank = ranks(esiids) if rank is None else rank
+        self._duns, self._tdsps = registry.tdsp_duns, registry.tdsps
+        addresses = pc.binary_join_element_wise(esiids, pa.array(registry.meters, pa.string()), "", ",")
+        former = [f"{registry.esiids[premise]},{meter}," for premise, _, meter in self._former]
         self._addresses = pa.concat_arrays([addresses, pa.array(former, pa.string())])
 
     def chunks(self, parts: Iterable[Rows]) -> Iterator[bytes]:
@@ -75,22 +82,23 @@ class LogWriter:
         # The meter that was on the wall at each row's time.
         for position, (premise, until, _) in reversed(list(enumerate(self._former))):
             addresses[(homes == premise) & (rows["time"] < until)] = len(self._rank) + position
-        return _lines(
-            self._duns.take(homes),
-            _spelt(rows["request"], self._request),
+        requests, macs = rows["request"].astype(np.int64) << 16, np.ascontiguousarray(rows["mac"])
+        return _run_together(
+            _spelt(requests | self._tdsps[homes], self._request),
             self._addresses.take(addresses),
-            _hex_column(rows["mac"]),
-            _spelt(rows["request"].astype(np.int64) << 16 | rows["code"], self._status),
+            *([_hex_column(macs)] if macs.any() else []),
+            _spelt(requests | rows["code"], self._status),
             _spelt(rows["time"], lambda time: f"{datetime.fromtimestamp(time, self._zone).isoformat()}\n"),
         )
 
-    def _request(self, number: int) -> str:
-        message_id = self._orders[number].message_id
-        return f"{number},{'' if message_id is None else message_id}"
+    def _request(self, request_and_tdsp: int) -> str:
+        request, tdsp = divmod(request_and_tdsp, 2**16)
+        message_id = self._orders[request].message_id
+        return f"{self._duns[tdsp]},{request},{'' if message_id is None else message_id},"
 
     def _status(self, request_and_code: int) -> str:
         request, code = divmod(request_and_code, 2**16)
-        return ",".join((self._orders[request].category, *MEANINGS[code]))
+        return ",".join(("", self._orders[request].category, *MEANINGS[code], ""))
 
 
 def ranks(esiids: pa.Array) -> NDArray[np.int64]:
