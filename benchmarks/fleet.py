@@ -13,7 +13,8 @@ from pathlib import Path
 from statistics import median
 from tempfile import TemporaryDirectory
 
-from timing import HERE, SHARED, TESTBED, ChildError, judged, timed, timed_run
+import scaling
+from timing import HERE, SHARED, TESTBED, ChildError, exit_with, judged, timed, timed_run
 
 GRIDLABD_HOMES = 1_000
 SANE_KWH = (20, 120)
@@ -57,6 +58,7 @@ def parse_arguments() -> argparse.Namespace:
         help="for GridLAB-D: a TMY3 file in NREL's CSV form, of which 1 August is run",
     )
     parser.add_argument("--rounds", type=int, choices=range(1, 10), default=3)
+    parser.add_argument("--scaling", action="store_true", help="go on to all that scaling.py measures")
     arguments = parser.parse_args()
     for flag, path in vars(arguments).items():
         if isinstance(path, Path) and not path.is_file():
@@ -75,7 +77,7 @@ def help_is_quick() -> bool:
     return judged(what, ours / python, most=MOST_HELP_RATIO)
 
 
-def main() -> int:
+def main() -> list[bool]:
     arguments = parse_arguments()
     heat = arguments.scenario, "--homes", 100_000
     prices = HERE / "scenarios/prices.yaml", "--prices", arguments.prices
@@ -100,12 +102,9 @@ def main() -> int:
                 flush=True,
             )
     met = [judged(name, median(ratios[name]), least=least) for name, (least, _) in cases.items()]
-    return 0 if all([*met, help_is_quick()]) else 1
+    met.append(help_is_quick())
+    return met + scaling.measure(arguments.scenario) if arguments.scaling else met
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except ChildError as error:
-        print(error, file=sys.stderr)
-        sys.exit(3)
+    exit_with(main)

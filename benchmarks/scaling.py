@@ -5,35 +5,88 @@ Every file is written unless `--detail totals` is given. Exit status: 0 every ta
 """
 
 import argparse
-import sys
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from timing import SHARED, ChildError, Cost, judged, timed_run
+from timing import SHARED, Cost, exit_with, judged, timed_run
 
 MOST_GROWTH = 11
 LEAST_SPEEDUP = 1.6
 MOST_GB = 2
+MOST_MEMORY_GROWTH = 1.3
 
 DAILY = """
 start: 2023-01-02 00:00
-duration: {days}d
-weather: {{high: 99F, low: 79F}}
-requesters: [{{account: acme, type: third-party}}]
+weather: {high: 99F, low: 79F}
+requesters: [{account: acme, type: third-party}]
 fleets:
   - name: houston
     homes: 3000
     agreements: [acme]
-    devices: {{thermostat: 100%, display: 30%, water-heater: 30%, pool-pump: 10%}}
+    devices: {thermostat: 100%, display: 30%, water-heater: 30%, pool-pump: 10%}
 timeline:
-  - {{at: 13:00, repeat: {{every: 1d}}, message: {{duration: 4h, text: Peak event from 3 to 6 today}}}}
+  - {at: 13:00, repeat: {every: 1d}, message: {duration: 4h, text: Peak event from 3 to 6 today}}
   - at: 14:00
-    repeat: {{every: 1d}}
-    load_control: {{start: 15:00, duration: 3h, cooling_offset: 4F, duty_cycle: 0, randomize: end}}
+    repeat: {every: 1d}
+    load_control: {start: 15:00, duration: 3h, cooling_offset: 4F, duty_cycle: 0, randomize: end}
+"""
+
+MARKETS = f"""
+start: 2023-06-05 00:00
+timezone: America/New_York
+weather: {{high: 95F, low: 75F}}
+requesters: [{{account: acme}}]
+fleets: [{{name: town, homes: 100, agreements: acme, devices: {{thermostat: 100%}}}}]
+markets:
+  dr:
+    assets: [{", ".join(f"{{id: {n}, homes: town-{n}}}" for n in range(1, 101))}]
+    bad_quality: 2%
+    gaps: {{rate: 1%}}
+    corrections: {{share: 80%, after: 1d}}
+  emtr:
+    zones: [{{id: 1, edc: Acme, homes: town}}]
+    accounts: [{", ".join(f"{{id: {n}, type: tie, zone: 1, submitter: Acme}}" for n in range(1, 101))}]
+    bad_quality: 2%
+    corrections: {{after: 1d}}
+timeline:
+  - {{at: 14:00, repeat: {{every: 7d}}, load_control: {{start: 15:00, duration: 2h, cooling_offset: 4F}}}}
 """
 
 
-def main() -> int:
+def measure(heat_wave: Path, detail: str = "full") -> list[bool]:
+    costs: list[Cost] = []
+
+    def cost_of(name: str, scenario: Path, *flags: object) -> Cost:
+        cost, _ = timed_run(scenario, "--detail", detail, *flags)
+        costs.append(cost)
+        print(
+            f"{name}: {cost.wall_s:.1f} s, {cost.cpu_s:.1f} s of CPU, {cost.peak_bytes / 1e6:,.0f} MB",
+            flush=True,
+        )
+        return cost
+
+    def lasting(days: int, name: str, text: str) -> Cost:
+        with TemporaryDirectory() as folder:
+            (path := Path(folder, "long.yaml")).write_text(f"duration: {days}d{text}")
+            return cost_of(f"{name}, {days} days", path)
+
+    timed_run(heat_wave, "--homes", 10)  # fills the caches
+    small = cost_of("100,000 homes", heat_wave, "--homes", 100_000)
+    large = cost_of("1,000,000 homes", heat_wave, "--homes", 1_000_000)
+    shared = cost_of("1,000,000 homes, 2 workers", heat_wave, "--homes", 1_000_000, "--workers", 2)
+    short, long = (lasting(days, "3,000 homes", DAILY) for days in (30, 300))
+    few, many = (lasting(days, "100 assets and 100 ties", MARKETS) for days in (12, 120))
+    return [
+        judged("Time for ten times the homes", large.wall_s / small.wall_s, most=MOST_GROWTH),
+        judged("Time for ten times the days", long.wall_s / short.wall_s, most=MOST_GROWTH),
+        judged("Memory for ten times the days", long.peak_bytes / short.peak_bytes, most=MOST_MEMORY_GROWTH),
+        judged("The same with markets", many.peak_bytes / few.peak_bytes, most=MOST_MEMORY_GROWTH),
+        judged("Speed of two workers against one", large.wall_s / shared.wall_s, least=LEAST_SPEEDUP),
+        judged("GB of the largest process", max(cost.peak_bytes for cost in costs) / 1e9, most=MOST_GB),
+    ]
+
+
+def main() -> list[bool]:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument(
         "--scenario", type=Path, default=SHARED / "examples/heat-wave.yaml", help="the heat wave"
@@ -42,39 +95,8 @@ def main() -> int:
     arguments = parser.parse_args()
     if not arguments.scenario.is_file():
         parser.error(f"there is no file {arguments.scenario}; name one with --scenario")
-    costs: list[Cost] = []
-
-    def seconds(name: str, scenario: Path, *flags: object) -> float:
-        cost, _ = timed_run(scenario, "--detail", arguments.detail, *flags)
-        costs.append(cost)
-        print(
-            f"{name}: {cost.wall_s:.1f} s, {cost.cpu_s:.1f} s of CPU, {cost.peak_bytes / 1e6:,.0f} MB",
-            flush=True,
-        )
-        return cost.wall_s
-
-    def daily(days: int) -> float:
-        with TemporaryDirectory() as folder:
-            (path := Path(folder, "daily.yaml")).write_text(DAILY.format(days=days))
-            return seconds(f"3,000 homes, {days} days", path)
-
-    timed_run(arguments.scenario, "--homes", 10)  # fills the caches
-    small = seconds("100,000 homes", arguments.scenario, "--homes", 100_000)
-    large = seconds("1,000,000 homes", arguments.scenario, "--homes", 1_000_000)
-    shared = seconds("1,000,000 homes, 2 workers", arguments.scenario, "--homes", 1_000_000, "--workers", 2)
-    short, long = daily(30), daily(300)
-    met = [
-        judged("Time for ten times the homes", large / small, most=MOST_GROWTH),
-        judged("Time for ten times the days", long / short, most=MOST_GROWTH),
-        judged("Speed of two workers against one", large / shared, least=LEAST_SPEEDUP),
-        judged("GB of the largest process", max(cost.peak_bytes for cost in costs) / 1e9, most=MOST_GB),
-    ]
-    return 0 if all(met) else 1
+    return measure(arguments.scenario, arguments.detail)
 
 
 if __name__ == "__main__":
-    try:
-        sys.exit(main())
-    except ChildError as error:
-        print(error, file=sys.stderr)
-        sys.exit(3)
+    exit_with(main)

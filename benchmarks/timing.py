@@ -7,9 +7,10 @@ import sys
 import sysconfig
 import threading
 import time
+from collections.abc import Callable
 from pathlib import Path
 from tempfile import TemporaryDirectory, TemporaryFile
-from typing import NamedTuple
+from typing import NamedTuple, NoReturn
 
 HERE = Path(__file__).resolve().parent
 SHARED = HERE.parents[1] / "shared"
@@ -65,3 +66,12 @@ def judged(what: str, value: float, *, least: float = 0, most: float = 0) -> boo
     bound = f"at least {least:g}" if least else f"at most {most:g}"
     print(f"{what}: {value:,.2f}, against {bound}: {'met' if met else 'MISSED'}", flush=True)
     return met
+
+
+def exit_with(verdicts: Callable[[], list[bool]]) -> NoReturn:
+    """0 if every target is met, 1 if one is missed, and 3 if something that was to be timed failed."""
+    try:
+        sys.exit(0 if all(verdicts()) else 1)
+    except ChildError as error:
+        print(error, file=sys.stderr)
+        sys.exit(3)
