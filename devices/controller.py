@@ -1,12 +1,12 @@
 """What thermostats and switches share: they take load-control events, report on them and can cycle a load."""
 
 from functools import lru_cache
-from math import ceil
 from typing import ClassVar, Protocol
 
 import zigpy.types as t
 from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesStatusRecord
 
+from devices import cycling
 from devices.device import Device, Handlers
 from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
 from devices.loads import Load
@@ -15,7 +15,6 @@ from devices.sep.command import EPOCH, NEVER
 from devices.sep.drlc import Attribute, EventStatus
 from devices.sep.zcl import Outcome, Received
 
-CYCLE_SECONDS = 1800
 ASK_AGAIN_SECONDS = 5
 """The wait between a slot coming free and asking for dropped events, so that two answers never interleave."""
 
@@ -102,7 +101,9 @@ class Controller(Device):
     def _on_share(self, command: drlc.LoadControlEvent) -> float:
         """The largest share of the time that the event lets the load be on."""
         if command.adjusts_load():
-            return max(0, 100 + command.average_load_adjustment) / 100 * self._household.usual_duty(self.load)
+            return cycling.adjusted_share(
+                command.average_load_adjustment, self._household.usual_duty(self.load)
+            )
         return 1.0
 
     def _settle(self, now: int) -> int:
@@ -129,19 +130,14 @@ class Controller(Device):
         self.events.dropped, self._ask_at, self._asked_as = False, NEVER, self._sequence
 
     def _cycle(self, now: int) -> int:
-        """Sets the relay: off first, then on, in equal periods that fit the event and are at most 30 minutes."""
+        """Sets the relay, and gives the time at which it next turns."""
         event, turn = self.events.obeyed(), NEVER
         if event is not self._obeyed:
             self._obeyed, self._share = event, 1.0 if event is None else self._on_share(event.command)
         if event is None or self._share in (0.0, 1.0):
             closed = self._share == 1.0
         else:
-            length = max(60, event.end - event.start)
-            period = length // ceil(length / CYCLE_SECONDS)
-            off = round(period * (1 - self._share))
-            into = (now - event.begins) % period
-            closed = into >= off
-            turn = now - into + (period if closed else off)
+            closed, turn = cycling.position(now, event.begins, event.end - event.start, self._share)
         if closed is not self.relay_closed:
             self.relay_closed, self.moved = closed, True
         return turn

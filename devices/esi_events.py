@@ -7,7 +7,6 @@ from devices.sep import drlc
 from devices.sep.command import EPOCH, Command, start_of
 from devices.sep.drlc import EventStatus
 
-_HOLDING = frozenset({EventStatus.RECEIVED, EventStatus.STARTED, EventStatus.OPTED_OUT, EventStatus.OPTED_IN})
 _LONGEST_DELAY = 60 * drlc.MAX_RANDOM_MINUTES
 _REPORT_WAIT_SECONDS = 30 * 24 * 3600
 """How long an event is kept after its end for a device that has yet to report that."""
@@ -76,7 +75,7 @@ class _StoredEvent:
 
     def note(self, mac: int, status: int) -> None:
         """Files the device under what it last reported."""
-        holding = status in _HOLDING
+        holding = status in drlc.HOLDING
         if mac in self.holders:
             if holding:
                 return

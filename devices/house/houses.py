@@ -117,9 +117,8 @@ class Houses:
             Load.WATER_HEATER: self._tanks.enabled,
             Load.POOL_PUMP: self._pump_enabled,
         }
-        self.net_w, self.hvac_w, self.air_f = map(
-            _for_both, (self._net_w, self._hvac.watts, self.envelope.air_f)
-        )
+        self.net_w, self.hvac_w = _for_both(self._net_w), _for_both(self._hvac.watts)
+        self.air_f = _for_both(self.envelope.air_f)
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
         """Move the actual house's set points."""

@@ -70,6 +70,10 @@ class EventStatus(IntEnum):
     REFUSED = 0xFE
 
 
+HOLDING = frozenset({EventStatus.RECEIVED, EventStatus.STARTED, EventStatus.OPTED_OUT, EventStatus.OPTED_IN})
+"""After any of these a device still holds the event."""
+
+
 class Signature(FixedBytes):
     size = 42
 

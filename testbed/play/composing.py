@@ -11,8 +11,8 @@ from testbed.scenario import steps
 from testbed.scenario.census import Census, Indices
 from testbed.smt import central, operations
 from testbed.smt.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
-from testbed.smt.messaging import Order
 from testbed.smt.operations import Operation
+from testbed.smt.orders import Order
 from testbed.smt.registry import Account
 from testbed.smt.service import Smt
 from testbed.soap import envelope, wrapping

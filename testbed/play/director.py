@@ -10,7 +10,7 @@ from testbed.play.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.timeline import Cue
 from testbed.smt.digest import Query
-from testbed.world.world import Record
+from testbed.world.estate import Record
 
 
 class Check(NamedTuple):

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from testbed.play.ledger import Entry
 from testbed.smt.digest import DEVICE_COUNTS
+from testbed.world.estate import Record
 from testbed.world.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 from testbed.world.tariff import MICRO
-from testbed.world.world import Record
 
 
 @dataclass(frozen=True)

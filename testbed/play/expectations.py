@@ -6,6 +6,7 @@ from itertools import accumulate
 from math import nan
 from typing import Any, NamedTuple
 
+from devices.house.units import fahrenheit
 from devices.sep.metering import Attributes
 from testbed.play.events import measured
 from testbed.play.frames import FrameQuestion, describe_frame, wire_ids
@@ -18,8 +19,8 @@ from testbed.smt import log
 from testbed.smt.codes import Category
 from testbed.smt.digest import Query
 from testbed.world import views
+from testbed.world.estate import Record
 from testbed.world.home import Home
-from testbed.world.world import Record
 
 TEMPERATURE_TOLERANCE_C = 0.06
 CLOCK_TOLERANCE = timedelta(minutes=1)
@@ -34,7 +35,7 @@ def worded(key: str, value: Any) -> str:
     if value is None:
         return "null"
     if key.endswith("_setpoint"):
-        return f"{round(value, 2):g}C ({round(value * 1.8 + 32, 1):g}F)"
+        return f"{round(value, 2):g}C ({round(fahrenheit(value), 1):g}F)"
     if isinstance(value, bool):
         return ("off", "on")[value] if key == "relay" else str(value).lower()
     if isinstance(value, times.Moment):

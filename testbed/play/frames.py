@@ -14,8 +14,8 @@ from testbed.scenario import frames, steps, times
 from testbed.scenario.step_values import STATUS_WORDS
 from testbed.smt.codes import Category
 from testbed.world import views
+from testbed.world.estate import Record
 from testbed.world.home import Home
-from testbed.world.world import Record
 
 STAMP_TOLERANCE_SECONDS = 60
 

@@ -21,6 +21,9 @@ class Injection(NamedTuple):
     delay: float
     """In seconds of the wall clock, since it is the client's patience that is tried."""
 
+    def holds(self, now: int) -> bool:
+        return self.count_left != 0 and (self.until is None or now < self.until)
+
 
 class Injections:
     def __init__(self) -> None:
@@ -28,13 +31,8 @@ class Injections:
 
     def add(self, step: steps.Fault, now: int) -> None:
         until = now + step.duration.total if step.duration else None
-        delay = (
-            step.delay
-            if step.delay is not None
-            else LOST_SECONDS
-            if step.kind == "lost_response"
-            else SLOW_SECONDS
-        )
+        usual = LOST_SECONDS if step.kind == "lost_response" else SLOW_SECONDS
+        delay = usual if step.delay is None else step.delay
         code = step.code or _DEFAULT_CODES.get(step.kind, 0)
         self.active.append(Injection(step.service or "smt", step.kind, until, step.count, code, delay))
 
@@ -42,9 +40,7 @@ class Injections:
         """The next request's failure and delay. Failures take turns, the oldest first; slowness adds to any."""
         if not self.active:
             return None, 0.0
-        self.active = [
-            one for one in self.active if one.count_left != 0 and (one.until is None or now < one.until)
-        ]
+        self.active = [one for one in self.active if one.holds(now)]
         failure, slowness = self._take(service, slow=False), self._take(service, slow=True)
         return failure, slowness.delay if slowness else 0.0
 

@@ -6,7 +6,7 @@ from itertools import count
 
 from testbed.smt.archive import Archive
 from testbed.smt.codes import Category
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 
 Id = int | str
 

@@ -13,7 +13,7 @@ from testbed.play.events import MeasuredEvent, measured
 from testbed.play.shards import Played
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.world.clock import Clock
 from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
 from testbed.world.tariff import MICRO, Tariff

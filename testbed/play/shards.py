@@ -22,11 +22,12 @@ from testbed.smt.digest import Digest
 from testbed.smt.log import Rows
 from testbed.world.capture import PacketSink
 from testbed.world.crew import ALONE, SHARD_SIZE, Crew, cut, lean
+from testbed.world.estate import Record
 from testbed.world.impact import combined
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Reading
 from testbed.world.tallies import SumSink
-from testbed.world.world import Record, World
+from testbed.world.world import World
 
 _FRONT_DELIVERIES = 200_000
 """The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""

@@ -20,15 +20,16 @@ from testbed.smt.answers import Answer
 from testbed.smt.archive import Trail
 from testbed.smt.digest import Digest
 from testbed.smt.enrolment import Errand
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.portal.service import Portal
 from testbed.smt.registry import Account, Alteration, Registry
 from testbed.smt.service import Smt
 from testbed.world import views
+from testbed.world.estate import Happening, Outage, Record
 from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
-from testbed.world.world import Happening, Outage, Record, World
+from testbed.world.world import World
 
 
 class Exchange(NamedTuple):

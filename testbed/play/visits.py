@@ -79,10 +79,7 @@ def _about_account(
     visitor = people.employee(step.by, step.user)
     if isinstance(step, steps.PortalAccess):
         return None, people.set_access(visitor, step.of, now, granted=step.granted)
-    failing = any(
-        one.kind == "smt_error" and one.count_left != 0 and (one.until is None or now < one.until)
-        for one in faults.active
-    )
+    failing = any(one.kind == "smt_error" and one.holds(now) for one in faults.active)
     categories = Category if step.types is None else step.types
     order = portal.reports.place(visitor, categories, step.date, now, failing=failing)
     return str(order.number), estimate(order)

@@ -27,7 +27,7 @@ Indices = NDArray[np.intp]
 
 _TDSP_CODES = list(TDSPS)
 
-_LOCAL_MAC = 0x02 << 56
+LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
 
 _FLEET_DEVICES = (
@@ -135,7 +135,7 @@ def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
 
 def mac_of(home: Home, device: Device) -> int:
     return (
-        device.mac if device.mac is not None else _LOCAL_MAC | draws.key("mac", home.name, device.called) >> 8
+        device.mac if device.mac is not None else LOCAL_MAC | draws.key("mac", home.name, device.called) >> 8
     )
 
 
@@ -155,7 +155,7 @@ def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[
     for slot, (key, kind, load, stride) in enumerate(_FLEET_DEVICES, start=1):
         owners = (numbers * stride) % 1 < getattr(fleet.devices or Shares(), key)
         name, rows = str(load or kind), np.flatnonzero(owners & houses.has(load) if load else owners)
-        macs, own_groups = _LOCAL_MAC | serials[rows] << 4 | slot, groups[numbers[rows] % len(groups)]
+        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | slot, groups[numbers[rows] % len(groups)]
         for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
             found[row].append(Installed(name, kind, load, mac, group, fleet))
     return found

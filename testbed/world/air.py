@@ -9,12 +9,12 @@ from devices.esi import Addressed
 from devices.keys.establishment import Reason
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
+from testbed.scenario.census import LOCAL_MAC
 from testbed.world import fitting
 from testbed.world.capture import Capture
 from testbed.world.clock import Clock
 from testbed.world.links import Crossing, Ends, Note, Sent
 
-_LOCAL_MAC = 0x02 << 56
 _SILENCES = (Cause.NO_ANSWER, Reason.TIMEOUT)
 
 
@@ -36,7 +36,7 @@ class AirLink:
         self._capture = capture
         self._number = number
         self._seed = seed
-        self._esi_mac = _LOCAL_MAC | draws.key("esi", name) >> 8
+        self._esi_mac = LOCAL_MAC | draws.key("esi", name) >> 8
         while self._esi_mac in home.devices:
             self._esi_mac += 1
         self._simulated = [spec for spec in home.installed if not spec.real]

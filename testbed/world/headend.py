@@ -9,7 +9,7 @@ from devices import draws
 from devices.esi import DeviceStatus
 from testbed.smt.enrolment import Errand, News, Task
 from testbed.smt.log import MessageLog, Progress
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.home import Home

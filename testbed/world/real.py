@@ -1,10 +1,9 @@
 """A real device as its home knows it: by the events that it was sent, and what it has reported of them."""
 
 from collections.abc import Callable
-from math import ceil
 from typing import Any, NamedTuple
 
-from devices.controller import CYCLE_SECONDS
+from devices import cycling
 from devices.display import Display
 from devices.loads import Load
 from devices.sep import drlc, zcl
@@ -20,7 +19,6 @@ CLUSTERS = {kind.kind: kind.clusters for kind in (Thermostat, Display, Switch)}
 _LAST_REPORT_SECONDS = 60
 """After this long, an event whose end was never reported is taken to be over."""
 _OF_A_CANCELLATION = (EventStatus.CANCEL_REFUSED, EventStatus.CANCEL_BAD_TIME)
-_HOLDING = (EventStatus.RECEIVED, EventStatus.STARTED, EventStatus.OPTED_OUT, EventStatus.OPTED_IN)
 
 
 class _Event(NamedTuple):
@@ -74,7 +72,7 @@ class RealDevice:
 
     def _take(self, report: drlc.ReportEventStatus) -> None:
         number, status = int(report.issuer_event_id), int(report.event_status)
-        if status in _HOLDING:
+        if status in drlc.HOLDING:
             self._events[number] = _Event(
                 *self._events[number][:3],
                 status,
@@ -133,11 +131,9 @@ class RealDevice:
             for key, usual in zip(keys, self._set_points, strict=True)
         }
         if event and (share := self._on_share(event)) < 1:
-            length = max(60, event.end - event.start)
-            period = length // ceil(length / CYCLE_SECONDS)
-            into, off = (now - event.start) % period, round(period * (1 - share))
-            drive["relay"] = "off" if into < off else "on"
-            turns.append(now - into + (off if into < off else period))
+            closed, turn = cycling.position(now, event.start, event.end - event.start, share)
+            drive["relay"] = "on" if closed else "off"
+            turns.append(turn)
         self.wake_at = min(turns, default=NEVER)
         return drive
 
@@ -145,7 +141,7 @@ class RealDevice:
         share = event.duty_cycle / 100
         if drlc.NO_ADJUSTMENT < event.adjustment < 0:
             usual = self._usual_duty(self._spec.load or Load.HVAC)
-            share = min(share, max(0, 100 + event.adjustment) / 100 * usual)
+            share = min(share, cycling.adjusted_share(event.adjustment, usual))
         return share
 
     def press(self, now: int, button: str) -> str | None:
