@@ -38,6 +38,8 @@ _OPTIONAL = {
 }
 _CHANNELS = {DELIVERED: rf"{_TAKEN}|c", RECEIVED: rf"{_GIVEN}|generation|g"}
 _KWH = {"kwh": 1.0, "wh": 0.001}
+_LARGEST = 1e15
+"""Sums of larger numbers could overflow before the limit on power refuses them."""
 
 
 def read_tables(sheet: Sheet, settings: Settings) -> list[Readings] | None:
@@ -68,9 +70,7 @@ class _Reader:
         if self._settings.clock is None:
             stamps = stamps.by_default(titled_offset(table))
         until = read_ends(table, stamps, self._settings.date_order).wall if "until" in table.cells else None
-        energy = {
-            name: table.numbers(name, r"k?wh$") * self._scale(name) for name in _ENERGY if name in table.cells
-        }
+        energy = {name: self._kwh(name) for name in _ENERGY if name in table.cells}
         estimated = np.array(
             [cell.strip()[:1] in ("E", "e") for cell in table.cells.get("estimated", [""] * size)]
         )
@@ -100,6 +100,14 @@ class _Reader:
             yield found._replace(kwh=np.abs(kwh))
             if "given" in energy:
                 yield found._replace(channel=RECEIVED, kwh=np.abs(energy["given"][rows]))
+
+    def _kwh(self, name: str) -> NDArray[np.float64]:
+        values = self._table.numbers(name, r"k?wh$")
+        if (absurd := np.abs(values) > _LARGEST).any():
+            raise self._table.bad_cell(
+                name, absurd.argmax(), "is no meter's reading; correct it, or empty the cell"
+            )
+        return values * self._scale(name)
 
     def _scale(self, name: str) -> float | NDArray[np.float64]:
         """What turns a column into kWh: from its title, the row under that, its cells, or a column of units."""

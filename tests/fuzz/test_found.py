@@ -12,7 +12,7 @@ import fuzz
 from hardware.errors import SettingError
 from testbed.errors import InputError, Mistake
 from testbed.smt import reading
-from tests.inputs import samples
+from tests.inputs import exports, samples
 from tests.smt.lab import event
 
 
@@ -62,3 +62,12 @@ def test_bytes_after_a_nul_are_not_passed_over():
 
 def test_a_request_target_without_a_slash_gets_a_page():
     assert fuzz.target("pages").check(b"GET *\naccept: text/html\n\n").status == 404
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("cells", ["1e308,0", "0,-1e308"])
+def test_a_reading_that_would_overflow_is_refused_at_its_line(tmp_path, cells):
+    text = samples.table("time,usage (kWh),export (kWh)", value=lambda n: cells if n == 3 else "1,0")
+    (path := tmp_path / "usage.csv").write_text(text)
+    mistake = samples.refused(exports.usage, path)
+    assert (mistake.line, "1e308' under" in mistake.message) == (5, True)
