@@ -74,12 +74,14 @@ def _live(script: Script, homes: Indices) -> Iterator[Piece]:
         return made
 
     def move(until: int) -> Iterator[Piece]:
-        while reported + stride < until:
-            clock.advance(reported + stride)
-            yield piece()
-        clock.advance(until)
-        if log.held >= _PIECE_ROWS:
-            yield piece()
+        while True:
+            if clock.step(stop := min(until, reported + stride)):
+                if log.size() >= _PIECE_ROWS:
+                    yield piece()
+            elif stop < until or log.size() >= _PIECE_ROWS:
+                yield piece()
+            else:
+                return
 
     for turn, happening in script.happenings:
         yield from move(happening.time)

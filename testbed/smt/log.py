@@ -125,7 +125,7 @@ class MessageLog:
     def __init__(self) -> None:
         self.turn = 0
         self.held = 0
-        """About how many rows there are in memory."""
+        """How many rows there are in memory, without the newest few."""
         self.archive = Archive()
         self._spans: list[_Span] = []
         self._blocks: list[Rows] = []
@@ -212,6 +212,10 @@ class MessageLog:
             requests = range(rows["request"].min(), rows["request"].max() + 1)
             first = SPAN_ROWS * len(self._spans)
             self._spans.append(_Span(first, int(rows["time"].min()), int(rows["logged"][-1]), requests))
+
+    def size(self) -> int:
+        """How many rows there are in memory."""
+        return self.held + len(self._recent) // ROW.itemsize
 
     def rows(self) -> Rows:
         """Those in memory, in the order in which they were logged."""

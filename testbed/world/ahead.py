@@ -11,10 +11,11 @@ from heapq import heappop, heappush
 from itertools import islice
 
 import numpy as np
+from numpy.typing import NDArray
 
 from devices.loads import Load
 from devices.sep.clock import local_rule
-from devices.sep.command import Command
+from devices.sep.command import NEVER, Command, start_of
 from devices.sep.drlc import LoadControlEvent
 from testbed.scenario.loader import Plan
 from testbed.smt.orders import Order
@@ -25,10 +26,9 @@ from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.metering import ReadingSink
 
-STRETCH_LETTERS = 300_000
+STRETCH_WORK = 500_000
 _STRETCH_SECONDS = 24 * 3600
-"""The homes stop for the houses at either of these, which bounds what has to be kept."""
-
+"""The homes stop for the houses at either of these, which bounds what has to be kept. A letter is a unit of work."""
 _BLOCK = 32
 """Homes that take each step in turn, which keeps the code of that step in the cache too."""
 
@@ -37,6 +37,8 @@ _Alarms = list[tuple[int, int]]
 _Block = list[tuple[Home, _Alarms]]
 _Letter = tuple[int, Command, int]
 """When an order was sent, its command and its number."""
+_Post = tuple[Indices, NDArray[np.int64], NDArray[np.object_]]
+"""Side by side: the row of a home, a time of arrival and a `_Letter`."""
 _Delivery = tuple[int, int, _Letter]
 """With the home's place in its block, and the time of arrival."""
 
@@ -45,6 +47,11 @@ def _holds_back(happening: Happening) -> bool:
     if isinstance(happening, Outage):
         return happening.kind != "telemetry_gap"
     return isinstance(happening.command, LoadControlEvent) and happening.command.adjusts_load()
+
+
+def _work_at_start(command: Command) -> int:
+    """What carrying it out leaves behind at one home, at a generous guess: reports, set points and turns of relays."""
+    return 6 + command.duration_minutes // 20 if isinstance(command, LoadControlEvent) else 1
 
 
 def can_run_ahead(plan: Plan, homes: Indices, happenings: Iterable[Happening]) -> bool:
@@ -99,8 +106,9 @@ class AheadWorld(Estate):
         self._later = _Later(clock)
         self.head_end = HeadEnd(clock, indices, residents.stock.keys, plan.scenario.network.backhaul_delay)
         self._unsent = deque((turn, order) for turn, order in turns if isinstance(order, Order))
-        self._in_post = np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object)
-        """Side by side: the row of a home, a time of arrival and a `_Letter`."""
+        self._in_post: _Post = np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object)
+        self._to_start: list[tuple[int, int]] = []
+        """A heap of the work that orders which have been sent will make, by their start."""
         rule, report = local_rule(plan.zone, clock.now), self.head_end.report
         street = Street(clock, plan.zone, rule, self._later, report, set())
         homes: Iterator[tuple[Home, _Alarms]] = (
@@ -126,10 +134,9 @@ class AheadWorld(Estate):
     def _run_a_stretch(self) -> None:
         until = self._send(min(self.clock.now + _STRETCH_SECONDS, self._end))
         last = until == self._end and not self._unsent
-        counts, mail = self._sort_mail(until)
         kept = []
-        for block, count in zip(self._blocks, counts, strict=True):
-            self._hand_over(block, islice(mail, count))
+        for block, mail in zip(self._blocks, self._sort_mail(until), strict=True):
+            self._hand_over(block, mail)
             self._ring(block, until)
             if last:
                 for home, _ in block:
@@ -141,35 +148,40 @@ class AheadWorld(Estate):
             self.clock.at(until, self._run_a_stretch)
 
     def _send(self, until: int) -> int:
-        """Posts the orders up to then, or as many as make a stretch. Gives the time that it got to."""
-        post, letters, log = [self._in_post], 0, self.head_end.log
-        while self._unsent and self._unsent[0][1].time <= until:
-            log.turn, order = self._unsent.popleft()
-            if len(rows := self.rows_of(order.homes)):
-                letter = np.empty(1, object)
-                letter[0] = order.time, order.command, order.number
-                post.append(
-                    (rows, self.head_end.send_ahead(order, rows, self._end), letter.repeat(len(rows)))
-                )
-                letters += len(rows)
-                if letters >= STRETCH_LETTERS:
-                    until = order.time
-                    break
-        log.turn = 0  # what the homes do comes before all the steps of its second
-        rows, times, contents = (np.concatenate(column) for column in zip(*post, strict=True))
-        self._in_post = rows, times, contents
-        return until
+        """Posts the orders up to then, or as many as make a stretch's work. Gives the time that it got to."""
+        post, work = [self._in_post], 0
+        while work < STRETCH_WORK:
+            sending = self._unsent[0][1].time if self._unsent else NEVER
+            starting = self._to_start[0][0] if self._to_start else NEVER
+            if (reached := min(sending, starting)) > until:
+                break
+            work += heappop(self._to_start)[1] if starting < sending else self._send_next(post)
+        self.head_end.log.turn = 0  # what the homes do comes before all the steps of its second
+        rows, times, letters = (np.concatenate(column) for column in zip(*post, strict=True))
+        self._in_post = rows, times, letters
+        return min(reached, until)
 
-    def _sort_mail(self, until: int) -> tuple[list[int], Iterator[_Delivery]]:
-        """How many letters arrive at each block by then, and the letters: block after block, in the order sent."""
-        rows, times, contents = self._in_post
+    def _send_next(self, post: list[_Post]) -> int:
+        """Gives the number of letters."""
+        self.head_end.log.turn, order = self._unsent.popleft()
+        if len(rows := self.rows_of(order.homes)):
+            letter = np.empty(1, object)
+            letter[0] = order.time, order.command, order.number
+            post.append((rows, self.head_end.send_ahead(order, rows, self._end), letter.repeat(len(rows))))
+            start = max(order.time, start_of(getattr(order.command, "start_time", 0), order.time))
+            heappush(self._to_start, (start, len(rows) * _work_at_start(order.command)))
+        return len(rows)
+
+    def _sort_mail(self, until: int) -> Iterator[Iterable[_Delivery]]:
+        """For each block, the letters that arrive by then, in the order sent."""
+        rows, times, letters = self._in_post
         due, late = np.flatnonzero(times <= until), times > until
-        self._in_post = rows[late], times[late], contents[late]
+        self._in_post = rows[late], times[late], letters[late]
         size = -(-len(self.indices) // _BLOCK)
         blocks = (rows[due] // _BLOCK).astype(np.min_scalar_type(size))  # small integers sort quickest
         due = due[blocks.argsort(kind="stable")]
-        mail = zip((rows[due] % _BLOCK).tolist(), times[due].tolist(), contents[due].tolist(), strict=True)
-        return np.bincount(blocks, minlength=size).tolist(), mail
+        for own in np.split(due, np.bincount(blocks, minlength=size).cumsum()[:-1]):
+            yield zip((rows[own] % _BLOCK).tolist(), times[own].tolist(), letters[own].tolist(), strict=True)
 
     def _hand_over(self, block: _Block, mail: Iterable[_Delivery]) -> None:
         """As on the one clock, a timer and a letter of the same second go in the order in which they were set off."""

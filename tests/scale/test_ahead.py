@@ -6,6 +6,7 @@ from collections import Counter
 import numpy as np
 import pytest
 
+from devices.sep.drlc import EventStatus
 from testbed.play import following, shards
 from testbed.running import run_plan
 from testbed.scenario.loader import load
@@ -45,7 +46,7 @@ def statuses(folder):
 
 @pytest.mark.parametrize("seed", range(100, 109))
 def test_a_random_scenario(tmp_path, monkeypatch, seed):
-    monkeypatch.setattr(ahead, "STRETCH_LETTERS", [1, 30, 10**6][seed % 3])
+    monkeypatch.setattr(ahead, "STRETCH_WORK", [1, 30, 10**6][seed % 3])
     monkeypatch.setattr(ahead, "_BLOCK", 4)
     both_ways(scenario_file(tmp_path, seed, calm=True), monkeypatch, 13)
 
@@ -73,6 +74,22 @@ def test_a_step_sees_what_was_reported_in_its_own_second_and_the_last_second_cou
     )
     assert [check.passed for check in both_ways(path, monkeypatch, 50).checks] == [True]
     assert statuses(tmp_path) == Counter(PEN=43, STR=43, COM=43)
+
+
+@pytest.mark.parametrize("sent", ["+{minute}m", "+0s"], ids=["one by one", "all at once"])
+def test_a_piece_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent):
+    event = "{{at: " + sent + ", load_control: {{start: +{wait}m, duration: 1m, cooling_offset: 4F}}}}"
+    steps = [event.format(minute=minute, wait=1 + minute * (sent == "+0s")) for minute in range(8)]
+    plan = load(scenario(tmp_path, *steps))
+    script = following.Script(plan, list(shards.play(plan).stage.happenings), [], [], True, 10**9)
+    monkeypatch.setattr(ahead, "STRETCH_WORK", 43 * 7)
+    monkeypatch.setattr(following, "_PIECE_ROWS", 1)
+    started = [
+        np.count_nonzero(piece.rows["code"] == EventStatus.STARTED)
+        for piece in following.follow(script, np.arange(43))
+    ]
+    assert sum(started) == 43 * 8
+    assert max(started) <= 43 * 2
 
 
 @pytest.mark.parametrize(
