@@ -12,11 +12,12 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from devices.sep.command import EPOCH
 from testbed.captured.quoted import BREAK, unquoted
 from testbed.errors import InputError, Mistake, listing
+from testbed.inputs.clocks import DAY
 from testbed.inputs.encoding import decode
 from testbed.scenario.document import read_bytes
-from testbed.scenario.times import YEARS
 from testbed.smt import central, operations, reading
 from testbed.smt.codes import Category
 from testbed.soap import envelope
@@ -31,6 +32,7 @@ _STAMP = re.compile(
     r"(?:[.,]\d{1,9})?(Z|[-+]\d\d:\d\d)?(?!\d)"
 )
 _SIDE = re.compile(r"req(uest)?s?|res(p(onse)?)?s?|ack|answer|reply", re.IGNORECASE)
+_LAST_TIME = central.parse("2099-12-01T00:00:00")
 
 
 class Reply(NamedTuple):
@@ -147,8 +149,13 @@ def _envelopes(data: bytes) -> Iterator[tuple[reading.Request, str | None]]:
         yield reading.read(text[opened:].encode(), "utf-8"), ""
 
 
-def _plausible(time: datetime) -> float | None:
-    return time.replace(tzinfo=time.tzinfo or UTC).timestamp() if time.year in YEARS else None
+def plausible(time: float) -> float | None:
+    """None for the start of 2000, which is a ZigBee clock that was never set, and for what no scenario can hold."""
+    return time if EPOCH + DAY < time < _LAST_TIME else None
+
+
+def _instant(time: datetime) -> float | None:
+    return plausible(time.replace(tzinfo=time.tzinfo or UTC).timestamp())
 
 
 def _created(found: envelope.Envelope) -> float | None:
@@ -156,7 +163,7 @@ def _created(found: envelope.Envelope) -> float | None:
     for place in ("{*}Timestamp/{*}Created", "{*}UsernameToken/{*}Created"):
         text = None if found.header is None else found.header.findtext(f"{{*}}Security/{place}")
         with suppress(ValueError):
-            return _plausible(datetime.fromisoformat((text or "").strip()))
+            return _instant(datetime.fromisoformat((text or "").strip()))
     return None
 
 
@@ -164,12 +171,12 @@ def _written(text: str) -> float | None:
     """By an HTTP header, or else the last date and time in the text, which is Central unless it says otherwise."""
     for header in _DATE_HEADER.findall(text)[-1:]:
         with suppress(ValueError):
-            return _plausible(parsedate_to_datetime(header.strip()))
+            return _instant(parsedate_to_datetime(header.strip()))
     for *parts, zone in _STAMP.findall(text)[-1:]:
         stamp = "{}-{}-{}T{}:{}:{:0>2}".format(*parts)
         with suppress(ValueError):
             datetime.fromisoformat(stamp)  # SMT would roll a thirteenth month over.
-            return central.parse(stamp + zone)
+            return plausible(central.parse(stamp + zone))
     return None
 
 

@@ -4,8 +4,8 @@ import re
 from contextlib import suppress
 from typing import NamedTuple
 
-from devices.sep.command import EPOCH, UNTIL_CHANGED
-from testbed.captured.folder import Capture, as_ascii
+from devices.sep.command import UNTIL_CHANGED
+from testbed.captured.folder import Capture, as_ascii, plausible
 from testbed.inputs.clocks import DAY, HOUR
 from testbed.smt import central, operations, reading
 from testbed.smt.codes import Category
@@ -19,7 +19,6 @@ _SOME_AFTERNOON = central.parse("2023-08-01T14:00:00")
 _NEAR = 31 * DAY
 """A start time that is further than this from the other requests says nothing of when it was sent."""
 _AFTERMATH = 3 * HOUR
-_LAST_TIME = central.parse("2099-12-01T00:00:00")
 
 
 class Sent(NamedTuple):
@@ -31,7 +30,7 @@ def _field_time(capture: Capture, *names: str) -> int | None:
     """None for "now"."""
     for name in names:
         with suppress(KeyError, ValueError):
-            if EPOCH + DAY < (time := central.parse(capture.request.block[name])) < _LAST_TIME:
+            if plausible(time := central.parse(capture.request.block[name])):
                 return time
     return None
 

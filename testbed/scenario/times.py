@@ -17,7 +17,7 @@ _CLOCK = (
     r"\s*(?P<offset>Z|[-+][0-9]{2}(?::?[0-9]{2})?)?"
 )
 _FORMS = [re.compile(form, re.IGNORECASE) for form in (rf"{_DAY}(?:T|\s+){_CLOCK}", _DAY, _CLOCK)]
-YEARS = range(2000, 2100)
+_YEARS = range(2000, 2100)
 _OUT_OF_REACH = "is outside the years 2000 to 2099, which Smart Energy clocks can hold"
 
 
@@ -77,7 +77,7 @@ class Moment(NamedTuple):
             clock = self.clock or time()
             wall = datetime.combine(self.day, clock, None)
             found = instant_of(wall, clock.tzinfo or zone, strict=strict and self.clock is not None)
-        if strict and (found <= EPOCH or datetime.fromtimestamp(found, UTC).year not in YEARS):
+        if strict and (found <= EPOCH or datetime.fromtimestamp(found, UTC).year not in _YEARS):
             raise ValueError(_OUT_OF_REACH)
         return found
 
@@ -113,7 +113,7 @@ def moment(text: str) -> Moment:
             )
     except ValueError as error:
         raise ValueError(f"{shown(text)} is not a time: {error}") from None
-    if day and day.year not in YEARS:
+    if day and day.year not in _YEARS:
         raise ValueError(f"{shown(text)} {_OUT_OF_REACH}")
     return Moment(day, clock)
 

@@ -285,3 +285,19 @@ def test_in_one_json_document_no_envelope_takes_anothers_time(tmp_path, indent):
     entries = [{"body": lab.event(EventID=n), "time": f"2023-08-01T19:0{n}:00Z"} for n in range(3)]
     found = read_folder(captured(tmp_path, {"all.json": json.dumps(entries, indent=indent)}))
     assert [each.time for each in found.captures] == [None] * 3
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        stamped(lab.provision(), "00:00:00", "2000-01-01"),
+        stamped(lab.provision(), "00:00:00", "0001-01-01"),
+        f"Date: Sat, 01 Jan 2000 00:00:00 GMT\n\n{lab.provision()}",
+        f"2000-01-01 00:00:00Z sent {lab.provision()}",
+    ],
+    ids=["created", "year 1", "header", "log"],
+)
+def test_the_time_of_a_clock_that_was_never_set_is_passed_over(tmp_path, text):
+    replay = Replay(tmp_path, {"a.xml": text})
+    assert replay.requests == [("14:00:00", "ACK")]
+    assert "2023-08-01 14:00" in replay.line("assumed: the time")
