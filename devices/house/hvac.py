@@ -25,10 +25,6 @@ CHANGEOVER_MINUTES = 30
 HISTORY_MINUTES = 90
 
 _SHORTEST_RUN_MINUTES = 2
-_BY_COPY = (
-    *("enabled", "btu_h", "watts", "_scratch"),
-    *("_cool_above", "_cool_to", "_heating_f", "_heat_below", "_heat_to", "_strips_below"),
-)
 
 
 class Output(NamedTuple):
@@ -100,6 +96,15 @@ class _Stage:
         np.maximum(self.cooldown, self.on.view(np.int8) * CHANGEOVER_MINUTES, out=self.cooldown)
 
 
+def _thresholds(cooling_f: Floats, heating_f: Floats) -> Floats:
+    """Cooling starts above the first and stops at the second. Then the heating's set point, start, stop and strips."""
+    heat_below = heating_f - HALF_BAND_F
+    cooling = cooling_f + HALF_BAND_F, cooling_f - HALF_BAND_F
+    return np.array(
+        [*cooling, heating_f, heat_below, heating_f + HALF_BAND_F, heat_below - AUXILIARY_DROOP_F]
+    )
+
+
 class Hvac:
     """The control of both copies of every house. Arrays are indexed [copy, house].
 
@@ -121,11 +126,8 @@ class Hvac:
         self._has_cooling = stock.cooling_btu_h > 0
         self._has_auxiliary = stock.auxiliary_btu_h > 0
 
-        cooling_f = fahrenheit(stock.cooling_setpoint_c)[np.newaxis]
-        self._heating_f = fahrenheit(stock.heating_setpoint_c)[np.newaxis]
-        self._cool_above, self._cool_to = cooling_f + HALF_BAND_F, cooling_f - HALF_BAND_F
-        self._heat_below, self._heat_to = self._heating_f - HALF_BAND_F, self._heating_f + HALF_BAND_F
-        self._strips_below = self._heat_below - AUXILIARY_DROOP_F
+        usual_f = _thresholds(fahrenheit(stock.cooling_setpoint_c), fahrenheit(stock.heating_setpoint_c))
+        self._hold(usual_f[:, np.newaxis])
 
         self._highest_heating_f = float(self._heating_f.max(initial=-math.inf))
         self._heating_matters_minutes = 0
@@ -136,17 +138,23 @@ class Hvac:
     def split(self) -> None:
         for stage in self._cooling, self._heating, self._auxiliary:
             stage.split()
-        for name in _BY_COPY:
-            setattr(self, name, both_copies(getattr(self, name)))
+        self.enabled, self.watts = both_copies(self.enabled), both_copies(self.watts)
+        self.btu_h, self._scratch = both_copies(self.btu_h), both_copies(self._scratch)
+        self._hold(both_copies(self._set_f))
+
+    def _hold(self, set_f: Floats) -> None:
+        self._set_f = set_f
+        (
+            self._cool_above,
+            self._cool_to,
+            self._heating_f,
+            self._heat_below,
+            self._heat_to,
+            self._strips_below,
+        ) = set_f
 
     def set_setpoints(self, houses: NDArray[np.intp], cooling_f: Floats, heating_f: Floats) -> None:
-        at = ACTUAL, houses
-        self._cool_above[at] = cooling_f + HALF_BAND_F
-        self._cool_to[at] = cooling_f - HALF_BAND_F
-        self._heating_f[at] = heating_f
-        self._heat_below[at] = heating_f - HALF_BAND_F
-        self._heat_to[at] = heating_f + HALF_BAND_F
-        self._strips_below[at] = heating_f - HALF_BAND_F - AUXILIARY_DROOP_F
+        self._set_f[:, ACTUAL, houses] = _thresholds(cooling_f, heating_f)
         self._highest_heating_f = max(self._highest_heating_f, float(np.max(heating_f)))
 
     def set_calls(self, cooling: Flags, heating: Flags) -> None:
@@ -196,7 +204,7 @@ class Hvac:
         heating.switch(heating.called & (self._cooling.cooldown == 0), self.enabled)
         auxiliary.called = ((air_f < self._strips_below) | auxiliary.called) & heating.called
         auxiliary.switch(auxiliary.called & self._has_auxiliary, heating.on)
-        barred = in_band | (heating.cooldown > 0)
+        barred: Flags = in_band | (heating.cooldown > 0)
         heating.count_down()
         return barred
 

@@ -10,8 +10,9 @@ from testbed.live.journal import Journal
 from testbed.live.recording import Recording, Typed, price_step
 from testbed.live.shelving import Shelver
 from testbed.live.trace import Trace
-from testbed.play.expectations import Question, Verdict, judge_device
+from testbed.play.expectations import Question, judge_device
 from testbed.play.stage import Exchange, Stage
+from testbed.play.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References

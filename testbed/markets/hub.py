@@ -14,7 +14,7 @@ from testbed.scenario.market_values import MarketStep
 from testbed.scenario.markets import Feed
 from testbed.scenario.part import Part
 from testbed.scenario.timeline import Cue
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.tallies import Sums
 from testbed.world.world import World

@@ -24,7 +24,7 @@ from testbed.markets.output import Output, file_name
 from testbed.markets.spool import Spool
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Markets
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.world.crew import Crew
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.world import World

@@ -12,7 +12,7 @@ from testbed.play.events import measured
 from testbed.play.frames import FrameQuestion, describe_frame, wire_ids
 from testbed.play.ledger import Entry
 from testbed.play.stage import Stage
-from testbed.play.verdict import Verdict as Verdict
+from testbed.play.verdict import Verdict
 from testbed.scenario import steps, times
 from testbed.scenario.step_values import METER
 from testbed.smt import log

@@ -153,7 +153,10 @@ class MessageLog:
             self._keep(rows)["home"] = homes
 
     def add_arrivals(self, times: NDArray[np.int64], homes: Indices, request: int) -> None:
-        """The request reaches each of these ESIs at its own time, before any step of that second."""
+        """The request reaches each of these ESIs at its own time, before any step of that second.
+
+        The rows are then no longer in the order of `logged`, so such a log is only good for `drain`.
+        """
         self._flush()
         rows = self._keep(bytearray(_pack_row(0, 0, request, Progress.AT_ESI, 0, 0, 0, 0)) * len(homes))
         rows["home"], rows["time"], rows["logged"] = homes, times, times

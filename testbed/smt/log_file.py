@@ -112,7 +112,3 @@ def sort_keys(rows: Rows, rank: NDArray[np.int64]) -> NDArray[np.int64]:
     """They order rows by time, then ESIID."""
     keys: NDArray[np.int64] = rows["time"] * len(rank) + rank[rows["home"]]
     return keys
-
-
-def csv_chunks(rows: Rows, orders: Mapping[int, Order], registry: Registry, zone: tzinfo) -> Iterator[bytes]:
-    return LogWriter(orders, registry, zone).chunks([rows])

@@ -18,8 +18,8 @@ from testbed.store.archive import StoredArchive
 from testbed.store.folder import StateFolder, fingerprint
 from testbed.store.portal import record_row
 from testbed.store.restoring import restore
+from testbed.world.estate import Outage
 from testbed.world.memory import memory_of
-from testbed.world.world import Outage
 
 _PRUNE_EVERY = 500
 

@@ -31,8 +31,8 @@ from testbed.store import rows, tables
 from testbed.store.archive import StoredArchive
 from testbed.store.portal import record_from
 from testbed.world import memory
+from testbed.world.estate import Outage
 from testbed.world.metering import LOAD_SECONDS
-from testbed.world.world import Outage
 
 Read = Callable[[Table], Iterator[Any]]
 

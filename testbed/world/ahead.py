@@ -9,6 +9,7 @@ from collections import defaultdict, deque
 from collections.abc import Iterable, Iterator, Sequence
 from heapq import heappop, heappush
 from itertools import islice
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -37,10 +38,16 @@ _Alarms = list[tuple[int, int]]
 _Block = list[tuple[Home, _Alarms]]
 _Letter = tuple[int, Command, int]
 """When an order was sent, its command and its number."""
-_Post = tuple[Indices, NDArray[np.int64], NDArray[np.object_]]
-"""Side by side: the row of a home, a time of arrival and a `_Letter`."""
 _Delivery = tuple[int, int, _Letter]
 """With the home's place in its block, and the time of arrival."""
+
+
+class _Post(NamedTuple):
+    """Letters on their way, side by side with the rows of their homes and their times of arrival."""
+
+    rows: Indices
+    times: NDArray[np.int64]
+    letters: NDArray[np.object_]
 
 
 def _holds_back(happening: Happening) -> bool:
@@ -49,9 +56,13 @@ def _holds_back(happening: Happening) -> bool:
     return isinstance(happening.command, LoadControlEvent) and happening.command.adjusts_load()
 
 
-def _work_at_start(command: Command) -> int:
-    """What carrying it out leaves behind at one home, at a generous guess: reports, set points and turns of relays."""
-    return 6 + command.duration_minutes // 20 if isinstance(command, LoadControlEvent) else 1
+def _work_to_come(order: Order) -> list[tuple[int, int]]:
+    """When carrying it out leaves something behind at a home, and a guess at how much: reports and turns of relays."""
+    start = max(order.time, start_of(getattr(order.command, "start_time", 0), order.time))
+    if not isinstance(order.command, LoadControlEvent):
+        return [(start, 1)]
+    hours = range(start, start + 60 * order.command.duration_minutes, 3600)
+    return [(start, 6), *((hour, 3) for hour in hours)]
 
 
 def can_run_ahead(plan: Plan, homes: Indices, happenings: Iterable[Happening]) -> bool:
@@ -106,9 +117,9 @@ class AheadWorld(Estate):
         self._later = _Later(clock)
         self.head_end = HeadEnd(clock, indices, residents.stock.keys, plan.scenario.network.backhaul_delay)
         self._unsent = deque((turn, order) for turn, order in turns if isinstance(order, Order))
-        self._in_post: _Post = np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object)
-        self._to_start: list[tuple[int, int]] = []
-        """A heap of the work that orders which have been sent will make, by their start."""
+        self._in_post = _Post(np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object))
+        self._to_come: list[tuple[int, int]] = []
+        """A heap of the work that orders which have been sent will make, by its time."""
         rule, report = local_rule(plan.zone, clock.now), self.head_end.report
         street = Street(clock, plan.zone, rule, self._later, report, set())
         homes: Iterator[tuple[Home, _Alarms]] = (
@@ -152,13 +163,12 @@ class AheadWorld(Estate):
         post, work = [self._in_post], 0
         while work < STRETCH_WORK:
             sending = self._unsent[0][1].time if self._unsent else NEVER
-            starting = self._to_start[0][0] if self._to_start else NEVER
-            if (reached := min(sending, starting)) > until:
+            coming = self._to_come[0][0] if self._to_come else NEVER
+            if (reached := min(sending, coming)) > until:
                 break
-            work += heappop(self._to_start)[1] if starting < sending else self._send_next(post)
+            work += heappop(self._to_come)[1] if coming < sending else self._send_next(post)
         self.head_end.log.turn = 0  # what the homes do comes before all the steps of its second
-        rows, times, letters = (np.concatenate(column) for column in zip(*post, strict=True))
-        self._in_post = rows, times, letters
+        self._in_post = _Post(*(np.concatenate(column) for column in zip(*post, strict=True)))
         return min(reached, until)
 
     def _send_next(self, post: list[_Post]) -> int:
@@ -167,16 +177,17 @@ class AheadWorld(Estate):
         if len(rows := self.rows_of(order.homes)):
             letter = np.empty(1, object)
             letter[0] = order.time, order.command, order.number
-            post.append((rows, self.head_end.send_ahead(order, rows, self._end), letter.repeat(len(rows))))
-            start = max(order.time, start_of(getattr(order.command, "start_time", 0), order.time))
-            heappush(self._to_start, (start, len(rows) * _work_at_start(order.command)))
+            arrivals = self.head_end.send_ahead(order, rows, self._end)
+            post.append(_Post(rows, arrivals, letter.repeat(len(rows))))
+            for time, work in _work_to_come(order):
+                heappush(self._to_come, (time, work * len(rows)))
         return len(rows)
 
     def _sort_mail(self, until: int) -> Iterator[Iterable[_Delivery]]:
         """For each block, the letters that arrive by then, in the order sent."""
         rows, times, letters = self._in_post
         due, late = np.flatnonzero(times <= until), times > until
-        self._in_post = rows[late], times[late], letters[late]
+        self._in_post = _Post(rows[late], times[late], letters[late])
         size = -(-len(self.indices) // _BLOCK)
         blocks = (rows[due] // _BLOCK).astype(np.min_scalar_type(size))  # small integers sort quickest
         due = due[blocks.argsort(kind="stable")]

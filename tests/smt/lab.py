@@ -241,7 +241,7 @@ class Lab:
     def log(self):
         rows = self.session.stage.world.head_end.log.rows()
         smt, zone = self.smt, self.session.plan.zone
-        return table(b"".join(log_file.csv_chunks(rows, smt.messaging.orders, smt.registry, zone)))
+        return table(b"".join(log_file.LogWriter(smt.messaging.orders, smt.registry, zone).chunks([rows])))
 
     def history(self, by="acme"):
         found = self.send(incremental(by)).root.iter("DeviceStatus")

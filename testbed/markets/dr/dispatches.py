@@ -15,7 +15,7 @@ from testbed.markets.dr.book import STEP
 from testbed.scenario.census import Indices
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 
 
 @dataclass(frozen=True, slots=True)

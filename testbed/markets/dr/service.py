@@ -25,9 +25,9 @@ from testbed.markets.users import Users
 from testbed.scenario.dr import DR_ROLES, Dr
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Feed
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
+from testbed.world.estate import Outage
 from testbed.world.tallies import Sums
-from testbed.world.world import Outage
 
 
 class DemandResources:

@@ -11,8 +11,8 @@ from testbed.markets.dr.book import BAD, GOOD, STEP, Sheet, rounded
 from testbed.markets.flaws import Flaws, Mask
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
+from testbed.world.estate import Outage
 from testbed.world.tallies import NET, SOLAR, Sums
-from testbed.world.world import Outage
 
 READING = np.dtype(
     [(name, "<i8") for name in ("asset", "time", "available_at")]

@@ -23,7 +23,7 @@ from testbed.smt.log import MEANINGS
 from testbed.web.console import charts, envelopes, following, frames, homes, reference, sending
 from testbed.web.pages.forms import read_form
 from testbed.web.pages.shell import PageError, redirect, render, wants_html
-from testbed.world.world import Outage
+from testbed.world.estate import Outage
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
