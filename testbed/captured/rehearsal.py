@@ -8,7 +8,7 @@ import numpy as np
 from testbed.captured.timing import Sent
 from testbed.smt.answers import Answer
 from testbed.smt.enrolment import Errand, News, Task
-from testbed.smt.messaging import Order
+from testbed.smt.orders import Order
 from testbed.smt.registry import TDSP_CODES, Account, Indices, Registry
 from testbed.smt.service import Smt
 

@@ -9,8 +9,7 @@ from devices.sep.command import Command
 from testbed.smt import commands
 from testbed.smt.answers import Invalid, Refusal
 from testbed.smt.codes import Category
-from testbed.smt.orders import Order as Order
-from testbed.smt.orders import Orders
+from testbed.smt.orders import Order, Orders
 from testbed.smt.reading import Fields, Request
 from testbed.smt.registry import Account, Indices, Mask, Registry
 

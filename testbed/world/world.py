@@ -9,7 +9,7 @@ from testbed.scenario.model import Scenario
 from testbed.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture
-from testbed.world.estate import Estate, Happening, Outage, Record, fittings
+from testbed.world.estate import Estate, Happening, Outage, fittings
 from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.links import OutsideFor
@@ -17,8 +17,6 @@ from testbed.world.metering import ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
 from testbed.world.replay import gaps_in_usage
-
-__all__ = ["Happening", "Outage", "Record", "World"]
 
 
 class World(Estate):

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from testbed.play.director import Check, Director
 from testbed.scenario import bench
-from testbed.world.world import Record
+from testbed.world.estate import Record
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
 
