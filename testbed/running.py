@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from testbed.play.outcome import Outcome, conclude
 from testbed.play.shards import Played, Progress, play
-from testbed.reports import folder, junit, page, room, tables
+from testbed.reports import folder, junit, page, room, streaming, tables
 from testbed.scenario.loader import Plan
 from testbed.world.crew import ALONE, SHARD_SIZE, Crew
 
@@ -100,6 +100,5 @@ def run_plan(
             **(details.finish(played.stage.smt) if details else {}),
         }
         for name, chunks in files.items():
-            with (draft / name).open("wb") as file:
-                file.writelines(chunks)
+            streaming.write(draft / name, chunks)
     return outcome

@@ -59,7 +59,8 @@ class LogSpool:
             yield joined(rows for stretch in met for rows in self._read(stretch, low, high))
 
     def _spill(self) -> None:
-        rows, self._waiting = joined(self._waiting), []
+        waiting, self._waiting = [rows for rows in self._waiting if len(rows)], []
+        rows = waiting[0] if len(waiting) == 1 else joined(waiting)
         if len(rows):
             keys = sort_keys(rows, self._rank)
             order = keys.argsort(kind="stable")
