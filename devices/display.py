@@ -12,7 +12,7 @@ from zigpy.zcl.foundation import Status
 from devices.device import Device, Handlers
 from devices.schedule import PriceSlot, Schedule, Slot, message_slot, price_slot
 from devices.sep import clock, messaging, metering, price, zcl
-from devices.sep.command import EPOCH, NEVER
+from devices.sep.command import EPOCH, NEVER, start_of
 from devices.sep.metering import Attributes
 from devices.sep.zcl import Frame, Outcome, Received
 
@@ -127,7 +127,7 @@ class Display(Device):
 
     def _on_price(self, now: int, got: Received) -> Outcome:
         command, prices = got.body, self._prices
-        slot = price_slot(command.payload, command.start_time or now - EPOCH)
+        slot = command.slot or price_slot(command, now)
         if slot.end <= now:
             return Status.FAILURE
         if prices.waiting or slot.start > now:
@@ -141,7 +141,7 @@ class Display(Device):
         message = got.body
         shown = self._shown(now) if self._message else None
         if shown is None or shown.message_id != message.message_id:
-            self._message = message_slot(message.payload, message.start_time or now - EPOCH)
+            self._message = message_slot(message.payload, start_of(message.start_time, now))
             self._confirmed = False
         return zcl.SUCCESS
 

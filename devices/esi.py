@@ -134,7 +134,8 @@ class Esi:
     def wake(self, now: int) -> Addressed:
         """Future prices and messages are held here until they start."""
         prices = self._prices
-        frames = self._publish(slot.item) if prices.waiting and (slot := prices.advance(now)) else []
+        slot = prices.advance(now) if prices.waiting else None
+        frames = [] if slot is None else self._publish(slot.item)
         self.wake_at = prices.waiting[0].start if prices.waiting else NEVER
         if self._messages.waiting:
             frames += self._start_message(now)
@@ -217,7 +218,7 @@ class Esi:
         return self._publish(command)
 
     def _take_price(self, now: int, command: price.PublishPrice, request: int) -> Addressed:
-        slot = price_slot(command.payload, command.start_time or now - EPOCH)
+        slot = command.slot or price_slot(command, now)
         if slot.end > now:
             self._prices.overwrite(slot)
         if now < slot.start <= self.wake_at:  # it is the next to start, and none is due

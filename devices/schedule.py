@@ -4,7 +4,7 @@ from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
-from devices.sep.command import EPOCH, NEVER, end_of
+from devices.sep.command import NEVER, end_of, start_of
 from devices.sep.messaging import DisplayMessage
 from devices.sep.price import PublishPrice
 
@@ -34,19 +34,26 @@ class PriceSlot(Slot[PublishPrice]):
 
 
 @lru_cache(maxsize=1024)
-def price_slot(payload: bytes, start_time: int) -> PriceSlot:
-    """`start_time` is as on the wire, with the time of arrival in place of a 0.
-
-    All who get the same price share the slot, so it is never changed.
-    """
-    command, start = PublishPrice.parse(payload), start_time + EPOCH
+def _price_slot(payload: bytes, start: int) -> PriceSlot:
+    command = PublishPrice.parse(payload)
     return PriceSlot(start, end_of(start, command.duration_minutes), command)
 
 
+def price_slot(command: PublishPrice, now: int) -> PriceSlot:
+    """Of a price that arrives now. All who get the same one share it, so it is never changed.
+
+    Unless the price starts on arrival, the command keeps it as its `slot`, which is quicker to ask than this.
+    """
+    slot = _price_slot(command.payload, start_of(command.start_time, now))
+    if command.start_time:
+        vars(command)["slot"] = slot
+    return slot
+
+
 @lru_cache(maxsize=256)
-def message_slot(payload: bytes, start_time: int) -> Slot[DisplayMessage]:
-    """The same for a message."""
-    command, start = DisplayMessage.parse(payload), start_time + EPOCH
+def message_slot(payload: bytes, start: int) -> Slot[DisplayMessage]:
+    """All who get the same message share it."""
+    command = DisplayMessage.parse(payload)
     return Slot(start, end_of(start, command.duration_minutes), command)
 
 
@@ -75,10 +82,14 @@ class Schedule(Generic[S]):
 
     def advance(self, now: int) -> S | None:
         """Moves on to `now`, and gives the item that took over, if one did."""
-        newcomer, waiting = None, self.waiting
-        while waiting and waiting[0].start <= now:
-            self.current = newcomer = waiting[0]
-            self.waiting = waiting = waiting[1:]
+        waiting = self.waiting
+        if len(waiting) == 1 and (slot := waiting[0]).start <= now < slot.end:  # as nearly always
+            self.current, self.waiting = slot, ()
+            return slot
+        newcomer = None
+        while self.waiting and self.waiting[0].start <= now:
+            self.current = newcomer = self.waiting[0]
+            self.waiting = self.waiting[1:]
         if self.current is not None and self.current.end <= now:
             self.current = newcomer = None
         return newcomer

@@ -187,12 +187,15 @@ class Hvac:
 
         cooling.switch(wanted, self.enabled)
         cooling.count_down()
-        np.multiply(cooling.on, cooling.btu_h, out=self.btu_h)
-        np.multiply(cooling.on, cooling.watts, out=self.watts)
         running = cooling.on[ACTUAL]
         if heating_matters and np.count_nonzero(self._heating.on):
-            self._add_heating()
+            self._rate_heating()
+            self._add_up(
+                [stage for stage in (cooling, self._heating, self._auxiliary) if np.count_nonzero(stage.on)]
+            )
             running = running | self._heating.on[ACTUAL]
+        else:
+            self._add_up([cooling])
         self._history[self._minute % HISTORY_MINUTES] = running
         self._minute += 1
 
@@ -208,11 +211,15 @@ class Hvac:
         heating.count_down()
         return barred
 
-    def _add_heating(self) -> None:
+    def _rate_heating(self) -> None:
         if self._heating_rated_for is not self._moment:
             self._heating_rated_for = self._moment
             self._heating.rate(self.equipment.heating(self._moment))
-        for stage in self._heating, self._auxiliary:
-            if np.count_nonzero(stage.on):
-                self.btu_h += np.multiply(stage.on, stage.btu_h, out=self._scratch)
-                self.watts += stage.on * stage.watts
+
+    def _add_up(self, stages: list[_Stage]) -> None:
+        first, *others = stages
+        np.multiply(first.on, first.btu_h, out=self.btu_h)
+        np.multiply(first.on, first.watts, out=self.watts)
+        for stage in others:
+            self.btu_h += np.multiply(stage.on, stage.btu_h, out=self._scratch)
+            self.watts += stage.on * stage.watts

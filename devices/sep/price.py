@@ -1,5 +1,7 @@
 """The Price cluster."""
 
+from typing import Any, ClassVar
+
 import zigpy.types as t
 
 from devices.sep.command import Command, default
@@ -14,6 +16,8 @@ _SCALES: list[int] = [10**digits for digits in range(16)]
 
 class PublishPrice(Command):
     cluster, command_id, from_server = CLUSTER, 0x00, True
+    slot: ClassVar[Any] = None
+    """No part of the frame: see `devices.schedule.price_slot`."""
 
     provider_id: t.uint32_t
     rate_label: t.LVBytes

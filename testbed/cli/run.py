@@ -58,8 +58,9 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario flat out, and write its report and data."""
-    from testbed.play.collecting import collecting_seldom
+    from testbed.play.collecting import collecting_seldom, keep_freed_memory
 
+    keep_freed_memory()
     with collecting_seldom():
         from testbed.running import run_plan
         from testbed.scenario.loader import Overrides, load

@@ -1,10 +1,21 @@
-"""Python's garbage collector, while a fleet is alive."""
+"""Python's garbage collector and the C heap, while a fleet is alive."""
 
+import ctypes
 import gc
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 
 _SELDOM = (2_000_000, 20, 20)
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+"""Options of glibc's `mallopt`."""
+
+
+def keep_freed_memory() -> None:
+    """For a process that only runs. glibc would give each piece's arrays back, and fault them in for the next."""
+    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
+        set_option(_TRIM_THRESHOLD, 2**28)
+        set_option(_MMAP_THRESHOLD, 2**25)
 
 
 @contextmanager

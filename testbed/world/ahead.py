@@ -27,7 +27,7 @@ from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.metering import ReadingSink
 
-STRETCH_WORK = 500_000
+STRETCH_WORK = 320_000
 _STRETCH_SECONDS = 24 * 3600
 """The homes stop for the houses at either of these, which bounds what has to be kept. A letter is a unit of work."""
 _BLOCK = 32
