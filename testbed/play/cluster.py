@@ -26,7 +26,7 @@ from distributed.utils import sync
 
 import devices
 from testbed.errors import InputError, Mistake, SurroundingsError
-from testbed.play.collecting import collecting_seldom
+from testbed.play.collecting import collecting_seldom, keep_freed_memory
 from testbed.play.post import POLL_SECONDS, Letter, Post
 from testbed.scenario.census import Indices
 from testbed.world.crew import Common, Crew, Yielded
@@ -200,6 +200,7 @@ def local(workers: int) -> Iterator[Crew]:
                 )
                 stack.enter_context(cluster)
                 client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+                client.run(keep_freed_memory)
         except (OSError, RuntimeError) as error:
             raise SurroundingsError(f"cannot start {workers} workers: {error}") from None
         yield _Cluster(client, "the local cluster")
