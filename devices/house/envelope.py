@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.units import COPIES, STEP_H, Floats, both_copies
+from devices.house.units import COPIES, STEP_H, Floats, both_copies, lined_up
 
 GAINS_TO_MASS = 0.5
 
@@ -108,20 +108,19 @@ class Envelope:
         self._from_air = -other * self._from_mass
 
         held = np.expm1(rates * STEP_H) / rates
-        self._decay = np.exp(rates * STEP_H)
-        self._per_air_heat = held * self._from_air / ca
+        self._decay = lined_up(np.exp(rates * STEP_H))
+        self._per_air_heat = lined_up(held * self._from_air / ca)
         self._per_outdoor_f = self._per_air_heat * ua
         per_mass_heat = held * self._from_mass / cm
         self._per_gain = (1 - GAINS_TO_MASS) * self._per_air_heat + GAINS_TO_MASS * per_mass_heat
 
-        self._drive = np.zeros_like(rates)
+        self._drive = lined_up(np.zeros_like(rates))
         self._hold(np.zeros_like(rates))
 
     def _hold(self, modes: Floats) -> None:
-        self._modes = modes
-        self._fast, self._slow = modes
-        self._scratch = np.zeros_like(self._fast)
-        self.air_f: Floats = self._fast + self._slow
+        self._modes = lined_up(modes)
+        self._fast, self._slow = self._modes
+        self.air_f = lined_up(self._fast + self._slow)
 
     def split(self) -> None:
         self._hold(both_copies(self._modes))
@@ -142,9 +141,9 @@ class Envelope:
 
     def step(self, hvac_btu_h: Floats) -> None:
         """Advance a minute with this heat put into the air, negative for cooling."""
-        # A mode at a time, so that the arrays in hand fit in the processor's cache.
+        # A mode at a time, with `air_f` as scratch, so that the arrays in hand fit in the processor's cache.
         for number, mode in enumerate((self._fast, self._slow)):
             mode *= self._decay[number]
             mode += self._drive[number]
-            mode += np.multiply(self._per_air_heat[number], hvac_btu_h, out=self._scratch)
+            mode += np.multiply(self._per_air_heat[number], hvac_btu_h, out=self.air_f)
         np.add(self._fast, self._slow, out=self.air_f)

@@ -102,9 +102,14 @@ class Houses:
         self._tanks.step(self.time, self._net_w)
         self.time += STEP_S
 
+    @property
+    def copies(self) -> int:
+        """How many copies are stepped: one for as long as they are alike."""
+        return len(self._net_w)
+
     def split(self) -> None:
         """From now on each copy is stepped by itself, and the arrays can be written to."""
-        if len(self._net_w) < COPIES:
+        if self.copies < COPIES:
             for part in self.envelope, self._hvac, self._tanks:
                 part.split()
             self._appliances_w, self._net_w = both_copies(self._appliances_w), both_copies(self._net_w)

@@ -16,6 +16,7 @@ from devices.house.units import (
     Watts,
     both_copies,
     fahrenheit,
+    lined_up,
     whole_watts,
 )
 
@@ -117,9 +118,9 @@ class Hvac:
         houses = len(stock)
         self.equipment = Equipment(stock)
         self.enabled: Flags = np.ones((1, houses), np.bool_)
-        self.btu_h: Floats = np.zeros((1, houses))
+        self.btu_h = lined_up(np.zeros((1, houses)))
         self.watts: Watts = np.zeros((1, houses), np.int32)
-        self._scratch = np.zeros((1, houses))
+        self._scratch = lined_up(self.btu_h)
 
         self._cooling, self._heating, self._auxiliary = _Stage(houses), _Stage(houses), _Stage(houses)
         self._auxiliary.rate(self.equipment.auxiliary)
@@ -139,11 +140,12 @@ class Hvac:
         for stage in self._cooling, self._heating, self._auxiliary:
             stage.split()
         self.enabled, self.watts = both_copies(self.enabled), both_copies(self.watts)
-        self.btu_h, self._scratch = both_copies(self.btu_h), both_copies(self._scratch)
+        self.btu_h = lined_up(both_copies(self.btu_h))
+        self._scratch = lined_up(self.btu_h)
         self._hold(both_copies(self._set_f))
 
     def _hold(self, set_f: Floats) -> None:
-        self._set_f = set_f
+        self._set_f = lined_up(set_f)
         (
             self._cool_above,
             self._cool_to,
@@ -151,7 +153,7 @@ class Hvac:
             self._heat_below,
             self._heat_to,
             self._strips_below,
-        ) = set_f
+        ) = self._set_f
 
     def set_setpoints(self, houses: NDArray[np.intp], cooling_f: Floats, heating_f: Floats) -> None:
         self._set_f[:, ACTUAL, houses] = _thresholds(cooling_f, heating_f)
@@ -218,8 +220,10 @@ class Hvac:
 
     def _add_up(self, stages: list[_Stage]) -> None:
         first, *others = stages
-        np.multiply(first.on, first.btu_h, out=self.btu_h)
-        np.multiply(first.on, first.watts, out=self.watts)
+        # Quicker than multiplying flags by numbers, which converts them through a buffer.
+        self.btu_h[:] = self.watts[:] = first.on
+        self.btu_h *= first.btu_h
+        self.watts *= first.watts
         for stage in others:
             self.btu_h += np.multiply(stage.on, stage.btu_h, out=self._scratch)
             self.watts += stage.on * stage.watts

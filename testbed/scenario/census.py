@@ -9,6 +9,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import fields, replace
 from functools import cached_property
 from hashlib import blake2b
+from itertools import chain, islice
 from math import sqrt
 from typing import NamedTuple
 
@@ -162,8 +163,11 @@ def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[
 
 
 def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str]:
-    base, size = draws.key(purpose, cohort.part.name), 10**digits
-    return [f"{prefix}{(base + number) % size:0{digits}}" for number in range(cohort.size)]
+    """They count up from a drawn one, and wrap round. The prefix is digits too, and does not begin with a zero."""
+    size = 10**digits
+    lowest, first = int(prefix) * size, draws.key(purpose, cohort.part.name) % size
+    numbers = chain(range(lowest + first, lowest + size), range(lowest, lowest + first))
+    return list(map(str, islice(numbers, cohort.size)))
 
 
 class Census:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from datetime import datetime, tzinfo
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -28,10 +29,20 @@ _BATCH = 20_000
 """Small enough that a batch's text stays in the processor's cache."""
 
 
-def _spelt(values: NDArray[np.integer], spell: Callable[[int], str]) -> pa.Array:
-    """A text column. Each distinct value is spelt once."""
+class _Column(NamedTuple):
+    texts: pa.Array
+    picks: NDArray[np.integer]
+    """Which of the texts each row has."""
+
+
+def _as_it_is(texts: pa.Array) -> _Column:
+    return _Column(texts, np.arange(len(texts)))
+
+
+def _spelt(values: NDArray[np.integer], spell: Callable[[int], str]) -> _Column:
+    """Each distinct value is spelt once."""
     coded = pc.dictionary_encode(np.ascontiguousarray(values))
-    return pa.array(map(spell, coded.dictionary.to_pylist()), pa.string()).take(coded.indices)
+    return _Column(pa.array(map(spell, coded.dictionary.to_pylist()), pa.string()), coded.indices.to_numpy())
 
 
 def _hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
@@ -41,10 +52,15 @@ def _hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
     return pa.StringArray.from_buffers(len(numbers), pa.py_buffer(ends), pa.py_buffer(digits))
 
 
-def _run_together(*columns: pa.Array) -> bytes:
-    """Row after row."""
-    _, ends, text = (joined := pc.binary_join_element_wise(*columns, "")).buffers()
-    return bytes(text[: np.frombuffer(ends, np.int32)[len(joined)]])
+def _run_together(*columns: _Column) -> bytes:
+    """Row after row. Picking the texts in that order leaves them end to end in one buffer."""
+    picks, first = np.empty((len(columns[0].picks), len(columns)), np.int32), 0
+    for place, column in enumerate(columns):
+        picks[:, place] = column.picks + first
+        first += len(column.texts)
+    texts = pa.concat_arrays([column.texts for column in columns])
+    _, ends, text = pc.take(texts, picks.ravel(), boundscheck=False).buffers()
+    return bytes(text[: np.frombuffer(ends, np.int32)[picks.size]])
 
 
 class LogWriter:
@@ -85,8 +101,8 @@ class LogWriter:
         requests, macs = rows["request"].astype(np.int64) << 16, np.ascontiguousarray(rows["mac"])
         return _run_together(
             _spelt(requests | self._tdsps[homes], self._request),
-            self._addresses.take(addresses),
-            *([_hex_column(macs)] if macs.any() else []),
+            _as_it_is(self._addresses.take(addresses)),
+            *([_as_it_is(_hex_column(macs))] if macs.any() else []),
             _spelt(requests | rows["code"], self._status),
             _spelt(rows["time"], lambda time: f"{datetime.fromtimestamp(time, self._zone).isoformat()}\n"),
         )

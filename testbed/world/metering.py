@@ -12,6 +12,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.houses import ACTUAL
+from devices.house.units import both_copies
 from testbed.world.replay import MeteredHouses
 from testbed.world.tariff import Tariff
 
@@ -63,6 +64,11 @@ class Totals:
         self.bill = self.bill[0] + other.bill[0], self.bill[1] + other.bill[1]
 
 
+def _both(sums: NDArray[np.number]) -> tuple[int, int]:
+    """The actual homes' and the no-event ones', from a whole sum for each copy that is stepped."""
+    return int(sums[0]), int(sums[-1])
+
+
 class Meters:
     """Minutes add up in 32-bit arrays, which is quick, and move to the totals when an interval closes."""
 
@@ -75,9 +81,10 @@ class Meters:
         self._sink = sink
         self._opened = houses.time
         self._minutes = 0
-        self._net = np.zeros((2, size), np.int32)
+        self._net = np.zeros((1, size), np.int32)
         self._hvac = np.zeros(size, np.int32)
-        self._air = np.zeros((2, size))
+        self._air = np.zeros((1, size))
+        """This and `_net` have a row for each copy that is stepped."""
         self._interval_net = np.zeros(size, np.int32)
         self._interval_delivered = np.zeros(size, np.int32)
         self._nothing = np.zeros(size, np.int32)
@@ -100,15 +107,18 @@ class Meters:
     def record(self) -> None:
         """Counts the minute that the houses have just been stepped through."""
         houses, totals = self._houses, self.totals
+        copies = houses.copies
+        if len(self._net) < copies:
+            self._net, self._air = both_copies(self._net), both_copies(self._air)
         self._minutes += 1
-        self._net += houses.net_w
+        self._net += houses.net_w[:copies]
         self._hvac += houses.hvac_w[ACTUAL]
-        self._air += houses.air_f
+        self._air += houses.air_f[:copies]
         self._interval_delivered += np.maximum(houses.net_w[ACTUAL], self._nothing)
         houses.add_both_ways(self._interval_delivered)
         if self._tariff.used:
-            actual, no_event = (houses.net_w * self._tariff.micro_usd).sum(axis=1).tolist()
-            totals.bill = totals.bill[0] + int(actual), totals.bill[1] + int(no_event)
+            actual, no_event = _both((houses.net_w[:copies] * self._tariff.micro_usd).sum(axis=1))
+            totals.bill = totals.bill[0] + actual, totals.bill[1] + no_event
         if houses.time % LOAD_SECONDS == 0:
             self._close_load_interval()
         if houses.time % METER_SECONDS == 0:
@@ -122,11 +132,10 @@ class Meters:
             self._close_meter_interval()
 
     def _close_load_interval(self) -> None:
-        actual, no_event = self._net.sum(axis=1, dtype=np.int64).tolist()
-        self.totals.net.extend((actual, no_event))
+        self.totals.net.extend(_both(self._net.sum(axis=1, dtype=np.int64)))
         self.totals.hvac.append(int(self._hvac.sum(dtype=np.int64)))
-        actual, no_event = np.rint(self._air * (INDOOR_SCALE / self._minutes)).sum(axis=1).tolist()
-        self.totals.indoor.extend((int(actual), int(no_event)))
+        self._air *= INDOOR_SCALE / self._minutes
+        self.totals.indoor.extend(_both(np.rint(self._air, out=self._air).sum(axis=1)))
         self._interval_net += self._net[ACTUAL]
         self._net[:] = self._hvac[:] = self._air[:] = self._minutes = 0
 
