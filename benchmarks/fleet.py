@@ -14,7 +14,7 @@ from statistics import median
 from tempfile import TemporaryDirectory
 
 import scaling
-from timing import HERE, SHARED, TESTBED, ChildError, exit_with, judged, timed, timed_run
+from timing import HERE, SHARED, TESTBED, ChildError, exit_with, judged, judged_by_median, timed, timed_run
 
 GRIDLABD_HOMES = 1_000
 SANE_KWH = (20, 120)
@@ -57,7 +57,7 @@ def parse_arguments() -> argparse.Namespace:
         default=SHARED / "data/weather/houston-bush-tmy3.csv",
         help="for GridLAB-D: a TMY3 file in NREL's CSV form, of which 1 August is run",
     )
-    parser.add_argument("--rounds", type=int, choices=range(1, 10), default=3)
+    parser.add_argument("--rounds", type=int, choices=range(1, 10), default=5)
     parser.add_argument("--scaling", action="store_true", help="go on to all that scaling.py measures")
     arguments = parser.parse_args()
     for flag, path in vars(arguments).items():
@@ -101,7 +101,7 @@ def main() -> list[bool]:
                 f"  {name}: {cost.cpu_s / home_days * 1e3:.3f} ms, {cost.peak_bytes / 1e6:,.0f} MB",
                 flush=True,
             )
-    met = [judged(name, median(ratios[name]), least=least) for name, (least, _) in cases.items()]
+    met = [judged_by_median(name, ratios[name], least=least) for name, (least, _) in cases.items()]
     met.append(help_is_quick())
     return met + scaling.measure(arguments.scenario) if arguments.scaling else met
 

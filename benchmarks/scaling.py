@@ -1,15 +1,16 @@
 """How a run's time and memory grow with the homes, the days and the workers. It needs 4 GB of disk and two cores.
 
-Every file is written unless `--detail totals` is given. Exit status: 0 every target is met, 1 one is missed,
-2 bad input, 3 a run failed.
+Every file is written unless `--detail totals` is given. The runs take turns, and each ratio is the median of the
+rounds. Exit status: 0 every target is met, 1 one is missed, 2 bad input, 3 a run failed.
 """
 
 import argparse
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-from timing import SHARED, Cost, exit_with, judged, timed_run
+from timing import SHARED, Cost, exit_with, judged, judged_by_median, timed_run
 
+ROUNDS = 3
 MOST_GROWTH = 11
 LEAST_SPEEDUP = 1.6
 MOST_GB = 2
@@ -53,7 +54,7 @@ timeline:
 """
 
 
-def measure(heat_wave: Path, detail: str = "full") -> list[bool]:
+def measure(heat_wave: Path, detail: str = "full", rounds: int = ROUNDS) -> list[bool]:
     costs: list[Cost] = []
 
     def cost_of(name: str, scenario: Path, *flags: object) -> Cost:
@@ -70,18 +71,28 @@ def measure(heat_wave: Path, detail: str = "full") -> list[bool]:
             (path := Path(folder, "long.yaml")).write_text(f"duration: {days}d{text}")
             return cost_of(f"{name}, {days} days", path)
 
+    def ratios() -> tuple[float, ...]:
+        small = cost_of("100,000 homes", heat_wave, "--homes", 100_000)
+        large = cost_of("1,000,000 homes", heat_wave, "--homes", 1_000_000)
+        shared = cost_of("1,000,000 homes, 2 workers", heat_wave, "--homes", 1_000_000, "--workers", 2)
+        short, long = (lasting(days, "3,000 homes", DAILY) for days in (30, 300))
+        few, many = (lasting(days, "100 assets and 100 ties", MARKETS) for days in (12, 120))
+        return (
+            large.wall_s / small.wall_s,
+            long.wall_s / short.wall_s,
+            long.peak_bytes / short.peak_bytes,
+            many.peak_bytes / few.peak_bytes,
+            large.wall_s / shared.wall_s,
+        )
+
     timed_run(heat_wave, "--homes", 10)  # fills the caches
-    small = cost_of("100,000 homes", heat_wave, "--homes", 100_000)
-    large = cost_of("1,000,000 homes", heat_wave, "--homes", 1_000_000)
-    shared = cost_of("1,000,000 homes, 2 workers", heat_wave, "--homes", 1_000_000, "--workers", 2)
-    short, long = (lasting(days, "3,000 homes", DAILY) for days in (30, 300))
-    few, many = (lasting(days, "100 assets and 100 ties", MARKETS) for days in (12, 120))
+    homes, days, memory, with_markets, workers = zip(*(ratios() for _ in range(rounds)), strict=True)
     return [
-        judged("Time for ten times the homes", large.wall_s / small.wall_s, most=MOST_GROWTH),
-        judged("Time for ten times the days", long.wall_s / short.wall_s, most=MOST_GROWTH),
-        judged("Memory for ten times the days", long.peak_bytes / short.peak_bytes, most=MOST_MEMORY_GROWTH),
-        judged("The same with markets", many.peak_bytes / few.peak_bytes, most=MOST_MEMORY_GROWTH),
-        judged("Speed of two workers against one", large.wall_s / shared.wall_s, least=LEAST_SPEEDUP),
+        judged_by_median("Time for ten times the homes", homes, most=MOST_GROWTH),
+        judged_by_median("Time for ten times the days", days, most=MOST_GROWTH),
+        judged_by_median("Memory for ten times the days", memory, most=MOST_MEMORY_GROWTH),
+        judged_by_median("The same with markets", with_markets, most=MOST_MEMORY_GROWTH),
+        judged_by_median("Speed of two workers against one", workers, least=LEAST_SPEEDUP),
         judged("GB of the largest process", max(cost.peak_bytes for cost in costs) / 1e9, most=MOST_GB),
     ]
 
@@ -92,10 +103,11 @@ def main() -> list[bool]:
         "--scenario", type=Path, default=SHARED / "examples/heat-wave.yaml", help="the heat wave"
     )
     parser.add_argument("--detail", choices=("full", "totals"), default="full")
+    parser.add_argument("--rounds", type=int, choices=range(1, 10), default=ROUNDS)
     arguments = parser.parse_args()
     if not arguments.scenario.is_file():
         parser.error(f"there is no file {arguments.scenario}; name one with --scenario")
-    return measure(arguments.scenario, arguments.detail)
+    return measure(arguments.scenario, arguments.detail, arguments.rounds)
 
 
 if __name__ == "__main__":

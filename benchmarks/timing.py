@@ -7,8 +7,9 @@ import sys
 import sysconfig
 import threading
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from pathlib import Path
+from statistics import median
 from tempfile import TemporaryDirectory, TemporaryFile
 from typing import NamedTuple, NoReturn
 
@@ -66,6 +67,11 @@ def judged(what: str, value: float, *, least: float = 0, most: float = 0) -> boo
     bound = f"at least {least:g}" if least else f"at most {most:g}"
     print(f"{what}: {value:,.2f}, against {bound}: {'met' if met else 'MISSED'}", flush=True)
     return met
+
+
+def judged_by_median(what: str, rounds: Sequence[float], *, least: float = 0, most: float = 0) -> bool:
+    each = ", ".join(f"{value:,.2f}" for value in rounds)
+    return judged(f"{what} ({each})", median(rounds), least=least, most=most)
 
 
 def exit_with(verdicts: Callable[[], list[bool]]) -> NoReturn:
