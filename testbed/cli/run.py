@@ -150,16 +150,31 @@ def _some(lines: list[str], where: str) -> list[str]:
     return lines[:_MOST_LINES] + ([f"  and {rest:,} more in {where}"] if rest > 0 else [])
 
 
+def _effect(figures: dict[str, Any]) -> str:
+    back = figures["rebound_kwh"]
+    after = f"{back:,.1f} kWh came back" if back >= 0 else f"{-back:,.1f} kWh more was saved afterwards"
+    return f"shed {figures['shed_kw']:,.1f} kW ({figures['shed_kwh']:,.1f} kWh), {after}"
+
+
 def _event_line(event: dict[str, Any]) -> str:
     name = f"Event {event['id']}, {event['start'][:16].replace('T', ' ')}"
     if not event["started"]:
         return f"{name}: no device took part"
-    back = event["rebound_kwh"]
-    after = f"{back:,.1f} kWh came back" if back >= 0 else f"{-back:,.1f} kWh more was saved afterwards"
     return (
-        f"{name} to {event['end'][11:16]}: shed {event['shed_kw']:,.1f} kW ({event['shed_kwh']:,.1f} kWh), {after};"
+        f"{name} to {event['end'][11:16]}: {_effect(event)};"
         f" {event['started']:,} of {counted(event['received'], 'device')} took part"
     )
+
+
+def _together(outcome: Outcome) -> list[str]:
+    from testbed.reports.event_views import event_views, totals
+    from testbed.reports.formatting import WallClock
+
+    plan = outcome.plan
+    events = event_views(outcome, WallClock(plan.zone, plan.start, plan.end))
+    if not events or not (total := totals(outcome, events))["whole_run"]:
+        return []
+    return [f"Events share time, so each line has some of the others in it. Together: {_effect(total)}"]
 
 
 _ZONE_LINE = "Zone {zone}: load {load_mwh} MWh, generation {generation_mwh} MWh, tie inflow {inflow_mwh} MWh"
@@ -187,6 +202,7 @@ def _summary(outcome: Outcome) -> list[str]:
         if summary[key] is not None:
             lines.append(f"{label} ${summary[key]:,.2f} (no-event: ${summary['no_event_' + key]:,.2f})")
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
+    lines += _together(outcome)
     if markets := summary.get("markets"):
         dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
         lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")

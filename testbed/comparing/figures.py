@@ -1,8 +1,4 @@
-"""The figures by which runs are compared.
-
-Shed and rebound come from the load of all homes, since events that share homes and hours would be counted twice in
-a sum over the summary's events.
-"""
+"""The figures by which runs are compared."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -10,14 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.units import Flags
-from testbed.comparing.runs import Event, Run
+from testbed.comparing.runs import Run
 from testbed.errors import counted
 from testbed.reports.formatting import dollars, number, percent
+from testbed.reports.programme import Event, Programme, Spell
 from testbed.world.impact import REBOUND_MINUTES
-from testbed.world.metering import LOAD_SECONDS
-
-_HALF_HOUR = 1800 // LOAD_SECONDS
 
 
 class Figure(NamedTuple):
@@ -68,15 +61,6 @@ GROUPS = {
 FIGURES = {figure.key: figure for group in GROUPS.values() for figure in group}
 
 
-@dataclass
-class Spell:
-    """A stretch of time under one event, or under several that overlap."""
-
-    start: int
-    end: int
-    events: list[Event]
-
-
 @dataclass(frozen=True)
 class Measures:
     spells: list[Spell]
@@ -98,98 +82,18 @@ class Measures:
         )
 
 
-def _span(event: Event, run: Run) -> tuple[int, int]:
-    start, end = np.clip([event.start.timestamp(), event.end.timestamp()], run.edges[0], run.edges[-1])
-    return int(start), int(end)
-
-
-def spells_of(run: Run) -> list[Spell]:
-    spells: list[Spell] = []
-    for event in sorted(run.summary.events, key=lambda event: event.start):
-        start, end = _span(event, run)
-        if end <= start:
-            continue
-        if spells and start < spells[-1].end:
-            spells[-1].end = max(spells[-1].end, end)
-            spells[-1].events.append(event)
-        else:
-            spells.append(Spell(start, end, [event]))
-    return spells
-
-
-def _within(run: Run, spans: Sequence[tuple[int, int]]) -> Flags:
-    """The intervals whose middles lie in any of the spans."""
-    middles = (run.edges[:-1] + run.edges[1:]) / 2
-    inside = np.zeros(len(middles), np.bool_)
-    for span in spans:
-        inside[slice(*np.searchsorted(middles, span))] = True
-    return inside
-
-
-def _least_shed_kw(run: Run, during: Flags) -> float:
-    rows, shed_kw = np.flatnonzero(during), -run.extra_kw
-    means = []
-    for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
-        width = min(_HALF_HOUR, len(stretch))
-        means.append(np.convolve(shed_kw[stretch], np.ones(width) / width, "valid").min())
-    return float(min(means))
-
-
-def _shed_and_rebound(run: Run, spells: Sequence[Spell]) -> dict[str, float]:
-    during = _within(run, [(spell.start, spell.end) for spell in spells])
-    if not during.any():
-        return {}
-    after = _within(run, [(spell.end, spell.end + REBOUND_MINUTES * 60) for spell in spells]) & ~during
-    extra_kwh, hours = run.extra_kw * run.hours, run.hours[during].sum()
-    shed, back = -extra_kwh[during].sum(), extra_kwh[after].sum()
-    values = {
-        "event_hours": hours,
-        "shed_kwh": shed,
-        "shed_kw": shed / hours,
-        "shed_kw_per_home": shed / hours / run.summary.homes,
-        "least_shed_kw": _least_shed_kw(run, during),
-    }
-    if after.any():
-        values |= {"rebound_kwh": back, "rebound_kw": max(run.extra_kw[after].max(), 0)}
-        values |= {"rebound_share": max(back, 0) / shed} if shed > 0 else {}
-    return values
-
-
-def _is_measured_whole(spell: Spell, run: Run) -> bool:
-    """Whether one of its events has all of its time and all of its homes."""
-    return len(spell.events) == 1 or any(
-        event.homes == run.summary.homes and _span(event, run) == (spell.start, spell.end)
-        for event in spell.events
-    )
-
-
-def _from_events(run: Run, spells: Sequence[Spell]) -> dict[str, float]:
-    """Of events that overlap, the largest counts."""
-    events = [event for spell in spells for event in spell.events]
-    degree_hours = sum(max(e.discomfort_degree_hours * e.homes for e in spell.events) for spell in spells)
-    return {
-        "precool_kwh": sum(max(0, *(event.precool_kwh for event in _openers(spell))) for spell in spells),
-        "max_indoor_rise_c": max(event.max_indoor_rise_c for event in events),
-        "max_indoor_drop_c": max(event.max_indoor_drop_c for event in events),
-        "discomfort_degree_hours": degree_hours / run.summary.homes,
-    }
-
-
-def _openers(spell: Spell) -> list[Event]:
-    """What a later event saw before its start was the shed of these."""
-    return [event for event in spell.events if event.start == spell.events[0].start]
-
-
 def measure(run: Run) -> Measures:
-    summary, spells = run.summary, spells_of(run)
+    summary = run.summary
+    events = (Event.of(int(e.start.timestamp()), int(e.end.timestamp()), dict(e)) for e in summary.events)
+    programme = Programme(events, summary.homes, run.edges, run.extra_kw)
+    spells = programme.spells
     values = {
         "energy_kwh": summary.energy_kwh,
         "energy_change_kwh": summary.energy_kwh - summary.no_event_energy_kwh,
         "peak_kw": summary.peak_kw,
         "peak_change_kw": summary.peak_kw - summary.no_event_peak_kw,
         "max_mean_indoor_c": run.series["indoor_c"].max(),
-        **_shed_and_rebound(run, spells),
-        **(_from_events(run, spells) if spells else {}),
+        **programme.figures(),
     }
     for name, actual, no_event in (
         ("cost", summary.cost_usd, summary.no_event_cost_usd),
@@ -205,7 +109,7 @@ def measure(run: Run) -> Measures:
         remarks.append("No load-control event ran, so it has no shed or rebound.")
     elif spells[-1].end + REBOUND_MINUTES * 60 > run.edges[-1]:
         remarks.append("It ended before the three hours of its last rebound did.")
-    if not all(_is_measured_whole(spell, run) for spell in spells):
+    if not programme.is_measured_whole():
         floors = {"discomfort_degree_hours", "precool_kwh"} - {k for k, v in values.items() if not v}
         remarks.append("Its events overlap, so its degree-hours and any pre-cooling are lower bounds.")
     if summary.bill_usd is not None and np.isnan(run.series["price"]).any():

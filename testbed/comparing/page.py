@@ -16,12 +16,12 @@ _TEMPLATES = Path(__file__).with_name("templates")
 _MOST_ROWS = 200
 """Of each run's events, and of its warnings."""
 _CONTESTS = {
-    "shed_kw": ("Most shed", "shed"),
-    "rebound_kw": ("Lowest rebound peak", "rebound"),
-    "peak_kw": ("Lowest peak load", ""),
-    "discomfort_degree_hours": ("Least discomfort", ""),
-    "cost_saving_usd": ("Most saved at market prices", ""),
-    "bill_saving_usd": ("Most saved on the bill", ""),
+    "shed_kw": "Most shed",
+    "rebound_kw": "Lowest rebound peak",
+    "peak_kw": "Lowest peak load",
+    "discomfort_degree_hours": "Least discomfort",
+    "cost_saving_usd": "Most saved at market prices",
+    "bill_saving_usd": "Most saved on the bill",
 }
 
 
@@ -34,10 +34,10 @@ def groups(comparison: Comparison) -> dict[str, list[Figure]]:
 
 def _tiles(comparison: Comparison) -> list[Tile]:
     tiles = []
-    for key, (label, tone) in _CONTESTS.items():
+    for key, label in _CONTESTS.items():
         if best := comparison.best(key):
             figure, names = FIGURES[key], listing((entry.run.label for entry in best), 3)
-            tiles.append(Tile(label, best[0].measures.shown(key), figure.unit.strip("$"), [names], tone))
+            tiles.append(Tile(label, best[0].measures.shown(key), figure.unit.strip("$"), [names]))
     return tiles
 
 

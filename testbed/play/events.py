@@ -1,6 +1,8 @@
 """What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from itertools import groupby
 
 import numpy as np
 from numpy.typing import NDArray
@@ -75,6 +77,26 @@ class MeasuredEvent:
         prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(ahead) :]
         saved = np.concatenate([ahead, self._saved_w()[: self.window(now)[1]]])[: len(prices)]
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
+
+
+def without_earlier_sheds(events: Sequence[MeasuredEvent], homes: int) -> list[MeasuredEvent]:
+    """A thermostat does not cool ahead while it obeys an event, so pre-cooling is counted from the end of that."""
+    trimmed = list(events)
+    if not any(len(event.impact.ahead) for event in events):
+        return trimmed
+    busy_until = np.zeros(homes, np.int64)
+    ran = sorted((event.start, place) for place, event in enumerate(events) if event.end > event.start)
+    for _, same_start in groupby(ran, key=lambda pair: pair[0]):
+        places = [place for _, place in same_start]
+        for place in places:
+            impact, orders = events[place].impact, events[place].entry.orders
+            free_from = max(int(busy_until[order.homes].max(initial=0)) for order in orders)
+            lost = max(0, len(impact.ahead) - (impact.first_minute - free_from) // 60)
+            trimmed[place] = replace(events[place], impact=replace(impact, ahead=impact.ahead[lost:]))
+        for place in places:
+            for order in events[place].entry.orders:
+                busy_until[order.homes] = np.maximum(busy_until[order.homes], events[place].end)
+    return trimmed
 
 
 def measured(entry: Entry, record: Record) -> MeasuredEvent:

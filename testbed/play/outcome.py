@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from devices.house.units import celsius
 from devices.sep.price import PublishPrice
 from testbed.play.director import Check, Sent
-from testbed.play.events import MeasuredEvent, measured
+from testbed.play.events import MeasuredEvent, measured, without_earlier_sheds
 from testbed.play.shards import Played
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
@@ -116,7 +116,9 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         _sent_prices(price_orders, times.tolist()),
         np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
     )
-    events = [measured(entry, record) for entry in stage.ledger.events]
+    events = without_earlier_sheds(
+        [measured(entry, record) for entry in stage.ledger.events], plan.census.size
+    )
     checks = director.checks(record)
     energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
     costs = (

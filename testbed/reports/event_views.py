@@ -10,9 +10,10 @@ from devices.sep import drlc
 from testbed.play.events import MeasuredEvent
 from testbed.play.outcome import Outcome
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
+from testbed.reports.programme import Event, Programme
 from testbed.world.impact import REBOUND_MINUTES
 
-_SUMMED = ("shed_kwh", "rebound_kwh", "discomfort_degree_hours", "cost_saving_usd", "bill_saving_usd")
+_SUMMED = ("shed_kwh", "rebound_kwh", "cost_saving_usd", "bill_saving_usd")
 _LARGEST = ("rebound_kw", "max_indoor_rise_c", "max_indoor_drop_c")
 
 
@@ -29,7 +30,7 @@ class EventView:
     watched: int
     """The minutes of the event and of its rebound that lie within the run."""
     overlapped: bool
-    """Whether another event ran in those minutes."""
+    """Whether it shares any of those, or of its pre-cooling, with another event."""
 
     @property
     def asked(self) -> str:
@@ -75,15 +76,20 @@ def _came_back(figures: dict[str, Any]) -> float | None:
     return rebound / shed if shed > 0 and rebound > 0 else None
 
 
+def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
+    """Each event spans its pre-cooling, its own time and its rebound. One that never ran spans nothing."""
+    starts = np.array([event.impact.first_minute // 60 for event in events], np.int64)
+    firsts = starts - [len(event.impact.ahead) for event in events]
+    ends = starts + [event.window(now)[1] for event in events]
+    ran = ends > starts
+    met = np.sort(firsts[ran]).searchsorted(ends) - np.sort(ends[ran]).searchsorted(firsts, "right")
+    return list(map(bool, ran & (met > 1)))
+
+
 def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
-    events = outcome.events
-    starts = np.array([event.impact.first_minute // 60 for event in events])
-    windows = [event.window(outcome.plan.end) for event in events]
-    lengths = np.array([minutes for minutes, _ in windows])
-    views = []
-    for index, (event, figures) in enumerate(zip(events, outcome.summary["events"], strict=True)):
-        start, (minutes, watched) = starts[index], windows[index]
-        running = (lengths > 0) & (starts < start + watched) & (starts + lengths > start)
+    views, overlapped = [], _overlapped(outcome.events, outcome.plan.end)
+    for index, (event, figures) in enumerate(zip(outcome.events, outcome.summary["events"], strict=True)):
+        minutes, watched = event.window(outcome.plan.end)
         views.append(
             EventView(
                 index + 1,
@@ -92,20 +98,65 @@ def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
                 clock.period(event.start, event.end if minutes else event.impact.end),
                 minutes,
                 watched,
-                overlapped=bool(minutes and running.sum() > 1),
+                overlapped[index],
             )
         )
     return views
 
 
-def totals(events: Sequence[EventView]) -> dict[str, Any]:
-    """With the keys of one event's figures. Peaks are the largest, and the shed in kW is the mean over time."""
-    figures = [event.figures for event in events]
+def added_up(events: Sequence[EventView]) -> dict[str, Any]:
+    """With the keys of one event's figures. Peaks are the largest, and the shed in kW is the mean over time.
+
+    `homes` counts each home that was addressed once, and `shed_homes` is their mean number while an event ran.
+    """
+    figures, ran = [event.figures for event in events], [event for event in events if event.minutes]
     total = {
         key: None if figures[0][key] is None else sum(each[key] for each in figures)
         for key in (*_SUMMED, *events[0].measured.devices, "unreachable")
     }
     total |= {key: max(each[key] for each in figures) for key in _LARGEST}
-    minutes = sum(event.minutes for event in events)
-    kw_minutes = sum(event.figures["shed_kw"] * event.minutes for event in events)
-    return {**total, "shed_kw": kw_minutes / minutes if minutes else 0.0, "came_back": _came_back(total)}
+    minutes, homes = sum(event.minutes for event in ran) or 1, _homes_addressed(ran) or 1
+    return total | {
+        "homes": homes,
+        "shed_homes": sum(event.measured.homes * event.minutes for event in ran) / minutes,
+        "shed_kw": sum(event.figures["shed_kw"] * event.minutes for event in ran) / minutes,
+        "discomfort_degree_hours": sum(f["discomfort_degree_hours"] * f["homes"] for f in figures) / homes,
+        "came_back": _came_back(total),
+        "whole_run": False,
+        "at_least": False,
+    }
+
+
+def _homes_addressed(events: Sequence[EventView]) -> int:
+    lists = [order.homes for event in events for order in event.measured.entry.orders if len(order.homes)]
+    addressed = np.zeros(max((homes.max() + 1 for homes in lists), default=0), np.bool_)
+    for homes in lists:
+        addressed[homes] = True
+    return int(addressed.sum())
+
+
+def totals(outcome: Outcome, events: Sequence[EventView]) -> dict[str, Any]:
+    """As `added_up`. If events share time, the figures are those of the `whole_run`, as `compare` has them."""
+    total, summary, series = added_up(events), outcome.summary, outcome.series
+    if not any(event.overlapped for event in events):
+        return total
+    programme = Programme(
+        (Event.of(event.measured.start, event.measured.end, event.figures) for event in events),
+        summary["homes"],
+        np.append(series.times, outcome.plan.end),
+        series.load_kw - series.no_event_kw,
+    )
+    figures = programme.figures()
+    if "shed_kwh" not in figures:  # they are too short to show in the load's intervals
+        return total
+    total |= {"rebound_kwh": 0.0, "rebound_kw": 0.0} | figures
+    for name in ("cost", "bill"):
+        if summary[f"{name}_usd"] is not None:
+            total[f"{name}_saving_usd"] = summary[f"no_event_{name}_usd"] - summary[f"{name}_usd"]
+    return total | {
+        "homes": summary["homes"],
+        "shed_homes": summary["homes"],
+        "came_back": _came_back(total),
+        "whole_run": True,
+        "at_least": not programme.is_measured_whole(),
+    }

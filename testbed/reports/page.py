@@ -83,7 +83,7 @@ def report_pieces(
         events=events,
         ran=sum(1 for event in events if event.minutes),
         charted=charted,
-        total=totals(events) if events else None,
+        total=totals(outcome, events) if events else None,
         overlap=any(event.overlapped for event in events),
         money=_money(outcome.summary),
         unpriced=_unpriced_seconds(outcome),

@@ -75,6 +75,8 @@ class MarketStep(Part):
 class Metered(Part):
     """A service whose readings come from the homes' meters, and what goes wrong on their way."""
 
-    bad_quality: Share = Field(0.0, description="The share of points that are wrong, and flagged Bad")
+    bad_quality: Share = Field(
+        0.0, description="The share of points that are flagged Bad, and are 0 to 2 times the truth"
+    )
     gaps: Gaps | None = Field(None, description="Points that never arrive")
     corrections: Corrections | None = Field(None, description="Late corrections of Bad and missing points")

@@ -7,6 +7,7 @@ from functools import partial
 from typing import Any
 
 from devices.sep import metering
+from testbed.errors import listing
 from testbed.play.director import Check, Director
 from testbed.play.expectations import describe, meter_reading, worded
 from testbed.scenario import bench, steps, times
@@ -113,7 +114,7 @@ class Attendance:
                 self._unasked.append((cue, cue.step.expect))
                 self._ask_what_is_due()
             else:
-                self._note(cue, Status.SKIPPED, "unattended: only a person can see this")
+                self._note(cue, Status.SKIPPED, f"unattended: only a person can see {listing(by_eye)}")
 
     def _do(self, cue: Cue) -> None:
         action, clock = cue.step.action, self._stage.world.clock

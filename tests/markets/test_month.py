@@ -4,11 +4,13 @@ import re
 from decimal import Decimal
 
 import requests
+import yaml
 import zeep
 from lxml import etree
 
+from tests import support
 from tests.manual.terminal import Terminal
-from tests.support import Run
+from tests.support import ROOT, Run
 
 LONG_DAY = "2023-11-05"
 
@@ -57,3 +59,18 @@ def test_a_flawed_month_reaches_a_second_testbed(tmp_path):
     )
     true = [row["load_mwh"] for row in run.rows("feeds/emtr-zones.csv") if row["time"].startswith(LONG_DAY)]
     assert ([one.text for one in load], len(true)) == (true, 25)
+
+
+def test_a_run_without_the_flaws_has_the_truth_of_what_never_arrived(tmp_path):
+    scenario = yaml.safe_load((ROOT / "examples/flawed-month.yaml").read_text())
+    markets = scenario["markets"]
+    del markets["feeds"]
+    scenario |= {"duration": "4d", "timeline": []}
+    flawed = support.run(tmp_path, yaml.safe_dump(scenario), "flawed")
+    for service in markets["dr"], markets["emtr"]:
+        del service["bad_quality"], service["gaps"], service["corrections"]
+    clean = support.run(tmp_path, yaml.safe_dump(scenario), "clean")
+    for table, quantity, whole in (("dr", "loadMW", 96 * 12), ("emtr", "MWh", 96 * 2)):
+        some, every = (latest(run.rows(f"feeds/{table}.csv"), quantity) for run in (flawed, clean))
+        assert len(some) < len(every) == whole
+        assert all(row["true_value"] == every[key]["value"] for key, row in some.items())

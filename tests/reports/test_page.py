@@ -147,10 +147,10 @@ def test_many_events_get_totals_and_some_charts(hourly):
     page, events = Page(hourly), hourly.summary["events"]
     total, *rows = [figure(cell) for cell in page.texts("//*[@id='events']//tr[th/@scope='row']/td[2]")]
     assert rows == [shown(each["shed_kwh"]) for each in events]
-    assert total == shown(sum(each["shed_kwh"] for each in events))
+    assert total == shown(sum(each["shed_kwh"] for each in events))  # only their rebounds overlap
     assert len(page.tree.xpath("//*[@id='events']//figure")) == MOST_CHARTS
     assert f"the {MOST_CHARTS} that shed the most" in page.text("events")
-    assert "count that time twice" in page.text("headlines")
+    assert "count that time once" in page.text("headlines")
 
 
 def test_requests_are_capped(event):
