@@ -128,7 +128,9 @@ class Meter:
         return [self._watt_minutes, list(self._marks)]
 
     def recall(self, memory: list[Any]) -> None:
+        """The minute under way was counted at a power that is not known any more, so none of it is left out."""
         self._watt_minutes, marks = memory
+        self._flows = (0, 0)
         self._marks = deque(map(tuple, marks), PERIODS_KEPT + 1)
 
 

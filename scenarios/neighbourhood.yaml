@@ -1,4 +1,4 @@
-# A neighbourhood with no timeline, to point a SOAP client at: what `testbed serve` serves by default
+# A neighbourhood with no timeline, to point a SOAP client at
 version: 1
 name: Neighbourhood
 start: 2023-08-01 14:00

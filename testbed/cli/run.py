@@ -150,31 +150,25 @@ def _some(lines: list[str], where: str) -> list[str]:
     return lines[:_MOST_LINES] + ([f"  and {rest:,} more in {where}"] if rest > 0 else [])
 
 
-def _effect(figures: dict[str, Any]) -> str:
-    back = figures["rebound_kwh"]
+def _effect(kw: float, kwh: float, back: float) -> str:
     after = f"{back:,.1f} kWh came back" if back >= 0 else f"{-back:,.1f} kWh more was saved afterwards"
-    return f"shed {figures['shed_kw']:,.1f} kW ({figures['shed_kwh']:,.1f} kWh), {after}"
+    return f"shed {kw:,.1f} kW ({kwh:,.1f} kWh), {after}"
+
+
+def _dollars(usd: float) -> str:
+    return f"{'-' if round(usd, 2) < 0 else ''}${abs(usd):,.2f}"
 
 
 def _event_line(event: dict[str, Any]) -> str:
     name = f"Event {event['id']}, {event['start'][:16].replace('T', ' ')}"
     if not event["started"]:
         return f"{name}: no device took part"
+    if event["start"] == event["end"]:
+        return f"{name}: cancelled or superseded as it began"
     return (
-        f"{name} to {event['end'][11:16]}: {_effect(event)};"
+        f"{name} to {event['end'][11:16]}: {_effect(event['shed_kw'], event['shed_kwh'], event['rebound_kwh'])};"
         f" {event['started']:,} of {counted(event['received'], 'device')} took part"
     )
-
-
-def _together(outcome: Outcome) -> list[str]:
-    from testbed.reports.event_views import event_views, totals
-    from testbed.reports.formatting import WallClock
-
-    plan = outcome.plan
-    events = event_views(outcome, WallClock(plan.zone, plan.start, plan.end))
-    if not events or not (total := totals(outcome, events))["whole_run"]:
-        return []
-    return [f"Events share time, so each line has some of the others in it. Together: {_effect(total)}"]
 
 
 _ZONE_LINE = "Zone {zone}: load {load_mwh} MWh, generation {generation_mwh} MWh, tie inflow {inflow_mwh} MWh"
@@ -200,9 +194,16 @@ def _summary(outcome: Outcome) -> list[str]:
     ]
     for key, label in (("cost_usd", "Cost at market prices"), ("bill_usd", "Bill at the prices sent")):
         if summary[key] is not None:
-            lines.append(f"{label} ${summary[key]:,.2f} (no-event: ${summary['no_event_' + key]:,.2f})")
+            lines.append(
+                f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
+            )
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    lines += _together(outcome)
+    if (total := outcome.together).shared:
+        effect = _effect(total.shed_kw, total.shed_kwh, total.rebound_kwh)
+        twice = " Homes that events share in part can count twice." if total.crossed else ""
+        lines.append(
+            f"Some events share homes and time, so their lines do not add up. Together: {effect}.{twice}"
+        )
     if markets := summary.get("markets"):
         dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
         lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")

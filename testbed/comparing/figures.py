@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from testbed.comparing.programme import Programme, Spell
 from testbed.comparing.runs import Run
 from testbed.errors import counted
 from testbed.reports.formatting import dollars, number, percent
-from testbed.reports.programme import Event, Programme, Spell
 from testbed.world.impact import REBOUND_MINUTES
 
 
@@ -83,9 +83,7 @@ class Measures:
 
 
 def measure(run: Run) -> Measures:
-    summary = run.summary
-    events = (Event.of(int(e.start.timestamp()), int(e.end.timestamp()), dict(e)) for e in summary.events)
-    programme = Programme(events, summary.homes, run.edges, run.extra_kw)
+    summary, programme = run.summary, Programme(run)
     spells = programme.spells
     values = {
         "energy_kwh": summary.energy_kwh,
@@ -112,6 +110,9 @@ def measure(run: Run) -> Measures:
     if not programme.is_measured_whole():
         floors = {"discomfort_degree_hours", "precool_kwh"} - {k for k, v in values.items() if not v}
         remarks.append("Its events overlap, so its degree-hours and any pre-cooling are lower bounds.")
+    if programme.cooled_in_vain():
+        floors |= {"precool_kwh"} & values.keys()
+        remarks.append("Its pre-cooling leaves out that for an event which never ran.")
     if summary.bill_usd is not None and np.isnan(run.series["price"]).any():
         remarks.append("Its bill covers only the time when a price was in force.")
     every = {key: float(values[key]) if key in values else None for key in FIGURES}

@@ -39,6 +39,7 @@ class Event(_Part):
     start: AwareDatetime
     end: AwareDatetime
     homes: _Count
+    received: _Count
     started: _Count
     opted_out: _Count
     shed_kwh: _Number

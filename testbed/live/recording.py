@@ -32,6 +32,9 @@ MAX_BYTES = document.MAX_BYTES // 2
 
 _NO_STEP = {"dr": "DR MUI submission", "emtr": "eMTR upload"}
 """By service, what changes it and has no step."""
+_RESTARTED = (
+    "The server was restarted and its houses settled afresh, so a replay's load and sheds will differ."
+)
 
 Typed = dict[str, Any]
 """A step as it is written in a scenario."""
@@ -91,6 +94,7 @@ class Recording:
         """Gives the first takes, which have left the memory."""
         self.left_out: Counter[str] = Counter()
         """By service, how many requests have changed it that no step can stand for."""
+        self.restarted = False
         self._bytes = 0
 
     @property
@@ -167,7 +171,7 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
-        notes += filter(None, [self.omission])
+        notes += filter(None, [self.omission, _RESTARTED if self.restarted else None])
         takes = [*self.recall(self.takes.gone), *self.takes]
         scenario["timeline"] = list(
             _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in takes)

@@ -139,7 +139,8 @@ class Outbox:
 
     def complaint(self) -> str:
         status = self.status()
-        return f"{counted(status['waiting'], 'point')} could not be delivered to {self.feed.url}: {status['error']}"
+        why = str(status["error"]).rstrip(".")
+        return f"{counted(status['waiting'], 'point')} could not be delivered to {self.feed.url}: {why}"
 
 
 def attempt(courier: Courier, parcels: dict[int, Parcel]) -> Undelivered | None:

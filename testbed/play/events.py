@@ -1,18 +1,26 @@
 """What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
-from itertools import groupby
+from dataclasses import dataclass
 
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.sep.command import start_of
+from devices.sep.drlc import LoadControlEvent
 from testbed.play.ledger import Entry
 from testbed.smt.digest import DEVICE_COUNTS
+from testbed.smt.registry import Indices
 from testbed.world.estate import Record
 from testbed.world.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 from testbed.world.tariff import MICRO
+
+
+def rebound_peak_kw(watts: NDArray[np.number]) -> float:
+    """The highest mean of the minutes, taken five at a time, and at least 0."""
+    span = LOAD_SECONDS // 60
+    parts = np.split(watts, range(span, len(watts), span))
+    return max([0.0, *(float(part.mean()) for part in parts if len(part))]) / 1000
 
 
 @dataclass(frozen=True)
@@ -32,16 +40,32 @@ class MeasuredEvent:
     def start(self) -> int:
         return self.impact.start
 
+    @property
+    def missed_start(self) -> bool:
+        """It began before a server was restarted, and is measured only from then."""
+        order = self.entry.orders[0]
+        assert isinstance(order.command, LoadControlEvent)
+        return self.start > max(order.time, start_of(order.command.start_time, order.time))
+
+    @property
+    def took_effect(self) -> bool:
+        return bool(self.devices["started"]) and self.asked_something
+
+    def addressed(self) -> Indices:
+        """Its homes, in ascending order."""
+        first, *others = (order.homes for order in self.entry.orders)
+        return np.sort(np.concatenate([first, *others])) if others else first
+
     def minutes_until(self, time: int) -> int:
         return max(0, -((self.impact.first_minute - time) // 60))
 
-    def _saved_w(self) -> NDArray[np.int64]:
+    def saved_w(self) -> NDArray[np.int64]:
         return self.impact.minutes[:, 1] - self.impact.minutes[:, 0]
 
     def mean_shed_kw(self, now: int) -> float | None:
         """So far. None if it has not run for a minute yet, and 0 if it never will."""
         if minutes := self.minutes_until(min(self.end, now)):
-            return float(self._saved_w()[:minutes].sum() / minutes / 1000)
+            return float(self.saved_w()[:minutes].sum() / minutes / 1000)
         return 0.0 if now >= self.end else None
 
     def window(self, now: int) -> tuple[int, int]:
@@ -51,15 +75,14 @@ class MeasuredEvent:
 
     def figures(self, now: int) -> dict[str, float]:
         length, whole = self.window(now)
-        saved = self._saved_w()
-        back, span = -saved[length:whole], LOAD_SECONDS // 60
-        peaks = [part.mean() for part in np.split(back, range(span, len(back), span)) if len(part)]
+        saved = self.saved_w()
+        back = -saved[length:whole]
         comfort = self.impact.comfort[: -(-length // COMFORT_MINUTES)] / 1000
         hours = np.minimum(COMFORT_MINUTES, length - COMFORT_MINUTES * np.arange(len(comfort))) / 60
         return {
             "shed_kw": self.mean_shed_kw(now) or 0.0,
             "shed_kwh": saved[:length].sum() / WATT_MINUTES_PER_KWH,
-            "rebound_kw": max([0.0, *peaks]) / 1000,
+            "rebound_kw": rebound_peak_kw(back),
             "rebound_kwh": back.sum() / WATT_MINUTES_PER_KWH,
             "precool_kwh": -self.impact.ahead[:, 0].sum() / WATT_MINUTES_PER_KWH,
             "max_indoor_rise_c": comfort[:, 0].max(initial=0),
@@ -75,28 +98,8 @@ class MeasuredEvent:
         """`usd_per_kwh` has a value for each minute from `start` to `now`."""
         ahead = self.impact.ahead[:, 0]
         prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(ahead) :]
-        saved = np.concatenate([ahead, self._saved_w()[: self.window(now)[1]]])[: len(prices)]
+        saved = np.concatenate([ahead, self.saved_w()[: self.window(now)[1]]])[: len(prices)]
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
-
-
-def without_earlier_sheds(events: Sequence[MeasuredEvent], homes: int) -> list[MeasuredEvent]:
-    """A thermostat does not cool ahead while it obeys an event, so pre-cooling is counted from the end of that."""
-    trimmed = list(events)
-    if not any(len(event.impact.ahead) for event in events):
-        return trimmed
-    busy_until = np.zeros(homes, np.int64)
-    ran = sorted((event.start, place) for place, event in enumerate(events) if event.end > event.start)
-    for _, same_start in groupby(ran, key=lambda pair: pair[0]):
-        places = [place for _, place in same_start]
-        for place in places:
-            impact, orders = events[place].impact, events[place].entry.orders
-            free_from = max(int(busy_until[order.homes].max(initial=0)) for order in orders)
-            lost = max(0, len(impact.ahead) - (impact.first_minute - free_from) // 60)
-            trimmed[place] = replace(events[place], impact=replace(impact, ahead=impact.ahead[lost:]))
-        for place in places:
-            for order in events[place].entry.orders:
-                busy_until[order.homes] = np.maximum(busy_until[order.homes], events[place].end)
-    return trimmed
 
 
 def measured(entry: Entry, record: Record) -> MeasuredEvent:

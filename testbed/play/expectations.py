@@ -222,7 +222,9 @@ class Question(NamedTuple):
                 passed = (action.min is None or shed >= action.min) and (
                     action.max is None or shed <= action.max
                 )
-                verdict = Verdict(passed, f"{shed:,.2f} kW")
+                verdict = Verdict(
+                    passed, f"{shed:,.2f} kW{' since the restart' if event.missed_start else ''}"
+                )
                 if passed:
                     break
         return verdict

@@ -9,14 +9,14 @@ from numpy.typing import NDArray
 from devices.house.units import celsius
 from devices.sep.price import PublishPrice
 from testbed.play.director import Check, Sent
-from testbed.play.events import MeasuredEvent, measured, without_earlier_sheds
+from testbed.play.events import MeasuredEvent, measured
+from testbed.play.sent_prices import sent_prices
 from testbed.play.shards import Played
+from testbed.play.together import Together, together
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
-from testbed.smt.orders import Order
-from testbed.world.clock import Clock
 from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
-from testbed.world.tariff import MICRO, Tariff
+from testbed.world.tariff import MICRO
 
 SUMMARY_VERSION = 1
 
@@ -44,23 +44,13 @@ class Outcome:
     series: Series
     events: list[MeasuredEvent]
     """In the order of `summary["events"]`."""
+    together: Together
+    priced_homes: int
+    """How many were sent any price."""
     checks: list[Check]
     sent: list[Sent]
     summary: dict[str, Any]
     """What `summary.json` holds."""
-
-
-def _sent_prices(orders: list[Order], times: list[int]) -> Floats:
-    """The price in force at each time, for an imagined home that was sent them all."""
-    clock = Clock(times[0])
-    tariff = Tariff(clock, 1)
-    for order in orders:
-        clock.at(order.time, tariff.add, order.command, np.array([0]))
-    found = []
-    for time in times:
-        clock.advance(time)
-        found.append(tariff.micro_usd[0] / MICRO if tariff.until[0] > time else np.nan)
-    return np.array(found)
 
 
 def _rounded(value: float | None, digits: int = 4) -> float | None:
@@ -84,8 +74,21 @@ def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
     else:
         reason = "all opted out" if counts["opted_out"] else "it never started"
         reason = "it starts after the run ends" if event.start >= plan.end else reason
-    where = f"Line {event.entry.line}: " if event.entry.line else ""
-    return f"{where}no device acted on event {event.entry.id}: {reason}"
+    return f"{_where(event)}no device acted on event {event.entry.id}: {reason}"
+
+
+def _cut_warning(event: MeasuredEvent) -> str | None:
+    cut, received = event.devices["cancelled"], event.devices["received"]
+    if not received / 2 < cut < received:
+        return None
+    return (
+        f"{_where(event)}event {event.entry.id} was cancelled or superseded at {cut:,} of {received:,} devices."
+        " As the others kept it, its figures cover all its announced time"
+    )
+
+
+def _where(event: MeasuredEvent) -> str:
+    return f"Line {event.entry.line}: " if event.entry.line else ""
 
 
 def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
@@ -105,6 +108,7 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         market = (
             plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
         )
+    prices, priced_homes = sent_prices(price_orders, times.tolist(), plan.census.size)
     series = Series(
         times,
         load_kw,
@@ -113,19 +117,17 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         plan.weather.at(times + lengths * 30).outdoor_c,
         indoor_c,
         no_event_indoor_c,
-        _sent_prices(price_orders, times.tolist()),
+        prices,
         np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
     )
-    events = without_earlier_sheds(
-        [measured(entry, record) for entry in stage.ledger.events], plan.census.size
-    )
+    total, events = together([measured(entry, record) for entry in stage.ledger.events], plan, market)
     checks = director.checks(record)
     energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
     costs = (
         [None, None] if market is None else (net.T * series.market_price).sum(axis=1) / WATT_MINUTES_PER_KWH
     )
     bills = [total / WATT_MINUTES_PER_KWH / MICRO if price_orders else None for total in record.totals.bill]
-    idle = dict.fromkeys(filter(None, (_idle_warning(event, plan) for event in events)))
+    notes = (note for event in events for note in (_idle_warning(event, plan), _cut_warning(event)))
     summary = {
         "version": SUMMARY_VERSION,
         "name": plan.name,
@@ -161,10 +163,10 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
             *_price_warnings(plan),
             *director.warnings,
             *stage.world.join_warnings(),
-            *idle,
+            *dict.fromkeys(filter(None, notes)),
         ],
     }
-    return Outcome(plan, series, events, checks, director.sent, summary)
+    return Outcome(plan, series, events, total, priced_homes, checks, director.sent, summary)
 
 
 def _price_warnings(plan: Plan) -> list[str]:

@@ -10,11 +10,10 @@ from devices.sep import drlc
 from testbed.play.events import MeasuredEvent
 from testbed.play.outcome import Outcome
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
-from testbed.reports.programme import Event, Programme
 from testbed.world.impact import REBOUND_MINUTES
 
-_SUMMED = ("shed_kwh", "rebound_kwh", "cost_saving_usd", "bill_saving_usd")
-_LARGEST = ("rebound_kw", "max_indoor_rise_c", "max_indoor_drop_c")
+_LARGEST = ("max_indoor_rise_c", "max_indoor_drop_c")
+_SAVINGS = ("cost_saving_usd", "bill_saving_usd")
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class EventView:
     watched: int
     """The minutes of the event and of its rebound that lie within the run."""
     overlapped: bool
-    """Whether it shares any of those, or of its pre-cooling, with another event."""
+    """Whether another event, at any homes, has any of those or of its pre-cooling."""
 
     @property
     def asked(self) -> str:
@@ -104,59 +103,16 @@ def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
     return views
 
 
-def added_up(events: Sequence[EventView]) -> dict[str, Any]:
-    """With the keys of one event's figures. Peaks are the largest, and the shed in kW is the mean over time.
-
-    `homes` counts each home that was addressed once, and `shed_homes` is their mean number while an event ran.
-    """
-    figures, ran = [event.figures for event in events], [event for event in events if event.minutes]
-    total = {
-        key: None if figures[0][key] is None else sum(each[key] for each in figures)
-        for key in (*_SUMMED, *events[0].measured.devices, "unreachable")
-    }
-    total |= {key: max(each[key] for each in figures) for key in _LARGEST}
-    minutes, homes = sum(event.minutes for event in ran) or 1, _homes_addressed(ran) or 1
-    return total | {
-        "homes": homes,
-        "shed_homes": sum(event.measured.homes * event.minutes for event in ran) / minutes,
-        "shed_kw": sum(event.figures["shed_kw"] * event.minutes for event in ran) / minutes,
-        "discomfort_degree_hours": sum(f["discomfort_degree_hours"] * f["homes"] for f in figures) / homes,
-        "came_back": _came_back(total),
-        "whole_run": False,
-        "at_least": False,
-    }
-
-
-def _homes_addressed(events: Sequence[EventView]) -> int:
-    lists = [order.homes for event in events for order in event.measured.entry.orders if len(order.homes)]
-    addressed = np.zeros(max((homes.max() + 1 for homes in lists), default=0), np.bool_)
-    for homes in lists:
-        addressed[homes] = True
-    return int(addressed.sum())
-
-
 def totals(outcome: Outcome, events: Sequence[EventView]) -> dict[str, Any]:
-    """As `added_up`. If events share time, the figures are those of the `whole_run`, as `compare` has them."""
-    total, summary, series = added_up(events), outcome.summary, outcome.series
-    if not any(event.overlapped for event in events):
-        return total
-    programme = Programme(
-        (Event.of(event.measured.start, event.measured.end, event.figures) for event in events),
-        summary["homes"],
-        np.append(series.times, outcome.plan.end),
-        series.load_kw - series.no_event_kw,
-    )
-    figures = programme.figures()
-    if "shed_kwh" not in figures:  # they are too short to show in the load's intervals
-        return total
-    total |= {"rebound_kwh": 0.0, "rebound_kw": 0.0} | figures
-    for name in ("cost", "bill"):
-        if summary[f"{name}_usd"] is not None:
-            total[f"{name}_saving_usd"] = summary[f"no_event_{name}_usd"] - summary[f"{name}_usd"]
-    return total | {
-        "homes": summary["homes"],
-        "shed_homes": summary["homes"],
-        "came_back": _came_back(total),
-        "whole_run": True,
-        "at_least": not programme.is_measured_whole(),
+    """With the keys of one event's figures, and `shed_homes`, the mean number of homes while any event ran."""
+    total, figures = outcome.together, [event.figures for event in events]
+    effective = [event.figures for event in events if event.measured.took_effect]
+    made = {
+        **{key: sum(each[key] for each in figures) for key in (*events[0].measured.devices, "unreachable")},
+        **{key: max((each[key] for each in effective), default=0) for key in _LARGEST},
+        **{key: None if figures[0][key] is None else getattr(total, key) for key in _SAVINGS},
+        **{key: getattr(total, key) for key in ("homes", "shed_kw", "shed_kwh", "rebound_kw", "rebound_kwh")},
+        "shed_homes": total.home_minutes / (total.minutes or 1),
+        "discomfort_degree_hours": total.degree_hours / (total.homes or 1),
     }
+    return made | {"came_back": _came_back(made)}

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from testbed.errors import counted
 from testbed.play.outcome import Outcome
-from testbed.reports.event_views import EventView, added_up
+from testbed.reports.event_views import EventView
 from testbed.reports.formatting import amount, degrees, dollars, number, percent
 
 
@@ -66,12 +66,8 @@ def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
     return Tile("Came back", number(kwh), "kWh", [*share, peak], "rebound")
 
 
-def event_tiles(events: Sequence[EventView], total: dict[str, Any] | None = None) -> list[Tile]:
-    """What these events did together, which is their sum unless it is given. There are none if no event ran."""
-    ran = [event for event in events if event.minutes]
-    if not ran:
-        return []
-    total = total or added_up(ran)
+def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
+    """`total` is the figures of one event, or the `totals` of several."""
     homes = total["homes"]
     shed = [
         amount(total["shed_kwh"], "kWh") + (f" over {counted(len(ran), 'event')}" if ran[1:] else " in all")
@@ -79,12 +75,10 @@ def event_tiles(events: Sequence[EventView], total: dict[str, Any] | None = None
     if total["shed_kwh"] < 0:
         shed.append("Load was above no-event")
     elif homes > 1:
-        shed.append(f"{amount(total['shed_kw'] / total['shed_homes'], 'kW')} a home")
+        shed.append(f"{amount(total['shed_kw'] / total.get('shed_homes', homes), 'kW')} a home")
     comfort = [
         "Indoor change in the worst-hit home" if homes > 1 else "Largest indoor change",
-        ("At least " if total["at_least"] else "")
-        + degrees(total["discomfort_degree_hours"], "·h")
-        + (" a home" if homes > 1 else ""),
+        degrees(total["discomfort_degree_hours"], "·h") + (" a home" if homes > 1 else ""),
     ]
     tiles = [
         Tile("Mean shed", number(total["shed_kw"]), "kW", shed, "shed"),
@@ -93,7 +87,7 @@ def event_tiles(events: Sequence[EventView], total: dict[str, Any] | None = None
     ]
     for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on the bill")):
         if (saved := total[key]) is not None:
-            notes = ["Over the whole run" if total["whole_run"] else "Net of rebound and any pre-cooling"]
+            notes = ["Net of rebound and any pre-cooling"]
             notes += [f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else []
             tiles.append(Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes))
     return tiles

@@ -77,7 +77,9 @@ class Zone(Part):
         description="Homes and fleets, each in one zone at most. They may be in a demand-resource asset too",
     )
     other_load: Megawatts = Field(Decimal(0), description="Steady load beside the homes'")
-    losses: Portion = Field(Decimal(0), description="Added to the homes' and the other load")
+    losses: Portion = Field(
+        Decimal(0), description="Added to the homes' and the other load, and lost from a net export too"
+    )
     deration: Portion | None = Field(
         None, description="The derated share of load with losses; what `losses` added by default"
     )

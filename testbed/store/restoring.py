@@ -63,13 +63,14 @@ def restore(
     for row in one_by_one(tables.recording):
         session.recording.add(Take(*row))
     session.recording.left_out.update(settings.get("left_out", {}))  # Earlier releases did not count.
+    session.recording.restarted = stage.now > plan.start
     stage.smt.last_number = settings["last_request"]
     stage.injections.active = [Injection(**fields) for fields in settings["injections"]]
     _restore_smt(stage, one_by_one)
     for block in _log(archive):
         world.head_end.log.restore(block)
         session.shelver.shelve()
-    world.meters.set_register(slice(None), np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
+    world.meters.recall(np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
     if session.markets:
         from testbed.store.markets import restore_markets
 

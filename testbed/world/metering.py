@@ -80,6 +80,7 @@ class Meters:
         self._tariff = tariff
         self._sink = sink
         self._opened = houses.time
+        self._recalled_at = 0
         self._minutes = 0
         self._net = np.zeros((1, size), np.int32)
         self._hvac = np.zeros(size, np.int32)
@@ -96,13 +97,18 @@ class Meters:
     def register_kwh(self, row: int, now: int) -> float:
         """The houses are up to a minute ahead of the clock, and that part is not on the meter yet."""
         watts = max(0, int(self._houses.net_w[ACTUAL, row])) + self._houses.both_ways_w(row)
-        ahead = watts * (self._houses.time - now) / 60
+        ahead = watts * (self._houses.time - max(now, self._recalled_at)) / 60
         return (
             max(0.0, int(self._registers[row] + self._interval_delivered[row]) - ahead) / WATT_MINUTES_PER_KWH
         )
 
     def set_register(self, rows: int | slice, watt_minutes: int | NDArray[np.int64]) -> None:
         self._registers[rows] = watt_minutes - self._interval_delivered[rows]
+
+    def recall(self, registers: NDArray[np.int64]) -> None:
+        """They hold all of the minute under way, at a power that is not known any more, so none of it is held back."""
+        self.set_register(slice(None), registers)
+        self._recalled_at = self._houses.time
 
     def record(self) -> None:
         """Counts the minute that the houses have just been stepped through."""

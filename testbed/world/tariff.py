@@ -20,7 +20,10 @@ class Tariff:
         """Per kWh, and whole, so that sums are exact in any order. It is 0 where no price is in force."""
         self.until = np.zeros(size, np.int64)
         """The end of each home's price."""
+        self.turn = np.zeros(size, np.int32)
+        """Of each home's price: 1 for the first to start, and so on."""
         self.used = False
+        self._started = 0
         self._clock = clock
         self._waiting: list[tuple[Slot[int], Mask]] = []
 
@@ -41,6 +44,7 @@ class Tariff:
     def _begin(self, slot: Slot[int], homes: Mask) -> None:
         self._waiting = [waiting for waiting in self._waiting if waiting[0] is not slot]
         self.micro_usd[homes], self.until[homes], self.used = slot.item, slot.end, True
+        self.turn[homes] = self._started = self._started + 1
         if slot.end != NEVER:
             self._clock.at(slot.end, self._expire)
 

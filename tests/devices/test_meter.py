@@ -126,3 +126,13 @@ def test_only_a_display_reads_the_meter_and_a_power_cut_blanks_it():
     assert bench.until(5).device.usage() == (6, 0.1)
     assert bench.off().device.usage() == (None, None)
     assert bench.until(7).on().device.usage() == (6, 0.1)
+
+
+def test_a_summation_does_not_go_back_when_it_is_recalled_in_the_middle_of_a_minute():
+    start, delivered = 1_690_000_020, int(metering.Attributes.current_summ_delivered.id)
+    before, after = Meter(start, 0), Meter(start, 0)
+    before.count(start, 600, 0)
+    after.count(start, 6000, 0)
+    after.recall(before.memory())
+    read = [meter.attributes(start + 30, [delivered])[delivered].value for meter in (before, after)]
+    assert read == [5, 10]

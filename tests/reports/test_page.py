@@ -119,8 +119,7 @@ def test_charts_hold_the_series_and_agree_with_the_event(event):
 
 
 def test_a_negative_rebound_is_put_in_words(event):
-    events = [{**event.summary["events"][0], "rebound_kwh": -3.5}]
-    page = Page(replace(event, summary={**event.summary, "events": events}))
+    page = Page(replace(event, together=replace(event.together, rebound_kwh=-3.5)))
     assert page.tile("Came back") == ["Nothing", "Use stayed 3.50 kWh below no-event afterwards"]
 
 

@@ -1,11 +1,18 @@
 """The totals of several events, held against `load.csv` and against runs that have one event."""
 
+import csv
+from collections import Counter
+from itertools import product
+from random import Random
+
 import pytest
 from lxml import html
 
+from testbed.running import run_plan
+from testbed.scenario.loader import load
 from tests import support
 from tests.reports.test_page import figure, shown
-from tests.run.helpers import fleet, saved_kw, scenario, write_prices
+from tests.run.helpers import fleet, instant, readings, saved_kw, scenario, write_prices
 
 PRECOOL = "{offset: 3F, duration: 1h}"
 
@@ -17,8 +24,21 @@ def event(start, duration="1h", **keys):
 
 def played(tmp_path, name, *steps, fleets, duration="8h"):
     write_prices(tmp_path, *range(1300, 0, -100))
-    text = scenario(*steps, fleets=fleets, duration=duration, prices="{file: prices.csv, send: false}")
+    text = scenario(
+        *steps,
+        fleets=fleets,
+        duration=duration,
+        prices="{file: prices.csv, send: false}",
+        network="{backhaul_delay: 0s}",
+    )
     return support.run(tmp_path, text, name)
+
+
+def compared(tmp_path, *runs):
+    done = support.command("compare", *(run.out for run in runs), "--out", tmp_path / "comparison")
+    assert done.returncode == 0, done.stderr
+    with (tmp_path / "comparison/comparison.csv").open(encoding="utf-8-sig") as file:
+        return list(csv.DictReader(file))
 
 
 def headlines(run):
@@ -42,13 +62,11 @@ def test_two_events_at_once_count_as_the_one_event_that_asks_for_both(tmp_path):
         fleets=homes,
     )
     assert saved_kw(one) == saved_kw(two)
-    for label in ("Came back", "Comfort"):
+    for label in ("Came back", "Comfort", "Saved at market prices"):
         assert tile(two, label) == tile(one, label)
     assert tile(two, "Mean shed") == [
         line.replace("in all", "over 2 events") for line in tile(one, "Mean shed")
     ]
-    saved = two.summary["no_event_cost_usd"] - two.summary["cost_usd"]
-    assert figure(tile(two, "Saved at market prices")[0]) == shown(saved)
     assert "count that time once" in headlines(two).text_content()
     assert "count that time" not in headlines(one).text_content()
 
@@ -97,8 +115,101 @@ def test_figures_a_home_are_over_all_the_homes_addressed(tmp_path):
     assert figure(money[2]) == shown(saved / 40)
 
 
-def test_events_too_short_for_the_load_s_intervals_are_summed_with_a_warning(tmp_path):
-    steps = [event(start, "2m", cooling_offset="4F") for start in ("13:00", "13:30")]
-    run = played(tmp_path, "out", *steps, fleets=[fleet()])
-    assert figure(tile(run, "Mean shed")[1]) == shown(sum(one["shed_kwh"] for one in run.summary["events"]))
-    assert "count that time twice" in headlines(run).text_content()
+def test_an_event_sent_to_each_fleet_in_turn_counts_as_one_sent_to_both(tmp_path):
+    homes = [fleet(20, name=name) for name in ("east", "west", "idle")]
+    one = played(tmp_path, "one", event("13:00", cooling_offset="4F", to="[east, west]"), fleets=homes)
+    two = played(
+        tmp_path,
+        "two",
+        *(event("13:00", cooling_offset="4F", to=to) for to in ("east", "west")),
+        fleets=homes,
+    )
+    for label in ("Came back", "Comfort", "Saved at market prices"):
+        assert tile(two, label) == tile(one, label)
+    assert tile(two, "Mean shed")[::2] == tile(one, "Mean shed")[::2]
+    assert "count that time" not in headlines(two).text_content()
+
+
+def test_an_event_that_no_device_took_is_left_out(tmp_path):
+    real, idle = event("15:00", cooling_offset="4F"), event("14:00", classes="pool-pump", duty_cycle=0)
+    homes = [fleet(precool=PRECOOL)]
+    one, two = played(tmp_path, "one", real, fleets=homes), played(tmp_path, "two", real, idle, fleets=homes)
+    assert headlines(two).text_content() == headlines(one).text_content()
+    assert two.summary["events"][0] == one.summary["events"][0]
+    first, second = compared(tmp_path, one, two)
+    assert second | {"run": "one", "name": "one"} == first
+
+
+def test_precooling_for_a_cancelled_event_counts_once(tmp_path):
+    steps = [event("15:00", id=1, cooling_offset="4F"), "at: 14:50, cancel_load_control: {id: 1}"]
+    later = "at: 14:51, load_control: {id: 2, start: 15:30, duration: 1h, cooling_offset: 4F}"
+    run = played(tmp_path, "out", *steps, later, fleets=[fleet(precool=PRECOOL)], duration="450m")
+    saved = run.summary["no_event_cost_usd"] - run.summary["cost_usd"]
+    assert figure(tile(run, f"{'Saved' if saved > 0 else 'Lost'} at market prices")[0]) == pytest.approx(
+        abs(saved), rel=0.02
+    )
+    other = played(tmp_path, "other", steps[0], fleets=[fleet(precool=PRECOOL)], duration="450m")
+    assert ["never ran" in row["remarks"] for row in compared(tmp_path, run, other)] == [True, False]
+
+
+def test_one_home_s_earlier_event_leaves_the_fleet_s_precooling(tmp_path):
+    steps = event("14:00", cooling_offset="4F"), event("13:00", cooling_offset="4F", to="city-1")
+    run = played(tmp_path, "out", *steps, fleets=[fleet(precool=PRECOOL)])
+    expected = -sum(saved_kw(run, "13:00", "14:00")) / 12
+    assert run.summary["events"][0]["precool_kwh"] == pytest.approx(expected, abs=0.001)
+
+
+def test_events_that_share_only_some_of_their_homes_are_flagged(tmp_path):
+    homes = [fleet(5, name=name) for name in "abc"]
+    steps = [event("13:00", cooling_offset="4F", to=to) for to in ("[a, b]", "[b, c]")]
+    assert (
+        "can count those homes twice"
+        in headlines(played(tmp_path, "out", *steps, fleets=homes)).text_content()
+    )
+
+
+@pytest.mark.parametrize("seed", range(12))
+def test_drawn_events_total_what_each_home_s_meter_shows(tmp_path, seed):
+    """Each home's quarter hours are classed here, and its meter is read against a run that sends nothing."""
+    random, homes = Random(seed), [fleet(3, name=name) for name in "abc"]
+    audiences = {"[a, b, c]": range(9), "[a, b]": range(6), "a": range(3), "c": range(6, 9), "a-2": [1]}
+    steps = [
+        event(
+            f"{13 + start // 4}:{start % 4 * 15:02}",
+            f"{random.randint(1, 8) * 15}m",
+            cooling_offset="4F",
+            to=to,
+        )
+        for start, to in zip(random.sample(range(24), 5), random.choices(list(audiences), k=5), strict=True)
+    ]
+    run = played(tmp_path, "out", *steps, fleets=homes, duration="12h")
+    quiet = played(
+        tmp_path, "quiet", "at: 12:00, message: {duration: 1h, text: Hi}", fleets=homes, duration="12h"
+    )
+    esiids = list(dict.fromkeys(row["esiid"] for row in run.rows("homes.csv")))
+    saved = Counter()
+    for sign, one in ((1, quiet), (-1, run)):
+        for row in readings(one):
+            saved[esiids.index(row["esiid"]), row["time"].timestamp()] += sign * (
+                row["kwh"] - row["received_kwh"]
+            )
+    during, after = set(), set()
+    for step, one in zip(steps, run.summary["events"], strict=True):
+        start, end = (round(instant(one[key]) / 900) * 900 for key in ("start", "end"))
+        if one["started"]:
+            to = audiences[step.partition("to: ")[2][:-1]]
+            during |= set(product(to, range(start, end, 900)))
+            after |= set(product(to, range(end, end + 3 * 3600, 900)))
+    total = run_plan(load(tmp_path / "out.yaml"), None).together
+    assert total.shed_kwh == pytest.approx(sum(saved[key] for key in during), abs=1e-6)
+    assert total.rebound_kwh == pytest.approx(-sum(saved[key] for key in after - during), abs=1e-6)
+    assert total.home_minutes == 15 * len(during)
+    assert total.minutes == 15 * len({time for _, time in during})
+
+
+def test_an_event_that_asks_nothing_of_its_devices_is_left_out(tmp_path):
+    real, idle = event("15:00", cooling_offset="4F"), event("13:00", duty_cycle=0)
+    one = played(tmp_path, "one", real, fleets=[fleet()])
+    two = played(tmp_path, "two", real, idle, fleets=[fleet()])
+    assert two.summary["events"][1]["started"] == 40
+    assert headlines(two).text_content() == headlines(one).text_content()

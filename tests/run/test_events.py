@@ -266,3 +266,24 @@ def test_an_event_that_no_device_acts_on_is_a_warning(tmp_path, step, keys, reas
     (warning,) = summary["warnings"]
     assert warning.startswith(f"Line 2: no device acted on event 1: {reason}")
     assert summary["events"][0]["shed_kwh"] == 0
+
+
+def test_the_price_column_keeps_a_price_that_other_homes_still_have(tmp_path):
+    steps = (
+        "at: 12:00, price: {duration: until-changed, price: 0.12, to: city}",
+        "at: 13:00, price: {duration: 1h, price: 0.5, to: city-1}",
+    )
+    run = support.run(tmp_path, scenario(*steps, fleets=[fleet(3), fleet(2, name="unpriced")]))
+    assert column(run, "price") == [0.12] * 12 + [0.5] * 12 + [0.12] * 24
+    assert "Only 3 of the 5 homes had a price sent" in (run.out / "report.html").read_text(encoding="utf-8")
+
+
+def test_a_cancellation_that_misses_one_home_is_warned_of(tmp_path):
+    steps = (
+        event("cooling_offset: 4F"),
+        "at: 13:10, fault: {kind: backhaul_outage, to: city-1, duration: 2h}",
+        "at: 13:20, cancel_load_control: {id: 1}",
+    )
+    summary = summary_of(tmp_path, *steps, fleets=[fleet(5)])
+    assert summary["events"][0]["end"][11:16] == "14:00"
+    assert "event 1 was cancelled or superseded at 4 of 5 devices" in summary["warnings"][0]

@@ -10,6 +10,7 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
+import numpy as np
 import pytest
 import requests
 from sqlalchemy import create_engine
@@ -122,11 +123,7 @@ def busy_morning(server, restart):
     server.step(provision={"home": "oak", "device": "spare"})
     server.step(cancel_load_control={"id": 8, "by": "rival", "to": "ash"})
     server.step(fault={"kind": "smt_error", "count": 1})
-    before = server.homes()
     server = restart(server)
-    assert [home["delivered_kwh"] for home in server.homes()] == pytest.approx(
-        [h["delivered_kwh"] for h in before], abs=0.1
-    )
     assert [server.step(load_control={"id": 7, "duration": "1m"})["status"] for _ in range(2)] == [
         "fault",
         "FLR",
@@ -141,6 +138,7 @@ def busy_morning(server, restart):
         files = [
             client.get(f"{server.url}/api/{path}").text for path in ("reports/9", "reports", "recording")
         ]
+    files[-1] = files[-1].partition("\ntimeline:")[2]  # a comment above tells of the restart
     keys = (
         "status",
         "joined",
@@ -177,6 +175,47 @@ def test_a_restart_makes_no_difference_to_the_records(lab_file, server, tmp_path
             [],
             True,
         )
+
+
+@pytest.mark.parametrize("seconds", [600, 601, 659])
+def test_no_register_goes_back_over_a_restart(tmp_path, seconds):
+    def registers():
+        return np.array([home["delivered_kwh"] for home in server.homes()])
+
+    server = testbed.Server("neighbourhood", state=tmp_path)
+    with server:
+        server.step(load_control={"duration": "2h", "cooling_offset": "2C", "duty_cycle": 0})
+        server.advance(seconds)
+        before = registers()
+        server.advance(-seconds % 60)
+        on_the_minute = registers()
+        server.reset()
+        server.step(load_control={"duration": "2h", "cooling_offset": "2C", "duty_cycle": 0})
+        server.advance(seconds)
+    with server:
+        assert (registers() >= before).all()
+        assert list(registers()) == list(on_the_minute)
+        server.advance(-seconds % 60 + 1)
+        assert (registers() >= on_the_minute).all()
+
+
+def test_a_shed_that_is_measured_from_a_restart_says_so(tmp_path):
+    server = testbed.Server("neighbourhood", state=tmp_path)
+    with server, http() as client:
+        server.step(load_control={"id": "a", "duration": "1h", "cooling_offset": "2C"})
+        server.advance(600)
+        assert "restart" not in server.step(expect_shed={"id": "a", "min": "1kW"})["seen"]
+        assert "restarted" not in client.get(f"{server.url}/api/recording").text
+    with server, http() as client:
+        server.advance(600)
+        assert server.step(expect_shed={"id": "a", "min": "1kW"})["seen"].endswith(" kW since the restart")
+        assert client.get(f"{server.url}/api/recording").text.startswith("# The server was restarted")
+        page = client.get(f"{server.url}/console/requests/1").text
+        assert "The mean since the restart" in page
+        assert "What it shed before is not kept" in page
+        server.advance(3600)
+    with server, http() as client:
+        assert "It ended before the restart" in client.get(f"{server.url}/console/requests/1").text
 
 
 @pytest.fixture(scope="module")

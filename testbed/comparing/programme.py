@@ -4,34 +4,17 @@ Each event's own figures measure its homes, so a sum over events that share home
 Shed and rebound therefore come from the load of all homes.
 """
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from devices.house.units import Flags, Floats
+from devices.house.units import Flags
+from testbed.comparing.runs import Event, Run
 from testbed.world.impact import REBOUND_MINUTES
 from testbed.world.metering import LOAD_SECONDS
 
 _HALF_HOUR = 1800 // LOAD_SECONDS
-
-
-class Event(NamedTuple):
-    """As the summary has it, with the times in Unix seconds."""
-
-    start: int
-    end: int
-    homes: int
-    precool_kwh: float
-    max_indoor_rise_c: float
-    max_indoor_drop_c: float
-    discomfort_degree_hours: float
-
-    @classmethod
-    def of(cls, start: int, end: int, figures: Mapping[str, Any]) -> "Event":
-        return cls(start, end, *(figures[name] for name in cls._fields[2:]))
 
 
 @dataclass
@@ -42,34 +25,36 @@ class Spell:
     end: int
     events: list[Event]
 
-    def openers(self) -> list[Event]:
-        """What a later event saw before its start was the shed of these."""
-        return [event for event in self.events if event.start == self.start]
+
+def _span(event: Event, run: Run) -> tuple[int, int]:
+    start, end = np.clip([event.start.timestamp(), event.end.timestamp()], run.edges[0], run.edges[-1])
+    return int(start), int(end)
 
 
-def _spells(events: Iterable[Event], first: int, last: int) -> list[Spell]:
+def _spells(run: Run) -> list[Spell]:
     spells: list[Spell] = []
-    for whole in sorted(events):
-        event = whole._replace(start=max(whole.start, first), end=min(whole.end, last))
-        if event.end <= event.start:
+    for event in sorted(run.summary.events, key=lambda event: event.start):
+        start, end = _span(event, run)
+        if end <= start or not event.started:
             continue
-        if spells and event.start < spells[-1].end:
-            spells[-1].end = max(spells[-1].end, event.end)
+        if spells and start < spells[-1].end:
+            spells[-1].end = max(spells[-1].end, end)
             spells[-1].events.append(event)
         else:
-            spells.append(Spell(event.start, event.end, [event]))
+            spells.append(Spell(start, end, [event]))
     return spells
 
 
+def _openers(spell: Spell) -> list[Event]:
+    """What a later event saw before its start was the shed of these."""
+    return [event for event in spell.events if event.start == spell.events[0].start]
+
+
 class Programme:
-    def __init__(
-        self, events: Iterable[Event], homes: int, edges: NDArray[np.int64], extra_kw: Floats
-    ) -> None:
-        """`extra_kw` is actual less no-event load, in the intervals between the `edges`."""
-        self.spells = _spells(events, int(edges[0]), int(edges[-1]))
-        self._homes = homes
-        self._edges = edges
-        self._extra_kw = extra_kw
+    def __init__(self, run: Run) -> None:
+        self.spells = _spells(run)
+        self._run = run
+        self._homes, self._edges, self._extra_kw = run.summary.homes, run.edges, run.extra_kw
 
     def figures(self) -> dict[str, float]:
         """By their names in `comparison.csv`. Those that it has nothing to measure are left out."""
@@ -79,8 +64,19 @@ class Programme:
         """If not, its degree-hours and pre-cooling are lower bounds."""
         return all(
             len(spell.events) == 1
-            or any((e.start, e.end, e.homes) == (spell.start, spell.end, self._homes) for e in spell.events)
+            or any(
+                e.homes == self._homes and _span(e, self._run) == (spell.start, spell.end)
+                for e in spell.events
+            )
             for spell in self.spells
+        )
+
+    def cooled_in_vain(self) -> bool:
+        """Whether homes cooled ahead for an event that then never ran, at a time when no other began."""
+        starts = {spell.events[0].start for spell in self.spells}
+        return any(
+            event.precool_kwh > 0 and event.received and not event.started and event.start not in starts
+            for event in self._run.summary.events
         )
 
     def _within(self, spans: Sequence[tuple[int, int]]) -> Flags:
@@ -105,7 +101,7 @@ class Programme:
             return {}
         after = self._within([(spell.end, spell.end + REBOUND_MINUTES * 60) for spell in self.spells])
         after &= ~during
-        lengths = np.diff(self._edges) / 3600
+        lengths = self._run.hours
         extra_kwh, hours = self._extra_kw * lengths, lengths[during].sum()
         shed, back = -extra_kwh[during].sum(), extra_kwh[after].sum()
         values = {
@@ -126,7 +122,7 @@ class Programme:
         events = [event for spell in spells for event in spell.events]
         degree_hours = sum(max(e.discomfort_degree_hours * e.homes for e in spell.events) for spell in spells)
         return {
-            "precool_kwh": sum(max(0, *(event.precool_kwh for event in spell.openers())) for spell in spells),
+            "precool_kwh": sum(max(0, *(event.precool_kwh for event in _openers(spell))) for spell in spells),
             "max_indoor_rise_c": max(event.max_indoor_rise_c for event in events),
             "max_indoor_drop_c": max(event.max_indoor_drop_c for event in events),
             "discomfort_degree_hours": degree_hours / self._homes,

@@ -1,0 +1,173 @@
+"""What a run's events did together, with each minute of each home counted once.
+
+An event's figures measure all its homes, so those of events that share homes and time cannot be added up. Here the
+events are taken from the widest to the narrowest, and each moves its homes' minutes from the phase in which the wider
+ones left them to its own, if that ranks higher. That is exact unless two events share only some of each one's homes.
+"""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.units import Floats
+from testbed.play.audiences import Audiences
+from testbed.play.events import MeasuredEvent, rebound_peak_kw
+from testbed.scenario.loader import Plan
+from testbed.world.impact import COMFORT_MINUTES
+from testbed.world.metering import WATT_MINUTES_PER_KWH
+from testbed.world.tariff import MICRO
+
+
+class _Phase(IntEnum):
+    NONE = 0
+    PRECOOL = 1
+    REBOUND = 2
+    SHED = 3
+
+
+_WATTS, _BILLED, _HOMES = range(3)
+
+
+@dataclass
+class Together:
+    """Of the events in which a device took part, and of any pre-cooling for the others."""
+
+    minutes: int = 0
+    """In which any of them ran."""
+    home_minutes: int = 0
+    homes: int = 0
+    shed_kwh: float = 0.0
+    rebound_kwh: float = 0.0
+    rebound_kw: float = 0.0
+    degree_hours: float = 0.0
+    """Of all the homes."""
+    cost_saving_usd: float = 0.0
+    bill_saving_usd: float = 0.0
+    shared: bool = False
+    """Some have homes and time in common."""
+    crossed: bool = False
+    """Some share only part of each one's homes, which may then count twice."""
+
+    @property
+    def shed_kw(self) -> float:
+        return self.shed_kwh * 60 / self.minutes if self.minutes else 0.0
+
+
+class _Span(NamedTuple):
+    """The minutes of an event that count, from the run's start."""
+
+    first: int
+    end: int
+    place: int
+    lengths: tuple[int, int, int]
+    """Of its pre-cooling, its own time and its rebound."""
+
+    def phases(self) -> NDArray[np.int8]:
+        return np.array([_Phase.PRECOOL, _Phase.SHED, _Phase.REBOUND], np.int8).repeat(self.lengths)
+
+
+def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
+    for place, event in enumerate(events):
+        length, whole = event.window(plan.end) if event.took_effect else (0, 0)
+        first = (event.impact.first_minute - plan.start) // 60 - len(event.impact.ahead)
+        lead = min(len(event.impact.ahead), (plan.end - plan.start) // 60 - first)
+        if event.devices["received"] and lead + whole > 0:
+            yield _Span(first, first + lead + whole, place, (lead, length, whole - length))
+
+
+def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
+    """Events of different bouts have no minute in common."""
+    bouts: list[list[_Span]] = []
+    reach = 0
+    for span in sorted(spans):
+        if not bouts or span.first >= reach:
+            bouts.append([])
+        bouts[-1].append(span)
+        reach = max(reach, span.end)
+    return bouts
+
+
+def _measures(event: MeasuredEvent, span: _Span) -> Floats:
+    """By [measure, minute]."""
+    lead, size = span.lengths[0], span.end - span.first
+    watts = np.concatenate([event.impact.ahead[:lead, 0], event.saved_w()])[:size]
+    billed = np.concatenate([event.impact.ahead[:lead, 1], event.impact.billed])[:size]
+    return np.array([watts, billed, np.full(size, event.homes)])
+
+
+class _Bout:
+    def __init__(self, spans: list[_Span], events: Sequence[MeasuredEvent], homes: int) -> None:
+        self.first = spans[0].first
+        size = max(span.end for span in spans) - self.first
+        self.audiences = Audiences([events[span.place].addressed() for span in spans], homes)
+        self.sums = np.zeros((len(_Phase), 3, size))
+        """By [phase, measure, minute]."""
+        self.degree_hours = 0.0
+        self.shared = False
+        self._phases = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        for audience, span in sorted(zip(self.audiences.of, spans, strict=True)):
+            self._take(events[span.place], span, audience)
+
+    def phases_over(self, audience: int, span: _Span) -> NDArray[np.int8]:
+        """The highest of the events so far that went to all these homes."""
+        minutes = slice(span.first - self.first, span.end - self.first)
+        covering = [self._phases[wider][minutes] for wider in self.audiences.within[audience]]
+        highest: NDArray[np.int8] = np.max(covering, axis=0)
+        return highest
+
+    def _take(self, event: MeasuredEvent, span: _Span, audience: int) -> None:
+        minutes = np.arange(span.first, span.end) - self.first
+        before, measures = self.phases_over(audience, span), _measures(event, span).T
+        self._phases[audience][minutes] = after = np.maximum(before, span.phases())
+        self.sums[before, :, minutes] -= measures
+        self.sums[after, :, minutes] += measures
+        self.shared |= bool(before.any())
+        lead, length, _ = span.lengths
+        milli_c = event.impact.comfort[:, 2].repeat(COMFORT_MINUTES)[:length]
+        self.degree_hours += milli_c[before[lead : lead + length] != _Phase.SHED].sum() / 1000 / 60
+
+    def add_to(self, total: Together, usd_per_kwh: Floats | None) -> None:
+        shed, rebound = self.sums[_Phase.SHED], self.sums[_Phase.REBOUND]
+        watts, billed, _ = self.sums[_Phase.PRECOOL :].sum(axis=0)
+        total.minutes += int(np.count_nonzero(shed[_HOMES]))
+        total.home_minutes += int(shed[_HOMES].sum())
+        total.shed_kwh += shed[_WATTS].sum() / WATT_MINUTES_PER_KWH
+        total.rebound_kwh -= rebound[_WATTS].sum() / WATT_MINUTES_PER_KWH
+        coming_back = np.flatnonzero(rebound[_HOMES])
+        for stretch in np.split(coming_back, np.flatnonzero(np.diff(coming_back) > 1) + 1):
+            total.rebound_kw = max(total.rebound_kw, rebound_peak_kw(-rebound[_WATTS, stretch]))
+        total.degree_hours += self.degree_hours
+        if usd_per_kwh is not None:
+            total.cost_saving_usd += (
+                watts * usd_per_kwh[self.first :][: len(watts)]
+            ).sum() / WATT_MINUTES_PER_KWH
+        total.bill_saving_usd += billed.sum() / WATT_MINUTES_PER_KWH / MICRO
+        total.shared |= self.shared
+        total.crossed |= self.audiences.crossed
+
+
+def together(
+    events: Sequence[MeasuredEvent], plan: Plan, usd_per_kwh: Floats | None
+) -> tuple[Together, list[MeasuredEvent]]:
+    """`usd_per_kwh` has a value for each minute of the run.
+
+    Also gives the events again, without the pre-cooling minutes in which all their homes were obeying another.
+    """
+    total, corrected = Together(), list(events)
+    addressed = np.zeros(plan.census.size, np.bool_)
+    for spans in _bouts(_spans(events, plan)):
+        bout = _Bout(spans, events, plan.census.size)
+        bout.add_to(total, usd_per_kwh)
+        for homes in bout.audiences.homes:
+            addressed[homes] = True
+        for audience, span in zip(bout.audiences.of, spans, strict=True):
+            event, obeying = events[span.place], bout.phases_over(audience, span)[: span.lengths[0]]
+            ahead = event.impact.ahead.copy()
+            ahead[np.flatnonzero(obeying == _Phase.SHED)] = 0
+            corrected[span.place] = replace(event, impact=replace(event.impact, ahead=ahead))
+    total.homes = int(addressed.sum())
+    return total, corrected
