@@ -198,7 +198,8 @@ def _summary(outcome: Outcome) -> list[str]:
                 f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
             )
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    if (total := outcome.together).shared:
+    total = outcome.together
+    if total.minutes and (total.shared or total.crossed):
         effect = _effect(total.shed_kw, total.shed_kwh, total.rebound_kwh)
         twice = " Homes that events share in part can count twice." if total.crossed else ""
         lines.append(

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.sep.command import start_of
+from devices.sep.command import NEVER, start_of
 from devices.sep.drlc import LoadControlEvent
 from testbed.play.ledger import Entry
 from testbed.smt.digest import DEVICE_COUNTS
@@ -35,6 +35,8 @@ class MeasuredEvent:
     undelivered: int
     """Homes whose meter could not be reached. Some may be neither, when the run ends first."""
     asked_something: bool
+    called_off: int = NEVER
+    """When the last device let go of it, if it was cancelled or superseded at every one."""
 
     @property
     def start(self) -> int:
@@ -106,16 +108,15 @@ def measured(entry: Entry, record: Record) -> MeasuredEvent:
     impact = combined([record.impacts[number] for number in entry.numbers])
     turnout = record.digest.turnout(entry.numbers, record.log)
     devices = {name: turnout.counts[name] for name in DEVICE_COUNTS}
-    end = impact.end
-    if devices["received"] and devices["cancelled"] == devices["received"]:
-        end = min(end, max(impact.start, turnout.last_cut))
+    called_off = turnout.last_cut if 0 < devices["received"] == devices["cancelled"] else NEVER
     return MeasuredEvent(
         entry,
         impact,
-        end,
+        min(impact.end, max(impact.start, called_off)),
         devices,
         homes=sum(len(order.homes) for order in entry.orders),
         delivered=turnout.counts["delivered"],
         undelivered=turnout.counts["undelivered"],
         asked_something=not record.obeyed.isdisjoint(entry.numbers),
+        called_off=called_off,
     )

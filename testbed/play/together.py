@@ -5,6 +5,7 @@ events are taken from the widest to the narrowest, and each moves its homes' min
 ones left them to its own, if that ranks higher. That is exact unless two events share only some of each one's homes.
 """
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from enum import IntEnum
@@ -14,10 +15,11 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import Floats
+from devices.sep.command import NEVER
 from testbed.play.audiences import Audiences
 from testbed.play.events import MeasuredEvent, rebound_peak_kw
 from testbed.scenario.loader import Plan
-from testbed.world.impact import COMFORT_MINUTES
+from testbed.world.impact import COMFORT_MINUTES, REBOUND_MINUTES
 from testbed.world.metering import WATT_MINUTES_PER_KWH
 from testbed.world.tariff import MICRO
 
@@ -25,6 +27,7 @@ from testbed.world.tariff import MICRO
 class _Phase(IntEnum):
     NONE = 0
     PRECOOL = 1
+    """It counts only in the savings. So do the hours after pre-cooling for an event that is then called off."""
     REBOUND = 2
     SHED = 3
 
@@ -34,7 +37,7 @@ _WATTS, _BILLED, _HOMES = range(3)
 
 @dataclass
 class Together:
-    """Of the events in which a device took part, and of any pre-cooling for the others."""
+    """Of the events in which a device took part, and of pre-cooling for any that were called off."""
 
     minutes: int = 0
     """In which any of them ran."""
@@ -63,20 +66,32 @@ class _Span(NamedTuple):
     first: int
     end: int
     place: int
-    lengths: tuple[int, int, int]
-    """Of its pre-cooling, its own time and its rebound."""
+    lead: int
+    length: int
+    """The minutes of its pre-cooling, and its own."""
 
     def phases(self) -> NDArray[np.int8]:
-        return np.array([_Phase.PRECOOL, _Phase.SHED, _Phase.REBOUND], np.int8).repeat(self.lengths)
+        after = _Phase.REBOUND if self.length else _Phase.PRECOOL
+        lengths = self.lead, self.length, self.end - self.first - self.lead - self.length
+        return np.array([_Phase.PRECOOL, _Phase.SHED, after], np.int8).repeat(lengths)
 
 
 def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
     for place, event in enumerate(events):
-        length, whole = event.window(plan.end) if event.took_effect else (0, 0)
-        first = (event.impact.first_minute - plan.start) // 60 - len(event.impact.ahead)
-        lead = min(len(event.impact.ahead), (plan.end - plan.start) // 60 - first)
-        if event.devices["received"] and lead + whole > 0:
-            yield _Span(first, first + lead + whole, place, (lead, length, whole - length))
+        lead, (length, whole) = len(event.impact.ahead), event.window(plan.end)
+        begins = event.impact.first_minute - 60 * lead
+        if not (event.took_effect and length):
+            if not (lead and begins < min(event.called_off, plan.end) and _may_have_cooled(event, plan)):
+                continue
+            length, whole = 0, min(REBOUND_MINUTES, event.minutes_until(plan.end))
+        first = (begins - plan.start) // 60
+        lead = min(lead, (plan.end - begins) // 60)
+        yield _Span(first, first + lead + whole, place, lead, length)
+
+
+def _may_have_cooled(event: MeasuredEvent, plan: Plan) -> bool:
+    """Of an event that never ran: devices waited for it until it was called off, or until the run ended."""
+    return bool(event.devices["received"]) and (event.called_off != NEVER or event.start >= plan.end)
 
 
 def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
@@ -93,7 +108,7 @@ def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
 
 def _measures(event: MeasuredEvent, span: _Span) -> Floats:
     """By [measure, minute]."""
-    lead, size = span.lengths[0], span.end - span.first
+    lead, size = span.lead, span.end - span.first
     watts = np.concatenate([event.impact.ahead[:lead, 0], event.saved_w()])[:size]
     billed = np.concatenate([event.impact.ahead[:lead, 1], event.impact.billed])[:size]
     return np.array([watts, billed, np.full(size, event.homes)])
@@ -109,10 +124,12 @@ class _Bout:
         self.degree_hours = 0.0
         self.shared = False
         self._phases = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        self._shed_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
+        """By audience, then [minute, measure]: of the events at only some of its homes."""
         for audience, span in sorted(zip(self.audiences.of, spans, strict=True)):
             self._take(events[span.place], span, audience)
 
-    def phases_over(self, audience: int, span: _Span) -> NDArray[np.int8]:
+    def _phases_over(self, audience: int, span: _Span) -> NDArray[np.int8]:
         """The highest of the events so far that went to all these homes."""
         minutes = slice(span.first - self.first, span.end - self.first)
         covering = [self._phases[wider][minutes] for wider in self.audiences.within[audience]]
@@ -121,14 +138,24 @@ class _Bout:
 
     def _take(self, event: MeasuredEvent, span: _Span, audience: int) -> None:
         minutes = np.arange(span.first, span.end) - self.first
-        before, measures = self.phases_over(audience, span), _measures(event, span).T
+        before, measures = self._phases_over(audience, span), _measures(event, span).T
         self._phases[audience][minutes] = after = np.maximum(before, span.phases())
         self.sums[before, :, minutes] -= measures
         self.sums[after, :, minutes] += measures
         self.shared |= bool(before.any())
-        lead, length, _ = span.lengths
-        milli_c = event.impact.comfort[:, 2].repeat(COMFORT_MINUTES)[:length]
-        self.degree_hours += milli_c[before[lead : lead + length] != _Phase.SHED].sum() / 1000 / 60
+        shedding = np.flatnonzero((after == _Phase.SHED) & (before != _Phase.SHED))
+        milli_c = event.impact.comfort[(shedding - span.lead) // COMFORT_MINUTES, 2]
+        self.degree_hours += milli_c.sum() / 1000 / 60
+        for wider in self.audiences.within[audience] - {audience}:
+            self._shed_within[wider][minutes[shedding]] += measures[shedding]
+
+    def precooling(self, event: MeasuredEvent, span: _Span, audience: int) -> Floats:
+        """The event's `ahead`, without the homes that were obeying another event."""
+        ahead = event.impact.ahead.copy()
+        if audience in self._shed_within:
+            ahead[: span.lead] -= self._shed_within[audience][span.first - self.first :][: span.lead, :_HOMES]
+        ahead[np.flatnonzero(self._phases_over(audience, span)[: span.lead] == _Phase.SHED)] = 0
+        return ahead
 
     def add_to(self, total: Together, usd_per_kwh: Floats | None) -> None:
         shed, rebound = self.sums[_Phase.SHED], self.sums[_Phase.REBOUND]
@@ -155,19 +182,21 @@ def together(
 ) -> tuple[Together, list[MeasuredEvent]]:
     """`usd_per_kwh` has a value for each minute of the run.
 
-    Also gives the events again, without the pre-cooling minutes in which all their homes were obeying another.
+    Also gives the events again, with other events' sheds and the time after a cancellation out of their pre-cooling.
     """
-    total, corrected = Together(), list(events)
+    total, aheads = Together(), [np.zeros_like(event.impact.ahead) for event in events]
     addressed = np.zeros(plan.census.size, np.bool_)
     for spans in _bouts(_spans(events, plan)):
         bout = _Bout(spans, events, plan.census.size)
         bout.add_to(total, usd_per_kwh)
-        for homes in bout.audiences.homes:
-            addressed[homes] = True
         for audience, span in zip(bout.audiences.of, spans, strict=True):
-            event, obeying = events[span.place], bout.phases_over(audience, span)[: span.lengths[0]]
-            ahead = event.impact.ahead.copy()
-            ahead[np.flatnonzero(obeying == _Phase.SHED)] = 0
-            corrected[span.place] = replace(event, impact=replace(event.impact, ahead=ahead))
+            event = events[span.place]
+            aheads[span.place] = ahead = bout.precooling(event, span, audience)
+            ahead[max(0, -((plan.start - event.called_off) // 60) - span.first) :] = 0
+            if span.length:
+                addressed[bout.audiences.homes[audience]] = True
     total.homes = int(addressed.sum())
-    return total, corrected
+    return total, [
+        replace(event, impact=replace(event.impact, ahead=ahead))
+        for event, ahead in zip(events, aheads, strict=True)
+    ]

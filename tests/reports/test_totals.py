@@ -155,8 +155,40 @@ def test_precooling_for_a_cancelled_event_counts_once(tmp_path):
 def test_one_home_s_earlier_event_leaves_the_fleet_s_precooling(tmp_path):
     steps = event("14:00", cooling_offset="4F"), event("13:00", cooling_offset="4F", to="city-1")
     run = played(tmp_path, "out", *steps, fleets=[fleet(precool=PRECOOL)])
-    expected = -sum(saved_kw(run, "13:00", "14:00")) / 12
+    expected = run.summary["events"][1]["shed_kwh"] - sum(saved_kw(run, "13:00", "14:00")) / 12
     assert run.summary["events"][0]["precool_kwh"] == pytest.approx(expected, abs=0.001)
+
+
+def test_earlier_events_at_each_part_of_its_homes_leave_an_event_no_precooling(tmp_path):
+    homes = [fleet(10, name=name, precool=PRECOOL) for name in ("east", "west")]
+    earlier = [event("13:00", cooling_offset="4F", to=to) for to in ("east", "west")]
+    last = event("14:00", cooling_offset="4F")
+    apart = played(tmp_path, "apart", *earlier, last, fleets=homes)
+    as_one = played(tmp_path, "one", event("13:00", cooling_offset="4F"), last, fleets=homes)
+    assert apart.summary["events"][2]["precool_kwh"] == 0
+    assert apart.summary["events"][2]["cost_saving_usd"] == as_one.summary["events"][1]["cost_saving_usd"]
+
+
+def test_an_event_that_is_cancelled_before_its_precooling_changes_no_total(tmp_path):
+    homes = [fleet(10, name=name, precool=PRECOOL) for name in ("east", "west")]
+    real = event("13:00", cooling_offset="4F", to="east")
+    dropped = event("16:00", id=9, cooling_offset="4F"), "at: 12:30, cancel_load_control: {id: 9}"
+    one, two = (
+        played(tmp_path, "one", real, fleets=homes),
+        played(tmp_path, "two", real, *dropped, fleets=homes),
+    )
+    assert headlines(two).text_content() == headlines(one).text_content()
+    assert two.summary["events"][1]["precool_kwh"] == 0
+
+
+def test_precooling_in_vain_counts_with_what_it_saves_afterwards(tmp_path):
+    real = event("13:00", cooling_offset="4F")
+    dropped = event("18:00", id=9, cooling_offset="4F"), "at: 17:59, cancel_load_control: {id: 9}"
+    run = played(tmp_path, "out", real, *dropped, fleets=[fleet(precool=PRECOOL)], duration="9h")
+    saved = run.summary["no_event_cost_usd"] - run.summary["cost_usd"]
+    assert figure(tile(run, f"{'Saved' if saved > 0 else 'Lost'} at market prices")[0]) == shown(abs(saved))
+    expected = -sum(saved_kw(run, "17:00", "18:00")) / 12
+    assert run.summary["events"][1]["precool_kwh"] == pytest.approx(expected, rel=0.1)  # less the last minute
 
 
 def test_events_that_share_only_some_of_their_homes_are_flagged(tmp_path):
