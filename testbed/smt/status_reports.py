@@ -1,5 +1,6 @@
 """The comprehensive and incremental reports on devices' statuses (sections 5.3.7 and 5.3.8)."""
 
+import zlib
 from datetime import datetime
 from itertools import takewhile
 from typing import NamedTuple
@@ -39,7 +40,16 @@ class Report(NamedTuple):
     id: int
     time: int
     account: str
-    content: bytes
+    packed: bytes
+    """It stays for days, and packs into a fraction of its size."""
+
+    @classmethod
+    def of(cls, id_: int, time: int, account: str, content: bytes) -> "Report":
+        return cls(id_, time, account, zlib.compress(content, 1))
+
+    @property
+    def content(self) -> bytes:
+        return zlib.decompress(self.packed)
 
     @property
     def name(self) -> str:
@@ -80,7 +90,7 @@ class StatusReports:
             for change in self._enrolment.standing(premises[first : first + _BATCH])
             if change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS
         ]
-        self.reports.append(Report(number, now, account.name, csv_bytes([COLUMNS, *rows])))
+        self.reports.append(Report.of(number, now, account.name, csv_bytes([COLUMNS, *rows])))
 
     def incremental(self, account: Account, now: int) -> list[dict[str, str | None]]:
         """What has changed since midnight, or since the day's last such report."""

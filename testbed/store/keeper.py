@@ -149,7 +149,10 @@ class SqliteKeeper:
             ),
             (tables.device_history, [*map(rows.change_row, self._beyond("history", smt.enrolment.history))]),
             (tables.alterations, self._beyond("alterations", smt.registry.alterations)),
-            (tables.reports, [report for report in reports if report.id > last_report]),
+            (
+                tables.reports,
+                [(*report[:3], report.content) for report in reports if report.id > last_report],
+            ),
             (tables.portal_records, [*map(record_row, self._beyond("portal", stage.portal.book.records))]),
             (tables.increments, self._beyond("increments", smt.status_reports.increments)),
             (tables.homes, [(home.index, _to_json(memory_of(world, home))) for home in touched]),

@@ -110,7 +110,7 @@ def _restore_smt(stage: Stage, read: Read) -> None:
         smt.registry.alter(Alteration(*row))
     for row in read(tables.portal_records):
         stage.portal.book.add(record_from(row))
-    smt.status_reports.reports = [Report(*row) for row in read(tables.reports)]
+    smt.status_reports.reports = [Report.of(*row) for row in read(tables.reports)]
     smt.status_reports.increments = [Increment(*row) for row in read(tables.increments)]
 
 
