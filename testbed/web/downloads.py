@@ -14,6 +14,7 @@ from testbed.smt import log_download
 from testbed.smt.log import Rows
 from testbed.smt.portal.book import LogOrder
 from testbed.smt.portal.log_reports import file_name
+from testbed.smt.status_reports import Report
 from testbed.web.connection import peer_of
 
 _CSV = "text/csv; charset=utf-8"
@@ -60,10 +61,14 @@ def _ordered_log(stage: Stage, order: LogOrder) -> Response:
     return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.parts()))
 
 
+def _status_report(report: Report) -> Response:
+    return Response(report.content, media_type=_CSV)
+
+
 def ftp_folder(stage: Stage) -> list[FtpFile]:
     """Every requester's status reports and message logs, by id."""
     files = [
-        FtpFile(one.id, one.time, one.account, one.name, partial(Response, one.content, media_type=_CSV))
+        FtpFile(one.id, one.time, one.account, one.name, partial(_status_report, one))
         for one in stage.smt.status_reports.folder(stage.now)
     ]
     files += [
