@@ -51,6 +51,11 @@ def _asks_heating(command: drlc.LoadControlEvent) -> bool:
     return command.heating_offset != drlc.NO_OFFSET or command.heating_set_point != drlc.NO_SET_POINT
 
 
+def invites_precooling(command: drlc.LoadControlEvent) -> bool:
+    """Any event does, unless it is about heating alone."""
+    return _asks_cooling(command) or not _asks_heating(command)
+
+
 def _saving(normal: float, direction: int, offset: int, set_point: int) -> float:
     """How far an event moves one set point: by its offset or to its set point, whichever saves more."""
     by_offset = 0.0 if offset == drlc.NO_OFFSET else offset / 10
@@ -140,7 +145,7 @@ class Thermostat(Controller, Display):
         return start
 
     def _next_cooling_event(self, now: int) -> int:
-        """The announced start of the next event that it will take part in, unless that is about heating alone.
+        """The announced start of the next event that it will take part in, of those that invite pre-cooling.
 
         Pre-cooling through a start delay would add load just when the utility asked for less.
         """
@@ -151,7 +156,7 @@ class Thermostat(Controller, Display):
                 if event.phase is Phase.WAITING
                 and event.start > now
                 and not event.called_off(now)
-                and (_asks_cooling(event.command) or not _asks_heating(event.command))
+                and invites_precooling(event.command)
             ),
             default=NEVER,
         )

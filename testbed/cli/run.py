@@ -156,7 +156,9 @@ def _effect(kw: float, kwh: float, back: float) -> str:
 
 
 def _dollars(usd: float) -> str:
-    return f"{'-' if round(usd, 2) < 0 else ''}${abs(usd):,.2f}"
+    from testbed.reports.formatting import MINUS, dollars
+
+    return dollars(usd, cents=True).replace(MINUS, "-")
 
 
 def _event_line(event: dict[str, Any]) -> str:

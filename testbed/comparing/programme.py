@@ -54,7 +54,6 @@ class Programme:
     def __init__(self, run: Run) -> None:
         self.spells = _spells(run)
         self._run = run
-        self._homes, self._edges, self._extra_kw = run.summary.homes, run.edges, run.extra_kw
 
     def figures(self) -> dict[str, float]:
         """By their names in `comparison.csv`. Those that it has nothing to measure are left out."""
@@ -65,7 +64,7 @@ class Programme:
         return all(
             len(spell.events) == 1
             or any(
-                e.homes == self._homes and _span(e, self._run) == (spell.start, spell.end)
+                e.homes == self._run.summary.homes and _span(e, self._run) == (spell.start, spell.end)
                 for e in spell.events
             )
             for spell in self.spells
@@ -81,14 +80,14 @@ class Programme:
 
     def _within(self, spans: Sequence[tuple[int, int]]) -> Flags:
         """The intervals whose middles lie in any of the spans."""
-        middles = (self._edges[:-1] + self._edges[1:]) / 2
+        middles = (self._run.edges[:-1] + self._run.edges[1:]) / 2
         inside = np.zeros(len(middles), np.bool_)
         for span in spans:
             inside[slice(*np.searchsorted(middles, span))] = True
         return inside
 
     def _least_shed_kw(self, during: Flags) -> float:
-        rows, shed_kw = np.flatnonzero(during), -self._extra_kw
+        rows, shed_kw = np.flatnonzero(during), -self._run.extra_kw
         means = []
         for stretch in np.split(rows, np.flatnonzero(np.diff(rows) > 1) + 1):
             width = min(_HALF_HOUR, len(stretch))
@@ -102,17 +101,17 @@ class Programme:
         after = self._within([(spell.end, spell.end + REBOUND_MINUTES * 60) for spell in self.spells])
         after &= ~during
         lengths = self._run.hours
-        extra_kwh, hours = self._extra_kw * lengths, lengths[during].sum()
+        extra_kwh, hours = self._run.extra_kw * lengths, lengths[during].sum()
         shed, back = -extra_kwh[during].sum(), extra_kwh[after].sum()
         values = {
             "event_hours": hours,
             "shed_kwh": shed,
             "shed_kw": shed / hours,
-            "shed_kw_per_home": shed / hours / self._homes,
+            "shed_kw_per_home": shed / hours / self._run.summary.homes,
             "least_shed_kw": self._least_shed_kw(during),
         }
         if after.any():
-            values |= {"rebound_kwh": back, "rebound_kw": max(self._extra_kw[after].max(), 0)}
+            values |= {"rebound_kwh": back, "rebound_kw": max(self._run.extra_kw[after].max(), 0)}
             values |= {"rebound_share": max(back, 0) / shed} if shed > 0 else {}
         return values
 
@@ -125,5 +124,5 @@ class Programme:
             "precool_kwh": sum(max(0, *(event.precool_kwh for event in _openers(spell))) for spell in spells),
             "max_indoor_rise_c": max(event.max_indoor_rise_c for event in events),
             "max_indoor_drop_c": max(event.max_indoor_drop_c for event in events),
-            "discomfort_degree_hours": degree_hours / self._homes,
+            "discomfort_degree_hours": degree_hours / self._run.summary.homes,
         }

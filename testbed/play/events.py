@@ -27,8 +27,6 @@ def rebound_peak_kw(watts: NDArray[np.number]) -> float:
 class MeasuredEvent:
     entry: Entry
     impact: Impact
-    end: int
-    """As announced, or when the last device let go of it if it was cancelled or superseded at every one."""
     devices: dict[str, int]
     homes: int
     delivered: int
@@ -43,11 +41,21 @@ class MeasuredEvent:
         return self.impact.start
 
     @property
+    def end(self) -> int:
+        """As announced, unless it was called off."""
+        return min(self.impact.end, max(self.start, self.called_off))
+
+    @property
+    def command(self) -> LoadControlEvent:
+        command = self.entry.orders[0].command
+        assert isinstance(command, LoadControlEvent)
+        return command
+
+    @property
     def missed_start(self) -> bool:
         """It began before a server was restarted, and is measured only from then."""
-        order = self.entry.orders[0]
-        assert isinstance(order.command, LoadControlEvent)
-        return self.start > max(order.time, start_of(order.command.start_time, order.time))
+        sent = self.entry.orders[0].time
+        return self.start > max(sent, start_of(self.command.start_time, sent))
 
     @property
     def took_effect(self) -> bool:
@@ -112,7 +120,6 @@ def measured(entry: Entry, record: Record) -> MeasuredEvent:
     return MeasuredEvent(
         entry,
         impact,
-        min(impact.end, max(impact.start, called_off)),
         devices,
         homes=sum(len(order.homes) for order in entry.orders),
         delivered=turnout.counts["delivered"],

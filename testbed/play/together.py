@@ -15,7 +15,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import Floats
-from devices.sep.command import NEVER
+from devices.sep.drlc import DeviceClass
+from devices.thermostat import invites_precooling
 from testbed.play.audiences import Audiences
 from testbed.play.events import MeasuredEvent, rebound_peak_kw
 from testbed.scenario.loader import Plan
@@ -27,7 +28,7 @@ from testbed.world.tariff import MICRO
 class _Phase(IntEnum):
     NONE = 0
     PRECOOL = 1
-    """It counts only in the savings. So do the hours after pre-cooling for an event that is then called off."""
+    """It counts only in the savings. So do the hours after pre-cooling for an event that comes to nothing."""
     REBOUND = 2
     SHED = 3
 
@@ -37,7 +38,7 @@ _WATTS, _BILLED, _HOMES = range(3)
 
 @dataclass
 class Together:
-    """Of the events in which a device took part, and of pre-cooling for any that were called off."""
+    """Of the events in which a device took part, and of pre-cooling for any that came to nothing."""
 
     minutes: int = 0
     """In which any of them ran."""
@@ -81,7 +82,7 @@ def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
         lead, (length, whole) = len(event.impact.ahead), event.window(plan.end)
         begins = event.impact.first_minute - 60 * lead
         if not (event.took_effect and length):
-            if not (lead and begins < min(event.called_off, plan.end) and _may_have_cooled(event, plan)):
+            if not (lead and begins < min(event.called_off, plan.end) and _may_have_cooled(event)):
                 continue
             length, whole = 0, min(REBOUND_MINUTES, event.minutes_until(plan.end))
         first = (begins - plan.start) // 60
@@ -89,9 +90,11 @@ def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
         yield _Span(first, first + lead + whole, place, lead, length)
 
 
-def _may_have_cooled(event: MeasuredEvent, plan: Plan) -> bool:
-    """Of an event that never ran: devices waited for it until it was called off, or until the run ended."""
-    return bool(event.devices["received"]) and (event.called_off != NEVER or event.start >= plan.end)
+def _may_have_cooled(event: MeasuredEvent) -> bool:
+    """Whether thermostats could have waited for it, however it then ended."""
+    command = event.command
+    for_thermostats = command.device_class & DeviceClass.HVAC and invites_precooling(command)
+    return bool(for_thermostats and event.devices["received"])
 
 
 def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:

@@ -33,9 +33,7 @@ class EventView:
 
     @property
     def asked(self) -> str:
-        command = self.measured.entry.orders[0].command
-        assert isinstance(command, drlc.LoadControlEvent)
-        return ", ".join(_requests(command))
+        return ", ".join(_requests(self.measured.command))
 
     @property
     def remark(self) -> str:

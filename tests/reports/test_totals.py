@@ -245,3 +245,22 @@ def test_an_event_that_asks_nothing_of_its_devices_is_left_out(tmp_path):
     two = played(tmp_path, "two", real, idle, fleets=[fleet()])
     assert two.summary["events"][1]["started"] == 40
     assert headlines(two).text_content() == headlines(one).text_content()
+
+
+def test_precooling_counts_for_an_event_that_then_asks_nothing(tmp_path):
+    run = played(tmp_path, "out", event("14:00", duty_cycle=0), fleets=[fleet(precool=PRECOOL)])
+    expected = -sum(saved_kw(run, "13:00", "14:00")) / 12
+    assert expected > 10
+    assert run.summary["events"][0]["precool_kwh"] == pytest.approx(expected, abs=0.001)
+
+
+@pytest.mark.parametrize(
+    "keys", [{"classes": "water-heater", "cooling_offset": "4F"}, {"classes": "hvac", "heating_offset": "4F"}]
+)
+def test_a_cancelled_event_that_no_thermostat_would_cool_for_has_no_precooling(tmp_path, keys):
+    homes = [fleet(precool=PRECOOL, devices="{thermostat: 100%, water-heater: 100%}")]
+    real = event("14:00", cooling_offset="4F", classes="hvac")
+    dropped = event("13:45", "10m", id=9, **keys), "at: 13:40, cancel_load_control: {id: 9}"
+    run = played(tmp_path, "out", real, *dropped, fleets=homes)
+    assert run.summary["events"][1]["cancelled"]
+    assert run.summary["events"][1]["precool_kwh"] == 0
