@@ -12,7 +12,7 @@ from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
 from devices.loads import Load
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
-from devices.sep.drlc import Attribute, EventStatus
+from devices.sep.drlc import REPORT_NEWS, Attribute, EventStatus
 from devices.sep.zcl import Outcome, Received
 
 ASK_AGAIN_SECONDS = 5
@@ -38,14 +38,12 @@ _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
 
 
 _REPORT_HEADERS = zcl.headers(drlc.ReportEventStatus)
-_REPORT_NEWS = drlc.ReportEventStatus.leading(3)
-"""The event's id, its status and the time. The rest is the same in all of a device's reports on an event."""
 
 
 @lru_cache(maxsize=1024)
 def _rest_of_report(**applied: int) -> bytes:
     report = drlc.ReportEventStatus.of(issuer_event_id=0, event_status=0, event_status_time=0, **applied)
-    return report.payload[_REPORT_NEWS.size :]
+    return report.payload[REPORT_NEWS.size :]
 
 
 class Household(Protocol):
@@ -150,7 +148,7 @@ class Controller(Device):
                 event_control=command.event_control,
                 **self._applied(command),
             )
-        news = _REPORT_NEWS.pack(event_id, status, now - EPOCH)
+        news = REPORT_NEWS.pack(event_id, status, now - EPOCH)
         rest = _rest_of_report() if event is None else event.applied
         self._outbox.append((drlc.CLUSTER, _REPORT_HEADERS[self._next_sequence()] + news + rest))
 

@@ -6,7 +6,7 @@ utility should hear collects in `statuses`, and `wake_at` says when to call `wak
 
 from collections.abc import Callable
 from datetime import tzinfo
-from functools import partial
+from functools import lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
 
 from zigpy.zcl.foundation import DataTypeId, Status
@@ -16,7 +16,7 @@ from devices.meter import BASIC, BASIC_CLUSTER, Meter
 from devices.schedule import PriceSlot, Schedule, Slot, price_slot
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, Command, end_of, start_of
-from devices.sep.drlc import EventStatus
+from devices.sep.drlc import REPORT_NEWS, EventStatus
 from devices.sep.zcl import Frame, Outcome, Received
 
 Addressed = list[tuple[int, Frame]]
@@ -29,9 +29,12 @@ GROUP_REFUSED = 0x111
 """The outcomes of `Esi.set_group`."""
 
 _KNOWN = frozenset(map(int, EventStatus))
-_CANCEL_REFUSALS = frozenset(
-    {EventStatus.CANCEL_REFUSED, EventStatus.CANCEL_BAD_TIME, EventStatus.CANCEL_UNKNOWN_EVENT}
-)
+_PROGRESS = _KNOWN - {
+    EventStatus.CANCEL_REFUSED,
+    EventStatus.CANCEL_BAD_TIME,
+    EventStatus.CANCEL_UNKNOWN_EVENT,
+}
+"""The statuses that are about an event, and not about its cancellation."""
 _MOST_ATTRIBUTES = 24
 """The answer to a longer read might not fit in a message, so it stops here, as ZCL allows."""
 _REMEMBERED = 64
@@ -51,6 +54,20 @@ class DeviceStatus(NamedTuple):
 
 _status = partial(tuple.__new__, DeviceStatus)
 """Makes one from a tuple, in a third of the constructor's time."""
+
+
+_REPORT_HEADERS = frozenset(zcl.headers(drlc.ReportEventStatus))
+_NEWS_AT = len(min(_REPORT_HEADERS))
+_REST_AT = _NEWS_AT + REPORT_NEWS.size
+
+
+@lru_cache(maxsize=1024)
+def _applies_control(rest: bytes) -> bool | None:
+    """Of what follows a report's news. None if that is cut short."""
+    try:
+        return drlc.ReportEventStatus.parse(bytes(REPORT_NEWS.size) + rest).applies_control()
+    except ValueError:
+        return None
 
 
 class _HeldMessage(Slot[messaging.DisplayMessage]):
@@ -126,6 +143,12 @@ class Esi:
     def receive(self, now: int, mac: int, frame: Frame) -> Addressed:
         if mac not in self.bound:
             return []
+        # A fleet's reports differ in their times, so decoding each whole would be a tenth of a run.
+        cluster, data = frame
+        if cluster == drlc.CLUSTER and data[:_NEWS_AT] in _REPORT_HEADERS:
+            controls = _applies_control(data[_REST_AT:])
+            if controls is not None and self._file(mac, REPORT_NEWS.unpack_from(data, _NEWS_AT), controls):
+                return []
         kind, got, unanswered = zcl.take_in(frame)
         handler = self._handlers.get(kind)
         outcome = zcl.refusal(got) if handler is None else handler(self, now, mac, got)
@@ -254,18 +277,22 @@ class Esi:
 
     def _on_report(self, now: int, mac: int, got: Received) -> Outcome:
         report: drlc.ReportEventStatus = got.body
-        status: int = report.event_status
-        if status not in _KNOWN:
-            return Status.INVALID_FIELD
-        if status in _CANCEL_REFUSALS:
-            request = self._cancel_requests.get(report.issuer_event_id)
+        news = report.issuer_event_id, report.event_status, report.event_status_time
+        if self._file(mac, news, report.applies_control()):
+            return zcl.SUCCESS
+        return Status.NOT_FOUND if report.event_status in _KNOWN else Status.INVALID_FIELD
+
+    def _file(self, mac: int, news: tuple[int, ...], controls: bool) -> bool:
+        """Gives whether the report could be taken. If not, nothing has changed."""
+        event_id, status, time = news
+        if status in _PROGRESS:
+            request = self.events.note(mac, event_id, status)
         else:
-            request = self.events.note(mac, report.issuer_event_id, status)
+            request = self._cancel_requests.get(event_id) if status in _KNOWN else None
         if request is None:
-            return Status.NOT_FOUND
-        time = report.event_status_time + EPOCH
-        self.statuses.append(_status((request, mac, status, time, report.applies_control(), "")))
-        return zcl.SUCCESS
+            return False
+        self.statuses.append(_status((request, mac, status, time + EPOCH, controls, "")))
+        return True
 
     def _on_get_events(self, now: int, mac: int, got: Received) -> Outcome:
         commands = self.events.scheduled(now, mac, got.body)

@@ -140,6 +140,10 @@ class ReportEventStatus(Command):
         )
 
 
+REPORT_NEWS = ReportEventStatus.leading(3)
+"""The event's id, its status and the time. The rest is the same in all of a device's reports on an event."""
+
+
 class GetScheduledEvents(Command):
     cluster, command_id, from_server = CLUSTER, 0x01, False
 

@@ -152,7 +152,7 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-@lru_cache(maxsize=2**14)
+@lru_cache(maxsize=2**10)
 def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
     """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
 

@@ -20,9 +20,6 @@ from testbed.store.tables import FORMAT
 DATABASE = "testbed.sqlite"
 LOCK = "testbed.lock"
 
-_SMALL_CACHE = "PRAGMA cache_size=64"
-"""In pages. Tables grow at their ends, and the system caches the file too, so more would only fill up slowly."""
-
 
 def fingerprint(document: Any) -> str:
     """Of what a scenario says. Its comments, its layout and where it is kept do not count."""
@@ -123,7 +120,6 @@ class StateFolder:
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
             connection.exec_driver_sql("PRAGMA synchronous=NORMAL")
             connection.exec_driver_sql("PRAGMA wal_autocheckpoint=8000")  # each checkpoint waits for the disk
-            connection.exec_driver_sql(_SMALL_CACHE)
             if self._format < FORMAT:
                 _migrate(connection)
         return connection
@@ -131,11 +127,9 @@ class StateFolder:
     def reader(self) -> sqlite3.Connection:
         """For any one thread at a time, once `connect` has made the database."""
         with self.failing_as("read"):
-            connection = sqlite3.connect(
+            return sqlite3.connect(
                 self._uri("mode=ro"), uri=True, isolation_level=None, check_same_thread=False
             )
-            connection.execute(_SMALL_CACHE)
-        return connection
 
     def close(self) -> None:
         self._lock.close()

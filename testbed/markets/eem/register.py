@@ -1,5 +1,6 @@
 """Every version of every measure detail."""
 
+import json
 import weakref
 from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
@@ -60,7 +61,9 @@ def _seen() -> Select[Any]:
 
 _AS_THEY_ARE = _seen()
 """Or as they were, given the parameter `as_of`."""
-_NUMBERED = _AS_THEY_ARE.where(_c.Number.in_(bindparam("numbers", expanding=True)))
+_LISTED = func.json_each(bindparam("numbers")).table_valued("value")
+"""As one parameter, since a list of them would leave a prepared statement behind for each length."""
+_NUMBERED = _AS_THEY_ARE.where(_c.Number.in_(select(_LISTED.c.value)))
 
 
 class Register:
@@ -120,7 +123,7 @@ class Register:
         """A few at a time. The table may be written in between, which can end a version but not alter it."""
         for first in range(0, len(numbers), _AT_ONCE):
             some = numbers[first : first + _AT_ONCE]
-            rows = {row["Number"]: row for row in self._all(_NUMBERED, as_of=as_of, numbers=some)}
+            rows = {row["Number"]: row for row in self._all(_NUMBERED, as_of=as_of, numbers=json.dumps(some))}
             yield from map(rows.__getitem__, some)
 
     def applied(self) -> list[Version]:
