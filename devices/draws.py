@@ -4,11 +4,12 @@ There is no generator with a state, so a home's draws do not depend on the order
 or on how a fleet is cut into shards. The mixing function is SplitMix64's.
 """
 
-from functools import lru_cache
 from hashlib import blake2b
 
 import numpy as np
 from numpy.typing import NDArray
+
+from devices.caching import burst_cache
 
 Keys = NDArray[np.uint64]
 
@@ -18,14 +19,14 @@ _FIRST = 0xBF58476D1CE4E5B9
 _SECOND = 0x94D049BB133111EB
 
 
-@lru_cache(maxsize=4096)
+@burst_cache(4096)
 def key(*parts: str | int) -> int:
     """A 64-bit identity for a sequence of names and numbers."""
     text = "\0".join(map(str, parts))
     return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest(), "big")
 
 
-@lru_cache(maxsize=256)
+@burst_cache(256)
 def _salt(purpose: str, index: int) -> int:
     return (key(purpose) + index * _STRIDE) & _MASK
 

@@ -1,9 +1,9 @@
 """Prices and messages over time: one is in force, and later ones wait for their start."""
 
-from functools import lru_cache
 from operator import attrgetter
 from typing import Any, Generic, TypeVar
 
+from devices.caching import burst_cache
 from devices.sep.command import NEVER, end_of, start_of
 from devices.sep.messaging import DisplayMessage
 from devices.sep.price import PublishPrice
@@ -33,7 +33,7 @@ class PriceSlot(Slot[PublishPrice]):
         self.per_kwh = item.per_kwh()
 
 
-@lru_cache(maxsize=1024)
+@burst_cache(1024)
 def _price_slot(payload: bytes, start: int) -> PriceSlot:
     command = PublishPrice.parse(payload)
     return PriceSlot(start, end_of(start, command.duration_minutes), command)
@@ -50,7 +50,7 @@ def price_slot(command: PublishPrice, now: int) -> PriceSlot:
     return slot
 
 
-@lru_cache(maxsize=256)
+@burst_cache(256)
 def message_slot(payload: bytes, start: int) -> Slot[DisplayMessage]:
     """All who get the same message share it."""
     command = DisplayMessage.parse(payload)

@@ -1,9 +1,9 @@
 """The thermostat: a display that also moves the set points, for events, for prices and ahead of events."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import ClassVar
 
+from devices.caching import burst_cache
 from devices.controller import Controller, Household
 from devices.device import Handlers
 from devices.display import SCREEN_CLUSTERS, Display
@@ -63,7 +63,7 @@ def _saving(normal: float, direction: int, offset: int, set_point: int) -> float
     return max(by_offset, by_set_point)
 
 
-@lru_cache(maxsize=1024)
+@burst_cache(1024)
 def _set_back(cooling: float, heating: float, event: bytes | None, at_least: float) -> tuple[float, float]:
     """A fleet has few different set points, so each case is worked out once. The event is given as its payload."""
     up = down = at_least

@@ -1,11 +1,12 @@
 """ZCL frames: the header, and the rules for answering that the ESI and the devices share."""
 
 from collections.abc import Mapping
-from functools import cache, lru_cache
+from functools import cache
 from typing import Any, NamedTuple
 
 from zigpy.zcl.foundation import GENERAL_COMMANDS, GeneralCommand, ReadAttributeRecord, Status, TypeValue
 
+from devices.caching import burst_cache
 from devices.sep import drlc, key_establishment, messaging, metering, price
 from devices.sep.command import Command
 
@@ -68,7 +69,7 @@ class FrameError(Exception):
         self.replies = replies
 
 
-@lru_cache(maxsize=256)
+@burst_cache(256)
 def _general_body(command_id: int, payload: bytes) -> Any:
     """zigpy's own decoding is slow, and a display asks the same thing again and again."""
     return _GENERAL[command_id].deserialize(payload)[0]
@@ -116,7 +117,7 @@ def encode(command: Command, sequence: int, default_response: bool = False) -> F
     return kind.cluster, headers(kind, default_response)[sequence] + command.payload
 
 
-@lru_cache(maxsize=1024)
+@burst_cache(1024)
 def encode_shared(kind: Any, payload: bytes, sequence: int) -> Frame:
     """`encode` for what a whole fleet is sent."""
     return kind.cluster, headers(kind)[sequence] + payload
@@ -152,7 +153,7 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-@lru_cache(maxsize=2**10)
+@burst_cache(2**10)
 def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
     """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
 

@@ -1,8 +1,8 @@
 """Gives a server's unused memory back.
 
 Python looks for cycles only when the number of objects has grown by so many, which on a level server takes minutes
-for the young ones and days for the old. And glibc keeps what a large answer has once used. The frames that
-a fleet has in common come within seconds of each other, so decoded ones are not worth keeping for longer.
+for the young ones and days for the old. And glibc keeps what a large answer has once used.
+Caches of frames and times would go on filling for hours, though each entry is of use for seconds.
 """
 
 import asyncio
@@ -11,7 +11,7 @@ import gc
 import sys
 from itertools import count
 
-from devices.sep import zcl
+from devices.caching import clear_burst_caches
 
 _SECONDS = 5.0
 _TURNS = (1, 12, 60)
@@ -23,7 +23,7 @@ async def tidy() -> None:
     trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
     for turn in count(1):
         await asyncio.sleep(_SECONDS)
-        zcl.take_in.cache_clear()
+        clear_burst_caches()
         gc.collect(max(generation for generation, turns in enumerate(_TURNS) if turn % turns == 0))
         if trim:
             trim(ctypes.c_size_t(0))

@@ -10,6 +10,7 @@ import holidays
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.caching import burst_cache
 from testbed.scenario.market_values import EASTERN as EASTERN
 from testbed.scenario.market_values import HOLIDAY_MOVES, HOLIDAYS
 
@@ -36,7 +37,7 @@ def day_of(instant: float) -> date:
     return local(instant).date()
 
 
-@lru_cache(maxsize=4096)
+@burst_cache(4096)
 def stamp(instant: float) -> str:
     return local(instant).isoformat()
 

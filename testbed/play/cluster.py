@@ -26,7 +26,7 @@ from distributed.utils import sync
 
 import devices
 from testbed.errors import InputError, Mistake, SurroundingsError
-from testbed.play.collecting import collecting_seldom, keep_freed_memory
+from testbed.play.collecting import collecting_seldom, dedicate_worker
 from testbed.play.post import POLL_SECONDS, Letter, Post
 from testbed.scenario.census import Indices
 from testbed.world.crew import Common, Crew, Yielded
@@ -38,6 +38,7 @@ WORKER_WAIT_SECONDS = 120
 _LOCAL_SETTINGS = {
     "distributed.worker.profile.enabled": False,
     "distributed.admin.system-monitor.gil.enabled": False,
+    "distributed.admin.system-monitor.interval": "1h",
     "distributed.admin.tick.interval": "1s",
     "distributed.logging.distributed": "critical",
     "logging.distributed": "critical",
@@ -200,7 +201,7 @@ def local(workers: int) -> Iterator[Crew]:
                 )
                 stack.enter_context(cluster)
                 client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
-                client.run(keep_freed_memory)
+                client.run(dedicate_worker)
         except (OSError, RuntimeError) as error:
             raise SurroundingsError(f"cannot start {workers} workers: {error}") from None
         yield _Cluster(client, "the local cluster")

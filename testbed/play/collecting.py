@@ -1,5 +1,6 @@
 """Python's garbage collector and the C heap, while a fleet is alive."""
 
+import atexit
 import ctypes
 import gc
 import sys
@@ -16,6 +17,13 @@ def keep_freed_memory() -> None:
     if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
         set_option(_TRIM_THRESHOLD, 2**28)
         set_option(_MMAP_THRESHOLD, 2**25)
+
+
+def dedicate_worker() -> None:
+    """For a process that does nothing but shards, before it imports the simulator."""
+    keep_freed_memory()
+    gc.set_threshold(*_SELDOM)
+    atexit.register(gc.freeze)  # or it would walk every library again and again as it ends
 
 
 @contextmanager

@@ -145,6 +145,39 @@ def test_a_device_answers_as_zcl_says(sent, answer):
     assert replies == ([(drlc.CLUSTER, bytes.fromhex(answer))] if answer else [])
 
 
+def test_the_esi_takes_from_a_report_what_zigpy_reads_in_it():
+    random, answered = Random(3), set()
+    for _ in range(2000):
+        esi = Esi(CENTRAL)
+        esi.bound[1] = frozenset({drlc.CLUSTER})
+        esi.submit(NOON, event(1), 71)
+        esi.submit(NOON, drlc.CancelLoadControlEvent.of(issuer_event_id=2, device_class=1), 72)
+        applied = random.choice([{}, {"duty_cycle_applied": 0}, {"heating_set_point_applied": 1800}])
+        whole = drlc.ReportEventStatus(
+            issuer_event_id=random.randint(1, 3),
+            event_status=random.choice([1, 2, 3, 0x0B, 0xF8, 0xFD, 0xFE]),
+            event_status_time=random.randrange(2**32),
+            **applied,
+        ).serialize()
+        payload = (whole + b"more")[: random.choice([len(whole), random.randrange(len(whole) + 5)])]
+        quiet = random.random() < 0.7
+        replies = esi.receive(NOON, 1, (drlc.CLUSTER, bytes((0x11 if quiet else 0x01, 9, 0)) + payload))
+
+        statuses, refusal = [], 0x80
+        if len(payload) >= len(whole):
+            read, _ = drlc.ReportEventStatus.deserialize(payload)
+            asked = (2, 72) if read.event_status in (0xF8, 0xFD) else (1, 71)
+            refusal = 0x85 if read.event_status == 0x0B else 0x8B if read.issuer_event_id != asked[0] else 0
+            if not refusal:
+                statuses = [
+                    (asked[1], 1, read.event_status, read.event_status_time + EPOCH, bool(applied), "")
+                ]
+        assert esi.statuses == statuses
+        assert [data[-1] for _, (_, data) in replies] == ([] if quiet and not refusal else [refusal])
+        answered.add((quiet, refusal))
+    assert len(answered) == 8
+
+
 def junk(random):
     """Frames with likely headers, and with attribute records of every type."""
     for _ in range(4000):

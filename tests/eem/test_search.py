@@ -229,6 +229,15 @@ def test_text_reaches_the_database_only_as_bound_values(plan):
     assert not [one for one in statements if re.search("zzz|c_i_t_y|%", one)]
 
 
+def test_pages_of_any_length_leave_no_more_prepared_statements(plan):
+    service, statements = filled(plan, 100)[0], set()
+    event.listen(service.register._connection, "before_cursor_execute", lambda *call: statements.add(call[2]))
+    assert len(search(service, limit="1")) == 1
+    first = set(statements)
+    assert [len(search(service, limit=str(limit))) for limit in range(2, 30)] == [*range(2, 30)]
+    assert statements == first
+
+
 def test_every_way_to_a_page_gives_what_sorting_in_python_does(plan, monkeypatch):
     monkeypatch.setattr(paging, "FEW", 20)
     monkeypatch.setattr(paging, "MOST_PASSED_OVER", 2)

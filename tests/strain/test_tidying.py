@@ -4,6 +4,7 @@ import weakref
 
 import pytest
 
+from devices.sep import drlc, zcl
 from testbed.live import tidying
 
 
@@ -34,3 +35,18 @@ def test_a_cycle_of_any_age_is_freed_though_nothing_is_allocated(monkeypatch, ge
         return len(waits)
 
     assert asyncio.run(freed_after()) == turns
+
+
+def test_a_decoded_frame_is_kept_only_until_the_next_tidying(monkeypatch):
+    frame = zcl.encode(drlc.GetScheduledEvents.of(), 1)
+    kept, seen = zcl.take_in(frame), []
+
+    async def sleep(seconds):
+        seen.append(zcl.take_in(frame) is kept)
+        if len(seen) == 2:
+            raise TimeoutError
+
+    monkeypatch.setattr(asyncio, "sleep", sleep)
+    with pytest.raises(TimeoutError):
+        asyncio.run(tidying.tidy())
+    assert seen == [True, False]

@@ -2,11 +2,12 @@
 
 from collections.abc import Callable, Collection, Sequence
 from datetime import date
-from functools import lru_cache, partial
+from functools import partial
 from itertools import islice
 
 import numpy as np
 
+from devices.caching import burst_cache
 from testbed.markets import calendar
 from testbed.markets.calendar import DAY, Calendar, DayType, Ints
 from testbed.markets.dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Book, Floats, rounded
@@ -16,7 +17,7 @@ _SLOTS = 86_400 // STEP
 _NEW_READING_WEIGHT = 0.1
 
 
-@lru_cache(maxsize=1024)
+@burst_cache(1024)
 def _slots(day: date) -> Ints:
     """Where each of the day's intervals stands on the clock. Days are matched by that."""
     clocks = map(calendar.local, calendar.instants(day, STEP).tolist())

@@ -3,8 +3,8 @@
 import re
 from contextlib import suppress
 from datetime import datetime
-from functools import lru_cache
 
+from devices.caching import burst_cache
 from testbed.markets.calendar import DAY, EASTERN, YEARS
 from testbed.soap.envelope import Element
 
@@ -42,7 +42,7 @@ def month_start(text: str, year: int) -> tuple[int, int, float]:
     raise ValueError(f"'{text[:60]}' is not a month; write it as --06")
 
 
-@lru_cache(maxsize=2048)
+@burst_cache(2048)
 def _respelt(name: str, text: str) -> tuple[str, str | None]:
     """The value as the schema has it, and a note if that is not how it came."""
     if name == "day" and (match := _DATE.fullmatch(text)):

@@ -1,9 +1,9 @@
 """Hours as eMTR labels them. A label is an instant, and an hour is known by the instant at which it starts."""
 
 from datetime import UTC, date, datetime
-from functools import lru_cache
 from typing import NamedTuple
 
+from devices.caching import burst_cache
 from testbed.markets import calendar
 from testbed.markets.calendar import HOUR
 
@@ -22,7 +22,7 @@ def instant(time_zone: str, day: date, hour: int) -> int:
     return int(midnight.timestamp()) + (hour - OFFSETS[time_zone]) * HOUR
 
 
-@lru_cache(maxsize=16_384)
+@burst_cache(16_384)
 def label(time: int) -> Label:
     """As a clock in the East reads, so the day ends at hour 00 of the next."""
     local = calendar.local(time)
@@ -33,6 +33,6 @@ def compact(day: date) -> str:
     return f"{day:%Y%m%d}"
 
 
-@lru_cache(maxsize=16_384)
+@burst_cache(16_384)
 def day_of(start: int) -> date:
     return calendar.day_of(start)

@@ -3,8 +3,8 @@
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date
 from decimal import Decimal
-from functools import lru_cache
 
+from devices.caching import burst_cache
 from testbed.markets import calendar
 from testbed.markets.emtr import hours
 from testbed.markets.emtr.dtds import Dtd
@@ -40,7 +40,7 @@ def fields(**values: str | int | Decimal | None) -> list[str]:
     ]
 
 
-@lru_cache(maxsize=16_384)
+@burst_cache(16_384)
 def _interval(start: int, spelling: Spelling) -> str:
     ends, parts = spelling
     labels = {end: hours.label(start + calendar.HOUR * (end == "end")) for end in ends}
