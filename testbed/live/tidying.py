@@ -6,12 +6,11 @@ Caches of frames and times would go on filling for hours, though each entry is o
 """
 
 import asyncio
-import ctypes
 import gc
-import sys
 from itertools import count
 
 from devices.caching import clear_burst_caches
+from testbed.play.collecting import keep_no_large_blocks, trim_heap
 
 _SECONDS = 5.0
 _TURNS = (1, 12, 60)
@@ -20,10 +19,9 @@ _TURNS = (1, 12, 60)
 
 async def tidy() -> None:
     """Runs until it is cancelled."""
-    trim = getattr(ctypes.CDLL(None), "malloc_trim", None) if sys.platform == "linux" else None
+    keep_no_large_blocks()
     for turn in count(1):
         await asyncio.sleep(_SECONDS)
         clear_burst_caches()
         gc.collect(max(generation for generation, turns in enumerate(_TURNS) if turn % turns == 0))
-        if trim:
-            trim(ctypes.c_size_t(0))
+        trim_heap()

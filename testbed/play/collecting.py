@@ -1,4 +1,4 @@
-"""Python's garbage collector and the C heap, while a fleet is alive."""
+"""Python's garbage collector and the C heap, as a run, a worker and a server each need them."""
 
 import atexit
 import ctypes
@@ -12,11 +12,31 @@ _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 """Options of glibc's `mallopt`."""
 
 
+def _call_glibc(name: str, *arguments: object) -> None:
+    if sys.platform == "linux" and (function := getattr(ctypes.CDLL(None), name, None)):
+        function(*arguments)
+
+
+def _set_thresholds(*, trim: int, mmap: int) -> None:
+    _call_glibc("mallopt", _TRIM_THRESHOLD, trim)
+    _call_glibc("mallopt", _MMAP_THRESHOLD, mmap)
+
+
 def keep_freed_memory() -> None:
     """For a process that only runs. glibc would give each piece's arrays back, and fault them in for the next."""
-    if sys.platform == "linux" and (set_option := getattr(ctypes.CDLL(None), "mallopt", None)):
-        set_option(_TRIM_THRESHOLD, 2**28)
-        set_option(_MMAP_THRESHOLD, 2**25)
+    _set_thresholds(trim=2**28, mmap=2**25)
+
+
+def keep_no_large_blocks() -> None:
+    """For a server. After one large answer glibc would put all such blocks in its heap, and leave holes there.
+
+    asyncio takes 256 KiB for each read, which has to stay below both thresholds.
+    """
+    _set_thresholds(trim=2**20, mmap=300_000)
+
+
+def trim_heap() -> None:
+    _call_glibc("malloc_trim", ctypes.c_size_t(0))
 
 
 def dedicate_worker() -> None:
