@@ -35,7 +35,7 @@ def _spells(run: Run) -> list[Spell]:
     spells: list[Spell] = []
     for event in sorted(run.summary.events, key=lambda event: event.start):
         start, end = _span(event, run)
-        if end <= start or not event.started:
+        if end <= start or not event.ran:
             continue
         if spells and start < spells[-1].end:
             spells[-1].end = max(spells[-1].end, end)
@@ -74,7 +74,7 @@ class Programme:
         """Whether homes cooled ahead for an event that then never ran, at a time when no other began."""
         starts = {spell.events[0].start for spell in self.spells}
         return any(
-            event.precool_kwh > 0 and event.received and not event.started and event.start not in starts
+            event.precool_kwh > 0 and event.received and not event.ran and event.start not in starts
             for event in self._run.summary.events
         )
 

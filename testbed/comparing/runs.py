@@ -42,12 +42,18 @@ class Event(_Part):
     received: _Count
     started: _Count
     opted_out: _Count
+    took_effect: bool = True
+    """Older summaries lack it, and `started` alone then tells."""
     shed_kwh: _Number
     rebound_kwh: _Number
     precool_kwh: _Number
     max_indoor_rise_c: _Number
     max_indoor_drop_c: _Number
     discomfort_degree_hours: _Number
+
+    @property
+    def ran(self) -> bool:
+        return bool(self.started) and self.took_effect
 
 
 class _Expectations(_Part):

@@ -190,6 +190,7 @@ def _event_summary(
         "end": iso(event.end, plan.zone),
         "homes": event.homes,
         **event.devices,
+        "took_effect": event.took_effect,
         **{name: _rounded(value) for name, value in event.figures(plan.end).items()},
         "cost_saving_usd": None
         if market is None

@@ -244,7 +244,10 @@ def test_an_event_that_asks_nothing_of_its_devices_is_left_out(tmp_path):
     one = played(tmp_path, "one", real, fleets=[fleet()])
     two = played(tmp_path, "two", real, idle, fleets=[fleet()])
     assert two.summary["events"][1]["started"] == 40
+    assert [event["took_effect"] for event in two.summary["events"]] == [True, False]
     assert headlines(two).text_content() == headlines(one).text_content()
+    first, second = compared(tmp_path, one, two)
+    assert second | {"run": "one", "name": "one"} == first
 
 
 def test_precooling_counts_for_an_event_that_then_asks_nothing(tmp_path):
