@@ -45,11 +45,6 @@ def _spells(run: Run) -> list[Spell]:
     return spells
 
 
-def _openers(spell: Spell) -> list[Event]:
-    """What a later event saw before its start was the shed of these."""
-    return [event for event in spell.events if event.start == spell.events[0].start]
-
-
 class Programme:
     def __init__(self, run: Run) -> None:
         self.spells = _spells(run)
@@ -121,7 +116,7 @@ class Programme:
         events = [event for spell in spells for event in spell.events]
         degree_hours = sum(max(e.discomfort_degree_hours * e.homes for e in spell.events) for spell in spells)
         return {
-            "precool_kwh": sum(max(0, *(event.precool_kwh for event in _openers(spell))) for spell in spells),
+            "precool_kwh": sum(max(0, *(event.precool_kwh for event in spell.events)) for spell in spells),
             "max_indoor_rise_c": max(event.max_indoor_rise_c for event in events),
             "max_indoor_drop_c": max(event.max_indoor_drop_c for event in events),
             "discomfort_degree_hours": degree_hours / self._run.summary.homes,

@@ -35,6 +35,8 @@ class MeasuredEvent:
     asked_something: bool
     called_off: int = NEVER
     """When the last device let go of it, if it was cancelled or superseded at every one."""
+    in_vain: NDArray[np.float64] | None = None
+    """If it never ran, what pre-cooling for it cost and then saved: like `impact.ahead`, and going on from there."""
 
     @property
     def start(self) -> int:
@@ -100,15 +102,20 @@ class MeasuredEvent:
             "discomfort_degree_hours": (comfort[:, 2] * hours).sum() / self.homes,
         }
 
+    def saved(self, minutes: int) -> NDArray[np.float64]:
+        """`impact.ahead`, followed by the same for so many minutes from the start."""
+        return np.vstack([self.impact.ahead, np.column_stack([self.saved_w(), self.impact.billed])[:minutes]])
+
+    def _counted(self, now: int) -> NDArray[np.float64]:
+        return self.saved(self.window(now)[1]) if self.in_vain is None else self.in_vain
+
     def bill_saving_usd(self, now: int) -> float:
-        billed = self.impact.ahead[:, 1].sum() + self.impact.billed[: self.window(now)[1]].sum()
-        return float(billed / WATT_MINUTES_PER_KWH / MICRO)
+        return float(self._counted(now)[:, 1].sum() / WATT_MINUTES_PER_KWH / MICRO)
 
     def cost_saving_usd(self, start: int, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
         """`usd_per_kwh` has a value for each minute from `start` to `now`."""
-        ahead = self.impact.ahead[:, 0]
-        prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(ahead) :]
-        saved = np.concatenate([ahead, self.saved_w()[: self.window(now)[1]]])[: len(prices)]
+        prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(self.impact.ahead) :]
+        saved = self._counted(now)[: len(prices), 0]
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
 
 

@@ -16,7 +16,6 @@ from numpy.typing import NDArray
 
 from devices.house.units import Floats
 from devices.sep.drlc import DeviceClass
-from devices.thermostat import invites_precooling
 from testbed.play.audiences import Audiences
 from testbed.play.events import MeasuredEvent, rebound_peak_kw
 from testbed.scenario.loader import Plan
@@ -82,19 +81,12 @@ def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
         lead, (length, whole) = len(event.impact.ahead), event.window(plan.end)
         begins = event.impact.first_minute - 60 * lead
         if not (event.took_effect and length):
-            if not (lead and begins < min(event.called_off, plan.end) and _may_have_cooled(event)):
+            if not (lead and begins < min(event.called_off, plan.end) and event.devices["received"]):
                 continue
             length, whole = 0, min(REBOUND_MINUTES, event.minutes_until(plan.end))
         first = (begins - plan.start) // 60
         lead = min(lead, (plan.end - begins) // 60)
         yield _Span(first, first + lead + whole, place, lead, length)
-
-
-def _may_have_cooled(event: MeasuredEvent) -> bool:
-    """Whether thermostats could have waited for it, however it then ended."""
-    command = event.command
-    for_thermostats = command.device_class & DeviceClass.HVAC and invites_precooling(command)
-    return bool(for_thermostats and event.devices["received"])
 
 
 def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
@@ -110,11 +102,9 @@ def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
 
 
 def _measures(event: MeasuredEvent, span: _Span) -> Floats:
-    """By [measure, minute]."""
-    lead, size = span.lead, span.end - span.first
-    watts = np.concatenate([event.impact.ahead[:lead, 0], event.saved_w()])[:size]
-    billed = np.concatenate([event.impact.ahead[:lead, 1], event.impact.billed])[:size]
-    return np.array([watts, billed, np.full(size, event.homes)])
+    """By [minute, measure]."""
+    size = span.end - span.first
+    return np.column_stack([event.saved(size)[:size], np.full(size, event.homes)])
 
 
 class _Bout:
@@ -127,38 +117,50 @@ class _Bout:
         self.degree_hours = 0.0
         self.shared = False
         self._phases = [np.zeros(size, np.int8) for _ in self.audiences.homes]
-        self._shed_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
-        """By audience, then [minute, measure]: of the events at only some of its homes."""
+        self._held = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        """1 while the thermostats obey an event, and so cool ahead for no other."""
+        self._held_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
+        """By audience, then [minute, measure]: of such events at only some of its homes."""
         for audience, span in sorted(zip(self.audiences.of, spans, strict=True)):
             self._take(events[span.place], span, audience)
 
-    def _phases_over(self, audience: int, span: _Span) -> NDArray[np.int8]:
+    def _over(self, tracks: list[NDArray[np.int8]], audience: int, span: _Span) -> NDArray[np.int8]:
         """The highest of the events so far that went to all these homes."""
         minutes = slice(span.first - self.first, span.end - self.first)
-        covering = [self._phases[wider][minutes] for wider in self.audiences.within[audience]]
+        covering = [tracks[wider][minutes] for wider in self.audiences.within[audience]]
         highest: NDArray[np.int8] = np.max(covering, axis=0)
         return highest
 
     def _take(self, event: MeasuredEvent, span: _Span, audience: int) -> None:
-        minutes = np.arange(span.first, span.end) - self.first
-        before, measures = self._phases_over(audience, span), _measures(event, span).T
-        self._phases[audience][minutes] = after = np.maximum(before, span.phases())
+        minutes, own = np.arange(span.first, span.end) - self.first, span.phases()
+        before, measures = self._over(self._phases, audience, span), _measures(event, span)
+        self._phases[audience][minutes] = after = np.maximum(before, own)
         self.sums[before, :, minutes] -= measures
         self.sums[after, :, minutes] += measures
         self.shared |= bool(before.any())
         shedding = np.flatnonzero((after == _Phase.SHED) & (before != _Phase.SHED))
         milli_c = event.impact.comfort[(shedding - span.lead) // COMFORT_MINUTES, 2]
         self.degree_hours += milli_c.sum() / 1000 / 60
-        for wider in self.audiences.within[audience] - {audience}:
-            self._shed_within[wider][minutes[shedding]] += measures[shedding]
+        if event.command.device_class & DeviceClass.HVAC:
+            holding = np.flatnonzero((own == _Phase.SHED) > self._over(self._held, audience, span))
+            self._held[audience][minutes[holding]] = 1
+            for wider in self.audiences.within[audience] - {audience}:
+                self._held_within[wider][minutes[holding]] += measures[holding]
 
-    def precooling(self, event: MeasuredEvent, span: _Span, audience: int) -> Floats:
-        """The event's `ahead`, without the homes that were obeying another event."""
-        ahead = event.impact.ahead.copy()
-        if audience in self._shed_within:
-            ahead[: span.lead] -= self._shed_within[audience][span.first - self.first :][: span.lead, :_HOMES]
-        ahead[np.flatnonzero(self._phases_over(audience, span)[: span.lead] == _Phase.SHED)] = 0
-        return ahead
+    def with_own_precooling(
+        self, event: MeasuredEvent, span: _Span, audience: int, now: int
+    ) -> MeasuredEvent:
+        """Without the homes whose thermostats were obeying another event, and the time after a cancellation."""
+        own = _measures(event, span)[:, :_HOMES]
+        if audience in self._held_within:
+            own -= self._held_within[audience][span.first - self.first :][: len(own), :_HOMES]
+        own[self._over(self._held, audience, span) > 0] = 0
+        ahead = np.zeros_like(event.impact.ahead)
+        waited = min(span.lead, max(0, len(ahead) - (event.impact.first_minute - event.called_off) // 60))
+        ahead[:waited] = own[:waited]
+        own[waited:][self._over(self._phases, audience, span)[waited:] > _Phase.PRECOOL] = 0
+        ran = event.window(now)[0] and event.devices["started"]
+        return replace(event, impact=replace(event.impact, ahead=ahead), in_vain=None if ran else own)
 
     def add_to(self, total: Together, usd_per_kwh: Floats | None) -> None:
         shed, rebound = self.sums[_Phase.SHED], self.sums[_Phase.REBOUND]
@@ -185,21 +187,20 @@ def together(
 ) -> tuple[Together, list[MeasuredEvent]]:
     """`usd_per_kwh` has a value for each minute of the run.
 
-    Also gives the events again, with other events' sheds and the time after a cancellation out of their pre-cooling.
+    Also gives the events again, each with only its own pre-cooling.
     """
-    total, aheads = Together(), [np.zeros_like(event.impact.ahead) for event in events]
+    total = Together()
+    own = [
+        replace(event, impact=replace(event.impact, ahead=np.zeros_like(event.impact.ahead)))
+        for event in events
+    ]
     addressed = np.zeros(plan.census.size, np.bool_)
     for spans in _bouts(_spans(events, plan)):
         bout = _Bout(spans, events, plan.census.size)
         bout.add_to(total, usd_per_kwh)
         for audience, span in zip(bout.audiences.of, spans, strict=True):
-            event = events[span.place]
-            aheads[span.place] = ahead = bout.precooling(event, span, audience)
-            ahead[max(0, -((plan.start - event.called_off) // 60) - span.first) :] = 0
+            own[span.place] = bout.with_own_precooling(events[span.place], span, audience, plan.end)
             if span.length:
                 addressed[bout.audiences.homes[audience]] = True
     total.homes = int(addressed.sum())
-    return total, [
-        replace(event, impact=replace(event.impact, ahead=ahead))
-        for event, ahead in zip(events, aheads, strict=True)
-    ]
+    return total, own

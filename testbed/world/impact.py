@@ -8,7 +8,8 @@ from numpy.typing import NDArray
 
 from devices.house.houses import ACTUAL, NO_EVENT, Houses
 from devices.sep.command import end_of, start_of
-from devices.sep.drlc import LoadControlEvent
+from devices.sep.drlc import DeviceClass, LoadControlEvent
+from devices.thermostat import invites_precooling
 from testbed.smt.registry import Indices
 from testbed.world.tariff import Tariff
 
@@ -43,7 +44,8 @@ class Impact:
         length = command.duration_minutes
         minutes = length + REBOUND_MINUTES
         comfort = np.zeros((-(-length // COMFORT_MINUTES), 3), np.int64)
-        ahead = np.zeros((min(lead_minutes, (start - now) // 60), 2))
+        cooled_for = command.device_class & DeviceClass.HVAC and invites_precooling(command)
+        ahead = np.zeros((min(lead_minutes, (start - now) // 60) if cooled_for else 0, 2))
         return cls(start, end, np.zeros((minutes, 2), np.int64), np.zeros(minutes), comfort, ahead)
 
 

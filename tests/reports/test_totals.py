@@ -267,3 +267,57 @@ def test_a_cancelled_event_that_no_thermostat_would_cool_for_has_no_precooling(t
     run = played(tmp_path, "out", real, *dropped, fleets=homes)
     assert run.summary["events"][1]["cancelled"]
     assert run.summary["events"][1]["precool_kwh"] == 0
+
+
+POOLS = "{thermostat: 100%, pool-pump: 100%}"
+
+
+def test_an_event_for_switches_does_not_take_a_rebound_for_its_precooling(tmp_path):
+    steps = (
+        event("13:00", cooling_offset="4F", classes="hvac"),
+        event("15:00", classes="pool-pump", duty_cycle=0),
+    )
+    run = played(
+        tmp_path, "out", *steps, fleets=[fleet(precool=PRECOOL, devices=POOLS, house="{pool: true}")]
+    )
+    assert sum(saved_kw(run, "14:00", "15:00")) < -100
+    assert [(one["took_effect"], one["precool_kwh"] != 0) for one in run.summary["events"]] == [
+        (True, True),
+        (True, False),
+    ]
+
+
+@pytest.mark.parametrize("duration", ["1h", "2h"])
+def test_an_event_for_switches_leaves_the_thermostats_their_precooling(tmp_path, duration):
+    homes = [
+        fleet(precool=PRECOOL, devices=POOLS, house="{pool: false}"),
+        fleet(1, name="pool", devices=POOLS, house="{pool: true}"),
+    ]
+    cooling = event("14:00", cooling_offset="4F", classes="hvac", to="city")
+    one = played(tmp_path, "one", cooling, fleets=homes)
+    two = played(
+        tmp_path, "two", cooling, event("13:00", duration, classes="pool-pump", duty_cycle=0), fleets=homes
+    )
+    assert two.summary["events"][1]["took_effect"]
+    assert two.summary["events"][0] == one.summary["events"][0]
+    first, second = compared(tmp_path, one, two)
+    assert float(second["precool_kwh"]) == float(first["precool_kwh"]) > 10
+
+
+def test_a_cancelled_event_s_savings_have_what_its_precooling_saved_afterwards(tmp_path):
+    steps = event("14:00", id=1, cooling_offset="4F"), "at: 13:40, cancel_load_control: {id: 1}"
+    run = played(tmp_path, "out", *steps, fleets=[fleet(precool=PRECOOL)])
+    (dropped,), prices = run.summary["events"], [float(row["market_price"]) for row in run.rows("load.csv")]
+    saved = [kw * price / 12 for kw, price in zip(saved_kw(run, "12:00", "17:00"), prices, strict=False)]
+    assert dropped["precool_kwh"] == pytest.approx(-sum(saved_kw(run, "13:00", "13:40")) / 12, abs=0.001)
+    assert dropped["cost_saving_usd"] == pytest.approx(sum(saved), abs=0.001)
+    assert sum(saved[20:]) > 5
+
+
+def test_a_cancelled_event_is_not_credited_with_the_shed_of_the_one_sent_in_its_place(tmp_path):
+    steps = event("14:00", id=1, cooling_offset="4F"), "at: 13:40, cancel_load_control: {id: 1}"
+    other = "at: 13:40, load_control: {id: 2, start: 13:40, duration: 1h, cooling_offset: 4F}"
+    run = played(tmp_path, "out", *steps, other, fleets=[fleet(precool=PRECOOL)])
+    prices = [float(row["market_price"]) for row in run.rows("load.csv")]
+    spent = sum(kw * price / 12 for kw, price in zip(saved_kw(run, "12:00", "13:40"), prices, strict=False))
+    assert run.summary["events"][0]["cost_saving_usd"] == pytest.approx(spent, abs=0.001)
