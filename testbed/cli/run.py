@@ -5,6 +5,7 @@ from __future__ import annotations
 import enum
 import gc
 import logging
+import signal
 import sys
 import time
 from collections.abc import Callable, Iterator
@@ -26,6 +27,7 @@ if TYPE_CHECKING:
 _MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
 _LINE_SECONDS = 30
+_WINDING_UP_SECONDS = 5
 MOST_WORKERS = 256
 
 
@@ -69,13 +71,32 @@ def run(
         gc.freeze()  # the collector need not walk the libraries and the census after each shard
         out = out or Path("out", plan.path.stem)
         work = plan.census.size * (plan.end - plan.start)
-        with _crew(workers, scheduler) as crew, progress_shown(work) as progress:
+        with interrupted_once(), _crew(workers, scheduler) as crew, progress_shown(work) as progress:
             outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
     print("\n".join(_summary(outcome)))
     print(f"Report: {out / 'report.html'}")
     if outcome.summary["expectations"]["failed"]:
         raise typer.Exit(1)
+
+
+@contextmanager
+def interrupted_once() -> Iterator[None]:
+    """A second Ctrl-C on the heels of the first would leave workers and unfinished files behind."""
+    deaf_until = 0.0
+
+    def interrupt(*_: object) -> None:
+        nonlocal deaf_until
+        if time.monotonic() >= deaf_until:
+            deaf_until = time.monotonic() + _WINDING_UP_SECONDS
+            raise KeyboardInterrupt
+
+    usual = signal.getsignal(signal.SIGINT)
+    signal.signal(signal.SIGINT, interrupt if usual is signal.default_int_handler else usual)
+    try:
+        yield
+    finally:
+        signal.signal(signal.SIGINT, usual)
 
 
 def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[Crew]:

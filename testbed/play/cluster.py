@@ -204,11 +204,7 @@ def local(workers: int) -> Iterator[Crew]:
                 client.run(dedicate_worker)
         except (OSError, RuntimeError) as error:
             raise SurroundingsError(f"cannot start {workers} workers: {error}") from None
-        try:
-            yield _Cluster(client, "the local cluster")
-        finally:
-            with _deaf_to_interrupts():  # a close that is cut short leaves the workers to time out
-                stack.close()
+        yield _Cluster(client, "the local cluster")
 
 
 async def _greet(address: str) -> None:

@@ -15,6 +15,7 @@ import pytest
 import requests
 
 from benchmarks.traffic import Refused, Traffic, scenario
+from testbed.cli.run import interrupted_once
 from tests.serve.support import http, serving
 from tests.support import run, write_scenario
 
@@ -162,3 +163,23 @@ def test_a_reset_cuts_off_a_download_whose_rest_has_gone(tmp_path):
         process.terminate()
         said = process.communicate(timeout=60)[1]
     assert (process.returncode, "Traceback" in said, "ASGI" in said) == (0, False, False)
+
+
+def test_a_second_ctrl_c_does_not_cut_the_winding_up_short():
+    steps, usual = [], signal.signal(signal.SIGINT, signal.default_int_handler)
+
+    def work():
+        with interrupted_once():
+            try:
+                signal.raise_signal(signal.SIGINT)
+                steps.append("went on")
+            finally:
+                signal.raise_signal(signal.SIGINT)
+                steps.append("wound up")
+
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            work()
+        assert (steps, signal.getsignal(signal.SIGINT)) == (["wound up"], signal.default_int_handler)
+    finally:
+        signal.signal(signal.SIGINT, usual)
