@@ -112,7 +112,7 @@ def measure(run: Run) -> Measures:
         remarks.append("Its events overlap, so its degree-hours and any pre-cooling are lower bounds.")
     if programme.cooled_in_vain():
         floors |= {"precool_kwh"} & values.keys()
-        remarks.append("Its pre-cooling leaves out that for an event which never ran.")
+        remarks.append("Its pre-cooling may leave out that for an event which took no effect.")
     if summary.bill_usd is not None and np.isnan(run.series["price"]).any():
         remarks.append("Its bill covers only the time when a price was in force.")
     every = {key: float(values[key]) if key in values else None for key in FIGURES}

@@ -56,21 +56,20 @@ class Programme:
 
     def is_measured_whole(self) -> bool:
         """If not, its degree-hours and pre-cooling are lower bounds."""
-        return all(
-            len(spell.events) == 1
-            or any(
-                e.homes == self._run.summary.homes and _span(e, self._run) == (spell.start, spell.end)
-                for e in spell.events
-            )
-            for spell in self.spells
+        return all(len(spell.events) == 1 or self._has_leader(spell) for spell in self.spells)
+
+    def _has_leader(self, spell: Spell) -> bool:
+        """One event spans it at every home, and homes cooled ahead for no more than one start."""
+        run, whole = self._run, (spell.start, spell.end)
+        starts = {event.start for event in spell.events if event.precool_kwh > 0}
+        return len(starts) <= 1 and any(
+            e.homes == run.summary.homes and _span(e, run) == whole for e in spell.events
         )
 
     def cooled_in_vain(self) -> bool:
-        """Whether homes cooled ahead for an event that then never ran, at a time when no other began."""
-        starts = {spell.events[0].start for spell in self.spells}
+        """Whether homes cooled ahead for an event that then took no effect."""
         return any(
-            event.precool_kwh > 0 and event.received and not event.ran and event.start not in starts
-            for event in self._run.summary.events
+            event.precool_kwh > 0 and event.received and not event.ran for event in self._run.summary.events
         )
 
     def _within(self, spans: Sequence[tuple[int, int]]) -> Flags:

@@ -1,6 +1,6 @@
 """What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 from numpy.typing import NDArray
@@ -36,7 +36,7 @@ class MeasuredEvent:
     called_off: int = NEVER
     """When the last device let go of it, if it was cancelled or superseded at every one."""
     in_vain: NDArray[np.float64] | None = None
-    """If it never ran, what pre-cooling for it cost and then saved: like `impact.ahead`, and going on from there."""
+    """If it took no effect, what pre-cooling for it cost and then saved: like `impact.ahead`, but longer."""
 
     @property
     def start(self) -> int:
@@ -59,14 +59,16 @@ class MeasuredEvent:
         sent = self.entry.orders[0].time
         return self.start > max(sent, start_of(self.command.start_time, sent))
 
-    @property
-    def took_effect(self) -> bool:
-        return bool(self.devices["started"]) and self.asked_something
+    def took_effect(self, now: int) -> bool:
+        return bool(self.devices["started"] and self.asked_something and self.window(now)[0])
 
     def addressed(self) -> Indices:
         """Its homes, in ascending order."""
         first, *others = (order.homes for order in self.entry.orders)
         return np.sort(np.concatenate([first, *others])) if others else first
+
+    def with_ahead(self, ahead: NDArray[np.float64]) -> "MeasuredEvent":
+        return replace(self, impact=replace(self.impact, ahead=ahead))
 
     def minutes_until(self, time: int) -> int:
         return max(0, -((self.impact.first_minute - time) // 60))

@@ -190,7 +190,7 @@ def _event_summary(
         "end": iso(event.end, plan.zone),
         "homes": event.homes,
         **event.devices,
-        "took_effect": event.took_effect,
+        "took_effect": event.took_effect(plan.end),
         **{name: _rounded(value) for name, value in event.figures(plan.end).items()},
         "cost_saving_usd": None
         if market is None

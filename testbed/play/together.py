@@ -76,11 +76,19 @@ class _Span(NamedTuple):
         return np.array([_Phase.PRECOOL, _Phase.SHED, after], np.int8).repeat(lengths)
 
 
+def _with_own_lead(event: MeasuredEvent, plan: Plan) -> MeasuredEvent:
+    """It was measured for the scenario's longest pre-cooling, and that of its own homes may be shorter."""
+    ahead = event.impact.ahead
+    cohorts = plan.census.by_cohort(event.addressed()) if len(ahead) else ()
+    lead = max((cohort.longest_precool() for cohort, _ in cohorts), default=0)
+    return event.with_ahead(ahead[max(0, len(ahead) - lead) :])
+
+
 def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
     for place, event in enumerate(events):
         lead, (length, whole) = len(event.impact.ahead), event.window(plan.end)
         begins = event.impact.first_minute - 60 * lead
-        if not (event.took_effect and length):
+        if not event.took_effect(plan.end):
             if not (lead and begins < min(event.called_off, plan.end) and event.devices["received"]):
                 continue
             length, whole = 0, min(REBOUND_MINUTES, event.minutes_until(plan.end))
@@ -117,6 +125,8 @@ class _Bout:
         self.degree_hours = 0.0
         self.shared = False
         self._phases = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        self._phases_within: defaultdict[int, NDArray[np.int8]] = defaultdict(lambda: np.zeros(size, np.int8))
+        """By audience: the highest of the events at only some of its homes."""
         self._held = [np.zeros(size, np.int8) for _ in self.audiences.homes]
         """1 while the thermostats obey an event, and so cool ahead for no other."""
         self._held_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
@@ -141,26 +151,30 @@ class _Bout:
         shedding = np.flatnonzero((after == _Phase.SHED) & (before != _Phase.SHED))
         milli_c = event.impact.comfort[(shedding - span.lead) // COMFORT_MINUTES, 2]
         self.degree_hours += milli_c.sum() / 1000 / 60
+        wider_ones = self.audiences.within[audience] - {audience}
+        for wider in wider_ones:
+            np.maximum.at(self._phases_within[wider], minutes, own)
         if event.command.device_class & DeviceClass.HVAC:
-            holding = np.flatnonzero((own == _Phase.SHED) > self._over(self._held, audience, span))
+            holding = np.flatnonzero((own == _Phase.SHED) & (self._over(self._held, audience, span) == 0))
             self._held[audience][minutes[holding]] = 1
-            for wider in self.audiences.within[audience] - {audience}:
+            for wider in wider_ones:
                 self._held_within[wider][minutes[holding]] += measures[holding]
 
-    def with_own_precooling(
-        self, event: MeasuredEvent, span: _Span, audience: int, now: int
-    ) -> MeasuredEvent:
+    def with_own_precooling(self, event: MeasuredEvent, span: _Span, audience: int) -> MeasuredEvent:
         """Without the homes whose thermostats were obeying another event, and the time after a cancellation."""
-        own = _measures(event, span)[:, :_HOMES]
+        own, minutes = (
+            _measures(event, span)[:, :_HOMES],
+            slice(span.first - self.first, span.end - self.first),
+        )
         if audience in self._held_within:
-            own -= self._held_within[audience][span.first - self.first :][: len(own), :_HOMES]
+            own -= self._held_within[audience][minutes, :_HOMES]
         own[self._over(self._held, audience, span) > 0] = 0
         ahead = np.zeros_like(event.impact.ahead)
         waited = min(span.lead, max(0, len(ahead) - (event.impact.first_minute - event.called_off) // 60))
         ahead[:waited] = own[:waited]
-        own[waited:][self._over(self._phases, audience, span)[waited:] > _Phase.PRECOOL] = 0
-        ran = event.window(now)[0] and event.devices["started"]
-        return replace(event, impact=replace(event.impact, ahead=ahead), in_vain=None if ran else own)
+        others = np.maximum(self._over(self._phases, audience, span), self._phases_within[audience][minutes])
+        own[waited:][others[waited:] > _Phase.PRECOOL] = 0
+        return replace(event.with_ahead(ahead), in_vain=None if span.length else own)
 
     def add_to(self, total: Together, usd_per_kwh: Floats | None) -> None:
         shed, rebound = self.sums[_Phase.SHED], self.sums[_Phase.REBOUND]
@@ -189,17 +203,16 @@ def together(
 
     Also gives the events again, each with only its own pre-cooling.
     """
-    total = Together()
+    total, events = Together(), [_with_own_lead(event, plan) for event in events]
     own = [
-        replace(event, impact=replace(event.impact, ahead=np.zeros_like(event.impact.ahead)))
-        for event in events
-    ]
+        event.with_ahead(np.zeros_like(event.impact.ahead)) for event in events
+    ]  # for those without a span
     addressed = np.zeros(plan.census.size, np.bool_)
     for spans in _bouts(_spans(events, plan)):
         bout = _Bout(spans, events, plan.census.size)
         bout.add_to(total, usd_per_kwh)
         for audience, span in zip(bout.audiences.of, spans, strict=True):
-            own[span.place] = bout.with_own_precooling(events[span.place], span, audience, plan.end)
+            own[span.place] = bout.with_own_precooling(events[span.place], span, audience)
             if span.length:
                 addressed[bout.audiences.homes[audience]] = True
     total.homes = int(addressed.sum())

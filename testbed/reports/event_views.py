@@ -104,7 +104,7 @@ def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
 def totals(outcome: Outcome, events: Sequence[EventView]) -> dict[str, Any]:
     """With the keys of one event's figures, and `shed_homes`, the mean number of homes while any event ran."""
     total, figures = outcome.together, [event.figures for event in events]
-    effective = [event.figures for event in events if event.measured.took_effect]
+    effective = [event.figures for event in events if event.measured.took_effect(outcome.plan.end)]
     made = {
         **{key: sum(each[key] for each in figures) for key in (*events[0].measured.devices, "unreachable")},
         **{key: max((each[key] for each in effective), default=0) for key in _LARGEST},

@@ -82,7 +82,7 @@ def report_pieces(
         event_tiles=event_tiles,
         events=events,
         ran=sum(1 for event in events if event.minutes),
-        effective=[event for event in events if event.minutes and event.measured.took_effect],
+        effective=[event for event in events if event.measured.took_effect(plan.end)],
         charted=charted,
         total=totals(outcome, events) if events else None,
         together=outcome.together,

@@ -76,6 +76,15 @@ class Cohort(NamedTuple):
     def name_of(self, index: int) -> str:
         return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
 
+    def longest_precool(self) -> int:
+        """Of any of its thermostats, in whole minutes."""
+        part = self.part
+        has_any = isinstance(part, Home) or (part.devices and part.devices.thermostat)
+        settings = part.devices if isinstance(part, Home) else [part]
+        return max(
+            (one.precool.duration.total // 60 for one in settings if has_any and one.precool), default=0
+        )
+
 
 class Residents(NamedTuple):
     """Some homes in full, a row each."""

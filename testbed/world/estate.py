@@ -9,7 +9,7 @@ from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.scenario.census import Census, Installed, Residents
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import Fleet, Scenario
+from testbed.scenario.model import Fleet
 from testbed.smt.digest import Digest
 from testbed.smt.log import Rows
 from testbed.smt.orders import Order
@@ -70,11 +70,6 @@ def fittings(census: Census, residents: Residents) -> Iterator[Fittings]:
     )
 
 
-def _longest_precool(scenario: Scenario) -> int:
-    thermostats = [*scenario.fleets, *(device for home in scenario.homes for device in home.devices)]
-    return max((keys.precool.duration.total for keys in thermostats if keys.precool), default=0)
-
-
 class Estate:
     """A subclass adds the ESIs and the devices, and the head-end that serves them."""
 
@@ -92,7 +87,7 @@ class Estate:
         self.most_measured: int | None = None
         """If this is set, only so many of the latest events have an impact."""
         self._gauges: dict[int, Gauge] = {}
-        self._lead_minutes = _longest_precool(plan.scenario) // 60
+        self._lead_minutes = max(cohort.longest_precool() for cohort in plan.census.cohorts)
         if len(indices):
             self.clock.every_minute(self._live_a_minute)
 

@@ -149,7 +149,7 @@ def test_precooling_for_a_cancelled_event_counts_once(tmp_path):
         abs(saved), rel=0.02
     )
     other = played(tmp_path, "other", steps[0], fleets=[fleet(precool=PRECOOL)], duration="450m")
-    assert ["never ran" in row["remarks"] for row in compared(tmp_path, run, other)] == [True, False]
+    assert ["took no effect" in row["remarks"] for row in compared(tmp_path, run, other)] == [True, False]
 
 
 def test_one_home_s_earlier_event_leaves_the_fleet_s_precooling(tmp_path):
@@ -314,10 +314,39 @@ def test_a_cancelled_event_s_savings_have_what_its_precooling_saved_afterwards(t
     assert sum(saved[20:]) > 5
 
 
-def test_a_cancelled_event_is_not_credited_with_the_shed_of_the_one_sent_in_its_place(tmp_path):
+@pytest.mark.parametrize("to", ["city", "city-1"])
+def test_a_cancelled_event_is_not_credited_with_the_shed_of_the_one_sent_in_its_place(tmp_path, to):
     steps = event("14:00", id=1, cooling_offset="4F"), "at: 13:40, cancel_load_control: {id: 1}"
-    other = "at: 13:40, load_control: {id: 2, start: 13:40, duration: 1h, cooling_offset: 4F}"
+    other = f"at: 13:40, load_control: {{id: 2, to: {to}, start: 13:40, duration: 1h, cooling_offset: 4F}}"
     run = played(tmp_path, "out", *steps, other, fleets=[fleet(precool=PRECOOL)])
     prices = [float(row["market_price"]) for row in run.rows("load.csv")]
     spent = sum(kw * price / 12 for kw, price in zip(saved_kw(run, "12:00", "13:40"), prices, strict=False))
     assert run.summary["events"][0]["cost_saving_usd"] == pytest.approx(spent, abs=0.001)
+
+
+@pytest.mark.parametrize("keys", [{}, {"precool": PRECOOL, "devices": "{water-heater: 100%}"}])
+def test_another_fleet_s_precool_setting_gives_an_event_no_precooling(tmp_path, keys):
+    homes = [fleet(1, name="east", precool=PRECOOL), fleet(name="west", **keys)]
+    steps = [event(start, cooling_offset="4F", duty_cycle=0, to="west") for start in ("13:00", "15:00")]
+    run = played(tmp_path, "out", *steps, fleets=homes)
+    assert sum(saved_kw(run, "14:00", "15:00")) < -10
+    assert [one["precool_kwh"] for one in run.summary["events"]] == [0, 0]
+
+
+def test_a_comparison_marks_precooling_that_it_cannot_add_up(tmp_path):
+    homes = [
+        fleet(10, name=name, precool=PRECOOL, devices="{thermostat: 100%, water-heater: 100%}")
+        for name in "ab"
+    ]
+    heaters = event("13:00", "6h", classes="water-heater", duty_cycle=0)
+    first, second = (event(start, classes="hvac", cooling_offset="4F") for start in ("14:00", "18:00"))
+    east, west = (event("14:00", id=n, cooling_offset="4F", to=to) for n, to in ((1, "a"), (2, "b")))
+    timelines = {
+        "once": (heaters, first),
+        "twice": (heaters, first, second),
+        "dropped": (east, west, "at: 13:55, cancel_load_control: {id: 2}"),
+        "too-late": (first, event("20:00", cooling_offset="4F")),
+    }
+    runs = [played(tmp_path, name, *steps, fleets=homes) for name, steps in timelines.items()]
+    assert ["pre-cooling" in row["remarks"] for row in compared(tmp_path, *runs)] == [False, True, True, True]
+    assert not runs[-1].summary["events"][1]["took_effect"]
