@@ -3,7 +3,8 @@
     python benchmarks/soak.py [--minutes 30] [--rate 35] [--speed 720]
 
 Memory has levelled off if the server's median resident size in the last fifth of the time is within 2% of that
-in the third fifth. The server is then stopped and started again, and must have all that it acknowledged.
+in the third fifth. The system may take back pages of libraries, which would hide a rise, so that of the server's
+own memory counts if it is larger. The server is then stopped and started again, and must have all that it acknowledged.
 Exit status 1 means that a target was missed.
 """
 
@@ -18,6 +19,7 @@ from collections.abc import Iterator
 from contextlib import closing, contextmanager
 from pathlib import Path
 from statistics import median
+from typing import NamedTuple
 
 from serving import held
 from traffic import Traffic, scenario
@@ -45,8 +47,20 @@ def served(folder: Path, speed: float, *, state: bool = True) -> Iterator[tuple[
                 sys.exit(f"The server ended with status {process.returncode}:\n{said.read_text()}")
 
 
-def megabytes(pid: int) -> float:
-    return int(Path(f"/proc/{pid}/statm").read_text().split()[1]) * os.sysconf("SC_PAGE_SIZE") / 1e6
+class Megabytes(NamedTuple):
+    resident: float
+    own: float
+    """Without the pages that are copies of files."""
+
+
+def megabytes(pid: int) -> Megabytes:
+    resident, of_files = map(int, Path(f"/proc/{pid}/statm").read_text().split()[1:3])
+    page = os.sysconf("SC_PAGE_SIZE") / 1e6
+    return Megabytes(resident * page, (resident - of_files) * page)
+
+
+def medians(sizes: list[Megabytes]) -> Megabytes:
+    return Megabytes(*map(median, zip(*sizes, strict=True)))
 
 
 def cpu_seconds(pid: int) -> float:
@@ -54,8 +68,8 @@ def cpu_seconds(pid: int) -> float:
     return (int(user) + int(system)) / os.sysconf("SC_CLK_TCK")
 
 
-def lean_on(pid: int, traffic: Traffic, seconds: float, rate: float) -> list[float]:
-    """Gives the resident size, about once a second. Turns that the server is too slow for are not made up."""
+def lean_on(pid: int, traffic: Traffic, seconds: float, rate: float) -> list[Megabytes]:
+    """Gives its size, about once a second. Turns that the server is too slow for are not made up."""
     sizes, cpu, due = [megabytes(pid)], cpu_seconds(pid), (began := time.monotonic())
     while (now := time.monotonic()) < began + seconds:
         traffic.turn()
@@ -64,11 +78,12 @@ def lean_on(pid: int, traffic: Traffic, seconds: float, rate: float) -> list[flo
         if now > began + len(sizes):
             sizes.append(megabytes(pid))
     files = len(list(Path(f"/proc/{pid}/fd").iterdir()))
+    (resident, own), busy = medians(sizes), (cpu_seconds(pid) - cpu) / seconds
     print(
-        f"{median(sizes):6.1f} MB {files:4} open files {(cpu_seconds(pid) - cpu) / seconds:4.0%} of a core",
-        end="",
+        f"{resident:6.1f} MB, {own:6.1f} its own {files:4} open files {busy:4.0%} of a core"
+        f" {traffic.sent.total():9,} turns",
+        flush=True,
     )
-    print(f" {traffic.sent.total():9,} turns", flush=True)
     return sizes
 
 
@@ -87,7 +102,7 @@ def main() -> int:
         began = time.monotonic()
         with served(folder, 0) as (pid, url), closing(traffic):
             print(
-                f"Restarted in {time.monotonic() - began:.1f} s, at {megabytes(pid):.1f} MB, from {reached}"
+                f"Restarted in {time.monotonic() - began:.1f} s, at {megabytes(pid).resident:.1f} MB, from {reached}"
             )
             traffic.connect(url)
             lost += traffic.lost()
@@ -96,7 +111,8 @@ def main() -> int:
         )
     print(", ".join(f"{kind} {turns:,}" for kind, turns in traffic.sent.most_common()))
     print(*lost[:20], sep="\n", end="\n" if lost else "")
-    growth = median(parts[8] + parts[9]) / median(parts[4] + parts[5])
+    third, last = medians(parts[4] + parts[5]), medians(parts[8] + parts[9])
+    growth = 1 + max(last.resident - third.resident, last.own - third.own) / third.resident
     print(f"Growth: {growth - 1:+.2%}")
     results = [
         held("Memory in the last fifth, against the third", growth, MOST_GROWTH, at_most=True),
