@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.sep.drlc import EventStatus
-from testbed.smt.log import Progress, Rows, bits_of
+from testbed.smt.log import Progress, Rows, about, bits_of
 
 _CUT_SHORT = (EventStatus.CANCELLED, EventStatus.SUPERSEDED)
 DEVICE_COUNTS = {
@@ -123,13 +123,13 @@ class Digest:
 
     def turnout(self, requests: Collection[int], unread: Rows) -> Turnout:
         total = Turnout()
-        total.read(unread[np.isin(unread["request"], list(requests))])
+        total.read(about(unread, list(requests)))
         for request in requests:
             total.add(self._turnouts[request])
         return total
 
     def findings(self, query: Query, unread: Rows) -> Findings:
         total = Findings()
-        total.read(query, unread[np.isin(unread["request"], query.requests)])
+        total.read(query, about(unread, query.requests))
         total.add(self._findings[query])
         return total

@@ -3,7 +3,7 @@
 import marshal
 import struct
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from itertools import accumulate, chain, takewhile
@@ -241,7 +241,7 @@ class MessageLog:
         later = takewhile(lambda block: len(block) and block["logged"][-1] >= since, reversed(self._blocks))
         # An open page asks twice a second, so a flush here would leave a great many tiny blocks.
         blocks = [*reversed(list(later)), np.frombuffer(bytes(self._recent), ROW)]
-        found = [block.compress(np.isin(block["request"], requests, kind="sort")) for block in blocks]
+        found = [about(block, requests) for block in blocks]
         shelved = [
             block
             for span in self._spans
@@ -299,6 +299,11 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
             rows = joined(waiting)
             waiting = [rows.compress(rows["time"] >= bound)]
             yield rows.compress(rows["time"] < bound)
+
+
+def about(rows: Rows, requests: Sequence[int]) -> Rows:
+    """Indexing by a mask would copy them field by field, in eight times as long."""
+    return rows.compress(np.isin(rows["request"], requests, kind="sort"))
 
 
 def joined(blocks: Iterable[Rows]) -> Rows:

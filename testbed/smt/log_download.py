@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from testbed.smt.log import SPAN_ROWS, Rows, joined
+from testbed.smt.log import SPAN_ROWS, Rows, about, joined
 from testbed.smt.log_file import LogWriter
 from testbed.smt.orders import Order
 from testbed.smt.service import Smt
@@ -33,6 +33,6 @@ def chunks(smt: Smt, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
         for rows in _gathered(parts):
             orders.clear()
             orders.update(among(np.unique(rows["request"]).tolist()))
-            yield rows.compress(np.isin(rows["request"], list(orders)))
+            yield about(rows, list(orders))
 
     return LogWriter(orders, registry, zone).chunks(with_their_orders())
