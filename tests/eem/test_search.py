@@ -2,6 +2,7 @@
 
 import random
 import re
+from itertools import islice
 
 import pytest
 from sqlalchemy import event
@@ -201,16 +202,29 @@ def search(service, user="trader", **query):
     return [one["MeasureDetailId"] for one in found.versions]
 
 
-def test_a_long_answer_keeps_to_the_versions_that_were_found(plan):
+@pytest.mark.parametrize("pending", [False, True])
+@pytest.mark.parametrize("read_first", [0, 1])
+def test_a_long_answer_is_the_same_whatever_is_written_while_it_is_read(plan, pending, read_first):
     service, _ = filled(plan, 500)
-    trader = service.caller("trader")
-    found = service.search(trader, [("asOf", START), ("sortDirection", "DESC")], 0, set(), pending=False)
-    first = next(found.versions)
-    service.submit(trader, 1, list((DETAIL | {"SummerKw": "0", "City": "Salem"}).items()), plan.start, set())
-    service.review(1, plan.start, approve=True)
-    every = [first, *found.versions]
-    assert (len({one["MeasureDetailId"] for one in every}), found.size) == (300, 300)
-    assert (every[-1]["MeasureDetailId"], every[-1]["City"] == "Salem") == (1, False)
+    trader, later = service.caller("trader"), plan.start + 60
+
+    def change(id_, now, **values):
+        service.submit(trader, id_, list((DETAIL | {"LpMeasureId": f"k{id_}"} | values).items()), now, set())
+
+    def found():
+        query = [("asOf", "2030-01-01T00:00:00"), ("sortDirection", "DESC")]
+        return service.search(trader, query, 0, set(), pending=pending).versions
+
+    for id_ in (1, 2):
+        change(id_, plan.start, SummerKw="0.1")
+    undisturbed, reading = list(found()), found()
+    first = list(islice(reading, read_first))
+    service.review(1, later, approve=True)
+    service.cancel(trader, 2, later)
+    change(3, later, SummerKw="0.1")
+    change(1, later + 60, SummerKw="0.1", City="Salem")
+    assert len(undisturbed) == (2 if pending else 300)
+    assert [*first, *reading] == undisturbed != list(found())
 
 
 def test_text_reaches_the_database_only_as_bound_values(plan):

@@ -66,6 +66,15 @@ _LISTED = func.json_each(bindparam("numbers")).table_valued("value")
 _NUMBERED = _AS_THEY_ARE.where(_c.Number.in_(select(_LISTED.c.value)))
 
 
+class _Reading:
+    """The answer to a search, which is fetched as it is sent."""
+
+    def __init__(self, as_of: int) -> None:
+        self.as_of = as_of
+        self.overtaken: dict[int, Version] = {}
+        """By `Number`: the versions of details that have been written since the search, as it would have seen them."""
+
+
 class Register:
     def __init__(self) -> None:
         self._connection = connect()
@@ -74,6 +83,7 @@ class Register:
         self.last_id = 0
         self._last_number = 0
         self._changed: set[int] = set()
+        self._readings: weakref.WeakSet[_Reading] = weakref.WeakSet()
 
     def _all(self, query: Select[Any], **parameters: Any) -> list[Version]:
         result = self._connection.execute(query, parameters)
@@ -91,6 +101,7 @@ class Register:
             numbered.append({name: row.get(name) for name in _c.keys()})  # noqa: SIM118 (not a dict)
             numbered[-1]["Number"] = number = row.get("Number") or last + 1
             last = max(last, number)
+        self._spare_readings({row["MeasureDetailId"] for row in rows})
         try:
             self._connection.execute(_WRITE, numbered)
             self._connection.commit()
@@ -100,6 +111,11 @@ class Register:
         self.last_id = max(self.last_id, *(row["MeasureDetailId"] for row in rows))
         if not stored:
             self._changed.update(row["Number"] for row in numbered)
+
+    def _spare_readings(self, details: set[int]) -> None:
+        for reading in self._readings:
+            for row in self._all(_AS_THEY_ARE.where(_c.MeasureDetailId.in_(details)), as_of=reading.as_of):
+                reading.overtaken.setdefault(row["Number"], row)
 
     def take_changed(self) -> list[Version]:
         """The rows written since the last call, as they are now."""
@@ -117,14 +133,16 @@ class Register:
 
     def search(self, search: Search, *, proposals: bool) -> Found:
         numbers = self._connection.execute(self._pager.page(search, proposals=proposals)).scalars().all()
-        return Found(len(numbers), self._fetch(numbers, search.as_of))
+        self._readings.add(reading := _Reading(search.as_of))
+        return Found(len(numbers), self._fetch(numbers, reading))
 
-    def _fetch(self, numbers: Sequence[int], as_of: int) -> Iterator[Version]:
-        """A few at a time. The table may be written in between, which can end a version but not alter it."""
+    def _fetch(self, numbers: Sequence[int], reading: _Reading) -> Iterator[Version]:
+        """A few at a time, so the table may be written in between."""
         for first in range(0, len(numbers), _AT_ONCE):
             some = numbers[first : first + _AT_ONCE]
-            rows = {row["Number"]: row for row in self._all(_NUMBERED, as_of=as_of, numbers=json.dumps(some))}
-            yield from map(rows.__getitem__, some)
+            fetched = self._all(_NUMBERED, as_of=reading.as_of, numbers=json.dumps(some))
+            rows = {row["Number"]: row for row in fetched}
+            yield from (reading.overtaken.get(number, rows[number]) for number in some)
 
     def applied(self) -> list[Version]:
         """Every detail's history, the oldest version first."""
