@@ -32,7 +32,7 @@ _NODE_MODULES = Path(__file__).parent / "node/node_modules"
 
 
 class Terminal:
-    """Works in `folder`, which gets the checkout's `examples` and `scenarios`.
+    """Works in `folder`, which gets the checkout's `examples`, `scenarios` and pytest's settings.
 
     A command that stays, such as `testbed serve`, is left running as if in another window, on a free port, and the
     manual's port 8000 then means that one. `url` names a server that the test has started itself.
@@ -50,6 +50,7 @@ class Terminal:
         for name in ("examples", "scenarios"):
             if not (self.folder / name).exists():
                 shutil.copytree(ROOT / name, self.folder / name)
+        shutil.copy(ROOT / "pyproject.toml", self.folder)
         patch = self._stack.enter_context(pytest.MonkeyPatch.context())
         patch.chdir(self.folder)
         patch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
