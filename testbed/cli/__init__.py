@@ -3,6 +3,7 @@
 import os
 import signal
 import sys
+from typing import Annotated
 
 import typer
 
@@ -32,6 +33,24 @@ app.command()(certs.certs)
 app.add_typer(radio_commands.app, name="radio")
 app.command()(zigfest.zigfest)
 app.command()(validate.validate)
+
+
+def _tell_version(asked: bool) -> None:
+    if asked:
+        from importlib.metadata import version
+
+        print(f"testbed {version('han-testbed')}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    _: Annotated[
+        bool,
+        typer.Option("--version", callback=_tell_version, is_eager=True, help="Show the release and exit."),
+    ] = False,
+) -> None:
+    pass
 
 
 def main() -> None:

@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+import tomllib
 from collections import Counter
 from pathlib import Path
 
@@ -193,3 +194,9 @@ def test_names_that_look_like_formulas_stay_text(tmp_path):
 def test_a_file_name_that_is_not_text(tmp_path):
     path = write_scenario(tmp_path, name=os.fsdecode(b"pe\xf1a.yaml"))
     assert testbed.run(path, path.with_suffix(""))["name"] == "pe?a"
+
+
+def test_the_command_tells_its_release():
+    project = tomllib.loads((support.ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
+    done = command("--version")
+    assert (done.returncode, done.stdout) == (0, f"testbed {project['version']}\n")
