@@ -104,7 +104,7 @@ def measure(run: Run) -> Measures:
     if summary.expectations.failed:
         remarks.append(f"{counted(summary.expectations.failed, 'expectation')} failed.")
     if not spells:
-        remarks.append("No load-control event ran, so it has no shed or rebound.")
+        remarks.append("No load-control event ran, so its shed, rebound and comfort are not measured.")
     elif spells[-1].end + REBOUND_MINUTES * 60 > run.edges[-1]:
         remarks.append("It ended before the three hours of its last rebound did.")
     if not programme.is_measured_whole():

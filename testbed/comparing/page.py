@@ -19,7 +19,7 @@ _CONTESTS = {
     "shed_kw": "Most shed",
     "rebound_kw": "Lowest rebound peak",
     "peak_kw": "Lowest peak load",
-    "discomfort_degree_hours": "Least discomfort",
+    "discomfort_degree_hours": "Least discomfort in events",
     "cost_saving_usd": "Most saved at market prices",
     "bill_saving_usd": "Most saved on the bill",
 }
