@@ -53,6 +53,8 @@ DEFECTS = {
     "ignores-randomization": _in_logic(control.IgnoresRandomization),
     "randomizes-early": _in_logic(control.RandomizesEarly),
     "runs-full-duration": _in_logic(control.RunsFullDuration),
+    "truncates-duration": _in_logic(control.TruncatesDuration),
+    "cancels-wrong-event": _in_logic(control.CancelsWrongEvent),
     "opts-out-of-emergencies": _in_logic(control.OptsOutOfEmergencies),
     "stamps-local-time": _in_logic(control.StampsLocalTime),
     "misses-clock-change": _in_logic(screen.MissesClockChange),

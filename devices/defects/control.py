@@ -20,6 +20,15 @@ class IgnoresCancel(Controller):
         return Status.SUCCESS
 
 
+class CancelsWrongEvent(Controller):
+    """Takes any cancellation to be for the first event that it holds"""
+
+    def _on_cancel(self, now: int, got: Received) -> Outcome:
+        if held := self.events.held:
+            got = altered(got, issuer_event_id=held[0].command.issuer_event_id)
+        return super()._on_cancel(now, got)
+
+
 class _Retimed(Controller):
     """Gets the times of each new event wrong."""
 
@@ -137,6 +146,13 @@ class RunsFullDuration(Controller):
     def _on_event(self, now: int, got: Received) -> Outcome:
         late = start_of(got.body.start_time, now) < now
         return super()._on_event(now, altered(got, start_time=0) if late else got)
+
+
+class TruncatesDuration(Controller):
+    """Keeps only the low byte of an event's duration"""
+
+    def _on_event(self, now: int, got: Received) -> Outcome:
+        return super()._on_event(now, altered(got, duration_minutes=got.body.duration_minutes & 0xFF))
 
 
 class OptsOutOfEmergencies(Controller):

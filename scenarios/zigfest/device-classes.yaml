@@ -2,7 +2,7 @@
 name: The device obeys events for its class and no other
 case: {types: [thermostat, switch]}
 start: 2023-08-01 12:00
-duration: 25s
+duration: 35s
 weather: {constant: 90F}
 network: {backhaul_delay: 1s}
 requesters: [{account: lab}]
@@ -16,10 +16,10 @@ timeline:
     expect_frame: {home: bench, device: dut, command: report-event-status, id: other, status: started, count: 0}
   - {at: +15s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 24C}}
   - {at: +15s, only: switch, expect: {home: bench, device: dut, relay: on}}
-  - at: +15s
+  - at: +25s
     load_control:
       {id: own, classes: [hvac, water-heater, pool-pump], duration: 1m, cooling_setpoint: 27C, duty_cycle: 0}
-  - at: +15s
+  - at: +25s
     expect_frame: {home: bench, device: dut, command: report-event-status, id: own, status: started, within: 10s}
-  - {at: +15s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 27C, within: 10s}}
-  - {at: +15s, only: switch, expect: {home: bench, device: dut, relay: off, within: 10s}}
+  - {at: +25s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 27C, within: 10s}}
+  - {at: +25s, only: switch, expect: {home: bench, device: dut, relay: off, within: 10s}}

@@ -15,7 +15,10 @@ timeline:
     load_control: {id: event, start: +20s, duration: 1h, randomize: start, cooling_setpoint: 27C, duty_cycle: 0}
   - at: +0s
     expect_frame: {home: bench, device: dut, command: report-event-status, id: event, status: received, within: 10s}
-  # A sound device that is truly random draws a delay this short about once in a thousand runs.
+  # A sound device that is truly random draws a delay this short about once in a thousand runs, and one
+  # that ends while a person looks a few times as often.
+  - {at: +21s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 24C}}
+  - {at: +21s, only: switch, expect: {home: bench, device: dut, relay: on}}
   - at: +21s
     expect_frame: {home: bench, device: dut, command: report-event-status, id: event, status: started, count: 0}
   - at: +21s

@@ -3,7 +3,7 @@
 from collections import Counter
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import accumulate
-from math import nan
+from math import isclose, nan
 from typing import Any, NamedTuple
 
 from devices.house.units import fahrenheit
@@ -23,6 +23,8 @@ from testbed.world.estate import Record
 from testbed.world.home import Home
 
 TEMPERATURE_TOLERANCE_C = 0.06
+PRICE_TOLERANCE = 1e-6
+"""As a share. Firmware may well keep a price in a 32-bit float."""
 CLOCK_TOLERANCE = timedelta(minutes=1)
 READING_AGE_SECONDS = 120
 """How far a display's energy may lag the meter's, since it asks only now and then."""
@@ -97,7 +99,7 @@ def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
     if key.endswith("_setpoint"):
         return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
     if key == "price":
-        return bool(abs(float(wanted) - seen) < 1e-10)
+        return isclose(wanted, seen, rel_tol=PRICE_TOLERANCE, abs_tol=1e-10)
     return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
 
 

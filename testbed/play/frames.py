@@ -21,13 +21,14 @@ STAMP_TOLERANCE_SECONDS = 60
 
 
 class Sighting(NamedTuple):
-    """A frame of the right command and id."""
+    """A frame of the right command."""
 
     time: int
     before: bool
     """It came before the step."""
     flaw: str = ""
     """How it differs from the one that is expected."""
+    has_id: bool = True
 
 
 def wire_ids(stage: Stage, id_: Id, category: str = Category.LCE) -> set[int | None]:
@@ -97,7 +98,8 @@ class FrameQuestion(NamedTuple):
             return Verdict(passed, f"{len(counted):,}, at {listing(map(self._clock, counted), most=5)}")
         if passed or not sightings:
             return Verdict(passed, "none")
-        nearest = [one for one in sightings if not one.flaw] or sightings
+        own = [one for one in sightings if one.has_id]
+        nearest = [one for one in own if not one.flaw] or own or sightings
         return Verdict(passed, "none; there was " + listing(map(self._miss, nearest), most=5))
 
     def _clock(self, sighting: Sighting) -> str:
@@ -128,7 +130,11 @@ class FrameQuestion(NamedTuple):
                 body = zcl.decode(crossing.frame).body
             except zcl.FrameError:
                 continue
-            if type(body) is kind and (
-                action.id is None or any(getattr(body, key, -1) in self.ids for key in frames.ID_FIELDS)
-            ):
-                yield Sighting(crossing.time, position < self.heard[0], _flaw(action, body, crossing.time))
+            if type(body) is not kind:
+                continue
+            before, flaw = position < self.heard[0], _flaw(action, body, crossing.time)
+            ids = [getattr(body, key) for key in frames.ID_FIELDS if hasattr(body, key)]
+            if action.id is None or self.ids.intersection(ids):
+                yield Sighting(crossing.time, before, flaw)
+            elif ids and not (flaw or before):
+                yield Sighting(crossing.time, before, f"id {ids[0]}", has_id=False)

@@ -47,7 +47,9 @@ class Expect(Expectation, AtDevice):
     event: Id | None = Field(None, description="The event under way, or `null`")
     scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
     message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
-    price: Price | None = Field(None, description="The price on a display or a thermostat, or `null`")
+    price: Price | None = Field(
+        None, description="The price on a display or a thermostat, to a part in a million; or `null`"
+    )
     demand_kw: Reading | None = Field(
         None, description="On a display, within 0.05 kW; `null` before its first reading"
     )

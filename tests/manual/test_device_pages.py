@@ -19,8 +19,8 @@ def test_zigfest(tmp_path):
     with Terminal(tmp_path) as terminal:
         printed = terminal.follow("zigfest", "--defect ignores-cancel", failing=["--defect"])
     every, defective, chosen = (line for line in printed.splitlines() if line.startswith("Cases:"))
-    assert every.startswith("Cases: 60 passed, on")
-    assert "4 failed" in defective
+    assert every.startswith("Cases: 67 passed, on")
+    assert "6 failed" in defective
     assert chosen.startswith("Cases: 2 passed, on")
 
 
@@ -28,7 +28,7 @@ def test_device_protocol(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with Terminal(tmp_path) as terminal:
-        assert "Cases: 28 passed, on" in terminal.follow("device-protocol", "--listen", swap={"9000": port})
+        assert "Cases: 31 passed, on" in terminal.follow("device-protocol", "--listen", swap={"9000": port})
 
 
 def test_air_link(tmp_path):

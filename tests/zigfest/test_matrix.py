@@ -1,34 +1,38 @@
 """Every defect against every case."""
 
+from dataclasses import replace
 from functools import cache
 
 import pytest
 
 from devices.defects import DEFECTS
-from testbed.zigfest import bench, cases
+from testbed.zigfest import attending, bench, cases
 
+SECONDS_TO_LOOK = 4
 JOINING = "provisioning time-synchronization spring-clock-change autumn-clock-change"
 TIMED = "cooling-setpoint heating-setpoint cooling-offset heating-offset future-switch-event"
 RUNNING = """cancel-running-event cancel-all-events opt-out device-classes enrollment-groups mandatory-event
-    power-loss randomized-end superseding"""
+    power-loss randomized-end superseding superseding-running cancel-other-event long-event full-duty-cycle"""
 
 FAILS = {
-    "ignores-cancel": "cancel-running-event cancel-future-event",
+    "ignores-cancel": "cancel-running-event cancel-future-event cancel-other-event",
     "offset-in-fahrenheit": "cooling-offset heating-offset",
     "no-dst": "time-synchronization spring-clock-change autumn-clock-change",
     "starts-late": f"{TIMED} {RUNNING}",
     "silent-opt-out": "opt-out",
     "truncates-text": "text-message cancel-future-text-message long-message",
     "ignores-cancel-all": "cancel-all-events",
-    "ends-late": TIMED,
+    "ends-late": f"{TIMED} superseding-running",
     "ignores-heating": "heating-setpoint heating-offset",
     "inverts-duty-cycle": f"{RUNNING} future-switch-event randomized-start",
-    "keeps-first-event": "superseding",
+    "keeps-first-event": "superseding superseding-running",
     "ignores-group": "enrollment-groups",
     "ignores-class": "device-classes",
     "ignores-randomization": "randomized-start",
     "randomizes-early": "randomized-start randomized-end",
     "runs-full-duration": "expired-event",
+    "truncates-duration": "long-event",
+    "cancels-wrong-event": "cancel-other-event",
     "opts-out-of-emergencies": "mandatory-event",
     "stamps-local-time": "time-synchronization",
     "misses-clock-change": "spring-clock-change autumn-clock-change",
@@ -76,6 +80,18 @@ def test_a_defect_fails_its_cases_and_no_other(defect):
 
 def test_every_case_is_failed_by_a_defect_on_each_of_its_types():
     assert set().union(*map(failing, DEFECTS)) == pairs()
+
+
+def test_what_a_person_is_asked_about_stays_for_long_enough_to_look():
+    def slowly(cue):
+        asked = cue.step.expect
+        at_a_glance = asked and not asked.within and set(asked.asked()) - set(attending._ON_THE_LINK)
+        return cue._replace(time=cue.time + SECONDS_TO_LOOK) if at_a_glance else cue
+
+    for trial in cases.choose():
+        cues = sorted(map(slowly, trial.plan.cues), key=lambda cue: cue.time)
+        plan = replace(trial.plan, cues=cues, end=trial.plan.end + SECONDS_TO_LOOK)
+        assert bench.run(trial._replace(plan=plan), set()).status == "passed", trial.label
 
 
 def test_defects_add_up():

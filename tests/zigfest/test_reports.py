@@ -107,3 +107,18 @@ def test_the_page(sound, failing):
         for link in page.locator("a:not([href^='#'])").all():
             assert (failing / link.get_attribute("href")).is_file()
     assert requests == pages
+
+
+@pytest.mark.skipif(CHROMIUM is None, reason="needs Chromium")
+def test_every_link_of_a_long_list_of_failures_can_be_followed(tmp_path):
+    assert (
+        command("zigfest", "--type", "switch", "--defect", "starts-late", "--out", tmp_path).returncode == 1
+    )
+    with chromium() as browser:
+        page = browser.new_page()
+        page.goto((tmp_path / "report.html").as_uri())
+        links = page.locator(".notice a")
+        assert links.count() > 10
+        links.last.scroll_into_view_if_needed()
+        last, notice = links.last.bounding_box(), page.locator(".notice").bounding_box()
+        assert last["y"] + last["height"] <= notice["y"] + notice["height"]

@@ -2,7 +2,9 @@
 
 import json
 import random
+import re
 import socket
+import struct
 import subprocess
 import sys
 import time
@@ -49,6 +51,47 @@ class Sluggish(example.Device):
 def test_a_few_seconds_of_delay_fail_no_case(kind):
     results = over_socket(lambda port: example.main(port, Sluggish), [], kind)
     assert [result.trial.label for result in results if result.status != "passed"] == []
+
+
+class SinglePrecision(example.Device):
+    def on_price(self, payload):
+        super().on_price(payload)
+        (self.price["value"],) = struct.unpack("f", struct.pack("f", self.price["value"]))
+
+
+def test_a_price_may_be_kept_in_a_32_bit_float():
+    (result,) = over_socket(lambda port: example.main(port, SinglePrecision), ["price-message"])
+    assert result.status == "passed"
+
+
+class OnlyItsGroup(example.Device):
+    def addressed(self, device_class, group):
+        return group == self.group and super().addressed(device_class, group)
+
+
+class RandomizesReports(example.Device):
+    def show(self):
+        begun = any(event.start <= self.now for event in self.events)
+        return {"relay": "off" if begun else "on"}
+
+
+class BigEndian(example.Device):
+    def report(self, event_id, *rest):
+        super().report(int.from_bytes(event_id.to_bytes(4, "little"), "big"), *rest)
+
+
+@pytest.mark.parametrize(
+    ("device", "case", "seen"),
+    [
+        (OnlyItsGroup, "enrollment-groups", "none"),
+        (RandomizesReports, "randomized-start", "relay off"),
+        (BigEndian, "full-duty-cycle", r"none; there was one at 12:00:01 with id \d+"),
+    ],
+)
+def test_a_mistake_in_firmware_is_told(device, case, seen):
+    (result,) = over_socket(lambda port: example.main(port, device), [case], "switch")
+    (finding,) = result.having(Status.FAILED)
+    assert re.fullmatch(seen, finding.seen)
 
 
 class Blind(example.Device):

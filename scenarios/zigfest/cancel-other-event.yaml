@@ -1,0 +1,24 @@
+# A case of our own, not in the Texas guide.
+name: Cancelling a waiting event leaves the running one alone
+case: {types: [thermostat, switch]}
+start: 2023-08-01 12:00
+duration: 30s
+weather: {constant: 90F}
+network: {backhaul_delay: 1s}
+requesters: [{account: lab}]
+homes:
+  - name: bench
+    agreements: lab
+    devices: [{name: dut, type: thermostat, cooling_setpoint: 24C, heating_setpoint: 20C}]
+timeline:
+  - {at: +0s, load_control: {id: running, duration: 10m, cooling_setpoint: 27C, duty_cycle: 0}}
+  - {at: +0s, load_control: {id: waiting, start: +20m, duration: 10m, cooling_setpoint: 27C, duty_cycle: 0}}
+  - at: +0s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: waiting, status: received, within: 10s}
+  - {at: +15s, cancel_load_control: {id: waiting}}
+  - at: +15s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: waiting, status: cancelled, within: 10s}
+  - at: +30s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: running, status: cancelled, count: 0}
+  - {at: +30s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 27C}}
+  - {at: +30s, only: switch, expect: {home: bench, device: dut, relay: off}}

@@ -1,0 +1,17 @@
+# A case of our own, not in the Texas guide.
+name: An event with a duty cycle of 100 leaves the load on
+case: {types: [switch]}
+start: 2023-08-01 12:00
+duration: 15s
+weather: {constant: 90F}
+network: {backhaul_delay: 1s}
+requesters: [{account: lab}]
+homes:
+  - name: bench
+    agreements: lab
+    devices: [{name: dut, type: switch, load: hvac}]
+timeline:
+  - {at: +0s, load_control: {id: event, duration: 1m, duty_cycle: 100}}
+  - at: +0s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: event, status: started, within: 10s}
+  - {at: +15s, expect: {home: bench, device: dut, relay: on}}
