@@ -29,6 +29,7 @@ class Sighting(NamedTuple):
     flaw: str = ""
     """How it differs from the one that is expected."""
     has_id: bool = True
+    """If not, its id is one that the ESI never gave out."""
 
 
 def wire_ids(stage: Stage, id_: Id, category: str = Category.LCE) -> set[int | None]:
@@ -122,6 +123,7 @@ class FrameQuestion(NamedTuple):
                     yield Sighting(note.time, position < self.heard[1])
             return
         kind = frames.SPECIFIC.get(action.command) or frames.GENERAL[action.command]
+        issued: set[int] = set()
         for position, crossing in enumerate(self.home.traffic):
             cluster = crossing.frame[0]
             if crossing.mac != self.mac or frames.CLUSTERS.get(action.cluster or "", cluster) != cluster:
@@ -130,11 +132,12 @@ class FrameQuestion(NamedTuple):
                 body = zcl.decode(crossing.frame).body
             except zcl.FrameError:
                 continue
+            ids = {getattr(body, key) for key in frames.ID_FIELDS if hasattr(body, key)}
+            issued.update(ids if crossing.from_esi else ())
             if type(body) is not kind:
                 continue
             before, flaw = position < self.heard[0], _flaw(action, body, crossing.time)
-            ids = [getattr(body, key) for key in frames.ID_FIELDS if hasattr(body, key)]
-            if action.id is None or self.ids.intersection(ids):
+            if action.id is None or ids & self.ids:
                 yield Sighting(crossing.time, before, flaw)
-            elif ids and not (flaw or before):
-                yield Sighting(crossing.time, before, f"id {ids[0]}", has_id=False)
+            elif not flaw and ids - issued:
+                yield Sighting(crossing.time, before, f"id {min(ids)}", has_id=False)

@@ -86,6 +86,7 @@ class BigEndian(example.Device):
         (OnlyItsGroup, "enrollment-groups", "none"),
         (RandomizesReports, "randomized-start", "relay off"),
         (BigEndian, "full-duty-cycle", r"none; there was one at 12:00:01 with id \d+"),
+        (BigEndian, "time-synchronization", r"none; there was (one at [\d:]+ with id \d+(, )?)+"),
     ],
 )
 def test_a_mistake_in_firmware_is_told(device, case, seen):
