@@ -132,7 +132,7 @@ class FrameQuestion(NamedTuple):
                 body = zcl.decode(crossing.frame).body
             except zcl.FrameError:
                 continue
-            ids = {getattr(body, key) for key in frames.ID_FIELDS if hasattr(body, key)}
+            ids = frames.ids_in(body)
             issued.update(ids if crossing.from_esi else ())
             if type(body) is not kind:
                 continue

@@ -95,3 +95,8 @@ def problems(command: str, given: list[str], fields: dict[str, str]) -> list[Pro
             except ValueError as error:
                 found.append(("fields", f"{key}: {error}"))
     return found
+
+
+def ids_in(body: object) -> set[int]:
+    """Of the event or the message that a decoded frame is about."""
+    return {getattr(body, key) for key in ID_FIELDS if hasattr(body, key)}

@@ -7,7 +7,7 @@ from itertools import islice
 from typing import NamedTuple
 
 from devices.sep import drlc, zcl
-from testbed.scenario.frames import ID_FIELDS
+from testbed.scenario.frames import ids_in
 from testbed.smt.orders import Order
 from testbed.world.home import Home
 from testbed.world.links import Crossing, Note
@@ -82,7 +82,7 @@ def _about(traffic: list[Crossing], order: Order) -> Iterator[Crossing]:
 def _concerns(body: object, order: Order) -> bool:
     if order.message_id is None:  # It cancels all events.
         return type(body) is type(order.command) or getattr(body, "event_status", None) in _CUT_SHORT
-    return any(getattr(body, key, None) == order.message_id for key in ID_FIELDS)
+    return order.message_id in ids_in(body)
 
 
 def of_errand(home: Home, mac: int, start: int, last_news: int, zone: tzinfo) -> list[Line]:
