@@ -213,18 +213,19 @@ def test_a_long_answer_is_the_same_whatever_is_written_while_it_is_read(plan, pe
 
     def found():
         query = [("asOf", "2030-01-01T00:00:00"), ("sortDirection", "DESC")]
-        return service.search(trader, query, 0, set(), pending=pending).versions
+        return service.search(trader, query, 0, set(), pending=pending)
 
     for id_ in (1, 2):
         change(id_, plan.start, SummerKw="0.1")
-    undisturbed, reading = list(found()), found()
+    undisturbed, (size, reading) = list(found().versions), found()
     first = list(islice(reading, read_first))
     service.review(1, later, approve=True)
     service.cancel(trader, 2, later)
     change(3, later, SummerKw="0.1")
     change(1, later + 60, SummerKw="0.1", City="Salem")
-    assert len(undisturbed) == (2 if pending else 300)
-    assert [*first, *reading] == undisturbed != list(found())
+    distinct = {one["MeasureDetailId"] for one in undisturbed}
+    assert len(undisturbed) == len(distinct) == size == (2 if pending else 300)
+    assert [*first, *reading] == undisturbed != list(found().versions)
 
 
 def test_text_reaches_the_database_only_as_bound_values(plan):
