@@ -129,7 +129,7 @@ class ReportEventStatus(Command):
     duty_cycle_applied: t.uint8_t = default(NO_DUTY_CYCLE)
     event_control: t.uint8_t = default(0)
     signature_type: t.uint8_t = default(0)
-    signature: Signature = default(b"\xff" * Signature.size)
+    signature: Signature = default(b"\xff" * Signature.size, optional=True)
 
     def applies_control(self) -> bool:
         return (

@@ -7,7 +7,7 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import certs, compare, radio_commands, run, scenarios, serve, validate, zigfest
+from testbed.cli import analyze, certs, compare, radio_commands, run, scenarios, serve, validate, zigfest
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -32,6 +32,7 @@ app.command()(scenarios.schema)
 app.command()(certs.certs)
 app.add_typer(radio_commands.app, name="radio")
 app.command()(zigfest.zigfest)
+app.command()(analyze.analyze)
 app.command()(validate.validate)
 
 

@@ -1,0 +1,1 @@
+"""`testbed analyze`: a sniffer's capture, decrypted and judged."""

@@ -1,0 +1,79 @@
+"""Makes one message of all its retries, relayed copies and fragments, and finds its acknowledgement."""
+
+from collections.abc import Hashable, Iterable
+from dataclasses import dataclass, field
+
+from devices.air.aps import ApsType
+from testbed.analyze.frames import Legibility, SniffedFrame
+
+_RELAY_SECONDS = 10
+"""The longest that a network frame is under way: a parent keeps one for a sleeping child for 7.68 s."""
+_RETRY_SECONDS = 60
+"""The longest that APS goes on trying one message."""
+
+
+@dataclass
+class _Transfer:
+    """The blocks that were heard under one APS counter. A message that is not fragmented is one block."""
+
+    latest: float
+    blocks: dict[int, SniffedFrame] = field(default_factory=dict)
+    count: int = 0
+    complete: SniffedFrame | None = None
+
+
+def reassemble(frames: Iterable[SniffedFrame]) -> None:
+    """Fills in each frame's `copy_of`, `retried`, `message`, `began` and `acknowledged`."""
+    hops: dict[Hashable, SniffedFrame] = {}
+    transfers: dict[Hashable, _Transfer] = {}
+    for frame in frames:
+        nwk, aps = frame.nwk, frame.aps
+        if nwk is None or frame.legibility in (Legibility.DAMAGED, Legibility.OTHER):
+            continue
+        # A MAC retry and a relayed copy keep the network header and what is inside it.
+        same = frame.pan, nwk.source, nwk.destination, nwk.sequence, aps, frame.payload, frame.secure_counter
+        first = hops.get(same)
+        if first and abs(frame.time - first.time) <= _RELAY_SECONDS:
+            frame.copy_of = first.copy_of or first.number
+            continue
+        hops[same] = frame
+        if aps is None or frame.payload is None:
+            continue
+        # Endpoints are left out, since stacks differ on whether a block's acknowledgement swaps them.
+        cluster = aps.route and aps.route.cluster
+        if aps.type is ApsType.ACK:
+            transfer = transfers.get((frame.pan, nwk.destination, nwk.source, aps.counter, cluster))
+            if transfer and abs(frame.time - transfer.latest) <= _RETRY_SECONDS and aps.acknowledges_all:
+                _acknowledge(transfer, frame)
+            continue
+        key = frame.pan, nwk.source, nwk.destination, aps.counter, cluster
+        transfer, index = transfers.get(key), aps.block or 0
+        if (
+            transfer is None
+            or abs(frame.time - transfer.latest) > _RETRY_SECONDS
+            or transfer.blocks.get(index, frame).payload != frame.payload
+        ):
+            transfer = transfers[key] = _Transfer(frame.time)
+        transfer.latest = frame.time
+        if earlier := transfer.blocks.get(index):
+            frame.copy_of, earlier.retried = earlier.number, True
+            continue
+        transfer.blocks[index] = frame
+        if index == 0:
+            transfer.count = aps.blocks or 1
+        if (
+            transfer.count
+            and not transfer.complete
+            and all(i in transfer.blocks for i in range(transfer.count))
+        ):
+            blocks = [transfer.blocks[i] for i in range(transfer.count)]
+            frame.message = b"".join(block.payload or b"" for block in blocks)
+            frame.began = min(block.time for block in blocks)
+            transfer.complete = frame
+
+
+def _acknowledge(transfer: _Transfer, ack: SniffedFrame) -> None:
+    """A frame whose security fails is not acknowledged under the link key, so the two must agree."""
+    message = transfer.complete
+    if message and message.acknowledged is None and message.protection is ack.protection:
+        message.acknowledged = ack.time

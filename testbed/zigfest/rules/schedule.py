@@ -1,0 +1,130 @@
+"""When an event may start and end on the device's clock, with all the freedom that the rules leave."""
+
+from bisect import bisect_right
+from functools import cached_property
+from math import inf
+from typing import NamedTuple
+
+from devices.sep import clock, drlc, zcl
+from devices.sep.command import EPOCH
+from devices.sep.drlc import Attribute, EventStatus
+from testbed.zigfest.rules.attributes import KnownAttributes
+from testbed.zigfest.rules.catalog import LATE_SECONDS
+from testbed.zigfest.rules.conversation import Conversation, ParsedFrame
+from testbed.zigfest.rules.histories import ENDINGS, TAKEN, EventHistory, StatusReport
+
+_RETRY_SECONDS = 5
+"""How much sooner than it was first heard a command can have arrived, if the listener heard only a retry."""
+_RESENT_SECONDS = 60
+"""How far the times in an event that is sent again can be from those of its first copy, which said "now"."""
+
+
+class Bounds(NamedTuple):
+    """The earliest and the latest that something can be."""
+
+    earliest: float
+    latest: float
+
+
+class DeviceContext:
+    """What bears on all of a device's events: its attributes, its restarts and the setting of its clock."""
+
+    def __init__(self, conversation: Conversation) -> None:
+        self.conversation = conversation
+        self.attributes = KnownAttributes(conversation)
+        self._fetches = [one.time for one in conversation.sent(drlc.GetScheduledEvents, from_esi=False)]
+        readings = conversation.sent(zcl.ReadAttributesResponse, from_esi=True)
+        self.clock_readings = [one for one in readings if one.got.cluster == clock.CLUSTER]
+
+    def fetched(self, since: float, until: float) -> bool:
+        """Whether the device asked for its events, as one that has lost them does."""
+        return bisect_right(self._fetches, since) < bisect_right(self._fetches, until)
+
+    def steady(self, since: float, until: float) -> bool:
+        """Whether the device was heard in full, and gave no sign of a restart."""
+        return self.conversation.device_coverage.covers(since, until) and not self.fetched(since, until)
+
+
+class EventSchedule:
+    """The times of one event that the device has reported on."""
+
+    def __init__(self, history: EventHistory, context: DeviceContext) -> None:
+        self.history = history
+        self._context = context
+        self.taken = history.first(TAKEN)
+        self.ending = history.first(ENDINGS)
+        self.copies = [copy for copy in history.copies if not self._is_ignored(copy)]
+        """Those that the device may have acted on."""
+        starts = [self._start(copy) for copy in self.copies]
+        lengths = [60 * copy.body.duration_minutes for copy in self.copies]
+        slack = _RESENT_SECONDS if self._may_be_resent() else 0
+        self.start = Bounds(min(s.earliest for s in starts) - slack, max(s.latest for s in starts) + slack)
+        """As announced, without random delays."""
+        self.end = Bounds(
+            min(s.earliest + length for s, length in zip(starts, lengths, strict=True)) - slack,
+            max(s.latest + length for s, length in zip(starts, lengths, strict=True)) + slack,
+        )
+        self.start_delay = self._delay(drlc.RANDOMIZE_START, Attribute.START_RANDOM_MINUTES)
+        self.end_delay = self._delay(drlc.RANDOMIZE_END, Attribute.END_RANDOM_MINUTES)
+
+    @cached_property
+    def reports(self) -> list[StatusReport]:
+        """Up to its end. A device waits at random before each report, so those of one moment come in any order."""
+        last = self.ending.stamp if self.ending else inf
+        return sorted((r for r in self.history.reports if r.stamp <= last), key=lambda report: report.stamp)
+
+    def arrival(self, copy: ParsedFrame) -> float | None:
+        """By when, on the listener's clock, the device had a copy."""
+        delivered = self._context.conversation.delivery(copy)
+        if delivered is not None:
+            return delivered
+        return next((report.time for report in self.history.reports if report.time >= copy.time), None)
+
+    def held_since(self, time: float) -> float:
+        """When, on the listener's clock, the device last showed before this time that it had the event."""
+        shown = [r.time for r in self.history.reports if r.status in drlc.HOLDING and r.time <= time]
+        return max(shown, default=self.history.reports[0].time)
+
+    def first_chance(self, report: StatusReport) -> float:
+        """The earliest that the device could do what it reports: it needs the event, and its clock set."""
+        delivery = self._context.conversation.delivery
+        times = [delivery(copy) or copy.time for copy in self.copies if copy.time <= report.time]
+        times += [
+            delivery(one) or one.time for one in self._context.clock_readings if one.time <= report.time
+        ]
+        receipts = [r.stamp for r in self.history.reports if r.status == EventStatus.RECEIVED]
+        return max(
+            [
+                self.history.device_time(max(times))[1],
+                *(s for s in receipts if s <= report.stamp + LATE_SECONDS),
+            ]
+        )
+
+    def _is_ignored(self, copy: ParsedFrame) -> bool:
+        """Whether a copy came while the device surely held the event."""
+        if self.taken is None or copy.time <= self.taken.time:
+            return False
+        if any(cancellation.time <= copy.time for cancellation in self.history.cancellations):
+            return False
+        arrival = self._context.conversation.delivery(copy)
+        if arrival is None or (self.ending and self.ending.time <= arrival + LATE_SECONDS):
+            return False
+        return self._context.steady(self.taken.time, arrival)
+
+    def _may_be_resent(self) -> bool:
+        first = self.copies[0].time
+        received = self.history.first({EventStatus.RECEIVED})
+        return (
+            received is None or len(self.copies) > 1 or self._context.fetched(first - _RESENT_SECONDS, first)
+        )
+
+    def _start(self, copy: ParsedFrame) -> Bounds:
+        if copy.body.start_time:
+            return Bounds(copy.body.start_time + EPOCH, copy.body.start_time + EPOCH)
+        earliest = min(self.history.device_time(copy.time)[0], *(r.stamp for r in self.history.reports))
+        latest = self.history.device_time(self.arrival(copy) or copy.time)[1]
+        return Bounds(earliest - _RETRY_SECONDS, latest)
+
+    def _delay(self, flag: int, attribute: int) -> int:
+        flagged = [copy.time for copy in self.copies if copy.body.event_control & flag]
+        return max((self._context.attributes.longest_delay(attribute, time) for time in flagged), default=0)
