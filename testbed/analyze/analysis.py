@@ -17,6 +17,7 @@ from testbed.errors import counted, listing
 from testbed.zigfest.rules.catalog import RULES, DeviceRule, RuleFinding, Ruling
 from testbed.zigfest.rules.judge import judge
 
+VERDICTS = ("failed", "incomplete", "passed", "silent")
 _REMEDIES = {
     "the network key": "Give it in --keys, or capture a device's joining and give its --install-code.",
     "the install code": "Give it with --install-code.",
@@ -59,14 +60,12 @@ class JudgedDevice:
 
     @cached_property
     def verdict(self) -> str:
-        """failed, incomplete or passed."""
+        """One of `VERDICTS`. A silent device sent nothing to which a rule applies."""
         if self.having(Ruling.FAILED):
             return "failed"
-        return (
-            "incomplete"
-            if self.encrypted or self.having(Ruling.UNCONFIRMED) or not self.findings
-            else "passed"
-        )
+        if self.encrypted or self.having(Ruling.UNCONFIRMED):
+            return "incomplete"
+        return "passed" if self.findings else "silent"
 
 
 @dataclass(frozen=True)
@@ -97,7 +96,7 @@ class CaptureAnalysis:
             return "failed"
         return (
             "passed"
-            if verdicts == {"passed"} and not (self.missing_keys or self.file_damage)
+            if verdicts - {"silent"} == {"passed"} and not (self.missing_keys or self.file_damage)
             else "incomplete"
         )
 
@@ -110,7 +109,7 @@ class CaptureAnalysis:
     @property
     def device_tally(self) -> str:
         counts = Counter(device.verdict for device in self.devices)
-        told = [f"{counts[word]:,} {word}" for word in ("failed", "incomplete", "passed") if counts[word]]
+        told = [f"{counts[word]:,} {word}" for word in VERDICTS if counts[word]]
         return ", ".join(told) or "none was heard to use Smart Energy"
 
 

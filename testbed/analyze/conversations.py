@@ -1,6 +1,6 @@
 """Sorts a capture's frames by device, and works out when the sniffer missed nothing that a side sent."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 from zigpy.zdo.types import ZDOCmd
@@ -13,8 +13,6 @@ from devices.sep import zcl
 from testbed.analyze.frames import Legibility, NodeAddress, SniffedFrame
 from testbed.zigfest.rules.conversation import Conversation, Coverage, HeardFrame
 
-_CLOCK_STEP_SECONDS = 2
-"""Frames of two sniffers may be out of order by this much. A longer step back begins another capture."""
 _NWK_RESTARTS = (bytes((NwkCommand.LEAVE,)), bytes((NwkCommand.REJOIN_REQUEST,)))
 
 
@@ -48,17 +46,16 @@ class DeviceTraffic(NamedTuple):
 
 
 def by_device(frames: Sequence[SniffedFrame]) -> list[DeviceTraffic]:
-    """The devices that used the Smart Energy profile or tried to join, in the order that they were first heard."""
+    """The devices that used the Smart Energy profile, joined or left, in the order that they were first heard."""
     servers = _other_esis(frames)
-    groups: dict[tuple[NodeAddress, NodeAddress | None], list[SniffedFrame]] = {}
+    groups: dict[tuple[NodeAddress, NodeAddress | None, int], list[SniffedFrame]] = {}
     for frame in frames:
         if ends := _ends(frame, servers):
-            groups.setdefault(ends, []).append(frame)
+            groups.setdefault((*ends, frame.part), []).append(frame)
     return [
-        DeviceTraffic(device, esi, part)
-        for (device, esi), group in groups.items()
-        for part in _split_where_time_steps_back(group)
-        if any(frame.is_smart_energy or _is_association(frame) for frame in part)
+        DeviceTraffic(device, esi, group)
+        for (device, esi, _), group in groups.items()
+        if any(frame.is_smart_energy or _is_restart(frame) for frame in group)
     ]
 
 
@@ -96,27 +93,14 @@ def _ends(
     return (device, None) if device else None
 
 
-def _split_where_time_steps_back(frames: list[SniffedFrame]) -> Iterator[list[SniffedFrame]]:
-    start = 0
-    for at in range(1, len(frames)):
-        if frames[at].time < frames[at - 1].time - _CLOCK_STEP_SECONDS:
-            yield frames[start:at]
-            start = at
-    yield frames[start:]
-
-
-def _is_association(frame: SniffedFrame) -> bool:
-    return frame.mac is not None and frame.mac.command == MacCommand.ASSOCIATION_REQUEST
-
-
 def _is_restart(frame: SniffedFrame) -> bool:
     """Whether its sender is joining, rejoining or leaving."""
     if frame.nwk and frame.nwk.is_command:
         return (frame.payload or b"")[:1] in _NWK_RESTARTS
     route = frame.aps and frame.aps.route
-    return _is_association(frame) or bool(
-        route and (route.profile, route.cluster) == (ZDO_PROFILE, ZDOCmd.Device_annce)
-    )
+    if frame.mac and frame.mac.command == MacCommand.ASSOCIATION_REQUEST:
+        return True
+    return bool(route and (route.profile, route.cluster) == (ZDO_PROFILE, ZDOCmd.Device_annce))
 
 
 def _coverage(frames: Iterable[SniffedFrame]) -> Coverage:

@@ -59,6 +59,8 @@ class SniffedFrame:
     """The whole application message, on the frame that completes it."""
     began: float = 0
     """When the first of that message's blocks was heard."""
+    part: int = 0
+    """How often the clock has stepped back on its network, as it does where captures are appended."""
     copy_of: int | None = None
     """The number of the frame that this one repeats or relays."""
     retried: bool = False

@@ -102,7 +102,7 @@ def _device_suite(root: etree._Element, device: JudgedDevice) -> None:
         else:
             _case(suite, rule.name, "system-out" if worst.ruling is Ruling.REMARK else None, text=text)
     if not device.findings:
-        _case(suite, "judged", "skipped", "none of its Smart Energy frames could be read")
+        _case(suite, "judged", "skipped", "nothing that it was heard to send comes under a rule")
 
 
 def junit_xml(analysis: CaptureAnalysis) -> bytes:

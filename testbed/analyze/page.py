@@ -9,7 +9,7 @@ from devices.air.aps import ApsType
 from devices.air.nwk import NwkCommand
 from testbed import zigfest
 from testbed.analyze import naming
-from testbed.analyze.analysis import CaptureAnalysis, JudgedDevice
+from testbed.analyze.analysis import VERDICTS, CaptureAnalysis, JudgedDevice
 from testbed.analyze.frames import Legibility, SniffedFrame
 from testbed.errors import listing
 from testbed.reports import rendering
@@ -20,7 +20,6 @@ MOST_DEVICES = 200
 MOST_LISTED = 50
 
 _TEMPLATES = [Path(module).with_name("templates") for module in (__file__, zigfest.__file__)]
-_VERDICTS = ("failed", "incomplete", "passed")
 
 
 class DiagramLine(NamedTuple):
@@ -73,7 +72,7 @@ def _diagram(device: JudgedDevice) -> tuple[list[DiagramLine], int]:
 
 def report_html(analysis: CaptureAnalysis) -> str:
     environment = rendering.new_environment(FileSystemLoader([*_TEMPLATES, rendering.TEMPLATES]))
-    devices = sorted(analysis.devices, key=lambda device: _VERDICTS.index(device.verdict))
+    devices = sorted(analysis.devices, key=lambda device: VERDICTS.index(device.verdict))
     rulings = {
         rule: [device.by_rule[rule][0].ruling for device in devices if rule in device.by_rule]
         for rule in RULES

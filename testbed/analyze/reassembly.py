@@ -10,6 +10,8 @@ _RELAY_SECONDS = 10
 """The longest that a network frame is under way: a parent keeps one for a sleeping child for 7.68 s."""
 _RETRY_SECONDS = 60
 """The longest that APS goes on trying one message."""
+_CLOCK_STEP_SECONDS = 2
+"""Frames of two sniffers may be out of order by this much. A longer step back begins another capture."""
 
 
 @dataclass
@@ -23,17 +25,20 @@ class _Transfer:
 
 
 def reassemble(frames: Iterable[SniffedFrame]) -> None:
-    """Fills in each frame's `copy_of`, `retried`, `message`, `began` and `acknowledged`."""
+    """Fills in each frame's `part`, `copy_of`, `retried`, `message`, `began` and `acknowledged`."""
     hops: dict[Hashable, SniffedFrame] = {}
     transfers: dict[Hashable, _Transfer] = {}
+    previous: dict[int | None, SniffedFrame] = {}
     for frame in frames:
-        nwk, aps = frame.nwk, frame.aps
+        before, previous[frame.pan] = previous.get(frame.pan, frame), frame
+        frame.part = before.part + (frame.time < before.time - _CLOCK_STEP_SECONDS)
+        nwk, aps, network = frame.nwk, frame.aps, (frame.pan, frame.part)
         if nwk is None or frame.legibility in (Legibility.DAMAGED, Legibility.OTHER):
             continue
         # A MAC retry and a relayed copy keep the network header and what is inside it.
-        same = frame.pan, nwk.source, nwk.destination, nwk.sequence, aps, frame.payload, frame.secure_counter
+        same = network, nwk.source, nwk.destination, nwk.sequence, aps, frame.payload, frame.secure_counter
         first = hops.get(same)
-        if first and abs(frame.time - first.time) <= _RELAY_SECONDS:
+        if first and frame.time - first.time <= _RELAY_SECONDS:
             frame.copy_of = first.copy_of or first.number
             continue
         hops[same] = frame
@@ -42,15 +47,15 @@ def reassemble(frames: Iterable[SniffedFrame]) -> None:
         # Endpoints are left out, since stacks differ on whether a block's acknowledgement swaps them.
         cluster = aps.route and aps.route.cluster
         if aps.type is ApsType.ACK:
-            transfer = transfers.get((frame.pan, nwk.destination, nwk.source, aps.counter, cluster))
-            if transfer and abs(frame.time - transfer.latest) <= _RETRY_SECONDS and aps.acknowledges_all:
+            transfer = transfers.get((network, nwk.destination, nwk.source, aps.counter, cluster))
+            if transfer and frame.time - transfer.latest <= _RETRY_SECONDS and aps.acknowledges_all:
                 _acknowledge(transfer, frame)
             continue
-        key = frame.pan, nwk.source, nwk.destination, aps.counter, cluster
+        key = network, nwk.source, nwk.destination, aps.counter, cluster
         transfer, index = transfers.get(key), aps.block or 0
         if (
             transfer is None
-            or abs(frame.time - transfer.latest) > _RETRY_SECONDS
+            or frame.time - transfer.latest > _RETRY_SECONDS
             or transfer.blocks.get(index, frame).payload != frame.payload
         ):
             transfer = transfers[key] = _Transfer(frame.time)

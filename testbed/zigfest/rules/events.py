@@ -75,7 +75,7 @@ class EventJudge:
 
     def _breach(self, rule: DeviceRule, report: StatusReport, expected: str, seen: str) -> RuleFinding:
         """A breach that is certain if the device was heard in full since it took the event."""
-        certain = self._context.steady(self._history.reports[0].time, report.time)
+        certain = self._context.steady(self._event.since, report.time)
         return self._finding(rule, breach(rule, certain=certain), report, expected, seen)
 
     def _timed(
@@ -92,7 +92,7 @@ class EventJudge:
             return self._breach(rule, report, expected, _told(report, earliest))
         if report.stamp <= latest + LATE_SECONDS:
             return self._finding(rule, Ruling.PASSED, report, expected, _told(report))
-        due = max(self._history.reports[0].time, report.time - (report.stamp - latest))
+        due = max(self._event.since, report.time - (report.stamp - latest))
         ruling = breach(rule, certain=self._context.steady(due, report.time))
         return self._finding(rule, ruling, report, expected, _told(report, latest))
 
@@ -102,8 +102,10 @@ class EventJudge:
         """The finding on a report that never came, if the device was heard from after it was due."""
         context, due_heard = self._context, self._history.listener_time(due)
         readings = [one.time for one in context.clock_readings if one.time <= due_heard + ANSWER_SECONDS]
-        since = self._event.held_since(due_heard)
-        until = max([due_heard, since, *readings]) + ANSWER_SECONDS
+        held = self._event.held_since(due_heard)
+        until = max([due_heard, held + LATE_SECONDS, *readings]) + ANSWER_SECONDS
+        # A start may be reported at any time before it is due, whatever was reported after it.
+        since = self._event.copies[0].time if rule is catalog.EVENT_START else held
         if until > context.conversation.device_last_heard:
             return
         ruling = breach(rule, certain=context.steady(since, until) and not excusable)
@@ -112,17 +114,21 @@ class EventJudge:
 
     def _expiry(self) -> Iterator[RuleFinding]:
         rule, ending, end = catalog.EVENT_EXPIRY, self._event.ending, self._event.end
+        started = self._started
         if ending and ending.status == EventStatus.EXPIRED:
             expected = f"has expired only after {_at(end.earliest)}"
             if ending.stamp < end.earliest - EARLY_SECONDS:
                 yield self._breach(rule, ending, expected, _told(ending, end.earliest))
             else:
                 yield self._finding(rule, Ruling.PASSED, ending, expected, _told(ending))
-        elif self._started and self._started.stamp > self._latest_end + LATE_SECONDS:
-            # A device that restarts may tell of the start and the end that it missed.
-            if not (ending and ending.stamp <= self._started.stamp + LATE_SECONDS):
-                expected = f"is not run after its end at {_at(self._latest_end)}"
-                yield self._breach(rule, self._started, expected, _told(self._started))
+        # A device that restarts may tell of the start and the end that it missed together.
+        elif (
+            started
+            and started.stamp > self._latest_end + LATE_SECONDS
+            and not self._is_over_by(started.stamp)
+        ):
+            expected = f"is not run after its end at {_at(self._latest_end)}"
+            yield self._breach(rule, started, expected, _told(started))
 
     def _start(self) -> Iterator[RuleFinding]:
         event, ending = self._event, self._event.ending
@@ -245,7 +251,8 @@ class EventJudge:
     def _uncaused(self, rule: DeviceRule, report: StatusReport, expected: str, lack: str) -> RuleFinding:
         """A report whose cause was not heard, which is certain only if all that the ESI sent was."""
         certain = self._context.conversation.esi_coverage.covers(self._event.copies[0].time, report.time)
-        ruling = breach(rule, certain=certain and not self._history.reused)
+        certain &= self._context.steady(self._event.since, report.time) and not self._history.reused
+        ruling = breach(rule, certain=certain)
         return self._finding(rule, ruling, report, expected, f"{_told(report)}, and {lack}")
 
     # Overlapping
@@ -303,7 +310,9 @@ class EventJudge:
         expected = f"ends as opted {'out' if out else 'in'}, as was last reported"
         if out == (ending.status in (EventStatus.COMPLETED_OPTED_OUT, EventStatus.COMPLETED_NO_PART)):
             yield self._finding(rule, Ruling.PASSED, ending, expected, _told(ending), choices[-1].number)
-        elif self._started or (event.start.latest <= choices[-1].stamp and not event.start_delay):
+        elif (
+            self._started
+        ):  # else the choice may have been made before the start, and undone without a report
             yield self._breach(rule, ending, expected, _told(ending))
 
     def _repeats(self) -> Iterator[RuleFinding]:

@@ -55,6 +55,8 @@ class EventSchedule:
         self.ending = history.first(ENDINGS)
         self.copies = [copy for copy in history.copies if not self._is_ignored(copy)]
         """Those that the device may have acted on."""
+        self.since = context.conversation.delivery(self.copies[0]) or self.copies[0].time
+        """When the device got the event, on the listener's clock."""
         starts = [self._start(copy) for copy in self.copies]
         lengths = [60 * copy.body.duration_minutes for copy in self.copies]
         slack = _RESENT_SECONDS if self._may_be_resent() else 0
@@ -81,9 +83,11 @@ class EventSchedule:
         return next((report.time for report in self.history.reports if report.time >= copy.time), None)
 
     def held_since(self, time: float) -> float:
-        """When, on the listener's clock, the device last showed before this time that it had the event."""
+        """Just before the device last showed that it had the event, so that no report sent out of turn is earlier."""
         shown = [r.time for r in self.history.reports if r.status in drlc.HOLDING and r.time <= time]
-        return max(shown, default=self.history.reports[0].time)
+        if not shown:
+            return self.copies[0].time
+        return max(max(shown) - LATE_SECONDS, *(c.time for c in self.history.copies if c.time <= max(shown)))
 
     def first_chance(self, report: StatusReport) -> float:
         """The earliest that the device could do what it reports: it needs the event, and its clock set."""
