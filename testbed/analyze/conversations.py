@@ -41,8 +41,11 @@ class DeviceTraffic(NamedTuple):
             if frame.is_smart_energy and frame.aps and frame.aps.route and frame.message is not None
             if not frame.is_broadcast
         ]
-        sides = ([f for f in self.frames if self.from_esi(f) == from_esi] for from_esi in (False, True))
-        return Conversation(sorted(heard, key=lambda one: one.time), *map(_coverage, sides))
+        return Conversation(
+            sorted(heard, key=lambda one: one.time),
+            device_coverage=_coverage(frame for frame in self.frames if not self.from_esi(frame)),
+            esi_coverage=_coverage(filter(self.from_esi, self.frames)),
+        )
 
 
 def by_device(frames: Sequence[SniffedFrame]) -> list[DeviceTraffic]:

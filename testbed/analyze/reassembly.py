@@ -48,8 +48,10 @@ def reassemble(frames: Iterable[SniffedFrame]) -> None:
         cluster = aps.route and aps.route.cluster
         if aps.type is ApsType.ACK:
             transfer = transfers.get((network, nwk.destination, nwk.source, aps.counter, cluster))
-            if transfer and frame.time - transfer.latest <= _RETRY_SECONDS and aps.acknowledges_all:
-                _acknowledge(transfer, frame)
+            recent = transfer and frame.time - transfer.latest <= _RETRY_SECONDS
+            message = transfer.complete if transfer and recent else None
+            if message and message.acknowledged is None and aps.acknowledges_all:
+                message.acknowledged = frame.time
             continue
         key = network, nwk.source, nwk.destination, aps.counter, cluster
         transfer, index = transfers.get(key), aps.block or 0
@@ -75,10 +77,3 @@ def reassemble(frames: Iterable[SniffedFrame]) -> None:
             frame.message = b"".join(block.payload or b"" for block in blocks)
             frame.began = min(block.time for block in blocks)
             transfer.complete = frame
-
-
-def _acknowledge(transfer: _Transfer, ack: SniffedFrame) -> None:
-    """A frame whose security fails is not acknowledged under the link key, so the two must agree."""
-    message = transfer.complete
-    if message and message.acknowledged is None and message.protection is ack.protection:
-        message.acknowledged = ack.time

@@ -13,7 +13,8 @@ from testbed.analyze import container
 from testbed.analyze.analysis import analyze
 from testbed.cli import app
 from testbed.errors import InputError
-from testbed.zigfest import cases
+from tests.air import homes
+from tests.air.homes import CODE, MAC
 from tests.analyze import captures
 from tests.analyze.helpers import breaches, rows
 from tests.analyze.test_other_stacks import ESI, Mesh
@@ -50,17 +51,19 @@ def test_the_manuals_example_finds_the_late_start(tmp_path):
     assert "load-control-event" in lines[0].text_content()
 
 
-def test_it_says_which_key_it_lacks_and_each_key_opens_more(joining, tmp_path):
+def test_it_says_which_key_it_lacks_and_each_key_opens_more(tmp_path):
+    homes.join(network := homes.home(joined=False))
+    assert homes.works(network)
+    known = {"network": [network.coordinator.network_key.hex()], "link": [network.link_key(MAC).hex()]}
+    joining = captures.Sniffed([(time / 1e6, data) for time, data in network.records], known)
     capture, keys = joining.save(tmp_path), tmp_path / "some.json"
-    (trial,) = cases.choose(["time-synchronization"], "thermostat")
-    device = trial.plan.homes[0].devices[0]
     bare = run(capture)
     assert bare.exit_code == 0
-    assert f"Lacks the install code of {device.mac:016X} on PAN 0x" in bare.output
+    assert f"Lacks the install code of {MAC:016X} on PAN 0x" in bare.output
     assert "Lacks the network key of PAN 0x" in bare.output
-    coded = run(capture, "--install-code", device.install_code).output
+    coded = run(capture, "--install-code", CODE).output
     assert [line.split(" on ")[0] for line in coded.splitlines() if "Lacks" in line] == [
-        f"Lacks the link key of {device.mac:016X}"
+        f"Lacks the link key of {MAC:016X}"
     ]
     assert "Devices: 1 incomplete" in coded
     assert junit(tmp_path / "out")["key-establishment"] == "passed"
@@ -68,7 +71,7 @@ def test_it_says_which_key_it_lacks_and_each_key_opens_more(joining, tmp_path):
     keys.write_text(
         json.dumps({"link": [bytes.fromhex(joining.keys["link"][-1]).hex(":")]}), encoding="utf-16"
     )
-    whole = run(capture, "--install-code", device.install_code, "--keys", keys).output
+    whole = run(capture, "--install-code", CODE, "--keys", keys).output
     assert "Lacks" not in whole
     assert "Devices: 1 passed" in whole
     written = "".join(file.read_text().lower() for file in (tmp_path / "out").iterdir())

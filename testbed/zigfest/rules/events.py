@@ -101,7 +101,7 @@ class EventJudge:
     ) -> Iterator[RuleFinding]:
         """The finding on a report that never came, if the device was heard from after it was due."""
         context, due_heard = self._context, self._history.listener_time(due)
-        readings = [one.time for one in context.clock_readings if one.time <= due_heard + ANSWER_SECONDS]
+        readings = [one.time for one in context.clock_readings_by(due_heard + ANSWER_SECONDS)[-1:]]
         held = self._event.held_since(due_heard)
         until = max([due_heard, held + LATE_SECONDS, *readings]) + ANSWER_SECONDS
         # A start may be reported at any time before it is due, whatever was reported after it.
@@ -189,7 +189,9 @@ class EventJudge:
             elif self._started and ending.stamp < effective - EARLY_SECONDS:
                 expected = f"runs until it is cancelled at {_at(effective)}"
                 yield self._uncaused(rule, ending, expected, "no earlier cancellation")
-        binding = [(one, delivered) for one in cancellations if (delivered := self._binding_from(one))]
+        binding = [
+            (one, delivered) for one in cancellations if (delivered := self._binding_from(one)) is not None
+        ]
         if binding:
             # Stacks differ on whether a second cancellation replaces the first, so the later deadline holds.
             deadline = max(

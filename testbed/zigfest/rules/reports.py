@@ -17,7 +17,7 @@ from testbed.zigfest.rules.catalog import (
 )
 from testbed.zigfest.rules.conversation import Conversation, ParsedFrame
 from testbed.zigfest.rules.events import status_word
-from testbed.zigfest.rules.histories import ENDINGS, TAKEN, EventHistory, SortedReports
+from testbed.zigfest.rules.histories import REFUSALS, TAKEN, EventHistory, SortedReports, StatusReport
 from testbed.zigfest.rules.schedule import DeviceContext
 
 _LATER_STATUSES = 0xF6
@@ -89,7 +89,7 @@ def _receipt(context: DeviceContext, history: EventHistory) -> Iterator[RuleFind
     rule, conversation, copy = catalog.EVENT_RECEIPT, context.conversation, history.copies[0]
     expected = f"event {history.event_id} is reported as received, or refused"
     delivered = conversation.delivery(copy)
-    if answer := history.first(ENDINGS | {EventStatus.RECEIVED}) if _is_answered(history) else None:
+    if answer := _answer(history):
         late = delivered is not None and answer.stamp - history.device_time(delivered)[1] > ANSWER_SECONDS
         ruling, seen = Ruling.PASSED, status_word(answer.status)
         if delivered is not None and late:
@@ -108,11 +108,11 @@ def _receipt(context: DeviceContext, history: EventHistory) -> Iterator[RuleFind
         yield RuleFinding(rule, ruling, until, (copy.heard.number,), expected, "no such report")
 
 
-def _is_answered(history: EventHistory) -> bool:
-    """Whether the device said that it took the event, or at once that it would not run it."""
-    first = history.reports[0].status if history.reports else None
-    refused = first in (EventStatus.EXPIRED, EventStatus.REFUSED)
-    return refused or history.first({EventStatus.RECEIVED}) is not None
+def _answer(history: EventHistory) -> StatusReport | None:
+    """The report that the device received the event, or its refusal of it."""
+    if history.reports and history.reports[0].status in REFUSALS:
+        return history.reports[0]
+    return history.first({EventStatus.RECEIVED})
 
 
 def clock(context: DeviceContext, histories: list[EventHistory]) -> Iterator[RuleFinding]:
@@ -125,10 +125,9 @@ def clock(context: DeviceContext, histories: list[EventHistory]) -> Iterator[Rul
         copy, report = history.copies[0], history.first({EventStatus.RECEIVED, EventStatus.EXPIRED})
         if report is None or report.time - copy.time > LATE_SECONDS:
             continue
-        readings = [one for one in context.clock_readings if one.time <= copy.time and _time_in(one)]
-        if not readings or report.time - readings[-1].time > _CLOCK_JUDGED_SECONDS:
+        reading = next(filter(_time_in, reversed(context.clock_readings_by(copy.time))), None)
+        if reading is None or report.time - reading.time > _CLOCK_JUDGED_SECONDS:
             continue
-        reading = readings[-1]
         delivered = conversation.delivery(reading)
         if delivered is None or delivered > copy.time:
             continue

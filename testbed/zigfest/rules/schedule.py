@@ -34,7 +34,11 @@ class DeviceContext:
         self.attributes = KnownAttributes(conversation)
         self._fetches = [one.time for one in conversation.sent(drlc.GetScheduledEvents, from_esi=False)]
         readings = conversation.sent(zcl.ReadAttributesResponse, from_esi=True)
-        self.clock_readings = [one for one in readings if one.got.cluster == clock.CLUSTER]
+        self._clock_readings = [one for one in readings if one.got.cluster == clock.CLUSTER]
+
+    def clock_readings_by(self, time: float) -> list[ParsedFrame]:
+        """The ESI's answers on the Time cluster so far."""
+        return self._clock_readings[: bisect_right(self._clock_readings, time, key=lambda one: one.time)]
 
     def fetched(self, since: float, until: float) -> bool:
         """Whether the device asked for its events, as one that has lost them does."""
@@ -91,11 +95,9 @@ class EventSchedule:
 
     def first_chance(self, report: StatusReport) -> float:
         """The earliest that the device could do what it reports: it needs the event, and its clock set."""
-        delivery = self._context.conversation.delivery
-        times = [delivery(copy) or copy.time for copy in self.copies if copy.time <= report.time]
-        times += [
-            delivery(one) or one.time for one in self._context.clock_readings if one.time <= report.time
-        ]
+        needed = [copy for copy in self.copies if copy.time <= report.time]
+        needed += self._context.clock_readings_by(report.time)[-1:]
+        times = [self._context.conversation.delivery(one) or one.time for one in needed]
         receipts = [r.stamp for r in self.history.reports if r.status == EventStatus.RECEIVED]
         return max(
             [
