@@ -75,6 +75,12 @@ SOUND = {
     "a start in the past": (event(start=-60), report(0, S.RECEIVED), report(0, S.STARTED), report(540, 3)),
     "reports out of turn": (event(start=None), report(1, S.STARTED), report(5, S.RECEIVED), report(604, 3)),
     "the longest delays, added as NXP does": (*BOTH, report(3700, S.STARTED), report(7900, S.COMPLETED)),
+    "a late arrival, delayed at random": (
+        event(start=-3000, minutes=99, event_control=1),
+        report(0, 1),
+        report(1800, 2),
+        report(2940, 3),
+    ),
     "expired": (event(start=-601), report(0, S.EXPIRED)),
     "no room": (event(), report(0, S.REFUSED)),
     "a repeat is ignored": (*WHOLE, event(50)),

@@ -81,7 +81,8 @@ class EventJudge:
     def _timed(
         self, rule: DeviceRule, report: StatusReport, verb: str, earliest: float, latest: float
     ) -> RuleFinding:
-        latest = max(latest, self._event.first_chance(report))
+        # A stack may count the random delay of an event that arrives late from its arrival.
+        latest = max(latest, self._event.first_chance(report) + self._event.start_delay)
         when = (
             f"at {_at(latest)}"
             if latest - earliest <= LATE_SECONDS
