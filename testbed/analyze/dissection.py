@@ -34,6 +34,7 @@ class AddressBook:
         self._on_pan: dict[int, dict[int, None]] = {}
 
     def rewind(self) -> None:
+        """Goes back to the capture's start, where each address is taken to stand for its first known owner."""
         self._current = self.first.copy()
 
     def learn(self, pan: int, short: int | None, address: int | None) -> None:
@@ -65,14 +66,16 @@ def dissect(packets: Sequence[CapturedPacket], keys: KeyRing) -> list[SniffedFra
         addresses.rewind()
         dissector = _Dissector(unwrapper, keys, addresses)
         frames = [dissector.frame(number, packet) for number, packet in enumerate(packets, 1)]
-        unresolved = any(
-            frame.legibility is Legibility.ENCRYPTED
-            or any(end and end.mac is None for end in (frame.source, frame.destination))
-            for frame in frames
-        )
-        if not unresolved or known == (len(keys), len(addresses.first)):
+        encrypted = any(frame.legibility is Legibility.ENCRYPTED for frame in frames)
+        if not encrypted or known == (len(keys), len(addresses.first)):
             break
     dissector.tell_damage_from_missing_keys()
+    addresses.rewind()
+    for frame in frames:
+        frame.source, frame.destination = (
+            end if end is None or end.short is None else addresses.node(end.pan, end.short)
+            for end in (frame.source, frame.destination)
+        )
     return frames
 
 
