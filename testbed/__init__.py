@@ -17,8 +17,9 @@ __all__ = ["InputError", "Server", "SurroundingsError", "run"]
 def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -> dict[str, Any]:
     """Runs a scenario, given by its path or its bundled name, and returns what `summary.json` holds.
 
-    The files are written only if `out` names a folder. A failed expectation is counted in the summary and
-    raises nothing. Raises InputError for a bad scenario, and SurroundingsError if `out` cannot be written.
+    The files are written only if `out` names a folder. A failed expectation or an undelivered feed is counted in the
+    summary's `expectations` as failed, and raises nothing. Raises InputError for a bad scenario or a file that is in
+    the way in `out`, and SurroundingsError if `out` cannot be written.
     """
     return own_packages.call(_run, Path(scenario), None if out is None else Path(out))
 

@@ -1,15 +1,17 @@
 """A run from beginning to end: play the plan, draw the conclusions, write the files."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from testbed.play.director import Check
 from testbed.play.outcome import Outcome, conclude
 from testbed.play.shards import Played, Progress, play
 from testbed.reports import folder, junit, page, room, streaming, tables
+from testbed.reports.run_files import run_layout
 from testbed.scenario.loader import Plan
 from testbed.world.crew import ALONE, SHARD_SIZE, Crew
 
@@ -17,33 +19,33 @@ if TYPE_CHECKING:
     from testbed.markets.settling import Settled, Settlement
 
 
-def _settlement(plan: Plan, draft: Path | None, stack: ExitStack) -> "Settlement | None":
+def _settlement(
+    plan: Plan, stack: ExitStack, draft: Path | None = None, out: Path | None = None
+) -> "Settlement | None":
     if plan.scenario.markets is None:
         return None
     from testbed.markets.output import Output
     from testbed.markets.settling import Settlement
 
-    return Settlement(plan, plan.scenario.markets, stack.enter_context(Output(draft)))
+    return Settlement(plan, plan.scenario.markets, stack.enter_context(Output(draft, out)))
 
 
 def _settle(
     settlement: "Settlement", outcome: Outcome, played: Played, shard_size: int, crew: Crew
 ) -> "Settled":
-    """Adds the markets to the summary, writes their files, and sends their feeds."""
+    """Add the markets to the summary, write their files, and send their feeds. An undelivered one fails a check."""
     stage = played.stage
     ids = {number: entry.id for number, entry in stage.ledger.entries.items()}
     settled = settlement.settle(stage.world, stage.smt.messaging.orders, ids, shard_size, crew)
     outcome.summary["markets"] = settled.summary
     outcome.summary["warnings"] += settled.warnings
+    for outbox in settled.undelivered:
+        expected = f"feed {outbox.number} delivers every point to {outbox.feed.shown_url}"
+        outcome.checks.append(
+            Check(outcome.plan.end, outbox.feed.line(), "feed", expected, False, outbox.complaint())
+        )
+        outcome.summary["expectations"]["failed"] += 1
     return settled
-
-
-def _layout(plan: Plan, *, detailed: bool) -> folder.Layout:
-    if plan.scenario.markets is None:
-        return folder.run_layout(detailed=detailed)
-    from testbed.markets.settling import possible_files
-
-    return folder.run_layout(possible_files(plan, plan.scenario.markets), detailed=detailed)
 
 
 def _json(value: object) -> Iterable[bytes]:
@@ -58,12 +60,18 @@ def run_plan(
     crew: Crew = ALONE,
     *,
     detailed: bool = True,
+    same_scenario_only: bool = False,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> Outcome:
-    """Unless `detailed`, no file has rows for each home. Raises SurroundingsError if `out` cannot be written."""
+    """Play a plan, and write its files if there is an `out`, as `folder.replacing` does.
+
+    Unless `detailed`, no file has rows for each home.
+    With `same_scenario_only`, another scenario's result is not replaced.
+    """
     room.require_few_enough_requests(plan)
     if out is None:
         with ExitStack() as stack:
-            markets = _settlement(plan, None, stack)
+            markets = _settlement(plan, stack)
             played = play(
                 plan, None, progress, shard_size, crew, sums=markets.tallies.add if markets else None
             )
@@ -71,9 +79,10 @@ def run_plan(
             if markets:
                 _settle(markets, outcome, played, shard_size, crew)
         return outcome
-    with folder.replacing(out, _layout(plan, detailed=detailed)) as draft, ExitStack() as stack:
+    layout = run_layout(plan, out, detailed=detailed, same_scenario_only=same_scenario_only)
+    with folder.replacing(out, layout, notify) as draft, ExitStack() as stack:
         room.require_space(plan, out, detailed=detailed)
-        details, markets = None, _settlement(plan, draft, stack)
+        details, markets = None, _settlement(plan, stack, draft, out)
         if detailed:
             from testbed.reports.details import DetailFiles
 

@@ -20,15 +20,22 @@ def compare(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("out/comparison"),
 ) -> None:
     """Set the load, shed, rebound, comfort and money of several runs side by side."""
-    from testbed.comparing.comparison import LAYOUT, PAGE, TABLE, Comparison, earlier_comparison, printable
+    from testbed.comparing.comparison import (
+        PAGE,
+        TABLE,
+        Comparison,
+        comparison_layout,
+        earlier_comparison,
+        printable,
+    )
     from testbed.comparing.page import report_html
     from testbed.comparing.runs import read_runs
     from testbed.reports.folder import replacing
 
     if earlier_comparison(out):  # `out/*` names it too, the second time.
         folders = [folder for folder in folders if realpath(folder) != realpath(out)]
-    comparison = Comparison.of(read_runs(folders))
-    with replacing(out, LAYOUT) as draft:
+    comparison = Comparison.of(runs := read_runs(folders))
+    with replacing(out, comparison_layout(runs), print) as draft:
         (draft / TABLE).write_bytes(comparison.csv())
         (draft / PAGE).write_bytes(report_html(comparison, out))
     for line in _lines(comparison):

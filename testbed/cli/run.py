@@ -69,13 +69,27 @@ def run(
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
         gc.freeze()  # the collector need not walk the libraries and the census after each shard
-        out = out or Path("out", plan.path.stem)
+        folder = out or Path("out", plan.path.stem)
         work = plan.census.size * (plan.end - plan.start)
         with interrupted_once(), _crew(workers, scheduler) as crew, progress_shown(work) as progress:
-            outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
+            outcome = run_plan(
+                plan,
+                folder,
+                progress,
+                crew=crew,
+                detailed=detail is Detail.FULL,
+                same_scenario_only=out is None,
+                notify=print,
+            )
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
     print("\n".join(_summary(outcome)))
-    print(f"Report: {out / 'report.html'}")
+    print(f"Report: {folder / 'report.html'}")
+    feeds = outcome.summary.get("markets", {}).get("feeds", [])
+    if waiting := sum(feed["waiting"] for feed in feeds):
+        sys.stdout.flush()  # so that the error comes last in a log of both streams
+        raise SurroundingsError(
+            f"{counted(waiting, 'point')} could not be delivered; see {folder / 'feeds/undelivered'}"
+        )
     if outcome.summary["expectations"]["failed"]:
         raise typer.Exit(1)
 

@@ -73,7 +73,7 @@ def validate(
         hints = (Mistake(flag, None, "is that setting here") for flag in flags)
         raise InputError(*error.mistakes, *hints) from None
     unusual = {"column": column != COLUMN and column, "homes": homes != HOMES and homes, "out": out}
-    with replacing(out, page.layout(evidence)) as draft:
+    with replacing(out, page.layout(evidence), print) as draft:
         with progress_shown(evidence.hours) as progress:
             findings = examine(evidence, homes, progress)
         for name, text in page.files(findings, list(_flags(sources._asdict() | unusual))).items():

@@ -64,6 +64,7 @@ def zigfest(
     firmware: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
 ) -> None:
     """Run the conformance cases on simulated devices, on your own device logic, or on a real device."""
+    from testbed.reports.folder import replacing
     from testbed.zigfest import cases, output, summary
     from testbed.zigfest.results import Status
 
@@ -78,7 +79,8 @@ def zigfest(
     device = _real_device(bool(settings), mac, install_code, unattended, kind, bool(defects), listen)
     trials = cases.choose(case or [], kind, defects)
     subject = "simulated devices" + (f" with {' and '.join(defects)}" if defects else "")
-    with output.replacing(out, [trial.label for trial in trials]) as draft:
+    radio_files = [file for file in (esi_credentials, backup) if file]
+    with replacing(out, output.layout(trials, radio_files), print) as draft:
         if settings and device:
             subject = f"the device {device.mac:016X} through a coordinator{', unattended' * unattended}"
             results = _on_radio(settings, device, trials, attended=not unattended)

@@ -100,4 +100,6 @@ def earlier_comparison(out: Path) -> tuple[str, ...]:
         return ()
 
 
-LAYOUT = Layout((PAGE, TABLE), earlier_comparison, "it is not part of an earlier comparison")
+def comparison_layout(runs: Sequence[Run]) -> Layout:
+    inputs = [run.folder / name for run in runs for name in ("summary.json", "load.csv")]
+    return Layout("compare", (PAGE, TABLE), earlier_comparison, inputs)

@@ -71,7 +71,7 @@ class _Feeder:
                 if outbox.failures and not was_failing:
                     self._say(f"Warning: {outbox.complaint()}. They are kept, and will be sent again")
                 elif was_failing and not outbox.failures:
-                    self._say(f"Delivering to {outbox.feed.url} again")
+                    self._say(f"Delivering to {outbox.feed.shown_url} again")
 
 
 async def feed(testbed: Testbed, say: Callable[[str], None]) -> None:

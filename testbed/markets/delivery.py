@@ -12,8 +12,10 @@ import requests
 from testbed.errors import counted
 from testbed.scenario.document import beside
 from testbed.scenario.markets import Feed
+from testbed.scenario.units import UNPRINTABLE
 
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
+_LONGEST_REASON = 400
 
 
 class Parcel(NamedTuple):
@@ -25,9 +27,11 @@ class Parcel(NamedTuple):
 
 
 class Undelivered(Exception):
+    """A failure to send. Its text may quote the feed's URL, so it is shown only as the outbox masks it."""
+
     def __init__(self, reason: str, *, refused: bool = False) -> None:
         """If it was `refused`, the other side is there, and may take another day's."""
-        super().__init__(" ".join(reason.split())[:400])
+        super().__init__(reason)
         self.refused = refused
 
 
@@ -82,7 +86,7 @@ def http_session(feed: Feed, scenario: Path) -> requests.Session:
     return session
 
 
-def unreachable(error: OSError, feed: Feed) -> Undelivered:
+def unreachable(error: OSError | ValueError, feed: Feed) -> Undelivered:
     """The innermost cause, without the layers that requests and urllib3 wrap it in."""
     if isinstance(error, requests.TooManyRedirects):
         return Undelivered("it answered with a redirect, which is never followed")
@@ -118,7 +122,8 @@ class Outbox:
 
     def settle(self, day: date, sent: dict[int, Parcel], failure: Undelivered | None) -> None:
         if failure:
-            self.failures[day] = str(failure)
+            reason = " ".join(self.feed.mask_secrets(str(failure)).split())
+            self.failures[day] = UNPRINTABLE.sub("?", reason)[:_LONGEST_REASON]
             return
         self.failures.pop(day, None)
         for id_, parcel in sent.items():
@@ -131,7 +136,7 @@ class Outbox:
     def status(self) -> dict[str, Any]:
         return {
             "service": self.feed.service,
-            "url": self.feed.url,
+            "url": self.feed.shown_url,
             "delivered": self.delivered,
             "waiting": sum(parcel.points for parcels in self.waiting.values() for parcel in parcels.values()),
             "error": self.failures[min(self.failures)] if self.failures else None,
@@ -140,7 +145,7 @@ class Outbox:
     def complaint(self) -> str:
         status = self.status()
         why = str(status["error"]).rstrip(".")
-        return f"{counted(status['waiting'], 'point')} could not be delivered to {self.feed.url}: {why}"
+        return f"{counted(status['waiting'], 'point')} could not be delivered to {self.feed.shown_url}: {why}"
 
 
 def attempt(courier: Courier, parcels: dict[int, Parcel]) -> Undelivered | None:

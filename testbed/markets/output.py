@@ -1,8 +1,10 @@
 """Where a run's markets put what they make: the files of the result, and temporary ones."""
 
+import hashlib
 from collections.abc import Iterable
 from contextlib import ExitStack
 from datetime import date
+from os.path import lexists
 from pathlib import Path
 from tempfile import TemporaryFile
 from typing import IO
@@ -28,9 +30,11 @@ def _blame_surroundings(kind: object, error: BaseException | None, traceback: ob
 class Output(ExitStack):
     """Without a folder there are only the temporary files. They go when it is closed."""
 
-    def __init__(self, folder: Path | None) -> None:
+    def __init__(self, folder: Path | None, destination: Path | None = None) -> None:
+        """`folder` is a draft, whose files will move to `destination`."""
         super().__init__()
         self._folder = folder
+        self._destination = destination
         if folder is None:
             self.push(_blame_surroundings)
 
@@ -41,6 +45,20 @@ class Output(ExitStack):
             with path.open("ab") as file:
                 file.writelines(chunks)
         return name
+
+    def write_undelivered(self, name: str, document: bytes) -> str:
+        """Write a document that a feed could not deliver, and return its file's name.
+
+        An earlier run's stays where it is. If one with other content has the name, this one's gets a hash added.
+        """
+        earlier = self._destination / name if self._destination else None
+        if earlier and lexists(earlier) and not (earlier.is_file() and earlier.read_bytes() == document):
+            name = f"{name.removesuffix('.xml')}-{hashlib.sha256(document).hexdigest()[:12]}.xml"
+        return self.write(name, [document])
+
+    @property
+    def keeps_files(self) -> bool:
+        return self._folder is not None
 
     def temporary(self) -> IO[bytes]:
         return self.enter_context(TemporaryFile(dir=self._folder))

@@ -35,6 +35,8 @@ class Settled(NamedTuple):
 
     summary: dict[str, Any]
     warnings: list[str]
+    undelivered: list[Outbox]
+    """The outboxes of the feeds that did not deliver everything."""
     credits: Credits | None
     zones: Callable[[int], emtr_closing.Curves] | None
 
@@ -63,6 +65,7 @@ def _undelivered_name(feed: int, day: date, part: int) -> str:
 
 
 def possible_files(plan: Plan, markets: Markets) -> list[str]:
+    """List the files that the markets may write, without undelivered ones, which take names that are free."""
     days = calendar.days_between(plan.start, plan.end)
     names = dr_files.possible(days) if markets.dr else []
     names += emtr_files.possible(markets.emtr, days) if markets.emtr else []
@@ -70,13 +73,6 @@ def possible_files(plan: Plan, markets: Markets) -> list[str]:
         from testbed.markets.eem.closing import TABLE
 
         names.append(TABLE)
-    for number, feed in enumerate(markets.feeds, start=1):
-        parts = (
-            emtr_files.most_parts(markets.emtr, feed.emtr_upload)
-            if markets.emtr and feed.service == "emtr"
-            else 1
-        )
-        names += [_undelivered_name(number, day, part) for day in days for part in range(parts)]
     return names
 
 
@@ -124,16 +120,19 @@ class Settlement:
                 warnings += closed.warnings()
         for outbox, depot in depots.items():
             files += self._send(outbox, depot)
-            if outbox.waiting:
-                warnings.append(f"{outbox.complaint()}. They are kept in feeds/undelivered/")
+        undelivered = [outbox for outbox in hub.outboxes if outbox.waiting]
+        kept = ". They are kept in feeds/undelivered/" if output.keeps_files else ""
+        warnings += [outbox.complaint() + kept for outbox in undelivered]
         summary |= {"feeds": [outbox.status() for outbox in hub.outboxes], "files": files}
-        return Settled(summary, warnings, dr.credits if dr else None, emtr.curves if emtr else None)
+        return Settled(
+            summary, warnings, undelivered, dr.credits if dr else None, emtr.curves if emtr else None
+        )
 
     def _send(self, outbox: Outbox, courier: Courier) -> list[str]:
         """Gives the files of what could not be delivered."""
         deliver(outbox, courier)
         return [
-            self._output.write(_undelivered_name(outbox.number, day, part), [document])
+            self._output.write_undelivered(_undelivered_name(outbox.number, day, part), document)
             for day, parcels in outbox.waiting.items()
             for part, document in enumerate(courier.documents(list(parcels.values())))
         ]

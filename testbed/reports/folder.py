@@ -1,115 +1,159 @@
-"""The output folder. New files appear only when all are complete, so an earlier result is never half replaced."""
+"""The output folder of `run`, `compare`, `zigfest` and `validate`.
 
-import json
-import re
-import shutil
-import tempfile
+A command replaces or removes only the files that its manifest lists with the bytes that they still have, and never
+one that it reads. That is checked before the work starts, and again as the new files move into place.
+"""
+
 from collections.abc import Callable, Collection, Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
+from dataclasses import dataclass
+from os.path import lexists
 from pathlib import Path
-from typing import NamedTuple
 
-from testbed.errors import InputError, Mistake, SurroundingsError
-
-DETAIL_FILES = ("homes.csv", "message-log.csv", "meters.parquet")
-"""Those with rows for each home, which `--detail totals` leaves out."""
-TOTALS_FILES = ("air-keys.json", "air.pcap", "junit.xml", "load.csv", "report.html", "summary.json")
-RESULT_FILES = (*TOTALS_FILES, *DETAIL_FILES)
-
-_FEED_FILE = re.compile(r"feeds/([\w-]+/)?[\w-]+\.(csv|xml)")
+from testbed.errors import InputError, Mistake, SurroundingsError, listing
+from testbed.reports.drafts import Draft, clear_abandoned, folder_locked
+from testbed.reports.manifest import FileHashes, Manifest
 
 
-def _earlier_run(out: Path) -> Collection[str]:
-    try:
-        summary = json.loads((out / "summary.json").read_bytes())
-    except (FileNotFoundError, ValueError, RecursionError):
-        return ()
-    if not (isinstance(summary, dict) and {"version", "energy_kwh"} <= summary.keys()):
-        return ()
-    listed = markets.get("files") if isinstance(markets := summary.get("markets"), dict) else None
-    names = map(str, listed) if isinstance(listed, list) else ()
-    own = TOTALS_FILES if summary.get("detail") == "totals" else RESULT_FILES
-    return (*own, *filter(_FEED_FILE.fullmatch, names))
+@dataclass(frozen=True)
+class Layout:
+    """What a command will write in an output folder, and what it must leave alone."""
 
-
-class Layout(NamedTuple):
-    """One kind of result. Its files may be in folders of their own."""
-
+    command: str
     names: Collection[str]
-    earlier: Callable[[Path], Collection[str]]
-    """The files in a folder that are an earlier result of this kind. Those that are not written again go."""
-    foreign: str
-    """Why any other file is not overwritten."""
+    """All the files that it may write, as paths from the folder."""
+    recognise: Callable[[Path], Collection[str]]
+    """Lists, by their look, the files of an earlier result that has no manifest."""
+    inputs: Collection[Path] = ()
+    """The files that it reads."""
+    permanent: tuple[str, ...] = ()
+    """The beginnings of the names of files that stay when their result is replaced."""
+    scenario: str | None = None
+    """As the manifest records it."""
+    same_scenario_only: bool = False
+    """Whether to refuse a folder that holds another scenario's result."""
+
+    @property
+    def manifest_name(self) -> str:
+        return f".testbed-{self.command}.json"
 
 
-def run_layout(feed_files: Collection[str] = (), *, detailed: bool = True) -> Layout:
-    """`feed_files` are all that the markets might write. The summary lists those that they did."""
-    names = (*(RESULT_FILES if detailed else TOTALS_FILES), *feed_files)
-    return Layout(names, _earlier_run, "no run's summary.json is beside it to claim it")
-
-
-def _refuse_folder(target: Path) -> None:
-    if target.is_dir():
-        raise SurroundingsError(f"{target} is a folder, so the file of that name cannot be written")
-
-
-def _check(out: Path, layout: Layout) -> None:
-    """Before the run, so that a long one is not wasted."""
-    if out.exists() and not out.is_dir():
-        raise InputError(Mistake(str(out), None, "is a file; the output needs a folder"))
-    taken = [out / name for name in layout.names if (out / name).exists()]
-    for target in taken:
-        _refuse_folder(target)
-    ours = {out / name for name in layout.earlier(out)}
-    if foreign := [target for target in taken if target not in ours]:
-        message = f"would be overwritten, and {layout.foreign}; move it, or choose another folder"
-        raise InputError(*(Mistake(str(target), None, message) for target in foreign))
-
-
-def _swap(draft: Path, out: Path, stale: Collection[str]) -> None:
-    """Moves all the files in, or else puts back those that were there."""
-    names = sorted(file.relative_to(draft).as_posix() for file in draft.rglob("*") if file.is_file())
-    gone = [name for name in stale if not (draft / name).exists()]
-    earlier = draft / "earlier"
-    for name in (*names, *gone):
-        for folder in (earlier, out):
-            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+def _file_id(path: Path) -> tuple[int, int] | None:
+    """Identify a file whatever path or link leads to it."""
     try:
-        for name in names:
-            _refuse_folder(out / name)
-            with suppress(FileNotFoundError):
-                (out / name).replace(earlier / name)
-            (draft / name).replace(out / name)
-        for name in gone:
-            with suppress(FileNotFoundError):
-                (out / name).replace(earlier / name)
-    except BaseException:  # Ctrl-C and SIGTERM too
-        for name in (*names, *gone):
-            if name in names and not (draft / name).exists():
-                (out / name).unlink(missing_ok=True)
-            with suppress(FileNotFoundError):
-                (earlier / name).replace(out / name)
-        raise
+        status = path.stat()
+    except OSError:
+        return None
+    return status.st_dev, status.st_ino
+
+
+class _EarlierResult:
+    """The result of the same command that a folder holds, as found under the folder's lock."""
+
+    def __init__(self, out: Path, layout: Layout, hashes: FileHashes) -> None:
+        self._out, self._layout, self._hashes = out, layout, hashes
+        self.manifest = Manifest.read(out / layout.manifest_name)
+        listed = self.manifest.files if self.manifest else layout.recognise(out)
+        self.names = {name for name in listed if not name.startswith(layout.permanent)}
+
+    def obstacles(self, new: Collection[str]) -> list[Mistake]:
+        """List why this result may not be replaced by one with the `new` files."""
+        out, layout = self._out, self._layout
+        other = (
+            self.manifest.scenario if self.manifest and self.manifest.scenario != layout.scenario else None
+        )
+        if other and layout.same_scenario_only and any(lexists(out / name) for name in self.names):
+            shown = (out / other).resolve() if "/" in other else f"the bundled {other}"
+            message = (
+                f"holds the result of another scenario of the same name, {shown};"
+                " choose a folder with --out, or name this one there to replace that result"
+            )
+            return [Mistake(str(out), None, message)]
+        inputs = {_file_id(path) for path in layout.inputs} - {None}
+        found = []
+        for name in sorted({*self.names, *new}):
+            if lexists(out / name) and (reason := self._reason_to_keep(name, inputs)):
+                fate = "overwritten" if name in new else "removed"
+                message = f"would be {fate}, and {reason}; move it, or choose another folder"
+                found.append(Mistake(str(out / name), None, message))
+        return found
+
+    def _reason_to_keep(self, name: str, inputs: Collection[object]) -> str | None:
+        path, command = self._out / name, f"`testbed {self._layout.command}`"
+        if path.is_dir():
+            return "it is a folder"
+        if _file_id(path) in inputs:
+            return f"{command} reads it"
+        if name not in self.names:
+            return f"it is not part of an earlier result of {command}"
+        if self.manifest and self._hashes.of(path) != self.manifest.files[name]:
+            return f"it has changed since {command} wrote it"
+        return None
+
+
+class _OutputFolder:
+    """An output folder that a command is writing a result for."""
+
+    def __init__(self, out: Path, layout: Layout) -> None:
+        self._out, self._layout, self._hashes = out, layout, FileHashes()
+
+    def start(self) -> Draft:
+        """Check the folder before the work, so that none is wasted, and make a draft in it."""
+        with folder_locked(self._out):
+            if obstacles := self._earlier().obstacles(set(self._layout.names)):
+                raise InputError(*obstacles)
+            return Draft.create(self._out)
+
+    def finish(self, draft: Draft, notify: Callable[[str], None]) -> None:
+        """Move the draft's files into place, or into a folder of their own if a file has come in their way."""
+        out, layout, hashes = self._out, self._layout, self._hashes
+        manifest = Manifest(scenario=layout.scenario, files=hashes.under(draft.path))
+        with folder_locked(out):
+            earlier = self._earlier()
+            new = {
+                name
+                for name, digest in manifest.files.items()
+                if not (name.startswith(layout.permanent) and hashes.of(out / name) == digest)
+            }
+            if obstacles := earlier.obstacles(new):
+                apart = draft.place_apart(manifest, layout.manifest_name)
+                raise SurroundingsError(
+                    f"{listing(each.source for each in obstacles)} changed while the command ran,"
+                    f" so nothing was replaced; the new result is in {apart}"
+                )
+            kept = draft.place(manifest, layout.manifest_name, earlier.names, keep=earlier.manifest is None)
+        if kept:
+            notify(
+                f"The earlier result had no manifest to show that it was unchanged, so it is kept in {kept}"
+            )
+
+    def _earlier(self) -> _EarlierResult:
+        clear_abandoned(self._out, self._layout.inputs)
+        return _EarlierResult(self._out, self._layout, self._hashes)
+
+
+def _remove_if_empty(folders: Collection[Path]) -> None:
+    for folder in folders:
+        with suppress(OSError):
+            folder.rmdir()
 
 
 @contextmanager
-def replacing(out: Path, layout: Layout) -> Iterator[Path]:
-    """Gives a folder to write in. Its files move to `out` if the block ends well; nothing else there is touched."""
-    created: list[Path] = []
-    draft = None
+def replacing(out: Path, layout: Layout, notify: Callable[[str], None] = lambda _: None) -> Iterator[Path]:
+    """Give a folder to write in, whose files replace the earlier result in `out` if the block ends well.
+
+    Raises InputError before the block if a file is in the way, and SurroundingsError if one gets in the way during it
+    or `out` cannot be written. `notify` is told where an earlier result was kept.
+    """
     try:
-        _check(out, layout)
-        created = [folder for folder in (out, *out.parents) if not folder.exists()]
-        out.mkdir(parents=True, exist_ok=True)
-        draft = Path(tempfile.mkdtemp(prefix=".unfinished-", dir=out))
-        yield draft
-        _swap(draft, out, layout.earlier(out))
-        created = []
+        if out.exists() and not out.is_dir():
+            raise InputError(Mistake(str(out), None, "is a file; the output needs a folder"))
+        with ExitStack() as stack:
+            stack.callback(_remove_if_empty, [each for each in (out, *out.parents) if not each.exists()])
+            out.mkdir(parents=True, exist_ok=True)
+            folder = _OutputFolder(out, layout)
+            stack.callback((draft := folder.start()).close)
+            yield draft.path
+            folder.finish(draft, notify)
     except OSError as error:
         raise SurroundingsError(f"cannot write to {out}: {error.strerror or error}") from None
-    finally:
-        if draft:
-            shutil.rmtree(draft, ignore_errors=True)
-        for folder in created:
-            with suppress(OSError):
-                folder.rmdir()

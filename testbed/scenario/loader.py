@@ -57,6 +57,8 @@ class Plan:
     """For the markets' history. It is read apart, so that the run's own is the same with or without it."""
     usage: dict[int, Usage] = field(default_factory=dict)
     """What the homes with `usage` replay, by their number."""
+    files: tuple[Path, ...] = ()
+    """Every file that is read to play it, the scenario's own included."""
 
     @property
     def identity(self) -> object:
@@ -155,6 +157,28 @@ class _Loader:
             envelopes,
             earlier,
             usage,
+            self._files(),
+        )
+
+    def _files(self) -> tuple[Path, ...]:
+        scenario, flags = self._scenario, (self._overrides.weather, self._overrides.prices)
+        sources = [
+            *(
+                source
+                for source, flag in zip((scenario.weather, scenario.prices), flags, strict=True)
+                if not flag
+            ),
+            *scenario.fleets,
+            *(home.usage for home in scenario.homes),
+            *(step.soap for step in scenario.timeline),
+        ]
+        names = [source.file for source in sources if source]
+        for feed in scenario.markets.feeds if scenario.markets else ():
+            names += [feed.certificate, feed.key, feed.ca]
+        return (
+            self._path,
+            *filter(None, flags),
+            *(beside(self._path, name) for name in dict.fromkeys(names) if name),
         )
 
     def _complain(self, line: int | None, message: str) -> None:

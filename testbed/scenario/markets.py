@@ -5,7 +5,7 @@ from urllib.parse import urlsplit
 
 from pydantic import Field
 
-from testbed.scenario import units
+from testbed.scenario import feed_urls, units
 from testbed.scenario.dr import DR_ROLES, Dr
 from testbed.scenario.eem import MAINTAINER, VIEWER, Eem
 from testbed.scenario.emtr import LOAD_UPLOAD, METER_UPLOAD, ROLE, Emtr
@@ -25,7 +25,8 @@ def _url(text: str) -> str:
     except ValueError:
         usable = False
     if not usable or not text.isprintable() or " " in text.strip():
-        raise ValueError(f"{units.shown(text)} is not a URL; write it as http://127.0.0.1:9000/dr/mui")
+        # The text is not quoted, as it may hold a token.
+        raise ValueError("is not a URL; write it as http://127.0.0.1:9000/dr/mui")
     if "@" in parts.netloc:
         raise ValueError("may not hold a user name or a password; use `user`, or `certificate` and `key`")
     return text.strip()
@@ -50,8 +51,12 @@ class User(Part):
 
 
 class Feed(Part):
+    """A service of the user's that readings are sent to. Its `url` may hold a token: show only `shown_url`."""
+
     service: Annotated[str, choice(*SERVICES)] = Field(description="Whose readings it sends")
-    url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(description="Where it posts them")
+    url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(
+        description="Where it posts them", repr=False
+    )
     upload: Annotated[str, choice(METER_UPLOAD, LOAD_UPLOAD)] | None = Field(
         None, description="Which of eMTR's; meter-values, unless the URL ends in load-values"
     )
@@ -71,6 +76,15 @@ class Feed(Part):
     retries: Annotated[int, integer(0, 20)] = Field(
         3, description="Further attempts in a run. A server never gives up"
     )
+
+    @property
+    def shown_url(self) -> str:
+        """The address for messages, reports and files."""
+        return feed_urls.shown_url(self.url)
+
+    def mask_secrets(self, text: str) -> str:
+        """Make a text from a library or from the receiver safe to show, whatever it quotes of the URL."""
+        return feed_urls.mask_secrets(text, self.url)
 
     @property
     def emtr_upload(self) -> str:

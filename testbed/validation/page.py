@@ -35,7 +35,9 @@ def _earlier_page(out: Path) -> Collection[str]:
 def layout(evidence: Evidence) -> Layout:
     pictures = ["house"] * bool(evidence.reference) + ["events"] * bool(evidence.years)
     pictures += [str(year.measured.year) for year in evidence.years]
-    return Layout((PAGE, *map(_picture, pictures)), _earlier_page, "`testbed validate` did not write it")
+    sources = evidence.sources
+    inputs = [*filter(None, [sources.reference]), *sources.load, *sources.weather, *sources.sunshine]
+    return Layout("validate", (PAGE, *map(_picture, pictures)), _earlier_page, inputs)
 
 
 class Row(NamedTuple):

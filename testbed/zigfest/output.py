@@ -1,16 +1,17 @@
 """The files that a run of the suite writes."""
 
 import json
-from contextlib import AbstractContextManager
+from collections.abc import Sequence
 from pathlib import Path
 
 from lxml import etree
 
 from devices.air.capture import FILE_HEADER
-from testbed.reports import folder
+from testbed.reports.folder import Layout
 from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas
+from testbed.zigfest.cases import Trial
 from testbed.zigfest.results import Result, Status
 from testbed.zigfest.summary import NO_CAPTURE, Suite, clock, explained
 
@@ -93,10 +94,11 @@ def log_name(label: str) -> str:
     return f"cases/{label}.log"
 
 
-def replacing(out: Path, labels: list[str]) -> AbstractContextManager[Path]:
-    """Gives a folder for `write`. What would stand in the way is told before the first case runs."""
-    names = (*_FILES, *map(log_name, labels))
-    return folder.replacing(out, folder.Layout(names, _earlier, "`testbed zigfest` did not write it"))
+def layout(trials: Sequence[Trial], radio_files: Sequence[Path]) -> Layout:
+    """Describe the output of these trials. `radio_files` are the ESI's credentials and the stick's backup."""
+    names = (*_FILES, *(log_name(trial.label) for trial in trials))
+    inputs = {*radio_files, *(file for trial in trials for file in trial.plan.files)}
+    return Layout("zigfest", names, _earlier, inputs)
 
 
 def write(suite: Suite, draft: Path) -> None:

@@ -169,7 +169,7 @@ def test_a_bare_run_gives_the_same_bytes_and_links_to_its_files(tmp_path):
     assert "has no expectations" in tree.find_class("verdict")[0].text_content()
     assert tree.xpath("//section/@id") == ["headlines", "load", "record", "terms"]
     links = set(tree.xpath("//a/@href")) - {f"#{id_}" for id_ in tree.xpath("//@id")}
-    assert links == {file.name for file in out.iterdir()} - {"report.html"}
+    assert links == {file.name for file in out.glob("[!.]*")} - {"report.html"}
 
 
 def test_a_23_hour_day_tells_the_charts_when_the_clocks_change(tmp_path):

@@ -8,7 +8,7 @@ import pytest
 from testbed.cli import run as run_command
 from testbed.errors import InputError, SurroundingsError
 from testbed.reports import room
-from testbed.reports.folder import DETAIL_FILES, TOTALS_FILES
+from testbed.reports.run_files import DETAIL_FILES, TOTALS_FILES
 from testbed.running import run_plan
 from testbed.scenario.loader import Overrides, load
 from testbed.smt.log import ROW
@@ -21,7 +21,7 @@ def test_totals_are_the_same_without_the_files_of_each_home(tmp_path):
     full, load_csv = support.Run(out).summary, (out / "load.csv").read_bytes()
     done = support.command("run", "heat-wave", "--homes", 40, "--detail", "totals", "--out", out)
     assert (done.returncode, done.stderr) == (0, "")
-    assert sorted(file.name for file in out.iterdir()) == sorted(TOTALS_FILES)
+    assert sorted(file.name for file in out.glob("[!.]*")) == sorted(TOTALS_FILES)
     assert (support.Run(out).summary, (out / "load.csv").read_bytes()) == (
         full | {"detail": "totals"},
         load_csv,

@@ -53,7 +53,7 @@ class UploadCourier:
                     if len(answer := answer + chunk) > _LONGEST_ANSWER:
                         raise Undelivered("its answer is far too long for a result")
                 return response.status_code, answer
-        except OSError as error:
+        except (OSError, ValueError) as error:  # urllib3 raises the latter for a host name that cannot be one
             raise unreachable(error, feed) from None
 
     def _refusal_of(self, upload: bytes) -> str | None:

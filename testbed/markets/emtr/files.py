@@ -25,7 +25,7 @@ def day_name(upload: str, day: date, part: int) -> str:
     return f"{_FOLDERS[upload]}/{file_name(day, part)}"
 
 
-def most_parts(settings: Emtr, upload: str) -> int:
+def _most_parts(settings: Emtr, upload: str) -> int:
     """How many files a day can need."""
     counts = Counter(settings.submitters(upload).values())
     return sum(-(-count // _FEWEST_IN_A_FULL_FILE) for count in counts.values())
@@ -33,7 +33,7 @@ def most_parts(settings: Emtr, upload: str) -> int:
 
 def possible(settings: Emtr, days: Sequence[date]) -> list[str]:
     """The names of all that a run might write."""
-    parts = [(upload, part) for upload in _FOLDERS for part in range(most_parts(settings, upload))]
+    parts = [(upload, part) for upload in _FOLDERS for part in range(_most_parts(settings, upload))]
     return [TABLE, ZONE_TABLE, *(day_name(upload, day, part) for upload, part in parts for day in days)]
 
 
