@@ -34,6 +34,7 @@ def test_the_whole_suite_passes(sound):
     assert {name for _, name in found} == set(cases.names()) > set(cases.GUIDE)
     logs = {f"cases/{kind}-{name}.log" for kind, name in found}
     assert set(files(out)) == logs | {
+        ".testbed-zigfest.json",
         "report.html",
         "junit.xml",
         "air.pcap",
