@@ -40,6 +40,8 @@ _LOCAL_SETTINGS = {
     "distributed.admin.system-monitor.gil.enabled": False,
     "distributed.admin.system-monitor.interval": "1h",
     "distributed.admin.tick.interval": "1s",
+    "distributed.scheduler.http.routes": [],
+    "distributed.worker.http.routes": [],
     "distributed.logging.distributed": "critical",
     "logging.distributed": "critical",
 }
@@ -183,9 +185,19 @@ def _deaf_to_interrupts() -> Iterator[None]:
         signal.pthread_sigmask(signal.SIG_SETMASK, before)
 
 
+class _WithoutHttp(distributed.WorkerPlugin):  # type: ignore[misc]
+    """A plugin that closes the HTTP port of each worker, and of any that replaces a lost one."""
+
+    def setup(self, worker: Any) -> None:
+        worker.http_server.stop()
+
+
 @contextmanager
 def local(workers: int) -> Iterator[Crew]:
-    """A cluster on loopback. Keys made for the occasion keep the machine's other users out of it."""
+    """Start a cluster on loopback. Keys made for the occasion keep the machine's other users out of it.
+
+    Dask's HTTP ports ask for no key, and no setting keeps them shut. So they start with no routes, and are closed.
+    """
     with dask.config.set(_LOCAL_SETTINGS), ExitStack() as stack:
         try:
             with _deaf_to_interrupts():
@@ -201,6 +213,8 @@ def local(workers: int) -> Iterator[Crew]:
                 )
                 stack.enter_context(cluster)
                 client = stack.enter_context(distributed.Client(cluster, set_as_default=False))
+                client.run_on_scheduler(lambda dask_scheduler: dask_scheduler.http_server.stop())
+                client.register_plugin(_WithoutHttp())
                 client.run(dedicate_worker)
         except (OSError, RuntimeError) as error:
             raise SurroundingsError(f"cannot start {workers} workers: {error}") from None

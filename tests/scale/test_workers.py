@@ -233,6 +233,19 @@ def test_waiting_at_either_end_keeps_no_piece_alive(monkeypatch):
     assert number == 59
 
 
+def test_a_local_cluster_serves_no_http():
+    with cluster.local(1) as crew:
+        scheduler = crew._client.cluster.scheduler
+        nodes = [
+            scheduler.http_server.port,
+            *(one.services["dashboard"] for one in scheduler.workers.values()),
+        ]
+        assert len(nodes) == 2
+        for port in nodes:
+            with pytest.raises(ConnectionRefusedError):
+                socket.create_connection(("127.0.0.1", port), timeout=30)
+
+
 def test_ctrl_c_stops_the_workers_too(tmp_path):
     path = support.write_scenario(tmp_path, "duration: 300d\nfleets: [{name: city, homes: 20000}]")
     line = [sys.executable, "-m", "testbed", "run", path, "--workers", "2", "--out", tmp_path / "out"]
