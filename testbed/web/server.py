@@ -86,6 +86,7 @@ def serve(
             "ssl_keyfile": trust.server_key,
             "ssl_ca_certs": str(trust.ca_file),
             "ssl_cert_reqs": ssl.CERT_REQUIRED,
+            "ssl_ciphers": None,  # Python's own. Older uvicorns default to a list without GCM and ChaCha20.
         }
     config = uvicorn.Config(
         create_app(testbed, trust, hosts),

@@ -1,7 +1,10 @@
 """`testbed serve --security strict`, from outside: what is accepted, and that what is refused changes nothing."""
 
+import socket
+import ssl
 from contextlib import contextmanager
 from datetime import timedelta
+from urllib.parse import urlsplit
 
 import pytest
 import requests
@@ -229,3 +232,17 @@ def test_7_4_3_only_the_operator_may_use_the_control_api(server, call):
             assert call(method, path, "acme", json=body).status_code == 403
         assert call("GET", "/api/clock", "operator").json() == clock
     assert call("GET", f"{PATH}?wsdl", "acme").status_code == 200
+
+
+@pytest.mark.parametrize("cipher", ["ECDHE-RSA-AES128-GCM-SHA256", "ECDHE-RSA-CHACHA20-POLY1305"])
+def test_a_tls_1_2_client_with_only_a_modern_cipher_is_served(server, certs, cipher):
+    context = ssl.create_default_context(cafile=certs / "ca.crt")
+    context.load_cert_chain(certs / "operator.crt", certs / "operator.key")
+    context.maximum_version = ssl.TLSVersion.TLSv1_2
+    context.set_ciphers(cipher)
+    with (
+        socket.create_connection(("127.0.0.1", urlsplit(server.url).port), timeout=30) as plain,
+        context.wrap_socket(plain, server_hostname="localhost") as secured,
+    ):
+        secured.sendall(b"GET /api/clock HTTP/1.1\r\nHost: localhost\r\n\r\n")
+        assert (secured.cipher()[0], secured.recv(12)) == (cipher, b"HTTP/1.1 200")
