@@ -9,10 +9,14 @@ import os
 import subprocess
 import sys
 import tempfile
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future, wait
 from datetime import timedelta
+from functools import partial
 from os import PathLike
 from pathlib import Path
-from typing import IO, TYPE_CHECKING, Any, Self
+from typing import IO, TYPE_CHECKING, Any, Self, TypeVar
 from urllib.parse import quote
 
 from testbed.errors import InputError, Mistake, SurroundingsError, suggestion
@@ -26,7 +30,32 @@ STOP_WITH_STDIN = "TESTBED_STOP_WITH_STDIN"
 
 Json = dict[str, Any]
 
+T = TypeVar("T")
+
 _PAGE = 1000
+_START_FACTOR = 10
+"""A start or a reset builds every home and answers nothing meanwhile, so it may take this many times `timeout`."""
+_PROBE_SECONDS = 5.0
+
+
+def _in_thread(work: Callable[[], T]) -> Future[T]:
+    """Start work that may block. Unlike an executor's thread, this one does not keep Python from exiting."""
+    outcome: Future[T] = Future()
+
+    def run() -> None:
+        try:
+            outcome.set_result(work())
+        except Exception as error:
+            outcome.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return outcome
+
+
+def _silence(seconds: float) -> SurroundingsError:
+    return SurroundingsError(
+        f"the server has not answered for {seconds:g} seconds; if it needs longer, give Server a larger `timeout`"
+    )
 
 
 def _written(value: object) -> str:
@@ -39,8 +68,9 @@ def _written(value: object) -> str:
 class Server:
     """Serves a scenario with its clock paused, for as long as the `with` block lasts.
 
-    The keywords are the flags of `testbed serve`. In strict mode without `certs`, it makes its own.
+    `security`, `certs` and `state` are flags of `testbed serve`. In strict mode without `certs`, it makes its own.
     Entering raises InputError for a bad scenario, and SurroundingsError if the server cannot start.
+    A call raises SurroundingsError once the server has been silent for `timeout` seconds.
     """
 
     url: str
@@ -54,7 +84,11 @@ class Server:
         security: str = "open",
         certs: str | PathLike[str] | None = None,
         state: str | PathLike[str] | None = None,
+        timeout: float = 120,
     ) -> None:
+        if not 0 < timeout <= 86_400:
+            raise InputError(Mistake("timeout", None, "is in seconds, more than 0 and at most 86,400"))
+        self._timeout = timeout
         self._scenario = os.fspath(scenario)
         self._security = security
         self._given_certs = certs
@@ -76,7 +110,7 @@ class Server:
     def _start(self) -> None:
         if self._security == "strict" and self.certs is None:
             self.certs = Path(self._scratch.name, "certs")
-            self._launch("certs", f"--out={self.certs}").read()
+            self._await_output(self._launch("certs", f"--out={self.certs}").read)
             self._check_ended()
         flags = {
             "port": 0,
@@ -85,9 +119,10 @@ class Server:
             "certs": self.certs,
             "state": self._state,
         }
-        line = self._launch(
+        output = self._launch(
             "serve", *(f"--{flag}={value}" for flag, value in flags.items() if value is not None)
-        ).readline()
+        )
+        line = self._await_output(output.readline)
         if not line:
             self._check_ended()
         self.url = json.loads(line)["url"]
@@ -105,6 +140,19 @@ class Server:
             )
         assert self._process.stdout is not None
         return self._process.stdout
+
+    def _await_output(self, read: Callable[[], bytes]) -> bytes:
+        """Read from the child process, and kill it if it does not start in time."""
+        assert self._process is not None
+        output, limit = _in_thread(read), self._timeout * _START_FACTOR
+        try:
+            return output.result(limit)
+        except TimeoutError:
+            raise _silence(limit) from None
+        finally:
+            if not output.done():
+                self._process.kill()
+                wait([output], _PROBE_SECONDS)
 
     def _check_ended(self) -> None:
         assert self._process is not None
@@ -143,55 +191,73 @@ class Server:
             session.cert, session.verify = (str(certificate), str(key)), str(self.certs / "ca.crt")
         return session
 
-    def _call(self, method: str, path: str, body: Json | None = None, **query: Any) -> http.Response:
+    def _call(
+        self, method: str, path: str, limit: float | None, body: Json | None = None, query: Json | None = None
+    ) -> http.Response:
+        """Call the control API. `limit` is how many seconds the server may be silent."""
+        import requests as http
+
         data = None if body is None else json.dumps(body, default=_written)
-        response = self._api.request(method, f"{self.url}/api/{path}", data=data, params=query)
+        try:
+            response = self._api.request(
+                method, f"{self.url}/api/{path}", data=data, params=query, timeout=(self._timeout, limit)
+            )
+        except http.Timeout:
+            raise _silence(limit or self._timeout) from None
         if response.status_code in (404, 413, 422):
             raise InputError(Mistake(f"/api/{path}", None, str(response.json()["detail"])))
         response.raise_for_status()
         return response
 
-    def _json(self, method: str, path: str, body: Json | None = None) -> Json:
-        answer: Json = self._call(method, path, body).json()
+    def _get(self, path: str, **query: Any) -> http.Response:
+        return self._call("GET", path, self._timeout, query=query)
+
+    def _post_and_wait(self, path: str, body: Json) -> Json:
+        """Post what may rightly take hours, and wait for as long as the server still tells the time."""
+        response = _in_thread(partial(self._call, "POST", path, None, body))
+        while not wait([response], min(_PROBE_SECONDS, self._timeout)).done:
+            self._get("clock")
+        answer: Json = response.result().json()
         return answer
 
     def _all(self, path: str, **query: Any) -> list[Json]:
         items, after = [], None
         while True:
-            page = self._call("GET", path, limit=_PAGE, after=after, **query).json()
+            page = self._get(path, limit=_PAGE, after=after, **query).json()
             items += page["items"]
             if (after := page["next"]) is None:
                 return items
 
     def advance(self, seconds: float | timedelta) -> Json:
         """Moves the clock on, and returns `{now, speed}` when the world is there."""
-        return self._json(
-            "POST",
+        return self._post_and_wait(
             "clock/advance",
             {"seconds": seconds.total_seconds() if isinstance(seconds, timedelta) else seconds},
         )
 
     def step(self, step: Json | None = None, /, **kind: Json) -> Json:
         """Does one step now: `step({"press": {...}})` or `step(press={...})`. Raises InputError for a bad one."""
-        return self._json("POST", "steps", {**(step or {}), **kind})
+        return self._post_and_wait("steps", {**(step or {}), **kind})
 
     def home(self, name: str) -> Json:
         """The state of a home, by its name or its ESIID."""
-        return self._json("GET", f"homes/{quote(name, safe='')}")
+        home: Json = self._get(f"homes/{quote(name, safe='')}").json()
+        return home
 
     def homes(self, fleet: str | None = None) -> list[Json]:
         return self._all("homes", fleet=fleet)
 
     def message_log(self) -> list[dict[str, str]]:
         """Its rows, by the column names of `message-log.csv`."""
-        return list(csv.DictReader(io.StringIO(self._call("GET", "message-log").text)))
+        return list(csv.DictReader(io.StringIO(self._get("message-log").text)))
 
     def requests(self) -> list[Json]:
         """The requests received, the oldest first, each with its answer and the reason for it."""
         return self._all("requests")
 
     def reset(self) -> Json:
-        return self._json("POST", "reset")
+        clock: Json = self._call("POST", "reset", self._timeout * _START_FACTOR).json()
+        return clock
 
     def smt(self, account: str) -> zeep.Client:
         """A zeep client whose `service` has all of SMT's operations.
@@ -203,4 +269,4 @@ class Server:
         requesters = {requester["account"]: requester for requester in self._all("requesters")}
         if account not in requesters:
             raise InputError(Mistake(account, None, f"is not a requester; {suggestion(account, requesters)}"))
-        return smt_client(self.url, self._session(account), requesters[account], self.certs)
+        return smt_client(self.url, self._session(account), requesters[account], self.certs, self._timeout)

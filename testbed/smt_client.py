@@ -52,7 +52,7 @@ class _Client(zeep.Client):
 
 
 def smt_client(
-    url: str, session: requests.Session, requester: dict[str, Any], certs: Path | None
+    url: str, session: requests.Session, requester: dict[str, Any], certs: Path | None, timeout: float
 ) -> zeep.Client:
     account = requester["account"]
     wsse: Any = UsernameToken(account)  # type: ignore[no-untyped-call]
@@ -62,7 +62,7 @@ def smt_client(
 
         wsse = Signer(account, *pair(certs, account), saml=bool(requester["tdsp"]))
         session.headers["ENTITY_NAME"] = requester["entity"].encode()
-    transport = zeep.Transport(session=session)  # type: ignore[no-untyped-call]
+    transport = zeep.Transport(session=session, timeout=timeout, operation_timeout=timeout)  # type: ignore[no-untyped-call]
     client = _Client(f"{url}{EVERYTHING_PATH}?wsdl", wsse=wsse, transport=transport)  # type: ignore[no-untyped-call]
     client.header = {
         "RequesterType": REQUESTER_TYPES[requester["type"]][-1],
