@@ -2,7 +2,9 @@
 
 import json
 import os
+import stat
 import tempfile
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -26,6 +28,20 @@ def put(path: Path, data: bytes, mode: int = 0o600) -> None:
         draft.unlink(missing_ok=True)
 
 
+def make_private(path: Path) -> None:
+    """Take every right to a file or folder, if it exists, from all but its owner. Raises OSError."""
+    with suppress(FileNotFoundError):
+        mode = stat.S_IMODE(path.stat().st_mode)
+        if mode & (stat.S_IRWXG | stat.S_IRWXO):
+            path.chmod(mode & stat.S_IRWXU)
+
+
+def protect_key(path: Path) -> None:
+    """Make a key private again after a copy or a checkout. One that is another user's, or read-only, still serves."""
+    with suppress(OSError):
+        make_private(path)
+
+
 def write(path: Path, content: dict[str, Any]) -> None:
     try:
         put(path, json.dumps(content, indent=2).encode() + b"\n")
@@ -44,4 +60,5 @@ def read(path: Path, kind: str) -> dict[str, Any]:
         content = None
     if not isinstance(content, dict):
         raise SettingError(path, f"is not {kind}, which is a JSON object")
+    protect_key(path)
     return content

@@ -93,7 +93,7 @@ def read_folder(folder: Path) -> Found:
                 # A scenario's path is text, in which a backslash parts folders.
                 whole = lead is None and name.isprintable() and "\\" not in name
                 if not whole:
-                    request.data = as_ascii(request.envelope.root)
+                    request.data = as_ascii(envelope.parse(request.data))
                 found.captures.append(Capture(name, request, path if whole else None, time))
             elif (asked := kind.removesuffix("Response")) in operations.OPERATIONS:
                 replies.append((name, asked, _reply(request.envelope.operation), len(found.captures)))

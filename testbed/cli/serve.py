@@ -85,6 +85,7 @@ def serve(
     from testbed.live.testbed import Testbed
     from testbed.scenario.loader import load
     from testbed.scenario.times import local
+    from testbed.security.folder import protect_keys
     from testbed.security.trust import Trust
     from testbed.web import server
 
@@ -102,6 +103,8 @@ def serve(
     plan = load(scenario) if start is None else _starting(scenario, start, launched)
     check_devices(plan, settings)
     trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
+    if certs:
+        protect_keys(certs, plan.scenario.callers)
     with ExitStack() as stack:
         stack.enter_context(stick.radio_errors())
         keeper, resumed = None, False

@@ -30,6 +30,7 @@ def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = (
         out.mkdir(parents=True, exist_ok=True)
         for path, data in additions.files.items():
             secret_files.put(path, data, 0o644 if path.suffix == ".crt" else 0o600)
+        folder.protect_keys(out, names)
     except (FileExistsError, NotADirectoryError):
         raise refusal(out, "is not a folder; choose another --out") from None
     except OSError as error:

@@ -9,6 +9,7 @@ from testbed.smt.answers import REJECTED, Fault
 from testbed.smt.operations import Operation
 from testbed.soap import envelope
 from testbed.soap.envelope import Element, Envelope, EnvelopeError, children
+from testbed.soap.masking import mask_body
 from testbed.soap.schema import Flaw, drop_annotations
 
 Fields = dict[str, str]
@@ -37,7 +38,7 @@ class Request:
     """A request as far as it could be read. If `fault` is set, that is its answer."""
 
     data: bytes = b""
-    """In UTF-8, if it could be decoded."""
+    """What may be kept of it: in UTF-8 if it could be decoded, and with its password masked."""
     version: envelope.Version = envelope.SOAP_11
     envelope: Envelope | None = None
     operation: Operation | None = None
@@ -59,10 +60,11 @@ class Request:
 
 
 def read(data: bytes, charset: str | None = None) -> Request:
-    request = Request(data)
+    """Read a request from a client, a step or a capture. Only `envelope`, which is signed, keeps its password."""
+    request = Request()
     try:
-        request.data = envelope.as_utf8(data, charset)
-        request.envelope = found = envelope.read(request.data, "utf-8")
+        data = envelope.as_utf8(data, charset)
+        request.envelope = found = envelope.read(data, "utf-8")
         request.version = found.version
         request.operation = operation = _operation(found.operation)
         _extract(request, operation, _validated(found.operation, operation, request.notes))
@@ -70,6 +72,7 @@ def read(data: bytes, charset: str | None = None) -> Request:
         request.version, request.fault = error.version, Fault(REJECTED, str(error))
     except Fault as fault:
         request.fault = fault
+    request.data = mask_body(data)
     return request
 
 

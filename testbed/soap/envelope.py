@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from testbed.soap.masking import mask_passwords
+
 Element = etree._Element
 
 MAX_BODY_BYTES = 16 * 2**20
@@ -37,6 +39,9 @@ _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _MOST_DECODINGS = 3
 """A mark may follow an empty line, or another mark."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
+BAD_PASSWORD = (
+    "the Password has an & or < that is not escaped, or a character that is not in the request's encoding"
+)
 
 
 class _PerThread(threading.local):
@@ -75,7 +80,9 @@ class Envelope(NamedTuple):
 
 
 def text_of(node: Element) -> str:
-    return (node.text or "").strip() if not len(node) else "".join(node.itertext()).strip()
+    """Return an element's own text. That of an element inside it, which may be a password, is left out."""
+    text = node.text or ""
+    return (text + "".join(child.tail or "" for child in node) if len(node) else text).strip()
 
 
 def children(node: Element) -> list[Element]:
@@ -127,8 +134,21 @@ def parse(data: bytes, what: str = "A SOAP message") -> Element:
     try:
         return etree.fromstring(data, _threads.parser)
     except etree.XMLSyntaxError as error:
-        reason = "elements are nested deeper than the limit of 256" if "depth" in error.msg else error.msg
+        reason = error.msg
+        if (masked := mask_passwords(data)) != data:  # The parser quotes what it stumbles on.
+            reason = syntax_error(masked) or f"{BAD_PASSWORD}, line {error.lineno}"
+        if "depth" in reason:
+            reason = "elements are nested deeper than the limit of 256"
         raise EnvelopeError(f"The request is not well-formed XML: {reason[:300]}") from None
+
+
+def syntax_error(data: bytes) -> str | None:
+    """Return the parser's message about XML in UTF-8, or None if it is well-formed."""
+    try:
+        etree.fromstring(data, _threads.parser)
+    except etree.XMLSyntaxError as error:
+        return error.msg
+    return None
 
 
 def read(data: bytes, charset: str | None = None) -> Envelope:

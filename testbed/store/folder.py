@@ -6,19 +6,22 @@ A folder that is refused is left exactly as it was.
 import json
 import sqlite3
 from collections.abc import Iterator
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
 from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
 
+from hardware.secret_files import make_private
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.store import tables
+from testbed.store.masking import mask_stored_passwords
 from testbed.store.tables import FORMAT
 
 DATABASE = "testbed.sqlite"
 LOCK = "testbed.lock"
+_FILES = {LOCK, DATABASE, *(f"{DATABASE}-{end}" for end in ("wal", "shm", "journal"))}
 
 
 def fingerprint(document: Any) -> str:
@@ -49,7 +52,7 @@ class StateFolder:
                 self._inspect()
             else:
                 self._inspect()
-                path.mkdir(parents=True, exist_ok=True)
+                path.mkdir(0o700, parents=True, exist_ok=True)
                 self._lock = self._take_lock()
 
     def _refusal(self, reason: str) -> InputError:
@@ -66,7 +69,7 @@ class StateFolder:
     def _take_lock(self) -> sqlite3.Connection:
         """SQLite's own file lock works on every system, and goes when the process does, however it ends."""
         if not (self.path / LOCK).exists():
-            (self.path / LOCK).touch()  # SQLite would not say why it cannot make the file.
+            (self.path / LOCK).touch(0o600)  # SQLite would not say why it cannot make the file.
         lock = sqlite3.connect(self.path / LOCK, timeout=1, isolation_level=None)
         try:
             lock.execute("PRAGMA journal_mode=OFF")
@@ -113,8 +116,12 @@ class StateFolder:
             )
 
     def connect(self) -> Connection:
-        """Brings the database up to the current format. The caller begins and ends transactions in SQL."""
+        """Open the database: private, in the current format and with no password in it.
+
+        The caller begins and ends transactions in SQL.
+        """
         with self.failing_as("write to"):
+            self._make_private()
             connection = _connect(self._uri("mode=rwc"))
             # A commit then survives a killed process. A power cut may lose the last few, but never corrupts.
             connection.exec_driver_sql("PRAGMA journal_mode=WAL")
@@ -122,7 +129,19 @@ class StateFolder:
             connection.exec_driver_sql("PRAGMA wal_autocheckpoint=8000")  # each checkpoint waits for the disk
             if self._format < FORMAT:
                 _migrate(connection)
+            if self.settings:
+                mask_stored_passwords(connection)
         return connection
+
+    def _make_private(self) -> None:
+        if not (self.path / DATABASE).exists():
+            (self.path / DATABASE).touch(0o600)  # SQLite gives its other files the mode of this one.
+        for name in _FILES:
+            make_private(self.path / name)
+        # A folder that holds other things too, or is another user's, is not the testbed's to close.
+        if {entry.name for entry in self.path.iterdir()} <= _FILES:
+            with suppress(PermissionError):
+                make_private(self.path)
 
     def reader(self) -> sqlite3.Connection:
         """For any one thread at a time, once `connect` has made the database."""

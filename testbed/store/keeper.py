@@ -16,6 +16,7 @@ from testbed.smt.orders import Order
 from testbed.store import rows, tables
 from testbed.store.archive import StoredArchive
 from testbed.store.folder import StateFolder, fingerprint
+from testbed.store.masking import MASKED
 from testbed.store.portal import record_row
 from testbed.store.restoring import restore
 from testbed.world.estate import Outage
@@ -62,7 +63,7 @@ class SqliteKeeper:
         self._archive.serve(session)
         self._stored, self._settings = {}, {}
         identity = {"scenario": fingerprint(plan.identity), "name": plan.name, "start": plan.start}
-        changes = [(tables.settings, self._new_settings(identity)), *self._changes(session)]
+        changes = [(tables.settings, self._new_settings(identity | {MASKED: True})), *self._changes(session)]
         self._commit(changes, [delete(table) for table in tables.metadata.tables.values()])
 
     def close(self) -> None:

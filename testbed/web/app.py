@@ -14,6 +14,7 @@ from starlette.types import ASGIApp, Receive, Scope, Send
 from testbed.errors import SurroundingsError, nearest
 from testbed.live.testbed import Interrupted, Refused, Testbed
 from testbed.security.trust import Trust
+from testbed.soap.masking import mask_address
 from testbed.web.api import ControlApi
 from testbed.web.bodies import not_stored
 from testbed.web.guard import Guard
@@ -75,7 +76,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:
         """A client that calls beside a service's paths is told the right one, and so is the journal."""
-        path = request.scope["path"][:200]
+        path = mask_address(request.scope["path"])[:200]
         unrouted = error.status_code == 405 or "endpoint" not in request.scope
         tree = services.tree_like(path)
         if unrouted and (tree or (request.method == "POST" and not path.startswith("/api/"))):

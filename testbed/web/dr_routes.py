@@ -72,7 +72,7 @@ class DrRoutes(MarketRoutes):
 def _read(request: Request, data: bytes) -> reading.Request:
     charset, multipart = content_type_of(request)
     if multipart:
-        return reading.Request(data, error=Rule.UNREADABLE.error(NO_MULTIPART))
+        return reading.Request(b"", error=Rule.UNREADABLE.error(NO_MULTIPART))
     return reading.read(data, charset)
 
 

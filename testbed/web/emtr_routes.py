@@ -16,6 +16,8 @@ from testbed.markets.emtr.codes import UPLOADS, Upload
 from testbed.markets.emtr.downloads import DOWNLOADS
 from testbed.markets.emtr.service import MeterAccounts
 from testbed.play.injection import INJECTED, Injection
+from testbed.soap.envelope import BAD_PASSWORD
+from testbed.soap.masking import mask_passwords
 from testbed.web.bodies import BodyError, read_body
 from testbed.web.emtr_forms import file_of
 from testbed.web.market_routes import (
@@ -58,10 +60,20 @@ class _Asked(NamedTuple):
     notes: list[str]
 
 
+def _read(kind: Upload, data: bytes, charset: str | None) -> reading.Submission:
+    """Read an upload. One that fails is read again without its passwords, which an error could quote."""
+    read = reading.read(kind, data, charset)
+    if read.errors and len(data) <= codes.MAX_BYTES and (masked := mask_passwords(read.data)) != read.data:
+        read.errors = reading.read(kind, masked, "utf-8").errors or [
+            codes.UNREADABLE.format(reason=BAD_PASSWORD)
+        ]
+    return read
+
+
 async def upload(
     testbed: Testbed, kind: Upload, data: bytes, user: str, charset: str | None = None
 ) -> Reply[Answer]:
-    read, received = await read_in_time(testbed, data, partial(reading.read, kind, data, charset))
+    read, received = await read_in_time(testbed, data, partial(_read, kind, data, charset))
     asked = _Asked(f"{_UPLOAD}{kind.name}", kind.title, user, received, read.data, sorted(read.notes)[:20])
     return await _exchange(testbed, asked, lambda service: service.submit(read, user, received))
 

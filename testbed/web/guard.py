@@ -13,6 +13,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.security.folder import LOOPBACK_NAMES, OPERATOR
+from testbed.soap.masking import mask_address
 from testbed.web.connection import peer_of
 
 _FOREIGN = (b"cross-site", b"same-site")
@@ -59,11 +60,11 @@ class Guard:
         headers = dict(scope["headers"])
         host, origin = headers.get(b"host", b"").decode("latin-1"), headers.get(b"origin")
         if self._hosts is not None and host and host_name(host) not in self._hosts:
-            return (
-                f"The Host '{host[:200]}' is not this server's; start it with --allow-host to use that name"
-            )
+            shown = mask_address(host)[:200]
+            return f"The Host '{shown}' is not this server's; start it with --allow-host to use that name"
         if origin is not None and origin.decode("latin-1").lower() != f"{scope['scheme']}://{host.lower()}":
-            return f"The Origin '{origin.decode('latin-1')[:200]}' is foreign; other sites may not use this server"
+            shown = mask_address(origin.decode("latin-1"))[:200]
+            return f"The Origin '{shown}' is foreign; other sites may not use this server"
         if headers.get(b"sec-fetch-site") in _FOREIGN and not _follows_a_link(scope, headers):
             return "The request comes from another site's page; other sites may not use this server"
         if self._hosts is None and scope["path"] not in self._services and peer_of(scope).name != OPERATOR:

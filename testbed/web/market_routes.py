@@ -10,10 +10,11 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from testbed.live.journal import Call, http_status
+from testbed.live.journal import MAX_BODY_BYTES, Call, http_status
 from testbed.live.testbed import Testbed
 from testbed.markets.hub import Hub
 from testbed.play.injection import INJECTED, Injection
+from testbed.soap.masking import mask_body
 from testbed.web.bodies import BodyError
 from testbed.web.connection import peer_of
 from testbed.web.service_routes import ON_THE_LOOP_BYTES, ServiceRoutes, hold_back
@@ -86,7 +87,7 @@ async def exchange(
     failure, delay = session.stage.injections.strike(market, session.now)
     answer, call, media_type, write = serve(failure if failure and failure.kind != "lost_response" else None)
     body = b"" if failure and failure.kind == "http_error" else await write()
-    session.journal.add_call(received, path, call, (data, body), failure, delay)
+    session.journal.add_call(received, path, call, (mask_body(data[:MAX_BODY_BYTES]), body), failure, delay)
     await testbed.stored()
     status = http_status(call.status, failure, call.http_status) or 500
     response = (
@@ -101,9 +102,10 @@ async def respond(request: Request, reply: Reply[T]) -> Response:
 
 
 def _basic_user(request: Request) -> str | None:
+    """Return the HTTP Basic user name. Credentials without a colon have none, and may be a token."""
     scheme, _, credentials = request.headers.get("authorization", "").strip().partition(" ")
     try:
-        name = b64decode(credentials).partition(b":")[0] if scheme.lower() == "basic" else b""
+        name, _ = b64decode(credentials if scheme.lower() == "basic" else "").split(b":", 1)
     except ValueError:
         return None
     with suppress(UnicodeError):

@@ -71,9 +71,7 @@ class SmtRoutes(ServiceRoutes):
     def _read(self, request: Request, path: str, data: bytes) -> reading.Request:
         charset, multipart = content_type_of(request)
         read = (
-            reading.Request(data, fault=Fault(REJECTED, NO_MULTIPART))
-            if multipart
-            else reading.read(data, charset)
+            reading.Request(fault=Fault(REJECTED, NO_MULTIPART)) if multipart else reading.read(data, charset)
         )
         if read.operation and path not in (read.operation.path, operations.EVERYTHING_PATH):
             read.fault = Fault(
