@@ -96,6 +96,7 @@ def _remember(requests: dict[int, int], id_: int, request: int) -> None:
 class Esi:
     __slots__ = (
         "_cancel_requests",
+        "_ended_through",
         "_group_requests",
         "_message_requests",
         "_messages",
@@ -125,10 +126,24 @@ class Esi:
         self._message_requests: dict[int, int] = {}
         self._group_requests: dict[tuple[int, int], int] = {}
         """Writes that await their answer, by address and sequence number."""
+        self._ended_through = -1
 
     def submit(self, now: int, command: Command, request: int) -> Addressed:
         """A request from the utility."""
+        if request <= self._ended_through:
+            return []
         return self._takers[type(command)](self, now, command, request)
+
+    def end_requests(self, last_request: int) -> None:
+        """Drop every event, price and message, and take no request numbered up to `last_request` again.
+
+        No device is given them from now on, and no report about them is passed on.
+        """
+        self._ended_through = last_request
+        self.events = EventBook()
+        self._prices, self._messages = Schedule(), Schedule()
+        self._cancel_requests, self._message_requests = {}, {}
+        self.wake_at = NEVER
 
     def set_group(self, now: int, mac: int, group: int, request: int) -> Addressed:
         """Writes a device's enrollment group. Its answer becomes a status, GROUP_SET or GROUP_REFUSED."""

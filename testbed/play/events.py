@@ -32,6 +32,8 @@ class MeasuredEvent:
     delivered: int
     undelivered: int
     """Homes whose meter could not be reached. Some may be neither, when the run ends first."""
+    moved_out: int
+    """Homes whose customer moved out before it reached the meter."""
     asked_something: bool
     called_off: int = NEVER
     """When the last device let go of it, if it was cancelled or superseded at every one."""
@@ -133,6 +135,7 @@ def measured(entry: Entry, record: Record) -> MeasuredEvent:
         homes=sum(len(order.homes) for order in entry.orders),
         delivered=turnout.counts["delivered"],
         undelivered=turnout.counts["undelivered"],
+        moved_out=turnout.counts["moved_out"],
         asked_something=not record.obeyed.isdisjoint(entry.numbers),
         called_off=called_off,
     )

@@ -65,6 +65,8 @@ def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
             reason = "the devices rejected it; see message-log.csv"
         elif event.undelivered == event.homes:
             reason = "no meter could be reached"
+        elif event.moved_out and event.moved_out + event.undelivered == event.homes:
+            reason = "the customer moved out before it reached the meter"
         elif not event.delivered:
             reason = "the run ended before it reached a meter"
     elif not event.asked_something:
@@ -108,7 +110,9 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         market = (
             plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
         )
-    prices, priced_homes = sent_prices(price_orders, times.tolist(), plan.census.size)
+    prices, priced_homes = sent_prices(
+        price_orders, stage.smt.registry.move_outs, times.tolist(), plan.census.size
+    )
     series = Series(
         times,
         load_kw,

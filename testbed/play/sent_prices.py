@@ -1,6 +1,9 @@
 """The `price` of `load.csv`: of the prices in force at any home, the one that started last."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import itemgetter
+from typing import cast
 
 import numpy as np
 
@@ -9,6 +12,7 @@ from devices.sep.price import PublishPrice
 from testbed.play.audiences import distinct
 from testbed.scenario.census import Indices
 from testbed.smt.orders import Order
+from testbed.smt.registry import Tenancy
 from testbed.world.clock import Clock
 from testbed.world.tariff import MICRO, Tariff
 
@@ -23,17 +27,26 @@ def _kinds(audiences: Sequence[Indices], census_size: int) -> tuple[int, list[In
     return len(used), [np.unique(kind[homes]) for homes in audiences]
 
 
-def sent_prices(orders: Sequence[Order], times: list[int], census_size: int) -> tuple[Floats, int]:
+def sent_prices(
+    orders: Sequence[Order], move_outs: Sequence[tuple[int, int, Tenancy]], times: list[int], census_size: int
+) -> tuple[Floats, int]:
     """The price at each time, or NaN, and the number of homes that were sent any."""
     if not orders:
         return np.full(len(times), np.nan), 0
     audiences, places = distinct(order.homes for order in orders)
-    count, kinds = _kinds(audiences, census_size)
+    count, kinds = _kinds([*audiences, *(np.array([home]) for _, home, _ in move_outs)], census_size)
     clock = Clock(times[0])
     tariff = Tariff(clock, count)
-    for order, place in zip(orders, places, strict=True):
-        assert isinstance(order.command, PublishPrice)
-        clock.at(order.time, tariff.add, order.command, kinds[place])
+    changes = [
+        (order.number, order.time, partial(tariff.add, cast(PublishPrice, order.command), kinds[place]))
+        for order, place in zip(orders, places, strict=True)
+    ]
+    changes += [
+        (tenancy.last_request, time, partial(tariff.end_at, kind.item()))
+        for (time, _, tenancy), kind in zip(move_outs, kinds[len(audiences) :], strict=True)
+    ]
+    for _, time, change in sorted(changes, key=itemgetter(0)):
+        clock.at(time, change)
     found = []
     for time in times:
         clock.advance(time)

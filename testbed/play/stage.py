@@ -1,5 +1,6 @@
 """SMT joined to a world. Everything that is done to the testbed comes through here."""
 
+from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, NamedTuple
 
@@ -20,6 +21,7 @@ from testbed.smt.answers import Answer
 from testbed.smt.archive import Trail
 from testbed.smt.digest import Digest
 from testbed.smt.enrolment import Errand
+from testbed.smt.meter_numbers import in_use
 from testbed.smt.orders import Order
 from testbed.smt.portal.service import Portal
 from testbed.smt.registry import Account, Alteration, Registry
@@ -45,7 +47,7 @@ class Exchange(NamedTuple):
         return self.request.operation.name if self.request.operation else None
 
 
-def _registry(plan: Plan) -> Registry:
+def _registry(plan: Plan, vacated: Callable[[int, int], None]) -> Registry:
     census = plan.census
     accounts = [
         Account(
@@ -58,7 +60,7 @@ def _registry(plan: Plan) -> Registry:
         account.name: np.repeat([account.name in cohort.part.agreements for cohort in census.cohorts], sizes)
         for account in accounts
     }
-    return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements)
+    return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements, vacated)
 
 
 def read_step(plan: Plan, step: steps.Soap) -> reading.Request:
@@ -82,8 +84,8 @@ class Stage:
     ) -> None:
         """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
         self.plan = plan
-        self.smt = Smt(_registry(plan), self._commissioned, plan.start, self._forward)
         self.world = World(plan, indices, readings, resume, outside=outside, watch=watch)
+        self.smt = Smt(_registry(plan, self.world.move_out), self._commissioned, plan.start, self._forward)
         self.world.head_end.tell = self.smt.enrolment.hear
         self.ledger = ledger or Ledger()
         self.injections = Injections()
@@ -130,8 +132,15 @@ class Stage:
         assert isinstance(action, steps.Sent)
         return [self.submit(reading.read(data), entry) for data in self._composer.envelopes(action, self.now)]
 
+    def objection(self, action: Part) -> str | None:
+        """Why a step that is sound in itself cannot be taken as things stand, if that is so."""
+        meter = action.meter if isinstance(action, steps.ExchangeMeter) else None
+        return in_use(meter) if meter and self.smt.registry.meter_numbers.holder(meter) is not None else None
+
     def act(self, action: Part) -> str | None:
         """A step that is not a request. Gives a warning if it came to nothing."""
+        if objection := self.objection(action):
+            return objection
         self._begin_turn()
         warning = None
         if isinstance(action, steps.Press):
@@ -148,14 +157,16 @@ class Stage:
 
     def _alter(self, action: steps.AtHome, index: int) -> None:
         smt = self.smt
+        if isinstance(action, steps.SwitchRep):
+            smt.registry.alter(Alteration(self.now, index, "switch_rep", action.rep))
+            return
         if isinstance(action, steps.ExchangeMeter):
-            meter = action.meter or f"7{draws.key(smt.registry.meters[index], self.now) % 10**9:09}"
+            meter = action.meter or smt.registry.meter_numbers.generated(index, self.now)
             self.world.exchange_meter(index)
             smt.provisioning.exchange_meter(index, meter, self.now)
-        elif isinstance(action, steps.SwitchRep):
-            smt.registry.alter(Alteration(self.now, index, "switch_rep", action.rep))
         else:
-            smt.provisioning.move_out(index, self.now)
+            smt.provisioning.move_out(index, smt.last_number, self.now)
+        self.world.keep_trying(index, smt.enrolment.last_errand)
 
     def _strike(self, fault: steps.Fault) -> None:
         if fault.at_service:

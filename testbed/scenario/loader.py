@@ -130,6 +130,8 @@ class _Loader:
         if scenario.prices:
             references.check_prices(scenario.prices)
         cues = self._cues(played, references, period)
+        if census.size <= MAX_HOMES:
+            references.check_exchanges(cues)
         envelopes = self._envelopes()
         weather = self._weather(period)
         earlier = self._markets(census, period if weather else None)

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from itertools import islice
+from operator import itemgetter
 
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
@@ -11,7 +12,10 @@ from testbed.scenario.market_steps import check_market_step
 from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
+from testbed.scenario.timeline import Cue
 from testbed.smt.codes import SLOTS, RequesterKind
+from testbed.smt.meter_numbers import MeterNumbers, in_use
+from testbed.smt.registry import TDSP_CODES
 
 Complain = Callable[[int | None, str], None]
 
@@ -117,6 +121,19 @@ class References:
                     self._complain(action.line(key), f"{key}: {error}")
         self._tell(check_market_step(step, self._scenario, time))
         self._words(action, words)
+
+    def check_exchanges(self, cues: Iterable[Cue]) -> None:
+        """Follow the meter exchanges of a timeline in order, and complain of each number that is in use by then."""
+        exchanges = [(cue.time, action) for cue in cues if (action := cue.step.exchange_meter)]
+        if not any(action.meter for _, action in exchanges):
+            return
+        census = self._census
+        numbers = MeterNumbers(census.meters, lambda home: TDSP_CODES[census.tdsps[home]])
+        for time, action in sorted(exchanges, key=itemgetter(0)):
+            if action.meter and numbers.holder(action.meter) is not None:
+                self._complain(action.line("meter"), in_use(action.meter))
+            elif (home := census.home(action.home)) is not None:
+                numbers.install(home, action.meter or numbers.generated(home, time))
 
     def _tell(self, findings: Iterable[Finding]) -> None:
         """Those that concern the markets."""

@@ -24,6 +24,7 @@ _COUNTS: dict[str, tuple[int, ...]] = {
     **DEVICE_COUNTS,
     "delivered": (Progress.AT_ESI,),
     "undelivered": (Progress.UNDELIVERABLE,),
+    "moved_out": (Progress.MOVED_OUT,),
 }
 
 
@@ -37,7 +38,7 @@ class Turnout:
     """Of an event."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    """The devices by `DEVICE_COUNTS`, and the homes `delivered` and `undelivered`."""
+    """The devices by `DEVICE_COUNTS`, and the homes `delivered`, `undelivered` and `moved_out`."""
     last_cut: int = 0
     """When a device last reported it cancelled or superseded."""
 

@@ -137,7 +137,7 @@ class Enrolment:
         self._commissioned = commissioned
         self._start = start
         self._forward = forward
-        self._last_errand = 0
+        self.last_errand = 0
         self._slots: dict[int, dict[int, Slot]] = {}
         self._gone: dict[int, dict[int, Change]] = {}
         self._first: dict[int, list[Change]] = {}
@@ -198,7 +198,7 @@ class Enrolment:
 
     def begin(self, change: Change) -> int:
         """Opens an errand with its first status, hands it to the TDSP, and gives its number."""
-        change = change._replace(request=self._last_errand + 1, meter=self._registry.meters[change.premise])
+        change = change._replace(request=self.last_errand + 1, meter=self._registry.meters[change.premise])
         self.apply(change)
         self._forward(errand_of(change))
         return change.request
@@ -218,7 +218,7 @@ class Enrolment:
         slots, status = self.slots(change.premise), change.status
         self.history.append(change)
         self._stories[change.premise].append(change)
-        self._last_errand = max(self._last_errand, change.request)
+        self.last_errand = max(self.last_errand, change.request)
         self.open.pop(change.request, None)
         if status in FLOW:
             self.open[change.request] = change

@@ -45,6 +45,7 @@ class Progress(IntEnum):
     AT_TDSP = CONFIRMED + 2
     AT_ESI = CONFIRMED + 3
     UNDELIVERABLE = CONFIRMED + 4
+    MOVED_OUT = CONFIRMED + 5
 
 
 MEANINGS: dict[int, tuple[LogStatus, str]] = {
@@ -52,6 +53,7 @@ MEANINGS: dict[int, tuple[LogStatus, str]] = {
     Progress.AT_TDSP: (LogStatus.ACK, "Request acknowledged by TDSP"),
     Progress.AT_ESI: (LogStatus.SNT, "Message sent to ESI"),
     Progress.UNDELIVERABLE: (LogStatus.FLR, "Meter unreachable after retries"),
+    Progress.MOVED_OUT: (LogStatus.FLR, "Not sent to ESI: customer moved out"),
     CONFIRMED: (LogStatus.CON, "Message confirmed"),
     EventStatus.RECEIVED: (LogStatus.PEN, "Event received"),
     EventStatus.STARTED: (LogStatus.STR, "Event started"),

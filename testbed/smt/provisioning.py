@@ -8,7 +8,7 @@ from testbed.smt.answers import Invalid, Refusal
 from testbed.smt.codes import REMOVAL_REASONS, SLOTS
 from testbed.smt.enrolment import Change, Enrolment, Slot, Status
 from testbed.smt.reading import Fields
-from testbed.smt.registry import Account, Alteration, Registry
+from testbed.smt.registry import Account, Alteration, Registry, Tenancy
 
 REJECTED = "Request Rejected"
 
@@ -91,13 +91,14 @@ class Provisioning:
             raise Refusal(REJECTED, invalid)
         return invalid
 
-    def move_out(self, premise: int, now: int) -> None:
-        """Rule 4 of Table 5. The agreements were the customer's, so they end too."""
-        self._registry.alter(Alteration(now, premise, "move_out", ""))
+    def move_out(self, premise: int, last_request: int, now: int) -> None:
+        """Rule 4 of Table 5. The agreements, and the requests up to `last_request`, were the customer's and end too."""
         moving = REMOVAL_REASONS["moving"]
         for slot in list(self._enrolment.slots(premise).values()):
             if not slot.removing:
                 self._remove(slot, now, moving.code, moving.words)
+        tenancy = Tenancy(last_request, self._enrolment.last_errand)
+        self._registry.alter(Alteration(now, premise, "move_out", str(tenancy)))
         if self.witness:
             self.witness.moved_out(premise)
 

@@ -1,7 +1,9 @@
 """Who is who at SMT: the requesters' accounts, the premises, and who may address which."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +11,7 @@ from numpy.typing import NDArray
 
 from testbed.smt.answers import Invalid, not_authenticated
 from testbed.smt.codes import REQUESTER_TYPES, TDSPS, RequesterKind
+from testbed.smt.meter_numbers import MeterNumbers
 from testbed.smt.reading import Request
 
 Indices = NDArray[np.intp]
@@ -37,12 +40,28 @@ class SignedInRequest(Request):
 
 
 class Alteration(NamedTuple):
-    """A change at a premise, named after its step. `value` is the new meter or the new retailer."""
+    """A change at a premise, named after its step.
+
+    `value` is the new meter, the new retailer, or for a move-out its `Tenancy` as text.
+    """
 
     time: int
     premise: int
     kind: str
     value: str
+
+
+class Tenancy(NamedTuple):
+    """Where a premise's present customer begins: requests and errands up to these numbers were an earlier one's.
+
+    A time could not tell that, since a move-out and the next customer's first request may share a second.
+    """
+
+    last_request: int
+    last_errand: int
+
+    def __str__(self) -> str:
+        return f"{self.last_request} {self.last_errand}"
 
 
 class Registry:
@@ -55,10 +74,13 @@ class Registry:
         meters: list[str],
         tdsps: NDArray[np.int8],
         agreements: dict[str, Mask],
+        vacated: Callable[[int, int], None] = lambda premise, last_request: None,
     ) -> None:
+        """`vacated` is called with the premise and the `last_request` of each move-out, new or restored."""
         self.accounts = {account.name: account for account in accounts}
         self.esiids = esiids
-        self.meters = list(meters)
+        self.meter_numbers = MeterNumbers(meters, self.tdsp_of)
+        self.meters = self.meter_numbers.serials
         self.tdsps = tdsps
         """Positions in `TDSP_CODES`."""
         own = {account.tdsp: account.duns for account in accounts}
@@ -71,19 +93,38 @@ class Registry:
         self.alterations: list[Alteration] = []
         self.former_meters: list[tuple[int, int, str]] = []
         """The premise, when the meter was taken out, and its serial number."""
+        self.move_outs: list[tuple[int, int, Tenancy]] = []
+        """The time, the premise, and the tenancy that followed."""
+        self._tenancies: dict[int, Tenancy] = {}
+        self._vacated = vacated
 
     def alter(self, alteration: Alteration) -> None:
         time, premise, kind, value = alteration
         self.alterations.append(alteration)
         if kind == "exchange_meter":
             self.former_meters.append((premise, time, self.meters[premise]))
-            self.meters[premise] = value
+            self.meter_numbers.install(premise, value)
             return
         for account in self.accounts.values():
             ends = kind == "move_out" or account.kind == RequesterKind.REP
-            if not account.tdsp and (ends or account.name == value):
-                self._rights[account.name][premise] = account.name == value
+            begins = kind == "switch_rep" and account.name == value
+            if not account.tdsp and (ends or begins):
+                self._rights[account.name][premise] = begins
                 self._reach.pop(account.name, None)
+        if kind == "move_out" and value:  # A state folder of release 0.2.0 or earlier has no value.
+            self._tenancies[premise] = tenancy = Tenancy(*map(int, value.split()))
+            self.move_outs.append((time, premise, tenancy))
+            self._vacated(premise, tenancy.last_request)
+
+    def alterations_since_move_out(self, premise: int) -> set[Alteration]:
+        """The alterations at a premise in its present customer's time."""
+        latest_first = (one for one in reversed(self.alterations) if one.premise == premise)
+        return set(takewhile(lambda one: one.kind != "move_out", latest_first))
+
+    def may_see(self, account: Account, premise: int, errand: int) -> bool:
+        """Whether an account with rights at a premise is shown an errand. Only the TDSP sees a former customer's."""
+        tenancy = self._tenancies.get(premise)
+        return tenancy is None or bool(account.tdsp) or errand > tenancy.last_errand
 
     @cached_property
     def numbers(self) -> dict[str, int]:

@@ -88,7 +88,8 @@ class StatusReports:
             [inert(text) for text in self._row(change)]
             for first in range(0, len(premises), _BATCH)
             for change in self._enrolment.standing(premises[first : first + _BATCH])
-            if change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS
+            if (change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS)
+            and self._registry.may_see(account, change.premise, change.request)
         ]
         self.reports.append(Report.of(number, now, account.name, csv_bytes([COLUMNS, *rows])))
 
@@ -102,7 +103,11 @@ class StatusReports:
         self.increments.append(Increment(now, account.name, enrolment.history.end))
         changes = enrolment.changes(today[0].position, 0) if today else enrolment.changes(0, midnight)
         rights = self._registry.rights(account)
-        rows = [self._row(change) for change in changes if rights[change.premise]]
+        rows = [
+            self._row(change)
+            for change in changes
+            if rights[change.premise] and self._registry.may_see(account, change.premise, change.request)
+        ]
         return [{name: text or None for name, text in zip(COLUMNS, row, strict=True)} for row in rows]
 
     def _row(self, change: Change) -> tuple[str, ...]:

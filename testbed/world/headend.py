@@ -10,7 +10,7 @@ from devices.esi import DeviceStatus
 from testbed.smt.enrolment import Errand, News, Task
 from testbed.smt.log import MessageLog, Progress
 from testbed.smt.orders import Order
-from testbed.smt.registry import Indices
+from testbed.smt.registry import Indices, Mask
 from testbed.world.clock import Clock
 from testbed.world.home import Home
 
@@ -29,6 +29,8 @@ class HeadEnd:
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
+        self.never_given_up: dict[int, int] = {}
+        """By row, the last errand of a move-out or a meter exchange. It and earlier ones outlast any outage."""
         self.tell: Callable[[int, News, int, str], None] = lambda errand, news, time, message: None
         """How SMT hears of its errands. Only the world in front runs any."""
         self._clock = clock
@@ -39,10 +41,36 @@ class HeadEnd:
         self._outages: dict[int, int] = {}
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
+        self._in_transit: dict[int, tuple[Work, list[int]]] = {}
+        """Work that has yet to arrive, with its rows, by the identity of that list."""
+        self._withdrawn: dict[int, int] = {}
+        """By row, the last request that was for a customer who has moved out."""
 
     def send(self, order: Order, rows: Indices) -> None:
         self._log_sent(self._clock.now, order, rows)
+        if self._withdrawn:
+            self._log_moved_out(order, rows[self._is_withdrawn(order, rows)])
         self.carry(order, rows)
+
+    def withdraw(self, row: int, last_request: int) -> None:
+        """Deliver no request up to `last_request` to this meter, and no later cancellation of one."""
+        self._withdrawn[row] = last_request
+        waiting = self._retrying.get(row, [])
+        orders = [work for work, _ in waiting if isinstance(work, Order)]
+        waiting[:] = [(work, deadline) for work, deadline in waiting if isinstance(work, Errand)]
+        for work, rows in self._in_transit.values():
+            if isinstance(work, Order) and row in rows:
+                rows.remove(row)
+                orders.append(work)
+        for order in orders:
+            self._log_moved_out(order, np.array([row]))
+
+    def _is_withdrawn(self, order: Order, rows: Indices) -> Mask:
+        number = order.cancels or order.number
+        return np.isin(rows, [row for row, last in self._withdrawn.items() if number <= last])
+
+    def _log_moved_out(self, order: Order, rows: Indices) -> None:
+        self.log.add_premises(self._clock.now, self._indices[rows], order.number, Progress.MOVED_OUT)
 
     def send_ahead(self, order: Order, rows: Indices, end: int) -> NDArray[np.int64]:
         """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
@@ -61,19 +89,25 @@ class HeadEnd:
 
     def carry(self, work: Work, rows: Indices) -> None:
         """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
+        if self._withdrawn and isinstance(work, Order):
+            rows = rows[~self._is_withdrawn(work, rows)]
         if len(rows) == 1:  # NumPy costs more than it saves
             row, last = rows.item(), self._last_arrival
             delay = self._shortest + int(
                 draws.uniform(self._keys.item(row), "backhaul", work.time) * self._spread
             )
             last[row] = arrival = max(work.time + delay, last.item(row))
-            self._clock.at(arrival, self._arrive, work, [row], arrival)
+            self._schedule(work, [row], arrival)
             return
         arrivals = self._arrivals(work, rows)
         order = arrivals.argsort(kind="stable")
         times, firsts = np.unique(arrivals[order], return_index=True)
         for arrival, batch in zip(times.tolist(), np.split(rows[order], firsts[1:]), strict=False):
-            self._clock.at(arrival, self._arrive, work, batch.tolist(), arrival)
+            self._schedule(work, batch.tolist(), arrival)
+
+    def _schedule(self, work: Work, rows: list[int], arrival: int) -> None:
+        self._in_transit[id(rows)] = work, rows
+        self._clock.at(arrival, self._arrive, work, rows, arrival)
 
     def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
         """A meter gets its work in the order sent, so that a cancellation never overtakes its event."""
@@ -85,6 +119,7 @@ class HeadEnd:
         return arrivals
 
     def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
+        del self._in_transit[id(rows)]
         now, reached = self._clock.now, []
         if not (self._retrying or self._outages):
             self._deliver(work, rows)
@@ -128,7 +163,9 @@ class HeadEnd:
         for work, deadline in self._retrying.pop(row):
             if row not in self._outages:
                 self._deliver(work, [row])
-            elif now < deadline:
+            elif now < deadline or (
+                isinstance(work, Errand) and work.number <= self.never_given_up.get(row, 0)
+            ):
                 still_waiting.append((work, deadline))
             elif isinstance(work, Errand):
                 self._tell(work, News.UNREACHABLE)

@@ -27,6 +27,7 @@ def memory_of(world: World, home: Home) -> dict[str, Any]:
         ],
         "standing": [(request, *standing) for request, standing in home.esi.events.memory().items()],
         "unheard": world.head_end.unheard.get(home.row, []),
+        "never_given_up": world.head_end.never_given_up.get(home.row, 0),
     }
 
 
@@ -46,5 +47,7 @@ def recall(world: World, home: Home, memory: dict[str, Any]) -> None:
     home.esi.events.recall(
         {request: (tuple(a), tuple(b), tuple(c)) for request, a, b, c in memory["standing"]}
     )
+    if last_errand := memory.get("never_given_up"):
+        world.head_end.never_given_up[home.row] = last_errand
     if memory["unheard"]:
         world.head_end.unheard[home.row] = [DeviceStatus(*status) for status in memory["unheard"]]

@@ -41,6 +41,12 @@ class Tariff:
         self._waiting.append((slot, homes))
         self._clock.at(start, self._begin, slot, homes)
 
+    def end_at(self, row: int) -> None:
+        """End one home's price, and drop those that wait for it."""
+        self.micro_usd[row], self.until[row] = 0, min(self.until[row], self._clock.now)
+        for _, homes in self._waiting:
+            homes[row] = False
+
     def _begin(self, slot: Slot[int], homes: Mask) -> None:
         self._waiting = [waiting for waiting in self._waiting if waiting[0] is not slot]
         self.micro_usd[homes], self.until[homes], self.used = slot.item, slot.end, True

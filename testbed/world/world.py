@@ -99,6 +99,20 @@ class World(Estate):
             self.head_end.send(happening, rows)
             self._account_for(happening, rows)
 
+    def move_out(self, index: int, last_request: int) -> None:
+        """End the requests up to `last_request` at a home: on their way, at its ESI and on its bill."""
+        home = self.home(index)
+        self.head_end.withdraw(home.row, last_request)
+        home.esi.end_requests(last_request)
+        self.tariff.end_at(home.row)
+        home.touch()
+
+    def keep_trying(self, index: int, last_errand: int) -> None:
+        """Have a home's errands up to `last_errand` retried for as long as its meter is out of reach."""
+        home = self.home(index)
+        self.head_end.never_given_up[home.row] = last_errand
+        home.touch()
+
     def exchange_meter(self, index: int) -> None:
         home = self.home(index)
         self.meters.set_register(home.row, 0)

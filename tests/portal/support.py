@@ -37,6 +37,12 @@ class PortalLab(Lab):
         """Of oak."""
         return self.portal.devices.listing(self.portal.people.customer(0), 0, self.session.now + later)
 
+    def mail(self, home=None, later=0):
+        """Of the customer at a home, or else of acme's administrator."""
+        people = self.portal.people
+        visitor = people.customer(self.session.stage.home_number(home)) if home else people.employee("acme")
+        return self.portal.outbox.mail(visitor, self.session.now + later)
+
     def slots(self):
         return [pair and (f"{pair[1].mac:016X}", pair[1].status.words) for pair in self.listing().slots]
 

@@ -1,5 +1,7 @@
 """The portal in Chromium. `visiting` fails on any script error, and on any request to another host."""
 
+from urllib.parse import urlencode
+
 import pytest
 from playwright.sync_api import expect
 
@@ -121,9 +123,11 @@ def test_markup_in_any_field_shows_as_text_on_pages_that_fit_a_phone(browser, se
         server.step({"portal_access": {"by": "acme", "of": MARKUP, "granted": True}})
         server.step({"portal_report": {"by": "acme", "user": MARKUP, "date": "2023-08-01"}})
         server.advance(60)
-        for path in (OAK, f"{OAK}/history", f"{OAK}/remove", "/portal/outbox"):
+        for path in (OAK, f"{OAK}/history", f"{OAK}/remove"):
             page.goto(f"{server.url}{path}?by=cnp" + f"&mac={SPARE}" * path.endswith("remove"))
             shown()
+        page.goto(f"{server.url}/portal/outbox?{urlencode({'by': 'acme', 'user': MARKUP})}")
+        shown()
         follow(page, "Report request status")
         expect(page.locator("#visitor")).to_contain_text(MARKUP, **SOON)
         page.goto(f"{server.url}{OAK}?by=cnp")

@@ -84,7 +84,7 @@ def test_the_file_is_the_message_log_and_is_only_its_company_s(server, reader):
     assert file.headers["content-disposition"] == 'attachment; filename="HANMessageLog_20230801_3.csv"'
     assert file.content == whole == reader.fetch("/api/reports/3").content
     assert "COM" in {row["StatusCode"] for row in table(whole)}
-    assert reader.fetch(reader.get("/portal/outbox").link("HANMessageLog")).content == whole
+    assert reader.fetch(reader.get("/portal/outbox?by=acme").link("HANMessageLog")).content == whole
     assert reader.fetch(page.link("HANStatus")).content == reader.fetch("/api/reports/2").content
     assert [item["id"] for item in reader.fetch("/api/reports").json()["items"]] == ["2", "3"]
     assert reader.fetch("/portal/reports/3?by=retail").status_code == 404
@@ -111,7 +111,7 @@ def test_an_empty_box_revokes_and_a_refused_attempt_is_in_the_journal(server, re
         ("portalRegisterUser", "ACK"),
         ("portalSetAccess", "ACK"),
         ("portalSetAccess", "ACK"),
-        ("processProvisionDevice", "FLR"),
+        (None, "fault"),
     ]
 
 
@@ -145,7 +145,7 @@ def test_after_a_kill_every_page_and_file_is_as_it_was(tmp_path):
         "/portal/users?by=acme",
         f"{OAK}/history?by=cnp",
         "/portal/profile?customer=oak",
-        "/portal/outbox",
+        "/portal/outbox?customer=oak",
     ]
     paths += ["/portal/reports?by=acme&user=desk", "/portal/reports/4?by=acme", "/api/recording"]
 
@@ -172,9 +172,9 @@ def test_after_a_kill_every_page_and_file_is_as_it_was(tmp_path):
         reader = Reader(session, url)
         assert seen(reader) == before
         session.post(f"{url}/api/clock/advance", json={"seconds": 30})
-        assert "order 5: Complete" in reader.get("/portal/outbox").text
+        assert "order 5: Complete" in reader.get("/portal/outbox?by=acme&user=desk").text
         session.post(f"{url}/api/reset")
-        assert "No mail" in reader.get("/portal/outbox").text
+        assert "No mail" in reader.get("/portal/outbox?customer=oak").text
 
 
 def test_the_last_of_10_000_homes_is_reached(tmp_path):

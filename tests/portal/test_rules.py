@@ -147,10 +147,10 @@ def test_11_the_history_lasts_through_a_meter_exchange_and_the_customer_is_told(
     stay, _ = lab.listing().slots[0]
     added = [change.meter for change in stay.changes if change.status.words == "Device Added"]
     assert added == ["60000001", "7001", "7002"]
-    (mail,) = lab.portal.outbox.mail(lab.session.now)
+    (mail,) = lab.mail("oak")
     assert mail.address == "oak@example.com"
     assert all(part in mail.text for part in ("Meter 7001", "meter 7002", "3 In-Home Devices"))
-    assert lab.portal.outbox.mail(mail.time + 10 * DAY) == []
+    assert lab.mail("oak", later=10 * DAY - 60) == []
 
 
 def test_11_nobody_is_told_without_a_device_or_after_a_move_out(lab):
@@ -161,7 +161,7 @@ def test_11_nobody_is_told_without_a_device_or_after_a_move_out(lab):
     lab.does("add", then=60, home="oak", **KEYS)
     for home in ("oak", "elm"):
         lab.step(exchange_meter={"home": home})
-    assert lab.portal.outbox.mail(lab.session.now) == []
+    assert lab.mail("oak") == lab.mail("elm") == []
     assert "name@example.com" in lab.refused("profile", home="oak", email="two words")
 
 
@@ -178,13 +178,13 @@ def test_4_3_orders_are_served_in_turn_and_kept_for_10_days(lab):
     assert "Order ID is 2" in lab.does("report", by="acme", date=TODAY)["reason"]
     assert "2 minutes" in lab.does("report", by="acme", date=TODAY, types="PRM")["reason"]
     assert orders(lab) == [(3, "Processing", PROCESSING), (2, "Processing", PROCESSING)]
-    assert lab.portal.outbox.mail(lab.session.now) == []
+    assert lab.mail() == []
     lab.advance(60)
     assert orders(lab) == [(3, "Processing", PROCESSING), (2, "Complete", "")]
     lab.advance(60)
     assert orders(lab, 10 * DAY - 60) == [(3, "Unsuccessful", NO_DATA)]
     assert orders(lab, 10 * DAY) == orders(lab, by="retail") == []
-    mail = lab.portal.outbox.mail(lab.session.now)
+    mail = lab.mail()
     assert [(one.address, bool(one.attachment)) for one in mail] == [
         ("admin at Acme Energy", False),
         ("admin at Acme Energy", True),

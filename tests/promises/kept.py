@@ -161,7 +161,10 @@ def _since_format_2(server):
         "outbox": EMAIL,
         "premises/ash/history?customer=ash": LABEL,
     }
-    seen["portal"] = [path for path, text in pages.items() if text in server.page(f"/portal/{path}").text]
+    addresses = {path: path for path in pages} | {"outbox": "outbox?customer=ash"}
+    seen["portal"] = [
+        path for path, text in pages.items() if text in server.page(f"/portal/{addresses[path]}").text
+    ]
     return seen
 
 

@@ -3,6 +3,8 @@
 The portal checks its own forms, and then sends the request that a client would: the schema and the rules are the API's.
 """
 
+from functools import partial
+
 from testbed.smt import operations, reading
 from testbed.smt.answers import Answer, Refusal
 from testbed.smt.codes import CUSTOMER, CUSTOMER_TYPE, DEVICE_KINDS, REMOVAL_REASONS, REQUESTER_TYPES
@@ -63,7 +65,13 @@ class Devices:
     def listing(self, visitor: Account, premise: int, now: int) -> stays.Listing:
         self._people.check_premise(visitor, premise)
         enrolment = self._smt.enrolment
-        return stays.listing(enrolment.story(premise), enrolment.slots(premise), now)
+        return stays.listing(
+            enrolment.story(premise), enrolment.slots(premise), now, partial(self.shown_to, visitor)
+        )
+
+    def shown_to(self, visitor: Account, stay: stays.Stay) -> bool:
+        """Whether the visitor may know which device this is: a former customer's are the TDSP's to see."""
+        return self._smt.registry.may_see(visitor, stay.first.premise, stay.first.request)
 
     def obstacle(self, visitor: Account, premise: int, mac: int) -> str:
         """Why the visitor cannot remove this device, if that is so."""

@@ -86,7 +86,7 @@ class LogReports:
         return [order for order in reversed(self._book.orders.values()) if now < expiry(order)]
 
     def of(self, visitor: Account, now: int) -> list[LogOrder]:
-        self.check(visitor)
+        """The visitor's own orders, the newest first."""
         return [one for one in self.kept(now) if (one.account, one.user) == (visitor.name, visitor.user)]
 
     def status(self, order: LogOrder, now: int) -> tuple[Progress, str]:

@@ -6,8 +6,7 @@ from testbed.errors import counted
 from testbed.smt.codes import KEPT_DAYS
 from testbed.smt.portal.book import Book, ExchangeNotice, LogOrder
 from testbed.smt.portal.log_reports import LogReports, Progress
-from testbed.smt.portal.people import People
-from testbed.smt.registry import Account, Registry
+from testbed.smt.registry import Account, Alteration, Registry
 from testbed.smt.status_reports import KEPT_SECONDS
 
 READY = (
@@ -18,7 +17,6 @@ READY = (
 
 class Mail(NamedTuple):
     time: int
-    recipient: Account
     address: str
     subject: str
     text: str
@@ -26,18 +24,25 @@ class Mail(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, registry: Registry, book: Book, people: People, reports: LogReports) -> None:
+    """The mail of each visitor, written from the portal's records when it is asked for."""
+
+    def __init__(self, registry: Registry, book: Book, reports: LogReports) -> None:
         self._registry = registry
         self._book = book
-        self._people = people
         self._reports = reports
 
-    def mail(self, now: int) -> list[Mail]:
-        """Of the last ten days, the newest first."""
-        notices = [notice for notice in reversed(self._book.notices) if now < notice.time + KEPT_SECONDS]
-        orders = [order for order in self._reports.kept(now) if order.ready <= now]
-        found = [*map(self._about_meter, notices), *(self._about_report(order, now) for order in orders)]
-        return sorted(found, key=lambda mail: -mail.time)
+    def mail(self, visitor: Account, now: int) -> list[Mail]:
+        """The visitor's own mail of the last ten days, the newest first."""
+        if visitor.premise is None:
+            orders = self._reports.of(visitor, now)
+            return [self._about_report(visitor, order, now) for order in orders if order.ready <= now]
+        theirs = self._registry.alterations_since_move_out(visitor.premise)
+        return [
+            self._about_meter(notice)
+            for notice in reversed(self._book.notices)
+            if now < notice.time + KEPT_SECONDS
+            and Alteration(notice.time, notice.premise, "exchange_meter", notice.new_meter) in theirs
+        ]
 
     def _about_meter(self, notice: ExchangeNotice) -> Mail:
         text = (
@@ -45,12 +50,10 @@ class Outbox:
             f" meter {notice.new_meter}. Your {counted(notice.devices, 'In-Home Device')} will be added to the"
             " new meter, and you need not do anything"
         )
-        customer = self._people.customer(notice.premise)
-        return Mail(notice.time, customer, notice.email, "Your smart meter has been replaced", text)
+        return Mail(notice.time, notice.email, "Your smart meter has been replaced", text)
 
-    def _about_report(self, order: LogOrder, now: int) -> Mail:
-        user = self._people.employee(order.account, order.user)
+    def _about_report(self, user: Account, order: LogOrder, now: int) -> Mail:
         progress, message = self._reports.status(order, now)
         subject = f"Message log of {order.day}, order {order.number}: {progress}"
         attachment = order if progress is Progress.COMPLETE else None
-        return Mail(order.ready, user, f"{user.user} at {user.entity}", subject, message or READY, attachment)
+        return Mail(order.ready, f"{user.user} at {user.entity}", subject, message or READY, attachment)

@@ -18,7 +18,7 @@ class Portal:
         self.people = people = People(smt.registry, book)
         self.devices = Devices(smt, book, people)
         self.reports = LogReports(smt, book, people)
-        self.outbox = Outbox(smt.registry, book, people, self.reports)
+        self.outbox = Outbox(smt.registry, book, self.reports)
         smt.provisioning.witness = self
 
     def asked(self, errand: int, account: Account, item: Fields) -> None:

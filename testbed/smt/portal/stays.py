@@ -1,6 +1,6 @@
 """A premise's provisioning history as the portal lists it (rules 7, 8 and 12 of Table 5, and section 3.3)."""
 
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from itertools import count
 from typing import NamedTuple
@@ -53,9 +53,13 @@ def _stays(story: Iterable[Change]) -> list[Stay]:
     return stays
 
 
-def listing(story: Iterable[Change], slots: dict[int, Slot], now: int) -> Listing:
+def listing(
+    story: Iterable[Change], slots: dict[int, Slot], now: int, shown: Callable[[Stay], bool]
+) -> Listing:
+    """A stay that is not `shown` still takes its slot, but is in neither of the other lists."""
     stays = _stays(story)
     held = {stay.slot: (stay, slots[stay.first.mac].latest) for stay in stays if not stay.ended}
+    stays = list(filter(shown, stays))
     recent = [
         (stay, change)
         for stay in stays

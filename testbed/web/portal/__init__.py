@@ -3,33 +3,33 @@
 from fastapi import APIRouter
 
 from testbed.live.testbed import Testbed
-from testbed.web.portal import accounts, devices, premises, reports
+from testbed.web.portal import accounts, devices, premises, reports, rights
 from testbed.web.portal.visit import endpoint
 
 _PAGES = {
-    "": (accounts.entrance, None),
-    "/register": (None, accounts.register),
-    "/users": (accounts.users, None),
-    "/user": (accounts.user, accounts.set_access),
-    "/profile": (accounts.profile, accounts.set_profile),
-    "/premises": (premises.search, None),
-    "/premises/{home}": (premises.slots, None),
-    "/premises/{home}/history": (premises.history, None),
-    "/premises/{home}/change": (None, premises.change),
-    "/premises/{home}/add": (devices.adding, devices.add),
-    "/premises/{home}/remove": (devices.removing, devices.remove),
-    "/message-log": (reports.ordering, reports.order),
-    "/reports": (reports.statuses, None),
-    "/reports/{number}": (reports.download, None),
-    "/outbox": (reports.outbox, None),
+    "": (rights.anyone, accounts.entrance, None),
+    "/register": (rights.anyone, None, accounts.register),
+    "/users": (rights.administrator, accounts.users, None),
+    "/user": (rights.administrator, accounts.user, accounts.set_access),
+    "/profile": (rights.customer, accounts.profile, accounts.set_profile),
+    "/premises": (rights.with_access, premises.search, None),
+    "/premises/{home}": (rights.at_premise, premises.slots, None),
+    "/premises/{home}/history": (rights.at_premise, premises.history, None),
+    "/premises/{home}/change": (rights.at_premise, None, premises.change),
+    "/premises/{home}/add": (rights.at_premise, devices.adding, devices.add),
+    "/premises/{home}/remove": (rights.at_premise, devices.removing, devices.remove),
+    "/message-log": (rights.orders_logs, reports.ordering, reports.order),
+    "/reports": (rights.company, reports.statuses, None),
+    "/reports/{number}": (rights.company, reports.download, None),
+    "/outbox": (rights.signed_in, reports.outbox, None),
 }
-"""What answers a GET, and what a POST."""
+"""For each path: who may use it, what answers a GET, and what answers a POST."""
 
 
 def router(testbed: Testbed) -> APIRouter:
     routes = APIRouter(prefix="/portal", include_in_schema=False)
-    for path, pages in _PAGES.items():
+    for path, (check_rights, *pages) in _PAGES.items():
         for method, page in zip(("GET", "POST"), pages, strict=True):
             if page:
-                routes.add_api_route(path, endpoint(testbed, page), methods=[method])
+                routes.add_api_route(path, endpoint(testbed, check_rights, page), methods=[method])
     return routes

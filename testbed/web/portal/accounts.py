@@ -26,14 +26,13 @@ def _entrance(visit: Visit, problem: str = "") -> Response:
 async def register(visit: Visit) -> Response:
     form = visit.form
     outcome = await visit.step("portal_register", by=form.text("by"), user=form.text("user"))
-    if visit.someone:
+    if visit.someone and visit.portal.people.administers(visit.someone):
         return visit.go(visit.url("/users"), outcome)
     return visit.go("/portal", outcome) if outcome.done else _entrance(visit, outcome.said)
 
 
 async def users(visit: Visit) -> Response:
     people, wanted = visit.portal.people, visit.asked("q")
-    people.check_administrator(visit.visitor)
     everyone = people.users(visit.visitor.name)
     found = [user for user in everyone if user.approved and wanted.casefold() in user.name.casefold()]
     pending = [user for user in everyone if not user.approved]
@@ -42,7 +41,6 @@ async def users(visit: Visit) -> Response:
 
 async def user(visit: Visit) -> Response:
     people, name = visit.portal.people, visit.asked("name")
-    people.check_administrator(visit.visitor)
     for one in people.users(visit.visitor.name):
         if one.name == name:
             return visit.page("user", user=one, as_them=people.employee(one.account, name))
@@ -55,8 +53,7 @@ async def set_access(visit: Visit) -> Response:
 
 
 def _own_premise(visit: Visit) -> int:
-    if visit.visitor.premise is None:
-        raise PageError(404, "Only a customer has a profile here")
+    assert visit.visitor.premise is not None
     return visit.visitor.premise
 
 

@@ -35,7 +35,7 @@ async def add(visit: Visit) -> Response:
 
 async def removing(visit: Visit, problem: str = "") -> Response:
     mac = (visit.form.text("mac") or visit.asked("mac")).upper()
-    device = next((one for one in DeviceViews(visit).held() if one and one.mac == mac), None)
+    device = next((one for one in DeviceViews(visit).held() if one and one.mac and one.mac == mac), None)
     if device is None:
         raise PageError(404, f"No slot of this meter holds a device with the MAC address '{mac[:100]}'")
     reasons = {key: REMOVAL_REASONS[key].words for key in reasons_for(visit.visitor)}
@@ -49,8 +49,7 @@ async def remove(visit: Visit) -> Response:
 
 
 async def _ask(visit: Visit, kind: str, *names: str) -> Outcome:
-    """The step is taken even by a visitor without rights, so that SMT's refusal is in the journal."""
-    home = visit.stage.plan.census.name_of(visit.home(visit.request.path_params["home"]))
+    home = visit.stage.plan.census.name_of(visit.premise)
     return await visit.act(kind, home=home, **{name: visit.form.text(name) for name in names})
 
 

@@ -23,7 +23,6 @@ async def search(visit: Visit) -> Response:
     visitor, registry, wanted = visit.visitor, visit.registry, visit.asked("q")
     if visitor.premise is not None:
         return visit.go(visit.at(visitor.premise))
-    visit.portal.people.check_access(visitor)
     found: list[int] = registry.reach(visitor).tolist()
     if part := wanted.casefold():
         names = registry.esiids.__getitem__, registry.meters.__getitem__, visit.stage.plan.census.name_of

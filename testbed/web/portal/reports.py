@@ -16,7 +16,6 @@ _TONES = {Progress.PROCESSING: "warn", Progress.COMPLETE: "good", Progress.UNSUC
 
 
 async def ordering(visit: Visit, problem: str = "") -> Response:
-    visit.portal.reports.check(visit.visitor)
     today = datetime.fromtimestamp(visit.now, CENTRAL).date()
     return visit.page(
         "order",
@@ -28,7 +27,6 @@ async def ordering(visit: Visit, problem: str = "") -> Response:
 
 
 async def order(visit: Visit) -> Response:
-    visit.portal.reports.check(visit.visitor)
     outcome = await visit.act(
         "portal_report", types=visit.form.getlist("types"), date=visit.form.text("date")
     )
@@ -37,9 +35,6 @@ async def order(visit: Visit) -> Response:
 
 async def statuses(visit: Visit) -> Response:
     visitor, reports = visit.visitor, visit.portal.reports
-    if visitor.premise is not None:
-        raise PageError(404, "A customer has no reports here")
-    visit.portal.people.check_access(visitor)
     ordered = reports.offered_to(visitor)
     page = visit.paged(reports.of(visitor, visit.now) if ordered else [])
     folder = visit.stage.smt.status_reports.folder(visit.now)
@@ -58,13 +53,12 @@ async def statuses(visit: Visit) -> Response:
 async def download(visit: Visit) -> Response:
     """An FTP folder is a company's."""
     visitor, number = visit.visitor, visit.request.path_params["number"]
-    visit.portal.people.check_access(visitor)
     for file in ftp_folder(visit.stage):
-        if (str(file.id), file.account, visitor.premise) == (number, visitor.name, None):
+        if (str(file.id), file.account) == (number, visitor.name):
             return file.download()
     raise PageError(404, f"{visitor.entity} has no such file; a report is kept for {KEPT_DAYS} days")
 
 
 async def outbox(visit: Visit) -> Response:
-    page = visit.paged(visit.portal.outbox.mail(visit.now))
+    page = visit.paged(visit.portal.outbox.mail(visit.visitor, visit.now))
     return visit.page("outbox", found=page, file_name=file_name, kept_days=KEPT_DAYS)

@@ -41,6 +41,7 @@ class DeviceView(NamedTuple):
     title: str
     kind: str
     mac: str
+    """Empty, like the other particulars, for a former customer's device."""
     install_code: str
     owner: str
     status: ChangeView
@@ -75,6 +76,9 @@ class DeviceViews:
 
     def of(self, stay: Stay, status: Change | None = None) -> DeviceView:
         visit, first = self._visit, stay.first
+        if not visit.portal.devices.shown_to(visit.visitor, stay):
+            latest = self._change(status or stay.changes[-1])._replace(details=[], asked_by="")
+            return DeviceView(stay.slot, "A former customer's device", "", "", "", "", latest, "")
         if remark := self._remark(first.request):
             label, kind = remark.label, kind_words(remark.device_class)
         else:  # It was there at the start, so nobody described it.

@@ -77,10 +77,8 @@ class Visit:
 
     @cached_property
     def premise(self) -> int:
-        """The one in the path. Raises Refusal unless the visitor may see it."""
-        premise = self.home(self.request.path_params["home"])
-        self.portal.people.check_premise(self.visitor, premise)
-        return premise
+        """The premise that the path names."""
+        return self.home(self.request.path_params["home"])
 
     def url_as(self, visitor: Account | None, path: str, /, **query: object) -> str:
         who: dict[str, object] = {}
@@ -111,8 +109,8 @@ class Visit:
     def tabs(self) -> list[tuple[str, str]]:
         visitor = self.someone
         if visitor is None:
-            own = [(self.url(""), "Sign in")]
-        elif visitor.premise is not None:
+            return [(self.url(""), "Sign in")]
+        if visitor.premise is not None:
             own = [(self.at(visitor.premise), "My devices"), (self.url("/profile"), "My profile")]
         else:
             own = [(self.url("/premises"), "Premises")]
@@ -148,6 +146,8 @@ class Visit:
             )
         except BadStep as error:
             return Outcome(False, str(error)[:2000])
+        if warning := answer.get("warning"):
+            return Outcome(False, warning)
         return Outcome(
             answer.get("status", "ACK") == "ACK", answer.get("reason", ""), answer.get("request_id")
         )
@@ -164,17 +164,26 @@ class Visit:
 Page = Callable[[Visit], Awaitable[Response]]
 
 
-def endpoint(testbed: Testbed, page: Page) -> Callable[[Request], Awaitable[Response]]:
+def endpoint(
+    testbed: Testbed, check_rights: Callable[[Visit], None], page: Page
+) -> Callable[[Request], Awaitable[Response]]:
+    """Make a route of a page. The page runs only once the visitor is known and has the right to it."""
+
     async def serve(request: Request) -> Response:
         form = await read_form(request) if request.method == "POST" else Form()
         visit = Visit(testbed, request, form)
         try:
-            return await page(visit)
+            _ = visit.someone
+            check_rights(visit)
         except _Stranger as stranger:
             if is_refresh(request):  # as when a reset has taken the user away
                 raise PageError(404, str(stranger)) from None
             return redirect(request, "/portal", str(stranger), "warn")
         except Refusal as refusal:
+            if request.method == "POST":
+                testbed.session.refused(request.url.path, 403, str(refusal))
+                await testbed.stored()
             return visit.page("refused", status_code=403, reason=str(refusal))
+        return await page(visit)
 
     return serve
