@@ -4,8 +4,8 @@ A command holds its draft's lock for as long as it lives, so a draft whose lock 
 makes, places or clears a draft holds the output folder's lock meanwhile.
 """
 
+import secrets
 import shutil
-import tempfile
 from collections.abc import Collection, Iterable, Iterator
 from contextlib import contextmanager, suppress
 from itertools import chain, count
@@ -35,6 +35,13 @@ def folder_locked(out: Path) -> Iterator[None]:
                 (out / _LOCK).unlink()
 
 
+def remove_lock_file(out: Path) -> None:
+    """Remove the file that an interruption leaves if it comes just as the output folder's lock is taken."""
+    if lexists(out / _LOCK):
+        with suppress(OSError), folder_locked(out):
+            pass
+
+
 def _move(names: Iterable[str], source: Path, target: Path) -> None:
     for name in names:
         if lexists(source / name):
@@ -48,17 +55,22 @@ def _unused(out: Path, name: str) -> Path:
 
 
 class Draft:
-    """A folder in which a result is written, locked by this process. Raises Timeout if another has it."""
+    """A folder in which a result is written before it moves into the output folder."""
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self._out = path.parent
         self._lock = FileLock(path / _LOCK)
-        self._lock.acquire(blocking=False)
 
     @classmethod
-    def create(cls, out: Path) -> "Draft":
-        return cls(Path(tempfile.mkdtemp(prefix=_PREFIX, dir=out)))
+    def new(cls, out: Path) -> "Draft":
+        """Name a draft without making it, so that its removal can be arranged first."""
+        return cls(out / f"{_PREFIX}{secrets.token_hex(8)}")
+
+    def open(self) -> None:
+        """Make the folder if need be, and lock it. Raises filelock's Timeout if a live command has it."""
+        self.path.mkdir(exist_ok=True)
+        self._lock.acquire(blocking=False)
 
     def place(
         self, manifest: Manifest, manifest_name: str, earlier: Collection[str], *, keep: bool
@@ -124,7 +136,7 @@ def clear_abandoned(out: Path, inputs: Collection[Path]) -> None:
         if is_read or path.is_symlink() or not path.is_dir():
             continue
         try:
-            draft = Draft(path)
+            (draft := Draft(path)).open()
         except OSError:  # filelock's Timeout, for a live command's draft, or another user's
             continue
         try:

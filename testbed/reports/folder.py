@@ -11,7 +11,7 @@ from os.path import lexists
 from pathlib import Path
 
 from testbed.errors import InputError, Mistake, SurroundingsError, listing
-from testbed.reports.drafts import Draft, clear_abandoned, folder_locked
+from testbed.reports.drafts import Draft, clear_abandoned, folder_locked, remove_lock_file
 from testbed.reports.manifest import FileHashes, Manifest
 
 
@@ -97,12 +97,12 @@ class _OutputFolder:
     def __init__(self, out: Path, layout: Layout) -> None:
         self._out, self._layout, self._hashes = out, layout, FileHashes()
 
-    def start(self) -> Draft:
-        """Check the folder before the work, so that none is wasted, and make a draft in it."""
+    def start(self, draft: Draft) -> None:
+        """Check the folder before the work, so that none is wasted, and make the draft in it."""
         with folder_locked(self._out):
             if obstacles := self._earlier().obstacles(set(self._layout.names)):
                 raise InputError(*obstacles)
-            return Draft.create(self._out)
+            draft.open()
 
     def finish(self, draft: Draft, notify: Callable[[str], None]) -> None:
         """Move the draft's files into place, or into a folder of their own if a file has come in their way."""
@@ -152,7 +152,9 @@ def replacing(out: Path, layout: Layout, notify: Callable[[str], None] = lambda 
             stack.callback(_remove_if_empty, [each for each in (out, *out.parents) if not each.exists()])
             out.mkdir(parents=True, exist_ok=True)
             folder = _OutputFolder(out, layout)
-            stack.callback((draft := folder.start()).close)
+            stack.callback(remove_lock_file, out)
+            stack.callback((draft := Draft.new(out)).close)
+            folder.start(draft)
             yield draft.path
             folder.finish(draft, notify)
     except OSError as error:
