@@ -124,6 +124,8 @@ class Session:
             self.plan.scenario, self.plan.census, lambda _, problem: problems.append(problem)
         )
         references.check_step(step, self.now, self.plan.zone, self.stage.ledger.words)
+        if objection := self.stage.objection(step.action):
+            problems.append(objection)
         if problems:
             raise BadStep(*problems)
         return step
@@ -140,6 +142,8 @@ class Session:
             self.recording.add_requests(exchanges, None if by_parts else typed)
             answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
+        if objection := self.stage.objection(action):  # a step of the timeline, which a client has overtaken
+            return {"warning": objection}
         warning = self.stage.act(action)
         if self.markets:
             warning = self.markets.act(action, self.now) or warning

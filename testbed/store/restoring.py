@@ -149,6 +149,12 @@ def _refill_esis(stage: Stage, archive: StoredArchive) -> list[tuple[Order | Err
         for change in stage.smt.enrolment.open.values()
         if change.status is not Status.METER_READY
     ]
-    return sorted(
-        work + [(errand, errand.homes) for errand in errands], key=lambda pair: (pair[0].time, pair[0].number)
-    )
+    tenancies = {premise: tenancy for _, premise, tenancy in stage.smt.registry.move_outs}
+
+    def turn(pair: tuple[Order | Errand, Indices]) -> tuple[bool, int, int]:
+        """A former customer's devices leave before anything that was sent to the next customer arrives."""
+        one = pair[0]
+        tenancy = tenancies.get(one.homes.item()) if isinstance(one, Errand) else None
+        return not (tenancy and one.number <= tenancy.last_errand), one.time, one.number
+
+    return sorted(work + [(errand, errand.homes) for errand in errands], key=turn)

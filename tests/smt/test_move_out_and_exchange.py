@@ -297,3 +297,21 @@ def test_check_follows_the_meters_through_the_timeline(tmp_path):
         load(write_scenario(tmp_path, timeline + SCENARIO))
     found = [(one.line, "in use" in one.message, "zeros" in one.message) for one in refusal.value.mistakes]
     assert found == [(4, True, False), (5, False, True), (6, True, False)]
+
+
+def test_11_the_api_refuses_a_number_in_use_and_records_nothing(lab):
+    with pytest.raises(BadStep, match="in use"):
+        lab.step(exchange_meter={"home": "oak", "meter": "60000002"})
+    assert not lab.session.recording.takes
+
+
+def test_3_1_the_former_customer_s_devices_never_get_the_next_customer_s_requests(lab, meanwhile):
+    lab.cut_off("10m")
+    lab.step(move_out={"home": "oak"})
+    lab.step(switch_rep={"home": "oak", "rep": "rival"})
+    lab.send_everything(by="rival")
+    lab.advance(60)
+    meanwhile()
+    lab.advance(700)
+    assert [row["StatusCode"] for row in lab.log()].count("SNT") == 3
+    assert [row for row in lab.log() if row["DeviceMACAddr"]] == []

@@ -71,7 +71,7 @@ class Course(NamedTuple):
 
     @property
     def unreachable(self) -> int:
-        return self.count(Progress.UNDELIVERABLE)
+        return self.count(Progress.UNDELIVERABLE, Progress.MOVED_OUT)
 
     @property
     def answers(self) -> dict[str, int]:

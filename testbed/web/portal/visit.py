@@ -146,8 +146,6 @@ class Visit:
             )
         except BadStep as error:
             return Outcome(False, str(error)[:2000])
-        if warning := answer.get("warning"):
-            return Outcome(False, warning)
         return Outcome(
             answer.get("status", "ACK") == "ACK", answer.get("reason", ""), answer.get("request_id")
         )
