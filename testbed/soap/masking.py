@@ -29,7 +29,7 @@ _MORE_THAN_PROSE = re.compile(rb"[:/]password", _FLAGS)
 _XML = re.compile(rb"[\s\x80-\xff]*+<")
 _TEXT = re.compile(rb"[\s -~]{8}|[\s -~]*\Z")
 _CREDENTIAL = re.compile(
-    rb"((?:passw|pwd|token|secret|api.?key|authorization)[a-z]*+)(?:(=)[^&]*|.+)", _FLAGS
+    rb"((?:passw|pwd|token|secret|api.?key|authorization)[a-z]*+)(?:(=)[^&]*|.*)", _FLAGS
 )
 _USER_INFO = re.compile(r"(?<=//)[^/]*@|^[^/]*@")
 
