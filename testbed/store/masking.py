@@ -11,7 +11,7 @@ from testbed.store.tables import journal, recording, settings
 MASKED = "masked"
 """The setting which says that no free page of the database holds a password."""
 
-_ROWID: ColumnClause[int] = literal_column("rowid")
+_rowid: ColumnClause[int] = literal_column("rowid")
 _WITHHELD = (
     "The request was malformed. The reason and the answer are not kept, as they may quote its password"
 )
@@ -54,8 +54,8 @@ def _complaint(xml: bytes) -> str:
 
 def _mask_recording(connection: Connection) -> int:
     """Return the number of envelopes that were changed. A row without a status is a step, and has no envelope."""
-    envelopes = connection.execute(select(_ROWID, recording.c.text).where(recording.c.status.is_not(None)))
+    envelopes = connection.execute(select(_rowid, recording.c.text).where(recording.c.status.is_not(None)))
     changes = {rowid: masked for rowid, text in envelopes if (masked := mask_body(text)) != text}
     for rowid, masked in changes.items():
-        connection.execute(update(recording).where(rowid == _ROWID).values(text=masked))
+        connection.execute(update(recording).where(_rowid == rowid).values(text=masked))
     return len(changes)
