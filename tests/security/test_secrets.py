@@ -122,7 +122,7 @@ def test_a_secret_sent_by_every_way_in_is_in_no_answer_and_no_file(tmp_path):
             send_everything(client, url)
             client.post(f"{url}/api/clock/advance", json={"seconds": 600})
             journal = client.get(f"{url}/api/requests?limit=1000").json()["items"]
-            pages = ["/", "/docs", "/console/requests", "/dr", "/emtr", "/eem", "/portal"]
+            pages = ["/", "/docs", "/console/requests", "/dr", "/emtr", "/eem", "/portal", "/api/feeds"]
             for page in pages + [f"/console/requests/{entry['id']}" for entry in journal]:
                 assert client.get(url + page, headers={"Accept": "text/html"}).ok, page
             log = client.get(f"{url}/api/message-log").content
