@@ -1,7 +1,6 @@
 """The files that `testbed analyze` writes."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
+from collections.abc import Collection, Iterator
 from pathlib import Path
 
 from lxml import etree
@@ -10,7 +9,7 @@ from devices.air.aps import ApsType
 from testbed.analyze import naming, page
 from testbed.analyze.analysis import CaptureAnalysis, JudgedDevice
 from testbed.analyze.frames import Legibility, SniffedFrame
-from testbed.reports import folder
+from testbed.reports.folder import Layout
 from testbed.scenario.units import UNPRINTABLE
 from testbed.spreadsheet import csv_bytes, inert
 from testbed.zigfest.rules.catalog import RuleFinding, Ruling
@@ -122,14 +121,9 @@ def junit_xml(analysis: CaptureAnalysis) -> bytes:
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
 
-def _earlier(out: Path) -> tuple[str, ...]:
-    junit = out / JUNIT
-    return FILES if junit.is_file() and _JUNIT_NAME.encode() in junit.read_bytes()[:120] else ()
-
-
-def replacing(out: Path) -> AbstractContextManager[Path]:
-    """Gives a folder for `write`."""
-    return folder.replacing(out, folder.Layout(FILES, _earlier, "`testbed analyze` did not write it"))
+def layout(inputs: Collection[Path]) -> Layout:
+    """Every result of this command has a manifest, so none is recognised by its look."""
+    return Layout("analyze", FILES, recognise=lambda _: (), inputs=inputs)
 
 
 def write(analysis: CaptureAnalysis, draft: Path) -> None:

@@ -31,9 +31,10 @@ def analyze(
     """Decrypt a sniffer's capture, draw each device's exchange, and judge the rules that a listener can."""
     from testbed.analyze import analysis, output
     from testbed.analyze.keys import read_keys
+    from testbed.reports.folder import replacing
 
     key_ring = read_keys(keys, install_code or [])
-    with output.replacing(out) as draft:
+    with replacing(out, output.layout([capture, keys] if keys else [capture])) as draft:
         result = analysis.analyze(capture, key_ring)
         output.write(result, draft)
     for line in _lines(result):

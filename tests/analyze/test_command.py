@@ -191,3 +191,12 @@ def test_another_commands_report_is_not_overwritten(joining, tmp_path):
     (theirs := tmp_path / "out" / "report.html").write_text("the suite's")
     assert "would be overwritten" in refusal(joining.save(tmp_path))
     assert theirs.read_text() == "the suite's"
+
+
+def test_the_capture_is_not_overwritten(joining, tmp_path):
+    run(joining.save(tmp_path))
+    capture = joining.save(tmp_path / "out", name="frames.csv")
+    with pytest.raises(InputError, match="`testbed analyze` reads it"):
+        CliRunner().invoke(
+            app, ["analyze", str(capture), "--out", str(capture.parent)], catch_exceptions=False
+        )
