@@ -21,7 +21,7 @@ from pathlib import Path
 from statistics import median, quantiles
 from typing import Any, NamedTuple
 
-from testbed.web.pages.ticks import LIFE_SECONDS
+from testbed.server.pages.ticks import LIFE_SECONDS
 
 HOMES = 10_000
 SPEED = 60

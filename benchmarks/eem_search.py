@@ -16,10 +16,10 @@ from pathlib import Path
 from statistics import median
 from urllib.parse import parse_qsl
 
-from testbed.markets import calendar
-from testbed.markets.eem import operations
-from testbed.markets.eem.service import EfficiencyMeasures
 from testbed.scenario.loader import Plan, load
+from testbed.services.isone_eem import operations
+from testbed.services.isone_eem.service import EfficiencyMeasures
+from testbed.services.markets import calendar
 
 TARGET = 2
 SCENARIO = """

@@ -3,10 +3,10 @@
 from datetime import datetime, timedelta, timezone
 from typing import Any
 
-from devices.controller import Controller
 from devices.device import Device
 from devices.display import Display
 from devices.events import Cause
+from devices.load_control_device import Controller
 from devices.switch import Switch
 from devices.thermostat import Thermostat
 

@@ -1,6 +1,6 @@
 """The load switch: a relay in the supply of one load."""
 
-from devices.controller import Controller
+from devices.load_control_device import Controller
 from devices.sep import drlc
 
 

@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from typing import ClassVar
 
 from devices.caching import burst_cache
-from devices.controller import Controller, Household
 from devices.device import Handlers
 from devices.display import SCREEN_CLUSTERS, Display
 from devices.events import Event, Phase
+from devices.load_control_device import Controller, Household
 from devices.loads import Load
 from devices.sep import clock, drlc
 from devices.sep.command import NEVER

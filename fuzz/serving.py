@@ -16,8 +16,8 @@ from urllib.parse import parse_qsl, quote, unquote, urlencode
 from lxml import etree
 
 from fuzz import files, mutations
-from testbed.live.testbed import Testbed
 from testbed.scenario.loader import load
+from testbed.server.pacing import Testbed
 from testbed.web.app import create_app
 
 _PATIENCE_SECONDS = 2

@@ -24,7 +24,7 @@ def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -
 
 
 def _run(scenario: Path, out: Path | None) -> dict[str, Any]:
-    from testbed.running import run_plan
+    from testbed.batch.run import run_plan
     from testbed.scenario.loader import load
 
     return run_plan(load(scenario), out).summary

@@ -7,8 +7,8 @@ import requests
 import zeep
 from zeep.wsse.username import UsernameToken
 
-from testbed.smt.codes import REQUESTER_TYPES
-from testbed.smt.operations import EVERYTHING_PATH
+from testbed.ami.codes import REQUESTER_TYPES
+from testbed.services.smt.operations import EVERYTHING_PATH
 
 
 class _Service:

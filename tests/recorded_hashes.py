@@ -11,11 +11,11 @@ import tempfile
 import zipfile
 from pathlib import Path
 
-from testbed.play.cluster import local
-from testbed.running import run_plan
+from testbed.batch.cluster import local
+from testbed.batch.run import run_plan
 from testbed.scenario.loader import load
 from tests import support
-from tests.scale.drawn import scenario_file
+from tests.batch.drawn import scenario_file
 
 RECORD = Path(__file__).with_suffix(".json")
 _WALL_TIME = re.compile(rb' (time|timestamp)="[^"]*"')

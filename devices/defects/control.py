@@ -2,9 +2,9 @@
 
 from zigpy.zcl.foundation import Status
 
-from devices.controller import Controller
 from devices.defects.misreading import altered
 from devices.events import Event
+from devices.load_control_device import Controller
 from devices.sep import drlc
 from devices.sep.command import start_of
 from devices.sep.drlc import EventStatus

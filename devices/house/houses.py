@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house import settling
+from devices.house import warmup
 from devices.house.appliances import Appliances
 from devices.house.climate import Climate
 from devices.house.envelope import Envelope
@@ -80,7 +80,7 @@ class Houses:
         self._supply_changed = False
         self._moved: dict[int, tuple[float, float]] = {}
         """Set points that the next step takes up, all at once."""
-        state = settling.estimate(stock, climate, zone, self.time)
+        state = warmup.estimate(stock, climate, zone, self.time)
         self.envelope.set_temperatures(state.air_f, state.mass_f)
         self._hvac.set_calls(state.cooling, state.heating)
         while self.time < start:

@@ -6,7 +6,7 @@ from contextlib import suppress
 from devices.air import aps, mac, nwk
 from devices.air.wire import AirError, KeyId
 from fuzz import records
-from tests.air.homes import CODE, MAC, START, home, join, run, text, works
+from tests.devices.air.homes import CODE, MAC, START, home, join, run, text, works
 
 RAW, NWK_COMMAND, APS, SECURED_APS = range(4)
 FROM_DEVICE, WHILE_JOINING, THEN_WAIT = 4, 8, 16

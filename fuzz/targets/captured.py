@@ -8,7 +8,7 @@ from fuzz import files, mutations
 from testbed.captured.draft import draft
 from testbed.scenario.loader import load
 from tests.scenario.test_captured import answer, stamped
-from tests.smt import lab
+from tests.services.smt import lab
 
 BETWEEN_FILES = b"\f"
 

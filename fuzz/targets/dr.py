@@ -3,8 +3,8 @@
 from collections.abc import Iterator
 
 from fuzz import serving
-from tests.markets.lab import envelope
 from tests.promises.keep import SUBMISSIONS
+from tests.services.isone_dr.lab import envelope
 
 SCENARIO = """
 start: 2023-07-18 09:00

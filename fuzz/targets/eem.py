@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fuzz import serving
-from tests.eem import lab
+from tests.services.isone_eem import lab
 
 SCENARIO = f"""{lab.MARKETS}
 start: 2023-07-18 09:00

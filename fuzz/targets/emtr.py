@@ -4,8 +4,8 @@ from collections.abc import Iterator
 from random import Random
 
 from fuzz import serving
-from testbed.markets.emtr.downloads import DOWNLOADS
-from tests.emtr import lab
+from testbed.services.pjm_emtr.downloads import DOWNLOADS
+from tests.services.pjm_emtr import lab
 
 SCENARIO = f"""
 start: 2023-07-18 09:00

@@ -7,9 +7,9 @@ from random import Random
 
 import testbed
 from fuzz import files, mutations
-from testbed.comparing.comparison import Comparison
-from testbed.comparing.page import report_html
-from testbed.comparing.runs import read_runs
+from testbed.reports.compare.comparison import Comparison
+from testbed.reports.compare.page import report_html
+from testbed.reports.compare.runs import read_runs
 from tests.promises.surface_observed import EVERYTHING
 
 NAMES = ("summary.json", "load.csv")

@@ -10,11 +10,11 @@ import yaml
 
 from fuzz import files, mutations
 from fuzz.targets.steps import FIRST, STEPS
-from testbed.running import run_plan
+from testbed.batch.run import run_plan
 from testbed.scenario import bundled
 from testbed.scenario.loader import load
 from tests.promises.surface_observed import EVERYTHING
-from tests.smt.lab import SCENARIO
+from tests.services.smt.lab import SCENARIO
 
 MOST_HOMES, MOST_SECONDS, MOST_STEPS = 30, 4 * 3600, 60
 

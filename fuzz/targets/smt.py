@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 
 from fuzz import serving
-from tests.smt import lab
+from tests.services.smt import lab
 
 
 def _post(text: str | bytes, kind: str = "") -> bytes:

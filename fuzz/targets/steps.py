@@ -7,7 +7,7 @@ from functools import partial
 import yaml
 
 from fuzz import serving
-from tests.smt import lab
+from tests.services.smt import lab
 
 STEPS = yaml.load(
     """

@@ -7,16 +7,16 @@ from typing import Any, NamedTuple
 
 import yaml
 
-from testbed.captured import rehearsal, timing
+from testbed.captured import dry_run, timing
 from testbed.captured.folder import read_folder
 from testbed.captured.parties import Entry, Needs, Parties
 from testbed.captured.timing import Sent
 from testbed.errors import InputError, Mistake, counted
 from testbed.inputs.clocks import DAY, HOUR
 from testbed.scenario.model import MAX_DAYS, VERSION
-from testbed.smt import operations
-from testbed.smt.answers import Answer
-from testbed.smt.central import CENTRAL
+from testbed.services.smt import operations
+from testbed.services.smt.central import CENTRAL
+from testbed.services.smt.responses import Answer
 
 MOST_NAMED = 100
 """Of more homes than this, those whose devices no request names go into customer lists."""
@@ -72,7 +72,7 @@ def draft(folder: Path, file: Path) -> Draft:
         )
     parties = Parties([each.capture for each in sent])
     homes = _Homes(parties, file)
-    answers = list(rehearsal.answers([each.keys for each in parties.requesters.values()], homes.keys, sent))
+    answers = list(dry_run.answers([each.keys for each in parties.requesters.values()], homes.keys, sent))
     month = datetime.fromtimestamp(start, CENTRAL).month
     high, low = next(day for months, day in _SEASONS.items() if month in months)
     lines = [

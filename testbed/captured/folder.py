@@ -13,13 +13,13 @@ from typing import NamedTuple
 from lxml import etree
 
 from devices.sep.command import EPOCH
+from testbed.ami.codes import Category
 from testbed.captured.quoted import BREAK, unquoted
 from testbed.errors import InputError, Mistake, listing
 from testbed.inputs.clocks import DAY
 from testbed.inputs.encoding import decode
 from testbed.scenario.document import read_bytes
-from testbed.smt import central, operations, reading
-from testbed.smt.codes import Category
+from testbed.services.smt import central, operations, parse
 from testbed.soap import envelope
 
 MOST_FILES = 50_000
@@ -48,7 +48,7 @@ class Reply(NamedTuple):
 class Capture:
     name: str
     """The file's path inside the folder."""
-    request: reading.Request
+    request: parse.Request
     file: Path | None
     """None if the file holds more than this envelope, or if it has been amended."""
     time: float | None
@@ -128,25 +128,25 @@ def _files(folder: Path) -> list[Path]:
     )
 
 
-def _envelopes(data: bytes) -> Iterator[tuple[reading.Request, str | None]]:
+def _envelopes(data: bytes) -> Iterator[tuple[parse.Request, str | None]]:
     """Each with the text before it, or None if it is the whole file."""
-    whole = reading.read(data)
+    whole = parse.read(data)
     text = "" if whole.envelope else unquoted(decode(data))
     opened, closed = None, 0
     for edge in _EDGE.finditer(text):
         if not edge[1]:
             if opened is not None:  # It was cut short, and is told as such.
-                yield reading.read(text[opened : edge.start()].encode(), "utf-8"), ""
+                yield parse.read(text[opened : edge.start()].encode(), "utf-8"), ""
                 closed = opened
             opened = edge.start()
         elif opened is not None:
             lead = text[closed:opened].rpartition(BREAK)[2]
-            yield reading.read(text[opened : edge.end()].encode(), "utf-8"), lead
+            yield parse.read(text[opened : edge.end()].encode(), "utf-8"), lead
             opened, closed = None, edge.end()
     if not closed:
         yield whole, None
     elif opened is not None:
-        yield reading.read(text[opened:].encode(), "utf-8"), ""
+        yield parse.read(text[opened:].encode(), "utf-8"), ""
 
 
 def plausible(time: float) -> float | None:

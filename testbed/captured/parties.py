@@ -8,11 +8,11 @@ from typing import Any, NamedTuple
 
 from devices.loads import Load
 from devices.sep import drlc, install_code
+from testbed.ami.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
 from testbed.captured.folder import Capture
 from testbed.scenario.customer_lists import is_valid
-from testbed.smt import operations
-from testbed.smt.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
-from testbed.smt.reading import Fields
+from testbed.services.smt import operations
+from testbed.services.smt.parse import Fields
 
 _WORDS = {
     "thermostat": r"thermostat|\bpct\b|t-?stat",

@@ -5,11 +5,11 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from devices.sep.command import UNTIL_CHANGED
+from testbed.ami.codes import Category
 from testbed.captured.folder import Capture, as_ascii, plausible
 from testbed.inputs.clocks import DAY, HOUR
-from testbed.smt import central, operations, reading
-from testbed.smt.codes import Category
-from testbed.smt.messaging import CANCELS
+from testbed.services.smt import central, operations, parse
+from testbed.services.smt.messaging import CANCELS
 from testbed.soap import envelope
 
 SPACING = 300
@@ -119,7 +119,7 @@ def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None
     if (id_node := node.getnext()) is None or id_node.tag != id_name:
         node.addnext(id_node := node.makeelement(id_name))
     id_node.text = str(_own_id(original.capture))
-    cancel.request, cancel.file = reading.read(as_ascii(parsed.root)), None
+    cancel.request, cancel.file = parse.read(as_ascii(parsed.root)), None
     whose = "assumed: it cancels the latest message; " if guessed else ""
     cancel.remarks.append(
         f"{whose}{cited} was '{request_id[:40]}', and now it goes by {id_name} {id_node.text}"

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 if TYPE_CHECKING:
-    from testbed.comparing.comparison import Comparison
+    from testbed.reports.compare.comparison import Comparison
 
 
 def compare(
@@ -20,9 +20,16 @@ def compare(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("out/comparison"),
 ) -> None:
     """Set the load, shed, rebound, comfort and money of several runs side by side."""
-    from testbed.comparing.comparison import LAYOUT, PAGE, TABLE, Comparison, earlier_comparison, printable
-    from testbed.comparing.page import report_html
-    from testbed.comparing.runs import read_runs
+    from testbed.reports.compare.comparison import (
+        LAYOUT,
+        PAGE,
+        TABLE,
+        Comparison,
+        earlier_comparison,
+        printable,
+    )
+    from testbed.reports.compare.page import report_html
+    from testbed.reports.compare.runs import read_runs
     from testbed.reports.folder import replacing
 
     if earlier_comparison(out):  # `out/*` names it too, the second time.
@@ -37,7 +44,7 @@ def compare(
 
 
 def _lines(comparison: Comparison) -> Iterator[str]:
-    from testbed.comparing.page import groups
+    from testbed.reports.compare.page import groups
     from testbed.reports.formatting import MINUS, NOTHING
 
     entries, plain = comparison.entries, str.maketrans({MINUS: "-", NOTHING: "-"})

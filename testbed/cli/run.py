@@ -21,8 +21,8 @@ from testbed.cli.scenarios import ScenarioArgument
 from testbed.errors import InputError, Mistake, SurroundingsError, counted
 
 if TYPE_CHECKING:
-    from testbed.play.outcome import Outcome
-    from testbed.world.crew import Crew
+    from testbed.batch.executor import Crew
+    from testbed.reports.result import Outcome
 
 _MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
@@ -60,11 +60,11 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario flat out, and write its report and data."""
-    from testbed.play.collecting import collecting_seldom, keep_freed_memory
+    from testbed.memory_tuning import collecting_seldom, keep_freed_memory
 
     keep_freed_memory()
     with collecting_seldom():
-        from testbed.running import run_plan
+        from testbed.batch.run import run_plan
         from testbed.scenario.loader import Overrides, load
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
@@ -100,7 +100,7 @@ def interrupted_once() -> Iterator[None]:
 
 
 def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[Crew]:
-    from testbed.world.crew import ALONE
+    from testbed.batch.executor import ALONE
 
     if workers is not None and scheduler is not None:
         message = "starts a cluster of its own, so it does not go with --scheduler"
@@ -113,7 +113,7 @@ def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[
         raise SurroundingsError(
             "more than one worker needs Dask: install han-testbed with its extra, [cluster]"
         )
-    from testbed.play import cluster
+    from testbed.batch import cluster
 
     # A lost worker or a stop is no fault, and a failure is told in words. Some of Dask's loggers have own levels.
     for name in ("asyncio", *logging.root.manager.loggerDict):

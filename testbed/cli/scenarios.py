@@ -29,7 +29,7 @@ def check(scenario: ScenarioArgument) -> None:
     )
     notes = plan.notes()
     if plan.scenario.markets:
-        from testbed.markets.hub import Players
+        from testbed.services.markets.hub import Players
 
         notes += Players(plan).play(plan.cues)
     for note in notes:

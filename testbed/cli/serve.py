@@ -81,12 +81,12 @@ def serve(
     gc.set_threshold(50_000, 20, 100)
     # The loop gives up the interpreter at each system call, and waits this long for a parsing thread to give it back.
     sys.setswitchinterval(0.0005)
-    from testbed.live.radio import RadioTestbed, check_clock, check_devices
-    from testbed.live.testbed import Testbed
     from testbed.scenario.loader import load
     from testbed.scenario.times import local
     from testbed.security.trust import Trust
-    from testbed.web import server
+    from testbed.server.pacing import Testbed
+    from testbed.server.radio import RadioTestbed, check_clock, check_devices
+    from testbed.web import listener as server
 
     _check_flags(host, speed, security, certs, allow_host)
     settings = stick.radio_settings(
@@ -107,8 +107,8 @@ def serve(
         keeper, resumed = None, False
         listener = stack.enter_context(server.listen(host, port))
         if state:
-            from testbed.store.folder import StateFolder, fingerprint
-            from testbed.store.keeper import SqliteKeeper
+            from testbed.server.store.folder import StateFolder, fingerprint
+            from testbed.server.store.state_store import SqliteKeeper
 
             folder = StateFolder(state, fingerprint(plan.identity))
             resumed = bool(folder.settings)
@@ -144,8 +144,8 @@ def serve(
 def _check_flags(
     host: str, speed: float, security: Security, certs: Path | None, allow_host: list[str] | None
 ) -> None:
-    from testbed.live.testbed import MAX_SPEED
-    from testbed.web.server import is_loopback
+    from testbed.server.pacing import MAX_SPEED
+    from testbed.web.listener import is_loopback
 
     strict = security is Security.STRICT
     exposed = (

@@ -11,9 +11,9 @@ from typing import Any
 
 import numpy as np
 
-from testbed.play.outcome import Floats, Outcome
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import WallClock
+from testbed.reports.result import Floats, Outcome
 from testbed.world.metering import LOAD_SECONDS
 
 Chart = dict[str, Any]

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from devices.sep import drlc
-from testbed.play.events import MeasuredEvent
-from testbed.play.outcome import Outcome
+from testbed.mv.events import MeasuredEvent
+from testbed.mv.impact import REBOUND_MINUTES
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
-from testbed.world.impact import REBOUND_MINUTES
+from testbed.reports.result import Outcome
 
 _LARGEST = ("max_indoor_rise_c", "max_indoor_drop_c")
 _SAVINGS = ("cost_saving_usd", "bill_saving_usd")

@@ -4,9 +4,9 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 from testbed.errors import counted
-from testbed.play.outcome import Outcome
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import amount, degrees, dollars, number, percent
+from testbed.reports.result import Outcome
 
 
 class Tile(NamedTuple):

@@ -2,7 +2,7 @@
 
 from lxml import etree
 
-from testbed.play.outcome import Outcome
+from testbed.reports.result import Outcome
 from testbed.scenario.times import iso
 
 

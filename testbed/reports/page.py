@@ -6,16 +6,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from testbed.play.outcome import Outcome
 from testbed.reports.charts import chart_data
 from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.rendering import render_charted
+from testbed.reports.result import Outcome
 
 if TYPE_CHECKING:
-    from testbed.markets.dr.credit import Credits
-    from testbed.markets.emtr.closing import Curves
+    from testbed.services.isone_dr.credit import Credits
+    from testbed.services.pjm_emtr.settlement import Curves
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
@@ -61,13 +61,13 @@ def report_pieces(
     charted = _charted(events)
     data, market = chart_data(outcome, clock, events, charted), None
     if credits and credits.assets:
-        from testbed.reports.market_view import market_view
+        from testbed.services.isone_dr.report import market_view
 
         market = market_view(credits, clock)
         data["charts"] |= market.charts
     emtr = None
     if zones:
-        from testbed.reports.emtr_view import emtr_view
+        from testbed.services.pjm_emtr.report import emtr_view
 
         emtr = emtr_view(outcome.summary["markets"]["emtr"], zones)
         data["charts"] |= emtr.charts

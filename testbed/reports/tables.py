@@ -6,13 +6,13 @@ from math import isnan
 
 import numpy as np
 
-from testbed.play.outcome import Outcome
-from testbed.scenario.census import Census, Cohort, Installed
+from testbed.batch.executor import SHARD_SIZE
+from testbed.reports.result import Outcome
 from testbed.scenario.model import Fleet
+from testbed.scenario.population import Census, Cohort, Installed
 from testbed.scenario.times import iso
-from testbed.smt.registry import TDSP_CODES
+from testbed.services.smt.registry import TDSP_CODES
 from testbed.spreadsheet import csv_bytes, inert
-from testbed.world.crew import SHARD_SIZE
 
 LOAD_COLUMNS = {
     "load_kw": 4,

@@ -14,12 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
+from testbed.ami.codes import TDSPS
 from testbed.errors import InputError, Mistake, counted, listing
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
 from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, shown
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import MAX_HOMES, Home, House
-from testbed.smt.codes import TDSPS
 
 MOST_MISTAKES = 20
 """That are told, of one column."""

@@ -4,6 +4,7 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.ami.codes import Category, LogStatus
 from testbed.scenario import frames, units
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_bases import AtDevice
@@ -29,7 +30,6 @@ from testbed.scenario.units import (
     choice,
     pick,
 )
-from testbed.smt.codes import Category, LogStatus
 
 
 class Expectation(Part):

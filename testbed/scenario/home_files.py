@@ -9,10 +9,10 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.inputs.clocks import spelt
 from testbed.inputs.usage_series import Usage
-from testbed.scenario.census import Census
 from testbed.scenario.customers import Customers
 from testbed.scenario.document import beside
 from testbed.scenario.model import Scenario
+from testbed.scenario.population import Census
 from testbed.scenario.references import Complain
 
 

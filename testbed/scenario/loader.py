@@ -13,11 +13,11 @@ from testbed.errors import InputError, Mistake
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
-from testbed.scenario.census import Census
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
+from testbed.scenario.error_recovery import salvage
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
+from testbed.scenario.population import Census
 from testbed.scenario.references import References
-from testbed.scenario.salvage import salvage
 from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
 

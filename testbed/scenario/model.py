@@ -10,6 +10,7 @@ from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
 from devices.loads import Load
 from devices.sep import install_code
+from testbed.ami.codes import TDSPS, RequesterKind
 from testbed.inputs import clocks
 from testbed.scenario import units
 from testbed.scenario.markets import Markets
@@ -34,7 +35,6 @@ from testbed.scenario.units import (
     power,
     quantity,
 )
-from testbed.smt.codes import TDSPS, RequesterKind
 
 VERSION = 1
 MAX_HOMES = 1_000_000

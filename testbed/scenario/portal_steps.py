@@ -4,11 +4,11 @@ from typing import Annotated
 
 from pydantic import Field
 
+from testbed.ami.codes import DEVICE_KINDS, REMOVAL_REASONS, Category
 from testbed.scenario.part import OneOrMore, Problem
 from testbed.scenario.step_bases import Answered, AtHome
 from testbed.scenario.times import Date
 from testbed.scenario.units import Flag, Name, Text, choice
-from testbed.smt.codes import DEVICE_KINDS, REMOVAL_REASONS, Category
 
 
 class InPortal(Answered):

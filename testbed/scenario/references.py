@@ -4,14 +4,14 @@ from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from itertools import islice
 
+from testbed.ami.codes import SLOTS, RequesterKind
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
-from testbed.scenario.census import Census, mac_of
 from testbed.scenario.market_steps import check_market_step
 from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
-from testbed.smt.codes import SLOTS, RequesterKind
+from testbed.scenario.population import Census, mac_of
 
 Complain = Callable[[int | None, str], None]
 

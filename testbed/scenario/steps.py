@@ -9,6 +9,7 @@ from pydantic import Field
 
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
+from testbed.ami.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
 from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.expect_steps import Expect, Expectation, ExpectFrame, ExpectLog, ExpectShed
@@ -53,7 +54,6 @@ from testbed.scenario.units import (
     integer,
     percent,
 )
-from testbed.smt.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
 
 __all__ = [
     "Answered",

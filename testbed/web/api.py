@@ -10,17 +10,17 @@ from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from testbed.errors import suggestion
-from testbed.live.homes import find_home, home_state, no_such_home
-from testbed.live.journal import JournalEntry
-from testbed.live.recording import TooLong
-from testbed.live.session import BadStep
-from testbed.live.testbed import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
 from testbed.reports.tables import homes_csv
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
-from testbed.smt.status_reports import KEPT_SECONDS
-from testbed.web.bodies import BodyError, read_body
-from testbed.web.downloads import ftp_folder, log_csv, streamed
+from testbed.server.bodies import BodyError, read_body
+from testbed.server.homes import find_home, home_state, no_such_home
+from testbed.server.journal import JournalEntry
+from testbed.server.pacing import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
+from testbed.server.recording import TooLong
+from testbed.server.session import BadStep
+from testbed.services.smt.downloads import ftp_folder, log_csv, streamed
+from testbed.services.smt.status_reports import KEPT_SECONDS
 
 MAX_PAGE = 1000
 

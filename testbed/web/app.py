@@ -12,17 +12,17 @@ from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.errors import SurroundingsError, nearest
-from testbed.live.testbed import Interrupted, Refused, Testbed
 from testbed.security.trust import Trust
+from testbed.server.bodies import not_stored
+from testbed.server.pacing import Interrupted, Refused, Testbed
+from testbed.server.pipeline import Services
+from testbed.services.smt.routes import PATHS, SmtRoutes
 from testbed.web.api import ControlApi
-from testbed.web.bodies import not_stored
 from testbed.web.guard import Guard
-from testbed.web.pages.mounting import mount_pages
-from testbed.web.service_routes import Services
-from testbed.web.smt_routes import PATHS, SmtRoutes
+from testbed.web.page_routes import mount_pages
 
 if TYPE_CHECKING:
-    from testbed.web.market_routes import MarketRoutes
+    from testbed.services.markets.routes import MarketRoutes
 
 _MARKETS = {"dr": "dr_routes:DrRoutes", "emtr": "emtr_routes:EmtrRoutes", "eem": "eem_routes:EemRoutes"}
 

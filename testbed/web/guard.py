@@ -13,7 +13,7 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.security.folder import LOOPBACK_NAMES, OPERATOR
-from testbed.web.connection import peer_of
+from testbed.server.connection import peer_of
 
 _FOREIGN = (b"cross-site", b"same-site")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")

@@ -18,11 +18,11 @@ from devices.loads import Load
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER, Command, start_of
 from devices.sep.drlc import LoadControlEvent
+from testbed.ami.dispatch import Order
 from testbed.scenario.loader import Plan
-from testbed.smt.orders import Order
-from testbed.smt.registry import Indices
+from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
-from testbed.world.estate import Estate, Happening, Outage, fittings
+from testbed.world.fleet import Estate, Happening, Outage, fittings
 from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.metering import ReadingSink

@@ -9,8 +9,8 @@ from devices.esi import Addressed
 from devices.keys.establishment import Reason
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
-from testbed.scenario.census import LOCAL_MAC
-from testbed.world import fitting
+from testbed.scenario.population import LOCAL_MAC
+from testbed.world import device_factory
 from testbed.world.capture import Capture
 from testbed.world.clock import Clock
 from testbed.world.links import Crossing, Ends, Note, Sent
@@ -55,7 +55,7 @@ class AirLink:
                 spec.install_code,
                 home.devices[spec.mac].clusters,
                 joined=spec.mac in home.esi.bound,
-                quirks=fitting.quirks(spec),
+                quirks=device_factory.quirks(spec),
                 link_key=link_keys.get(spec.mac),
             )
 

@@ -8,7 +8,7 @@ from devices.esi import Addressed
 from devices.keys.establishment import Reason
 from devices.sep import key_establishment
 from devices.sep.zcl import Frame
-from testbed.world import fitting
+from testbed.world import device_factory
 from testbed.world.links import Crossing, Ends, Sent
 
 TRANSMISSIONS = TRIES * MAC_TRIES
@@ -68,7 +68,7 @@ class DirectLink:
     def _obstacle(self, now: int, mac: int, install_code: str) -> tuple[Step, Cause | Reason] | None:
         """Where the same join would end on the air."""
         spec = next(spec for spec in self._home.installed if spec.mac == mac)
-        quirks = fitting.quirks(spec)
+        quirks = device_factory.quirks(spec)
         if self._loses(now, mac, key_establishment.CLUSTER, from_esi=False):
             return Step.SCAN, Cause.NO_ANSWER
         if install_code != spec.install_code:

@@ -7,10 +7,10 @@ from numpy.typing import NDArray
 
 from devices import draws
 from devices.esi import DeviceStatus
-from testbed.smt.enrolment import Errand, News, Task
-from testbed.smt.log import MessageLog, Progress
-from testbed.smt.orders import Order
-from testbed.smt.registry import Indices
+from testbed.ami.dispatch import Order
+from testbed.ami.status_log import MessageLog, Progress
+from testbed.services.smt.enrolment import Errand, News, Task
+from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.home import Home
 

@@ -6,21 +6,21 @@ from datetime import tzinfo
 from typing import Protocol
 
 from devices import draws
-from devices.controller import Controller
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
+from devices.load_control_device import Controller
 from devices.loads import Load
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
-from testbed.scenario.census import Installed
-from testbed.smt.enrolment import News
-from testbed.world import fitting
-from testbed.world.arrears import Arrears
+from testbed.scenario.population import Installed
+from testbed.services.smt.enrolment import News
+from testbed.world import device_factory
 from testbed.world.clock import Clock
 from testbed.world.direct import DirectLink
 from testbed.world.links import Crossing, Link, Note, Outside, Sent
+from testbed.world.retry_queue import Arrears
 
 JOIN_SECONDS = 2
 JOIN_AGAIN_SECONDS = 300
@@ -136,7 +136,7 @@ class Home:
         self.link: Link = DirectLink(self, key)
 
     def _build(self, spec: Installed) -> Device | Outside:
-        device = fitting.build(spec, self._street.rule, self._set_points, self._key, self)
+        device = device_factory.build(spec, self._street.rule, self._set_points, self._key, self)
         if self._dial is None and isinstance(device, Thermostat):
             self._dial = device
         return device

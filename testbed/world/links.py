@@ -9,8 +9,8 @@ from typing import Any, NamedTuple, Protocol
 from devices.device import Device
 from devices.esi import Addressed, Esi
 from devices.sep.zcl import Frame
-from testbed.scenario.census import Installed
-from testbed.world.arrears import Arrears
+from testbed.scenario.population import Installed
+from testbed.world.retry_queue import Arrears
 
 Sent = Sequence[tuple[int, list[Frame]]]
 """Devices' addresses, each with the frames that it sends."""

@@ -13,8 +13,8 @@ from numpy.typing import NDArray
 
 from devices.house.houses import ACTUAL
 from devices.house.units import both_copies
+from testbed.mv.billing import Tariff
 from testbed.world.replay import MeteredHouses
-from testbed.world.tariff import Tariff
 
 Counts = NDArray[np.int32]
 

@@ -8,7 +8,7 @@ from devices.meter import Meter
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
-from testbed.scenario.census import Installed
+from testbed.scenario.population import Installed
 from testbed.world.direct import DirectLink
 from testbed.world.home import Home, Street
 from testbed.world.links import Outside, OutsideFor

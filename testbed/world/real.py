@@ -12,7 +12,7 @@ from devices.sep.drlc import EventStatus
 from devices.sep.zcl import Frame
 from devices.switch import Switch
 from devices.thermostat import COLDEST_C, WARMEST_C, Thermostat
-from testbed.scenario.census import Installed
+from testbed.scenario.population import Installed
 
 CLUSTERS = {kind.kind: kind.clusters for kind in (Thermostat, Display, Switch)}
 

@@ -8,8 +8,8 @@ from devices.house.units import Watts
 from devices.loads import Load
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.inputs.weather import Weather
-from testbed.scenario.census import Indices, Residents
 from testbed.scenario.loader import Plan
+from testbed.scenario.population import Indices, Residents
 
 Counts = NDArray[np.int32]
 

@@ -3,10 +3,10 @@
 from typing import Any
 
 from devices import face
-from devices.controller import Controller
 from devices.device import Device
 from devices.events import Phase
-from testbed.scenario.census import Installed
+from devices.load_control_device import Controller
+from testbed.scenario.population import Installed
 from testbed.world.home import Home
 
 _SITTING_OUT = (Phase.WAITING_OUT, Phase.OUT_FROM_START, Phase.OUT_MIDWAY)

@@ -6,10 +6,10 @@ from devices.house.houses import ACTUAL
 from devices.sep.clock import local_rule
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Scenario
-from testbed.smt.registry import Indices
+from testbed.services.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture
-from testbed.world.estate import Estate, Happening, Outage, fittings
+from testbed.world.fleet import Estate, Happening, Outage, fittings
 from testbed.world.headend import HeadEnd
 from testbed.world.home import Home, Street
 from testbed.world.links import OutsideFor

@@ -7,9 +7,9 @@ from functools import partial
 from typing import Any
 
 from devices.sep import metering
+from testbed.engine.expectations import describe, meter_reading, worded
+from testbed.engine.timeline import Check, Director
 from testbed.errors import listing
-from testbed.play.director import Check, Director
-from testbed.play.expectations import describe, meter_reading, worded
 from testbed.scenario import bench, steps, times
 from testbed.scenario.step_values import METER
 from testbed.scenario.timeline import Cue

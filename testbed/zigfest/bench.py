@@ -7,10 +7,10 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from devices.air.network import Network
-from testbed.play.shards import play
+from testbed.batch.sharding import play
 from testbed.scenario import bench
-from testbed.scenario.census import Installed
 from testbed.scenario.loader import Plan
+from testbed.scenario.population import Installed
 from testbed.world.air import network_numbers
 from testbed.world.links import Outside
 from testbed.zigfest import transcript

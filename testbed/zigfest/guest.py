@@ -11,7 +11,7 @@ from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
 from testbed.scenario.bench import HOME
-from testbed.scenario.census import Installed
+from testbed.scenario.population import Installed
 from testbed.world.real import CLUSTERS
 from testbed.zigfest import answers
 from testbed.zigfest.bench import Breakdown

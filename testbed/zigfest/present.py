@@ -5,12 +5,12 @@ from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
+from testbed.ami.request_index import Ledger
 from testbed.errors import Mistake
-from testbed.play.ledger import Ledger
 from testbed.scenario import bench, steps
-from testbed.scenario.census import Census
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Device
+from testbed.scenario.population import Census
 from testbed.scenario.radio import real_devices
 from testbed.scenario.timeline import Cue
 

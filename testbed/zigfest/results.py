@@ -3,9 +3,9 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from testbed.play.director import Check, Director
+from testbed.engine.timeline import Check, Director
 from testbed.scenario import bench
-from testbed.world.estate import Record
+from testbed.world.fleet import Record
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
 

@@ -14,8 +14,8 @@ import numpy as np
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.command import EPOCH, Command, end_of, start_of
 from hardware import events
+from testbed.engine.simulation import Stage
 from testbed.errors import SurroundingsError
-from testbed.play.stage import Stage
 from testbed.scenario.loader import Plan
 from testbed.world.radio import RadioLink
 from testbed.zigfest import present

@@ -11,9 +11,9 @@ import pytest
 import fuzz
 from hardware.errors import SettingError
 from testbed.errors import InputError, Mistake
-from testbed.smt import reading
+from testbed.services.smt import parse
 from tests.inputs import exports, samples
-from tests.smt.lab import event
+from tests.services.smt.lab import event
 
 
 @pytest.mark.parametrize(
@@ -51,13 +51,13 @@ def test_a_mistake_is_one_line_whatever_it_quotes(tmp_path):
     [(b"\n", "utf-16"), (b" ", "utf-16-le"), (codecs.BOM_UTF8, "utf-16"), (b"\n", "utf-8-sig")],
 )
 def test_a_request_is_kept_as_it_was_parsed_so_the_recording_can_be_written(before, encoding):
-    read = reading.read(before + event().encode(encoding))
+    read = parse.read(before + event().encode(encoding))
     assert (read.fault, read.data.decode()) == (None, event())
-    assert "byte-order marks" in str(reading.read(codecs.BOM_UTF8 * 100 + event().encode()).fault.args)
+    assert "byte-order marks" in str(parse.read(codecs.BOM_UTF8 * 100 + event().encode()).fault.args)
 
 
 def test_bytes_after_a_nul_are_not_passed_over():
-    assert reading.read(event().encode() + b"\0\xff").fault
+    assert parse.read(event().encode() + b"\0\xff").fault
 
 
 def test_a_request_target_without_a_slash_gets_a_page():

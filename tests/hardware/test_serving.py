@@ -10,12 +10,12 @@ from datetime import datetime
 
 import pytest
 
-from testbed.play.composing import request_envelope
-from testbed.smt import operations
-from testbed.smt.registry import Account
+from testbed.services.smt import operations
+from testbed.services.smt.registry import Account
+from testbed.services.smt.smt_steps import request_envelope
 from tests.hardware.bench import LONGEST_WAIT, stick, until
 from tests.hardware.lab import command, finished
-from tests.serve.support import http
+from tests.server.support import http
 
 pytestmark = pytest.mark.asyncio
 

@@ -4,9 +4,9 @@ import re
 
 import pytest
 
-from tests.displays.lab import get, key, press
 from tests.manual.pages import block, page
 from tests.manual.terminal import Terminal
+from tests.services.markets.lab import get, key, press
 from tests.support import Run
 
 

@@ -16,7 +16,7 @@ from lxml import etree
 import testbed
 from benchmarks.traffic import EEM, measure_detail, meter_file
 from tests.promises import kept
-from tests.smt.lab import comprehensive, event, incremental, provision
+from tests.services.smt.lab import comprehensive, event, incremental, provision
 
 SUBMISSIONS = [
     """<SubmitResourceAvailability><ResourceAvailability resourceId="501" day="2023-07-20">

@@ -11,9 +11,9 @@ from pathlib import Path
 
 from lxml import etree
 
-from tests.markets.lab import envelope
-from tests.serve.support import http, serving
-from tests.smt.lab import incremental, table
+from tests.server.support import http, serving
+from tests.services.isone_dr.lab import envelope
+from tests.services.smt.lab import incremental, table
 
 HERE = Path(__file__).parent
 FEED_PORT = 28417

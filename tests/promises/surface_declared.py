@@ -16,7 +16,7 @@ from testbed.cli import app
 from testbed.errors import Mistake
 from testbed.scenario import bundled
 from testbed.scenario.loader import load
-from testbed.store.folder import fingerprint
+from testbed.server.store.folder import fingerprint
 from tests.support import ROOT
 
 JSON_TYPES = ("array", "boolean", "integer", "null", "number", "object", "string")

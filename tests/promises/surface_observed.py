@@ -19,11 +19,11 @@ from typer.testing import CliRunner
 
 import testbed
 from testbed.cli import app
-from testbed.live.testbed import Testbed
 from testbed.scenario.loader import load
+from testbed.server.pacing import Testbed
 from testbed.web.app import create_app
-from tests.serve.support import http
-from tests.smt.lab import comprehensive
+from tests.server.support import http
+from tests.services.smt.lab import comprehensive
 
 EVERYTHING = Path(__file__).with_name("everything.yaml")
 STEPS = [

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 
 import testbed
 from testbed.cli import app
-from testbed.store.tables import FORMAT
+from testbed.server.store.tables import FORMAT
 from tests.promises import kept
 
 RELEASES = sorted(path.name for path in kept.HERE.glob("format-*"))

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from lxml import html
 
-from testbed.play.outcome import Series
+from testbed.batch.run import run_plan
 from testbed.reports import formatting
 from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_pieces
-from testbed.running import run_plan
+from testbed.reports.result import Series
 from testbed.scenario.loader import load
 from tests.browser import CHROMIUM, chromium, opened
 from tests.support import run, write_scenario

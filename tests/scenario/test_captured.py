@@ -9,8 +9,8 @@ import testbed
 from testbed.captured import draft as drafting
 from testbed.captured.folder import read_folder
 from testbed.errors import InputError
-from tests.smt import lab
-from tests.smt.lab import ELM, OAK
+from tests.services.smt import lab
+from tests.services.smt.lab import ELM, OAK
 from tests.support import Run, command
 
 WSSE = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-secext-1.0.xsd"

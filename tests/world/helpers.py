@@ -1,6 +1,6 @@
 import json
 
-from testbed.play.shards import play
+from testbed.batch.sharding import play
 from testbed.scenario.loader import load
 from tests.support import write_scenario
 

@@ -7,7 +7,7 @@ import pytest
 from devices.sep import metering
 from testbed.world import capture
 from tests import support, tshark
-from tests.run.helpers import fleet, instant, readings, scenario
+from tests.batch.helpers import fleet, instant, readings, scenario
 from tests.world.helpers import LONG_TEXT, WRONG_CODE, home, homes, keys_of, newcomer, played
 
 STREET = scenario(

@@ -8,7 +8,7 @@ import pytest
 
 import testbed
 from tests import support
-from tests.run.helpers import all_held, scenario
+from tests.batch.helpers import all_held, scenario
 from tests.world.helpers import NO_DELAY, WRONG_CODE, home, homes, newcomer, played, state
 
 PROVISION = "at: 12:00, provision: {home: oak, device: new}"

@@ -6,10 +6,10 @@ import pytest
 
 from devices.sep import drlc, zcl
 from devices.sep.command import NEVER
-from testbed.running import run_plan
+from testbed.batch.run import run_plan
 from testbed.scenario.loader import load
 from tests import support
-from tests.run.helpers import all_held, fleet, scenario
+from tests.batch.helpers import all_held, fleet, scenario
 from tests.world.helpers import LONG_TEXT, NO_DELAY, home, homes, newcomer, played, state, told
 
 LINKS = ("air", "direct")

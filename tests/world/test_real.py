@@ -8,8 +8,8 @@ from devices.sep import drlc, zcl
 from devices.sep.command import EPOCH
 from devices.sep.drlc import EventStatus
 from hardware.events import Delivered, Joined
+from testbed.engine.simulation import Stage
 from testbed.errors import InputError
-from testbed.play.stage import Stage
 from testbed.scenario.loader import load
 
 MAC = 0x00124B00000000A1

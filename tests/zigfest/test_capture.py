@@ -7,7 +7,7 @@ from datetime import UTC, datetime
 
 from lxml import etree
 
-from testbed.smt import reading
+from testbed.services.smt import parse
 from testbed.zigfest import bench, cases
 from tests import tshark
 
@@ -64,9 +64,9 @@ def test_every_frame_is_decrypted_and_well_formed(sound):
 
 
 def requests_of(trial, monkeypatch):
-    sent, read = [], reading.read
+    sent, read = [], parse.read
     with monkeypatch.context() as patch:
-        patch.setattr(reading, "read", lambda data: sent.append(data) or read(data))
+        patch.setattr(parse, "read", lambda data: sent.append(data) or read(data))
         bench.run(trial, set())
     return [{etree.QName(e).localname: e.text or "" for e in etree.fromstring(data).iter()} for data in sent]
 

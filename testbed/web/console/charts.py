@@ -5,13 +5,13 @@ from typing import Any
 import numpy as np
 
 from devices.house.units import ACTUAL, NO_EVENT, STEP_S, celsius
-from testbed.live.session import Session
-from testbed.live.trace import Minute
-from testbed.play.events import MeasuredEvent
-from testbed.play.outcome import Floats
+from testbed.mv.events import MeasuredEvent
 from testbed.reports.charts import Chart, chart_of
-from testbed.web.console.following import called_off
-from testbed.web.pages.charts import page_charts
+from testbed.reports.result import Floats
+from testbed.server.pages.charts import page_charts
+from testbed.server.session import Session
+from testbed.server.trace import Minute
+from testbed.web.console.request_trace import called_off
 
 HOURS = (1, 3, 12, 24)
 _MOST_WINDOWS = 20

@@ -7,8 +7,8 @@ from itertools import islice
 from typing import NamedTuple
 
 from devices.sep import drlc, zcl
+from testbed.ami.dispatch import Order
 from testbed.scenario.frames import ids_in
-from testbed.smt.orders import Order
 from testbed.world.home import Home
 from testbed.world.links import Crossing, Note
 from testbed.zigfest.decoding import decoded

@@ -9,8 +9,8 @@ import numpy as np
 from devices.display import Display
 from devices.house.units import ACTUAL, NO_EVENT, celsius
 from devices.thermostat import Thermostat
-from testbed.live.homes import home_state
-from testbed.live.session import Session
+from testbed.server.homes import home_state
+from testbed.server.session import Session
 from testbed.world import views
 from testbed.world.home import Home
 

@@ -7,13 +7,13 @@ from fastapi import Request
 from fastapi.responses import Response
 from fastapi.routing import APIRoute
 
-from testbed.live.session import Session
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
+from testbed.server.pages.shell import render, testbed_of
+from testbed.server.session import Session
+from testbed.services.smt.routes import PATHS
 from testbed.web.api import ControlApi
 from testbed.web.console.sending import curl
-from testbed.web.pages.shell import render, testbed_of
-from testbed.web.smt_routes import PATHS
 
 
 class Operation(NamedTuple):

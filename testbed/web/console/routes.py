@@ -12,18 +12,18 @@ from starlette.routing import Match
 from starlette.types import Scope
 
 from devices.house.units import ACTUAL, NO_EVENT, celsius
-from testbed.live.homes import find_home, no_such_home
-from testbed.live.journal import MAX_BODY_BYTES, JournalEntry
-from testbed.live.session import BadStep, Session
-from testbed.live.shelving import HAPPENINGS
-from testbed.live.testbed import Refused, Testbed
+from testbed.ami.status_log import MEANINGS
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
-from testbed.smt.log import MEANINGS
-from testbed.web.console import charts, envelopes, following, frames, homes, reference, sending
-from testbed.web.pages.forms import read_form
-from testbed.web.pages.shell import PageError, redirect, render, wants_html
-from testbed.world.estate import Outage
+from testbed.server.homes import find_home, no_such_home
+from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
+from testbed.server.pacing import Refused, Testbed
+from testbed.server.pages.forms import read_form
+from testbed.server.pages.shell import PageError, redirect, render, wants_html
+from testbed.server.retention import HAPPENINGS
+from testbed.server.session import BadStep, Session
+from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
+from testbed.world.fleet import Outage
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
@@ -68,7 +68,7 @@ def _faults(session: Session) -> dict[str, Any]:
 def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, str]]:
     """The newest first."""
     entries = islice(reversed(session.journal.entries), skip, skip + most)
-    return [(entry, following.title_of(session, entry)) for entry in entries]
+    return [(entry, request_trace.title_of(session, entry)) for entry in entries]
 
 
 def _home_number(session: Session, name: str) -> int:
@@ -96,8 +96,8 @@ class Console:
         self, request: Request, q: Words = "", mood: Words = "", page: Page = 1, hours: Hours = 3
     ) -> Response:
         session = self._testbed.session
-        entry = following.latest_entry(session)
-        order = entry and following.order_of(session, entry)
+        entry = request_trace.latest_entry(session)
+        order = entry and request_trace.order_of(session, entry)
         plots, more = homes.search(session, q.strip(), mood, page)
         watts, air_f = session.trace.minutes[-1].fleet_w, session.stage.world.houses.air_f
         return self._render(
@@ -110,8 +110,8 @@ class Console:
             no_event_kw=watts[NO_EVENT] / 1000,
             indoor_c=celsius(float(air_f[ACTUAL].mean())),
             entry=entry,
-            title=entry and following.title_of(session, entry),
-            course=order and following.course_of(session, order),
+            title=entry and request_trace.title_of(session, entry),
+            course=order and request_trace.course_of(session, order),
             home=homes.home_view(session, homes.featured(session)),
             plots=plots,
             page=page,
@@ -142,21 +142,21 @@ class Console:
         session = self._testbed.session
         if (entry := session.journal.find(number)) is None:
             raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
-        order = following.order_of(session, entry)
-        course = order and following.course_of(session, order)
+        order = request_trace.order_of(session, entry)
+        course = order and request_trace.course_of(session, order)
         return self._render(
             request,
             "request",
             entry=entry,
-            title=following.title_of(session, entry),
+            title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
             course=course,
             **(self._at_home(course, home.strip()) if course else self._errand(entry)),
         )
 
-    def _at_home(self, course: following.Course, name: str) -> dict[str, Any]:
+    def _at_home(self, course: request_trace.Course, name: str) -> dict[str, Any]:
         session, event = self._testbed.session, course.event
-        index = _home_number(session, name) if name else following.sample_home(session, course)
+        index = _home_number(session, name) if name else request_trace.sample_home(session, course)
         home, zone = session.stage.world.home(index), session.plan.zone
         session.old_frames.unpack(home, course.order.time)
         names = {spec.mac: spec.name for spec in home.installed}
@@ -172,7 +172,7 @@ class Console:
 
     def _errand(self, entry: JournalEntry) -> dict[str, Any]:
         session = self._testbed.session
-        if not (changes := following.changes_of(session, entry)):
+        if not (changes := request_trace.changes_of(session, entry)):
             return {"home": None}
         home, mac = session.stage.world.home(changes[0].premise), changes[0].mac
         device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")

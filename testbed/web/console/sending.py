@@ -9,10 +9,10 @@ from typing import Any, NamedTuple
 import yaml
 from starlette.requests import Request
 
-from testbed.live.recording import Typed
-from testbed.live.session import Session
 from testbed.scenario.times import iso
-from testbed.web.pages.forms import Form
+from testbed.server.pages.forms import Form
+from testbed.server.recording import Typed
+from testbed.server.session import Session
 
 DEMONSTRATION: Typed = {
     "load_control": {"duration": "30m", "cooling_offset": "2C", "heating_offset": "2C", "duty_cycle": "0%"}

@@ -1,0 +1,58 @@
+"""Who does the work of the shards: this process, or the workers of a cluster."""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from dataclasses import replace
+from functools import cached_property
+from typing import Protocol, TypeVar
+
+import numpy as np
+
+from testbed.scenario.document import Mapping
+from testbed.scenario.loader import Plan
+from testbed.scenario.population import Census, Indices
+
+SHARD_SIZE = 16_384
+"""The most homes in a shard. Fewer waste NumPy's calls, and more spill out of the processor's cache."""
+
+Common = TypeVar("Common")
+Yielded = TypeVar("Yielded")
+
+
+class Crew(Protocol):
+    size: int
+    """How many shards it works on at once."""
+
+    def run(
+        self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
+    ) -> Iterator[tuple[Indices, Yielded]]:
+        """Gives all that the job yields for each shard, once and in order, though shards may interleave.
+
+        The job may be started again, and must then yield the same. All that goes in and out must pickle.
+        """
+
+
+class Alone:
+    size = 1
+
+    def run(
+        self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
+    ) -> Iterator[tuple[Indices, Yielded]]:
+        return ((shard, value) for shard in shards for value in job(common, shard))
+
+
+ALONE = Alone()
+
+
+def lean(plan: Plan) -> Plan:
+    """The plan without what only the front pass needs, and without the lists that the census can make again."""
+    census = copy(plan.census)
+    for name in [name for name in vars(census) if isinstance(getattr(Census, name, None), cached_property)]:
+        delattr(census, name)
+    return replace(plan, census=census, cues=[], document=Mapping(1), envelopes={}, prices=None)
+
+
+def cut(homes: Indices, most: int, crew: Crew) -> list[Indices]:
+    """Even shards of at most so many homes, and as many of them for each worker."""
+    rounds = -(-len(homes) // (most * crew.size))
+    return np.array_split(homes, min(len(homes), rounds * crew.size)) if len(homes) else []

@@ -1,0 +1,65 @@
+"""`meters.parquet`, written as the run goes so that memory does not grow with it."""
+
+from base64 import b64encode
+from pathlib import Path
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from testbed.scenario.population import Indices
+from testbed.world.metering import WATT_MINUTES_PER_KWH, Counts, Reading
+from testbed.world.replay import UNREAD
+
+_GROUP_ROWS = 400_000
+
+
+def _kwh(counts: Counts) -> pa.Array:
+    """A gap in a usage file is null."""
+    return pa.array(counts / WATT_MINUTES_PER_KWH, mask=counts == UNREAD if counts.min() < 0 else None)
+
+
+class MeterFile:
+    def __init__(self, path: Path, esiids: pa.Array, zone: str) -> None:
+        self._esiids = esiids
+        time, kwh = pa.timestamp("ms", zone), pa.float64()
+        plain = pa.schema({"esiid": pa.string(), "time": time, "kwh": kwh, "received_kwh": kwh})
+        # ESIIDs go in as a dictionary, which spares hashing each row's, and are read back as plain text.
+        self._schema = plain.set(0, pa.field("esiid", pa.dictionary(pa.int32(), pa.string())))
+        # Given a name, pyarrow would take `~` for the home folder and `a:b` for a URI.
+        self._file = path.open("wb")
+        self._writer = pq.ParquetWriter(
+            self._file,
+            self._schema,
+            use_dictionary=["esiid", "time"],
+            write_statistics=["time"],
+            store_schema=False,
+        )
+        self._writer.add_key_value_metadata({"ARROW:schema": b64encode(plain.serialize()).decode()})
+        self._homes = np.empty(0, np.intp)
+        self._readings: list[Reading] = []
+
+    def close(self) -> None:
+        with self._file, self._writer:
+            pass
+
+    def take(self, homes: Indices, reading: Reading) -> None:
+        if homes is not self._homes or len(self._readings) * len(homes) >= _GROUP_ROWS:
+            self.flush()
+        self._homes = homes
+        self._readings.append(reading)
+
+    def flush(self) -> None:
+        if not self._readings:
+            return
+        starts, delivered, received = zip(*self._readings, strict=True)
+        self._readings, size = [], len(self._homes)
+        nothing = np.zeros(size, np.int32)
+        rows = np.tile(np.arange(size, dtype=np.int32), len(starts))
+        columns = [
+            pa.DictionaryArray.from_arrays(rows, self._esiids.take(self._homes), safe=False),
+            np.repeat(np.array(starts) * 1000, size),
+            _kwh(np.concatenate(delivered)),
+            _kwh(np.concatenate([nothing if part is None else part for part in received])),
+        ]
+        self._writer.write_table(pa.table(columns, schema=self._schema))

@@ -1,0 +1,46 @@
+"""Puts captured requests through SMT alone, to learn what it will answer when the scenario is run."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+
+from testbed.ami.dispatch import Order
+from testbed.captured.timing import Sent
+from testbed.services.smt.enrolment import Errand, News, Task
+from testbed.services.smt.registry import TDSP_CODES, Account, Indices, Registry
+from testbed.services.smt.responses import Answer
+from testbed.services.smt.service import Smt
+
+Keys = dict[str, Any]
+
+
+def answers(requesters: list[Keys], homes: list[Keys], sent: list[Sent]) -> Iterator[Answer]:
+    """`requesters` and `homes` are as a scenario writes them. A device is removed as soon as that is asked."""
+    accounts = [
+        Account(r["account"], r["account"], r.get("duns", "none"), r["type"], r.get("tdsp"))
+        for r in requesters
+    ]
+    registry = Registry(
+        accounts,
+        [home["esiid"] for home in homes],
+        [home.get("meter", "generated") for home in homes],
+        np.array([TDSP_CODES.index(home["tdsp"]) for home in homes], np.int8),
+        {
+            account.name: np.array([account.name in home["agreements"] for home in homes])
+            for account in accounts
+        },
+    )
+
+    def commissioned(premises: Indices) -> list[list[tuple[int, str]]]:
+        devices = [homes[premise]["devices"] for premise in premises.tolist()]
+        return [[(int(keys["mac"], 16), "") for keys in own if keys.get("joined")] for own in devices]
+
+    work: list[Order | Errand] = []
+    smt = Smt(registry, commissioned, sent[0].time, work.append)
+    for time, capture in sent:
+        yield smt.submit(capture.request, time)
+        for each in work:
+            if isinstance(each, Errand) and each.task is Task.REMOVE:
+                smt.enrolment.hear(each.number, News.KEYS_REMOVED, time)
+        work.clear()

@@ -1,0 +1,234 @@
+"""Judging expectations: a device's state, the message log, an event's shed, and frames."""
+
+from collections import Counter
+from datetime import datetime, time, timedelta, tzinfo
+from itertools import accumulate
+from math import isclose, nan
+from typing import Any, NamedTuple
+
+from devices.house.units import fahrenheit
+from devices.sep.metering import Attributes
+from testbed.ami import status_log
+from testbed.ami.codes import Category
+from testbed.ami.request_index import Entry
+from testbed.engine.frame_expectations import FrameQuestion, describe_frame, wire_ids
+from testbed.engine.simulation import Stage
+from testbed.engine.verdict import Verdict
+from testbed.mv.events import measured
+from testbed.mv.participation import Query
+from testbed.scenario import steps, times
+from testbed.scenario.step_values import METER
+from testbed.world import views
+from testbed.world.fleet import Record
+from testbed.world.home import Home
+
+TEMPERATURE_TOLERANCE_C = 0.06
+PRICE_TOLERANCE = 1e-6
+"""As a share. Firmware may well keep a price in a 32-bit float."""
+CLOCK_TOLERANCE = timedelta(minutes=1)
+READING_AGE_SECONDS = 120
+"""How far a display's energy may lag the meter's, since it asks only now and then."""
+
+_READINGS = {"demand_kw": 0.05, "delivered_kwh": 0.01}
+"""With their tolerances."""
+
+
+def worded(key: str, value: Any) -> str:
+    if value is None:
+        return "null"
+    if key.endswith("_setpoint"):
+        return f"{round(value, 2):g}C ({round(fahrenheit(value), 1):g}F)"
+    if isinstance(value, bool):
+        return ("off", "on")[value] if key == "relay" else str(value).lower()
+    if isinstance(value, times.Moment):
+        if not any(value):
+            return "now"
+        return (
+            " ".join(str(part) for part in (value.day, value.clock) if part is not None) or f"+{value.delay}s"
+        )
+    if key == "mac" and isinstance(value, int):
+        return f"{value:016X}"
+    return repr(value) if key == "message" else str(value)
+
+
+def describe(action: steps.Expectation) -> str:
+    """What is expected, in a line."""
+    if isinstance(action, steps.Expect):
+        asked = ", ".join(f"{key} {worded(key, getattr(action, key))}" for key in action.asked())
+        text = f"{action.home}'s {action.device} has {asked}"
+    elif isinstance(action, steps.ExpectLog):
+        detail = f" ({status_log.MEANINGS[action.sep_status][1]})" if action.sep_status else ""
+        amount = "at least 1" if action.count is None else f"{action.count:,}"
+        place = f" at {action.home}" if action.home else ""
+        text = (
+            f"the log has {amount} {action.status}{detail} for {action.category or 'id'} {action.id}{place}"
+        )
+    elif isinstance(action, steps.ExpectFrame):
+        text = describe_frame(action)
+    else:
+        assert isinstance(action, steps.ExpectShed)
+        bounds = [
+            f"{word} {kw:,g} kW"
+            for word, kw in (("at least", action.min), ("at most", action.max))
+            if kw is not None
+        ]
+        text = f"event {action.id} sheds {' and '.join(bounds)}"
+    return text + (f" within {action.within.total:,} s" if action.within else "")
+
+
+def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> bool:
+    """Whether a device's clock reads as written. An offset, where one is written, must be the clock's too."""
+    if wanted.day is None and wanted.clock is None:
+        return abs(clock.replace(tzinfo=None) - times.local(since + wanted.delay, zone)) <= CLOCK_TOLERANCE
+    face = wanted.clock or time()
+    if face.tzinfo and face.utcoffset() != clock.utcoffset():
+        return False
+    return abs(clock - datetime.combine(wanted.day or clock.date(), face, clock.tzinfo)) <= CLOCK_TOLERANCE
+
+
+def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
+    if key == "scheduled":
+        wanted = wanted or []
+        return len(wanted) == len(seen) and all(wire_ids(stage, one) & set(seen) for one in wanted)
+    if wanted is None or seen is None:
+        return wanted is seen
+    if key == "event":
+        return seen in wire_ids(stage, wanted)
+    if key == "clock":
+        return _shows(datetime.fromisoformat(seen), wanted, since, stage.plan.zone)
+    if key.endswith("_setpoint"):
+        return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
+    if key == "price":
+        return isclose(wanted, seen, rel_tol=PRICE_TOLERANCE, abs_tol=1e-10)
+    return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
+
+
+class Glance(NamedTuple):
+    """A look at a device."""
+
+    verdict: Verdict
+    """On the keys that it shows."""
+    unseen: list[str]
+    """The keys that it does not show, as a device that is not ours may not."""
+
+
+def meter_reading(home: Home, now: int) -> tuple[float, float]:
+    """Demand in kW and energy delivered in kWh. A fleet's ESIs serve no meter, so there nothing matches."""
+    if home.esi.meter is None:
+        return nan, nan
+    ids = [int(Attributes.instantaneous_demand.id), int(Attributes.current_summ_delivered.id)]
+    values = home.esi.meter.attributes(now, ids)
+    return values[ids[0]].value / 1000, values[ids[1]].value / 1000
+
+
+def glance(stage: Stage, action: steps.Expect, since: int) -> Glance:
+    home = stage.world.home(stage.home_number(action.home))
+    state = stage.device_state(home, views.installed(home, action.device))
+    seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
+    words = [f"{key} {worded(key, value)}" for key, value in seen.items()]
+    passed = True
+    for key, value in seen.items():
+        wanted = getattr(action, key)
+        if key in _READINGS and wanted is not None:
+            demand_kw, delivered_kwh = meter_reading(home, stage.now)
+            if wanted == METER:
+                wanted = demand_kw if key == "demand_kw" else delivered_kwh
+                words.append(f"the meter reads {wanted:.3f}")
+            drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
+            passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
+        else:
+            passed &= _holds(stage, key, wanted, value, since)
+    return Glance(Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen])
+
+
+def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
+    """What the device does not show does not hold."""
+    verdict, unseen = glance(stage, action, since)
+    if not unseen:
+        return verdict
+    if views.installed(stage.world.home(stage.home_number(action.home)), action.device).real:
+        return Verdict(
+            False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
+        )
+    return Verdict(False, not_shown(unseen))
+
+
+def not_shown(keys: list[str]) -> str:
+    return f"the device does not show {', '.join(keys)}"
+
+
+class Question(NamedTuple):
+    """An expectation about all homes, as it stood at its step. It is judged once all shards have been there."""
+
+    action: steps.ExpectLog | steps.ExpectShed
+    time: int
+    turn: int
+    entries: list[Entry]
+    homes: range | None
+
+    @classmethod
+    def asked(
+        cls, stage: Stage, action: steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame
+    ) -> "Question | FrameQuestion":
+        if isinstance(action, steps.ExpectFrame):
+            return FrameQuestion.asked(stage, action)
+        categories, homes = [Category.LCE], None
+        if isinstance(action, steps.ExpectLog):
+            categories = [Category(action.category)] if action.category else list(Category)
+            homes = stage.plan.census.span(action.home) if action.home else None
+        entries = [entry for category in categories if (entry := stage.ledger.latest(category, action.id))]
+        return cls(action, stage.now, stage.turn, entries, homes)
+
+    def judge(self, record: Record, now: int) -> Verdict:
+        """`now` is how far the record reaches."""
+        if isinstance(self.action, steps.ExpectLog):
+            return self._judge_log(self.action, record)
+        deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
+        return self._judge_shed(self.action, record, deadline)
+
+    def query(self) -> Query | None:
+        """What it needs to know of the log."""
+        action = self.action
+        if not isinstance(action, steps.ExpectLog):
+            return None
+        requests = tuple(number for entry in self.entries for number in entry.numbers)
+        codes = tuple(
+            code for code in status_log.codes_of(action.status) if action.sep_status in (None, code)
+        )
+        deadline = self.time + action.within.total if action.within else None
+        return Query(requests, self.homes, codes, self.time, self.turn, deadline)
+
+    def _judge_log(self, action: steps.ExpectLog, record: Record) -> Verdict:
+        query = self.query()
+        assert query is not None
+        found = record.digest.findings(query, record.log)
+        counts = list(accumulate((n for _, n in sorted(found.later.items())), initial=found.already))
+        passed = counts[-1] > 0 if action.count is None else action.count in counts
+        if not self.entries:
+            return Verdict(passed, f"no request with the id {action.id} has been accepted")
+        tally: Counter[str] = Counter()
+        for code in filter(found.codes.get, () if passed else status_log.MEANINGS):
+            tally[status_log.MEANINGS[code][0]] += found.codes[code]
+        others = "; it has " + ", ".join(f"{n:,} {status}" for status, n in tally.items()) if tally else ""
+        return Verdict(
+            passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"
+        )
+
+    def _judge_shed(self, action: steps.ExpectShed, record: Record, deadline: int) -> Verdict:
+        if not self.entries:
+            return Verdict(False, f"no event with the id {action.id} has been accepted")
+        if not all(number in record.impacts for number in self.entries[0].numbers):
+            return Verdict(False, "so many events have been sent since that this one is no longer measured")
+        event = measured(self.entries[0], record)
+        verdict = Verdict(False, "the event has not run yet")
+        for moment in (*range(self.time, min(deadline, event.end + 60), 60), deadline):
+            if (shed := event.mean_shed_kw(moment)) is not None:
+                passed = (action.min is None or shed >= action.min) and (
+                    action.max is None or shed <= action.max
+                )
+                verdict = Verdict(
+                    passed, f"{shed:,.2f} kW{' since the restart' if event.missed_start else ''}"
+                )
+                if passed:
+                    break
+        return verdict

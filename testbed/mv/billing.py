@@ -1,0 +1,52 @@
+"""The price that each home is billed at: the one that was sent to it, whether or not the signal arrived."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.schedule import Slot
+from devices.sep.command import NEVER, end_of, start_of
+from devices.sep.price import PublishPrice
+from testbed.services.smt.registry import Indices, Mask
+from testbed.world.clock import Clock
+
+MICRO = 1e6
+
+
+class Tariff:
+    """Follows the rules of an ESI's `Schedule` of prices, for many homes at once."""
+
+    def __init__(self, clock: Clock, size: int) -> None:
+        self.micro_usd: NDArray[np.float64] = np.zeros(size)
+        """Per kWh, and whole, so that sums are exact in any order. It is 0 where no price is in force."""
+        self.until = np.zeros(size, np.int64)
+        """The end of each home's price."""
+        self.turn = np.zeros(size, np.int32)
+        """Of each home's price: 1 for the first to start, and so on."""
+        self.used = False
+        self._started = 0
+        self._clock = clock
+        self._waiting: list[tuple[Slot[int], Mask]] = []
+
+    def add(self, command: PublishPrice, rows: Indices) -> None:
+        now = self._clock.now
+        start = start_of(command.start_time, now)
+        slot = Slot(start, end_of(start, command.duration_minutes), round(command.per_kwh() * MICRO))
+        if slot.end <= now:
+            return
+        homes = np.zeros(len(self.until), np.bool_)
+        homes[rows] = True
+        for other, theirs in self._waiting:
+            if slot.displaces(other.start):
+                theirs &= ~homes
+        self._waiting.append((slot, homes))
+        self._clock.at(start, self._begin, slot, homes)
+
+    def _begin(self, slot: Slot[int], homes: Mask) -> None:
+        self._waiting = [waiting for waiting in self._waiting if waiting[0] is not slot]
+        self.micro_usd[homes], self.until[homes], self.used = slot.item, slot.end, True
+        self.turn[homes] = self._started = self._started + 1
+        if slot.end != NEVER:
+            self._clock.at(slot.end, self._expire)
+
+    def _expire(self) -> None:
+        self.micro_usd[self.until <= self._clock.now] = 0

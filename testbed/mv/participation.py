@@ -1,0 +1,135 @@
+"""What a run's conclusions need of the message log. It adds up over time and over shards, so the rows can go."""
+
+from collections import Counter, defaultdict
+from collections.abc import Collection, Iterable, Iterator
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.sep.drlc import EventStatus
+from testbed.ami.status_log import Progress, Rows, about, bits_of
+
+_CUT_SHORT = (EventStatus.CANCELLED, EventStatus.SUPERSEDED)
+DEVICE_COUNTS = {
+    "received": (EventStatus.RECEIVED,),
+    "started": (EventStatus.STARTED, EventStatus.OPTED_IN),
+    "opted_out": (EventStatus.OPTED_OUT,),
+    "completed": (EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN),
+    "cancelled": _CUT_SHORT,
+    "rejected": (EventStatus.REFUSED, EventStatus.EXPIRED),
+}
+_COUNTS: dict[str, tuple[int, ...]] = {
+    **DEVICE_COUNTS,
+    "delivered": (Progress.AT_ESI,),
+    "undelivered": (Progress.UNDELIVERABLE,),
+}
+
+
+def _tally(values: NDArray[np.integer]) -> dict[int, int]:
+    distinct, counts = np.unique(values, return_counts=True)
+    return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
+
+
+@dataclass
+class Turnout:
+    """Of an event."""
+
+    counts: Counter[str] = field(default_factory=Counter)
+    """The devices by `DEVICE_COUNTS`, and the homes `delivered` and `undelivered`."""
+    last_cut: int = 0
+    """When a device last reported it cancelled or superseded."""
+
+    def read(self, rows: Rows) -> None:
+        for key, count in _tally(rows["code"].astype(np.int64) << 32 | rows["before"]).items():
+            for name, codes in _COUNTS.items():
+                if key >> 32 in codes and not key & bits_of(codes):
+                    self.counts[name] += count
+        self.last_cut = int(rows["time"][np.isin(rows["code"], _CUT_SHORT)].max(initial=self.last_cut))
+
+    def add(self, other: "Turnout") -> None:
+        self.counts.update(other.counts)
+        self.last_cut = max(self.last_cut, other.last_cut)
+
+
+class Query(NamedTuple):
+    """Asks for the rows with these `codes`, as the log stood at `time` and `turn` and from then to `deadline`."""
+
+    requests: tuple[int, ...]
+    homes: range | None
+    codes: tuple[int, ...]
+    time: int
+    turn: int
+    deadline: int | None
+
+
+@dataclass
+class Findings:
+    already: int = 0
+    later: Counter[int] = field(default_factory=Counter)
+    """By the second in which they were logged."""
+    codes: Counter[int] = field(default_factory=Counter)
+    """All the rows of those requests and homes by the deadline, whatever their code."""
+
+    def read(self, query: Query, rows: Rows) -> None:
+        logged, codes = rows["logged"], rows["code"]
+        early = (logged < query.time) | ((logged == query.time) & (rows["turn"] <= query.turn))
+        visible = early if query.deadline is None else early | (logged <= query.deadline)
+        if query.homes:
+            visible = visible & (rows["home"] >= query.homes.start) & (rows["home"] < query.homes.stop)
+        matching = visible & np.isin(codes, query.codes)
+        self.already += int(np.count_nonzero(matching & early))
+        self.later.update(_tally(logged[matching & ~early]))
+        self.codes.update(_tally(codes[visible]))
+
+    def add(self, other: "Findings") -> None:
+        self.already += other.already
+        self.later.update(other.later)
+        self.codes.update(other.codes)
+
+
+def _by_request(rows: Rows, wanted: Collection[int]) -> Iterator[tuple[int, Rows]]:
+    requests = np.ascontiguousarray(rows["request"])
+    chosen = np.flatnonzero(np.isin(requests, list(wanted)))
+    chosen = chosen[requests[chosen].argsort(kind="stable")]
+    for part in np.split(chosen, np.flatnonzero(np.diff(requests[chosen])) + 1) if len(chosen) else ():
+        yield int(requests[part[0]]), rows.take(part)
+
+
+class Digest:
+    def __init__(self, events: Iterable[int] = (), queries: Iterable[Query] = ()) -> None:
+        """It will know the turnout of the requests numbered `events`, and the findings of the `queries`."""
+        self._events = set(events)
+        self._asking: dict[int, list[Query]] = {}
+        for query in dict.fromkeys(queries):
+            for request in query.requests:
+                self._asking.setdefault(request, []).append(query)
+        self._turnouts: defaultdict[int, Turnout] = defaultdict(Turnout)
+        self._findings: defaultdict[Query, Findings] = defaultdict(Findings)
+
+    def read(self, rows: Rows) -> None:
+        for request, own in _by_request(rows, self._events | self._asking.keys()):
+            if request in self._events:
+                self._turnouts[request].read(own)
+            for query in self._asking.get(request, ()):
+                self._findings[query].read(query, own)
+
+    def add(self, other: "Digest") -> None:
+        for request, turnout in other._turnouts.items():
+            self._turnouts[request].add(turnout)
+        for query, findings in other._findings.items():
+            self._findings[query].add(findings)
+
+    def turnout(self, requests: Collection[int], unread: Rows) -> Turnout:
+        total = Turnout()
+        total.read(about(unread, list(requests)))
+        for request in requests:
+            total.add(self._turnouts[request])
+        return total
+
+    def findings(self, query: Query, unread: Rows) -> Findings:
+        total = Findings()
+        total.read(query, about(unread, query.requests))
+        total.add(self._findings[query])
+        return total

@@ -1,0 +1,45 @@
+"""The `price` of `load.csv`: of the prices in force at any home, the one that started last."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from devices.house.units import Floats
+from devices.sep.price import PublishPrice
+from testbed.ami.dispatch import Order
+from testbed.mv.billing import MICRO, Tariff
+from testbed.mv.target_sets import distinct
+from testbed.scenario.population import Indices
+from testbed.world.clock import Clock
+
+
+def _kinds(audiences: Sequence[Indices], census_size: int) -> tuple[int, list[Indices]]:
+    """Homes that were sent the same prices are of a kind. Gives the number of kinds, and those of each audience."""
+    kind, unused = np.zeros(census_size, np.int64), 1
+    for homes in audiences:
+        old, new = np.unique(kind[homes], return_inverse=True)
+        kind[homes], unused = unused + new, unused + len(old)
+    used, kind = np.unique(kind, return_inverse=True)
+    return len(used), [np.unique(kind[homes]) for homes in audiences]
+
+
+def sent_prices(orders: Sequence[Order], times: list[int], census_size: int) -> tuple[Floats, int]:
+    """The price at each time, or NaN, and the number of homes that were sent any."""
+    if not orders:
+        return np.full(len(times), np.nan), 0
+    audiences, places = distinct(order.homes for order in orders)
+    count, kinds = _kinds(audiences, census_size)
+    clock = Clock(times[0])
+    tariff = Tariff(clock, count)
+    for order, place in zip(orders, places, strict=True):
+        assert isinstance(order.command, PublishPrice)
+        clock.at(order.time, tariff.add, order.command, kinds[place])
+    found = []
+    for time in times:
+        clock.advance(time)
+        latest = np.where(tariff.until > time, tariff.turn, 0).argmax()
+        found.append(tariff.micro_usd[latest] / MICRO if tariff.until[latest] > time else np.nan)
+    priced = np.zeros(census_size, np.bool_)
+    for homes in audiences:
+        priced[homes] = True
+    return np.array(found), int(priced.sum())

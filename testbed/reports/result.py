@@ -1,0 +1,199 @@
+"""The result of a run: its series, its events, its verdicts, and the summary that sums them up."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.units import celsius
+from devices.sep.price import PublishPrice
+from testbed.batch.sharding import Played
+from testbed.engine.timeline import Check, Sent
+from testbed.mv.billing import MICRO
+from testbed.mv.events import MeasuredEvent, measured
+from testbed.mv.sent_prices import sent_prices
+from testbed.mv.totals import Together, together
+from testbed.scenario.loader import Plan
+from testbed.scenario.times import iso
+from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
+
+SUMMARY_VERSION = 1
+
+Floats = NDArray[np.float64]
+
+
+@dataclass(frozen=True)
+class Series:
+    """A value for every 5 minutes. A price is NaN where there is none."""
+
+    times: NDArray[np.int64]
+    load_kw: Floats
+    no_event_kw: Floats
+    hvac_kw: Floats
+    outdoor_c: Floats
+    indoor_c: Floats
+    no_event_indoor_c: Floats
+    price: Floats
+    market_price: Floats
+
+
+@dataclass(frozen=True)
+class Outcome:
+    plan: Plan
+    series: Series
+    events: list[MeasuredEvent]
+    """In the order of `summary["events"]`."""
+    together: Together
+    priced_homes: int
+    """How many were sent any price."""
+    checks: list[Check]
+    sent: list[Sent]
+    summary: dict[str, Any]
+    """What `summary.json` holds."""
+
+
+def _rounded(value: float | None, digits: int = 4) -> float | None:
+    return None if value is None else round(float(value), digits) + 0.0
+
+
+def _idle_warning(event: MeasuredEvent, plan: Plan) -> str | None:
+    counts = event.devices
+    if not counts["received"]:
+        reason = "no device matches its classes and group"
+        if counts["rejected"]:
+            reason = "the devices rejected it; see message-log.csv"
+        elif event.undelivered == event.homes:
+            reason = "no meter could be reached"
+        elif not event.delivered:
+            reason = "the run ended before it reached a meter"
+    elif not event.asked_something:
+        reason = "it asks nothing of those that got it. Thermostats follow offsets and set points, switches duty cycles"
+    elif counts["started"] or counts["cancelled"]:
+        return None
+    else:
+        reason = "all opted out" if counts["opted_out"] else "it never started"
+        reason = "it starts after the run ends" if event.start >= plan.end else reason
+    return f"{_where(event)}no device acted on event {event.entry.id}: {reason}"
+
+
+def _cut_warning(event: MeasuredEvent) -> str | None:
+    cut, received = event.devices["cancelled"], event.devices["received"]
+    if not received / 2 < cut < received:
+        return None
+    return (
+        f"{_where(event)}event {event.entry.id} was cancelled or superseded at {cut:,} of {received:,} devices."
+        " As the others kept it, its figures cover all its announced time"
+    )
+
+
+def _where(event: MeasuredEvent) -> str:
+    return f"Line {event.entry.line}: " if event.entry.line else ""
+
+
+def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
+    stage, director, record = played
+    minutes = np.arange(plan.start, plan.end, 60)
+    firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
+    times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
+    net = np.reshape(record.totals.net, (-1, 2))
+    load_kw, no_event_kw = net.T / lengths / 1000
+    indoor = np.reshape(record.totals.indoor, (-1, 2))
+    indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.census.size)
+    price_orders = [
+        order for order in stage.smt.messaging.orders.values() if isinstance(order.command, PublishPrice)
+    ]
+    market = None
+    if plan.prices:
+        market = (
+            plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
+        )
+    prices, priced_homes = sent_prices(price_orders, times.tolist(), plan.census.size)
+    series = Series(
+        times,
+        load_kw,
+        no_event_kw,
+        np.array(record.totals.hvac) / lengths / 1000,
+        plan.weather.at(times + lengths * 30).outdoor_c,
+        indoor_c,
+        no_event_indoor_c,
+        prices,
+        np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
+    )
+    total, events = together([measured(entry, record) for entry in stage.ledger.events], plan, market)
+    checks = director.checks(record)
+    energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
+    costs = (
+        [None, None] if market is None else (net.T * series.market_price).sum(axis=1) / WATT_MINUTES_PER_KWH
+    )
+    bills = [total / WATT_MINUTES_PER_KWH / MICRO if price_orders else None for total in record.totals.bill]
+    notes = (note for event in events for note in (_idle_warning(event, plan), _cut_warning(event)))
+    summary = {
+        "version": SUMMARY_VERSION,
+        "name": plan.name,
+        "start": iso(plan.start, plan.zone),
+        "end": iso(plan.end, plan.zone),
+        "seed": plan.scenario.seed,
+        "homes": plan.census.size,
+        "detail": "full" if detailed else "totals",
+        "energy_kwh": _rounded(energy[0], 6),
+        "no_event_energy_kwh": _rounded(energy[1], 6),
+        "peak_kw": _rounded(load_kw.max()),
+        "no_event_peak_kw": _rounded(no_event_kw.max()),
+        "cost_usd": _rounded(costs[0]),
+        "no_event_cost_usd": _rounded(costs[1]),
+        "bill_usd": _rounded(bills[0]),
+        "no_event_bill_usd": _rounded(bills[1]),
+        "requests": [
+            {
+                "at": iso(s.time, plan.zone),
+                "operation": s.operation,
+                "request_id": s.request_id,
+                "status": s.status,
+            }
+            for s in director.sent
+        ],
+        "events": [_event_summary(plan, event, market, billed=bool(price_orders)) for event in events],
+        "expectations": {
+            "passed": sum(c.passed for c in checks),
+            "failed": sum(not c.passed for c in checks),
+        },
+        "warnings": [
+            *plan.notes(),
+            *_price_warnings(plan),
+            *director.warnings,
+            *stage.world.join_warnings(),
+            *dict.fromkeys(filter(None, notes)),
+        ],
+    }
+    return Outcome(plan, series, events, total, priced_homes, checks, director.sent, summary)
+
+
+def _price_warnings(plan: Plan) -> list[str]:
+    sending = plan.scenario.prices and plan.scenario.prices.send
+    negative = int(np.count_nonzero(plan.prices.usd_per_mwh < 0)) if plan.prices and sending else 0
+    were = "price was" if negative == 1 else "prices were"
+    return (
+        [f"{negative:,} negative market {were} sent as 0, since Smart Energy prices have no sign"]
+        if negative
+        else []
+    )
+
+
+def _event_summary(
+    plan: Plan, event: MeasuredEvent, market: Floats | None, *, billed: bool
+) -> dict[str, Any]:
+    return {
+        "id": event.entry.id,
+        "event_id": event.entry.orders[0].message_id,
+        "start": iso(event.start, plan.zone),
+        "end": iso(event.end, plan.zone),
+        "homes": event.homes,
+        **event.devices,
+        "took_effect": event.took_effect(plan.end),
+        **{name: _rounded(value) for name, value in event.figures(plan.end).items()},
+        "cost_saving_usd": None
+        if market is None
+        else _rounded(event.cost_saving_usd(plan.start, plan.end, market)),
+        "bill_saving_usd": _rounded(event.bill_saving_usd(plan.end)) if billed else None,
+    }

@@ -1,0 +1,304 @@
+"""Every home of a scenario, numbered: its identifiers, its house and its devices.
+
+All of it follows from the home's own name, so that adding a home changes no other. Identifiers, and which
+homes of a fleet have which devices, do not depend on the seed.
+"""
+
+from bisect import bisect_right
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import fields, replace
+from functools import cached_property
+from hashlib import blake2b
+from itertools import chain, islice
+from math import sqrt
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices import draws
+from devices.house import stock
+from devices.loads import Load
+from devices.sep import install_code
+from testbed.ami.codes import TDSPS
+from testbed.scenario.customers import Customers
+from testbed.scenario.model import Device, Fleet, Home, House, Scenario, Shares, ThermostatKeys
+
+Indices = NDArray[np.intp]
+
+_TDSP_CODES = list(TDSPS)
+
+LOCAL_MAC = 0x02 << 56
+"""IEEE addresses that start with 02 belong to no manufacturer."""
+
+_FLEET_DEVICES = (
+    ("thermostat", "thermostat", None, sqrt(2)),
+    ("display", "display", None, sqrt(3)),
+    ("water_heater", "switch", Load.WATER_HEATER, sqrt(7)),
+    ("pool_pump", "switch", Load.POOL_PUMP, sqrt(11)),
+    ("hvac", "switch", Load.HVAC, sqrt(13)),
+)
+"""The share's key, the type, the load, and a stride. Multiples of an irrational stride spread evenly over
+0 to 1, so even a small fleet gets close to its shares, and no device goes together with another."""
+
+
+class Installed(NamedTuple):
+    name: str
+    type: str
+    load: Load | None
+    mac: int
+    group: int
+    settings: ThermostatKeys
+    joined: bool = True
+    given_code: str | None = None
+    defects: tuple[str, ...] = ()
+
+    @property
+    def real(self) -> bool:
+        return isinstance(self.settings, Device) and self.settings.link == "radio"
+
+    @property
+    def install_code(self) -> str:
+        return self.given_code or install_code.with_crc(
+            blake2b(self.mac.to_bytes(8), digest_size=16).digest()
+        )
+
+
+class Cohort(NamedTuple):
+    """A named home or a fleet, and the numbers of its homes."""
+
+    part: Home | Fleet
+    first: int
+    size: int
+    listed: Customers | None = None
+    """A fleet's customer list, of which it has the first `size` rows."""
+
+    def name_of(self, index: int) -> str:
+        return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
+
+    def longest_precool(self) -> int:
+        """Of any of its thermostats, in whole minutes."""
+        part = self.part
+        has_any = isinstance(part, Home) or (part.devices and part.devices.thermostat)
+        settings = part.devices if isinstance(part, Home) else [part]
+        return max(
+            (one.precool.duration.total // 60 for one in settings if has_any and one.precool), default=0
+        )
+
+
+class Residents(NamedTuple):
+    """Some homes in full, a row each."""
+
+    indices: Indices
+    stock: stock.Stock
+    devices: list[list[Installed]]
+
+
+def _house_spec(part: Home | Fleet, house: House) -> stock.HouseSpec:
+    devices = part.devices if isinstance(part, Home) else []
+    loads = {Load.HVAC if device.type == "thermostat" else device.load for device in devices}
+    thermostats: list[ThermostatKeys] = [device for device in devices if device.type == "thermostat"]
+    settings = part if isinstance(part, Fleet) else next(iter(thermostats), ThermostatKeys())
+    electric = house.water_heater == "electric" if house.water_heater else None
+    return stock.HouseSpec(
+        floor_area_ft2=house.floor_area,
+        storeys=house.storeys,
+        insulation=house.insulation,
+        cooling_btu_h=house.cooling,
+        has_cooling=Load.HVAC in loads or None,
+        cop=house.cop,
+        heating=house.heating,
+        electric_water_heater=Load.WATER_HEATER in loads or electric,
+        pool=Load.POOL_PUMP in loads or house.pool,
+        base_load_kw=house.base_load,
+        solar_kw=house.solar,
+        cooling_setpoint_c=settings.cooling_setpoint,
+        heating_setpoint_c=settings.heating_setpoint,
+    )
+
+
+def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, keys: draws.Keys) -> stock.Stock:
+    """A row's own keys come before its fleet's. Rows that differ only in their numbers are drawn together."""
+    usual, kinds = fleet.house or House(), listed.kinds[numbers]
+    order = np.argsort(kinds, kind="stable")
+    parts = []
+    for rows in np.split(order, np.flatnonzero(np.diff(kinds[order])) + 1):
+        own = dict(listed.choices[kinds[rows[0]]])
+        for name, column in listed.numbers.items():
+            values, fallback = column[numbers[rows]], getattr(usual, name)
+            own[name] = values if fallback is None else np.where(np.isnan(values), fallback, values)
+        parts.append(stock.draw(keys[rows], _house_spec(fleet, usual.model_copy(update=own))))
+    drawn, back = stock.concatenate(parts), np.argsort(order)
+    return replace(drawn, **{field.name: getattr(drawn, field.name)[back] for field in fields(drawn)})
+
+
+def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
+    """The row's own, or else the fleet's if that is written, or else the one whose prefix the ESIID has."""
+    found = np.full(len(listed), _TDSP_CODES.index(fleet.tdsp), np.int8)
+    if "tdsp" not in fleet.model_fields_set:
+        for position, tdsp in enumerate(TDSPS.values()):
+            found[np.char.startswith(listed.esiids, tdsp.esiid_prefix.encode())] = position
+    for position, code in enumerate(TDSPS):
+        found[listed.tdsps == code.encode()] = position
+    return found
+
+
+def mac_of(home: Home, device: Device) -> int:
+    return (
+        device.mac if device.mac is not None else LOCAL_MAC | draws.key("mac", home.name, device.called) >> 8
+    )
+
+
+def _named_devices(home: Home) -> list[Installed]:
+    return [
+        Installed(
+            d.called, d.type, d.load, mac_of(home, d), d.group, d, d.joined, d.install_code, tuple(d.defects)
+        )
+        for d in home.devices
+    ]
+
+
+def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[list[Installed]]:
+    found: list[list[Installed]] = [[] for _ in numbers]
+    groups = np.array(fleet.group or [0])
+    serials = (draws.key("mac", fleet.name) % 2**52 + numbers) % 2**52
+    for slot, (key, kind, load, stride) in enumerate(_FLEET_DEVICES, start=1):
+        owners = (numbers * stride) % 1 < getattr(fleet.devices or Shares(), key)
+        name, rows = str(load or kind), np.flatnonzero(owners & houses.has(load) if load else owners)
+        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | slot, groups[numbers[rows] % len(groups)]
+        for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
+            found[row].append(Installed(name, kind, load, mac, group, fleet))
+    return found
+
+
+def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str]:
+    """They count up from a drawn one, and wrap round. The prefix is digits too, and does not begin with a zero."""
+    size = 10**digits
+    lowest, first = int(prefix) * size, draws.key(purpose, cohort.part.name) % size
+    numbers = chain(range(lowest + first, lowest + size), range(lowest, lowest + first))
+    return list(map(str, islice(numbers, cohort.size)))
+
+
+class Census:
+    def __init__(self, scenario: Scenario, lists: Mapping[str, Customers] | None = None) -> None:
+        """`lists` are the customer lists of the fleets, by their `file`."""
+        self._seed = scenario.seed
+        self.cohorts: list[Cohort] = []
+        self.size = 0
+        for part in (*scenario.homes, *scenario.fleets):
+            assert isinstance(part, Home | Fleet)
+            if isinstance(part, Fleet):
+                self.cohorts.append(Cohort(part, self.size, part.homes, (lists or {}).get(part.file or "")))
+            else:
+                self.cohorts.append(Cohort(part, self.size, 1))
+            self.size += self.cohorts[-1].size
+        self.named = len(scenario.homes)
+        """Named homes come first."""
+        self._by_name = {cohort.part.name: cohort for cohort in reversed(self.cohorts)}
+        self._firsts = [cohort.first for cohort in self.cohorts]
+
+    @cached_property
+    def esiids(self) -> list[str]:
+        found: list[str] = []
+        for cohort in self.cohorts:
+            if cohort.listed:
+                found += cohort.listed.esiids[: cohort.size].astype(str).tolist()
+                continue
+            tdsp = TDSPS[cohort.part.tdsp]
+            digits = tdsp.esiid_length - len(tdsp.esiid_prefix)
+            given = getattr(cohort.part, "esiid", None)
+            found += [given] if given else _serials(cohort, "esiid", tdsp.esiid_prefix, digits)
+        return found
+
+    @cached_property
+    def meters(self) -> list[str]:
+        found: list[str] = []
+        for cohort in self.cohorts:
+            given = getattr(cohort.part, "meter", None)
+            serials = [given] if given else _serials(cohort, "meter", "6", 9)
+            if cohort.listed:
+                own = cohort.listed.meters.astype(str).tolist()
+                serials = [listed or made for listed, made in zip(own, serials, strict=False)]
+            found += serials
+        return found
+
+    @cached_property
+    def tdsps(self) -> NDArray[np.int8]:
+        """Each home's, as a position in `TDSPS`."""
+        found = np.empty(self.size, np.int8)
+        for part, first, size, listed in self.cohorts:
+            own = _listed_tdsps(part, listed)[:size] if listed else _TDSP_CODES.index(part.tdsp)
+            found[first : first + size] = own
+        return found
+
+    def tdsp_of(self, index: int) -> str:
+        return _TDSP_CODES[int(self.tdsps[index])]
+
+    def cohort_of(self, index: int) -> Cohort:
+        return self.cohorts[bisect_right(self._firsts, index) - 1]
+
+    def name_of(self, index: int) -> str:
+        return self.cohort_of(index).name_of(index)
+
+    def in_fleet(self, name: str) -> int | None:
+        """The number of the home with a name such as `houston-7`."""
+        fleet, _, number = name.rpartition("-")
+        cohort = self._by_name.get(fleet)
+        if (
+            cohort
+            and isinstance(cohort.part, Fleet)
+            and number.isascii()
+            and number.isdigit()
+            and number[0] != "0"
+        ):
+            return cohort.first + int(number) - 1 if len(number) < 10 and int(number) <= cohort.size else None
+        return None
+
+    def home(self, name: str) -> int | None:
+        cohort = self._by_name.get(name)
+        return cohort.first if cohort and isinstance(cohort.part, Home) else self.in_fleet(name)
+
+    def span(self, name: str) -> range | None:
+        """The numbers of a fleet's homes, or of one home."""
+        if cohort := self._by_name.get(name):
+            return range(cohort.first, cohort.first + cohort.size)
+        index = self.in_fleet(name)
+        return None if index is None else range(index, index + 1)
+
+    def members(self, names: Iterable[str] | None) -> Indices:
+        """The homes of these fleets and names, in order and each once. None means all."""
+        chosen = np.full(self.size, names is None)
+        for span in filter(None, map(self.span, names or ())):
+            chosen[span.start : span.stop] = True
+        return np.flatnonzero(chosen)
+
+    def by_cohort(self, indices: Indices) -> Iterator[tuple[Cohort, Indices]]:
+        """Splits ascending home numbers by the cohort that they are in."""
+        which = np.searchsorted(self._firsts, indices, side="right") - 1
+        for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1) if len(indices) else ():
+            yield self.cohort_of(int(part[0])), part
+
+    def residents(self, indices: Indices) -> Residents:
+        """Draws the houses and lists the devices of these homes, whose numbers ascend."""
+        houses, devices = [], []
+        for cohort, members in self.by_cohort(indices):
+            part, numbers = cohort.part, members - cohort.first
+            keys = draws.derive_all(
+                numbers.astype(np.uint64) + np.uint64(draws.key(self._seed, part.name)), "home"
+            )
+            if cohort.listed:
+                houses.append(_listed_houses(part, cohort.listed, numbers, keys))
+            else:
+                houses.append(stock.draw(keys, _house_spec(part, part.house or House())))
+            devices += (
+                _fleet_devices(part, numbers, houses[-1])
+                if isinstance(part, Fleet)
+                else [_named_devices(part)]
+            )
+        return Residents(indices, stock.concatenate(houses), devices)
+
+    def devices_of(self, index: int) -> list[Installed]:
+        part = self.cohort_of(index).part
+        return (
+            _named_devices(part) if isinstance(part, Home) else self.residents(np.array([index])).devices[0]
+        )

@@ -1,0 +1,234 @@
+"""The one owner of a served world. It runs on the asyncio loop in short slices, so nothing needs a lock."""
+
+import asyncio
+import gc
+from collections.abc import Callable
+from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from functools import partial
+from time import monotonic
+from typing import Any, NamedTuple, Protocol
+
+from testbed.engine.verdict import Verdict
+from testbed.errors import SurroundingsError
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+from testbed.server.session import Session
+
+MAX_SPEED = 1_000_000
+MAX_ADVANCE_SECONDS = 366 * 86_400
+LAST_INSTANT = 4_102_444_799
+"""The end of 2099."""
+
+_SLICE_SECONDS = 0.003
+_TICK_SECONDS = 0.05
+_SAVE_SECONDS = 1.0
+_MOST_PER_COMMIT = 32
+_MOST_LAG_SECONDS = 2.0
+"""A world that cannot keep up runs as fast as it can, and does not hurry afterwards to make up for it."""
+
+
+class Keeper(Protocol):
+    """Stores a session. Its calls raise SurroundingsError."""
+
+    def open(self, plan: Plan) -> Session: ...
+
+    def save(self, session: Session) -> None: ...
+
+    def start_over(self, session: Session) -> None: ...
+
+
+class Interrupted(Exception):
+    """A reset, or the server's stopping, cut a wait short."""
+
+
+class Refused(Exception):
+    """This testbed does not do that."""
+
+
+class _Watch(NamedTuple):
+    """An expectation that has not come true yet."""
+
+    judge: Callable[[], Verdict]
+    deadline: int
+    verdict: asyncio.Future[Verdict]
+
+
+class Testbed:
+    def __init__(self, plan: Plan, keeper: Keeper | None, speed: float) -> None:
+        self.session = keeper.open(plan) if keeper else Session(plan)
+        self.speed = speed
+        self.failure: SurroundingsError | None = None
+        self.on_failure: Callable[[], None] = lambda: None
+        self.stopping = False
+        self.changes = 0
+        """Grows whenever something was done that open pages may have to show."""
+        self._keeper = keeper
+        self._anchor = monotonic(), self.session.now
+        self._waiting: list[asyncio.Future[None]] = []
+        self._jumping = asyncio.Lock()
+        self._watches: list[_Watch] = []
+        self._next_look = 0
+        """While there are watches, the clock halts at each second for them to be judged."""
+        self.skip_to(self.session.now)
+
+    def skip_to(self, time: int) -> None:
+        """Without pause, so only for before the serving begins."""
+        while self.session.work(time):
+            pass
+
+    def set_speed(self, speed: float) -> None:
+        self.speed, self._anchor = speed, (monotonic(), self.session.now)
+
+    def equipped(self) -> AbstractAsyncContextManager[None]:
+        """Holds whatever has to run beside the clock."""
+        return nullcontext()
+
+    def _target(self) -> int:
+        """Where the clock should be by now."""
+        wall, simulated = self._anchor
+        return min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
+
+    async def run(self) -> None:
+        """Paces the clock, and stores what time alone has changed."""
+        self.set_speed(self.speed)
+        saved = monotonic()
+        while self.failure is None:
+            target = self._target()
+            behind = self._work(max(target, self.session.now))
+            if behind and target - self.session.now > _MOST_LAG_SECONDS * max(1.0, self.speed):
+                self._anchor = monotonic() - _MOST_LAG_SECONDS / 2, self.session.now
+            if monotonic() - saved > _SAVE_SECONDS:
+                self.save()
+                saved = monotonic()
+            await asyncio.sleep(0 if behind else _TICK_SECONDS)
+
+    def _work(self, until: int) -> bool:
+        """One slice. Gives whether there is more to do."""
+        deadline = monotonic() + _SLICE_SECONDS
+        while self._watched_work(until) if self._watches else self.session.work(until):
+            if monotonic() > deadline:
+                return True
+        return False
+
+    def _watched_work(self, until: int) -> bool:
+        session = self.session
+        if session.work(min(until, self._next_look)):
+            return True
+        watches, self._watches, self._next_look = self._watches, [], session.now + 1
+        for watch in watches:
+            if watch.verdict.done():
+                continue
+            if (verdict := watch.judge()).passed or session.now >= watch.deadline:
+                watch.verdict.set_result(verdict)
+            else:
+                self._watches.append(watch)
+        return session.now < until
+
+    async def advance(self, seconds: int) -> None:
+        """Raises Interrupted."""
+        session = self.session
+        async with self._jumping:
+            time = min(session.now + seconds, LAST_INSTANT)
+            self._check_current(session)
+            while self._work(time):
+                await asyncio.sleep(0)
+                self._check_current(session)
+            if seconds:
+                self.set_speed(self.speed)
+
+    def _check_current(self, session: Session) -> None:
+        if self.stopping or session is not self.session:
+            raise Interrupted("the server is stopping" if self.stopping else "the testbed was reset")
+
+    async def reset(self) -> None:
+        """It waits for nothing, since it is the way out of an advance that was too long."""
+        self.session, self._watches = Session(self.session.plan), []
+        self.skip_to(self.session.now)
+        self.set_speed(self.speed)
+        if self._keeper:
+            self._guarded(self._keeper.start_over)
+        gc.collect()  # The old session is full of cycles, and a server seldom looks for those.
+
+    async def step(self, typed: Any) -> dict[str, Any]:
+        """Raises BadStep."""
+        step = self.session.checked(typed)
+        action = step.action
+        result = (
+            await self._expect(step, action, typed)
+            if isinstance(action, steps.Expectation)
+            else self.session.do(step, typed)
+        )
+        await self.stored()
+        return result
+
+    async def _expect(self, step: steps.Step, action: steps.Expectation, typed: Any) -> dict[str, Any]:
+        """With `within`, it waits for a running clock, and moves a paused one on for as long as it has to."""
+        session, since = self.session, self.session.now
+        deadline = min(
+            LAST_INSTANT, since + min(MAX_ADVANCE_SECONDS, action.within.total if action.within else 0)
+        )
+        judge = partial(session.judge, step, typed, since)
+        if (verdict := judge()).passed or deadline <= since:
+            return verdict._asdict()
+        watch = _Watch(judge, deadline, asyncio.get_running_loop().create_future())
+        if not self._watches:
+            self._next_look = since + 1
+        self._watches.append(watch)
+        try:
+            while not watch.verdict.done():
+                self._check_current(session)
+                if self.speed or self._jumping.locked():
+                    await asyncio.wait([watch.verdict], timeout=_TICK_SECONDS)
+                else:
+                    await self.advance(1)
+                    await asyncio.sleep(0)
+            return watch.verdict.result()._asdict()
+        except Interrupted as cause:
+            return {"passed": False, "seen": str(cause)}
+        finally:
+            watch.verdict.cancel()
+
+    async def stored(self) -> None:
+        """Returns once all that has happened is committed. Requests that arrive together share a commit."""
+        self.changes += 1
+        if self._keeper:
+            loop = asyncio.get_running_loop()
+            if not self._waiting:
+                loop.call_soon(self._gather, 0)
+            self._waiting.append(done := loop.create_future())
+            await done
+        if self.failure:
+            raise self.failure
+
+    def _gather(self, before: int) -> None:
+        """Puts the commit off while more requests keep joining it. One takes two turns of the loop to arrive."""
+        if before < len(self._waiting) < _MOST_PER_COMMIT:
+            loop = asyncio.get_running_loop()
+            loop.call_soon(loop.call_soon, self._gather, len(self._waiting))
+        else:
+            self.save()
+
+    def save(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        try:
+            if self._keeper:
+                self._guarded(self._keeper.save)
+            if self.failure is None:
+                self.session.shelver.shelve()
+        finally:
+            for done in waiting:
+                with suppress(asyncio.InvalidStateError):
+                    done.set_result(None)
+
+    def _guarded(self, write: Callable[[Session], None]) -> None:
+        """Once a write has failed, the world is ahead of the folder, and nothing more may be acknowledged."""
+        if self.failure is None:
+            try:
+                write(self.session)
+            except Exception as error:
+                self.failure = (
+                    error
+                    if isinstance(error, SurroundingsError)
+                    else SurroundingsError(f"cannot store the state: {error!r}")
+                )
+                self.on_failure()

@@ -1,0 +1,142 @@
+"""Rendering a served page in the shared layout.
+
+A package under `testbed.web` keeps its templates in `templates/`, and they are named after it: `portal/home.html`.
+"""
+
+from datetime import datetime
+from functools import cache
+from pathlib import Path
+from typing import Any, Literal
+from urllib.parse import quote, unquote, urlencode
+
+from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, pass_context
+from jinja2.runtime import Context
+from starlette.requests import Request
+from starlette.responses import HTMLResponse, RedirectResponse, Response
+
+from testbed.reports import formatting, rendering
+from testbed.server.pacing import Testbed
+
+PACKAGE = Path(__file__).parents[2]
+SECTIONS = {
+    "/": "Console",
+    "/portal": "SMT portal",
+    "/dr": "Demand resources",
+    "/emtr": "eMTR",
+    "/eem": "EEM",
+    "/docs": "API docs",
+}
+
+Tone = Literal["good", "warn", "bad"]
+
+_POLICY = (
+    "default-src 'none'; script-src 'self'; style-src 'self'{}; img-src 'self' data:; connect-src 'self';"
+    " form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
+)
+HEADERS = {
+    "Content-Security-Policy": _POLICY.format(""),
+    "X-Content-Type-Options": "nosniff",
+    "Referrer-Policy": "same-origin",  # Under no-referrer a form's Origin is "null", which the guard refuses.
+    "Cache-Control": "no-store",
+}
+_WITH_CHARTS = HEADERS | {"Content-Security-Policy": _POLICY.format(" 'unsafe-inline'")}
+"""For Plotly's styles."""
+_NOTICE_BYTES = 1000
+
+
+class PageError(Exception):
+    """Ends a request with the error page."""
+
+    def __init__(self, status: int, reason: str) -> None:
+        super().__init__(reason)
+        self.status = status
+
+
+def testbed_of(request: Request) -> Testbed:
+    testbed: Testbed = request.app.state.testbed
+    return testbed
+
+
+def wants_html(request: Request) -> bool:
+    return "text/html" in request.headers.get("accept", "")
+
+
+def is_refresh(request: Request) -> bool:
+    """Whether an open page is asking for its `data-live` parts, so that the rest need not be worked out."""
+    return "x-live" in request.headers
+
+
+def render(request: Request, template: str, /, *, status_code: int = 200, **context: Any) -> Response:
+    """Every value is escaped. With `charts`, as `reports/charts.py` describes them, the page draws its charts."""
+    testbed, path = testbed_of(request), request.scope["path"]
+    notice = None if is_refresh(request) else request.cookies.get(_notice_cookie(request))
+    tone, _, text = unquote(notice or "").partition(":")
+    query = request.scope["query_string"].decode("latin-1")
+    here = quote(path) + (f"?{query}" if query else "")
+    shared = {
+        "request": request,
+        "testbed": testbed,
+        "plan": testbed.session.plan,
+        "now": testbed.session.now,
+        "sections": SECTIONS,
+        "section": "/" if path.startswith("/console") else "/" + path[1:].partition("/")[0],
+        "here": here if request.method == "GET" else None,
+        "refresh": is_refresh(request),
+        "notice": (tone, text) if text and tone in ("good", "warn", "bad") else None,
+        "charts": None,
+    }
+    page = _environment().get_template(template).render(shared | context)
+    response = HTMLResponse(
+        page.encode(errors="replace"), status_code, _WITH_CHARTS if context.get("charts") else HEADERS
+    )
+    if notice is not None:
+        response.delete_cookie(_notice_cookie(request))
+    return response
+
+
+def redirect(request: Request, path: str, notice: str = "", tone: Tone = "good") -> Response:
+    """The answer to a form that was done. The page at `path` shows the notice, once."""
+    local = path.startswith("/") and not path.startswith(("//", "/\\")) and path.isprintable()
+    response = RedirectResponse(path if local else "/", 303)
+    if notice:
+        text = notice.encode(errors="replace")[:_NOTICE_BYTES].decode(errors="ignore")
+        response.set_cookie(
+            _notice_cookie(request), quote(f"{tone}:{text}", safe=""), 60, httponly=True, samesite="strict"
+        )
+    return response
+
+
+def link(path: str, /, **query: object) -> str:
+    """A path with a query, less the values that are None or empty."""
+    given = {name: value for name, value in query.items() if value not in (None, "")}
+    return quote(path) + (f"?{urlencode(given)}" if given else "")
+
+
+def _notice_cookie(request: Request) -> str:
+    """Servers on one host share their cookies."""
+    return f"notice{request.scope['server'][1]}"
+
+
+def clock_face(testbed: Testbed) -> dict[str, str]:
+    at = datetime.fromtimestamp(testbed.session.now, testbed.session.plan.zone)
+    return {"date": f"{at:%a} {at.day} {at:%b %Y}", "time": f"{at:%H:%M:%S}", "zone": f"{at:%Z}"}
+
+
+@pass_context
+def _when(context: Context, time: int | None, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
+    """An instant on the scenario's wall clock."""
+    if time is None:
+        return formatting.NOTHING
+    return datetime.fromtimestamp(time, context["plan"].zone).strftime(pattern)
+
+
+@cache
+def _environment() -> Environment:
+    own = {folder.parent.name: FileSystemLoader(folder) for folder in PACKAGE.glob("*/*/templates")}
+    environment = rendering.new_environment(
+        ChoiceLoader([own["pages"], PrefixLoader(own), FileSystemLoader(rendering.TEMPLATES)])
+    )
+    environment.auto_reload = False
+    environment.filters.update(when=_when, temperature=formatting.temperature)
+    environment.globals.update(link=link, clock_face=clock_face)
+    return environment

@@ -1,0 +1,237 @@
+"""All that has had an effect on a live testbed, as a scenario that `testbed run` replays to the same message log.
+
+Requests that ended in a fault changed nothing and are left out, and so are the faults at the service that
+caused some of them. A replay could not refuse them again, as it checks no signatures.
+"""
+
+import json
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator
+from copy import copy
+from datetime import datetime
+from typing import Any, NamedTuple
+
+import numpy as np
+import yaml
+
+from testbed.ami.retention import Trail
+from testbed.engine.simulation import Exchange
+from testbed.errors import InputError, counted
+from testbed.inputs.prices import read_prices
+from testbed.inputs.weather import read_weather
+from testbed.scenario import document, steps
+from testbed.scenario.document import beside
+from testbed.scenario.loader import Plan
+from testbed.scenario.model import MAX_DAYS
+from testbed.scenario.part import Part
+from testbed.scenario.timeline import MAX_STEPS
+from testbed.scenario.times import iso
+from testbed.scenario.units import as_text, identifier
+
+MAX_BYTES = document.MAX_BYTES // 2
+
+_NO_STEP = {"dr": "DR MUI submission", "emtr": "eMTR upload"}
+"""By service, what changes it and has no step."""
+_RESTARTED = (
+    "The server was restarted and its houses settled afresh, so a replay's load and sheds will differ."
+)
+
+Typed = dict[str, Any]
+"""A step as it is written in a scenario."""
+
+
+class Take(NamedTuple):
+    time: int
+    status: str | None
+    """If this is set, `text` is an envelope. Otherwise it is a step in JSON."""
+    text: bytes
+
+
+class TooLong(Exception):
+    pass
+
+
+_SafeDumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
+"""Python's own takes minutes over a recording at its limit."""
+
+
+class _Dumper(_SafeDumper):  # type: ignore[misc]
+    def ignore_aliases(self, data: Any) -> bool:
+        return True
+
+
+_Dumper.add_representer(
+    str,
+    lambda dumper, text: dumper.represent_scalar(
+        "tag:yaml.org,2002:str", text, "|" if "\n" in text else None
+    ),
+)
+# As YAML writes it, 0.0000001 would have an exponent, which a scenario does not take.
+_Dumper.add_representer(float, lambda dumper, number: dumper.represent_str(as_text(number)))
+
+
+def price_step(signal: Part) -> Typed:
+    """A market price that went out as a signal: the one kind of step that nobody has typed."""
+    assert isinstance(signal, steps.PriceSignal)
+    assert signal.start is not None
+    assert signal.start.day is not None
+    assert signal.start.clock is not None
+    fields = {
+        "by": signal.by,
+        "to": signal.to,
+        "start": datetime.combine(signal.start.day, signal.start.clock).isoformat(),
+        "duration": f"{signal.duration}m",
+        "price": str(signal.price),
+        "label": signal.label,
+    }
+    return {"price": {key: value for key, value in fields.items() if value is not None}}
+
+
+class Recording:
+    def __init__(self) -> None:
+        self.takes: Trail[Take] = Trail()
+        self.recall: Callable[[int], list[Take]] = lambda count: []
+        """Gives the first takes, which have left the memory."""
+        self.left_out: Counter[str] = Counter()
+        """By service, how many requests have changed it that no step can stand for."""
+        self.restarted = False
+        self._bytes = 0
+
+    @property
+    def complete(self) -> bool:
+        return self._bytes <= MAX_BYTES and self.takes.end <= MAX_STEPS
+
+    @property
+    def omission(self) -> str | None:
+        """What a replay will lack, in words."""
+        kinds = [counted(self.left_out[key], noun) for key, noun in _NO_STEP.items() if self.left_out[key]]
+        return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
+
+    def snapshot(self) -> "Recording":
+        """For another thread to make the scenario of."""
+        other = copy(self)
+        other.takes, other.left_out = copy(self.takes), copy(self.left_out)
+        return other
+
+    def add(self, take: Take) -> None:
+        if self.complete:
+            self.takes.append(take)
+            self._bytes += len(take.text)
+
+    def add_step(self, time: int, step: Typed) -> None:
+        self.add(Take(time, None, json.dumps(step).encode()))
+
+    def add_requests(self, exchanges: list[Exchange], step: Typed | None = None) -> None:
+        """An accepted step is kept as the step that it was, so that later ones can use its word id.
+
+        So is one that the portal refused, since no envelope can stand for a visitor.
+        """
+        if step and "soap" not in step:
+            ((kind, fields),) = step.items()
+            statuses = {exchange.answer.status for exchange in exchanges}
+            if statuses == {"ACK"} or (statuses == {"FLR"} and kind.startswith("portal_")):
+                kept = {key: value for key, value in (fields or {}).items() if key != "ack"}
+                ack = {"ack": "FLR"} if "FLR" in statuses else {}
+                self.add_step(exchanges[0].time, {kind: kept | ack})
+                return
+        for exchange in exchanges:
+            if exchange.answer.status != "fault":
+                self.add(Take(exchange.time, exchange.answer.status, exchange.request.data))
+
+    def scenario(self, plan: Plan, now: int) -> str:
+        """Raises TooLong."""
+        if not self.complete:
+            raise TooLong(
+                f"The recording passed its limit of {MAX_STEPS:,} steps or {MAX_BYTES // 2**20} MiB"
+            )
+        if now - plan.start > MAX_DAYS * 86_400:
+            raise TooLong(f"The recording passed a scenario's limit of {MAX_DAYS:,} days")
+        scenario = json.loads(
+            json.dumps({key: value for key, value in plan.document.items() if key != "timeline"})
+        )
+        scenario |= {
+            "name": plan.name,
+            "start": iso(plan.start, plan.zone),
+            "duration": f"{max(1, now - plan.start)}s",
+        }
+        replayed = [home.get("usage") for home in scenario.get("homes") or ()]
+        for source in (
+            scenario.get("weather"),
+            scenario.get("prices"),
+            *replayed,
+            *(scenario.get("fleets") or ()),
+        ):
+            if source and source.get("file"):
+                source["file"] = str(beside(plan.path, source["file"]).resolve())
+        if scenario.get("prices"):
+            scenario["prices"]["send"] = False  # those that went out are among the steps
+        for home in scenario.get("homes") or ():
+            for device in home.get("devices") or ():
+                device.pop("link", None)  # a simulated device stands in for one on a radio
+        if scenario.get("markets"):
+            scenario["markets"].pop("feeds", None)  # a replay must not send it all again
+        notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
+        notes += filter(None, [self.omission, _RESTARTED if self.restarted else None])
+        takes = [*self.recall(self.takes.gone), *self.takes]
+        scenario["timeline"] = list(
+            _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in takes)
+        )
+        text = yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
+        return "".join(f"# {note}\n" for note in notes) + text
+
+
+def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
+    """A served clock runs on past the end of its data files, and a run refuses to. Gives a note on each change."""
+    weather, prices = plan.scenario.weather, plan.scenario.prices
+    period, notes = (plan.start, now, plan.zone), []
+    try:
+        if weather and weather.file:
+            path = beside(plan.path, weather.file)
+            read_weather(path, *period, unit=weather.unit, date_order=weather.date_order, clock=weather.clock)
+    except InputError:
+        day = plan.weather.at(np.arange(now - 86_400, now, 900)).outdoor_c
+        scenario["weather"] = {"high": f"{day.max():.1f}C", "low": f"{day.min():.1f}C"}
+        notes.append("The weather file ends too soon, so the last day's high and low stand in for it.")
+    try:
+        if prices:
+            read_prices(beside(plan.path, prices.file), prices.point, *period, date_order=prices.date_order)
+    except InputError:
+        del scenario["prices"]
+        notes.append(
+            "The price file ends too soon, so the run is not costed. The prices that were sent are steps."
+        )
+    for home, usage in plan.usage.items():
+        if not usage.serves(plan.start, now):
+            del scenario["homes"][home]["usage"]
+            name = plan.census.name_of(home)
+            notes.append(
+                f"The usage file of {name} ends too soon or has a long gap, so its house is modelled."
+            )
+    return notes
+
+
+def _loadable(timeline: Iterable[Typed]) -> Iterator[Typed]:
+    """Leaves out expectations about a word id that no step has, as when only part of a split list was accepted."""
+    words: set[int | str] = set()
+    for step in timeline:
+        kind = next(key for key in step if key != "at")
+        values = [(step[kind] or {}).get(key) for key in ("id", "event", "scheduled")]
+        ids = [
+            one
+            for value in values
+            for one in (value if isinstance(value, list) else [value])
+            if one is not None
+        ]
+        named = {id_ for one in ids if isinstance(id_ := identifier(as_text(one)), str)}
+        if not kind.startswith("expect"):
+            words |= named
+        elif named - words:
+            continue
+        yield step
+
+
+def _step(take: Take) -> Typed:
+    if take.status is None:
+        step: Typed = json.loads(take.text)
+        return step
+    return {"soap": {"xml": take.text.decode()} | ({} if take.status == "ACK" else {"ack": take.status})}

@@ -1,0 +1,147 @@
+"""Opening a state folder: one server at a time, a format that this release knows, and the same scenario.
+
+A folder that is refused is left exactly as it was.
+"""
+
+import json
+import sqlite3
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from hashlib import sha256
+from pathlib import Path
+from typing import Any
+
+from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
+
+from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.server.store import tables
+from testbed.server.store.tables import FORMAT
+
+DATABASE = "testbed.sqlite"
+LOCK = "testbed.lock"
+
+
+def fingerprint(document: Any) -> str:
+    """Of what a scenario says. Its comments, its layout and where it is kept do not count."""
+    return sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def _connect(target: str) -> Connection:
+    def create() -> sqlite3.Connection:
+        return sqlite3.connect(target, uri=True, isolation_level=None)
+
+    return create_engine("sqlite://", creator=create, poolclass=NullPool).connect()
+
+
+class StateFolder:
+    def __init__(self, path: Path, scenario: str) -> None:
+        """`scenario` is a fingerprint. Raises InputError or SurroundingsError."""
+        self.path = path
+        self.settings: dict[str, Any] = {}
+        """Empty if the folder is new."""
+        self._scenario = scenario
+        self._format = 0
+        with self.failing_as("open"):
+            if path.exists() and not path.is_dir():
+                raise self._refusal("is a file; the state needs a folder")
+            if (path / LOCK).exists():
+                self._lock = self._take_lock()
+                self._inspect()
+            else:
+                self._inspect()
+                path.mkdir(parents=True, exist_ok=True)
+                self._lock = self._take_lock()
+
+    def _refusal(self, reason: str) -> InputError:
+        return InputError(Mistake(str(self.path), None, reason))
+
+    @contextmanager
+    def failing_as(self, verb: str) -> Iterator[None]:
+        try:
+            yield
+        except (OSError, sqlite3.Error, exc.DBAPIError) as error:
+            cause = getattr(error, "orig", None) or getattr(error, "strerror", None) or error
+            raise SurroundingsError(f"cannot {verb} the state folder {self.path}: {cause}") from None
+
+    def _take_lock(self) -> sqlite3.Connection:
+        """SQLite's own file lock works on every system, and goes when the process does, however it ends."""
+        if not (self.path / LOCK).exists():
+            (self.path / LOCK).touch()  # SQLite would not say why it cannot make the file.
+        lock = sqlite3.connect(self.path / LOCK, timeout=1, isolation_level=None)
+        try:
+            lock.execute("PRAGMA journal_mode=OFF")
+            lock.execute("BEGIN EXCLUSIVE")
+        except sqlite3.OperationalError as error:
+            lock.close()
+            if error.sqlite_errorcode == sqlite3.SQLITE_BUSY:
+                raise SurroundingsError(f"the state folder {self.path} is in use by another server") from None
+            raise
+        return lock
+
+    def _uri(self, query: str) -> str:
+        return f"{(self.path / DATABASE).resolve().as_uri()}?{query}"
+
+    def _inspect(self) -> None:
+        if not (self.path / DATABASE).exists():
+            return
+        # These keep SQLite from making a write-ahead log, and from rebuilding the index of one that is there.
+        has_log, has_index = ((self.path / f"{DATABASE}-{end}").exists() for end in ("wal", "shm"))
+        query = f"mode=ro&readonly_shm={has_index:d}" if has_log else "immutable=1"
+        try:
+            with closing(_connect(self._uri(query))) as connection:
+                self._inspect_database(connection)
+        except exc.DBAPIError as error:
+            raise self._refusal(f"{DATABASE} is damaged, or is not a testbed's state: {error.orig}") from None
+
+    def _inspect_database(self, connection: Connection) -> None:
+        self._format = connection.exec_driver_sql("PRAGMA user_version").scalar_one()
+        if not self._format and not inspect(connection).get_table_names():
+            return  # a first start that was cut short
+        revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+        if self._format > FORMAT or revision != str(self._format):
+            found = self._format if self._format > FORMAT else revision
+            raise self._refusal(
+                f"has format {found}, which is newer than this release's format {FORMAT}; upgrade han-testbed"
+            )
+        self.settings = {
+            name: json.loads(value) for name, value in connection.execute(select(tables.settings))
+        }
+        if self.settings.get("scenario", self._scenario) != self._scenario:
+            raise self._refusal(
+                f"holds the state of another scenario, '{self.settings['name']}', or of this one before it or its"
+                " customer list was edited; serve that scenario, or choose another folder"
+            )
+
+    def connect(self) -> Connection:
+        """Brings the database up to the current format. The caller begins and ends transactions in SQL."""
+        with self.failing_as("write to"):
+            connection = _connect(self._uri("mode=rwc"))
+            # A commit then survives a killed process. A power cut may lose the last few, but never corrupts.
+            connection.exec_driver_sql("PRAGMA journal_mode=WAL")
+            connection.exec_driver_sql("PRAGMA synchronous=NORMAL")
+            connection.exec_driver_sql("PRAGMA wal_autocheckpoint=8000")  # each checkpoint waits for the disk
+            if self._format < FORMAT:
+                _migrate(connection)
+        return connection
+
+    def reader(self) -> sqlite3.Connection:
+        """For any one thread at a time, once `connect` has made the database."""
+        with self.failing_as("read"):
+            return sqlite3.connect(
+                self._uri("mode=ro"), uri=True, isolation_level=None, check_same_thread=False
+            )
+
+    def close(self) -> None:
+        self._lock.close()
+
+
+def _migrate(connection: Connection) -> None:
+    from alembic import command
+    from alembic.config import Config
+
+    config = Config(attributes={"connection": connection})
+    config.set_main_option("script_location", str(Path(__file__).with_name("migrations")).replace("%", "%%"))
+    connection.exec_driver_sql("BEGIN")
+    command.upgrade(config, "head")
+    connection.exec_driver_sql(f"PRAGMA user_version={FORMAT}")
+    connection.commit()

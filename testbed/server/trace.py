@@ -1,0 +1,54 @@
+"""The last day of a served world, minute by minute, and the sample of its homes that is followed closely."""
+
+from collections import deque
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.units import STEP_S
+from testbed.scenario.population import Census, Indices
+from testbed.world.world import World
+
+KEPT_MINUTES = 1440
+MOST_FOLLOWED = 100
+"""Of the named homes, and again of all fleets together."""
+
+
+def followed_homes(census: Census) -> Indices:
+    """The first named homes, and the first homes of each fleet."""
+    fleets = census.cohorts[census.named :][:MOST_FOLLOWED]
+    each = MOST_FOLLOWED // max(1, len(fleets))
+    firsts = [index for fleet in fleets for index in range(fleet.first, fleet.first + min(each, fleet.size))]
+    return np.array([*range(min(census.named, MOST_FOLLOWED)), *firsts], np.intp)
+
+
+class Minute(NamedTuple):
+    """Each array's first axis is the actual homes and then the no-event ones. The second is the followed homes."""
+
+    start: int
+    fleet_w: NDArray[np.int64]
+    home_w: NDArray[np.int32]
+    air_f: NDArray[np.float32]
+
+
+class Trace:
+    def __init__(self, world: World, census: Census) -> None:
+        self.homes = followed_homes(census)
+        self.minutes: deque[Minute] = deque(maxlen=KEPT_MINUTES)
+        """Never empty. The last is the minute under way."""
+        self._world = world
+        self._record()
+
+    def place_of(self, home: int) -> int | None:
+        """Among the followed homes."""
+        places = np.flatnonzero(self.homes == home)
+        return int(places[0]) if len(places) else None
+
+    def _record(self) -> None:
+        """The houses are stepped through a minute within its first second."""
+        houses = self._world.houses
+        watts, air = houses.net_w, houses.air_f.take(self.homes, axis=1).astype(np.float32)
+        fleet = watts.sum(axis=1, dtype=np.int64)
+        self.minutes.append(Minute(houses.time - STEP_S, fleet, watts.take(self.homes, axis=1), air))
+        self._world.clock.at(houses.time + 1, self._record)

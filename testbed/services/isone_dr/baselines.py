@@ -1,0 +1,141 @@
+"""Unadjusted baselines, by the two methods."""
+
+from collections.abc import Callable, Collection, Sequence
+from datetime import date
+from functools import partial
+from itertools import islice
+
+import numpy as np
+
+from devices.caching import burst_cache
+from testbed.scenario.dr import Baseline
+from testbed.services.isone_dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Book, Floats, rounded
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import DAY, Calendar, DayType, Ints
+
+_SLOTS = 86_400 // STEP
+_NEW_READING_WEIGHT = 0.1
+
+
+@burst_cache(1024)
+def _slots(day: date) -> Ints:
+    """Where each of the day's intervals stands on the clock. Days are matched by that."""
+    clocks = map(calendar.local, calendar.instants(day, STEP).tolist())
+    return np.array([(clock.hour * 3600 + clock.minute * 60) // STEP for clock in clocks])
+
+
+def _laid_on(day: date, by_clock: Floats) -> Floats:
+    return rounded(by_clock[_slots(day)])
+
+
+def _mean_of_known(rows: Sequence[Floats]) -> Floats:
+    """Of each column, and NaN where it has no value."""
+    table = np.array(rows).reshape(-1, _SLOTS)
+    counts = np.count_nonzero(~np.isnan(table), axis=0)
+    return np.asarray(np.nansum(table, axis=0) / np.where(counts, counts, np.nan))
+
+
+class Baselines:
+    """Nothing is kept from one answer to the next, so a correction reaches all that depend on it."""
+
+    def __init__(self, settings: Baseline, book: Book, days: Calendar) -> None:
+        self.settings = settings
+        self.type_of = days.type_of
+        self._book = book
+
+    def loads(self, asset: int, day: date) -> Floats:
+        """The readings that count, with NaN for the others."""
+        sheet = self._book.read(asset, day)
+        counts = sheet[:, LOAD_QUALITY] == GOOD
+        if self.settings.bad_points == "use":
+            counts |= sheet[:, LOAD_QUALITY] == BAD
+        return np.where(counts, sheet[:, LOAD], np.nan)
+
+    def by_clock(self, asset: int, day: date) -> Floats | None:
+        """None if the day has no reading that counts. Of a repeated hour, it takes the first."""
+        slots, firsts = np.unique(_slots(day), return_index=True)
+        found = np.full(_SLOTS, np.nan)
+        found[slots] = self.loads(asset, day)[firsts]
+        return None if np.isnan(found).all() else found
+
+    def unadjusted(self, asset: int, day: date, today: date, excluded: Collection[date]) -> Floats:
+        """Whole kW for each of the day's intervals, or NaN. Only days that are over go into it."""
+        earlier = sorted(past for past in self._book.days.get(asset, ()) if past < min(day, today))
+        if self.settings.method == "10-of-10":
+            return self.ten_of_ten(day, earlier, excluded, partial(self.by_clock, asset))
+        running = NinetyTen(self, asset, excluded)
+        for past in earlier:
+            running.add(past)
+        return running.of(day)
+
+    def running(self, asset: int, excluded: Collection[date]) -> "NinetyTen | TenOfTen":
+        """For days that come in order, and are never corrected. The book need have each only while it is added."""
+        return (TenOfTen if self.settings.method == "10-of-10" else NinetyTen)(self, asset, excluded)
+
+    def wanted(self, kind: DayType) -> int:
+        return self.settings.weekdays if kind is DayType.WEEKDAY else self.settings.weekend_days
+
+    def ten_of_ten(
+        self, day: date, earlier: list[date], excluded: Collection[date], row: Callable[[date], Floats | None]
+    ) -> Floats:
+        settings, kind = self.settings, self.type_of(day)
+        if kind is DayType.WEEKDAY:
+            oldest, weekdays = day, 0
+            while weekdays < settings.weekday_lookback:
+                oldest -= DAY
+                weekdays += self.type_of(oldest) is kind
+        else:
+            oldest = day - settings.weekend_lookback * DAY
+        alike = [past for past in reversed(earlier) if past >= oldest and self.type_of(past) is kind]
+        candidates = [past for past in alike if past not in excluded]
+        candidates += [past for past in alike if past in excluded and settings.fill]
+        rows = islice((found for found in map(row, candidates) if found is not None), self.wanted(kind))
+        return _laid_on(day, _mean_of_known([*rows]))
+
+
+class TenOfTen:
+    """One asset's. Of each type of day it keeps the latest clean ones, and the latest excluded ones."""
+
+    def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
+        self._baselines, self._asset, self._excluded = baselines, asset, excluded
+        self._rows: dict[date, Floats] = {}
+
+    def add(self, day: date) -> None:
+        baselines, excluded = self._baselines, self._excluded
+        if (row := baselines.by_clock(self._asset, day)) is not None:
+            self._rows[day], kind = row, baselines.type_of(day)
+            alike = [
+                past
+                for past in self._rows
+                if baselines.type_of(past) is kind and (past in excluded) == (day in excluded)
+            ]
+            if len(alike) > baselines.wanted(kind):
+                del self._rows[alike[0]]
+
+    def of(self, day: date) -> Floats:
+        return self._baselines.ten_of_ten(day, list(self._rows), self._excluded, self._rows.get)
+
+
+class NinetyTen:
+    """One asset's."""
+
+    def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
+        self._baselines, self._asset, self._excluded = baselines, asset, excluded
+        self._firsts: list[Floats] = []
+        self._by_clock = _mean_of_known([])
+
+    def add(self, day: date) -> None:
+        baselines, settings = self._baselines, self._baselines.settings
+        moves = settings.updates == "daily" or baselines.type_of(day) is DayType.WEEKDAY
+        if day in self._excluded or not moves or (row := baselines.by_clock(self._asset, day)) is None:
+            return
+        if len(self._firsts) < settings.first_days:
+            self._firsts.append(row)
+            if len(self._firsts) == settings.first_days:
+                self._by_clock = _mean_of_known(self._firsts)
+        else:
+            last = np.where(np.isnan(self._by_clock), row, self._by_clock)
+            self._by_clock = last + np.nan_to_num(row - last) * _NEW_READING_WEIGHT
+
+    def of(self, day: date) -> Floats:
+        return _laid_on(day, self._by_clock)

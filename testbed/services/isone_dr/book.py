@@ -1,0 +1,76 @@
+"""The telemetry that the service holds: a sheet for each asset and day, in whole kW, which is 0.001 MW."""
+
+from datetime import date
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import Ints
+from testbed.services.markets.sheets import Sheets
+from testbed.world.metering import LOAD_SECONDS
+
+STEP = LOAD_SECONDS
+
+LOAD, GEN, LOAD_QUALITY, GEN_QUALITY = range(4)
+"""A sheet's columns. It has a row for each interval. Both are part of the stored format."""
+ABSENT, GOOD, BAD = range(3)
+QUALITIES = (None, "Good", "Bad")
+
+METERED, CORRECTED = "metered", "corrected"
+
+Sheet = NDArray[np.int32]
+Floats = NDArray[np.float64]
+
+
+def rounded(kw: Floats) -> Floats:
+    """To whole numbers, with halves going away from zero."""
+    return np.asarray(np.copysign(np.floor(np.abs(kw) + (0.5 + 1e-7)), kw) + 0.0)
+
+
+def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: bool = True) -> None:
+    """Each quantity goes in only where the points have it."""
+    for value, quality in ((LOAD, LOAD_QUALITY), (GEN, GEN_QUALITY)):
+        given = points[:, quality] != ABSENT
+        if not replace:
+            given &= sheet[rows, quality] == ABSENT
+        for column in (value, quality):
+            sheet[rows[given], column] = points[given, column]
+
+
+class Book:
+    def __init__(self) -> None:
+        self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets()
+        self.days: dict[int, set[date]] = {}
+        """Those that each asset has a sheet for."""
+        self.changed: set[tuple[int, date, str]] = set()
+        """A state folder stores these, and empties the set."""
+
+    def clear(self) -> None:
+        for kept in (self.sheets, self.days, self.changed):
+            kept.clear()
+
+    def put(self, asset: int, day: date, layer: str, sheet: Sheet) -> None:
+        self.sheets[asset, day, layer] = sheet
+        self.days.setdefault(asset, set()).add(day)
+        self.changed.add((asset, day, layer))
+
+    def write(self, layer: str, assets: Ints, times: Ints, points: Sheet, *, replace: bool = True) -> None:
+        for day, chosen in calendar.by_day(times):
+            rows, of_day = (times[chosen] - calendar.at(day)) // STEP, points[chosen]
+            for asset, own in calendar.grouped(assets[chosen]):
+                sheet = self.layer(asset, day, layer)
+                overlay(sheet, rows[own], of_day[own], replace=replace)
+                self.put(asset, day, layer, sheet)
+
+    def layer(self, asset: int, day: date, layer: str) -> Sheet:
+        """A copy."""
+        sheet = self.sheets.find((asset, day, layer))
+        return np.zeros((len(calendar.instants(day, STEP)), 4), np.int32) if sheet is None else sheet.copy()
+
+    def read(self, asset: int, day: date) -> Sheet:
+        """A copy of what was metered, with the corrections over it."""
+        sheet, corrections = self.layer(asset, day, METERED), self.sheets.find((asset, day, CORRECTED))
+        if corrections is not None:
+            overlay(sheet, np.arange(len(sheet)), corrections)
+        return sheet

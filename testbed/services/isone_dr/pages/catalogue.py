@@ -1,0 +1,87 @@
+"""The displays of section 3.2 in both guides."""
+
+from testbed.services.isone_dr import operations
+from testbed.services.isone_dr.pages import intervals, resources, telemetry
+from testbed.services.isone_dr.pages.view import Display
+
+DISPLAYS = (
+    Display(
+        "telemetry",
+        "Telemetry",
+        "Asset telemetry",
+        "An asset's 5-minute readings, and corrections to them.",
+        operations.TELEMETRY,
+        telemetry.content,
+        operations.SUBMIT_CORRECTIONS,
+        singly=True,
+        filters=telemetry.FILTERS,
+    ),
+    Display(
+        "baselines",
+        "Baselines",
+        "Asset baselines",
+        "What an asset is expected to draw today, before any adjustment.",
+        operations.BASELINES,
+        intervals.baselines,
+        period=None,
+        singly=True,
+    ),
+    Display(
+        "asset-intervals",
+        "Asset intervals",
+        "Asset interval data",
+        "An asset's baseline, and the reduction that it is credited with.",
+        operations.ASSET_INTERVALS,
+        intervals.asset_intervals,
+        singly=True,
+        filters=intervals.FILTERS,
+    ),
+    Display(
+        "resource-intervals",
+        "Resource intervals",
+        "Resource interval data",
+        "The performance of a resource, which is the sum of its assets'.",
+        operations.RESOURCE_INTERVALS,
+        intervals.resource_intervals,
+        singly=True,
+        filters=intervals.FILTERS,
+    ),
+    Display(
+        "availability",
+        "Availability",
+        "Hourly resource availability",
+        "The MW that each resource offers in each hour of a coming day.",
+        operations.AVAILABILITY,
+        resources.availability,
+        operations.SUBMIT_AVAILABILITY,
+        opens=(1, 2),
+    ),
+    Display(
+        "maximum",
+        "Monthly maximum",
+        "Monthly maximum reduction",
+        "The most that each resource can reduce in any hour of a month.",
+        operations.MAXIMUM,
+        resources.maximum,
+        operations.SUBMIT_MAXIMUM,
+        period="year",
+    ),
+    Display(
+        "current-forecast",
+        "Current forecast",
+        "DR current forecast",
+        "Today's forecast reduction of each resource.",
+        operations.CURRENT_FORECAST,
+        resources.forecast,
+        period=None,
+    ),
+    Display(
+        "2200-forecast",
+        "2200 forecast",
+        "DR 2200 forecast",
+        "The forecast for a day, which is approved at 22:00 on its eve.",
+        operations.EVENING_FORECAST,
+        resources.forecast,
+        opens=(1,),
+    ),
+)

@@ -1,0 +1,169 @@
+"""The toolbar of a display (3.1.3 and 3.1.5): Submit, Export, Import and Download XML."""
+
+import asyncio
+import re
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from testbed.errors import counted
+from testbed.server.pages.forms import Form
+from testbed.server.pages.shell import testbed_of
+from testbed.server.pipeline import hold_back
+from testbed.services.isone_dr import parse
+from testbed.services.isone_dr.codes import Error
+from testbed.services.isone_dr.operations import NAMESPACE, Operation
+from testbed.services.isone_dr.pages import changes
+from testbed.services.isone_dr.pages.changes import Changes, Unusable
+from testbed.services.isone_dr.pages.desk import enveloped
+from testbed.services.isone_dr.pages.view import View
+from testbed.services.isone_dr.responses import Answer
+from testbed.services.isone_dr.routes import exchange
+from testbed.services.markets import calendar
+from testbed.services.markets.pages.files import NO_FILE, attachment
+from testbed.services.markets.pages.grid import Key, day_title, time_title
+from testbed.services.markets.pages.messages import ERROR, INFO, WARNING, Message, lost
+from testbed.services.markets.routes import Reply, read_in_time
+from testbed.soap import envelope
+
+_ENVELOPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:[\w.-]+:)?Envelope\b", re.DOTALL)
+_DECLARATION = re.compile(rb"\A<\?xml\s.*?\?>", re.DOTALL)
+_FIRST_LINE = enveloped("").count(b"\n") + 1
+_NO_CHANGES = Message(WARNING, "Nothing has been changed")
+
+
+async def send(request: Request, data: bytes, user: str) -> Reply[Answer]:
+    """Exactly as a client's request goes, with a note of the display that it came from."""
+    testbed = testbed_of(request)
+    read, received = await read_in_time(testbed, data, lambda: parse.read(data))
+    read.notes.add(f"it was sent from the display {request.scope['path']}")
+    reply = await exchange(testbed, read, user, received)
+    await hold_back(request, None, reply.delay)
+    return reply
+
+
+def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[Message]:
+    return [Message(kind, error.text, error.number) for error in errors]
+
+
+def _read_import(data: bytes) -> parse.Request:
+    """With an envelope or without. In one without, the namespace may be left out, as the guides' samples do."""
+    try:
+        data = envelope.as_utf8(data, None)
+    except envelope.EnvelopeError as error:
+        raise Unusable(str(error)) from None
+    if data and not _ENVELOPE.match(data):
+        opening = f'<s:Envelope xmlns:s="{envelope.SOAP_11.namespace}"><s:Body xmlns="{NAMESPACE}">'
+        data = opening.encode() + _DECLARATION.sub(b"", data) + b"</s:Body></s:Envelope>"
+    return parse.read(data, "utf-8")
+
+
+@dataclass
+class Editing:
+    """A display's state between a press on its toolbar and the page that follows."""
+
+    request: Request
+    view: View
+    messages: list[Message]
+    changes: Changes = field(default_factory=dict)
+    refused: set[Key] = field(default_factory=set)
+    heading: str = ""
+
+    async def do(self, form: Form) -> Response | None:
+        """Gives a file, if that is the outcome."""
+        operation, action = self.view.display.submit, form.text("do")
+        try:
+            if operation:
+                self.changes = changes.from_field(operation, set(self.view.owned), form.text("changes"))
+            if action == "download":
+                return await self._download()
+            if operation and action == "import":
+                await self._import(operation, form)
+            elif operation and action in ("submit", "export"):
+                chosen = changes.one_request(operation, self.changes, self.view.tab.day)
+                if not chosen:
+                    self.messages.append(_NO_CHANGES)
+                elif action == "export":
+                    return self._export(operation, chosen)
+                else:
+                    await self._submit(operation, chosen)
+        except Unusable as unusable:
+            self.heading = "Nothing was imported" if action == "import" else "No data was submitted"
+            self.messages += [Message(ERROR, reason) for reason in unusable.args]
+        return None
+
+    async def _download(self) -> Response | None:
+        view = self.view
+        query = enveloped(view.desk.request(view.display.query, **view.asked()))
+        reply = await send(self.request, query, view.desk.user)
+        if reply.answer.status == "ACK":
+            return attachment(reply.body, f"{view.display.query.answer}_{view.tab}")
+        self.heading = "Nothing was downloaded"
+        self.messages += messages_of(reply.answer.errors)
+        return None
+
+    def _export(self, operation: Operation, chosen: Changes) -> Response:
+        xml = changes.document(self.view.desk, operation, chosen).xml
+        name = f"{operation.name}_{self.view.tab_of(min(chosen)).day}"
+        return attachment(f'<?xml version="1.0" encoding="UTF-8"?>\n{xml}\n'.encode(), name)
+
+    async def _import(self, operation: Operation, form: Form) -> None:
+        if "file" not in form.files:
+            raise Unusable(NO_FILE.text)
+        (name, data), desk = form.files["file"], self.view.desk
+        read = await asyncio.to_thread(_read_import, data)
+        if read.error:
+            self.heading = "Nothing was imported"
+            self.messages.append(Message(ERROR, read.error.text, read.error.number, name[:100]))
+            return
+        found = await asyncio.to_thread(changes.from_request, desk, operation, set(self.view.owned), read)
+        self.changes = changes.within_limit(self.changes | found)
+        self.heading = "Imported, and not yet submitted"
+        self.messages.append(Message(INFO, f"{name[:100]} has filled {counted(len(found), 'cell')}"))
+        if read.party not in (None, desk.party):
+            text = f"The file names the party {str(read.party)[:100]}, but Submit will act as {desk.party}"
+            self.messages.append(Message(WARNING, text))
+        if read.corrections and read.corrections.stray_quality.any():
+            self.messages.append(Message(WARNING, "Qualities without a value were left out"))
+        if found:
+            self.view = self.view.at(min(found))
+
+    async def _submit(self, operation: Operation, chosen: Changes) -> None:
+        document = changes.document(self.view.desk, operation, chosen)
+        reply = await send(self.request, enveloped(document.xml), self.view.desk.user)
+        answer, accepted = reply.answer, reply.answer.status == "ACK"
+        if accepted:
+            self.heading = "Submitted"
+            self.changes = {key: text for key, text in self.changes.items() if key not in chosen}
+            entries = counted(
+                len({key[:2] for key in chosen}), "point" if operation.about == "asset" else "value"
+            )
+            self.messages.append(Message(INFO, f"Saved {entries} as transaction {answer.transaction}"))
+        else:
+            self.heading = "No data was submitted"
+        for error in dict.fromkeys(answer.errors):
+            blamed = document.blamed(error, _FIRST_LINE)
+            self.messages.append(
+                Message(WARNING if accepted else ERROR, error.text, error.number, *self._where(blamed))
+            )
+            if not accepted:
+                self.refused.update(blamed)
+        self.messages += lost(reply.failure)
+        if accepted and self.changes:
+            days = ", ".join(map(day_title, sorted({self.view.tab_of(key).day for key in self.changes})))
+            text = f"Corrections go one day at a time. Those for {days} are not yet submitted: press Submit again"
+            self.messages.append(Message(WARNING, text))
+        if self.refused and self.view.tab not in map(self.view.tab_of, self.refused):
+            self.view = self.view.at(min(self.refused))
+
+    def _where(self, keys: Collection[Key]) -> tuple[str, str]:
+        """The first of the cells in words, and its address."""
+        if not keys:
+            return "", ""
+        key, display = min(keys), self.view.display
+        when = f"{calendar.local(key.time):%B %Y}" if display.period == "year" else time_title(key.time)
+        more = len({one[:2] for one in keys}) - 1
+        words = f"{display.query.about.title()} {key.id}, {when}" + (f" and {more:,} more" if more else "")
+        return words, f"{self.view.at(key).url()}#cell-{key}"

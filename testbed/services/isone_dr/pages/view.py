@@ -1,0 +1,216 @@
+"""What a display is, which tabs of it are open, and what a tab shows. A page's address holds all of its view."""
+
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import dataclass, replace
+from datetime import date
+from typing import Any, NamedTuple
+from urllib.parse import urlencode
+
+from testbed.reports.charts import Chart
+from testbed.services.isone_dr import operations
+from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.pages.desk import Desk
+from testbed.services.isone_dr.queries import APPROVED_AT
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import DAY, YEARS, stamp
+from testbed.services.markets.pages.grid import Grid, Key, day_title, opening_day
+from testbed.services.markets.pages.messages import ERROR, Message
+
+RESOURCES_PER_PAGE = 50
+MOST_TABS = 12
+"""Beyond this the oldest closes, unless it has changes."""
+
+
+class Tab(NamedTuple):
+    day: date
+    """For a year, its first."""
+    id: int | None = None
+
+    def __str__(self) -> str:
+        return f"{self.day}" if self.id is None else f"{self.day}_{self.id}"
+
+
+class Content(NamedTuple):
+    grid: Grid | None = None
+    charts: Mapping[str, Chart] = {}
+    """By title."""
+    notes: Sequence[str] = ()
+    empty: str = ""
+    """Why there is nothing to show, and what would change that."""
+    legend: Mapping[str, str] = {}
+    """What each of the grid's marks means."""
+    dispatches: Sequence[tuple[int, int]] = ()
+
+
+class Display(NamedTuple):
+    name: str
+    label: str
+    title: str
+    summary: str
+    query: Operation
+    content: Callable[["View"], Content]
+    submit: Operation | None = None
+    period: str | None = "day"
+    """What is chosen for a tab: a `day`, a `year`, or nothing, where the query is about today."""
+    singly: bool = False
+    """Whether a tab is about one asset or resource, and not all of them."""
+    opens: Sequence[int] = (0,)
+    """The days that it opens with, from today."""
+    filters: Mapping[str, str] = {}
+    """Which rows may be shown, besides all."""
+
+    @property
+    def path(self) -> str:
+        return f"/dr/{self.name}"
+
+    @property
+    def id_name(self) -> str:
+        return f"{self.query.about}Id"
+
+    def tab_of(self, id_: int | None, day: date) -> Tab:
+        return Tab(date(day.year, 1, 1) if self.period == "year" else day, id_ if self.singly else None)
+
+    def tab_title(self, tab: Tab) -> str:
+        period = str(tab.day.year) if self.period == "year" else day_title(tab.day)
+        return period if tab.id is None else f"{self.query.about.title()} {tab.id}, {period}"
+
+
+@dataclass(frozen=True)
+class View:
+    display: Display
+    desk: Desk
+    owned: Sequence[int]
+    tab: Tab
+    tabs: Sequence[Tab]
+    lead: str = ""
+    show: str = ""
+    page: int = 1
+    changed: Collection[Key] = ()
+
+    @property
+    def resources(self) -> Sequence[int]:
+        """Those of the chosen lead participant."""
+        return sorted(self.desk.leads(self.owned)[self.lead]) if self.lead else self.owned
+
+    @property
+    def pages(self) -> int:
+        return 1 if self.display.singly else max(1, -(-len(self.resources) // RESOURCES_PER_PAGE))
+
+    @property
+    def listed(self) -> Sequence[int]:
+        """The resources on this page."""
+        return self.resources[(self.page - 1) * RESOURCES_PER_PAGE :][:RESOURCES_PER_PAGE]
+
+    def asked(self) -> dict[str, object]:
+        """The attributes of the highlighted tab's query."""
+        display, (day, id_) = self.display, self.tab
+        period = {"day": stamp(calendar.at(day)), "year": day.year}
+        found: dict[str, object] = {display.period: period[display.period]} if display.period else {}
+        return found | {display.id_name: id_, "showOnlyBadQualities": "true" if self.show == "bad" else None}
+
+    def fields(self) -> dict[str, str]:
+        day, period = self.tab.day, self.display.period
+        found = {
+            "user": self.desk.user,
+            "party": self.desk.party,
+            period or "day": "" if period is None else day.year if period == "year" else day,
+            "id": "" if self.tab.id is None else self.tab.id,
+            "tabs": ",".join(map(str, self.tabs)),
+            "lead": self.lead,
+            "show": self.show,
+            "page": self.page if self.page > 1 else "",
+        }
+        return {name: str(value) for name, value in found.items() if value != ""}
+
+    def url(self, **other: Any) -> str:
+        return f"{self.display.path}?{urlencode(replace(self, **other).fields(), safe=',')}"
+
+    def url_without(self, closed: Tab) -> str:
+        rest = [tab for tab in self.tabs if tab != closed]
+        return self.url(tabs=rest, tab=rest[-1] if closed == self.tab else self.tab)
+
+    def url_beside(self, steps: int) -> str:
+        """Of the day or year before or after. It takes the place of this tab, unless this has changes."""
+        day, id_ = self.tab
+        other = Tab(date(day.year + steps, 1, 1) if self.display.period == "year" else day + steps * DAY, id_)
+        return self.url(
+            tab=other, tabs=list(dict.fromkeys(other if tab == self.tab else tab for tab in self.tabs))
+        )
+
+    def bounds(self, tab: Tab) -> tuple[int, ...]:
+        """For the page's script: the times that the tab's cells lie between, and their id if they share one."""
+        end = date(tab.day.year + 1, 1, 1) if self.display.period == "year" else tab.day + DAY
+        return calendar.at(tab.day), calendar.at(end), *([] if tab.id is None else [tab.id])
+
+    def tab_of(self, key: Key) -> Tab:
+        return self.display.tab_of(key.id, calendar.day_of(key.time))
+
+    def at(self, key: Key) -> "View":
+        """A view that shows the cell."""
+        found = replace(self, tab=self.tab_of(key), lead=self.lead if key.id in self.resources else "")
+        if self.display.singly or key.id not in found.resources:
+            return found
+        return replace(found, page=found.resources.index(key.id) // RESOURCES_PER_PAGE + 1)
+
+    def holding(self, changed: Collection[Key]) -> "View":
+        """With the highlighted tab open, and every tab that has changes."""
+        needed = dict.fromkeys([self.tab, *map(self.tab_of, changed)])
+        tabs = list(dict.fromkeys([*self.tabs, *needed]))
+        kept = [tab for place, tab in enumerate(tabs) if tab in needed or place >= len(tabs) - MOST_TABS]
+        return replace(self, tabs=kept, changed=changed)
+
+
+def _day(text: str) -> date | None:
+    try:
+        day = date.fromisoformat(text.strip())
+    except ValueError:
+        return None
+    return day if day.year in YEARS else None
+
+
+def _first_days(display: Display, desk: Desk) -> list[date]:
+    now, today = desk.now, calendar.day_of(desk.now)
+    if display.singly and display.period:
+        today = opening_day(now, min(map(min, desk.service.book.days.values()), default=today))
+    if display.query is operations.EVENING_FORECAST and now < calendar.at(today, APPROVED_AT):
+        today -= DAY
+    return [today + ahead * DAY for ahead in display.opens]
+
+
+def view_of(
+    display: Display, desk: Desk, owned: Sequence[int], asked: Mapping[str, str]
+) -> tuple[View, list[Message]]:
+    """`owned` is not empty. What the address has wrong is told, and replaced by what the display opens with."""
+    ids, messages = {str(id_): id_ for id_ in owned}, []
+    id_ = ids.get(asked.get("id", ""), owned[0])
+    if display.singly and asked.get("id", str(id_)) not in ids:
+        messages.append(Message(ERROR, f"{desk.party} has no {display.query.about} '{asked['id'][:40]}'"))
+    days, typed = _first_days(display, desk), asked.get(display.period or "", "")
+    if day := _day(f"{typed.strip()}-01-01" if display.period == "year" else typed):
+        days = [day]
+    elif typed:
+        wanted = f"a {display.period} from {YEARS[0]} to {YEARS[-1]}"
+        messages.append(
+            Message(
+                ERROR,
+                f"'{typed[:40]}' is not {wanted}; write it as {str(days[0])[: 4 if display.period == 'year' else 10]}",
+            )
+        )
+    tabs = [
+        display.tab_of(ids.get(own), day if display.period else days[0])
+        for text, _, own in (one.partition("_") for one in asked.get("tabs", "").split(",")[:1000])
+        if (day := _day(text)) and (own in ids or not display.singly)
+    ]
+    opened = [display.tab_of(id_, day) for day in days]
+    lead, show, page = (asked.get(name, "") for name in ("lead", "show", "page"))
+    view = View(
+        display,
+        desk,
+        owned,
+        opened[0],
+        [*tabs, *opened],
+        lead if not display.singly and lead in desk.leads(owned) else "",
+        show if show in display.filters else "",
+    )
+    pages = {str(number): number for number in range(1, view.pages + 1)}
+    return replace(view, page=pages.get(page, 1)).holding(()), messages

@@ -1,0 +1,108 @@
+"""What the service answers, as XML text. Elements are qualified, and attributes are not."""
+
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from math import isnan
+from typing import NamedTuple
+
+import numpy as np
+
+from testbed.services.isone_dr.book import (
+    ABSENT,
+    GEN,
+    GEN_QUALITY,
+    LOAD,
+    LOAD_QUALITY,
+    QUALITIES,
+    Floats,
+    Sheet,
+)
+from testbed.services.isone_dr.codes import Error
+from testbed.services.isone_dr.operations import CONFIRMATION, NAMESPACE
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import Ints
+from testbed.soap import envelope, wrapping
+from testbed.soap.writing import Markup, escape
+
+Column = Sequence[str | None]
+"""An attribute of many elements, already escaped. None leaves it out."""
+
+
+class Answer(NamedTuple):
+    status: str
+    """ACK or fault."""
+    transaction: str | None
+    reason: str
+    version: envelope.Version
+    parts: Iterable[str]
+    """The Body's content. It draws only on copies of the service's state, so any thread may write it out."""
+    errors: Sequence[Error] = ()
+    """Of a fault; or the warnings of a confirmation."""
+
+    def body(self) -> bytes:
+        return wrapping.wrap(self.version, "".join(self.parts))
+
+
+def tagged(tag: str, children: Iterable[str] = (), **attributes: object) -> Iterator[str]:
+    given = "".join(
+        f' {name}="{escape(str(value))}"' for name, value in attributes.items() if value is not None
+    )
+    yield f"<{tag}{given}>"
+    yield from children
+    yield f"</{tag}>"
+
+
+def root(tag: str, children: Iterable[str] = (), **attributes: object) -> Iterator[str]:
+    return tagged(tag, children, xmlns=NAMESPACE, **attributes)
+
+
+def mw(kw: float) -> str:
+    return f"{kw / 1000 + 0.0:.3f}"
+
+
+def mw_column(kw: Floats) -> Column:
+    return [None if isnan(value) else mw(value) for value in kw.tolist()]
+
+
+def sheet_columns(times: Ints, points: Sheet) -> dict[str, Column]:
+    def values(column: int, quality: int) -> Column:
+        return mw_column(np.where(points[:, quality] == ABSENT, np.nan, points[:, column]))
+
+    return {
+        "time": stamps(times),
+        "loadMW": values(LOAD, LOAD_QUALITY),
+        "genMW": values(GEN, GEN_QUALITY),
+        "genMWQuality": [QUALITIES[code] for code in points[:, GEN_QUALITY].tolist()],
+        "loadMWQuality": [QUALITIES[code] for code in points[:, LOAD_QUALITY].tolist()],
+    }
+
+
+def stamps(times: Ints) -> Column:
+    return [calendar.stamp(time) for time in times.tolist()]
+
+
+def rows(tag: str, columns: Mapping[str, Column]) -> Iterator[str]:
+    """An empty element for each row, a line each."""
+    cells = [
+        ["" if text is None else f' {name}="{text}"' for text in column] for name, column in columns.items()
+    ]
+    return (f"\n<{tag}{''.join(row)}/>" for row in zip(*cells, strict=True))
+
+
+def confirmation(version: envelope.Version, transaction: str, warnings: Sequence[Error]) -> Answer:
+    notices = [
+        part
+        for number, text, _ in warnings
+        for part in tagged("Warning", tagged("ErrorMessage", [escape(text)]), number=number)
+    ]
+    reason = ". ".join(["Submitted", *(warning.text for warning in warnings)])
+    parts = root(CONFIRMATION, notices, transactionId=transaction)
+    return Answer("ACK", transaction, reason, version, parts, warnings)
+
+
+def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool = True) -> Answer:
+    listed = [part for number, text, _ in errors for part in tagged("Error", [escape(text)], number=number)]
+    reason = errors[0].text + (f" (and {len(errors) - 1:,} more)" if errors[1:] else "")
+    detail = Markup("".join(root("MUIFault", listed)))
+    return Answer(
+        "fault", None, reason, version, [wrapping.fault(version, reason, detail, by_sender=by_sender)], errors
+    )

@@ -1,0 +1,122 @@
+"""The service itself: it takes a request that has been read, finds what the caller may touch, and answers."""
+
+from collections.abc import Mapping, Sequence
+from uuid import uuid4
+
+import numpy as np
+
+from testbed.ami.dispatch import Order
+from testbed.errors import listing
+from testbed.scenario.dr import DR_ROLES, Dr
+from testbed.scenario.loader import Plan
+from testbed.scenario.markets import Feed
+from testbed.services.isone_dr import corrections, operations, responses
+from testbed.services.isone_dr.baselines import Baselines
+from testbed.services.isone_dr.book import CORRECTED, METERED, Book
+from testbed.services.isone_dr.codes import Error, Refusal, Rule
+from testbed.services.isone_dr.dispatches import Dispatches
+from testbed.services.isone_dr.offers import Offers
+from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.parse import Request
+from testbed.services.isone_dr.performance import Performance
+from testbed.services.isone_dr.queries import Queries
+from testbed.services.isone_dr.responses import Answer
+from testbed.services.isone_dr.telemetry import Readings, Source, points_of
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import Calendar, Ints
+from testbed.services.markets.delivery import Courier, Parcel
+from testbed.services.markets.users import Users
+from testbed.world.fleet import Outage
+from testbed.world.interval_sums import Sums
+
+
+class DemandResources:
+    def __init__(
+        self, plan: Plan, settings: Dr, users: Users, orders: Mapping[int, Order], gaps: Sequence[Outage]
+    ) -> None:
+        days = Calendar(settings.holidays, settings.observed)
+        self.settings = settings
+        self.source = Source(plan, settings, gaps)
+        self.book = Book()
+        self.offers = Offers(settings)
+        self.dispatches = Dispatches(plan, settings, orders)
+        self.baselines = Baselines(settings.baseline, self.book, days)
+        self.performance = Performance(settings, self.baselines, self.dispatches)
+        self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
+        self._users = users
+        self._plan = plan
+
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> Readings:
+        """Gives what has arrived, less the history's."""
+        arrived = self.source.read(times, sums, now)
+        for layer, revision in ((METERED, 0), (CORRECTED, 1)):
+            own = arrived[arrived["revision"] == revision]
+            # What a client has corrected in the meantime stands.
+            self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
+        return arrived[arrived["time"] >= self._plan.start]
+
+    def parcels(self, arrived: Readings, feed: Feed) -> list[Parcel]:
+        own = arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)]
+        return [Parcel(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
+
+    def courier(self, feed: Feed) -> Courier:
+        from testbed.services.isone_dr.feed import MuiCourier  # zeep is slow to import
+
+        return MuiCourier(feed, self._plan.path)
+
+    def submit(self, request: Request, user: str, received: int) -> Answer:
+        """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""
+        if request.error:
+            return responses.fault([request.error], request.version)
+        operation = request.operation
+        assert operation is not None
+        errors: list[Error] = []
+        try:
+            owned = self.owned(user, request.party, operation, errors)
+            if operation.submits:
+                # A caller without the role owns nothing, so whatever it names is refused in the guide's words too.
+                warnings = self._store(request, operation, set(owned), received)
+                if not errors:
+                    return responses.confirmation(request.version, str(uuid4()), warnings)
+            elif not errors:
+                parts = self._queries.answer(request, operation, owned, received)
+                return Answer("ACK", None, "Answered", request.version, parts)
+        except Refusal as refusal:
+            errors += refusal.errors
+        return responses.fault(errors, request.version)
+
+    def owned(self, user: str, party: str | None, operation: Operation, errors: list[Error]) -> list[int]:
+        """The assets or resources that the user's roles with the party reach (section 2).
+
+        Adds to `errors` if no role allows the operation. Raises Refusal if a party is needed.
+        """
+        held = self._users.roles(user, DR_ROLES)
+        if party is None and len(held) > 1:
+            raise Refusal(Rule.PARTY_NEEDED.error(user, listing(held)))
+        party = party or next(iter(held), None)
+        relations = {
+            relation
+            for relation, writes in map(DR_ROLES.__getitem__, held.get(party or "", []))
+            if (writes or not operation.submits)
+            and (operation.about == "asset" or relation != "meter_reader")
+        }
+        if not relations:
+            errors.append(Rule.NO_ROLE.error(user, f" with {party[:100]}" if party else "", operation.name))
+        assets = [
+            asset for asset in self.settings.assets if any(getattr(asset, key) == party for key in relations)
+        ]
+        ids = {asset.id if operation.about == "asset" else asset.resource for asset in assets}
+        return sorted(id_ for id_ in ids if id_ is not None)
+
+    def _store(self, request: Request, operation: Operation, owned: set[int], now: int) -> list[Error]:
+        if operation is operations.SUBMIT_AVAILABILITY:
+            self.offers.submit_availability(request.hours, owned, now)
+        elif operation is operations.SUBMIT_MAXIMUM:
+            self.offers.submit_maximum(request.months, owned, now)
+        else:
+            assert request.corrections is not None
+            assert request.day is not None
+            return corrections.submit(
+                self.book, request.corrections, calendar.day_of(request.day), owned, now
+            )
+        return []

@@ -1,0 +1,91 @@
+"""From the sums of an asset's meters to its telemetry: Good, Bad or missing, and perhaps corrected later."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from numpy.lib.recfunctions import structured_to_unstructured
+from numpy.typing import NDArray
+
+from testbed.scenario.dr import Dr
+from testbed.scenario.loader import Plan
+from testbed.services.isone_dr.book import BAD, GOOD, STEP, Sheet, rounded
+from testbed.services.markets.calendar import Ints
+from testbed.services.markets.data_quality import Flaws, Mask
+from testbed.world.fleet import Outage
+from testbed.world.interval_sums import NET, SOLAR, Sums
+
+READING = np.dtype(
+    [(name, "<i8") for name in ("asset", "time", "available_at")]
+    + [(name, "<i4") for name in ("load", "gen", "true_load", "true_gen")]
+    + [("quality", "i1"), ("revision", "i1")]
+)
+"""Power is in kW, with the market's signs. It is part of the stored format."""
+
+Readings = NDArray[np.void]
+
+_WATT_MINUTES_PER_KW = 1000 * STEP // 60
+
+
+def points_of(readings: Readings) -> Sheet:
+    """As a sheet's columns have them."""
+    values = structured_to_unstructured(readings[["load", "gen"]])
+    return np.column_stack([values, readings["quality"], readings["quality"]]).astype(np.int32)
+
+
+def in_order_of_arrival(readings: Readings) -> Readings:
+    return readings[np.lexsort((readings["asset"], readings["time"], readings["available_at"]))]
+
+
+class Source:
+    def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
+        """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
+        self.ids = [asset.id for asset in settings.metered]
+        self.late: Readings = np.empty(0, READING)
+        """The corrections that are still to come. It is replaced, never changed."""
+        self._homes = [plan.census.members(asset.homes) for asset in settings.metered]
+        self._gross = settings.load == "gross"
+        self._flaws = Flaws(settings, plan.scenario.seed, "dr", self.ids, STEP)
+        self._gaps = gaps
+        self._struck: list[Mask] = []
+
+    def kilowatts(self, sums: Sums) -> Sums:
+        """By [interval, kind, asset], with the market's signs."""
+        kw = sums.copy()
+        kw[:, :SOLAR] = -sums[:, :SOLAR] - (sums[:, SOLAR:] if self._gross else 0)
+        return rounded(kw / _WATT_MINUTES_PER_KW).astype(np.int64)
+
+    def read(self, times: Ints, sums: Sums, now: int) -> Readings:
+        """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
+        kw = self.kilowatts(sums)
+        true = np.zeros((len(times), len(self.ids)), READING)
+        true["asset"], true["time"], true["quality"] = self.ids, times[:, None], GOOD
+        true["available_at"] = true["time"] + STEP
+        true["load"] = true["true_load"] = kw[:, NET]
+        true["gen"] = true["true_gen"] = kw[:, SOLAR]
+
+        fates = self._flaws.fates(times)
+        missing = fates.missing | self._in_faults(times)
+        corrections = true[(missing | fates.bad) & fates.correctable]
+        corrections["revision"] = 1
+        corrections["available_at"] += self._flaws.delay
+        true["quality"][fates.bad] = BAD
+        for name in ("load", "gen"):
+            true[name][fates.bad] = rounded(true[name] * fates.factor)[fates.bad]
+
+        late = np.concatenate([self.late, corrections])
+        due = late["available_at"] <= now
+        if len(corrections) or due.any():
+            self.late = late[~due]
+        return in_order_of_arrival(np.concatenate([true[~missing], late[due]]))
+
+    def _in_faults(self, times: Ints) -> Mask:
+        """A fault takes every interval that it touches, from each asset that has any of its homes."""
+        for gap in self._gaps[len(self._struck) :]:
+            self._struck.append(
+                np.array([np.isin(homes, gap.homes).any() for homes in self._homes], np.bool_)
+            )
+        found = np.zeros((len(times), len(self.ids)), np.bool_)
+        for gap, struck in zip(self._gaps, self._struck, strict=True):
+            if len(times) and gap.end > times[0]:
+                found |= ((times + STEP > gap.time) & (times < gap.end))[:, None] & struck
+        return found

@@ -1,0 +1,86 @@
+"""EEM's page: the changes that wait for the ISO, and its decision on each."""
+
+import json
+import re
+from collections.abc import Mapping
+from hashlib import sha256
+
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import Response
+
+from testbed.server.pages.forms import read_form
+from testbed.server.pages.shell import PageError, link, redirect, render, testbed_of
+from testbed.server.session import BadStep
+from testbed.services.isone_eem import fields
+from testbed.services.isone_eem.service import EfficiencyMeasures
+from testbed.services.markets.routes import hub_of
+
+_PER_PAGE = 20
+_DECISIONS = {"approve": "approved", "reject": "rejected"}
+
+
+def add_routes(routes: APIRouter) -> None:
+    routes.add_api_route("/eem", _pending)
+    routes.add_api_route("/eem/review", _review, methods=["POST"])
+
+
+def _service(request: Request) -> EfficiencyMeasures:
+    service = hub_of(testbed_of(request)).eem
+    assert service is not None
+    return service
+
+
+def _fingerprint(proposed: Mapping[str, str]) -> str:
+    entered = [proposed.get(name) for name in fields.ENTERED]
+    return sha256(json.dumps(entered).encode()).hexdigest()[:16]
+
+
+def _plain(text: str) -> str:
+    """The XML has a date as its first instant."""
+    return text[:10] if re.fullmatch(r"\d{4}-\d\d-\d\dT00:00:00-0[45]:00", text) else text
+
+
+async def _pending(request: Request) -> Response:
+    service, asked = _service(request), request.query_params.get("page", "")[:9]
+    count = service.count_waiting()
+    pages = max(1, -(-count // _PER_PAGE))
+    page = min(pages, max(1, int(asked))) if asked.isdecimal() else 1
+    return render(
+        request,
+        "isone_eem/pending.html",
+        count=count,
+        page=page,
+        pages=pages,
+        waiting=service.waiting(_PER_PAGE, (page - 1) * _PER_PAGE),
+        decided=service.decided(),
+        fingerprint=_fingerprint,
+        plain=_plain,
+    )
+
+
+async def _review(request: Request) -> Response:
+    """By the step `review_measure`, so that it is stored and recorded."""
+    form, testbed = await read_form(request), testbed_of(request)
+    if (decision := form.text("decision")) not in _DECISIONS:
+        raise PageError(400, "The decision must be approve or reject")
+    typed = {"review_measure": {"id": form.text("id"), "approve": decision == "approve"}}
+    try:
+        step = testbed.session.checked(typed).review_measure
+    except BadStep as error:
+        raise PageError(400, str(error)) from None
+    assert step is not None
+    back = link("/eem", page=form.text("page")[:9])
+    # Its owner may have cancelled it and sent another since the page was drawn.
+    pending = _service(request).pending(step.id)
+    if pending and _fingerprint(fields.texts(pending)) != form.text("seen"):
+        return redirect(
+            request,
+            back,
+            f"The change to measure detail {step.id} has been replaced. Look at it again.",
+            "warn",
+        )
+    done = await testbed.step({"review_measure": {"id": step.id, "approve": step.approve}})
+    if warning := done["warning"]:
+        return redirect(request, back, warning, "warn")
+    return redirect(request, back, f"The change to measure detail {step.id} is {_DECISIONS[decision]}.")

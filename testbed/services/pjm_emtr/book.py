@@ -1,0 +1,65 @@
+"""What the service holds: the hourly values of accounts and zones, and the monthly corrections."""
+
+from collections.abc import Iterable, Mapping
+from datetime import date
+from decimal import Decimal
+from typing import NamedTuple
+
+from testbed.services.markets.sheets import Sheets
+from testbed.services.pjm_emtr import hours
+from testbed.services.pjm_emtr.codes import LOAD_VALUES, METER_VALUES
+
+Series = dict[int, Decimal]
+"""MWh by the start of the hour."""
+
+METERED, UPLOADED, LOAD = "metered", METER_VALUES.name, LOAD_VALUES.name
+"""The layers, whose names are part of the stored format."""
+
+
+class Correction(NamedTuple):
+    mwh: Decimal
+    rate: Decimal | None
+    """None leaves it to the month's prices and energy, as they stand when it is asked for."""
+
+
+class Book:
+    def __init__(self) -> None:
+        self.corrections: dict[tuple[int, date], Correction] = {}
+        """By account and the month's first day."""
+        self.changed: dict[tuple[str, int, int], Decimal] = {}
+        self.corrected: set[tuple[int, date]] = set()
+        """A state folder stores these two, and empties them."""
+        self.sheets: Sheets[tuple[str, int, date], Series] = Sheets()
+
+    def clear(self) -> None:
+        """Of the hourly values."""
+        self.sheets.clear()
+        self.changed.clear()
+
+    def write(self, layer: str, id_: int, values: Mapping[int, Decimal]) -> None:
+        for start, mwh in values.items():
+            key = layer, id_, hours.day_of(start)
+            sheet = self.sheets[key] = self.sheets.find(key) or {}
+            sheet[start] = mwh
+            self.changed[layer, id_, start] = mwh
+
+    def correct(self, account: int, month: date, correction: Correction) -> None:
+        self.corrections[account, month] = correction
+        self.corrected.add((account, month))
+
+    def values(self, account: int, days: Iterable[date]) -> Series:
+        """A copy. What was uploaded stands over what was metered, whichever came first."""
+        return self._read((METERED, UPLOADED), account, days)
+
+    def uploaded(self, account: int, days: Iterable[date]) -> Series:
+        return self._read((UPLOADED,), account, days)
+
+    def load(self, zone: int, days: Iterable[date]) -> Series:
+        return self._read((LOAD,), zone, days)
+
+    def _read(self, layers: tuple[str, ...], id_: int, days: Iterable[date]) -> Series:
+        found: Series = {}
+        for day in days:
+            for layer in layers:
+                found.update(self.sheets.find((layer, id_, day)) or ())
+        return found

@@ -1,0 +1,143 @@
+"""The service itself: it takes meter readings, uploads and corrections, and answers for the caller's party."""
+
+from collections.abc import Mapping
+from datetime import date
+
+from testbed.errors import listing
+from testbed.scenario.emtr import ROLE, CorrectMeter, Emtr
+from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketStep
+from testbed.scenario.markets import Feed
+from testbed.scenario.units import shown
+from testbed.services.markets import calendar
+from testbed.services.markets.calendar import Ints
+from testbed.services.markets.delivery import Courier, Parcel
+from testbed.services.markets.users import Users
+from testbed.services.pjm_emtr import files, responses, writing
+from testbed.services.pjm_emtr.amounts import rounded
+from testbed.services.pjm_emtr.book import METERED, Book, Correction, Series
+from testbed.services.pjm_emtr.codes import UPLOADS
+from testbed.services.pjm_emtr.downloads import DOWNLOADS, Extract
+from testbed.services.pjm_emtr.feed import UploadCourier
+from testbed.services.pjm_emtr.meters import Arrived, Source, packed
+from testbed.services.pjm_emtr.parse import Submission
+from testbed.services.pjm_emtr.parties import Meter
+from testbed.services.pjm_emtr.queries import MAX_VALUES, Query, Refusal, read_query
+from testbed.services.pjm_emtr.rates import hourly_prices
+from testbed.services.pjm_emtr.responses import Answer
+from testbed.services.pjm_emtr.rules import Rules
+from testbed.world.interval_sums import Sums
+
+
+class MeterAccounts:
+    def __init__(self, plan: Plan, settings: Emtr, users: Users) -> None:
+        self.settings = settings
+        self.rules = Rules(settings)
+        self.source = Source(plan, settings, self.rules.days)
+        self.book = Book()
+        self.meters = [Meter(account, settings) for account in settings.accounts]
+        self._users = users
+        self._plan = plan
+
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
+        arrived = self.source.read(times, sums, now)
+        for reading in arrived.readings:
+            self.book.write(METERED, reading.account, {reading.time: reading.value})
+        return arrived
+
+    def parcels(self, arrived: Arrived, feed: Feed) -> list[Parcel]:
+        readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
+        ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
+        days = files.by_day(reading for reading in readings if reading.account in ids)
+        return [Parcel(day, len(own), packed(own)) for day, own in days.items()]
+
+    def courier(self, feed: Feed) -> Courier:
+        return UploadCourier(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))
+
+    def act(self, step: MarketStep, now: int) -> str | None:
+        """Gives a warning if the step came to nothing."""
+        assert isinstance(step, CorrectMeter)
+        if step.mwh and step.rate is None and not self._prices(step.month):
+            return (
+                f"correct_meter did nothing: the prices have no hour of {step.month:%Y-%m}, so give a `rate`"
+            )
+        self.book.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
+        return None
+
+    def _prices(self, month: date) -> Series:
+        return hourly_prices(self._plan.prices, calendar.at(month), calendar.at(calendar.month_after(month)))
+
+    def parties(self, user: str) -> list[str]:
+        """Those that a known user has the role for."""
+        return list(self._users.roles(user, [ROLE]))
+
+    def accounts_of(self, party: str) -> list[Meter]:
+        return [meter for meter in self.meters if meter.shown_to(party)]
+
+    def submit(self, submission: Submission, user: str, received: int) -> Answer:
+        """`user` is a known one, and submits for all its parties. Deadlines are judged by `received`."""
+        upload, parties = submission.upload, self.parties(user)
+        if submission.errors:
+            return responses.aborted(upload, submission.errors)
+        results = []
+        for id_, values in submission.values.items():
+            series, errors = self.rules.judge(upload, id_, values, parties, received)
+            if not errors:
+                self.book.write(upload.name, id_, series)
+            results.append(responses.result(id_, errors if parties else [*errors, _no_role(user)]))
+        return responses.of_results(upload, results)
+
+    def download(self, name: str, parameters: Mapping[str, str], user: str, now: int) -> Answer:
+        """`name` is one of DOWNLOADS, and `parameters` are its URL's."""
+        download = DOWNLOADS[name]
+        try:
+            query = read_query(parameters, download.period, calendar.day_of(now))
+            extract = self.extract(self._party(user, query.party), query)
+            if download.hourly and sum(len(extract.values[one.id]) for one in extract.listed) > MAX_VALUES:
+                raise Refusal(
+                    400, f"A download can not hold more than {MAX_VALUES} values. Ask for fewer days."
+                )
+        except Refusal as refusal:
+            return responses.refused(download.title, str(refusal), refusal.http_status)
+        remark = self._finality(query.days[-1], now) if query.days else ""
+        return Answer(200, [], lambda: writing.document(download.dtd, download.lines(extract), remark))
+
+    def extract(self, party: str, query: Query) -> Extract:
+        days, book = query.days, self.book
+        month = days[0].replace(day=1) if days else None
+        listed = [
+            meter
+            for meter in self.accounts_of(party)
+            if meter.account.type in query.types and (not days or any(map(meter.account.in_effect, days)))
+        ]
+        corrections = {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh}
+        return Extract(
+            self.settings,
+            self._plan.scenario.seed,
+            party,
+            days,
+            self.meters,
+            listed,
+            {meter.id: book.values(meter.id, days) for meter in self.meters},
+            {zone.id: book.load(zone.id, days) for zone in self.settings.zones},
+            corrections,
+            self._prices(month) if month and any(one.rate is None for one in corrections.values()) else {},
+        )
+
+    def _party(self, user: str, named: str | None) -> str:
+        parties = self.parties(user)
+        if not parties or named not in (None, *parties):
+            raise Refusal(403, _no_role(user, named))
+        if named is None and len(parties) > 1:
+            raise Refusal(
+                400, f"The user {shown(user)} acts for {listing(parties)}; choose one with `party`."
+            )
+        return named or parties[0]
+
+    def _finality(self, day: date, now: int) -> str:
+        final = self.rules.final_on(day)
+        return f"{'Final since' if calendar.day_of(now) >= final else 'Not final until'} {final}"
+
+
+def _no_role(user: str, party: str | None = None) -> str:
+    return f"The user {shown(user)} does not have the role {ROLE}{f' with {shown(party)}' if party else ''}."

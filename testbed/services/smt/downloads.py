@@ -1,0 +1,78 @@
+"""CSV files that the control API and the portal both hand out."""
+
+import asyncio
+from collections.abc import AsyncIterator, Callable, Iterator
+from functools import partial
+from typing import NamedTuple
+
+from starlette.responses import Response, StreamingResponse
+from starlette.types import Receive, Scope, Send
+
+from testbed.ami.status_log import Rows
+from testbed.engine.simulation import Stage
+from testbed.errors import SurroundingsError
+from testbed.server.connection import peer_of
+from testbed.services.smt import log_download
+from testbed.services.smt.portal.log_reports import file_name
+from testbed.services.smt.portal.records import LogOrder
+from testbed.services.smt.status_reports import Report
+
+_CSV = "text/csv; charset=utf-8"
+
+
+class _Download(StreamingResponse):
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        try:
+            await super().__call__(scope, receive, send)
+        except SurroundingsError:
+            # The rest has gone, as in a reset. A file that just ended would look whole.
+            peer_of(scope).transport.abort()
+            await receive()
+
+
+def streamed(chunks: Iterator[bytes]) -> Response:
+    """The chunks are made in a thread, so they must come from data that the world no longer changes."""
+
+    async def stream() -> AsyncIterator[bytes]:
+        while chunk := await asyncio.to_thread(next, chunks, b""):
+            yield chunk
+
+    return _Download(stream(), media_type=_CSV)
+
+
+def log_csv(stage: Stage, parts: Iterator[Rows]) -> Response:
+    return streamed(log_download.chunks(stage.smt, parts, stage.plan.zone))
+
+
+class FtpFile(NamedTuple):
+    id: int
+    time: int
+    account: str
+    name: str
+    content: Callable[[], Response]
+
+    def download(self) -> Response:
+        response = self.content()
+        response.headers["Content-Disposition"] = f'attachment; filename="{self.name}"'
+        return response
+
+
+def _ordered_log(stage: Stage, order: LogOrder) -> Response:
+    return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.parts()))
+
+
+def _status_report(report: Report) -> Response:
+    return Response(report.content, media_type=_CSV)
+
+
+def ftp_folder(stage: Stage) -> list[FtpFile]:
+    """Every requester's status reports and message logs, by id."""
+    files = [
+        FtpFile(one.id, one.time, one.account, one.name, partial(_status_report, one))
+        for one in stage.smt.status_reports.folder(stage.now)
+    ]
+    files += [
+        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, stage, one))
+        for one in stage.portal.reports.published(stage.now)
+    ]
+    return sorted(files, key=lambda file: file.id)

@@ -1,0 +1,38 @@
+"""The message log of a served SMT as a file, written in another thread while the log goes on."""
+
+from collections.abc import Iterator
+from copy import copy
+from datetime import tzinfo
+
+import numpy as np
+
+from testbed.ami.dispatch import Order
+from testbed.ami.status_log import SPAN_ROWS, Rows, about, joined
+from testbed.services.smt.log_file import LogWriter
+from testbed.services.smt.service import Smt
+
+
+def _gathered(parts: Iterator[Rows]) -> Iterator[Rows]:
+    waiting: list[Rows] = []
+    size = 0
+    for rows in parts:
+        waiting.append(rows)
+        if (size := size + len(rows)) >= SPAN_ROWS:
+            yield joined(waiting)
+            waiting, size = [], 0
+    yield joined(waiting)
+
+
+def chunks(smt: Smt, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
+    """Rows of requests that have been forgotten are left out."""
+    registry, among = copy(smt.registry), smt.messaging.orders.snapshot()
+    registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
+    orders: dict[int, Order] = {}
+
+    def with_their_orders() -> Iterator[Rows]:
+        for rows in _gathered(parts):
+            orders.clear()
+            orders.update(among(np.unique(rows["request"]).tolist()))
+            yield about(rows, list(orders))
+
+    return LogWriter(orders, registry, zone).chunks(with_their_orders())

@@ -1,0 +1,70 @@
+"""Ordering the message log, the reports' statuses and files (section 4.3), and the outbox."""
+
+from datetime import datetime
+
+from starlette.responses import Response
+
+from testbed.ami.codes import CATEGORY_WORDS, KEPT_DAYS
+from testbed.server.pages.shell import PageError
+from testbed.services.smt.central import CENTRAL
+from testbed.services.smt.downloads import ftp_folder
+from testbed.services.smt.pages.visit import Visit
+from testbed.services.smt.portal.log_reports import Progress, expiry, file_name
+from testbed.services.smt.status_reports import KEPT_SECONDS
+
+_TONES = {Progress.PROCESSING: "warn", Progress.COMPLETE: "good", Progress.UNSUCCESSFUL: "bad"}
+
+
+async def ordering(visit: Visit, problem: str = "") -> Response:
+    visit.portal.reports.check(visit.visitor)
+    today = datetime.fromtimestamp(visit.now, CENTRAL).date()
+    return visit.page(
+        "order",
+        problem,
+        categories=CATEGORY_WORDS,
+        chosen=visit.form.getlist("types") if problem else list(CATEGORY_WORDS),
+        day=visit.form.text("date") if problem else today.isoformat(),
+    )
+
+
+async def order(visit: Visit) -> Response:
+    visit.portal.reports.check(visit.visitor)
+    outcome = await visit.act(
+        "portal_report", types=visit.form.getlist("types"), date=visit.form.text("date")
+    )
+    return visit.go(visit.url("/reports"), outcome) if outcome.done else await ordering(visit, outcome.said)
+
+
+async def statuses(visit: Visit) -> Response:
+    visitor, reports = visit.visitor, visit.portal.reports
+    if visitor.premise is not None:
+        raise PageError(404, "A customer has no reports here")
+    visit.portal.people.check_access(visitor)
+    ordered = reports.offered_to(visitor)
+    page = visit.paged(reports.of(visitor, visit.now) if ordered else [])
+    folder = visit.stage.smt.status_reports.folder(visit.now)
+    return visit.page(
+        "reports",
+        ordered=ordered,
+        found=page,
+        rows=[(one, *reports.status(one, visit.now), file_name(one), expiry(one)) for one in page.items],
+        tones=_TONES,
+        categories=CATEGORY_WORDS,
+        files=[(file, file.time + KEPT_SECONDS) for file in reversed(folder) if file.account == visitor.name],
+        kept_days=KEPT_DAYS,
+    )
+
+
+async def download(visit: Visit) -> Response:
+    """An FTP folder is a company's."""
+    visitor, number = visit.visitor, visit.request.path_params["number"]
+    visit.portal.people.check_access(visitor)
+    for file in ftp_folder(visit.stage):
+        if (str(file.id), file.account, visitor.premise) == (number, visitor.name, None):
+            return file.download()
+    raise PageError(404, f"{visitor.entity} has no such file; a report is kept for {KEPT_DAYS} days")
+
+
+async def outbox(visit: Visit) -> Response:
+    page = visit.paged(visit.portal.outbox.mail(visit.now))
+    return visit.page("outbox", found=page, file_name=file_name, kept_days=KEPT_DAYS)

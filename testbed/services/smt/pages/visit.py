@@ -1,0 +1,180 @@
+"""One request to the portal. Its address says who is visiting, so each tab of a browser can be someone else."""
+
+from collections.abc import Awaitable, Callable, Sequence
+from functools import cached_property
+from typing import Any, Generic, NamedTuple, TypeVar
+
+from starlette.requests import Request
+from starlette.responses import Response
+
+from testbed.server.homes import find_home
+from testbed.server.pacing import Testbed
+from testbed.server.pages.forms import Form, read_form
+from testbed.server.pages.shell import PageError, is_refresh, link, redirect, render
+from testbed.server.session import BadStep
+from testbed.services.smt.portal.log_reports import PAGE
+from testbed.services.smt.portal.people import ADMINISTRATOR
+from testbed.services.smt.registry import Account
+from testbed.services.smt.responses import Refusal
+
+T = TypeVar("T")
+
+
+class Paged(NamedTuple, Generic[T]):
+    items: Sequence[T]
+    first: int
+    """The position of the first item, from 1."""
+    total: int
+    before: str | None
+    after: str | None
+
+
+class Outcome(NamedTuple):
+    done: bool
+    said: str
+    request_id: str | None = None
+
+
+class _Stranger(Exception):
+    """The address names no visitor, or one who is not known."""
+
+
+class Visit:
+    def __init__(self, testbed: Testbed, request: Request, form: Form) -> None:
+        self.request = request
+        self.form = form
+        self.stage = stage = testbed.session.stage
+        self.portal = stage.portal
+        self.registry = stage.smt.registry
+        self._testbed = testbed
+        stage.catch_up()
+        self.now = stage.now
+
+    def asked(self, name: str) -> str:
+        return self.request.query_params.get(name, "").strip()
+
+    def home(self, name: str) -> int:
+        index = find_home(self.stage, name)
+        if index is None:
+            raise PageError(404, f"There is no premise with the ESI ID or the name '{name[:100]}'")
+        return index
+
+    @cached_property
+    def someone(self) -> Account | None:
+        customer, by, people = self.asked("customer"), self.asked("by"), self.portal.people
+        try:
+            if customer:
+                return people.customer(self.home(customer))
+            return people.employee(by, self.asked("user")) if by else None
+        except (Refusal, PageError) as unknown:
+            raise _Stranger(str(unknown)) from None
+
+    @property
+    def visitor(self) -> Account:
+        if self.someone is None:
+            raise _Stranger("Choose who to be first")
+        return self.someone
+
+    @cached_property
+    def premise(self) -> int:
+        """The one in the path. Raises Refusal unless the visitor may see it."""
+        premise = self.home(self.request.path_params["home"])
+        self.portal.people.check_premise(self.visitor, premise)
+        return premise
+
+    def url_as(self, visitor: Account | None, path: str, /, **query: object) -> str:
+        who: dict[str, object] = {}
+        if visitor and visitor.premise is not None:
+            who = {"customer": self.registry.esiids[visitor.premise]}
+        elif visitor:
+            who = {"by": visitor.name, "user": None if visitor.user == ADMINISTRATOR else visitor.user}
+        return link(f"/portal{path}", **who, **query)
+
+    def url(self, path: str, /, **query: object) -> str:
+        return self.url_as(self.someone, path, **query)
+
+    def at(self, premise: int, path: str = "", /, **query: object) -> str:
+        return self.url(f"/premises/{self.registry.esiids[premise]}{path}", **query)
+
+    def paged(self, items: Sequence[T]) -> Paged[T]:
+        """A page that is past either end is the nearest one."""
+        asked, last = self.asked("page"), max(1, -(-len(items) // PAGE))
+        page = min(last, max(1, int(asked))) if asked.isdecimal() and len(asked) < 10 else 1
+        query = dict(self.request.query_params)
+        before, after = (
+            link(self.request.scope["path"], **query | {"page": other}) if 1 <= other <= last else None
+            for other in (page - 1, page + 1)
+        )
+        first = (page - 1) * PAGE
+        return Paged(items[first : first + PAGE], first + 1, len(items), before, after)
+
+    def tabs(self) -> list[tuple[str, str]]:
+        visitor = self.someone
+        if visitor is None:
+            own = [(self.url(""), "Sign in")]
+        elif visitor.premise is not None:
+            own = [(self.at(visitor.premise), "My devices"), (self.url("/profile"), "My profile")]
+        else:
+            own = [(self.url("/premises"), "Premises")]
+            if self.portal.reports.offered_to(visitor):
+                own.append((self.url("/message-log"), "Message log"))
+            own.append((self.url("/reports"), "Reports"))
+            if self.portal.people.administers(visitor):
+                own.append((self.url("/users"), "Users"))
+        return [*own, (self.url("/outbox"), "Outbox")]
+
+    def page(self, name: str, /, problem: str = "", status_code: int = 200, **context: Any) -> Response:
+        """With a `problem`, it is a form that was not done."""
+        shared = {"visit": self, "visitor": self.someone, "registry": self.registry, "form": self.form}
+        return render(
+            self.request,
+            f"smt/{name}.html",
+            status_code=422 if problem else status_code,
+            problems=[problem] if problem else [],
+            **shared,
+            **context,
+        )
+
+    def go(self, url: str, outcome: Outcome | None = None) -> Response:
+        if outcome is None:
+            return redirect(self.request, url)
+        return redirect(self.request, url, outcome.said, "good" if outcome.done else "bad")
+
+    async def step(self, kind: str, /, **fields: object) -> Outcome:
+        """Fields that are empty are left out."""
+        try:
+            answer = await self._testbed.step(
+                {kind: {k: v for k, v in fields.items() if v not in ("", None)}}
+            )
+        except BadStep as error:
+            return Outcome(False, str(error)[:2000])
+        return Outcome(
+            answer.get("status", "ACK") == "ACK", answer.get("reason", ""), answer.get("request_id")
+        )
+
+    async def act(self, kind: str, /, **fields: object) -> Outcome:
+        """A step of the visitor's."""
+        visitor = self.visitor
+        if visitor.premise is not None:
+            return await self.step(kind, **fields)
+        user = None if visitor.user == ADMINISTRATOR else visitor.user
+        return await self.step(kind, by=visitor.name, user=user, **fields)
+
+
+Page = Callable[[Visit], Awaitable[Response]]
+
+
+def endpoint(testbed: Testbed, page: Page) -> Callable[[Request], Awaitable[Response]]:
+    async def serve(request: Request) -> Response:
+        form = await read_form(request) if request.method == "POST" else Form()
+        visit = Visit(testbed, request, form)
+        try:
+            return await page(visit)
+        except _Stranger as stranger:
+            if is_refresh(request):  # as when a reset has taken the user away
+                raise PageError(404, str(stranger)) from None
+            return redirect(request, "/portal", str(stranger), "warn")
+        except Refusal as refusal:
+            return visit.page("refused", status_code=403, reason=str(refusal))
+
+    return serve

@@ -1,0 +1,144 @@
+"""From the bytes of a request to its fields. Nothing here touches the service's state, so any thread may do it."""
+
+from copy import deepcopy
+from dataclasses import dataclass, field
+
+from testbed.errors import suggestion
+from testbed.services.smt import operations
+from testbed.services.smt.operations import Operation
+from testbed.services.smt.responses import REJECTED, Fault
+from testbed.soap import envelope
+from testbed.soap.envelope import Element, Envelope, EnvelopeError, children
+from testbed.soap.schema import Flaw, drop_annotations
+
+Fields = dict[str, str]
+
+_WORDING = {
+    Flaw.MISSING: "Required element {} does not exists in the request",
+    Flaw.LENGTH: "Incorrect length for element {}",
+    Flaw.VALUE: "Invalid value for element {}",
+    Flaw.TYPE: "Invalid type of Element {}",
+    Flaw.TOO_MANY: "Element {} exceeds maximum limit",
+    Flaw.UNEXPECTED: "Unexpected element {}",
+    Flaw.QUALIFIED: "Element {} is in a namespace",
+}
+_SAMPLE_SPELLINGS = {
+    ("LCMessageBlock", "CoolingTemperationSetPoint"): "CoolingTemperatureSetPoint",
+    ("LCMessageBlock", "CoolingTemperationOffset"): "CoolingTemperatureOffset",
+    ("CancelLCMessageBlock", "LCMessageID"): "LCRequestID",
+    ("CancelLCMessageBlock", "StartTime"): "EffectiveTime",
+}
+_MOST_CHARACTERS = 1000
+"""Of any value. The schema does not bound a number's leading zeros, and `int` takes only so many digits."""
+
+
+@dataclass
+class Request:
+    """A request as far as it could be read. If `fault` is set, that is its answer."""
+
+    data: bytes = b""
+    """In UTF-8, if it could be decoded."""
+    version: envelope.Version = envelope.SOAP_11
+    envelope: Envelope | None = None
+    operation: Operation | None = None
+    fault: Fault | None = None
+    notes: list[str] = field(default_factory=list)
+    """Each leniency that was needed."""
+    header: Fields = field(default_factory=dict)
+    block: Fields = field(default_factory=dict)
+    items: list[Fields] = field(default_factory=list)
+    """The devices of a provisioning request."""
+    group_id: str = ""
+    addresses: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def account(self) -> str | None:
+        """Who it says that it is from."""
+        token = self.envelope.token_account() if self.envelope else None
+        return token if token is not None else self.header.get("RequesterID")
+
+
+def read(data: bytes, charset: str | None = None) -> Request:
+    request = Request(data)
+    try:
+        request.data = envelope.as_utf8(data, charset)
+        request.envelope = found = envelope.read(request.data, "utf-8")
+        request.version = found.version
+        request.operation = operation = _operation(found.operation)
+        _extract(request, operation, _validated(found.operation, operation, request.notes))
+    except EnvelopeError as error:
+        request.version, request.fault = error.version, Fault(REJECTED, str(error))
+    except Fault as fault:
+        request.fault = fault
+    return request
+
+
+def _operation(node: Element) -> Operation:
+    namespace, _, name = str(node.tag).lstrip("{").rpartition("}")
+    operation = operations.OPERATIONS.get(name)
+    if operation is None:
+        raise Fault(
+            REJECTED, f"There is no operation {name[:100]}; {suggestion(name, operations.OPERATIONS)}"
+        )
+    family = operation.family
+    if namespace != family.namespace and namespace not in operations.namespaces(operation):
+        raise Fault(REJECTED, f"{name} belongs in the namespace {family.namespace}, not '{namespace[:200]}'")
+    return operation
+
+
+def _validated(node: Element, operation: Operation, notes: list[str]) -> Element:
+    schema, tag = operation.family.schema, f"{{{operation.family.namespace}}}{operation.name}"
+    if node.tag == tag and schema.violation(node) is None:
+        return node
+    # A signature covers the tree as it came, so the leniencies work on a copy.
+    node = deepcopy(node)
+    if node.tag != tag:
+        notes.append(f"the namespace was taken as {operation.family.namespace}")
+        node.tag = tag
+    notes += drop_annotations(node)
+    for (block, wrong), right in _SAMPLE_SPELLINGS.items():
+        for child in node.findall(f"*/{block}/{wrong}"):
+            notes.append(f"{wrong} was taken as {right}")
+            child.tag = right
+    if violation := schema.violation(node):
+        raise Fault(REJECTED, violation.explanation, _WORDING[violation.flaw].format(violation.element))
+    return node
+
+
+def _text(node: Element) -> str:
+    return "".join(node.itertext()) if len(node) else node.text or ""
+
+
+def _bounded(fields: Fields) -> Fields:
+    for name, text in fields.items():
+        if len(text) > _MOST_CHARACTERS:
+            reason = f"no value may have more than {_MOST_CHARACTERS:,} characters"
+            raise Fault(REJECTED, reason, _WORDING[Flaw.LENGTH].format(name))
+    return fields
+
+
+def _fields(node: Element) -> Fields:
+    """Free text is kept as it is. Everything else is a token or a number, and may be padded."""
+    texts = {str(child.tag): _text(child) for child in children(node)}
+    return _bounded(
+        {name: text if name in ("Message", "RateLabel") else text.strip() for name, text in texts.items()}
+    )
+
+
+def _extract(request: Request, operation: Operation, node: Element) -> None:
+    for child in children(children(node)[0]):
+        tag = str(child.tag)
+        if tag == "AddressBlock":
+            for part in children(child):
+                if part.tag == "GroupID":
+                    request.group_id = envelope.text_of(part)
+                else:
+                    texts = map(envelope.text_of, part.iter("ESIID", "MeterSerialNumber"))
+                    request.addresses = list(zip(texts, texts, strict=True))
+        elif tag != operation.block:
+            request.header[tag] = envelope.text_of(child)
+        elif operation.family is operations.DEVICES:
+            request.items = [_fields(item) for item in children(child)]
+        else:
+            request.block = _fields(child)
+    _bounded(request.header)

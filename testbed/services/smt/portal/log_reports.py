@@ -1,0 +1,118 @@
+"""Ordering the message log (section 4.3.1).
+
+A report is the part of the log that SMT had when the report was published. The log only grows, so the file is
+written when it is fetched, and is the same each time.
+"""
+
+from collections.abc import Iterable, Iterator
+from datetime import date, datetime, time, timedelta
+from enum import StrEnum
+
+import numpy as np
+
+from testbed.ami.codes import Category
+from testbed.ami.status_log import Rows
+from testbed.services.smt.central import CENTRAL
+from testbed.services.smt.portal.people import People
+from testbed.services.smt.portal.records import Book, LogOrder
+from testbed.services.smt.registry import Account
+from testbed.services.smt.responses import Refusal
+from testbed.services.smt.service import Smt
+from testbed.services.smt.status_reports import KEPT_SECONDS
+
+PROCESSING_SECONDS = 60
+PAGE = 25
+
+PROCESSING = "Your request is being processed. You will receive an e-mail when your request is complete"
+NO_DATA = "Sorry, there is no data available for the date that you requested, please input a different date"
+SYSTEM_ERROR = "Sorry, your request could not be processed, please try again later"
+
+
+class Progress(StrEnum):
+    PROCESSING = "Processing"
+    COMPLETE = "Complete"
+    UNSUCCESSFUL = "Unsuccessful"
+
+
+def file_name(order: LogOrder) -> str:
+    return f"HANMessageLog_{order.day.replace('-', '')}_{order.number}.csv"
+
+
+def expiry(order: LogOrder) -> int:
+    return order.ready + KEPT_SECONDS
+
+
+def _bounds(day: date) -> tuple[float, float]:
+    midnight = datetime.combine(day, time(), CENTRAL)
+    return midnight.timestamp(), (midnight + timedelta(days=1)).timestamp()
+
+
+class LogReports:
+    """Whatever is not allowed raises Refusal."""
+
+    def __init__(self, smt: Smt, book: Book, people: People) -> None:
+        self._smt = smt
+        self._book = book
+        self._people = people
+        self._has_data: dict[int, bool] = {}
+
+    def offered_to(self, visitor: Account) -> bool:
+        return not visitor.tdsp and visitor.premise is None
+
+    def check(self, visitor: Account) -> None:
+        if not self.offered_to(visitor):
+            raise Refusal("Only third parties and retailers order the message log")
+        self._people.check_access(visitor)
+
+    def place(
+        self, visitor: Account, categories: Iterable[str], day: date, now: int, *, failing: bool
+    ) -> LogOrder:
+        """Orders are served one at a time, as they came. Their numbers are drawn from the RequestIDs."""
+        self.check(visitor)
+        wanted = set(categories)
+        if not (chosen := [str(category) for category in Category if category in wanted]):
+            raise Refusal("Select at least one message type")
+        last = next(reversed(self._book.orders.values()), None)
+        ready = max(now, last.ready if last else now) + PROCESSING_SECONDS
+        self._smt.last_number = number = self._smt.last_number + 1
+        order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), failing)
+        self._book.add(order)
+        if len(self._has_data) > 2 * len(self._book.orders):
+            self._has_data.clear()  # most are of orders that have expired
+        return order
+
+    def kept(self, now: int) -> list[LogOrder]:
+        """The newest first."""
+        return [order for order in reversed(self._book.orders.values()) if now < expiry(order)]
+
+    def of(self, visitor: Account, now: int) -> list[LogOrder]:
+        self.check(visitor)
+        return [one for one in self.kept(now) if (one.account, one.user) == (visitor.name, visitor.user)]
+
+    def status(self, order: LogOrder, now: int) -> tuple[Progress, str]:
+        """With the guide's message, unless it is complete."""
+        if now < order.ready:
+            return Progress.PROCESSING, PROCESSING
+        if order.failed:
+            return Progress.UNSUCCESSFUL, SYSTEM_ERROR
+        if order.number not in self._has_data:
+            self._has_data[order.number] = bool(self._requests(order))
+        return (Progress.COMPLETE, "") if self._has_data[order.number] else (Progress.UNSUCCESSFUL, NO_DATA)
+
+    def published(self, now: int) -> list[LogOrder]:
+        """Those whose files are in the FTP folders."""
+        return [order for order in self.kept(now) if self.status(order, now)[0] is Progress.COMPLETE]
+
+    def rows(self, order: LogOrder, parts: Iterable[Rows]) -> Iterator[Rows]:
+        """Its share of each part of the log."""
+        requests = np.array(self._requests(order), np.int64)
+        return (
+            rows.compress(np.isin(rows["request"], requests) & (rows["logged"] < order.ready))
+            for rows in parts
+        )
+
+    def _requests(self, order: LogOrder) -> list[int]:
+        start, end = _bounds(date.fromisoformat(order.day))
+        return self._smt.messaging.orders.numbers_sent(
+            order.account, order.categories, start, min(end, order.ready)
+        )

@@ -1,0 +1,85 @@
+"""Steps that are taken in SMT's portal. Each is answered as a request is, so the journal and a run list it."""
+
+from collections.abc import Callable
+
+from testbed.ami.codes import CUSTOMER, Category
+from testbed.engine.faults import Injections
+from testbed.errors import counted
+from testbed.scenario import steps
+from testbed.services.smt import operations
+from testbed.services.smt.operations import Operation
+from testbed.services.smt.parse import Request
+from testbed.services.smt.portal.people import ADMINISTRATOR
+from testbed.services.smt.portal.records import LogOrder
+from testbed.services.smt.portal.service import Portal
+from testbed.services.smt.responses import Answer, Refusal
+from testbed.soap.envelope import SOAP_11
+
+
+def _own(name: str) -> Operation:
+    """Of the portal alone: the API has no such operation."""
+    return Operation(name, operations.DEVICES, "", "", "/portal")
+
+
+_OPERATIONS: dict[type[steps.InPortal], Operation] = {
+    steps.PortalAdd: operations.PROVISION,
+    steps.PortalRemove: operations.DEPROVISION,
+    steps.PortalRegister: _own("portalRegisterUser"),
+    steps.PortalAccess: _own("portalSetAccess"),
+    steps.PortalReport: _own("portalOrderMessageLog"),
+    steps.PortalProfile: _own("portalSetProfile"),
+}
+
+
+def estimate(order: LogOrder) -> str:
+    minutes = counted(-((order.time - order.ready) // 60), "minute")
+    return (
+        f"Your Order ID is {order.number}. The report should be ready in about {minutes},"
+        " and you will receive an e-mail when it is complete"
+    )
+
+
+def visit(
+    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: Injections, now: int
+) -> tuple[Request, Answer]:
+    by, user = getattr(step, "by", None), getattr(step, "user", None)
+    request = Request(operation=_OPERATIONS[type(step)], header={"RequesterID": by or CUSTOMER})
+    try:
+        if isinstance(step, steps.PortalAdd | steps.PortalRemove):
+            request, answer = _about_device(portal, step, home_number(step.home), now)
+        else:
+            number, said = _about_account(portal, step, home_number, faults, now)
+            answer = Answer("ACK", number, said, b"", SOAP_11)
+    except Refusal as refusal:
+        answer = Answer("FLR", None, str(refusal), b"", SOAP_11)
+    who = f"the user {user or ADMINISTRATOR}" if by else f"the customer at {getattr(step, 'home', '')}"
+    request.notes.append(f"in the portal, by {who}")
+    return request, answer
+
+
+def _about_device(
+    portal: Portal, step: steps.PortalAdd | steps.PortalRemove, home: int, now: int
+) -> tuple[Request, Answer]:
+    visitor = portal.people.employee(step.by, step.user) if step.by else portal.people.customer(home)
+    if isinstance(step, steps.PortalAdd):
+        return portal.devices.add(visitor, home, (step.mac, step.install_code), step.type, step.label, now)
+    return portal.devices.remove(visitor, home, step.mac, step.reason, step.comment, now)
+
+
+def _about_account(
+    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: Injections, now: int
+) -> tuple[str | None, str]:
+    """The number that it was given, if any, and what the portal says."""
+    people = portal.people
+    if isinstance(step, steps.PortalRegister):
+        return None, people.register(step.by, step.user, now)
+    if isinstance(step, steps.PortalProfile):
+        return None, people.set_email(home_number(step.home), step.email.strip())
+    assert isinstance(step, steps.PortalAccess | steps.PortalReport)
+    visitor = people.employee(step.by, step.user)
+    if isinstance(step, steps.PortalAccess):
+        return None, people.set_access(visitor, step.of, now, granted=step.granted)
+    failing = any(one.kind == "smt_error" and one.holds(now) for one in faults.active)
+    categories = Category if step.types is None else step.types
+    order = portal.reports.place(visitor, categories, step.date, now, failing=failing)
+    return str(order.number), estimate(order)

@@ -1,0 +1,161 @@
+"""Who is who at SMT: the requesters' accounts, the premises, and who may address which."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from testbed.ami.codes import REQUESTER_TYPES, TDSPS, RequesterKind
+from testbed.services.smt.parse import Request
+from testbed.services.smt.responses import Invalid, not_authenticated
+
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+TDSP_CODES = list(TDSPS)
+
+
+class Account(NamedTuple):
+    name: str
+    entity: str
+    duns: str
+    kind: str
+    tdsp: str | None = None
+    user: str = ""
+    """Who is signed in to the portal. Empty for the system account, which uses the API."""
+    premise: int | None = None
+    """A customer's."""
+
+
+@dataclass
+class SignedInRequest(Request):
+    """One that the portal makes for a visitor whom it knows already."""
+
+    caller: Account | None = None
+
+
+class Alteration(NamedTuple):
+    """A change at a premise, named after its step. `value` is the new meter or the new retailer."""
+
+    time: int
+    premise: int
+    kind: str
+    value: str
+
+
+class Registry:
+    """Premises are known by their number, which is their position in `esiids`."""
+
+    def __init__(
+        self,
+        accounts: list[Account],
+        esiids: list[str],
+        meters: list[str],
+        tdsps: NDArray[np.int8],
+        agreements: dict[str, Mask],
+    ) -> None:
+        self.accounts = {account.name: account for account in accounts}
+        self.esiids = esiids
+        self.meters = list(meters)
+        self.tdsps = tdsps
+        """Positions in `TDSP_CODES`."""
+        own = {account.tdsp: account.duns for account in accounts}
+        self.tdsp_duns = [own.get(code) or tdsp.duns for code, tdsp in TDSPS.items()]
+        self._rights = {
+            account.name: self.territory(account.tdsp) if account.tdsp else agreements[account.name]
+            for account in accounts
+        }
+        self._reach: dict[str, Indices] = {}
+        self.alterations: list[Alteration] = []
+        self.former_meters: list[tuple[int, int, str]] = []
+        """The premise, when the meter was taken out, and its serial number."""
+
+    def alter(self, alteration: Alteration) -> None:
+        time, premise, kind, value = alteration
+        self.alterations.append(alteration)
+        if kind == "exchange_meter":
+            self.former_meters.append((premise, time, self.meters[premise]))
+            self.meters[premise] = value
+            return
+        for account in self.accounts.values():
+            ends = kind == "move_out" or account.kind == RequesterKind.REP
+            if not account.tdsp and (ends or account.name == value):
+                self._rights[account.name][premise] = account.name == value
+                self._reach.pop(account.name, None)
+
+    @cached_property
+    def numbers(self) -> dict[str, int]:
+        return {esiid: number for number, esiid in enumerate(self.esiids)}
+
+    def tdsp_of(self, premise: int) -> str:
+        return TDSP_CODES[int(self.tdsps[premise])]
+
+    def territory(self, tdsp: str) -> Mask:
+        mask: Mask = self.tdsps == TDSP_CODES.index(tdsp)
+        return mask
+
+    def rights(self, account: Account) -> Mask:
+        """A TDSP has rights in its territory, a customer at home, and anyone else where there is an agreement."""
+        if account.premise is not None:
+            own = np.zeros(len(self.tdsps), np.bool_)
+            own[account.premise] = True
+            return own
+        return self._rights[account.name]
+
+    def reach(self, account: Account) -> Indices:
+        """Every premise that the account may address."""
+        if account.premise is not None:
+            return np.array([account.premise])
+        if account.name not in self._reach:
+            self._reach[account.name] = np.flatnonzero(self.rights(account))
+        return self._reach[account.name]
+
+    def agreements(self, premise: int) -> list[Account]:
+        return [one for one in self.accounts.values() if not one.tdsp and self._rights[one.name][premise]]
+
+    def authenticate(self, request: Request) -> Account:
+        """Checks the account, the DUNS number and the requester type, in that order (section 8.2.2)."""
+        if isinstance(request, SignedInRequest) and request.caller:
+            return request.caller
+        name = request.account or ""
+        account = self.accounts.get(name)
+        if account is None:
+            raise not_authenticated(f"there is no system account '{name[:100]}'; accounts are case sensitive")
+        duns = request.header.get("RequesterAuthenticationID", account.duns)
+        if duns != account.duns:
+            raise not_authenticated(f"RequesterAuthenticationID {duns} is not the DUNS number of {name}")
+        types = REQUESTER_TYPES[account.kind]
+        if int(request.header.get("RequesterType", types[0])) not in types:
+            right = " or ".join(map(str, types))
+            raise not_authenticated(f"{name} is of type {account.kind}, whose RequesterType is {right}")
+        return account
+
+    def locate(self, account: Account, esiid: str, meter: str, allowed: Mask) -> int | str:
+        """The premise at an address, or why the account cannot be served there."""
+        premise = self.numbers.get(esiid)
+        if premise is None:
+            return "ESIID is not known"
+        if not allowed[premise]:
+            if account.kind == RequesterKind.TDSP:
+                return "ESIID is not in this TDSP's territory"
+            if account.premise is not None:
+                return "ESIID is not this customer's"
+            return "Requester has no active In-Home Device agreement for this ESIID"
+        serial = self.meters[premise]
+        if meter == serial or meter == TDSPS[self.tdsp_of(premise)].meter_form.format(serial):
+            return premise
+        if meter and not meter.strip("0"):
+            return "A TDSP must give the meter's serial number, not zeros" if account.tdsp else premise
+        return f"Meter number [{meter}] does not match the ESIID"
+
+    def sort_out(
+        self, account: Account, addresses: list[tuple[str, str]], allowed: Mask
+    ) -> tuple[Indices, list[Invalid]]:
+        """The premises that can be served, each once, and the addresses that cannot."""
+        found = [self.locate(account, esiid, meter, allowed) for esiid, meter in addresses]
+        invalid = [
+            Invalid(*at, None, why) for at, why in zip(addresses, found, strict=True) if isinstance(why, str)
+        ]
+        return np.array(sorted({one for one in found if not isinstance(one, str)}), np.intp), invalid

@@ -1,0 +1,215 @@
+"""The SOAP envelopes that request steps send, exactly as a client would."""
+
+from collections.abc import Iterator
+from datetime import tzinfo
+from functools import reduce
+from operator import or_
+
+from devices.sep import drlc
+from testbed.ami.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
+from testbed.ami.dispatch import Order
+from testbed.ami.request_index import Entry, Ledger
+from testbed.scenario import steps
+from testbed.scenario.population import Census, Indices
+from testbed.services.smt import central, operations
+from testbed.services.smt.operations import Operation
+from testbed.services.smt.registry import Account
+from testbed.services.smt.service import Smt
+from testbed.soap import envelope, wrapping
+from testbed.soap.writing import Content
+
+Block = dict[str, Content]
+
+_PRICE_DIGITS = 4
+
+
+def _scaled(value: float | None, factor: int) -> int | None:
+    return None if value is None else round(value * factor)
+
+
+def _class_string(bits: int) -> str:
+    return f"{bits:016b}"
+
+
+def _event(step: steps.LoadControl, number: int, start: str) -> Block:
+    return {
+        "EventID": number,
+        "StartTime": start,
+        "DurationTime": step.duration,
+        "DeviceClass": _class_string(
+            drlc.ALL_CLASSES if step.classes is None else reduce(or_, step.classes, 0)
+        ),
+        "UtilityEnrollmentGroup": step.group,
+        "CriticalityLevel": step.criticality,
+        "CoolingTemperatureOffset": _scaled(step.cooling_offset, 10),
+        "HeatingTemperatureOffset": _scaled(step.heating_offset, 10),
+        "CoolingTemperatureSetPoint": _scaled(step.cooling_setpoint, 100),
+        "HeatingTemperatureSetPoint": _scaled(step.heating_setpoint, 100),
+        "AverageLoadAdjustPercent": step.load_adjust,
+        "DutyCycle": step.duty_cycle,
+        "EventControl": step.randomize,
+    }
+
+
+def _message_control(priority: int = 0, confirm: bool = False) -> Block:
+    return {"MCTransmission": 0, "MCPriority": priority, "MCConfirmation": int(confirm)}
+
+
+def _message(step: steps.Message, number: int, start: str) -> Block:
+    fields: Block = {
+        "MessageID": number,
+        "StartTime": start,
+        "DurationTime": step.duration,
+        "Message": step.text,
+    }
+    return fields | _message_control(step.priority, step.confirm)
+
+
+def _price(step: steps.PriceSignal, number: int, start: str, account: Account, now: int) -> Block:
+    digits = max(_PRICE_DIGITS, -int(step.price.normalize().as_tuple().exponent))
+    while round(step.price.scaleb(digits)) > 0xFFFFFFFF:
+        digits -= 1
+    return {
+        "ProviderID": account.duns[:9],
+        "RateLabel": step.label,
+        "IssuerEventID": number,
+        "CurrentTime": central.utc_text(now),
+        "UOM": 0,
+        "Currency": "USD",
+        "PriceTier": step.tier,
+        "PriceTrailingDigit": digits,
+        "RegisterTier": step.tier,
+        "StartTime": start,
+        "Duration": step.duration,
+        "Price": round(step.price.scaleb(digits)),
+    }
+
+
+def _cancellation(step: steps.Cancel, original: Order | None) -> Block:
+    """Without an accepted request to name, it is sent all the same, and SMT refuses it."""
+    request_id = original.number if original else 0
+    own_id = original.message_id if original else step.id if isinstance(step.id, int) else 0
+    if isinstance(step, steps.CancelMessage):
+        return {"MessageRequestID": request_id, "MessageID": own_id, **_message_control()}
+    event = original.command if original else None
+    return {
+        "LCRequestID": request_id,
+        "EventID": own_id,
+        "EffectiveTime": NOW,
+        "DeviceClass": _class_string(getattr(event, "device_class", drlc.ALL_CLASSES)),
+        "UtilityEnrollmentGroup": getattr(event, "utility_enrollment_group", 0),
+        "CancelControl": 0,
+    }
+
+
+def request_envelope(operation: Operation, account: Account, fields: Block) -> bytes:
+    header: Block = {
+        "RequesterType": REQUESTER_TYPES[account.kind][0],
+        "RequesterAuthenticationID": account.duns,
+        "RequesterID": account.name,
+        "RequestPriority": "M",
+    }
+    content = {operation.request: header | fields}
+    return wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, account.name)
+
+
+class Composer:
+    def __init__(self, smt: Smt, ledger: Ledger, census: Census, zone: tzinfo) -> None:
+        self._smt = smt
+        self._ledger = ledger
+        self._census = census
+        self._zone = zone
+
+    def account(self, name: str | None) -> Account:
+        accounts = self._smt.registry.accounts
+        return accounts[name] if name else next(iter(accounts.values()))
+
+    def envelopes(self, step: steps.Sent, now: int) -> Iterator[bytes]:
+        """One, or one for each 10,000 addresses. Each is made only when the one before has been answered."""
+        account = self.account(step.by)
+        if isinstance(step, steps.AtDevice):
+            yield self._about_device(step, account)
+            return
+        assert isinstance(step, steps.Messaging)
+        operation = operations.BY_CATEGORY[step.category]
+        homes = None if step.to is None else self._census.members(step.to)
+        for homes_part, block in self._blocks(step, account, homes, now):
+            fields: Block = {"AddressBlock": self._address_block(account, homes_part), operation.block: block}
+            yield request_envelope(operation, account, fields)
+
+    def _about_device(self, step: steps.AtDevice, account: Account) -> bytes:
+        (home,) = self._census.members([step.home]).tolist()
+        device = next(device for device in self._census.devices_of(home) if device.name == step.device)
+        item = self._address(home) | {"DeviceMACAddr": f"{device.mac:016X}"}
+        if isinstance(step, steps.Provision):
+            operation, item["DeviceInstallCode"] = (
+                operations.PROVISION,
+                step.install_code or device.install_code,
+            )
+        elif isinstance(step, steps.Deprovision):
+            operation, item["ReasonCode"] = operations.DEPROVISION, step.reason
+        else:
+            assert isinstance(step, steps.SetGroup)
+            operation, item["UtilityEnrollmentGroup"] = operations.SET_GROUP, step.group
+        return request_envelope(
+            operation, account, {operation.block: {operation.block.removesuffix("List"): item}}
+        )
+
+    def _blocks(
+        self, step: steps.Messaging, account: Account, homes: Indices | None, now: int
+    ) -> Iterator[tuple[Indices | None, Block]]:
+        if isinstance(step, steps.Cancel):
+            for original, share in _shares(self._ledger.latest(step.cancels, step.id), homes):
+                yield from ((part, _cancellation(step, original)) for part in _pieces(share))
+            return
+        for position, part in enumerate(_pieces(homes)):
+            if isinstance(step, steps.Timed):
+                yield part, self._timed(step, account, step.id if position == 0 else None, now)
+            else:
+                yield part, {"CancelControl": 0}
+
+    def _timed(self, step: steps.Timed, account: Account, id_: int | str | None, now: int) -> Block:
+        if not isinstance(id_, int):
+            id_ = self._ledger.free_number(
+                lambda n: self._smt.messaging.orders.in_use(account.name, step.category, n, now)
+            )
+        start = NOW
+        if step.start is not None and any(step.start):
+            start = central.utc_text(step.start.resolve(now, self._zone, strict=False))
+        if isinstance(step, steps.LoadControl):
+            return _event(step, id_, start)
+        if isinstance(step, steps.Message):
+            return _message(step, id_, start)
+        assert isinstance(step, steps.PriceSignal)
+        return _price(step, id_, start, account, now)
+
+    def _address_block(self, account: Account, homes: Indices | None) -> Block:
+        if homes is None:
+            return {"GroupID": account.duns}
+        return {"AddressList": {"Address": [self._address(home) for home in homes.tolist()]}}
+
+    def _address(self, home: int) -> Block:
+        registry = self._smt.registry
+        return {"ESIID": registry.esiids[home], "MeterSerialNumber": registry.meters[home]}
+
+
+def _pieces(homes: Indices | None) -> list[Indices | None]:
+    return (
+        [None]
+        if homes is None
+        else [homes[at : at + MAX_ADDRESSES] for at in range(0, len(homes), MAX_ADDRESSES)]
+    )
+
+
+def _shares(entry: Entry | None, homes: Indices | None) -> list[tuple[Order | None, Indices | None]]:
+    """Each order of a request has its own id, so each is cancelled by itself, at the homes that it went to."""
+    if entry is None:
+        return [(None, homes)]
+    if homes is None or len(entry.orders) == 1:
+        return [(order, homes) for order in entry.orders]
+    owners = {home: position for position, order in enumerate(entry.orders) for home in order.homes.tolist()}
+    owner_of = [owners.get(home, 0) for home in homes.tolist()]
+    return [
+        (order, homes[[owner == position for owner in owner_of]])
+        for position, order in enumerate(entry.orders)
+    ]

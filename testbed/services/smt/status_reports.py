@@ -1,0 +1,123 @@
+"""The comprehensive and incremental reports on devices' statuses (sections 5.3.7 and 5.3.8)."""
+
+import zlib
+from datetime import datetime
+from itertools import takewhile
+from typing import NamedTuple
+
+from testbed.ami.codes import KEPT_DAYS, TDSPS
+from testbed.services.smt.central import CENTRAL
+from testbed.services.smt.enrolment import FREES_SLOT, Change, Enrolment
+from testbed.services.smt.registry import Account, Registry
+from testbed.services.smt.responses import Refusal
+from testbed.spreadsheet import csv_bytes, inert
+
+INCREMENTS_A_DAY = 3
+KEPT_SECONDS = KEPT_DAYS * 86_400
+HISTORY_SECONDS = 396 * 86_400
+"""13 months."""
+
+COLUMNS = (
+    "ESIID",
+    "MeterNumber",
+    "MACAddress",
+    "InstallationCode",
+    "EventType",
+    "ProvisionResponseCode",
+    "StatusDescription",
+    "ProvisionResponseDate",
+    "ProvisioningMessage",
+    "ReasonCode",
+    "ReasonComment",
+    "TDSP",
+)
+_BATCH = 16_384
+
+
+class Report(NamedTuple):
+    """A file in a requester's FTP folder."""
+
+    id: int
+    time: int
+    account: str
+    packed: bytes
+    """It stays for days, and packs into a fraction of its size."""
+
+    @classmethod
+    def of(cls, id_: int, time: int, account: str, content: bytes) -> "Report":
+        return cls(id_, time, account, zlib.compress(content, 1))
+
+    @property
+    def content(self) -> bytes:
+        return zlib.decompress(self.packed)
+
+    @property
+    def name(self) -> str:
+        return f"HANStatus_{datetime.fromtimestamp(self.time, CENTRAL):%Y%m%d}_{self.id}.csv"
+
+
+class Increment(NamedTuple):
+    time: int
+    account: str
+    position: int
+    """How long the history was."""
+
+
+def _midnight(now: int) -> int:
+    return int(datetime.fromtimestamp(now, CENTRAL).replace(hour=0, minute=0, second=0, fold=0).timestamp())
+
+
+class StatusReports:
+    def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
+        self.reports: list[Report] = []
+        self.increments: list[Increment] = []
+        self._registry = registry
+        self._enrolment = enrolment
+
+    def folder(self, now: int) -> list[Report]:
+        self.reports = [report for report in self.reports if now < report.time + KEPT_SECONDS]
+        return self.reports
+
+    def comprehensive(self, account: Account, number: int, now: int) -> None:
+        if any(
+            report.account == account.name and report.time >= _midnight(now) for report in self.folder(now)
+        ):
+            raise Refusal("User already registered")
+        premises = self._registry.reach(account)
+        rows = [
+            [inert(text) for text in self._row(change)]
+            for first in range(0, len(premises), _BATCH)
+            for change in self._enrolment.standing(premises[first : first + _BATCH])
+            if change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS
+        ]
+        self.reports.append(Report.of(number, now, account.name, csv_bytes([COLUMNS, *rows])))
+
+    def incremental(self, account: Account, now: int) -> list[dict[str, str | None]]:
+        """What has changed since midnight, or since the day's last such report."""
+        midnight, enrolment = _midnight(now), self._enrolment
+        of_today = takewhile(lambda past: past.time >= midnight, reversed(self.increments))
+        today = [past for past in of_today if past.account == account.name]
+        if len(today) >= INCREMENTS_A_DAY:
+            raise Refusal(f"Fail \N{EN DASH} Request exceeding {INCREMENTS_A_DAY}")
+        self.increments.append(Increment(now, account.name, enrolment.history.end))
+        changes = enrolment.changes(today[0].position, 0) if today else enrolment.changes(0, midnight)
+        rights = self._registry.rights(account)
+        rows = [self._row(change) for change in changes if rights[change.premise]]
+        return [{name: text or None for name, text in zip(COLUMNS, row, strict=True)} for row in rows]
+
+    def _row(self, change: Change) -> tuple[str, ...]:
+        registry, status = self._registry, change.status
+        return (
+            registry.esiids[change.premise],
+            change.meter,
+            f"{change.mac:016X}",
+            change.install_code,
+            status.task,
+            status.code,
+            status.words,
+            datetime.fromtimestamp(change.time, CENTRAL).isoformat(),
+            change.message,
+            change.reason_code,
+            change.reason_comment,
+            TDSPS[registry.tdsp_of(change.premise)].name,
+        )

@@ -1,0 +1,71 @@
+"""The meters of sets of homes, summed every 5 minutes for the markets. Whole watt-minutes add up over shards."""
+
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.house.houses import Houses
+from testbed.scenario.loader import Plan
+from testbed.scenario.population import Indices
+from testbed.world.metering import LOAD_SECONDS
+
+Sums = NDArray[np.int64]
+SumSink = Callable[[NDArray[np.int64], Sums], None]
+"""Takes what `Tallies.take` gives."""
+
+NET, NO_EVENT_NET, SOLAR = range(3)
+
+
+def groups_of(plan: Plan) -> list[Indices]:
+    markets = plan.scenario.markets
+    return [plan.census.members(names) for names in markets.groups().values()] if markets else []
+
+
+class Tallies:
+    def __init__(self, groups: Sequence[Indices], homes: Indices) -> None:
+        """`homes` are the ascending numbers of the houses that will be recorded."""
+        rows = [np.searchsorted(homes, group[np.isin(group, homes, kind="table")]) for group in groups]
+        self._rows = np.concatenate(rows)
+        self._bounds = np.cumsum([0, *map(len, rows)])
+        self._each = np.zeros((3, len(homes)), np.int32)
+        self._open = 0
+        self._minutes: dict[int, int] = {}
+        self._sums: dict[int, Sums] = {}
+
+    def record(self, houses: Houses) -> None:
+        """Counts the minute that the houses have just been stepped through."""
+        self._open = (houses.time - 60) // LOAD_SECONDS * LOAD_SECONDS
+        self._minutes[self._open] = self._minutes.get(self._open, 0) + 1
+        self._each[:SOLAR] += houses.net_w
+        self._each[SOLAR] += houses.solar_w()
+        if houses.time % LOAD_SECONDS == 0:
+            self._fold()
+
+    def _fold(self) -> None:
+        if self._open in self._minutes:
+            running = np.zeros((3, len(self._rows) + 1), np.int64)
+            np.cumsum(self._each[:, self._rows], axis=1, out=running[:, 1:])
+            self._sums[self._open] = self._sums.get(self._open, 0) + np.diff(running[:, self._bounds])
+            self._each[:] = 0
+
+    def take(self, now: int) -> tuple[NDArray[np.int64], Sums]:
+        """Hands over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
+        times, sums = [], []
+        for time in [time for time in self._minutes if time + LOAD_SECONDS <= now]:
+            found = self._sums.pop(time, None)
+            if self._minutes.pop(time) * 60 == LOAD_SECONDS:
+                times.append(time)
+                sums.append(found)
+        return np.array(times, np.int64), np.array(sums, np.int64).reshape(-1, 3, len(self._bounds) - 1)
+
+    def memory(self) -> list[Any]:
+        """What has not been handed over, as plain data. It is part of the stored format."""
+        self._fold()
+        return [[time, minutes, self._sums[time].tolist()] for time, minutes in self._minutes.items()]
+
+    def recall(self, memory: list[Any]) -> None:
+        self._each[:] = 0
+        self._minutes = {time: minutes for time, minutes, _ in memory}
+        self._sums = {time: np.array(sums, np.int64) for time, _, sums in memory}

@@ -1,0 +1,33 @@
+"""Random scenarios give the same files whole and in shards, and a shard's memory hardly follows the days."""
+
+import numpy as np
+import pytest
+
+from testbed.batch import shard, sharding
+from testbed.batch.run import run_plan
+from testbed.scenario.loader import load
+from tests import support
+from tests.batch.apart import Apart
+from tests.batch.drawn import scenario_file
+from tests.batch.results import results
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_a_random_scenario_in_shards(tmp_path, monkeypatch, seed):
+    path = scenario_file(tmp_path, seed)
+    run_plan(load(path), tmp_path / "whole")
+    monkeypatch.setattr(sharding, "PIECE_HOME_SECONDS", 1)
+    monkeypatch.setattr(shard, "_PIECE_ROWS", 50)
+    run_plan(load(path), tmp_path / "apart", shard_size=13, crew=Apart())
+    assert results(tmp_path / "apart") == results(tmp_path / "whole")
+
+
+def test_a_small_shard_hands_over_every_day_and_keeps_no_tallies(tmp_path):
+    text = """
+    duration: 3d
+    fleets: [{name: city, homes: 2}]
+    markets: {dr: {assets: [{id: 1, homes: city}]}}
+    """
+    script = shard.Script(load(support.write_scenario(tmp_path, text)), [], [], [], False, 10**9)
+    pieces = shard.follow(script, np.arange(2))
+    assert [(piece.seconds, len(piece.tallies[0])) for piece in pieces] == [(86_400, 288)] * 3

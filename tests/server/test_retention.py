@@ -1,0 +1,253 @@
+"""Records that have left a server's memory: with a state folder nobody can tell, and without one the newest stay."""
+
+import asyncio
+import random
+import weakref
+from contextlib import closing
+from datetime import date
+from decimal import Decimal
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+
+from benchmarks import traffic
+from testbed.ami import status_log
+from testbed.scenario.loader import load
+from testbed.server import recording, retention
+from testbed.server.frame_history import LOOSE, OldFrames
+from testbed.server.pacing import Testbed as Served
+from testbed.server.store import archive, restoring
+from testbed.server.store.folder import StateFolder, fingerprint
+from testbed.server.store.state_store import SqliteKeeper
+from testbed.services.isone_dr.book import CORRECTED
+from testbed.services.pjm_emtr.book import UPLOADED
+from testbed.services.smt import log_download
+from testbed.web.console import request_trace
+from testbed.world.links import Crossing
+from tests.services.smt.lab import ELM, OAK, SPARE, cancel, deprovision, event, message, provision, table
+from tests.services.smt.portal.support import KEYS, SCENARIO, TODAY, PortalLab
+from tests.support import write_scenario
+
+MARKETS = (
+    "markets: {users: [{name: u, roles: {A: DDE Read Write}}], dr: {assets: [{id: 1, homes: oak, dde: A}]}}\n"
+)
+FEW = retention.Held(3, 20, 2)
+
+
+class Lab(PortalLab):
+    def __init__(self, folder, state=None):
+        self.plan, self.state, self.keeper = load(write_scenario(folder, SCENARIO + MARKETS)), state, None
+        self.restart()
+
+    def restart(self):
+        self.close()
+        if self.state:
+            self.keeper = SqliteKeeper(StateFolder(self.state, fingerprint(self.plan.identity)))
+        self.served = Served(self.plan, self.keeper, 0)
+        self.session, self.smt = self.served.session, self.served.session.stage.smt
+
+    def close(self):
+        if self.keeper:
+            self.keeper.close()
+
+    def advance(self, seconds):
+        super().advance(seconds)
+        self.served.save()
+
+    def log(self, parts=None):
+        parts = parts or self.session.stage.world.head_end.log.parts()
+        return table(b"".join(log_download.chunks(self.smt, parts, self.plan.zone)))
+
+    def holds(self, **typed):
+        return self.session.judge(self.session.checked(typed), typed, self.session.now)
+
+
+@pytest.fixture
+def little_memory(monkeypatch):
+    def shrink(**held):
+        for name, value in {"BATCH": 2, "ROWS_PER_HOME": 0, "HAPPENINGS": 2, **held}.items():
+            monkeypatch.setattr(retention, name, value)
+        monkeypatch.setattr(restoring, "BATCH", 2)
+        for module in (status_log, log_download, restoring):
+            monkeypatch.setattr(module, "SPAN_ROWS", 8)
+
+    return shrink
+
+
+def busy_day(lab):
+    """Gives all that can be seen of it."""
+    draw, seen = random.Random(1), []
+    lab.step(load_control={"id": "first", "duration": "3h", "cooling_offset": "2C", "to": "elm"})
+    lab.accept(message(MessageID=5, DurationTime=1440, MCConfirmation=1))
+    lab.does("add", 400, home="oak", label="Hall", **KEYS)
+    lab.step(fault={"kind": "backhaul_outage", "to": "elm", "duration": "5h"})
+    for number in range(10, 40):
+        sent = lab.accept(
+            event(EventID=number, DurationTime=draw.choice((1, 30))), draw.choice((0, 40, 1200))
+        )
+        if draw.random() < 0.3:
+            lab.accept(cancel(LCRequestID=sent.id, EventID=number), 0)
+        seen.append(lab.send(draw.choice((provision(), deprovision(DeviceMACAddr=SPARE)))).said)
+        if number == 20:
+            seen.append(lab.history())
+            lab.restart()
+    lab.advance(6 * 3600)  # elm is back, with statuses of hours ago
+    lab.step(press={"home": "oak", "device": "display", "button": "confirm"})
+    lab.advance(60)
+    lab.restart()
+    first = lab.smt.messaging.orders[1]
+    seen += [
+        lab.send(text).said
+        for text in (
+            event(EventID=10),
+            cancel(to=[ELM], LCRequestID=1, EventID=first.message_id),
+            cancel(LCRequestID="?", EventID=11),
+            cancel(LCRequestID=2, EventID=5),
+        )
+    ]
+    seen += [lab.step(cancel_load_control={"id": id_}) for id_ in ("first", 12)]
+    seen += [
+        lab.holds(expect_log={"id": id_, "status": code}) for id_, code in (("first", "COM"), (5, "CON"))
+    ]
+    assert all(verdict.passed for verdict in seen[-2:])
+    lab.does("report", 100, by="acme", date=TODAY)
+    (report,) = lab.portal.reports.published(lab.session.now)
+    course = request_trace.course_of(lab.session, first)
+    return {
+        "answers": seen,
+        "log": lab.log(),
+        "report": lab.log(lab.portal.reports.rows(report, lab.session.stage.world.head_end.log.parts())),
+        "history": (lab.history(), lab.listing(), lab.portal.book.remark(1)),
+        "course": (course.id, course.tallies, course.rows[["time", "code", "before"]].tolist()),
+        "dispatches": [
+            (one.start, one.end, one.instructed) for one in lab.session.markets.dr.dispatches.of(1)
+        ],
+        "recording": lab.session.recording.snapshot().scenario(lab.plan, lab.session.now),
+    }
+
+
+def test_with_a_state_folder_everything_stays_answerable(tmp_path, little_memory):
+    with closing(Lab(tmp_path, tmp_path / "whole")) as lab:
+        whole = busy_day(lab)
+        assert lab.smt.messaging.orders.last_gone == 0
+    little_memory(WITH_STATE=FEW)
+    with closing(Lab(tmp_path, tmp_path / "shelved")) as lab:
+        assert busy_day(lab) == whole
+        stage = lab.session.stage
+        held = lab.smt.messaging.orders, stage.ledger.entries, lab.smt.enrolment.history, stage.happenings
+        assert max(map(len, held)) < 5
+        assert len(stage.world.head_end.log.rows()) < 28 < len(whole["log"]) // 5
+    assert "has been used in the last 24 hours" in str(whole["answers"])
+
+
+def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypatch):
+    (tmp_path / "s.yaml").write_text(traffic.scenario(homes=5, history="2d", named=1))
+    plan, seen = load(tmp_path / "s.yaml"), []
+    days = [date(2023, 7, day) for day in range(15, 21)]
+    for sheets in (1000, 0):
+        monkeypatch.setattr(retention, "_SHEETS", sheets)
+        with closing(SqliteKeeper(StateFolder(tmp_path / str(sheets), ""))) as keeper:
+            served = Served(plan, keeper, 0)
+            dr, emtr = served.session.markets.dr.book, served.session.markets.emtr.book
+            for hour in range(0, 18, 3):  # each adds to sheets that have left, and goes past midnight
+                time = plan.start + hour * 3600
+                served.skip_to(time)
+                emtr.write(UPLOADED, 1307, {time - 7200: Decimal("-1.25")})
+                dr.write(CORRECTED, np.array([1]), np.array([time - 600]), np.array([[hour, 0, 1, 0]]))
+                served.save()
+            seen.append(([dr.read(1, day).tolist() for day in days], emtr.values(1307, days)))
+            assert bool(dr.sheets) == bool(emtr.sheets) == bool(sheets)
+    assert seen[0] == seen[1]
+    assert (len(seen[0][1]), list(seen[0][1].values()).count(Decimal("-1.25"))) == (16, 6)
+
+
+def packed_home(kept):
+    """Three frames a second, packed a hundred at a time."""
+    home, old = SimpleNamespace(index=0, traffic=[], story=[]), OldFrames()
+    frames = [Crossing(n // 3, 7, n % 2 == 0, (0x0701, n.to_bytes(2, "big"))) for n in range(3000)]
+    for first in range(0, 3000, 100):
+        home.traffic += frames[first : first + 100]
+        old.pack(home, kept)
+    assert len(home.traffic) < 2 * LOOSE
+    return home, old, frames
+
+
+def test_packed_frames_come_back_in_order_and_the_oldest_go():
+    home, old, frames = packed_home(1000)
+    old.unpack(home)
+    assert 1000 <= len(home.traffic) < 1000 + 8 * LOOSE
+    assert home.traffic == frames[-len(home.traffic) :]
+
+
+def test_only_the_packs_from_a_time_on_are_opened():
+    home, old, frames = packed_home(3000)
+    for since in range(999, 0, -1):
+        old.unpack(home, since)
+        wanted = frames[3 * since :]
+        assert home.traffic[-len(wanted) :] == wanted
+        assert len(home.traffic) <= len(wanted) + 8 * LOOSE
+
+
+def test_expect_frame_finds_a_packed_frame(tmp_path):
+    lab = PortalLab(tmp_path)
+    for number in range(60):
+        lab.accept(event(EventID=number, DurationTime=1), 120)
+    assert len(lab.session.stage.world.home(0).traffic) < 2 * LOOSE
+    asked = {"home": "oak", "device": "thermostat", "command": "load-control-event", "id": 0}
+    typed = {"expect_frame": asked}
+    assert lab.session.judge(lab.session.checked(typed), typed, lab.session.now).passed
+
+
+def test_a_reset_frees_the_old_session(tmp_path):
+    served = Lab(tmp_path).served
+    old = weakref.ref(served.session.stage.world)
+    asyncio.run(served.reset())
+    assert old() is None
+
+
+def test_a_repeated_status_is_logged_once_after_its_rows_have_left():
+    class Folder(archive.Archive):
+        keeps = True
+
+        def log(self, first, count, requests=None):
+            return [stored[first : first + count].copy()]
+
+    book = status_log.MessageLog()
+    book.archive = Folder()
+    for mac in range(1, status_log.SPAN_ROWS + 1):
+        book.add_device(10, 0, 7, mac, status_log.EventStatus.RECEIVED, 10)
+    (stored,) = book.fresh_rows()
+    book.let_go(0)
+    book.release(7, [])
+    for code in (status_log.EventStatus.RECEIVED, status_log.EventStatus.STARTED):
+        book.add_device(20, 0, 7, 1, code, 20)
+    assert book.rows()[["code", "before"]].tolist() == [(2, status_log.bits_of([1]))]
+
+
+def test_without_one_the_oldest_are_forgotten(tmp_path, little_memory):
+    little_memory(WITHOUT_STATE=FEW._replace(log_rows=100))
+    lab = Lab(tmp_path)
+    lab.accept(provision(), 400)
+    for number in range(20):
+        last = lab.accept(event(EventID=number, DurationTime=1), 200)
+        lab.accept(provision(at=ELM, DeviceMACAddr="02A0B0C000000006"), 400)
+        lab.accept(deprovision(at=ELM, DeviceMACAddr="02A0B0C000000006"))
+    assert {row["MessageID"] for row in lab.log()} == {"16", "17", "18", "19"}
+    assert "is not the RequestID" in lab.send(cancel(LCRequestID=2, EventID=0)).said
+    assert lab.send(cancel(to=[OAK], LCRequestID=last.id, EventID=19)).status == "ACK"
+    assert (SPARE, "Device Added") in lab.slots()
+    assert len(lab.smt.enrolment.history) < 4
+
+
+def test_a_recording_past_its_limit_is_let_go_and_stays_refused(tmp_path, little_memory, monkeypatch):
+    little_memory()
+    monkeypatch.setattr(recording, "MAX_STEPS", 3)
+    lab = Lab(tmp_path)
+    for number in range(3):
+        lab.accept(event(EventID=number))
+    assert lab.session.recording.snapshot().scenario(lab.plan, lab.session.now).count("soap:") == 3
+    lab.accept(event(EventID=3))
+    with pytest.raises(recording.TooLong, match="limit of 3 steps"):
+        lab.session.recording.snapshot().scenario(lab.plan, lab.session.now)
+    assert lab.session.recording.takes == []

@@ -1,0 +1,194 @@
+"""The DR MUI's grids in Chromium. `visiting` fails on a script error, or a request to another host."""
+
+from playwright.sync_api import expect
+
+from tests.browser import visiting
+from tests.services.isone_dr.lab import client, telemetry
+from tests.services.markets.lab import LONG_DAY, MARKUP, TODAY, TOMORROW
+
+
+def cell(page, label):
+    return page.get_by_label(label, exact=True)
+
+
+def hour(page, resource, hour):
+    return cell(page, f"Resource {resource}, {hour:02}:00")
+
+
+def values(page, rows=3, columns=4):
+    found = page.locator(".grid tbody tr").evaluate_all(
+        "rows => rows.map(row => [...row.querySelectorAll('input')].map(one => one.value))"
+    )
+    return [row[:columns] for row in found[:rows]]
+
+
+def keys(page, *pressed):
+    for one in pressed:
+        page.keyboard.press(one)
+
+
+def follow(page, name, role="button"):
+    with page.expect_navigation():
+        page.get_by_role(role, name=name, exact=True).click()
+
+
+def test_a_telemetry_point_is_corrected_and_a_bad_one_is_refused_with_nothing_saved(server, browser):
+    service = client(server.url)
+    before = telemetry(service, TODAY)
+    with visiting(browser, f"{server.url}/dr") as page:
+        follow(page, "Asset telemetry", "link")
+        page.wait_for_selector("html[data-charts=drawn]", state="attached")
+        good, bad = (cell(page, f"Start {clock}, Load MW") for clock in ("01:00", "01:05"))
+        good.click()
+        page.keyboard.type("-0.75\n-1.2345")
+        expect(page.locator("td.changed")).to_have_count(2)
+        follow(page, "Submit")
+        expect(page.get_by_role("alert")).to_contain_text("No data was submitted")
+        expect(page.get_by_role("alert")).to_contain_text("ERROR 10101", use_inner_text=True)
+        expect(page.locator("[aria-invalid]")).to_have_value("-1.2345")
+        expect(bad).to_be_focused()
+        expect(good).to_have_value("-0.75")
+        assert telemetry(service, TODAY) == before
+
+        keys(page, "Escape", "ArrowDown", "ArrowRight", "b")  # takes that one back, and flags the next as Bad
+        with page.expect_navigation():
+            keys(page, "Control+Enter")
+        expect(page.locator("#messages")).to_contain_text("Saved 2 points")
+        expect(page.locator("td.changed")).to_have_count(0)
+        expect(good).to_have_attribute("title", "Corrected")
+        expect(good).to_have_css("color", "rgb(27, 91, 196)")
+        expect(bad).not_to_have_attribute("title", "Corrected")
+        after = telemetry(service, TODAY)
+        changed = [
+            (f"{new.time:%H:%M}", new.loadMW, new.loadMWQuality)
+            for old, new in zip(before, after, strict=True)
+            if old != new
+        ]
+        assert changed == [("01:00", -0.75, "Good"), ("01:10", before[14].loadMW, "Bad")]
+
+        # It follows the clock, the chart leads to a row, and a new value is Good.
+        page.wait_for_selector("html[data-charts=drawn]", state="attached")
+        server.advance(600)
+        expect(cell(page, "Start 09:05, Load quality")).to_have_value("Good")
+        page.locator(".plot").focus()
+        keys(page, "Home", "Shift+ArrowRight", "ArrowRight", "ArrowRight", "Enter")
+        expect(cell(page, "Start 01:10, Load MW")).to_be_focused()
+        page.keyboard.type("-2")
+        expect(cell(page, "Start 01:10, Load quality")).to_have_value("Good")
+        keys(page, "Escape")
+        expect(cell(page, "Start 01:10, Load quality")).to_have_value("Bad")
+        expect(page.locator("#count")).to_have_text("No changes")
+
+
+def test_a_grid_is_worked_by_keyboard_menu_and_clipboard(server, browser):
+    with visiting(
+        browser, f"{server.url}/dr/availability", permissions=["clipboard-read", "clipboard-write"]
+    ) as page:
+        hour(page, 501, 0).click()
+        keys(
+            page, "1", "Tab", "2", "ArrowRight", "3", "5", "ArrowLeft", ".", "ArrowDown", "4", "Home", "Home"
+        )
+        assert values(page) == [["1", "2", "3.5", ""], ["", "", "4", ""], [""] * 4]
+        keys(page, "ArrowUp", "Shift+ArrowDown", "Shift+ArrowRight", "Control+d")
+        assert values(page) == [["1", "1", "3.5", ""], ["1", "1", "4", ""], [""] * 4]
+
+        for place, command in (
+            ((501, 2), "Set selection start"),
+            ((502, 3), "Copy cells"),
+            ((502, 0), "Paste cells"),
+        ):
+            hour(page, *place).click(button="right")
+            page.get_by_role("menuitem", name=command).click()
+        assert values(page) == [["1", "1", "3.5", ""], ["3.5", "", "4", ""], ["4", "", "", ""]]
+        assert page.evaluate("navigator.clipboard.readText()") == "3.5\t\n4\t"
+
+        page.evaluate("navigator.clipboard.writeText('7\\t8\\r\\n9\\t10\\r\\n')")  # as a spreadsheet copies
+        hour(page, 502, 2).click()
+        keys(page, "Control+v")
+        assert values(page)[1:] == [["3.5", "", "7", "8"], ["4", "", "9", "10"]]
+        keys(page, "Shift+Home", "Control+c", "Control+ArrowUp", "Control+v")
+        assert values(page)[0] == ["3.5", "", "7", ""]
+        expect(page.locator("#count")).to_have_text("8 cells changed")
+
+        hour(page, 503, 3).click()
+        keys(page, "F2", "0")
+        hour(page, 502, 2).click(modifiers=["Shift"])
+        page.get_by_role("button", name="Cells…").click()
+        keys(page, "ArrowDown", "Enter")  # Fill from start
+        assert [row[2:] for row in values(page)[1:]] == [["100", "100"]] * 2
+
+        keys(page, "End", "Escape")
+        expect(page.get_by_role("button", name="Submit")).to_be_focused()
+        page.once("dialog", lambda dialog: dialog.accept())
+        follow(page, "Discard")
+        assert values(page) == [[""] * 4] * 3
+
+
+def test_changes_go_with_the_tabs_and_out_to_a_file_and_back(server, browser, tmp_path):
+    with visiting(browser, f"{server.url}/dr/availability") as page:
+        hour(page, 501, 9).fill("1.5")
+        follow(page, "Sun 5 Nov 2023", "link")
+        cell(page, "Resource 502, 01:00 EST").fill("2.5")
+        with page.expect_download() as download:
+            page.get_by_role("button", name="Export").click()
+        download.value.save_as(tmp_path / "mine.xml")
+
+        page.once("dialog", lambda dialog: dialog.accept())
+        follow(page, "Close Sat 4 Nov 2023", "link")
+        expect(page.locator("#count")).to_have_text("1 cell changed")
+        with page.expect_file_chooser() as chooser:
+            page.get_by_role("button", name="Import…").click()
+        with page.expect_navigation():
+            chooser.value.set_files(tmp_path / "mine.xml")
+        expect(hour(page, 501, 9)).to_have_value("1.5")
+
+        asked = []
+        page.once("dialog", lambda dialog: (asked.append(dialog.type), dialog.dismiss()))
+        page.get_by_role("link", name="Upload XML").click()
+        follow(page, "Submit")
+        assert asked == ["beforeunload"]
+        page.reload()
+    assert [entry["status"] for entry in server.requests()] == ["ACK"]
+    service = client(server.url)
+    for day, resource, offered in ((TOMORROW, 501, ("09-0400", 1.5)), (LONG_DAY, 502, ("01-0500", 2.5))):
+        (one,) = service.QueryResourceAvailability(day=day, resourceId=resource)[0].HourlyAvailability
+        assert (f"{one.hour:%H%z}", one.MW) == offered
+
+
+def test_what_is_typed_before_the_script_arrives_is_submitted(server, browser):
+    with visiting(browser, f"{server.url}/dr") as page:
+        held = []
+        page.route("**/display.js", lambda route: held.append(route), times=1)
+        page.goto(f"{server.url}/dr/availability", wait_until="domcontentloaded")
+        hour(page, 501, 9).fill("1.5")
+        expect(page.locator("#count")).to_be_empty()
+        held[0].continue_()
+        page.get_by_text("1 cell changed").wait_for()
+        follow(page, "Submit")
+        expect(page.locator("#messages")).to_contain_text("Saved 1 value")
+
+
+def test_markup_stays_text_on_a_phone(server, browser):
+    with visiting(browser, f"{server.url}/dr/availability", width=400, color_scheme="dark") as page:
+        with page.expect_navigation():
+            page.get_by_label("User").select_option("agent")
+        expect(page.locator(".grid")).to_have_count(0)
+        with page.expect_navigation():
+            page.get_by_label("Participant").select_option("Acme")
+        expect(page.locator(".grid tbody tr")).to_have_count(3)
+        with page.expect_navigation():
+            page.get_by_label("User").select_option(MARKUP)
+
+        hour(page, 509, 20).fill(MARKUP)
+        follow(page, "Submit")
+        expect(page.get_by_role("alert")).to_contain_text(MARKUP)
+        expect(hour(page, 509, 20)).to_have_value(MARKUP)
+        box = hour(page, 509, 20).bounding_box()  # It is in sight, and not behind the pane.
+        assert 0 < box["y"] < page.locator(".foot").bounding_box()["y"] - box["height"]
+        with page.expect_navigation():
+            page.get_by_label("File to import").set_input_files(
+                {"name": MARKUP, "mimeType": "text/xml", "buffer": MARKUP.encode()}
+            )
+        expect(page.get_by_role("alert")).to_contain_text("<img src=x onerror=alert(1)>")
+        expect(page.locator("img")).to_have_count(0)
+        assert page.evaluate("document.documentElement.scrollWidth") == 400
