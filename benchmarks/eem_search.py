@@ -89,7 +89,7 @@ def timed(service: EfficiencyMeasures, url: str, page: int, now: int) -> tuple[f
     began = time.process_time()
     path, _, query = url.partition("?")
     parameters = {"asOf": calendar.stamp(now), "limit": str(page)} | dict(parse_qsl(query))
-    request = operations.Request(service.caller("trader"), now, query=list(parameters.items()))
+    request = operations.EemRequest(service.caller("trader"), now, query=list(parameters.items()))
     offered, _ = operations.at(f"measure_detail/{path}")
     body = b"".join(operations.perform(offered["GET"], service, request).pieces)
     return (time.process_time() - began) * 1000, body.count(b"<MeasureDetail>")

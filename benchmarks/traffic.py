@@ -234,7 +234,7 @@ class Traffic:
         return self.call("POST", "/smt", smt(operation, request, inner, "smtxpprovisiondevice"), "RequestID")
 
     def provision(self) -> None:
-        """Adds a spare display, or removes it. SMT refuses while the last errand is still under way."""
+        """Adds a spare display, or removes it. SMT refuses while the last job is still under way."""
         row = self._draw.choice(self._spares)
         if row["mac"] in self._added:
             names = "processDeProvisionDevice", "SMTxPDeProvisionRequest", "DeviceDeprovisionRequest"

@@ -174,14 +174,14 @@ class EventBook:
         event.note(mac, status)
         return event.request
 
-    def memory(self) -> dict[int, Standing]:
+    def snapshot(self) -> dict[int, Standing]:
         """Where the devices stand with each event, by its request."""
         events = (event for newest in self._events.values() for event in newest.with_namesakes())
         return {
             e.request: (e.holders, e.refusers, e.done) for e in events if e.holders or e.refusers or e.done
         }
 
-    def recall(self, memory: Mapping[int, Standing]) -> None:
+    def restore(self, memory: Mapping[int, Standing]) -> None:
         """Restores `memory` for the events that have been submitted again."""
         for newest in self._events.values():
             for event in newest.with_namesakes():

@@ -254,13 +254,13 @@ class EventTable:
                 self._move(now, event, event.stopped_by)
         return NEVER
 
-    def memory(self) -> dict[tuple[int, int], Phase]:
+    def snapshot(self) -> dict[tuple[int, int], Phase]:
         """What would be remembered if the power failed now."""
         return self.remembered | {(e.command.issuer_event_id, e.start): e.phase for e in self.held}
 
     def forget(self) -> None:
         """Power is lost."""
-        self.remembered = self.memory()
+        self.remembered = self.snapshot()
         self.held = []
         self.dropped = False
 

@@ -6,7 +6,7 @@ from typing import Any
 from devices.device import Device
 from devices.display import Display
 from devices.events import Cause
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from devices.switch import Switch
 from devices.thermostat import Thermostat
 
@@ -18,7 +18,7 @@ def shown(device: Device, now: int, utc_offset: int) -> dict[str, Any]:
     """With the keys of a device's state in the control API."""
     clock = datetime.fromtimestamp(now, timezone(timedelta(seconds=utc_offset)))
     state: dict[str, Any] = {"clock": clock.isoformat(), "event": None, "scheduled": []}
-    if isinstance(device, Controller):
+    if isinstance(device, LoadControlDevice):
         event = device.events.obeyed()
         state["group"] = device.events.group
         state["event"] = event.command.issuer_event_id if event else None
@@ -38,6 +38,6 @@ def press(device: Device, now: int, button: str) -> str | None:
     """Gives the reason if nothing comes of it. What the device has to say leaves when it is next woken."""
     if button == "confirm" and isinstance(device, Display):
         return device.confirm(now)
-    if button in _CHOICES and isinstance(device, Controller):
+    if button in _CHOICES and isinstance(device, LoadControlDevice):
         return device.opt(now, _CHOICES[button])
     return f"a {device.kind} has no {button} button"

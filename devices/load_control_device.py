@@ -56,7 +56,7 @@ class Household(Protocol):
         """Whether the people opt out of the event that starts then, as soon as they hear of it."""
 
 
-class Controller(Device):
+class LoadControlDevice(Device):
     clusters = frozenset({drlc.CLUSTER})
 
     def __init__(

@@ -124,10 +124,10 @@ class Meter:
             intervals=[min(later - earlier, 0xFFFFFF) for later, earlier in pairwise(totals)],
         )
 
-    def memory(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         return [self._watt_minutes, list(self._marks)]
 
-    def recall(self, memory: list[Any]) -> None:
+    def restore(self, memory: list[Any]) -> None:
         """The minute under way was counted at a power that is not known any more, so none of it is left out."""
         self._watt_minutes, marks = memory
         self._flows = (0, 0)

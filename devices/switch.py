@@ -1,10 +1,10 @@
 """The load switch: a relay in the supply of one load."""
 
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from devices.sep import drlc
 
 
-class Switch(Controller):
+class Switch(LoadControlDevice):
     kind = "switch"
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:

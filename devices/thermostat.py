@@ -7,7 +7,7 @@ from devices.caching import burst_cache
 from devices.device import Handlers
 from devices.display import SCREEN_CLUSTERS, Display
 from devices.events import Event, Phase
-from devices.load_control_device import Controller, Household
+from devices.load_control_device import Household, LoadControlDevice
 from devices.loads import Load
 from devices.sep import clock, drlc
 from devices.sep.command import NEVER
@@ -74,10 +74,10 @@ def _set_back(cooling: float, heating: float, event: bytes | None, at_least: flo
     return max(cooling, min(cooling + up, WARMEST_C)), min(heating, max(heating - down, COLDEST_C))
 
 
-class Thermostat(Controller, Display):
+class Thermostat(LoadControlDevice, Display):
     kind = "thermostat"
-    clusters = Controller.clusters | SCREEN_CLUSTERS
-    handlers: ClassVar[Handlers] = {**Controller.handlers, **Display.handlers}
+    clusters = LoadControlDevice.clusters | SCREEN_CLUSTERS
+    handlers: ClassVar[Handlers] = {**LoadControlDevice.handlers, **Display.handlers}
 
     def __init__(
         self,
@@ -112,7 +112,7 @@ class Thermostat(Controller, Display):
         return applied
 
     def _settle(self, now: int) -> int:
-        due = NEVER if self._idle else Controller._settle(self, now)
+        due = NEVER if self._idle else LoadControlDevice._settle(self, now)
         programme, backing_off = self.programme, 0.0
         if (response := programme.price_response) is not None:
             prices = self._prices

@@ -18,7 +18,7 @@ from hardware import allowed, layouts, network, secret_files
 from hardware.connecting import connected
 from hardware.errors import SettingError, StickError
 from hardware.layouts import APS_COUNTER, NWK_COUNTER, Status, mac_of
-from hardware.network import Network, Security
+from hardware.network import Security, StickNetwork
 from hardware.settings import Settings
 from hardware.stick import Stick
 
@@ -31,7 +31,7 @@ _LINK_KEY_MODES = int(Security.TRUST_CENTER_USES_HASHED_LINK_KEY | Security.DIST
 """These bits mean the same in the security state that is read and in the one that is set."""
 
 
-async def make_way(stick: Stick, held: Network) -> None:
+async def make_way(stick: Stick, held: StickNetwork) -> None:
     """Takes a network off the stick, if the settings allow it and it has been saved."""
     port, path = stick.settings.port, stick.settings.backup
     if not held.coordinator:
@@ -61,7 +61,7 @@ async def make_way(stick: Stick, held: Network) -> None:
     await network.leave(stick)
 
 
-async def restore(settings: Settings, path: Path) -> tuple[Network, bool]:
+async def restore(settings: Settings, path: Path) -> tuple[StickNetwork, bool]:
     """Gives the network, and whether the stick needed changing."""
     backup = load(path)
     async with connected(settings, allowed.RESTORING) as stick:

@@ -16,9 +16,9 @@ from devices.sep.zcl import Frame
 from hardware import allowed, backup, connecting, credentials, network
 from hardware.addresses import parse_install_code, parse_mac
 from hardware.errors import AbsentError, LostError, SettingError, StickError
-from hardware.events import Event, Joined, Left, Removed, StickBack, StickLost, Undelivered
+from hardware.events import BridgeEvent, Joined, Left, Removed, StickBack, StickLost, Undelivered
 from hardware.gate import Departure, Gate, Roll, table_full
-from hardware.network import LinkKey, Network
+from hardware.network import LinkKey, StickNetwork
 from hardware.peer import Known, Peer
 from hardware.session import LOST, Session
 from hardware.settings import DEFAULT_CHANNEL, Settings
@@ -30,7 +30,7 @@ _FIRST_PAUSE = 0.1
 
 
 class Bridge:
-    network: Network
+    network: StickNetwork
     """`network.stick` is the ESI's address."""
     slots: int
     """How many devices the stick has room for."""
@@ -39,7 +39,7 @@ class Bridge:
     def __init__(self, settings: Settings, known: Iterable[Known] = ()) -> None:
         """`known` is an earlier `memory`. Any other device that the stick has a key for is sent away."""
         self.settings = settings
-        self.events: asyncio.Queue[Event] = asyncio.Queue()
+        self.events: asyncio.Queue[BridgeEvent] = asyncio.Queue()
         self._known = list(known)
         self._roll = Roll(self.events.put_nowait)
         self._session: Session | None = None
@@ -153,7 +153,7 @@ class Bridge:
             peer.send(frame)
             self._stir()
 
-    def memory(self) -> list[Known]:
+    def known_devices(self) -> list[Known]:
         """The devices that have joined, for the next `Bridge`."""
         return [peer.known() for peer in self._roll.peers.values() if peer.joined and not peer.finished]
 
@@ -168,7 +168,7 @@ class Bridge:
 
     # Starting
 
-    async def _claim(self, stick: Stick) -> Network:
+    async def _claim(self, stick: Stick) -> StickNetwork:
         settings = self.settings
         held = await network.start(stick)
         if held and held.is_testbeds:

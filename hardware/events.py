@@ -133,7 +133,7 @@ class StickBack:
         return "the stick is back, with the same network"
 
 
-Event = (
+BridgeEvent = (
     Delivered
     | Joined
     | Bound

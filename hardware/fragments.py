@@ -4,7 +4,7 @@ import time
 from typing import Any
 
 from devices.air.channel import ACK_WAIT, TRIES, split
-from devices.air.messages import MAX_MESSAGE_BYTES, Message
+from devices.air.messages import MAX_MESSAGE_BYTES, ApsMessage
 from devices.keys.establishment import SECOND
 from hardware.layouts import Option, aps_frame, route_of
 
@@ -12,7 +12,7 @@ _WHOLE_WINDOW = 0xFF00
 _REMEMBERED_SECONDS = 2 * TRIES * ACK_WAIT / SECOND
 
 
-def blocks(message: Message) -> list[tuple[Any, bytes]]:
+def blocks(message: ApsMessage) -> list[tuple[Any, bytes]]:
     """The APS frame and the payload of each transmission. The sender fills in their sequence number."""
     parts = split(message)
     options = Option.APS_OPTION_RETRY | Option.APS_OPTION_ENABLE_ROUTE_DISCOVERY
@@ -45,11 +45,11 @@ class Assembly:
         self._parts: list[bytes] = []
         self._heard_at = 0.0
 
-    def take(self, frame: Any, payload: bytes) -> tuple[bool, Message | None]:
+    def take(self, frame: Any, payload: bytes) -> tuple[bool, ApsMessage | None]:
         """Whether the frame is to be acknowledged, and the message that it completes."""
         route, secured = route_of(frame), is_secured(frame)
         if not is_block(frame):
-            return True, Message(route, bytes(payload), secured)
+            return True, ApsMessage(route, bytes(payload), secured)
         count, index = divmod(frame.groupId, 256)
         identity, now = (frame.sequence, route, secured), time.monotonic()
         if identity != self._identity or now > self._heard_at + _REMEMBERED_SECONDS:
@@ -64,4 +64,4 @@ class Assembly:
             return False, None
         self._parts.append(bytes(payload))
         whole = len(self._parts) == self._count
-        return True, Message(route, b"".join(self._parts), secured) if whole else None
+        return True, ApsMessage(route, b"".join(self._parts), secured) if whole else None

@@ -10,8 +10,8 @@ import bellows.types as t
 from devices.air.events import Cause, Step
 from devices.air.messages import eui64
 from devices.air.nwk import COORDINATOR, FIRST_BROADCAST
-from devices.air.trust import Stage
-from hardware.events import Event, JoinFailed, Removed
+from devices.air.trust import JoinPhase
+from hardware.events import BridgeEvent, JoinFailed, Removed
 from hardware.layouts import Status
 from hardware.network import LinkKey
 from hardware.peer import Peer, after, clock
@@ -34,7 +34,7 @@ class Departure(NamedTuple):
 class Roll:
     """Who belongs on the network and who is to leave it. It outlasts connections to the stick."""
 
-    def __init__(self, report: Callable[[Event], None]) -> None:
+    def __init__(self, report: Callable[[BridgeEvent], None]) -> None:
         self.report = report
         self.peers: dict[int, Peer] = {}
         self.departures: dict[int, Departure] = {}
@@ -45,7 +45,7 @@ class Roll:
         peer.abandon(why)
         earlier = self.departures.get(peer.mac, Departure(None, present=False))
         short = earlier.short if peer.short is None else peer.short
-        present = earlier.present or peer.member.stage in (Stage.ON_NETWORK, Stage.AUTHENTICATED)
+        present = earlier.present or peer.member.stage in (JoinPhase.ON_NETWORK, JoinPhase.AUTHENTICATED)
         self.departures[peer.mac] = Departure(short, peer.parent, asked or earlier.asked, present)
 
 

@@ -35,7 +35,7 @@ _ZDO_FLAGS = (
 )
 
 
-class Network(NamedTuple):
+class StickNetwork(NamedTuple):
     stick: int
     """The stick's IEEE address, which is the ESI's."""
     channel: int
@@ -68,7 +68,7 @@ class Probe(NamedTuple):
     board: str
     slots: int
     keys: int
-    network: Network | None
+    network: StickNetwork | None
 
 
 def _own_extended_pan_id(stick: int) -> int:
@@ -118,7 +118,7 @@ async def link_keys(stick: Stick, *, all_or_fail: bool = False) -> list[LinkKey]
     return keys
 
 
-async def start(stick: Stick) -> Network | None:
+async def start(stick: Stick) -> StickNetwork | None:
     """Puts the stored network on the air. Nothing else tells whether there is one."""
     with stick.ezsp.wait_for_stack_status(Status.NETWORK_UP) as up:
         status = (await stick.call("networkInit", t.EmberNetworkInitBitmask.NETWORK_INIT_NO_OPTIONS)).status
@@ -133,9 +133,9 @@ async def start(stick: Stick) -> Network | None:
     return await current(stick)
 
 
-async def current(stick: Stick) -> Network:
+async def current(stick: Stick) -> StickNetwork:
     got = await stick.require("getNetworkParameters")
-    return Network(
+    return StickNetwork(
         await address(stick),
         int(got.parameters.radioChannel),
         int(got.parameters.panId),
@@ -173,7 +173,7 @@ async def form(stick: Stick, parameters: Any) -> None:
     await stick.change_network(partial(stick.require, "formNetwork", parameters), Status.NETWORK_UP)
 
 
-async def form_own(stick: Stick, channel: int) -> Network:
+async def form_own(stick: Stick, channel: int) -> StickNetwork:
     """With a new network key, and no key that lets just anybody in."""
     network_key = t.KeyData(secrets.token_bytes(16))
     await stick.require("clearKeyTable")

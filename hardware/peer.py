@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from devices.air.events import Cause, Delivery, Happening, Kind, Step
-from devices.air.messages import Message, zcl_message
+from devices.air.events import Cause, Delivery, Kind, Notice, Step
+from devices.air.messages import ApsMessage, zcl_message
 from devices.air.nwk import COORDINATOR
-from devices.air.trust import Member, Output, Stage
+from devices.air.trust import JoinPhase, Member, Output
 from devices.keys.certificates import Credentials
 from devices.keys.establishment import SECOND, Reason
 from devices.keys.symmetric import install_code_key
@@ -17,8 +17,8 @@ from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from hardware.events import (
     Bound,
+    BridgeEvent,
     Delivered,
-    Event,
     Joined,
     JoinFailed,
     Left,
@@ -70,7 +70,7 @@ class Peer:
         install_code: str,
         esi: Credentials,
         patience: Patience,
-        report: Callable[[Event], None],
+        report: Callable[[BridgeEvent], None],
     ) -> None:
         self.mac = mac
         self.install_code = install_code
@@ -78,7 +78,7 @@ class Peer:
         self.parent = COORDINATOR
         self.member = Member(esi.certificate.subject, mac, secrets.randbits(64), esi)
         self.assembly = Assembly()
-        self.outbox: deque[tuple[Message, Frame | None]] = deque()
+        self.outbox: deque[tuple[ApsMessage, Frame | None]] = deque()
         """With the owner's frame, if the message is one."""
         self.joined = False
         self.finished = False
@@ -156,7 +156,7 @@ class Peer:
         else:
             self._take([])
 
-    def receive(self, message: Message, *, answered: bool) -> None:
+    def receive(self, message: ApsMessage, *, answered: bool) -> None:
         """`answered` says that the stack has dealt with this ZDO request by itself."""
         if not message.is_zdo:
             self._endpoints[message.route.cluster] = message.route.source_endpoint
@@ -173,13 +173,13 @@ class Peer:
         if self._window_ends <= now and not self.member.link_key and not self.finished:
             self.end(self._verdict())
 
-    def end(self, event: Event) -> None:
+    def end(self, event: BridgeEvent) -> None:
         self.finished = True
         self._report(event)
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, ApsMessage):
                 self.outbox.append((output, None))
             elif isinstance(output, Delivery):
                 self._announce()
@@ -191,7 +191,7 @@ class Peer:
             if self.joined:
                 self.end(Left(self.mac, "it gave up its link key"))
 
-    def _note(self, happening: Happening) -> None:
+    def _note(self, happening: Notice) -> None:
         if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND):
             if self.joined:
                 self._report(Bound(self.mac, self.clusters))
@@ -201,7 +201,7 @@ class Peer:
             self._announce()
             self._report(Unsecured(self.mac, happening.frame))
         elif happening.kind is Kind.EXPELLED:
-            self.end(self._verdict(Stage.ON_NETWORK))
+            self.end(self._verdict(JoinPhase.ON_NETWORK))
         elif happening.step and happening.cause:
             remedy = _REMEDIES.get(happening.cause, "restart the device's joining")
             detail = _WRONG_CODE if happening.step is Step.TRANSPORT_KEY else f"{happening.detail}; {remedy}"
@@ -214,11 +214,11 @@ class Peer:
             self.joined = True
             self._report(Joined(self.mac, self.clusters))
 
-    def _verdict(self, stage: Stage | None = None) -> JoinFailed:
+    def _verdict(self, stage: JoinPhase | None = None) -> JoinFailed:
         """How far the device got."""
         if failure := self._failure:
             return JoinFailed(self.mac, failure.step, failure.cause, failure.detail, final=True)
-        if (stage or self.member.stage) is Stage.ON_NETWORK:
+        if (stage or self.member.stage) is JoinPhase.ON_NETWORK:
             step, detail = (
                 Step.KEY_ESTABLISHMENT,
                 "it never established a key; it needs Smart Energy firmware",

@@ -10,7 +10,7 @@ import bellows.types as t
 from zigpy.zdo.types import ZDOCmd
 
 from devices.air.channel import BLOCK_GAP
-from devices.air.messages import ZDO_BINDING, Message
+from devices.air.messages import ZDO_BINDING, ApsMessage
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments, layouts
@@ -122,7 +122,7 @@ class Session:
                 peer.abandon_cluster(frame[0])
         self._sending.discard(peer)
 
-    async def _send(self, peer: Peer, message: Message) -> str | None:
+    async def _send(self, peer: Peer, message: ApsMessage) -> str | None:
         await self.gate.prepare(peer)
         if peer.short is None:
             peer.short = await self.gate.short_of(peer.mac)

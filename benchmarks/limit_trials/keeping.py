@@ -36,8 +36,8 @@ def _city(homes: int, devices: str = "{thermostat: 100%}") -> str:
 
 def _repeating(step: dict[str, Any]) -> str:
     """A timeline sends faster than a client can."""
-    cue = {"at": "+1s", "repeat": {"every": "1s", "until": f"+{_REPEATS}s"}, **step}
-    return f"{_BARE}{_OAK}timeline: [{json.dumps(cue)}]\n"
+    scheduled = {"at": "+1s", "repeat": {"every": "1s", "until": f"+{_REPEATS}s"}, **step}
+    return f"{_BARE}{_OAK}timeline: [{json.dumps(scheduled)}]\n"
 
 
 def _advance(traffic: Traffic, seconds: int) -> None:
@@ -66,7 +66,7 @@ def _journalled(traffic: Traffic, size: int) -> None:
 def _recorded_steps(traffic: Traffic) -> int:
     with tempfile.TemporaryDirectory() as folder:
         (file := Path(folder, "recording.yaml")).write_text(traffic.call("GET", "/api/recording"))
-        return len(load(file).cues)
+        return len(load(file).schedule)
 
 
 @trial("server: bytes of the recording", 32 * MIB, "32 MiB")

@@ -8,7 +8,7 @@ _IEEE_802_15_4_WITH_FCS = 195
 FILE_HEADER = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _IEEE_802_15_4_WITH_FCS)
 
 
-class Record(NamedTuple):
+class PcapRecord(NamedTuple):
     time: int
     """When the transmission began."""
     data: bytes

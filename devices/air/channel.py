@@ -8,8 +8,8 @@ from collections import deque
 from devices import draws
 from devices.air import aps, nwk
 from devices.air.aps import ApsFrame, ApsType, Route
-from devices.air.events import Happening, Kind, Side
-from devices.air.messages import MAX_MESSAGE_BYTES, Message
+from devices.air.events import Kind, Notice, Side
+from devices.air.messages import MAX_MESSAGE_BYTES, ApsMessage
 from devices.air.station import Station
 from devices.air.wire import AirError, KeyId
 from devices.sep.command import NEVER
@@ -25,7 +25,7 @@ _REMEMBERED = 16
 _REMEMBERED_FOR = 2 * TRIES * ACK_WAIT
 
 
-def split(message: Message) -> list[bytes]:
+def split(message: ApsMessage) -> list[bytes]:
     room = _ROOM - _SECURITY_BYTES * message.secured
     if len(message.data) <= room:
         return [message.data]
@@ -56,7 +56,7 @@ class Channel:
         self._key: bytes | None = None
         self._heard = -1
         self._counter = draws.derive(station.seed, "aps counter", peer) & 0xFF
-        self._waiting: deque[Message] = deque()
+        self._waiting: deque[ApsMessage] = deque()
         self._blocks: list[bytes] = []
         self._block = self._tries = self._in_flight = 0
         self._assembly: _Assembly | None = None
@@ -73,7 +73,7 @@ class Channel:
 
     # Sending
 
-    def send(self, now: int, message: Message) -> None:
+    def send(self, now: int, message: ApsMessage) -> None:
         if title := message.title:
             self._station.journal.sent(now, self._device, self._station.side, title)
         if message.broadcast:
@@ -128,7 +128,7 @@ class Channel:
         if not message.is_zdo and not message.is_key_establishment:  # commissioning has timers of its own
             side = self._station.side
             self._station.journal.report(
-                Happening(now, self._device, side, Kind.UNDELIVERED, detail=why, frame=message.frame)
+                Notice(now, self._device, side, Kind.UNDELIVERED, detail=why, frame=message.frame)
             )
 
     def _give_up_on_cluster(self, now: int) -> None:
@@ -157,7 +157,7 @@ class Channel:
 
     # Receiving
 
-    def receive(self, now: int, data: bytes) -> Message | None:
+    def receive(self, now: int, data: bytes) -> ApsMessage | None:
         """Takes an APS frame, and gives the message that it completes. Raises AirError."""
         frame = aps.decode(data, {KeyId.LINK: self._key}, self.peer)
         if frame.security:
@@ -178,7 +178,7 @@ class Channel:
         if whole is None:
             return None
         self._finished.append((identity, now + _REMEMBERED_FOR))
-        return Message(frame.route, whole, frame.security is not None, frame.broadcast)
+        return ApsMessage(frame.route, whole, frame.security is not None, frame.broadcast)
 
     def _assemble(self, frame: ApsFrame) -> bytes | None:
         if frame.block is None:

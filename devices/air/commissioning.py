@@ -1,7 +1,7 @@
 """A device's part of Smart Energy once it has the network key, over any transport for whole messages.
 
 It announces itself, finds the Key Establishment cluster, establishes a link key, then finds and binds each of
-its clusters. The transport sends each `Message` that comes out to the ESI, secures messages with `link_key`,
+its clusters. The transport sends each `ApsMessage` that comes out to the ESI, secures messages with `link_key`,
 and calls `wake` at `wake_at`.
 """
 
@@ -12,9 +12,9 @@ from typing import Any, ClassVar
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
-from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
+from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
 from devices.air.mac import CAPABILITY
-from devices.air.messages import ENDPOINT, SMART_ENERGY, Message, eui64, zdo_message
+from devices.air.messages import ENDPOINT, SMART_ENERGY, ApsMessage, eui64, zdo_message
 from devices.air.nwk import COORDINATOR
 from devices.air.quirks import SOUND, Quirks
 from devices.air.wire import AirError
@@ -24,12 +24,12 @@ from devices.sep import key_establishment
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
-Output = Message | Event
+Output = ApsMessage | NetworkEvent
 
 _BY_IEEE_ADDRESS = 3
 
 
-class State(Enum):
+class CommissioningState(Enum):
     IDLE = auto()
     FINDING_KEY_ESTABLISHMENT = auto()
     ESTABLISHING = auto()
@@ -39,10 +39,10 @@ class State(Enum):
 
 
 _STEPS = {
-    State.FINDING_KEY_ESTABLISHMENT: Step.FIND_KEY_ESTABLISHMENT,
-    State.ESTABLISHING: Step.KEY_ESTABLISHMENT,
-    State.DISCOVERING: Step.DISCOVERY,
-    State.BINDING: Step.BINDING,
+    CommissioningState.FINDING_KEY_ESTABLISHMENT: Step.FIND_KEY_ESTABLISHMENT,
+    CommissioningState.ESTABLISHING: Step.KEY_ESTABLISHMENT,
+    CommissioningState.DISCOVERING: Step.DISCOVERY,
+    CommissioningState.BINDING: Step.BINDING,
 }
 
 
@@ -53,7 +53,7 @@ class Commissioning:
     def __init__(self, mac: int, clusters: Iterable[int], seed: int, quirks: Quirks = SOUND) -> None:
         self.mac = mac
         self.clusters = sorted(clusters)
-        self.state = State.IDLE
+        self.state = CommissioningState.IDLE
         self.link_key: bytes | None = None
         self.wake_at = NEVER
         self.asked_to_wait = 0
@@ -71,25 +71,25 @@ class Commissioning:
         self._esi, self._unbound = esi, list(self.clusters)
         return [
             self.announce(short),
-            self._find(now, State.FINDING_KEY_ESTABLISHMENT, key_establishment.CLUSTER),
+            self._find(now, CommissioningState.FINDING_KEY_ESTABLISHMENT, key_establishment.CLUSTER),
         ]
 
     def resume(self, link_key: bytes) -> None:
         """For a device that was commissioned before."""
-        self.state, self.link_key = State.DONE, link_key
+        self.state, self.link_key = CommissioningState.DONE, link_key
 
     def reset(self) -> None:
-        self.state, self.link_key, self.wake_at, self.asked_to_wait = State.IDLE, None, NEVER, 0
+        self.state, self.link_key, self.wake_at, self.asked_to_wait = CommissioningState.IDLE, None, NEVER, 0
 
-    def announce(self, short: int) -> Message:
+    def announce(self, short: int) -> ApsMessage:
         return self._zdo(ZDOCmd.Device_annce, short, eui64(self.mac), CAPABILITY)
 
-    def wrap(self, frame: Frame) -> Message:
+    def wrap(self, frame: Frame) -> ApsMessage:
         """One of the device's own frames as a message for the ESI."""
         message = messages.zcl_message(frame, self._esi_endpoint)
         return message._replace(secured=False) if self._quirks.no_aps_security else message
 
-    def receive(self, now: int, message: Message) -> list[Output]:
+    def receive(self, now: int, message: ApsMessage) -> list[Output]:
         if message.is_zdo:
             handler = self._responses.get((self.state, message.route.cluster))
             if handler is None or message.data[:1] != bytes((self._sequence,)):
@@ -99,56 +99,56 @@ class Commissioning:
             except AirError:
                 return []
         if message.is_key_establishment:
-            if self.state is not State.ESTABLISHING:
+            if self.state is not CommissioningState.ESTABLISHING:
                 return []
             return self._establish(now, self._initiator.receive(now, message.frame))
         if message.route.profile != SMART_ENERGY or self.link_key is None:
             return []
         if message.lacks_security and not self._quirks.no_aps_security:
-            refused = Happening(now, self.mac, Side.DEVICE, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.DEVICE, Kind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
         return [Delivery(now, self.mac, Side.DEVICE, message.frame)]
 
     def wake(self, now: int) -> list[Output]:
         if now < self.wake_at:
             return []
-        if self.state is State.ESTABLISHING:
+        if self.state is CommissioningState.ESTABLISHING:
             return self._establish(now, self._initiator.wake(now))
         return [self._fail(now, Cause.NO_ANSWER)]
 
-    def _zdo(self, command: ZDOCmd, *values: Any) -> Message:
+    def _zdo(self, command: ZDOCmd, *values: Any) -> ApsMessage:
         self._sequence = (self._sequence + 1) & 0xFF
         return zdo_message(command, self._sequence, *values)
 
-    def _ask(self, now: int, state: State, command: ZDOCmd, *values: Any) -> Message:
+    def _ask(self, now: int, state: CommissioningState, command: ZDOCmd, *values: Any) -> ApsMessage:
         self.state, self.wake_at = state, now + TRANSIT
         return self._zdo(command, *values)
 
-    def _find(self, now: int, state: State, cluster: int) -> Message:
+    def _find(self, now: int, state: CommissioningState, cluster: int) -> ApsMessage:
         return self._ask(now, state, ZDOCmd.Match_Desc_req, COORDINATOR, SMART_ENERGY, [cluster], [])
 
-    def _fail(self, now: int, cause: Cause | Reason, detail: str = "") -> Happening:
+    def _fail(self, now: int, cause: Cause | Reason, detail: str = "") -> Notice:
         step = _STEPS[self.state]
         self.reset()
-        return Happening(now, self.mac, Side.DEVICE, Kind.FAILED, step, cause, detail)
+        return Notice(now, self.mac, Side.DEVICE, Kind.FAILED, step, cause, detail)
 
     def _establish(self, now: int, frames: list[Frame]) -> list[Output]:
         initiator = self._initiator
         outputs: list[Output] = [self.wrap(frame) for frame in frames]
-        self.state, self.wake_at = State.ESTABLISHING, initiator.wake_at
+        self.state, self.wake_at = CommissioningState.ESTABLISHING, initiator.wake_at
         if failure := initiator.failure:
             outputs.append(self._fail(now, failure.reason, failure.detail))
             self.asked_to_wait = failure.wait
         elif initiator.link_key:
             self.link_key = initiator.link_key
-            outputs += [Happening(now, self.mac, Side.DEVICE, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
+            outputs += [Notice(now, self.mac, Side.DEVICE, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
         return outputs
 
     def _next_cluster(self, now: int) -> Output:
         if self._unbound:
-            return self._find(now, State.DISCOVERING, self._unbound[0])
-        self.state, self.wake_at = State.DONE, NEVER
-        return Happening(now, self.mac, Side.DEVICE, Kind.JOINED)
+            return self._find(now, CommissioningState.DISCOVERING, self._unbound[0])
+        self.state, self.wake_at = CommissioningState.DONE, NEVER
+        return Notice(now, self.mac, Side.DEVICE, Kind.JOINED)
 
     def _on_key_endpoint(self, now: int, status: Status, _: int, endpoints: list[int]) -> list[Output]:
         if status != Status.SUCCESS or not endpoints:
@@ -169,15 +169,25 @@ class Commissioning:
         if status != Status.SUCCESS or not endpoints:
             return [self._next_cluster(now)]
         here = MultiAddress(addrmode=_BY_IEEE_ADDRESS, ieee=eui64(self.mac), endpoint=ENDPOINT)
-        return [self._ask(now, State.BINDING, ZDOCmd.Bind_req, eui64(self._esi), endpoints[0], cluster, here)]
+        return [
+            self._ask(
+                now,
+                CommissioningState.BINDING,
+                ZDOCmd.Bind_req,
+                eui64(self._esi),
+                endpoints[0],
+                cluster,
+                here,
+            )
+        ]
 
     def _on_bound(self, now: int, status: Status) -> list[Output]:
         if status != Status.SUCCESS:
             return [self._fail(now, Cause.NOT_PERMITTED, f"the ESI answered {status.name}")]
         return [self._next_cluster(now)]
 
-    _responses: ClassVar[dict[tuple[State, int], Callable[..., list[Output]]]] = {
-        (State.FINDING_KEY_ESTABLISHMENT, ZDOCmd.Match_Desc_rsp): _on_key_endpoint,
-        (State.DISCOVERING, ZDOCmd.Match_Desc_rsp): _on_cluster_endpoint,
-        (State.BINDING, ZDOCmd.Bind_rsp): _on_bound,
+    _responses: ClassVar[dict[tuple[CommissioningState, int], Callable[..., list[Output]]]] = {
+        (CommissioningState.FINDING_KEY_ESTABLISHMENT, ZDOCmd.Match_Desc_rsp): _on_key_endpoint,
+        (CommissioningState.DISCOVERING, ZDOCmd.Match_Desc_rsp): _on_cluster_endpoint,
+        (CommissioningState.BINDING, ZDOCmd.Bind_rsp): _on_bound,
     }

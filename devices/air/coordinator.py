@@ -7,12 +7,12 @@ from devices import draws
 from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame, ApsType
 from devices.air.channel import ACK_WAIT, TRIES, Channel
-from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
+from devices.air.events import Cause, Journal, Kind, Notice, Side, Step
 from devices.air.mac import Admission, Control, MacCommand, MacFrame
-from devices.air.messages import ENDPOINT, Message
+from devices.air.messages import ENDPOINT, ApsMessage
 from devices.air.nwk import NwkCommand, NwkFrame
 from devices.air.station import Station
-from devices.air.trust import Member, Output, Stage
+from devices.air.trust import JoinPhase, Member, Output
 from devices.air.wire import AirError, KeyId, Reader, little
 from devices.keys.symmetric import drawn_key, install_code_key, key_transport_key
 from devices.sep.command import NEVER
@@ -66,16 +66,16 @@ class Coordinator(Station):
             return
         del self._install_keys[device]
         self._disconnect(now, device, "the device was removed")
-        if member.stage is not Stage.ADMITTED:
+        if member.stage is not JoinPhase.ADMITTED:
             self._leaving[device] = now, 0
 
     def send(self, now: int, device: int, frame: Frame) -> None:
         member = self.members.get(device)
-        if self.powered and member and member.stage is Stage.AUTHENTICATED:
+        if self.powered and member and member.stage is JoinPhase.AUTHENTICATED:
             self._channels[device].send(now, member.wrap(frame))
         else:
             why = "the device has not joined" if self.powered else "the power is off"
-            self.journal.report(Happening(now, device, self.side, Kind.UNDELIVERED, detail=why, frame=frame))
+            self.journal.report(Notice(now, device, self.side, Kind.UNDELIVERED, detail=why, frame=frame))
 
     def set_power(self, now: int, on: bool) -> None:
         self.powered = on
@@ -119,11 +119,11 @@ class Coordinator(Station):
         channel = self._channels[member.mac]
         channel.use_key(member.link_key)
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, ApsMessage):
                 channel.send(now, output)
                 continue
             self.journal.report(output)
-            if isinstance(output, Happening) and output.kind is Kind.EXPELLED:
+            if isinstance(output, Notice) and output.kind is Kind.EXPELLED:
                 self._send_leave(now, member.mac, channel.short)
 
     def _disconnect(self, now: int, device: int, why: str) -> None:
@@ -131,7 +131,7 @@ class Coordinator(Station):
         self._channels[device].use_key(None)
 
     def _fail(self, now: int, device: int, step: Step, cause: Cause, detail: str) -> None:
-        self.journal.report(Happening(now, device, self.side, Kind.FAILED, step, cause, detail))
+        self.journal.report(Notice(now, device, self.side, Kind.FAILED, step, cause, detail))
 
     def _send_leave(self, now: int, device: int, short: int) -> None:
         self.journal.sent(now, device, self.side, "Leave Request")
@@ -207,18 +207,18 @@ class Coordinator(Station):
         self._disconnect(now, channel.peer, "the device left")
         if member := self.members.get(channel.peer):
             member.left(now)
-        self.journal.report(Happening(now, channel.peer, self.side, Kind.LEFT))
+        self.journal.report(Notice(now, channel.peer, self.side, Kind.LEFT))
 
     def _on_rejoin(self, now: int, channel: Channel, capability: int) -> None:
         device = channel.peer
-        known = device in self.members and self.members[device].stage is Stage.AUTHENTICATED
+        known = device in self.members and self.members[device].stage is JoinPhase.AUTHENTICATED
         status = Admission.GRANTED if known else Admission.DENIED
         self.journal.sent(now, device, self.side, f"Rejoin Response, {status.name.lower()}")
         payload = bytes((NwkCommand.REJOIN_RESPONSE,)) + little(channel.short, 2) + bytes((status,))
         self.send_command(channel.short, payload, device)
         if known:
             channel.resend(now)
-            self.journal.report(Happening(now, device, self.side, Kind.REJOINED))
+            self.journal.report(Notice(now, device, self.side, Kind.REJOINED))
         else:
             self._leaving.pop(device, None)
             self._fail(now, device, Step.REJOIN, Cause.NOT_PERMITTED, "the ESI has no key for the device")

@@ -61,7 +61,7 @@ class Delivery(NamedTuple):
     frame: Frame
 
 
-class Happening(NamedTuple):
+class Notice(NamedTuple):
     time: int
     mac: int
     side: Side
@@ -78,7 +78,7 @@ class Happening(NamedTuple):
         return f"{text} ({self.detail})" if self.detail else text
 
 
-Event = Delivery | Happening
+NetworkEvent = Delivery | Notice
 
 
 class TraceLine(NamedTuple):
@@ -97,13 +97,13 @@ class Journal:
     """Where the stations of one network write."""
 
     def __init__(self) -> None:
-        self.events: list[Event] = []
+        self.events: list[NetworkEvent] = []
         self.trace: list[TraceLine] = []
         self.link_keys: list[bytes] = []
 
-    def report(self, event: Event) -> None:
+    def report(self, event: NetworkEvent) -> None:
         self.events.append(event)
-        if isinstance(event, Happening):
+        if isinstance(event, Notice):
             self.trace.append(TraceLine(event.time, event.mac, event.side, str(event), False, event.kind))
 
     def sent(self, now: int, mac: int | None, side: Side, text: str) -> None:

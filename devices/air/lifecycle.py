@@ -3,7 +3,7 @@
 from enum import Enum, auto
 
 
-class State(Enum):
+class RadioState(Enum):
     IDLE = auto()
     SCANNING = auto()
     ASSOCIATING = auto()
@@ -35,28 +35,34 @@ class Input(Enum):
     DISMISSED = auto()
 
 
-_ATTEMPT = (State.SCANNING, State.ASSOCIATING, State.POLLING, State.AWAITING_KEY, State.COMMISSIONING)
+_ATTEMPT = (
+    RadioState.SCANNING,
+    RadioState.ASSOCIATING,
+    RadioState.POLLING,
+    RadioState.AWAITING_KEY,
+    RadioState.COMMISSIONING,
+)
 
 MOVES = {
-    (State.SCANNING, Input.TIMER): State.SCANNING,
-    (State.SCANNING, Input.OPEN_BEACON): State.ASSOCIATING,
-    (State.ASSOCIATING, Input.TIMER): State.POLLING,
-    (State.POLLING, Input.ADDRESS): State.AWAITING_KEY,
-    (State.AWAITING_KEY, Input.NETWORK_KEY): State.COMMISSIONING,
-    (State.COMMISSIONING, Input.COMMISSIONED): State.JOINED,
-    (State.RESTING, Input.TIMER): State.SCANNING,
-    (State.RESTING, Input.GIVE_UP): State.IDLE,
-    (State.INTERRUPTED, Input.POWER_ON): State.SCANNING,
-    (State.JOINED, Input.POWER_OFF): State.DORMANT,
-    (State.DORMANT, Input.POWER_ON): State.REJOINING,
-    (State.REJOINING, Input.TIMER): State.REJOINING,
-    (State.REJOINING, Input.REJOINED): State.JOINED,
-    (State.REJOINING, Input.POWER_OFF): State.DORMANT,
-    **{(state, Input.START): State.SCANNING for state in State},
-    **{(state, Input.FAILURE): State.RESTING for state in _ATTEMPT},
-    **{(state, Input.POWER_OFF): State.INTERRUPTED for state in (*_ATTEMPT, State.RESTING)},
+    (RadioState.SCANNING, Input.TIMER): RadioState.SCANNING,
+    (RadioState.SCANNING, Input.OPEN_BEACON): RadioState.ASSOCIATING,
+    (RadioState.ASSOCIATING, Input.TIMER): RadioState.POLLING,
+    (RadioState.POLLING, Input.ADDRESS): RadioState.AWAITING_KEY,
+    (RadioState.AWAITING_KEY, Input.NETWORK_KEY): RadioState.COMMISSIONING,
+    (RadioState.COMMISSIONING, Input.COMMISSIONED): RadioState.JOINED,
+    (RadioState.RESTING, Input.TIMER): RadioState.SCANNING,
+    (RadioState.RESTING, Input.GIVE_UP): RadioState.IDLE,
+    (RadioState.INTERRUPTED, Input.POWER_ON): RadioState.SCANNING,
+    (RadioState.JOINED, Input.POWER_OFF): RadioState.DORMANT,
+    (RadioState.DORMANT, Input.POWER_ON): RadioState.REJOINING,
+    (RadioState.REJOINING, Input.TIMER): RadioState.REJOINING,
+    (RadioState.REJOINING, Input.REJOINED): RadioState.JOINED,
+    (RadioState.REJOINING, Input.POWER_OFF): RadioState.DORMANT,
+    **{(state, Input.START): RadioState.SCANNING for state in RadioState},
+    **{(state, Input.FAILURE): RadioState.RESTING for state in _ATTEMPT},
+    **{(state, Input.POWER_OFF): RadioState.INTERRUPTED for state in (*_ATTEMPT, RadioState.RESTING)},
     **{
-        (state, Input.DISMISSED): State.IDLE
-        for state in (State.COMMISSIONING, State.RESTING, State.JOINED, State.REJOINING)
+        (state, Input.DISMISSED): RadioState.IDLE
+        for state in (RadioState.COMMISSIONING, RadioState.RESTING, RadioState.JOINED, RadioState.REJOINING)
     },
 }

@@ -4,7 +4,7 @@ from collections import deque
 
 from devices import draws
 from devices.air import mac
-from devices.air.capture import Record
+from devices.air.capture import PcapRecord
 from devices.air.station import Station
 from devices.air.wire import AirError
 from devices.sep.command import NEVER
@@ -24,7 +24,7 @@ class Medium:
     def __init__(self, seed: int) -> None:
         self.stations: deque[Station] = deque()
         self.loss = 0.0
-        self.records: list[Record] = []
+        self.records: list[PcapRecord] = []
         """Every transmission, lost or not, as a sniffer beside the sender would have it."""
         self.wake_at = NEVER
         """When the frame on the air ends."""
@@ -57,7 +57,7 @@ class Medium:
         cut_short = sender is not None and not sender.powered
         ack = None if cut_short or self._loses() else self._spread(now, sender, data)
         if ack:
-            self.records.append(Record(now + _TURNAROUND, ack))
+            self.records.append(PcapRecord(now + _TURNAROUND, ack))
             self._free_at = now + _TURNAROUND + air_time(ack)
         elif data and data[0] & mac.WANTS_ACK:
             self._free_at = now + _ACK_WAIT
@@ -66,7 +66,7 @@ class Medium:
 
     def _transmit(self, now: int, sender: Station | None, data: bytes) -> None:
         start = max(now, self._free_at) + _CLEAR_CHANNEL
-        self.records.append(Record(start, data))
+        self.records.append(PcapRecord(start, data))
         self._on_air, self.wake_at = (sender, data), start + air_time(data)
 
     def _spread(self, now: int, sender: Station | None, data: bytes) -> bytes | None:

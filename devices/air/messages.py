@@ -41,7 +41,7 @@ _KEY_ESTABLISHMENT_NAMES = {
 }
 
 
-class Message(NamedTuple):
+class ApsMessage(NamedTuple):
     route: Route
     data: bytes
     secured: bool = False
@@ -78,17 +78,17 @@ class Message(NamedTuple):
             return _KEY_ESTABLISHMENT_NAMES.get(self.data[2])
         return None
 
-    def reply(self, data: bytes) -> "Message":
-        return Message(self.route.back(), data, self.secured)
+    def reply(self, data: bytes) -> "ApsMessage":
+        return ApsMessage(self.route.back(), data, self.secured)
 
 
-def zcl_message(frame: Frame, endpoint: int) -> Message:
+def zcl_message(frame: Frame, endpoint: int) -> ApsMessage:
     """For the peer's `endpoint`, and secured if the cluster demands it."""
     cluster, data = frame
-    return Message(Route(endpoint, cluster, SMART_ENERGY, ENDPOINT), data, cluster in SECURED_CLUSTERS)
+    return ApsMessage(Route(endpoint, cluster, SMART_ENERGY, ENDPOINT), data, cluster in SECURED_CLUSTERS)
 
 
-def refusal(message: Message) -> list[Message]:
+def refusal(message: ApsMessage) -> list[ApsMessage]:
     """The answer to a command that lacks the security that its cluster demands."""
     try:
         got = zcl.decode(message.frame)
@@ -97,22 +97,22 @@ def refusal(message: Message) -> list[Message]:
     return [message.reply(data) for _, data in zcl.default_response(got, Status.FAILURE)]
 
 
-def zdo_refusal(request: Message) -> Message:
+def zdo_refusal(request: ApsMessage) -> ApsMessage:
     """The answer to a request that is not supported."""
     data = bytes((request.data[0], ZdoStatus.NOT_SUPPORTED))
-    return Message(Route(cluster=request.route.cluster | ZDO_RESPONSE), data)
+    return ApsMessage(Route(cluster=request.route.cluster | ZDO_RESPONSE), data)
 
 
 def eui64(mac: int) -> t.EUI64:
     return t.EUI64(little(mac, 8))
 
 
-def zdo_message(command: ZDOCmd, sequence: int, *values: Any) -> Message:
+def zdo_message(command: ZDOCmd, sequence: int, *values: Any) -> ApsMessage:
     data = bytes((sequence,)) + t.serialize(values, CLUSTERS[command][1])  # type: ignore[no-untyped-call]
-    return Message(Route(cluster=int(command)), data, broadcast=command == ZDOCmd.Device_annce)
+    return ApsMessage(Route(cluster=int(command)), data, broadcast=command == ZDOCmd.Device_annce)
 
 
-def zdo_values(message: Message) -> list[Any]:
+def zdo_values(message: ApsMessage) -> list[Any]:
     """The fields after the sequence number. Raises AirError."""
     try:
         schema = CLUSTERS[ZDOCmd(message.route.cluster)][1]  # type: ignore[no-untyped-call]

@@ -12,26 +12,26 @@ the start of the second throughout:
 from collections.abc import Collection
 
 from devices import draws
-from devices.air.capture import Record
+from devices.air.capture import PcapRecord
 from devices.air.coordinator import Coordinator
-from devices.air.events import Event, Journal, TraceLine
-from devices.air.lifecycle import State
+from devices.air.events import Journal, NetworkEvent, TraceLine
+from devices.air.lifecycle import RadioState
 from devices.air.medium import Medium
 from devices.air.messages import MAX_MESSAGE_BYTES
 from devices.air.node import Node
 from devices.air.quirks import SOUND, Quirks
-from devices.air.trust import Stage
+from devices.air.trust import JoinPhase
 from devices.keys.establishment import SECOND
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
-__all__ = ["PAN_IDS", "SECOND", "Network"]
+__all__ = ["PAN_IDS", "SECOND", "AirNetwork"]
 
 PAN_IDS = 0xFFFE
 _FIRST_PAN_ID = 0x1A62
 
 
-class Network:
+class AirNetwork:
     def __init__(self, esi_mac: int, number: int, seed: int) -> None:
         """`number` gives the PAN id. Networks that share a capture need different numbers to be decrypted."""
         self.pan_id = 1 + (_FIRST_PAN_ID - 1 + number) % PAN_IDS
@@ -76,7 +76,7 @@ class Network:
         """
         self._catch_up(now)
         member = self.coordinator.admit(mac, install_code)
-        if mac in self.nodes and not (member.stage is Stage.AUTHENTICATED and self.is_joined(mac)):
+        if mac in self.nodes and not (member.stage is JoinPhase.AUTHENTICATED and self.is_joined(mac)):
             member.settled = False
             self.nodes[mac].join(self.now)
         self._settle()
@@ -134,7 +134,7 @@ class Network:
         """When `advance` next has something to do, or NEVER."""
         return self.now if self._journal.events else self._due
 
-    def advance(self, until: int) -> list[Event]:
+    def advance(self, until: int) -> list[NetworkEvent]:
         """Runs to the next moment at which something arrives or happens, and gives what did.
 
         An empty list means that nothing more is due up to and including `until`.
@@ -176,7 +176,7 @@ class Network:
 
     def is_joined(self, mac: int) -> bool:
         """The device has finished joining and still holds its keys, which it does through a power cut."""
-        return self.nodes[mac].state in (State.JOINED, State.DORMANT, State.REJOINING)
+        return self.nodes[mac].state in (RadioState.JOINED, RadioState.DORMANT, RadioState.REJOINING)
 
     def link_key(self, mac: int) -> bytes | None:
         """The one that the ESI holds for the device."""
@@ -189,7 +189,7 @@ class Network:
         return frozenset(member.bindings if member else ())
 
     @property
-    def records(self) -> list[Record]:
+    def records(self) -> list[PcapRecord]:
         """Every transmission so far, in order. The owner may empty the list."""
         return self._medium.records
 

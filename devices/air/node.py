@@ -7,10 +7,10 @@ from devices import draws
 from devices.air import aps, mac, nwk
 from devices.air.channel import Channel
 from devices.air.commissioning import Commissioning, Output
-from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
-from devices.air.lifecycle import MOVES, Input, State
+from devices.air.events import Cause, Journal, Kind, Notice, Side, Step
+from devices.air.lifecycle import MOVES, Input, RadioState
 from devices.air.mac import Admission, Control, FrameType, MacCommand, MacFrame
-from devices.air.messages import Message
+from devices.air.messages import ApsMessage
 from devices.air.nwk import COORDINATOR, NwkCommand, NwkFrame
 from devices.air.quirks import Quirks
 from devices.air.station import Station
@@ -46,7 +46,7 @@ class Node(Station):
         journal: Journal,
     ) -> None:
         super().__init__(address, seed, journal)
-        self.state = State.IDLE
+        self.state = RadioState.IDLE
         self._install_key = install_code_key(install_code)
         self._quirks = quirks
         self._commissioning = Commissioning(address, clusters, self.seed, quirks)
@@ -62,7 +62,7 @@ class Node(Station):
         self.pan, self.short, self.network_key = pan, short, network_key
         self._commissioning.resume(link_key)
         self._channel.use_key(link_key)
-        self.state = State.JOINED
+        self.state = RadioState.JOINED
 
     def join(self, now: int) -> None:
         """Forgets any network and looks for one, now or when the power is back."""
@@ -70,10 +70,10 @@ class Node(Station):
         if self.powered:
             self._move(now, Input.START)
         else:
-            self.state = State.INTERRUPTED
+            self.state = RadioState.INTERRUPTED
 
     def send(self, now: int, frame: Frame) -> None:
-        if self.state is State.JOINED:
+        if self.state is RadioState.JOINED:
             self._channel.send(now, self._commissioning.wrap(frame))
         else:
             self._report(now, Kind.UNDELIVERED, "the device is not on the network", frame)
@@ -86,7 +86,7 @@ class Node(Station):
             self._fall_silent()
             self._channel.abandon(now, "the power failed")
             self._move(now, Input.POWER_OFF)
-        elif not (self._quirks.never_rejoins and self.state is State.DORMANT):
+        elif not (self._quirks.never_rejoins and self.state is RadioState.DORMANT):
             self._attempts = self._asked = 0
             self._move(now, Input.POWER_ON)
 
@@ -100,16 +100,18 @@ class Node(Station):
         if now < self._timer:
             return
         if step := self._overdue_step():
-            self._fail(Happening(now, self.mac, self.side, Kind.FAILED, step, self._hint or Cause.NO_ANSWER))
-        elif self.state is State.RESTING and self._attempts == ATTEMPTS:
+            self._fail(Notice(now, self.mac, self.side, Kind.FAILED, step, self._hint or Cause.NO_ANSWER))
+        elif self.state is RadioState.RESTING and self._attempts == ATTEMPTS:
             self._move(now, Input.GIVE_UP)
         else:
             self._move(now, Input.TIMER)
 
     def _overdue_step(self) -> Step | None:
-        if self.state is State.SCANNING:
+        if self.state is RadioState.SCANNING:
             return Step.SCAN if self._asked == SCANS else None
-        return {State.POLLING: Step.ASSOCIATION, State.AWAITING_KEY: Step.TRANSPORT_KEY}.get(self.state)
+        return {RadioState.POLLING: Step.ASSOCIATION, RadioState.AWAITING_KEY: Step.TRANSPORT_KEY}.get(
+            self.state
+        )
 
     def _move(self, now: int, given: Input) -> bool:
         state = MOVES.get((self.state, given))
@@ -126,12 +128,12 @@ class Node(Station):
         self._channel = Channel(self, esi, COORDINATOR, reassembles=not self._quirks.cannot_reassemble)
 
     def _report(self, now: int, kind: Kind, detail: str = "", frame: Frame | None = None) -> None:
-        self.journal.report(Happening(now, self.mac, self.side, kind, detail=detail, frame=frame))
+        self.journal.report(Notice(now, self.mac, self.side, kind, detail=detail, frame=frame))
 
     def _trace(self, now: int, text: str) -> None:
         self.journal.sent(now, self.mac, self.side, text)
 
-    def _fail(self, failure: Happening) -> None:
+    def _fail(self, failure: Notice) -> None:
         self.journal.report(failure)
         self._attempts += 1
         if self._attempts == ATTEMPTS:
@@ -141,13 +143,13 @@ class Node(Station):
     def _carry_out(self, now: int, outputs: list[Output]) -> None:
         self._channel.use_key(self._commissioning.link_key)
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, ApsMessage):
                 self._channel.send(now, output)
-            elif isinstance(output, Happening) and output.kind is Kind.FAILED:
+            elif isinstance(output, Notice) and output.kind is Kind.FAILED:
                 self._fail(output)
             else:
                 self.journal.report(output)
-                if isinstance(output, Happening) and output.kind is Kind.JOINED:
+                if isinstance(output, Notice) and output.kind is Kind.JOINED:
                     self._move(now, Input.COMMISSIONED)
 
     # What it does on entering a state
@@ -189,39 +191,37 @@ class Node(Station):
 
     def _rejoin(self, now: int) -> None:
         if self._asked == 1:
-            self.journal.report(
-                Happening(now, self.mac, self.side, Kind.FAILED, Step.REJOIN, Cause.NO_ANSWER)
-            )
+            self.journal.report(Notice(now, self.mac, self.side, Kind.FAILED, Step.REJOIN, Cause.NO_ANSWER))
         self._trace(now, "Rejoin Request")
         self.send_command(COORDINATOR, bytes((NwkCommand.REJOIN_REQUEST, mac.CAPABILITY)))
         self._timer = now + min(SECOND << min(self._asked, 6), _LONGEST_REJOIN_WAIT)
         self._asked += 1
 
-    _entries: ClassVar[dict[State, Callable[..., None]]] = {
-        State.IDLE: _forget,
-        State.SCANNING: _scan,
-        State.ASSOCIATING: _associate,
-        State.POLLING: _poll,
-        State.AWAITING_KEY: _await,
-        State.COMMISSIONING: _commission,
-        State.RESTING: _rest,
-        State.INTERRUPTED: _forget,
-        State.REJOINING: _rejoin,
+    _entries: ClassVar[dict[RadioState, Callable[..., None]]] = {
+        RadioState.IDLE: _forget,
+        RadioState.SCANNING: _scan,
+        RadioState.ASSOCIATING: _associate,
+        RadioState.POLLING: _poll,
+        RadioState.AWAITING_KEY: _await,
+        RadioState.COMMISSIONING: _commission,
+        RadioState.RESTING: _rest,
+        RadioState.INTERRUPTED: _forget,
+        RadioState.REJOINING: _rejoin,
     }
 
     # What it hears
 
     def _is_for_me(self, frame: MacFrame) -> bool:
-        return self.state not in (State.IDLE, State.DORMANT) and super()._is_for_me(frame)
+        return self.state not in (RadioState.IDLE, RadioState.DORMANT) and super()._is_for_me(frame)
 
     def _on_mac(self, now: int, frame: MacFrame) -> None:
-        if self.state is State.SCANNING and frame.type == FrameType.BEACON:
+        if self.state is RadioState.SCANNING and frame.type == FrameType.BEACON:
             if mac.permits_joining(frame.payload):
                 self.pan = frame.source_pan
                 self._move(now, Input.OPEN_BEACON)
             else:
                 self._hint = Cause.NOT_PERMITTED
-        elif self.state is State.POLLING and frame.command == MacCommand.ASSOCIATION_RESPONSE:
+        elif self.state is RadioState.POLLING and frame.command == MacCommand.ASSOCIATION_RESPONSE:
             reader = Reader(frame.payload[1:])
             short, status = reader.take(2), reader.take(1)
             if status != Admission.GRANTED:
@@ -233,7 +233,7 @@ class Node(Station):
             self._move(now, Input.ADDRESS)
 
     def _on_nwk(self, now: int, frame: NwkFrame) -> None:
-        if frame.security is None and self.state is State.AWAITING_KEY:
+        if frame.security is None and self.state is RadioState.AWAITING_KEY:
             self._on_transport_key(now, frame.payload)
         elif frame.security is None or frame.security.sender != self._channel.peer:
             raise AirError("the frame lacks network security, or is not the coordinator's")
@@ -241,7 +241,9 @@ class Node(Station):
             reader = Reader(frame.payload)
             if handler := self._nwk_commands.get(reader.take(1)):
                 handler(self, now, reader)
-        elif self.state is not State.REJOINING and (message := self._channel.receive(now, frame.payload)):
+        elif self.state is not RadioState.REJOINING and (
+            message := self._channel.receive(now, frame.payload)
+        ):
             self._carry_out(now, self._commissioning.receive(now, message))
 
     def _on_transport_key(self, now: int, data: bytes) -> None:
@@ -261,7 +263,7 @@ class Node(Station):
             self._dismiss(now, "the ESI told it to")
 
     def _on_rejoin_response(self, now: int, reader: Reader) -> None:
-        if self.state is not State.REJOINING:
+        if self.state is not RadioState.REJOINING:
             return
         short, status = reader.take(2), reader.take(1)
         if status != Admission.GRANTED:

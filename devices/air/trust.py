@@ -1,7 +1,7 @@
 """The trust centre's dealings with one admitted device, over any transport for whole messages.
 
 It answers discovery and binding, runs key establishment, and lets the device's own frames through only once
-that has succeeded. The transport sends each `Message` that comes out to the device, secures messages with
+that has succeeded. The transport sends each `ApsMessage` that comes out to the device, secures messages with
 `link_key`, sends Leave on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
 """
 
@@ -12,12 +12,12 @@ from typing import Any, ClassVar
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
-from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
+from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
 from devices.air.messages import (
     ENDPOINT,
     ESI_CLUSTERS,
     SMART_ENERGY,
-    Message,
+    ApsMessage,
     eui64,
     zdo_message,
 )
@@ -29,10 +29,10 @@ from devices.sep import key_establishment, zcl
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
-Output = Message | Event
+Output = ApsMessage | NetworkEvent
 
 
-class Stage(Enum):
+class JoinPhase(Enum):
     ADMITTED = auto()
     KEY_SENT = auto()
     ON_NETWORK = auto()
@@ -50,18 +50,18 @@ class _Input(Enum):
 
 # Anyone can replay an association, so sending the network key again does not touch an authenticated device.
 _MOVES = {
-    (Stage.ADMITTED, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.ADMITTED, _Input.HEARD): Stage.ON_NETWORK,
-    (Stage.KEY_SENT, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.KEY_SENT, _Input.HEARD): Stage.ON_NETWORK,
-    (Stage.KEY_SENT, _Input.TIMEOUT): Stage.ADMITTED,
-    (Stage.ON_NETWORK, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.ON_NETWORK, _Input.ESTABLISHED): Stage.AUTHENTICATED,
-    (Stage.ON_NETWORK, _Input.TIMEOUT): Stage.ADMITTED,
-    (Stage.AUTHENTICATED, _Input.REVOKED): Stage.ON_NETWORK,
-    **{(stage, _Input.LEFT): Stage.ADMITTED for stage in Stage},
+    (JoinPhase.ADMITTED, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.ADMITTED, _Input.HEARD): JoinPhase.ON_NETWORK,
+    (JoinPhase.KEY_SENT, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.KEY_SENT, _Input.HEARD): JoinPhase.ON_NETWORK,
+    (JoinPhase.KEY_SENT, _Input.TIMEOUT): JoinPhase.ADMITTED,
+    (JoinPhase.ON_NETWORK, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.ON_NETWORK, _Input.ESTABLISHED): JoinPhase.AUTHENTICATED,
+    (JoinPhase.ON_NETWORK, _Input.TIMEOUT): JoinPhase.ADMITTED,
+    (JoinPhase.AUTHENTICATED, _Input.REVOKED): JoinPhase.ON_NETWORK,
+    **{(stage, _Input.LEFT): JoinPhase.ADMITTED for stage in JoinPhase},
 }
-_PATIENCE = {Stage.KEY_SENT: 8 * SECOND, Stage.ON_NETWORK: 20 * 60 * SECOND}
+_PATIENCE = {JoinPhase.KEY_SENT: 8 * SECOND, JoinPhase.ON_NETWORK: 20 * 60 * SECOND}
 
 
 def _command(frame: Frame) -> type | None:
@@ -75,7 +75,7 @@ class Member:
     def __init__(self, esi: int, mac: int, seed: int, credentials: Credentials | None = None) -> None:
         """`credentials` are the ESI's, by default from the test authority. Ephemeral keys follow from `seed`."""
         self.mac = mac
-        self.stage = Stage.ADMITTED
+        self.stage = JoinPhase.ADMITTED
         self.link_key: bytes | None = None
         self.bindings: dict[int, int] = {}
         """The device's endpoint for each cluster that it has bound."""
@@ -95,7 +95,7 @@ class Member:
 
     def resume(self, link_key: bytes, bindings: Mapping[int, int]) -> None:
         """For a device that was commissioned before. `bindings` has its endpoint for each cluster."""
-        self.stage, self.link_key, self.settled = Stage.AUTHENTICATED, link_key, True
+        self.stage, self.link_key, self.settled = JoinPhase.AUTHENTICATED, link_key, True
         self.bindings = dict(bindings)
 
     def key_sent(self, now: int) -> None:
@@ -105,11 +105,11 @@ class Member:
     def left(self, now: int) -> None:
         self._move(now, _Input.LEFT)
 
-    def wrap(self, frame: Frame) -> Message:
+    def wrap(self, frame: Frame) -> ApsMessage:
         """One of the ESI's own frames as a message for the device."""
         return messages.zcl_message(frame, self.bindings.get(frame[0], self._endpoint))
 
-    def receive(self, now: int, message: Message) -> list[Output]:
+    def receive(self, now: int, message: ApsMessage) -> list[Output]:
         self._move(now, _Input.HEARD)
         if message.is_zdo:
             return self._serve_zdo(now, message)
@@ -118,9 +118,9 @@ class Member:
         if message.is_key_establishment:
             return self._on_key_establishment(now, message)
         if message.lacks_security:
-            refused = Happening(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
-        if self.stage is not Stage.AUTHENTICATED:
+        if self.stage is not JoinPhase.AUTHENTICATED:
             return []
         if message.secured and not self.settled:
             self.settled, self._responder = True, None
@@ -133,13 +133,13 @@ class Member:
             return []
         stage = self.stage
         self._move(now, _Input.TIMEOUT)
-        if stage is Stage.KEY_SENT:
+        if stage is JoinPhase.KEY_SENT:
             detail = "the device never used the network key, so its install code may be a different one"
             return [self._happening(now, Kind.FAILED, Step.TRANSPORT_KEY, Cause.NO_ANSWER, detail)]
         return [self._happening(now, Kind.EXPELLED, detail="no key was established in 20 minutes")]
 
-    def _happening(self, now: int, kind: Kind, *why: Any, **named: Any) -> Happening:
-        return Happening(now, self.mac, Side.ESI, kind, *why, **named)
+    def _happening(self, now: int, kind: Kind, *why: Any, **named: Any) -> Notice:
+        return Notice(now, self.mac, Side.ESI, kind, *why, **named)
 
     def _move(self, now: int, given: _Input) -> None:
         stage = _MOVES.get((self.stage, given))
@@ -147,12 +147,12 @@ class Member:
             return
         self.stage = stage
         self._deadline = now + _PATIENCE[stage] if stage in _PATIENCE else NEVER
-        if stage is not Stage.AUTHENTICATED:
+        if stage is not JoinPhase.AUTHENTICATED:
             self.link_key, self.bindings, self.settled, self._responder = None, {}, False, None
 
     # Key establishment
 
-    def _on_key_establishment(self, now: int, message: Message) -> list[Output]:
+    def _on_key_establishment(self, now: int, message: ApsMessage) -> list[Output]:
         command = _command(message.frame)
         if self._responder is None and command is key_establishment.TerminateFromClient:
             return []
@@ -185,7 +185,7 @@ class Member:
 
     # Discovery and binding
 
-    def _serve_zdo(self, now: int, message: Message) -> list[Output]:
+    def _serve_zdo(self, now: int, message: ApsMessage) -> list[Output]:
         if not (message.data and message.is_zdo_request):
             return []
         handler = self._requests.get(message.route.cluster)
@@ -208,7 +208,7 @@ class Member:
     def _on_bind(
         self, now: int, sequence: int, source: Any, endpoint: int, cluster: int, target: MultiAddress
     ) -> list[Output]:
-        if self.stage is not Stage.AUTHENTICATED or target.ieee != eui64(self.mac):
+        if self.stage is not JoinPhase.AUTHENTICATED or target.ieee != eui64(self.mac):
             status = Status.NOT_AUTHORIZED
         elif endpoint != ENDPOINT:
             status = Status.INVALID_EP

@@ -4,7 +4,7 @@ from zigpy.zcl.foundation import Status
 
 from devices.defects.misreading import altered
 from devices.events import Event
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from devices.sep import drlc
 from devices.sep.command import start_of
 from devices.sep.drlc import EventStatus
@@ -13,14 +13,14 @@ from devices.switch import Switch
 from devices.thermostat import Thermostat
 
 
-class IgnoresCancel(Controller):
+class IgnoresCancel(LoadControlDevice):
     """Acknowledges the cancellation of an event, and carries on with it"""
 
     def _on_cancel(self, now: int, got: Received) -> Outcome:
         return Status.SUCCESS
 
 
-class CancelsWrongEvent(Controller):
+class CancelsWrongEvent(LoadControlDevice):
     """Takes any cancellation to be for the first event that it holds"""
 
     def _on_cancel(self, now: int, got: Received) -> Outcome:
@@ -29,7 +29,7 @@ class CancelsWrongEvent(Controller):
         return super()._on_cancel(now, got)
 
 
-class _Retimed(Controller):
+class _Retimed(LoadControlDevice):
     """Gets the times of each new event wrong."""
 
     def _retime(self, event: Event) -> None:
@@ -60,7 +60,7 @@ class EndsLate(_Retimed):
         event.stops += 300
 
 
-class SilentOptOut(Controller):
+class SilentOptOut(LoadControlDevice):
     """Lets the customer opt out, and does not report it"""
 
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
@@ -94,14 +94,14 @@ class InvertsDutyCycle(Switch):
         return super()._on_share(command)
 
 
-class IgnoresCancelAll(Controller):
+class IgnoresCancelAll(LoadControlDevice):
     """Acknowledges Cancel All, and keeps its events"""
 
     def _on_cancel_all(self, now: int, got: Received) -> Outcome:
         return Status.SUCCESS
 
 
-class KeepsFirstEvent(Controller):
+class KeepsFirstEvent(LoadControlDevice):
     """Drops an event that overlaps one it holds, where the later should supersede"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
@@ -110,21 +110,21 @@ class KeepsFirstEvent(Controller):
         return super()._on_event(now, got)
 
 
-class IgnoresGroup(Controller):
+class IgnoresGroup(LoadControlDevice):
     """Obeys events that are meant for another enrollment group"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         return super()._on_event(now, altered(got, utility_enrollment_group=0))
 
 
-class IgnoresClass(Controller):
+class IgnoresClass(LoadControlDevice):
     """Obeys events that are meant for another class of device"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         return super()._on_event(now, altered(got, device_class=drlc.ALL_CLASSES))
 
 
-class IgnoresRandomization(Controller):
+class IgnoresRandomization(LoadControlDevice):
     """Starts and ends on the second when asked to randomise"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
@@ -140,7 +140,7 @@ class RandomizesEarly(_Retimed):
         event.stops = max(event.begins, event.end - event.end_delay)
 
 
-class RunsFullDuration(Controller):
+class RunsFullDuration(LoadControlDevice):
     """Runs an event that arrives late, or even expired, for its whole duration from then"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
@@ -148,14 +148,14 @@ class RunsFullDuration(Controller):
         return super()._on_event(now, altered(got, start_time=0) if late else got)
 
 
-class TruncatesDuration(Controller):
+class TruncatesDuration(LoadControlDevice):
     """Keeps only the low byte of an event's duration"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         return super()._on_event(now, altered(got, duration_minutes=got.body.duration_minutes & 0xFF))
 
 
-class OptsOutOfEmergencies(Controller):
+class OptsOutOfEmergencies(LoadControlDevice):
     """Lets the customer opt out of a mandatory event"""
 
     def _on_event(self, now: int, got: Received) -> Outcome:
@@ -163,7 +163,7 @@ class OptsOutOfEmergencies(Controller):
         return super()._on_event(now, altered(got, criticality=voluntary))
 
 
-class StampsLocalTime(Controller):
+class StampsLocalTime(LoadControlDevice):
     """Puts local time in its status reports, where UTC is due"""
 
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:

@@ -28,7 +28,7 @@ HISTORY_MINUTES = 90
 _SHORTEST_RUN_MINUTES = 2
 
 
-class Output(NamedTuple):
+class HvacOutput(NamedTuple):
     """What equipment does while it runs, a value per house."""
 
     btu_h: Floats
@@ -44,29 +44,29 @@ class Equipment:
         self._cooling_kw = stock.cooling_btu_h / stock.cooling_cop / BTU_H_PER_KW
         self._cooling_fan_kw = stock.fan_kw * (stock.cooling_btu_h > 0)
         self._cooling_fan_btu_h = self._cooling_fan_kw * BTU_H_PER_KW
-        self._furnace = Output(
+        self._furnace = HvacOutput(
             stock.resistance_btu_h + stock.gas_btu_h + stock.fan_kw * BTU_H_PER_KW,
             stock.resistance_btu_h / BTU_H_PER_KW + stock.fan_kw,
         )
-        self.auxiliary = Output(stock.auxiliary_btu_h, stock.auxiliary_btu_h / BTU_H_PER_KW)
+        self.auxiliary = HvacOutput(stock.auxiliary_btu_h, stock.auxiliary_btu_h / BTU_H_PER_KW)
 
-    def cooling(self, moment: Moment) -> Output:
+    def cooling(self, moment: Moment) -> HvacOutput:
         capacity = 1.48924533 - 0.00514995 * moment.outdoor_f
         effort = 0.01066989 * max(moment.outdoor_f, 40) - 0.01363961
         sensible = capacity / (1.1 + 0.3 / (1 + math.exp(4 - 10 * moment.humidity)))
-        return Output(
+        return HvacOutput(
             self._cooling_fan_btu_h - self._stock.cooling_btu_h * sensible,
             self._cooling_fan_kw + self._cooling_kw * (capacity * effort),
         )
 
-    def heating(self, moment: Moment) -> Output:
+    def heating(self, moment: Moment) -> HvacOutput:
         """A furnace, or a heat pump without its strips. The pump is never worse than resistance heat."""
         outdoor = min(moment.outdoor_f, 80)
         capacity = 0.34148808 + 0.00894102 * outdoor + 0.00010787 * outdoor**2
         effort = 2.03914613 - 0.03906753 * outdoor + 0.00045617 * outdoor**2 - 0.00000203 * outdoor**3
         pumped = self._stock.heat_pump_btu_h * capacity
         cop = np.maximum(self._stock.heat_pump_cop / effort, 1)
-        return Output(self._furnace.btu_h + pumped, self._furnace.kw + pumped / (cop * BTU_H_PER_KW))
+        return HvacOutput(self._furnace.btu_h + pumped, self._furnace.kw + pumped / (cop * BTU_H_PER_KW))
 
 
 class _Stage:
@@ -84,7 +84,7 @@ class _Stage:
         self.called, self.on, self._was_on = map(both_copies, (self.called, self.on, self._was_on))
         self.cooldown = both_copies(self.cooldown)
 
-    def rate(self, output: Output) -> None:
+    def rate(self, output: HvacOutput) -> None:
         self.btu_h, self.watts = output.btu_h, whole_watts(output.kw)
 
     def switch(self, wanted: Flags, enabled: Flags) -> None:

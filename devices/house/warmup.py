@@ -18,14 +18,14 @@ from devices.house.units import Flags, Floats, fahrenheit
 _HOURS = 48
 
 
-class State(NamedTuple):
+class WarmupState(NamedTuple):
     air_f: Floats
     mass_f: Floats
     cooling: Flags
     heating: Flags
 
 
-def estimate(stock: Stock, climate: Climate, zone: tzinfo, time: int) -> State:
+def estimate(stock: Stock, climate: Climate, zone: tzinfo, time: int) -> WarmupState:
     """Implicit steps of an hour, in which the equipment holds the set point as far as it is able.
 
     They begin from the steady state of the first day's mean weather, which matters to a heavy house that
@@ -62,4 +62,4 @@ def estimate(stock: Stock, climate: Climate, zone: tzinfo, time: int) -> State:
     phase = uniforms(stock.keys, "cycle phase")
     place = HALF_BAND_F * (2 * uniforms(stock.keys, "cycle temperature") - 1)
     cycling = ((cooled > 0) & (cooled < can_cool)) | ((heated > 0) & (heated < can_heat))
-    return State(air_f + place * cycling, mass_f, phase * can_cool < cooled, phase * can_heat < heated)
+    return WarmupState(air_f + place * cycling, mass_f, phase * can_cool < cooled, phase * can_heat < heated)

@@ -95,9 +95,9 @@ def read(data: bytes) -> None:
     markets = plan.document.get("markets") or {}
     history = [section.get("history", "1h") for section in markets.values() if isinstance(section, dict)]
     small = (
-        plan.census.size <= MOST_HOMES
+        plan.population.size <= MOST_HOMES
         and plan.end - plan.start <= MOST_SECONDS
-        and len(plan.cues) <= MOST_STEPS
+        and len(plan.schedule) <= MOST_STEPS
     )
     if small and not markets.get("feeds") and set(history) <= {"1h", "1d", "2d", "0d"}:
         json.dumps(run_plan(plan, path.with_name("out")).summary, allow_nan=False)

@@ -11,7 +11,7 @@ from typing import Any
 import bellows.types as t
 
 from devices.air.channel import ACK_WAIT, FRAGMENT_BYTES, TRIES, split
-from devices.air.messages import ZDO_PROFILE, Message, eui64
+from devices.air.messages import ZDO_PROFILE, ApsMessage, eui64
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments
@@ -29,7 +29,7 @@ _Update, _Decision, _Incoming = t.EmberDeviceUpdate, t.EmberJoinDecision, t.Embe
 class _Uplink:
     """A device's message on its way to the stick."""
 
-    def __init__(self, message: Message, sequence: int) -> None:
+    def __init__(self, message: ApsMessage, sequence: int) -> None:
         self.message = message
         self.blocks = deque(fragments.blocks(message))
         for frame, _ in self.blocks:
@@ -149,7 +149,7 @@ class Air:
         if not stack.memory.up:
             return Status.NETWORK_DOWN
         padding = bytes(FRAGMENT_BYTES * fragments.is_block(frame))
-        if len(split(Message(route_of(frame), got.message + padding, secured))) > 1:
+        if len(split(ApsMessage(route_of(frame), got.message + padding, secured))) > 1:
             return Status.MESSAGE_TOO_LONG
         if secured and device and stack.flash.key_of(device.mac) is None:
             return Status.ZIGBEE_APS_ENCRYPTION_ERROR
@@ -167,7 +167,7 @@ class Air:
         sent = {**vars(got), "message": b""}
         if got.nwk == COORDINATOR:
             stack.ezsp.callback("messageSentHandler", **sent)
-            self._answer_host(Message(route_of(frame), bytes(got.message)))
+            self._answer_host(ApsMessage(route_of(frame), bytes(got.message)))
         elif device and self._deliver(device, frame, got.message):
             stack.ezsp.callback("messageSentHandler", **sent)
         else:
@@ -185,7 +185,7 @@ class Air:
             device.receive(message)
         return taken
 
-    def _answer_host(self, request: Message) -> None:
+    def _answer_host(self, request: ApsMessage) -> None:
         if request.is_zdo_request and (answer := zdo.serve(self._stack, request)[0]):
             self._show(COORDINATOR, self._stack.model.mac, *fragments.blocks(answer)[0])
 
@@ -229,7 +229,7 @@ class Air:
                 if not fragments.is_block(frame):  # a block waits for the host's own acknowledgement
                     uplink.acknowledged()
 
-    def _hear(self, device: VirtualDevice, message: Message, frame: Any, payload: bytes) -> None:
+    def _hear(self, device: VirtualDevice, message: ApsMessage, frame: Any, payload: bytes) -> None:
         route = message.route
         if message.is_zdo_request:
             answer, shown, owed = zdo.serve(self._stack, message)

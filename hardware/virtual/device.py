@@ -9,7 +9,7 @@ from typing import Any
 from devices import draws, face
 from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
-from devices.air.messages import Message
+from devices.air.messages import ApsMessage
 from devices.air.nwk import FIRST_BROADCAST
 from devices.defects import DEFECTS, defective, quirks_of
 from devices.device import Device
@@ -65,7 +65,7 @@ class VirtualDevice:
         self.trouble: str | None = None
         """Why its last attempt to join failed."""
         self.assembly = Assembly()
-        self.outbox: deque[Message] = deque()
+        self.outbox: deque[ApsMessage] = deque()
 
     def _build(self, load: Load) -> Device:
         mac, rule, defects = self.mac, LocalRule(), self.defects
@@ -148,7 +148,7 @@ class VirtualDevice:
         self.outbox.append(self.commissioning.announce(self.short))
         self.say(self.logic.power_on(_now()))
 
-    def receive(self, message: Message) -> None:
+    def receive(self, message: ApsMessage) -> None:
         self._take(self.commissioning.receive(clock(), message))
 
     def wake(self) -> None:
@@ -165,7 +165,7 @@ class VirtualDevice:
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, ApsMessage):
                 self.outbox.append(output)
             elif isinstance(output, Delivery):
                 self.say(self.logic.receive(_now(), output.frame))

@@ -6,7 +6,7 @@ from collections.abc import Collection
 from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
 
 if TYPE_CHECKING:
-    from testbed.ami.dispatch import Order
+    from testbed.ami.dispatch import Dispatch
     from testbed.ami.status_log import Rows
     from testbed.services.smt.enrolment import Change
     from testbed.services.smt.portal.records import Remark
@@ -14,7 +14,7 @@ if TYPE_CHECKING:
 T = TypeVar("T")
 
 
-class Trail(list[T], Generic[T]):
+class AppendLog(list[T], Generic[T]):
     """The end of a list that only grows. Positions count from its true beginning."""
 
     gone = 0
@@ -26,7 +26,7 @@ class Trail(list[T], Generic[T]):
     def since(self, position: int) -> list[T]:
         return self[max(0, position - self.gone) :]
 
-    def let_go(self, keep: int) -> list[T]:
+    def evict(self, keep: int) -> list[T]:
         """Gives those that went."""
         going = self[: max(0, len(self) - keep)]
         del self[: len(going)]
@@ -38,7 +38,7 @@ class Whole(NamedTuple):
     """A request as a step meant it."""
 
     word: str | None
-    orders: list[Order]
+    dispatches: list[Dispatch]
 
 
 class Archive:
@@ -46,10 +46,10 @@ class Archive:
 
     keeps = False
 
-    def orders(self, numbers: Collection[int]) -> list[Order]:
+    def dispatches(self, numbers: Collection[int]) -> list[Dispatch]:
         return []
 
-    def latest_order(self, account: str | None, category: str, message_id: int | None) -> Order | None:
+    def latest_dispatch(self, account: str | None, category: str, message_id: int | None) -> Dispatch | None:
         """Of any account, if that is None."""
         return None
 
@@ -67,5 +67,5 @@ class Archive:
         """Of the provisioning history, by position."""
         return []
 
-    def remark(self, errand: int) -> Remark | None:
+    def remark(self, job: int) -> Remark | None:
         return None

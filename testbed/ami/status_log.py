@@ -38,7 +38,7 @@ _pack_row = struct.Struct("=qiihQqiI").pack
 Rows = NDArray[np.void]
 
 
-class Progress(IntEnum):
+class DeliveryStatus(IntEnum):
     """The codes of rows about a premise. Those of rows about a device are the SEP statuses."""
 
     ACCEPTED = CONFIRMED + 1
@@ -48,10 +48,10 @@ class Progress(IntEnum):
 
 
 MEANINGS: dict[int, tuple[LogStatus, str]] = {
-    Progress.ACCEPTED: (LogStatus.RQA, "Request accepted and sent to TDSP"),
-    Progress.AT_TDSP: (LogStatus.ACK, "Request acknowledged by TDSP"),
-    Progress.AT_ESI: (LogStatus.SNT, "Message sent to ESI"),
-    Progress.UNDELIVERABLE: (LogStatus.FLR, "Meter unreachable after retries"),
+    DeliveryStatus.ACCEPTED: (LogStatus.RQA, "Request accepted and sent to TDSP"),
+    DeliveryStatus.AT_TDSP: (LogStatus.ACK, "Request acknowledged by TDSP"),
+    DeliveryStatus.AT_ESI: (LogStatus.SNT, "Message sent to ESI"),
+    DeliveryStatus.UNDELIVERABLE: (LogStatus.FLR, "Meter unreachable after retries"),
     CONFIRMED: (LogStatus.CON, "Message confirmed"),
     EventStatus.RECEIVED: (LogStatus.PEN, "Event received"),
     EventStatus.STARTED: (LogStatus.STR, "Event started"),
@@ -141,7 +141,7 @@ class MessageLog:
         self._expected: set[int] = set()
         self._recalled: list[int] = []
 
-    def add_premises(self, now: int, homes: Indices, request: int, *codes: Progress) -> None:
+    def add_premises(self, now: int, homes: Indices, request: int, *codes: DeliveryStatus) -> None:
         if len(homes) < _FEW_HOMES:
             for home in homes.tolist():
                 for code in codes:
@@ -158,7 +158,7 @@ class MessageLog:
         The rows are then no longer in the order of `logged`, so such a log is only good for `drain`.
         """
         self._flush()
-        rows = self._keep(bytearray(_pack_row(0, 0, request, Progress.AT_ESI, 0, 0, 0, 0)) * len(homes))
+        rows = self._keep(bytearray(_pack_row(0, 0, request, DeliveryStatus.AT_ESI, 0, 0, 0, 0)) * len(homes))
         rows["home"], rows["time"], rows["logged"] = homes, times, times
 
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
@@ -193,7 +193,7 @@ class MessageLog:
                 self._seen.pop(request, None)
         self._released, self._recalled = last, []
 
-    def let_go(self, keep: int) -> None:
+    def evict(self, keep: int) -> None:
         """The oldest rows leave the memory. At least `keep` stay."""
         if not self.archive.keeps:
             self.fresh_rows()  # nobody else asks, and it joins the small blocks

@@ -26,7 +26,7 @@ from distributed.utils import sync
 
 import devices
 from testbed.batch.dask_queue import POLL_SECONDS, Letter, Post
-from testbed.batch.executor import Common, Crew, Yielded
+from testbed.batch.executor import Common, Executor, Yielded
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.memory_tuning import collecting_seldom, dedicate_worker
 from testbed.scenario.population import Indices
@@ -184,7 +184,7 @@ def _deaf_to_interrupts() -> Iterator[None]:
 
 
 @contextmanager
-def local(workers: int) -> Iterator[Crew]:
+def local(workers: int) -> Iterator[Executor]:
     """A cluster on loopback. Keys made for the occasion keep the machine's other users out of it."""
     with dask.config.set(_LOCAL_SETTINGS), ExitStack() as stack:
         try:
@@ -215,7 +215,7 @@ async def _greet(address: str) -> None:
 
 
 @contextmanager
-def remote(address: str, tell: Callable[[str], None] = lambda _: None) -> Iterator[Crew]:
+def remote(address: str, tell: Callable[[str], None] = lambda _: None) -> Iterator[Executor]:
     """Dask's own configuration gives the keys of a `tls://` cluster. `tell` is given the reason for a wait."""
     try:
         scheme, place = parse_address(address)

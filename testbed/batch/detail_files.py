@@ -20,8 +20,8 @@ from testbed.world.metering import Reading
 class DetailFiles:
     def __init__(self, draft: Path, plan: Plan) -> None:
         self._plan = plan
-        esiids = pa.array(plan.census.esiids, pa.string())
-        self._homes = homes_csv(plan.census, plan.census.meters)
+        esiids = pa.array(plan.population.esiids, pa.string())
+        self._homes = homes_csv(plan.population, plan.population.meters)
         self._rank = ranks(esiids)
         with ExitStack() as stack:
             self._meters = stack.enter_context(
@@ -43,5 +43,5 @@ class DetailFiles:
         self._meters.flush()
         self._homes_file.writelines(self._homes)
         self._homes_file.close()
-        writer = LogWriter(smt.messaging.orders, smt.registry, self._plan.zone, self._rank)
+        writer = LogWriter(smt.messaging.dispatches, smt.registry, self._plan.zone, self._rank)
         return {"message-log.csv": writer.chunks(self._log.parts())}

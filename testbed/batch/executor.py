@@ -10,7 +10,7 @@ import numpy as np
 
 from testbed.scenario.document import Mapping
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Census, Indices
+from testbed.scenario.population import Indices, Population
 
 SHARD_SIZE = 16_384
 """The most homes in a shard. Fewer waste NumPy's calls, and more spill out of the processor's cache."""
@@ -19,7 +19,7 @@ Common = TypeVar("Common")
 Yielded = TypeVar("Yielded")
 
 
-class Crew(Protocol):
+class Executor(Protocol):
     size: int
     """How many shards it works on at once."""
 
@@ -32,7 +32,7 @@ class Crew(Protocol):
         """
 
 
-class Alone:
+class SerialExecutor:
     size = 1
 
     def run(
@@ -41,18 +41,20 @@ class Alone:
         return ((shard, value) for shard in shards for value in job(common, shard))
 
 
-ALONE = Alone()
+SERIAL = SerialExecutor()
 
 
 def lean(plan: Plan) -> Plan:
-    """The plan without what only the front pass needs, and without the lists that the census can make again."""
-    census = copy(plan.census)
-    for name in [name for name in vars(census) if isinstance(getattr(Census, name, None), cached_property)]:
-        delattr(census, name)
-    return replace(plan, census=census, cues=[], document=Mapping(1), envelopes={}, prices=None)
+    """The plan without what only the front pass needs, and without the lists that the population can make again."""
+    population = copy(plan.population)
+    for name in [
+        name for name in vars(population) if isinstance(getattr(Population, name, None), cached_property)
+    ]:
+        delattr(population, name)
+    return replace(plan, population=population, schedule=[], document=Mapping(1), envelopes={}, prices=None)
 
 
-def cut(homes: Indices, most: int, crew: Crew) -> list[Indices]:
+def cut(homes: Indices, most: int, executor: Executor) -> list[Indices]:
     """Even shards of at most so many homes, and as many of them for each worker."""
-    rounds = -(-len(homes) // (most * crew.size))
-    return np.array_split(homes, min(len(homes), rounds * crew.size)) if len(homes) else []
+    rounds = -(-len(homes) // (most * executor.size))
+    return np.array_split(homes, min(len(homes), rounds * executor.size)) if len(homes) else []

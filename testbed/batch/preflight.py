@@ -35,7 +35,7 @@ _ASSET_POINT_XML_BYTES = 140
 _DISPATCH_BYTES = 600
 _ACCOUNT_HOUR_BYTES = 300
 _ACCOUNT_READING_BYTES = 100
-_TALLY_BYTES, _CURVE_BYTES, _ASSET_PARCEL_BYTES = 25, 12, 42
+_TALLY_BYTES, _CURVE_BYTES, _ASSET_BATCH_BYTES = 25, 12, 42
 """Of an interval, in the markets' temporary files."""
 _AIR_HOUR_BYTES = 6000
 """Of a named home's display, which keeps reading the meter."""
@@ -66,16 +66,16 @@ class _Fittings:
 
     def __init__(self, plan: Plan) -> None:
         self._plan = plan
-        cohorts = plan.census.cohorts
+        cohorts = plan.population.cohorts
         sample = np.concatenate([one.first + np.arange(min(one.size, _SAMPLE)) for one in cohorts])
-        residents = plan.census.residents(sample)
+        residents = plan.population.residents(sample)
         devices, panels = iter(residents.devices), iter(residents.stock.solar_kw > 0)
         self._each: dict[int, tuple[float, float]] = {}
         self.home_rows = self.named_displays = self.exporters = 0.0
         for cohort in cohorts:
             own = list(islice(devices, min(cohort.size, _SAMPLE)))
             types, count = [device.type for home in own for device in home], max(1, len(own))
-            named, displays = cohort.first < plan.census.named, types.count("display")
+            named, displays = cohort.first < plan.population.named, types.count("display")
             self._each[cohort.first] = (len(types) - displays) / count, named * len(types)
             self.home_rows += sum(len(home) or 1 for home in own) / count * cohort.size
             self.exporters += sum(islice(panels, len(own))) / count * cohort.size
@@ -83,13 +83,15 @@ class _Fittings:
 
     def reach(self, to: tuple[str, ...], by: str | None) -> _Reach:
         """Of a request to these names, or without any to all of the requester's homes."""
-        census = self._plan.census
+        population = self._plan.population
         if to:
-            parts = [(census.cohort_of(span.start), len(span)) for span in map(census.span, to) if span]
+            parts = [
+                (population.cohort_of(span.start), len(span)) for span in map(population.span, to) if span
+            ]
         else:
             agreed = [one.account for one in self._plan.scenario.requesters if not one.tdsp]
             parts = [
-                (one, one.size) for one in census.cohorts if by not in agreed or by in one.part.agreements
+                (one, one.size) for one in population.cohorts if by not in agreed or by in one.part.agreements
             ]
         each = [(size, *self._each[cohort.first]) for cohort, size in parts]
         return _Reach(
@@ -101,13 +103,16 @@ class _Fittings:
 
 def _played(plan: Plan) -> list[tuple[Part, int]]:
     """Each step, and how often."""
-    actions = {id(cue.step): cue.step.action for cue in plan.cues}
-    return [(actions[key], times) for key, times in Counter(id(cue.step) for cue in plan.cues).items()]
+    actions = {id(scheduled.step): scheduled.step.action for scheduled in plan.schedule}
+    return [
+        (actions[key], times)
+        for key, times in Counter(id(scheduled.step) for scheduled in plan.schedule).items()
+    ]
 
 
 def _requests(plan: Plan, action: steps.Messaging) -> int:
-    homes = sum(len(plan.census.span(name) or ()) for name in action.to or ())
-    return ceil(min(homes, plan.census.size) / MAX_ADDRESSES) or 1
+    homes = sum(len(plan.population.span(name) or ()) for name in action.to or ())
+    return ceil(min(homes, plan.population.size) / MAX_ADDRESSES) or 1
 
 
 def require_few_enough_requests(plan: Plan) -> None:
@@ -149,7 +154,7 @@ def _market_bytes(plan: Plan, events: int) -> float:
     feeds = Counter(feed.service for feed in markets.feeds)
     needed = len(markets.groups()) * (markets.history + seconds) / LOAD_SECONDS * _TALLY_BYTES
     if dr := markets.dr:
-        reading = _ASSET_POINT_BYTES + _ASSET_PARCEL_BYTES * feeds["dr"]
+        reading = _ASSET_POINT_BYTES + _ASSET_BATCH_BYTES * feeds["dr"]
         point = reading * (1 + dr.bad_quality) + _ASSET_POINT_XML_BYTES * (1 + feeds["dr"]) + _CURVE_BYTES
         points = seconds / LOAD_SECONDS
         needed += len(dr.metered) * (points * point + min(events, points) * _DISPATCH_BYTES)
@@ -160,7 +165,7 @@ def _market_bytes(plan: Plan, events: int) -> float:
 
 
 def bytes_needed(plan: Plan, *, detailed: bool) -> int:
-    seconds, census, fittings = plan.end - plan.start, plan.census, _Fittings(plan)
+    seconds, population, fittings = plan.end - plan.start, plan.population, _Fittings(plan)
     needed: float = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES
     on_air, rows = fittings.named_displays * seconds / 3600 * _AIR_HOUR_BYTES, 0.0
     events = 0
@@ -172,10 +177,10 @@ def bytes_needed(plan: Plan, *, detailed: bool) -> int:
     needed += _market_bytes(plan, events)
     needed += on_air if plan.scenario.network.link == "air" else 0
     if detailed:
-        esiid = max(map(len, census.esiids))
+        esiid = max(map(len, population.esiids))
         needed += fittings.home_rows * (_HOME_ROW_BYTES + esiid) + rows * (_LOG_ROW_BYTES + esiid)
         needed += (
-            seconds / METER_SECONDS * (census.size * _READING_BYTES + fittings.exporters * _EXPORT_BYTES)
+            seconds / METER_SECONDS * (population.size * _READING_BYTES + fittings.exporters * _EXPORT_BYTES)
         )
     return ceil(needed)
 
@@ -190,6 +195,6 @@ def require_space(plan: Plan, out: Path, *, detailed: bool) -> None:
         least = bytes_needed(plan, detailed=False)
         cure = f"; with --detail totals they need about {_size(least)}" if least < free else ""
         raise SurroundingsError(
-            f"cannot write to {out}: the files for {counted(plan.census.size, 'home')} need about {_size(needed)},"
+            f"cannot write to {out}: the files for {counted(plan.population.size, 'home')} need about {_size(needed)},"
             f" and the disk has {_size(free)} free{cure}"
         )

@@ -8,10 +8,10 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from testbed.batch import preflight
-from testbed.batch.executor import ALONE, SHARD_SIZE, Crew
+from testbed.batch.executor import SERIAL, SHARD_SIZE, Executor
 from testbed.batch.sharding import Played, Progress, play
 from testbed.reports import folder, junit, page, streaming, tables
-from testbed.reports.result import Outcome, conclude
+from testbed.reports.result import RunResult, conclude
 from testbed.scenario.loader import Plan
 
 if TYPE_CHECKING:
@@ -22,20 +22,22 @@ def _settlement(plan: Plan, draft: Path | None, stack: ExitStack) -> "Settlement
     if plan.scenario.markets is None:
         return None
     from testbed.batch.settlement import Settlement
-    from testbed.services.markets.output import Output
+    from testbed.services.markets.output import MarketFiles
 
-    return Settlement(plan, plan.scenario.markets, stack.enter_context(Output(draft)))
+    return Settlement(plan, plan.scenario.markets, stack.enter_context(MarketFiles(draft)))
 
 
 def _settle(
-    settlement: "Settlement", outcome: Outcome, played: Played, shard_size: int, crew: Crew
+    settlement: "Settlement", result: RunResult, played: Played, shard_size: int, executor: Executor
 ) -> "Settled":
     """Adds the markets to the summary, writes their files, and sends their feeds."""
-    stage = played.stage
-    ids = {number: entry.id for number, entry in stage.ledger.entries.items()}
-    settled = settlement.settle(stage.world, stage.smt.messaging.orders, ids, shard_size, crew)
-    outcome.summary["markets"] = settled.summary
-    outcome.summary["warnings"] += settled.warnings
+    simulation = played.simulation
+    ids = {number: entry.id for number, entry in simulation.request_index.entries.items()}
+    settled = settlement.settle(
+        simulation.world, simulation.smt.messaging.dispatches, ids, shard_size, executor
+    )
+    result.summary["markets"] = settled.summary
+    result.summary["warnings"] += settled.warnings
     return settled
 
 
@@ -56,22 +58,27 @@ def run_plan(
     out: Path | None,
     progress: Progress = lambda _: None,
     shard_size: int = SHARD_SIZE,
-    crew: Crew = ALONE,
+    executor: Executor = SERIAL,
     *,
     detailed: bool = True,
-) -> Outcome:
+) -> RunResult:
     """Unless `detailed`, no file has rows for each home. Raises SurroundingsError if `out` cannot be written."""
     preflight.require_few_enough_requests(plan)
     if out is None:
         with ExitStack() as stack:
             markets = _settlement(plan, None, stack)
             played = play(
-                plan, None, progress, shard_size, crew, sums=markets.tallies.add if markets else None
+                plan,
+                None,
+                progress,
+                shard_size,
+                executor,
+                sums=markets.interval_sums.add if markets else None,
             )
-            outcome = conclude(plan, played, detailed=detailed)
+            result = conclude(plan, played, detailed=detailed)
             if markets:
-                _settle(markets, outcome, played, shard_size, crew)
-        return outcome
+                _settle(markets, result, played, shard_size, executor)
+        return result
     with folder.replacing(out, _layout(plan, detailed=detailed)) as draft, ExitStack() as stack:
         preflight.require_space(plan, out, detailed=detailed)
         details, markets = None, _settlement(plan, draft, stack)
@@ -85,21 +92,21 @@ def run_plan(
                 details,
                 progress,
                 shard_size,
-                crew,
+                executor,
                 pcap=pcap.write,
-                sums=markets.tallies.add if markets else None,
+                sums=markets.interval_sums.add if markets else None,
             )
-        outcome = conclude(plan, played, detailed=detailed)
-        settled = _settle(markets, outcome, played, shard_size, crew) if markets else None
+        result = conclude(plan, played, detailed=detailed)
+        settled = _settle(markets, result, played, shard_size, executor) if markets else None
         credits, zones = (settled.credits, settled.zones) if settled else (None, None)
         files: dict[str, Iterable[bytes]] = {
-            "summary.json": _json(outcome.summary),
-            "load.csv": [tables.load_csv(outcome)],
-            "air-keys.json": _json(played.stage.world.air_keys()),
-            "junit.xml": [junit.junit_xml(outcome)],
-            "report.html": page.report_pieces(outcome, credits, zones),
-            **(details.finish(played.stage.smt) if details else {}),
+            "summary.json": _json(result.summary),
+            "load.csv": [tables.load_csv(result)],
+            "air-keys.json": _json(played.simulation.world.air_keys()),
+            "junit.xml": [junit.junit_xml(result)],
+            "report.html": page.report_pieces(result, credits, zones),
+            **(details.finish(played.simulation.smt) if details else {}),
         }
         for name, chunks in files.items():
             streaming.write(draft / name, chunks)
-    return outcome
+    return result

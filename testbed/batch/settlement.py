@@ -10,8 +10,8 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
-from testbed.ami.dispatch import Order
-from testbed.batch.executor import Crew
+from testbed.ami.dispatch import Dispatch
+from testbed.batch.executor import Executor
 from testbed.engine.history import live_history, period_of
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Markets
@@ -20,9 +20,9 @@ from testbed.services.isone_dr import settlement as dr_closing
 from testbed.services.isone_dr.credit import Credits
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY
-from testbed.services.markets.delivery import Courier, Depot, Outbox, deliver
+from testbed.services.markets.delivery import FeedClient, FeedQueue, SpooledClient, deliver
 from testbed.services.markets.hub import Hub
-from testbed.services.markets.output import Output, file_name
+from testbed.services.markets.output import MarketFiles, file_name
 from testbed.services.markets.spool import Spool
 from testbed.services.pjm_emtr import files as emtr_files
 from testbed.services.pjm_emtr import settlement as emtr_closing
@@ -50,12 +50,12 @@ class _Closing(Protocol):
     def warnings(self) -> list[str]: ...
 
 
-def _closed_eem(hub: Hub, output: Output) -> _Closing | None:
+def _closed_eem(hub: Hub, output: MarketFiles) -> _Closing | None:
     if hub.eem is None:
         return None
-    from testbed.services.isone_eem.settlement import Closing
+    from testbed.services.isone_eem.settlement import EemSettlement
 
-    return Closing(hub.eem, output)
+    return EemSettlement(hub.eem, output)
 
 
 def _undelivered_name(feed: int, day: date, part: int) -> str:
@@ -81,38 +81,40 @@ def possible_files(plan: Plan, markets: Markets) -> list[str]:
 
 
 class Settlement:
-    def __init__(self, plan: Plan, markets: Markets, output: Output) -> None:
+    def __init__(self, plan: Plan, markets: Markets, output: MarketFiles) -> None:
         self._plan = plan
         self._output = output
         self._first, _ = period_of(plan)
         shape = 3, len(markets.groups())
-        self.tallies = Spool(output.temporary(), self._first, LOAD_SECONDS, np.int64, shape)
+        self.interval_sums = Spool(output.temporary(), self._first, LOAD_SECONDS, np.int64, shape)
         """Every shard's are to be added to it."""
 
     def settle(
         self,
         world: World,
-        orders: Mapping[int, Order],
+        dispatches: Mapping[int, Dispatch],
         ids: Mapping[int, object],
         shard_size: int,
-        crew: Crew,
+        executor: Executor,
     ) -> Settled:
         """`ids` has the scenario's own id for each order."""
         plan, output = self._plan, self._output
-        for times, sums in live_history(plan, shard_size, crew):
-            self.tallies.add(times, sums)
-        hub = Hub(plan, world, orders)
-        warnings = hub.play(plan.cues)
-        dr = dr_closing.Closing(plan, hub.dr, ids, output) if hub.dr else None
-        emtr = emtr_closing.Closing(plan, hub.emtr, output) if hub.emtr else None
-        depots = {outbox: Depot(hub.courier(outbox), output.temporary()) for outbox in hub.outboxes}
+        for times, sums in live_history(plan, shard_size, executor):
+            self.interval_sums.add(times, sums)
+        hub = Hub(plan, world, dispatches)
+        warnings = hub.play(plan.schedule)
+        dr = dr_closing.DrSettlement(plan, hub.dr, ids, output) if hub.dr else None
+        emtr = emtr_closing.EmtrSettlement(plan, hub.emtr, output) if hub.emtr else None
+        spooled_clients = {
+            queue: SpooledClient(hub.client(queue), output.temporary()) for queue in hub.queues
+        }
         for day in calendar.days_between(self._first, plan.end):
-            times, sums = self.tallies.read(calendar.at(day), calendar.at(day + DAY))
+            times, sums = self.interval_sums.read(calendar.at(day), calendar.at(day + DAY))
             for name, closing in (("dr", dr), ("emtr", emtr)):
                 if closing:
                     arrived = closing.close_day(day, times, hub.share_of(name, sums))
-                    for outbox, parcel in hub.parcels(name, arrived):
-                        outbox.put(depots[outbox].store(parcel))
+                    for queue, batch in hub.batches(name, arrived):
+                        queue.put(spooled_clients[queue].store(batch))
 
         closings: dict[str, _Closing | None] = {"dr": dr, "emtr": emtr, "eem": _closed_eem(hub, output)}
         summary: dict[str, Any] = {"dr": None}
@@ -122,18 +124,18 @@ class Settlement:
                 summary[name] = closed.summary()
                 files += closed.files
                 warnings += closed.warnings()
-        for outbox, depot in depots.items():
-            files += self._send(outbox, depot)
-            if outbox.waiting:
-                warnings.append(f"{outbox.complaint()}. They are kept in feeds/undelivered/")
-        summary |= {"feeds": [outbox.status() for outbox in hub.outboxes], "files": files}
+        for queue, spooled in spooled_clients.items():
+            files += self._send(queue, spooled)
+            if queue.waiting:
+                warnings.append(f"{queue.complaint()}. They are kept in feeds/undelivered/")
+        summary |= {"feeds": [queue.status() for queue in hub.queues], "files": files}
         return Settled(summary, warnings, dr.credits if dr else None, emtr.curves if emtr else None)
 
-    def _send(self, outbox: Outbox, courier: Courier) -> list[str]:
+    def _send(self, queue: FeedQueue, client: FeedClient) -> list[str]:
         """Gives the files of what could not be delivered."""
-        deliver(outbox, courier)
+        deliver(queue, client)
         return [
-            self._output.write(_undelivered_name(outbox.number, day, part), [document])
-            for day, parcels in outbox.waiting.items()
-            for part, document in enumerate(courier.documents(list(parcels.values())))
+            self._output.write(_undelivered_name(queue.number, day, part), [document])
+            for day, batches in queue.waiting.items()
+            for part, document in enumerate(client.documents(list(batches.values())))
         ]

@@ -13,17 +13,17 @@ import numpy as np
 
 from devices.sep.command import NEVER
 from testbed.ami.status_log import Rows
-from testbed.batch.executor import ALONE, SHARD_SIZE, Crew, cut, lean
-from testbed.batch.shard import PIECE_HOME_SECONDS, Script, follow
-from testbed.engine.simulation import Stage, read_step
-from testbed.engine.timeline import Director
+from testbed.batch.executor import SERIAL, SHARD_SIZE, Executor, cut, lean
+from testbed.batch.shard import CHUNK_HOME_SECONDS, ShardInput, simulate_shard
+from testbed.engine.simulation import Simulation, read_step
+from testbed.engine.timeline import TimelineRunner
 from testbed.mv.impact import combined
-from testbed.mv.participation import Digest
+from testbed.mv.participation import LogDigest
 from testbed.scenario import radio, steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.population import Indices
 from testbed.world.capture import PacketSink
-from testbed.world.fleet import Record
+from testbed.world.fleet import Measurements
 from testbed.world.interval_sums import SumSink
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Reading
@@ -45,38 +45,40 @@ class Details(Protocol):
 
 
 class Played(NamedTuple):
-    stage: Stage
+    simulation: Simulation
     """Its world is the first shard."""
-    director: Director
-    record: Record
+    runner: TimelineRunner
+    record: Measurements
 
 
-def _cut(plan: Plan, size: int, crew: Crew) -> list[Indices]:
-    census = plan.census
+def _cut(plan: Plan, size: int, executor: Executor) -> list[Indices]:
+    population = plan.population
     actions = [step.action for step in plan.scenario.timeline]
     named = [action.home for action in actions if isinstance(action, steps.AtHome)]
     requests = [read_step(plan, action) for action in actions if isinstance(action, steps.Soap)]
     provisioned = [item["ESIID"] for request in requests for item in request.items]
-    all_fit = crew is ALONE and census.size <= min(size, _FRONT_DELIVERIES // max(1, len(plan.cues)))
-    in_front = np.arange(census.size) < (census.size if all_fit else census.named)
-    in_front[census.members(named)] = True
+    all_fit = executor is SERIAL and population.size <= min(
+        size, _FRONT_DELIVERIES // max(1, len(plan.schedule))
+    )
+    in_front = np.arange(population.size) < (population.size if all_fit else population.named)
+    in_front[population.members(named)] = True
     if provisioned:
-        in_front |= np.isin(census.esiids, provisioned)
-    return [np.flatnonzero(in_front), *cut(np.flatnonzero(~in_front), size, crew)]
+        in_front |= np.isin(population.esiids, provisioned)
+    return [np.flatnonzero(in_front), *cut(np.flatnonzero(~in_front), size, executor)]
 
 
 def _move(world: World, progress: Progress, sums: SumSink | None, until: int) -> None:
     while True:
         before = world.clock.now
         world.clock.advance(min(until, before + 3600))
-        if sums and world.tallies:
-            sums(*world.tallies.take(world.clock.now))
+        if sums and world.interval_sums:
+            sums(*world.interval_sums.take(world.clock.now))
         progress((world.clock.now - before) * len(world.indices))
         if world.clock.now >= until:
             return
 
 
-def _merge(whole: Record, part: Record) -> None:
+def _merge(whole: Measurements, part: Measurements) -> None:
     whole.totals.add(part.totals)
     for number, impact in part.impacts.items():
         whole.impacts[number] = (
@@ -91,7 +93,7 @@ def play(
     details: Details | None = None,
     progress: Progress = lambda _: None,
     shard_size: int = SHARD_SIZE,
-    crew: Crew = ALONE,
+    executor: Executor = SERIAL,
     *,
     outside: OutsideFor | None = None,
     watch: bool = False,
@@ -103,37 +105,37 @@ def play(
     `sums` is given each shard's tallies for the markets as they are made.
     """
     radio.require_none(plan.scenario, plan.path)
-    front, *others = _cut(plan, shard_size, crew)
+    front, *others = _cut(plan, shard_size, executor)
     readings = partial(details.take_reading, front) if details else None
-    stage = Stage(plan, front, readings, outside=outside, watch=watch)
-    world = stage.world
+    simulation = Simulation(plan, front, readings, outside=outside, watch=watch)
+    world = simulation.world
     if pcap:
         world.airwaves.stream_to(pcap)
-    director, move = Director(stage), partial(_move, world, progress, sums)
-    for cue in plan.cues:
-        director.advance(cue.time, move)
-        director.play(cue)
-    director.advance(plan.end, move)
+    runner, move = TimelineRunner(simulation), partial(_move, world, progress, sums)
+    for scheduled in plan.schedule:
+        runner.advance(scheduled.time, move)
+        runner.play(scheduled)
+    runner.advance(plan.end, move)
     world.meters.finish()
     world.airwaves.flush(NEVER)
 
-    events = [number for entry in stage.ledger.events for number in entry.numbers]
-    script = Script(
-        lean(plan), stage.happenings, events, director.queries(), details is not None, PIECE_HOME_SECONDS
+    events = [number for entry in simulation.request_index.events for number in entry.numbers]
+    shard_input = ShardInput(
+        lean(plan), simulation.inputs, events, runner.queries(), details is not None, CHUNK_HOME_SECONDS
     )
-    record = world.record()._replace(digest=Digest(script.events, script.queries))
+    record = world.record()._replace(digest=LogDigest(shard_input.events, shard_input.queries))
     record.digest.read(record.log)
     if details:
         details.take_rows(record.log)
     record = record._replace(log=record.log[:0].copy())
-    for homes, piece in crew.run(follow, script, others):
+    for homes, chunk in executor.run(simulate_shard, shard_input, others):
         if details:
-            for reading in piece.readings:
+            for reading in chunk.readings:
                 details.take_reading(homes, reading)
-            details.take_rows(piece.rows)
-        if piece.record:
-            _merge(record, piece.record)
-        if sums and piece.tallies:
-            sums(*piece.tallies)
-        progress(piece.seconds * len(homes))
-    return Played(stage, director, record)
+            details.take_rows(chunk.rows)
+        if chunk.record:
+            _merge(record, chunk.record)
+        if sums and chunk.interval_sums:
+            sums(*chunk.interval_sums)
+        progress(chunk.seconds * len(homes))
+    return Played(simulation, runner, record)

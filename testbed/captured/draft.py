@@ -10,13 +10,13 @@ import yaml
 from testbed.captured import dry_run, timing
 from testbed.captured.folder import read_folder
 from testbed.captured.parties import Entry, Needs, Parties
-from testbed.captured.timing import Sent
+from testbed.captured.timing import TimedCapture
 from testbed.errors import InputError, Mistake, counted
 from testbed.inputs.clocks import DAY, HOUR
 from testbed.scenario.model import MAX_DAYS, VERSION
 from testbed.services.smt import operations
 from testbed.services.smt.central import CENTRAL
-from testbed.services.smt.responses import Answer
+from testbed.services.smt.responses import SmtAnswer
 
 MOST_NAMED = 100
 """Of more homes than this, those whose devices no request names go into customer lists."""
@@ -108,7 +108,7 @@ def draft(folder: Path, file: Path) -> Draft:
     )
 
 
-def _hurried(sent: list[Sent]) -> bool:
+def _hurried(sent: list[TimedCapture]) -> bool:
     """Whether a device is added so soon after a removal at its home that the backhaul's delay would decide."""
     removed: dict[str, int] = {}
     for time, capture in sent:
@@ -120,7 +120,7 @@ def _hurried(sent: list[Sent]) -> bool:
     return False
 
 
-def _step(sent: Sent, answer: Answer, scenario: Path) -> list[str]:
+def _step(sent: TimedCapture, answer: SmtAnswer, scenario: Path) -> list[str]:
     time, capture = sent
     remarks, ack = list(capture.remarks), {} if answer.status == "ACK" else {"ack": answer.status}
     if capture.reply and capture.reply.status != answer.status:

@@ -5,17 +5,17 @@ from typing import Any
 
 import numpy as np
 
-from testbed.ami.dispatch import Order
-from testbed.captured.timing import Sent
-from testbed.services.smt.enrolment import Errand, News, Task
+from testbed.ami.dispatch import Dispatch
+from testbed.captured.timing import TimedCapture
+from testbed.services.smt.enrolment import ProvisioningJob, ProvisioningStatus, Task
 from testbed.services.smt.registry import TDSP_CODES, Account, Indices, Registry
-from testbed.services.smt.responses import Answer
+from testbed.services.smt.responses import SmtAnswer
 from testbed.services.smt.service import Smt
 
 Keys = dict[str, Any]
 
 
-def answers(requesters: list[Keys], homes: list[Keys], sent: list[Sent]) -> Iterator[Answer]:
+def answers(requesters: list[Keys], homes: list[Keys], sent: list[TimedCapture]) -> Iterator[SmtAnswer]:
     """`requesters` and `homes` are as a scenario writes them. A device is removed as soon as that is asked."""
     accounts = [
         Account(r["account"], r["account"], r.get("duns", "none"), r["type"], r.get("tdsp"))
@@ -36,11 +36,11 @@ def answers(requesters: list[Keys], homes: list[Keys], sent: list[Sent]) -> Iter
         devices = [homes[premise]["devices"] for premise in premises.tolist()]
         return [[(int(keys["mac"], 16), "") for keys in own if keys.get("joined")] for own in devices]
 
-    work: list[Order | Errand] = []
+    work: list[Dispatch | ProvisioningJob] = []
     smt = Smt(registry, commissioned, sent[0].time, work.append)
     for time, capture in sent:
         yield smt.submit(capture.request, time)
         for each in work:
-            if isinstance(each, Errand) and each.task is Task.REMOVE:
-                smt.enrolment.hear(each.number, News.KEYS_REMOVED, time)
+            if isinstance(each, ProvisioningJob) and each.task is Task.REMOVE:
+                smt.enrolment.hear(each.number, ProvisioningStatus.KEYS_REMOVED, time)
         work.clear()

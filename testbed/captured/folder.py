@@ -35,7 +35,7 @@ _SIDE = re.compile(r"req(uest)?s?|res(p(onse)?)?s?|ack|answer|reply", re.IGNOREC
 _LAST_TIME = central.parse("2099-12-01T00:00:00")
 
 
-class Reply(NamedTuple):
+class CapturedReply(NamedTuple):
     """What the real service answered."""
 
     request_id: str
@@ -48,12 +48,12 @@ class Reply(NamedTuple):
 class Capture:
     name: str
     """The file's path inside the folder."""
-    request: parse.Request
+    request: parse.SmtRequest
     file: Path | None
     """None if the file holds more than this envelope, or if it has been amended."""
     time: float | None
     """When it was sent."""
-    reply: Reply | None = None
+    reply: CapturedReply | None = None
     remarks: list[str] = field(default_factory=list)
 
     @property
@@ -77,7 +77,7 @@ def as_ascii(root: envelope.Element) -> bytes:
 def read_folder(folder: Path) -> Found:
     """Raises InputError."""
     found = Found([], [])
-    replies: list[tuple[str, str, Reply, int]] = []
+    replies: list[tuple[str, str, CapturedReply, int]] = []
     for path in _files(folder):
         name = path.relative_to(folder).as_posix()
         try:
@@ -128,7 +128,7 @@ def _files(folder: Path) -> list[Path]:
     )
 
 
-def _envelopes(data: bytes) -> Iterator[tuple[parse.Request, str | None]]:
+def _envelopes(data: bytes) -> Iterator[tuple[parse.SmtRequest, str | None]]:
     """Each with the text before it, or None if it is the whole file."""
     whole = parse.read(data)
     text = "" if whole.envelope else unquoted(decode(data))
@@ -180,15 +180,15 @@ def _written(text: str) -> float | None:
     return None
 
 
-def _reply(node: envelope.Element) -> Reply:
+def _reply(node: envelope.Element) -> CapturedReply:
     request_id, status = (
         (node.findtext(f".//{{*}}{name}") or "").strip() for name in ("RequestID", "RequestStatus")
     )
     invalid = frozenset(map(envelope.text_of, node.iterfind(".//{*}InvalidRequest/{*}ESIID")))
-    return Reply(request_id, "FLR" if status == "FLR" else "ACK", invalid)
+    return CapturedReply(request_id, "FLR" if status == "FLR" else "ACK", invalid)
 
 
-def _pair(captures: list[Capture], replies: list[tuple[str, str, Reply, int]]) -> None:
+def _pair(captures: list[Capture], replies: list[tuple[str, str, CapturedReply, int]]) -> None:
     """An answer follows its request in one file, or the two files' names differ only by words such as `response`."""
     by_name = {re.sub(r"[\W_]", "", _SIDE.sub("", capture.name)): capture for capture in captures}
     for name, operation, reply, earlier in replies:

@@ -21,7 +21,7 @@ _NEAR = 31 * DAY
 _AFTERMATH = 3 * HOUR
 
 
-class Sent(NamedTuple):
+class TimedCapture(NamedTuple):
     time: int
     capture: Capture
 
@@ -35,7 +35,7 @@ def _field_time(capture: Capture, *names: str) -> int | None:
     return None
 
 
-def _stage(capture: Capture) -> int:
+def _simulation(capture: Capture) -> int:
     """Where a request stands in the life of a device."""
     if capture.category:
         return 3 if capture.category in (*CANCELS, Category.CAL) else 2
@@ -43,11 +43,11 @@ def _stage(capture: Capture) -> int:
     return order.get(capture.request.operation.name if capture.request.operation else "", 5)
 
 
-def in_order(captures: list[Capture]) -> list[Sent]:
+def in_order(captures: list[Capture]) -> list[TimedCapture]:
     """A request without a time follows the one before it, by name if the files are numbered and else by kind."""
     names = {capture.name for capture in captures}
     if len(names) > 1 and not all(re.search(r"\d", name) for name in names):
-        captures = sorted(captures, key=_stage)
+        captures = sorted(captures, key=_simulation)
     times = [capture.time or _field_time(capture, "CurrentTime") for capture in captures]
     stated = [time for time in times if time]
     starts = [_field_time(capture, "StartTime", "EffectiveTime") for capture in captures]
@@ -58,7 +58,7 @@ def in_order(captures: list[Capture]) -> list[Sent]:
             times[position] = start - SPACING
             capture.remarks.append(f"assumed: sent {SPACING // 60} minutes before it takes effect")
     sent = sorted(zip(_filled(captures, times), captures, strict=True), key=lambda pair: pair[0])
-    return _cancels_last([Sent(int(time), capture) for time, capture in sent])
+    return _cancels_last([TimedCapture(int(time), capture) for time, capture in sent])
 
 
 def _filled(captures: list[Capture], times: list[float | None]) -> list[float]:
@@ -78,9 +78,9 @@ def _own_id(capture: Capture) -> int | None:
     return int(text) if re.fullmatch(r"\+?[0-9]+", text) else None
 
 
-def _cancels_last(sent: list[Sent]) -> list[Sent]:
+def _cancels_last(sent: list[TimedCapture]) -> list[TimedCapture]:
     """Ties each cancellation to what it cancels, and moves it behind that if its own time was assumed."""
-    originals: dict[tuple[str | None, Category | None], list[Sent]] = {}
+    originals: dict[tuple[str | None, Category | None], list[TimedCapture]] = {}
     for each in sent:
         originals.setdefault((each.capture.request.account, each.capture.category), []).append(each)
     found = []
@@ -91,13 +91,13 @@ def _cancels_last(sent: list[Sent]) -> list[Sent]:
                 time, capture, originals.get((capture.request.account, CANCELS[capture.category][0]), [])
             )
         if original and original.time >= time and capture.time is None:
-            found.append(Sent(original.time + SPACING // 5, capture))
+            found.append(TimedCapture(original.time + SPACING // 5, capture))
         else:
-            found.append(Sent(time, capture))
+            found.append(TimedCapture(time, capture))
     return sorted(found, key=lambda each: each.time)
 
 
-def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None:
+def _original(time: int, cancel: Capture, candidates: list[TimedCapture]) -> TimedCapture | None:
     """The real service's RequestID means nothing here, so the cancellation is amended to go by its own id."""
     assert cancel.category
     _, cited, id_name = CANCELS[cancel.category]
@@ -127,7 +127,7 @@ def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None
     return original
 
 
-def period(sent: list[Sent]) -> tuple[int, int]:
+def period(sent: list[TimedCapture]) -> tuple[int, int]:
     """Whole hours, from before the first request until the rebound of the last event has passed."""
     ends = [sent[-1].time]
     for time, capture in sent:

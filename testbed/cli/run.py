@@ -21,8 +21,8 @@ from testbed.cli.scenarios import ScenarioArgument
 from testbed.errors import InputError, Mistake, SurroundingsError, counted
 
 if TYPE_CHECKING:
-    from testbed.batch.executor import Crew
-    from testbed.reports.result import Outcome
+    from testbed.batch.executor import Executor
+    from testbed.reports.result import RunResult
 
 _MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
@@ -68,15 +68,15 @@ def run(
         from testbed.scenario.loader import Overrides, load
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
-        gc.freeze()  # the collector need not walk the libraries and the census after each shard
+        gc.freeze()  # the collector need not walk the libraries and the population after each shard
         out = out or Path("out", plan.path.stem)
-        work = plan.census.size * (plan.end - plan.start)
-        with interrupted_once(), _crew(workers, scheduler) as crew, progress_shown(work) as progress:
-            outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
+        work = plan.population.size * (plan.end - plan.start)
+        with interrupted_once(), _executor(workers, scheduler) as executor, progress_shown(work) as progress:
+            result = run_plan(plan, out, progress, executor=executor, detailed=detail is Detail.FULL)
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
-    print("\n".join(_summary(outcome)))
+    print("\n".join(_summary(result)))
     print(f"Report: {out / 'report.html'}")
-    if outcome.summary["expectations"]["failed"]:
+    if result.summary["expectations"]["failed"]:
         raise typer.Exit(1)
 
 
@@ -99,8 +99,8 @@ def interrupted_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[Crew]:
-    from testbed.batch.executor import ALONE
+def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Executor]:
+    from testbed.batch.executor import SERIAL
 
     if workers is not None and scheduler is not None:
         message = "starts a cluster of its own, so it does not go with --scheduler"
@@ -108,7 +108,7 @@ def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
         raise InputError(Mistake("--workers", None, f"must be from 1 to {MOST_WORKERS}, not {workers}"))
     if scheduler is None and workers in (None, 1):
-        return nullcontext(ALONE)
+        return nullcontext(SERIAL)
     if find_spec("distributed") is None:
         raise SurroundingsError(
             "more than one worker needs Dask: install han-testbed with its extra, [cluster]"
@@ -206,10 +206,10 @@ def _dispatch_line(dispatch: dict[str, Any]) -> str:
     )
 
 
-def _summary(outcome: Outcome) -> list[str]:
+def _summary(result: RunResult) -> list[str]:
     from testbed.scenario.times import local
 
-    summary, plan = outcome.summary, outcome.plan
+    summary, plan = result.summary, result.plan
     lines = [
         f"{plan.name}: {counted(summary['homes'], 'home')}, {counted(len(summary['requests']), 'request')}",
         f"Energy {summary['energy_kwh']:,.1f} kWh, peak {summary['peak_kw']:,.1f} kW"
@@ -221,7 +221,7 @@ def _summary(outcome: Outcome) -> list[str]:
                 f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
             )
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    total = outcome.together
+    total = result.event_totals
     if total.minutes and (total.shared or total.crossed):
         effect = _effect(total.shed_kw, total.shed_kwh, total.rebound_kwh)
         twice = " Homes that events share in part can count twice." if total.crossed else ""
@@ -238,10 +238,10 @@ def _summary(outcome: Outcome) -> list[str]:
     failures = [
         f"FAILED {plan.path}{f':{check.line}' if check.line else ''} at {local(check.time, plan.zone)}\n"
         f"  expected: {check.expected}\n  seen: {check.seen}"
-        for check in outcome.checks
+        for check in result.checks
         if not check.passed
     ]
     lines += _some(failures, "junit.xml")
-    if outcome.checks:
+    if result.checks:
         lines.append("Expectations: {passed:,} passed, {failed:,} failed".format(**summary["expectations"]))
     return lines

@@ -25,13 +25,13 @@ def check(scenario: ScenarioArgument) -> None:
     plan = load(scenario)
     period = " to ".join(f"{local(time, plan.zone):%Y-%m-%d %H:%M}" for time in (plan.start, plan.end))
     print(
-        f"{scenario} is valid: {counted(plan.census.size, 'home')}, {counted(len(plan.cues), 'step')}, {period}"
+        f"{scenario} is valid: {counted(plan.population.size, 'home')}, {counted(len(plan.schedule), 'step')}, {period}"
     )
     notes = plan.notes()
     if plan.scenario.markets:
         from testbed.services.markets.hub import Players
 
-        notes += Players(plan).play(plan.cues)
+        notes += Players(plan).play(plan.schedule)
     for note in notes:
         print(f"Warning: {note}")
 

@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
 
 
-class Security(StrEnum):
+class SecurityMode(StrEnum):
     OPEN = "open"
     STRICT = "strict"
 
@@ -53,8 +53,8 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Keep everything here, and resume from it.")
     ] = None,
     security: Annotated[
-        Security, typer.Option(help="strict demands mutual TLS and signatures.")
-    ] = Security.OPEN,
+        SecurityMode, typer.Option(help="strict demands mutual TLS and signatures.")
+    ] = SecurityMode.OPEN,
     certs: Annotated[
         Path | None, typer.Option(metavar="DIR", help="What `testbed certs` made, for strict mode.")
     ] = None,
@@ -108,7 +108,7 @@ def serve(
         listener = stack.enter_context(server.listen(host, port))
         if state:
             from testbed.server.store.folder import StateFolder, fingerprint
-            from testbed.server.store.state_store import SqliteKeeper
+            from testbed.server.store.state_store import StateStore
 
             folder = StateFolder(state, fingerprint(plan.identity))
             resumed = bool(folder.settings)
@@ -116,7 +116,7 @@ def serve(
                 plan = _starting(
                     scenario, datetime.fromtimestamp(folder.settings["start"], UTC).isoformat(), launched
                 )
-            stack.callback((keeper := SqliteKeeper(folder)).close)
+            stack.callback((keeper := StateStore(folder)).close)
         testbed = RadioTestbed(plan, keeper, settings, _say) if settings else Testbed(plan, keeper, speed)
         if start and start.strip().lower() == "now" and not resumed:
             testbed.skip_to(int(time.time()))
@@ -142,12 +142,12 @@ def serve(
 
 
 def _check_flags(
-    host: str, speed: float, security: Security, certs: Path | None, allow_host: list[str] | None
+    host: str, speed: float, security: SecurityMode, certs: Path | None, allow_host: list[str] | None
 ) -> None:
     from testbed.server.pacing import MAX_SPEED
     from testbed.web.listener import is_loopback
 
-    strict = security is Security.STRICT
+    strict = security is SecurityMode.STRICT
     exposed = (
         "open mode has no passwords, so it listens beyond loopback only with --allow-host NAME,"
         " on a private container network; or use --security strict"

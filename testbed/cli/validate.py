@@ -20,7 +20,7 @@ class Unit(StrEnum):
     F = "F"
 
 
-class Clock(StrEnum):
+class ClockOption(StrEnum):
     LOCAL = "local"
     STANDARD = "standard"
     UTC = "utc"
@@ -47,7 +47,7 @@ def validate(
         int, typer.Option(metavar="N", min=FEWEST_HOMES, max=MOST_HOMES, help="The fleet's size.")
     ] = HOMES,
     unit: Annotated[Unit | None, typer.Option(help="Of temperatures, if a file does not say.")] = None,
-    clock: Annotated[Clock | None, typer.Option(help="Of the weather, if a file does not say.")] = None,
+    clock: Annotated[ClockOption | None, typer.Option(help="Of the weather, if a file does not say.")] = None,
     date_order: Annotated[DateOrder | None, typer.Option(help="If a file's dates could be either.")] = None,
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the page goes.")] = Path("out/validation"),
 ) -> None:

@@ -10,16 +10,16 @@ from devices.house.units import fahrenheit
 from devices.sep.metering import Attributes
 from testbed.ami import status_log
 from testbed.ami.codes import Category
-from testbed.ami.request_index import Entry
-from testbed.engine.frame_expectations import FrameQuestion, describe_frame, wire_ids
-from testbed.engine.simulation import Stage
+from testbed.ami.request_index import RequestEntry
+from testbed.engine.frame_expectations import FrameExpectation, describe_frame, wire_ids
+from testbed.engine.simulation import Simulation
 from testbed.engine.verdict import Verdict
 from testbed.mv.events import measured
-from testbed.mv.participation import Query
+from testbed.mv.participation import LogQuery
 from testbed.scenario import steps, times
 from testbed.scenario.step_values import METER
 from testbed.world import views
-from testbed.world.fleet import Record
+from testbed.world.fleet import Measurements
 from testbed.world.home import Home
 
 TEMPERATURE_TOLERANCE_C = 0.06
@@ -86,16 +86,16 @@ def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> b
     return abs(clock - datetime.combine(wanted.day or clock.date(), face, clock.tzinfo)) <= CLOCK_TOLERANCE
 
 
-def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
+def _holds(simulation: Simulation, key: str, wanted: Any, seen: Any, since: int) -> bool:
     if key == "scheduled":
         wanted = wanted or []
-        return len(wanted) == len(seen) and all(wire_ids(stage, one) & set(seen) for one in wanted)
+        return len(wanted) == len(seen) and all(wire_ids(simulation, one) & set(seen) for one in wanted)
     if wanted is None or seen is None:
         return wanted is seen
     if key == "event":
-        return seen in wire_ids(stage, wanted)
+        return seen in wire_ids(simulation, wanted)
     if key == "clock":
-        return _shows(datetime.fromisoformat(seen), wanted, since, stage.plan.zone)
+        return _shows(datetime.fromisoformat(seen), wanted, since, simulation.plan.zone)
     if key.endswith("_setpoint"):
         return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
     if key == "price":
@@ -103,7 +103,7 @@ def _holds(stage: Stage, key: str, wanted: Any, seen: Any, since: int) -> bool:
     return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
 
 
-class Glance(NamedTuple):
+class DeviceCheck(NamedTuple):
     """A look at a device."""
 
     verdict: Verdict
@@ -121,32 +121,32 @@ def meter_reading(home: Home, now: int) -> tuple[float, float]:
     return values[ids[0]].value / 1000, values[ids[1]].value / 1000
 
 
-def glance(stage: Stage, action: steps.Expect, since: int) -> Glance:
-    home = stage.world.home(stage.home_number(action.home))
-    state = stage.device_state(home, views.installed(home, action.device))
+def check_device(simulation: Simulation, action: steps.Expect, since: int) -> DeviceCheck:
+    home = simulation.world.home(simulation.home_number(action.home))
+    state = simulation.device_state(home, views.installed(home, action.device))
     seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
     words = [f"{key} {worded(key, value)}" for key, value in seen.items()]
     passed = True
     for key, value in seen.items():
         wanted = getattr(action, key)
         if key in _READINGS and wanted is not None:
-            demand_kw, delivered_kwh = meter_reading(home, stage.now)
+            demand_kw, delivered_kwh = meter_reading(home, simulation.now)
             if wanted == METER:
                 wanted = demand_kw if key == "demand_kw" else delivered_kwh
                 words.append(f"the meter reads {wanted:.3f}")
             drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
             passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
         else:
-            passed &= _holds(stage, key, wanted, value, since)
-    return Glance(Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen])
+            passed &= _holds(simulation, key, wanted, value, since)
+    return DeviceCheck(Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen])
 
 
-def judge_device(stage: Stage, action: steps.Expect, since: int) -> Verdict:
+def judge_device(simulation: Simulation, action: steps.Expect, since: int) -> Verdict:
     """What the device does not show does not hold."""
-    verdict, unseen = glance(stage, action, since)
+    verdict, unseen = check_device(simulation, action, since)
     if not unseen:
         return verdict
-    if views.installed(stage.world.home(stage.home_number(action.home)), action.device).real:
+    if views.installed(simulation.world.home(simulation.home_number(action.home)), action.device).real:
         return Verdict(
             False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
         )
@@ -157,36 +157,40 @@ def not_shown(keys: list[str]) -> str:
     return f"the device does not show {', '.join(keys)}"
 
 
-class Question(NamedTuple):
+class LoggedExpectation(NamedTuple):
     """An expectation about all homes, as it stood at its step. It is judged once all shards have been there."""
 
     action: steps.ExpectLog | steps.ExpectShed
     time: int
     turn: int
-    entries: list[Entry]
+    entries: list[RequestEntry]
     homes: range | None
 
     @classmethod
     def asked(
-        cls, stage: Stage, action: steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame
-    ) -> "Question | FrameQuestion":
+        cls, simulation: Simulation, action: steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame
+    ) -> "LoggedExpectation | FrameExpectation":
         if isinstance(action, steps.ExpectFrame):
-            return FrameQuestion.asked(stage, action)
+            return FrameExpectation.asked(simulation, action)
         categories, homes = [Category.LCE], None
         if isinstance(action, steps.ExpectLog):
             categories = [Category(action.category)] if action.category else list(Category)
-            homes = stage.plan.census.span(action.home) if action.home else None
-        entries = [entry for category in categories if (entry := stage.ledger.latest(category, action.id))]
-        return cls(action, stage.now, stage.turn, entries, homes)
+            homes = simulation.plan.population.span(action.home) if action.home else None
+        entries = [
+            entry
+            for category in categories
+            if (entry := simulation.request_index.latest(category, action.id))
+        ]
+        return cls(action, simulation.now, simulation.turn, entries, homes)
 
-    def judge(self, record: Record, now: int) -> Verdict:
+    def judge(self, record: Measurements, now: int) -> Verdict:
         """`now` is how far the record reaches."""
         if isinstance(self.action, steps.ExpectLog):
             return self._judge_log(self.action, record)
         deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
         return self._judge_shed(self.action, record, deadline)
 
-    def query(self) -> Query | None:
+    def query(self) -> LogQuery | None:
         """What it needs to know of the log."""
         action = self.action
         if not isinstance(action, steps.ExpectLog):
@@ -196,9 +200,9 @@ class Question(NamedTuple):
             code for code in status_log.codes_of(action.status) if action.sep_status in (None, code)
         )
         deadline = self.time + action.within.total if action.within else None
-        return Query(requests, self.homes, codes, self.time, self.turn, deadline)
+        return LogQuery(requests, self.homes, codes, self.time, self.turn, deadline)
 
-    def _judge_log(self, action: steps.ExpectLog, record: Record) -> Verdict:
+    def _judge_log(self, action: steps.ExpectLog, record: Measurements) -> Verdict:
         query = self.query()
         assert query is not None
         found = record.digest.findings(query, record.log)
@@ -214,7 +218,7 @@ class Question(NamedTuple):
             passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"
         )
 
-    def _judge_shed(self, action: steps.ExpectShed, record: Record, deadline: int) -> Verdict:
+    def _judge_shed(self, action: steps.ExpectShed, record: Measurements, deadline: int) -> Verdict:
         if not self.entries:
             return Verdict(False, f"no event with the id {action.id} has been accepted")
         if not all(number in record.impacts for number in self.entries[0].numbers):

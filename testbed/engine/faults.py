@@ -12,7 +12,7 @@ INJECTED = "a fault step asked for this error"
 _DEFAULT_CODES = {"smt_error": 2200, "http_error": 503}
 
 
-class Injection(NamedTuple):
+class ServiceFault(NamedTuple):
     service: str
     kind: str
     until: int | None
@@ -25,18 +25,18 @@ class Injection(NamedTuple):
         return self.count_left != 0 and (self.until is None or now < self.until)
 
 
-class Injections:
+class ServiceFaults:
     def __init__(self) -> None:
-        self.active: list[Injection] = []
+        self.active: list[ServiceFault] = []
 
     def add(self, step: steps.Fault, now: int) -> None:
         until = now + step.duration.total if step.duration else None
         usual = LOST_SECONDS if step.kind == "lost_response" else SLOW_SECONDS
         delay = usual if step.delay is None else step.delay
         code = step.code or _DEFAULT_CODES.get(step.kind, 0)
-        self.active.append(Injection(step.service or "smt", step.kind, until, step.count, code, delay))
+        self.active.append(ServiceFault(step.service or "smt", step.kind, until, step.count, code, delay))
 
-    def strike(self, service: str, now: int) -> tuple[Injection | None, float]:
+    def strike(self, service: str, now: int) -> tuple[ServiceFault | None, float]:
         """The next request's failure and delay. Failures take turns, the oldest first; slowness adds to any."""
         if not self.active:
             return None, 0.0
@@ -44,7 +44,7 @@ class Injections:
         failure, slowness = self._take(service, slow=False), self._take(service, slow=True)
         return failure, slowness.delay if slowness else 0.0
 
-    def _take(self, service: str, *, slow: bool) -> Injection | None:
+    def _take(self, service: str, *, slow: bool) -> ServiceFault | None:
         for position, one in enumerate(self.active):
             if one.service == service and (one.kind == "slow_response") == slow:
                 if one.count_left is not None:

@@ -8,13 +8,13 @@ from devices.sep import zcl
 from devices.sep.command import EPOCH
 from testbed.ami.codes import Category
 from testbed.ami.request_index import Id
-from testbed.engine.simulation import Stage
+from testbed.engine.simulation import Simulation
 from testbed.engine.verdict import Verdict
 from testbed.errors import listing
 from testbed.scenario import frames, steps, times
 from testbed.scenario.step_values import STATUS_WORDS
 from testbed.world import views
-from testbed.world.fleet import Record
+from testbed.world.fleet import Measurements
 from testbed.world.home import Home
 
 STAMP_TOLERANCE_SECONDS = 60
@@ -32,10 +32,16 @@ class Sighting(NamedTuple):
     """If not, its id is one that the ESI never gave out."""
 
 
-def wire_ids(stage: Stage, id_: Id, category: str = Category.LCE) -> set[int | None]:
+def wire_ids(simulation: Simulation, id_: Id, category: str = Category.LCE) -> set[int | None]:
     """The ids that devices may know a request by."""
-    entry = stage.ledger.latest(Category(category), id_)
-    return {order.message_id for order in entry.orders} if entry else {id_} if isinstance(id_, int) else set()
+    entry = simulation.request_index.latest(Category(category), id_)
+    return (
+        {dispatch.message_id for dispatch in entry.dispatches}
+        if entry
+        else {id_}
+        if isinstance(id_, int)
+        else set()
+    )
 
 
 def describe_frame(action: steps.ExpectFrame) -> str:
@@ -64,7 +70,7 @@ def _flaw(action: steps.ExpectFrame, body: object, time: int) -> str:
     return ""
 
 
-class FrameQuestion(NamedTuple):
+class FrameExpectation(NamedTuple):
     """The expectation as it stood at its step. It is judged later, to be able to say that a frame came late."""
 
     action: steps.ExpectFrame
@@ -77,13 +83,25 @@ class FrameQuestion(NamedTuple):
     """How long the home's traffic and story were, which orders the frames and steps of one second."""
 
     @classmethod
-    def asked(cls, stage: Stage, action: steps.ExpectFrame) -> "FrameQuestion":
-        home = stage.world.home(stage.home_number(action.home))
-        ids = set() if action.id is None else wire_ids(stage, action.id, frames.category_of(action.command))
+    def asked(cls, simulation: Simulation, action: steps.ExpectFrame) -> "FrameExpectation":
+        home = simulation.world.home(simulation.home_number(action.home))
+        ids = (
+            set()
+            if action.id is None
+            else wire_ids(simulation, action.id, frames.category_of(action.command))
+        )
         mac = views.installed(home, action.device).mac
-        return cls(action, stage.now, home, mac, ids, stage.plan.zone, (len(home.traffic), len(home.story)))
+        return cls(
+            action,
+            simulation.now,
+            home,
+            mac,
+            ids,
+            simulation.plan.zone,
+            (len(home.traffic), len(home.join_log)),
+        )
 
-    def judge(self, record: Record, now: int) -> Verdict:
+    def judge(self, record: Measurements, now: int) -> Verdict:
         """It is asked like any `Question`, though frames are kept by the home and not in the record."""
         if not self.home.watched:
             return Verdict(False, "this home's frames are not being kept")
@@ -118,26 +136,26 @@ class FrameQuestion(NamedTuple):
     def _sightings(self) -> Iterator[Sighting]:
         action = self.action
         if milestone := frames.MILESTONES.get(action.command):
-            for position, note in enumerate(self.home.story):
+            for position, note in enumerate(self.home.join_log):
                 if (note.mac, note.from_esi, note.kind) == (self.mac, True, milestone.name.lower()):
                     yield Sighting(note.time, position < self.heard[1])
             return
         kind = frames.SPECIFIC.get(action.command) or frames.GENERAL[action.command]
         issued: set[int] = set()
-        for position, crossing in enumerate(self.home.traffic):
-            cluster = crossing.frame[0]
-            if crossing.mac != self.mac or frames.CLUSTERS.get(action.cluster or "", cluster) != cluster:
+        for position, frame_record in enumerate(self.home.traffic):
+            cluster = frame_record.frame[0]
+            if frame_record.mac != self.mac or frames.CLUSTERS.get(action.cluster or "", cluster) != cluster:
                 continue
             try:
-                body = zcl.decode(crossing.frame).body
+                body = zcl.decode(frame_record.frame).body
             except zcl.FrameError:
                 continue
             ids = frames.ids_in(body)
-            issued.update(ids if crossing.from_esi else ())
+            issued.update(ids if frame_record.from_esi else ())
             if type(body) is not kind:
                 continue
-            before, flaw = position < self.heard[0], _flaw(action, body, crossing.time)
+            before, flaw = position < self.heard[0], _flaw(action, body, frame_record.time)
             if action.id is None or ids & self.ids:
-                yield Sighting(crossing.time, before, flaw)
+                yield Sighting(frame_record.time, before, flaw)
             elif not flaw and ids - issued:
-                yield Sighting(crossing.time, before, f"id {min(ids)}", has_id=False)
+                yield Sighting(frame_record.time, before, f"id {min(ids)}", has_id=False)

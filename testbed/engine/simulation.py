@@ -6,26 +6,26 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devices import draws
-from testbed.ami.dispatch import Order
-from testbed.ami.request_index import Entry, Ledger
-from testbed.ami.retention import Trail
-from testbed.engine.faults import INJECTED, Injection, Injections
-from testbed.mv.participation import Digest
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.request_index import RequestEntry, RequestIndex
+from testbed.ami.retention import AppendLog
+from testbed.engine.faults import INJECTED, ServiceFault, ServiceFaults
+from testbed.mv.participation import LogDigest
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.market_values import MarketStep
 from testbed.scenario.part import Part
 from testbed.scenario.population import Indices, Installed
 from testbed.services.smt import parse, responses
-from testbed.services.smt.enrolment import Errand
+from testbed.services.smt.enrolment import ProvisioningJob
 from testbed.services.smt.portal.service import Portal
 from testbed.services.smt.portal_steps import visit
 from testbed.services.smt.registry import Account, Alteration, Registry
-from testbed.services.smt.responses import Answer
+from testbed.services.smt.responses import SmtAnswer
 from testbed.services.smt.service import Smt
 from testbed.services.smt.smt_steps import Composer
 from testbed.world import views
-from testbed.world.fleet import Happening, Outage, Record
+from testbed.world.fleet import Measurements, Outage, WorldInput
 from testbed.world.home import Home
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
@@ -34,9 +34,9 @@ from testbed.world.world import World
 
 class Exchange(NamedTuple):
     time: int
-    request: parse.Request
-    answer: Answer
-    failure: Injection | None = None
+    request: parse.SmtRequest
+    answer: SmtAnswer
+    failure: ServiceFault | None = None
     delay: float = 0.0
     """Like `failure`, it was asked for by a fault step."""
 
@@ -46,29 +46,31 @@ class Exchange(NamedTuple):
 
 
 def _registry(plan: Plan) -> Registry:
-    census = plan.census
+    population = plan.population
     accounts = [
         Account(
             r.account, r.entity or r.account, r.duns or f"{draws.key(r.account) % 10**9:09}", r.type, r.tdsp
         )
         for r in plan.scenario.requesters
     ]
-    sizes = [cohort.size for cohort in census.cohorts]
+    sizes = [cohort.size for cohort in population.cohorts]
     agreements = {
-        account.name: np.repeat([account.name in cohort.part.agreements for cohort in census.cohorts], sizes)
+        account.name: np.repeat(
+            [account.name in cohort.part.agreements for cohort in population.cohorts], sizes
+        )
         for account in accounts
     }
-    return Registry(accounts, census.esiids, census.meters, census.tdsps, agreements)
+    return Registry(accounts, population.esiids, population.meters, population.tdsps, agreements)
 
 
-def read_step(plan: Plan, step: steps.Soap) -> parse.Request:
+def read_step(plan: Plan, step: steps.Soap) -> parse.SmtRequest:
     if step.file is not None:
         return parse.read(plan.envelopes[step.file])
     # Text has been decoded already, whatever its declaration says.
     return parse.read((step.xml or "").encode(), "utf-8")
 
 
-class Stage:
+class Simulation:
     def __init__(
         self,
         plan: Plan,
@@ -78,21 +80,21 @@ class Stage:
         *,
         outside: OutsideFor | None = None,
         watch: bool = False,
-        ledger: Ledger | None = None,
+        request_index: RequestIndex | None = None,
     ) -> None:
         """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
         self.plan = plan
         self.smt = Smt(_registry(plan), self._commissioned, plan.start, self._forward)
         self.world = World(plan, indices, readings, resume, outside=outside, watch=watch)
         self.world.head_end.tell = self.smt.enrolment.hear
-        self.ledger = ledger or Ledger()
-        self.injections = Injections()
+        self.request_index = request_index or RequestIndex()
+        self.service_faults = ServiceFaults()
         self.portal = Portal(self.smt)
-        self.happenings: Trail[tuple[int, Happening]] = Trail()
+        self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
         """With the turn of each, for the other shards to live through."""
-        self._composer = Composer(self.smt, self.ledger, plan.census, plan.zone)
-        self._entry = Entry(None, None)
-        self._struck = lru_cache(maxsize=16)(plan.census.members)
+        self._composer = Composer(self.smt, self.request_index, plan.population, plan.zone)
+        self._entry = RequestEntry(None, None)
+        self._struck = lru_cache(maxsize=16)(plan.population.members)
         """A fault that is repeated keeps one list of its homes, and not one for each day."""
 
     @property
@@ -104,30 +106,30 @@ class Stage:
         """How many things have been done. It orders those of one second."""
         return self.world.head_end.log.turn
 
-    def submit(self, request: parse.Request, entry: Entry | None = None) -> Exchange:
+    def submit(self, request: parse.SmtRequest, entry: RequestEntry | None = None) -> Exchange:
         """A request reaches SMT, from a step or from a client."""
-        self._entry = entry or Entry(None, None)
+        self._entry = entry or RequestEntry(None, None)
         self._begin_turn()
-        failure, delay = self.injections.strike("smt", self.now)
+        failure, delay = self.service_faults.strike("smt", self.now)
         if failure is None or failure.kind == "lost_response":
             answer = self.smt.submit(request, self.now)
         elif failure.kind == "smt_error":
             answer = responses.fault(responses.Fault(failure.code, INJECTED), request.version)
         else:
-            answer = Answer("fault", None, f"HTTP {failure.code}: {INJECTED}", b"", request.version)
+            answer = SmtAnswer("fault", None, f"HTTP {failure.code}: {INJECTED}", b"", request.version)
         self.catch_up()
         return Exchange(self.now, request, answer, failure, delay)
 
     def send(self, action: steps.Answered, line: int | None) -> list[Exchange]:
-        entry = Entry(getattr(action, "id", None), line)
+        entry = RequestEntry(getattr(action, "id", None), line)
         if isinstance(action, steps.Soap):
             return [self.submit(read_step(self.plan, action), entry)]
         if isinstance(action, steps.InPortal):
             self._begin_turn()
-            request, answer = visit(self.portal, action, self.home_number, self.injections, self.now)
+            request, answer = visit(self.portal, action, self.home_number, self.service_faults, self.now)
             self.catch_up()
             return [Exchange(self.now, request, answer)]
-        assert isinstance(action, steps.Sent)
+        assert isinstance(action, steps.SmtStep)
         return [self.submit(parse.read(data), entry) for data in self._composer.envelopes(action, self.now)]
 
     def act(self, action: Part) -> str | None:
@@ -159,7 +161,7 @@ class Stage:
 
     def _strike(self, fault: steps.Fault) -> None:
         if fault.at_service:
-            self.injections.add(fault, self.now)
+            self.service_faults.add(fault, self.now)
         else:
             assert fault.duration is not None
             markets, names = self.plan.scenario.markets, fault.to
@@ -170,23 +172,23 @@ class Stage:
                 Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
             )
 
-    def record_of(self, entries: list[Entry]) -> Record:
+    def record_of(self, entries: list[RequestEntry]) -> Measurements:
         """With only these requests' part of the log, wherever that is kept."""
         world, numbers = self.world, [number for entry in entries for number in entry.numbers]
-        since = min((entry.orders[0].time for entry in entries), default=self.now)
+        since = min((entry.dispatches[0].time for entry in entries), default=self.now)
         rows = world.head_end.log.rows_about(numbers, since)
-        return Record(world.meters.totals, rows, world.impacts, world.head_end.obeyed, Digest())
+        return Measurements(world.meters.totals, rows, world.impacts, world.head_end.obeyed, LogDigest())
 
     def device_state(self, home: Home, spec: Installed) -> dict[str, Any]:
         status = self.smt.enrolment.status(home.index, spec.mac, commissioned=spec.joined)
         return views.device_state(home, spec, self.now, status)
 
     def _commissioned(self, premises: Indices) -> list[list[tuple[int, str]]]:
-        devices = self.plan.census.residents(premises).devices
+        devices = self.plan.population.residents(premises).devices
         return [[(device.mac, device.install_code) for device in own if device.joined] for own in devices]
 
     def home_number(self, name: str) -> int:
-        index = self.plan.census.home(name)
+        index = self.plan.population.home(name)
         assert index is not None, "names are checked before a step is played"
         return index
 
@@ -197,13 +199,13 @@ class Stage:
     def catch_up(self) -> None:
         self.world.clock.advance(self.now)
 
-    def _forward(self, work: Order | Errand) -> None:
-        if isinstance(work, Errand):
-            self.world.head_end.run_errand(work, self.world.rows_of(work.homes))
+    def _forward(self, work: Dispatch | ProvisioningJob) -> None:
+        if isinstance(work, ProvisioningJob):
+            self.world.head_end.run_job(work, self.world.rows_of(work.homes))
         else:
-            self.ledger.enter(work, self._entry)
+            self.request_index.enter(work, self._entry)
             self._happen(work)
 
-    def _happen(self, happening: Happening) -> None:
-        self.happenings.append((self.turn, happening))
-        self.world.take(happening)
+    def _happen(self, world_input: WorldInput) -> None:
+        self.inputs.append((self.turn, world_input))
+        self.world.take(world_input)

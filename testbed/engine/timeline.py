@@ -3,14 +3,14 @@
 from collections.abc import Callable
 from typing import NamedTuple
 
-from testbed.engine.expectations import Question, describe, glance, not_shown
-from testbed.engine.frame_expectations import FrameQuestion
-from testbed.engine.simulation import Exchange, Stage
+from testbed.engine.expectations import LoggedExpectation, check_device, describe, not_shown
+from testbed.engine.frame_expectations import FrameExpectation
+from testbed.engine.simulation import Exchange, Simulation
 from testbed.engine.verdict import Verdict
-from testbed.mv.participation import Query
+from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
-from testbed.scenario.timeline import Cue
-from testbed.world.fleet import Record
+from testbed.scenario.timeline import ScheduledStep
+from testbed.world.fleet import Measurements
 
 
 class Check(NamedTuple):
@@ -24,7 +24,7 @@ class Check(NamedTuple):
     seen: str
 
 
-class Sent(NamedTuple):
+class SentRequest(NamedTuple):
     time: int
     operation: str | None
     request_id: str | None
@@ -32,90 +32,101 @@ class Sent(NamedTuple):
     reason: str
 
 
-class Director:
-    def __init__(self, stage: Stage) -> None:
-        self.sent: list[Sent] = []
+class TimelineRunner:
+    def __init__(self, simulation: Simulation) -> None:
+        self.sent: list[SentRequest] = []
         self.warnings: list[str] = []
         self.skipped: list[Check] = []
         """What a device that is not ours was expected to show, and does not tell."""
-        self._stage = stage
+        self._simulation = simulation
         self._checks: list[Check] = []
-        self._watching: list[tuple[Cue, steps.Expect]] = []
-        self._questions: list[tuple[Cue, Question | FrameQuestion]] = []
+        self._watching: list[tuple[ScheduledStep, steps.Expect]] = []
+        self._questions: list[tuple[ScheduledStep, LoggedExpectation | FrameExpectation]] = []
 
     def advance(self, until: int, move: Callable[[int], None]) -> None:
         """`move` advances the world. It goes second by second while an `expect` with `within` is open."""
-        while self._watching and self._stage.now < until:
-            move(self._stage.now + 1)
+        while self._watching and self._simulation.now < until:
+            move(self._simulation.now + 1)
             self._watch()
         move(until)
 
-    def play(self, cue: Cue) -> None:
-        action = cue.step.action
+    def play(self, scheduled: ScheduledStep) -> None:
+        action = scheduled.step.action
         if isinstance(action, steps.Answered):
-            for exchange in self._stage.send(action, cue.line):
-                self._note_answer(cue, action, exchange)
+            for exchange in self._simulation.send(action, scheduled.line):
+                self._note_answer(scheduled, action, exchange)
         elif isinstance(action, steps.Expect):
-            self._watching.append((cue, action))
+            self._watching.append((scheduled, action))
         elif isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame):
-            self._questions.append((cue, Question.asked(self._stage, action)))
-        elif warning := self._stage.act(action):
-            self._warn(cue, warning)
+            self._questions.append((scheduled, LoggedExpectation.asked(self._simulation, action)))
+        elif warning := self._simulation.act(action):
+            self._warn(scheduled, warning)
         self._watch()
 
-    def queries(self) -> list[Query]:
+    def queries(self) -> list[LogQuery]:
         """What the open expectations need to know of the log."""
-        questions = [question for _, question in self._questions if isinstance(question, Question)]
+        questions = [question for _, question in self._questions if isinstance(question, LoggedExpectation)]
         return [query for question in questions if (query := question.query())]
 
-    def checks(self, record: Record) -> list[Check]:
+    def checks(self, record: Measurements) -> list[Check]:
         """The verdicts at the end of the run, given the merged record of all shards."""
         self._watch(last_chance=True)
-        for cue, question in self._questions:
-            self._settle(cue, question.action, question.judge(record, self._stage.now))
+        for scheduled, question in self._questions:
+            self._settle(scheduled, question.action, question.judge(record, self._simulation.now))
         self._questions = []
         return sorted(self._checks, key=lambda check: (check.time, check.line or 0))
 
-    def satisfied(self, record: Record) -> bool:
+    def satisfied(self, record: Measurements) -> bool:
         """Whether more time could change no verdict."""
-        now = self._stage.now
+        now = self._simulation.now
         return not self._watching and all(
-            now > cue.time + (question.action.within.total if question.action.within else -1)
+            now > scheduled.time + (question.action.within.total if question.action.within else -1)
             or question.judge(record, now).passed
-            for cue, question in self._questions
+            for scheduled, question in self._questions
         )
 
     def _watch(self, *, last_chance: bool = False) -> None:
         watching, self._watching = self._watching, []
-        for cue, action in watching:
-            verdict, unseen = glance(self._stage, action, cue.time)
-            deadline = cue.time + (action.within.total if action.within else 0)
-            if not ((verdict.passed and not unseen) or last_chance or self._stage.now >= deadline):
-                self._watching.append((cue, action))
+        for scheduled, action in watching:
+            verdict, unseen = check_device(self._simulation, action, scheduled.time)
+            deadline = scheduled.time + (action.within.total if action.within else 0)
+            if not ((verdict.passed and not unseen) or last_chance or self._simulation.now >= deadline):
+                self._watching.append((scheduled, action))
             elif verdict.passed and unseen:
                 self.skipped.append(
-                    Check(cue.time, cue.line, cue.step.kind, describe(action), False, not_shown(unseen))
+                    Check(
+                        scheduled.time,
+                        scheduled.line,
+                        scheduled.step.kind,
+                        describe(action),
+                        False,
+                        not_shown(unseen),
+                    )
                 )
             else:
-                self._settle(cue, action, verdict)
+                self._settle(scheduled, action, verdict)
 
-    def _settle(self, cue: Cue, action: steps.Expectation, verdict: Verdict) -> None:
-        self._checks.append(Check(cue.time, cue.line, cue.step.kind, describe(action), *verdict))
+    def _settle(self, scheduled: ScheduledStep, action: steps.Expectation, verdict: Verdict) -> None:
+        self._checks.append(
+            Check(scheduled.time, scheduled.line, scheduled.step.kind, describe(action), *verdict)
+        )
 
-    def _note_answer(self, cue: Cue, action: steps.Answered, exchange: Exchange) -> None:
+    def _note_answer(self, scheduled: ScheduledStep, action: steps.Answered, exchange: Exchange) -> None:
         answer = exchange.answer
         self.sent.append(
-            Sent(exchange.time, exchange.operation, answer.request_id, answer.status, answer.reason)
+            SentRequest(exchange.time, exchange.operation, answer.request_id, answer.status, answer.reason)
         )
         if answer.status != action.ack:
             expected, seen = (
-                f"SMT answers {cue.step.kind} with {action.ack}",
+                f"SMT answers {scheduled.step.kind} with {action.ack}",
                 f"{answer.status}: {answer.reason}",
             )
-            self._checks.append(Check(cue.time, cue.line, cue.step.kind, expected, False, seen))
+            self._checks.append(
+                Check(scheduled.time, scheduled.line, scheduled.step.kind, expected, False, seen)
+            )
         elif answer.status == "ACK" and answer.invalid:
-            self._warn(cue, f"{cue.step.kind}: {answer.reason}")
+            self._warn(scheduled, f"{scheduled.step.kind}: {answer.reason}")
 
-    def _warn(self, cue: Cue, text: str) -> None:
-        if (warning := f"Line {cue.line}: {text}" if cue.line else text) not in self.warnings:
+    def _warn(self, scheduled: ScheduledStep, text: str) -> None:
+        if (warning := f"Line {scheduled.line}: {text}" if scheduled.line else text) not in self.warnings:
             self.warnings.append(warning)

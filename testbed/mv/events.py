@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from devices.sep.command import NEVER, start_of
 from devices.sep.drlc import LoadControlEvent
-from testbed.ami.request_index import Entry
+from testbed.ami.request_index import RequestEntry
 from testbed.mv.billing import MICRO
 from testbed.mv.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
 from testbed.mv.participation import DEVICE_COUNTS
 from testbed.services.smt.registry import Indices
-from testbed.world.fleet import Record
+from testbed.world.fleet import Measurements
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
 
@@ -25,7 +25,7 @@ def rebound_peak_kw(watts: NDArray[np.number]) -> float:
 
 @dataclass(frozen=True)
 class MeasuredEvent:
-    entry: Entry
+    entry: RequestEntry
     impact: Impact
     devices: dict[str, int]
     homes: int
@@ -49,14 +49,14 @@ class MeasuredEvent:
 
     @property
     def command(self) -> LoadControlEvent:
-        command = self.entry.orders[0].command
+        command = self.entry.dispatches[0].command
         assert isinstance(command, LoadControlEvent)
         return command
 
     @property
     def missed_start(self) -> bool:
         """It began before a server was restarted, and is measured only from then."""
-        sent = self.entry.orders[0].time
+        sent = self.entry.dispatches[0].time
         return self.start > max(sent, start_of(self.command.start_time, sent))
 
     def took_effect(self, now: int) -> bool:
@@ -64,7 +64,7 @@ class MeasuredEvent:
 
     def addressed(self) -> Indices:
         """Its homes, in ascending order."""
-        first, *others = (order.homes for order in self.entry.orders)
+        first, *others = (dispatch.homes for dispatch in self.entry.dispatches)
         return np.sort(np.concatenate([first, *others])) if others else first
 
     def with_ahead(self, ahead: NDArray[np.float64]) -> "MeasuredEvent":
@@ -121,18 +121,18 @@ class MeasuredEvent:
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
 
 
-def measured(entry: Entry, record: Record) -> MeasuredEvent:
+def measured(entry: RequestEntry, record: Measurements) -> MeasuredEvent:
     impact = combined([record.impacts[number] for number in entry.numbers])
-    turnout = record.digest.turnout(entry.numbers, record.log)
-    devices = {name: turnout.counts[name] for name in DEVICE_COUNTS}
-    called_off = turnout.last_cut if 0 < devices["received"] == devices["cancelled"] else NEVER
+    participation = record.digest.participation(entry.numbers, record.log)
+    devices = {name: participation.counts[name] for name in DEVICE_COUNTS}
+    called_off = participation.last_cut if 0 < devices["received"] == devices["cancelled"] else NEVER
     return MeasuredEvent(
         entry,
         impact,
         devices,
-        homes=sum(len(order.homes) for order in entry.orders),
-        delivered=turnout.counts["delivered"],
-        undelivered=turnout.counts["undelivered"],
+        homes=sum(len(dispatch.homes) for dispatch in entry.dispatches),
+        delivered=participation.counts["delivered"],
+        undelivered=participation.counts["undelivered"],
         asked_something=not record.obeyed.isdisjoint(entry.numbers),
         called_off=called_off,
     )

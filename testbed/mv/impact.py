@@ -59,7 +59,7 @@ def combined(parts: Sequence[Impact]) -> Impact:
     return Impact(parts[0].start, parts[0].end, minutes, billed, merged, ahead)
 
 
-class Gauge:
+class ImpactRecorder:
     """Fills an impact in, minute by minute."""
 
     def __init__(self, impact: Impact, rows: Indices, size: int) -> None:

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.sep.drlc import EventStatus
-from testbed.ami.status_log import Progress, Rows, about, bits_of
+from testbed.ami.status_log import DeliveryStatus, Rows, about, bits_of
 
 _CUT_SHORT = (EventStatus.CANCELLED, EventStatus.SUPERSEDED)
 DEVICE_COUNTS = {
@@ -22,8 +22,8 @@ DEVICE_COUNTS = {
 }
 _COUNTS: dict[str, tuple[int, ...]] = {
     **DEVICE_COUNTS,
-    "delivered": (Progress.AT_ESI,),
-    "undelivered": (Progress.UNDELIVERABLE,),
+    "delivered": (DeliveryStatus.AT_ESI,),
+    "undelivered": (DeliveryStatus.UNDELIVERABLE,),
 }
 
 
@@ -33,7 +33,7 @@ def _tally(values: NDArray[np.integer]) -> dict[int, int]:
 
 
 @dataclass
-class Turnout:
+class Participation:
     """Of an event."""
 
     counts: Counter[str] = field(default_factory=Counter)
@@ -48,12 +48,12 @@ class Turnout:
                     self.counts[name] += count
         self.last_cut = int(rows["time"][np.isin(rows["code"], _CUT_SHORT)].max(initial=self.last_cut))
 
-    def add(self, other: "Turnout") -> None:
+    def add(self, other: "Participation") -> None:
         self.counts.update(other.counts)
         self.last_cut = max(self.last_cut, other.last_cut)
 
 
-class Query(NamedTuple):
+class LogQuery(NamedTuple):
     """Asks for the rows with these `codes`, as the log stood at `time` and `turn` and from then to `deadline`."""
 
     requests: tuple[int, ...]
@@ -65,14 +65,14 @@ class Query(NamedTuple):
 
 
 @dataclass
-class Findings:
+class LogCounts:
     already: int = 0
     later: Counter[int] = field(default_factory=Counter)
     """By the second in which they were logged."""
     codes: Counter[int] = field(default_factory=Counter)
     """All the rows of those requests and homes by the deadline, whatever their code."""
 
-    def read(self, query: Query, rows: Rows) -> None:
+    def read(self, query: LogQuery, rows: Rows) -> None:
         logged, codes = rows["logged"], rows["code"]
         early = (logged < query.time) | ((logged == query.time) & (rows["turn"] <= query.turn))
         visible = early if query.deadline is None else early | (logged <= query.deadline)
@@ -83,7 +83,7 @@ class Findings:
         self.later.update(_tally(logged[matching & ~early]))
         self.codes.update(_tally(codes[visible]))
 
-    def add(self, other: "Findings") -> None:
+    def add(self, other: "LogCounts") -> None:
         self.already += other.already
         self.later.update(other.later)
         self.codes.update(other.codes)
@@ -97,39 +97,39 @@ def _by_request(rows: Rows, wanted: Collection[int]) -> Iterator[tuple[int, Rows
         yield int(requests[part[0]]), rows.take(part)
 
 
-class Digest:
-    def __init__(self, events: Iterable[int] = (), queries: Iterable[Query] = ()) -> None:
+class LogDigest:
+    def __init__(self, events: Iterable[int] = (), queries: Iterable[LogQuery] = ()) -> None:
         """It will know the turnout of the requests numbered `events`, and the findings of the `queries`."""
         self._events = set(events)
-        self._asking: dict[int, list[Query]] = {}
+        self._asking: dict[int, list[LogQuery]] = {}
         for query in dict.fromkeys(queries):
             for request in query.requests:
                 self._asking.setdefault(request, []).append(query)
-        self._turnouts: defaultdict[int, Turnout] = defaultdict(Turnout)
-        self._findings: defaultdict[Query, Findings] = defaultdict(Findings)
+        self._participation: defaultdict[int, Participation] = defaultdict(Participation)
+        self._findings: defaultdict[LogQuery, LogCounts] = defaultdict(LogCounts)
 
     def read(self, rows: Rows) -> None:
         for request, own in _by_request(rows, self._events | self._asking.keys()):
             if request in self._events:
-                self._turnouts[request].read(own)
+                self._participation[request].read(own)
             for query in self._asking.get(request, ()):
                 self._findings[query].read(query, own)
 
-    def add(self, other: "Digest") -> None:
-        for request, turnout in other._turnouts.items():
-            self._turnouts[request].add(turnout)
+    def add(self, other: "LogDigest") -> None:
+        for request, participation in other._participation.items():
+            self._participation[request].add(participation)
         for query, findings in other._findings.items():
             self._findings[query].add(findings)
 
-    def turnout(self, requests: Collection[int], unread: Rows) -> Turnout:
-        total = Turnout()
+    def participation(self, requests: Collection[int], unread: Rows) -> Participation:
+        total = Participation()
         total.read(about(unread, list(requests)))
         for request in requests:
-            total.add(self._turnouts[request])
+            total.add(self._participation[request])
         return total
 
-    def findings(self, query: Query, unread: Rows) -> Findings:
-        total = Findings()
+    def findings(self, query: LogQuery, unread: Rows) -> LogCounts:
+        total = LogCounts()
         total.read(query, about(unread, query.requests))
         total.add(self._findings[query])
         return total

@@ -6,40 +6,40 @@ import numpy as np
 
 from devices.house.units import Floats
 from devices.sep.price import PublishPrice
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.mv.billing import MICRO, Tariff
 from testbed.mv.target_sets import distinct
 from testbed.scenario.population import Indices
 from testbed.world.clock import Clock
 
 
-def _kinds(audiences: Sequence[Indices], census_size: int) -> tuple[int, list[Indices]]:
+def _kinds(target_sets: Sequence[Indices], population_size: int) -> tuple[int, list[Indices]]:
     """Homes that were sent the same prices are of a kind. Gives the number of kinds, and those of each audience."""
-    kind, unused = np.zeros(census_size, np.int64), 1
-    for homes in audiences:
+    kind, unused = np.zeros(population_size, np.int64), 1
+    for homes in target_sets:
         old, new = np.unique(kind[homes], return_inverse=True)
         kind[homes], unused = unused + new, unused + len(old)
     used, kind = np.unique(kind, return_inverse=True)
-    return len(used), [np.unique(kind[homes]) for homes in audiences]
+    return len(used), [np.unique(kind[homes]) for homes in target_sets]
 
 
-def sent_prices(orders: Sequence[Order], times: list[int], census_size: int) -> tuple[Floats, int]:
+def sent_prices(dispatches: Sequence[Dispatch], times: list[int], population_size: int) -> tuple[Floats, int]:
     """The price at each time, or NaN, and the number of homes that were sent any."""
-    if not orders:
+    if not dispatches:
         return np.full(len(times), np.nan), 0
-    audiences, places = distinct(order.homes for order in orders)
-    count, kinds = _kinds(audiences, census_size)
+    target_sets, places = distinct(dispatch.homes for dispatch in dispatches)
+    count, kinds = _kinds(target_sets, population_size)
     clock = Clock(times[0])
     tariff = Tariff(clock, count)
-    for order, place in zip(orders, places, strict=True):
-        assert isinstance(order.command, PublishPrice)
-        clock.at(order.time, tariff.add, order.command, kinds[place])
+    for dispatch, place in zip(dispatches, places, strict=True):
+        assert isinstance(dispatch.command, PublishPrice)
+        clock.at(dispatch.time, tariff.add, dispatch.command, kinds[place])
     found = []
     for time in times:
         clock.advance(time)
         latest = np.where(tariff.until > time, tariff.turn, 0).argmax()
         found.append(tariff.micro_usd[latest] / MICRO if tariff.until[latest] > time else np.nan)
-    priced = np.zeros(census_size, np.bool_)
-    for homes in audiences:
+    priced = np.zeros(population_size, np.bool_)
+    for homes in target_sets:
         priced[homes] = True
     return np.array(found), int(priced.sum())

@@ -19,14 +19,14 @@ def distinct(lists: Iterable[Indices]) -> tuple[list[Indices], list[int]]:
     return [found[key] for key in places], [places[key] for key in keys]
 
 
-class Audiences:
-    def __init__(self, lists: Iterable[Indices], census_size: int) -> None:
+class TargetSets:
+    def __init__(self, lists: Iterable[Indices], population_size: int) -> None:
         self.homes, self.of = distinct(lists)
         self.within: list[set[int]] = []
         """For each, itself and those that have all its homes."""
         self.crossed = False
         """Two have some homes in common, and each has others too."""
-        narrowest = np.full(census_size, -1, np.int32)
+        narrowest = np.full(population_size, -1, np.int32)
         for place, homes in enumerate(self.homes):
             met = np.unique(narrowest[homes]).tolist()
             wider = (self.within[one] for one in met)

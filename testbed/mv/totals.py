@@ -19,7 +19,7 @@ from devices.sep.drlc import DeviceClass
 from testbed.mv.billing import MICRO
 from testbed.mv.events import MeasuredEvent, rebound_peak_kw
 from testbed.mv.impact import COMFORT_MINUTES, REBOUND_MINUTES
-from testbed.mv.target_sets import Audiences
+from testbed.mv.target_sets import TargetSets
 from testbed.scenario.loader import Plan
 from testbed.world.metering import WATT_MINUTES_PER_KWH
 
@@ -36,7 +36,7 @@ _WATTS, _BILLED, _HOMES = range(3)
 
 
 @dataclass
-class Together:
+class EventTotals:
     """Of the events in which a device took part, and of pre-cooling for any that came to nothing."""
 
     minutes: int = 0
@@ -79,7 +79,7 @@ class _Span(NamedTuple):
 def _with_own_lead(event: MeasuredEvent, plan: Plan) -> MeasuredEvent:
     """It was measured for the scenario's longest pre-cooling, and that of its own homes may be shorter."""
     ahead = event.impact.ahead
-    cohorts = plan.census.by_cohort(event.addressed()) if len(ahead) else ()
+    cohorts = plan.population.by_cohort(event.addressed()) if len(ahead) else ()
     lead = max((cohort.longest_precool() for cohort, _ in cohorts), default=0)
     return event.with_ahead(ahead[max(0, len(ahead) - lead) :])
 
@@ -119,64 +119,66 @@ class _Bout:
     def __init__(self, spans: list[_Span], events: Sequence[MeasuredEvent], homes: int) -> None:
         self.first = spans[0].first
         size = max(span.end for span in spans) - self.first
-        self.audiences = Audiences([events[span.place].addressed() for span in spans], homes)
+        self.target_sets = TargetSets([events[span.place].addressed() for span in spans], homes)
         self.sums = np.zeros((len(_Phase), 3, size))
         """By [phase, measure, minute]."""
         self.degree_hours = 0.0
         self.shared = False
-        self._phases = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        self._phases = [np.zeros(size, np.int8) for _ in self.target_sets.homes]
         self._phases_within: defaultdict[int, NDArray[np.int8]] = defaultdict(lambda: np.zeros(size, np.int8))
         """By audience: the highest of the events at only some of its homes."""
-        self._held = [np.zeros(size, np.int8) for _ in self.audiences.homes]
+        self._held = [np.zeros(size, np.int8) for _ in self.target_sets.homes]
         """1 while the thermostats obey an event, and so cool ahead for no other."""
         self._held_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
         """By audience, then [minute, measure]: of such events at only some of its homes."""
-        for audience, span in sorted(zip(self.audiences.of, spans, strict=True)):
-            self._take(events[span.place], span, audience)
+        for target_set, span in sorted(zip(self.target_sets.of, spans, strict=True)):
+            self._take(events[span.place], span, target_set)
 
-    def _over(self, tracks: list[NDArray[np.int8]], audience: int, span: _Span) -> NDArray[np.int8]:
+    def _over(self, tracks: list[NDArray[np.int8]], target_set: int, span: _Span) -> NDArray[np.int8]:
         """The highest of the events so far that went to all these homes."""
         minutes = slice(span.first - self.first, span.end - self.first)
-        covering = [tracks[wider][minutes] for wider in self.audiences.within[audience]]
+        covering = [tracks[wider][minutes] for wider in self.target_sets.within[target_set]]
         highest: NDArray[np.int8] = np.max(covering, axis=0)
         return highest
 
-    def _take(self, event: MeasuredEvent, span: _Span, audience: int) -> None:
+    def _take(self, event: MeasuredEvent, span: _Span, target_set: int) -> None:
         minutes, own = np.arange(span.first, span.end) - self.first, span.phases()
-        before, measures = self._over(self._phases, audience, span), _measures(event, span)
-        self._phases[audience][minutes] = after = np.maximum(before, own)
+        before, measures = self._over(self._phases, target_set, span), _measures(event, span)
+        self._phases[target_set][minutes] = after = np.maximum(before, own)
         self.sums[before, :, minutes] -= measures
         self.sums[after, :, minutes] += measures
         self.shared |= bool(before.any())
         shedding = np.flatnonzero((after == _Phase.SHED) & (before != _Phase.SHED))
         milli_c = event.impact.comfort[(shedding - span.lead) // COMFORT_MINUTES, 2]
         self.degree_hours += milli_c.sum() / 1000 / 60
-        wider_ones = self.audiences.within[audience] - {audience}
+        wider_ones = self.target_sets.within[target_set] - {target_set}
         for wider in wider_ones:
             np.maximum.at(self._phases_within[wider], minutes, own)
         if event.command.device_class & DeviceClass.HVAC:
-            holding = np.flatnonzero((own == _Phase.SHED) & (self._over(self._held, audience, span) == 0))
-            self._held[audience][minutes[holding]] = 1
+            holding = np.flatnonzero((own == _Phase.SHED) & (self._over(self._held, target_set, span) == 0))
+            self._held[target_set][minutes[holding]] = 1
             for wider in wider_ones:
                 self._held_within[wider][minutes[holding]] += measures[holding]
 
-    def with_own_precooling(self, event: MeasuredEvent, span: _Span, audience: int) -> MeasuredEvent:
+    def with_own_precooling(self, event: MeasuredEvent, span: _Span, target_set: int) -> MeasuredEvent:
         """Without the homes whose thermostats were obeying another event, and the time after a cancellation."""
         own, minutes = (
             _measures(event, span)[:, :_HOMES],
             slice(span.first - self.first, span.end - self.first),
         )
-        if audience in self._held_within:
-            own -= self._held_within[audience][minutes, :_HOMES]
-        own[self._over(self._held, audience, span) > 0] = 0
+        if target_set in self._held_within:
+            own -= self._held_within[target_set][minutes, :_HOMES]
+        own[self._over(self._held, target_set, span) > 0] = 0
         ahead = np.zeros_like(event.impact.ahead)
         waited = min(span.lead, max(0, len(ahead) - (event.impact.first_minute - event.called_off) // 60))
         ahead[:waited] = own[:waited]
-        others = np.maximum(self._over(self._phases, audience, span), self._phases_within[audience][minutes])
+        others = np.maximum(
+            self._over(self._phases, target_set, span), self._phases_within[target_set][minutes]
+        )
         own[waited:][others[waited:] > _Phase.PRECOOL] = 0
         return replace(event.with_ahead(ahead), in_vain=None if span.length else own)
 
-    def add_to(self, total: Together, usd_per_kwh: Floats | None) -> None:
+    def add_to(self, total: EventTotals, usd_per_kwh: Floats | None) -> None:
         shed, rebound = self.sums[_Phase.SHED], self.sums[_Phase.REBOUND]
         watts, billed, _ = self.sums[_Phase.PRECOOL :].sum(axis=0)
         total.minutes += int(np.count_nonzero(shed[_HOMES]))
@@ -193,27 +195,27 @@ class _Bout:
             ).sum() / WATT_MINUTES_PER_KWH
         total.bill_saving_usd += billed.sum() / WATT_MINUTES_PER_KWH / MICRO
         total.shared |= self.shared
-        total.crossed |= self.audiences.crossed
+        total.crossed |= self.target_sets.crossed
 
 
-def together(
+def event_totals(
     events: Sequence[MeasuredEvent], plan: Plan, usd_per_kwh: Floats | None
-) -> tuple[Together, list[MeasuredEvent]]:
+) -> tuple[EventTotals, list[MeasuredEvent]]:
     """`usd_per_kwh` has a value for each minute of the run.
 
     Also gives the events again, each with only its own pre-cooling.
     """
-    total, events = Together(), [_with_own_lead(event, plan) for event in events]
+    total, events = EventTotals(), [_with_own_lead(event, plan) for event in events]
     own = [
         event.with_ahead(np.zeros_like(event.impact.ahead)) for event in events
     ]  # for those without a span
-    addressed = np.zeros(plan.census.size, np.bool_)
+    addressed = np.zeros(plan.population.size, np.bool_)
     for spans in _bouts(_spans(events, plan)):
-        bout = _Bout(spans, events, plan.census.size)
+        bout = _Bout(spans, events, plan.population.size)
         bout.add_to(total, usd_per_kwh)
-        for audience, span in zip(bout.audiences.of, spans, strict=True):
-            own[span.place] = bout.with_own_precooling(events[span.place], span, audience)
+        for target_set, span in zip(bout.target_sets.of, spans, strict=True):
+            own[span.place] = bout.with_own_precooling(events[span.place], span, target_set)
             if span.length:
-                addressed[bout.audiences.homes[audience]] = True
+                addressed[bout.target_sets.homes[target_set]] = True
     total.homes = int(addressed.sum())
     return total, own

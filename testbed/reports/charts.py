@@ -13,7 +13,7 @@ import numpy as np
 
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import WallClock
-from testbed.reports.result import Floats, Outcome
+from testbed.reports.result import Floats, RunResult
 from testbed.world.metering import LOAD_SECONDS
 
 Chart = dict[str, Any]
@@ -40,9 +40,9 @@ def _event_chart(event: EventView) -> Chart:
 
 
 def chart_data(
-    outcome: Outcome, clock: WallClock, events: Sequence[EventView], charted: Sequence[EventView]
+    result: RunResult, clock: WallClock, events: Sequence[EventView], charted: Sequence[EventView]
 ) -> dict[str, Any]:
-    series, end = outcome.series, outcome.plan.end
+    series, end = result.series, result.plan.end
     breaks = [*series.times[:2].tolist(), end]
     charts = {
         "load": chart_of("load", breaks, load=series.load_kw, no_event=series.no_event_kw),

@@ -10,7 +10,7 @@ from devices.sep import drlc
 from testbed.mv.events import MeasuredEvent
 from testbed.mv.impact import REBOUND_MINUTES
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
-from testbed.reports.result import Outcome
+from testbed.reports.result import RunResult
 
 _LARGEST = ("max_indoor_rise_c", "max_indoor_drop_c")
 _SAVINGS = ("cost_saving_usd", "bill_saving_usd")
@@ -83,10 +83,10 @@ def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
     return list(map(bool, ran & (met > 1)))
 
 
-def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
-    views, overlapped = [], _overlapped(outcome.events, outcome.plan.end)
-    for index, (event, figures) in enumerate(zip(outcome.events, outcome.summary["events"], strict=True)):
-        minutes, watched = event.window(outcome.plan.end)
+def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
+    views, overlapped = [], _overlapped(result.events, result.plan.end)
+    for index, (event, figures) in enumerate(zip(result.events, result.summary["events"], strict=True)):
+        minutes, watched = event.window(result.plan.end)
         views.append(
             EventView(
                 index + 1,
@@ -101,10 +101,10 @@ def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
     return views
 
 
-def totals(outcome: Outcome, events: Sequence[EventView]) -> dict[str, Any]:
+def totals(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]:
     """With the keys of one event's figures, and `shed_homes`, the mean number of homes while any event ran."""
-    total, figures = outcome.together, [event.figures for event in events]
-    effective = [event.figures for event in events if event.measured.took_effect(outcome.plan.end)]
+    total, figures = result.event_totals, [event.figures for event in events]
+    effective = [event.figures for event in events if event.measured.took_effect(result.plan.end)]
     made = {
         **{key: sum(each[key] for each in figures) for key in (*events[0].measured.devices, "unreachable")},
         **{key: max((each[key] for each in effective), default=0) for key in _LARGEST},

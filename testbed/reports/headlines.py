@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 from testbed.errors import counted
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import amount, degrees, dollars, number, percent
-from testbed.reports.result import Outcome
+from testbed.reports.result import RunResult
 
 
 class Tile(NamedTuple):
@@ -33,8 +33,8 @@ def _comfort(rise_c: float, drop_c: float, notes: Sequence[str]) -> Tile:
     return Tile("Comfort", sign + number(change, 1), f"°C ({sign}{number(change * 1.8, 1)} °F)", notes)
 
 
-def run_tiles(outcome: Outcome) -> list[Tile]:
-    summary, series, tiles = outcome.summary, outcome.series, []
+def run_tiles(result: RunResult) -> list[Tile]:
+    summary, series, tiles = result.summary, result.series, []
     homes = summary["homes"]
     for label, key, unit in (
         ("Energy", "energy_kwh", "kWh"),
@@ -49,7 +49,7 @@ def run_tiles(outcome: Outcome) -> list[Tile]:
         notes = [_against(actual, no_event, before), *([f"{each} a home"] if homes > 1 else [])]
         tiles.append(Tile(label, number(actual) if unit else dollars(actual), unit, notes))
     warmer = series.indoor_c - series.no_event_indoor_c
-    if warmer.any() and not any(event.window(outcome.plan.end)[0] for event in outcome.events):
+    if warmer.any() and not any(event.window(result.plan.end)[0] for event in result.events):
         note = f"{'Mean indoor' if homes > 1 else 'Indoor'} air at its furthest from no-event"
         tiles.append(_comfort(warmer.max(), -warmer.min(), [note]))
     return tiles

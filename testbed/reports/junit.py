@@ -2,16 +2,16 @@
 
 from lxml import etree
 
-from testbed.reports.result import Outcome
+from testbed.reports.result import RunResult
 from testbed.scenario.times import iso
 
 
-def junit_xml(outcome: Outcome) -> bytes:
-    plan = outcome.plan
-    counts = {"tests": str(len(outcome.checks)), "failures": str(outcome.summary["expectations"]["failed"])}
+def junit_xml(result: RunResult) -> bytes:
+    plan = result.plan
+    counts = {"tests": str(len(result.checks)), "failures": str(result.summary["expectations"]["failed"])}
     root = etree.Element("testsuites", counts)
     suite = etree.SubElement(root, "testsuite", {"name": plan.name, **counts, "errors": "0", "skipped": "0"})
-    for check in outcome.checks:
+    for check in result.checks:
         where = f"line {check.line} " if check.line else ""
         name = f"{where}at {iso(check.time, plan.zone)}: {check.expected}"
         case = etree.SubElement(suite, "testcase", classname=plan.name, name=name)

@@ -11,7 +11,7 @@ from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.rendering import render_charted
-from testbed.reports.result import Outcome
+from testbed.reports.result import RunResult
 
 if TYPE_CHECKING:
     from testbed.services.isone_dr.credit import Credits
@@ -44,22 +44,22 @@ def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
     return rows
 
 
-def _unpriced_seconds(outcome: Outcome) -> int:
+def _unpriced_seconds(result: RunResult) -> int:
     """How much of the run the bill leaves out."""
-    if outcome.summary["bill_usd"] is None:
+    if result.summary["bill_usd"] is None:
         return 0
-    lengths = np.diff(outcome.series.times, append=outcome.plan.end)
-    return int(lengths[np.isnan(outcome.series.price)].sum())
+    lengths = np.diff(result.series.times, append=result.plan.end)
+    return int(lengths[np.isnan(result.series.price)].sum())
 
 
 def report_pieces(
-    outcome: Outcome, credits: "Credits | None" = None, zones: "Callable[[int], Curves] | None" = None
+    result: RunResult, credits: "Credits | None" = None, zones: "Callable[[int], Curves] | None" = None
 ) -> list[bytes]:
-    plan = outcome.plan
+    plan = result.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
-    events = event_views(outcome, clock)
+    events = event_views(result, clock)
     charted = _charted(events)
-    data, market = chart_data(outcome, clock, events, charted), None
+    data, market = chart_data(result, clock, events, charted), None
     if credits and credits.assets:
         from testbed.services.isone_dr.report import market_view
 
@@ -69,28 +69,28 @@ def report_pieces(
     if zones:
         from testbed.services.pjm_emtr.report import emtr_view
 
-        emtr = emtr_view(outcome.summary["markets"]["emtr"], zones)
+        emtr = emtr_view(result.summary["markets"]["emtr"], zones)
         data["charts"] |= emtr.charts
     return render_charted(
         "report/page.html",
         plan=plan,
-        summary=outcome.summary,
+        summary=result.summary,
         clock=clock,
-        failed=[check for check in outcome.checks if not check.passed],
-        passed=[check for check in outcome.checks if check.passed],
-        run_tiles=run_tiles(outcome),
+        failed=[check for check in result.checks if not check.passed],
+        passed=[check for check in result.checks if check.passed],
+        run_tiles=run_tiles(result),
         event_tiles=event_tiles,
         events=events,
         ran=sum(1 for event in events if event.minutes),
         effective=[event for event in events if event.measured.took_effect(plan.end)],
         charted=charted,
-        total=totals(outcome, events) if events else None,
-        together=outcome.together,
-        money=_money(outcome.summary),
-        unpriced=_unpriced_seconds(outcome),
-        priced_homes=outcome.priced_homes,
-        sent=outcome.sent,
-        answers=Counter(request.status for request in outcome.sent),
+        total=totals(result, events) if events else None,
+        event_totals=result.event_totals,
+        money=_money(result.summary),
+        unpriced=_unpriced_seconds(result),
+        priced_homes=result.priced_homes,
+        sent=result.sent,
+        answers=Counter(request.status for request in result.sent),
         market=market,
         emtr=emtr,
         data=data,

@@ -9,11 +9,11 @@ from numpy.typing import NDArray
 from devices.house.units import celsius
 from devices.sep.price import PublishPrice
 from testbed.batch.sharding import Played
-from testbed.engine.timeline import Check, Sent
+from testbed.engine.timeline import Check, SentRequest
 from testbed.mv.billing import MICRO
 from testbed.mv.events import MeasuredEvent, measured
 from testbed.mv.sent_prices import sent_prices
-from testbed.mv.totals import Together, together
+from testbed.mv.totals import EventTotals, event_totals
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
 from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
@@ -39,16 +39,16 @@ class Series:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class RunResult:
     plan: Plan
     series: Series
     events: list[MeasuredEvent]
     """In the order of `summary["events"]`."""
-    together: Together
+    event_totals: EventTotals
     priced_homes: int
     """How many were sent any price."""
     checks: list[Check]
-    sent: list[Sent]
+    sent: list[SentRequest]
     summary: dict[str, Any]
     """What `summary.json` holds."""
 
@@ -91,24 +91,26 @@ def _where(event: MeasuredEvent) -> str:
     return f"Line {event.entry.line}: " if event.entry.line else ""
 
 
-def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
-    stage, director, record = played
+def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
+    simulation, runner, record = played
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
     times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
     net = np.reshape(record.totals.net, (-1, 2))
     load_kw, no_event_kw = net.T / lengths / 1000
     indoor = np.reshape(record.totals.indoor, (-1, 2))
-    indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.census.size)
-    price_orders = [
-        order for order in stage.smt.messaging.orders.values() if isinstance(order.command, PublishPrice)
+    indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.population.size)
+    price_dispatches = [
+        dispatch
+        for dispatch in simulation.smt.messaging.dispatches.values()
+        if isinstance(dispatch.command, PublishPrice)
     ]
     market = None
     if plan.prices:
         market = (
             plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
         )
-    prices, priced_homes = sent_prices(price_orders, times.tolist(), plan.census.size)
+    prices, priced_homes = sent_prices(price_dispatches, times.tolist(), plan.population.size)
     series = Series(
         times,
         load_kw,
@@ -120,13 +122,17 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         prices,
         np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
     )
-    total, events = together([measured(entry, record) for entry in stage.ledger.events], plan, market)
-    checks = director.checks(record)
+    total, events = event_totals(
+        [measured(entry, record) for entry in simulation.request_index.events], plan, market
+    )
+    checks = runner.checks(record)
     energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
     costs = (
         [None, None] if market is None else (net.T * series.market_price).sum(axis=1) / WATT_MINUTES_PER_KWH
     )
-    bills = [total / WATT_MINUTES_PER_KWH / MICRO if price_orders else None for total in record.totals.bill]
+    bills = [
+        total / WATT_MINUTES_PER_KWH / MICRO if price_dispatches else None for total in record.totals.bill
+    ]
     notes = (note for event in events for note in (_idle_warning(event, plan), _cut_warning(event)))
     summary = {
         "version": SUMMARY_VERSION,
@@ -134,7 +140,7 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         "start": iso(plan.start, plan.zone),
         "end": iso(plan.end, plan.zone),
         "seed": plan.scenario.seed,
-        "homes": plan.census.size,
+        "homes": plan.population.size,
         "detail": "full" if detailed else "totals",
         "energy_kwh": _rounded(energy[0], 6),
         "no_event_energy_kwh": _rounded(energy[1], 6),
@@ -151,9 +157,9 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
                 "request_id": s.request_id,
                 "status": s.status,
             }
-            for s in director.sent
+            for s in runner.sent
         ],
-        "events": [_event_summary(plan, event, market, billed=bool(price_orders)) for event in events],
+        "events": [_event_summary(plan, event, market, billed=bool(price_dispatches)) for event in events],
         "expectations": {
             "passed": sum(c.passed for c in checks),
             "failed": sum(not c.passed for c in checks),
@@ -161,12 +167,12 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> Outcome:
         "warnings": [
             *plan.notes(),
             *_price_warnings(plan),
-            *director.warnings,
-            *stage.world.join_warnings(),
+            *runner.warnings,
+            *simulation.world.join_warnings(),
             *dict.fromkeys(filter(None, notes)),
         ],
     }
-    return Outcome(plan, series, events, total, priced_homes, checks, director.sent, summary)
+    return RunResult(plan, series, events, total, priced_homes, checks, runner.sent, summary)
 
 
 def _price_warnings(plan: Plan) -> list[str]:
@@ -185,7 +191,7 @@ def _event_summary(
 ) -> dict[str, Any]:
     return {
         "id": event.entry.id,
-        "event_id": event.entry.orders[0].message_id,
+        "event_id": event.entry.dispatches[0].message_id,
         "start": iso(event.start, plan.zone),
         "end": iso(event.end, plan.zone),
         "homes": event.homes,

@@ -7,9 +7,9 @@ from math import isnan
 import numpy as np
 
 from testbed.batch.executor import SHARD_SIZE
-from testbed.reports.result import Outcome
+from testbed.reports.result import RunResult
 from testbed.scenario.model import Fleet
-from testbed.scenario.population import Census, Cohort, Installed
+from testbed.scenario.population import Cohort, Installed, Population
 from testbed.scenario.times import iso
 from testbed.services.smt.registry import TDSP_CODES
 from testbed.spreadsheet import csv_bytes, inert
@@ -42,9 +42,9 @@ def _number(value: float, decimals: int) -> str:
     return "" if isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
 
 
-def load_csv(outcome: Outcome) -> bytes:
-    series = outcome.series
-    columns = [[iso(time, outcome.plan.zone) for time in series.times.tolist()]]
+def load_csv(result: RunResult) -> bytes:
+    series = result.series
+    columns = [[iso(time, result.plan.zone) for time in series.times.tolist()]]
     columns += [
         [_number(value, digits) for value in getattr(series, name).tolist()]
         for name, digits in LOAD_COLUMNS.items()
@@ -52,14 +52,14 @@ def load_csv(outcome: Outcome) -> bytes:
     return csv_bytes([("time", *LOAD_COLUMNS), *zip(*columns, strict=True)])
 
 
-def homes_csv(census: Census, meters: Sequence[str]) -> Iterator[bytes]:
+def homes_csv(population: Population, meters: Sequence[str]) -> Iterator[bytes]:
     yield csv_bytes([HOME_COLUMNS])
-    for first in range(0, census.size, SHARD_SIZE):
-        indices = np.arange(first, min(first + SHARD_SIZE, census.size))
-        devices = census.residents(indices).devices
-        for cohort, members in census.by_cohort(indices):
+    for first in range(0, population.size, SHARD_SIZE):
+        indices = np.arange(first, min(first + SHARD_SIZE, population.size))
+        devices = population.residents(indices).devices
+        for cohort, members in population.by_cohort(indices):
             own = devices[members[0] - first : members[-1] - first + 1]
-            yield _cohort_rows(census, meters, cohort, members.tolist(), own).encode()
+            yield _cohort_rows(population, meters, cohort, members.tolist(), own).encode()
 
 
 def _field(text: str) -> str:
@@ -67,10 +67,14 @@ def _field(text: str) -> str:
 
 
 def _cohort_rows(
-    census: Census, meters: Sequence[str], cohort: Cohort, homes: list[int], devices: list[list[Installed]]
+    population: Population,
+    meters: Sequence[str],
+    cohort: Cohort,
+    homes: list[int],
+    devices: list[list[Installed]],
 ) -> str:
     """Users' text is the same throughout a fleet, so it is quoted once. The other fields need no quotes."""
-    part, esiids, tdsps = cohort.part, census.esiids, census.tdsps
+    part, esiids, tdsps = cohort.part, population.esiids, population.tdsps
     fleet = _field(part.name) if isinstance(part, Fleet) else ""
     agreements = _field(";".join(part.agreements))
     plain = _field(part.name) == part.name

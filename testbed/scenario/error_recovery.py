@@ -16,7 +16,7 @@ from testbed.scenario.references import Complain
 
 P = TypeVar("P", bound=Part)
 
-Trail = list[tuple[Any, int | str]]
+KeyPath = list[tuple[Any, int | str]]
 """Each container on the way to an error, with the key taken there."""
 
 _NAMING_KEYS = {"name", "account", "id"}
@@ -44,8 +44,8 @@ def _words_under(keys: Collection[str], value: Any, *, wanted: bool = False) -> 
     return {value} if wanted and isinstance(value, str) else set()
 
 
-def _find(document: Mapping, loc: tuple[int | str, ...]) -> Trail:
-    trail: Trail = []
+def _find(document: Mapping, loc: tuple[int | str, ...]) -> KeyPath:
+    trail: KeyPath = []
     node: Any = document
     for key in loc:
         if not (key in node if isinstance(node, dict) else isinstance(node, list) and isinstance(key, int)):
@@ -64,16 +64,16 @@ class _Salvage:
         """By a container's identity: itself, so that the identity stays its own, and the keys cut from it."""
         self._nameless: set[str] = set()
 
-    def follows_from_a_cut(self, trail: Trail, error: ErrorDetails) -> bool:
+    def follows_from_a_cut(self, trail: KeyPath, error: ErrorDetails) -> bool:
         if error["type"] == "absent":
             return id(self._part_at(trail)) in self._lost
         container, key = trail[-1] if trail else (self._document, "")
         lost = self._lost.get(id(container), (None, set()))[1]
         return bool(lost & {key, *_DECIDING_KEYS}) or id(self._part_at(trail)) in self._lost
 
-    def mend(self, errors: list[tuple[Trail, ErrorDetails]]) -> bool:
+    def mend(self, errors: list[tuple[KeyPath, ErrorDetails]]) -> bool:
         """Gives whether anything could be changed."""
-        cuts: dict[tuple[int, int | str], tuple[Trail, str]] = {}
+        cuts: dict[tuple[int, int | str], tuple[KeyPath, str]] = {}
         filled = False
         for trail, error in errors:
             absent, meant = error["type"] == "absent", key_meant(error)
@@ -97,10 +97,10 @@ class _Salvage:
         homes = _words_under(["home"], self._document) if self.excused else set()
         return self.excused | {home for home in homes if home.rpartition("-")[0] in self.excused}
 
-    def _part_at(self, trail: Trail) -> Any:
+    def _part_at(self, trail: KeyPath) -> Any:
         return trail[-1][0][trail[-1][1]] if trail else self._document
 
-    def _fill(self, trail: Trail, key: str) -> bool:
+    def _fill(self, trail: KeyPath, key: str) -> bool:
         part, stand_ins = self._part_at(trail), _STAND_INS if trail else self._stand_ins
         if key not in stand_ins:
             return False
@@ -115,7 +115,7 @@ class _Salvage:
             container.lines.pop(int(key))
         self._lost.setdefault(id(container), (container, set()))[1].update((key, meant))
 
-    def _excuse(self, trail: Trail, key: int | str) -> None:
+    def _excuse(self, trail: KeyPath, key: int | str) -> None:
         """Notes the names that cannot be relied on, now that the value at the end of the trail is not there."""
         path, value = [*(step for _, step in trail[:-1]), key], self._part_at(trail)
         section = str(path[0])

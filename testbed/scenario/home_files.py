@@ -12,7 +12,7 @@ from testbed.inputs.usage_series import Usage
 from testbed.scenario.customers import Customers
 from testbed.scenario.document import beside
 from testbed.scenario.model import Scenario
-from testbed.scenario.population import Census
+from testbed.scenario.population import Population
 from testbed.scenario.references import Complain
 
 
@@ -74,11 +74,11 @@ def read_usage(
 
 
 def notes(
-    scenario: Scenario, census: Census, usage: Mapping[int, Usage], start: int, end: int | None
+    scenario: Scenario, population: Population, usage: Mapping[int, Usage], start: int, end: int | None
 ) -> list[str]:
     """What was estimated or assumed. A served clock has no `end`."""
     found = [
-        *dict.fromkeys(note for cohort in census.cohorts if cohort.listed for note in cohort.listed.notes)
+        *dict.fromkeys(note for cohort in population.cohorts if cohort.listed for note in cohort.listed.notes)
     ]
     for home, series in usage.items():
         own = series.notes(start - _history(scenario, home), end or series.end, scenario.timezone)
@@ -86,5 +86,5 @@ def notes(
             own.append("is replayed as it was measured, so events do not change that home's load")
         if end is None:
             own.append(f"ends at {spelt(series.end, scenario.timezone)}, and its last day then repeats")
-        found += [f"{census.name_of(home)}'s usage file {series.name} {note}." for note in own]
+        found += [f"{population.name_of(home)}'s usage file {series.name} {note}." for note in own]
     return found

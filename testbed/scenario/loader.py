@@ -16,7 +16,7 @@ from testbed.scenario import bench, bundled, home_files, radio, steps, timeline,
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
 from testbed.scenario.error_recovery import salvage
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
-from testbed.scenario.population import Census
+from testbed.scenario.population import Population
 from testbed.scenario.references import References
 from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
@@ -44,12 +44,12 @@ class Plan:
     document: Mapping
     """The file as it was typed."""
     scenario: Scenario
-    census: Census
+    population: Population
     start: int
     end: int
     weather: Weather
     prices: MarketPrices | None
-    cues: list[timeline.Cue]
+    schedule: list[timeline.ScheduledStep]
     """In the order in which they are played."""
     envelopes: dict[str, bytes]
     """The files of `soap` steps, by the path that was written."""
@@ -61,13 +61,13 @@ class Plan:
     @property
     def identity(self) -> object:
         """Plain data that says which scenario this is, and who its homes are."""
-        lists = [cohort.listed.digest() for cohort in self.census.cohorts if cohort.listed]
+        lists = [cohort.listed.digest() for cohort in self.population.cohorts if cohort.listed]
         return [self.document, lists] if lists else self.document
 
     def notes(self, *, served: bool = False) -> list[str]:
         """What was estimated or assumed in reading its files. A served clock runs on past `end`."""
         own = home_files.notes(
-            self.scenario, self.census, self.usage, self.start, None if served else self.end
+            self.scenario, self.population, self.usage, self.start, None if served else self.end
         )
         return [*self.weather.notes, *own]
 
@@ -116,23 +116,23 @@ class _Loader:
         self._apply_overrides()
         played = bench.prepare(scenario, self._overrides.dut, self._complain, self._excused)
         period = self._period()
-        census = Census(scenario, lists)
-        references = References(scenario, census, self._complain, self._excused)
-        if census.size > MAX_HOMES:
+        population = Population(scenario, lists)
+        references = References(scenario, population, self._complain, self._excused)
+        if population.size > MAX_HOMES:
             self._complain(
-                scenario.line("fleets"), f"{census.size:,} homes are past the limit of {MAX_HOMES:,}"
+                scenario.line("fleets"), f"{population.size:,} homes are past the limit of {MAX_HOMES:,}"
             )
-        elif census.size:
+        elif population.size:
             references.check_homes()
         elif not {"homes", "fleets"} & self._excused:
             self._complain(scenario.line(), "there are no homes; add `homes` or `fleets`")
         radio.check_one_home(scenario, self._complain)
         if scenario.prices:
             references.check_prices(scenario.prices)
-        cues = self._cues(played, references, period)
+        schedule = self._schedule(played, references, period)
         envelopes = self._envelopes()
         weather = self._weather(period)
-        earlier = self._markets(census, period if weather else None)
+        earlier = self._markets(population, period if weather else None)
         prices = self._prices(period)
         usage = home_files.read_usage(scenario, self._path, period, self._complain)
         if self._mistakes or period is None or weather is None:
@@ -141,17 +141,17 @@ class _Loader:
                 *sorted(dict.fromkeys(self._mistakes), key=lambda m: (m.source != own, m.line or 0))
             )
         if prices and scenario.prices and scenario.prices.send:
-            cues = timeline.price_cues(scenario, prices, period[0]) + cues
-        cues.sort(key=lambda cue: cue.time)
+            schedule = timeline.price_steps(scenario, prices, period[0]) + schedule
+        schedule.sort(key=lambda scheduled: scheduled.time)
         return Plan(
             self._path,
             self._document,
             scenario,
-            census,
+            population,
             *period,
             weather,
             prices,
-            cues,
+            schedule,
             envelopes,
             earlier,
             usage,
@@ -210,34 +210,34 @@ class _Loader:
             return None
         return start, times.after(start, scenario.duration, self._zone)
 
-    def _cues(
+    def _schedule(
         self, played: list[steps.TimedStep], references: References, period: tuple[int, int] | None
-    ) -> list[timeline.Cue]:
+    ) -> list[timeline.ScheduledStep]:
         requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
-        cues: list[timeline.Cue] = []
+        schedule: list[timeline.ScheduledStep] = []
         for step in played:
             first, key = None, "at"
             try:
-                if period and len(cues) <= timeline.MAX_STEPS:
+                if period and len(schedule) <= timeline.MAX_STEPS:
                     first, key = timeline.first_time(step, *period, self._zone), "repeat"
-                    cues += timeline.cues(step, first, period[1], self._zone)
-                    if len(cues) > timeline.MAX_STEPS:
+                    schedule += timeline.schedule(step, first, period[1], self._zone)
+                    if len(schedule) > timeline.MAX_STEPS:
                         raise ValueError(f"takes the timeline past the limit of {timeline.MAX_STEPS:,} steps")
             except ValueError as error:
                 self._complain(step.line(key), f"{key}: {error}")
             references.check_step(step, first, self._zone, words)
-        return cues
+        return schedule
 
-    def _markets(self, census: Census, period: tuple[int, int] | None) -> Weather | None:
+    def _markets(self, population: Population, period: tuple[int, int] | None) -> Weather | None:
         """Checks them, and gives the weather of their history."""
         markets = self._scenario.markets
-        if markets is None or census.size > MAX_HOMES:
+        if markets is None or population.size > MAX_HOMES:
             return None
         from testbed.scenario.market_references import MarketReferences
 
         names = [name for feed in markets.feeds for name in (feed.certificate, feed.key, feed.ca) if name]
-        references = MarketReferences(self._scenario, census, self._complain, self._excused)
+        references = MarketReferences(self._scenario, population, self._complain, self._excused)
         references.check_markets(markets, {name: beside(self._path, name) for name in names})
         if not (period and markets.dr and markets.history):
             return None

@@ -58,12 +58,12 @@ class MarketReferences(References):
 
     def _sets_of_homes(self, parts: Sequence[Asset | Zone], noun: str) -> None:
         self._unique("id", [(part, str(part.id)) for part in parts])
-        owners = np.full(self._census.size, -1)
+        owners = np.full(self._population.size, -1)
         for position, part in enumerate(parts):
             self._places(part, part.homes or None, "homes")
-            homes = self._census.members(part.homes)
+            homes = self._population.members(part.homes)
             if len(taken := homes[owners[homes] >= 0]):
-                name, other = self._census.name_of(int(taken[0])), parts[owners[taken[0]]].id
+                name, other = self._population.name_of(int(taken[0])), parts[owners[taken[0]]].id
                 self._complain(part.line("homes"), f"homes: {name} is already in {noun} {other}")
             owners[homes] = position
 

@@ -179,7 +179,7 @@ def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str
     return list(map(str, islice(numbers, cohort.size)))
 
 
-class Census:
+class Population:
     def __init__(self, scenario: Scenario, lists: Mapping[str, Customers] | None = None) -> None:
         """`lists` are the customer lists of the fleets, by their `file`."""
         self._seed = scenario.seed

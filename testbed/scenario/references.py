@@ -11,7 +11,7 @@ from testbed.scenario.market_steps import check_market_step
 from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
-from testbed.scenario.population import Census, mac_of
+from testbed.scenario.population import Population, mac_of
 
 Complain = Callable[[int | None, str], None]
 
@@ -33,16 +33,16 @@ class References:
     """`excused` holds the names of parts that had mistakes of their own, so that one mistake is told once."""
 
     def __init__(
-        self, scenario: Scenario, census: Census, complain: Complain, excused: Iterable[str] = ()
+        self, scenario: Scenario, population: Population, complain: Complain, excused: Iterable[str] = ()
     ) -> None:
         self._scenario = scenario
-        self._census = census
+        self._population = population
         self._complain = complain
         self._excused = set(excused)
         self._accounts = [requester.account for requester in scenario.requesters]
 
     def check_homes(self) -> None:
-        scenario, census = self._scenario, self._census
+        scenario, population = self._scenario, self._population
         parts: list[Premises] = [*scenario.homes, *scenario.fleets]
         self._unique("account", [(requester, requester.account) for requester in scenario.requesters])
         self._unique("duns", [(requester, requester.duns) for requester in scenario.requesters])
@@ -51,7 +51,7 @@ class References:
             "mac", [(d, f"{mac_of(home, d):016X}") for home in scenario.homes for d in home.devices if d.mac]
         )
         for part in parts:
-            if census.in_fleet(part.name) is not None:
+            if population.in_fleet(part.name) is not None:
                 self._complain(
                     part.line("name"), f"name: '{part.name}' is already the name of a home in a fleet"
                 )
@@ -62,21 +62,21 @@ class References:
             if sum(device.joined for device in home.devices) > SLOTS:
                 message = f"devices: a meter takes {SLOTS} joined devices; give the others `joined: false`"
                 self._complain(home.line("devices"), message)
-        if len({part.name for part in parts}) == len(parts) and len(set(census.esiids)) < census.size:
+        if len({part.name for part in parts}) == len(parts) and len(set(population.esiids)) < population.size:
             self._repeated_esiids()
 
     def _repeated_esiids(self, most: int = 20) -> None:
         def place(index: int) -> tuple[int | None, str]:
             """Its line in the scenario, and its row if it is from a customer list."""
-            part, first, _, listed = self._census.cohort_of(index)
+            part, first, _, listed = self._population.cohort_of(index)
             if listed:
                 return part.line("file"), f"line {listed.lines[index - first]} of {listed.path.name}"
             return part.line("esiid"), ""
 
         seen: dict[str, int] = {}
-        again = (i for i, esiid in enumerate(self._census.esiids) if seen.setdefault(esiid, i) != i)
+        again = (i for i, esiid in enumerate(self._population.esiids) if seen.setdefault(esiid, i) != i)
         for index in islice(again, most):
-            esiid = self._census.esiids[index]
+            esiid = self._population.esiids[index]
             (line, row), (first_line, first_row) = place(index), place(seen[esiid])
             what = f"file: the ESIID '{esiid}' on {row}" if row else f"esiid: '{esiid}'"
             self._complain(line, f"{what} is already used on {first_row or f'line {first_line}'}")
@@ -91,7 +91,7 @@ class References:
     ) -> None:
         """`words` holds the category and word id of each request so far. Without `time`, times go unchecked."""
         action = step.action
-        if isinstance(action, steps.Sent):
+        if isinstance(action, steps.SmtStep):
             self._sender(action, action.by)
         elif isinstance(action, steps.InPortal) and (by := getattr(action, "by", None)):
             self._account(action, "by", by)
@@ -101,7 +101,7 @@ class References:
             self._fault(action)
         if isinstance(action, steps.AtDevice):
             self._device(action)
-        elif isinstance(action, steps.AtHome) and self._census.home(action.home) is None:
+        elif isinstance(action, steps.AtHome) and self._population.home(action.home) is None:
             self._no_such_home(action, "home", action.home, "a home")
         if isinstance(action, steps.SwitchRep):
             self._account(action, "rep", action.rep)
@@ -131,8 +131,8 @@ class References:
             names = fault.to and dr.homes_of(fault.to)
             ids = {str(asset.id) for asset in dr.metered}
             self._places(fault, fault.to and ([name for name in fault.to if name not in ids] or None))
-            metered = self._census.members(home for asset in dr.metered for home in asset.homes)
-            homes = self._census.members(names)
+            metered = self._population.members(home for asset in dr.metered for home in asset.homes)
+            homes = self._population.members(names)
             if len(homes) and set(homes.tolist()).isdisjoint(metered.tolist()):
                 self._complain(
                     fault.line("to"), "to: none of these homes is in an asset, so there is no telemetry"
@@ -186,14 +186,14 @@ class References:
         if names == []:
             self._complain(part.line(key), f"{key}: is empty; leave it out to mean all homes")
         for name in names or ():
-            if self._census.span(name) is None:
+            if self._population.span(name) is None:
                 self._no_such_home(part, key, name, "a home or a fleet")
 
     def _no_such_home(self, part: Part, key: str, name: str, what: str) -> None:
         stem = name.rpartition("-")[0]
         if name in self._excused or stem in self._excused:
             return
-        parts = {cohort.part.name: cohort.part for cohort in self._census.cohorts}
+        parts = {cohort.part.name: cohort.part for cohort in self._population.cohorts}
         fleet = parts.get(name) or parts.get(stem)
         if isinstance(fleet, Fleet):
             advice = f"the homes of that fleet are {fleet.name}-1 to {fleet.name}-{fleet.homes}"
@@ -202,15 +202,15 @@ class References:
         self._complain(part.line(key), f"{key}: '{name}' is not {what}; {advice}")
 
     def _device(self, action: steps.AtDevice) -> None:
-        index = self._census.home(action.home)
+        index = self._population.home(action.home)
         if index is None:
             self._no_such_home(action, "home", action.home, "a home")
             return
-        types = {device.name: device.type for device in self._census.devices_of(index)}
+        types = {device.name: device.type for device in self._population.devices_of(index)}
         kind = types.get(action.device)
         if kind is None:
             if not {action.device, action.home} & self._excused:
-                named = isinstance(self._census.cohort_of(index).part, Home)
+                named = isinstance(self._population.cohort_of(index).part, Home)
                 advice = (
                     suggestion(action.device, types) if named else f"it has {listing(types) or 'no devices'}"
                 )
@@ -218,7 +218,7 @@ class References:
                     action.line("device"), f"device: {action.home} has no '{action.device}'; {advice}"
                 )
         elif isinstance(action, steps.ExpectFrame):
-            if index >= self._census.named or self._scenario.network.link != "air":
+            if index >= self._population.named or self._scenario.network.link != "air":
                 self._complain(
                     action.line("home"), "home: frames are seen only at a named home on the air link"
                 )

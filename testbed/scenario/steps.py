@@ -86,11 +86,11 @@ _FAULT_KEYS = {
 }
 
 
-class Sent(Answered):
+class SmtStep(Answered):
     by: Name | None = Field(None, description="A requester's account; the first by default")
 
 
-class Messaging(Sent):
+class Messaging(SmtStep):
     category: ClassVar[Category]
 
     to: OneOrMore[Name] | None = Field(
@@ -203,15 +203,15 @@ class Soap(Answered):
         return exactly_one(self, ["file", "xml"], "soap")
 
 
-class Provision(Sent, AtDevice):
+class Provision(SmtStep, AtDevice):
     install_code: Text | None = Field(None, description="The code to send, if not the device's own")
 
 
-class Deprovision(Sent, AtDevice):
+class Deprovision(SmtStep, AtDevice):
     reason: Reason = Field(REASONS["customer-requested"], description="Why it is removed")
 
 
-class SetGroup(Sent, AtDevice):
+class SetGroup(SmtStep, AtDevice):
     group: Group = Field(description="Its new enrollment group")
 
 

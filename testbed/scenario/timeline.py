@@ -19,7 +19,7 @@ if TYPE_CHECKING:
 MAX_STEPS = 200_000
 
 
-class Cue(NamedTuple):
+class ScheduledStep(NamedTuple):
     time: int
     step: Step
     line: int | None
@@ -66,15 +66,15 @@ def first_time(step: TimedStep, start: int, end: int, zone: tzinfo) -> int:
     return first
 
 
-def cues(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Cue]:
+def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[ScheduledStep]:
     """Raises ValueError if the step's `repeat` cannot be followed."""
     found = list(_repeats(first, step.repeat, end, zone)) if step.repeat else [first]
     if not found:
         raise ValueError("its days, until and except leave no time at which the step runs")
-    return [Cue(instant, step, step.line()) for instant in found]
+    return [ScheduledStep(instant, step, step.line()) for instant in found]
 
 
-def price_cues(scenario: Scenario, prices: "MarketPrices", start: int) -> list[Cue]:
+def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[ScheduledStep]:
     """A price signal for each interval, sent just early enough that every ESI has it when the interval begins."""
     source = scenario.prices
     assert source is not None
@@ -95,5 +95,7 @@ def price_cues(scenario: Scenario, prices: "MarketPrices", start: int) -> list[C
                 price=price,
                 label=label,
             )
-            found.append(Cue(max(start, piece - lead), Step.model_construct(price=signal), source.line()))
+            found.append(
+                ScheduledStep(max(start, piece - lead), Step.model_construct(price=signal), source.line())
+            )
     return found

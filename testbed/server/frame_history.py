@@ -6,7 +6,7 @@ from collections import deque
 from typing import Any
 
 from testbed.world.home import Home
-from testbed.world.links import Crossing, Note
+from testbed.world.links import FrameRecord, JoinNote
 
 LOOSE = 64
 """So many of the latest are never packed, which is more than a home's page lists."""
@@ -17,7 +17,7 @@ _PACK = 8 * LOOSE
 class _Packs:
     """The beginning of one list."""
 
-    def __init__(self, latest: list[Any], kind: type[Crossing | Note]) -> None:
+    def __init__(self, latest: list[Any], kind: type[FrameRecord | JoinNote]) -> None:
         self._latest = latest
         self._kind = kind
         self._packs: deque[tuple[int, bytes]] = deque()
@@ -54,11 +54,11 @@ class OldFrames:
     def pack(self, home: Home, kept: int) -> None:
         """At least the latest `kept` stay, packed or not."""
         if home.index not in self._homes:
-            self._homes[home.index] = _Packs(home.traffic, Crossing), _Packs(home.story, Note)
+            self._homes[home.index] = _Packs(home.traffic, FrameRecord), _Packs(home.join_log, JoinNote)
         for packs in self._homes[home.index]:
             packs.pack(kept)
 
     def unpack(self, home: Home, since: int = 0) -> None:
-        """Its `traffic` and `story` then have all that is kept from that time on."""
+        """Its `traffic` and `join_log` then have all that is kept from that time on."""
         for packs in self._homes.get(home.index, ()):
             packs.unpack(since)

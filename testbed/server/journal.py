@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from testbed.engine.faults import Injection
+from testbed.engine.faults import ServiceFault
 from testbed.engine.simulation import Exchange
 
 MAX_ENTRIES = 10_000
@@ -44,7 +44,7 @@ class Call(NamedTuple):
     """Where it does not follow from `status`, as it does in SOAP."""
 
 
-def http_status(status: str, failure: Injection | None, own: int | None = None) -> int | None:
+def http_status(status: str, failure: ServiceFault | None, own: int | None = None) -> int | None:
     if failure and failure.kind != "smt_error":
         return failure.code if failure.kind == "http_error" else None
     return own or (500 if status == "fault" else 200)
@@ -78,7 +78,7 @@ class Journal:
         path: str | None,
         call: Call,
         bodies: tuple[bytes, bytes],
-        failure: Injection | None,
+        failure: ServiceFault | None,
         delay: float,
     ) -> None:
         """`bodies` are the request's and the answer's."""

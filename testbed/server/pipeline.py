@@ -10,7 +10,7 @@ from starlette.requests import ClientDisconnect, Request
 from starlette.responses import Response
 from starlette.types import ASGIApp, Receive, Scope, Send
 
-from testbed.engine.faults import Injection
+from testbed.engine.faults import ServiceFault
 from testbed.errors import SurroundingsError
 from testbed.security.trust import Trust
 from testbed.server.bodies import not_stored
@@ -69,7 +69,7 @@ class ServiceRoutes(ABC):
     async def _serve(self, request: Request) -> Response: ...
 
 
-async def hold_back(request: Request, failure: Injection | None, delay: float) -> None:
+async def hold_back(request: Request, failure: ServiceFault | None, delay: float) -> None:
     """Keeps the client waiting as the fault steps ask, and drops the connection if its answer is to be lost."""
     if delay:
         await _wait(request, delay)

@@ -54,7 +54,7 @@ class RadioTestbed(Testbed):
 
     @property
     def _link(self) -> RadioLink:
-        link = self.session.stage.world.radio
+        link = self.session.simulation.world.radio
         assert link is not None, "a scenario without a radio device is refused"
         return link
 
@@ -107,7 +107,7 @@ class RadioTestbed(Testbed):
             self._link.take(event)
             self._report(event, connected=bridge.connected)
 
-    def _report(self, event: events.Event, *, connected: bool) -> None:
+    def _report(self, event: events.BridgeEvent, *, connected: bool) -> None:
         """A device that is out of reach, or that keeps making one mistake, is spoken of once."""
         if isinstance(event, events.Delivered):
             self._complaints.pop(event.mac, None)

@@ -14,7 +14,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from testbed.ami.retention import Trail
+from testbed.ami.retention import AppendLog
 from testbed.engine.simulation import Exchange
 from testbed.errors import InputError, counted
 from testbed.inputs.prices import read_prices
@@ -40,7 +40,7 @@ Typed = dict[str, Any]
 """A step as it is written in a scenario."""
 
 
-class Take(NamedTuple):
+class RecordedStep(NamedTuple):
     time: int
     status: str | None
     """If this is set, `text` is an envelope. Otherwise it is a step in JSON."""
@@ -89,8 +89,8 @@ def price_step(signal: Part) -> Typed:
 
 class Recording:
     def __init__(self) -> None:
-        self.takes: Trail[Take] = Trail()
-        self.recall: Callable[[int], list[Take]] = lambda count: []
+        self.takes: AppendLog[RecordedStep] = AppendLog()
+        self.recall: Callable[[int], list[RecordedStep]] = lambda count: []
         """Gives the first takes, which have left the memory."""
         self.left_out: Counter[str] = Counter()
         """By service, how many requests have changed it that no step can stand for."""
@@ -107,19 +107,19 @@ class Recording:
         kinds = [counted(self.left_out[key], noun) for key, noun in _NO_STEP.items() if self.left_out[key]]
         return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
 
-    def snapshot(self) -> "Recording":
+    def frozen(self) -> "Recording":
         """For another thread to make the scenario of."""
         other = copy(self)
         other.takes, other.left_out = copy(self.takes), copy(self.left_out)
         return other
 
-    def add(self, take: Take) -> None:
+    def add(self, take: RecordedStep) -> None:
         if self.complete:
             self.takes.append(take)
             self._bytes += len(take.text)
 
     def add_step(self, time: int, step: Typed) -> None:
-        self.add(Take(time, None, json.dumps(step).encode()))
+        self.add(RecordedStep(time, None, json.dumps(step).encode()))
 
     def add_requests(self, exchanges: list[Exchange], step: Typed | None = None) -> None:
         """An accepted step is kept as the step that it was, so that later ones can use its word id.
@@ -136,7 +136,7 @@ class Recording:
                 return
         for exchange in exchanges:
             if exchange.answer.status != "fault":
-                self.add(Take(exchange.time, exchange.answer.status, exchange.request.data))
+                self.add(RecordedStep(exchange.time, exchange.answer.status, exchange.request.data))
 
     def scenario(self, plan: Plan, now: int) -> str:
         """Raises TooLong."""
@@ -203,7 +203,7 @@ def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
     for home, usage in plan.usage.items():
         if not usage.serves(plan.start, now):
             del scenario["homes"][home]["usage"]
-            name = plan.census.name_of(home)
+            name = plan.population.name_of(home)
             notes.append(
                 f"The usage file of {name} ends too soon or has a long gap, so its house is modelled."
             )
@@ -230,7 +230,7 @@ def _loadable(timeline: Iterable[Typed]) -> Iterator[Typed]:
         yield step
 
 
-def _step(take: Take) -> Typed:
+def _step(take: RecordedStep) -> Typed:
     if take.status is None:
         step: Typed = json.loads(take.text)
         return step

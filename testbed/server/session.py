@@ -7,8 +7,8 @@ from pydantic import ValidationError
 
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.batch.executor import SHARD_SIZE
-from testbed.engine.expectations import Question, judge_device
-from testbed.engine.simulation import Exchange, Stage
+from testbed.engine.expectations import LoggedExpectation, judge_device
+from testbed.engine.simulation import Exchange, Simulation
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
@@ -18,7 +18,7 @@ from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.retention import Shelver
 from testbed.server.trace import Trace
-from testbed.services.smt.parse import Request
+from testbed.services.smt.parse import SmtRequest
 
 if TYPE_CHECKING:
     from testbed.services.markets.hub import Hub
@@ -41,17 +41,17 @@ class Session:
     def __init__(self, plan: Plan, resume: int | None = None) -> None:
         self.plan = plan
         on_air = plan.scenario.network.link == "air"
-        self.stage = Stage(plan, np.arange(plan.census.size), resume=resume, watch=on_air)
-        self.stage.world.most_measured = MEASURED_EVENTS
-        self.stage.world.airwaves.stream_to(lambda _: None)  # No route hands out a capture.
+        self.simulation = Simulation(plan, np.arange(plan.population.size), resume=resume, watch=on_air)
+        self.simulation.world.most_measured = MEASURED_EVENTS
+        self.simulation.world.airwaves.stream_to(lambda _: None)  # No route hands out a capture.
         self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
-        self.trace = Trace(self.stage.world, plan.census)
+        self.trace = Trace(self.simulation.world, plan.population)
         self._watch_followed_homes()
         self.old_frames = OldFrames()
         self.journal = Journal()
         self.recording = Recording()
         self.shelver = Shelver(self)
-        self.cues_played = 0
+        self.steps_played = 0
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
         self._forget_old_frames()
@@ -59,44 +59,44 @@ class Session:
     def _open_markets(self, *, resumed: bool) -> "Hub":
         from testbed.services.markets.hub import Hub
 
-        hub = Hub(self.plan, self.stage.world, self.stage.smt.messaging.orders)
+        hub = Hub(self.plan, self.simulation.world, self.simulation.smt.messaging.dispatches)
         if not resumed:
             hub.live_history(SHARD_SIZE)
         hub.follow_clock()
         return hub
 
     def _watch_followed_homes(self) -> None:
-        for home in map(self.stage.world.home, self.trace.homes.tolist()):
+        for home in map(self.simulation.world.home, self.trace.homes.tolist()):
             if not home.watched:
                 home.watched = True
                 home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
 
     def _forget_old_frames(self) -> None:
-        world, named = self.stage.world, self.plan.census.named
+        world, named = self.simulation.world, self.plan.population.named
         for index in {*range(named), *self.trace.homes.tolist()}:
             self.old_frames.pack(world.homes[index], KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES)
         world.clock.at(self.now + 3600, self._forget_old_frames)
 
     @property
     def now(self) -> int:
-        return self.stage.now
+        return self.simulation.now
 
     def work(self, until: int) -> bool:
         """Does the next small piece of work that is due by `until`. Gives whether there was one."""
-        cues = self.plan.cues
-        cue = cues[self.cues_played] if self.cues_played < len(cues) else None
-        if cue is None or cue.time > until:
-            return self.stage.world.clock.step(until)
-        if not self.stage.world.clock.step(cue.time):
-            self.cues_played += 1
+        schedule = self.plan.schedule
+        scheduled = schedule[self.steps_played] if self.steps_played < len(schedule) else None
+        if scheduled is None or scheduled.time > until:
+            return self.simulation.world.clock.step(until)
+        if not self.simulation.world.clock.step(scheduled.time):
+            self.steps_played += 1
             # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
-            if not isinstance(action := cue.step.action, steps.Expectation):
-                self.do(cue.step, self._as_typed.get(id(cue.step)) or price_step(action))
+            if not isinstance(action := scheduled.step.action, steps.Expectation):
+                self.do(scheduled.step, self._as_typed.get(id(scheduled.step)) or price_step(action))
         return True
 
-    def request(self, request: Request, path: str) -> Exchange:
+    def request(self, request: SmtRequest, path: str) -> Exchange:
         """A client's."""
-        exchange = self.stage.submit(request)
+        exchange = self.simulation.submit(request)
         self.journal.add(exchange, path)
         self.recording.add_requests([exchange])
         return exchange
@@ -121,9 +121,9 @@ class Session:
             else []
         )
         references = References(
-            self.plan.scenario, self.plan.census, lambda _, problem: problems.append(problem)
+            self.plan.scenario, self.plan.population, lambda _, problem: problems.append(problem)
         )
-        references.check_step(step, self.now, self.plan.zone, self.stage.ledger.words)
+        references.check_step(step, self.now, self.plan.zone, self.simulation.request_index.words)
         if problems:
             raise BadStep(*problems)
         return step
@@ -132,15 +132,15 @@ class Session:
         """Any step but an expectation. Gives what the control API answers."""
         action, typed = step.action, {step.kind: typed[step.kind]}
         if isinstance(action, steps.Answered):
-            exchanges = self.stage.send(action, None)
+            exchanges = self.simulation.send(action, None)
             for exchange in exchanges:
                 self.journal.add(exchange, None)
             # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
-            by_parts = isinstance(action, steps.Cancel) and self.plan.census.size > MAX_ADDRESSES
+            by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
             self.recording.add_requests(exchanges, None if by_parts else typed)
             answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
-        warning = self.stage.act(action)
+        warning = self.simulation.act(action)
         if self.markets:
             warning = self.markets.act(action, self.now) or warning
         if not (isinstance(action, steps.Fault) and action.at_service):
@@ -150,16 +150,16 @@ class Session:
     def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
         """An expectation as things stand. One that holds joins the recording."""
         action = step.action
-        self.stage.catch_up()
+        self.simulation.catch_up()
         if isinstance(action, steps.Expect):
-            verdict = judge_device(self.stage, action, since)
+            verdict = judge_device(self.simulation, action, since)
         else:
             assert isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame)
             if isinstance(action, steps.ExpectFrame):
-                self.old_frames.unpack(self.stage.world.home(self.stage.home_number(action.home)))
-            question = Question.asked(self.stage, action)
-            entries = question.entries if isinstance(question, Question) else []
-            verdict = question.judge(self.stage.record_of(entries), self.now)
+                self.old_frames.unpack(self.simulation.world.home(self.simulation.home_number(action.home)))
+            question = LoggedExpectation.asked(self.simulation, action)
+            entries = question.entries if isinstance(question, LoggedExpectation) else []
+            verdict = question.judge(self.simulation.record_of(entries), self.now)
         if verdict.passed:
             self.recording.add_step(
                 self.now, {step.kind: {k: v for k, v in typed[step.kind].items() if k != "within"}}

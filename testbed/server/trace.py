@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import STEP_S
-from testbed.scenario.population import Census, Indices
+from testbed.scenario.population import Indices, Population
 from testbed.world.world import World
 
 KEPT_MINUTES = 1440
@@ -15,12 +15,12 @@ MOST_FOLLOWED = 100
 """Of the named homes, and again of all fleets together."""
 
 
-def followed_homes(census: Census) -> Indices:
+def followed_homes(population: Population) -> Indices:
     """The first named homes, and the first homes of each fleet."""
-    fleets = census.cohorts[census.named :][:MOST_FOLLOWED]
+    fleets = population.cohorts[population.named :][:MOST_FOLLOWED]
     each = MOST_FOLLOWED // max(1, len(fleets))
     firsts = [index for fleet in fleets for index in range(fleet.first, fleet.first + min(each, fleet.size))]
-    return np.array([*range(min(census.named, MOST_FOLLOWED)), *firsts], np.intp)
+    return np.array([*range(min(population.named, MOST_FOLLOWED)), *firsts], np.intp)
 
 
 class Minute(NamedTuple):
@@ -33,8 +33,8 @@ class Minute(NamedTuple):
 
 
 class Trace:
-    def __init__(self, world: World, census: Census) -> None:
-        self.homes = followed_homes(census)
+    def __init__(self, world: World, population: Population) -> None:
+        self.homes = followed_homes(population)
         self.minutes: deque[Minute] = deque(maxlen=KEPT_MINUTES)
         """Never empty. The last is the minute under way."""
         self._world = world

@@ -38,17 +38,17 @@ def layout(evidence: Evidence) -> Layout:
     return Layout((PAGE, *map(_picture, pictures)), _earlier_page, "`testbed validate` did not write it")
 
 
-class Row(NamedTuple):
+class PageRow(NamedTuple):
     """One quantity in each year, where that year's files give it."""
 
     first: Check
     cells: list[Check | None]
 
 
-def _rows(years: Sequence[Sequence[Check]]) -> list[Row]:
+def _rows(years: Sequence[Sequence[Check]]) -> list[PageRow]:
     by_label = [{check.label: check for check in checks} for checks in years]
     firsts = {check.label: check for checks in sorted(years, key=len, reverse=True) for check in checks}
-    return [Row(check, [year.get(label) for year in by_label]) for label, check in firsts.items()]
+    return [PageRow(check, [year.get(label) for year in by_label]) for label, check in firsts.items()]
 
 
 def _text(value: object) -> str:

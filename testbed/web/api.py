@@ -123,34 +123,34 @@ class ControlApi:
             raise HTTPException(422, _printable(str(error))) from None
 
     def _index(self, name: str) -> int:
-        stage = self._testbed.session.stage
-        stage.catch_up()
-        index = find_home(stage, name)
+        simulation = self._testbed.session.simulation
+        simulation.catch_up()
+        index = find_home(simulation, name)
         if index is None:
-            raise HTTPException(404, no_such_home(stage, name))
+            raise HTTPException(404, no_such_home(simulation, name))
         return index
 
     async def home(self, name: str) -> Json:
-        return home_state(self._testbed.session.stage, self._index(name))
+        return home_state(self._testbed.session.simulation, self._index(name))
 
     async def homes(self, fleet: str = "", limit: Limit = 100, after: str = "") -> Json:
-        stage = self._testbed.session.stage
-        census = stage.plan.census
-        fleets = {cohort.part.name: cohort for cohort in census.cohorts if isinstance(cohort.part, Fleet)}
+        simulation = self._testbed.session.simulation
+        population = simulation.plan.population
+        fleets = {cohort.part.name: cohort for cohort in population.cohorts if isinstance(cohort.part, Fleet)}
         if fleet and fleet not in fleets:
             raise HTTPException(404, f"There is no fleet '{fleet[:100]}'; {suggestion(fleet, fleets)}")
-        span = census.span(fleet) if fleet else range(census.size)
+        span = population.span(fleet) if fleet else range(population.size)
         assert span is not None
         rest = range(max(span.start, self._index(after) + 1 if after else 0), span.stop)
-        items = [home_state(stage, index) for index in rest[:limit]]
+        items = [home_state(simulation, index) for index in rest[:limit]]
         return {"items": items, "next": items[-1]["name"] if len(rest) > limit else None}
 
     async def homes_csv(self) -> Response:
-        stage = self._testbed.session.stage
-        return streamed(homes_csv(stage.plan.census, list(stage.smt.registry.meters)))
+        simulation = self._testbed.session.simulation
+        return streamed(homes_csv(simulation.plan.population, list(simulation.smt.registry.meters)))
 
     async def requesters(self) -> Json:
-        accounts = self._testbed.session.stage.smt.registry.accounts.values()
+        accounts = self._testbed.session.simulation.smt.registry.accounts.values()
         items = [
             {"account": a.name, "entity": a.entity, "duns": a.duns, "type": a.kind, "tdsp": a.tdsp}
             for a in accounts
@@ -158,9 +158,9 @@ class ControlApi:
         return {"items": items, "next": None}
 
     async def message_log(self) -> Response:
-        stage = self._testbed.session.stage
-        stage.catch_up()
-        return log_csv(stage, stage.world.head_end.log.parts())
+        simulation = self._testbed.session.simulation
+        simulation.catch_up()
+        return log_csv(simulation, simulation.world.head_end.log.parts())
 
     async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
@@ -185,13 +185,13 @@ class ControlApi:
                 "created": self._iso(report.time),
                 "expires": self._iso(report.time + KEPT_SECONDS),
             }
-            for report in ftp_folder(session.stage)
+            for report in ftp_folder(session.simulation)
         ]
         return {"items": items, "next": None}
 
     async def report(self, report_id: str) -> Response:
         session = self._testbed.session
-        for report in ftp_folder(session.stage):
+        for report in ftp_folder(session.simulation):
             if str(report.id) == report_id:
                 return report.download()
         raise HTTPException(
@@ -200,14 +200,14 @@ class ControlApi:
 
     async def feeds(self) -> Json:
         markets = self._testbed.session.markets
-        items = [outbox.status() for outbox in markets.outboxes] if markets else []
+        items = [queue.status() for queue in markets.queues] if markets else []
         await self._testbed.stored()
         return {"items": items, "next": None}
 
     async def recording(self) -> Response:
         session = self._testbed.session
-        session.stage.catch_up()
-        snapshot = session.recording.snapshot()
+        session.simulation.catch_up()
+        snapshot = session.recording.frozen()
         try:
             text = await asyncio.to_thread(snapshot.scenario, session.plan, session.now)
         except TooLong as error:

@@ -112,7 +112,7 @@ def serve(
 
     async def main() -> None:
         tasks = [asyncio.create_task(testbed.run()), asyncio.create_task(tidy())]
-        if testbed.session.markets and testbed.session.markets.outboxes:
+        if testbed.session.markets and testbed.session.markets.queues:
             from testbed.services.markets.live_feeds import feed
 
             tasks.append(asyncio.create_task(feed(testbed, lambda text: print(text, file=sys.stderr))))

@@ -18,13 +18,13 @@ from devices.loads import Load
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER, Command, start_of
 from devices.sep.drlc import LoadControlEvent
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.scenario.loader import Plan
 from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
-from testbed.world.fleet import Estate, Happening, Outage, fittings
+from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
 from testbed.world.headend import HeadEnd
-from testbed.world.home import Home, Street
+from testbed.world.home import Home, HomeContext
 from testbed.world.metering import ReadingSink
 
 STRETCH_WORK = 320_000
@@ -50,27 +50,27 @@ class _Post(NamedTuple):
     letters: NDArray[np.object_]
 
 
-def _holds_back(happening: Happening) -> bool:
-    if isinstance(happening, Outage):
-        return happening.kind != "telemetry_gap"
-    return isinstance(happening.command, LoadControlEvent) and happening.command.adjusts_load()
+def _holds_back(world_input: WorldInput) -> bool:
+    if isinstance(world_input, Outage):
+        return world_input.kind != "telemetry_gap"
+    return isinstance(world_input.command, LoadControlEvent) and world_input.command.adjusts_load()
 
 
-def _work_to_come(order: Order) -> list[tuple[int, int]]:
+def _work_to_come(dispatch: Dispatch) -> list[tuple[int, int]]:
     """When carrying it out leaves something behind at a home, and a guess at how much: reports and turns of relays."""
-    start = max(order.time, start_of(getattr(order.command, "start_time", 0), order.time))
-    if not isinstance(order.command, LoadControlEvent):
+    start = max(dispatch.time, start_of(getattr(dispatch.command, "start_time", 0), dispatch.time))
+    if not isinstance(dispatch.command, LoadControlEvent):
         return [(start, 1)]
-    hours = range(start, start + 60 * order.command.duration_minutes, 3600)
+    hours = range(start, start + 60 * dispatch.command.duration_minutes, 3600)
     return [(start, 6), *((hour, 3) for hour in hours)]
 
 
-def can_run_ahead(plan: Plan, homes: Indices, happenings: Iterable[Happening]) -> bool:
+def can_run_ahead(plan: Plan, homes: Indices, inputs: Iterable[WorldInput]) -> bool:
     """Faults and lost frames need the one clock, and a load adjustment needs to know what the house has been doing."""
     network = plan.scenario.network
     if network.frame_loss or not network.backhaul_delay[0]:
         return False
-    return not any(np.isin(one.homes, homes).any() for one in happenings if _holds_back(one))
+    return not any(np.isin(one.homes, homes).any() for one in inputs if _holds_back(one))
 
 
 class _OwnTime(Clock):
@@ -101,38 +101,38 @@ class _Later:
         raise AssertionError("a home that runs ahead cannot ask its house")
 
 
-class AheadWorld(Estate):
+class AheadWorld(MeteredFleet):
     def __init__(
         self,
         plan: Plan,
         indices: Indices,
         readings: ReadingSink | None,
-        turns: Sequence[tuple[int, Happening]],
+        turns: Sequence[tuple[int, WorldInput]],
     ) -> None:
         """It knows from the start all that will happen, and the turn of each."""
-        residents = plan.census.residents(indices)
+        residents = plan.population.residents(indices)
         super().__init__(plan, residents, readings, plan.start)
         self._end = plan.end
         self._own_time = clock = _OwnTime(self.clock.now)
         self._later = _Later(clock)
         self.head_end = HeadEnd(clock, indices, residents.stock.keys, plan.scenario.network.backhaul_delay)
-        self._unsent = deque((turn, order) for turn, order in turns if isinstance(order, Order))
+        self._unsent = deque((turn, dispatch) for turn, dispatch in turns if isinstance(dispatch, Dispatch))
         self._in_post = _Post(np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object))
         self._to_come: list[tuple[int, int]] = []
         """A heap of the work that orders which have been sent will make, by its time."""
         rule, report = local_rule(plan.zone, clock.now), self.head_end.report
-        street = Street(clock, plan.zone, rule, self._later, report, set())
+        context = HomeContext(clock, plan.zone, rule, self._later, report, set())
         homes: Iterator[tuple[Home, _Alarms]] = (
-            (Home(street, *own), []) for own in fittings(plan.census, residents)
+            (Home(context, *own), []) for own in home_arguments(plan.population, residents)
         )
         self._blocks: Iterable[_Block] = iter(lambda: list(islice(homes, _BLOCK)), [])
         """Each is built just before its first stretch, and freed just after its last."""
         self.clock.at(self.clock.now, self._run_a_stretch)
 
-    def take(self, happening: Happening) -> None:
+    def take(self, world_input: WorldInput) -> None:
         """Something happens now, of which the homes have heard already."""
-        if isinstance(happening, Order) and len(rows := self.rows_of(happening.homes)):
-            self._account_for(happening, rows)
+        if isinstance(world_input, Dispatch) and len(rows := self.rows_of(world_input.homes)):
+            self._account_for(world_input, rows)
 
     def _live_a_minute(self) -> None:
         minute, houses = self.houses.time // 60, self.houses
@@ -173,13 +173,13 @@ class AheadWorld(Estate):
 
     def _send_next(self, post: list[_Post]) -> int:
         """Gives the number of letters."""
-        self.head_end.log.turn, order = self._unsent.popleft()
-        if len(rows := self.rows_of(order.homes)):
+        self.head_end.log.turn, dispatch = self._unsent.popleft()
+        if len(rows := self.rows_of(dispatch.homes)):
             letter = np.empty(1, object)
-            letter[0] = order.time, order.command, order.number
-            arrivals = self.head_end.send_ahead(order, rows, self._end)
+            letter[0] = dispatch.time, dispatch.command, dispatch.number
+            arrivals = self.head_end.send_ahead(dispatch, rows, self._end)
             post.append(_Post(rows, arrivals, letter.repeat(len(rows))))
-            for time, work in _work_to_come(order):
+            for time, work in _work_to_come(dispatch):
                 heappush(self._to_come, (time, work * len(rows)))
         return len(rows)
 

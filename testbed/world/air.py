@@ -3,8 +3,8 @@
 from collections.abc import Iterable
 
 from devices import draws
-from devices.air.events import Cause, Delivery, Happening, Kind, Side, Step
-from devices.air.network import PAN_IDS, SECOND, Network
+from devices.air.events import Cause, Delivery, Kind, Notice, Side, Step
+from devices.air.network import PAN_IDS, SECOND, AirNetwork
 from devices.esi import Addressed
 from devices.keys.establishment import Reason
 from devices.sep.command import NEVER
@@ -13,7 +13,7 @@ from testbed.scenario.population import LOCAL_MAC
 from testbed.world import device_factory
 from testbed.world.capture import Capture
 from testbed.world.clock import Clock
-from testbed.world.links import Crossing, Ends, Note, Sent
+from testbed.world.links import Ends, FrameRecord, JoinNote, Sent
 
 _SILENCES = (Cause.NO_ANSWER, Reason.TIMEOUT)
 
@@ -47,7 +47,7 @@ class AirLink:
 
     def _form(self, link_keys: dict[int, bytes]) -> None:
         home = self._home
-        self._network = Network(self._esi_mac, self._number, self._seed)
+        self._network = AirNetwork(self._esi_mac, self._number, self._seed)
         self._network.set_loss(0, self._loss)
         for spec in self._simulated:
             self._network.add_device(
@@ -89,11 +89,11 @@ class AirLink:
     def keys(self) -> dict[str, list[str]]:
         return self._network.keys()
 
-    def memory(self) -> list[tuple[int, str]]:
+    def snapshot(self) -> list[tuple[int, str]]:
         joined = (spec.mac for spec in self._simulated if spec.mac in self._home.esi.bound)
         return [(mac, key.hex()) for mac in joined if (key := self._network.link_key(mac))]
 
-    def recall(self, memory: list[tuple[int, str]]) -> None:
+    def restore(self, memory: list[tuple[int, str]]) -> None:
         self._form({mac: bytes.fromhex(key) for mac, key in memory})
 
     def _send_down(self, now: int, down: Addressed) -> None:
@@ -101,8 +101,8 @@ class AirLink:
             self._network.send_to_device(now * SECOND, mac, frame)
 
     def _send_up(self, now: int, mac: int, frames: list[Frame]) -> None:
-        arrears = self._home.arrears
-        for frame in arrears.ahead_of(mac, frames) if arrears and frames else frames:
+        retry_queue = self._home.retry_queue
+        for frame in retry_queue.ahead_of(mac, frames) if retry_queue and frames else frames:
             self._network.send_to_esi(now * SECOND, mac, frame)
 
     def _run(self, now: int) -> None:
@@ -133,17 +133,17 @@ class AirLink:
     def _deliver(self, now: int, delivery: Delivery) -> None:
         home, (_, mac, side, frame) = self._home, delivery
         if home.watched:
-            home.traffic.append(Crossing(now, mac, side is Side.DEVICE, frame))
+            home.traffic.append(FrameRecord(now, mac, side is Side.DEVICE, frame))
         if side is Side.ESI:
             self._send_down(now, home.esi.receive(now, mac, frame))
         else:
             self._send_up(now, mac, home.devices[mac].receive(now, frame))
 
-    def _take(self, now: int, happening: Happening) -> None:
-        home, mac, kind = self._home, happening.mac, happening.kind
-        if kind is Kind.UNDELIVERED and happening.frame:
-            home.on_undelivered(now, mac, happening.frame, from_esi=happening.side is Side.ESI)
-        elif happening.side is Side.ESI:
+    def _take(self, now: int, notice: Notice) -> None:
+        home, mac, kind = self._home, notice.mac, notice.kind
+        if kind is Kind.UNDELIVERED and notice.frame:
+            home.on_undelivered(now, mac, notice.frame, from_esi=notice.side is Side.ESI)
+        elif notice.side is Side.ESI:
             return
         elif kind is Kind.JOINED:
             self._send_up(now, mac, home.on_joined(now, mac, self._network.bindings(mac)))
@@ -151,8 +151,8 @@ class AirLink:
             self._send_up(now, mac, home.on_rejoined(now, mac))
         elif kind is Kind.LEFT:
             home.on_left(now, mac)
-        elif kind in (Kind.FAILED, Kind.GAVE_UP) and happening.step is not Step.REJOIN:
-            text, unheard = str(happening._replace(kind=Kind.FAILED)), happening.cause in _SILENCES
+        elif kind in (Kind.FAILED, Kind.GAVE_UP) and notice.step is not Step.REJOIN:
+            text, unheard = str(notice._replace(kind=Kind.FAILED)), notice.cause in _SILENCES
             home.on_join_failed(now, mac, text, gave_up=kind is Kind.GAVE_UP, unheard=unheard)
 
     def _tell_story(self) -> None:
@@ -160,4 +160,6 @@ class AirLink:
             # A beacon is for no device in particular, and is filed under the one that asked for it.
             self._last_traced = self._last_traced if mac is None else mac
             word = kind.name.lower() if kind else "step"
-            self._home.story.append(Note(time // SECOND, self._last_traced, side is Side.ESI, text, word))
+            self._home.join_log.append(
+                JoinNote(time // SECOND, self._last_traced, side is Side.ESI, text, word)
+            )

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 
-from devices.air.capture import FILE_HEADER, Record, packets
+from devices.air.capture import FILE_HEADER, PcapRecord, packets
 from devices.air.network import SECOND
 
 RETAINED_BYTES = 8 * 2**20
@@ -15,7 +15,7 @@ PacketSink = Callable[[bytes], object]
 class Capture:
     def __init__(self) -> None:
         self._sink: PacketSink = self._retain
-        self._recent: list[Record] = []
+        self._recent: list[PcapRecord] = []
         self._retained: deque[bytes] = deque()
         self._size = 0
 
@@ -24,14 +24,14 @@ class Capture:
         self._sink = sink
         sink(FILE_HEADER)
 
-    def add(self, records: list[Record]) -> None:
+    def add(self, records: list[PcapRecord]) -> None:
         self._recent += records
 
     def flush(self, before: int) -> None:
         """Passes on the frames from before a second that every home has reached."""
         if self._recent:
             self._recent.sort()
-            count = bisect_left(self._recent, Record(before * SECOND, b""))
+            count = bisect_left(self._recent, PcapRecord(before * SECOND, b""))
             self._sink(packets(self._recent[:count]))
             del self._recent[:count]
 

@@ -9,7 +9,7 @@ from devices.keys.establishment import Reason
 from devices.sep import key_establishment
 from devices.sep.zcl import Frame
 from testbed.world import device_factory
-from testbed.world.links import Crossing, Ends, Sent
+from testbed.world.links import Ends, FrameRecord, Sent
 
 TRANSMISSIONS = TRIES * MAC_TRIES
 """On the air a message fails to arrive only if this many are lost. Here one draw has the same odds."""
@@ -38,7 +38,7 @@ class DirectLink:
     def _send_up(self, now: int, mac: int, frames: list[Frame]) -> Addressed:
         home = self._home
         down: Addressed = []
-        for frame in home.arrears.ahead_of(mac, frames) if home.arrears else frames:
+        for frame in home.retry_queue.ahead_of(mac, frames) if home.retry_queue else frames:
             if self._plain or self._passes(now, mac, frame, from_esi=False):
                 down += home.esi.receive(now, mac, frame)
         return down
@@ -48,7 +48,7 @@ class DirectLink:
             self._home.on_undelivered(now, mac, frame, from_esi=from_esi)
             return False
         if self._home.watched:
-            self._home.traffic.append(Crossing(now, mac, from_esi, frame))
+            self._home.traffic.append(FrameRecord(now, mac, from_esi, frame))
         return True
 
     def _loses(self, now: int, mac: int, cluster: int, *, from_esi: bool) -> bool:
@@ -93,8 +93,8 @@ class DirectLink:
     def is_joined(self, mac: int) -> bool:
         return mac in self._home.esi.bound
 
-    def memory(self) -> None:
+    def snapshot(self) -> None:
         return None
 
-    def recall(self, memory: None) -> None:
+    def restore(self, memory: None) -> None:
         """It has no keys."""

@@ -7,18 +7,18 @@ import numpy as np
 
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.ami.status_log import Rows
 from testbed.mv.billing import Tariff
-from testbed.mv.impact import Gauge, Impact
-from testbed.mv.participation import Digest
+from testbed.mv.impact import Impact, ImpactRecorder
+from testbed.mv.participation import LogDigest
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet
-from testbed.scenario.population import Census, Installed, Residents
+from testbed.scenario.population import Installed, Population, Residents
 from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.headend import HeadEnd
-from testbed.world.interval_sums import Tallies, groups_of
+from testbed.world.interval_sums import IntervalSums, groups_of
 from testbed.world.metering import Meters, ReadingSink, Totals
 from testbed.world.replay import MeteredHouses
 
@@ -33,30 +33,30 @@ class Outage(NamedTuple):
     """Of frame loss."""
 
 
-Happening = Order | Outage
+WorldInput = Dispatch | Outage
 """All that reaches a world from outside."""
 
 
-class Record(NamedTuple):
+class Measurements(NamedTuple):
     """What a world leaves behind, to be merged with that of other shards."""
 
     totals: Totals
     log: Rows
     impacts: dict[int, Impact]
     obeyed: set[int]
-    digest: Digest
+    digest: LogDigest
     """Of the rows that `log` no longer holds."""
 
 
-Fittings = tuple[int, int, int, list[Installed], tuple[float, float], float]
+HomeArguments = tuple[int, int, int, list[Installed], tuple[float, float], float]
 """What a `Home` is built from, after its street."""
 
 
-def fittings(census: Census, residents: Residents) -> Iterator[Fittings]:
+def home_arguments(population: Population, residents: Residents) -> Iterator[HomeArguments]:
     stock = residents.stock
     opt_outs = [
         opt_out
-        for cohort, members in census.by_cohort(residents.indices)
+        for cohort, members in population.by_cohort(residents.indices)
         for opt_out in [cohort.part.opt_out if isinstance(cohort.part, Fleet) else 0.0] * len(members)
     ]
     return zip(
@@ -70,7 +70,7 @@ def fittings(census: Census, residents: Residents) -> Iterator[Fittings]:
     )
 
 
-class Estate:
+class MeteredFleet:
     """A subclass adds the ESIs and the devices, and the head-end that serves them."""
 
     head_end: HeadEnd
@@ -82,12 +82,12 @@ class Estate:
         self.houses = MeteredHouses(plan, residents, plan.weather, self.clock.now)
         self.tariff = Tariff(self.clock, len(indices))
         self.meters = Meters(self.houses, self.tariff, readings)
-        self.tallies = Tallies(groups, indices) if (groups := groups_of(plan)) else None
+        self.interval_sums = IntervalSums(groups, indices) if (groups := groups_of(plan)) else None
         self.impacts: dict[int, Impact] = {}
         self.most_measured: int | None = None
         """If this is set, only so many of the latest events have an impact."""
-        self._gauges: dict[int, Gauge] = {}
-        self._lead_minutes = max(cohort.longest_precool() for cohort in plan.census.cohorts)
+        self._recorders: dict[int, ImpactRecorder] = {}
+        self._lead_minutes = max(cohort.longest_precool() for cohort in plan.population.cohorts)
         if len(indices):
             self.clock.every_minute(self._live_a_minute)
 
@@ -107,33 +107,37 @@ class Estate:
         """Measures an event's impact from now on."""
         impact = self.impacts[number] = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
         if impact.end > impact.start:
-            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_gauge, number, rows)
+            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_recorder, number, rows)
         if self.most_measured is not None and len(self.impacts) > self.most_measured:
             oldest = next(iter(self.impacts))
             del self.impacts[oldest]
-            self._gauges.pop(oldest, None)
+            self._recorders.pop(oldest, None)
 
-    def record(self) -> Record:
+    def record(self) -> Measurements:
         head_end = self.head_end
-        return Record(self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, Digest())
+        return Measurements(
+            self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, LogDigest()
+        )
 
-    def _account_for(self, order: Order, rows: Indices) -> None:
+    def _account_for(self, dispatch: Dispatch, rows: Indices) -> None:
         """It is sent now."""
-        if isinstance(order.command, PublishPrice):
-            self.tariff.add(order.command, rows)
-        elif isinstance(order.command, LoadControlEvent):
-            self.measure(order.number, order.command, rows, order.time)
+        if isinstance(dispatch.command, PublishPrice):
+            self.tariff.add(dispatch.command, rows)
+        elif isinstance(dispatch.command, LoadControlEvent):
+            self.measure(dispatch.number, dispatch.command, rows, dispatch.time)
 
     def _live_a_minute(self) -> None:
         self.houses.step()
         self.meters.record()
-        if self.tallies:
-            self.tallies.record(self.houses)
-        if self._gauges:
-            self._gauges = {
-                n: gauge for n, gauge in self._gauges.items() if gauge.record(self.houses, self.tariff)
+        if self.interval_sums:
+            self.interval_sums.record(self.houses)
+        if self._recorders:
+            self._recorders = {
+                n: recorder
+                for n, recorder in self._recorders.items()
+                if recorder.record(self.houses, self.tariff)
             }
 
-    def _begin_gauge(self, number: int, rows: Indices) -> None:
+    def _begin_recorder(self, number: int, rows: Indices) -> None:
         if number in self.impacts:
-            self._gauges[number] = Gauge(self.impacts[number], rows, len(self.indices))
+            self._recorders[number] = ImpactRecorder(self.impacts[number], rows, len(self.indices))

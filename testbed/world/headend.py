@@ -7,9 +7,9 @@ from numpy.typing import NDArray
 
 from devices import draws
 from devices.esi import DeviceStatus
-from testbed.ami.dispatch import Order
-from testbed.ami.status_log import MessageLog, Progress
-from testbed.services.smt.enrolment import Errand, News, Task
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.status_log import DeliveryStatus, MessageLog
+from testbed.services.smt.enrolment import ProvisioningJob, ProvisioningStatus, Task
 from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.home import Home
@@ -17,9 +17,9 @@ from testbed.world.home import Home
 RETRY_SECONDS = 60
 GIVE_UP_SECONDS = 3600
 
-Work = Order | Errand
+Work = Dispatch | ProvisioningJob
 
-_NEWS = frozenset(map(int, News))
+_UPDATE = frozenset(map(int, ProvisioningStatus))
 
 
 class HeadEnd:
@@ -29,8 +29,10 @@ class HeadEnd:
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
-        self.tell: Callable[[int, News, int, str], None] = lambda errand, news, time, message: None
-        """How SMT hears of its errands. Only the world in front runs any."""
+        self.tell: Callable[[int, ProvisioningStatus, int, str], None] = lambda job, update, time, message: (
+            None
+        )
+        """How SMT hears of its jobs. Only the world in front runs any."""
         self._clock = clock
         self._indices = indices
         self._keys = keys
@@ -40,24 +42,26 @@ class HeadEnd:
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
 
-    def send(self, order: Order, rows: Indices) -> None:
-        self._log_sent(self._clock.now, order, rows)
-        self.carry(order, rows)
+    def send(self, dispatch: Dispatch, rows: Indices) -> None:
+        self._log_sent(self._clock.now, dispatch, rows)
+        self.carry(dispatch, rows)
 
-    def send_ahead(self, order: Order, rows: Indices, end: int) -> NDArray[np.int64]:
+    def send_ahead(self, dispatch: Dispatch, rows: Indices, end: int) -> NDArray[np.int64]:
         """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
-        self._log_sent(order.time, order, rows)
-        arrivals = self._arrivals(order, rows)
+        self._log_sent(dispatch.time, dispatch, rows)
+        arrivals = self._arrivals(dispatch, rows)
         in_time = arrivals <= end
-        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], order.number)
+        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], dispatch.number)
         return arrivals
 
-    def _log_sent(self, now: int, order: Order, rows: Indices) -> None:
-        self.log.add_premises(now, self._indices[rows], order.number, Progress.ACCEPTED, Progress.AT_TDSP)
+    def _log_sent(self, now: int, dispatch: Dispatch, rows: Indices) -> None:
+        self.log.add_premises(
+            now, self._indices[rows], dispatch.number, DeliveryStatus.ACCEPTED, DeliveryStatus.AT_TDSP
+        )
 
-    def run_errand(self, errand: Errand, rows: Indices) -> None:
-        self._clock.at(errand.time + min(1, self._shortest), self._tell, errand, News.QUEUED)
-        self.carry(errand, rows)
+    def run_job(self, job: ProvisioningJob, rows: Indices) -> None:
+        self._clock.at(job.time + min(1, self._shortest), self._tell, job, ProvisioningStatus.QUEUED)
+        self.carry(job, rows)
 
     def carry(self, work: Work, rows: Indices) -> None:
         """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
@@ -101,27 +105,27 @@ class HeadEnd:
             self._deliver(work, reached)
 
     def _deliver(self, work: Work, rows: list[int]) -> None:
-        if isinstance(work, Errand):
+        if isinstance(work, ProvisioningJob):
             self._do(work, self.homes[rows[0]])
             return
         homes, now, command, number = self.homes, self._clock.now, work.command, work.number
-        self.log.add_premises(now, self._indices[rows], number, Progress.AT_ESI)
+        self.log.add_premises(now, self._indices[rows], number, DeliveryStatus.AT_ESI)
         for row in rows:
             homes[row].submit(now, command, number)
 
-    def _do(self, errand: Errand, home: Home) -> None:
-        match errand.task:
+    def _do(self, job: ProvisioningJob, home: Home) -> None:
+        match job.task:
             case Task.ADD:
-                self._tell(errand, News.KEYS_LOADED)
-                home.admit(errand.mac, errand.install_code, errand.number)
+                self._tell(job, ProvisioningStatus.KEYS_LOADED)
+                home.admit(job.mac, job.install_code, job.number)
             case Task.REMOVE:
-                home.remove(errand.mac)
-                self._tell(errand, News.KEYS_REMOVED)
+                home.remove(job.mac)
+                self._tell(job, ProvisioningStatus.KEYS_REMOVED)
             case Task.SET_GROUP:
-                home.set_group(errand.mac, errand.group, errand.number)
+                home.set_group(job.mac, job.group, job.number)
 
-    def _tell(self, errand: Errand, news: News) -> None:
-        self.tell(errand.number, news, self._clock.now, "")
+    def _tell(self, job: ProvisioningJob, update: ProvisioningStatus) -> None:
+        self.tell(job.number, update, self._clock.now, "")
 
     def _retry(self, row: int) -> None:
         now, still_waiting = self._clock.now, []
@@ -130,10 +134,10 @@ class HeadEnd:
                 self._deliver(work, [row])
             elif now < deadline:
                 still_waiting.append((work, deadline))
-            elif isinstance(work, Errand):
-                self._tell(work, News.UNREACHABLE)
+            elif isinstance(work, ProvisioningJob):
+                self._tell(work, ProvisioningStatus.UNREACHABLE)
             else:
-                self.log.add_premises(now, self._indices[[row]], work.number, Progress.UNDELIVERABLE)
+                self.log.add_premises(now, self._indices[[row]], work.number, DeliveryStatus.UNDELIVERABLE)
         if still_waiting:
             self._retrying[row] = still_waiting
             self._clock.at(now + RETRY_SECONDS, self._retry, row)
@@ -144,8 +148,8 @@ class HeadEnd:
             self.unheard.setdefault(home.row, []).extend(statuses)
             return
         for request, mac, status, time, controls, message in statuses:
-            if status in _NEWS:
-                self.tell(request, News(status), time, message)
+            if status in _UPDATE:
+                self.tell(request, ProvisioningStatus(status), time, message)
             else:
                 self.log.add_device(self._clock.now, home.index, request, mac, status, time)
                 if controls:

@@ -8,19 +8,19 @@ from typing import Protocol
 from devices import draws
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from devices.loads import Load
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
 from testbed.scenario.population import Installed
-from testbed.services.smt.enrolment import News
+from testbed.services.smt.enrolment import ProvisioningStatus
 from testbed.world import device_factory
 from testbed.world.clock import Clock
 from testbed.world.direct import DirectLink
-from testbed.world.links import Crossing, Link, Note, Outside, Sent
-from testbed.world.retry_queue import Arrears
+from testbed.world.links import FrameRecord, JoinNote, Link, Outside, Sent
+from testbed.world.retry_queue import RetryQueue
 
 JOIN_SECONDS = 2
 JOIN_AGAIN_SECONDS = 300
@@ -40,7 +40,7 @@ class Wiring(Protocol):
 
 
 @dataclass(frozen=True, slots=True)
-class Street:
+class HomeContext:
     """What the homes of one world share."""
 
     clock: Clock
@@ -62,7 +62,7 @@ class Dial(Protocol):
 class Admission:
     """A device that the ESI has been told to expect, and that has yet to join."""
 
-    errand: int
+    job: int
     install_code: str
     failure: str | None = None
     """How its last attempt ended."""
@@ -74,6 +74,7 @@ class Home:
     """As a fleet has it: on the direct link, with devices that ask for nothing unless they restart."""
 
     __slots__ = (
+        "_context",
         "_dial",
         "_fitted",
         "_held_open",
@@ -81,25 +82,24 @@ class Home:
         "_opened",
         "_opt_out",
         "_set_points",
-        "_street",
         "_wake_at",
         "admitted",
-        "arrears",
         "devices",
         "esi",
         "index",
         "installed",
+        "join_log",
         "link",
         "powered",
+        "retry_queue",
         "row",
-        "story",
         "traffic",
         "watched",
     )
 
     def __init__(
         self,
-        street: Street,
+        context: HomeContext,
         index: int,
         row: int,
         key: int,
@@ -108,17 +108,17 @@ class Home:
         opt_out: float,
     ) -> None:
         self.index = index
-        """Its number in the census."""
+        """Its number in the population."""
         self.row = row
         """Its place in this world's arrays."""
         self.installed = installed
         self.powered = True
         self.admitted: dict[int, Admission] = {}
-        self.arrears: Arrears | None = None
+        self.retry_queue: RetryQueue | None = None
         self.watched = False
-        self.traffic: list[Crossing] = []
-        self.story: list[Note] = []
-        self._street = street
+        self.traffic: list[FrameRecord] = []
+        self.join_log: list[JoinNote] = []
+        self._context = context
         self._key = key
         self._opt_out = opt_out
         self._set_points = set_points
@@ -126,7 +126,7 @@ class Home:
         self._wake_at = NEVER
         self._dial: Dial | None = None
         """What sets the house's temperature: its first thermostat."""
-        self.esi = Esi(street.zone)
+        self.esi = Esi(context.zone)
         self.devices: dict[int, Device | Outside] = {}
         for spec in installed:
             device = self.devices[spec.mac] = self._build(spec)
@@ -136,19 +136,19 @@ class Home:
         self.link: Link = DirectLink(self, key)
 
     def _build(self, spec: Installed) -> Device | Outside:
-        device = device_factory.build(spec, self._street.rule, self._set_points, self._key, self)
+        device = device_factory.build(spec, self._context.rule, self._set_points, self._key, self)
         if self._dial is None and isinstance(device, Thermostat):
             self._dial = device
         return device
 
     def utc_offset(self, device: Device, now: int) -> int:
         """Of the device's clock. A fleet's devices are taken to have read the ESI's lately."""
-        return local_rule(self._street.zone, now).offset(now)
+        return local_rule(self._context.zone, now).offset(now)
 
     # What devices may ask of their household
 
     def usual_duty(self, load: Load) -> float:
-        return self._street.houses.usual_duty(self.row, load)
+        return self._context.houses.usual_duty(self.row, load)
 
     def sits_out(self, start: int) -> bool:
         return self._opt_out > 0 and draws.uniform(self._key, "opt-out", start) < self._opt_out
@@ -161,47 +161,47 @@ class Home:
             self.link.carry(now, down)
             self.settle()
 
-    def admit(self, mac: int, install_code: str, errand: int) -> None:
+    def admit(self, mac: int, install_code: str, job: int) -> None:
         """The ESI is given a device's install code. If the device is here, it tries to join."""
         if mac in self.devices:
             self.remove(mac)
-            self.admitted[mac] = Admission(errand, install_code)
+            self.admitted[mac] = Admission(job, install_code)
             self._join_soon([mac], ahead=len(self.admitted) - 1)
 
     def _join_soon(self, macs: list[int], ahead: int = 0) -> None:
         """A second apart, since several joins at once would need more than a second on the air."""
-        clock = self._street.clock
+        clock = self._context.clock
         for time, mac in enumerate(macs, clock.now + JOIN_SECONDS + ahead):
             clock.at(time, self._join, mac, self.admitted[mac])
 
     def _join(self, mac: int, admission: Admission) -> None:
         if self.powered and self.admitted.get(mac) is admission:
-            self.link.join(self._street.clock.now, mac, admission.install_code)
+            self.link.join(self._context.clock.now, mac, admission.install_code)
             self.settle()
 
     def remove(self, mac: int) -> None:
         self.touch()
         if (self.admitted.pop(mac, None), self.esi.bound.pop(mac, None)) != (None, None):
-            if self.arrears:
-                self.arrears.forget(mac)
-            self.link.remove(self._street.clock.now, mac)
+            if self.retry_queue:
+                self.retry_queue.forget(mac)
+            self.link.remove(self._context.clock.now, mac)
             self.settle()
 
-    def set_group(self, mac: int, group: int, errand: int) -> None:
-        now = self._street.clock.now
-        self._carry(now, self.esi.set_group(now, mac, group, errand))
+    def set_group(self, mac: int, group: int, job: int) -> None:
+        now = self._context.clock.now
+        self._carry(now, self.esi.set_group(now, mac, group, job))
 
     def touch(self) -> None:
-        self._street.touched.add(self.row)
+        self._context.touched.add(self.row)
 
     def rouse(self, mac: int) -> None:
         """Wakes a device whose button was pressed, and carries what it sends."""
-        now = self._street.clock.now
+        now = self._context.clock.now
         self.touch()
         self._carry(now, [], [(mac, self.devices[mac].wake(now))])
 
     def set_power(self, on: bool) -> None:
-        now, self.powered = self._street.clock.now, on
+        now, self.powered = self._context.clock.now, on
         if on:
             self.esi.wake(now)  # nothing is listening yet
         else:
@@ -214,7 +214,7 @@ class Home:
 
     def restart(self) -> None:
         """The testbed has been restarted, which to a home is a power cut that is already over."""
-        self.link.set_power(self._street.clock.now, False)
+        self.link.set_power(self._context.clock.now, False)
         self.set_power(True)
 
     def wake(self, now: int) -> None:
@@ -241,7 +241,7 @@ class Home:
     def dismantle(self) -> None:
         """It and its parts refer to each other. Parting them frees it in a fifth of the collector's time."""
         for device in self.devices.values():
-            if isinstance(device, Controller):
+            if isinstance(device, LoadControlDevice):
                 del device.events
         del self.devices, self._fitted, self.link, self._dial
 
@@ -252,19 +252,19 @@ class Home:
         if admission is None:  # it was removed at the last moment
             return []
         self.esi.bound[mac] = clusters
-        self.esi.statuses.append(DeviceStatus(admission.errand, mac, News.JOINED, now, False))
+        self.esi.statuses.append(DeviceStatus(admission.job, mac, ProvisioningStatus.JOINED, now, False))
         return self.on_rejoined(now, mac)
 
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:
-        if self.arrears:
-            self.arrears.restart(mac)
+        if self.retry_queue:
+            self.retry_queue.restart(mac)
         return self.devices[mac].power_on(now)
 
     def on_left(self, now: int, mac: int) -> None:
         """A device that leaves drops its events, its price and its message."""
         self.devices[mac].power_off(now)
-        if self.arrears:
-            self.arrears.forget(mac)
+        if self.retry_queue:
+            self.retry_queue.forget(mac)
 
     def on_join_failed(self, now: int, mac: int, text: str, *, gave_up: bool, unheard: bool) -> None:
         admission = self.admitted.get(mac)
@@ -274,40 +274,42 @@ class Home:
         self.touch()
         if gave_up and admission.told != text:
             admission.told = text
-            status = DeviceStatus(admission.errand, mac, News.JOIN_FAILED, now, False, f"Joining {text}")
+            status = DeviceStatus(
+                admission.job, mac, ProvisioningStatus.JOIN_FAILED, now, False, f"Joining {text}"
+            )
             self.esi.statuses.append(status)
-            self._street.refused(self, mac, text)
+            self._context.refused(self, mac, text)
         if gave_up and unheard:
-            self._street.clock.at(now + JOIN_AGAIN_SECONDS, self._join, mac, admission)
+            self._context.clock.at(now + JOIN_AGAIN_SECONDS, self._join, mac, admission)
 
     def on_undelivered(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
         if from_esi:
             self.esi.lost(now, mac, frame)
         if mac not in self.esi.bound:
             return
-        if self.arrears is None:
-            self.arrears = Arrears()
-            self._street.clock.at(now + self.arrears.next_wait(), self._make_up, self.arrears)
-        self.arrears.file(mac, frame, from_esi=from_esi)
+        if self.retry_queue is None:
+            self.retry_queue = RetryQueue()
+            self._context.clock.at(now + self.retry_queue.next_wait(), self._make_up, self.retry_queue)
+        self.retry_queue.file(mac, frame, from_esi=from_esi)
         self.touch()
 
-    def _make_up(self, arrears: Arrears) -> None:
-        now = self._street.clock.now
-        if not (arrears.missed or arrears.unsent):
-            self.arrears = None
+    def _make_up(self, retry_queue: RetryQueue) -> None:
+        now = self._context.clock.now
+        if not (retry_queue.missed or retry_queue.unsent):
+            self.retry_queue = None
             return
-        self._street.clock.at(now + arrears.next_wait(), self._make_up, arrears)
+        self._context.clock.at(now + retry_queue.next_wait(), self._make_up, retry_queue)
         self.make_up()
 
     def make_up(self) -> None:
         """Tries now for what the link has given up on."""
-        now, arrears = self._street.clock.now, self.arrears
-        if arrears and self.powered:
+        now, retry_queue = self._context.clock.now, self.retry_queue
+        if retry_queue and self.powered:
             self.touch()
             # Reports go first, as they may show that a device has what it seemed to miss.
-            unsent, arrears.unsent = arrears.unsent, {}
+            unsent, retry_queue.unsent = retry_queue.unsent, {}
             self._carry(now, [], list(unsent.items()))
-            missed, arrears.missed = arrears.missed, {}
+            missed, retry_queue.missed = retry_queue.missed, {}
             for mac, frames in missed.items():
                 self._carry(now, self.esi.make_up_for(now, mac, frames))
 
@@ -315,9 +317,9 @@ class Home:
         """Passes on what an exchange changed: statuses, set points, relays and the next timer."""
         esi = self.esi
         if esi.statuses:
-            self._street.report(self, esi.statuses)
+            self._context.report(self, esi.statuses)
             esi.statuses = []
-            self._street.touched.add(self.row)
+            self._context.touched.add(self.row)
         wake_at = esi.wake_at
         for device in self._fitted:
             if device.wake_at < wake_at:
@@ -326,16 +328,16 @@ class Home:
                 self._drive_house()
         if wake_at < self._wake_at and self.powered:
             self._wake_at = wake_at
-            self._street.clock.alarm(wake_at, self.row)
+            self._context.clock.alarm(wake_at, self.row)
 
     def _drive_house(self) -> None:
-        houses, dial, opened = self._street.houses, self._dial, self._held_open
+        houses, dial, opened = self._context.houses, self._dial, self._held_open
         if dial is not None and dial.set_points != self._set_points:
             self._set_points = dial.set_points
             houses.set_setpoints(self.row, *self._set_points)
         for device in self._fitted:
             device.moved = False
-            if isinstance(device, Controller) and not device.relay_closed:
+            if isinstance(device, LoadControlDevice) and not device.relay_closed:
                 opened |= {device.load}
         if opened is not self._opened:
             for load in opened ^ self._opened:

@@ -5,45 +5,49 @@ from typing import Any
 
 from devices.esi import DeviceStatus
 from devices.events import Phase
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from testbed.world.home import Admission, Home
 from testbed.world.world import World
 
 
-def memory_of(world: World, home: Home) -> dict[str, Any]:
-    tables = {mac: device.events for mac, device in home.devices.items() if isinstance(device, Controller)}
-    unsent = home.arrears.unsent if home.arrears else {}
+def snapshot(world: World, home: Home) -> dict[str, Any]:
+    tables = {
+        mac: device.events for mac, device in home.devices.items() if isinstance(device, LoadControlDevice)
+    }
+    unsent = home.retry_queue.unsent if home.retry_queue else {}
     return {
         "joined": list(home.esi.bound),
         "admitted": [(mac, *astuple(admission)) for mac, admission in home.admitted.items()],
-        "link": home.link.memory(),
-        "meter": home.esi.meter.memory() if home.esi.meter else None,
+        "link": home.link.snapshot(),
+        "meter": home.esi.meter.snapshot() if home.esi.meter else None,
         "unsent": [(mac, cluster, data.hex()) for mac, frames in unsent.items() for cluster, data in frames],
         "groups": [(mac, table.group) for mac, table in tables.items()],
         "events": [
             (mac, *event, phase.name)
             for mac, table in tables.items()
-            for event, phase in table.memory().items()
+            for event, phase in table.snapshot().items()
         ],
-        "standing": [(request, *standing) for request, standing in home.esi.events.memory().items()],
+        "standing": [(request, *standing) for request, standing in home.esi.events.snapshot().items()],
         "unheard": world.head_end.unheard.get(home.row, []),
     }
 
 
-def recall(world: World, home: Home, memory: dict[str, Any]) -> None:
-    tables = {mac: device.events for mac, device in home.devices.items() if isinstance(device, Controller)}
+def restore(world: World, home: Home, memory: dict[str, Any]) -> None:
+    tables = {
+        mac: device.events for mac, device in home.devices.items() if isinstance(device, LoadControlDevice)
+    }
     home.esi.bound = {mac: home.devices[mac].clusters for mac in memory["joined"]}
     home.admitted = {mac: Admission(*fields) for mac, *fields in memory["admitted"]}
-    home.link.recall(memory["link"])
+    home.link.restore(memory["link"])
     if home.esi.meter:
-        home.esi.meter.recall(memory["meter"])
+        home.esi.meter.restore(memory["meter"])
     for mac, cluster, data in memory["unsent"]:
         home.on_undelivered(world.clock.now, mac, (cluster, bytes.fromhex(data)), from_esi=False)
     for mac, group in memory["groups"]:
         tables[mac].group = group
     for mac, event_id, start, phase in memory["events"]:
         tables[mac].remembered[event_id, start] = Phase[phase]
-    home.esi.events.recall(
+    home.esi.events.restore(
         {request: (tuple(a), tuple(b), tuple(c)) for request, a, b, c in memory["standing"]}
     )
     if memory["unheard"]:

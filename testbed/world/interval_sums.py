@@ -13,17 +13,17 @@ from testbed.world.metering import LOAD_SECONDS
 
 Sums = NDArray[np.int64]
 SumSink = Callable[[NDArray[np.int64], Sums], None]
-"""Takes what `Tallies.take` gives."""
+"""Takes what `IntervalSums.take` gives."""
 
 NET, NO_EVENT_NET, SOLAR = range(3)
 
 
 def groups_of(plan: Plan) -> list[Indices]:
     markets = plan.scenario.markets
-    return [plan.census.members(names) for names in markets.groups().values()] if markets else []
+    return [plan.population.members(names) for names in markets.groups().values()] if markets else []
 
 
-class Tallies:
+class IntervalSums:
     def __init__(self, groups: Sequence[Indices], homes: Indices) -> None:
         """`homes` are the ascending numbers of the houses that will be recorded."""
         rows = [np.searchsorted(homes, group[np.isin(group, homes, kind="table")]) for group in groups]
@@ -60,12 +60,12 @@ class Tallies:
                 sums.append(found)
         return np.array(times, np.int64), np.array(sums, np.int64).reshape(-1, 3, len(self._bounds) - 1)
 
-    def memory(self) -> list[Any]:
+    def snapshot(self) -> list[Any]:
         """What has not been handed over, as plain data. It is part of the stored format."""
         self._fold()
         return [[time, minutes, self._sums[time].tolist()] for time, minutes in self._minutes.items()]
 
-    def recall(self, memory: list[Any]) -> None:
+    def restore(self, memory: list[Any]) -> None:
         self._each[:] = 0
         self._minutes = {time: minutes for time, minutes, _ in memory}
         self._sums = {time: np.array(sums, np.int64) for time, _, sums in memory}

@@ -10,13 +10,13 @@ from devices.device import Device
 from devices.esi import Addressed, Esi
 from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
-from testbed.world.retry_queue import Arrears
+from testbed.world.retry_queue import RetryQueue
 
 Sent = Sequence[tuple[int, list[Frame]]]
 """Devices' addresses, each with the frames that it sends."""
 
 
-class Crossing(NamedTuple):
+class FrameRecord(NamedTuple):
     """A ZCL frame that arrived at the other end."""
 
     time: int
@@ -25,7 +25,7 @@ class Crossing(NamedTuple):
     frame: Frame
 
 
-class Note(NamedTuple):
+class JoinNote(NamedTuple):
     """A step of commissioning, or something that one side learnt."""
 
     time: int
@@ -76,11 +76,11 @@ class Ends(Protocol):
     """A home, as its link sees it."""
 
     esi: Esi
-    arrears: Arrears | None
+    retry_queue: RetryQueue | None
     watched: bool
-    """The link is to fill `traffic` and `story`."""
-    traffic: list[Crossing]
-    story: list[Note]
+    """The link is to fill `traffic` and `join_log`."""
+    traffic: list[FrameRecord]
+    join_log: list[JoinNote]
     installed: list[Installed]
 
     @property
@@ -122,8 +122,8 @@ class Link(Protocol):
     def is_joined(self, mac: int) -> bool:
         """As the device has it, which a device that missed its removal gets wrong."""
 
-    def memory(self) -> Any:
+    def snapshot(self) -> Any:
         """What it keeps through a restart of the testbed, as plain data."""
 
-    def recall(self, memory: Any) -> None:
+    def restore(self, memory: Any) -> None:
         """The ESI's `bound` has been restored already."""

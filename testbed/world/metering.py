@@ -105,7 +105,7 @@ class Meters:
     def set_register(self, rows: int | slice, watt_minutes: int | NDArray[np.int64]) -> None:
         self._registers[rows] = watt_minutes - self._interval_delivered[rows]
 
-    def recall(self, registers: NDArray[np.int64]) -> None:
+    def restore(self, registers: NDArray[np.int64]) -> None:
         """They hold all of the minute under way, at a power that is not known any more, so none of it is held back."""
         self.set_register(slice(None), registers)
         self._recalled_at = self._houses.time

@@ -10,7 +10,7 @@ from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
 from testbed.scenario.population import Installed
 from testbed.world.direct import DirectLink
-from testbed.world.home import Home, Street
+from testbed.world.home import Home, HomeContext
 from testbed.world.links import Outside, OutsideFor
 from testbed.world.real import RealDevice
 
@@ -24,7 +24,7 @@ class _OutsideDial:
 class NamedHome(Home):
     def __init__(
         self,
-        street: Street,
+        context: HomeContext,
         index: int,
         row: int,
         key: int,
@@ -40,10 +40,10 @@ class NamedHome(Home):
             spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
         }
         self.outsiders |= self.real
-        super().__init__(street, index, row, key, installed, set_points, 0.0)
+        super().__init__(context, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
-        self.meter = self.esi.meter = Meter(street.clock.now, watts)
+        self.meter = self.esi.meter = Meter(context.clock.now, watts)
 
     def _build(self, spec: Installed) -> Device | Outside:
         if spec.mac not in self.outsiders:
@@ -54,7 +54,7 @@ class NamedHome(Home):
 
     def start(self) -> None:
         """The devices that are joined from the start begin to poll."""
-        now = self._street.clock.now
+        now = self._context.clock.now
         self._carry(now, [], [(mac, self.devices[mac].keep_time(now)) for mac in self.esi.bound])
 
     def utc_offset(self, device: Device, now: int) -> int:
@@ -87,7 +87,7 @@ class NamedHome(Home):
         super().settle()
 
     def _follow_outsiders(self) -> None:
-        now = self._street.clock.now
+        now = self._context.clock.now
         shown = {
             mac: device.driving(now) if isinstance(device, RealDevice) else device.shown(now)
             for mac, device in self.outsiders.items()

@@ -9,7 +9,7 @@ from devices.sep.zcl import Frame
 from hardware import events
 from testbed.world.clock import Clock
 from testbed.world.home import Home
-from testbed.world.links import Crossing, Link, Note, Sent
+from testbed.world.links import FrameRecord, JoinNote, Link, Sent
 from testbed.world.real import RealDevice
 
 _NOBODY = 0
@@ -26,7 +26,7 @@ class Radio(Protocol):
 
     def send(self, mac: int, frame: Frame) -> None: ...
 
-    def memory(self) -> Sequence[tuple[Any, ...]]: ...
+    def known_devices(self) -> Sequence[tuple[Any, ...]]: ...
 
 
 class RadioLink:
@@ -43,13 +43,13 @@ class RadioLink:
 
     def known(self) -> list[Any]:
         """The bridge's record of each joined device, as plain data."""
-        records = self._radio.memory() if self._radio else self._known
+        records = self._radio.known_devices() if self._radio else self._known
         return [record for record in records if record[0] in self.home.esi.bound]
 
     def attach(self, radio: Radio) -> None:
         """Admits the devices that the ESI expects and the bridge lacks. Raises SettingError."""
         home, self._radio = self.home, radio
-        joined = {mac: frozenset(dict(bindings)) for mac, _, bindings, _ in radio.memory()}
+        joined = {mac: frozenset(dict(bindings)) for mac, _, bindings, _ in radio.known_devices()}
         for mac, device in self.devices.items():
             radio.check(mac)
             device.joined = mac in joined and mac in home.esi.bound
@@ -106,21 +106,21 @@ class RadioLink:
     def is_joined(self, mac: int) -> bool:
         return self.devices[mac].joined if mac in self.devices else self._simulated.is_joined(mac)
 
-    def memory(self) -> dict[str, Any]:
+    def snapshot(self) -> dict[str, Any]:
         """A restart is no power cut to a real device, so it will not ask for what it has missed."""
-        missed = self.home.arrears.missed if self.home.arrears else {}
+        missed = self.home.retry_queue.missed if self.home.retry_queue else {}
         return {
-            "simulated": self._simulated.memory(),
+            "simulated": self._simulated.snapshot(),
             "known": self.known(),
-            "events": [(mac, device.memory()) for mac, device in self.devices.items()],
+            "events": [(mac, device.snapshot()) for mac, device in self.devices.items()],
             "missed": [(mac, f[0], f[1].hex()) for mac in self.devices for f in missed.get(mac, ())],
         }
 
-    def recall(self, memory: dict[str, Any]) -> None:
-        self._simulated.recall(memory["simulated"])
+    def restore(self, memory: dict[str, Any]) -> None:
+        self._simulated.restore(memory["simulated"])
         self._known = memory["known"]
         for mac, held in memory["events"]:
-            self.devices[mac].recall(held)
+            self.devices[mac].restore(held)
         for mac, *_ in self._known:
             self.devices[mac].joined = True
         for mac, cluster, data in memory["missed"]:
@@ -144,11 +144,11 @@ class RadioLink:
     def _log(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
         self.devices[mac].overhear(now, frame)
         if self.home.watched:
-            self.home.traffic.append(Crossing(now, mac, from_esi, frame))
+            self.home.traffic.append(FrameRecord(now, mac, from_esi, frame))
 
     # What the bridge tells it
 
-    def take(self, event: events.Event) -> None:
+    def take(self, event: events.BridgeEvent) -> None:
         """The clock has been brought up to the present."""
         if isinstance(event, events.StickLost | events.StickBack):
             self._lost = isinstance(event, events.StickLost)
@@ -161,7 +161,7 @@ class RadioLink:
         self.home.touch()
         self.home.settle()
 
-    def _take(self, now: int, device: RealDevice, event: events.Event) -> None:
+    def _take(self, now: int, device: RealDevice, event: events.BridgeEvent) -> None:
         home, mac = self.home, device.mac
         if not self._lost:
             told = events.Undelivered | events.Unsecured | events.Left | events.JoinFailed
@@ -220,4 +220,4 @@ class RadioLink:
 
     def _note(self, mac: int, kind: Kind, text: object) -> None:
         if self.home.watched:
-            self.home.story.append(Note(self._clock.now, mac, True, str(text), kind.name.lower()))
+            self.home.join_log.append(JoinNote(self._clock.now, mac, True, str(text), kind.name.lower()))

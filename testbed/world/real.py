@@ -91,10 +91,10 @@ class RealDevice:
     def forget(self) -> None:
         self.joined, self._events = False, {}
 
-    def memory(self) -> list[tuple[int | None, ...]]:
+    def snapshot(self) -> list[tuple[int | None, ...]]:
         return [(number, *event) for number, event in self._events.items()]
 
-    def recall(self, memory: list[list[int]]) -> None:
+    def restore(self, memory: list[list[int]]) -> None:
         self._events = {number: _Event(*fields) for number, *fields in memory}
 
     def _obeyed(self, now: int) -> tuple[int, _Event] | tuple[None, None]:

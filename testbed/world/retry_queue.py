@@ -17,7 +17,7 @@ def _tells_something(frame: Frame) -> bool:
         return False
 
 
-class Arrears:
+class RetryQueue:
     def __init__(self) -> None:
         self.missed: dict[int, list[Frame]] = {}
         """The ESI's frames, by device."""

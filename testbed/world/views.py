@@ -5,7 +5,7 @@ from typing import Any
 from devices import face
 from devices.device import Device
 from devices.events import Phase
-from devices.load_control_device import Controller
+from devices.load_control_device import LoadControlDevice
 from testbed.scenario.population import Installed
 from testbed.world.home import Home
 
@@ -35,7 +35,7 @@ def device_state(home: Home, spec: Installed, now: int, status: str | None) -> d
 
 def standing(device: object) -> tuple[str, int | None]:
     """What a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
-    if not isinstance(device, Controller) or not device.events.held:
+    if not isinstance(device, LoadControlDevice) or not device.events.held:
         return "normal", None
     if event := device.events.obeyed():
         return "event", event.stops

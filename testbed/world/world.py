@@ -9,9 +9,9 @@ from testbed.scenario.model import Scenario
 from testbed.services.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture
-from testbed.world.fleet import Estate, Happening, Outage, fittings
+from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
 from testbed.world.headend import HeadEnd
-from testbed.world.home import Home, Street
+from testbed.world.home import Home, HomeContext
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.named import NamedHome
@@ -19,7 +19,7 @@ from testbed.world.radio import RadioLink
 from testbed.world.replay import gaps_in_usage
 
 
-class World(Estate):
+class World(MeteredFleet):
     def __init__(
         self,
         plan: Plan,
@@ -30,10 +30,10 @@ class World(Estate):
         outside: OutsideFor | None = None,
         watch: bool = False,
     ) -> None:
-        """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given,
-        and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `story`.
+        """`indices` are the ascending numbers of its homes in the population. It begins at `resume`, if that is given,
+        and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `join_log`.
         """
-        residents = plan.census.residents(indices)
+        residents = plan.population.residents(indices)
         super().__init__(plan, residents, readings, resume or plan.start)
         start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
@@ -44,7 +44,7 @@ class World(Estate):
         self.airwaves = Capture()
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
-        self._census = plan.census
+        self._population = plan.population
         self._named: list[NamedHome] = []
         self._air_links: list[AirLink] = []
         self._refusals: dict[str, None] = {}
@@ -54,20 +54,20 @@ class World(Estate):
 
         self.clock.ring = self._wake
         zone, report = plan.zone, self.head_end.report
-        street = Street(
+        context = HomeContext(
             self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
         )
         self.homes = self.head_end.homes
-        for own in fittings(plan.census, residents):
-            if own[0] < plan.census.named:
+        for own in home_arguments(plan.population, residents):
+            if own[0] < plan.population.named:
                 watts = int(self.houses.net_w[ACTUAL, len(self.homes)])
-                self._named.append(NamedHome(street, *own[:-1], watts, outside, watch=watch))
+                self._named.append(NamedHome(context, *own[:-1], watts, outside, watch=watch))
                 self.homes.append(self._named[-1])
             else:
-                self.homes.append(Home(street, *own))
+                self.homes.append(Home(context, *own))
         self._put_on_air(plan.scenario)
         overheard = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
-        for row in self.rows_of(plan.census.members(overheard)).tolist():
+        for row in self.rows_of(plan.population.members(overheard)).tolist():
             self.homes[row].watched = True
         if self._usual_loss:
             self._set_loss(np.arange(len(indices)))
@@ -90,14 +90,14 @@ class World(Estate):
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
-    def take(self, happening: Happening) -> None:
+    def take(self, world_input: WorldInput) -> None:
         """Something happens now."""
-        rows = self.rows_of(happening.homes)
-        if isinstance(happening, Outage):
-            self._begin_outage(happening, rows)
+        rows = self.rows_of(world_input.homes)
+        if isinstance(world_input, Outage):
+            self._begin_outage(world_input, rows)
         elif len(rows):
-            self.head_end.send(happening, rows)
-            self._account_for(happening, rows)
+            self.head_end.send(world_input, rows)
+            self._account_for(world_input, rows)
 
     def exchange_meter(self, index: int) -> None:
         home = self.home(index)
@@ -139,7 +139,7 @@ class World(Estate):
 
     def _join_warning(self, home: Home, mac: int, text: str) -> str:
         device = next(spec.name for spec in home.installed if spec.mac == mac)
-        return f"{self._census.name_of(home.index)}'s {device} tried to join and {text}"
+        return f"{self._population.name_of(home.index)}'s {device} tried to join and {text}"
 
     def _wake(self, rows: list[int]) -> None:
         rows.sort()  # homes do not interact, and in the order in which they lie in memory they are much quicker

@@ -8,11 +8,11 @@ from typing import Any
 
 from devices.sep import metering
 from testbed.engine.expectations import describe, meter_reading, worded
-from testbed.engine.timeline import Check, Director
+from testbed.engine.timeline import Check, TimelineRunner
 from testbed.errors import listing
 from testbed.scenario import bench, steps, times
 from testbed.scenario.step_values import METER
-from testbed.scenario.timeline import Cue
+from testbed.scenario.timeline import ScheduledStep
 from testbed.zigfest.operator import Prompt, tell, verdict
 from testbed.zigfest.present import is_at_dut
 from testbed.zigfest.results import Finding, Status, finding
@@ -33,9 +33,9 @@ _ANSWERS = {
 _WINDOW_OPENS_SECONDS = 4
 
 
-def _part(cue: Cue, action: steps.Expect, keys: list[str]) -> Cue:
+def _part(scheduled: ScheduledStep, action: steps.Expect, keys: list[str]) -> ScheduledStep:
     fields = {key: getattr(action, key) for key in ("home", "device", "within", *keys)}
-    return cue._replace(step=steps.Step.model_construct(expect=steps.Expect.model_construct(**fields)))
+    return scheduled._replace(step=steps.Step.model_construct(expect=steps.Expect.model_construct(**fields)))
 
 
 def _deed(action: object) -> str | None:
@@ -49,77 +49,77 @@ def _deed(action: object) -> str | None:
 
 class Attendance:
     def __init__(self, rig: Rig) -> None:
-        self.director = Director(rig.stage)
-        self.played: list[Cue] = []
+        self.runner = TimelineRunner(rig.simulation)
+        self.played: list[ScheduledStep] = []
         self._rig = rig
-        self._stage = rig.stage
+        self._simulation = rig.simulation
         self._findings: list[Finding] = []
-        self._unasked: list[tuple[Cue, steps.Expect]] = []
-        self._asked: list[tuple[Cue, Prompt]] = []
+        self._unasked: list[tuple[ScheduledStep, steps.Expect]] = []
+        self._asked: list[tuple[ScheduledStep, Prompt]] = []
 
     async def play(self) -> list[Finding]:
         """It ends as soon as every verdict is in. Raises StickGone."""
-        stage, cues, delay = self._stage, deque(self._stage.plan.cues), 0
-        while cues:
-            cue = cues.popleft()
-            if not (deed := _deed(cue.step.action)):
-                await self._take(cue._replace(time=cue.time + delay))
+        simulation, schedule, delay = self._simulation, deque(self._simulation.plan.schedule), 0
+        while schedule:
+            scheduled = schedule.popleft()
+            if not (deed := _deed(scheduled.step.action)):
+                await self._take(scheduled._replace(time=scheduled.time + delay))
             elif operator := self._rig.operator:
-                await self._reach(cue.time + delay)
+                await self._reach(scheduled.time + delay)
                 ready = operator.ask(f"Press Enter, and then at once {deed}.")
                 await self._until(partial(getattr, ready, "answered"))
-                delay = stage.now - cue.time  # the rest of the case has waited
-                self._do(cue._replace(time=stage.now))
+                delay = simulation.now - scheduled.time  # the rest of the case has waited
+                self._do(scheduled._replace(time=simulation.now))
             else:
-                for rest in cues:
+                for rest in schedule:
                     if isinstance(rest.step.action, steps.Expectation):
                         self._note(rest, Status.SKIPPED, f"unattended: nobody was there to {deed}")
                 break
-        end = stage.plan.end + delay
-        await self._until(lambda: stage.now > end or self._is_decided())
+        end = simulation.plan.end + delay
+        await self._until(lambda: simulation.now > end or self._is_decided())
         self._ask_what_is_due(all_of_it=True)
         await self._until(lambda: all(prompt.answered for _, prompt in self._asked))
-        for cue, prompt in self._asked:
-            self._note(cue, *_ANSWERS[prompt.answer])
+        for scheduled, prompt in self._asked:
+            self._note(scheduled, *_ANSWERS[prompt.answer])
         return self._findings
 
     def _is_decided(self) -> bool:
-        return not self._unasked and self.director.satisfied(self._stage.world.record())
+        return not self._unasked and self.runner.satisfied(self._simulation.world.record())
 
     async def _until(self, done: Callable[[], Any]) -> None:
         await self._rig.until(done, move=self._move)
 
     def _move(self, now: int) -> None:
-        self.director.advance(now, self._stage.world.clock.advance)
+        self.runner.advance(now, self._simulation.world.clock.advance)
         self._ask_what_is_due()
 
     async def _reach(self, moment: int) -> None:
         """Nothing is taken from the bridge between the steps of one second."""
-        if self._stage.now < moment:
-            await self._until(lambda: self._stage.now >= moment)
+        if self._simulation.now < moment:
+            await self._until(lambda: self._simulation.now >= moment)
 
-    async def _take(self, cue: Cue) -> None:
-        action = cue.step.action
+    async def _take(self, scheduled: ScheduledStep) -> None:
+        action = scheduled.step.action
         if not (isinstance(action, steps.Expect) and is_at_dut(action)):
-            await self._reach(cue.time)
-            self._do(cue)
+            await self._reach(scheduled.time)
+            self._do(scheduled)
             return
         if on_link := [key for key in action.asked() if key in _ON_THE_LINK]:
-            await self._reach(cue.time)
-            self._do(_part(cue, action, on_link))
+            await self._reach(scheduled.time)
+            self._do(_part(scheduled, action, on_link))
         if by_eye := [key for key in action.asked() if key not in _ON_THE_LINK]:
-            cue = _part(cue, action, by_eye)
-            if self._rig.operator and cue.step.expect:
-                await self._reach(cue.time)
-                self._unasked.append((cue, cue.step.expect))
+            scheduled = _part(scheduled, action, by_eye)
+            if self._rig.operator and scheduled.step.expect:
+                await self._reach(scheduled.time)
+                self._unasked.append((scheduled, scheduled.step.expect))
                 self._ask_what_is_due()
             else:
-                self._note(cue, Status.SKIPPED, f"unattended: only a person can see {listing(by_eye)}")
+                self._note(scheduled, Status.SKIPPED, f"unattended: only a person can see {listing(by_eye)}")
 
-    def _do(self, cue: Cue) -> None:
-        action, clock = cue.step.action, self._stage.world.clock
-        self.played.append(cue)
-        self.director.play(cue)
+    def _do(self, scheduled: ScheduledStep) -> None:
+        action, clock = scheduled.step.action, self._simulation.world.clock
+        self.played.append(scheduled)
+        self.runner.play(scheduled)
         if isinstance(action, steps.Provision) and is_at_dut(action):
             clock.at(clock.now + _WINDOW_OPENS_SECONDS, self._remind)
         elif isinstance(action, steps.Fault) and _deed(action) and action.duration:
@@ -129,39 +129,50 @@ class Attendance:
         if not self._rig.joined:
             tell(SEARCH)
 
-    def _note(self, cue: Cue, status: Status, seen: str) -> None:
-        action = cue.step.action
+    def _note(self, scheduled: ScheduledStep, status: Status, seen: str) -> None:
+        action = scheduled.step.action
         assert isinstance(action, steps.Expectation)
-        check = Check(cue.time, cue.line, cue.step.kind, describe(action), status is Status.PASSED, seen)
+        check = Check(
+            scheduled.time,
+            scheduled.line,
+            scheduled.step.kind,
+            describe(action),
+            status is Status.PASSED,
+            seen,
+        )
         self._findings.append(finding(check, status))
 
     def _ask_what_is_due(self, *, all_of_it: bool = False) -> None:
         """The meter moves on, so a question about a reading waits for the device to take one."""
-        for cue, action in list(self._unasked):
-            deadline = cue.time + (action.within.total if action.within else 0)
+        for scheduled, action in list(self._unasked):
+            deadline = scheduled.time + (action.within.total if action.within else 0)
             of_meter = METER in (action.demand_kw, action.delivered_kwh)
-            if of_meter and not (all_of_it or self._stage.now >= deadline or self._has_read_meter(cue.time)):
+            if of_meter and not (
+                all_of_it or self._simulation.now >= deadline or self._has_read_meter(scheduled.time)
+            ):
                 continue
             assert self._rig.operator is not None
-            self._unasked.remove((cue, action))
+            self._unasked.remove((scheduled, action))
             what = " and ".join(self._wording(key, getattr(action, key)) for key in action.asked())
             left = 0 if of_meter else deadline - int(time.time())
             text = f"Does the device show {what} {f'within {left} s' if left > 0 else 'now'}? [y/n/s]"
-            self._asked.append((cue, self._rig.operator.ask(text, verdict)))
+            self._asked.append((scheduled, self._rig.operator.ask(text, verdict)))
 
     def _has_read_meter(self, since: int) -> bool:
         return any(
-            crossing.time >= since and crossing.mac == self._rig.subject.mac
-            for crossing in self._rig.link.home.traffic
-            if crossing.from_esi and crossing.frame[0] == metering.CLUSTER
+            frame_record.time >= since and frame_record.mac == self._rig.subject.mac
+            for frame_record in self._rig.link.home.traffic
+            if frame_record.from_esi and frame_record.frame[0] == metering.CLUSTER
         )
 
     def _wording(self, key: str, value: Any) -> str:
-        now = self._stage.now
+        now = self._simulation.now
         if value is None:
             return f"no {key}"
         if key == "clock":
-            return f"the time {times.local(now + value.delay, self._stage.plan.zone):%H:%M} (to a minute)"
+            return (
+                f"the time {times.local(now + value.delay, self._simulation.plan.zone):%H:%M} (to a minute)"
+            )
         if key in ("demand_kw", "delivered_kwh"):
             demand = key == "demand_kw"
             amount = meter_reading(self._rig.link.home, now)[not demand] if value == METER else value

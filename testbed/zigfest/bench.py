@@ -6,7 +6,7 @@ from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, Protocol
 
-from devices.air.network import Network
+from devices.air.network import AirNetwork
 from testbed.batch.sharding import play
 from testbed.scenario import bench
 from testbed.scenario.loader import Plan
@@ -39,7 +39,7 @@ Host = Callable[[Trial, Installed], Guest]
 def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:
     """The plan with a radio network of its own for each home, as tshark needs to decrypt a shared capture.
 
-    A network follows from the home's name in the scenario, while all else goes by the census.
+    A network follows from the home's name in the scenario, while all else goes by the population.
     """
     scenario = trial.plan.scenario
     for attempt in count():
@@ -62,14 +62,14 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
         guests.append(host(trial, spec))
         return guests[-1]
 
-    census = trial.plan.census
-    index = census.home(bench.HOME)
+    population = trial.plan.population
+    index = population.home(bench.HOME)
     assert index is not None, "a case is checked when it is read"
-    dut = next(spec for spec in census.devices_of(index) if spec.name == bench.DEVICE)
+    dut = next(spec for spec in population.devices_of(index) if spec.name == bench.DEVICE)
     plan, numbers = _on_free_networks(trial, networks)
-    stage, director, record = play(plan, outside=outside, watch=True)
-    lines = transcript.exchange(plan.cues, plan.zone, stage.world.home(index), dut.mac)
-    findings = judged(director, record, lines)
+    simulation, runner, record = play(plan, outside=outside, watch=True)
+    lines = transcript.exchange(plan.schedule, plan.zone, simulation.world.home(index), dut.mac)
+    findings = judged(runner, record, lines)
     if guests and (breakdown := guests[0].breakdown):
         # What went wrong from then on is only its consequence.
         findings = [f for f in findings if f.status is Status.PASSED and f.time < breakdown.time]
@@ -77,7 +77,13 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
         findings.append(Finding(Status.FAILED, breakdown.time, None, expected, breakdown.reason, "device"))
         lines = [line for line in lines if line.time <= breakdown.time]
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))
-    pan_id = Network(0, numbers[index], 0).pan_id
+    pan_id = AirNetwork(0, numbers[index], 0).pan_id
     return Result(
-        trial, findings, lines, director.warnings, pan_id, *stage.world.capture(), time.perf_counter() - began
+        trial,
+        findings,
+        lines,
+        runner.warnings,
+        pan_id,
+        *simulation.world.capture(),
+        time.perf_counter() - began,
     )

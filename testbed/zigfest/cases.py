@@ -110,7 +110,7 @@ def _check_flags(kind: str | None, defects: Sequence[str]) -> list[Mistake]:
 
 def _trial(case: Case, kind: str, defects: Sequence[str]) -> Trial:
     plan = load(case.path, Overrides(dut=bench.Fitting(kind, tuple(defects))))
-    if not any(isinstance(cue.step.action, steps.Expectation) for cue in plan.cues):
+    if not any(isinstance(scheduled.step.action, steps.Expectation) for scheduled in plan.schedule):
         message = (
             f"checks nothing of a {kind}, so it cannot pass; add an expect, expect_frame or expect_log step"
         )

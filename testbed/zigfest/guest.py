@@ -32,8 +32,8 @@ def _settings(trial: Trial, spec: Installed) -> dict[str, Any]:
     if spec.type != Display.kind:
         settings |= {"group": spec.group, "device_class": drlc.CLASS_NAMES[spec.load or "hvac"]}
     if spec.type == Thermostat.kind:
-        census = trial.plan.census
-        house = census.residents(census.members([HOME])).stock
+        population = trial.plan.population
+        house = population.residents(population.members([HOME])).stock
         for key in ("cooling_setpoint", "heating_setpoint"):
             own = getattr(spec.settings, key)
             settings[f"{key}_c"] = round(float(getattr(house, f"{key}_c")[0]) if own is None else own, 2)

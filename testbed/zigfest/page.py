@@ -6,16 +6,16 @@ from testbed.reports.rendering import render
 from testbed.zigfest import summary
 from testbed.zigfest.cases import GUIDE, Case
 from testbed.zigfest.results import Result, Status
-from testbed.zigfest.transcript import Line
+from testbed.zigfest.transcript import TranscriptLine
 
 MOST_LINES = 200
 
 _ORIGINS = {"guide": "From the Texas guide", "ours": "Our own", "yours": "Yours"}
 
 
-def _diagram(result: Result) -> tuple[list[Line], int]:
+def _diagram(result: Result) -> tuple[list[TranscriptLine], int]:
     """The exchange with each failed check in its place, cut down to the first failure's surroundings."""
-    failures = [Line(f.time, "failure", f.expected, f.seen) for f in result.having(Status.FAILED)]
+    failures = [TranscriptLine(f.time, "failure", f.expected, f.seen) for f in result.having(Status.FAILED)]
     lines = sorted([*result.lines, *failures], key=lambda line: line.time)
     middle = lines.index(failures[0]) if failures else 0
     first = max(0, min(middle - MOST_LINES // 2, len(lines) - MOST_LINES))

@@ -5,14 +5,14 @@ from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from testbed.ami.request_index import Ledger
+from testbed.ami.request_index import RequestIndex
 from testbed.errors import Mistake
 from testbed.scenario import bench, steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Device
-from testbed.scenario.population import Census
+from testbed.scenario.population import Population
 from testbed.scenario.radio import real_devices
-from testbed.scenario.timeline import Cue
+from testbed.scenario.timeline import ScheduledStep
 
 _SET_POINTS = ("cooling_setpoint", "heating_setpoint")
 
@@ -26,7 +26,7 @@ class Subject(NamedTuple):
     """A thermostat's own, cooling then heating, if the operator has told them."""
 
 
-class FreshLedger(Ledger):
+class RisingRequestIndex(RequestIndex):
     """A real device remembers the ids of earlier cases, and may ignore a price whose id has not risen."""
 
     def __init__(self, numbers: Iterator[int]) -> None:
@@ -78,26 +78,26 @@ def obstacles(plan: Plan) -> list[Mistake]:
         for _, device in real_devices(plan.scenario)
         if device is not dut_of(plan)
     ]
-    for cue in plan.cues:
+    for scheduled in plan.schedule:
         for key in ("start", "clock"):
-            moment = getattr(cue.step.action, key, None)
+            moment = getattr(scheduled.step.action, key, None)
             if moment and (moment.day, moment.clock) != (None, None):
                 found.append(
-                    (cue.line, f"{key}: on a radio the case is moved to the present; write now or +90s")
+                    (scheduled.line, f"{key}: on a radio the case is moved to the present; write now or +90s")
                 )
-        action = cue.step.action
+        action = scheduled.step.action
         if isinstance(action, steps.Fault) and action.kind == "frame_loss":
-            found.append((cue.line, "fault: frames cannot be made to get lost on a real radio"))
+            found.append((scheduled.line, "fault: frames cannot be made to get lost on a real radio"))
     return [Mistake(str(plan.path), line, message) for line, message in dict.fromkeys(found)]
 
 
-def _refitted(cue: Cue, moves: dict[str, float]) -> Cue:
-    action = cue.step.action
+def _refitted(scheduled: ScheduledStep, moves: dict[str, float]) -> ScheduledStep:
+    action = scheduled.step.action
     if not (isinstance(action, steps.LoadControl) or is_at_dut(action)):
-        return cue
+        return scheduled
     given = {key: value for key in moves if (value := getattr(action, key, None)) is not None}
     moved = action.model_copy(update={key: round(value + moves[key], 2) for key, value in given.items()})
-    return cue._replace(step=cue.step.model_copy(update={cue.step.kind: moved}))
+    return scheduled._replace(step=scheduled.step.model_copy(update={scheduled.step.kind: moved}))
 
 
 def moved(plan: Plan, subject: Subject, start: int) -> Plan:
@@ -116,15 +116,17 @@ def moved(plan: Plan, subject: Subject, start: int) -> Plan:
         home.model_copy(update={"devices": [dut if one is written else one for one in home.devices]})
         for home in plan.scenario.homes
     ]
-    reads_clock = any(cue.step.expect and cue.step.expect.clock for cue in plan.cues)
+    reads_clock = any(scheduled.step.expect and scheduled.step.expect.clock for scheduled in plan.schedule)
     zone = _LaterZone(plan.zone, shift) if reads_clock else plan.zone
     scenario = plan.scenario.model_copy(update={"homes": homes, "timezone": zone})
     return replace(
         plan,
         scenario=scenario,
-        census=Census(scenario),
+        population=Population(scenario),
         start=start,
         end=plan.end + shift,
         weather=replace(plan.weather, climate=lambda times: plan.weather.at(times - shift)),
-        cues=[_refitted(cue, moves)._replace(time=cue.time + shift) for cue in plan.cues],
+        schedule=[
+            _refitted(scheduled, moves)._replace(time=scheduled.time + shift) for scheduled in plan.schedule
+        ],
     )

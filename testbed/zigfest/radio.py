@@ -30,7 +30,7 @@ def arranged(trials: Sequence[Trial]) -> list[Trial]:
     joining = [trial for trial in trials if not present.dut_of(trial.plan).joined]
 
     def turn(trial: Trial) -> int:
-        if any(isinstance(cue.step.action, steps.Deprovision) for cue in trial.plan.cues):
+        if any(isinstance(scheduled.step.action, steps.Deprovision) for scheduled in trial.plan.schedule):
             return 3
         return 1 if present.dut_of(trial.plan).joined else 0 if trial is joining[0] else 2
 
@@ -99,12 +99,12 @@ async def _run(rig: Rig, trial: Trial) -> Result:
     began, warnings = time.perf_counter(), []
     mac, failure = rig.subject.mac, await rig.prepare(trial.plan)
     if failure:
-        plan, expected = rig.stage.plan, "the device joins before the case"
+        plan, expected = rig.simulation.plan, "the device joins before the case"
         findings = [Finding(Status.FAILED, plan.start, None, expected, failure, "link")]
         lines = transcript.exchange([], plan.zone, rig.link.home, mac)
     else:
-        stage = rig.set_stage(trial.plan)
-        plan, attendance = stage.plan, Attendance(rig)
+        simulation = rig.set_simulation(trial.plan)
+        plan, attendance = simulation.plan, Attendance(rig)
         try:
             findings = await attendance.play()
         except BaseException:  # not even Ctrl-C leaves the device in an event
@@ -112,8 +112,8 @@ async def _run(rig: Rig, trial: Trial) -> Result:
                 await rig.clear()
             raise
         lines = transcript.exchange(attendance.played, plan.zone, rig.link.home, mac)
-        findings += judged(attendance.director, stage.world.record(), lines)
-        warnings = attendance.director.warnings
+        findings += judged(attendance.runner, simulation.world.record(), lines)
+        warnings = attendance.runner.warnings
     await rig.check_stick()
     await rig.clear()
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))

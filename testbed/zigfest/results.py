@@ -3,9 +3,9 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from testbed.engine.timeline import Check, Director
+from testbed.engine.timeline import Check, TimelineRunner
 from testbed.scenario import bench
-from testbed.world.fleet import Record
+from testbed.world.fleet import Measurements
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
 
@@ -29,7 +29,7 @@ class Finding(NamedTuple):
 class Result(NamedTuple):
     trial: Trial
     findings: list[Finding]
-    lines: list[transcript.Line]
+    lines: list[transcript.TranscriptLine]
     warnings: list[str]
     pan_id: int | None
     """In the capture. A run on a real radio is in none."""
@@ -56,9 +56,11 @@ def finding(check: Check, status: Status) -> Finding:
     return Finding(status, check.time, check.line, expected, check.seen, source)
 
 
-def judged(director: Director, record: Record, lines: list[transcript.Line]) -> list[Finding]:
-    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in director.checks(record)]
-    findings += [finding(check, Status.SKIPPED) for check in director.skipped]
+def judged(
+    runner: TimelineRunner, record: Measurements, lines: list[transcript.TranscriptLine]
+) -> list[Finding]:
+    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in runner.checks(record)]
+    findings += [finding(check, Status.SKIPPED) for check in runner.skipped]
     for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
         findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
     return findings

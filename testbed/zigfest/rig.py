@@ -14,7 +14,7 @@ import numpy as np
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.command import EPOCH, Command, end_of, start_of
 from hardware import events
-from testbed.engine.simulation import Stage
+from testbed.engine.simulation import Simulation
 from testbed.errors import SurroundingsError
 from testbed.scenario.loader import Plan
 from testbed.world.radio import RadioLink
@@ -39,7 +39,7 @@ class StickGone(Exception):
 
 
 class Rig:
-    stage: Stage
+    simulation: Simulation
     link: RadioLink
 
     def __init__(self, bridge: "Bridge", subject: present.Subject, operator: Operator | None) -> None:
@@ -47,25 +47,27 @@ class Rig:
         self.operator = operator
         self._bridge = bridge
         self._numbers = count(int(time.time()))
-        self._events: list[events.Event] = []
+        self._events: list[events.BridgeEvent] = []
         """Since the stage was set."""
         self._heard_at = 0.0
         self._lost: str | None = None
 
     @property
     def joined(self) -> bool:
-        return bool(self._bridge.memory())
+        return bool(self._bridge.known_devices())
 
-    def set_stage(self, case: Plan) -> Stage:
+    def set_simulation(self, case: Plan) -> Simulation:
         """The case starts at the next whole second, with a fresh ESI."""
         plan = present.moved(case, self.subject, int(time.time()) + 1)
-        ledger = present.FreshLedger(self._numbers)
-        self.stage = Stage(plan, np.arange(plan.census.size), watch=True, ledger=ledger)
-        self.stage.world.clock.advance(int(time.time()))
-        assert self.stage.world.radio is not None
-        self.link, self._events = self.stage.world.radio, []
+        request_index = present.RisingRequestIndex(self._numbers)
+        self.simulation = Simulation(
+            plan, np.arange(plan.population.size), watch=True, request_index=request_index
+        )
+        self.simulation.world.clock.advance(int(time.time()))
+        assert self.simulation.world.radio is not None
+        self.link, self._events = self.simulation.world.radio, []
         self.link.attach(self._bridge)
-        return self.stage
+        return self.simulation
 
     async def until(
         self, done: Callable[[], object], seconds: float = inf, move: Callable[[int], None] | None = None
@@ -73,7 +75,7 @@ class Rig:
         """Serves the device meanwhile. `move` takes the world on to a time. Raises StickGone."""
         deadline, queue = time.monotonic() + seconds, self._bridge.events
         while True:
-            (move or self.stage.world.clock.advance)(int(time.time()))
+            (move or self.simulation.world.clock.advance)(int(time.time()))
             while not (queue.empty() or self._lost):
                 self._take(queue.get_nowait())
             if self._lost:
@@ -84,7 +86,7 @@ class Rig:
                 return
             await asyncio.sleep(_TICK_SECONDS)
 
-    def _take(self, event: events.Event) -> None:
+    def _take(self, event: events.BridgeEvent) -> None:
         self._events.append(event)
         self._heard_at = time.monotonic()
         if isinstance(event, events.StickLost | events.StickBack):
@@ -115,7 +117,7 @@ class Rig:
         wanted = present.dut_of(case).joined
         if wanted == self.joined:
             return None
-        self.set_stage(case)  # which admits a device that is to be joined
+        self.set_simulation(case)  # which admits a device that is to be joined
         if not wanted:
             await self._remove()
             return None
@@ -143,10 +145,10 @@ class Rig:
 
     async def clear(self) -> None:
         """Takes back what the case has left on the device: events, its message, its price and its group."""
-        mac, home, now = self.subject.mac, self.link.home, self.stage.now
-        self.stage.world.head_end.cut_off(home.row)  # a request may still be on its way
-        if home.arrears:
-            home.arrears.forget(mac)
+        mac, home, now = self.subject.mac, self.link.home, self.simulation.now
+        self.simulation.world.head_end.cut_off(home.row)  # a request may still be on its way
+        if home.retry_queue:
+            home.retry_queue.forget(mac)
         if not self.joined:
             await self._remove()  # which shuts a join window that is still open
             return

@@ -5,12 +5,12 @@ from datetime import tzinfo
 from typing import NamedTuple
 
 from testbed.scenario import steps
-from testbed.scenario.timeline import Cue
+from testbed.scenario.timeline import ScheduledStep
 from testbed.world.home import Home
 from testbed.zigfest.decoding import decoded
 
 
-class Line(NamedTuple):
+class TranscriptLine(NamedTuple):
     time: int
     kind: str
     """down (a frame from the ESI), up, esi (a note on it), device, or step."""
@@ -21,8 +21,8 @@ class Line(NamedTuple):
     malformed: bool = False
 
 
-def _step(cue: Cue) -> Line:
-    action = cue.step.action
+def _step(scheduled: ScheduledStep) -> TranscriptLine:
+    action = scheduled.step.action
     detail = ""
     if isinstance(action, steps.Press):
         detail = action.button
@@ -30,18 +30,20 @@ def _step(cue: Cue) -> Line:
         detail = action.kind + (f" for {action.duration.total:,} s" if action.duration else "")
     elif (id_ := getattr(action, "id", None)) is not None:
         detail = f"id {id_}"
-    return Line(cue.time, "step", cue.step.kind, detail)
+    return TranscriptLine(scheduled.time, "step", scheduled.step.kind, detail)
 
 
-def exchange(cues: Iterable[Cue], zone: tzinfo, home: Home, mac: int) -> list[Line]:
-    lines = [_step(cue) for cue in cues if not isinstance(cue.step.action, steps.Expectation)]
-    for note in home.story:
+def exchange(schedule: Iterable[ScheduledStep], zone: tzinfo, home: Home, mac: int) -> list[TranscriptLine]:
+    lines = [
+        _step(scheduled) for scheduled in schedule if not isinstance(scheduled.step.action, steps.Expectation)
+    ]
+    for note in home.join_log:
         if note.mac == mac:
             kinds = ("device", "esi") if note.kind != "step" else ("up", "down")
-            lines.append(Line(note.time, kinds[note.from_esi], note.text))
+            lines.append(TranscriptLine(note.time, kinds[note.from_esi], note.text))
     for time, other, from_esi, frame in home.traffic:
         if other == mac:
             name, detail, malformed = decoded(frame, zone)
             data = f"{frame[0]:04x} {frame[1].hex()}"
-            lines.append(Line(time, "down" if from_esi else "up", name, detail, data, malformed))
+            lines.append(TranscriptLine(time, "down" if from_esi else "up", name, detail, data, malformed))
     return sorted(lines, key=lambda line: line.time)

@@ -2,10 +2,10 @@
 
 import pickle
 
-from testbed.batch.executor import Alone
+from testbed.batch.executor import SerialExecutor
 
 
-class Apart(Alone):
+class Apart(SerialExecutor):
     """As a cluster is: everything is pickled, the shards take turns, and the front has no spare home."""
 
     size = 2

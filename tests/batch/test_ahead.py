@@ -34,7 +34,7 @@ def both_ways(path, monkeypatch, shard_size):
     """The outcome, which must be the same whole and running ahead."""
     run_plan(load(path), path.parent / "whole")
     monkeypatch.setattr(shard, "World", type("NotToBeUsed", (), {}))
-    outcome = run_plan(load(path), path.parent / "ahead", shard_size=shard_size, crew=Apart())
+    outcome = run_plan(load(path), path.parent / "ahead", shard_size=shard_size, executor=Apart())
     assert results(path.parent / "ahead") == results(path.parent / "whole")
     return outcome
 
@@ -81,12 +81,12 @@ def test_a_piece_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent)
     event = "{{at: " + sent + ", load_control: {{start: +{wait}m, duration: 1m, cooling_offset: 4F}}}}"
     steps = [event.format(minute=minute, wait=1 + minute * (sent == "+0s")) for minute in range(8)]
     plan = load(scenario(tmp_path, *steps))
-    script = shard.Script(plan, list(sharding.play(plan).stage.happenings), [], [], True, 10**9)
+    shard_input = shard.ShardInput(plan, list(sharding.play(plan).simulation.inputs), [], [], True, 10**9)
     monkeypatch.setattr(ahead, "STRETCH_WORK", 43 * 7)
-    monkeypatch.setattr(shard, "_PIECE_ROWS", 1)
+    monkeypatch.setattr(shard, "_CHUNK_ROWS", 1)
     started = [
-        np.count_nonzero(piece.rows["code"] == EventStatus.STARTED)
-        for piece in shard.follow(script, np.arange(43))
+        np.count_nonzero(chunk.rows["code"] == EventStatus.STARTED)
+        for chunk in shard.simulate_shard(shard_input, np.arange(43))
     ]
     assert sum(started) == 43 * 8
     assert max(started) <= 43 * 2
@@ -105,6 +105,6 @@ def test_a_piece_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent)
 )
 def test_what_keeps_a_shard_on_the_one_clock(tmp_path, step, network, town, village):
     plan = load(scenario(tmp_path, f"{{at: +0s, {step}}}", network=network))
-    happenings = [happening for _, happening in sharding.play(plan).stage.happenings]
+    inputs = [world_input for _, world_input in sharding.play(plan).simulation.inputs]
     fleets = np.arange(40), np.arange(40, 43)
-    assert [ahead.can_run_ahead(plan, homes, happenings) for homes in fleets] == [town, village]
+    assert [ahead.can_run_ahead(plan, homes, inputs) for homes in fleets] == [town, village]

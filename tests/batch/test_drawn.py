@@ -16,9 +16,9 @@ from tests.batch.results import results
 def test_a_random_scenario_in_shards(tmp_path, monkeypatch, seed):
     path = scenario_file(tmp_path, seed)
     run_plan(load(path), tmp_path / "whole")
-    monkeypatch.setattr(sharding, "PIECE_HOME_SECONDS", 1)
-    monkeypatch.setattr(shard, "_PIECE_ROWS", 50)
-    run_plan(load(path), tmp_path / "apart", shard_size=13, crew=Apart())
+    monkeypatch.setattr(sharding, "CHUNK_HOME_SECONDS", 1)
+    monkeypatch.setattr(shard, "_CHUNK_ROWS", 50)
+    run_plan(load(path), tmp_path / "apart", shard_size=13, executor=Apart())
     assert results(tmp_path / "apart") == results(tmp_path / "whole")
 
 
@@ -28,6 +28,6 @@ def test_a_small_shard_hands_over_every_day_and_keeps_no_tallies(tmp_path):
     fleets: [{name: city, homes: 2}]
     markets: {dr: {assets: [{id: 1, homes: city}]}}
     """
-    script = shard.Script(load(support.write_scenario(tmp_path, text)), [], [], [], False, 10**9)
-    pieces = shard.follow(script, np.arange(2))
-    assert [(piece.seconds, len(piece.tallies[0])) for piece in pieces] == [(86_400, 288)] * 3
+    shard_input = shard.ShardInput(load(support.write_scenario(tmp_path, text)), [], [], [], False, 10**9)
+    chunks = shard.simulate_shard(shard_input, np.arange(2))
+    assert [(chunk.seconds, len(chunk.interval_sums[0])) for chunk in chunks] == [(86_400, 288)] * 3

@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from devices.sep.drlc import EventStatus
 from testbed.ami import status_log
 from testbed.batch.log_spool import LogSpool
-from testbed.mv.participation import DEVICE_COUNTS, Digest, Query
+from testbed.mv.participation import DEVICE_COUNTS, LogDigest, LogQuery
 from testbed.services.smt.log_file import sort_keys
 
 DAY = 86_400
@@ -48,8 +48,8 @@ REPORTS = st.lists(
 @given(REPORTS, st.integers(0, 40))
 def test_digests_of_a_drained_log_say_what_the_whole_log_says(reports, asked_at):
     whole, shards = status_log.MessageLog(), [status_log.MessageLog(), status_log.MessageLog()]
-    query = Query((1,), range(1, 4), (EventStatus.STARTED,), asked_at * DAY, 0, (asked_at + 9) * DAY)
-    digests, drained = [Digest([1], [query]) for _ in shards], []
+    query = LogQuery((1,), range(1, 4), (EventStatus.STARTED,), asked_at * DAY, 0, (asked_at + 9) * DAY)
+    digests, drained = [LogDigest([1], [query]) for _ in shards], []
     for day, (home, request, status, drain) in enumerate([*reports, (0, 2, 0, True), (1, 2, 0, True)]):
         for one in whole, shards[home % 2]:
             one.add_device(day * DAY, home, request, 100 + home, status, day * DAY)
@@ -64,7 +64,7 @@ def test_digests_of_a_drained_log_say_what_the_whole_log_says(reports, asked_at)
         name: len({row["mac"] for row in rows if row["code"] in codes})
         for name, codes in DEVICE_COUNTS.items()
     }
-    assert digests[0].turnout([1], NONE).counts == Counter(counts)
+    assert digests[0].participation([1], NONE).counts == Counter(counts)
     started = [row["logged"] // DAY for row in rows if row["code"] == EventStatus.STARTED and row["home"]]
     found = digests[0].findings(query, NONE)
     assert found.already == sum(day <= asked_at for day in started)
@@ -78,4 +78,4 @@ def test_a_restored_log_still_counts_each_device_once():
     stored = first.rows()
     stored["before"] = 0  # as a state folder has it
     (second := status_log.MessageLog()).restore(stored)
-    assert Digest().turnout([1], second.rows()).counts == Counter(started=1, opted_out=1)
+    assert LogDigest().participation([1], second.rows()).counts == Counter(started=1, opted_out=1)

@@ -97,7 +97,7 @@ def test_a_recording_names_the_files_and_does_without_one_that_has_run_out(tmp_p
     for seconds, replayed in ((3600, [0]), (3660, [])):
         elsewhere.write_text(Session(plan).recording.scenario(plan, plan.start + seconds))
         again = load(elsewhere)
-        assert (list(again.usage), again.census.esiids[1]) == (replayed, "10443720001234567")
+        assert (list(again.usage), again.population.esiids[1]) == (replayed, "10443720001234567")
     assert "The usage file of oak ends too soon" in elsewhere.read_text()
 
 

@@ -85,7 +85,7 @@ def alone(tmp_path_factory):
 
 @pytest.mark.parametrize("size", [17, 64])
 def test_shards_and_pieces_of_any_size(tmp_path, monkeypatch, alone, size):
-    monkeypatch.setattr(sharding, "PIECE_HOME_SECONDS", 1)
+    monkeypatch.setattr(sharding, "CHUNK_HOME_SECONDS", 1)
     run_plan(load(written(tmp_path)), tmp_path / "out", shard_size=size)
     assert results(tmp_path / "out") == alone
 
@@ -135,8 +135,8 @@ def test_the_manuals_commands(tmp_path, separate):
 
 def test_a_cluster_with_other_code_is_refused(tmp_path, monkeypatch, separate):
     monkeypatch.setattr(cluster, "_release", lambda: "another")
-    with cluster.remote(separate[0]) as crew, pytest.raises(SurroundingsError, match="another release"):
-        run_plan(load(written(tmp_path)), tmp_path / "out", crew=crew)
+    with cluster.remote(separate[0]) as executor, pytest.raises(SurroundingsError, match="another release"):
+        run_plan(load(written(tmp_path)), tmp_path / "out", executor=executor)
     assert not (tmp_path / "out").exists()
 
 
@@ -144,7 +144,7 @@ def test_a_stopped_run_leaves_the_cluster_free_and_a_lost_worker_costs_nothing(
     tmp_path, monkeypatch, alone, separate
 ):
     address, workers, log = separate
-    monkeypatch.setattr(sharding, "PIECE_HOME_SECONDS", 1)
+    monkeypatch.setattr(sharding, "CHUNK_HOME_SECONDS", 1)
     plan = load(written(tmp_path))
     (tmp_path / "weather.csv").unlink()  # the workers need none of the user's files
 
@@ -158,14 +158,14 @@ def test_a_stopped_run_leaves_the_cluster_free_and_a_lost_worker_costs_nothing(
 
         def run(self, job, common, parts):
             came = Counter()
-            for homes, value in crew.run(job, common, parts):
+            for homes, value in executor.run(job, common, parts):
                 came[shard := next(n for n, part in enumerate(parts) if part is homes)] += 1
                 if self.act and came[shard] == 3:
                     self.act, _ = None, self.act(shard)
                 yield homes, value
 
     def kill(shard):
-        busy = crew._client.run(
+        busy = executor._client.run(
             lambda dask_worker: (os.getpid(), [t.key for t in dask_worker.state.executing])
         )
         (pid,) = [pid for pid, keys in busy.values() if shard in [key[1] for key in keys]]
@@ -175,14 +175,14 @@ def test_a_stopped_run_leaves_the_cluster_free_and_a_lost_worker_costs_nothing(
         raise KeyboardInterrupt
 
     # The queue is shorter than a shard, so the workers are left waiting for a reader that has gone.
-    with cluster.remote(address) as crew, pytest.raises(KeyboardInterrupt):
-        run_plan(plan, tmp_path / "out", shard_size=30, crew=Watched(interrupt))
+    with cluster.remote(address) as executor, pytest.raises(KeyboardInterrupt):
+        run_plan(plan, tmp_path / "out", shard_size=30, executor=Watched(interrupt))
     assert not (tmp_path / "out").exists()
     assert "Traceback (most recent call last)" not in log.read_text()
-    with cluster.remote(address) as crew:
-        run_plan(plan, tmp_path / "out", shard_size=30, crew=Watched(kill))
-    with cluster.remote(address) as crew:
-        left = crew._client.run_on_scheduler(
+    with cluster.remote(address) as executor:
+        run_plan(plan, tmp_path / "out", shard_size=30, executor=Watched(kill))
+    with cluster.remote(address) as executor:
+        left = executor._client.run_on_scheduler(
             lambda dask_scheduler: len(dask_scheduler.plugins["han-testbed"].queues)
         )
     assert left == 0
@@ -222,10 +222,10 @@ def megabytes(common, homes):
 def test_waiting_at_either_end_keeps_no_piece_alive(monkeypatch):
     """The collector hardly runs, so a timeout's traceback must not hold one."""
     monkeypatch.setattr(dask_queue, "POLL_SECONDS", 0.01)
-    with collecting_seldom(), cluster.local(1) as crew:
+    with collecting_seldom(), cluster.local(1) as executor:
         tracemalloc.start()
         try:
-            for number, (_, (_, on_worker)) in enumerate(crew.run(megabytes, None, [[0]])):
+            for number, (_, (_, on_worker)) in enumerate(executor.run(megabytes, None, [[0]])):
                 time.sleep(0.03 * (number >= 30))
                 assert max(on_worker, tracemalloc.get_traced_memory()[0]) < 20 * 10**6
         finally:

@@ -37,7 +37,7 @@ def fillers():
 
 
 def finished(esi):
-    return {request: done for request, (_, _, done) in esi.events.memory().items() if done}
+    return {request: done for request, (_, _, done) in esi.events.snapshot().items() if done}
 
 
 @pytest.mark.parametrize(
@@ -399,12 +399,12 @@ def test_a_home_is_restored_from_what_the_esi_and_its_devices_remember():
     before = Bench().send(*commands[:2]).until(16).send(commands[2]).until(30)
     before.press(Cause.OPT_OUT)
     assert finished(before.esi) == {1: (1,), 2: (1,)}
-    assert before.device.events.memory() == {(3, at(20)): Phase.OUT_MIDWAY}
+    assert before.device.events.snapshot() == {(3, at(20)): Phase.OUT_MIDWAY}
     assert before.device.events.find(3)
 
     after = Bench().off().send(*commands).until(30)
-    after.esi.events.recall(before.esi.events.memory() | {404: ((), (), (1,))})
-    after.device.events.remembered = before.device.events.memory()
+    after.esi.events.restore(before.esi.events.snapshot() | {404: ((), (), (1,))})
+    after.device.events.remembered = before.device.events.snapshot()
     after.on().until(400)
     assert after.story(1) == ""
     assert after.story(3) == "RECEIVED@30 OPTED_OUT@30 COMPLETED_OPTED_OUT@80"

@@ -133,6 +133,6 @@ def test_a_summation_does_not_go_back_when_it_is_recalled_in_the_middle_of_a_min
     before, after = Meter(start, 0), Meter(start, 0)
     before.count(start, 600, 0)
     after.count(start, 6000, 0)
-    after.recall(before.memory())
+    after.restore(before.snapshot())
     read = [meter.attributes(start + 30, [delivered])[delivered].value for meter in (before, after)]
     assert read == [5, 10]

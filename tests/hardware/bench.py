@@ -49,7 +49,7 @@ class Meter:
     def __init__(self, bridge):
         self.bridge = bridge
         self.esi = Esi(ZoneInfo("America/Chicago"))
-        self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.memory()}
+        self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.known_devices()}
         self.events = []
 
     async def run(self):

@@ -126,7 +126,7 @@ async def test_a_restart_keeps_known_devices_and_sends_the_others_away(ezsp):
         async with meter_on(coordinator, channel=20) as meter:
             await meter.join(kept)
             await meter.join(forgotten)
-            network, memory = meter.bridge.network, meter.bridge.memory()
+            network, memory = meter.bridge.network, meter.bridge.known_devices()
         with pytest.raises(SettingError, match="on channel 20; leave out --channel"):
             await meter_on(coordinator, channel=11).__aenter__()
         known = [memory[0]._replace(short=None), memory[0]._replace(mac=99)]

@@ -204,7 +204,7 @@ def test_events_that_share_only_some_of_their_homes_are_flagged(tmp_path):
 def test_drawn_events_total_what_each_home_s_meter_shows(tmp_path, seed):
     """Each home's quarter hours are classed here, and its meter is read against a run that sends nothing."""
     random, homes = Random(seed), [fleet(3, name=name) for name in "abc"]
-    audiences = {"[a, b, c]": range(9), "[a, b]": range(6), "a": range(3), "c": range(6, 9), "a-2": [1]}
+    target_sets = {"[a, b, c]": range(9), "[a, b]": range(6), "a": range(3), "c": range(6, 9), "a-2": [1]}
     steps = [
         event(
             f"{13 + start // 4}:{start % 4 * 15:02}",
@@ -212,7 +212,7 @@ def test_drawn_events_total_what_each_home_s_meter_shows(tmp_path, seed):
             cooling_offset="4F",
             to=to,
         )
-        for start, to in zip(random.sample(range(24), 5), random.choices(list(audiences), k=5), strict=True)
+        for start, to in zip(random.sample(range(24), 5), random.choices(list(target_sets), k=5), strict=True)
     ]
     run = played(tmp_path, "out", *steps, fleets=homes, duration="12h")
     quiet = played(
@@ -229,10 +229,10 @@ def test_drawn_events_total_what_each_home_s_meter_shows(tmp_path, seed):
     for step, one in zip(steps, run.summary["events"], strict=True):
         start, end = (round(instant(one[key]) / 900) * 900 for key in ("start", "end"))
         if one["started"]:
-            to = audiences[step.partition("to: ")[2][:-1]]
+            to = target_sets[step.partition("to: ")[2][:-1]]
             during |= set(product(to, range(start, end, 900)))
             after |= set(product(to, range(end, end + 3 * 3600, 900)))
-    total = run_plan(load(tmp_path / "out.yaml"), None).together
+    total = run_plan(load(tmp_path / "out.yaml"), None).event_totals
     assert total.shed_kwh == pytest.approx(sum(saved[key] for key in during), abs=1e-6)
     assert total.rebound_kwh == pytest.approx(-sum(saved[key] for key in after - during), abs=1e-6)
     assert total.home_minutes == 15 * len(during)

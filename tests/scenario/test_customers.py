@@ -61,7 +61,9 @@ def saved(folder, content=CLEAN):
 
 
 def houses(plan, rows=None):
-    return plan.census.residents(np.arange(plan.census.size) if rows is None else np.array(rows)).stock
+    return plan.population.residents(
+        np.arange(plan.population.size) if rows is None else np.array(rows)
+    ).stock
 
 
 def table_of(stock):
@@ -72,9 +74,9 @@ def test_a_list_gives_its_homes_their_identifiers_and_houses(tmp_path):
     saved(tmp_path)
     plan = pickle.loads(pickle.dumps(plan_of(tmp_path, FLEET)))
     (tmp_path / "list.csv").unlink()
-    census, stock = plan.census, houses(plan)
-    assert (census.esiids, census.meters[::2]) == (ESIIDS, ["060000001", "60000003"])
-    assert [census.tdsp_of(home) for home in range(3)] == ["CNP", "ONCOR", "TNMP"]
+    population, stock = plan.population, houses(plan)
+    assert (population.esiids, population.meters[::2]) == (ESIIDS, ["060000001", "60000003"])
+    assert [population.tdsp_of(home) for home in range(3)] == ["CNP", "ONCOR", "TNMP"]
     assert (stock.floor_area_ft2[:2].tolist(), stock.cooling_btu_h[:2].tolist()) == (
         [2100, 1450],
         [42_000, 0],
@@ -94,7 +96,7 @@ def test_a_row_comes_before_its_fleet_and_a_blank_takes_the_fleets(tmp_path):
         tmp_path, "fleets: [{name: city, file: list.csv, tdsp: AEP, house: {floor_area: 900sqft}}]"
     )
     assert houses(plan).floor_area_ft2.tolist() == [2100, 1450, 900]
-    assert [plan.census.tdsp_of(home) for home in range(3)] == ["AEP", "AEP", "TNMP"]
+    assert [plan.population.tdsp_of(home) for home in range(3)] == ["AEP", "AEP", "TNMP"]
 
 
 KEYS = {
@@ -223,6 +225,6 @@ def test_a_misspelt_column_is_a_warning_and_a_foreign_one_is_not(tmp_path):
 def test_the_homes_flag_takes_the_first_rows_and_invents_none(tmp_path):
     saved(tmp_path)
     path = write_scenario(tmp_path, FLEET)
-    assert load(path, Overrides(homes=2)).census.esiids == ESIIDS[:2]
+    assert load(path, Overrides(homes=2)).population.esiids == ESIIDS[:2]
     with pytest.raises(InputError, match="its file lists only 3"):
         load(path, Overrides(homes=4))

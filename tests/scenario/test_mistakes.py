@@ -47,7 +47,7 @@ KEYS = [match.span(1) for match in re.finditer(r"([a-z_]{4,}):\s", GOOD)]
 
 
 def test_the_scenario_that_the_others_spoil_is_good(tmp_path):
-    assert len(plan_of(tmp_path, GOOD).cues) == 6
+    assert len(plan_of(tmp_path, GOOD).schedule) == 6
 
 
 @pytest.mark.parametrize(("first", "last"), KEYS, ids=[GOOD[slice(*span)] for span in KEYS])

@@ -18,9 +18,9 @@ def stepping(start, duration, at, repeat="null"):
     return f"timeline: [{step}]\nstart: {start}\nduration: {duration}"
 
 
-def cue_times(folder, *arguments):
+def step_times(folder, *arguments):
     plan = plan_of(folder, stepping(*arguments))
-    return [f"{datetime.fromtimestamp(cue.time, plan.zone):%d %H:%M %Z}" for cue in plan.cues]
+    return [f"{datetime.fromtimestamp(scheduled.time, plan.zone):%d %H:%M %Z}" for scheduled in plan.schedule]
 
 
 @pytest.mark.parametrize(
@@ -40,7 +40,7 @@ def cue_times(folder, *arguments):
     ],
 )
 def test_the_forms_of_a_time(tmp_path, start, at, meant):
-    assert cue_times(tmp_path, start, "2d", at) == [meant]
+    assert step_times(tmp_path, start, "2d", at) == [meant]
 
 
 @pytest.mark.parametrize(
@@ -95,7 +95,7 @@ def test_a_day_of_duration_is_a_calendar_day(tmp_path, start, duration, hours):
     ],
 )
 def test_repeats(tmp_path, start, duration, at, repeat, meant):
-    assert ", ".join(cue_times(tmp_path, start, duration, at, repeat)) == meant
+    assert ", ".join(step_times(tmp_path, start, duration, at, repeat)) == meant
 
 
 @pytest.mark.parametrize(

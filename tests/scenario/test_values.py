@@ -83,8 +83,8 @@ def test_units_of_a_fleet(tmp_path, key, typed, value):
     ],
 )
 def test_units_of_an_event(tmp_path, key, typed, value):
-    (cue,) = plan_of(tmp_path, event_with(key, typed)).cues
-    assert getattr(cue.step.action, key) == pytest.approx(value)
+    (scheduled,) = plan_of(tmp_path, event_with(key, typed)).schedule
+    assert getattr(scheduled.step.action, key) == pytest.approx(value)
 
 
 @pytest.mark.parametrize(
@@ -129,4 +129,4 @@ def test_a_key_with_nothing_under_it_is_left_out(tmp_path):
             cancel_all:
         """
     plan = plan_of(tmp_path, text)
-    assert (plan.scenario.network.backhaul_delay, len(plan.cues)) == ((2, 30), 4)
+    assert (plan.scenario.network.backhaul_delay, len(plan.schedule)) == ((2, 30), 4)

@@ -10,7 +10,7 @@ import requests
 
 import testbed
 from testbed.server.journal import MAX_ENTRIES, Journal
-from testbed.server.recording import MAX_BYTES, Recording, Take, TooLong
+from testbed.server.recording import MAX_BYTES, RecordedStep, Recording, TooLong
 from tests.server.support import EVENT_PATH, device, http
 from tests.services.smt.lab import ASH, OAK, SCENARIO, Reply, cancel, event, message, provision, table
 from tests.support import write_scenario
@@ -137,7 +137,7 @@ def test_the_journal_and_the_recording_stop_at_their_limits():
         journal.add_refusal(0, "/smt", 413, "")
     assert [entry.id for entry in journal.after(0)] == list(range(6, MAX_ENTRIES + 6))
     for size in (MAX_BYTES, 1, 1):
-        recording.add(Take(0, "ACK", b" " * size))
+        recording.add(RecordedStep(0, "ACK", b" " * size))
     assert len(recording.takes) == 2
     with pytest.raises(TooLong):
         recording.scenario(None, 0)

@@ -7,7 +7,7 @@ import pytest
 from lxml import etree
 
 from benchmarks import traffic
-from devices.air.capture import FILE_HEADER, Record, packets
+from devices.air.capture import FILE_HEADER, PcapRecord, packets
 from devices.air.messages import MAX_MESSAGE_BYTES
 from testbed.ami import codes
 from testbed.batch import preflight
@@ -134,7 +134,7 @@ def test_each_figure_is_the_codes_own():
 def test_written_steps_are_counted_before_they_are_read(tmp_path, monkeypatch):
     monkeypatch.setattr(timeline, "MAX_STEPS", 2)
     steps = "timeline:\n" + "  - {at: +1m, cancel_all: {}}\n" * 2
-    assert len(load(write_scenario(tmp_path, steps)).cues) == 2
+    assert len(load(write_scenario(tmp_path, steps)).schedule) == 2
     with pytest.raises(InputError, match=r":1: timeline: has 3 steps, past the limit of 2$"):
         load(write_scenario(tmp_path, steps + "  - {nonsense: 1}\n"))
 
@@ -157,9 +157,9 @@ def test_a_recording_of_the_most_days_loads(tmp_path):
 
 def test_a_capture_keeps_all_up_to_its_limit_and_then_the_newest():
     def kept(size):
-        air, overhead = capture.Capture(), len(packets([Record(0, b"")]))
+        air, overhead = capture.Capture(), len(packets([PcapRecord(0, b"")]))
         for second, length in enumerate([1024] * 8191 + [size - 8191 * 1024]):
-            air.add([Record(second * capture.SECOND, bytes(length - overhead))])
+            air.add([PcapRecord(second * capture.SECOND, bytes(length - overhead))])
             air.flush(second + 1)
         return len(air.pcap()) - len(FILE_HEADER)
 

@@ -19,12 +19,12 @@ from testbed.server.frame_history import LOOSE, OldFrames
 from testbed.server.pacing import Testbed as Served
 from testbed.server.store import archive, restoring
 from testbed.server.store.folder import StateFolder, fingerprint
-from testbed.server.store.state_store import SqliteKeeper
+from testbed.server.store.state_store import StateStore
 from testbed.services.isone_dr.book import CORRECTED
 from testbed.services.pjm_emtr.book import UPLOADED
 from testbed.services.smt import log_download
 from testbed.web.console import request_trace
-from testbed.world.links import Crossing
+from testbed.world.links import FrameRecord
 from tests.services.smt.lab import ELM, OAK, SPARE, cancel, deprovision, event, message, provision, table
 from tests.services.smt.portal.support import KEYS, SCENARIO, TODAY, PortalLab
 from tests.support import write_scenario
@@ -43,9 +43,9 @@ class Lab(PortalLab):
     def restart(self):
         self.close()
         if self.state:
-            self.keeper = SqliteKeeper(StateFolder(self.state, fingerprint(self.plan.identity)))
+            self.keeper = StateStore(StateFolder(self.state, fingerprint(self.plan.identity)))
         self.served = Served(self.plan, self.keeper, 0)
-        self.session, self.smt = self.served.session, self.served.session.stage.smt
+        self.session, self.smt = self.served.session, self.served.session.simulation.smt
 
     def close(self):
         if self.keeper:
@@ -56,7 +56,7 @@ class Lab(PortalLab):
         self.served.save()
 
     def log(self, parts=None):
-        parts = parts or self.session.stage.world.head_end.log.parts()
+        parts = parts or self.session.simulation.world.head_end.log.parts()
         return table(b"".join(log_download.chunks(self.smt, parts, self.plan.zone)))
 
     def holds(self, **typed):
@@ -96,7 +96,7 @@ def busy_day(lab):
     lab.step(press={"home": "oak", "device": "display", "button": "confirm"})
     lab.advance(60)
     lab.restart()
-    first = lab.smt.messaging.orders[1]
+    first = lab.smt.messaging.dispatches[1]
     seen += [
         lab.send(text).said
         for text in (
@@ -117,27 +117,32 @@ def busy_day(lab):
     return {
         "answers": seen,
         "log": lab.log(),
-        "report": lab.log(lab.portal.reports.rows(report, lab.session.stage.world.head_end.log.parts())),
+        "report": lab.log(lab.portal.reports.rows(report, lab.session.simulation.world.head_end.log.parts())),
         "history": (lab.history(), lab.listing(), lab.portal.book.remark(1)),
-        "course": (course.id, course.tallies, course.rows[["time", "code", "before"]].tolist()),
+        "course": (course.id, course.interval_sums, course.rows[["time", "code", "before"]].tolist()),
         "dispatches": [
             (one.start, one.end, one.instructed) for one in lab.session.markets.dr.dispatches.of(1)
         ],
-        "recording": lab.session.recording.snapshot().scenario(lab.plan, lab.session.now),
+        "recording": lab.session.recording.frozen().scenario(lab.plan, lab.session.now),
     }
 
 
 def test_with_a_state_folder_everything_stays_answerable(tmp_path, little_memory):
     with closing(Lab(tmp_path, tmp_path / "whole")) as lab:
         whole = busy_day(lab)
-        assert lab.smt.messaging.orders.last_gone == 0
+        assert lab.smt.messaging.dispatches.last_gone == 0
     little_memory(WITH_STATE=FEW)
     with closing(Lab(tmp_path, tmp_path / "shelved")) as lab:
         assert busy_day(lab) == whole
-        stage = lab.session.stage
-        held = lab.smt.messaging.orders, stage.ledger.entries, lab.smt.enrolment.history, stage.happenings
+        simulation = lab.session.simulation
+        held = (
+            lab.smt.messaging.dispatches,
+            simulation.request_index.entries,
+            lab.smt.enrolment.history,
+            simulation.inputs,
+        )
         assert max(map(len, held)) < 5
-        assert len(stage.world.head_end.log.rows()) < 28 < len(whole["log"]) // 5
+        assert len(simulation.world.head_end.log.rows()) < 28 < len(whole["log"]) // 5
     assert "has been used in the last 24 hours" in str(whole["answers"])
 
 
@@ -147,7 +152,7 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
     days = [date(2023, 7, day) for day in range(15, 21)]
     for sheets in (1000, 0):
         monkeypatch.setattr(retention, "_SHEETS", sheets)
-        with closing(SqliteKeeper(StateFolder(tmp_path / str(sheets), ""))) as keeper:
+        with closing(StateStore(StateFolder(tmp_path / str(sheets), ""))) as keeper:
             served = Served(plan, keeper, 0)
             dr, emtr = served.session.markets.dr.book, served.session.markets.emtr.book
             for hour in range(0, 18, 3):  # each adds to sheets that have left, and goes past midnight
@@ -164,8 +169,8 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
 
 def packed_home(kept):
     """Three frames a second, packed a hundred at a time."""
-    home, old = SimpleNamespace(index=0, traffic=[], story=[]), OldFrames()
-    frames = [Crossing(n // 3, 7, n % 2 == 0, (0x0701, n.to_bytes(2, "big"))) for n in range(3000)]
+    home, old = SimpleNamespace(index=0, traffic=[], join_log=[]), OldFrames()
+    frames = [FrameRecord(n // 3, 7, n % 2 == 0, (0x0701, n.to_bytes(2, "big"))) for n in range(3000)]
     for first in range(0, 3000, 100):
         home.traffic += frames[first : first + 100]
         old.pack(home, kept)
@@ -193,7 +198,7 @@ def test_expect_frame_finds_a_packed_frame(tmp_path):
     lab = PortalLab(tmp_path)
     for number in range(60):
         lab.accept(event(EventID=number, DurationTime=1), 120)
-    assert len(lab.session.stage.world.home(0).traffic) < 2 * LOOSE
+    assert len(lab.session.simulation.world.home(0).traffic) < 2 * LOOSE
     asked = {"home": "oak", "device": "thermostat", "command": "load-control-event", "id": 0}
     typed = {"expect_frame": asked}
     assert lab.session.judge(lab.session.checked(typed), typed, lab.session.now).passed
@@ -201,7 +206,7 @@ def test_expect_frame_finds_a_packed_frame(tmp_path):
 
 def test_a_reset_frees_the_old_session(tmp_path):
     served = Lab(tmp_path).served
-    old = weakref.ref(served.session.stage.world)
+    old = weakref.ref(served.session.simulation.world)
     asyncio.run(served.reset())
     assert old() is None
 
@@ -218,7 +223,7 @@ def test_a_repeated_status_is_logged_once_after_its_rows_have_left():
     for mac in range(1, status_log.SPAN_ROWS + 1):
         book.add_device(10, 0, 7, mac, status_log.EventStatus.RECEIVED, 10)
     (stored,) = book.fresh_rows()
-    book.let_go(0)
+    book.evict(0)
     book.release(7, [])
     for code in (status_log.EventStatus.RECEIVED, status_log.EventStatus.STARTED):
         book.add_device(20, 0, 7, 1, code, 20)
@@ -246,8 +251,8 @@ def test_a_recording_past_its_limit_is_let_go_and_stays_refused(tmp_path, little
     lab = Lab(tmp_path)
     for number in range(3):
         lab.accept(event(EventID=number))
-    assert lab.session.recording.snapshot().scenario(lab.plan, lab.session.now).count("soap:") == 3
+    assert lab.session.recording.frozen().scenario(lab.plan, lab.session.now).count("soap:") == 3
     lab.accept(event(EventID=3))
     with pytest.raises(recording.TooLong, match="limit of 3 steps"):
-        lab.session.recording.snapshot().scenario(lab.plan, lab.session.now)
+        lab.session.recording.frozen().scenario(lab.plan, lab.session.now)
     assert lab.session.recording.takes == []

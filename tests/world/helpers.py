@@ -31,12 +31,12 @@ def newcomer(*defects):
 
 def played(folder, text, **options):
     """The stage at the end of a run."""
-    return play(load(write_scenario(folder, text)), **options).stage
+    return play(load(write_scenario(folder, text)), **options).simulation
 
 
-def state(stage, device, index=0):
-    at = stage.world.home(index)
-    return stage.device_state(at, next(spec for spec in at.installed if spec.name == device))
+def state(simulation, device, index=0):
+    at = simulation.world.home(index)
+    return simulation.device_state(at, next(spec for spec in at.installed if spec.name == device))
 
 
 def keys_of(run):

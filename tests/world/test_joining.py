@@ -34,23 +34,23 @@ def expect(at, keys, device="new"):
 )
 def test_a_failed_join_stays_at_meter_ready_and_says_where_it_ended(tmp_path, link, code, defects, ending):
     text = joining(f"at: 12:00, provision: {{home: oak, device: new{code}}}", defects=defects, link=link)
-    stage = played(tmp_path, text)
-    seen = state(stage, "new")
+    simulation = played(tmp_path, text)
+    seen = state(simulation, "new")
     assert (seen["status"], seen["joined"], ending in seen["join"]) == ("Meter Ready", False, True)
-    assert [change.status.words for change in stage.smt.enrolment.history if ending in change.message] == [
-        "Meter Ready"
-    ]
+    assert [
+        change.status.words for change in simulation.smt.enrolment.history if ending in change.message
+    ] == ["Meter Ready"]
     (warning,) = testbed.run(support.write_scenario(tmp_path, text))["warnings"]
     assert warning.startswith(f"oak's new tried to join and {ending}")
 
 
 def test_device_added_comes_after_key_establishment_and_binding(tmp_path):
-    stage = played(tmp_path, joining(PROVISION), watch=True)
-    story, added = stage.world.home(0).story, stage.smt.enrolment.history[-1]
+    simulation = played(tmp_path, joining(PROVISION), watch=True)
+    story, added = simulation.world.home(0).join_log, simulation.smt.enrolment.history[-1]
     kinds = [note.kind for note in story if note.kind != "step"]
     assert kinds == ["key_established"] * 2 + ["bound"] * 3 + ["joined"]
     assert (added.status.words, added.time) == ("Device Added", story[-1].time)
-    assert state(stage, "new")["join"] is None
+    assert state(simulation, "new")["join"] is None
 
 
 @pytest.mark.parametrize("link", ["air", "direct"])

@@ -164,10 +164,10 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         network="{link: direct}",
         duration="1h",
     )
-    stage = played(tmp_path, text, outside=outside, watch=True)
-    oak = stage.world.home(0)
+    simulation = played(tmp_path, text, outside=outside, watch=True)
+    oak = simulation.world.home(0)
     assert guests["new"].calls == ["power_on", "keep_time", "wake"]
-    assert set(state(stage, "new")) == {
+    assert set(state(simulation, "new")) == {
         "name",
         "type",
         "mac",
@@ -176,14 +176,14 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         "cooling_setpoint_c",
         "relay",
     }
-    assert [note.kind for note in oak.story if not note.from_esi][-1] == "joined"
-    assert {note.mac for note in oak.story} == {guests["new"].mac}
+    assert [note.kind for note in oak.join_log if not note.from_esi][-1] == "joined"
+    assert {note.mac for note in oak.join_log} == {guests["new"].mac}
     assert sum(c.from_esi and c.frame[0] == drlc.CLUSTER for c in oak.traffic) == 3
-    actual, no_event = stage.world.houses.air_f[:, 0]
+    actual, no_event = simulation.world.houses.air_f[:, 0]
     assert actual > no_event + 1
 
 
 def test_a_fleets_clock_is_right_years_later(tmp_path):
-    stage = played(tmp_path, scenario(fleets=[fleet(1)], duration="5m").replace("timeline:", ""))
-    stage.world.clock.now += 2 * 365 * 86400
-    assert state(stage, "thermostat")["clock"] == "2025-07-31T12:05:00-05:00"
+    simulation = played(tmp_path, scenario(fleets=[fleet(1)], duration="5m").replace("timeline:", ""))
+    simulation.world.clock.now += 2 * 365 * 86400
+    assert state(simulation, "thermostat")["clock"] == "2025-07-31T12:05:00-05:00"

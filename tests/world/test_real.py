@@ -8,7 +8,7 @@ from devices.sep import drlc, zcl
 from devices.sep.command import EPOCH
 from devices.sep.drlc import EventStatus
 from hardware.events import Delivered, Joined
-from testbed.engine.simulation import Stage
+from testbed.engine.simulation import Simulation
 from testbed.errors import InputError
 from testbed.scenario.loader import load
 
@@ -26,7 +26,7 @@ homes:
 class Stick:
     check = admit = remove = send = lambda *_: None
 
-    def memory(self):
+    def known_devices(self):
         return []
 
 
@@ -44,14 +44,14 @@ def plan_with(folder, device, more=""):
     ],
 )
 def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp_path, device, applied):
-    stage = Stage(plan_with(tmp_path, f"{device}, {LABEL}"), np.arange(1))
-    world, home, start = stage.world, stage.world.home(0), stage.now
+    simulation = Simulation(plan_with(tmp_path, f"{device}, {LABEL}"), np.arange(1))
+    world, home, start = simulation.world, simulation.world.home(0), simulation.now
     world.radio.attach(Stick())
     world.radio.take(Joined(MAC, frozenset({drlc.CLUSTER})))
     home.submit(
-        stage.now, drlc.LoadControlEvent.of(issuer_event_id=7, device_class=1, duration_minutes=120), 1
+        simulation.now, drlc.LoadControlEvent.of(issuer_event_id=7, device_class=1, duration_minutes=120), 1
     )
-    assert stage.device_state(home, home.installed[0])["event"] is None
+    assert simulation.device_state(home, home.installed[0])["event"] is None
     report = drlc.ReportEventStatus.of(
         issuer_event_id=7, event_status=EventStatus.STARTED, event_status_time=start - EPOCH, **applied
     )
@@ -63,7 +63,7 @@ def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp
 
     assert warmer_after(1.8) > 3
     assert warmer_after(9) < 2.5  # though it never reported the end
-    assert stage.device_state(home, home.installed[0])["event"] is None
+    assert simulation.device_state(home, home.installed[0])["event"] is None
 
 
 def test_a_radio_device_needs_its_label_and_has_no_defects(tmp_path):

@@ -50,7 +50,9 @@ def test_a_case_is_also_an_ordinary_scenario(name):
 
 def test_every_case_looks_at_the_link_and_at_the_device():
     for trial in cases.choose():
-        assert {cue.step.kind for cue in trial.plan.cues} >= {"expect", "expect_frame"}, trial.label
+        assert {scheduled.step.kind for scheduled in trial.plan.schedule} >= {"expect", "expect_frame"}, (
+            trial.label
+        )
 
 
 def test_the_list_has_every_case_and_defect():

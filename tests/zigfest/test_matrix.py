@@ -83,14 +83,14 @@ def test_every_case_is_failed_by_a_defect_on_each_of_its_types():
 
 
 def test_what_a_person_is_asked_about_stays_for_long_enough_to_look():
-    def slowly(cue):
-        asked = cue.step.expect
+    def slowly(scheduled):
+        asked = scheduled.step.expect
         at_a_glance = asked and not asked.within and set(asked.asked()) - set(attending._ON_THE_LINK)
-        return cue._replace(time=cue.time + SECONDS_TO_LOOK) if at_a_glance else cue
+        return scheduled._replace(time=scheduled.time + SECONDS_TO_LOOK) if at_a_glance else scheduled
 
     for trial in cases.choose():
-        cues = sorted(map(slowly, trial.plan.cues), key=lambda cue: cue.time)
-        plan = replace(trial.plan, cues=cues, end=trial.plan.end + SECONDS_TO_LOOK)
+        schedule = sorted(map(slowly, trial.plan.schedule), key=lambda scheduled: scheduled.time)
+        plan = replace(trial.plan, schedule=schedule, end=trial.plan.end + SECONDS_TO_LOOK)
         assert bench.run(trial._replace(plan=plan), set()).status == "passed", trial.label
 
 

@@ -16,7 +16,7 @@ _ABOUT = ("run", "name", "start", "end", "homes", "seed", "comparable")
 _DECIMALS = 4
 
 
-class Entry(NamedTuple):
+class ComparedRun(NamedTuple):
     run: Run
     measures: Measures
     differences: list[str]
@@ -30,7 +30,7 @@ class Entry(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
-    entries: list[Entry]
+    entries: list[ComparedRun]
     one_tariff: bool
     """Whether all the bills are at the same prices."""
 
@@ -45,14 +45,14 @@ class Comparison:
                 remarks.append(
                     f"It was sent other prices than {billed[0].label}, so the bills are not alike."
                 )
-            entries.append(Entry(run, measures, unlike, remarks))
+            entries.append(ComparedRun(run, measures, unlike, remarks))
         return cls(entries, all(same_tariff(run, billed[0]) for run in billed))
 
     @property
     def comparable(self) -> bool:
         return not any(entry.differences for entry in self.entries)
 
-    def best(self, key: str) -> list[Entry]:
+    def best(self, key: str) -> list[ComparedRun]:
         """The runs that do best on a figure as it is shown. None do if all tie, or the contest is unfair."""
         choose = FIGURES[key].best
         known = [(value, e) for e in self.entries if (value := e.measures.values[key]) is not None]
@@ -73,7 +73,7 @@ def printable(text: str) -> str:
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
-def _row(entry: Entry) -> list[object]:
+def _row(entry: ComparedRun) -> list[object]:
     summary = entry.run.summary
     unlike = [f"Not comparable with the first run: {entry.objection}."] if entry.differences else []
     return [

@@ -6,7 +6,7 @@ from urllib.parse import quote
 
 from testbed.errors import listing
 from testbed.reports.compare.charts import MOST_DRAWN, Charts
-from testbed.reports.compare.comparison import Comparison, Entry
+from testbed.reports.compare.comparison import ComparedRun, Comparison
 from testbed.reports.compare.figures import FIGURES, GROUPS, Figure
 from testbed.reports.compare.likeness import moment, period
 from testbed.reports.headlines import Tile
@@ -41,7 +41,7 @@ def _tiles(comparison: Comparison) -> list[Tile]:
     return tiles
 
 
-def _link(entry: Entry, out: Path) -> str | None:
+def _link(entry: ComparedRun, out: Path) -> str | None:
     """To the run's own report, as long as both folders stay where they are."""
     report = entry.run.folder / "report.html"
     if not report.is_file():

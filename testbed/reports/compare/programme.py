@@ -11,7 +11,7 @@ import numpy as np
 
 from devices.house.units import Flags
 from testbed.mv.impact import REBOUND_MINUTES
-from testbed.reports.compare.runs import Event, Run
+from testbed.reports.compare.runs import EventSummary, Run
 from testbed.world.metering import LOAD_SECONDS
 
 _HALF_HOUR = 1800 // LOAD_SECONDS
@@ -23,10 +23,10 @@ class Spell:
 
     start: int
     end: int
-    events: list[Event]
+    events: list[EventSummary]
 
 
-def _span(event: Event, run: Run) -> tuple[int, int]:
+def _span(event: EventSummary, run: Run) -> tuple[int, int]:
     start, end = np.clip([event.start.timestamp(), event.end.timestamp()], run.edges[0], run.edges[-1])
     return int(start), int(end)
 

@@ -34,7 +34,7 @@ class _Part(BaseModel):
     model_config = ConfigDict(allow_inf_nan=False, frozen=True)
 
 
-class Event(_Part):
+class EventSummary(_Part):
     id: str | int
     start: AwareDatetime
     end: AwareDatetime
@@ -76,7 +76,7 @@ class Summary(_Part):
     no_event_cost_usd: _Number | None
     bill_usd: _Number | None
     no_event_bill_usd: _Number | None
-    events: list[Event]
+    events: list[EventSummary]
     expectations: _Expectations
     warnings: list[str]
 

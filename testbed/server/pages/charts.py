@@ -10,7 +10,7 @@ from testbed.reports.charts import Chart, chart_of
 from testbed.reports.formatting import WallClock
 
 
-class Line(NamedTuple):
+class ChartLine(NamedTuple):
     label: str
     values: Sequence[float | None]
     """One for each interval. None is a gap."""
@@ -21,7 +21,7 @@ class Line(NamedTuple):
     """Its values are single points, and no line joins them."""
 
 
-def steps_chart(start: int, step: int, unit: str, *lines: Line) -> Chart:
+def steps_chart(start: int, step: int, unit: str, *lines: ChartLine) -> Chart:
     """Of intervals of `step` seconds from `start`. There must be at least one."""
     series = {f"line{place}": np.array(line.values, dtype=float) for place, line in enumerate(lines)}
     styles = {

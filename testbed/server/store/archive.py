@@ -9,12 +9,12 @@ from types import SimpleNamespace
 from typing import Any
 
 from testbed.ami.codes import MAX_ADDRESSES
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.ami.retention import Archive, Whole
 from testbed.ami.status_log import Rows
 from testbed.errors import SurroundingsError
 from testbed.scenario.model import MAX_HOMES
-from testbed.server.recording import Take
+from testbed.server.recording import RecordedStep
 from testbed.server.session import Session
 from testbed.server.store import rows, tables
 from testbed.server.store.folder import StateFolder
@@ -55,18 +55,20 @@ class StoredArchive(Archive):
                 raise SurroundingsError("the testbed was reset while its records were being read")
             return self._connection.execute(query, values).fetchall()
 
-    def _orders(self, condition: str, *values: Any) -> list[tuple[Order, str | None]]:
+    def _dispatches(self, condition: str, *values: Any) -> list[tuple[Dispatch, str | None]]:
         names, homes_of = tables.orders.c.keys(), cache(rows.unpack_homes)
         found = self.select(f"SELECT * FROM orders WHERE {condition}", *values)
         named = (SimpleNamespace(**dict(zip(names, row, strict=True))) for row in found)
-        return [(rows.order_from(row, homes_of(row.homes)), row.word) for row in named]
+        return [(rows.dispatch_from(row, homes_of(row.homes)), row.word) for row in named]
 
-    def orders(self, numbers: Collection[int]) -> list[Order]:
-        return [order for order, _ in self._orders(f"number {_AMONG}", json.dumps(list(numbers)))]
+    def dispatches(self, numbers: Collection[int]) -> list[Dispatch]:
+        return [dispatch for dispatch, _ in self._dispatches(f"number {_AMONG}", json.dumps(list(numbers)))]
 
-    def latest_order(self, account: str | None, category: str, message_id: int | None) -> Order | None:
+    def latest_dispatch(self, account: str | None, category: str, message_id: int | None) -> Dispatch | None:
         condition = "message_id = ? AND category = ? AND account = coalesce(?, account)"
-        found = self._orders(f"{condition} ORDER BY number DESC LIMIT 1", message_id, str(category), account)
+        found = self._dispatches(
+            f"{condition} ORDER BY number DESC LIMIT 1", message_id, str(category), account
+        )
         return found[0][0] if found else None
 
     def numbers_sent(self, account: str, categories: Collection[str], start: float, end: float) -> list[int]:
@@ -77,8 +79,8 @@ class StoredArchive(Archive):
 
     def whole(self, number: int) -> Whole | None:
         for (first,) in self.select("SELECT part_of FROM orders WHERE number = ?", number):
-            parts = self._orders("part_of = ?1 AND number BETWEEN ?1 AND ?1 + ?2", first, _MOST_PARTS)
-            return Whole(parts[0][1], [order for order, _ in parts])
+            parts = self._dispatches("part_of = ?1 AND number BETWEEN ?1 AND ?1 + ?2", first, _MOST_PARTS)
+            return Whole(parts[0][1], [dispatch for dispatch, _ in parts])
         return None
 
     def log(self, first: int, count: int, requests: Collection[int] | None = None) -> list[Rows]:
@@ -95,10 +97,10 @@ class StoredArchive(Archive):
             found = self.select(f"{query} AND premise = ? ORDER BY rowid", first, end, since, premise)
         return [*map(rows.change_from, found)]
 
-    def remark(self, errand: int) -> Remark | None:
-        query = "SELECT fields FROM portal_records WHERE errand = ? ORDER BY rowid DESC LIMIT 1"
-        return next((Remark(**json.loads(fields)) for (fields,) in self.select(query, errand)), None)
+    def remark(self, job: int) -> Remark | None:
+        query = "SELECT fields FROM portal_records WHERE job = ? ORDER BY rowid DESC LIMIT 1"
+        return next((Remark(**json.loads(fields)) for (fields,) in self.select(query, job)), None)
 
-    def takes(self, count: int) -> list[Take]:
+    def takes(self, count: int) -> list[RecordedStep]:
         """The first of the recording."""
-        return [Take(*row) for row in self.select("SELECT * FROM recording WHERE rowid <= ?", count)]
+        return [RecordedStep(*row) for row in self.select("SELECT * FROM recording WHERE rowid <= ?", count)]

@@ -8,7 +8,7 @@ from testbed.server.store import tables
 from testbed.server.store.market_rows import Changes, Read, ServiceRows
 from testbed.server.store.rows import Row
 from testbed.services.isone_dr.storage import DrRows
-from testbed.services.markets.delivery import Parcel
+from testbed.services.markets.delivery import FeedBatch
 from testbed.services.markets.hub import Hub
 from testbed.services.pjm_emtr.storage import EmtrRows
 from testbed.world.world import World
@@ -38,28 +38,28 @@ class MarketRows:
         hub, world = self._hub, self._world
         found = [change for service in self._services for change in service.changes()]
         state: list[Row] = []
-        if world.tallies and (hub.read_at, world.houses.time) != self._tallied:
+        if world.interval_sums and (hub.read_at, world.houses.time) != self._tallied:
             self._tallied = hub.read_at, world.houses.time
-            state.append(("tallies", json.dumps(world.tallies.memory()).encode()))
-        for outbox in hub.outboxes:
-            if outbox.changed:
-                parcels = [
-                    (outbox.number, id_, *((str(parcel.day), *parcel[1:]) if parcel else (None, None, None)))
-                    for id_, parcel in outbox.changed.items()
+            state.append(("tallies", json.dumps(world.interval_sums.snapshot()).encode()))
+        for queue in hub.queues:
+            if queue.changed:
+                batches = [
+                    (queue.number, id_, *((str(batch.day), *batch[1:]) if batch else (None, None, None)))
+                    for id_, batch in queue.changed.items()
                 ]
-                found.append((tables.parcels, parcels))
-                state.append((f"delivered {outbox.number}", str(outbox.delivered).encode()))
-                outbox.changed.clear()
+                found.append((tables.parcels, batches))
+                state.append((f"delivered {queue.number}", str(queue.delivered).encode()))
+                queue.changed.clear()
         return [*found, (tables.market_state, state)]
 
 
 def restore_markets(hub: Hub, world: World, read: Read) -> None:
     state = {row.name: row.value for row in read(tables.market_state)}
-    if world.tallies:
-        world.tallies.recall(json.loads(state["tallies"]))
-    for outbox in hub.outboxes:
-        outbox.delivered = int(state.get(f"delivered {outbox.number}", 0))
+    if world.interval_sums:
+        world.interval_sums.restore(json.loads(state["tallies"]))
+    for queue in hub.queues:
+        queue.delivered = int(state.get(f"delivered {queue.number}", 0))
     for row in sorted(read(tables.parcels), key=lambda row: row.id):
-        hub.outboxes[row.feed - 1].put(Parcel(date.fromisoformat(row.day), row.points, row.payload), row.id)
+        hub.queues[row.feed - 1].put(FeedBatch(date.fromisoformat(row.day), row.points, row.payload), row.id)
     for service in _services(hub):
         service.restore(state, read)

@@ -14,19 +14,19 @@ import numpy as np
 from sqlalchemy import Connection, Table, literal_column, select
 
 from devices.sep.drlc import LoadControlEvent
-from testbed.ami.dispatch import Order
-from testbed.ami.request_index import Entry
-from testbed.ami.status_log import SPAN_ROWS, Progress, Rows
-from testbed.engine.faults import Injection
-from testbed.engine.simulation import Stage
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.request_index import RequestEntry
+from testbed.ami.status_log import SPAN_ROWS, DeliveryStatus, Rows
+from testbed.engine.faults import ServiceFault
+from testbed.engine.simulation import Simulation
 from testbed.scenario.loader import Plan
 from testbed.server.journal import JournalEntry
-from testbed.server.recording import Take
+from testbed.server.recording import RecordedStep
 from testbed.server.retention import BATCH
 from testbed.server.session import Session
 from testbed.server.store import rows, tables
 from testbed.server.store.archive import StoredArchive
-from testbed.services.smt.enrolment import Errand, Status, errand_of
+from testbed.services.smt.enrolment import EnrolmentStatus, ProvisioningJob, job_of
 from testbed.services.smt.registry import Alteration, Indices
 from testbed.services.smt.status_reports import Increment, Report
 from testbed.services.smt.storage import record_from
@@ -57,59 +57,61 @@ def restore(
 
     session = Session(plan, resume=settings["clock"])
     archive.serve(session)
-    stage, world = session.stage, session.stage.world
-    session.cues_played = settings["cues_played"]
+    simulation, world = session.simulation, session.simulation.world
+    session.steps_played = settings["cues_played"]
     session.journal.entries.extend(JournalEntry(*row) for row in read(tables.journal))
     for row in one_by_one(tables.recording):
-        session.recording.add(Take(*row))
+        session.recording.add(RecordedStep(*row))
     session.recording.left_out.update(settings.get("left_out", {}))  # Earlier releases did not count.
-    session.recording.restarted = stage.now > plan.start
-    stage.smt.last_number = settings["last_request"]
-    stage.injections.active = [Injection(**fields) for fields in settings["injections"]]
-    _restore_smt(stage, one_by_one)
+    session.recording.restarted = simulation.now > plan.start
+    simulation.smt.last_number = settings["last_request"]
+    simulation.service_faults.active = [ServiceFault(**fields) for fields in settings["injections"]]
+    _restore_smt(simulation, one_by_one)
     for block in _log(archive):
         world.head_end.log.restore(block)
         session.shelver.shelve()
-    world.meters.recall(np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
+    world.meters.restore(np.frombuffer(read(tables.registers)[0].watt_minutes, "<i8"))
     if session.markets:
         from testbed.server.store.markets import restore_markets
 
         restore_markets(session.markets, world, read)
     restored(session)
 
-    on_their_way = _refill_esis(stage, archive)
+    on_their_way = _refill_esis(simulation, archive)
     for row in read(tables.homes):
-        home_snapshot.recall(world, world.home(row.home), json.loads(row.memory))
+        home_snapshot.restore(world, world.home(row.home), json.loads(row.memory))
     for row in connection.execute(select(tables.outages).order_by(literal_column("rowid"))):
         # A gap that has just ended still takes the interval that is under way.
-        if row.end > stage.now - (LOAD_SECONDS if row.kind == "telemetry_gap" else 0):
+        if row.end > simulation.now - (LOAD_SECONDS if row.kind == "telemetry_gap" else 0):
             world.take(Outage(row.time, row.end, rows.unpack_homes(row.homes), row.kind, row.rate))
     for work, homes in on_their_way:
-        if isinstance(work, Errand):
-            world.head_end.run_errand(work, homes)
+        if isinstance(work, ProvisioningJob):
+            world.head_end.run_job(work, homes)
         else:
             world.head_end.carry(work, homes)
     for home in world.homes:
         if home.powered:
             home.restart()
-    stage.catch_up()
+    simulation.catch_up()
     return session
 
 
-def _restore_smt(stage: Stage, read: Read) -> None:
-    smt, homes_of = stage.smt, lru_cache(64)(rows.unpack_homes)
+def _restore_smt(simulation: Simulation, read: Read) -> None:
+    smt, homes_of = simulation.smt, lru_cache(64)(rows.unpack_homes)
     for row in read(tables.orders):
-        order = rows.order_from(row, homes_of(row.homes))
-        smt.messaging.orders.record(order)
-        stage.ledger.enter(order, stage.ledger.entries.get(row.part_of) or Entry(row.word, None))
-        if isinstance(order.command, LoadControlEvent):
-            stage.world.measure(order.number, order.command, order.homes, order.time)
+        dispatch = rows.dispatch_from(row, homes_of(row.homes))
+        smt.messaging.dispatches.record(dispatch)
+        simulation.request_index.enter(
+            dispatch, simulation.request_index.entries.get(row.part_of) or RequestEntry(row.word, None)
+        )
+        if isinstance(dispatch.command, LoadControlEvent):
+            simulation.world.measure(dispatch.number, dispatch.command, dispatch.homes, dispatch.time)
     for row in read(tables.device_history):
         smt.enrolment.apply(rows.change_from(row))
     for row in read(tables.alterations):
         smt.registry.alter(Alteration(*row))
     for row in read(tables.portal_records):
-        stage.portal.book.add(record_from(row))
+        simulation.portal.book.add(record_from(row))
     smt.status_reports.reports = [Report.of(*row) for row in read(tables.reports)]
     smt.status_reports.increments = [Increment(*row) for row in read(tables.increments)]
 
@@ -122,33 +124,33 @@ def _log(archive: StoredArchive) -> Iterator[Rows]:
         yield block
 
 
-def _keys(log: Rows, *codes: Progress) -> Indices:
+def _keys(log: Rows, *codes: DeliveryStatus) -> Indices:
     chosen = log[np.isin(log["code"], codes)]
     return np.asarray(chosen["request"].astype(np.intp) << 32 | chosen["home"])
 
 
-def _refill_esis(stage: Stage, archive: StoredArchive) -> list[tuple[Order | Errand, Indices]]:
+def _refill_esis(
+    simulation: Simulation, archive: StoredArchive
+) -> list[tuple[Dispatch | ProvisioningJob, Indices]]:
     """Gives each ESI what it had been given, at the time that it had. Returns the work that had not arrived."""
-    world, orders = stage.world, stage.smt.messaging.orders
-    among, waiting = orders.snapshot(), np.empty(0, np.intp)
+    world, dispatches = simulation.world, simulation.smt.messaging.dispatches
+    among, waiting = dispatches.frozen(), np.empty(0, np.intp)
     for log in _log(archive):
-        arrived = log[log["code"] == Progress.AT_ESI]
+        arrived = log[log["code"] == DeliveryStatus.AT_ESI]
         theirs = among(np.unique(arrived["request"]).tolist())
         for time, home, number in arrived[["time", "home", "request"]].tolist():
             world.homes[home].esi.submit(time, theirs[number].command, number)
-        waiting = np.concatenate([waiting, _keys(log, Progress.ACCEPTED)])
-        waiting = waiting[~np.isin(waiting, _keys(log, Progress.AT_ESI, Progress.UNDELIVERABLE))]
+        waiting = np.concatenate([waiting, _keys(log, DeliveryStatus.ACCEPTED)])
+        waiting = waiting[~np.isin(waiting, _keys(log, DeliveryStatus.AT_ESI, DeliveryStatus.UNDELIVERABLE))]
     waiting.sort()
     numbers, firsts = np.unique(waiting >> 32, return_index=True)
     groups = np.split(waiting & 0xFFFFFFFF, firsts[1:])
-    work: list[tuple[Order | Errand, Indices]] = [
-        (orders[n], homes) for n, homes in zip(numbers.tolist(), groups, strict=False)
+    work: list[tuple[Dispatch | ProvisioningJob, Indices]] = [
+        (dispatches[n], homes) for n, homes in zip(numbers.tolist(), groups, strict=False)
     ]
-    errands = [
-        errand_of(change)
-        for change in stage.smt.enrolment.open.values()
-        if change.status is not Status.METER_READY
+    jobs = [
+        job_of(change)
+        for change in simulation.smt.enrolment.open.values()
+        if change.status is not EnrolmentStatus.METER_READY
     ]
-    return sorted(
-        work + [(errand, errand.homes) for errand in errands], key=lambda pair: (pair[0].time, pair[0].number)
-    )
+    return sorted(work + [(job, job.homes) for job in jobs], key=lambda pair: (pair[0].time, pair[0].number))

@@ -7,15 +7,15 @@ import numpy as np
 from devices.sep import zcl
 from testbed.ami import status_log
 from testbed.ami.codes import Category
-from testbed.ami.dispatch import Order
-from testbed.ami.request_index import Entry
-from testbed.services.smt.enrolment import Change, Status
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.request_index import RequestEntry
+from testbed.services.smt.enrolment import Change, EnrolmentStatus
 from testbed.services.smt.registry import Indices
 
 Row = tuple[Any, ...]
 
 _LOG_COLUMNS = ("time", "home", "request", "code", "mac", "logged")
-_STATUSES = {status.words: status for status in Status}
+_STATUSES = {status.words: status for status in EnrolmentStatus}
 
 
 def pack_homes(homes: Indices) -> bytes:
@@ -31,24 +31,24 @@ def unpack_homes(data: bytes) -> Indices:
     return np.concatenate([np.arange(first, last + 1) for first, last in runs])
 
 
-def order_row(order: Order, entry: Entry) -> Row:
+def dispatch_row(dispatch: Dispatch, entry: RequestEntry) -> Row:
     word = entry.id if isinstance(entry.id, str) else None
-    homes, frame = pack_homes(order.homes), zcl.encode(order.command, 0)
+    homes, frame = pack_homes(dispatch.homes), zcl.encode(dispatch.command, 0)
     return (
-        *order[:3],
-        str(order.category),
-        order.message_id,
+        *dispatch[:3],
+        str(dispatch.category),
+        dispatch.message_id,
         homes,
         *frame,
-        order.cancels,
+        dispatch.cancels,
         word,
-        entry.orders[0].number,
+        entry.dispatches[0].number,
     )
 
 
-def order_from(row: Any, homes: Indices) -> Order:
+def dispatch_from(row: Any, homes: Indices) -> Dispatch:
     command = zcl.decode((row.cluster, row.frame)).body
-    return Order(
+    return Dispatch(
         row.number, row.time, row.account, Category(row.category), row.message_id, homes, command, row.cancels
     )
 

@@ -8,8 +8,8 @@ from typing import Any
 from sqlalchemy import Table, delete, insert
 from sqlalchemy.dialects import sqlite
 
-from testbed.ami.dispatch import Order
-from testbed.ami.retention import Trail
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.retention import AppendLog
 from testbed.scenario.loader import Plan
 from testbed.server import journal
 from testbed.server.session import Session
@@ -19,7 +19,7 @@ from testbed.server.store.folder import StateFolder, fingerprint
 from testbed.server.store.restoring import restore
 from testbed.services.smt.storage import record_row
 from testbed.world.fleet import Outage
-from testbed.world.home_snapshot import memory_of
+from testbed.world.home_snapshot import snapshot
 
 _PRUNE_EVERY = 500
 
@@ -31,7 +31,7 @@ def _upsert(table: Table) -> str:
     return str(insert(table).prefix_with("OR REPLACE").compile(dialect=sqlite.dialect()))
 
 
-class SqliteKeeper:
+class StateStore:
     def __init__(self, folder: StateFolder) -> None:
         self._folder = folder
         self._connection = folder.connect()
@@ -93,7 +93,7 @@ class SqliteKeeper:
 
     def _beyond(self, kind: str, records: Sequence[Any]) -> Sequence[Any]:
         """The new end of a list that only grows."""
-        gone = records.gone if isinstance(records, Trail) else 0
+        gone = records.gone if isinstance(records, AppendLog) else 0
         stored, self._stored[kind] = self._stored.get(kind, 0), gone + len(records)
         return records[max(0, stored - gone) :]
 
@@ -108,10 +108,10 @@ class SqliteKeeper:
         return [(name, json.dumps(value)) for name, value in new.items()]
 
     def _changes(self, session: Session) -> list[tuple[Table, Sequence[rows.Row]]]:
-        stage = session.stage
-        stage.catch_up()  # so that what is stored is the whole of a second
-        smt, world = stage.smt, stage.world
-        happenings = [happening for _, happening in self._beyond("happenings", stage.happenings)]
+        simulation = session.simulation
+        simulation.catch_up()  # so that what is stored is the whole of a second
+        smt, world = simulation.smt, simulation.world
+        inputs = [world_input for _, world_input in self._beyond("happenings", simulation.inputs)]
         reports = smt.status_reports.reports
         self._stored["oldest_report"] = reports[0].id if reports else 0
         last_report = self._moved("reports", reports[-1].id if reports else 0)
@@ -120,28 +120,24 @@ class SqliteKeeper:
         world.touched.clear()
         settings = {
             "clock": session.now,
-            "cues_played": session.cues_played,
+            "cues_played": session.steps_played,
             "left_out": dict(session.recording.left_out),
             "last_request": smt.last_number,
-            "injections": [injection._asdict() for injection in stage.injections.active],
+            "injections": [service_fault._asdict() for service_fault in simulation.service_faults.active],
         }
         return [
             (tables.settings, self._new_settings(settings)),
             (
                 tables.orders,
                 [
-                    rows.order_row(h, stage.ledger.entries[h.number])
-                    for h in happenings
-                    if isinstance(h, Order)
+                    rows.dispatch_row(h, simulation.request_index.entries[h.number])
+                    for h in inputs
+                    if isinstance(h, Dispatch)
                 ],
             ),
             (
                 tables.outages,
-                [
-                    (*h[:2], rows.pack_homes(h.homes), h.kind, h.rate)
-                    for h in happenings
-                    if isinstance(h, Outage)
-                ],
+                [(*h[:2], rows.pack_homes(h.homes), h.kind, h.rate) for h in inputs if isinstance(h, Outage)],
             ),
             (
                 tables.message_log,
@@ -153,9 +149,12 @@ class SqliteKeeper:
                 tables.reports,
                 [(*report[:3], report.content) for report in reports if report.id > last_report],
             ),
-            (tables.portal_records, [*map(record_row, self._beyond("portal", stage.portal.book.records))]),
+            (
+                tables.portal_records,
+                [*map(record_row, self._beyond("portal", simulation.portal.book.records))],
+            ),
             (tables.increments, self._beyond("increments", smt.status_reports.increments)),
-            (tables.homes, [(home.index, _to_json(memory_of(world, home))) for home in touched]),
+            (tables.homes, [(home.index, _to_json(snapshot(world, home))) for home in touched]),
             (
                 tables.registers,
                 [(0, world.meters.registers().astype("<i8").tobytes())] if stepped or touched else [],
@@ -171,5 +170,5 @@ class SqliteKeeper:
         if "markets" not in self._stored:
             from testbed.server.store.markets import MarketRows
 
-            self._stored["markets"] = MarketRows(session.markets, session.stage.world)
+            self._stored["markets"] = MarketRows(session.markets, session.simulation.world)
         return list(self._stored["markets"].changes())

@@ -9,7 +9,7 @@ import numpy as np
 
 from devices.caching import burst_cache
 from testbed.scenario.dr import Baseline
-from testbed.services.isone_dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Book, Floats, rounded
+from testbed.services.isone_dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Floats, TelemetryBook, rounded
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Calendar, DayType, Ints
 
@@ -38,7 +38,7 @@ def _mean_of_known(rows: Sequence[Floats]) -> Floats:
 class Baselines:
     """Nothing is kept from one answer to the next, so a correction reaches all that depend on it."""
 
-    def __init__(self, settings: Baseline, book: Book, days: Calendar) -> None:
+    def __init__(self, settings: Baseline, book: TelemetryBook, days: Calendar) -> None:
         self.settings = settings
         self.type_of = days.type_of
         self._book = book

@@ -38,7 +38,7 @@ def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: boo
             sheet[rows[given], column] = points[given, column]
 
 
-class Book:
+class TelemetryBook:
     def __init__(self) -> None:
         self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets()
         self.days: dict[int, set[date]] = {}

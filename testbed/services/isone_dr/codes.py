@@ -73,7 +73,7 @@ class Rule(Enum):
         return Error(number, wording.format(*values))
 
 
-class Refusal(Exception):
+class DrRefusal(Exception):
     """Answered with a MUIFault."""
 
     def __init__(self, *errors: Error) -> None:
@@ -86,7 +86,7 @@ def refuse_any(errors: Iterable[Error]) -> None:
     if len(found) > MOST_ERRORS:
         found[-1] = Rule.MORE_ERRORS.error(MOST_ERRORS)
     if found:
-        raise Refusal(*found)
+        raise DrRefusal(*found)
 
 
 def day_text(day: date) -> str:

@@ -121,7 +121,7 @@ class AssetCredit:
         return {
             "asset": self._asset.id,
             "resource": self._asset.resource,
-            "homes": len(self._plan.census.members(self._asset.homes)),
+            "homes": len(self._plan.population.members(self._asset.homes)),
             "no_event_mw": no_event.mw,
             "baseline_bias_mw": error.mw,
             "baseline_mean_absolute_error_mw": absolute_error.mw,

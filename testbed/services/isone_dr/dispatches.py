@@ -10,7 +10,7 @@ import numpy as np
 
 from devices.sep.command import end_of, start_of
 from devices.sep.drlc import CancelAllLoadControlEvents, CancelLoadControlEvent, LoadControlEvent
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
 from testbed.scenario.population import Indices
@@ -19,7 +19,7 @@ from testbed.services.markets import calendar
 
 
 @dataclass(frozen=True, slots=True)
-class Dispatch:
+class AssetDispatch:
     """From the start of the first interval that it touches to the end of the last."""
 
     start: int
@@ -31,13 +31,13 @@ class Dispatch:
 
 def _dispatch(
     start: int, end: int, instructed: int, orders: tuple[int, ...], audit: str | None
-) -> list[Dispatch]:
-    whole = Dispatch(start // STEP * STEP, -(-end // STEP) * STEP, instructed, orders, audit)
+) -> list[AssetDispatch]:
+    whole = AssetDispatch(start // STEP * STEP, -(-end // STEP) * STEP, instructed, orders, audit)
     return [whole] if start < end else []
 
 
-def _merged(found: list[Dispatch]) -> list[Dispatch]:
-    merged: list[Dispatch] = []
+def _merged(found: list[AssetDispatch]) -> list[AssetDispatch]:
+    merged: list[AssetDispatch] = []
     for one in sorted(found, key=lambda one: (one.start, one.instructed, one.orders)):
         if merged and one.start <= (last := merged[-1]).end:
             merged[-1] = replace(
@@ -61,34 +61,34 @@ class _Event:
     ends: calendar.Ints
     """At each of the homes."""
 
-    def dispatch(self, number: int) -> list[Dispatch]:
+    def dispatch(self, number: int) -> list[AssetDispatch]:
         return _dispatch(self.start, int(self.ends.max()), self.sent, (number,), None)
 
 
-class Dispatches:
+class AssetDispatches:
     """It reads SMT's orders when it is asked, and so adds nothing to the cost of a request."""
 
-    def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Order]) -> None:
-        self._orders = cast(dict[int, Order], orders)
+    def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Dispatch]) -> None:
+        self._orders = cast(dict[int, Dispatch], orders)
         self._read = 0
         """The number of the last order that has been read."""
-        self._over: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
+        self._over: dict[int, list[AssetDispatch]] = {asset.id: [] for asset in settings.assets}
         self._left: dict[int, int] = {}
         """How many of an asset's events were not over when they were last gone through."""
         self._audits_exclude = settings.baseline.audit_days == "skip"
         self._ids = [asset.id for asset in settings.metered]
-        self._owners = np.full(plan.census.size, -1)
+        self._owners = np.full(plan.population.size, -1)
         for position, asset in enumerate(settings.metered):
-            self._owners[plan.census.members(asset.homes)] = position
+            self._owners[plan.population.members(asset.homes)] = position
         self._events: dict[int, dict[int, _Event]] = {asset.id: {} for asset in settings.assets}
         self._curtailments = {asset.id: set(asset.curtailments) for asset in settings.assets}
-        self.audits: dict[int, list[Dispatch]] = {asset.id: [] for asset in settings.assets}
+        self.audits: dict[int, list[AssetDispatch]] = {asset.id: [] for asset in settings.assets}
         for asset in settings.assets:
             for audit in asset.audits:
                 start = audit.start.resolve(plan.start, plan.zone)
                 self.audits[asset.id] += _dispatch(start, start + audit.duration.total, start, (), audit.id)
 
-    def of(self, asset: int) -> list[Dispatch]:
+    def of(self, asset: int) -> list[AssetDispatch]:
         """In order. Those that overlap or adjoin are one."""
         return _merged(self.audits[asset] + self._by_events(asset))
 
@@ -104,7 +104,7 @@ class Dispatches:
         days = {day for one in found for day in calendar.days_between(one.start, one.end)}
         return days | self._curtailments[asset]
 
-    def _by_events(self, asset: int) -> list[Dispatch]:
+    def _by_events(self, asset: int) -> list[AssetDispatch]:
         self._catch_up()
         found = list(self._over[asset])
         for number, event in self._events[asset].items():
@@ -132,7 +132,7 @@ class Dispatches:
             self._left[asset] = len(events)
 
 
-def _apply(order: Order, homes: Indices, events: dict[int, _Event]) -> None:
+def _apply(order: Dispatch, homes: Indices, events: dict[int, _Event]) -> None:
     """A cancelled event ends for an asset when the last of its homes there is released."""
     command, release = order.command, order.time
     if isinstance(command, LoadControlEvent):

@@ -13,16 +13,16 @@ from testbed.scenario.markets import Feed
 from testbed.services.isone_dr import files, operations
 from testbed.services.isone_dr.telemetry import READING, Readings
 from testbed.services.markets import calendar
-from testbed.services.markets.delivery import Parcel, Undelivered, http_session, unreachable
+from testbed.services.markets.delivery import FeedBatch, Undelivered, http_session, unreachable
 
 _ASSETS_A_REQUEST = 50
 
 
-def _readings(parcels: Sequence[Parcel]) -> Readings:
-    return np.frombuffer(b"".join(parcel.payload for parcel in parcels), READING)
+def _readings(batches: Sequence[FeedBatch]) -> Readings:
+    return np.frombuffer(b"".join(batch.payload for batch in batches), READING)
 
 
-class MuiCourier:
+class MuiClient:
     """It takes the WSDL from the product, so that nothing is ever fetched."""
 
     def __init__(self, feed: Feed, scenario: Path) -> None:
@@ -32,11 +32,11 @@ class MuiCourier:
         client = zeep.Client(io.BytesIO(operations.describe(feed.url)), transport=transport)  # type: ignore[no-untyped-call]
         self._submit = client.service[operations.SUBMIT_CORRECTIONS.name]
 
-    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
-        return [files.submission(parcels[0].day, _readings(parcels), self._feed.party)]
+    def documents(self, batches: Sequence[FeedBatch]) -> list[bytes]:
+        return [files.submission(batches[0].day, _readings(batches), self._feed.party)]
 
-    def send(self, parcels: Sequence[Parcel]) -> None:
-        assets = list(files.latest(_readings(parcels)))
+    def send(self, batches: Sequence[FeedBatch]) -> None:
+        assets = list(files.latest(_readings(batches)))
         for first in range(0, len(assets), _ASSETS_A_REQUEST):
             batch = [
                 {
@@ -47,7 +47,7 @@ class MuiCourier:
                 }
                 for asset, columns in assets[first : first + _ASSETS_A_REQUEST]
             ]
-            self._call(calendar.stamp(calendar.at(parcels[0].day)), batch)
+            self._call(calendar.stamp(calendar.at(batches[0].day)), batch)
 
     def _call(self, day: str, assets: list[dict[str, Any]]) -> None:
         try:

@@ -16,7 +16,7 @@ MAX_BODY_BYTES = 64 * 2**20
 CONFIRMATION = "SubmitConfirmation"
 
 
-class Operation(NamedTuple):
+class DrOperation(NamedTuple):
     name: str
     answer: str
     about: str
@@ -27,20 +27,20 @@ class Operation(NamedTuple):
         return self.answer == CONFIRMATION
 
 
-SUBMIT_AVAILABILITY = Operation("SubmitResourceAvailability", CONFIRMATION, "resource")
-SUBMIT_MAXIMUM = Operation("SubmitMaximumHourlyDemandReduction", CONFIRMATION, "resource")
-SUBMIT_CORRECTIONS = Operation("SubmitTelemetryCorrections", CONFIRMATION, "asset")
-AVAILABILITY = Operation("QueryResourceAvailability", "ResourceAvailabilityQueryResponse", "resource")
-MAXIMUM = Operation(
+SUBMIT_AVAILABILITY = DrOperation("SubmitResourceAvailability", CONFIRMATION, "resource")
+SUBMIT_MAXIMUM = DrOperation("SubmitMaximumHourlyDemandReduction", CONFIRMATION, "resource")
+SUBMIT_CORRECTIONS = DrOperation("SubmitTelemetryCorrections", CONFIRMATION, "asset")
+AVAILABILITY = DrOperation("QueryResourceAvailability", "ResourceAvailabilityQueryResponse", "resource")
+MAXIMUM = DrOperation(
     "QueryMaximumHourlyDemandReduction", "MaximumHourlyDemandReductionQueryResponse", "resource"
 )
-CURRENT_FORECAST = Operation("QueryDRCurrentForecast", "DRCurrentForecast", "resource")
-EVENING_FORECAST = Operation("QueryDR2200Forecast", "DR2200Forecast", "resource")
-BASELINES = Operation("QueryDRAssetBaselines", "DRDailyAssetBaselines", "asset")
-TELEMETRY = Operation("QueryTelemetry", "Telemetry", "asset")
-CORRECTIONS = Operation("QueryTelemetryCorrections", "TelemetryCorrectionsQueryResponse", "asset")
-ASSET_INTERVALS = Operation("QueryAssetIntervalData", "AssetIntervalDataResponse", "asset")
-RESOURCE_INTERVALS = Operation("QueryResourceIntervalData", "ResourceIntervalDataResponse", "resource")
+CURRENT_FORECAST = DrOperation("QueryDRCurrentForecast", "DRCurrentForecast", "resource")
+EVENING_FORECAST = DrOperation("QueryDR2200Forecast", "DR2200Forecast", "resource")
+BASELINES = DrOperation("QueryDRAssetBaselines", "DRDailyAssetBaselines", "asset")
+TELEMETRY = DrOperation("QueryTelemetry", "Telemetry", "asset")
+CORRECTIONS = DrOperation("QueryTelemetryCorrections", "TelemetryCorrectionsQueryResponse", "asset")
+ASSET_INTERVALS = DrOperation("QueryAssetIntervalData", "AssetIntervalDataResponse", "asset")
+RESOURCE_INTERVALS = DrOperation("QueryResourceIntervalData", "ResourceIntervalDataResponse", "resource")
 
 OPERATIONS = {
     operation.name: operation

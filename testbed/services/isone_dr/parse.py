@@ -11,8 +11,8 @@ import numpy as np
 from testbed.errors import suggestion
 from testbed.services.isone_dr import operations, spellings
 from testbed.services.isone_dr.book import ABSENT, BAD, GOOD, Floats, Sheet
-from testbed.services.isone_dr.codes import Error, Place, Refusal, Rule
-from testbed.services.isone_dr.operations import NAMESPACE, SCHEMA, Operation
+from testbed.services.isone_dr.codes import DrRefusal, Error, Place, Rule
+from testbed.services.isone_dr.operations import NAMESPACE, SCHEMA, DrOperation
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import YEARS, Ints
 from testbed.services.markets.data_quality import Mask
@@ -50,12 +50,12 @@ class Corrections(NamedTuple):
 
 
 @dataclass
-class Request:
+class DrRequest:
     """A request as far as it could be read. If `error` is set, that is its answer."""
 
     data: bytes = b""
     version: envelope.Version = envelope.SOAP_11
-    operation: Operation | None = None
+    operation: DrOperation | None = None
     error: Error | None = None
     notes: set[str] = field(default_factory=set)
     """Each leniency that was needed."""
@@ -70,8 +70,8 @@ class Request:
     corrections: Corrections | None = None
 
 
-def read(data: bytes, charset: str | None = None) -> Request:
-    request = Request(data)
+def read(data: bytes, charset: str | None = None) -> DrRequest:
+    request = DrRequest(data)
     try:
         request.data = envelope.as_utf8(data, charset)
         found = envelope.read(request.data, "utf-8")
@@ -84,16 +84,16 @@ def read(data: bytes, charset: str | None = None) -> Request:
         _extract(request, node, months)
     except EnvelopeError as error:
         request.version, request.error = error.version, Rule.UNREADABLE.error(error)
-    except Refusal as refusal:
+    except DrRefusal as refusal:
         (request.error,) = refusal.errors
     return request
 
 
-def _unreadable(reason: str) -> Refusal:
-    return Refusal(Rule.UNREADABLE.error(reason))
+def _unreadable(reason: str) -> DrRefusal:
+    return DrRefusal(Rule.UNREADABLE.error(reason))
 
 
-def _operation(node: Element) -> Operation:
+def _operation(node: Element) -> DrOperation:
     namespace, _, name = str(node.tag).lstrip("{").rpartition("}")
     if name not in operations.OPERATIONS:
         raise _unreadable(f"There is no operation {name[:100]}; {suggestion(name, operations.OPERATIONS)}")
@@ -114,7 +114,7 @@ def _validate(node: Element, notes: set[str]) -> None:
         spellings.tidy(point, notes)
     if violation := SCHEMA.violation(node):
         reason = f"Line {violation.line}, element {violation.element}: {violation.explanation}"
-        raise Refusal(Rule.UNREADABLE.error(reason).at(Place(line=violation.line)))
+        raise DrRefusal(Rule.UNREADABLE.error(reason).at(Place(line=violation.line)))
 
 
 def _value(node: Element, name: str, parse: Callable[[str], T], text: str | None = None) -> T:
@@ -149,7 +149,7 @@ def _month(text: str) -> str:
     return text
 
 
-def _extract(request: Request, node: Element, months: dict[Element, str]) -> None:
+def _extract(request: DrRequest, node: Element, months: dict[Element, str]) -> None:
     request.party = node.get("party")
     request.day, request.year = _optional(node, "day", spellings.instant), _optional(node, "year", _year)
     if request.day is not None and request.day != calendar.at(day := calendar.day_of(request.day)):

@@ -10,7 +10,7 @@ import numpy as np
 from testbed.scenario.dr import Asset, Dr
 from testbed.services.isone_dr.baselines import Baselines
 from testbed.services.isone_dr.book import STEP, Floats, rounded
-from testbed.services.isone_dr.dispatches import Dispatch, Dispatches
+from testbed.services.isone_dr.dispatches import AssetDispatch, AssetDispatches
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.data_quality import Mask
@@ -41,7 +41,7 @@ class AssetDay(NamedTuple):
 
 
 class Performance:
-    def __init__(self, settings: Dr, baselines: Baselines, dispatches: Dispatches) -> None:
+    def __init__(self, settings: Dr, baselines: Baselines, dispatches: AssetDispatches) -> None:
         self._baselines = baselines
         self._dispatches = dispatches
         self._crediting, self._losses = settings.performance, settings.losses
@@ -58,7 +58,7 @@ class Performance:
         times, unadjusted = calendar.instants(day, STEP), self.baseline(asset.id, day, now)
         adjustment, audits = np.full(len(times), np.nan), np.full(len(times), None)
 
-        def during(dispatch: Dispatch) -> Mask:
+        def during(dispatch: AssetDispatch) -> Mask:
             return (times >= dispatch.start) & (times < min(dispatch.end, now))
 
         dispatches = self._dispatches.of(asset.id)
@@ -99,7 +99,7 @@ class Performance:
             *parts(-consumed, rounded(np.maximum(max_net_supply - exported, 0))),
         )
 
-    def windows(self, dispatches: Sequence[Dispatch]) -> list[range]:
+    def windows(self, dispatches: Sequence[AssetDispatch]) -> list[range]:
         """The intervals that each is adjusted by. One whose own fall in an earlier dispatch keeps that one's."""
         starts = [dispatch.start for dispatch in dispatches]
         found: list[range] = []
@@ -109,7 +109,7 @@ class Performance:
             found.append(found[earlier] if earlier >= 0 and own.start < dispatches[earlier].end else own)
         return found
 
-    def _window(self, dispatch: Dispatch) -> range:
+    def _window(self, dispatch: AssetDispatch) -> range:
         """An instruction of an earlier day says nothing about this one, so the start stands in for it."""
         same_day = calendar.day_of(dispatch.instructed) == calendar.day_of(dispatch.start)
         anchor = dispatch.instructed if self._before == "instruction" and same_day else dispatch.start

@@ -9,11 +9,20 @@ import numpy as np
 
 from testbed.scenario.dr import Asset
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.book import ABSENT, BAD, CORRECTED, LOAD_QUALITY, STEP, Book, Floats, Sheet
-from testbed.services.isone_dr.codes import Refusal, Rule, day_text
+from testbed.services.isone_dr.book import (
+    ABSENT,
+    BAD,
+    CORRECTED,
+    LOAD_QUALITY,
+    STEP,
+    Floats,
+    Sheet,
+    TelemetryBook,
+)
+from testbed.services.isone_dr.codes import DrRefusal, Rule, day_text
 from testbed.services.isone_dr.offers import Offers
-from testbed.services.isone_dr.operations import Operation
-from testbed.services.isone_dr.parse import Request
+from testbed.services.isone_dr.operations import DrOperation
+from testbed.services.isone_dr.parse import DrRequest
 from testbed.services.isone_dr.performance import AssetDay, Performance
 from testbed.services.isone_dr.responses import (
     Column,
@@ -45,7 +54,7 @@ Content = tuple[Iterable[str], dict[str, Any]]
 
 
 class _Asked(NamedTuple):
-    request: Request
+    request: DrRequest
     ids: Sequence[int]
     day: date
     now: int
@@ -65,14 +74,19 @@ def _figure_columns(figures: Iterable[Floats]) -> dict[str, Column]:
 
 class Queries:
     def __init__(
-        self, assets: Sequence[Asset], book: Book, offers: Offers, performance: Performance, days: Calendar
+        self,
+        assets: Sequence[Asset],
+        book: TelemetryBook,
+        offers: Offers,
+        performance: Performance,
+        days: Calendar,
     ) -> None:
         self._assets = {asset.id: asset for asset in assets}
         self._book = book
         self._offers = offers
         self._performance = performance
         self._calendar = days
-        self._answers: dict[Operation, Callable[[_Asked], Content]] = {
+        self._answers: dict[DrOperation, Callable[[_Asked], Content]] = {
             operations.AVAILABILITY: self._availability,
             operations.MAXIMUM: self._maximum,
             operations.CURRENT_FORECAST: self._forecast,
@@ -84,19 +98,21 @@ class Queries:
             operations.RESOURCE_INTERVALS: self._resource_intervals,
         }
 
-    def answer(self, request: Request, operation: Operation, owned: Sequence[int], now: int) -> Iterator[str]:
-        """`owned` are the caller's assets or resources. Raises Refusal."""
+    def answer(
+        self, request: DrRequest, operation: DrOperation, owned: Sequence[int], now: int
+    ) -> Iterator[str]:
+        """`owned` are the caller's assets or resources. Raises DrRefusal."""
         today = calendar.day_of(now)
         usual = today + DAY if operation is operations.EVENING_FORECAST else today
         day = usual if request.day is None else calendar.day_of(request.day)
         if request.id is not None and request.id not in owned:
             rule = Rule.ASSET_NOT_OWNED if operation.about == "asset" else Rule.RESOURCE_NOT_ACTIVE
-            raise Refusal(rule.error(request.id, stamp(calendar.at(day))))
+            raise DrRefusal(rule.error(request.id, stamp(calendar.at(day))))
         if (
             operation in (operations.TELEMETRY, operations.RESOURCE_INTERVALS)
             and (today - day).days > OLDEST_DAYS
         ):
-            raise Refusal(Rule.TOO_OLD.error(day_text(day), OLDEST_DAYS))
+            raise DrRefusal(Rule.TOO_OLD.error(day_text(day), OLDEST_DAYS))
         asked = _Asked(request, owned if request.id is None else [request.id], day, now)
         children, attributes = self._answers[operation](asked)
         return root(operation.answer, children, **attributes)

@@ -27,7 +27,7 @@ Column = Sequence[str | None]
 """An attribute of many elements, already escaped. None leaves it out."""
 
 
-class Answer(NamedTuple):
+class DrAnswer(NamedTuple):
     status: str
     """ACK or fault."""
     transaction: str | None
@@ -88,7 +88,7 @@ def rows(tag: str, columns: Mapping[str, Column]) -> Iterator[str]:
     return (f"\n<{tag}{''.join(row)}/>" for row in zip(*cells, strict=True))
 
 
-def confirmation(version: envelope.Version, transaction: str, warnings: Sequence[Error]) -> Answer:
+def confirmation(version: envelope.Version, transaction: str, warnings: Sequence[Error]) -> DrAnswer:
     notices = [
         part
         for number, text, _ in warnings
@@ -96,13 +96,13 @@ def confirmation(version: envelope.Version, transaction: str, warnings: Sequence
     ]
     reason = ". ".join(["Submitted", *(warning.text for warning in warnings)])
     parts = root(CONFIRMATION, notices, transactionId=transaction)
-    return Answer("ACK", transaction, reason, version, parts, warnings)
+    return DrAnswer("ACK", transaction, reason, version, parts, warnings)
 
 
-def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool = True) -> Answer:
+def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool = True) -> DrAnswer:
     listed = [part for number, text, _ in errors for part in tagged("Error", [escape(text)], number=number)]
     reason = errors[0].text + (f" (and {len(errors) - 1:,} more)" if errors[1:] else "")
     detail = Markup("".join(root("MUIFault", listed)))
-    return Answer(
+    return DrAnswer(
         "fault", None, reason, version, [wrapping.fault(version, reason, detail, by_sender=by_sender)], errors
     )

@@ -5,7 +5,7 @@ from functools import partial
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from testbed.engine.faults import Injection
+from testbed.engine.faults import ServiceFault
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.journal import Call
 from testbed.server.pacing import Testbed
@@ -13,7 +13,7 @@ from testbed.server.pipeline import NO_MULTIPART, content_type_of
 from testbed.services.isone_dr import operations, parse, responses
 from testbed.services.isone_dr.codes import Error, Rule
 from testbed.services.isone_dr.operations import PATH
-from testbed.services.isone_dr.responses import Answer
+from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.markets import routes
 from testbed.services.markets.routes import (
     MarketRoutes,
@@ -31,8 +31,8 @@ from testbed.soap import envelope
 _XML = envelope.SOAP_11.content_type
 
 
-async def exchange(testbed: Testbed, read: parse.Request, user: str, received: int) -> Reply[Answer]:
-    def serve(failure: Injection | None) -> Served[Answer]:
+async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received: int) -> Reply[DrAnswer]:
+    def serve(failure: ServiceFault | None) -> Served[DrAnswer]:
         service = hub_of(testbed).dr
         assert service is not None
         answer = (
@@ -69,10 +69,10 @@ class DrRoutes(MarketRoutes):
         return refusal.text, responses.fault([refusal], version).body(), version.content_type
 
 
-def _read(request: Request, data: bytes) -> parse.Request:
+def _read(request: Request, data: bytes) -> parse.DrRequest:
     charset, multipart = content_type_of(request)
     if multipart:
-        return parse.Request(data, error=Rule.UNREADABLE.error(NO_MULTIPART))
+        return parse.DrRequest(data, error=Rule.UNREADABLE.error(NO_MULTIPART))
     return parse.read(data, charset)
 
 

@@ -5,26 +5,26 @@ from uuid import uuid4
 
 import numpy as np
 
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.errors import listing
 from testbed.scenario.dr import DR_ROLES, Dr
 from testbed.scenario.loader import Plan
 from testbed.scenario.markets import Feed
 from testbed.services.isone_dr import corrections, operations, responses
 from testbed.services.isone_dr.baselines import Baselines
-from testbed.services.isone_dr.book import CORRECTED, METERED, Book
-from testbed.services.isone_dr.codes import Error, Refusal, Rule
-from testbed.services.isone_dr.dispatches import Dispatches
+from testbed.services.isone_dr.book import CORRECTED, METERED, TelemetryBook
+from testbed.services.isone_dr.codes import DrRefusal, Error, Rule
+from testbed.services.isone_dr.dispatches import AssetDispatches
 from testbed.services.isone_dr.offers import Offers
-from testbed.services.isone_dr.operations import Operation
-from testbed.services.isone_dr.parse import Request
+from testbed.services.isone_dr.operations import DrOperation
+from testbed.services.isone_dr.parse import DrRequest
 from testbed.services.isone_dr.performance import Performance
 from testbed.services.isone_dr.queries import Queries
-from testbed.services.isone_dr.responses import Answer
-from testbed.services.isone_dr.telemetry import Readings, Source, points_of
+from testbed.services.isone_dr.responses import DrAnswer
+from testbed.services.isone_dr.telemetry import Readings, TelemetrySource, points_of
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Calendar, Ints
-from testbed.services.markets.delivery import Courier, Parcel
+from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.users import Users
 from testbed.world.fleet import Outage
 from testbed.world.interval_sums import Sums
@@ -32,14 +32,14 @@ from testbed.world.interval_sums import Sums
 
 class DemandResources:
     def __init__(
-        self, plan: Plan, settings: Dr, users: Users, orders: Mapping[int, Order], gaps: Sequence[Outage]
+        self, plan: Plan, settings: Dr, users: Users, orders: Mapping[int, Dispatch], gaps: Sequence[Outage]
     ) -> None:
         days = Calendar(settings.holidays, settings.observed)
         self.settings = settings
-        self.source = Source(plan, settings, gaps)
-        self.book = Book()
+        self.source = TelemetrySource(plan, settings, gaps)
+        self.book = TelemetryBook()
         self.offers = Offers(settings)
-        self.dispatches = Dispatches(plan, settings, orders)
+        self.dispatches = AssetDispatches(plan, settings, orders)
         self.baselines = Baselines(settings.baseline, self.book, days)
         self.performance = Performance(settings, self.baselines, self.dispatches)
         self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
@@ -55,16 +55,16 @@ class DemandResources:
             self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
         return arrived[arrived["time"] >= self._plan.start]
 
-    def parcels(self, arrived: Readings, feed: Feed) -> list[Parcel]:
+    def batches(self, arrived: Readings, feed: Feed) -> list[FeedBatch]:
         own = arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)]
-        return [Parcel(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
+        return [FeedBatch(day, len(rows), own[rows].tobytes()) for day, rows in calendar.by_day(own["time"])]
 
-    def courier(self, feed: Feed) -> Courier:
-        from testbed.services.isone_dr.feed import MuiCourier  # zeep is slow to import
+    def client(self, feed: Feed) -> FeedClient:
+        from testbed.services.isone_dr.feed import MuiClient  # zeep is slow to import
 
-        return MuiCourier(feed, self._plan.path)
+        return MuiClient(feed, self._plan.path)
 
-    def submit(self, request: Request, user: str, received: int) -> Answer:
+    def submit(self, request: DrRequest, user: str, received: int) -> DrAnswer:
         """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""
         if request.error:
             return responses.fault([request.error], request.version)
@@ -80,19 +80,19 @@ class DemandResources:
                     return responses.confirmation(request.version, str(uuid4()), warnings)
             elif not errors:
                 parts = self._queries.answer(request, operation, owned, received)
-                return Answer("ACK", None, "Answered", request.version, parts)
-        except Refusal as refusal:
+                return DrAnswer("ACK", None, "Answered", request.version, parts)
+        except DrRefusal as refusal:
             errors += refusal.errors
         return responses.fault(errors, request.version)
 
-    def owned(self, user: str, party: str | None, operation: Operation, errors: list[Error]) -> list[int]:
+    def owned(self, user: str, party: str | None, operation: DrOperation, errors: list[Error]) -> list[int]:
         """The assets or resources that the user's roles with the party reach (section 2).
 
-        Adds to `errors` if no role allows the operation. Raises Refusal if a party is needed.
+        Adds to `errors` if no role allows the operation. Raises DrRefusal if a party is needed.
         """
         held = self._users.roles(user, DR_ROLES)
         if party is None and len(held) > 1:
-            raise Refusal(Rule.PARTY_NEEDED.error(user, listing(held)))
+            raise DrRefusal(Rule.PARTY_NEEDED.error(user, listing(held)))
         party = party or next(iter(held), None)
         relations = {
             relation
@@ -108,7 +108,7 @@ class DemandResources:
         ids = {asset.id if operation.about == "asset" else asset.resource for asset in assets}
         return sorted(id_ for id_ in ids if id_ is not None)
 
-    def _store(self, request: Request, operation: Operation, owned: set[int], now: int) -> list[Error]:
+    def _store(self, request: DrRequest, operation: DrOperation, owned: set[int], now: int) -> list[Error]:
         if operation is operations.SUBMIT_AVAILABILITY:
             self.offers.submit_availability(request.hours, owned, now)
         elif operation is operations.SUBMIT_MAXIMUM:

@@ -16,14 +16,14 @@ from testbed.services.isone_dr.service import DemandResources
 from testbed.services.isone_dr.telemetry import READING, Readings, in_order_of_arrival
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Ints
-from testbed.services.markets.output import READINGS_HEADER, Output
+from testbed.services.markets.output import READINGS_HEADER, MarketFiles
 from testbed.services.markets.spool import Spool
 from testbed.world.interval_sums import NET, NO_EVENT_NET, Sums
 
 
-class Closing:
+class DrSettlement:
     def __init__(
-        self, plan: Plan, service: DemandResources, ids: Mapping[int, object], output: Output
+        self, plan: Plan, service: DemandResources, ids: Mapping[int, object], output: MarketFiles
     ) -> None:
         """`ids` has the scenario's own id for each order."""
         self.files = [output.write(files.TABLE, [READINGS_HEADER])]

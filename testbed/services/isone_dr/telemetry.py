@@ -10,7 +10,7 @@ from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
 from testbed.services.isone_dr.book import BAD, GOOD, STEP, Sheet, rounded
 from testbed.services.markets.calendar import Ints
-from testbed.services.markets.data_quality import Flaws, Mask
+from testbed.services.markets.data_quality import DataQuality, Mask
 from testbed.world.fleet import Outage
 from testbed.world.interval_sums import NET, SOLAR, Sums
 
@@ -36,15 +36,15 @@ def in_order_of_arrival(readings: Readings) -> Readings:
     return readings[np.lexsort((readings["asset"], readings["time"], readings["available_at"]))]
 
 
-class Source:
+class TelemetrySource:
     def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
         """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
         self.ids = [asset.id for asset in settings.metered]
         self.late: Readings = np.empty(0, READING)
         """The corrections that are still to come. It is replaced, never changed."""
-        self._homes = [plan.census.members(asset.homes) for asset in settings.metered]
+        self._homes = [plan.population.members(asset.homes) for asset in settings.metered]
         self._gross = settings.load == "gross"
-        self._flaws = Flaws(settings, plan.scenario.seed, "dr", self.ids, STEP)
+        self._data_quality = DataQuality(settings, plan.scenario.seed, "dr", self.ids, STEP)
         self._gaps = gaps
         self._struck: list[Mask] = []
 
@@ -63,14 +63,14 @@ class Source:
         true["load"] = true["true_load"] = kw[:, NET]
         true["gen"] = true["true_gen"] = kw[:, SOLAR]
 
-        fates = self._flaws.fates(times)
-        missing = fates.missing | self._in_faults(times)
-        corrections = true[(missing | fates.bad) & fates.correctable]
+        qualities = self._data_quality.qualities(times)
+        missing = qualities.missing | self._in_faults(times)
+        corrections = true[(missing | qualities.bad) & qualities.correctable]
         corrections["revision"] = 1
-        corrections["available_at"] += self._flaws.delay
-        true["quality"][fates.bad] = BAD
+        corrections["available_at"] += self._data_quality.delay
+        true["quality"][qualities.bad] = BAD
         for name in ("load", "gen"):
-            true[name][fates.bad] = rounded(true[name] * fates.factor)[fates.bad]
+            true[name][qualities.bad] = rounded(true[name] * qualities.factor)[qualities.bad]
 
         late = np.concatenate([self.late, corrections])
         due = late["available_at"] <= now

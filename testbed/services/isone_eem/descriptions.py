@@ -8,7 +8,7 @@ from lxml import etree
 from lxml.builder import ElementMaker
 
 from testbed.services.isone_eem.fields import Field, Source
-from testbed.services.isone_eem.operations import OPERATIONS, Operation
+from testbed.services.isone_eem.operations import OPERATIONS, EemOperation
 from testbed.services.isone_eem.search import PARAMETERS
 from testbed.soap.envelope import Element
 
@@ -49,7 +49,7 @@ def _xml(root: str, *media_types: str) -> list[Element]:
     return [_wadl.representation(mediaType=one, element=root) for one in ("application/xml", *media_types)]
 
 
-def _method(operation: Operation) -> Element:
+def _method(operation: EemOperation) -> Element:
     method = _wadl.method(id=operation.name, name=operation.method)
     if operation.takes_detail:
         method.append(_wadl.request(*_xml("MeasureDetail", "text/xml")))

@@ -10,7 +10,7 @@ from enum import Enum, StrEnum, auto
 from typing import Any, NamedTuple
 
 from testbed.scenario.eem import SECTORS
-from testbed.services.isone_eem.kinds import Day, Digits, Flag, Kind, Moment, Number, OneOf, Text, Whole
+from testbed.services.isone_eem.kinds import DateTime, Day, Digits, Flag, Kind, Number, OneOf, Text, Whole
 
 Version = Mapping[str, Any]
 """One version of a detail, by element. What it does not have is None."""
@@ -27,7 +27,7 @@ class Source(Enum):
     """Unless a rule asks for it."""
 
 
-class Status(StrEnum):
+class DetailStatus(StrEnum):
     CURRENT = "CURRENT"
     """Also of a version that has since been replaced, as in the sample of section 3.6.6."""
     PENDING = "PENDING"
@@ -52,8 +52,8 @@ FIELDS = {
     field.element: field
     for field in (
         Field("MeasureDetailId", "Measure Detail ID", Whole()),
-        Field("DateEffective", "Record Begin Date", Moment()),
-        Field("DateExpires", "Record End Date", Moment()),
+        Field("DateEffective", "Record Begin Date", DateTime()),
+        Field("DateExpires", "Record End Date", DateTime()),
         Field("LeadParticipantId", "Lead Participant ID", Whole()),
         Field("LeadParticipantName", "Lead Participant Name", Text()),
         Field("MeasureId", "Measure ID", Whole(), _REQUIRED),
@@ -89,11 +89,11 @@ FIELDS = {
         Field("State", "State", OneOf(("CT", "MA", "ME", "NH", "RI", "VT")), _OPTIONAL),
         Field("PostalCode", "Zip", Digits(5), _OPTIONAL),
         Field("Comments", "Comments", Text(4000, padded=True), _OPTIONAL),
-        Field("DateUpdated", "Updated Date", Moment()),
+        Field("DateUpdated", "Updated Date", DateTime()),
         Field("UpdatedById", "Updated By ID", Whole()),
         Field("UpdatedByName", "Updated By", Text()),
         Field("PendingChange", "Pending Change", Flag()),
-        Field("Status", "Status", OneOf(tuple(Status))),
+        Field("Status", "Status", OneOf(tuple(DetailStatus))),
         Field("ProcessedByName", "Processed By", Text()),
     )
 }

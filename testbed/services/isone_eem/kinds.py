@@ -153,7 +153,7 @@ class Whole(Number):
         return [] if self.most == LONGEST else super().facets()[:2]
 
 
-class Moment(Kind):
+class DateTime(Kind):
     xsd = "dateTime"
 
     def read(self, text: str, notes: Notes) -> int:
@@ -182,7 +182,7 @@ class Moment(Kind):
         return calendar.stamp(value)
 
 
-class Day(Moment):
+class Day(DateTime):
     def read(self, text: str, notes: Notes) -> int:
         """Midnight means the date as it is written, since the specification's format has -04:00 all year."""
         written = self._written(text, notes)

@@ -9,7 +9,7 @@ from testbed.errors import nearest
 from testbed.scenario.units import shown
 from testbed.services.isone_eem.fields import ENTERED, FIELDS, Field, Source
 from testbed.services.isone_eem.kinds import Notes, Text
-from testbed.services.isone_eem.refusals import Refusal
+from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.soap import envelope
 from testbed.soap.schema import XSI
 
@@ -29,8 +29,8 @@ class Submission:
     warnings: list[str] = field(default_factory=list)
 
 
-def _refusal(problem: str) -> Refusal:
-    return Refusal(HTTPStatus.BAD_REQUEST, problem)
+def _refusal(problem: str) -> EemRefusal:
+    return EemRefusal(HTTPStatus.BAD_REQUEST, problem)
 
 
 def elements_of(data: bytes, charset: str | None) -> Elements:

@@ -3,7 +3,7 @@
 from http import HTTPStatus
 
 
-class Refusal(Exception):
+class EemRefusal(Exception):
     """Answered with an ApiResponse that has a Message for each problem. Nothing has been stored."""
 
     def __init__(self, status: HTTPStatus, *problems: str) -> None:

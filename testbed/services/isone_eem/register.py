@@ -20,7 +20,7 @@ from sqlalchemy import (
 )
 
 from testbed.services.isone_eem import paging
-from testbed.services.isone_eem.fields import FIELDS, OPEN, Status, Version
+from testbed.services.isone_eem.fields import FIELDS, OPEN, DetailStatus, Version
 from testbed.services.isone_eem.search import Search
 from testbed.services.isone_eem.table import connect, versions
 
@@ -52,7 +52,7 @@ def _seen() -> Select[Any]:
     )
     changing: dict[str, ColumnElement[Any]] = {
         "PendingChange": in_force & waiting,
-        "Status": case((proposed & in_force, literal(str(Status.PENDING))), else_=_c.Status),
+        "Status": case((proposed & in_force, literal(str(DetailStatus.PENDING))), else_=_c.Status),
         "ProcessedByName": case((proposed & in_force, null()), else_=_c.ProcessedByName),
     }
     columns = [changing[name].label(name) if name in changing else _c[name] for name in FIELDS]

@@ -10,13 +10,13 @@ from urllib.parse import parse_qsl
 from starlette.requests import Request
 from starlette.responses import Response
 
-from testbed.engine.faults import Injection
+from testbed.engine.faults import ServiceFault
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.journal import Call
 from testbed.server.pipeline import content_type_of
 from testbed.services.isone_eem import descriptions, operations, parse, responses
-from testbed.services.isone_eem.operations import PATH, Answer, Operation
-from testbed.services.isone_eem.refusals import Refusal
+from testbed.services.isone_eem.operations import PATH, EemAnswer, EemOperation
+from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.isone_eem.service import EfficiencyMeasures
 from testbed.services.markets.routes import (
     MarketRoutes,
@@ -68,26 +68,26 @@ class EemRoutes(MarketRoutes):
     def _perform(
         self,
         request: Request,
-        operation: Operation,
+        operation: EemOperation,
         user: str,
         id_: int | None,
         data: bytes,
-        failure: Injection | None,
-    ) -> Served[Answer]:
+        failure: ServiceFault | None,
+    ) -> Served[EemAnswer]:
         session, service = self._testbed.session, self._service
         status, notes = HTTPStatus.OK, set[str]()
         try:
             if failure:
                 code = f"{failure.code}: " if failure.kind == "smt_error" else ""
-                raise Refusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"{code}{injected(failure)}")
+                raise EemRefusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"{code}{injected(failure)}")
             caller, query = service.caller(user), _parameters(request.scope["query_string"])
-            asked = operations.Request(
+            asked = operations.EemRequest(
                 caller, session.now, id_, query, data, content_type_of(request)[0], notes
             )
             answer = operations.perform(operation, service, asked)
-        except Refusal as refusal:
+        except EemRefusal as refusal:
             status = refusal.status
-            answer = Answer([responses.failure(status, refusal.problems)], str(refusal))
+            answer = EemAnswer([responses.failure(status, refusal.problems)], str(refusal))
         if answer.step:
             session.recording.add_step(session.now, answer.step)
         accepted, detail = status is HTTPStatus.OK, str(answer.receipt.id) if answer.receipt else None
@@ -118,4 +118,4 @@ def _parameters(query: bytes) -> list[tuple[str, str]]:
     try:
         return parse_qsl(query.decode(), keep_blank_values=True, errors="strict")
     except UnicodeError:
-        raise Refusal(HTTPStatus.BAD_REQUEST, "The query is not percent-encoded UTF-8") from None
+        raise EemRefusal(HTTPStatus.BAD_REQUEST, "The query is not percent-encoded UTF-8") from None

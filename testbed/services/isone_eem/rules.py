@@ -26,7 +26,7 @@ class _Unreadable(Exception):
 
 
 @dataclass(frozen=True)
-class Case:
+class RuleCase:
     """A submission, and all that the rules weigh it against."""
 
     values: Mapping[str, Any]
@@ -82,12 +82,12 @@ class Case:
 class Rule(NamedTuple):
     elements: tuple[str, ...]
     """It is applied to each of these."""
-    applies: Callable[[Case, str], object]
+    applies: Callable[[RuleCase, str], object]
     words: str
     """Follow the element's name. They are formatted with the case, as `c`."""
 
 
-def _required(elements: tuple[str, ...], when: Callable[[Case], object], words: str) -> Rule:
+def _required(elements: tuple[str, ...], when: Callable[[RuleCase], object], words: str) -> Rule:
     return Rule(elements, lambda c, element: c[element] is None and when(c), f"is required {words}")
 
 
@@ -147,11 +147,11 @@ APPROVALS = (
         ),
         f"is more than {RECENT_YEARS} years ago",
     ),
-    Rule(SETTLED, Case.changes, "is changed"),
+    Rule(SETTLED, RuleCase.changes, "is changed"),
 )
 
 
-def findings(rules: Iterable[Rule], case: Case) -> Iterator[str]:
+def findings(rules: Iterable[Rule], case: RuleCase) -> Iterator[str]:
     for rule in rules:
         for element in rule.elements:
             with suppress(_Unreadable):

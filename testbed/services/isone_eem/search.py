@@ -9,8 +9,8 @@ from typing import Any, NamedTuple
 from testbed.errors import suggestion
 from testbed.scenario.units import shown
 from testbed.services.isone_eem.fields import FIELDS
-from testbed.services.isone_eem.kinds import Day, Kind, Moment, Notes, Text, Whole
-from testbed.services.isone_eem.refusals import Refusal
+from testbed.services.isone_eem.kinds import DateTime, Day, Kind, Notes, Text, Whole
+from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.markets import calendar
 
 Compare = Callable[[Any, Any], Any]
@@ -74,7 +74,7 @@ def _equal(element: str, kind: Kind) -> Parameter:
 SORTABLE = [element for element in FIELDS if element != "PendingChange"]
 PARAMETERS = {
     "asOf": Parameter(
-        Moment(), (("DateEffective", operator.le), ("DateExpires", operator.gt)), required=True
+        DateTime(), (("DateEffective", operator.le), ("DateExpires", operator.gt)), required=True
     ),
     "measureDetailID": _equal("MeasureDetailId", Whole()),
     "leadParticipantID": Parameter(Whole()),
@@ -123,9 +123,9 @@ def _values(query: Sequence[tuple[str, str]], notes: Notes, problems: list[str])
 
 
 def read(query: Sequence[tuple[str, str]], participants: Sequence[int], notes: Notes) -> Search:
-    """`participants` are the caller's. Raises Refusal."""
+    """`participants` are the caller's. Raises EemRefusal."""
     if len(query) > MOST_PARAMETERS:
-        raise Refusal(
+        raise EemRefusal(
             HTTPStatus.BAD_REQUEST,
             f"The search has {len(query):,} parameters; there are only {len(PARAMETERS)}",
         )
@@ -134,7 +134,7 @@ def read(query: Sequence[tuple[str, str]], participants: Sequence[int], notes: N
     if (lead := values.get("leadParticipantID")) not in (None, *participants):
         problems.append(f"leadParticipantID {lead} is not the caller's own")
     if problems:
-        raise Refusal(HTTPStatus.BAD_REQUEST, *dict.fromkeys(problems))
+        raise EemRefusal(HTTPStatus.BAD_REQUEST, *dict.fromkeys(problems))
     return Search(
         participants if lead is None else [lead],
         values["asOf"],

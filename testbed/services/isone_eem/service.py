@@ -10,10 +10,10 @@ from testbed.scenario.market_values import MarketStep
 from testbed.services.isone_eem import fields, months, parse, rules, search
 from testbed.services.isone_eem.catalog import Catalog
 from testbed.services.isone_eem.details import Change, Detail
-from testbed.services.isone_eem.fields import ENTERED, OPEN, Status, Version
+from testbed.services.isone_eem.fields import ENTERED, OPEN, DetailStatus, Version
 from testbed.services.isone_eem.kinds import Notes
 from testbed.services.isone_eem.parse import Elements
-from testbed.services.isone_eem.refusals import Refusal
+from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.isone_eem.register import Found, Register
 from testbed.services.markets import calendar
 from testbed.services.markets.users import Users
@@ -57,7 +57,7 @@ class EfficiencyMeasures:
         held = self._users.roles(user, (MAINTAINER, VIEWER))
         maintains = {lead: MAINTAINER in held[lead] for lead in held if lead in self.catalog.participants}
         if not maintains:
-            raise Refusal(
+            raise EemRefusal(
                 HTTPStatus.FORBIDDEN,
                 f"User {user} has neither the role {MAINTAINER} nor {VIEWER} with any of markets.eem.participants",
             )
@@ -67,7 +67,7 @@ class EfficiencyMeasures:
         """Another participant's is refused in the same words as one that does not exist."""
         versions = self.register.versions_of(id_)
         if not versions or versions[0]["LeadParticipantName"] not in caller.maintains:
-            raise Refusal(HTTPStatus.NOT_FOUND, f"Could not find measure detail {id_}")
+            raise EemRefusal(HTTPStatus.NOT_FOUND, f"Could not find measure detail {id_}")
         return Detail(versions)
 
     def search(
@@ -81,7 +81,7 @@ class EfficiencyMeasures:
     def check_writer(self, caller: Caller, lead: str | None = None) -> None:
         if not (caller.maintains[lead] if lead else any(caller.maintains.values())):
             party = f" with {lead}" if lead else ""
-            raise Refusal(
+            raise EemRefusal(
                 HTTPStatus.FORBIDDEN, f"User {caller.name} does not have the role {MAINTAINER}{party}"
             )
 
@@ -104,26 +104,26 @@ class EfficiencyMeasures:
             conflict = (
                 f"Measure detail {id_} has a pending change; cancel that, or wait for the ISO's decision"
             )
-            raise Refusal(HTTPStatus.CONFLICT, conflict, *problems)
+            raise EemRefusal(HTTPStatus.CONFLICT, conflict, *problems)
         if detail.versions and not detail.current:
             conflict = (
                 f"Measure detail {id_} was {detail.latest['Status'].lower()} while new; create it again"
             )
-            raise Refusal(HTTPStatus.CONFLICT, conflict, *problems)
+            raise EemRefusal(HTTPStatus.CONFLICT, conflict, *problems)
         if problems:
-            raise Refusal(HTTPStatus.BAD_REQUEST, *problems)
+            raise EemRefusal(HTTPStatus.BAD_REQUEST, *problems)
 
         id_ = id_ or self.register.last_id + 1
         version = self._completed(case, caller, now) | {"MeasureDetailId": id_}
         if reasons := list(rules.findings(rules.APPROVALS, case)):
-            proposal = {"Proposal": True, "Status": Status.PENDING.value, "Reasons": "\n".join(reasons)}
+            proposal = {"Proposal": True, "Status": DetailStatus.PENDING.value, "Reasons": "\n".join(reasons)}
             self.register.write([version | proposal | {"DateEffective": now, "DateExpires": OPEN}])
             sent.warnings.append(f"Pending until the ISO approves it: {'; '.join(reasons)}")
         else:
             self.register.write(_applied(version, detail.current, now))
         return Receipt(id_, case["LpMeasureId"], sent.warnings)
 
-    def _case(self, caller: Caller, detail: Detail, values: Version, now: int) -> rules.Case:
+    def _case(self, caller: Caller, detail: Detail, values: Version, now: int) -> rules.RuleCase:
         measure = self.catalog.measures.get(values.get("MeasureId", -1))
         if detail.versions:
             lead = detail.latest["LeadParticipantName"]
@@ -133,9 +133,9 @@ class EfficiencyMeasures:
             lead = next(lead for lead, writes in caller.maintains.items() if writes)
         id_ = detail.latest["MeasureDetailId"] if detail.versions else None
         holder = self.register.holder(self.catalog.participants[lead], values.get("LpMeasureId", ""), id_)
-        return rules.Case(values, detail.current, lead, calendar.day_of(now), self.catalog, holder)
+        return rules.RuleCase(values, detail.current, lead, calendar.day_of(now), self.catalog, holder)
 
-    def _completed(self, case: rules.Case, caller: Caller, now: int) -> dict[str, Any]:
+    def _completed(self, case: rules.RuleCase, caller: Caller, now: int) -> dict[str, Any]:
         """With what the ISO derives. The first month stands for as long as the installation date does."""
         catalog = self.catalog
         first = calendar.at(
@@ -158,13 +158,13 @@ class EfficiencyMeasures:
     def cancel(self, caller: Caller, id_: int, now: int) -> Receipt:
         self.check_writer(caller)
         pending = _pending(self._own(caller, id_), id_)
-        self.register.write([_decided(pending, Status.CANCELLED, caller.name, now)])
+        self.register.write([_decided(pending, DetailStatus.CANCELLED, caller.name, now)])
         return Receipt(id_, pending["LpMeasureId"])
 
     def review(self, id_: int, now: int, *, approve: bool) -> None:
-        """The ISO's decision. Raises Refusal if nothing waits for it."""
+        """The ISO's decision. Raises EemRefusal if nothing waits for it."""
         detail = Detail(self.register.versions_of(id_))
-        status = Status.APPROVED if approve else Status.REJECTED
+        status = DetailStatus.APPROVED if approve else DetailStatus.REJECTED
         decided = _decided(_pending(detail, id_), status, REVIEWER, now)
         self.register.write([decided, *(_applied(decided, detail.current, now) if approve else ())])
 
@@ -180,7 +180,7 @@ class EfficiencyMeasures:
             else:
                 assert step.id is not None
                 self.cancel(self.caller(step.by), step.id, now)
-        except Refusal as refusal:
+        except EemRefusal as refusal:
             return (
                 f"{'review' if isinstance(step, ReviewMeasure) else 'submit'}_measure did nothing: {refusal}"
             )
@@ -213,16 +213,16 @@ class EfficiencyMeasures:
 def _pending(detail: Detail, id_: int) -> Version:
     if detail.pending is None:
         problem = "has no pending change" if detail.versions else "does not exist"
-        raise Refusal(HTTPStatus.CONFLICT, f"Measure detail {id_} {problem}")
+        raise EemRefusal(HTTPStatus.CONFLICT, f"Measure detail {id_} {problem}")
     return detail.pending
 
 
-def _decided(proposal: Version, status: Status, by: str, now: int) -> Version:
+def _decided(proposal: Version, status: DetailStatus, by: str, now: int) -> Version:
     return {**proposal, "DateExpires": now, "Status": status.value, "ProcessedByName": by}
 
 
 def _applied(version: Version, replaced: Version | None, now: int) -> list[Version]:
     """The rows that put a version in force."""
-    begun = {"Number": None, "Proposal": False, "Reasons": None, "Status": Status.CURRENT.value}
+    begun = {"Number": None, "Proposal": False, "Reasons": None, "Status": DetailStatus.CURRENT.value}
     ended: list[Version] = [{**replaced, "DateExpires": now}] if replaced else []
     return [*ended, {**version, **begun, "DateEffective": now, "DateExpires": OPEN}]

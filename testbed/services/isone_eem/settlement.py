@@ -4,13 +4,13 @@ from typing import Any
 
 from testbed.services.isone_eem import responses
 from testbed.services.isone_eem.service import EfficiencyMeasures
-from testbed.services.markets.output import Output
+from testbed.services.markets.output import MarketFiles
 
 TABLE = "feeds/eem.csv"
 
 
-class Closing:
-    def __init__(self, service: EfficiencyMeasures, output: Output) -> None:
+class EemSettlement:
+    def __init__(self, service: EfficiencyMeasures, output: MarketFiles) -> None:
         """The service must have played the timeline."""
         self.files = [output.write(TABLE, responses.table(service.register.applied()))]
         self._service = service

@@ -13,7 +13,7 @@ from testbed.services.markets.calendar import Ints
 Mask = NDArray[np.bool_]
 
 
-class Fates(NamedTuple):
+class ReadingQuality(NamedTuple):
     """Each by [time, id]."""
 
     missing: Mask
@@ -24,7 +24,7 @@ class Fates(NamedTuple):
     """Whether it is put right later, should it be missing or Bad."""
 
 
-class Flaws:
+class DataQuality:
     def __init__(self, settings: Metered, seed: int, service: str, ids: Sequence[int], step: int) -> None:
         self._settings = settings
         self._step = step
@@ -35,7 +35,7 @@ class Flaws:
     def _draw(self, times: Ints, purpose: str) -> NDArray[np.float64]:
         return draws.uniforms(times.astype(np.uint64)[:, None] + self._keys, purpose)
 
-    def fates(self, times: Ints) -> Fates:
+    def qualities(self, times: Ints) -> ReadingQuality:
         settings = self._settings
         missing = np.zeros((len(times), len(self._keys)), np.bool_)
         if gaps := settings.gaps:
@@ -43,7 +43,7 @@ class Flaws:
             begins = 1 - (1 - gaps.rate) ** (1 / length)  # gaps may overlap, and still leave `rate` missing
             for back in range(length):
                 missing |= self._draw(times - back * self._step, "gap") < begins
-        return Fates(
+        return ReadingQuality(
             missing,
             self._draw(times, "bad") < settings.bad_quality,
             2 * self._draw(times, "bad value"),

@@ -1,4 +1,4 @@
-"""Feeds outward: what waits to be sent, and the rules for trying again. A service supplies only a `Courier`."""
+"""Feeds outward: what waits to be sent, and the rules for trying again. A service supplies only a `FeedClient`."""
 
 import time
 from collections.abc import Sequence
@@ -16,7 +16,7 @@ from testbed.scenario.markets import Feed
 _FIRST_WAIT, _LONGEST_WAIT = 0.5, 30.0
 
 
-class Parcel(NamedTuple):
+class FeedBatch(NamedTuple):
     """Readings of one market day, in a form that only their service reads."""
 
     day: date
@@ -31,39 +31,39 @@ class Undelivered(Exception):
         self.refused = refused
 
 
-class Courier(Protocol):
+class FeedClient(Protocol):
     """Its calls take one day's parcels, the oldest first. To send them twice does no harm."""
 
-    def send(self, parcels: Sequence[Parcel]) -> None:
+    def send(self, batches: Sequence[FeedBatch]) -> None:
         """Blocks. Raises Undelivered."""
 
-    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
+    def documents(self, batches: Sequence[FeedBatch]) -> list[bytes]:
         """The same as files that can be posted later."""
 
 
-class Depot:
+class SpooledClient:
     """A courier whose parcels wait in a file. It takes one for each day."""
 
-    def __init__(self, courier: Courier, file: IO[bytes]) -> None:
-        self._courier = courier
+    def __init__(self, client: FeedClient, file: IO[bytes]) -> None:
+        self._client = client
         self._file = file
         self._places: dict[date, tuple[int, int]] = {}
 
-    def store(self, parcel: Parcel) -> Parcel:
+    def store(self, batch: FeedBatch) -> FeedBatch:
         """Gives it back empty, for the outbox."""
-        self._places[parcel.day] = self._file.seek(0, SEEK_END), self._file.write(parcel.payload)
-        return parcel._replace(payload=b"")
+        self._places[batch.day] = self._file.seek(0, SEEK_END), self._file.write(batch.payload)
+        return batch._replace(payload=b"")
 
-    def _filled(self, parcel: Parcel) -> Parcel:
-        offset, size = self._places[parcel.day]
+    def _filled(self, batch: FeedBatch) -> FeedBatch:
+        offset, size = self._places[batch.day]
         self._file.seek(offset)
-        return parcel._replace(payload=self._file.read(size))
+        return batch._replace(payload=self._file.read(size))
 
-    def send(self, parcels: Sequence[Parcel]) -> None:
-        self._courier.send([*map(self._filled, parcels)])
+    def send(self, batches: Sequence[FeedBatch]) -> None:
+        self._client.send([*map(self._filled, batches)])
 
-    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
-        return self._courier.documents([*map(self._filled, parcels)])
+    def documents(self, batches: Sequence[FeedBatch]) -> list[bytes]:
+        return self._client.documents([*map(self._filled, batches)])
 
 
 def http_session(feed: Feed, scenario: Path) -> requests.Session:
@@ -99,30 +99,30 @@ def wait_after(failures: int) -> float:
     return min(_LONGEST_WAIT, _FIRST_WAIT * 2.0 ** min(failures - 1, 10))
 
 
-class Outbox:
+class FeedQueue:
     """A day's parcels always go together, so a correction never arrives before what it corrects."""
 
     def __init__(self, number: int, feed: Feed) -> None:
         self.number = number
         self.feed = feed
-        self.waiting: dict[date, dict[int, Parcel]] = {}
+        self.waiting: dict[date, dict[int, FeedBatch]] = {}
         self.delivered = 0
         self.failures: dict[date, str] = {}
-        self.changed: dict[int, Parcel | None] = {}
+        self.changed: dict[int, FeedBatch | None] = {}
         """By id, and None once delivered. A state folder stores these, and empties the mapping."""
         self._last_id = 0
 
-    def put(self, parcel: Parcel, id_: int | None = None) -> None:
+    def put(self, batch: FeedBatch, id_: int | None = None) -> None:
         self._last_id = id_ or self._last_id + 1
-        self.waiting.setdefault(parcel.day, {})[self._last_id] = self.changed[self._last_id] = parcel
+        self.waiting.setdefault(batch.day, {})[self._last_id] = self.changed[self._last_id] = batch
 
-    def settle(self, day: date, sent: dict[int, Parcel], failure: Undelivered | None) -> None:
+    def settle(self, day: date, sent: dict[int, FeedBatch], failure: Undelivered | None) -> None:
         if failure:
             self.failures[day] = str(failure)
             return
         self.failures.pop(day, None)
-        for id_, parcel in sent.items():
-            self.delivered += parcel.points
+        for id_, batch in sent.items():
+            self.delivered += batch.points
             self.changed[id_] = None
             del self.waiting[day][id_]
         if not self.waiting[day]:
@@ -133,7 +133,7 @@ class Outbox:
             "service": self.feed.service,
             "url": self.feed.url,
             "delivered": self.delivered,
-            "waiting": sum(parcel.points for parcels in self.waiting.values() for parcel in parcels.values()),
+            "waiting": sum(batch.points for batches in self.waiting.values() for batch in batches.values()),
             "error": self.failures[min(self.failures)] if self.failures else None,
         }
 
@@ -143,21 +143,21 @@ class Outbox:
         return f"{counted(status['waiting'], 'point')} could not be delivered to {self.feed.url}: {why}"
 
 
-def attempt(courier: Courier, parcels: dict[int, Parcel]) -> Undelivered | None:
+def attempt(client: FeedClient, batches: dict[int, FeedBatch]) -> Undelivered | None:
     try:
-        courier.send(list(parcels.values()))
+        client.send(list(batches.values()))
     except Undelivered as failure:
         return failure
     return None
 
 
-def deliver(outbox: Outbox, courier: Courier) -> None:
+def deliver(queue: FeedQueue, client: FeedClient) -> None:
     """Blocks until all is sent, or the feed's retries are used up."""
-    for failures in range(outbox.feed.retries + 1):
-        if failures and outbox.waiting:
+    for failures in range(queue.feed.retries + 1):
+        if failures and queue.waiting:
             time.sleep(wait_after(failures))
-        for day in sorted(outbox.waiting):
-            parcels = dict(outbox.waiting[day])
-            outbox.settle(day, parcels, failure := attempt(courier, parcels))
+        for day in sorted(queue.waiting):
+            batches = dict(queue.waiting[day])
+            queue.settle(day, batches, failure := attempt(client, batches))
             if failure and not failure.refused:
                 break

@@ -3,16 +3,16 @@
 from collections.abc import Iterable, Iterator, Mapping
 from typing import TYPE_CHECKING, Any, Protocol, TypeVar
 
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.engine.history import history_of
 from testbed.scenario.loader import Plan
 from testbed.scenario.market_values import MarketStep
 from testbed.scenario.markets import Feed
 from testbed.scenario.part import Part
-from testbed.scenario.timeline import Cue
+from testbed.scenario.timeline import ScheduledStep
 from testbed.services.isone_dr.service import DemandResources
 from testbed.services.markets.calendar import Ints
-from testbed.services.markets.delivery import Courier, Outbox, Parcel
+from testbed.services.markets.delivery import FeedBatch, FeedClient, FeedQueue
 from testbed.services.markets.users import Users
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.world.interval_sums import Sums
@@ -31,10 +31,10 @@ class Service(Protocol[Arrived]):
     def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
         """Takes the intervals that have ended, for its own groups. Gives what has arrived since the last call."""
 
-    def parcels(self, arrived: Arrived, feed: Feed) -> list[Parcel]:
+    def batches(self, arrived: Arrived, feed: Feed) -> list[FeedBatch]:
         """What the feed is to send of that."""
 
-    def courier(self, feed: Feed) -> Courier: ...
+    def client(self, feed: Feed) -> FeedClient: ...
 
 
 def _measures(plan: Plan) -> "EfficiencyMeasures":
@@ -60,20 +60,22 @@ class Players:
         warning: str | None = getattr(self, action.market).act(action, now)
         return warning
 
-    def play(self, cues: Iterable[Cue]) -> list[str]:
+    def play(self, schedule: Iterable[ScheduledStep]) -> list[str]:
         """A whole timeline at once, since no market's step depends on the homes. Gives its warnings."""
-        said = [(cue.line, self.act(cue.step.action, cue.time)) for cue in cues]
+        said = [(scheduled.line, self.act(scheduled.step.action, scheduled.time)) for scheduled in schedule]
         return list(dict.fromkeys(f"Line {line}: {text}" if line else text for line, text in said if text))
 
 
 class Hub(Players):
-    def __init__(self, plan: Plan, world: World, orders: Mapping[int, Order]) -> None:
+    def __init__(self, plan: Plan, world: World, dispatches: Mapping[int, Dispatch]) -> None:
         """`orders` is SMT's own record, which goes on growing."""
         markets = plan.scenario.markets
         assert markets is not None
         super().__init__(plan)
-        self.dr = DemandResources(plan, markets.dr, self.users, orders, world.gaps) if markets.dr else None
-        self.outboxes = [Outbox(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
+        self.dr = (
+            DemandResources(plan, markets.dr, self.users, dispatches, world.gaps) if markets.dr else None
+        )
+        self.queues = [FeedQueue(number, feed) for number, feed in enumerate(markets.feeds, start=1)]
         self.read_at = 0
         """When the meters were last read."""
         services: dict[str, Service[Any] | None] = {"dr": self.dr, "emtr": self.emtr}
@@ -82,8 +84,8 @@ class Hub(Players):
         self._plan = plan
         self._world = world
 
-    def courier(self, outbox: Outbox) -> Courier:
-        return self._services[outbox.feed.service].courier(outbox.feed)
+    def client(self, queue: FeedQueue) -> FeedClient:
+        return self._services[queue.feed.service].client(queue.feed)
 
     def live_history(self, shard_size: int) -> None:
         if self._plan.earlier_weather:
@@ -93,8 +95,8 @@ class Hub(Players):
         """Passes on all that has been metered so far."""
         world = self._world
         self.read_at = world.clock.now
-        if world.tallies:
-            self._pass_on(*world.tallies.take(world.clock.now), world.clock.now)
+        if world.interval_sums:
+            self._pass_on(*world.interval_sums.take(world.clock.now), world.clock.now)
 
     def follow_clock(self) -> None:
         """Reads the meters whenever an interval ends, from now on."""
@@ -107,14 +109,14 @@ class Hub(Players):
         """Those of its own groups."""
         return sums[:, :, [position for position, owner in enumerate(self._owners) if owner == service]]
 
-    def parcels(self, service: str, arrived: object) -> Iterator[tuple[Outbox, Parcel]]:
-        for outbox in self.outboxes:
-            if outbox.feed.service == service:
-                yield from ((outbox, one) for one in self._services[service].parcels(arrived, outbox.feed))
+    def batches(self, service: str, arrived: object) -> Iterator[tuple[FeedQueue, FeedBatch]]:
+        for queue in self.queues:
+            if queue.feed.service == service:
+                yield from ((queue, one) for one in self._services[service].batches(arrived, queue.feed))
 
     def _pass_on(self, times: Ints, sums: Sums, now: int) -> None:
         for name, service in self._services.items():
-            for outbox, parcel in self.parcels(
+            for queue, batch in self.batches(
                 name, service.read_meters(times, self.share_of(name, sums), now)
             ):
-                outbox.put(parcel)
+                queue.put(batch)

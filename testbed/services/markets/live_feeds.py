@@ -12,7 +12,7 @@ from typing import TypeVar
 
 from testbed.errors import SurroundingsError
 from testbed.server.pacing import Testbed
-from testbed.services.markets.delivery import Outbox, attempt, wait_after
+from testbed.services.markets.delivery import FeedQueue, attempt, wait_after
 
 T = TypeVar("T")
 
@@ -42,41 +42,41 @@ class _Feeder:
         self._setbacks: dict[date | None, tuple[int, float]] = {}
         """How often each day was refused, and when to try it next. None stands for the other side being away."""
 
-    def _outbox(self) -> Outbox:
+    def _queue(self) -> FeedQueue:
         assert self._testbed.session.markets is not None
-        return self._testbed.session.markets.outboxes[self._position]
+        return self._testbed.session.markets.queues[self._position]
 
     def _due(self, day: date | None) -> bool:
         return self._setbacks.get(day, (0, 0.0))[1] <= monotonic()
 
     async def run(self) -> None:
         assert self._testbed.session.markets is not None
-        courier = await _aside(partial(self._testbed.session.markets.courier, self._outbox()))
+        client = await _aside(partial(self._testbed.session.markets.client, self._queue()))
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
-            outbox = self._outbox()
-            for day in sorted(outbox.waiting):
-                if outbox is not self._outbox() or not (self._due(None) and self._due(day)):
+            queue = self._queue()
+            for day in sorted(queue.waiting):
+                if queue is not self._queue() or not (self._due(None) and self._due(day)):
                     continue
-                parcels, was_failing = dict(outbox.waiting[day]), bool(outbox.failures)
+                batches, was_failing = dict(queue.waiting[day]), bool(queue.failures)
                 await self._testbed.stored()  # so that a restart never unmakes what has gone out
-                failure = await _aside(partial(attempt, courier, parcels))
-                outbox.settle(day, parcels, failure)
+                failure = await _aside(partial(attempt, client, batches))
+                queue.settle(day, batches, failure)
                 cause = day if failure and failure.refused else None
                 count = self._setbacks.get(cause, (0, 0.0))[0] + 1
                 for key in (day, None):
                     self._setbacks.pop(key, None)
                 if failure:
                     self._setbacks[cause] = count, monotonic() + wait_after(count)
-                if outbox.failures and not was_failing:
-                    self._say(f"Warning: {outbox.complaint()}. They are kept, and will be sent again")
-                elif was_failing and not outbox.failures:
-                    self._say(f"Delivering to {outbox.feed.url} again")
+                if queue.failures and not was_failing:
+                    self._say(f"Warning: {queue.complaint()}. They are kept, and will be sent again")
+                elif was_failing and not queue.failures:
+                    self._say(f"Delivering to {queue.feed.url} again")
 
 
 async def feed(testbed: Testbed, say: Callable[[str], None]) -> None:
     """Runs until it is cancelled, or the state cannot be stored."""
     assert testbed.session.markets is not None
-    feeders = [_Feeder(testbed, position, say) for position in range(len(testbed.session.markets.outboxes))]
+    feeders = [_Feeder(testbed, position, say) for position in range(len(testbed.session.markets.queues))]
     with suppress(SurroundingsError):  # the server is stopping, and says why
         await asyncio.gather(*(feeder.run() for feeder in feeders))

@@ -25,7 +25,7 @@ def _blame_surroundings(kind: object, error: BaseException | None, traceback: ob
         ) from None
 
 
-class Output(ExitStack):
+class MarketFiles(ExitStack):
     """Without a folder there are only the temporary files. They go when it is closed."""
 
     def __init__(self, folder: Path | None) -> None:

@@ -10,7 +10,7 @@ from typing import ClassVar, Generic, NamedTuple, TypeVar
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from testbed.engine.faults import INJECTED, Injection
+from testbed.engine.faults import INJECTED, ServiceFault
 from testbed.server.bodies import BodyError
 from testbed.server.connection import peer_of
 from testbed.server.journal import Call, http_status
@@ -42,7 +42,7 @@ class Reply(NamedTuple, Generic[T]):
     answer: T
     body: bytes
     """Empty if a fault step put an HTTP error in its place."""
-    failure: Injection | None
+    failure: ServiceFault | None
     delay: float
     response: Response
 
@@ -52,7 +52,7 @@ def hub_of(testbed: Testbed) -> Hub:
     return testbed.session.markets
 
 
-def injected(failure: Injection) -> str:
+def injected(failure: ServiceFault) -> str:
     return f"HTTP {failure.code}: {INJECTED}" if failure.kind == "http_error" else INJECTED
 
 
@@ -71,7 +71,7 @@ async def read_in_time(testbed: Testbed, data: bytes, read: Callable[[], T]) -> 
 async def exchange(
     testbed: Testbed,
     market: str,
-    serve: Callable[[Injection | None], Served[T]],
+    serve: Callable[[ServiceFault | None], Served[T]],
     *,
     path: str,
     data: bytes,
@@ -82,8 +82,8 @@ async def exchange(
     `serve` is given the fault that takes the service's place, if there is one, and must then change nothing.
     """
     session = testbed.session
-    session.stage.catch_up()
-    failure, delay = session.stage.injections.strike(market, session.now)
+    session.simulation.catch_up()
+    failure, delay = session.simulation.service_faults.strike(market, session.now)
     answer, call, media_type, write = serve(failure if failure and failure.kind != "lost_response" else None)
     body = b"" if failure and failure.kind == "http_error" else await write()
     session.journal.add_call(received, path, call, (data, body), failure, delay)

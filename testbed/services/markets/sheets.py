@@ -18,7 +18,7 @@ class Sheets(dict[K, V], Generic[K, V]):
         sheet = self.get(key)
         return self.recall(key) if sheet is None and self._any_gone else sheet
 
-    def let_go(self) -> None:
+    def evict(self) -> None:
         """Of all of them, so `recall` has to have them all as they are now."""
         self.clear()
         self._any_gone = True

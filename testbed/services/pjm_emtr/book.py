@@ -22,7 +22,7 @@ class Correction(NamedTuple):
     """None leaves it to the month's prices and energy, as they stand when it is asked for."""
 
 
-class Book:
+class AccountBook:
     def __init__(self) -> None:
         self.corrections: dict[tuple[int, date], Correction] = {}
         """By account and the month's first day."""

@@ -16,7 +16,7 @@ class Priced(NamedTuple):
     rate: Decimal
 
 
-class Line(NamedTuple):
+class ChargeLine(NamedTuple):
     """In the order of the download's elements."""
 
     counter_party: str
@@ -47,7 +47,7 @@ class Charges:
         self._corrections = corrections
         self._credit = credit
 
-    def lines(self, meters: Sequence[Meter]) -> list[Line]:
+    def lines(self, meters: Sequence[Meter]) -> list[ChargeLine]:
         """One for each counter party with a corrected tie, and each corrected generator."""
         groups: dict[str | int, list[Meter]] = {}
         for meter in [meter for meter in meters if meter.adjusts(self._party)]:
@@ -56,14 +56,14 @@ class Charges:
             )
         return [self._line(own) for own in groups.values() if any(one.id in self._corrections for one in own)]
 
-    def total(self, lines: Sequence[Line]) -> Total:
+    def total(self, lines: Sequence[ChargeLine]) -> Total:
         charge = sum((line.correction_charge for line in lines), Decimal("0.00"))
         return Total(sum((line.participant_net_share for line in lines), ZERO), charge, self._mark(charge))
 
     def _mark(self, charge: Decimal) -> str:
         return "CH" if (charge < 0 if self._credit == "positive" else charge > 0) else "CR"
 
-    def _line(self, meters: list[Meter]) -> Line:
+    def _line(self, meters: list[Meter]) -> ChargeLine:
         party, first = self._party, meters[0]
         original = corrected = share = charge = ZERO
         rates = []
@@ -81,7 +81,7 @@ class Charges:
         charge = rounded(charge, 2)
         name = None if first.is_tie else first.name
         totals = original, original + corrected, corrected
-        return Line(
+        return ChargeLine(
             first.counter_party(party), name, *totals, share, _shown(rate), charge, self._mark(charge)
         )
 

@@ -6,7 +6,7 @@ from pathlib import Path
 from lxml import etree
 
 from testbed.scenario.markets import Feed
-from testbed.services.markets.delivery import Parcel, Undelivered, http_session, unreachable
+from testbed.services.markets.delivery import FeedBatch, Undelivered, http_session, unreachable
 from testbed.services.pjm_emtr import codes, files, responses
 from testbed.services.pjm_emtr.meters import unpacked
 from testbed.soap.envelope import Element
@@ -26,20 +26,20 @@ def _text(node: Element, tag: str) -> str:
     return (node.findtext(tag) or "").strip()
 
 
-class UploadCourier:
+class UploadClient:
     def __init__(self, feed: Feed, scenario: Path, submitters: Mapping[int, str]) -> None:
         self._feed = feed
         self._session = http_session(feed, scenario)
         self._submitters = submitters
         self._kind = codes.UPLOADS[feed.emtr_upload]
 
-    def documents(self, parcels: Sequence[Parcel]) -> list[bytes]:
-        readings = [reading for parcel in parcels for reading in unpacked(parcel.payload)]
+    def documents(self, batches: Sequence[FeedBatch]) -> list[bytes]:
+        readings = [reading for batch in batches for reading in unpacked(batch.payload)]
         return files.uploads(self._kind, readings, self._submitters)
 
-    def send(self, parcels: Sequence[Parcel]) -> None:
+    def send(self, batches: Sequence[FeedBatch]) -> None:
         """A file that is refused does not hold up the day's others."""
-        refusals = [reason for upload in self.documents(parcels) if (reason := self._refusal_of(upload))]
+        refusals = [reason for upload in self.documents(batches) if (reason := self._refusal_of(upload))]
         if refusals:
             raise Undelivered(f"it was refused: {refusals[0]}", refused=True)
 

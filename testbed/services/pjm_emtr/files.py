@@ -10,7 +10,7 @@ from testbed.services.markets.output import file_name
 from testbed.services.pjm_emtr import codes, hours, writing
 from testbed.services.pjm_emtr.balance import AMOUNTS, ZoneHour
 from testbed.services.pjm_emtr.book import Series
-from testbed.services.pjm_emtr.meters import Reading
+from testbed.services.pjm_emtr.meters import HourlyReading
 
 TABLE = "feeds/emtr.csv"
 ZONE_TABLE = "feeds/emtr-zones.csv"
@@ -37,14 +37,16 @@ def possible(settings: Emtr, days: Sequence[date]) -> list[str]:
     return [TABLE, ZONE_TABLE, *(day_name(upload, day, part) for upload, part in parts for day in days)]
 
 
-def by_day(readings: Iterable[Reading]) -> dict[date, list[Reading]]:
-    days: dict[date, list[Reading]] = {}
+def by_day(readings: Iterable[HourlyReading]) -> dict[date, list[HourlyReading]]:
+    days: dict[date, list[HourlyReading]] = {}
     for reading in readings:
         days.setdefault(hours.day_of(reading.time), []).append(reading)
     return dict(sorted(days.items()))
 
 
-def uploads(kind: codes.Upload, readings: Iterable[Reading], submitters: Mapping[int, str]) -> list[bytes]:
+def uploads(
+    kind: codes.Upload, readings: Iterable[HourlyReading], submitters: Mapping[int, str]
+) -> list[bytes]:
     """One day's latest values, in as few files as the size limit allows. No two submitters share one."""
     latest: dict[int, Series] = {}
     for reading in readings:
@@ -64,7 +66,7 @@ def uploads(kind: codes.Upload, readings: Iterable[Reading], submitters: Mapping
     return [writing.document(kind.dtd, lines) for lines in parts]
 
 
-def table_rows(readings: Sequence[Reading], settings: Emtr) -> Iterator[bytes]:
+def table_rows(readings: Sequence[HourlyReading], settings: Emtr) -> Iterator[bytes]:
     quantities = {account.id: f"{account.type}MWh" for account in settings.accounts}
     for available_at, time, account, revision, good, value, true in readings:
         how = f"{'Good' if good else 'Bad'},{revision},{stamp(available_at)}"

@@ -10,7 +10,7 @@ import numpy as np
 from testbed.scenario.emtr import Emtr
 from testbed.scenario.loader import Plan
 from testbed.services.markets.calendar import HOUR, Calendar, Ints
-from testbed.services.markets.data_quality import Flaws
+from testbed.services.markets.data_quality import DataQuality
 from testbed.services.pjm_emtr.amounts import from_kwh, rounded, to_kwh
 from testbed.services.pjm_emtr.balance import Grid, ZoneHour
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, Upload
@@ -20,7 +20,7 @@ from testbed.world.metering import LOAD_SECONDS
 _WATT_MINUTES_PER_MWH = 60 * 10**6
 
 
-class Reading(NamedTuple):
+class HourlyReading(NamedTuple):
     available_at: int
     time: int
     account: int
@@ -31,33 +31,33 @@ class Reading(NamedTuple):
     true_value: Decimal
 
 
-def packed(readings: Iterable[Reading]) -> bytes:
+def packed(readings: Iterable[HourlyReading]) -> bytes:
     """It is part of the stored format."""
     return json.dumps([[*one[:5], to_kwh(one.value), to_kwh(one.true_value)] for one in readings]).encode()
 
 
-def unpacked(data: bytes) -> list[Reading]:
-    return [Reading._make([*row[:5], *map(from_kwh, row[5:])]) for row in json.loads(data)]
+def unpacked(data: bytes) -> list[HourlyReading]:
+    return [HourlyReading._make([*row[:5], *map(from_kwh, row[5:])]) for row in json.loads(data)]
 
 
 class Arrived(NamedTuple):
-    readings: list[Reading]
+    readings: list[HourlyReading]
     zones: list[ZoneHour]
 
-    def uploaded_as(self, upload: Upload) -> list[Reading]:
+    def uploaded_as(self, upload: Upload) -> list[HourlyReading]:
         """Load is as a distributor would submit it: true, and only for the hours that eMTR takes."""
         if upload is not LOAD_VALUES:
             return self.readings
         return [
-            Reading(hour.time + HOUR, hour.time, hour.zone, 0, True, hour.load, hour.load)
+            HourlyReading(hour.time + HOUR, hour.time, hour.zone, 0, True, hour.load, hour.load)
             for hour in self.zones
             if upload.takes(hour.load)
         ]
 
 
-class Source:
+class ReadingSource:
     def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
-        self.late: list[Reading] = []
+        self.late: list[HourlyReading] = []
         """The corrections that are still to come. It is replaced, never changed."""
         self.open_hour: list[Any] = [None, 0, None]
         """Its start, how many intervals it has had, and their sums. It too is replaced, and is stored as it is."""
@@ -65,11 +65,11 @@ class Source:
         self._zones = [zone.id for zone in settings.metered_zones]
         self._ids = [account.id for account in settings.metered]
         self._grid = Grid(plan, settings, days)
-        self._flaws = Flaws(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
+        self._data_quality = DataQuality(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
 
     def read(self, times: Ints, sums: Sums, now: int) -> Arrived:
         """Takes intervals that have ended. Gives what has arrived since the last call, in order."""
-        fresh: list[Reading] = []
+        fresh: list[HourlyReading] = []
         zones: list[ZoneHour] = []
         for start, homes in self._whole_hours(times, sums):
             balanced, values = self._balance(start, homes)
@@ -100,13 +100,17 @@ class Source:
         }
         return self._grid.balance(start, homes)
 
-    def _readings(self, start: int, values: dict[int, Decimal]) -> Iterator[Reading]:
-        fates = (column[0].tolist() for column in self._flaws.fates(np.array([start], np.int64)))
-        for account, missing, bad, factor, correctable in zip(self._ids, *fates, strict=True):
+    def _readings(self, start: int, values: dict[int, Decimal]) -> Iterator[HourlyReading]:
+        qualities = (
+            column[0].tolist() for column in self._data_quality.qualities(np.array([start], np.int64))
+        )
+        for account, missing, bad, factor, correctable in zip(self._ids, *qualities, strict=True):
             if (true := values.get(account)) is None:
                 continue
             if not missing:
                 value = rounded(true * Decimal(f"{factor:.6f}")) if bad else true
-                yield Reading(start + HOUR, start, account, 0, not bad, value, true)
+                yield HourlyReading(start + HOUR, start, account, 0, not bad, value, true)
             if (missing or bad) and correctable:
-                yield Reading(start + HOUR + self._flaws.delay, start, account, 1, True, true, true)
+                yield HourlyReading(
+                    start + HOUR + self._data_quality.delay, start, account, 1, True, true, true
+                )

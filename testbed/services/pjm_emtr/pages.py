@@ -10,7 +10,7 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from testbed.scenario.emtr import ROLE, percentage
-from testbed.server.pages.charts import Line, page_charts, steps_chart
+from testbed.server.pages.charts import ChartLine, page_charts, steps_chart
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import render, testbed_of
 from testbed.server.pipeline import hold_back
@@ -22,20 +22,20 @@ from testbed.services.markets.pages.grid import (
     COLOURS,
     Cell,
     Grid,
+    GridRow,
     Heading,
-    Row,
     clock_notes,
     day_title,
     opening_day,
     time_heading,
 )
-from testbed.services.markets.pages.messages import ERROR, INFO, Message, lost, status_of
+from testbed.services.markets.pages.messages import ERROR, INFO, PaneMessage, lost, status_of
 from testbed.services.pjm_emtr import codes
 from testbed.services.pjm_emtr import routes as emtr_routes
 from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.downloads import DOWNLOADS
 from testbed.services.pjm_emtr.parties import Meter
-from testbed.services.pjm_emtr.queries import Refusal, read_query
+from testbed.services.pjm_emtr.queries import EmtrRefusal, read_query
 from testbed.services.pjm_emtr.responses import FAILED
 from testbed.services.pjm_emtr.service import MeterAccounts
 
@@ -60,7 +60,7 @@ def _usual_day(request: Request) -> date:
 
 
 def _render(
-    request: Request, name: str, who: Acting, messages: Sequence[Message] = (), /, **context: Any
+    request: Request, name: str, who: Acting, messages: Sequence[PaneMessage] = (), /, **context: Any
 ) -> Response:
     context = {"who": who, "messages": messages, "heading": "", "answer": "", **context}
     return render(request, f"pjm_emtr/{name}.html", status_code=status_of(request, messages), **context)
@@ -78,7 +78,7 @@ def _grid(
         return Cell("" if value is None else f"{value:.3f}")
 
     rows = [
-        Row(time_heading(hour), [cell(place, hour) for place in range(len(meters))])
+        GridRow(time_heading(hour), [cell(place, hour) for place in range(len(meters))])
         for hour in calendar.instants(day, HOUR).tolist()
         if hour <= now or any(hour in own for own in values)
     ]
@@ -91,8 +91,8 @@ async def _accounts(request: Request) -> Response:
     day, messages = _usual_day(request), []
     try:
         day = read_query({"start": request.query_params.get("day", "")}, "days", day).days[0]
-    except Refusal as refusal:
-        messages.append(Message(ERROR, str(refusal)))
+    except EmtrRefusal as refusal:
+        messages.append(PaneMessage(ERROR, str(refusal)))
     own = service.accounts_of(who.party) if who.party else []
     pages = {
         str(first // _PER_PAGE + 1): own[first : first + _PER_PAGE] for first in range(0, len(own), _PER_PAGE)
@@ -105,7 +105,7 @@ async def _accounts(request: Request) -> Response:
     )
     metered = [(meter, series) for meter, series in zip(meters, values, strict=True) if series]
     lines = [
-        Line(meter.name, [float(series[hour]) if hour in series else None for hour in hours], colour)
+        ChartLine(meter.name, [float(series[hour]) if hour in series else None for hour in hours], colour)
         for (meter, series), colour in zip(metered, ("actual", *COLOURS), strict=False)
     ]
     deadline = service.rules.deadline(codes.METER_VALUES, day)
@@ -152,7 +152,7 @@ async def _upload(request: Request) -> Response:
     if form.text("do") == "save" and body:
         return attachment(body, f"{kind.name}-result")
     messages = [
-        Message(
+        PaneMessage(
             ERROR if status == FAILED else INFO,
             text,
             where="" if id_ is None else f"{kind.noun.capitalize()} {id_}",
@@ -181,7 +181,7 @@ async def _download(request: Request) -> Response:
         return _render(request, "download", who, **context)
     if (name := typed["name"]) not in DOWNLOADS:
         return _render(
-            request, "download", who, [Message(ERROR, f"There is no download '{name[:60]}'")], **context
+            request, "download", who, [PaneMessage(ERROR, f"There is no download '{name[:60]}'")], **context
         )
     parameters = {key: text for key, text in typed.items() if text and key != "name"} | {"party": who.party}
     answer, body, failure, delay, _ = await emtr_routes.download(
@@ -189,7 +189,7 @@ async def _download(request: Request) -> Response:
     )
     await hold_back(request, None, delay)
     if answer.failed:
-        messages = [Message(ERROR, text) for result in answer.failed for text in result.descriptions]
+        messages = [PaneMessage(ERROR, text) for result in answer.failed for text in result.descriptions]
         return _render(request, "download", who, messages, heading="Nothing was downloaded", **context)
     if form.text("do") == "show":
         return _render(request, "download", who, lost(failure), answer=shown(body), **context)

@@ -18,7 +18,7 @@ _PARAMETERS = ("start", "end", "type", "party")
 _TYPES = {"tie": ("tie",), "gen": ("gen",), "all": ("tie", "gen")}
 
 
-class Refusal(Exception):
+class EmtrRefusal(Exception):
     def __init__(self, http_status: int, reason: str) -> None:
         super().__init__(reason)
         self.http_status = http_status
@@ -41,26 +41,26 @@ def _span(name: str, typed: str) -> tuple[date, date]:
         return day, day
     if first := date_from(f"{digits}01"):
         return first, month_after(first) - DAY
-    raise Refusal(
+    raise EmtrRefusal(
         400, f"Invalid Date Format. You Submitted: {shown(typed)} for {name}. Write it as 20230718."
     )
 
 
 def read_query(parameters: Mapping[str, str], period: str | None, today: date) -> Query:
-    """An empty parameter is one left out. Raises Refusal."""
+    """An empty parameter is one left out. Raises EmtrRefusal."""
     for name in parameters:
         if name not in _PARAMETERS:
-            raise Refusal(400, f"Unknown parameter {shown(name)}; {suggestion(name, _PARAMETERS)}")
+            raise EmtrRefusal(400, f"Unknown parameter {shown(name)}; {suggestion(name, _PARAMETERS)}")
     start, end, kind, party = (parameters.get(name, "").strip() for name in _PARAMETERS)
     if (types := _TYPES.get(kind.lower() or "all")) is None:
-        raise Refusal(400, f"Invalid type. You Submitted: {shown(kind)}. It may be tie or gen.")
+        raise EmtrRefusal(400, f"Invalid type. You Submitted: {shown(kind)}. It may be tie or gen.")
     spans = [_span(name, typed) for name, typed in (("start", start), ("end", end)) if typed]
     first, last = (spans[0][0], spans[-1][1]) if spans else (today, today)
     if last < first:
-        raise Refusal(400, "The end date is before the start date.")
+        raise EmtrRefusal(400, "The end date is before the start date.")
     if period == "month" and last >= month_after(first):
-        raise Refusal(400, "Monthly corrections are retrieved one month at a time.")
+        raise EmtrRefusal(400, "Monthly corrections are retrieved one month at a time.")
     if period == "days" and (last - first).days >= MAX_DAYS:
-        raise Refusal(400, f"A download can not cover more than {MAX_DAYS} days.")
+        raise EmtrRefusal(400, f"A download can not cover more than {MAX_DAYS} days.")
     days = [first + n * DAY for n in range((last - first).days + 1)] if period == "days" else []
     return Query(days_of_month(first) if period == "month" else days, types, party or None)

@@ -17,7 +17,7 @@ class Result(NamedTuple):
     descriptions: list[str]
 
 
-class Answer(NamedTuple):
+class EmtrAnswer(NamedTuple):
     http_status: int
     results: list[Result]
     """A download that is answered has none."""
@@ -46,7 +46,7 @@ def result(id_: int | None, errors: Sequence[str]) -> Result:
     return Result(id_, FAILED, distinct) if errors else Result(id_, SUCCESS, ["Successfully Submitted"])
 
 
-def of_results(upload: Upload, results: list[Result], http_status: int = 200) -> Answer:
+def of_results(upload: Upload, results: list[Result], http_status: int = 200) -> EmtrAnswer:
     def body() -> bytes:
         blocks = (
             writing.block(
@@ -58,14 +58,14 @@ def of_results(upload: Upload, results: list[Result], http_status: int = 200) ->
         )
         return writing.document(upload.result_dtd, (line for block in blocks for line in block))
 
-    return Answer(http_status, results, body)
+    return EmtrAnswer(http_status, results, body)
 
 
-def aborted(upload: Upload, errors: Sequence[str], http_status: int = 200) -> Answer:
+def aborted(upload: Upload, errors: Sequence[str], http_status: int = 200) -> EmtrAnswer:
     return of_results(upload, [result(None, errors)], 413 if codes.TOO_LARGE in errors else http_status)
 
 
-def refused(title: str, reason: str, http_status: int) -> Answer:
+def refused(title: str, reason: str, http_status: int) -> EmtrAnswer:
     """Of any request. The specification has no form for a download's, so that takes the meter upload's."""
     by_title = {upload.title: upload for upload in codes.UPLOADS.values()}
     return aborted(by_title.get(title) or codes.METER_VALUES._replace(title=title), [reason], http_status)

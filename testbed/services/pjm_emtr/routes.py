@@ -7,7 +7,7 @@ from typing import NamedTuple
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from testbed.engine.faults import INJECTED, Injection
+from testbed.engine.faults import INJECTED, ServiceFault
 from testbed.errors import suggestion
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.journal import Call
@@ -28,7 +28,7 @@ from testbed.services.markets.routes import (
 from testbed.services.pjm_emtr import codes, dtds, parse, responses
 from testbed.services.pjm_emtr.codes import UPLOADS, Upload
 from testbed.services.pjm_emtr.downloads import DOWNLOADS
-from testbed.services.pjm_emtr.responses import Answer
+from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.services.pjm_emtr.upload_forms import file_of
 
@@ -60,13 +60,15 @@ class _Asked(NamedTuple):
 
 async def upload(
     testbed: Testbed, kind: Upload, data: bytes, user: str, charset: str | None = None
-) -> Reply[Answer]:
+) -> Reply[EmtrAnswer]:
     read, received = await read_in_time(testbed, data, partial(parse.read, kind, data, charset))
     asked = _Asked(f"{_UPLOAD}{kind.name}", kind.title, user, received, read.data, sorted(read.notes)[:20])
     return await _exchange(testbed, asked, lambda service: service.submit(read, user, received))
 
 
-async def download(testbed: Testbed, name: str, parameters: Mapping[str, str], user: str) -> Reply[Answer]:
+async def download(
+    testbed: Testbed, name: str, parameters: Mapping[str, str], user: str
+) -> Reply[EmtrAnswer]:
     """`name` is one of DOWNLOADS."""
     now, query = testbed.session.now, "&".join(f"{key}={value}" for key, value in parameters.items())
     asked = _Asked(f"{_DOWNLOAD}{name}", DOWNLOADS[name].title, user, now, query.encode(errors="replace"), [])
@@ -74,9 +76,9 @@ async def download(testbed: Testbed, name: str, parameters: Mapping[str, str], u
 
 
 async def _exchange(
-    testbed: Testbed, asked: _Asked, work: Callable[[MeterAccounts], Answer]
-) -> Reply[Answer]:
-    def serve(failure: Injection | None) -> Served[Answer]:
+    testbed: Testbed, asked: _Asked, work: Callable[[MeterAccounts], EmtrAnswer]
+) -> Reply[EmtrAnswer]:
+    def serve(failure: ServiceFault | None) -> Served[EmtrAnswer]:
         service, notes = hub_of(testbed).emtr, asked.notes
         assert service is not None
         if failure is None:

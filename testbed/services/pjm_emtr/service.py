@@ -11,20 +11,20 @@ from testbed.scenario.markets import Feed
 from testbed.scenario.units import shown
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
-from testbed.services.markets.delivery import Courier, Parcel
+from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.users import Users
 from testbed.services.pjm_emtr import files, responses, writing
 from testbed.services.pjm_emtr.amounts import rounded
-from testbed.services.pjm_emtr.book import METERED, Book, Correction, Series
+from testbed.services.pjm_emtr.book import METERED, AccountBook, Correction, Series
 from testbed.services.pjm_emtr.codes import UPLOADS
 from testbed.services.pjm_emtr.downloads import DOWNLOADS, Extract
-from testbed.services.pjm_emtr.feed import UploadCourier
-from testbed.services.pjm_emtr.meters import Arrived, Source, packed
+from testbed.services.pjm_emtr.feed import UploadClient
+from testbed.services.pjm_emtr.meters import Arrived, ReadingSource, packed
 from testbed.services.pjm_emtr.parse import Submission
 from testbed.services.pjm_emtr.parties import Meter
-from testbed.services.pjm_emtr.queries import MAX_VALUES, Query, Refusal, read_query
+from testbed.services.pjm_emtr.queries import MAX_VALUES, EmtrRefusal, Query, read_query
 from testbed.services.pjm_emtr.rates import hourly_prices
-from testbed.services.pjm_emtr.responses import Answer
+from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.rules import Rules
 from testbed.world.interval_sums import Sums
 
@@ -33,8 +33,8 @@ class MeterAccounts:
     def __init__(self, plan: Plan, settings: Emtr, users: Users) -> None:
         self.settings = settings
         self.rules = Rules(settings)
-        self.source = Source(plan, settings, self.rules.days)
-        self.book = Book()
+        self.source = ReadingSource(plan, settings, self.rules.days)
+        self.book = AccountBook()
         self.meters = [Meter(account, settings) for account in settings.accounts]
         self._users = users
         self._plan = plan
@@ -45,14 +45,14 @@ class MeterAccounts:
             self.book.write(METERED, reading.account, {reading.time: reading.value})
         return arrived
 
-    def parcels(self, arrived: Arrived, feed: Feed) -> list[Parcel]:
+    def batches(self, arrived: Arrived, feed: Feed) -> list[FeedBatch]:
         readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
         ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
         days = files.by_day(reading for reading in readings if reading.account in ids)
-        return [Parcel(day, len(own), packed(own)) for day, own in days.items()]
+        return [FeedBatch(day, len(own), packed(own)) for day, own in days.items()]
 
-    def courier(self, feed: Feed) -> Courier:
-        return UploadCourier(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))
+    def client(self, feed: Feed) -> FeedClient:
+        return UploadClient(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))
 
     def act(self, step: MarketStep, now: int) -> str | None:
         """Gives a warning if the step came to nothing."""
@@ -74,7 +74,7 @@ class MeterAccounts:
     def accounts_of(self, party: str) -> list[Meter]:
         return [meter for meter in self.meters if meter.shown_to(party)]
 
-    def submit(self, submission: Submission, user: str, received: int) -> Answer:
+    def submit(self, submission: Submission, user: str, received: int) -> EmtrAnswer:
         """`user` is a known one, and submits for all its parties. Deadlines are judged by `received`."""
         upload, parties = submission.upload, self.parties(user)
         if submission.errors:
@@ -87,20 +87,20 @@ class MeterAccounts:
             results.append(responses.result(id_, errors if parties else [*errors, _no_role(user)]))
         return responses.of_results(upload, results)
 
-    def download(self, name: str, parameters: Mapping[str, str], user: str, now: int) -> Answer:
+    def download(self, name: str, parameters: Mapping[str, str], user: str, now: int) -> EmtrAnswer:
         """`name` is one of DOWNLOADS, and `parameters` are its URL's."""
         download = DOWNLOADS[name]
         try:
             query = read_query(parameters, download.period, calendar.day_of(now))
             extract = self.extract(self._party(user, query.party), query)
             if download.hourly and sum(len(extract.values[one.id]) for one in extract.listed) > MAX_VALUES:
-                raise Refusal(
+                raise EmtrRefusal(
                     400, f"A download can not hold more than {MAX_VALUES} values. Ask for fewer days."
                 )
-        except Refusal as refusal:
+        except EmtrRefusal as refusal:
             return responses.refused(download.title, str(refusal), refusal.http_status)
         remark = self._finality(query.days[-1], now) if query.days else ""
-        return Answer(200, [], lambda: writing.document(download.dtd, download.lines(extract), remark))
+        return EmtrAnswer(200, [], lambda: writing.document(download.dtd, download.lines(extract), remark))
 
     def extract(self, party: str, query: Query) -> Extract:
         days, book = query.days, self.book
@@ -127,9 +127,9 @@ class MeterAccounts:
     def _party(self, user: str, named: str | None) -> str:
         parties = self.parties(user)
         if not parties or named not in (None, *parties):
-            raise Refusal(403, _no_role(user, named))
+            raise EmtrRefusal(403, _no_role(user, named))
         if named is None and len(parties) > 1:
-            raise Refusal(
+            raise EmtrRefusal(
                 400, f"The user {shown(user)} acts for {listing(parties)}; choose one with `party`."
             )
         return named or parties[0]

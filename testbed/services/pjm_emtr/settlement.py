@@ -13,13 +13,13 @@ from testbed.errors import counted
 from testbed.scenario.loader import Plan
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, HOUR, Ints, stamp
-from testbed.services.markets.output import READINGS_HEADER, Output
+from testbed.services.markets.output import READINGS_HEADER, MarketFiles
 from testbed.services.markets.spool import Spool
 from testbed.services.pjm_emtr import files
 from testbed.services.pjm_emtr.amounts import ZERO
 from testbed.services.pjm_emtr.balance import AMOUNTS, ZoneHour
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, METER_VALUES, UPLOADS
-from testbed.services.pjm_emtr.meters import Arrived, Reading
+from testbed.services.pjm_emtr.meters import Arrived, HourlyReading
 from testbed.services.pjm_emtr.queries import Query, days_of_month
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.world.interval_sums import Sums
@@ -55,8 +55,8 @@ class _ZoneTotal:
         }
 
 
-class Closing:
-    def __init__(self, plan: Plan, service: MeterAccounts, output: Output) -> None:
+class EmtrSettlement:
+    def __init__(self, plan: Plan, service: MeterAccounts, output: MarketFiles) -> None:
         """The service must have played the timeline."""
         settings = service.settings
         self._tables = [
@@ -76,7 +76,7 @@ class Closing:
         self._charges: dict[date, list[dict[str, Any]]] = {}
         self._too_large: Counter[int] = Counter()
         self._unfit_loads: Counter[int] = Counter()
-        self._untold: list[Reading] = []
+        self._untold: list[HourlyReading] = []
         """Corrections that arrive after the last day that was closed. The table is in order of arrival."""
 
     @property
@@ -102,14 +102,14 @@ class Closing:
             service.book.clear()
         return arrived
 
-    def _tell(self, readings: list[Reading], until: int) -> None:
+    def _tell(self, readings: list[HourlyReading], until: int) -> None:
         untold = [*self._untold, *readings]
         due = sorted(one for one in untold if one.available_at <= until)
         self._untold = [one for one in untold if one.available_at > until]
         self._output.write(files.TABLE, files.table_rows(due, self._service.settings))
         self._too_large.update(one.account for one in due if not METER_VALUES.takes(one.value))
 
-    def _count_accounts(self, readings: list[Reading]) -> None:
+    def _count_accounts(self, readings: list[HourlyReading]) -> None:
         for latest in {(one.account, one.time): one for one in readings}.values():
             total = self._accounts[latest.account]
             total["hours"] += 1

@@ -4,7 +4,7 @@ from devices.sep import drlc, messaging, price
 from devices.sep.command import EPOCH
 from testbed.services.smt import central
 from testbed.services.smt.parse import Fields
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 
 _CURRENCIES = {"USD": price.USD, "CAD": 124, "MXN": 484, "EUR": 978, "GBP": 826}
 _CLASS_BITS = len(drlc.CLASS_NAMES)
@@ -16,14 +16,16 @@ def _wire_time(block: Fields, name: str) -> int:
     except ValueError:
         seconds = -1
     if not 0 <= seconds < 0xFFFFFFFF:
-        raise Refusal(f"{name} {block[name]} is outside the years 2000 to 2135, which Smart Energy can carry")
+        raise SmtRefusal(
+            f"{name} {block[name]} is outside the years 2000 to 2135, which Smart Energy can carry"
+        )
     return seconds
 
 
 def _device_class(block: Fields) -> int:
     bits = block["DeviceClass"][-_CLASS_BITS:]
     if len(bits) < _CLASS_BITS or bits.strip("01"):
-        raise Refusal(f"The last {_CLASS_BITS} characters of DeviceClass must each be 0 or 1")
+        raise SmtRefusal(f"The last {_CLASS_BITS} characters of DeviceClass must each be 0 or 1")
     return int(bits, 2)
 
 
@@ -40,7 +42,7 @@ def _control(block: Fields) -> int:
 def _encoded(block: Fields, name: str, most: int) -> bytes:
     text = block[name].encode()
     if len(text) > most:
-        raise Refusal(f"{name} is {len(text)} bytes in UTF-8, and Smart Energy carries {most}")
+        raise SmtRefusal(f"{name} is {len(text)} bytes in UTF-8, and Smart Energy carries {most}")
     return text
 
 
@@ -98,7 +100,7 @@ def cancel_event(block: Fields, event_id: int) -> drlc.CancelLoadControlEvent:
 def publish_price(block: Fields, now: int) -> price.PublishPrice:
     currency = _CURRENCIES.get(block["Currency"].upper())
     if currency is None:
-        raise Refusal(f"Currency '{block['Currency']}' is not one of {', '.join(_CURRENCIES)}")
+        raise SmtRefusal(f"Currency '{block['Currency']}' is not one of {', '.join(_CURRENCIES)}")
     values = _given(
         block,
         provider_id="ProviderID",

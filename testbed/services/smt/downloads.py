@@ -9,7 +9,7 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from testbed.ami.status_log import Rows
-from testbed.engine.simulation import Stage
+from testbed.engine.simulation import Simulation
 from testbed.errors import SurroundingsError
 from testbed.server.connection import peer_of
 from testbed.services.smt import log_download
@@ -40,8 +40,8 @@ def streamed(chunks: Iterator[bytes]) -> Response:
     return _Download(stream(), media_type=_CSV)
 
 
-def log_csv(stage: Stage, parts: Iterator[Rows]) -> Response:
-    return streamed(log_download.chunks(stage.smt, parts, stage.plan.zone))
+def log_csv(simulation: Simulation, parts: Iterator[Rows]) -> Response:
+    return streamed(log_download.chunks(simulation.smt, parts, simulation.plan.zone))
 
 
 class FtpFile(NamedTuple):
@@ -57,22 +57,22 @@ class FtpFile(NamedTuple):
         return response
 
 
-def _ordered_log(stage: Stage, order: LogOrder) -> Response:
-    return log_csv(stage, stage.portal.reports.rows(order, stage.world.head_end.log.parts()))
+def _ordered_log(simulation: Simulation, order: LogOrder) -> Response:
+    return log_csv(simulation, simulation.portal.reports.rows(order, simulation.world.head_end.log.parts()))
 
 
 def _status_report(report: Report) -> Response:
     return Response(report.content, media_type=_CSV)
 
 
-def ftp_folder(stage: Stage) -> list[FtpFile]:
+def ftp_folder(simulation: Simulation) -> list[FtpFile]:
     """Every requester's status reports and message logs, by id."""
     files = [
         FtpFile(one.id, one.time, one.account, one.name, partial(_status_report, one))
-        for one in stage.smt.status_reports.folder(stage.now)
+        for one in simulation.smt.status_reports.folder(simulation.now)
     ]
     files += [
-        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, stage, one))
-        for one in stage.portal.reports.published(stage.now)
+        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, simulation, one))
+        for one in simulation.portal.reports.published(simulation.now)
     ]
     return sorted(files, key=lambda file: file.id)

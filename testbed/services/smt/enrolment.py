@@ -12,7 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from devices import esi
-from testbed.ami.retention import Archive, Trail
+from testbed.ami.retention import AppendLog, Archive
 from testbed.services.smt.registry import Indices, Registry
 
 
@@ -22,7 +22,7 @@ class Task(StrEnum):
     SET_GROUP = "UEG"
 
 
-class Status(Enum):
+class EnrolmentStatus(Enum):
     """The task, the code in a status report, and the portal's words."""
 
     ADD_ACKNOWLEDGED = Task.ADD, "ACK", "Add Acknowledged"
@@ -42,8 +42,8 @@ class Status(Enum):
         self.task, self.code, self.words = task, code, words
 
 
-class News(IntEnum):
-    """What a TDSP tells SMT about an errand. Numbered clear of the statuses in the message log."""
+class ProvisioningStatus(IntEnum):
+    """What a TDSP tells SMT about a job. Numbered clear of the statuses in the message log."""
 
     GROUP_SET = esi.GROUP_SET
     GROUP_REFUSED = esi.GROUP_REFUSED
@@ -56,28 +56,43 @@ class News(IntEnum):
 
 
 _MESSAGES = {
-    News.UNREACHABLE: "The meter could not be reached",
-    News.GROUP_REFUSED: "The device has not joined, or has no enrollment group",
+    ProvisioningStatus.UNREACHABLE: "The meter could not be reached",
+    ProvisioningStatus.GROUP_REFUSED: "The device has not joined, or has no enrollment group",
 }
-_BEFORE_METER_READY = {News.KEYS_LOADED: Status.METER_READY, News.UNREACHABLE: Status.ADD_FAILED}
-_BEFORE_REMOVAL = {News.KEYS_REMOVED: Status.DEVICE_REMOVED, News.UNREACHABLE: Status.REMOVE_FAILED}
-FLOW: dict[Status, dict[News, Status]] = {
-    Status.ADD_ACKNOWLEDGED: {News.QUEUED: Status.ADD_PENDING, **_BEFORE_METER_READY},
-    Status.ADD_PENDING: _BEFORE_METER_READY,
+_BEFORE_METER_READY = {
+    ProvisioningStatus.KEYS_LOADED: EnrolmentStatus.METER_READY,
+    ProvisioningStatus.UNREACHABLE: EnrolmentStatus.ADD_FAILED,
+}
+_BEFORE_REMOVAL = {
+    ProvisioningStatus.KEYS_REMOVED: EnrolmentStatus.DEVICE_REMOVED,
+    ProvisioningStatus.UNREACHABLE: EnrolmentStatus.REMOVE_FAILED,
+}
+FLOW: dict[EnrolmentStatus, dict[ProvisioningStatus, EnrolmentStatus]] = {
+    EnrolmentStatus.ADD_ACKNOWLEDGED: {
+        ProvisioningStatus.QUEUED: EnrolmentStatus.ADD_PENDING,
+        **_BEFORE_METER_READY,
+    },
+    EnrolmentStatus.ADD_PENDING: _BEFORE_METER_READY,
     # A failure after Meter Ready is ignored, and the slot stays taken (step 255 of section 3.3.1).
-    Status.METER_READY: {News.JOINED: Status.DEVICE_ADDED, News.JOIN_FAILED: Status.METER_READY},
-    Status.REMOVE_ACKNOWLEDGED: {News.QUEUED: Status.REMOVE_PENDING, **_BEFORE_REMOVAL},
-    Status.REMOVE_PENDING: _BEFORE_REMOVAL,
-    Status.GROUP_ACKNOWLEDGED: {
-        News.GROUP_SET: Status.GROUP_UPDATED,
-        News.GROUP_REFUSED: Status.GROUP_FAILED,
-        News.UNREACHABLE: Status.GROUP_FAILED,
+    EnrolmentStatus.METER_READY: {
+        ProvisioningStatus.JOINED: EnrolmentStatus.DEVICE_ADDED,
+        ProvisioningStatus.JOIN_FAILED: EnrolmentStatus.METER_READY,
+    },
+    EnrolmentStatus.REMOVE_ACKNOWLEDGED: {
+        ProvisioningStatus.QUEUED: EnrolmentStatus.REMOVE_PENDING,
+        **_BEFORE_REMOVAL,
+    },
+    EnrolmentStatus.REMOVE_PENDING: _BEFORE_REMOVAL,
+    EnrolmentStatus.GROUP_ACKNOWLEDGED: {
+        ProvisioningStatus.GROUP_SET: EnrolmentStatus.GROUP_UPDATED,
+        ProvisioningStatus.GROUP_REFUSED: EnrolmentStatus.GROUP_FAILED,
+        ProvisioningStatus.UNREACHABLE: EnrolmentStatus.GROUP_FAILED,
     },
 }
-"""A status that is not here ends its errand."""
+"""A status that is not here ends its job."""
 
 REPORTS_PENDING = "CNP"
-FREES_SLOT = (Status.ADD_FAILED, Status.DEVICE_REMOVED)
+FREES_SLOT = (EnrolmentStatus.ADD_FAILED, EnrolmentStatus.DEVICE_REMOVED)
 
 
 class Change(NamedTuple):
@@ -85,10 +100,10 @@ class Change(NamedTuple):
 
     time: int
     request: int
-    """The errand's own number. One request to set groups may be many errands."""
+    """The errand's own number. One request to set groups may be many jobs."""
     premise: int
     mac: int
-    status: Status
+    status: EnrolmentStatus
     meter: str
     install_code: str
     account: str = ""
@@ -99,7 +114,7 @@ class Change(NamedTuple):
     group: int = 0
 
 
-class Errand(NamedTuple):
+class ProvisioningJob(NamedTuple):
     """Work for a TDSP on one device of one meter."""
 
     number: int
@@ -127,37 +142,41 @@ Commissioned = Callable[[Indices], list[list[tuple[int, str]]]]
 
 class Enrolment:
     def __init__(
-        self, registry: Registry, commissioned: Commissioned, start: int, forward: Callable[[Errand], None]
+        self,
+        registry: Registry,
+        commissioned: Commissioned,
+        start: int,
+        forward: Callable[[ProvisioningJob], None],
     ) -> None:
-        self.history: Trail[Change] = Trail()
+        self.history: AppendLog[Change] = AppendLog()
         self.archive = Archive()
         self.open: dict[int, Change] = {}
-        """The latest change of each errand that has not ended."""
+        """The latest change of each job that has not ended."""
         self._registry = registry
         self._commissioned = commissioned
         self._start = start
         self._forward = forward
-        self._last_errand = 0
+        self._last_job = 0
         self._slots: dict[int, dict[int, Slot]] = {}
         self._gone: dict[int, dict[int, Change]] = {}
         self._first: dict[int, list[Change]] = {}
-        self._stories: dict[int, list[Change]] = {}
+        self._by_premise: dict[int, list[Change]] = {}
         """Each premise's part of the history that is in memory."""
 
     def slots(self, premise: int) -> dict[int, Slot]:
         """By device address."""
         if premise not in self._slots:
             (devices,) = self._commissioned(np.array([premise]))
-            self._first[premise] = story = self._at_start(premise, devices)
-            self._stories[premise] = []
-            self._slots[premise] = {change.mac: Slot(change) for change in story}
+            self._first[premise] = premise_history = self._at_start(premise, devices)
+            self._by_premise[premise] = []
+            self._slots[premise] = {change.mac: Slot(change) for change in premise_history}
         return self._slots[premise]
 
-    def story(self, premise: int) -> list[Change]:
+    def premise_history(self, premise: int) -> list[Change]:
         """The devices that the premise started with, and then its part of the history."""
         self.slots(premise)
         gone = self.archive.changes(0, self.history.gone, premise=premise) if self.history.gone else []
-        return [*self._first[premise], *gone, *self._stories[premise]]
+        return [*self._first[premise], *gone, *self._by_premise[premise]]
 
     def changes(self, position: int, since: int) -> list[Change]:
         """The history from a position and a time on."""
@@ -165,22 +184,23 @@ class Enrolment:
         gone = self.archive.changes(position, history.gone, since=since) if position < history.gone else []
         return gone + [change for change in history.since(position) if change.time >= since]
 
-    def let_go(self, keep: int) -> None:
-        for premise, count in Counter(change.premise for change in self.history.let_go(keep)).items():
-            story = self._stories[premise]
+    def evict(self, keep: int) -> None:
+        for premise, count in Counter(change.premise for change in self.history.evict(keep)).items():
+            premise_history = self._by_premise[premise]
             if not self.archive.keeps:
-                self._first[premise] = _of_those_present([*self._first[premise], *story[:count]])
-            del story[:count]
+                self._first[premise] = _of_those_present([*self._first[premise], *premise_history[:count]])
+            del premise_history[:count]
 
     def _at_start(self, premise: int, devices: list[tuple[int, str]]) -> list[Change]:
         meter = self._registry.meters[premise]
         return [
-            Change(self._start, 0, premise, mac, Status.DEVICE_ADDED, meter, code) for mac, code in devices
+            Change(self._start, 0, premise, mac, EnrolmentStatus.DEVICE_ADDED, meter, code)
+            for mac, code in devices
         ]
 
     def status(self, premise: int, mac: int, *, commissioned: bool) -> str | None:
         if premise not in self._slots:
-            return Status.DEVICE_ADDED.words if commissioned else None
+            return EnrolmentStatus.DEVICE_ADDED.words if commissioned else None
         slot = self._slots[premise].get(mac)
         latest = slot.latest if slot else self._gone.get(premise, {}).get(mac)
         return latest.status.words if latest else None
@@ -197,28 +217,28 @@ class Enrolment:
         return found
 
     def begin(self, change: Change) -> int:
-        """Opens an errand with its first status, hands it to the TDSP, and gives its number."""
-        change = change._replace(request=self._last_errand + 1, meter=self._registry.meters[change.premise])
+        """Opens a job with its first status, hands it to the TDSP, and gives its number."""
+        change = change._replace(request=self._last_job + 1, meter=self._registry.meters[change.premise])
         self.apply(change)
-        self._forward(errand_of(change))
+        self._forward(job_of(change))
         return change.request
 
-    def hear(self, errand: int, news: News, time: int, message: str = "") -> None:
-        before = self.open.get(errand)
-        status = FLOW[before.status].get(news) if before else None
+    def hear(self, job: int, update: ProvisioningStatus, time: int, message: str = "") -> None:
+        before = self.open.get(job)
+        status = FLOW[before.status].get(update) if before else None
         if before is None or status is None:
             return
-        if news is News.QUEUED and self._registry.tdsp_of(before.premise) != REPORTS_PENDING:
+        if update is ProvisioningStatus.QUEUED and self._registry.tdsp_of(before.premise) != REPORTS_PENDING:
             return
-        message = message or _MESSAGES.get(news, "")
+        message = message or _MESSAGES.get(update, "")
         if (status, message) != (before.status, before.message):
             self.apply(before._replace(time=time, status=status, message=message))
 
     def apply(self, change: Change) -> None:
         slots, status = self.slots(change.premise), change.status
         self.history.append(change)
-        self._stories[change.premise].append(change)
-        self._last_errand = max(self._last_errand, change.request)
+        self._by_premise[change.premise].append(change)
+        self._last_job = max(self._last_job, change.request)
         self.open.pop(change.request, None)
         if status in FLOW:
             self.open[change.request] = change
@@ -227,7 +247,7 @@ class Enrolment:
             self._gone.setdefault(change.premise, {})[change.mac] = change
             if slot:
                 self._close(slots.pop(change.mac))
-        elif status is Status.ADD_ACKNOWLEDGED:
+        elif status is EnrolmentStatus.ADD_ACKNOWLEDGED:
             self._gone.get(change.premise, {}).pop(change.mac, None)
             if slot:  # on a new meter
                 self._close(slot)
@@ -235,17 +255,17 @@ class Enrolment:
         elif slot and status.task is Task.ADD:
             slot.adding = change
         elif slot and status.task is Task.REMOVE:
-            slot.removing = None if status is Status.REMOVE_FAILED else change
+            slot.removing = None if status is EnrolmentStatus.REMOVE_FAILED else change
 
     def _close(self, slot: Slot) -> None:
         for change in filter(None, (slot.adding, slot.removing)):
             self.open.pop(change.request, None)
 
 
-def _of_those_present(story: list[Change]) -> list[Change]:
+def _of_those_present(premise_history: list[Change]) -> list[Change]:
     """Of each device that the story leaves in a slot, how it came and its latest change."""
     present: dict[int, list[Change]] = {}
-    for change in story:
+    for change in premise_history:
         if change.status in FREES_SLOT:
             present.pop(change.mac, None)
         elif change.mac in present:
@@ -255,8 +275,8 @@ def _of_those_present(story: list[Change]) -> list[Change]:
     return [change for own in present.values() for change in own]
 
 
-def errand_of(change: Change) -> Errand:
+def job_of(change: Change) -> ProvisioningJob:
     homes = np.array([change.premise])
-    return Errand(
+    return ProvisioningJob(
         change.request, change.time, homes, change.status.task, change.mac, change.install_code, change.group
     )

@@ -6,7 +6,7 @@ from datetime import tzinfo
 
 import numpy as np
 
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.ami.status_log import SPAN_ROWS, Rows, about, joined
 from testbed.services.smt.log_file import LogWriter
 from testbed.services.smt.service import Smt
@@ -25,14 +25,14 @@ def _gathered(parts: Iterator[Rows]) -> Iterator[Rows]:
 
 def chunks(smt: Smt, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
     """Rows of requests that have been forgotten are left out."""
-    registry, among = copy(smt.registry), smt.messaging.orders.snapshot()
+    registry, among = copy(smt.registry), smt.messaging.dispatches.frozen()
     registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
-    orders: dict[int, Order] = {}
+    dispatches: dict[int, Dispatch] = {}
 
-    def with_their_orders() -> Iterator[Rows]:
+    def with_their_dispatches() -> Iterator[Rows]:
         for rows in _gathered(parts):
-            orders.clear()
-            orders.update(among(np.unique(rows["request"]).tolist()))
-            yield about(rows, list(orders))
+            dispatches.clear()
+            dispatches.update(among(np.unique(rows["request"]).tolist()))
+            yield about(rows, list(dispatches))
 
-    return LogWriter(orders, registry, zone).chunks(with_their_orders())
+    return LogWriter(dispatches, registry, zone).chunks(with_their_dispatches())

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from numpy.typing import NDArray
 
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.ami.status_log import MEANINGS, Rows
 from testbed.services.smt.registry import Registry
 
@@ -68,13 +68,13 @@ class LogWriter:
 
     def __init__(
         self,
-        orders: Mapping[int, Order],
+        dispatches: Mapping[int, Dispatch],
         registry: Registry,
         zone: tzinfo,
         rank: NDArray[np.int64] | None = None,
     ) -> None:
         """`rank` is that of the registry's ESIIDs, if it is at hand."""
-        self._orders = orders
+        self._dispatches = dispatches
         self._zone = zone
         self._former = list(registry.former_meters)
         esiids = pa.array(registry.esiids, pa.string())
@@ -109,12 +109,12 @@ class LogWriter:
 
     def _request(self, request_and_tdsp: int) -> str:
         request, tdsp = divmod(request_and_tdsp, 2**16)
-        message_id = self._orders[request].message_id
+        message_id = self._dispatches[request].message_id
         return f"{self._duns[tdsp]},{request},{'' if message_id is None else message_id},"
 
     def _status(self, request_and_code: int) -> str:
         request, code = divmod(request_and_code, 2**16)
-        return ",".join(("", self._orders[request].category, *MEANINGS[code], ""))
+        return ",".join(("", self._dispatches[request].category, *MEANINGS[code], ""))
 
 
 def ranks(esiids: pa.Array) -> NDArray[np.int64]:

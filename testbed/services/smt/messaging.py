@@ -7,11 +7,11 @@ import numpy as np
 from devices.sep import drlc
 from devices.sep.command import Command
 from testbed.ami.codes import Category
-from testbed.ami.dispatch import Order, Orders
+from testbed.ami.dispatch import Dispatch, DispatchLog
 from testbed.services.smt import commands
-from testbed.services.smt.parse import Fields, Request
+from testbed.services.smt.parse import Fields, SmtRequest
 from testbed.services.smt.registry import Account, Indices, Mask, Registry
-from testbed.services.smt.responses import Invalid, Refusal
+from testbed.services.smt.responses import Invalid, SmtRefusal
 
 _ID_ELEMENTS = {Category.STM: "MessageID", Category.LCE: "EventID", Category.PRM: "IssuerEventID"}
 CANCELS = {
@@ -25,18 +25,18 @@ _LONG_LIST = 100
 class Messaging:
     def __init__(self, registry: Registry) -> None:
         self._registry = registry
-        self.orders = Orders()
+        self.dispatches = DispatchLog()
         self._lists: WeakValueDictionary[int, Indices] = WeakValueDictionary()
 
     def take(
-        self, request: Request, category: Category, account: Account, number: int, now: int
-    ) -> tuple[Order, list[Invalid]]:
-        """The order, and the addresses that were left out of it. Raises Refusal."""
+        self, request: SmtRequest, category: Category, account: Account, number: int, now: int
+    ) -> tuple[Dispatch, list[Invalid]]:
+        """The order, and the addresses that were left out of it. Raises SmtRefusal."""
         block, original, message_id = request.block, None, None
         if category in _ID_ELEMENTS:
             message_id = int(block[_ID_ELEMENTS[category]])
-            if self.orders.in_use(account.name, category, message_id, now):
-                raise Refusal(f"{_ID_ELEMENTS[category]} {message_id} has been used in the last 24 hours")
+            if self.dispatches.in_use(account.name, category, message_id, now):
+                raise SmtRefusal(f"{_ID_ELEMENTS[category]} {message_id} has been used in the last 24 hours")
         elif category is Category.CSM or (category is Category.CLE and block["EventID"]):
             original = self._original(request, category, account)
             message_id = original.message_id
@@ -45,8 +45,8 @@ class Messaging:
         if category is Category.CLE and original is None:
             homes = self._only_cnp(homes, invalid)
         if not len(homes):
-            raise Refusal("No address in the request is valid", invalid)
-        order = Order(
+            raise SmtRefusal("No address in the request is valid", invalid)
+        dispatch = Dispatch(
             number,
             now,
             account.name,
@@ -56,10 +56,10 @@ class Messaging:
             command,
             original.number if original else None,
         )
-        self.orders.record(order)
-        return order, invalid
+        self.dispatches.record(dispatch)
+        return dispatch, invalid
 
-    def _original(self, request: Request, category: Category, account: Account) -> Order:
+    def _original(self, request: SmtRequest, category: Category, account: Account) -> Dispatch:
         kind, request_element, id_element = CANCELS[category]
         request_id, own_id = request.block[request_element], request.block.get(id_element)
         if own_id in _PLACEHOLDERS:
@@ -69,35 +69,35 @@ class Messaging:
             request.notes.append(
                 f"{request_element} is a placeholder, so the request was found by its {id_element}"
             )
-            original = self.orders.latest(account.name, kind, own)
+            original = self.dispatches.latest(account.name, kind, own)
             if original is None:
-                raise Refusal(f"This requester has sent no request with {id_element} {own_id}")
+                raise SmtRefusal(f"This requester has sent no request with {id_element} {own_id}")
             return original
         known = request_id.isascii() and request_id.isdigit() and len(request_id) < 20
-        original = self.orders.find(int(request_id)) if known else None
+        original = self.dispatches.find(int(request_id)) if known else None
         if original is None or (original.account, original.category) != (account.name, kind):
-            raise Refusal(
+            raise SmtRefusal(
                 f"{request_element} '{request_id[:40]}' is not the RequestID of this requester's {kind} request"
             )
         if own_id is not None and own != original.message_id:
-            raise Refusal(f"Request {request_id} had {id_element} {original.message_id}, not {own_id}")
+            raise SmtRefusal(f"Request {request_id} had {id_element} {original.message_id}, not {own_id}")
         return original
 
     def _addressed(
-        self, request: Request, account: Account, original: Order | None
+        self, request: SmtRequest, account: Account, original: Dispatch | None
     ) -> tuple[Indices, list[Invalid]]:
         if request.group_id and request.group_id != account.duns:
-            raise Refusal(f"GroupID {request.group_id} is not the requester's DUNS number")
+            raise SmtRefusal(f"GroupID {request.group_id} is not the requester's DUNS number")
         if request.addresses:
             homes, invalid = self._registry.sort_out(
                 account, request.addresses, self._allowed(account, original)
             )
             return self._shared(homes) if len(homes) >= _LONG_LIST else homes, invalid
         if not request.group_id:
-            raise Refusal("AddressBlock has neither a GroupID nor an Address")
+            raise SmtRefusal("AddressBlock has neither a GroupID nor an Address")
         homes = original.homes if original else self._registry.reach(account)
         if not len(homes):
-            raise Refusal("The requester has no premise that it may address")
+            raise SmtRefusal("The requester has no premise that it may address")
         return homes, []
 
     def _shared(self, homes: Indices) -> Indices:
@@ -105,7 +105,7 @@ class Messaging:
         known = self._lists.setdefault(hash(homes.tobytes()), homes)
         return known if np.array_equal(known, homes) else homes
 
-    def _allowed(self, account: Account, original: Order | None) -> Mask:
+    def _allowed(self, account: Account, original: Dispatch | None) -> Mask:
         """A cancellation may go to the first recipients, whoever they belong to now (rule 3 of Table 7)."""
         allowed = self._registry.rights(account)
         if original is not None and not allowed[original.homes].all():

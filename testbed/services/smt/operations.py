@@ -30,7 +30,7 @@ DEVICES = Family(
 STATUS = Family(_BASE + "smtxphanstatus", Schema(_FOLDER / "status.xsd"), ())
 
 
-class Operation(NamedTuple):
+class SmtOperation(NamedTuple):
     name: str
     family: Family
     request: str
@@ -41,7 +41,7 @@ class Operation(NamedTuple):
 
 
 BY_CATEGORY = {
-    category: Operation(
+    category: SmtOperation(
         f"process{name}", MESSAGING, f"SMTxP{request}Request", f"{block}Block", f"/BIM_SMTxP{path}"
     )
     for category, name, request, block, path in (
@@ -72,7 +72,7 @@ _GROUP_PATH = "/BIM_SMTxPUpdateUEGDeviceWeb/sca/WS_SMTxPUpdateUEGDeviceExp"
 _STATUS_PATH = "/BIM_SMTxPHANStatus"
 _ACK = "SMTxPProvisionAck"
 
-PROVISION = Operation(
+PROVISION = SmtOperation(
     "processProvisionDevice",
     DEVICES,
     "SMTxPProvisioningRequest",
@@ -80,7 +80,7 @@ PROVISION = Operation(
     _DEVICE_PATH,
     _ACK,
 )
-DEPROVISION = Operation(
+DEPROVISION = SmtOperation(
     "processDeProvisionDevice",
     DEVICES,
     "SMTxPDeProvisionRequest",
@@ -88,7 +88,7 @@ DEPROVISION = Operation(
     _DEVICE_PATH,
     _ACK,
 )
-SET_GROUP = Operation(
+SET_GROUP = SmtOperation(
     "processUpdateUEGDevice",
     DEVICES,
     "SMTxPUpdateUEGRequest",
@@ -97,7 +97,7 @@ SET_GROUP = Operation(
     _ACK,
 )
 """The guide does not show its namespace, so it is accepted in any of SMT's."""
-COMPREHENSIVE = Operation(
+COMPREHENSIVE = SmtOperation(
     "processSMTxPHANStatusComprehensiveRequest",
     STATUS,
     "SMTxPHANStatusRequest",
@@ -105,7 +105,7 @@ COMPREHENSIVE = Operation(
     _STATUS_PATH,
     "SMTxPHANStatusAck",
 )
-INCREMENTAL = Operation(
+INCREMENTAL = SmtOperation(
     "ProcessSMTxPHANStatusSyncResponse",
     STATUS,
     "SMTxPHANStatusSyncRequest",
@@ -123,6 +123,6 @@ EVERYTHING_PATH = "/smt"
 """Ours, not the guide's: all operations behind one WSDL."""
 
 
-def namespaces(operation: Operation) -> list[str]:
+def namespaces(operation: SmtOperation) -> list[str]:
     families = (DEVICES, MESSAGING, STATUS) if operation is SET_GROUP else (operation.family,)
     return [namespace for family in families for namespace in (family.namespace, *family.other_namespaces)]

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from testbed.errors import suggestion
 from testbed.services.smt import operations
-from testbed.services.smt.operations import Operation
+from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.responses import REJECTED, Fault
 from testbed.soap import envelope
 from testbed.soap.envelope import Element, Envelope, EnvelopeError, children
@@ -33,14 +33,14 @@ _MOST_CHARACTERS = 1000
 
 
 @dataclass
-class Request:
+class SmtRequest:
     """A request as far as it could be read. If `fault` is set, that is its answer."""
 
     data: bytes = b""
     """In UTF-8, if it could be decoded."""
     version: envelope.Version = envelope.SOAP_11
     envelope: Envelope | None = None
-    operation: Operation | None = None
+    operation: SmtOperation | None = None
     fault: Fault | None = None
     notes: list[str] = field(default_factory=list)
     """Each leniency that was needed."""
@@ -58,8 +58,8 @@ class Request:
         return token if token is not None else self.header.get("RequesterID")
 
 
-def read(data: bytes, charset: str | None = None) -> Request:
-    request = Request(data)
+def read(data: bytes, charset: str | None = None) -> SmtRequest:
+    request = SmtRequest(data)
     try:
         request.data = envelope.as_utf8(data, charset)
         request.envelope = found = envelope.read(request.data, "utf-8")
@@ -73,7 +73,7 @@ def read(data: bytes, charset: str | None = None) -> Request:
     return request
 
 
-def _operation(node: Element) -> Operation:
+def _operation(node: Element) -> SmtOperation:
     namespace, _, name = str(node.tag).lstrip("{").rpartition("}")
     operation = operations.OPERATIONS.get(name)
     if operation is None:
@@ -86,7 +86,7 @@ def _operation(node: Element) -> Operation:
     return operation
 
 
-def _validated(node: Element, operation: Operation, notes: list[str]) -> Element:
+def _validated(node: Element, operation: SmtOperation, notes: list[str]) -> Element:
     schema, tag = operation.family.schema, f"{{{operation.family.namespace}}}{operation.name}"
     if node.tag == tag and schema.violation(node) is None:
         return node
@@ -125,7 +125,7 @@ def _fields(node: Element) -> Fields:
     )
 
 
-def _extract(request: Request, operation: Operation, node: Element) -> None:
+def _extract(request: SmtRequest, operation: SmtOperation, node: Element) -> None:
     for child in children(children(node)[0]):
         tag = str(child.tag)
         if tag == "AddressBlock":

@@ -3,13 +3,13 @@
 from datetime import UTC, datetime
 
 from testbed.security.trust import SignatureError, Trust
-from testbed.services.smt.parse import Request
+from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.registry import Account
 from testbed.services.smt.responses import BAD_SIGNATURE, Fault, not_authenticated
 from testbed.soap.envelope import WSSE
 
 
-def objection(request: Request, caller: Account | str, entity: str | None, trust: Trust) -> Fault | None:
+def objection(request: SmtRequest, caller: Account | str, entity: str | None, trust: Trust) -> Fault | None:
     """`caller` is the account of the TLS certificate, or its bare name if it is no requester's."""
     if isinstance(caller, str):
         return not_authenticated(f"the TLS certificate is of '{caller}', which is not a requester's account")

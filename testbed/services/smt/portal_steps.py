@@ -3,25 +3,25 @@
 from collections.abc import Callable
 
 from testbed.ami.codes import CUSTOMER, Category
-from testbed.engine.faults import Injections
+from testbed.engine.faults import ServiceFaults
 from testbed.errors import counted
 from testbed.scenario import steps
 from testbed.services.smt import operations
-from testbed.services.smt.operations import Operation
-from testbed.services.smt.parse import Request
+from testbed.services.smt.operations import SmtOperation
+from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.portal.people import ADMINISTRATOR
 from testbed.services.smt.portal.records import LogOrder
 from testbed.services.smt.portal.service import Portal
-from testbed.services.smt.responses import Answer, Refusal
+from testbed.services.smt.responses import SmtAnswer, SmtRefusal
 from testbed.soap.envelope import SOAP_11
 
 
-def _own(name: str) -> Operation:
+def _own(name: str) -> SmtOperation:
     """Of the portal alone: the API has no such operation."""
-    return Operation(name, operations.DEVICES, "", "", "/portal")
+    return SmtOperation(name, operations.DEVICES, "", "", "/portal")
 
 
-_OPERATIONS: dict[type[steps.InPortal], Operation] = {
+_OPERATIONS: dict[type[steps.InPortal], SmtOperation] = {
     steps.PortalAdd: operations.PROVISION,
     steps.PortalRemove: operations.DEPROVISION,
     steps.PortalRegister: _own("portalRegisterUser"),
@@ -40,18 +40,18 @@ def estimate(order: LogOrder) -> str:
 
 
 def visit(
-    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: Injections, now: int
-) -> tuple[Request, Answer]:
+    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: ServiceFaults, now: int
+) -> tuple[SmtRequest, SmtAnswer]:
     by, user = getattr(step, "by", None), getattr(step, "user", None)
-    request = Request(operation=_OPERATIONS[type(step)], header={"RequesterID": by or CUSTOMER})
+    request = SmtRequest(operation=_OPERATIONS[type(step)], header={"RequesterID": by or CUSTOMER})
     try:
         if isinstance(step, steps.PortalAdd | steps.PortalRemove):
             request, answer = _about_device(portal, step, home_number(step.home), now)
         else:
             number, said = _about_account(portal, step, home_number, faults, now)
-            answer = Answer("ACK", number, said, b"", SOAP_11)
-    except Refusal as refusal:
-        answer = Answer("FLR", None, str(refusal), b"", SOAP_11)
+            answer = SmtAnswer("ACK", number, said, b"", SOAP_11)
+    except SmtRefusal as refusal:
+        answer = SmtAnswer("FLR", None, str(refusal), b"", SOAP_11)
     who = f"the user {user or ADMINISTRATOR}" if by else f"the customer at {getattr(step, 'home', '')}"
     request.notes.append(f"in the portal, by {who}")
     return request, answer
@@ -59,7 +59,7 @@ def visit(
 
 def _about_device(
     portal: Portal, step: steps.PortalAdd | steps.PortalRemove, home: int, now: int
-) -> tuple[Request, Answer]:
+) -> tuple[SmtRequest, SmtAnswer]:
     visitor = portal.people.employee(step.by, step.user) if step.by else portal.people.customer(home)
     if isinstance(step, steps.PortalAdd):
         return portal.devices.add(visitor, home, (step.mac, step.install_code), step.type, step.label, now)
@@ -67,7 +67,7 @@ def _about_device(
 
 
 def _about_account(
-    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: Injections, now: int
+    portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: ServiceFaults, now: int
 ) -> tuple[str | None, str]:
     """The number that it was given, if any, and what the portal says."""
     people = portal.people

@@ -5,10 +5,10 @@ from typing import Protocol
 
 from devices.sep import install_code
 from testbed.ami.codes import REMOVAL_REASONS, SLOTS
-from testbed.services.smt.enrolment import Change, Enrolment, Slot, Status
+from testbed.services.smt.enrolment import Change, Enrolment, EnrolmentStatus, Slot
 from testbed.services.smt.parse import Fields
 from testbed.services.smt.registry import Account, Alteration, Registry
-from testbed.services.smt.responses import Invalid, Refusal
+from testbed.services.smt.responses import Invalid, SmtRefusal
 
 REJECTED = "Request Rejected"
 
@@ -20,7 +20,7 @@ class Unfit(Exception):
 class Witness(Protocol):
     """Is told what the provisioning history has no column for."""
 
-    def asked(self, errand: int, account: Account, item: Fields) -> None: ...
+    def asked(self, job: int, account: Account, item: Fields) -> None: ...
 
     def moved_out(self, premise: int) -> None: ...
 
@@ -54,11 +54,13 @@ class Provisioning:
                     f"You have reached the maximum number of devices: all {SLOTS} slots of the meter are taken"
                 )
         except Unfit as unfit:
-            raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
+            raise SmtRefusal(REJECTED, [_invalid(item, unfit)]) from None
         owner = "" if _has_every_device(account) else account.name
-        errand = self._enrolment.begin(Change(now, 0, premise, mac, Status.ADD_ACKNOWLEDGED, "", code, owner))
+        job = self._enrolment.begin(
+            Change(now, 0, premise, mac, EnrolmentStatus.ADD_ACKNOWLEDGED, "", code, owner)
+        )
         if self.witness:
-            self.witness.asked(errand, account, item)
+            self.witness.asked(job, account, item)
         return []
 
     def deprovision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
@@ -67,16 +69,16 @@ class Provisioning:
         try:
             slot = self._slot(item, account)
         except Unfit as unfit:
-            raise Refusal(REJECTED, [_invalid(item, unfit)]) from None
-        errand = self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
+            raise SmtRefusal(REJECTED, [_invalid(item, unfit)]) from None
+        job = self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
         if self.witness:
-            self.witness.asked(errand, account, item)
+            self.witness.asked(job, account, item)
         return []
 
     def set_groups(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
         """Section 5.3.5."""
         if account.tdsp:
-            raise Refusal("A TDSP may not update enrollment groups")
+            raise SmtRefusal("A TDSP may not update enrollment groups")
         invalid = []
         for item in items:
             try:
@@ -85,10 +87,12 @@ class Provisioning:
                 invalid.append(_invalid(item, unfit))
             else:
                 self._enrolment.begin(
-                    adding._replace(time=now, status=Status.GROUP_ACKNOWLEDGED, message="", group=group)
+                    adding._replace(
+                        time=now, status=EnrolmentStatus.GROUP_ACKNOWLEDGED, message="", group=group
+                    )
                 )
         if len(invalid) == len(items):
-            raise Refusal(REJECTED, invalid)
+            raise SmtRefusal(REJECTED, invalid)
         return invalid
 
     def move_out(self, premise: int, now: int) -> None:
@@ -111,14 +115,16 @@ class Provisioning:
         self._registry.alter(alteration)
         for slot in slots:
             if slot.removing:
-                self._enrolment.apply(slot.removing._replace(time=now, status=Status.DEVICE_REMOVED))
+                self._enrolment.apply(slot.removing._replace(time=now, status=EnrolmentStatus.DEVICE_REMOVED))
             else:
                 self._enrolment.begin(
-                    slot.adding._replace(time=now, status=Status.ADD_ACKNOWLEDGED, message="Meter exchange")
+                    slot.adding._replace(
+                        time=now, status=EnrolmentStatus.ADD_ACKNOWLEDGED, message="Meter exchange"
+                    )
                 )
 
     def _remove(self, slot: Slot, now: int, code: str, comment: str) -> int:
-        change = slot.adding._replace(time=now, status=Status.REMOVE_ACKNOWLEDGED, message="")
+        change = slot.adding._replace(time=now, status=EnrolmentStatus.REMOVE_ACKNOWLEDGED, message="")
         return self._enrolment.begin(change._replace(reason_code=code, reason_comment=comment))
 
     def _locate(self, item: Fields, account: Account) -> tuple[int, int]:
@@ -152,7 +158,7 @@ def _has_every_device(account: Account) -> bool:
 
 def _only(items: list[Fields], verb: str) -> Fields:
     if len(items) > 1:
-        raise Refusal(f"Only one device may be {verb} per request")
+        raise SmtRefusal(f"Only one device may be {verb} per request")
     return items[0]
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.ami.codes import REQUESTER_TYPES, TDSPS, RequesterKind
-from testbed.services.smt.parse import Request
+from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.responses import Invalid, not_authenticated
 
 Indices = NDArray[np.intp]
@@ -30,7 +30,7 @@ class Account(NamedTuple):
 
 
 @dataclass
-class SignedInRequest(Request):
+class SignedInRequest(SmtRequest):
     """One that the portal makes for a visitor whom it knows already."""
 
     caller: Account | None = None
@@ -115,7 +115,7 @@ class Registry:
     def agreements(self, premise: int) -> list[Account]:
         return [one for one in self.accounts.values() if not one.tdsp and self._rights[one.name][premise]]
 
-    def authenticate(self, request: Request) -> Account:
+    def authenticate(self, request: SmtRequest) -> Account:
         """Checks the account, the DUNS number and the requester type, in that order (section 8.2.2)."""
         if isinstance(request, SignedInRequest) and request.caller:
             return request.caller

@@ -4,7 +4,7 @@ from collections.abc import Mapping, Sequence
 from typing import NamedTuple
 
 from testbed.ami.codes import FAULTS
-from testbed.services.smt.operations import Operation
+from testbed.services.smt.operations import SmtOperation
 from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
@@ -34,7 +34,7 @@ class Invalid(NamedTuple):
     reason: str
 
 
-class Refusal(Exception):
+class SmtRefusal(Exception):
     """A request that breaks a business rule, and is answered with FLR."""
 
     def __init__(self, reason: str, invalid: Sequence[Invalid] = ()) -> None:
@@ -42,7 +42,7 @@ class Refusal(Exception):
         self.invalid = invalid
 
 
-class Answer(NamedTuple):
+class SmtAnswer(NamedTuple):
     status: str
     """ACK, FLR or fault."""
     request_id: str | None
@@ -54,14 +54,14 @@ class Answer(NamedTuple):
 
 
 def acknowledge(
-    operation: Operation,
+    operation: SmtOperation,
     version: envelope.Version,
     number: int,
     status: str,
     description: str,
     invalid: Sequence[Invalid] = (),
     more: Mapping[str, Content] | None = None,
-) -> Answer:
+) -> SmtAnswer:
     rows = [
         {
             "ESIID": row.esiid,
@@ -84,13 +84,13 @@ def acknowledge(
     if invalid:
         others = f" (and {len(invalid) - 1:,} more)" if len(invalid) > 1 else ""
         description += f". {invalid[0].esiid}: {invalid[0].reason}{others}"
-    return Answer(status, str(number), description, body, version, len(invalid))
+    return SmtAnswer(status, str(number), description, body, version, len(invalid))
 
 
-def fault(error: Fault, version: envelope.Version) -> Answer:
+def fault(error: Fault, version: envelope.Version) -> SmtAnswer:
     cause = f"{error.wording} ({error.reason})" if error.wording else error.reason
     text = f"Error Code : {error.code} - {FAULTS[error.code]}: {cause}"
     by_sender = error.code in (BAD_SIGNATURE, BAD_CREDENTIALS, REJECTED)
     detail: Content = {"ErrorCode": error.code, "Reason": error.reason}
     body = wrapping.wrap(version, wrapping.fault(version, text, detail, by_sender=by_sender))
-    return Answer("fault", None, text, body, version)
+    return SmtAnswer("fault", None, text, body, version)

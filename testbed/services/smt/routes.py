@@ -61,10 +61,10 @@ class SmtRoutes(ServiceRoutes):
             return PlainTextResponse(answer.reason, status or 500)
         return Response(answer.body, status, media_type=answer.version.content_type)
 
-    def _read(self, request: Request, path: str, data: bytes) -> parse.Request:
+    def _read(self, request: Request, path: str, data: bytes) -> parse.SmtRequest:
         charset, multipart = content_type_of(request)
         read = (
-            parse.Request(data, fault=Fault(REJECTED, NO_MULTIPART))
+            parse.SmtRequest(data, fault=Fault(REJECTED, NO_MULTIPART))
             if multipart
             else parse.read(data, charset)
         )
@@ -74,7 +74,7 @@ class SmtRoutes(ServiceRoutes):
             )
         if self._trust:
             name = peer_of(request.scope).name or ""
-            caller = self._testbed.session.stage.smt.registry.accounts.get(name, name)
+            caller = self._testbed.session.simulation.smt.registry.accounts.get(name, name)
             read.fault = perimeter.objection(read, caller, _entity(request), self._trust)
         return read
 

@@ -2,15 +2,15 @@
 
 from collections.abc import Callable
 
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.services.smt import operations, responses
-from testbed.services.smt.enrolment import Commissioned, Enrolment, Errand
+from testbed.services.smt.enrolment import Commissioned, Enrolment, ProvisioningJob
 from testbed.services.smt.messaging import Messaging
-from testbed.services.smt.operations import Operation
-from testbed.services.smt.parse import Request
+from testbed.services.smt.operations import SmtOperation
+from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.provisioning import Provisioning
 from testbed.services.smt.registry import Account, Registry
-from testbed.services.smt.responses import Answer, Fault, Invalid, Refusal
+from testbed.services.smt.responses import Fault, Invalid, SmtAnswer, SmtRefusal
 from testbed.services.smt.status_reports import StatusReports
 from testbed.soap.writing import Content
 
@@ -21,7 +21,7 @@ class Smt:
         registry: Registry,
         commissioned: Commissioned,
         start: int,
-        forward: Callable[[Order | Errand], None],
+        forward: Callable[[Dispatch | ProvisioningJob], None],
     ) -> None:
         self.registry = registry
         self.messaging = Messaging(registry)
@@ -32,7 +32,7 @@ class Smt:
         """The last RequestID that was given out."""
         self._forward = forward
 
-    def submit(self, request: Request, now: int) -> Answer:
+    def submit(self, request: SmtRequest, now: int) -> SmtAnswer:
         try:
             if request.fault:
                 raise request.fault
@@ -45,7 +45,7 @@ class Smt:
         more: dict[str, Content] = {}
         try:
             invalid = self._serve(request, operation, account, now, more)
-        except Refusal as refusal:
+        except SmtRefusal as refusal:
             return responses.acknowledge(
                 operation, request.version, number, "FLR", str(refusal), refusal.invalid
             )
@@ -53,12 +53,17 @@ class Smt:
         return responses.acknowledge(operation, request.version, number, "ACK", description, invalid, more)
 
     def _serve(
-        self, request: Request, operation: Operation, account: Account, now: int, more: dict[str, Content]
+        self,
+        request: SmtRequest,
+        operation: SmtOperation,
+        account: Account,
+        now: int,
+        more: dict[str, Content],
     ) -> list[Invalid]:
         """Gives the addresses that were left out, and adds to `more` what else the answer holds."""
         if category := operations.CATEGORY_OF.get(operation.name):
-            order, invalid = self.messaging.take(request, category, account, self.last_number, now)
-            self._forward(order)
+            dispatch, invalid = self.messaging.take(request, category, account, self.last_number, now)
+            self._forward(dispatch)
             return invalid
         match operation:
             case operations.PROVISION:

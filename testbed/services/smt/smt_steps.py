@@ -7,12 +7,12 @@ from operator import or_
 
 from devices.sep import drlc
 from testbed.ami.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
-from testbed.ami.dispatch import Order
-from testbed.ami.request_index import Entry, Ledger
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.scenario import steps
-from testbed.scenario.population import Census, Indices
+from testbed.scenario.population import Indices, Population
 from testbed.services.smt import central, operations
-from testbed.services.smt.operations import Operation
+from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.registry import Account
 from testbed.services.smt.service import Smt
 from testbed.soap import envelope, wrapping
@@ -85,7 +85,7 @@ def _price(step: steps.PriceSignal, number: int, start: str, account: Account, n
     }
 
 
-def _cancellation(step: steps.Cancel, original: Order | None) -> Block:
+def _cancellation(step: steps.Cancel, original: Dispatch | None) -> Block:
     """Without an accepted request to name, it is sent all the same, and SMT refuses it."""
     request_id = original.number if original else 0
     own_id = original.message_id if original else step.id if isinstance(step.id, int) else 0
@@ -102,7 +102,7 @@ def _cancellation(step: steps.Cancel, original: Order | None) -> Block:
     }
 
 
-def request_envelope(operation: Operation, account: Account, fields: Block) -> bytes:
+def request_envelope(operation: SmtOperation, account: Account, fields: Block) -> bytes:
     header: Block = {
         "RequesterType": REQUESTER_TYPES[account.kind][0],
         "RequesterAuthenticationID": account.duns,
@@ -114,17 +114,17 @@ def request_envelope(operation: Operation, account: Account, fields: Block) -> b
 
 
 class Composer:
-    def __init__(self, smt: Smt, ledger: Ledger, census: Census, zone: tzinfo) -> None:
+    def __init__(self, smt: Smt, request_index: RequestIndex, population: Population, zone: tzinfo) -> None:
         self._smt = smt
-        self._ledger = ledger
-        self._census = census
+        self._request_index = request_index
+        self._population = population
         self._zone = zone
 
     def account(self, name: str | None) -> Account:
         accounts = self._smt.registry.accounts
         return accounts[name] if name else next(iter(accounts.values()))
 
-    def envelopes(self, step: steps.Sent, now: int) -> Iterator[bytes]:
+    def envelopes(self, step: steps.SmtStep, now: int) -> Iterator[bytes]:
         """One, or one for each 10,000 addresses. Each is made only when the one before has been answered."""
         account = self.account(step.by)
         if isinstance(step, steps.AtDevice):
@@ -132,14 +132,14 @@ class Composer:
             return
         assert isinstance(step, steps.Messaging)
         operation = operations.BY_CATEGORY[step.category]
-        homes = None if step.to is None else self._census.members(step.to)
+        homes = None if step.to is None else self._population.members(step.to)
         for homes_part, block in self._blocks(step, account, homes, now):
             fields: Block = {"AddressBlock": self._address_block(account, homes_part), operation.block: block}
             yield request_envelope(operation, account, fields)
 
     def _about_device(self, step: steps.AtDevice, account: Account) -> bytes:
-        (home,) = self._census.members([step.home]).tolist()
-        device = next(device for device in self._census.devices_of(home) if device.name == step.device)
+        (home,) = self._population.members([step.home]).tolist()
+        device = next(device for device in self._population.devices_of(home) if device.name == step.device)
         item = self._address(home) | {"DeviceMACAddr": f"{device.mac:016X}"}
         if isinstance(step, steps.Provision):
             operation, item["DeviceInstallCode"] = (
@@ -159,7 +159,7 @@ class Composer:
         self, step: steps.Messaging, account: Account, homes: Indices | None, now: int
     ) -> Iterator[tuple[Indices | None, Block]]:
         if isinstance(step, steps.Cancel):
-            for original, share in _shares(self._ledger.latest(step.cancels, step.id), homes):
+            for original, share in _shares(self._request_index.latest(step.cancels, step.id), homes):
                 yield from ((part, _cancellation(step, original)) for part in _pieces(share))
             return
         for position, part in enumerate(_pieces(homes)):
@@ -170,8 +170,8 @@ class Composer:
 
     def _timed(self, step: steps.Timed, account: Account, id_: int | str | None, now: int) -> Block:
         if not isinstance(id_, int):
-            id_ = self._ledger.free_number(
-                lambda n: self._smt.messaging.orders.in_use(account.name, step.category, n, now)
+            id_ = self._request_index.free_number(
+                lambda n: self._smt.messaging.dispatches.in_use(account.name, step.category, n, now)
             )
         start = NOW
         if step.start is not None and any(step.start):
@@ -201,15 +201,21 @@ def _pieces(homes: Indices | None) -> list[Indices | None]:
     )
 
 
-def _shares(entry: Entry | None, homes: Indices | None) -> list[tuple[Order | None, Indices | None]]:
+def _shares(
+    entry: RequestEntry | None, homes: Indices | None
+) -> list[tuple[Dispatch | None, Indices | None]]:
     """Each order of a request has its own id, so each is cancelled by itself, at the homes that it went to."""
     if entry is None:
         return [(None, homes)]
-    if homes is None or len(entry.orders) == 1:
-        return [(order, homes) for order in entry.orders]
-    owners = {home: position for position, order in enumerate(entry.orders) for home in order.homes.tolist()}
+    if homes is None or len(entry.dispatches) == 1:
+        return [(dispatch, homes) for dispatch in entry.dispatches]
+    owners = {
+        home: position
+        for position, dispatch in enumerate(entry.dispatches)
+        for home in dispatch.homes.tolist()
+    }
     owner_of = [owners.get(home, 0) for home in homes.tolist()]
     return [
-        (order, homes[[owner == position for owner in owner_of]])
-        for position, order in enumerate(entry.orders)
+        (dispatch, homes[[owner == position for owner in owner_of]])
+        for position, dispatch in enumerate(entry.dispatches)
     ]

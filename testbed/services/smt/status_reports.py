@@ -9,7 +9,7 @@ from testbed.ami.codes import KEPT_DAYS, TDSPS
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.enrolment import FREES_SLOT, Change, Enrolment
 from testbed.services.smt.registry import Account, Registry
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 from testbed.spreadsheet import csv_bytes, inert
 
 INCREMENTS_A_DAY = 3
@@ -82,7 +82,7 @@ class StatusReports:
         if any(
             report.account == account.name and report.time >= _midnight(now) for report in self.folder(now)
         ):
-            raise Refusal("User already registered")
+            raise SmtRefusal("User already registered")
         premises = self._registry.reach(account)
         rows = [
             [inert(text) for text in self._row(change)]
@@ -98,7 +98,7 @@ class StatusReports:
         of_today = takewhile(lambda past: past.time >= midnight, reversed(self.increments))
         today = [past for past in of_today if past.account == account.name]
         if len(today) >= INCREMENTS_A_DAY:
-            raise Refusal(f"Fail \N{EN DASH} Request exceeding {INCREMENTS_A_DAY}")
+            raise SmtRefusal(f"Fail \N{EN DASH} Request exceeding {INCREMENTS_A_DAY}")
         self.increments.append(Increment(now, account.name, enrolment.history.end))
         changes = enrolment.changes(today[0].position, 0) if today else enrolment.changes(0, midnight)
         rights = self._registry.rights(account)

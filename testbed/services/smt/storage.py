@@ -16,14 +16,14 @@ _KINDS: dict[str, Any] = {
 _NAMES = {kind: name for name, kind in _KINDS.items()}
 
 
-def record_row(record: records.Record) -> Row:
+def record_row(record: records.PortalRecord) -> Row:
     return (
         _NAMES[type(record)],
         json.dumps(record._asdict()),
-        record.errand if isinstance(record, records.Remark) else None,
+        record.job if isinstance(record, records.Remark) else None,
     )
 
 
-def record_from(row: Any) -> records.Record:
-    record: records.Record = _KINDS[row.kind](**json.loads(row.fields))
+def record_from(row: Any) -> records.PortalRecord:
+    record: records.PortalRecord = _KINDS[row.kind](**json.loads(row.fields))
     return record

@@ -31,13 +31,13 @@ def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]
 
 def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
     """Of the latest events, each as far as it was not cancelled for all of its homes."""
-    stage, windows = session.stage, []
-    for entry in stage.ledger.events[-_MOST_WINDOWS:]:
-        impact = stage.world.impacts.get(entry.orders[0].number)
+    simulation, windows = session.simulation, []
+    for entry in simulation.request_index.events[-_MOST_WINDOWS:]:
+        impact = simulation.world.impacts.get(entry.dispatches[0].number)
         if impact is None or impact.end <= span[0] or impact.start >= span[1]:
             continue
-        if home is None or any(home in order.homes for order in entry.orders):
-            end = min(impact.end, called_off(session, entry.orders[0]) or impact.end)
+        if home is None or any(home in dispatch.homes for dispatch in entry.dispatches):
+            end = min(impact.end, called_off(session, entry.dispatches[0]) or impact.end)
             windows += [(impact.start, end, f"Event {entry.id}")] if end > impact.start else []
     return windows
 

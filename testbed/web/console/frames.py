@@ -7,10 +7,10 @@ from itertools import islice
 from typing import NamedTuple
 
 from devices.sep import drlc, zcl
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.scenario.frames import ids_in
 from testbed.world.home import Home
-from testbed.world.links import Crossing, Note
+from testbed.world.links import FrameRecord, JoinNote
 from testbed.zigfest.decoding import decoded
 
 MOST_FRAMES = 60
@@ -18,7 +18,7 @@ _JOINING_SECONDS = 120
 _CUT_SHORT = (drlc.EventStatus.CANCELLED, drlc.EventStatus.CANCEL_UNKNOWN_EVENT)
 
 
-class Line(NamedTuple):
+class FrameLine(NamedTuple):
     time: int | None
     device: str
     from_esi: bool
@@ -30,63 +30,63 @@ class Line(NamedTuple):
     """False for something that one side learnt."""
 
 
-def _line(time: int | None, device: str, from_esi: bool, frame: zcl.Frame, zone: tzinfo) -> Line:
+def _line(time: int | None, device: str, from_esi: bool, frame: zcl.Frame, zone: tzinfo) -> FrameLine:
     name, detail, _ = decoded(frame, zone)
-    return Line(time, device, from_esi, name, detail, f"{frame[0]:04x}: {frame[1].hex(' ')}")
+    return FrameLine(time, device, from_esi, name, detail, f"{frame[0]:04x}: {frame[1].hex(' ')}")
 
 
-def _lines(home: Home, heard: Iterable[Crossing | Note], zone: tzinfo) -> list[Line]:
+def _lines(home: Home, heard: Iterable[FrameRecord | JoinNote], zone: tzinfo) -> list[FrameLine]:
     names = {spec.mac: spec.name for spec in home.installed}
     return [
         _line(one.time, names[one.mac], one.from_esi, one.frame, zone)
-        if isinstance(one, Crossing)
-        else Line(one.time, names[one.mac], one.from_esi, one.text, crossed=one.kind == "step")
+        if isinstance(one, FrameRecord)
+        else FrameLine(one.time, names[one.mac], one.from_esi, one.text, crossed=one.kind == "step")
         for one in islice((one for one in heard if one.mac in names), MOST_FRAMES)
     ]
 
 
-def latest(home: Home, zone: tzinfo) -> list[Line]:
+def latest(home: Home, zone: tzinfo) -> list[FrameLine]:
     """The newest first."""
-    heard: list[Crossing | Note] = [*home.story[-MOST_FRAMES:], *home.traffic[-MOST_FRAMES:]]
+    heard: list[FrameRecord | JoinNote] = [*home.join_log[-MOST_FRAMES:], *home.traffic[-MOST_FRAMES:]]
     return _lines(home, sorted(heard, key=lambda one: one.time)[::-1], zone)
 
 
-def as_sent(order: Order, zone: tzinfo) -> Line:
+def as_sent(dispatch: Dispatch, zone: tzinfo) -> FrameLine:
     """The command that each ESI is given."""
-    return _line(None, "devices", True, zcl.encode(order.command, 0), zone)
+    return _line(None, "devices", True, zcl.encode(dispatch.command, 0), zone)
 
 
-def of_order(home: Home, order: Order, zone: tzinfo) -> list[Line]:
-    return _lines(home, _about(home.traffic, order), zone)
+def of_dispatch(home: Home, dispatch: Dispatch, zone: tzinfo) -> list[FrameLine]:
+    return _lines(home, _about(home.traffic, dispatch), zone)
 
 
-def _about(traffic: list[Crossing], order: Order) -> Iterator[Crossing]:
+def _about(traffic: list[FrameRecord], dispatch: Dispatch) -> Iterator[FrameRecord]:
     """The frames that carry the order's id, and the default response to each."""
     unanswered: set[tuple[int, int, int]] = set()
-    for crossing in traffic[bisect_left(traffic, order.time, key=lambda one: one.time) :]:
-        if crossing.frame[0] != order.command.cluster:
+    for frame_record in traffic[bisect_left(traffic, dispatch.time, key=lambda one: one.time) :]:
+        if frame_record.frame[0] != dispatch.command.cluster:
             continue
         try:
-            got = zcl.decode(crossing.frame)
+            got = zcl.decode(frame_record.frame)
         except zcl.FrameError:
             continue
         if isinstance(got.body, zcl.DefaultResponse):
-            if (key := (crossing.mac, got.sequence, got.body.command_id)) in unanswered:
+            if (key := (frame_record.mac, got.sequence, got.body.command_id)) in unanswered:
                 unanswered.remove(key)
-                yield crossing
-        elif _concerns(got.body, order):
-            unanswered.add((crossing.mac, got.sequence, got.command_id))
-            yield crossing
+                yield frame_record
+        elif _concerns(got.body, dispatch):
+            unanswered.add((frame_record.mac, got.sequence, got.command_id))
+            yield frame_record
 
 
-def _concerns(body: object, order: Order) -> bool:
-    if order.message_id is None:  # It cancels all events.
-        return type(body) is type(order.command) or getattr(body, "event_status", None) in _CUT_SHORT
-    return order.message_id in ids_in(body)
+def _concerns(body: object, dispatch: Dispatch) -> bool:
+    if dispatch.message_id is None:  # It cancels all events.
+        return type(body) is type(dispatch.command) or getattr(body, "event_status", None) in _CUT_SHORT
+    return dispatch.message_id in ids_in(body)
 
 
-def of_errand(home: Home, mac: int, start: int, last_news: int, zone: tzinfo) -> list[Line]:
+def of_job(home: Home, mac: int, start: int, last_update: int, zone: tzinfo) -> list[FrameLine]:
     """A device's commissioning and its first words, or its leaving."""
-    heard: list[Crossing | Note] = [*home.story, *home.traffic]
-    own = [one for one in heard if one.mac == mac and start <= one.time <= last_news + _JOINING_SECONDS]
+    heard: list[FrameRecord | JoinNote] = [*home.join_log, *home.traffic]
+    own = [one for one in heard if one.mac == mac and start <= one.time <= last_update + _JOINING_SECONDS]
     return _lines(home, sorted(own, key=lambda one: one.time), zone)

@@ -41,8 +41,8 @@ def _mood(home: Home) -> str:
 
 
 def _matches(session: Session, words: str) -> Iterator[int]:
-    census, registry, words = session.plan.census, session.stage.smt.registry, words.casefold()
-    for cohort in census.cohorts:
+    population, registry, words = session.plan.population, session.simulation.smt.registry, words.casefold()
+    for cohort in population.cohorts:
         for index in range(cohort.first, cohort.first + cohort.size):
             if (
                 words in cohort.name_of(index).casefold()
@@ -54,12 +54,12 @@ def _matches(session: Session, words: str) -> Iterator[int]:
 
 def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plot], bool]:
     """A page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
-    world, census = session.stage.world, session.plan.census
+    world, population = session.simulation.world, session.plan.population
     found = (index for index in _matches(session, words) if not mood or _mood(world.homes[index]) == mood)
     homes = [world.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
     plots = [
         Plot(
-            census.name_of(home.index),
+            population.name_of(home.index),
             _mood(home),
             int(world.houses.net_w[ACTUAL, home.row]) / 1000 if home.powered else 0.0,
             celsius(float(world.houses.air_f[ACTUAL, home.row])),
@@ -72,7 +72,7 @@ def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plo
 
 def featured(session: Session) -> int:
     """The first named home that has a device, or else the followed home that has the most."""
-    homes, named = session.stage.world.homes, session.plan.census.named
+    homes, named = session.simulation.world.homes, session.plan.population.named
     followed: list[int] = session.trace.homes.tolist()
     equipped = (index for index in followed if index < named and homes[index].installed)
     return next(equipped, max(followed, key=lambda index: len(homes[index].installed)))
@@ -80,8 +80,8 @@ def featured(session: Session) -> int:
 
 def home_view(session: Session, index: int) -> dict[str, Any]:
     """What the control API says of it, and what else its devices have on their faces."""
-    houses, home = session.stage.world.houses, session.stage.world.home(index)
-    state = home_state(session.stage, index)
+    houses, home = session.simulation.world.houses, session.simulation.world.home(index)
+    state = home_state(session.simulation, index)
     for spec, shown in zip(home.installed, state["devices"], strict=True):
         device = home.devices[spec.mac]
         shown["mood"], shown["until"] = views.standing(device)
@@ -89,7 +89,7 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         shown["awaiting"] = isinstance(device, Display) and device.awaits_confirmation(session.now)
         shown["programme"] = device.programme if isinstance(device, Thermostat) else None
     return state | {
-        "requester": next(iter(session.plan.census.cohort_of(index).part.agreements), None),
+        "requester": next(iter(session.plan.population.cohort_of(index).part.agreements), None),
         "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),
         "powered": home.powered,
         "mood": _mood(home),

@@ -16,7 +16,7 @@ from testbed.web.api import ControlApi
 from testbed.web.console.sending import curl
 
 
-class Operation(NamedTuple):
+class ApiOperation(NamedTuple):
     method: str
     path: str
     summary: str
@@ -26,17 +26,17 @@ class Operation(NamedTuple):
     """Where a browser can try it."""
 
 
-class Key(NamedTuple):
+class StepKey(NamedTuple):
     name: str
     required: bool
     takes: str
 
 
-def _operation(request: Request, session: Session, route: APIRoute) -> Operation:
+def _operation(request: Request, session: Session, route: APIRoute) -> ApiOperation:
     method = min(route.methods or ())
-    path = route.path_format.replace("{name}", session.stage.smt.registry.esiids[0])
+    path = route.path_format.replace("{name}", session.simulation.smt.registry.esiids[0])
     path = path.replace("{report_id}", "ID")
-    return Operation(
+    return ApiOperation(
         method,
         route.path_format,
         route.summary or "",
@@ -59,13 +59,13 @@ def _takes(schema: dict[str, Any]) -> list[str]:
 
 
 @cache
-def _steps() -> dict[str, list[Key]]:
+def _steps() -> dict[str, list[StepKey]]:
     schema = steps.Step.model_json_schema(schema_generator=WithoutDefaults)
     found = {}
     for kind, step in schema["properties"].items():
         part = schema["$defs"][step["anyOf"][0]["$ref"].rpartition("/")[2]]
         keys = [
-            Key(name, name in part.get("required", ()), ". ".join(dict.fromkeys(_takes(field))))
+            StepKey(name, name in part.get("required", ()), ". ".join(dict.fromkeys(_takes(field))))
             for name, field in part["properties"].items()
             if (kind, name) != ("soap", "file")  # A step here never reads a file.
         ]

@@ -9,9 +9,9 @@ import numpy as np
 from devices.esi import CONFIRMED
 from devices.sep.drlc import EventStatus
 from testbed.ami.codes import Category
-from testbed.ami.dispatch import Order
+from testbed.ami.dispatch import Dispatch
 from testbed.ami.request_index import Id
-from testbed.ami.status_log import MEANINGS, Progress, Rows
+from testbed.ami.status_log import MEANINGS, DeliveryStatus, Rows
 from testbed.mv.events import MeasuredEvent, measured
 from testbed.server.journal import JournalEntry
 from testbed.server.session import Session
@@ -26,7 +26,7 @@ _TITLES = {
     Category.CSM: "Cancel message",
     Category.PRM: "Price",
 }
-_ERRANDS = {
+_JOBS = {
     operations.PROVISION.name: (Task.ADD, "Add a device"),
     operations.DEPROVISION.name: (Task.REMOVE, "Remove a device"),
     operations.SET_GROUP.name: (Task.SET_GROUP, "Set a group"),
@@ -55,7 +55,7 @@ class Tally(NamedTuple):
 class Course(NamedTuple):
     """What has become of an accepted messaging request."""
 
-    order: Order
+    dispatch: Dispatch
     id: Id | None
     homes: int
     rows: Rows
@@ -67,11 +67,11 @@ class Course(NamedTuple):
 
     @property
     def reached(self) -> int:
-        return self.count(Progress.AT_ESI)
+        return self.count(DeliveryStatus.AT_ESI)
 
     @property
     def unreachable(self) -> int:
-        return self.count(Progress.UNDELIVERABLE)
+        return self.count(DeliveryStatus.UNDELIVERABLE)
 
     @property
     def answers(self) -> dict[str, int]:
@@ -89,77 +89,77 @@ class Course(NamedTuple):
         return {word: count for word, codes in words.items() if (count := self.count(*codes))}
 
 
-def order_of(session: Session, entry: JournalEntry) -> Order | None:
+def dispatch_of(session: Session, entry: JournalEntry) -> Dispatch | None:
     if entry.operation not in operations.CATEGORY_OF or not entry.request_id:
         return None
-    return session.stage.smt.messaging.orders.find(int(entry.request_id))
+    return session.simulation.smt.messaging.dispatches.find(int(entry.request_id))
 
 
 def title_of(session: Session, entry: JournalEntry) -> str:
     if category := operations.CATEGORY_OF.get(entry.operation or ""):
-        order = order_of(session, entry)
-        known = session.stage.ledger.find(order.number) if order else None
+        dispatch = dispatch_of(session, entry)
+        known = session.simulation.request_index.find(dispatch.number) if dispatch else None
         return _TITLES[category] + (f" {known.id}" if known and known.id is not None else "")
-    if entry.operation in _ERRANDS:
-        return _ERRANDS[entry.operation][1]
+    if entry.operation in _JOBS:
+        return _JOBS[entry.operation][1]
     return _IN_PORTAL.get(entry.operation or "") or entry.operation or "Unread request"
 
 
 def latest_entry(session: Session) -> JournalEntry | None:
     """The latest accepted messaging request."""
     newest = islice(reversed(session.journal.entries), _LOOK_BACK)
-    return next((entry for entry in newest if order_of(session, entry)), None)
+    return next((entry for entry in newest if dispatch_of(session, entry)), None)
 
 
-def called_off(session: Session, event: Order) -> int | None:
+def called_off(session: Session, event: Dispatch) -> int | None:
     """When a cancellation was sent to all the homes of an event."""
-    newest = islice(reversed(session.stage.smt.messaging.orders.values()), _LOOK_BACK)
+    newest = islice(reversed(session.simulation.smt.messaging.dispatches.values()), _LOOK_BACK)
     times = [
-        order.time
-        for order in takewhile(lambda order: order.number > event.number, newest)
-        if order.cancels == event.number
-        or (order.category is Category.CAL and order.account == event.account)
-        if len(order.homes) >= len(event.homes) and np.isin(event.homes, order.homes).all()
+        dispatch.time
+        for dispatch in takewhile(lambda dispatch: dispatch.number > event.number, newest)
+        if dispatch.cancels == event.number
+        or (dispatch.category is Category.CAL and dispatch.account == event.account)
+        if len(dispatch.homes) >= len(event.homes) and np.isin(event.homes, dispatch.homes).all()
     ]
     return min(times, default=None)
 
 
-def course_of(session: Session, order: Order) -> Course:
+def course_of(session: Session, dispatch: Dispatch) -> Course:
     """A list that went in several requests is followed as one."""
-    world, entry = session.stage.world, session.stage.ledger.find(order.number)
+    world, entry = session.simulation.world, session.simulation.request_index.find(dispatch.number)
     assert entry is not None
-    record = session.stage.record_of([entry])
+    record = session.simulation.record_of([entry])
     rows = record.log
     tallies = {}
     codes, stamps = np.ascontiguousarray(rows["code"]), np.ascontiguousarray(rows["time"])
     for code, (word, meaning) in MEANINGS.items():
         if len(times := stamps[codes == int(code)]):
-            of_devices = not isinstance(code, Progress)
+            of_devices = not isinstance(code, DeliveryStatus)
             tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
     measurable = all(number in world.impacts for number in entry.numbers)
-    homes = sum(len(part.homes) for part in entry.orders)
-    return Course(order, entry.id, homes, rows, tallies, measured(entry, record) if measurable else None)
+    homes = sum(len(part.homes) for part in entry.dispatches)
+    return Course(dispatch, entry.id, homes, rows, tallies, measured(entry, record) if measurable else None)
 
 
 def sample_home(session: Session, course: Course) -> int:
     """One of its homes whose frames are kept, and one with a device that answered if there is any."""
-    followed = np.intersect1d(session.trace.homes, course.order.homes)
+    followed = np.intersect1d(session.trace.homes, course.dispatch.homes)
     answered = np.intersect1d(followed, course.rows["home"][course.rows["mac"] != 0])
-    return int(next(homes for homes in (answered, followed, course.order.homes) if len(homes))[0])
+    return int(next(homes for homes in (answered, followed, course.dispatch.homes) if len(homes))[0])
 
 
 def changes_of(session: Session, entry: JournalEntry) -> list[Change]:
     """The provisioning history of the first device that a request names."""
-    if entry.operation not in _ERRANDS or entry.status != "ACK":
+    if entry.operation not in _JOBS or entry.status != "ACK":
         return []
-    text, smt = entry.request.decode(errors="replace"), session.stage.smt
+    text, smt = entry.request.decode(errors="replace"), session.simulation.smt
     esiid, mac = (re.search(rf"\b{name}\b[^<>]*>\s*(\w+)", text) for name in ("ESIID", "DeviceMACAddr"))
     if not (esiid and mac) or (premise := smt.registry.numbers.get(esiid[1])) is None:
         return []
     own = [
         change
-        for change in smt.enrolment.story(premise)
+        for change in smt.enrolment.premise_history(premise)
         if change.request and change.time >= entry.time and f"{change.mac:016X}" == mac[1].upper()
-        if change.status.task is _ERRANDS[entry.operation][0]
+        if change.status.task is _JOBS[entry.operation][0]
     ]
     return [change for change in own if change.request == own[0].request]

@@ -20,7 +20,7 @@ from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
 from testbed.server.pacing import Refused, Testbed
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, redirect, render, wants_html
-from testbed.server.retention import HAPPENINGS
+from testbed.server.retention import INPUTS
 from testbed.server.session import BadStep, Session
 from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
 from testbed.world.fleet import Outage
@@ -53,13 +53,13 @@ def _fault_choices() -> dict[str, list[str]]:
 
 def _faults(session: Session) -> dict[str, Any]:
     """Those that are under way."""
-    stage, now = session.stage, session.now
-    latest = (happening for _, happening in stage.happenings[-HAPPENINGS:])
+    simulation, now = session.simulation, session.now
+    latest = (world_input for _, world_input in simulation.inputs[-INPUTS:])
     return {
         "outages": [one for one in latest if isinstance(one, Outage) and one.end > now][-_LATEST:],
-        "injections": [
+        "service_faults": [
             one
-            for one in stage.injections.active
+            for one in simulation.service_faults.active
             if one.count_left != 0 and (one.until is None or now < one.until)
         ][:_LATEST],
     }
@@ -72,8 +72,8 @@ def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, 
 
 
 def _home_number(session: Session, name: str) -> int:
-    if (index := find_home(session.stage, name)) is None:
-        raise PageError(404, no_such_home(session.stage, name))
+    if (index := find_home(session.simulation, name)) is None:
+        raise PageError(404, no_such_home(session.simulation, name))
     return index
 
 
@@ -97,9 +97,9 @@ class Console:
     ) -> Response:
         session = self._testbed.session
         entry = request_trace.latest_entry(session)
-        order = entry and request_trace.order_of(session, entry)
+        dispatch = entry and request_trace.dispatch_of(session, entry)
         plots, more = homes.search(session, q.strip(), mood, page)
-        watts, air_f = session.trace.minutes[-1].fleet_w, session.stage.world.houses.air_f
+        watts, air_f = session.trace.minutes[-1].fleet_w, session.simulation.world.houses.air_f
         return self._render(
             request,
             "overview",
@@ -111,7 +111,7 @@ class Console:
             indoor_c=celsius(float(air_f[ACTUAL].mean())),
             entry=entry,
             title=entry and request_trace.title_of(session, entry),
-            course=order and request_trace.course_of(session, order),
+            course=dispatch and request_trace.course_of(session, dispatch),
             home=homes.home_view(session, homes.featured(session)),
             plots=plots,
             page=page,
@@ -123,7 +123,7 @@ class Console:
     async def home(self, request: Request, name: str, hours: Hours = 3) -> Response:
         session = self._testbed.session
         index = _home_number(session, name)
-        home = session.stage.world.home(index)
+        home = session.simulation.world.home(index)
         return self._render(
             request,
             "home",
@@ -142,8 +142,8 @@ class Console:
         session = self._testbed.session
         if (entry := session.journal.find(number)) is None:
             raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
-        order = request_trace.order_of(session, entry)
-        course = order and request_trace.course_of(session, order)
+        dispatch = request_trace.dispatch_of(session, entry)
+        course = dispatch and request_trace.course_of(session, dispatch)
         return self._render(
             request,
             "request",
@@ -151,35 +151,35 @@ class Console:
             title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
             course=course,
-            **(self._at_home(course, home.strip()) if course else self._errand(entry)),
+            **(self._at_home(course, home.strip()) if course else self._job(entry)),
         )
 
     def _at_home(self, course: request_trace.Course, name: str) -> dict[str, Any]:
         session, event = self._testbed.session, course.event
         index = _home_number(session, name) if name else request_trace.sample_home(session, course)
-        home, zone = session.stage.world.home(index), session.plan.zone
-        session.old_frames.unpack(home, course.order.time)
+        home, zone = session.simulation.world.home(index), session.plan.zone
+        session.old_frames.unpack(home, course.dispatch.time)
         names = {spec.mac: spec.name for spec in home.installed}
         own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
         return {
-            "home": session.plan.census.name_of(index),
+            "home": session.plan.population.name_of(index),
             "statuses": [(time, names.get(mac, "meter"), *MEANINGS[code]) for time, mac, code in own],
-            "frames": frames.of_order(home, course.order, zone) if home.watched else None,
-            "command": frames.as_sent(course.order, zone),
+            "frames": frames.of_dispatch(home, course.dispatch, zone) if home.watched else None,
+            "command": frames.as_sent(course.dispatch, zone),
             "figures": event and event.figures(session.now),
             "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
         }
 
-    def _errand(self, entry: JournalEntry) -> dict[str, Any]:
+    def _job(self, entry: JournalEntry) -> dict[str, Any]:
         session = self._testbed.session
         if not (changes := request_trace.changes_of(session, entry)):
             return {"home": None}
-        home, mac = session.stage.world.home(changes[0].premise), changes[0].mac
+        home, mac = session.simulation.world.home(changes[0].premise), changes[0].mac
         device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")
         session.old_frames.unpack(home, entry.time)
-        lines = frames.of_errand(home, mac, entry.time, changes[-1].time, session.plan.zone)
+        lines = frames.of_job(home, mac, entry.time, changes[-1].time, session.plan.zone)
         return {
-            "home": session.plan.census.name_of(home.index),
+            "home": session.plan.population.name_of(home.index),
             "statuses": [
                 (c.time, device, c.status.code, ": ".join(filter(None, (c.status.words, c.message))))
                 for c in changes

@@ -1,7 +1,7 @@
 """Small networks for the tests, and what they did."""
 
-from devices.air.events import Delivery, Happening
-from devices.air.network import SECOND, Network
+from devices.air.events import Delivery, Notice
+from devices.air.network import SECOND, AirNetwork
 from devices.air.quirks import SOUND
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.install_code import with_crc
@@ -15,7 +15,7 @@ CLUSTERS = frozenset({drlc.CLUSTER, price.CLUSTER, messaging.CLUSTER})
 
 
 def home(seed=1, *, joined=True, quirks=SOUND, loss=0.0, devices=1, number=0):
-    network = Network(ESI, number, seed)
+    network = AirNetwork(ESI, number, seed)
     for mac in range(MAC, MAC + devices):
         network.add_device(mac, CODE, CLUSTERS, joined=joined, quirks=quirks)
     network.set_loss(START, loss)
@@ -39,11 +39,11 @@ def arrived(events, side, mac=MAC):
 
 
 def kinds(events, side):
-    return [e.kind for e in events if isinstance(e, Happening) and e.side is side]
+    return [e.kind for e in events if isinstance(e, Notice) and e.side is side]
 
 
 def failures(events, side):
-    return [(e.step, e.cause) for e in events if isinstance(e, Happening) and e.side is side and e.step]
+    return [(e.step, e.cause) for e in events if isinstance(e, Notice) and e.side is side and e.step]
 
 
 def event(number):

@@ -5,7 +5,7 @@ from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air.commissioning import Commissioning
 from devices.air.events import Cause, Delivery, Kind, Side, Step
-from devices.air.messages import ENDPOINT, Message, eui64, zdo_message, zdo_values
+from devices.air.messages import ENDPOINT, ApsMessage, eui64, zdo_message, zdo_values
 from devices.air.network import SECOND
 from devices.air.node import ATTEMPTS
 from devices.air.quirks import Quirks
@@ -254,7 +254,7 @@ def test_commissioning_needs_no_radio():
     device, member = Commissioning(MAC, CLUSTERS, seed=1), Member(ESI, MAC, seed=2)
     outputs = [(member, output) for output in device.start(0, ESI, 0x1234)]
     for receiver, output in outputs:
-        if isinstance(output, Message):
+        if isinstance(output, ApsMessage):
             other = device if receiver is member else member
             outputs += [(other, answer) for answer in receiver.receive(0, output)]
     assert outputs[-1][1].kind is Kind.JOINED

@@ -7,7 +7,7 @@ from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame, ApsType, Route
 from devices.air.events import Delivery
 from devices.air.mac import Control
-from devices.air.messages import SMART_ENERGY, Message
+from devices.air.messages import SMART_ENERGY, ApsMessage
 from devices.air.wire import AirError, KeyId
 from devices.sep import key_establishment
 from tests.devices.air.homes import CLUSTERS, CODE, MAC, START, event, home, join, run, text, works
@@ -146,4 +146,4 @@ def test_a_peer_with_the_keys_talks_nonsense(from_device):
     network.inject(START, b"")
     run(network, 3600)
     assert works(network)
-    assert esi.members[node.mac].receive(0, Message(routes[0], b"")) == []
+    assert esi.members[node.mac].receive(0, ApsMessage(routes[0], b"")) == []

@@ -2,7 +2,7 @@ import pytest
 
 from devices.air import aps, mac, nwk
 from devices.air.channel import split
-from devices.air.messages import Message, zcl_message, zdo_values
+from devices.air.messages import ApsMessage, zcl_message, zdo_values
 from devices.air.wire import KeyId
 from devices.keys import agreement, curve, field, symmetric
 from devices.keys.certificates import Authority, Certificate, Credentials, subject_key
@@ -129,7 +129,7 @@ def test_radio_frames_decode_and_encode_again(vectors):
                 known["frame_counter"],
             )
         if inner.type == aps.ApsType.DATA and inner.route.profile == 0:
-            assert zdo_values(Message(inner.route, inner.payload))
+            assert zdo_values(ApsMessage(inner.route, inner.payload))
         payloads[case["name"]] = inner.payload
     assert payloads["beacon"] == mac.beacon(1, permits_joining=True)
     assert payloads["transport_network_key"] == aps.transport_key(network_key, 2, 1)

@@ -17,7 +17,7 @@ from testbed.errors import SurroundingsError
 from testbed.scenario.dr import Baseline
 from testbed.scenario.loader import load
 from testbed.services.isone_dr.baselines import Baselines
-from testbed.services.isone_dr.book import GOOD, METERED, STEP, Book
+from testbed.services.isone_dr.book import GOOD, METERED, STEP, TelemetryBook
 from testbed.services.markets import calendar
 from testbed.services.markets.spool import Spool
 from tests.services.isone_dr import lab
@@ -85,7 +85,7 @@ def test_the_credits_are_those_that_a_server_gives_at_the_end(tmp_path, baseline
     ),
 )
 def test_a_running_baseline_forgets_only_what_it_cannot_need(days, settings):
-    book, first = Book(), date(2023, 6, 20)
+    book, first = TelemetryBook(), date(2023, 6, 20)
     baselines = Baselines(Baseline.model_construct(**settings), book, calendar.Calendar(None, "monday"))
     excluded = {first + timedelta(n) for n, (kind, _) in enumerate(days) if kind == "excluded"}
     running = baselines.running(1, excluded)

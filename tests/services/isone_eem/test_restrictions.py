@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from testbed.scenario.loader import load
 from testbed.services.isone_eem import months
 from testbed.services.isone_eem.fields import FIELDS
-from testbed.services.isone_eem.refusals import Refusal
+from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.isone_eem.service import EfficiencyMeasures
 from tests.services.isone_eem.lab import DETAIL, SITE, scenario
 
@@ -222,7 +222,7 @@ class Clocked:
         now = int(datetime.fromisoformat(when).timestamp())
         try:
             self.service.submit(self.caller, id_, list((DETAIL | changes).items()), now, set())
-        except Refusal as refusal:
+        except EemRefusal as refusal:
             return list(refusal.problems)
         return []
 

@@ -209,7 +209,7 @@ class Lab:
 
     def __init__(self, folder, text=SCENARIO):
         self.session = Session(load(write_scenario(folder, text)))
-        self.smt = self.session.stage.smt
+        self.smt = self.session.simulation.smt
 
     def send(self, text):
         read = parse.read(text.encode())
@@ -233,15 +233,17 @@ class Lab:
         return self.session.do(self.session.checked(typed), typed)
 
     def home(self, name="oak"):
-        return home_state(self.session.stage, find_home(self.session.stage, name))
+        return home_state(self.session.simulation, find_home(self.session.simulation, name))
 
     def device(self, name="thermostat", home="oak"):
         return next(device for device in self.home(home)["devices"] if device["name"] == name)
 
     def log(self):
-        rows = self.session.stage.world.head_end.log.rows()
+        rows = self.session.simulation.world.head_end.log.rows()
         smt, zone = self.smt, self.session.plan.zone
-        return table(b"".join(log_file.LogWriter(smt.messaging.orders, smt.registry, zone).chunks([rows])))
+        return table(
+            b"".join(log_file.LogWriter(smt.messaging.dispatches, smt.registry, zone).chunks([rows]))
+        )
 
     def history(self, by="acme"):
         found = self.send(incremental(by)).root.iter("DeviceStatus")

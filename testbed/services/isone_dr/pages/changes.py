@@ -10,9 +10,9 @@ from typing import NamedTuple
 from testbed.services.isone_dr import operations, spellings
 from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.codes import Error, Place
-from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.operations import DrOperation
 from testbed.services.isone_dr.pages.desk import Desk
-from testbed.services.isone_dr.parse import Request
+from testbed.services.isone_dr.parse import DrRequest
 from testbed.services.isone_dr.responses import mw, sheet_columns, tagged
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import HOUR, YEARS, stamp
@@ -52,7 +52,7 @@ class Unusable(Exception):
     """Each argument is a reason."""
 
 
-def _has_cell(operation: Operation, owned: Collection[int], id_: int, time: float) -> bool:
+def _has_cell(operation: DrOperation, owned: Collection[int], id_: int, time: float) -> bool:
     if id_ not in owned or time % STEP or int(time) not in _TIMES:
         return False
     if operation is operations.SUBMIT_MAXIMUM:
@@ -70,7 +70,7 @@ def to_field(changes: Mapping[Key, str]) -> str:
     return json.dumps({str(key): text for key, text in changes.items()})
 
 
-def from_field(operation: Operation, owned: Collection[int], field: str) -> Changes:
+def from_field(operation: DrOperation, owned: Collection[int], field: str) -> Changes:
     """The field is a JSON object of what is typed in each cell. Raises Unusable."""
     try:
         typed = json.loads(field or "{}")
@@ -116,7 +116,7 @@ class Document:
         return [key for key in keys if f"attribute '{key.name}'" in error.text] or keys
 
 
-def one_request(operation: Operation, changes: Changes, day: date) -> Changes:
+def one_request(operation: DrOperation, changes: Changes, day: date) -> Changes:
     """All of them; but corrections go a day at a time: this day's, or else the earliest that has any."""
     if operation is not operations.SUBMIT_CORRECTIONS:
         return changes
@@ -125,7 +125,7 @@ def one_request(operation: Operation, changes: Changes, day: date) -> Changes:
     return {key: text for key, text in changes.items() if days[key] == chosen}
 
 
-def document(desk: Desk, operation: Operation, changes: Changes) -> Document:
+def document(desk: Desk, operation: DrOperation, changes: Changes) -> Document:
     """`changes` are those of one request, and not none. They go in as they were typed, for the service to judge."""
     form, lines, numbers = _FORMS[operation], [""], {}
 
@@ -151,7 +151,7 @@ def document(desk: Desk, operation: Operation, changes: Changes) -> Document:
     return Document(desk.request(operation, ["\n".join(lines), "\n"], day=day), numbers)
 
 
-def _entries(read: Request, this_year: int) -> Iterator[tuple[int, float, dict[str, str]]]:
+def _entries(read: DrRequest, this_year: int) -> Iterator[tuple[int, float, dict[str, str]]]:
     def value(kw: int | None) -> dict[str, str]:
         return {"MW": "" if kw is None else trimmed(mw(kw))}
 
@@ -176,7 +176,7 @@ def trimmed(megawatts: str) -> str:
     return megawatts.rstrip("0").rstrip(".") if "." in megawatts else megawatts
 
 
-def from_request(desk: Desk, operation: Operation, owned: Collection[int], read: Request) -> Changes:
+def from_request(desk: Desk, operation: DrOperation, owned: Collection[int], read: DrRequest) -> Changes:
     """Raises Unusable if any entry would be lost. Whether the service would take them is left to Submit."""
     if read.operation is not operation:
         name = read.operation.name if read.operation else "something else"

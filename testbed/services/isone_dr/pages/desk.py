@@ -7,8 +7,8 @@ from lxml import etree
 
 from testbed.scenario.dr import Asset
 from testbed.services.isone_dr import parse, responses
-from testbed.services.isone_dr.codes import Error, Refusal
-from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.codes import DrRefusal, Error
+from testbed.services.isone_dr.operations import DrOperation
 from testbed.services.isone_dr.service import DemandResources
 from testbed.soap import envelope, wrapping
 from testbed.soap.envelope import Element
@@ -25,7 +25,7 @@ class Desk:
         self.party = party
         self.now = now
 
-    def reach(self, operation: Operation) -> tuple[list[int], list[Error]]:
+    def reach(self, operation: DrOperation) -> tuple[list[int], list[Error]]:
         """The assets or resources that it may use the operation on, and the error if it has no role for that."""
         errors: list[Error] = []
         return self.service.owned(self.user, self.party, operation, errors), errors
@@ -42,14 +42,14 @@ class Desk:
                 found.setdefault(asset.lead, set()).add(asset.resource)
         return dict(sorted(found.items()))
 
-    def request(self, operation: Operation, children: Iterable[str] = (), /, **attributes: object) -> str:
+    def request(self, operation: DrOperation, children: Iterable[str] = (), /, **attributes: object) -> str:
         """Without an envelope."""
         return "".join(responses.root(operation.name, children, party=self.party, **attributes))
 
-    def ask(self, operation: Operation, **attributes: object) -> Element:
-        """Looking is not journalled, and no fault step strikes it. Raises Refusal."""
+    def ask(self, operation: DrOperation, **attributes: object) -> Element:
+        """Looking is not journalled, and no fault step strikes it. Raises DrRefusal."""
         read = parse.read(enveloped(self.request(operation, **attributes)))
         answer = self.service.submit(read, self.user, self.now)
         if answer.status != "ACK":
-            raise Refusal(*answer.errors)
+            raise DrRefusal(*answer.errors)
         return etree.fromstring("".join(answer.parts))

@@ -14,27 +14,27 @@ from testbed.server.pages.shell import testbed_of
 from testbed.server.pipeline import hold_back
 from testbed.services.isone_dr import parse
 from testbed.services.isone_dr.codes import Error
-from testbed.services.isone_dr.operations import NAMESPACE, Operation
+from testbed.services.isone_dr.operations import NAMESPACE, DrOperation
 from testbed.services.isone_dr.pages import changes
 from testbed.services.isone_dr.pages.changes import Changes, Unusable
 from testbed.services.isone_dr.pages.desk import enveloped
 from testbed.services.isone_dr.pages.view import View
-from testbed.services.isone_dr.responses import Answer
+from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.isone_dr.routes import exchange
 from testbed.services.markets import calendar
 from testbed.services.markets.pages.files import NO_FILE, attachment
 from testbed.services.markets.pages.grid import Key, day_title, time_title
-from testbed.services.markets.pages.messages import ERROR, INFO, WARNING, Message, lost
+from testbed.services.markets.pages.messages import ERROR, INFO, WARNING, PaneMessage, lost
 from testbed.services.markets.routes import Reply, read_in_time
 from testbed.soap import envelope
 
 _ENVELOPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:[\w.-]+:)?Envelope\b", re.DOTALL)
 _DECLARATION = re.compile(rb"\A<\?xml\s.*?\?>", re.DOTALL)
 _FIRST_LINE = enveloped("").count(b"\n") + 1
-_NO_CHANGES = Message(WARNING, "Nothing has been changed")
+_NO_CHANGES = PaneMessage(WARNING, "Nothing has been changed")
 
 
-async def send(request: Request, data: bytes, user: str) -> Reply[Answer]:
+async def send(request: Request, data: bytes, user: str) -> Reply[DrAnswer]:
     """Exactly as a client's request goes, with a note of the display that it came from."""
     testbed = testbed_of(request)
     read, received = await read_in_time(testbed, data, lambda: parse.read(data))
@@ -44,11 +44,11 @@ async def send(request: Request, data: bytes, user: str) -> Reply[Answer]:
     return reply
 
 
-def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[Message]:
-    return [Message(kind, error.text, error.number) for error in errors]
+def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[PaneMessage]:
+    return [PaneMessage(kind, error.text, error.number) for error in errors]
 
 
-def _read_import(data: bytes) -> parse.Request:
+def _read_import(data: bytes) -> parse.DrRequest:
     """With an envelope or without. In one without, the namespace may be left out, as the guides' samples do."""
     try:
         data = envelope.as_utf8(data, None)
@@ -66,7 +66,7 @@ class Editing:
 
     request: Request
     view: View
-    messages: list[Message]
+    messages: list[PaneMessage]
     changes: Changes = field(default_factory=dict)
     refused: set[Key] = field(default_factory=set)
     heading: str = ""
@@ -91,7 +91,7 @@ class Editing:
                     await self._submit(operation, chosen)
         except Unusable as unusable:
             self.heading = "Nothing was imported" if action == "import" else "No data was submitted"
-            self.messages += [Message(ERROR, reason) for reason in unusable.args]
+            self.messages += [PaneMessage(ERROR, reason) for reason in unusable.args]
         return None
 
     async def _download(self) -> Response | None:
@@ -104,33 +104,33 @@ class Editing:
         self.messages += messages_of(reply.answer.errors)
         return None
 
-    def _export(self, operation: Operation, chosen: Changes) -> Response:
+    def _export(self, operation: DrOperation, chosen: Changes) -> Response:
         xml = changes.document(self.view.desk, operation, chosen).xml
         name = f"{operation.name}_{self.view.tab_of(min(chosen)).day}"
         return attachment(f'<?xml version="1.0" encoding="UTF-8"?>\n{xml}\n'.encode(), name)
 
-    async def _import(self, operation: Operation, form: Form) -> None:
+    async def _import(self, operation: DrOperation, form: Form) -> None:
         if "file" not in form.files:
             raise Unusable(NO_FILE.text)
         (name, data), desk = form.files["file"], self.view.desk
         read = await asyncio.to_thread(_read_import, data)
         if read.error:
             self.heading = "Nothing was imported"
-            self.messages.append(Message(ERROR, read.error.text, read.error.number, name[:100]))
+            self.messages.append(PaneMessage(ERROR, read.error.text, read.error.number, name[:100]))
             return
         found = await asyncio.to_thread(changes.from_request, desk, operation, set(self.view.owned), read)
         self.changes = changes.within_limit(self.changes | found)
         self.heading = "Imported, and not yet submitted"
-        self.messages.append(Message(INFO, f"{name[:100]} has filled {counted(len(found), 'cell')}"))
+        self.messages.append(PaneMessage(INFO, f"{name[:100]} has filled {counted(len(found), 'cell')}"))
         if read.party not in (None, desk.party):
             text = f"The file names the party {str(read.party)[:100]}, but Submit will act as {desk.party}"
-            self.messages.append(Message(WARNING, text))
+            self.messages.append(PaneMessage(WARNING, text))
         if read.corrections and read.corrections.stray_quality.any():
-            self.messages.append(Message(WARNING, "Qualities without a value were left out"))
+            self.messages.append(PaneMessage(WARNING, "Qualities without a value were left out"))
         if found:
             self.view = self.view.at(min(found))
 
-    async def _submit(self, operation: Operation, chosen: Changes) -> None:
+    async def _submit(self, operation: DrOperation, chosen: Changes) -> None:
         document = changes.document(self.view.desk, operation, chosen)
         reply = await send(self.request, enveloped(document.xml), self.view.desk.user)
         answer, accepted = reply.answer, reply.answer.status == "ACK"
@@ -140,13 +140,13 @@ class Editing:
             entries = counted(
                 len({key[:2] for key in chosen}), "point" if operation.about == "asset" else "value"
             )
-            self.messages.append(Message(INFO, f"Saved {entries} as transaction {answer.transaction}"))
+            self.messages.append(PaneMessage(INFO, f"Saved {entries} as transaction {answer.transaction}"))
         else:
             self.heading = "No data was submitted"
         for error in dict.fromkeys(answer.errors):
             blamed = document.blamed(error, _FIRST_LINE)
             self.messages.append(
-                Message(WARNING if accepted else ERROR, error.text, error.number, *self._where(blamed))
+                PaneMessage(WARNING if accepted else ERROR, error.text, error.number, *self._where(blamed))
             )
             if not accepted:
                 self.refused.update(blamed)
@@ -154,7 +154,7 @@ class Editing:
         if accepted and self.changes:
             days = ", ".join(map(day_title, sorted({self.view.tab_of(key).day for key in self.changes})))
             text = f"Corrections go one day at a time. Those for {days} are not yet submitted: press Submit again"
-            self.messages.append(Message(WARNING, text))
+            self.messages.append(PaneMessage(WARNING, text))
         if self.refused and self.view.tab not in map(self.view.tab_of, self.refused):
             self.view = self.view.at(min(self.refused))
 

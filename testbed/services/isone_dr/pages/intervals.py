@@ -6,16 +6,16 @@ from math import nan
 
 import numpy as np
 
-from testbed.server.pages.charts import Line
+from testbed.server.pages.charts import ChartLine
 from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.book import STEP
-from testbed.services.isone_dr.codes import Refusal
+from testbed.services.isone_dr.codes import DrRefusal
 from testbed.services.isone_dr.pages.points import asked_points, caption_of, day_charts, points_in, series_of
 from testbed.services.isone_dr.pages.view import Content, View
 from testbed.services.isone_dr.performance import AssetDay
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import HOUR
-from testbed.services.markets.pages.grid import Cell, Grid, Heading, Row, clock_notes, time_heading
+from testbed.services.markets.pages.grid import Cell, Grid, GridRow, Heading, clock_notes, time_heading
 from testbed.soap.envelope import Element
 
 FILTERS = {"dispatched": "Dispatched intervals"}
@@ -42,10 +42,10 @@ def baselines(view: View) -> Content:
         return Content(empty=_NO_BASELINE)
     offsets = range(0, HOUR, STEP)
     rows = [
-        Row(time_heading(hour), [Cell(points.get(hour + offset, {}).get("MW", "")) for offset in offsets])
+        GridRow(time_heading(hour), [Cell(points.get(hour + offset, {}).get("MW", "")) for offset in offsets])
         for hour in calendar.instants(day, HOUR).tolist()
     ]
-    line = Line("Unadjusted baseline", series_of(points, day, "MW"), "price")
+    line = ChartLine("Unadjusted baseline", series_of(points, day, "MW"), "price")
     return Content(
         Grid(
             caption_of(view, "Baseline"),
@@ -72,14 +72,14 @@ def _interval_content(
     answer: Element,
     assets: Sequence[AssetDay],
     columns: Mapping[str, Heading],
-    load: Sequence[Line] = (),
+    load: Sequence[ChartLine] = (),
 ) -> Content:
     day, points = view.tab.day, points_in(answer)
     dispatched = sorted({time for asset in assets for time in asset.times[asset.dispatched].tolist()})
     if not dispatched and not any(name in point for point in points.values() for name in _FIGURES):
         return Content(empty=f"There are no figures for this day, as there is no baseline. {_NO_BASELINE}")
     rows = [
-        Row(
+        GridRow(
             time_heading(time),
             [Cell(points[time].get(name, ""), heading.marks) for name, heading in columns.items()],
             "dispatched" * (time in dispatched),
@@ -88,9 +88,9 @@ def _interval_content(
         for time in (dispatched if view.show else points)
     ]
     figures = [
-        Line("Energy: load reduction", series_of(points, day, "energyMarketLoadReduction"), "shed"),
-        Line("Energy: net supply", series_of(points, day, "energyMarketNetSupply"), "rebound"),
-        Line(
+        ChartLine("Energy: load reduction", series_of(points, day, "energyMarketLoadReduction"), "shed"),
+        ChartLine("Energy: net supply", series_of(points, day, "energyMarketNetSupply"), "rebound"),
+        ChartLine(
             "Max potential load reduction",
             series_of(points, day, "maxPotentialLoadReduction"),
             "baseline",
@@ -122,15 +122,17 @@ def asset_intervals(view: View) -> Content:
     points = points_in(answer)
     try:
         readings = asked_points(view, operations.TELEMETRY)
-    except Refusal:  # telemetry goes less far back
+    except DrRefusal:  # telemetry goes less far back
         readings = {}
     # The answer does not say where a registered limit caps the adjusted baseline.
     assert view.tab.id is not None
     found = view.desk.service.performance.of(view.desk.assets[view.tab.id], day, view.desk.now)
     lines = [
-        Line("Load", series_of(readings, day, "loadMW"), "actual"),
-        Line("Adjusted baseline", np.where(found.dispatched, found.adjusted / 1000, nan).tolist(), "price"),
-        Line("Unadjusted baseline", series_of(points, day, "unadjustedBaseline"), "price", dotted=True),
+        ChartLine("Load", series_of(readings, day, "loadMW"), "actual"),
+        ChartLine(
+            "Adjusted baseline", np.where(found.dispatched, found.adjusted / 1000, nan).tolist(), "price"
+        ),
+        ChartLine("Unadjusted baseline", series_of(points, day, "unadjustedBaseline"), "price", dotted=True),
     ]
     columns = {
         "unadjustedBaseline": Heading("Baseline", "unadjusted"),

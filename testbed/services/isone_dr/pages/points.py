@@ -5,10 +5,10 @@ from datetime import date
 from math import nan
 
 from testbed.reports.charts import Chart
-from testbed.server.pages.charts import Line, steps_chart
+from testbed.server.pages.charts import ChartLine, steps_chart
 from testbed.services.isone_dr import spellings
 from testbed.services.isone_dr.book import STEP
-from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.operations import DrOperation
 from testbed.services.isone_dr.pages.view import View
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import stamp
@@ -24,7 +24,7 @@ def points_in(answer: Element) -> Points:
     return {int(spellings.instant(one.attrib["time"])): dict(one.items()) for one in answer.iterfind("*/*")}
 
 
-def asked_points(view: View, operation: Operation) -> Points:
+def asked_points(view: View, operation: DrOperation) -> Points:
     return points_in(view.desk.ask(operation, day=stamp(calendar.at(view.tab.day)), assetId=view.tab.id))
 
 
@@ -36,7 +36,7 @@ def series_of(points: Points, day: date, name: str) -> list[float]:
     return [float(points.get(time, {}).get(name, nan)) for time in times_of(day)]
 
 
-def day_charts(day: date, titled: Mapping[str, Sequence[Line]]) -> dict[str, Chart]:
+def day_charts(day: date, titled: Mapping[str, Sequence[ChartLine]]) -> dict[str, Chart]:
     """Those that have a value. A chart's first line is drawn on top."""
     charts = {
         title: steps_chart(calendar.at(day), STEP, "MW", *lines[::-1])

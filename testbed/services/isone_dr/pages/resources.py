@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from datetime import date
 
 from testbed.errors import counted
-from testbed.server.pages.charts import Line, steps_chart
+from testbed.server.pages.charts import ChartLine, steps_chart
 from testbed.services.isone_dr import spellings
 from testbed.services.isone_dr.offers import AVAILABILITY, MAXIMUM
 from testbed.services.isone_dr.pages.changes import trimmed
@@ -16,16 +16,16 @@ from testbed.services.markets.pages.grid import (
     COLOURS,
     Cell,
     Grid,
+    GridRow,
     Heading,
     Key,
-    Row,
     clock_notes,
     day_title,
     time_heading,
 )
 
 
-def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[Row]:
+def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[GridRow]:
     """A row is grey until one of its values is its own (2011 guide, 3.2.1.1)."""
     answer = view.desk.ask(view.display.query, **view.asked())
     groups, rows = {int(group.attrib["resourceId"]): group for group in answer}, []
@@ -42,7 +42,7 @@ def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[R
             marks, hint = f"{'carried' * carried} {column.marks}", "Carried forward" * carried
             cells.append(Cell(values.get(time, ""), marks, Key(resource, time, "MW"), hint=hint))
         rows.append(
-            Row(Heading(str(resource)), cells, "" if any(time in entered for time in columns) else "grey")
+            GridRow(Heading(str(resource)), cells, "" if any(time in entered for time in columns) else "grey")
         )
     return rows
 
@@ -87,18 +87,18 @@ def forecast(view: View) -> Content:
         values.get(int(one.attrib["resourceId"]), []).append(float(one.attrib["MW"]))
     total = [sum(own) for own in zip(*values.values(), strict=True)]
 
-    def row(title: str, own: list[float], marks: str = "") -> Row:
-        return Row(Heading(title), [Cell(trimmed(mw(value * 1000))) for value in own], marks)
+    def row(title: str, own: list[float], marks: str = "") -> GridRow:
+        return GridRow(Heading(title), [Cell(trimmed(mw(value * 1000))) for value in own], marks)
 
     rows = [row(str(resource), values[resource]) for resource in view.listed]
     lines = [
-        Line(f"Resource {resource}", values[resource], colour)
+        ChartLine(f"Resource {resource}", values[resource], colour)
         for resource, colour in zip(values, COLOURS, strict=False)
     ]
     if len(values) > 1:
         rows.append(row("Total", total, "total"))
         lines = [
-            Line(f"Total of {counted(len(values), 'resource')}", total),
+            ChartLine(f"Total of {counted(len(values), 'resource')}", total),
             *(lines if len(values) == len(lines) else []),
         ]
     nothing = ["A forecast is the submitted availability, up to the monthly maximum. It is 0 all this day."]

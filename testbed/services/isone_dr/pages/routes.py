@@ -14,7 +14,7 @@ from testbed.server.pages.charts import page_charts
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, render, testbed_of
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.codes import Refusal
+from testbed.services.isone_dr.codes import DrRefusal
 from testbed.services.isone_dr.pages import changes
 from testbed.services.isone_dr.pages.catalogue import DISPLAYS
 from testbed.services.isone_dr.pages.desk import Desk
@@ -23,7 +23,7 @@ from testbed.services.isone_dr.pages.view import Content, Display, view_of
 from testbed.services.markets.calendar import EASTERN
 from testbed.services.markets.pages.acting import Acting, acting, caught_up
 from testbed.services.markets.pages.files import NO_FILE, attachment, shown
-from testbed.services.markets.pages.messages import INFO, WARNING, Message, lost, status_of
+from testbed.services.markets.pages.messages import INFO, WARNING, PaneMessage, lost, status_of
 
 _MOST_ASSETS = 200
 """In the overview's table."""
@@ -43,7 +43,7 @@ def _desk(request: Request, who: Acting) -> Desk | None:
 
 
 def _render(
-    request: Request, template: str, who: Acting, messages: list[Message], **context: Any
+    request: Request, template: str, who: Acting, messages: list[PaneMessage], **context: Any
 ) -> Response:
     context = {"displays": DISPLAYS, "who": who, "messages": messages, "heading": "", **context}
     return render(request, f"markets/{template}.html", status_code=status_of(request, messages), **context)
@@ -83,7 +83,7 @@ async def _display(request: Request, display: Display) -> Response:
     view = replace(editing.view, desk=_desk(request, who) or desk).holding(editing.changes)
     try:
         content = display.content(view)
-    except Refusal as refusal:
+    except DrRefusal as refusal:
         editing.messages += messages_of(refusal.errors)
         content = Content(empty="The service refuses this query. Choose another day.")
     charts = {f"chart-{number}": chart for number, chart in enumerate(content.charts.values(), start=1)}
@@ -122,10 +122,10 @@ async def _upload(request: Request) -> Response:
     if answer.status != "ACK":
         heading, messages = "No data was submitted", messages_of(answer.errors)
     elif answer.transaction:
-        saved = Message(INFO, f"Saved {name} as transaction {answer.transaction}")
+        saved = PaneMessage(INFO, f"Saved {name} as transaction {answer.transaction}")
         heading, messages = "Submitted", [saved, *messages_of(answer.errors, WARNING)]
     else:
-        heading, messages = "Answered", [Message(INFO, f"{name} is a query, and changed nothing")]
+        heading, messages = "Answered", [PaneMessage(INFO, f"{name} is a query, and changed nothing")]
     return _render(
         request, "upload", who, messages + lost(reply.failure), heading=heading, answer=shown(reply.body)
     )

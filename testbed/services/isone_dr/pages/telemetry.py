@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from math import nan
 
 from testbed.errors import counted
-from testbed.server.pages.charts import Line
+from testbed.server.pages.charts import ChartLine
 from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.book import METERED, QUALITIES, STEP
 from testbed.services.isone_dr.pages.points import (
@@ -21,9 +21,9 @@ from testbed.services.markets import calendar
 from testbed.services.markets.pages.grid import (
     Cell,
     Grid,
+    GridRow,
     Heading,
     Key,
-    Row,
     clock_notes,
     day_title,
     time_heading,
@@ -37,7 +37,7 @@ _CHOICES = [quality for quality in QUALITIES if quality]
 
 def _telemetry_row(
     view: View, time: int, point: Point, correction: Point, metered: Mapping[str, str | None]
-) -> Row:
+) -> GridRow:
     assert view.tab.id is not None
     cells, before = [], []
     for name, title in _QUANTITIES.items():
@@ -60,7 +60,7 @@ def _telemetry_row(
             if time + STEP <= view.desk.now
             else Cell("To come", "words carried")
         )
-    return Row(time_heading(time), [*cells, Cell(point.get("unadjustedBaseline", "")), status], time=time)
+    return GridRow(time_heading(time), [*cells, Cell(point.get("unadjustedBaseline", "")), status], time=time)
 
 
 def content(view: View) -> Content:
@@ -101,15 +101,15 @@ def content(view: View) -> Content:
 
     generation = series_of(points, day, "genMW")
     lines = [
-        Line("Bad", marked("bad"), "bad", marker="x"),
-        Line("Corrected", marked("corrected"), "accent", marker="circle-open"),
-        Line("Load", load, "actual"),
-        Line(
+        ChartLine("Bad", marked("bad"), "bad", marker="x"),
+        ChartLine("Corrected", marked("corrected"), "accent", marker="circle-open"),
+        ChartLine("Load", load, "actual"),
+        ChartLine(
             "Generation",
             generation if any(value > 0 or value < 0 for value in generation) else [nan] * len(times),
             "shed",
         ),
-        Line("Unadjusted baseline", series_of(points, day, "unadjustedBaseline"), "price", dotted=True),
+        ChartLine("Unadjusted baseline", series_of(points, day, "unadjustedBaseline"), "price", dotted=True),
     ]
     columns = [
         heading

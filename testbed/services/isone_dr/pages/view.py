@@ -8,13 +8,13 @@ from urllib.parse import urlencode
 
 from testbed.reports.charts import Chart
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.operations import Operation
+from testbed.services.isone_dr.operations import DrOperation
 from testbed.services.isone_dr.pages.desk import Desk
 from testbed.services.isone_dr.queries import APPROVED_AT
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, YEARS, stamp
 from testbed.services.markets.pages.grid import Grid, Key, day_title, opening_day
-from testbed.services.markets.pages.messages import ERROR, Message
+from testbed.services.markets.pages.messages import ERROR, PaneMessage
 
 RESOURCES_PER_PAGE = 50
 MOST_TABS = 12
@@ -47,9 +47,9 @@ class Display(NamedTuple):
     label: str
     title: str
     summary: str
-    query: Operation
+    query: DrOperation
     content: Callable[["View"], Content]
-    submit: Operation | None = None
+    submit: DrOperation | None = None
     period: str | None = "day"
     """What is chosen for a tab: a `day`, a `year`, or nothing, where the query is about today."""
     singly: bool = False
@@ -179,19 +179,19 @@ def _first_days(display: Display, desk: Desk) -> list[date]:
 
 def view_of(
     display: Display, desk: Desk, owned: Sequence[int], asked: Mapping[str, str]
-) -> tuple[View, list[Message]]:
+) -> tuple[View, list[PaneMessage]]:
     """`owned` is not empty. What the address has wrong is told, and replaced by what the display opens with."""
     ids, messages = {str(id_): id_ for id_ in owned}, []
     id_ = ids.get(asked.get("id", ""), owned[0])
     if display.singly and asked.get("id", str(id_)) not in ids:
-        messages.append(Message(ERROR, f"{desk.party} has no {display.query.about} '{asked['id'][:40]}'"))
+        messages.append(PaneMessage(ERROR, f"{desk.party} has no {display.query.about} '{asked['id'][:40]}'"))
     days, typed = _first_days(display, desk), asked.get(display.period or "", "")
     if day := _day(f"{typed.strip()}-01-01" if display.period == "year" else typed):
         days = [day]
     elif typed:
         wanted = f"a {display.period} from {YEARS[0]} to {YEARS[-1]}"
         messages.append(
-            Message(
+            PaneMessage(
                 ERROR,
                 f"'{typed[:40]}' is not {wanted}; write it as {str(days[0])[: 4 if display.period == 'year' else 10]}",
             )

@@ -23,7 +23,7 @@ class Acting(NamedTuple):
 def caught_up(request: Request) -> Hub:
     """The markets, with all that is due by now."""
     testbed = testbed_of(request)
-    testbed.session.stage.catch_up()
+    testbed.session.simulation.catch_up()
     return hub_of(testbed)
 
 

@@ -4,9 +4,9 @@ from lxml import etree
 from starlette.responses import Response
 
 from testbed.server.pages.shell import HEADERS
-from testbed.services.markets.pages.messages import ERROR, Message
+from testbed.services.markets.pages.messages import ERROR, PaneMessage
 
-NO_FILE = Message(ERROR, "Choose a file first")
+NO_FILE = PaneMessage(ERROR, "Choose a file first")
 MOST_SHOWN = 50_000
 """Bytes of an answer."""
 

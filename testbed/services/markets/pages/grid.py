@@ -37,7 +37,7 @@ class Heading(NamedTuple):
     marks: str = ""
 
 
-class Row(NamedTuple):
+class GridRow(NamedTuple):
     heading: Heading
     cells: Sequence[Cell]
     marks: str = ""
@@ -49,7 +49,7 @@ class Grid(NamedTuple):
     caption: str
     corner: str
     columns: Sequence[Heading]
-    rows: Sequence[Row]
+    rows: Sequence[GridRow]
     marks: str = ""
 
     def keys(self) -> Iterator[Key]:

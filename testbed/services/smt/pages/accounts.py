@@ -14,9 +14,11 @@ async def entrance(visit: Visit) -> Response:
 
 
 def _entrance(visit: Visit, problem: str = "") -> Response:
-    people, census = visit.portal.people, visit.stage.plan.census
+    people, population = visit.portal.people, visit.simulation.plan.population
     companies = [people.employee(account) for account in visit.registry.accounts]
-    homes = [(census.name_of(n), people.customer(n)) for n in range(min(census.size, _CUSTOMERS_SHOWN))]
+    homes = [
+        (population.name_of(n), people.customer(n)) for n in range(min(population.size, _CUSTOMERS_SHOWN))
+    ]
     names = {company.name: company.entity for company in companies}
     return visit.page(
         "entrance", problem, companies=companies, company_names=names, homes=homes, people=people
@@ -67,7 +69,7 @@ async def profile(visit: Visit) -> Response:
 
 
 async def set_profile(visit: Visit) -> Response:
-    home, email = visit.stage.plan.census.name_of(_own_premise(visit)), visit.form.text("email")
+    home, email = visit.simulation.plan.population.name_of(_own_premise(visit)), visit.form.text("email")
     outcome = await visit.step("portal_profile", home=home, email=email)
     if outcome.done:
         return visit.go(visit.url("/profile"), outcome)

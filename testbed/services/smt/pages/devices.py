@@ -50,7 +50,7 @@ async def remove(visit: Visit) -> Response:
 
 async def _ask(visit: Visit, kind: str, *names: str) -> Outcome:
     """The step is taken even by a visitor without rights, so that SMT's refusal is in the journal."""
-    home = visit.stage.plan.census.name_of(visit.home(visit.request.path_params["home"]))
+    home = visit.simulation.plan.population.name_of(visit.home(visit.request.path_params["home"]))
     return await visit.act(kind, home=home, **{name: visit.form.text(name) for name in names})
 
 

@@ -7,7 +7,7 @@ from starlette.responses import Response
 
 from testbed.ami.codes import KEPT_DAYS, SLOTS, RequesterKind
 from testbed.server.pages.shell import PageError
-from testbed.services.smt.enrolment import FLOW, FREES_SLOT, Status
+from testbed.services.smt.enrolment import FLOW, FREES_SLOT, EnrolmentStatus
 from testbed.services.smt.pages.views import ChangeView, DeviceViews, premise_view
 from testbed.services.smt.pages.visit import Visit
 
@@ -26,10 +26,14 @@ async def search(visit: Visit) -> Response:
     visit.portal.people.check_access(visitor)
     found: list[int] = registry.reach(visitor).tolist()
     if part := wanted.casefold():
-        names = registry.esiids.__getitem__, registry.meters.__getitem__, visit.stage.plan.census.name_of
+        names = (
+            registry.esiids.__getitem__,
+            registry.meters.__getitem__,
+            visit.simulation.plan.population.name_of,
+        )
         found = [premise for premise in found if any(part in name(premise).casefold() for name in names)]
     page = visit.paged(found)
-    standing = visit.stage.smt.enrolment.standing(np.array(page.items)) if page.items else []
+    standing = visit.simulation.smt.enrolment.standing(np.array(page.items)) if page.items else []
     taken = Counter(change.premise for change in standing if change.status not in FREES_SLOT)
     rows = [(premise_view(visit, premise), taken[premise]) for premise in page.items]
     return visit.page("premises", found=page, rows=rows, wanted=wanted, slots=SLOTS)
@@ -37,7 +41,9 @@ async def search(visit: Visit) -> Response:
 
 def _under_way(change: ChangeView, now: int) -> bool:
     """A device that has not joined within a minute will not do so by waiting."""
-    return change.status in FLOW and (change.status is not Status.METER_READY or now < change.time + 60)
+    return change.status in FLOW and (
+        change.status is not EnrolmentStatus.METER_READY or now < change.time + 60
+    )
 
 
 async def slots(visit: Visit) -> Response:
@@ -78,7 +84,7 @@ async def change(visit: Visit) -> Response:
         raise PageError(422, f"A premise changes by {', '.join(_CHANGES)}")
     keys, said = _CHANGES[kind]
     fields = {key: visit.form.text(key) for key in keys}
-    outcome = await visit.step(kind, home=visit.stage.plan.census.name_of(premise), **fields)
+    outcome = await visit.step(kind, home=visit.simulation.plan.population.name_of(premise), **fields)
     still_theirs = visit.registry.rights(visit.visitor)[premise]
     there = visit.at(premise) if still_theirs else visit.url("/premises")
     return visit.go(there, outcome._replace(said=said) if outcome.done else outcome)

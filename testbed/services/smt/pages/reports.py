@@ -9,10 +9,14 @@ from testbed.server.pages.shell import PageError
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.downloads import ftp_folder
 from testbed.services.smt.pages.visit import Visit
-from testbed.services.smt.portal.log_reports import Progress, expiry, file_name
+from testbed.services.smt.portal.log_reports import ReportProgress, expiry, file_name
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
-_TONES = {Progress.PROCESSING: "warn", Progress.COMPLETE: "good", Progress.UNSUCCESSFUL: "bad"}
+_TONES = {
+    ReportProgress.PROCESSING: "warn",
+    ReportProgress.COMPLETE: "good",
+    ReportProgress.UNSUCCESSFUL: "bad",
+}
 
 
 async def ordering(visit: Visit, problem: str = "") -> Response:
@@ -42,7 +46,7 @@ async def statuses(visit: Visit) -> Response:
     visit.portal.people.check_access(visitor)
     ordered = reports.offered_to(visitor)
     page = visit.paged(reports.of(visitor, visit.now) if ordered else [])
-    folder = visit.stage.smt.status_reports.folder(visit.now)
+    folder = visit.simulation.smt.status_reports.folder(visit.now)
     return visit.page(
         "reports",
         ordered=ordered,
@@ -59,7 +63,7 @@ async def download(visit: Visit) -> Response:
     """An FTP folder is a company's."""
     visitor, number = visit.visitor, visit.request.path_params["number"]
     visit.portal.people.check_access(visitor)
-    for file in ftp_folder(visit.stage):
+    for file in ftp_folder(visit.simulation):
         if (str(file.id), file.account, visitor.premise) == (number, visitor.name, None):
             return file.download()
     raise PageError(404, f"{visitor.entity} has no such file; a report is kept for {KEPT_DAYS} days")

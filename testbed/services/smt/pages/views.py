@@ -3,18 +3,18 @@
 from typing import NamedTuple
 
 from testbed.ami.codes import DEVICE_KINDS, TDSPS
-from testbed.services.smt.enrolment import FLOW, Change, Status, Task
+from testbed.services.smt.enrolment import FLOW, Change, EnrolmentStatus, Task
 from testbed.services.smt.pages.visit import Visit
 from testbed.services.smt.portal.devices import kind_words
 from testbed.services.smt.portal.records import Remark
 from testbed.services.smt.portal.stays import Stay
 
 _TONES = {
-    Status.DEVICE_ADDED: "good",
-    Status.GROUP_UPDATED: "good",
-    Status.ADD_FAILED: "bad",
-    Status.REMOVE_FAILED: "bad",
-    Status.GROUP_FAILED: "bad",
+    EnrolmentStatus.DEVICE_ADDED: "good",
+    EnrolmentStatus.GROUP_UPDATED: "good",
+    EnrolmentStatus.ADD_FAILED: "bad",
+    EnrolmentStatus.REMOVE_FAILED: "bad",
+    EnrolmentStatus.GROUP_FAILED: "bad",
 } | dict.fromkeys(FLOW, "warn")
 
 
@@ -28,7 +28,7 @@ class PremiseView(NamedTuple):
 
 class ChangeView(NamedTuple):
     time: int
-    status: Status
+    status: EnrolmentStatus
     tone: str
     meter: str
     asked_by: str
@@ -50,7 +50,7 @@ class DeviceView(NamedTuple):
 
 def premise_view(visit: Visit, premise: int) -> PremiseView:
     registry = visit.registry
-    name, tdsp = visit.stage.plan.census.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
+    name, tdsp = visit.simulation.plan.population.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
     return PremiseView(premise, name, registry.esiids[premise], registry.meters[premise], tdsp)
 
 
@@ -67,7 +67,9 @@ class DeviceViews:
         self._visit = visit
         self._remark = visit.portal.book.remark
         self.listing = visit.portal.devices.listing(visit.visitor, visit.premise, visit.now)
-        self.installed = {spec.mac: spec for spec in visit.stage.plan.census.devices_of(visit.premise)}
+        self.installed = {
+            spec.mac: spec for spec in visit.simulation.plan.population.devices_of(visit.premise)
+        }
         """The devices that are really in the home, whatever SMT holds."""
 
     def held(self) -> list[DeviceView | None]:

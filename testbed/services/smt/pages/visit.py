@@ -15,7 +15,7 @@ from testbed.server.session import BadStep
 from testbed.services.smt.portal.log_reports import PAGE
 from testbed.services.smt.portal.people import ADMINISTRATOR
 from testbed.services.smt.registry import Account
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 
 T = TypeVar("T")
 
@@ -43,18 +43,18 @@ class Visit:
     def __init__(self, testbed: Testbed, request: Request, form: Form) -> None:
         self.request = request
         self.form = form
-        self.stage = stage = testbed.session.stage
-        self.portal = stage.portal
-        self.registry = stage.smt.registry
+        self.simulation = simulation = testbed.session.simulation
+        self.portal = simulation.portal
+        self.registry = simulation.smt.registry
         self._testbed = testbed
-        stage.catch_up()
-        self.now = stage.now
+        simulation.catch_up()
+        self.now = simulation.now
 
     def asked(self, name: str) -> str:
         return self.request.query_params.get(name, "").strip()
 
     def home(self, name: str) -> int:
-        index = find_home(self.stage, name)
+        index = find_home(self.simulation, name)
         if index is None:
             raise PageError(404, f"There is no premise with the ESI ID or the name '{name[:100]}'")
         return index
@@ -66,7 +66,7 @@ class Visit:
             if customer:
                 return people.customer(self.home(customer))
             return people.employee(by, self.asked("user")) if by else None
-        except (Refusal, PageError) as unknown:
+        except (SmtRefusal, PageError) as unknown:
             raise _Stranger(str(unknown)) from None
 
     @property
@@ -77,7 +77,7 @@ class Visit:
 
     @cached_property
     def premise(self) -> int:
-        """The one in the path. Raises Refusal unless the visitor may see it."""
+        """The one in the path. Raises SmtRefusal unless the visitor may see it."""
         premise = self.home(self.request.path_params["home"])
         self.portal.people.check_premise(self.visitor, premise)
         return premise
@@ -174,7 +174,7 @@ def endpoint(testbed: Testbed, page: Page) -> Callable[[Request], Awaitable[Resp
             if is_refresh(request):  # as when a reset has taken the user away
                 raise PageError(404, str(stranger)) from None
             return redirect(request, "/portal", str(stranger), "warn")
-        except Refusal as refusal:
+        except SmtRefusal as refusal:
             return visit.page("refused", status_code=403, reason=str(refusal))
 
     return serve

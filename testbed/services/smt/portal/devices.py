@@ -6,13 +6,13 @@ The portal checks its own forms, and then sends the request that a client would:
 from testbed.ami.codes import CUSTOMER, CUSTOMER_TYPE, DEVICE_KINDS, REMOVAL_REASONS, REQUESTER_TYPES
 from testbed.services.smt import operations, parse
 from testbed.services.smt.enrolment import Change
-from testbed.services.smt.operations import Operation
+from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.portal import stays
 from testbed.services.smt.portal.people import People
-from testbed.services.smt.portal.records import Book
+from testbed.services.smt.portal.records import PortalRecords
 from testbed.services.smt.provisioning import Unfit, checked_install_code, checked_mac
 from testbed.services.smt.registry import Account, SignedInRequest
-from testbed.services.smt.responses import Answer, Refusal
+from testbed.services.smt.responses import SmtAnswer, SmtRefusal
 from testbed.services.smt.service import Smt
 from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
@@ -55,7 +55,7 @@ def kind_words(device_class: str) -> str:
 class Devices:
     """Whatever the portal itself does not allow raises Refusal."""
 
-    def __init__(self, smt: Smt, book: Book, people: People) -> None:
+    def __init__(self, smt: Smt, book: PortalRecords, people: People) -> None:
         self._smt = smt
         self._book = book
         self._people = people
@@ -63,7 +63,7 @@ class Devices:
     def listing(self, visitor: Account, premise: int, now: int) -> stays.Listing:
         self._people.check_premise(visitor, premise)
         enrolment = self._smt.enrolment
-        return stays.listing(enrolment.story(premise), enrolment.slots(premise), now)
+        return stays.listing(enrolment.premise_history(premise), enrolment.slots(premise), now)
 
     def obstacle(self, visitor: Account, premise: int, mac: int) -> str:
         """Why the visitor cannot remove this device, if that is so."""
@@ -80,12 +80,12 @@ class Devices:
 
     def add(
         self, visitor: Account, premise: int, keys: tuple[str, str], kind: str, label: str, now: int
-    ) -> tuple[SignedInRequest, Answer]:
+    ) -> tuple[SignedInRequest, SmtAnswer]:
         """`keys` are the MAC address and the install code, as they were typed."""
         self._people.check_access(visitor)
         mac, code = (key.strip() for key in keys)
         if flaws := key_flaws(mac, code):
-            raise Refusal(". ".join([BAD_KEYS, *flaws.values()]))
+            raise SmtRefusal(". ".join([BAD_KEYS, *flaws.values()]))
         item: dict[str, Content] = {
             "DeviceMACAddr": mac,
             "DeviceInstallCode": code,
@@ -96,10 +96,10 @@ class Devices:
 
     def remove(
         self, visitor: Account, premise: int, mac: str, reason: str, comment: str, now: int
-    ) -> tuple[SignedInRequest, Answer]:
+    ) -> tuple[SignedInRequest, SmtAnswer]:
         self._people.check_access(visitor)
         if reason not in (offered := reasons_for(visitor)):
-            raise Refusal(f"{visitor.entity} may give only these reasons: {', '.join(offered)}")
+            raise SmtRefusal(f"{visitor.entity} may give only these reasons: {', '.join(offered)}")
         words, code = REMOVAL_REASONS[reason]
         own_words = words != _CODE_WORDS[code]
         item: dict[str, Content] = {
@@ -109,15 +109,15 @@ class Devices:
         }
         request, answer = self._send(operations.DEPROVISION, visitor, premise, item, now)
         if own_words and answer.status == "ACK":
-            errand = self._smt.enrolment.history[-1].request
-            remark = self._book.remark(errand)
+            job = self._smt.enrolment.history[-1].request
+            remark = self._book.remark(job)
             assert remark is not None
             self._book.add(remark._replace(reason=words))
         return request, answer
 
     def _send(
-        self, operation: Operation, visitor: Account, premise: int, item: dict[str, Content], now: int
-    ) -> tuple[SignedInRequest, Answer]:
+        self, operation: SmtOperation, visitor: Account, premise: int, item: dict[str, Content], now: int
+    ) -> tuple[SignedInRequest, SmtAnswer]:
         registry = self._smt.registry
         address = {"ESIID": registry.esiids[premise], "MeterSerialNumber": registry.meters[premise]}
         fields: Content = {

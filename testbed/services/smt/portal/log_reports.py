@@ -14,9 +14,9 @@ from testbed.ami.codes import Category
 from testbed.ami.status_log import Rows
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.portal.people import People
-from testbed.services.smt.portal.records import Book, LogOrder
+from testbed.services.smt.portal.records import LogOrder, PortalRecords
 from testbed.services.smt.registry import Account
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 from testbed.services.smt.service import Smt
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
@@ -28,7 +28,7 @@ NO_DATA = "Sorry, there is no data available for the date that you requested, pl
 SYSTEM_ERROR = "Sorry, your request could not be processed, please try again later"
 
 
-class Progress(StrEnum):
+class ReportProgress(StrEnum):
     PROCESSING = "Processing"
     COMPLETE = "Complete"
     UNSUCCESSFUL = "Unsuccessful"
@@ -50,7 +50,7 @@ def _bounds(day: date) -> tuple[float, float]:
 class LogReports:
     """Whatever is not allowed raises Refusal."""
 
-    def __init__(self, smt: Smt, book: Book, people: People) -> None:
+    def __init__(self, smt: Smt, book: PortalRecords, people: People) -> None:
         self._smt = smt
         self._book = book
         self._people = people
@@ -61,7 +61,7 @@ class LogReports:
 
     def check(self, visitor: Account) -> None:
         if not self.offered_to(visitor):
-            raise Refusal("Only third parties and retailers order the message log")
+            raise SmtRefusal("Only third parties and retailers order the message log")
         self._people.check_access(visitor)
 
     def place(
@@ -71,7 +71,7 @@ class LogReports:
         self.check(visitor)
         wanted = set(categories)
         if not (chosen := [str(category) for category in Category if category in wanted]):
-            raise Refusal("Select at least one message type")
+            raise SmtRefusal("Select at least one message type")
         last = next(reversed(self._book.orders.values()), None)
         ready = max(now, last.ready if last else now) + PROCESSING_SECONDS
         self._smt.last_number = number = self._smt.last_number + 1
@@ -89,19 +89,23 @@ class LogReports:
         self.check(visitor)
         return [one for one in self.kept(now) if (one.account, one.user) == (visitor.name, visitor.user)]
 
-    def status(self, order: LogOrder, now: int) -> tuple[Progress, str]:
+    def status(self, order: LogOrder, now: int) -> tuple[ReportProgress, str]:
         """With the guide's message, unless it is complete."""
         if now < order.ready:
-            return Progress.PROCESSING, PROCESSING
+            return ReportProgress.PROCESSING, PROCESSING
         if order.failed:
-            return Progress.UNSUCCESSFUL, SYSTEM_ERROR
+            return ReportProgress.UNSUCCESSFUL, SYSTEM_ERROR
         if order.number not in self._has_data:
             self._has_data[order.number] = bool(self._requests(order))
-        return (Progress.COMPLETE, "") if self._has_data[order.number] else (Progress.UNSUCCESSFUL, NO_DATA)
+        return (
+            (ReportProgress.COMPLETE, "")
+            if self._has_data[order.number]
+            else (ReportProgress.UNSUCCESSFUL, NO_DATA)
+        )
 
     def published(self, now: int) -> list[LogOrder]:
         """Those whose files are in the FTP folders."""
-        return [order for order in self.kept(now) if self.status(order, now)[0] is Progress.COMPLETE]
+        return [order for order in self.kept(now) if self.status(order, now)[0] is ReportProgress.COMPLETE]
 
     def rows(self, order: LogOrder, parts: Iterable[Rows]) -> Iterator[Rows]:
         """Its share of each part of the log."""
@@ -113,6 +117,6 @@ class LogReports:
 
     def _requests(self, order: LogOrder) -> list[int]:
         start, end = _bounds(date.fromisoformat(order.day))
-        return self._smt.messaging.orders.numbers_sent(
+        return self._smt.messaging.dispatches.numbers_sent(
             order.account, order.categories, start, min(end, order.ready)
         )

@@ -4,9 +4,9 @@ from typing import NamedTuple
 
 from testbed.ami.codes import KEPT_DAYS
 from testbed.errors import counted
-from testbed.services.smt.portal.log_reports import LogReports, Progress
+from testbed.services.smt.portal.log_reports import LogReports, ReportProgress
 from testbed.services.smt.portal.people import People
-from testbed.services.smt.portal.records import Book, ExchangeNotice, LogOrder
+from testbed.services.smt.portal.records import ExchangeNotice, LogOrder, PortalRecords
 from testbed.services.smt.registry import Account, Registry
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
@@ -26,7 +26,7 @@ class Mail(NamedTuple):
 
 
 class Outbox:
-    def __init__(self, registry: Registry, book: Book, people: People, reports: LogReports) -> None:
+    def __init__(self, registry: Registry, book: PortalRecords, people: People, reports: LogReports) -> None:
         self._registry = registry
         self._book = book
         self._people = people
@@ -52,5 +52,5 @@ class Outbox:
         user = self._people.employee(order.account, order.user)
         progress, message = self._reports.status(order, now)
         subject = f"Message log of {order.day}, order {order.number}: {progress}"
-        attachment = order if progress is Progress.COMPLETE else None
+        attachment = order if progress is ReportProgress.COMPLETE else None
         return Mail(order.ready, user, f"{user.user} at {user.entity}", subject, message or READY, attachment)

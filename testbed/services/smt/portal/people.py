@@ -4,9 +4,9 @@ import re
 
 from testbed.ami.codes import CUSTOMER
 from testbed.errors import suggestion
-from testbed.services.smt.portal.records import Book, Profile, User
+from testbed.services.smt.portal.records import PortalRecords, Profile, User
 from testbed.services.smt.registry import Account, Registry
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 
 ADMINISTRATOR = "admin"
 """The user that every requester starts with."""
@@ -20,7 +20,7 @@ _EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
 class People:
     """Whatever is not allowed raises Refusal."""
 
-    def __init__(self, registry: Registry, book: Book) -> None:
+    def __init__(self, registry: Registry, book: PortalRecords) -> None:
         self._registry = registry
         self._book = book
 
@@ -43,7 +43,7 @@ class People:
 
     def check_administrator(self, visitor: Account) -> None:
         if not self.administers(visitor):
-            raise Refusal("Only a company's administrator manages its users")
+            raise SmtRefusal("Only a company's administrator manages its users")
 
     def check_access(self, visitor: Account) -> None:
         """To In-Home Device Services. A customer and an administrator always have it."""
@@ -51,9 +51,9 @@ class People:
             return
         user = self._user(visitor, visitor.user)
         if not user.approved:
-            raise Refusal(f"The account of {user.name} is waiting for the administrator's approval")
+            raise SmtRefusal(f"The account of {user.name} is waiting for the administrator's approval")
         if not user.access:
-            raise Refusal(
+            raise SmtRefusal(
                 f"{user.name} has no access to In-Home Device Services; the administrator grants it"
             )
 
@@ -62,14 +62,14 @@ class People:
         registry = self._registry
         esiid, meter = registry.esiids[premise], registry.meters[premise]
         if isinstance(why := registry.locate(visitor, esiid, meter, registry.rights(visitor)), str):
-            raise Refusal(why)
+            raise SmtRefusal(why)
 
     def register(self, account: str, name: str, now: int) -> str:
         company, users = self._company(account), self._book.users.get(account, {})
         if name.casefold() in map(str.casefold, (ADMINISTRATOR, *users)):
-            raise Refusal(f"{company.entity} already has a user called {name}")
+            raise SmtRefusal(f"{company.entity} already has a user called {name}")
         if len(users) >= MAX_USERS:
-            raise Refusal(f"A company has at most {MAX_USERS:,} users beside its administrator")
+            raise SmtRefusal(f"A company has at most {MAX_USERS:,} users beside its administrator")
         self._book.add(User(now, account, name, approved=False, access=False))
         return f"{name} is registered, and waits for the administrator's approval"
 
@@ -77,7 +77,7 @@ class People:
         """Either decision approves a new user (section 2.3.1)."""
         self.check_administrator(visitor)
         if name == ADMINISTRATOR:
-            raise Refusal("An administrator has all In-Home Device rights, and they cannot be changed")
+            raise SmtRefusal("An administrator has all In-Home Device rights, and they cannot be changed")
         user = self._user(visitor, name)
         if user.approved and user.access == granted:
             return f"{name} {'already has' if granted else 'still has no'} access to In-Home Device Services"
@@ -91,7 +91,7 @@ class People:
 
     def set_email(self, premise: int, email: str) -> str:
         if email and not (len(email) <= MAX_EMAIL_CHARACTERS and _EMAIL.fullmatch(email)):
-            raise Refusal(
+            raise SmtRefusal(
                 f"An e-mail address is like name@example.com, with at most {MAX_EMAIL_CHARACTERS} characters"
             )
         if email != self.email(premise):
@@ -101,12 +101,12 @@ class People:
     def _company(self, account: str) -> Account:
         accounts = self._registry.accounts
         if account not in accounts:
-            raise Refusal(f"There is no requester '{account[:100]}'; {suggestion(account, accounts)}")
+            raise SmtRefusal(f"There is no requester '{account[:100]}'; {suggestion(account, accounts)}")
         return accounts[account]
 
     def _user(self, company: Account, name: str) -> User:
         users = self._book.users.get(company.name, {})
         if name not in users:
             advice = suggestion(name, [ADMINISTRATOR, *users])
-            raise Refusal(f"{company.entity} has no user '{name[:100]}'; {advice}")
+            raise SmtRefusal(f"{company.entity} has no user '{name[:100]}'; {advice}")
         return users[name]

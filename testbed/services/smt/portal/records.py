@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from testbed.ami.retention import Archive, Trail
+from testbed.ami.retention import AppendLog, Archive
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
 
@@ -27,9 +27,9 @@ class Profile(NamedTuple):
 
 
 class Remark(NamedTuple):
-    """Who asked for an errand, and how they described the device or the reason."""
+    """Who asked for a job, and how they described the device or the reason."""
 
-    errand: int
+    job: int
     entity: str
     """Empty for a customer."""
     user: str
@@ -64,12 +64,12 @@ class ExchangeNotice(NamedTuple):
     devices: int
 
 
-Record = User | Profile | Remark | LogOrder | ExchangeNotice
+PortalRecord = User | Profile | Remark | LogOrder | ExchangeNotice
 
 
-class Book:
+class PortalRecords:
     def __init__(self) -> None:
-        self.records: Trail[Record] = Trail()
+        self.records: AppendLog[PortalRecord] = AppendLog()
         self.archive = Archive()
         self.users: dict[str, dict[str, User]] = {}
         """By account, and then by name."""
@@ -78,18 +78,18 @@ class Book:
         self.orders: dict[int, LogOrder] = {}
         self.notices: list[ExchangeNotice] = []
 
-    def remark(self, errand: int) -> Remark | None:
-        return self._remarks.get(errand) or (self.archive.remark(errand) if self.records.gone else None)
+    def remark(self, job: int) -> Remark | None:
+        return self._remarks.get(job) or (self.archive.remark(job) if self.records.gone else None)
 
-    def let_go(self, remarks: int, now: int) -> None:
+    def evict(self, remarks: int, now: int) -> None:
         """Keeps so many of the latest remarks, and the orders and notices that have not expired."""
-        self.records.let_go(0)
-        for errand in list(islice(self._remarks, max(0, len(self._remarks) - remarks))):
-            del self._remarks[errand]
+        self.records.evict(0)
+        for job in list(islice(self._remarks, max(0, len(self._remarks) - remarks))):
+            del self._remarks[job]
         self.orders = {n: order for n, order in self.orders.items() if now < order.ready + KEPT_SECONDS}
         self.notices = [notice for notice in self.notices if now < notice.time + KEPT_SECONDS]
 
-    def add(self, record: Record) -> None:
+    def add(self, record: PortalRecord) -> None:
         self.records.append(record)
         match record:
             case User():
@@ -97,7 +97,7 @@ class Book:
             case Profile():
                 self.emails[record.premise] = record.email
             case Remark():
-                self._remarks[record.errand] = record
+                self._remarks[record.job] = record
             case LogOrder():
                 self.orders[record.number] = record
             case ExchangeNotice():

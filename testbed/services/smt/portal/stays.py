@@ -6,7 +6,7 @@ from itertools import count
 from typing import NamedTuple
 
 from testbed.ami.codes import SLOTS
-from testbed.services.smt.enrolment import FREES_SLOT, Change, Slot, Status, Task
+from testbed.services.smt.enrolment import FREES_SLOT, Change, EnrolmentStatus, Slot, Task
 from testbed.services.smt.status_reports import HISTORY_SECONDS, KEPT_SECONDS
 
 
@@ -36,10 +36,10 @@ class Listing(NamedTuple):
     """The newest first."""
 
 
-def _stays(story: Iterable[Change]) -> list[Stay]:
+def _stays(premise_history: Iterable[Change]) -> list[Stay]:
     stays: list[Stay] = []
     present: dict[int, Stay] = {}
-    for change in story:
+    for change in premise_history:
         stay = present.get(change.mac)
         if stay is None:
             if change.status.task is not Task.ADD:  # such as a group's update that a removal overtook
@@ -53,14 +53,14 @@ def _stays(story: Iterable[Change]) -> list[Stay]:
     return stays
 
 
-def listing(story: Iterable[Change], slots: dict[int, Slot], now: int) -> Listing:
-    stays = _stays(story)
+def listing(premise_history: Iterable[Change], slots: dict[int, Slot], now: int) -> Listing:
+    stays = _stays(premise_history)
     held = {stay.slot: (stay, slots[stay.first.mac].latest) for stay in stays if not stay.ended}
     recent = [
         (stay, change)
         for stay in stays
         for change in stay.changes
-        if change.status in (*FREES_SLOT, Status.REMOVE_FAILED) and now < change.time + KEPT_SECONDS
+        if change.status in (*FREES_SLOT, EnrolmentStatus.REMOVE_FAILED) and now < change.time + KEPT_SECONDS
     ]
     return Listing(
         [held.get(number) for number in range(1, SLOTS + 1)],

@@ -20,7 +20,7 @@ DAY = 86_400
 class PortalLab(Lab):
     @property
     def portal(self):
-        return self.session.stage.portal
+        return self.session.simulation.portal
 
     def does(self, kind, then=0, **fields):
         answer = self.step(**{f"portal_{kind}": fields})

@@ -10,7 +10,7 @@ from testbed.scenario.loader import load
 from testbed.services.smt.portal import people
 from testbed.services.smt.portal.devices import reasons_for
 from testbed.services.smt.portal.log_reports import NO_DATA, PROCESSING, SYSTEM_ERROR
-from testbed.services.smt.responses import Refusal
+from testbed.services.smt.responses import SmtRefusal
 from tests.services.smt.lab import CODE, DISPLAY, SPARE, THERMOSTAT, Reply, deprovision, provision, table
 from tests.services.smt.portal.support import DAY, EVENT, KEYS, SCENARIO, TODAY, PortalLab
 from tests.support import write_scenario
@@ -28,7 +28,7 @@ def test_2_3_a_user_has_rights_only_while_the_administrator_grants_them(lab):
     assert lab.device("spare")["status"] == "Device Added"
     lab.does("access", by="cnp", of="desk", granted=False)
     assert "no access" in lab.refused("remove", home="oak", by="cnp", user="desk", mac=SPARE, reason="other")
-    with pytest.raises(Refusal, match="no access"):
+    with pytest.raises(SmtRefusal, match="no access"):
         lab.portal.devices.listing(lab.portal.people.employee("cnp", "desk"), 0, lab.session.now)
 
 
@@ -123,7 +123,7 @@ def test_3_1_a_third_party_s_device_is_also_the_tdsp_s_and_the_customer_s_to_rem
 
 
 def test_3_1_a_customer_sees_one_premise(lab):
-    with pytest.raises(Refusal, match="not this customer's"):
+    with pytest.raises(SmtRefusal, match="not this customer's"):
         lab.portal.devices.listing(lab.portal.people.customer(1), 0, lab.session.now)
 
 
@@ -200,7 +200,7 @@ def test_4_3_a_report_has_the_company_s_messages_of_a_central_day_as_they_stood(
     lab.step(load_control=EVENT | {"start": "+1h"})
     lab.does("report", then=3600, by="acme", date=TODAY, types=["LCE", "CLE"])
     (order,) = lab.portal.reports.published(lab.session.now)
-    (rows,) = lab.portal.reports.rows(order, [lab.session.stage.world.head_end.log.rows()])
+    (rows,) = lab.portal.reports.rows(order, [lab.session.simulation.world.head_end.log.rows()])
     of_first = [row["StatusCode"] for row in lab.log() if row["RequestID"] == "1"]
     assert set(rows["request"]) == {1}
     assert 0 < len(rows) == len(of_first) - of_first.count("COM") < len(of_first)
