@@ -1,7 +1,7 @@
 """A run from beginning to end: play the plan, draw the conclusions, write the files."""
 
 import json
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import ExitStack, closing
 from itertools import chain
 from pathlib import Path
@@ -10,27 +10,31 @@ from typing import TYPE_CHECKING
 from testbed.batch import preflight
 from testbed.batch.executor import SERIAL, SHARD_SIZE, Executor
 from testbed.batch.sharding import Played, Progress, play
+from testbed.engine.timeline import Check
 from testbed.reports import folder, junit, page, streaming, tables
 from testbed.reports.result import RunResult, conclude
+from testbed.reports.run_files import run_layout
 from testbed.scenario.loader import Plan
 
 if TYPE_CHECKING:
     from testbed.batch.settlement import Settled, Settlement
 
 
-def _settlement(plan: Plan, draft: Path | None, stack: ExitStack) -> "Settlement | None":
+def _settlement(
+    plan: Plan, stack: ExitStack, draft: Path | None = None, out: Path | None = None
+) -> "Settlement | None":
     if plan.scenario.markets is None:
         return None
     from testbed.batch.settlement import Settlement
     from testbed.services.markets.output import MarketFiles
 
-    return Settlement(plan, plan.scenario.markets, stack.enter_context(MarketFiles(draft)))
+    return Settlement(plan, plan.scenario.markets, stack.enter_context(MarketFiles(draft, out)))
 
 
 def _settle(
     settlement: "Settlement", result: RunResult, played: Played, shard_size: int, executor: Executor
 ) -> "Settled":
-    """Adds the markets to the summary, writes their files, and sends their feeds."""
+    """Add the markets to the summary, write their files, and send their feeds. An undelivered one fails a check."""
     simulation = played.simulation
     ids = {number: entry.id for number, entry in simulation.request_index.entries.items()}
     settled = settlement.settle(
@@ -38,15 +42,13 @@ def _settle(
     )
     result.summary["markets"] = settled.summary
     result.summary["warnings"] += settled.warnings
+    for outbox in settled.undelivered:
+        expected = f"feed {outbox.number} delivers every point to {outbox.feed.shown_url}"
+        result.checks.append(
+            Check(result.plan.end, outbox.feed.line(), "feed", expected, False, outbox.complaint())
+        )
+        result.summary["expectations"]["failed"] += 1
     return settled
-
-
-def _layout(plan: Plan, *, detailed: bool) -> folder.Layout:
-    if plan.scenario.markets is None:
-        return folder.run_layout(detailed=detailed)
-    from testbed.batch.settlement import possible_files
-
-    return folder.run_layout(possible_files(plan, plan.scenario.markets), detailed=detailed)
 
 
 def _json(value: object) -> Iterable[bytes]:
@@ -61,12 +63,18 @@ def run_plan(
     executor: Executor = SERIAL,
     *,
     detailed: bool = True,
+    same_scenario_only: bool = False,
+    notify: Callable[[str], None] = lambda _: None,
 ) -> RunResult:
-    """Unless `detailed`, no file has rows for each home. Raises SurroundingsError if `out` cannot be written."""
+    """Play a plan, and write its files if there is an `out`, as `folder.replacing` does.
+
+    Unless `detailed`, no file has rows for each home.
+    With `same_scenario_only`, another scenario's result is not replaced.
+    """
     preflight.require_few_enough_requests(plan)
     if out is None:
         with ExitStack() as stack:
-            markets = _settlement(plan, None, stack)
+            markets = _settlement(plan, stack)
             played = play(
                 plan,
                 None,
@@ -79,9 +87,10 @@ def run_plan(
             if markets:
                 _settle(markets, result, played, shard_size, executor)
         return result
-    with folder.replacing(out, _layout(plan, detailed=detailed)) as draft, ExitStack() as stack:
+    layout = run_layout(plan, out, detailed=detailed, same_scenario_only=same_scenario_only)
+    with folder.replacing(out, layout, notify) as draft, ExitStack() as stack:
         preflight.require_space(plan, out, detailed=detailed)
-        details, markets = None, _settlement(plan, draft, stack)
+        details, markets = None, _settlement(plan, stack, draft, out)
         if detailed:
             from testbed.batch.detail_files import DetailFiles
 

@@ -21,10 +21,10 @@ def compare(
 ) -> None:
     """Set the load, shed, rebound, comfort and money of several runs side by side."""
     from testbed.reports.compare.comparison import (
-        LAYOUT,
         PAGE,
         TABLE,
         Comparison,
+        comparison_layout,
         earlier_comparison,
         printable,
     )
@@ -34,8 +34,8 @@ def compare(
 
     if earlier_comparison(out):  # `out/*` names it too, the second time.
         folders = [folder for folder in folders if realpath(folder) != realpath(out)]
-    comparison = Comparison.of(read_runs(folders))
-    with replacing(out, LAYOUT) as draft:
+    comparison = Comparison.of(runs := read_runs(folders))
+    with replacing(out, comparison_layout(runs), print) as draft:
         (draft / TABLE).write_bytes(comparison.csv())
         (draft / PAGE).write_bytes(report_html(comparison, out))
     for line in _lines(comparison):

@@ -32,6 +32,8 @@ class MeasuredEvent:
     delivered: int
     undelivered: int
     """Homes whose meter could not be reached. Some may be neither, when the run ends first."""
+    moved_out: int
+    """Homes whose customer moved out before it reached the meter."""
     asked_something: bool
     called_off: int = NEVER
     """When the last device let go of it, if it was cancelled or superseded at every one."""
@@ -133,6 +135,7 @@ def measured(entry: RequestEntry, record: Measurements) -> MeasuredEvent:
         homes=sum(len(dispatch.homes) for dispatch in entry.dispatches),
         delivered=participation.counts["delivered"],
         undelivered=participation.counts["undelivered"],
+        moved_out=participation.counts["moved_out"],
         asked_something=not record.obeyed.isdisjoint(entry.numbers),
         called_off=called_off,
     )

@@ -1,6 +1,9 @@
 """The `price` of `load.csv`: of the prices in force at any home, the one that started last."""
 
 from collections.abc import Sequence
+from functools import partial
+from operator import itemgetter
+from typing import cast
 
 import numpy as np
 
@@ -10,6 +13,7 @@ from testbed.ami.dispatch import Dispatch
 from testbed.mv.billing import MICRO, Tariff
 from testbed.mv.target_sets import distinct
 from testbed.scenario.population import Indices
+from testbed.services.smt.registry import Tenancy
 from testbed.world.clock import Clock
 
 
@@ -23,17 +27,33 @@ def _kinds(target_sets: Sequence[Indices], population_size: int) -> tuple[int, l
     return len(used), [np.unique(kind[homes]) for homes in target_sets]
 
 
-def sent_prices(dispatches: Sequence[Dispatch], times: list[int], population_size: int) -> tuple[Floats, int]:
+def sent_prices(
+    dispatches: Sequence[Dispatch],
+    move_outs: Sequence[tuple[int, int, Tenancy]],
+    times: list[int],
+    population_size: int,
+) -> tuple[Floats, int]:
     """The price at each time, or NaN, and the number of homes that were sent any."""
     if not dispatches:
         return np.full(len(times), np.nan), 0
     target_sets, places = distinct(dispatch.homes for dispatch in dispatches)
-    count, kinds = _kinds(target_sets, population_size)
+    count, kinds = _kinds([*target_sets, *(np.array([home]) for _, home, _ in move_outs)], population_size)
     clock = Clock(times[0])
     tariff = Tariff(clock, count)
-    for dispatch, place in zip(dispatches, places, strict=True):
-        assert isinstance(dispatch.command, PublishPrice)
-        clock.at(dispatch.time, tariff.add, dispatch.command, kinds[place])
+    changes = [
+        (
+            dispatch.number,
+            dispatch.time,
+            partial(tariff.add, cast(PublishPrice, dispatch.command), kinds[place]),
+        )
+        for dispatch, place in zip(dispatches, places, strict=True)
+    ]
+    changes += [
+        (tenancy.last_request, time, partial(tariff.end_at, kind.item()))
+        for (time, _, tenancy), kind in zip(move_outs, kinds[len(target_sets) :], strict=True)
+    ]
+    for _, time, change in sorted(changes, key=itemgetter(0)):
+        clock.at(time, change)
     found = []
     for time in times:
         clock.advance(time)

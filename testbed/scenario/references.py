@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from itertools import islice
+from operator import itemgetter
 
 from testbed.ami.codes import SLOTS, RequesterKind
 from testbed.errors import listing, suggestion
@@ -12,6 +13,9 @@ from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.scenario.population import Population, mac_of
+from testbed.scenario.timeline import ScheduledStep
+from testbed.services.smt.meter_numbers import MeterNumbers, in_use
+from testbed.services.smt.registry import TDSP_CODES
 
 Complain = Callable[[int | None, str], None]
 
@@ -117,6 +121,21 @@ class References:
                     self._complain(action.line(key), f"{key}: {error}")
         self._tell(check_market_step(step, self._scenario, time))
         self._words(action, words)
+
+    def check_exchanges(self, schedule: Iterable[ScheduledStep]) -> None:
+        """Follow the meter exchanges of a timeline in order, and complain of each number that is in use by then."""
+        exchanges = [
+            (scheduled.time, action) for scheduled in schedule if (action := scheduled.step.exchange_meter)
+        ]
+        if not any(action.meter for _, action in exchanges):
+            return
+        population = self._population
+        numbers = MeterNumbers(population.meters, lambda home: TDSP_CODES[population.tdsps[home]])
+        for time, action in sorted(exchanges, key=itemgetter(0)):
+            if action.meter and numbers.holder(action.meter) is not None:
+                self._complain(action.line("meter"), in_use(action.meter))
+            elif (home := population.home(action.home)) is not None:
+                numbers.install(home, action.meter or numbers.generated(home, time))
 
     def _tell(self, findings: Iterable[Finding]) -> None:
         """Those that concern the markets."""

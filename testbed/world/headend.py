@@ -10,7 +10,7 @@ from devices.esi import DeviceStatus
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.status_log import DeliveryStatus, MessageLog
 from testbed.services.smt.enrolment import ProvisioningJob, ProvisioningStatus, Task
-from testbed.services.smt.registry import Indices
+from testbed.services.smt.registry import Indices, Mask
 from testbed.world.clock import Clock
 from testbed.world.home import Home
 
@@ -29,6 +29,8 @@ class HeadEnd:
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
+        self.never_given_up: dict[int, int] = {}
+        """By row, the last job of a move-out or a meter exchange. It and earlier ones outlast any outage."""
         self.tell: Callable[[int, ProvisioningStatus, int, str], None] = lambda job, update, time, message: (
             None
         )
@@ -41,10 +43,36 @@ class HeadEnd:
         self._outages: dict[int, int] = {}
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
+        self._in_transit: dict[int, tuple[Work, list[int]]] = {}
+        """Work that has yet to arrive, with its rows, by the identity of that list."""
+        self._withdrawn: dict[int, int] = {}
+        """By row, the last request that was for a customer who has moved out."""
 
     def send(self, dispatch: Dispatch, rows: Indices) -> None:
         self._log_sent(self._clock.now, dispatch, rows)
+        if self._withdrawn:
+            self._log_moved_out(dispatch, rows[self._is_withdrawn(dispatch, rows)])
         self.carry(dispatch, rows)
+
+    def withdraw(self, row: int, last_request: int) -> None:
+        """Deliver no request up to `last_request` to this meter, and no later cancellation of one."""
+        self._withdrawn[row] = last_request
+        waiting = self._retrying.get(row, [])
+        dispatches = [work for work, _ in waiting if isinstance(work, Dispatch)]
+        waiting[:] = [(work, deadline) for work, deadline in waiting if isinstance(work, ProvisioningJob)]
+        for work, rows in self._in_transit.values():
+            if isinstance(work, Dispatch) and row in rows:
+                rows.remove(row)
+                dispatches.append(work)
+        for dispatch in dispatches:
+            self._log_moved_out(dispatch, np.array([row]))
+
+    def _is_withdrawn(self, dispatch: Dispatch, rows: Indices) -> Mask:
+        number = dispatch.cancels or dispatch.number
+        return np.isin(rows, [row for row, last in self._withdrawn.items() if number <= last])
+
+    def _log_moved_out(self, dispatch: Dispatch, rows: Indices) -> None:
+        self.log.add_premises(self._clock.now, self._indices[rows], dispatch.number, DeliveryStatus.MOVED_OUT)
 
     def send_ahead(self, dispatch: Dispatch, rows: Indices, end: int) -> NDArray[np.int64]:
         """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
@@ -65,19 +93,25 @@ class HeadEnd:
 
     def carry(self, work: Work, rows: Indices) -> None:
         """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
+        if self._withdrawn and isinstance(work, Dispatch):
+            rows = rows[~self._is_withdrawn(work, rows)]
         if len(rows) == 1:  # NumPy costs more than it saves
             row, last = rows.item(), self._last_arrival
             delay = self._shortest + int(
                 draws.uniform(self._keys.item(row), "backhaul", work.time) * self._spread
             )
             last[row] = arrival = max(work.time + delay, last.item(row))
-            self._clock.at(arrival, self._arrive, work, [row], arrival)
+            self._schedule(work, [row], arrival)
             return
         arrivals = self._arrivals(work, rows)
         order = arrivals.argsort(kind="stable")
         times, firsts = np.unique(arrivals[order], return_index=True)
         for arrival, batch in zip(times.tolist(), np.split(rows[order], firsts[1:]), strict=False):
-            self._clock.at(arrival, self._arrive, work, batch.tolist(), arrival)
+            self._schedule(work, batch.tolist(), arrival)
+
+    def _schedule(self, work: Work, rows: list[int], arrival: int) -> None:
+        self._in_transit[id(rows)] = work, rows
+        self._clock.at(arrival, self._arrive, work, rows, arrival)
 
     def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
         """A meter gets its work in the order sent, so that a cancellation never overtakes its event."""
@@ -89,6 +123,7 @@ class HeadEnd:
         return arrivals
 
     def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
+        del self._in_transit[id(rows)]
         now, reached = self._clock.now, []
         if not (self._retrying or self._outages):
             self._deliver(work, rows)
@@ -132,7 +167,9 @@ class HeadEnd:
         for work, deadline in self._retrying.pop(row):
             if row not in self._outages:
                 self._deliver(work, [row])
-            elif now < deadline:
+            elif now < deadline or (
+                isinstance(work, ProvisioningJob) and work.number <= self.never_given_up.get(row, 0)
+            ):
                 still_waiting.append((work, deadline))
             elif isinstance(work, ProvisioningJob):
                 self._tell(work, ProvisioningStatus.UNREACHABLE)

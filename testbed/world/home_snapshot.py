@@ -29,6 +29,7 @@ def snapshot(world: World, home: Home) -> dict[str, Any]:
         ],
         "standing": [(request, *standing) for request, standing in home.esi.events.snapshot().items()],
         "unheard": world.head_end.unheard.get(home.row, []),
+        "never_given_up": world.head_end.never_given_up.get(home.row, 0),
     }
 
 
@@ -50,5 +51,7 @@ def restore(world: World, home: Home, memory: dict[str, Any]) -> None:
     home.esi.events.restore(
         {request: (tuple(a), tuple(b), tuple(c)) for request, a, b, c in memory["standing"]}
     )
+    if last_job := memory.get("never_given_up"):
+        world.head_end.never_given_up[home.row] = last_job
     if memory["unheard"]:
         world.head_end.unheard[home.row] = [DeviceStatus(*status) for status in memory["unheard"]]

@@ -16,6 +16,7 @@ from testbed.server.session import Session
 from testbed.server.store import rows, tables
 from testbed.server.store.archive import StoredArchive
 from testbed.server.store.folder import StateFolder, fingerprint
+from testbed.server.store.masking import MASKED
 from testbed.server.store.restoring import restore
 from testbed.services.smt.storage import record_row
 from testbed.world.fleet import Outage
@@ -62,7 +63,7 @@ class StateStore:
         self._archive.serve(session)
         self._stored, self._settings = {}, {}
         identity = {"scenario": fingerprint(plan.identity), "name": plan.name, "start": plan.start}
-        changes = [(tables.settings, self._new_settings(identity)), *self._changes(session)]
+        changes = [(tables.settings, self._new_settings(identity | {MASKED: True})), *self._changes(session)]
         self._commit(changes, [delete(table) for table in tables.metadata.tables.values()])
 
     def close(self) -> None:

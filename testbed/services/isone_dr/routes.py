@@ -72,7 +72,7 @@ class DrRoutes(MarketRoutes):
 def _read(request: Request, data: bytes) -> parse.DrRequest:
     charset, multipart = content_type_of(request)
     if multipart:
-        return parse.DrRequest(data, error=Rule.UNREADABLE.error(NO_MULTIPART))
+        return parse.DrRequest(b"", error=Rule.UNREADABLE.error(NO_MULTIPART))
     return parse.read(data, charset)
 
 

@@ -71,7 +71,7 @@ class _Feeder:
                 if queue.failures and not was_failing:
                     self._say(f"Warning: {queue.complaint()}. They are kept, and will be sent again")
                 elif was_failing and not queue.failures:
-                    self._say(f"Delivering to {queue.feed.url} again")
+                    self._say(f"Delivering to {queue.feed.shown_url} again")
 
 
 async def feed(testbed: Testbed, say: Callable[[str], None]) -> None:

@@ -31,6 +31,8 @@ from testbed.services.pjm_emtr.downloads import DOWNLOADS
 from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.services.pjm_emtr.upload_forms import file_of
+from testbed.soap.envelope import BAD_PASSWORD
+from testbed.soap.masking import mask_passwords
 
 PATH = "/emeter/"
 
@@ -58,10 +60,20 @@ class _Asked(NamedTuple):
     notes: list[str]
 
 
+def _read(kind: Upload, data: bytes, charset: str | None) -> parse.Submission:
+    """Read an upload. One that fails is read again without its passwords, which an error could quote."""
+    read = parse.read(kind, data, charset)
+    if read.errors and len(data) <= codes.MAX_BYTES and (masked := mask_passwords(read.data)) != read.data:
+        read.errors = parse.read(kind, masked, "utf-8").errors or [
+            codes.UNREADABLE.format(reason=BAD_PASSWORD)
+        ]
+    return read
+
+
 async def upload(
     testbed: Testbed, kind: Upload, data: bytes, user: str, charset: str | None = None
 ) -> Reply[EmtrAnswer]:
-    read, received = await read_in_time(testbed, data, partial(parse.read, kind, data, charset))
+    read, received = await read_in_time(testbed, data, partial(_read, kind, data, charset))
     asked = _Asked(f"{_UPLOAD}{kind.name}", kind.title, user, received, read.data, sorted(read.notes)[:20])
     return await _exchange(testbed, asked, lambda service: service.submit(read, user, received))
 

@@ -156,7 +156,7 @@ class Enrolment:
         self._commissioned = commissioned
         self._start = start
         self._forward = forward
-        self._last_job = 0
+        self.last_job = 0
         self._slots: dict[int, dict[int, Slot]] = {}
         self._gone: dict[int, dict[int, Change]] = {}
         self._first: dict[int, list[Change]] = {}
@@ -218,7 +218,7 @@ class Enrolment:
 
     def begin(self, change: Change) -> int:
         """Opens a job with its first status, hands it to the TDSP, and gives its number."""
-        change = change._replace(request=self._last_job + 1, meter=self._registry.meters[change.premise])
+        change = change._replace(request=self.last_job + 1, meter=self._registry.meters[change.premise])
         self.apply(change)
         self._forward(job_of(change))
         return change.request
@@ -238,7 +238,7 @@ class Enrolment:
         slots, status = self.slots(change.premise), change.status
         self.history.append(change)
         self._by_premise[change.premise].append(change)
-        self._last_job = max(self._last_job, change.request)
+        self.last_job = max(self.last_job, change.request)
         self.open.pop(change.request, None)
         if status in FLOW:
             self.open[change.request] = change

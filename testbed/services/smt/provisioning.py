@@ -7,7 +7,7 @@ from devices.sep import install_code
 from testbed.ami.codes import REMOVAL_REASONS, SLOTS
 from testbed.services.smt.enrolment import Change, Enrolment, EnrolmentStatus, Slot
 from testbed.services.smt.parse import Fields
-from testbed.services.smt.registry import Account, Alteration, Registry
+from testbed.services.smt.registry import Account, Alteration, Registry, Tenancy
 from testbed.services.smt.responses import Invalid, SmtRefusal
 
 REJECTED = "Request Rejected"
@@ -95,13 +95,14 @@ class Provisioning:
             raise SmtRefusal(REJECTED, invalid)
         return invalid
 
-    def move_out(self, premise: int, now: int) -> None:
-        """Rule 4 of Table 5. The agreements were the customer's, so they end too."""
-        self._registry.alter(Alteration(now, premise, "move_out", ""))
+    def move_out(self, premise: int, last_request: int, now: int) -> None:
+        """Rule 4 of Table 5. The agreements, and the requests up to `last_request`, were the customer's and end too."""
         moving = REMOVAL_REASONS["moving"]
         for slot in list(self._enrolment.slots(premise).values()):
             if not slot.removing:
                 self._remove(slot, now, moving.code, moving.words)
+        tenancy = Tenancy(last_request, self._enrolment.last_job)
+        self._registry.alter(Alteration(now, premise, "move_out", str(tenancy)))
         if self.witness:
             self.witness.moved_out(premise)
 

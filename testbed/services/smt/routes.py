@@ -64,9 +64,7 @@ class SmtRoutes(ServiceRoutes):
     def _read(self, request: Request, path: str, data: bytes) -> parse.SmtRequest:
         charset, multipart = content_type_of(request)
         read = (
-            parse.SmtRequest(data, fault=Fault(REJECTED, NO_MULTIPART))
-            if multipart
-            else parse.read(data, charset)
+            parse.SmtRequest(fault=Fault(REJECTED, NO_MULTIPART)) if multipart else parse.read(data, charset)
         )
         if read.operation and path not in (read.operation.path, operations.EVERYTHING_PATH):
             read.fault = Fault(
