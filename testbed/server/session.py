@@ -124,6 +124,8 @@ class Session:
             self.plan.scenario, self.plan.population, lambda _, problem: problems.append(problem)
         )
         references.check_step(step, self.now, self.plan.zone, self.simulation.request_index.words)
+        if objection := self.simulation.objection(step.action):
+            problems.append(objection)
         if problems:
             raise BadStep(*problems)
         return step
@@ -140,6 +142,10 @@ class Session:
             self.recording.add_requests(exchanges, None if by_parts else typed)
             answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
             return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
+        if objection := self.simulation.objection(
+            action
+        ):  # a step of the timeline, which a client has overtaken
+            return {"warning": objection}
         warning = self.simulation.act(action)
         if self.markets:
             warning = self.markets.act(action, self.now) or warning

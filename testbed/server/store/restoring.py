@@ -153,4 +153,12 @@ def _refill_esis(
         for change in simulation.smt.enrolment.open.values()
         if change.status is not EnrolmentStatus.METER_READY
     ]
-    return sorted(work + [(job, job.homes) for job in jobs], key=lambda pair: (pair[0].time, pair[0].number))
+    tenancies = {premise: tenancy for _, premise, tenancy in simulation.smt.registry.move_outs}
+
+    def turn(pair: tuple[Dispatch | ProvisioningJob, Indices]) -> tuple[bool, int, int]:
+        """A former customer's devices leave before anything that was sent to the next customer arrives."""
+        one = pair[0]
+        tenancy = tenancies.get(one.homes.item()) if isinstance(one, ProvisioningJob) else None
+        return not (tenancy and one.number <= tenancy.last_job), one.time, one.number
+
+    return sorted(work + [(job, job.homes) for job in jobs], key=turn)

@@ -71,7 +71,7 @@ class Course(NamedTuple):
 
     @property
     def unreachable(self) -> int:
-        return self.count(DeliveryStatus.UNDELIVERABLE)
+        return self.count(DeliveryStatus.UNDELIVERABLE, DeliveryStatus.MOVED_OUT)
 
     @property
     def answers(self) -> dict[str, int]:
