@@ -6,8 +6,12 @@ import gc
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
+from itertools import count
 
 _SELDOM = (2_000_000, 20, 20)
+_RELEASE_SECONDS = 5.0
+_RELEASES_PER_COLLECTION = (1, 12, 60)
+"""For each generation. Collecting the oldest holds up requests, by a tenth of a second or more."""
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 """Options of glibc's `mallopt`."""
 
@@ -56,3 +60,24 @@ def collecting_seldom() -> Iterator[None]:
     finally:
         if usual != _SELDOM:  # or another thread came first, and will put it back
             gc.set_threshold(*usual)
+
+
+async def release_memory_regularly() -> None:
+    """Give a server's unused memory back, until cancelled.
+
+    Python looks for cycles only when the number of objects has grown by so many, which on a level server takes minutes
+    for the young ones and days for the old. glibc keeps what a large answer has once used. And the caches of frames
+    and times would go on filling for hours, though each entry is of use for seconds.
+    """
+    import asyncio
+
+    from devices.caching import clear_burst_caches
+
+    keep_no_large_blocks()
+    for turn in count(1):
+        await asyncio.sleep(_RELEASE_SECONDS)
+        clear_burst_caches()
+        gc.collect(
+            max(generation for generation, every in enumerate(_RELEASES_PER_COLLECTION) if turn % every == 0)
+        )
+        trim_heap()

@@ -1,4 +1,4 @@
-"""The names and numbers of the SMT guide that the rest of the product shares."""
+"""The names and numbers of Texas's metering system, from the SMT guide, that scenarios, homes and services share."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -120,3 +120,4 @@ TDSPS = {
     "AEP": Tdsp("AEP", "007924772", "1003278", 17, "{}"),
     "TNMP": Tdsp("TNMP", "007929441", "1040051", 17, "{}"),
 }
+TDSP_CODES = list(TDSPS)

@@ -1,22 +1,25 @@
 """The accepted requests by the ids that steps use for them."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 
 from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch
-from testbed.ami.retention import Archive
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.retention import Archive, Row
 
 Id = int | str
 
+_MOST_PARTS = 100
+"""A million homes, at 10,000 addresses to a request."""
 _FIRST_FREE_NUMBER = 2_023_700_001
 """Far from the ids that people choose, and still a signed 32-bit number."""
 
 
 @dataclass
 class RequestEntry:
-    """One request as the user meant it. A list of more than 10,000 homes makes it several orders."""
+    """One request as the user meant it. A list of more than 10,000 homes makes it several dispatches."""
 
     id: Id | None
     line: int | None
@@ -28,20 +31,27 @@ class RequestEntry:
 
 
 class RequestIndex:
-    def __init__(self) -> None:
-        self.archive = Archive()
+    """The accepted requests, found by the number or the word that a step calls them."""
+
+    def __init__(
+        self, dispatches: DispatchLog, archive: Archive, numbers: Iterator[int] | None = None
+    ) -> None:
+        """`numbers` supplies the ids of steps that have none, in place of the index's own count."""
+        self._dispatches = dispatches
+        self._archive = archive
+        self._numbers = numbers
         self.events: list[RequestEntry] = []
         self._latest: dict[tuple[Category, Id | None], RequestEntry] = {}
         self.entries: dict[int, RequestEntry] = {}
-        """Those in memory, by the number of each of their orders."""
+        """Those in memory, by the number of each of their dispatches."""
         self.words: set[tuple[str, str]] = set()
         """The category and id of each request whose id is a word."""
         self._words_gone: dict[tuple[Category, str], int] = {}
         self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
-        """Only an accepted request uses a number up, so that a replay without the faults gets the same ones."""
-        return next(number for number in count(self._free) if not in_use(number))
+        """Find an unused id. Only an accepted request uses a number up, so a faultless replay gets the same."""
+        return next(number for number in self._numbers or count(self._free) if not in_use(number))
 
     def enter(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         if entry.id is None:
@@ -62,22 +72,32 @@ class RequestIndex:
             return entry
         if isinstance(id_, str):
             return self.find(self._words_gone.get((category, id_), 0))
-        dispatch = self.archive.latest_dispatch(None, category, id_)
+        dispatch = self._dispatches.latest_archived(None, category, id_)
         return self.find(dispatch.number) if dispatch else None
 
     def find(self, number: int) -> RequestEntry | None:
-        """By the number of any of its orders, in memory or not."""
+        """Find a request by the number of any of its dispatches, in memory or not."""
         if entry := self.entries.get(number):
             return entry
-        whole = self.archive.whole(number)
-        return (
-            RequestEntry(whole.word or whole.dispatches[0].message_id, None, whole.dispatches)
-            if whole
-            else None
-        )
+        query = """SELECT parts.* FROM orders JOIN orders AS parts
+            ON parts.number BETWEEN orders.part_of AND orders.part_of + ? AND parts.part_of = orders.part_of
+            WHERE orders.number = ? ORDER BY parts.number"""
+        if not (rows := self._archive.select(query, _MOST_PARTS, number)):
+            return None
+        parts = [*map(Dispatch.from_row, rows)]
+        return RequestEntry(rows[0][-2] or parts[0].message_id, None, parts)
+
+    def row(self, dispatch: Dispatch) -> Row:
+        """Return the row that stores a dispatch, with its request's word id and first dispatch."""
+        entry = self.entries[dispatch.number]
+        return (*dispatch.row(), entry.id if isinstance(entry.id, str) else None, entry.dispatches[0].number)
+
+    def restore(self, dispatch: Dispatch, row: Row) -> None:
+        word, first = row[-2:]
+        self.enter(dispatch, self.entries.get(first) or RequestEntry(word, None))
 
     def evict(self, dispatches: list[Dispatch], events: int) -> None:
-        """Of these orders, and of all but so many of the latest events."""
+        """Forget these dispatches, and all but so many of the latest events."""
         del self.events[: max(0, len(self.events) - events)]
         for dispatch in dispatches:
             entry = self.entries.pop(dispatch.number)

@@ -1,23 +1,21 @@
-"""Where a served SMT finds the records that have left its memory. In a run, none ever leaves."""
+"""How a served simulation's records are stored, and read back once they have left its memory. In a run, none leaves."""
 
-from __future__ import annotations
-
-from collections.abc import Collection
-from typing import TYPE_CHECKING, Generic, NamedTuple, TypeVar
-
-if TYPE_CHECKING:
-    from testbed.ami.dispatch import Dispatch
-    from testbed.ami.status_log import Rows
-    from testbed.services.smt.enrolment import Change
-    from testbed.services.smt.portal.records import Remark
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from typing import Any, Generic, NamedTuple, TypeVar
 
 T = TypeVar("T")
+Row = tuple[Any, ...]
+"""A row of one of the state folder's tables, which `server/store/tables.py` declares."""
+
+BATCH = 500
+"""Records are evicted so many at a time, which keeps both the pauses and the cost of each record small."""
 
 
 class AppendLog(list[T], Generic[T]):
     """The end of a list that only grows. Positions count from its true beginning."""
 
     gone = 0
+    _taken = 0
 
     @property
     def end(self) -> int:
@@ -26,46 +24,64 @@ class AppendLog(list[T], Generic[T]):
     def since(self, position: int) -> list[T]:
         return self[max(0, position - self.gone) :]
 
+    def take_new(self) -> list[T]:
+        """Return the items that were appended since the last call."""
+        position, self._taken = self._taken, self.end
+        return self.since(position)
+
     def evict(self, keep: int) -> list[T]:
-        """Gives those that went."""
+        """Drop all but the latest items, and return those dropped."""
         going = self[: max(0, len(self) - keep)]
         del self[: len(going)]
         self.gone += len(going)
         return going
 
 
-class Whole(NamedTuple):
-    """A request as a step meant it."""
+class MemoryLimits(NamedTuple):
+    """How many of the latest records of each kind stay in memory."""
 
-    word: str | None
-    dispatches: list[Dispatch]
+    requests: int
+    log_rows: int
+    changes: int
+    """Of the provisioning history."""
 
 
 class Archive:
-    """This one has nothing, so what leaves the memory is forgotten. A state folder's has it all."""
+    """Read access to evicted records. This base has none, as in a server without a state folder."""
 
     keeps = False
+    limits = MemoryLimits(200_000, 10_000_000, 200_000)
 
-    def dispatches(self, numbers: Collection[int]) -> list[Dispatch]:
+    def select(self, query: str, *values: Any) -> list[Row]:
         return []
 
-    def latest_dispatch(self, account: str | None, category: str, message_id: int | None) -> Dispatch | None:
-        """Of any account, if that is None."""
-        return None
 
-    def numbers_sent(self, account: str, categories: Collection[str], start: float, end: float) -> list[int]:
-        return []
+class Snapshot:
+    """What has changed since the last commit. Each part of a simulation adds its own, and all is stored at once."""
 
-    def whole(self, number: int) -> Whole | None:
-        return None
+    def __init__(self) -> None:
+        self.rows: list[tuple[str, list[Row]]] = []
+        self.settings: dict[str, Any] = {}
+        """Small JSON values, of which only those that differ from the stored ones are written."""
+        self.deletions: list[tuple[str, Row]] = []
 
-    def log(self, first: int, count: int, requests: Collection[int] | None = None) -> list[Rows]:
-        """The rows from position `first`, without their `turn` and `before`."""
-        return []
+    def add(self, table: str, rows: Iterable[Row]) -> None:
+        """Insert rows. Each replaces any that has the same key."""
+        if rows := list(rows):
+            self.rows.append((table, rows))
 
-    def changes(self, first: int, end: int, *, since: int = 0, premise: int | None = None) -> list[Change]:
-        """Of the provisioning history, by position."""
-        return []
+    def put(self, name: str, value: bytes) -> None:
+        """Store a named value that needs no table of its own. It comes back in `StoredState.values`."""
+        self.add("market_state", [(name, value)])
 
-    def remark(self, job: int) -> Remark | None:
-        return None
+    def delete(self, table: str, condition: str, *values: Any) -> None:
+        self.deletions.append((f"DELETE FROM {table} WHERE {condition}", values))
+
+
+class StoredState(NamedTuple):
+    """All that the snapshots of an earlier life of the server add up to."""
+
+    settings: Mapping[str, Any]
+    values: Mapping[str, bytes]
+    rows: Callable[[str], Iterator[Row]]
+    """Reads a table in the order in which it was written. Records may be evicted between two rows."""

@@ -1,12 +1,13 @@
 """The message log (Table 9): what became of each request at each premise and each device."""
 
+import json
 import marshal
 import struct
 import zlib
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from enum import IntEnum
 from functools import lru_cache
-from itertools import accumulate, chain, takewhile
+from itertools import accumulate, chain, count, takewhile
 from typing import NamedTuple
 
 import numpy as np
@@ -15,8 +16,8 @@ from numpy.typing import NDArray
 from devices.esi import CONFIRMED
 from devices.sep.drlc import EventStatus
 from testbed.ami.codes import LogStatus
-from testbed.ami.retention import Archive
-from testbed.services.smt.registry import Indices
+from testbed.ami.indices import Indices
+from testbed.ami.retention import Archive, Snapshot
 
 ROW = np.dtype(
     [
@@ -76,6 +77,7 @@ _REOPENS: dict[int, int] = {
     EventStatus.OPTED_IN: _BITS[EventStatus.OPTED_OUT],
     EventStatus.OPTED_OUT: _BITS[EventStatus.OPTED_IN],
 }
+_STORED = ("time", "home", "request", "code", "mac", "logged")
 _BATCH = 20_000
 SPAN_ROWS = 8192
 _FEW_HOMES = 16
@@ -123,12 +125,33 @@ def _retrace(rows: Rows, reports: NDArray[np.bool_], seen: dict[int, dict[int, i
     rows["before"][reports] = [_note(seen.setdefault(request, {}), *rest) or 0 for request, *rest in said]
 
 
+def _from_archive(archive: Archive, first: int, requests: Collection[int] | None = None) -> Rows:
+    """Read a span's rows from position `first`, without their `turn` and `before`."""
+    query, values = "SELECT * FROM message_log WHERE rowid > ? AND rowid <= ?", (first, first + SPAN_ROWS)
+    if requests is None:
+        stored = archive.select(query, *values)
+    else:
+        among = "AND request IN (SELECT value FROM json_each(?))"
+        stored = archive.select(f"{query} {among}", *values, json.dumps([*requests]))
+    rows = np.zeros(len(stored), ROW)
+    for name, column in zip(_STORED, np.array(stored, np.int64).reshape(-1, len(_STORED)).T, strict=True):
+        rows[name] = column.astype(ROW[name])
+    return rows
+
+
+def archived_rows(archive: Archive) -> Iterator[Rows]:
+    """Read the whole stored log, a span at a time."""
+    return takewhile(len, (_from_archive(archive, first) for first in count(0, SPAN_ROWS)))
+
+
 class MessageLog:
-    def __init__(self) -> None:
+    """The statuses of every dispatch at each premise and device, in the order in which they were logged."""
+
+    def __init__(self, archive: Archive) -> None:
         self.turn = 0
         self.held = 0
         """How many rows there are in memory, without the newest few."""
-        self.archive = Archive()
+        self._archive = archive
         self._spans: list[_Span] = []
         self._blocks: list[Rows] = []
         self._recent = bytearray()
@@ -197,8 +220,8 @@ class MessageLog:
 
     def evict(self, keep: int) -> None:
         """The oldest rows leave the memory. At least `keep` stay."""
-        if not self.archive.keeps:
-            self.fresh_rows()  # nobody else asks, and it joins the small blocks
+        if not self._archive.keeps:
+            self._fresh_rows()  # nobody else asks, and it joins the small blocks
         if self.held < keep + SPAN_ROWS:
             return
         going, blocks = [], self._blocks
@@ -213,7 +236,7 @@ class MessageLog:
                     self._handed_out -= 1
             going.append(joined(pieces))
         self.held -= SPAN_ROWS * len(going)
-        for rows in going if self.archive.keeps else ():
+        for rows in going if self._archive.keeps else ():
             requests = range(rows["request"].min(), rows["request"].max() + 1)
             first = SPAN_ROWS * len(self._spans)
             self._spans.append(_Span(first, int(rows["time"].min()), int(rows["logged"][-1]), requests))
@@ -245,10 +268,9 @@ class MessageLog:
         blocks = [*reversed(list(later)), np.frombuffer(bytes(self._recent), ROW)]
         found = [about(block, requests) for block in blocks]
         shelved = [
-            block
+            _from_archive(self._archive, span.first, requests)
             for span in self._spans
             if span.last_logged >= since and any(request in span.requests for request in requests)
-            for block in self.archive.log(span.first, SPAN_ROWS, requests)
         ]
         rows = joined([*shelved, *found])
         if shelved or min(requests, default=0) <= self._released:
@@ -258,10 +280,17 @@ class MessageLog:
     def parts(self) -> Iterator[Rows]:
         """All the rows so far, a part at a time, each with earlier times than the next. Any thread may read them."""
         self._flush()
-        return _by_time(self.archive, list(self._spans), [block for block in self._blocks if len(block)])
+        return _by_time(self._archive, list(self._spans), [block for block in self._blocks if len(block)])
 
-    def fresh_rows(self) -> list[Rows]:
-        """Those logged since the last call."""
+    def snapshot(self, into: Snapshot) -> None:
+        for rows in self._fresh_rows():
+            columns = [
+                (rows[name].view(np.int64) if name == "mac" else rows[name]).tolist() for name in _STORED
+            ]
+            into.add("message_log", zip(*columns, strict=True))
+
+    def _fresh_rows(self) -> list[Rows]:
+        """Return the rows that were logged since the last call."""
         self._flush()
         fresh = self._blocks[self._handed_out :]
         # A live server asks after every request, which would leave a great many tiny blocks.
@@ -293,7 +322,7 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
     """A status may be logged long after its time, so a row waits until no later block has one as early."""
     earliest = [*(span.earliest for span in spans), *(int(block["time"].min()) for block in blocks), 2**62]
     bounds = list(accumulate(reversed(earliest), min))[::-1]
-    shelved = (joined(archive.log(span.first, SPAN_ROWS)) for span in spans)
+    shelved = (_from_archive(archive, span.first) for span in spans)
     waiting: list[Rows] = []
     for position, block in enumerate(chain(shelved, blocks)):
         waiting.append(block)

@@ -25,11 +25,11 @@ from distributed.comm import connect, parse_address, parse_host_port
 from distributed.utils import sync
 
 import devices
+from testbed.ami.indices import Indices
 from testbed.batch.dask_queue import POLL_SECONDS, Letter, Post
 from testbed.batch.executor import Common, Executor, Yielded
 from testbed.errors import InputError, Mistake, SurroundingsError
 from testbed.memory_tuning import collecting_seldom, dedicate_worker
-from testbed.scenario.population import Indices
 
 _CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 120

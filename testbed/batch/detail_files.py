@@ -6,14 +6,14 @@ from pathlib import Path
 
 import pyarrow as pa
 
+from testbed.ami.indices import Indices
 from testbed.ami.status_log import Rows
 from testbed.batch.log_spool import LogSpool
 from testbed.batch.meter_file import MeterFile
 from testbed.reports.tables import homes_csv
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices
 from testbed.services.smt.log_file import LogWriter, ranks
-from testbed.services.smt.service import Smt
+from testbed.services.smt.service import SmtService
 from testbed.world.metering import Reading
 
 
@@ -38,10 +38,10 @@ class DetailFiles:
         self._log.add(rows)
         self._homes_file.write(next(self._homes, b""))  # now, while the workers have something to do
 
-    def finish(self, smt: Smt) -> dict[str, Iterable[bytes]]:
+    def finish(self, smt: SmtService) -> dict[str, Iterable[bytes]]:
         """Ends the files of meters and homes, and gives the content of the log's."""
         self._meters.flush()
         self._homes_file.writelines(self._homes)
         self._homes_file.close()
-        writer = LogWriter(smt.messaging.dispatches, smt.registry, self._plan.zone, self._rank)
+        writer = LogWriter(smt.context.dispatches, smt.registry, self._plan.zone, self._rank)
         return {"message-log.csv": writer.chunks(self._log.parts())}

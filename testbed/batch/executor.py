@@ -8,18 +8,18 @@ from typing import Protocol, TypeVar
 
 import numpy as np
 
+from testbed.ami.indices import Indices
 from testbed.scenario.document import Mapping
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices, Population
-
-SHARD_SIZE = 16_384
-"""The most homes in a shard. Fewer waste NumPy's calls, and more spill out of the processor's cache."""
+from testbed.scenario.population import Population
 
 Common = TypeVar("Common")
 Yielded = TypeVar("Yielded")
 
 
 class Executor(Protocol):
+    """Runs a job on each of a run's shards."""
+
     size: int
     """How many shards it works on at once."""
 
@@ -33,6 +33,8 @@ class Executor(Protocol):
 
 
 class SerialExecutor:
+    """Runs the shards one after another, in this process."""
+
     size = 1
 
     def run(
@@ -44,8 +46,8 @@ class SerialExecutor:
 SERIAL = SerialExecutor()
 
 
-def lean(plan: Plan) -> Plan:
-    """The plan without what only the front pass needs, and without the lists that the population can make again."""
+def without_timeline(plan: Plan) -> Plan:
+    """Copy the plan without what only the front pass needs, or what the population can make again."""
     population = copy(plan.population)
     for name in [
         name for name in vars(population) if isinstance(getattr(Population, name, None), cached_property)
@@ -54,7 +56,7 @@ def lean(plan: Plan) -> Plan:
     return replace(plan, population=population, schedule=[], document=Mapping(1), envelopes={}, prices=None)
 
 
-def cut(homes: Indices, most: int, executor: Executor) -> list[Indices]:
-    """Even shards of at most so many homes, and as many of them for each worker."""
+def split(homes: Indices, most: int, executor: Executor) -> list[Indices]:
+    """Split homes into even shards of at most so many homes, and as many of them for each worker."""
     rounds = -(-len(homes) // (most * executor.size))
     return np.array_split(homes, min(len(homes), rounds * executor.size)) if len(homes) else []

@@ -7,7 +7,7 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from testbed.scenario.population import Indices
+from testbed.ami.indices import Indices
 from testbed.world.metering import WATT_MINUTES_PER_KWH, Counts, Reading
 from testbed.world.replay import UNREAD
 

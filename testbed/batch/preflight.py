@@ -13,12 +13,12 @@ import numpy as np
 
 from testbed.ami.codes import MAX_ADDRESSES, Category
 from testbed.ami.status_log import ROW
-from testbed.engine.simulation import read_step
 from testbed.errors import InputError, Mistake, SurroundingsError, counted
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
 from testbed.services.smt.operations import BY_CATEGORY
+from testbed.services.smt.service import read_step
 from testbed.world.metering import LOAD_SECONDS, METER_SECONDS
 
 MAX_REQUESTS = 1_000_000

@@ -8,47 +8,26 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from testbed.batch import preflight
-from testbed.batch.executor import SERIAL, SHARD_SIZE, Executor
-from testbed.batch.sharding import Played, Progress, play
-from testbed.engine.timeline import Check
+from testbed.batch.executor import SERIAL, Executor
+from testbed.batch.run_files import run_layout
+from testbed.batch.sharding import Progress, simulate
 from testbed.reports import folder, junit, page, streaming, tables
 from testbed.reports.result import RunResult, conclude
-from testbed.reports.run_files import run_layout
 from testbed.scenario.loader import Plan
+from testbed.services.smt.service import SmtService
+from testbed.world.fleet import SHARD_SIZE
 
 if TYPE_CHECKING:
-    from testbed.batch.settlement import Settled, Settlement
+    from testbed.batch.settlement import Settlement
 
 
-def _settlement(
-    plan: Plan, stack: ExitStack, draft: Path | None = None, out: Path | None = None
-) -> "Settlement | None":
+def _settlement(plan: Plan, stack: ExitStack, draft: Path | None, out: Path | None) -> "Settlement | None":
     if plan.scenario.markets is None:
         return None
     from testbed.batch.settlement import Settlement
     from testbed.services.markets.output import MarketFiles
 
     return Settlement(plan, plan.scenario.markets, stack.enter_context(MarketFiles(draft, out)))
-
-
-def _settle(
-    settlement: "Settlement", result: RunResult, played: Played, shard_size: int, executor: Executor
-) -> "Settled":
-    """Add the markets to the summary, write their files, and send their feeds. An undelivered one fails a check."""
-    simulation = played.simulation
-    ids = {number: entry.id for number, entry in simulation.request_index.entries.items()}
-    settled = settlement.settle(
-        simulation.world, simulation.smt.messaging.dispatches, ids, shard_size, executor
-    )
-    result.summary["markets"] = settled.summary
-    result.summary["warnings"] += settled.warnings
-    for outbox in settled.undelivered:
-        expected = f"feed {outbox.number} delivers every point to {outbox.feed.shown_url}"
-        result.checks.append(
-            Check(result.plan.end, outbox.feed.line(), "feed", expected, False, outbox.complaint())
-        )
-        result.summary["expectations"]["failed"] += 1
-    return settled
 
 
 def _json(value: object) -> Iterable[bytes]:
@@ -72,50 +51,35 @@ def run_plan(
     With `same_scenario_only`, another scenario's result is not replaced.
     """
     preflight.require_few_enough_requests(plan)
-    if out is None:
-        with ExitStack() as stack:
-            markets = _settlement(plan, stack)
-            played = play(
-                plan,
-                None,
-                progress,
-                shard_size,
-                executor,
-                sums=markets.interval_sums.add if markets else None,
-            )
-            result = conclude(plan, played, detailed=detailed)
-            if markets:
-                _settle(markets, result, played, shard_size, executor)
-        return result
-    layout = run_layout(plan, out, detailed=detailed, same_scenario_only=same_scenario_only)
-    with folder.replacing(out, layout, notify) as draft, ExitStack() as stack:
-        preflight.require_space(plan, out, detailed=detailed)
-        details, markets = None, _settlement(plan, stack, draft, out)
-        if detailed:
+    with ExitStack() as stack:
+        draft = details = pcap = None
+        if out:
+            layout = run_layout(plan, out, detailed=detailed, same_scenario_only=same_scenario_only)
+            draft = stack.enter_context(folder.replacing(out, layout, notify))
+            preflight.require_space(plan, out, detailed=detailed)
+            pcap = stack.enter_context((draft / "air.pcap").open("wb")).write
+        markets = _settlement(plan, stack, draft, out)
+        if draft and detailed:
             from testbed.batch.detail_files import DetailFiles
 
             details = stack.enter_context(closing(DetailFiles(draft, plan)))
-        with (draft / "air.pcap").open("wb") as pcap:
-            played = play(
-                plan,
-                details,
-                progress,
-                shard_size,
-                executor,
-                pcap=pcap.write,
-                sums=markets.interval_sums.add if markets else None,
-            )
-        result = conclude(plan, played, detailed=detailed)
-        settled = _settle(markets, result, played, shard_size, executor) if markets else None
-        credits, zones = (settled.credits, settled.zones) if settled else (None, None)
-        files: dict[str, Iterable[bytes]] = {
-            "summary.json": _json(result.summary),
-            "load.csv": [tables.load_csv(result)],
-            "air-keys.json": _json(played.simulation.world.air_keys()),
-            "junit.xml": [junit.junit_xml(result)],
-            "report.html": page.report_pieces(result, credits, zones),
-            **(details.finish(played.simulation.smt) if details else {}),
-        }
-        for name, chunks in files.items():
-            streaming.write(draft / name, chunks)
+        sums = markets.interval_sums.add if markets else None
+        simulation, measurements = simulate(
+            plan, details, progress, shard_size, executor, pcap=pcap, sums=sums
+        )
+        result = conclude(simulation, measurements, detailed=detailed)
+        if markets:
+            markets.add_history(shard_size, executor)
+            markets.settle(simulation, result)
+        if draft:
+            files: dict[str, Iterable[bytes]] = {
+                "summary.json": _json(result.summary),
+                "load.csv": [tables.load_csv(result)],
+                "air-keys.json": _json(simulation.air_keys()),
+                "junit.xml": [junit.junit_xml(result)],
+                "report.html": page.report_pieces(result, markets.report_sections(result) if markets else ()),
+                **(details.finish(simulation.service(SmtService)) if details else {}),
+            }
+            for name, chunks in files.items():
+                streaming.write(draft / name, chunks)
     return result

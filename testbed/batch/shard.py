@@ -1,18 +1,20 @@
-"""A shard behind the front: its homes live through what the front pass let happen, and it reports as it goes."""
+"""A shard behind the front pass. Its homes are given that pass's dispatches and outages, and it reports as it goes."""
 
 import gc
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.ami.indices import Indices
 from testbed.ami.status_log import Rows
+from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.mv.participation import LogDigest, LogQuery
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices
 from testbed.world.ahead import AheadWorld, can_run_ahead
-from testbed.world.fleet import Measurements, WorldInput
+from testbed.world.fleet import WorldInput
 from testbed.world.interval_sums import Sums
 from testbed.world.metering import Reading
 from testbed.world.world import World
@@ -20,7 +22,7 @@ from testbed.world.world import World
 CHUNK_HOME_SECONDS = 5_000 * 24 * 3600
 _CHUNK_ROWS = 400_000
 _LONGEST_CHUNK_SECONDS = 24 * 3600
-"""A piece ends at any of these, which bounds the memory and paces the progress bar and a worker's stop."""
+"""A chunk ends at any of these, which bounds the memory and paces the progress bar and a worker's stop."""
 
 
 class ShardInput(NamedTuple):
@@ -28,7 +30,7 @@ class ShardInput(NamedTuple):
 
     plan: Plan
     inputs: list[tuple[int, WorldInput]]
-    """With the turn of each."""
+    """Dispatches and outages, each with the turn that orders it within its second."""
     events: list[int]
     queries: list[LogQuery]
     detailed: bool
@@ -37,26 +39,27 @@ class ShardInput(NamedTuple):
 
 
 class ShardChunk(NamedTuple):
-    """What a stretch of time left behind. Only a shard's last has the record."""
+    """What a stretch of time left behind. Only a shard's last has the measurements."""
 
     seconds: int
     readings: list[Reading]
     rows: Rows
     interval_sums: tuple[NDArray[np.int64], Sums] | None
-    record: Measurements | None = None
+    measurements: Measurements | None = None
 
 
 def simulate_shard(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
-    yield from _live(shard_input, homes)
+    yield from _simulate(shard_input, homes)
     gc.collect(1)  # the world and its clock refer to each other; a full collection would walk every library
 
 
-def _live(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
+def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     plan, digest = shard_input.plan, LogDigest(shard_input.events, shard_input.queries)
     readings: list[Reading] = []
     sink = readings.append if shard_input.detailed else None
     ahead = can_run_ahead(plan, homes, (world_input for _, world_input in shard_input.inputs))
     world = AheadWorld(plan, homes, sink, shard_input.inputs) if ahead else World(plan, homes, sink)
+    monitor = FleetMonitor(plan, world)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
     stride = min(max(3600, shard_input.chunk_home_seconds // len(homes)), _LONGEST_CHUNK_SECONDS)
@@ -89,9 +92,11 @@ def _live(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     for turn, world_input in shard_input.inputs:
         yield from move(world_input.time)
         log.turn = turn
-        world.take(world_input)
+        world.apply(world_input)
+        monitor.apply(world_input)
     yield from move(plan.end)
     world.meters.finish()
     if isinstance(world, World):
         world.dismantle()
-    yield chunk()._replace(record=world.record()._replace(digest=digest))
+    last = chunk()
+    yield last._replace(measurements=replace(monitor.measurements(log.rows()), digest=digest))

@@ -2,32 +2,30 @@
 
 A front pass plays the timeline through SMT, with the first shard of homes behind it. That shard holds
 every home that a step singles out, since SMT and expectations need to hear back from those.
-The other shards then live through what the front pass let happen.
+The other shards are then given the dispatches and outages of the front pass.
 """
 
 from collections.abc import Callable
 from functools import partial
-from typing import NamedTuple, Protocol
+from typing import Protocol
 
 import numpy as np
 
-from devices.sep.command import NEVER
+from testbed.ami.indices import Indices
 from testbed.ami.status_log import Rows
-from testbed.batch.executor import SERIAL, SHARD_SIZE, Executor, cut, lean
+from testbed.batch.executor import SERIAL, Executor, split, without_timeline
 from testbed.batch.shard import CHUNK_HOME_SECONDS, ShardInput, simulate_shard
-from testbed.engine.simulation import Simulation, read_step
-from testbed.engine.timeline import TimelineRunner
-from testbed.mv.impact import combined
+from testbed.engine.simulation import Simulation, Sinks
+from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogDigest
 from testbed.scenario import radio, steps
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices
+from testbed.services.smt.service import read_step
 from testbed.world.capture import PacketSink
-from testbed.world.fleet import Measurements
+from testbed.world.fleet import SHARD_SIZE
 from testbed.world.interval_sums import SumSink
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Reading
-from testbed.world.world import World
 
 _FRONT_DELIVERIES = 200_000
 """The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""
@@ -44,14 +42,7 @@ class Details(Protocol):
     def take_rows(self, rows: Rows) -> None: ...
 
 
-class Played(NamedTuple):
-    simulation: Simulation
-    """Its world is the first shard."""
-    runner: TimelineRunner
-    record: Measurements
-
-
-def _cut(plan: Plan, size: int, executor: Executor) -> list[Indices]:
+def _shards(plan: Plan, size: int, executor: Executor) -> list[Indices]:
     population = plan.population
     actions = [step.action for step in plan.scenario.timeline]
     named = [action.home for action in actions if isinstance(action, steps.AtHome)]
@@ -64,31 +55,10 @@ def _cut(plan: Plan, size: int, executor: Executor) -> list[Indices]:
     in_front[population.members(named)] = True
     if provisioned:
         in_front |= np.isin(population.esiids, provisioned)
-    return [np.flatnonzero(in_front), *cut(np.flatnonzero(~in_front), size, executor)]
+    return [np.flatnonzero(in_front), *split(np.flatnonzero(~in_front), size, executor)]
 
 
-def _move(world: World, progress: Progress, sums: SumSink | None, until: int) -> None:
-    while True:
-        before = world.clock.now
-        world.clock.advance(min(until, before + 3600))
-        if sums and world.interval_sums:
-            sums(*world.interval_sums.take(world.clock.now))
-        progress((world.clock.now - before) * len(world.indices))
-        if world.clock.now >= until:
-            return
-
-
-def _merge(whole: Measurements, part: Measurements) -> None:
-    whole.totals.add(part.totals)
-    for number, impact in part.impacts.items():
-        whole.impacts[number] = (
-            combined([whole.impacts[number], impact]) if number in whole.impacts else impact
-        )
-    whole.obeyed.update(part.obeyed)
-    whole.digest.add(part.digest)
-
-
-def play(
+def simulate(
     plan: Plan,
     details: Details | None = None,
     progress: Progress = lambda _: None,
@@ -99,43 +69,39 @@ def play(
     watch: bool = False,
     pcap: PacketSink | None = None,
     sums: SumSink | None = None,
-) -> Played:
-    """`pcap` is given the whole capture as the run goes. Without it, the world retains the newest frames.
+) -> tuple[Simulation, Measurements]:
+    """Simulate a whole plan. Return the simulation of the front shard, and the measurements of all shards.
 
-    `sums` is given each shard's tallies for the markets as they are made.
+    `pcap` is given the whole capture as the run goes, and `sums` each shard's interval sums for the markets.
     """
     radio.require_none(plan.scenario, plan.path)
-    front, *others = _cut(plan, shard_size, executor)
+    front, *others = _shards(plan, shard_size, executor)
+    sums = sums or (lambda times, sums: None)
     readings = partial(details.take_reading, front) if details else None
-    simulation = Simulation(plan, front, readings, outside=outside, watch=watch)
-    world = simulation.world
-    if pcap:
-        world.airwaves.stream_to(pcap)
-    runner, move = TimelineRunner(simulation), partial(_move, world, progress, sums)
-    for scheduled in plan.schedule:
-        runner.advance(scheduled.time, move)
-        runner.play(scheduled)
-    runner.advance(plan.end, move)
-    world.meters.finish()
-    world.airwaves.flush(NEVER)
+    simulation = Simulation(plan, front, Sinks(readings, pcap, sums), outside=outside, watch=watch)
+    for hour in range(plan.start, plan.end, 3600):
+        simulation.advance(min(hour + 3600, plan.end))
+        progress((simulation.now - hour) * len(front))
+    measurements = simulation.finish()
 
     events = [number for entry in simulation.request_index.events for number in entry.numbers]
+    queries = simulation.results.log_queries()
     shard_input = ShardInput(
-        lean(plan), simulation.inputs, events, runner.queries(), details is not None, CHUNK_HOME_SECONDS
+        without_timeline(plan), simulation.inputs, events, queries, details is not None, CHUNK_HOME_SECONDS
     )
-    record = world.record()._replace(digest=LogDigest(shard_input.events, shard_input.queries))
-    record.digest.read(record.log)
+    measurements.digest = LogDigest(events, queries)
+    measurements.digest.read(measurements.log)
     if details:
-        details.take_rows(record.log)
-    record = record._replace(log=record.log[:0].copy())
+        details.take_rows(measurements.log)
+    measurements.log = measurements.log[:0].copy()
     for homes, chunk in executor.run(simulate_shard, shard_input, others):
         if details:
             for reading in chunk.readings:
                 details.take_reading(homes, reading)
             details.take_rows(chunk.rows)
-        if chunk.record:
-            _merge(record, chunk.record)
-        if sums and chunk.interval_sums:
+        if chunk.measurements:
+            measurements.add(chunk.measurements)
+        if chunk.interval_sums:
             sums(*chunk.interval_sums)
         progress(chunk.seconds * len(homes))
-    return Played(simulation, runner, record)
+    return simulation, measurements

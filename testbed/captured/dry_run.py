@@ -5,12 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from testbed.ami.codes import TDSP_CODES
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.indices import Indices
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Task
+from testbed.ami.retention import Archive
 from testbed.captured.timing import TimedCapture
-from testbed.services.smt.enrolment import ProvisioningJob, ProvisioningStatus, Task
-from testbed.services.smt.registry import TDSP_CODES, Account, Indices, Registry
+from testbed.services.smt.api import SmtApi
+from testbed.services.smt.provisioning import ProvisioningListener
+from testbed.services.smt.registry import Account, Registry
 from testbed.services.smt.responses import SmtAnswer
-from testbed.services.smt.service import Smt
 
 Keys = dict[str, Any]
 
@@ -37,10 +42,18 @@ def answers(requesters: list[Keys], homes: list[Keys], sent: list[TimedCapture])
         return [[(int(keys["mac"], 16), "") for keys in own if keys.get("joined")] for own in devices]
 
     work: list[Dispatch | ProvisioningJob] = []
-    smt = Smt(registry, commissioned, sent[0].time, work.append)
+    smt = SmtApi(
+        registry,
+        commissioned,
+        sent[0].time,
+        work.append,
+        DispatchLog(Archive()),
+        Archive(),
+        ProvisioningListener(),
+    )
     for time, capture in sent:
         yield smt.submit(capture.request, time)
         for each in work:
             if isinstance(each, ProvisioningJob) and each.task is Task.REMOVE:
-                smt.enrolment.hear(each.number, ProvisioningStatus.KEYS_REMOVED, time)
+                smt.enrolment.on_status(each.number, ProvisioningStatus.KEYS_REMOVED, time)
         work.clear()

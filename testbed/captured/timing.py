@@ -35,7 +35,7 @@ def _field_time(capture: Capture, *names: str) -> int | None:
     return None
 
 
-def _simulation(capture: Capture) -> int:
+def _rank(capture: Capture) -> int:
     """Where a request stands in the life of a device."""
     if capture.category:
         return 3 if capture.category in (*CANCELS, Category.CAL) else 2
@@ -47,7 +47,7 @@ def in_order(captures: list[Capture]) -> list[TimedCapture]:
     """A request without a time follows the one before it, by name if the files are numbered and else by kind."""
     names = {capture.name for capture in captures}
     if len(names) > 1 and not all(re.search(r"\d", name) for name in names):
-        captures = sorted(captures, key=_simulation)
+        captures = sorted(captures, key=_rank)
     times = [capture.time or _field_time(capture, "CurrentTime") for capture in captures]
     stated = [time for time in times if time]
     starts = [_field_time(capture, "StartTime", "EffectiveTime") for capture in captures]

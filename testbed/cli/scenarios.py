@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -16,6 +16,9 @@ ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
 ]
 
+if TYPE_CHECKING:
+    from testbed.scenario.loader import Plan
+
 
 def check(scenario: ScenarioArgument) -> None:
     """Validate a scenario and the files that it names, without running it."""
@@ -27,13 +30,24 @@ def check(scenario: ScenarioArgument) -> None:
     print(
         f"{scenario} is valid: {counted(plan.population.size, 'home')}, {counted(len(plan.schedule), 'step')}, {period}"
     )
-    notes = plan.notes()
-    if plan.scenario.markets:
-        from testbed.services.markets.hub import Players
-
-        notes += Players(plan).play(plan.schedule)
+    notes = plan.notes() + (_market_warnings(plan) if plan.scenario.markets else [])
     for note in notes:
         print(f"Warning: {note}")
+
+
+def _market_warnings(plan: "Plan") -> list[str]:
+    """Play the markets' steps, which depend on no home, and return the warnings that a run would give."""
+    import numpy as np
+
+    from testbed.engine.simulation import Simulation, Sinks
+    from testbed.scenario.market_values import MarketStep
+
+    schedule = [one for one in plan.schedule if isinstance(one.step.action, MarketStep)]
+    services = {action.market for one in schedule if isinstance(action := one.step.action, MarketStep)}
+    sinks = Sinks(sums=lambda times, sums: None)
+    simulation = Simulation(plan, np.arange(0), sinks, schedule=schedule, services=services)
+    simulation.advance(plan.end)
+    return simulation.results.warnings
 
 
 def list_() -> None:

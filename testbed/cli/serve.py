@@ -18,11 +18,13 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import radio as stick
-from testbed.client import DEFAULT_SCENARIO, STOP_WITH_STDIN
+from testbed.client import STOP_WITH_STDIN
 from testbed.errors import InputError, Mistake
 
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
+
+DEFAULT_SCENARIO = "tour"
 
 
 class SecurityMode(StrEnum):
@@ -35,14 +37,13 @@ def _say(text: str) -> None:
 
 
 def serve(
-    context: typer.Context,
     scenario: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="[SCENARIO]",
-            help="A scenario file, or a bundled name. Without --state or --certs the default has markets, as tour.",
+            help="A scenario file, or a bundled name. By default, the one whose state --state holds, or else tour.",
         ),
-    ] = DEFAULT_SCENARIO,
+    ] = None,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")] = 8000,
     speed: Annotated[float, typer.Option(metavar="X", help="1 is real time, and 0 is paused.")] = 1,
@@ -87,7 +88,7 @@ def serve(
     from testbed.security.trust import Trust
     from testbed.server.pacing import Testbed
     from testbed.server.radio import RadioTestbed, check_clock, check_devices
-    from testbed.web import listener as server
+    from testbed.web.listener import is_loopback, listen, serve_until_stopped, url_of
 
     _check_flags(host, speed, security, certs, allow_host)
     settings = stick.radio_settings(
@@ -96,34 +97,37 @@ def serve(
     if settings:
         check_clock(speed, start)
         start = "now"
-    source = context.get_parameter_source("scenario")
-    if source and source.name == "DEFAULT" and not (state or certs):  # Both are made for one scenario.
-        scenario = "tour"
     launched = int(time.time())
-    plan = load(scenario) if start is None else _starting(scenario, start, launched)
-    check_devices(plan, settings)
-    trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
-    if certs:
-        protect_keys(certs, plan.scenario.callers)
     with ExitStack() as stack:
+        folder = store = None
+        if state and state.exists():
+            from testbed.server.store.folder import StateFolder
+
+            folder = StateFolder(state)
+        scenario = scenario or (folder and folder.scenario()) or DEFAULT_SCENARIO
+        plan = load(scenario) if start is None else _starting(scenario, start, launched)
+        check_devices(plan, settings)
+        trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
+        if certs:
+            protect_keys(certs, plan.scenario.callers)
         stack.enter_context(stick.radio_errors())
-        keeper, resumed = None, False
-        listener = stack.enter_context(server.listen(host, port))
+        listener = stack.enter_context(listen(host, port))
+        resumed = bool(folder and folder.settings)
         if state:
-            from testbed.server.store.folder import StateFolder, fingerprint
+            from testbed.server.store.folder import StateFolder
             from testbed.server.store.state_store import StateStore
 
-            folder = StateFolder(state, fingerprint(plan.identity))
-            resumed = bool(folder.settings)
+            folder = folder or StateFolder(state)
+            folder.require_scenario(plan.identity)
             if resumed and folder.settings["start"] != plan.start:
                 plan = _starting(
                     scenario, datetime.fromtimestamp(folder.settings["start"], UTC).isoformat(), launched
                 )
-            stack.callback((keeper := StateStore(folder)).close)
-        testbed = RadioTestbed(plan, keeper, settings, _say) if settings else Testbed(plan, keeper, speed)
+            stack.callback((store := StateStore(folder)).close)
+        testbed = RadioTestbed(plan, store, settings, _say) if settings else Testbed(plan, store, speed)
         if start and start.strip().lower() == "now" and not resumed:
             testbed.skip_to(int(time.time()))
-        url, now = server.url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
+        url, now = url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
         _say(
             f"Serving {plan.name} at {url}, {'paused at' if not speed else f'at speed {speed:g} from'} {now}"
         )
@@ -135,13 +139,15 @@ def serve(
             _say(f"Resumed from {state}, {clock}" if resumed else f"Keeping the state in {state}")
         for note in plan.notes(served=True):
             _say(f"Warning: {note}")
-        if not trust and not server.is_loopback(host):
+        if not trust and not is_loopback(host):
             _say("Warning: open mode has no passwords. --allow-host is meant for a private container network")
         if os.environ.get(STOP_WITH_STDIN):
             threading.Thread(target=_stop_when_stdin_closes, daemon=True).start()
         gc.freeze()
-        hosts = [*(allow_host or ()), *([host] if server.is_loopback(host) else ())]
-        server.serve(testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True))
+        hosts = [*(allow_host or ()), *([host] if is_loopback(host) else ())]
+        serve_until_stopped(
+            testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True)
+        )
 
 
 def _check_flags(

@@ -1,1 +1,1 @@
-"""Playing steps: SMT and the world joined together, and a whole scenario run through them."""
+"""The simulation: one clock, the homes and the services, and the steps that act on them."""

@@ -1,6 +1,7 @@
 """Judging expectations: a device's state, the message log, an event's shed, and frames."""
 
 from collections import Counter
+from collections.abc import Callable
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import accumulate
 from math import isclose, nan
@@ -10,17 +11,19 @@ from devices.house.units import fahrenheit
 from devices.sep.metering import Attributes
 from testbed.ami import status_log
 from testbed.ami.codes import Category
-from testbed.ami.request_index import RequestEntry
-from testbed.engine.frame_expectations import FrameExpectation, describe_frame, wire_ids
-from testbed.engine.simulation import Simulation
+from testbed.ami.request_index import Id, RequestEntry
+from testbed.engine.context import ServiceContext
+from testbed.engine.frame_expectations import FrameExpectation, describe_frame
 from testbed.engine.verdict import Verdict
 from testbed.mv.events import measured
+from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
-from testbed.scenario import steps, times
+from testbed.scenario import frames, steps, times
+from testbed.scenario.population import Installed
 from testbed.scenario.step_values import METER
 from testbed.world import views
-from testbed.world.fleet import Measurements
 from testbed.world.home import Home
+from testbed.world.world import World
 
 TEMPERATURE_TOLERANCE_C = 0.06
 PRICE_TOLERANCE = 1e-6
@@ -86,23 +89,6 @@ def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> b
     return abs(clock - datetime.combine(wanted.day or clock.date(), face, clock.tzinfo)) <= CLOCK_TOLERANCE
 
 
-def _holds(simulation: Simulation, key: str, wanted: Any, seen: Any, since: int) -> bool:
-    if key == "scheduled":
-        wanted = wanted or []
-        return len(wanted) == len(seen) and all(wire_ids(simulation, one) & set(seen) for one in wanted)
-    if wanted is None or seen is None:
-        return wanted is seen
-    if key == "event":
-        return seen in wire_ids(simulation, wanted)
-    if key == "clock":
-        return _shows(datetime.fromisoformat(seen), wanted, since, simulation.plan.zone)
-    if key.endswith("_setpoint"):
-        return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
-    if key == "price":
-        return isclose(wanted, seen, rel_tol=PRICE_TOLERANCE, abs_tol=1e-10)
-    return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
-
-
 class DeviceCheck(NamedTuple):
     """A look at a device."""
 
@@ -121,38 +107,6 @@ def meter_reading(home: Home, now: int) -> tuple[float, float]:
     return values[ids[0]].value / 1000, values[ids[1]].value / 1000
 
 
-def check_device(simulation: Simulation, action: steps.Expect, since: int) -> DeviceCheck:
-    home = simulation.world.home(simulation.home_number(action.home))
-    state = simulation.device_state(home, views.installed(home, action.device))
-    seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
-    words = [f"{key} {worded(key, value)}" for key, value in seen.items()]
-    passed = True
-    for key, value in seen.items():
-        wanted = getattr(action, key)
-        if key in _READINGS and wanted is not None:
-            demand_kw, delivered_kwh = meter_reading(home, simulation.now)
-            if wanted == METER:
-                wanted = demand_kw if key == "demand_kw" else delivered_kwh
-                words.append(f"the meter reads {wanted:.3f}")
-            drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
-            passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
-        else:
-            passed &= _holds(simulation, key, wanted, value, since)
-    return DeviceCheck(Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen])
-
-
-def judge_device(simulation: Simulation, action: steps.Expect, since: int) -> Verdict:
-    """What the device does not show does not hold."""
-    verdict, unseen = check_device(simulation, action, since)
-    if not unseen:
-        return verdict
-    if views.installed(simulation.world.home(simulation.home_number(action.home)), action.device).real:
-        return Verdict(
-            False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
-        )
-    return Verdict(False, not_shown(unseen))
-
-
 def not_shown(keys: list[str]) -> str:
     return f"the device does not show {', '.join(keys)}"
 
@@ -166,32 +120,15 @@ class LoggedExpectation(NamedTuple):
     entries: list[RequestEntry]
     homes: range | None
 
-    @classmethod
-    def asked(
-        cls, simulation: Simulation, action: steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame
-    ) -> "LoggedExpectation | FrameExpectation":
-        if isinstance(action, steps.ExpectFrame):
-            return FrameExpectation.asked(simulation, action)
-        categories, homes = [Category.LCE], None
-        if isinstance(action, steps.ExpectLog):
-            categories = [Category(action.category)] if action.category else list(Category)
-            homes = simulation.plan.population.span(action.home) if action.home else None
-        entries = [
-            entry
-            for category in categories
-            if (entry := simulation.request_index.latest(category, action.id))
-        ]
-        return cls(action, simulation.now, simulation.turn, entries, homes)
-
-    def judge(self, record: Measurements, now: int) -> Verdict:
-        """`now` is how far the record reaches."""
+    def judge(self, measurements: Measurements, now: int) -> Verdict:
+        """Judge it by measurements that reach as far as `now`."""
         if isinstance(self.action, steps.ExpectLog):
-            return self._judge_log(self.action, record)
-        deadline = min(now, self.time + (self.action.within.total if self.action.within else 0))
-        return self._judge_shed(self.action, record, deadline)
+            return self._judge_log(self.action, measurements)
+        deadline = min(now, self.time + self.action.within_seconds)
+        return self._judge_shed(self.action, measurements, deadline)
 
     def query(self) -> LogQuery | None:
-        """What it needs to know of the log."""
+        """Return what this expectation needs to know of the status log."""
         action = self.action
         if not isinstance(action, steps.ExpectLog):
             return None
@@ -202,10 +139,10 @@ class LoggedExpectation(NamedTuple):
         deadline = self.time + action.within.total if action.within else None
         return LogQuery(requests, self.homes, codes, self.time, self.turn, deadline)
 
-    def _judge_log(self, action: steps.ExpectLog, record: Measurements) -> Verdict:
+    def _judge_log(self, action: steps.ExpectLog, measurements: Measurements) -> Verdict:
         query = self.query()
         assert query is not None
-        found = record.digest.findings(query, record.log)
+        found = measurements.digest.findings(query, measurements.log)
         counts = list(accumulate((n for _, n in sorted(found.later.items())), initial=found.already))
         passed = counts[-1] > 0 if action.count is None else action.count in counts
         if not self.entries:
@@ -218,12 +155,12 @@ class LoggedExpectation(NamedTuple):
             passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"
         )
 
-    def _judge_shed(self, action: steps.ExpectShed, record: Measurements, deadline: int) -> Verdict:
+    def _judge_shed(self, action: steps.ExpectShed, measurements: Measurements, deadline: int) -> Verdict:
         if not self.entries:
             return Verdict(False, f"no event with the id {action.id} has been accepted")
-        if not all(number in record.impacts for number in self.entries[0].numbers):
+        if not all(number in measurements.impacts for number in self.entries[0].numbers):
             return Verdict(False, "so many events have been sent since that this one is no longer measured")
-        event = measured(self.entries[0], record)
+        event = measured(self.entries[0], measurements)
         verdict = Verdict(False, "the event has not run yet")
         for moment in (*range(self.time, min(deadline, event.end + 60), 60), deadline):
             if (shed := event.mean_shed_kw(moment)) is not None:
@@ -236,3 +173,89 @@ class LoggedExpectation(NamedTuple):
                 if passed:
                     break
         return verdict
+
+
+class Expectations:
+    """Judges expectations against one simulation's devices, frames and requests."""
+
+    def __init__(
+        self, context: ServiceContext, world: World, device_state: Callable[[Home, Installed], dict[str, Any]]
+    ) -> None:
+        self._context = context
+        self._world = world
+        self._device_state = device_state
+
+    def _device(self, action: steps.Expect | steps.ExpectFrame) -> tuple[Home, Installed]:
+        home = self._world.home(self._context.plan.population.index_of(action.home))
+        return home, views.installed(home, action.device)
+
+    def _wire_ids(self, id_: Id, category: str = Category.LCE) -> set[int | None]:
+        """Return the ids that devices may know a request by."""
+        if entry := self._context.request_index.latest(Category(category), id_):
+            return {dispatch.message_id for dispatch in entry.dispatches}
+        return {id_} if isinstance(id_, int) else set()
+
+    def _holds(self, key: str, wanted: Any, seen: Any, since: int) -> bool:
+        if key == "scheduled":
+            wanted = wanted or []
+            return len(wanted) == len(seen) and all(self._wire_ids(one) & set(seen) for one in wanted)
+        if wanted is None or seen is None:
+            return wanted is seen
+        if key == "event":
+            return seen in self._wire_ids(wanted)
+        if key == "clock":
+            return _shows(datetime.fromisoformat(seen), wanted, since, self._context.plan.zone)
+        if key.endswith("_setpoint"):
+            return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
+        if key == "price":
+            return isclose(wanted, seen, rel_tol=PRICE_TOLERANCE, abs_tol=1e-10)
+        return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
+
+    def check_device(self, action: steps.Expect, since: int) -> DeviceCheck:
+        """Compare a device's state now with what has been expected of it `since` a time."""
+        home, device = self._device(action)
+        state = self._device_state(home, device)
+        seen = {key: state[name] for key in action.asked() for name in (key, f"{key}_c") if name in state}
+        words = [f"{key} {worded(key, value)}" for key, value in seen.items()]
+        passed = True
+        for key, value in seen.items():
+            wanted = getattr(action, key)
+            if key in _READINGS and wanted is not None:
+                demand_kw, delivered_kwh = meter_reading(home, self._context.now)
+                if wanted == METER:
+                    wanted = demand_kw if key == "demand_kw" else delivered_kwh
+                    words.append(f"the meter reads {wanted:.3f}")
+                drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
+                passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
+            else:
+                passed &= self._holds(key, wanted, value, since)
+        return DeviceCheck(
+            Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen]
+        )
+
+    def judge_device(self, action: steps.Expect, since: int) -> Verdict:
+        """Judge a device's state now. What the device does not show does not hold."""
+        verdict, unseen = self.check_device(action, since)
+        if unseen and self._device(action)[1].real:
+            return Verdict(
+                False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
+            )
+        return Verdict(False, not_shown(unseen)) if unseen else verdict
+
+    def ask(self, action: steps.Expectation) -> LoggedExpectation | FrameExpectation:
+        """Fix an expectation of the log, a shed or a frame to the present moment, to be judged now or later."""
+        context, plan = self._context, self._context.plan
+        if isinstance(action, steps.ExpectFrame):
+            home, device = self._device(action)
+            ids = (
+                set() if action.id is None else self._wire_ids(action.id, frames.category_of(action.command))
+            )
+            heard = len(home.traffic), len(home.join_log)
+            return FrameExpectation(action, context.now, home, device.mac, ids, plan.zone, heard)
+        assert isinstance(action, steps.ExpectLog | steps.ExpectShed)
+        categories, homes = [Category.LCE], None
+        if isinstance(action, steps.ExpectLog):
+            categories = [Category(action.category)] if action.category else list(Category)
+            homes = plan.population.span(action.home) if action.home else None
+        entries = [entry for one in categories if (entry := context.request_index.latest(one, action.id))]
+        return LoggedExpectation(action, context.now, context.status_log.turn, entries, homes)

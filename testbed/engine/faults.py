@@ -13,6 +13,8 @@ _DEFAULT_CODES = {"smt_error": 2200, "http_error": 503}
 
 
 class ServiceFault(NamedTuple):
+    """A fault that a step has set up at a service, until a time or for a number of requests."""
+
     service: str
     kind: str
     until: int | None
@@ -24,8 +26,14 @@ class ServiceFault(NamedTuple):
     def holds(self, now: int) -> bool:
         return self.count_left != 0 and (self.until is None or now < self.until)
 
+    @property
+    def reason(self) -> str:
+        return f"HTTP {self.code}: {INJECTED}" if self.kind == "http_error" else INJECTED
+
 
 class ServiceFaults:
+    """The faults that are set up at the services."""
+
     def __init__(self) -> None:
         self.active: list[ServiceFault] = []
 
@@ -36,11 +44,14 @@ class ServiceFaults:
         code = step.code or _DEFAULT_CODES.get(step.kind, 0)
         self.active.append(ServiceFault(step.service or "smt", step.kind, until, step.count, code, delay))
 
+    def holding(self, now: int) -> list[ServiceFault]:
+        return [one for one in self.active if one.holds(now)]
+
     def strike(self, service: str, now: int) -> tuple[ServiceFault | None, float]:
-        """The next request's failure and delay. Failures take turns, the oldest first; slowness adds to any."""
+        """Return the next request's failure and delay. Failures take turns, the oldest first; slowness adds to any."""
         if not self.active:
             return None, 0.0
-        self.active = [one for one in self.active if one.holds(now)]
+        self.active = self.holding(now)
         failure, slowness = self._take(service, slow=False), self._take(service, slow=True)
         return failure, slowness.delay if slowness else 0.0
 

@@ -6,15 +6,11 @@ from typing import NamedTuple
 
 from devices.sep import zcl
 from devices.sep.command import EPOCH
-from testbed.ami.codes import Category
-from testbed.ami.request_index import Id
-from testbed.engine.simulation import Simulation
 from testbed.engine.verdict import Verdict
 from testbed.errors import listing
+from testbed.mv.measurement import Measurements
 from testbed.scenario import frames, steps, times
 from testbed.scenario.step_values import STATUS_WORDS
-from testbed.world import views
-from testbed.world.fleet import Measurements
 from testbed.world.home import Home
 
 STAMP_TOLERANCE_SECONDS = 60
@@ -30,18 +26,6 @@ class Sighting(NamedTuple):
     """How it differs from the one that is expected."""
     has_id: bool = True
     """If not, its id is one that the ESI never gave out."""
-
-
-def wire_ids(simulation: Simulation, id_: Id, category: str = Category.LCE) -> set[int | None]:
-    """The ids that devices may know a request by."""
-    entry = simulation.request_index.latest(Category(category), id_)
-    return (
-        {dispatch.message_id for dispatch in entry.dispatches}
-        if entry
-        else {id_}
-        if isinstance(id_, int)
-        else set()
-    )
 
 
 def describe_frame(action: steps.ExpectFrame) -> str:
@@ -71,7 +55,7 @@ def _flaw(action: steps.ExpectFrame, body: object, time: int) -> str:
 
 
 class FrameExpectation(NamedTuple):
-    """The expectation as it stood at its step. It is judged later, to be able to say that a frame came late."""
+    """An `expect_frame` as it stood at its step. It is judged later, so that it can say that a frame came late."""
 
     action: steps.ExpectFrame
     time: int
@@ -80,29 +64,10 @@ class FrameExpectation(NamedTuple):
     ids: set[int | None]
     zone: tzinfo
     heard: tuple[int, int]
-    """How long the home's traffic and story were, which orders the frames and steps of one second."""
+    """How long the home's traffic and join log were, which orders the frames and steps of one second."""
 
-    @classmethod
-    def asked(cls, simulation: Simulation, action: steps.ExpectFrame) -> "FrameExpectation":
-        home = simulation.world.home(simulation.home_number(action.home))
-        ids = (
-            set()
-            if action.id is None
-            else wire_ids(simulation, action.id, frames.category_of(action.command))
-        )
-        mac = views.installed(home, action.device).mac
-        return cls(
-            action,
-            simulation.now,
-            home,
-            mac,
-            ids,
-            simulation.plan.zone,
-            (len(home.traffic), len(home.join_log)),
-        )
-
-    def judge(self, record: Measurements, now: int) -> Verdict:
-        """It is asked like any `Question`, though frames are kept by the home and not in the record."""
+    def judge(self, measurements: Measurements, now: int) -> Verdict:
+        """Judge it by the frames that its home has kept. The measurements hold none."""
         if not self.home.watched:
             return Verdict(False, "this home's frames are not being kept")
         action = self.action

@@ -1,49 +1,37 @@
-"""The time before a scenario's start, lived by copies of its houses, so that the run's own are as they would be."""
+"""The meters' history before a scenario's start. Copies of the houses make it, so the run's own are unaffected."""
 
 from collections.abc import Iterator
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from testbed.batch.executor import SERIAL, Executor, cut, lean
+from testbed.ami.indices import Indices
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices, Population
-from testbed.services.markets.calendar import Ints
-from testbed.world.interval_sums import IntervalSums, Sums, groups_of
+from testbed.scenario.population import Population
+from testbed.world.fleet import SHARD_SIZE
+from testbed.world.interval_sums import IntervalSums, Sums, Times, groups_of
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.replay import MeteredHouses
 
-_known: WeakKeyDictionary[Population, tuple[Ints, Sums]] = WeakKeyDictionary()
-"""So that a server's reset does not live it all again."""
+_known: WeakKeyDictionary[Population, tuple[Times, Sums]] = WeakKeyDictionary()
+"""So that a server's reset does not simulate it all again."""
 
 
 def period_of(plan: Plan) -> tuple[int, int]:
-    """It ends with the last whole interval before the start."""
+    """Return the history's start and end. It ends with the last whole interval before the scenario's start."""
     markets, end = plan.scenario.markets, plan.start // LOAD_SECONDS * LOAD_SECONDS
     return end - (markets.history if markets else 0), end
 
 
-def live_history(plan: Plan, shard_size: int, executor: Executor = SERIAL) -> Iterator[tuple[Ints, Sums]]:
-    """Each shard's tallies, a day at a time."""
+def homes_with_history(plan: Plan) -> Indices:
+    """Return the homes of the DR assets. Only baselines look back, and eMTR's zones may hold far more homes."""
     markets = plan.scenario.markets
-    if plan.earlier_weather and markets and markets.dr:
-        # Only baselines look back, and eMTR's zones may hold far more homes than the assets do.
-        homes = plan.population.members([name for asset in markets.dr.metered for name in asset.homes])
-        yield from (day for _, day in executor.run(_live, lean(plan), cut(homes, shard_size, executor)))
+    assets = markets.dr.metered if plan.earlier_weather and markets and markets.dr else []
+    return plan.population.members([name for asset in assets for name in asset.homes])
 
 
-def history_of(plan: Plan, shard_size: int) -> tuple[Ints, Sums]:
-    """All of it at once, as `IntervalSums.take` gives it."""
-    if plan.population not in _known:
-        times = np.arange(*period_of(plan), LOAD_SECONDS)
-        total = np.zeros((len(times), 3, len(groups_of(plan))), np.int64)
-        for lived, sums in live_history(plan, shard_size):
-            total[times.searchsorted(lived)] += sums
-        _known[plan.population] = times, total
-    return _known[plan.population]
-
-
-def _live(plan: Plan, homes: Indices) -> Iterator[tuple[Ints, Sums]]:
+def simulate_history(plan: Plan, homes: Indices) -> Iterator[tuple[Times, Sums]]:
+    """Yield one shard's interval sums, a day at a time."""
     assert plan.earlier_weather is not None
     start, end = period_of(plan)
     houses = MeteredHouses(plan, plan.population.residents(homes), plan.earlier_weather, start)
@@ -53,3 +41,15 @@ def _live(plan: Plan, homes: Indices) -> Iterator[tuple[Ints, Sums]]:
         interval_sums.record(houses)
         if (end - houses.time) % 86_400 == 0:
             yield interval_sums.take(houses.time)
+
+
+def whole_history(plan: Plan) -> tuple[Times, Sums]:
+    """Return the interval sums of the whole history and of all its homes."""
+    if plan.population not in _known:
+        times, homes = np.arange(*period_of(plan), LOAD_SECONDS), homes_with_history(plan)
+        total = np.zeros((len(times), 3, len(groups_of(plan))), np.int64)
+        for first in range(0, len(homes), SHARD_SIZE):
+            for day, sums in simulate_history(plan, homes[first : first + SHARD_SIZE]):
+                total[times.searchsorted(day)] += sums
+        _known[plan.population] = times, total
+    return _known[plan.population]

@@ -1,222 +1,291 @@
-"""SMT joined to a world. Everything that is done to the testbed comes through here."""
+"""The simulation, through which everything is done to the homes and the services."""
 
-from collections.abc import Callable
-from functools import lru_cache
-from typing import Any, NamedTuple
+from collections.abc import Callable, Collection, Iterator, Sequence
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from devices import draws
-from testbed.ami.dispatch import Dispatch
+from devices.house.units import ACTUAL, NO_EVENT, celsius
+from devices.sep.command import NEVER
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
-from testbed.ami.retention import AppendLog
-from testbed.engine.faults import INJECTED, ServiceFault, ServiceFaults
-from testbed.mv.participation import LogDigest
+from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.context import ServiceContext
+from testbed.engine.expectations import Expectations, LoggedExpectation
+from testbed.engine.field_steps import FieldSteps
+from testbed.engine.history import whole_history
+from testbed.engine.results import TimelineResults
+from testbed.engine.service import Service, import_part
+from testbed.engine.steps import StepResult
+from testbed.engine.storage import KEPT_INPUTS, WorldStorage
+from testbed.engine.timeline import TimelineRunner, Watch
+from testbed.engine.verdict import Verdict
+from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
-from testbed.scenario.market_values import MarketStep
+from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import Part
-from testbed.scenario.population import Indices, Installed
-from testbed.services.smt import parse, responses
-from testbed.services.smt.enrolment import ProvisioningJob
-from testbed.services.smt.meter_numbers import in_use
-from testbed.services.smt.portal.service import Portal
-from testbed.services.smt.portal_steps import visit
-from testbed.services.smt.registry import Account, Alteration, Registry
-from testbed.services.smt.responses import SmtAnswer
-from testbed.services.smt.service import Smt
-from testbed.services.smt.smt_steps import Composer
+from testbed.scenario.population import Installed
+from testbed.scenario.timeline import ScheduledStep
 from testbed.world import views
-from testbed.world.fleet import Measurements, Outage, WorldInput
+from testbed.world.capture import PacketSink
+from testbed.world.fleet import Outage
 from testbed.world.home import Home
+from testbed.world.interval_sums import Sums, SumSink, Times
 from testbed.world.links import OutsideFor
-from testbed.world.metering import ReadingSink
+from testbed.world.metering import LOAD_SECONDS, ReadingSink
 from testbed.world.world import World
 
-
-class Exchange(NamedTuple):
-    time: int
-    request: parse.SmtRequest
-    answer: SmtAnswer
-    failure: ServiceFault | None = None
-    delay: float = 0.0
-    """Like `failure`, it was asked for by a fault step."""
-
-    @property
-    def operation(self) -> str | None:
-        return self.request.operation.name if self.request.operation else None
+S = TypeVar("S", bound=Service)
 
 
-def _registry(plan: Plan, vacated: Callable[[int, int], None]) -> Registry:
-    population = plan.population
-    accounts = [
-        Account(
-            r.account, r.entity or r.account, r.duns or f"{draws.key(r.account) % 10**9:09}", r.type, r.tdsp
-        )
-        for r in plan.scenario.requesters
-    ]
-    sizes = [cohort.size for cohort in population.cohorts]
-    agreements = {
-        account.name: np.repeat(
-            [account.name in cohort.part.agreements for cohort in population.cohorts], sizes
-        )
-        for account in accounts
-    }
-    return Registry(accounts, population.esiids, population.meters, population.tdsps, agreements, vacated)
+class Sinks(NamedTuple):
+    """Where a simulation's output goes as it is made."""
+
+    readings: ReadingSink | None = None
+    pcap: PacketSink | None = None
+    """Without it, the newest frames are retained for `capture`."""
+    sums: SumSink | None = None
+    """Takes the markets' interval sums after each `advance`. Without it, the services get each interval as it ends."""
 
 
-def read_step(plan: Plan, step: steps.Soap) -> parse.SmtRequest:
-    if step.file is not None:
-        return parse.read(plan.envelopes[step.file])
-    # Text has been decoded already, whatever its declaration says.
-    return parse.read((step.xml or "").encode(), "utf-8")
+class Observation(NamedTuple):
+    """Some homes in the minute under way, beside their no-event copies: their total load and mean temperature."""
+
+    load_kw: float
+    no_event_kw: float
+    hvac_kw: float
+    indoor_c: float
+    no_event_indoor_c: float
 
 
 class Simulation:
+    """A scenario's homes and services on one clock. Runs, servers and ZigFest all drive this, each at its own pace."""
+
     def __init__(
         self,
         plan: Plan,
-        indices: Indices,
-        readings: ReadingSink | None = None,
-        resume: int | None = None,
+        homes: Indices | None = None,
+        sinks: Sinks = Sinks(),  # noqa: B008
         *,
+        schedule: Sequence[ScheduledStep] | None = None,
+        play: Callable[[ScheduledStep], None] | None = None,
+        services: Collection[str] | None = None,
+        resume: int | None = None,
+        archive: Archive | None = None,
+        most_events: int | None = None,
+        request_ids: Iterator[int] | None = None,
         outside: OutsideFor | None = None,
         watch: bool = False,
-        request_index: RequestIndex | None = None,
     ) -> None:
-        """SMT knows every home of the plan. The world holds those in `indices`, from the start or from `resume`."""
+        """The services know every home of the plan, though only `homes` may be simulated here.
+
+        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
+        With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.
+        """
         self.plan = plan
-        self.world = World(plan, indices, readings, resume, outside=outside, watch=watch)
-        self.smt = Smt(_registry(plan, self.world.move_out), self._commissioned, plan.start, self._forward)
-        self.world.head_end.tell = self.smt.enrolment.hear
-        self.request_index = request_index or RequestIndex()
-        self.service_faults = ServiceFaults()
-        self.portal = Portal(self.smt)
-        self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
-        """With the turn of each, for the other shards to live through."""
-        self._composer = Composer(self.smt, self.request_index, plan.population, plan.zone)
-        self._entry = RequestEntry(None, None)
-        self._struck = lru_cache(maxsize=16)(plan.population.members)
-        """A fault that is repeated keeps one list of its homes, and not one for each day."""
+        self._sums = sinks.sums
+        archive = archive or Archive()
+        self._world = world = World(
+            plan,
+            np.arange(plan.population.size) if homes is None else homes,
+            sinks.readings,
+            resume,
+            outside=outside,
+            watch=watch,
+            pcap=sinks.pcap,
+            archive=archive,
+            on_status=self._on_status,
+        )
+        self._monitor = monitor = FleetMonitor(plan, world, most_events)
+        self.dispatches = DispatchLog(archive)
+        self.request_index = RequestIndex(self.dispatches, archive, request_ids)
+        self._context = context = ServiceContext(
+            plan, world, monitor, archive, self.dispatches, self.request_index
+        )
+        self._storage = WorldStorage(context, world, monitor)
+        self._expectations = Expectations(context, world, self.device_state)
+        self._runner = TimelineRunner(
+            world.clock, plan.schedule if schedule is None else schedule, play or self.play
+        )
+        self.results = TimelineResults(self._expectations, self._runner)
+        names = plan.scenario.services if services is None else services
+        self.services: dict[str, Service] = {
+            name: import_part(SERVICES[name].service)(name, context) for name in names
+        }
+        self._handlers = {**FieldSteps(context, world).step_handlers(), **self.results.step_handlers()}
+        for service in self.services.values():
+            self._handlers.update(service.step_handlers())
+        self.homes, self.houses, self.radio, self.at = world.homes, world.houses, world.radio, world.clock.at
+        self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
+        self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
+        self.catch_up = context.catch_up
+        world.clock.advance(resume or plan.start)
+        if sinks.sums is None and world.interval_sums:
+            if plan.earlier_weather and resume is None:
+                self._on_interval(*whole_history(plan))
+            self._await_interval()
+
+    # Time
 
     @property
     def now(self) -> int:
-        return self.world.clock.now
+        return self._world.clock.now
 
-    @property
-    def turn(self) -> int:
-        """How many things have been done. It orders those of one second."""
-        return self.world.head_end.log.turn
+    def work(self, until: int) -> bool:
+        """Do the next small piece of work that is due by `until`. Return whether there was one."""
+        return self._runner.work(until)
 
-    def submit(self, request: parse.SmtRequest, entry: RequestEntry | None = None) -> Exchange:
-        """A request reaches SMT, from a step or from a client."""
-        self._entry = entry or RequestEntry(None, None)
-        self._begin_turn()
-        failure, delay = self.service_faults.strike("smt", self.now)
-        if failure is None or failure.kind == "lost_response":
-            answer = self.smt.submit(request, self.now)
-        elif failure.kind == "smt_error":
-            answer = responses.fault(responses.Fault(failure.code, INJECTED), request.version)
-        else:
-            answer = SmtAnswer("fault", None, f"HTTP {failure.code}: {INJECTED}", b"", request.version)
-        self.catch_up()
-        return Exchange(self.now, request, answer, failure, delay)
+    def advance(self, until: int) -> None:
+        """Move on to a time, playing the steps that are due on the way."""
+        work = self._runner.work
+        while work(until):
+            pass
+        if self._sums and self._world.interval_sums:
+            self._sums(*self._world.interval_sums.take(self.now))
 
-    def send(self, action: steps.Answered, line: int | None) -> list[Exchange]:
-        entry = RequestEntry(getattr(action, "id", None), line)
-        if isinstance(action, steps.Soap):
-            return [self.submit(read_step(self.plan, action), entry)]
-        if isinstance(action, steps.InPortal):
-            self._begin_turn()
-            request, answer = visit(self.portal, action, self.home_number, self.service_faults, self.now)
-            self.catch_up()
-            return [Exchange(self.now, request, answer)]
-        assert isinstance(action, steps.SmtStep)
-        return [self.submit(parse.read(data), entry) for data in self._composer.envelopes(action, self.now)]
+    def finish(self) -> Measurements:
+        """End a run: close the meters' intervals and the capture, and return what was measured."""
+        self._world.meters.finish()
+        self._world.air_capture.flush(NEVER)
+        return self.measurements()
+
+    def _on_status(self, *status: Any) -> None:
+        for service in self.services.values():
+            service.on_status(*status)
+
+    def _on_interval(self, times: Times, sums: Sums) -> None:
+        for service in self.services.values():
+            service.on_interval(times, sums, self.now)
+
+    def _await_interval(self) -> None:
+        self.at(self.now // LOAD_SECONDS * LOAD_SECONDS + LOAD_SECONDS, self._end_interval)
+
+    def _end_interval(self) -> None:
+        assert self._world.interval_sums is not None
+        self._on_interval(*self._world.interval_sums.take(self.now))
+        self._await_interval()
+
+    # Steps
 
     def objection(self, action: Part) -> str | None:
-        """Why a step that is sound in itself cannot be taken as things stand, if that is so."""
-        meter = action.meter if isinstance(action, steps.ExchangeMeter) else None
-        return in_use(meter) if meter and self.smt.registry.meter_numbers.holder(meter) is not None else None
+        """Say why a step that is sound in itself cannot be taken as things stand, if that is so."""
+        return next(filter(None, (service.objection(action) for service in self.services.values())), None)
 
-    def act(self, action: Part) -> str | None:
-        """A step that is not a request. Gives a warning if it came to nothing."""
+    def step(self, scheduled: ScheduledStep) -> StepResult:
+        """Take a step now, through the table of handlers."""
+        action = scheduled.step.action
         if objection := self.objection(action):
-            return objection
-        self._begin_turn()
-        warning = None
-        if isinstance(action, steps.Press):
-            home = self.world.home(self.home_number(action.home))
-            if reason := views.press(home, views.installed(home, action.device), action.button, self.now):
-                warning = f"{action.button} on {action.home}'s {action.device} did nothing: {reason}"
-        elif isinstance(action, steps.AtHome):
-            self._alter(action, self.home_number(action.home))
-        elif not isinstance(action, MarketStep):  # that is the hub's, and no home notices it
-            assert isinstance(action, steps.Fault)
-            self._strike(action)
+            return StepResult(warning=objection)
+        handler = next(self._handlers[kind] for kind in type(action).__mro__ if kind in self._handlers)
+        self._context.begin_turn()
+        result = handler(action, scheduled) or StepResult()
         self.catch_up()
-        return warning
+        self._runner.look()
+        return result
 
-    def _alter(self, action: steps.AtHome, index: int) -> None:
-        smt = self.smt
-        if isinstance(action, steps.SwitchRep):
-            smt.registry.alter(Alteration(self.now, index, "switch_rep", action.rep))
-            return
-        if isinstance(action, steps.ExchangeMeter):
-            meter = action.meter or smt.registry.meter_numbers.generated(index, self.now)
-            self.world.exchange_meter(index)
-            smt.provisioning.exchange_meter(index, meter, self.now)
-        else:
-            smt.provisioning.move_out(index, smt.last_number, self.now)
-        self.world.keep_trying(index, smt.enrolment.last_job)
+    def play(self, scheduled: ScheduledStep) -> None:
+        """Take a step now, and add what comes of it to `results`."""
+        self.results.add(scheduled, self.step(scheduled))
 
-    def _strike(self, fault: steps.Fault) -> None:
-        if fault.at_service:
-            self.service_faults.add(fault, self.now)
-        else:
-            assert fault.duration is not None
-            markets, names = self.plan.scenario.markets, fault.to
-            if names and fault.kind == "telemetry_gap" and markets and markets.dr:
-                names = markets.dr.homes_of(names)
-            homes = self._struck(None if names is None else tuple(names))
-            self._happen(
-                Outage(self.now, self.now + fault.duration.total, homes, fault.kind, fault.rate or 0.0)
-            )
+    def watch(self, watch: Watch, deadline: int) -> None:
+        """Call `watch` now, at every second and after every step, until it is settled or the deadline has come."""
+        self._runner.watch(watch, deadline)
+        self._runner.look()
 
-    def record_of(self, entries: list[RequestEntry]) -> Measurements:
-        """With only these requests' part of the log, wherever that is kept."""
-        world, numbers = self.world, [number for entry in entries for number in entry.numbers]
+    def judge(self, action: steps.Expectation, since: int) -> Verdict:
+        """Judge an expectation as things stand. It needs all the homes to be in this simulation."""
+        self.catch_up()
+        if isinstance(action, steps.Expect):
+            return self._expectations.judge_device(action, since)
+        asked = self._expectations.ask(action)
+        entries = asked.entries if isinstance(asked, LoggedExpectation) else []
+        return asked.judge(self.measurements(entries), self.now)
+
+    # What can be seen
+
+    def service(self, kind: type[S]) -> S:
+        return next(service for service in self.services.values() if isinstance(service, kind))
+
+    def home(self, index: int) -> Home:
+        return self._world.home(index)
+
+    def observe(self, home: Home | None = None) -> Observation:
+        """Look at one home, or at all of them."""
+        houses, rows = self.houses, slice(home.row, home.row + 1) if home else slice(None)
+        watts = houses.net_w[:, rows].sum(axis=1, dtype=np.int64).tolist()
+        air_f = [float(copy.mean()) for copy in houses.air_f[:, rows]]
+        return Observation(
+            watts[ACTUAL] / 1000,
+            watts[NO_EVENT] / 1000,
+            int(houses.hvac_w[ACTUAL, rows].sum(dtype=np.int64)) / 1000,
+            celsius(air_f[ACTUAL]),
+            celsius(air_f[NO_EVENT]),
+        )
+
+    def delivered_kwh(self, home: Home) -> float:
+        return self._world.meters.register_kwh(home.row, self.now)
+
+    def device_state(self, home: Home, device: Installed) -> dict[str, Any]:
+        state = views.device_state(home, device, self.now)
+        for service in self.services.values():
+            state |= service.describe_device(home.index, device)
+        return state
+
+    def outages(self) -> list[Outage]:
+        """List the outages under way, of the latest that were applied."""
+        return [
+            one for _, one in self.inputs[-KEPT_INPUTS:] if isinstance(one, Outage) and one.end > self.now
+        ]
+
+    def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
+        """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
+        if entries is None:
+            return self._monitor.measurements(self.status_log.rows())
         since = min((entry.dispatches[0].time for entry in entries), default=self.now)
-        rows = world.head_end.log.rows_about(numbers, since)
-        return Measurements(world.meters.totals, rows, world.impacts, world.head_end.obeyed, LogDigest())
+        numbers = [number for entry in entries for number in entry.numbers]
+        return self._monitor.measurements(self.status_log.rows_about(numbers, since))
 
-    def device_state(self, home: Home, spec: Installed) -> dict[str, Any]:
-        status = self.smt.enrolment.status(home.index, spec.mac, commissioned=spec.joined)
-        return views.device_state(home, spec, self.now, status)
+    def capture(self) -> bytes:
+        """Return a pcap file of the frames that are retained."""
+        return self._world.air_capture.pcap()
 
-    def _commissioned(self, premises: Indices) -> list[list[tuple[int, str]]]:
-        devices = self.plan.population.residents(premises).devices
-        return [[(device.mac, device.install_code) for device in own if device.joined] for own in devices]
+    def air_keys(self) -> dict[str, list[str]]:
+        return self._world.air_keys()
 
-    def home_number(self, name: str) -> int:
-        index = self.plan.population.home(name)
-        assert index is not None, "names are checked before a step is played"
-        return index
+    def join_warnings(self) -> list[str]:
+        return self._world.join_warnings()
 
-    def _begin_turn(self) -> None:
+    def cut_off(self, home: Home) -> None:
+        """Let nothing more reach a home's meter, not even what is on its way."""
+        self._world.head_end.cut_off(home.row)
+
+    # The state folder
+
+    def snapshot(self, into: Snapshot) -> None:
+        """Add all that has changed since the last call, up to the end of the present second."""
         self.catch_up()
-        self.world.head_end.log.turn += 1
+        into.settings["cues_played"] = self._runner.steps_played
+        self._storage.snapshot(into)
+        for service in self.services.values():
+            service.snapshot(into)
 
-    def catch_up(self) -> None:
-        self.world.clock.advance(self.now)
+    def restore(self, stored: StoredState) -> None:
+        """Take back what was stored. `restart` follows."""
+        self._runner.steps_played = stored.settings["cues_played"]
+        self._storage.restore(stored)
+        for service in self.services.values():
+            service.restore(stored)
 
-    def _forward(self, work: Dispatch | ProvisioningJob) -> None:
-        if isinstance(work, ProvisioningJob):
-            self.world.head_end.run_job(work, self.world.rows_of(work.homes))
-        else:
-            self.request_index.enter(work, self._entry)
-            self._happen(work)
+    def restart(self, stored: StoredState) -> None:
+        """Set the restored homes going again. What happens from here on is new, and has to be stored."""
+        self._storage.restart(
+            stored, [job for service in self.services.values() for job in service.open_jobs()]
+        )
 
-    def _happen(self, world_input: WorldInput) -> None:
-        self.inputs.append((self.turn, world_input))
-        self.world.take(world_input)
+    def evict(self) -> None:
+        """Drop old records from memory. With a state folder, call it only when all that has happened is stored."""
+        for service in self.services.values():
+            service.evict()
+        self._storage.evict()

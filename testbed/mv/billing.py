@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from devices.schedule import Slot
 from devices.sep.command import NEVER, end_of, start_of
 from devices.sep.price import PublishPrice
-from testbed.services.smt.registry import Indices, Mask
+from testbed.ami.indices import Indices, Mask
 from testbed.world.clock import Clock
 
 MICRO = 1e6

@@ -7,12 +7,12 @@ from numpy.typing import NDArray
 
 from devices.sep.command import NEVER, start_of
 from devices.sep.drlc import LoadControlEvent
+from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry
 from testbed.mv.billing import MICRO
 from testbed.mv.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
+from testbed.mv.measurement import Measurements
 from testbed.mv.participation import DEVICE_COUNTS
-from testbed.services.smt.registry import Indices
-from testbed.world.fleet import Measurements
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
 
@@ -123,9 +123,9 @@ class MeasuredEvent:
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
 
 
-def measured(entry: RequestEntry, record: Measurements) -> MeasuredEvent:
-    impact = combined([record.impacts[number] for number in entry.numbers])
-    participation = record.digest.participation(entry.numbers, record.log)
+def measured(entry: RequestEntry, measurements: Measurements) -> MeasuredEvent:
+    impact = combined([measurements.impacts[number] for number in entry.numbers])
+    participation = measurements.digest.participation(entry.numbers, measurements.log)
     devices = {name: participation.counts[name] for name in DEVICE_COUNTS}
     called_off = participation.last_cut if 0 < devices["received"] == devices["cancelled"] else NEVER
     return MeasuredEvent(
@@ -136,6 +136,6 @@ def measured(entry: RequestEntry, record: Measurements) -> MeasuredEvent:
         delivered=participation.counts["delivered"],
         undelivered=participation.counts["undelivered"],
         moved_out=participation.counts["moved_out"],
-        asked_something=not record.obeyed.isdisjoint(entry.numbers),
+        asked_something=not measurements.obeyed.isdisjoint(entry.numbers),
         called_off=called_off,
     )

@@ -10,8 +10,8 @@ from devices.house.houses import ACTUAL, NO_EVENT, Houses
 from devices.sep.command import end_of, start_of
 from devices.sep.drlc import DeviceClass, LoadControlEvent
 from devices.thermostat import invites_precooling
+from testbed.ami.indices import Indices
 from testbed.mv.billing import Tariff
-from testbed.services.smt.registry import Indices
 
 REBOUND_MINUTES = 180
 COMFORT_MINUTES = 15

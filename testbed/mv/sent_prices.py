@@ -10,10 +10,10 @@ import numpy as np
 from devices.house.units import Floats
 from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices
+from testbed.ami.provisioning import Tenancy
 from testbed.mv.billing import MICRO, Tariff
 from testbed.mv.target_sets import distinct
-from testbed.scenario.population import Indices
-from testbed.services.smt.registry import Tenancy
 from testbed.world.clock import Clock
 
 

@@ -5,7 +5,7 @@ from hashlib import blake2b
 
 import numpy as np
 
-from testbed.scenario.population import Indices
+from testbed.ami.indices import Indices
 
 
 def distinct(lists: Iterable[Indices]) -> tuple[list[Indices], list[int]]:

@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from devices.house.units import Floats
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import WallClock
-from testbed.reports.result import Floats, RunResult
+from testbed.reports.result import RunResult
 from testbed.world.metering import LOAD_SECONDS
 
 Chart = dict[str, Any]

@@ -1,21 +1,19 @@
 """`report.html`: one page that opens offline."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from markupsafe import Markup
 
-from testbed.reports.charts import chart_data
+from testbed.reports.charts import Chart, chart_data
 from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
-from testbed.reports.rendering import render_charted
+from testbed.reports.rendering import render, render_charted
 from testbed.reports.result import RunResult
-
-if TYPE_CHECKING:
-    from testbed.services.isone_dr.credit import Credits
-    from testbed.services.pjm_emtr.settlement import Curves
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
@@ -23,6 +21,24 @@ MOST_CHARTS = 24
 MOST_EVENT_ROWS = 1000
 MOST_ROWS = 200
 """Of failures, passed expectations, warnings and requests."""
+
+
+class ReportSection(NamedTuple):
+    """A service's part of the report."""
+
+    anchor: str
+    title: str
+    html: Markup
+    charts: dict[str, Chart]
+    files: dict[str, str]
+    """What each of its files holds, for the report's list of them."""
+
+
+def render_section(module_file: str, /, **values: object) -> Markup:
+    """Render the `templates/report.html` that lies beside a module."""
+    return Markup(
+        render("report.html", Path(module_file).with_name("templates"), most_rows=MOST_ROWS, **values)
+    )
 
 
 def _charted(events: list[EventView]) -> list[EventView]:
@@ -52,25 +68,14 @@ def _unpriced_seconds(result: RunResult) -> int:
     return int(lengths[np.isnan(result.series.price)].sum())
 
 
-def report_pieces(
-    result: RunResult, credits: "Credits | None" = None, zones: "Callable[[int], Curves] | None" = None
-) -> list[bytes]:
+def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> list[bytes]:
     plan = result.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(result, clock)
     charted = _charted(events)
-    data, market = chart_data(result, clock, events, charted), None
-    if credits and credits.assets:
-        from testbed.services.isone_dr.report import market_view
-
-        market = market_view(credits, clock)
-        data["charts"] |= market.charts
-    emtr = None
-    if zones:
-        from testbed.services.pjm_emtr.report import emtr_view
-
-        emtr = emtr_view(result.summary["markets"]["emtr"], zones)
-        data["charts"] |= emtr.charts
+    data = chart_data(result, clock, events, charted)
+    for section in sections:
+        data["charts"] |= section.charts
     return render_charted(
         "report/page.html",
         plan=plan,
@@ -91,8 +96,7 @@ def report_pieces(
         priced_homes=result.priced_homes,
         sent=result.sent,
         answers=Counter(request.status for request in result.sent),
-        market=market,
-        emtr=emtr,
+        sections=sections,
         data=data,
         most_cards=MOST_CARDS,
         most_event_rows=MOST_EVENT_ROWS,

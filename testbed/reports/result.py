@@ -6,12 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.units import celsius
+from devices.house.units import Floats, celsius
 from devices.sep.price import PublishPrice
-from testbed.batch.sharding import Played
-from testbed.engine.timeline import Check, SentRequest
+from testbed.engine.results import Check, SentRequest
+from testbed.engine.simulation import Simulation
 from testbed.mv.billing import MICRO
 from testbed.mv.events import MeasuredEvent, measured
+from testbed.mv.measurement import Measurements
 from testbed.mv.sent_prices import sent_prices
 from testbed.mv.totals import EventTotals, event_totals
 from testbed.scenario.loader import Plan
@@ -19,8 +20,6 @@ from testbed.scenario.times import iso
 from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
 SUMMARY_VERSION = 1
-
-Floats = NDArray[np.float64]
 
 
 @dataclass(frozen=True)
@@ -93,19 +92,18 @@ def _where(event: MeasuredEvent) -> str:
     return f"Line {event.entry.line}: " if event.entry.line else ""
 
 
-def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
-    simulation, runner, record = played
+def conclude(simulation: Simulation, measurements: Measurements, *, detailed: bool = True) -> RunResult:
+    """Work out a finished run's result, from the measurements of all its shards."""
+    plan, results = simulation.plan, simulation.results
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
     times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
-    net = np.reshape(record.totals.net, (-1, 2))
+    net = np.reshape(measurements.totals.net, (-1, 2))
     load_kw, no_event_kw = net.T / lengths / 1000
-    indoor = np.reshape(record.totals.indoor, (-1, 2))
+    indoor = np.reshape(measurements.totals.indoor, (-1, 2))
     indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.population.size)
     price_dispatches = [
-        dispatch
-        for dispatch in simulation.smt.messaging.dispatches.values()
-        if isinstance(dispatch.command, PublishPrice)
+        dispatch for dispatch in simulation.dispatches.values() if isinstance(dispatch.command, PublishPrice)
     ]
     market = None
     if plan.prices:
@@ -113,13 +111,13 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
             plan.prices.usd_per_mwh[np.searchsorted(plan.prices.starts, minutes, side="right") - 1] / 1000
         )
     prices, priced_homes = sent_prices(
-        price_dispatches, simulation.smt.registry.move_outs, times.tolist(), plan.population.size
+        price_dispatches, simulation.move_outs, times.tolist(), plan.population.size
     )
     series = Series(
         times,
         load_kw,
         no_event_kw,
-        np.array(record.totals.hvac) / lengths / 1000,
+        np.array(measurements.totals.hvac) / lengths / 1000,
         plan.weather.at(times + lengths * 30).outdoor_c,
         indoor_c,
         no_event_indoor_c,
@@ -127,15 +125,15 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
         np.full(len(times), np.nan) if market is None else np.add.reduceat(market, firsts) / lengths,
     )
     total, events = event_totals(
-        [measured(entry, record) for entry in simulation.request_index.events], plan, market
+        [measured(entry, measurements) for entry in simulation.request_index.events], plan, market
     )
-    checks = runner.checks(record)
+    checks = results.checks(measurements, plan.end)
     energy = net.sum(axis=0) / WATT_MINUTES_PER_KWH
     costs = (
         [None, None] if market is None else (net.T * series.market_price).sum(axis=1) / WATT_MINUTES_PER_KWH
     )
     bills = [
-        total / WATT_MINUTES_PER_KWH / MICRO if price_dispatches else None for total in record.totals.bill
+        total / WATT_MINUTES_PER_KWH / MICRO if price_dispatches else None for total in measurements.bill
     ]
     notes = (note for event in events for note in (_idle_warning(event, plan), _cut_warning(event)))
     summary = {
@@ -161,7 +159,7 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
                 "request_id": s.request_id,
                 "status": s.status,
             }
-            for s in runner.sent
+            for s in results.sent
         ],
         "events": [_event_summary(plan, event, market, billed=bool(price_dispatches)) for event in events],
         "expectations": {
@@ -171,12 +169,12 @@ def conclude(plan: Plan, played: Played, *, detailed: bool = True) -> RunResult:
         "warnings": [
             *plan.notes(),
             *_price_warnings(plan),
-            *runner.warnings,
-            *simulation.world.join_warnings(),
+            *results.warnings,
+            *simulation.join_warnings(),
             *dict.fromkeys(filter(None, notes)),
         ],
     }
-    return RunResult(plan, series, events, total, priced_homes, checks, runner.sent, summary)
+    return RunResult(plan, series, events, total, priced_homes, checks, results.sent, summary)
 
 
 def _price_warnings(plan: Plan) -> list[str]:

@@ -6,13 +6,13 @@ from math import isnan
 
 import numpy as np
 
-from testbed.batch.executor import SHARD_SIZE
+from testbed.ami.codes import TDSP_CODES
 from testbed.reports.result import RunResult
 from testbed.scenario.model import Fleet
 from testbed.scenario.population import Cohort, Installed, Population
 from testbed.scenario.times import iso
-from testbed.services.smt.registry import TDSP_CODES
 from testbed.spreadsheet import csv_bytes, inert
+from testbed.world.fleet import SHARD_SIZE
 
 LOAD_COLUMNS = {
     "load_kw": 4,

@@ -38,3 +38,8 @@ def locate(scenario: str | Path) -> Path:
         else f" or bundled scenario; {suggestion(path.name, names())}"
     )
     raise InputError(Mistake(str(scenario), None, f"no such file{advice}"))
+
+
+def source_of(path: Path) -> str:
+    """Return what finds a scenario again from any folder: its bundled name, or its absolute path."""
+    return path.stem if path.parent == FOLDER else str(path.absolute())

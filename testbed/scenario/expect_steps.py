@@ -35,6 +35,10 @@ from testbed.scenario.units import (
 class Expectation(Part):
     within: Duration | None = Field(None, description="It may come true at any moment in this time")
 
+    @property
+    def within_seconds(self) -> int:
+        return self.within.total if self.within else 0
+
 
 class Expect(Expectation, AtDevice):
     name: Name | None = Field(None, description="The device's name")

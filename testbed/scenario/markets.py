@@ -1,6 +1,6 @@
 """The `markets` part of a scenario: the users, the services and the feeds outward."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
 from pydantic import Field
@@ -15,7 +15,48 @@ from testbed.scenario.step_values import WallDelay
 from testbed.scenario.units import Name, Scalar, Text, choice, integer
 
 ROLES = (*DR_ROLES, ROLE, MAINTAINER, VIEWER)
-SERVICES = ("dr", "emtr")
+
+
+class Registration(NamedTuple):
+    """Where a service's parts are, as `module:name` under `testbed.services`. Each is imported when it is needed."""
+
+    service: str
+    routes: str
+    pages: str | None = None
+    """A function that adds the service's pages to a router."""
+    tab: tuple[str, str] | None = None
+    """The path and the title of its first page."""
+    settlement: str | None = None
+    """What concludes a run for a market."""
+
+
+SERVICES = {
+    "smt": Registration(
+        "smt.service:SmtService", "smt.routes:SmtRoutes", "smt.pages:add_routes", ("/portal", "SMT portal")
+    ),
+    "dr": Registration(
+        "isone_dr.service:DemandResources",
+        "isone_dr.routes:DrRoutes",
+        "isone_dr.pages:add_routes",
+        ("/dr", "Demand resources"),
+        "isone_dr.settlement:DrSettlement",
+    ),
+    "emtr": Registration(
+        "pjm_emtr.service:MeterAccounts",
+        "pjm_emtr.routes:EmtrRoutes",
+        "pjm_emtr.pages:add_routes",
+        ("/emtr", "eMTR"),
+        "pjm_emtr.settlement:EmtrSettlement",
+    ),
+    "eem": Registration(
+        "isone_eem.service:EfficiencyMeasures",
+        "isone_eem.routes:EemRoutes",
+        "isone_eem.pages:add_routes",
+        ("/eem", "EEM"),
+        "isone_eem.settlement:EemSettlement",
+    ),
+}
+"""Every service. Each but SMT is switched on by the key of the same name in `Markets`."""
 
 
 def _url(text: str) -> str:
@@ -53,7 +94,7 @@ class User(Part):
 class Feed(Part):
     """A service of the user's that readings are sent to. Its `url` may hold a token: show only `shown_url`."""
 
-    service: Annotated[str, choice(*SERVICES)] = Field(description="Whose readings it sends")
+    service: Annotated[str, choice("dr", "emtr")] = Field(description="Whose readings it sends")
     url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(
         description="Where it posts them", repr=False
     )

@@ -13,7 +13,7 @@ from devices.sep import install_code
 from testbed.ami.codes import TDSPS, RequesterKind
 from testbed.inputs import clocks
 from testbed.scenario import units
-from testbed.scenario.markets import Markets
+from testbed.scenario.markets import SERVICES, Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
 from testbed.scenario.steps import TimedStep
@@ -387,6 +387,11 @@ class Scenario(Part):
         None, description="The services of ISO New England and PJM that stand behind the meters"
     )
     timeline: list[TimedStep] = Field([], description="What is done and expected, and when")
+
+    @property
+    def services(self) -> list[str]:
+        """The keys of the services that the scenario has."""
+        return [name for name in SERVICES if name == "smt" or getattr(self.markets, name, None)]
 
     @property
     def callers(self) -> list[str]:

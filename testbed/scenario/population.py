@@ -20,13 +20,10 @@ from devices import draws
 from devices.house import stock
 from devices.loads import Load
 from devices.sep import install_code
-from testbed.ami.codes import TDSPS
+from testbed.ami.codes import TDSP_CODES, TDSPS
+from testbed.ami.indices import Indices
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import Device, Fleet, Home, House, Scenario, Shares, ThermostatKeys
-
-Indices = NDArray[np.intp]
-
-_TDSP_CODES = list(TDSPS)
 
 LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
@@ -134,7 +131,7 @@ def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, key
 
 def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
     """The row's own, or else the fleet's if that is written, or else the one whose prefix the ESIID has."""
-    found = np.full(len(listed), _TDSP_CODES.index(fleet.tdsp), np.int8)
+    found = np.full(len(listed), TDSP_CODES.index(fleet.tdsp), np.int8)
     if "tdsp" not in fleet.model_fields_set:
         for position, tdsp in enumerate(TDSPS.values()):
             found[np.char.startswith(listed.esiids, tdsp.esiid_prefix.encode())] = position
@@ -227,12 +224,12 @@ class Population:
         """Each home's, as a position in `TDSPS`."""
         found = np.empty(self.size, np.int8)
         for part, first, size, listed in self.cohorts:
-            own = _listed_tdsps(part, listed)[:size] if listed else _TDSP_CODES.index(part.tdsp)
+            own = _listed_tdsps(part, listed)[:size] if listed else TDSP_CODES.index(part.tdsp)
             found[first : first + size] = own
         return found
 
     def tdsp_of(self, index: int) -> str:
-        return _TDSP_CODES[int(self.tdsps[index])]
+        return TDSP_CODES[int(self.tdsps[index])]
 
     def cohort_of(self, index: int) -> Cohort:
         return self.cohorts[bisect_right(self._firsts, index) - 1]
@@ -264,6 +261,12 @@ class Population:
             return range(cohort.first, cohort.first + cohort.size)
         index = self.in_fleet(name)
         return None if index is None else range(index, index + 1)
+
+    def index_of(self, name: str) -> int:
+        """Return the index of a home whose name has been checked."""
+        index = self.home(name)
+        assert index is not None, "names are checked before a step is played"
+        return index
 
     def members(self, names: Iterable[str] | None) -> Indices:
         """The homes of these fleets and names, in order and each once. None means all."""

@@ -5,7 +5,8 @@ from datetime import tzinfo
 from itertools import islice
 from operator import itemgetter
 
-from testbed.ami.codes import SLOTS, RequesterKind
+from testbed.ami.codes import SLOTS, TDSP_CODES, RequesterKind
+from testbed.ami.meter_numbers import MeterNumbers, in_use
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.market_steps import check_market_step
@@ -14,8 +15,6 @@ from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.scenario.population import Population, mac_of
 from testbed.scenario.timeline import ScheduledStep
-from testbed.services.smt.meter_numbers import MeterNumbers, in_use
-from testbed.services.smt.registry import TDSP_CODES
 
 Complain = Callable[[int | None, str], None]
 

@@ -253,7 +253,7 @@ class Fault(Part):
     rate: Share | None = Field(
         None, description="For `frame_loss`, which needs it: the share of transmissions that are lost"
     )
-    service: Annotated[str, choice("smt", *SERVICES, "eem")] | None = Field(
+    service: Annotated[str, choice(*SERVICES)] | None = Field(
         None, description="The one that is struck; `smt` by default"
     )
     count: Annotated[int, integer(1, 10**9)] | None = Field(

@@ -1,1 +1,1 @@
-"""The testbed while it is being served: its paced clock, its journal and its recording."""
+"""A served simulation: its pacing, the request pipeline, the journal, the recording, the store and the pages' shell."""

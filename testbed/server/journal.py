@@ -1,14 +1,15 @@
 """The latest requests, each with its answer and the reason for it."""
 
 from collections import deque
-from collections.abc import Sequence
 from itertools import islice
 from typing import NamedTuple
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.faults import ServiceFault
-from testbed.engine.simulation import Exchange
+from testbed.engine.steps import Call, Exchange
 
 MAX_ENTRIES = 10_000
+_PRUNE_EVERY = 500
 MAX_BODY_BYTES = 8192
 """Of each request and each answer, this much is kept."""
 
@@ -31,61 +32,30 @@ class JournalEntry(NamedTuple):
     response: bytes
 
 
-class Call(NamedTuple):
-    """What any service says of a request."""
-
-    operation: str | None
-    account: str | None
-    status: str
-    request_id: str | None
-    reason: str
-    notes: Sequence[str]
-    http_status: int | None = None
-    """Where it does not follow from `status`, as it does in SOAP."""
-
-
-def http_status(status: str, failure: ServiceFault | None, own: int | None = None) -> int | None:
+def http_status(call: Call, failure: ServiceFault | None) -> int | None:
+    """Return an answer's HTTP status, or None if the answer is lost."""
     if failure and failure.kind != "smt_error":
         return failure.code if failure.kind == "http_error" else None
-    return own or (500 if status == "fault" else 200)
+    return call.http_status or (500 if call.status == "fault" else 200)
 
 
 class Journal:
+    """The latest requests to all services, whether from a client or from a step."""
+
     def __init__(self) -> None:
         self.entries: deque[JournalEntry] = deque(maxlen=MAX_ENTRIES)
+        self._last_stored = 0
 
     @property
     def last_id(self) -> int:
         return self.entries[-1].id if self.entries else 0
 
     def add(self, exchange: Exchange, path: str | None) -> None:
-        request, answer = exchange.request, exchange.answer
-        call = Call(
-            exchange.operation,
-            request.account,
-            answer.status,
-            answer.request_id,
-            answer.reason,
-            request.notes,
-        )
-        self.add_call(
-            exchange.time, path, call, (request.data, answer.body), exchange.failure, exchange.delay
-        )
-
-    def add_call(
-        self,
-        time: int,
-        path: str | None,
-        call: Call,
-        bodies: tuple[bytes, bytes],
-        failure: ServiceFault | None,
-        delay: float,
-    ) -> None:
-        """`bodies` are the request's and the answer's."""
+        time, call, request, response, failure, delay = exchange
         notes = list(call.notes)
         if delay:
             notes.append(f"a fault step delayed the answer by {delay:g} s")
-        if (status := http_status(call.status, failure, call.http_status)) is None:
+        if (status := http_status(call, failure)) is None:
             notes.append("a fault step lost the answer")
         self.entries.append(
             JournalEntry(
@@ -99,8 +69,8 @@ class Journal:
                 status,
                 call.reason,
                 "\n".join(notes),
-                bodies[0][:MAX_BODY_BYTES],
-                bodies[1][:MAX_BODY_BYTES],
+                request[:MAX_BODY_BYTES],
+                response[:MAX_BODY_BYTES],
             )
         )
 
@@ -118,3 +88,12 @@ class Journal:
     def after(self, entry_id: int) -> list[JournalEntry]:
         newest_first = islice(reversed(self.entries), max(0, self.last_id - entry_id))
         return list(newest_first)[::-1]
+
+    def snapshot(self, into: Snapshot) -> None:
+        stored, self._last_stored = self._last_stored, self.last_id
+        into.add("journal", self.after(stored))
+        if stored // _PRUNE_EVERY != self.last_id // _PRUNE_EVERY:
+            into.delete("journal", "id <= ?", self.last_id - MAX_ENTRIES)
+
+    def restore(self, stored: StoredState) -> None:
+        self.entries.extend(JournalEntry(*row) for row in stored.rows("journal"))

@@ -4,15 +4,20 @@ import asyncio
 import gc
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
-from functools import partial
 from time import monotonic
-from typing import Any, NamedTuple, Protocol
+from typing import TYPE_CHECKING, Any, TypeVar
 
+from testbed.engine.service import Service
 from testbed.engine.verdict import Verdict
 from testbed.errors import SurroundingsError
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.server.session import Session
+
+if TYPE_CHECKING:
+    from testbed.server.store.state_store import StateStore
+
+S = TypeVar("S", bound=Service)
 
 MAX_SPEED = 1_000_000
 MAX_ADVANCE_SECONDS = 366 * 86_400
@@ -27,16 +32,6 @@ _MOST_LAG_SECONDS = 2.0
 """A world that cannot keep up runs as fast as it can, and does not hurry afterwards to make up for it."""
 
 
-class Keeper(Protocol):
-    """Stores a session. Its calls raise SurroundingsError."""
-
-    def open(self, plan: Plan) -> Session: ...
-
-    def save(self, session: Session) -> None: ...
-
-    def start_over(self, session: Session) -> None: ...
-
-
 class Interrupted(Exception):
     """A reset, or the server's stopping, cut a wait short."""
 
@@ -45,36 +40,32 @@ class Refused(Exception):
     """This testbed does not do that."""
 
 
-class _Watch(NamedTuple):
-    """An expectation that has not come true yet."""
-
-    judge: Callable[[], Verdict]
-    deadline: int
-    verdict: asyncio.Future[Verdict]
-
-
 class Testbed:
-    def __init__(self, plan: Plan, keeper: Keeper | None, speed: float) -> None:
-        self.session = keeper.open(plan) if keeper else Session(plan)
+    """Paces a session's clock against the wall's, and has its changes stored before they are acknowledged."""
+
+    def __init__(self, plan: Plan, store: "StateStore | None", speed: float) -> None:
+        self.session = store.open(plan) if store else Session(plan)
         self.speed = speed
         self.failure: SurroundingsError | None = None
-        self.on_failure: Callable[[], None] = lambda: None
+        self.broken = asyncio.Event()
+        """Set when the serving cannot go on, as after a `failure` to store."""
         self.stopping = False
         self.changes = 0
         """Grows whenever something was done that open pages may have to show."""
-        self._keeper = keeper
+        self._store = store
         self._anchor = monotonic(), self.session.now
         self._waiting: list[asyncio.Future[None]] = []
         self._jumping = asyncio.Lock()
-        self._watches: list[_Watch] = []
-        self._next_look = 0
-        """While there are watches, the clock halts at each second for them to be judged."""
         self.skip_to(self.session.now)
 
+    def service(self, kind: type[S]) -> S:
+        """Return one of the present session's services, with all that is due by now done."""
+        self.session.simulation.catch_up()
+        return self.session.simulation.service(kind)
+
     def skip_to(self, time: int) -> None:
-        """Without pause, so only for before the serving begins."""
-        while self.session.work(time):
-            pass
+        """Move on to a time without a pause, which suits only a server that is not answering yet."""
+        self.session.simulation.advance(time)
 
     def set_speed(self, speed: float) -> None:
         self.speed, self._anchor = speed, (monotonic(), self.session.now)
@@ -84,7 +75,7 @@ class Testbed:
         return nullcontext()
 
     def _target(self) -> int:
-        """Where the clock should be by now."""
+        """Return where the clock should be by now."""
         wall, simulated = self._anchor
         return min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
 
@@ -103,29 +94,15 @@ class Testbed:
             await asyncio.sleep(0 if behind else _TICK_SECONDS)
 
     def _work(self, until: int) -> bool:
-        """One slice. Gives whether there is more to do."""
+        """Work for one slice of time. Return whether there is more to do."""
         deadline = monotonic() + _SLICE_SECONDS
-        while self._watched_work(until) if self._watches else self.session.work(until):
+        while self.session.simulation.work(until):
             if monotonic() > deadline:
                 return True
         return False
 
-    def _watched_work(self, until: int) -> bool:
-        session = self.session
-        if session.work(min(until, self._next_look)):
-            return True
-        watches, self._watches, self._next_look = self._watches, [], session.now + 1
-        for watch in watches:
-            if watch.verdict.done():
-                continue
-            if (verdict := watch.judge()).passed or session.now >= watch.deadline:
-                watch.verdict.set_result(verdict)
-            else:
-                self._watches.append(watch)
-        return session.now < until
-
     async def advance(self, seconds: int) -> None:
-        """Raises Interrupted."""
+        """Move the clock on, answering requests meanwhile. Raises Interrupted."""
         session = self.session
         async with self._jumping:
             time = min(session.now + seconds, LAST_INSTANT)
@@ -141,16 +118,17 @@ class Testbed:
             raise Interrupted("the server is stopping" if self.stopping else "the testbed was reset")
 
     async def reset(self) -> None:
-        """It waits for nothing, since it is the way out of an advance that was too long."""
-        self.session, self._watches = Session(self.session.plan), []
+        """Start a new session. This waits for nothing, since it is the way out of an advance that was too long."""
+        plan = self.session.plan
+        self.session = self._store.new_session(plan) if self._store else Session(plan)
         self.skip_to(self.session.now)
         self.set_speed(self.speed)
-        if self._keeper:
-            self._guarded(self._keeper.start_over)
+        if self._store:
+            self._guarded(self._store.start_over)
         gc.collect()  # The old session is full of cycles, and a server seldom looks for those.
 
     async def step(self, typed: Any) -> dict[str, Any]:
-        """Raises BadStep."""
+        """Take a client's step, and return the answer once it is stored. Raises BadStep."""
         step = self.session.checked(typed)
         action = step.action
         result = (
@@ -162,36 +140,35 @@ class Testbed:
         return result
 
     async def _expect(self, step: steps.Step, action: steps.Expectation, typed: Any) -> dict[str, Any]:
-        """With `within`, it waits for a running clock, and moves a paused one on for as long as it has to."""
+        """Judge an expectation. With `within`, wait for a running clock, or move a paused one on as far as needed."""
         session, since = self.session, self.session.now
-        deadline = min(
-            LAST_INSTANT, since + min(MAX_ADVANCE_SECONDS, action.within.total if action.within else 0)
-        )
-        judge = partial(session.judge, step, typed, since)
-        if (verdict := judge()).passed or deadline <= since:
-            return verdict._asdict()
-        watch = _Watch(judge, deadline, asyncio.get_running_loop().create_future())
-        if not self._watches:
-            self._next_look = since + 1
-        self._watches.append(watch)
+        deadline = min(LAST_INSTANT, since + min(MAX_ADVANCE_SECONDS, action.within_seconds))
+        settled: asyncio.Future[Verdict] = asyncio.get_running_loop().create_future()
+
+        def look(last_chance: bool) -> bool:
+            if not settled.done() and ((verdict := session.judge(step, typed, since)).passed or last_chance):
+                settled.set_result(verdict)
+            return settled.done()
+
+        session.simulation.watch(look, deadline)
         try:
-            while not watch.verdict.done():
+            while not settled.done():
                 self._check_current(session)
                 if self.speed or self._jumping.locked():
-                    await asyncio.wait([watch.verdict], timeout=_TICK_SECONDS)
+                    await asyncio.wait([settled], timeout=_TICK_SECONDS)
                 else:
                     await self.advance(1)
                     await asyncio.sleep(0)
-            return watch.verdict.result()._asdict()
+            return settled.result()._asdict()
         except Interrupted as cause:
             return {"passed": False, "seen": str(cause)}
         finally:
-            watch.verdict.cancel()
+            settled.cancel()
 
     async def stored(self) -> None:
         """Returns once all that has happened is committed. Requests that arrive together share a commit."""
         self.changes += 1
-        if self._keeper:
+        if self._store:
             loop = asyncio.get_running_loop()
             if not self._waiting:
                 loop.call_soon(self._gather, 0)
@@ -211,10 +188,10 @@ class Testbed:
     def save(self) -> None:
         waiting, self._waiting = self._waiting, []
         try:
-            if self._keeper:
-                self._guarded(self._keeper.save)
+            if self._store:
+                self._guarded(self._store.save)
             if self.failure is None:
-                self.session.shelver.shelve()
+                self.session.evict()
         finally:
             for done in waiting:
                 with suppress(asyncio.InvalidStateError):
@@ -231,4 +208,4 @@ class Testbed:
                     if isinstance(error, SurroundingsError)
                     else SurroundingsError(f"cannot store the state: {error!r}")
                 )
-                self.on_failure()
+                self.broken.set()

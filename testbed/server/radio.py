@@ -11,11 +11,12 @@ from hardware.settings import Settings
 from testbed.errors import InputError, Mistake
 from testbed.scenario.loader import Plan
 from testbed.scenario.radio import real_devices, require_none
-from testbed.server.pacing import Keeper, Refused, Testbed
+from testbed.server.pacing import Refused, Testbed
 from testbed.world.radio import RadioLink
 
 if TYPE_CHECKING:
     from hardware.bridge import Bridge
+    from testbed.server.store.state_store import StateStore
 
 REAL_TIME = "a real device lives in real time"
 
@@ -42,10 +43,12 @@ def check_devices(plan: Plan, settings: Settings | None) -> None:
 
 
 class RadioTestbed(Testbed):
+    """A served testbed with real devices, which keeps the wall's time and runs a bridge to their stick."""
+
     def __init__(
-        self, plan: Plan, keeper: Keeper | None, settings: Settings, say: Callable[[str], None]
+        self, plan: Plan, store: "StateStore | None", settings: Settings, say: Callable[[str], None]
     ) -> None:
-        super().__init__(plan, keeper, 1)
+        super().__init__(plan, store, 1)
         self.skip_to(int(time.time()))
         self._settings = settings
         self._say = say
@@ -54,7 +57,7 @@ class RadioTestbed(Testbed):
 
     @property
     def _link(self) -> RadioLink:
-        link = self.session.simulation.world.radio
+        link = self.session.simulation.radio
         assert link is not None, "a scenario without a radio device is refused"
         return link
 
@@ -89,7 +92,7 @@ class RadioTestbed(Testbed):
                 if mac in self._link.home.esi.bound and not device.joined:
                     self._say(f"Radio: waiting for {mac:016X} to join; start its search for a network")
             listening = asyncio.create_task(self._listen(bridge))
-            listening.add_done_callback(lambda _: self.on_failure())
+            listening.add_done_callback(lambda _: self.broken.set())
             try:
                 yield
             finally:

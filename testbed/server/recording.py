@@ -6,7 +6,7 @@ caused some of them. A replay could not refuse them again, as it checks no signa
 
 import json
 from collections import Counter
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from datetime import datetime
 from typing import Any, NamedTuple
@@ -14,8 +14,8 @@ from typing import Any, NamedTuple
 import numpy as np
 import yaml
 
-from testbed.ami.retention import AppendLog
-from testbed.engine.simulation import Exchange
+from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
+from testbed.engine.steps import Exchange
 from testbed.errors import InputError, counted
 from testbed.inputs.prices import read_prices
 from testbed.inputs.weather import read_weather
@@ -88,18 +88,19 @@ def price_step(signal: Part) -> Typed:
 
 
 class Recording:
-    def __init__(self) -> None:
-        self.takes: AppendLog[RecordedStep] = AppendLog()
-        self.recall: Callable[[int], list[RecordedStep]] = lambda count: []
-        """Gives the first takes, which have left the memory."""
+    """The steps and envelopes that have changed a served simulation, in order."""
+
+    def __init__(self, archive: Archive, *, restarted: bool = False) -> None:
+        self.steps: AppendLog[RecordedStep] = AppendLog()
+        self._archive = archive
         self.left_out: Counter[str] = Counter()
         """By service, how many requests have changed it that no step can stand for."""
-        self.restarted = False
+        self.restarted = restarted
         self._bytes = 0
 
     @property
     def complete(self) -> bool:
-        return self._bytes <= MAX_BYTES and self.takes.end <= MAX_STEPS
+        return self._bytes <= MAX_BYTES and self.steps.end <= MAX_STEPS
 
     @property
     def omission(self) -> str | None:
@@ -110,33 +111,49 @@ class Recording:
     def frozen(self) -> "Recording":
         """For another thread to make the scenario of."""
         other = copy(self)
-        other.takes, other.left_out = copy(self.takes), copy(self.left_out)
+        other.steps, other.left_out = copy(self.steps), copy(self.left_out)
         return other
 
-    def add(self, take: RecordedStep) -> None:
+    def add(self, recorded: RecordedStep) -> None:
         if self.complete:
-            self.takes.append(take)
-            self._bytes += len(take.text)
+            self.steps.append(recorded)
+            self._bytes += len(recorded.text)
 
     def add_step(self, time: int, step: Typed) -> None:
         self.add(RecordedStep(time, None, json.dumps(step).encode()))
 
-    def add_requests(self, exchanges: list[Exchange], step: Typed | None = None) -> None:
+    def add_requests(self, exchanges: Sequence[Exchange], step: Typed | None = None) -> None:
         """An accepted step is kept as the step that it was, so that later ones can use its word id.
 
         So is one that the portal refused, since no envelope can stand for a visitor.
         """
         if step and "soap" not in step:
             ((kind, fields),) = step.items()
-            statuses = {exchange.answer.status for exchange in exchanges}
+            statuses = {exchange.call.status for exchange in exchanges}
             if statuses == {"ACK"} or (statuses == {"FLR"} and kind.startswith("portal_")):
                 kept = {key: value for key, value in (fields or {}).items() if key != "ack"}
                 ack = {"ack": "FLR"} if "FLR" in statuses else {}
                 self.add_step(exchanges[0].time, {kind: kept | ack})
                 return
         for exchange in exchanges:
-            if exchange.answer.status != "fault":
-                self.add(RecordedStep(exchange.time, exchange.answer.status, exchange.request.data))
+            self.add_envelope(exchange.time, exchange.call.status, exchange.request)
+
+    def add_envelope(self, time: int, status: str, envelope: bytes) -> None:
+        if status != "fault":
+            self.add(RecordedStep(time, status, envelope))
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.add("recording", self.steps.take_new())
+        into.settings["left_out"] = dict(self.left_out)
+
+    def restore(self, stored: StoredState) -> None:
+        for row in stored.rows("recording"):
+            self.add(RecordedStep(*row))
+        self.left_out.update(stored.settings.get("left_out", {}))  # Format 1 did not count.
+
+    def evict(self) -> None:
+        if len(self.steps) >= BATCH and (self._archive.keeps or not self.complete):
+            self.steps.evict(0)
 
     def scenario(self, plan: Plan, now: int) -> str:
         """Raises TooLong."""
@@ -172,9 +189,10 @@ class Recording:
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
         notes += filter(None, [self.omission, _RESTARTED if self.restarted else None])
-        takes = [*self.recall(self.takes.gone), *self.takes]
+        evicted = self._archive.select("SELECT * FROM recording WHERE rowid <= ?", self.steps.gone)
+        everything = [*(RecordedStep(*row) for row in evicted), *self.steps]
         scenario["timeline"] = list(
-            _loadable({"at": iso(take.time, plan.zone), **_step(take)} for take in takes)
+            _loadable({"at": iso(recorded.time, plan.zone), **_step(recorded)} for recorded in everything)
         )
         text = yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
         return "".join(f"# {note}\n" for note in notes) + text
@@ -230,8 +248,11 @@ def _loadable(timeline: Iterable[Typed]) -> Iterator[Typed]:
         yield step
 
 
-def _step(take: RecordedStep) -> Typed:
-    if take.status is None:
-        step: Typed = json.loads(take.text)
+def _step(recorded: RecordedStep) -> Typed:
+    if recorded.status is None:
+        step: Typed = json.loads(recorded.text)
         return step
-    return {"soap": {"xml": take.text.decode()} | ({} if take.status == "ACK" else {"ack": take.status})}
+    return {
+        "soap": {"xml": recorded.text.decode()}
+        | ({} if recorded.status == "ACK" else {"ack": recorded.status})
+    }

@@ -1,27 +1,21 @@
-"""One life of a served testbed, from its start to a reset: the stage, its timeline, its journal and its recording."""
+"""A served simulation with its journal and its recording, and the steps that clients and pages take on it."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
 from pydantic import ValidationError
 
 from testbed.ami.codes import MAX_ADDRESSES
-from testbed.batch.executor import SHARD_SIZE
-from testbed.engine.expectations import LoggedExpectation, judge_device
-from testbed.engine.simulation import Exchange, Simulation
+from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.simulation import Simulation, Sinks
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References
+from testbed.scenario.timeline import ScheduledStep
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
-from testbed.server.retention import Shelver
 from testbed.server.trace import Trace
-from testbed.services.smt.parse import SmtRequest
-
-if TYPE_CHECKING:
-    from testbed.services.markets.hub import Hub
 
 KEPT_FRAMES = 10_000
 """Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
@@ -32,81 +26,65 @@ MEASURED_EVENTS = 200
 
 
 class BadStep(Exception):
+    """A step that cannot be taken, with all that is wrong with it."""
+
     def __init__(self, *problems: str) -> None:
         super().__init__("; ".join(problems))
         self.problems = problems
 
 
 class Session:
-    def __init__(self, plan: Plan, resume: int | None = None) -> None:
+    """One life of a served testbed, from its start to a reset: the simulation, its journal and its recording."""
+
+    def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
         self.plan = plan
-        on_air = plan.scenario.network.link == "air"
-        self.simulation = Simulation(plan, np.arange(plan.population.size), resume=resume, watch=on_air)
-        self.simulation.world.most_measured = MEASURED_EVENTS
-        self.simulation.world.airwaves.stream_to(lambda _: None)  # No route hands out a capture.
-        self.markets = self._open_markets(resumed=resume is not None) if plan.scenario.markets else None
-        self.trace = Trace(self.simulation.world, plan.population)
+        self.simulation = Simulation(
+            plan,
+            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            play=self._play,
+            resume=resume,
+            archive=archive,
+            most_events=MEASURED_EVENTS,
+            watch=plan.scenario.network.link == "air",
+        )
+        self.trace = Trace(self.simulation)
         self._watch_followed_homes()
         self.old_frames = OldFrames()
         self.journal = Journal()
-        self.recording = Recording()
-        self.shelver = Shelver(self)
-        self.steps_played = 0
+        self.recording = Recording(archive or Archive(), restarted=(resume or plan.start) > plan.start)
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
-        self._forget_old_frames()
-
-    def _open_markets(self, *, resumed: bool) -> "Hub":
-        from testbed.services.markets.hub import Hub
-
-        hub = Hub(self.plan, self.simulation.world, self.simulation.smt.messaging.dispatches)
-        if not resumed:
-            hub.live_history(SHARD_SIZE)
-        hub.follow_clock()
-        return hub
+        self._pack_old_frames()
 
     def _watch_followed_homes(self) -> None:
-        for home in map(self.simulation.world.home, self.trace.homes.tolist()):
+        for home in map(self.simulation.home, self.trace.homes.tolist()):
             if not home.watched:
                 home.watched = True
                 home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
 
-    def _forget_old_frames(self) -> None:
-        world, named = self.simulation.world, self.plan.population.named
+    def _pack_old_frames(self) -> None:
+        named = self.plan.population.named
         for index in {*range(named), *self.trace.homes.tolist()}:
-            self.old_frames.pack(world.homes[index], KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES)
-        world.clock.at(self.now + 3600, self._forget_old_frames)
+            self.old_frames.pack(
+                self.simulation.home(index), KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
+            )
+        self.simulation.at(self.now + 3600, self._pack_old_frames)
 
     @property
     def now(self) -> int:
         return self.simulation.now
 
-    def work(self, until: int) -> bool:
-        """Does the next small piece of work that is due by `until`. Gives whether there was one."""
-        schedule = self.plan.schedule
-        scheduled = schedule[self.steps_played] if self.steps_played < len(schedule) else None
-        if scheduled is None or scheduled.time > until:
-            return self.simulation.world.clock.step(until)
-        if not self.simulation.world.clock.step(scheduled.time):
-            self.steps_played += 1
-            # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
-            if not isinstance(action := scheduled.step.action, steps.Expectation):
-                self.do(scheduled.step, self._as_typed.get(id(scheduled.step)) or price_step(action))
-        return True
-
-    def request(self, request: SmtRequest, path: str) -> Exchange:
-        """A client's."""
-        exchange = self.simulation.submit(request)
-        self.journal.add(exchange, path)
-        self.recording.add_requests([exchange])
-        return exchange
+    def _play(self, scheduled: ScheduledStep) -> None:
+        # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
+        if not isinstance(action := scheduled.step.action, steps.Expectation):
+            self.do(scheduled.step, self._as_typed.get(id(scheduled.step)) or price_step(action))
 
     def refused(self, path: str, status: int, reason: str) -> None:
-        """A request that was turned away before it was read."""
+        """Journal a request that was turned away before it was read."""
         self.journal.add_refusal(self.now, path[:200], status, reason)
 
     def checked(self, typed: Any) -> steps.Step:
-        """Raises BadStep with all that is wrong."""
+        """Turn a client's JSON into a step, or raise BadStep."""
         if not isinstance(typed, dict):
             raise BadStep('a step is a JSON object, such as {"cancel_all": {}}')
         if timing := [key for key in ("at", "repeat") if key in typed]:
@@ -131,43 +109,51 @@ class Session:
         return step
 
     def do(self, step: steps.Step, typed: Typed) -> dict[str, Any]:
-        """Any step but an expectation. Gives what the control API answers."""
+        """Take any step but an expectation, journal and record it, and return what the control API answers."""
         action, typed = step.action, {step.kind: typed[step.kind]}
-        if isinstance(action, steps.Answered):
-            exchanges = self.simulation.send(action, None)
-            for exchange in exchanges:
-                self.journal.add(exchange, None)
-            # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
-            by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
-            self.recording.add_requests(exchanges, None if by_parts else typed)
-            answer = next((e for e in exchanges if e.answer.status != "ACK"), exchanges[0]).answer
-            return {"request_id": answer.request_id, "status": answer.status, "reason": answer.reason}
         if objection := self.simulation.objection(
             action
         ):  # a step of the timeline, which a client has overtaken
             return {"warning": objection}
-        warning = self.simulation.act(action)
-        if self.markets:
-            warning = self.markets.act(action, self.now) or warning
-        if not (isinstance(action, steps.Fault) and action.at_service):
-            self.recording.add_step(self.now, typed)
-        return {"warning": warning}
+        exchanges, warning = self.simulation.step(ScheduledStep(self.now, step, None))
+        if not exchanges:
+            if not (isinstance(action, steps.Fault) and action.at_service):
+                self.recording.add_step(self.now, typed)
+            return {"warning": warning}
+        for exchange in exchanges:
+            self.journal.add(exchange, None)
+        # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+        by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
+        self.recording.add_requests(exchanges, None if by_parts else typed)
+        call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
+        return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
 
     def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
-        """An expectation as things stand. One that holds joins the recording."""
+        """Judge an expectation as things stand. One that holds joins the recording."""
         action = step.action
-        self.simulation.catch_up()
-        if isinstance(action, steps.Expect):
-            verdict = judge_device(self.simulation, action, since)
-        else:
-            assert isinstance(action, steps.ExpectLog | steps.ExpectShed | steps.ExpectFrame)
-            if isinstance(action, steps.ExpectFrame):
-                self.old_frames.unpack(self.simulation.world.home(self.simulation.home_number(action.home)))
-            question = LoggedExpectation.asked(self.simulation, action)
-            entries = question.entries if isinstance(question, LoggedExpectation) else []
-            verdict = question.judge(self.simulation.record_of(entries), self.now)
+        assert isinstance(action, steps.Expectation)
+        if isinstance(action, steps.ExpectFrame):
+            self.simulation.catch_up()
+            self.old_frames.unpack(self.simulation.home(self.plan.population.index_of(action.home)))
+        verdict = self.simulation.judge(action, since)
         if verdict.passed:
             self.recording.add_step(
                 self.now, {step.kind: {k: v for k, v in typed[step.kind].items() if k != "within"}}
             )
         return verdict
+
+    def snapshot(self) -> Snapshot:
+        """Return all that has changed since the last call."""
+        snapshot = Snapshot()
+        for part in (self.simulation, self.journal, self.recording):
+            part.snapshot(snapshot)
+        return snapshot
+
+    def restore(self, stored: StoredState) -> None:
+        for part in (self.journal, self.recording, self.simulation):
+            part.restore(stored)
+
+    def evict(self) -> None:
+        """Drop old records from memory. With a state folder, call it only when all that has happened is stored."""
+        self.simulation.evict()
+        self.recording.evict()

@@ -7,8 +7,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import STEP_S
-from testbed.scenario.population import Indices, Population
-from testbed.world.world import World
+from testbed.ami.indices import Indices
+from testbed.engine.simulation import Simulation
+from testbed.scenario.population import Population
 
 KEPT_MINUTES = 1440
 MOST_FOLLOWED = 100
@@ -33,11 +34,13 @@ class Minute(NamedTuple):
 
 
 class Trace:
-    def __init__(self, world: World, population: Population) -> None:
-        self.homes = followed_homes(population)
+    """The load of each of the last day's minutes, and the load and temperature of the followed homes."""
+
+    def __init__(self, simulation: Simulation) -> None:
+        self.homes = followed_homes(simulation.plan.population)
         self.minutes: deque[Minute] = deque(maxlen=KEPT_MINUTES)
         """Never empty. The last is the minute under way."""
-        self._world = world
+        self._simulation = simulation
         self._record()
 
     def place_of(self, home: int) -> int | None:
@@ -47,8 +50,8 @@ class Trace:
 
     def _record(self) -> None:
         """The houses are stepped through a minute within its first second."""
-        houses = self._world.houses
+        houses = self._simulation.houses
         watts, air = houses.net_w, houses.air_f.take(self.homes, axis=1).astype(np.float32)
         fleet = watts.sum(axis=1, dtype=np.int64)
         self.minutes.append(Minute(houses.time - STEP_S, fleet, watts.take(self.homes, axis=1), air))
-        self._world.clock.at(houses.time + 1, self._record)
+        self._simulation.at(houses.time + 1, self._record)

@@ -1,1 +1,1 @@
-"""The HTTP side of `testbed serve`: the SOAP routes, the control API, and who may call them."""
+"""The served application: the listener, the guard, the control API and the console, around the services' routes."""

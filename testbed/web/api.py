@@ -14,13 +14,14 @@ from testbed.reports.tables import homes_csv
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
 from testbed.server.bodies import BodyError, read_body
-from testbed.server.homes import find_home, home_state, no_such_home
 from testbed.server.journal import JournalEntry
 from testbed.server.pacing import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
 from testbed.server.recording import TooLong
 from testbed.server.session import BadStep
 from testbed.services.smt.downloads import ftp_folder, log_csv, streamed
+from testbed.services.smt.service import SmtService
 from testbed.services.smt.status_reports import KEPT_SECONDS
+from testbed.web.homes import home_state, no_such_home
 
 MAX_PAGE = 1000
 
@@ -63,7 +64,7 @@ def _printable(text: str) -> str:
 
 
 class ControlApi:
-    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+    """The routes under /api. Each is a coroutine, so that it runs on the loop that owns the world."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
@@ -95,6 +96,10 @@ class ControlApi:
         add("POST /reset", self.reset, "Goes back to the start")
         return router
 
+    @property
+    def _smt(self) -> SmtService:
+        return self._testbed.service(SmtService)
+
     def _iso(self, time: int) -> str:
         return iso(time, self._testbed.session.plan.zone)
 
@@ -123,11 +128,9 @@ class ControlApi:
             raise HTTPException(422, _printable(str(error))) from None
 
     def _index(self, name: str) -> int:
-        simulation = self._testbed.session.simulation
-        simulation.catch_up()
-        index = find_home(simulation, name)
+        index = self._smt.find_home(name)
         if index is None:
-            raise HTTPException(404, no_such_home(simulation, name))
+            raise HTTPException(404, no_such_home(self._testbed.session.plan.population, name))
         return index
 
     async def home(self, name: str) -> Json:
@@ -146,11 +149,10 @@ class ControlApi:
         return {"items": items, "next": items[-1]["name"] if len(rest) > limit else None}
 
     async def homes_csv(self) -> Response:
-        simulation = self._testbed.session.simulation
-        return streamed(homes_csv(simulation.plan.population, list(simulation.smt.registry.meters)))
+        return streamed(homes_csv(self._testbed.session.plan.population, list(self._smt.registry.meters)))
 
     async def requesters(self) -> Json:
-        accounts = self._testbed.session.simulation.smt.registry.accounts.values()
+        accounts = self._smt.registry.accounts.values()
         items = [
             {"account": a.name, "entity": a.entity, "duns": a.duns, "type": a.kind, "tdsp": a.tdsp}
             for a in accounts
@@ -158,9 +160,7 @@ class ControlApi:
         return {"items": items, "next": None}
 
     async def message_log(self) -> Response:
-        simulation = self._testbed.session.simulation
-        simulation.catch_up()
-        return log_csv(simulation, simulation.world.head_end.log.parts())
+        return log_csv(self._smt, self._testbed.session.simulation.status_log.parts())
 
     async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
@@ -176,7 +176,6 @@ class ControlApi:
         return item | {key: item.pop(key).decode(errors="replace") for key in ("request", "response")}
 
     async def reports(self) -> Json:
-        session = self._testbed.session
         items = [
             {
                 "id": str(report.id),
@@ -185,13 +184,12 @@ class ControlApi:
                 "created": self._iso(report.time),
                 "expires": self._iso(report.time + KEPT_SECONDS),
             }
-            for report in ftp_folder(session.simulation)
+            for report in ftp_folder(self._smt)
         ]
         return {"items": items, "next": None}
 
     async def report(self, report_id: str) -> Response:
-        session = self._testbed.session
-        for report in ftp_folder(session.simulation):
+        for report in ftp_folder(self._smt):
             if str(report.id) == report_id:
                 return report.download()
         raise HTTPException(
@@ -199,8 +197,11 @@ class ControlApi:
         )
 
     async def feeds(self) -> Json:
-        markets = self._testbed.session.markets
-        items = [queue.status() for queue in markets.queues] if markets else []
+        session, items = self._testbed.session, []
+        if session.plan.scenario.markets:
+            from testbed.services.markets.service import feeds_of
+
+            items = [queue.status() for _, queue in feeds_of(session.simulation)]
         await self._testbed.stored()
         return {"items": items, "next": None}
 

@@ -1,8 +1,6 @@
 """The application: all routes behind the guard."""
 
 from collections.abc import Collection
-from pkgutil import resolve_name
-from typing import TYPE_CHECKING
 
 from fastapi import FastAPI, Request
 from fastapi.exception_handlers import http_exception_handler
@@ -11,31 +9,17 @@ from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 from starlette.types import ASGIApp, Receive, Scope, Send
 
+from testbed.engine.service import import_part
 from testbed.errors import SurroundingsError, nearest
+from testbed.scenario.markets import SERVICES
 from testbed.security.trust import Trust
 from testbed.server.bodies import not_stored
 from testbed.server.pacing import Interrupted, Refused, Testbed
-from testbed.server.pipeline import Services
-from testbed.services.smt.routes import PATHS, SmtRoutes
+from testbed.server.pipeline import ServiceRoutes, Services
 from testbed.soap.masking import mask_address
 from testbed.web.api import ControlApi
 from testbed.web.guard import Guard
 from testbed.web.page_routes import mount_pages
-
-if TYPE_CHECKING:
-    from testbed.services.markets.routes import MarketRoutes
-
-_MARKETS = {"dr": "dr_routes:DrRoutes", "emtr": "emtr_routes:EmtrRoutes", "eem": "eem_routes:EemRoutes"}
-
-
-def _market_routes(testbed: Testbed, trust: Trust | None) -> "list[MarketRoutes]":
-    """Of the services that the scenario has. The others are never imported."""
-    markets = testbed.session.plan.scenario.markets
-    return [
-        resolve_name(f"testbed.web.{routes}")(testbed, trust)
-        for market, routes in _MARKETS.items()
-        if getattr(markets, market, None)
-    ]
 
 
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
@@ -43,17 +27,16 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
     api = ControlApi(testbed).router()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
-    markets = _market_routes(testbed, trust)
-    services = Services(
-        {**dict.fromkeys(PATHS, SmtRoutes(testbed, trust)), **{routes.path: routes for routes in markets}}
-    )
+    served: list[ServiceRoutes] = [
+        import_part(SERVICES[name].routes)(testbed, trust) for name in testbed.session.plan.scenario.services
+    ]
+    services = Services({path: routes for routes in served for path in routes.paths})
 
     @app.get("/")
     async def index() -> Response:
-        lines = [f"HAN Testbed is serving: {testbed.session.plan.name}", "", "Smart Meter Texas"]
-        lines += [f"  {path}?wsdl" for path in PATHS]
-        for routes in markets:
-            lines += ["", routes.title, f"  {routes.path}{routes.described_at}"]
+        lines = [f"HAN Testbed is serving: {testbed.session.plan.name}"]
+        for routes in served:
+            lines += ["", routes.title, *(f"  {path}{suffix}" for path, suffix in routes.paths.items())]
         lines += ["", "Control API"]
         lines += [
             f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"

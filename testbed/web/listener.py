@@ -13,10 +13,10 @@ from typing import Any
 import uvicorn
 
 from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.memory_tuning import release_memory_regularly
 from testbed.security.trust import Trust
 from testbed.server.connection import PeerProtocol
 from testbed.server.pacing import Testbed
-from testbed.server.tidying import tidy
 from testbed.web.app import create_app
 
 _GRACE_SECONDS = 1.0
@@ -71,7 +71,7 @@ def url_of(listener: socket.socket, *, tls: bool) -> str:
     return f"{'https' if tls else 'http'}://{f'[{host}]' if ':' in host else host}:{port}"
 
 
-def serve(
+def serve_until_stopped(
     testbed: Testbed,
     listener: socket.socket,
     trust: Trust | None,
@@ -109,11 +109,14 @@ def serve(
     # uvicorn raises the signal again when it has shut down. Stopping is how a server is meant to end.
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, stop)
-    testbed.on_failure = stop
 
     async def main() -> None:
-        tasks = [asyncio.create_task(testbed.run()), asyncio.create_task(tidy())]
-        if testbed.session.markets and testbed.session.markets.queues:
+        tasks: list[asyncio.Task[Any]] = [
+            asyncio.create_task(testbed.run()),
+            asyncio.create_task(release_memory_regularly()),
+        ]
+        tasks.append(asyncio.create_task(testbed.broken.wait()))
+        if (markets := testbed.session.plan.scenario.markets) and markets.feeds:
             from testbed.services.markets.live_feeds import feed
 
             tasks.append(asyncio.create_task(feed(testbed, lambda text: print(text, file=sys.stderr))))

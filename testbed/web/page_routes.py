@@ -8,23 +8,21 @@ from collections.abc import Awaitable, Callable
 from http import HTTPStatus
 from typing import Any
 
-from fastapi import FastAPI
+from fastapi import APIRouter, FastAPI
 from fastapi.exceptions import RequestValidationError
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 from starlette.responses import Response
 
+from testbed.engine.service import import_part
 from testbed.errors import SurroundingsError
+from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Interrupted, Refused, Testbed
 from testbed.server.pages.assets import asset
 from testbed.server.pages.clock import set_clock
 from testbed.server.pages.shell import PageError, render, wants_html
 from testbed.server.pages.ticks import Ticks
-from testbed.services.smt import pages as portal
-from testbed.web import display_routes as displays
 from testbed.web.console import routes as console
-
-PARTS = (console, portal, displays)
 
 Handler = Callable[[Request, Any], Awaitable[Response]]
 
@@ -37,12 +35,30 @@ def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     app.add_api_route("/clock", set_clock, methods=["POST"])
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
-    for part in PARTS:
-        app.include_router(part.router(testbed))
+    app.include_router(console.router(testbed))
+    app.include_router(_service_pages(testbed.session.plan.scenario.services))
 
     app.add_exception_handler(PageError, _page_error)  # type: ignore[arg-type]
     for kind in (HTTPException, RequestValidationError, SurroundingsError, Interrupted, Refused):
         app.add_exception_handler(kind, _as_page(app.exception_handlers[kind]))  # type: ignore[arg-type]
+
+
+def _service_pages(present: list[str]) -> APIRouter:
+    """Route the pages of the services that the scenario has, and for each other a page that says how to add it."""
+    routes = APIRouter(include_in_schema=False)
+    for name, service in SERVICES.items():
+        if name in present and service.pages:
+            import_part(service.pages)(routes)
+        elif service.tab:
+            routes.add_api_route(service.tab[0], _absent(name))
+    return routes
+
+
+def _absent(market: str) -> Callable[[Request], Awaitable[Response]]:
+    async def page(request: Request) -> Response:
+        return render(request, "markets/absent.html", market=market)
+
+    return page
 
 
 def _error_page(request: Request, status: int, reason: str) -> Response:

@@ -19,11 +19,12 @@ from devices.sep.clock import local_rule
 from devices.sep.command import NEVER, Command, start_of
 from devices.sep.drlc import LoadControlEvent
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices
+from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
-from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
-from testbed.world.headend import HeadEnd
+from testbed.world.headend import HeadEnd, ignore_status
 from testbed.world.home import Home, HomeContext
 from testbed.world.metering import ReadingSink
 
@@ -115,7 +116,14 @@ class AheadWorld(MeteredFleet):
         self._end = plan.end
         self._own_time = clock = _OwnTime(self.clock.now)
         self._later = _Later(clock)
-        self.head_end = HeadEnd(clock, indices, residents.stock.keys, plan.scenario.network.backhaul_delay)
+        self.head_end = HeadEnd(
+            clock,
+            indices,
+            residents.stock.keys,
+            plan.scenario.network.backhaul_delay,
+            Archive(),
+            ignore_status,
+        )
         self._unsent = deque((turn, dispatch) for turn, dispatch in turns if isinstance(dispatch, Dispatch))
         self._in_post = _Post(np.empty(0, np.intp), np.empty(0, np.int64), np.empty(0, object))
         self._to_come: list[tuple[int, int]] = []
@@ -129,18 +137,16 @@ class AheadWorld(MeteredFleet):
         """Each is built just before its first stretch, and freed just after its last."""
         self.clock.at(self.clock.now, self._run_a_stretch)
 
-    def take(self, world_input: WorldInput) -> None:
-        """Something happens now, of which the homes have heard already."""
-        if isinstance(world_input, Dispatch) and len(rows := self.rows_of(world_input.homes)):
-            self._account_for(world_input, rows)
+    def apply(self, world_input: WorldInput) -> None:
+        """Do nothing, since the homes have run ahead with it already."""
 
-    def _live_a_minute(self) -> None:
+    def _step_minute(self) -> None:
         minute, houses = self.houses.time // 60, self.houses
         if moved := self._later.set_points.pop(minute, None):
             houses.move_setpoints(moved)
         for house, load, closed in self._later.relays.pop(minute, ()):
             houses.set_relay(house, load, closed)
-        super()._live_a_minute()
+        super()._step_minute()
 
     def _run_a_stretch(self) -> None:
         until = self._send(min(self.clock.now + _STRETCH_SECONDS, self._end))

@@ -13,16 +13,16 @@ PacketSink = Callable[[bytes], object]
 
 
 class Capture:
-    def __init__(self) -> None:
-        self._sink: PacketSink = self._retain
+    """Collects the frames of all homes into one pcap file."""
+
+    def __init__(self, sink: PacketSink | None = None) -> None:
+        """A sink is given the whole file piece by piece, and then nothing is retained."""
+        self._sink = sink or self._retain
         self._recent: list[PcapRecord] = []
         self._retained: deque[bytes] = deque()
         self._size = 0
-
-    def stream_to(self, sink: PacketSink) -> None:
-        """The sink is given a whole pcap file piece by piece, and nothing is retained."""
-        self._sink = sink
-        sink(FILE_HEADER)
+        if sink:
+            sink(FILE_HEADER)
 
     def add(self, records: list[PcapRecord]) -> None:
         self._recent += records

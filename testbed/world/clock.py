@@ -13,11 +13,15 @@ _BATCH_SIZE = 200
 
 
 class Clock:
-    def __init__(self, start: int) -> None:
+    """Simulated time in whole seconds, and the work that is due at each."""
+
+    def __init__(self, start: int, ring: Callable[[list[int]], None] = lambda members: None) -> None:
+        """`ring` is called with the members whose `alarm` is due."""
         self.now = start
         """Unix seconds."""
         self.batch_size = _BATCH_SIZE
-        self.ring: Callable[[list[int]], None] = lambda members: None
+        self._ring = ring
+        self._minute_actions: list[Callable[[], None]] = []
         self._env = simpy.Environment(start)
         self._open: dict[int, _Batch] = {}
         self._ringing: dict[int, list[int]] = {}
@@ -41,7 +45,7 @@ class Clock:
                 members.append(member)
                 return
             del self._open[time]
-        self.at(time, self.ring, members := [member])
+        self.at(time, self._ring, members := [member])
         self._ringing[max(time, self.now)] = members
 
     def every_minute(self, action: Callable[[], None]) -> None:
@@ -50,10 +54,13 @@ class Clock:
         def minutes() -> Generator[simpy.Event, None, None]:
             yield self._env.timeout(0.5)
             while True:
-                action()
+                for each in self._minute_actions:
+                    each()
                 yield self._env.timeout(60)
 
-        self._env.process(minutes())
+        if not self._minute_actions:
+            self._env.process(minutes())
+        self._minute_actions.append(action)
 
     def step(self, until: int) -> bool:
         """Does the next piece of work that is due by `until`. If there is none, moves on to then."""

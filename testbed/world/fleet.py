@@ -1,29 +1,29 @@
-"""The houses of a set of homes and their meters, living through time, with what events and prices do to them."""
+"""The houses of a set of homes and their meters, stepped a minute at a time."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from devices.sep.drlc import LoadControlEvent
-from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
-from testbed.ami.status_log import Rows
-from testbed.mv.billing import Tariff
-from testbed.mv.impact import Impact, ImpactRecorder
-from testbed.mv.participation import LogDigest
+from testbed.ami.indices import Indices
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet
 from testbed.scenario.population import Installed, Population, Residents
-from testbed.services.smt.registry import Indices
 from testbed.world.clock import Clock
 from testbed.world.headend import HeadEnd
 from testbed.world.interval_sums import IntervalSums, groups_of
-from testbed.world.metering import Meters, ReadingSink, Totals
+from testbed.world.metering import Meters, ReadingSink
 from testbed.world.replay import MeteredHouses
+
+SHARD_SIZE = 16_384
+"""The most homes in a shard. Fewer waste NumPy's calls, and more spill out of the processor's cache."""
 
 
 class Outage(NamedTuple):
+    """A fault in the field, at some homes and for a time."""
+
     time: int
     end: int
     homes: Indices
@@ -37,19 +37,8 @@ WorldInput = Dispatch | Outage
 """All that reaches a world from outside."""
 
 
-class Measurements(NamedTuple):
-    """What a world leaves behind, to be merged with that of other shards."""
-
-    totals: Totals
-    log: Rows
-    impacts: dict[int, Impact]
-    obeyed: set[int]
-    digest: LogDigest
-    """Of the rows that `log` no longer holds."""
-
-
 HomeArguments = tuple[int, int, int, list[Installed], tuple[float, float], float]
-"""What a `Home` is built from, after its street."""
+"""What a `Home` is built from, after its context."""
 
 
 def home_arguments(population: Population, residents: Residents) -> Iterator[HomeArguments]:
@@ -70,26 +59,20 @@ def home_arguments(population: Population, residents: Residents) -> Iterator[Hom
     )
 
 
-class MeteredFleet:
-    """A subclass adds the ESIs and the devices, and the head-end that serves them."""
+class MeteredFleet(ABC):
+    """The houses and meters of a set of homes. A subclass adds the ESIs, the devices and the head-end."""
 
     head_end: HeadEnd
 
     def __init__(self, plan: Plan, residents: Residents, readings: ReadingSink | None, begin: int) -> None:
-        """Its clock starts on the whole minute in which `begin` is."""
+        """The clock starts on the whole minute in which `begin` is."""
         self.indices = indices = residents.indices
-        self.clock = Clock(begin // 60 * 60)
+        self.clock = Clock(begin // 60 * 60, self._wake)
         self.houses = MeteredHouses(plan, residents, plan.weather, self.clock.now)
-        self.tariff = Tariff(self.clock, len(indices))
-        self.meters = Meters(self.houses, self.tariff, readings)
+        self.meters = Meters(self.houses, readings)
         self.interval_sums = IntervalSums(groups, indices) if (groups := groups_of(plan)) else None
-        self.impacts: dict[int, Impact] = {}
-        self.most_measured: int | None = None
-        """If this is set, only so many of the latest events have an impact."""
-        self._recorders: dict[int, ImpactRecorder] = {}
-        self._lead_minutes = max(cohort.longest_precool() for cohort in plan.population.cohorts)
         if len(indices):
-            self.clock.every_minute(self._live_a_minute)
+            self.clock.every_minute(self._step_minute)
 
     def rows_of(self, homes: Indices) -> Indices:
         """Where those of the homes (in ascending order) that are in this world stand in its arrays."""
@@ -103,41 +86,15 @@ class MeteredFleet:
         rows = own.searchsorted(homes)
         return np.compress(own[rows] == homes, rows)
 
-    def measure(self, number: int, event: LoadControlEvent, rows: Indices, sent: int) -> None:
-        """Measures an event's impact from now on."""
-        impact = self.impacts[number] = Impact.blank(event, sent, self.clock.now, self._lead_minutes)
-        if impact.end > impact.start:
-            self.clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_recorder, number, rows)
-        if self.most_measured is not None and len(self.impacts) > self.most_measured:
-            oldest = next(iter(self.impacts))
-            del self.impacts[oldest]
-            self._recorders.pop(oldest, None)
+    @abstractmethod
+    def apply(self, world_input: WorldInput) -> None:
+        """Apply a dispatch or an outage to the homes, at the current time."""
 
-    def record(self) -> Measurements:
-        head_end = self.head_end
-        return Measurements(
-            self.meters.totals, head_end.log.rows(), self.impacts, head_end.obeyed, LogDigest()
-        )
+    def _wake(self, rows: list[int]) -> None:  # noqa: B027
+        """Wake the homes whose timers on this clock are due."""
 
-    def _account_for(self, dispatch: Dispatch, rows: Indices) -> None:
-        """It is sent now."""
-        if isinstance(dispatch.command, PublishPrice):
-            self.tariff.add(dispatch.command, rows)
-        elif isinstance(dispatch.command, LoadControlEvent):
-            self.measure(dispatch.number, dispatch.command, rows, dispatch.time)
-
-    def _live_a_minute(self) -> None:
+    def _step_minute(self) -> None:
         self.houses.step()
         self.meters.record()
         if self.interval_sums:
             self.interval_sums.record(self.houses)
-        if self._recorders:
-            self._recorders = {
-                n: recorder
-                for n, recorder in self._recorders.items()
-                if recorder.record(self.houses, self.tariff)
-            }
-
-    def _begin_recorder(self, number: int, rows: Indices) -> None:
-        if number in self.impacts:
-            self._recorders[number] = ImpactRecorder(self.impacts[number], rows, len(self.indices))

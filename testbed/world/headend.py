@@ -1,4 +1,4 @@
-"""The TDSPs' head-end and backhaul: it carries orders to the meters, late and in order, and statuses back."""
+"""The TDSPs' head-end and backhaul: it carries dispatches to the meters, late and in order, and statuses back."""
 
 from collections.abc import Callable
 
@@ -8,9 +8,10 @@ from numpy.typing import NDArray
 from devices import draws
 from devices.esi import DeviceStatus
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices, Mask
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Task
+from testbed.ami.retention import Archive
 from testbed.ami.status_log import DeliveryStatus, MessageLog
-from testbed.services.smt.enrolment import ProvisioningJob, ProvisioningStatus, Task
-from testbed.services.smt.registry import Indices, Mask
 from testbed.world.clock import Clock
 from testbed.world.home import Home
 
@@ -18,23 +19,37 @@ RETRY_SECONDS = 60
 GIVE_UP_SECONDS = 3600
 
 Work = Dispatch | ProvisioningJob
+StatusListener = Callable[[int, ProvisioningStatus, int, str], None]
+"""Takes a job's number, its new status, the time and a message."""
 
-_UPDATE = frozenset(map(int, ProvisioningStatus))
+
+def ignore_status(job: int, status: ProvisioningStatus, time: int, message: str) -> None:
+    """Listen for a shard, to which no provisioning job is sent."""
+
+
+_JOB_STATUSES = frozenset(map(int, ProvisioningStatus))
 
 
 class HeadEnd:
-    def __init__(self, clock: Clock, indices: Indices, keys: draws.Keys, delays: tuple[int, int]) -> None:
+    """Carries dispatches and provisioning jobs to the meters, retries through outages, and logs the statuses."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        indices: Indices,
+        keys: draws.Keys,
+        delays: tuple[int, int],
+        archive: Archive,
+        on_status: StatusListener,
+    ) -> None:
         self.homes: list[Home] = []
-        self.log = MessageLog()
+        self.log = MessageLog(archive)
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
         self.never_given_up: dict[int, int] = {}
         """By row, the last job of a move-out or a meter exchange. It and earlier ones outlast any outage."""
-        self.tell: Callable[[int, ProvisioningStatus, int, str], None] = lambda job, update, time, message: (
-            None
-        )
-        """How SMT hears of its jobs. Only the world in front runs any."""
+        self._on_status = on_status
         self._clock = clock
         self._indices = indices
         self._keys = keys
@@ -160,7 +175,7 @@ class HeadEnd:
                 home.set_group(job.mac, job.group, job.number)
 
     def _tell(self, job: ProvisioningJob, update: ProvisioningStatus) -> None:
-        self.tell(job.number, update, self._clock.now, "")
+        self._on_status(job.number, update, self._clock.now, "")
 
     def _retry(self, row: int) -> None:
         now, still_waiting = self._clock.now, []
@@ -185,8 +200,8 @@ class HeadEnd:
             self.unheard.setdefault(home.row, []).extend(statuses)
             return
         for request, mac, status, time, controls, message in statuses:
-            if status in _UPDATE:
-                self.tell(request, ProvisioningStatus(status), time, message)
+            if status in _JOB_STATUSES:
+                self._on_status(request, ProvisioningStatus(status), time, message)
             else:
                 self.log.add_device(self._clock.now, home.index, request, mac, status, time)
                 if controls:

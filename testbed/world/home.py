@@ -14,8 +14,8 @@ from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from devices.thermostat import Thermostat
+from testbed.ami.provisioning import ProvisioningStatus
 from testbed.scenario.population import Installed
-from testbed.services.smt.enrolment import ProvisioningStatus
 from testbed.world import device_factory
 from testbed.world.clock import Clock
 from testbed.world.direct import DirectLink

@@ -7,12 +7,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.houses import Houses
+from testbed.ami.indices import Indices
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices
 from testbed.world.metering import LOAD_SECONDS
 
+Times = NDArray[np.int64]
 Sums = NDArray[np.int64]
-SumSink = Callable[[NDArray[np.int64], Sums], None]
+"""Watt-minutes by [interval, kind, group]."""
+SumSink = Callable[[Times, Sums], None]
 """Takes what `IntervalSums.take` gives."""
 
 NET, NO_EVENT_NET, SOLAR = range(3)
@@ -24,6 +26,8 @@ def groups_of(plan: Plan) -> list[Indices]:
 
 
 class IntervalSums:
+    """Sums the meters of each group of homes over every 5-minute interval."""
+
     def __init__(self, groups: Sequence[Indices], homes: Indices) -> None:
         """`homes` are the ascending numbers of the houses that will be recorded."""
         rows = [np.searchsorted(homes, group[np.isin(group, homes, kind="table")]) for group in groups]
@@ -50,7 +54,7 @@ class IntervalSums:
             self._sums[self._open] = self._sums.get(self._open, 0) + np.diff(running[:, self._bounds])
             self._each[:] = 0
 
-    def take(self, now: int) -> tuple[NDArray[np.int64], Sums]:
+    def take(self, now: int) -> tuple[Times, Sums]:
         """Hands over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
         times, sums = [], []
         for time in [time for time in self._minutes if time + LOAD_SECONDS <= now]:

@@ -13,7 +13,6 @@ from numpy.typing import NDArray
 
 from devices.house.houses import ACTUAL
 from devices.house.units import both_copies
-from testbed.mv.billing import Tariff
 from testbed.world.replay import MeteredHouses
 
 Counts = NDArray[np.int32]
@@ -42,17 +41,13 @@ def _column() -> "array[int]":
 
 @dataclass
 class Totals:
-    """Sums over homes, for each load interval. `net` and `indoor` have two, as `bill` has: the actual homes', then
-    the no-event ones'.
-    """
+    """Sums over homes for each load interval. `net` and `indoor` have two: the actual sum, then the no-event one."""
 
     net: "array[int]" = field(default_factory=_column)
     """Watt-minutes."""
     hvac: "array[int]" = field(default_factory=_column)
     indoor: "array[int]" = field(default_factory=_column)
     """Hundredths of a degree Fahrenheit."""
-    bill: tuple[int, int] = (0, 0)
-    """Over the whole run: watt-minutes times millionths of a dollar per kWh."""
 
     def add(self, other: "Totals") -> None:
         """Takes in another shard's sums for the same time."""
@@ -61,7 +56,6 @@ class Totals:
             setattr(
                 self, name, array("q", np.add(ours, theirs).tobytes()) if ours and theirs else ours or theirs
             )
-        self.bill = self.bill[0] + other.bill[0], self.bill[1] + other.bill[1]
 
 
 def _both(sums: NDArray[np.number]) -> tuple[int, int]:
@@ -72,12 +66,11 @@ def _both(sums: NDArray[np.number]) -> tuple[int, int]:
 class Meters:
     """Minutes add up in 32-bit arrays, which is quick, and move to the totals when an interval closes."""
 
-    def __init__(self, houses: MeteredHouses, tariff: Tariff, sink: ReadingSink | None) -> None:
+    def __init__(self, houses: MeteredHouses, sink: ReadingSink | None) -> None:
         size = houses.net_w.shape[1]
         self.totals = Totals()
         self._registers = np.zeros(size, np.int64)
         self._houses = houses
-        self._tariff = tariff
         self._sink = sink
         self._opened = houses.time
         self._recalled_at = 0
@@ -112,7 +105,7 @@ class Meters:
 
     def record(self) -> None:
         """Counts the minute that the houses have just been stepped through."""
-        houses, totals = self._houses, self.totals
+        houses = self._houses
         copies = houses.copies
         if len(self._net) < copies:
             self._net, self._air = both_copies(self._net), both_copies(self._air)
@@ -122,9 +115,6 @@ class Meters:
         self._air += houses.air_f[:copies]
         self._interval_delivered += np.maximum(houses.net_w[ACTUAL], self._nothing)
         houses.add_both_ways(self._interval_delivered)
-        if self._tariff.used:
-            actual, no_event = _both((houses.net_w[:copies] * self._tariff.micro_usd).sum(axis=1))
-            totals.bill = totals.bill[0] + actual, totals.bill[1] + no_event
         if houses.time % LOAD_SECONDS == 0:
             self._close_load_interval()
         if houses.time % METER_SECONDS == 0:
@@ -136,6 +126,10 @@ class Meters:
             self._close_load_interval()
         if self._opened < self._houses.time:
             self._close_meter_interval()
+
+    def evict(self) -> None:
+        """Drop the totals so far, of which only a run's files are made."""
+        del self.totals.net[:], self.totals.hvac[:], self.totals.indoor[:]
 
     def _close_load_interval(self) -> None:
         self.totals.net.extend(_both(self._net.sum(axis=1, dtype=np.int64)))

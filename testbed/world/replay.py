@@ -6,10 +6,11 @@ from numpy.typing import NDArray
 from devices.house.houses import Houses
 from devices.house.units import Watts
 from devices.loads import Load
+from testbed.ami.indices import Indices
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.inputs.weather import Weather
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices, Residents
+from testbed.scenario.population import Residents
 
 Counts = NDArray[np.int32]
 

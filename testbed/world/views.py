@@ -16,14 +16,14 @@ def installed(home: Home, name: str) -> Installed:
     return next(spec for spec in home.installed if spec.name == name)
 
 
-def device_state(home: Home, spec: Installed, now: int, status: str | None) -> dict[str, Any]:
+def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
     device, admission = home.devices[spec.mac], home.admitted.get(spec.mac)
     failure = admission.failure if admission else None
     state: dict[str, Any] = {
         "name": spec.name,
         "type": spec.type,
         "mac": f"{spec.mac:016X}",
-        "status": status,
+        "status": None,  # SMT's
         "joined": home.link.is_joined(spec.mac),
     }
     if not isinstance(device, Device):

@@ -4,13 +4,14 @@ import numpy as np
 
 from devices.house.houses import ACTUAL
 from devices.sep.clock import local_rule
+from testbed.ami.indices import Indices
+from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Scenario
-from testbed.services.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
-from testbed.world.capture import Capture
+from testbed.world.capture import Capture, PacketSink
 from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
-from testbed.world.headend import HeadEnd
+from testbed.world.headend import HeadEnd, StatusListener, ignore_status
 from testbed.world.home import Home, HomeContext
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
@@ -20,6 +21,8 @@ from testbed.world.replay import gaps_in_usage
 
 
 class World(MeteredFleet):
+    """A set of homes on one clock, with their ESIs, devices and links, and the head-end that serves them."""
+
     def __init__(
         self,
         plan: Plan,
@@ -29,19 +32,25 @@ class World(MeteredFleet):
         *,
         outside: OutsideFor | None = None,
         watch: bool = False,
+        pcap: PacketSink | None = None,
+        archive: Archive | None = None,
+        on_status: StatusListener = ignore_status,
     ) -> None:
         """`indices` are the ascending numbers of its homes in the population. It begins at `resume`, if that is given,
         and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `join_log`.
+        `pcap` is given the capture as it is made. Without it, the newest frames are retained.
         """
         residents = plan.population.residents(indices)
         super().__init__(plan, residents, readings, resume or plan.start)
         start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
         """The rows of homes whose memory has changed. A server stores those, and empties the set."""
-        self.head_end = HeadEnd(self.clock, indices, residents.stock.keys, network.backhaul_delay)
+        self.head_end = HeadEnd(
+            self.clock, indices, residents.stock.keys, network.backhaul_delay, archive or Archive(), on_status
+        )
         self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
         """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
-        self.airwaves = Capture()
+        self.air_capture = Capture(pcap)
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
         self._population = plan.population
@@ -52,7 +61,6 @@ class World(MeteredFleet):
         self._losses: list[tuple[float, Indices]] = []
         self._blackouts = np.zeros(len(indices), np.int32)
 
-        self.clock.ring = self._wake
         zone, report = plan.zone, self.head_end.report
         context = HomeContext(
             self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
@@ -74,14 +82,13 @@ class World(MeteredFleet):
         if resume is None:
             for home in self._named:
                 home.start()
-        self.clock.advance(resume or start)
 
     def _put_on_air(self, scenario: Scenario) -> None:
         numbers = network_numbers(part.name for part in scenario.homes)
         for home in self._named:
             if scenario.network.link == "air" or home.outsiders:
                 name, number = scenario.homes[home.index].name, numbers[home.index]
-                home.link = link = AirLink(home, self.clock, self.airwaves, name, number, scenario.seed)
+                home.link = link = AirLink(home, self.clock, self.air_capture, name, number, scenario.seed)
                 self._air_links.append(link)
                 if home.real:
                     home.link = self.radio = RadioLink(home, self.clock, link, home.real)
@@ -90,21 +97,18 @@ class World(MeteredFleet):
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
-    def take(self, world_input: WorldInput) -> None:
-        """Something happens now."""
+    def apply(self, world_input: WorldInput) -> None:
         rows = self.rows_of(world_input.homes)
         if isinstance(world_input, Outage):
             self._begin_outage(world_input, rows)
         elif len(rows):
             self.head_end.send(world_input, rows)
-            self._account_for(world_input, rows)
 
     def move_out(self, index: int, last_request: int) -> None:
-        """End the requests up to `last_request` at a home: on their way, at its ESI and on its bill."""
+        """End the requests up to `last_request` at a home: those on their way, and those at its ESI."""
         home = self.home(index)
         self.head_end.withdraw(home.row, last_request)
         home.esi.end_requests(last_request)
-        self.tariff.end_at(home.row)
         home.touch()
 
     def keep_trying(self, index: int, last_job: int) -> None:
@@ -126,10 +130,6 @@ class World(MeteredFleet):
         for home in self.homes:
             home.dismantle()
         self.homes.clear()
-
-    def capture(self) -> tuple[bytes, dict[str, list[str]]]:
-        """A pcap file of the frames that are retained, and the keys that decrypt it."""
-        return self.airwaves.pcap(), self.air_keys()
 
     def air_keys(self) -> dict[str, list[str]]:
         rings = [link.keys() for link in self._air_links]
@@ -161,13 +161,13 @@ class World(MeteredFleet):
         for row in rows:
             homes[row].wake(now)
 
-    def _live_a_minute(self) -> None:
-        super()._live_a_minute()
+    def _step_minute(self) -> None:
+        super()._step_minute()
         if self._named:
             start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
             for home in self._named:
                 home.count_minute(start, watts[home.row], self.houses.both_ways_w(home.row))
-            self.airwaves.flush(start)
+            self.air_capture.flush(start)
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
         if outage.kind == "telemetry_gap":

@@ -8,7 +8,7 @@ from typing import Any
 
 from devices.sep import metering
 from testbed.engine.expectations import describe, meter_reading, worded
-from testbed.engine.timeline import Check, TimelineRunner
+from testbed.engine.results import Check
 from testbed.errors import listing
 from testbed.scenario import bench, steps, times
 from testbed.scenario.step_values import METER
@@ -49,7 +49,6 @@ def _deed(action: object) -> str | None:
 
 class Attendance:
     def __init__(self, rig: Rig) -> None:
-        self.runner = TimelineRunner(rig.simulation)
         self.played: list[ScheduledStep] = []
         self._rig = rig
         self._simulation = rig.simulation
@@ -84,14 +83,11 @@ class Attendance:
         return self._findings
 
     def _is_decided(self) -> bool:
-        return not self._unasked and self.runner.satisfied(self._simulation.world.record())
+        simulation = self._simulation
+        return not self._unasked and simulation.results.is_decided(simulation.measurements(), simulation.now)
 
     async def _until(self, done: Callable[[], Any]) -> None:
-        await self._rig.until(done, move=self._move)
-
-    def _move(self, now: int) -> None:
-        self.runner.advance(now, self._simulation.world.clock.advance)
-        self._ask_what_is_due()
+        await self._rig.until(done, each_tick=self._ask_what_is_due)
 
     async def _reach(self, moment: int) -> None:
         """Nothing is taken from the bridge between the steps of one second."""
@@ -117,13 +113,13 @@ class Attendance:
                 self._note(scheduled, Status.SKIPPED, f"unattended: only a person can see {listing(by_eye)}")
 
     def _do(self, scheduled: ScheduledStep) -> None:
-        action, clock = scheduled.step.action, self._simulation.world.clock
+        action, simulation = scheduled.step.action, self._simulation
         self.played.append(scheduled)
-        self.runner.play(scheduled)
+        simulation.play(scheduled)
         if isinstance(action, steps.Provision) and is_at_dut(action):
-            clock.at(clock.now + _WINDOW_OPENS_SECONDS, self._remind)
+            simulation.at(simulation.now + _WINDOW_OPENS_SECONDS, self._remind)
         elif isinstance(action, steps.Fault) and _deed(action) and action.duration:
-            clock.at(clock.now + action.duration.total, tell, "Restore the device's power now.")
+            simulation.at(simulation.now + action.duration.total, tell, "Restore the device's power now.")
 
     def _remind(self) -> None:
         if not self._rig.joined:
@@ -145,7 +141,7 @@ class Attendance:
     def _ask_what_is_due(self, *, all_of_it: bool = False) -> None:
         """The meter moves on, so a question about a reading waits for the device to take one."""
         for scheduled, action in list(self._unasked):
-            deadline = scheduled.time + (action.within.total if action.within else 0)
+            deadline = scheduled.time + action.within_seconds
             of_meter = METER in (action.demand_kw, action.delivered_kwh)
             if of_meter and not (
                 all_of_it or self._simulation.now >= deadline or self._has_read_meter(scheduled.time)

@@ -7,7 +7,7 @@ from itertools import count
 from typing import NamedTuple, Protocol
 
 from devices.air.network import AirNetwork
-from testbed.batch.sharding import play
+from testbed.batch.sharding import simulate
 from testbed.scenario import bench
 from testbed.scenario.loader import Plan
 from testbed.scenario.population import Installed
@@ -67,9 +67,9 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
     assert index is not None, "a case is checked when it is read"
     dut = next(spec for spec in population.devices_of(index) if spec.name == bench.DEVICE)
     plan, numbers = _on_free_networks(trial, networks)
-    simulation, runner, record = play(plan, outside=outside, watch=True)
-    lines = transcript.exchange(plan.schedule, plan.zone, simulation.world.home(index), dut.mac)
-    findings = judged(runner, record, lines)
+    simulation, measurements = simulate(plan, outside=outside, watch=True)
+    lines = transcript.exchange(plan.schedule, plan.zone, simulation.home(index), dut.mac)
+    findings = judged(simulation, measurements, lines)
     if guests and (breakdown := guests[0].breakdown):
         # What went wrong from then on is only its consequence.
         findings = [f for f in findings if f.status is Status.PASSED and f.time < breakdown.time]
@@ -82,8 +82,9 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
         trial,
         findings,
         lines,
-        runner.warnings,
+        simulation.results.warnings,
         pan_id,
-        *simulation.world.capture(),
+        simulation.capture(),
+        simulation.air_keys(),
         time.perf_counter() - began,
     )

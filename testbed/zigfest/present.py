@@ -1,11 +1,9 @@
 """A case as it is played on a real device: moved to the present, and fitted to that device."""
 
-from collections.abc import Callable, Iterator
 from dataclasses import replace
 from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
-from testbed.ami.request_index import RequestIndex
 from testbed.errors import Mistake
 from testbed.scenario import bench, steps
 from testbed.scenario.loader import Plan
@@ -24,17 +22,6 @@ class Subject(NamedTuple):
     install_code: str
     set_points: tuple[float, float] | None = None
     """A thermostat's own, cooling then heating, if the operator has told them."""
-
-
-class RisingRequestIndex(RequestIndex):
-    """A real device remembers the ids of earlier cases, and may ignore a price whose id has not risen."""
-
-    def __init__(self, numbers: Iterator[int]) -> None:
-        super().__init__()
-        self._numbers = numbers
-
-    def free_number(self, in_use: Callable[[int], bool]) -> int:
-        return next(number for number in self._numbers if not in_use(number))
 
 
 class _LaterZone(tzinfo):

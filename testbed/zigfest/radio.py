@@ -112,8 +112,8 @@ async def _run(rig: Rig, trial: Trial) -> Result:
                 await rig.clear()
             raise
         lines = transcript.exchange(attendance.played, plan.zone, rig.link.home, mac)
-        findings += judged(attendance.runner, simulation.world.record(), lines)
-        warnings = attendance.runner.warnings
+        findings += judged(simulation, simulation.measurements(), lines)
+        warnings = simulation.results.warnings
     await rig.check_stick()
     await rig.clear()
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))

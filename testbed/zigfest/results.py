@@ -3,9 +3,10 @@
 from enum import StrEnum
 from typing import NamedTuple
 
-from testbed.engine.timeline import Check, TimelineRunner
+from testbed.engine.results import Check
+from testbed.engine.simulation import Simulation
+from testbed.mv.measurement import Measurements
 from testbed.scenario import bench
-from testbed.world.fleet import Measurements
 from testbed.zigfest import transcript
 from testbed.zigfest.cases import Trial
 
@@ -57,10 +58,11 @@ def finding(check: Check, status: Status) -> Finding:
 
 
 def judged(
-    runner: TimelineRunner, record: Measurements, lines: list[transcript.TranscriptLine]
+    simulation: Simulation, measurements: Measurements, lines: list[transcript.TranscriptLine]
 ) -> list[Finding]:
-    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in runner.checks(record)]
-    findings += [finding(check, Status.SKIPPED) for check in runner.skipped]
+    checks = simulation.results.checks(measurements, simulation.now)
+    findings = [finding(c, Status.PASSED if c.passed else Status.FAILED) for c in checks]
+    findings += [finding(check, Status.SKIPPED) for check in simulation.results.skipped]
     for line in [line for line in lines if line.malformed and line.kind == "up"][:1]:
         findings.append(Finding(Status.FAILED, line.time, None, "well-formed frames", line.detail, "link"))
     return findings

@@ -9,8 +9,6 @@ from itertools import count
 from math import inf
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.command import EPOCH, Command, end_of, start_of
 from hardware import events
@@ -47,6 +45,7 @@ class Rig:
         self.operator = operator
         self._bridge = bridge
         self._numbers = count(int(time.time()))
+        """A real device remembers the ids of earlier cases, and may ignore a price whose id has not risen."""
         self._events: list[events.BridgeEvent] = []
         """Since the stage was set."""
         self._heard_at = 0.0
@@ -59,23 +58,21 @@ class Rig:
     def set_simulation(self, case: Plan) -> Simulation:
         """The case starts at the next whole second, with a fresh ESI."""
         plan = present.moved(case, self.subject, int(time.time()) + 1)
-        request_index = present.RisingRequestIndex(self._numbers)
-        self.simulation = Simulation(
-            plan, np.arange(plan.population.size), watch=True, request_index=request_index
-        )
-        self.simulation.world.clock.advance(int(time.time()))
-        assert self.simulation.world.radio is not None
-        self.link, self._events = self.simulation.world.radio, []
+        self.simulation = Simulation(plan, schedule=(), request_ids=self._numbers, watch=True)
+        self.simulation.advance(int(time.time()))
+        assert self.simulation.radio is not None
+        self.link, self._events = self.simulation.radio, []
         self.link.attach(self._bridge)
         return self.simulation
 
     async def until(
-        self, done: Callable[[], object], seconds: float = inf, move: Callable[[int], None] | None = None
+        self, done: Callable[[], object], seconds: float = inf, each_tick: Callable[[], None] = lambda: None
     ) -> None:
-        """Serves the device meanwhile. `move` takes the world on to a time. Raises StickGone."""
+        """Keep the simulation at the wall's time and serve the device, until `done`. Raises StickGone."""
         deadline, queue = time.monotonic() + seconds, self._bridge.events
         while True:
-            (move or self.simulation.world.clock.advance)(int(time.time()))
+            self.simulation.advance(int(time.time()))
+            each_tick()
             while not (queue.empty() or self._lost):
                 self._take(queue.get_nowait())
             if self._lost:
@@ -146,7 +143,7 @@ class Rig:
     async def clear(self) -> None:
         """Takes back what the case has left on the device: events, its message, its price and its group."""
         mac, home, now = self.subject.mac, self.link.home, self.simulation.now
-        self.simulation.world.head_end.cut_off(home.row)  # a request may still be on its way
+        self.simulation.cut_off(home)
         if home.retry_queue:
             home.retry_queue.forget(mac)
         if not self.joined:

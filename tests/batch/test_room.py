@@ -8,9 +8,9 @@ import pytest
 from testbed.ami.status_log import ROW
 from testbed.batch import preflight
 from testbed.batch.run import run_plan
+from testbed.batch.run_files import DETAIL_FILES, TOTALS_FILES
 from testbed.cli import run as run_command
 from testbed.errors import InputError, SurroundingsError
-from testbed.reports.run_files import DETAIL_FILES, TOTALS_FILES
 from testbed.scenario.loader import Overrides, load
 from tests import support
 

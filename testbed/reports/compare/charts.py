@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
+from devices.house.units import Floats
 from testbed.inputs.clocks import DAY
 from testbed.reports.charts import Chart, chart_of
 from testbed.reports.compare.comparison import Comparison
 from testbed.reports.compare.mean_day import MeanDay, mean_day
 from testbed.reports.compare.runs import Run
 from testbed.reports.formatting import MINUS
-from testbed.reports.result import Floats
 from testbed.world.metering import LOAD_SECONDS
 
 MOST_DRAWN = 8

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.house.units import Floats
 from testbed.inputs.clocks import DAY
 from testbed.reports.compare.comparison import Comparison
-from testbed.reports.result import Floats
 from testbed.world.metering import LOAD_SECONDS
 
 _SLOTS = DAY // LOAD_SECONDS

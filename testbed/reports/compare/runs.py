@@ -11,13 +11,14 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
+from devices.house.units import Floats
 from testbed.errors import InputError, Mistake, listing
 from testbed.inputs.clocks import HOUR
 from testbed.inputs.documents import json_document
 from testbed.inputs.sheets import open_sheets, refusal
 from testbed.inputs.stamps import read_stamps
 from testbed.inputs.table import Table, headers, key
-from testbed.reports.result import SUMMARY_VERSION, Floats
+from testbed.reports.result import SUMMARY_VERSION
 from testbed.world.metering import LOAD_SECONDS
 
 MOST_RUNS = 100

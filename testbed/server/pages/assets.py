@@ -1,4 +1,4 @@
-"""Stylesheets and scripts: `/static/PACKAGE/NAME` is `static/NAME` of that package under `testbed.web`."""
+"""Stylesheets and scripts: `/static/FOLDER/NAME` is `static/NAME` of the console, the shell or a service."""
 
 from functools import cache
 from importlib.resources import files

@@ -1,6 +1,6 @@
 """Rendering a served page in the shared layout.
 
-A package under `testbed.web` keeps its templates in `templates/`, and they are named after it: `portal/home.html`.
+The console and each service keep their templates in `templates/`, named after their folder: `smt/premise.html`.
 """
 
 from datetime import datetime
@@ -15,17 +15,11 @@ from starlette.requests import Request
 from starlette.responses import HTMLResponse, RedirectResponse, Response
 
 from testbed.reports import formatting, rendering
+from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Testbed
 
 PACKAGE = Path(__file__).parents[2]
-SECTIONS = {
-    "/": "Console",
-    "/portal": "SMT portal",
-    "/dr": "Demand resources",
-    "/emtr": "eMTR",
-    "/eem": "EEM",
-    "/docs": "API docs",
-}
+SECTIONS = {"/": "Console", **dict(one.tab for one in SERVICES.values() if one.tab), "/docs": "API docs"}
 
 Tone = Literal["good", "warn", "bad"]
 

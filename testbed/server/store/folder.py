@@ -15,6 +15,7 @@ from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
 
 from hardware.secret_files import make_private
 from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.scenario import bundled
 from testbed.server.store import tables
 from testbed.server.store.masking import mask_stored_passwords
 from testbed.server.store.tables import FORMAT
@@ -37,12 +38,13 @@ def _connect(target: str) -> Connection:
 
 
 class StateFolder:
-    def __init__(self, path: Path, scenario: str) -> None:
-        """`scenario` is a fingerprint. Raises InputError or SurroundingsError."""
+    """A state folder, locked for this server and found to be of a known format."""
+
+    def __init__(self, path: Path) -> None:
+        """Raises InputError or SurroundingsError."""
         self.path = path
         self.settings: dict[str, Any] = {}
         """Empty if the folder is new."""
-        self._scenario = scenario
         self._format = 0
         with self.failing_as("open"):
             if path.exists() and not path.is_dir():
@@ -109,7 +111,25 @@ class StateFolder:
         self.settings = {
             name: json.loads(value) for name, value in connection.execute(select(tables.settings))
         }
-        if self.settings.get("scenario", self._scenario) != self._scenario:
+
+    def scenario(self) -> str | None:
+        """Return the bundled name or the path of the scenario whose state this is. None if the folder is new."""
+        if not self.settings:
+            return None
+        source: str = self.settings.get(
+            "source", self.settings["name"]
+        )  # 0.2.0 and earlier kept only the name.
+        if source in bundled.names():
+            return str(bundled.path_of(source))
+        if "source" in self.settings and Path(source).is_file():
+            return source
+        raise self._refusal(
+            f"holds the state of '{source}'; give that scenario's file, as in testbed serve FILE --state DIR"
+        )
+
+    def require_scenario(self, identity: Any) -> None:
+        """Refuse a folder that holds the state of any other scenario than this one."""
+        if self.settings and self.settings["scenario"] != fingerprint(identity):
             raise self._refusal(
                 f"holds the state of another scenario, '{self.settings['name']}', or of this one before it or its"
                 " customer list was edited; serve that scenario, or choose another folder"

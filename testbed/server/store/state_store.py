@@ -1,175 +1,130 @@
-"""Writes what is new in a session to the state folder, all in one transaction."""
+"""Keeps a session in the state folder, and reads back what has left its memory."""
 
 import json
-from collections.abc import Sequence
-from functools import cache
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache, partial
 from typing import Any
 
-from sqlalchemy import Table, delete, insert
+from sqlalchemy import insert
 from sqlalchemy.dialects import sqlite
 
-from testbed.ami.dispatch import Dispatch
-from testbed.ami.retention import AppendLog
+from testbed.ami.retention import BATCH, Archive, MemoryLimits, Row, Snapshot, StoredState
+from testbed.errors import SurroundingsError
+from testbed.scenario import bundled
 from testbed.scenario.loader import Plan
-from testbed.server import journal
 from testbed.server.session import Session
-from testbed.server.store import rows, tables
-from testbed.server.store.archive import StoredArchive
+from testbed.server.store import tables
 from testbed.server.store.folder import StateFolder, fingerprint
 from testbed.server.store.masking import MASKED
-from testbed.server.store.restoring import restore
-from testbed.services.smt.storage import record_row
-from testbed.world.fleet import Outage
-from testbed.world.home_snapshot import snapshot
-
-_PRUNE_EVERY = 500
-
-_to_json = json.JSONEncoder(separators=(",", ":"), check_circular=False).encode
 
 
 @cache
-def _upsert(table: Table) -> str:
-    return str(insert(table).prefix_with("OR REPLACE").compile(dialect=sqlite.dialect()))
+def _upsert(table: str) -> str:
+    return str(
+        insert(tables.metadata.tables[table]).prefix_with("OR REPLACE").compile(dialect=sqlite.dialect())
+    )
+
+
+class StoredArchive(Archive):
+    """Reads the state folder on a connection of its own, since downloads read in threads.
+
+    In a table without a key, a row's `rowid` is its position, from 1.
+    """
+
+    keeps = True
+    limits = MemoryLimits(2000, 100_000, 2000)
+
+    def __init__(self, folder: StateFolder) -> None:
+        self._folder = folder
+        self._connection: sqlite3.Connection | None = folder.reader()
+        self._lock = threading.Lock()
+
+    def select(self, query: str, *values: Any) -> list[Row]:
+        with self._lock, self._folder.failing_as("read"):
+            if self._connection is None:
+                raise SurroundingsError("the testbed was reset while its records were being read")
+            return self._connection.execute(query, values).fetchall()
+
+    def rows(self, table: str, after_batch: Callable[[], None] = lambda: None) -> Iterator[Row]:
+        """Read a table that need not fit in memory, in the order in which it was written."""
+        query, last = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {BATCH}", -1
+        while batch := self.select(query, last):
+            yield from (row[1:] for row in batch)
+            last = batch[-1][0]
+            after_batch()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+            self._connection = None
 
 
 class StateStore:
+    """Writes each of a session's snapshots in one transaction. Its calls raise SurroundingsError."""
+
     def __init__(self, folder: StateFolder) -> None:
         self._folder = folder
         self._connection = folder.connect()
         self._driver: Any = self._connection.connection.driver_connection
         self._archive = StoredArchive(folder)
-        self._stored: dict[str, Any] = {}
-        """For each kind of record, how far it has been stored."""
         self._settings: dict[str, Any] = {}
+        """As they are stored."""
 
     def open(self, plan: Plan) -> Session:
-        if not self._folder.settings:
-            session = Session(plan)
-            self.start_over(session)
+        """Resume the session that the folder holds, or else begin one."""
+        archive, settings = self._archive, self._folder.settings
+        if not settings:
+            self.start_over(session := Session(plan, archive))
             return session
-        with self._folder.failing_as("read"):
-            return restore(plan, self._folder.settings, self._connection, self._archive, self._take_as_stored)
+        session = Session(plan, archive, resume=settings["clock"])
+        stored = StoredState(settings, dict(archive.select("SELECT * FROM market_state")), archive.rows)
+        session.restore(stored._replace(rows=partial(archive.rows, after_batch=session.evict)))
+        session.snapshot()  # It holds only what was restored, which need not be written again.
+        session.simulation.restart(stored)
+        self._commit(session.snapshot(), source=bundled.source_of(plan.path))
+        return session
 
-    def _take_as_stored(self, session: Session) -> None:
-        self._changes(session)
-
-    def save(self, session: Session) -> None:
-        self._commit(self._changes(session))
-
-    def start_over(self, session: Session) -> None:
-        plan = session.plan
+    def new_session(self, plan: Plan) -> Session:
+        """Begin a session for `start_over`. Downloads from the last one fail from now on."""
         self._archive.close()
         self._archive = StoredArchive(self._folder)
-        self._archive.serve(session)
-        self._stored, self._settings = {}, {}
-        identity = {"scenario": fingerprint(plan.identity), "name": plan.name, "start": plan.start}
-        changes = [(tables.settings, self._new_settings(identity | {MASKED: True})), *self._changes(session)]
-        self._commit(changes, [delete(table) for table in tables.metadata.tables.values()])
+        return Session(plan, self._archive)
+
+    def start_over(self, session: Session) -> None:
+        """Replace all that is stored with a new session."""
+        plan, self._settings = session.plan, {}
+        identity = {
+            "scenario": fingerprint(plan.identity),
+            "name": plan.name,
+            "start": plan.start,
+            MASKED: True,
+        }
+        self._commit(session.snapshot(), replacing=True, source=bundled.source_of(plan.path), **identity)
+
+    def save(self, session: Session) -> None:
+        self._commit(session.snapshot())
 
     def close(self) -> None:
         self._archive.close()
         self._connection.close()
         self._folder.close()
 
-    def _commit(self, changes: list[tuple[Table, Sequence[rows.Row]]], deletions: Sequence[Any] = ()) -> None:
-        changes = [(table, new) for table, new in changes if new]
-        if not changes:
+    def _commit(self, snapshot: Snapshot, /, *, replacing: bool = False, **settings: Any) -> None:
+        settings |= snapshot.settings
+        new = {name: value for name, value in settings.items() if self._settings.get(name) != value}
+        self._settings |= new
+        snapshot.add("settings", [(name, json.dumps(value)) for name, value in new.items()])
+        if not snapshot.rows:
             return
         # SQLAlchemy writes the statements. Its own execution would cost more than SQLite's, once per request.
         with self._folder.failing_as("write to"), self._driver:
             self._driver.execute("BEGIN")
-            for deletion in deletions:
-                self._connection.execute(deletion)
-            for table, new in changes:
-                self._driver.executemany(_upsert(table), new)
-                self._prune(table, new)
-
-    def _prune(self, table: Table, new: Sequence[rows.Row]) -> None:
-        if table is tables.journal and (new[0][0] - 1) // _PRUNE_EVERY != new[-1][0] // _PRUNE_EVERY:
-            self._connection.execute(delete(table).where(table.c.id <= new[-1][0] - journal.MAX_ENTRIES))
-        elif table is tables.parcels and any(row[-1] is None for row in new):
-            self._connection.execute(delete(table).where(table.c.payload.is_(None)))
-        elif table is tables.reports:
-            self._connection.execute(delete(table).where(table.c.id < self._stored["oldest_report"]))
-
-    def _beyond(self, kind: str, records: Sequence[Any]) -> Sequence[Any]:
-        """The new end of a list that only grows."""
-        gone = records.gone if isinstance(records, AppendLog) else 0
-        stored, self._stored[kind] = self._stored.get(kind, 0), gone + len(records)
-        return records[max(0, stored - gone) :]
-
-    def _moved(self, kind: str, mark: int) -> int:
-        before: int = self._stored.get(kind, 0)
-        self._stored[kind] = max(before, mark)
-        return before
-
-    def _new_settings(self, values: dict[str, Any]) -> list[rows.Row]:
-        new = {name: value for name, value in values.items() if self._settings.get(name) != value}
-        self._settings |= new
-        return [(name, json.dumps(value)) for name, value in new.items()]
-
-    def _changes(self, session: Session) -> list[tuple[Table, Sequence[rows.Row]]]:
-        simulation = session.simulation
-        simulation.catch_up()  # so that what is stored is the whole of a second
-        smt, world = simulation.smt, simulation.world
-        inputs = [world_input for _, world_input in self._beyond("happenings", simulation.inputs)]
-        reports = smt.status_reports.reports
-        self._stored["oldest_report"] = reports[0].id if reports else 0
-        last_report = self._moved("reports", reports[-1].id if reports else 0)
-        stepped = self._moved("registers", world.houses.time) != world.houses.time
-        touched = [world.homes[row] for row in world.touched]
-        world.touched.clear()
-        settings = {
-            "clock": session.now,
-            "cues_played": session.steps_played,
-            "left_out": dict(session.recording.left_out),
-            "last_request": smt.last_number,
-            "injections": [service_fault._asdict() for service_fault in simulation.service_faults.active],
-        }
-        return [
-            (tables.settings, self._new_settings(settings)),
-            (
-                tables.orders,
-                [
-                    rows.dispatch_row(h, simulation.request_index.entries[h.number])
-                    for h in inputs
-                    if isinstance(h, Dispatch)
-                ],
-            ),
-            (
-                tables.outages,
-                [(*h[:2], rows.pack_homes(h.homes), h.kind, h.rate) for h in inputs if isinstance(h, Outage)],
-            ),
-            (
-                tables.message_log,
-                [row for block in world.head_end.log.fresh_rows() for row in rows.log_rows(block)],
-            ),
-            (tables.device_history, [*map(rows.change_row, self._beyond("history", smt.enrolment.history))]),
-            (tables.alterations, self._beyond("alterations", smt.registry.alterations)),
-            (
-                tables.reports,
-                [(*report[:3], report.content) for report in reports if report.id > last_report],
-            ),
-            (
-                tables.portal_records,
-                [*map(record_row, self._beyond("portal", simulation.portal.book.records))],
-            ),
-            (tables.increments, self._beyond("increments", smt.status_reports.increments)),
-            (tables.homes, [(home.index, _to_json(snapshot(world, home))) for home in touched]),
-            (
-                tables.registers,
-                [(0, world.meters.registers().astype("<i8").tobytes())] if stepped or touched else [],
-            ),
-            (tables.journal, session.journal.after(self._moved("journal", session.journal.last_id))),
-            (tables.recording, self._beyond("recording", session.recording.takes)),
-            *self._market_changes(session),
-        ]
-
-    def _market_changes(self, session: Session) -> list[tuple[Table, Sequence[rows.Row]]]:
-        if session.markets is None:
-            return []
-        if "markets" not in self._stored:
-            from testbed.server.store.markets import MarketRows
-
-            self._stored["markets"] = MarketRows(session.markets, session.simulation.world)
-        return list(self._stored["markets"].changes())
+            for table in tables.metadata.tables if replacing else ():
+                self._driver.execute(f"DELETE FROM {table}")
+            for table, rows in snapshot.rows:
+                self._driver.executemany(_upsert(table), rows)
+            for statement, values in snapshot.deletions:
+                self._driver.execute(statement, values)

@@ -5,6 +5,7 @@ from datetime import date
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.sheets import Sheets
@@ -39,12 +40,15 @@ def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: boo
 
 
 class TelemetryBook:
-    def __init__(self) -> None:
-        self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets()
+    """Each asset's telemetry by day, in two layers: what was metered, and the corrections over it."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
+        self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets(self._read_back)
         self.days: dict[int, set[date]] = {}
         """Those that each asset has a sheet for."""
         self.changed: set[tuple[int, date, str]] = set()
-        """A state folder stores these, and empties the set."""
+        """Since the last snapshot."""
 
     def clear(self) -> None:
         for kept in (self.sheets, self.days, self.changed):
@@ -74,3 +78,27 @@ class TelemetryBook:
         if corrections is not None:
             overlay(sheet, np.arange(len(sheet)), corrections)
         return sheet
+
+    def _read_back(self, key: tuple[int, date, str]) -> Sheet | None:
+        asset, day, layer = key
+        query = "SELECT points FROM dr_telemetry WHERE asset = ? AND day = ? AND layer = ?"
+        return next(
+            (_unpack(points) for (points,) in self._archive.select(query, int(asset), str(day), layer)), None
+        )
+
+    def snapshot(self, into: Snapshot) -> None:
+        sheets = ((key, self.sheets[key].astype("<i4").tobytes()) for key in self.changed)
+        into.add("dr_telemetry", [(asset, str(day), layer, points) for (asset, day, layer), points in sheets])
+        self.changed.clear()
+
+    def restore(self, stored: StoredState) -> None:
+        for asset, day, layer, points in stored.rows("dr_telemetry"):
+            self.put(asset, date.fromisoformat(day), layer, _unpack(points))
+
+    def evict(self) -> None:
+        if self._archive.keeps and not self.changed:
+            self.sheets.evict()
+
+
+def _unpack(points: bytes) -> Sheet:
+    return np.frombuffer(points, "<i4").reshape(-1, 4)

@@ -137,7 +137,7 @@ class AssetCredit:
                 figures = {
                     "asset": self._asset.id,
                     "resource": self._asset.resource,
-                    "events": list(dict.fromkeys(ids[number] for number in dispatch.orders)),
+                    "events": list(dict.fromkeys(ids[number] for number in dispatch.numbers)),
                     "audit": dispatch.audit,
                     "start": iso(start, self._plan.zone),
                     "end": iso(end, self._plan.zone),

@@ -1,19 +1,18 @@
 """When each asset was dispatched: by a load-control event that SMT accepted for any of its homes, or by an audit."""
 
-from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from datetime import date
 from itertools import takewhile
-from typing import cast
 
 import numpy as np
 
 from devices.sep.command import end_of, start_of
 from devices.sep.drlc import CancelAllLoadControlEvents, CancelLoadControlEvent, LoadControlEvent
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.indices import Indices
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.scenario.population import Indices
 from testbed.services.isone_dr.book import STEP
 from testbed.services.markets import calendar
 
@@ -25,25 +24,25 @@ class AssetDispatch:
     start: int
     end: int
     instructed: int
-    orders: tuple[int, ...] = ()
+    numbers: tuple[int, ...] = ()
     audit: str | None = None
 
 
 def _dispatch(
-    start: int, end: int, instructed: int, orders: tuple[int, ...], audit: str | None
+    start: int, end: int, instructed: int, numbers: tuple[int, ...], audit: str | None
 ) -> list[AssetDispatch]:
-    whole = AssetDispatch(start // STEP * STEP, -(-end // STEP) * STEP, instructed, orders, audit)
+    whole = AssetDispatch(start // STEP * STEP, -(-end // STEP) * STEP, instructed, numbers, audit)
     return [whole] if start < end else []
 
 
 def _merged(found: list[AssetDispatch]) -> list[AssetDispatch]:
     merged: list[AssetDispatch] = []
-    for one in sorted(found, key=lambda one: (one.start, one.instructed, one.orders)):
+    for one in sorted(found, key=lambda one: (one.start, one.instructed, one.numbers)):
         if merged and one.start <= (last := merged[-1]).end:
             merged[-1] = replace(
                 last,
                 end=max(last.end, one.end),
-                orders=last.orders + one.orders,
+                numbers=last.numbers + one.numbers,
                 audit=last.audit or one.audit,
             )
         else:
@@ -53,7 +52,7 @@ def _merged(found: list[AssetDispatch]) -> list[AssetDispatch]:
 
 @dataclass
 class _Event:
-    """One order at one asset."""
+    """One event at one asset."""
 
     sent: int
     start: int
@@ -66,12 +65,12 @@ class _Event:
 
 
 class AssetDispatches:
-    """It reads SMT's orders when it is asked, and so adds nothing to the cost of a request."""
+    """Each asset's dispatches. SMT's are read when they are asked for, which adds nothing to a request's cost."""
 
-    def __init__(self, plan: Plan, settings: Dr, orders: Mapping[int, Dispatch]) -> None:
-        self._orders = cast(dict[int, Dispatch], orders)
+    def __init__(self, plan: Plan, settings: Dr, log: DispatchLog) -> None:
+        self._log = log
         self._read = 0
-        """The number of the last order that has been read."""
+        """The number of the last dispatch that has been read."""
         self._over: dict[int, list[AssetDispatch]] = {asset.id: [] for asset in settings.assets}
         self._left: dict[int, int] = {}
         """How many of an asset's events were not over when they were last gone through."""
@@ -89,15 +88,15 @@ class AssetDispatches:
                 self.audits[asset.id] += _dispatch(start, start + audit.duration.total, start, (), audit.id)
 
     def of(self, asset: int) -> list[AssetDispatch]:
-        """In order. Those that overlap or adjoin are one."""
+        """List an asset's dispatches in order. Those that overlap or adjoin are one."""
         return _merged(self.audits[asset] + self._by_events(asset))
 
     def settle(self) -> None:
-        """Reads the orders before a server lets them go. Dispatches that are over lose their numbers."""
+        """Read SMT's dispatches before a server lets them go. Dispatches that are over lose their numbers."""
         self._catch_up()
         for asset, over in self._over.items():
             if len(over) > 1:
-                self._over[asset] = _merged([replace(one, orders=()) for one in over])
+                self._over[asset] = _merged([replace(one, numbers=()) for one in over])
 
     def excluded_days(self, asset: int) -> set[date]:
         found = self._by_events(asset) + (self.audits[asset] if self._audits_exclude else [])
@@ -112,16 +111,16 @@ class AssetDispatches:
         return found
 
     def _catch_up(self) -> None:
-        unread = takewhile(lambda order: order.number > self._read, reversed(self._orders.values()))
-        for order in reversed(list(unread)):
-            self._read = order.number
+        unread = takewhile(lambda sent: sent.number > self._read, reversed(self._log.values()))
+        for sent in reversed(list(unread)):
+            self._read = sent.number
             if isinstance(
-                order.command, LoadControlEvent | CancelLoadControlEvent | CancelAllLoadControlEvents
+                sent.command, LoadControlEvent | CancelLoadControlEvent | CancelAllLoadControlEvents
             ):
-                for owner, positions in calendar.grouped(self._owners[order.homes]):
+                for owner, positions in calendar.grouped(self._owners[sent.homes]):
                     if owner >= 0:
-                        _apply(order, order.homes[positions], self._events[self._ids[owner]])
-                        self._retire(self._ids[owner], order.time)
+                        _apply(sent, sent.homes[positions], self._events[self._ids[owner]])
+                        self._retire(self._ids[owner], sent.time)
 
     def _retire(self, asset: int, now: int) -> None:
         """Lets go of the homes of the events that no cancellation can change any more."""
@@ -132,18 +131,18 @@ class AssetDispatches:
             self._left[asset] = len(events)
 
 
-def _apply(order: Dispatch, homes: Indices, events: dict[int, _Event]) -> None:
+def _apply(sent: Dispatch, homes: Indices, events: dict[int, _Event]) -> None:
     """A cancelled event ends for an asset when the last of its homes there is released."""
-    command, release = order.command, order.time
+    command, release = sent.command, sent.time
     if isinstance(command, LoadControlEvent):
-        announced = start_of(command.start_time, order.time)
+        announced = start_of(command.start_time, sent.time)
         end = end_of(announced, command.duration_minutes)
-        events[order.number] = _Event(order.time, max(announced, order.time), homes, np.full(len(homes), end))
+        events[sent.number] = _Event(sent.time, max(announced, sent.time), homes, np.full(len(homes), end))
         return
     cancelled = [event for event in events.values() if event.ends.max() > release]
     if isinstance(command, CancelLoadControlEvent):
-        cancelled = [events[order.cancels]] if order.cancels in events else []
-        release = max(release, start_of(command.effective_time, order.time))
+        cancelled = [events[sent.cancels]] if sent.cancels in events else []
+        release = max(release, start_of(command.effective_time, sent.time))
     for event in cancelled:
         struck = np.isin(event.homes, homes)
         event.ends[struck] = np.minimum(event.ends[struck], release)

@@ -3,6 +3,7 @@
 from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.scenario.dr import Dr
 from testbed.services.isone_dr import spellings
 from testbed.services.isone_dr.codes import Error, Place, Rule, day_text, mw_text, refuse_any
@@ -22,6 +23,14 @@ class Offers:
         self._values: dict[tuple[str, int], dict[int, int]] = {}
         self.changed: dict[tuple[str, int, int], int] = {}
         """A state folder stores these, and empties the mapping."""
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.add("dr_offers", [(*key, kw) for key, kw in self.changed.items()])
+        self.changed.clear()
+
+    def restore(self, stored: StoredState) -> None:
+        for row in stored.rows("dr_offers"):
+            self.put(*row)
 
     def put(self, kind: str, resource: int, time: int, kw: int) -> None:
         self._values.setdefault((kind, resource), {})[time] = self.changed[kind, resource, time] = kw

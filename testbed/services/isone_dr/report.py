@@ -1,25 +1,18 @@
 """The report's section on the market: the credited reduction beside the true one."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 from testbed.errors import counted, listing
 from testbed.reports.charts import Chart, chart_of
 from testbed.reports.formatting import WallClock, number, percent
 from testbed.reports.headlines import Tile
+from testbed.reports.page import ReportSection, render_section
+from testbed.scenario.loader import Plan
 from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.credit import Credit, Credits
 
 _MOST_CHARTS = 4
 _MARGIN_SECONDS = 3 * 3600
-
-
-class MarketView(NamedTuple):
-    method: str
-    tiles: list[Tile]
-    rows: list[dict[str, Any]]
-    assets: list[dict[str, Any]]
-    titles: dict[str, str]
-    charts: dict[str, Chart]
 
 
 def _title(credit: Credit) -> str:
@@ -66,8 +59,8 @@ def _chart(credits: Credits, credit: Credit) -> Chart:
     return {**chart_of("load", [times[0], times[-1] + STEP], **series), "window": [credit.start, credit.end]}
 
 
-def market_view(credits: Credits, clock: WallClock) -> MarketView:
-    dispatches = credits.dispatches
+def section(credits: Credits, plan: Plan, feeds: list[dict[str, Any]]) -> ReportSection:
+    dispatches, clock = credits.dispatches, WallClock(plan.zone, plan.start, plan.end)
     rows = [
         {
             **one.figures,
@@ -79,14 +72,18 @@ def market_view(credits: Credits, clock: WallClock) -> MarketView:
     ]
     largest = sorted(range(len(rows)), key=lambda position: -rows[position]["true_mwh"])[:_MOST_CHARTS]
     names = {f"dispatch-{position + 1}": position for position in sorted(largest)}
-    return MarketView(
-        credits.method,
-        _tiles(dispatches) if dispatches else [],
-        rows,
-        credits.assets,
-        {
-            name: f"{rows[at]['title']}, {clock.moment(dispatches[at].start)}: load, kW"
-            for name, at in names.items()
-        },
-        {name: _chart(credits, dispatches[position]) for name, position in names.items()},
+    titles = {
+        name: f"{rows[at]['title']}, {clock.moment(dispatches[at].start)}: load, kW"
+        for name, at in names.items()
+    }
+    html = render_section(
+        __file__,
+        credits=credits,
+        figures=_tiles(dispatches) if dispatches else [],
+        rows=rows,
+        titles=titles,
+        feeds=feeds,
     )
+    charts = {name: _chart(credits, dispatches[position]) for name, position in names.items()}
+    files = {"feeds/dr.csv": "Each asset\N{RIGHT SINGLE QUOTATION MARK}s telemetry, every 5 minutes"}
+    return ReportSection("market", "Market", html, charts, files)

@@ -6,26 +6,26 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from testbed.engine.faults import ServiceFault
+from testbed.engine.steps import Call
+from testbed.server import pipeline
 from testbed.server.bodies import BodyError, read_body
-from testbed.server.journal import Call
 from testbed.server.pacing import Testbed
-from testbed.server.pipeline import NO_MULTIPART, content_type_of
+from testbed.server.pipeline import (
+    NO_MULTIPART,
+    Reply,
+    Served,
+    TurnedAway,
+    content_type_of,
+    done,
+    read_in_time,
+    respond,
+)
 from testbed.services.isone_dr import operations, parse, responses
 from testbed.services.isone_dr.codes import Error, Rule
 from testbed.services.isone_dr.operations import PATH
 from testbed.services.isone_dr.responses import DrAnswer
-from testbed.services.markets import routes
-from testbed.services.markets.routes import (
-    MarketRoutes,
-    Reply,
-    Served,
-    TurnedAway,
-    done,
-    hub_of,
-    injected,
-    read_in_time,
-    respond,
-)
+from testbed.services.isone_dr.service import DemandResources
+from testbed.services.markets.routes import MarketRoutes
 from testbed.soap import envelope
 
 _XML = envelope.SOAP_11.content_type
@@ -33,10 +33,9 @@ _XML = envelope.SOAP_11.content_type
 
 async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received: int) -> Reply[DrAnswer]:
     def serve(failure: ServiceFault | None) -> Served[DrAnswer]:
-        service = hub_of(testbed).dr
-        assert service is not None
+        service = testbed.service(DemandResources)
         answer = (
-            responses.fault([Error(failure.code, injected(failure))], read.version, by_sender=False)
+            responses.fault([Error(failure.code, failure.reason)], read.version, by_sender=False)
             if failure
             else service.submit(read, user, received)
         )
@@ -49,11 +48,13 @@ async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received:
         is_query = answer.status == "ACK" and answer.transaction is None
         return Served(answer, call, answer.version.content_type, partial(done, answer.body, aside=is_query))
 
-    return await routes.exchange(testbed, "dr", serve, path=PATH, data=read.data, received=received)
+    return await pipeline.exchange(testbed, "dr", serve, path=PATH, data=read.data, received=received)
 
 
 class DrRoutes(MarketRoutes):
-    title, path, described_at = "DR MUI", PATH, "?wsdl"
+    """The DR MUI service over HTTP."""
+
+    title, paths = "DR MUI", {PATH: "?wsdl"}
 
     async def _answer(self, request: Request) -> Response:
         if request.scope["method"] != "POST":

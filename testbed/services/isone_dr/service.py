@@ -1,14 +1,13 @@
-"""The service itself: it takes a request that has been read, finds what the caller may touch, and answers."""
+"""The DR MUI's rules: it takes a request that has been read, finds what the caller may touch, and answers."""
 
-from collections.abc import Mapping, Sequence
 from uuid import uuid4
 
 import numpy as np
 
-from testbed.ami.dispatch import Dispatch
+from testbed.ami.retention import Snapshot, StoredState
+from testbed.engine.context import ServiceContext
 from testbed.errors import listing
-from testbed.scenario.dr import DR_ROLES, Dr
-from testbed.scenario.loader import Plan
+from testbed.scenario.dr import DR_ROLES
 from testbed.scenario.markets import Feed
 from testbed.services.isone_dr import corrections, operations, responses
 from testbed.services.isone_dr.baselines import Baselines
@@ -25,26 +24,41 @@ from testbed.services.isone_dr.telemetry import Readings, TelemetrySource, point
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Calendar, Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
-from testbed.services.markets.users import Users
-from testbed.world.fleet import Outage
+from testbed.services.markets.service import MeteredMarket
 from testbed.world.interval_sums import Sums
 
 
-class DemandResources:
-    def __init__(
-        self, plan: Plan, settings: Dr, users: Users, orders: Mapping[int, Dispatch], gaps: Sequence[Outage]
-    ) -> None:
+class DemandResources(MeteredMarket[Readings]):
+    """ISO New England's demand-resource service: telemetry, offers, baselines and performance."""
+
+    def __init__(self, name: str, context: ServiceContext) -> None:
+        super().__init__(name, context)
+        settings, plan = self.markets.dr, context.plan
+        assert settings is not None
         days = Calendar(settings.holidays, settings.observed)
         self.settings = settings
-        self.source = TelemetrySource(plan, settings, gaps)
-        self.book = TelemetryBook()
+        self.source = TelemetrySource(plan, settings, context.telemetry_gaps)
+        self.book = TelemetryBook(context.archive)
         self.offers = Offers(settings)
-        self.dispatches = AssetDispatches(plan, settings, orders)
+        self.dispatches = AssetDispatches(plan, settings, context.dispatches)
         self.baselines = Baselines(settings.baseline, self.book, days)
         self.performance = Performance(settings, self.baselines, self.dispatches)
         self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
-        self._users = users
-        self._plan = plan
+
+    def snapshot(self, into: Snapshot) -> None:
+        super().snapshot(into)
+        for part in (self.source, self.book, self.offers):
+            part.snapshot(into)
+
+    def restore(self, stored: StoredState) -> None:
+        super().restore(stored)
+        for part in (self.source, self.book, self.offers):
+            part.restore(stored)
+
+    def evict(self) -> None:
+        self.book.evict()
+        if self.context.dispatches.is_full:
+            self.dispatches.settle()
 
     def read_meters(self, times: Ints, sums: Sums, now: int) -> Readings:
         """Gives what has arrived, less the history's."""
@@ -53,7 +67,7 @@ class DemandResources:
             own = arrived[arrived["revision"] == revision]
             # What a client has corrected in the meantime stands.
             self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
-        return arrived[arrived["time"] >= self._plan.start]
+        return arrived[arrived["time"] >= self.context.plan.start]
 
     def batches(self, arrived: Readings, feed: Feed) -> list[FeedBatch]:
         own = arrived[np.isin(arrived["asset"], feed.ids or self.source.ids)]
@@ -62,7 +76,7 @@ class DemandResources:
     def client(self, feed: Feed) -> FeedClient:
         from testbed.services.isone_dr.feed import MuiClient  # zeep is slow to import
 
-        return MuiClient(feed, self._plan.path)
+        return MuiClient(feed, self.context.plan.path)
 
     def submit(self, request: DrRequest, user: str, received: int) -> DrAnswer:
         """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""
@@ -90,7 +104,7 @@ class DemandResources:
 
         Adds to `errors` if no role allows the operation. Raises DrRefusal if a party is needed.
         """
-        held = self._users.roles(user, DR_ROLES)
+        held = self.users.roles(user, DR_ROLES)
         if party is None and len(held) > 1:
             raise DrRefusal(Rule.PARTY_NEEDED.error(user, listing(held)))
         party = party or next(iter(held), None)

@@ -1,6 +1,5 @@
 """The DR MUI at the end of a run, a day at a time: the files of telemetry, and the credits."""
 
-from collections.abc import Mapping
 from datetime import date
 from functools import cached_property
 from typing import Any
@@ -8,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from testbed.errors import counted, listing
+from testbed.reports.page import ReportSection
 from testbed.scenario.loader import Plan
-from testbed.services.isone_dr import files
+from testbed.services.isone_dr import files, report
 from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.credit import AssetCredit, Credits
 from testbed.services.isone_dr.service import DemandResources
@@ -17,30 +17,37 @@ from testbed.services.isone_dr.telemetry import READING, Readings, in_order_of_a
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Ints
 from testbed.services.markets.output import READINGS_HEADER, MarketFiles
+from testbed.services.markets.settlement import MarketSettlement
 from testbed.services.markets.spool import Spool
 from testbed.world.interval_sums import NET, NO_EVENT_NET, Sums
 
 
-class DrSettlement:
-    def __init__(
-        self, plan: Plan, service: DemandResources, ids: Mapping[int, object], output: MarketFiles
-    ) -> None:
-        """`ids` has the scenario's own id for each order."""
-        self.files = [output.write(files.TABLE, [READINGS_HEADER])]
-        self._plan = plan
+class DrSettlement(MarketSettlement):
+    """Writes a run's telemetry and credits its dispatches."""
+
+    @staticmethod
+    def possible_files(plan: Plan) -> list[str]:
+        return files.possible(calendar.days_between(plan.start, plan.end))
+
+    def __init__(self, service: DemandResources, output: MarketFiles) -> None:
+        self._files = [output.write(files.TABLE, [READINGS_HEADER])]
+        self._plan = plan = service.context.plan
         self._service = service
-        self._ids = ids
         self._output = output
         self._assets = [AssetCredit(asset, service, plan) for asset in service.settings.metered]
         self._curves = Spool(output.temporary(), plan.start, STEP, np.float32, (3, len(self._assets)))
         self._untold: Readings = np.empty(0, READING)
         """Corrections that arrive after the last day that was closed. The table is in order of arrival."""
 
+    @property
+    def files(self) -> list[str]:
+        return self._files
+
     def close_day(self, day: date, times: Ints, sums: Sums) -> Readings:
         """Gives the day's readings, with all the corrections that arrive before the run ends."""
         readings = self._service.read_meters(times, sums, self._plan.end)
         if len(readings):
-            self.files.append(self._output.write(files.day_name(day), files.day_file(day, readings)))
+            self._files.append(self._output.write(files.day_name(day), files.day_file(day, readings)))
         untold = np.concatenate([self._untold, readings])
         due = untold["available_at"] <= calendar.at(day + DAY)
         self._output.write(files.TABLE, files.table_rows(in_order_of_arrival(untold[due])))
@@ -60,7 +67,8 @@ class DrSettlement:
 
     @cached_property
     def credits(self) -> Credits:
-        dispatches = [one for asset in self._assets for one in asset.dispatches(self._ids)]
+        ids = {number: entry.id for number, entry in self._service.context.request_index.entries.items()}
+        dispatches = [one for asset in self._assets for one in asset.dispatches(ids)]
         assets = [asset.whole_run() for asset in self._assets]
         dispatches.sort(key=lambda one: one.start)
         return Credits(self._service.settings.baseline.method, dispatches, assets, self._curves)
@@ -71,6 +79,9 @@ class DrSettlement:
             "dispatches": [one.figures for one in self.credits.dispatches],
             "assets": self.credits.assets,
         }
+
+    def report_section(self, feeds: list[dict[str, Any]]) -> ReportSection | None:
+        return report.section(self.credits, self._plan, feeds) if self._assets else None
 
     def warnings(self) -> list[str]:
         bare = {

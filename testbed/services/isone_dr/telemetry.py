@@ -6,6 +6,7 @@ import numpy as np
 from numpy.lib.recfunctions import structured_to_unstructured
 from numpy.typing import NDArray
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
 from testbed.services.isone_dr.book import BAD, GOOD, STEP, Sheet, rounded
@@ -37,6 +38,8 @@ def in_order_of_arrival(readings: Readings) -> Readings:
 
 
 class TelemetrySource:
+    """Turns the assets' meter sums into telemetry, with its gaps, bad points and late corrections."""
+
     def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
         """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
         self.ids = [asset.id for asset in settings.metered]
@@ -47,6 +50,15 @@ class TelemetrySource:
         self._data_quality = DataQuality(settings, plan.scenario.seed, "dr", self.ids, STEP)
         self._gaps = gaps
         self._struck: list[Mask] = []
+        self._stored: Readings | None = None
+
+    def snapshot(self, into: Snapshot) -> None:
+        if self.late is not self._stored:
+            into.put("dr late", self.late.tobytes())
+            self._stored = self.late
+
+    def restore(self, stored: StoredState) -> None:
+        self.late = np.frombuffer(stored.values["dr late"], READING)
 
     def kilowatts(self, sums: Sums) -> Sums:
         """By [interval, kind, asset], with the market's signs."""

@@ -14,7 +14,6 @@ from testbed.server.pages.shell import PageError, link, redirect, render, testbe
 from testbed.server.session import BadStep
 from testbed.services.isone_eem import fields
 from testbed.services.isone_eem.service import EfficiencyMeasures
-from testbed.services.markets.routes import hub_of
 
 _PER_PAGE = 20
 _DECISIONS = {"approve": "approved", "reject": "rejected"}
@@ -26,9 +25,7 @@ def add_routes(routes: APIRouter) -> None:
 
 
 def _service(request: Request) -> EfficiencyMeasures:
-    service = hub_of(testbed_of(request)).eem
-    assert service is not None
-    return service
+    return testbed_of(request).service(EfficiencyMeasures)
 
 
 def _fingerprint(proposed: Mapping[str, str]) -> str:

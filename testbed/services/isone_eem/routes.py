@@ -11,41 +11,32 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from testbed.engine.faults import ServiceFault
+from testbed.engine.steps import Call
 from testbed.server.bodies import BodyError, read_body
-from testbed.server.journal import Call
-from testbed.server.pipeline import content_type_of
+from testbed.server.pipeline import Served, TurnedAway, content_type_of, exchange, respond
 from testbed.services.isone_eem import descriptions, operations, parse, responses
 from testbed.services.isone_eem.operations import PATH, EemAnswer, EemOperation
 from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.isone_eem.service import EfficiencyMeasures
-from testbed.services.markets.routes import (
-    MarketRoutes,
-    Served,
-    TurnedAway,
-    exchange,
-    hub_of,
-    injected,
-    respond,
-)
+from testbed.services.markets.routes import MarketRoutes
 
 _PIECES_IN_A_TURN = 100
 _DOWNLOAD = {"Content-Disposition": 'attachment; filename="measure_details.csv"'}
 
 
 class EemRoutes(MarketRoutes):
-    title, path, described_at = "EEM", PATH, descriptions.WADL_NAME
+    """The EEM service over HTTP."""
 
-    @property
-    def _service(self) -> EfficiencyMeasures:
-        service = hub_of(self._testbed).eem
-        assert service is not None
-        return service
+    title, paths = "EEM", {PATH: descriptions.WADL_NAME}
 
     async def _answer(self, request: Request) -> Response:
         method, path = request.scope["method"].replace("HEAD", "GET"), request.scope["path"]
         below = path.removeprefix(PATH)
         if (method, below) == ("GET", descriptions.XSD_NAME):
-            return Response(descriptions.schema(self._service.fields), media_type=responses.XML)
+            return Response(
+                descriptions.schema(self._testbed.service(EfficiencyMeasures).fields),
+                media_type=responses.XML,
+            )
         if (method, below) == ("GET", descriptions.WADL_NAME):
             return Response(descriptions.application(_base(request)), media_type=responses.XML)
         user, (offered, id_) = self._user(request), operations.at(below)
@@ -74,12 +65,12 @@ class EemRoutes(MarketRoutes):
         data: bytes,
         failure: ServiceFault | None,
     ) -> Served[EemAnswer]:
-        session, service = self._testbed.session, self._service
+        session, service = self._testbed.session, self._testbed.service(EfficiencyMeasures)
         status, notes = HTTPStatus.OK, set[str]()
         try:
             if failure:
                 code = f"{failure.code}: " if failure.kind == "smt_error" else ""
-                raise EemRefusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"{code}{injected(failure)}")
+                raise EemRefusal(HTTPStatus.INTERNAL_SERVER_ERROR, f"{code}{failure.reason}")
             caller, query = service.caller(user), _parameters(request.scope["query_string"])
             asked = operations.EemRequest(
                 caller, session.now, id_, query, data, content_type_of(request)[0], notes

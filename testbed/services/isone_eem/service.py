@@ -1,12 +1,16 @@
-"""The service itself: who may see and change which details, and what becomes of a change."""
+"""EEM's rules: who may see and change which details, and what becomes of a change."""
 
+import json
 from collections.abc import Sequence
 from http import HTTPStatus
+from itertools import islice
 from typing import Any, NamedTuple
 
+from testbed.ami.retention import Snapshot, StoredState
+from testbed.engine.context import ServiceContext
+from testbed.engine.steps import StepHandlers, StepResult
 from testbed.scenario.eem import MAINTAINER, VIEWER, ReviewMeasure, SubmitMeasure
-from testbed.scenario.loader import Plan
-from testbed.scenario.market_values import MarketStep
+from testbed.scenario.timeline import ScheduledStep
 from testbed.services.isone_eem import fields, months, parse, rules, search
 from testbed.services.isone_eem.catalog import Catalog
 from testbed.services.isone_eem.details import Change, Detail
@@ -16,9 +20,10 @@ from testbed.services.isone_eem.parse import Elements
 from testbed.services.isone_eem.refusals import EemRefusal
 from testbed.services.isone_eem.register import Found, Register
 from testbed.services.markets import calendar
-from testbed.services.markets.users import Users
+from testbed.services.markets.service import Market
 
 REVIEWER = "ISO New England"
+_RESTORED_AT_ONCE = 5000
 _FIRST_PERSON = 100_000_001
 
 
@@ -40,28 +45,37 @@ def _same(values: Version, version: Version | None) -> bool:
     return version is not None and all(name in values and values[name] == version[name] for name in ENTERED)
 
 
-class EfficiencyMeasures:
-    """Calls that take a caller raise Refusal, and have then changed nothing."""
+class EfficiencyMeasures(Market):
+    """ISO New England's efficiency measures. A call that raises EemRefusal has changed nothing."""
 
-    def __init__(self, plan: Plan) -> None:
-        markets = plan.scenario.markets
-        assert markets is not None
-        assert markets.eem is not None
-        self.catalog = Catalog(markets.eem, plan.start)
-        self.fields = fields.with_max_life(markets.eem.max_life)
+    def __init__(self, name: str, context: ServiceContext) -> None:
+        super().__init__(name, context)
+        settings = self.markets.eem
+        assert settings is not None
+        self.catalog = Catalog(settings, context.plan.start)
+        self.fields = fields.with_max_life(settings.max_life)
         self.register = Register()
-        self._users = Users(markets.users)
+
+    def snapshot(self, into: Snapshot) -> None:
+        for version in self.register.take_changed():
+            given = {name: value for name, value in version.items() if value is not None}
+            into.add("eem_versions", [(version["Number"], json.dumps(given))])
+
+    def restore(self, stored: StoredState) -> None:
+        versions = (json.loads(content) for _, content in stored.rows("eem_versions"))
+        while some := list(islice(versions, _RESTORED_AT_ONCE)):
+            self.register.write(some, stored=True)
 
     def caller(self, user: str) -> Caller:
         """`user` is a known one."""
-        held = self._users.roles(user, (MAINTAINER, VIEWER))
+        held = self.users.roles(user, (MAINTAINER, VIEWER))
         maintains = {lead: MAINTAINER in held[lead] for lead in held if lead in self.catalog.participants}
         if not maintains:
             raise EemRefusal(
                 HTTPStatus.FORBIDDEN,
                 f"User {user} has neither the role {MAINTAINER} nor {VIEWER} with any of markets.eem.participants",
             )
-        return Caller(user, _FIRST_PERSON + self._users.position(user), maintains)
+        return Caller(user, _FIRST_PERSON + self.users.position(user), maintains)
 
     def detail(self, caller: Caller, id_: int) -> Detail:
         """Another participant's is refused in the same words as one that does not exist."""
@@ -168,22 +182,21 @@ class EfficiencyMeasures:
         decided = _decided(_pending(detail, id_), status, REVIEWER, now)
         self.register.write([decided, *(_applied(decided, detail.current, now) if approve else ())])
 
-    def act(self, step: MarketStep, now: int) -> str | None:
-        """Gives a warning if the step came to nothing."""
+    def step_handlers(self) -> StepHandlers:
+        return {ReviewMeasure: self._take_step, SubmitMeasure: self._take_step}
+
+    def _take_step(self, action: ReviewMeasure | SubmitMeasure, step: ScheduledStep) -> StepResult | None:
+        now = self.context.now
         try:
-            if isinstance(step, ReviewMeasure):
-                self.review(step.id, now, approve=step.approve)
-                return None
-            assert isinstance(step, SubmitMeasure)
-            if step.detail is not None:
-                self.submit(self.caller(step.by), step.id, list(step.detail.items()), now, set())
+            if isinstance(action, ReviewMeasure):
+                self.review(action.id, now, approve=action.approve)
+            elif action.detail is not None:
+                self.submit(self.caller(action.by), action.id, list(action.detail.items()), now, set())
             else:
-                assert step.id is not None
-                self.cancel(self.caller(step.by), step.id, now)
+                assert action.id is not None
+                self.cancel(self.caller(action.by), action.id, now)
         except EemRefusal as refusal:
-            return (
-                f"{'review' if isinstance(step, ReviewMeasure) else 'submit'}_measure did nothing: {refusal}"
-            )
+            return StepResult(warning=f"{step.step.kind} did nothing: {refusal}")
         return None
 
     def pending(self, id_: int) -> Version | None:

@@ -2,24 +2,32 @@
 
 from typing import Any
 
+from testbed.scenario.loader import Plan
 from testbed.services.isone_eem import responses
 from testbed.services.isone_eem.service import EfficiencyMeasures
 from testbed.services.markets.output import MarketFiles
+from testbed.services.markets.settlement import MarketSettlement
 
 TABLE = "feeds/eem.csv"
 
 
-class EemSettlement:
+class EemSettlement(MarketSettlement):
+    """Writes the measure details that a run's steps reported."""
+
+    @staticmethod
+    def possible_files(plan: Plan) -> list[str]:
+        return [TABLE]
+
     def __init__(self, service: EfficiencyMeasures, output: MarketFiles) -> None:
-        """The service must have played the timeline."""
-        self.files = [output.write(TABLE, responses.table(service.register.applied()))]
+        output.write(TABLE, responses.table(service.register.applied()))
         self._service = service
+
+    @property
+    def files(self) -> list[str]:
+        return [TABLE]
 
     def summary(self) -> dict[str, Any]:
         return {
             "details": self._service.register.count(proposals=False),
             "pending": self._service.count_waiting(),
         }
-
-    def warnings(self) -> list[str]:
-        return []

@@ -1,1 +1,1 @@
-"""The wholesale markets: what their services share, and a package for each service."""
+"""What the markets share: users, the calendar, data quality, feeds outward and the settlement of a run."""

@@ -9,6 +9,7 @@ from typing import IO, Any, NamedTuple, Protocol
 
 import requests
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.errors import counted
 from testbed.scenario.document import beside
 from testbed.scenario.markets import Feed
@@ -141,6 +142,23 @@ class FeedQueue:
             "waiting": sum(batch.points for batches in self.waiting.values() for batch in batches.values()),
             "error": self.failures[min(self.failures)] if self.failures else None,
         }
+
+    def snapshot(self, into: Snapshot) -> None:
+        for id_, batch in self.changed.items():
+            if batch:
+                into.add("parcels", [(self.number, id_, str(batch.day), *batch[1:])])
+            else:
+                into.delete("parcels", "feed = ? AND id = ?", self.number, id_)
+        if self.changed:
+            into.put(f"delivered {self.number}", str(self.delivered).encode())
+        self.changed.clear()
+
+    def restore(self, stored: StoredState) -> None:
+        self.delivered = int(stored.values.get(f"delivered {self.number}", 0))
+        for _, id_, day, points, payload in sorted(
+            row for row in stored.rows("parcels") if row[0] == self.number
+        ):
+            self.put(FeedBatch(date.fromisoformat(day), points, payload), id_)
 
     def complaint(self) -> str:
         status = self.status()

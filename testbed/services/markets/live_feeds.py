@@ -8,11 +8,12 @@ from contextlib import suppress
 from datetime import date
 from functools import partial
 from time import monotonic
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from testbed.errors import SurroundingsError
 from testbed.server.pacing import Testbed
 from testbed.services.markets.delivery import FeedQueue, attempt, wait_after
+from testbed.services.markets.service import MeteredMarket, feeds_of
 
 T = TypeVar("T")
 
@@ -42,16 +43,19 @@ class _Feeder:
         self._setbacks: dict[date | None, tuple[int, float]] = {}
         """How often each day was refused, and when to try it next. None stands for the other side being away."""
 
+    def _feed(self) -> tuple[MeteredMarket[Any], FeedQueue]:
+        """Return the feed's market and queue, which a reset replaces."""
+        return feeds_of(self._testbed.session.simulation)[self._position]
+
     def _queue(self) -> FeedQueue:
-        assert self._testbed.session.markets is not None
-        return self._testbed.session.markets.queues[self._position]
+        return self._feed()[1]
 
     def _due(self, day: date | None) -> bool:
         return self._setbacks.get(day, (0, 0.0))[1] <= monotonic()
 
     async def run(self) -> None:
-        assert self._testbed.session.markets is not None
-        client = await _aside(partial(self._testbed.session.markets.client, self._queue()))
+        market, queue = self._feed()
+        client = await _aside(partial(market.client, queue.feed))
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             queue = self._queue()
@@ -76,7 +80,8 @@ class _Feeder:
 
 async def feed(testbed: Testbed, say: Callable[[str], None]) -> None:
     """Runs until it is cancelled, or the state cannot be stored."""
-    assert testbed.session.markets is not None
-    feeders = [_Feeder(testbed, position, say) for position in range(len(testbed.session.markets.queues))]
+    feeders = [
+        _Feeder(testbed, position, say) for position in range(len(feeds_of(testbed.session.simulation)))
+    ]
     with suppress(SurroundingsError):  # the server is stopping, and says why
         await asyncio.gather(*(feeder.run() for feeder in feeders))

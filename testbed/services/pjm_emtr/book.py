@@ -5,8 +5,11 @@ from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
 
+from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.services.markets import calendar
 from testbed.services.markets.sheets import Sheets
 from testbed.services.pjm_emtr import hours
+from testbed.services.pjm_emtr.amounts import from_kwh, to_kwh
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, METER_VALUES
 
 Series = dict[int, Decimal]
@@ -23,16 +26,19 @@ class Correction(NamedTuple):
 
 
 class AccountBook:
-    def __init__(self) -> None:
+    """The hourly values of accounts and zones, and the monthly corrections."""
+
+    def __init__(self, archive: Archive) -> None:
+        self._archive = archive
         self.corrections: dict[tuple[int, date], Correction] = {}
         """By account and the month's first day."""
         self.changed: dict[tuple[str, int, int], Decimal] = {}
         self.corrected: set[tuple[int, date]] = set()
-        """A state folder stores these two, and empties them."""
-        self.sheets: Sheets[tuple[str, int, date], Series] = Sheets()
+        """These two hold what has changed since the last snapshot."""
+        self.sheets: Sheets[tuple[str, int, date], Series] = Sheets(self._read_back)
 
     def clear(self) -> None:
-        """Of the hourly values."""
+        """Forget the hourly values."""
         self.sheets.clear()
         self.changed.clear()
 
@@ -63,3 +69,31 @@ class AccountBook:
             for layer in layers:
                 found.update(self.sheets.find((layer, id_, day)) or ())
         return found
+
+    def _read_back(self, key: tuple[str, int, date]) -> Series | None:
+        layer, id_, day = key
+        query = "SELECT time, kwh FROM emtr_values WHERE layer = ? AND id = ? AND time >= ? AND time < ?"
+        found = self._archive.select(
+            query, layer, int(id_), calendar.at(day), calendar.at(day + calendar.DAY)
+        )
+        return {time: from_kwh(kwh) for time, kwh in found} or None
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.add("emtr_values", [(*key, to_kwh(mwh)) for key, mwh in self.changed.items()])
+        for account, month in self.corrected:
+            mwh, rate = self.corrections[account, month]
+            into.add("emtr_corrections", [(account, str(month), str(mwh), "" if rate is None else str(rate))])
+        self.changed.clear()
+        self.corrected.clear()
+
+    def restore(self, stored: StoredState) -> None:
+        for layer, id_, time, kwh in stored.rows("emtr_values"):
+            self.write(layer, id_, {time: from_kwh(kwh)})
+        for account, month, mwh, rate in stored.rows("emtr_corrections"):
+            self.correct(
+                account, date.fromisoformat(month), Correction(Decimal(mwh), Decimal(rate) if rate else None)
+            )
+
+    def evict(self) -> None:
+        if self._archive.keeps and not self.changed:
+            self.sheets.evict()

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.scenario.emtr import Emtr
 from testbed.scenario.loader import Plan
 from testbed.services.markets.calendar import HOUR, Calendar, Ints
@@ -56,6 +57,8 @@ class Arrived(NamedTuple):
 
 
 class ReadingSource:
+    """Turns the zones' meter sums into hourly readings, with their gaps, bad values and late corrections."""
+
     def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
         self.late: list[HourlyReading] = []
         """The corrections that are still to come. It is replaced, never changed."""
@@ -66,6 +69,19 @@ class ReadingSource:
         self._ids = [account.id for account in settings.metered]
         self._grid = Grid(plan, settings, days)
         self._data_quality = DataQuality(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
+        self._stored_late: object = None
+        self._stored_hour: object = None
+
+    def snapshot(self, into: Snapshot) -> None:
+        if self.late is not self._stored_late:
+            into.put("emtr late", packed(self.late))
+        if self.open_hour is not self._stored_hour:
+            into.put("emtr open hour", json.dumps(self.open_hour).encode())
+        self._stored_late, self._stored_hour = self.late, self.open_hour
+
+    def restore(self, stored: StoredState) -> None:
+        self.late = unpacked(stored.values["emtr late"])
+        self.open_hour = json.loads(stored.values["emtr open hour"])
 
     def read(self, times: Ints, sums: Sums, now: int) -> Arrived:
         """Takes intervals that have ended. Gives what has arrived since the last call, in order."""

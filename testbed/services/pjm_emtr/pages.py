@@ -16,7 +16,7 @@ from testbed.server.pages.shell import render, testbed_of
 from testbed.server.pipeline import hold_back
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, EASTERN, HOUR
-from testbed.services.markets.pages.acting import Acting, acting, caught_up
+from testbed.services.markets.pages.acting import Acting, acting
 from testbed.services.markets.pages.files import NO_FILE, attachment, shown
 from testbed.services.markets.pages.grid import (
     COLOURS,
@@ -49,9 +49,7 @@ def add_routes(routes: APIRouter) -> None:
 
 
 def _service(request: Request) -> MeterAccounts:
-    service = caught_up(request).emtr
-    assert service is not None
-    return service
+    return testbed_of(request).service(MeterAccounts)
 
 
 def _usual_day(request: Request) -> date:

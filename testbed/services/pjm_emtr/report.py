@@ -2,23 +2,25 @@
 
 from collections.abc import Callable
 from decimal import Decimal
-from typing import Any, NamedTuple
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
 
 from testbed.reports.charts import Chart, chart_of
-from testbed.services.markets.calendar import HOUR
-from testbed.services.pjm_emtr.settlement import Curves
+from testbed.reports.page import ReportSection, render_section
+from testbed.services.markets.calendar import HOUR, Ints
 
 _MOST_CHARTS = 4
 _SERIES = {"no_event": "no_event_load", "load": "load", "ties": "inflow", "generation": "generation"}
 
 
-class EmtrView(NamedTuple):
-    titles: dict[str, str]
-    charts: dict[str, Chart]
+Curves = tuple[Ints, dict[str, NDArray[np.float64]]]
+"""A zone's hours, and each of its amounts in kW."""
 
-    @staticmethod
-    def amount(text: str) -> str:
-        return f"{Decimal(text):,f}".replace("-", "\N{MINUS SIGN}")
+
+def _amount(text: str) -> str:
+    return f"{Decimal(text):,f}".replace("-", "\N{MINUS SIGN}")
 
 
 def _chart(curves: Curves) -> Chart:
@@ -27,11 +29,13 @@ def _chart(curves: Curves) -> Chart:
     return {**chart_of("load", [int(times[0]), int(times[-1]) + HOUR], **series), "step": HOUR}
 
 
-def emtr_view(summary: dict[str, Any], curves_of: Callable[[int], Curves]) -> EmtrView:
-    """`summary` is `markets.emtr` of the run's."""
+def section(
+    summary: dict[str, Any], curves_of: Callable[[int], Curves], feeds: list[dict[str, Any]]
+) -> ReportSection:
+    """Make the section from `markets.emtr` of the run's summary."""
     zones = sorted(summary["zones"], key=lambda zone: -Decimal(zone["load_mwh"]))[:_MOST_CHARTS]
     charted = {f"zone-{zone['zone']}": zone for zone in zones if zone["hours"]}
-    return EmtrView(
-        {name: f"{zone['name']}: hourly load and supply, kW" for name, zone in charted.items()},
-        {name: _chart(curves_of(zone["zone"])) for name, zone in charted.items()},
-    )
+    titles = {name: f"{zone['name']}: hourly load and supply, kW" for name, zone in charted.items()}
+    html = render_section(__file__, figures=summary, titles=titles, amount=_amount, feeds=feeds)
+    charts = {name: _chart(curves_of(zone["zone"])) for name, zone in charted.items()}
+    return ReportSection("pjm", "PJM", html, charts, {})

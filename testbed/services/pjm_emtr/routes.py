@@ -8,23 +8,22 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from testbed.engine.faults import INJECTED, ServiceFault
+from testbed.engine.steps import Call
 from testbed.errors import suggestion
 from testbed.server.bodies import BodyError, read_body
-from testbed.server.journal import Call
 from testbed.server.pacing import Testbed
-from testbed.server.pipeline import ON_THE_LOOP_BYTES, content_type_of
-from testbed.services.markets.routes import (
-    MarketRoutes,
+from testbed.server.pipeline import (
+    ON_THE_LOOP_BYTES,
     Reply,
     Served,
     TurnedAway,
+    content_type_of,
     done,
     exchange,
-    hub_of,
-    injected,
     read_in_time,
     respond,
 )
+from testbed.services.markets.routes import MarketRoutes
 from testbed.services.pjm_emtr import codes, dtds, parse, responses
 from testbed.services.pjm_emtr.codes import UPLOADS, Upload
 from testbed.services.pjm_emtr.downloads import DOWNLOADS
@@ -91,8 +90,7 @@ async def _exchange(
     testbed: Testbed, asked: _Asked, work: Callable[[MeterAccounts], EmtrAnswer]
 ) -> Reply[EmtrAnswer]:
     def serve(failure: ServiceFault | None) -> Served[EmtrAnswer]:
-        service, notes = hub_of(testbed).emtr, asked.notes
-        assert service is not None
+        service, notes = testbed.service(MeterAccounts), asked.notes
         if failure is None:
             answer = work(service)
         elif failure.kind == "smt_error":
@@ -100,7 +98,7 @@ async def _exchange(
             status = 200 if asked.path.startswith(_UPLOAD) else 500
             answer, notes = responses.refused(asked.title, codes.COMPONENT, status), [*notes, INJECTED]
         else:
-            answer = responses.refused(asked.title, injected(failure), failure.code)
+            answer = responses.refused(asked.title, failure.reason, failure.code)
         if len(answer.results) > len(answer.failed):
             testbed.session.recording.left_out["emtr"] += 1
         verdict = "ACK" if not answer.failed else "fault" if answer.failed[0].id is None else "FLR"
@@ -111,7 +109,9 @@ async def _exchange(
 
 
 class EmtrRoutes(MarketRoutes):
-    title, path, described_at = "eMTR", PATH, ""
+    """The eMTR service over HTTP."""
+
+    title, paths = "eMTR", {PATH: ""}
 
     async def _answer(self, request: Request) -> Response:
         path: str = request.scope["path"]
@@ -133,7 +133,7 @@ class EmtrRoutes(MarketRoutes):
 
     def _refusal(self, request: Request, error: BodyError) -> tuple[str, bytes, str]:
         if error.status in (404, 405):  # it asked for no operation whose result this could be
-            return str(error), f"{error}\n".encode(), "text/plain"
+            return super()._refusal(request, error)
         name, reason = request.scope["path"].rpartition("/")[2], str(error)
         if not isinstance(error, TurnedAway):
             reason = codes.TOO_LARGE if error.status == 413 else codes.UNREADABLE.format(reason=error)

@@ -1,18 +1,20 @@
-"""The service itself: it takes meter readings, uploads and corrections, and answers for the caller's party."""
+"""eMTR's rules: it takes meter readings, uploads and corrections, and answers for the caller's party."""
 
 from collections.abc import Mapping
 from datetime import date
 
+from testbed.ami.retention import Snapshot, StoredState
+from testbed.engine.context import ServiceContext
+from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import listing
-from testbed.scenario.emtr import ROLE, CorrectMeter, Emtr
-from testbed.scenario.loader import Plan
-from testbed.scenario.market_values import MarketStep
+from testbed.scenario.emtr import ROLE, CorrectMeter
 from testbed.scenario.markets import Feed
+from testbed.scenario.timeline import ScheduledStep
 from testbed.scenario.units import shown
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
-from testbed.services.markets.users import Users
+from testbed.services.markets.service import MeteredMarket
 from testbed.services.pjm_emtr import files, responses, writing
 from testbed.services.pjm_emtr.amounts import rounded
 from testbed.services.pjm_emtr.book import METERED, AccountBook, Correction, Series
@@ -29,15 +31,31 @@ from testbed.services.pjm_emtr.rules import Rules
 from testbed.world.interval_sums import Sums
 
 
-class MeterAccounts:
-    def __init__(self, plan: Plan, settings: Emtr, users: Users) -> None:
+class MeterAccounts(MeteredMarket[Arrived]):
+    """PJM's eMTR: the hourly values of tie and generator meters, zones' load, and monthly corrections."""
+
+    def __init__(self, name: str, context: ServiceContext) -> None:
+        super().__init__(name, context)
+        settings = self.markets.emtr
+        assert settings is not None
         self.settings = settings
         self.rules = Rules(settings)
-        self.source = ReadingSource(plan, settings, self.rules.days)
-        self.book = AccountBook()
+        self.source = ReadingSource(context.plan, settings, self.rules.days)
+        self.book = AccountBook(context.archive)
         self.meters = [Meter(account, settings) for account in settings.accounts]
-        self._users = users
-        self._plan = plan
+
+    def snapshot(self, into: Snapshot) -> None:
+        super().snapshot(into)
+        for part in (self.source, self.book):
+            part.snapshot(into)
+
+    def restore(self, stored: StoredState) -> None:
+        super().restore(stored)
+        for part in (self.source, self.book):
+            part.restore(stored)
+
+    def evict(self) -> None:
+        self.book.evict()
 
     def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
         arrived = self.source.read(times, sums, now)
@@ -52,24 +70,26 @@ class MeterAccounts:
         return [FeedBatch(day, len(own), packed(own)) for day, own in days.items()]
 
     def client(self, feed: Feed) -> FeedClient:
-        return UploadClient(feed, self._plan.path, self.settings.submitters(feed.emtr_upload))
+        return UploadClient(feed, self.context.plan.path, self.settings.submitters(feed.emtr_upload))
 
-    def act(self, step: MarketStep, now: int) -> str | None:
-        """Gives a warning if the step came to nothing."""
-        assert isinstance(step, CorrectMeter)
+    def step_handlers(self) -> StepHandlers:
+        return {CorrectMeter: self._correct}
+
+    def _correct(self, step: CorrectMeter, _: ScheduledStep) -> StepResult | None:
         if step.mwh and step.rate is None and not self._prices(step.month):
-            return (
-                f"correct_meter did nothing: the prices have no hour of {step.month:%Y-%m}, so give a `rate`"
-            )
+            reason = f"the prices have no hour of {step.month:%Y-%m}, so give a `rate`"
+            return StepResult(warning=f"correct_meter did nothing: {reason}")
         self.book.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
         return None
 
     def _prices(self, month: date) -> Series:
-        return hourly_prices(self._plan.prices, calendar.at(month), calendar.at(calendar.month_after(month)))
+        return hourly_prices(
+            self.context.plan.prices, calendar.at(month), calendar.at(calendar.month_after(month))
+        )
 
     def parties(self, user: str) -> list[str]:
         """Those that a known user has the role for."""
-        return list(self._users.roles(user, [ROLE]))
+        return list(self.users.roles(user, [ROLE]))
 
     def accounts_of(self, party: str) -> list[Meter]:
         return [meter for meter in self.meters if meter.shown_to(party)]
@@ -113,7 +133,7 @@ class MeterAccounts:
         corrections = {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh}
         return Extract(
             self.settings,
-            self._plan.scenario.seed,
+            self.context.plan.scenario.seed,
             party,
             days,
             self.meters,

@@ -7,25 +7,24 @@ from decimal import Decimal
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from testbed.errors import counted
+from testbed.reports.page import ReportSection
 from testbed.scenario.loader import Plan
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, HOUR, Ints, stamp
 from testbed.services.markets.output import READINGS_HEADER, MarketFiles
+from testbed.services.markets.settlement import MarketSettlement
 from testbed.services.markets.spool import Spool
-from testbed.services.pjm_emtr import files
+from testbed.services.pjm_emtr import files, report
 from testbed.services.pjm_emtr.amounts import ZERO
 from testbed.services.pjm_emtr.balance import AMOUNTS, ZoneHour
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, METER_VALUES, UPLOADS
 from testbed.services.pjm_emtr.meters import Arrived, HourlyReading
 from testbed.services.pjm_emtr.queries import Query, days_of_month
+from testbed.services.pjm_emtr.report import Curves
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.world.interval_sums import Sums
-
-Curves = tuple[Ints, dict[str, NDArray[np.float64]]]
-"""A zone's hours, and each of its amounts in kW."""
 
 
 def _plain(row: dict[str, Any]) -> dict[str, Any]:
@@ -55,10 +54,18 @@ class _ZoneTotal:
         }
 
 
-class EmtrSettlement:
-    def __init__(self, plan: Plan, service: MeterAccounts, output: MarketFiles) -> None:
-        """The service must have played the timeline."""
-        settings = service.settings
+class EmtrSettlement(MarketSettlement):
+    """Writes a run's meter values and zone loads, and prices its monthly corrections."""
+
+    @staticmethod
+    def possible_files(plan: Plan) -> list[str]:
+        markets = plan.scenario.markets
+        assert markets is not None
+        assert markets.emtr is not None
+        return files.possible(markets.emtr, calendar.days_between(plan.start, plan.end))
+
+    def __init__(self, service: MeterAccounts, output: MarketFiles) -> None:
+        settings, plan = service.settings, service.context.plan
         self._tables = [
             output.write(files.TABLE, [READINGS_HEADER]),
             output.write(files.ZONE_TABLE, [files.ZONE_HEADER]),
@@ -137,6 +144,9 @@ class EmtrSettlement:
     def curves(self, zone: int) -> Curves:
         times, kw = self._kw.column(list(self._zones).index(zone), self._plan.start, self._plan.end)
         return times, dict(zip(AMOUNTS, kw, strict=True))
+
+    def report_section(self, feeds: list[dict[str, Any]]) -> ReportSection:
+        return report.section(self.summary(), self.curves, feeds)
 
     def summary(self) -> dict[str, Any]:
         settings = self._service.settings

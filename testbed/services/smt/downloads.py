@@ -9,12 +9,12 @@ from starlette.responses import Response, StreamingResponse
 from starlette.types import Receive, Scope, Send
 
 from testbed.ami.status_log import Rows
-from testbed.engine.simulation import Simulation
 from testbed.errors import SurroundingsError
 from testbed.server.connection import peer_of
 from testbed.services.smt import log_download
 from testbed.services.smt.portal.log_reports import file_name
 from testbed.services.smt.portal.records import LogOrder
+from testbed.services.smt.service import SmtService
 from testbed.services.smt.status_reports import Report
 
 _CSV = "text/csv; charset=utf-8"
@@ -40,8 +40,8 @@ def streamed(chunks: Iterator[bytes]) -> Response:
     return _Download(stream(), media_type=_CSV)
 
 
-def log_csv(simulation: Simulation, parts: Iterator[Rows]) -> Response:
-    return streamed(log_download.chunks(simulation.smt, parts, simulation.plan.zone))
+def log_csv(smt: SmtService, parts: Iterator[Rows]) -> Response:
+    return streamed(log_download.chunks(smt.api, parts, smt.context.plan.zone))
 
 
 class FtpFile(NamedTuple):
@@ -57,22 +57,22 @@ class FtpFile(NamedTuple):
         return response
 
 
-def _ordered_log(simulation: Simulation, order: LogOrder) -> Response:
-    return log_csv(simulation, simulation.portal.reports.rows(order, simulation.world.head_end.log.parts()))
+def _ordered_log(smt: SmtService, order: LogOrder) -> Response:
+    return log_csv(smt, smt.portal.reports.rows(order, smt.context.status_log.parts()))
 
 
 def _status_report(report: Report) -> Response:
     return Response(report.content, media_type=_CSV)
 
 
-def ftp_folder(simulation: Simulation) -> list[FtpFile]:
+def ftp_folder(smt: SmtService) -> list[FtpFile]:
     """Every requester's status reports and message logs, by id."""
     files = [
         FtpFile(one.id, one.time, one.account, one.name, partial(_status_report, one))
-        for one in simulation.smt.status_reports.folder(simulation.now)
+        for one in smt.status_reports.folder(smt.context.now)
     ]
     files += [
-        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, simulation, one))
-        for one in simulation.portal.reports.published(simulation.now)
+        FtpFile(one.number, one.ready, one.account, file_name(one), partial(_ordered_log, smt, one))
+        for one in smt.portal.reports.published(smt.context.now)
     ]
     return sorted(files, key=lambda file: file.id)

@@ -6,20 +6,15 @@ The history is the record. The slots follow from it, so a restarted server has o
 from collections import Counter
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import Enum, IntEnum, StrEnum
+from enum import Enum
 from typing import NamedTuple
 
 import numpy as np
 
-from devices import esi
-from testbed.ami.retention import AppendLog, Archive
-from testbed.services.smt.registry import Indices, Registry
-
-
-class Task(StrEnum):
-    ADD = "PRO"
-    REMOVE = "DEP"
-    SET_GROUP = "UEG"
+from testbed.ami.indices import Indices
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Task
+from testbed.ami.retention import BATCH, AppendLog, Archive, Row, Snapshot, StoredState
+from testbed.services.smt.registry import Registry
 
 
 class EnrolmentStatus(Enum):
@@ -40,19 +35,6 @@ class EnrolmentStatus(Enum):
 
     def __init__(self, task: Task, code: str, words: str) -> None:
         self.task, self.code, self.words = task, code, words
-
-
-class ProvisioningStatus(IntEnum):
-    """What a TDSP tells SMT about a job. Numbered clear of the statuses in the message log."""
-
-    GROUP_SET = esi.GROUP_SET
-    GROUP_REFUSED = esi.GROUP_REFUSED
-    QUEUED = 0x120
-    KEYS_LOADED = 0x121
-    JOINED = 0x122
-    KEYS_REMOVED = 0x123
-    UNREACHABLE = 0x124
-    JOIN_FAILED = 0x125
 
 
 _MESSAGES = {
@@ -114,16 +96,12 @@ class Change(NamedTuple):
     group: int = 0
 
 
-class ProvisioningJob(NamedTuple):
-    """Work for a TDSP on one device of one meter."""
+_BY_WORDS = {status.words: status for status in EnrolmentStatus}
 
-    number: int
-    time: int
-    homes: Indices
-    task: Task
-    mac: int
-    install_code: str
-    group: int
+
+def _change_from(row: Row) -> Change:
+    time, request, premise, mac, words, *rest = row
+    return Change(time, request, premise, int(mac, 16), _BY_WORDS[words], *rest)
 
 
 @dataclass
@@ -141,15 +119,18 @@ Commissioned = Callable[[Indices], list[list[tuple[int, str]]]]
 
 
 class Enrolment:
+    """The devices in each meter's slots, the history of their statuses, and the jobs that are open."""
+
     def __init__(
         self,
         registry: Registry,
         commissioned: Commissioned,
         start: int,
         forward: Callable[[ProvisioningJob], None],
+        archive: Archive,
     ) -> None:
         self.history: AppendLog[Change] = AppendLog()
-        self.archive = Archive()
+        self._archive = archive
         self.open: dict[int, Change] = {}
         """The latest change of each job that has not ended."""
         self._registry = registry
@@ -175,19 +156,39 @@ class Enrolment:
     def premise_history(self, premise: int) -> list[Change]:
         """The devices that the premise started with, and then its part of the history."""
         self.slots(premise)
-        gone = self.archive.changes(0, self.history.gone, premise=premise) if self.history.gone else []
+        gone = self._archived(0, "premise = ?", premise)
         return [*self._first[premise], *gone, *self._by_premise[premise]]
 
     def changes(self, position: int, since: int) -> list[Change]:
         """The history from a position and a time on."""
         history = self.history
-        gone = self.archive.changes(position, history.gone, since=since) if position < history.gone else []
+        gone = self._archived(position, "time >= ?", since)
         return gone + [change for change in history.since(position) if change.time >= since]
 
-    def evict(self, keep: int) -> None:
+    def _archived(self, position: int, condition: str, value: int) -> list[Change]:
+        """Read the evicted history from a position on."""
+        query = f"SELECT * FROM device_history WHERE rowid > ? AND rowid <= ? AND {condition} ORDER BY rowid"
+        gone = self.history.gone
+        return (
+            [*map(_change_from, self._archive.select(query, position, gone, value))]
+            if position < gone
+            else []
+        )
+
+    def snapshot(self, into: Snapshot) -> None:
+        new = self.history.take_new()
+        into.add("device_history", [(*one[:3], f"{one.mac:016X}", one.status.words, *one[5:]) for one in new])
+
+    def restore(self, stored: StoredState) -> None:
+        for row in stored.rows("device_history"):
+            self.apply(_change_from(row))
+
+    def evict(self) -> None:
+        if len(self.history) < (keep := self._archive.limits.changes) + BATCH:
+            return
         for premise, count in Counter(change.premise for change in self.history.evict(keep)).items():
             premise_history = self._by_premise[premise]
-            if not self.archive.keeps:
+            if not self._archive.keeps:
                 self._first[premise] = _of_those_present([*self._first[premise], *premise_history[:count]])
             del premise_history[:count]
 
@@ -223,7 +224,7 @@ class Enrolment:
         self._forward(job_of(change))
         return change.request
 
-    def hear(self, job: int, update: ProvisioningStatus, time: int, message: str = "") -> None:
+    def on_status(self, job: int, update: ProvisioningStatus, time: int, message: str = "") -> None:
         before = self.open.get(job)
         status = FLOW[before.status].get(update) if before else None
         if before is None or status is None:

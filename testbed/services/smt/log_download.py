@@ -8,8 +8,8 @@ import numpy as np
 
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.status_log import SPAN_ROWS, Rows, about, joined
+from testbed.services.smt.api import SmtApi
 from testbed.services.smt.log_file import LogWriter
-from testbed.services.smt.service import Smt
 
 
 def _gathered(parts: Iterator[Rows]) -> Iterator[Rows]:
@@ -23,7 +23,7 @@ def _gathered(parts: Iterator[Rows]) -> Iterator[Rows]:
     yield joined(waiting)
 
 
-def chunks(smt: Smt, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
+def chunks(smt: SmtApi, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
     """Rows of requests that have been forgotten are left out."""
     registry, among = copy(smt.registry), smt.messaging.dispatches.frozen()
     registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)

@@ -7,10 +7,12 @@ import numpy as np
 from devices.sep import drlc
 from devices.sep.command import Command
 from testbed.ami.codes import Category
-from testbed.ami.dispatch import Dispatch, DispatchLog
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.indices import Indices, Mask
 from testbed.services.smt import commands
 from testbed.services.smt.parse import Fields, SmtRequest
-from testbed.services.smt.registry import Account, Indices, Mask, Registry
+from testbed.services.smt.registry import Account, Registry
 from testbed.services.smt.responses import Invalid, SmtRefusal
 
 _ID_ELEMENTS = {Category.STM: "MessageID", Category.LCE: "EventID", Category.PRM: "IssuerEventID"}
@@ -23,9 +25,9 @@ _LONG_LIST = 100
 
 
 class Messaging:
-    def __init__(self, registry: Registry) -> None:
+    def __init__(self, registry: Registry, dispatches: DispatchLog) -> None:
         self._registry = registry
-        self.dispatches = DispatchLog()
+        self.dispatches = dispatches
         self._lists: WeakValueDictionary[int, Indices] = WeakValueDictionary()
 
     def take(

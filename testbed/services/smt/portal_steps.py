@@ -39,7 +39,7 @@ def estimate(order: LogOrder) -> str:
     )
 
 
-def visit(
+def take_in_portal(
     portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: ServiceFaults, now: int
 ) -> tuple[SmtRequest, SmtAnswer]:
     by, user = getattr(step, "by", None), getattr(step, "user", None)
@@ -79,7 +79,7 @@ def _about_account(
     visitor = people.employee(step.by, step.user)
     if isinstance(step, steps.PortalAccess):
         return None, people.set_access(visitor, step.of, now, granted=step.granted)
-    failing = any(one.kind == "smt_error" and one.holds(now) for one in faults.active)
+    failing = any(one.kind == "smt_error" for one in faults.holding(now))
     categories = Category if step.types is None else step.types
     order = portal.reports.place(visitor, categories, step.date, now, failing=failing)
     return str(order.number), estimate(order)

@@ -1,13 +1,13 @@
 """The business rules for adding and removing devices, for enrollment groups, and for changes at a premise."""
 
 import re
-from typing import Protocol
 
 from devices.sep import install_code
 from testbed.ami.codes import REMOVAL_REASONS, SLOTS
+from testbed.ami.provisioning import Tenancy
 from testbed.services.smt.enrolment import Change, Enrolment, EnrolmentStatus, Slot
 from testbed.services.smt.parse import Fields
-from testbed.services.smt.registry import Account, Alteration, Registry, Tenancy
+from testbed.services.smt.registry import Account, Alteration, Registry
 from testbed.services.smt.responses import Invalid, SmtRefusal
 
 REJECTED = "Request Rejected"
@@ -17,23 +17,26 @@ class Unfit(Exception):
     """Why one device of a request cannot be served."""
 
 
-class Witness(Protocol):
-    """Is told what the provisioning history has no column for."""
+class ProvisioningListener:
+    """Is told what the provisioning history has no column for. This base ignores it all."""
 
-    def asked(self, job: int, account: Account, item: Fields) -> None: ...
+    def asked(self, job: int, account: Account, item: Fields) -> None:
+        """Note who asked for a job, and the fields of their request."""
 
-    def moved_out(self, premise: int) -> None: ...
+    def moved_out(self, premise: int) -> None:
+        """Note that a premise's customer has left."""
 
-    def exchanged(self, alteration: Alteration, old_meter: str, devices: int) -> None: ...
+    def exchanged(self, alteration: Alteration, old_meter: str, devices: int) -> None:
+        """Note a meter exchange, after which so many devices are added again."""
 
 
 class Provisioning:
     """Each operation gives the devices that it left out, or raises Refusal if that is all of them."""
 
-    def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
+    def __init__(self, registry: Registry, enrolment: Enrolment, listener: ProvisioningListener) -> None:
         self._registry = registry
         self._enrolment = enrolment
-        self.witness: Witness | None = None
+        self._listener = listener
 
     def provision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
         """Section 5.6.1."""
@@ -59,8 +62,7 @@ class Provisioning:
         job = self._enrolment.begin(
             Change(now, 0, premise, mac, EnrolmentStatus.ADD_ACKNOWLEDGED, "", code, owner)
         )
-        if self.witness:
-            self.witness.asked(job, account, item)
+        self._listener.asked(job, account, item)
         return []
 
     def deprovision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
@@ -71,8 +73,7 @@ class Provisioning:
         except Unfit as unfit:
             raise SmtRefusal(REJECTED, [_invalid(item, unfit)]) from None
         job = self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
-        if self.witness:
-            self.witness.asked(job, account, item)
+        self._listener.asked(job, account, item)
         return []
 
     def set_groups(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
@@ -103,16 +104,14 @@ class Provisioning:
                 self._remove(slot, now, moving.code, moving.words)
         tenancy = Tenancy(last_request, self._enrolment.last_job)
         self._registry.alter(Alteration(now, premise, "move_out", str(tenancy)))
-        if self.witness:
-            self.witness.moved_out(premise)
+        self._listener.moved_out(premise)
 
     def exchange_meter(self, premise: int, meter: str, now: int) -> None:
         """Section 11: the devices leave the old meter, and are added to the new one without being asked for."""
         slots = list(self._enrolment.slots(premise).values())
         alteration = Alteration(now, premise, "exchange_meter", meter)
-        if self.witness:
-            kept = sum(not slot.removing for slot in slots)
-            self.witness.exchanged(alteration, self._registry.meters[premise], kept)
+        kept = sum(not slot.removing for slot in slots)
+        self._listener.exchanged(alteration, self._registry.meters[premise], kept)
         self._registry.alter(alteration)
         for slot in slots:
             if slot.removing:

@@ -9,15 +9,13 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.ami.codes import REQUESTER_TYPES, TDSPS, RequesterKind
-from testbed.services.smt.meter_numbers import MeterNumbers
+from testbed.ami.codes import REQUESTER_TYPES, TDSP_CODES, TDSPS, RequesterKind
+from testbed.ami.indices import Indices, Mask
+from testbed.ami.meter_numbers import MeterNumbers
+from testbed.ami.provisioning import Tenancy
+from testbed.ami.retention import AppendLog, Snapshot, StoredState
 from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.responses import Invalid, not_authenticated
-
-Indices = NDArray[np.intp]
-Mask = NDArray[np.bool_]
-
-TDSP_CODES = list(TDSPS)
 
 
 class Account(NamedTuple):
@@ -51,19 +49,6 @@ class Alteration(NamedTuple):
     value: str
 
 
-class Tenancy(NamedTuple):
-    """Where a premise's present customer begins: requests and jobs up to these numbers were an earlier one's.
-
-    A time could not tell that, since a move-out and the next customer's first request may share a second.
-    """
-
-    last_request: int
-    last_job: int
-
-    def __str__(self) -> str:
-        return f"{self.last_request} {self.last_job}"
-
-
 class Registry:
     """Premises are known by their number, which is their position in `esiids`."""
 
@@ -74,9 +59,9 @@ class Registry:
         meters: list[str],
         tdsps: NDArray[np.int8],
         agreements: dict[str, Mask],
-        vacated: Callable[[int, int], None] = lambda premise, last_request: None,
+        vacated: Callable[[int, int, Tenancy], None] = lambda time, premise, tenancy: None,
     ) -> None:
-        """`vacated` is called with the premise and the `last_request` of each move-out, new or restored."""
+        """`vacated` is called with the time, the premise and the new tenancy of each move-out, new or restored."""
         self.accounts = {account.name: account for account in accounts}
         self.esiids = esiids
         self.meter_numbers = MeterNumbers(meters, self.tdsp_of)
@@ -90,11 +75,9 @@ class Registry:
             for account in accounts
         }
         self._reach: dict[str, Indices] = {}
-        self.alterations: list[Alteration] = []
+        self.alterations: AppendLog[Alteration] = AppendLog()
         self.former_meters: list[tuple[int, int, str]] = []
         """The premise, when the meter was taken out, and its serial number."""
-        self.move_outs: list[tuple[int, int, Tenancy]] = []
-        """The time, the premise, and the tenancy that followed."""
         self._tenancies: dict[int, Tenancy] = {}
         self._vacated = vacated
 
@@ -113,8 +96,14 @@ class Registry:
                 self._reach.pop(account.name, None)
         if kind == "move_out" and value:  # A state folder of release 0.2.0 or earlier has no value.
             self._tenancies[premise] = tenancy = Tenancy(*map(int, value.split()))
-            self.move_outs.append((time, premise, tenancy))
-            self._vacated(premise, tenancy.last_request)
+            self._vacated(time, premise, tenancy)
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.add("alterations", self.alterations.take_new())
+
+    def restore(self, stored: StoredState) -> None:
+        for row in stored.rows("alterations"):
+            self.alter(Alteration(*row))
 
     def alterations_since_move_out(self, premise: int) -> set[Alteration]:
         """The alterations at a premise in its present customer's time."""

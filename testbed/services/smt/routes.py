@@ -1,17 +1,27 @@
 """SMT over HTTP: the guide's paths, each with its WSDL."""
 
-import asyncio
 from contextlib import suppress
+from functools import partial
 
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
+from testbed.engine.faults import ServiceFault
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.connection import peer_of
-from testbed.server.journal import http_status
-from testbed.server.pipeline import NO_MULTIPART, ON_THE_LOOP_BYTES, ServiceRoutes, content_type_of, hold_back
+from testbed.server.pipeline import (
+    NO_MULTIPART,
+    ON_THE_LOOP_BYTES,
+    Served,
+    ServiceRoutes,
+    content_type_of,
+    done,
+    exchange,
+    respond,
+)
 from testbed.services.smt import operations, parse, perimeter, responses
-from testbed.services.smt.responses import REJECTED, Fault
+from testbed.services.smt.responses import REJECTED, Fault, SmtAnswer
+from testbed.services.smt.service import SmtService, call_of
 from testbed.soap import envelope, wsdl
 
 PATHS = {
@@ -28,7 +38,7 @@ PATHS = {
 
 
 def _entity(request: Request) -> str | None:
-    """Header bytes are Latin-1 by the book, and UTF-8 from many clients."""
+    """Header bytes are Latin-1 by the records, and UTF-8 from many clients."""
     entity = request.headers.get("entity_name")
     with suppress(UnicodeError):
         return entity and entity.encode("latin-1").decode()
@@ -36,30 +46,29 @@ def _entity(request: Request) -> str | None:
 
 
 class SmtRoutes(ServiceRoutes):
-    """For the paths in `PATHS`."""
+    """SMT's SOAP endpoints."""
 
-    async def _serve(self, request: Request) -> Response:
-        path = request.scope["path"]
+    title, paths = "Smart Meter Texas", dict.fromkeys(PATHS, "?wsdl")
+
+    async def _answer(self, request: Request) -> Response:
+        testbed, path = self._testbed, request.scope["path"]
         if request.scope["method"] != "POST":
             return self._describe(request, path)
-        try:
-            data = await read_body(request)
-        except BodyError as error:
-            self._testbed.session.refused(path, error.status, str(error))
-            body = responses.fault(Fault(REJECTED, str(error)), envelope.SOAP_11).body
-            return Response(body, error.status, media_type=envelope.SOAP_11.content_type)
-        if len(data) > ON_THE_LOOP_BYTES:
-            read = await asyncio.to_thread(self._read, request, path, data)
-        else:
-            read = self._read(request, path, data)
-        exchange = self._testbed.session.request(read, path)
-        await self._testbed.stored()
-        await hold_back(request, exchange.failure, exchange.delay)
-        answer = exchange.answer
-        status = http_status(answer.status, exchange.failure)
-        if status is None or not answer.body:
-            return PlainTextResponse(answer.reason, status or 500)
-        return Response(answer.body, status, media_type=answer.version.content_type)
+        data = await read_body(request)
+        read = await done(partial(self._read, request, path, data), aside=len(data) > ON_THE_LOOP_BYTES)
+        smt, session = testbed.service(SmtService), testbed.session
+
+        def serve(failure: ServiceFault | None) -> Served[SmtAnswer]:
+            answer = smt.answer(read, failure)
+            session.recording.add_envelope(session.now, answer.status, read.data)
+            return Served(answer, call_of(read, answer), answer.version.content_type, answer.body)
+
+        reply = await exchange(testbed, smt.name, serve, path=path, data=read.data, received=session.now)
+        return await respond(request, reply)
+
+    def _refusal(self, request: Request, error: BodyError) -> tuple[str, bytes, str]:
+        body = responses.fault(Fault(REJECTED, str(error)), envelope.SOAP_11).body
+        return str(error), body, envelope.SOAP_11.content_type
 
     def _read(self, request: Request, path: str, data: bytes) -> parse.SmtRequest:
         charset, multipart = content_type_of(request)
@@ -72,7 +81,7 @@ class SmtRoutes(ServiceRoutes):
             )
         if self._trust:
             name = peer_of(request.scope).name or ""
-            caller = self._testbed.session.simulation.smt.registry.accounts.get(name, name)
+            caller = self._testbed.session.simulation.service(SmtService).registry.accounts.get(name, name)
             read.fault = perimeter.objection(read, caller, _entity(request), self._trust)
         return read
 

@@ -1,79 +1,194 @@
-"""SMT itself: it takes a request that has been read, applies the rules, answers, and passes work on."""
+"""Smart Meter Texas as a service of the simulation."""
 
-from collections.abc import Callable
+from functools import partial
+from typing import Any
 
+import numpy as np
+
+from devices import draws
 from testbed.ami.dispatch import Dispatch
-from testbed.services.smt import operations, responses
-from testbed.services.smt.enrolment import Commissioned, Enrolment, ProvisioningJob
-from testbed.services.smt.messaging import Messaging
-from testbed.services.smt.operations import SmtOperation
+from testbed.ami.indices import Indices
+from testbed.ami.meter_numbers import in_use
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus
+from testbed.ami.request_index import RequestEntry
+from testbed.ami.retention import Snapshot, StoredState
+from testbed.engine.context import ServiceContext
+from testbed.engine.faults import INJECTED, ServiceFault
+from testbed.engine.service import Service
+from testbed.engine.steps import Call, Exchange, StepHandlers, StepResult
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+from testbed.scenario.part import Part
+from testbed.scenario.population import Installed
+from testbed.scenario.timeline import ScheduledStep
+from testbed.services.smt import parse, responses
+from testbed.services.smt.api import SmtApi
+from testbed.services.smt.enrolment import EnrolmentStatus, job_of
 from testbed.services.smt.parse import SmtRequest
-from testbed.services.smt.provisioning import Provisioning
-from testbed.services.smt.registry import Account, Registry
-from testbed.services.smt.responses import Fault, Invalid, SmtAnswer, SmtRefusal
-from testbed.services.smt.status_reports import StatusReports
-from testbed.soap.writing import Content
+from testbed.services.smt.portal.people import People
+from testbed.services.smt.portal.records import PortalRecords
+from testbed.services.smt.portal.service import Portal, PortalListener
+from testbed.services.smt.portal_steps import take_in_portal
+from testbed.services.smt.registry import Account, Alteration, Registry
+from testbed.services.smt.responses import SmtAnswer
+from testbed.services.smt.smt_steps import EnvelopeWriter
 
 
-class Smt:
-    def __init__(
-        self,
-        registry: Registry,
-        commissioned: Commissioned,
-        start: int,
-        forward: Callable[[Dispatch | ProvisioningJob], None],
-    ) -> None:
-        self.registry = registry
-        self.messaging = Messaging(registry)
-        self.enrolment = Enrolment(registry, commissioned, start, forward)
-        self.provisioning = Provisioning(registry, self.enrolment)
-        self.status_reports = StatusReports(registry, self.enrolment)
-        self.last_number = 0
-        """The last RequestID that was given out."""
-        self._forward = forward
+def _registry(context: ServiceContext) -> Registry:
+    population = context.plan.population
+    accounts = [
+        Account(
+            r.account, r.entity or r.account, r.duns or f"{draws.key(r.account) % 10**9:09}", r.type, r.tdsp
+        )
+        for r in context.plan.scenario.requesters
+    ]
+    sizes = [cohort.size for cohort in population.cohorts]
+    agreements = {
+        account.name: np.repeat(
+            [account.name in cohort.part.agreements for cohort in population.cohorts], sizes
+        )
+        for account in accounts
+    }
+    return Registry(
+        accounts, population.esiids, population.meters, population.tdsps, agreements, context.move_out
+    )
 
-    def submit(self, request: SmtRequest, now: int) -> SmtAnswer:
-        try:
-            if request.fault:
-                raise request.fault
-            account = self.registry.authenticate(request)
-        except Fault as fault:
-            return responses.fault(fault, request.version)
-        operation = request.operation
-        assert operation is not None
-        self.last_number = number = self.last_number + 1
-        more: dict[str, Content] = {}
-        try:
-            invalid = self._serve(request, operation, account, now, more)
-        except SmtRefusal as refusal:
-            return responses.acknowledge(
-                operation, request.version, number, "FLR", str(refusal), refusal.invalid
-            )
-        description = "Request Accepted for the valid addresses" if invalid else "Request Accepted"
-        return responses.acknowledge(operation, request.version, number, "ACK", description, invalid, more)
 
-    def _serve(
-        self,
-        request: SmtRequest,
-        operation: SmtOperation,
-        account: Account,
-        now: int,
-        more: dict[str, Content],
-    ) -> list[Invalid]:
-        """Gives the addresses that were left out, and adds to `more` what else the answer holds."""
-        if category := operations.CATEGORY_OF.get(operation.name):
-            dispatch, invalid = self.messaging.take(request, category, account, self.last_number, now)
-            self._forward(dispatch)
-            return invalid
-        match operation:
-            case operations.PROVISION:
-                return self.provisioning.provision(request.items, account, now)
-            case operations.DEPROVISION:
-                return self.provisioning.deprovision(request.items, account, now)
-            case operations.SET_GROUP:
-                return self.provisioning.set_groups(request.items, account, now)
-            case operations.COMPREHENSIVE:
-                self.status_reports.comprehensive(account, self.last_number, now)
-            case _:
-                more["DeviceStatusList"] = {"DeviceStatus": self.status_reports.incremental(account, now)}
-        return []
+def read_step(plan: Plan, step: steps.Soap) -> SmtRequest:
+    if step.file is not None:
+        return parse.read(plan.envelopes[step.file])
+    # Text has been decoded already, whatever its declaration says.
+    return parse.read((step.xml or "").encode(), "utf-8")
+
+
+def call_of(request: SmtRequest, answer: SmtAnswer) -> Call:
+    operation = request.operation.name if request.operation else None
+    partly_refused = answer.status == "ACK" and bool(answer.invalid)
+    return Call(
+        operation,
+        request.account,
+        answer.status,
+        answer.request_id,
+        answer.reason,
+        request.notes,
+        None,
+        partly_refused,
+    )
+
+
+class SmtService(Service):
+    """SMT's SOAP interface and its portal, joined to the head-end, with the steps that go through them."""
+
+    def __init__(self, name: str, context: ServiceContext) -> None:
+        super().__init__(name, context)
+        plan, archive = context.plan, context.archive
+        self.registry = registry = _registry(context)
+        records = PortalRecords(archive)
+        people = People(registry, records)
+        listener = PortalListener(records, people)
+        self.api = SmtApi(
+            registry, self._commissioned, plan.start, self._forward, context.dispatches, archive, listener
+        )
+        self.portal = Portal(self.api, records, people)
+        self.enrolment, self.status_reports = self.api.enrolment, self.api.status_reports
+        self._writer = EnvelopeWriter(self.api, context.request_index, plan.population, plan.zone)
+        self._entry = RequestEntry(None, None)
+        """The request that is being answered."""
+
+    def find_home(self, name_or_esiid: str) -> int | None:
+        index = self.context.plan.population.home(name_or_esiid)
+        return self.registry.numbers.get(name_or_esiid) if index is None else index
+
+    def answer(
+        self, request: SmtRequest, failure: ServiceFault | None, entry: RequestEntry | None = None
+    ) -> SmtAnswer:
+        """Answer a request from a client or a step, unless a fault takes SMT's place."""
+        if failure is None:
+            self._entry = entry or RequestEntry(None, None)
+            return self.api.submit(request, self.context.now)
+        if failure.kind == "smt_error":
+            return responses.fault(responses.Fault(failure.code, INJECTED), request.version)
+        return SmtAnswer("fault", None, failure.reason, b"", request.version)
+
+    def _forward(self, work: Dispatch | ProvisioningJob) -> None:
+        if isinstance(work, ProvisioningJob):
+            self.context.provision(work)
+        else:
+            self.context.dispatch(work, self._entry)
+
+    def _commissioned(self, premises: Indices) -> list[list[tuple[int, str]]]:
+        devices = self.context.plan.population.residents(premises).devices
+        return [[(device.mac, device.install_code) for device in own if device.joined] for own in devices]
+
+    def step_handlers(self) -> StepHandlers:
+        return {
+            steps.SmtStep: self._send,
+            steps.Soap: self._send_envelope,
+            steps.InPortal: self._take_in_portal,
+            steps.ExchangeMeter: self._exchange_meter,
+            steps.MoveOut: self._move_out,
+            steps.SwitchRep: self._switch_rep,
+        }
+
+    def _submit(self, request: SmtRequest, entry: RequestEntry) -> Exchange:
+        answer, failure, delay = self.context.receive(self.name, partial(self.answer, request, entry=entry))
+        return Exchange(self.context.now, call_of(request, answer), request.data, answer.body, failure, delay)
+
+    def _send(self, action: steps.SmtStep, step: ScheduledStep) -> StepResult:
+        entry = RequestEntry(getattr(action, "id", None), step.line)
+        envelopes = self._writer.envelopes(action, self.context.now)
+        return StepResult([self._submit(parse.read(data), entry) for data in envelopes])
+
+    def _send_envelope(self, action: steps.Soap, step: ScheduledStep) -> StepResult:
+        return StepResult([self._submit(read_step(self.context.plan, action), RequestEntry(None, step.line))])
+
+    def _take_in_portal(self, action: steps.InPortal, _: ScheduledStep) -> StepResult:
+        context, now = self.context, self.context.now
+        request, answer = take_in_portal(
+            self.portal, action, context.plan.population.index_of, context.faults, now
+        )
+        return StepResult([Exchange(now, call_of(request, answer), request.data, answer.body)])
+
+    def _exchange_meter(self, action: steps.ExchangeMeter, _: ScheduledStep) -> None:
+        context, home = self.context, self.context.plan.population.index_of(action.home)
+        meter = action.meter or self.registry.meter_numbers.generated(home, context.now)
+        context.exchange_meter(home)
+        self.api.provisioning.exchange_meter(home, meter, context.now)
+        context.keep_trying(home, self.enrolment.last_job)
+
+    def _move_out(self, action: steps.MoveOut, _: ScheduledStep) -> None:
+        context, home = self.context, self.context.plan.population.index_of(action.home)
+        self.api.provisioning.move_out(home, self.api.last_number, context.now)
+        context.keep_trying(home, self.enrolment.last_job)
+
+    def _switch_rep(self, action: steps.SwitchRep, _: ScheduledStep) -> None:
+        home = self.context.plan.population.index_of(action.home)
+        self.registry.alter(Alteration(self.context.now, home, "switch_rep", action.rep))
+
+    def objection(self, action: Part) -> str | None:
+        meter = action.meter if isinstance(action, steps.ExchangeMeter) else None
+        return in_use(meter) if meter and self.registry.meter_numbers.holder(meter) is not None else None
+
+    def on_status(self, job: int, status: ProvisioningStatus, time: int, message: str) -> None:
+        self.enrolment.on_status(job, status, time, message)
+
+    def describe_device(self, home: int, device: Installed) -> dict[str, Any]:
+        return {"status": self.enrolment.status(home, device.mac, commissioned=device.joined)}
+
+    def open_jobs(self) -> list[ProvisioningJob]:
+        changes = self.enrolment.open.values()
+        return [job_of(change) for change in changes if change.status is not EnrolmentStatus.METER_READY]
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.settings["last_request"] = self.api.last_number
+        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports):
+            part.snapshot(into)
+
+    def restore(self, stored: StoredState) -> None:
+        self.api.last_number = stored.settings["last_request"]
+        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports):
+            part.restore(stored)
+
+    def evict(self) -> None:
+        self.enrolment.evict()
+        self.portal.records.evict(self.context.now)

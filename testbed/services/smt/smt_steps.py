@@ -8,13 +8,14 @@ from operator import or_
 from devices.sep import drlc
 from testbed.ami.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.scenario import steps
-from testbed.scenario.population import Indices, Population
+from testbed.scenario.population import Population
 from testbed.services.smt import central, operations
+from testbed.services.smt.api import SmtApi
 from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.registry import Account
-from testbed.services.smt.service import Smt
 from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
@@ -113,8 +114,12 @@ def request_envelope(operation: SmtOperation, account: Account, fields: Block) -
     return wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, account.name)
 
 
-class Composer:
-    def __init__(self, smt: Smt, request_index: RequestIndex, population: Population, zone: tzinfo) -> None:
+class EnvelopeWriter:
+    """Writes the envelopes that a request step sends."""
+
+    def __init__(
+        self, smt: SmtApi, request_index: RequestIndex, population: Population, zone: tzinfo
+    ) -> None:
         self._smt = smt
         self._request_index = request_index
         self._population = population

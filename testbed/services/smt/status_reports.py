@@ -6,6 +6,7 @@ from itertools import takewhile
 from typing import NamedTuple
 
 from testbed.ami.codes import KEPT_DAYS, TDSPS
+from testbed.ami.retention import AppendLog, Snapshot, StoredState
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.enrolment import FREES_SLOT, Change, Enrolment
 from testbed.services.smt.registry import Account, Registry
@@ -70,7 +71,8 @@ def _midnight(now: int) -> int:
 class StatusReports:
     def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
         self.reports: list[Report] = []
-        self.increments: list[Increment] = []
+        self.increments: AppendLog[Increment] = AppendLog()
+        self._last_stored = 0
         self._registry = registry
         self._enrolment = enrolment
 
@@ -109,6 +111,19 @@ class StatusReports:
             if rights[change.premise] and self._registry.may_see(account, change.premise, change.request)
         ]
         return [{name: text or None for name, text in zip(COLUMNS, row, strict=True)} for row in rows]
+
+    def snapshot(self, into: Snapshot) -> None:
+        into.add("increments", self.increments.take_new())
+        if self.reports and self.reports[-1].id > self._last_stored:
+            into.add(
+                "reports", [(*one[:3], one.content) for one in self.reports if one.id > self._last_stored]
+            )
+            into.delete("reports", "id < ?", self.reports[0].id)
+            self._last_stored = self.reports[-1].id
+
+    def restore(self, stored: StoredState) -> None:
+        self.reports = [Report.of(*row) for row in stored.rows("reports")]
+        self.increments.extend(Increment(*row) for row in stored.rows("increments"))
 
     def _row(self, change: Change) -> tuple[str, ...]:
         registry, status = self._registry, change.status

@@ -4,10 +4,9 @@ from typing import Any
 
 import numpy as np
 
-from devices.house.units import ACTUAL, NO_EVENT, STEP_S, celsius
+from devices.house.units import ACTUAL, NO_EVENT, STEP_S, Floats, celsius
 from testbed.mv.events import MeasuredEvent
 from testbed.reports.charts import Chart, chart_of
-from testbed.reports.result import Floats
 from testbed.server.pages.charts import page_charts
 from testbed.server.session import Session
 from testbed.server.trace import Minute
@@ -33,7 +32,7 @@ def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[
     """Of the latest events, each as far as it was not cancelled for all of its homes."""
     simulation, windows = session.simulation, []
     for entry in simulation.request_index.events[-_MOST_WINDOWS:]:
-        impact = simulation.world.impacts.get(entry.dispatches[0].number)
+        impact = simulation.impacts.get(entry.dispatches[0].number)
         if impact is None or impact.end <= span[0] or impact.start >= span[1]:
             continue
         if home is None or any(home in dispatch.homes for dispatch in entry.dispatches):

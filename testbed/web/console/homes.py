@@ -7,10 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from devices.display import Display
-from devices.house.units import ACTUAL, NO_EVENT, celsius
 from devices.thermostat import Thermostat
-from testbed.server.homes import home_state
 from testbed.server.session import Session
+from testbed.services.smt.service import SmtService
+from testbed.web.homes import home_state
 from testbed.world import views
 from testbed.world.home import Home
 
@@ -41,7 +41,11 @@ def _mood(home: Home) -> str:
 
 
 def _matches(session: Session, words: str) -> Iterator[int]:
-    population, registry, words = session.plan.population, session.simulation.smt.registry, words.casefold()
+    population, registry, words = (
+        session.plan.population,
+        session.simulation.service(SmtService).registry,
+        words.casefold(),
+    )
     for cohort in population.cohorts:
         for index in range(cohort.first, cohort.first + cohort.size):
             if (
@@ -54,25 +58,28 @@ def _matches(session: Session, words: str) -> Iterator[int]:
 
 def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plot], bool]:
     """A page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
-    world, population = session.simulation.world, session.plan.population
-    found = (index for index in _matches(session, words) if not mood or _mood(world.homes[index]) == mood)
-    homes = [world.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
+    simulation, population = session.simulation, session.plan.population
+    found = (
+        index for index in _matches(session, words) if not mood or _mood(simulation.homes[index]) == mood
+    )
+    homes = [simulation.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
     plots = [
         Plot(
             population.name_of(home.index),
             _mood(home),
-            int(world.houses.net_w[ACTUAL, home.row]) / 1000 if home.powered else 0.0,
-            celsius(float(world.houses.air_f[ACTUAL, home.row])),
+            seen.load_kw if home.powered else 0.0,
+            seen.indoor_c,
             [spec.name for spec in home.installed if spec.mac in home.esi.bound],
         )
         for home in homes[:PAGE]
+        for seen in [simulation.observe(home)]
     ]
     return plots, len(homes) > PAGE
 
 
 def featured(session: Session) -> int:
     """The first named home that has a device, or else the followed home that has the most."""
-    homes, named = session.simulation.world.homes, session.plan.population.named
+    homes, named = session.simulation.homes, session.plan.population.named
     followed: list[int] = session.trace.homes.tolist()
     equipped = (index for index in followed if index < named and homes[index].installed)
     return next(equipped, max(followed, key=lambda index: len(homes[index].installed)))
@@ -80,7 +87,8 @@ def featured(session: Session) -> int:
 
 def home_view(session: Session, index: int) -> dict[str, Any]:
     """What the control API says of it, and what else its devices have on their faces."""
-    houses, home = session.simulation.world.houses, session.simulation.world.home(index)
+    home = session.simulation.home(index)
+    seen = session.simulation.observe(home)
     state = home_state(session.simulation, index)
     for spec, shown in zip(home.installed, state["devices"], strict=True):
         device = home.devices[spec.mac]
@@ -93,7 +101,7 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),
         "powered": home.powered,
         "mood": _mood(home),
-        "hvac_kw": int(houses.hvac_w[ACTUAL, home.row]) / 1000,
-        "no_event_kw": int(houses.net_w[NO_EVENT, home.row]) / 1000,
-        "no_event_c": celsius(float(houses.air_f[NO_EVENT, home.row])),
+        "hvac_kw": seen.hvac_kw,
+        "no_event_kw": seen.no_event_kw,
+        "no_event_c": seen.no_event_indoor_c,
     }

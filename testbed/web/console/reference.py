@@ -34,7 +34,7 @@ class StepKey(NamedTuple):
 
 def _operation(request: Request, session: Session, route: APIRoute) -> ApiOperation:
     method = min(route.methods or ())
-    path = route.path_format.replace("{name}", session.simulation.smt.registry.esiids[0])
+    path = route.path_format.replace("{name}", session.plan.population.esiids[0])
     path = path.replace("{report_id}", "ID")
     return ApiOperation(
         method,

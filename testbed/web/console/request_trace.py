@@ -10,13 +10,15 @@ from devices.esi import CONFIRMED
 from devices.sep.drlc import EventStatus
 from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.provisioning import Task
 from testbed.ami.request_index import Id
 from testbed.ami.status_log import MEANINGS, DeliveryStatus, Rows
 from testbed.mv.events import MeasuredEvent, measured
 from testbed.server.journal import JournalEntry
 from testbed.server.session import Session
 from testbed.services.smt import operations
-from testbed.services.smt.enrolment import Change, Task
+from testbed.services.smt.enrolment import Change
+from testbed.services.smt.service import SmtService
 
 _TITLES = {
     Category.LCE: "Event",
@@ -92,7 +94,7 @@ class Course(NamedTuple):
 def dispatch_of(session: Session, entry: JournalEntry) -> Dispatch | None:
     if entry.operation not in operations.CATEGORY_OF or not entry.request_id:
         return None
-    return session.simulation.smt.messaging.dispatches.find(int(entry.request_id))
+    return session.simulation.dispatches.find(int(entry.request_id))
 
 
 def title_of(session: Session, entry: JournalEntry) -> str:
@@ -113,7 +115,7 @@ def latest_entry(session: Session) -> JournalEntry | None:
 
 def called_off(session: Session, event: Dispatch) -> int | None:
     """When a cancellation was sent to all the homes of an event."""
-    newest = islice(reversed(session.simulation.smt.messaging.dispatches.values()), _LOOK_BACK)
+    newest = islice(reversed(session.simulation.dispatches.values()), _LOOK_BACK)
     times = [
         dispatch.time
         for dispatch in takewhile(lambda dispatch: dispatch.number > event.number, newest)
@@ -126,19 +128,21 @@ def called_off(session: Session, event: Dispatch) -> int | None:
 
 def course_of(session: Session, dispatch: Dispatch) -> Course:
     """A list that went in several requests is followed as one."""
-    world, entry = session.simulation.world, session.simulation.request_index.find(dispatch.number)
+    entry = session.simulation.request_index.find(dispatch.number)
     assert entry is not None
-    record = session.simulation.record_of([entry])
-    rows = record.log
+    measurements = session.simulation.measurements([entry])
+    rows = measurements.log
     tallies = {}
     codes, stamps = np.ascontiguousarray(rows["code"]), np.ascontiguousarray(rows["time"])
     for code, (word, meaning) in MEANINGS.items():
         if len(times := stamps[codes == int(code)]):
             of_devices = not isinstance(code, DeliveryStatus)
             tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
-    measurable = all(number in world.impacts for number in entry.numbers)
+    measurable = all(number in measurements.impacts for number in entry.numbers)
     homes = sum(len(part.homes) for part in entry.dispatches)
-    return Course(dispatch, entry.id, homes, rows, tallies, measured(entry, record) if measurable else None)
+    return Course(
+        dispatch, entry.id, homes, rows, tallies, measured(entry, measurements) if measurable else None
+    )
 
 
 def sample_home(session: Session, course: Course) -> int:
@@ -152,7 +156,7 @@ def changes_of(session: Session, entry: JournalEntry) -> list[Change]:
     """The provisioning history of the first device that a request names."""
     if entry.operation not in _JOBS or entry.status != "ACK":
         return []
-    text, smt = entry.request.decode(errors="replace"), session.simulation.smt
+    text, smt = entry.request.decode(errors="replace"), session.simulation.service(SmtService)
     esiid, mac = (re.search(rf"\b{name}\b[^<>]*>\s*(\w+)", text) for name in ("ESIID", "DeviceMACAddr"))
     if not (esiid and mac) or (premise := smt.registry.numbers.get(esiid[1])) is None:
         return []

@@ -11,19 +11,18 @@ from fastapi.routing import APIRoute
 from starlette.routing import Match
 from starlette.types import Scope
 
-from devices.house.units import ACTUAL, NO_EVENT, celsius
+from devices.house.units import ACTUAL, NO_EVENT
 from testbed.ami.status_log import MEANINGS
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
-from testbed.server.homes import find_home, no_such_home
 from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
 from testbed.server.pacing import Refused, Testbed
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, redirect, render, wants_html
-from testbed.server.retention import INPUTS
 from testbed.server.session import BadStep, Session
+from testbed.services.smt.service import SmtService
 from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
-from testbed.world.fleet import Outage
+from testbed.web.homes import no_such_home
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
@@ -52,16 +51,11 @@ def _fault_choices() -> dict[str, list[str]]:
 
 
 def _faults(session: Session) -> dict[str, Any]:
-    """Those that are under way."""
-    simulation, now = session.simulation, session.now
-    latest = (world_input for _, world_input in simulation.inputs[-INPUTS:])
+    """Return the faults that are under way."""
+    simulation = session.simulation
     return {
-        "outages": [one for one in latest if isinstance(one, Outage) and one.end > now][-_LATEST:],
-        "service_faults": [
-            one
-            for one in simulation.service_faults.active
-            if one.count_left != 0 and (one.until is None or now < one.until)
-        ][:_LATEST],
+        "outages": simulation.outages()[-_LATEST:],
+        "service_faults": simulation.faults.holding(session.now)[:_LATEST],
     }
 
 
@@ -72,13 +66,13 @@ def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, 
 
 
 def _home_number(session: Session, name: str) -> int:
-    if (index := find_home(session.simulation, name)) is None:
-        raise PageError(404, no_such_home(session.simulation, name))
+    if (index := session.simulation.service(SmtService).find_home(name)) is None:
+        raise PageError(404, no_such_home(session.plan.population, name))
     return index
 
 
 class Console:
-    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+    """The console's routes. Each is a coroutine, so that it runs on the loop that owns the world."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
@@ -99,7 +93,7 @@ class Console:
         entry = request_trace.latest_entry(session)
         dispatch = entry and request_trace.dispatch_of(session, entry)
         plots, more = homes.search(session, q.strip(), mood, page)
-        watts, air_f = session.trace.minutes[-1].fleet_w, session.simulation.world.houses.air_f
+        watts = session.trace.minutes[-1].fleet_w
         return self._render(
             request,
             "overview",
@@ -108,7 +102,7 @@ class Console:
             charts=charts.fleet_charts(session, hours),
             load_kw=watts[ACTUAL] / 1000,
             no_event_kw=watts[NO_EVENT] / 1000,
-            indoor_c=celsius(float(air_f[ACTUAL].mean())),
+            indoor_c=session.simulation.observe().indoor_c,
             entry=entry,
             title=entry and request_trace.title_of(session, entry),
             course=dispatch and request_trace.course_of(session, dispatch),
@@ -123,7 +117,7 @@ class Console:
     async def home(self, request: Request, name: str, hours: Hours = 3) -> Response:
         session = self._testbed.session
         index = _home_number(session, name)
-        home = session.simulation.world.home(index)
+        home = session.simulation.home(index)
         return self._render(
             request,
             "home",
@@ -157,7 +151,7 @@ class Console:
     def _at_home(self, course: request_trace.Course, name: str) -> dict[str, Any]:
         session, event = self._testbed.session, course.event
         index = _home_number(session, name) if name else request_trace.sample_home(session, course)
-        home, zone = session.simulation.world.home(index), session.plan.zone
+        home, zone = session.simulation.home(index), session.plan.zone
         session.old_frames.unpack(home, course.dispatch.time)
         names = {spec.mac: spec.name for spec in home.installed}
         own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
@@ -174,7 +168,7 @@ class Console:
         session = self._testbed.session
         if not (changes := request_trace.changes_of(session, entry)):
             return {"home": None}
-        home, mac = session.simulation.world.home(changes[0].premise), changes[0].mac
+        home, mac = session.simulation.home(changes[0].premise), changes[0].mac
         device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")
         session.old_frames.unpack(home, entry.time)
         lines = frames.of_job(home, mac, entry.time, changes[-1].time, session.plan.zone)

@@ -4,11 +4,12 @@ import csv
 import io
 
 from lxml import etree
+from testbed.server.homes import find_home
 
 from testbed.scenario.loader import load
-from testbed.server.homes import find_home, home_state
 from testbed.server.session import Session
 from testbed.services.smt import log_file, parse
+from testbed.web.homes import home_state
 from tests.support import write_scenario
 
 SCENARIO = """

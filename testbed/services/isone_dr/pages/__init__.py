@@ -1,1 +1,131 @@
-"""The displays of the DR MUI (chapter 3 of both guides). They are a client of its web service."""
+"""The DR MUI's displays, at the routes under /dr."""
+
+from collections import Counter
+from collections.abc import Awaitable, Callable
+from dataclasses import replace
+from typing import Any
+
+from fastapi import APIRouter
+from starlette.requests import Request
+from starlette.responses import Response
+
+from testbed.scenario.dr import DR_ROLES
+from testbed.server.pages.charts import page_charts
+from testbed.server.pages.forms import read_form
+from testbed.server.pages.shell import PageError, render, testbed_of
+from testbed.services.isone_dr import operations
+from testbed.services.isone_dr.codes import DrRefusal
+from testbed.services.isone_dr.pages import changes
+from testbed.services.isone_dr.pages.catalogue import DISPLAYS
+from testbed.services.isone_dr.pages.desk import Desk
+from testbed.services.isone_dr.pages.editing import Editing, messages_of, send
+from testbed.services.isone_dr.pages.view import Content, Display, view_of
+from testbed.services.isone_dr.service import DemandResources
+from testbed.services.markets.calendar import EASTERN
+from testbed.services.markets.pages.acting import Acting, acting
+from testbed.services.markets.pages.files import NO_FILE, attachment, shown
+from testbed.services.markets.pages.messages import INFO, WARNING, PaneMessage, lost, status_of
+
+_MOST_ASSETS = 200
+"""In the overview's table."""
+
+
+def add_routes(routes: APIRouter) -> None:
+    routes.add_api_route("/dr", _overview)
+    routes.add_api_route("/dr/upload", _upload, methods=["GET", "POST"])
+    for display in DISPLAYS:
+        routes.add_api_route(display.path, _route_of(display), methods=["GET", "POST"])
+
+
+def _desk(request: Request, who: Acting) -> Desk | None:
+    service, now = testbed_of(request).service(DemandResources), testbed_of(request).session.now
+    return Desk(service, who.user, who.party, now) if who.user and who.party else None
+
+
+def _render(
+    request: Request, template: str, who: Acting, messages: list[PaneMessage], **context: Any
+) -> Response:
+    context = {"displays": DISPLAYS, "who": who, "messages": messages, "heading": "", **context}
+    return render(request, f"markets/{template}.html", status_code=status_of(request, messages), **context)
+
+
+async def _overview(request: Request) -> Response:
+    who = acting(request, DR_ROLES)
+    if (desk := _desk(request, who)) is None:
+        return _render(request, "overview", who, [], desk=None)
+    assets = [desk.assets[id_] for id_ in desk.reach(operations.TELEMETRY)[0]]
+    return _render(request, "overview", who, [], desk=desk, assets=assets, most=_MOST_ASSETS)
+
+
+def _route_of(display: Display) -> Callable[[Request], Awaitable[Response]]:
+    async def route(request: Request) -> Response:
+        return await _display(request, display)
+
+    return route
+
+
+async def _display(request: Request, display: Display) -> Response:
+    form = await read_form(request, operations.MAX_BODY_BYTES) if request.method == "POST" else None
+    who = acting(request, DR_ROLES)
+    desk = _desk(request, who)
+    owned, errors = desk.reach(display.query) if desk else ([], [])
+    if desk is None or not owned:
+        if form is not None:
+            raise PageError(
+                403, errors[0].text if errors else "Choose a participant that has something to show here"
+            )
+        return _render(request, "display", who, [], display=display, view=None, errors=errors)
+
+    editing = Editing(request, *view_of(display, desk, owned, request.query_params))
+    if form is not None and (file := await editing.do(form)):
+        return file
+    # The clock may have moved on meanwhile, or the testbed been reset.
+    view = replace(editing.view, desk=_desk(request, who) or desk).holding(editing.changes)
+    try:
+        content = display.content(view)
+    except DrRefusal as refusal:
+        editing.messages += messages_of(refusal.errors)
+        content = Content(empty="The service refuses this query. Choose another day.")
+    charts = {f"chart-{number}": chart for number, chart in enumerate(content.charts.values(), start=1)}
+    return _render(
+        request,
+        "display",
+        who,
+        editing.messages,
+        heading=editing.heading,
+        display=display,
+        view=view,
+        content=content,
+        editable=bool(display.submit and desk.reach(display.submit)[0]),
+        changes=editing.changes,
+        field=changes.to_field(editing.changes),
+        pending=Counter(map(view.tab_of, editing.changes)),
+        refused=editing.refused,
+        longest=changes.MOST_CHARACTERS,
+        charts=page_charts(EASTERN, charts, [(*span, "") for span in content.dispatches]) if charts else None,
+        here=view.url(),
+    )
+
+
+async def _upload(request: Request) -> Response:
+    """The file goes as it is, so its own `party` counts and not the chosen one (3.1.4)."""
+    who = acting(request, DR_ROLES)
+    if request.method == "GET" or who.user is None:
+        return _render(request, "upload", who, [], answer="")
+    form = await read_form(request, operations.MAX_BODY_BYTES)
+    if "file" not in form.files:
+        return _render(request, "upload", who, [NO_FILE], answer="")
+    reply = await send(request, form.files["file"].data, who.user)
+    answer, name = reply.answer, form.files["file"].name[:100]
+    if form.text("do") == "save" and reply.body:
+        return attachment(reply.body, "answer")
+    if answer.status != "ACK":
+        heading, messages = "No data was submitted", messages_of(answer.errors)
+    elif answer.transaction:
+        saved = PaneMessage(INFO, f"Saved {name} as transaction {answer.transaction}")
+        heading, messages = "Submitted", [saved, *messages_of(answer.errors, WARNING)]
+    else:
+        heading, messages = "Answered", [PaneMessage(INFO, f"{name} is a query, and changed nothing")]
+    return _render(
+        request, "upload", who, messages + lost(reply.failure), heading=heading, answer=shown(reply.body)
+    )

@@ -11,7 +11,7 @@ from starlette.responses import Response
 from testbed.errors import counted
 from testbed.server.pages.forms import Form
 from testbed.server.pages.shell import testbed_of
-from testbed.server.pipeline import hold_back
+from testbed.server.pipeline import Reply, hold_back, read_in_time
 from testbed.services.isone_dr import parse
 from testbed.services.isone_dr.codes import Error
 from testbed.services.isone_dr.operations import NAMESPACE, DrOperation
@@ -25,7 +25,6 @@ from testbed.services.markets import calendar
 from testbed.services.markets.pages.files import NO_FILE, attachment
 from testbed.services.markets.pages.grid import Key, day_title, time_title
 from testbed.services.markets.pages.messages import ERROR, INFO, WARNING, PaneMessage, lost
-from testbed.services.markets.routes import Reply, read_in_time
 from testbed.soap import envelope
 
 _ENVELOPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<(?:[\w.-]+:)?Envelope\b", re.DOTALL)

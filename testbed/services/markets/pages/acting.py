@@ -6,8 +6,7 @@ from typing import NamedTuple
 from starlette.requests import Request
 
 from testbed.server.pages.shell import PageError, testbed_of
-from testbed.services.markets.hub import Hub
-from testbed.services.markets.routes import hub_of
+from testbed.services.markets.service import Market
 
 
 class Acting(NamedTuple):
@@ -20,15 +19,8 @@ class Acting(NamedTuple):
     """None until one is chosen, if there are several (DR MUI guides, 3.1.1)."""
 
 
-def caught_up(request: Request) -> Hub:
-    """The markets, with all that is due by now."""
-    testbed = testbed_of(request)
-    testbed.session.simulation.catch_up()
-    return hub_of(testbed)
-
-
 def acting(request: Request, known_roles: Collection[str]) -> Acting:
-    known, asked = hub_of(testbed_of(request)).users, request.query_params
+    known, asked = testbed_of(request).service(Market).users, request.query_params
     held = {name: known.roles(name, known_roles) for name in known}
     users = [name for name, roles in held.items() if roles]
     user = asked.get("user") or next(iter(users), None)

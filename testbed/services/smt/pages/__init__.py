@@ -2,7 +2,6 @@
 
 from fastapi import APIRouter
 
-from testbed.server.pacing import Testbed
 from testbed.services.smt.pages import accounts, devices, premises, reports, rights
 from testbed.services.smt.pages.visit import endpoint
 
@@ -26,10 +25,8 @@ _PAGES = {
 """For each path: who may use it, what answers a GET, and what answers a POST."""
 
 
-def router(testbed: Testbed) -> APIRouter:
-    routes = APIRouter(prefix="/portal", include_in_schema=False)
+def add_routes(routes: APIRouter) -> None:
     for path, (check_rights, *pages) in _PAGES.items():
         for method, page in zip(("GET", "POST"), pages, strict=True):
             if page:
-                routes.add_api_route(path, endpoint(testbed, check_rights, page), methods=[method])
-    return routes
+                routes.add_api_route(f"/portal{path}", endpoint(check_rights, page), methods=[method])

@@ -14,7 +14,7 @@ async def entrance(visit: Visit) -> Response:
 
 
 def _entrance(visit: Visit, problem: str = "") -> Response:
-    people, population = visit.portal.people, visit.simulation.plan.population
+    people, population = visit.portal.people, visit.population
     companies = [people.employee(account) for account in visit.registry.accounts]
     homes = [
         (population.name_of(n), people.customer(n)) for n in range(min(population.size, _CUSTOMERS_SHOWN))
@@ -66,7 +66,7 @@ async def profile(visit: Visit) -> Response:
 
 
 async def set_profile(visit: Visit) -> Response:
-    home, email = visit.simulation.plan.population.name_of(_own_premise(visit)), visit.form.text("email")
+    home, email = visit.population.name_of(_own_premise(visit)), visit.form.text("email")
     outcome = await visit.step("portal_profile", home=home, email=email)
     if outcome.done:
         return visit.go(visit.url("/profile"), outcome)

@@ -49,7 +49,7 @@ async def remove(visit: Visit) -> Response:
 
 
 async def _ask(visit: Visit, kind: str, *names: str) -> Outcome:
-    home = visit.simulation.plan.population.name_of(visit.premise)
+    home = visit.population.name_of(visit.premise)
     return await visit.act(kind, home=home, **{name: visit.form.text(name) for name in names})
 
 

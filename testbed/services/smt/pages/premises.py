@@ -28,11 +28,11 @@ async def search(visit: Visit) -> Response:
         names = (
             registry.esiids.__getitem__,
             registry.meters.__getitem__,
-            visit.simulation.plan.population.name_of,
+            visit.population.name_of,
         )
         found = [premise for premise in found if any(part in name(premise).casefold() for name in names)]
     page = visit.paged(found)
-    standing = visit.simulation.smt.enrolment.standing(np.array(page.items)) if page.items else []
+    standing = visit.smt.enrolment.standing(np.array(page.items)) if page.items else []
     taken = Counter(change.premise for change in standing if change.status not in FREES_SLOT)
     rows = [(premise_view(visit, premise), taken[premise]) for premise in page.items]
     return visit.page("premises", found=page, rows=rows, wanted=wanted, slots=SLOTS)
@@ -83,7 +83,7 @@ async def change(visit: Visit) -> Response:
         raise PageError(422, f"A premise changes by {', '.join(_CHANGES)}")
     keys, said = _CHANGES[kind]
     fields = {key: visit.form.text(key) for key in keys}
-    outcome = await visit.step(kind, home=visit.simulation.plan.population.name_of(premise), **fields)
+    outcome = await visit.step(kind, home=visit.population.name_of(premise), **fields)
     still_theirs = visit.registry.rights(visit.visitor)[premise]
     there = visit.at(premise) if still_theirs else visit.url("/premises")
     return visit.go(there, outcome._replace(said=said) if outcome.done else outcome)

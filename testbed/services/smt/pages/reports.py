@@ -41,7 +41,7 @@ async def statuses(visit: Visit) -> Response:
     visitor, reports = visit.visitor, visit.portal.reports
     ordered = reports.offered_to(visitor)
     page = visit.paged(reports.of(visitor, visit.now) if ordered else [])
-    folder = visit.simulation.smt.status_reports.folder(visit.now)
+    folder = visit.smt.status_reports.folder(visit.now)
     return visit.page(
         "reports",
         ordered=ordered,
@@ -57,7 +57,7 @@ async def statuses(visit: Visit) -> Response:
 async def download(visit: Visit) -> Response:
     """An FTP folder is a company's."""
     visitor, number = visit.visitor, visit.request.path_params["number"]
-    for file in ftp_folder(visit.simulation):
+    for file in ftp_folder(visit.smt):
         if (str(file.id), file.account) == (number, visitor.name):
             return file.download()
     raise PageError(404, f"{visitor.entity} has no such file; a report is kept for {KEPT_DAYS} days")

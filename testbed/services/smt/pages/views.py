@@ -3,7 +3,8 @@
 from typing import NamedTuple
 
 from testbed.ami.codes import DEVICE_KINDS, TDSPS
-from testbed.services.smt.enrolment import FLOW, Change, EnrolmentStatus, Task
+from testbed.ami.provisioning import Task
+from testbed.services.smt.enrolment import FLOW, Change, EnrolmentStatus
 from testbed.services.smt.pages.visit import Visit
 from testbed.services.smt.portal.devices import kind_words
 from testbed.services.smt.portal.records import Remark
@@ -51,7 +52,7 @@ class DeviceView(NamedTuple):
 
 def premise_view(visit: Visit, premise: int) -> PremiseView:
     registry = visit.registry
-    name, tdsp = visit.simulation.plan.population.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
+    name, tdsp = visit.population.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
     return PremiseView(premise, name, registry.esiids[premise], registry.meters[premise], tdsp)
 
 
@@ -66,11 +67,9 @@ class DeviceViews:
 
     def __init__(self, visit: Visit) -> None:
         self._visit = visit
-        self._remark = visit.portal.book.remark
+        self._remark = visit.portal.records.remark
         self.listing = visit.portal.devices.listing(visit.visitor, visit.premise, visit.now)
-        self.installed = {
-            spec.mac: spec for spec in visit.simulation.plan.population.devices_of(visit.premise)
-        }
+        self.installed = {spec.mac: spec for spec in visit.population.devices_of(visit.premise)}
         """The devices that are really in the home, whatever SMT holds."""
 
     def held(self) -> list[DeviceView | None]:

@@ -7,15 +7,15 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
-from testbed.server.homes import find_home
 from testbed.server.pacing import Testbed
 from testbed.server.pages.forms import Form, read_form
-from testbed.server.pages.shell import PageError, is_refresh, link, redirect, render
+from testbed.server.pages.shell import PageError, is_refresh, link, redirect, render, testbed_of
 from testbed.server.session import BadStep
 from testbed.services.smt.portal.log_reports import PAGE
 from testbed.services.smt.portal.people import ADMINISTRATOR
 from testbed.services.smt.registry import Account
 from testbed.services.smt.responses import SmtRefusal
+from testbed.services.smt.service import SmtService
 
 T = TypeVar("T")
 
@@ -43,18 +43,18 @@ class Visit:
     def __init__(self, testbed: Testbed, request: Request, form: Form) -> None:
         self.request = request
         self.form = form
-        self.simulation = simulation = testbed.session.simulation
-        self.portal = simulation.portal
-        self.registry = simulation.smt.registry
+        self.smt = smt = testbed.service(SmtService)
+        self.population = testbed.session.plan.population
+        self.portal = smt.portal
+        self.registry = smt.registry
         self._testbed = testbed
-        simulation.catch_up()
-        self.now = simulation.now
+        self.now = testbed.session.now
 
     def asked(self, name: str) -> str:
         return self.request.query_params.get(name, "").strip()
 
     def home(self, name: str) -> int:
-        index = find_home(self.simulation, name)
+        index = self.smt.find_home(name)
         if index is None:
             raise PageError(404, f"There is no premise with the ESI ID or the name '{name[:100]}'")
         return index
@@ -162,14 +162,12 @@ class Visit:
 Page = Callable[[Visit], Awaitable[Response]]
 
 
-def endpoint(
-    testbed: Testbed, check_rights: Callable[[Visit], None], page: Page
-) -> Callable[[Request], Awaitable[Response]]:
+def endpoint(check_rights: Callable[[Visit], None], page: Page) -> Callable[[Request], Awaitable[Response]]:
     """Make a route of a page. The page runs only once the visitor is known and has the right to it."""
 
     async def serve(request: Request) -> Response:
         form = await read_form(request) if request.method == "POST" else Form()
-        visit = Visit(testbed, request, form)
+        visit = Visit(testbed := testbed_of(request), request, form)
         try:
             _ = visit.someone
             check_rights(visit)

@@ -7,6 +7,7 @@ from functools import partial
 
 from testbed.ami.codes import CUSTOMER, CUSTOMER_TYPE, DEVICE_KINDS, REMOVAL_REASONS, REQUESTER_TYPES
 from testbed.services.smt import operations, parse
+from testbed.services.smt.api import SmtApi
 from testbed.services.smt.enrolment import Change
 from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.portal import stays
@@ -15,7 +16,6 @@ from testbed.services.smt.portal.records import PortalRecords
 from testbed.services.smt.provisioning import Unfit, checked_install_code, checked_mac
 from testbed.services.smt.registry import Account, SignedInRequest
 from testbed.services.smt.responses import SmtAnswer, SmtRefusal
-from testbed.services.smt.service import Smt
 from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Content
 
@@ -57,9 +57,9 @@ def kind_words(device_class: str) -> str:
 class Devices:
     """Whatever the portal itself does not allow raises Refusal."""
 
-    def __init__(self, smt: Smt, book: PortalRecords, people: People) -> None:
+    def __init__(self, smt: SmtApi, records: PortalRecords, people: People) -> None:
         self._smt = smt
-        self._book = book
+        self._records = records
         self._people = people
 
     def listing(self, visitor: Account, premise: int, now: int) -> stays.Listing:
@@ -83,7 +83,7 @@ class Devices:
 
     def reason(self, removal: Change) -> str:
         """Of a removal, in the words that were chosen."""
-        remark = self._book.remark(removal.request)
+        remark = self._records.remark(removal.request)
         return (remark and remark.reason) or _CODE_WORDS[removal.reason_code]
 
     def add(
@@ -118,9 +118,9 @@ class Devices:
         request, answer = self._send(operations.DEPROVISION, visitor, premise, item, now)
         if own_words and answer.status == "ACK":
             job = self._smt.enrolment.history[-1].request
-            remark = self._book.remark(job)
+            remark = self._records.remark(job)
             assert remark is not None
-            self._book.add(remark._replace(reason=words))
+            self._records.add(remark._replace(reason=words))
         return request, answer
 
     def _send(

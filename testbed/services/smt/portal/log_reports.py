@@ -12,12 +12,12 @@ import numpy as np
 
 from testbed.ami.codes import Category
 from testbed.ami.status_log import Rows
+from testbed.services.smt.api import SmtApi
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.portal.people import People
 from testbed.services.smt.portal.records import LogOrder, PortalRecords
 from testbed.services.smt.registry import Account
 from testbed.services.smt.responses import SmtRefusal
-from testbed.services.smt.service import Smt
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
 PROCESSING_SECONDS = 60
@@ -50,9 +50,9 @@ def _bounds(day: date) -> tuple[float, float]:
 class LogReports:
     """Whatever is not allowed raises Refusal."""
 
-    def __init__(self, smt: Smt, book: PortalRecords, people: People) -> None:
+    def __init__(self, smt: SmtApi, records: PortalRecords, people: People) -> None:
         self._smt = smt
-        self._book = book
+        self._records = records
         self._people = people
         self._has_data: dict[int, bool] = {}
 
@@ -72,18 +72,18 @@ class LogReports:
         wanted = set(categories)
         if not (chosen := [str(category) for category in Category if category in wanted]):
             raise SmtRefusal("Select at least one message type")
-        last = next(reversed(self._book.orders.values()), None)
+        last = next(reversed(self._records.orders.values()), None)
         ready = max(now, last.ready if last else now) + PROCESSING_SECONDS
         self._smt.last_number = number = self._smt.last_number + 1
         order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), failing)
-        self._book.add(order)
-        if len(self._has_data) > 2 * len(self._book.orders):
+        self._records.add(order)
+        if len(self._has_data) > 2 * len(self._records.orders):
             self._has_data.clear()  # most are of orders that have expired
         return order
 
     def kept(self, now: int) -> list[LogOrder]:
         """The newest first."""
-        return [order for order in reversed(self._book.orders.values()) if now < expiry(order)]
+        return [order for order in reversed(self._records.orders.values()) if now < expiry(order)]
 
     def of(self, visitor: Account, now: int) -> list[LogOrder]:
         """The visitor's own orders, the newest first."""

@@ -26,9 +26,9 @@ class Mail(NamedTuple):
 class Outbox:
     """The mail of each visitor, written from the portal's records when it is asked for."""
 
-    def __init__(self, registry: Registry, book: PortalRecords, reports: LogReports) -> None:
+    def __init__(self, registry: Registry, records: PortalRecords, reports: LogReports) -> None:
         self._registry = registry
-        self._book = book
+        self._records = records
         self._reports = reports
 
     def mail(self, visitor: Account, now: int) -> list[Mail]:
@@ -39,7 +39,7 @@ class Outbox:
         theirs = self._registry.alterations_since_move_out(visitor.premise)
         return [
             self._about_meter(notice)
-            for notice in reversed(self._book.notices)
+            for notice in reversed(self._records.notices)
             if now < notice.time + KEPT_SECONDS
             and Alteration(notice.time, notice.premise, "exchange_meter", notice.new_meter) in theirs
         ]

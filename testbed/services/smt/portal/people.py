@@ -20,9 +20,9 @@ _EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
 class People:
     """Whatever is not allowed raises Refusal."""
 
-    def __init__(self, registry: Registry, book: PortalRecords) -> None:
+    def __init__(self, registry: Registry, records: PortalRecords) -> None:
         self._registry = registry
-        self._book = book
+        self._records = records
 
     def customer(self, premise: int) -> Account:
         return Account(CUSTOMER, "The customer", _NO_DUNS, CUSTOMER, user=CUSTOMER, premise=premise)
@@ -36,7 +36,7 @@ class People:
 
     def users(self, account: str) -> list[User]:
         """Beside the administrator, in the order in which they registered."""
-        return list(self._book.users.get(account, {}).values())
+        return list(self._records.users.get(account, {}).values())
 
     def administers(self, visitor: Account) -> bool:
         return visitor.premise is None and visitor.user == ADMINISTRATOR
@@ -65,12 +65,12 @@ class People:
             raise SmtRefusal(why)
 
     def register(self, account: str, name: str, now: int) -> str:
-        company, users = self._company(account), self._book.users.get(account, {})
+        company, users = self._company(account), self._records.users.get(account, {})
         if name.casefold() in map(str.casefold, (ADMINISTRATOR, *users)):
             raise SmtRefusal(f"{company.entity} already has a user called {name}")
         if len(users) >= MAX_USERS:
             raise SmtRefusal(f"A company has at most {MAX_USERS:,} users beside its administrator")
-        self._book.add(User(now, account, name, approved=False, access=False))
+        self._records.add(User(now, account, name, approved=False, access=False))
         return f"{name} is registered, and waits for the administrator's approval"
 
     def set_access(self, visitor: Account, name: str, now: int, *, granted: bool) -> str:
@@ -81,13 +81,13 @@ class People:
         user = self._user(visitor, name)
         if user.approved and user.access == granted:
             return f"{name} {'already has' if granted else 'still has no'} access to In-Home Device Services"
-        self._book.add(user._replace(time=now, approved=True, access=granted))
+        self._records.add(user._replace(time=now, approved=True, access=granted))
         if not user.approved:
             return f"{name} is approved, {'with' if granted else 'without'} access to In-Home Device Services"
         return f"Access to In-Home Device Services is {'granted to' if granted else 'revoked from'} {name}"
 
     def email(self, premise: int) -> str:
-        return self._book.emails.get(premise, "")
+        return self._records.emails.get(premise, "")
 
     def set_email(self, premise: int, email: str) -> str:
         if email and not (len(email) <= MAX_EMAIL_CHARACTERS and _EMAIL.fullmatch(email)):
@@ -95,7 +95,7 @@ class People:
                 f"An e-mail address is like name@example.com, with at most {MAX_EMAIL_CHARACTERS} characters"
             )
         if email != self.email(premise):
-            self._book.add(Profile(premise, email))
+            self._records.add(Profile(premise, email))
         return f"The profile's e-mail address is {email}" if email else "The profile has no e-mail address"
 
     def _company(self, account: str) -> Account:
@@ -105,7 +105,7 @@ class People:
         return accounts[account]
 
     def _user(self, company: Account, name: str) -> User:
-        users = self._book.users.get(company.name, {})
+        users = self._records.users.get(company.name, {})
         if name not in users:
             advice = suggestion(name, [ADMINISTRATOR, *users])
             raise SmtRefusal(f"{company.entity} has no user '{name[:100]}'; {advice}")

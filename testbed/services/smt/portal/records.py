@@ -1,10 +1,11 @@
 """What only the portal knows. The records are the whole of it, so a restarted server has only to add them again."""
 
-from collections.abc import Sequence
+import json
+from collections.abc import Callable, Sequence
 from itertools import islice
 from typing import NamedTuple
 
-from testbed.ami.retention import AppendLog, Archive
+from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
 
@@ -66,11 +67,24 @@ class ExchangeNotice(NamedTuple):
 
 PortalRecord = User | Profile | Remark | LogOrder | ExchangeNotice
 
+_KINDS: dict[str, Callable[..., PortalRecord]] = {
+    "user": User,
+    "profile": Profile,
+    "remark": Remark,
+    "log_order": LogOrder,
+    "exchange_notice": ExchangeNotice,
+}
+"""By their stored names. A record's fields are stored in their order."""
+_KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
+_STORED_NAMES = {"job": "errand"}
+
 
 class PortalRecords:
-    def __init__(self) -> None:
-        self.records: AppendLog[PortalRecord] = AppendLog()
-        self.archive = Archive()
+    """The portal's users, profiles, remarks, log orders and notices, in the order made and by what they concern."""
+
+    def __init__(self, archive: Archive) -> None:
+        self.log: AppendLog[PortalRecord] = AppendLog()
+        self._archive = archive
         self.users: dict[str, dict[str, User]] = {}
         """By account, and then by name."""
         self.emails: dict[int, str] = {}
@@ -79,18 +93,36 @@ class PortalRecords:
         self.notices: list[ExchangeNotice] = []
 
     def remark(self, job: int) -> Remark | None:
-        return self._remarks.get(job) or (self.archive.remark(job) if self.records.gone else None)
+        if job in self._remarks or not self.log.gone:
+            return self._remarks.get(job)
+        query = "SELECT fields FROM portal_records WHERE errand = ? ORDER BY rowid DESC LIMIT 1"
+        return next(
+            (Remark(*json.loads(fields).values()) for (fields,) in self._archive.select(query, job)), None
+        )
 
-    def evict(self, remarks: int, now: int) -> None:
-        """Keeps so many of the latest remarks, and the orders and notices that have not expired."""
-        self.records.evict(0)
-        for job in list(islice(self._remarks, max(0, len(self._remarks) - remarks))):
+    def snapshot(self, into: Snapshot) -> None:
+        for record in self.log.take_new():
+            fields = {_STORED_NAMES.get(name, name): value for name, value in record._asdict().items()}
+            into.add(
+                "portal_records", [(_KIND_NAMES[type(record)], json.dumps(fields), fields.get("errand"))]
+            )
+
+    def restore(self, stored: StoredState) -> None:
+        for kind, fields, _ in stored.rows("portal_records"):
+            self.add(_KINDS[kind](*json.loads(fields).values()))
+
+    def evict(self, now: int) -> None:
+        """Keep only the latest remarks, and the orders and notices that have not expired."""
+        if len(self.log) < BATCH:
+            return
+        self.log.evict(0)
+        for job in list(islice(self._remarks, max(0, len(self._remarks) - self._archive.limits.changes))):
             del self._remarks[job]
         self.orders = {n: order for n, order in self.orders.items() if now < order.ready + KEPT_SECONDS}
         self.notices = [notice for notice in self.notices if now < notice.time + KEPT_SECONDS]
 
     def add(self, record: PortalRecord) -> None:
-        self.records.append(record)
+        self.log.append(record)
         match record:
             case User():
                 self.users.setdefault(record.account, {})[record.name] = record

@@ -6,7 +6,8 @@ from itertools import count
 from typing import NamedTuple
 
 from testbed.ami.codes import SLOTS
-from testbed.services.smt.enrolment import FREES_SLOT, Change, EnrolmentStatus, Slot, Task
+from testbed.ami.provisioning import Task
+from testbed.services.smt.enrolment import FREES_SLOT, Change, EnrolmentStatus, Slot
 from testbed.services.smt.status_reports import HISTORY_SECONDS, KEPT_SECONDS
 
 

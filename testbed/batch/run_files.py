@@ -47,7 +47,7 @@ def run_layout(plan: Plan, out: Path, *, detailed: bool, same_scenario_only: boo
     if plan.scenario.markets:
         from testbed.batch.settlement import possible_files
 
-        names += possible_files(plan, plan.scenario.markets)
+        names += possible_files(plan)
     return Layout(
         "run",
         names,

@@ -1,0 +1,97 @@
+"""The part of a simulation that its services see."""
+
+from collections.abc import Callable
+from typing import TypeVar
+
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.dispatch_log import DispatchLog
+from testbed.ami.provisioning import ProvisioningJob, Tenancy
+from testbed.ami.request_index import RequestEntry, RequestIndex
+from testbed.ami.retention import AppendLog, Archive
+from testbed.engine.faults import ServiceFault, ServiceFaults
+from testbed.mv.measurement import FleetMonitor
+from testbed.scenario.loader import Plan
+from testbed.world.fleet import WorldInput
+from testbed.world.world import World
+
+T = TypeVar("T")
+
+
+class ServiceContext:
+    """A service's way to the homes: the time, the records that services share, and what each may have done."""
+
+    def __init__(
+        self,
+        plan: Plan,
+        world: World,
+        monitor: FleetMonitor,
+        archive: Archive,
+        dispatches: DispatchLog,
+        request_index: RequestIndex,
+    ) -> None:
+        self.plan = plan
+        self.archive = archive
+        self.dispatches = dispatches
+        self.request_index = request_index
+        self.status_log = world.head_end.log
+        self.telemetry_gaps = world.gaps
+        self.faults = ServiceFaults()
+        self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
+        """Dispatches and outages, each with its turn. A run's other shards are given the same."""
+        self.move_outs: list[tuple[int, int, Tenancy]] = []
+        """The time, the home, and the tenancy that followed."""
+        self._world = world
+        self._monitor = monitor
+
+    @property
+    def now(self) -> int:
+        return self._world.clock.now
+
+    def catch_up(self) -> None:
+        """Finish all that is due in the present second."""
+        self._world.clock.advance(self.now)
+
+    def begin_turn(self) -> None:
+        """Start a step or a request. Turns are numbered, which orders those of one second."""
+        self.catch_up()
+        self.status_log.turn += 1
+
+    def receive(
+        self, service: str, serve: Callable[[ServiceFault | None], T]
+    ) -> tuple[T, ServiceFault | None, float]:
+        """Put one request through a service. Return its answer, and the fault and the delay that struck it.
+
+        `serve` is given the fault that takes the service's place, if there is one, and must then change nothing.
+        """
+        self.begin_turn()
+        failure, delay = self.faults.strike(service, self.now)
+        answer = serve(failure if failure and failure.kind != "lost_response" else None)
+        self.catch_up()
+        return answer, failure, delay
+
+    def apply(self, world_input: WorldInput) -> None:
+        """Apply a dispatch or an outage to the homes, at the current time."""
+        self.inputs.append((self.status_log.turn, world_input))
+        self._world.apply(world_input)
+        self._monitor.apply(world_input)
+
+    def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
+        """Send a dispatch to the meters, as a part of the request `entry`."""
+        self.request_index.enter(dispatch, entry)
+        self.apply(dispatch)
+
+    def provision(self, job: ProvisioningJob) -> None:
+        self._world.head_end.run_job(job, self._world.rows_of(job.homes))
+
+    def exchange_meter(self, home: int) -> None:
+        self._world.exchange_meter(home)
+
+    def move_out(self, time: int, home: int, tenancy: Tenancy) -> None:
+        """End what a home's former customer was sent, and the price on their bill."""
+        self.move_outs.append((time, home, tenancy))
+        self._world.move_out(home, tenancy.last_request)
+        self._monitor.tariff.end_at(self._world.home(home).row)
+
+    def keep_trying(self, home: int, last_job: int) -> None:
+        """Have a home's provisioning jobs up to `last_job` outlast any outage."""
+        self._world.keep_trying(home, last_job)
