@@ -19,7 +19,10 @@ CLOCK_READ_SECONDS = 24 * 3600
 
 
 class Device:
+    """A Smart Energy device: the base of every type in `devices.catalog`."""
+
     kind: ClassVar[str]
+    """The name of its type."""
     clusters: ClassVar[frozenset[int]] = frozenset()
     """The clusters that it binds to, and so is sent."""
 

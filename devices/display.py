@@ -28,6 +28,8 @@ _READ_SCALE_TOO = zcl.ReadAttributes([_DELIVERED, _DEMAND, _MULTIPLIER, _DIVISOR
 
 
 class Display(Device):
+    """An in-home display, which shows the price, a message and the meter's readings."""
+
     kind = "display"
     clusters = SCREEN_CLUSTERS | {metering.CLUSTER}
 

@@ -57,6 +57,8 @@ class Household(Protocol):
 
 
 class LoadControlDevice(Device):
+    """A device that takes load-control events, reports on them and can cycle one load."""
+
     clusters = frozenset({drlc.CLUSTER})
 
     def __init__(

@@ -5,6 +5,8 @@ from devices.sep import drlc
 
 
 class Switch(LoadControlDevice):
+    """A load switch, which opens or cycles its relay during an event."""
+
     kind = "switch"
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:

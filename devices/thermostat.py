@@ -1,6 +1,7 @@
 """The thermostat: a display that also moves the set points, for events, for prices and ahead of events."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import ClassVar
 
 from devices.caching import burst_cache
@@ -43,6 +44,19 @@ class Programme:
     precool: Precool | None = None
 
 
+@lru_cache(maxsize=1024)
+def shared_programme(
+    cooling_c: float,
+    heating_c: float,
+    response: tuple[float, float] | None,
+    precool: tuple[float, int] | None,
+) -> Programme:
+    """The one programme with these values. A fleet has few, and sharing them keeps them in the processor's cache."""
+    return Programme(
+        cooling_c, heating_c, response and PriceResponse(*response), precool and Precool(*precool)
+    )
+
+
 def _asks_cooling(command: drlc.LoadControlEvent) -> bool:
     return command.cooling_offset != drlc.NO_OFFSET or command.cooling_set_point != drlc.NO_SET_POINT
 
@@ -75,6 +89,8 @@ def _set_back(cooling: float, heating: float, event: bytes | None, at_least: flo
 
 
 class Thermostat(LoadControlDevice, Display):
+    """A thermostat, whose set points follow its programme, events and prices."""
+
     kind = "thermostat"
     clusters = LoadControlDevice.clusters | SCREEN_CLUSTERS
     handlers: ClassVar[Handlers] = {**LoadControlDevice.handlers, **Display.handlers}

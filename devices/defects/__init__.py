@@ -6,18 +6,13 @@ one implementation of each device, and knows nothing of the case that is being r
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple, TypeVar, cast
+from typing import NamedTuple
 
 from devices.air.quirks import Quirks
+from devices.catalog import CATALOG, READS_METER, types_where
 from devices.defects import control, screen
 from devices.device import Device
 from devices.display import Display
-from devices.switch import Switch
-from devices.thermostat import Thermostat
-
-D = TypeVar("D", bound=Device)
-
-_KINDS: tuple[type[Device], ...] = (Thermostat, Display, Switch)
 
 
 class Defect(NamedTuple):
@@ -29,7 +24,7 @@ class Defect(NamedTuple):
 
 
 def _types(base: type) -> tuple[str, ...]:
-    return tuple(kind.kind for kind in _KINDS if issubclass(kind, base))
+    return types_where(lambda row: issubclass(row.logic, base))
 
 
 def _in_logic(flaw: type[Device]) -> Defect:
@@ -63,8 +58,8 @@ DEFECTS = {
     "never-confirms": _in_logic(screen.NeverConfirms),
     "never-expires": _in_logic(screen.NeverExpires),
     "misplaces-decimal": _in_logic(screen.MisplacesDecimal),
-    "ignores-divisor": _in_logic(screen.IgnoresDivisor)._replace(types=(Display.kind,)),
-    "reads-meter-once": _in_logic(screen.ReadsMeterOnce)._replace(types=(Display.kind,)),
+    "ignores-divisor": _in_logic(screen.IgnoresDivisor)._replace(types=READS_METER),
+    "reads-meter-once": _in_logic(screen.ReadsMeterOnce)._replace(types=READS_METER),
     "unknown-issuer": Defect(
         "Has a certificate from an authority that the ESI does not know",
         _types(Device),
@@ -86,16 +81,16 @@ DEFECTS = {
 
 @cache
 def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
-    kind = next(kind for kind in _KINDS if kind.kind == type_name)
+    kind = CATALOG[type_name].logic
     flaws = [flaw for name in names if (flaw := DEFECTS[name].flaw)]
     mixed: type[Device] = type(kind.__name__, (*flaws, kind), {"kind": kind.kind, "clusters": kind.clusters})
     mixed.handlers = {command: getattr(mixed, handler.__name__) for command, handler in kind.handlers.items()}
     return mixed
 
 
-def defective(kind: type[D], names: Sequence[str]) -> type[D]:
-    """The class to build in place of `kind`."""
-    return cast(type[D], _mixed(kind.kind, tuple(dict.fromkeys(names)))) if names else kind
+def defective(type_name: str, names: Sequence[str]) -> type[Device]:
+    """The class of a device of this type that has these defects, if any."""
+    return _mixed(type_name, tuple(dict.fromkeys(names))) if names else CATALOG[type_name].logic
 
 
 def quirks_of(names: Sequence[str]) -> Quirks:

@@ -10,7 +10,7 @@ import threading
 from collections.abc import Iterator
 from typing import Any
 
-from devices.face import BUTTONS
+from devices.catalog import BUTTONS
 from hardware.errors import RadioError
 from hardware.virtual.coordinator import VirtualCoordinator
 from hardware.virtual.device import VirtualDevice

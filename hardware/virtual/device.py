@@ -4,6 +4,7 @@ import time
 from collections import deque
 from collections.abc import Sequence
 from enum import Enum, auto
+from types import SimpleNamespace
 from typing import Any
 
 from devices import draws, face
@@ -11,22 +12,22 @@ from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
 from devices.air.messages import ApsMessage
 from devices.air.nwk import FIRST_BROADCAST
+from devices.catalog import CATALOG, DEVICE_TYPES, SETTINGS
 from devices.defects import DEFECTS, defective, quirks_of
-from devices.device import Device
-from devices.display import Display
 from devices.keys.symmetric import drawn_key, install_code_key
 from devices.loads import Load
 from devices.sep.clock import LocalRule
 from devices.sep.install_code import with_crc
 from devices.sep.zcl import Frame
-from devices.switch import Switch
-from devices.thermostat import Programme, Thermostat
 from hardware.errors import SettingError
 from hardware.fragments import Assembly
 from hardware.peer import clock
 
-TYPES = ("thermostat", "display", "switch", *(f"switch:{load}" for load in Load))
-PROGRAMME = Programme(cooling_c=24.0, heating_c=20.0)
+TYPES = (
+    *DEVICE_TYPES,
+    *(f"{name}:{load}" for name, row in CATALOG.items() if row.needs_load for load in Load),
+)
+SET_POINTS = 24.0, 20.0
 REST_SECONDS = 12
 
 _FIRST_MAC = 0x0248414E00000101
@@ -55,7 +56,11 @@ class VirtualDevice:
         self.install_key = install_code_key(self.install_code)
         self.defects = tuple(defects)
         self.quirks = quirks_of(defects)
-        self.logic = self._build(Load(load or Load.WATER_HEATER))
+        row = CATALOG[self.type]
+        self.load = Load(load or Load.WATER_HEATER) if row.needs_load else None
+        self.group = 0
+        self.settings = SimpleNamespace(**dict.fromkeys(SETTINGS))
+        self.logic = row.build(defective(self.type, defects), self, LocalRule(), SET_POINTS, 0, self)
         self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
         self.powered = True
         self.radio = Radio.SEARCHING
@@ -66,14 +71,6 @@ class VirtualDevice:
         """Why its last attempt to join failed."""
         self.assembly = Assembly()
         self.outbox: deque[ApsMessage] = deque()
-
-    def _build(self, load: Load) -> Device:
-        mac, rule, defects = self.mac, LocalRule(), self.defects
-        if self.type == Display.kind:
-            return defective(Display, defects)(mac, rule)
-        if self.type == Switch.kind:
-            return defective(Switch, defects)(mac, rule, load=load, group=0, seed=0, household=self)
-        return defective(Thermostat, defects)(mac, rule, programme=PROGRAMME, group=0, seed=0, household=self)
 
     def usual_duty(self, load: Load) -> float:
         return _USUAL_DUTY

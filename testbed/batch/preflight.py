@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from devices.catalog import CATALOG, READS_METER
 from testbed.ami.codes import MAX_ADDRESSES, Category
 from testbed.ami.status_log import ROW
 from testbed.engine.simulation import read_step
@@ -75,11 +76,14 @@ class _Fittings:
         for cohort in cohorts:
             own = list(islice(devices, min(cohort.size, _SAMPLE)))
             types, count = [device.type for home in own for device in home], max(1, len(own))
-            named, displays = cohort.first < plan.population.named, types.count("display")
-            self._each[cohort.first] = (len(types) - displays) / count, named * len(types)
+            named, controls = (
+                cohort.first < plan.population.named,
+                sum(CATALOG[t].takes_events for t in types),
+            )
+            self._each[cohort.first] = controls / count, named * len(types)
             self.home_rows += sum(len(home) or 1 for home in own) / count * cohort.size
             self.exporters += sum(islice(panels, len(own))) / count * cohort.size
-            self.named_displays += named * displays
+            self.named_displays += named * sum(map(types.count, READS_METER))
 
     def reach(self, to: tuple[str, ...], by: str | None) -> _Reach:
         """Of a request to these names, or without any to all of the requester's homes."""

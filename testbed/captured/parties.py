@@ -6,6 +6,7 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from devices.catalog import CATALOG
 from devices.loads import Load
 from devices.sep import drlc, install_code
 from testbed.ami.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
@@ -19,7 +20,7 @@ _WORDS = {
     "display": r"display|\bihd\b",
     "switch": r"switch|pool|pump|heater|\blc[sdr]\b",
 }
-"""By which a device's label gives its type away."""
+"""The types that a draft chooses among, and the words by which a device's label gives its type away."""
 _LOAD_CONTROL = 2
 """In DeviceClusterSupport."""
 _UNUSED = {"DutyCycle": 255, "AverageLoadAdjustPercent": 128}
@@ -177,7 +178,8 @@ class Parties:
                 for kind in premise.needs.devices
             ]
             return [
-                Entry(keys | ({} if keys["type"] == "display" else group), ["this device"]) for keys in kinds
+                Entry(keys | (group if CATALOG[keys["type"]].takes_events else {}), ["this device"])
+                for keys in kinds
             ]
         found: list[Entry] = []
         names: Counter[str] = Counter()
@@ -191,7 +193,7 @@ class Parties:
             if keys["joined"] and sum(other.keys["joined"] for other in found) >= SLOTS:
                 keys["joined"] = False
             regrouped = any("UtilityEnrollmentGroup" in item for _, item in told)
-            if group and not regrouped and keys["type"] != "display":
+            if group and not regrouped and CATALOG[keys["type"]].takes_events:
                 keys |= group
                 assumed.append("its group")
             names[name := keys.get("load", keys["type"])] += 1
@@ -210,14 +212,14 @@ def _device(mac: int, told: list[tuple[Capture, Fields]], needs: Needs) -> Entry
     item = added[0] if added else {}
     label, bits = item.get("DeviceText", "").lower(), item.get("DeviceClass", "")
     classes = int(bits, 2) if re.fullmatch("[01]+", bits) else 0
-    stated = [kind for kind in _WORDS if classes & DEVICE_KINDS[kind].bit]
+    stated = [kind for kind in _WORDS if classes & DEVICE_KINDS[CATALOG[kind].smt_kind].bit]
     hinted = [kind for kind, words in _WORDS.items() if re.search(words, label)]
     clusters = int(item.get("DeviceClusterSupport", 0))
     usual = "display" if clusters and not clusters & _LOAD_CONTROL else "thermostat"
     keys, assumed = entry = Entry(
         {"type": [*stated, *hinted, usual][0]}, [] if len(stated) == 1 else ["its type"]
     )
-    if keys["type"] == "switch":
+    if CATALOG[keys["type"]].needs_load:
         named = [load for load in Load if load.partition("-")[0] in label]
         keys["load"] = str([*named, *sorted(needs.loads, reverse=True), Load.WATER_HEATER][0])
         assumed.append("its load")

@@ -92,7 +92,7 @@ def virtual(
     device: Annotated[
         list[str] | None,
         typer.Option(
-            metavar="TYPE", help="thermostat (the default), display, switch or switch:LOAD. May be repeated."
+            metavar="TYPE", help="Such as thermostat (the default), display or switch:LOAD. May be repeated."
         ),
     ] = None,
     defect: Annotated[

@@ -28,7 +28,7 @@ def zigfest(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("out/zigfest"),
     kind: Annotated[
         str | None,
-        typer.Option("--type", metavar="TYPE", help="thermostat, display or switch; all by default."),
+        typer.Option("--type", metavar="TYPE", help="Such as thermostat, display or switch; all by default."),
     ] = None,
     case: Annotated[
         list[str] | None, typer.Option(metavar="NAME|FILE", help="Run only this case. May be repeated.")
@@ -192,12 +192,12 @@ def _tell(result: Result) -> None:
 
 
 def _catalogue() -> str:
+    from devices.catalog import DEVICE_TYPES
     from devices.defects import DEFECTS
-    from testbed.scenario.step_values import DEVICE_TYPES
     from testbed.zigfest import cases
 
     def row(name: str, types: tuple[str, ...], text: str) -> str:
-        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):21}{text}"
+        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):20} {text}"
 
     found, lines = [cases.read(name) for name in cases.names()], []
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):

@@ -3,9 +3,10 @@
 from collections.abc import Collection
 from typing import NamedTuple
 
+from devices.catalog import CATALOG, SETTINGS
 from devices.defects import DEFECTS
 from devices.loads import Load
-from testbed.scenario.model import Device, Scenario, ThermostatKeys
+from testbed.scenario.model import Device, Scenario
 from testbed.scenario.references import Complain
 from testbed.scenario.steps import TimedStep
 
@@ -27,9 +28,9 @@ def device_under_test(scenario: Scenario) -> Device | None:
 
 def _fit(dut: Device, fitting: Fitting) -> None:
     if dut.type != fitting.type:
-        dut.type, dut.load = fitting.type, Load.HVAC if fitting.type == "switch" else None
+        dut.type, dut.load = fitting.type, Load.HVAC if CATALOG[fitting.type].needs_load else None
         dut.defects = [name for name in dut.defects if fitting.type in DEFECTS[name].types]
-        for key in ThermostatKeys.model_fields:
+        for key in SETTINGS:
             setattr(dut, key, None)
     dut.defects = [*dut.defects, *fitting.defects]
 

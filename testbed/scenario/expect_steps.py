@@ -4,8 +4,10 @@ from typing import Annotated
 
 from pydantic import Field
 
+from devices.catalog import STATE
 from testbed.ami.codes import Category, LogStatus
 from testbed.scenario import frames, units
+from testbed.scenario.device_keys import with_keys
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_bases import AtDevice
 from testbed.scenario.step_values import (
@@ -13,7 +15,6 @@ from testbed.scenario.step_values import (
     DeviceType,
     Kilowatts,
     Mac,
-    Reading,
     SepStatus,
 )
 from testbed.scenario.times import When
@@ -23,12 +24,9 @@ from testbed.scenario.units import (
     Group,
     Id,
     Name,
-    Price,
     Scalar,
-    SetPoint,
     Text,
     choice,
-    pick,
 )
 
 
@@ -36,6 +34,7 @@ class Expectation(Part):
     within: Duration | None = Field(None, description="It may come true at any moment in this time")
 
 
+@with_keys(STATE)
 class Expect(Expectation, AtDevice):
     name: Name | None = Field(None, description="The device's name")
     type: DeviceType | None = Field(None, description="The device's type")
@@ -46,25 +45,6 @@ class Expect(Expectation, AtDevice):
     clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
     event: Id | None = Field(None, description="The event under way, or `null`")
     scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
-    message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
-    price: Price | None = Field(
-        None, description="The price on a display or a thermostat, to a part in a million; or `null`"
-    )
-    demand_kw: Reading | None = Field(
-        None, description="On a display, within 0.05 kW; `null` before its first reading"
-    )
-    delivered_kwh: Reading | None = Field(
-        None, description="On a display, within 0.01 kWh plus two minutes of the present demand; or `null`"
-    )
-    cooling_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    heating_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    relay: (
-        Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
-    ) = Field(None, description="Of a switch")
 
     def asked(self) -> list[str]:
         """The keys of the device's state that were written, even as null."""

@@ -1,11 +1,12 @@
 """A scenario as written: who may send requests, the homes, the weather, the prices and the timeline."""
 
 import re
-from typing import Annotated, Any, Literal, get_args
+from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
 from pydantic import ConfigDict, Field
 
+from devices.catalog import CATALOG, SETTINGS, FleetShare, types_where
 from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
 from devices.loads import Load
@@ -13,6 +14,7 @@ from devices.sep import install_code
 from testbed.ami.codes import TDSPS, RequesterKind
 from testbed.inputs import clocks
 from testbed.scenario import units
+from testbed.scenario.device_keys import Precool, with_fields, with_keys
 from testbed.scenario.markets import Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
@@ -23,10 +25,7 @@ from testbed.scenario.units import (
     Flag,
     Group,
     Name,
-    Offset,
-    Price,
     Scalar,
-    SetPoint,
     Share,
     Text,
     choice,
@@ -171,29 +170,14 @@ class House(Part):
     )
 
 
-class PriceResponse(Part):
-    above: Price = Field(description="The thermostat backs off while the price is higher")
-    offset: Offset = Field(description="How far both set points move")
+@with_keys(SETTINGS)
+class DeviceKeys(Part):
+    """The keys that set up a device, which a named home's device and a fleet both take."""
 
-
-class Precool(Part):
-    offset: Offset = Field(description="How far the cooling set point goes down")
-    duration: Duration = Field(description="For how long before the event's announced start")
-
-
-class ThermostatKeys(Part):
-    cooling_setpoint: SetPoint | None = Field(
-        None, description="A thermostat's own setting; drawn by default"
-    )
-    heating_setpoint: SetPoint | None = Field(
-        None, description="At least 2F below `cooling_setpoint`; drawn by default"
-    )
-    price_response: PriceResponse | None = Field(
-        None, description="Makes a thermostat back off while the price is high"
-    )
-    precool: Precool | None = Field(
-        None, description="Makes a thermostat cool ahead of an event that it knows of"
-    )
+    if TYPE_CHECKING:
+        cooling_setpoint: float | None = None
+        heating_setpoint: float | None = None
+        precool: Precool | None = None
 
     def problems(self) -> list[Problem]:
         cooling, heating = self.cooling_setpoint, self.heating_setpoint
@@ -202,7 +186,12 @@ class ThermostatKeys(Part):
         return []
 
 
-class Device(ThermostatKeys):
+_TYPES_BY_KEY = {"load": types_where(lambda row: row.needs_load)} | {
+    key: tuple(name for name, row in CATALOG.items() if key in row.settings) for key in SETTINGS
+}
+
+
+class Device(DeviceKeys):
     name: Name | None = Field(None, description="Its type by default, or for a switch its load")
     type: DeviceType = Field(description="What it is")
     load: Annotated[Load, choice(*Load)] | None = Field(
@@ -224,13 +213,12 @@ class Device(ThermostatKeys):
         return self.name or str(self.load or self.type)
 
     def problems(self) -> list[Problem]:
-        if self.type == "switch" and self.load is None:
-            return [(None, f"a switch needs 'load': one of {', '.join(Load)}")]
-        owners = {"load": "switch"} | dict.fromkeys(ThermostatKeys.model_fields, "thermostat")
+        if CATALOG[self.type].needs_load and self.load is None:
+            return [(None, f"a {self.type} needs 'load': one of {', '.join(Load)}")]
         strays: list[Problem] = [
-            (key, f"applies only to a {owner}")
-            for key, owner in owners.items()
-            if getattr(self, key) is not None and self.type != owner
+            (key, f"applies only to a {' or a '.join(owners)}")
+            for key, owners in _TYPES_BY_KEY.items()
+            if getattr(self, key) is not None and self.type not in owners
         ]
         strays += [
             ("defects", f"{name} applies to a {' or a '.join(DEFECTS[name].types)}, not to a {self.type}")
@@ -240,8 +228,11 @@ class Device(ThermostatKeys):
         if self.link == "radio":
             unread = [key for key in ("mac", "install_code") if getattr(self, key) is None]
             strays += [("link", f"a radio device needs '{key}', from its label") for key in unread]
-            simulated = [
-                key for key in ("defects", "group", "price_response", "precool") if getattr(self, key)
+            simulated = [key for key in ("defects", "group") if getattr(self, key)]
+            simulated += [
+                name
+                for name, key in SETTINGS.items()
+                if key.simulated_only and getattr(self, name) is not None
             ]
             strays += [(key, "applies only to a simulated device") for key in simulated]
         return super().problems() + strays
@@ -282,22 +273,18 @@ class Home(Premises):
         return []
 
 
+@with_fields(
+    {
+        share.name.replace("-", "_"): (Share, Field(0.0, alias=share.name, description=share.description))
+        for row in CATALOG.values()
+        for share in row.shares
+    }
+)
 class Shares(Part):
     """Of all homes for a thermostat or a display; of the homes that have the load for a switch."""
 
-    thermostat: Share = Field(0.0, description="Of all homes")
-    display: Share = Field(0.0, description="Of all homes")
-    water_heater: Share = Field(
-        0.0,
-        alias="water-heater",
-        description="Of the homes with an electric water heater, those with a switch on it",
-    )
-    pool_pump: Share = Field(
-        0.0, alias="pool-pump", description="Of the homes with a pool, those with a switch on its pump"
-    )
-    hvac: Share = Field(
-        0.0, description="Of the homes with electric cooling or heating, those with a switch on it"
-    )
+    def of(self, share: FleetShare) -> float:
+        return float(getattr(self, share.name.replace("-", "_")))
 
 
 def _counted_or_listed(schema: dict[str, Any]) -> None:
@@ -305,7 +292,7 @@ def _counted_or_listed(schema: dict[str, Any]) -> None:
     schema |= {"additionalProperties": False, "oneOf": [{"required": ["homes"]}, {"required": ["file"]}]}
 
 
-class Fleet(Premises, ThermostatKeys):
+class Fleet(Premises, DeviceKeys):
     model_config = ConfigDict(json_schema_extra=_counted_or_listed)
 
     homes: Annotated[int, integer(1, MAX_HOMES)] = Field(

@@ -10,19 +10,19 @@ from dataclasses import fields, replace
 from functools import cached_property
 from hashlib import blake2b
 from itertools import chain, islice
-from math import sqrt
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from devices import draws
+from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.house import stock
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSPS
 from testbed.scenario.customers import Customers
-from testbed.scenario.model import Device, Fleet, Home, House, Scenario, Shares, ThermostatKeys
+from testbed.scenario.model import Device, DeviceKeys, Fleet, Home, House, Scenario, Shares
 
 Indices = NDArray[np.intp]
 
@@ -31,15 +31,7 @@ _TDSP_CODES = list(TDSPS)
 LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
 
-_FLEET_DEVICES = (
-    ("thermostat", "thermostat", None, sqrt(2)),
-    ("display", "display", None, sqrt(3)),
-    ("water_heater", "switch", Load.WATER_HEATER, sqrt(7)),
-    ("pool_pump", "switch", Load.POOL_PUMP, sqrt(11)),
-    ("hvac", "switch", Load.HVAC, sqrt(13)),
-)
-"""The share's key, the type, the load, and a stride. Multiples of an irrational stride spread evenly over
-0 to 1, so even a small fleet gets close to its shares, and no device goes together with another."""
+_FLEET_SHARES = [(name, share) for name, row in CATALOG.items() for share in row.shares]
 
 
 class Installed(NamedTuple):
@@ -48,7 +40,7 @@ class Installed(NamedTuple):
     load: Load | None
     mac: int
     group: int
-    settings: ThermostatKeys
+    settings: DeviceKeys
     joined: bool = True
     given_code: str | None = None
     defects: tuple[str, ...] = ()
@@ -79,7 +71,11 @@ class Cohort(NamedTuple):
     def longest_precool(self) -> int:
         """Of any of its thermostats, in whole minutes."""
         part = self.part
-        has_any = isinstance(part, Home) or (part.devices and part.devices.thermostat)
+        has_any = isinstance(part, Home) or any(
+            part.devices and part.devices.of(share)
+            for kind, share in _FLEET_SHARES
+            if "precool" in CATALOG[kind].settings
+        )
         settings = part.devices if isinstance(part, Home) else [part]
         return max(
             (one.precool.duration.total // 60 for one in settings if has_any and one.precool), default=0
@@ -96,9 +92,9 @@ class Residents(NamedTuple):
 
 def _house_spec(part: Home | Fleet, house: House) -> stock.HouseSpec:
     devices = part.devices if isinstance(part, Home) else []
-    loads = {Load.HVAC if device.type == "thermostat" else device.load for device in devices}
-    thermostats: list[ThermostatKeys] = [device for device in devices if device.type == "thermostat"]
-    settings = part if isinstance(part, Fleet) else next(iter(thermostats), ThermostatKeys())
+    loads = {device.load or CATALOG[device.type].own_load for device in devices}
+    thermostats: list[DeviceKeys] = [device for device in devices if device.type in SETS_TEMPERATURE]
+    settings = part if isinstance(part, Fleet) else next(iter(thermostats), DeviceKeys())
     electric = house.water_heater == "electric" if house.water_heater else None
     return stock.HouseSpec(
         floor_area_ft2=house.floor_area,
@@ -162,10 +158,11 @@ def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[
     found: list[list[Installed]] = [[] for _ in numbers]
     groups = np.array(fleet.group or [0])
     serials = (draws.key("mac", fleet.name) % 2**52 + numbers) % 2**52
-    for slot, (key, kind, load, stride) in enumerate(_FLEET_DEVICES, start=1):
-        owners = (numbers * stride) % 1 < getattr(fleet.devices or Shares(), key)
-        name, rows = str(load or kind), np.flatnonzero(owners & houses.has(load) if load else owners)
-        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | slot, groups[numbers[rows] % len(groups)]
+    for kind, share in _FLEET_SHARES:
+        name, load = share.name, share.load
+        owners = (numbers * share.stride) % 1 < (fleet.devices or Shares()).of(share)
+        rows = np.flatnonzero(owners & houses.has(load) if load else owners)
+        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | share.slot, groups[numbers[rows] % len(groups)]
         for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
             found[row].append(Installed(name, kind, load, mac, group, fleet))
     return found

@@ -4,6 +4,7 @@ from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from itertools import islice
 
+from devices.catalog import CATALOG, STATE
 from testbed.ami.codes import SLOTS, RequesterKind
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
@@ -14,19 +15,6 @@ from testbed.scenario.part import Part
 from testbed.scenario.population import Population, mac_of
 
 Complain = Callable[[int | None, str], None]
-
-_SCREENS = ("thermostat", "display")
-_CONTROLLERS = ("thermostat", "switch")
-HELD_BY = {
-    "message": _SCREENS,
-    "price": _SCREENS,
-    "demand_kw": ("display",),
-    "delivered_kwh": ("display",),
-    "cooling_setpoint": ("thermostat",),
-    "heating_setpoint": ("thermostat",),
-    "relay": ("switch",),
-}
-_BUTTONS = {"opt_out": _CONTROLLERS, "opt_in": _CONTROLLERS, "confirm": _SCREENS}
 
 
 class References:
@@ -222,10 +210,9 @@ class References:
                 self._complain(
                     action.line("home"), "home: frames are seen only at a named home on the air link"
                 )
-        elif isinstance(action, steps.Press) and kind not in _BUTTONS[action.button]:
+        elif isinstance(action, steps.Press) and action.button not in CATALOG[kind].buttons:
             self._complain(action.line("button"), f"button: a {kind} has no {action.button} button")
         elif isinstance(action, steps.Expect):
-            for key in [key for key in action.asked() if kind not in HELD_BY.get(key, (kind,))]:
-                self._complain(
-                    action.line(key), f"{key}: applies to a {' or a '.join(HELD_BY[key])}, not to a {kind}"
-                )
+            for key in [key for key in action.asked() if key in STATE and key not in CATALOG[kind].state]:
+                owners = " or a ".join(name for name, row in CATALOG.items() if key in row.state)
+                self._complain(action.line(key), f"{key}: applies to a {owners}, not to a {kind}")

@@ -3,6 +3,7 @@
 import re
 from typing import Annotated
 
+from devices.catalog import DEVICE_TYPES
 from devices.sep import drlc
 from devices.sep.command import UNTIL_CHANGED
 from testbed.scenario import units
@@ -30,7 +31,6 @@ _REASON_WORDS = (
     "other",
 )
 REASONS = {word: code for code, name in enumerate(_REASON_WORDS, start=1) for word in (name, str(code))}
-DEVICE_TYPES = ("thermostat", "display", "switch")
 METER = "meter"
 """In place of a number: whatever the home's meter reads."""
 SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}

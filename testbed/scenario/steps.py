@@ -7,6 +7,7 @@ from typing import Annotated, ClassVar
 
 from pydantic import Field
 
+from devices.catalog import BUTTONS
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
 from testbed.ami.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
@@ -228,7 +229,7 @@ class SwitchRep(AtHome):
 
 
 class Press(AtDevice):
-    button: Annotated[str, choice("opt_out", "opt_in", "confirm")] = Field(
+    button: Annotated[str, choice(*BUTTONS)] = Field(
         description="`confirm` is for a message, and the others for an event"
     )
 

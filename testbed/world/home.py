@@ -3,9 +3,10 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Protocol
+from typing import Protocol, cast
 
 from devices import draws
+from devices.catalog import SETS_TEMPERATURE
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
 from devices.load_control_device import LoadControlDevice
@@ -13,7 +14,6 @@ from devices.loads import Load
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
-from devices.thermostat import Thermostat
 from testbed.scenario.population import Installed
 from testbed.services.smt.enrolment import ProvisioningStatus
 from testbed.world import device_factory
@@ -137,8 +137,8 @@ class Home:
 
     def _build(self, spec: Installed) -> Device | Outside:
         device = device_factory.build(spec, self._context.rule, self._set_points, self._key, self)
-        if self._dial is None and isinstance(device, Thermostat):
-            self._dial = device
+        if self._dial is None and spec.type in SETS_TEMPERATURE:
+            self._dial = cast(Dial, device)
         return device
 
     def utc_offset(self, device: Device, now: int) -> int:

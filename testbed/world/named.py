@@ -2,12 +2,12 @@
 
 from dataclasses import dataclass
 
+from devices.catalog import SETS_TEMPERATURE
 from devices.device import Device
 from devices.loads import Load
 from devices.meter import Meter
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
-from devices.thermostat import Thermostat
 from testbed.scenario.population import Installed
 from testbed.world.direct import DirectLink
 from testbed.world.home import Home, HomeContext
@@ -48,7 +48,7 @@ class NamedHome(Home):
     def _build(self, spec: Installed) -> Device | Outside:
         if spec.mac not in self.outsiders:
             return super()._build(spec)
-        if self._dial is None and spec.type == Thermostat.kind:
+        if self._dial is None and spec.type in SETS_TEMPERATURE:
             self._dial = _OutsideDial(spec.mac, self._set_points)
         return self.outsiders[spec.mac]
 

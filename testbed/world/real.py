@@ -4,17 +4,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from devices import cycling
-from devices.display import Display
+from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.loads import Load
 from devices.sep import drlc, zcl
 from devices.sep.command import NEVER, start_of
 from devices.sep.drlc import EventStatus
 from devices.sep.zcl import Frame
-from devices.switch import Switch
-from devices.thermostat import COLDEST_C, WARMEST_C, Thermostat
+from devices.thermostat import COLDEST_C, WARMEST_C
 from testbed.scenario.population import Installed
-
-CLUSTERS = {kind.kind: kind.clusters for kind in (Thermostat, Display, Switch)}
 
 _LAST_REPORT_SECONDS = 60
 """After this long, an event whose end was never reported is taken to be over."""
@@ -46,7 +43,7 @@ class RealDevice:
     ) -> None:
         """`set_points` are the house's while the device reports no others."""
         self.mac = spec.mac
-        self.clusters = CLUSTERS[spec.type]
+        self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
         self.joined = False
@@ -104,7 +101,7 @@ class RealDevice:
     def shown(self, now: int) -> dict[str, Any]:
         """Only what its reports say."""
         state: dict[str, Any] = {"link": "radio", "radio": self.trouble}
-        if not self.joined or self._spec.type == Display.kind:
+        if not self.joined or not CATALOG[self._spec.type].takes_events:
             return state
         number, event = self._obeyed(now)
         waiting = [
@@ -113,10 +110,10 @@ class RealDevice:
             if other.status in (EventStatus.RECEIVED, EventStatus.OPTED_IN) and not other.runs(now)
         ]
         state |= {"event": number, "scheduled": [key for _, key in sorted(waiting)]}
-        if event and self._spec.type == Thermostat.kind:
+        if event and self._spec.type in SETS_TEMPERATURE:
             applied = {"cooling_setpoint_c": event.cooling, "heating_setpoint_c": event.heating}
             state |= {key: value / 100 for key, value in applied.items() if value != drlc.NO_SET_POINT}
-        if event and self._spec.type == Switch.kind and event.duty_cycle in (0, 100):
+        if event and "relay" in CATALOG[self._spec.type].state and event.duty_cycle in (0, 100):
             state["relay"] = "on" if event.duty_cycle else "off"
         return state
 

@@ -6,6 +6,7 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from devices.catalog import BUTTONS
 from devices.sep import metering
 from testbed.engine.expectations import describe, meter_reading, worded
 from testbed.engine.timeline import Check, TimelineRunner
@@ -20,11 +21,6 @@ from testbed.zigfest.rig import SEARCH, Rig
 
 _ON_THE_LINK = ("name", "type", "mac", "status", "joined", "event", "scheduled")
 """The rest of a device's state is for a person to see. A set point in a status report is only a claim."""
-_BUTTONS = {
-    "opt_out": "opt out of the event",
-    "opt_in": "opt back into the event",
-    "confirm": "confirm the message",
-}
 _ANSWERS = {
     True: (Status.PASSED, "the operator saw it"),
     False: (Status.FAILED, "the operator saw something else"),
@@ -41,7 +37,7 @@ def _part(scheduled: ScheduledStep, action: steps.Expect, keys: list[str]) -> Sc
 def _deed(action: object) -> str | None:
     """What a person has to do for this step."""
     if isinstance(action, steps.Press) and is_at_dut(action):
-        return f"{_BUTTONS[action.button]} on the device"
+        return f"{BUTTONS[action.button].instruction} on the device"
     if isinstance(action, steps.Fault) and action.kind == "power_outage":
         return "cut the device's power" if action.to is None or bench.HOME in action.to else None
     return None

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
-from testbed.scenario.step_values import DEVICE_TYPES
 
 FOLDER = bundled.FOLDER / "zigfest"
 GUIDE = (
@@ -157,6 +157,10 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
                 trials.append(_trial(case, one, defects))
             except InputError as error:
                 mistakes += error.mistakes
+    if not (trials or mistakes):
+        mistakes.append(
+            Mistake("--case", None, f"no bundled case applies to {_either(kinds)}; name your own")
+        )
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return sorted(trials, key=lambda trial: DEVICE_TYPES.index(trial.type))

@@ -5,14 +5,12 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from devices.display import Display
+from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.sep import drlc
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
-from devices.thermostat import Thermostat
 from testbed.scenario.bench import HOME
 from testbed.scenario.population import Installed
-from testbed.world.real import CLUSTERS
 from testbed.zigfest import answers
 from testbed.zigfest.bench import Breakdown
 from testbed.zigfest.cases import Trial
@@ -29,9 +27,9 @@ FRAME_BURST = 200
 
 def _settings(trial: Trial, spec: Installed) -> dict[str, Any]:
     settings: dict[str, Any] = {"case": trial.case.name, "type": spec.type, "mac": f"{spec.mac:016X}"}
-    if spec.type != Display.kind:
-        settings |= {"group": spec.group, "device_class": drlc.CLASS_NAMES[spec.load or "hvac"]}
-    if spec.type == Thermostat.kind:
+    if load := spec.load or CATALOG[spec.type].own_load:
+        settings |= {"group": spec.group, "device_class": drlc.CLASS_NAMES[load]}
+    if spec.type in SETS_TEMPERATURE:
         population = trial.plan.population
         house = population.residents(population.members([HOME])).stock
         for key in ("cooling_setpoint", "heating_setpoint"):
@@ -45,7 +43,7 @@ class SocketGuest:
 
     def __init__(self, listener: Listener, trial: Trial, spec: Installed) -> None:
         self.mac = spec.mac
-        self.clusters = CLUSTERS[spec.type]
+        self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
         self.breakdown: Breakdown | None = None

@@ -8,6 +8,7 @@ from math import ceil
 from pydantic import TypeAdapter, ValidationError
 
 from devices.air.capture import FILE_HEADER
+from devices.catalog import SETS_TEMPERATURE
 from hardware.settings import Settings
 from testbed.errors import InputError, SurroundingsError, counted
 from testbed.scenario import steps
@@ -73,7 +74,7 @@ async def run(
     async with Bridge(settings) as bridge:
         bridge.check(subject.mac)
         rig = Rig(bridge, subject, Operator() if attended else None)
-        if rig.operator and trials[0].type == "thermostat":
+        if rig.operator and trials[0].type in SETS_TEMPERATURE:
             text = "Hold the thermostat's set points, and type them: cooling, then heating, as in 78F 68F."
             rig.subject = subject._replace(set_points=await rig.operator.wait(text, _set_points))
         for trial in trials:

@@ -4,8 +4,8 @@ from collections import Counter
 from datetime import date
 from typing import NamedTuple
 
+from devices.catalog import DEVICE_TYPES
 from testbed.scenario import times
-from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest.results import Finding, Result, Status
 
 DISCLAIMER = (

@@ -9,6 +9,7 @@ from openpyxl.styles import Alignment, Font
 from openpyxl.utils import get_column_letter
 from openpyxl.worksheet.worksheet import Worksheet
 
+from devices.catalog import CATALOG
 from testbed.errors import listing
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import cases
@@ -25,7 +26,6 @@ _COLUMNS = {
     "Date Device Tested": 19,
     "Remarks": 70,
 }
-_CODES = {"thermostat": "PCT", "display": "IHD", "switch": "LCS"}
 _INTRODUCTION = [
     ("Texas In-Home Device Test Report", ""),
     (
@@ -86,7 +86,7 @@ def workbook(suite: Suite) -> bytes:
             "None (self-test)",
             product.manufacturer,
             product.name,
-            _CODES[kind],
+            CATALOG[kind].texas_code,
             product.firmware,
             meter,
             suite.day,

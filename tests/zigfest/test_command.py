@@ -3,9 +3,9 @@
 import pytest
 
 import testbed
+from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from testbed.errors import InputError
-from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest import bench, cases
 from tests.manual.pages import block, page
 from tests.support import command, write_scenario

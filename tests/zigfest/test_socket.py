@@ -12,7 +12,7 @@ from datetime import date
 
 import pytest
 
-from testbed.scenario.step_values import DEVICE_TYPES
+from devices.catalog import DEVICE_TYPES
 from testbed.zigfest import cases, output
 from testbed.zigfest.results import Status
 from testbed.zigfest.summary import Product, Suite

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from devices.catalog import BUTTONS, CATALOG
 from devices.display import Display
 from devices.house.units import ACTUAL, NO_EVENT, celsius
-from devices.thermostat import Thermostat
 from testbed.server.homes import home_state
 from testbed.server.session import Session
 from testbed.world import views
@@ -87,7 +87,9 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         shown["mood"], shown["until"] = views.standing(device)
         shown["load"], shown["real"] = spec.load, spec.real
         shown["awaiting"] = isinstance(device, Display) and device.awaits_confirmation(session.now)
-        shown["programme"] = device.programme if isinstance(device, Thermostat) else None
+        shown["programme"] = getattr(device, "programme", None)
+        row = shown["row"] = CATALOG[spec.type]
+        shown["buttons"] = {name: BUTTONS[name].label for name in row.buttons}
     return state | {
         "requester": next(iter(session.plan.population.cohort_of(index).part.agreements), None),
         "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),

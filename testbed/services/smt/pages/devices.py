@@ -2,6 +2,7 @@
 
 from starlette.responses import Response
 
+from devices.catalog import CATALOG
 from testbed.ami.codes import DEVICE_KINDS, REMOVAL_REASONS
 from testbed.server.pages.shell import PageError
 from testbed.services.smt.pages.views import DeviceViews, premise_view
@@ -19,13 +20,22 @@ async def adding(visit: Visit, problem: str = "") -> Response:
     values = {name: visit.form.text(name) for name in _ADD_FIELDS}
     for spec in spares:
         if spec.name == visit.asked("device"):
-            label = f"{spec.mac:016X}", spec.install_code, spec.type, spec.name
+            label = f"{spec.mac:016X}", spec.install_code, CATALOG[spec.type].smt_kind, spec.name
             values = dict(zip(_ADD_FIELDS, label, strict=True))
     kinds = {key: kind.words for key, kind in DEVICE_KINDS.items()}
     premise = premise_view(visit, visit.premise)
     flaws = key_flaws(values["mac"], values["install_code"]) if problem.startswith(BAD_KEYS) else {}
     problem = BAD_KEYS if flaws else problem
-    return visit.page("add", problem, premise=premise, values=values, flaws=flaws, kinds=kinds, spares=spares)
+    return visit.page(
+        "add",
+        problem,
+        premise=premise,
+        values=values,
+        flaws=flaws,
+        kinds=kinds,
+        spares=spares,
+        catalog=CATALOG,
+    )
 
 
 async def add(visit: Visit) -> Response:

@@ -2,6 +2,7 @@
 
 from typing import NamedTuple
 
+from devices.catalog import CATALOG
 from testbed.ami.codes import DEVICE_KINDS, TDSPS
 from testbed.services.smt.enrolment import FLOW, Change, EnrolmentStatus, Task
 from testbed.services.smt.pages.visit import Visit
@@ -81,7 +82,9 @@ class DeviceViews:
             label, kind = remark.label, kind_words(remark.device_class)
         else:  # It was there at the start, so nobody described it.
             spec = self.installed.get(first.mac)
-            label, kind = (spec.name, DEVICE_KINDS[spec.type].words) if spec else ("", kind_words(""))
+            label, kind = (
+                (spec.name, DEVICE_KINDS[CATALOG[spec.type].smt_kind].words) if spec else ("", kind_words(""))
+            )
         owner = visit.registry.accounts.get(first.account)
         return DeviceView(
             stay.slot,
