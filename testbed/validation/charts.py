@@ -1,13 +1,18 @@
 """The pictures of the validation page."""
 
+from collections.abc import Mapping, Sequence
 from datetime import timedelta
+from io import StringIO
+from typing import NamedTuple
 
 import numpy as np
+from matplotlib import style
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 from numpy.typing import ArrayLike
 
 from devices.house.units import Floats
 from testbed.inputs.clocks import HOUR
-from testbed.validation.drawing import BLUE, GREEN, GREY, ORANGE, PURPLE, Line, Panel, svg
 from testbed.validation.events import AFTERNOON, EVENT_HOURS, REBOUND_HOURS, EventTrial
 from testbed.validation.fleet import FleetTrial
 from testbed.validation.measured import day_of
@@ -18,20 +23,93 @@ _CLOCK: dict[float, str] = {hour: f"{hour:02}:00" for hour in range(0, 25, 6)}
 _WEEK = 7
 _MEAN_MINUTES = 30
 
+BLUE, GREY, GREEN, ORANGE, PURPLE = "#173f82", "#7b8595", "#14a38b", "#ee8422", "#7a3fc0"
+_WIDTH_INCHES, _ROW_INCHES = 8.75, 2.7
+_STYLE = {
+    "svg.fonttype": "none",  # Text stays text, which keeps the files small.
+    "svg.hashsalt": "validation",  # The same chart gives the same bytes.
+    "text.parse_math": False,  # A user's column name may have dollar signs.
+    "font.size": 9,
+    "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
+    "axes.titlesize": 10,
+    "axes.titleweight": "bold",
+    "axes.titlelocation": "left",
+    "axes.titlepad": 22,
+    "axes.grid": True,
+    "axes.grid.axis": "y",
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.edgecolor": GREY,
+    "axes.xmargin": 0,
+    "grid.color": "#dde1e8",
+    "legend.frameon": False,
+    "legend.borderpad": 0,
+    "legend.columnspacing": 1,
+    "legend.handlelength": 1.2,
+    "legend.handletextpad": 0.5,
+}
+
+
+class Curve(NamedTuple):
+    """One line of a chart."""
+
+    label: str
+    """Empty for a line that shares the legend's entry of another."""
+    x: ArrayLike
+    y: ArrayLike
+    """NaN breaks the line."""
+    colour: str
+    broad: bool = False
+    """Broad and pale, so that a line which agrees with it does not hide it."""
+
+
+class Panel(NamedTuple):
+    """One pair of axes, with its lines and the span of an event."""
+
+    title: str
+    curves: Sequence[Curve]
+    ticks: Mapping[float, str]
+    shaded: tuple[float, float] | None = None
+
+
+def _draw(axes: Axes, panel: Panel) -> None:
+    legend = {}
+    for label, x, y, colour, broad in panel.curves:
+        [line] = axes.plot(x, y, color=colour, linewidth=3 if broad else 1.1, alpha=0.55 if broad else 1)
+        if label:
+            legend[line] = label
+    if panel.shaded:
+        axes.axvspan(*panel.shaded, color="#eaeff8", zorder=0)
+    axes.set_title(panel.title)
+    axes.set_xticks(list(panel.ticks), list(panel.ticks.values()))
+    axes.legend(legend, legend.values(), loc="lower left", bbox_to_anchor=(0, 1), ncols=len(legend))
+
+
+def svg(*rows: Sequence[Panel]) -> str:
+    """Draw rows of panels as an SVG file, whatever the user's own Matplotlib settings are."""
+    with style.context(["default", _STYLE]):
+        figure = Figure(figsize=(_WIDTH_INCHES, _ROW_INCHES * len(rows)), layout="constrained")
+        for part, row in zip(figure.subfigures(len(rows), squeeze=False).flat, rows, strict=True):
+            for axes, panel in zip(part.subplots(1, len(row), squeeze=False).flat, row, strict=True):
+                _draw(axes, panel)
+        title, text = "; ".join(panel.title for row in rows for panel in row), StringIO()
+        figure.savefig(text, format="svg", metadata={"Title": title, "Date": None, "Creator": None})
+    return text.getvalue()
+
 
 def house_chart(trial: HouseTrial) -> str:
     runs = trial.reference.runs
     air = [
-        Line("GridLAB-D", _HOURS, runs.free_float.air_mean_f_hourly, GREY, broad=True),
-        Line("", _HOURS, runs.offset.air_mean_f_hourly, GREY, broad=True),
-        Line("Floating free", _HOURS, trial.floating.hourly_air_f, ORANGE),
-        Line("With the offset", _HOURS, trial.offset.hourly_air_f, BLUE),
+        Curve("GridLAB-D", _HOURS, runs.free_float.air_mean_f_hourly, GREY, broad=True),
+        Curve("", _HOURS, runs.offset.air_mean_f_hourly, GREY, broad=True),
+        Curve("Floating free", _HOURS, trial.floating.hourly_air_f, ORANGE),
+        Curve("With the offset", _HOURS, trial.offset.hourly_air_f, BLUE),
     ]
     energy = [
-        Line("GridLAB-D", _HOURS, runs.baseline.hvac_kwh_hourly, GREY, broad=True),
-        Line("", _HOURS, runs.offset.hvac_kwh_hourly, GREY, broad=True),
-        Line("No event", _HOURS, trial.baseline.hvac_kwh, GREEN),
-        Line("With the offset", _HOURS, trial.offset.hvac_kwh, BLUE),
+        Curve("GridLAB-D", _HOURS, runs.baseline.hvac_kwh_hourly, GREY, broad=True),
+        Curve("", _HOURS, runs.offset.hvac_kwh_hourly, GREY, broad=True),
+        Curve("No event", _HOURS, trial.baseline.hvac_kwh, GREEN),
+        Curve("With the offset", _HOURS, trial.offset.hvac_kwh, BLUE),
     ]
     event = 15, 18
     return svg(
@@ -42,10 +120,10 @@ def house_chart(trial: HouseTrial) -> str:
 def fleet_chart(trial: FleetTrial, name: str) -> str:
     measured, scaled = trial.year.measured, trial.scaled_mw
 
-    def lines(x: ArrayLike, theirs: Floats, ours: Floats) -> list[Line]:
+    def lines(x: ArrayLike, theirs: Floats, ours: Floats) -> list[Curve]:
         return [
-            Line(name[:24], x, theirs / 1000, GREY, broad=True),
-            Line("Model, scaled", x, ours / 1000, BLUE),
+            Curve(name[:24], x, theirs / 1000, GREY, broad=True),
+            Curve("Model, scaled", x, ours / 1000, BLUE),
         ]
 
     theirs, ours = (mw[trial.summer].reshape(-1, 24) for mw in (measured.mw, scaled))
@@ -82,7 +160,7 @@ def event_chart(trial: EventTrial) -> str:
     hours = EVENT_HOURS + REBOUND_HOURS
     edges = np.arange(0, hours * 60 + 1, _MEAN_MINUTES).repeat(2)[1:-1] / 60
     lines = [
-        Line(control.name, edges, response.kw.reshape(-1, _MEAN_MINUTES).mean(axis=1).repeat(2), colour)
+        Curve(control.name, edges, response.kw.reshape(-1, _MEAN_MINUTES).mean(axis=1).repeat(2), colour)
         for (control, response), colour in zip(
             trial.responses.items(), (GREEN, BLUE, ORANGE, PURPLE), strict=True
         )

@@ -11,11 +11,11 @@ from testbed.reports.folder import Layout
 from testbed.reports.rendering import render
 from testbed.validation import charts
 from testbed.validation.checks import Check
-from testbed.validation.drawing import TEMPLATES
 from testbed.validation.findings import Evidence, Findings
 from testbed.validation.fleet import FLEET, SEED, TUNED_ON, FleetTrial, correlation
 
 PAGE = "validation.md"
+TEMPLATES = Path(__file__).with_name("templates")
 _MARK = "<!-- Written by `testbed validate`, from testbed/validation/templates/validation.md. -->"
 _PICTURE = re.compile(r"\]\((images/validation-\w+\.svg)\)")
 

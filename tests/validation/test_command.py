@@ -9,7 +9,7 @@ from typer.testing import CliRunner
 
 from testbed.cli import app
 from testbed.errors import InputError
-from testbed.validation.drawing import value_ticks
+from testbed.validation.charts import BLUE, Curve, Panel, svg
 from tests.support import ROOT, run
 
 MANUAL = (ROOT / "docs/validation.md").read_text(encoding="utf-8")
@@ -106,12 +106,11 @@ def test_files_that_do_not_go_together(tmp_path, weather, own_load):
     assert not (tmp_path / "out").exists()
 
 
-@pytest.mark.parametrize(
-    ("low", "high", "ticks"),
-    [(10.8, 17, [10, 12, 14, 16, 18]), (-0.3, 0.1, [-0.3, -0.2, -0.1, 0, 0.1]), (0, 0, [0, 0.2])],
-)
-def test_axes_have_round_ticks(low, high, ticks):
-    assert value_ticks(low, high) == pytest.approx(ticks)
+def test_a_chart_keeps_a_users_text_and_is_the_same_each_time():
+    panel = Panel("Load", [Curve("_$a$ <b>", [0, 1, 2], [1, np.nan, 2], BLUE)], {0: "Jan"})
+    drawn = svg([panel])
+    assert {"Load", "_$a$ <b>", "Jan"} <= set(etree.fromstring(drawn.encode()).itertext())
+    assert drawn == svg([panel])
 
 
 @pytest.mark.realdata
