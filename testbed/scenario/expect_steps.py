@@ -1,6 +1,6 @@
 """The steps that check something: a device, the message log, an event's shed, or the frames on a link."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
@@ -45,6 +45,10 @@ class Expect(Expectation, AtDevice):
     clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
     event: Id | None = Field(None, description="The event under way, or `null`")
     scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
+
+    if TYPE_CHECKING:
+        demand_kw: float | str | None = None
+        delivered_kwh: float | str | None = None
 
     def asked(self) -> list[str]:
         """The keys of the device's state that were written, even as null."""

@@ -11,6 +11,7 @@ NOT_RUN = {
     "contributing": {
         "python -m tests.promises.keep": "It is run once for a format. tests/promises opens what it has made",
     },
+    "extending": {"": "Its code is a change to the source, to be made in a branch"},
     "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
     "large-fleets": {"pip install": _INSTALLS},
     "performance": {
