@@ -39,7 +39,7 @@ class Display(Device):
     _readings: Mapping[int, int] = MappingProxyType({})
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
-        super().__init__(mac, rule)
+        Device.__init__(self, mac, rule)
         self._prices: Schedule[PriceSlot] = Schedule()
         self._message: Slot[messaging.DisplayMessage] | None = None
         self._confirmed = False

@@ -104,7 +104,7 @@ class Thermostat(LoadControlDevice, Display):
         seed: int,
         household: Household,
     ) -> None:
-        super().__init__(mac, rule, _HVAC, group, seed, household)
+        LoadControlDevice.__init__(self, mac, rule, _HVAC, group, seed, household)
         self.programme = programme
         self.set_points = programme.cooling_c, programme.heating_c
         """Those in force: cooling, then heating."""

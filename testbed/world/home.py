@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 from datetime import tzinfo
-from typing import Protocol, cast
+from typing import Protocol
 
 from devices import draws
 from devices.catalog import SETS_TEMPERATURE
@@ -138,7 +138,7 @@ class Home:
     def _build(self, spec: Installed) -> Device | Outside:
         device = device_factory.build(spec, self._context.rule, self._set_points, self._key, self)
         if self._dial is None and spec.type in SETS_TEMPERATURE:
-            self._dial = cast(Dial, device)
+            self._dial = device  # type: ignore[assignment]
         return device
 
     def utc_offset(self, device: Device, now: int) -> int:
