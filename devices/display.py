@@ -28,6 +28,8 @@ _READ_SCALE_TOO = zcl.ReadAttributes([_DELIVERED, _DEMAND, _MULTIPLIER, _DIVISOR
 
 
 class Display(Device):
+    """An in-home display, which shows the price, a message and the meter's readings."""
+
     kind = "display"
     clusters = SCREEN_CLUSTERS | {metering.CLUSTER}
 
@@ -37,7 +39,7 @@ class Display(Device):
     _readings: Mapping[int, int] = MappingProxyType({})
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
-        super().__init__(mac, rule)
+        Device.__init__(self, mac, rule)
         self._prices: Schedule[PriceSlot] = Schedule()
         self._message: Slot[messaging.DisplayMessage] | None = None
         self._confirmed = False

@@ -1,11 +1,13 @@
 """The steps that check something: a device, the message log, an event's shed, or the frames on a link."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
+from devices.catalog import STATE
 from testbed.ami.codes import Category, LogStatus
 from testbed.scenario import frames, units
+from testbed.scenario.device_keys import with_keys
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_bases import AtDevice
 from testbed.scenario.step_values import (
@@ -13,7 +15,6 @@ from testbed.scenario.step_values import (
     DeviceType,
     Kilowatts,
     Mac,
-    Reading,
     SepStatus,
 )
 from testbed.scenario.times import When
@@ -23,12 +24,9 @@ from testbed.scenario.units import (
     Group,
     Id,
     Name,
-    Price,
     Scalar,
-    SetPoint,
     Text,
     choice,
-    pick,
 )
 
 
@@ -40,6 +38,7 @@ class Expectation(Part):
         return self.within.total if self.within else 0
 
 
+@with_keys(STATE)
 class Expect(Expectation, AtDevice):
     name: Name | None = Field(None, description="The device's name")
     type: DeviceType | None = Field(None, description="The device's type")
@@ -50,25 +49,10 @@ class Expect(Expectation, AtDevice):
     clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
     event: Id | None = Field(None, description="The event under way, or `null`")
     scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
-    message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
-    price: Price | None = Field(
-        None, description="The price on a display or a thermostat, to a part in a million; or `null`"
-    )
-    demand_kw: Reading | None = Field(
-        None, description="On a display, within 0.05 kW; `null` before its first reading"
-    )
-    delivered_kwh: Reading | None = Field(
-        None, description="On a display, within 0.01 kWh plus two minutes of the present demand; or `null`"
-    )
-    cooling_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    heating_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    relay: (
-        Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
-    ) = Field(None, description="Of a switch")
+
+    if TYPE_CHECKING:
+        demand_kw: float | str | None = None
+        delivered_kwh: float | str | None = None
 
     def asked(self) -> list[str]:
         """The keys of the device's state that were written, even as null."""

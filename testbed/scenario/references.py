@@ -5,6 +5,7 @@ from datetime import tzinfo
 from itertools import islice
 from operator import itemgetter
 
+from devices.catalog import CATALOG, STATE
 from testbed.ami.codes import SLOTS, TDSP_CODES, RequesterKind
 from testbed.ami.meter_numbers import MeterNumbers, in_use
 from testbed.errors import listing, suggestion
@@ -17,19 +18,6 @@ from testbed.scenario.population import Population, mac_of
 from testbed.scenario.timeline import ScheduledStep
 
 Complain = Callable[[int | None, str], None]
-
-_SCREENS = ("thermostat", "display")
-_CONTROLLERS = ("thermostat", "switch")
-HELD_BY = {
-    "message": _SCREENS,
-    "price": _SCREENS,
-    "demand_kw": ("display",),
-    "delivered_kwh": ("display",),
-    "cooling_setpoint": ("thermostat",),
-    "heating_setpoint": ("thermostat",),
-    "relay": ("switch",),
-}
-_BUTTONS = {"opt_out": _CONTROLLERS, "opt_in": _CONTROLLERS, "confirm": _SCREENS}
 
 
 class References:
@@ -240,10 +228,9 @@ class References:
                 self._complain(
                     action.line("home"), "home: frames are seen only at a named home on the air link"
                 )
-        elif isinstance(action, steps.Press) and kind not in _BUTTONS[action.button]:
+        elif isinstance(action, steps.Press) and action.button not in CATALOG[kind].buttons:
             self._complain(action.line("button"), f"button: a {kind} has no {action.button} button")
         elif isinstance(action, steps.Expect):
-            for key in [key for key in action.asked() if kind not in HELD_BY.get(key, (kind,))]:
-                self._complain(
-                    action.line(key), f"{key}: applies to a {' or a '.join(HELD_BY[key])}, not to a {kind}"
-                )
+            for key in [key for key in action.asked() if key in STATE and key not in CATALOG[kind].state]:
+                owners = " or a ".join(name for name, row in CATALOG.items() if key in row.state)
+                self._complain(action.line(key), f"{key}: applies to a {owners}, not to a {kind}")

@@ -19,9 +19,9 @@ from testbed.errors import SurroundingsError
 from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Interrupted, Refused, Testbed
 from testbed.server.pages.assets import asset
-from testbed.server.pages.clock import set_clock
 from testbed.server.pages.shell import PageError, render, wants_html
 from testbed.server.pages.ticks import Ticks
+from testbed.web.clock import set_clock
 from testbed.web.console import routes as console
 
 Handler = Callable[[Request, Any], Awaitable[Response]]
