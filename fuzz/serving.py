@@ -137,7 +137,7 @@ class Served:
         refused = answer.status >= 400 or b"<RequestStatus>FLR<" in answer.body
         if refused or (answer.status and data.startswith(b"GET ")):
             self._changed = False
-        elif answer.status and not self._testbed.session.simulation.service_faults.active:
+        elif answer.status and not self._testbed.session.simulation.faults.active:
             await self._testbed.advance(360)
             for one in (*self._afterwards, *_READ_BACK):
                 last = await self._ask(one)

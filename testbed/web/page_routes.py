@@ -36,14 +36,14 @@ def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
     app.include_router(console.router(testbed))
-    app.include_router(_service_pages(testbed.session.plan.scenario.services))
+    app.include_router(service_pages(testbed.session.plan.scenario.services))
 
     app.add_exception_handler(PageError, _page_error)  # type: ignore[arg-type]
     for kind in (HTTPException, RequestValidationError, SurroundingsError, Interrupted, Refused):
         app.add_exception_handler(kind, _as_page(app.exception_handlers[kind]))  # type: ignore[arg-type]
 
 
-def _service_pages(present: list[str]) -> APIRouter:
+def service_pages(present: list[str]) -> APIRouter:
     """Route the pages of the services that the scenario has, and for each other a page that says how to add it."""
     routes = APIRouter(include_in_schema=False)
     for name, service in SERVICES.items():

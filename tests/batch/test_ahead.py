@@ -81,7 +81,7 @@ def test_a_piece_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent)
     event = "{{at: " + sent + ", load_control: {{start: +{wait}m, duration: 1m, cooling_offset: 4F}}}}"
     steps = [event.format(minute=minute, wait=1 + minute * (sent == "+0s")) for minute in range(8)]
     plan = load(scenario(tmp_path, *steps))
-    shard_input = shard.ShardInput(plan, list(sharding.play(plan).simulation.inputs), [], [], True, 10**9)
+    shard_input = shard.ShardInput(plan, list(sharding.simulate(plan)[0].inputs), [], [], True, 10**9)
     monkeypatch.setattr(ahead, "STRETCH_WORK", 43 * 7)
     monkeypatch.setattr(shard, "_CHUNK_ROWS", 1)
     started = [
@@ -105,6 +105,6 @@ def test_a_piece_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent)
 )
 def test_what_keeps_a_shard_on_the_one_clock(tmp_path, step, network, town, village):
     plan = load(scenario(tmp_path, f"{{at: +0s, {step}}}", network=network))
-    inputs = [world_input for _, world_input in sharding.play(plan).simulation.inputs]
+    inputs = [world_input for _, world_input in sharding.simulate(plan)[0].inputs]
     fleets = np.arange(40), np.arange(40, 43)
     assert [ahead.can_run_ahead(plan, homes, inputs) for homes in fleets] == [town, village]

@@ -5,7 +5,7 @@ import shutil
 import pytest
 
 import testbed
-from testbed.engine.history import history_of
+from testbed.engine.history import whole_history
 from testbed.scenario.loader import load
 from testbed.server.session import Session
 from testbed.world.interval_sums import NET
@@ -82,7 +82,7 @@ def test_a_gap_is_a_warning_a_null_and_missing_telemetry(tmp_path):
 
 def test_a_markets_history_is_replayed_too_and_must_be_in_the_file(tmp_path):
     export(tmp_path, [1000] * 96 + [3000] * 96, start="2023-07-31")
-    _, sums = history_of(plan_of(tmp_path, HOME + MARKETS % "1d"), 10)
+    _, sums = whole_history(plan_of(tmp_path, HOME + MARKETS % "1d"))
     assert (sums[:, NET, 0] / 5000).tolist() == [4] * 144 + [12] * 144
     line, message = only_mistake(tmp_path, HOME + MARKETS % "2d")
     assert (line, "holds readings from 2023-07-31" in message, "`history`" in message) == (4, True, True)

@@ -19,7 +19,7 @@ from hardware import secret_files
 from testbed.cli import app
 from testbed.scenario.loader import load
 from testbed.security.authority import issue_certificates
-from testbed.server.store.folder import DATABASE, StateFolder, fingerprint
+from testbed.server.store.folder import DATABASE, StateFolder
 from testbed.server.store.state_store import StateStore
 from tests.security.messages import ACCOUNTS
 from tests.security.test_masking import ELEMENT, REQUEST, SECRET
@@ -145,10 +145,10 @@ def test_a_secret_sent_by_every_way_in_is_in_no_answer_and_no_file(tmp_path):
 def open_state(scenario, state):
     """Open a state folder as a server does, and return its journal and the envelopes of its recording."""
     plan = load(scenario)
-    with closing(StateStore(StateFolder(state, fingerprint(plan.identity)))) as keeper:
+    with closing(StateStore(StateFolder(state))) as keeper:
         session = keeper.open(plan)
         modes_in_use, leaks = modes(state), files_with_secret(state)
-        return list(session.journal.entries), list(session.recording.takes), modes_in_use, leaks
+        return list(session.journal.entries), list(session.recording.steps), modes_in_use, leaks
 
 
 @pytest.mark.parametrize("deleted", [False, True], ids=["in rows", "in free pages only"])

@@ -138,7 +138,7 @@ def test_the_journal_and_the_recording_stop_at_their_limits():
     assert [entry.id for entry in journal.after(0)] == list(range(6, MAX_ENTRIES + 6))
     for size in (MAX_BYTES, 1, 1):
         recording.add(RecordedStep(0, "ACK", b" " * size))
-    assert len(recording.takes) == 2
+    assert len(recording.steps) == 2
     with pytest.raises(TooLong):
         recording.scenario(None, 0)
 

@@ -12,17 +12,24 @@ import numpy as np
 import pytest
 
 from benchmarks import traffic
-from testbed.ami import status_log
+from testbed.ami import dispatch_log, status_log
+from testbed.ami.retention import Archive, MemoryLimits, Snapshot
+from testbed.engine import storage
 from testbed.scenario.loader import load
-from testbed.server import recording, retention
+from testbed.server import recording
 from testbed.server.frame_history import LOOSE, OldFrames
 from testbed.server.pacing import Testbed as Served
-from testbed.server.store import archive, restoring
-from testbed.server.store.folder import StateFolder, fingerprint
+from testbed.server.store import state_store
+from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
 from testbed.services.isone_dr.book import CORRECTED
+from testbed.services.isone_dr.service import DemandResources
+from testbed.services.markets import sheets
 from testbed.services.pjm_emtr.book import UPLOADED
-from testbed.services.smt import log_download
+from testbed.services.pjm_emtr.service import MeterAccounts
+from testbed.services.smt import enrolment, log_download
+from testbed.services.smt.portal import records
+from testbed.services.smt.service import SmtService
 from testbed.web.console import request_trace
 from testbed.world.links import FrameRecord
 from tests.services.smt.lab import ELM, OAK, SPARE, cancel, deprovision, event, message, provision, table
@@ -32,7 +39,7 @@ from tests.support import write_scenario
 MARKETS = (
     "markets: {users: [{name: u, roles: {A: DDE Read Write}}], dr: {assets: [{id: 1, homes: oak, dde: A}]}}\n"
 )
-FEW = retention.Held(3, 20, 2)
+FEW = MemoryLimits(3, 20, 2)
 
 
 class Lab(PortalLab):
@@ -43,9 +50,9 @@ class Lab(PortalLab):
     def restart(self):
         self.close()
         if self.state:
-            self.keeper = StateStore(StateFolder(self.state, fingerprint(self.plan.identity)))
+            self.keeper = StateStore(StateFolder(self.state))
         self.served = Served(self.plan, self.keeper, 0)
-        self.session, self.smt = self.served.session, self.served.session.simulation.smt
+        self.session, self.smt = self.served.session, self.served.session.simulation.service(SmtService).api
 
     def close(self):
         if self.keeper:
@@ -56,7 +63,7 @@ class Lab(PortalLab):
         self.served.save()
 
     def log(self, parts=None):
-        parts = parts or self.session.simulation.world.head_end.log.parts()
+        parts = parts or self.session.simulation.status_log.parts()
         return table(b"".join(log_download.chunks(self.smt, parts, self.plan.zone)))
 
     def holds(self, **typed):
@@ -65,11 +72,13 @@ class Lab(PortalLab):
 
 @pytest.fixture
 def little_memory(monkeypatch):
-    def shrink(**held):
-        for name, value in {"BATCH": 2, "ROWS_PER_HOME": 0, "HAPPENINGS": 2, **held}.items():
-            monkeypatch.setattr(retention, name, value)
-        monkeypatch.setattr(restoring, "BATCH", 2)
-        for module in (status_log, log_download, restoring):
+    def shrink(archive=state_store.StoredArchive, limits=FEW):
+        monkeypatch.setattr(archive, "limits", limits)
+        monkeypatch.setattr(storage, "ROWS_PER_HOME", 0)
+        monkeypatch.setattr(storage, "KEPT_INPUTS", 2)
+        for module in (dispatch_log, enrolment, recording, records, state_store, storage):
+            monkeypatch.setattr(module, "BATCH", 2)
+        for module in (status_log, log_download):
             monkeypatch.setattr(module, "SPAN_ROWS", 8)
 
     return shrink
@@ -117,11 +126,12 @@ def busy_day(lab):
     return {
         "answers": seen,
         "log": lab.log(),
-        "report": lab.log(lab.portal.reports.rows(report, lab.session.simulation.world.head_end.log.parts())),
-        "history": (lab.history(), lab.listing(), lab.portal.book.remark(1)),
-        "course": (course.id, course.interval_sums, course.rows[["time", "code", "before"]].tolist()),
+        "report": lab.log(lab.portal.reports.rows(report, lab.session.simulation.status_log.parts())),
+        "history": (lab.history(), lab.listing(), lab.portal.records.remark(1)),
+        "course": (course.id, course.tallies, course.rows[["time", "code", "before"]].tolist()),
         "dispatches": [
-            (one.start, one.end, one.instructed) for one in lab.session.markets.dr.dispatches.of(1)
+            (one.start, one.end, one.instructed)
+            for one in lab.session.simulation.service(DemandResources).dispatches.of(1)
         ],
         "recording": lab.session.recording.frozen().scenario(lab.plan, lab.session.now),
     }
@@ -131,7 +141,7 @@ def test_with_a_state_folder_everything_stays_answerable(tmp_path, little_memory
     with closing(Lab(tmp_path, tmp_path / "whole")) as lab:
         whole = busy_day(lab)
         assert lab.smt.messaging.dispatches.last_gone == 0
-    little_memory(WITH_STATE=FEW)
+    little_memory()
     with closing(Lab(tmp_path, tmp_path / "shelved")) as lab:
         assert busy_day(lab) == whole
         simulation = lab.session.simulation
@@ -142,7 +152,7 @@ def test_with_a_state_folder_everything_stays_answerable(tmp_path, little_memory
             simulation.inputs,
         )
         assert max(map(len, held)) < 5
-        assert len(simulation.world.head_end.log.rows()) < 28 < len(whole["log"]) // 5
+        assert len(simulation.status_log.rows()) < 28 < len(whole["log"]) // 5
     assert "has been used in the last 24 hours" in str(whole["answers"])
 
 
@@ -150,11 +160,14 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
     (tmp_path / "s.yaml").write_text(traffic.scenario(homes=5, history="2d", named=1))
     plan, seen = load(tmp_path / "s.yaml"), []
     days = [date(2023, 7, day) for day in range(15, 21)]
-    for sheets in (1000, 0):
-        monkeypatch.setattr(retention, "_SHEETS", sheets)
-        with closing(StateStore(StateFolder(tmp_path / str(sheets), ""))) as keeper:
+    for held in (1000, 0):
+        monkeypatch.setattr(sheets, "MOST_HELD", held)
+        with closing(StateStore(StateFolder(tmp_path / str(held)))) as keeper:
             served = Served(plan, keeper, 0)
-            dr, emtr = served.session.markets.dr.book, served.session.markets.emtr.book
+            dr, emtr = (
+                served.session.simulation.service(DemandResources).book,
+                served.session.simulation.service(MeterAccounts).book,
+            )
             for hour in range(0, 18, 3):  # each adds to sheets that have left, and goes past midnight
                 time = plan.start + hour * 3600
                 served.skip_to(time)
@@ -162,7 +175,7 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
                 dr.write(CORRECTED, np.array([1]), np.array([time - 600]), np.array([[hour, 0, 1, 0]]))
                 served.save()
             seen.append(([dr.read(1, day).tolist() for day in days], emtr.values(1307, days)))
-            assert bool(dr.sheets) == bool(emtr.sheets) == bool(sheets)
+            assert bool(dr.sheets) == bool(emtr.sheets) == bool(held)
     assert seen[0] == seen[1]
     assert (len(seen[0][1]), list(seen[0][1].values()).count(Decimal("-1.25"))) == (16, 6)
 
@@ -198,7 +211,7 @@ def test_expect_frame_finds_a_packed_frame(tmp_path):
     lab = PortalLab(tmp_path)
     for number in range(60):
         lab.accept(event(EventID=number, DurationTime=1), 120)
-    assert len(lab.session.simulation.world.home(0).traffic) < 2 * LOOSE
+    assert len(lab.session.simulation.home(0).traffic) < 2 * LOOSE
     asked = {"home": "oak", "device": "thermostat", "command": "load-control-event", "id": 0}
     typed = {"expect_frame": asked}
     assert lab.session.judge(lab.session.checked(typed), typed, lab.session.now).passed
@@ -206,23 +219,23 @@ def test_expect_frame_finds_a_packed_frame(tmp_path):
 
 def test_a_reset_frees_the_old_session(tmp_path):
     served = Lab(tmp_path).served
-    old = weakref.ref(served.session.simulation.world)
+    old = weakref.ref(served.session.simulation._world)
     asyncio.run(served.reset())
     assert old() is None
 
 
 def test_a_repeated_status_is_logged_once_after_its_rows_have_left():
-    class Folder(archive.Archive):
+    class Folder(Archive):
         keeps = True
 
-        def log(self, first, count, requests=None):
-            return [stored[first : first + count].copy()]
+        def select(self, query, first, last, *requests):
+            return stored[first:last]
 
-    book = status_log.MessageLog()
-    book.archive = Folder()
+    book, snapshot = status_log.MessageLog(Folder()), Snapshot()
     for mac in range(1, status_log.SPAN_ROWS + 1):
         book.add_device(10, 0, 7, mac, status_log.EventStatus.RECEIVED, 10)
-    (stored,) = book.fresh_rows()
+    book.snapshot(snapshot)
+    stored = [row for _, rows in snapshot.rows for row in rows]
     book.evict(0)
     book.release(7, [])
     for code in (status_log.EventStatus.RECEIVED, status_log.EventStatus.STARTED):
@@ -231,7 +244,7 @@ def test_a_repeated_status_is_logged_once_after_its_rows_have_left():
 
 
 def test_without_one_the_oldest_are_forgotten(tmp_path, little_memory):
-    little_memory(WITHOUT_STATE=FEW._replace(log_rows=100))
+    little_memory(Archive, FEW._replace(log_rows=100))
     lab = Lab(tmp_path)
     lab.accept(provision(), 400)
     for number in range(20):
@@ -245,7 +258,7 @@ def test_without_one_the_oldest_are_forgotten(tmp_path, little_memory):
     assert len(lab.smt.enrolment.history) < 4
 
 
-def test_a_recording_past_its_limit_is_let_go_and_stays_refused(tmp_path, little_memory, monkeypatch):
+def test_a_recording_past_its_limit_is_dropped_and_stays_refused(tmp_path, little_memory, monkeypatch):
     little_memory()
     monkeypatch.setattr(recording, "MAX_STEPS", 3)
     lab = Lab(tmp_path)
@@ -255,4 +268,4 @@ def test_a_recording_past_its_limit_is_let_go_and_stays_refused(tmp_path, little
     lab.accept(event(EventID=3))
     with pytest.raises(recording.TooLong, match="limit of 3 steps"):
         lab.session.recording.frozen().scenario(lab.plan, lab.session.now)
-    assert lab.session.recording.takes == []
+    assert lab.session.recording.steps == []

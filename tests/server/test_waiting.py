@@ -81,7 +81,7 @@ def test_old_frames_are_forgotten(tmp_path, monkeypatch):
     monkeypatch.setattr(session, "KEPT_FRAMES", 5)
     lab = Lab(tmp_path)
     lab.advance(3599)
-    traffic = lab.session.simulation.world.home(0).traffic
+    traffic = lab.session.simulation.home(0).traffic
     before = len(traffic)
     lab.advance(1)
     assert 5 <= len(traffic) < before / 2

@@ -1,6 +1,6 @@
 import json
 
-from testbed.batch.sharding import play
+from testbed.batch.sharding import simulate
 from testbed.scenario.loader import load
 from tests.support import write_scenario
 
@@ -30,12 +30,12 @@ def newcomer(*defects):
 
 
 def played(folder, text, **options):
-    """The stage at the end of a run."""
-    return play(load(write_scenario(folder, text)), **options).simulation
+    """The simulation at the end of a run."""
+    return simulate(load(write_scenario(folder, text)), **options)[0]
 
 
 def state(simulation, device, index=0):
-    at = simulation.world.home(index)
+    at = simulation.home(index)
     return simulation.device_state(at, next(spec for spec in at.installed if spec.name == device))
 
 

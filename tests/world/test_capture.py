@@ -80,10 +80,10 @@ def test_a_run_without_named_homes_has_an_empty_capture(tmp_path):
 def test_a_world_retains_only_its_newest_frames(tmp_path, monkeypatch):
     monkeypatch.setattr(capture, "RETAINED_BYTES", 2000)
     simulation = played(tmp_path, "")
-    pcap, _ = simulation.world.capture()
+    pcap = simulation.capture()
     assert 1000 < len(pcap) <= 2024
     assert packets(pcap)[-1][0] >= simulation.now - 300
-    assert simulation.world.home(0).traffic == simulation.world.home(0).join_log == []
+    assert simulation.home(0).traffic == simulation.home(0).join_log == []
 
 
 def test_the_meter_serves_what_meters_parquet_holds(tmp_path):
@@ -94,7 +94,7 @@ def test_the_meter_serves_what_meters_parquet_holds(tmp_path):
     )
     run, simulation = support.run(tmp_path, text), played(tmp_path, text)
     rows = sorted(readings(run), key=lambda row: row["time"])
-    oak, now = simulation.world.home(0), simulation.now
+    oak, now = simulation.home(0), simulation.now
     for channel, column in enumerate(("kwh", "received_kwh")):
         watt_hours = [1000 * row[column] for row in rows]
         registers = oak.meter.attributes(now, [channel, 0x104 + channel])

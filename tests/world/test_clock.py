@@ -9,14 +9,14 @@ from testbed.world.clock import Clock
 @settings(max_examples=100, derandomize=True, deadline=None)
 @given(st.lists(st.tuples(st.integers(0, 2), st.booleans()), max_size=40), st.integers(1, 5))
 def test_alarms_ring_in_order_of_time_and_arrival(work, size):
-    clock, done, groups = Clock(0), [], []
-    clock.batch_size = size
+    done, groups = [], []
 
     def together(members):
         done.extend(members)
         groups.append(len(members))
 
-    clock.ring = together
+    clock = Clock(0, together)
+    clock.batch_size = size
     for number, (time, joins) in enumerate(work):
         if joins:
             clock.alarm(time, number)
@@ -28,8 +28,9 @@ def test_alarms_ring_in_order_of_time_and_arrival(work, size):
 
 
 def test_a_server_gets_a_turn_between_full_groups():
-    clock, groups = Clock(0), []
-    clock.batch_size, clock.ring = 3, groups.append
+    groups = []
+    clock = Clock(0, groups.append)
+    clock.batch_size = 3
     for member in range(7):
         clock.alarm(1, member)
     assert (clock.step(1), groups) == (True, [[0, 1, 2]])

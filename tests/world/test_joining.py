@@ -7,6 +7,7 @@ from contextlib import closing
 import pytest
 
 import testbed
+from testbed.services.smt.service import SmtService
 from tests import support
 from tests.batch.helpers import all_held, scenario
 from tests.world.helpers import NO_DELAY, WRONG_CODE, home, homes, newcomer, played, state
@@ -38,7 +39,9 @@ def test_a_failed_join_stays_at_meter_ready_and_says_where_it_ended(tmp_path, li
     seen = state(simulation, "new")
     assert (seen["status"], seen["joined"], ending in seen["join"]) == ("Meter Ready", False, True)
     assert [
-        change.status.words for change in simulation.smt.enrolment.history if ending in change.message
+        change.status.words
+        for change in simulation.service(SmtService).api.enrolment.history
+        if ending in change.message
     ] == ["Meter Ready"]
     (warning,) = testbed.run(support.write_scenario(tmp_path, text))["warnings"]
     assert warning.startswith(f"oak's new tried to join and {ending}")
@@ -46,7 +49,7 @@ def test_a_failed_join_stays_at_meter_ready_and_says_where_it_ended(tmp_path, li
 
 def test_device_added_comes_after_key_establishment_and_binding(tmp_path):
     simulation = played(tmp_path, joining(PROVISION), watch=True)
-    story, added = simulation.world.home(0).join_log, simulation.smt.enrolment.history[-1]
+    story, added = simulation.home(0).join_log, simulation.service(SmtService).api.enrolment.history[-1]
     kinds = [note.kind for note in story if note.kind != "step"]
     assert kinds == ["key_established"] * 2 + ["bound"] * 3 + ["joined"]
     assert (added.status.words, added.time) == ("Device Added", story[-1].time)

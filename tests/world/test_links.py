@@ -165,7 +165,7 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         duration="1h",
     )
     simulation = played(tmp_path, text, outside=outside, watch=True)
-    oak = simulation.world.home(0)
+    oak = simulation.home(0)
     assert guests["new"].calls == ["power_on", "keep_time", "wake"]
     assert set(state(simulation, "new")) == {
         "name",
@@ -179,11 +179,11 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
     assert [note.kind for note in oak.join_log if not note.from_esi][-1] == "joined"
     assert {note.mac for note in oak.join_log} == {guests["new"].mac}
     assert sum(c.from_esi and c.frame[0] == drlc.CLUSTER for c in oak.traffic) == 3
-    actual, no_event = simulation.world.houses.air_f[:, 0]
+    actual, no_event = simulation.houses.air_f[:, 0]
     assert actual > no_event + 1
 
 
 def test_a_fleets_clock_is_right_years_later(tmp_path):
     simulation = played(tmp_path, scenario(fleets=[fleet(1)], duration="5m").replace("timeline:", ""))
-    simulation.world.clock.now += 2 * 365 * 86400
+    simulation._world.clock.now += 2 * 365 * 86400
     assert state(simulation, "thermostat")["clock"] == "2025-07-31T12:05:00-05:00"

@@ -45,7 +45,7 @@ def plan_with(folder, device, more=""):
 )
 def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp_path, device, applied):
     simulation = Simulation(plan_with(tmp_path, f"{device}, {LABEL}"), np.arange(1))
-    world, home, start = simulation.world, simulation.world.home(0), simulation.now
+    world, home, start = simulation._world, simulation.home(0), simulation.now
     world.radio.attach(Stick())
     world.radio.take(Joined(MAC, frozenset({drlc.CLUSTER})))
     home.submit(

@@ -13,6 +13,7 @@ from zeep.exceptions import Fault
 from testbed.scenario.loader import load
 from testbed.server.session import Session
 from testbed.services.isone_dr import operations, parse
+from testbed.services.isone_dr.service import DemandResources
 from tests.server.support import http
 from tests.support import write_scenario
 
@@ -125,10 +126,12 @@ class Lab:
         ).service
 
     def answer(self, message, user="trader"):
-        return self.session.markets.dr.submit(parse.read(message), user, self.session.now)
+        return self.session.simulation.service(DemandResources).submit(
+            parse.read(message), user, self.session.now
+        )
 
     def until(self, day, clock):
-        while self.session.work(int(at(day, clock).timestamp())):
+        while self.session.simulation.work(int(at(day, clock).timestamp())):
             pass
 
     def step(self, **typed):

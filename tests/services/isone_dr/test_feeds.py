@@ -137,4 +137,4 @@ def test_history_is_not_sent(tmp_path):
     feeds = "[{service: dr, url: 'http://localhost'}]"
     lab = Lab(tmp_path, f"history: 1d, {FLAWS}", assets=METERED, feeds=feeds, start="2023-07-18 00:00")
     lab.until(TODAY, "01:00")
-    assert list(lab.session.markets.queues[0].waiting) == [TODAY]
+    assert list(lab.session.simulation.services["dr"].queues[0].waiting) == [TODAY]

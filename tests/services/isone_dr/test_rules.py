@@ -5,6 +5,7 @@ from datetime import date, timedelta
 import pytest
 
 from testbed.services.isone_dr.parse import read
+from testbed.services.isone_dr.service import DemandResources
 from tests.services.isone_dr.lab import TODAY, Lab, at, cap, correct, envelope, mw, offer, refusal, telemetry
 
 TOMORROW = date(2023, 7, 19)
@@ -78,7 +79,10 @@ def test_2011_4_1_3_1_a_window_is_judged_by_when_the_request_was_received(lab):
     body = '<ResourceAvailability day="2023-07-19" resourceId="501"/>'
     request = read(envelope(f"<SubmitResourceAvailability>{body}</SubmitResourceAvailability>").encode())
     lab.until(TODAY, "12:00:12")
-    answers = [lab.session.markets.dr.submit(request, "trader", lab.session.now - ago) for ago in (24, 0)]
+    answers = [
+        lab.session.simulation.service(DemandResources).submit(request, "trader", lab.session.now - ago)
+        for ago in (24, 0)
+    ]
     assert [answer.status for answer in answers] == ["ACK", "fault"]
 
 

@@ -10,6 +10,7 @@ from lxml import etree
 from testbed.scenario.loader import load
 from testbed.server.session import Session
 from testbed.services.pjm_emtr import codes, dtds, parse
+from testbed.services.pjm_emtr.service import MeterAccounts
 from tests.support import write_scenario
 
 EASTERN = ZoneInfo("America/New_York")
@@ -105,7 +106,7 @@ def texts(node):
 class Lab:
     def __init__(self, folder, emtr="", **keys):
         self.session = Session(load(scenario(folder, emtr, **keys)))
-        self.service = self.session.markets.emtr
+        self.service = self.session.simulation.service(MeterAccounts)
 
     def upload(self, data, user="trader", when=None, kind=None):
         kind = kind or (codes.LOAD_VALUES if b"emtr_load" in data else codes.METER_VALUES)
@@ -124,7 +125,7 @@ class Lab:
         return amounts(self.download("daily-submission", start=day, **parameters), account(id_))
 
     def until(self, text):
-        while self.session.work(at(text)):
+        while self.session.simulation.work(at(text)):
             pass
 
     def correct(self, **fields):

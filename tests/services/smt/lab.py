@@ -2,13 +2,15 @@
 
 import csv
 import io
+from functools import partial
 
 from lxml import etree
-from testbed.server.homes import find_home
 
+from testbed.engine.steps import Exchange
 from testbed.scenario.loader import load
 from testbed.server.session import Session
 from testbed.services.smt import log_file, parse
+from testbed.services.smt.service import SmtService, call_of
 from testbed.web.homes import home_state
 from tests.support import write_scenario
 
@@ -210,11 +212,18 @@ class Lab:
 
     def __init__(self, folder, text=SCENARIO):
         self.session = Session(load(write_scenario(folder, text)))
-        self.smt = self.session.simulation.smt
+        self.smt = self.session.simulation.service(SmtService).api
 
     def send(self, text):
         read = parse.read(text.encode())
-        reply = Reply(self.session.request(read, "/smt").answer.body)
+        simulation, now = self.session.simulation, self.session.now
+        smt = simulation.service(SmtService)
+        answer, failure, delay = simulation.receive("smt", partial(smt.answer, read))
+        self.session.recording.add_envelope(now, answer.status, read.data)
+        self.session.journal.add(
+            Exchange(now, call_of(read, answer), read.data, answer.body, failure, delay), "/smt"
+        )
+        reply = Reply(answer.body)
         if not reply.fault:
             assert read.operation.family.schema.violation(reply.root[0][0]) is None
         return reply
@@ -227,20 +236,22 @@ class Lab:
 
     def advance(self, seconds):
         until = self.session.now + seconds
-        while self.session.work(until):
+        while self.session.simulation.work(until):
             pass
 
     def step(self, **typed):
         return self.session.do(self.session.checked(typed), typed)
 
     def home(self, name="oak"):
-        return home_state(self.session.simulation, find_home(self.session.simulation, name))
+        return home_state(
+            self.session.simulation, self.session.simulation.service(SmtService).find_home(name)
+        )
 
     def device(self, name="thermostat", home="oak"):
         return next(device for device in self.home(home)["devices"] if device["name"] == name)
 
     def log(self):
-        rows = self.session.simulation.world.head_end.log.rows()
+        rows = self.session.simulation.status_log.rows()
         smt, zone = self.smt, self.session.plan.zone
         return table(
             b"".join(log_file.LogWriter(smt.messaging.dispatches, smt.registry, zone).chunks([rows]))

@@ -10,8 +10,9 @@ from testbed.errors import InputError
 from testbed.scenario.loader import load
 from testbed.scenario.steps import Step
 from testbed.server.session import BadStep
-from testbed.server.store.folder import StateFolder, fingerprint
+from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
+from testbed.services.smt.service import SmtService
 from tests.batch.results import results
 from tests.services.smt.lab import (
     CODE,
@@ -42,9 +43,9 @@ class RestartedLab(Lab):
         self.open()
 
     def open(self):
-        self.keeper = StateStore(StateFolder(self.state, fingerprint(self.plan.identity)))
+        self.keeper = StateStore(StateFolder(self.state))
         self.session = self.keeper.open(self.plan)
-        self.smt = self.session.simulation.smt
+        self.smt = self.session.simulation.service(SmtService).api
 
     def restart(self):
         self.keeper.save(self.session)
@@ -302,7 +303,7 @@ def test_check_follows_the_meters_through_the_timeline(tmp_path):
 def test_11_the_api_refuses_a_number_in_use_and_records_nothing(lab):
     with pytest.raises(BadStep, match="in use"):
         lab.step(exchange_meter={"home": "oak", "meter": "60000002"})
-    assert not lab.session.recording.takes
+    assert not lab.session.recording.steps
 
 
 def test_3_1_the_former_customer_s_devices_never_get_the_next_customer_s_requests(lab, meanwhile):

@@ -11,7 +11,8 @@ import testbed
 from testbed.scenario.loader import load
 from testbed.security.authority import issue_certificates
 from testbed.server import pacing as live
-from testbed.web.page_routes import PARTS
+from testbed.web.console import routes as console
+from testbed.web.page_routes import service_pages
 from tests.browser import visiting
 from tests.server.support import http
 from tests.support import ROOT
@@ -95,7 +96,7 @@ def pages(reader):
 @pytest.fixture(scope="module")
 def routes(scenario):
     served = live.Testbed(load(scenario), None, 0)
-    return [route for part in PARTS for route in part.router(served).routes]
+    return [*console.router(served).routes, *service_pages(served.session.plan.scenario.services).routes]
 
 
 def test_links_lead_to_every_page(pages, routes):

@@ -2,6 +2,7 @@
 
 from lxml import html
 
+from testbed.services.smt.service import SmtService
 from tests.services.smt import lab
 from tests.services.smt.lab import CODE, SPARE, Lab
 
@@ -20,7 +21,7 @@ DAY = 86_400
 class PortalLab(Lab):
     @property
     def portal(self):
-        return self.session.simulation.portal
+        return self.session.simulation.service(SmtService).portal
 
     def does(self, kind, then=0, **fields):
         answer = self.step(**{f"portal_{kind}": fields})
@@ -41,7 +42,7 @@ class PortalLab(Lab):
         """Of the customer at a home, or else of acme's administrator."""
         people = self.portal.people
         visitor = (
-            people.customer(self.session.simulation.home_number(home)) if home else people.employee("acme")
+            people.customer(self.session.plan.population.index_of(home)) if home else people.employee("acme")
         )
         return self.portal.outbox.mail(visitor, self.session.now + later)
 

@@ -200,7 +200,7 @@ def test_4_3_a_report_has_the_company_s_messages_of_a_central_day_as_they_stood(
     lab.step(load_control=EVENT | {"start": "+1h"})
     lab.does("report", then=3600, by="acme", date=TODAY, types=["LCE", "CLE"])
     (order,) = lab.portal.reports.published(lab.session.now)
-    (rows,) = lab.portal.reports.rows(order, [lab.session.simulation.world.head_end.log.rows()])
+    (rows,) = lab.portal.reports.rows(order, [lab.session.simulation.status_log.rows()])
     of_first = [row["StatusCode"] for row in lab.log() if row["RequestID"] == "1"]
     assert set(rows["request"]) == {1}
     assert 0 < len(rows) == len(of_first) - of_first.count("COM") < len(of_first)
