@@ -15,7 +15,7 @@ __all__ = ["InputError", "Server", "SurroundingsError", "run"]
 
 
 def run(scenario: str | PathLike[str], out: str | PathLike[str] | None = None) -> dict[str, Any]:
-    """Runs a scenario, given by its path or its bundled name, and returns what `summary.json` holds.
+    """Run a scenario, given by its path or its bundled name, and return what `summary.json` holds.
 
     The files are written only if `out` names a folder. A failed expectation or an undelivered feed is counted in the
     summary's `expectations` as failed, and raises nothing. Raises InputError for a bad scenario or a file that is in

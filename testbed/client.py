@@ -19,7 +19,7 @@ from pathlib import Path
 from typing import IO, TYPE_CHECKING, Any, Self, TypeVar
 from urllib.parse import quote
 
-from testbed.errors import InputError, Mistake, SurroundingsError, suggestion
+from testbed.errors import InputError, Mistake, SurroundingsError, refusal, suggestion
 
 if TYPE_CHECKING:
     import requests as http
@@ -59,7 +59,7 @@ def _silence(seconds: float) -> SurroundingsError:
 
 
 def _written(value: object) -> str:
-    """A value that JSON lacks, as a scenario would have it."""
+    """Write a value that JSON lacks, as a scenario would have it."""
     if not isinstance(value, timedelta):
         return str(value)
     return f"{value.total_seconds() * 1000:.0f}ms" if value.microseconds else f"{value.total_seconds():.0f}s"
@@ -87,7 +87,7 @@ class Server:
         timeout: float = 120,
     ) -> None:
         if not 0 < timeout <= 86_400:
-            raise InputError(Mistake("timeout", None, "is in seconds, more than 0 and at most 86,400"))
+            raise refusal("timeout", "is in seconds, more than 0 and at most 86,400")
         self._timeout = timeout
         self._scenario = os.fspath(scenario)
         self._security = security
@@ -205,7 +205,7 @@ class Server:
         except http.Timeout:
             raise _silence(limit or self._timeout) from None
         if response.status_code in (404, 413, 422):
-            raise InputError(Mistake(f"/api/{path}", None, str(response.json()["detail"])))
+            raise refusal(f"/api/{path}", str(response.json()["detail"]))
         response.raise_for_status()
         return response
 
@@ -229,18 +229,18 @@ class Server:
                 return items
 
     def advance(self, seconds: float | timedelta) -> Json:
-        """Moves the clock on, and returns `{now, speed}` when the world is there."""
+        """Move the clock on, and return `{now, speed}` when the world is there."""
         return self._post_and_wait(
             "clock/advance",
             {"seconds": seconds.total_seconds() if isinstance(seconds, timedelta) else seconds},
         )
 
     def step(self, step: Json | None = None, /, **kind: Json) -> Json:
-        """Does one step now: `step({"press": {...}})` or `step(press={...})`. Raises InputError for a bad one."""
+        """Take one step now: `step({"press": {...}})` or `step(press={...})`. Raises InputError for a bad one."""
         return self._post_and_wait("steps", {**(step or {}), **kind})
 
     def home(self, name: str) -> Json:
-        """The state of a home, by its name or its ESIID."""
+        """Return the state of a home, by its name or its ESIID."""
         home: Json = self._get(f"homes/{quote(name, safe='')}").json()
         return home
 
@@ -248,11 +248,11 @@ class Server:
         return self._all("homes", fleet=fleet)
 
     def message_log(self) -> list[dict[str, str]]:
-        """Its rows, by the column names of `message-log.csv`."""
+        """Return the message log's rows, by the column names of `message-log.csv`."""
         return list(csv.DictReader(io.StringIO(self._get("message-log").text)))
 
     def requests(self) -> list[Json]:
-        """The requests received, the oldest first, each with its answer and the reason for it."""
+        """Return the requests received, the oldest first, each with its answer and the reason for it."""
         return self._all("requests")
 
     def reset(self) -> Json:
@@ -260,7 +260,7 @@ class Server:
         return clock
 
     def smt(self, account: str) -> zeep.Client:
-        """A zeep client whose `service` has all of SMT's operations.
+        """Return a zeep client whose `service` has all of SMT's operations.
 
         It fills in the request header's fields where they are left out, and in strict mode it signs.
         """
@@ -268,5 +268,5 @@ class Server:
 
         requesters = {requester["account"]: requester for requester in self._all("requesters")}
         if account not in requesters:
-            raise InputError(Mistake(account, None, f"is not a requester; {suggestion(account, requesters)}"))
+            raise refusal(account, f"is not a requester; {suggestion(account, requesters)}")
         return smt_client(self.url, self._session(account), requesters[account], self.certs, self._timeout)

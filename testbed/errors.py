@@ -22,7 +22,7 @@ class Mistake(NamedTuple):
 
 
 def _one_line(message: str) -> str:
-    """A message may quote the input or a library, with line breaks or a terminal's escape codes."""
+    """Escape the line breaks and terminal codes in a message, which may quote the input or a library."""
     return _CONTROLS.sub(lambda found: ascii(found[0])[1:-1], message)
 
 
@@ -38,8 +38,13 @@ class InputError(Exception):
         return "\n".join(map(str, self.mistakes))
 
 
+def refusal(source: object, message: str, line: int | None = None) -> InputError:
+    """Build the error for a single mistake in a file or a flag."""
+    return InputError(Mistake(str(source), line, message))
+
+
 class SurroundingsError(Exception):
-    """The input was good, but the machine failed: a full disk, a folder that cannot be written."""
+    """A failure of the machine, not of the input: a full disk, a folder that cannot be written."""
 
 
 def counted(number: int, noun: str) -> str:
@@ -47,21 +52,21 @@ def counted(number: int, noun: str) -> str:
 
 
 def listing(names: Iterable[object], most: int = 20) -> str:
-    """Names for a message, cut short when there are many."""
+    """Join names for a message, cut short when there are many."""
     words = [str(name) for name in names]
     rest = f" and {len(words) - most:,} more" if len(words) > most else ""
     return ", ".join(words[:most]) + rest
 
 
 def nearest(word: str, known: Iterable[str]) -> str | None:
-    """The known word that this one is probably a slip for."""
+    """Return the known word that this one is probably a slip for."""
     by_lower = {name.lower(): name for name in known}
     near = get_close_matches(word.lower()[:100], by_lower, n=1)
     return by_lower[near[0]] if near else None
 
 
 def suggestion(word: str, known: Iterable[str]) -> str:
-    """The end of a message about an unknown word: the nearest known one, or else all of them."""
+    """Return the end of a message about an unknown word: the nearest known one, or else all of them."""
     names = list(dict.fromkeys(known))
     if near := nearest(word, names):
         return f"did you mean '{near}'?"

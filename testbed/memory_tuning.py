@@ -11,7 +11,7 @@ from itertools import count
 _SELDOM = (2_000_000, 20, 20)
 _RELEASE_SECONDS = 5.0
 _RELEASES_PER_COLLECTION = (1, 12, 60)
-"""For each generation. Collecting the oldest holds up requests, by a tenth of a second or more."""
+"""How often each generation is collected. The oldest holds up requests, by a tenth of a second or more."""
 _TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 """Options of glibc's `mallopt`."""
 
@@ -27,24 +27,20 @@ def _set_thresholds(*, trim: int, mmap: int) -> None:
 
 
 def keep_freed_memory() -> None:
-    """For a process that only runs. glibc would give each piece's arrays back, and fault them in for the next."""
+    """Tune the heap for a run. glibc would give each chunk's arrays back, and fault them in for the next."""
     _set_thresholds(trim=2**28, mmap=2**25)
 
 
 def keep_no_large_blocks() -> None:
-    """For a server. After one large answer glibc would put all such blocks in its heap, and leave holes there.
+    """Tune a server's heap, in which glibc would put all large blocks after one large answer, and leave holes.
 
     asyncio takes 256 KiB for each read, which has to stay below both thresholds.
     """
     _set_thresholds(trim=2**20, mmap=300_000)
 
 
-def trim_heap() -> None:
-    _call_glibc("malloc_trim", ctypes.c_size_t(0))
-
-
 def dedicate_worker() -> None:
-    """For a process that does nothing but shards, before it imports the simulator."""
+    """Tune a process that does nothing but shards, before it imports the simulator."""
     keep_freed_memory()
     gc.set_threshold(*_SELDOM)
     atexit.register(gc.freeze)  # or it would walk every library again and again as it ends
@@ -52,7 +48,7 @@ def dedicate_worker() -> None:
 
 @contextmanager
 def collecting_seldom() -> Iterator[None]:
-    """A fleet is many small, long-lived objects, which the collector would otherwise walk again and again."""
+    """Collect garbage seldom: a fleet is many small, long-lived objects, which would be walked again and again."""
     usual = gc.get_threshold()
     gc.set_threshold(*_SELDOM)
     try:
@@ -80,4 +76,4 @@ async def release_memory_regularly() -> None:
         gc.collect(
             max(generation for generation, every in enumerate(_RELEASES_PER_COLLECTION) if turn % every == 0)
         )
-        trim_heap()
+        _call_glibc("malloc_trim", ctypes.c_size_t(0))

@@ -26,7 +26,7 @@ _ROOT = Path(__file__).resolve().parents[1]
 
 
 def _is_foreign(spec: ModuleSpec | None) -> bool:
-    """A folder without `__init__.py` has no origin, and hides nothing."""
+    """Return whether a module is someone else's. A folder without `__init__.py` has no origin, and hides nothing."""
     return bool(spec and spec.origin and Path(spec.origin).resolve().parent != _ROOT / spec.name)
 
 
@@ -37,7 +37,7 @@ def _own_first() -> list[str]:
 
 
 def put_first() -> None:
-    """For a process that is the product's, before it imports either. Its workers inherit the order."""
+    """Put the product's packages first on its own process's path, before either is imported. Workers inherit that."""
     sys.path[:] = _own_first()
 
 
@@ -49,7 +49,7 @@ def _hidden() -> bool:
 
 
 def call(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-    """Calls it where the product's packages can be imported. What goes in and comes out must pickle."""
+    """Call a function where the product's packages can be imported. What goes in and comes out must pickle."""
     if not _hidden():
         return function(*arguments, **keywords)
     with tempfile.TemporaryDirectory(prefix="han-testbed-") as folder:

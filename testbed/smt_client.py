@@ -12,7 +12,7 @@ from testbed.services.smt.operations import EVERYTHING_PATH
 
 
 class _Service:
-    """Stands before zeep's own service, and completes each request's header."""
+    """A wrapper of zeep's own service that completes each request's header."""
 
     def __init__(self, service: Any, header: dict[str, Any]) -> None:
         self._service = service

@@ -5,11 +5,11 @@ import io
 from collections.abc import Iterable, Sequence
 
 _OPERATORS = tuple("=+-@\uff1d\uff0b\uff0d\uff20")
-"""And their full-width forms, which spreadsheets in East Asian languages take for them."""
+"""The signs that begin a formula, with the full-width forms that East Asian spreadsheets take for them."""
 
 
 def inert(text: str) -> str:
-    """A user's text, in a form that a spreadsheet will not run as a formula, even if it trims cells."""
+    """Return a user's text, in a form that a spreadsheet will not run as a formula, even if it trims cells."""
     return f"'{text}" if text.startswith(("\t", "\r")) or text.lstrip().startswith(_OPERATORS) else text
 
 

@@ -7,7 +7,7 @@ MAX_ADDRESSES = 10_000
 MAX_MESSAGE_CHARACTERS = 80
 SLOTS = 5
 KEPT_DAYS = 10
-"""Of a report, and of a removed or failed device in the portal's second list."""
+"""How long a report is kept, and a removed or failed device in the portal's second list."""
 NOW = "2000-01-01T00:00:00Z"
 
 FAULTS = {
@@ -70,7 +70,7 @@ CUSTOMER, CUSTOMER_TYPE = "customer", 2
 class DeviceKind(NamedTuple):
     words: str
     bit: int
-    """In a provisioning request's DeviceClass. Table 12 leaves the fifth unnamed."""
+    """The kind's bit in a provisioning request's DeviceClass. Table 12 leaves the fifth unnamed."""
 
 
 DEVICE_KINDS = {
@@ -86,7 +86,7 @@ DEVICE_KINDS = {
 class RemovalReason(NamedTuple):
     words: str
     code: str
-    """Table 13's. The portal has five reasons more than that table, and each goes by the nearest."""
+    """The code in Table 13. The portal has five reasons more than that table, and each goes by the nearest."""
 
 
 REMOVAL_REASONS = {

@@ -21,7 +21,7 @@ class DispatchLog(dict[int, Dispatch]):
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self.last_gone = 0
-        """Those up to this number have left the memory."""
+        """The number up to which dispatches have been evicted from memory."""
         self._latest: dict[tuple[str, Category, int | None], Dispatch] = {}
         self._last_gone_at = 0
         self._highest_gone: dict[tuple[str, Category], int] = {}
@@ -32,10 +32,8 @@ class DispatchLog(dict[int, Dispatch]):
         raise KeyError(number)
 
     def _archived(self, condition: str, *values: Any) -> list[Dispatch]:
-        unpack, rows = (
-            cache(unpack_homes),
-            self._archive.select(f"SELECT * FROM orders WHERE {condition}", *values),
-        )
+        unpack = cache(unpack_homes)
+        rows = self._archive.select(f"SELECT * FROM orders WHERE {condition}", *values)
         return [Dispatch.from_row(row, unpack) for row in rows]
 
     def latest_archived(self, account: str | None, category: Category, message_id: int) -> Dispatch | None:
@@ -63,9 +61,8 @@ class DispatchLog(dict[int, Dispatch]):
         return among
 
     def record(self, dispatch: Dispatch) -> None:
-        self[dispatch.number] = self._latest[dispatch.account, dispatch.category, dispatch.message_id] = (
-            dispatch
-        )
+        self[dispatch.number] = dispatch
+        self._latest[dispatch.account, dispatch.category, dispatch.message_id] = dispatch
 
     def latest(self, account: str, category: Category, message_id: int | None) -> Dispatch | None:
         dispatch = self._latest.get((account, category, message_id))
@@ -106,10 +103,8 @@ class DispatchLog(dict[int, Dispatch]):
         going = list(islice(self.values(), max(0, len(self) - self._archive.limits.requests)))
         for dispatch in going:
             del self[dispatch.number]
-            if (
-                self._latest.get(key := (dispatch.account, dispatch.category, dispatch.message_id))
-                is dispatch
-            ):
+            key = dispatch.account, dispatch.category, dispatch.message_id
+            if self._latest.get(key) is dispatch:
                 del self._latest[key]
             self._highest_gone[key[:2]] = max(dispatch.message_id or 0, self._highest_gone.get(key[:2], 0))
             self.last_gone, self._last_gone_at = dispatch.number, dispatch.time

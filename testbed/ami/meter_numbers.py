@@ -12,19 +12,19 @@ class MeterNumbers:
 
     def __init__(self, meters: Sequence[str], tdsp_of: Callable[[int], str]) -> None:
         self.serials = list(meters)
-        """By premise."""
+        """The serial number of each premise's meter."""
         self._tdsp_of = tdsp_of
 
     @cached_property
     def _premises(self) -> dict[str, list[int]]:
-        """By serial number, in capitals. A customer list may give one number to several premises."""
+        """The premises by serial number, in capitals. A customer list may give one number to several premises."""
         found: dict[str, list[int]] = {}
         for premise, serial in enumerate(self.serials):
             found.setdefault(serial.upper(), []).append(premise)
         return found
 
     def holder(self, meter: str) -> int | None:
-        """The premise whose meter has this number, as it stands or in its TDSP's form (section 5.1.4)."""
+        """Return the premise whose meter has this number, as it stands or in its TDSP's form (section 5.1.4)."""
         meter = meter.upper()
         for code, tdsp in TDSPS.items():
             prefix, suffix = tdsp.meter_form.split("{}")
@@ -35,7 +35,7 @@ class MeterNumbers:
         return None
 
     def generated(self, premise: int, now: int) -> str:
-        """A free number for an exchange that names none."""
+        """Return a free number for an exchange that names none."""
         serial = self.serials[premise]
         while self.holder(serial) is not None:
             serial = f"7{draws.key(serial, now) % 10**9:09}"
@@ -48,7 +48,7 @@ class MeterNumbers:
 
 
 def in_use(meter: str) -> str:
-    """The refusal of a number that has a holder. It names no premise, which a visitor may have no right to."""
+    """Word the refusal of a number in use. It names no premise, which a portal user may have no right to see."""
     return (
         f"meter: '{meter}' is the number of a meter that is in use; give another, or none for a generated one"
     )

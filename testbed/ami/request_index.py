@@ -12,9 +12,9 @@ from testbed.ami.retention import Archive, Row
 Id = int | str
 
 _MOST_PARTS = 100
-"""A million homes, at 10,000 addresses to a request."""
+"""The most dispatches of one request: a million homes, at 10,000 addresses to each."""
 _FIRST_FREE_NUMBER = 2_023_700_001
-"""Far from the ids that people choose, and still a signed 32-bit number."""
+"""The first generated id: far from those that people choose, and still a signed 32-bit number."""
 
 
 @dataclass
@@ -36,14 +36,14 @@ class RequestIndex:
     def __init__(
         self, dispatches: DispatchLog, archive: Archive, numbers: Iterator[int] | None = None
     ) -> None:
-        """`numbers` supplies the ids of steps that have none, in place of the index's own count."""
+        """Start an empty index. `numbers` supplies the ids of steps that have none, in place of its own count."""
         self._dispatches = dispatches
         self._archive = archive
         self._numbers = numbers
         self.events: list[RequestEntry] = []
         self._latest: dict[tuple[Category, Id | None], RequestEntry] = {}
         self.entries: dict[int, RequestEntry] = {}
-        """Those in memory, by the number of each of their dispatches."""
+        """The requests in memory, by the number of each of their dispatches."""
         self.words: set[tuple[str, str]] = set()
         """The category and id of each request whose id is a word."""
         self._words_gone: dict[tuple[Category, str], int] = {}
@@ -63,9 +63,8 @@ class RequestIndex:
         entry.dispatches.append(dispatch)
         self.entries[dispatch.number] = entry
         self._free += dispatch.message_id == self._free
-        self._latest[dispatch.category, entry.id] = self._latest[dispatch.category, dispatch.message_id] = (
-            entry
-        )
+        for id_ in (entry.id, dispatch.message_id):
+            self._latest[dispatch.category, id_] = entry
 
     def latest(self, category: Category, id_: Id) -> RequestEntry | None:
         if entry := self._latest.get((category, id_)):

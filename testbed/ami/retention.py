@@ -43,7 +43,7 @@ class MemoryLimits(NamedTuple):
     requests: int
     log_rows: int
     changes: int
-    """Of the provisioning history."""
+    """The limit for the provisioning history."""
 
 
 class Archive:
@@ -84,4 +84,4 @@ class StoredState(NamedTuple):
     settings: Mapping[str, Any]
     values: Mapping[str, bytes]
     rows: Callable[[str], Iterator[Row]]
-    """Reads a table in the order in which it was written. Records may be evicted between two rows."""
+    """A function that reads a table in written order. Records may be evicted between two rows."""

@@ -40,7 +40,7 @@ Rows = NDArray[np.void]
 
 
 class DeliveryStatus(IntEnum):
-    """The codes of rows about a premise. Those of rows about a device are the SEP statuses."""
+    """The codes of the log's rows about a premise. Those of rows about a device are the SEP statuses."""
 
     ACCEPTED = CONFIRMED + 1
     AT_TDSP = CONFIRMED + 2
@@ -103,7 +103,7 @@ class _Span(NamedTuple):
 
 @lru_cache(maxsize=1024)
 def _after(seen: int, code: int) -> tuple[int, int] | None:
-    """What `_seen` has for a device after this status, and the row's `before`. None is for a repeat."""
+    """Return what `_seen` has for a device after this status, and the row's `before`; None for a repeat."""
     bit = _BITS.get(code, 0)
     if not bit or seen & bit:
         return None
@@ -111,7 +111,7 @@ def _after(seen: int, code: int) -> tuple[int, int] | None:
 
 
 def _note(devices: dict[int, int], home: int, mac: int, code: int) -> int | None:
-    """Gives the row's `before`, or None for a repeat."""
+    """Note a device's status. Return the row's `before`, or None for a repeat."""
     key = home << 64 | mac
     if (after := _after(devices.get(key, 0), code)) is None:
         return None
@@ -120,7 +120,7 @@ def _note(devices: dict[int, int], home: int, mac: int, code: int) -> int | None
 
 
 def _retrace(rows: Rows, reports: NDArray[np.bool_], seen: dict[int, dict[int, int]]) -> None:
-    """Works out `before` again for some of the devices' rows."""
+    """Work out `before` again for some of the devices' rows."""
     said = rows[reports][["request", "home", "mac", "code"]].tolist()
     rows["before"][reports] = [_note(seen.setdefault(request, {}), *rest) or 0 for request, *rest in said]
 
@@ -158,11 +158,11 @@ class MessageLog:
         self._seen: dict[int, dict[int, int]] = {}
         """By request and device: the bits of the statuses that would be repeats, and above those all it ever sent."""
         self._packed: dict[int, bytes] = {}
-        """The same for requests that have gone quiet, in a fortieth of the space."""
+        """The entries of `_seen` for requests that have gone quiet, in a fortieth of the space."""
         self._packed_at = 0
         self._handed_out = 0
         self._released = 0
-        """Up to this request, `_seen` has only those that are `_expected`. The others' follows from their rows."""
+        """The last request released. Up to it `_seen` has only the `_expected`; the rest follows from the rows."""
         self._expected: set[int] = set()
         self._recalled: list[int] = []
 
@@ -178,7 +178,7 @@ class MessageLog:
             self._keep(rows)["home"] = homes
 
     def add_arrivals(self, times: NDArray[np.int64], homes: Indices, request: int) -> None:
-        """The request reaches each of these ESIs at its own time, before any step of that second.
+        """Log that a request reaches each of these ESIs at its own time, before any step of that second.
 
         The rows are then no longer in the order of `logged`, so such a log is only good for `drain`.
         """
@@ -187,7 +187,7 @@ class MessageLog:
         rows["home"], rows["time"], rows["logged"] = homes, times, times
 
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
-        """A device repeats itself after a restart, so each status is logged once, unless it opted in between."""
+        """Log a device's status. Restarts cause repeats, so each is logged once, unless it opted in between."""
         devices = self._seen.get(request)
         if devices is None:
             devices = self._seen[request] = self._recall(request)
@@ -207,11 +207,11 @@ class MessageLog:
         return seen[request]
 
     def expect(self, request: int) -> None:
-        """More statuses are to come of a request that is about to be released."""
+        """Note that more statuses are to come of a request that is about to be released."""
         self._expected.add(request)
 
     def release(self, last: int, no_longer_expected: list[int]) -> None:
-        """Stops keeping track of what devices have said of the requests up to `last`."""
+        """Stop keeping track of what devices have said of the requests up to `last`."""
         self._expected.difference_update(no_longer_expected)
         for request in chain(range(self._released + 1, last + 1), no_longer_expected, self._recalled):
             if request not in self._expected:
@@ -219,7 +219,7 @@ class MessageLog:
         self._released, self._recalled = last, []
 
     def evict(self, keep: int) -> None:
-        """The oldest rows leave the memory. At least `keep` stay."""
+        """Drop the oldest rows from memory. At least `keep` stay."""
         if not self._archive.keeps:
             self._fresh_rows()  # nobody else asks, and it joins the small blocks
         if self.held < keep + SPAN_ROWS:
@@ -242,16 +242,15 @@ class MessageLog:
             self._spans.append(_Span(first, int(rows["time"].min()), int(rows["logged"][-1]), requests))
 
     def size(self) -> int:
-        """How many rows there are in memory."""
         return self.held + len(self._recent) // ROW.itemsize
 
     def rows(self) -> Rows:
-        """Those in memory, in the order in which they were logged."""
+        """Return the rows in memory, in the order in which they were logged."""
         self._flush()
         return joined(self._blocks)
 
     def drain(self, now: int) -> Rows:
-        """Hands over the rows and keeps none of them, so that a long run's log does not fill the memory."""
+        """Hand over the rows and keep none of them, so that a long run's log does not fill the memory."""
         rows = self.rows()
         self._blocks, self.held, self._handed_out = [], 0, 0
         if now >= self._packed_at + _IDLE_SECONDS:
@@ -262,23 +261,23 @@ class MessageLog:
         return rows
 
     def rows_about(self, requests: list[int], since: int) -> Rows:
-        """Those of some requests that were accepted at `since` or later. Older rows are not looked at."""
+        """Return the rows of some requests that were accepted at `since` or later. Older rows are not looked at."""
         later = takewhile(lambda block: len(block) and block["logged"][-1] >= since, reversed(self._blocks))
         # An open page asks twice a second, so a flush here would leave a great many tiny blocks.
         blocks = [*reversed(list(later)), np.frombuffer(bytes(self._recent), ROW)]
         found = [about(block, requests) for block in blocks]
-        shelved = [
+        archived = [
             _from_archive(self._archive, span.first, requests)
             for span in self._spans
             if span.last_logged >= since and any(request in span.requests for request in requests)
         ]
-        rows = joined([*shelved, *found])
-        if shelved or min(requests, default=0) <= self._released:
+        rows = joined([*archived, *found])
+        if archived or min(requests, default=0) <= self._released:
             _retrace(rows, rows["mac"] != 0, {})
         return rows
 
     def parts(self) -> Iterator[Rows]:
-        """All the rows so far, a part at a time, each with earlier times than the next. Any thread may read them."""
+        """Return all rows so far in parts, each with earlier times than the next. Any thread may read them."""
         self._flush()
         return _by_time(self._archive, list(self._spans), [block for block in self._blocks if len(block)])
 
@@ -300,7 +299,7 @@ class MessageLog:
         return fresh
 
     def restore(self, rows: Rows) -> None:
-        """Takes in the next rows of an earlier life, after its requests have been released."""
+        """Take in the next rows of a stored log, after its requests have been released."""
         self._blocks.append(rows)
         self.held, self._handed_out = self.held + len(rows), len(self._blocks)
         expected = self._expected.intersection(np.unique(rows["request"]).tolist())
@@ -319,12 +318,12 @@ class MessageLog:
 
 
 def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterator[Rows]:
-    """A status may be logged long after its time, so a row waits until no later block has one as early."""
+    """Yield the log in parts by time. A row may be logged late, so it waits until no later block has one as early."""
     earliest = [*(span.earliest for span in spans), *(int(block["time"].min()) for block in blocks), 2**62]
     bounds = list(accumulate(reversed(earliest), min))[::-1]
-    shelved = (_from_archive(archive, span.first) for span in spans)
+    archived = (_from_archive(archive, span.first) for span in spans)
     waiting: list[Rows] = []
-    for position, block in enumerate(chain(shelved, blocks)):
+    for position, block in enumerate(chain(archived, blocks)):
         waiting.append(block)
         if (bound := bounds[position + 1]) > bounds[position]:
             rows = joined(waiting)
@@ -333,10 +332,10 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
 
 
 def about(rows: Rows, requests: Sequence[int]) -> Rows:
-    """Indexing by a mask would copy them field by field, in eight times as long."""
+    """Return the rows of some requests. Indexing by a mask would copy them field by field, in eight times as long."""
     return rows.compress(np.isin(rows["request"], requests, kind="sort"))
 
 
 def joined(blocks: Iterable[Rows]) -> Rows:
-    """As bytes, since `np.concatenate` would copy rows field by field, in several times as long."""
+    """Join blocks of rows as bytes: `np.concatenate` would copy them field by field, in several times as long."""
     return np.concatenate([np.empty(0, np.uint8), *(block.view(np.uint8) for block in blocks)]).view(ROW)

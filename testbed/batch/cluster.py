@@ -1,8 +1,8 @@
 """Shards on a Dask cluster.
 
-Each shard is a task that sends its pieces home through one short queue. So workers need no disk, and a slow
-disk at home holds them back instead of filling a memory. Dask starts a lost worker's tasks again elsewhere;
-they yield the same pieces as before, and those that have arrived already are dropped.
+Each shard is a task that sends its chunks to the client through one short queue. So workers need no disk, and a slow
+disk there holds them back instead of filling a memory. Dask starts a lost worker's tasks again elsewhere;
+they yield the same chunks as before, and those that have arrived already are dropped.
 """
 
 import asyncio
@@ -26,9 +26,9 @@ from distributed.utils import sync
 
 import devices
 from testbed.ami.indices import Indices
-from testbed.batch.dask_queue import POLL_SECONDS, Letter, Post
+from testbed.batch.dask_queue import POLL_SECONDS, ChunkQueues, QueuedChunk
 from testbed.batch.executor import Common, Executor, Yielded
-from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.errors import SurroundingsError, refusal
 from testbed.memory_tuning import collecting_seldom, dedicate_worker
 
 _CONNECT_SECONDS = 10
@@ -49,7 +49,7 @@ _LOCAL_SETTINGS = {
 
 @cache
 def _release() -> str:
-    """A digest of the simulator's code, which has to be the same everywhere."""
+    """Return a digest of the simulator's code, which has to be the same everywhere."""
     folders = Path(devices.__file__).parent, Path(__file__).parents[1]
     files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
     return sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()
@@ -61,12 +61,12 @@ def _unpack(release: str, packed: bytes) -> Any:
     return pickle.loads(packed)
 
 
-def _work(orders: Any, homes: Indices, shard: int, run: str) -> None:
-    job, common = orders
+def _work(shared: Any, homes: Indices, shard: int, run: str) -> None:
+    job, common = shared
     worker = distributed.get_worker()
 
     def send(position: int, packed: bytes) -> bool:
-        return bool(sync(worker.loop, worker.scheduler.han_put, run=run, letter=(shard, position, packed)))
+        return bool(sync(worker.loop, worker.scheduler.han_put, run=run, chunk=(shard, position, packed)))
 
     position = 0
     with collecting_seldom():
@@ -86,7 +86,7 @@ class _Cluster:
         with self._failing():
             self.size = max(1, sum(self._ask(self._scheduler.ncores).values()))
             try:
-                client.register_plugin(Post())
+                client.register_plugin(ChunkQueues())
             except ImportError:
                 raise self._failure("its scheduler does not have this release of han-testbed") from None
         # A local scheduler is in this process, so what reaches it need not cross a socket again.
@@ -104,9 +104,9 @@ class _Cluster:
             self._ask(self._scheduler.han_open, client=client.id, run=run)
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large graph
                 # A task, as data that is only scattered would be lost with its worker.
-                orders = client.submit(_unpack, _release(), pickle.dumps((job, common)), key=f"{run}-orders")
+                shared = client.submit(_unpack, _release(), pickle.dumps((job, common)), key=f"{run}-orders")
                 tasks = {
-                    shard: client.submit(_work, orders, homes, shard, run, key=(run, shard))
+                    shard: client.submit(_work, shared, homes, shard, run, key=(run, shard))
                     for shard, homes in enumerate(shards)
                 }
             awaited = dict.fromkeys(tasks, 0)
@@ -122,7 +122,7 @@ class _Cluster:
                         del awaited[shard]
                         tasks.pop(shard).release()  # so that losing its worker does not have it done again
             finally:
-                for task in (orders, *tasks.values()):
+                for task in (shared, *tasks.values()):
                     task.release()
 
     def _ask(self, handler: Any, **arguments: str) -> Any:
@@ -130,8 +130,8 @@ class _Cluster:
             raise ConnectionError
         return self._client.sync(handler, callback_timeout=WORKER_WAIT_SECONDS, **arguments)
 
-    def _next(self, run: str, tasks: list[Any]) -> Letter:
-        deserted = 0
+    def _next(self, run: str, tasks: list[Any]) -> QueuedChunk:
+        without_workers = 0
         while True:
             answer = self._ask(self._get, run=run)
             if answer is None:
@@ -139,14 +139,14 @@ class _Cluster:
             for task in tasks:
                 if task.status in ("error", "cancelled"):
                     raise self._failure(f"a worker could not simulate its homes: {_cause(task)}")
-            letter, workers = answer
-            if letter:
-                shard, position, packed = letter
+            chunk, workers = answer
+            if chunk:
+                shard, position, packed = chunk
                 return shard, position, packed
-            deserted = 0 if workers else deserted + POLL_SECONDS
-            if deserted == POLL_SECONDS:
+            without_workers = 0 if workers else without_workers + POLL_SECONDS
+            if without_workers == POLL_SECONDS:
                 self._tell(f"Waiting up to {WORKER_WAIT_SECONDS} seconds for a worker to join {self._name}")
-            if deserted >= WORKER_WAIT_SECONDS:
+            if without_workers >= WORKER_WAIT_SECONDS:
                 raise self._failure(f"it has had no worker for {WORKER_WAIT_SECONDS} seconds")
 
     def _failure(self, reason: str) -> SurroundingsError:
@@ -173,7 +173,7 @@ def _cause(task: Any) -> str:
 
 @contextmanager
 def _deaf_to_interrupts() -> Iterator[None]:
-    """Threads and processes that start here never hear Ctrl-C, so this thread alone winds the run up."""
+    """Block Ctrl-C for the threads and processes that start here, so that this thread alone winds the run up."""
     if not hasattr(signal, "pthread_sigmask"):
         yield
         return
@@ -221,8 +221,8 @@ def local(workers: int) -> Iterator[Executor]:
         yield _Cluster(client, "the local cluster")
 
 
-async def _greet(address: str) -> None:
-    """Dask's client would wait for ever on a port that is open and silent."""
+async def _probe(address: str) -> None:
+    """Check that a scheduler answers. Dask's client would wait for ever on a port that is open and silent."""
     async with asyncio.timeout(_CONNECT_SECONDS):
         link = await connect(address, **distributed.Security().get_connection_args("client"))
     await link.close()
@@ -230,7 +230,7 @@ async def _greet(address: str) -> None:
 
 @contextmanager
 def remote(address: str, tell: Callable[[str], None] = lambda _: None) -> Iterator[Executor]:
-    """Dask's own configuration gives the keys of a `tls://` cluster. `tell` is given the reason for a wait."""
+    """Connect to a cluster, with Dask's own configured keys for `tls://`. `tell` is given the reason for a wait."""
     try:
         scheme, place = parse_address(address)
         host, _ = parse_host_port(place)
@@ -238,9 +238,9 @@ def remote(address: str, tell: Callable[[str], None] = lambda _: None) -> Iterat
             raise ValueError(address)
     except ValueError:
         message = f"'{address}' is not a scheduler's address, such as tcp://127.0.0.1:8786"
-        raise InputError(Mistake("--scheduler", None, message)) from None
+        raise refusal("--scheduler", message) from None
     try:
-        asyncio.run(_greet(address))
+        asyncio.run(_probe(address))
         client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError, ValueError, MemoryError) as error:
         cause = "no answer" if isinstance(error, TimeoutError) else error

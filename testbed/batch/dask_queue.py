@@ -1,6 +1,6 @@
 """The way from a cluster's workers to their client: a short queue on the scheduler, which goes with the client.
 
-Dask's own `Queue` stays on the scheduler for good, pieces and all, if anyone who used it is killed. It also logs
+Dask's own `Queue` stays on the scheduler for good, chunks and all, if anyone who used it is killed. It also logs
 a traceback for each wait that runs out, and a put that is tried again sends its data again.
 """
 
@@ -10,21 +10,21 @@ from typing import Any
 
 import distributed
 
-Letter = tuple[int, int, bytes]
-"""A shard, the position of one of its pieces, and that piece. The one after its last is empty."""
+QueuedChunk = tuple[int, int, bytes]
+"""A shard, the position of one of its chunks, and that chunk. The one after its last is empty."""
 
 POLL_SECONDS = 1
 _QUEUE_LENGTH = 4
 
 
-class Post(distributed.SchedulerPlugin):  # type: ignore[misc]
-    """One serves all clients. Each has one run at a time."""
+class ChunkQueues(distributed.SchedulerPlugin):  # type: ignore[misc]
+    """The scheduler plugin that holds the queues. One serves all clients, each of which has one run at a time."""
 
     name = "han-testbed"
     idempotent = True
 
     def __init__(self) -> None:
-        self.queues: dict[str, asyncio.Queue[Letter]] = {}
+        self.queues: dict[str, asyncio.Queue[QueuedChunk]] = {}
         self._runs: dict[str, str] = {}
 
     async def start(self, scheduler: Any) -> None:
@@ -39,21 +39,21 @@ class Post(distributed.SchedulerPlugin):  # type: ignore[misc]
         if client in self._scheduler.clients:
             self._runs[client], self.queues[run] = run, asyncio.Queue(_QUEUE_LENGTH)
 
-    async def _put(self, run: str, letter: Letter) -> bool:
-        """Waits for room. False if the run is over."""
+    async def _put(self, run: str, chunk: QueuedChunk) -> bool:
+        """Queue a chunk, waiting for room. Return False if the run is over."""
         while run in self.queues:
             with suppress(TimeoutError):
                 async with asyncio.timeout(POLL_SECONDS):
-                    await self.queues[run].put(letter)
+                    await self.queues[run].put(chunk)
                 return True
         return False
 
-    async def _get(self, run: str) -> tuple[Letter | None, int] | None:
-        """The next letter, if one comes soon, and how many workers are able to work. None if the run is over."""
+    async def _get(self, run: str) -> tuple[QueuedChunk | None, int] | None:
+        """Return the next chunk, if one comes soon, and how many workers are able to work; None if the run is over."""
         if run not in self.queues:
             return None
-        letter = None
+        chunk = None
         with suppress(TimeoutError):
             async with asyncio.timeout(POLL_SECONDS):
-                letter = await self.queues[run].get()
-        return letter, len(self._scheduler.running)
+                chunk = await self.queues[run].get()
+        return chunk, len(self._scheduler.running)

@@ -18,6 +18,8 @@ from testbed.world.metering import Reading
 
 
 class DetailFiles:
+    """The writer of `meters.parquet`, `homes.csv` and `message-log.csv`."""
+
     def __init__(self, draft: Path, plan: Plan) -> None:
         self._plan = plan
         esiids = pa.array(plan.population.esiids, pa.string())
@@ -39,7 +41,7 @@ class DetailFiles:
         self._homes_file.write(next(self._homes, b""))  # now, while the workers have something to do
 
     def finish(self, smt: SmtService) -> dict[str, Iterable[bytes]]:
-        """Ends the files of meters and homes, and gives the content of the log's."""
+        """Finish the files of meters and homes, and return the content of the log's."""
         self._meters.flush()
         self._homes_file.writelines(self._homes)
         self._homes_file.close()

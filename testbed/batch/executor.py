@@ -26,7 +26,7 @@ class Executor(Protocol):
     def run(
         self, job: Callable[[Common, Indices], Iterator[Yielded]], common: Common, shards: Sequence[Indices]
     ) -> Iterator[tuple[Indices, Yielded]]:
-        """Gives all that the job yields for each shard, once and in order, though shards may interleave.
+        """Yield all that the job yields for each shard, once and in order, though shards may interleave.
 
         The job may be started again, and must then yield the same. All that goes in and out must pickle.
         """

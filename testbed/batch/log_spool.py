@@ -22,13 +22,13 @@ _CODEC = pa.Codec("lz4_raw")
 class _Stretch(NamedTuple):
     size: int
     page_keys: NDArray[np.int64]
-    """Of the first row of each page, and of the last row of all."""
+    """The keys of the first row of each page, and of the last row of all."""
     places: NDArray[np.int64]
     """Where in the file each page begins, and where the last ends."""
 
 
 class LogSpool:
-    """A home's rows keep the order in which they were added, where their keys are equal."""
+    """A message log that is sorted on disk. A home's rows with equal keys keep the order in which they were added."""
 
     def __init__(self, folder: Path, rank: NDArray[np.int64], stretch_rows: int = STRETCH_ROWS) -> None:
         self._file = TemporaryFile(dir=folder)  # noqa: SIM115
@@ -47,7 +47,7 @@ class LogSpool:
             self._spill()
 
     def parts(self) -> Iterator[Rows]:
-        """All the rows, in parts of about a stretch. Each part's keys are below the next one's."""
+        """Yield all the rows, in parts of about a stretch. Each part's keys are below the next one's."""
         if not self._stretches:
             yield joined(self._waiting)
             return
@@ -72,7 +72,7 @@ class LogSpool:
             self._stretches.append(_Stretch(len(rows), page_keys, np.array(places)))
 
     def _read(self, stretch: _Stretch, low: int, high: int) -> Iterator[Rows]:
-        """The rows of a stretch with keys from `low` up to `high`, a page at a time."""
+        """Yield the rows of a stretch with keys from `low` up to `high`, a page at a time."""
         after, beyond = stretch.page_keys[:-1].searchsorted([low, high]).tolist()
         pages = range(max(0, after - 1), beyond)
         self._file.seek(stretch.places[pages.start])

@@ -8,18 +8,20 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from testbed.ami.indices import Indices
-from testbed.world.metering import WATT_MINUTES_PER_KWH, Counts, Reading
-from testbed.world.replay import UNREAD
+from testbed.world.metering import WATT_MINUTES_PER_KWH, Reading
+from testbed.world.replay import UNREAD, Counts
 
 _GROUP_ROWS = 400_000
 
 
 def _kwh(counts: Counts) -> pa.Array:
-    """A gap in a usage file is null."""
+    """Convert watt-minutes to kWh, with null for a gap in a usage file."""
     return pa.array(counts / WATT_MINUTES_PER_KWH, mask=counts == UNREAD if counts.min() < 0 else None)
 
 
 class MeterFile:
+    """The writer of `meters.parquet`, which gathers readings into row groups."""
+
     def __init__(self, path: Path, esiids: pa.Array, zone: str) -> None:
         self._esiids = esiids
         time, kwh = pa.timestamp("ms", zone), pa.float64()

@@ -14,7 +14,7 @@ import numpy as np
 from devices.catalog import CATALOG, READS_METER
 from testbed.ami.codes import MAX_ADDRESSES, Category
 from testbed.ami.status_log import ROW
-from testbed.errors import InputError, Mistake, SurroundingsError, counted
+from testbed.errors import SurroundingsError, counted, refusal
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.part import Part
@@ -23,12 +23,12 @@ from testbed.services.smt.service import read_step
 from testbed.world.metering import LOAD_SECONDS, METER_SECONDS
 
 MAX_REQUESTS = 1_000_000
-"""SMT remembers every request, in about a kilobyte."""
+"""The most requests in a run. SMT remembers each, in about a kilobyte."""
 
 # Sizes as they come out, rounded up.
 _PAGE_BYTES = 5_500_000
 _LOAD_ROW_BYTES = 150
-"""In `load.csv` and in the report's charts."""
+"""The size of an interval in `load.csv` and in the report's charts."""
 _REQUEST_BYTES = 200
 _EVENT_BYTES = 800
 _ASSET_POINT_BYTES = 180
@@ -36,18 +36,18 @@ _ASSET_POINT_XML_BYTES = 140
 _DISPATCH_BYTES = 600
 _ACCOUNT_HOUR_BYTES = 300
 _ACCOUNT_READING_BYTES = 100
-_TALLY_BYTES, _CURVE_BYTES, _ASSET_BATCH_BYTES = 25, 12, 42
-"""Of an interval, in the markets' temporary files."""
+_INTERVAL_SUM_BYTES, _CURVE_BYTES, _ASSET_BATCH_BYTES = 25, 12, 42
+"""The sizes of an interval in the markets' temporary files."""
 _AIR_HOUR_BYTES = 6000
-"""Of a named home's display, which keeps reading the meter."""
+"""An hour's capture of a named home's display, which keeps reading the meter."""
 _AIR_REQUEST_BYTES = 1200
-"""For each of a named home's devices."""
+"""A request's capture for each of a named home's devices."""
 _HOME_ROW_BYTES = 110
 _READING_BYTES = 8
 _EXPORT_BYTES = 5
-"""More for each reading of a home with panels."""
+"""The extra size of each reading of a home with panels."""
 _LOG_ROW_BYTES = 105 + ROW.itemsize
-"""In the file, without the ESIID, and while it is being sorted."""
+"""The size of a row in the file, without the ESIID, and while it is being sorted."""
 
 _HOME_ROWS = 3
 _DEVICE_ROWS = 3
@@ -62,7 +62,7 @@ class _Reach(NamedTuple):
     named_devices: float = 0
 
 
-class _Fittings:
+class _DeviceMix:
     """What devices and panels homes have, judged by the first few of each fleet."""
 
     def __init__(self, plan: Plan) -> None:
@@ -76,17 +76,15 @@ class _Fittings:
         for cohort in cohorts:
             own = list(islice(devices, min(cohort.size, _SAMPLE)))
             types, count = [device.type for home in own for device in home], max(1, len(own))
-            named, controls = (
-                cohort.first < plan.population.named,
-                sum(CATALOG[t].takes_events for t in types),
-            )
+            named = cohort.first < plan.population.named
+            controls = sum(CATALOG[t].takes_events for t in types)
             self._each[cohort.first] = controls / count, named * len(types)
             self.home_rows += sum(len(home) or 1 for home in own) / count * cohort.size
             self.exporters += sum(islice(panels, len(own))) / count * cohort.size
             self.named_displays += named * sum(map(types.count, READS_METER))
 
     def reach(self, to: tuple[str, ...], by: str | None) -> _Reach:
-        """Of a request to these names, or without any to all of the requester's homes."""
+        """Return the reach of a request to these names, or without any to all of the requester's homes."""
         population = self._plan.population
         if to:
             parts = [
@@ -106,7 +104,6 @@ class _Fittings:
 
 
 def _played(plan: Plan) -> list[tuple[Part, int]]:
-    """Each step, and how often."""
     actions = {id(scheduled.step): scheduled.step.action for scheduled in plan.schedule}
     return [
         (actions[key], times)
@@ -130,12 +127,12 @@ def require_few_enough_requests(plan: Plan) -> None:
             f"would send {requests:,} requests, one for each {MAX_ADDRESSES:,} homes that a step's `to` names, and the"
             f" limit is {MAX_REQUESTS:,}; leave `to` out, so that one request goes to all the requester's homes"
         )
-        raise InputError(Mistake(str(plan.path), None, message))
+        raise refusal(plan.path, message)
 
 
-def _sendings(plan: Plan, fittings: _Fittings) -> Iterator[tuple[int, int, bool, _Reach]]:
-    """Of each messaging step: how often it is played, in how many requests, whether it is an event, and to whom."""
-    reach = cache(fittings.reach)
+def _sendings(plan: Plan, mix: _DeviceMix) -> Iterator[tuple[int, int, bool, _Reach]]:
+    """Yield for each messaging step: how often it is played, its requests, whether it is an event, and its reach."""
+    reach = cache(mix.reach)
     first = next((one.account for one in plan.scenario.requesters), None)
     for action, times in _played(plan):
         if isinstance(action, steps.Messaging):
@@ -151,12 +148,12 @@ def _sendings(plan: Plan, fittings: _Fittings) -> Iterator[tuple[int, int, bool,
 
 
 def _market_bytes(plan: Plan, events: int) -> float:
-    """What a feed is to send waits in a temporary file, and what it cannot deliver is written once more."""
+    """Estimate the markets' files. A feed's data waits in a temporary one, and is written again if undelivered."""
     markets, seconds = plan.scenario.markets, plan.end - plan.start
     if markets is None:
         return 0
     feeds = Counter(feed.service for feed in markets.feeds)
-    needed = len(markets.groups()) * (markets.history + seconds) / LOAD_SECONDS * _TALLY_BYTES
+    needed = len(markets.groups()) * (markets.history + seconds) / LOAD_SECONDS * _INTERVAL_SUM_BYTES
     if dr := markets.dr:
         reading = _ASSET_POINT_BYTES + _ASSET_BATCH_BYTES * feeds["dr"]
         point = reading * (1 + dr.bad_quality) + _ASSET_POINT_XML_BYTES * (1 + feeds["dr"]) + _CURVE_BYTES
@@ -169,11 +166,11 @@ def _market_bytes(plan: Plan, events: int) -> float:
 
 
 def bytes_needed(plan: Plan, *, detailed: bool) -> int:
-    seconds, population, fittings = plan.end - plan.start, plan.population, _Fittings(plan)
+    seconds, population, mix = plan.end - plan.start, plan.population, _DeviceMix(plan)
     needed: float = _PAGE_BYTES + seconds // LOAD_SECONDS * _LOAD_ROW_BYTES
-    on_air, rows = fittings.named_displays * seconds / 3600 * _AIR_HOUR_BYTES, 0.0
+    on_air, rows = mix.named_displays * seconds / 3600 * _AIR_HOUR_BYTES, 0.0
     events = 0
-    for times, requests, event, reached in _sendings(plan, fittings):
+    for times, requests, event, reached in _sendings(plan, mix):
         needed += times * (requests * _REQUEST_BYTES + event * _EVENT_BYTES)
         events += times * event
         on_air += times * reached.named_devices * _AIR_REQUEST_BYTES
@@ -182,10 +179,8 @@ def bytes_needed(plan: Plan, *, detailed: bool) -> int:
     needed += on_air if plan.scenario.network.link == "air" else 0
     if detailed:
         esiid = max(map(len, population.esiids))
-        needed += fittings.home_rows * (_HOME_ROW_BYTES + esiid) + rows * (_LOG_ROW_BYTES + esiid)
-        needed += (
-            seconds / METER_SECONDS * (population.size * _READING_BYTES + fittings.exporters * _EXPORT_BYTES)
-        )
+        needed += mix.home_rows * (_HOME_ROW_BYTES + esiid) + rows * (_LOG_ROW_BYTES + esiid)
+        needed += seconds / METER_SECONDS * (population.size * _READING_BYTES + mix.exporters * _EXPORT_BYTES)
     return ceil(needed)
 
 

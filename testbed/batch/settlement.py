@@ -49,7 +49,7 @@ class Settlement:
         self.interval_sums = Spool(
             output.temporary(), self._first, LOAD_SECONDS, np.int64, (3, len(markets.groups()))
         )
-        """Every shard's are to be added to it."""
+        """The spool to which every shard's interval sums are to be added."""
 
     def add_history(self, shard_size: int, executor: Executor) -> None:
         """Simulate the days before the start, on which baselines rest."""

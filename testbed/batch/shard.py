@@ -39,7 +39,7 @@ class ShardInput(NamedTuple):
 
 
 class ShardChunk(NamedTuple):
-    """What a stretch of time left behind. Only a shard's last has the measurements."""
+    """A shard's output for a stretch of time. Only its last chunk has the measurements."""
 
     seconds: int
     readings: list[Reading]

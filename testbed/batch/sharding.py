@@ -1,4 +1,4 @@
-"""Running a whole scenario in pieces of bounded size.
+"""Running a whole scenario in shards of bounded size.
 
 A front pass plays the timeline through SMT, with the first shard of homes behind it. That shard holds
 every home that a step singles out, since SMT and expectations need to hear back from those.
@@ -31,11 +31,11 @@ _FRONT_DELIVERIES = 200_000
 """The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""
 
 Progress = Callable[[int], None]
-"""Takes the home-seconds that have just been simulated."""
+"""A callback for the home-seconds that have just been simulated."""
 
 
 class Details(Protocol):
-    """Takes what there is a row of for each home, as the run goes."""
+    """A sink for the data that has rows for each home, as the run goes."""
 
     def take_reading(self, homes: Indices, reading: Reading) -> None: ...
 

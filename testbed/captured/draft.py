@@ -11,7 +11,7 @@ from testbed.captured import dry_run, timing
 from testbed.captured.folder import read_folder
 from testbed.captured.parties import Entry, Needs, Parties
 from testbed.captured.timing import TimedCapture
-from testbed.errors import InputError, Mistake, counted
+from testbed.errors import counted, refusal
 from testbed.inputs.clocks import DAY, HOUR
 from testbed.scenario.model import MAX_DAYS, VERSION
 from testbed.services.smt import operations
@@ -25,7 +25,7 @@ UNNAMED_HOMES = 20
 _SEASONS = {(12, 1, 2): (65, 45), (3, 4, 10, 11): (80, 60), (5, 6, 7, 8, 9): (95, 76)}
 """A fair Texas day's high and low in °F, by month."""
 _REMOVAL_SECONDS = 120
-"""By then a removal has come through on the usual backhaul."""
+"""How long a removal may take to come through on the usual backhaul."""
 
 
 class Draft(NamedTuple):
@@ -40,7 +40,7 @@ def _comment(text: str) -> str:
 
 
 def _flow(value: object) -> str:
-    """On one line."""
+    """Write a value as YAML on one line."""
     dumped = yaml.safe_dump(
         [value], default_flow_style=True, sort_keys=False, allow_unicode=True, width=2**30
     )
@@ -52,7 +52,7 @@ def _line(text: str, assumed: list[str]) -> str:
 
 
 def _when(time: int) -> str:
-    """With its offset only where the clocks repeat it."""
+    """Write a time, with its offset only where the clocks repeat it."""
     local = datetime.fromtimestamp(time, CENTRAL)
     repeated = local.replace(fold=0).utcoffset() != local.replace(fold=1).utcoffset()
     return (local if repeated else local.replace(tzinfo=None)).isoformat(
@@ -61,15 +61,13 @@ def _when(time: int) -> str:
 
 
 def draft(folder: Path, file: Path) -> Draft:
-    """Of a scenario that is to be saved as `file`. Raises InputError."""
+    """Draft a scenario that is to be saved as `file`. Raises InputError."""
     captures, left_out = read_folder(folder)
     sent = timing.in_order(captures)
     start, end = timing.period(sent)
     if end - start > MAX_DAYS * DAY:
         names = f"{sent[0].capture.name} and {sent[-1].capture.name}"
-        raise InputError(
-            Mistake(str(folder), None, f"{names} are more than {MAX_DAYS:,} days apart; split it")
-        )
+        raise refusal(folder, f"{names} are more than {MAX_DAYS:,} days apart; split it")
     parties = Parties([each.capture for each in sent])
     homes = _Homes(parties, file)
     answers = list(dry_run.answers([each.keys for each in parties.requesters.values()], homes.keys, sent))
@@ -85,7 +83,7 @@ def draft(folder: Path, file: Path) -> Draft:
         _line(f"weather: {{high: {high}F, low: {low}F}}", ["a fair day of that season"]),
         *(
             [_line("network: {backhaul_delay: 0}", ["a removal is done before the next request"])]
-            * _hurried(sent)
+            * _adds_soon_after_removal(sent)
         ),
         "",
         "requesters:" if parties.requesters else "# Every request faults before it says who sent it.",
@@ -108,8 +106,8 @@ def draft(folder: Path, file: Path) -> Draft:
     )
 
 
-def _hurried(sent: list[TimedCapture]) -> bool:
-    """Whether a device is added so soon after a removal at its home that the backhaul's delay would decide."""
+def _adds_soon_after_removal(sent: list[TimedCapture]) -> bool:
+    """Return whether a device is added so soon after a removal at its home that the backhaul's delay would decide."""
     removed: dict[str, int] = {}
     for time, capture in sent:
         for item in capture.request.items:
@@ -146,7 +144,7 @@ class _Homes:
 
     def __init__(self, parties: Parties, scenario: Path) -> None:
         self.keys: list[dict[str, Any]] = []
-        """Of every home, for the rehearsal."""
+        """The keys of every home, for the dry run."""
         self.lists: dict[Path, str] = {}
         self.count = len(parties.premises)
         named: list[str] = []
@@ -190,7 +188,7 @@ def _home(name: str, home: Entry, devices: list[Entry]) -> list[str]:
 
 
 def _row(home: Entry) -> str:
-    """The apostrophe keeps a spreadsheet from rounding the ESIID, as in SMT's own exports."""
+    """Write a customer list's row. The apostrophe keeps a spreadsheet from rounding the ESIID, as in SMT's exports."""
     keys = home.keys
     return f"'{keys['esiid']},{keys.get('meter', '')},{keys['tdsp']},{' / '.join(home.assumed).replace(',', '')}\n"
 

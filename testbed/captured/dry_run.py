@@ -21,7 +21,7 @@ Keys = dict[str, Any]
 
 
 def answers(requesters: list[Keys], homes: list[Keys], sent: list[TimedCapture]) -> Iterator[SmtAnswer]:
-    """`requesters` and `homes` are as a scenario writes them. A device is removed as soon as that is asked."""
+    """Yield SMT's answers, with each removal done at once. `requesters` and `homes` are as a scenario writes them."""
     accounts = [
         Account(r["account"], r["account"], r.get("duns", "none"), r["type"], r.get("tdsp"))
         for r in requesters

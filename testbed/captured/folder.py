@@ -15,7 +15,7 @@ from lxml import etree
 from devices.sep.command import EPOCH
 from testbed.ami.codes import Category
 from testbed.captured.quoted import BREAK, unquoted
-from testbed.errors import InputError, Mistake, listing
+from testbed.errors import listing, refusal
 from testbed.inputs.clocks import DAY
 from testbed.inputs.encoding import decode
 from testbed.scenario.document import read_bytes
@@ -46,11 +46,13 @@ class CapturedReply(NamedTuple):
 
 @dataclass(eq=False)
 class Capture:
+    """A captured request to SMT, with where it was found and what is known about it."""
+
     name: str
     """The file's path inside the folder."""
     request: parse.SmtRequest
     file: Path | None
-    """None if the file holds more than this envelope, or if it has been amended."""
+    """The file to replay. None if it holds more than this envelope, or if the envelope has been amended."""
     time: float | None
     """When it was sent."""
     reply: CapturedReply | None = None
@@ -64,18 +66,18 @@ class Capture:
 
 class Found(NamedTuple):
     captures: list[Capture]
-    """In the order of their files' names."""
+    """The requests, in the order of their files' names."""
     left_out: list[str]
-    """A file and the reason."""
+    """Each file that was left out, with the reason."""
 
 
 def as_ascii(root: envelope.Element) -> bytes:
-    """An envelope as text that any YAML reader keeps as it is."""
+    """Return an envelope as text that any YAML reader keeps as it is."""
     return etree.tostring(root, encoding="us-ascii", xml_declaration=False).replace(b"\x7f", b"&#127;")
 
 
 def read_folder(folder: Path) -> Found:
-    """Raises InputError."""
+    """Find the requests in a folder, and pair them with their answers. Raises InputError."""
     found = Found([], [])
     replies: list[tuple[str, str, CapturedReply, int]] = []
     for path in _files(folder):
@@ -101,19 +103,15 @@ def read_folder(folder: Path) -> Found:
                 found.left_out.append(f"{name}: {kind[:60]} is not a request to SMT")
     if not found.captures:
         why = f". Left out: {listing(found.left_out, 5)}" if found.left_out else ""
-        raise InputError(Mistake(str(folder), None, f"holds no SOAP request to SMT{why}"))
+        raise refusal(folder, f"holds no SOAP request to SMT{why}")
     _pair(found.captures, replies)
     return found
 
 
 def _files(folder: Path) -> list[Path]:
-    """With the numbers in their names in order: 9 before 10."""
-
-    def refusal(message: str) -> InputError:
-        return InputError(Mistake(str(folder), None, message))
-
+    """List a folder's visible files, with the numbers in their names in order: 9 before 10."""
     if not folder.is_dir():
-        raise refusal("is not a folder; name the one that holds the captured requests")
+        raise refusal(folder, "is not a folder; name the one that holds the captured requests")
     visible = (
         path
         for path in folder.rglob("*")
@@ -122,14 +120,16 @@ def _files(folder: Path) -> list[Path]:
     )
     files = list(islice(visible, MOST_FILES + 1))
     if len(files) > MOST_FILES or sum(path.stat().st_size for path in files) > MOST_BYTES:
-        raise refusal(f"is past the limit of {MOST_FILES:,} files and {MOST_BYTES // 2**20} MiB; split it")
+        raise refusal(
+            folder, f"is past the limit of {MOST_FILES:,} files and {MOST_BYTES // 2**20} MiB; split it"
+        )
     return sorted(
         files, key=lambda path: (re.sub(r"\d+", lambda n: n[0].zfill(30), path.as_posix().lower()), path)
     )
 
 
 def _envelopes(data: bytes) -> Iterator[tuple[parse.SmtRequest, str | None]]:
-    """Each with the text before it, or None if it is the whole file."""
+    """Yield each envelope in a file with the text before it, or with None if it is the whole file."""
     whole = parse.read(data)
     text = "" if whole.envelope else unquoted(decode(data))
     opened, closed = None, 0
@@ -150,7 +150,7 @@ def _envelopes(data: bytes) -> Iterator[tuple[parse.SmtRequest, str | None]]:
 
 
 def plausible(time: float) -> float | None:
-    """None for the start of 2000, which is a ZigBee clock that was never set, and for what no scenario can hold."""
+    """Return a time, or None if it is the start of 2000 (an unset ZigBee clock) or no scenario can hold it."""
     return time if EPOCH + DAY < time < _LAST_TIME else None
 
 
@@ -159,7 +159,7 @@ def _instant(time: datetime) -> float | None:
 
 
 def _created(found: envelope.Envelope) -> float | None:
-    """By WS-Security, whose times are UTC."""
+    """Return when an envelope was made, by its WS-Security header, whose times are UTC."""
     for place in ("{*}Timestamp/{*}Created", "{*}UsernameToken/{*}Created"):
         text = None if found.header is None else found.header.findtext(f"{{*}}Security/{place}")
         with suppress(ValueError):
@@ -168,7 +168,7 @@ def _created(found: envelope.Envelope) -> float | None:
 
 
 def _written(text: str) -> float | None:
-    """By an HTTP header, or else the last date and time in the text, which is Central unless it says otherwise."""
+    """Return the time of an HTTP Date header, or else the last in the text, which is Central unless it says not."""
     for header in _DATE_HEADER.findall(text)[-1:]:
         with suppress(ValueError):
             return _instant(parsedate_to_datetime(header.strip()))
@@ -189,7 +189,7 @@ def _reply(node: envelope.Element) -> CapturedReply:
 
 
 def _pair(captures: list[Capture], replies: list[tuple[str, str, CapturedReply, int]]) -> None:
-    """An answer follows its request in one file, or the two files' names differ only by words such as `response`."""
+    """Pair each answer with the request before it in its file, or in a file named alike but for a word like `reply`."""
     by_name = {re.sub(r"[\W_]", "", _SIDE.sub("", capture.name)): capture for capture in captures}
     for name, operation, reply, earlier in replies:
         before = captures[earlier - 1] if earlier and captures[earlier - 1].name == name else None

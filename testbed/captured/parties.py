@@ -22,7 +22,7 @@ _WORDS = {
 }
 """The types that a draft chooses among, and the words by which a device's label gives its type away."""
 _LOAD_CONTROL = 2
-"""In DeviceClusterSupport."""
+"""The load-control bit of DeviceClusterSupport."""
 _UNUSED = {"DutyCycle": 255, "AverageLoadAdjustPercent": 128}
 
 
@@ -73,11 +73,13 @@ class Premise:
 
 
 class Parties:
+    """The requesters and premises that captured requests name, from which a scenario's entries are made."""
+
     def __init__(self, captures: list[Capture]) -> None:
-        """`captures` are in the order in which they were sent."""
+        """Read the parties from `captures`, which are in the order in which they were sent."""
         self.premises: dict[str, Premise] = {}
         self.unnamed = Premise("")
-        """Stands for the homes of requesters that only ever use their GroupID."""
+        """The stand-in for the homes of requesters that only ever use their GroupID."""
         self._headers: dict[str, list[Fields]] = {}
         self._homes_of_devices: dict[int, str] = {}
         readable = [
@@ -148,7 +150,7 @@ class Parties:
         return found
 
     def home(self, premise: Premise) -> Entry:
-        """Its keys, less its name and its devices."""
+        """Return a home's keys, less its name and its devices."""
         entry = Entry({"esiid": premise.esiid}, [])
         wires = (self.requesters[account].keys.get("tdsp") for account in premise.callers)
         tdsp = next(filter(None, wires), None) or _by_prefix(premise.esiid)
@@ -170,7 +172,7 @@ class Parties:
         return entry
 
     def devices(self, premise: Premise) -> list[Entry]:
-        """Those that requests name, or else those that could act on what the home was sent."""
+        """Return a home's devices: those that requests name, or else those that could act on what the home was sent."""
         group = {"group": premise.needs.group} if premise.needs.group else {}
         if not premise.items:
             kinds = [

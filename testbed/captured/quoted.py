@@ -8,7 +8,7 @@ from collections.abc import Callable
 from contextlib import suppress
 
 BREAK = "\0"
-"""Stands before each line that was rewritten. No time before it belongs to the envelopes after it."""
+"""The mark before each line that was rewritten. No time before it belongs to the envelopes after it."""
 
 # The closing quote is optional, so that a string that never ends is passed over once and not from each quote in it.
 _STRINGS: dict[re.Pattern[str], Callable[[str], str | bytes]] = {
@@ -17,11 +17,11 @@ _STRINGS: dict[re.Pattern[str], Callable[[str], str | bytes]] = {
 }
 _OPENS = re.compile(r"<(?:[\w.-]{1,40}:)?Envelope\s")
 _EXCHANGE = 2
-"""A request and its answer. A line with more is no record of one moment."""
+"""The envelopes of one exchange: a request and its answer. A line with more is no record of one moment."""
 
 
 def unquoted(text: str) -> str:
-    """Each such envelope is written out after the rest of its line, which may tell its time."""
+    """Write out each escaped envelope after the rest of its line, which may tell its time."""
     with warnings.catch_warnings(action="ignore"):  # About backslashes that escape nothing.
         return "\n".join(
             _line(line) if "Envelope" in line and "\\" in line else line for line in text.split("\n")

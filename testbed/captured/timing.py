@@ -13,7 +13,7 @@ from testbed.services.smt.messaging import CANCELS
 from testbed.soap import envelope
 
 SPACING = 300
-"""Between requests whose times are assumed. A device that is provisioned has joined by then."""
+"""The seconds between requests whose times are assumed. A device that is provisioned has joined by then."""
 
 _SOME_AFTERNOON = central.parse("2023-08-01T14:00:00")
 _NEAR = 31 * DAY
@@ -27,7 +27,7 @@ class TimedCapture(NamedTuple):
 
 
 def _field_time(capture: Capture, *names: str) -> int | None:
-    """None for "now"."""
+    """Return the time in the first of these fields that has one, or None for "now" or no time."""
     for name in names:
         with suppress(KeyError, ValueError):
             if plausible(time := central.parse(capture.request.block[name])):
@@ -36,7 +36,7 @@ def _field_time(capture: Capture, *names: str) -> int | None:
 
 
 def _rank(capture: Capture) -> int:
-    """Where a request stands in the life of a device."""
+    """Return where a request stands in the life of a device."""
     if capture.category:
         return 3 if capture.category in (*CANCELS, Category.CAL) else 2
     order = {operations.PROVISION.name: 0, operations.SET_GROUP.name: 1, operations.DEPROVISION.name: 4}
@@ -44,7 +44,7 @@ def _rank(capture: Capture) -> int:
 
 
 def in_order(captures: list[Capture]) -> list[TimedCapture]:
-    """A request without a time follows the one before it, by name if the files are numbered and else by kind."""
+    """Sort requests by time. One with none follows the one before: by name if files are numbered, else by kind."""
     names = {capture.name for capture in captures}
     if len(names) > 1 and not all(re.search(r"\d", name) for name in names):
         captures = sorted(captures, key=_rank)
@@ -79,7 +79,7 @@ def _own_id(capture: Capture) -> int | None:
 
 
 def _cancels_last(sent: list[TimedCapture]) -> list[TimedCapture]:
-    """Ties each cancellation to what it cancels, and moves it behind that if its own time was assumed."""
+    """Tie each cancellation to what it cancels, and move it behind that if its own time was assumed."""
     originals: dict[tuple[str | None, Category | None], list[TimedCapture]] = {}
     for each in sent:
         originals.setdefault((each.capture.request.account, each.capture.category), []).append(each)
@@ -98,7 +98,7 @@ def _cancels_last(sent: list[TimedCapture]) -> list[TimedCapture]:
 
 
 def _original(time: int, cancel: Capture, candidates: list[TimedCapture]) -> TimedCapture | None:
-    """The real service's RequestID means nothing here, so the cancellation is amended to go by its own id."""
+    """Find what a cancellation cancels, and amend it to go by that id: the real RequestID means nothing here."""
     assert cancel.category
     _, cited, id_name = CANCELS[cancel.category]
     request_id, own = cancel.request.block[cited], _own_id(cancel)
@@ -128,7 +128,7 @@ def _original(time: int, cancel: Capture, candidates: list[TimedCapture]) -> Tim
 
 
 def period(sent: list[TimedCapture]) -> tuple[int, int]:
-    """Whole hours, from before the first request until the rebound of the last event has passed."""
+    """Return whole hours, from before the first request until the rebound of the last event has passed."""
     ends = [sent[-1].time]
     for time, capture in sent:
         block = capture.request.block

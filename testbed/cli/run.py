@@ -18,7 +18,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testbed.cli.scenarios import ScenarioArgument
-from testbed.errors import InputError, Mistake, SurroundingsError, counted
+from testbed.errors import SurroundingsError, counted, refusal
 
 if TYPE_CHECKING:
     from testbed.batch.executor import Executor
@@ -96,7 +96,7 @@ def run(
 
 @contextmanager
 def interrupted_once() -> Iterator[None]:
-    """A second Ctrl-C on the heels of the first would leave workers and unfinished files behind."""
+    """Ignore a second Ctrl-C on the heels of the first, which would leave workers and unfinished files behind."""
     deaf_until = 0.0
 
     def interrupt(*_: object) -> None:
@@ -118,9 +118,9 @@ def _executor(workers: int | None, scheduler: str | None) -> AbstractContextMana
 
     if workers is not None and scheduler is not None:
         message = "starts a cluster of its own, so it does not go with --scheduler"
-        raise InputError(Mistake("--workers", None, message))
+        raise refusal("--workers", message)
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(Mistake("--workers", None, f"must be from 1 to {MOST_WORKERS}, not {workers}"))
+        raise refusal("--workers", f"must be from 1 to {MOST_WORKERS}, not {workers}")
     if scheduler is None and workers in (None, 1):
         return nullcontext(SERIAL)
     if find_spec("distributed") is None:
@@ -143,7 +143,7 @@ def progress_shown(total: int) -> AbstractContextManager[Callable[[int], None]]:
 
 
 def _progress_lines(total: int) -> Callable[[int], None]:
-    """For a log: a line now and then, so that a short run has none."""
+    """Report progress for a log: a line now and then, so that a short run has none."""
     began = said = time.monotonic()
     done = 0
 
@@ -159,7 +159,7 @@ def _progress_lines(total: int) -> Callable[[int], None]:
 
 @contextmanager
 def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """It appears once the run has proved to be a long one, with the time remaining."""
+    """Show a bar with the time remaining, once the run has proved to be a long one."""
     from rich.console import Console
     from rich.progress import Progress
 

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.errors import InputError, Mistake, SurroundingsError, counted, listing
+from testbed.errors import SurroundingsError, counted, listing, refusal
 from testbed.scenario import bundled
 
 _USUAL = "heat-wave"
@@ -72,7 +72,7 @@ def new(
         print(f"Wrote {file}, a copy of {source}. Edit it, then: testbed run {file}")
         return
     if source != _USUAL:
-        raise InputError(Mistake("--from-soap", None, "cannot go with --from; give one of them"))
+        raise refusal("--from-soap", "cannot go with --from; give one of them")
     from testbed.captured.draft import draft
 
     files, summary, warnings = draft(from_soap, file)
@@ -86,7 +86,7 @@ def new(
 
 
 def _create(files: dict[Path, bytes]) -> None:
-    """All of them or none, and never over another file."""
+    """Create all of the files or none, and never over another file."""
     made: list[Path] = []
     try:
         for file, content in files.items():
@@ -99,7 +99,7 @@ def _create(files: dict[Path, bytes]) -> None:
             path.unlink()
         if isinstance(error, FileExistsError | IsADirectoryError):
             message = "already exists, and was left as it is; choose another name"
-            raise InputError(Mistake(error.filename, None, message)) from None
+            raise refusal(error.filename, message) from None
         raise SurroundingsError(f"cannot write {file}: {error.strerror}") from None
 
 

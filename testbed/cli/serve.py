@@ -19,7 +19,7 @@ import typer
 
 from testbed.cli import radio as stick
 from testbed.client import STOP_WITH_STDIN
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
@@ -187,11 +187,11 @@ def _starting(scenario: str, start: str, launched: int) -> Plan:
             raise ValueError("must be on a whole minute, as the houses are stepped by minutes")
         return load(scenario, Overrides(start=moment))
     except ValueError as error:
-        raise InputError(Mistake("--start", None, str(error))) from None
+        raise refusal("--start", str(error)) from None
 
 
 def _stop_when_stdin_closes() -> None:
-    """So that the server of a `testbed.Server` never outlives the process that started it."""
+    """Stop when stdin closes, so that the server of a `testbed.Server` never outlives the process that started it."""
     while os.read(sys.stdin.fileno(), 4096):
         pass
     signal.raise_signal(signal.SIGTERM)

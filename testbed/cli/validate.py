@@ -9,7 +9,7 @@ from typing import Annotated, Any
 import typer
 
 from testbed.cli.run import progress_shown
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 
 HOMES, COLUMN = 1000, "COAST"
 FEWEST_HOMES, MOST_HOMES = 10, 100_000
@@ -58,9 +58,7 @@ def validate(
     from testbed.validation.years import Sources
 
     if not (reference or load):
-        raise InputError(
-            Mistake("validate", None, "name --reference, or --load with --weather, or all three")
-        )
+        raise refusal("validate", "name --reference, or --load with --weather, or all three")
     settings: dict[str, Any] = {
         name: choice and choice.value
         for name, choice in (("unit", unit), ("clock", clock), ("date_order", date_order))
@@ -95,7 +93,7 @@ def validate(
 
 
 def _flags(values: Mapping[str, object]) -> Iterator[str]:
-    """As they would be typed, each on one line."""
+    """Yield flags as they would be typed, each on one line."""
     for name, value in values.items():
         for each in value if isinstance(value, list) else [value] if value else []:
             yield f"--{name.replace('_', '-')} {shlex.quote(' '.join(str(each).splitlines()))}"

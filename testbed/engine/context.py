@@ -37,9 +37,9 @@ class ServiceContext:
         self.telemetry_gaps = world.gaps
         self.faults = ServiceFaults()
         self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
-        """Dispatches and outages, each with its turn. A run's other shards are given the same."""
+        """Dispatches and outages, each with the turn that orders it within its second. Other shards get the same."""
         self.move_outs: list[tuple[int, int, Tenancy]] = []
-        """The time, the home, and the tenancy that followed."""
+        """Each move-out's time, its home, and the tenancy that followed."""
         self._world = world
         self._monitor = monitor
 

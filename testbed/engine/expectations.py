@@ -27,13 +27,13 @@ from testbed.world.world import World
 
 TEMPERATURE_TOLERANCE_C = 0.06
 PRICE_TOLERANCE = 1e-6
-"""As a share. Firmware may well keep a price in a 32-bit float."""
+"""The relative tolerance of a price. Firmware may well keep a price in a 32-bit float."""
 CLOCK_TOLERANCE = timedelta(minutes=1)
 READING_AGE_SECONDS = 120
 """How far a display's energy may lag the meter's, since it asks only now and then."""
 
 _READINGS = {"demand_kw": 0.05, "delivered_kwh": 0.01}
-"""With their tolerances."""
+"""The keys of a device's state that are meter readings, with their tolerances."""
 
 
 def worded(key: str, value: Any) -> str:
@@ -55,7 +55,7 @@ def worded(key: str, value: Any) -> str:
 
 
 def describe(action: steps.Expectation) -> str:
-    """What is expected, in a line."""
+    """Describe an expectation in a line."""
     if isinstance(action, steps.Expect):
         asked = ", ".join(f"{key} {worded(key, getattr(action, key))}" for key in action.asked())
         text = f"{action.home}'s {action.device} has {asked}"
@@ -80,7 +80,7 @@ def describe(action: steps.Expectation) -> str:
 
 
 def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> bool:
-    """Whether a device's clock reads as written. An offset, where one is written, must be the clock's too."""
+    """Return whether a device's clock reads as written. An offset, where one is written, must be the clock's too."""
     if wanted.day is None and wanted.clock is None:
         return abs(clock.replace(tzinfo=None) - times.local(since + wanted.delay, zone)) <= CLOCK_TOLERANCE
     face = wanted.clock or time()
@@ -90,16 +90,16 @@ def _shows(clock: datetime, wanted: times.Moment, since: int, zone: tzinfo) -> b
 
 
 class DeviceCheck(NamedTuple):
-    """A look at a device."""
+    """The result of comparing a device's state with what is expected."""
 
     verdict: Verdict
-    """On the keys that it shows."""
+    """The verdict on the keys that the device shows."""
     unseen: list[str]
     """The keys that it does not show, as a device that is not ours may not."""
 
 
 def meter_reading(home: Home, now: int) -> tuple[float, float]:
-    """Demand in kW and energy delivered in kWh. A fleet's ESIs serve no meter, so there nothing matches."""
+    """Return a home's demand in kW and energy delivered in kWh. A fleet's ESIs serve no meter, and give NaN."""
     if home.esi.meter is None:
         return nan, nan
     ids = [int(Attributes.instantaneous_demand.id), int(Attributes.current_summ_delivered.id)]
@@ -121,7 +121,7 @@ class LoggedExpectation(NamedTuple):
     homes: range | None
 
     def judge(self, measurements: Measurements, now: int) -> Verdict:
-        """Judge it by measurements that reach as far as `now`."""
+        """Judge the expectation by measurements that reach as far as `now`."""
         if isinstance(self.action, steps.ExpectLog):
             return self._judge_log(self.action, measurements)
         deadline = min(now, self.time + self.action.within_seconds)
@@ -147,10 +147,12 @@ class LoggedExpectation(NamedTuple):
         passed = counts[-1] > 0 if action.count is None else action.count in counts
         if not self.entries:
             return Verdict(passed, f"no request with the id {action.id} has been accepted")
-        tally: Counter[str] = Counter()
+        by_status: Counter[str] = Counter()
         for code in filter(found.codes.get, () if passed else status_log.MEANINGS):
-            tally[status_log.MEANINGS[code][0]] += found.codes[code]
-        others = "; it has " + ", ".join(f"{n:,} {status}" for status, n in tally.items()) if tally else ""
+            by_status[status_log.MEANINGS[code][0]] += found.codes[code]
+        others = (
+            "; it has " + ", ".join(f"{n:,} {status}" for status, n in by_status.items()) if by_status else ""
+        )
         return Verdict(
             passed, f"{action.count if passed and action.count is not None else counts[-1]:,}{others}"
         )

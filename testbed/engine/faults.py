@@ -21,7 +21,7 @@ class ServiceFault(NamedTuple):
     count_left: int | None
     code: int
     delay: float
-    """In seconds of the wall clock, since it is the client's patience that is tried."""
+    """The delay in seconds of the wall clock, since it is the client's patience that is tried."""
 
     def holds(self, now: int) -> bool:
         return self.count_left != 0 and (self.until is None or now < self.until)

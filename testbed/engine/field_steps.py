@@ -12,13 +12,13 @@ from testbed.world.world import World
 
 
 class FieldSteps:
-    """Handles `press` and `fault`."""
+    """The handlers of the steps `press` and `fault`."""
 
     def __init__(self, context: ServiceContext, world: World) -> None:
         self._context = context
         self._world = world
         self._members = lru_cache(maxsize=16)(context.plan.population.members)
-        """A fault that is repeated keeps one list of its homes, and not one for each day."""
+        """Cached, so that a repeated fault keeps one list of its homes, and not one for each day."""
 
     def step_handlers(self) -> StepHandlers:
         return {steps.Press: self._press, steps.Fault: self._fault}

@@ -16,16 +16,16 @@ from testbed.world.home import Home
 STAMP_TOLERANCE_SECONDS = 60
 
 
-class Sighting(NamedTuple):
+class SeenFrame(NamedTuple):
     """A frame of the right command."""
 
     time: int
     before: bool
-    """It came before the step."""
-    flaw: str = ""
+    """Whether the frame came before the step."""
+    mismatch: str = ""
     """How it differs from the one that is expected."""
     has_id: bool = True
-    """If not, its id is one that the ESI never gave out."""
+    """False if the frame's id is one that the ESI never gave out."""
 
 
 def describe_frame(action: steps.ExpectFrame) -> str:
@@ -40,7 +40,7 @@ def describe_frame(action: steps.ExpectFrame) -> str:
     return f"the link of {action.home}'s {action.device} carries {amount}{action.command}{detail}{when}"
 
 
-def _flaw(action: steps.ExpectFrame, body: object, time: int) -> str:
+def _mismatch(action: steps.ExpectFrame, body: object, time: int) -> str:
     if action.status and (status := getattr(body, "event_status", 0)) != action.status:
         return f"status {STATUS_WORDS.get(status, hex(status))}"
     for key, wanted in (action.fields or {}).items():
@@ -67,43 +67,43 @@ class FrameExpectation(NamedTuple):
     """How long the home's traffic and join log were, which orders the frames and steps of one second."""
 
     def judge(self, measurements: Measurements, now: int) -> Verdict:
-        """Judge it by the frames that its home has kept. The measurements hold none."""
+        """Judge the expectation by the frames that its home has kept. The measurements hold none."""
         if not self.home.watched:
             return Verdict(False, "this home's frames are not being kept")
         action = self.action
         opens = self.time - action.last.total if action.last else 0
         closes = min(now, self.time + action.within.total) if action.within else -1
-        sightings = list(self._sightings())
-        right = [one for one in sightings if not one.flaw and one.time >= opens]
+        seen_frames = list(self._seen_frames())
+        right = [one for one in seen_frames if not one.mismatch and one.time >= opens]
         counted = [one for one in right if one.before or one.time <= closes]
         before = sum(one.before for one in counted)
         passed = bool(counted) if action.count is None else before <= action.count <= len(counted)
         if counted:
             return Verdict(passed, f"{len(counted):,}, at {listing(map(self._clock, counted), most=5)}")
-        if passed or not sightings:
+        if passed or not seen_frames:
             return Verdict(passed, "none")
-        own = [one for one in sightings if one.has_id]
-        nearest = [one for one in own if not one.flaw] or own or sightings
+        own = [one for one in seen_frames if one.has_id]
+        nearest = [one for one in own if not one.mismatch] or own or seen_frames
         return Verdict(passed, "none; there was " + listing(map(self._miss, nearest), most=5))
 
-    def _clock(self, sighting: Sighting) -> str:
-        return f"{times.local(sighting.time, self.zone):%H:%M:%S}"
+    def _clock(self, seen: SeenFrame) -> str:
+        return f"{times.local(seen.time, self.zone):%H:%M:%S}"
 
-    def _miss(self, sighting: Sighting) -> str:
-        delay = sighting.time - self.time
+    def _miss(self, seen: SeenFrame) -> str:
+        delay = seen.time - self.time
         how = (
-            f" with {sighting.flaw}"
-            if sighting.flaw
+            f" with {seen.mismatch}"
+            if seen.mismatch
             else f" ({abs(delay):,} s {'later' if delay >= 0 else 'earlier'})"
         )
-        return f"one at {self._clock(sighting)}{how}"
+        return f"one at {self._clock(seen)}{how}"
 
-    def _sightings(self) -> Iterator[Sighting]:
+    def _seen_frames(self) -> Iterator[SeenFrame]:
         action = self.action
         if milestone := frames.MILESTONES.get(action.command):
             for position, note in enumerate(self.home.join_log):
                 if (note.mac, note.from_esi, note.kind) == (self.mac, True, milestone.name.lower()):
-                    yield Sighting(note.time, position < self.heard[1])
+                    yield SeenFrame(note.time, position < self.heard[1])
             return
         kind = frames.SPECIFIC.get(action.command) or frames.GENERAL[action.command]
         issued: set[int] = set()
@@ -119,8 +119,8 @@ class FrameExpectation(NamedTuple):
             issued.update(ids if frame_record.from_esi else ())
             if type(body) is not kind:
                 continue
-            before, flaw = position < self.heard[0], _flaw(action, body, frame_record.time)
+            before, mismatch = position < self.heard[0], _mismatch(action, body, frame_record.time)
             if action.id is None or ids & self.ids:
-                yield Sighting(frame_record.time, before, flaw)
-            elif not flaw and ids - issued:
-                yield Sighting(frame_record.time, before, f"id {min(ids)}", has_id=False)
+                yield SeenFrame(frame_record.time, before, mismatch)
+            elif not mismatch and ids - issued:
+                yield SeenFrame(frame_record.time, before, f"id {min(ids)}", has_id=False)

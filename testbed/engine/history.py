@@ -14,7 +14,7 @@ from testbed.world.metering import LOAD_SECONDS
 from testbed.world.replay import MeteredHouses
 
 _known: WeakKeyDictionary[Population, tuple[Times, Sums]] = WeakKeyDictionary()
-"""So that a server's reset does not simulate it all again."""
+"""The history of each population, so that a server's reset does not simulate it all again."""
 
 
 def period_of(plan: Plan) -> tuple[int, int]:
@@ -44,7 +44,6 @@ def simulate_history(plan: Plan, homes: Indices) -> Iterator[tuple[Times, Sums]]
 
 
 def whole_history(plan: Plan) -> tuple[Times, Sums]:
-    """Return the interval sums of the whole history and of all its homes."""
     if plan.population not in _known:
         times, homes = np.arange(*period_of(plan), LOAD_SECONDS), homes_with_history(plan)
         total = np.zeros((len(times), 3, len(groups_of(plan))), np.int64)

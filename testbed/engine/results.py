@@ -95,12 +95,11 @@ class TimelineResults:
             self.warnings.append(warning)
 
     def log_queries(self) -> list[LogQuery]:
-        """List what the deferred expectations need to know of the status log."""
         asked = (one.query() for _, one in self._deferred if isinstance(one, LoggedExpectation))
         return [query for query in asked if query]
 
     def is_decided(self, measurements: Measurements, now: int) -> bool:
-        """Whether more time could change no verdict."""
+        """Return whether more time could change no verdict."""
         return not self._runner.is_watching and all(
             not one.action.within
             or now > step.time + one.action.within.total

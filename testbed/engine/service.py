@@ -17,7 +17,7 @@ class Service:
 
     def __init__(self, name: str, context: ServiceContext) -> None:
         self.name = name
-        """Its key in `SERVICES`."""
+        """The service's key in `SERVICES`."""
         self.context = context
 
     def step_handlers(self) -> StepHandlers:

@@ -45,9 +45,9 @@ class Sinks(NamedTuple):
 
     readings: ReadingSink | None = None
     pcap: PacketSink | None = None
-    """Without it, the newest frames are retained for `capture`."""
+    """The sink of the packet capture. Without one, the newest frames are retained for `capture`."""
     sums: SumSink | None = None
-    """Takes the markets' interval sums after each `advance`. Without it, the services get each interval as it ends."""
+    """The sink of the markets' interval sums, after each `advance`. Without one, services get each as it ends."""
 
 
 class Observation(NamedTuple):
@@ -79,7 +79,7 @@ class Simulation:
         outside: OutsideFor | None = None,
         watch: bool = False,
     ) -> None:
-        """The services know every home of the plan, though only `homes` may be simulated here.
+        """Build the world and the services, which know every home of the plan though only `homes` are simulated.
 
         `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
         With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.

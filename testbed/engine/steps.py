@@ -19,7 +19,7 @@ class Call(NamedTuple):
     reason: str
     notes: Sequence[str]
     http_status: int | None = None
-    """Where it does not follow from `status`, as it does in SOAP."""
+    """The HTTP status, where it does not follow from `status`, as it does in SOAP."""
     partly_refused: bool = False
 
 
@@ -32,7 +32,7 @@ class Exchange(NamedTuple):
     response: bytes
     failure: ServiceFault | None = None
     delay: float = 0.0
-    """Like `failure`, it was asked for by a fault step."""
+    """The delay that a fault step asked for, as it did for `failure`."""
 
 
 class StepResult(NamedTuple):

@@ -131,7 +131,7 @@ class WorldStorage:
         context.catch_up()
 
     def _refill_esis(self) -> list[tuple[Dispatch | ProvisioningJob, Indices]]:
-        """Give each ESI what it had been given, at the time that it had. Return the dispatches that had not arrived."""
+        """Submit to each ESI what had reached it, at the original times. Return the dispatches still in transit."""
         dispatches = self._context.dispatches
         among, waiting = dispatches.frozen(), np.empty(0, np.intp)
         for log in archived_rows(self._context.archive):

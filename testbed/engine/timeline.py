@@ -6,7 +6,7 @@ from testbed.scenario.timeline import ScheduledStep
 from testbed.world.clock import Clock
 
 Watch = Callable[[bool], bool]
-"""Looks at an expectation, and returns whether it is settled. It is told when this is its last chance."""
+"""A function that looks at an expectation, is told if this is its last chance, and returns whether it is settled."""
 
 
 class TimelineRunner:

@@ -13,15 +13,15 @@ MICRO = 1e6
 
 
 class Tariff:
-    """Follows the rules of an ESI's `Schedule` of prices, for many homes at once."""
+    """The price in force at each of many homes, by the rules of an ESI's `Schedule` of prices."""
 
     def __init__(self, clock: Clock, size: int) -> None:
         self.micro_usd: NDArray[np.float64] = np.zeros(size)
-        """Per kWh, and whole, so that sums are exact in any order. It is 0 where no price is in force."""
+        """Each home's price per kWh, whole so that sums are exact in any order. It is 0 where none is in force."""
         self.until = np.zeros(size, np.int64)
         """The end of each home's price."""
         self.turn = np.zeros(size, np.int32)
-        """Of each home's price: 1 for the first to start, and so on."""
+        """The order in which each home's price started: 1 for the first, and so on."""
         self.used = False
         self._started = 0
         self._clock = clock

@@ -17,7 +17,7 @@ from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
 
 def rebound_peak_kw(watts: NDArray[np.number]) -> float:
-    """The highest mean of the minutes, taken five at a time, and at least 0."""
+    """Return the highest mean of the minutes, taken five at a time, and at least 0."""
     span = LOAD_SECONDS // 60
     parts = np.split(watts, range(span, len(watts), span))
     return max([0.0, *(float(part.mean()) for part in parts if len(part))]) / 1000
@@ -25,6 +25,8 @@ def rebound_peak_kw(watts: NDArray[np.number]) -> float:
 
 @dataclass(frozen=True)
 class MeasuredEvent:
+    """A load-control event with its measured impact, and the counts of the homes and devices that it reached."""
+
     entry: RequestEntry
     impact: Impact
     devices: dict[str, int]
@@ -38,7 +40,7 @@ class MeasuredEvent:
     called_off: int = NEVER
     """When the last device let go of it, if it was cancelled or superseded at every one."""
     in_vain: NDArray[np.float64] | None = None
-    """If it took no effect, what pre-cooling for it cost and then saved: like `impact.ahead`, but longer."""
+    """For an event that took no effect, what pre-cooling cost and then saved: like `impact.ahead`, but longer."""
 
     @property
     def start(self) -> int:
@@ -46,7 +48,7 @@ class MeasuredEvent:
 
     @property
     def end(self) -> int:
-        """As announced, unless it was called off."""
+        """The announced end, or the time at which the event was called off."""
         return min(self.impact.end, max(self.start, self.called_off))
 
     @property
@@ -57,7 +59,7 @@ class MeasuredEvent:
 
     @property
     def missed_start(self) -> bool:
-        """It began before a server was restarted, and is measured only from then."""
+        """Whether the event began before a server was restarted, and so is measured only from then."""
         sent = self.entry.dispatches[0].time
         return self.start > max(sent, start_of(self.command.start_time, sent))
 
@@ -65,7 +67,7 @@ class MeasuredEvent:
         return bool(self.devices["started"] and self.asked_something and self.window(now)[0])
 
     def addressed(self) -> Indices:
-        """Its homes, in ascending order."""
+        """Return the event's homes, in ascending order."""
         first, *others = (dispatch.homes for dispatch in self.entry.dispatches)
         return np.sort(np.concatenate([first, *others])) if others else first
 
@@ -79,13 +81,13 @@ class MeasuredEvent:
         return self.impact.minutes[:, 1] - self.impact.minutes[:, 0]
 
     def mean_shed_kw(self, now: int) -> float | None:
-        """So far. None if it has not run for a minute yet, and 0 if it never will."""
+        """Return the mean shed so far: None if the event has not run for a minute yet, and 0 if it never will."""
         if minutes := self.minutes_until(min(self.end, now)):
             return float(self.saved_w()[:minutes].sum() / minutes / 1000)
         return 0.0 if now >= self.end else None
 
     def window(self, now: int) -> tuple[int, int]:
-        """How many minutes the event has lasted, and how many those and the rebound's are together."""
+        """Return how many minutes the event has lasted, and how many those and the rebound's are together."""
         length = self.minutes_until(min(self.end, now))
         return length, min(length + REBOUND_MINUTES, self.minutes_until(now)) if length else 0
 
@@ -107,7 +109,7 @@ class MeasuredEvent:
         }
 
     def saved(self, minutes: int) -> NDArray[np.float64]:
-        """`impact.ahead`, followed by the same for so many minutes from the start."""
+        """Return `impact.ahead`, followed by the same for so many minutes from the start."""
         return np.vstack([self.impact.ahead, np.column_stack([self.saved_w(), self.impact.billed])[:minutes]])
 
     def _counted(self, now: int) -> NDArray[np.float64]:
@@ -117,7 +119,7 @@ class MeasuredEvent:
         return float(self._counted(now)[:, 1].sum() / WATT_MINUTES_PER_KWH / MICRO)
 
     def cost_saving_usd(self, start: int, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
-        """`usd_per_kwh` has a value for each minute from `start` to `now`."""
+        """Return the saving at market prices. `usd_per_kwh` has a value for each minute from `start` to `now`."""
         prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(self.impact.ahead) :]
         saved = self._counted(now)[: len(prices), 0]
         return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)

@@ -20,12 +20,14 @@ COMFORT_MINUTES = 15
 
 @dataclass
 class Impact:
+    """One event's effect on its homes' load, bills and comfort, minute by minute."""
+
     start: int
     end: int
     minutes: NDArray[np.int64]
     """For each minute from `first_minute` on: the actual watts, and the no-event watts."""
     billed: NDArray[np.float64]
-    """For each minute, no-event less actual, in the unit of `Totals.bill`. The values are whole."""
+    """For each minute, no-event less actual, in the unit of `Measurements.bill`. The values are whole."""
     comfort: NDArray[np.int64]
     """For each comfort period, in thousandths of a degree Celsius: the largest rise of any home, the largest
     drop, and the sum over homes of the distance either way."""
@@ -50,7 +52,7 @@ class Impact:
 
 
 def combined(parts: Sequence[Impact]) -> Impact:
-    """One event's impact on several sets of homes."""
+    """Combine one event's impacts on several sets of homes."""
     comfort = np.array([part.comfort for part in parts])
     merged = np.column_stack([comfort[:, :, :2].max(axis=0), comfort[:, :, 2].sum(axis=0)])
     minutes, billed, ahead = (
@@ -69,7 +71,7 @@ class ImpactRecorder:
         self._warmer_f = np.zeros(len(rows))
 
     def record(self, houses: Houses, tariff: Tariff) -> bool:
-        """Counts the minute just stepped. Gives whether there is more to count."""
+        """Count the minute just stepped. Return whether there is more to count."""
         impact, rows = self._impact, self._rows
         minute = (houses.time - 60 - impact.first_minute) // 60
         watts = houses.net_w[:, rows]

@@ -21,13 +21,13 @@ class Measurements:
 
     totals: Totals
     bill: tuple[int, int]
-    """The actual homes' and the no-event ones', in watt-minutes times millionths of a dollar per kWh."""
+    """The actual homes' bill and the no-event ones', in watt-minutes times millionths of a dollar per kWh."""
     log: Rows
     impacts: dict[int, Impact]
     obeyed: set[int]
     """The dispatches that asked something of at least one device."""
     digest: LogDigest = field(default_factory=LogDigest)
-    """Of the rows that `log` no longer holds."""
+    """The digest of the rows that `log` no longer holds."""
 
     def add(self, shard: "Measurements") -> None:
         """Add another shard's measurements of the same time, whose log has been digested."""
@@ -45,7 +45,7 @@ class FleetMonitor:
     """Compares a fleet's homes with their no-event copies after each minute. The fleet knows nothing of it."""
 
     def __init__(self, plan: Plan, fleet: MeteredFleet, most_events: int | None = None) -> None:
-        """With `most_events`, only so many of the latest events are measured."""
+        """Start measuring a fleet. With `most_events`, only so many of the latest events are measured."""
         self.impacts: dict[int, Impact] = {}
         self.tariff = Tariff(fleet.clock, len(fleet.indices))
         self._fleet = fleet

@@ -28,14 +28,14 @@ _COUNTS: dict[str, tuple[int, ...]] = {
 }
 
 
-def _tally(values: NDArray[np.integer]) -> dict[int, int]:
+def _value_counts(values: NDArray[np.integer]) -> dict[int, int]:
     distinct, counts = np.unique(values, return_counts=True)
     return dict(zip(distinct.tolist(), counts.tolist(), strict=True))
 
 
 @dataclass
 class Participation:
-    """Of an event."""
+    """The counts of the devices and homes that took part in an event."""
 
     counts: Counter[str] = field(default_factory=Counter)
     """The devices by `DEVICE_COUNTS`, and the homes `delivered`, `undelivered` and `moved_out`."""
@@ -43,7 +43,7 @@ class Participation:
     """When a device last reported it cancelled or superseded."""
 
     def read(self, rows: Rows) -> None:
-        for key, count in _tally(rows["code"].astype(np.int64) << 32 | rows["before"]).items():
+        for key, count in _value_counts(rows["code"].astype(np.int64) << 32 | rows["before"]).items():
             for name, codes in _COUNTS.items():
                 if key >> 32 in codes and not key & bits_of(codes):
                     self.counts[name] += count
@@ -55,7 +55,7 @@ class Participation:
 
 
 class LogQuery(NamedTuple):
-    """Asks for the rows with these `codes`, as the log stood at `time` and `turn` and from then to `deadline`."""
+    """A query for the rows with these `codes`, as the log stood at `time` and `turn` and then up to `deadline`."""
 
     requests: tuple[int, ...]
     homes: range | None
@@ -67,9 +67,11 @@ class LogQuery(NamedTuple):
 
 @dataclass
 class LogCounts:
+    """The answer to a `LogQuery`: how many rows matched at its time, and how many more by its deadline."""
+
     already: int = 0
     later: Counter[int] = field(default_factory=Counter)
-    """By the second in which they were logged."""
+    """The later matches, by the second in which they were logged."""
     codes: Counter[int] = field(default_factory=Counter)
     """All the rows of those requests and homes by the deadline, whatever their code."""
 
@@ -81,8 +83,8 @@ class LogCounts:
             visible = visible & (rows["home"] >= query.homes.start) & (rows["home"] < query.homes.stop)
         matching = visible & np.isin(codes, query.codes)
         self.already += int(np.count_nonzero(matching & early))
-        self.later.update(_tally(logged[matching & ~early]))
-        self.codes.update(_tally(codes[visible]))
+        self.later.update(_value_counts(logged[matching & ~early]))
+        self.codes.update(_value_counts(codes[visible]))
 
     def add(self, other: "LogCounts") -> None:
         self.already += other.already
@@ -99,8 +101,10 @@ def _by_request(rows: Rows, wanted: Collection[int]) -> Iterator[tuple[int, Rows
 
 
 class LogDigest:
+    """The running counts that events and queries need of the log, so that its rows can be dropped."""
+
     def __init__(self, events: Iterable[int] = (), queries: Iterable[LogQuery] = ()) -> None:
-        """It will know the turnout of the requests numbered `events`, and the findings of the `queries`."""
+        """Prepare to count the participation in the requests numbered `events`, and the answers to `queries`."""
         self._events = set(events)
         self._asking: dict[int, list[LogQuery]] = {}
         for query in dict.fromkeys(queries):

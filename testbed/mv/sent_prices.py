@@ -18,7 +18,7 @@ from testbed.world.clock import Clock
 
 
 def _kinds(target_sets: Sequence[Indices], population_size: int) -> tuple[int, list[Indices]]:
-    """Homes that were sent the same prices are of a kind. Gives the number of kinds, and those of each audience."""
+    """Class homes by the prices that they were sent. Return the number of kinds, and those in each target set."""
     kind, unused = np.zeros(population_size, np.int64), 1
     for homes in target_sets:
         old, new = np.unique(kind[homes], return_inverse=True)
@@ -33,7 +33,7 @@ def sent_prices(
     times: list[int],
     population_size: int,
 ) -> tuple[Floats, int]:
-    """The price at each time, or NaN, and the number of homes that were sent any."""
+    """Return the price at each time, or NaN, and the number of homes that were sent any."""
     if not dispatches:
         return np.full(len(times), np.nan), 0
     target_sets, places = distinct(dispatch.homes for dispatch in dispatches)

@@ -9,7 +9,7 @@ from testbed.ami.indices import Indices
 
 
 def distinct(lists: Iterable[Indices]) -> tuple[list[Indices], list[int]]:
-    """The different ones, the longest first, and each list's place among them. Homes are in ascending order."""
+    """Return the distinct lists of ascending homes, the longest first, and each list's place among them."""
     found: dict[bytes, Indices] = {}
     keys = []
     for homes in lists:
@@ -20,12 +20,14 @@ def distinct(lists: Iterable[Indices]) -> tuple[list[Indices], list[int]]:
 
 
 class TargetSets:
+    """The distinct sets of homes that some requests went to, and which of them contain which."""
+
     def __init__(self, lists: Iterable[Indices], population_size: int) -> None:
         self.homes, self.of = distinct(lists)
         self.within: list[set[int]] = []
-        """For each, itself and those that have all its homes."""
+        """For each set, itself and the sets that have all its homes."""
         self.crossed = False
-        """Two have some homes in common, and each has others too."""
+        """Whether two sets have some homes in common, while each has others too."""
         narrowest = np.full(population_size, -1, np.int32)
         for place, homes in enumerate(self.homes):
             met = np.unique(narrowest[homes]).tolist()

@@ -27,7 +27,7 @@ from testbed.world.metering import WATT_MINUTES_PER_KWH
 class _Phase(IntEnum):
     NONE = 0
     PRECOOL = 1
-    """It counts only in the savings. So do the hours after pre-cooling for an event that comes to nothing."""
+    """Pre-cooling counts only in the savings. So do the hours after it, for an event that comes to nothing."""
     REBOUND = 2
     SHED = 3
 
@@ -37,23 +37,23 @@ _WATTS, _BILLED, _HOMES = range(3)
 
 @dataclass
 class EventTotals:
-    """Of the events in which a device took part, and of pre-cooling for any that came to nothing."""
+    """The totals of the events in which a device took part, and of pre-cooling for any that came to nothing."""
 
     minutes: int = 0
-    """In which any of them ran."""
+    """The minutes in which any of the events ran."""
     home_minutes: int = 0
     homes: int = 0
     shed_kwh: float = 0.0
     rebound_kwh: float = 0.0
     rebound_kw: float = 0.0
     degree_hours: float = 0.0
-    """Of all the homes."""
+    """The discomfort, summed over all the homes."""
     cost_saving_usd: float = 0.0
     bill_saving_usd: float = 0.0
     shared: bool = False
-    """Some have homes and time in common."""
+    """Whether some events have homes and time in common."""
     crossed: bool = False
-    """Some share only part of each one's homes, which may then count twice."""
+    """Whether some events share only part of each one's homes, which may then count twice."""
 
     @property
     def shed_kw(self) -> float:
@@ -68,7 +68,7 @@ class _Span(NamedTuple):
     place: int
     lead: int
     length: int
-    """The minutes of its pre-cooling, and its own."""
+    """The minutes of the event itself. `lead` is those of its pre-cooling."""
 
     def phases(self) -> NDArray[np.int8]:
         after = _Phase.REBOUND if self.length else _Phase.PRECOOL
@@ -77,7 +77,7 @@ class _Span(NamedTuple):
 
 
 def _with_own_lead(event: MeasuredEvent, plan: Plan) -> MeasuredEvent:
-    """It was measured for the scenario's longest pre-cooling, and that of its own homes may be shorter."""
+    """Trim an event's pre-cooling from the scenario's longest, for which it was measured, to its homes' own."""
     ahead = event.impact.ahead
     cohorts = plan.population.by_cohort(event.addressed()) if len(ahead) else ()
     lead = max((cohort.longest_precool() for cohort, _ in cohorts), default=0)
@@ -97,45 +97,45 @@ def _spans(events: Sequence[MeasuredEvent], plan: Plan) -> Iterator[_Span]:
         yield _Span(first, first + lead + whole, place, lead, length)
 
 
-def _bouts(spans: Iterator[_Span]) -> list[list[_Span]]:
-    """Events of different bouts have no minute in common."""
-    bouts: list[list[_Span]] = []
+def _episodes(spans: Iterator[_Span]) -> list[list[_Span]]:
+    """Group spans into episodes, so that events of different episodes have no minute in common."""
+    episodes: list[list[_Span]] = []
     reach = 0
     for span in sorted(spans):
-        if not bouts or span.first >= reach:
-            bouts.append([])
-        bouts[-1].append(span)
+        if not episodes or span.first >= reach:
+            episodes.append([])
+        episodes[-1].append(span)
         reach = max(reach, span.end)
-    return bouts
+    return episodes
 
 
 def _measures(event: MeasuredEvent, span: _Span) -> Floats:
-    """By [minute, measure]."""
+    """Return an event's saved watts, saved bill and homes, by [minute, measure]."""
     size = span.end - span.first
     return np.column_stack([event.saved(size)[:size], np.full(size, event.homes)])
 
 
-class _Bout:
+class _Episode:
     def __init__(self, spans: list[_Span], events: Sequence[MeasuredEvent], homes: int) -> None:
         self.first = spans[0].first
         size = max(span.end for span in spans) - self.first
         self.target_sets = TargetSets([events[span.place].addressed() for span in spans], homes)
         self.sums = np.zeros((len(_Phase), 3, size))
-        """By [phase, measure, minute]."""
+        """The sums by [phase, measure, minute]."""
         self.degree_hours = 0.0
         self.shared = False
         self._phases = [np.zeros(size, np.int8) for _ in self.target_sets.homes]
         self._phases_within: defaultdict[int, NDArray[np.int8]] = defaultdict(lambda: np.zeros(size, np.int8))
-        """By audience: the highest of the events at only some of its homes."""
+        """By target set: the highest phase of the events at only some of its homes."""
         self._held = [np.zeros(size, np.int8) for _ in self.target_sets.homes]
-        """1 while the thermostats obey an event, and so cool ahead for no other."""
+        """By target set and minute: 1 while the thermostats obey an event, and so cool ahead for no other."""
         self._held_within: defaultdict[int, Floats] = defaultdict(lambda: np.zeros((size, 3)))
-        """By audience, then [minute, measure]: of such events at only some of its homes."""
+        """By target set, then [minute, measure]: the sums of such events at only some of its homes."""
         for target_set, span in sorted(zip(self.target_sets.of, spans, strict=True)):
             self._take(events[span.place], span, target_set)
 
     def _over(self, tracks: list[NDArray[np.int8]], target_set: int, span: _Span) -> NDArray[np.int8]:
-        """The highest of the events so far that went to all these homes."""
+        """Return the highest value, in each minute of a span, of the events so far that went to all these homes."""
         minutes = slice(span.first - self.first, span.end - self.first)
         covering = [tracks[wider][minutes] for wider in self.target_sets.within[target_set]]
         highest: NDArray[np.int8] = np.max(covering, axis=0)
@@ -161,11 +161,9 @@ class _Bout:
                 self._held_within[wider][minutes[holding]] += measures[holding]
 
     def with_own_precooling(self, event: MeasuredEvent, span: _Span, target_set: int) -> MeasuredEvent:
-        """Without the homes whose thermostats were obeying another event, and the time after a cancellation."""
-        own, minutes = (
-            _measures(event, span)[:, :_HOMES],
-            slice(span.first - self.first, span.end - self.first),
-        )
+        """Return an event with only its own pre-cooling: none while homes obey another, or after a cancellation."""
+        own = _measures(event, span)[:, :_HOMES]
+        minutes = slice(span.first - self.first, span.end - self.first)
         if target_set in self._held_within:
             own -= self._held_within[target_set][minutes, :_HOMES]
         own[self._over(self._held, target_set, span) > 0] = 0
@@ -201,21 +199,20 @@ class _Bout:
 def event_totals(
     events: Sequence[MeasuredEvent], plan: Plan, usd_per_kwh: Floats | None
 ) -> tuple[EventTotals, list[MeasuredEvent]]:
-    """`usd_per_kwh` has a value for each minute of the run.
+    """Return the events' totals, and the events again, each with only its own pre-cooling.
 
-    Also gives the events again, each with only its own pre-cooling.
+    `usd_per_kwh` has a value for each minute of the run.
     """
     total, events = EventTotals(), [_with_own_lead(event, plan) for event in events]
-    own = [
-        event.with_ahead(np.zeros_like(event.impact.ahead)) for event in events
-    ]  # for those without a span
+    # An event without a span keeps this entry.
+    own = [event.with_ahead(np.zeros_like(event.impact.ahead)) for event in events]
     addressed = np.zeros(plan.population.size, np.bool_)
-    for spans in _bouts(_spans(events, plan)):
-        bout = _Bout(spans, events, plan.population.size)
-        bout.add_to(total, usd_per_kwh)
-        for target_set, span in zip(bout.target_sets.of, spans, strict=True):
-            own[span.place] = bout.with_own_precooling(events[span.place], span, target_set)
+    for spans in _episodes(_spans(events, plan)):
+        episode = _Episode(spans, events, plan.population.size)
+        episode.add_to(total, usd_per_kwh)
+        for target_set, span in zip(episode.target_sets.of, spans, strict=True):
+            own[span.place] = episode.with_own_precooling(events[span.place], span, target_set)
             if span.length:
-                addressed[bout.target_sets.homes[target_set]] = True
+                addressed[episode.target_sets.homes[target_set]] = True
     total.homes = int(addressed.sum())
     return total, own

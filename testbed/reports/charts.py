@@ -21,7 +21,7 @@ Chart = dict[str, Any]
 
 
 def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
-    """A series goes as base64 of 32-bit floats, and is left out if it has no value."""
+    """Build a chart. A series goes as base64 of 32-bit floats, and is left out if it has no value."""
     packed = {
         name: b64encode(values.astype("<f4").tobytes()).decode()
         for name, values in series.items()
@@ -31,7 +31,7 @@ def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
 
 
 def _event_chart(event: EventView) -> Chart:
-    """Its intervals start afresh at the event's end, as those of the rebound's peak do."""
+    """Build an event's chart, whose intervals start afresh at the event's end, as those of the rebound's peak do."""
     impact, span = event.measured.impact, LOAD_SECONDS // 60
     firsts = [*range(0, event.minutes, span), *range(event.minutes, event.watched, span)]
     watt_minutes = np.add.reduceat(impact.minutes[: event.watched], firsts)
@@ -54,7 +54,7 @@ def chart_data(
         "price": chart_of("price", breaks, price=series.price, market_price=series.market_price),
     }
     return {
-        "zone": [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes],
+        "zone": clock.zone_table(),
         "events": [
             (event.measured.start, min(event.measured.end, end), str(event.figures["id"]))
             for event in events

@@ -18,6 +18,8 @@ _SAVINGS = ("cost_saving_usd", "bill_saving_usd")
 
 @dataclass(frozen=True)
 class EventView:
+    """One event with the figures and words that the report shows for it."""
+
     number: int
     """Its place in the report, from 1. Ids can repeat."""
     measured: MeasuredEvent
@@ -68,13 +70,13 @@ def _requests(command: drlc.LoadControlEvent) -> Iterator[str]:
 
 
 def _came_back(figures: dict[str, Any]) -> float | None:
-    """The rebound as a share of the shed. There is none unless something was shed and something came back."""
+    """Return the rebound as a share of the shed, or None unless something was shed and something came back."""
     shed, rebound = figures["shed_kwh"], figures["rebound_kwh"]
     return rebound / shed if shed > 0 and rebound > 0 else None
 
 
 def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
-    """Each event spans its pre-cooling, its own time and its rebound. One that never ran spans nothing."""
+    """Flag the events that overlap another. Each spans its pre-cooling, itself and its rebound, if it ran at all."""
     starts = np.array([event.impact.first_minute // 60 for event in events], np.int64)
     firsts = starts - [len(event.impact.ahead) for event in events]
     ends = starts + [event.window(now)[1] for event in events]
@@ -102,7 +104,7 @@ def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
 
 
 def totals(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]:
-    """With the keys of one event's figures, and `shed_homes`, the mean number of homes while any event ran."""
+    """Sum up events under the keys of one's figures, with `shed_homes`, the mean number of homes while any ran."""
     total, figures = result.event_totals, [event.figures for event in events]
     effective = [event.figures for event in events if event.measured.took_effect(result.plan.end)]
     made = {

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from os.path import lexists
 from pathlib import Path
 
-from testbed.errors import InputError, Mistake, SurroundingsError, listing
+from testbed.errors import InputError, Mistake, SurroundingsError, listing, refusal
 from testbed.reports.drafts import Draft, clear_abandoned, folder_locked, remove_lock_file
 from testbed.reports.manifest import FileHashes, Manifest
 
@@ -23,13 +23,13 @@ class Layout:
     names: Collection[str]
     """All the files that it may write, as paths from the folder."""
     recognise: Callable[[Path], Collection[str]]
-    """Lists, by their look, the files of an earlier result that has no manifest."""
+    """A function that lists, by their look, the files of an earlier result that has no manifest."""
     inputs: Collection[Path] = ()
     """The files that it reads."""
     permanent: tuple[str, ...] = ()
     """The beginnings of the names of files that stay when their result is replaced."""
     scenario: str | None = None
-    """As the manifest records it."""
+    """The scenario's name, as the manifest records it."""
     same_scenario_only: bool = False
     """Whether to refuse a folder that holds another scenario's result."""
 
@@ -140,14 +140,14 @@ def _remove_if_empty(folders: Collection[Path]) -> None:
 
 @contextmanager
 def replacing(out: Path, layout: Layout, notify: Callable[[str], None] = lambda _: None) -> Iterator[Path]:
-    """Give a folder to write in, whose files replace the earlier result in `out` if the block ends well.
+    """Yield a folder to write in, whose files replace the earlier result in `out` if the block ends well.
 
     Raises InputError before the block if a file is in the way, and SurroundingsError if one gets in the way during it
     or `out` cannot be written. `notify` is told where an earlier result was kept.
     """
     try:
         if out.exists() and not out.is_dir():
-            raise InputError(Mistake(str(out), None, "is a file; the output needs a folder"))
+            raise refusal(out, "is a file; the output needs a folder")
         with ExitStack() as stack:
             stack.callback(_remove_if_empty, [each for each in (out, *out.parents) if not each.exists()])
             out.mkdir(parents=True, exist_ok=True)

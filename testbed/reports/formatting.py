@@ -11,7 +11,7 @@ NBSP = "\N{NO-BREAK SPACE}"
 
 
 def number(value: float | None, decimals: int | None = None) -> str:
-    """By default with at least three significant digits, down to hundredths."""
+    """Format a number, by default with at least three significant digits, down to hundredths."""
     if value is None:
         return NOTHING
     if decimals is None:
@@ -28,7 +28,7 @@ def amount(value: float, unit: str) -> str:
 
 
 def dollars(value: float | None, *, cents: bool = False, plus: bool = False) -> str:
-    """From $1,000 up it has cents only if they are asked for. `plus` marks a rise."""
+    """Format dollars. From $1,000 up there are cents only if they are asked for. `plus` marks a rise."""
     if value is None:
         return NOTHING
     digits = number(abs(value), 2 if cents or abs(value) < 1000 else 0)
@@ -45,7 +45,7 @@ def temperature(degrees_c: float) -> str:
 
 
 def degrees(difference_c: float, per: str = "") -> str:
-    """A difference of temperature in both scales. `per` follows each unit, as in °C·h."""
+    """Format a difference of temperature in both scales. `per` follows each unit, as in °C·h."""
     return f"{number(difference_c, 1)}{NBSP}°C{per} ({number(difference_c * 1.8, 1)}{NBSP}°F{per})"
 
 
@@ -79,8 +79,9 @@ class WallClock:
         offset = self._at(time).utcoffset()
         return int(offset.total_seconds()) if offset else 0
 
-    def abbreviation(self, time: int) -> str:
-        return self._at(time).tzname() or ""
+    def zone_table(self) -> list[tuple[int, int, str]]:
+        """List when each offset from UTC begins, with its seconds and its abbreviation."""
+        return [(time, self.offset(time), self._at(time).tzname() or "") for time in self.changes]
 
     def moment(self, time: int, *, year: bool = False) -> str:
         at = self._at(time)
@@ -88,7 +89,7 @@ class WallClock:
         return at.strftime(pattern + self._suffix)
 
     def period(self, start: int, end: int, *, year: bool = False) -> str:
-        """To the minute."""
+        """Format a period, to the minute."""
         start, end = start // 60 * 60, end // 60 * 60
         same_day = self._at(start).date() == self._at(end).date()
         last = self._at(end).strftime("%H:%M" + self._suffix) if same_day else self.moment(end, year=year)

@@ -67,7 +67,7 @@ def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
 
 
 def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
-    """`total` is the figures of one event, or the `totals` of several."""
+    """Return the tiles for the events that ran. `total` is the figures of one event, or the `totals` of several."""
     homes = total["homes"]
     shed = [
         amount(total["shed_kwh"], "kWh") + (f" over {counted(len(ran), 'event')}" if ran[1:] else " in all")

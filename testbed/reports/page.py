@@ -20,7 +20,7 @@ MOST_CARDS = 3
 MOST_CHARTS = 24
 MOST_EVENT_ROWS = 1000
 MOST_ROWS = 200
-"""Of failures, passed expectations, warnings and requests."""
+"""The most rows of failures, passed expectations, warnings and requests."""
 
 
 class ReportSection(NamedTuple):
@@ -42,13 +42,13 @@ def render_section(module_file: str, /, **values: object) -> Markup:
 
 
 def _charted(events: list[EventView]) -> list[EventView]:
-    """Those that shed the most, in their own order."""
+    """Return the events that shed the most, in their own order."""
     ran = sorted((event for event in events if event.minutes), key=lambda event: -event.figures["shed_kwh"])
     return sorted(ran[:MOST_CHARTS], key=lambda event: event.number)
 
 
 def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
-    """Rows of a label, the actual dollars and the no-event ones."""
+    """Return rows of a label, the actual dollars and the no-event ones."""
     rows = [
         (label, summary[key], summary[f"no_event_{key}"])
         for label, key in (("Bill at the prices sent", "bill_usd"), ("Cost at market prices", "cost_usd"))
@@ -61,7 +61,6 @@ def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
 
 
 def _unpriced_seconds(result: RunResult) -> int:
-    """How much of the run the bill leaves out."""
     if result.summary["bill_usd"] is None:
         return 0
     lengths = np.diff(result.series.times, append=result.plan.end)

@@ -17,7 +17,7 @@ _FILTERS = ("number", "count", "amount", "dollars", "percent", "degrees", "durat
 
 
 def render(template: str, folder: Path = TEMPLATES, /, **values: object) -> str:
-    """Every value is escaped. Data for a script goes through the `tojson` filter.
+    """Render a template, with every value escaped. Data for a script goes through the `tojson` filter.
 
     A template in another `folder` can extend the shared ones.
     """
@@ -25,13 +25,13 @@ def render(template: str, folder: Path = TEMPLATES, /, **values: object) -> str:
 
 
 def render_charted(template: str, folder: Path = TEMPLATES, /, **values: object) -> list[bytes]:
-    """A template that extends `charted.html`, in pieces, so that plotly's megabytes are not decoded or copied."""
+    """Render a template that extends `charted.html` in chunks, so that plotly's megabytes are not decoded or copied."""
     before, after = render(template, folder, **values).encode(errors="replace").split(_PLOTLY.encode())
     return [before, (files("plotly") / "package_data" / "plotly.min.js").read_bytes(), after]
 
 
 def _asset(name: str) -> Markup:
-    """A stylesheet or script as it stands, without the cost of compiling it as a template."""
+    """Read a stylesheet or script as it stands, without the cost of compiling it as a template."""
     return Markup((TEMPLATES / name).read_text(encoding="utf-8"))
 
 

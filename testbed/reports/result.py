@@ -42,10 +42,10 @@ class RunResult:
     plan: Plan
     series: Series
     events: list[MeasuredEvent]
-    """In the order of `summary["events"]`."""
+    """The events, in the order of `summary["events"]`."""
     event_totals: EventTotals
     priced_homes: int
-    """How many were sent any price."""
+    """How many homes were sent any price."""
     checks: list[Check]
     sent: list[SentRequest]
     summary: dict[str, Any]

@@ -9,7 +9,7 @@ CACHED_BYTES = 8_000_000
 
 
 def write(path: Path, chunks: Iterable[bytes]) -> None:
-    """Gigabytes of log would push all else out of the cache, and fresh pages cost more than writing to them."""
+    """Write a file, and drop it from the cache: gigabytes would push all else out, and fresh pages are costly."""
     with path.open("wb") as file:
         cached = 0
         for chunk in chunks:

@@ -23,7 +23,7 @@ LOAD_COLUMNS = {
     "price": 6,
     "market_price": 6,
 }
-"""With their decimals."""
+"""The columns of `load.csv`, with their decimals."""
 HOME_COLUMNS = (
     "home",
     "fleet",
@@ -73,7 +73,7 @@ def _cohort_rows(
     homes: list[int],
     devices: list[list[Installed]],
 ) -> str:
-    """Users' text is the same throughout a fleet, so it is quoted once. The other fields need no quotes."""
+    """Write a cohort's rows. Users' text is the same throughout, so it is quoted once; the rest needs no quotes."""
     part, esiids, tdsps = cohort.part, population.esiids, population.tdsps
     fleet = _field(part.name) if isinstance(part, Fleet) else ""
     agreements = _field(";".join(part.agreements))

@@ -38,7 +38,7 @@ def _fit(dut: Device, fitting: Fitting) -> None:
 def prepare(
     scenario: Scenario, fitting: Fitting | None, complain: Complain, excused: Collection[str]
 ) -> list[TimedStep]:
-    """Fits the device, and gives the steps that are played: those that are not only for other types."""
+    """Fit the device under test, and return the steps that are played: those that are not only for other types."""
     dut = device_under_test(scenario)
     if dut is None:
         lines = [step.line("only") for step in scenario.timeline if step.only is not None]

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from testbed.errors import InputError, Mistake, suggestion
+from testbed.errors import refusal, suggestion
 
 FOLDER = Path(__file__).resolve().parents[2] / "scenarios"
 
@@ -13,17 +13,17 @@ def names() -> list[str]:
 
 def path_of(name: str) -> Path:
     if name not in names():
-        raise InputError(Mistake(name, None, f"is not a bundled scenario; {suggestion(name, names())}"))
+        raise refusal(name, f"is not a bundled scenario; {suggestion(name, names())}")
     return FOLDER / f"{name}.yaml"
 
 
 def headline(name: str) -> str:
-    """The comment on its first line."""
+    """Return the comment on a bundled scenario's first line."""
     return path_of(name).read_text(encoding="utf-8").partition("\n")[0].lstrip("# ")
 
 
 def locate(scenario: str | Path) -> Path:
-    """A file if there is one by that name, otherwise a bundled scenario."""
+    """Find a scenario: a file if there is one by that name, otherwise a bundled one."""
     path = Path(scenario)
     try:
         if path.exists() and not (path.is_dir() and str(scenario) in names()):
@@ -37,7 +37,7 @@ def locate(scenario: str | Path) -> Path:
         if path.suffix or len(path.parts) > 1
         else f" or bundled scenario; {suggestion(path.name, names())}"
     )
-    raise InputError(Mistake(str(scenario), None, f"no such file{advice}"))
+    raise refusal(scenario, f"no such file{advice}")
 
 
 def source_of(path: Path) -> str:

@@ -15,14 +15,14 @@ from numpy.typing import NDArray
 from pydantic import TypeAdapter, ValidationError
 
 from testbed.ami.codes import TDSPS
-from testbed.errors import InputError, Mistake, counted, listing
-from testbed.inputs.sheets import Sheet, open_sheets, refusal
+from testbed.errors import InputError, Mistake, counted, listing, refusal
+from testbed.inputs.sheets import Sheet, open_sheets
 from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, shown
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import MAX_HOMES, Home, House
 
 MOST_MISTAKES = 20
-"""That are told, of one column."""
+"""The most mistakes that are reported for one column."""
 
 _UNITS = {
     "floor_area": {"sqft": "sqft|ft2|squarefeet|squarefootage", "m2": "m2|sqm"},
@@ -56,7 +56,7 @@ _LOST_DIGITS = (
 
 
 def read_customers(path: Path) -> Customers:
-    """Raises InputError, with the mistakes of every column."""
+    """Read a customer list. Raises InputError, with the mistakes of every column."""
     sheets = open_sheets(path)
     found = [header for sheet in sheets if (header := _header(sheet))]
     if not found:
@@ -73,7 +73,7 @@ def read_customers(path: Path) -> Customers:
 
 
 def _header(sheet: Sheet) -> Header | None:
-    """One that stands over no digits will do if there is no other, so that the bad row is what is told."""
+    """Find the header. One over no digits will do if there is no other, so that the bad row is what is reported."""
     top = sheet.top()
     if top and re.fullmatch(r"\d{17,}", bare(top[0][1][0])) and not any(any(cells[1:]) for _, cells in top):
         return Header(sheet, 0, ["esiid"], ["esiid"], [""], [], [])  # Nothing but ESIIDs needs no header.
@@ -92,7 +92,7 @@ def _validator(name: str) -> TypeAdapter[Any]:
 
 
 def _value(name: str, text: str) -> Any:
-    """As the key of a home or its house would be read in a scenario."""
+    """Parse a cell as the key of a home or its house would be parsed in a scenario."""
     try:
         return _validator(name).validate_python(text)
     except ValidationError as error:
@@ -100,7 +100,7 @@ def _value(name: str, text: str) -> Any:
 
 
 def is_valid(name: str, text: str | None) -> bool:
-    """Whether a home's key would take this text as it stands."""
+    """Return whether a home's key would take this text as it stands."""
     try:
         return text is not None and bool(_value(name, text) == text)
     except ValueError:
@@ -108,7 +108,7 @@ def is_valid(name: str, text: str | None) -> bool:
 
 
 def _says_nothing(cell: str) -> bool:
-    """`none` is an answer: there is no cooling, no pool or no panel."""
+    """Return whether a cell is blank or unknown. `none` is an answer: there is no cooling, no pool or no panel."""
     word = cell.strip().lower()
     return word == "unknown" or (word != "none" and is_blank(word))
 
@@ -126,7 +126,7 @@ def _identifier(name: str, cell: str) -> Any:
 
 
 def _tdsp(cell: str) -> str:
-    """A code, a DUNS number, or a name such as `CenterPoint Energy Houston Electric`."""
+    """Parse a TDSP from a code, a DUNS number, or a name such as `CenterPoint Energy Houston Electric`."""
     name = key(cell)
     for word, code in _TDSP_NAMES.items():
         if name.lstrip("0") == word.lstrip("0") if word.isdigit() else name.startswith(word):
@@ -195,7 +195,7 @@ class _Reader:
     def _column(
         self, name: str, parse: Callable[[str], Any], blank: Any = None, cells: Sequence[str] | None = None
     ) -> list[Any]:
-        """Each distinct cell is parsed once. Only an ESIID may not be blank."""
+        """Parse a column, each distinct cell once. Only an ESIID may not be blank."""
         cells = cells or self.table.cells.get(name, [""] * len(self.table.lines))
         values, problems = {}, {}
         for cell in dict.fromkeys(cells):
@@ -237,7 +237,7 @@ class _Reader:
         return self._column(name, parse)
 
     def _numbers(self, name: str) -> NDArray[np.float64]:
-        """A number is read as in any table, and with its own unit or its column's as in a scenario."""
+        """Parse a column of numbers as in any table, each with its own unit or its column's as in a scenario."""
         column, cells = self._columns[name], self.table.cells[name]
         title = self._header.keys[column] + self._header.units[column]
         usual = next((unit for unit, spelt in _UNITS[name].items() if re.search(f"({spelt})$", title)), "")
@@ -266,7 +266,7 @@ class _Reader:
         return np.array(self._column(name, parse, np.nan, texts))
 
     def _notes(self) -> list[str]:
-        """Other columns are the user's own, unless one looks like a slip for one of ours."""
+        """Note the columns that look like a slip for one of ours. Any others are the user's own."""
         header, unused = self._header, {key(name): name for name in _COLUMNS if name not in self._columns}
         return [
             f"{header.sheet.path.name}: the column {shown(title)} is not used; did you mean '{unused[near[0]]}'?"

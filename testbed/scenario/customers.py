@@ -12,18 +12,18 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Customers:
-    """A value for each row in each array."""
+    """A fleet's customer list, as arrays with a value for each row."""
 
     path: Path
     lines: NDArray[np.int64]
     esiids: NDArray[np.bytes_]
     meters: NDArray[np.bytes_]
-    """Empty where the list has none, as are `tdsps`."""
+    """The meters' serial numbers. Like `tdsps`, they are empty where the list has none."""
     tdsps: NDArray[np.bytes_]
     numbers: Mapping[str, NDArray[np.float64]]
-    """By house key. NaN where the cell is blank."""
+    """The numeric columns by house key, with NaN where a cell is blank."""
     kinds: NDArray[np.intp]
-    """Positions in `choices`."""
+    """Each row's position in `choices`."""
     choices: Sequence[Mapping[str, Any]]
     """Each combination of the other house keys that occurs."""
     notes: tuple[str, ...]
@@ -32,7 +32,7 @@ class Customers:
         return len(self.esiids)
 
     def digest(self) -> str:
-        """Of what the list says. How it was saved does not count."""
+        """Return a hash of what the list says. How it was saved does not count."""
         found = sha256(repr([sorted(choice.items()) for choice in self.choices]).encode())
         for name, column in sorted(self.numbers.items()):
             found.update(name.encode() + np.nan_to_num(column, nan=-1).astype("<f8").tobytes())

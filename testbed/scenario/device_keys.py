@@ -41,14 +41,14 @@ FORMS: dict[str, Any] = {
 
 
 def with_fields(fields: dict[str, Any]) -> Callable[[type[P]], type[P]]:
-    """A class decorator that adds these fields, each a type and a `Field`, after the model's own."""
+    """Return a class decorator that adds these fields, each a type and a `Field`, after the model's own."""
     return lambda model: create_model(
         model.__name__, __base__=model, __doc__=model.__doc__, __module__=model.__module__, **fields
     )
 
 
 def with_keys(keys: Mapping[str, StateKey | SettingKey]) -> Callable[[type[P]], type[P]]:
-    """A class decorator that adds an optional field for each of the catalogue's keys."""
+    """Return a class decorator that adds an optional field for each of the catalogue's keys."""
     return with_fields(
         {
             name: (FORMS[key.form] | None, Field(None, description=key.description))

@@ -6,7 +6,7 @@ from typing import Any
 
 import yaml
 
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.encoding import decode
 from testbed.scenario.units import shown
 
@@ -25,24 +25,28 @@ _NULLS = {"", "~", "null", "Null", "NULL"}
 
 
 class Mapping(dict[str, Any]):
+    """A YAML mapping that knows its own line and the line of each key."""
+
     def __init__(self, line: int) -> None:
         self.line = line
         self.lines: dict[str | int, int] = {}
 
 
 class Sequence(list[Any]):
+    """A YAML list that knows its own line and the line of each item."""
+
     def __init__(self, line: int) -> None:
         self.line = line
         self.lines: list[int] = []
 
 
 def beside(scenario: Path, file: str) -> Path:
-    """A path that is written in a scenario. One written on Windows works elsewhere too."""
+    """Resolve a path that is written in a scenario. One written on Windows works elsewhere too."""
     return scenario.parent / file.replace("\\", "/")
 
 
 def read_bytes(path: Path, most: int) -> bytes:
-    """Raises ValueError with the reason."""
+    """Read a file of at most so many bytes. Raises ValueError with the reason."""
     try:
         with path.open("rb") as file:
             data = file.read(most + 1)
@@ -66,22 +70,23 @@ class _Builder:
         found = [(_line(start), self._value(next(self._events), 0)) for start in starts]
         return [(line, value) for line, value in found if value is not None]
 
-    def _fatal(self, line: int, message: str) -> InputError:
-        return InputError(Mistake(self._source, line, message))
-
     def _value(self, event: Any, depth: int) -> Any:
         line = _line(event)
         if isinstance(event, yaml.AliasEvent):
             if event.anchor not in self._anchors:
-                raise self._fatal(
-                    line, f"*{event.anchor} has no &{event.anchor} before it; quote text that starts with *"
+                raise refusal(
+                    self._source,
+                    f"*{event.anchor} has no &{event.anchor} before it; quote text that starts with *",
+                    line,
                 )
             return self._copy(self._anchors[event.anchor], line, depth)
         if depth > MAX_DEPTH:
-            raise self._fatal(line, f"is nested deeper than the limit of {MAX_DEPTH} levels")
+            raise refusal(self._source, f"is nested deeper than the limit of {MAX_DEPTH} levels", line)
         if event.tag not in (None, "tag:yaml.org,2002:str"):
-            raise self._fatal(
-                line, f"the YAML tag {event.tag} has no meaning here; quote text that starts with !"
+            raise refusal(
+                self._source,
+                f"the YAML tag {event.tag} has no meaning here; quote text that starts with !",
+                line,
             )
         value: Any
         if isinstance(event, yaml.ScalarEvent):
@@ -102,7 +107,9 @@ class _Builder:
         merged: list[Any] = []
         while not isinstance(event := next(self._events), yaml.MappingEndEvent):
             if not isinstance(event, yaml.ScalarEvent):
-                raise self._fatal(_line(event), "a key must be a word; quote text that holds { or [")
+                raise refusal(
+                    self._source, "a key must be a word; quote text that holds { or [", _line(event)
+                )
             key, value = event.value, self._value(next(self._events), depth + 1)
             if key == "<<":
                 merged += value if isinstance(value, list) else [value]
@@ -113,7 +120,7 @@ class _Builder:
                 mapping[key], mapping.lines[key] = value, _line(event)
         for other in merged:
             if not isinstance(other, Mapping):
-                raise self._fatal(line, "<< merges the keys of a mapping, such as *defaults")
+                raise refusal(self._source, "<< merges the keys of a mapping, such as *defaults", line)
             for key in [key for key in other if key not in mapping]:
                 mapping[key], mapping.lines[key] = other[key], other.lines[key]
         return mapping
@@ -121,8 +128,10 @@ class _Builder:
     def _copy(self, value: Any, line: int, depth: int) -> Any:
         self._aliased += 1 + (len(value) // 100 if isinstance(value, str) else 0)
         if self._aliased > MAX_ALIASED_VALUES or depth > MAX_DEPTH:
-            raise self._fatal(
-                line, f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels"
+            raise refusal(
+                self._source,
+                f"aliases expand past the limit of {MAX_ALIASED_VALUES:,} values or {MAX_DEPTH} levels",
+                line,
             )
         if isinstance(value, Mapping):
             mapping = Mapping(value.line)
@@ -163,22 +172,22 @@ def _syntax_mistake(error: yaml.YAMLError, text: str, source: str) -> Mistake:
 
 
 def read_document(path: Path) -> tuple[Mapping, list[Mistake]]:
-    """The file's one mapping, and mistakes that did not stop the reading. Raises InputError for those that did."""
+    """Return a file's one mapping, and the mistakes that did not stop the reading. Any that did raise InputError."""
     source = str(path)
     try:
         text = decode(read_bytes(path, MAX_BYTES))
     except ValueError as error:
-        raise InputError(Mistake(source, None, str(error))) from None
+        raise refusal(source, str(error)) from None
     try:
         builder = _Builder(text, source)
         documents = builder.documents()
     except yaml.YAMLError as error:
         raise InputError(_syntax_mistake(error, text, source)) from None
     if len(documents) > 1:
-        raise InputError(
-            Mistake(source, documents[1][0], "a second YAML document starts here; a file holds one scenario")
+        raise refusal(
+            source, "a second YAML document starts here; a file holds one scenario", documents[1][0]
         )
     if not documents or not isinstance(documents[0][1], Mapping):
         message = "is not a scenario, which has keys such as start, duration and homes; `testbed new FILE` makes one"
-        raise InputError(Mistake(source, 1, message))
+        raise refusal(source, message, 1)
     return documents[0][1], builder.mistakes

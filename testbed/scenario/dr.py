@@ -31,6 +31,8 @@ Kilowatts = Annotated[float, power(0, 999_999_999)]
 
 
 class Audit(Part):
+    """A test dispatch of an asset by the ISO."""
+
     id: Name = Field(description="Given as `auditId`")
     start: DatedWhen = Field(description="When the dispatch begins")
     duration: Duration = Field(description="A day at most")
@@ -60,7 +62,7 @@ class Asset(Part):
 
 
 class Adjustment(Part):
-    """What is left out follows the baseline's method."""
+    """A baseline's same-day adjustment; what is left out follows the baseline's method."""
 
     length: Annotated[int, duration_of("5m", "12h")] | None = Field(
         None, description="Of the window; 15m for 10-of-10 and 2h for 90/10 by default"
@@ -126,6 +128,8 @@ class Losses(Part):
 
 
 class Dr(Metered):
+    """ISO New England's demand resources: the assets, and the rules for their baselines and credits."""
+
     assets: list[Asset] = Field(description="What is metered and credited")
     history: Annotated[int, duration_of("0d", "366d")] = Field(
         0,
@@ -162,6 +166,6 @@ class Dr(Metered):
         return [asset for asset in self.assets if asset.homes]
 
     def homes_of(self, names: list[str]) -> list[str]:
-        """Puts an asset's homes in place of its id."""
+        """Return these names with each asset's id replaced by its homes."""
         homes = {str(asset.id): asset.homes for asset in self.metered}
         return [home for name in names for home in homes.get(name, [name])]

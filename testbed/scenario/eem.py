@@ -22,7 +22,7 @@ SECTORS = {
 }
 
 _ANY_SCALAR: dict[str, Any] = {"not": {"type": ["array", "object", "null"]}}
-"""A YAML reader that guesses may make a number, a flag or a date of it."""
+"""The schema of text, of which a YAML reader that guesses may make a number, a flag or a date."""
 _ZONE_WORDS = {word: id_ for id_, name in LOAD_ZONES.items() for word in (str(id_), name)}
 
 
@@ -88,6 +88,8 @@ class ReviewMeasure(MeasureStep):
 
 
 class SubmitMeasure(MeasureStep):
+    """A step that creates, changes or withdraws a measure detail in EEM."""
+
     by: Name = Field(description="One of markets.users")
     id: DetailId | None = Field(None, description="The detail to change; without it, one is created")
     detail: dict[str, ElementText] | None = Field(None, description="The elements of a MeasureDetail")

@@ -17,13 +17,13 @@ from testbed.scenario.units import Duration, Flag, Name, Scalar, choice
 ROLE = "eMTR"
 METER_UPLOAD, LOAD_UPLOAD = "meter-values", "load-values"
 EHV_PARTY = "500kV"
-"""Stands on the far side of a 500 kV tie that has no counter party."""
+"""The party on the far side of a 500 kV tie that has no counter party."""
 NERC_HOLIDAYS = [name for name in HOLIDAYS if name != "veterans"]
 SHARE_TOLERANCE = Decimal("0.001")
-"""So that three times 33.33% is the whole."""
+"""How far shares may be from the whole, so that three times 33.33% will do."""
 
 _STATION_SERVICE = {"solar": Decimal(0), "base-load": Decimal("0.05"), "peaker": Decimal("0.01")}
-"""As a share of the capacity."""
+"""Each kind of plant's own use, as a share of its capacity."""
 _PLANT_KEYS = ("capacity", "station_service", "outages", "above")
 
 
@@ -69,6 +69,8 @@ Portion = Annotated[
 
 
 class Zone(Part):
+    """A PJM zone: a distributor's load, which ties and generators supply."""
+
     id: MarketId = Field(description="The zone's number")
     name: Name | None = Field(None, description="As it is shown; made from its id by default")
     edc: Name = Field(description="The distributor, which submits the zone's load")
@@ -95,6 +97,8 @@ class PlantOutage(Part):
 
 
 class Account(Part):
+    """An eMTR meter account: a tie or a generator."""
+
     id: MarketId = Field(description="The account's number")
     name: Name | None = Field(None, description="As it is shown; made from its type and id by default")
     type: Annotated[str, choice("tie", "gen")] = Field(
@@ -172,7 +176,7 @@ class Account(Part):
 
 
 class Sides(NamedTuple):
-    """Who an account is between."""
+    """The parties on the two sides of an account."""
 
     reported: str
     allocated: dict[str, Decimal]
@@ -181,6 +185,8 @@ class Sides(NamedTuple):
 
 
 class Emtr(Metered):
+    """PJM's eMTR: the zones, their meter accounts, and the rules for settling them."""
+
     zones: list[Zone] = Field([], description="The loads that ties and generators supply")
     accounts: list[Account] = Field([], description="The meter accounts")
     control_area: Annotated[str, choice("PJM", "PJM-E", "PJM-W", "CE")] = Field(
@@ -218,7 +224,7 @@ class Emtr(Metered):
 
     @property
     def metered_zones(self) -> list[Zone]:
-        """Those with something to meter. The accounts of the others have only what is uploaded."""
+        """The zones with something to meter. The accounts of the others have only what is uploaded."""
         live = {zone.id for zone in self.zones if zone.homes or zone.other_load}
         live |= {account.zone for account in self.accounts if account.plant and account.zone is not None}
         links = [(tie.zone, tie.from_zone) for tie in self.accounts if tie.from_zone is not None]
@@ -232,13 +238,13 @@ class Emtr(Metered):
         return [account for account in self.accounts if account.simulated and account.zone in live]
 
     def submitters(self, upload: str) -> dict[int, str]:
-        """Of what has meters, by id: the accounts for `meter-values`, and the zones for `load-values`."""
+        """Return who submits for each metered id: accounts for `meter-values`, and zones for `load-values`."""
         if upload == LOAD_UPLOAD:
             return {zone.id: zone.edc for zone in self.metered_zones}
         return {account.id: account.submitter for account in self.metered}
 
     def fed(self, upload: str, ids: list[int], party: str | None) -> list[int]:
-        """Those that a feed sends."""
+        """Return the ids that a feed sends."""
         return ids or [
             id_ for id_, submitter in self.submitters(upload).items() if party in (None, submitter)
         ]

@@ -12,7 +12,7 @@ from testbed.scenario.markets import Feed
 
 
 def supply_order(emtr: Emtr) -> list[int]:
-    """The zones' ids, each before those that supply it. Raises CycleError."""
+    """Return the zones' ids, each before those that supply it. Raises CycleError."""
     sorter: TopologicalSorter[int] = TopologicalSorter({zone.id: [] for zone in emtr.zones})
     for tie in emtr.accounts:
         if tie.from_zone is not None and tie.zone is not None:
@@ -46,7 +46,7 @@ def check_network(emtr: Emtr, timezone: tzinfo) -> Iterator[Finding]:
 
 
 def _sides(emtr: Emtr, account: Account, zone: Zone, live: list[Zone]) -> Iterator[Finding]:
-    """A distributor's calculated load is right only if it is on one whole side of each of its zone's meters."""
+    """Check that a distributor is on one whole side of its zone's meter, as its calculated load needs."""
     reported, allocated, inward = emtr.sides(account)
     if inward < 0 and (account.type == "gen" or list(allocated) != [zone.edc]):
         other_way = ", or have it as its one counter party" if account.type == "tie" else ""

@@ -28,15 +28,15 @@ _REFERRING_KEYS = {
 }
 """The keys that take the names given in each section."""
 _DECIDING_KEYS = {"type", "ack", "file"}
-"""What else may be in a part depends on these."""
+"""The keys that decide what else may be in a part."""
 _EQUIPPING_KEYS = {"devices", "homes", "house"}
-"""Which homes a fleet has, and which devices they have, depends on these."""
+"""The keys that decide which homes a fleet has, and which devices they have."""
 _STAND_INS = {"at": "+0s", "duration": "1m", "text": "text", "price": "0", "homes": "1"}
 """Required values that the rest of their part can be checked without."""
 
 
 def _words_under(keys: Collection[str], value: Any, *, wanted: bool = False) -> set[str]:
-    """The scalars under these keys, at any depth."""
+    """Return the scalars under these keys, at any depth."""
     if isinstance(value, dict):
         return set().union(*(_words_under(keys, item, wanted=key in keys) for key, item in value.items()))
     if isinstance(value, list):
@@ -55,7 +55,7 @@ def _find(document: Mapping, loc: tuple[int | str, ...]) -> KeyPath:
     return trail
 
 
-class _Salvage:
+class _Recovery:
     def __init__(self, document: Mapping, stand_ins: dict[str, str]) -> None:
         self.excused: set[str] = set()
         self._document = document
@@ -72,7 +72,7 @@ class _Salvage:
         return bool(lost & {key, *_DECIDING_KEYS}) or id(self._part_at(trail)) in self._lost
 
     def mend(self, errors: list[tuple[KeyPath, ErrorDetails]]) -> bool:
-        """Gives whether anything could be changed."""
+        """Cut out or fill in what is wrong. Return whether anything could be changed."""
         cuts: dict[tuple[int, int | str], tuple[KeyPath, str]] = {}
         filled = False
         for trail, error in errors:
@@ -116,7 +116,7 @@ class _Salvage:
         self._lost.setdefault(id(container), (container, set()))[1].update((key, meant))
 
     def _excuse(self, trail: KeyPath, key: int | str) -> None:
-        """Notes the names that cannot be relied on, now that the value at the end of the trail is not there."""
+        """Note the names that cannot be relied on, now that the value at the end of the trail is not there."""
         path, value = [*(step for _, step in trail[:-1]), key], self._part_at(trail)
         section = str(path[0])
         self.excused |= {section} | _words_under(_NAMING_KEYS, value)
@@ -136,14 +136,14 @@ class _Salvage:
             self.excused |= _words_under(_REFERRING_KEYS.get(section, ()), self._document)
 
 
-def salvage(
+def validate_with_recovery(
     model: type[P], document: Mapping, stand_ins: dict[str, str], complain: Complain
 ) -> tuple[P, set[str]]:
-    """The model of what is good in the document, and the names and top-level keys that were not left whole.
+    """Return the model of what is good in the document, and the names and top-level keys that were not left whole.
 
     `stand_ins` replace required top-level keys that are missing or bad.
     """
-    work = _Salvage(document, stand_ins)
+    work = _Recovery(document, stand_ins)
     while True:
         try:
             return model.model_validate(document), work.excused_with_members()

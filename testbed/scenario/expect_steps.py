@@ -31,6 +31,8 @@ from testbed.scenario.units import (
 
 
 class Expectation(Part):
+    """A step that checks something, at once or within a time."""
+
     within: Duration | None = Field(None, description="It may come true at any moment in this time")
 
     @property
@@ -40,6 +42,8 @@ class Expectation(Part):
 
 @with_keys(STATE)
 class Expect(Expectation, AtDevice):
+    """An expectation of a device's state."""
+
     name: Name | None = Field(None, description="The device's name")
     type: DeviceType | None = Field(None, description="The device's type")
     mac: Mac | None = Field(None, description="The device's address")
@@ -55,7 +59,7 @@ class Expect(Expectation, AtDevice):
         delivered_kwh: float | str | None = None
 
     def asked(self) -> list[str]:
-        """The keys of the device's state that were written, even as null."""
+        """Return the keys of the device's state that were written, even as null."""
         return [
             key
             for key in type(self).model_fields
@@ -82,6 +86,8 @@ class ExpectLog(Expectation):
 
 
 class ExpectShed(Expectation):
+    """An expectation of an event's mean shed."""
+
     id: Id = Field(description="As in the event's step")
     min: Kilowatts | None = Field(None, description="The least mean shed. It needs this, `max` or both")
     max: Kilowatts | None = Field(None, description="The most mean shed")
@@ -95,6 +101,8 @@ class ExpectShed(Expectation):
 
 
 class ExpectFrame(Expectation, AtDevice):
+    """An expectation of the frames between a home's ESI and one of its devices."""
+
     command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)] = Field(
         description="The last four are of the device's radio, and count once the ESI accepts them"
     )

@@ -9,7 +9,7 @@ MASK = "***"
 _SERVICE_WORDS = {"", "dr", "mui", "emeter", "upload", METER_UPLOAD, LOAD_UPLOAD}
 """The parts of the services' own paths."""
 _SHORTEST_SECRET = 4
-"""Masking a shorter value, such as the 1 of `v=1`, would garble a message and protect nothing."""
+"""The shortest value that is masked. Masking the 1 of `v=1` would garble a message and protect nothing."""
 
 
 def shown_url(url: str) -> str:

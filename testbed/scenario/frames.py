@@ -30,7 +30,7 @@ GENERAL: dict[str, Any] = {
     "write-attributes-response": zcl.WriteAttributesResponse,
     "default-response": zcl.DefaultResponse,
 }
-"""These can come on any cluster."""
+"""The commands that can come on any cluster."""
 
 SPECIFIC = {
     name_of(kind): kind
@@ -98,5 +98,5 @@ def problems(command: str, given: list[str], fields: dict[str, str]) -> list[Pro
 
 
 def ids_in(body: object) -> set[int]:
-    """Of the event or the message that a decoded frame is about."""
+    """Return the ids of the event or the message that a decoded frame is about."""
     return {getattr(body, key) for key in ID_FIELDS if hasattr(body, key)}

@@ -17,7 +17,7 @@ from testbed.scenario.references import Complain
 
 
 def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[str]) -> dict[str, Customers]:
-    """By the `file` that was written. Counts each fleet's homes, or else adds it to `excused`."""
+    """Read the customer lists, by their `file`. Count each fleet's homes, or else add the fleet to `excused`."""
     lists: dict[str, Customers] = {}
     for fleet in scenario.fleets:
         if fleet.file is None:
@@ -36,7 +36,7 @@ def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[
 
 
 def _history(scenario: Scenario, home: int) -> int:
-    """A home that a market meters also lives through this much time before the start."""
+    """Return how long a home is simulated before the start, which is 0 unless a market meters it."""
     markets, name = scenario.markets, scenario.homes[home].name
     return markets.history if markets and any(name in names for names in markets.groups().values()) else 0
 
@@ -44,7 +44,7 @@ def _history(scenario: Scenario, home: int) -> int:
 def read_usage(
     scenario: Scenario, path: Path, period: tuple[int, int] | None, complain: Complain
 ) -> dict[int, Usage]:
-    """By the home's number. Without a period, the files are only checked."""
+    """Read the usage files, by the home's number. Without a period, they are only checked."""
     if not any(home.usage for home in scenario.homes):
         return {}
     from testbed.inputs.metered import Readings, Settings
@@ -76,7 +76,7 @@ def read_usage(
 def notes(
     scenario: Scenario, population: Population, usage: Mapping[int, Usage], start: int, end: int | None
 ) -> list[str]:
-    """What was estimated or assumed. A served clock has no `end`."""
+    """List what was estimated or assumed. A served clock has no `end`."""
     found = [
         *dict.fromkeys(note for cohort in population.cohorts if cohort.listed for note in cohort.listed.notes)
     ]

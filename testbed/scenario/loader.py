@@ -9,12 +9,12 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
-from testbed.scenario.error_recovery import salvage
+from testbed.scenario.error_recovery import validate_with_recovery
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
 from testbed.scenario.population import Population
 from testbed.scenario.references import References
@@ -40,6 +40,8 @@ class Overrides(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked scenario with its files read and its homes and timeline worked out, ready to be simulated."""
+
     path: Path
     document: Mapping
     """The file as it was typed."""
@@ -50,11 +52,11 @@ class Plan:
     weather: Weather
     prices: MarketPrices | None
     schedule: list[timeline.ScheduledStep]
-    """In the order in which they are played."""
+    """The steps, in the order in which they are played."""
     envelopes: dict[str, bytes]
     """The files of `soap` steps, by the path that was written."""
     earlier_weather: Weather | None = None
-    """For the markets' history. It is read apart, so that the run's own is the same with or without it."""
+    """The weather of the markets' history. It is read apart, so that the run's own is the same with or without it."""
     usage: dict[int, Usage] = field(default_factory=dict)
     """What the homes with `usage` replay, by their number."""
     files: tuple[Path, ...] = ()
@@ -67,7 +69,7 @@ class Plan:
         return [self.document, lists] if lists else self.document
 
     def notes(self, *, served: bool = False) -> list[str]:
-        """What was estimated or assumed in reading its files. A served clock runs on past `end`."""
+        """List what was estimated or assumed in reading its files. A served clock runs on past `end`."""
         own = home_files.notes(
             self.scenario, self.population, self.usage, self.start, None if served else self.end
         )
@@ -84,12 +86,12 @@ class Plan:
 
 
 def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
-    """Raises InputError."""
+    """Read and check a scenario, given by its path or its bundled name. Raises InputError."""
     return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
 
 
 def _rescaled(sizes: list[int], total: int) -> list[int]:
-    """Keeps the proportions as nearly as it can, with at least one home in each fleet."""
+    """Scale the fleets to a total, as nearly in proportion as can be, with at least one home in each."""
     exact = [size * total / sum(sizes) for size in sizes]
     scaled = [max(1, int(share)) for share in exact]
     while (surplus := sum(scaled) - total) != 0:
@@ -107,9 +109,11 @@ class _Loader:
         written = self._document.get("timeline")
         if isinstance(written, list) and len(written) > timeline.MAX_STEPS:  # Reading them takes far longer.
             message = f"timeline: has {len(written):,} steps, past the limit of {timeline.MAX_STEPS:,}"
-            raise InputError(Mistake(str(path), self._document.lines["timeline"], message))
+            raise refusal(path, message, self._document.lines["timeline"])
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
-        self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
+        self._scenario, self._excused = validate_with_recovery(
+            Scenario, self._document, stand_ins, self._complain
+        )
         self._zone = self._scenario.timezone
 
     def plan(self) -> Plan:
@@ -256,7 +260,7 @@ class _Loader:
         return schedule
 
     def _markets(self, population: Population, period: tuple[int, int] | None) -> Weather | None:
-        """Checks them, and gives the weather of their history."""
+        """Check the markets, and return the weather of their history."""
         markets = self._scenario.markets
         if markets is None or population.size > MAX_HOMES:
             return None
@@ -287,14 +291,14 @@ class _Loader:
     def _read(
         self, key: str, flag: Path | None, period: tuple[int, int] | None, read: Callable[[Path, int, int], T]
     ) -> T | None:
-        """A file whose settings or period have mistakes is only looked for, as reading it would repeat them."""
+        """Read a data file. If its settings or the period have mistakes, only look for it, so as not to repeat them."""
         source: WeatherSource | PriceSource = getattr(self._scenario, key)
         path = flag or beside(self._path, source.file or "")
         try:
             if period and key not in self._excused:
                 return read(path, *period)
             if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-                raise InputError(Mistake(str(path), None, "no such file"))
+                raise refusal(path, "no such file")
         except InputError as error:
             for mistake in error.mistakes:
                 if flag:

@@ -24,8 +24,10 @@ def _dr_feed(feed: Feed, dr: Dr | None) -> Iterator[Finding]:
 
 
 class MarketReferences(References):
+    """The cross-reference checks of a scenario's `markets`."""
+
     def check_markets(self, markets: Markets, files: dict[str, Path]) -> None:
-        """`files` are those that the feeds name."""
+        """Check the users, the services and the feeds. `files` are those that the feeds name."""
         self._unique("name", [(user, user.name) for user in markets.users])
         if markets.dr:
             self._assets(markets.dr)

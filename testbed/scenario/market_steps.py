@@ -12,7 +12,7 @@ from testbed.scenario.steps import Fault, Step
 
 
 def check_market_step(step: Step, scenario: Scenario, time: int | None) -> Iterator[Finding]:
-    """Passes any step that concerns none."""
+    """Yield what is wrong between a step and the market that it concerns, if it concerns one."""
     action, markets = step.action, scenario.markets
     if isinstance(action, MarketStep):
         market, key, what = action.market, None, step.kind

@@ -26,7 +26,7 @@ HOLIDAYS = {
     "thanksgiving": "Thanksgiving Day",
     "christmas": "Christmas Day",
 }
-"""With their names in the `holidays` library."""
+"""The named holidays, with their names in the `holidays` library."""
 HOLIDAY_MOVES = {"nearest-weekday": {SATURDAY: -1, SUNDAY: 1}, "monday": {SUNDAY: 1}, "never": {}}
 """By the value of `observed`, how many days a holiday moves from each day of the weekend."""
 

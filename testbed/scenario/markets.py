@@ -148,6 +148,8 @@ class Feed(Part):
 
 
 class Markets(Part):
+    """The market services that stand behind the meters, with their users and feeds."""
+
     users: list[User] = Field([], description="Who may call the services")
     dr: Dr | None = Field(None, description="ISO New England's demand resources")
     emtr: Emtr | None = Field(None, description="PJM's tie and generator meters")
@@ -159,7 +161,7 @@ class Markets(Part):
         return self.dr.history if self.dr and self.dr.metered else 0
 
     def groups(self) -> dict[tuple[str, int], list[str]]:
-        """The sets of homes whose meters are summed, by the service and its id for each."""
+        """Return the sets of homes whose meters are summed, by the service and its id for each."""
         assets = {("dr", asset.id): asset.homes for asset in (self.dr.metered if self.dr else ())}
         zones = {("emtr", zone.id): zone.homes for zone in (self.emtr.metered_zones if self.emtr else ())}
         return assets | zones

@@ -27,13 +27,13 @@ OneOrMore = Annotated[
 
 
 class WithoutDefaults(GenerateJsonSchema):
-    """The models' defaults are parsed values, such as seconds, which an editor must not offer as text to type."""
+    """A schema generator that omits defaults: they are parsed values, such as seconds, and not text to type."""
 
     def default_schema(self, schema: core_schema.WithDefaultSchema) -> JsonSchemaValue:
         return self.generate_inner(schema["schema"])
 
     def generate_inner(self, schema: Any) -> JsonSchemaValue:
-        """A key's description would hide that of its value, which says how to write it."""
+        """Join a key's description to that of its value, which says how to write it and would be hidden."""
         found = super().generate_inner(schema)
         if schema.get("type") == "model-field" and "description" in found:
             form = self.generate_inner(schema["schema"]).get("description") or found["description"]
@@ -47,12 +47,12 @@ def _error(kind: str, loc: tuple[int | str, ...], message: str, meant: str = "")
 
 
 def key_meant(error: ErrorDetails) -> str:
-    """The key that a part's error says is missing, or that an unknown key is probably a slip for."""
+    """Return the key that a part's error says is missing, or that an unknown key is probably a slip for."""
     return str(error.get("ctx", {}).get("meant", ""))
 
 
 def _unknown(key: str, known: list[str], given: dict[str, Any]) -> tuple[str, str]:
-    """The key that was meant, if that is clear, and the message."""
+    """Return the key that was meant, if that is clear, and the message."""
     meant = nearest(key, [other for other in known if other not in given]) or ""
     hint = suggestion(key, known)
     if given[key] is None and not nearest(key, known):
@@ -78,6 +78,8 @@ def _reworded(error: ErrorDetails) -> InitErrorDetails:
 
 
 class Part(BaseModel):
+    """A mapping in a scenario, which remembers its lines and words its own mistakes."""
+
     model_config = ConfigDict(
         extra="ignore", defer_build=True, json_schema_extra={"additionalProperties": False}
     )
@@ -86,16 +88,16 @@ class Part(BaseModel):
     _lines: dict[str | int, int] | None = None
 
     def line(self, key: str | None = None) -> int | None:
-        """Where the part, or one of its keys, was written."""
+        """Return where the part, or one of its keys, was written."""
         return (self._lines or {}).get(key or "", self._line)
 
     def problems(self) -> list[Problem]:
-        """What is wrong between the keys of this part, each being good by itself."""
+        """List what is wrong between the keys of this part, each being good by itself."""
         return []
 
     @classmethod
     def _without_blanks(cls, data: Any) -> Any:
-        """A key with nothing under it, as when a list's items are commented out, counts as left out."""
+        """Drop the keys with nothing under them, as when a list's items are commented out."""
         if not isinstance(data, dict):
             return data
         blank = {

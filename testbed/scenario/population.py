@@ -32,6 +32,8 @@ _FLEET_SHARES = [(name, share) for name, row in CATALOG.items() for share in row
 
 
 class Installed(NamedTuple):
+    """A device as it is installed in a home: its name, type, address and settings."""
+
     name: str
     type: str
     load: Load | None
@@ -66,7 +68,7 @@ class Cohort(NamedTuple):
         return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
 
     def longest_precool(self) -> int:
-        """Of any of its thermostats, in whole minutes."""
+        """Return the longest pre-cooling of any of the cohort's thermostats, in whole minutes."""
         part = self.part
         has_any = isinstance(part, Home) or any(
             part.devices and part.devices.of(share)
@@ -111,7 +113,7 @@ def _house_spec(part: Home | Fleet, house: House) -> stock.HouseSpec:
 
 
 def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, keys: draws.Keys) -> stock.Stock:
-    """A row's own keys come before its fleet's. Rows that differ only in their numbers are drawn together."""
+    """Draw listed houses, a row's keys before its fleet's. Rows that differ only in numbers are drawn together."""
     usual, kinds = fleet.house or House(), listed.kinds[numbers]
     order = np.argsort(kinds, kind="stable")
     parts = []
@@ -126,7 +128,7 @@ def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, key
 
 
 def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
-    """The row's own, or else the fleet's if that is written, or else the one whose prefix the ESIID has."""
+    """Return each row's TDSP: its own, or else the fleet's if that is written, or else by the ESIID's prefix."""
     found = np.full(len(listed), TDSP_CODES.index(fleet.tdsp), np.int8)
     if "tdsp" not in fleet.model_fields_set:
         for position, tdsp in enumerate(TDSPS.values()):
@@ -166,7 +168,7 @@ def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[
 
 
 def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str]:
-    """They count up from a drawn one, and wrap round. The prefix is digits too, and does not begin with a zero."""
+    """Return serial numbers that count up from a drawn one and wrap round. The prefix is digits, not led by a zero."""
     size = 10**digits
     lowest, first = int(prefix) * size, draws.key(purpose, cohort.part.name) % size
     numbers = chain(range(lowest + first, lowest + size), range(lowest, lowest + first))
@@ -174,8 +176,10 @@ def _serials(cohort: Cohort, purpose: str, prefix: str, digits: int) -> list[str
 
 
 class Population:
+    """Every home of a scenario, numbered from 0, with the named homes first."""
+
     def __init__(self, scenario: Scenario, lists: Mapping[str, Customers] | None = None) -> None:
-        """`lists` are the customer lists of the fleets, by their `file`."""
+        """Number the homes. `lists` are the customer lists of the fleets, by their `file`."""
         self._seed = scenario.seed
         self.cohorts: list[Cohort] = []
         self.size = 0
@@ -187,7 +191,7 @@ class Population:
                 self.cohorts.append(Cohort(part, self.size, 1))
             self.size += self.cohorts[-1].size
         self.named = len(scenario.homes)
-        """Named homes come first."""
+        """The number of named homes."""
         self._by_name = {cohort.part.name: cohort for cohort in reversed(self.cohorts)}
         self._firsts = [cohort.first for cohort in self.cohorts]
 
@@ -218,7 +222,7 @@ class Population:
 
     @cached_property
     def tdsps(self) -> NDArray[np.int8]:
-        """Each home's, as a position in `TDSPS`."""
+        """Each home's TDSP, as a position in `TDSPS`."""
         found = np.empty(self.size, np.int8)
         for part, first, size, listed in self.cohorts:
             own = _listed_tdsps(part, listed)[:size] if listed else TDSP_CODES.index(part.tdsp)
@@ -235,7 +239,7 @@ class Population:
         return self.cohort_of(index).name_of(index)
 
     def in_fleet(self, name: str) -> int | None:
-        """The number of the home with a name such as `houston-7`."""
+        """Return the number of the home with a name such as `houston-7`."""
         fleet, _, number = name.rpartition("-")
         cohort = self._by_name.get(fleet)
         if (
@@ -253,7 +257,7 @@ class Population:
         return cohort.first if cohort and isinstance(cohort.part, Home) else self.in_fleet(name)
 
     def span(self, name: str) -> range | None:
-        """The numbers of a fleet's homes, or of one home."""
+        """Return the numbers of a fleet's homes, or of one home."""
         if cohort := self._by_name.get(name):
             return range(cohort.first, cohort.first + cohort.size)
         index = self.in_fleet(name)
@@ -266,20 +270,20 @@ class Population:
         return index
 
     def members(self, names: Iterable[str] | None) -> Indices:
-        """The homes of these fleets and names, in order and each once. None means all."""
+        """Return the homes of these fleets and names, in order and each once. None means all."""
         chosen = np.full(self.size, names is None)
         for span in filter(None, map(self.span, names or ())):
             chosen[span.start : span.stop] = True
         return np.flatnonzero(chosen)
 
     def by_cohort(self, indices: Indices) -> Iterator[tuple[Cohort, Indices]]:
-        """Splits ascending home numbers by the cohort that they are in."""
+        """Split ascending home numbers by the cohort that they are in."""
         which = np.searchsorted(self._firsts, indices, side="right") - 1
         for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1) if len(indices) else ():
             yield self.cohort_of(int(part[0])), part
 
     def residents(self, indices: Indices) -> Residents:
-        """Draws the houses and lists the devices of these homes, whose numbers ascend."""
+        """Draw the houses and list the devices of these homes, whose numbers ascend."""
         houses, devices = [], []
         for cohort, members in self.by_cohort(indices):
             part, numbers = cohort.part, members - cohort.first

@@ -12,15 +12,17 @@ from testbed.scenario.units import Flag, Name, Text, choice
 
 
 class InPortal(Answered):
-    """What a visitor of SMT's portal does."""
+    """A step that a user takes in SMT's portal."""
 
 
-class OfEmployee(InPortal):
+class ByEmployee(InPortal):
     by: Name = Field(description="A requester's account")
     user: Name | None = Field(None, description="One of its users; the administrator by default")
 
 
-class OfAnyone(InPortal, AtHome):
+class ByAnyUser(InPortal, AtHome):
+    """A portal step at a home, taken by a requester's user or by the home's customer."""
+
     by: Name | None = Field(None, description="A requester's account; without it, the home's customer acts")
     user: Name | None = Field(None, description="One of its users; the administrator by default")
 
@@ -28,14 +30,14 @@ class OfAnyone(InPortal, AtHome):
         return [("user", "needs `by`, the user's requester")] if self.user and not self.by else []
 
 
-class PortalAdd(OfAnyone):
+class PortalAdd(ByAnyUser):
     mac: Text = Field(description="16 hex digits")
     install_code: Text = Field(description="With its CRC, as on the label")
     type: Annotated[str, choice(*DEVICE_KINDS)] = Field("unspecified", description="What the form calls it")
     label: Text = Field("", description="The form's description of the device")
 
 
-class PortalRemove(OfAnyone):
+class PortalRemove(ByAnyUser):
     mac: Text = Field(description="16 hex digits")
     reason: Annotated[str, choice(*REMOVAL_REASONS)] = Field(
         description="Each kind of visitor has its own choice of them"
@@ -48,12 +50,12 @@ class PortalRegister(InPortal):
     user: Name = Field(description="The new user's name")
 
 
-class PortalAccess(OfEmployee):
+class PortalAccess(ByEmployee):
     of: Name = Field(description="The user whose access is set")
     granted: Flag = Field(description="False revokes it")
 
 
-class PortalReport(OfEmployee):
+class PortalReport(ByEmployee):
     types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(
         None, description="The kinds of message; all by default"
     )

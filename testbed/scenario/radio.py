@@ -22,7 +22,7 @@ def check_one_home(scenario: Scenario, complain: Complain) -> None:
 
 
 def require_none(scenario: Scenario, path: Path) -> None:
-    """For whatever has no stick. Raises InputError."""
+    """Raise InputError if a scenario has real devices. This is for commands that have no stick."""
     message = (
         "link: a radio device is real, and needs `testbed serve --radio PORT`;"
         " leave `link` out to simulate it"

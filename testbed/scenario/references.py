@@ -6,7 +6,7 @@ from itertools import islice
 from operator import itemgetter
 
 from devices.catalog import CATALOG, STATE
-from testbed.ami.codes import SLOTS, TDSP_CODES, RequesterKind
+from testbed.ami.codes import SLOTS, RequesterKind
 from testbed.ami.meter_numbers import MeterNumbers, in_use
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
@@ -21,7 +21,7 @@ Complain = Callable[[int | None, str], None]
 
 
 class References:
-    """`excused` holds the names of parts that had mistakes of their own, so that one mistake is told once."""
+    """A scenario's cross-reference checks. `excused` names the parts whose own mistakes were reported already."""
 
     def __init__(
         self, scenario: Scenario, population: Population, complain: Complain, excused: Iterable[str] = ()
@@ -58,7 +58,7 @@ class References:
 
     def _repeated_esiids(self, most: int = 20) -> None:
         def place(index: int) -> tuple[int | None, str]:
-            """Its line in the scenario, and its row if it is from a customer list."""
+            """Return a home's line in the scenario, and its row if it is from a customer list."""
             part, first, _, listed = self._population.cohort_of(index)
             if listed:
                 return part.line("file"), f"line {listed.lines[index - first]} of {listed.path.name}"
@@ -80,7 +80,7 @@ class References:
     def check_step(
         self, step: steps.Step, time: int | None, zone: tzinfo, words: set[tuple[str, str]]
     ) -> None:
-        """`words` holds the category and word id of each request so far. Without `time`, times go unchecked."""
+        """Check a step, and its times if given `time`. `words` has each request's category and word id so far."""
         action = step.action
         if isinstance(action, steps.SmtStep):
             self._sender(action, action.by)
@@ -117,7 +117,7 @@ class References:
         if not any(action.meter for _, action in exchanges):
             return
         population = self._population
-        numbers = MeterNumbers(population.meters, lambda home: TDSP_CODES[population.tdsps[home]])
+        numbers = MeterNumbers(population.meters, population.tdsp_of)
         for time, action in sorted(exchanges, key=itemgetter(0)):
             if action.meter and numbers.holder(action.meter) is not None:
                 self._complain(action.line("meter"), in_use(action.meter))
@@ -125,7 +125,7 @@ class References:
                 numbers.install(home, action.meter or numbers.generated(home, time))
 
     def _tell(self, findings: Iterable[Finding]) -> None:
-        """Those that concern the markets."""
+        """Report findings about the markets, unless that section has mistakes of its own."""
         for part, key, problem in () if "markets" in self._excused else findings:
             self._complain(part.line(key), f"{key}: {problem}" if key else problem)
 

@@ -6,6 +6,7 @@ from typing import Annotated
 from devices.catalog import DEVICE_TYPES
 from devices.sep import drlc
 from devices.sep.command import UNTIL_CHANGED
+from testbed.ami.codes import REMOVAL_REASONS
 from testbed.scenario import units
 from testbed.scenario.units import (
     Scalar,
@@ -21,18 +22,10 @@ _WEEK = ["monday", "tuesday", "wednesday", "thursday", "friday", "saturday", "su
 _DAYS = {"weekdays": range(5), "weekends": range(5, 7), "all": range(7)} | {
     word: range(n, n + 1) for n, day in enumerate(_WEEK) for word in (day, day[:3])
 }
-_REASON_WORDS = (
-    "rep-requested",
-    "customer-requested",
-    "malfunctioning-device",
-    "unsupported-device",
-    "added-by-mistake",
-    "network-interference",
-    "other",
-)
+_REASON_WORDS = list(REMOVAL_REASONS)[:7]  # those of Table 13, without the portal's own
 REASONS = {word: code for code, name in enumerate(_REASON_WORDS, start=1) for word in (name, str(code))}
 METER = "meter"
-"""In place of a number: whatever the home's meter reads."""
+"""The word that stands, in place of a number, for whatever the home's meter reads."""
 SEP_STATUSES = {status.name.lower().replace("_", "-"): int(status) for status in drlc.EventStatus}
 
 

@@ -26,7 +26,7 @@ class ScheduledStep(NamedTuple):
 
 
 def _last_time(first: int, repeat: Repeat, end: int, zone: tzinfo) -> int:
-    """A repeat stops short of the end of the run, unless `until` is that very moment."""
+    """Return the latest time for a repeat. That is short of the run's end, unless `until` is that very moment."""
     last = max(first, end - 1)
     if (until := repeat.until) is None:
         return last
@@ -67,7 +67,7 @@ def first_time(step: TimedStep, start: int, end: int, zone: tzinfo) -> int:
 
 
 def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[ScheduledStep]:
-    """Raises ValueError if the step's `repeat` cannot be followed."""
+    """Schedule a step and its repeats. Raises ValueError if its `repeat` cannot be followed."""
     found = list(_repeats(first, step.repeat, end, zone)) if step.repeat else [first]
     if not found:
         raise ValueError("its days, until and except leave no time at which the step runs")
@@ -75,7 +75,7 @@ def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Schedu
 
 
 def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[ScheduledStep]:
-    """A price signal for each interval, sent just early enough that every ESI has it when the interval begins."""
+    """Schedule a price signal for each interval, just early enough that every ESI has it when the interval begins."""
     source = scenario.prices
     assert source is not None
     lead = 60 * ceil(scenario.network.backhaul_delay[1] / 60)

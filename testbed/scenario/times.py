@@ -26,12 +26,12 @@ def iso(instant: int, zone: tzinfo) -> str:
 
 
 def local(instant: int, zone: tzinfo) -> datetime:
-    """The reading of a clock on the wall."""
+    """Return the reading of a clock on the wall."""
     return datetime.fromtimestamp(instant, zone).replace(tzinfo=None, fold=0)
 
 
 def instant_of(wall: datetime, zone: tzinfo, *, strict: bool = False) -> int:
-    """A repeated reading is its first, and a skipped one moves forward, unless `strict` refuses both."""
+    """Return a wall time's instant: a repeated one's first, and a skipped one moved on, unless `strict` refuses."""
     first, second = wall.replace(tzinfo=zone), wall.replace(tzinfo=zone, fold=1)
     if strict and first.utcoffset() != second.utcoffset():
         how = "comes twice" if first.timestamp() < second.timestamp() else "is skipped"
@@ -41,14 +41,14 @@ def instant_of(wall: datetime, zone: tzinfo, *, strict: bool = False) -> int:
 
 
 def after(instant: int, length: Span, zone: tzinfo) -> int:
-    """Adds a span whose days are calendar days."""
+    """Add a span whose days are calendar days."""
     if length.days:
         instant = instant_of(local(instant, zone) + timedelta(days=length.days), zone)
     return instant + length.seconds
 
 
 def _next(clock: time, base: int, zone: tzinfo, *, strict: bool) -> int:
-    """The first time from `base` on that the clocks read so."""
+    """Return the first time from `base` on that the clocks read so."""
     zone = clock.tzinfo or zone
     now = local(base, zone)
     wall = datetime.combine(now.date(), clock, None)
@@ -68,7 +68,7 @@ class Moment(NamedTuple):
     delay: int = 0
 
     def resolve(self, base: int, zone: tzinfo, *, strict: bool = True) -> int:
-        """The short forms count from `base`. If `strict`, a time that is ambiguous or out of reach is a ValueError."""
+        """Return the instant. Short forms count from `base`. `strict` refuses an ambiguous or out-of-reach time."""
         if self.day is None and self.clock is None:
             found = base + self.delay
         elif self.day is None:
@@ -143,7 +143,7 @@ def _zone(text: str) -> ZoneInfo:
 
 
 def guessable(parse: Callable[[str], object], description: str) -> Scalar:
-    """A YAML 1.1 reader takes 15:00 for a number and 2023-08-22 for a date, which JSON has no type for."""
+    """Declare a scalar that a YAML 1.1 reader may take for a number (15:00) or a date, which JSON has no type for."""
     schema: dict[str, Any] = {"not": {"type": ["array", "object", "boolean", "null"]}}
     return Scalar(parse, description=description, **schema)
 

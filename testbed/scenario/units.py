@@ -24,7 +24,7 @@ def shown(text: str) -> str:
 
 
 def as_text(value: object) -> str:
-    """Steps also arrive as JSON, whose numbers and booleans stand for the same words."""
+    """Return a scalar as text. Steps also arrive as JSON, whose numbers and booleans stand for the same words."""
     if isinstance(value, bool):
         return str(value).lower()
     if isinstance(value, float):
@@ -35,7 +35,7 @@ def as_text(value: object) -> str:
 
 
 class Compound:
-    """Marks a field as parsed by `parse` alone, and gives its JSON Schema.
+    """An annotation for a field that is parsed by `parse` alone, which also gives its JSON Schema.
 
     `takes` is for the scenario reference: what may be written, with its bounds. It is the description by default.
     """

@@ -8,15 +8,15 @@ from cryptography import x509
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 
 from hardware import secret_files
-from testbed.errors import SurroundingsError
+from testbed.errors import SurroundingsError, refusal
 from testbed.security import certificates, folder
-from testbed.security.folder import AUTHORITY, LOOPBACK_NAMES, OPERATOR, SERVER, refusal
+from testbed.security.folder import AUTHORITY, LOOPBACK_NAMES, OPERATOR, SERVER
 
 _LOOPBACK = [certificates.host_name(host) for host in LOOPBACK_NAMES]
 
 
 def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = ()) -> list[str]:
-    """Provides for the server, the accounts in `names` and the operator. Returns the names of the files written.
+    """Issue what the server, the accounts in `names` and the operator lack. Return the names of the files written.
 
     No key is ever replaced, and nothing is written if InputError is raised.
     """
@@ -39,7 +39,7 @@ def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = (
 
 
 class _Additions:
-    """Works out the files to write, each key before its certificate."""
+    """The files to write, each key before its certificate."""
 
     def __init__(self, out: Path) -> None:
         self.files: dict[Path, bytes] = {}
@@ -53,7 +53,7 @@ class _Additions:
             self.files[ca_file] = certificates.certificate_pem(self._trusted[0])
 
     def add_server(self, hosts: list[x509.GeneralName]) -> None:
-        """The server's is the one certificate that is renewed: when it has expired, or lacks a host or its key."""
+        """Add the server's certificate, the only one that is renewed: if it has expired, or lacks a host or its key."""
         certificate_file, key_file = folder.pair(self._out, SERVER)
         if certificate_file.exists():
             certificate = self._existing(SERVER)

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric import rsa
 from cryptography.hazmat.primitives.serialization import pkcs12
 from cryptography.x509.oid import ExtendedKeyUsageOID, NameOID
 
-from testbed.errors import InputError, Mistake
+from testbed.errors import refusal
 
 P12_PASSWORD = "testbed"
 
@@ -33,7 +33,7 @@ def host_name(host: str) -> x509.GeneralName:
         if _HOST_NAME.fullmatch(host.lower()):
             return x509.DNSName(host.lower())
     advice = "give an ASCII name such as testbed.internal or an IP address, without a scheme or port"
-    raise InputError(Mistake("--host", None, f"{host[:80]!r} is not a host; {advice}"))
+    raise refusal("--host", f"{host[:80]!r} is not a host; {advice}")
 
 
 def _name(common_name: str) -> x509.Name:
@@ -74,7 +74,7 @@ def _signed(draft: x509.CertificateBuilder, issuer: x509.Name, key: rsa.RSAPriva
 
 
 def for_authority(key: rsa.RSAPrivateKey) -> x509.Certificate:
-    """Named after its key: two authorities can share a trust store, and a lost certificate can be remade."""
+    """Make an authority's certificate, named after its key: two can share a trust store, and a lost one be remade."""
     mark = x509.SubjectKeyIdentifier.from_public_key(key.public_key()).digest.hex()[:8]
     name = _name(f"HAN Testbed test authority {mark}")
     return _signed(_draft(name, key, _LIFE, ca=True), name, key)
@@ -87,7 +87,7 @@ def for_holder(
     authority: x509.Certificate,
     authority_key: rsa.RSAPrivateKey,
 ) -> x509.Certificate:
-    """A server's certificate if there are hosts, and else a client's."""
+    """Make a server's certificate if there are hosts, and else a client's."""
     draft = _draft(_name(name), key, _SERVER_LIFE if hosts else _LIFE, ca=False)
     purpose = ExtendedKeyUsageOID.SERVER_AUTH if hosts else ExtendedKeyUsageOID.CLIENT_AUTH
     draft = draft.add_extension(x509.ExtendedKeyUsage([purpose]), critical=False)
@@ -112,7 +112,7 @@ def key_pem(key: rsa.RSAPrivateKey) -> bytes:
 
 
 def key_store(alias: str, key: rsa.RSAPrivateKey, chain: Sequence[x509.Certificate]) -> bytes:
-    """PKCS #12 with Triple DES, which both older Java and macOS and OpenSSL 3 can open."""
+    """Pack a key as PKCS #12 with Triple DES, which both older Java and macOS and OpenSSL 3 can open."""
     encryption = (
         serialization.PrivateFormat.PKCS12.encryption_builder()
         .key_cert_algorithm(pkcs12.PBES.PBESv1SHA1And3KeyTripleDESCBC)

@@ -12,13 +12,13 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
 from hardware.secret_files import protect_key
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 
 AUTHORITY = "ca"
 SERVER = "server"
 OPERATOR = "operator"
 LOOPBACK_NAMES = ("localhost", "127.0.0.1", "::1")
-"""The server answers to these in either mode."""
+"""The names that the server answers to in either mode."""
 
 _LONGEST_COMMON_NAME = 64
 _UNFIT_FOR_A_FILE = re.compile(r'[<>:"/\\|?*]|^[. ]|[. ]$|^(con|prn|aux|nul|com\d|lpt\d)(\.|$)', re.I)
@@ -27,7 +27,6 @@ T = TypeVar("T")
 
 
 def pair(folder: Path, name: str) -> tuple[Path, Path]:
-    """A holder's certificate and key."""
     return folder / f"{name}.crt", folder / f"{name}.key"
 
 
@@ -38,12 +37,8 @@ def protect_keys(folder: Path, accounts: Sequence[str]) -> None:
             protect_key(folder / f"{name}{suffix}")
 
 
-def refusal(path: Path, message: str) -> InputError:
-    return InputError(Mistake(str(path), None, message))
-
-
 def check_accounts(accounts: Sequence[str]) -> None:
-    """Raises InputError unless each account can have files and a common name of its own, on any system."""
+    """Raise InputError unless each account can have files and a common name of its own, on any system."""
     taken = {name: f"the testbed's own {name}.crt" for name in (AUTHORITY, SERVER, OPERATOR)}
     mistakes = []
     for account in accounts:
@@ -77,7 +72,6 @@ def _read(path: Path, parse: Callable[[bytes], T], kind: str) -> T:
 
 
 def read_certificates(path: Path) -> list[x509.Certificate]:
-    """One or more."""
     return _read(path, x509.load_pem_x509_certificates, "a certificate")
 
 
@@ -110,7 +104,7 @@ def _may_issue(certificate: x509.Certificate) -> bool:
 
 
 def chain_of(certificate: x509.Certificate, trusted: Sequence[x509.Certificate]) -> list[x509.Certificate]:
-    """The certificate and its issuers, up to a trusted self-signed one. Empty if there is no such chain."""
+    """Return a certificate and its issuers, up to a trusted self-signed one. Empty if there is no such chain."""
     chain = [certificate]
     while not (chain[-1] in trusted and chain[-1].issuer == chain[-1].subject):
         issuers = (each for each in trusted if each not in chain and _may_issue(each))

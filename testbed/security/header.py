@@ -9,12 +9,12 @@ WSU = "http://docs.oasis-open.org/wss/2004/01/oasis-200401-wss-wssecurity-utilit
 DS = "http://www.w3.org/2000/09/xmldsig#"
 
 LIFETIME = timedelta(seconds=300)
-"""Of the guide's sample, and of a Timestamp that has no Expires."""
+"""The lifetime of the guide's sample, and of a Timestamp that has no Expires."""
 _GRACE = timedelta(seconds=5)
 
 
 class SignatureError(Exception):
-    """Why a request's signature was refused, in words for the client's developer."""
+    """A refusal of a request's signature, in words for the client's developer."""
 
 
 class Parts(NamedTuple):
@@ -52,7 +52,7 @@ def stamp(time: datetime) -> str:
 
 
 def _time(text: str, what: str) -> datetime:
-    """WS-Security and SAML times are UTC, so one without a zone is not taken as local."""
+    """Parse a time. WS-Security and SAML times are UTC, so one without a zone is not taken as local."""
     try:
         time = datetime.fromisoformat(text.strip())
         return time.astimezone(UTC) if time.tzinfo else time.replace(tzinfo=UTC)

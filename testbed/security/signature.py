@@ -30,11 +30,11 @@ _SAME_DOCUMENT = re.compile(r"#[\w.:-]{1,200}")
 class _Target(NamedTuple):
     node: Element
     attribute: str
-    """The one that holds the id, as `{namespace}name` or `name`."""
+    """The attribute that holds the id, as `{namespace}name` or `name`."""
 
 
 def check_signature(parts: Parts, key: xmlsec.Key, holder: str) -> None:
-    """`holder` names the key in a refusal. Whatever KeyInfo says is ignored."""
+    """Raise SignatureError unless `key` signed all the parts. `holder` names it in a refusal; KeyInfo is ignored."""
     _check_breadth(parts.signature.getroottree().getroot())
     targets = _targets(_references(parts.signature), _ids(parts.signature))
     required = (parts.body, parts.timestamp, parts.token)
@@ -51,7 +51,7 @@ def check_signature(parts: Parts, key: xmlsec.Key, holder: str) -> None:
 
 
 def _check_breadth(root: Element) -> None:
-    """Canonicalization takes quadratic time in an element's attributes, and in the namespaces in scope."""
+    """Limit an element's attributes and the namespaces in scope, in which canonicalization takes quadratic time."""
     if root.xpath(f"boolean(descendant-or-self::*/@*[{MOST_ATTRIBUTES + 1}])"):
         raise SignatureError(f"An element has more than the limit of {MOST_ATTRIBUTES} attributes")
     in_scope = 0
@@ -99,7 +99,7 @@ def _references(signature: Element) -> list[Element]:
 
 
 def _ids(signature: Element) -> dict[str, _Target]:
-    """Every id in the whole document."""
+    """Return every id in the whole document."""
     values = signature.xpath(f"({_IDS})[position() <= {MOST_IDS + 1}]")
     if len(values) > MOST_IDS:
         raise SignatureError(f"The request has more than the limit of {MOST_IDS:,} ids")

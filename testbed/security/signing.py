@@ -26,7 +26,7 @@ def _add(parent: Element, namespace: str, name: str, text: str | None = None, **
 
 
 def _identify(node: Element, attribute: str = _ID) -> str:
-    """Gives the node an id if it has none, and returns the URI that refers to it."""
+    """Give the node an id if it has none, and return the URI that refers to it."""
     value = node.get(attribute) or f"id-{uuid4()}"
     node.set(attribute, value)
     return f"#{value}"
@@ -41,7 +41,7 @@ class Signer:
         self._key = xmlsec.Key.from_memory(key_pem(private_key), constants.KeyDataFormatPem)
 
     def apply(self, envelope: Element, headers: Headers) -> tuple[Element, Headers]:
-        """Adds a Security header, in place of any that the envelope has."""
+        """Add a Security header, in place of any that the envelope has."""
         soap, now = str(etree.QName(envelope).namespace), datetime.now(UTC)
         security = _new_security(envelope, soap)
         timestamp = _add(security, WSU, "Timestamp")
@@ -68,7 +68,7 @@ class Signer:
         return envelope, headers
 
     def verify(self, envelope: Element) -> Element:
-        """Replies are not signed."""
+        """Accept any reply, as replies are not signed."""
         return envelope
 
     def _add_token(self, security: Element, now: datetime) -> Element:

@@ -12,7 +12,7 @@ from cryptography.hazmat.primitives.asymmetric.rsa import RSAPublicKey
 from cryptography.hazmat.primitives.serialization import Encoding, PublicFormat
 from cryptography.x509.oid import NameOID
 
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.security.folder import (
     AUTHORITY,
     SERVER,
@@ -21,7 +21,6 @@ from testbed.security.folder import (
     pair,
     read_certificates,
     read_pair,
-    refusal,
 )
 from testbed.security.header import SignatureError, check_times, find_parts, stamp
 from testbed.security.signature import check_signature
@@ -33,11 +32,11 @@ __all__ = ["SignatureError", "Trust"]
 class _OnFile(NamedTuple):
     chain: list[x509.Certificate]
     key: xmlsec.Key
-    """Only ever copied, into each request's own context."""
+    """The public key, which is only ever copied, into each request's own context."""
 
 
 class Trust:
-    """Reads the folder once. Raises InputError, naming each file that is missing, unreadable or mismatched."""
+    """The certificates of strict mode, read once. Raises InputError for each file missing, unreadable or mismatched."""
 
     def __init__(self, folder: Path, accounts: Sequence[str], *, skew_seconds: int = 300) -> None:
         check_accounts(accounts)
@@ -61,7 +60,7 @@ class Trust:
             raise InputError(*mistakes)
 
     def verify(self, envelope: Envelope, account: str, now: datetime) -> None:
-        """Raises SignatureError unless `account` signed the Body, the Timestamp and a token that names it.
+        """Raise SignatureError unless `account` signed the Body, the Timestamp and a token that names it.
 
         `now` is the real time, with a zone. Any number of threads may call this, each with its own envelope.
         """

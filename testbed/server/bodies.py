@@ -12,6 +12,8 @@ _GZIP_OR_ZLIB = 32 + zlib.MAX_WBITS
 
 
 class BodyError(Exception):
+    """A refusal of a request's body, with its HTTP status."""
+
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(reason)
         self.status = status
@@ -26,7 +28,7 @@ def _too_large(limit: int) -> str:
 
 
 async def read_body(request: Request, limit: int = MAX_BODY_BYTES) -> bytes:
-    """Raises BodyError, before reading on, as soon as a limit is passed."""
+    """Read and decompress a body. Raises BodyError, before reading on, as soon as a limit is passed."""
     headers = dict(request.scope["headers"])  # Starlette's view of them, and its stream, are slower
     encoding = headers.get(b"content-encoding", b"").decode("latin-1").strip().lower()
     if encoding not in ("", "identity", "none", "gzip", "x-gzip", "deflate"):

@@ -20,7 +20,7 @@ def peer_of(scope: Scope) -> Peer:
 
 
 class PeerProtocol(H11Protocol):
-    """On h11, because httptools drops the body of a request that has `Upgrade: h2c`."""
+    """An HTTP protocol that notes the peer. It uses h11: httptools drops a request's body after `Upgrade: h2c`."""
 
     def connection_made(self, transport: asyncio.Transport) -> None:  # type: ignore[override]
         super().connection_made(transport)

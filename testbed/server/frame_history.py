@@ -15,7 +15,7 @@ _PACK = 8 * LOOSE
 
 
 class _Packs:
-    """The beginning of one list."""
+    """The older part of one list of frames or join notes, compressed."""
 
     def __init__(self, latest: list[Any], kind: type[FrameRecord | JoinNote]) -> None:
         self._latest = latest
@@ -48,17 +48,19 @@ class _Packs:
 
 
 class OldFrames:
+    """The compressed older frames and join notes of each watched home."""
+
     def __init__(self) -> None:
         self._homes: dict[int, tuple[_Packs, _Packs]] = {}
 
     def pack(self, home: Home, kept: int) -> None:
-        """At least the latest `kept` stay, packed or not."""
+        """Compress a home's older frames and drop the oldest. At least the latest `kept` stay, packed or not."""
         if home.index not in self._homes:
             self._homes[home.index] = _Packs(home.traffic, FrameRecord), _Packs(home.join_log, JoinNote)
         for packs in self._homes[home.index]:
             packs.pack(kept)
 
     def unpack(self, home: Home, since: int = 0) -> None:
-        """Its `traffic` and `join_log` then have all that is kept from that time on."""
+        """Put back in a home's `traffic` and `join_log` all that is kept from a time on."""
         for packs in self._homes.get(home.index, ()):
             packs.unpack(since)

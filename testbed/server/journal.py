@@ -18,16 +18,16 @@ class JournalEntry(NamedTuple):
     id: int
     time: int
     path: str | None
-    """None for a step."""
+    """The request's path, or None for a step."""
     operation: str | None
     account: str | None
     status: str
     request_id: str | None
     http_status: int | None
-    """None if the answer was lost."""
+    """The answer's HTTP status, or None if the answer was lost."""
     reason: str
     notes: str
-    """One to a line."""
+    """The notes on the request, one to a line."""
     request: bytes
     response: bytes
 

@@ -33,11 +33,11 @@ _MOST_LAG_SECONDS = 2.0
 
 
 class Interrupted(Exception):
-    """A reset, or the server's stopping, cut a wait short."""
+    """A wait that was cut short by a reset, or by the server's stopping."""
 
 
 class Refused(Exception):
-    """This testbed does not do that."""
+    """A request for something that this testbed does not do."""
 
 
 class Testbed:
@@ -51,7 +51,7 @@ class Testbed:
         """Set when the serving cannot go on, as after a `failure` to store."""
         self.stopping = False
         self.changes = 0
-        """Grows whenever something was done that open pages may have to show."""
+        """A count that grows whenever something was done that open pages may have to show."""
         self._store = store
         self._anchor = monotonic(), self.session.now
         self._waiting: list[asyncio.Future[None]] = []
@@ -70,8 +70,8 @@ class Testbed:
     def set_speed(self, speed: float) -> None:
         self.speed, self._anchor = speed, (monotonic(), self.session.now)
 
-    def equipped(self) -> AbstractAsyncContextManager[None]:
-        """Holds whatever has to run beside the clock."""
+    def hardware_attached(self) -> AbstractAsyncContextManager[None]:
+        """Return a context that holds whatever has to run beside the clock."""
         return nullcontext()
 
     def _target(self) -> int:
@@ -80,7 +80,7 @@ class Testbed:
         return min(LAST_INSTANT, simulated + int((monotonic() - wall) * self.speed))
 
     async def run(self) -> None:
-        """Paces the clock, and stores what time alone has changed."""
+        """Pace the clock, and store what time alone has changed."""
         self.set_speed(self.speed)
         saved = monotonic()
         while self.failure is None:
@@ -166,7 +166,7 @@ class Testbed:
             settled.cancel()
 
     async def stored(self) -> None:
-        """Returns once all that has happened is committed. Requests that arrive together share a commit."""
+        """Wait until all that has happened is committed. Requests that arrive together share a commit."""
         self.changes += 1
         if self._store:
             loop = asyncio.get_running_loop()
@@ -178,7 +178,7 @@ class Testbed:
             raise self.failure
 
     def _gather(self, before: int) -> None:
-        """Puts the commit off while more requests keep joining it. One takes two turns of the loop to arrive."""
+        """Put the commit off while more requests keep joining it. One takes two turns of the loop to arrive."""
         if before < len(self._waiting) < _MOST_PER_COMMIT:
             loop = asyncio.get_running_loop()
             loop.call_soon(loop.call_soon, self._gather, len(self._waiting))
@@ -198,7 +198,7 @@ class Testbed:
                     done.set_result(None)
 
     def _guarded(self, write: Callable[[Session], None]) -> None:
-        """Once a write has failed, the world is ahead of the folder, and nothing more may be acknowledged."""
+        """Write to the store, unless a write has failed: the world is then ahead, and nothing may be acknowledged."""
         if self.failure is None:
             try:
                 write(self.session)

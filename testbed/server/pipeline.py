@@ -31,7 +31,7 @@ _CHARSET = re.compile(r"charset\s*=\s*[\"']?([\w.:-]+)", re.IGNORECASE)
 
 
 def content_type_of(request: Request) -> tuple[str | None, bool]:
-    """Its charset, and whether it is multipart."""
+    """Return a request's charset, and whether it is multipart."""
     content_type = request.headers.get("content-type", "")
     charset = _CHARSET.search(content_type)
     return charset[1] if charset else None, content_type.lstrip().lower().startswith("multipart/")
@@ -48,7 +48,7 @@ class Services(dict[str, ASGIApp]):
         return self.get(path) or next((app for root, app in self._trees if path.startswith(root)), None)
 
     def tree_like(self, path: str) -> str | None:
-        """The one that the path would be in, but for its case or a last slash."""
+        """Return the root that a path would be under, but for its case or a last slash."""
         return next((root for root, _ in self._trees if f"{path}/".lower().startswith(root.lower())), None)
 
     def __contains__(self, path: object) -> bool:
@@ -68,7 +68,7 @@ class ServiceRoutes(ABC):
 
     title: ClassVar[str]
     paths: ClassVar[Mapping[str, str]]
-    """Each with what follows it in the address of its description. One that ends in a slash takes all below it."""
+    """The paths, each with the suffix of its description's address. One that ends in a slash takes all below it."""
 
     def __init__(self, testbed: Testbed, trust: Trust | None) -> None:
         self._testbed = testbed
@@ -104,7 +104,7 @@ class Served(NamedTuple, Generic[T]):
     call: Call
     media_type: str
     body: bytes | Callable[[], Awaitable[bytes]]
-    """A long one is written afterwards, while other requests are answered."""
+    """The body, or for a long one a function that writes it afterwards, while other requests are answered."""
 
 
 class Reply(NamedTuple, Generic[T]):
@@ -112,7 +112,7 @@ class Reply(NamedTuple, Generic[T]):
 
     answer: T
     body: bytes
-    """Empty if a fault step put an HTTP error in its place."""
+    """The body, which is empty if a fault step put an HTTP error in its place."""
     failure: ServiceFault | None
     delay: float
     response: Response
@@ -176,6 +176,6 @@ async def hold_back(request: Request, failure: ServiceFault | None, delay: float
 
 
 async def _wait(request: Request, seconds: float) -> None:
-    """Ends early if the client hangs up, which is all that can still come once the body has been read."""
+    """Wait, or end early if the client hangs up, which is all that can still come once the body has been read."""
     with suppress(TimeoutError):
         await asyncio.wait_for(request.receive(), seconds)

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 
 from hardware import events
 from hardware.settings import Settings
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.scenario.loader import Plan
 from testbed.scenario.radio import real_devices, require_none
 from testbed.server.pacing import Refused, Testbed
@@ -22,7 +22,7 @@ REAL_TIME = "a real device lives in real time"
 
 
 def check_clock(speed: float, start: str | None) -> None:
-    """Of the flags that come with --radio. Raises InputError."""
+    """Raise InputError unless --speed and --start suit --radio."""
     checks = [
         (speed != 1, "--speed", "is 1"),
         (start is not None and start.strip().lower() != "now", "--start", "is now"),
@@ -34,12 +34,12 @@ def check_clock(speed: float, start: str | None) -> None:
 
 
 def check_devices(plan: Plan, settings: Settings | None) -> None:
-    """Raises InputError unless there are both a stick and real devices, or neither."""
+    """Raise InputError unless there are both a stick and real devices, or neither."""
     if settings is None:
         require_none(plan.scenario, plan.path)
     elif not real_devices(plan.scenario):
         advice = "give one that, with the `mac` and `install_code` from its label"
-        raise InputError(Mistake("--radio", None, f"{plan.path} has no device with `link: radio`; {advice}"))
+        raise refusal("--radio", f"{plan.path} has no device with `link: radio`; {advice}")
 
 
 class RadioTestbed(Testbed):
@@ -75,8 +75,8 @@ class RadioTestbed(Testbed):
         raise Refused(f"With --radio the testbed cannot be reset: {REAL_TIME}, and would keep its events")
 
     @asynccontextmanager
-    async def equipped(self) -> AsyncIterator[None]:
-        """Raises SettingError and StickError."""
+    async def hardware_attached(self) -> AsyncIterator[None]:
+        """Run the bridge to the stick. Raises SettingError and StickError."""
         from hardware.bridge import Bridge, Known
 
         known = [
@@ -111,7 +111,7 @@ class RadioTestbed(Testbed):
             self._report(event, connected=bridge.connected)
 
     def _report(self, event: events.BridgeEvent, *, connected: bool) -> None:
-        """A device that is out of reach, or that keeps making one mistake, is spoken of once."""
+        """Tell the user of a bridge event; only once of a device that is out of reach or repeats one mistake."""
         if isinstance(event, events.Delivered):
             self._complaints.pop(event.mac, None)
             return

@@ -43,7 +43,7 @@ Typed = dict[str, Any]
 class RecordedStep(NamedTuple):
     time: int
     status: str | None
-    """If this is set, `text` is an envelope. Otherwise it is a step in JSON."""
+    """SMT's answer, if `text` is an envelope. Otherwise it is None, and `text` is a step in JSON."""
     text: bytes
 
 
@@ -52,7 +52,7 @@ class TooLong(Exception):
 
 
 _SafeDumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-"""Python's own takes minutes over a recording at its limit."""
+"""The C dumper where there is one. Python's own takes minutes over a recording at its limit."""
 
 
 class _Dumper(_SafeDumper):  # type: ignore[misc]
@@ -71,7 +71,7 @@ _Dumper.add_representer(float, lambda dumper, number: dumper.represent_str(as_te
 
 
 def price_step(signal: Part) -> Typed:
-    """A market price that went out as a signal: the one kind of step that nobody has typed."""
+    """Write as a step a market price that went out as a signal: the one kind of step that nobody has typed."""
     assert isinstance(signal, steps.PriceSignal)
     assert signal.start is not None
     assert signal.start.day is not None
@@ -109,7 +109,7 @@ class Recording:
         return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
 
     def frozen(self) -> "Recording":
-        """For another thread to make the scenario of."""
+        """Return a copy from which another thread can make the scenario."""
         other = copy(self)
         other.steps, other.left_out = copy(self.steps), copy(self.left_out)
         return other
@@ -123,9 +123,9 @@ class Recording:
         self.add(RecordedStep(time, None, json.dumps(step).encode()))
 
     def add_requests(self, exchanges: Sequence[Exchange], step: Typed | None = None) -> None:
-        """An accepted step is kept as the step that it was, so that later ones can use its word id.
+        """Record a step's requests. An accepted step is kept as a step, so that later ones can use its word id.
 
-        So is one that the portal refused, since no envelope can stand for a visitor.
+        So is one that the portal refused, since no envelope can stand for a portal user.
         """
         if step and "soap" not in step:
             ((kind, fields),) = step.items()
@@ -156,7 +156,7 @@ class Recording:
             self.steps.evict(0)
 
     def scenario(self, plan: Plan, now: int) -> str:
-        """Raises TooLong."""
+        """Write the recording as a scenario in YAML. Raises TooLong."""
         if not self.complete:
             raise TooLong(
                 f"The recording passed its limit of {MAX_STEPS:,} steps or {MAX_BYTES // 2**20} MiB"
@@ -199,7 +199,7 @@ class Recording:
 
 
 def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
-    """A served clock runs on past the end of its data files, and a run refuses to. Gives a note on each change."""
+    """Replace the data files that a served clock has run past, as a run would refuse to. Return a note on each."""
     weather, prices = plan.scenario.weather, plan.scenario.prices
     period, notes = (plan.start, now, plan.zone), []
     try:
@@ -229,7 +229,7 @@ def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:
 
 
 def _loadable(timeline: Iterable[Typed]) -> Iterator[Typed]:
-    """Leaves out expectations about a word id that no step has, as when only part of a split list was accepted."""
+    """Leave out expectations about a word id that no step has, as when only part of a split list was accepted."""
     words: set[int | str] = set()
     for step in timeline:
         kind = next(key for key in step if key != "at")

@@ -18,11 +18,11 @@ from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
 
 KEPT_FRAMES = 10_000
-"""Of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
+"""The frames kept of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
 KEPT_FLEET_FRAMES = 1000
-"""Of each home of a fleet that the console follows."""
+"""The frames kept of each home of a fleet that the console follows."""
 MEASURED_EVENTS = 200
-"""Measuring an event costs time in every minute, and a client under load test sends thousands a second."""
+"""How many of the latest events are measured. Each costs time every minute, and load tests send thousands a second."""
 
 
 class BadStep(Exception):
@@ -111,9 +111,8 @@ class Session:
     def do(self, step: steps.Step, typed: Typed) -> dict[str, Any]:
         """Take any step but an expectation, journal and record it, and return what the control API answers."""
         action, typed = step.action, {step.kind: typed[step.kind]}
-        if objection := self.simulation.objection(
-            action
-        ):  # a step of the timeline, which a client has overtaken
+        # A client may have overtaken a step of the timeline.
+        if objection := self.simulation.objection(action):
             return {"warning": objection}
         exchanges, warning = self.simulation.step(ScheduledStep(self.now, step, None))
         if not exchanges:

@@ -13,11 +13,11 @@ from testbed.scenario.population import Population
 
 KEPT_MINUTES = 1440
 MOST_FOLLOWED = 100
-"""Of the named homes, and again of all fleets together."""
+"""The most that are followed of the named homes, and again of all fleets together."""
 
 
 def followed_homes(population: Population) -> Indices:
-    """The first named homes, and the first homes of each fleet."""
+    """Return the first named homes, and the first homes of each fleet."""
     fleets = population.cohorts[population.named :][:MOST_FOLLOWED]
     each = MOST_FOLLOWED // max(1, len(fleets))
     firsts = [index for fleet in fleets for index in range(fleet.first, fleet.first + min(each, fleet.size))]
@@ -25,7 +25,7 @@ def followed_homes(population: Population) -> Indices:
 
 
 class Minute(NamedTuple):
-    """Each array's first axis is the actual homes and then the no-event ones. The second is the followed homes."""
+    """One minute's samples. Each array's first axis is actual and then no-event; any second is the followed homes."""
 
     start: int
     fleet_w: NDArray[np.int64]
@@ -39,17 +39,16 @@ class Trace:
     def __init__(self, simulation: Simulation) -> None:
         self.homes = followed_homes(simulation.plan.population)
         self.minutes: deque[Minute] = deque(maxlen=KEPT_MINUTES)
-        """Never empty. The last is the minute under way."""
+        """The minutes, of which there is always one. The last is the minute under way."""
         self._simulation = simulation
         self._record()
 
     def place_of(self, home: int) -> int | None:
-        """Among the followed homes."""
         places = np.flatnonzero(self.homes == home)
         return int(places[0]) if len(places) else None
 
     def _record(self) -> None:
-        """The houses are stepped through a minute within its first second."""
+        """Sample the minute under way. The houses are stepped through a minute within its first second."""
         houses = self._simulation.houses
         watts, air = houses.net_w, houses.air_f.take(self.homes, axis=1).astype(np.float32)
         fleet = watts.sum(axis=1, dtype=np.int64)

@@ -37,7 +37,7 @@ _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 """Codecs of Python's that no client means. The first two take quadratic time."""
 _MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
 _MOST_DECODINGS = 3
-"""A mark may follow an empty line, or another mark."""
+"""How often a request is decoded at most. A byte-order mark may follow an empty line, or another mark."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
 BAD_PASSWORD = (
     "the Password has an & or < that is not escaped, or a character that is not in the request's encoding"
@@ -45,7 +45,7 @@ BAD_PASSWORD = (
 
 
 class _PerThread(threading.local):
-    """A parser costs more to make than a small request does to parse, and cannot be shared between threads."""
+    """Each thread's parser. One costs more to make than a small request does to parse, and cannot be shared."""
 
     def __init__(self) -> None:
         self.parser = etree.XMLParser(
@@ -57,7 +57,7 @@ _threads = _PerThread()
 
 
 class EnvelopeError(Exception):
-    """The bytes are not a SOAP envelope that can be read."""
+    """A refusal of bytes that are not a SOAP envelope that can be read."""
 
     def __init__(self, reason: str, version: Version = SOAP_11) -> None:
         super().__init__(reason)
@@ -65,6 +65,8 @@ class EnvelopeError(Exception):
 
 
 class Envelope(NamedTuple):
+    """A parsed SOAP envelope."""
+
     version: Version
     root: Element
     header: Element | None
@@ -72,7 +74,7 @@ class Envelope(NamedTuple):
     """The Body's one element."""
 
     def token_account(self) -> str | None:
-        """The account that a UsernameToken or a SAML assertion names."""
+        """Return the account that a UsernameToken or a SAML assertion names."""
         if self.header is None or not len(self.header):
             return None
         names = (self.header.find(f"{{{WSSE}}}Security/{place}") for place in _ACCOUNT_PLACES)
@@ -86,7 +88,7 @@ def text_of(node: Element) -> str:
 
 
 def children(node: Element) -> list[Element]:
-    """Its elements. For a few, this is quicker than lxml's own filter."""
+    """Return an element's child elements. For a few, this is quicker than lxml's own filter."""
     return [child for child in node if isinstance(child.tag, str)]
 
 
@@ -95,7 +97,7 @@ def local_name(node: Element) -> str:
 
 
 def as_utf8(data: bytes, charset: str | None) -> bytes:
-    """What it gives is left as it is by a second call, so the bytes that a caller keeps are those that are parsed."""
+    """Convert a request to UTF-8. A second call changes nothing, so the bytes kept are those that are parsed."""
     for _ in range(_MOST_DECODINGS):
         data, charset = _decoded(data, charset), "utf-8"
         if not data.startswith(_MARKS) and b"\0" not in data[:2]:
@@ -104,7 +106,7 @@ def as_utf8(data: bytes, charset: str | None) -> bytes:
 
 
 def _decoded(data: bytes, charset: str | None) -> bytes:
-    """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
+    """Decode once, trusting a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
     if data.startswith(codecs.BOM_UTF8):
         return data[len(codecs.BOM_UTF8) :].lstrip()
     declared = None if charset else _DECLARATION.match(data.lstrip()[:200])
@@ -124,7 +126,7 @@ def _decoded(data: bytes, charset: str | None) -> bytes:
 
 
 def parse(data: bytes, what: str = "A SOAP message") -> Element:
-    """Any XML in UTF-8, with no entities and within the limits. Raises EnvelopeError."""
+    """Parse any XML in UTF-8, with no entities and within the limits. Raises EnvelopeError."""
     if not data:
         raise EnvelopeError("The request is empty")
     if _DOCTYPE.match(data):

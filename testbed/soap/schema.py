@@ -34,15 +34,17 @@ _FACETS = {"LENGTH": Flaw.LENGTH, "ENUMERATION": Flaw.VALUE, "CLUSIVE": Flaw.VAL
 
 
 class Schema:
+    """An XSD file that operations are validated against, from any thread."""
+
     def __init__(self, path: Path, *, qualified: bool = False) -> None:
-        """`qualified` says whether the elements inside an operation are in its namespace too."""
+        """Name the file. `qualified` says whether the elements inside an operation are in its namespace too."""
         self.path = path
         self._qualified = qualified
         # A validator shared between threads mixes up their error texts.
         self._local = threading.local()
 
     def violation(self, operation: Element) -> Violation | None:
-        """The first thing wrong with the element, if anything is."""
+        """Return the first thing wrong with the element, if anything is."""
         if not hasattr(self._local, "validator"):
             self._local.validator = etree.XMLSchema(etree.parse(self.path))
         validator: etree.XMLSchema = self._local.validator
@@ -57,7 +59,7 @@ class Schema:
 
 
 def _node_at(operation: Element, path: str) -> Element:
-    """Follows libxml2's path, which starts at the validated element and uses the document's own prefixes."""
+    """Follow libxml2's path, which starts at the validated element and uses the document's own prefixes."""
     node = operation
     for step in path.split("/")[2:]:
         name, _, position = step.rstrip("]").partition("[")
@@ -73,7 +75,7 @@ def _node_at(operation: Element, path: str) -> Element:
 
 
 def _sorted_out(kind: str, message: str, node: Element, prefix: str) -> Violation:
-    """`prefix` is the namespace, in braces, that inner elements must have, if any."""
+    """Classify libxml2's complaint. `prefix` is the namespace, in braces, that inner elements must have, if any."""
     name = local_name(node)[:100]
     said = re.sub(r"^Element '[^']*'[:,] (\[facet '\w+'\] )?", "", message)[:300]
     if kind == "SCHEMAV_ELEMENT_CONTENT":
@@ -116,7 +118,7 @@ def _misplaced(node: Element, expected: list[str], prefix: str) -> Violation:
 
 
 def drop_annotations(operation: Element) -> list[str]:
-    """Takes out `xsi:type`, and the elements that are `xsi:nil`. Gives a note on each kind that it found."""
+    """Take out `xsi:type`, and the elements that are `xsi:nil`. Return a note on each kind that was found."""
     notes = set()
     for node in operation.xpath("descendant-or-self::*[@xsi:type or @xsi:nil]", namespaces={"xsi": XSI}):
         if node.attrib.pop(f"{{{XSI}}}type", None):

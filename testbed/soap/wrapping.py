@@ -7,7 +7,7 @@ from testbed.soap.writing import Content, element, escape
 def write(
     version: Version, namespace: str, operation: str, content: Content, account: str | None = None
 ) -> bytes:
-    """An envelope in which only the operation's element is qualified."""
+    """Write an envelope in which only the operation's element is qualified."""
     header = ""
     if account is not None:
         token = element("wsse:UsernameToken", {"wsse:Username": account})
@@ -18,7 +18,7 @@ def write(
 
 
 def fault(version: Version, message: str, detail: Content, *, by_sender: bool) -> str:
-    """The Fault element, for `wrap`."""
+    """Write the Fault element, for `wrap`."""
     if version is SOAP_11:
         fields: Content = {
             "faultcode": f"soapenv:{'Client' if by_sender else 'Server'}",

@@ -20,7 +20,7 @@ def _template() -> Template:
 
 @cache
 def _inlined(path: Path) -> str:
-    """The schema with its includes written out, since some clients do not follow them."""
+    """Return the schema with its includes written out, since some clients do not follow them."""
     root = etree.parse(path).getroot()
     for include in root.findall(f"{_XS}include"):
         root.remove(include)
@@ -41,7 +41,7 @@ def describe(
     fault: str | None = None,
     soap_12: bool = False,
 ) -> bytes:
-    """`operations` are each a name, its namespace and its schema.
+    """Write the WSDL of `operations`, which are each a name, its namespace and its schema.
 
     An answer's element is the name + Response, unless `answers` says otherwise. `fault` is the element in a
     fault's detail. With `soap_12` there is a second port, for that version.

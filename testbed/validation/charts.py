@@ -54,13 +54,13 @@ class Curve(NamedTuple):
     """One line of a chart."""
 
     label: str
-    """Empty for a line that shares the legend's entry of another."""
+    """The legend's entry. It is empty for a line that shares that of another."""
     x: ArrayLike
     y: ArrayLike
-    """NaN breaks the line."""
+    """The values. NaN breaks the line."""
     colour: str
     broad: bool = False
-    """Broad and pale, so that a line which agrees with it does not hide it."""
+    """Whether the line is broad and pale, so that a line which agrees with it does not hide it."""
 
 
 class Panel(NamedTuple):

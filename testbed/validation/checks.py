@@ -9,6 +9,8 @@ ABOUT = 0.15
 
 
 class Range(NamedTuple):
+    """The values that a figure may have, and those bounds in words."""
+
     low: float
     high: float
     text: str
@@ -31,6 +33,8 @@ class Range(NamedTuple):
 
 
 class Check(NamedTuple):
+    """A figure of the model, with the range that it should lie in."""
+
     label: str
     value: float
     decimals: int

@@ -27,7 +27,7 @@ class Control(NamedTuple):
     load: Load = Load.HVAC
     offset_f: float = 0
     off_minutes: int = 0
-    """Of each `_CYCLE_MINUTES`."""
+    """How long the load is off in each `_CYCLE_MINUTES`."""
 
 
 SMALL_OFFSET = Control("2 °F offset", offset_f=2)
@@ -77,7 +77,9 @@ def respond(year: Year, stock: Stock, start: int, control: Control) -> Response:
     return Response(np.array(watts) / 1000 / max(len(owners), 1))
 
 
-class Occasion(NamedTuple):
+class EventTime(NamedTuple):
+    """A time at which an event is tried, with its outdoor temperature."""
+
     start: int
     outdoor_f: float
     """The mean through the event."""
@@ -87,32 +89,34 @@ class Occasion(NamedTuple):
         return day_of(self.start)
 
 
-def _occasions(year: Year, hours: slice, clock: time) -> Sequence[Occasion]:
-    """One for each day of these hours, from the coldest to the hottest."""
+def _event_times(year: Year, hours: slice, clock: time) -> Sequence[EventTime]:
+    """Return an event time for each day of these hours, from the coldest to the hottest."""
     first, after = (day_of(year.measured.start + hour * HOUR) for hour in (hours.start, hours.stop))
     days = (first + timedelta(days=number) for number in range((after - first).days))
     starts = np.array([int(datetime.combine(day, clock, ZONE).timestamp()) for day in days])
     times = starts[:, np.newaxis] + np.arange(HOUR // 2, EVENT_HOURS * HOUR, HOUR)
     outdoor_f = fahrenheit(year.climate(times.ravel()).outdoor_c).reshape(times.shape).mean(axis=1)
-    return [Occasion(int(starts[day]), float(outdoor_f[day])) for day in outdoor_f.argsort(kind="stable")]
+    return [EventTime(int(starts[day]), float(outdoor_f[day])) for day in outdoor_f.argsort(kind="stable")]
 
 
 @dataclass(frozen=True)
 class EventTrial:
-    hottest: Occasion
+    """The fleet's response to each kind of control, on a year's hottest afternoon and coldest morning."""
+
+    hottest: EventTime
     responses: dict[Control, Response]
-    coldest: Occasion | None
+    coldest: EventTime | None
     winter_tank: Response | None
-    """These two need a whole year."""
+    """The water heaters' response on the `coldest` morning. Both are None without a whole year."""
 
     @classmethod
     def of(cls, year: Year, stock: Stock) -> "EventTrial":
-        hottest = _occasions(year, year.measured.hours(*SUMMER), AFTERNOON)[-1]
+        hottest = _event_times(year, year.measured.hours(*SUMMER), AFTERNOON)[-1]
         controls = SMALL_OFFSET, LARGE_OFFSET, CYCLING, TANK_OFF
         responses = {control: respond(year, stock, hottest.start, control) for control in controls}
         if not year.measured.whole_year:
             return cls(hottest, responses, None, None)
-        coldest = _occasions(year, year.measured.hours(1, 12), MORNING)[0]
+        coldest = _event_times(year, year.measured.hours(1, 12), MORNING)[0]
         return cls(hottest, responses, coldest, respond(year, stock, coldest.start, TANK_OFF))
 
     def published(self) -> list[Check]:

@@ -12,6 +12,8 @@ from testbed.validation.years import Sources, Year, read_years
 
 @dataclass(frozen=True)
 class Evidence:
+    """The reference results and the years of measured load that the model is tried against."""
+
     sources: Sources
     reference: Reference | None
     years: list[Year]
@@ -29,21 +31,23 @@ class Evidence:
 
 @dataclass(frozen=True)
 class Findings:
+    """The results of all the trials."""
+
     sources: Sources
     homes: int
     house: HouseTrial | None
     fleets: list[FleetTrial]
     events: list[EventTrial]
-    """One for each of `fleets`."""
+    """A trial of events for each of `fleets`."""
 
     def verdicts(self) -> dict[str, list[Check]]:
-        """What the model is held to, by what it was tried on. The published figures are only for comparison."""
+        """Return the checks that the model must meet, by what it was tried on. Published figures are not among them."""
         house = {"GridLAB-D": self.house.checks()} if self.house else {}
         return house | {str(fleet.year.measured.year): fleet.targets() for fleet in self.fleets}
 
 
 def examine(evidence: Evidence, homes: int, progress: Callable[[int], None] = lambda _: None) -> Findings:
-    """`progress` is told of each of the evidence's `hours`."""
+    """Run all the trials. `progress` is told of each of the evidence's `hours`."""
     stock = houston(homes)
     return Findings(
         evidence.sources,

@@ -22,19 +22,21 @@ _SHIFTS_H = range(-3, 4)
 
 
 def houston(homes: int) -> Stock:
-    """The houses that a scenario with the seed `SEED` draws for a fleet named `FLEET`."""
+    """Return the houses that a scenario with the seed `SEED` draws for a fleet named `FLEET`."""
     numbers = np.arange(homes, dtype=np.uint64) + np.uint64(draws.key(SEED, FLEET))
     return draw(draws.derive_all(numbers, "home"), HouseSpec())
 
 
 def correlation(ours: Floats, theirs: Floats) -> float:
-    """Pearson's, over the places where `theirs` has a value."""
+    """Return Pearson's correlation, over the places where `theirs` has a value."""
     known = ~np.isnan(theirs)
     return float(np.corrcoef(ours[known], theirs[known])[0, 1])
 
 
 @dataclass(frozen=True)
 class FleetTrial:
+    """A fleet's simulated hourly load through one year of measured load."""
+
     year: Year
     kw: Floats
     """A home's mean net load in each hour of the measured load."""
@@ -42,7 +44,7 @@ class FleetTrial:
 
     @classmethod
     def of(cls, year: Year, stock: Stock, progress: Callable[[int], None] = lambda _: None) -> "FleetTrial":
-        """`progress` is told of each hour done."""
+        """Simulate the year. `progress` is told of each hour done."""
         houses = Houses(stock, year.climate, year.measured.start, ZONE)
         totals = np.zeros((len(year.measured.mw), 2))
         net, hvac = watts = np.zeros((2, len(stock)), np.int32)
@@ -68,20 +70,20 @@ class FleetTrial:
 
     @property
     def whole_days(self) -> tuple[Floats, Floats]:
-        """The same, without the days that have a gap."""
+        """The `summer_days` without those that have a gap."""
         kw, mw = self.summer_days
         whole = ~np.isnan(mw).any(axis=1)
         return kw[whole], mw[whole]
 
     @property
     def peak_hours(self) -> tuple[float, float]:
-        """The model's and the measured: the middle of each summer day's highest hour, as a mean."""
+        """The mean time of the summer days' peaks, as the middle of the hour: the model's and the measured."""
         ours, theirs = (float(days.argmax(axis=1).mean()) + 0.5 for days in self.whole_days)
         return ours, theirs
 
     @property
     def lead_hours(self) -> int:
-        """By how much the model has to be delayed to correlate best."""
+        """The hours by which the model has to be delayed to correlate best."""
         kw, mw = self.summer_days
         return max(_SHIFTS_H, key=lambda hours: correlation(np.roll(kw, hours), mw))
 
@@ -113,7 +115,7 @@ class FleetTrial:
         return checks
 
     def published(self) -> list[Check]:
-        """None unless the year is whole, since each is about a season."""
+        """Return the checks against published figures: none unless the year is whole, as each is about a season."""
         measured = self.year.measured
         if not measured.whole_year:
             return []
@@ -141,7 +143,7 @@ class FleetTrial:
         ]
 
     def weekend_error(self) -> float | None:
-        """By what share the scaled model's summer weekends stand higher against measured load than its weekdays."""
+        """Return by what share the scaled model's summer weekends stand higher against measured load than weekdays."""
         _, mw = self.summer_days
         ratio = self.scaled_mw[self.summer].reshape(-1, 24).sum(axis=1) / mw.sum(axis=1)
         noons = self.year.measured.start + (self.summer.start + 12 + 24 * np.arange(len(mw))) * HOUR

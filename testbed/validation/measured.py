@@ -10,13 +10,14 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.house.units import Floats
+from testbed.errors import refusal
 from testbed.inputs.clocks import CENTRAL, DAY, HOUR, DateOrder, place, spelt, usual_step
-from testbed.inputs.sheets import Sheet, open_sheets, refusal
+from testbed.inputs.sheets import Sheet, open_sheets
 from testbed.inputs.stamps import read_stamps, time_columns, titled_offset
 from testbed.inputs.table import Table, columns_seen, headers, key, shown
 
 ZONE = CENTRAL
-"""The housing stock is that of Texas."""
+"""The zone of all measured load, since the housing stock is that of Texas."""
 
 _REPEATED = re.compile(r"\s*\bDST\s*$", re.IGNORECASE)
 """ERCOT's mark on the second of the autumn's two hours with one name."""
@@ -36,12 +37,12 @@ def day_of(instant: int) -> date:
 
 @dataclass(frozen=True)
 class Measured:
-    """Whole days within one calendar year."""
+    """Measured load, for whole days within one calendar year."""
 
     path: Path
     start: int
     mw: Floats
-    """For each hour from `start`. NaN where the file has no value."""
+    """The load in each hour from `start`. NaN where the file has no value."""
 
     @property
     def end(self) -> int:
@@ -59,7 +60,7 @@ class Measured:
         )
 
     def hours(self, first_month: int, last_month: int) -> slice:
-        """Those of these months, as far as they are held."""
+        """Return the hours of these months, as far as they are held."""
         after = date(self.year + last_month // 12, last_month % 12 + 1, 1)
         first, last = (
             (midnight(day) - self.start) // HOUR for day in (date(self.year, first_month, 1), after)
@@ -68,7 +69,7 @@ class Measured:
 
 
 def read_load(path: Path, column: str, date_order: DateOrder | None = None) -> list[Measured]:
-    """A part for each calendar year in the file. Every sheet with the column counts."""
+    """Read a file's load, as a part for each calendar year. Every sheet with the column counts."""
     sheets = open_sheets(path)
     tables = [table for sheet in sheets if (table := _table(sheet, column)) and table.lines]
     if not tables:
@@ -111,7 +112,7 @@ def _megawatts(table: Table) -> Floats:
 
 
 def _starts(table: Table, date_order: DateOrder | None) -> Times:
-    """When each row's interval begins."""
+    """Return when each row's interval begins."""
     clock = "ending" if "ending" in table.cells else "time"
     cells = table.cells.get(clock, [""] * len(table.lines))
     marked = np.array([bool(_REPEATED.search(cell)) for cell in cells])
@@ -131,7 +132,7 @@ def _starts(table: Table, date_order: DateOrder | None) -> Times:
 
 
 def _by_year(path: Path, times: Times, mw: Floats, step: int) -> Iterator[Measured]:
-    """A day at either end counts if half of it is there, so a few missing hours do not cost a whole year."""
+    """Split load by year. A day at either end counts if half is there, so a few missing hours do not cost a year."""
     first, after = day_of(int(times[0]) + DAY // 2), day_of(int(times[-1]) + step + DAY // 2)
     for year in range(first.year, after.year + 1):
         start, end = midnight(max(first, date(year, 1, 1))), midnight(min(after, date(year + 1, 1, 1)))

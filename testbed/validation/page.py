@@ -54,7 +54,7 @@ def _rows(years: Sequence[Sequence[Check]]) -> list[PageRow]:
 
 
 def _text(value: object) -> str:
-    """A user's words, so that Markdown shows them as they are."""
+    """Escape a user's words, so that Markdown shows them as they are."""
     return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", " ".join(str(value).split()))
 
 
@@ -75,7 +75,7 @@ def _details(fleet: FleetTrial) -> dict[str, object]:
 
 
 def files(findings: Findings, command: Sequence[str]) -> dict[str, str]:
-    """By their paths in the output folder. `command` has the lines that would write them again."""
+    """Return the page and its pictures, by their paths. `command` has the lines that would write them again."""
     fleets, events = findings.fleets, findings.events
     pictures: dict[object, str] = {"house": charts.house_chart(findings.house)} if findings.house else {}
     pictures |= {

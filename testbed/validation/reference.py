@@ -122,7 +122,7 @@ class Day(NamedTuple):
 
 
 def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
-    """As GridLAB-D has it: no shade, no sun on walls or roof, and no delay in the shell."""
+    """Build the house as GridLAB-D has it: no shade, no sun on walls or roof, and no delay in the shell."""
     house = reference.house
     spec = HouseSpec(
         floor_area_ft2=house.floor_area_ft2,
@@ -143,7 +143,7 @@ def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
 
 
 def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
-    """The day without the offset, and with it."""
+    """Simulate the day without the offset, and with it."""
     stock, inputs = plain_house(reference, cooling_btu_h), reference.hourly_inputs
     # Appliances heat the two nodes in the same shares as the sun does, so their heat goes in as sunshine.
     appliances = np.array(inputs.internal_gain_kw) * BTU_H_PER_KW / stock.aperture[0]
@@ -152,7 +152,7 @@ def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
     resting = np.array([[celsius(reference.house.cooling_setpoint_f - 5)], [0], [0], [0]])
 
     def climate(times: NDArray[np.int64]) -> Conditions:
-        """It is mild and dark beforehand, so that the day starts with the cooling off."""
+        """Return the weather, which is mild and dark beforehand, so that the day starts with the cooling off."""
         return Conditions(*np.where(times < _MIDNIGHT, resting, hourly[:, times // HOUR % 24]))
 
     houses = Houses(stock, climate, _MIDNIGHT, UTC)
@@ -171,6 +171,8 @@ def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
 
 @dataclass(frozen=True)
 class HouseTrial:
+    """The model's days for the reference house: floating free, cooled, and with the offset."""
+
     reference: Reference
     floating: Day
     baseline: Day
@@ -182,7 +184,7 @@ class HouseTrial:
         return cls(reference, floating, *_simulate(reference, reference.house.rated_capacity_btu_per_h))
 
     def checks(self) -> list[Check]:
-        """The largest difference in each quantity, against what the file allows."""
+        """Check the largest difference in each quantity, against what the file allows."""
         runs, effect, allowed = self.reference.runs, self.reference.effect, self.reference.allowed
         cooled = (self.baseline, runs.baseline), (self.offset, runs.offset)
         extra_kwh = self.offset.hvac_kwh - self.baseline.hvac_kwh

@@ -8,9 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.house.climate import Conditions
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.clocks import Clock, DateOrder, span
-from testbed.inputs.sheets import refusal
 from testbed.inputs.weather import Weather, read_weather
 from testbed.inputs.weather_formats import Settings, read_readings
 from testbed.inputs.weather_values import Unit
@@ -36,11 +35,13 @@ class Sources(NamedTuple):
 
 @dataclass(frozen=True)
 class Year:
+    """A year of measured load, with its weather and sunshine."""
+
     measured: Measured
     air: Weather
     sun: Weather
     files: tuple[Path, ...]
-    """Of the weather and, if it is another, of the sunshine."""
+    """The weather file and, if it is another, the sunshine file."""
 
     def climate(self, times: Times) -> Conditions:
         air = self.air.at(times)
@@ -58,7 +59,7 @@ class Year:
 
 
 def read_years(sources: Sources) -> list[Year]:
-    """In order of time. Raises `InputError` unless every file has a use."""
+    """Read the years, in order of time. Raises InputError unless every file has a use."""
     loads = sorted(_loads(sources), key=lambda measured: measured.year)
     airs, suns = (_by_year(paths, loads, sources) for paths in (sources.weather, sources.sunshine))
     years = []

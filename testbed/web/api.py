@@ -41,7 +41,7 @@ class Advance(BaseModel):
 
 
 async def _json(request: Request) -> Any:
-    """Whatever the Content-Type says, since curl's default is a form."""
+    """Read a body as JSON whatever the Content-Type says, since curl's default is a form."""
     try:
         return json.loads(await read_body(request))
     except BodyError as error:
@@ -73,7 +73,7 @@ class ControlApi:
         router = APIRouter(prefix="/api")
 
         def add(line: str, endpoint: Callable[..., Any], summary: str, example: Json | None = None) -> None:
-            """`/docs` shows the summary, and the example as a body."""
+            """Add a route. `/docs` shows the summary, and the example as a body."""
             method, path = line.split()
             extra = {"example": example}
             router.add_api_route(path, endpoint, methods=[method], summary=summary, openapi_extra=extra)
@@ -104,7 +104,7 @@ class ControlApi:
         return iso(time, self._testbed.session.plan.zone)
 
     async def clock(self) -> Json:
-        """Waits for the state folder, so that a restart never goes back behind a time that was told."""
+        """Return the time once it is stored, so that a restart never goes back behind a time that was told."""
         now, speed = self._testbed.session.now, self._testbed.speed
         await self._testbed.stored()
         return {"now": self._iso(now), "speed": int(speed) if speed == int(speed) else speed}

@@ -23,7 +23,7 @@ from testbed.web.page_routes import mount_pages
 
 
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
-    """With `trust` the mode is strict. Otherwise `hosts` are the names that it answers to, besides loopback's."""
+    """Build the application: strict with `trust`, and else open to the names in `hosts` besides loopback's."""
     api = ControlApi(testbed).router()
     app = FastAPI(openapi_url=None, redirect_slashes=False)
     app.include_router(api)
@@ -58,7 +58,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
 
     @app.exception_handler(HTTPException)
     async def misdirected(request: Request, error: HTTPException) -> Response:
-        """A client that calls beside a service's paths is told the right one, and so is the journal."""
+        """Tell a client that calls beside a service's paths the right one, and journal that."""
         path = mask_address(request.scope["path"])[:200]
         unrouted = error.status_code == 405 or "endpoint" not in request.scope
         tree = services.tree_like(path)
@@ -77,7 +77,7 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         testbed.session.refused(path, status, reason)
 
     async def routed(scope: Scope, receive: Receive, send: Send) -> None:
-        """SOAP has no use for FastAPI's middleware, which would be a tenth of the cost of a request."""
+        """Route a service's request past FastAPI's middleware, which would be a tenth of its cost."""
         await (services.find(scope["path"]) or app)(scope, receive, send)
 
     mount_pages(app, testbed)

@@ -31,6 +31,8 @@ def _follows_a_link(scope: Scope, headers: dict[bytes, bytes]) -> bool:
 
 
 class Guard:
+    """ASGI middleware that refuses foreign hosts and sites, and in strict mode keeps clients to the services."""
+
     def __init__(
         self,
         app: ASGIApp,
@@ -39,7 +41,7 @@ class Guard:
         services: Collection[str],
         refused: Callable[[str, int, str], None],
     ) -> None:
-        """Without `hosts` the mode is strict, and only the operator may leave the paths of the `services`."""
+        """Wrap `app`. Without `hosts` the mode is strict: only the operator may leave the paths of the `services`."""
         self._app = app
         self._hosts = (
             None if hosts is None else {*LOOPBACK_NAMES, *(host_name(host) or host.lower() for host in hosts)}

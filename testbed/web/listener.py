@@ -12,7 +12,7 @@ from typing import Any
 
 import uvicorn
 
-from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.errors import SurroundingsError, refusal
 from testbed.memory_tuning import release_memory_regularly
 from testbed.security.trust import Trust
 from testbed.server.connection import PeerProtocol
@@ -23,7 +23,7 @@ _GRACE_SECONDS = 1.0
 
 
 class _Server(uvicorn.Server):
-    """uvicorn would cancel the requests that are still waiting, each with a traceback and a bare HTTP 500."""
+    """A server that stops quietly. uvicorn's would cancel waiting requests, each with a traceback and a bare 500."""
 
     def __init__(self, config: uvicorn.Config, testbed: Testbed) -> None:
         super().__init__(config)
@@ -55,9 +55,7 @@ def listen(host: str, port: int) -> socket.socket:
             (host, port), family=socket.AF_INET6 if ":" in host else socket.AF_INET, backlog=2048
         )
     except (socket.gaierror, UnicodeError, TypeError):
-        raise InputError(
-            Mistake("--host", None, f"'{host}' is not an address or a name of this machine")
-        ) from None
+        raise refusal("--host", f"'{host}' is not an address or a name of this machine") from None
     except OSError as error:
         cause = str(error.strerror).partition(" (while")[0]
         raise SurroundingsError(
@@ -78,7 +76,7 @@ def serve_until_stopped(
     hosts: Collection[str],
     ready: Callable[[], None],
 ) -> None:
-    """Returns after SIGINT or SIGTERM, with everything stored. Raises SurroundingsError if the state could not be."""
+    """Serve until SIGINT or SIGTERM, and store everything. Raises SurroundingsError if that cannot be done."""
     tls: dict[str, Any] = {}
     if trust:
         tls = {
@@ -130,11 +128,11 @@ def serve_until_stopped(
             with suppress(asyncio.CancelledError):
                 await task
 
-    async def equipped() -> None:
-        async with testbed.equipped():
+    async def main_with_hardware() -> None:
+        async with testbed.hardware_attached():
             await main()
 
-    asyncio.run(equipped())
+    asyncio.run(main_with_hardware())
     testbed.save()
     if testbed.failure:
         raise testbed.failure

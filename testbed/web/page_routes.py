@@ -28,7 +28,7 @@ Handler = Callable[[Request, Any], Awaitable[Response]]
 
 
 def mount_pages(app: FastAPI, testbed: Testbed) -> None:
-    """For when the application has its other routes and its exception handlers."""
+    """Add the pages to an application that already has its other routes and its exception handlers."""
     app.state.testbed = testbed
     app.router.routes.insert(0, console.front_page(testbed))
     app.add_api_route("/static/{name:path}", asset)
@@ -71,7 +71,7 @@ async def _page_error(request: Request, error: PageError) -> Response:
 
 
 def _as_page(plain: Handler) -> Handler:
-    """Programs get what `plain` answers, and a browser gets it as a page."""
+    """Wrap an error handler, so that programs get what `plain` answers and a browser gets it as a page."""
 
     async def handle(request: Request, error: Exception) -> Response:
         answer = await plain(request, error)

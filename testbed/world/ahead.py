@@ -103,6 +103,8 @@ class _Later:
 
 
 class AheadWorld(MeteredFleet):
+    """A shard whose inputs are all known in advance, so that each home's devices run ahead of its house."""
+
     def __init__(
         self,
         plan: Plan,

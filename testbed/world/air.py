@@ -13,13 +13,13 @@ from testbed.scenario.population import LOCAL_MAC
 from testbed.world import device_factory
 from testbed.world.capture import Capture
 from testbed.world.clock import Clock
-from testbed.world.links import Ends, FrameRecord, JoinNote, Sent
+from testbed.world.links import FrameRecord, JoinNote, LinkedHome, Sent
 
 _SILENCES = (Cause.NO_ANSWER, Reason.TIMEOUT)
 
 
 def network_numbers(names: Iterable[str]) -> list[int]:
-    """What gives each home its PAN id. It follows from the home's name, unless an earlier home has it."""
+    """Return the number that sets each home's PAN id: a hash of its name, or the next that is free."""
     numbers: dict[int, None] = {}
     for name in names:
         number = draws.key("pan", name) % PAN_IDS
@@ -30,7 +30,11 @@ def network_numbers(names: Iterable[str]) -> list[int]:
 
 
 class AirLink:
-    def __init__(self, home: Ends, clock: Clock, capture: Capture, name: str, number: int, seed: int) -> None:
+    """The link that carries a home's frames over a simulated ZigBee radio network."""
+
+    def __init__(
+        self, home: LinkedHome, clock: Clock, capture: Capture, name: str, number: int, seed: int
+    ) -> None:
         self._home = home
         self._clock = clock
         self._capture = capture
@@ -106,18 +110,18 @@ class AirLink:
             self._network.send_to_esi(now * SECOND, mac, frame)
 
     def _run(self, now: int) -> None:
-        """To the end of this second."""
+        """Run the network to the end of this second."""
         network = self._network
         while events := network.advance((now + 1) * SECOND - 1):
             for event in events:
                 if isinstance(event, Delivery):
                     self._deliver(now, event)
                 else:
-                    self._take(now, event)
+                    self._on_notice(now, event)
         self._capture.add(network.records)
         network.records.clear()
         if self._home.watched:
-            self._tell_story()
+            self._write_join_log()
         network.trace.clear()
         if network.wake_at != NEVER and (due := network.wake_at // SECOND) < self._wake_at:
             self._wake_at = due
@@ -139,7 +143,7 @@ class AirLink:
         else:
             self._send_up(now, mac, home.devices[mac].receive(now, frame))
 
-    def _take(self, now: int, notice: Notice) -> None:
+    def _on_notice(self, now: int, notice: Notice) -> None:
         home, mac, kind = self._home, notice.mac, notice.kind
         if kind is Kind.UNDELIVERED and notice.frame:
             home.on_undelivered(now, mac, notice.frame, from_esi=notice.side is Side.ESI)
@@ -155,7 +159,7 @@ class AirLink:
             text, unheard = str(notice._replace(kind=Kind.FAILED)), notice.cause in _SILENCES
             home.on_join_failed(now, mac, text, gave_up=kind is Kind.GAVE_UP, unheard=unheard)
 
-    def _tell_story(self) -> None:
+    def _write_join_log(self) -> None:
         for time, mac, side, text, _, kind in self._network.trace:
             # A beacon is for no device in particular, and is filed under the one that asked for it.
             self._last_traced = self._last_traced if mac is None else mac

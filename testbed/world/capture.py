@@ -16,7 +16,7 @@ class Capture:
     """Collects the frames of all homes into one pcap file."""
 
     def __init__(self, sink: PacketSink | None = None) -> None:
-        """A sink is given the whole file piece by piece, and then nothing is retained."""
+        """Start a capture. A `sink` is given the whole file chunk by chunk, and then nothing is retained."""
         self._sink = sink or self._retain
         self._recent: list[PcapRecord] = []
         self._retained: deque[bytes] = deque()
@@ -28,7 +28,7 @@ class Capture:
         self._recent += records
 
     def flush(self, before: int) -> None:
-        """Passes on the frames from before a second that every home has reached."""
+        """Pass on the frames from before a second that every home has reached."""
         if self._recent:
             self._recent.sort()
             count = bisect_left(self._recent, PcapRecord(before * SECOND, b""))
@@ -36,7 +36,7 @@ class Capture:
             del self._recent[:count]
 
     def pcap(self) -> bytes:
-        """A file of the newest frames: whole minutes, up to `RETAINED_BYTES`, and the minute under way."""
+        """Return a file of the newest frames: whole minutes, up to `RETAINED_BYTES`, and the minute under way."""
         return b"".join([FILE_HEADER, *self._retained, packets(sorted(self._recent))])
 
     def _retain(self, chunk: bytes) -> None:

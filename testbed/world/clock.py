@@ -15,17 +15,17 @@ _BATCH_SIZE = 200
 class Clock:
     """Simulated time in whole seconds, and the work that is due at each."""
 
-    def __init__(self, start: int, ring: Callable[[list[int]], None] = lambda members: None) -> None:
-        """`ring` is called with the members whose `alarm` is due."""
+    def __init__(self, start: int, on_alarm: Callable[[list[int]], None] = lambda members: None) -> None:
+        """Start the clock. `on_alarm` is called with the members whose `alarm` is due."""
         self.now = start
-        """Unix seconds."""
+        """The current time, in Unix seconds."""
         self.batch_size = _BATCH_SIZE
-        self._ring = ring
+        self._on_alarm = on_alarm
         self._minute_actions: list[Callable[[], None]] = []
         self._env = simpy.Environment(start)
         self._open: dict[int, _Batch] = {}
-        self._ringing: dict[int, list[int]] = {}
-        """The members of the last thing in each open batch, where that is an alarm."""
+        self._alarm_members: dict[int, list[int]] = {}
+        """For each open batch that ends with an alarm, that alarm's members."""
 
     def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
         if time < self.now:
@@ -35,21 +35,21 @@ class Clock:
             batch = self._open[time] = []
             self._env.timeout(time - self._env.now, batch).callbacks.append(self._run)
         batch.append((action, arguments))
-        self._ringing.pop(time, None)
+        self._alarm_members.pop(time, None)
 
     def alarm(self, time: int, member: int) -> None:
-        """Has `ring` called for the member. Alarms that follow each other share a call, and keep their turn."""
-        members = self._ringing.get(time)
+        """Have `on_alarm` called for a member. Consecutive alarms share one call, and keep their order."""
+        members = self._alarm_members.get(time)
         if members is not None:
             if len(members) < self.batch_size:
                 members.append(member)
                 return
             del self._open[time]
-        self.at(time, self._ring, members := [member])
-        self._ringing[max(time, self.now)] = members
+        self.at(time, self._on_alarm, members := [member])
+        self._alarm_members[max(time, self.now)] = members
 
     def every_minute(self, action: Callable[[], None]) -> None:
-        """Calls the action for each minute from now, once all that happens on the minute itself has happened."""
+        """Call the action for each minute from now, once all that happens on the minute itself has happened."""
 
         def minutes() -> Generator[simpy.Event, None, None]:
             yield self._env.timeout(0.5)
@@ -63,7 +63,7 @@ class Clock:
         self._minute_actions.append(action)
 
     def step(self, until: int) -> bool:
-        """Does the next piece of work that is due by `until`. If there is none, moves on to then."""
+        """Do the next piece of work that is due by `until`. If there is none, move on to then."""
         due = self._env.peek()
         if due > until:
             self.now = max(self.now, until)
@@ -80,6 +80,6 @@ class Clock:
         batch: Any = event.value
         if self._open.get(self.now) is batch:
             del self._open[self.now]
-            self._ringing.pop(self.now, None)
+            self._alarm_members.pop(self.now, None)
         for action, arguments in batch:
             action(*arguments)

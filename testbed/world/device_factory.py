@@ -1,4 +1,4 @@
-"""From a device as the scenario describes it to the device itself."""
+"""Builds a simulated device from its description in the scenario."""
 
 from devices.air.quirks import SOUND, Quirks
 from devices.catalog import CATALOG

@@ -9,21 +9,23 @@ from devices.keys.establishment import Reason
 from devices.sep import key_establishment
 from devices.sep.zcl import Frame
 from testbed.world import device_factory
-from testbed.world.links import Ends, FrameRecord, Sent
+from testbed.world.links import FrameRecord, LinkedHome, Sent
 
 TRANSMISSIONS = TRIES * MAC_TRIES
 """On the air a message fails to arrive only if this many are lost. Here one draw has the same odds."""
 
 
 class DirectLink:
+    """The link that hands a home's frames over in memory, with no radio."""
+
     __slots__ = ("_home", "_key", "_odds", "_plain")
 
-    def __init__(self, home: Ends, key: int) -> None:
+    def __init__(self, home: LinkedHome, key: int) -> None:
         self._home = home
         self._key = key
         self._odds = 0.0
         self._plain = not home.watched
-        """Nothing is lost and nobody is watching."""
+        """Whether nothing is lost and nobody is watching."""
 
     def carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
         for mac, frames in up:
@@ -52,7 +54,7 @@ class DirectLink:
         return True
 
     def _loses(self, now: int, mac: int, cluster: int, *, from_esi: bool) -> bool:
-        """The frames of one cluster that go one way in one second share their fate, and so keep their order."""
+        """Draw whether a frame is lost. A cluster's frames going one way in a second share a draw, so keep order."""
         return (
             draws.uniform(self._key ^ mac, "frame loss", (now << 16 | cluster) << 1 | from_esi) < self._odds
         )
@@ -66,7 +68,7 @@ class DirectLink:
             self.carry(now, [], [(mac, home.on_joined(now, mac, home.devices[mac].clusters))])
 
     def _obstacle(self, now: int, mac: int, install_code: str) -> tuple[Step, Cause | Reason] | None:
-        """Where the same join would end on the air."""
+        """Return the step and the cause at which the same join would fail on the air, if it would."""
         spec = next(spec for spec in self._home.installed if spec.mac == mac)
         quirks = device_factory.quirks(spec)
         if self._loses(now, mac, key_establishment.CLUSTER, from_esi=False):
@@ -97,4 +99,4 @@ class DirectLink:
         return None
 
     def restore(self, memory: None) -> None:
-        """It has no keys."""
+        """Restore nothing, as this link has no keys."""

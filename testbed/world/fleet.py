@@ -30,7 +30,7 @@ class Outage(NamedTuple):
     kind: str
     """The fault: `power_outage`, `backhaul_outage`, `frame_loss` or `telemetry_gap`."""
     rate: float = 0.0
-    """Of frame loss."""
+    """The share of transmissions that a `frame_loss` fault loses."""
 
 
 WorldInput = Dispatch | Outage
@@ -65,7 +65,7 @@ class MeteredFleet(ABC):
     head_end: HeadEnd
 
     def __init__(self, plan: Plan, residents: Residents, readings: ReadingSink | None, begin: int) -> None:
-        """The clock starts on the whole minute in which `begin` is."""
+        """Build the houses and meters, on a clock that starts at the whole minute in which `begin` is."""
         self.indices = indices = residents.indices
         self.clock = Clock(begin // 60 * 60, self._wake)
         self.houses = MeteredHouses(plan, residents, plan.weather, self.clock.now)
@@ -75,7 +75,7 @@ class MeteredFleet(ABC):
             self.clock.every_minute(self._step_minute)
 
     def rows_of(self, homes: Indices) -> Indices:
-        """Where those of the homes (in ascending order) that are in this world stand in its arrays."""
+        """Return the rows in this world's arrays of those of the ascending `homes` that are in it."""
         own = self.indices
         if not (len(own) and len(homes)):
             return homes[:0]

@@ -20,11 +20,11 @@ GIVE_UP_SECONDS = 3600
 
 Work = Dispatch | ProvisioningJob
 StatusListener = Callable[[int, ProvisioningStatus, int, str], None]
-"""Takes a job's number, its new status, the time and a message."""
+"""A callback for a job's number, its new status, the time and a message."""
 
 
 def ignore_status(job: int, status: ProvisioningStatus, time: int, message: str) -> None:
-    """Listen for a shard, to which no provisioning job is sent."""
+    """Ignore a job's status. This is the listener of a shard, to which no provisioning job is sent."""
 
 
 _JOB_STATUSES = frozenset(map(int, ProvisioningStatus))
@@ -90,7 +90,7 @@ class HeadEnd:
         self.log.add_premises(self._clock.now, self._indices[rows], dispatch.number, DeliveryStatus.MOVED_OUT)
 
     def send_ahead(self, dispatch: Dispatch, rows: Indices, end: int) -> NDArray[np.int64]:
-        """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
+        """Return when the caller is to deliver a dispatch at each row, and log the arrivals up to the run's `end`."""
         self._log_sent(dispatch.time, dispatch, rows)
         arrivals = self._arrivals(dispatch, rows)
         in_time = arrivals <= end
@@ -103,11 +103,11 @@ class HeadEnd:
         )
 
     def run_job(self, job: ProvisioningJob, rows: Indices) -> None:
-        self._clock.at(job.time + min(1, self._shortest), self._tell, job, ProvisioningStatus.QUEUED)
+        self._clock.at(job.time + min(1, self._shortest), self._report_job, job, ProvisioningStatus.QUEUED)
         self.carry(job, rows)
 
     def carry(self, work: Work, rows: Indices) -> None:
-        """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
+        """Send work to the meters. After a restart, work in transit is given again and keeps its times."""
         if self._withdrawn and isinstance(work, Dispatch):
             rows = rows[~self._is_withdrawn(work, rows)]
         if len(rows) == 1:  # NumPy costs more than it saves
@@ -129,7 +129,7 @@ class HeadEnd:
         self._clock.at(arrival, self._arrive, work, rows, arrival)
 
     def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
-        """A meter gets its work in the order sent, so that a cancellation never overtakes its event."""
+        """Return when work reaches each meter: in the order sent, so a cancellation never overtakes its event."""
         delays = (draws.uniforms(self._keys[rows], "backhaul", work.time) * self._spread).astype(np.int64)
         arrivals: NDArray[np.int64] = np.maximum(
             work.time + self._shortest + delays, self._last_arrival[rows]
@@ -166,15 +166,15 @@ class HeadEnd:
     def _do(self, job: ProvisioningJob, home: Home) -> None:
         match job.task:
             case Task.ADD:
-                self._tell(job, ProvisioningStatus.KEYS_LOADED)
+                self._report_job(job, ProvisioningStatus.KEYS_LOADED)
                 home.admit(job.mac, job.install_code, job.number)
             case Task.REMOVE:
                 home.remove(job.mac)
-                self._tell(job, ProvisioningStatus.KEYS_REMOVED)
+                self._report_job(job, ProvisioningStatus.KEYS_REMOVED)
             case Task.SET_GROUP:
                 home.set_group(job.mac, job.group, job.number)
 
-    def _tell(self, job: ProvisioningJob, update: ProvisioningStatus) -> None:
+    def _report_job(self, job: ProvisioningJob, update: ProvisioningStatus) -> None:
         self._on_status(job.number, update, self._clock.now, "")
 
     def _retry(self, row: int) -> None:
@@ -187,7 +187,7 @@ class HeadEnd:
             ):
                 still_waiting.append((work, deadline))
             elif isinstance(work, ProvisioningJob):
-                self._tell(work, ProvisioningStatus.UNREACHABLE)
+                self._report_job(work, ProvisioningStatus.UNREACHABLE)
             else:
                 self.log.add_premises(now, self._indices[[row]], work.number, DeliveryStatus.UNDELIVERABLE)
         if still_waiting:
@@ -195,7 +195,7 @@ class HeadEnd:
             self._clock.at(now + RETRY_SECONDS, self._retry, row)
 
     def report(self, home: Home, statuses: list[DeviceStatus]) -> None:
-        """A meter that is cut off keeps its statuses, with their own stamps, until it is back."""
+        """Log a home's statuses. A meter that is cut off keeps them, with their own stamps, until it is back."""
         if home.row in self._outages:
             self.unheard.setdefault(home.row, []).extend(statuses)
             return

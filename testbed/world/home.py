@@ -51,10 +51,10 @@ class HomeContext:
     report: Callable[["Home", list[DeviceStatus]], None]
     touched: set[int]
     refused: Callable[["Home", int, str], None] = lambda home, mac, why: None
-    """Takes the address of a device that has given up joining, and why."""
+    """A callback for a device that has given up joining: its home, its address and the reason."""
 
 
-class Dial(Protocol):
+class SetPointSource(Protocol):
     set_points: tuple[float, float]
 
 
@@ -71,17 +71,17 @@ class Admission:
 
 
 class Home:
-    """As a fleet has it: on the direct link, with devices that ask for nothing unless they restart."""
+    """A home as a fleet has it: on the direct link, with devices that ask for nothing unless they restart."""
 
     __slots__ = (
         "_context",
-        "_dial",
-        "_fitted",
+        "_device_list",
         "_held_open",
         "_key",
         "_opened",
         "_opt_out",
         "_set_points",
+        "_thermostat",
         "_wake_at",
         "admitted",
         "devices",
@@ -108,9 +108,9 @@ class Home:
         opt_out: float,
     ) -> None:
         self.index = index
-        """Its number in the population."""
+        """The home's number in the population."""
         self.row = row
-        """Its place in this world's arrays."""
+        """The home's place in this world's arrays."""
         self.installed = installed
         self.powered = True
         self.admitted: dict[int, Admission] = {}
@@ -124,7 +124,7 @@ class Home:
         self._set_points = set_points
         self._opened = self._held_open = _NONE_OPEN
         self._wake_at = NEVER
-        self._dial: Dial | None = None
+        self._thermostat: SetPointSource | None = None
         """What sets the house's temperature: its first thermostat."""
         self.esi = Esi(context.zone)
         self.devices: dict[int, Device | Outside] = {}
@@ -132,17 +132,17 @@ class Home:
             device = self.devices[spec.mac] = self._build(spec)
             if spec.joined:
                 self.esi.bound[device.mac] = device.clusters
-        self._fitted = tuple(self.devices.values())
+        self._device_list = tuple(self.devices.values())
         self.link: Link = DirectLink(self, key)
 
     def _build(self, spec: Installed) -> Device | Outside:
         device = device_factory.build(spec, self._context.rule, self._set_points, self._key, self)
-        if self._dial is None and spec.type in SETS_TEMPERATURE:
-            self._dial = device  # type: ignore[assignment]
+        if self._thermostat is None and spec.type in SETS_TEMPERATURE:
+            self._thermostat = device  # type: ignore[assignment]
         return device
 
     def utc_offset(self, device: Device, now: int) -> int:
-        """Of the device's clock. A fleet's devices are taken to have read the ESI's lately."""
+        """Return the UTC offset of a device's clock. A fleet's devices are taken to have read the ESI's lately."""
         return local_rule(self._context.zone, now).offset(now)
 
     # What devices may ask of their household
@@ -162,14 +162,14 @@ class Home:
             self.settle()
 
     def admit(self, mac: int, install_code: str, job: int) -> None:
-        """The ESI is given a device's install code. If the device is here, it tries to join."""
+        """Give the ESI a device's install code. If the device is in this home, it tries to join."""
         if mac in self.devices:
             self.remove(mac)
             self.admitted[mac] = Admission(job, install_code)
             self._join_soon([mac], ahead=len(self.admitted) - 1)
 
     def _join_soon(self, macs: list[int], ahead: int = 0) -> None:
-        """A second apart, since several joins at once would need more than a second on the air."""
+        """Schedule joins a second apart, since several at once would need more than a second on the air."""
         clock = self._context.clock
         for time, mac in enumerate(macs, clock.now + JOIN_SECONDS + ahead):
             clock.at(time, self._join, mac, self.admitted[mac])
@@ -194,8 +194,8 @@ class Home:
     def touch(self) -> None:
         self._context.touched.add(self.row)
 
-    def rouse(self, mac: int) -> None:
-        """Wakes a device whose button was pressed, and carries what it sends."""
+    def wake_device(self, mac: int) -> None:
+        """Wake a device whose button was pressed, and carry what it sends."""
         now = self._context.clock.now
         self.touch()
         self._carry(now, [], [(mac, self.devices[mac].wake(now))])
@@ -213,12 +213,12 @@ class Home:
             self._join_soon(list(self.admitted))
 
     def restart(self) -> None:
-        """The testbed has been restarted, which to a home is a power cut that is already over."""
+        """Put the home through a restart of the testbed, which to it is a power cut that is already over."""
         self.link.set_power(self._context.clock.now, False)
         self.set_power(True)
 
     def wake(self, now: int) -> None:
-        """A frame wakes its device, so where nobody polls, a device that is due as well need not be woken twice."""
+        """Run the timers that are due. The ESI's go first, so a device that its frame wakes is not woken twice."""
         if self._wake_at > now:
             return
         self._wake_at = NEVER
@@ -227,7 +227,7 @@ class Home:
         if self.esi.wake_at <= now and (down := self.esi.wake(now)):
             self.link.carry(now, down)
         up: tuple[tuple[int, list[Frame]], ...] = ()
-        for device in self._fitted:
+        for device in self._device_list:
             if device.wake_at <= now and (frames := device.wake(now)):
                 up += ((device.mac, frames),)
         if up:
@@ -239,11 +239,11 @@ class Home:
         self.settle()
 
     def dismantle(self) -> None:
-        """It and its parts refer to each other. Parting them frees it in a fifth of the collector's time."""
+        """Break the home's reference cycles, which frees it in a fifth of the garbage collector's time."""
         for device in self.devices.values():
             if isinstance(device, LoadControlDevice):
                 del device.events
-        del self.devices, self._fitted, self.link, self._dial
+        del self.devices, self._device_list, self.link, self._thermostat
 
     # What the link tells it
 
@@ -261,7 +261,7 @@ class Home:
         return self.devices[mac].power_on(now)
 
     def on_left(self, now: int, mac: int) -> None:
-        """A device that leaves drops its events, its price and its message."""
+        """Switch off a device that has left the network, which drops its events, its price and its message."""
         self.devices[mac].power_off(now)
         if self.retry_queue:
             self.retry_queue.forget(mac)
@@ -289,20 +289,20 @@ class Home:
             return
         if self.retry_queue is None:
             self.retry_queue = RetryQueue()
-            self._context.clock.at(now + self.retry_queue.next_wait(), self._make_up, self.retry_queue)
+            self._context.clock.at(now + self.retry_queue.next_wait(), self._retry_when_due, self.retry_queue)
         self.retry_queue.file(mac, frame, from_esi=from_esi)
         self.touch()
 
-    def _make_up(self, retry_queue: RetryQueue) -> None:
+    def _retry_when_due(self, retry_queue: RetryQueue) -> None:
         now = self._context.clock.now
         if not (retry_queue.missed or retry_queue.unsent):
             self.retry_queue = None
             return
-        self._context.clock.at(now + retry_queue.next_wait(), self._make_up, retry_queue)
-        self.make_up()
+        self._context.clock.at(now + retry_queue.next_wait(), self._retry_when_due, retry_queue)
+        self.retry_undelivered()
 
-    def make_up(self) -> None:
-        """Tries now for what the link has given up on."""
+    def retry_undelivered(self) -> None:
+        """Retry now the frames that the link has given up on."""
         now, retry_queue = self._context.clock.now, self.retry_queue
         if retry_queue and self.powered:
             self.touch()
@@ -314,14 +314,14 @@ class Home:
                 self._carry(now, self.esi.make_up_for(now, mac, frames))
 
     def settle(self) -> None:
-        """Passes on what an exchange changed: statuses, set points, relays and the next timer."""
+        """Pass on what an exchange changed: statuses, set points, relays and the next timer."""
         esi = self.esi
         if esi.statuses:
             self._context.report(self, esi.statuses)
             esi.statuses = []
             self._context.touched.add(self.row)
         wake_at = esi.wake_at
-        for device in self._fitted:
+        for device in self._device_list:
             if device.wake_at < wake_at:
                 wake_at = device.wake_at
             if device.moved:
@@ -331,11 +331,11 @@ class Home:
             self._context.clock.alarm(wake_at, self.row)
 
     def _drive_house(self) -> None:
-        houses, dial, opened = self._context.houses, self._dial, self._held_open
-        if dial is not None and dial.set_points != self._set_points:
-            self._set_points = dial.set_points
+        houses, thermostat, opened = self._context.houses, self._thermostat, self._held_open
+        if thermostat is not None and thermostat.set_points != self._set_points:
+            self._set_points = thermostat.set_points
             houses.set_setpoints(self.row, *self._set_points)
-        for device in self._fitted:
+        for device in self._device_list:
             device.moved = False
             if isinstance(device, LoadControlDevice) and not device.relay_closed:
                 opened |= {device.load}

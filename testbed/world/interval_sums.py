@@ -15,7 +15,7 @@ Times = NDArray[np.int64]
 Sums = NDArray[np.int64]
 """Watt-minutes by [interval, kind, group]."""
 SumSink = Callable[[Times, Sums], None]
-"""Takes what `IntervalSums.take` gives."""
+"""A callback for what `IntervalSums.take` returns."""
 
 NET, NO_EVENT_NET, SOLAR = range(3)
 
@@ -29,7 +29,7 @@ class IntervalSums:
     """Sums the meters of each group of homes over every 5-minute interval."""
 
     def __init__(self, groups: Sequence[Indices], homes: Indices) -> None:
-        """`homes` are the ascending numbers of the houses that will be recorded."""
+        """Prepare the sums. `homes` are the ascending numbers of the houses that will be recorded."""
         rows = [np.searchsorted(homes, group[np.isin(group, homes, kind="table")]) for group in groups]
         self._rows = np.concatenate(rows)
         self._bounds = np.cumsum([0, *map(len, rows)])
@@ -39,7 +39,7 @@ class IntervalSums:
         self._sums: dict[int, Sums] = {}
 
     def record(self, houses: Houses) -> None:
-        """Counts the minute that the houses have just been stepped through."""
+        """Count the minute that the houses have just been stepped through."""
         self._open = (houses.time - 60) // LOAD_SECONDS * LOAD_SECONDS
         self._minutes[self._open] = self._minutes.get(self._open, 0) + 1
         self._each[:SOLAR] += houses.net_w
@@ -55,7 +55,7 @@ class IntervalSums:
             self._each[:] = 0
 
     def take(self, now: int) -> tuple[Times, Sums]:
-        """Hands over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
+        """Hand over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
         times, sums = [], []
         for time in [time for time in self._minutes if time + LOAD_SECONDS <= now]:
             found = self._sums.pop(time, None)
@@ -65,7 +65,7 @@ class IntervalSums:
         return np.array(times, np.int64), np.array(sums, np.int64).reshape(-1, 3, len(self._bounds) - 1)
 
     def snapshot(self) -> list[Any]:
-        """What has not been handed over, as plain data. It is part of the stored format."""
+        """Return what has not been handed over, as plain data. It is part of the stored format."""
         self._fold()
         return [[time, minutes, self._sums[time].tolist()] for time, minutes in self._minutes.items()]
 

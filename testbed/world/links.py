@@ -37,7 +37,7 @@ class JoinNote(NamedTuple):
 
 
 class Outside(Protocol):
-    """A device whose logic is not ours. It stands where a `Device` stands, on the air link.
+    """A device whose logic is not ours. It takes the place of a `Device`, on the air link.
 
     A frame of its own has at most `devices.air.messages.MAX_MESSAGE_BYTES`.
     """
@@ -46,39 +46,39 @@ class Outside(Protocol):
     clusters: frozenset[int]
     wake_at: int
     moved: bool
-    """Only ever reset: its home looks at `shown` after every exchange."""
+    """A flag that is only ever reset: the home looks at `shown` after every exchange."""
 
     def receive(self, now: int, frame: Frame) -> list[Frame]: ...
 
     def wake(self, now: int) -> list[Frame]: ...
 
     def power_on(self, now: int) -> list[Frame]:
-        """It has joined or rejoined."""
+        """Start after joining or rejoining, and return the first frames."""
 
     def power_off(self, now: int) -> None:
-        """The power has failed, or it has left the network."""
+        """Stop, because the power has failed or the device has left the network."""
 
     def keep_time(self, now: int) -> list[Frame]:
-        """At the start if it is joined, and after each `power_on`."""
+        """Begin to poll. This is called at the start if the device is joined, and after each `power_on`."""
 
     def shown(self, now: int) -> dict[str, Any]:
-        """Any of the keys of a device's state. Set points and a relay drive the house."""
+        """Return any of the keys of a device's state. Set points and a relay drive the house."""
 
     def press(self, now: int, button: str) -> str | None:
-        """Gives the reason if nothing came of it. Its frames come from the next `wake`."""
+        """Press a button, and return the reason if nothing came of it. Its frames come from the next `wake`."""
 
 
 OutsideFor = Callable[[Installed], Outside | None]
-"""Gives what stands in for a device of a named home, or None to leave it to the simulation."""
+"""A function that returns the stand-in for a named home's device, or None to have it simulated."""
 
 
-class Ends(Protocol):
+class LinkedHome(Protocol):
     """A home, as its link sees it."""
 
     esi: Esi
     retry_queue: RetryQueue | None
     watched: bool
-    """The link is to fill `traffic` and `join_log`."""
+    """Whether the link is to fill `traffic` and `join_log`."""
     traffic: list[FrameRecord]
     join_log: list[JoinNote]
     installed: list[Installed]
@@ -87,43 +87,43 @@ class Ends(Protocol):
     def devices(self) -> Mapping[int, Device | Outside]: ...
 
     def on_joined(self, now: int, mac: int, clusters: frozenset[int]) -> list[Frame]:
-        """The device has its keys and has bound these clusters. Gives the frames that it starts with."""
+        """Note that a device has its keys and has bound these clusters. Return the frames that it starts with."""
 
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:
-        """It is back after a power cut. Gives the frames that it starts with."""
+        """Note that a device is back after a power cut. Return the frames that it starts with."""
 
     def on_left(self, now: int, mac: int) -> None: ...
 
     def on_join_failed(self, now: int, mac: int, text: str, *, gave_up: bool, unheard: bool) -> None:
-        """An attempt has ended. `unheard` is for silence, after which another try may go better."""
+        """Note that an attempt to join has failed. `unheard` is for silence, after which a retry may go better."""
 
     def on_undelivered(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None: ...
 
     def settle(self) -> None:
-        """To be called after anything that the link did in its own time."""
+        """Pass on what has changed. The link calls this after anything that it did in its own time."""
 
 
 class Link(Protocol):
-    """Each call carries what follows from it, answers included, as far as that gets within the second."""
+    """A carrier of a home's frames. Each call carries all that follows from it within the second, answers too."""
 
     def carry(self, now: int, down: Addressed, up: Sent = ()) -> None: ...
 
     def join(self, now: int, mac: int, install_code: str) -> None:
-        """The ESI has been given this code for the device, which now looks for the network."""
+        """Have a device look for the network, now that the ESI has been given this code for it."""
 
     def remove(self, now: int, mac: int) -> None:
-        """The ESI has stopped serving the device, and tells it to leave."""
+        """Tell a device to leave, now that the ESI has stopped serving it."""
 
     def set_power(self, now: int, on: bool) -> None: ...
 
     def set_loss(self, now: int, rate: float) -> None:
-        """The chance that any one transmission is lost."""
+        """Set the chance that any one transmission is lost."""
 
     def is_joined(self, mac: int) -> bool:
-        """As the device has it, which a device that missed its removal gets wrong."""
+        """Return whether the device believes that it is joined. One that missed its removal is wrong."""
 
     def snapshot(self) -> Any:
-        """What it keeps through a restart of the testbed, as plain data."""
+        """Return what the link keeps through a restart of the testbed, as plain data."""
 
     def restore(self, memory: Any) -> None:
-        """The ESI's `bound` has been restored already."""
+        """Take back a `snapshot`. The ESI's `bound` has been restored already."""

@@ -13,9 +13,7 @@ from numpy.typing import NDArray
 
 from devices.house.houses import ACTUAL
 from devices.house.units import both_copies
-from testbed.world.replay import MeteredHouses
-
-Counts = NDArray[np.int32]
+from testbed.world.replay import Counts, MeteredHouses
 
 WATT_MINUTES_PER_KWH = 60_000
 LOAD_SECONDS = 300
@@ -29,7 +27,7 @@ class Reading(NamedTuple):
     start: int
     delivered: Counts
     received: Counts | None
-    """None if no home exported any."""
+    """The energy exported, or None if no home exported any."""
 
 
 ReadingSink = Callable[[Reading], None]
@@ -44,13 +42,12 @@ class Totals:
     """Sums over homes for each load interval. `net` and `indoor` have two: the actual sum, then the no-event one."""
 
     net: "array[int]" = field(default_factory=_column)
-    """Watt-minutes."""
+    """The net load, in watt-minutes."""
     hvac: "array[int]" = field(default_factory=_column)
     indoor: "array[int]" = field(default_factory=_column)
-    """Hundredths of a degree Fahrenheit."""
+    """The indoor temperature, in hundredths of a degree Fahrenheit."""
 
     def add(self, other: "Totals") -> None:
-        """Takes in another shard's sums for the same time."""
         for name in ("net", "hvac", "indoor"):
             ours, theirs = getattr(self, name), getattr(other, name)
             setattr(
@@ -59,12 +56,12 @@ class Totals:
 
 
 def _both(sums: NDArray[np.number]) -> tuple[int, int]:
-    """The actual homes' and the no-event ones', from a whole sum for each copy that is stepped."""
+    """Return the actual sum and the no-event one, given a whole sum for each copy that is stepped."""
     return int(sums[0]), int(sums[-1])
 
 
 class Meters:
-    """Minutes add up in 32-bit arrays, which is quick, and move to the totals when an interval closes."""
+    """The meters of a set of homes. Minutes add up in quick 32-bit arrays until their interval closes."""
 
     def __init__(self, houses: MeteredHouses, sink: ReadingSink | None) -> None:
         size = houses.net_w.shape[1]
@@ -73,24 +70,24 @@ class Meters:
         self._houses = houses
         self._sink = sink
         self._opened = houses.time
-        self._recalled_at = 0
+        self._restored_at = 0
         self._minutes = 0
         self._net = np.zeros((1, size), np.int32)
         self._hvac = np.zeros(size, np.int32)
         self._air = np.zeros((1, size))
-        """This and `_net` have a row for each copy that is stepped."""
+        """The summed indoor temperatures. This and `_net` have a row for each copy that is stepped."""
         self._interval_net = np.zeros(size, np.int32)
         self._interval_delivered = np.zeros(size, np.int32)
         self._nothing = np.zeros(size, np.int32)
 
     def registers(self) -> NDArray[np.int64]:
-        """The watt-minutes delivered through each meter, up to the end of the last minute stepped."""
+        """Return the watt-minutes delivered through each meter, up to the end of the last minute stepped."""
         return self._registers + self._interval_delivered
 
     def register_kwh(self, row: int, now: int) -> float:
-        """The houses are up to a minute ahead of the clock, and that part is not on the meter yet."""
+        """Return a meter's reading at `now`, without the part of a minute by which the houses are ahead."""
         watts = max(0, int(self._houses.net_w[ACTUAL, row])) + self._houses.both_ways_w(row)
-        ahead = watts * (self._houses.time - max(now, self._recalled_at)) / 60
+        ahead = watts * (self._houses.time - max(now, self._restored_at)) / 60
         return (
             max(0.0, int(self._registers[row] + self._interval_delivered[row]) - ahead) / WATT_MINUTES_PER_KWH
         )
@@ -99,12 +96,12 @@ class Meters:
         self._registers[rows] = watt_minutes - self._interval_delivered[rows]
 
     def restore(self, registers: NDArray[np.int64]) -> None:
-        """They hold all of the minute under way, at a power that is not known any more, so none of it is held back."""
+        """Restore the registers. They hold all of the minute under way: its power is lost, so none is held back."""
         self.set_register(slice(None), registers)
-        self._recalled_at = self._houses.time
+        self._restored_at = self._houses.time
 
     def record(self) -> None:
-        """Counts the minute that the houses have just been stepped through."""
+        """Count the minute that the houses have just been stepped through."""
         houses = self._houses
         copies = houses.copies
         if len(self._net) < copies:
@@ -121,7 +118,7 @@ class Meters:
             self._close_meter_interval()
 
     def finish(self) -> None:
-        """Closes the intervals that the end of a run cuts short."""
+        """Close the intervals that the end of a run cuts short."""
         if self._minutes:
             self._close_load_interval()
         if self._opened < self._houses.time:

@@ -1,4 +1,4 @@
-"""A named home. Unlike a fleet's, it serves its meter, its devices poll, and it can be watched."""
+"""A named home: one that the scenario describes by itself, and not as a member of a fleet."""
 
 from dataclasses import dataclass
 
@@ -16,12 +16,14 @@ from testbed.world.real import RealDevice
 
 
 @dataclass
-class _OutsideDial:
+class _ExternalThermostat:
     mac: int
     set_points: tuple[float, float]
 
 
 class NamedHome(Home):
+    """A home that serves its meter, whose devices poll, and whose frames can be watched."""
+
     def __init__(
         self,
         context: HomeContext,
@@ -35,25 +37,25 @@ class NamedHome(Home):
         *,
         watch: bool,
     ) -> None:
-        self.outsiders = {spec.mac: device for spec in installed if outside and (device := outside(spec))}
+        self.external = {spec.mac: device for spec in installed if outside and (device := outside(spec))}
         self.real = {
             spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
         }
-        self.outsiders |= self.real
+        self.external |= self.real
         super().__init__(context, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
         self.meter = self.esi.meter = Meter(context.clock.now, watts)
 
     def _build(self, spec: Installed) -> Device | Outside:
-        if spec.mac not in self.outsiders:
+        if spec.mac not in self.external:
             return super()._build(spec)
-        if self._dial is None and spec.type in SETS_TEMPERATURE:
-            self._dial = _OutsideDial(spec.mac, self._set_points)
-        return self.outsiders[spec.mac]
+        if self._thermostat is None and spec.type in SETS_TEMPERATURE:
+            self._thermostat = _ExternalThermostat(spec.mac, self._set_points)
+        return self.external[spec.mac]
 
     def start(self) -> None:
-        """The devices that are joined from the start begin to poll."""
+        """Have the devices that are joined from the start begin to poll."""
         now = self._context.clock.now
         self._carry(now, [], [(mac, self.devices[mac].keep_time(now)) for mac in self.esi.bound])
 
@@ -68,38 +70,40 @@ class NamedHome(Home):
         return super().on_rejoined(now, mac) + self.devices[mac].keep_time(now)
 
     def wake(self, now: int) -> None:
-        """Its devices' own timers go first, and what they send crosses with what the ESI does."""
+        """Run the timers that are due, the devices' before any frame arrives, so that their frames cross the ESI's."""
         if self._wake_at > now:
             return
         self._wake_at = NEVER
         if self.powered:
             down = self.esi.wake(now) if self.esi.wake_at <= now else []
-            due = [device for device in self._fitted if device.wake_at <= now]
+            due = [device for device in self._device_list if device.wake_at <= now]
             up = [(device.mac, frames) for device in due if (frames := device.wake(now))]
             if down or up:
                 self.link.carry(now, down, up)
             self.settle()
 
     def settle(self) -> None:
-        if self.outsiders:
-            self._follow_outsiders()
+        if self.external:
+            self._follow_external_devices()
             self._drive_house()
         super().settle()
 
-    def _follow_outsiders(self) -> None:
+    def _follow_external_devices(self) -> None:
         now = self._context.clock.now
         shown = {
             mac: device.driving(now) if isinstance(device, RealDevice) else device.shown(now)
-            for mac, device in self.outsiders.items()
+            for mac, device in self.external.items()
         }
         self._held_open = frozenset(
             spec.load or Load.HVAC
             for spec in self.installed
             if (spec.load or spec.real) and shown.get(spec.mac, {}).get("relay") == "off"
         )
-        if isinstance(dial := self._dial, _OutsideDial):
-            cooling, heating = (shown[dial.mac].get(f"{mode}_setpoint_c") for mode in ("cooling", "heating"))
-            dial.set_points = (
-                dial.set_points[0] if cooling is None else float(cooling),
-                dial.set_points[1] if heating is None else float(heating),
+        if isinstance(thermostat := self._thermostat, _ExternalThermostat):
+            cooling, heating = (
+                shown[thermostat.mac].get(f"{mode}_setpoint_c") for mode in ("cooling", "heating")
+            )
+            thermostat.set_points = (
+                thermostat.set_points[0] if cooling is None else float(cooling),
+                thermostat.set_points[1] if heating is None else float(heating),
             )

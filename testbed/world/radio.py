@@ -30,7 +30,7 @@ class Radio(Protocol):
 
 
 class RadioLink:
-    """Its owner attaches a bridge and hands over its events. Until then the real devices are out of reach."""
+    """The link of a home with real devices, which are out of reach until the link's owner attaches a bridge."""
 
     def __init__(self, home: Home, clock: Clock, simulated: Link, devices: Mapping[int, RealDevice]) -> None:
         self.home = home
@@ -42,12 +42,12 @@ class RadioLink:
         self._lost = False
 
     def known(self) -> list[Any]:
-        """The bridge's record of each joined device, as plain data."""
+        """Return the bridge's record of each joined device, as plain data."""
         records = self._radio.known_devices() if self._radio else self._known
         return [record for record in records if record[0] in self.home.esi.bound]
 
     def attach(self, radio: Radio) -> None:
-        """Admits the devices that the ESI expects and the bridge lacks. Raises SettingError."""
+        """Attach a bridge, and admit the devices that the ESI expects and it lacks. Raises SettingError."""
         home, self._radio = self.home, radio
         joined = {mac: frozenset(dict(bindings)) for mac, _, bindings, _ in radio.known_devices()}
         for mac, device in self.devices.items():
@@ -59,7 +59,7 @@ class RadioLink:
                 radio.admit(mac, home.admitted[mac].install_code)
             elif mac in home.esi.bound:
                 self._await(radio, mac)
-        home.make_up()
+        home.retry_undelivered()
         home.settle()
 
     def _await(self, radio: Radio, mac: int) -> None:
@@ -70,7 +70,7 @@ class RadioLink:
     def carry(self, now: int, down: Addressed, up: Sent = ()) -> None:
         for mac, frames in up:
             for frame in frames if mac in self.devices else ():
-                self._hear(now, mac, frame)
+                self._receive(now, mac, frame)
         for mac, frame in down:
             if mac in self.devices:
                 self._send(now, mac, frame)
@@ -98,7 +98,7 @@ class RadioLink:
     def set_power(self, now: int, on: bool) -> None:
         self._simulated.set_power(now, on)
         if on:
-            self.home.make_up()
+            self.home.retry_undelivered()
 
     def set_loss(self, now: int, rate: float) -> None:
         self._simulated.set_loss(now, rate)
@@ -107,7 +107,7 @@ class RadioLink:
         return self.devices[mac].joined if mac in self.devices else self._simulated.is_joined(mac)
 
     def snapshot(self) -> dict[str, Any]:
-        """A restart is no power cut to a real device, so it will not ask for what it has missed."""
+        """Return the link's state with the frames missed, since a restart does not make a real device ask again."""
         missed = self.home.retry_queue.missed if self.home.retry_queue else {}
         return {
             "simulated": self._simulated.snapshot(),
@@ -133,7 +133,7 @@ class RadioLink:
         self._log(now, mac, frame, from_esi=True)
         self._radio.send(mac, frame)
 
-    def _hear(self, now: int, mac: int, frame: Frame) -> None:
+    def _receive(self, now: int, mac: int, frame: Frame) -> None:
         if not self.home.powered:
             self.home.on_undelivered(now, mac, frame, from_esi=False)
             return
@@ -142,20 +142,20 @@ class RadioLink:
             self._send(now, mac, reply)
 
     def _log(self, now: int, mac: int, frame: Frame, *, from_esi: bool) -> None:
-        self.devices[mac].overhear(now, frame)
+        self.devices[mac].observe(now, frame)
         if self.home.watched:
             self.home.traffic.append(FrameRecord(now, mac, from_esi, frame))
 
     # What the bridge tells it
 
     def take(self, event: events.BridgeEvent) -> None:
-        """The clock has been brought up to the present."""
+        """Handle an event of the bridge. The clock has been brought up to the present."""
         if isinstance(event, events.StickLost | events.StickBack):
             self._lost = isinstance(event, events.StickLost)
             for device in self.devices.values():
                 device.trouble = str(event) if self._lost else None
             if not self._lost:
-                self.home.make_up()
+                self.home.retry_undelivered()
         elif event.mac in self.devices:
             self._take(self._clock.now, self.devices[event.mac], event)
         self.home.touch()
@@ -168,9 +168,9 @@ class RadioLink:
             device.trouble = str(event) if isinstance(event, told) else None
         match event:
             case events.Delivered(frame=frame):
-                self._hear(now, mac, frame)
+                self._receive(now, mac, frame)
             case events.Undelivered(frame=frame):
-                self._strike_out(mac, frame)
+                self._disown_frame(mac, frame)
                 self._note(mac, Kind.UNDELIVERED, event)
                 home.on_undelivered(now, mac, frame, from_esi=True)
             case events.Joined(clusters=clusters):
@@ -181,7 +181,7 @@ class RadioLink:
                 self._bind(device, clusters)
             case events.Rejoined():
                 self._note(mac, Kind.REJOINED, event)
-                home.make_up()
+                home.retry_undelivered()
             case events.JoinFailed():
                 self._join_failed(now, event)
             case events.Left():
@@ -199,7 +199,7 @@ class RadioLink:
         device.joined = True
         if clusters:
             self._note(device.mac, Kind.BOUND, "bound " + ", ".join(f"0x{c:04X}" for c in sorted(clusters)))
-        self.home.make_up()
+        self.home.retry_undelivered()
 
     def _join_failed(self, now: int, event: events.JoinFailed) -> None:
         home, mac = self.home, event.mac
@@ -210,8 +210,8 @@ class RadioLink:
         if event.final and event.cause is Cause.NO_ANSWER and mac in home.esi.bound and self._radio:
             self._await(self._radio, mac)
 
-    def _strike_out(self, mac: int, frame: Frame) -> None:
-        """A frame was logged when it was sent. It keeps its place, since expectations count places."""
+    def _disown_frame(self, mac: int, frame: Frame) -> None:
+        """Disown a frame that was logged but never arrived. It keeps its place, since expectations count places."""
         traffic = self.home.traffic
         for place in reversed(range(len(traffic))):
             if traffic[place][1:] == (mac, True, frame):

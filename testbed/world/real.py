@@ -23,7 +23,7 @@ class _Event(NamedTuple):
     end: int
     over: int
     status: int | None = None
-    """The last that the device reported."""
+    """The last status that the device reported."""
     cooling: int = drlc.NO_SET_POINT
     heating: int = drlc.NO_SET_POINT
     duty_cycle: int = drlc.NO_DUTY_CYCLE
@@ -36,25 +36,25 @@ class _Event(NamedTuple):
 
 
 class RealDevice:
-    """It stands where a `Device` stands, and sends nothing: the device itself does that, through the stick."""
+    """A real device's stand-in for a `Device`. It sends nothing: the device itself does that, through the stick."""
 
     def __init__(
         self, spec: Installed, set_points: tuple[float, float], usual_duty: Callable[[Load], float]
     ) -> None:
-        """`set_points` are the house's while the device reports no others."""
+        """Build the stand-in. `set_points` are the house's while the device reports no others."""
         self.mac = spec.mac
         self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
         self.joined = False
         self.trouble: str | None = None
-        """What stands between it and the ESI."""
+        """What keeps the device from reaching the ESI, if anything does."""
         self._spec = spec
         self._set_points = set_points
         self._usual_duty = usual_duty
         self._events: dict[int, _Event] = {}
 
-    def overhear(self, now: int, frame: Frame) -> None:
+    def observe(self, now: int, frame: Frame) -> None:
         try:
             body = zcl.decode(frame).body if frame[0] == drlc.CLUSTER else None
         except zcl.FrameError:
@@ -82,7 +82,7 @@ class RealDevice:
             del self._events[number]
 
     def held(self) -> list[int]:
-        """The events that it has reported, and not finished with."""
+        """Return the events that the device has reported, and not finished with."""
         return [number for number, event in self._events.items() if event.status]
 
     def forget(self) -> None:
@@ -99,7 +99,7 @@ class RealDevice:
         return running[-1] if running else (None, None)
 
     def shown(self, now: int) -> dict[str, Any]:
-        """Only what its reports say."""
+        """Return the device's state, as far as its reports tell it."""
         state: dict[str, Any] = {"link": "radio", "radio": self.trouble}
         if not self.joined or not CATALOG[self._spec.type].takes_events:
             return state
@@ -118,7 +118,7 @@ class RealDevice:
         return state
 
     def driving(self, now: int) -> dict[str, Any]:
-        """What the house takes from it. A reported duty cycle is played as a simulated switch would play it."""
+        """Return the set points and relay for the house. A reported duty cycle is run as a simulated switch would."""
         self._events = {number: event for number, event in self._events.items() if now < event.over}
         turns = [time for event in self._events.values() for time in (event.start, event.over) if time > now]
         shown, (_, event) = self.shown(now), self._obeyed(now)
@@ -145,7 +145,7 @@ class RealDevice:
         return "it is a real device, so press the button on the device itself"
 
     def power_off(self, now: int) -> None:
-        """A simulated power cut does not reach the bench."""
+        """Do nothing, as a simulated power cut does not reach the bench."""
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
         return []

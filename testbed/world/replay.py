@@ -15,13 +15,13 @@ from testbed.scenario.population import Residents
 Counts = NDArray[np.int32]
 
 UNREAD = -1
-"""In place of a meter's reading for an interval that touches a gap in its file."""
+"""The reading of an interval that touches a gap in the meter's usage file."""
 
 _AHEAD_MINUTES = 1440
 
 
 def gaps_in_usage(plan: Plan) -> list[tuple[int, int, Indices]]:
-    """The start and the end of each, and its home."""
+    """Return the start, the end and the home of each gap in the usage files."""
     return [
         (since, until, np.array([home]))
         for home, usage in plan.usage.items()
@@ -30,7 +30,7 @@ def gaps_in_usage(plan: Plan) -> list[tuple[int, int, Indices]]:
 
 
 class MeteredHouses(Houses):
-    """A replayed home keeps a modelled house for its indoor temperature, which nothing controls."""
+    """Houses of which some replay a usage file. Those keep an uncontrolled model for their indoor temperature."""
 
     def __init__(self, plan: Plan, residents: Residents, weather: Weather, start: int) -> None:
         rows = np.flatnonzero(np.isin(residents.indices, list(plan.usage)))
@@ -38,10 +38,10 @@ class MeteredHouses(Houses):
         self._places = {row: place for place, row in enumerate(rows.tolist())}
         self._usage = [plan.usage[home] for home in residents.indices[rows].tolist()]
         self._ahead = np.zeros((len(rows), 2, 0), np.int32)
-        """By [home, channel, minute], from `_ahead_from`."""
+        """The replayed watts by [home, channel, minute], from `_ahead_from`."""
         self._ahead_from = 0
         self._flows = np.zeros((2, len(rows)), np.int32)
-        """By [channel, home], over the minute just stepped."""
+        """The replayed watts by [channel, home], over the minute just stepped."""
         super().__init__(residents.stock, weather.at, start, plan.zone)
 
     def step(self) -> None:
@@ -69,23 +69,22 @@ class MeteredHouses(Houses):
             super().set_relay(house, load, closed)
 
     def solar_w(self) -> Watts:
-        """All that a meter knows of a replayed home's panels is their surplus."""
+        """Return each house's solar output. All that a meter knows of a replayed home's panels is their surplus."""
         watts = super().solar_w()
         watts[self._replayed] = self._flows[RECEIVED]
         return watts
 
     def both_ways_w(self, house: int) -> int:
-        """What flowed in and also out over the minute just stepped, and so is not in `net_w`."""
+        """Return what flowed in and also out over the minute just stepped, and so is not in `net_w`."""
         place = self._places.get(house)
         return 0 if place is None else int(self._flows[:, place].min())
 
     def add_both_ways(self, delivered: Counts) -> None:
-        """Adds every house's `both_ways_w`."""
         if self._usage:
             delivered[self._replayed] += self._flows.min(axis=0)
 
     def as_read(self, start: int, delivered: Counts, received: Counts) -> tuple[Counts, Counts]:
-        """The readings of the interval that has just ended, with UNREAD where a file has none."""
+        """Return the readings of the interval that has just ended, with UNREAD where a file has none."""
         if not self._usage:
             return delivered, received
         readings = np.array([delivered, received])

@@ -1,4 +1,4 @@
-"""The frames of one home that its link gave up on, and when they are next made up for."""
+"""The frames of one home that its link gave up on, and when they are next retried."""
 
 from devices.sep import drlc, messaging, metering, zcl
 from devices.sep.zcl import Frame
@@ -18,11 +18,13 @@ def _tells_something(frame: Frame) -> bool:
 
 
 class RetryQueue:
+    """A home's undelivered frames, in both directions, with a wait between retries that doubles."""
+
     def __init__(self) -> None:
         self.missed: dict[int, list[Frame]] = {}
         """The ESI's frames, by device."""
         self.unsent: dict[int, list[Frame]] = {}
-        """Each device's own, in order."""
+        """Each device's own frames, in order."""
         self._wait = FIRST_WAIT_SECONDS
 
     def file(self, mac: int, frame: Frame, *, from_esi: bool) -> None:
@@ -34,11 +36,11 @@ class RetryQueue:
             del frames[:-MOST_UNSENT]
 
     def ahead_of(self, mac: int, frames: list[Frame]) -> list[Frame]:
-        """A device that has something new to send first sends what it could not before."""
+        """Return a device's new frames, preceded by those that it could not send before."""
         return self.unsent.pop(mac, []) + frames
 
     def restart(self, mac: int) -> None:
-        """The device is about to ask for everything afresh, so only its reports are still of use."""
+        """Keep only the reports of a device that is about to ask for everything afresh."""
         self.missed.pop(mac, None)
         if reports := list(filter(_tells_something, self.unsent.pop(mac, []))):
             self.unsent[mac] = reports

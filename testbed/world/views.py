@@ -34,7 +34,7 @@ def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
 
 
 def standing(device: object) -> tuple[str, int | None]:
-    """What a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
+    """Return what a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
     if not isinstance(device, LoadControlDevice) or not device.events.held:
         return "normal", None
     if event := device.events.obeyed():
@@ -44,10 +44,10 @@ def standing(device: object) -> tuple[str, int | None]:
 
 
 def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
-    """Gives the reason if nothing comes of it."""
+    """Press a device's button. Return the reason if nothing comes of it."""
     device = home.devices[spec.mac]
     if not home.powered:
         return "the power is out"
     reason = face.press(device, now, button) if isinstance(device, Device) else device.press(now, button)
-    home.rouse(spec.mac)
+    home.wake_device(spec.mac)
     return reason

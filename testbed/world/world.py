@@ -36,15 +36,16 @@ class World(MeteredFleet):
         archive: Archive | None = None,
         on_status: StatusListener = ignore_status,
     ) -> None:
-        """`indices` are the ascending numbers of its homes in the population. It begins at `resume`, if that is given,
-        and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `join_log`.
-        `pcap` is given the capture as it is made. Without it, the newest frames are retained.
+        """Build the homes whose ascending numbers in the population are `indices`.
+
+        With `resume` the clock starts then, and the homes wait to be restarted. With `watch`, named homes keep their
+        `traffic` and `join_log`. `pcap` is given the capture as it is made; without it the newest frames are retained.
         """
         residents = plan.population.residents(indices)
         super().__init__(plan, residents, readings, resume or plan.start)
         start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
-        """The rows of homes whose memory has changed. A server stores those, and empties the set."""
+        """The rows of homes whose snapshot has changed. A server stores those, and empties the set."""
         self.head_end = HeadEnd(
             self.clock, indices, residents.stock.keys, network.backhaul_delay, archive or Archive(), on_status
         )
@@ -74,8 +75,8 @@ class World(MeteredFleet):
             else:
                 self.homes.append(Home(context, *own))
         self._put_on_air(plan.scenario)
-        overheard = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
-        for row in self.rows_of(plan.population.members(overheard)).tolist():
+        watched = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
+        for row in self.rows_of(plan.population.members(watched)).tolist():
             self.homes[row].watched = True
         if self._usual_loss:
             self._set_loss(np.arange(len(indices)))
@@ -86,7 +87,7 @@ class World(MeteredFleet):
     def _put_on_air(self, scenario: Scenario) -> None:
         numbers = network_numbers(part.name for part in scenario.homes)
         for home in self._named:
-            if scenario.network.link == "air" or home.outsiders:
+            if scenario.network.link == "air" or home.external:
                 name, number = scenario.homes[home.index].name, numbers[home.index]
                 home.link = link = AirLink(home, self.clock, self.air_capture, name, number, scenario.seed)
                 self._air_links.append(link)
@@ -112,7 +113,7 @@ class World(MeteredFleet):
         home.touch()
 
     def keep_trying(self, index: int, last_job: int) -> None:
-        """Have a home's jobs up to `last_errand` retried for as long as its meter is out of reach."""
+        """Have a home's jobs up to `last_job` retried for as long as its meter is out of reach."""
         home = self.home(index)
         self.head_end.never_given_up[home.row] = last_job
         home.touch()
@@ -126,20 +127,20 @@ class World(MeteredFleet):
             home.remove(mac)
 
     def dismantle(self) -> None:
-        """Frees the homes. The world cannot go on after this."""
+        """Free the homes. The world cannot go on after this."""
         for home in self.homes:
             home.dismantle()
         self.homes.clear()
 
     def air_keys(self) -> dict[str, list[str]]:
-        rings = [link.keys() for link in self._air_links]
+        per_link = [link.keys() for link in self._air_links]
         return {
-            kind: [*dict.fromkeys(key for ring in rings for key in ring[kind])]
+            kind: [*dict.fromkeys(key for keys in per_link for key in keys[kind])]
             for kind in ("network", "link")
         }
 
     def join_warnings(self) -> list[str]:
-        """For the devices that gave up joining, and those that have failed and are still trying."""
+        """Return warnings for the devices that gave up joining, and those that have failed and are still trying."""
         trying = [
             self._join_warning(home, mac, admission.failure)
             for home in self._named
@@ -197,10 +198,10 @@ class World(MeteredFleet):
         self._set_loss(loss[1])
 
     def _set_loss(self, rows: Indices) -> None:
-        """Where faults overlap, the highest rate holds."""
+        """Set these homes' rates of frame loss. Where faults overlap, the highest rate holds."""
         rates = np.full(len(self.indices), self._usual_loss)
-        for rate, struck in self._losses:
-            rates[struck] = np.maximum(rates[struck], rate)
+        for rate, affected in self._losses:
+            rates[affected] = np.maximum(rates[affected], rate)
         for row, rate in zip(rows.tolist(), rates[rows].tolist(), strict=True):
             self.homes[row].link.set_loss(self.clock.now, rate)
 

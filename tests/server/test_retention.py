@@ -22,11 +22,11 @@ from testbed.server.pacing import Testbed as Served
 from testbed.server.store import state_store
 from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
-from testbed.services.isone_dr.book import CORRECTED
 from testbed.services.isone_dr.service import DemandResources
+from testbed.services.isone_dr.store import CORRECTED
 from testbed.services.markets import sheets
-from testbed.services.pjm_emtr.book import UPLOADED
 from testbed.services.pjm_emtr.service import MeterAccounts
+from testbed.services.pjm_emtr.store import UPLOADED
 from testbed.services.smt import enrolment, log_download
 from testbed.services.smt.portal import records
 from testbed.services.smt.service import SmtService
@@ -122,13 +122,13 @@ def busy_day(lab):
     assert all(verdict.passed for verdict in seen[-2:])
     lab.does("report", 100, by="acme", date=TODAY)
     (report,) = lab.portal.reports.published(lab.session.now)
-    course = request_trace.course_of(lab.session, first)
+    progress = request_trace.progress_of(lab.session, first)
     return {
         "answers": seen,
         "log": lab.log(),
         "report": lab.log(lab.portal.reports.rows(report, lab.session.simulation.status_log.parts())),
         "history": (lab.history(), lab.listing(), lab.portal.records.remark(1)),
-        "course": (course.id, course.tallies, course.rows[["time", "code", "before"]].tolist()),
+        "progress": (progress.id, progress.statuses, progress.rows[["time", "code", "before"]].tolist()),
         "dispatches": [
             (one.start, one.end, one.instructed)
             for one in lab.session.simulation.service(DemandResources).dispatches.of(1)
@@ -165,8 +165,8 @@ def test_the_markets_values_are_read_back_and_can_be_changed(tmp_path, monkeypat
         with closing(StateStore(StateFolder(tmp_path / str(held)))) as keeper:
             served = Served(plan, keeper, 0)
             dr, emtr = (
-                served.session.simulation.service(DemandResources).book,
-                served.session.simulation.service(MeterAccounts).book,
+                served.session.simulation.service(DemandResources).store,
+                served.session.simulation.service(MeterAccounts).store,
             )
             for hour in range(0, 18, 3):  # each adds to sheets that have left, and goes past midnight
                 time = plan.start + hour * 3600

@@ -15,7 +15,7 @@ from testbed.reports.formatting import MINUS
 from testbed.world.metering import LOAD_SECONDS
 
 MOST_DRAWN = 8
-"""`templates/compare.css` has a colour for each."""
+"""The most runs in a chart. `templates/compare.css` has a colour for each."""
 
 
 def _zone(run: Run) -> list[tuple[int, int, str]]:
@@ -27,12 +27,14 @@ def _zone(run: Run) -> list[tuple[int, int, str]]:
 
 
 def _shift(run: Run, first: Run) -> int:
-    """The seconds that move a run to the day on which the first begins, and keep its time of day."""
+    """Return the seconds that move a run to the day on which the first begins, and keep its time of day."""
     ours, theirs = (int(each.edges[0] + each.offsets[0]) // DAY for each in (run, first))
     return (theirs - ours) * DAY + int(run.offsets[0] - first.offsets[0])
 
 
 class Charts:
+    """The charts of a comparison, with its runs moved onto one time axis."""
+
     def __init__(self, comparison: Comparison) -> None:
         self._entries = comparison.entries[:MOST_DRAWN]
         self._runs = [entry.run for entry in self._entries]
@@ -64,7 +66,7 @@ class Charts:
         day: MeanDay | None = None,
         **shared: tuple[str, Floats],
     ) -> Chart:
-        """A line for each run, over any `shared` one. With `day`, it is of that and not of the whole time."""
+        """Chart a line for each run, over any `shared` one: for the whole time, or else for the mean `day`."""
         own = zip(self._runs, self._padded(values), strict=True)
         lines = {f"run-{number}": (run.label, series) for number, (run, series) in enumerate(own, 1)} | shared
         styles = {
@@ -82,7 +84,7 @@ class Charts:
         return values / run.summary.homes if self.per_home else values
 
     def _alike(self, kind: str, column: str, label: str) -> Chart:
-        """One line if it would be the same for every run."""
+        """Chart a column, with one line if it would be the same for every run."""
         first, *others = self._padded(lambda run: run.series[column])
         if all(np.array_equal(other, first, equal_nan=True) for other in others):
             styles = {column: {"label": label, "colour": "outdoor" if kind == "temperature" else "muted"}}
@@ -106,9 +108,9 @@ class Charts:
             )
             charts["day-indoor"] = self._chart("temperature", lambda run: run.series["indoor_c"], self.day)
         windows = {
-            (spell.start + shift, spell.end + shift, "")
+            (period.start + shift, period.end + shift, "")
             for entry, shift in zip(self._entries, self._shifts, strict=True)
-            for spell in entry.measures.spells
+            for period in entry.measures.periods
         }
         return {
             "zone": _zone(first),

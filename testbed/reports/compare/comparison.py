@@ -17,10 +17,12 @@ _DECIMALS = 4
 
 
 class ComparedRun(NamedTuple):
+    """One run of a comparison, with its figures and what sets it apart."""
+
     run: Run
     measures: Measures
     differences: list[str]
-    """From the first run. There are none if it is comparable."""
+    """How the run differs from the first. There are none if it is comparable."""
     remarks: list[str]
 
     @property
@@ -30,6 +32,8 @@ class ComparedRun(NamedTuple):
 
 @dataclass(frozen=True)
 class Comparison:
+    """Several runs, each measured and checked against the first."""
+
     entries: list[ComparedRun]
     one_tariff: bool
     """Whether all the bills are at the same prices."""
@@ -53,7 +57,7 @@ class Comparison:
         return not any(entry.differences for entry in self.entries)
 
     def best(self, key: str) -> list[ComparedRun]:
-        """The runs that do best on a figure as it is shown. None do if all tie, or the contest is unfair."""
+        """Return the runs that do best on a figure as it is shown. None do if all tie, or the contest is unfair."""
         choose = FIGURES[key].best
         known = [(value, e) for e in self.entries if (value := e.measures.values[key]) is not None]
         bounded = any(key in entry.measures.floors for entry in self.entries)
@@ -69,7 +73,7 @@ class Comparison:
 
 
 def printable(text: str) -> str:
-    """A folder's name can hold control characters, and bytes that are no text."""
+    """Replace the control characters and non-text bytes that a folder's name can hold."""
     return "".join(letter if letter.isprintable() else "?" for letter in text)
 
 
@@ -92,7 +96,7 @@ def _row(entry: ComparedRun) -> list[object]:
 
 
 def earlier_comparison(out: Path) -> tuple[str, ...]:
-    """Its files, if the folder holds one. A spreadsheet may have saved the table again."""
+    """List an earlier comparison's files, if the folder holds one. A spreadsheet may have saved the table again."""
     try:
         with (out / PAGE).open("rb") as page:
             return (PAGE, TABLE) if b'content="testbed compare"' in page.read(1000) else ()

@@ -8,12 +8,14 @@ import numpy as np
 
 from testbed.errors import counted
 from testbed.mv.impact import REBOUND_MINUTES
-from testbed.reports.compare.programme import Programme, Spell
+from testbed.reports.compare.programme import EventPeriod, Programme
 from testbed.reports.compare.runs import Run
 from testbed.reports.formatting import dollars, number, percent
 
 
 class Figure(NamedTuple):
+    """A quantity by which runs are compared, and whether more or less of it is best."""
+
     key: str
     """Its column in `comparison.csv`."""
     label: str
@@ -63,9 +65,11 @@ FIGURES = {figure.key: figure for group in GROUPS.values() for figure in group}
 
 @dataclass(frozen=True)
 class Measures:
-    spells: list[Spell]
+    """One run's value for each figure, with remarks on how to read them."""
+
+    periods: list[EventPeriod]
     values: dict[str, float | None]
-    """For each of `FIGURES`. None where the run has nothing to measure."""
+    """The value of each of `FIGURES`. None where the run has nothing to measure."""
     floors: frozenset[str]
     """The keys of the values that are only lower bounds."""
     remarks: list[str]
@@ -84,7 +88,7 @@ class Measures:
 
 def measure(run: Run) -> Measures:
     summary, programme = run.summary, Programme(run)
-    spells = programme.spells
+    periods = programme.periods
     values = {
         "energy_kwh": summary.energy_kwh,
         "energy_change_kwh": summary.energy_kwh - summary.no_event_energy_kwh,
@@ -103,9 +107,9 @@ def measure(run: Run) -> Measures:
     remarks, floors = [], set()
     if summary.expectations.failed:
         remarks.append(f"{counted(summary.expectations.failed, 'expectation')} failed.")
-    if not spells:
+    if not periods:
         remarks.append("No load-control event ran, so its shed, rebound and comfort are not measured.")
-    elif spells[-1].end + REBOUND_MINUTES * 60 > run.edges[-1]:
+    elif periods[-1].end + REBOUND_MINUTES * 60 > run.edges[-1]:
         remarks.append("It ended before the three hours of its last rebound did.")
     if not programme.is_measured_whole():
         floors = {"discomfort_degree_hours", "precool_kwh"} - {k for k, v in values.items() if not v}
@@ -116,4 +120,4 @@ def measure(run: Run) -> Measures:
     if summary.bill_usd is not None and np.isnan(run.series["price"]).any():
         remarks.append("Its bill covers only the time when a price was in force.")
     every = {key: float(values[key]) if key in values else None for key in FIGURES}
-    return Measures(spells, every, frozenset(floors), remarks)
+    return Measures(periods, every, frozenset(floors), remarks)

@@ -22,7 +22,7 @@ def _same(run: Run, first: Run, column: str) -> bool:
 
 
 def differences(run: Run, first: Run) -> list[str]:
-    """What keeps a run from being compared with the first. Equal no-event loads show that the houses are equal."""
+    """List what keeps a run from being compared with the first. Equal no-event loads show that the houses are equal."""
     ours, theirs = run.summary, first.summary
     found = []
     if ours.homes != theirs.homes:
@@ -48,5 +48,5 @@ def differences(run: Run, first: Run) -> list[str]:
 
 
 def same_tariff(run: Run, first: Run) -> bool:
-    """A tariff can be what is under study, so another one leaves only the bills unlike."""
+    """Return whether two runs were sent the same prices. If not, only bills are unlike: tariffs may be under study."""
     return np.array_equal(run.edges, first.edges) and _same(run, first, "price")

@@ -16,6 +16,8 @@ _SLOTS = DAY // LOAD_SECONDS
 
 @dataclass(frozen=True)
 class MeanDay:
+    """The days with events, averaged into one by time of day."""
+
     days: int
     midnight: int
     """Where it is drawn: the day after the runs, on which their clocks no longer change."""
@@ -26,24 +28,24 @@ class MeanDay:
     """The time of day of each of those rows, on the local clock."""
 
     def of(self, values: Floats) -> Floats:
-        """NaN at a time of day that none of the days has."""
+        """Return the mean day of a series, with NaN at a time of day that none of the days has."""
         counts = np.bincount(self.slots, minlength=_SLOTS)
         return np.bincount(self.slots, values[self.rows], _SLOTS) / np.where(counts, counts, np.nan)
 
 
 def mean_day(comparison: Comparison) -> MeanDay | None:
-    """Over the days on which an event began in any run. None unless there are several, and the runs share them."""
+    """Average the days on which an event began in any run. None unless there are several, and the runs share them."""
     if not comparison.comparable:
         return None
     run = comparison.entries[0].run
     wall = run.edges[:-1] + run.offsets
-    spells = [spell for entry in comparison.entries for spell in entry.measures.spells]
-    starts = [s.start + int(run.offsets[np.searchsorted(run.edges, s.start, "right") - 1]) for s in spells]
+    periods = [period for entry in comparison.entries for period in entry.measures.periods]
+    starts = [s.start + int(run.offsets[np.searchsorted(run.edges, s.start, "right") - 1]) for s in periods]
     days = sorted({start // DAY for start in starts})
     if len(days) < 2:
         return None
     hours = Counter(
-        (start % DAY, spell.end - spell.start) for start, spell in zip(starts, spells, strict=True)
+        (start % DAY, period.end - period.start) for start, period in zip(starts, periods, strict=True)
     )
     since, length = hours.most_common(1)[0][0]
     midnight = int((wall[-1] // DAY + 1) * DAY - run.offsets[-1])

@@ -14,7 +14,7 @@ from testbed.reports.rendering import render_charted
 
 _TEMPLATES = Path(__file__).with_name("templates")
 _MOST_ROWS = 200
-"""Of each run's events, and of its warnings."""
+"""The most rows of each run's events, and of its warnings."""
 _CONTESTS = {
     "shed_kw": "Most shed",
     "rebound_kw": "Lowest rebound peak",
@@ -26,7 +26,7 @@ _CONTESTS = {
 
 
 def groups(comparison: Comparison) -> dict[str, list[Figure]]:
-    """Without the figures that no run has."""
+    """Return the groups of figures, without the figures that no run has."""
     known = {key for entry in comparison.entries for key, v in entry.measures.values.items() if v is not None}
     kept = {name: [figure for figure in group if figure.key in known] for name, group in GROUPS.items()}
     return {name: group for name, group in kept.items() if group}
@@ -42,7 +42,7 @@ def _tiles(comparison: Comparison) -> list[Tile]:
 
 
 def _link(entry: ComparedRun, out: Path) -> str | None:
-    """To the run's own report, as long as both folders stay where they are."""
+    """Return a link to the run's own report, which holds as long as both folders stay where they are."""
     report = entry.run.folder / "report.html"
     if not report.is_file():
         return None

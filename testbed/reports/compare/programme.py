@@ -18,7 +18,7 @@ _HALF_HOUR = 1800 // LOAD_SECONDS
 
 
 @dataclass
-class Spell:
+class EventPeriod:
     """A stretch of time under one event, or under several that overlap."""
 
     start: int
@@ -31,49 +31,51 @@ def _span(event: EventSummary, run: Run) -> tuple[int, int]:
     return int(start), int(end)
 
 
-def _spells(run: Run) -> list[Spell]:
-    spells: list[Spell] = []
+def _periods(run: Run) -> list[EventPeriod]:
+    periods: list[EventPeriod] = []
     for event in sorted(run.summary.events, key=lambda event: event.start):
         start, end = _span(event, run)
         if end <= start or not event.ran:
             continue
-        if spells and start < spells[-1].end:
-            spells[-1].end = max(spells[-1].end, end)
-            spells[-1].events.append(event)
+        if periods and start < periods[-1].end:
+            periods[-1].end = max(periods[-1].end, end)
+            periods[-1].events.append(event)
         else:
-            spells.append(Spell(start, end, [event]))
-    return spells
+            periods.append(EventPeriod(start, end, [event]))
+    return periods
 
 
 class Programme:
+    """All the events of one run, measured together."""
+
     def __init__(self, run: Run) -> None:
-        self.spells = _spells(run)
+        self.periods = _periods(run)
         self._run = run
 
     def figures(self) -> dict[str, float]:
-        """By their names in `comparison.csv`. Those that it has nothing to measure are left out."""
-        return self._shed_and_rebound() | self._from_events() if self.spells else {}
+        """Return the figures by their names in `comparison.csv`, without those for which nothing can be measured."""
+        return self._shed_and_rebound() | self._from_events() if self.periods else {}
 
     def is_measured_whole(self) -> bool:
-        """If not, its degree-hours and pre-cooling are lower bounds."""
-        return all(len(spell.events) == 1 or self._has_leader(spell) for spell in self.spells)
+        """Return whether the degree-hours and pre-cooling are exact. If not, they are lower bounds."""
+        return all(len(period.events) == 1 or self._has_leader(period) for period in self.periods)
 
-    def _has_leader(self, spell: Spell) -> bool:
-        """One event spans it at every home, and homes cooled ahead for no more than one start."""
-        run, whole = self._run, (spell.start, spell.end)
-        starts = {event.start for event in spell.events if event.precool_kwh > 0}
+    def _has_leader(self, period: EventPeriod) -> bool:
+        """Return whether one event spans the period at every home, and homes cooled ahead for at most one start."""
+        run, whole = self._run, (period.start, period.end)
+        starts = {event.start for event in period.events if event.precool_kwh > 0}
         return len(starts) <= 1 and any(
-            e.homes == run.summary.homes and _span(e, run) == whole for e in spell.events
+            e.homes == run.summary.homes and _span(e, run) == whole for e in period.events
         )
 
     def cooled_in_vain(self) -> bool:
-        """Whether homes cooled ahead for an event that then took no effect."""
+        """Return whether homes cooled ahead for an event that then took no effect."""
         return any(
             event.precool_kwh > 0 and event.received and not event.ran for event in self._run.summary.events
         )
 
     def _within(self, spans: Sequence[tuple[int, int]]) -> Flags:
-        """The intervals whose middles lie in any of the spans."""
+        """Flag the intervals whose middles lie in any of the spans."""
         middles = (self._run.edges[:-1] + self._run.edges[1:]) / 2
         inside = np.zeros(len(middles), np.bool_)
         for span in spans:
@@ -89,10 +91,10 @@ class Programme:
         return float(min(means))
 
     def _shed_and_rebound(self) -> dict[str, float]:
-        during = self._within([(spell.start, spell.end) for spell in self.spells])
+        during = self._within([(period.start, period.end) for period in self.periods])
         if not during.any():
             return {}
-        after = self._within([(spell.end, spell.end + REBOUND_MINUTES * 60) for spell in self.spells])
+        after = self._within([(period.end, period.end + REBOUND_MINUTES * 60) for period in self.periods])
         after &= ~during
         lengths = self._run.hours
         extra_kwh, hours = self._run.extra_kw * lengths, lengths[during].sum()
@@ -110,12 +112,14 @@ class Programme:
         return values
 
     def _from_events(self) -> dict[str, float]:
-        """Of events that overlap, the largest counts."""
-        spells = self.spells
-        events = [event for spell in spells for event in spell.events]
-        degree_hours = sum(max(e.discomfort_degree_hours * e.homes for e in spell.events) for spell in spells)
+        """Return the figures that come from the events' own. Of events that overlap, the largest counts."""
+        periods = self.periods
+        events = [event for period in periods for event in period.events]
+        degree_hours = sum(
+            max(e.discomfort_degree_hours * e.homes for e in period.events) for period in periods
+        )
         return {
-            "precool_kwh": sum(max(0, *(event.precool_kwh for event in spell.events)) for spell in spells),
+            "precool_kwh": sum(max(0, *(event.precool_kwh for event in period.events)) for period in periods),
             "max_indoor_rise_c": max(event.max_indoor_rise_c for event in events),
             "max_indoor_drop_c": max(event.max_indoor_drop_c for event in events),
             "discomfort_degree_hours": degree_hours / self._run.summary.homes,

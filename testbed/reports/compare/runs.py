@@ -12,10 +12,10 @@ from numpy.typing import NDArray
 from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationError
 
 from devices.house.units import Floats
-from testbed.errors import InputError, Mistake, listing
+from testbed.errors import InputError, Mistake, listing, refusal
 from testbed.inputs.clocks import HOUR
 from testbed.inputs.documents import json_document
-from testbed.inputs.sheets import open_sheets, refusal
+from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import read_stamps
 from testbed.inputs.table import Table, headers, key
 from testbed.reports.result import SUMMARY_VERSION
@@ -36,6 +36,8 @@ class _Part(BaseModel):
 
 
 class EventSummary(_Part):
+    """One event's entry in `summary.json`."""
+
     id: str | int
     start: AwareDatetime
     end: AwareDatetime
@@ -44,7 +46,7 @@ class EventSummary(_Part):
     started: _Count
     opted_out: _Count
     took_effect: bool = True
-    """Older summaries lack it, and `started` alone then tells."""
+    """Whether the event took effect. Older summaries lack this, and `started` alone then tells."""
     shed_kwh: _Number
     rebound_kwh: _Number
     precool_kwh: _Number
@@ -62,7 +64,7 @@ class _Expectations(_Part):
 
 
 class Summary(_Part):
-    """The fields that are used."""
+    """The fields of `summary.json` that a comparison uses."""
 
     name: str
     start: AwareDatetime
@@ -84,6 +86,8 @@ class Summary(_Part):
 
 @dataclass(frozen=True)
 class Run:
+    """A finished run, as read from its output folder."""
+
     label: str
     """Its folder's name, or its path if another has the same name."""
     folder: Path
@@ -101,16 +105,14 @@ class Run:
 
     @property
     def extra_kw(self) -> Floats:
-        """Actual less no-event."""
+        """The actual load less the no-event load."""
         return self.series["load_kw"] - self.series["no_event_kw"]
 
 
 def read_runs(folders: Sequence[Path]) -> list[Run]:
-    """Raises `InputError` with what is wrong with each folder."""
+    """Read the runs in these folders. Raises InputError with what is wrong with each."""
     if not 2 <= len(folders) <= MOST_RUNS:
-        raise InputError(
-            Mistake("compare", None, f"takes 2 to {MOST_RUNS} runs' folders, not {len(folders)}")
-        )
+        raise refusal("compare", f"takes 2 to {MOST_RUNS} runs' folders, not {len(folders)}")
     runs: dict[str, Run] = {}
     mistakes: list[Mistake] = []
     for folder in folders:

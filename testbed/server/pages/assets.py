@@ -15,7 +15,7 @@ _TYPES = {".css": "text/css", ".js": "text/javascript", ".svg": "image/svg+xml"}
 
 @cache
 def _assets() -> dict[str, Path]:
-    """Only what is listed here is served, so no request can name a path."""
+    """List the static files. Only these are served, so no request can name a path."""
     own = {f"{file.parents[1].name}/{file.name}": file for file in PACKAGE.glob("*/*/static/*")}
     return {name: file for name, file in own.items() if file.suffix in _TYPES} | {
         "style.css": TEMPLATES / "style.css",

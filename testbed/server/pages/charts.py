@@ -13,16 +13,16 @@ from testbed.reports.formatting import WallClock
 class ChartLine(NamedTuple):
     label: str
     values: Sequence[float | None]
-    """One for each interval. None is a gap."""
+    """A value for each interval. None is a gap."""
     colour: str = "actual"
     """A variable of style.css: actual, baseline, price, outdoor, shed or rebound."""
     dotted: bool = False
     marker: Literal["x", "circle-open"] | None = None
-    """Its values are single points, and no line joins them."""
+    """The symbol of a series whose values are single points, with no line to join them."""
 
 
 def steps_chart(start: int, step: int, unit: str, *lines: ChartLine) -> Chart:
-    """Of intervals of `step` seconds from `start`. There must be at least one."""
+    """Chart one or more intervals of `step` seconds from `start`."""
     series = {f"line{place}": np.array(line.values, dtype=float) for place, line in enumerate(lines)}
     styles = {
         key: {"label": line.label, "colour": line.colour, "dotted": line.dotted, "marker": line.marker}
@@ -35,8 +35,7 @@ def steps_chart(start: int, step: int, unit: str, *lines: ChartLine) -> Chart:
 def page_charts(
     zone: ZoneInfo, charts: dict[str, Chart], windows: Iterable[tuple[int, int, str]] = ()
 ) -> dict[str, Any]:
-    """The `charts` of `render`. They share one time axis, on which `windows` (start, end, label) are shaded."""
+    """Return the `charts` of `render`, on one time axis on which `windows` (start, end, label) are shaded."""
     times = [time for chart in charts.values() for time in (*chart["breaks"], *chart.get("span", ()))]
     clock = WallClock(zone, min(times), max(times))
-    offsets = [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes]
-    return {"zone": offsets, "events": list(windows), "charts": charts}
+    return {"zone": clock.zone_table(), "events": list(windows), "charts": charts}

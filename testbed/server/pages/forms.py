@@ -21,18 +21,18 @@ class Upload(NamedTuple):
 
 
 class Form(ImmutableMultiDict[str, str]):
-    """The text fields, as they were typed. `getlist` gives all the values of one name."""
+    """A posted form's text fields, as they were typed. `getlist` gives all the values of one name."""
 
     files: dict[str, Upload]
-    """Without the file fields that were left empty."""
+    """The uploads, without the file fields that were left empty."""
 
     def text(self, name: str) -> str:
-        """Without the space around it, and empty if it was not sent."""
+        """Return a field without the space around it, and empty if it was not sent."""
         return self.get(name, "").strip()
 
 
 async def read_form(request: Request, limit: int = MAX_FORM_BYTES) -> Form:
-    """Raises PageError. `limit` is in bytes, and a whole number of MiB."""
+    """Read a posted form, or raise PageError. `limit` is in bytes, and a whole number of MiB."""
     try:
         data = await read_body(request, limit)
     except BodyError as error:

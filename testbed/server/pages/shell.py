@@ -34,12 +34,12 @@ HEADERS = {
     "Cache-Control": "no-store",
 }
 _WITH_CHARTS = HEADERS | {"Content-Security-Policy": _POLICY.format(" 'unsafe-inline'")}
-"""For Plotly's styles."""
+"""The headers of a page with charts, which allow Plotly's inline styles."""
 _NOTICE_BYTES = 1000
 
 
 class PageError(Exception):
-    """Ends a request with the error page."""
+    """An error that ends a request with the error page."""
 
     def __init__(self, status: int, reason: str) -> None:
         super().__init__(reason)
@@ -56,12 +56,12 @@ def wants_html(request: Request) -> bool:
 
 
 def is_refresh(request: Request) -> bool:
-    """Whether an open page is asking for its `data-live` parts, so that the rest need not be worked out."""
+    """Return whether an open page is asking for its `data-live` parts, so that the rest need not be worked out."""
     return "x-live" in request.headers
 
 
 def render(request: Request, template: str, /, *, status_code: int = 200, **context: Any) -> Response:
-    """Every value is escaped. With `charts`, as `reports/charts.py` describes them, the page draws its charts."""
+    """Render a page, with every value escaped. It draws any `charts`, as `reports/charts.py` describes them."""
     testbed, path = testbed_of(request), request.scope["path"]
     notice = None if is_refresh(request) else request.cookies.get(_notice_cookie(request))
     tone, _, text = unquote(notice or "").partition(":")
@@ -89,7 +89,7 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
 
 
 def redirect(request: Request, path: str, notice: str = "", tone: Tone = "good") -> Response:
-    """The answer to a form that was done. The page at `path` shows the notice, once."""
+    """Answer a form that was done. The page at `path` shows the notice, once."""
     local = path.startswith("/") and not path.startswith(("//", "/\\")) and path.isprintable()
     response = RedirectResponse(path if local else "/", 303)
     if notice:
@@ -101,13 +101,13 @@ def redirect(request: Request, path: str, notice: str = "", tone: Tone = "good")
 
 
 def link(path: str, /, **query: object) -> str:
-    """A path with a query, less the values that are None or empty."""
+    """Return a path with a query, less the values that are None or empty."""
     given = {name: value for name, value in query.items() if value not in (None, "")}
     return quote(path) + (f"?{urlencode(given)}" if given else "")
 
 
 def _notice_cookie(request: Request) -> str:
-    """Servers on one host share their cookies."""
+    """Name the notice's cookie after the port, since servers on one host share their cookies."""
     return f"notice{request.scope['server'][1]}"
 
 
@@ -118,7 +118,7 @@ def clock_face(testbed: Testbed) -> dict[str, str]:
 
 @pass_context
 def _when(context: Context, time: int | None, pattern: str = "%Y-%m-%d %H:%M:%S") -> str:
-    """An instant on the scenario's wall clock."""
+    """Format an instant on the scenario's wall clock."""
     if time is None:
         return formatting.NOTHING
     return datetime.fromtimestamp(time, context["plan"].zone).strftime(pattern)

@@ -26,7 +26,7 @@ _HEADERS = HEADERS | {"Content-Type": "text/event-stream", "Connection": "close"
 
 
 class Ticks:
-    """An ASGI application."""
+    """The ASGI application that streams the clock to open pages."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed

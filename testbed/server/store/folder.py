@@ -14,7 +14,7 @@ from typing import Any
 from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
 
 from hardware.secret_files import make_private
-from testbed.errors import InputError, Mistake, SurroundingsError
+from testbed.errors import SurroundingsError, refusal
 from testbed.scenario import bundled
 from testbed.server.store import tables
 from testbed.server.store.masking import mask_stored_passwords
@@ -26,7 +26,7 @@ _FILES = {LOCK, DATABASE, *(f"{DATABASE}-{end}" for end in ("wal", "shm", "journ
 
 
 def fingerprint(document: Any) -> str:
-    """Of what a scenario says. Its comments, its layout and where it is kept do not count."""
+    """Return a hash of what a scenario says. Its comments, its layout and where it is kept do not count."""
     return sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
 
 
@@ -41,14 +41,14 @@ class StateFolder:
     """A state folder, locked for this server and found to be of a known format."""
 
     def __init__(self, path: Path) -> None:
-        """Raises InputError or SurroundingsError."""
+        """Lock and inspect the folder. Raises InputError or SurroundingsError."""
         self.path = path
         self.settings: dict[str, Any] = {}
-        """Empty if the folder is new."""
+        """The stored settings, which are empty if the folder is new."""
         self._format = 0
         with self.failing_as("open"):
             if path.exists() and not path.is_dir():
-                raise self._refusal("is a file; the state needs a folder")
+                raise refusal(self.path, "is a file; the state needs a folder")
             if (path / LOCK).exists():
                 self._lock = self._take_lock()
                 self._inspect()
@@ -56,9 +56,6 @@ class StateFolder:
                 self._inspect()
                 path.mkdir(0o700, parents=True, exist_ok=True)
                 self._lock = self._take_lock()
-
-    def _refusal(self, reason: str) -> InputError:
-        return InputError(Mistake(str(self.path), None, reason))
 
     @contextmanager
     def failing_as(self, verb: str) -> Iterator[None]:
@@ -69,7 +66,7 @@ class StateFolder:
             raise SurroundingsError(f"cannot {verb} the state folder {self.path}: {cause}") from None
 
     def _take_lock(self) -> sqlite3.Connection:
-        """SQLite's own file lock works on every system, and goes when the process does, however it ends."""
+        """Lock the folder with SQLite's file lock, which works on every system and goes however the process ends."""
         if not (self.path / LOCK).exists():
             (self.path / LOCK).touch(0o600)  # SQLite would not say why it cannot make the file.
         lock = sqlite3.connect(self.path / LOCK, timeout=1, isolation_level=None)
@@ -96,7 +93,9 @@ class StateFolder:
             with closing(_connect(self._uri(query))) as connection:
                 self._inspect_database(connection)
         except exc.DBAPIError as error:
-            raise self._refusal(f"{DATABASE} is damaged, or is not a testbed's state: {error.orig}") from None
+            raise refusal(
+                self.path, f"{DATABASE} is damaged, or is not a testbed's state: {error.orig}"
+            ) from None
 
     def _inspect_database(self, connection: Connection) -> None:
         self._format = connection.exec_driver_sql("PRAGMA user_version").scalar_one()
@@ -105,8 +104,9 @@ class StateFolder:
         revision = connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
         if self._format > FORMAT or revision != str(self._format):
             found = self._format if self._format > FORMAT else revision
-            raise self._refusal(
-                f"has format {found}, which is newer than this release's format {FORMAT}; upgrade han-testbed"
+            raise refusal(
+                self.path,
+                f"has format {found}, which is newer than this release's format {FORMAT}; upgrade han-testbed",
             )
         self.settings = {
             name: json.loads(value) for name, value in connection.execute(select(tables.settings))
@@ -116,23 +116,24 @@ class StateFolder:
         """Return the bundled name or the path of the scenario whose state this is. None if the folder is new."""
         if not self.settings:
             return None
-        source: str = self.settings.get(
-            "source", self.settings["name"]
-        )  # 0.2.0 and earlier kept only the name.
+        # 0.2.0 and earlier kept only the name.
+        source: str = self.settings.get("source", self.settings["name"])
         if source in bundled.names():
             return str(bundled.path_of(source))
         if "source" in self.settings and Path(source).is_file():
             return source
-        raise self._refusal(
-            f"holds the state of '{source}'; give that scenario's file, as in testbed serve FILE --state DIR"
+        raise refusal(
+            self.path,
+            f"holds the state of '{source}'; give that scenario's file, as in testbed serve FILE --state DIR",
         )
 
     def require_scenario(self, identity: Any) -> None:
         """Refuse a folder that holds the state of any other scenario than this one."""
         if self.settings and self.settings["scenario"] != fingerprint(identity):
-            raise self._refusal(
+            raise refusal(
+                self.path,
                 f"holds the state of another scenario, '{self.settings['name']}', or of this one before it or its"
-                " customer list was edited; serve that scenario, or choose another folder"
+                " customer list was edited; serve that scenario, or choose another folder",
             )
 
     def connect(self) -> Connection:
@@ -164,7 +165,7 @@ class StateFolder:
                 make_private(self.path)
 
     def reader(self) -> sqlite3.Connection:
-        """For any one thread at a time, once `connect` has made the database."""
+        """Open a read-only connection, for any one thread at a time, once `connect` has made the database."""
         with self.failing_as("read"):
             return sqlite3.connect(
                 self._uri("mode=ro"), uri=True, isolation_level=None, check_same_thread=False

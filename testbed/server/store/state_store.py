@@ -71,7 +71,7 @@ class StateStore:
         self._driver: Any = self._connection.connection.driver_connection
         self._archive = StoredArchive(folder)
         self._settings: dict[str, Any] = {}
-        """As they are stored."""
+        """The settings as they are stored."""
 
     def open(self, plan: Plan) -> Session:
         """Resume the session that the folder holds, or else begin one."""

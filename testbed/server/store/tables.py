@@ -4,13 +4,13 @@ from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Tab
 from sqlalchemy.types import TypeEngine
 
 FORMAT = 2
-"""Also the name of the newest Alembic revision, and the database's `user_version`."""
+"""The format's number. It is also the name of the newest Alembic revision, and the database's `user_version`."""
 
 metadata = MetaData()
 
 
 def _table(name: str, /, *, key: str = "", **columns: type[TypeEngine]) -> Table:  # type: ignore[type-arg]
-    """`key` names one column or several. Rows without one are read back in the order in which they were written."""
+    """Declare a table. `key` names one column or several; rows without one are read back in the order written."""
     return Table(
         name,
         metadata,
@@ -39,12 +39,12 @@ orders = _table(
     word=Text,
     part_of=Integer,
 )
-"""`homes` holds runs of home numbers, as little-endian 32-bit pairs of first and last."""
+"""The dispatches. `homes` holds runs of home numbers, as little-endian 32-bit pairs of first and last."""
 
 message_log = _table(
     "message_log", time=Integer, home=Integer, request=Integer, code=Integer, mac=Integer, logged=Integer
 )
-"""SQLite's integers are signed, so a `mac` with its top bit set is stored as a negative number."""
+"""The status log. SQLite's integers are signed, so a `mac` with its top bit set is stored as a negative number."""
 
 device_history = _table(
     "device_history",

@@ -1,4 +1,4 @@
-"""The console's charts: a fleet's or a home's last hours, and an event's course."""
+"""The console's charts: a fleet's or a home's last hours, and an event's load."""
 
 from typing import Any
 
@@ -22,14 +22,14 @@ def _minutes_chart(kind: str, start: int, span: tuple[int, int], **series: Float
 
 
 def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]]:
-    """The axis begins with an hour, and stretches to `hours` before it slides."""
+    """Return the latest minutes and their axis, which begins as an hour and stretches to `hours` before it slides."""
     minutes = list(session.trace.minutes)[-hours * 60 :]
     start = minutes[0].start
     return minutes, (start, start + min(hours * 2, max(2, len(minutes) // 30 + 1)) * 1800)
 
 
 def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
-    """Of the latest events, each as far as it was not cancelled for all of its homes."""
+    """Return the windows of the latest events, each as far as it was not cancelled for all of its homes."""
     simulation, windows = session.simulation, []
     for entry in simulation.request_index.events[-_MOST_WINDOWS:]:
         impact = simulation.impacts.get(entry.dispatches[0].number)
@@ -49,7 +49,7 @@ def fleet_charts(session: Session, hours: int) -> dict[str, Any]:
 
 
 def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | None:
-    """None unless the home is followed."""
+    """Chart a home's last hours, or return None unless the home is followed."""
     if (place := session.trace.place_of(home)) is None:
         return None
     minutes, span = _recent(session, hours)
@@ -65,7 +65,7 @@ def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | Non
 
 
 def event_charts(session: Session, event: MeasuredEvent) -> dict[str, Any] | None:
-    """Of the homes that it was sent to. None until it has run for a minute."""
+    """Chart the load of the homes that an event was sent to, or return None until it has run for a minute."""
     if not (watched := event.window(session.now)[1]):
         return None
     start, (load, no_event) = event.impact.first_minute, event.impact.minutes[:watched].T / 1000

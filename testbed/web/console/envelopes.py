@@ -6,7 +6,7 @@ from lxml import etree
 
 
 def _indented(body: bytes) -> str:
-    """As it came, if it is not whole XML."""
+    """Indent a body, or return it as it came if it is not whole XML."""
     parser = etree.XMLParser(resolve_entities=False, no_network=True, remove_blank_text=True)
     try:
         root = etree.fromstring(body, parser)
@@ -18,6 +18,6 @@ def _indented(body: bytes) -> str:
 
 
 def pieces(body: bytes) -> list[tuple[str, str]]:
-    """Its text, in pieces that are each `markup` or `value`."""
+    """Split a body's text into pieces that are each `markup` or `value`."""
     parts = re.split(r"((?:<[^<>]*>\s*)+)", _indented(body))
     return [("markup" if place % 2 else "value", part) for place, part in enumerate(parts) if part]

@@ -46,13 +46,13 @@ def _lines(home: Home, heard: Iterable[FrameRecord | JoinNote], zone: tzinfo) ->
 
 
 def latest(home: Home, zone: tzinfo) -> list[FrameLine]:
-    """The newest first."""
+    """Return a home's latest frames, the newest first."""
     heard: list[FrameRecord | JoinNote] = [*home.join_log[-MOST_FRAMES:], *home.traffic[-MOST_FRAMES:]]
     return _lines(home, sorted(heard, key=lambda one: one.time)[::-1], zone)
 
 
 def as_sent(dispatch: Dispatch, zone: tzinfo) -> FrameLine:
-    """The command that each ESI is given."""
+    """Return the command that each ESI is given."""
     return _line(None, "devices", True, zcl.encode(dispatch.command, 0), zone)
 
 
@@ -61,7 +61,7 @@ def of_dispatch(home: Home, dispatch: Dispatch, zone: tzinfo) -> list[FrameLine]
 
 
 def _about(traffic: list[FrameRecord], dispatch: Dispatch) -> Iterator[FrameRecord]:
-    """The frames that carry the order's id, and the default response to each."""
+    """Yield the frames that carry the dispatch's id, and the default response to each."""
     unanswered: set[tuple[int, int, int]] = set()
     for frame_record in traffic[bisect_left(traffic, dispatch.time, key=lambda one: one.time) :]:
         if frame_record.frame[0] != dispatch.command.cluster:
@@ -86,7 +86,7 @@ def _concerns(body: object, dispatch: Dispatch) -> bool:
 
 
 def of_job(home: Home, mac: int, start: int, last_update: int, zone: tzinfo) -> list[FrameLine]:
-    """A device's commissioning and its first words, or its leaving."""
+    """Return the frames of a device's commissioning and those that follow it, or of its leaving."""
     heard: list[FrameRecord | JoinNote] = [*home.join_log, *home.traffic]
     own = [one for one in heard if one.mac == mac and start <= one.time <= last_update + _JOINING_SECONDS]
     return _lines(home, sorted(own, key=lambda one: one.time), zone)

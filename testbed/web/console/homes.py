@@ -15,37 +15,34 @@ from testbed.world import views
 from testbed.world.home import Home
 
 PAGE = 48
-MOODS = {
+ACTIVITIES = {
     "dark": "No power",
     "event": "In an event",
     "opted-out": "Opted out",
     "scheduled": "Event ahead",
     "normal": "Normal",
 }
-"""A home has the first of these that any of its devices has."""
+"""What a home may be doing, in words. A home shows the first of these that any of its devices does."""
 
 
-class Plot(NamedTuple):
+class ListedHome(NamedTuple):
     """A home in the list."""
 
     name: str
-    mood: str
+    activity: str
     kw: float
     indoor_c: float
     devices: list[str]
 
 
-def _mood(home: Home) -> str:
-    moods = {views.standing(device)[0] for device in home.devices.values()} if home.powered else {"dark"}
-    return next((mood for mood in MOODS if mood in moods), "normal")
+def _activity(home: Home) -> str:
+    activities = {views.standing(device)[0] for device in home.devices.values()} if home.powered else {"dark"}
+    return next((activity for activity in ACTIVITIES if activity in activities), "normal")
 
 
 def _matches(session: Session, words: str) -> Iterator[int]:
-    population, registry, words = (
-        session.plan.population,
-        session.simulation.service(SmtService).registry,
-        words.casefold(),
-    )
+    population, words = session.plan.population, words.casefold()
+    registry = session.simulation.service(SmtService).registry
     for cohort in population.cohorts:
         for index in range(cohort.first, cohort.first + cohort.size):
             if (
@@ -56,17 +53,19 @@ def _matches(session: Session, words: str) -> Iterator[int]:
                 yield index
 
 
-def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plot], bool]:
-    """A page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
+def search(session: Session, words: str, activity: str, page: int) -> tuple[list[ListedHome], bool]:
+    """Return a page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
     simulation, population = session.simulation, session.plan.population
     found = (
-        index for index in _matches(session, words) if not mood or _mood(simulation.homes[index]) == mood
+        index
+        for index in _matches(session, words)
+        if not activity or _activity(simulation.homes[index]) == activity
     )
     homes = [simulation.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
-    plots = [
-        Plot(
+    listed_homes = [
+        ListedHome(
             population.name_of(home.index),
-            _mood(home),
+            _activity(home),
             seen.load_kw if home.powered else 0.0,
             seen.indoor_c,
             [spec.name for spec in home.installed if spec.mac in home.esi.bound],
@@ -74,11 +73,11 @@ def search(session: Session, words: str, mood: str, page: int) -> tuple[list[Plo
         for home in homes[:PAGE]
         for seen in [simulation.observe(home)]
     ]
-    return plots, len(homes) > PAGE
+    return listed_homes, len(homes) > PAGE
 
 
 def featured(session: Session) -> int:
-    """The first named home that has a device, or else the followed home that has the most."""
+    """Return the first named home that has a device, or else the followed home that has the most."""
     homes, named = session.simulation.homes, session.plan.population.named
     followed: list[int] = session.trace.homes.tolist()
     equipped = (index for index in followed if index < named and homes[index].installed)
@@ -86,13 +85,13 @@ def featured(session: Session) -> int:
 
 
 def home_view(session: Session, index: int) -> dict[str, Any]:
-    """What the control API says of it, and what else its devices have on their faces."""
+    """Return what the control API says of a home, and what else its devices show."""
     home = session.simulation.home(index)
     seen = session.simulation.observe(home)
     state = home_state(session.simulation, index)
     for spec, shown in zip(home.installed, state["devices"], strict=True):
         device = home.devices[spec.mac]
-        shown["mood"], shown["until"] = views.standing(device)
+        shown["activity"], shown["until"] = views.standing(device)
         shown["load"], shown["real"] = spec.load, spec.real
         shown["awaiting"] = isinstance(device, Display) and device.awaits_confirmation(session.now)
         shown["programme"] = getattr(device, "programme", None)
@@ -102,7 +101,7 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         "requester": next(iter(session.plan.population.cohort_of(index).part.agreements), None),
         "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),
         "powered": home.powered,
-        "mood": _mood(home),
+        "activity": _activity(home),
         "hvac_kw": seen.hvac_kw,
         "no_event_kw": seen.no_event_kw,
         "no_event_c": seen.no_event_indoor_c,

@@ -43,7 +43,7 @@ _LOOK_BACK = 500
 """How many requests are searched for the latest of a kind. A client under load test sends thousands a second."""
 
 
-class Tally(NamedTuple):
+class StatusCount(NamedTuple):
     """One status of the message log, over all of a request's homes."""
 
     code: str
@@ -54,18 +54,18 @@ class Tally(NamedTuple):
     last: int
 
 
-class Course(NamedTuple):
+class RequestProgress(NamedTuple):
     """What has become of an accepted messaging request."""
 
     dispatch: Dispatch
     id: Id | None
     homes: int
     rows: Rows
-    tallies: dict[int, Tally]
+    statuses: dict[int, StatusCount]
     event: MeasuredEvent | None
 
     def count(self, *codes: int) -> int:
-        return sum(self.tallies[code].rows for code in codes if code in self.tallies)
+        return sum(self.statuses[code].rows for code in codes if code in self.statuses)
 
     @property
     def reached(self) -> int:
@@ -108,13 +108,13 @@ def title_of(session: Session, entry: JournalEntry) -> str:
 
 
 def latest_entry(session: Session) -> JournalEntry | None:
-    """The latest accepted messaging request."""
+    """Return the latest accepted messaging request."""
     newest = islice(reversed(session.journal.entries), _LOOK_BACK)
     return next((entry for entry in newest if dispatch_of(session, entry)), None)
 
 
 def called_off(session: Session, event: Dispatch) -> int | None:
-    """When a cancellation was sent to all the homes of an event."""
+    """Return when a cancellation was sent to all the homes of an event."""
     newest = islice(reversed(session.simulation.dispatches.values()), _LOOK_BACK)
     times = [
         dispatch.time
@@ -126,34 +126,36 @@ def called_off(session: Session, event: Dispatch) -> int | None:
     return min(times, default=None)
 
 
-def course_of(session: Session, dispatch: Dispatch) -> Course:
-    """A list that went in several requests is followed as one."""
+def progress_of(session: Session, dispatch: Dispatch) -> RequestProgress:
+    """Trace a request. A list that went in several requests is followed as one."""
     entry = session.simulation.request_index.find(dispatch.number)
     assert entry is not None
     measurements = session.simulation.measurements([entry])
     rows = measurements.log
-    tallies = {}
+    statuses = {}
     codes, stamps = np.ascontiguousarray(rows["code"]), np.ascontiguousarray(rows["time"])
     for code, (word, meaning) in MEANINGS.items():
         if len(times := stamps[codes == int(code)]):
             of_devices = not isinstance(code, DeliveryStatus)
-            tallies[code] = Tally(word, meaning, of_devices, len(times), int(times.min()), int(times.max()))
+            statuses[code] = StatusCount(
+                word, meaning, of_devices, len(times), int(times.min()), int(times.max())
+            )
     measurable = all(number in measurements.impacts for number in entry.numbers)
     homes = sum(len(part.homes) for part in entry.dispatches)
-    return Course(
-        dispatch, entry.id, homes, rows, tallies, measured(entry, measurements) if measurable else None
+    return RequestProgress(
+        dispatch, entry.id, homes, rows, statuses, measured(entry, measurements) if measurable else None
     )
 
 
-def sample_home(session: Session, course: Course) -> int:
-    """One of its homes whose frames are kept, and one with a device that answered if there is any."""
-    followed = np.intersect1d(session.trace.homes, course.dispatch.homes)
-    answered = np.intersect1d(followed, course.rows["home"][course.rows["mac"] != 0])
-    return int(next(homes for homes in (answered, followed, course.dispatch.homes) if len(homes))[0])
+def sample_home(session: Session, progress: RequestProgress) -> int:
+    """Choose a home of the request whose frames are kept, and one with a device that answered if there is any."""
+    followed = np.intersect1d(session.trace.homes, progress.dispatch.homes)
+    answered = np.intersect1d(followed, progress.rows["home"][progress.rows["mac"] != 0])
+    return int(next(homes for homes in (answered, followed, progress.dispatch.homes) if len(homes))[0])
 
 
 def changes_of(session: Session, entry: JournalEntry) -> list[Change]:
-    """The provisioning history of the first device that a request names."""
+    """Return the provisioning history of the first device that a request names."""
     if entry.operation not in _JOBS or entry.status != "ACK":
         return []
     text, smt = entry.request.decode(errors="replace"), session.simulation.service(SmtService)

@@ -34,7 +34,7 @@ _FORMS = ("load_control", "price", "message", "fault")
 
 
 class _ForBrowsers(APIRoute):
-    """`/` is also the plain index of the services, which programs get, and browsers at `/?plain`."""
+    """The route of `/` for browsers. Programs get the plain index of the services, as browsers do at `/?plain`."""
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
         if scope["path"] == "/" and wants_html(Request(scope)) and scope["query_string"] != b"plain":
@@ -51,7 +51,6 @@ def _fault_choices() -> dict[str, list[str]]:
 
 
 def _faults(session: Session) -> dict[str, Any]:
-    """Return the faults that are under way."""
     simulation = session.simulation
     return {
         "outages": simulation.outages()[-_LATEST:],
@@ -60,7 +59,7 @@ def _faults(session: Session) -> dict[str, Any]:
 
 
 def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, str]]:
-    """The newest first."""
+    """Return some journal entries with their titles, the newest first."""
     entries = islice(reversed(session.journal.entries), skip, skip + most)
     return [(entry, request_trace.title_of(session, entry)) for entry in entries]
 
@@ -79,7 +78,7 @@ class Console:
 
     def _render(self, request: Request, template: str, **context: Any) -> Response:
         context = {
-            "moods": homes.MOODS,
+            "activities": homes.ACTIVITIES,
             "spans": charts.HOURS,
             "choices": _fault_choices(),
             "sent": None,
@@ -92,7 +91,7 @@ class Console:
         session = self._testbed.session
         entry = request_trace.latest_entry(session)
         dispatch = entry and request_trace.dispatch_of(session, entry)
-        plots, more = homes.search(session, q.strip(), mood, page)
+        listed_homes, more = homes.search(session, q.strip(), mood, page)
         watts = session.trace.minutes[-1].fleet_w
         return self._render(
             request,
@@ -105,9 +104,9 @@ class Console:
             indoor_c=session.simulation.observe().indoor_c,
             entry=entry,
             title=entry and request_trace.title_of(session, entry),
-            course=dispatch and request_trace.course_of(session, dispatch),
+            progress=dispatch and request_trace.progress_of(session, dispatch),
             home=homes.home_view(session, homes.featured(session)),
-            plots=plots,
+            listed_homes=listed_homes,
             page=page,
             more=more,
             requests=_titled(session, 0, _LATEST),
@@ -137,29 +136,29 @@ class Console:
         if (entry := session.journal.find(number)) is None:
             raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
         dispatch = request_trace.dispatch_of(session, entry)
-        course = dispatch and request_trace.course_of(session, dispatch)
+        progress = dispatch and request_trace.progress_of(session, dispatch)
         return self._render(
             request,
             "request",
             entry=entry,
             title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
-            course=course,
-            **(self._at_home(course, home.strip()) if course else self._job(entry)),
+            progress=progress,
+            **(self._at_home(progress, home.strip()) if progress else self._job(entry)),
         )
 
-    def _at_home(self, course: request_trace.Course, name: str) -> dict[str, Any]:
-        session, event = self._testbed.session, course.event
-        index = _home_number(session, name) if name else request_trace.sample_home(session, course)
+    def _at_home(self, progress: request_trace.RequestProgress, name: str) -> dict[str, Any]:
+        session, event = self._testbed.session, progress.event
+        index = _home_number(session, name) if name else request_trace.sample_home(session, progress)
         home, zone = session.simulation.home(index), session.plan.zone
-        session.old_frames.unpack(home, course.dispatch.time)
+        session.old_frames.unpack(home, progress.dispatch.time)
         names = {spec.mac: spec.name for spec in home.installed}
-        own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
+        own = progress.rows[progress.rows["home"] == index][["time", "mac", "code"]].tolist()
         return {
             "home": session.plan.population.name_of(index),
             "statuses": [(time, names.get(mac, "meter"), *MEANINGS[code]) for time, mac, code in own],
-            "frames": frames.of_dispatch(home, course.dispatch, zone) if home.watched else None,
-            "command": frames.as_sent(course.dispatch, zone),
+            "frames": frames.of_dispatch(home, progress.dispatch, zone) if home.watched else None,
+            "command": frames.as_sent(progress.dispatch, zone),
             "figures": event and event.figures(session.now),
             "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
         }
@@ -183,7 +182,7 @@ class Console:
         }
 
     async def step(self, request: Request) -> Response:
-        """A form's step is done, or with `preview` only checked. A device's button has no form to come back to."""
+        """Take a form's step, or with `preview` only check it. A device's button has no form to come back to."""
         testbed, form = self._testbed, await read_form(request)
         typed, kind, back = sending.typed_step(form), form.text("step"), form.text("back")
         problems: tuple[str, ...] = ()
@@ -223,7 +222,7 @@ class Console:
 
 
 def front_page(testbed: Testbed) -> APIRoute:
-    """It has to come before the plain index."""
+    """Return the console's route for `/`, which has to come before the plain index."""
     return _ForBrowsers("/", Console(testbed).overview)
 
 

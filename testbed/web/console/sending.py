@@ -34,7 +34,7 @@ class Equivalent(NamedTuple):
 
 
 def typed_step(form: Form) -> Typed:
-    """A field that is left empty is a key that is left out. The field `detail.NAME` is a key of `detail`."""
+    """Turn a form into a step, leaving out empty fields. The field `detail.NAME` is a key of `detail`."""
     fields: dict[str, Any] = {}
     for key in form:
         if key in _LISTS:
@@ -59,7 +59,7 @@ def curl(request: Request, path: str, method: str = "GET", body: object = None) 
 
 
 def _unquoted(value: object, read: object) -> object:
-    """Text that the step reads as a number or a flag, written as one."""
+    """Turn text that the step reads as a number or a flag into one."""
     if isinstance(value, str) and isinstance(read, Number):
         with suppress(ValueError):
             if json.dumps(plain := json.loads(value), allow_nan=False) == value:
@@ -68,7 +68,7 @@ def _unquoted(value: object, read: object) -> object:
 
 
 def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
-    """Raises BadStep."""
+    """Write a step as a line of a timeline and as a curl command. Raises BadStep."""
     action = session.checked(typed).action
     typed = {
         kind: {key: _unquoted(value, getattr(action, key, None)) for key, value in keys.items()}
@@ -80,7 +80,7 @@ def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
 
 
 def outcome(kind: str, result: dict[str, Any]) -> tuple[bool, str]:
-    """Whether a step did what it was for, and that in words."""
+    """Return whether a step did what it was for, and that in words."""
     if "status" not in result:
         return not result["warning"], result["warning"] or _DONE.get(kind, "Done")
     if result["status"] == "ACK":

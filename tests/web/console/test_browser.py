@@ -134,11 +134,11 @@ def test_one_click_shows_the_whole_chain_and_typing_survives_the_updates(browser
         expect(page.locator(".faults")).to_contain_text("http_error at smt")
 
         page.get_by_label("Which homes").select_option("No power")
-        expect(page.locator(".street b")).to_have_text(["street-7", "street-17"])
+        expect(page.locator(".home-list b")).to_have_text(["street-7", "street-17"])
         page.get_by_label("Search the homes").fill("T-1")
-        expect(page.locator(".street b")).to_have_text(["street-17"])
+        expect(page.locator(".home-list b")).to_have_text(["street-17"])
         expect(page).to_have_url(re.compile("q=T-1"))
 
         page.once("dialog", lambda dialog: dialog.accept())
         press(page, "Reset")
-        expect(page.locator("#story")).to_contain_text("Watch a load-control event")
+        expect(page.locator("#progress")).to_contain_text("Watch a load-control event")

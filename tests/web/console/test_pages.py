@@ -65,7 +65,7 @@ def test_a_clients_request_is_followed_into_a_home_of_the_fleet(server, reader):
 
     page = reader.get("/console/requests/2", home="street-5")
     started = sum(row["StatusCode"] == "STR" and row["MessageID"] == "77" for row in server.message_log())
-    assert page.texts("//table[contains(@class, 'tallies')]//tr[th/code='STR']/td[3]") == [
+    assert page.texts("//table[contains(@class, 'statuses')]//tr[th/code='STR']/td[3]") == [
         f"{started} devices"
     ]
     cluster, data = page.texts("//*[@id='frames']//code")[0].split(": ")
@@ -214,12 +214,12 @@ def test_every_command_of_the_reference_works(server, reader):
 def test_a_large_fleet_is_paged_and_searched_and_needs_no_named_home(tmp_path):
     fleet = "fleets: [{name: city, homes: 150, agreements: [acme], devices: {thermostat: 100%}}]"
     with testbed.Server(write_scenario(tmp_path, fleet)) as server, http() as session:
-        reader, names = Reader(session, server.url), "//ul[@class='street']//b"
+        reader, names = Reader(session, server.url), "//ul[@class='home-list']//b"
         pages = [reader.get("/", page=page).texts(names) for page in range(1, 6)]
         assert [name for page in pages for name in page] == [f"city-{n}" for n in range(1, 151)]
         for key in ("esiid", "meter"):
             assert reader.get("/", q=f" {server.home('city-149')[key]} ").texts(names) == ["city-149"]
-        assert "No home matches" in reader.get("/", q="elm").text("street")
+        assert "No home matches" in reader.get("/", q="elm").text("home-list")
 
         reader.step("load_control", to="city-149", **EVENT)
         server.advance(60)
@@ -240,5 +240,5 @@ def test_a_request_from_before_a_restart_is_still_followed(tmp_path):
     with testbed.Server(scenario, state=tmp_path / "state") as server, http() as session:
         server.advance(180)
         reader = Reader(session, server.url)
-        assert "Event peak" in reader.get("/").text("story")
+        assert "Event peak" in reader.get("/").text("progress")
         assert "STR Event started" in reader.get("/console/requests/1").text("statuses")

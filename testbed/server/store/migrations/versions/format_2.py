@@ -15,14 +15,14 @@ def upgrade() -> None:
 
 
 def _indexes() -> None:
-    """For reading back what has left a server's memory."""
+    """Add the indexes for reading back what has left a server's memory."""
     op.create_index("orders_by_id", "orders", ["message_id"])
     op.create_index("history_by_premise", "device_history", ["premise"])
     op.create_index("remarks_by_errand", "portal_records", ["errand"])
 
 
 def _portal() -> None:
-    """Rights, report orders and the outbox."""
+    """Add the table of rights, report orders and the outbox."""
     op.create_table(
         "portal_records",
         sa.Column("kind", sa.Text),
@@ -35,7 +35,7 @@ def _portal() -> None:
 
 
 def _emtr() -> None:
-    """Hourly values and monthly corrections."""
+    """Add the tables of hourly values and monthly corrections."""
     op.create_table(
         "emtr_values",
         sa.Column("layer", sa.Text, primary_key=True),
@@ -56,7 +56,7 @@ def _emtr() -> None:
 
 
 def _eem() -> None:
-    """Measure details and their versions."""
+    """Add the table of measure details and their versions."""
     op.create_table(
         "eem_versions", sa.Column("number", sa.Integer, primary_key=True), sa.Column("content", sa.Text)
     )
