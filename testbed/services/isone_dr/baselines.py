@@ -9,7 +9,16 @@ import numpy as np
 
 from devices.caching import burst_cache
 from testbed.scenario.dr import Baseline
-from testbed.services.isone_dr.book import BAD, GOOD, LOAD, LOAD_QUALITY, STEP, Floats, TelemetryBook, rounded
+from testbed.services.isone_dr.store import (
+    BAD,
+    GOOD,
+    LOAD,
+    LOAD_QUALITY,
+    STEP,
+    Floats,
+    TelemetryStore,
+    rounded,
+)
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Calendar, DayType, Ints
 
@@ -19,7 +28,7 @@ _NEW_READING_WEIGHT = 0.1
 
 @burst_cache(1024)
 def _slots(day: date) -> Ints:
-    """Where each of the day's intervals stands on the clock. Days are matched by that."""
+    """Return the clock slot of each of the day's intervals. Days are matched by slot."""
     clocks = map(calendar.local, calendar.instants(day, STEP).tolist())
     return np.array([(clock.hour * 3600 + clock.minute * 60) // STEP for clock in clocks])
 
@@ -29,38 +38,38 @@ def _laid_on(day: date, by_clock: Floats) -> Floats:
 
 
 def _mean_of_known(rows: Sequence[Floats]) -> Floats:
-    """Of each column, and NaN where it has no value."""
+    """Return each column's mean without its NaNs, or NaN for a column that has no value."""
     table = np.array(rows).reshape(-1, _SLOTS)
     counts = np.count_nonzero(~np.isnan(table), axis=0)
     return np.asarray(np.nansum(table, axis=0) / np.where(counts, counts, np.nan))
 
 
 class Baselines:
-    """Nothing is kept from one answer to the next, so a correction reaches all that depend on it."""
+    """The assets' unadjusted baselines. Nothing is cached, so a correction reaches all that depend on it."""
 
-    def __init__(self, settings: Baseline, book: TelemetryBook, days: Calendar) -> None:
+    def __init__(self, settings: Baseline, store: TelemetryStore, days: Calendar) -> None:
         self.settings = settings
         self.type_of = days.type_of
-        self._book = book
+        self._store = store
 
     def loads(self, asset: int, day: date) -> Floats:
-        """The readings that count, with NaN for the others."""
-        sheet = self._book.read(asset, day)
+        """Return the day's loads that count towards a baseline, with NaN for the others."""
+        sheet = self._store.read(asset, day)
         counts = sheet[:, LOAD_QUALITY] == GOOD
         if self.settings.bad_points == "use":
             counts |= sheet[:, LOAD_QUALITY] == BAD
         return np.where(counts, sheet[:, LOAD], np.nan)
 
     def by_clock(self, asset: int, day: date) -> Floats | None:
-        """None if the day has no reading that counts. Of a repeated hour, it takes the first."""
+        """Return the day's loads by clock slot, or None if none counts. A repeated hour gives its first."""
         slots, firsts = np.unique(_slots(day), return_index=True)
         found = np.full(_SLOTS, np.nan)
         found[slots] = self.loads(asset, day)[firsts]
         return None if np.isnan(found).all() else found
 
     def unadjusted(self, asset: int, day: date, today: date, excluded: Collection[date]) -> Floats:
-        """Whole kW for each of the day's intervals, or NaN. Only days that are over go into it."""
-        earlier = sorted(past for past in self._book.days.get(asset, ()) if past < min(day, today))
+        """Return the baseline in whole kW, or NaN, for each interval. Only days that are over go into it."""
+        earlier = sorted(past for past in self._store.days.get(asset, ()) if past < min(day, today))
         if self.settings.method == "10-of-10":
             return self.ten_of_ten(day, earlier, excluded, partial(self.by_clock, asset))
         running = NinetyTen(self, asset, excluded)
@@ -69,7 +78,7 @@ class Baselines:
         return running.of(day)
 
     def running(self, asset: int, excluded: Collection[date]) -> "NinetyTen | TenOfTen":
-        """For days that come in order, and are never corrected. The book need have each only while it is added."""
+        """Start a baseline for uncorrected days in order. Each need be in the store only while it is added."""
         return (TenOfTen if self.settings.method == "10-of-10" else NinetyTen)(self, asset, excluded)
 
     def wanted(self, kind: DayType) -> int:
@@ -94,7 +103,7 @@ class Baselines:
 
 
 class TenOfTen:
-    """One asset's. Of each type of day it keeps the latest clean ones, and the latest excluded ones."""
+    """One asset's running 10-of-10 baseline. It keeps the latest clean and excluded days of each day type."""
 
     def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
         self._baselines, self._asset, self._excluded = baselines, asset, excluded
@@ -117,7 +126,7 @@ class TenOfTen:
 
 
 class NinetyTen:
-    """One asset's."""
+    """One asset's running 90/10 baseline: each new day weighs 10%, and the baseline so far 90%."""
 
     def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
         self._baselines, self._asset, self._excluded = baselines, asset, excluded

@@ -10,7 +10,7 @@ MOST_ERRORS = 1000
 
 
 class Place(NamedTuple):
-    """The entries of a submission that an error is about. What is None may be anything."""
+    """The entries of a submission that an error is about. A field that is None matches any entry."""
 
     id: int | None = None
     time: float | None = None
@@ -19,16 +19,20 @@ class Place(NamedTuple):
 
 
 class Error(NamedTuple):
+    """A numbered error or warning of the DR MUI."""
+
     number: int
     text: str
     place: Place | None = None
-    """It is not on the wire. A display marks its cells by it."""
+    """The cells that a display marks for this error. It is not sent on the wire."""
 
     def at(self, place: Place) -> "Error":
         return self._replace(place=place)
 
 
 class Rule(Enum):
+    """The DR MUI's validation rules, each with its error number and wording."""
+
     RESOURCE_NOT_ACTIVE = 10001, "Resource {} is not active for this user during {}"
     NULL_AVAILABILITY = 10002, "Null MW values are not allowed"
     NEGATIVE = 10003, "Value {} cannot be less than 0"
@@ -74,7 +78,7 @@ class Rule(Enum):
 
 
 class DrRefusal(Exception):
-    """Answered with a MUIFault."""
+    """A refused request, which is answered with a MUIFault."""
 
     def __init__(self, *errors: Error) -> None:
         super().__init__(*errors)
@@ -90,10 +94,10 @@ def refuse_any(errors: Iterable[Error]) -> None:
 
 
 def day_text(day: date) -> str:
-    """As the guides' figure 5 shows it."""
+    """Format a day as figure 5 of the guides does."""
     return f"{day.month}/{day.day}/{day.year}"
 
 
 def mw_text(kw: int | None) -> str:
-    """As the guides' figure 5 shows it."""
+    """Format kW as MW, as figure 5 of the guides does."""
     return "null" if kw is None else str(kw / 1000)

@@ -5,20 +5,20 @@ from datetime import date
 
 import numpy as np
 
-from testbed.services.isone_dr.book import ABSENT, CORRECTED, LOAD_QUALITY, STEP, TelemetryBook
 from testbed.services.isone_dr.codes import MOST_ERRORS, Error, Place, Rule, day_text, refuse_any
 from testbed.services.isone_dr.parse import Corrections
+from testbed.services.isone_dr.store import ABSENT, CORRECTED, LOAD_QUALITY, STEP, TelemetryStore
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, stamp
 from testbed.services.markets.data_quality import Mask
 
 
 def submit(
-    book: TelemetryBook, given: Corrections, day: date, owned: Collection[int], now: int
+    store: TelemetryStore, given: Corrections, day: date, owned: Collection[int], now: int
 ) -> list[Error]:
-    """Gives the warnings. Raises Refusal, and then has changed nothing."""
+    """Store the corrections and return the warnings, or raise DrRefusal and change nothing."""
     refuse_any(_errors(given, day, owned, now))
-    book.write(CORRECTED, given.assets, given.times.astype(np.int64), given.points)
+    store.write(CORRECTED, given.assets, given.times.astype(np.int64), given.points)
     return _each(Rule.QUALITY_IGNORED, given, given.stray_quality)[:1]
 
 

@@ -9,15 +9,15 @@ import numpy as np
 from testbed.scenario.dr import Asset
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
-from testbed.services.isone_dr.book import STEP, Floats
 from testbed.services.isone_dr.service import DemandResources
+from testbed.services.isone_dr.store import STEP, Floats
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.spool import Spool
 
 
 class Curves(NamedTuple):
-    """In kW. Unlike the market's, loads are positive."""
+    """An asset's load, no-event load and adjusted baseline in kW. Unlike in the market, load is positive."""
 
     times: Ints
     load: Floats
@@ -29,15 +29,17 @@ class Credit(NamedTuple):
     start: int
     end: int
     figures: dict[str, Any]
-    """As `summary.json` has them."""
+    """The dispatch's entry in `summary.json`."""
 
 
 class Credits(NamedTuple):
+    """A run's credited reductions, by dispatch and by asset."""
+
     method: str
     dispatches: list[Credit]
     assets: list[dict[str, Any]]
     spool: Spool
-    """By [time, curve, asset], with the market's signs."""
+    """The values of `Curves` by [time, curve, asset], with the market's signs."""
 
     def curves(self, asset: int, start: int, end: int) -> Curves:
         times, curves = self.spool.column([one["asset"] for one in self.assets].index(asset), start, end)
@@ -45,14 +47,14 @@ class Credits(NamedTuple):
 
 
 class _Total(NamedTuple):
-    """Of the intervals in which a curve has a value."""
+    """A curve's sum over the intervals in which it has a value, and the number of those."""
 
     kw: float
     points: int
 
     @property
     def mw(self) -> float | None:
-        """The mean."""
+        """Return the mean power, or None if there are no points."""
         return round(self.kw / self.points / 1000, 6) + 0.0 if self.points else None
 
     @property
@@ -61,7 +63,7 @@ class _Total(NamedTuple):
 
 
 class _Totals:
-    """Of some curves over each of some spans of time. They are in whole kW, so to add them by the day loses nothing."""
+    """The totals of some curves over some spans of time. Values are whole kW, so adding by the day is exact."""
 
     def __init__(self, spans: Sequence[Sequence[int]], curves: int) -> None:
         self._bounds = np.array(spans, np.int64).reshape(-1, 2).T
@@ -78,7 +80,7 @@ class _Totals:
 
 
 class AssetCredit:
-    """One asset through the days of a run and of its history, in order. It keeps totals, and no readings."""
+    """One asset's credit, built up day by day through a run and its history. It keeps totals, not readings."""
 
     def __init__(self, asset: Asset, service: DemandResources, plan: Plan) -> None:
         self._plan = plan
@@ -92,9 +94,9 @@ class AssetCredit:
         self._whole = _Totals([(plan.start, plan.end)], 3)
 
     def close_day(self, day: date, times: Ints, load: Floats, no_event: Floats) -> Floats:
-        """The book must have the day, and `times` are those of its intervals that are in the run.
+        """Add a day's true loads and return their adjusted baseline, all with the market's signs.
 
-        Takes their true loads and gives their adjusted baseline, all with the market's signs.
+        The telemetry store must hold the day, and `times` are those of its intervals that are in the run.
         """
         instants, baseline = calendar.instants(day, STEP), self._baseline.of(day)
         metered = self._baselines.loads(self._asset.id, day)
@@ -128,7 +130,7 @@ class AssetCredit:
         }
 
     def dispatches(self, ids: Mapping[int, object]) -> Iterator[Credit]:
-        """As far as they fall in the run."""
+        """Yield the credit for each dispatch, as far as it falls in the run."""
         for position, dispatch in enumerate(self._dispatches):
             credited, true, no_event, adjustment, error = self._during.of(position)
             if points := true.points:

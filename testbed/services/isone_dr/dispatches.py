@@ -13,13 +13,13 @@ from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.services.isone_dr.book import STEP
+from testbed.services.isone_dr.store import STEP
 from testbed.services.markets import calendar
 
 
 @dataclass(frozen=True, slots=True)
 class AssetDispatch:
-    """From the start of the first interval that it touches to the end of the last."""
+    """A dispatch of one asset, from the start of the first interval that it touches to the end of the last."""
 
     start: int
     end: int
@@ -58,14 +58,14 @@ class _Event:
     start: int
     homes: Indices
     ends: calendar.Ints
-    """At each of the homes."""
+    """The time at which the event ends at each of `homes`."""
 
     def dispatch(self, number: int) -> list[AssetDispatch]:
         return _dispatch(self.start, int(self.ends.max()), self.sent, (number,), None)
 
 
 class AssetDispatches:
-    """Each asset's dispatches. SMT's are read when they are asked for, which adds nothing to a request's cost."""
+    """The dispatches of each asset. SMT's are read on demand, which adds nothing to the cost of a request."""
 
     def __init__(self, plan: Plan, settings: Dr, log: DispatchLog) -> None:
         self._log = log
@@ -123,7 +123,7 @@ class AssetDispatches:
                         self._retire(self._ids[owner], sent.time)
 
     def _retire(self, asset: int, now: int) -> None:
-        """Lets go of the homes of the events that no cancellation can change any more."""
+        """Drop the home lists of the events that no cancellation can change any more."""
         events = self._events[asset]
         if len(events) >= 2 * self._left.get(asset, 0):  # or a flood would be gone through again and again
             for number in [number for number, event in events.items() if event.ends.max() <= now]:
@@ -132,7 +132,7 @@ class AssetDispatches:
 
 
 def _apply(sent: Dispatch, homes: Indices, events: dict[int, _Event]) -> None:
-    """A cancelled event ends for an asset when the last of its homes there is released."""
+    """Add an event, or cut short the cancelled ones. An event ends when the asset's last home is released."""
     command, release = sent.command, sent.time
     if isinstance(command, LoadControlEvent):
         announced = start_of(command.start_time, sent.time)

@@ -23,7 +23,7 @@ def _readings(batches: Sequence[FeedBatch]) -> Readings:
 
 
 class MuiClient:
-    """It takes the WSDL from the product, so that nothing is ever fetched."""
+    """A feed's SOAP client for another DR MUI. It uses the testbed's own WSDL, so nothing is fetched."""
 
     def __init__(self, feed: Feed, scenario: Path) -> None:
         self._feed = feed

@@ -6,9 +6,9 @@ from itertools import chain
 
 import numpy as np
 
-from testbed.services.isone_dr.book import QUALITIES
 from testbed.services.isone_dr.operations import SUBMIT_CORRECTIONS
 from testbed.services.isone_dr.responses import Column, mw, root, rows, sheet_columns, tagged
+from testbed.services.isone_dr.store import QUALITIES
 from testbed.services.isone_dr.telemetry import Readings, points_of
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import stamp
@@ -24,12 +24,12 @@ def day_name(day: date) -> str:
 
 
 def possible(days: Sequence[date]) -> list[str]:
-    """The names of all that a run might write."""
+    """List the names of all the files that a run might write."""
     return [TABLE, *map(day_name, days)]
 
 
 def latest(readings: Readings) -> Iterator[tuple[int, dict[str, Column]]]:
-    """Each asset, with the attributes of the last revision of each of its points, in order of time."""
+    """Yield each asset with the XML attributes of its points' last revisions, in order of time."""
     for asset, positions in calendar.grouped(readings["asset"]):
         newest_first = readings[positions[::-1]]
         own = newest_first[np.unique(newest_first["time"], return_index=True)[1]]
@@ -58,5 +58,5 @@ def table_rows(readings: Readings) -> Iterator[bytes]:
 
 
 def day_file(day: date, readings: Readings) -> Iterator[bytes]:
-    """It is made only if it is written."""
+    """Yield the day's submission lazily, so that it is made only if it is written."""
     yield submission(day, readings)

@@ -18,11 +18,13 @@ Entry = tuple[str, int, int, int]
 
 
 class Offers:
+    """The resources' hourly availability and monthly maximum reduction, in kW."""
+
     def __init__(self, settings: Dr) -> None:
         self._settings = settings
         self._values: dict[tuple[str, int], dict[int, int]] = {}
         self.changed: dict[tuple[str, int, int], int] = {}
-        """A state folder stores these, and empties the mapping."""
+        """The values put since the last snapshot."""
 
     def snapshot(self, into: Snapshot) -> None:
         into.add("dr_offers", [(*key, kw) for key, kw in self.changed.items()])
@@ -36,7 +38,7 @@ class Offers:
         self._values.setdefault((kind, resource), {})[time] = self.changed[kind, resource, time] = kw
 
     def availability(self, resource: int, day: date) -> dict[int, int]:
-        """By hour. One that was not submitted has the value last submitted for that time of day, if any."""
+        """Return kW by hour. An hour not submitted has the last value submitted for that time of day, if any."""
         values, start = self._values.get((AVAILABILITY, resource), {}), calendar.at(day)
         carried: dict[int, int] = {}
         for time in sorted((time for time in values if time < start), reverse=True):
@@ -48,17 +50,17 @@ class Offers:
         return {hour: kw for hour, kw in found.items() if kw is not None}
 
     def maximum(self, resource: int, day: date) -> int | None:
-        """That of the day's month, or of the latest month before it that has one."""
+        """Return the maximum of the day's month, or of the latest month before it that has one."""
         values, time = self._values.get((MAXIMUM, resource), {}), calendar.at(day)
         latest = max((month for month in values if month <= time), default=None)
         return None if latest is None else values[latest]
 
     def entered(self, kind: str, resource: int) -> Collection[int]:
-        """The hours or months whose values are their own, and not carried forward."""
+        """Return the hours or months whose values were submitted, and not carried forward."""
         return self._values.get((kind, resource), {}).keys()
 
     def day_closed(self, day: date, now: int) -> Error | None:
-        """Why the day's availability cannot be submitted now, if it cannot."""
+        """Return why the day's availability cannot be submitted now, or None if it can."""
         settings = self._settings
         if (day - calendar.day_of(now)).days > settings.days_ahead:
             return Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
@@ -67,7 +69,7 @@ class Offers:
         return None
 
     def month_closed(self, first: date, now: int) -> Error | None:
-        """Why the month's maximum cannot be submitted now, if it cannot."""
+        """Return why the month's maximum cannot be submitted now, or None if it can."""
         settings, today = self._settings, calendar.day_of(now)
         if now >= calendar.at(first - DAY, settings.close_of_business):
             return Rule.PAST_CLOSE.error(day_text(first))
@@ -76,14 +78,14 @@ class Offers:
         return None
 
     def submit_availability(self, groups: Sequence[Hours], owned: Collection[int], now: int) -> None:
-        """Raises Refusal, and then has changed nothing."""
+        """Store hourly availability, or raise DrRefusal and change nothing."""
         entries: list[Entry] = []
         refuse_any(self._check_hours(groups, owned, now, entries))
         for entry in entries:
             self.put(*entry)
 
     def submit_maximum(self, groups: Sequence[Months], owned: Collection[int], now: int) -> None:
-        """Raises Refusal, and then has changed nothing."""
+        """Store monthly maxima, or raise DrRefusal and change nothing."""
         entries: list[Entry] = []
         refuse_any(self._check_months(groups, owned, now, entries))
         for entry in entries:

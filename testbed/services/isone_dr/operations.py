@@ -11,16 +11,18 @@ SERVICE = "DemandResourceMUI"
 NAMESPACE = "http://www.markets.iso-ne.com/MUI/DR/Messages"
 SCHEMA = Schema(Path(__file__).parent / "schemas" / "mui.xsd", qualified=True)
 MAX_BODY_BYTES = 64 * 2**20
-"""A day of corrections for 500 assets is 18 MiB."""
+"""The largest request. A day of corrections for 500 assets is 18 MiB."""
 
 CONFIRMATION = "SubmitConfirmation"
 
 
 class DrOperation(NamedTuple):
+    """An operation of the DR MUI, named by the root elements of its request and its answer."""
+
     name: str
     answer: str
     about: str
-    """`asset` or `resource`. Meter readers have to do only with assets."""
+    """What the operation's ids name: `asset` or `resource`. Meter readers deal only with assets."""
 
     @property
     def submits(self) -> bool:

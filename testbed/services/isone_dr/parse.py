@@ -10,9 +10,9 @@ import numpy as np
 
 from testbed.errors import suggestion
 from testbed.services.isone_dr import operations, spellings
-from testbed.services.isone_dr.book import ABSENT, BAD, GOOD, Floats, Sheet
 from testbed.services.isone_dr.codes import DrRefusal, Error, Place, Rule
 from testbed.services.isone_dr.operations import NAMESPACE, SCHEMA, DrOperation
+from testbed.services.isone_dr.store import ABSENT, BAD, GOOD, Floats, Sheet
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import YEARS, Ints
 from testbed.services.markets.data_quality import Mask
@@ -23,26 +23,26 @@ from testbed.soap.schema import drop_annotations
 T = TypeVar("T")
 
 _COMMON_YEAR = 2001
-"""A day that it has is in every year."""
+"""A year without 29 February, so that a day which is valid in it is valid in every year."""
 
 
 class Hours(NamedTuple):
     resource: int
     day: float
     values: list[tuple[float, int | None]]
-    """Each an hour and its kW."""
+    """The start of each hour, with its kW."""
 
 
 class Months(NamedTuple):
     resource: int
     year: int | None
     values: list[tuple[str, int | None]]
-    """Each a month as it was written, and its kW."""
+    """The months as they were written, each with its kW."""
 
 
 class Corrections(NamedTuple):
     listed: list[int]
-    """Every asset, with points or without."""
+    """Every asset that the request names, with points or without."""
     assets: Ints
     times: Floats
     points: Sheet
@@ -58,7 +58,7 @@ class DrRequest:
     operation: DrOperation | None = None
     error: Error | None = None
     notes: set[str] = field(default_factory=set)
-    """Each leniency that was needed."""
+    """The leniencies that were needed to read the request."""
     party: str | None = None
     day: float | None = None
     year: int | None = None
@@ -103,7 +103,7 @@ def _operation(node: Element) -> DrOperation:
 
 
 def _validate(node: Element, notes: set[str]) -> None:
-    """There may be 144,000 points, so they are respelt only if the first needs it, or the schema objects."""
+    """Check against the schema. Points (up to 144,000) are respelt only if the first needs it, or that fails."""
     for outer in (node, *node.iterchildren("*")):
         spellings.tidy(outer, notes)
     first = node.find("*/*")

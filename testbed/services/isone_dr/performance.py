@@ -9,8 +9,8 @@ import numpy as np
 
 from testbed.scenario.dr import Asset, Dr
 from testbed.services.isone_dr.baselines import Baselines
-from testbed.services.isone_dr.book import STEP, Floats, rounded
 from testbed.services.isone_dr.dispatches import AssetDispatch, AssetDispatches
+from testbed.services.isone_dr.store import STEP, Floats, rounded
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.data_quality import Mask
@@ -20,7 +20,7 @@ _USUAL_WINDOWS = {"10-of-10": (900, 0, "instruction"), "90/10": (7200, 1800, "st
 
 
 class Figures(NamedTuple):
-    """Whole kW for each interval, or NaN. A resource has the sums of its assets'."""
+    """An asset's performance in whole kW, or NaN, for each interval. A resource has the sums of its assets'."""
 
     energy_reduction: Floats
     energy_supply: Floats
@@ -41,6 +41,8 @@ class AssetDay(NamedTuple):
 
 
 class Performance:
+    """The calculation of an asset's adjusted baseline and credited reduction, for any day."""
+
     def __init__(self, settings: Dr, baselines: Baselines, dispatches: AssetDispatches) -> None:
         self._baselines = baselines
         self._dispatches = dispatches
@@ -75,7 +77,7 @@ class Performance:
     def figures(
         self, asset: Asset, load: Floats, unadjusted: Floats, adjustment: Floats
     ) -> tuple[Floats, Figures]:
-        """With the adjusted baseline. `adjustment` is NaN where the asset is not dispatched."""
+        """Return the adjusted baseline and the figures. `adjustment` is NaN where the asset is not dispatched."""
         lowest = -np.inf if asset.max_load is None else -asset.max_load
         highest = np.inf if asset.max_net_supply is None else asset.max_net_supply
         adjusted = rounded(np.clip(unadjusted + np.nan_to_num(adjustment), lowest, highest))
@@ -100,7 +102,7 @@ class Performance:
         )
 
     def windows(self, dispatches: Sequence[AssetDispatch]) -> list[range]:
-        """The intervals that each is adjusted by. One whose own fall in an earlier dispatch keeps that one's."""
+        """Return each dispatch's adjustment window. One that overlaps an earlier dispatch is replaced by that one's."""
         starts = [dispatch.start for dispatch in dispatches]
         found: list[range] = []
         for dispatch in dispatches:
@@ -110,7 +112,7 @@ class Performance:
         return found
 
     def _window(self, dispatch: AssetDispatch) -> range:
-        """An instruction of an earlier day says nothing about this one, so the start stands in for it."""
+        """Return a dispatch's own window. The start replaces an earlier day's instruction, which says nothing of it."""
         same_day = calendar.day_of(dispatch.instructed) == calendar.day_of(dispatch.start)
         anchor = dispatch.instructed if self._before == "instruction" and same_day else dispatch.start
         end = anchor // STEP * STEP - self._gap
@@ -128,7 +130,7 @@ class Performance:
         return float(np.nansum(differences)), int(np.count_nonzero(~np.isnan(differences)))
 
     def adjustment(self, difference: float, points: int) -> float:
-        """From the load less the baseline, summed over the points of a window that have both."""
+        """Return the adjustment in kW, from load less baseline summed over a window's points that have both."""
         if self._direction == "none" or not points:
             return 0.0
         mean = float(rounded(np.asarray(difference / points)))

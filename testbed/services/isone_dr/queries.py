@@ -9,16 +9,6 @@ import numpy as np
 
 from testbed.scenario.dr import Asset
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.book import (
-    ABSENT,
-    BAD,
-    CORRECTED,
-    LOAD_QUALITY,
-    STEP,
-    Floats,
-    Sheet,
-    TelemetryBook,
-)
 from testbed.services.isone_dr.codes import DrRefusal, Rule, day_text
 from testbed.services.isone_dr.offers import Offers
 from testbed.services.isone_dr.operations import DrOperation
@@ -33,6 +23,16 @@ from testbed.services.isone_dr.responses import (
     sheet_columns,
     stamps,
     tagged,
+)
+from testbed.services.isone_dr.store import (
+    ABSENT,
+    BAD,
+    CORRECTED,
+    LOAD_QUALITY,
+    STEP,
+    Floats,
+    Sheet,
+    TelemetryStore,
 )
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, HOUR, Calendar, stamp
@@ -73,16 +73,18 @@ def _figure_columns(figures: Iterable[Floats]) -> dict[str, Column]:
 
 
 class Queries:
+    """The DR MUI's query operations."""
+
     def __init__(
         self,
         assets: Sequence[Asset],
-        book: TelemetryBook,
+        store: TelemetryStore,
         offers: Offers,
         performance: Performance,
         days: Calendar,
     ) -> None:
         self._assets = {asset.id: asset for asset in assets}
-        self._book = book
+        self._store = store
         self._offers = offers
         self._performance = performance
         self._calendar = days
@@ -101,7 +103,7 @@ class Queries:
     def answer(
         self, request: DrRequest, operation: DrOperation, owned: Sequence[int], now: int
     ) -> Iterator[str]:
-        """`owned` are the caller's assets or resources. Raises DrRefusal."""
+        """Return a query's answer as pieces of XML, or raise DrRefusal. `owned` are the caller's ids."""
         today = calendar.day_of(now)
         usual = today + DAY if operation is operations.EVENING_FORECAST else today
         day = usual if request.day is None else calendar.day_of(request.day)
@@ -141,7 +143,7 @@ class Queries:
         return _each("ResourceDemandReduction", "resourceId", found, write, year=year), {}
 
     def _forecast(self, asked: _Asked) -> Content:
-        """A resource's availability, up to its monthly maximum. A day has one from 22:00 on its eve."""
+        """Forecast each resource's availability, up to its monthly maximum. A day has one from 22:00 on its eve."""
         day, offers = asked.day, self._offers
         hours = (
             calendar.instants(day, HOUR).tolist() if asked.now >= calendar.at(day - DAY, APPROVED_AT) else []
@@ -180,7 +182,7 @@ class Queries:
 
         day, times = asked.day, calendar.instants(asked.day, STEP)
         found = {
-            id_: (self._book.read(id_, day), self._performance.baseline(id_, day, asked.now))
+            id_: (self._store.read(id_, day), self._performance.baseline(id_, day, asked.now))
             for id_ in asked.ids
         }
         return _each("AssetTelemetry", "assetId", found, write), {"day": day}
@@ -191,7 +193,7 @@ class Queries:
             return rows("TelemetryCorrection", sheet_columns(times[shown], sheet[shown]))
 
         times = calendar.instants(asked.day, STEP)
-        found = {id_: self._book.layer(id_, asked.day, CORRECTED) for id_ in asked.ids}
+        found = {id_: self._store.layer(id_, asked.day, CORRECTED) for id_ in asked.ids}
         return _each("AssetTelemetryCorrection", "assetId", found, write), {"day": asked.day}
 
     def _typed_day(self, day: date) -> dict[str, Any]:

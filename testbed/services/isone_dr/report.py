@@ -8,8 +8,8 @@ from testbed.reports.formatting import WallClock, number, percent
 from testbed.reports.headlines import Tile
 from testbed.reports.page import ReportSection, render_section
 from testbed.scenario.loader import Plan
-from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.credit import Credit, Credits
+from testbed.services.isone_dr.store import STEP
 
 _MOST_CHARTS = 4
 _MARGIN_SECONDS = 3 * 3600

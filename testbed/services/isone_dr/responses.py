@@ -6,7 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from testbed.services.isone_dr.book import (
+from testbed.services.isone_dr.codes import Error
+from testbed.services.isone_dr.operations import CONFIRMATION, NAMESPACE
+from testbed.services.isone_dr.store import (
     ABSENT,
     GEN,
     GEN_QUALITY,
@@ -16,18 +18,18 @@ from testbed.services.isone_dr.book import (
     Floats,
     Sheet,
 )
-from testbed.services.isone_dr.codes import Error
-from testbed.services.isone_dr.operations import CONFIRMATION, NAMESPACE
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.soap import envelope, wrapping
 from testbed.soap.writing import Markup, escape
 
 Column = Sequence[str | None]
-"""An attribute of many elements, already escaped. None leaves it out."""
+"""The values of one attribute in many elements, already escaped. None leaves the attribute out."""
 
 
 class DrAnswer(NamedTuple):
+    """The DR MUI's answer to one request."""
+
     status: str
     """ACK or fault."""
     transaction: str | None
@@ -36,7 +38,7 @@ class DrAnswer(NamedTuple):
     parts: Iterable[str]
     """The Body's content. It draws only on copies of the service's state, so any thread may write it out."""
     errors: Sequence[Error] = ()
-    """Of a fault; or the warnings of a confirmation."""
+    """The errors of a fault, or the warnings of a confirmation."""
 
     def body(self) -> bytes:
         return wrapping.wrap(self.version, "".join(self.parts))
@@ -81,7 +83,7 @@ def stamps(times: Ints) -> Column:
 
 
 def rows(tag: str, columns: Mapping[str, Column]) -> Iterator[str]:
-    """An empty element for each row, a line each."""
+    """Yield an empty element for each row, each on its own line."""
     cells = [
         ["" if text is None else f' {name}="{text}"' for text in column] for name, column in columns.items()
     ]

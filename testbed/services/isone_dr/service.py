@@ -4,14 +4,12 @@ from uuid import uuid4
 
 import numpy as np
 
-from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.context import ServiceContext
 from testbed.errors import listing
 from testbed.scenario.dr import DR_ROLES
 from testbed.scenario.markets import Feed
 from testbed.services.isone_dr import corrections, operations, responses
 from testbed.services.isone_dr.baselines import Baselines
-from testbed.services.isone_dr.book import CORRECTED, METERED, TelemetryBook
 from testbed.services.isone_dr.codes import DrRefusal, Error, Rule
 from testbed.services.isone_dr.dispatches import AssetDispatches
 from testbed.services.isone_dr.offers import Offers
@@ -20,6 +18,7 @@ from testbed.services.isone_dr.parse import DrRequest
 from testbed.services.isone_dr.performance import Performance
 from testbed.services.isone_dr.queries import Queries
 from testbed.services.isone_dr.responses import DrAnswer
+from testbed.services.isone_dr.store import CORRECTED, METERED, TelemetryStore
 from testbed.services.isone_dr.telemetry import Readings, TelemetrySource, points_of
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Calendar, Ints
@@ -38,35 +37,26 @@ class DemandResources(MeteredMarket[Readings]):
         days = Calendar(settings.holidays, settings.observed)
         self.settings = settings
         self.source = TelemetrySource(plan, settings, context.telemetry_gaps)
-        self.book = TelemetryBook(context.archive)
+        self.store = TelemetryStore(context.archive)
         self.offers = Offers(settings)
         self.dispatches = AssetDispatches(plan, settings, context.dispatches)
-        self.baselines = Baselines(settings.baseline, self.book, days)
+        self.baselines = Baselines(settings.baseline, self.store, days)
         self.performance = Performance(settings, self.baselines, self.dispatches)
-        self._queries = Queries(settings.assets, self.book, self.offers, self.performance, days)
-
-    def snapshot(self, into: Snapshot) -> None:
-        super().snapshot(into)
-        for part in (self.source, self.book, self.offers):
-            part.snapshot(into)
-
-    def restore(self, stored: StoredState) -> None:
-        super().restore(stored)
-        for part in (self.source, self.book, self.offers):
-            part.restore(stored)
+        self._queries = Queries(settings.assets, self.store, self.offers, self.performance, days)
+        self._stateful += [self.source, self.store, self.offers]
 
     def evict(self) -> None:
-        self.book.evict()
+        self.store.evict()
         if self.context.dispatches.is_full:
             self.dispatches.settle()
 
     def read_meters(self, times: Ints, sums: Sums, now: int) -> Readings:
-        """Gives what has arrived, less the history's."""
+        """Store the readings that have arrived, and return those that are not from before the run."""
         arrived = self.source.read(times, sums, now)
         for layer, revision in ((METERED, 0), (CORRECTED, 1)):
             own = arrived[arrived["revision"] == revision]
             # What a client has corrected in the meantime stands.
-            self.book.write(layer, own["asset"], own["time"], points_of(own), replace=False)
+            self.store.write(layer, own["asset"], own["time"], points_of(own), replace=False)
         return arrived[arrived["time"] >= self.context.plan.start]
 
     def batches(self, arrived: Readings, feed: Feed) -> list[FeedBatch]:
@@ -79,7 +69,7 @@ class DemandResources(MeteredMarket[Readings]):
         return MuiClient(feed, self.context.plan.path)
 
     def submit(self, request: DrRequest, user: str, received: int) -> DrAnswer:
-        """`user` is a known one. Windows are judged by when the request was `received` (section 4.1.3.1)."""
+        """Answer a known user's request. Windows are judged by when it was `received` (section 4.1.3.1)."""
         if request.error:
             return responses.fault([request.error], request.version)
         operation = request.operation
@@ -89,7 +79,7 @@ class DemandResources(MeteredMarket[Readings]):
             owned = self.owned(user, request.party, operation, errors)
             if operation.submits:
                 # A caller without the role owns nothing, so whatever it names is refused in the guide's words too.
-                warnings = self._store(request, operation, set(owned), received)
+                warnings = self._apply(request, operation, set(owned), received)
                 if not errors:
                     return responses.confirmation(request.version, str(uuid4()), warnings)
             elif not errors:
@@ -100,9 +90,9 @@ class DemandResources(MeteredMarket[Readings]):
         return responses.fault(errors, request.version)
 
     def owned(self, user: str, party: str | None, operation: DrOperation, errors: list[Error]) -> list[int]:
-        """The assets or resources that the user's roles with the party reach (section 2).
+        """Return the assets or resources that the user's roles with the party reach (section 2).
 
-        Adds to `errors` if no role allows the operation. Raises DrRefusal if a party is needed.
+        Add to `errors` if no role allows the operation. Raise DrRefusal if a party is needed.
         """
         held = self.users.roles(user, DR_ROLES)
         if party is None and len(held) > 1:
@@ -122,7 +112,7 @@ class DemandResources(MeteredMarket[Readings]):
         ids = {asset.id if operation.about == "asset" else asset.resource for asset in assets}
         return sorted(id_ for id_ in ids if id_ is not None)
 
-    def _store(self, request: DrRequest, operation: DrOperation, owned: set[int], now: int) -> list[Error]:
+    def _apply(self, request: DrRequest, operation: DrOperation, owned: set[int], now: int) -> list[Error]:
         if operation is operations.SUBMIT_AVAILABILITY:
             self.offers.submit_availability(request.hours, owned, now)
         elif operation is operations.SUBMIT_MAXIMUM:
@@ -131,6 +121,6 @@ class DemandResources(MeteredMarket[Readings]):
             assert request.corrections is not None
             assert request.day is not None
             return corrections.submit(
-                self.book, request.corrections, calendar.day_of(request.day), owned, now
+                self.store, request.corrections, calendar.day_of(request.day), owned, now
             )
         return []

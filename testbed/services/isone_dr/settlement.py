@@ -10,9 +10,9 @@ from testbed.errors import counted, listing
 from testbed.reports.page import ReportSection
 from testbed.scenario.loader import Plan
 from testbed.services.isone_dr import files, report
-from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.credit import AssetCredit, Credits
 from testbed.services.isone_dr.service import DemandResources
+from testbed.services.isone_dr.store import STEP
 from testbed.services.isone_dr.telemetry import READING, Readings, in_order_of_arrival
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Ints
@@ -23,37 +23,32 @@ from testbed.world.interval_sums import NET, NO_EVENT_NET, Sums
 
 
 class DrSettlement(MarketSettlement):
-    """Writes a run's telemetry and credits its dispatches."""
+    """The DR MUI's settlement of a run: its telemetry files, and the credit for each dispatch."""
 
     @staticmethod
     def possible_files(plan: Plan) -> list[str]:
         return files.possible(calendar.days_between(plan.start, plan.end))
 
     def __init__(self, service: DemandResources, output: MarketFiles) -> None:
-        self._files = [output.write(files.TABLE, [READINGS_HEADER])]
+        self.files = [output.write(files.TABLE, [READINGS_HEADER])]
         self._plan = plan = service.context.plan
         self._service = service
         self._output = output
         self._assets = [AssetCredit(asset, service, plan) for asset in service.settings.metered]
         self._curves = Spool(output.temporary(), plan.start, STEP, np.float32, (3, len(self._assets)))
-        self._untold: Readings = np.empty(0, READING)
+        self._unwritten: Readings = np.empty(0, READING)
         """Corrections that arrive after the last day that was closed. The table is in order of arrival."""
 
-    @property
-    def files(self) -> list[str]:
-        return self._files
-
     def close_day(self, day: date, times: Ints, sums: Sums) -> Readings:
-        """Gives the day's readings, with all the corrections that arrive before the run ends."""
         readings = self._service.read_meters(times, sums, self._plan.end)
         if len(readings):
-            self._files.append(self._output.write(files.day_name(day), files.day_file(day, readings)))
-        untold = np.concatenate([self._untold, readings])
-        due = untold["available_at"] <= calendar.at(day + DAY)
-        self._output.write(files.TABLE, files.table_rows(in_order_of_arrival(untold[due])))
-        self._untold = untold[~due]
+            self.files.append(self._output.write(files.day_name(day), files.day_file(day, readings)))
+        unwritten = np.concatenate([self._unwritten, readings])
+        due = unwritten["available_at"] <= calendar.at(day + DAY)
+        self._output.write(files.TABLE, files.table_rows(in_order_of_arrival(unwritten[due])))
+        self._unwritten = unwritten[~due]
         self._credit(day, times, sums)
-        self._service.book.clear()
+        self._service.store.clear()
         return readings
 
     def _credit(self, day: date, times: Ints, sums: Sums) -> None:

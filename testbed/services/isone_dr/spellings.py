@@ -17,7 +17,7 @@ _DATED = re.compile(r"(\d{4})-(\d\d)-\d\d.*", re.ASCII)
 
 
 def instant(text: str) -> float:
-    """Unix seconds, of a time that is Eastern unless it has an offset. Raises ValueError.
+    """Parse a time, Eastern unless it has an offset, into Unix seconds. Raise ValueError if it is not one.
 
     A repeated hour is the first, and a skipped one moves forward.
     """
@@ -32,7 +32,7 @@ def instant(text: str) -> float:
 
 
 def month_start(text: str, year: int) -> tuple[int, int, float]:
-    """The year and month that a `month` names, and the instant that it stands for. Raises ValueError."""
+    """Return the year, the month and the instant that a `month` attribute names, or raise ValueError."""
     if dated := _DATED.fullmatch(text):
         return int(dated[1]), int(dated[2]), instant(text)
     if match := _MONTH.fullmatch(text):
@@ -44,7 +44,7 @@ def month_start(text: str, year: int) -> tuple[int, int, float]:
 
 @burst_cache(2048)
 def _respelt(name: str, text: str) -> tuple[str, str | None]:
-    """The value as the schema has it, and a note if that is not how it came."""
+    """Return a value in the schema's form, and a note if that is not how it came."""
     if name == "day" and (match := _DATE.fullmatch(text)):
         return f"{match[1]}T00:00:00", "a date was taken as the start of that market day"
     if name != "month" and (match := _NO_SECONDS.fullmatch(text)):
@@ -56,7 +56,7 @@ def _respelt(name: str, text: str) -> tuple[str, str | None]:
 
 
 def tidy(node: Element, notes: set[str]) -> bool:
-    """Respells the element's attributes, and notes each leniency. Gives whether there was any."""
+    """Respell the element's attributes, note each leniency, and return whether there was any."""
     changed = False
     for name, typed in node.items():
         text, note = typed.strip(), None

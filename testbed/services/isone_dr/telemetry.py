@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from testbed.ami.retention import Snapshot, StoredState
 from testbed.scenario.dr import Dr
 from testbed.scenario.loader import Plan
-from testbed.services.isone_dr.book import BAD, GOOD, STEP, Sheet, rounded
+from testbed.services.isone_dr.store import BAD, GOOD, STEP, Sheet, rounded
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.data_quality import DataQuality, Mask
 from testbed.world.fleet import Outage
@@ -20,7 +20,7 @@ READING = np.dtype(
     + [(name, "<i4") for name in ("load", "gen", "true_load", "true_gen")]
     + [("quality", "i1"), ("revision", "i1")]
 )
-"""Power is in kW, with the market's signs. It is part of the stored format."""
+"""One telemetry reading, with power in kW and the market's signs. It is part of the stored format."""
 
 Readings = NDArray[np.void]
 
@@ -28,7 +28,7 @@ _WATT_MINUTES_PER_KW = 1000 * STEP // 60
 
 
 def points_of(readings: Readings) -> Sheet:
-    """As a sheet's columns have them."""
+    """Arrange readings in the columns of a sheet."""
     values = structured_to_unstructured(readings[["load", "gen"]])
     return np.column_stack([values, readings["quality"], readings["quality"]]).astype(np.int32)
 
@@ -38,13 +38,13 @@ def in_order_of_arrival(readings: Readings) -> Readings:
 
 
 class TelemetrySource:
-    """Turns the assets' meter sums into telemetry, with its gaps, bad points and late corrections."""
+    """The assets' telemetry as made from their meter sums, with gaps, bad points and late corrections."""
 
     def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
-        """`gaps` are the `telemetry_gap` faults, and it goes on growing."""
+        """Keep `gaps`, the `telemetry_gap` faults, by reference: the caller goes on adding to it."""
         self.ids = [asset.id for asset in settings.metered]
         self.late: Readings = np.empty(0, READING)
-        """The corrections that are still to come. It is replaced, never changed."""
+        """The corrections that are still to come. The array is replaced, never changed."""
         self._homes = [plan.population.members(asset.homes) for asset in settings.metered]
         self._gross = settings.load == "gross"
         self._data_quality = DataQuality(settings, plan.scenario.seed, "dr", self.ids, STEP)
@@ -61,13 +61,13 @@ class TelemetrySource:
         self.late = np.frombuffer(stored.values["dr late"], READING)
 
     def kilowatts(self, sums: Sums) -> Sums:
-        """By [interval, kind, asset], with the market's signs."""
+        """Convert meter sums to kW by [interval, kind, asset], with the market's signs."""
         kw = sums.copy()
         kw[:, :SOLAR] = -sums[:, :SOLAR] - (sums[:, SOLAR:] if self._gross else 0)
         return rounded(kw / _WATT_MINUTES_PER_KW).astype(np.int64)
 
     def read(self, times: Ints, sums: Sums, now: int) -> Readings:
-        """Takes intervals that have ended. Gives the readings that have arrived since the last call, in order."""
+        """Take intervals that have ended, and return the readings that have arrived since the last call, in order."""
         kw = self.kilowatts(sums)
         true = np.zeros((len(times), len(self.ids)), READING)
         true["asset"], true["time"], true["quality"] = self.ids, times[:, None], GOOD
@@ -91,7 +91,7 @@ class TelemetrySource:
         return in_order_of_arrival(np.concatenate([true[~missing], late[due]]))
 
     def _in_faults(self, times: Ints) -> Mask:
-        """A fault takes every interval that it touches, from each asset that has any of its homes."""
+        """Mark every interval that a fault touches, at each asset that has any of the fault's homes."""
         for gap in self._gaps[len(self._struck) :]:
             self._struck.append(
                 np.array([np.isin(homes, gap.homes).any() for homes in self._homes], np.bool_)

@@ -37,11 +37,11 @@ _END_USES = {
         "RES_CUSTOM": _CUSTOM,
     },
 }
-"""The specification shows COMPRESSED_AIR, LOW_CUSTOM and RES_BEHAVIOR. The others are the testbed's own."""
+"""End uses by sector. Only COMPRESSED_AIR, LOW_CUSTOM and RES_BEHAVIOR are the specification's; the rest are ours."""
 
 
 class Catalog:
-    """What it tells of a thing is keyed by the names of the XML's elements, in their order."""
+    """The participants, measures and end uses. Each is described by the names of its XML elements, in order."""
 
     def __init__(self, settings: Eem, start: int) -> None:
         built_in = [

@@ -19,7 +19,7 @@ WADL = "http://wadl.dev.java.net/2009/02"
 
 _xs = ElementMaker(namespace=XS, nsmap={"xs": XS})
 _wadl = ElementMaker(namespace=WADL, nsmap={"wadl": WADL, "xs": XS})
-"""With a prefix, so that a name without one, as in element="Measures", is in no namespace."""
+"""The maker of WADL elements. It has a prefix, so that a bare name, as in element="Measures", is in no namespace."""
 
 
 def _written(root: Element) -> bytes:
@@ -39,7 +39,7 @@ def _declaration(field: Field) -> Element:
 
 
 def schema(fields: Mapping[str, Field]) -> bytes:
-    """The file has all but MeasureDetailType."""
+    """Return eem.xsd: `messages.xsd`, with MeasureDetailType added from the fields."""
     root = etree.fromstring(Path(__file__).with_name("messages.xsd").read_bytes())
     root.append(_xs.complexType(_xs.sequence(*map(_declaration, fields.values())), name="MeasureDetailType"))
     return _written(root)

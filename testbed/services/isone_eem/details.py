@@ -6,8 +6,10 @@ from testbed.services.isone_eem.fields import ENTERED, FIELDS, OPEN, Version
 
 
 class Detail(NamedTuple):
+    """A measure detail, as the list of its versions."""
+
     versions: list[Version]
-    """The newest first, proposals included. Empty if there is no such detail."""
+    """The versions, newest first and proposals included. Empty if there is no such detail."""
 
     def _open(self, *, proposal: bool) -> Version | None:
         return next(
@@ -24,7 +26,7 @@ class Detail(NamedTuple):
 
     @property
     def latest(self) -> Version:
-        """One that was never approved has only its proposal to show."""
+        """Return the current version, or the last proposal of a detail that was never approved."""
         return self.current or self.versions[0]
 
     @property
@@ -39,11 +41,11 @@ class Change(NamedTuple):
     status: str
     proposed: dict[str, str]
     current: dict[str, str] | None
-    """What it would replace, or did. None for a new detail."""
+    """The version that the proposal would replace, or did. None for a new detail."""
     reasons: list[str]
 
     @property
     def differences(self) -> list[tuple[str, str, str]]:
-        """The title of each entered field that differs, with its text before and after."""
+        """List the title of each entered field that differs, with its text before and after."""
         pairs = [(name, (self.current or {}).get(name, ""), self.proposed.get(name, "")) for name in ENTERED]
         return [(FIELDS[name].title, before, after) for name, before, after in pairs if before != after]

@@ -21,15 +21,15 @@ OPEN = 2**62
 
 class Source(Enum):
     SYSTEM = auto()
-    """The ISO sets it, and what a request says of it is ignored."""
+    """The ISO sets the field, and what a request says of it is ignored."""
     REQUIRED = auto()
     OPTIONAL = auto()
-    """Unless a rule asks for it."""
+    """The field may be left out, unless a rule asks for it."""
 
 
 class DetailStatus(StrEnum):
     CURRENT = "CURRENT"
-    """Also of a version that has since been replaced, as in the sample of section 3.6.6."""
+    """The status also of a version that has since been replaced, as in the sample of section 3.6.6."""
     PENDING = "PENDING"
     APPROVED = "APPROVED"
     REJECTED = "REJECTED"
@@ -39,7 +39,7 @@ class DetailStatus(StrEnum):
 class Field(NamedTuple):
     element: str
     title: str
-    """In the CSV, for those that it has."""
+    """The field's heading in the CSV, if the CSV has it."""
     kind: Kind
     source: Source = Source.SYSTEM
 
@@ -97,20 +97,20 @@ FIELDS = {
         Field("ProcessedByName", "Processed By", Text()),
     )
 }
-"""In the order of the XML."""
+"""The fields by element, in the order of the XML."""
 
 ENTERED = [field.element for field in FIELDS.values() if field.source is not Source.SYSTEM]
 
 
 def with_max_life(years: int) -> dict[str, Field]:
-    """The one limit that the specification leaves to the ISO."""
+    """Return the fields with the longest measure life set: the one limit that the specification leaves to the ISO."""
     life = FIELDS["Lifespan"]
     assert isinstance(life.kind, Number)
     return FIELDS | {life.element: life._replace(kind=replace(life.kind, most=years))}
 
 
 def texts(values: Version) -> dict[str, str]:
-    """As the XML has them. What is not an element, or has no value, is left out."""
+    """Format values as the XML has them, leaving out what is not an element or has no value."""
     return {
         element: FIELDS[element].kind.write(value)
         for element, value in values.items()

@@ -28,6 +28,8 @@ _US_DATE = re.compile(r"(\d\d?)/(\d\d?)/(\d{4})", re.ASCII)
 
 
 class Kind(ABC):
+    """The data type of a field or a search parameter."""
+
     xsd: ClassVar[str] = "string"
 
     @abstractmethod
@@ -37,19 +39,21 @@ class Kind(ABC):
         return str(value)
 
     def cell(self, value: Any) -> str | int | Decimal:
-        """For the CSV, in which only text is quoted."""
+        """Format a value for the CSV, in which only text is quoted."""
         return self.write(value)
 
     def facets(self) -> list[tuple[str, object]]:
-        """Its limits, as XML Schema says them."""
+        """Return the type's limits as XML Schema facets."""
         return []
 
 
 @dataclass(frozen=True)
 class Text(Kind):
+    """Free text, of at most `most` characters."""
+
     most: int | None = None
     padded: bool = False
-    """Whether white space at its ends is part of it."""
+    """Whether white space at the ends of the text is part of it."""
 
     def read(self, text: str, notes: Notes) -> str:
         if self.most and len(text) > self.most:
@@ -62,7 +66,7 @@ class Text(Kind):
 
 @dataclass(frozen=True)
 class Digits(Kind):
-    """Text, so that it keeps its leading zeros."""
+    """A fixed number of digits, held as text so that leading zeros are kept."""
 
     count: int
 
@@ -81,6 +85,8 @@ class Digits(Kind):
 
 @dataclass(frozen=True)
 class OneOf(Kind):
+    """A word from a fixed list."""
+
     words: tuple[str, ...]
 
     def read(self, text: str, notes: Notes) -> str:
@@ -93,6 +99,8 @@ class OneOf(Kind):
 
 
 class Flag(Kind):
+    """A boolean, which may also be sent as Y or N."""
+
     xsd = "boolean"
 
     def read(self, text: str, notes: Notes) -> bool:
@@ -108,6 +116,8 @@ class Flag(Kind):
 
 @dataclass(frozen=True)
 class Number(Kind):
+    """A decimal number within limits."""
+
     xsd = "decimal"
 
     places: int
@@ -143,6 +153,8 @@ class Number(Kind):
 
 @dataclass(frozen=True)
 class Whole(Number):
+    """A whole number within limits."""
+
     xsd = "long"
 
     places: int = 0
@@ -154,6 +166,8 @@ class Whole(Number):
 
 
 class DateTime(Kind):
+    """An instant, held as Unix seconds. It is Eastern unless it has an offset."""
+
     xsd = "dateTime"
 
     def read(self, text: str, notes: Notes) -> int:
@@ -183,8 +197,10 @@ class DateTime(Kind):
 
 
 class Day(DateTime):
+    """A date, held as its Eastern midnight."""
+
     def read(self, text: str, notes: Notes) -> int:
-        """Midnight means the date as it is written, since the specification's format has -04:00 all year."""
+        """Read a date. Any midnight means the date as written, since the specification has -04:00 all year."""
         written = self._written(text, notes)
         if written.tzinfo and written.time() != time():
             written = written.astimezone(calendar.EASTERN)

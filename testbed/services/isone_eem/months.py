@@ -26,13 +26,13 @@ def first_in_market(installed: date, today: date, open_months: int) -> date:
 
 
 def expiration(installed: date, life: float) -> date:
-    """A tenth of a year is 1.2 months."""
+    """Return the first day of the month in which a measure's life ends. A tenth of a year is 1.2 months."""
     into_month = Fraction(installed.day - 1, monthrange(installed.year, installed.month)[1])
     return _first_day(_number(installed) + floor(into_month + Fraction(str(life)) * 12))
 
 
 def closure(first: date, expires: date, today: date, open_months: int) -> str | None:
-    """A season is closed once one of its peak months, with the detail in the market, is past resettlement."""
+    """Name a detail's closed seasons: those with a peak month, spent in the market, that is past resettlement."""
     settled = range(_number(first), min(_number(expires), _number(today) - open_months))[:12]
     seasons = [name for name, months in PEAK_MONTHS.items() if any(n % 12 + 1 in months for n in settled)]
     return f"Closed {'Final' if len(seasons) > 1 else seasons[0]}" if seasons else None

@@ -26,7 +26,7 @@ class EemRequest:
     caller: Caller
     now: int
     id: int | None = None
-    """From the path."""
+    """The id in the request's path."""
     query: Sequence[tuple[str, str]] = ()
     body: bytes = b""
     charset: str | None = None
@@ -35,19 +35,21 @@ class EemRequest:
 
 class EemAnswer(NamedTuple):
     pieces: Iterable[bytes]
-    """Of its body. Those of a list are made as they are taken, and other requests may be served in between."""
+    """The pieces of the body. A list's are made on demand, and other requests may be served in between."""
     reason: str = "Answered"
     receipt: Receipt | None = None
     step: dict[str, Any] | None = None
-    """One that does the same, for the recording."""
+    """A step that does the same as the request, for the recording."""
 
 
 class EemOperation(NamedTuple):
+    """An endpoint of EEM, with the function that serves it."""
+
     name: str
     method: str
     path: str
     gives: str | None
-    """The root element of its answer. None for CSV."""
+    """The root element of the answer. None for CSV."""
     perform: Callable[[EfficiencyMeasures, EemRequest], EemAnswer]
     takes_detail: bool = False
 
@@ -164,14 +166,14 @@ _PATTERNS = [(re.compile(re.sub(r"\{\w+\}", "([0-9]{1,19})", one.path) + "/?"), 
 
 
 def at(path: str) -> tuple[dict[str, EemOperation], int | None]:
-    """The operations at a path below `PATH`, by method, and the id that the path holds."""
+    """Return the operations at a path below `PATH`, by method, and the id that the path holds."""
     matches = [(match, one) for pattern, one in _PATTERNS if (match := pattern.fullmatch(path))]
     id_ = int(matches[0][0][1]) if matches and matches[0][0].groups() else None
     return ({one.method: one for _, one in matches}, id_) if (id_ or 0) <= LONGEST else ({}, None)
 
 
 def perform(operation: EemOperation, service: EfficiencyMeasures, request: EemRequest) -> EemAnswer:
-    """Raises EemRefusal."""
+    """Serve a request, or raise EemRefusal."""
     if request.query and not operation.searches:
         names = ", ".join(f"'{name[:60]}'" for name, _ in request.query[:20])
         raise EemRefusal(

@@ -34,7 +34,7 @@ def _fingerprint(proposed: Mapping[str, str]) -> str:
 
 
 def _plain(text: str) -> str:
-    """The XML has a date as its first instant."""
+    """Shorten an Eastern midnight, which is how the XML has a date, to that date."""
     return text[:10] if re.fullmatch(r"\d{4}-\d\d-\d\dT00:00:00-0[45]:00", text) else text
 
 
@@ -57,7 +57,7 @@ async def _pending(request: Request) -> Response:
 
 
 async def _review(request: Request) -> Response:
-    """By the step `review_measure`, so that it is stored and recorded."""
+    """Approve or reject a change through the step `review_measure`, so that it is stored and recorded."""
     form, testbed = await read_form(request), testbed_of(request)
     if (decision := form.text("decision")) not in _DECISIONS:
         raise PageError(400, "The decision must be approve or reject")

@@ -22,7 +22,7 @@ from testbed.services.isone_eem.table import versions
 
 FEW = 500
 MOST_PASSED_OVER = 50
-"""For each version that a walk must find."""
+"""The most versions that a walk may read for each one that it must find."""
 MOST_WALKED = 20_000
 MOST_MADE_TO_ORDER = 16
 
@@ -33,7 +33,7 @@ _OWNER = ("Proposal", "LeadParticipantId")
 _TIE = "MeasureDetailId"
 _PERIOD = ("DateEffective", "DateExpires")
 _OFTEN_SORTED = ("SummerKw", "WinterKw", "Lifespan", "MeasureId", "MeasureDetailName", "DateUpdated")
-"""Besides the columns that a search can test."""
+"""The columns that always have an index, besides those that a search can test."""
 
 
 def _key(*columns: str) -> Key:
@@ -49,16 +49,18 @@ def _tested(search: Search) -> list[str]:
 
 
 class Pager:
+    """The query planner for searches, and the indexes that it keeps."""
+
     def __init__(self, connection: Connection) -> None:
         self._connection = connection
         self._names = (f"search_{number}" for number in count())
         filters = dict.fromkeys(element for one in PARAMETERS.values() for element, _ in one.tests)
         self._standing = {key: self._build(key) for key in map(_standing, (*filters, *_OFTEN_SORTED))}
         self._made: dict[Key, str] = {}
-        """The one that was used last is at the end."""
+        """The names of the indexes built on demand, the most recently used last."""
 
     def page(self, search: Search, *, proposals: bool) -> Select[Any]:
-        """A query for the `Number` of each version on the page."""
+        """Return a query for the `Number` of each version on the page."""
         owned = [versions.c.Proposal == proposals, versions.c.LeadParticipantId.in_(search.participants)]
         index = self._narrow(search, owned) or self._in_order(search, owned)
         return (
@@ -72,7 +74,7 @@ class Pager:
         return select(versions.c.Number).with_hint(versions, f"INDEXED BY {index}").where(*clauses)
 
     def _narrow(self, search: Search, owned: list[ColumnElement[bool]]) -> str | None:
-        """The index of a column whose conditions few versions meet, if there is one."""
+        """Return the index of a column whose conditions few versions meet, if there is one."""
         for element in _tested(search):
             index = self._standing[_standing(element)]
             own = _clauses([condition for condition in search.conditions if condition.element == element])
@@ -93,7 +95,7 @@ class Pager:
         return self._connection.execute(counting).scalar_one()
 
     def _in_order(self, search: Search, owned: list[ColumnElement[bool]]) -> str:
-        """One that is built holds every column that is tested, so a version is passed over without being read."""
+        """Return an index in the search's order. A new one holds every tested column, so skipping reads no row."""
         fixed = sorted({one.element for one in search.conditions if one.compare is operator.eq})
         single = len(search.participants) == 1
         owner = _OWNER if single else _OWNER[:1]
@@ -113,7 +115,7 @@ class Pager:
         return self._made[key]
 
     def _build(self, key: Key) -> str:
-        """An `Index` would join the table's declaration, which all testbeds in a process share."""
+        """Create an index in SQL. An `Index` would join the table's declaration, which all testbeds share."""
         name, quote = next(self._names), self._connection.dialect.identifier_preparer.quote
         columns = ", ".join(quote(versions.c[column].name) for column in key)
         self._connection.exec_driver_sql(f"CREATE INDEX {name} ON {versions.name} ({columns})")
@@ -126,6 +128,6 @@ def _clauses(conditions: Sequence[Condition]) -> list[ColumnElement[bool]]:
 
 
 def _order(search: Search) -> list[ColumnElement[Any]]:
-    """Ties go by the detail's id, so that pages neither overlap nor skip."""
+    """Return the sort order. Ties go by the detail's id, so that pages neither overlap nor skip."""
     columns = [versions.c[element] for element in _key(search.sort_by, _TIE)]
     return [column.desc() if search.descending else column.asc() for column in columns]

@@ -24,7 +24,7 @@ Elements = Sequence[tuple[str, str | None]]
 @dataclass
 class Submission:
     values: dict[str, Any] = field(default_factory=dict)
-    """Of each entered field that has no problem. One that was left out is None."""
+    """The value of each entered field that has no problem. One that was left out is None."""
     problems: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

@@ -41,7 +41,7 @@ class Found(NamedTuple):
 
 
 def _seen() -> Select[Any]:
-    """Versions in the order of the XML, with what depends on the moment at which they are looked at."""
+    """Select versions in the order of the XML, with the columns that depend on the moment of looking."""
     as_of: ColumnElement[int] = bindparam("as_of", OPEN - 1)
     in_force, proposed = _c.DateExpires > as_of, _c.Proposal == true()
     waiting = exists().where(
@@ -60,22 +60,24 @@ def _seen() -> Select[Any]:
 
 
 _AS_THEY_ARE = _seen()
-"""Or as they were, given the parameter `as_of`."""
+"""A query for versions as they are now, or as they were at the parameter `as_of`."""
 _LISTED = func.json_each(bindparam("numbers")).table_valued("value")
-"""As one parameter, since a list of them would leave a prepared statement behind for each length."""
+"""Version numbers as one JSON parameter. A list would leave a prepared statement behind for each length."""
 _NUMBERED = _AS_THEY_ARE.where(_c.Number.in_(select(_LISTED.c.value)))
 
 
-class _Reading:
-    """The answer to a search, which is fetched as it is sent."""
+class _OpenSearch:
+    """A search whose answer is still being fetched and sent."""
 
     def __init__(self, as_of: int) -> None:
         self.as_of = as_of
         self.overtaken: dict[int, Version] = {}
-        """By `Number`: the versions of details that have been written since the search, as it would have seen them."""
+        """The versions of details written since the search, as it would have seen them, by `Number`."""
 
 
 class Register:
+    """The store of every version of every measure detail."""
+
     def __init__(self) -> None:
         self._connection = connect()
         weakref.finalize(self, self._connection.engine.dispose)
@@ -83,7 +85,7 @@ class Register:
         self.last_id = 0
         self._last_number = 0
         self._changed: set[int] = set()
-        self._readings: weakref.WeakSet[_Reading] = weakref.WeakSet()
+        self._open_searches: weakref.WeakSet[_OpenSearch] = weakref.WeakSet()
 
     def _all(self, query: Select[Any], **parameters: Any) -> list[Version]:
         result = self._connection.execute(query, parameters)
@@ -91,9 +93,9 @@ class Register:
         return [dict(zip(names, row, strict=True)) for row in result]
 
     def write(self, rows: Sequence[Version], *, stored: bool = False) -> None:
-        """All or none. A row with a `Number` replaces that one, and one without is new.
+        """Write all the rows or none. A row with a `Number` replaces that one, and one without is new.
 
-        Those that are `stored` already do not count as changed.
+        Rows that are `stored` already do not count as changed.
         """
         numbered: list[dict[str, Any]] = []
         last = self._last_number
@@ -101,7 +103,7 @@ class Register:
             numbered.append({name: row.get(name) for name in _c.keys()})  # noqa: SIM118 (not a dict)
             numbered[-1]["Number"] = number = row.get("Number") or last + 1
             last = max(last, number)
-        self._spare_readings({row["MeasureDetailId"] for row in rows})
+        self._save_for_open_searches({row["MeasureDetailId"] for row in rows})
         try:
             self._connection.execute(_WRITE, numbered)
             self._connection.commit()
@@ -112,40 +114,42 @@ class Register:
         if not stored:
             self._changed.update(row["Number"] for row in numbered)
 
-    def _spare_readings(self, details: set[int]) -> None:
-        for reading in self._readings:
-            for row in self._all(_AS_THEY_ARE.where(_c.MeasureDetailId.in_(details)), as_of=reading.as_of):
-                reading.overtaken.setdefault(row["Number"], row)
+    def _save_for_open_searches(self, details: set[int]) -> None:
+        for open_search in self._open_searches:
+            for row in self._all(
+                _AS_THEY_ARE.where(_c.MeasureDetailId.in_(details)), as_of=open_search.as_of
+            ):
+                open_search.overtaken.setdefault(row["Number"], row)
 
     def take_changed(self) -> list[Version]:
-        """The rows written since the last call, as they are now."""
+        """Return the rows written since the last call, as they are now."""
         numbers, self._changed = self._changed, set()
         return [row for number in numbers for row in self._all(select(versions).where(_c.Number == number))]
 
     def versions_of(self, detail: int) -> list[Version]:
-        """The newest first, proposals included."""
+        """Return a detail's versions, newest first and proposals included."""
         return self._all(_AS_THEY_ARE.where(_c.MeasureDetailId == detail).order_by(_c.Number.desc()))
 
     def holder(self, participant: int, key: str, besides: int | None) -> int | None:
-        """The detail whose current or pending version has this LpMeasureId."""
+        """Return the detail, other than `besides`, whose current or pending version has this LpMeasureId."""
         holders = self._connection.execute(_HOLDERS, {"key": key, "lead": participant}).scalars().all()
         return next((detail for detail in holders if detail != besides), None)
 
     def search(self, search: Search, *, proposals: bool) -> Found:
         numbers = self._connection.execute(self._pager.page(search, proposals=proposals)).scalars().all()
-        self._readings.add(reading := _Reading(search.as_of))
-        return Found(len(numbers), self._fetch(numbers, reading))
+        self._open_searches.add(open_search := _OpenSearch(search.as_of))
+        return Found(len(numbers), self._fetch(numbers, open_search))
 
-    def _fetch(self, numbers: Sequence[int], reading: _Reading) -> Iterator[Version]:
-        """A few at a time, so the table may be written in between."""
+    def _fetch(self, numbers: Sequence[int], open_search: _OpenSearch) -> Iterator[Version]:
+        """Yield the versions a few at a time, so that the table may be written in between."""
         for first in range(0, len(numbers), _AT_ONCE):
             some = numbers[first : first + _AT_ONCE]
-            fetched = self._all(_NUMBERED, as_of=reading.as_of, numbers=json.dumps(some))
+            fetched = self._all(_NUMBERED, as_of=open_search.as_of, numbers=json.dumps(some))
             rows = {row["Number"]: row for row in fetched}
-            yield from (reading.overtaken.get(number, rows[number]) for number in some)
+            yield from (open_search.overtaken.get(number, rows[number]) for number in some)
 
     def applied(self) -> list[Version]:
-        """Every detail's history, the oldest version first."""
+        """Return every detail's history, the oldest version first."""
         return self._all(_AS_THEY_ARE.where(~_c.Proposal).order_by(_c.MeasureDetailId, _c.Number))
 
     def waiting(self, limit: int, start: int) -> list[Version]:
@@ -158,6 +162,6 @@ class Register:
         return self._all(_AS_THEY_ARE.where(_c.Proposal, ~_OPEN).order_by(*latest).limit(limit))
 
     def count(self, *, proposals: bool) -> int:
-        """Of the current versions, or of the pending ones."""
+        """Count the current versions, or the pending ones."""
         query = select(func.count()).where(_c.Proposal == proposals, _OPEN)
         return self._connection.execute(query).scalar_one()

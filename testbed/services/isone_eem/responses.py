@@ -31,7 +31,7 @@ def document(root: str, content: Content, attributes: str = "") -> bytes:
 
 
 def listing(item: str, items: Iterable[Version]) -> Iterator[bytes]:
-    """In pieces, an item to each."""
+    """Yield an XML list in pieces, one for each item."""
     yield f"{_DECLARATION}<{item}s>".encode()
     for one in items:
         yield element(item, texts(one)).encode()
@@ -65,7 +65,7 @@ def _cells(version: Version) -> Iterator[str | int | Decimal]:
 
 
 def table(versions: Iterable[Version]) -> Iterator[bytes]:
-    """In pieces, a row to each."""
+    """Yield the CSV in pieces, one for each row."""
     for row in chain([[FIELDS[name].title for name in CSV_COLUMNS]], map(_cells, versions)):
         csv.writer(text := io.StringIO(), quoting=csv.QUOTE_NONNUMERIC).writerow(row)
         yield text.getvalue().encode()

@@ -92,7 +92,7 @@ class EemRoutes(MarketRoutes):
 
 
 async def _joined(pieces: Iterable[bytes]) -> bytes:
-    """Lets other requests, and the clock, past a long answer."""
+    """Join the pieces of an answer, letting other requests and the clock run during a long one."""
     body = io.BytesIO()
     for number, piece in enumerate(pieces, start=1):
         body.write(piece)

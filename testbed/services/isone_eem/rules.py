@@ -18,11 +18,11 @@ RECENT_YEARS = 3
 SEASONS = ("SummerKw", "WinterKw")
 SITE = ("DistributionCompanyId", "RetailCustomerName", "Street", "City", "State", "PostalCode")
 SETTLED = ("Lifespan", *SEASONS, "MeasureId")
-"""What the market pays on."""
+"""The fields that the market pays on."""
 
 
 class _Unreadable(Exception):
-    """A rule needs a value whose own problem has been told already."""
+    """A rule's need for a value whose own problem has been reported already."""
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class RuleCase:
     """A submission, and all that the rules weigh it against."""
 
     values: Mapping[str, Any]
-    """Without those that could not be read, or are required and missing."""
+    """The submitted values, without those that could not be read, or are required and missing."""
     before: Version | None
     lead: str
     today: date
@@ -58,7 +58,7 @@ class RuleCase:
 
     @property
     def closure(self) -> str | None:
-        """A new detail starts in an open month, so only one that is updated can be closed."""
+        """Name the detail's closed seasons. A new detail starts in an open month, so it has none."""
         if self.before is None:
             return None
         first, expires = (
@@ -68,23 +68,21 @@ class RuleCase:
 
     @property
     def measure_type(self) -> str | None:
-        """None unless the measure is the participant's."""
+        """Return the measure's type, or None unless the measure is the participant's."""
         measure = self.catalog.measures.get(self["MeasureId"])
         return measure.type if measure and measure.lead == self.lead else None
 
     @property
     def sector(self) -> str | None:
-        """Of the end use."""
         use = self.catalog.end_uses.get(self["EndUseType"])
         return use.sector if use else None
 
 
 class Rule(NamedTuple):
     elements: tuple[str, ...]
-    """It is applied to each of these."""
     applies: Callable[[RuleCase, str], object]
     words: str
-    """Follow the element's name. They are formatted with the case, as `c`."""
+    """The message that follows the element's name. It is formatted with the case, as `c`."""
 
 
 def _required(elements: tuple[str, ...], when: Callable[[RuleCase], object], words: str) -> Rule:

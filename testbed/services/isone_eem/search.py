@@ -58,7 +58,7 @@ def _plain(name: str) -> str:
 
 
 class _Column(Kind):
-    """By its element or its title in the CSV. What comes out is a name of the table's, never the caller's text."""
+    """A column to sort by, by element or CSV title. It reads as a name from the table, never the caller's text."""
 
     def read(self, text: str, notes: Notes) -> str:
         columns = {_plain(name): element for element in SORTABLE for name in (element, FIELDS[element].title)}
@@ -103,7 +103,7 @@ PARAMETERS = {
 
 
 def _values(query: Sequence[tuple[str, str]], notes: Notes, problems: list[str]) -> Mapping[str, Any]:
-    """A parameter that is empty counts as left out."""
+    """Read the parameters' values. An empty parameter counts as left out."""
     values, given = {}, set()
     for name, text in ((name, text.strip()) for name, text in query):
         if name not in PARAMETERS:
@@ -123,7 +123,7 @@ def _values(query: Sequence[tuple[str, str]], notes: Notes, problems: list[str])
 
 
 def read(query: Sequence[tuple[str, str]], participants: Sequence[int], notes: Notes) -> Search:
-    """`participants` are the caller's. Raises EemRefusal."""
+    """Read a search among the caller's `participants`, or raise EemRefusal."""
     if len(query) > MOST_PARAMETERS:
         raise EemRefusal(
             HTTPStatus.BAD_REQUEST,

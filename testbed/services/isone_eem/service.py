@@ -31,7 +31,7 @@ class Caller(NamedTuple):
     name: str
     id: int
     maintains: dict[str, bool]
-    """By each participant that it may see: whether it may also write."""
+    """Whether the caller may also write, for each participant that it may see."""
 
 
 class Receipt(NamedTuple):
@@ -67,7 +67,7 @@ class EfficiencyMeasures(Market):
             self.register.write(some, stored=True)
 
     def caller(self, user: str) -> Caller:
-        """`user` is a known one."""
+        """Return a known user's rights, or raise EemRefusal if it has none."""
         held = self.users.roles(user, (MAINTAINER, VIEWER))
         maintains = {lead: MAINTAINER in held[lead] for lead in held if lead in self.catalog.participants}
         if not maintains:
@@ -78,7 +78,7 @@ class EfficiencyMeasures(Market):
         return Caller(user, _FIRST_PERSON + self.users.position(user), maintains)
 
     def detail(self, caller: Caller, id_: int) -> Detail:
-        """Another participant's is refused in the same words as one that does not exist."""
+        """Return a detail. Another participant's is refused in the same words as one that does not exist."""
         versions = self.register.versions_of(id_)
         if not versions or versions[0]["LeadParticipantName"] not in caller.maintains:
             raise EemRefusal(HTTPStatus.NOT_FOUND, f"Could not find measure detail {id_}")
@@ -105,7 +105,7 @@ class EfficiencyMeasures(Market):
         return detail
 
     def submit(self, caller: Caller, id_: int | None, elements: Elements, now: int, notes: Notes) -> Receipt:
-        """Creates a detail, or replaces what was entered for the one with this id."""
+        """Create a detail, or replace what was entered for the one with this id."""
         self.check_writer(caller)
         detail = Detail([]) if id_ is None else self._own(caller, id_)
         sent = parse.read(elements, self.fields, notes)
@@ -150,7 +150,7 @@ class EfficiencyMeasures(Market):
         return rules.RuleCase(values, detail.current, lead, calendar.day_of(now), self.catalog, holder)
 
     def _completed(self, case: rules.RuleCase, caller: Caller, now: int) -> dict[str, Any]:
-        """With what the ISO derives. The first month stands for as long as the installation date does."""
+        """Add the fields that the ISO derives. The first month stands for as long as the installation date does."""
         catalog = self.catalog
         first = calendar.at(
             months.first_in_market(case.installed, case.today, catalog.settings.resettlement_months)
@@ -176,7 +176,7 @@ class EfficiencyMeasures(Market):
         return Receipt(id_, pending["LpMeasureId"])
 
     def review(self, id_: int, now: int, *, approve: bool) -> None:
-        """The ISO's decision. Raises EemRefusal if nothing waits for it."""
+        """Apply the ISO's decision on a pending change. Raise EemRefusal if there is none."""
         detail = Detail(self.register.versions_of(id_))
         status = DetailStatus.APPROVED if approve else DetailStatus.REJECTED
         decided = _decided(_pending(detail, id_), status, REVIEWER, now)
@@ -200,18 +200,18 @@ class EfficiencyMeasures(Market):
         return None
 
     def pending(self, id_: int) -> Version | None:
-        """The change to a detail that waits for the ISO."""
+        """Return the change to a detail that waits for the ISO, if any."""
         return Detail(self.register.versions_of(id_)).pending
 
     def waiting(self, limit: int = 100, start: int = 0) -> list[Change]:
-        """Of all participants, the oldest first."""
+        """List the pending changes of all participants, the oldest first."""
         return [*map(self._change, self.register.waiting(limit, start))]
 
     def count_waiting(self) -> int:
         return self.register.count(proposals=True)
 
     def decided(self, limit: int = 20) -> list[Change]:
-        """The newest first, with those that were cancelled."""
+        """List the changes that were decided or cancelled, the newest first."""
         return [*map(self._change, self.register.decided(limit))]
 
     def _change(self, proposal: Version) -> Change:
@@ -235,7 +235,7 @@ def _decided(proposal: Version, status: DetailStatus, by: str, now: int) -> Vers
 
 
 def _applied(version: Version, replaced: Version | None, now: int) -> list[Version]:
-    """The rows that put a version in force."""
+    """Return the rows that put a version in force."""
     begun = {"Number": None, "Proposal": False, "Reasons": None, "Status": DetailStatus.CURRENT.value}
     ended: list[Version] = [{**replaced, "DateExpires": now}] if replaced else []
     return [*ended, {**version, **begun, "DateEffective": now, "DateExpires": OPEN}]

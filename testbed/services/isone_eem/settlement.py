@@ -12,19 +12,15 @@ TABLE = "feeds/eem.csv"
 
 
 class EemSettlement(MarketSettlement):
-    """Writes the measure details that a run's steps reported."""
+    """EEM's settlement of a run: a table of the measure details that its steps reported."""
 
     @staticmethod
     def possible_files(plan: Plan) -> list[str]:
         return [TABLE]
 
     def __init__(self, service: EfficiencyMeasures, output: MarketFiles) -> None:
-        output.write(TABLE, responses.table(service.register.applied()))
+        self.files = [output.write(TABLE, responses.table(service.register.applied()))]
         self._service = service
-
-    @property
-    def files(self) -> list[str]:
-        return [TABLE]
 
     def summary(self) -> dict[str, Any]:
         return {

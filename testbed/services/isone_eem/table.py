@@ -23,7 +23,7 @@ _TYPES: dict[str, Any] = {"long": Integer, "dateTime": Integer, "decimal": Float
 
 
 def _column(field: Field) -> Column[Any]:
-    """Text is compared without regard to case, but for the participant's own key."""
+    """Declare a field's column. Text is compared without regard to case, but for the participant's own key."""
     text = Text() if field.element == "LpMeasureId" else Text(collation="NOCASE")
     return Column(field.element, _TYPES.get(field.kind.xsd, text))
 
@@ -47,7 +47,7 @@ If it is approved, a copy of it that is no proposal begins.
 
 class _Compiler(SQLiteCompiler):
     def get_from_hint_text(self, table: Any, text: str | None) -> str | None:
-        """Lets `with_hint` name an index."""
+        """Pass a hint through, so that `with_hint` can name an index."""
         return text
 
 

@@ -16,16 +16,16 @@ from testbed.scenario.market_values import HOLIDAY_MOVES, HOLIDAYS
 
 DAY = timedelta(days=1)
 HOUR = 3600
-"""In seconds, as instants are."""
+"""An hour in seconds, the unit of instants."""
 
 YEARS = range(1900, 9000)
-"""Those in which the services take a date."""
+"""The years in which the services accept a date."""
 
 Ints = NDArray[np.int64]
 
 
 def at(day: date, minutes: int = 0) -> int:
-    """When the clocks read so many minutes past midnight."""
+    """Return the instant at which Eastern clocks read so many minutes past the day's midnight."""
     return int(datetime.combine(day, time(*divmod(minutes, 60)), EASTERN).timestamp())
 
 
@@ -43,23 +43,23 @@ def stamp(instant: float) -> str:
 
 
 def month_after(day: date) -> date:
-    """The first day of the next month."""
+    """Return the first day of the next month."""
     return (day.replace(day=1) + 31 * DAY).replace(day=1)
 
 
 def instants(day: date, step: int) -> Ints:
-    """The starts of the day's intervals. A day has 23, 24 or 25 hours."""
+    """Return the starts of the day's intervals. A day has 23, 24 or 25 hours."""
     return np.arange(at(day), at(day + DAY), step, dtype=np.int64)
 
 
 def days_between(start: int, end: int) -> list[date]:
-    """Those that [start, end) touches."""
+    """List the market days that [start, end) touches."""
     first = day_of(start)
     return [first + n * DAY for n in range((day_of(end - 1) - first).days + 1)] if start < end else []
 
 
 def by_day(times: Ints) -> Iterator[tuple[date, NDArray[np.intp]]]:
-    """Each day that has some of the times, with their positions in the order given."""
+    """Yield each day that has some of the times, with their positions in the order given."""
     if len(times):
         days = days_between(int(times.min()), int(times.max()) + 1)
         which = np.searchsorted([at(day) for day in days], times, side="right") - 1
@@ -68,7 +68,7 @@ def by_day(times: Ints) -> Iterator[tuple[date, NDArray[np.intp]]]:
 
 
 def grouped(keys: Ints) -> Iterator[tuple[int, NDArray[np.intp]]]:
-    """Each distinct key, ascending, with its positions in the order given."""
+    """Yield each distinct key, ascending, with its positions in the order given."""
     order = np.argsort(keys, kind="stable")
     distinct, firsts = np.unique(keys[order], return_index=True)
     return zip(distinct.tolist(), np.split(order, firsts[1:]), strict=False)
@@ -82,14 +82,16 @@ class DayType(StrEnum):
 
 @lru_cache(maxsize=256)
 def _federal_holidays(year: int) -> dict[str, date]:
-    """Where they fall, even on a weekend."""
+    """Return the date of each federal holiday by name, even if it falls on a weekend."""
     found = holidays.country_holidays("US", years=year, observed=False, language="en_US")
     return {name: day for day in found for name in found.get_list(day)}
 
 
 class Calendar:
+    """A market's day types and business days."""
+
     def __init__(self, holidays: Sequence[str | date] | None, observed: str) -> None:
-        """None means all the named holidays. Those move off a weekend as `observed` says, and dates stay."""
+        """Keep these holidays, or all named ones for None. Only named ones move off a weekend, as `observed` says."""
         self._holidays = list(HOLIDAYS) if holidays is None else holidays
         self._moves = HOLIDAY_MOVES[observed]
         self._years: dict[int, set[date]] = {}

@@ -14,23 +14,25 @@ Mask = NDArray[np.bool_]
 
 
 class ReadingQuality(NamedTuple):
-    """Each by [time, id]."""
+    """The faults drawn for some readings. Each array is by [time, id]."""
 
     missing: Mask
     bad: Mask
     factor: NDArray[np.float64]
-    """A Bad reading is the true one times this, which is 0 to 2."""
+    """The ratio of a Bad reading to the true one, from 0 to 2."""
     correctable: Mask
-    """Whether it is put right later, should it be missing or Bad."""
+    """Whether a reading is corrected later, should it be missing or Bad."""
 
 
 class DataQuality:
+    """The random gaps, Bad values and corrections in one service's readings."""
+
     def __init__(self, settings: Metered, seed: int, service: str, ids: Sequence[int], step: int) -> None:
         self._settings = settings
         self._step = step
         self._keys = np.array([draws.key(seed, service, id_) for id_ in ids], np.uint64)
         self.delay = settings.corrections.after if settings.corrections else 0
-        """From when a reading was due until its correction."""
+        """The seconds from when a reading was due until its correction."""
 
     def _draw(self, times: Ints, purpose: str) -> NDArray[np.float64]:
         return draws.uniforms(times.astype(np.uint64)[:, None] + self._keys, purpose)

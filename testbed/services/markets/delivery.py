@@ -28,26 +28,26 @@ class FeedBatch(NamedTuple):
 
 
 class Undelivered(Exception):
-    """A failure to send. Its text may quote the feed's URL, so it is shown only as the outbox masks it."""
+    """A failure to send. Its text may quote the feed's URL, so it is shown only as `FeedQueue` masks it."""
 
     def __init__(self, reason: str, *, refused: bool = False) -> None:
-        """If it was `refused`, the other side is there, and may take another day's."""
+        """Set `refused` if the other side did answer, and so may take another day's readings."""
         super().__init__(reason)
         self.refused = refused
 
 
 class FeedClient(Protocol):
-    """Its calls take one day's parcels, the oldest first. To send them twice does no harm."""
+    """A sender of one feed. Each call takes one day's batches, oldest first. To send them twice does no harm."""
 
     def send(self, batches: Sequence[FeedBatch]) -> None:
-        """Blocks. Raises Undelivered."""
+        """Send the batches and wait for the answer. Raise Undelivered on failure."""
 
     def documents(self, batches: Sequence[FeedBatch]) -> list[bytes]:
-        """The same as files that can be posted later."""
+        """Return the batches as files that can be posted later."""
 
 
 class SpooledClient:
-    """A courier whose parcels wait in a file. It takes one for each day."""
+    """A `FeedClient` whose batches wait in a file. It takes one batch for each day."""
 
     def __init__(self, client: FeedClient, file: IO[bytes]) -> None:
         self._client = client
@@ -55,7 +55,7 @@ class SpooledClient:
         self._places: dict[date, tuple[int, int]] = {}
 
     def store(self, batch: FeedBatch) -> FeedBatch:
-        """Gives it back empty, for the outbox."""
+        """Write a batch's payload to the file, and return the batch without it, for the queue."""
         self._places[batch.day] = self._file.seek(0, SEEK_END), self._file.write(batch.payload)
         return batch._replace(payload=b"")
 
@@ -72,7 +72,7 @@ class SpooledClient:
 
 
 def http_session(feed: Feed, scenario: Path) -> requests.Session:
-    """It reaches the feed's URL and no other: no proxy, and no redirect."""
+    """Make a session that reaches the feed's URL and no other: no proxy, and no redirect."""
     session = requests.Session()
     session.trust_env, session.max_redirects = False, 0
     if feed.user:
@@ -88,7 +88,7 @@ def http_session(feed: Feed, scenario: Path) -> requests.Session:
 
 
 def unreachable(error: OSError | ValueError, feed: Feed) -> Undelivered:
-    """The innermost cause, without the layers that requests and urllib3 wrap it in."""
+    """Describe a failure by its innermost cause, without the layers that requests and urllib3 wrap it in."""
     if isinstance(error, requests.TooManyRedirects):
         return Undelivered("it answered with a redirect, which is never followed")
     cause: BaseException = error
@@ -100,12 +100,12 @@ def unreachable(error: OSError | ValueError, feed: Feed) -> Undelivered:
 
 
 def wait_after(failures: int) -> float:
-    """Seconds of the wall clock."""
+    """Return the wall-clock seconds to wait after so many failures."""
     return min(_LONGEST_WAIT, _FIRST_WAIT * 2.0 ** min(failures - 1, 10))
 
 
 class FeedQueue:
-    """A day's parcels always go together, so a correction never arrives before what it corrects."""
+    """A feed's undelivered batches. A day's go together, so a correction never arrives before what it corrects."""
 
     def __init__(self, number: int, feed: Feed) -> None:
         self.number = number
@@ -114,7 +114,7 @@ class FeedQueue:
         self.delivered = 0
         self.failures: dict[date, str] = {}
         self.changed: dict[int, FeedBatch | None] = {}
-        """By id, and None once delivered. A state folder stores these, and empties the mapping."""
+        """The batches queued or delivered since the last snapshot, by id. A delivered one is None."""
         self._last_id = 0
 
     def put(self, batch: FeedBatch, id_: int | None = None) -> None:
@@ -175,7 +175,7 @@ def attempt(client: FeedClient, batches: dict[int, FeedBatch]) -> Undelivered | 
 
 
 def deliver(queue: FeedQueue, client: FeedClient) -> None:
-    """Blocks until all is sent, or the feed's retries are used up."""
+    """Send the queue's batches, blocking until all are delivered or the feed's retries are used up."""
     for failures in range(queue.feed.retries + 1):
         if failures and queue.waiting:
             time.sleep(wait_after(failures))

@@ -20,8 +20,8 @@ T = TypeVar("T")
 _LOOK_SECONDS = 0.1
 
 
-async def _aside(work: Callable[[], T]) -> T:
-    """Unlike `asyncio.to_thread`, it lets the server stop while the other side keeps a request waiting."""
+async def _in_daemon_thread(work: Callable[[], T]) -> T:
+    """Run work in a daemon thread. Unlike `asyncio.to_thread`, that lets the server stop while a request hangs."""
     done: Future[T] = Future()
     done.set_running_or_notify_cancel()
 
@@ -40,7 +40,7 @@ class _Feeder:
         self._testbed = testbed
         self._position = position
         self._say = say
-        self._setbacks: dict[date | None, tuple[int, float]] = {}
+        self._backoffs: dict[date | None, tuple[int, float]] = {}
         """How often each day was refused, and when to try it next. None stands for the other side being away."""
 
     def _feed(self) -> tuple[MeteredMarket[Any], FeedQueue]:
@@ -51,11 +51,11 @@ class _Feeder:
         return self._feed()[1]
 
     def _due(self, day: date | None) -> bool:
-        return self._setbacks.get(day, (0, 0.0))[1] <= monotonic()
+        return self._backoffs.get(day, (0, 0.0))[1] <= monotonic()
 
     async def run(self) -> None:
         market, queue = self._feed()
-        client = await _aside(partial(market.client, queue.feed))
+        client = await _in_daemon_thread(partial(market.client, queue.feed))
         while True:
             await asyncio.sleep(_LOOK_SECONDS)
             queue = self._queue()
@@ -64,14 +64,14 @@ class _Feeder:
                     continue
                 batches, was_failing = dict(queue.waiting[day]), bool(queue.failures)
                 await self._testbed.stored()  # so that a restart never unmakes what has gone out
-                failure = await _aside(partial(attempt, client, batches))
+                failure = await _in_daemon_thread(partial(attempt, client, batches))
                 queue.settle(day, batches, failure)
                 cause = day if failure and failure.refused else None
-                count = self._setbacks.get(cause, (0, 0.0))[0] + 1
+                count = self._backoffs.get(cause, (0, 0.0))[0] + 1
                 for key in (day, None):
-                    self._setbacks.pop(key, None)
+                    self._backoffs.pop(key, None)
                 if failure:
-                    self._setbacks[cause] = count, monotonic() + wait_after(count)
+                    self._backoffs[cause] = count, monotonic() + wait_after(count)
                 if queue.failures and not was_failing:
                     self._say(f"Warning: {queue.complaint()}. They are kept, and will be sent again")
                 elif was_failing and not queue.failures:
@@ -79,7 +79,7 @@ class _Feeder:
 
 
 async def feed(testbed: Testbed, say: Callable[[str], None]) -> None:
-    """Runs until it is cancelled, or the state cannot be stored."""
+    """Deliver every feed until cancelled, or until the state cannot be stored."""
     feeders = [
         _Feeder(testbed, position, say) for position in range(len(feeds_of(testbed.session.simulation)))
     ]

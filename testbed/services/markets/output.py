@@ -12,11 +12,11 @@ from typing import IO
 from testbed.errors import SurroundingsError
 
 READINGS_HEADER = b"id,time,quantity,value,quality,revision,available_at,true_value\n"
-"""Of the table in which a run tells each service's readings and their flaws."""
+"""The header of the table in which a run lists a service's readings and their quality."""
 
 
 def file_name(day: date, part: int) -> str:
-    """Of a day's XML file, or of a further one if the day needs several."""
+    """Name a day's XML file, or a further one if the day needs several."""
     return f"{day}-{part + 1}.xml" if part else f"{day}.xml"
 
 
@@ -28,10 +28,10 @@ def _blame_surroundings(kind: object, error: BaseException | None, traceback: ob
 
 
 class MarketFiles(ExitStack):
-    """Without a folder there are only the temporary files. They go when it is closed."""
+    """A run's market files: results, if there is a folder, and temporary files, which go on closing."""
 
     def __init__(self, folder: Path | None, destination: Path | None = None) -> None:
-        """`folder` is a draft, whose files will move to `destination`."""
+        """Write into `folder`, a draft whose files will move to `destination`."""
         super().__init__()
         self._folder = folder
         self._destination = destination
@@ -39,7 +39,7 @@ class MarketFiles(ExitStack):
             self.push(_blame_surroundings)
 
     def write(self, name: str, chunks: Iterable[bytes]) -> str:
-        """Adds to the end of a file, and gives its name back. Without a folder, the chunks are not asked for."""
+        """Append to a file, and return its name. Without a folder, the chunks are not consumed."""
         if self._folder:
             (path := self._folder / name).parent.mkdir(parents=True, exist_ok=True)
             with path.open("ab") as file:

@@ -26,7 +26,7 @@ class MarketRoutes(ServiceRoutes):
     """The routes of a market, whose callers are the scenario's `markets.users`."""
 
     def _user(self, request: Request) -> str:
-        """The certificate's common name in strict mode, and otherwise the HTTP Basic user name."""
+        """Return the caller: the certificate's common name in strict mode, otherwise the HTTP Basic user name."""
         user = peer_of(request.scope).name if self._trust else _basic_user(request)
         if user and user in self._testbed.service(Market).users:
             return user

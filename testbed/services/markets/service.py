@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from typing import Any, Generic, TypeVar
+from typing import Any, Generic, Protocol, TypeVar
 
 from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.context import ServiceContext
@@ -13,7 +13,12 @@ from testbed.services.markets.delivery import FeedBatch, FeedClient, FeedQueue
 from testbed.services.markets.users import Users
 from testbed.world.interval_sums import Sums, Times
 
-Arrived = TypeVar("Arrived")
+Readings = TypeVar("Readings")
+
+
+class _Stateful(Protocol):
+    def snapshot(self, into: Snapshot) -> None: ...
+    def restore(self, stored: StoredState) -> None: ...
 
 
 class Market(Service):
@@ -27,21 +32,22 @@ class Market(Service):
         self.users = Users(markets.users)
 
 
-class MeteredMarket(Market, ABC, Generic[Arrived]):
-    """A market that lives on the meters' sums for some groups of homes, and may feed its readings outward."""
+class MeteredMarket(Market, ABC, Generic[Readings]):
+    """A market that reads the meters' sums for some groups of homes, and may feed its readings outward."""
 
     def __init__(self, name: str, context: ServiceContext) -> None:
         super().__init__(name, context)
         feeds = enumerate(self.markets.feeds, start=1)
         self.queues = [FeedQueue(number, feed) for number, feed in feeds if feed.service == name]
+        self._stateful: list[_Stateful] = [*self.queues]
         self._groups = [place for place, (owner, _) in enumerate(self.markets.groups()) if owner == name]
 
     @abstractmethod
-    def read_meters(self, times: Times, sums: Sums, now: int) -> Arrived:
+    def read_meters(self, times: Times, sums: Sums, now: int) -> Readings:
         """Take the ended intervals of the market's own groups. Return what has arrived since the last call."""
 
     @abstractmethod
-    def batches(self, arrived: Arrived, feed: Feed) -> list[FeedBatch]:
+    def batches(self, arrived: Readings, feed: Feed) -> list[FeedBatch]:
         """Return what a feed is to send of the readings that have arrived."""
 
     @abstractmethod
@@ -50,7 +56,7 @@ class MeteredMarket(Market, ABC, Generic[Arrived]):
     def own_groups(self, sums: Sums) -> Sums:
         return sums[:, :, self._groups]
 
-    def to_send(self, arrived: Arrived) -> Iterator[tuple[FeedQueue, FeedBatch]]:
+    def to_send(self, arrived: Readings) -> Iterator[tuple[FeedQueue, FeedBatch]]:
         return ((queue, batch) for queue in self.queues for batch in self.batches(arrived, queue.feed))
 
     def on_interval(self, times: Times, sums: Sums, now: int) -> None:
@@ -58,12 +64,12 @@ class MeteredMarket(Market, ABC, Generic[Arrived]):
             queue.put(batch)
 
     def snapshot(self, into: Snapshot) -> None:
-        for queue in self.queues:
-            queue.snapshot(into)
+        for part in self._stateful:
+            part.snapshot(into)
 
     def restore(self, stored: StoredState) -> None:
-        for queue in self.queues:
-            queue.restore(stored)
+        for part in self._stateful:
+            part.restore(stored)
 
 
 def feeds_of(simulation: Simulation) -> list[tuple[MeteredMarket[Any], FeedQueue]]:

@@ -10,17 +10,15 @@ from testbed.world.interval_sums import Sums, Times
 
 
 class MarketSettlement(ABC):
-    """What one market has to say of a run. It is made from the market and the run's `MarketFiles`."""
+    """One market's results for a run. It is made from the market and the run's `MarketFiles`."""
+
+    files: list[str]
+    """The files written so far."""
 
     @staticmethod
     @abstractmethod
     def possible_files(plan: Plan) -> list[str]:
-        """List the files that it may write."""
-
-    @property
-    @abstractmethod
-    def files(self) -> list[str]:
-        """The files that it has written."""
+        """List the files that the settlement may write."""
 
     @abstractmethod
     def summary(self) -> dict[str, Any]:

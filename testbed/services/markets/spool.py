@@ -9,7 +9,7 @@ from testbed.services.markets.calendar import Ints
 
 
 class Spool:
-    """It has a place for an array of one shape at each `step` from `start` on."""
+    """A temporary file with a place for an array of one shape at each `step` from `start` on."""
 
     def __init__(
         self, file: IO[bytes], start: int, step: int, dtype: DTypeLike, shape: tuple[int, ...]
@@ -20,7 +20,7 @@ class Spool:
         self._row = np.dtype([("given", np.bool_), ("values", dtype, shape)])
 
     def add(self, times: Ints, values: NDArray[Any]) -> None:
-        """To what is already there. The times ascend."""
+        """Add values to those already at these times, which must ascend."""
         if len(times):
             places = (times - self._start) // self._step
             first = int(places[0])
@@ -31,14 +31,14 @@ class Spool:
             self._file.write(rows.view(np.uint8).data)
 
     def read(self, start: int, end: int) -> tuple[Ints, NDArray[Any]]:
-        """The times in [start, end) that were given any values, and those."""
+        """Return the times in [start, end) that were given values, and those values."""
         first, stop = (max(0, -((self._start - time) // self._step)) for time in (start, end))
         rows = self._rows(first, stop)
         given = np.flatnonzero(rows["given"])
         return self._start + (first + given) * self._step, rows["values"][given]
 
     def column(self, position: int, start: int, end: int) -> tuple[Ints, NDArray[Any]]:
-        """The same of one position on the last axis, with time as the last. The others are never held for long."""
+        """Read one position of the last axis, with time as the last axis. Only a day of the others is ever held."""
         days = [
             (times, values[..., position].copy())
             for first in range(start, end, 86_400)

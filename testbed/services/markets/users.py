@@ -6,6 +6,8 @@ from testbed.scenario.markets import User
 
 
 class Users:
+    """The scenario's `markets.users`, with their roles."""
+
     def __init__(self, users: Sequence[User]) -> None:
         self._roles = {user.name: user.roles for user in users}
 
@@ -16,11 +18,11 @@ class Users:
         return iter(self._roles)
 
     def position(self, user: str) -> int:
-        """In the scenario's list, from 0."""
+        """Return the user's position in the scenario's list, from 0."""
         return list(self).index(user)
 
     def roles(self, user: str, known: Collection[str]) -> dict[str, list[str]]:
-        """By participant, those of the user's roles that one service knows."""
+        """Return those of the user's roles that one service knows, by participant."""
         held = {
             party: [role for role in roles if role in known] for party, roles in self._roles[user].items()
         }

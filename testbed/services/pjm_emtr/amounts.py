@@ -10,12 +10,12 @@ ZERO = Decimal("0.000")
 
 
 def rounded(amount: Decimal, places: int = 3) -> Decimal:
-    """Halves go away from zero, and a zero has no sign."""
+    """Round with halves going away from zero, and no sign on a zero."""
     return amount.quantize(Decimal(1).scaleb(-places), ROUND_HALF_UP) + 0
 
 
 def apportion(amount: Decimal, weights: Mapping[K, Decimal]) -> dict[K, Decimal]:
-    """Parts that add up to the amount exactly, each within a kWh of its due. With no weight, they are equal."""
+    """Split an amount by weight, or equally if all weights are 0. Parts sum exactly, each within a kWh of its due."""
     if not any(weights.values()):
         weights = dict.fromkeys(weights, Decimal(1))
     whole, weighed, dealt = sum(weights.values()), ZERO, ZERO
@@ -28,7 +28,7 @@ def apportion(amount: Decimal, weights: Mapping[K, Decimal]) -> dict[K, Decimal]
 
 
 def to_kwh(mwh: Decimal) -> int:
-    """The stored form."""
+    """Convert to whole kWh, the stored form."""
     return int(mwh.scaleb(3))
 
 

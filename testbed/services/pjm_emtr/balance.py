@@ -14,7 +14,7 @@ from testbed.services.pjm_emtr.plants import Plant
 
 
 class ZoneHour(NamedTuple):
-    """In MWh. Homes, other load and losses make the load, and so do generation and inflow."""
+    """A zone's energy balance for one hour, in MWh: load = homes + other + losses = generation + inflow."""
 
     zone: int
     time: int
@@ -31,7 +31,7 @@ AMOUNTS = ZoneHour._fields[2:]
 
 
 def _weights(ties: list[Account]) -> dict[int, Decimal]:
-    """Those without a share divide what the others leave."""
+    """Return each tie's share of its zone's inflow. Ties without a share divide what the others leave."""
     left = max(ZERO, 1 - sum((tie.share or ZERO for tie in ties), ZERO))
     open_ = sum(tie.share is None for tie in ties)
     return {tie.id: left / open_ if tie.share is None else tie.share for tie in ties}
@@ -42,7 +42,9 @@ def _parts(zone: Zone, homes: Decimal) -> tuple[Decimal, Decimal, Decimal]:
     return homes, other, rounded(abs(homes + other) * zone.losses)
 
 
-class Grid:
+class PowerSystem:
+    """The metered zones, with the plants and ties that supply them."""
+
     def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
         order, metered = supply_order(settings), settings.metered
         self._zones = sorted(settings.metered_zones, key=lambda zone: order.index(zone.id))
@@ -59,7 +61,7 @@ class Grid:
     def balance(
         self, start: int, homes: Mapping[int, tuple[Decimal, Decimal]]
     ) -> tuple[list[ZoneHour], dict[int, Decimal]]:
-        """`homes` has each zone's actual and no-event MWh. Gives the zones, and each account's value."""
+        """Return an hour's zone balances and account values. `homes` has each zone's actual and no-event MWh."""
         day, zones, values = hours.day_of(start), [], {}
         passed_on = dict.fromkeys(self._ties, ZERO)
         for zone in self._zones:

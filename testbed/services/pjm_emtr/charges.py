@@ -5,8 +5,8 @@ from decimal import Decimal
 from typing import NamedTuple
 
 from testbed.services.pjm_emtr.amounts import ZERO, rounded
-from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.parties import Meter
+from testbed.services.pjm_emtr.store import Series
 
 
 class Priced(NamedTuple):
@@ -17,11 +17,11 @@ class Priced(NamedTuple):
 
 
 class ChargeLine(NamedTuple):
-    """In the order of the download's elements."""
+    """One line of a party's correction charges. The fields are in the order of the download's elements."""
 
     counter_party: str
     meter_account_name: str | None
-    """Ties are netted, and have none."""
+    """The generator's name. None for ties, which are netted."""
     original_total: Decimal
     revised_total: Decimal
     total_correction: Decimal
@@ -38,17 +38,18 @@ class Total(NamedTuple):
 
 
 class Charges:
+    """One party's charges and credits for a month. `values` and `corrections` are the month's, by account."""
+
     def __init__(
         self, party: str, values: Mapping[int, Series], corrections: Mapping[int, Priced], credit: str
     ) -> None:
-        """`values` and `corrections` are the month's, by account."""
         self._party = party
         self._values = values
         self._corrections = corrections
         self._credit = credit
 
     def lines(self, meters: Sequence[Meter]) -> list[ChargeLine]:
-        """One for each counter party with a corrected tie, and each corrected generator."""
+        """Return a line for each counter party with a corrected tie, and for each corrected generator."""
         groups: dict[str | int, list[Meter]] = {}
         for meter in [meter for meter in meters if meter.adjusts(self._party)]:
             groups.setdefault(meter.counter_party(self._party) if meter.is_tie else meter.id, []).append(
@@ -87,6 +88,6 @@ class Charges:
 
 
 def _shown(rate: Decimal) -> Decimal:
-    """In cents, or as many of six decimals as it needs."""
+    """Round a rate to cents, or to as many of six decimals as it needs."""
     fine = rounded(rate, 6)
     return rounded(fine, 2) if fine == rounded(fine, 2) else fine.normalize()

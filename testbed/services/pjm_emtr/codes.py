@@ -9,9 +9,9 @@ from testbed.services.pjm_emtr import dtds
 MAX_BYTES = 1_048_576
 MAX_INTERVAL_HOURS = 31 * 24 + 1
 MAX_HOURS = 100_000
-"""In one upload. Only intervals of many hours can come near it."""
+"""The most hourly values in one upload. Only intervals of many hours can come near it."""
 MOST_DESCRIPTIONS = 100
-"""In one result."""
+"""The most errors that one result describes."""
 
 _QUOTED = "You Submitted: '{value}' for this date '{date}'."
 
@@ -45,8 +45,10 @@ TOO_MANY_HOURS = f"Error Reading Input File. File can not cover more than {MAX_H
 
 
 class Upload(NamedTuple):
+    """A kind of upload, meter values or load: its elements, its limit and the wording of its errors."""
+
     name: str
-    """The end of its path. It is also the stored name of its values."""
+    """The end of the upload's path, and also the stored name of its values."""
     title: str
     what: str
     noun: str

@@ -1,4 +1,4 @@
-"""The six downloads. Each is written from an extract of the book, which no later upload changes."""
+"""The six downloads. Each is written from an extract of the store, which no later upload changes."""
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
@@ -10,7 +10,6 @@ from typing import NamedTuple
 from testbed.scenario.emtr import Emtr, percentage
 from testbed.services.pjm_emtr import dtds, hours, writing
 from testbed.services.pjm_emtr.amounts import ZERO
-from testbed.services.pjm_emtr.book import Correction, Series
 from testbed.services.pjm_emtr.charges import Charges, Priced
 from testbed.services.pjm_emtr.interchange import (
     Interchange,
@@ -22,29 +21,32 @@ from testbed.services.pjm_emtr.interchange import (
 )
 from testbed.services.pjm_emtr.parties import Meter
 from testbed.services.pjm_emtr.rates import weighted_rate
+from testbed.services.pjm_emtr.store import Correction, Series
 from testbed.services.pjm_emtr.writing import ENDING, block, fields, hourly
 
 _ONE_CONTROL_AREA = date(2004, 2, 1)
-"""Since then the inadvertent energy of PJM-E and PJM-W is PJM's."""
+"""The day since which the inadvertent energy of PJM-E and PJM-W is PJM's."""
 _ALWAYS = date(2000, 1, 1)
 """The effective date of an account that gives none."""
 
 
 @dataclass
 class Extract:
+    """A copy of the data that one party's download is written from."""
+
     settings: Emtr
     seed: int
     party: str
     days: list[date]
     meters: Sequence[Meter]
-    """All of them. Only `listed` may be shown."""
+    """All meter accounts. Only `listed` may be shown."""
     listed: Sequence[Meter]
     values: dict[int, Series]
     loads: dict[int, Series]
     corrections: dict[int, Correction]
-    """Those of the first day's month."""
+    """The corrections of the first day's month."""
     prices: Series
-    """That month's, if a correction needs them."""
+    """The hourly prices of the first day's month, if a correction needs them."""
 
     @cached_property
     def interchange(self) -> Interchange:
@@ -65,7 +67,7 @@ class Extract:
 
 
 def _ehv(meter: Meter, words: tuple[str, str]) -> str:
-    """Each download has the spelling of its own sample."""
+    """Return the word for whether a meter is EHV. Each download has the spelling of its own sample."""
     return words[not meter.account.ehv]
 
 
@@ -209,15 +211,17 @@ def _daily_load(extract: Extract) -> Iterator[str]:
 
 
 class Download(NamedTuple):
+    """A kind of download: its title, its DTD and the function that writes it."""
+
     title: str
     dtd: dtds.Dtd
     lines: Callable[[Extract], Iterator[str]]
     period: str | None
-    """`days`, `month`, or None if it has no dates."""
+    """The period that the download covers: `days`, `month`, or None if it has no dates."""
 
     @property
     def hourly(self) -> bool:
-        """Whether it lists each account's every hour."""
+        """Return whether the download lists every hour of each account."""
         return self.lines in (_daily_submission, _daily_allocation)
 
 
@@ -243,4 +247,4 @@ DOWNLOADS = {
     "accounts": Download("Retrieve Meter Account Details", dtds.ACCOUNTS, _accounts, None),
     "daily-load": Download("Retrieve Daily Load Submission Values", dtds.DAILY_LOAD, _daily_load, "days"),
 }
-"""By the end of their paths."""
+"""The downloads, by the end of their paths."""

@@ -15,9 +15,11 @@ _CORRECTION = (
 
 
 class Dtd(NamedTuple):
+    """A document type of eMTR."""
+
     file: str
     models: dict[str, str]
-    """The root comes first."""
+    """The content model of each element, the root first."""
     attributes: tuple[str, ...] = ()
 
     @property
@@ -40,7 +42,7 @@ def _interval(ends: str, parts: str) -> dict[str, str]:
 
 
 def _series(model: str, *names: str, value: str = _VALUE) -> dict[str, str]:
-    """Lists of NAME_value."""
+    """Declare each name as a list of NAME_value elements."""
     return {name: model.format(f"{name}_value") for name in names} | {
         f"{name}_value": value for name in names
     }

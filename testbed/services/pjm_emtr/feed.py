@@ -27,6 +27,8 @@ def _text(node: Element, tag: str) -> str:
 
 
 class UploadClient:
+    """A feed's HTTP client for another eMTR."""
+
     def __init__(self, feed: Feed, scenario: Path, submitters: Mapping[int, str]) -> None:
         self._feed = feed
         self._session = http_session(feed, scenario)
@@ -38,7 +40,7 @@ class UploadClient:
         return files.uploads(self._kind, readings, self._submitters)
 
     def send(self, batches: Sequence[FeedBatch]) -> None:
-        """A file that is refused does not hold up the day's others."""
+        """Upload a day's files. One that is refused does not hold up the others."""
         refusals = [reason for upload in self.documents(batches) if (reason := self._refusal_of(upload))]
         if refusals:
             raise Undelivered(f"it was refused: {refusals[0]}", refused=True)
@@ -57,7 +59,7 @@ class UploadClient:
             raise unreachable(error, feed) from None
 
     def _refusal_of(self, upload: bytes) -> str | None:
-        """Only a Success for each account or zone counts as delivery."""
+        """Post a file, and return why it was refused, if so. Delivery takes a Success for each account or zone."""
         status, answer = self._post(upload)
         id_tag, noun = self._kind.id_tag, self._kind.noun.split()[-1]
         root, sent = _parsed(answer), _parsed(upload)

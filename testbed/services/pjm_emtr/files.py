@@ -9,8 +9,8 @@ from testbed.services.markets.calendar import stamp
 from testbed.services.markets.output import file_name
 from testbed.services.pjm_emtr import codes, hours, writing
 from testbed.services.pjm_emtr.balance import AMOUNTS, ZoneHour
-from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.meters import HourlyReading
+from testbed.services.pjm_emtr.store import Series
 
 TABLE = "feeds/emtr.csv"
 ZONE_TABLE = "feeds/emtr-zones.csv"
@@ -18,7 +18,7 @@ ZONE_HEADER = f"zone,time,{','.join(f'{name}_mwh' for name in AMOUNTS)}\n".encod
 
 _FOLDERS = {codes.METER_VALUES.name: "feeds/emtr", codes.LOAD_VALUES.name: "feeds/emtr-load"}
 _FEWEST_IN_A_FULL_FILE = 150
-"""Accounts or zones, each with 25 hours of the longest values."""
+"""The fewest accounts or zones that fill a file, each with 25 hours of the longest values."""
 
 
 def day_name(upload: str, day: date, part: int) -> str:
@@ -26,13 +26,13 @@ def day_name(upload: str, day: date, part: int) -> str:
 
 
 def _most_parts(settings: Emtr, upload: str) -> int:
-    """How many files a day can need."""
+    """Return how many files a day can need."""
     counts = Counter(settings.submitters(upload).values())
     return sum(-(-count // _FEWEST_IN_A_FULL_FILE) for count in counts.values())
 
 
 def possible(settings: Emtr, days: Sequence[date]) -> list[str]:
-    """The names of all that a run might write."""
+    """List the names of all the files that a run might write."""
     parts = [(upload, part) for upload in _FOLDERS for part in range(_most_parts(settings, upload))]
     return [TABLE, ZONE_TABLE, *(day_name(upload, day, part) for upload, part in parts for day in days)]
 
@@ -47,7 +47,7 @@ def by_day(readings: Iterable[HourlyReading]) -> dict[date, list[HourlyReading]]
 def uploads(
     kind: codes.Upload, readings: Iterable[HourlyReading], submitters: Mapping[int, str]
 ) -> list[bytes]:
-    """One day's latest values, in as few files as the size limit allows. No two submitters share one."""
+    """Write one day's latest values in as few files as the size limit allows. No two submitters share one."""
     latest: dict[int, Series] = {}
     for reading in readings:
         latest.setdefault(reading.account, {})[reading.time] = reading.value

@@ -17,14 +17,14 @@ class Label(NamedTuple):
 
 
 def instant(time_zone: str, day: date, hour: int) -> int:
-    """Hour 24 is hour 0 of the next day, and 2 EDT is 1 EST, whatever the season."""
+    """Return a label's instant. Hour 24 is hour 0 of the next day, and 2 EDT is 1 EST, whatever the season."""
     midnight = datetime(day.year, day.month, day.day, tzinfo=UTC)
     return int(midnight.timestamp()) + (hour - OFFSETS[time_zone]) * HOUR
 
 
 @burst_cache(16_384)
 def label(time: int) -> Label:
-    """As a clock in the East reads, so the day ends at hour 00 of the next."""
+    """Label an instant as an Eastern clock reads, so that a day ends at hour 00 of the next."""
     local = calendar.local(time)
     return Label("EDT" if local.dst() else "EST", compact(local.date()), f"{local.hour:02}")
 

@@ -10,15 +10,15 @@ from devices import draws
 from testbed.scenario.emtr import Emtr
 from testbed.services.markets import calendar
 from testbed.services.pjm_emtr.amounts import ZERO, apportion, from_kwh, rounded, to_kwh
-from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.parties import Meter
+from testbed.services.pjm_emtr.store import Series
 
 MARGINAL_LOSSES = calendar.at(date(2007, 6, 1))
-"""From here on, the derated loss adjustment takes the place of the share of inadvertent energy."""
+"""The instant from which the derated loss adjustment replaces the share of inadvertent energy."""
 
 
 def total(many: Iterable[Series], over: Iterable[int] = ()) -> Series:
-    """It has each hour that any of them has, and those of `over`."""
+    """Sum series by hour. The sum has each hour that any of them has, and those of `over`."""
     found = dict.fromkeys(over, ZERO)
     for series in many:
         for start, mwh in series.items():
@@ -39,7 +39,7 @@ def since_marginal_losses(series: Series) -> Series:
 
 
 class Position(NamedTuple):
-    """One party's. Each sum has every hour in which any of its accounts has a value."""
+    """One party's interchange. Each sum has every hour in which any of its accounts has a value."""
 
     allocated: dict[int, Series]
     actual_nmi: Series
@@ -49,10 +49,11 @@ class Position(NamedTuple):
 
 
 class Interchange:
+    """The parties' interchange and load. It takes the values of all accounts, as losses are shared out by load."""
+
     def __init__(
         self, settings: Emtr, seed: int, meters: Sequence[Meter], values: Mapping[int, Series]
     ) -> None:
-        """`values` are those of all accounts, since the system's losses are shared out by load."""
         self._settings = settings
         self._seed = seed
         self._meters = meters
@@ -78,7 +79,7 @@ class Interchange:
         return [meter for meter in self._meters if not meter.is_tie and meter.reported == party]
 
     def calculates_load(self, party: str) -> bool:
-        """Only for a distributor that submits all its internal generation."""
+        """Return whether the party is a distributor that submits all its internal generation."""
         return party in self._metered_loads and all(
             meter.account.submitter == party for meter in self._generators(party)
         )
@@ -106,7 +107,7 @@ class Interchange:
 
     @cached_property
     def inadvertent(self) -> Series:
-        """Each hour's is a draw, since nothing here is scheduled."""
+        """Draw each hour's inadvertent energy at random, since nothing here is scheduled."""
         most, key = to_kwh(self._settings.inadvertent), draws.key(self._seed, "emtr")
         return {
             start: from_kwh(draws.derive(key, "inadvertent", start) % (2 * most + 1) - most)
@@ -114,7 +115,7 @@ class Interchange:
         }
 
     def share(self, party: str, amounts: Series) -> Series:
-        """Distributors share the system's amounts by their metered load. Any other party has no hours."""
+        """Return a distributor's share of the system's amounts, by metered load. Other parties have no hours."""
         found = {}
         for start in self._metered_loads.get(party, ()):
             loads = {edc: max(ZERO, own[start]) for edc, own in self._metered_loads.items() if start in own}
@@ -122,11 +123,11 @@ class Interchange:
         return found
 
     def load(self, party: str) -> Series:
-        """With losses. `party` is a distributor."""
+        """Return a distributor's load, with losses."""
         return total([self._metered_loads[party], self.share(party, self.ehv_losses)])
 
     def derated_losses(self, party: str) -> Series:
-        """The losses in its zones, and its share of those at 500 kV."""
+        """Return the losses in a party's zones, plus its share of those at 500 kV."""
         parts = [self.share(party, self.ehv_losses)]
         for zone in [zone for zone in self._settings.zones if zone.edc == party]:
             factor = zone.losses / (1 + zone.losses) if zone.deration is None else zone.deration

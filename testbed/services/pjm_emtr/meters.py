@@ -13,7 +13,7 @@ from testbed.scenario.loader import Plan
 from testbed.services.markets.calendar import HOUR, Calendar, Ints
 from testbed.services.markets.data_quality import DataQuality
 from testbed.services.pjm_emtr.amounts import from_kwh, rounded, to_kwh
-from testbed.services.pjm_emtr.balance import Grid, ZoneHour
+from testbed.services.pjm_emtr.balance import PowerSystem, ZoneHour
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, Upload
 from testbed.world.interval_sums import NET, NO_EVENT_NET, Sums
 from testbed.world.metering import LOAD_SECONDS
@@ -25,7 +25,7 @@ class HourlyReading(NamedTuple):
     available_at: int
     time: int
     account: int
-    """Or the zone, of a load."""
+    """The meter account, or the zone if the reading is a load."""
     revision: int
     good: bool
     value: Decimal
@@ -33,7 +33,7 @@ class HourlyReading(NamedTuple):
 
 
 def packed(readings: Iterable[HourlyReading]) -> bytes:
-    """It is part of the stored format."""
+    """Serialise readings as JSON, which is part of the stored format."""
     return json.dumps([[*one[:5], to_kwh(one.value), to_kwh(one.true_value)] for one in readings]).encode()
 
 
@@ -41,12 +41,14 @@ def unpacked(data: bytes) -> list[HourlyReading]:
     return [HourlyReading._make([*row[:5], *map(from_kwh, row[5:])]) for row in json.loads(data)]
 
 
-class Arrived(NamedTuple):
+class NewReadings(NamedTuple):
+    """The meter readings and zone balances that one read of the meters yields."""
+
     readings: list[HourlyReading]
     zones: list[ZoneHour]
 
     def uploaded_as(self, upload: Upload) -> list[HourlyReading]:
-        """Load is as a distributor would submit it: true, and only for the hours that eMTR takes."""
+        """Return an upload's readings. Load is as a distributor would submit it: true, and only if eMTR takes it."""
         if upload is not LOAD_VALUES:
             return self.readings
         return [
@@ -57,17 +59,17 @@ class Arrived(NamedTuple):
 
 
 class ReadingSource:
-    """Turns the zones' meter sums into hourly readings, with their gaps, bad values and late corrections."""
+    """The hourly readings as made from the zones' meter sums, with gaps, bad values and late corrections."""
 
     def __init__(self, plan: Plan, settings: Emtr, days: Calendar) -> None:
         self.late: list[HourlyReading] = []
-        """The corrections that are still to come. It is replaced, never changed."""
+        """The corrections that are still to come. The list is replaced, never changed."""
         self.open_hour: list[Any] = [None, 0, None]
-        """Its start, how many intervals it has had, and their sums. It too is replaced, and is stored as it is."""
+        """The unfinished hour's start, count of intervals and sums. It is replaced, never changed, and stored as is."""
         self._start = plan.start
         self._zones = [zone.id for zone in settings.metered_zones]
         self._ids = [account.id for account in settings.metered]
-        self._grid = Grid(plan, settings, days)
+        self._power_system = PowerSystem(plan, settings, days)
         self._data_quality = DataQuality(settings, plan.scenario.seed, "emtr", self._ids, HOUR)
         self._stored_late: object = None
         self._stored_hour: object = None
@@ -83,8 +85,8 @@ class ReadingSource:
         self.late = unpacked(stored.values["emtr late"])
         self.open_hour = json.loads(stored.values["emtr open hour"])
 
-    def read(self, times: Ints, sums: Sums, now: int) -> Arrived:
-        """Takes intervals that have ended. Gives what has arrived since the last call, in order."""
+    def read(self, times: Ints, sums: Sums, now: int) -> NewReadings:
+        """Take intervals that have ended, and return what has arrived since the last call, in order."""
         fresh: list[HourlyReading] = []
         zones: list[ZoneHour] = []
         for start, homes in self._whole_hours(times, sums):
@@ -94,7 +96,7 @@ class ReadingSource:
         arrived = sorted(one for one in (*self.late, *fresh) if one.available_at <= now)
         if fresh or arrived:
             self.late = [one for one in (*self.late, *fresh) if one.available_at > now]
-        return Arrived(arrived, zones)
+        return NewReadings(arrived, zones)
 
     def _whole_hours(self, times: Ints, sums: Sums) -> Iterator[tuple[int, list[list[int]]]]:
         for time, interval in zip(times.tolist(), sums, strict=True):
@@ -114,7 +116,7 @@ class ReadingSource:
                 self._zones, watt_minutes[NET], watt_minutes[NO_EVENT_NET], strict=True
             )
         }
-        return self._grid.balance(start, homes)
+        return self._power_system.balance(start, homes)
 
     def _readings(self, start: int, values: dict[int, Decimal]) -> Iterator[HourlyReading]:
         qualities = (

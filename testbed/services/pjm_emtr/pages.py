@@ -32,12 +32,12 @@ from testbed.services.markets.pages.grid import (
 from testbed.services.markets.pages.messages import ERROR, INFO, PaneMessage, lost, status_of
 from testbed.services.pjm_emtr import codes
 from testbed.services.pjm_emtr import routes as emtr_routes
-from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.downloads import DOWNLOADS
 from testbed.services.pjm_emtr.parties import Meter
 from testbed.services.pjm_emtr.queries import EmtrRefusal, read_query
 from testbed.services.pjm_emtr.responses import FAILED
 from testbed.services.pjm_emtr.service import MeterAccounts
+from testbed.services.pjm_emtr.store import Series
 
 _PER_PAGE = 50
 
@@ -67,7 +67,7 @@ def _render(
 def _grid(
     service: MeterAccounts, meters: Sequence[Meter], values: Sequence[Series], day: date, now: int
 ) -> Grid:
-    uploaded = [service.book.uploaded(meter.id, [day]) for meter in meters]
+    uploaded = [service.store.uploaded(meter.id, [day]) for meter in meters]
 
     def cell(place: int, hour: int) -> Cell:
         value: Decimal | None = values[place].get(hour)
@@ -97,10 +97,8 @@ async def _accounts(request: Request) -> Response:
     }
     page = asked if (asked := request.query_params.get("page", "")) in pages else "1"
     meters = pages.get(page, [])
-    values, hours = (
-        [service.book.values(meter.id, [day]) for meter in meters],
-        calendar.instants(day, HOUR).tolist(),
-    )
+    values = [service.store.values(meter.id, [day]) for meter in meters]
+    hours = calendar.instants(day, HOUR).tolist()
     metered = [(meter, series) for meter, series in zip(meters, values, strict=True) if series]
     lines = [
         ChartLine(meter.name, [float(series[hour]) if hour in series else None for hour in hours], colour)
@@ -118,7 +116,7 @@ async def _accounts(request: Request) -> Response:
         day=day,
         beside=(day - DAY, day + DAY),
         totals=[sum(series.values()) if series else None for series in values],
-        corrections=[service.book.corrections.get((meter.id, day.replace(day=1))) for meter in meters],
+        corrections=[service.store.corrections.get((meter.id, day.replace(day=1))) for meter in meters],
         percentage=percentage,
         grid=_grid(service, meters, values, day, now) if metered else None,
         notes=clock_notes([day]),
@@ -166,7 +164,7 @@ async def _upload(request: Request) -> Response:
 
 
 async def _download(request: Request) -> Response:
-    """By POST, since it is journalled."""
+    """Serve the download form. The download itself is a POST, since it is journalled."""
     who, day = acting(request, [ROLE]), _usual_day(request)
     form = await read_form(request) if request.method == "POST" else None
     usual = {"name": next(iter(DOWNLOADS)), "start": str(day), "end": "", "type": ""}

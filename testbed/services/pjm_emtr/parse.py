@@ -33,6 +33,8 @@ class End(NamedTuple):
 
 
 class Value(NamedTuple):
+    """An uploaded amount, with its interval."""
+
     start: End | None
     end: End
     mwh: Decimal
@@ -40,7 +42,7 @@ class Value(NamedTuple):
 
     @property
     def hours(self) -> range:
-        """Their starts. There are none if the interval is not one that eMTR takes."""
+        """Return the starts of the interval's hours, or none if eMTR does not take the interval."""
         first = self.start.time if self.start else self.end.time - HOUR
         found = range(first, self.end.time, HOUR)
         labelled = max(self.end.hour, self.start.hour if self.start else 0) <= 24
@@ -51,16 +53,16 @@ class Value(NamedTuple):
 class Submission:
     upload: Upload
     data: bytes
-    """In UTF-8, if it could be decoded."""
+    """The file, in UTF-8 if it could be decoded."""
     values: dict[int, list[Value]] = field(default_factory=dict)
-    """By account or zone. One that is in the file twice is here once."""
+    """The values by account or zone. One that is in the file twice is here once."""
     errors: list[str] = field(default_factory=list)
-    """With any, the file is aborted."""
+    """The errors of format. Any of them aborts the whole file."""
     notes: set[str] = field(default_factory=set)
 
 
 class _Aborted(Exception):
-    pass
+    """An error that aborts the whole file."""
 
 
 def read(upload: Upload, data: bytes, charset: str | None = None) -> Submission:
@@ -83,7 +85,7 @@ def _decoded(data: bytes, charset: str | None) -> bytes:
 
 
 def _without_doctype(data: bytes, upload: Upload) -> bytes | None:
-    """None if it has none. It is compared as text and cut out, so no parser ever sees one."""
+    """Cut out the DOCTYPE, or return None if there is none. It is compared as text, so no parser ever sees one."""
     if (prolog := _PROLOG.match(data)) is None:
         return None
     found, dtd = _DOCTYPE.match(data, prolog.end()), upload.dtd
@@ -95,7 +97,7 @@ def _without_doctype(data: bytes, upload: Upload) -> bytes | None:
 
 
 def _tree(submission: Submission, lines_cut: int) -> Element:
-    """`lines_cut` were blank, and stood before the first tag."""
+    """Parse the file and check it against its DTD. `lines_cut` blank lines stood before the first tag."""
 
     def refusal(line: int | None, reason: str) -> _Aborted:
         return _Aborted(codes.PARSE.format(line=(line or 1) + lines_cut, reason=reason[:300]))
@@ -138,7 +140,7 @@ def _whole(text: str) -> int | None:
 
 
 def date_from(text: str) -> date | None:
-    """From yyyyMMdd."""
+    """Parse yyyyMMdd, or return None."""
     with suppress(ValueError):
         if re.fullmatch("[0-9]{8}", text) and int(text[:4]) in YEARS:
             return date.fromisoformat(text)
@@ -146,7 +148,7 @@ def date_from(text: str) -> date | None:
 
 
 class _Values:
-    """Walks a valid tree, and lists every mistake in the format of its data."""
+    """A reader of a valid tree's values, which lists every mistake in their format."""
 
     def __init__(self, submission: Submission) -> None:
         self._submission = submission

@@ -1,4 +1,4 @@
-"""A meter account as its parties see it."""
+"""The parties to a meter account, and their shares of its values."""
 
 from decimal import Decimal
 
@@ -9,6 +9,8 @@ JOINTLY_OWNED = "J-O"
 
 
 class Meter:
+    """A meter account as its parties see it."""
+
     def __init__(self, account: Account, settings: Emtr) -> None:
         self.account = account
         self.id = account.id
@@ -31,6 +33,6 @@ class Meter:
         return JOINTLY_OWNED if len(self.allocated) > 1 else next(iter(self.allocated))
 
     def share(self, party: str, mwh: Decimal) -> Decimal:
-        """The party's adjustment for an amount. Those of the counter parties cancel the reported one exactly."""
+        """Return the party's adjustment for an amount. The counter parties' cancel the reported one exactly."""
         own = mwh if party == self.reported else ZERO
         return own - apportion(mwh, self.allocated)[party] if party in self.allocated else own

@@ -11,7 +11,7 @@ from testbed.services.markets.calendar import HOUR, Calendar
 from testbed.services.pjm_emtr.amounts import ZERO, rounded
 
 _PEAK_HOURS = range(14, 19)
-"""On business days, for a peaker that is given no threshold."""
+"""The hours of a business day in which a peaker without a threshold runs."""
 _SAMPLES = np.arange(150, HOUR, 300)
 _PANELS_PER_INVERTER = 1.25
 _SYSTEM_YIELD = 0.86
@@ -20,6 +20,8 @@ _PANEL_C_PER_W_M2 = 0.028
 
 
 class Plant:
+    """A generator behind a meter account, with its outages."""
+
     def __init__(self, account: Account, plan: Plan, days: Calendar) -> None:
         self.account = account
         self._capacity = account.capacity or ZERO
@@ -32,7 +34,7 @@ class Plant:
         ]
 
     def output(self, start: int, needed: Decimal) -> Decimal:
-        """`needed` is what the zone would still have to bring in without this plant."""
+        """Return an hour's net MWh. `needed` is what the zone would still have to bring in without this plant."""
         account, times = self.account, start + _SAMPLES
         running = np.ones(len(times))
         for first, end in self._outages:

@@ -12,13 +12,15 @@ from testbed.services.pjm_emtr.parse import date_from
 
 MAX_DAYS = 366
 MAX_VALUES = 250_000
-"""Of the accounts in a daily download, which then has some 70 MB."""
+"""The most account values in a daily download, which then has some 70 MB."""
 
 _PARAMETERS = ("start", "end", "type", "party")
 _TYPES = {"tie": ("tie",), "gen": ("gen",), "all": ("tie", "gen")}
 
 
 class EmtrRefusal(Exception):
+    """A refused download, with the HTTP status to answer."""
+
     def __init__(self, http_status: int, reason: str) -> None:
         super().__init__(reason)
         self.http_status = http_status
@@ -35,7 +37,7 @@ def days_of_month(day: date) -> list[date]:
 
 
 def _span(name: str, typed: str) -> tuple[date, date]:
-    """A day, or a whole month."""
+    """Parse a day, or a whole month, into its first and last day."""
     digits = typed.replace("-", "") if re.fullmatch(r"\d{4}(-\d\d){1,2}", typed) else typed
     if day := date_from(digits):
         return day, day
@@ -47,7 +49,7 @@ def _span(name: str, typed: str) -> tuple[date, date]:
 
 
 def read_query(parameters: Mapping[str, str], period: str | None, today: date) -> Query:
-    """An empty parameter is one left out. Raises EmtrRefusal."""
+    """Read a download's parameters, or raise EmtrRefusal. An empty parameter counts as left out."""
     for name in parameters:
         if name not in _PARAMETERS:
             raise EmtrRefusal(400, f"Unknown parameter {shown(name)}; {suggestion(name, _PARAMETERS)}")

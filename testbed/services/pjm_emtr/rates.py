@@ -7,11 +7,11 @@ import numpy as np
 from testbed.inputs.prices import MarketPrices
 from testbed.services.markets.calendar import HOUR
 from testbed.services.pjm_emtr.amounts import ZERO, rounded
-from testbed.services.pjm_emtr.book import Series
+from testbed.services.pjm_emtr.store import Series
 
 
 def hourly_prices(prices: MarketPrices | None, start: int, end: int) -> Series:
-    """Dollars per MWh, for each hour of [start, end) that the prices cover whole."""
+    """Return dollars per MWh for each hour of [start, end) that the prices cover whole."""
     if prices is None:
         return {}
     edges = np.append(prices.starts, prices.ends[-1])
@@ -23,7 +23,7 @@ def hourly_prices(prices: MarketPrices | None, start: int, end: int) -> Series:
 
 
 def weighted_rate(prices: Series, energy: Series) -> Decimal:
-    """To the cent. Hours without energy count for nothing, unless no hour has any: then all count alike."""
+    """Return the energy-weighted mean price, to the cent. If no hour has energy, all hours count alike."""
     weights = {hour: mwh for hour, mwh in energy.items() if mwh > 0 and hour in prices}
     weights = weights or dict.fromkeys(prices, Decimal(1))
     cost = sum((prices[hour] * mwh for hour, mwh in weights.items()), ZERO)

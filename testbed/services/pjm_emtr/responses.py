@@ -12,17 +12,19 @@ SUCCESS, FAILED = "Success", "Failed"
 
 class Result(NamedTuple):
     id: int | None
-    """None if the whole file was aborted."""
+    """The account or zone. None if the whole file was aborted."""
     status: str
     descriptions: list[str]
 
 
 class EmtrAnswer(NamedTuple):
+    """The answer of eMTR to an upload or a download."""
+
     http_status: int
     results: list[Result]
-    """A download that is answered has none."""
+    """The result for each account or zone. A successful download has none."""
     body: Callable[[], bytes]
-    """It reads nothing that can still change, so it may be called in a thread."""
+    """The function that writes the body. It reads nothing that can still change, so a thread may call it."""
 
     @property
     def failed(self) -> list[Result]:
@@ -30,7 +32,7 @@ class EmtrAnswer(NamedTuple):
 
     @property
     def reason(self) -> str:
-        """For the journal."""
+        """Return the outcome in one line, for the journal."""
         if not self.failed:
             return "Stored" if self.results else "Answered"
         id_, _, descriptions = self.failed[0]
@@ -66,6 +68,6 @@ def aborted(upload: Upload, errors: Sequence[str], http_status: int = 200) -> Em
 
 
 def refused(title: str, reason: str, http_status: int) -> EmtrAnswer:
-    """Of any request. The specification has no form for a download's, so that takes the meter upload's."""
+    """Refuse any request. The specification has no form for refusing a download, so that takes the meter upload's."""
     by_title = {upload.title: upload for upload in codes.UPLOADS.values()}
     return aborted(by_title.get(title) or codes.METER_VALUES._replace(title=title), [reason], http_status)

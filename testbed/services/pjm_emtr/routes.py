@@ -44,9 +44,9 @@ _METHODS = {
 _DTDS = {
     f"{folder}{name}": dtd for folder in (PATH, _UPLOAD, _DOWNLOAD) for name, dtd in dtds.BY_FILE.items()
 }
-"""A validating parser looks for a DTD beside the document that names it."""
+"""The DTDs by path. A validating parser looks for one beside the document that names it."""
 MOST_FORM_BYTES = 4 * codes.MAX_BYTES
-"""A form can take three bytes for each of its file's."""
+"""The largest form, which can take three bytes for each byte of its file."""
 _XML = "text/xml; charset=utf-8"
 
 
@@ -80,7 +80,7 @@ async def upload(
 async def download(
     testbed: Testbed, name: str, parameters: Mapping[str, str], user: str
 ) -> Reply[EmtrAnswer]:
-    """`name` is one of DOWNLOADS."""
+    """Serve the download `name`, which must be one of DOWNLOADS."""
     now, query = testbed.session.now, "&".join(f"{key}={value}" for key, value in parameters.items())
     asked = _Asked(f"{_DOWNLOAD}{name}", DOWNLOADS[name].title, user, now, query.encode(errors="replace"), [])
     return await _exchange(testbed, asked, lambda service: service.download(name, parameters, user, now))
@@ -146,7 +146,7 @@ def _method_at(path: str) -> str | None:
 
 
 async def _file(request: Request) -> tuple[bytes, str | None]:
-    """With its charset, if HTTP gives one. Raises BodyError."""
+    """Return the uploaded file, with its charset if HTTP gives one. Raise BodyError for a bad body."""
     body, (charset, multipart) = await read_body(request, MOST_FORM_BYTES), content_type_of(request)
     unpack = partial(file_of, body, request.headers.get("content-type", ""))
     file = await done(unpack, aside=len(body) > ON_THE_LOOP_BYTES)

@@ -8,9 +8,9 @@ from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, Calendar
 from testbed.services.pjm_emtr import codes, hours
 from testbed.services.pjm_emtr.amounts import rounded
-from testbed.services.pjm_emtr.book import Series
 from testbed.services.pjm_emtr.codes import METER_VALUES, Upload
 from testbed.services.pjm_emtr.parse import Value
+from testbed.services.pjm_emtr.store import Series
 
 _NOON, _AFTER_A_BREAK = 12 * 60, 16 * 60
 _LAST_LOAD_DAY = 10
@@ -18,6 +18,8 @@ _FINAL_BUSINESS_DAY = 5
 
 
 class Rules:
+    """The submitters and deadlines that uploaded values are judged by."""
+
     def __init__(self, settings: Emtr) -> None:
         holidays = NERC_HOLIDAYS if settings.holidays is None else settings.holidays
         self.days = Calendar(holidays, settings.observed)
@@ -29,7 +31,7 @@ class Rules:
         }
 
     def deadline(self, upload: Upload, day: date) -> int:
-        """The last second in which the day's values are taken."""
+        """Return the last second in which the day's values are accepted."""
         if upload is METER_VALUES:
             due = self.days.business_day_after(day)
             return calendar.at(due, _NOON if self.days.is_business_day(due - DAY) else _AFTER_A_BREAK)
@@ -41,7 +43,7 @@ class Rules:
     def judge(
         self, upload: Upload, id_: int, values: list[Value], parties: Collection[str], now: int
     ) -> tuple[Series, list[str]]:
-        """One account's or zone's hours, and its errors. With any error, none of it is to be stored."""
+        """Return one account's or zone's hours, and its errors. With any error, none of it is to be stored."""
         submitter = self._submitters[upload.name].get(id_)
         if submitter not in parties:
             wording = upload.unknown if submitter is None else upload.foreign

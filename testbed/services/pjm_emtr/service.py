@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 from datetime import date
 
-from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.context import ServiceContext
 from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import listing
@@ -17,21 +16,21 @@ from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.service import MeteredMarket
 from testbed.services.pjm_emtr import files, responses, writing
 from testbed.services.pjm_emtr.amounts import rounded
-from testbed.services.pjm_emtr.book import METERED, AccountBook, Correction, Series
 from testbed.services.pjm_emtr.codes import UPLOADS
 from testbed.services.pjm_emtr.downloads import DOWNLOADS, Extract
 from testbed.services.pjm_emtr.feed import UploadClient
-from testbed.services.pjm_emtr.meters import Arrived, ReadingSource, packed
+from testbed.services.pjm_emtr.meters import NewReadings, ReadingSource, packed
 from testbed.services.pjm_emtr.parse import Submission
 from testbed.services.pjm_emtr.parties import Meter
 from testbed.services.pjm_emtr.queries import MAX_VALUES, EmtrRefusal, Query, read_query
 from testbed.services.pjm_emtr.rates import hourly_prices
 from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.rules import Rules
+from testbed.services.pjm_emtr.store import METERED, AccountStore, Correction, Series
 from testbed.world.interval_sums import Sums
 
 
-class MeterAccounts(MeteredMarket[Arrived]):
+class MeterAccounts(MeteredMarket[NewReadings]):
     """PJM's eMTR: the hourly values of tie and generator meters, zones' load, and monthly corrections."""
 
     def __init__(self, name: str, context: ServiceContext) -> None:
@@ -41,29 +40,20 @@ class MeterAccounts(MeteredMarket[Arrived]):
         self.settings = settings
         self.rules = Rules(settings)
         self.source = ReadingSource(context.plan, settings, self.rules.days)
-        self.book = AccountBook(context.archive)
+        self.store = AccountStore(context.archive)
         self.meters = [Meter(account, settings) for account in settings.accounts]
-
-    def snapshot(self, into: Snapshot) -> None:
-        super().snapshot(into)
-        for part in (self.source, self.book):
-            part.snapshot(into)
-
-    def restore(self, stored: StoredState) -> None:
-        super().restore(stored)
-        for part in (self.source, self.book):
-            part.restore(stored)
+        self._stateful += [self.source, self.store]
 
     def evict(self) -> None:
-        self.book.evict()
+        self.store.evict()
 
-    def read_meters(self, times: Ints, sums: Sums, now: int) -> Arrived:
+    def read_meters(self, times: Ints, sums: Sums, now: int) -> NewReadings:
         arrived = self.source.read(times, sums, now)
         for reading in arrived.readings:
-            self.book.write(METERED, reading.account, {reading.time: reading.value})
+            self.store.write(METERED, reading.account, {reading.time: reading.value})
         return arrived
 
-    def batches(self, arrived: Arrived, feed: Feed) -> list[FeedBatch]:
+    def batches(self, arrived: NewReadings, feed: Feed) -> list[FeedBatch]:
         readings = arrived.uploaded_as(UPLOADS[feed.emtr_upload])
         ids = set(self.settings.fed(feed.emtr_upload, feed.ids, feed.party) if readings else ())
         days = files.by_day(reading for reading in readings if reading.account in ids)
@@ -79,7 +69,7 @@ class MeterAccounts(MeteredMarket[Arrived]):
         if step.mwh and step.rate is None and not self._prices(step.month):
             reason = f"the prices have no hour of {step.month:%Y-%m}, so give a `rate`"
             return StepResult(warning=f"correct_meter did nothing: {reason}")
-        self.book.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
+        self.store.correct(step.account, step.month, Correction(rounded(step.mwh), step.rate))
         return None
 
     def _prices(self, month: date) -> Series:
@@ -88,14 +78,14 @@ class MeterAccounts(MeteredMarket[Arrived]):
         )
 
     def parties(self, user: str) -> list[str]:
-        """Those that a known user has the role for."""
+        """List the parties with which a known user has eMTR's role."""
         return list(self.users.roles(user, [ROLE]))
 
     def accounts_of(self, party: str) -> list[Meter]:
         return [meter for meter in self.meters if meter.shown_to(party)]
 
     def submit(self, submission: Submission, user: str, received: int) -> EmtrAnswer:
-        """`user` is a known one, and submits for all its parties. Deadlines are judged by `received`."""
+        """Answer a known user's upload, made for all its parties. Deadlines are judged by `received`."""
         upload, parties = submission.upload, self.parties(user)
         if submission.errors:
             return responses.aborted(upload, submission.errors)
@@ -103,12 +93,12 @@ class MeterAccounts(MeteredMarket[Arrived]):
         for id_, values in submission.values.items():
             series, errors = self.rules.judge(upload, id_, values, parties, received)
             if not errors:
-                self.book.write(upload.name, id_, series)
+                self.store.write(upload.name, id_, series)
             results.append(responses.result(id_, errors if parties else [*errors, _no_role(user)]))
         return responses.of_results(upload, results)
 
     def download(self, name: str, parameters: Mapping[str, str], user: str, now: int) -> EmtrAnswer:
-        """`name` is one of DOWNLOADS, and `parameters` are its URL's."""
+        """Answer the download `name`, one of DOWNLOADS, given the parameters of its URL."""
         download = DOWNLOADS[name]
         try:
             query = read_query(parameters, download.period, calendar.day_of(now))
@@ -123,14 +113,14 @@ class MeterAccounts(MeteredMarket[Arrived]):
         return EmtrAnswer(200, [], lambda: writing.document(download.dtd, download.lines(extract), remark))
 
     def extract(self, party: str, query: Query) -> Extract:
-        days, book = query.days, self.book
+        days, store = query.days, self.store
         month = days[0].replace(day=1) if days else None
         listed = [
             meter
             for meter in self.accounts_of(party)
             if meter.account.type in query.types and (not days or any(map(meter.account.in_effect, days)))
         ]
-        corrections = {id_: one for (id_, of), one in book.corrections.items() if of == month and one.mwh}
+        corrections = {id_: one for (id_, of), one in store.corrections.items() if of == month and one.mwh}
         return Extract(
             self.settings,
             self.context.plan.scenario.seed,
@@ -138,8 +128,8 @@ class MeterAccounts(MeteredMarket[Arrived]):
             days,
             self.meters,
             listed,
-            {meter.id: book.values(meter.id, days) for meter in self.meters},
-            {zone.id: book.load(zone.id, days) for zone in self.settings.zones},
+            {meter.id: store.values(meter.id, days) for meter in self.meters},
+            {zone.id: store.load(zone.id, days) for zone in self.settings.zones},
             corrections,
             self._prices(month) if month and any(one.rate is None for one in corrections.values()) else {},
         )

@@ -20,7 +20,7 @@ from testbed.services.pjm_emtr import files, report
 from testbed.services.pjm_emtr.amounts import ZERO
 from testbed.services.pjm_emtr.balance import AMOUNTS, ZoneHour
 from testbed.services.pjm_emtr.codes import LOAD_VALUES, METER_VALUES, UPLOADS
-from testbed.services.pjm_emtr.meters import Arrived, HourlyReading
+from testbed.services.pjm_emtr.meters import HourlyReading, NewReadings
 from testbed.services.pjm_emtr.queries import Query, days_of_month
 from testbed.services.pjm_emtr.report import Curves
 from testbed.services.pjm_emtr.service import MeterAccounts
@@ -28,7 +28,7 @@ from testbed.world.interval_sums import Sums
 
 
 def _plain(row: dict[str, Any]) -> dict[str, Any]:
-    """Amounts are text, which no JSON reader turns into floats."""
+    """Turn a row's amounts into text, which no JSON reader turns into floats."""
     return {key: f"{value:f}" if isinstance(value, Decimal) else value for key, value in row.items()}
 
 
@@ -55,7 +55,7 @@ class _ZoneTotal:
 
 
 class EmtrSettlement(MarketSettlement):
-    """Writes a run's meter values and zone loads, and prices its monthly corrections."""
+    """The settlement of a run in eMTR: its meter values and zone loads, and the cost of monthly corrections."""
 
     @staticmethod
     def possible_files(plan: Plan) -> list[str]:
@@ -66,7 +66,7 @@ class EmtrSettlement(MarketSettlement):
 
     def __init__(self, service: MeterAccounts, output: MarketFiles) -> None:
         settings, plan = service.settings, service.context.plan
-        self._tables = [
+        self.files = self._tables = [
             output.write(files.TABLE, [READINGS_HEADER]),
             output.write(files.ZONE_TABLE, [files.ZONE_HEADER]),
         ]
@@ -79,40 +79,36 @@ class EmtrSettlement(MarketSettlement):
         self._accounts: dict[int, dict[str, Any]] = {
             account.id: {"hours": 0, "corrected_hours": 0, "mwh": ZERO} for account in settings.metered
         }
-        self._corrected_months = {month for _, month in service.book.corrections}
+        self._corrected_months = {month for _, month in service.store.corrections}
         self._charges: dict[date, list[dict[str, Any]]] = {}
         self._too_large: Counter[int] = Counter()
         self._unfit_loads: Counter[int] = Counter()
-        self._untold: list[HourlyReading] = []
+        self._unwritten: list[HourlyReading] = []
         """Corrections that arrive after the last day that was closed. The table is in order of arrival."""
 
-    @property
-    def files(self) -> list[str]:
-        return [*self._tables, *(name for names in self._uploads.values() for name in names)]
-
-    def close_day(self, day: date, times: Ints, sums: Sums) -> Arrived:
-        """Gives the day's readings, with all the corrections that arrive before the run ends."""
+    def close_day(self, day: date, times: Ints, sums: Sums) -> NewReadings:
         service = self._service
         arrived = service.read_meters(times, sums, self._plan.end)
         for name, kind in UPLOADS.items():
             uploads = files.uploads(kind, arrived.uploaded_as(kind), service.settings.submitters(name))
             for part, upload in enumerate(uploads):
                 self._uploads[name].append(self._output.write(files.day_name(name, day, part), [upload]))
-        self._tell(arrived.readings, calendar.at(day + DAY))
+        self.files = [*self._tables, *(name for names in self._uploads.values() for name in names)]
+        self._write_table(arrived.readings, calendar.at(day + DAY))
         self._count_accounts(arrived.readings)
         self._count_zones(arrived.zones)
         month = day.replace(day=1)
         if month not in self._corrected_months:
-            service.book.clear()
+            service.store.clear()
         elif calendar.at(day + DAY) >= min(self._plan.end, calendar.at(calendar.month_after(day))):
             self._charges[month] = self._charges_of(month)
-            service.book.clear()
+            service.store.clear()
         return arrived
 
-    def _tell(self, readings: list[HourlyReading], until: int) -> None:
-        untold = [*self._untold, *readings]
-        due = sorted(one for one in untold if one.available_at <= until)
-        self._untold = [one for one in untold if one.available_at > until]
+    def _write_table(self, readings: list[HourlyReading], until: int) -> None:
+        unwritten = [*self._unwritten, *readings]
+        due = sorted(one for one in unwritten if one.available_at <= until)
+        self._unwritten = [one for one in unwritten if one.available_at > until]
         self._output.write(files.TABLE, files.table_rows(due, self._service.settings))
         self._too_large.update(one.account for one in due if not METER_VALUES.takes(one.value))
 

@@ -12,7 +12,7 @@ _ENCODED_FIELD = re.compile(rb"(?:[\w.%+-]++=[^&<]*+&)*?file=([^&]*)")
 
 
 def file_of(body: bytes, content_type: str) -> bytes | None:
-    """None if the body is no form. Raises BodyError."""
+    """Return a form's file, or None if the body is no form. Raise BodyError for a malformed form."""
     kind, options = parse_options_header(content_type)
     if kind.lower().startswith(b"multipart/"):
         return _from_multipart(body, options.get(b"boundary"))

@@ -32,7 +32,7 @@ def block(tag: str, *parts: Iterable[str], attributes: str = "") -> list[str]:
 
 
 def fields(**values: str | int | Decimal | None) -> list[str]:
-    """None is left out."""
+    """Write an element for each value that is not None."""
     return [
         element(name, f"{value:f}" if isinstance(value, Decimal) else value)
         for name, value in values.items()
@@ -60,7 +60,7 @@ def hourly(
 
 
 def days(ends: Sequence[date]) -> str:
-    """An interval of whole days, by its last or by both. A day has the time zone in which it begins."""
+    """Write an interval of whole days, by its last or by both. A day has the time zone in which it begins."""
     names = ("interval_start", "interval_end")[-len(ends) :]
     labels = [hours.label(calendar.at(day)) for day in ends]
     return element(

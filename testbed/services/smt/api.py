@@ -68,7 +68,7 @@ class SmtApi:
         now: int,
         more: dict[str, Content],
     ) -> list[Invalid]:
-        """Gives the addresses that were left out, and adds to `more` what else the answer holds."""
+        """Carry out an operation, and return the addresses left out. Add to `more` what else the answer holds."""
         if category := operations.CATEGORY_OF.get(operation.name):
             dispatch, invalid = self.messaging.take(request, category, account, self.last_number, now)
             self._forward(dispatch)

@@ -12,7 +12,7 @@ _TIME = re.compile(r"(\d+)-(\d+)-(\d+)T(\d+):(\d+):(\d+)(?:\.\d+)?(Z|([-+])(\d+)
 
 @lru_cache(maxsize=256)
 def parse(text: str) -> int:
-    """Unix seconds. A repeated hour is the first, and a skipped one moves forward. Raises ValueError."""
+    """Parse a time into Unix seconds, or raise ValueError. A repeated hour is the first; a skipped one moves on."""
     match = _TIME.fullmatch(text)
     if match is None:
         raise ValueError(f"'{text}' is not a time")

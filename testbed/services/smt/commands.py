@@ -30,7 +30,7 @@ def _device_class(block: Fields) -> int:
 
 
 def _given(block: Fields, **names: str) -> dict[str, int]:
-    """The optional integers that are there, by their names in the command."""
+    """Return the optional integers that are present, by their names in the command."""
     return {field: int(block[name]) for field, name in names.items() if name in block}
 
 

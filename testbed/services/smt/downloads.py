@@ -31,7 +31,7 @@ class _Download(StreamingResponse):
 
 
 def streamed(chunks: Iterator[bytes]) -> Response:
-    """The chunks are made in a thread, so they must come from data that the world no longer changes."""
+    """Stream a CSV. The chunks are made in a thread, so they must come from data that no longer changes."""
 
     async def stream() -> AsyncIterator[bytes]:
         while chunk := await asyncio.to_thread(next, chunks, b""):
@@ -45,6 +45,8 @@ def log_csv(smt: SmtService, parts: Iterator[Rows]) -> Response:
 
 
 class FtpFile(NamedTuple):
+    """A file in a requester's FTP folder, whose content is made when it is downloaded."""
+
     id: int
     time: int
     account: str
@@ -66,7 +68,7 @@ def _status_report(report: Report) -> Response:
 
 
 def ftp_folder(smt: SmtService) -> list[FtpFile]:
-    """Every requester's status reports and message logs, by id."""
+    """List every requester's status reports and message logs, in order of id."""
     files = [
         FtpFile(one.id, one.time, one.account, one.name, partial(_status_report, one))
         for one in smt.status_reports.folder(smt.context.now)

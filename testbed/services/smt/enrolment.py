@@ -18,7 +18,7 @@ from testbed.services.smt.registry import Registry
 
 
 class EnrolmentStatus(Enum):
-    """The task, the code in a status report, and the portal's words."""
+    """A device's provisioning status: the task, the code in a status report, and the portal's words."""
 
     ADD_ACKNOWLEDGED = Task.ADD, "ACK", "Add Acknowledged"
     ADD_PENDING = Task.ADD, "PEN", "Add Pending"
@@ -71,7 +71,7 @@ FLOW: dict[EnrolmentStatus, dict[ProvisioningStatus, EnrolmentStatus]] = {
         ProvisioningStatus.UNREACHABLE: EnrolmentStatus.GROUP_FAILED,
     },
 }
-"""A status that is not here ends its job."""
+"""The next status, by present status and the head-end's update. A status that is not a key ends its job."""
 
 REPORTS_PENDING = "CNP"
 FREES_SLOT = (EnrolmentStatus.ADD_FAILED, EnrolmentStatus.DEVICE_REMOVED)
@@ -82,14 +82,14 @@ class Change(NamedTuple):
 
     time: int
     request: int
-    """The errand's own number. One request to set groups may be many jobs."""
+    """The provisioning job's number. One request to set groups may be many jobs."""
     premise: int
     mac: int
     status: EnrolmentStatus
     meter: str
     install_code: str
     account: str = ""
-    """The third party or retailer whose device it is. Empty if it is nobody's in particular."""
+    """The third party or retailer whose device this is. Empty if it is nobody's in particular."""
     message: str = ""
     reason_code: str = ""
     reason_comment: str = ""
@@ -106,6 +106,8 @@ def _change_from(row: Row) -> Change:
 
 @dataclass
 class Slot:
+    """An occupied slot of a meter: the latest change of its device's addition, and of any removal under way."""
+
     adding: Change
     removing: Change | None = None
 
@@ -115,7 +117,7 @@ class Slot:
 
 
 Commissioned = Callable[[Indices], list[list[tuple[int, str]]]]
-"""Gives the address and install code of each device that these premises start with."""
+"""A function that lists the address and install code of each device that some premises start with."""
 
 
 class Enrolment:
@@ -142,10 +144,10 @@ class Enrolment:
         self._gone: dict[int, dict[int, Change]] = {}
         self._first: dict[int, list[Change]] = {}
         self._by_premise: dict[int, list[Change]] = {}
-        """Each premise's part of the history that is in memory."""
+        """The part of the history that is in memory, by premise."""
 
     def slots(self, premise: int) -> dict[int, Slot]:
-        """By device address."""
+        """Return a premise's occupied slots, by device address."""
         if premise not in self._slots:
             (devices,) = self._commissioned(np.array([premise]))
             self._first[premise] = premise_history = self._at_start(premise, devices)
@@ -154,13 +156,13 @@ class Enrolment:
         return self._slots[premise]
 
     def premise_history(self, premise: int) -> list[Change]:
-        """The devices that the premise started with, and then its part of the history."""
+        """List the devices that the premise started with, and then its part of the history."""
         self.slots(premise)
         gone = self._archived(0, "premise = ?", premise)
         return [*self._first[premise], *gone, *self._by_premise[premise]]
 
     def changes(self, position: int, since: int) -> list[Change]:
-        """The history from a position and a time on."""
+        """Return the history from a position and a time on."""
         history = self.history
         gone = self._archived(position, "time >= ?", since)
         return gone + [change for change in history.since(position) if change.time >= since]
@@ -189,7 +191,7 @@ class Enrolment:
         for premise, count in Counter(change.premise for change in self.history.evict(keep)).items():
             premise_history = self._by_premise[premise]
             if not self._archive.keeps:
-                self._first[premise] = _of_those_present([*self._first[premise], *premise_history[:count]])
+                self._first[premise] = _compacted([*self._first[premise], *premise_history[:count]])
             del premise_history[:count]
 
     def _at_start(self, premise: int, devices: list[tuple[int, str]]) -> list[Change]:
@@ -206,8 +208,8 @@ class Enrolment:
         latest = slot.latest if slot else self._gone.get(premise, {}).get(mac)
         return latest.status.words if latest else None
 
-    def standing(self, premises: Indices) -> list[Change]:
-        """The latest change of every device that these premises hold or have held."""
+    def latest_changes(self, premises: Indices) -> list[Change]:
+        """List the latest change of every device that these premises hold or have held."""
         found = []
         for premise, devices in zip(premises.tolist(), self._commissioned(premises), strict=True):
             if premise in self._slots:
@@ -218,7 +220,7 @@ class Enrolment:
         return found
 
     def begin(self, change: Change) -> int:
-        """Opens a job with its first status, hands it to the TDSP, and gives its number."""
+        """Open a job with its first status, hand it to the TDSP, and return its number."""
         change = change._replace(request=self.last_job + 1, meter=self._registry.meters[change.premise])
         self.apply(change)
         self._forward(job_of(change))
@@ -263,8 +265,8 @@ class Enrolment:
             self.open.pop(change.request, None)
 
 
-def _of_those_present(premise_history: list[Change]) -> list[Change]:
-    """Of each device that the story leaves in a slot, how it came and its latest change."""
+def _compacted(premise_history: list[Change]) -> list[Change]:
+    """Reduce a history to the first and the latest change of each device that it leaves in a slot."""
     present: dict[int, list[Change]] = {}
     for change in premise_history:
         if change.status in FREES_SLOT:

@@ -24,7 +24,7 @@ def _gathered(parts: Iterator[Rows]) -> Iterator[Rows]:
 
 
 def chunks(smt: SmtApi, parts: Iterator[Rows], zone: tzinfo) -> Iterator[bytes]:
-    """Rows of requests that have been forgotten are left out."""
+    """Yield the log's CSV in chunks. Rows of requests that have been forgotten are left out."""
     registry, among = copy(smt.registry), smt.messaging.dispatches.frozen()
     registry.meters, registry.former_meters = list(registry.meters), list(registry.former_meters)
     dispatches: dict[int, Dispatch] = {}

@@ -26,7 +26,7 @@ COLUMNS = (
     "StatusTimestamp",
 )
 _BATCH = 20_000
-"""Small enough that a batch's text stays in the processor's cache."""
+"""The rows written at once: few enough that their text stays in the processor's cache."""
 
 
 class _Column(NamedTuple):
@@ -40,20 +40,20 @@ def _as_it_is(texts: pa.Array) -> _Column:
 
 
 def _spelt(values: NDArray[np.integer], spell: Callable[[int], str]) -> _Column:
-    """Each distinct value is spelt once."""
+    """Make a text column, formatting each distinct value once."""
     coded = pc.dictionary_encode(np.ascontiguousarray(values))
     return _Column(pa.array(map(spell, coded.dictionary.to_pylist()), pa.string()), coded.indices.to_numpy())
 
 
 def _hex_column(numbers: NDArray[np.uint64]) -> pa.Array:
-    """Sixteen digits for each, and none for a zero."""
+    """Format each number as sixteen hex digits, and a zero as empty text."""
     digits = numbers[numbers != 0].astype(">u8").tobytes().hex().upper().encode()
     ends = np.concatenate([[0], np.cumsum(numbers != 0) * 16]).astype(np.int32)
     return pa.StringArray.from_buffers(len(numbers), pa.py_buffer(ends), pa.py_buffer(digits))
 
 
 def _run_together(*columns: _Column) -> bytes:
-    """Row after row. Picking the texts in that order leaves them end to end in one buffer."""
+    """Join the columns' texts row by row. Picking them in that order leaves them end to end in one buffer."""
     picks, first = np.empty((len(columns[0].picks), len(columns)), np.int32), 0
     for place, column in enumerate(columns):
         picks[:, place] = column.picks + first
@@ -64,7 +64,7 @@ def _run_together(*columns: _Column) -> bytes:
 
 
 class LogWriter:
-    """No field is free text, so none needs quotes."""
+    """A writer of the message log's CSV. No field is free text, so none needs quotes."""
 
     def __init__(
         self,
@@ -73,7 +73,7 @@ class LogWriter:
         zone: tzinfo,
         rank: NDArray[np.int64] | None = None,
     ) -> None:
-        """`rank` is that of the registry's ESIIDs, if it is at hand."""
+        """Take `rank`, the `ranks` of the registry's ESIIDs, if it is at hand, and otherwise compute it."""
         self._dispatches = dispatches
         self._zone = zone
         self._former = list(registry.former_meters)
@@ -85,7 +85,7 @@ class LogWriter:
         self._addresses = pa.concat_arrays([addresses, pa.array(former, pa.string())])
 
     def chunks(self, parts: Iterable[Rows]) -> Iterator[bytes]:
-        """The file. Each part's rows all come before the next part's by `sort_keys`."""
+        """Yield the file. Each part's rows must all come before the next part's by `sort_keys`."""
         yield (",".join(COLUMNS) + "\n").encode()
         for rows in parts:
             order = np.lexsort((rows["mac"], sort_keys(rows, self._rank)))
@@ -118,13 +118,13 @@ class LogWriter:
 
 
 def ranks(esiids: pa.Array) -> NDArray[np.int64]:
-    """Each premise's place in the order of ESIIDs."""
+    """Return each premise's place in the order of ESIIDs."""
     rank = np.empty(len(esiids), np.int64)
     rank[pc.sort_indices(esiids).to_numpy()] = np.arange(len(esiids))
     return rank
 
 
 def sort_keys(rows: Rows, rank: NDArray[np.int64]) -> NDArray[np.int64]:
-    """They order rows by time, then ESIID."""
+    """Return keys that order rows by time, then ESIID."""
     keys: NDArray[np.int64] = rows["time"] * len(rank) + rank[rows["home"]]
     return keys

@@ -25,6 +25,8 @@ _LONG_LIST = 100
 
 
 class Messaging:
+    """SMT's messaging operations, which turn requests into dispatches."""
+
     def __init__(self, registry: Registry, dispatches: DispatchLog) -> None:
         self._registry = registry
         self.dispatches = dispatches
@@ -33,7 +35,7 @@ class Messaging:
     def take(
         self, request: SmtRequest, category: Category, account: Account, number: int, now: int
     ) -> tuple[Dispatch, list[Invalid]]:
-        """The order, and the addresses that were left out of it. Raises SmtRefusal."""
+        """Record a request's dispatch, and return it with the addresses left out. Raise SmtRefusal if it is refused."""
         block, original, message_id = request.block, None, None
         if category in _ID_ELEMENTS:
             message_id = int(block[_ID_ELEMENTS[category]])
@@ -91,7 +93,7 @@ class Messaging:
         if request.group_id and request.group_id != account.duns:
             raise SmtRefusal(f"GroupID {request.group_id} is not the requester's DUNS number")
         if request.addresses:
-            homes, invalid = self._registry.sort_out(
+            homes, invalid = self._registry.resolve_addresses(
                 account, request.addresses, self._allowed(account, original)
             )
             return self._shared(homes) if len(homes) >= _LONG_LIST else homes, invalid
@@ -103,12 +105,12 @@ class Messaging:
         return homes, []
 
     def _shared(self, homes: Indices) -> Indices:
-        """A long list that is sent to again and again is kept once."""
+        """Return an equal array that is already held, so that a long list which is often sent to is kept once."""
         known = self._lists.setdefault(hash(homes.tobytes()), homes)
         return known if np.array_equal(known, homes) else homes
 
     def _allowed(self, account: Account, original: Dispatch | None) -> Mask:
-        """A cancellation may go to the first recipients, whoever they belong to now (rule 3 of Table 7)."""
+        """Mark the premises allowed. A cancellation may go to the first recipients, whoever's now (Table 7, rule 3)."""
         allowed = self._registry.rights(account)
         if original is not None and not allowed[original.homes].all():
             allowed = allowed.copy()

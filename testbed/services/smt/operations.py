@@ -16,7 +16,7 @@ class Family(NamedTuple):
     namespace: str
     schema: Schema
     other_namespaces: tuple[str, ...]
-    """As the guide's samples misspell it."""
+    """The namespace's misspellings in the guide's samples."""
 
 
 MESSAGING = Family(
@@ -35,7 +35,7 @@ class SmtOperation(NamedTuple):
     family: Family
     request: str
     block: str
-    """The element of the request that holds its own fields."""
+    """The element of the request that holds the operation's own fields."""
     path: str
     answer: str = "SMTxPMessageAck"
 
@@ -96,7 +96,7 @@ SET_GROUP = SmtOperation(
     _GROUP_PATH,
     _ACK,
 )
-"""The guide does not show its namespace, so it is accepted in any of SMT's."""
+"""The update of enrollment groups. The guide does not show its namespace, so any of SMT's is accepted."""
 COMPREHENSIVE = SmtOperation(
     "processSMTxPHANStatusComprehensiveRequest",
     STATUS,
@@ -120,7 +120,7 @@ OPERATIONS = {
 }
 
 EVERYTHING_PATH = "/smt"
-"""Ours, not the guide's: all operations behind one WSDL."""
+"""The path of all operations behind one WSDL. It is ours, not the guide's."""
 
 
 def namespaces(operation: SmtOperation) -> list[str]:

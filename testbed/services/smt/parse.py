@@ -30,7 +30,7 @@ _SAMPLE_SPELLINGS = {
     ("CancelLCMessageBlock", "StartTime"): "EffectiveTime",
 }
 _MOST_CHARACTERS = 1000
-"""Of any value. The schema does not bound a number's leading zeros, and `int` takes only so many digits."""
+"""The longest value. The schema does not bound a number's leading zeros, and `int` takes only so many digits."""
 
 
 @dataclass
@@ -38,13 +38,13 @@ class SmtRequest:
     """A request as far as it could be read. If `fault` is set, that is its answer."""
 
     data: bytes = b""
-    """What may be kept of it: in UTF-8 if it could be decoded, and with its password masked."""
+    """The body as it may be kept: in UTF-8 if it could be decoded, and with its password masked."""
     version: envelope.Version = envelope.SOAP_11
     envelope: Envelope | None = None
     operation: SmtOperation | None = None
     fault: Fault | None = None
     notes: list[str] = field(default_factory=list)
-    """Each leniency that was needed."""
+    """The leniencies that were needed to read the request."""
     header: Fields = field(default_factory=dict)
     block: Fields = field(default_factory=dict)
     items: list[Fields] = field(default_factory=list)
@@ -54,7 +54,7 @@ class SmtRequest:
 
     @property
     def account(self) -> str | None:
-        """Who it says that it is from."""
+        """Return the account that the request claims to be from."""
         token = self.envelope.token_account() if self.envelope else None
         return token if token is not None else self.header.get("RequesterID")
 
@@ -121,7 +121,7 @@ def _bounded(fields: Fields) -> Fields:
 
 
 def _fields(node: Element) -> Fields:
-    """Free text is kept as it is. Everything else is a token or a number, and may be padded."""
+    """Read an element's children. Free text is kept as it is; tokens and numbers lose their padding."""
     texts = {str(child.tag): _text(child) for child in children(node)}
     return _bounded(
         {name: text if name in ("Message", "RateLabel") else text.strip() for name, text in texts.items()}

@@ -10,7 +10,7 @@ from testbed.soap.envelope import WSSE
 
 
 def objection(request: SmtRequest, caller: Account | str, entity: str | None, trust: Trust) -> Fault | None:
-    """`caller` is the account of the TLS certificate, or its bare name if it is no requester's."""
+    """Return a request's fault, if any. `caller` is the TLS certificate's account, or its name if it has none."""
     if isinstance(caller, str):
         return not_authenticated(f"the TLS certificate is of '{caller}', which is not a requester's account")
     if entity is None:

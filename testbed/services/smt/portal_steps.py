@@ -17,7 +17,7 @@ from testbed.soap.envelope import SOAP_11
 
 
 def _own(name: str) -> SmtOperation:
-    """Of the portal alone: the API has no such operation."""
+    """Declare an operation that only the portal has, and the API does not."""
     return SmtOperation(name, operations.DEVICES, "", "", "/portal")
 
 
@@ -69,7 +69,7 @@ def _about_device(
 def _about_account(
     portal: Portal, step: steps.InPortal, home_number: Callable[[str], int], faults: ServiceFaults, now: int
 ) -> tuple[str | None, str]:
-    """The number that it was given, if any, and what the portal says."""
+    """Take a step that concerns no device. Return the number that it was given, if any, and the portal's reply."""
     people = portal.people
     if isinstance(step, steps.PortalRegister):
         return None, people.register(step.by, step.user, now)

@@ -13,12 +13,12 @@ from testbed.services.smt.responses import Invalid, SmtRefusal
 REJECTED = "Request Rejected"
 
 
-class Unfit(Exception):
-    """Why one device of a request cannot be served."""
+class InvalidDevice(Exception):
+    """The reason why one device of a request cannot be served."""
 
 
 class ProvisioningListener:
-    """Is told what the provisioning history has no column for. This base ignores it all."""
+    """A listener for what the provisioning history has no column for. This base ignores it all."""
 
     def asked(self, job: int, account: Account, item: Fields) -> None:
         """Note who asked for a job, and the fields of their request."""
@@ -31,7 +31,7 @@ class ProvisioningListener:
 
 
 class Provisioning:
-    """Each operation gives the devices that it left out, or raises Refusal if that is all of them."""
+    """SMT's device operations. Each returns the devices that it left out, or raises SmtRefusal if that is all."""
 
     def __init__(self, registry: Registry, enrolment: Enrolment, listener: ProvisioningListener) -> None:
         self._registry = registry
@@ -39,25 +39,25 @@ class Provisioning:
         self._listener = listener
 
     def provision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
-        """Section 5.6.1."""
+        """Add a device to a meter (section 5.6.1)."""
         item = _only(items, "provisioned")
         try:
             premise, mac = self._locate(item, account)
             slots = self._enrolment.slots(premise)
             code = checked_install_code(item["DeviceInstallCode"])
             if item.get("DeviceClass", "").strip("01"):
-                raise Unfit("The characters of DeviceClass must each be 0 or 1")
+                raise InvalidDevice("The characters of DeviceClass must each be 0 or 1")
             if mac in slots:
-                raise Unfit(
+                raise InvalidDevice(
                     "That Device is already provisioned to this ESI ID,"
                     " you need to deprovision the device in order to re-provision"
                 )
             if len(slots) >= SLOTS:
-                raise Unfit(
+                raise InvalidDevice(
                     f"You have reached the maximum number of devices: all {SLOTS} slots of the meter are taken"
                 )
-        except Unfit as unfit:
-            raise SmtRefusal(REJECTED, [_invalid(item, unfit)]) from None
+        except InvalidDevice as error:
+            raise SmtRefusal(REJECTED, [_invalid(item, error)]) from None
         owner = "" if _has_every_device(account) else account.name
         job = self._enrolment.begin(
             Change(now, 0, premise, mac, EnrolmentStatus.ADD_ACKNOWLEDGED, "", code, owner)
@@ -66,26 +66,26 @@ class Provisioning:
         return []
 
     def deprovision(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
-        """Section 5.6.2."""
+        """Remove a device from a meter (section 5.6.2)."""
         item = _only(items, "deprovisioned")
         try:
             slot = self._slot(item, account)
-        except Unfit as unfit:
-            raise SmtRefusal(REJECTED, [_invalid(item, unfit)]) from None
+        except InvalidDevice as error:
+            raise SmtRefusal(REJECTED, [_invalid(item, error)]) from None
         job = self._remove(slot, now, item["ReasonCode"], item.get("ReasonComment", ""))
         self._listener.asked(job, account, item)
         return []
 
     def set_groups(self, items: list[Fields], account: Account, now: int) -> list[Invalid]:
-        """Section 5.3.5."""
+        """Update devices' enrollment groups (section 5.3.5)."""
         if account.tdsp:
             raise SmtRefusal("A TDSP may not update enrollment groups")
         invalid = []
         for item in items:
             try:
                 adding, group = self._slot(item, account).adding, int(item["UtilityEnrollmentGroup"])
-            except Unfit as unfit:
-                invalid.append(_invalid(item, unfit))
+            except InvalidDevice as error:
+                invalid.append(_invalid(item, error))
             else:
                 self._enrolment.begin(
                     adding._replace(
@@ -97,7 +97,7 @@ class Provisioning:
         return invalid
 
     def move_out(self, premise: int, last_request: int, now: int) -> None:
-        """Rule 4 of Table 5. The agreements, and the requests up to `last_request`, were the customer's and end too."""
+        """End a customer's devices, agreements and requests up to `last_request` (rule 4 of Table 5)."""
         moving = REMOVAL_REASONS["moving"]
         for slot in list(self._enrolment.slots(premise).values()):
             if not slot.removing:
@@ -107,7 +107,7 @@ class Provisioning:
         self._listener.moved_out(premise)
 
     def exchange_meter(self, premise: int, meter: str, now: int) -> None:
-        """Section 11: the devices leave the old meter, and are added to the new one without being asked for."""
+        """Take the devices off the old meter, and add them to the new one unasked (section 11)."""
         slots = list(self._enrolment.slots(premise).values())
         alteration = Alteration(now, premise, "exchange_meter", meter)
         kept = sum(not slot.removing for slot in slots)
@@ -131,28 +131,28 @@ class Provisioning:
         registry = self._registry
         premise = registry.locate(account, item["ESIID"], item["MeterSerialNumber"], registry.rights(account))
         if isinstance(premise, str):
-            raise Unfit(premise)
+            raise InvalidDevice(premise)
         return premise, checked_mac(item["DeviceMACAddr"])
 
     def _slot(self, item: Fields, account: Account) -> Slot:
         return self.alterable(*self._locate(item, account), account)
 
     def alterable(self, premise: int, mac: int, account: Account) -> Slot:
-        """The slot, if an account with rights at the premise may remove or regroup its device. Raises Unfit."""
+        """Return a device's slot, or raise InvalidDevice unless this account, with rights there, may alter it."""
         slot = self._enrolment.slots(premise).get(mac)
         if slot is None:
-            raise Unfit("That Device is not provisioned to this ESI ID")
+            raise InvalidDevice("That Device is not provisioned to this ESI ID")
         if slot.removing:
-            raise Unfit("That Device is already being deprovisioned")
+            raise InvalidDevice("That Device is already being deprovisioned")
         owner = self._registry.accounts.get(slot.adding.account)
         theirs = owner and owner.name != account.name and self._registry.rights(owner)[premise]
         if theirs and not _has_every_device(account):
-            raise Unfit("That Device was provisioned under another requester's agreement")
+            raise InvalidDevice("That Device was provisioned under another requester's agreement")
         return slot
 
 
 def _has_every_device(account: Account) -> bool:
-    """A TDSP (rule 10 of Table 5) and a customer (section 12.3) act under no agreement."""
+    """Return whether the account acts under no agreement: a TDSP (rule 10 of Table 5) or a customer (section 12.3)."""
     return bool(account.tdsp) or account.premise is not None
 
 
@@ -164,7 +164,9 @@ def _only(items: list[Fields], verb: str) -> Fields:
 
 def checked_mac(text: str) -> int:
     if not re.fullmatch("[0-9A-Fa-f]{16}", text):
-        raise Unfit("The MAC Address is invalid: it has 16 hex digits, with no dots, dashes or spaces")
+        raise InvalidDevice(
+            "The MAC Address is invalid: it has 16 hex digits, with no dots, dashes or spaces"
+        )
     return int(text, 16)
 
 
@@ -172,8 +174,8 @@ def checked_install_code(text: str) -> str:
     try:
         return install_code.check(text)
     except ValueError as error:
-        raise Unfit(f"Invalid Installation Code: {error}") from None
+        raise InvalidDevice(f"Invalid Installation Code: {error}") from None
 
 
-def _invalid(item: Fields, unfit: Unfit) -> Invalid:
-    return Invalid(item["ESIID"], item["MeterSerialNumber"], item["DeviceMACAddr"], str(unfit))
+def _invalid(item: Fields, error: InvalidDevice) -> Invalid:
+    return Invalid(item["ESIID"], item["MeterSerialNumber"], item["DeviceMACAddr"], str(error))

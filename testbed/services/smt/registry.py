@@ -27,12 +27,12 @@ class Account(NamedTuple):
     user: str = ""
     """Who is signed in to the portal. Empty for the system account, which uses the API."""
     premise: int | None = None
-    """A customer's."""
+    """The premise of a customer. None for a company."""
 
 
 @dataclass
 class SignedInRequest(SmtRequest):
-    """One that the portal makes for a visitor whom it knows already."""
+    """A request that the portal makes for a visitor whom it knows already."""
 
     caller: Account | None = None
 
@@ -50,7 +50,7 @@ class Alteration(NamedTuple):
 
 
 class Registry:
-    """Premises are known by their number, which is their position in `esiids`."""
+    """SMT's accounts, premises and rights. A premise is known by its number, which is its position in `esiids`."""
 
     def __init__(
         self,
@@ -61,13 +61,13 @@ class Registry:
         agreements: dict[str, Mask],
         vacated: Callable[[int, int, Tenancy], None] = lambda time, premise, tenancy: None,
     ) -> None:
-        """`vacated` is called with the time, the premise and the new tenancy of each move-out, new or restored."""
+        """Call `vacated` with the time, the premise and the new tenancy of each move-out, new or restored."""
         self.accounts = {account.name: account for account in accounts}
         self.esiids = esiids
         self.meter_numbers = MeterNumbers(meters, self.tdsp_of)
         self.meters = self.meter_numbers.serials
         self.tdsps = tdsps
-        """Positions in `TDSP_CODES`."""
+        """The TDSP of each premise, as a position in `TDSP_CODES`."""
         own = {account.tdsp: account.duns for account in accounts}
         self.tdsp_duns = [own.get(code) or tdsp.duns for code, tdsp in TDSPS.items()]
         self._rights = {
@@ -106,12 +106,12 @@ class Registry:
             self.alter(Alteration(*row))
 
     def alterations_since_move_out(self, premise: int) -> set[Alteration]:
-        """The alterations at a premise in its present customer's time."""
+        """Return the alterations at a premise in its present customer's time."""
         latest_first = (one for one in reversed(self.alterations) if one.premise == premise)
         return set(takewhile(lambda one: one.kind != "move_out", latest_first))
 
     def may_see(self, account: Account, premise: int, job: int) -> bool:
-        """Whether an account with rights at a premise is shown a job. Only the TDSP sees a former customer's."""
+        """Return whether an account with rights at a premise is shown a job. Only a TDSP sees a former customer's."""
         tenancy = self._tenancies.get(premise)
         return tenancy is None or bool(account.tdsp) or job > tenancy.last_job
 
@@ -127,7 +127,7 @@ class Registry:
         return mask
 
     def rights(self, account: Account) -> Mask:
-        """A TDSP has rights in its territory, a customer at home, and anyone else where there is an agreement."""
+        """Mark where an account has rights: a TDSP in its territory, a customer at home, others by agreement."""
         if account.premise is not None:
             own = np.zeros(len(self.tdsps), np.bool_)
             own[account.premise] = True
@@ -135,7 +135,7 @@ class Registry:
         return self._rights[account.name]
 
     def reach(self, account: Account) -> Indices:
-        """Every premise that the account may address."""
+        """Return every premise that the account may address."""
         if account.premise is not None:
             return np.array([account.premise])
         if account.name not in self._reach:
@@ -146,7 +146,7 @@ class Registry:
         return [one for one in self.accounts.values() if not one.tdsp and self._rights[one.name][premise]]
 
     def authenticate(self, request: SmtRequest) -> Account:
-        """Checks the account, the DUNS number and the requester type, in that order (section 8.2.2)."""
+        """Check the account, the DUNS number and the requester type, in that order (section 8.2.2)."""
         if isinstance(request, SignedInRequest) and request.caller:
             return request.caller
         name = request.account or ""
@@ -163,7 +163,7 @@ class Registry:
         return account
 
     def locate(self, account: Account, esiid: str, meter: str, allowed: Mask) -> int | str:
-        """The premise at an address, or why the account cannot be served there."""
+        """Return the premise at an address, or why the account cannot be served there."""
         premise = self.numbers.get(esiid)
         if premise is None:
             return "ESIID is not known"
@@ -180,10 +180,10 @@ class Registry:
             return "A TDSP must give the meter's serial number, not zeros" if account.tdsp else premise
         return f"Meter number [{meter}] does not match the ESIID"
 
-    def sort_out(
+    def resolve_addresses(
         self, account: Account, addresses: list[tuple[str, str]], allowed: Mask
     ) -> tuple[Indices, list[Invalid]]:
-        """The premises that can be served, each once, and the addresses that cannot."""
+        """Return the premises that can be served, each once, and the addresses that cannot."""
         found = [self.locate(account, esiid, meter, allowed) for esiid, meter in addresses]
         invalid = [
             Invalid(*at, None, why) for at, why in zip(addresses, found, strict=True) if isinstance(why, str)

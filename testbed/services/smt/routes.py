@@ -38,7 +38,7 @@ PATHS = {
 
 
 def _entity(request: Request) -> str | None:
-    """Header bytes are Latin-1 by the records, and UTF-8 from many clients."""
+    """Return the ENTITY_NAME header. Its bytes are Latin-1 by the standard, and UTF-8 from many clients."""
     entity = request.headers.get("entity_name")
     with suppress(UnicodeError):
         return entity and entity.encode("latin-1").decode()

@@ -6,7 +6,7 @@ from functools import reduce
 from operator import or_
 
 from devices.sep import drlc
-from testbed.ami.codes import MAX_ADDRESSES, NOW, REQUESTER_TYPES
+from testbed.ami.codes import CUSTOMER, CUSTOMER_TYPE, MAX_ADDRESSES, NOW, REQUESTER_TYPES
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
@@ -87,7 +87,7 @@ def _price(step: steps.PriceSignal, number: int, start: str, account: Account, n
 
 
 def _cancellation(step: steps.Cancel, original: Dispatch | None) -> Block:
-    """Without an accepted request to name, it is sent all the same, and SMT refuses it."""
+    """Write a cancellation. Without an accepted request to name it is sent all the same, and SMT refuses it."""
     request_id = original.number if original else 0
     own_id = original.message_id if original else step.id if isinstance(step.id, int) else 0
     if isinstance(step, steps.CancelMessage):
@@ -104,18 +104,25 @@ def _cancellation(step: steps.Cancel, original: Dispatch | None) -> Block:
 
 
 def request_envelope(operation: SmtOperation, account: Account, fields: Block) -> bytes:
+    """Write a request. A system account's has a UsernameToken, and that of a portal visitor has none."""
     header: Block = {
-        "RequesterType": REQUESTER_TYPES[account.kind][0],
+        "RequesterType": CUSTOMER_TYPE if account.kind == CUSTOMER else REQUESTER_TYPES[account.kind][0],
         "RequesterAuthenticationID": account.duns,
         "RequesterID": account.name,
         "RequestPriority": "M",
     }
     content = {operation.request: header | fields}
-    return wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, account.name)
+    token = None if account.user else account.name
+    return wrapping.write(envelope.SOAP_11, operation.family.namespace, operation.name, content, token)
+
+
+def device_envelope(operation: SmtOperation, account: Account, item: Block) -> bytes:
+    block: Block = {operation.block.removesuffix("List"): item}
+    return request_envelope(operation, account, {operation.block: block})
 
 
 class EnvelopeWriter:
-    """Writes the envelopes that a request step sends."""
+    """A writer of the envelopes that a request step sends."""
 
     def __init__(
         self, smt: SmtApi, request_index: RequestIndex, population: Population, zone: tzinfo
@@ -130,7 +137,7 @@ class EnvelopeWriter:
         return accounts[name] if name else next(iter(accounts.values()))
 
     def envelopes(self, step: steps.SmtStep, now: int) -> Iterator[bytes]:
-        """One, or one for each 10,000 addresses. Each is made only when the one before has been answered."""
+        """Yield a step's envelopes, one for each 10,000 addresses. Each is made once the one before is answered."""
         account = self.account(step.by)
         if isinstance(step, steps.AtDevice):
             yield self._about_device(step, account)
@@ -147,18 +154,14 @@ class EnvelopeWriter:
         device = next(device for device in self._population.devices_of(home) if device.name == step.device)
         item = self._address(home) | {"DeviceMACAddr": f"{device.mac:016X}"}
         if isinstance(step, steps.Provision):
-            operation, item["DeviceInstallCode"] = (
-                operations.PROVISION,
-                step.install_code or device.install_code,
-            )
+            operation = operations.PROVISION
+            item["DeviceInstallCode"] = step.install_code or device.install_code
         elif isinstance(step, steps.Deprovision):
             operation, item["ReasonCode"] = operations.DEPROVISION, step.reason
         else:
             assert isinstance(step, steps.SetGroup)
             operation, item["UtilityEnrollmentGroup"] = operations.SET_GROUP, step.group
-        return request_envelope(
-            operation, account, {operation.block: {operation.block.removesuffix("List"): item}}
-        )
+        return device_envelope(operation, account, item)
 
     def _blocks(
         self, step: steps.Messaging, account: Account, homes: Indices | None, now: int
@@ -209,7 +212,7 @@ def _pieces(homes: Indices | None) -> list[Indices | None]:
 def _shares(
     entry: RequestEntry | None, homes: Indices | None
 ) -> list[tuple[Dispatch | None, Indices | None]]:
-    """Each order of a request has its own id, so each is cancelled by itself, at the homes that it went to."""
+    """Pair each dispatch of a request with its part of `homes`. Each has its own id, so is cancelled by itself."""
     if entry is None:
         return [(None, homes)]
     if homes is None or len(entry.dispatches) == 1:

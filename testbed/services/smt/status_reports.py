@@ -16,7 +16,7 @@ from testbed.spreadsheet import csv_bytes, inert
 INCREMENTS_A_DAY = 3
 KEPT_SECONDS = KEPT_DAYS * 86_400
 HISTORY_SECONDS = 396 * 86_400
-"""13 months."""
+"""How long a device that has left its slot is still listed: 13 months."""
 
 COLUMNS = (
     "ESIID",
@@ -36,13 +36,13 @@ _BATCH = 16_384
 
 
 class Report(NamedTuple):
-    """A file in a requester's FTP folder."""
+    """A comprehensive status report in a requester's FTP folder."""
 
     id: int
     time: int
     account: str
     packed: bytes
-    """It stays for days, and packs into a fraction of its size."""
+    """The CSV, compressed: it is kept for days, and packs into a fraction of its size."""
 
     @classmethod
     def of(cls, id_: int, time: int, account: str, content: bytes) -> "Report":
@@ -61,7 +61,7 @@ class Increment(NamedTuple):
     time: int
     account: str
     position: int
-    """How long the history was."""
+    """The length of the provisioning history when the report was made."""
 
 
 def _midnight(now: int) -> int:
@@ -69,6 +69,8 @@ def _midnight(now: int) -> int:
 
 
 class StatusReports:
+    """SMT's status report operations, and the reports that they have made."""
+
     def __init__(self, registry: Registry, enrolment: Enrolment) -> None:
         self.reports: list[Report] = []
         self.increments: AppendLog[Increment] = AppendLog()
@@ -89,14 +91,14 @@ class StatusReports:
         rows = [
             [inert(text) for text in self._row(change)]
             for first in range(0, len(premises), _BATCH)
-            for change in self._enrolment.standing(premises[first : first + _BATCH])
+            for change in self._enrolment.latest_changes(premises[first : first + _BATCH])
             if (change.status not in FREES_SLOT or now < change.time + HISTORY_SECONDS)
             and self._registry.may_see(account, change.premise, change.request)
         ]
         self.reports.append(Report.of(number, now, account.name, csv_bytes([COLUMNS, *rows])))
 
     def incremental(self, account: Account, now: int) -> list[dict[str, str | None]]:
-        """What has changed since midnight, or since the day's last such report."""
+        """Return the changes since midnight, or since the account's last such report of the day."""
         midnight, enrolment = _midnight(now), self._enrolment
         of_today = takewhile(lambda past: past.time >= midnight, reversed(self.increments))
         today = [past for past in of_today if past.account == account.name]

@@ -11,13 +11,14 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import testbed
+from testbed.ami.retention import Archive
 from testbed.batch import preflight
 from testbed.batch.run import run_plan
 from testbed.errors import SurroundingsError
 from testbed.scenario.dr import Baseline
 from testbed.scenario.loader import load
 from testbed.services.isone_dr.baselines import Baselines
-from testbed.services.isone_dr.book import GOOD, METERED, STEP, TelemetryBook
+from testbed.services.isone_dr.store import GOOD, METERED, STEP, TelemetryStore
 from testbed.services.markets import calendar
 from testbed.services.markets.spool import Spool
 from tests.services.isone_dr import lab
@@ -85,15 +86,15 @@ def test_the_credits_are_those_that_a_server_gives_at_the_end(tmp_path, baseline
     ),
 )
 def test_a_running_baseline_forgets_only_what_it_cannot_need(days, settings):
-    book, first = TelemetryBook(), date(2023, 6, 20)
-    baselines = Baselines(Baseline.model_construct(**settings), book, calendar.Calendar(None, "monday"))
+    store, first = TelemetryStore(Archive()), date(2023, 6, 20)
+    baselines = Baselines(Baseline.model_construct(**settings), store, calendar.Calendar(None, "monday"))
     excluded = {first + timedelta(n) for n, (kind, _) in enumerate(days) if kind == "excluded"}
     running = baselines.running(1, excluded)
     for n, (kind, kw) in enumerate(days):
         day = first + timedelta(n)
         np.testing.assert_array_equal(running.of(day), baselines.unadjusted(1, day, day, excluded))
         if kind != "absent":
-            book.put(1, day, METERED, np.tile(np.int32([kw, 0, GOOD, GOOD]), (288, 1)))
+            store.put(1, day, METERED, np.tile(np.int32([kw, 0, GOOD, GOOD]), (288, 1)))
         running.add(day)
 
 

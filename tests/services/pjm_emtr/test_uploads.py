@@ -43,7 +43,7 @@ def test_a_format_error_stores_nothing(lab, file, good, other):
         ),
     ]:
         assert lab.upload(file({good: value(5), id_: bad}), "agent") == {None: [error]}
-    assert not lab.service.book.changed
+    assert not lab.service.store.changed
 
 
 def test_a_business_error_fails_only_its_own_account(lab):

@@ -17,8 +17,8 @@ from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.codes import DrRefusal
 from testbed.services.isone_dr.pages import changes
 from testbed.services.isone_dr.pages.catalogue import DISPLAYS
-from testbed.services.isone_dr.pages.desk import Desk
 from testbed.services.isone_dr.pages.editing import Editing, messages_of, send
+from testbed.services.isone_dr.pages.session import MuiSession
 from testbed.services.isone_dr.pages.view import Content, Display, view_of
 from testbed.services.isone_dr.service import DemandResources
 from testbed.services.markets.calendar import EASTERN
@@ -27,7 +27,7 @@ from testbed.services.markets.pages.files import NO_FILE, attachment, shown
 from testbed.services.markets.pages.messages import INFO, WARNING, PaneMessage, lost, status_of
 
 _MOST_ASSETS = 200
-"""In the overview's table."""
+"""The most assets that the overview's table lists."""
 
 
 def add_routes(routes: APIRouter) -> None:
@@ -37,9 +37,9 @@ def add_routes(routes: APIRouter) -> None:
         routes.add_api_route(display.path, _route_of(display), methods=["GET", "POST"])
 
 
-def _desk(request: Request, who: Acting) -> Desk | None:
+def _mui_session(request: Request, who: Acting) -> MuiSession | None:
     service, now = testbed_of(request).service(DemandResources), testbed_of(request).session.now
-    return Desk(service, who.user, who.party, now) if who.user and who.party else None
+    return MuiSession(service, who.user, who.party, now) if who.user and who.party else None
 
 
 def _render(
@@ -51,10 +51,10 @@ def _render(
 
 async def _overview(request: Request) -> Response:
     who = acting(request, DR_ROLES)
-    if (desk := _desk(request, who)) is None:
-        return _render(request, "overview", who, [], desk=None)
-    assets = [desk.assets[id_] for id_ in desk.reach(operations.TELEMETRY)[0]]
-    return _render(request, "overview", who, [], desk=desk, assets=assets, most=_MOST_ASSETS)
+    if (mui := _mui_session(request, who)) is None:
+        return _render(request, "overview", who, [], mui=None)
+    assets = [mui.assets[id_] for id_ in mui.reach(operations.TELEMETRY)[0]]
+    return _render(request, "overview", who, [], mui=mui, assets=assets, most=_MOST_ASSETS)
 
 
 def _route_of(display: Display) -> Callable[[Request], Awaitable[Response]]:
@@ -67,20 +67,20 @@ def _route_of(display: Display) -> Callable[[Request], Awaitable[Response]]:
 async def _display(request: Request, display: Display) -> Response:
     form = await read_form(request, operations.MAX_BODY_BYTES) if request.method == "POST" else None
     who = acting(request, DR_ROLES)
-    desk = _desk(request, who)
-    owned, errors = desk.reach(display.query) if desk else ([], [])
-    if desk is None or not owned:
+    mui = _mui_session(request, who)
+    owned, errors = mui.reach(display.query) if mui else ([], [])
+    if mui is None or not owned:
         if form is not None:
             raise PageError(
                 403, errors[0].text if errors else "Choose a participant that has something to show here"
             )
         return _render(request, "display", who, [], display=display, view=None, errors=errors)
 
-    editing = Editing(request, *view_of(display, desk, owned, request.query_params))
+    editing = Editing(request, *view_of(display, mui, owned, request.query_params))
     if form is not None and (file := await editing.do(form)):
         return file
     # The clock may have moved on meanwhile, or the testbed been reset.
-    view = replace(editing.view, desk=_desk(request, who) or desk).holding(editing.changes)
+    view = replace(editing.view, mui=_mui_session(request, who) or mui).holding(editing.changes)
     try:
         content = display.content(view)
     except DrRefusal as refusal:
@@ -96,7 +96,7 @@ async def _display(request: Request, display: Display) -> Response:
         display=display,
         view=view,
         content=content,
-        editable=bool(display.submit and desk.reach(display.submit)[0]),
+        editable=bool(display.submit and mui.reach(display.submit)[0]),
         changes=editing.changes,
         field=changes.to_field(editing.changes),
         pending=Counter(map(view.tab_of, editing.changes)),
@@ -108,7 +108,7 @@ async def _display(request: Request, display: Display) -> Response:
 
 
 async def _upload(request: Request) -> Response:
-    """The file goes as it is, so its own `party` counts and not the chosen one (3.1.4)."""
+    """Send an uploaded file as it is, so its own `party` counts and not the chosen one (3.1.4)."""
     who = acting(request, DR_ROLES)
     if request.method == "GET" or who.user is None:
         return _render(request, "upload", who, [], answer="")

@@ -8,12 +8,12 @@ from itertools import groupby
 from typing import NamedTuple
 
 from testbed.services.isone_dr import operations, spellings
-from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.codes import Error, Place
 from testbed.services.isone_dr.operations import DrOperation
-from testbed.services.isone_dr.pages.desk import Desk
+from testbed.services.isone_dr.pages.session import MuiSession
 from testbed.services.isone_dr.parse import DrRequest
 from testbed.services.isone_dr.responses import mw, sheet_columns, tagged
+from testbed.services.isone_dr.store import STEP
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import HOUR, YEARS, stamp
 from testbed.services.markets.pages.grid import Key, time_title
@@ -22,7 +22,7 @@ Changes = dict[Key, str]
 
 MOST_CHANGES = 50_000
 MOST_CHARACTERS = 40
-"""In a cell."""
+"""The most characters in a cell."""
 _KEY = re.compile(r"(\d{1,19})_(-?\d{1,12})_(\w+)", re.ASCII)
 _TIMES = range(calendar.at(date(YEARS[0], 1, 1)), calendar.at(date(YEARS[-1] + 1, 1, 1)))
 
@@ -48,8 +48,8 @@ _FORMS = {
 }
 
 
-class Unusable(Exception):
-    """Each argument is a reason."""
+class InvalidChanges(Exception):
+    """Changes that a display cannot take. Each argument is a reason."""
 
 
 def _has_cell(operation: DrOperation, owned: Collection[int], id_: int, time: float) -> bool:
@@ -62,7 +62,9 @@ def _has_cell(operation: DrOperation, owned: Collection[int], id_: int, time: fl
 
 def within_limit(changes: Changes) -> Changes:
     if len(changes) > MOST_CHANGES:
-        raise Unusable(f"A display holds at most {MOST_CHANGES:,} changes; send more through Upload XML")
+        raise InvalidChanges(
+            f"A display holds at most {MOST_CHANGES:,} changes; send more through Upload XML"
+        )
     return changes
 
 
@@ -71,22 +73,22 @@ def to_field(changes: Mapping[Key, str]) -> str:
 
 
 def from_field(operation: DrOperation, owned: Collection[int], field: str) -> Changes:
-    """The field is a JSON object of what is typed in each cell. Raises Unusable."""
+    """Read a form's JSON object of what is typed in each cell. Raise InvalidChanges if it is malformed."""
     try:
         typed = json.loads(field or "{}")
     except (ValueError, RecursionError):
         typed = None
     if not isinstance(typed, dict):
-        raise Unusable("The form's changes cannot be read")
+        raise InvalidChanges("The form's changes cannot be read")
     changes = {}
     for name, text in typed.items():
         key = Key(int(match[1]), int(match[2]), match[3]) if (match := _KEY.fullmatch(name)) else None
         if not (
             key and key.name in _FORMS[operation].names and _has_cell(operation, owned, key.id, key.time)
         ):
-            raise Unusable(f"This display has no cell {name[:60]!r}")
+            raise InvalidChanges(f"This display has no cell {name[:60]!r}")
         if not isinstance(text, str) or len(text) > MOST_CHARACTERS or re.search("[\ud800-\udfff]", text):
-            raise Unusable(f"A cell holds text of at most {MOST_CHARACTERS} characters")
+            raise InvalidChanges(f"A cell holds text of at most {MOST_CHARACTERS} characters")
         changes[key] = " ".join(text.split())
     return within_limit(changes)
 
@@ -109,7 +111,7 @@ class Document:
                 self._by_place.setdefault(place, []).append(key)
 
     def blamed(self, error: Error, first_line: int) -> list[Key]:
-        """The changes that the error is about. The XML began on `first_line` of the request."""
+        """Return the changes that an error is about. The XML began on `first_line` of the request."""
         if error.place is None or error.place.line is None:
             return self._by_place.get(error.place or Place(), [])
         keys = [key for key, line in self._lines.items() if line + first_line == error.place.line]
@@ -117,7 +119,7 @@ class Document:
 
 
 def one_request(operation: DrOperation, changes: Changes, day: date) -> Changes:
-    """All of them; but corrections go a day at a time: this day's, or else the earliest that has any."""
+    """Return the changes to send at once: all, or for corrections this day's, else the earliest day's."""
     if operation is not operations.SUBMIT_CORRECTIONS:
         return changes
     days = {key: calendar.day_of(key.time) for key in changes}
@@ -125,8 +127,8 @@ def one_request(operation: DrOperation, changes: Changes, day: date) -> Changes:
     return {key: text for key, text in changes.items() if days[key] == chosen}
 
 
-def document(desk: Desk, operation: DrOperation, changes: Changes) -> Document:
-    """`changes` are those of one request, and not none. They go in as they were typed, for the service to judge."""
+def document(mui: MuiSession, operation: DrOperation, changes: Changes) -> Document:
+    """Write one request's changes (at least one) as XML. They go in as typed, for the service to judge."""
     form, lines, numbers = _FORMS[operation], [""], {}
 
     def group_of(key: Key) -> dict[str, object]:
@@ -148,7 +150,7 @@ def document(desk: Desk, operation: DrOperation, changes: Changes) -> Document:
             lines.append(f"    {next(tagged(form.entry, (), **values))[:-1]}/>")
         lines.append(f"  {closing}")
     day = stamp(calendar.at(calendar.day_of(min(changes).time))) if form.time == "time" else None
-    return Document(desk.request(operation, ["\n".join(lines), "\n"], day=day), numbers)
+    return Document(mui.request(operation, ["\n".join(lines), "\n"], day=day), numbers)
 
 
 def _entries(read: DrRequest, this_year: int) -> Iterator[tuple[int, float, dict[str, str]]]:
@@ -176,16 +178,19 @@ def trimmed(megawatts: str) -> str:
     return megawatts.rstrip("0").rstrip(".") if "." in megawatts else megawatts
 
 
-def from_request(desk: Desk, operation: DrOperation, owned: Collection[int], read: DrRequest) -> Changes:
-    """Raises Unusable if any entry would be lost. Whether the service would take them is left to Submit."""
+def from_request(mui: MuiSession, operation: DrOperation, owned: Collection[int], read: DrRequest) -> Changes:
+    """Turn an imported request into changes, or raise InvalidChanges if an entry would be lost.
+
+    Whether the service would accept them is left to Submit.
+    """
     if read.operation is not operation:
         name = read.operation.name if read.operation else "something else"
-        raise Unusable(f"This display imports {operation.name}, and the file holds {name}")
+        raise InvalidChanges(f"This display imports {operation.name}, and the file holds {name}")
     changes: Changes = {}
     problems, seen = [], set()
-    for id_, time, values in _entries(read, calendar.day_of(desk.now).year):
+    for id_, time, values in _entries(read, calendar.day_of(mui.now).year):
         if id_ not in owned:
-            problems.append(f"{desk.party} has no {operation.about} {id_}")
+            problems.append(f"{mui.party} has no {operation.about} {id_}")
         elif not _has_cell(operation, owned, id_, time):
             problems.append(f"The grid has no cell for {stamp(time)}")
         elif (id_, time) in seen:
@@ -195,5 +200,5 @@ def from_request(desk: Desk, operation: DrOperation, owned: Collection[int], rea
             within_limit(changes)
         seen.add((id_, time))
     if problems:
-        raise Unusable(*list(dict.fromkeys(problems))[:20])
+        raise InvalidChanges(*list(dict.fromkeys(problems))[:20])
     return changes

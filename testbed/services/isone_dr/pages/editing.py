@@ -16,8 +16,8 @@ from testbed.services.isone_dr import parse
 from testbed.services.isone_dr.codes import Error
 from testbed.services.isone_dr.operations import NAMESPACE, DrOperation
 from testbed.services.isone_dr.pages import changes
-from testbed.services.isone_dr.pages.changes import Changes, Unusable
-from testbed.services.isone_dr.pages.desk import enveloped
+from testbed.services.isone_dr.pages.changes import Changes, InvalidChanges
+from testbed.services.isone_dr.pages.session import enveloped
 from testbed.services.isone_dr.pages.view import View
 from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.isone_dr.routes import exchange
@@ -34,7 +34,7 @@ _NO_CHANGES = PaneMessage(WARNING, "Nothing has been changed")
 
 
 async def send(request: Request, data: bytes, user: str) -> Reply[DrAnswer]:
-    """Exactly as a client's request goes, with a note of the display that it came from."""
+    """Submit a request exactly as a client's, with a note of the display that it came from."""
     testbed = testbed_of(request)
     read, received = await read_in_time(testbed, data, lambda: parse.read(data))
     read.notes.add(f"it was sent from the display {request.scope['path']}")
@@ -48,11 +48,11 @@ def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[PaneMessage]
 
 
 def _read_import(data: bytes) -> parse.DrRequest:
-    """With an envelope or without. In one without, the namespace may be left out, as the guides' samples do."""
+    """Parse an imported file. Without an envelope it may also omit the namespace, as the guides' samples do."""
     try:
         data = envelope.as_utf8(data, None)
     except envelope.EnvelopeError as error:
-        raise Unusable(str(error)) from None
+        raise InvalidChanges(str(error)) from None
     if data and not _ENVELOPE.match(data):
         opening = f'<s:Envelope xmlns:s="{envelope.SOAP_11.namespace}"><s:Body xmlns="{NAMESPACE}">'
         data = opening.encode() + _DECLARATION.sub(b"", data) + b"</s:Body></s:Envelope>"
@@ -71,7 +71,7 @@ class Editing:
     heading: str = ""
 
     async def do(self, form: Form) -> Response | None:
-        """Gives a file, if that is the outcome."""
+        """Carry out the toolbar's action, and return the file to download if it makes one."""
         operation, action = self.view.display.submit, form.text("do")
         try:
             if operation:
@@ -88,15 +88,15 @@ class Editing:
                     return self._export(operation, chosen)
                 else:
                     await self._submit(operation, chosen)
-        except Unusable as unusable:
+        except InvalidChanges as invalid:
             self.heading = "Nothing was imported" if action == "import" else "No data was submitted"
-            self.messages += [PaneMessage(ERROR, reason) for reason in unusable.args]
+            self.messages += [PaneMessage(ERROR, reason) for reason in invalid.args]
         return None
 
     async def _download(self) -> Response | None:
         view = self.view
-        query = enveloped(view.desk.request(view.display.query, **view.asked()))
-        reply = await send(self.request, query, view.desk.user)
+        query = enveloped(view.mui.request(view.display.query, **view.asked()))
+        reply = await send(self.request, query, view.mui.user)
         if reply.answer.status == "ACK":
             return attachment(reply.body, f"{view.display.query.answer}_{view.tab}")
         self.heading = "Nothing was downloaded"
@@ -104,25 +104,25 @@ class Editing:
         return None
 
     def _export(self, operation: DrOperation, chosen: Changes) -> Response:
-        xml = changes.document(self.view.desk, operation, chosen).xml
+        xml = changes.document(self.view.mui, operation, chosen).xml
         name = f"{operation.name}_{self.view.tab_of(min(chosen)).day}"
         return attachment(f'<?xml version="1.0" encoding="UTF-8"?>\n{xml}\n'.encode(), name)
 
     async def _import(self, operation: DrOperation, form: Form) -> None:
         if "file" not in form.files:
-            raise Unusable(NO_FILE.text)
-        (name, data), desk = form.files["file"], self.view.desk
+            raise InvalidChanges(NO_FILE.text)
+        (name, data), mui = form.files["file"], self.view.mui
         read = await asyncio.to_thread(_read_import, data)
         if read.error:
             self.heading = "Nothing was imported"
             self.messages.append(PaneMessage(ERROR, read.error.text, read.error.number, name[:100]))
             return
-        found = await asyncio.to_thread(changes.from_request, desk, operation, set(self.view.owned), read)
+        found = await asyncio.to_thread(changes.from_request, mui, operation, set(self.view.owned), read)
         self.changes = changes.within_limit(self.changes | found)
         self.heading = "Imported, and not yet submitted"
         self.messages.append(PaneMessage(INFO, f"{name[:100]} has filled {counted(len(found), 'cell')}"))
-        if read.party not in (None, desk.party):
-            text = f"The file names the party {str(read.party)[:100]}, but Submit will act as {desk.party}"
+        if read.party not in (None, mui.party):
+            text = f"The file names the party {str(read.party)[:100]}, but Submit will act as {mui.party}"
             self.messages.append(PaneMessage(WARNING, text))
         if read.corrections and read.corrections.stray_quality.any():
             self.messages.append(PaneMessage(WARNING, "Qualities without a value were left out"))
@@ -130,8 +130,8 @@ class Editing:
             self.view = self.view.at(min(found))
 
     async def _submit(self, operation: DrOperation, chosen: Changes) -> None:
-        document = changes.document(self.view.desk, operation, chosen)
-        reply = await send(self.request, enveloped(document.xml), self.view.desk.user)
+        document = changes.document(self.view.mui, operation, chosen)
+        reply = await send(self.request, enveloped(document.xml), self.view.mui.user)
         answer, accepted = reply.answer, reply.answer.status == "ACK"
         if accepted:
             self.heading = "Submitted"
@@ -158,7 +158,7 @@ class Editing:
             self.view = self.view.at(min(self.refused))
 
     def _where(self, keys: Collection[Key]) -> tuple[str, str]:
-        """The first of the cells in words, and its address."""
+        """Return a description of the first of the cells, and a link to it."""
         if not keys:
             return "", ""
         key, display = min(keys), self.view.display

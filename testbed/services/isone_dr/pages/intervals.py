@@ -8,11 +8,11 @@ import numpy as np
 
 from testbed.server.pages.charts import ChartLine
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.codes import DrRefusal
 from testbed.services.isone_dr.pages.points import asked_points, caption_of, day_charts, points_in, series_of
 from testbed.services.isone_dr.pages.view import Content, View
 from testbed.services.isone_dr.performance import AssetDay
+from testbed.services.isone_dr.store import STEP
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import HOUR
 from testbed.services.markets.pages.grid import Cell, Grid, GridRow, Heading, clock_notes, time_heading
@@ -36,8 +36,8 @@ _NO_BASELINE = (
 
 
 def baselines(view: View) -> Content:
-    """A row for each hour, so that the day fits one screen."""
-    day, points = view.tab.day, points_in(view.desk.ask(view.display.query, **view.asked()))
+    """Lay out an asset's baseline with a row for each hour, so that the day fits one screen."""
+    day, points = view.tab.day, points_in(view.mui.ask(view.display.query, **view.asked()))
     if not points:
         return Content(empty=_NO_BASELINE)
     offsets = range(0, HOUR, STEP)
@@ -60,7 +60,7 @@ def baselines(view: View) -> Content:
 
 
 def _spans(times: Iterable[int]) -> list[tuple[int, int]]:
-    """The runs of adjoining intervals."""
+    """Return the start and end of each run of adjoining intervals."""
     runs = (
         [time for _, time in run] for _, run in groupby(enumerate(times), lambda at: at[1] - at[0] * STEP)
     )
@@ -118,7 +118,7 @@ def _interval_content(
 
 
 def asset_intervals(view: View) -> Content:
-    day, answer = view.tab.day, view.desk.ask(view.display.query, **view.asked())
+    day, answer = view.tab.day, view.mui.ask(view.display.query, **view.asked())
     points = points_in(answer)
     try:
         readings = asked_points(view, operations.TELEMETRY)
@@ -126,7 +126,7 @@ def asset_intervals(view: View) -> Content:
         readings = {}
     # The answer does not say where a registered limit caps the adjusted baseline.
     assert view.tab.id is not None
-    found = view.desk.service.performance.of(view.desk.assets[view.tab.id], day, view.desk.now)
+    found = view.mui.service.performance.of(view.mui.assets[view.tab.id], day, view.mui.now)
     lines = [
         ChartLine("Load", series_of(readings, day, "loadMW"), "actual"),
         ChartLine(
@@ -145,8 +145,8 @@ def asset_intervals(view: View) -> Content:
 
 
 def resource_intervals(view: View) -> Content:
-    answer = view.desk.ask(view.display.query, **view.asked())
-    desk = view.desk
-    own = [asset for asset in desk.assets.values() if asset.resource == view.tab.id]
-    assets = [desk.service.performance.of(asset, view.tab.day, desk.now) for asset in own]
+    answer = view.mui.ask(view.display.query, **view.asked())
+    mui = view.mui
+    own = [asset for asset in mui.assets.values() if asset.resource == view.tab.id]
+    assets = [mui.service.performance.of(asset, view.tab.day, mui.now) for asset in own]
     return _interval_content(view, answer, assets, {**_FIGURES, "auditId": Heading("Audit", marks="words")})

@@ -7,9 +7,9 @@ from math import nan
 from testbed.reports.charts import Chart
 from testbed.server.pages.charts import ChartLine, steps_chart
 from testbed.services.isone_dr import spellings
-from testbed.services.isone_dr.book import STEP
 from testbed.services.isone_dr.operations import DrOperation
 from testbed.services.isone_dr.pages.view import View
+from testbed.services.isone_dr.store import STEP
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import stamp
 from testbed.services.markets.pages.grid import day_title
@@ -17,7 +17,7 @@ from testbed.soap.envelope import Element
 
 Point = Mapping[str, str]
 Points = dict[int, Point]
-"""By time, the attributes of the points that an answer has."""
+"""The XML attributes of an answer's points, by time."""
 
 
 def points_in(answer: Element) -> Points:
@@ -25,7 +25,7 @@ def points_in(answer: Element) -> Points:
 
 
 def asked_points(view: View, operation: DrOperation) -> Points:
-    return points_in(view.desk.ask(operation, day=stamp(calendar.at(view.tab.day)), assetId=view.tab.id))
+    return points_in(view.mui.ask(operation, day=stamp(calendar.at(view.tab.day)), assetId=view.tab.id))
 
 
 def times_of(day: date) -> list[int]:
@@ -37,7 +37,7 @@ def series_of(points: Points, day: date, name: str) -> list[float]:
 
 
 def day_charts(day: date, titled: Mapping[str, Sequence[ChartLine]]) -> dict[str, Chart]:
-    """Those that have a value. A chart's first line is drawn on top."""
+    """Make the charts that have any value, by title. A chart's first line is drawn on top."""
     charts = {
         title: steps_chart(calendar.at(day), STEP, "MW", *lines[::-1])
         for title, lines in titled.items()

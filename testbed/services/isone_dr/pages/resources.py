@@ -26,8 +26,8 @@ from testbed.services.markets.pages.grid import (
 
 
 def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[GridRow]:
-    """A row is grey until one of its values is its own (2011 guide, 3.2.1.1)."""
-    answer = view.desk.ask(view.display.query, **view.asked())
+    """Make a row for each resource, grey until one of its values is submitted (2011 guide, 3.2.1.1)."""
+    answer = view.mui.ask(view.display.query, **view.asked())
     groups, rows = {int(group.attrib["resourceId"]): group for group in answer}, []
     for resource in view.listed:
         values = {
@@ -36,7 +36,7 @@ def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[G
             else spellings.month_start(one.attrib["month"], view.tab.day.year)[2]: trimmed(one.attrib["MW"])
             for one in groups[resource]
         }
-        entered, cells = view.desk.service.offers.entered(kind, resource), []
+        entered, cells = view.mui.service.offers.entered(kind, resource), []
         for time, column in columns.items():
             carried = time in values and time not in entered
             marks, hint = f"{'carried' * carried} {column.marks}", "Carried forward" * carried
@@ -49,7 +49,7 @@ def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[G
 
 def availability(view: View) -> Content:
     day = view.tab.day
-    closed = view.desk.service.offers.day_closed(day, view.desk.now)
+    closed = view.mui.service.offers.day_closed(day, view.mui.now)
     hours = calendar.instants(day, HOUR).tolist()
     columns = {hour: time_heading(hour)._replace(marks="closed" if closed else "") for hour in hours}
     rows = _offer_rows(view, AVAILABILITY, columns)
@@ -62,9 +62,9 @@ def availability(view: View) -> Content:
 
 
 def maximum(view: View) -> Content:
-    year, desk, columns = view.tab.day.year, view.desk, {}
+    year, mui, columns = view.tab.day.year, view.mui, {}
     for first in (date(year, month, 1) for month in range(1, 13)):
-        closed = "not open" if desk.service.offers.month_closed(first, desk.now) else ""
+        closed = "not open" if mui.service.offers.month_closed(first, mui.now) else ""
         columns[calendar.at(first)] = Heading(f"{first:%b}", closed, closed and "closed")
     rows = _offer_rows(view, MAXIMUM, columns)
     return Content(
@@ -76,7 +76,7 @@ def maximum(view: View) -> Content:
 
 
 def forecast(view: View) -> Content:
-    day, answer = view.tab.day, view.desk.ask(view.display.query, **view.asked())
+    day, answer = view.tab.day, view.mui.ask(view.display.query, **view.asked())
     if not len(answer):
         return Content(
             empty=f"The forecast for {day_title(day)} is approved at 22:00 on {day_title(day - DAY)}."

@@ -6,7 +6,6 @@ from math import nan
 from testbed.errors import counted
 from testbed.server.pages.charts import ChartLine
 from testbed.services.isone_dr import operations
-from testbed.services.isone_dr.book import METERED, QUALITIES, STEP
 from testbed.services.isone_dr.pages.points import (
     Point,
     asked_points,
@@ -17,6 +16,7 @@ from testbed.services.isone_dr.pages.points import (
 )
 from testbed.services.isone_dr.pages.view import Content, View
 from testbed.services.isone_dr.responses import sheet_columns
+from testbed.services.isone_dr.store import METERED, QUALITIES, STEP
 from testbed.services.markets import calendar
 from testbed.services.markets.pages.grid import (
     Cell,
@@ -57,21 +57,19 @@ def _telemetry_row(
     else:
         status = (
             Cell("Missing", "words missing")
-            if time + STEP <= view.desk.now
+            if time + STEP <= view.mui.now
             else Cell("To come", "words carried")
         )
     return GridRow(time_heading(time), [*cells, Cell(point.get("unadjustedBaseline", "")), status], time=time)
 
 
 def content(view: View) -> Content:
-    (day, asset), now = view.tab, view.desk.now
+    (day, asset), now = view.tab, view.mui.now
     assert asset is not None
-    points, corrections, times = (
-        asked_points(view, operations.TELEMETRY),
-        asked_points(view, operations.CORRECTIONS),
-        times_of(day),
-    )
-    metered = sheet_columns(calendar.instants(day, STEP), view.desk.service.book.layer(asset, day, METERED))
+    points = asked_points(view, operations.TELEMETRY)
+    corrections = asked_points(view, operations.CORRECTIONS)
+    times = times_of(day)
+    metered = sheet_columns(calendar.instants(day, STEP), view.mui.service.store.layer(asset, day, METERED))
     kinds = {
         "": {time for time in times if time <= now},
         "bad": {time for time, point in points.items() if "Bad" in point.values()},
@@ -119,7 +117,7 @@ def content(view: View) -> Content:
     columns += [Heading("Baseline", "unadjusted"), Heading("Status", marks="words")]
     counts = f"{len(kinds['bad'])} bad, {len(kinds['missing'])} missing, {len(corrections)} corrected"
     notes = clock_notes([day])
-    if not points and not view.desk.assets[asset].homes:
+    if not points and not view.mui.assets[asset].homes:
         notes.append("This asset has no homes, so it has only the telemetry that is submitted for it.")
     return Content(
         Grid(

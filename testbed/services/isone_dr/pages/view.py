@@ -9,7 +9,7 @@ from urllib.parse import urlencode
 from testbed.reports.charts import Chart
 from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.operations import DrOperation
-from testbed.services.isone_dr.pages.desk import Desk
+from testbed.services.isone_dr.pages.session import MuiSession
 from testbed.services.isone_dr.queries import APPROVED_AT
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, YEARS, stamp
@@ -18,12 +18,14 @@ from testbed.services.markets.pages.messages import ERROR, PaneMessage
 
 RESOURCES_PER_PAGE = 50
 MOST_TABS = 12
-"""Beyond this the oldest closes, unless it has changes."""
+"""The most open tabs. Beyond this the oldest closes, unless it has changes."""
 
 
 class Tab(NamedTuple):
+    """A tab of a display: a day or a year, and perhaps one asset or resource."""
+
     day: date
-    """For a year, its first."""
+    """The day shown, or the first day of the year shown."""
     id: int | None = None
 
     def __str__(self) -> str:
@@ -33,7 +35,6 @@ class Tab(NamedTuple):
 class Content(NamedTuple):
     grid: Grid | None = None
     charts: Mapping[str, Chart] = {}
-    """By title."""
     notes: Sequence[str] = ()
     empty: str = ""
     """Why there is nothing to show, and what would change that."""
@@ -43,6 +44,8 @@ class Content(NamedTuple):
 
 
 class Display(NamedTuple):
+    """The declaration of one of the DR MUI's displays: what it queries, draws and submits."""
+
     name: str
     label: str
     title: str
@@ -55,9 +58,8 @@ class Display(NamedTuple):
     singly: bool = False
     """Whether a tab is about one asset or resource, and not all of them."""
     opens: Sequence[int] = (0,)
-    """The days that it opens with, from today."""
+    """The days that the display opens with, counted from today."""
     filters: Mapping[str, str] = {}
-    """Which rows may be shown, besides all."""
 
     @property
     def path(self) -> str:
@@ -77,8 +79,10 @@ class Display(NamedTuple):
 
 @dataclass(frozen=True)
 class View:
+    """A display as one user sees it: the open tabs, the filters and the page."""
+
     display: Display
-    desk: Desk
+    mui: MuiSession
     owned: Sequence[int]
     tab: Tab
     tabs: Sequence[Tab]
@@ -89,8 +93,8 @@ class View:
 
     @property
     def resources(self) -> Sequence[int]:
-        """Those of the chosen lead participant."""
-        return sorted(self.desk.leads(self.owned)[self.lead]) if self.lead else self.owned
+        """Return the resources of the chosen lead participant, or all if none is chosen."""
+        return sorted(self.mui.leads(self.owned)[self.lead]) if self.lead else self.owned
 
     @property
     def pages(self) -> int:
@@ -98,11 +102,10 @@ class View:
 
     @property
     def listed(self) -> Sequence[int]:
-        """The resources on this page."""
         return self.resources[(self.page - 1) * RESOURCES_PER_PAGE :][:RESOURCES_PER_PAGE]
 
     def asked(self) -> dict[str, object]:
-        """The attributes of the highlighted tab's query."""
+        """Return the attributes of the highlighted tab's query."""
         display, (day, id_) = self.display, self.tab
         period = {"day": stamp(calendar.at(day)), "year": day.year}
         found: dict[str, object] = {display.period: period[display.period]} if display.period else {}
@@ -111,8 +114,8 @@ class View:
     def fields(self) -> dict[str, str]:
         day, period = self.tab.day, self.display.period
         found = {
-            "user": self.desk.user,
-            "party": self.desk.party,
+            "user": self.mui.user,
+            "party": self.mui.party,
             period or "day": "" if period is None else day.year if period == "year" else day,
             "id": "" if self.tab.id is None else self.tab.id,
             "tabs": ",".join(map(str, self.tabs)),
@@ -130,7 +133,7 @@ class View:
         return self.url(tabs=rest, tab=rest[-1] if closed == self.tab else self.tab)
 
     def url_beside(self, steps: int) -> str:
-        """Of the day or year before or after. It takes the place of this tab, unless this has changes."""
+        """Return the URL of an earlier or later day or year. That replaces this tab, unless this has changes."""
         day, id_ = self.tab
         other = Tab(date(day.year + steps, 1, 1) if self.display.period == "year" else day + steps * DAY, id_)
         return self.url(
@@ -138,7 +141,7 @@ class View:
         )
 
     def bounds(self, tab: Tab) -> tuple[int, ...]:
-        """For the page's script: the times that the tab's cells lie between, and their id if they share one."""
+        """Return, for the page's script, the start and end of a tab's cells, and their id if they share one."""
         end = date(tab.day.year + 1, 1, 1) if self.display.period == "year" else tab.day + DAY
         return calendar.at(tab.day), calendar.at(end), *([] if tab.id is None else [tab.id])
 
@@ -146,14 +149,14 @@ class View:
         return self.display.tab_of(key.id, calendar.day_of(key.time))
 
     def at(self, key: Key) -> "View":
-        """A view that shows the cell."""
+        """Return a view that shows the cell."""
         found = replace(self, tab=self.tab_of(key), lead=self.lead if key.id in self.resources else "")
         if self.display.singly or key.id not in found.resources:
             return found
         return replace(found, page=found.resources.index(key.id) // RESOURCES_PER_PAGE + 1)
 
     def holding(self, changed: Collection[Key]) -> "View":
-        """With the highlighted tab open, and every tab that has changes."""
+        """Return a view in which the highlighted tab, and every tab that has changes, is open."""
         needed = dict.fromkeys([self.tab, *map(self.tab_of, changed)])
         tabs = list(dict.fromkeys([*self.tabs, *needed]))
         kept = [tab for place, tab in enumerate(tabs) if tab in needed or place >= len(tabs) - MOST_TABS]
@@ -168,24 +171,24 @@ def _day(text: str) -> date | None:
     return day if day.year in YEARS else None
 
 
-def _first_days(display: Display, desk: Desk) -> list[date]:
-    now, today = desk.now, calendar.day_of(desk.now)
+def _first_days(display: Display, mui: MuiSession) -> list[date]:
+    now, today = mui.now, calendar.day_of(mui.now)
     if display.singly and display.period:
-        today = opening_day(now, min(map(min, desk.service.book.days.values()), default=today))
+        today = opening_day(now, min(map(min, mui.service.store.days.values()), default=today))
     if display.query is operations.EVENING_FORECAST and now < calendar.at(today, APPROVED_AT):
         today -= DAY
     return [today + ahead * DAY for ahead in display.opens]
 
 
 def view_of(
-    display: Display, desk: Desk, owned: Sequence[int], asked: Mapping[str, str]
+    display: Display, mui: MuiSession, owned: Sequence[int], asked: Mapping[str, str]
 ) -> tuple[View, list[PaneMessage]]:
-    """`owned` is not empty. What the address has wrong is told, and replaced by what the display opens with."""
+    """Read a view from a URL's query, reporting and defaulting what is wrong. `owned` must not be empty."""
     ids, messages = {str(id_): id_ for id_ in owned}, []
     id_ = ids.get(asked.get("id", ""), owned[0])
     if display.singly and asked.get("id", str(id_)) not in ids:
-        messages.append(PaneMessage(ERROR, f"{desk.party} has no {display.query.about} '{asked['id'][:40]}'"))
-    days, typed = _first_days(display, desk), asked.get(display.period or "", "")
+        messages.append(PaneMessage(ERROR, f"{mui.party} has no {display.query.about} '{asked['id'][:40]}'"))
+    days, typed = _first_days(display, mui), asked.get(display.period or "", "")
     if day := _day(f"{typed.strip()}-01-01" if display.period == "year" else typed):
         days = [day]
     elif typed:
@@ -205,11 +208,11 @@ def view_of(
     lead, show, page = (asked.get(name, "") for name in ("lead", "show", "page"))
     view = View(
         display,
-        desk,
+        mui,
         owned,
         opened[0],
         [*tabs, *opened],
-        lead if not display.singly and lead in desk.leads(owned) else "",
+        lead if not display.singly and lead in mui.leads(owned) else "",
         show if show in display.filters else "",
     )
     pages = {str(number): number for number in range(1, view.pages + 1)}

@@ -11,12 +11,12 @@ from testbed.services.markets.service import Market
 
 class Acting(NamedTuple):
     users: Sequence[str]
-    """Those with a role in this market."""
+    """The users that have a role in this market."""
     user: str | None
     roles: Mapping[str, Sequence[str]]
-    """The user's, by participant."""
+    """The chosen user's roles, by participant."""
     party: str | None
-    """None until one is chosen, if there are several (DR MUI guides, 3.1.1)."""
+    """The participant acted as. If there are several, None until one is chosen (DR MUI guides, 3.1.1)."""
 
 
 def acting(request: Request, known_roles: Collection[str]) -> Acting:

@@ -1,13 +1,13 @@
-"""What `templates/displays/parts.html` draws as a grid, and the times that label one."""
+"""What the template `markets/parts.html` draws as a grid, and the times that label one."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
 from typing import NamedTuple
 
 from testbed.services.markets import calendar
 
 COLOURS = ("shed", "rebound", "price", "baseline")
-"""For a chart's further lines."""
+"""The colours of a chart's further lines."""
 
 
 class Key(NamedTuple):
@@ -42,18 +42,17 @@ class GridRow(NamedTuple):
     cells: Sequence[Cell]
     marks: str = ""
     time: int | None = None
-    """When its interval starts, so that a click on a chart can find it."""
+    """The start of the row's interval, so that a click on a chart can find the row."""
 
 
 class Grid(NamedTuple):
+    """A table on a market's page. `corner` heads the column of row headings."""
+
     caption: str
     corner: str
     columns: Sequence[Heading]
     rows: Sequence[GridRow]
     marks: str = ""
-
-    def keys(self) -> Iterator[Key]:
-        return (cell.key for row in self.rows for cell in row.cells if cell.key)
 
 
 def day_title(day: date) -> str:
@@ -61,7 +60,7 @@ def day_title(day: date) -> str:
 
 
 def opening_day(now: int, first: date) -> date:
-    """Today, but for its first hour, which has next to no readings. `first` is the first day that has any."""
+    """Return today, or yesterday in today's first hour, which has few readings. `first` is the first day with any."""
     return min(calendar.day_of(now), max(first, calendar.day_of(now - calendar.HOUR)))
 
 
@@ -70,7 +69,7 @@ def hours_in(day: date) -> int:
 
 
 def time_heading(time: int) -> Heading:
-    """On a day when the clocks change, it names its offset."""
+    """Return a time's heading, which names the time zone on a day when the clocks change."""
     local = calendar.local(time)
     return Heading(f"{local:%H:%M}", "" if hours_in(local.date()) == 24 else f"{local:%Z}")
 

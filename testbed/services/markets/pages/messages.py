@@ -16,7 +16,7 @@ class PaneMessage(NamedTuple):
     number: int | None = None
     where: str = ""
     link: str = ""
-    """To the place that `where` names."""
+    """The URL of the place that `where` names."""
 
 
 def status_of(request: Request, messages: Sequence[PaneMessage]) -> int:
@@ -24,7 +24,7 @@ def status_of(request: Request, messages: Sequence[PaneMessage]) -> int:
 
 
 def lost(failure: ServiceFault | None) -> list[PaneMessage]:
-    """A browser whose connection drops may post again, so a display says this where a client is cut off."""
+    """Warn of a lost response. A page is not cut off as a client is, since a browser might then post again."""
     if failure is None or failure.kind != "lost_response":
         return []
     return [

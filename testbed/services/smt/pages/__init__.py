@@ -3,7 +3,7 @@
 from fastapi import APIRouter
 
 from testbed.services.smt.pages import accounts, devices, premises, reports, rights
-from testbed.services.smt.pages.visit import endpoint
+from testbed.services.smt.pages.context import endpoint
 
 _PAGES = {
     "": (rights.anyone, accounts.entrance, None),
@@ -22,7 +22,7 @@ _PAGES = {
     "/reports/{number}": (rights.company, reports.download, None),
     "/outbox": (rights.signed_in, reports.outbox, None),
 }
-"""For each path: who may use it, what answers a GET, and what answers a POST."""
+"""The pages by path: who may use each, what answers a GET, and what answers a POST."""
 
 
 def add_routes(routes: APIRouter) -> None:

@@ -3,71 +3,67 @@
 from starlette.responses import Response
 
 from testbed.server.pages.shell import PageError
-from testbed.services.smt.pages.visit import Visit
+from testbed.services.smt.pages.context import PageContext
 from testbed.services.smt.portal.people import MAX_EMAIL_CHARACTERS
 
 _CUSTOMERS_SHOWN = 6
 
 
-async def entrance(visit: Visit) -> Response:
-    return visit.go(visit.url("/premises")) if visit.someone else _entrance(visit)
+async def entrance(ctx: PageContext) -> Response:
+    return ctx.go(ctx.url("/premises")) if ctx.someone else _entrance(ctx)
 
 
-def _entrance(visit: Visit, problem: str = "") -> Response:
-    people, population = visit.portal.people, visit.population
-    companies = [people.employee(account) for account in visit.registry.accounts]
+def _entrance(ctx: PageContext, problem: str = "") -> Response:
+    people, population = ctx.portal.people, ctx.population
+    companies = [people.employee(account) for account in ctx.registry.accounts]
     homes = [
         (population.name_of(n), people.customer(n)) for n in range(min(population.size, _CUSTOMERS_SHOWN))
     ]
     names = {company.name: company.entity for company in companies}
-    return visit.page(
-        "entrance", problem, companies=companies, company_names=names, homes=homes, people=people
-    )
+    return ctx.page("entrance", problem, companies=companies, company_names=names, homes=homes, people=people)
 
 
-async def register(visit: Visit) -> Response:
-    form = visit.form
-    outcome = await visit.step("portal_register", by=form.text("by"), user=form.text("user"))
-    if visit.someone and visit.portal.people.administers(visit.someone):
-        return visit.go(visit.url("/users"), outcome)
-    return visit.go("/portal", outcome) if outcome.done else _entrance(visit, outcome.said)
+async def register(ctx: PageContext) -> Response:
+    form = ctx.form
+    outcome = await ctx.step("portal_register", by=form.text("by"), user=form.text("user"))
+    if ctx.someone and ctx.portal.people.administers(ctx.someone):
+        return ctx.go(ctx.url("/users"), outcome)
+    return ctx.go("/portal", outcome) if outcome.done else _entrance(ctx, outcome.said)
 
 
-async def users(visit: Visit) -> Response:
-    people, wanted = visit.portal.people, visit.asked("q")
-    everyone = people.users(visit.visitor.name)
+async def users(ctx: PageContext) -> Response:
+    people, wanted = ctx.portal.people, ctx.asked("q")
+    everyone = people.users(ctx.visitor.name)
     found = [user for user in everyone if user.approved and wanted.casefold() in user.name.casefold()]
     pending = [user for user in everyone if not user.approved]
-    return visit.page("users", pending=pending, found=visit.paged(found), wanted=wanted)
+    return ctx.page("users", pending=pending, found=ctx.paged(found), wanted=wanted)
 
 
-async def user(visit: Visit) -> Response:
-    people, name = visit.portal.people, visit.asked("name")
-    for one in people.users(visit.visitor.name):
+async def user(ctx: PageContext) -> Response:
+    people, name = ctx.portal.people, ctx.asked("name")
+    for one in people.users(ctx.visitor.name):
         if one.name == name:
-            return visit.page("user", user=one, as_them=people.employee(one.account, name))
-    raise PageError(404, f"{visit.visitor.entity} has no user '{name[:100]}' whose access can be set")
+            return ctx.page("user", user=one, as_them=people.employee(one.account, name))
+    raise PageError(404, f"{ctx.visitor.entity} has no user '{name[:100]}' whose access can be set")
 
 
-async def set_access(visit: Visit) -> Response:
-    outcome = await visit.act("portal_access", of=visit.asked("name"), granted="access" in visit.form)
-    return visit.go(visit.url("/users"), outcome)
+async def set_access(ctx: PageContext) -> Response:
+    outcome = await ctx.act("portal_access", of=ctx.asked("name"), granted="access" in ctx.form)
+    return ctx.go(ctx.url("/users"), outcome)
 
 
-def _own_premise(visit: Visit) -> int:
-    assert visit.visitor.premise is not None
-    return visit.visitor.premise
+def _own_premise(ctx: PageContext) -> int:
+    assert ctx.visitor.premise is not None
+    return ctx.visitor.premise
 
 
-async def profile(visit: Visit) -> Response:
-    return visit.page(
-        "profile", email=visit.portal.people.email(_own_premise(visit)), most=MAX_EMAIL_CHARACTERS
-    )
+async def profile(ctx: PageContext) -> Response:
+    return ctx.page("profile", email=ctx.portal.people.email(_own_premise(ctx)), most=MAX_EMAIL_CHARACTERS)
 
 
-async def set_profile(visit: Visit) -> Response:
-    home, email = visit.population.name_of(_own_premise(visit)), visit.form.text("email")
-    outcome = await visit.step("portal_profile", home=home, email=email)
+async def set_profile(ctx: PageContext) -> Response:
+    home, email = ctx.population.name_of(_own_premise(ctx)), ctx.form.text("email")
+    outcome = await ctx.step("portal_profile", home=home, email=email)
     if outcome.done:
-        return visit.go(visit.url("/profile"), outcome)
-    return visit.page("profile", outcome.said, email=email, most=MAX_EMAIL_CHARACTERS)
+        return ctx.go(ctx.url("/profile"), outcome)
+    return ctx.page("profile", outcome.said, email=email, most=MAX_EMAIL_CHARACTERS)

@@ -8,51 +8,51 @@ from starlette.responses import Response
 from testbed.ami.codes import KEPT_DAYS, SLOTS, RequesterKind
 from testbed.server.pages.shell import PageError
 from testbed.services.smt.enrolment import FLOW, FREES_SLOT, EnrolmentStatus
+from testbed.services.smt.pages.context import PageContext
 from testbed.services.smt.pages.views import ChangeView, DeviceViews, premise_view
-from testbed.services.smt.pages.visit import Visit
 
 _CHANGES = {
     "exchange_meter": (("meter",), "The meter has been exchanged"),
     "move_out": ((), "The customer has moved out"),
     "switch_rep": (("rep",), "The customer has a new retailer"),
 }
-"""For each step, its fields beside the home, and what is said afterwards."""
+"""The steps that change a premise, each with its fields beside the home, and its confirmation."""
 
 
-async def search(visit: Visit) -> Response:
-    visitor, registry, wanted = visit.visitor, visit.registry, visit.asked("q")
+async def search(ctx: PageContext) -> Response:
+    visitor, registry, wanted = ctx.visitor, ctx.registry, ctx.asked("q")
     if visitor.premise is not None:
-        return visit.go(visit.at(visitor.premise))
+        return ctx.go(ctx.at(visitor.premise))
     found: list[int] = registry.reach(visitor).tolist()
     if part := wanted.casefold():
         names = (
             registry.esiids.__getitem__,
             registry.meters.__getitem__,
-            visit.population.name_of,
+            ctx.population.name_of,
         )
         found = [premise for premise in found if any(part in name(premise).casefold() for name in names)]
-    page = visit.paged(found)
-    standing = visit.smt.enrolment.standing(np.array(page.items)) if page.items else []
-    taken = Counter(change.premise for change in standing if change.status not in FREES_SLOT)
-    rows = [(premise_view(visit, premise), taken[premise]) for premise in page.items]
-    return visit.page("premises", found=page, rows=rows, wanted=wanted, slots=SLOTS)
+    page = ctx.paged(found)
+    latest_changes = ctx.smt.enrolment.latest_changes(np.array(page.items)) if page.items else []
+    taken = Counter(change.premise for change in latest_changes if change.status not in FREES_SLOT)
+    rows = [(premise_view(ctx, premise), taken[premise]) for premise in page.items]
+    return ctx.page("premises", found=page, rows=rows, wanted=wanted, slots=SLOTS)
 
 
 def _under_way(change: ChangeView, now: int) -> bool:
-    """A device that has not joined within a minute will not do so by waiting."""
+    """Return whether waiting may change a status. A device that has not joined within a minute will not."""
     return change.status in FLOW and (
         change.status is not EnrolmentStatus.METER_READY or now < change.time + 60
     )
 
 
-async def slots(visit: Visit) -> Response:
-    views, premise, registry = DeviceViews(visit), visit.premise, visit.registry
+async def slots(ctx: PageContext) -> Response:
+    views, premise, registry = DeviceViews(ctx), ctx.premise, ctx.registry
     held, agreements = views.held(), registry.agreements(premise)
-    return visit.page(
+    return ctx.page(
         "premise",
-        premise=premise_view(visit, premise),
+        premise=premise_view(ctx, premise),
         slots=held,
-        waits_for_clock=any(_under_way(device.status, visit.now) for device in held if device),
+        waits_for_clock=any(_under_way(device.status, ctx.now) for device in held if device),
         recent=[views.of(*pair) for pair in views.listing.recent[:100]],
         kept_days=KEPT_DAYS,
         agreements=agreements,
@@ -61,29 +61,31 @@ async def slots(visit: Visit) -> Response:
             for account in registry.accounts.values()
             if account.kind == RequesterKind.REP and account not in agreements
         ],
-        has_email=bool(visit.portal.people.email(premise)),
+        has_email=bool(ctx.portal.people.email(premise)),
     )
 
 
-async def history(visit: Visit) -> Response:
-    views, mac = DeviceViews(visit), visit.asked("mac").upper()
-    page = visit.paged([stay for stay in views.listing.history if mac in ("", f"{stay.first.mac:016X}")])
-    return visit.page(
+async def history(ctx: PageContext) -> Response:
+    views, mac = DeviceViews(ctx), ctx.asked("mac").upper()
+    page = ctx.paged(
+        [occupancy for occupancy in views.listing.history if mac in ("", f"{occupancy.first.mac:016X}")]
+    )
+    return ctx.page(
         "history",
-        premise=premise_view(visit, visit.premise),
+        premise=premise_view(ctx, ctx.premise),
         found=page,
-        devices=[(views.of(stay), views.changes(stay)) for stay in page.items],
+        devices=[(views.of(occupancy), views.changes(occupancy)) for occupancy in page.items],
         mac=mac,
     )
 
 
-async def change(visit: Visit) -> Response:
-    premise, kind = visit.premise, visit.form.text("step")
+async def change(ctx: PageContext) -> Response:
+    premise, kind = ctx.premise, ctx.form.text("step")
     if kind not in _CHANGES:
         raise PageError(422, f"A premise changes by {', '.join(_CHANGES)}")
     keys, said = _CHANGES[kind]
-    fields = {key: visit.form.text(key) for key in keys}
-    outcome = await visit.step(kind, home=visit.population.name_of(premise), **fields)
-    still_theirs = visit.registry.rights(visit.visitor)[premise]
-    there = visit.at(premise) if still_theirs else visit.url("/premises")
-    return visit.go(there, outcome._replace(said=said) if outcome.done else outcome)
+    fields = {key: ctx.form.text(key) for key in keys}
+    outcome = await ctx.step(kind, home=ctx.population.name_of(premise), **fields)
+    still_theirs = ctx.registry.rights(ctx.visitor)[premise]
+    there = ctx.at(premise) if still_theirs else ctx.url("/premises")
+    return ctx.go(there, outcome._replace(said=said) if outcome.done else outcome)

@@ -8,7 +8,7 @@ from testbed.ami.codes import CATEGORY_WORDS, KEPT_DAYS
 from testbed.server.pages.shell import PageError
 from testbed.services.smt.central import CENTRAL
 from testbed.services.smt.downloads import ftp_folder
-from testbed.services.smt.pages.visit import Visit
+from testbed.services.smt.pages.context import PageContext
 from testbed.services.smt.portal.log_reports import ReportProgress, expiry, file_name
 from testbed.services.smt.status_reports import KEPT_SECONDS
 
@@ -19,34 +19,32 @@ _TONES = {
 }
 
 
-async def ordering(visit: Visit, problem: str = "") -> Response:
-    today = datetime.fromtimestamp(visit.now, CENTRAL).date()
-    return visit.page(
+async def ordering(ctx: PageContext, problem: str = "") -> Response:
+    today = datetime.fromtimestamp(ctx.now, CENTRAL).date()
+    return ctx.page(
         "order",
         problem,
         categories=CATEGORY_WORDS,
-        chosen=visit.form.getlist("types") if problem else list(CATEGORY_WORDS),
-        day=visit.form.text("date") if problem else today.isoformat(),
+        chosen=ctx.form.getlist("types") if problem else list(CATEGORY_WORDS),
+        day=ctx.form.text("date") if problem else today.isoformat(),
     )
 
 
-async def order(visit: Visit) -> Response:
-    outcome = await visit.act(
-        "portal_report", types=visit.form.getlist("types"), date=visit.form.text("date")
-    )
-    return visit.go(visit.url("/reports"), outcome) if outcome.done else await ordering(visit, outcome.said)
+async def order(ctx: PageContext) -> Response:
+    outcome = await ctx.act("portal_report", types=ctx.form.getlist("types"), date=ctx.form.text("date"))
+    return ctx.go(ctx.url("/reports"), outcome) if outcome.done else await ordering(ctx, outcome.said)
 
 
-async def statuses(visit: Visit) -> Response:
-    visitor, reports = visit.visitor, visit.portal.reports
+async def statuses(ctx: PageContext) -> Response:
+    visitor, reports = ctx.visitor, ctx.portal.reports
     ordered = reports.offered_to(visitor)
-    page = visit.paged(reports.of(visitor, visit.now) if ordered else [])
-    folder = visit.smt.status_reports.folder(visit.now)
-    return visit.page(
+    page = ctx.paged(reports.of(visitor, ctx.now) if ordered else [])
+    folder = ctx.smt.status_reports.folder(ctx.now)
+    return ctx.page(
         "reports",
         ordered=ordered,
         found=page,
-        rows=[(one, *reports.status(one, visit.now), file_name(one), expiry(one)) for one in page.items],
+        rows=[(one, *reports.status(one, ctx.now), file_name(one), expiry(one)) for one in page.items],
         tones=_TONES,
         categories=CATEGORY_WORDS,
         files=[(file, file.time + KEPT_SECONDS) for file in reversed(folder) if file.account == visitor.name],
@@ -54,15 +52,15 @@ async def statuses(visit: Visit) -> Response:
     )
 
 
-async def download(visit: Visit) -> Response:
-    """An FTP folder is a company's."""
-    visitor, number = visit.visitor, visit.request.path_params["number"]
-    for file in ftp_folder(visit.smt):
+async def download(ctx: PageContext) -> Response:
+    """Send a file from the FTP folder of the visitor's company."""
+    visitor, number = ctx.visitor, ctx.request.path_params["number"]
+    for file in ftp_folder(ctx.smt):
         if (str(file.id), file.account) == (number, visitor.name):
             return file.download()
     raise PageError(404, f"{visitor.entity} has no such file; a report is kept for {KEPT_DAYS} days")
 
 
-async def outbox(visit: Visit) -> Response:
-    page = visit.paged(visit.portal.outbox.mail(visit.visitor, visit.now))
-    return visit.page("outbox", found=page, file_name=file_name, kept_days=KEPT_DAYS)
+async def outbox(ctx: PageContext) -> Response:
+    page = ctx.paged(ctx.portal.outbox.mail(ctx.visitor, ctx.now))
+    return ctx.page("outbox", found=page, file_name=file_name, kept_days=KEPT_DAYS)

@@ -6,10 +6,10 @@ from devices.catalog import CATALOG
 from testbed.ami.codes import DEVICE_KINDS, TDSPS
 from testbed.ami.provisioning import Task
 from testbed.services.smt.enrolment import FLOW, Change, EnrolmentStatus
-from testbed.services.smt.pages.visit import Visit
+from testbed.services.smt.pages.context import PageContext
 from testbed.services.smt.portal.devices import kind_words
+from testbed.services.smt.portal.occupancy import Occupancy
 from testbed.services.smt.portal.records import Remark
-from testbed.services.smt.portal.stays import Stay
 
 _TONES = {
     EnrolmentStatus.DEVICE_ADDED: "good",
@@ -34,7 +34,7 @@ class ChangeView(NamedTuple):
     tone: str
     meter: str
     asked_by: str
-    """Empty but for the first change of a request."""
+    """Who asked for the change. Empty but for the first change of a request."""
     details: list[str]
 
 
@@ -43,17 +43,17 @@ class DeviceView(NamedTuple):
     title: str
     kind: str
     mac: str
-    """Empty, like the other particulars, for a former customer's device."""
+    """The MAC address. Empty, like the other particulars, for a former customer's device."""
     install_code: str
     owner: str
     status: ChangeView
     obstacle: str
-    """To the visitor's removing it."""
+    """Why the visitor cannot remove the device, or empty."""
 
 
-def premise_view(visit: Visit, premise: int) -> PremiseView:
-    registry = visit.registry
-    name, tdsp = visit.population.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
+def premise_view(ctx: PageContext, premise: int) -> PremiseView:
+    registry = ctx.registry
+    name, tdsp = ctx.population.name_of(premise), TDSPS[registry.tdsp_of(premise)].name
     return PremiseView(premise, name, registry.esiids[premise], registry.meters[premise], tdsp)
 
 
@@ -64,23 +64,23 @@ def _asker(remark: Remark) -> str:
 
 
 class DeviceViews:
-    """Of the premise in the visit's path."""
+    """The devices of the premise in the request's path, as the visitor may see them."""
 
-    def __init__(self, visit: Visit) -> None:
-        self._visit = visit
-        self._remark = visit.portal.records.remark
-        self.listing = visit.portal.devices.listing(visit.visitor, visit.premise, visit.now)
-        self.installed = {spec.mac: spec for spec in visit.population.devices_of(visit.premise)}
+    def __init__(self, ctx: PageContext) -> None:
+        self._visit = ctx
+        self._remark = ctx.portal.records.remark
+        self.listing = ctx.portal.devices.listing(ctx.visitor, ctx.premise, ctx.now)
+        self.installed = {spec.mac: spec for spec in ctx.population.devices_of(ctx.premise)}
         """The devices that are really in the home, whatever SMT holds."""
 
     def held(self) -> list[DeviceView | None]:
         return [self.of(*pair) if pair else None for pair in self.listing.slots]
 
-    def of(self, stay: Stay, status: Change | None = None) -> DeviceView:
-        visit, first = self._visit, stay.first
-        if not visit.portal.devices.shown_to(visit.visitor, stay):
-            latest = self._change(status or stay.changes[-1])._replace(details=[], asked_by="")
-            return DeviceView(stay.slot, "A former customer's device", "", "", "", "", latest, "")
+    def of(self, occupancy: Occupancy, status: Change | None = None) -> DeviceView:
+        ctx, first = self._visit, occupancy.first
+        if not ctx.portal.devices.shown_to(ctx.visitor, occupancy):
+            latest = self._change(status or occupancy.changes[-1])._replace(details=[], asked_by="")
+            return DeviceView(occupancy.slot, "A former customer's device", "", "", "", "", latest, "")
         if remark := self._remark(first.request):
             label, kind = remark.label, kind_words(remark.device_class)
         else:  # It was there at the start, so nobody described it.
@@ -88,21 +88,21 @@ class DeviceViews:
             label, kind = (
                 (spec.name, DEVICE_KINDS[CATALOG[spec.type].smt_kind].words) if spec else ("", kind_words(""))
             )
-        owner = visit.registry.accounts.get(first.account)
+        owner = ctx.registry.accounts.get(first.account)
         return DeviceView(
-            stay.slot,
+            occupancy.slot,
             label.strip() or f"Device {first.mac & 0xFFFF:04X}",
             kind,
             f"{first.mac:016X}",
             first.install_code,
             owner.entity if owner else "",
-            self._change(status or stay.changes[-1]),
-            visit.portal.devices.obstacle(visit.visitor, first.premise, first.mac),
+            self._change(status or occupancy.changes[-1]),
+            ctx.portal.devices.obstacle(ctx.visitor, first.premise, first.mac),
         )
 
-    def changes(self, stay: Stay) -> list[ChangeView]:
-        """A removal's reason is given once, with the request."""
-        return [self._change(change, reason=change.status.code == "ACK") for change in stay.changes]
+    def changes(self, occupancy: Occupancy) -> list[ChangeView]:
+        """Describe a device's changes. A removal's reason is given once, with the request."""
+        return [self._change(change, reason=change.status.code == "ACK") for change in occupancy.changes]
 
     def _change(self, change: Change, *, reason: bool = True) -> ChangeView:
         status, remark = change.status, self._remark(change.request)

@@ -48,7 +48,7 @@ def _bounds(day: date) -> tuple[float, float]:
 
 
 class LogReports:
-    """Whatever is not allowed raises Refusal."""
+    """The portal's orders for the message log, and their reports. What is not allowed raises SmtRefusal."""
 
     def __init__(self, smt: SmtApi, records: PortalRecords, people: People) -> None:
         self._smt = smt
@@ -67,7 +67,7 @@ class LogReports:
     def place(
         self, visitor: Account, categories: Iterable[str], day: date, now: int, *, failing: bool
     ) -> LogOrder:
-        """Orders are served one at a time, as they came. Their numbers are drawn from the RequestIDs."""
+        """Place an order. Orders are served one at a time, as they came, and are numbered among the RequestIDs."""
         self.check(visitor)
         wanted = set(categories)
         if not (chosen := [str(category) for category in Category if category in wanted]):
@@ -82,15 +82,15 @@ class LogReports:
         return order
 
     def kept(self, now: int) -> list[LogOrder]:
-        """The newest first."""
+        """List the orders that have not expired, the newest first."""
         return [order for order in reversed(self._records.orders.values()) if now < expiry(order)]
 
     def of(self, visitor: Account, now: int) -> list[LogOrder]:
-        """The visitor's own orders, the newest first."""
+        """List the visitor's own orders, the newest first."""
         return [one for one in self.kept(now) if (one.account, one.user) == (visitor.name, visitor.user)]
 
     def status(self, order: LogOrder, now: int) -> tuple[ReportProgress, str]:
-        """With the guide's message, unless it is complete."""
+        """Return an order's progress, with the guide's message unless it is complete."""
         if now < order.ready:
             return ReportProgress.PROCESSING, PROCESSING
         if order.failed:
@@ -104,11 +104,11 @@ class LogReports:
         )
 
     def published(self, now: int) -> list[LogOrder]:
-        """Those whose files are in the FTP folders."""
+        """List the orders whose files are in the FTP folders."""
         return [order for order in self.kept(now) if self.status(order, now)[0] is ReportProgress.COMPLETE]
 
     def rows(self, order: LogOrder, parts: Iterable[Rows]) -> Iterator[Rows]:
-        """Its share of each part of the log."""
+        """Yield the rows that belong to an order from each part of the log."""
         requests = np.array(self._requests(order), np.int64)
         return (
             rows.compress(np.isin(rows["request"], requests) & (rows["logged"] < order.ready))

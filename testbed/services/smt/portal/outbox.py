@@ -32,7 +32,7 @@ class Outbox:
         self._reports = reports
 
     def mail(self, visitor: Account, now: int) -> list[Mail]:
-        """The visitor's own mail of the last ten days, the newest first."""
+        """List the visitor's own mail of the last ten days, the newest first."""
         if visitor.premise is None:
             orders = self._reports.of(visitor, now)
             return [self._about_report(visitor, order, now) for order in orders if order.ready <= now]

@@ -18,7 +18,7 @@ _EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
 
 
 class People:
-    """Whatever is not allowed raises Refusal."""
+    """The portal's users and customers, and their rights. What is not allowed raises SmtRefusal."""
 
     def __init__(self, registry: Registry, records: PortalRecords) -> None:
         self._registry = registry
@@ -28,14 +28,14 @@ class People:
         return Account(CUSTOMER, "The customer", _NO_DUNS, CUSTOMER, user=CUSTOMER, premise=premise)
 
     def employee(self, account: str, user: str | None = None) -> Account:
-        """The administrator by default."""
+        """Return a company's account as one of its users, by default the administrator."""
         company, user = self._company(account), user or ADMINISTRATOR
         if user != ADMINISTRATOR:
             self._user(company, user)
         return company._replace(user=user)
 
     def users(self, account: str) -> list[User]:
-        """Beside the administrator, in the order in which they registered."""
+        """List a company's users beside the administrator, in the order in which they registered."""
         return list(self._records.users.get(account, {}).values())
 
     def administers(self, visitor: Account) -> bool:
@@ -46,7 +46,7 @@ class People:
             raise SmtRefusal("Only a company's administrator manages its users")
 
     def check_access(self, visitor: Account) -> None:
-        """To In-Home Device Services. A customer and an administrator always have it."""
+        """Require access to In-Home Device Services. A customer and an administrator always have it."""
         if visitor.premise is not None or self.administers(visitor):
             return
         user = self._user(visitor, visitor.user)
@@ -74,7 +74,7 @@ class People:
         return f"{name} is registered, and waits for the administrator's approval"
 
     def set_access(self, visitor: Account, name: str, now: int, *, granted: bool) -> str:
-        """Either decision approves a new user (section 2.3.1)."""
+        """Grant or deny a user's access. Either decision approves a new user (section 2.3.1)."""
         self.check_administrator(visitor)
         if name == ADMINISTRATOR:
             raise SmtRefusal("An administrator has all In-Home Device rights, and they cannot be changed")

@@ -17,24 +17,22 @@ class User(NamedTuple):
     name: str
     approved: bool
     access: bool
-    """To In-Home Device Services: viewing, adding and removing."""
+    """Whether the user has In-Home Device Services: viewing, adding and removing."""
 
 
 class Profile(NamedTuple):
-    """The customer's at a premise."""
-
     premise: int
     email: str
 
 
 class Remark(NamedTuple):
-    """Who asked for a job, and how they described the device or the reason."""
+    """A note of who asked for a job, and how they described the device or the reason."""
 
     job: int
     entity: str
-    """Empty for a customer."""
+    """The company that asked. Empty for a customer."""
     user: str
-    """Empty if it came through the API."""
+    """The portal user who asked. Empty if the request came through the API."""
     device_class: str
     label: str
     reason: str = ""
@@ -51,7 +49,7 @@ class LogOrder(NamedTuple):
     categories: Sequence[str]
     day: str
     failed: bool
-    """SMT had a system error."""
+    """Whether SMT had a system error."""
 
 
 class ExchangeNotice(NamedTuple):
@@ -74,7 +72,7 @@ _KINDS: dict[str, Callable[..., PortalRecord]] = {
     "log_order": LogOrder,
     "exchange_notice": ExchangeNotice,
 }
-"""By their stored names. A record's fields are stored in their order."""
+"""The kinds of record by their stored names. A record's fields are stored in their order."""
 _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 _STORED_NAMES = {"job": "errand"}
 
@@ -86,7 +84,7 @@ class PortalRecords:
         self.log: AppendLog[PortalRecord] = AppendLog()
         self._archive = archive
         self.users: dict[str, dict[str, User]] = {}
-        """By account, and then by name."""
+        """The users by account, and then by name."""
         self.emails: dict[int, str] = {}
         self._remarks: dict[int, Remark] = {}
         self.orders: dict[int, LogOrder] = {}

@@ -23,7 +23,7 @@ class Portal:
 
 
 class PortalListener(ProvisioningListener):
-    """Adds to the portal's records on all provisioning, whichever way that was asked for."""
+    """The listener that adds to the portal's records on all provisioning, whichever way that was asked for."""
 
     def __init__(self, records: PortalRecords, people: People) -> None:
         self._records = records
@@ -38,7 +38,7 @@ class PortalListener(ProvisioningListener):
         self._people.set_email(premise, "")
 
     def exchanged(self, alteration: Alteration, old_meter: str, devices: int) -> None:
-        """Steps 100 to 120 of section 11.2."""
+        """Record the customer's notice of a meter exchange (steps 100 to 120 of section 11.2)."""
         time, premise, _, meter = alteration
         if devices and (email := self._people.email(premise)):
             self._records.add(ExchangeNotice(time, premise, email, old_meter, meter, devices))

@@ -1,4 +1,4 @@
-"""A user of the DR MUI, acting as one participant. All that it learns, it learns by the service's own queries."""
+"""The displays' access to the DR MUI, through the service's own queries."""
 
 from collections.abc import Iterable
 from functools import cached_property
@@ -18,7 +18,9 @@ def enveloped(body: str) -> bytes:
     return wrapping.wrap(envelope.SOAP_11, body)
 
 
-class Desk:
+class MuiSession:
+    """A user's session with the DR MUI, acting as one participant at one moment."""
+
     def __init__(self, service: DemandResources, user: str, party: str, now: int) -> None:
         self.service = service
         self.user = user
@@ -26,7 +28,7 @@ class Desk:
         self.now = now
 
     def reach(self, operation: DrOperation) -> tuple[list[int], list[Error]]:
-        """The assets or resources that it may use the operation on, and the error if it has no role for that."""
+        """Return the assets or resources that the user may use the operation on, and the error if it has no role."""
         errors: list[Error] = []
         return self.service.owned(self.user, self.party, operation, errors), errors
 
@@ -35,7 +37,7 @@ class Desk:
         return {asset.id: asset for asset in self.service.settings.assets}
 
     def leads(self, resources: Iterable[int]) -> dict[str, set[int]]:
-        """Those of the resources that each lead participant has."""
+        """Group the resources by their lead participant."""
         wanted, found = set(resources), dict[str, set[int]]()
         for asset in self.assets.values():
             if asset.lead and asset.resource is not None and asset.resource in wanted:
@@ -43,11 +45,11 @@ class Desk:
         return dict(sorted(found.items()))
 
     def request(self, operation: DrOperation, children: Iterable[str] = (), /, **attributes: object) -> str:
-        """Without an envelope."""
+        """Write a request's XML, without an envelope."""
         return "".join(responses.root(operation.name, children, party=self.party, **attributes))
 
     def ask(self, operation: DrOperation, **attributes: object) -> Element:
-        """Looking is not journalled, and no fault step strikes it. Raises DrRefusal."""
+        """Return the answer to a query, or raise DrRefusal. It is not journalled, and no fault step affects it."""
         read = parse.read(enveloped(self.request(operation, **attributes)))
         answer = self.service.submit(read, self.user, self.now)
         if answer.status != "ACK":

@@ -1,4 +1,4 @@
-"""One request to the portal. Its address says who is visiting, so each tab of a browser can be someone else."""
+"""The context of a portal page. Its address says who is visiting, so each tab of a browser can be someone else."""
 
 from collections.abc import Awaitable, Callable, Sequence
 from functools import cached_property
@@ -35,11 +35,13 @@ class Outcome(NamedTuple):
     request_id: str | None = None
 
 
-class _Stranger(Exception):
-    """The address names no visitor, or one who is not known."""
+class _UnknownVisitor(Exception):
+    """An address that names no visitor, or one who is not known."""
 
 
-class Visit:
+class PageContext:
+    """One request for a portal page: who is visiting, and the means to link, render and take steps as them."""
+
     def __init__(self, testbed: Testbed, request: Request, form: Form) -> None:
         self.request = request
         self.form = form
@@ -67,17 +69,16 @@ class Visit:
                 return people.customer(self.home(customer))
             return people.employee(by, self.asked("user")) if by else None
         except (SmtRefusal, PageError) as unknown:
-            raise _Stranger(str(unknown)) from None
+            raise _UnknownVisitor(str(unknown)) from None
 
     @property
     def visitor(self) -> Account:
         if self.someone is None:
-            raise _Stranger("Choose who to be first")
+            raise _UnknownVisitor("Choose who to be first")
         return self.someone
 
     @cached_property
     def premise(self) -> int:
-        """The premise that the path names."""
         return self.home(self.request.path_params["home"])
 
     def url_as(self, visitor: Account | None, path: str, /, **query: object) -> str:
@@ -95,7 +96,7 @@ class Visit:
         return self.url(f"/premises/{self.registry.esiids[premise]}{path}", **query)
 
     def paged(self, items: Sequence[T]) -> Paged[T]:
-        """A page that is past either end is the nearest one."""
+        """Return the page of items that the query asks for. One past either end is the nearest."""
         asked, last = self.asked("page"), max(1, -(-len(items) // PAGE))
         page = min(last, max(1, int(asked))) if asked.isdecimal() and len(asked) < 10 else 1
         query = dict(self.request.query_params)
@@ -122,8 +123,8 @@ class Visit:
         return [*own, (self.url("/outbox"), "Outbox")]
 
     def page(self, name: str, /, problem: str = "", status_code: int = 200, **context: Any) -> Response:
-        """With a `problem`, it is a form that was not done."""
-        shared = {"visit": self, "visitor": self.someone, "registry": self.registry, "form": self.form}
+        """Render a template. With a `problem`, it is a refused form, and has the status 422."""
+        shared = {"ctx": self, "visitor": self.someone, "registry": self.registry, "form": self.form}
         return render(
             self.request,
             f"smt/{name}.html",
@@ -139,7 +140,7 @@ class Visit:
         return redirect(self.request, url, outcome.said, "good" if outcome.done else "bad")
 
     async def step(self, kind: str, /, **fields: object) -> Outcome:
-        """Fields that are empty are left out."""
+        """Take a step, leaving out the fields that are empty."""
         try:
             answer = await self._testbed.step(
                 {kind: {k: v for k, v in fields.items() if v not in ("", None)}}
@@ -151,7 +152,7 @@ class Visit:
         )
 
     async def act(self, kind: str, /, **fields: object) -> Outcome:
-        """A step of the visitor's."""
+        """Take a step in the visitor's name."""
         visitor = self.visitor
         if visitor.premise is not None:
             return await self.step(kind, **fields)
@@ -159,27 +160,29 @@ class Visit:
         return await self.step(kind, by=visitor.name, user=user, **fields)
 
 
-Page = Callable[[Visit], Awaitable[Response]]
+Page = Callable[[PageContext], Awaitable[Response]]
 
 
-def endpoint(check_rights: Callable[[Visit], None], page: Page) -> Callable[[Request], Awaitable[Response]]:
+def endpoint(
+    check_rights: Callable[[PageContext], None], page: Page
+) -> Callable[[Request], Awaitable[Response]]:
     """Make a route of a page. The page runs only once the visitor is known and has the right to it."""
 
     async def serve(request: Request) -> Response:
         form = await read_form(request) if request.method == "POST" else Form()
-        visit = Visit(testbed := testbed_of(request), request, form)
+        ctx = PageContext(testbed := testbed_of(request), request, form)
         try:
-            _ = visit.someone
-            check_rights(visit)
-        except _Stranger as stranger:
+            _ = ctx.someone
+            check_rights(ctx)
+        except _UnknownVisitor as unknown:
             if is_refresh(request):  # as when a reset has taken the user away
-                raise PageError(404, str(stranger)) from None
-            return redirect(request, "/portal", str(stranger), "warn")
+                raise PageError(404, str(unknown)) from None
+            return redirect(request, "/portal", str(unknown), "warn")
         except SmtRefusal as refusal:
             if request.method == "POST":
                 testbed.session.refused(request.url.path, 403, str(refusal))
                 await testbed.stored()
-            return visit.page("refused", status_code=403, reason=str(refusal))
-        return await page(visit)
+            return ctx.page("refused", status_code=403, reason=str(refusal))
+        return await page(ctx)
 
     return serve

@@ -16,25 +16,25 @@ Series = dict[int, Decimal]
 """MWh by the start of the hour."""
 
 METERED, UPLOADED, LOAD = "metered", METER_VALUES.name, LOAD_VALUES.name
-"""The layers, whose names are part of the stored format."""
+"""The layers of hourly values, whose names are part of the stored format."""
 
 
 class Correction(NamedTuple):
     mwh: Decimal
     rate: Decimal | None
-    """None leaves it to the month's prices and energy, as they stand when it is asked for."""
+    """Dollars per MWh. None leaves the rate to the month's prices and energy, as they stand when asked."""
 
 
-class AccountBook:
+class AccountStore:
     """The hourly values of accounts and zones, and the monthly corrections."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self.corrections: dict[tuple[int, date], Correction] = {}
-        """By account and the month's first day."""
+        """The corrections by account and the month's first day."""
         self.changed: dict[tuple[str, int, int], Decimal] = {}
         self.corrected: set[tuple[int, date]] = set()
-        """These two hold what has changed since the last snapshot."""
+        """The corrections made since the last snapshot, as `changed` has the hourly values."""
         self.sheets: Sheets[tuple[str, int, date], Series] = Sheets(self._read_back)
 
     def clear(self) -> None:
@@ -54,7 +54,7 @@ class AccountBook:
         self.corrected.add((account, month))
 
     def values(self, account: int, days: Iterable[date]) -> Series:
-        """A copy. What was uploaded stands over what was metered, whichever came first."""
+        """Return a copy of an account's values. Uploaded ones replace metered ones, whichever came first."""
         return self._read((METERED, UPLOADED), account, days)
 
     def uploaded(self, account: int, days: Iterable[date]) -> Series:

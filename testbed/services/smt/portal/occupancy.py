@@ -12,11 +12,11 @@ from testbed.services.smt.status_reports import HISTORY_SECONDS, KEPT_SECONDS
 
 
 @dataclass
-class Stay:
+class Occupancy:
     """A device's time in one slot, from its addition to its removal. It lasts through a meter exchange."""
 
     slot: int
-    """From 1."""
+    """The slot's number, from 1."""
     changes: list[Change]
 
     @property
@@ -29,46 +29,50 @@ class Stay:
 
 
 class Listing(NamedTuple):
-    slots: list[tuple[Stay, Change] | None]
+    slots: list[tuple[Occupancy, Change] | None]
     """The main list: each slot's device with its status, or None for a free one."""
-    recent: list[tuple[Stay, Change]]
+    recent: list[tuple[Occupancy, Change]]
     """The sub-screen: removals and failures of the last ten days, the newest first."""
-    history: list[Stay]
-    """The newest first."""
+    history: list[Occupancy]
+    """The occupancies, present and past, the newest first."""
 
 
-def _stays(premise_history: Iterable[Change]) -> list[Stay]:
-    stays: list[Stay] = []
-    present: dict[int, Stay] = {}
+def _occupancies(premise_history: Iterable[Change]) -> list[Occupancy]:
+    occupancies: list[Occupancy] = []
+    present: dict[int, Occupancy] = {}
     for change in premise_history:
-        stay = present.get(change.mac)
-        if stay is None:
+        occupancy = present.get(change.mac)
+        if occupancy is None:
             if change.status.task is not Task.ADD:  # such as a group's update that a removal overtook
                 continue
             taken = {other.slot for other in present.values()}
-            stay = present[change.mac] = Stay(next(n for n in count(1) if n not in taken), [])
-            stays.append(stay)
-        stay.changes.append(change)
-        if stay.ended:
+            occupancy = present[change.mac] = Occupancy(next(n for n in count(1) if n not in taken), [])
+            occupancies.append(occupancy)
+        occupancy.changes.append(change)
+        if occupancy.ended:
             del present[change.mac]
-    return stays
+    return occupancies
 
 
 def listing(
-    premise_history: Iterable[Change], slots: dict[int, Slot], now: int, shown: Callable[[Stay], bool]
+    premise_history: Iterable[Change], slots: dict[int, Slot], now: int, shown: Callable[[Occupancy], bool]
 ) -> Listing:
-    """A stay that is not `shown` still takes its slot, but is in neither of the other lists."""
-    stays = _stays(premise_history)
-    held = {stay.slot: (stay, slots[stay.first.mac].latest) for stay in stays if not stay.ended}
-    stays = list(filter(shown, stays))
+    """Sort a history into the portal's lists. A device that is not `shown` takes its slot, but is in no other list."""
+    occupancies = _occupancies(premise_history)
+    held = {one.slot: (one, slots[one.first.mac].latest) for one in occupancies if not one.ended}
+    occupancies = list(filter(shown, occupancies))
     recent = [
-        (stay, change)
-        for stay in stays
-        for change in stay.changes
+        (one, change)
+        for one in occupancies
+        for change in one.changes
         if change.status in (*FREES_SLOT, EnrolmentStatus.REMOVE_FAILED) and now < change.time + KEPT_SECONDS
     ]
     return Listing(
         [held.get(number) for number in range(1, SLOTS + 1)],
         sorted(recent, key=lambda pair: -pair[1].time),
-        [stay for stay in reversed(stays) if not stay.ended or now < stay.changes[-1].time + HISTORY_SECONDS],
+        [
+            one
+            for one in reversed(occupancies)
+            if not one.ended or now < one.changes[-1].time + HISTORY_SECONDS
+        ],
     )

@@ -14,7 +14,7 @@ from testbed.world.metering import LOAD_SECONDS
 STEP = LOAD_SECONDS
 
 LOAD, GEN, LOAD_QUALITY, GEN_QUALITY = range(4)
-"""A sheet's columns. It has a row for each interval. Both are part of the stored format."""
+"""The columns of a sheet, which has a row for each interval. This layout is part of the stored format."""
 ABSENT, GOOD, BAD = range(3)
 QUALITIES = (None, "Good", "Bad")
 
@@ -25,12 +25,12 @@ Floats = NDArray[np.float64]
 
 
 def rounded(kw: Floats) -> Floats:
-    """To whole numbers, with halves going away from zero."""
+    """Round to whole numbers, with halves going away from zero."""
     return np.asarray(np.copysign(np.floor(np.abs(kw) + (0.5 + 1e-7)), kw) + 0.0)
 
 
 def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: bool = True) -> None:
-    """Each quantity goes in only where the points have it."""
+    """Copy load and generation into a sheet's rows, each only where the points have it."""
     for value, quality in ((LOAD, LOAD_QUALITY), (GEN, GEN_QUALITY)):
         given = points[:, quality] != ABSENT
         if not replace:
@@ -39,16 +39,16 @@ def overlay(sheet: Sheet, rows: NDArray[np.intp], points: Sheet, *, replace: boo
             sheet[rows[given], column] = points[given, column]
 
 
-class TelemetryBook:
-    """Each asset's telemetry by day, in two layers: what was metered, and the corrections over it."""
+class TelemetryStore:
+    """The assets' telemetry by day, in two layers: what was metered, and the corrections over it."""
 
     def __init__(self, archive: Archive) -> None:
         self._archive = archive
         self.sheets: Sheets[tuple[int, date, str], Sheet] = Sheets(self._read_back)
         self.days: dict[int, set[date]] = {}
-        """Those that each asset has a sheet for."""
+        """The days for which each asset has a sheet."""
         self.changed: set[tuple[int, date, str]] = set()
-        """Since the last snapshot."""
+        """The keys of the sheets written since the last snapshot."""
 
     def clear(self) -> None:
         for kept in (self.sheets, self.days, self.changed):
@@ -68,12 +68,12 @@ class TelemetryBook:
                 self.put(asset, day, layer, sheet)
 
     def layer(self, asset: int, day: date, layer: str) -> Sheet:
-        """A copy."""
+        """Return a copy of one layer's sheet, or a blank sheet if there is none."""
         sheet = self.sheets.find((asset, day, layer))
         return np.zeros((len(calendar.instants(day, STEP)), 4), np.int32) if sheet is None else sheet.copy()
 
     def read(self, asset: int, day: date) -> Sheet:
-        """A copy of what was metered, with the corrections over it."""
+        """Return a copy of what was metered, with the corrections over it."""
         sheet, corrections = self.layer(asset, day, METERED), self.sheets.find((asset, day, CORRECTED))
         if corrections is not None:
             overlay(sheet, np.arange(len(sheet)), corrections)
