@@ -46,7 +46,7 @@ def _render(
     request: Request, template: str, who: Acting, messages: list[PaneMessage], **context: Any
 ) -> Response:
     context = {"displays": DISPLAYS, "who": who, "messages": messages, "heading": "", **context}
-    return render(request, f"markets/{template}.html", status_code=status_of(request, messages), **context)
+    return render(request, f"isone_dr/{template}.html", status_code=status_of(request, messages), **context)
 
 
 async def _overview(request: Request) -> Response:

@@ -1,6 +1,6 @@
 // A display's unsaved changes. They travel with each press on its toolbar, and with each move among its tabs, and the
 // server draws them back into the page. Nothing here judges a value.
-import "./charted.js";
+import "../markets/charted.js";
 import { editable } from "./grid.js";
 
 const toolbar = document.getElementById("toolbar");
