@@ -84,7 +84,7 @@ def serve(
     sys.setswitchinterval(0.0005)
     from testbed.scenario.loader import load
     from testbed.scenario.times import local
-    from testbed.security.folder import protect_keys
+    from testbed.security.authority import protect_keys
     from testbed.security.trust import Trust
     from testbed.server.pacing import Testbed
     from testbed.server.radio import RadioTestbed, check_clock, check_devices

@@ -30,7 +30,7 @@ def issue_certificates(names: Sequence[str], out: Path, hosts: Sequence[str] = (
         out.mkdir(parents=True, exist_ok=True)
         for path, data in additions.files.items():
             secret_files.put(path, data, 0o644 if path.suffix == ".crt" else 0o600)
-        folder.protect_keys(out, names)
+        protect_keys(out, names)
     except (FileExistsError, NotADirectoryError):
         raise refusal(out, "is not a folder; choose another --out") from None
     except OSError as error:
@@ -115,3 +115,10 @@ class _Additions:
         certificate = certificates.for_holder(name, self._key(key_file), hosts, *self._authority())
         self.files[certificate_file] = certificates.certificate_pem(certificate)
         return certificate
+
+
+def protect_keys(folder: Path, accounts: Sequence[str]) -> None:
+    """Make the keys in a folder of certificates readable by their owner alone."""
+    for name in (AUTHORITY, SERVER, OPERATOR, *accounts):
+        for suffix in (".key", ".p12"):
+            secret_files.protect_key(folder / f"{name}{suffix}")

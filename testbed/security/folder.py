@@ -11,7 +11,6 @@ from cryptography.exceptions import InvalidSignature, UnsupportedAlgorithm
 from cryptography.hazmat.primitives.asymmetric.rsa import RSAPrivateKey
 from cryptography.hazmat.primitives.serialization import load_pem_private_key
 
-from hardware.secret_files import protect_key
 from testbed.errors import InputError, Mistake, refusal
 
 AUTHORITY = "ca"
@@ -28,13 +27,6 @@ T = TypeVar("T")
 
 def pair(folder: Path, name: str) -> tuple[Path, Path]:
     return folder / f"{name}.crt", folder / f"{name}.key"
-
-
-def protect_keys(folder: Path, accounts: Sequence[str]) -> None:
-    """Make the keys in a folder of certificates readable by their owner alone."""
-    for name in (AUTHORITY, SERVER, OPERATOR, *accounts):
-        for suffix in (".key", ".p12"):
-            protect_key(folder / f"{name}{suffix}")
 
 
 def check_accounts(accounts: Sequence[str]) -> None:

@@ -10,6 +10,7 @@ from hypothesis import strategies as st
 
 from devices.sep.drlc import EventStatus
 from testbed.ami import status_log
+from testbed.ami.retention import Archive
 from testbed.batch.log_spool import LogSpool
 from testbed.mv.participation import DEVICE_COUNTS, LogDigest, LogQuery
 from testbed.services.smt.log_file import sort_keys
@@ -47,7 +48,10 @@ REPORTS = st.lists(
 @quick
 @given(REPORTS, st.integers(0, 40))
 def test_digests_of_a_drained_log_say_what_the_whole_log_says(reports, asked_at):
-    whole, shards = status_log.MessageLog(), [status_log.MessageLog(), status_log.MessageLog()]
+    whole, shards = (
+        status_log.MessageLog(Archive()),
+        [status_log.MessageLog(Archive()), status_log.MessageLog(Archive())],
+    )
     query = LogQuery((1,), range(1, 4), (EventStatus.STARTED,), asked_at * DAY, 0, (asked_at + 9) * DAY)
     digests, drained = [LogDigest([1], [query]) for _ in shards], []
     for day, (home, request, status, drain) in enumerate([*reports, (0, 2, 0, True), (1, 2, 0, True)]):
@@ -72,10 +76,10 @@ def test_digests_of_a_drained_log_say_what_the_whole_log_says(reports, asked_at)
 
 
 def test_a_restored_log_still_counts_each_device_once():
-    first = status_log.MessageLog()
+    first = status_log.MessageLog(Archive())
     for time, status in enumerate([EventStatus.STARTED, *[EventStatus.OPTED_OUT, EventStatus.OPTED_IN] * 2]):
         first.add_device(time, 0, 1, 7, status, time)
     stored = first.rows()
     stored["before"] = 0  # as a state folder has it
-    (second := status_log.MessageLog()).restore(stored)
+    (second := status_log.MessageLog(Archive())).restore(stored)
     assert LogDigest().participation([1], second.rows()).counts == Counter(started=1, opted_out=1)

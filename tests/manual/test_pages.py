@@ -105,6 +105,8 @@ def test_the_architecture_names_files_that_exist_and_every_package():
     text = page("architecture")
     paths = re.findall(r"`((?:\w+/)+(?:\w+\.py)?)`", text)
     assert paths
-    assert [path for path in paths if not (ROOT / "testbed" / path).exists()] == []
+    assert [
+        path for path in paths if not ((ROOT / "testbed" / path).exists() or (ROOT / path).exists())
+    ] == []
     packages = [path.parent.name for path in ROOT.glob("testbed/*/__init__.py")]
     assert [name for name in packages if f"`testbed.{name}`" not in text] == []

@@ -119,7 +119,7 @@ def test_charts_hold_the_series_and_agree_with_the_event(event):
 
 
 def test_a_negative_rebound_is_put_in_words(event):
-    page = Page(replace(event, together=replace(event.together, rebound_kwh=-3.5)))
+    page = Page(replace(event, totals=replace(event.totals, rebound_kwh=-3.5)))
     assert page.tile("Came back") == ["Nothing", "Use stayed 3.50 kWh below no-event afterwards"]
 
 

@@ -54,6 +54,16 @@ def test_bad_flags_exit_2(flags, why):
     assert (done.returncode, why in done.stderr, done.stdout) == (2, True, ""), done.stderr
 
 
+def test_a_state_folder_alone_resumes_its_own_scenario(tmp_path):
+    def homes(*arguments):
+        with serving(*arguments, "--speed", 0, "--state", tmp_path / "state") as (_, url), http() as client:
+            return client.get(f"{url}/api/homes").text
+
+    first = homes(write_scenario(tmp_path, "homes: [{name: willow}]"))
+    assert "willow" in first
+    assert homes() == first
+
+
 def test_a_port_in_use_exits_3_and_makes_no_state(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as taken:
         done = command("serve", "--port", taken.getsockname()[1], "--state", tmp_path / "state")

@@ -9,6 +9,7 @@ import pytest
 import requests
 
 import testbed
+from testbed.ami.retention import Archive
 from testbed.server.journal import MAX_ENTRIES, Journal
 from testbed.server.recording import MAX_BYTES, RecordedStep, Recording, TooLong
 from tests.server.support import EVENT_PATH, device, http
@@ -132,7 +133,7 @@ def test_the_journal_is_paged_and_says_why(server, call):
 
 
 def test_the_journal_and_the_recording_stop_at_their_limits():
-    journal, recording = Journal(), Recording()
+    journal, recording = Journal(), Recording(Archive())
     for _ in range(MAX_ENTRIES + 5):
         journal.add_refusal(0, "/smt", 413, "")
     assert [entry.id for entry in journal.after(0)] == list(range(6, MAX_ENTRIES + 6))

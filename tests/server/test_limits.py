@@ -9,7 +9,7 @@ from lxml import etree
 from benchmarks import traffic
 from devices.air.capture import FILE_HEADER, PcapRecord, packets
 from devices.air.messages import MAX_MESSAGE_BYTES
-from testbed.ami import codes
+from testbed.ami import codes, retention
 from testbed.batch import preflight
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
@@ -19,7 +19,7 @@ from testbed.reports.compare import runs
 from testbed.scenario import document, markets, model, timeline
 from testbed.scenario.loader import load
 from testbed.security import signature
-from testbed.server import journal, recording, retention, session, trace
+from testbed.server import journal, recording, session, trace
 from testbed.server import pacing as served
 from testbed.server.pages import forms, ticks
 from testbed.services.isone_dr import codes as dr_codes

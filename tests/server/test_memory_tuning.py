@@ -5,7 +5,7 @@ import weakref
 import pytest
 
 from devices.sep import drlc, zcl
-from testbed.server import tidying
+from testbed.memory_tuning import release_memory_regularly
 
 
 class Cycle:
@@ -31,13 +31,13 @@ def test_a_cycle_of_any_age_is_freed_though_nothing_is_allocated(monkeypatch, ge
         with monkeypatch.context() as patch:
             patch.setattr(asyncio, "sleep", sleep)
             with pytest.raises(TimeoutError):
-                await tidying.tidy()
+                await release_memory_regularly()
         return len(waits)
 
     assert asyncio.run(freed_after()) == turns
 
 
-def test_a_decoded_frame_is_kept_only_until_the_next_tidying(monkeypatch):
+def test_a_decoded_frame_is_kept_only_until_the_next_release(monkeypatch):
     frame = zcl.encode(drlc.GetScheduledEvents.of(), 1)
     kept, seen = zcl.take_in(frame), []
 
@@ -48,5 +48,5 @@ def test_a_decoded_frame_is_kept_only_until_the_next_tidying(monkeypatch):
 
     monkeypatch.setattr(asyncio, "sleep", sleep)
     with pytest.raises(TimeoutError):
-        asyncio.run(tidying.tidy())
+        asyncio.run(release_memory_regularly())
     assert seen == [True, False]

@@ -5,6 +5,7 @@ from contextlib import closing
 import testbed
 from benchmarks import traffic
 from benchmarks.traffic import Traffic
+from testbed.ami.retention import Archive
 from testbed.scenario.loader import load
 from testbed.server.recording import Recording
 from testbed.server.session import Session
@@ -59,7 +60,7 @@ def test_a_split_list_of_which_a_part_failed_can_be_cancelled_and_asked_about(tm
 def test_a_real_device_is_replayed_by_a_simulated_one(tmp_path):
     device = "{type: display, link: radio, mac: 02A0B0C000000001, install_code: 1122334455665A60}"
     plan = load(write_scenario(tmp_path, f"homes: [{{name: oak, devices: [{device}]}}]"))
-    (tmp_path / "replay.yaml").write_text(Recording().scenario(plan, plan.start + 60))
+    (tmp_path / "replay.yaml").write_text(Recording(Archive()).scenario(plan, plan.start + 60))
     assert testbed.run(tmp_path / "replay.yaml")["homes"] == 1
 
 

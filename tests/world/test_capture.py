@@ -60,12 +60,13 @@ def test_a_capture_is_in_time_order_and_the_same_every_time(street, tmp_path):
         assert (again.out / name).read_bytes() == (street.out / name).read_bytes()
     pcap = (street.out / "air.pcap").read_bytes()
     assert packets(pcap) == sorted(packets(pcap))
-    assert played(tmp_path, STREET).world.capture() == (pcap, keys_of(street))
+    again = played(tmp_path, STREET)
+    assert (again.capture(), again.air_keys()) == (pcap, keys_of(street))
 
 
 def test_a_homes_frames_do_not_depend_on_its_neighbours(tmp_path):
     alone, among = (
-        set(packets(played(tmp_path, f"duration: 20m\nhomes: {homes(*map(home, names))}").world.capture()[0]))
+        set(packets(played(tmp_path, f"duration: 20m\nhomes: {homes(*map(home, names))}").capture()))
         for names in (["oak"], ["elm", "oak"])
     )
     assert set() < alone < among

@@ -57,7 +57,7 @@ def test_under_loss_an_event_starts_once_and_is_logged_once(tmp_path, rate):
     rows = [row for row in support.run(tmp_path, text).rows("message-log.csv") if row["DeviceMACAddr"]]
     assert Counter(row["StatusCode"] for row in rows) == {"PEN": 60, "STR": 60, "COM": 60}
     if rate == "20%":  # the log hides a repeat, so look at the link too
-        for at in played(tmp_path, f"{text}\nseed: 9", watch=True).world.homes:
+        for at in played(tmp_path, f"{text}\nseed: 9", watch=True).homes:
             reports = [
                 zcl.decode(c.frame).body for c in at.traffic if c.frame[0] == drlc.CLUSTER and not c.from_esi
             ]
@@ -106,7 +106,7 @@ def test_a_lost_event_does_not_outlive_its_cancellation_nor_a_lost_cancellation_
     all_held(run, 1)
     assert [code for code, _ in told(run, "thermostat")] == ["PEN", "STR", "CAN"]
     assert told(run, "pool") == []
-    assert played(tmp_path, text).smt.enrolment.history[-1].status.words == "Update Failed"
+    assert played(tmp_path, text).services["smt"].enrolment.history[-1].status.words == "Update Failed"
 
 
 def test_a_fleet_loses_frames_at_the_odds_of_the_air_whatever_the_shards(tmp_path):

@@ -5,6 +5,7 @@ import json
 import pytest
 
 import testbed
+from testbed.engine.simulation import Simulation
 from testbed.scenario.loader import load
 from testbed.security.folder import pair
 from testbed.services.isone_eem.service import EfficiencyMeasures
@@ -109,7 +110,7 @@ def test_a_run_plays_the_steps_and_warns_of_those_that_do_nothing(tmp_path):
 
 def test_the_reviewer_sees_what_would_change(tmp_path):
     plan = load(scenario(tmp_path))
-    service = EfficiencyMeasures(plan)
+    service = Simulation(plan).service(EfficiencyMeasures)
     for id_, changes in ((None, {}), (1, {"Lifespan": "5", "City": "Salem"})):
         service.submit(service.caller("trader"), id_, list((DETAIL | changes).items()), plan.start, set())
     differences = [("Measure Life", "20", "5"), ("City", "", "Salem")]

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed.engine.simulation import Simulation
 from testbed.scenario.loader import load
 from testbed.services.isone_eem import months
 from testbed.services.isone_eem.fields import FIELDS
@@ -214,7 +215,7 @@ class Clocked:
     """The service alone, so that months can pass without a house being simulated."""
 
     def __init__(self, folder, settings=""):
-        self.service = EfficiencyMeasures(load(scenario(folder, settings)))
+        self.service = Simulation(load(scenario(folder, settings))).service(EfficiencyMeasures)
         self.caller = self.service.caller("trader")
 
     def send(self, when, id_=None, **changes):

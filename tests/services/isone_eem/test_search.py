@@ -7,6 +7,7 @@ from itertools import islice
 import pytest
 from sqlalchemy import event
 
+from testbed.engine.simulation import Simulation
 from testbed.scenario.loader import load
 from testbed.services.isone_eem import paging
 from testbed.services.isone_eem.fields import OPEN
@@ -178,7 +179,7 @@ def plan(tmp_path_factory):
 
 def filled(plan, size):
     """Copies of one detail, which differ in a few columns. A quarter are Rival's, and a fifth have ended."""
-    service, draw = EfficiencyMeasures(plan), random.Random(1)
+    service, draw = Simulation(plan).service(EfficiencyMeasures), random.Random(1)
     service.submit(service.caller("trader"), None, list(DETAIL.items()), plan.start, set())
     (model,) = service.register.versions_of(1)
     rows = [

@@ -268,7 +268,7 @@ def test_11_an_exchange_refuses_a_number_that_is_in_use(lab, meanwhile, meter):
     lab.step(exchange_meter={"home": "ash", "meter": "60000003"})
     meanwhile()
     step = Step.model_validate({"exchange_meter": {"home": "oak", "meter": meter}})
-    assert "in use" in lab.session.simulation.act(step.action)
+    assert "in use" in lab.session.simulation.objection(step.action)
     assert (lab.home()["meter"], lab.device()["joined"]) == ("60000001", True)
     assert lab.step(exchange_meter={"home": "oak", "meter": "7001"}) == {"warning": None}
 

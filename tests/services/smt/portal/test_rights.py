@@ -3,6 +3,7 @@
 from urllib.parse import parse_qs, urlsplit
 
 import pytest
+from fastapi import APIRouter
 
 from testbed.services.smt import pages
 from tests.services.smt.lab import DISPLAY
@@ -52,11 +53,8 @@ FORMS = {
         {"step": "move_out"},
     ],
 }
-ROUTES = [
-    (method, route.path.removeprefix("/portal"))
-    for route in pages.router(None).routes
-    for method in route.methods
-]
+pages.add_routes(ROUTER := APIRouter())
+ROUTES = [(method, route.path.removeprefix("/portal")) for route in ROUTER.routes for method in route.methods]
 
 
 @pytest.fixture
