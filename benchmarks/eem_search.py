@@ -16,10 +16,10 @@ from pathlib import Path
 from statistics import median
 from urllib.parse import parse_qsl
 
-from testbed.markets import calendar
-from testbed.markets.eem import operations
-from testbed.markets.eem.service import EfficiencyMeasures
 from testbed.scenario.loader import Plan, load
+from testbed.services.isone_eem import operations
+from testbed.services.isone_eem.service import EfficiencyMeasures
+from testbed.services.markets import calendar
 
 TARGET = 2
 SCENARIO = """
@@ -89,7 +89,7 @@ def timed(service: EfficiencyMeasures, url: str, page: int, now: int) -> tuple[f
     began = time.process_time()
     path, _, query = url.partition("?")
     parameters = {"asOf": calendar.stamp(now), "limit": str(page)} | dict(parse_qsl(query))
-    request = operations.Request(service.caller("trader"), now, query=list(parameters.items()))
+    request = operations.EemRequest(service.caller("trader"), now, query=list(parameters.items()))
     offered, _ = operations.at(f"measure_detail/{path}")
     body = b"".join(operations.perform(offered["GET"], service, request).pieces)
     return (time.process_time() - began) * 1000, body.count(b"<MeasureDetail>")

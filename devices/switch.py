@@ -1,10 +1,12 @@
 """The load switch: a relay in the supply of one load."""
 
-from devices.controller import Controller
+from devices.load_control_device import LoadControlDevice
 from devices.sep import drlc
 
 
-class Switch(Controller):
+class Switch(LoadControlDevice):
+    """A load switch, which opens or cycles its relay during an event."""
+
     kind = "switch"
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:

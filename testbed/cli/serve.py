@@ -18,14 +18,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import radio as stick
-from testbed.client import DEFAULT_SCENARIO, STOP_WITH_STDIN
-from testbed.errors import InputError, Mistake
+from testbed.client import STOP_WITH_STDIN
+from testbed.errors import InputError, Mistake, refusal
 
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
 
+DEFAULT_SCENARIO = "tour"
 
-class Security(StrEnum):
+
+class SecurityMode(StrEnum):
     OPEN = "open"
     STRICT = "strict"
 
@@ -35,14 +37,13 @@ def _say(text: str) -> None:
 
 
 def serve(
-    context: typer.Context,
     scenario: Annotated[
-        str,
+        str | None,
         typer.Argument(
             metavar="[SCENARIO]",
-            help="A scenario file, or a bundled name. Without --state or --certs the default has markets, as tour.",
+            help="A scenario file, or a bundled name. By default, the one whose state --state holds, or else tour.",
         ),
-    ] = DEFAULT_SCENARIO,
+    ] = None,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
     port: Annotated[int, typer.Option(metavar="P", min=0, max=65535, help="0 picks a free one.")] = 8000,
     speed: Annotated[float, typer.Option(metavar="X", help="1 is real time, and 0 is paused.")] = 1,
@@ -53,8 +54,8 @@ def serve(
         Path | None, typer.Option(metavar="DIR", help="Keep everything here, and resume from it.")
     ] = None,
     security: Annotated[
-        Security, typer.Option(help="strict demands mutual TLS and signatures.")
-    ] = Security.OPEN,
+        SecurityMode, typer.Option(help="strict demands mutual TLS and signatures.")
+    ] = SecurityMode.OPEN,
     certs: Annotated[
         Path | None, typer.Option(metavar="DIR", help="What `testbed certs` made, for strict mode.")
     ] = None,
@@ -81,13 +82,13 @@ def serve(
     gc.set_threshold(50_000, 20, 100)
     # The loop gives up the interpreter at each system call, and waits this long for a parsing thread to give it back.
     sys.setswitchinterval(0.0005)
-    from testbed.live.radio import RadioTestbed, check_clock, check_devices
-    from testbed.live.testbed import Testbed
     from testbed.scenario.loader import load
     from testbed.scenario.times import local
-    from testbed.security.folder import protect_keys
+    from testbed.security.authority import protect_keys
     from testbed.security.trust import Trust
-    from testbed.web import server
+    from testbed.server.pacing import Testbed
+    from testbed.server.radio import RadioTestbed, check_clock, check_devices
+    from testbed.web.listener import is_loopback, listen, serve_until_stopped, url_of
 
     _check_flags(host, speed, security, certs, allow_host)
     settings = stick.radio_settings(
@@ -96,34 +97,37 @@ def serve(
     if settings:
         check_clock(speed, start)
         start = "now"
-    source = context.get_parameter_source("scenario")
-    if source and source.name == "DEFAULT" and not (state or certs):  # Both are made for one scenario.
-        scenario = "tour"
     launched = int(time.time())
-    plan = load(scenario) if start is None else _starting(scenario, start, launched)
-    check_devices(plan, settings)
-    trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
-    if certs:
-        protect_keys(certs, plan.scenario.callers)
     with ExitStack() as stack:
-        stack.enter_context(stick.radio_errors())
-        keeper, resumed = None, False
-        listener = stack.enter_context(server.listen(host, port))
-        if state:
-            from testbed.store.folder import StateFolder, fingerprint
-            from testbed.store.keeper import SqliteKeeper
+        folder = store = None
+        if state and state.exists():
+            from testbed.server.store.folder import StateFolder
 
-            folder = StateFolder(state, fingerprint(plan.identity))
-            resumed = bool(folder.settings)
+            folder = StateFolder(state)
+        scenario = scenario or (folder and folder.scenario()) or DEFAULT_SCENARIO
+        plan = load(scenario) if start is None else _starting(scenario, start, launched)
+        check_devices(plan, settings)
+        trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
+        if certs:
+            protect_keys(certs, plan.scenario.callers)
+        stack.enter_context(stick.radio_errors())
+        listener = stack.enter_context(listen(host, port))
+        resumed = bool(folder and folder.settings)
+        if state:
+            from testbed.server.store.folder import StateFolder
+            from testbed.server.store.state_store import StateStore
+
+            folder = folder or StateFolder(state)
+            folder.require_scenario(plan.identity)
             if resumed and folder.settings["start"] != plan.start:
                 plan = _starting(
                     scenario, datetime.fromtimestamp(folder.settings["start"], UTC).isoformat(), launched
                 )
-            stack.callback((keeper := SqliteKeeper(folder)).close)
-        testbed = RadioTestbed(plan, keeper, settings, _say) if settings else Testbed(plan, keeper, speed)
+            stack.callback((store := StateStore(folder)).close)
+        testbed = RadioTestbed(plan, store, settings, _say) if settings else Testbed(plan, store, speed)
         if start and start.strip().lower() == "now" and not resumed:
             testbed.skip_to(int(time.time()))
-        url, now = server.url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
+        url, now = url_of(listener, tls=bool(trust)), local(testbed.session.now, plan.zone)
         _say(
             f"Serving {plan.name} at {url}, {'paused at' if not speed else f'at speed {speed:g} from'} {now}"
         )
@@ -135,22 +139,24 @@ def serve(
             _say(f"Resumed from {state}, {clock}" if resumed else f"Keeping the state in {state}")
         for note in plan.notes(served=True):
             _say(f"Warning: {note}")
-        if not trust and not server.is_loopback(host):
+        if not trust and not is_loopback(host):
             _say("Warning: open mode has no passwords. --allow-host is meant for a private container network")
         if os.environ.get(STOP_WITH_STDIN):
             threading.Thread(target=_stop_when_stdin_closes, daemon=True).start()
         gc.freeze()
-        hosts = [*(allow_host or ()), *([host] if server.is_loopback(host) else ())]
-        server.serve(testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True))
+        hosts = [*(allow_host or ()), *([host] if is_loopback(host) else ())]
+        serve_until_stopped(
+            testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True)
+        )
 
 
 def _check_flags(
-    host: str, speed: float, security: Security, certs: Path | None, allow_host: list[str] | None
+    host: str, speed: float, security: SecurityMode, certs: Path | None, allow_host: list[str] | None
 ) -> None:
-    from testbed.live.testbed import MAX_SPEED
-    from testbed.web.server import is_loopback
+    from testbed.server.pacing import MAX_SPEED
+    from testbed.web.listener import is_loopback
 
-    strict = security is Security.STRICT
+    strict = security is SecurityMode.STRICT
     exposed = (
         "open mode has no passwords, so it listens beyond loopback only with --allow-host NAME,"
         " on a private container network; or use --security strict"
@@ -181,11 +187,11 @@ def _starting(scenario: str, start: str, launched: int) -> Plan:
             raise ValueError("must be on a whole minute, as the houses are stepped by minutes")
         return load(scenario, Overrides(start=moment))
     except ValueError as error:
-        raise InputError(Mistake("--start", None, str(error))) from None
+        raise refusal("--start", str(error)) from None
 
 
 def _stop_when_stdin_closes() -> None:
-    """So that the server of a `testbed.Server` never outlives the process that started it."""
+    """Stop when stdin closes, so that the server of a `testbed.Server` never outlives the process that started it."""
     while os.read(sys.stdin.fileno(), 4096):
         pass
     signal.raise_signal(signal.SIGTERM)

@@ -11,16 +11,17 @@ from typing import Any
 
 import numpy as np
 
-from testbed.play.outcome import Floats, Outcome
+from devices.house.units import Floats
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import WallClock
+from testbed.reports.result import RunResult
 from testbed.world.metering import LOAD_SECONDS
 
 Chart = dict[str, Any]
 
 
 def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
-    """A series goes as base64 of 32-bit floats, and is left out if it has no value."""
+    """Build a chart. A series goes as base64 of 32-bit floats, and is left out if it has no value."""
     packed = {
         name: b64encode(values.astype("<f4").tobytes()).decode()
         for name, values in series.items()
@@ -30,7 +31,7 @@ def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
 
 
 def _event_chart(event: EventView) -> Chart:
-    """Its intervals start afresh at the event's end, as those of the rebound's peak do."""
+    """Build an event's chart, whose intervals start afresh at the event's end, as those of the rebound's peak do."""
     impact, span = event.measured.impact, LOAD_SECONDS // 60
     firsts = [*range(0, event.minutes, span), *range(event.minutes, event.watched, span)]
     watt_minutes = np.add.reduceat(impact.minutes[: event.watched], firsts)
@@ -40,9 +41,9 @@ def _event_chart(event: EventView) -> Chart:
 
 
 def chart_data(
-    outcome: Outcome, clock: WallClock, events: Sequence[EventView], charted: Sequence[EventView]
+    result: RunResult, clock: WallClock, events: Sequence[EventView], charted: Sequence[EventView]
 ) -> dict[str, Any]:
-    series, end = outcome.series, outcome.plan.end
+    series, end = result.series, result.plan.end
     breaks = [*series.times[:2].tolist(), end]
     charts = {
         "load": chart_of("load", breaks, load=series.load_kw, no_event=series.no_event_kw),
@@ -53,7 +54,7 @@ def chart_data(
         "price": chart_of("price", breaks, price=series.price, market_price=series.market_price),
     }
     return {
-        "zone": [(time, clock.offset(time), clock.abbreviation(time)) for time in clock.changes],
+        "zone": clock.zone_table(),
         "events": [
             (event.measured.start, min(event.measured.end, end), str(event.figures["id"]))
             for event in events

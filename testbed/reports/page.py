@@ -1,38 +1,54 @@
 """`report.html`: one page that opens offline."""
 
 from collections import Counter
-from collections.abc import Callable
-from typing import TYPE_CHECKING, Any
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
 
 import numpy as np
+from markupsafe import Markup
 
-from testbed.play.outcome import Outcome
-from testbed.reports.charts import chart_data
+from testbed.reports.charts import Chart, chart_data
 from testbed.reports.event_views import EventView, event_views, totals
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
-from testbed.reports.rendering import render_charted
-
-if TYPE_CHECKING:
-    from testbed.markets.dr.credit import Credits
-    from testbed.markets.emtr.closing import Curves
+from testbed.reports.rendering import render, render_charted
+from testbed.reports.result import RunResult
 
 MOST_CARDS = 3
 """Up to this many events are each told in full. More go in a table, with small charts."""
 MOST_CHARTS = 24
 MOST_EVENT_ROWS = 1000
 MOST_ROWS = 200
-"""Of failures, passed expectations, warnings and requests."""
+"""The most rows of failures, passed expectations, warnings and requests."""
+
+
+class ReportSection(NamedTuple):
+    """A service's part of the report."""
+
+    anchor: str
+    title: str
+    html: Markup
+    charts: dict[str, Chart]
+    files: dict[str, str]
+    """What each of its files holds, for the report's list of them."""
+
+
+def render_section(module_file: str, /, **values: object) -> Markup:
+    """Render the `templates/report.html` that lies beside a module."""
+    return Markup(
+        render("report.html", Path(module_file).with_name("templates"), most_rows=MOST_ROWS, **values)
+    )
 
 
 def _charted(events: list[EventView]) -> list[EventView]:
-    """Those that shed the most, in their own order."""
+    """Return the events that shed the most, in their own order."""
     ran = sorted((event for event in events if event.minutes), key=lambda event: -event.figures["shed_kwh"])
     return sorted(ran[:MOST_CHARTS], key=lambda event: event.number)
 
 
 def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
-    """Rows of a label, the actual dollars and the no-event ones."""
+    """Return rows of a label, the actual dollars and the no-event ones."""
     rows = [
         (label, summary[key], summary[f"no_event_{key}"])
         for label, key in (("Bill at the prices sent", "bill_usd"), ("Cost at market prices", "cost_usd"))
@@ -44,55 +60,42 @@ def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
     return rows
 
 
-def _unpriced_seconds(outcome: Outcome) -> int:
-    """How much of the run the bill leaves out."""
-    if outcome.summary["bill_usd"] is None:
+def _unpriced_seconds(result: RunResult) -> int:
+    if result.summary["bill_usd"] is None:
         return 0
-    lengths = np.diff(outcome.series.times, append=outcome.plan.end)
-    return int(lengths[np.isnan(outcome.series.price)].sum())
+    lengths = np.diff(result.series.times, append=result.plan.end)
+    return int(lengths[np.isnan(result.series.price)].sum())
 
 
-def report_pieces(
-    outcome: Outcome, credits: "Credits | None" = None, zones: "Callable[[int], Curves] | None" = None
-) -> list[bytes]:
-    plan = outcome.plan
+def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> list[bytes]:
+    plan = result.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
-    events = event_views(outcome, clock)
+    events = event_views(result, clock)
     charted = _charted(events)
-    data, market = chart_data(outcome, clock, events, charted), None
-    if credits and credits.assets:
-        from testbed.reports.market_view import market_view
-
-        market = market_view(credits, clock)
-        data["charts"] |= market.charts
-    emtr = None
-    if zones:
-        from testbed.reports.emtr_view import emtr_view
-
-        emtr = emtr_view(outcome.summary["markets"]["emtr"], zones)
-        data["charts"] |= emtr.charts
+    data = chart_data(result, clock, events, charted)
+    for section in sections:
+        data["charts"] |= section.charts
     return render_charted(
         "report/page.html",
         plan=plan,
-        summary=outcome.summary,
+        summary=result.summary,
         clock=clock,
-        failed=[check for check in outcome.checks if not check.passed],
-        passed=[check for check in outcome.checks if check.passed],
-        run_tiles=run_tiles(outcome),
+        failed=[check for check in result.checks if not check.passed],
+        passed=[check for check in result.checks if check.passed],
+        run_tiles=run_tiles(result),
         event_tiles=event_tiles,
         events=events,
         ran=sum(1 for event in events if event.minutes),
         effective=[event for event in events if event.measured.took_effect(plan.end)],
         charted=charted,
-        total=totals(outcome, events) if events else None,
-        together=outcome.together,
-        money=_money(outcome.summary),
-        unpriced=_unpriced_seconds(outcome),
-        priced_homes=outcome.priced_homes,
-        sent=outcome.sent,
-        answers=Counter(request.status for request in outcome.sent),
-        market=market,
-        emtr=emtr,
+        total=totals(result, events) if events else None,
+        event_totals=result.event_totals,
+        money=_money(result.summary),
+        unpriced=_unpriced_seconds(result),
+        priced_homes=result.priced_homes,
+        sent=result.sent,
+        answers=Counter(request.status for request in result.sent),
+        sections=sections,
         data=data,
         most_cards=MOST_CARDS,
         most_event_rows=MOST_EVENT_ROWS,

@@ -1,6 +1,6 @@
 """The `markets` part of a scenario: the users, the services and the feeds outward."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
 from pydantic import Field
@@ -15,7 +15,48 @@ from testbed.scenario.step_values import WallDelay
 from testbed.scenario.units import Name, Scalar, Text, choice, integer
 
 ROLES = (*DR_ROLES, ROLE, MAINTAINER, VIEWER)
-SERVICES = ("dr", "emtr")
+
+
+class Registration(NamedTuple):
+    """Where a service's parts are, as `module:name` under `testbed.services`. Each is imported when it is needed."""
+
+    service: str
+    routes: str
+    pages: str | None = None
+    """A function that adds the service's pages to a router."""
+    tab: tuple[str, str] | None = None
+    """The path and the title of its first page."""
+    settlement: str | None = None
+    """What concludes a run for a market."""
+
+
+SERVICES = {
+    "smt": Registration(
+        "smt.service:SmtService", "smt.routes:SmtRoutes", "smt.pages:add_routes", ("/portal", "SMT portal")
+    ),
+    "dr": Registration(
+        "isone_dr.service:DemandResources",
+        "isone_dr.routes:DrRoutes",
+        "isone_dr.pages:add_routes",
+        ("/dr", "Demand resources"),
+        "isone_dr.settlement:DrSettlement",
+    ),
+    "emtr": Registration(
+        "pjm_emtr.service:MeterAccounts",
+        "pjm_emtr.routes:EmtrRoutes",
+        "pjm_emtr.pages:add_routes",
+        ("/emtr", "eMTR"),
+        "pjm_emtr.settlement:EmtrSettlement",
+    ),
+    "eem": Registration(
+        "isone_eem.service:EfficiencyMeasures",
+        "isone_eem.routes:EemRoutes",
+        "isone_eem.pages:add_routes",
+        ("/eem", "EEM"),
+        "isone_eem.settlement:EemSettlement",
+    ),
+}
+"""Every service. Each but SMT is switched on by the key of the same name in `Markets`."""
 
 
 def _url(text: str) -> str:
@@ -53,7 +94,7 @@ class User(Part):
 class Feed(Part):
     """A service of the user's that readings are sent to. Its `url` may hold a token: show only `shown_url`."""
 
-    service: Annotated[str, choice(*SERVICES)] = Field(description="Whose readings it sends")
+    service: Annotated[str, choice("dr", "emtr")] = Field(description="Whose readings it sends")
     url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(
         description="Where it posts them", repr=False
     )
@@ -107,6 +148,8 @@ class Feed(Part):
 
 
 class Markets(Part):
+    """The market services that stand behind the meters, with their users and feeds."""
+
     users: list[User] = Field([], description="Who may call the services")
     dr: Dr | None = Field(None, description="ISO New England's demand resources")
     emtr: Emtr | None = Field(None, description="PJM's tie and generator meters")
@@ -118,7 +161,7 @@ class Markets(Part):
         return self.dr.history if self.dr and self.dr.metered else 0
 
     def groups(self) -> dict[tuple[str, int], list[str]]:
-        """The sets of homes whose meters are summed, by the service and its id for each."""
+        """Return the sets of homes whose meters are summed, by the service and its id for each."""
         assets = {("dr", asset.id): asset.homes for asset in (self.dr.metered if self.dr else ())}
         zones = {("emtr", zone.id): zone.homes for zone in (self.emtr.metered_zones if self.emtr else ())}
         return assets | zones

@@ -11,11 +11,11 @@ from testbed.reports.folder import Layout
 from testbed.reports.rendering import render
 from testbed.validation import charts
 from testbed.validation.checks import Check
-from testbed.validation.drawing import TEMPLATES
 from testbed.validation.findings import Evidence, Findings
 from testbed.validation.fleet import FLEET, SEED, TUNED_ON, FleetTrial, correlation
 
 PAGE = "validation.md"
+TEMPLATES = Path(__file__).with_name("templates")
 _MARK = "<!-- Written by `testbed validate`, from testbed/validation/templates/validation.md. -->"
 _PICTURE = re.compile(r"\]\((images/validation-\w+\.svg)\)")
 
@@ -40,21 +40,21 @@ def layout(evidence: Evidence) -> Layout:
     return Layout("validate", (PAGE, *map(_picture, pictures)), _earlier_page, inputs)
 
 
-class Row(NamedTuple):
+class PageRow(NamedTuple):
     """One quantity in each year, where that year's files give it."""
 
     first: Check
     cells: list[Check | None]
 
 
-def _rows(years: Sequence[Sequence[Check]]) -> list[Row]:
+def _rows(years: Sequence[Sequence[Check]]) -> list[PageRow]:
     by_label = [{check.label: check for check in checks} for checks in years]
     firsts = {check.label: check for checks in sorted(years, key=len, reverse=True) for check in checks}
-    return [Row(check, [year.get(label) for year in by_label]) for label, check in firsts.items()]
+    return [PageRow(check, [year.get(label) for year in by_label]) for label, check in firsts.items()]
 
 
 def _text(value: object) -> str:
-    """A user's words, so that Markdown shows them as they are."""
+    """Escape a user's words, so that Markdown shows them as they are."""
     return re.sub(r"[\\`*_\[\]<>|&$~]", r"\\\g<0>", " ".join(str(value).split()))
 
 
@@ -75,7 +75,7 @@ def _details(fleet: FleetTrial) -> dict[str, object]:
 
 
 def files(findings: Findings, command: Sequence[str]) -> dict[str, str]:
-    """By their paths in the output folder. `command` has the lines that would write them again."""
+    """Return the page and its pictures, by their paths. `command` has the lines that would write them again."""
     fleets, events = findings.fleets, findings.events
     pictures: dict[object, str] = {"house": charts.house_chart(findings.house)} if findings.house else {}
     pictures |= {

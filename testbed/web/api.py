@@ -10,17 +10,18 @@ from fastapi.responses import Response
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from testbed.errors import suggestion
-from testbed.live.homes import find_home, home_state, no_such_home
-from testbed.live.journal import JournalEntry
-from testbed.live.recording import TooLong
-from testbed.live.session import BadStep
-from testbed.live.testbed import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
 from testbed.reports.tables import homes_csv
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
-from testbed.smt.status_reports import KEPT_SECONDS
-from testbed.web.bodies import BodyError, read_body
-from testbed.web.downloads import ftp_folder, log_csv, streamed
+from testbed.server.bodies import BodyError, read_body
+from testbed.server.journal import JournalEntry
+from testbed.server.pacing import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
+from testbed.server.recording import TooLong
+from testbed.server.session import BadStep
+from testbed.services.smt.downloads import ftp_folder, log_csv, streamed
+from testbed.services.smt.service import SmtService
+from testbed.services.smt.status_reports import KEPT_SECONDS
+from testbed.web.homes import home_state, no_such_home
 
 MAX_PAGE = 1000
 
@@ -40,7 +41,7 @@ class Advance(BaseModel):
 
 
 async def _json(request: Request) -> Any:
-    """Whatever the Content-Type says, since curl's default is a form."""
+    """Read a body as JSON whatever the Content-Type says, since curl's default is a form."""
     try:
         return json.loads(await read_body(request))
     except BodyError as error:
@@ -63,7 +64,7 @@ def _printable(text: str) -> str:
 
 
 class ControlApi:
-    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+    """The routes under /api. Each is a coroutine, so that it runs on the loop that owns the world."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
@@ -72,7 +73,7 @@ class ControlApi:
         router = APIRouter(prefix="/api")
 
         def add(line: str, endpoint: Callable[..., Any], summary: str, example: Json | None = None) -> None:
-            """`/docs` shows the summary, and the example as a body."""
+            """Add a route. `/docs` shows the summary, and the example as a body."""
             method, path = line.split()
             extra = {"example": example}
             router.add_api_route(path, endpoint, methods=[method], summary=summary, openapi_extra=extra)
@@ -95,11 +96,15 @@ class ControlApi:
         add("POST /reset", self.reset, "Goes back to the start")
         return router
 
+    @property
+    def _smt(self) -> SmtService:
+        return self._testbed.service(SmtService)
+
     def _iso(self, time: int) -> str:
         return iso(time, self._testbed.session.plan.zone)
 
     async def clock(self) -> Json:
-        """Waits for the state folder, so that a restart never goes back behind a time that was told."""
+        """Return the time once it is stored, so that a restart never goes back behind a time that was told."""
         now, speed = self._testbed.session.now, self._testbed.speed
         await self._testbed.stored()
         return {"now": self._iso(now), "speed": int(speed) if speed == int(speed) else speed}
@@ -123,34 +128,31 @@ class ControlApi:
             raise HTTPException(422, _printable(str(error))) from None
 
     def _index(self, name: str) -> int:
-        stage = self._testbed.session.stage
-        stage.catch_up()
-        index = find_home(stage, name)
+        index = self._smt.find_home(name)
         if index is None:
-            raise HTTPException(404, no_such_home(stage, name))
+            raise HTTPException(404, no_such_home(self._testbed.session.plan.population, name))
         return index
 
     async def home(self, name: str) -> Json:
-        return home_state(self._testbed.session.stage, self._index(name))
+        return home_state(self._testbed.session.simulation, self._index(name))
 
     async def homes(self, fleet: str = "", limit: Limit = 100, after: str = "") -> Json:
-        stage = self._testbed.session.stage
-        census = stage.plan.census
-        fleets = {cohort.part.name: cohort for cohort in census.cohorts if isinstance(cohort.part, Fleet)}
+        simulation = self._testbed.session.simulation
+        population = simulation.plan.population
+        fleets = {cohort.part.name: cohort for cohort in population.cohorts if isinstance(cohort.part, Fleet)}
         if fleet and fleet not in fleets:
             raise HTTPException(404, f"There is no fleet '{fleet[:100]}'; {suggestion(fleet, fleets)}")
-        span = census.span(fleet) if fleet else range(census.size)
+        span = population.span(fleet) if fleet else range(population.size)
         assert span is not None
         rest = range(max(span.start, self._index(after) + 1 if after else 0), span.stop)
-        items = [home_state(stage, index) for index in rest[:limit]]
+        items = [home_state(simulation, index) for index in rest[:limit]]
         return {"items": items, "next": items[-1]["name"] if len(rest) > limit else None}
 
     async def homes_csv(self) -> Response:
-        stage = self._testbed.session.stage
-        return streamed(homes_csv(stage.plan.census, list(stage.smt.registry.meters)))
+        return streamed(homes_csv(self._testbed.session.plan.population, list(self._smt.registry.meters)))
 
     async def requesters(self) -> Json:
-        accounts = self._testbed.session.stage.smt.registry.accounts.values()
+        accounts = self._smt.registry.accounts.values()
         items = [
             {"account": a.name, "entity": a.entity, "duns": a.duns, "type": a.kind, "tdsp": a.tdsp}
             for a in accounts
@@ -158,9 +160,7 @@ class ControlApi:
         return {"items": items, "next": None}
 
     async def message_log(self) -> Response:
-        stage = self._testbed.session.stage
-        stage.catch_up()
-        return log_csv(stage, stage.world.head_end.log.parts())
+        return log_csv(self._smt, self._testbed.session.simulation.status_log.parts())
 
     async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
@@ -176,7 +176,6 @@ class ControlApi:
         return item | {key: item.pop(key).decode(errors="replace") for key in ("request", "response")}
 
     async def reports(self) -> Json:
-        session = self._testbed.session
         items = [
             {
                 "id": str(report.id),
@@ -185,13 +184,12 @@ class ControlApi:
                 "created": self._iso(report.time),
                 "expires": self._iso(report.time + KEPT_SECONDS),
             }
-            for report in ftp_folder(session.stage)
+            for report in ftp_folder(self._smt)
         ]
         return {"items": items, "next": None}
 
     async def report(self, report_id: str) -> Response:
-        session = self._testbed.session
-        for report in ftp_folder(session.stage):
+        for report in ftp_folder(self._smt):
             if str(report.id) == report_id:
                 return report.download()
         raise HTTPException(
@@ -199,15 +197,18 @@ class ControlApi:
         )
 
     async def feeds(self) -> Json:
-        markets = self._testbed.session.markets
-        items = [outbox.status() for outbox in markets.outboxes] if markets else []
+        session, items = self._testbed.session, []
+        if session.plan.scenario.markets:
+            from testbed.services.markets.service import feeds_of
+
+            items = [queue.status() for _, queue in feeds_of(session.simulation)]
         await self._testbed.stored()
         return {"items": items, "next": None}
 
     async def recording(self) -> Response:
         session = self._testbed.session
-        session.stage.catch_up()
-        snapshot = session.recording.snapshot()
+        session.simulation.catch_up()
+        snapshot = session.recording.frozen()
         try:
             text = await asyncio.to_thread(snapshot.scenario, session.plan, session.now)
         except TooLong as error:

@@ -4,7 +4,7 @@ from bisect import bisect_left
 from collections import deque
 from collections.abc import Callable
 
-from devices.air.capture import FILE_HEADER, Record, packets
+from devices.air.capture import FILE_HEADER, PcapRecord, packets
 from devices.air.network import SECOND
 
 RETAINED_BYTES = 8 * 2**20
@@ -13,30 +13,30 @@ PacketSink = Callable[[bytes], object]
 
 
 class Capture:
-    def __init__(self) -> None:
-        self._sink: PacketSink = self._retain
-        self._recent: list[Record] = []
+    """Collects the frames of all homes into one pcap file."""
+
+    def __init__(self, sink: PacketSink | None = None) -> None:
+        """Start a capture. A `sink` is given the whole file chunk by chunk, and then nothing is retained."""
+        self._sink = sink or self._retain
+        self._recent: list[PcapRecord] = []
         self._retained: deque[bytes] = deque()
         self._size = 0
+        if sink:
+            sink(FILE_HEADER)
 
-    def stream_to(self, sink: PacketSink) -> None:
-        """The sink is given a whole pcap file piece by piece, and nothing is retained."""
-        self._sink = sink
-        sink(FILE_HEADER)
-
-    def add(self, records: list[Record]) -> None:
+    def add(self, records: list[PcapRecord]) -> None:
         self._recent += records
 
     def flush(self, before: int) -> None:
-        """Passes on the frames from before a second that every home has reached."""
+        """Pass on the frames from before a second that every home has reached."""
         if self._recent:
             self._recent.sort()
-            count = bisect_left(self._recent, Record(before * SECOND, b""))
+            count = bisect_left(self._recent, PcapRecord(before * SECOND, b""))
             self._sink(packets(self._recent[:count]))
             del self._recent[:count]
 
     def pcap(self) -> bytes:
-        """A file of the newest frames: whole minutes, up to `RETAINED_BYTES`, and the minute under way."""
+        """Return a file of the newest frames: whole minutes, up to `RETAINED_BYTES`, and the minute under way."""
         return b"".join([FILE_HEADER, *self._retained, packets(sorted(self._recent))])
 
     def _retain(self, chunk: bytes) -> None:

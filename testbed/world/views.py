@@ -3,10 +3,10 @@
 from typing import Any
 
 from devices import face
-from devices.controller import Controller
 from devices.device import Device
 from devices.events import Phase
-from testbed.scenario.census import Installed
+from devices.load_control_device import LoadControlDevice
+from testbed.scenario.population import Installed
 from testbed.world.home import Home
 
 _SITTING_OUT = (Phase.WAITING_OUT, Phase.OUT_FROM_START, Phase.OUT_MIDWAY)
@@ -16,14 +16,14 @@ def installed(home: Home, name: str) -> Installed:
     return next(spec for spec in home.installed if spec.name == name)
 
 
-def device_state(home: Home, spec: Installed, now: int, status: str | None) -> dict[str, Any]:
+def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
     device, admission = home.devices[spec.mac], home.admitted.get(spec.mac)
     failure = admission.failure if admission else None
     state: dict[str, Any] = {
         "name": spec.name,
         "type": spec.type,
         "mac": f"{spec.mac:016X}",
-        "status": status,
+        "status": None,  # SMT's
         "joined": home.link.is_joined(spec.mac),
     }
     if not isinstance(device, Device):
@@ -34,8 +34,8 @@ def device_state(home: Home, spec: Installed, now: int, status: str | None) -> d
 
 
 def standing(device: object) -> tuple[str, int | None]:
-    """What a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
-    if not isinstance(device, Controller) or not device.events.held:
+    """Return what a device is doing about events (event, opted-out, scheduled or normal), and when that ends."""
+    if not isinstance(device, LoadControlDevice) or not device.events.held:
         return "normal", None
     if event := device.events.obeyed():
         return "event", event.stops
@@ -44,10 +44,10 @@ def standing(device: object) -> tuple[str, int | None]:
 
 
 def press(home: Home, spec: Installed, button: str, now: int) -> str | None:
-    """Gives the reason if nothing comes of it."""
+    """Press a device's button. Return the reason if nothing comes of it."""
     device = home.devices[spec.mac]
     if not home.powered:
         return "the power is out"
     reason = face.press(device, now, button) if isinstance(device, Device) else device.press(now, button)
-    home.rouse(spec.mac)
+    home.wake_device(spec.mac)
     return reason

@@ -6,11 +6,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
-from testbed.scenario.step_values import DEVICE_TYPES
 
 FOLDER = bundled.FOLDER / "zigfest"
 GUIDE = (
@@ -110,7 +110,7 @@ def _check_flags(kind: str | None, defects: Sequence[str]) -> list[Mistake]:
 
 def _trial(case: Case, kind: str, defects: Sequence[str]) -> Trial:
     plan = load(case.path, Overrides(dut=bench.Fitting(kind, tuple(defects))))
-    if not any(isinstance(cue.step.action, steps.Expectation) for cue in plan.cues):
+    if not any(isinstance(scheduled.step.action, steps.Expectation) for scheduled in plan.schedule):
         message = (
             f"checks nothing of a {kind}, so it cannot pass; add an expect, expect_frame or expect_log step"
         )
@@ -157,6 +157,10 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
                 trials.append(_trial(case, one, defects))
             except InputError as error:
                 mistakes += error.mistakes
+    if not (trials or mistakes):
+        mistakes.append(
+            Mistake("--case", None, f"no bundled case applies to {_either(kinds)}; name your own")
+        )
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return sorted(trials, key=lambda trial: DEVICE_TYPES.index(trial.type))

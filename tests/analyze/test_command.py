@@ -13,11 +13,11 @@ from testbed.analyze import container
 from testbed.analyze.analysis import analyze
 from testbed.cli import app
 from testbed.errors import InputError
-from tests.air import homes
-from tests.air.homes import CODE, MAC
 from tests.analyze import captures
 from tests.analyze.helpers import breaches, rows
 from tests.analyze.test_other_stacks import ESI, Mesh
+from tests.devices.air import homes
+from tests.devices.air.homes import CODE, MAC
 from tests.manual.pages import block
 from tests.manual.terminal import Terminal
 

@@ -14,9 +14,9 @@ from testbed.analyze.analysis import analyze
 from testbed.analyze.keys import KeyRing
 from testbed.zigfest.rules.catalog import Ruling
 from tests import tshark
-from tests.air.homes import CODE
 from tests.analyze.captures import Sniffed
 from tests.analyze.helpers import assert_headers_agree, breaches, rows
+from tests.devices.air.homes import CODE
 
 PAN, ESI, ROUTER, DEVICE = 0x1A62, 0x0000, 0x1111, 0x2222
 NETWORK_KEY, LINK_KEY = bytes(range(16)), bytes(range(16, 32))

@@ -1,1 +1,0 @@
-"""The wholesale markets: what their services share, and a package for each service."""
