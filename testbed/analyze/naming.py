@@ -7,7 +7,7 @@ from zigpy.zdo.types import ZDOCmd
 
 from devices.air.aps import ApsType
 from devices.air.mac import FrameType
-from devices.air.messages import SMART_ENERGY, Message
+from devices.air.messages import SMART_ENERGY, ApsMessage
 from devices.sep import zcl
 from testbed.analyze.frames import Legibility, SniffedFrame
 from testbed.zigfest.decoding import Decoded, decoded
@@ -80,7 +80,7 @@ def describe(frame: SniffedFrame) -> Decoded:
         return _command("APS", _APS_COMMANDS, payload)
     if aps.block is not None and frame.message is None:
         return Decoded("Fragment", f"block {aps.block + 1}" + (f" of {aps.blocks}" if aps.blocks else ""))
-    return _message(Message(aps.route, payload if frame.message is None else frame.message))
+    return _message(ApsMessage(aps.route, payload if frame.message is None else frame.message))
 
 
 def _command(layer: str, names: dict[int, str], payload: bytes) -> Decoded:
@@ -91,7 +91,7 @@ def _command(layer: str, names: dict[int, str], payload: bytes) -> Decoded:
     return Decoded(name, "")
 
 
-def _message(message: Message) -> Decoded:
+def _message(message: ApsMessage) -> Decoded:
     cluster, data = message.frame
     if title := message.title:
         return Decoded(title, "")
