@@ -10,6 +10,7 @@ from devices.air import aps, nwk
 from devices.air.aps import ApsFrame, ApsType, Route
 from devices.air.events import Happening, Kind, Side
 from devices.air.messages import MAX_MESSAGE_BYTES, Message
+from devices.air.polling import HOLD
 from devices.air.station import Station
 from devices.air.wire import AirError, KeyId
 from devices.sep.command import NEVER
@@ -22,7 +23,6 @@ _ROOM = 82
 _SECURITY_BYTES = 9
 FRAGMENT_BYTES = 2
 _REMEMBERED = 16
-_REMEMBERED_FOR = 2 * TRIES * ACK_WAIT
 
 
 def split(message: Message) -> list[bytes]:
@@ -50,6 +50,8 @@ class Channel:
         self.peer = peer
         self.short = short
         self.wake_at = NEVER
+        self.sleepy = False
+        """The device is, so each of the ESI's frames may wait for a poll."""
         self._station = station
         self._device = peer if station.side is Side.ESI else station.mac
         self._reassembles = reassembles
@@ -61,6 +63,10 @@ class Channel:
         self._block = self._tries = self._in_flight = 0
         self._assembly: _Assembly | None = None
         self._finished: deque[tuple[tuple[int, Route, bool], int]] = deque(maxlen=_REMEMBERED)
+
+    @property
+    def ack_wait(self) -> int:
+        return ACK_WAIT + HOLD * (self.sleepy and self._station.side is Side.ESI)
 
     def use_key(self, key: bytes | None) -> None:
         if key != self._key:
@@ -121,7 +127,7 @@ class Channel:
             frame = frame._replace(block=self._block, blocks=len(blocks))
         self._station.send_aps(self.short, frame, self._key if message.secured else None)
         self._tries += 1
-        self.wake_at = now + ACK_WAIT
+        self.wake_at = now + self.ack_wait
 
     def _give_up(self, now: int, why: str) -> None:
         message = self._waiting.popleft()
@@ -177,7 +183,7 @@ class Channel:
             self._station.send_aps(self.short, ack, self._key if frame.security else None)
         if whole is None:
             return None
-        self._finished.append((identity, now + _REMEMBERED_FOR))
+        self._finished.append((identity, now + 2 * TRIES * (ACK_WAIT + HOLD * self.sleepy)))
         return Message(frame.route, whole, frame.security is not None, frame.broadcast)
 
     def _assemble(self, frame: ApsFrame) -> bytes | None:

@@ -2,7 +2,7 @@
 
 It announces itself, finds the Key Establishment cluster, establishes a link key, then finds and binds each of
 its clusters. The transport sends each `Message` that comes out to the ESI, secures messages with `link_key`,
-and calls `wake` at `wake_at`.
+calls `wake` at `wake_at`, and rejoins when `has_lost_trust_centre`.
 """
 
 from collections.abc import Callable, Iterable
@@ -12,9 +12,11 @@ from typing import Any, ClassVar
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
+from devices.air.endpoints import SINGLE, SPLIT
 from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
-from devices.air.mac import CAPABILITY
-from devices.air.messages import ENDPOINT, SMART_ENERGY, Message, eui64, zdo_message
+from devices.air.keep_alive import FAILURE_LIMIT, TrustCentreCheck
+from devices.air.mac import CAPABILITY, SLEEPY_CAPABILITY
+from devices.air.messages import ANY_PROFILE, ENDPOINT, SMART_ENERGY, Message, eui64, zdo_message
 from devices.air.nwk import COORDINATOR
 from devices.air.quirks import SOUND, Quirks
 from devices.air.wire import AirError
@@ -47,6 +49,8 @@ _STEPS = {
 
 
 class Commissioning:
+    """A device's Smart Energy layer, between its radio and its application."""
+
     _initiator: Initiator
     _esi: int
 
@@ -55,9 +59,12 @@ class Commissioning:
         self.clusters = sorted(clusters)
         self.state = State.IDLE
         self.link_key: bytes | None = None
-        self.wake_at = NEVER
+        self.capability = SLEEPY_CAPABILITY if quirks.sleepy else CAPABILITY
+        self.endpoints = SPLIT if quirks.split_endpoints else SINGLE
+        self.check = TrustCentreCheck(self.endpoints)
         self.asked_to_wait = 0
         """After a failure: how long the ESI wants before the next attempt."""
+        self._deadline = NEVER
         self._seed = seed
         self._quirks = quirks
         self._exchanges = 0
@@ -65,31 +72,59 @@ class Commissioning:
         self._unbound: list[int] = []
         self._esi_endpoint = ENDPOINT
 
+    @property
+    def wake_at(self) -> int:
+        return min(self._deadline, self.check.wake_at)
+
+    @property
+    def has_lost_trust_centre(self) -> bool:
+        return self.check.failures == FAILURE_LIMIT
+
     def start(self, now: int, esi: int, short: int) -> list[Output]:
         """`esi` is the trust centre's IEEE address, and `short` the address that the device was given."""
         self.reset()
-        self._esi, self._unbound = esi, list(self.clusters)
+        self._esi, self._unbound = esi, [] if self._quirks.never_binds else list(self.clusters)
         return [
             self.announce(short),
             self._find(now, State.FINDING_KEY_ESTABLISHMENT, key_establishment.CLUSTER),
         ]
 
-    def resume(self, link_key: bytes) -> None:
+    def resume(self, now: int, esi: int, link_key: bytes) -> None:
         """For a device that was commissioned before."""
-        self.state, self.link_key = State.DONE, link_key
+        self._esi, self.link_key = esi, link_key
+        self._finish(now)
+
+    def suspend(self) -> None:
+        """The device is off the network for now, and keeps its link key."""
+        self.state, self._deadline = State.DONE, NEVER
+        self.check.stop()
+
+    def rejoined(self, now: int, short: int) -> list[Output]:
+        """The device is back on the network. `Kind.REJOINED` comes out when its application may speak again."""
+        self.suspend()
+        if self._quirks.keeps_alive:
+            return [self.announce(short), *self._begin_exchange(now)]
+        return [self.announce(short), self._happening(now, Kind.REJOINED)]
 
     def reset(self) -> None:
-        self.state, self.link_key, self.wake_at, self.asked_to_wait = State.IDLE, None, NEVER, 0
+        self.state, self.link_key, self._deadline, self.asked_to_wait = State.IDLE, None, NEVER, 0
+        self.check.stop()
 
     def announce(self, short: int) -> Message:
-        return self._zdo(ZDOCmd.Device_annce, short, eui64(self.mac), CAPABILITY)
+        return self._zdo(ZDOCmd.Device_annce, short, eui64(self.mac), self.capability)
 
     def wrap(self, frame: Frame) -> Message:
         """One of the device's own frames as a message for the ESI."""
-        message = messages.zcl_message(frame, self._esi_endpoint)
+        message = messages.zcl_message(frame, self._esi_endpoint, self.endpoints.source_of(frame))
         return message._replace(secured=False) if self._quirks.no_aps_security else message
 
     def receive(self, now: int, message: Message) -> list[Output]:
+        if not (message.is_zdo or self.endpoints.takes(message)):
+            return []
+        if self.check.awaits(message):
+            return [*self.check.take(now, message)]
+        if message.is_zdo and message.route.cluster == ZDOCmd.Match_Desc_req:
+            return self._on_match(message)
         if message.is_zdo:
             handler = self._responses.get((self.state, message.route.cluster))
             if handler is None or message.data[:1] != bytes((self._sequence,)):
@@ -110,18 +145,35 @@ class Commissioning:
         return [Delivery(now, self.mac, Side.DEVICE, message.frame)]
 
     def wake(self, now: int) -> list[Output]:
-        if now < self.wake_at:
-            return []
+        if now < self._deadline:
+            return [*self.check.wake(now)]
         if self.state is State.ESTABLISHING:
             return self._establish(now, self._initiator.wake(now))
         return [self._fail(now, Cause.NO_ANSWER)]
+
+    def _happening(self, now: int, kind: Kind) -> Happening:
+        return Happening(now, self.mac, Side.DEVICE, kind)
+
+    def _finish(self, now: int) -> None:
+        self.state, self._deadline = State.DONE, NEVER
+        if self._quirks.keeps_alive:
+            self.check.start(now)
+
+    def _on_match(self, request: Message) -> list[Output]:
+        try:
+            address, profile, _, clients = messages.zdo_values(request)
+        except AirError:
+            return []
+        has = profile in (SMART_ENERGY, ANY_PROFILE) and not set(clients).isdisjoint(self.clusters)
+        endpoints = [self.endpoints.commands] if has else []
+        return [zdo_message(ZDOCmd.Match_Desc_rsp, request.data[0], Status.SUCCESS, address, endpoints)]
 
     def _zdo(self, command: ZDOCmd, *values: Any) -> Message:
         self._sequence = (self._sequence + 1) & 0xFF
         return zdo_message(command, self._sequence, *values)
 
     def _ask(self, now: int, state: State, command: ZDOCmd, *values: Any) -> Message:
-        self.state, self.wake_at = state, now + TRANSIT
+        self.state, self._deadline = state, now + TRANSIT
         return self._zdo(command, *values)
 
     def _find(self, now: int, state: State, cluster: int) -> Message:
@@ -135,25 +187,32 @@ class Commissioning:
     def _establish(self, now: int, frames: list[Frame]) -> list[Output]:
         initiator = self._initiator
         outputs: list[Output] = [self.wrap(frame) for frame in frames]
-        self.state, self.wake_at = State.ESTABLISHING, initiator.wake_at
-        if failure := initiator.failure:
+        self.state, self._deadline = State.ESTABLISHING, initiator.wake_at
+        if self.link_key and (initiator.link_key or initiator.failure):  # it was replacing a key that it has
+            self.link_key = initiator.link_key or self.link_key
+            self._finish(now)
+            outputs.append(self._happening(now, Kind.REJOINED))
+        elif failure := initiator.failure:
             outputs.append(self._fail(now, failure.reason, failure.detail))
             self.asked_to_wait = failure.wait
         elif initiator.link_key:
             self.link_key = initiator.link_key
-            outputs += [Happening(now, self.mac, Side.DEVICE, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
+            outputs += [self._happening(now, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
         return outputs
 
     def _next_cluster(self, now: int) -> Output:
         if self._unbound:
             return self._find(now, State.DISCOVERING, self._unbound[0])
-        self.state, self.wake_at = State.DONE, NEVER
-        return Happening(now, self.mac, Side.DEVICE, Kind.JOINED)
+        self._finish(now)
+        return self._happening(now, Kind.JOINED)
 
     def _on_key_endpoint(self, now: int, status: Status, _: int, endpoints: list[int]) -> list[Output]:
         if status != Status.SUCCESS or not endpoints:
             return [self._fail(now, Cause.NOT_OFFERED, "the ESI has no Key Establishment cluster")]
         self._esi_endpoint = int(endpoints[0])
+        return self._begin_exchange(now)
+
+    def _begin_exchange(self, now: int) -> list[Output]:
         self._exchanges += 1
         authority = FOREIGN_AUTHORITY if self._quirks.unknown_issuer else TEST_AUTHORITY
         self._initiator = Initiator(
@@ -168,7 +227,7 @@ class Commissioning:
         cluster = self._unbound.pop(0)
         if status != Status.SUCCESS or not endpoints:
             return [self._next_cluster(now)]
-        here = MultiAddress(addrmode=_BY_IEEE_ADDRESS, ieee=eui64(self.mac), endpoint=ENDPOINT)
+        here = MultiAddress(addrmode=_BY_IEEE_ADDRESS, ieee=eui64(self.mac), endpoint=self.endpoints.commands)
         return [self._ask(now, State.BINDING, ZDOCmd.Bind_req, eui64(self._esi), endpoints[0], cluster, here)]
 
     def _on_bound(self, now: int, status: Status) -> list[Output]:

@@ -1,16 +1,18 @@
 """The ESI's radio: it forms the network, lets admitted devices associate and rejoin, and sends them away."""
 
-from collections.abc import Callable, Iterable
+from collections import deque
+from collections.abc import Callable, Mapping
 from typing import ClassVar
 
 from devices import draws
 from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame, ApsType
-from devices.air.channel import ACK_WAIT, TRIES, Channel
+from devices.air.channel import TRIES, Channel
 from devices.air.events import Cause, Happening, Journal, Kind, Side, Step
 from devices.air.mac import Admission, Control, MacCommand, MacFrame
-from devices.air.messages import ENDPOINT, Message
+from devices.air.messages import Message
 from devices.air.nwk import NwkCommand, NwkFrame
+from devices.air.polling import HOLD
 from devices.air.station import Station
 from devices.air.trust import Member, Output, Stage
 from devices.air.wire import AirError, KeyId, Reader, little
@@ -34,8 +36,10 @@ class Coordinator(Station):
         self._install_keys: dict[int, bytes] = {}
         self._channels: dict[int, Channel] = {}
         """Kept after a device has gone, with its short address."""
-        self._applicants: list[int] = []
-        """Who has asked to associate, and not yet polled for the answer."""
+        self._applicants: dict[int, bool] = {}
+        """Who has asked to associate, and not yet polled for the answer, and whether it is sleepy."""
+        self._held: dict[int, deque[tuple[int, MacFrame]]] = {}
+        """For each sleepy device, by short address: the frames that wait for its polls, and when each lapses."""
         self._leaving: dict[int, tuple[int, int]] = {}
         """When a removed device is next told to leave, and how often it has been."""
 
@@ -49,14 +53,22 @@ class Coordinator(Station):
             self._admissions += 1
             seed = draws.derive(self.seed, "admission", self._admissions)
             self.members[device] = Member(self.mac, device, seed)
+            self.members[device].short = self._channels[device].short
         return self.members[device]
 
     def resume(
-        self, device: int, install_code: str, clusters: Iterable[int], link_key: bytes | None
+        self,
+        device: int,
+        install_code: str,
+        bindings: Mapping[int, int],
+        link_key: bytes | None,
+        *,
+        sleepy: bool,
     ) -> tuple[int, bytes]:
         """Takes a device as commissioned already, and gives its short address and link key."""
         link_key = link_key or drawn_key(self.seed, f"link key {self.pan} {device}")
-        self.admit(device, install_code).resume(link_key, dict.fromkeys(clusters, ENDPOINT))
+        self.admit(device, install_code).resume(link_key, bindings)
+        self._set_sleepy(self._channels[device], sleepy)
         self._channels[device].use_key(link_key)
         return self._channels[device].short, link_key
 
@@ -72,7 +84,7 @@ class Coordinator(Station):
     def send(self, now: int, device: int, frame: Frame) -> None:
         member = self.members.get(device)
         if self.powered and member and member.stage is Stage.AUTHENTICATED:
-            self._channels[device].send(now, member.wrap(frame))
+            self._channels[device].send(now, member.wrap(now, frame))
         else:
             why = "the device has not joined" if self.powered else "the power is off"
             self.journal.report(Happening(now, device, self.side, Kind.UNDELIVERED, detail=why, frame=frame))
@@ -82,6 +94,8 @@ class Coordinator(Station):
         if not on:
             self._fall_silent()
             self._applicants.clear()
+            for frames in self._held.values():
+                frames.clear()
             for channel in self._channels.values():
                 channel.abandon(now, "the power failed")
 
@@ -100,7 +114,7 @@ class Coordinator(Station):
             self._carry_out(now, member, member.wake(now))
         for device, (due, tries) in list(self._leaving.items()):
             if due <= now and tries < TRIES:
-                self._leaving[device] = now + ACK_WAIT, tries + 1
+                self._leaving[device] = now + self._channels[device].ack_wait, tries + 1
                 self._send_leave(now, device, self._channels[device].short)
             elif due <= now:
                 del self._leaving[device]
@@ -137,25 +151,55 @@ class Coordinator(Station):
         self.journal.sent(now, device, self.side, "Leave Request")
         self.send_command(short, bytes((NwkCommand.LEAVE, nwk.LEAVE_REQUEST)), device)
 
+    # Sleepy devices
+
+    def _set_sleepy(self, channel: Channel, sleepy: bool) -> None:
+        channel.sleepy = sleepy
+        self._held.pop(channel.short, None)
+        if sleepy:
+            self._held[channel.short] = deque()
+
+    def _enqueue(self, frame: MacFrame) -> None:
+        if frame.control == Control.DATA and frame.destination in self._held:
+            self._held_for(frame.destination).append((self.now + HOLD, frame))
+        else:
+            super()._enqueue(frame)
+
+    def _held_for(self, short: int) -> deque[tuple[int, MacFrame]]:
+        frames = self._held.get(short, deque())
+        while frames and frames[0][0] < self.now:
+            frames.popleft()
+        return frames
+
+    def _holds(self, request: MacFrame) -> bool:
+        return request.source in self._applicants or bool(self._held_for(request.source))
+
+    def _on_poll(self, now: int, request: MacFrame) -> None:
+        if frames := self._held_for(request.source):
+            frame = frames.popleft()[1]
+            super()._enqueue(frame._replace(control=frame.control | mac.PENDING * bool(frames)))
+
     # Association
 
     def _on_mac(self, now: int, frame: MacFrame) -> None:
         if handler := self._mac_commands.get((frame.command, frame.address_bytes[1])):
-            handler(self, now, frame.source)
+            handler(self, now, frame)
 
-    def _on_beacon_request(self, now: int, _: int) -> None:
+    def _on_beacon_request(self, now: int, _: MacFrame) -> None:
         expecting = not all(member.settled for member in self.members.values())
         self.journal.sent(now, None, self.side, "Beacon, open to joining" if expecting else "Beacon, closed")
         self.send_mac(Control.BEACON, mac.beacon(self.mac, permits_joining=expecting))
 
-    def _on_association_request(self, now: int, device: int) -> None:
-        if device not in self._applicants:
-            self._applicants = [*self._applicants[1 - _MOST_APPLICANTS :], device]
+    def _on_association_request(self, now: int, request: MacFrame) -> None:
+        self._applicants[request.source] = not Reader(request.payload[1:]).take(1) & mac.RECEIVER_ON
+        if len(self._applicants) > _MOST_APPLICANTS:
+            del self._applicants[next(iter(self._applicants))]
 
-    def _on_data_request(self, now: int, device: int) -> None:
+    def _on_data_request(self, now: int, request: MacFrame) -> None:
+        device = request.source
         if device not in self._applicants:
             return
-        self._applicants.remove(device)
+        sleepy = self._applicants.pop(device)
         member = self.members.get(device)
         if member is None or member.settled:
             self._answer_association(now, device, mac.BROADCAST, Admission.DENIED)
@@ -163,6 +207,7 @@ class Coordinator(Station):
             self._fail(now, device, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail)
             return
         channel, install_key = self._channels[device], self._install_keys[device]
+        self._set_sleepy(channel, sleepy)
         self._answer_association(now, device, channel.short, Admission.GRANTED)
         self.journal.keep_key(install_key)
         self.journal.sent(now, device, self.side, "Transport Key")
@@ -180,6 +225,7 @@ class Coordinator(Station):
         (MacCommand.BEACON_REQUEST, 0): _on_beacon_request,
         (MacCommand.ASSOCIATION_REQUEST, 8): _on_association_request,
         (MacCommand.DATA_REQUEST, 8): _on_data_request,
+        (MacCommand.DATA_REQUEST, 2): _on_poll,
     }
     """By the command and the length of its source address."""
 
@@ -211,6 +257,7 @@ class Coordinator(Station):
 
     def _on_rejoin(self, now: int, channel: Channel, capability: int) -> None:
         device = channel.peer
+        self._held_for(channel.short).clear()
         known = device in self.members and self.members[device].stage is Stage.AUTHENTICATED
         status = Admission.GRANTED if known else Admission.DENIED
         self.journal.sent(now, device, self.side, f"Rejoin Response, {status.name.lower()}")

@@ -16,6 +16,8 @@ class Kind(StrEnum):
     KEY_ESTABLISHED = "key established"
     BOUND = "bound"
     """At the ESI, once for each cluster. No frame tells an ESI that a device has finished binding."""
+    DISCOVERED = "discovered"
+    """At the ESI, once for each client cluster that it finds on a device that has not bound it."""
     JOINED = "joined"
     """At the device: it has its link key and all its bindings."""
     REJOINED = "rejoined"

@@ -31,6 +31,7 @@ class Input(Enum):
     GIVE_UP = auto()
     POWER_OFF = auto()
     POWER_ON = auto()
+    LOST_TRUST_CENTRE = auto()
     REJOINED = auto()
     DISMISSED = auto()
 
@@ -48,6 +49,7 @@ MOVES = {
     (State.RESTING, Input.GIVE_UP): State.IDLE,
     (State.INTERRUPTED, Input.POWER_ON): State.SCANNING,
     (State.JOINED, Input.POWER_OFF): State.DORMANT,
+    (State.JOINED, Input.LOST_TRUST_CENTRE): State.REJOINING,
     (State.DORMANT, Input.POWER_ON): State.REJOINING,
     (State.REJOINING, Input.TIMER): State.REJOINING,
     (State.REJOINING, Input.REJOINED): State.JOINED,

@@ -14,6 +14,9 @@ PENDING = 0x0010
 WANTS_ACK = 0x0020
 CAPABILITY = 0x8E
 """Mains-powered, with its receiver always on, and asking for an address."""
+SLEEPY_CAPABILITY = 0x80
+"""On a battery, with its receiver off when it is idle, and asking for an address."""
+RECEIVER_ON = 0x08
 
 _KIND_BITS = 0x0007
 _SECURED = 0x0008
@@ -33,6 +36,8 @@ class Control(IntEnum):
     BEACON_REQUEST = 0x0803
     ASSOCIATION_REQUEST = 0xC823
     DATA_REQUEST = 0xC863
+    POLL = 0x8863
+    """A Data Request from a device that has its short address."""
     ASSOCIATION_RESPONSE = 0xCC63
 
 

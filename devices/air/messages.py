@@ -11,12 +11,14 @@ from zigpy.zdo.types import Status as ZdoStatus
 
 from devices.air.aps import Route
 from devices.air.wire import AirError, little
-from devices.sep import clock, drlc, key_establishment, messaging, price, zcl
+from devices.sep import clock, drlc, keep_alive, key_establishment, messaging, price, zcl
 from devices.sep.zcl import Frame
 
 ZDO_PROFILE = 0x0000
 SMART_ENERGY = 0x0109
+ANY_PROFILE = 0xFFFF
 ENDPOINT = 1
+ANY_ENDPOINT = 0xFF
 ZDO_RESPONSE = 0x8000
 ZDO_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
 MAX_MESSAGE_BYTES = 512
@@ -24,7 +26,7 @@ MAX_MESSAGE_BYTES = 512
 SECURED_CLUSTERS = frozenset(
     {price.CLUSTER, drlc.CLUSTER, int(Metering.cluster_id), messaging.CLUSTER, clock.CLUSTER}
 )
-ESI_CLUSTERS = SECURED_CLUSTERS | {int(Basic.cluster_id), key_establishment.CLUSTER}
+ESI_CLUSTERS = SECURED_CLUSTERS | {int(Basic.cluster_id), keep_alive.CLUSTER, key_establishment.CLUSTER}
 
 _ZDO_NAMES: dict[int, str] = {
     ZDOCmd.Device_annce: "Device Announce",
@@ -82,10 +84,10 @@ class Message(NamedTuple):
         return Message(self.route.back(), data, self.secured)
 
 
-def zcl_message(frame: Frame, endpoint: int) -> Message:
+def zcl_message(frame: Frame, endpoint: int, source: int = ENDPOINT) -> Message:
     """For the peer's `endpoint`, and secured if the cluster demands it."""
     cluster, data = frame
-    return Message(Route(endpoint, cluster, SMART_ENERGY, ENDPOINT), data, cluster in SECURED_CLUSTERS)
+    return Message(Route(endpoint, cluster, SMART_ENERGY, source), data, cluster in SECURED_CLUSTERS)
 
 
 def refusal(message: Message) -> list[Message]:

@@ -56,16 +56,18 @@ class Network:
     ) -> None:
         """Puts a device in the home. A `joined` one has its keys and bindings, without a frame being sent.
 
-        Its `link_key` is drawn, unless it has one from an earlier life.
+        Its `link_key` is drawn, unless it has one from an earlier life. Its timers run from the network's `now`.
         """
         if mac in self.nodes or mac == self.coordinator.mac:
             raise ValueError(f"the home already has a station with the address {mac:016X}")
         node = self.nodes[mac] = Node(mac, install_code, clusters, quirks, self._seed, self._journal)
         self._medium.stations.append(node)
+        node.now = self.now
         if joined:
             esi = self.coordinator
-            short, link_key = esi.resume(mac, install_code, clusters, link_key)
+            short, link_key = esi.resume(mac, install_code, node.bindings, link_key, sleepy=quirks.sleepy)
             node.resume(esi.mac, esi.pan, short, esi.network_key, link_key)
+        self._settle()
 
     # What the owner does
 
@@ -153,7 +155,7 @@ class Network:
         due = self._due
         if due > until or due == NEVER:
             return False
-        self.now = due
+        self._set_time(due)
         if self._medium.wake_at <= due:
             self._medium.finish(due)
         else:
@@ -166,7 +168,12 @@ class Network:
     def _catch_up(self, now: int) -> None:
         while self._step(now - 1):
             pass
-        self.now = max(self.now, now)
+        self._set_time(max(self.now, now))
+
+    def _set_time(self, now: int) -> None:
+        self.now = now
+        for station in self._medium.stations:
+            station.now = now
 
     def _settle(self) -> None:
         self._medium.start(self.now)
@@ -184,7 +191,7 @@ class Network:
         return member.link_key if member else None
 
     def bindings(self, mac: int) -> frozenset[int]:
-        """The clusters that the ESI has bound to the device."""
+        """The clusters that the device has bound, or that the ESI has found on it."""
         member = self.coordinator.members.get(mac)
         return frozenset(member.bindings if member else ())
 

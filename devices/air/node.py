@@ -12,6 +12,7 @@ from devices.air.lifecycle import MOVES, Input, State
 from devices.air.mac import Admission, Control, FrameType, MacCommand, MacFrame
 from devices.air.messages import Message
 from devices.air.nwk import COORDINATOR, NwkCommand, NwkFrame
+from devices.air.polling import PollTimer
 from devices.air.quirks import Quirks
 from devices.air.station import Station
 from devices.air.wire import AirError, KeyId, Reader
@@ -26,6 +27,8 @@ SCANS = 10
 
 _SCAN_WAIT = 140_000
 _POLL_DELAY = 30_000
+_LISTENS_FOR = 30_000
+"""How long a sleepy device's receiver stays on after a poll."""
 _ANSWER_WAIT = 2 * SECOND
 _REST = 10 * SECOND
 _REST_SPREAD = 5 * SECOND
@@ -51,18 +54,27 @@ class Node(Station):
         self._quirks = quirks
         self._commissioning = Commissioning(address, clusters, self.seed, quirks)
         self._timer = NEVER
+        self._polls: PollTimer | None = None
+        """Only while it is sleepy and has a parent."""
+        self._listens_until = 0
         self._attempts = self._asked = self._rests = 0
         self._hint: Cause | None = None
         """What it has heard in this step that explains a timeout better than silence does."""
         self._meet(0)
 
+    @property
+    def bindings(self) -> dict[int, int]:
+        """Its endpoint for each of its clusters."""
+        return dict.fromkeys(self._commissioning.clusters, self._commissioning.endpoints.commands)
+
     def resume(self, esi: int, pan: int, short: int, network_key: bytes, link_key: bytes) -> None:
         """Puts it on the network as if it had joined long ago."""
         self._meet(esi)
         self.pan, self.short, self.network_key = pan, short, network_key
-        self._commissioning.resume(link_key)
+        self._commissioning.resume(self.now, esi, link_key)
         self._channel.use_key(link_key)
         self.state = State.JOINED
+        self._polls = PollTimer(self.now) if self._quirks.sleepy else None
 
     def join(self, now: int) -> None:
         """Forgets any network and looks for one, now or when the power is back."""
@@ -92,11 +104,17 @@ class Node(Station):
 
     @property
     def next_timer(self) -> int:
-        return min(self._timer, self._channel.wake_at, self._commissioning.wake_at)
+        poll = self._polls.due if self._polls else NEVER
+        return min(self._timer, self._channel.wake_at, self._commissioning.wake_at, poll)
 
     def wake(self, now: int) -> None:
         self._channel.wake(now)
         self._carry_out(now, self._commissioning.wake(now))
+        if self._commissioning.has_lost_trust_centre:
+            self._move(now, Input.LOST_TRUST_CENTRE)
+        if self._polls and self._polls.due <= now:
+            self._polls.polled(now, joining=self.state in (State.AWAITING_KEY, State.COMMISSIONING))
+            self.send_mac(Control.POLL, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
         if now < self._timer:
             return
         if step := self._overdue_step():
@@ -124,6 +142,21 @@ class Node(Station):
 
     def _meet(self, esi: int) -> None:
         self._channel = Channel(self, esi, COORDINATOR, reassembles=not self._quirks.cannot_reassemble)
+        self._channel.sleepy = self._quirks.sleepy
+
+    def _start_polling(self, now: int) -> None:
+        if self._quirks.sleepy:
+            self._polls = PollTimer(now)
+            self._polls.hurry(now)
+
+    def _enqueue(self, frame: MacFrame) -> None:
+        if self._polls and frame.control == Control.DATA:
+            self._polls.hurry(self.now)
+        super()._enqueue(frame)
+
+    def transmitted(self, data: bytes, *, acknowledged: bool) -> None:
+        self._listens_until = self.now + _LISTENS_FOR
+        super().transmitted(data, acknowledged=acknowledged)
 
     def _report(self, now: int, kind: Kind, detail: str = "", frame: Frame | None = None) -> None:
         self.journal.report(Happening(now, self.mac, self.side, kind, detail=detail, frame=frame))
@@ -157,6 +190,11 @@ class Node(Station):
         self._channel.use_key(None)
         self._commissioning.reset()
         self.pan, self.short, self.network_key = mac.BROADCAST, mac.BROADCAST, None
+        self._polls = None
+
+    def _lie_dormant(self, now: int) -> None:
+        self._commissioning.suspend()
+        self._polls = None
 
     def _scan(self, now: int) -> None:
         self._forget(now)
@@ -167,7 +205,7 @@ class Node(Station):
 
     def _associate(self, now: int) -> None:
         self._trace(now, "Association Request")
-        payload = bytes((MacCommand.ASSOCIATION_REQUEST, mac.CAPABILITY))
+        payload = bytes((MacCommand.ASSOCIATION_REQUEST, self._commissioning.capability))
         self.send_mac(Control.ASSOCIATION_REQUEST, payload, COORDINATOR)
         self._timer = now + _POLL_DELAY
 
@@ -192,8 +230,10 @@ class Node(Station):
             self.journal.report(
                 Happening(now, self.mac, self.side, Kind.FAILED, Step.REJOIN, Cause.NO_ANSWER)
             )
+        self._commissioning.suspend()
+        self._start_polling(now)
         self._trace(now, "Rejoin Request")
-        self.send_command(COORDINATOR, bytes((NwkCommand.REJOIN_REQUEST, mac.CAPABILITY)))
+        self.send_command(COORDINATOR, bytes((NwkCommand.REJOIN_REQUEST, self._commissioning.capability)))
         self._timer = now + min(SECOND << min(self._asked, 6), _LONGEST_REJOIN_WAIT)
         self._asked += 1
 
@@ -206,12 +246,15 @@ class Node(Station):
         State.COMMISSIONING: _commission,
         State.RESTING: _rest,
         State.INTERRUPTED: _forget,
+        State.DORMANT: _lie_dormant,
         State.REJOINING: _rejoin,
     }
 
     # What it hears
 
     def _is_for_me(self, frame: MacFrame) -> bool:
+        if self._polls and self.now > self._listens_until:
+            return False
         return self.state not in (State.IDLE, State.DORMANT) and super()._is_for_me(frame)
 
     def _on_mac(self, now: int, frame: MacFrame) -> None:
@@ -231,8 +274,11 @@ class Node(Station):
             if frame.source != self._channel.peer:
                 self._meet(frame.source)
             self._move(now, Input.ADDRESS)
+            self._start_polling(now)
 
     def _on_nwk(self, now: int, frame: NwkFrame) -> None:
+        if self._polls:
+            self._polls.hurry(now)
         if frame.security is None and self.state is State.AWAITING_KEY:
             self._on_transport_key(now, frame.payload)
         elif frame.security is None or frame.security.sender != self._channel.peer:
@@ -269,8 +315,7 @@ class Node(Station):
             return
         self.short = short
         self._move(now, Input.REJOINED)
-        self._channel.send(now, self._commissioning.announce(short))
-        self._report(now, Kind.REJOINED)
+        self._carry_out(now, self._commissioning.rejoined(now, short))
 
     def _dismiss(self, now: int, why: str) -> None:
         if self._move(now, Input.DISMISSED):

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from devices.air.wire import AirError, KeyId, Reader, Security, little, seal, unseal
 
 COORDINATOR = 0x0000
+ALL_DEVICES = 0xFFFF
 ALL_AWAKE = 0xFFFD
 FIRST_BROADCAST = 0xFFF8
 LEAVE_REQUEST = 0x40

@@ -1,9 +1,11 @@
-"""The ways in which a defective device's radio stack can go wrong."""
+"""The ways in which a device's radio stack can differ from the usual one."""
 
 from typing import NamedTuple
 
 
 class Quirks(NamedTuple):
+    """The defects of one radio stack, and then the habits that a sound one may have."""
+
     unknown_issuer: bool = False
     """Its certificate comes from an authority that the ESI does not know."""
     wrong_confirmation: bool = False
@@ -12,6 +14,12 @@ class Quirks(NamedTuple):
     """It sends every cluster without the link key, and accepts them so."""
     cannot_reassemble: bool = False
     never_rejoins: bool = False
+
+    never_binds: bool = False
+    split_endpoints: bool = False
+    keeps_alive: bool = False
+    """It checks on its trust centre, and establishes a new key after each rejoin."""
+    sleepy: bool = False
 
 
 SOUND = Quirks()

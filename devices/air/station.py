@@ -28,6 +28,8 @@ class Station(ABC):
         self.short = mac.BROADCAST
         self.network_key: bytes | None = None
         self.powered = True
+        self.now = 0
+        """The time of its network, which sets it."""
         self.dropped = 0
         """How many frames for it were malformed, wrongly secured, repeated or replayed."""
         self.queue: deque[bytes] = deque()
@@ -62,7 +64,7 @@ class Station(ABC):
             return None
         ack = None
         if frame.control & mac.WANTS_ACK and frame.destination != mac.BROADCAST:
-            pending = mac.PENDING if frame.command == MacCommand.DATA_REQUEST else 0
+            pending = mac.PENDING if frame.command == MacCommand.DATA_REQUEST and self._holds(frame) else 0
             ack = mac.encode(MacFrame(Control.ACK | pending, frame.sequence))
         try:
             if frame.type == FrameType.DATA:
@@ -87,7 +89,7 @@ class Station(ABC):
         frame = MacFrame(control, self._mac_sequence, payload, self.pan, destination, self.pan, self.short)
         if frame.address_bytes[1] == 8:
             frame = frame._replace(source=self.mac, source_pan=mac.BROADCAST)
-        self.queue.append(mac.encode(frame))
+        self._enqueue(frame)
 
     def send_command(self, destination: int, payload: bytes, destination_mac: int | None = None) -> None:
         self._send_nwk(
@@ -116,6 +118,13 @@ class Station(ABC):
         # A device hands its broadcasts to its parent.
         hop = nwk.COORDINATOR if frame.destination >= nwk.FIRST_BROADCAST else frame.destination
         self.send_mac(Control.DATA, data, hop)
+
+    def _enqueue(self, frame: MacFrame) -> None:
+        self.queue.append(mac.encode(frame))
+
+    def _holds(self, request: MacFrame) -> bool:
+        """Whether it has a frame for the sender of this Data Request."""
+        return False
 
     def _fall_silent(self) -> None:
         self.queue.clear()

@@ -1,8 +1,9 @@
 """The trust centre's dealings with one admitted device, over any transport for whole messages.
 
 It answers discovery and binding, runs key establishment, and lets the device's own frames through only once
-that has succeeded. The transport sends each `Message` that comes out to the device, secures messages with
-`link_key`, sends Leave on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
+that has succeeded. It then looks for the client clusters that the device has not bound. The transport sends each
+`Message` that comes out to the device, secures messages with `link_key`, keeps `short` up to date, sends Leave
+on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
 """
 
 from collections.abc import Callable, Mapping
@@ -11,9 +12,12 @@ from typing import Any, ClassVar
 
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
-from devices.air import messages
+from devices.air import messages, nwk
+from devices.air.addressing import Addressing
+from devices.air.discovery import PUBLISHED_CLUSTERS, ClientDiscovery
 from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
 from devices.air.messages import (
+    ANY_PROFILE,
     ENDPOINT,
     ESI_CLUSTERS,
     SMART_ENERGY,
@@ -24,8 +28,8 @@ from devices.air.messages import (
 from devices.air.nwk import COORDINATOR, FIRST_BROADCAST
 from devices.air.wire import AirError
 from devices.keys.certificates import TEST_AUTHORITY, Credentials, drawn_private_key
-from devices.keys.establishment import SECOND, Responder
-from devices.sep import key_establishment, zcl
+from devices.keys.establishment import SECOND, Responder, is_exchange_frame
+from devices.sep import keep_alive, key_establishment, zcl
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
@@ -62,6 +66,10 @@ _MOVES = {
     **{(stage, _Input.LEFT): Stage.ADMITTED for stage in Stage},
 }
 _PATIENCE = {Stage.KEY_SENT: 8 * SECOND, Stage.ON_NETWORK: 20 * 60 * SECOND}
+_OWN_ATTRIBUTES = {cluster.CLUSTER: cluster.ATTRIBUTES for cluster in (key_establishment, keep_alive)}
+"""The clusters that the trust centre serves by itself. Devices read them to see that it is there."""
+_DISCOVERY_HOLD = 2 * SECOND
+"""How long a device's first frames wait for the ESI to learn its clusters, so that it misses nothing in between."""
 
 
 def _command(frame: Frame) -> type | None:
@@ -72,31 +80,45 @@ def _command(frame: Frame) -> type | None:
 
 
 class Member:
+    """One admitted device, as the trust centre knows it."""
+
     def __init__(self, esi: int, mac: int, seed: int, credentials: Credentials | None = None) -> None:
         """`credentials` are the ESI's, by default from the test authority. Ephemeral keys follow from `seed`."""
         self.mac = mac
+        self.short: int | None = None
         self.stage = Stage.ADMITTED
         self.link_key: bytes | None = None
         self.bindings: dict[int, int] = {}
-        """The device's endpoint for each cluster that it has bound."""
+        """The device's endpoint for each cluster that it has bound, or that the ESI has found on it."""
+        self.discovered: set[int] = set()
+        """Those of them that it has not bound."""
         self.settled = False
         """It has used its link key, and so will not need to associate again."""
         self._esi = esi
         self._seed = seed
         self._credentials = credentials
+        self._addressing = Addressing()
+        self._discovery = ClientDiscovery()
+        self._held: list[Delivery] = []
+        self._held_until = NEVER
+        self._earlier_key: bytes | None = None
+        """The key to go back to if the device refuses the one that has just replaced it."""
         self._endpoint = ENDPOINT
+        """That of the device's key establishment."""
         self._deadline = NEVER
         self._exchanges = 0
         self._responder: Responder | None = None
 
     @property
     def wake_at(self) -> int:
-        return min(self._deadline, self._responder.wake_at) if self._responder else self._deadline
+        exchange = self._responder.wake_at if self._responder else NEVER
+        return min(self._deadline, exchange, self._discovery.wake_at, self._held_until)
 
     def resume(self, link_key: bytes, bindings: Mapping[int, int]) -> None:
         """For a device that was commissioned before. `bindings` has its endpoint for each cluster."""
         self.stage, self.link_key, self.settled = Stage.AUTHENTICATED, link_key, True
         self.bindings = dict(bindings)
+        self._discovery.unknown = set() if bindings else set(PUBLISHED_CLUSTERS)
 
     def key_sent(self, now: int) -> None:
         """The device has associated, and the network key is on its way under the install code's key."""
@@ -105,9 +127,9 @@ class Member:
     def left(self, now: int) -> None:
         self._move(now, _Input.LEFT)
 
-    def wrap(self, frame: Frame) -> Message:
+    def wrap(self, now: int, frame: Frame) -> Message:
         """One of the ESI's own frames as a message for the device."""
-        return messages.zcl_message(frame, self.bindings.get(frame[0], self._endpoint))
+        return self._addressing.wrap(now, frame, self.bindings)
 
     def receive(self, now: int, message: Message) -> list[Output]:
         self._move(now, _Input.HEARD)
@@ -115,22 +137,34 @@ class Member:
             return self._serve_zdo(now, message)
         if message.route.profile != SMART_ENERGY:
             return []
-        if message.is_key_establishment:
+        if message.is_key_establishment and is_exchange_frame(message.frame):
             return self._on_key_establishment(now, message)
+        if message.secured and self.link_key and not self.settled:
+            self.settled = True
+            if self._responder and self._responder.link_key:
+                self._responder = None
+        if attributes := _OWN_ATTRIBUTES.get(message.route.cluster):
+            self._addressing.note(now, message)
+            return [self.wrap(now, frame) for frame in zcl.serve_attributes(message.frame, attributes)]
         if message.lacks_security:
             refused = Happening(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
         if self.stage is not Stage.AUTHENTICATED:
             return []
-        if message.secured and not self.settled:
-            self.settled, self._responder = True, None
-        return [Delivery(now, self.mac, Side.ESI, message.frame)]
+        self._addressing.note(now, message)
+        self._held.append(Delivery(now, self.mac, Side.ESI, message.frame))
+        if self._discovery.is_waiting:
+            self._held_until = now + _DISCOVERY_HOLD
+            return self._discover(now)
+        return self._release(now)
 
     def wake(self, now: int) -> list[Output]:
         if (responder := self._responder) and responder.wake_at <= now:
             return self._conclude(now, responder, responder.wake(now), had_key=False)
+        if self._discovery.wake_at <= now:
+            return self._discover(now)
         if now < self._deadline:
-            return []
+            return self._release(now)
         stage = self.stage
         self._move(now, _Input.TIMEOUT)
         if stage is Stage.KEY_SENT:
@@ -149,6 +183,8 @@ class Member:
         self._deadline = now + _PATIENCE[stage] if stage in _PATIENCE else NEVER
         if stage is not Stage.AUTHENTICATED:
             self.link_key, self.bindings, self.settled, self._responder = None, {}, False, None
+            self.discovered, self._discovery = set(), ClientDiscovery()
+            self._held, self._held_until = [], NEVER
 
     # Key establishment
 
@@ -169,23 +205,51 @@ class Member:
     def _conclude(
         self, now: int, responder: Responder, frames: list[Frame], *, had_key: bool
     ) -> list[Output]:
-        outputs: list[Output] = [self.wrap(frame) for frame in frames]
+        outputs: list[Output] = [messages.zcl_message(frame, self._endpoint) for frame in frames]
         if failure := responder.failure:
             self._responder = None
-            if had_key:
+            if had_key and self._earlier_key:
+                self.link_key, self.settled = self._earlier_key, True
+            elif had_key:
                 self._move(now, _Input.REVOKED)
             outputs.append(
                 self._happening(now, Kind.FAILED, Step.KEY_ESTABLISHMENT, failure.reason, failure.detail)
             )
         elif responder.link_key and not had_key:
+            if self.stage is not Stage.AUTHENTICATED:
+                self._discovery.unknown = set(PUBLISHED_CLUSTERS)
+            self._discovery.schedule(now)
             self._move(now, _Input.ESTABLISHED)
-            self.link_key, self.bindings, self.settled = responder.link_key, {}, False
+            self._earlier_key = self.link_key if self.settled else None
+            self.link_key, self.settled = responder.link_key, False
             outputs.append(self._happening(now, Kind.KEY_ESTABLISHED))
         return outputs
 
     # Discovery and binding
 
+    def _discover(self, now: int) -> list[Output]:
+        return [*self._discovery.ask(now, nwk.ALL_DEVICES if self.short is None else self.short)]
+
+    def _release(self, now: int) -> list[Output]:
+        """The device's frames, unless they are still waiting for discovery."""
+        if self._discovery.unknown and now < self._held_until < NEVER:
+            return []
+        held, self._held, self._held_until = self._held, [], NEVER
+        return [delivery._replace(time=now) for delivery in held]
+
+    def _on_match_response(self, now: int, message: Message) -> list[Output]:
+        outputs: list[Output] = []
+        if found := self._discovery.take(message):
+            cluster, self.bindings[cluster] = found
+            self.discovered.add(cluster)
+            outputs.append(self._happening(now, Kind.DISCOVERED, detail=f"cluster 0x{cluster:04X}"))
+        return outputs + self._release(now)
+
     def _serve_zdo(self, now: int, message: Message) -> list[Output]:
+        if message.route.cluster == ZDOCmd.Match_Desc_rsp:
+            return self._on_match_response(now, message)
+        if self._discovery.is_waiting or message.route.cluster == ZDOCmd.Device_annce:
+            self._discovery.schedule(now)
         if not (message.data and message.is_zdo_request):
             return []
         handler = self._requests.get(message.route.cluster)
@@ -201,7 +265,7 @@ class Member:
     ) -> list[Output]:
         here = address == COORDINATOR or address >= FIRST_BROADCAST
         offered = not ESI_CLUSTERS.isdisjoint(servers) or key_establishment.CLUSTER in clients
-        endpoints = [ENDPOINT] if here and offered and profile == SMART_ENERGY else []
+        endpoints = [ENDPOINT] if here and offered and profile in (SMART_ENERGY, ANY_PROFILE) else []
         status = Status.SUCCESS if here else Status.DEVICE_NOT_FOUND
         return [zdo_message(ZDOCmd.Match_Desc_rsp, sequence, status, COORDINATOR, endpoints)]
 
@@ -216,6 +280,8 @@ class Member:
             status = Status.NOT_SUPPORTED
         else:
             self.bindings[int(cluster)] = int(target.endpoint)
+            self.discovered.discard(cluster)
+            self._discovery.settle(cluster)
             bound = self._happening(now, Kind.BOUND, detail=f"cluster 0x{cluster:04X}")
             return [bound, zdo_message(ZDOCmd.Bind_rsp, sequence, Status.SUCCESS)]
         return [zdo_message(ZDOCmd.Bind_rsp, sequence, status)]

@@ -7,9 +7,6 @@ from collections.abc import Callable
 from enum import Enum, StrEnum, auto
 from typing import Any, ClassVar, NamedTuple
 
-import zigpy.types as t
-from zigpy.zcl.foundation import DataTypeId, TypeValue
-
 from devices.keys import curve
 from devices.keys.agreement import Agreement, agree
 from devices.keys.certificates import Certificate, Credentials
@@ -102,12 +99,12 @@ class _Party:
         return self._agreement.link_key if self.state is State.ESTABLISHED else None
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
+        if not is_exchange_frame(frame):
+            return zcl.serve_attributes(frame, cluster.ATTRIBUTES)
         try:
             got = zcl.decode(frame)
         except zcl.FrameError as error:
             return self._refuse(Failure(Reason.BAD_MESSAGE, str(error)))
-        if not isinstance(got.body, Command):
-            return _answer_general(got)
         if isinstance(got.body, cluster.TerminateFromClient):
             self._on_terminate(now, got.body)
             return []
@@ -184,13 +181,12 @@ class _Party:
             raise _RefusedError(Reason.BAD_CONFIRMATION, "the key confirmation is not that of the agreed key")
 
 
-def _answer_general(got: zcl.Received) -> list[Frame]:
-    if not isinstance(got.body, zcl.ReadAttributes):
-        return []
-    suite = t.uint16_t(cluster.SUITE)  # type: ignore[no-untyped-call]
-    values = {cluster.SUITE_ATTRIBUTE: TypeValue(DataTypeId.enum16, suite)}
-    payload = zcl.read_response(got.body.attribute_ids, values)
-    return [zcl.general_reply(got, zcl.ReadAttributesResponse, payload)]
+def is_exchange_frame(frame: Frame) -> bool:
+    """Whether a frame of the cluster is a step of key establishment, well formed or not."""
+    number, data = frame
+    if len(data) < 3 or data[0] & (zcl.CLUSTER_SPECIFIC | zcl.MANUFACTURER_SPECIFIC) != zcl.CLUSTER_SPECIFIC:
+        return False
+    return (number, bool(data[0] & zcl.FROM_SERVER), data[2]) in zcl.COMMANDS
 
 
 class Initiator(_Party):

@@ -1,6 +1,7 @@
 """The Demand Response and Load Control cluster."""
 
 from enum import IntEnum, IntFlag
+from typing import Self
 
 import zigpy.types as t
 
@@ -17,6 +18,9 @@ RANDOMIZE_START = 0x01
 RANDOMIZE_END = 0x02
 KEEP_END_DELAY = 0x01
 """In a cancellation's control byte."""
+
+UNSIGNED = 0x00
+"""The signature type of a status report that has no signature."""
 
 MAX_MINUTES = 1440
 MAX_RANDOM_MINUTES = 60
@@ -128,8 +132,15 @@ class ReportEventStatus(Command):
     average_load_adjustment_applied: t.int8s = default(NO_ADJUSTMENT)
     duty_cycle_applied: t.uint8_t = default(NO_DUTY_CYCLE)
     event_control: t.uint8_t = default(0)
-    signature_type: t.uint8_t = default(0)
+    signature_type: t.uint8_t = default(UNSIGNED)
     signature: Signature = default(b"\xff" * Signature.size)
+
+    @classmethod
+    def parse(cls, data: bytes) -> Self:
+        """An unsigned report may end at its signature type: some stacks send filler after it, and some none."""
+        if data[REPORT_BYTES - 1 : REPORT_BYTES] == bytes((UNSIGNED,)):
+            data = data.ljust(REPORT_BYTES + Signature.size, b"\xff")
+        return super().parse(data)
 
     def applies_control(self) -> bool:
         return (
@@ -140,6 +151,8 @@ class ReportEventStatus(Command):
         )
 
 
+REPORT_BYTES = ReportEventStatus.leading(10).size
+"""The length of a report without its signature."""
 REPORT_NEWS = ReportEventStatus.leading(3)
 """The event's id, its status and the time. The rest is the same in all of a device's reports on an event."""
 

@@ -3,6 +3,7 @@
 from enum import IntEnum
 
 import zigpy.types as t
+from zigpy.zcl.foundation import DataTypeId, TypeValue
 
 from devices.sep.command import Command, FixedBytes, default
 
@@ -11,6 +12,7 @@ CLUSTER = 0x0800
 SUITE = 0x0001
 """ECMQV with implicit certificates on sect163k1: the only suite of Smart Energy 1.0."""
 SUITE_ATTRIBUTE = 0x0000
+ATTRIBUTES = {SUITE_ATTRIBUTE: TypeValue(DataTypeId.enum16, t.uint16_t(SUITE))}  # type: ignore[no-untyped-call]
 
 
 class TerminateStatus(IntEnum):

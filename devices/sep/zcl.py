@@ -37,7 +37,12 @@ ReadAttributes = _schema(GeneralCommand.Read_Attributes)
 ReadAttributesResponse = _schema(GeneralCommand.Read_Attributes_rsp)
 WriteAttributes = _schema(GeneralCommand.Write_Attributes)
 WriteAttributesResponse = _schema(GeneralCommand.Write_Attributes_rsp)
+ConfigureReporting = _schema(GeneralCommand.Configure_Reporting)
+ConfigureReportingResponse = _schema(GeneralCommand.Configure_Reporting_rsp)
+ReportAttributes = _schema(GeneralCommand.Report_Attributes)
 DefaultResponse = _schema(GeneralCommand.Default_Response)
+DiscoverAttributes = _schema(GeneralCommand.Discover_Attributes)
+DiscoverAttributesResponse = _schema(GeneralCommand.Discover_Attributes_rsp)
 
 _GENERAL: dict[int, Any] = {
     int(kind.command.id): kind
@@ -46,10 +51,18 @@ _GENERAL: dict[int, Any] = {
         ReadAttributesResponse,
         WriteAttributes,
         WriteAttributesResponse,
+        ConfigureReporting,
+        ConfigureReportingResponse,
+        ReportAttributes,
         DefaultResponse,
+        DiscoverAttributes,
+        DiscoverAttributesResponse,
     )
 }
 _DEFAULT_RESPONSE = int(GeneralCommand.Default_Response)
+
+MOST_ATTRIBUTES = 24
+"""An answer about more attributes might not fit in a message, so it stops here, as ZCL allows."""
 
 
 class Received(NamedTuple):
@@ -103,6 +116,26 @@ def decode(frame: Frame) -> Received:
     return got
 
 
+def general_kind(frame: Frame) -> Any:
+    """The general command that a frame's header names, or None for any other frame."""
+    data = frame[1]
+    is_general = len(data) > 2 and not data[0] & (CLUSTER_SPECIFIC | MANUFACTURER_SPECIFIC)
+    return _GENERAL.get(data[2]) if is_general else None
+
+
+def _transaction(data: bytes) -> tuple[int, bytes]:
+    """A frame's direction bit and its sequence number, which is empty if the header is cut short."""
+    control = data[0] if data else 0
+    at = 3 if control & MANUFACTURER_SPECIFIC else 1
+    return control & FROM_SERVER, data[at : at + 1]
+
+
+def is_reply(frame: Frame, request: Frame) -> bool:
+    """Whether a frame has the cluster and the sequence number of a request, and goes the other way."""
+    direction, sequence = _transaction(frame[1])
+    return frame[0] == request[0] and _transaction(request[1]) == (direction ^ FROM_SERVER, sequence)
+
+
 @cache
 def headers(kind: Any, default_response: bool = False) -> list[bytes]:
     """What goes before the payload of a kind of `Command`, by sequence number."""
@@ -149,6 +182,15 @@ def read_response(ids: list[int], values: Mapping[int, TypeValue]) -> bytes:
     return b"".join(record.serialize() for record in records)
 
 
+def discovery_response(asked: Any, values: Mapping[int, TypeValue]) -> bytes:
+    """The payload that answers Discover Attributes, for a cluster that has these."""
+    later = sorted(i for i in values if i >= asked.start_attribute_id)
+    told = later[: min(asked.max_attribute_ids, MOST_ATTRIBUTES)]
+    return bytes((told == later,)) + b"".join(
+        i.to_bytes(2, "little") + bytes((values[i].type,)) for i in told
+    )
+
+
 Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
@@ -175,3 +217,14 @@ def refusal(got: Received) -> Outcome:
 
 def replies(got: Received, outcome: Outcome) -> list[Frame]:
     return outcome if isinstance(outcome, list) else default_response(got, outcome)
+
+
+def serve_attributes(frame: Frame, values: Mapping[int, TypeValue]) -> list[Frame]:
+    """Answer any frame as a server that has these fixed attributes and no commands."""
+    kind, got, _ = take_in(frame)
+    if kind is ReadAttributes:
+        payload = read_response(got.body.attribute_ids[:MOST_ATTRIBUTES], values)
+        return [general_reply(got, ReadAttributesResponse, payload)]
+    if kind is DiscoverAttributes:
+        return [general_reply(got, DiscoverAttributesResponse, discovery_response(got.body, values))]
+    return replies(got, refusal(got))

@@ -14,11 +14,11 @@ OTHER_CODE = with_crc(bytes(range(6)))
 CLUSTERS = frozenset({drlc.CLUSTER, price.CLUSTER, messaging.CLUSTER})
 
 
-def home(seed=1, *, joined=True, quirks=SOUND, loss=0.0, devices=1, number=0):
+def home(seed=1, *, joined=True, quirks=SOUND, loss=0.0, devices=1, number=0, clusters=CLUSTERS):
     network = Network(ESI, number, seed)
-    for mac in range(MAC, MAC + devices):
-        network.add_device(mac, CODE, CLUSTERS, joined=joined, quirks=quirks)
     network.set_loss(START, loss)
+    for mac in range(MAC, MAC + devices):
+        network.add_device(mac, CODE, clusters, joined=joined, quirks=quirks)
     return network
 
 

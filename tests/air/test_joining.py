@@ -260,7 +260,7 @@ def test_commissioning_needs_no_radio():
     assert outputs[-1][1].kind is Kind.JOINED
     assert device.link_key == member.link_key
     assert member.bindings.keys() == CLUSTERS
-    assert device.receive(0, member.wrap(text(b"hi"))) == [Delivery(0, MAC, Side.DEVICE, text(b"hi"))]
+    assert device.receive(0, member.wrap(0, text(b"hi"))) == [Delivery(0, MAC, Side.DEVICE, text(b"hi"))]
 
 
 def test_nothing_is_served_before_key_establishment():

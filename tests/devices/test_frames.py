@@ -164,8 +164,8 @@ def test_the_esi_takes_from_a_report_what_zigpy_reads_in_it():
         replies = esi.receive(NOON, 1, (drlc.CLUSTER, bytes((0x11 if quiet else 0x01, 9, 0)) + payload))
 
         statuses, refusal = [], 0x80
-        if len(payload) >= len(whole):
-            read, _ = drlc.ReportEventStatus.deserialize(payload)
+        if len(payload) >= 18:  # an unsigned report may lack its signature
+            read, _ = drlc.ReportEventStatus.deserialize(whole)
             asked = (2, 72) if read.event_status in (0xF8, 0xFD) else (1, 71)
             refusal = 0x85 if read.event_status == 0x0B else 0x8B if read.issuer_event_id != asked[0] else 0
             if not refusal:

@@ -1,0 +1,37 @@
+"""Which of a device's endpoints gets each of the ESI's frames, and whether under the link key."""
+
+from collections import deque
+from collections.abc import Mapping
+
+from devices.air.messages import ENDPOINT, SECURED_CLUSTERS, Message, zcl_message
+from devices.keys.establishment import SECOND
+from devices.sep import zcl
+from devices.sep.zcl import Frame
+
+_REMEMBERED = 32
+_REPLY_WAIT = 5 * SECOND
+"""A frame that the ESI sends later than this has a request's sequence number only by chance."""
+
+
+class Addressing:
+    """The requests that one device has sent lately, so that each reply goes back the way that its request came."""
+
+    def __init__(self) -> None:
+        self._requests: deque[tuple[int, Message]] = deque(maxlen=_REMEMBERED)
+        self._endpoints: dict[int, int] = {}
+        """Where the device last spoke from, for each cluster that the ESI secures."""
+
+    def note(self, now: int, message: Message) -> None:
+        """Remember a ZCL message from the device."""
+        self._requests.appendleft((now, message))
+        if message.route.cluster in SECURED_CLUSTERS:
+            self._endpoints[message.route.cluster] = message.route.source_endpoint
+
+    def wrap(self, now: int, frame: Frame, bindings: Mapping[int, int]) -> Message:
+        """A reply goes to the endpoint that asked, secured if the request was. Other frames follow `bindings`."""
+        cluster = frame[0]
+        for time, request in self._requests:
+            if now <= time + _REPLY_WAIT and zcl.is_reply(frame, request.frame):
+                message = zcl_message(frame, request.route.source_endpoint)
+                return message._replace(secured=message.secured or request.secured)
+        return zcl_message(frame, bindings.get(cluster, self._endpoints.get(cluster, ENDPOINT)))
