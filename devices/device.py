@@ -22,6 +22,8 @@ class Device:
     kind: ClassVar[str]
     clusters: ClassVar[frozenset[int]] = frozenset()
     """The clusters that it binds to, and so is sent."""
+    clock_error = 0
+    """How many seconds its clock is ahead of the true time."""
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
         self.mac = mac

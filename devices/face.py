@@ -16,6 +16,7 @@ BUTTONS = (*_CHOICES, "confirm")
 
 def shown(device: Device, now: int, utc_offset: int) -> dict[str, Any]:
     """With the keys of a device's state in the control API."""
+    now += device.clock_error
     clock = datetime.fromtimestamp(now, timezone(timedelta(seconds=utc_offset)))
     state: dict[str, Any] = {"clock": clock.isoformat(), "event": None, "scheduled": []}
     if isinstance(device, Controller):
@@ -36,6 +37,7 @@ def shown(device: Device, now: int, utc_offset: int) -> dict[str, Any]:
 
 def press(device: Device, now: int, button: str) -> str | None:
     """Gives the reason if nothing comes of it. What the device has to say leaves when it is next woken."""
+    now += device.clock_error
     if button == "confirm" and isinstance(device, Display):
         return device.confirm(now)
     if button in _CHOICES and isinstance(device, Controller):

@@ -6,97 +6,88 @@ one implementation of each device, and knows nothing of the case that is being r
 
 from collections.abc import Sequence
 from functools import cache
-from typing import NamedTuple, TypeVar, cast
+from typing import TypeVar, cast
 
 from devices.air.quirks import Quirks
 from devices.defects import control, screen
 from devices.device import Device
 from devices.display import Display
-from devices.switch import Switch
-from devices.thermostat import Thermostat
+from devices.traits import KINDS, Trait, in_logic, types_of
+from devices.variants import VARIANTS
 
 D = TypeVar("D", bound=Device)
 
-_KINDS: tuple[type[Device], ...] = (Thermostat, Display, Switch)
-
-
-class Defect(NamedTuple):
-    summary: str
-    types: tuple[str, ...]
-    """The device types that can have it."""
-    flaw: type[Device] | None = None
-    quirk: str | None = None
-
-
-def _types(base: type) -> tuple[str, ...]:
-    return tuple(kind.kind for kind in _KINDS if issubclass(kind, base))
-
-
-def _in_logic(flaw: type[Device]) -> Defect:
-    return Defect(flaw.__doc__ or "", next(filter(None, map(_types, flaw.__mro__))), flaw)
-
-
 DEFECTS = {
-    "ignores-cancel": _in_logic(control.IgnoresCancel),
-    "offset-in-fahrenheit": _in_logic(control.OffsetInFahrenheit),
-    "no-dst": _in_logic(screen.NoDst),
-    "starts-late": _in_logic(control.StartsLate),
-    "silent-opt-out": _in_logic(control.SilentOptOut),
-    "truncates-text": _in_logic(screen.TruncatesText),
-    "ignores-cancel-all": _in_logic(control.IgnoresCancelAll),
-    "ends-late": _in_logic(control.EndsLate),
-    "ignores-heating": _in_logic(control.IgnoresHeating),
-    "inverts-duty-cycle": _in_logic(control.InvertsDutyCycle),
-    "keeps-first-event": _in_logic(control.KeepsFirstEvent),
-    "ignores-group": _in_logic(control.IgnoresGroup),
-    "ignores-class": _in_logic(control.IgnoresClass),
-    "ignores-randomization": _in_logic(control.IgnoresRandomization),
-    "randomizes-early": _in_logic(control.RandomizesEarly),
-    "runs-full-duration": _in_logic(control.RunsFullDuration),
-    "truncates-duration": _in_logic(control.TruncatesDuration),
-    "cancels-wrong-event": _in_logic(control.CancelsWrongEvent),
-    "opts-out-of-emergencies": _in_logic(control.OptsOutOfEmergencies),
-    "stamps-local-time": _in_logic(control.StampsLocalTime),
-    "misses-clock-change": _in_logic(screen.MissesClockChange),
-    "never-catches-up": _in_logic(screen.NeverCatchesUp),
-    "ignores-message-cancel": _in_logic(screen.IgnoresMessageCancel),
-    "never-confirms": _in_logic(screen.NeverConfirms),
-    "never-expires": _in_logic(screen.NeverExpires),
-    "misplaces-decimal": _in_logic(screen.MisplacesDecimal),
-    "ignores-divisor": _in_logic(screen.IgnoresDivisor)._replace(types=(Display.kind,)),
-    "reads-meter-once": _in_logic(screen.ReadsMeterOnce)._replace(types=(Display.kind,)),
-    "unknown-issuer": Defect(
+    "ignores-cancel": in_logic(control.IgnoresCancel),
+    "offset-in-fahrenheit": in_logic(control.OffsetInFahrenheit),
+    "no-dst": in_logic(screen.NoDst),
+    "starts-late": in_logic(control.StartsLate),
+    "silent-opt-out": in_logic(control.SilentOptOut),
+    "truncates-text": in_logic(screen.TruncatesText),
+    "ignores-cancel-all": in_logic(control.IgnoresCancelAll),
+    "ends-late": in_logic(control.EndsLate),
+    "ignores-heating": in_logic(control.IgnoresHeating),
+    "inverts-duty-cycle": in_logic(control.InvertsDutyCycle),
+    "keeps-first-event": in_logic(control.KeepsFirstEvent),
+    "ignores-group": in_logic(control.IgnoresGroup),
+    "ignores-class": in_logic(control.IgnoresClass),
+    "ignores-randomization": in_logic(control.IgnoresRandomization),
+    "randomizes-early": in_logic(control.RandomizesEarly),
+    "runs-full-duration": in_logic(control.RunsFullDuration),
+    "truncates-duration": in_logic(control.TruncatesDuration),
+    "cancels-wrong-event": in_logic(control.CancelsWrongEvent),
+    "opts-out-of-emergencies": in_logic(control.OptsOutOfEmergencies),
+    "stamps-local-time": in_logic(control.StampsLocalTime),
+    "misses-clock-change": in_logic(screen.MissesClockChange),
+    "never-catches-up": in_logic(screen.NeverCatchesUp),
+    "ignores-message-cancel": in_logic(screen.IgnoresMessageCancel),
+    "never-confirms": in_logic(screen.NeverConfirms),
+    "never-expires": in_logic(screen.NeverExpires),
+    "misplaces-decimal": in_logic(screen.MisplacesDecimal),
+    "ignores-divisor": in_logic(screen.IgnoresDivisor)._replace(types=(Display.kind,)),
+    "reads-meter-once": in_logic(screen.ReadsMeterOnce)._replace(types=(Display.kind,)),
+    "unknown-issuer": Trait(
         "Has a certificate from an authority that the ESI does not know",
-        _types(Device),
+        types_of(Device),
         quirk="unknown_issuer",
     ),
-    "wrong-confirmation": Defect(
-        "Sends a wrong confirmation in key establishment", _types(Device), quirk="wrong_confirmation"
+    "wrong-confirmation": Trait(
+        "Sends a wrong confirmation in key establishment", types_of(Device), quirk="wrong_confirmation"
     ),
-    "ignores-leave": Defect("Stays on the network when told to leave", _types(Device), quirk="ignores_leave"),
-    "no-aps-security": Defect(
-        "Sends its frames without the link key", _types(Device), quirk="no_aps_security"
+    "ignores-leave": Trait(
+        "Stays on the network when told to leave", types_of(Device), quirk="ignores_leave"
     ),
-    "cannot-reassemble": Defect(
-        "Drops a message that comes in fragments", _types(Display), quirk="cannot_reassemble"
+    "no-aps-security": Trait(
+        "Sends its frames without the link key", types_of(Device), quirk="no_aps_security"
     ),
-    "never-rejoins": Defect("Does not rejoin after a power cut", _types(Device), quirk="never_rejoins"),
+    "cannot-reassemble": Trait(
+        "Drops a message that comes in fragments", types_of(Display), quirk="cannot_reassemble"
+    ),
+    "never-rejoins": Trait("Does not rejoin after a power cut", types_of(Device), quirk="never_rejoins"),
 }
+
+
+_TRAITS = DEFECTS | VARIANTS
 
 
 @cache
 def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
-    kind = next(kind for kind in _KINDS if kind.kind == type_name)
-    flaws = [flaw for name in names if (flaw := DEFECTS[name].flaw)]
-    mixed: type[Device] = type(kind.__name__, (*flaws, kind), {"kind": kind.kind, "clusters": kind.clusters})
-    mixed.handlers = {command: getattr(mixed, handler.__name__) for command, handler in kind.handlers.items()}
+    kind = next(kind for kind in KINDS if kind.kind == type_name)
+    bases = (*(mixin for name in names if (mixin := _TRAITS[name].mixin)), kind)
+    mixed: type[Device] = type(kind.__name__, bases, {"kind": kind.kind, "clusters": kind.clusters})
+    mixed.handlers = {
+        command: getattr(mixed, handler.__name__)
+        for base in bases
+        for command, handler in base.handlers.items()
+    }
     return mixed
 
 
 def defective(kind: type[D], names: Sequence[str]) -> type[D]:
-    """The class to build in place of `kind`."""
+    """The class to build in place of `kind`, for a device with these defects and variants."""
     return cast(type[D], _mixed(kind.kind, tuple(dict.fromkeys(names)))) if names else kind
 
 
 def quirks_of(names: Sequence[str]) -> Quirks:
-    return Quirks(**{quirk: True for name in names if (quirk := DEFECTS[name].quirk)})
+    """The radio stack of a device with these defects and variants."""
+    return Quirks(**{quirk: True for name in names if (quirk := _TRAITS[name].quirk)})

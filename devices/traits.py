@@ -1,0 +1,29 @@
+"""What makes a simulated device differ from the usual one: a defect, or another vendor's habit."""
+
+from typing import NamedTuple
+
+from devices.device import Device
+from devices.display import Display
+from devices.switch import Switch
+from devices.thermostat import Thermostat
+
+KINDS: tuple[type[Device], ...] = (Thermostat, Display, Switch)
+
+
+class Trait(NamedTuple):
+    """One difference, made by a small subclass of a device or by a quirk of its radio stack."""
+
+    summary: str
+    types: tuple[str, ...]
+    """The device types that can have it."""
+    mixin: type[Device] | None = None
+    quirk: str | None = None
+
+
+def types_of(base: type) -> tuple[str, ...]:
+    return tuple(kind.kind for kind in KINDS if issubclass(kind, base))
+
+
+def in_logic(mixin: type[Device]) -> Trait:
+    """The trait that a subclass makes. Its docstring is the summary."""
+    return Trait(mixin.__doc__ or "", next(filter(None, map(types_of, mixin.__mro__))), mixin)
