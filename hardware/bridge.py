@@ -35,6 +35,7 @@ class Bridge:
     slots: int
     """How many devices the stick has room for."""
     _credentials: Credentials
+    _network_key: bytes | None
 
     def __init__(self, settings: Settings, known: Iterable[Known] = ()) -> None:
         """`known` is an earlier `memory`. Any other device that the stick has a key for is sent away."""
@@ -71,6 +72,7 @@ class Bridge:
             self.network = await self._claim(stick)
             stick.allowed = allowed.SERVING
             keys = await network.link_keys(stick)
+            self._network_key = await network.network_key(stick)
         except BaseException:
             await stick.close()
             raise
@@ -156,6 +158,11 @@ class Bridge:
     def memory(self) -> list[Known]:
         """The devices that have joined, for the next `Bridge`."""
         return [peer.known() for peer in self._roll.peers.values() if peer.joined and not peer.finished]
+
+    def keys(self) -> dict[str, list[str]]:
+        """The real network key and each link key that a device has had, in hex, to decrypt a sniffer's capture."""
+        found = {"network": filter(None, [self._network_key]), "link": self._roll.link_keys}
+        return {kind: [key.hex().upper() for key in keys] for kind, keys in found.items()}
 
     def _stir(self) -> None:
         if self._session:

@@ -21,6 +21,8 @@ class Joined:
 
     mac: int
     clusters: frozenset[int]
+    discovered: frozenset[int] = frozenset()
+    """Those of them that it has not bound, and that the bridge found on it."""
 
     def __str__(self) -> str:
         return f"{self.mac:016X} joined"
@@ -28,13 +30,36 @@ class Joined:
 
 @dataclass(frozen=True)
 class Bound:
-    """A device bound another cluster after `Joined`. These are all that it has now."""
+    """A device bound another cluster after `Joined`, or the bridge found one. These are all that it has now."""
 
     mac: int
     clusters: frozenset[int]
+    discovered: frozenset[int] = frozenset()
 
     def __str__(self) -> str:
-        return f"{self.mac:016X} bound another cluster"
+        return f"{self.mac:016X} takes another cluster"
+
+
+@dataclass(frozen=True)
+class Reachable:
+    """A device that missed a frame has been heard, so now is the time to make up for that."""
+
+    mac: int
+
+    def __str__(self) -> str:
+        return f"{self.mac:016X} is heard again"
+
+
+@dataclass(frozen=True)
+class KeyKept:
+    """A joined device failed to establish a new link key, and goes on with the one that it had."""
+
+    mac: int
+    cause: Cause | Reason
+    detail: str
+
+    def __str__(self) -> str:
+        return f"{self.mac:016X} keeps its link key, as a new one failed: {self.cause} ({self.detail})"
 
 
 @dataclass(frozen=True)
@@ -137,6 +162,8 @@ Event = (
     Delivered
     | Joined
     | Bound
+    | Reachable
+    | KeyKept
     | Rejoined
     | JoinFailed
     | Stranger

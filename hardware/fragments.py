@@ -33,7 +33,8 @@ def is_secured(frame: Any) -> bool:
 
 
 def acknowledgement(block: Any) -> Any:
-    return aps_frame(route_of(block).back(), block.options, _WHOLE_WINDOW | block.groupId, block.sequence)
+    """The frame for `sendReply`. It has the block's own endpoints, which the stack turns round."""
+    return aps_frame(route_of(block), block.options, _WHOLE_WINDOW | block.groupId, block.sequence)
 
 
 class Assembly:

@@ -6,17 +6,21 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import bellows.types as t
+from zigpy.zdo.types import ZDOCmd
 
 from devices.air.events import Cause, Step
-from devices.air.messages import eui64
+from devices.air.messages import eui64, zdo_message
 from devices.air.nwk import COORDINATOR, FIRST_BROADCAST
 from devices.air.trust import Stage
+from hardware import fragments
 from hardware.events import Event, JoinFailed, Removed
 from hardware.layouts import Status
 from hardware.network import LinkKey
 from hardware.peer import Peer, after, clock
 from hardware.stick import Stick
 
+_UNWATCHED = 0
+"""The tag of a frame whose verdict nobody waits for."""
 _LONGEST_PERMIT = 254
 _RENEW_SECONDS = 200
 """Before the permit ends, and before a transient key lapses."""
@@ -38,6 +42,8 @@ class Roll:
         self.report = report
         self.peers: dict[int, Peer] = {}
         self.departures: dict[int, Departure] = {}
+        self.link_keys: dict[bytes, None] = {}
+        """Every one that a device has had, in order."""
 
     def drop(self, peer: Peer, why: str, *, asked: bool = False) -> None:
         del self.peers[peer.mac]
@@ -78,6 +84,7 @@ class Gate:
                     for mac, departure in leaving.items():
                         together.create_task(self._dismiss(mac, departure))
             for peer in list(roll.peers.values()):
+                roll.link_keys[peer.key] = None
                 await self._store(peer)
             await self._permit(frozenset(peer for peer in roll.peers.values() if self._awaits(peer)))
 
@@ -139,7 +146,7 @@ class Gate:
             await self._stick.require("eraseKeyTableEntry", held.slot)
 
     async def _dismiss(self, mac: int, departure: Departure) -> None:
-        """The order to leave travels under the link key, so the key is erased only afterwards."""
+        """Remove Device travels under the link key, so the key is erased only afterwards."""
         farewell = self._farewells[mac] = asyncio.Event()
         try:
             short = departure.short
@@ -160,9 +167,16 @@ class Gate:
             self._roll.report(Removed(mac, farewell.is_set()))
 
     async def _order_out(self, mac: int, short: int, parent: int) -> bool:
+        """Tell a device to leave in both ways, and give whether the stick took either.
+
+        Only a router acts on Remove Device, for itself or a child. The stick's own end devices need the ZDO request.
+        """
         router = next((peer for peer in self._roll.peers.values() if peer.short == parent), None)
         to = (parent, eui64(router.mac)) if router else (short, eui64(mac))
-        return bool((await self._stick.call("removeDevice", *to, eui64(mac))).status == Status.OK)
+        removal = await self._stick.call("removeDevice", *to, eui64(mac))
+        ((frame, payload),) = fragments.blocks(zdo_message(ZDOCmd.Mgmt_Leave_req, 0, eui64(mac), 0))
+        request = await self._stick.unicast(short, frame, _UNWATCHED, payload)
+        return Status.OK in (removal.status, request.status)
 
     async def _permit(self, awaited: frozenset[Peer]) -> None:
         if awaited == self._awaited and (not awaited or clock() < self._renew_at):

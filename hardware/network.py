@@ -118,6 +118,12 @@ async def link_keys(stick: Stick, *, all_or_fail: bool = False) -> list[LinkKey]
     return keys
 
 
+async def network_key(stick: Stick) -> bytes | None:
+    """The key of the network that is up, or None if the firmware will not give it out."""
+    got = await stick.call("exportKey", layouts.key_context(t.SecurityManagerKeyType.NETWORK))
+    return bytes(got.key) if got.status == Status.OK else None
+
+
 async def start(stick: Stick) -> Network | None:
     """Puts the stored network on the air. Nothing else tells whether there is one."""
     with stick.ezsp.wait_for_stack_status(Status.NETWORK_UP) as up:
@@ -156,9 +162,12 @@ async def configure(stick: Stick) -> None:
 
 async def set_policies(stick: Stick) -> None:
     joins, policy, decision = t.EzspDecisionBitmask, t.EzspPolicyId, t.EzspDecisionId
-    transient = stick.settings.transient_keys
-    admission = joins.JOINS_USE_INSTALL_CODE_KEY if transient else joins.ALLOW_UNSECURED_REJOINS
-    await stick.require("setPolicy", policy.TRUST_CENTER_POLICY, int(joins.ALLOW_JOINS | admission))
+    admission = joins.ALLOW_JOINS | joins.ALLOW_UNSECURED_REJOINS
+    if stick.settings.transient_keys:
+        admission |= joins.JOINS_USE_INSTALL_CODE_KEY
+    await stick.require("setPolicy", policy.TRUST_CENTER_POLICY, int(admission))
+    # Without word of polls, a sleepy device is only made up to later, so a refusal is no reason to stop.
+    await stick.call("setPolicy", policy.POLL_HANDLER_POLICY, decision.POLL_HANDLER_CALLBACK)
     await stick.require("setPolicy", policy.TC_KEY_REQUEST_POLICY, decision.DENY_TC_KEY_REQUESTS)
     await stick.require("setPolicy", policy.APP_KEY_REQUEST_POLICY, decision.DENY_APP_KEY_REQUESTS)
     await stick.require("setValue", t.EzspValueId.VALUE_EXTENDED_SECURITY_BITMASK, _IGNORE_LEAVE_REQUESTS)

@@ -7,7 +7,7 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 from devices.air.events import Cause, Delivery, Happening, Kind, Step
-from devices.air.messages import Message, zcl_message
+from devices.air.messages import Message
 from devices.air.nwk import COORDINATOR
 from devices.air.trust import Member, Output, Stage
 from devices.keys.certificates import Credentials
@@ -21,7 +21,9 @@ from hardware.events import (
     Event,
     Joined,
     JoinFailed,
+    KeyKept,
     Left,
+    Reachable,
     Rejoined,
     Undelivered,
     Unsecured,
@@ -59,11 +61,13 @@ class Known(NamedTuple):
     mac: int
     install_code: str
     bindings: tuple[tuple[int, int], ...]
-    """Each bound cluster, with the device's endpoint for it."""
+    """Each bound or discovered cluster, with the device's endpoint for it."""
     short: int | None = None
 
 
 class Peer:
+    """One admitted device, with the frames that wait for it."""
+
     def __init__(
         self,
         mac: int,
@@ -74,7 +78,6 @@ class Peer:
     ) -> None:
         self.mac = mac
         self.install_code = install_code
-        self.short: int | None = None
         self.parent = COORDINATOR
         self.member = Member(esi.certificate.subject, mac, secrets.randbits(64), esi)
         self.assembly = Assembly()
@@ -83,13 +86,22 @@ class Peer:
         self.joined = False
         self.finished = False
         """It has left or failed for good, and is to be forgotten."""
+        self.unreachable = False
+        """A frame for it went unacknowledged, and it has not been heard since."""
         self.stranger: int | None = None
         """Another device that tried to join while this one was awaited."""
         self._patience = patience
         self._report = report
         self._window_ends = self._quiet_at = NEVER
         self._failure: JoinFailed | None = None
-        self._endpoints: dict[int, int] = {}
+
+    @property
+    def short(self) -> int | None:
+        return self.member.short
+
+    @short.setter
+    def short(self, short: int | None) -> None:
+        self.member.short = short
 
     @property
     def key(self) -> bytes:
@@ -115,9 +127,7 @@ class Peer:
         self._window_ends = after(self._patience.join_window)
 
     def send(self, frame: Frame) -> None:
-        endpoint = self._endpoints.get(frame[0])
-        unbound = endpoint is not None and frame[0] not in self.member.bindings
-        self.outbox.append((zcl_message(frame, endpoint or 0) if unbound else self.member.wrap(frame), frame))
+        self.outbox.append((self.member.wrap(clock(), frame), frame))
 
     def abandon(self, why: str) -> None:
         while self.outbox:
@@ -142,6 +152,7 @@ class Peer:
             self._window_ends = max(self._window_ends, after(self._patience.commissioning))
         self.short, self.parent = short, parent
         if rejoin and self.member.link_key:
+            self.unreachable = False
             self._report(Rejoined(self.mac))
             return
         if self.member.link_key:  # the last confirmation was lost, and it is starting again
@@ -158,12 +169,17 @@ class Peer:
 
     def receive(self, message: Message, *, answered: bool) -> None:
         """`answered` says that the stack has dealt with this ZDO request by itself."""
-        if not message.is_zdo:
-            self._endpoints[message.route.cluster] = message.route.source_endpoint
         outputs = self.member.receive(clock(), message)
         if self._quiet_at != NEVER and message.is_zdo:
             self._quiet_at = after(self._patience.binding)
         self._take([] if answered else outputs)
+        self.heard()
+
+    def heard(self) -> None:
+        """The device has sent a frame or polled."""
+        if self.unreachable and self.joined and not self.finished:
+            self._report(Reachable(self.mac))
+        self.unreachable = False
 
     def wake(self) -> None:
         now = clock()
@@ -179,7 +195,11 @@ class Peer:
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, Message) and output.is_key_establishment and not output.secured:
+                # Until the device has the last confirmation, it cannot read what goes under the new key.
+                ahead = sum(message.is_key_establishment for message, _ in self.outbox)
+                self.outbox.insert(ahead, (output, None))
+            elif isinstance(output, Message):
                 self.outbox.append((output, None))
             elif isinstance(output, Delivery):
                 self._announce()
@@ -192,16 +212,18 @@ class Peer:
                 self.end(Left(self.mac, "it gave up its link key"))
 
     def _note(self, happening: Happening) -> None:
-        if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND):
-            if self.joined:
-                self._report(Bound(self.mac, self.clusters))
-            else:
+        if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND, Kind.DISCOVERED):
+            if not self.joined:
                 self._quiet_at = after(self._patience.binding)
+            elif happening.kind is not Kind.KEY_ESTABLISHED:
+                self._report(Bound(self.mac, self.clusters, frozenset(self.member.discovered)))
         elif happening.kind is Kind.UNSECURED and happening.frame:
             self._announce()
             self._report(Unsecured(self.mac, happening.frame))
         elif happening.kind is Kind.EXPELLED:
             self.end(self._verdict(Stage.ON_NETWORK))
+        elif happening.cause and self.joined and self.member.link_key:
+            self._report(KeyKept(self.mac, happening.cause, happening.detail))
         elif happening.step and happening.cause:
             remedy = _REMEDIES.get(happening.cause, "restart the device's joining")
             detail = _WRONG_CODE if happening.step is Step.TRANSPORT_KEY else f"{happening.detail}; {remedy}"
@@ -212,7 +234,7 @@ class Peer:
         self._quiet_at = NEVER
         if self.member.link_key and not self.joined:
             self.joined = True
-            self._report(Joined(self.mac, self.clusters))
+            self._report(Joined(self.mac, self.clusters, frozenset(self.member.discovered)))
 
     def _verdict(self, stage: Stage | None = None) -> JoinFailed:
         """How far the device got."""

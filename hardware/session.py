@@ -19,14 +19,12 @@ from hardware.events import Stranger, Undelivered
 from hardware.gate import Gate, Roll
 from hardware.layouts import Fields, Option, Status
 from hardware.peer import Peer, clock
-from hardware.stick import Stick
+from hardware.stick import INCOMING, JOIN, Stick
 
 LOST = "the stick was lost"
 
 _LOG = logging.getLogger(__name__)
 _MOST_STRANGERS = 256
-_BUSY = (Status.BUSY, Status.ALLOCATION_FAILED, Status.ZIGBEE_MAX_MESSAGE_LIMIT_REACHED)
-_BUSY_PAUSES = (0.1, 0.5, 1.5)
 _Incoming = t.EmberIncomingMessageType
 _UNICASTS = (_Incoming.INCOMING_UNICAST, _Incoming.INCOMING_UNICAST_REPLY)
 _FAILURES = {
@@ -137,6 +135,7 @@ class Session:
             frame.sequence = sequence
             status, given = await self._transmit(peer.short, frame, payload)
             if status != Status.OK:
+                peer.unreachable |= status == Status.ZIGBEE_DELIVERY_FAILED
                 return _FAILURES.get(status, f"the stick answered {status.name}")
             sequence = sequence if index else given
         return None
@@ -147,12 +146,7 @@ class Session:
         tag = next(tag for tag in self._tags if tag not in stick.verdicts)
         verdict = stick.verdicts[tag] = asyncio.get_running_loop().create_future()
         try:
-            for pause in (0, *_BUSY_PAUSES):
-                await asyncio.sleep(pause)
-                direct = t.EmberOutgoingMessageType.OUTGOING_DIRECT
-                queued = await stick.call("sendUnicast", direct, short, frame, tag, payload)
-                if queued.status not in _BUSY:
-                    break
+            queued = await stick.unicast(short, frame, tag, payload)
             if queued.status != Status.OK:
                 return queued.status, 0
             await asyncio.wait([verdict], timeout=stick.settings.patience.delivery)
@@ -164,12 +158,19 @@ class Session:
 
     async def _listen(self) -> None:
         while True:
-            is_message, got = await self.stick.inbox.get()
-            if is_message:
+            callback, got = await self.stick.inbox.get()
+            if callback == INCOMING:
                 await self._on_message(got)
-            else:
+            elif callback == JOIN:
                 self._on_join(got)
+            else:
+                self._on_poll(got)
             self.stir()
+
+    def _on_poll(self, got: Fields) -> None:
+        for peer in self._roll.peers.values():
+            if peer.short == got.childId:
+                peer.heard()
 
     def _on_join(self, got: Fields) -> None:
         mac, update = layouts.mac_of(got.newNodeEui64), t.EmberDeviceUpdate
@@ -223,7 +224,7 @@ class Session:
             await self.stick.call("sendReply", got.nwk, fragments.acknowledgement(frame), b"")
         if message and not peer.finished:
             ours = frame.options & Option.APS_OPTION_ZDO_RESPONSE_REQUIRED or frame.clusterId in ZDO_BINDING
-            peer.receive(message._replace(broadcast=broadcast), answered=message.is_zdo and not ours)
+            peer.receive(message._replace(broadcast=broadcast), answered=message.is_zdo_request and not ours)
 
 
 def _announced(got: Fields) -> int:

@@ -25,7 +25,8 @@ class Patience(NamedTuple):
     """What a device has left at least, however late in the window it first associates."""
     binding: float = 5
     """The silence after which a device is taken to have bound all that it wants."""
-    leave: float = 8
+    leave: float = 10
+    """For a device to say that it is leaving, which a sleeping one does only after its next poll."""
 
 
 class Settings(NamedTuple):

@@ -6,6 +6,7 @@ from collections.abc import Awaitable, Callable
 from functools import partial
 from typing import Any, TypeVar
 
+import bellows.types as t
 import zigpy.serial
 from bellows.ash import AshException, AshProtocol, NcpFailure
 from bellows.exception import InvalidCommandError
@@ -22,7 +23,10 @@ T = TypeVar("T")
 OLDEST_VERSION = 13
 
 _FIRST_VERSION = 4
-_INCOMING, _JOIN, _SENT = "incomingMessageHandler", "trustCenterJoinHandler", "messageSentHandler"
+INCOMING, JOIN, POLL = "incomingMessageHandler", "trustCenterJoinHandler", "pollHandler"
+_SENT = "messageSentHandler"
+_BUSY = (Status.BUSY, Status.ALLOCATION_FAILED, Status.ZIGBEE_MAX_MESSAGE_LIMIT_REACHED)
+_BUSY_PAUSES = (0.1, 0.5, 1.5)
 _CLOSING_SECONDS = 2
 
 
@@ -56,7 +60,7 @@ class _Ezsp(EZSP):  # type: ignore[misc]
         """Takes the bridge's callbacks ahead of bellows, which from version 14 on loses every fragment."""
         if self.ezsp_version >= OLDEST_VERSION:
             name, _, schema = self._protocol.COMMANDS_BY_ID.get(layouts.frame_id(data), (None, None, None))
-            if name in (_INCOMING, _JOIN, _SENT):
+            if name in (INCOMING, JOIN, POLL, _SENT):
                 with contextlib.suppress(ValueError):
                     self._stick.heard(name, layouts.decode(schema, data[layouts.HEADER_BYTES :]))
                 return
@@ -70,8 +74,8 @@ class Stick:
         self.ezsp: Any = _Ezsp(self)
         self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
         """Gets the cause and the remedy."""
-        self.inbox: asyncio.Queue[tuple[bool, Fields]] = asyncio.Queue()
-        """Messages (True) and joins (False), in the order that they came."""
+        self.inbox: asyncio.Queue[tuple[str, Fields]] = asyncio.Queue()
+        """Messages, joins and polls, each under the name of its callback, in the order that they came."""
         self.verdicts: dict[int, asyncio.Future[Any]] = {}
         """By message tag: who waits to hear whether a frame arrived."""
         self._gateway = Gateway(self.ezsp)
@@ -122,6 +126,16 @@ class Stick:
             raise self._refusal(f"answered {name} with {reply.status.name}")
         return reply
 
+    async def unicast(self, short: int, frame: Any, tag: int, payload: bytes) -> Fields:
+        """Queue a frame, waiting a little if the stick is busy. Its verdict comes later, under `tag`."""
+        for pause in (0, *_BUSY_PAUSES):
+            await asyncio.sleep(pause)
+            direct = t.EmberOutgoingMessageType.OUTGOING_DIRECT
+            queued = await self.call("sendUnicast", direct, short, frame, tag, payload)
+            if queued.status not in _BUSY:
+                break
+        return queued
+
     async def change_network(self, change: Callable[[], Awaitable[Any]], outcome: Any) -> None:
         """Makes a change, and waits until the stack says that the network is up, or down."""
         with self.ezsp.wait_for_stack_status(outcome) as reached:
@@ -169,7 +183,7 @@ class Stick:
 
     def heard(self, name: str, fields: Fields) -> None:
         if name != _SENT:
-            self.inbox.put_nowait((name == _INCOMING, fields))
+            self.inbox.put_nowait((name, fields))
         elif (verdict := self.verdicts.get(fields.message_tag)) and not verdict.done():
             verdict.set_result(fields.status)
 

@@ -1,6 +1,7 @@
 """The virtual stick's radio: joining, and APS messages between its host and the simulated devices.
 
-Frames are not encrypted. One passes if both ends hold the same key, as it would if they were.
+Frames are not encrypted. One passes if both ends hold the same key, as it would if they were. Every device is an
+end device, and the stick's own child.
 """
 
 import time
@@ -9,20 +10,21 @@ from collections.abc import Sequence
 from typing import Any
 
 import bellows.types as t
+from zigpy.zdo.types import ZDOCmd
 
 from devices.air.channel import ACK_WAIT, FRAGMENT_BYTES, TRIES, split
-from devices.air.messages import ZDO_PROFILE, Message, eui64
+from devices.air.messages import ANY_ENDPOINT, ZDO_PROFILE, Message, eui64
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments
 from hardware.layouts import APS_COUNTER, NO_SLOT, NWK_COUNTER, Fields, Option, Status, mac_of, route_of
 from hardware.virtual import zdo
 from hardware.virtual.device import Radio, VirtualDevice
+from hardware.virtual.downlink import Downlink
 from hardware.virtual.ezsp import Handlers, Reply
 from hardware.virtual.stack import Stack, failure
 
 _RETRY_SECONDS = ACK_WAIT / SECOND
-_ANY_ENDPOINT = 0xFF
 _Update, _Decision, _Incoming = t.EmberDeviceUpdate, t.EmberJoinDecision, t.EmberIncomingMessageType
 
 
@@ -47,7 +49,7 @@ class Air:
         self._stack = stack
         self._devices = devices
         self._uplinks: dict[VirtualDevice, _Uplink] = {}
-        self._failures: deque[tuple[float, dict[str, Any]]] = deque()
+        self._downlink = Downlink()
         self._sequence = self._openings = 0
 
     def handlers(self) -> Handlers:
@@ -59,14 +61,14 @@ class Air:
         }
 
     def reset(self) -> None:
-        self._failures.clear()
+        self._downlink = Downlink()
         self._openings = 0
 
     def step(self) -> None:
         """Does what is due."""
         stack, now = self._stack, time.monotonic()
-        while self._failures and self._failures[0][0] <= now:
-            stack.ezsp.callback("messageSentHandler", **self._failures.popleft()[1])
+        for sent in self._downlink.given_up():
+            self._tell_host(sent, Status.ZIGBEE_DELIVERY_FAILED)
         opened, self._openings = stack.memory.openings != self._openings, stack.memory.openings
         for device in self._devices:
             device.wake()
@@ -78,8 +80,10 @@ class Air:
             self._carry(device, now)
             if device.radio is Radio.SEARCHING and stack.is_open and device.rest_until <= now:
                 self._associate(device)
-            elif device.radio is Radio.REJOINING and stack.identity == device.network:
+            elif device.radio is Radio.REJOINING and self._in_touch(device) and device.rest_until <= now:
                 self._rejoin(device)
+            elif device.polls() and self._in_touch(device):
+                self._on_poll(device)
             self._carry(device, now)
 
     # Joining and leaving
@@ -99,33 +103,48 @@ class Air:
         decision = _Decision.USE_PRECONFIGURED_KEY if key else _Decision.DENY_JOIN
         self._update(device, short, _Update.STANDARD_SECURITY_UNSECURED_JOIN, decision)
         if key == device.install_key and network:
-            stack.flash.children[device.mac] = short
+            self._adopt(device, short)
             self._uplinks.pop(device, None)
             device.commission(network, stack.model.mac, short)
         else:
             device.rest("the network key came under another install code" if key else "it was not let in")
 
+    def _adopt(self, device: VirtualDevice, short: int) -> None:
+        flash = self._stack.flash
+        flash.children[device.mac] = short
+        if device.quirks.sleepy:
+            flash.sleepy.add(short)
+
     def _rejoin(self, device: VirtualDevice) -> None:
-        known = self._shares_key(device)
-        decision = _Decision.NO_ACTION if known else _Decision.DENY_JOIN
-        self._update(device, device.short, _Update.STANDARD_SECURITY_SECURED_REJOIN, decision)
-        if known:
-            self._stack.flash.children[device.mac] = device.short
+        """A device that checks on its trust centre rejoins without the network key, and is sent it again."""
+        known, unsecured = self._shares_key(device), device.quirks.keeps_alive
+        if unsecured:
+            status, admitted = _Update.STANDARD_SECURITY_UNSECURED_REJOIN, _Decision.USE_PRECONFIGURED_KEY
+        else:
+            status, admitted = _Update.STANDARD_SECURITY_SECURED_REJOIN, _Decision.NO_ACTION
+        allowed = known and (self._stack.allows_unsecured_rejoins or not unsecured)
+        self._update(device, device.short, status, admitted if allowed else _Decision.DENY_JOIN)
+        if allowed:
+            self._adopt(device, device.short)
             device.rejoined()
+        elif known:
+            device.rest("its unsecured rejoin was denied", Radio.REJOINING)
         else:
             device.forget_network()
 
     def _remove(self, got: Fields) -> Reply:
-        mac = mac_of(got.targetLong)
+        """Remove Device goes out, and changes nothing: an end device leaves that command to its parent."""
         if not self._stack.memory.up or self._stack.flash.key_of(mac_of(got.destLong)) is None:
             return failure(Status.INVALID_STATE)
-        self._stack.flash.children.pop(mac, None)
-        device = self._listener(got.destShort)
-        if device and device.mac == mac and self._shares_key(device) and not device.quirks.ignores_leave:
+        return None
+
+    def _on_leave_request(self, device: VirtualDevice, request: Message) -> None:
+        if mac_of(request.data[1:9]) in (0, device.mac) and not device.quirks.ignores_leave:
+            self._stack.flash.children.pop(device.mac, None)
+            self._stack.flash.sleepy.discard(device.short)
             self._uplinks.pop(device, None)
             device.forget_network()
-            self._update(device, got.destShort, _Update.DEVICE_LEFT, _Decision.NO_ACTION)
-        return None
+            self._update(device, device.short, _Update.DEVICE_LEFT, _Decision.NO_ACTION)
 
     def _in_touch(self, device: VirtualDevice) -> bool:
         return device.network is not None and device.network == self._stack.identity
@@ -164,16 +183,30 @@ class Air:
         stack.count(NWK_COUNTER)
         if fragments.is_secured(frame):
             stack.count(APS_COUNTER)
-        sent = {**vars(got), "message": b""}
+        sent = vars(got)
         if got.nwk == COORDINATOR:
-            stack.ezsp.callback("messageSentHandler", **sent)
+            self._tell_host(sent, Status.OK)
             self._answer_host(Message(route_of(frame), bytes(got.message)))
-        elif device and self._deliver(device, frame, got.message):
-            stack.ezsp.callback("messageSentHandler", **sent)
+        elif got.nwk in stack.flash.sleepy:
+            self._downlink.hold(got.nwk, sent, stack.hold_seconds)
         else:
-            sent["status"] = Status.ZIGBEE_DELIVERY_FAILED
-            self._failures.append((time.monotonic() + _RETRY_SECONDS, sent))
+            self._transmit(device, sent)
         return {"sequence": frame.sequence}
+
+    def _on_poll(self, device: VirtualDevice) -> None:
+        if self._stack.tells_of_polls:
+            self._stack.ezsp.callback("pollHandler", childId=device.short)
+        if sent := self._downlink.next_for(device.short):
+            self._transmit(device, sent)
+
+    def _transmit(self, device: VirtualDevice | None, sent: dict[str, Any]) -> None:
+        if device and self._deliver(device, sent["aps_frame"], sent["message"]):
+            self._tell_host(sent, Status.OK)
+        else:
+            self._downlink.fail(sent)
+
+    def _tell_host(self, sent: dict[str, Any], status: Any) -> None:
+        self._stack.ezsp.callback("messageSentHandler", **{**sent, "message": b"", "status": status})
 
     def _deliver(self, device: VirtualDevice, frame: Any, payload: bytes) -> bool:
         if fragments.is_secured(frame) and not self._shares_key(device):
@@ -181,7 +214,10 @@ class Air:
         if fragments.is_block(frame) and device.quirks.cannot_reassemble:
             return False
         taken, message = device.assembly.take(frame, payload)
-        if message:
+        device.stay_up()
+        if message and message.is_zdo and message.route.cluster == ZDOCmd.Mgmt_Leave_req:
+            self._on_leave_request(device, message)
+        elif message:
             device.receive(message)
         return taken
 
@@ -205,8 +241,10 @@ class Air:
     def _reply(self, got: Fields) -> Reply:
         device = self._listener(got.nwk)
         if device and (uplink := self._uplinks.get(device)) and uplink.blocks:
-            expected, ack = fragments.acknowledgement(uplink.blocks[0][0]), got.aps_frame
-            if ack.replace(options=expected.options) == expected:
+            # The host gives back the block's own frame, and the stack turns its endpoints round.
+            block, ack = uplink.blocks[0][0], got.aps_frame
+            given = route_of(ack), ack.sequence, ack.groupId & 0xFF
+            if given == (route_of(block), block.sequence, block.groupId & 0xFF) and ack.groupId & 0x100:
                 uplink.acknowledged()
         return None
 
@@ -224,6 +262,7 @@ class Air:
                 continue
             uplink.tries, uplink.due = uplink.tries + 1, now + _RETRY_SECONDS
             frame, payload = uplink.blocks[0]
+            device.stay_up()
             if self._in_touch(device) and (not uplink.message.secured or self._shares_key(device)):
                 self._hear(device, uplink.message, frame, payload)
                 if not fragments.is_block(frame):  # a block waits for the host's own acknowledgement
@@ -238,7 +277,7 @@ class Air:
             if answer:
                 device.receive(answer)
         else:
-            endpoints = (*self._stack.memory.endpoints, _ANY_ENDPOINT)
+            endpoints = (*self._stack.memory.endpoints, ANY_ENDPOINT)
             shown = route.profile == ZDO_PROFILE or route.destination_endpoint in endpoints
         if shown:
             self._show(device.short, device.mac, frame, payload, broadcast=message.broadcast)

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
-VERSIONS = (13, 14)
+VERSIONS = (13, 14, 19)
 
 
 class Model(NamedTuple):
@@ -29,6 +29,8 @@ class Flash:
     """By slot: the partner's address and the link key."""
     children: dict[int, int] = field(default_factory=dict)
     """Short addresses, by IEEE address."""
+    sleepy: set[int] = field(default_factory=set)
+    """The short addresses of the children whose receivers are off between polls."""
     counters: dict[int, int] = field(default_factory=dict)
     """Outgoing frame counters, by their value id."""
 

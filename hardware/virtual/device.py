@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from typing import Any
 
@@ -11,6 +11,7 @@ from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
 from devices.air.messages import Message
 from devices.air.nwk import FIRST_BROADCAST
+from devices.air.polling import PollTimer
 from devices.defects import DEFECTS, defective, quirks_of
 from devices.device import Device
 from devices.display import Display
@@ -21,6 +22,8 @@ from devices.sep.install_code import with_crc
 from devices.sep.zcl import Frame
 from devices.switch import Switch
 from devices.thermostat import Programme, Thermostat
+from devices.traits import Trait
+from devices.variants import VARIANTS
 from hardware.errors import SettingError
 from hardware.fragments import Assembly
 from hardware.peer import clock
@@ -47,15 +50,16 @@ def _now() -> int:
 
 
 class VirtualDevice:
-    def __init__(self, kind: str, number: int = 0, defects: Sequence[str] = ()) -> None:
-        """`kind` is one of `TYPES`. The address and the install code follow from `number`."""
+    """A simulated device in range of the virtual stick."""
+
+    def __init__(self, kind: str, number: int = 0, traits: Sequence[str] = ()) -> None:
+        """`kind` is one of `TYPES`, and `traits` are defects and variants. The label follows from `number`."""
         self.type, _, load = kind.partition(":")
         self.mac = _FIRST_MAC + number
         self.install_code = with_crc(drawn_key(self.mac, "install code"))
         self.install_key = install_code_key(self.install_code)
-        self.defects = tuple(defects)
-        self.quirks = quirks_of(defects)
-        self.logic = self._build(Load(load or Load.WATER_HEATER))
+        self.quirks = quirks_of(traits)
+        self.logic = self._build(Load(load or Load.WATER_HEATER), traits)
         self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
         self.powered = True
         self.radio = Radio.SEARCHING
@@ -64,16 +68,17 @@ class VirtualDevice:
         self.rest_until = 0.0
         self.trouble: str | None = None
         """Why its last attempt to join failed."""
+        self.poll_timer = PollTimer(clock())
         self.assembly = Assembly()
         self.outbox: deque[Message] = deque()
 
-    def _build(self, load: Load) -> Device:
-        mac, rule, defects = self.mac, LocalRule(), self.defects
+    def _build(self, load: Load, traits: Sequence[str]) -> Device:
+        mac, rule = self.mac, LocalRule()
         if self.type == Display.kind:
-            return defective(Display, defects)(mac, rule)
+            return defective(Display, traits)(mac, rule)
         if self.type == Switch.kind:
-            return defective(Switch, defects)(mac, rule, load=load, group=0, seed=0, household=self)
-        return defective(Thermostat, defects)(mac, rule, programme=PROGRAMME, group=0, seed=0, household=self)
+            return defective(Switch, traits)(mac, rule, load=load, group=0, seed=0, household=self)
+        return defective(Thermostat, traits)(mac, rule, programme=PROGRAMME, group=0, seed=0, household=self)
 
     def usual_duty(self, load: Load) -> float:
         return _USUAL_DUTY
@@ -120,6 +125,7 @@ class VirtualDevice:
         else:
             self.radio = Radio.DORMANT
             self.outbox.clear()
+            self.commissioning.suspend()
             self.logic.power_off(_now())
 
     def forget_network(self) -> None:
@@ -135,8 +141,8 @@ class VirtualDevice:
         self._joins += 1
         return 1 + draws.derive(self.mac, "short address", self._joins) % (FIRST_BROADCAST - 1)
 
-    def rest(self, trouble: str) -> None:
-        self.radio, self.trouble = Radio.SEARCHING, trouble
+    def rest(self, trouble: str, then: Radio = Radio.SEARCHING) -> None:
+        self.radio, self.trouble = then, trouble
         self.rest_until = time.monotonic() + REST_SECONDS
 
     def commission(self, network: tuple[int, bytes], esi: int, short: int) -> None:
@@ -144,9 +150,20 @@ class VirtualDevice:
         self._take(self.commissioning.start(clock(), esi, short))
 
     def rejoined(self) -> None:
-        self.radio = Radio.JOINED
-        self.outbox.append(self.commissioning.announce(self.short))
-        self.say(self.logic.power_on(_now()))
+        self.radio, self.trouble = Radio.JOINED, None
+        self._take(self.commissioning.rejoined(clock(), self.short))
+
+    def stay_up(self) -> None:
+        """It has sent or received a frame."""
+        self.poll_timer.hurry(clock())
+
+    def polls(self) -> bool:
+        """Whether it is sleepy, and wakes now to ask for a frame."""
+        now, joining = clock(), self.radio is Radio.COMMISSIONING
+        due = self.quirks.sleepy and (joining or self.radio is Radio.JOINED) and self.poll_timer.due <= now
+        if due:
+            self.poll_timer.polled(now, joining=joining)
+        return due
 
     def receive(self, message: Message) -> None:
         self._take(self.commissioning.receive(clock(), message))
@@ -155,6 +172,9 @@ class VirtualDevice:
         if not self.powered:
             return
         self._take(self.commissioning.wake(clock()))
+        if self.commissioning.has_lost_trust_centre:
+            self.commissioning.suspend()
+            self.radio, self.trouble = Radio.REJOINING, "the trust centre failed three checks"
         if self.logic.wake_at <= _now():
             self.say(self.logic.wake(_now()))
 
@@ -171,27 +191,37 @@ class VirtualDevice:
                 self.say(self.logic.receive(_now(), output.frame))
             elif output.kind is Kind.FAILED:
                 self.rest(str(output))
+            elif output.kind is Kind.REJOINED:
+                self.say(self.logic.power_on(_now()))
             elif output.kind is Kind.JOINED:
                 self.radio, self.trouble = Radio.JOINED, None
                 self.say(self.logic.power_on(_now()) + self.logic.keep_time(_now()))
 
 
-def build(kinds: Sequence[str], defects: Sequence[str] = ()) -> list[VirtualDevice]:
-    """Each defect goes to every device that can have it."""
+def _check(flag: str, names: Sequence[str], known: Mapping[str, Trait], types: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise SettingError(
+                f"--{flag}", f"there is no {flag} {name!r}; the choices are {', '.join(known)}"
+            )
+        if not set(types) & set(known[name].types):
+            raise SettingError(
+                f"--{flag}", f"{name} needs a --device of type {' or '.join(known[name].types)}"
+            )
+
+
+def build(
+    kinds: Sequence[str], defects: Sequence[str] = (), variants: Sequence[str] = ()
+) -> list[VirtualDevice]:
+    """Each defect and variant goes to every device that can have it."""
     for kind in kinds:
         if kind not in TYPES:
             raise SettingError("--device", f"there is no type {kind!r}; the choices are {', '.join(TYPES)}")
     types = [kind.partition(":")[0] for kind in kinds]
-    for name in defects:
-        if name not in DEFECTS:
-            raise SettingError(
-                "--defect", f"there is no defect {name!r}; the choices are {', '.join(DEFECTS)}"
-            )
-        if not set(types) & set(DEFECTS[name].types):
-            raise SettingError(
-                "--defect", f"{name} needs a --device of type {' or '.join(DEFECTS[name].types)}"
-            )
+    _check("defect", defects, DEFECTS, types)
+    _check("variant", variants, VARIANTS, types)
+    chosen = {name: DEFECTS[name] for name in defects} | {name: VARIANTS[name] for name in variants}
     return [
-        VirtualDevice(kind, number, [name for name in defects if types[number] in DEFECTS[name].types])
+        VirtualDevice(kind, number, [name for name, trait in chosen.items() if types[number] in trait.types])
         for number, kind in enumerate(kinds)
     ]

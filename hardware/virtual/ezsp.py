@@ -6,6 +6,7 @@ from typing import Any
 import bellows.types as t
 from bellows.ezsp.v13.commands import COMMANDS as COMMANDS_13
 from bellows.ezsp.v14.commands import COMMANDS as COMMANDS_14
+from bellows.ezsp.v19.commands import COMMANDS as COMMANDS_19
 
 from hardware import layouts
 from hardware.layouts import HEADER_BYTES, Fields
@@ -14,7 +15,8 @@ Reply = dict[str, Any] | None
 """The fields that are not zero."""
 Handlers = Mapping[str, Callable[[Fields], Reply]]
 
-STACK_VERSIONS = {13: (7, 4, 4, 0), 14: (8, 0, 2, 0)}
+STACK_VERSIONS = {13: (7, 4, 4, 0), 14: (8, 0, 2, 0), 19: (9, 1, 0, 0)}
+_COMMANDS = {14: COMMANDS_14, 19: COMMANDS_19}
 
 _REPLY, _CALLBACK, _NEW_HEADER = 0x80, 0x90, 0x01
 _MESH_STACK = 2
@@ -25,7 +27,7 @@ class Ezsp:
         self.handlers: Handlers = {}
         self._version = version
         self._send = send
-        self._commands = COMMANDS_14 if version >= 14 else COMMANDS_13
+        self._commands = _COMMANDS.get(version, COMMANDS_13)
         self._names = {number: name for name, (number, _, _) in self._commands.items()}
         self._agreed = False
         self._sequence = 0
@@ -71,7 +73,7 @@ class Ezsp:
         if name is None or name not in self.handlers:
             return _invalid(t.EzspStatus.ERROR_INVALID_FRAME_ID)
         if name == "importTransientKey":
-            payload += b"\0"  # hosts disagree on whether version 14 ends it with flags
+            payload += b"\0"  # hosts disagree on whether versions from 14 on end it with flags
         try:
             got = layouts.decode(self._commands[name][1], payload)
         except ValueError:

@@ -15,6 +15,7 @@ _Security = t.EmberInitialSecurityBitmask
 _KEY_TABLE_SIZE = t.EzspConfigId.CONFIG_KEY_TABLE_SIZE
 _TOKENS = {t.EzspMfgTokenId.MFG_STRING: b"HAN Testbed", t.EzspMfgTokenId.MFG_BOARD_NAME: b"virtual stick"}
 _QUIET_DBM = -90
+_USUAL_HOLD_MS = 3000
 _ACCEPTED = (
     "getAddressTableRemoteEui64",
     "getMulticastTableEntry",
@@ -113,6 +114,22 @@ class Stack:
             return transient.get(mac)
         return self.flash.key_of(mac) or transient.get(mac) or self._shared_key()
 
+    @property
+    def allows_unsecured_rejoins(self) -> bool:
+        policy = self.memory.policies.get(t.EzspPolicyId.TRUST_CENTER_POLICY, 0)
+        return bool(int(policy) & t.EzspDecisionBitmask.ALLOW_UNSECURED_REJOINS)
+
+    @property
+    def tells_of_polls(self) -> bool:
+        policy = self.memory.policies.get(t.EzspPolicyId.POLL_HANDLER_POLICY)
+        return bool(policy == t.EzspDecisionId.POLL_HANDLER_CALLBACK)
+
+    @property
+    def hold_seconds(self) -> float:
+        """How long each try of a frame waits for a sleepy child to poll."""
+        setting = t.EzspConfigId.CONFIG_INDIRECT_TRANSMISSION_TIMEOUT
+        return self.memory.config.get(setting, _USUAL_HOLD_MS) / 1000
+
     def count(self, which: int) -> None:
         self.flash.counters[which] = (self.flash.counters.get(which, 0) + 1) % 2**32
 
@@ -184,6 +201,7 @@ class Stack:
         if not self.memory.up:
             return failure(Status.INVALID_STATE)
         self.flash.parameters, self.flash.security, self.flash.children = None, None, {}
+        self.flash.sleepy.clear()
         self._set_up(False)
         return None
 

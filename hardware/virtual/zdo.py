@@ -7,6 +7,7 @@ from zigpy.zdo import types as zdo
 from zigpy.zdo.types import ZDOCmd
 
 from devices.air.messages import (
+    ANY_PROFILE,
     ZDO_BINDING,
     ZDO_RESPONSE,
     Message,
@@ -56,6 +57,6 @@ def _answer(stack: Stack, command: int, asked: list[Any]) -> tuple[Any, ...] | N
         return COORDINATOR, [
             number
             for number, (profile, servers, clients) in endpoints.items()
-            if profile == wanted and (set(servers) & set(served) or set(clients) & set(used))
+            if wanted in (profile, ANY_PROFILE) and (set(servers) & set(served) or set(clients) & set(used))
         ]
     return None

@@ -88,7 +88,7 @@ def credentials(
 
 @app.command()
 def virtual(
-    ezsp: Annotated[int, typer.Option(metavar="13|14", help="The protocol version.")] = 13,
+    ezsp: Annotated[int, typer.Option(metavar="13|14|19", help="The protocol version.")] = 13,
     device: Annotated[
         list[str] | None,
         typer.Option(
@@ -99,6 +99,10 @@ def virtual(
         list[str] | None,
         typer.Option(metavar="NAME", help="For every device that can have it. May be repeated."),
     ] = None,
+    variant: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Another vendor's habit, given likewise. May be repeated."),
+    ] = None,
     tcp: Annotated[
         bool, typer.Option("--tcp", help="Listen on loopback, in place of a pseudo-terminal.")
     ] = False,
@@ -107,7 +111,7 @@ def virtual(
     from hardware.virtual.chip import VERSIONS, Model
 
     if ezsp not in VERSIONS:
-        raise InputError(Mistake("--ezsp", None, f"the virtual coordinator speaks 13 or 14, not {ezsp}"))
+        raise InputError(Mistake("--ezsp", None, f"the virtual coordinator speaks 13, 14 or 19, not {ezsp}"))
     require_extra()
     import asyncio
 
@@ -116,5 +120,5 @@ def virtual(
     from hardware.virtual.device import build
 
     with radio_errors(), contextlib.suppress(KeyboardInterrupt):
-        devices = build(device or ["thermostat"], defect or [])
+        devices = build(device or ["thermostat"], defect or [], variant or [])
         asyncio.run(console.run(VirtualCoordinator(devices, Model(ezsp), tcp=tcp)))

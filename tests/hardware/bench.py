@@ -12,6 +12,7 @@ pytest.importorskip("bellows", reason="needs the radio extra")
 from bellows.zigbee.application import ControllerApplication
 
 from devices.esi import Esi
+from devices.meter import Meter as Registers
 from devices.sep import drlc, messaging
 from hardware.bridge import Bridge
 from hardware.events import Bound, Delivered, Joined, Left, Removed
@@ -24,8 +25,8 @@ LONGEST_WAIT = 30
 PATIENCE = Patience(reconnect=0.2)
 
 
-def stick(ezsp, *kinds, defects=(), tcp=False, **model):
-    return VirtualCoordinator(build(kinds, defects), Model(ezsp, **model), tcp=tcp)
+def stick(ezsp, *kinds, defects=(), variants=(), tcp=False, **model):
+    return VirtualCoordinator(build(kinds, defects, variants), Model(ezsp, **model), tcp=tcp)
 
 
 def settings(coordinator, **given):
@@ -48,7 +49,7 @@ def now():
 class Meter:
     def __init__(self, bridge):
         self.bridge = bridge
-        self.esi = Esi(ZoneInfo("America/Chicago"))
+        self.esi = Esi(ZoneInfo("America/Chicago"), Registers(now(), 1500))
         self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.memory()}
         self.events = []
 
@@ -58,7 +59,7 @@ class Meter:
             self.events.append(event)
             match event:
                 case Delivered(mac, frame):
-                    self.carry(self.esi.receive(now(), mac, frame))
+                    self.carry(self.esi.receive(now(), mac, frame) + self.esi.wake(now()))
                 case Joined(mac, clusters) | Bound(mac, clusters):
                     self.esi.bound[mac] = clusters
                 case Left(mac) | Removed(mac):

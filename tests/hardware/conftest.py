@@ -11,6 +11,6 @@ def pytest_runtest_setup(item):
         pytest.skip("needs pytest-asyncio")
 
 
-@pytest.fixture(params=[13, 14], ids=["ezsp13", "ezsp14"])
+@pytest.fixture(params=[13, 14, 19], ids="ezsp{}".format)
 def ezsp(request):
     return request.param

@@ -8,12 +8,21 @@ from contextlib import asynccontextmanager, suppress
 from datetime import datetime
 
 DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
+IMPATIENT = """
+from hardware.settings import Patience, Settings
+from testbed.cli import main
+from testbed.zigfest import rig
+rig.STICK_SECONDS = 1
+Settings.__new__.__defaults__ = (*Settings.__new__.__defaults__[:-1], Patience(leave=1))
+main()
+"""
+"""`testbed`, for a run in which the stick will never come back or the device never leave."""
 
 
 @asynccontextmanager
-async def command(*arguments, stdin=asyncio.subprocess.DEVNULL):
+async def command(*arguments, stdin=asyncio.subprocess.DEVNULL, impatient=False):
     pipe = asyncio.subprocess.PIPE
-    line = sys.executable, "-m", "testbed", *map(str, arguments)
+    line = sys.executable, *(("-c", IMPATIENT) if impatient else ("-m", "testbed")), *map(str, arguments)
     process = await asyncio.create_subprocess_exec(*line, stdin=stdin, stdout=pipe, stderr=pipe)
     try:
         yield process
@@ -23,9 +32,9 @@ async def command(*arguments, stdin=asyncio.subprocess.DEVNULL):
         await process.wait()
 
 
-async def finished(*arguments):
+async def finished(*arguments, **how):
     """The exit status, the output and the errors."""
-    async with command(*arguments) as process:
+    async with command(*arguments, **how) as process:
         out, errors = await process.communicate()
     return process.returncode, out.decode(), errors.decode()
 

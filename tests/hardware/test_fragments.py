@@ -15,7 +15,7 @@ def test_blocks_carry_their_count_and_index():
         (0x302, 8),
     ]
     ack = acknowledgement(blocks(MESSAGE)[1][0])
-    assert (ack.groupId, ack.sourceEndpoint, ack.destinationEndpoint) == (0xFF01, 10, 1)
+    assert (ack.groupId, ack.sourceEndpoint, ack.destinationEndpoint) == (0xFF01, 1, 10)  # as in the block
 
 
 def test_repeats_are_acknowledged_and_delivered_once():

@@ -62,16 +62,17 @@ async def test_an_operator_answers_for_the_screen_and_presses_the_button(tmp_pat
             return status, verdicts(out), said
 
     own = case_file(tmp_path, "own", PRESSING, OPTED_OUT)
+    brief = case_file(tmp_path, "brief", PRESSING, OPTED_OUT.replace("10s", "5s"))
     old, new, faulty = await asyncio.gather(
         run(13, ["provisioning", "long-message", own, "deprovisioning"]),
-        run(14, ["provisioning", "text-message", own]),
-        run(14, ["long-message", own], ["silent-opt-out"]),
+        run(19, ["provisioning", "text-message", own]),
+        run(14, ["long-message", brief], ["silent-opt-out"]),
     )
     for status, found, said in old, new:
         assert (status, set(found.values())) == (0, {"passed"}), said
         assert "in real time: up to" in said.splitlines()[0]
         assert "cooling set point 26C" in said  # two degrees above the device's own, as in the file
-    assert faulty[:2] == (1, {"long-message": "passed", "own": "failure"}), faulty[2]
+    assert faulty[:2] == (1, {"long-message": "passed", "brief": "failure"}), faulty[2]
     assert (tmp_path / "130" / "air.pcap").read_bytes() == FILE_HEADER
     assert "air.pcap and air-keys.json are empty" in (tmp_path / "130" / "report.html").read_text()
     assert "Left over" in (tmp_path / "130" / "cases" / "thermostat-own.log").read_text()
@@ -82,13 +83,16 @@ async def test_unattended_runs_judge_the_link_and_skip_the_rest(tmp_path):
     async def run(ezsp, kind, names, defects=()):
         async with stick(ezsp, kind, defects=defects) as coordinator:
             out = tmp_path / f"{kind}{len(defects)}"
-            status, said, errors = await finished(*zigfest_line(coordinator, out, *names), "--unattended")
+            line = zigfest_line(coordinator, out, *names)
+            status, said, errors = await finished(*line, "--unattended", impatient=bool(defects))
             assert status in (0, 1), errors
             return status, verdicts(out), said
 
+    brief = tmp_path / "deprovisioning.yaml"  # a check that is to fail takes all the time that it is given
+    brief.write_text((cases.FOLDER / brief.name).read_text().replace("20s", "4s"))
     sound, faulty = await asyncio.gather(
-        run(13, "thermostat", ["deprovisioning", "opt-out", "long-message", "provisioning"]),
-        run(14, "switch", ["deprovisioning", "opt-out", "provisioning"], ["ignores-leave"]),
+        run(19, "thermostat", ["deprovisioning", "opt-out", "long-message", "provisioning"]),
+        run(14, "switch", [brief, "opt-out", "provisioning"], ["ignores-leave"]),
     )
     expected = {"provisioning": "passed", "opt-out": "skipped", "deprovisioning": "passed"}
     assert sound[:2] == (0, expected | {"long-message": "skipped"}), sound[2]
@@ -103,7 +107,7 @@ async def test_a_run_that_is_cut_short_writes_nothing(tmp_path):
         async with stick(13, "thermostat") as coordinator:
             (device,) = coordinator.devices
             line = zigfest_line(coordinator, tmp_path / name, case_file(tmp_path, name, WAITING))
-            async with command(*line, "--unattended") as process:
+            async with command(*line, "--unattended", impatient=name == "gone") as process:
                 await until(lambda: device.look()["event"])
                 await disturb(coordinator, process)
                 errors = (await process.communicate())[1].decode()
