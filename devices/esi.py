@@ -9,10 +9,12 @@ from datetime import tzinfo
 from functools import lru_cache, partial
 from typing import Any, ClassVar, NamedTuple
 
-from zigpy.zcl.foundation import DataTypeId, Status
+from zigpy.zcl.foundation import DataTypeId, Status, TypeValue
 
+from devices import reporting
+from devices.caching import burst_cache
 from devices.esi_events import EventBook, pinned
-from devices.meter import BASIC, BASIC_CLUSTER, Meter
+from devices.meter import ATTRIBUTE_IDS, BASIC, BASIC_CLUSTER, Meter
 from devices.schedule import PriceSlot, Schedule, Slot, price_slot
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, Command, end_of, start_of
@@ -35,8 +37,6 @@ _PROGRESS = _KNOWN - {
     EventStatus.CANCEL_UNKNOWN_EVENT,
 }
 """The statuses that are about an event, and not about its cancellation."""
-_MOST_ATTRIBUTES = 24
-"""The answer to a longer read might not fit in a message, so it stops here, as ZCL allows."""
 _REMEMBERED = 64
 """Devices can answer so many of the latest cancellations, and of the messages that ask for confirmation."""
 
@@ -83,8 +83,19 @@ def _to(mac: int, frames: list[Frame]) -> Addressed:
     return [(mac, frame) for frame in frames]
 
 
+def _stamped(command: Command, now: int) -> Command:
+    """A price carries the time at which it is sent, since some devices set their clocks by it."""
+    return command.but(current_time=now - EPOCH) if isinstance(command, price.PublishPrice) else command
+
+
+@burst_cache(2**12)
+def _price_frame(payload: bytes, now: int, sequence: int) -> Frame:
+    """The frame of a price that is sent now, which a whole fleet shares."""
+    return zcl.encode(_stamped(price.PublishPrice.parse(payload), now), sequence)
+
+
 def _in_force(now: int, slots: list[Slot[Any] | None]) -> list[Command]:
-    return [pinned(slot.item, slot.start) for slot in slots if slot and slot.end > now]
+    return [_stamped(pinned(slot.item, slot.start), now) for slot in slots if slot and slot.end > now]
 
 
 def _remember(requests: dict[int, int], id_: int, request: int) -> None:
@@ -106,6 +117,7 @@ class Esi:
         "bound",
         "events",
         "meter",
+        "reporting",
         "statuses",
         "wake_at",
     )
@@ -116,6 +128,8 @@ class Esi:
         self.events = EventBook()
         self.bound: dict[int, frozenset[int]] = {}
         """The clusters of each joined device, by its address."""
+        self.reporting: reporting.Reporting | None = None
+        """Only once a device has asked for reports."""
         self.statuses: list[DeviceStatus] = []
         self.wake_at = NEVER
         self._zone = zone
@@ -173,12 +187,24 @@ class Esi:
         """Future prices and messages are held here until they start."""
         prices = self._prices
         slot = prices.advance(now) if prices.waiting else None
-        frames = [] if slot is None else self._publish(slot.item)
+        frames = (
+            []
+            if slot is None
+            else self._to_clients(_price_frame(slot.item.payload, now, self._next_sequence()))
+        )
         self.wake_at = prices.waiting[0].start if prices.waiting else NEVER
         if self._messages.waiting:
             frames += self._start_message(now)
             self.wake_at = min(self.wake_at, self._messages.next_start())
+        if self.reporting:
+            frames += self._report_readings(now, self.reporting)
         return frames
+
+    def resume_reporting(self, memory: list[Any]) -> None:
+        """Take up the subscriptions of an earlier ESI, as its `reporting.memory` gave them."""
+        if memory:
+            self.reporting = reporting.Reporting(memory)
+            self.wake_at = min(self.wake_at, self.reporting.wake_at)
 
     def register_tier(self, now: int) -> int:
         """That of the price in force, or 0."""
@@ -227,13 +253,27 @@ class Esi:
             _remember(self._message_requests, message.message_id, slot.request)
         return self._publish(message)
 
+    def _report_readings(self, now: int, subscriptions: reporting.Reporting) -> Addressed:
+        payloads = subscriptions.reports(now, self.meter, self.bound) if self.meter else {}
+        self.wake_at = min(self.wake_at, subscriptions.wake_at)
+        control = zcl.FROM_SERVER | zcl.NO_DEFAULT_RESPONSE
+        return [
+            (
+                mac,
+                zcl.general(metering.CLUSTER, control, self._next_sequence(), zcl.ReportAttributes, payload),
+            )
+            for mac, payload in payloads.items()
+        ]
+
     def _next_sequence(self) -> int:
         self._sequence = (self._sequence + 1) & 0xFF
         return self._sequence
 
     def _publish(self, command: Command) -> Addressed:
         kind: Any = type(command)
-        frame = zcl.encode_shared(kind, command.payload, self._next_sequence())
+        return self._to_clients(zcl.encode_shared(kind, command.payload, self._next_sequence()))
+
+    def _to_clients(self, frame: Frame) -> Addressed:
         frames, bound = [], self.bound
         for mac in bound:
             if frame[0] in bound[mac]:
@@ -244,7 +284,9 @@ class Esi:
 
     def _take_event(self, now: int, command: drlc.LoadControlEvent, request: int) -> Addressed:
         self.events.add(now, command, request)
-        return self._publish(command)
+        return self._to_clients(
+            zcl.encode_shared(drlc.LoadControlEvent, command.payload, self._next_sequence())
+        )
 
     def _take_cancel(self, now: int, command: drlc.CancelLoadControlEvent, request: int) -> Addressed:
         _remember(self._cancel_requests, command.issuer_event_id, request)
@@ -273,7 +315,8 @@ class Esi:
     def _take_cancel_message(self, now: int, command: messaging.CancelMessage, request: int) -> Addressed:
         held = self._messages
         held.waiting = tuple(slot for slot in held.waiting if slot.item.message_id != command.message_id)
-        self.wake_at = min(self._prices.next_start(), held.next_start())
+        readings = self.reporting.wake_at if self.reporting else NEVER
+        self.wake_at = min(self._prices.next_start(), held.next_start(), readings)
         if held.current is None or held.current.item.message_id != command.message_id:
             return []
         held.current = None
@@ -354,15 +397,36 @@ class Esi:
         return self._close_write(now, mac, got, written=False)
 
     def _on_read(self, now: int, mac: int, got: Received) -> Outcome:
-        payload = self._attributes(now, got.cluster, got.body.attribute_ids[:_MOST_ATTRIBUTES])
+        payload = self._attributes(now, got.cluster, got.body.attribute_ids[: zcl.MOST_ATTRIBUTES])
         return [zcl.general_reply(got, zcl.ReadAttributesResponse, payload)]
 
     def _attributes(self, now: int, cluster: int, ids: list[int]) -> bytes:
         if cluster == clock.CLUSTER:
             return clock.serve(self._zone, now, tuple(ids))
+        return zcl.read_response(ids, self._values(now, cluster, ids))
+
+    def _values(self, now: int, cluster: int, ids: list[int] = ATTRIBUTE_IDS) -> dict[int, TypeValue]:
+        """A cluster's attributes. Of the meter's, only those of `ids` are worked out."""
+        if cluster == clock.CLUSTER:
+            return clock.attributes(self._zone, now)
         if cluster == metering.CLUSTER and self.meter:
-            return zcl.read_response(ids, self.meter.attributes(now, ids))
-        return zcl.read_response(ids, BASIC if cluster == BASIC_CLUSTER else {})
+            return self.meter.attributes(now, ids)
+        return BASIC if cluster == BASIC_CLUSTER else {}
+
+    def _on_discover(self, now: int, mac: int, got: Received) -> Outcome:
+        payload = zcl.discovery_response(got.body, self._values(now, got.cluster))
+        return [zcl.general_reply(got, zcl.DiscoverAttributesResponse, payload)]
+
+    def _on_configure_reporting(self, now: int, mac: int, got: Received) -> Outcome:
+        values, refused = self._values(now, got.cluster), b""
+        for record in got.body.config_records:
+            if status := reporting.refusal(record, values, reportable=got.cluster == metering.CLUSTER):
+                refused += bytes((status, record.direction)) + record.attrid.serialize()
+            else:
+                self.reporting = self.reporting or reporting.Reporting()
+                self.reporting.configure(now, mac, record)
+                self.wake_at = min(self.wake_at, self.reporting.wake_at)
+        return [zcl.general_reply(got, zcl.ConfigureReportingResponse, refused or bytes((Status.SUCCESS,)))]
 
     def _on_get_profile(self, now: int, mac: int, got: Received) -> Outcome:
         if self.meter is None:
@@ -378,6 +442,8 @@ class Esi:
         messaging.MessageConfirmation: _on_confirmation,
         metering.GetProfile: _on_get_profile,
         zcl.ReadAttributes: _on_read,
+        zcl.DiscoverAttributes: _on_discover,
+        zcl.ConfigureReporting: _on_configure_reporting,
         zcl.WriteAttributesResponse: _on_written,
         zcl.DefaultResponse: _on_default_response,
     }

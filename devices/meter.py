@@ -55,6 +55,7 @@ _SUMMATIONS = {
     **{_FIRST_TIER + i: (1 + i // 2, i % 2) for i in range(2 * price.TIERS)},
 }
 """The tier and the channel of each."""
+ATTRIBUTE_IDS = [*_FIXED, *_SUMMATIONS, int(Attributes.instantaneous_demand.id)]
 _MOST_WATTS = 2**23 - 1
 
 

@@ -33,7 +33,7 @@ class PriceSlot(Slot[PublishPrice]):
         self.per_kwh = item.per_kwh()
 
 
-@burst_cache(1024)
+@burst_cache(2**13)
 def _price_slot(payload: bytes, start: int) -> PriceSlot:
     command = PublishPrice.parse(payload)
     return PriceSlot(start, end_of(start, command.duration_minutes), command)

@@ -48,15 +48,19 @@ def question(sequence: int) -> zcl.Frame:
     return zcl.general(CLUSTER, 0, sequence, zcl.ReadAttributes, _QUESTION)
 
 
-@lru_cache(maxsize=16)
-def serve(zone: tzinfo, now: int, ids: tuple[int, ...]) -> bytes:
-    """The payload of the ESI's answer to Read Attributes."""
+def attributes(zone: tzinfo, now: int) -> dict[int, TypeValue]:
+    """All that the ESI serves."""
     known = {
         **vars(_snapshot(zone, now)),
         "time_status": TimeStatus.Master | TimeStatus.Master_for_Zone_and_DST,
     }
-    values = {int(a.id): TypeValue(a.zcl_type, a.type(known[a.name])) for a in _SERVED}
-    return zcl.read_response(list(ids), values)
+    return {int(a.id): TypeValue(a.zcl_type, a.type(known[a.name])) for a in _SERVED}
+
+
+@lru_cache(maxsize=16)
+def serve(zone: tzinfo, now: int, ids: tuple[int, ...]) -> bytes:
+    """The payload of the ESI's answer to Read Attributes."""
+    return zcl.read_response(list(ids), attributes(zone, now))
 
 
 def updated(rule: LocalRule, response: Any) -> LocalRule:

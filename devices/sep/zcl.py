@@ -195,7 +195,7 @@ Outcome = Status | list[Frame]
 """What a handler gives: a status, or the frames that reply to the command."""
 
 
-@burst_cache(2**10)
+@burst_cache(2**12)
 def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
     """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
 

@@ -1,5 +1,5 @@
 # A case of our own, not in the Texas guide.
-name: The display reads the meter, and shows its demand and energy
+name: The display takes readings from the meter, and shows its demand and energy
 case: {types: [display]}
 start: 2023-08-01 12:00
 duration: 8m10s
@@ -13,8 +13,8 @@ homes:
     house: {base_load: 3kW, cooling: none, water_heater: gas, pool: false}
     devices: [{name: dut, type: display}]
 timeline:
-  # The display has five minutes to take a new reading.
+  # The display has five minutes to take a new reading, which it may ask for or have reported.
   - at: +3m
-    expect_frame: {home: bench, device: dut, command: read-attributes, cluster: metering, last: 2s, within: 5m10s}
+    expect_frame: {home: bench, device: dut, command: attribute-values, cluster: metering, last: 2s, within: 5m10s}
   - {at: +3m, expect: {home: bench, device: dut, demand_kw: meter, within: 5m10s}}
   - {at: +3m, expect: {home: bench, device: dut, delivered_kwh: meter, within: 5m10s}}

@@ -36,7 +36,11 @@ def zigfest(
     defect: Annotated[
         list[str] | None, typer.Option(metavar="NAME", help="Give the simulated device this defect.")
     ] = None,
-    list_: Annotated[bool, typer.Option("--list", help="List the cases and the defects.")] = False,
+    variant: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Give the simulated device this habit of another vendor's stack."),
+    ] = None,
+    list_: Annotated[bool, typer.Option("--list", help="List the cases, defects and variants.")] = False,
     listen: Annotated[
         int | None,
         typer.Option(metavar="PORT", help="Test your own device logic, which connects here; 0 picks a port."),
@@ -71,16 +75,26 @@ def zigfest(
     if list_:
         print(_catalogue())
         return
-    defects = defect or []
+    defects, variants = defect or [], variant or []
+    simulated = listen is None and radio is None
+    only = "applies to simulated devices, not to one on --listen or --radio"
+    stick.refuse_unless([(simulated or not variants, "--variant", only)])
     if listen is not None:
         _check_listening(listen, timeout, kind, defects)
     line = baud, flow_control, channel, esi_credentials
     settings = stick.radio_settings(radio, *line, force, backup, transient_keys)
     device = _real_device(bool(settings), mac, install_code, unattended, kind, bool(defects), listen)
+<<<<<<< ours
     trials = cases.choose(case or [], kind, defects)
     subject = "simulated devices" + (f" with {' and '.join(defects)}" if defects else "")
     radio_files = [file for file in (esi_credentials, backup) if file]
     with replacing(out, output.layout(trials, radio_files), print) as draft:
+=======
+    trials = cases.choose(case or [], kind, defects, variants)
+    traits = dict.fromkeys([*defects, *variants])
+    subject = "simulated devices" + (f" with {' and '.join(traits)}" if traits else "")
+    with output.replacing(out, [trial.label for trial in trials]) as draft:
+>>>>>>> theirs
         if settings and device:
             subject = f"the device {device.mac:016X} through a coordinator{', unattended' * unattended}"
             results = _on_radio(settings, device, trials, attended=not unattended)
@@ -195,6 +209,7 @@ def _tell(result: Result) -> None:
 
 def _catalogue() -> str:
     from devices.defects import DEFECTS
+    from devices.variants import VARIANTS
     from testbed.scenario.step_values import DEVICE_TYPES
     from testbed.zigfest import cases
 
@@ -204,4 +219,5 @@ def _catalogue() -> str:
     found, lines = [cases.read(name) for name in cases.names()], []
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):
         lines += [heading, *(row(c.name, c.types, c.title) for c in found if c.origin == origin), ""]
-    return "\n".join([*lines, "Defects:", *(row(name, d.types, d.summary) for name, d in DEFECTS.items())])
+    lines += ["Defects:", *(row(name, d.types, d.summary) for name, d in DEFECTS.items()), ""]
+    return "\n".join([*lines, "Variants:", *(row(name, v.types, v.summary) for name, v in VARIANTS.items())])

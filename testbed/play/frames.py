@@ -134,7 +134,7 @@ class FrameQuestion(NamedTuple):
                 continue
             ids = frames.ids_in(body)
             issued.update(ids if crossing.from_esi else ())
-            if type(body) is not kind:
+            if type(body) not in (kind if isinstance(kind, tuple) else (kind,)):
                 continue
             before, flaw = position < self.heard[0], _flaw(action, body, crossing.time)
             if action.id is None or ids & self.ids:

@@ -18,6 +18,7 @@ class Fitting(NamedTuple):
 
     type: str
     defects: tuple[str, ...] = ()
+    """And variants, which are built in the same way."""
 
 
 def device_under_test(scenario: Scenario) -> Device | None:

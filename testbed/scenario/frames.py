@@ -28,9 +28,15 @@ GENERAL: dict[str, Any] = {
     "read-attributes-response": zcl.ReadAttributesResponse,
     "write-attributes": zcl.WriteAttributes,
     "write-attributes-response": zcl.WriteAttributesResponse,
+    "configure-reporting": zcl.ConfigureReporting,
+    "configure-reporting-response": zcl.ConfigureReportingResponse,
+    "report-attributes": zcl.ReportAttributes,
+    "discover-attributes": zcl.DiscoverAttributes,
+    "discover-attributes-response": zcl.DiscoverAttributesResponse,
     "default-response": zcl.DefaultResponse,
+    "attribute-values": (zcl.ReadAttributesResponse, zcl.ReportAttributes),
 }
-"""These can come on any cluster."""
+"""These can come on any cluster. The last is either way in which values arrive, asked for or reported."""
 
 SPECIFIC = {
     name_of(kind): kind

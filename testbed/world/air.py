@@ -48,7 +48,7 @@ class AirLink:
     def _form(self, link_keys: dict[int, bytes]) -> None:
         home = self._home
         self._network = Network(self._esi_mac, self._number, self._seed)
-        self._network.set_loss(0, self._loss)
+        self._network.set_loss(self._clock.now * SECOND, self._loss)
         for spec in self._simulated:
             self._network.add_device(
                 spec.mac,
@@ -143,6 +143,8 @@ class AirLink:
         home, mac, kind = self._home, happening.mac, happening.kind
         if kind is Kind.UNDELIVERED and happening.frame:
             home.on_undelivered(now, mac, happening.frame, from_esi=happening.side is Side.ESI)
+        elif kind is Kind.DISCOVERED and mac in home.esi.bound:
+            home.esi.bound[mac] = self._network.bindings(mac)
         elif happening.side is Side.ESI:
             return
         elif kind is Kind.JOINED:

@@ -112,6 +112,7 @@ class RadioLink:
         return {
             "simulated": self._simulated.memory(),
             "known": self.known(),
+            "reporting": self.home.esi.reporting.memory() if self.home.esi.reporting else [],
             "events": [(mac, device.memory()) for mac, device in self.devices.items()],
             "missed": [(mac, f[0], f[1].hex()) for mac in self.devices for f in missed.get(mac, ())],
         }
@@ -119,6 +120,7 @@ class RadioLink:
     def recall(self, memory: dict[str, Any]) -> None:
         self._simulated.recall(memory["simulated"])
         self._known = memory["known"]
+        self.home.esi.resume_reporting(memory.get("reporting", []))
         for mac, held in memory["events"]:
             self.devices[mac].recall(held)
         for mac, *_ in self._known:
@@ -173,12 +175,14 @@ class RadioLink:
                 self._strike_out(mac, frame)
                 self._note(mac, Kind.UNDELIVERED, event)
                 home.on_undelivered(now, mac, frame, from_esi=True)
-            case events.Joined(clusters=clusters):
+            case events.Joined(clusters=clusters, discovered=discovered):
                 self._note(mac, Kind.KEY_ESTABLISHED, f"{mac:016X} established a key")
                 home.on_joined(now, mac, clusters)
-                self._bind(device, clusters)
-            case events.Bound(clusters=clusters):
-                self._bind(device, clusters)
+                self._bind(device, clusters, discovered)
+            case events.Bound(clusters=clusters, discovered=discovered):
+                self._bind(device, clusters, discovered)
+            case events.Reachable():
+                home.make_up()
             case events.Rejoined():
                 self._note(mac, Kind.REJOINED, event)
                 home.make_up()
@@ -189,16 +193,19 @@ class RadioLink:
                 device.forget()
             case events.Removed(confirmed=confirmed):
                 self._note(mac, Kind.LEFT if confirmed else Kind.EXPELLED, event)
+            case events.KeyKept():
+                self._note(mac, Kind.FAILED, event)
             case events.Unsecured():
                 self._note(mac, Kind.UNSECURED, event)
 
-    def _bind(self, device: RealDevice, clusters: frozenset[int]) -> None:
+    def _bind(self, device: RealDevice, clusters: frozenset[int], discovered: frozenset[int]) -> None:
         if device.mac not in self.home.esi.bound:
             return
         self.home.esi.bound[device.mac] = device.clusters = clusters
         device.joined = True
-        if clusters:
-            self._note(device.mac, Kind.BOUND, "bound " + ", ".join(f"0x{c:04X}" for c in sorted(clusters)))
+        for kind, some in (Kind.BOUND, clusters - discovered), (Kind.DISCOVERED, discovered):
+            if some:
+                self._note(device.mac, kind, f"{kind} " + ", ".join(f"0x{c:04X}" for c in sorted(some)))
         self.home.make_up()
 
     def _join_failed(self, now: int, event: events.JoinFailed) -> None:

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from devices.defects import DEFECTS
+from devices.variants import VARIANTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
@@ -108,8 +109,19 @@ def _check_flags(kind: str | None, defects: Sequence[str]) -> list[Mistake]:
     return [Mistake("--defect", None, message) for message in found]
 
 
-def _trial(case: Case, kind: str, defects: Sequence[str]) -> Trial:
-    plan = load(case.path, Overrides(dut=bench.Fitting(kind, tuple(defects))))
+def _check_variants(kinds: Sequence[str], variants: Sequence[str]) -> list[Mistake]:
+    found = []
+    for name in variants:
+        if name not in VARIANTS:
+            found.append(f"'{name}' is not a variant; {suggestion(name, VARIANTS)}")
+        elif not set(kinds) & set(VARIANTS[name].types):
+            found.append(f"{name} applies to {_either(VARIANTS[name].types)}, not to {_either(kinds)}")
+    return [Mistake("--variant", None, message) for message in found]
+
+
+def _trial(case: Case, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Trial:
+    habits = [name for name in variants if kind in VARIANTS[name].types]
+    plan = load(case.path, Overrides(dut=bench.Fitting(kind, (*defects, *habits))))
     if not any(isinstance(cue.step.action, steps.Expectation) for cue in plan.cues):
         message = (
             f"checks nothing of a {kind}, so it cannot pass; add an expect, expect_frame or expect_log step"
@@ -130,8 +142,13 @@ def _named_apart(cases: list[Case]) -> list[Case]:
     return list(found.values())
 
 
-def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence[str] = ()) -> list[Trial]:
-    """What to run, by type. Raises InputError with every mistake."""
+def choose(
+    given: Sequence[str] = (),
+    kind: str | None = None,
+    defects: Sequence[str] = (),
+    variants: Sequence[str] = (),
+) -> list[Trial]:
+    """What to run, by type. A variant goes to each type that can have it. Raises InputError with every mistake."""
     mistakes, cases = _check_flags(kind, defects), []
     flags_are_good = not mistakes
     for one in given or names():
@@ -146,6 +163,8 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
     ]
     if not kinds:
         raise InputError(*mistakes, Mistake("--defect", None, "no type of device can have all of these"))
+    if wrong := _check_variants(kinds, variants):
+        raise InputError(*mistakes, *wrong)
     trials = []
     for case in _named_apart(cases):
         fitting = [one for one in kinds if one in case.types or (kind and not case.stated)]
@@ -154,7 +173,7 @@ def choose(given: Sequence[str] = (), kind: str | None = None, defects: Sequence
             mistakes.append(Mistake("--case", None, f"{case.name} applies to {_either(case.types)}, {why}"))
         for one in fitting:
             try:
-                trials.append(_trial(case, one, defects))
+                trials.append(_trial(case, one, defects, variants))
             except InputError as error:
                 mistakes += error.mistakes
     if mistakes:

@@ -72,7 +72,15 @@ def _general(got: zcl.Received) -> list[str]:
         return [held(record) for record in body.status_records]
     if isinstance(body, zcl.WriteAttributes):
         return [held(record) for record in body.attributes]
-    if isinstance(body, zcl.WriteAttributesResponse):
+    if isinstance(body, zcl.ReportAttributes):
+        return [held(record) for record in body.attribute_reports]
+    if isinstance(body, zcl.ConfigureReporting):
+        return [name(record.attrid) for record in body.config_records]
+    if isinstance(body, zcl.DiscoverAttributes):
+        return [f"from {name(body.start_attribute_id)}", f"at most {body.max_attribute_ids}"]
+    if isinstance(body, zcl.DiscoverAttributesResponse):
+        return [name(record.attrid) for record in body.attribute_info]
+    if isinstance(body, zcl.WriteAttributesResponse | zcl.ConfigureReportingResponse):
         return [_status(record.status) for record in body.status_records]
     return [f"to command 0x{body.command_id:02X}", _status(body.status)]
 

@@ -7,7 +7,12 @@ from pathlib import Path
 from lxml import etree
 
 from devices.air.capture import FILE_HEADER
+<<<<<<< ours
 from testbed.reports.folder import Layout
+=======
+from hardware import secret_files
+from testbed.reports import folder
+>>>>>>> theirs
 from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas
@@ -104,13 +109,15 @@ def layout(trials: Sequence[Trial], radio_files: Sequence[Path]) -> Layout:
 def write(suite: Suite, draft: Path) -> None:
     capture, keys = _capture(suite.results)
     files = {
-        "air.pcap": capture,
-        "air-keys.json": keys,
         "junit.xml": _junit(suite),
         "report.html": page.report_html(suite).encode(errors="replace"),
         "texas-report.xlsx": texas.workbook(suite),
         **{log_name(result.trial.label): _log(result).encode(errors="replace") for result in suite.results},
     }
+    if suite.captured:
+        files |= {"air.pcap": capture, "air-keys.json": keys}
+    else:
+        secret_files.put(draft / "air-keys.json", keys)
     (draft / "cases").mkdir()
     for name, data in files.items():
         (draft / name).write_bytes(data)

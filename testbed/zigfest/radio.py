@@ -7,7 +7,6 @@ from math import ceil
 
 from pydantic import TypeAdapter, ValidationError
 
-from devices.air.capture import FILE_HEADER
 from hardware.settings import Settings
 from testbed.errors import InputError, SurroundingsError, counted
 from testbed.scenario import steps
@@ -79,7 +78,7 @@ async def run(
         for trial in trials:
             if attended:
                 print(f"{trial.case.name}: {trial.case.title}", flush=True)
-            results.append(await _persist(rig, trial))
+            results.append((await _persist(rig, trial))._replace(keys=bridge.keys()))
             told(results[-1])
     return results
 
@@ -117,6 +116,5 @@ async def _run(rig: Rig, trial: Trial) -> Result:
     await rig.check_stick()
     await rig.clear()
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))
-    keys: dict[str, list[str]] = {"network": [], "link": []}
     seconds = time.perf_counter() - began
-    return Result(trial._replace(plan=plan), findings, lines, warnings, None, FILE_HEADER, keys, seconds)
+    return Result(trial._replace(plan=plan), findings, lines, warnings, None, b"", {}, seconds)

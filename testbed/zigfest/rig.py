@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from devices.esi import Esi
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.command import EPOCH, Command, end_of, start_of
 from hardware import events
@@ -51,19 +52,23 @@ class Rig:
         """Since the stage was set."""
         self._heard_at = 0.0
         self._lost: str | None = None
+        self._esi: Esi | None = None
 
     @property
     def joined(self) -> bool:
         return bool(self._bridge.memory())
 
     def set_stage(self, case: Plan) -> Stage:
-        """The case starts at the next whole second, with a fresh ESI."""
+        """The case starts at the next whole second, with a fresh ESI that keeps the device's subscriptions."""
         plan = present.moved(case, self.subject, int(time.time()) + 1)
         ledger = present.FreshLedger(self._numbers)
         self.stage = Stage(plan, np.arange(plan.census.size), watch=True, ledger=ledger)
         self.stage.world.clock.advance(int(time.time()))
         assert self.stage.world.radio is not None
         self.link, self._events = self.stage.world.radio, []
+        earlier, self._esi = self._esi, self.link.home.esi
+        if earlier and earlier.reporting:
+            self._esi.resume_reporting(earlier.reporting.memory())
         self.link.attach(self._bridge)
         return self.stage
 
@@ -181,6 +186,5 @@ class Rig:
         """A price cannot be cancelled, but it can be replaced by one that is about to end."""
         if end_of(start_of(last.start_time, now), last.duration_minutes) <= now:
             return []
-        return [
-            last.but(issuer_event_id=next(self._numbers), start_time=now - 57 - EPOCH, duration_minutes=1)
-        ]
+        times = {"current_time": now - EPOCH, "start_time": now - 57 - EPOCH}
+        return [last.but(issuer_event_id=next(self._numbers), duration_minutes=1, **times)]

@@ -12,7 +12,7 @@ DISCLAIMER = (
     "These cases follow the Smart Meter Texas In-Home Device guide."
     " Passing them is no ZigBee certification, and no test by a TDSP."
 )
-NO_CAPTURE = "A stick hands over messages and not radio frames, so air.pcap and air-keys.json are empty."
+NO_CAPTURE = "A stick hands over messages and not radio frames, so there is no air.pcap."
 
 
 class Product(NamedTuple):

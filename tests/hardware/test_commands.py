@@ -81,6 +81,7 @@ def test_exit_statuses_tell_bad_input_from_a_missing_stick(tmp_path):
         (["probe", tmp_path / "port"], 3, "there is no port"),
         (["restore", tmp_path / "port", tmp_path / "backup"], 2, "backup: is missing"),
         (["virtual", "--device", "display", "--defect", "ignores-cancel"], 2, "needs a --device of type"),
+        (["virtual", "--variant", "slepy"], 2, "no variant 'slepy'; the choices are unsigned-reports"),
     ]:
         done = command("radio", *arguments)
         assert (done.returncode, done.stderr.count("\n")) == (status, 1)
@@ -97,7 +98,9 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
         "radio",
         "virtual",
         "--ezsp",
-        "14",
+        "19",
+        "--variant",
+        "never-binds",
         "--device",
         "thermostat",
         "--device",
@@ -122,7 +125,7 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
         label = first.devices[0]
         async with meter_on(first) as meter:
             meter.bridge.admit(int(label["mac"], 16), label["install_code"])
-            await meter.next(Joined)
+            assert (await meter.next(Joined)).discovered
             meter.submit(load_event())
             await meter.hears(EventStatus.STARTED)
             assert (await ask(do="look", device=label["mac"]))["device"]["cooling_setpoint_c"] == 26
@@ -145,7 +148,7 @@ async def test_a_person_works_the_virtual_bench_from_another_process():
 
         process.stdin.close()
         probed = await asyncio.to_thread(command, "radio", "probe", first.port)
-        assert "EZSP 14" in probed.stdout
+        assert "EZSP 19" in probed.stdout
         assert "the testbed's own (channel 15" in probed.stdout
     finally:
         process.terminate()

@@ -1,6 +1,7 @@
 """ZigFest through the bridge. Cases take real time, so the runs of a test go side by side."""
 
 import asyncio
+import json
 import signal
 import time
 from datetime import datetime
@@ -8,7 +9,6 @@ from datetime import datetime
 import pytest
 from lxml import etree
 
-from devices.air.capture import FILE_HEADER
 from devices.sep.clock import local_rule
 from testbed.errors import InputError
 from testbed.zigfest import cases, present, radio
@@ -59,6 +59,11 @@ async def test_an_operator_answers_for_the_screen_and_presses_the_button(tmp_pat
             status, said = await attended(coordinator, out, *names)
             assert status in (0, 1), said
             await until(lambda: is_clear(coordinator.devices[0]))
+            keys, (device,) = json.loads((out / "air-keys.json").read_text()), coordinator.devices
+            assert keys["network"] == [bytes(coordinator.stack.flash.security.networkKey).hex().upper()]
+            held = {device.install_key, device.commissioning.link_key or device.install_key}
+            assert (len(keys["link"]), held - set(map(bytes.fromhex, keys["link"]))) == (2, set())
+            assert (out / "air-keys.json").stat().st_mode & 0o777 == 0o600
             return status, verdicts(out), said
 
     own = case_file(tmp_path, "own", PRESSING, OPTED_OUT)
@@ -73,8 +78,8 @@ async def test_an_operator_answers_for_the_screen_and_presses_the_button(tmp_pat
         assert "in real time: up to" in said.splitlines()[0]
         assert "cooling set point 26C" in said  # two degrees above the device's own, as in the file
     assert faulty[:2] == (1, {"long-message": "passed", "brief": "failure"}), faulty[2]
-    assert (tmp_path / "130" / "air.pcap").read_bytes() == FILE_HEADER
-    assert "air.pcap and air-keys.json are empty" in (tmp_path / "130" / "report.html").read_text()
+    assert not (tmp_path / "130" / "air.pcap").exists()
+    assert "there is no air.pcap" in (tmp_path / "130" / "report.html").read_text()
     assert "Left over" in (tmp_path / "130" / "cases" / "thermostat-own.log").read_text()
 
 
