@@ -200,10 +200,10 @@ class Esi:
             frames += self._report_readings(now, self.reporting)
         return frames
 
-    def resume_reporting(self, memory: list[Any]) -> None:
-        """Take up the subscriptions of an earlier ESI, as its `reporting.memory` gave them."""
-        if memory:
-            self.reporting = reporting.Reporting(memory)
+    def resume_reporting(self, snapshot: list[Any]) -> None:
+        """Take up the subscriptions of an earlier ESI, as its `reporting.snapshot` gave them."""
+        if snapshot:
+            self.reporting = reporting.Reporting(snapshot)
             self.wake_at = min(self.wake_at, self.reporting.wake_at)
 
     def register_tier(self, now: int) -> int:

@@ -51,14 +51,14 @@ def refusal(record: Any, values: Mapping[int, TypeValue], *, reportable: bool) -
 class Reporting:
     """The devices' subscriptions to one meter."""
 
-    def __init__(self, memory: Iterable[Iterable[Any]] = ()) -> None:
-        self._subscriptions = {(mac, attribute): _Subscription(*rest) for mac, attribute, *rest in memory}
+    def __init__(self, snapshot: Iterable[Iterable[Any]] = ()) -> None:
+        self._subscriptions = {(mac, attribute): _Subscription(*rest) for mac, attribute, *rest in snapshot}
 
     @property
     def wake_at(self) -> int:
         return min((each.due for each in self._subscriptions.values()), default=NEVER)
 
-    def memory(self) -> list[tuple[Any, ...]]:
+    def snapshot(self) -> list[tuple[Any, ...]]:
         """The subscriptions as plain data, from which another `Reporting` can be made."""
         return [(*key, *astuple(each)) for key, each in self._subscriptions.items()]
 

@@ -2,12 +2,8 @@
 
 from typing import NamedTuple
 
+from devices.catalog import types_where
 from devices.device import Device
-from devices.display import Display
-from devices.switch import Switch
-from devices.thermostat import Thermostat
-
-KINDS: tuple[type[Device], ...] = (Thermostat, Display, Switch)
 
 
 class Trait(NamedTuple):
@@ -21,7 +17,8 @@ class Trait(NamedTuple):
 
 
 def types_of(base: type) -> tuple[str, ...]:
-    return tuple(kind.kind for kind in KINDS if issubclass(kind, base))
+    """The device types whose logic inherits from `base`."""
+    return types_where(lambda row: issubclass(row.logic, base))
 
 
 def in_logic(mixin: type[Device]) -> Trait:

@@ -9,10 +9,10 @@ from zigpy.zcl.foundation import (
     Status,
 )
 
-from devices.controller import Controller
 from devices.device import Device, Handlers
 from devices.display import METER_READ_SECONDS, Display
 from devices.events import Event
+from devices.load_control_device import LoadControlDevice
 from devices.sep import clock, drlc, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER
 from devices.sep.drlc import EventStatus
@@ -23,7 +23,7 @@ from devices.traits import Trait, in_logic, types_of
 _SHORTEST_REPORT_SECONDS = 30
 
 
-class UnsignedReports(Controller):
+class UnsignedReports(LoadControlDevice):
     """Ends its status reports at the signature type, with no signature"""
 
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:

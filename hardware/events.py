@@ -158,7 +158,7 @@ class StickBack:
         return "the stick is back, with the same network"
 
 
-Event = (
+BridgeEvent = (
     Delivered
     | Joined
     | Bound

@@ -6,10 +6,10 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from devices.air.events import Cause, Delivery, Happening, Kind, Step
-from devices.air.messages import Message
+from devices.air.events import Cause, Delivery, Kind, Notice, Step
+from devices.air.messages import ApsMessage
 from devices.air.nwk import COORDINATOR
-from devices.air.trust import Member, Output, Stage
+from devices.air.trust import JoinPhase, Member, Output
 from devices.keys.certificates import Credentials
 from devices.keys.establishment import SECOND, Reason
 from devices.keys.symmetric import install_code_key
@@ -17,8 +17,8 @@ from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from hardware.events import (
     Bound,
+    BridgeEvent,
     Delivered,
-    Event,
     Joined,
     JoinFailed,
     KeyKept,
@@ -74,14 +74,14 @@ class Peer:
         install_code: str,
         esi: Credentials,
         patience: Patience,
-        report: Callable[[Event], None],
+        report: Callable[[BridgeEvent], None],
     ) -> None:
         self.mac = mac
         self.install_code = install_code
         self.parent = COORDINATOR
         self.member = Member(esi.certificate.subject, mac, secrets.randbits(64), esi)
         self.assembly = Assembly()
-        self.outbox: deque[tuple[Message, Frame | None]] = deque()
+        self.outbox: deque[tuple[ApsMessage, Frame | None]] = deque()
         """With the owner's frame, if the message is one."""
         self.joined = False
         self.finished = False
@@ -167,7 +167,7 @@ class Peer:
         else:
             self._take([])
 
-    def receive(self, message: Message, *, answered: bool) -> None:
+    def receive(self, message: ApsMessage, *, answered: bool) -> None:
         """`answered` says that the stack has dealt with this ZDO request by itself."""
         outputs = self.member.receive(clock(), message)
         if self._quiet_at != NEVER and message.is_zdo:
@@ -189,17 +189,17 @@ class Peer:
         if self._window_ends <= now and not self.member.link_key and not self.finished:
             self.end(self._verdict())
 
-    def end(self, event: Event) -> None:
+    def end(self, event: BridgeEvent) -> None:
         self.finished = True
         self._report(event)
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Message) and output.is_key_establishment and not output.secured:
+            if isinstance(output, ApsMessage) and output.is_key_establishment and not output.secured:
                 # Until the device has the last confirmation, it cannot read what goes under the new key.
                 ahead = sum(message.is_key_establishment for message, _ in self.outbox)
                 self.outbox.insert(ahead, (output, None))
-            elif isinstance(output, Message):
+            elif isinstance(output, ApsMessage):
                 self.outbox.append((output, None))
             elif isinstance(output, Delivery):
                 self._announce()
@@ -211,7 +211,7 @@ class Peer:
             if self.joined:
                 self.end(Left(self.mac, "it gave up its link key"))
 
-    def _note(self, happening: Happening) -> None:
+    def _note(self, happening: Notice) -> None:
         if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND, Kind.DISCOVERED):
             if not self.joined:
                 self._quiet_at = after(self._patience.binding)
@@ -221,7 +221,7 @@ class Peer:
             self._announce()
             self._report(Unsecured(self.mac, happening.frame))
         elif happening.kind is Kind.EXPELLED:
-            self.end(self._verdict(Stage.ON_NETWORK))
+            self.end(self._verdict(JoinPhase.ON_NETWORK))
         elif happening.cause and self.joined and self.member.link_key:
             self._report(KeyKept(self.mac, happening.cause, happening.detail))
         elif happening.step and happening.cause:
@@ -236,11 +236,11 @@ class Peer:
             self.joined = True
             self._report(Joined(self.mac, self.clusters, frozenset(self.member.discovered)))
 
-    def _verdict(self, stage: Stage | None = None) -> JoinFailed:
+    def _verdict(self, stage: JoinPhase | None = None) -> JoinFailed:
         """How far the device got."""
         if failure := self._failure:
             return JoinFailed(self.mac, failure.step, failure.cause, failure.detail, final=True)
-        if (stage or self.member.stage) is Stage.ON_NETWORK:
+        if (stage or self.member.stage) is JoinPhase.ON_NETWORK:
             step, detail = (
                 Step.KEY_ESTABLISHMENT,
                 "it never established a key; it needs Smart Energy firmware",

@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Mapping
 
-from devices.air.messages import ENDPOINT, SECURED_CLUSTERS, Message, zcl_message
+from devices.air.messages import ENDPOINT, SECURED_CLUSTERS, ApsMessage, zcl_message
 from devices.keys.establishment import SECOND
 from devices.sep import zcl
 from devices.sep.zcl import Frame
@@ -17,17 +17,17 @@ class Addressing:
     """The requests that one device has sent lately, so that each reply goes back the way that its request came."""
 
     def __init__(self) -> None:
-        self._requests: deque[tuple[int, Message]] = deque(maxlen=_REMEMBERED)
+        self._requests: deque[tuple[int, ApsMessage]] = deque(maxlen=_REMEMBERED)
         self._endpoints: dict[int, int] = {}
         """Where the device last spoke from, for each cluster that the ESI secures."""
 
-    def note(self, now: int, message: Message) -> None:
+    def note(self, now: int, message: ApsMessage) -> None:
         """Remember a ZCL message from the device."""
         self._requests.appendleft((now, message))
         if message.route.cluster in SECURED_CLUSTERS:
             self._endpoints[message.route.cluster] = message.route.source_endpoint
 
-    def wrap(self, now: int, frame: Frame, bindings: Mapping[int, int]) -> Message:
+    def wrap(self, now: int, frame: Frame, bindings: Mapping[int, int]) -> ApsMessage:
         """A reply goes to the endpoint that asked, secured if the request was. Other frames follow `bindings`."""
         cluster = frame[0]
         for time, request in self._requests:

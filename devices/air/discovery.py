@@ -3,7 +3,7 @@
 from zigpy.zdo.types import Status, ZDOCmd
 
 from devices.air import messages
-from devices.air.messages import SMART_ENERGY, Message
+from devices.air.messages import SMART_ENERGY, ApsMessage
 from devices.air.wire import AirError
 from devices.keys.establishment import SECOND, TRANSIT
 from devices.sep import drlc, messaging, price
@@ -44,7 +44,7 @@ class ClientDiscovery:
         if not self.unknown:
             self.wake_at = NEVER
 
-    def ask(self, now: int, short: int) -> list[Message]:
+    def ask(self, now: int, short: int) -> list[ApsMessage]:
         """One round of requests to the device with that short address."""
         self._rounds += 1
         self.wake_at = now + TRANSIT if self._rounds < _ROUNDS else NEVER
@@ -56,7 +56,7 @@ class ClientDiscovery:
             requests.append(messages.zdo_message(ZDOCmd.Match_Desc_req, self._sequence, *values))
         return requests
 
-    def take(self, response: Message) -> tuple[int, int] | None:
+    def take(self, response: ApsMessage) -> tuple[int, int] | None:
         """Take a Match Descriptor response, and give the cluster and its endpoint if the device has one."""
         try:
             status, _, endpoints = messages.zdo_values(response)

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from devices.air.messages import ANY_ENDPOINT, ENDPOINT, Message
+from devices.air.messages import ANY_ENDPOINT, ENDPOINT, ApsMessage
 from devices.sep import key_establishment, zcl
 from devices.sep.zcl import Frame
 
@@ -22,7 +22,7 @@ class Endpoints(NamedTuple):
         asks = zcl.general_kind(frame) in (zcl.ReadAttributes, zcl.ConfigureReporting)
         return self.reader if asks else self.commands
 
-    def takes(self, message: Message) -> bool:
+    def takes(self, message: ApsMessage) -> bool:
         """Whether a ZCL message has come to an endpoint that can use it."""
         kind = zcl.general_kind(message.frame)
         if message.is_key_establishment:

@@ -7,7 +7,7 @@ from zigpy.zdo.types import Status, ZDOCmd
 from devices.air import messages
 from devices.air.aps import Route
 from devices.air.endpoints import Endpoints
-from devices.air.messages import ANY_PROFILE, ENDPOINT, SMART_ENERGY, Message
+from devices.air.messages import ANY_PROFILE, ENDPOINT, SMART_ENERGY, ApsMessage
 from devices.air.nwk import COORDINATOR
 from devices.air.wire import AirError
 from devices.keys.establishment import SECOND
@@ -45,7 +45,7 @@ class TrustCentreCheck:
         """In a row. At `FAILURE_LIMIT` the checks stop, and the device is to rejoin."""
         self._endpoints = endpoints
         self._question: _Question | None = None
-        self._request = Message(Route(), b"")
+        self._request = ApsMessage(Route(), b"")
         self._sequence = 0x80
 
     def start(self, now: int) -> None:
@@ -54,7 +54,7 @@ class TrustCentreCheck:
     def stop(self) -> None:
         self.wake_at, self.failures, self._question = NEVER, 0, None
 
-    def wake(self, now: int) -> list[Message]:
+    def wake(self, now: int) -> list[ApsMessage]:
         if now < self.wake_at:
             return []
         if self._question:
@@ -64,14 +64,14 @@ class TrustCentreCheck:
             return []
         return [self._ask(now, _Question.DISCOVER_ATTRIBUTES)]
 
-    def awaits(self, message: Message) -> bool:
+    def awaits(self, message: ApsMessage) -> bool:
         request = self._request
         if self._question is _Question.FIND_CLUSTER:
             matches = message.route.cluster == ZDOCmd.Match_Desc_rsp and message.data[:1] == request.data[:1]
             return message.is_zdo and matches
         return bool(self._question) and not message.is_zdo and zcl.is_reply(message.frame, request.frame)
 
-    def take(self, now: int, answer: Message) -> list[Message]:
+    def take(self, now: int, answer: ApsMessage) -> list[ApsMessage]:
         """Take the message that it `awaits`. After a wrong answer, the check fails when its time is up."""
         question = self._question
         if question is _Question.FIND_CLUSTER:
@@ -93,7 +93,7 @@ class TrustCentreCheck:
         self.passes += 1
         return []
 
-    def _ask(self, now: int, question: _Question, endpoint: int = ENDPOINT) -> Message:
+    def _ask(self, now: int, question: _Question, endpoint: int = ENDPOINT) -> ApsMessage:
         self._question, self.wake_at = question, now + _ANSWER_WAIT
         self._sequence = sequence = (self._sequence + 1) & 0xFF
         if question is _Question.FIND_CLUSTER:
@@ -111,5 +111,5 @@ class TrustCentreCheck:
         }[question]
         frame = zcl.general(cluster, 0, sequence, kind, payload)
         route = Route(endpoint, cluster, SMART_ENERGY, self._endpoints.source_of(frame))
-        self._request = Message(route, frame[1], secured=kind is zcl.ReadAttributes)
+        self._request = ApsMessage(route, frame[1], secured=kind is zcl.ReadAttributes)
         return self._request

@@ -2,7 +2,7 @@
 
 It answers discovery and binding, runs key establishment, and lets the device's own frames through only once
 that has succeeded. It then looks for the client clusters that the device has not bound. The transport sends each
-`Message` that comes out to the device, secures messages with `link_key`, keeps `short` up to date, sends Leave
+`ApsMessage` that comes out to the device, secures messages with `link_key`, keeps `short` up to date, sends Leave
 on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
 """
 
@@ -15,13 +15,13 @@ from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 from devices.air import messages, nwk
 from devices.air.addressing import Addressing
 from devices.air.discovery import PUBLISHED_CLUSTERS, ClientDiscovery
-from devices.air.events import Cause, Delivery, Event, Happening, Kind, Side, Step
+from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
 from devices.air.messages import (
     ANY_PROFILE,
     ENDPOINT,
     ESI_CLUSTERS,
     SMART_ENERGY,
-    Message,
+    ApsMessage,
     eui64,
     zdo_message,
 )
@@ -33,10 +33,10 @@ from devices.sep import keep_alive, key_establishment, zcl
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 
-Output = Message | Event
+Output = ApsMessage | NetworkEvent
 
 
-class Stage(Enum):
+class JoinPhase(Enum):
     ADMITTED = auto()
     KEY_SENT = auto()
     ON_NETWORK = auto()
@@ -54,18 +54,18 @@ class _Input(Enum):
 
 # Anyone can replay an association, so sending the network key again does not touch an authenticated device.
 _MOVES = {
-    (Stage.ADMITTED, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.ADMITTED, _Input.HEARD): Stage.ON_NETWORK,
-    (Stage.KEY_SENT, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.KEY_SENT, _Input.HEARD): Stage.ON_NETWORK,
-    (Stage.KEY_SENT, _Input.TIMEOUT): Stage.ADMITTED,
-    (Stage.ON_NETWORK, _Input.KEY_SENT): Stage.KEY_SENT,
-    (Stage.ON_NETWORK, _Input.ESTABLISHED): Stage.AUTHENTICATED,
-    (Stage.ON_NETWORK, _Input.TIMEOUT): Stage.ADMITTED,
-    (Stage.AUTHENTICATED, _Input.REVOKED): Stage.ON_NETWORK,
-    **{(stage, _Input.LEFT): Stage.ADMITTED for stage in Stage},
+    (JoinPhase.ADMITTED, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.ADMITTED, _Input.HEARD): JoinPhase.ON_NETWORK,
+    (JoinPhase.KEY_SENT, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.KEY_SENT, _Input.HEARD): JoinPhase.ON_NETWORK,
+    (JoinPhase.KEY_SENT, _Input.TIMEOUT): JoinPhase.ADMITTED,
+    (JoinPhase.ON_NETWORK, _Input.KEY_SENT): JoinPhase.KEY_SENT,
+    (JoinPhase.ON_NETWORK, _Input.ESTABLISHED): JoinPhase.AUTHENTICATED,
+    (JoinPhase.ON_NETWORK, _Input.TIMEOUT): JoinPhase.ADMITTED,
+    (JoinPhase.AUTHENTICATED, _Input.REVOKED): JoinPhase.ON_NETWORK,
+    **{(stage, _Input.LEFT): JoinPhase.ADMITTED for stage in JoinPhase},
 }
-_PATIENCE = {Stage.KEY_SENT: 8 * SECOND, Stage.ON_NETWORK: 20 * 60 * SECOND}
+_PATIENCE = {JoinPhase.KEY_SENT: 8 * SECOND, JoinPhase.ON_NETWORK: 20 * 60 * SECOND}
 _OWN_ATTRIBUTES = {cluster.CLUSTER: cluster.ATTRIBUTES for cluster in (key_establishment, keep_alive)}
 """The clusters that the trust centre serves by itself. Devices read them to see that it is there."""
 _DISCOVERY_HOLD = 2 * SECOND
@@ -86,7 +86,7 @@ class Member:
         """`credentials` are the ESI's, by default from the test authority. Ephemeral keys follow from `seed`."""
         self.mac = mac
         self.short: int | None = None
-        self.stage = Stage.ADMITTED
+        self.stage = JoinPhase.ADMITTED
         self.link_key: bytes | None = None
         self.bindings: dict[int, int] = {}
         """The device's endpoint for each cluster that it has bound, or that the ESI has found on it."""
@@ -116,7 +116,7 @@ class Member:
 
     def resume(self, link_key: bytes, bindings: Mapping[int, int]) -> None:
         """For a device that was commissioned before. `bindings` has its endpoint for each cluster."""
-        self.stage, self.link_key, self.settled = Stage.AUTHENTICATED, link_key, True
+        self.stage, self.link_key, self.settled = JoinPhase.AUTHENTICATED, link_key, True
         self.bindings = dict(bindings)
         self._discovery.unknown = set() if bindings else set(PUBLISHED_CLUSTERS)
 
@@ -127,11 +127,11 @@ class Member:
     def left(self, now: int) -> None:
         self._move(now, _Input.LEFT)
 
-    def wrap(self, now: int, frame: Frame) -> Message:
+    def wrap(self, now: int, frame: Frame) -> ApsMessage:
         """One of the ESI's own frames as a message for the device."""
         return self._addressing.wrap(now, frame, self.bindings)
 
-    def receive(self, now: int, message: Message) -> list[Output]:
+    def receive(self, now: int, message: ApsMessage) -> list[Output]:
         self._move(now, _Input.HEARD)
         if message.is_zdo:
             return self._serve_zdo(now, message)
@@ -147,9 +147,9 @@ class Member:
             self._addressing.note(now, message)
             return [self.wrap(now, frame) for frame in zcl.serve_attributes(message.frame, attributes)]
         if message.lacks_security:
-            refused = Happening(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
-        if self.stage is not Stage.AUTHENTICATED:
+        if self.stage is not JoinPhase.AUTHENTICATED:
             return []
         self._addressing.note(now, message)
         self._held.append(Delivery(now, self.mac, Side.ESI, message.frame))
@@ -167,13 +167,13 @@ class Member:
             return self._release(now)
         stage = self.stage
         self._move(now, _Input.TIMEOUT)
-        if stage is Stage.KEY_SENT:
+        if stage is JoinPhase.KEY_SENT:
             detail = "the device never used the network key, so its install code may be a different one"
             return [self._happening(now, Kind.FAILED, Step.TRANSPORT_KEY, Cause.NO_ANSWER, detail)]
         return [self._happening(now, Kind.EXPELLED, detail="no key was established in 20 minutes")]
 
-    def _happening(self, now: int, kind: Kind, *why: Any, **named: Any) -> Happening:
-        return Happening(now, self.mac, Side.ESI, kind, *why, **named)
+    def _happening(self, now: int, kind: Kind, *why: Any, **named: Any) -> Notice:
+        return Notice(now, self.mac, Side.ESI, kind, *why, **named)
 
     def _move(self, now: int, given: _Input) -> None:
         stage = _MOVES.get((self.stage, given))
@@ -181,14 +181,14 @@ class Member:
             return
         self.stage = stage
         self._deadline = now + _PATIENCE[stage] if stage in _PATIENCE else NEVER
-        if stage is not Stage.AUTHENTICATED:
+        if stage is not JoinPhase.AUTHENTICATED:
             self.link_key, self.bindings, self.settled, self._responder = None, {}, False, None
             self.discovered, self._discovery = set(), ClientDiscovery()
             self._held, self._held_until = [], NEVER
 
     # Key establishment
 
-    def _on_key_establishment(self, now: int, message: Message) -> list[Output]:
+    def _on_key_establishment(self, now: int, message: ApsMessage) -> list[Output]:
         command = _command(message.frame)
         if self._responder is None and command is key_establishment.TerminateFromClient:
             return []
@@ -216,7 +216,7 @@ class Member:
                 self._happening(now, Kind.FAILED, Step.KEY_ESTABLISHMENT, failure.reason, failure.detail)
             )
         elif responder.link_key and not had_key:
-            if self.stage is not Stage.AUTHENTICATED:
+            if self.stage is not JoinPhase.AUTHENTICATED:
                 self._discovery.unknown = set(PUBLISHED_CLUSTERS)
             self._discovery.schedule(now)
             self._move(now, _Input.ESTABLISHED)
@@ -237,7 +237,7 @@ class Member:
         held, self._held, self._held_until = self._held, [], NEVER
         return [delivery._replace(time=now) for delivery in held]
 
-    def _on_match_response(self, now: int, message: Message) -> list[Output]:
+    def _on_match_response(self, now: int, message: ApsMessage) -> list[Output]:
         outputs: list[Output] = []
         if found := self._discovery.take(message):
             cluster, self.bindings[cluster] = found
@@ -245,7 +245,7 @@ class Member:
             outputs.append(self._happening(now, Kind.DISCOVERED, detail=f"cluster 0x{cluster:04X}"))
         return outputs + self._release(now)
 
-    def _serve_zdo(self, now: int, message: Message) -> list[Output]:
+    def _serve_zdo(self, now: int, message: ApsMessage) -> list[Output]:
         if message.route.cluster == ZDOCmd.Match_Desc_rsp:
             return self._on_match_response(now, message)
         if self._discovery.is_waiting or message.route.cluster == ZDOCmd.Device_annce:
@@ -272,7 +272,7 @@ class Member:
     def _on_bind(
         self, now: int, sequence: int, source: Any, endpoint: int, cluster: int, target: MultiAddress
     ) -> list[Output]:
-        if self.stage is not Stage.AUTHENTICATED or target.ieee != eui64(self.mac):
+        if self.stage is not JoinPhase.AUTHENTICATED or target.ieee != eui64(self.mac):
             status = Status.NOT_AUTHORIZED
         elif endpoint != ENDPOINT:
             status = Status.INVALID_EP

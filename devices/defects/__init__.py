@@ -6,16 +6,14 @@ one implementation of each device, and knows nothing of the case that is being r
 
 from collections.abc import Sequence
 from functools import cache
-from typing import TypeVar, cast
 
 from devices.air.quirks import Quirks
+from devices.catalog import CATALOG, READS_METER
 from devices.defects import control, screen
 from devices.device import Device
 from devices.display import Display
-from devices.traits import KINDS, Trait, in_logic, types_of
+from devices.traits import Trait, in_logic, types_of
 from devices.variants import VARIANTS
-
-D = TypeVar("D", bound=Device)
 
 DEFECTS = {
     "ignores-cancel": in_logic(control.IgnoresCancel),
@@ -44,8 +42,8 @@ DEFECTS = {
     "never-confirms": in_logic(screen.NeverConfirms),
     "never-expires": in_logic(screen.NeverExpires),
     "misplaces-decimal": in_logic(screen.MisplacesDecimal),
-    "ignores-divisor": in_logic(screen.IgnoresDivisor)._replace(types=(Display.kind,)),
-    "reads-meter-once": in_logic(screen.ReadsMeterOnce)._replace(types=(Display.kind,)),
+    "ignores-divisor": in_logic(screen.IgnoresDivisor)._replace(types=READS_METER),
+    "reads-meter-once": in_logic(screen.ReadsMeterOnce)._replace(types=READS_METER),
     "unknown-issuer": Trait(
         "Has a certificate from an authority that the ESI does not know",
         types_of(Device),
@@ -72,7 +70,7 @@ _TRAITS = DEFECTS | VARIANTS
 
 @cache
 def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
-    kind = next(kind for kind in KINDS if kind.kind == type_name)
+    kind = CATALOG[type_name].logic
     bases = (*(mixin for name in names if (mixin := _TRAITS[name].mixin)), kind)
     mixed: type[Device] = type(kind.__name__, bases, {"kind": kind.kind, "clusters": kind.clusters})
     mixed.handlers = {
@@ -83,9 +81,9 @@ def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
     return mixed
 
 
-def defective(kind: type[D], names: Sequence[str]) -> type[D]:
-    """The class to build in place of `kind`, for a device with these defects and variants."""
-    return cast(type[D], _mixed(kind.kind, tuple(dict.fromkeys(names)))) if names else kind
+def defective(type_name: str, names: Sequence[str]) -> type[Device]:
+    """The class of a device of this type that has these defects and variants, if any."""
+    return _mixed(type_name, tuple(dict.fromkeys(names))) if names else CATALOG[type_name].logic
 
 
 def quirks_of(names: Sequence[str]) -> Quirks:

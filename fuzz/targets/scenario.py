@@ -10,11 +10,11 @@ import yaml
 
 from fuzz import files, mutations
 from fuzz.targets.steps import FIRST, STEPS
-from testbed.running import run_plan
+from testbed.batch.run import run_plan
 from testbed.scenario import bundled
 from testbed.scenario.loader import load
 from tests.promises.surface_observed import EVERYTHING
-from tests.smt.lab import SCENARIO
+from tests.services.smt.lab import SCENARIO
 
 MOST_HOMES, MOST_SECONDS, MOST_STEPS = 30, 4 * 3600, 60
 
@@ -95,9 +95,9 @@ def read(data: bytes) -> None:
     markets = plan.document.get("markets") or {}
     history = [section.get("history", "1h") for section in markets.values() if isinstance(section, dict)]
     small = (
-        plan.census.size <= MOST_HOMES
+        plan.population.size <= MOST_HOMES
         and plan.end - plan.start <= MOST_SECONDS
-        and len(plan.cues) <= MOST_STEPS
+        and len(plan.schedule) <= MOST_STEPS
     )
     if small and not markets.get("feeds") and set(history) <= {"1h", "1d", "2d", "0d"}:
         json.dumps(run_plan(plan, path.with_name("out")).summary, allow_nan=False)

@@ -13,7 +13,7 @@ import bellows.types as t
 from zigpy.zdo.types import ZDOCmd
 
 from devices.air.channel import ACK_WAIT, FRAGMENT_BYTES, TRIES, split
-from devices.air.messages import ANY_ENDPOINT, ZDO_PROFILE, Message, eui64
+from devices.air.messages import ANY_ENDPOINT, ZDO_PROFILE, ApsMessage, eui64
 from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments
@@ -31,7 +31,7 @@ _Update, _Decision, _Incoming = t.EmberDeviceUpdate, t.EmberJoinDecision, t.Embe
 class _Uplink:
     """A device's message on its way to the stick."""
 
-    def __init__(self, message: Message, sequence: int) -> None:
+    def __init__(self, message: ApsMessage, sequence: int) -> None:
         self.message = message
         self.blocks = deque(fragments.blocks(message))
         for frame, _ in self.blocks:
@@ -138,7 +138,7 @@ class Air:
             return failure(Status.INVALID_STATE)
         return None
 
-    def _on_leave_request(self, device: VirtualDevice, request: Message) -> None:
+    def _on_leave_request(self, device: VirtualDevice, request: ApsMessage) -> None:
         if mac_of(request.data[1:9]) in (0, device.mac) and not device.quirks.ignores_leave:
             self._stack.flash.children.pop(device.mac, None)
             self._stack.flash.sleepy.discard(device.short)
@@ -168,7 +168,7 @@ class Air:
         if not stack.memory.up:
             return Status.NETWORK_DOWN
         padding = bytes(FRAGMENT_BYTES * fragments.is_block(frame))
-        if len(split(Message(route_of(frame), got.message + padding, secured))) > 1:
+        if len(split(ApsMessage(route_of(frame), got.message + padding, secured))) > 1:
             return Status.MESSAGE_TOO_LONG
         if secured and device and stack.flash.key_of(device.mac) is None:
             return Status.ZIGBEE_APS_ENCRYPTION_ERROR
@@ -186,7 +186,7 @@ class Air:
         sent = vars(got)
         if got.nwk == COORDINATOR:
             self._tell_host(sent, Status.OK)
-            self._answer_host(Message(route_of(frame), bytes(got.message)))
+            self._answer_host(ApsMessage(route_of(frame), bytes(got.message)))
         elif got.nwk in stack.flash.sleepy:
             self._downlink.hold(got.nwk, sent, stack.hold_seconds)
         else:
@@ -221,7 +221,7 @@ class Air:
             device.receive(message)
         return taken
 
-    def _answer_host(self, request: Message) -> None:
+    def _answer_host(self, request: ApsMessage) -> None:
         if request.is_zdo_request and (answer := zdo.serve(self._stack, request)[0]):
             self._show(COORDINATOR, self._stack.model.mac, *fragments.blocks(answer)[0])
 
@@ -268,7 +268,7 @@ class Air:
                 if not fragments.is_block(frame):  # a block waits for the host's own acknowledgement
                     uplink.acknowledged()
 
-    def _hear(self, device: VirtualDevice, message: Message, frame: Any, payload: bytes) -> None:
+    def _hear(self, device: VirtualDevice, message: ApsMessage, frame: Any, payload: bytes) -> None:
         route = message.route
         if message.is_zdo_request:
             answer, shown, owed = zdo.serve(self._stack, message)

@@ -4,32 +4,33 @@ import time
 from collections import deque
 from collections.abc import Mapping, Sequence
 from enum import Enum, auto
+from types import SimpleNamespace
 from typing import Any
 
 from devices import draws, face
 from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
-from devices.air.messages import Message
+from devices.air.messages import ApsMessage
 from devices.air.nwk import FIRST_BROADCAST
 from devices.air.polling import PollTimer
+from devices.catalog import CATALOG, DEVICE_TYPES, SETTINGS
 from devices.defects import DEFECTS, defective, quirks_of
-from devices.device import Device
-from devices.display import Display
 from devices.keys.symmetric import drawn_key, install_code_key
 from devices.loads import Load
 from devices.sep.clock import LocalRule
 from devices.sep.install_code import with_crc
 from devices.sep.zcl import Frame
-from devices.switch import Switch
-from devices.thermostat import Programme, Thermostat
 from devices.traits import Trait
 from devices.variants import VARIANTS
 from hardware.errors import SettingError
 from hardware.fragments import Assembly
 from hardware.peer import clock
 
-TYPES = ("thermostat", "display", "switch", *(f"switch:{load}" for load in Load))
-PROGRAMME = Programme(cooling_c=24.0, heating_c=20.0)
+TYPES = (
+    *DEVICE_TYPES,
+    *(f"{name}:{load}" for name, row in CATALOG.items() if row.needs_load for load in Load),
+)
+SET_POINTS = 24.0, 20.0
 REST_SECONDS = 12
 
 _FIRST_MAC = 0x0248414E00000101
@@ -59,7 +60,11 @@ class VirtualDevice:
         self.install_code = with_crc(drawn_key(self.mac, "install code"))
         self.install_key = install_code_key(self.install_code)
         self.quirks = quirks_of(traits)
-        self.logic = self._build(Load(load or Load.WATER_HEATER), traits)
+        row = CATALOG[self.type]
+        self.load = Load(load or Load.WATER_HEATER) if row.needs_load else None
+        self.group = 0
+        self.settings = SimpleNamespace(**dict.fromkeys(SETTINGS))
+        self.logic = row.build(defective(self.type, traits), self, LocalRule(), SET_POINTS, 0, self)
         self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
         self.powered = True
         self.radio = Radio.SEARCHING
@@ -70,15 +75,7 @@ class VirtualDevice:
         """Why its last attempt to join failed."""
         self.poll_timer = PollTimer(clock())
         self.assembly = Assembly()
-        self.outbox: deque[Message] = deque()
-
-    def _build(self, load: Load, traits: Sequence[str]) -> Device:
-        mac, rule = self.mac, LocalRule()
-        if self.type == Display.kind:
-            return defective(Display, traits)(mac, rule)
-        if self.type == Switch.kind:
-            return defective(Switch, traits)(mac, rule, load=load, group=0, seed=0, household=self)
-        return defective(Thermostat, traits)(mac, rule, programme=PROGRAMME, group=0, seed=0, household=self)
+        self.outbox: deque[ApsMessage] = deque()
 
     def usual_duty(self, load: Load) -> float:
         return _USUAL_DUTY
@@ -165,7 +162,7 @@ class VirtualDevice:
             self.poll_timer.polled(now, joining=joining)
         return due
 
-    def receive(self, message: Message) -> None:
+    def receive(self, message: ApsMessage) -> None:
         self._take(self.commissioning.receive(clock(), message))
 
     def wake(self) -> None:
@@ -185,7 +182,7 @@ class VirtualDevice:
 
     def _take(self, outputs: list[Output]) -> None:
         for output in outputs:
-            if isinstance(output, Message):
+            if isinstance(output, ApsMessage):
                 self.outbox.append(output)
             elif isinstance(output, Delivery):
                 self.say(self.logic.receive(_now(), output.frame))

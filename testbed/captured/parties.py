@@ -6,22 +6,23 @@ from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
+from devices.catalog import CATALOG
 from devices.loads import Load
 from devices.sep import drlc, install_code
+from testbed.ami.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
 from testbed.captured.folder import Capture
 from testbed.scenario.customer_lists import is_valid
-from testbed.smt import operations
-from testbed.smt.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
-from testbed.smt.reading import Fields
+from testbed.services.smt import operations
+from testbed.services.smt.parse import Fields
 
 _WORDS = {
     "thermostat": r"thermostat|\bpct\b|t-?stat",
     "display": r"display|\bihd\b",
     "switch": r"switch|pool|pump|heater|\blc[sdr]\b",
 }
-"""By which a device's label gives its type away."""
+"""The types that a draft chooses among, and the words by which a device's label gives its type away."""
 _LOAD_CONTROL = 2
-"""In DeviceClusterSupport."""
+"""The load-control bit of DeviceClusterSupport."""
 _UNUSED = {"DutyCycle": 255, "AverageLoadAdjustPercent": 128}
 
 
@@ -72,11 +73,13 @@ class Premise:
 
 
 class Parties:
+    """The requesters and premises that captured requests name, from which a scenario's entries are made."""
+
     def __init__(self, captures: list[Capture]) -> None:
-        """`captures` are in the order in which they were sent."""
+        """Read the parties from `captures`, which are in the order in which they were sent."""
         self.premises: dict[str, Premise] = {}
         self.unnamed = Premise("")
-        """Stands for the homes of requesters that only ever use their GroupID."""
+        """The stand-in for the homes of requesters that only ever use their GroupID."""
         self._headers: dict[str, list[Fields]] = {}
         self._homes_of_devices: dict[int, str] = {}
         readable = [
@@ -147,7 +150,7 @@ class Parties:
         return found
 
     def home(self, premise: Premise) -> Entry:
-        """Its keys, less its name and its devices."""
+        """Return a home's keys, less its name and its devices."""
         entry = Entry({"esiid": premise.esiid}, [])
         wires = (self.requesters[account].keys.get("tdsp") for account in premise.callers)
         tdsp = next(filter(None, wires), None) or _by_prefix(premise.esiid)
@@ -169,7 +172,7 @@ class Parties:
         return entry
 
     def devices(self, premise: Premise) -> list[Entry]:
-        """Those that requests name, or else those that could act on what the home was sent."""
+        """Return a home's devices: those that requests name, or else those that could act on what the home was sent."""
         group = {"group": premise.needs.group} if premise.needs.group else {}
         if not premise.items:
             kinds = [
@@ -177,7 +180,8 @@ class Parties:
                 for kind in premise.needs.devices
             ]
             return [
-                Entry(keys | ({} if keys["type"] == "display" else group), ["this device"]) for keys in kinds
+                Entry(keys | (group if CATALOG[keys["type"]].takes_events else {}), ["this device"])
+                for keys in kinds
             ]
         found: list[Entry] = []
         names: Counter[str] = Counter()
@@ -191,7 +195,7 @@ class Parties:
             if keys["joined"] and sum(other.keys["joined"] for other in found) >= SLOTS:
                 keys["joined"] = False
             regrouped = any("UtilityEnrollmentGroup" in item for _, item in told)
-            if group and not regrouped and keys["type"] != "display":
+            if group and not regrouped and CATALOG[keys["type"]].takes_events:
                 keys |= group
                 assumed.append("its group")
             names[name := keys.get("load", keys["type"])] += 1
@@ -210,14 +214,14 @@ def _device(mac: int, told: list[tuple[Capture, Fields]], needs: Needs) -> Entry
     item = added[0] if added else {}
     label, bits = item.get("DeviceText", "").lower(), item.get("DeviceClass", "")
     classes = int(bits, 2) if re.fullmatch("[01]+", bits) else 0
-    stated = [kind for kind in _WORDS if classes & DEVICE_KINDS[kind].bit]
+    stated = [kind for kind in _WORDS if classes & DEVICE_KINDS[CATALOG[kind].smt_kind].bit]
     hinted = [kind for kind, words in _WORDS.items() if re.search(words, label)]
     clusters = int(item.get("DeviceClusterSupport", 0))
     usual = "display" if clusters and not clusters & _LOAD_CONTROL else "thermostat"
     keys, assumed = entry = Entry(
         {"type": [*stated, *hinted, usual][0]}, [] if len(stated) == 1 else ["its type"]
     )
-    if keys["type"] == "switch":
+    if CATALOG[keys["type"]].needs_load:
         named = [load for load in Load if load.partition("-")[0] in label]
         keys["load"] = str([*named, *sorted(needs.loads, reverse=True), Load.WATER_HEATER][0])
         assumed.append("its load")

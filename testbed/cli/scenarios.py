@@ -2,11 +2,11 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from testbed.errors import InputError, Mistake, SurroundingsError, counted, listing
+from testbed.errors import SurroundingsError, counted, listing, refusal
 from testbed.scenario import bundled
 
 _USUAL = "heat-wave"
@@ -15,6 +15,9 @@ _MOST_WARNINGS = 20
 ScenarioArgument = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A scenario file, or a bundled name.")
 ]
+
+if TYPE_CHECKING:
+    from testbed.scenario.loader import Plan
 
 
 def check(scenario: ScenarioArgument) -> None:
@@ -25,15 +28,26 @@ def check(scenario: ScenarioArgument) -> None:
     plan = load(scenario)
     period = " to ".join(f"{local(time, plan.zone):%Y-%m-%d %H:%M}" for time in (plan.start, plan.end))
     print(
-        f"{scenario} is valid: {counted(plan.census.size, 'home')}, {counted(len(plan.cues), 'step')}, {period}"
+        f"{scenario} is valid: {counted(plan.population.size, 'home')}, {counted(len(plan.schedule), 'step')}, {period}"
     )
-    notes = plan.notes()
-    if plan.scenario.markets:
-        from testbed.markets.hub import Players
-
-        notes += Players(plan).play(plan.cues)
+    notes = plan.notes() + (_market_warnings(plan) if plan.scenario.markets else [])
     for note in notes:
         print(f"Warning: {note}")
+
+
+def _market_warnings(plan: "Plan") -> list[str]:
+    """Play the markets' steps, which depend on no home, and return the warnings that a run would give."""
+    import numpy as np
+
+    from testbed.engine.simulation import Simulation, Sinks
+    from testbed.scenario.market_values import MarketStep
+
+    schedule = [one for one in plan.schedule if isinstance(one.step.action, MarketStep)]
+    services = {action.market for one in schedule if isinstance(action := one.step.action, MarketStep)}
+    sinks = Sinks(sums=lambda times, sums: None)
+    simulation = Simulation(plan, np.arange(0), sinks, schedule=schedule, services=services)
+    simulation.advance(plan.end)
+    return simulation.results.warnings
 
 
 def list_() -> None:
@@ -58,7 +72,7 @@ def new(
         print(f"Wrote {file}, a copy of {source}. Edit it, then: testbed run {file}")
         return
     if source != _USUAL:
-        raise InputError(Mistake("--from-soap", None, "cannot go with --from; give one of them"))
+        raise refusal("--from-soap", "cannot go with --from; give one of them")
     from testbed.captured.draft import draft
 
     files, summary, warnings = draft(from_soap, file)
@@ -72,7 +86,7 @@ def new(
 
 
 def _create(files: dict[Path, bytes]) -> None:
-    """All of them or none, and never over another file."""
+    """Create all of the files or none, and never over another file."""
     made: list[Path] = []
     try:
         for file, content in files.items():
@@ -85,7 +99,7 @@ def _create(files: dict[Path, bytes]) -> None:
             path.unlink()
         if isinstance(error, FileExistsError | IsADirectoryError):
             message = "already exists, and was left as it is; choose another name"
-            raise InputError(Mistake(error.filename, None, message)) from None
+            raise refusal(error.filename, message) from None
         raise SurroundingsError(f"cannot write {file}: {error.strerror}") from None
 
 

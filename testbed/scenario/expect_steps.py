@@ -1,10 +1,13 @@
 """The steps that check something: a device, the message log, an event's shed, or the frames on a link."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 from pydantic import Field
 
+from devices.catalog import STATE
+from testbed.ami.codes import Category, LogStatus
 from testbed.scenario import frames, units
+from testbed.scenario.device_keys import with_keys
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_bases import AtDevice
 from testbed.scenario.step_values import (
@@ -12,7 +15,6 @@ from testbed.scenario.step_values import (
     DeviceType,
     Kilowatts,
     Mac,
-    Reading,
     SepStatus,
 )
 from testbed.scenario.times import When
@@ -22,21 +24,26 @@ from testbed.scenario.units import (
     Group,
     Id,
     Name,
-    Price,
     Scalar,
-    SetPoint,
     Text,
     choice,
-    pick,
 )
-from testbed.smt.codes import Category, LogStatus
 
 
 class Expectation(Part):
+    """A step that checks something, at once or within a time."""
+
     within: Duration | None = Field(None, description="It may come true at any moment in this time")
 
+    @property
+    def within_seconds(self) -> int:
+        return self.within.total if self.within else 0
 
+
+@with_keys(STATE)
 class Expect(Expectation, AtDevice):
+    """An expectation of a device's state."""
+
     name: Name | None = Field(None, description="The device's name")
     type: DeviceType | None = Field(None, description="The device's type")
     mac: Mac | None = Field(None, description="The device's address")
@@ -46,28 +53,13 @@ class Expect(Expectation, AtDevice):
     clock: When | None = Field(None, description="Its clock, within a minute. `now` is the true local time")
     event: Id | None = Field(None, description="The event under way, or `null`")
     scheduled: OneOrMore[Id] | None = Field(None, description="The events that it holds for later")
-    message: Text | None = Field(None, description="The text on a display or a thermostat, or `null`")
-    price: Price | None = Field(
-        None, description="The price on a display or a thermostat, to a part in a million; or `null`"
-    )
-    demand_kw: Reading | None = Field(
-        None, description="On a display, within 0.05 kW; `null` before its first reading"
-    )
-    delivered_kwh: Reading | None = Field(
-        None, description="On a display, within 0.01 kWh plus two minutes of the present demand; or `null`"
-    )
-    cooling_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    heating_setpoint: SetPoint | None = Field(
-        None, description="The one in force at a thermostat, within 0.06C"
-    )
-    relay: (
-        Annotated[bool, Scalar(lambda text: pick(text, units.FLAGS), enum=["on", "off", True, False])] | None
-    ) = Field(None, description="Of a switch")
+
+    if TYPE_CHECKING:
+        demand_kw: float | str | None = None
+        delivered_kwh: float | str | None = None
 
     def asked(self) -> list[str]:
-        """The keys of the device's state that were written, even as null."""
+        """Return the keys of the device's state that were written, even as null."""
         return [
             key
             for key in type(self).model_fields
@@ -94,6 +86,8 @@ class ExpectLog(Expectation):
 
 
 class ExpectShed(Expectation):
+    """An expectation of an event's mean shed."""
+
     id: Id = Field(description="As in the event's step")
     min: Kilowatts | None = Field(None, description="The least mean shed. It needs this, `max` or both")
     max: Kilowatts | None = Field(None, description="The most mean shed")
@@ -107,6 +101,8 @@ class ExpectShed(Expectation):
 
 
 class ExpectFrame(Expectation, AtDevice):
+    """An expectation of the frames between a home's ESI and one of its devices."""
+
     command: Annotated[str, Scalar(frames.command, enum=frames.COMMANDS)] = Field(
         description="The last four are of the device's radio, and count once the ESI accepts them"
     )

@@ -19,14 +19,14 @@ if TYPE_CHECKING:
 MAX_STEPS = 200_000
 
 
-class Cue(NamedTuple):
+class ScheduledStep(NamedTuple):
     time: int
     step: Step
     line: int | None
 
 
 def _last_time(first: int, repeat: Repeat, end: int, zone: tzinfo) -> int:
-    """A repeat stops short of the end of the run, unless `until` is that very moment."""
+    """Return the latest time for a repeat. That is short of the run's end, unless `until` is that very moment."""
     last = max(first, end - 1)
     if (until := repeat.until) is None:
         return last
@@ -66,16 +66,16 @@ def first_time(step: TimedStep, start: int, end: int, zone: tzinfo) -> int:
     return first
 
 
-def cues(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Cue]:
-    """Raises ValueError if the step's `repeat` cannot be followed."""
+def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[ScheduledStep]:
+    """Schedule a step and its repeats. Raises ValueError if its `repeat` cannot be followed."""
     found = list(_repeats(first, step.repeat, end, zone)) if step.repeat else [first]
     if not found:
         raise ValueError("its days, until and except leave no time at which the step runs")
-    return [Cue(instant, step, step.line()) for instant in found]
+    return [ScheduledStep(instant, step, step.line()) for instant in found]
 
 
-def price_cues(scenario: Scenario, prices: "MarketPrices", start: int) -> list[Cue]:
-    """A price signal for each interval, sent just early enough that every ESI has it when the interval begins."""
+def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[ScheduledStep]:
+    """Schedule a price signal for each interval, just early enough that every ESI has it when the interval begins."""
     source = scenario.prices
     assert source is not None
     lead = 60 * ceil(scenario.network.backhaul_delay[1] / 60)
@@ -95,5 +95,7 @@ def price_cues(scenario: Scenario, prices: "MarketPrices", start: int) -> list[C
                 price=price,
                 label=label,
             )
-            found.append(Cue(max(start, piece - lead), Step.model_construct(price=signal), source.line()))
+            found.append(
+                ScheduledStep(max(start, piece - lead), Step.model_construct(price=signal), source.line())
+            )
     return found

@@ -1,4 +1,4 @@
-"""The TDSPs' head-end and backhaul: it carries orders to the meters, late and in order, and statuses back."""
+"""The TDSPs' head-end and backhaul: it carries dispatches to the meters, late and in order, and statuses back."""
 
 from collections.abc import Callable
 
@@ -7,32 +7,49 @@ from numpy.typing import NDArray
 
 from devices import draws
 from devices.esi import DeviceStatus
-from testbed.smt.enrolment import Errand, News, Task
-from testbed.smt.log import MessageLog, Progress
-from testbed.smt.orders import Order
-from testbed.smt.registry import Indices, Mask
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices, Mask
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Task
+from testbed.ami.retention import Archive
+from testbed.ami.status_log import DeliveryStatus, MessageLog
 from testbed.world.clock import Clock
 from testbed.world.home import Home
 
 RETRY_SECONDS = 60
 GIVE_UP_SECONDS = 3600
 
-Work = Order | Errand
+Work = Dispatch | ProvisioningJob
+StatusListener = Callable[[int, ProvisioningStatus, int, str], None]
+"""A callback for a job's number, its new status, the time and a message."""
 
-_NEWS = frozenset(map(int, News))
+
+def ignore_status(job: int, status: ProvisioningStatus, time: int, message: str) -> None:
+    """Ignore a job's status. This is the listener of a shard, to which no provisioning job is sent."""
+
+
+_JOB_STATUSES = frozenset(map(int, ProvisioningStatus))
 
 
 class HeadEnd:
-    def __init__(self, clock: Clock, indices: Indices, keys: draws.Keys, delays: tuple[int, int]) -> None:
+    """Carries dispatches and provisioning jobs to the meters, retries through outages, and logs the statuses."""
+
+    def __init__(
+        self,
+        clock: Clock,
+        indices: Indices,
+        keys: draws.Keys,
+        delays: tuple[int, int],
+        archive: Archive,
+        on_status: StatusListener,
+    ) -> None:
         self.homes: list[Home] = []
-        self.log = MessageLog()
+        self.log = MessageLog(archive)
         self.obeyed: set[int] = set()
         """The requests that asked something of at least one device."""
         self.unheard: dict[int, list[DeviceStatus]] = {}
         self.never_given_up: dict[int, int] = {}
-        """By row, the last errand of a move-out or a meter exchange. It and earlier ones outlast any outage."""
-        self.tell: Callable[[int, News, int, str], None] = lambda errand, news, time, message: None
-        """How SMT hears of its errands. Only the world in front runs any."""
+        """By row, the last job of a move-out or a meter exchange. It and earlier ones outlast any outage."""
+        self._on_status = on_status
         self._clock = clock
         self._indices = indices
         self._keys = keys
@@ -46,50 +63,52 @@ class HeadEnd:
         self._withdrawn: dict[int, int] = {}
         """By row, the last request that was for a customer who has moved out."""
 
-    def send(self, order: Order, rows: Indices) -> None:
-        self._log_sent(self._clock.now, order, rows)
+    def send(self, dispatch: Dispatch, rows: Indices) -> None:
+        self._log_sent(self._clock.now, dispatch, rows)
         if self._withdrawn:
-            self._log_moved_out(order, rows[self._is_withdrawn(order, rows)])
-        self.carry(order, rows)
+            self._log_moved_out(dispatch, rows[self._is_withdrawn(dispatch, rows)])
+        self.carry(dispatch, rows)
 
     def withdraw(self, row: int, last_request: int) -> None:
         """Deliver no request up to `last_request` to this meter, and no later cancellation of one."""
         self._withdrawn[row] = last_request
         waiting = self._retrying.get(row, [])
-        orders = [work for work, _ in waiting if isinstance(work, Order)]
-        waiting[:] = [(work, deadline) for work, deadline in waiting if isinstance(work, Errand)]
+        dispatches = [work for work, _ in waiting if isinstance(work, Dispatch)]
+        waiting[:] = [(work, deadline) for work, deadline in waiting if isinstance(work, ProvisioningJob)]
         for work, rows in self._in_transit.values():
-            if isinstance(work, Order) and row in rows:
+            if isinstance(work, Dispatch) and row in rows:
                 rows.remove(row)
-                orders.append(work)
-        for order in orders:
-            self._log_moved_out(order, np.array([row]))
+                dispatches.append(work)
+        for dispatch in dispatches:
+            self._log_moved_out(dispatch, np.array([row]))
 
-    def _is_withdrawn(self, order: Order, rows: Indices) -> Mask:
-        number = order.cancels or order.number
+    def _is_withdrawn(self, dispatch: Dispatch, rows: Indices) -> Mask:
+        number = dispatch.cancels or dispatch.number
         return np.isin(rows, [row for row, last in self._withdrawn.items() if number <= last])
 
-    def _log_moved_out(self, order: Order, rows: Indices) -> None:
-        self.log.add_premises(self._clock.now, self._indices[rows], order.number, Progress.MOVED_OUT)
+    def _log_moved_out(self, dispatch: Dispatch, rows: Indices) -> None:
+        self.log.add_premises(self._clock.now, self._indices[rows], dispatch.number, DeliveryStatus.MOVED_OUT)
 
-    def send_ahead(self, order: Order, rows: Indices, end: int) -> NDArray[np.int64]:
-        """Gives the times at which the caller is to deliver it. Those by the `end` of the run are logged already."""
-        self._log_sent(order.time, order, rows)
-        arrivals = self._arrivals(order, rows)
+    def send_ahead(self, dispatch: Dispatch, rows: Indices, end: int) -> NDArray[np.int64]:
+        """Return when the caller is to deliver a dispatch at each row, and log the arrivals up to the run's `end`."""
+        self._log_sent(dispatch.time, dispatch, rows)
+        arrivals = self._arrivals(dispatch, rows)
         in_time = arrivals <= end
-        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], order.number)
+        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], dispatch.number)
         return arrivals
 
-    def _log_sent(self, now: int, order: Order, rows: Indices) -> None:
-        self.log.add_premises(now, self._indices[rows], order.number, Progress.ACCEPTED, Progress.AT_TDSP)
+    def _log_sent(self, now: int, dispatch: Dispatch, rows: Indices) -> None:
+        self.log.add_premises(
+            now, self._indices[rows], dispatch.number, DeliveryStatus.ACCEPTED, DeliveryStatus.AT_TDSP
+        )
 
-    def run_errand(self, errand: Errand, rows: Indices) -> None:
-        self._clock.at(errand.time + min(1, self._shortest), self._tell, errand, News.QUEUED)
-        self.carry(errand, rows)
+    def run_job(self, job: ProvisioningJob, rows: Indices) -> None:
+        self._clock.at(job.time + min(1, self._shortest), self._report_job, job, ProvisioningStatus.QUEUED)
+        self.carry(job, rows)
 
     def carry(self, work: Work, rows: Indices) -> None:
-        """Puts it on its way. After a restart, work that was on its way is given again and keeps its times."""
-        if self._withdrawn and isinstance(work, Order):
+        """Send work to the meters. After a restart, work in transit is given again and keeps its times."""
+        if self._withdrawn and isinstance(work, Dispatch):
             rows = rows[~self._is_withdrawn(work, rows)]
         if len(rows) == 1:  # NumPy costs more than it saves
             row, last = rows.item(), self._last_arrival
@@ -110,7 +129,7 @@ class HeadEnd:
         self._clock.at(arrival, self._arrive, work, rows, arrival)
 
     def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
-        """A meter gets its work in the order sent, so that a cancellation never overtakes its event."""
+        """Return when work reaches each meter: in the order sent, so a cancellation never overtakes its event."""
         delays = (draws.uniforms(self._keys[rows], "backhaul", work.time) * self._spread).astype(np.int64)
         arrivals: NDArray[np.int64] = np.maximum(
             work.time + self._shortest + delays, self._last_arrival[rows]
@@ -136,27 +155,27 @@ class HeadEnd:
             self._deliver(work, reached)
 
     def _deliver(self, work: Work, rows: list[int]) -> None:
-        if isinstance(work, Errand):
+        if isinstance(work, ProvisioningJob):
             self._do(work, self.homes[rows[0]])
             return
         homes, now, command, number = self.homes, self._clock.now, work.command, work.number
-        self.log.add_premises(now, self._indices[rows], number, Progress.AT_ESI)
+        self.log.add_premises(now, self._indices[rows], number, DeliveryStatus.AT_ESI)
         for row in rows:
             homes[row].submit(now, command, number)
 
-    def _do(self, errand: Errand, home: Home) -> None:
-        match errand.task:
+    def _do(self, job: ProvisioningJob, home: Home) -> None:
+        match job.task:
             case Task.ADD:
-                self._tell(errand, News.KEYS_LOADED)
-                home.admit(errand.mac, errand.install_code, errand.number)
+                self._report_job(job, ProvisioningStatus.KEYS_LOADED)
+                home.admit(job.mac, job.install_code, job.number)
             case Task.REMOVE:
-                home.remove(errand.mac)
-                self._tell(errand, News.KEYS_REMOVED)
+                home.remove(job.mac)
+                self._report_job(job, ProvisioningStatus.KEYS_REMOVED)
             case Task.SET_GROUP:
-                home.set_group(errand.mac, errand.group, errand.number)
+                home.set_group(job.mac, job.group, job.number)
 
-    def _tell(self, errand: Errand, news: News) -> None:
-        self.tell(errand.number, news, self._clock.now, "")
+    def _report_job(self, job: ProvisioningJob, update: ProvisioningStatus) -> None:
+        self._on_status(job.number, update, self._clock.now, "")
 
     def _retry(self, row: int) -> None:
         now, still_waiting = self._clock.now, []
@@ -164,25 +183,25 @@ class HeadEnd:
             if row not in self._outages:
                 self._deliver(work, [row])
             elif now < deadline or (
-                isinstance(work, Errand) and work.number <= self.never_given_up.get(row, 0)
+                isinstance(work, ProvisioningJob) and work.number <= self.never_given_up.get(row, 0)
             ):
                 still_waiting.append((work, deadline))
-            elif isinstance(work, Errand):
-                self._tell(work, News.UNREACHABLE)
+            elif isinstance(work, ProvisioningJob):
+                self._report_job(work, ProvisioningStatus.UNREACHABLE)
             else:
-                self.log.add_premises(now, self._indices[[row]], work.number, Progress.UNDELIVERABLE)
+                self.log.add_premises(now, self._indices[[row]], work.number, DeliveryStatus.UNDELIVERABLE)
         if still_waiting:
             self._retrying[row] = still_waiting
             self._clock.at(now + RETRY_SECONDS, self._retry, row)
 
     def report(self, home: Home, statuses: list[DeviceStatus]) -> None:
-        """A meter that is cut off keeps its statuses, with their own stamps, until it is back."""
+        """Log a home's statuses. A meter that is cut off keeps them, with their own stamps, until it is back."""
         if home.row in self._outages:
             self.unheard.setdefault(home.row, []).extend(statuses)
             return
         for request, mac, status, time, controls, message in statuses:
-            if status in _NEWS:
-                self.tell(request, News(status), time, message)
+            if status in _JOB_STATUSES:
+                self._on_status(request, ProvisioningStatus(status), time, message)
             else:
                 self.log.add_device(self._clock.now, home.index, request, mac, status, time)
                 if controls:

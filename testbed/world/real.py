@@ -4,17 +4,14 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from devices import cycling
-from devices.display import Display
+from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.loads import Load
 from devices.sep import drlc, zcl
 from devices.sep.command import NEVER, start_of
 from devices.sep.drlc import EventStatus
 from devices.sep.zcl import Frame
-from devices.switch import Switch
-from devices.thermostat import COLDEST_C, WARMEST_C, Thermostat
-from testbed.scenario.census import Installed
-
-CLUSTERS = {kind.kind: kind.clusters for kind in (Thermostat, Display, Switch)}
+from devices.thermostat import COLDEST_C, WARMEST_C
+from testbed.scenario.population import Installed
 
 _LAST_REPORT_SECONDS = 60
 """After this long, an event whose end was never reported is taken to be over."""
@@ -26,7 +23,7 @@ class _Event(NamedTuple):
     end: int
     over: int
     status: int | None = None
-    """The last that the device reported."""
+    """The last status that the device reported."""
     cooling: int = drlc.NO_SET_POINT
     heating: int = drlc.NO_SET_POINT
     duty_cycle: int = drlc.NO_DUTY_CYCLE
@@ -39,25 +36,25 @@ class _Event(NamedTuple):
 
 
 class RealDevice:
-    """It stands where a `Device` stands, and sends nothing: the device itself does that, through the stick."""
+    """A real device's stand-in for a `Device`. It sends nothing: the device itself does that, through the stick."""
 
     def __init__(
         self, spec: Installed, set_points: tuple[float, float], usual_duty: Callable[[Load], float]
     ) -> None:
-        """`set_points` are the house's while the device reports no others."""
+        """Build the stand-in. `set_points` are the house's while the device reports no others."""
         self.mac = spec.mac
-        self.clusters = CLUSTERS[spec.type]
+        self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
         self.joined = False
         self.trouble: str | None = None
-        """What stands between it and the ESI."""
+        """What keeps the device from reaching the ESI, if anything does."""
         self._spec = spec
         self._set_points = set_points
         self._usual_duty = usual_duty
         self._events: dict[int, _Event] = {}
 
-    def overhear(self, now: int, frame: Frame) -> None:
+    def observe(self, now: int, frame: Frame) -> None:
         try:
             body = zcl.decode(frame).body if frame[0] == drlc.CLUSTER else None
         except zcl.FrameError:
@@ -85,16 +82,16 @@ class RealDevice:
             del self._events[number]
 
     def held(self) -> list[int]:
-        """The events that it has reported, and not finished with."""
+        """Return the events that the device has reported, and not finished with."""
         return [number for number, event in self._events.items() if event.status]
 
     def forget(self) -> None:
         self.joined, self._events = False, {}
 
-    def memory(self) -> list[tuple[int | None, ...]]:
+    def snapshot(self) -> list[tuple[int | None, ...]]:
         return [(number, *event) for number, event in self._events.items()]
 
-    def recall(self, memory: list[list[int]]) -> None:
+    def restore(self, memory: list[list[int]]) -> None:
         self._events = {number: _Event(*fields) for number, *fields in memory}
 
     def _obeyed(self, now: int) -> tuple[int, _Event] | tuple[None, None]:
@@ -102,9 +99,9 @@ class RealDevice:
         return running[-1] if running else (None, None)
 
     def shown(self, now: int) -> dict[str, Any]:
-        """Only what its reports say."""
+        """Return the device's state, as far as its reports tell it."""
         state: dict[str, Any] = {"link": "radio", "radio": self.trouble}
-        if not self.joined or self._spec.type == Display.kind:
+        if not self.joined or not CATALOG[self._spec.type].takes_events:
             return state
         number, event = self._obeyed(now)
         waiting = [
@@ -113,15 +110,15 @@ class RealDevice:
             if other.status in (EventStatus.RECEIVED, EventStatus.OPTED_IN) and not other.runs(now)
         ]
         state |= {"event": number, "scheduled": [key for _, key in sorted(waiting)]}
-        if event and self._spec.type == Thermostat.kind:
+        if event and self._spec.type in SETS_TEMPERATURE:
             applied = {"cooling_setpoint_c": event.cooling, "heating_setpoint_c": event.heating}
             state |= {key: value / 100 for key, value in applied.items() if value != drlc.NO_SET_POINT}
-        if event and self._spec.type == Switch.kind and event.duty_cycle in (0, 100):
+        if event and "relay" in CATALOG[self._spec.type].state and event.duty_cycle in (0, 100):
             state["relay"] = "on" if event.duty_cycle else "off"
         return state
 
     def driving(self, now: int) -> dict[str, Any]:
-        """What the house takes from it. A reported duty cycle is played as a simulated switch would play it."""
+        """Return the set points and relay for the house. A reported duty cycle is run as a simulated switch would."""
         self._events = {number: event for number, event in self._events.items() if now < event.over}
         turns = [time for event in self._events.values() for time in (event.start, event.over) if time > now]
         shown, (_, event) = self.shown(now), self._obeyed(now)
@@ -148,7 +145,7 @@ class RealDevice:
         return "it is a real device, so press the button on the device itself"
 
     def power_off(self, now: int) -> None:
-        """A simulated power cut does not reach the bench."""
+        """Do nothing, as a simulated power cut does not reach the bench."""
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
         return []

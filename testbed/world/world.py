@@ -4,14 +4,15 @@ import numpy as np
 
 from devices.house.houses import ACTUAL
 from devices.sep.clock import local_rule
+from testbed.ami.indices import Indices
+from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Scenario
-from testbed.smt.registry import Indices
 from testbed.world.air import AirLink, network_numbers
-from testbed.world.capture import Capture
-from testbed.world.estate import Estate, Happening, Outage, fittings
-from testbed.world.headend import HeadEnd
-from testbed.world.home import Home, Street
+from testbed.world.capture import Capture, PacketSink
+from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
+from testbed.world.headend import HeadEnd, StatusListener, ignore_status
+from testbed.world.home import Home, HomeContext
 from testbed.world.links import OutsideFor
 from testbed.world.metering import ReadingSink
 from testbed.world.named import NamedHome
@@ -19,7 +20,9 @@ from testbed.world.radio import RadioLink
 from testbed.world.replay import gaps_in_usage
 
 
-class World(Estate):
+class World(MeteredFleet):
+    """A set of homes on one clock, with their ESIs, devices and links, and the head-end that serves them."""
+
     def __init__(
         self,
         plan: Plan,
@@ -29,22 +32,29 @@ class World(Estate):
         *,
         outside: OutsideFor | None = None,
         watch: bool = False,
+        pcap: PacketSink | None = None,
+        archive: Archive | None = None,
+        on_status: StatusListener = ignore_status,
     ) -> None:
-        """`indices` are the ascending numbers of its homes in the census. It begins at `resume`, if that is given,
-        and its homes then wait to be restarted. With `watch`, named homes keep their `traffic` and `story`.
+        """Build the homes whose ascending numbers in the population are `indices`.
+
+        With `resume` the clock starts then, and the homes wait to be restarted. With `watch`, named homes keep their
+        `traffic` and `join_log`. `pcap` is given the capture as it is made; without it the newest frames are retained.
         """
-        residents = plan.census.residents(indices)
+        residents = plan.population.residents(indices)
         super().__init__(plan, residents, readings, resume or plan.start)
         start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
-        """The rows of homes whose memory has changed. A server stores those, and empties the set."""
-        self.head_end = HeadEnd(self.clock, indices, residents.stock.keys, network.backhaul_delay)
+        """The rows of homes whose snapshot has changed. A server stores those, and empties the set."""
+        self.head_end = HeadEnd(
+            self.clock, indices, residents.stock.keys, network.backhaul_delay, archive or Archive(), on_status
+        )
         self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
         """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
-        self.airwaves = Capture()
+        self.air_capture = Capture(pcap)
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
-        self._census = plan.census
+        self._population = plan.population
         self._named: list[NamedHome] = []
         self._air_links: list[AirLink] = []
         self._refusals: dict[str, None] = {}
@@ -52,36 +62,34 @@ class World(Estate):
         self._losses: list[tuple[float, Indices]] = []
         self._blackouts = np.zeros(len(indices), np.int32)
 
-        self.clock.ring = self._wake
         zone, report = plan.zone, self.head_end.report
-        street = Street(
+        context = HomeContext(
             self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
         )
         self.homes = self.head_end.homes
-        for own in fittings(plan.census, residents):
-            if own[0] < plan.census.named:
+        for own in home_arguments(plan.population, residents):
+            if own[0] < plan.population.named:
                 watts = int(self.houses.net_w[ACTUAL, len(self.homes)])
-                self._named.append(NamedHome(street, *own[:-1], watts, outside, watch=watch))
+                self._named.append(NamedHome(context, *own[:-1], watts, outside, watch=watch))
                 self.homes.append(self._named[-1])
             else:
-                self.homes.append(Home(street, *own))
+                self.homes.append(Home(context, *own))
         self._put_on_air(plan.scenario)
-        overheard = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
-        for row in self.rows_of(plan.census.members(overheard)).tolist():
+        watched = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
+        for row in self.rows_of(plan.population.members(watched)).tolist():
             self.homes[row].watched = True
         if self._usual_loss:
             self._set_loss(np.arange(len(indices)))
         if resume is None:
             for home in self._named:
                 home.start()
-        self.clock.advance(resume or start)
 
     def _put_on_air(self, scenario: Scenario) -> None:
         numbers = network_numbers(part.name for part in scenario.homes)
         for home in self._named:
-            if scenario.network.link == "air" or home.outsiders:
+            if scenario.network.link == "air" or home.external:
                 name, number = scenario.homes[home.index].name, numbers[home.index]
-                home.link = link = AirLink(home, self.clock, self.airwaves, name, number, scenario.seed)
+                home.link = link = AirLink(home, self.clock, self.air_capture, name, number, scenario.seed)
                 self._air_links.append(link)
                 if home.real:
                     home.link = self.radio = RadioLink(home, self.clock, link, home.real)
@@ -90,27 +98,24 @@ class World(Estate):
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
-    def take(self, happening: Happening) -> None:
-        """Something happens now."""
-        rows = self.rows_of(happening.homes)
-        if isinstance(happening, Outage):
-            self._begin_outage(happening, rows)
+    def apply(self, world_input: WorldInput) -> None:
+        rows = self.rows_of(world_input.homes)
+        if isinstance(world_input, Outage):
+            self._begin_outage(world_input, rows)
         elif len(rows):
-            self.head_end.send(happening, rows)
-            self._account_for(happening, rows)
+            self.head_end.send(world_input, rows)
 
     def move_out(self, index: int, last_request: int) -> None:
-        """End the requests up to `last_request` at a home: on their way, at its ESI and on its bill."""
+        """End the requests up to `last_request` at a home: those on their way, and those at its ESI."""
         home = self.home(index)
         self.head_end.withdraw(home.row, last_request)
         home.esi.end_requests(last_request)
-        self.tariff.end_at(home.row)
         home.touch()
 
-    def keep_trying(self, index: int, last_errand: int) -> None:
-        """Have a home's errands up to `last_errand` retried for as long as its meter is out of reach."""
+    def keep_trying(self, index: int, last_job: int) -> None:
+        """Have a home's jobs up to `last_job` retried for as long as its meter is out of reach."""
         home = self.home(index)
-        self.head_end.never_given_up[home.row] = last_errand
+        self.head_end.never_given_up[home.row] = last_job
         home.touch()
 
     def exchange_meter(self, index: int) -> None:
@@ -122,24 +127,20 @@ class World(Estate):
             home.remove(mac)
 
     def dismantle(self) -> None:
-        """Frees the homes. The world cannot go on after this."""
+        """Free the homes. The world cannot go on after this."""
         for home in self.homes:
             home.dismantle()
         self.homes.clear()
 
-    def capture(self) -> tuple[bytes, dict[str, list[str]]]:
-        """A pcap file of the frames that are retained, and the keys that decrypt it."""
-        return self.airwaves.pcap(), self.air_keys()
-
     def air_keys(self) -> dict[str, list[str]]:
-        rings = [link.keys() for link in self._air_links]
+        per_link = [link.keys() for link in self._air_links]
         return {
-            kind: [*dict.fromkeys(key for ring in rings for key in ring[kind])]
+            kind: [*dict.fromkeys(key for keys in per_link for key in keys[kind])]
             for kind in ("network", "link")
         }
 
     def join_warnings(self) -> list[str]:
-        """For the devices that gave up joining, and those that have failed and are still trying."""
+        """Return warnings for the devices that gave up joining, and those that have failed and are still trying."""
         trying = [
             self._join_warning(home, mac, admission.failure)
             for home in self._named
@@ -153,7 +154,7 @@ class World(Estate):
 
     def _join_warning(self, home: Home, mac: int, text: str) -> str:
         device = next(spec.name for spec in home.installed if spec.mac == mac)
-        return f"{self._census.name_of(home.index)}'s {device} tried to join and {text}"
+        return f"{self._population.name_of(home.index)}'s {device} tried to join and {text}"
 
     def _wake(self, rows: list[int]) -> None:
         rows.sort()  # homes do not interact, and in the order in which they lie in memory they are much quicker
@@ -161,13 +162,13 @@ class World(Estate):
         for row in rows:
             homes[row].wake(now)
 
-    def _live_a_minute(self) -> None:
-        super()._live_a_minute()
+    def _step_minute(self) -> None:
+        super()._step_minute()
         if self._named:
             start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
             for home in self._named:
                 home.count_minute(start, watts[home.row], self.houses.both_ways_w(home.row))
-            self.airwaves.flush(start)
+            self.air_capture.flush(start)
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
         if outage.kind == "telemetry_gap":
@@ -197,10 +198,10 @@ class World(Estate):
         self._set_loss(loss[1])
 
     def _set_loss(self, rows: Indices) -> None:
-        """Where faults overlap, the highest rate holds."""
+        """Set these homes' rates of frame loss. Where faults overlap, the highest rate holds."""
         rates = np.full(len(self.indices), self._usual_loss)
-        for rate, struck in self._losses:
-            rates[struck] = np.maximum(rates[struck], rate)
+        for rate, affected in self._losses:
+            rates[affected] = np.maximum(rates[affected], rate)
         for row, rate in zip(rows.tolist(), rates[rows].tolist(), strict=True):
             self.homes[row].link.set_loss(self.clock.now, rate)
 

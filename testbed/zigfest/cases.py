@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from devices.variants import VARIANTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
-from testbed.scenario.step_values import DEVICE_TYPES
 
 FOLDER = bundled.FOLDER / "zigfest"
 GUIDE = (
@@ -122,7 +122,7 @@ def _check_variants(kinds: Sequence[str], variants: Sequence[str]) -> list[Mista
 def _trial(case: Case, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Trial:
     habits = [name for name in variants if kind in VARIANTS[name].types]
     plan = load(case.path, Overrides(dut=bench.Fitting(kind, (*defects, *habits))))
-    if not any(isinstance(cue.step.action, steps.Expectation) for cue in plan.cues):
+    if not any(isinstance(scheduled.step.action, steps.Expectation) for scheduled in plan.schedule):
         message = (
             f"checks nothing of a {kind}, so it cannot pass; add an expect, expect_frame or expect_log step"
         )
@@ -176,6 +176,10 @@ def choose(
                 trials.append(_trial(case, one, defects, variants))
             except InputError as error:
                 mistakes += error.mistakes
+    if not (trials or mistakes):
+        mistakes.append(
+            Mistake("--case", None, f"no bundled case applies to {_either(kinds)}; name your own")
+        )
     if mistakes:
         raise InputError(*dict.fromkeys(mistakes))
     return sorted(trials, key=lambda trial: DEVICE_TYPES.index(trial.type))

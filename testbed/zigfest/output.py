@@ -7,12 +7,8 @@ from pathlib import Path
 from lxml import etree
 
 from devices.air.capture import FILE_HEADER
-<<<<<<< ours
-from testbed.reports.folder import Layout
-=======
 from hardware import secret_files
-from testbed.reports import folder
->>>>>>> theirs
+from testbed.reports.folder import Layout
 from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas

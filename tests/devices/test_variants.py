@@ -7,13 +7,12 @@ import pytest
 from zigpy.zcl.foundation import Status
 
 from devices.defects import defective
-from devices.display import Display
 from devices.esi import Esi
 from devices.meter import Meter
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.clock import LocalRule
 from devices.sep.command import EPOCH, NEVER
-from devices.thermostat import Programme, Thermostat
+from devices.thermostat import Programme
 from tests.devices.bench import CENTRAL, NOON, NORMAL, Bench, People, at, event, message, tariff
 
 DEMAND = "00 0004 2a"
@@ -21,7 +20,7 @@ DEMAND = "00 0004 2a"
 
 
 def thermostat(variant):
-    return defective(Thermostat, [variant])(1, LocalRule(), Programme(*NORMAL), 0, 1, People())
+    return defective("thermostat", [variant])(1, LocalRule(), Programme(*NORMAL), 0, 1, People())
 
 
 def metered():
@@ -91,7 +90,7 @@ def test_a_clock_that_follows_prices_is_as_right_as_their_stamps():
 
 
 def test_a_display_that_wants_reports_shows_the_meter_without_polling():
-    display = defective(Display, ["wants-reports"])(3, LocalRule())
+    display = defective("display", ["wants-reports"])(3, LocalRule())
     bench = Bench(display)
     bench.esi.meter = Meter(NOON, 1500)
     bench.prompt("keep_time")
@@ -132,7 +131,7 @@ def test_reports_keep_to_their_intervals_whatever_the_load():
 def test_reports_outlast_a_restart_and_end_when_the_device_leaves():
     first, second = metered(), metered()
     subscribe(first, 0, 60, 1)
-    second.resume_reporting([list(each) for each in first.reporting.memory()])
+    second.resume_reporting([list(each) for each in first.reporting.snapshot()])
     assert reports(second, [1000, 1000]) == [(0, 1000), (60, 1000)]
     del second.bound[1]
     assert (second.wake(second.wake_at), second.wake_at) == ([], NEVER)

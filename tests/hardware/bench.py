@@ -50,7 +50,7 @@ class Meter:
     def __init__(self, bridge):
         self.bridge = bridge
         self.esi = Esi(ZoneInfo("America/Chicago"), Registers(now(), 1500))
-        self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.memory()}
+        self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.known_devices()}
         self.events = []
 
     async def run(self):

@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from lxml import html
 
-from testbed.play.outcome import Series
+from testbed.batch.run import run_plan
 from testbed.reports import formatting
 from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_pieces
-from testbed.running import run_plan
+from testbed.reports.result import Series
 from testbed.scenario.loader import load
 from tests.browser import CHROMIUM, chromium, opened
 from tests.support import run, write_scenario
@@ -119,7 +119,7 @@ def test_charts_hold_the_series_and_agree_with_the_event(event):
 
 
 def test_a_negative_rebound_is_put_in_words(event):
-    page = Page(replace(event, together=replace(event.together, rebound_kwh=-3.5)))
+    page = Page(replace(event, totals=replace(event.totals, rebound_kwh=-3.5)))
     assert page.tile("Came back") == ["Nothing", "Use stayed 3.50 kWh below no-event afterwards"]
 
 

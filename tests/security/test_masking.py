@@ -10,7 +10,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from lxml import etree
 
-from testbed.smt import reading
+from testbed.services.smt import parse
 from testbed.soap.masking import mask_body
 
 SECRET = "Made-up-Pa55"
@@ -19,7 +19,7 @@ ELEMENT = f"<wsse:Password>{SECRET}</wsse:Password>"
 
 
 def test_only_the_password_changes():
-    request = reading.read(REQUEST.encode())
+    request = parse.read(REQUEST.encode())
     assert (request.fault, request.account) == (None, "acme")
     assert request.data.decode() == REQUEST.replace(SECRET, "***")
     assert request.envelope.header.findtext(".//{*}Password") == SECRET  # A signature covers it.
@@ -42,7 +42,7 @@ def test_only_the_password_changes():
     ],
 )
 def test_a_malformed_password_is_refused_without_being_quoted(element):
-    request = reading.read(REQUEST.replace(ELEMENT, element).encode())
+    request = parse.read(REQUEST.replace(ELEMENT, element).encode())
     assert "not well-formed" in str(request.fault)
     assert SECRET not in f"{request.fault}{request.data}"
 
@@ -61,20 +61,20 @@ def test_a_malformed_password_is_refused_without_being_quoted(element):
     ],
 )
 def test_an_accepted_request_is_read_the_same_once_masked(element):
-    sent = reading.read(REQUEST.replace(ELEMENT, element).encode())
-    replayed = reading.read(sent.data)
+    sent = parse.read(REQUEST.replace(ELEMENT, element).encode())
+    replayed = parse.read(sent.data)
     assert SECRET.encode() not in sent.data
     assert (replayed.fault, replayed.block, replayed.data) == (None, sent.block, sent.data)
 
 
 def test_a_password_inside_the_user_name_is_no_part_of_the_account():
     nested = REQUEST.replace(f"</wsse:Username>{ELEMENT}", f"{ELEMENT}</wsse:Username>")
-    assert reading.read(nested.encode()).account == "acme"
+    assert parse.read(nested.encode()).account == "acme"
 
 
 def test_a_request_cut_anywhere_keeps_no_part_of_its_password():
     for end in range(len(REQUEST)):
-        assert b"Made" not in reading.read(REQUEST[:end].encode()).data
+        assert b"Made" not in parse.read(REQUEST[:end].encode()).data
 
 
 @pytest.mark.parametrize(

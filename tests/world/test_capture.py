@@ -7,7 +7,7 @@ import pytest
 from devices.sep import metering
 from testbed.world import capture
 from tests import support, tshark
-from tests.run.helpers import fleet, instant, readings, scenario
+from tests.batch.helpers import fleet, instant, readings, scenario
 from tests.world.helpers import LONG_TEXT, WRONG_CODE, home, homes, keys_of, newcomer, played
 
 STREET = scenario(
@@ -60,12 +60,13 @@ def test_a_capture_is_in_time_order_and_the_same_every_time(street, tmp_path):
         assert (again.out / name).read_bytes() == (street.out / name).read_bytes()
     pcap = (street.out / "air.pcap").read_bytes()
     assert packets(pcap) == sorted(packets(pcap))
-    assert played(tmp_path, STREET).world.capture() == (pcap, keys_of(street))
+    again = played(tmp_path, STREET)
+    assert (again.capture(), again.air_keys()) == (pcap, keys_of(street))
 
 
 def test_a_homes_frames_do_not_depend_on_its_neighbours(tmp_path):
     alone, among = (
-        set(packets(played(tmp_path, f"duration: 20m\nhomes: {homes(*map(home, names))}").world.capture()[0]))
+        set(packets(played(tmp_path, f"duration: 20m\nhomes: {homes(*map(home, names))}").capture()))
         for names in (["oak"], ["elm", "oak"])
     )
     assert set() < alone < among
@@ -79,11 +80,11 @@ def test_a_run_without_named_homes_has_an_empty_capture(tmp_path):
 
 def test_a_world_retains_only_its_newest_frames(tmp_path, monkeypatch):
     monkeypatch.setattr(capture, "RETAINED_BYTES", 2000)
-    stage = played(tmp_path, "")
-    pcap, _ = stage.world.capture()
+    simulation = played(tmp_path, "")
+    pcap = simulation.capture()
     assert 1000 < len(pcap) <= 2024
-    assert packets(pcap)[-1][0] >= stage.now - 300
-    assert stage.world.home(0).traffic == stage.world.home(0).story == []
+    assert packets(pcap)[-1][0] >= simulation.now - 300
+    assert simulation.home(0).traffic == simulation.home(0).join_log == []
 
 
 def test_the_meter_serves_what_meters_parquet_holds(tmp_path):
@@ -92,9 +93,9 @@ def test_the_meter_serves_what_meters_parquet_holds(tmp_path):
         homes=homes(home("oak", house="{solar: 5kW}")),
         duration="3h",
     )
-    run, stage = support.run(tmp_path, text), played(tmp_path, text)
+    run, simulation = support.run(tmp_path, text), played(tmp_path, text)
     rows = sorted(readings(run), key=lambda row: row["time"])
-    oak, now = stage.world.home(0), stage.now
+    oak, now = simulation.home(0), simulation.now
     for channel, column in enumerate(("kwh", "received_kwh")):
         watt_hours = [1000 * row[column] for row in rows]
         registers = oak.meter.attributes(now, [channel, 0x104 + channel])

@@ -6,10 +6,10 @@ import pytest
 
 from devices.sep import drlc, zcl
 from devices.sep.command import NEVER
-from testbed.running import run_plan
+from testbed.batch.run import run_plan
 from testbed.scenario.loader import load
 from tests import support
-from tests.run.helpers import all_held, fleet, scenario
+from tests.batch.helpers import all_held, fleet, scenario
 from tests.world.helpers import LONG_TEXT, NO_DELAY, home, homes, newcomer, played, state, told
 
 LINKS = ("air", "direct")
@@ -57,7 +57,7 @@ def test_under_loss_an_event_starts_once_and_is_logged_once(tmp_path, rate):
     rows = [row for row in support.run(tmp_path, text).rows("message-log.csv") if row["DeviceMACAddr"]]
     assert Counter(row["StatusCode"] for row in rows) == {"PEN": 60, "STR": 60, "COM": 60}
     if rate == "20%":  # the log hides a repeat, so look at the link too
-        for at in played(tmp_path, f"{text}\nseed: 9", watch=True).world.homes:
+        for at in played(tmp_path, f"{text}\nseed: 9", watch=True).homes:
             reports = [
                 zcl.decode(c.frame).body for c in at.traffic if c.frame[0] == drlc.CLUSTER and not c.from_esi
             ]
@@ -106,7 +106,7 @@ def test_a_lost_event_does_not_outlive_its_cancellation_nor_a_lost_cancellation_
     all_held(run, 1)
     assert [code for code, _ in told(run, "thermostat")] == ["PEN", "STR", "CAN"]
     assert told(run, "pool") == []
-    assert played(tmp_path, text).smt.enrolment.history[-1].status.words == "Update Failed"
+    assert played(tmp_path, text).services["smt"].enrolment.history[-1].status.words == "Update Failed"
 
 
 def test_a_fleet_loses_frames_at_the_odds_of_the_air_whatever_the_shards(tmp_path):
@@ -164,10 +164,10 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         network="{link: direct}",
         duration="1h",
     )
-    stage = played(tmp_path, text, outside=outside, watch=True)
-    oak = stage.world.home(0)
+    simulation = played(tmp_path, text, outside=outside, watch=True)
+    oak = simulation.home(0)
     assert guests["new"].calls == ["power_on", "keep_time", "wake"]
-    assert set(state(stage, "new")) == {
+    assert set(state(simulation, "new")) == {
         "name",
         "type",
         "mac",
@@ -176,14 +176,14 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         "cooling_setpoint_c",
         "relay",
     }
-    assert [note.kind for note in oak.story if not note.from_esi][-1] == "joined"
-    assert {note.mac for note in oak.story} == {guests["new"].mac}
+    assert [note.kind for note in oak.join_log if not note.from_esi][-1] == "joined"
+    assert {note.mac for note in oak.join_log} == {guests["new"].mac}
     assert sum(c.from_esi and c.frame[0] == drlc.CLUSTER for c in oak.traffic) == 3
-    actual, no_event = stage.world.houses.air_f[:, 0]
+    actual, no_event = simulation.houses.air_f[:, 0]
     assert actual > no_event + 1
 
 
 def test_a_fleets_clock_is_right_years_later(tmp_path):
-    stage = played(tmp_path, scenario(fleets=[fleet(1)], duration="5m").replace("timeline:", ""))
-    stage.world.clock.now += 2 * 365 * 86400
-    assert state(stage, "thermostat")["clock"] == "2025-07-31T12:05:00-05:00"
+    simulation = played(tmp_path, scenario(fleets=[fleet(1)], duration="5m").replace("timeline:", ""))
+    simulation._world.clock.now += 2 * 365 * 86400
+    assert state(simulation, "thermostat")["clock"] == "2025-07-31T12:05:00-05:00"

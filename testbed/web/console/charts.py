@@ -1,17 +1,16 @@
-"""The console's charts: a fleet's or a home's last hours, and an event's course."""
+"""The console's charts: a fleet's or a home's last hours, and an event's load."""
 
 from typing import Any
 
 import numpy as np
 
-from devices.house.units import ACTUAL, NO_EVENT, STEP_S, celsius
-from testbed.live.session import Session
-from testbed.live.trace import Minute
-from testbed.play.events import MeasuredEvent
-from testbed.play.outcome import Floats
+from devices.house.units import ACTUAL, NO_EVENT, STEP_S, Floats, celsius
+from testbed.mv.events import MeasuredEvent
 from testbed.reports.charts import Chart, chart_of
-from testbed.web.console.following import called_off
-from testbed.web.pages.charts import page_charts
+from testbed.server.pages.charts import page_charts
+from testbed.server.session import Session
+from testbed.server.trace import Minute
+from testbed.web.console.request_trace import called_off
 
 HOURS = (1, 3, 12, 24)
 _MOST_WINDOWS = 20
@@ -23,21 +22,21 @@ def _minutes_chart(kind: str, start: int, span: tuple[int, int], **series: Float
 
 
 def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]]:
-    """The axis begins with an hour, and stretches to `hours` before it slides."""
+    """Return the latest minutes and their axis, which begins as an hour and stretches to `hours` before it slides."""
     minutes = list(session.trace.minutes)[-hours * 60 :]
     start = minutes[0].start
     return minutes, (start, start + min(hours * 2, max(2, len(minutes) // 30 + 1)) * 1800)
 
 
 def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
-    """Of the latest events, each as far as it was not cancelled for all of its homes."""
-    stage, windows = session.stage, []
-    for entry in stage.ledger.events[-_MOST_WINDOWS:]:
-        impact = stage.world.impacts.get(entry.orders[0].number)
+    """Return the windows of the latest events, each as far as it was not cancelled for all of its homes."""
+    simulation, windows = session.simulation, []
+    for entry in simulation.request_index.events[-_MOST_WINDOWS:]:
+        impact = simulation.impacts.get(entry.dispatches[0].number)
         if impact is None or impact.end <= span[0] or impact.start >= span[1]:
             continue
-        if home is None or any(home in order.homes for order in entry.orders):
-            end = min(impact.end, called_off(session, entry.orders[0]) or impact.end)
+        if home is None or any(home in dispatch.homes for dispatch in entry.dispatches):
+            end = min(impact.end, called_off(session, entry.dispatches[0]) or impact.end)
             windows += [(impact.start, end, f"Event {entry.id}")] if end > impact.start else []
     return windows
 
@@ -50,7 +49,7 @@ def fleet_charts(session: Session, hours: int) -> dict[str, Any]:
 
 
 def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | None:
-    """None unless the home is followed."""
+    """Chart a home's last hours, or return None unless the home is followed."""
     if (place := session.trace.place_of(home)) is None:
         return None
     minutes, span = _recent(session, hours)
@@ -66,7 +65,7 @@ def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | Non
 
 
 def event_charts(session: Session, event: MeasuredEvent) -> dict[str, Any] | None:
-    """Of the homes that it was sent to. None until it has run for a minute."""
+    """Chart the load of the homes that an event was sent to, or return None until it has run for a minute."""
     if not (watched := event.window(session.now)[1]):
         return None
     start, (load, no_event) = event.impact.first_minute, event.impact.minutes[:watched].T / 1000

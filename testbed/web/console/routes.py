@@ -11,19 +11,18 @@ from fastapi.routing import APIRoute
 from starlette.routing import Match
 from starlette.types import Scope
 
-from devices.house.units import ACTUAL, NO_EVENT, celsius
-from testbed.live.homes import find_home, no_such_home
-from testbed.live.journal import MAX_BODY_BYTES, JournalEntry
-from testbed.live.session import BadStep, Session
-from testbed.live.shelving import HAPPENINGS
-from testbed.live.testbed import Refused, Testbed
+from devices.house.units import ACTUAL, NO_EVENT
+from testbed.ami.status_log import MEANINGS
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
-from testbed.smt.log import MEANINGS
-from testbed.web.console import charts, envelopes, following, frames, homes, reference, sending
-from testbed.web.pages.forms import read_form
-from testbed.web.pages.shell import PageError, redirect, render, wants_html
-from testbed.world.estate import Outage
+from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
+from testbed.server.pacing import Refused, Testbed
+from testbed.server.pages.forms import read_form
+from testbed.server.pages.shell import PageError, redirect, render, wants_html
+from testbed.server.session import BadStep, Session
+from testbed.services.smt.service import SmtService
+from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
+from testbed.web.homes import no_such_home
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
@@ -35,7 +34,7 @@ _FORMS = ("load_control", "price", "message", "fault")
 
 
 class _ForBrowsers(APIRoute):
-    """`/` is also the plain index of the services, which programs get, and browsers at `/?plain`."""
+    """The route of `/` for browsers. Programs get the plain index of the services, as browsers do at `/?plain`."""
 
     def matches(self, scope: Scope) -> tuple[Match, Scope]:
         if scope["path"] == "/" and wants_html(Request(scope)) and scope["query_string"] != b"plain":
@@ -52,40 +51,34 @@ def _fault_choices() -> dict[str, list[str]]:
 
 
 def _faults(session: Session) -> dict[str, Any]:
-    """Those that are under way."""
-    stage, now = session.stage, session.now
-    latest = (happening for _, happening in stage.happenings[-HAPPENINGS:])
+    simulation = session.simulation
     return {
-        "outages": [one for one in latest if isinstance(one, Outage) and one.end > now][-_LATEST:],
-        "injections": [
-            one
-            for one in stage.injections.active
-            if one.count_left != 0 and (one.until is None or now < one.until)
-        ][:_LATEST],
+        "outages": simulation.outages()[-_LATEST:],
+        "service_faults": simulation.faults.holding(session.now)[:_LATEST],
     }
 
 
 def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, str]]:
-    """The newest first."""
+    """Return some journal entries with their titles, the newest first."""
     entries = islice(reversed(session.journal.entries), skip, skip + most)
-    return [(entry, following.title_of(session, entry)) for entry in entries]
+    return [(entry, request_trace.title_of(session, entry)) for entry in entries]
 
 
 def _home_number(session: Session, name: str) -> int:
-    if (index := find_home(session.stage, name)) is None:
-        raise PageError(404, no_such_home(session.stage, name))
+    if (index := session.simulation.service(SmtService).find_home(name)) is None:
+        raise PageError(404, no_such_home(session.plan.population, name))
     return index
 
 
 class Console:
-    """Every route is a coroutine, so that it runs on the loop that owns the world."""
+    """The console's routes. Each is a coroutine, so that it runs on the loop that owns the world."""
 
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
 
     def _render(self, request: Request, template: str, **context: Any) -> Response:
         context = {
-            "moods": homes.MOODS,
+            "activities": homes.ACTIVITIES,
             "spans": charts.HOURS,
             "choices": _fault_choices(),
             "sent": None,
@@ -96,10 +89,10 @@ class Console:
         self, request: Request, q: Words = "", mood: Words = "", page: Page = 1, hours: Hours = 3
     ) -> Response:
         session = self._testbed.session
-        entry = following.latest_entry(session)
-        order = entry and following.order_of(session, entry)
-        plots, more = homes.search(session, q.strip(), mood, page)
-        watts, air_f = session.trace.minutes[-1].fleet_w, session.stage.world.houses.air_f
+        entry = request_trace.latest_entry(session)
+        dispatch = entry and request_trace.dispatch_of(session, entry)
+        listed_homes, more = homes.search(session, q.strip(), mood, page)
+        watts = session.trace.minutes[-1].fleet_w
         return self._render(
             request,
             "overview",
@@ -108,12 +101,12 @@ class Console:
             charts=charts.fleet_charts(session, hours),
             load_kw=watts[ACTUAL] / 1000,
             no_event_kw=watts[NO_EVENT] / 1000,
-            indoor_c=celsius(float(air_f[ACTUAL].mean())),
+            indoor_c=session.simulation.observe().indoor_c,
             entry=entry,
-            title=entry and following.title_of(session, entry),
-            course=order and following.course_of(session, order),
+            title=entry and request_trace.title_of(session, entry),
+            progress=dispatch and request_trace.progress_of(session, dispatch),
             home=homes.home_view(session, homes.featured(session)),
-            plots=plots,
+            listed_homes=listed_homes,
             page=page,
             more=more,
             requests=_titled(session, 0, _LATEST),
@@ -123,7 +116,7 @@ class Console:
     async def home(self, request: Request, name: str, hours: Hours = 3) -> Response:
         session = self._testbed.session
         index = _home_number(session, name)
-        home = session.stage.world.home(index)
+        home = session.simulation.home(index)
         return self._render(
             request,
             "home",
@@ -142,44 +135,44 @@ class Console:
         session = self._testbed.session
         if (entry := session.journal.find(number)) is None:
             raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
-        order = following.order_of(session, entry)
-        course = order and following.course_of(session, order)
+        dispatch = request_trace.dispatch_of(session, entry)
+        progress = dispatch and request_trace.progress_of(session, dispatch)
         return self._render(
             request,
             "request",
             entry=entry,
-            title=following.title_of(session, entry),
+            title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
-            course=course,
-            **(self._at_home(course, home.strip()) if course else self._errand(entry)),
+            progress=progress,
+            **(self._at_home(progress, home.strip()) if progress else self._job(entry)),
         )
 
-    def _at_home(self, course: following.Course, name: str) -> dict[str, Any]:
-        session, event = self._testbed.session, course.event
-        index = _home_number(session, name) if name else following.sample_home(session, course)
-        home, zone = session.stage.world.home(index), session.plan.zone
-        session.old_frames.unpack(home, course.order.time)
+    def _at_home(self, progress: request_trace.RequestProgress, name: str) -> dict[str, Any]:
+        session, event = self._testbed.session, progress.event
+        index = _home_number(session, name) if name else request_trace.sample_home(session, progress)
+        home, zone = session.simulation.home(index), session.plan.zone
+        session.old_frames.unpack(home, progress.dispatch.time)
         names = {spec.mac: spec.name for spec in home.installed}
-        own = course.rows[course.rows["home"] == index][["time", "mac", "code"]].tolist()
+        own = progress.rows[progress.rows["home"] == index][["time", "mac", "code"]].tolist()
         return {
-            "home": session.plan.census.name_of(index),
+            "home": session.plan.population.name_of(index),
             "statuses": [(time, names.get(mac, "meter"), *MEANINGS[code]) for time, mac, code in own],
-            "frames": frames.of_order(home, course.order, zone) if home.watched else None,
-            "command": frames.as_sent(course.order, zone),
+            "frames": frames.of_dispatch(home, progress.dispatch, zone) if home.watched else None,
+            "command": frames.as_sent(progress.dispatch, zone),
             "figures": event and event.figures(session.now),
             "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
         }
 
-    def _errand(self, entry: JournalEntry) -> dict[str, Any]:
+    def _job(self, entry: JournalEntry) -> dict[str, Any]:
         session = self._testbed.session
-        if not (changes := following.changes_of(session, entry)):
+        if not (changes := request_trace.changes_of(session, entry)):
             return {"home": None}
-        home, mac = session.stage.world.home(changes[0].premise), changes[0].mac
+        home, mac = session.simulation.home(changes[0].premise), changes[0].mac
         device = next((spec.name for spec in home.installed if spec.mac == mac), f"{mac:016X}")
         session.old_frames.unpack(home, entry.time)
-        lines = frames.of_errand(home, mac, entry.time, changes[-1].time, session.plan.zone)
+        lines = frames.of_job(home, mac, entry.time, changes[-1].time, session.plan.zone)
         return {
-            "home": session.plan.census.name_of(home.index),
+            "home": session.plan.population.name_of(home.index),
             "statuses": [
                 (c.time, device, c.status.code, ": ".join(filter(None, (c.status.words, c.message))))
                 for c in changes
@@ -189,7 +182,7 @@ class Console:
         }
 
     async def step(self, request: Request) -> Response:
-        """A form's step is done, or with `preview` only checked. A device's button has no form to come back to."""
+        """Take a form's step, or with `preview` only check it. A device's button has no form to come back to."""
         testbed, form = self._testbed, await read_form(request)
         typed, kind, back = sending.typed_step(form), form.text("step"), form.text("back")
         problems: tuple[str, ...] = ()
@@ -229,7 +222,7 @@ class Console:
 
 
 def front_page(testbed: Testbed) -> APIRoute:
-    """It has to come before the plain index."""
+    """Return the console's route for `/`, which has to come before the plain index."""
     return _ForBrowsers("/", Console(testbed).overview)
 
 

@@ -1,0 +1,130 @@
+"""Keeps a session in the state folder, and reads back what has left its memory."""
+
+import json
+import sqlite3
+import threading
+from collections.abc import Callable, Iterator
+from functools import cache, partial
+from typing import Any
+
+from sqlalchemy import insert
+from sqlalchemy.dialects import sqlite
+
+from testbed.ami.retention import BATCH, Archive, MemoryLimits, Row, Snapshot, StoredState
+from testbed.errors import SurroundingsError
+from testbed.scenario import bundled
+from testbed.scenario.loader import Plan
+from testbed.server.session import Session
+from testbed.server.store import tables
+from testbed.server.store.folder import StateFolder, fingerprint
+from testbed.server.store.masking import MASKED
+
+
+@cache
+def _upsert(table: str) -> str:
+    return str(
+        insert(tables.metadata.tables[table]).prefix_with("OR REPLACE").compile(dialect=sqlite.dialect())
+    )
+
+
+class StoredArchive(Archive):
+    """Reads the state folder on a connection of its own, since downloads read in threads.
+
+    In a table without a key, a row's `rowid` is its position, from 1.
+    """
+
+    keeps = True
+    limits = MemoryLimits(2000, 100_000, 2000)
+
+    def __init__(self, folder: StateFolder) -> None:
+        self._folder = folder
+        self._connection: sqlite3.Connection | None = folder.reader()
+        self._lock = threading.Lock()
+
+    def select(self, query: str, *values: Any) -> list[Row]:
+        with self._lock, self._folder.failing_as("read"):
+            if self._connection is None:
+                raise SurroundingsError("the testbed was reset while its records were being read")
+            return self._connection.execute(query, values).fetchall()
+
+    def rows(self, table: str, after_batch: Callable[[], None] = lambda: None) -> Iterator[Row]:
+        """Read a table that need not fit in memory, in the order in which it was written."""
+        query, last = f"SELECT rowid, * FROM {table} WHERE rowid > ? ORDER BY rowid LIMIT {BATCH}", -1
+        while batch := self.select(query, last):
+            yield from (row[1:] for row in batch)
+            last = batch[-1][0]
+            after_batch()
+
+    def close(self) -> None:
+        with self._lock:
+            if self._connection:
+                self._connection.close()
+            self._connection = None
+
+
+class StateStore:
+    """Writes each of a session's snapshots in one transaction. Its calls raise SurroundingsError."""
+
+    def __init__(self, folder: StateFolder) -> None:
+        self._folder = folder
+        self._connection = folder.connect()
+        self._driver: Any = self._connection.connection.driver_connection
+        self._archive = StoredArchive(folder)
+        self._settings: dict[str, Any] = {}
+        """The settings as they are stored."""
+
+    def open(self, plan: Plan) -> Session:
+        """Resume the session that the folder holds, or else begin one."""
+        archive, settings = self._archive, self._folder.settings
+        if not settings:
+            self.start_over(session := Session(plan, archive))
+            return session
+        session = Session(plan, archive, resume=settings["clock"])
+        stored = StoredState(settings, dict(archive.select("SELECT * FROM market_state")), archive.rows)
+        session.restore(stored._replace(rows=partial(archive.rows, after_batch=session.evict)))
+        session.snapshot()  # It holds only what was restored, which need not be written again.
+        session.simulation.restart(stored)
+        self._commit(session.snapshot(), source=bundled.source_of(plan.path))
+        return session
+
+    def new_session(self, plan: Plan) -> Session:
+        """Begin a session for `start_over`. Downloads from the last one fail from now on."""
+        self._archive.close()
+        self._archive = StoredArchive(self._folder)
+        return Session(plan, self._archive)
+
+    def start_over(self, session: Session) -> None:
+        """Replace all that is stored with a new session."""
+        plan, self._settings = session.plan, {}
+        identity = {
+            "scenario": fingerprint(plan.identity),
+            "name": plan.name,
+            "start": plan.start,
+            MASKED: True,
+        }
+        self._commit(session.snapshot(), replacing=True, source=bundled.source_of(plan.path), **identity)
+
+    def save(self, session: Session) -> None:
+        self._commit(session.snapshot())
+
+    def close(self) -> None:
+        self._archive.close()
+        self._connection.close()
+        self._folder.close()
+
+    def _commit(self, snapshot: Snapshot, /, *, replacing: bool = False, **settings: Any) -> None:
+        settings |= snapshot.settings
+        new = {name: value for name, value in settings.items() if self._settings.get(name) != value}
+        self._settings |= new
+        snapshot.add("settings", [(name, json.dumps(value)) for name, value in new.items()])
+        if not snapshot.rows:
+            return
+        # SQLAlchemy writes the statements. Its own execution would cost more than SQLite's, once per request.
+        with self._folder.failing_as("write to"), self._driver:
+            self._driver.execute("BEGIN")
+            for table in tables.metadata.tables if replacing else ():
+                self._driver.execute(f"DELETE FROM {table}")
+            for table, rows in snapshot.rows:
+                self._driver.executemany(_upsert(table), rows)
+            for statement, values in snapshot.deletions:
+                self._driver.execute(statement, values)
