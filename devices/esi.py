@@ -165,7 +165,7 @@ class Esi:
             self.statuses.append(DeviceStatus(request, mac, GROUP_REFUSED, now, False))
             return []
         record = drlc.Attribute.ENROLLMENT_GROUP.to_bytes(2, "little") + bytes((DataTypeId.uint8, group))
-        sequence = self._next_sequence()
+        sequence = self.next_sequence()
         self._group_requests[mac, sequence] = request
         return [(mac, zcl.general(drlc.CLUSTER, zcl.FROM_SERVER, sequence, zcl.WriteAttributes, record))]
 
@@ -190,7 +190,7 @@ class Esi:
         frames = (
             []
             if slot is None
-            else self._to_clients(_price_frame(slot.item.payload, now, self._next_sequence()))
+            else self._to_clients(_price_frame(slot.item.payload, now, self.next_sequence()))
         )
         self.wake_at = prices.waiting[0].start if prices.waiting else NEVER
         if self._messages.waiting:
@@ -213,7 +213,7 @@ class Esi:
 
     def lost(self, now: int, mac: int, frame: Frame) -> None:
         """The link has given up on a frame. If that was to set a group, the utility is told at once."""
-        got = zcl.decode(frame)
+        got = zcl.take_in(frame)[1]
         if isinstance(got.body, zcl.WriteAttributes) and (mac, got.sequence) in self._group_requests:
             request = self._group_requests.pop((mac, got.sequence))
             why = "The device could not be reached"
@@ -221,7 +221,7 @@ class Esi:
 
     def make_up_for(self, now: int, mac: int, frames: list[Frame]) -> Addressed:
         """The link gave up on these frames. The device is sent what is true by now in their place."""
-        lost = [zcl.decode(frame) for frame in frames]
+        lost = [zcl.take_in(frame)[1] for frame in frames]
         kinds = {type(got.body) for got in lost}
         commands = self.events.again(
             now,
@@ -234,7 +234,7 @@ class Esi:
         if kinds & {messaging.DisplayMessage, messaging.CancelMessage}:
             cancels = [got.body for got in lost if isinstance(got.body, messaging.CancelMessage)]
             commands += _in_force(now, [self._messages.current]) or cancels
-        again = [zcl.encode(command, self._next_sequence()) for command in commands]
+        again = [zcl.encode(command, self.next_sequence()) for command in commands]
         for got in lost:
             if got.cluster == clock.CLUSTER and isinstance(got.body, zcl.ReadAttributesResponse):
                 payload = self._attributes(now, got.cluster, [r.attrid for r in got.body.status_records])
@@ -260,18 +260,19 @@ class Esi:
         return [
             (
                 mac,
-                zcl.general(metering.CLUSTER, control, self._next_sequence(), zcl.ReportAttributes, payload),
+                zcl.general(metering.CLUSTER, control, self.next_sequence(), zcl.ReportAttributes, payload),
             )
             for mac, payload in payloads.items()
         ]
 
-    def _next_sequence(self) -> int:
+    def next_sequence(self) -> int:
+        """Take the ZCL sequence number for a new frame."""
         self._sequence = (self._sequence + 1) & 0xFF
         return self._sequence
 
     def _publish(self, command: Command) -> Addressed:
         kind: Any = type(command)
-        return self._to_clients(zcl.encode_shared(kind, command.payload, self._next_sequence()))
+        return self._to_clients(zcl.encode_shared(kind, command.payload, self.next_sequence()))
 
     def _to_clients(self, frame: Frame) -> Addressed:
         frames, bound = [], self.bound
@@ -285,7 +286,7 @@ class Esi:
     def _take_event(self, now: int, command: drlc.LoadControlEvent, request: int) -> Addressed:
         self.events.add(now, command, request)
         return self._to_clients(
-            zcl.encode_shared(drlc.LoadControlEvent, command.payload, self._next_sequence())
+            zcl.encode_shared(drlc.LoadControlEvent, command.payload, self.next_sequence())
         )
 
     def _take_cancel(self, now: int, command: drlc.CancelLoadControlEvent, request: int) -> Addressed:

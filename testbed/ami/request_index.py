@@ -13,6 +13,8 @@ Id = int | str
 
 _MOST_PARTS = 100
 """The most dispatches of one request: a million homes, at 10,000 addresses to each."""
+_MOST_SKIPPED = 10_000
+"""How many generated ids frames may have taken between two requests. A restart does not know of those."""
 _FIRST_FREE_NUMBER = 2_023_700_001
 """The first generated id: far from those that people choose, and still a signed 32-bit number."""
 
@@ -46,12 +48,32 @@ class RequestIndex:
         """The requests in memory, by the number of each of their dispatches."""
         self.words: set[tuple[str, str]] = set()
         """The category and id of each request whose id is a word."""
+        self.frame_ids: dict[tuple[str, str], int] = {}
+        """The numbers that `send_frame` steps gave to words of their own, by category and word."""
         self._words_gone: dict[tuple[Category, str], int] = {}
         self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
         """Find an unused id. Only an accepted request uses a number up, so a faultless replay gets the same."""
         return next(number for number in self._numbers or count(self._free) if not in_use(number))
+
+    def wire_ids(self, category: Category, id_: Id) -> set[int | None]:
+        """Return the ids by which devices may know a step's event, price or message."""
+        if entry := self.latest(category, id_):
+            return {dispatch.message_id for dispatch in entry.dispatches}
+        if isinstance(id_, int):
+            return {id_}
+        return {self.frame_ids[category, id_]} if (category, id_) in self.frame_ids else set()
+
+    def frame_id(self, category: Category, id_: Id | None) -> int:
+        """Return the number for a `send_frame` step's id. A new word, or none, uses up a free one."""
+        if id_ is not None and (known := [one for one in self.wire_ids(category, id_) if one is not None]):
+            return min(known)
+        number = self.free_number(lambda _: False)
+        self._free += 1
+        if isinstance(id_, str):
+            self.frame_ids[category, id_] = number
+        return number
 
     def enter(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         if entry.id is None:
@@ -62,7 +84,8 @@ class RequestIndex:
             self.words.add((dispatch.category, entry.id))
         entry.dispatches.append(dispatch)
         self.entries[dispatch.number] = entry
-        self._free += dispatch.message_id == self._free
+        if 0 <= (dispatch.message_id or 0) - self._free <= _MOST_SKIPPED:
+            self._free = (dispatch.message_id or 0) + 1
         for id_ in (entry.id, dispatch.message_id):
             self._latest[dispatch.category, id_] = entry
 

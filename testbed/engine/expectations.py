@@ -7,6 +7,7 @@ from itertools import accumulate
 from math import isclose, nan
 from typing import Any, NamedTuple
 
+from devices.device import Device
 from devices.house.units import fahrenheit
 from devices.sep.metering import Attributes
 from testbed.ami import status_log
@@ -26,6 +27,7 @@ from testbed.world.home import Home
 from testbed.world.world import World
 
 TEMPERATURE_TOLERANCE_C = 0.06
+_ROUNDING_TOLERANCE_C = 0.49
 PRICE_TOLERANCE = 1e-6
 """The relative tolerance of a price. Firmware may well keep a price in a 32-bit float."""
 CLOCK_TOLERANCE = timedelta(minutes=1)
@@ -34,6 +36,16 @@ READING_AGE_SECONDS = 120
 
 _READINGS = {"demand_kw": 0.05, "delivered_kwh": 0.01}
 """The keys of a device's state that are meter readings, with their tolerances."""
+
+
+def set_point_tolerance(shown_c: float) -> float:
+    """Return how far a maker's thermostat may be from a set point, given what it shows.
+
+    One that works in whole degrees Fahrenheit or half degrees Celsius rounds its own set point, and an offset too.
+    """
+    steps_shown = (fahrenheit(shown_c), 2 * shown_c)
+    rounds = any(abs(number - round(number)) < 0.02 for number in steps_shown)
+    return _ROUNDING_TOLERANCE_C if rounds else TEMPERATURE_TOLERANCE_C
 
 
 def worded(key: str, value: Any) -> str:
@@ -193,11 +205,9 @@ class Expectations:
 
     def _wire_ids(self, id_: Id, category: str = Category.LCE) -> set[int | None]:
         """Return the ids that devices may know a request by."""
-        if entry := self._context.request_index.latest(Category(category), id_):
-            return {dispatch.message_id for dispatch in entry.dispatches}
-        return {id_} if isinstance(id_, int) else set()
+        return self._context.request_index.wire_ids(Category(category), id_)
 
-    def _holds(self, key: str, wanted: Any, seen: Any, since: int) -> bool:
+    def _holds(self, key: str, wanted: Any, seen: Any, since: int, *, simulated: bool) -> bool:
         if key == "scheduled":
             wanted = wanted or []
             return len(wanted) == len(seen) and all(self._wire_ids(one) & set(seen) for one in wanted)
@@ -208,7 +218,8 @@ class Expectations:
         if key == "clock":
             return _shows(datetime.fromisoformat(seen), wanted, since, self._context.plan.zone)
         if key.endswith("_setpoint"):
-            return bool(abs(wanted - seen) <= TEMPERATURE_TOLERANCE_C + 1e-9)
+            tolerance = TEMPERATURE_TOLERANCE_C if simulated else set_point_tolerance(seen)
+            return bool(abs(wanted - seen) <= tolerance + 1e-9)
         if key == "price":
             return isclose(wanted, seen, rel_tol=PRICE_TOLERANCE, abs_tol=1e-10)
         return bool(worded(key, wanted) == seen if key in ("mac", "relay") else wanted == seen)
@@ -230,7 +241,9 @@ class Expectations:
                 drift = abs(demand_kw) * READING_AGE_SECONDS / 3600 if key == "delivered_kwh" else 0
                 passed &= value is not None and abs(wanted - value) <= _READINGS[key] + drift
             else:
-                passed &= self._holds(key, wanted, value, since)
+                passed &= self._holds(
+                    key, wanted, value, since, simulated=isinstance(home.devices[device.mac], Device)
+                )
         return DeviceCheck(
             Verdict(passed, ", ".join(words)), [key for key in action.asked() if key not in seen]
         )

@@ -1,10 +1,11 @@
-"""The steps that no service answers: a press of a button, and a fault."""
+"""The steps that no service answers: a press of a button, a frame, and a fault."""
 
 from functools import lru_cache
 
+from testbed.ami.codes import Category
 from testbed.engine.context import ServiceContext
 from testbed.engine.steps import StepHandlers, StepResult
-from testbed.scenario import steps
+from testbed.scenario import frames, steps
 from testbed.scenario.timeline import ScheduledStep
 from testbed.world import views
 from testbed.world.fleet import Outage
@@ -12,7 +13,7 @@ from testbed.world.world import World
 
 
 class FieldSteps:
-    """The handlers of the steps `press` and `fault`."""
+    """The handlers of the steps `press`, `send_frame` and `fault`."""
 
     def __init__(self, context: ServiceContext, world: World) -> None:
         self._context = context
@@ -21,7 +22,7 @@ class FieldSteps:
         """Cached, so that a repeated fault keeps one list of its homes, and not one for each day."""
 
     def step_handlers(self) -> StepHandlers:
-        return {steps.Press: self._press, steps.Fault: self._fault}
+        return {steps.Press: self._press, steps.SendFrame: self._send_frame, steps.Fault: self._fault}
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
         home = self._world.home(self._context.plan.population.index_of(press.home))
@@ -29,6 +30,18 @@ class FieldSteps:
         return StepResult(
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )
+
+    def _send_frame(self, step: steps.SendFrame, _: ScheduledStep) -> StepResult:
+        context, item_id = self._context, 0
+        home = self._world.home(context.plan.population.index_of(step.home))
+        mac = views.installed(home, step.device).mac
+        if step.command and step.names_item:
+            item_id = context.request_index.frame_id(Category(frames.category_of(step.command)), step.id)
+        if not (home.powered and mac in home.esi.bound):
+            reason = "it has not joined" if home.powered else "the power is out"
+            return StepResult(warning=f"no frame was sent to {step.home}'s {step.device}: {reason}")
+        home.send_frame(mac, step.frame(context.now, home.esi.next_sequence(), item_id))
+        return StepResult()
 
     def _fault(self, fault: steps.Fault, _: ScheduledStep) -> None:
         context, now = self._context, self._context.now

@@ -6,7 +6,7 @@ from pydantic import Field
 
 from devices.catalog import STATE
 from testbed.ami.codes import Category, LogStatus
-from testbed.scenario import frames, units
+from testbed.scenario import frames
 from testbed.scenario.device_keys import with_keys
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.step_bases import AtDevice
@@ -111,10 +111,7 @@ class ExpectFrame(Expectation, AtDevice):
     )
     id: Id | None = Field(None, description="The event, message or price, as in its request's step")
     status: SepStatus | None = Field(None, description="Of a `report-event-status`")
-    fields: (
-        Annotated[dict[str, str], units.Compound(frames.typed_fields, "Names and values", type="object")]
-        | None
-    ) = Field(
+    fields: frames.WireFields | None = Field(
         None,
         description="Values as on the wire, such as `{duty_cycle: 50}`. `testbed check` names the fields",
     )

@@ -1,7 +1,7 @@
 """The frames that a scenario can expect, by the names that it uses for them."""
 
 import re
-from typing import Any
+from typing import Annotated, Any
 
 from devices.air.events import Kind
 from devices.sep import clock, drlc, messaging, metering, price, zcl
@@ -78,6 +78,9 @@ def typed_fields(value: object) -> dict[str, str]:
     return {key: units.as_text(item) for key, item in value.items()}
 
 
+WireFields = Annotated[dict[str, str], units.Compound(typed_fields, "Names and values", type="object")]
+
+
 def number(text: str) -> int:
     if re.fullmatch("0x[0-9a-f]{1,16}", text.strip().lower()):
         return int(text, 16)
@@ -85,7 +88,8 @@ def number(text: str) -> int:
 
 
 def problems(command: str, given: list[str], fields: dict[str, str]) -> list[Problem]:
-    declared = SPECIFIC[command].fields if command in SPECIFIC else []
+    kind = zcl.DefaultResponse if command == "default-response" else SPECIFIC.get(command)
+    declared = kind.fields if kind else []
     known = {field.name: field.type for field in declared if issubclass(field.type, int | bytes)}
     found: list[Problem] = [
         (key, f"does not apply to {command}")

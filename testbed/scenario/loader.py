@@ -12,7 +12,7 @@ from zoneinfo import ZoneInfo
 from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
+from testbed.scenario import bench, bundled, frames, home_files, radio, steps, timeline, times
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
 from testbed.scenario.error_recovery import validate_with_recovery
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
@@ -245,6 +245,11 @@ class _Loader:
     ) -> list[timeline.ScheduledStep]:
         requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
+        frame_words = {
+            (frames.category_of(sent.command), sent.id)
+            for step in played
+            if (sent := step.send_frame) and sent.command and isinstance(sent.id, str)
+        }
         schedule: list[timeline.ScheduledStep] = []
         for step in played:
             first, key = None, "at"
@@ -256,7 +261,7 @@ class _Loader:
                         raise ValueError(f"takes the timeline past the limit of {timeline.MAX_STEPS:,} steps")
             except ValueError as error:
                 self._complain(step.line(key), f"{key}: {error}")
-            references.check_step(step, first, self._zone, words)
+            references.check_step(step, first, self._zone, words, frame_words)
         return schedule
 
     def _markets(self, population: Population, period: tuple[int, int] | None) -> Weather | None:

@@ -1,6 +1,6 @@
 """Checks that reach across a scenario: names are unique, and what a step names exists and can do what is asked."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Set
 from datetime import tzinfo
 from itertools import islice
 from operator import itemgetter
@@ -18,6 +18,8 @@ from testbed.scenario.population import Population, mac_of
 from testbed.scenario.timeline import ScheduledStep
 
 Complain = Callable[[int | None, str], None]
+Words = Set[tuple[str, str]]
+"""The ids that are words, each after the category of its request."""
 
 
 class References:
@@ -78,9 +80,9 @@ class References:
         self._places(source, source.to)
 
     def check_step(
-        self, step: steps.Step, time: int | None, zone: tzinfo, words: set[tuple[str, str]]
+        self, step: steps.Step, time: int | None, zone: tzinfo, words: Words, frame_words: Words
     ) -> None:
-        """Check a step, and its times if given `time`. `words` has each request's category and word id so far."""
+        """Check a step, and its times if given `time`. `words` are of requests, and `frame_words` of `send_frame`."""
         action = step.action
         if isinstance(action, steps.SmtStep):
             self._sender(action, action.by)
@@ -100,14 +102,14 @@ class References:
                 self._complain(action.line("rep"), f"rep: '{action.rep}' is a TDSP, not a retailer")
         if isinstance(action, steps.ExpectLog) and action.home:
             self._places(action, [action.home], "home")
-        for key in ("start", "clock"):
+        for key in ("start", "effective", "clock"):
             if time is not None and (moment := getattr(action, key, None)):
                 try:
-                    moment.resolve(time, zone, strict=key == "start")
+                    moment.resolve(time, zone, strict=key != "clock")
                 except ValueError as error:
                     self._complain(action.line(key), f"{key}: {error}")
         self._tell(check_market_step(step, self._scenario, time))
-        self._words(action, words)
+        self._words(action, words, frame_words)
 
     def check_exchanges(self, schedule: Iterable[ScheduledStep]) -> None:
         """Follow the meter exchanges of a timeline in order, and complain of each number that is in use by then."""
@@ -144,8 +146,10 @@ class References:
                     fault.line("to"), "to: none of these homes is in an asset, so there is no telemetry"
                 )
 
-    def _words(self, action: Part, words: set[tuple[str, str]]) -> None:
+    def _words(self, action: Part, words: Words, frame_words: Words) -> None:
         wanted: list[tuple[str, object, str | None]] = []
+        if isinstance(action, steps.ExpectFrame | steps.Expect):
+            words = {*words, *frame_words}
         if isinstance(action, steps.Cancel):
             wanted = [("id", action.id, action.cancels)]
         elif isinstance(action, steps.ExpectShed):

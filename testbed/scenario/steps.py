@@ -14,6 +14,7 @@ from testbed.ami.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
 from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.expect_steps import Expect, Expectation, ExpectFrame, ExpectLog, ExpectShed
+from testbed.scenario.frame_step import SendFrame
 from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.portal_steps import (
@@ -72,6 +73,7 @@ __all__ = [
     "PortalRegister",
     "PortalRemove",
     "PortalReport",
+    "SendFrame",
 ]
 
 _AT_SERVICE = ("service", "duration", "count")
@@ -193,7 +195,12 @@ class Cancel(Messaging):
 
 
 class CancelLoadControl(Cancel):
+    """A step that cancels a load-control event."""
+
     category, cancels = Category.CLE, Category.LCE
+
+    effective: When | None = Field(None, description="When the event is to stop; now by default")
+    randomize: Flag = Field(False, description="Whether each device adds the random delay of the event's end")
 
 
 class CancelMessage(Cancel):
@@ -201,7 +208,13 @@ class CancelMessage(Cancel):
 
 
 class CancelAll(Messaging):
+    """A step that cancels every load-control event."""
+
     category = Category.CAL
+
+    randomize: Flag = Field(
+        False, description="Whether each device adds the random delay of each event's end"
+    )
 
 
 class Soap(Answered):
@@ -335,6 +348,9 @@ class Step(Part):
         None, description="Sends an envelope to SMT as it is. Its signature and timestamp are not checked"
     )
     press: Press | None = Field(None, description="Presses a button on a device")
+    send_frame: SendFrame | None = Field(
+        None, description="Has a home's ESI send a device any ZCL frame, which SMT knows nothing of"
+    )
     fault: Fault | None = Field(
         None, description="Breaks something for a while, in the field or at a service"
     )

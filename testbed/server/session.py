@@ -101,7 +101,8 @@ class Session:
         references = References(
             self.plan.scenario, self.plan.population, lambda _, problem: problems.append(problem)
         )
-        references.check_step(step, self.now, self.plan.zone, self.simulation.request_index.words)
+        index = self.simulation.request_index
+        references.check_step(step, self.now, self.plan.zone, index.words, index.frame_ids.keys())
         if objection := self.simulation.objection(step.action):
             problems.append(objection)
         if problems:

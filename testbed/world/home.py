@@ -191,6 +191,11 @@ class Home:
         now = self._context.clock.now
         self._carry(now, self.esi.set_group(now, mac, group, job))
 
+    def send_frame(self, mac: int, frame: Frame) -> None:
+        """Send a device a frame from the ESI, which keeps no record of it."""
+        self.touch()
+        self._carry(self._context.clock.now, [(mac, frame)])
+
     def touch(self) -> None:
         self._context.touched.add(self.row)
 

@@ -66,7 +66,7 @@ def obstacles(plan: Plan) -> list[Mistake]:
         if device is not dut_of(plan)
     ]
     for scheduled in plan.schedule:
-        for key in ("start", "clock"):
+        for key in ("start", "effective", "clock"):
             moment = getattr(scheduled.step.action, key, None)
             if moment and (moment.day, moment.clock) != (None, None):
                 found.append(

@@ -12,6 +12,7 @@ from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.scenario import steps
 from testbed.scenario.population import Population
+from testbed.scenario.times import Moment
 from testbed.services.smt import central, operations
 from testbed.services.smt.api import SmtApi
 from testbed.services.smt.operations import SmtOperation
@@ -86,20 +87,21 @@ def _price(step: steps.PriceSignal, number: int, start: str, account: Account, n
     }
 
 
-def _cancellation(step: steps.Cancel, original: Dispatch | None) -> Block:
+def _cancellation(step: steps.Cancel, original: Dispatch | None, effective: str) -> Block:
     """Write a cancellation. Without an accepted request to name it is sent all the same, and SMT refuses it."""
     request_id = original.number if original else 0
     own_id = original.message_id if original else step.id if isinstance(step.id, int) else 0
     if isinstance(step, steps.CancelMessage):
         return {"MessageRequestID": request_id, "MessageID": own_id, **_message_control()}
+    assert isinstance(step, steps.CancelLoadControl)
     event = original.command if original else None
     return {
         "LCRequestID": request_id,
         "EventID": own_id,
-        "EffectiveTime": NOW,
+        "EffectiveTime": effective,
         "DeviceClass": _class_string(getattr(event, "device_class", drlc.ALL_CLASSES)),
         "UtilityEnrollmentGroup": getattr(event, "utility_enrollment_group", 0),
-        "CancelControl": 0,
+        "CancelControl": int(step.randomize),
     }
 
 
@@ -167,23 +169,28 @@ class EnvelopeWriter:
         self, step: steps.Messaging, account: Account, homes: Indices | None, now: int
     ) -> Iterator[tuple[Indices | None, Block]]:
         if isinstance(step, steps.Cancel):
+            effective = self._time(getattr(step, "effective", None), now)
             for original, share in _shares(self._request_index.latest(step.cancels, step.id), homes):
-                yield from ((part, _cancellation(step, original)) for part in _pieces(share))
+                yield from ((part, _cancellation(step, original, effective)) for part in _pieces(share))
             return
         for position, part in enumerate(_pieces(homes)):
             if isinstance(step, steps.Timed):
                 yield part, self._timed(step, account, step.id if position == 0 else None, now)
             else:
-                yield part, {"CancelControl": 0}
+                assert isinstance(step, steps.CancelAll)
+                yield part, {"CancelControl": int(step.randomize)}
+
+    def _time(self, moment: Moment | None, now: int) -> str:
+        if moment is None or not any(moment):
+            return NOW
+        return central.utc_text(moment.resolve(now, self._zone, strict=False))
 
     def _timed(self, step: steps.Timed, account: Account, id_: int | str | None, now: int) -> Block:
         if not isinstance(id_, int):
             id_ = self._request_index.free_number(
                 lambda n: self._smt.messaging.dispatches.in_use(account.name, step.category, n, now)
             )
-        start = NOW
-        if step.start is not None and any(step.start):
-            start = central.utc_text(step.start.resolve(now, self._zone, strict=False))
+        start = self._time(step.start, now)
         if isinstance(step, steps.LoadControl):
             return _event(step, id_, start)
         if isinstance(step, steps.Message):

@@ -24,6 +24,7 @@ _LISTS = ("to", "classes")
 _DONE = {
     "fault": "The fault has begun",
     "press": "The button is pressed",
+    "send_frame": "The frame is sent",
     "submit_measure": "The detail is entered",
 }
 
