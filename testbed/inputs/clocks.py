@@ -13,11 +13,13 @@ DAY = 24 * HOUR
 CENTRAL = ZoneInfo("America/Chicago")
 _EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 
+Ints = NDArray[np.int64]
+Mask = NDArray[np.bool_]
 Clock = Literal["local", "standard", "utc"]
 DateOrder = Literal["month-first", "day-first"]
 
 
-class Placed(NamedTuple):
+class ClockInstants(NamedTuple):
     """The two instants that each clock time may mean. They differ only where the clock changes."""
 
     before: NDArray[np.int64]
@@ -54,8 +56,8 @@ def _offset(wall: int, zone: ZoneInfo, fold: int = 0) -> int:
     return int((offset or timedelta()).total_seconds())
 
 
-def place(wall: NDArray[np.int64], zone: ZoneInfo) -> Placed:
-    """Reads times on the zone's own clock."""
+def place(wall: NDArray[np.int64], zone: ZoneInfo) -> ClockInstants:
+    """The instants at which a zone's clock showed these times."""
     days, day_of_row = np.unique(wall // DAY, return_inverse=True)
     opening = np.array([_offset(day * DAY, zone) for day in days.tolist()], dtype=np.int64)
     closing = np.array([_offset(day * DAY + DAY, zone, 1) for day in days.tolist()], dtype=np.int64)
@@ -63,7 +65,7 @@ def place(wall: NDArray[np.int64], zone: ZoneInfo) -> Placed:
     after = before.copy()
     for row in np.flatnonzero((opening != closing)[day_of_row]):
         before[row], after[row] = (wall[row] - _offset(int(wall[row]), zone, fold) for fold in (0, 1))
-    return Placed(before, after)
+    return ClockInstants(before, after)
 
 
 def standard_offset(zone: ZoneInfo, time: int = 1_750_000_000) -> int:
@@ -78,10 +80,11 @@ def usual_step(times: NDArray[np.int64]) -> int:
 
 
 def spelt(time: int | np.integer, zone: ZoneInfo) -> str:
-    """A time for a message."""
+    """Spell an instant for a message."""
     local = (_EPOCH + timedelta(seconds=int(time))).astimezone(zone)
     return f"{local:%Y-%m-%d %H:%M} {local.tzname()}"
 
 
 def span(start: int | np.integer, end: int | np.integer, zone: ZoneInfo) -> str:
+    """Spell a stretch of time for a message."""
     return f"{spelt(start, zone)} to {spelt(end, zone)}"

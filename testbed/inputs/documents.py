@@ -7,6 +7,7 @@ from testbed.inputs.sheets import read_file, refusal
 
 
 def json_document(path: Path) -> object:
+    """Read a JSON file, or raise `InputError`."""
     try:
         return json.loads(read_file(path))
     except json.JSONDecodeError as error:

@@ -1,30 +1,15 @@
-"""Tells how a text file is encoded: as editors, spreadsheets and shells save them."""
+"""Turns a file's bytes into text."""
 
-import codecs
+from charset_normalizer import from_bytes
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
-
-
-def encoding_of(data: bytes) -> str:
-    for mark, name in _MARKS:
-        if data.startswith(mark):
-            return name
-    if data[1:8:2] == bytes(4):
-        return "utf-16-le"
-    if data[0:8:2] == bytes(4):
-        return "utf-16-be"
-    try:
-        data.decode()
-    except UnicodeDecodeError:
-        return "cp1252"
-    return "utf-8"
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252"]
+"""Those that editors, spreadsheets and shells write. With every code page allowed, `°` is often misread."""
 
 
 def decode(data: bytes) -> str:
-    return data.decode(encoding_of(data), "replace")
+    """The text that the bytes hold. It is empty if they fit none of the encodings."""
+    # The library scores prose, so a table must not fail on its score, nor `78°F` in UTF-8 lose to `78Â°F`.
+    matches = from_bytes(data, cp_isolation=_ENCODINGS, threshold=100.0, preemptive_behaviour=False)
+    return str(
+        min(matches, key=lambda match: ("\0" in str(match)[:8], match.encoding != "utf_8"), default="")
+    )

@@ -12,7 +12,7 @@ HIGHEST_DEW_POINT_C = 24.0
 
 
 def relative_humidity(outdoor_c: Floats, dew_point_c: Floats | float) -> Floats:
-    """From 0 to 1, by the Magnus formula."""
+    """Relative humidity from 0 to 1, by the Magnus formula."""
     exponent = 17.625 * (dew_point_c / (243.04 + dew_point_c) - outdoor_c / (243.04 + outdoor_c))
     return np.asarray(np.minimum(np.exp(exponent), 1.0))
 

@@ -2,17 +2,22 @@
 
 import re
 from collections.abc import Iterator
+from datetime import timezone
+from functools import partial
 from typing import NamedTuple
+from zoneinfo import ZoneInfo
 
 import numpy as np
 from lxml import etree
-from numpy.typing import NDArray
 
+from testbed.errors import InputError
 from testbed.inputs.clocks import DAY, place, standard_offset
-from testbed.inputs.metered import Readings, Settings
+from testbed.inputs.layout import FileSettings
+from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.table import shown
+from testbed.inputs.table import Flaws, shown
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
+from testbed.inputs.zones import read_clock
 
 Element = etree._Element
 
@@ -28,20 +33,21 @@ _LAST_TIME = 7_258_118_400
 """2200."""
 
 
-class _Resource(NamedTuple):
+class _EspiResource(NamedTuple):
     node: Element
     title: str
     own: str
     up: str
     related: frozenset[str]
 
-    def holds(self, other: "_Resource") -> bool:
+    def holds(self, other: "_EspiResource") -> bool:
         below = bool(self.own) and (other.own or other.up).startswith(self.own + "/")
         return below or not self.related.isdisjoint({other.own, other.up})
 
 
-def read_green_button(sheet: Sheet, settings: Settings) -> list[Readings]:
-    feed = _Feed(sheet, settings)
+def read_green_button(sheet: Sheet, settings: FileSettings) -> list[MeterReadings]:
+    """Read the interval readings of electricity in a Green Button file."""
+    feed = _EspiFeed(sheet, settings)
     found = list(feed.readings())
     if not found:
         message = "has no interval readings of electricity in Wh; download the usage by hour or by 15 minutes"
@@ -59,8 +65,8 @@ def _parse(sheet: Sheet) -> Element:
         raise sheet.error(error.lineno, message) from None
 
 
-class _Feed:
-    def __init__(self, sheet: Sheet, settings: Settings) -> None:
+class _EspiFeed:
+    def __init__(self, sheet: Sheet, settings: FileSettings) -> None:
         self._sheet, self._settings = sheet, settings
         self._root = _parse(sheet)
         self._blocks = self._resources("IntervalBlock")
@@ -72,8 +78,14 @@ class _Feed:
             raise sheet.error(
                 None, f"is XML, but not Green Button data: it has no usage under its root {name}"
             )
+        if self._blocks and not self._types:
+            message = (
+                "is XML, but not in Green Button's layout: it has no ReadingType, which gives the readings' unit; "
+                "download the usage as CSV instead"
+            )
+            raise sheet.error(None, message)
 
-    def _resources(self, name: str) -> list[_Resource]:
+    def _resources(self, name: str) -> list[_EspiResource]:
         found = []
         described: dict[Element, tuple[str, str, str, frozenset[str]]] = {}
         for node in self._root.iter(f"{{*}}{name}"):
@@ -85,7 +97,7 @@ class _Feed:
                 title = " ".join((entry.findtext("{*}title") or "").split())
                 related = frozenset(href for rel, href in links if rel == "related" and href)
                 described[entry] = title, dict(links).get("self", ""), dict(links).get("up", ""), related
-            found.append(_Resource(node, *described[entry]))
+            found.append(_EspiResource(node, *described[entry]))
         return found
 
     def _number(self, node: Element, path: str, default: float | None = None) -> float:
@@ -97,14 +109,16 @@ class _Feed:
             raise self._sheet.error(node.sourceline, f"{etree.QName(node).localname}: {problem}")
         return float(text)
 
-    def _one(self, linked: list[_Resource], among: list[_Resource], node: Element, what: str) -> _Resource:
+    def _one(
+        self, linked: list[_EspiResource], among: list[_EspiResource], node: Element, what: str
+    ) -> _EspiResource:
         """Links are often broken, which does no harm where there is no choice."""
         if linked or len(among) == 1:
             return (linked or among)[0]
         message = f"no link leads from these readings to their {what}; download the file again"
         raise self._sheet.error(node.sourceline, message)
 
-    def _point(self, owner: _Resource) -> str:
+    def _point(self, owner: _EspiResource) -> str:
         """Its title, or its number in the file if titles do not tell the points apart."""
         if not self._points:
             return ""
@@ -113,8 +127,8 @@ class _Feed:
         alike = sum(other.title.casefold() == point.title.casefold() for other in self._points)
         return point.title[:100].strip() if point.title and alike == 1 else str(self._points.index(point) + 1)
 
-    def readings(self) -> Iterator[Readings]:
-        series: dict[tuple[str, int], dict[_Resource, list[Element]]] = {}
+    def readings(self) -> Iterator[MeterReadings]:
+        series: dict[tuple[str, int], dict[_EspiResource, list[Element]]] = {}
         for block in self._blocks:
             owner = next((each for each in self._meter_readings if each.holds(block)), block)
             linked = [each for each in self._types if each.own in owner.related]
@@ -142,7 +156,7 @@ class _Feed:
                 else:
                     yield each._replace(kwh=np.maximum(each.kwh, 0)) if flow == _NET else each
 
-    def _series(self, point: str, channel: int, kind: Element, blocks: list[Element]) -> Readings:
+    def _series(self, point: str, channel: int, kind: Element, blocks: list[Element]) -> MeterReadings:
         power = self._number(kind, "powerOfTenMultiplier", 0)
         if abs(power) > 12:
             raise self._sheet.error(
@@ -150,6 +164,7 @@ class _Feed:
             )
         length = self._number(kind, "intervalLength", 0) or None
         rows = []
+        flaws: Flaws = {}
         for block in blocks:
             start = self._number(block, "interval/start", -1)
             for node in block.iterfind("{*}IntervalReading"):
@@ -160,29 +175,35 @@ class _Feed:
                     message = "IntervalReading: needs a start in seconds since 1970, and a duration above 0"
                     raise self._sheet.error(node.sourceline, message)
                 estimated = any((each.text or "").strip() in _ESTIMATED for each in node.iter("{*}quality"))
-                rows.append((node.sourceline, start, end, estimated, self._number(node, "value", np.nan)))
+                try:
+                    value = self._number(node, "value", np.nan)
+                except InputError as error:
+                    value, flaws[node.sourceline or 0] = np.nan, partial(InputError, *error.mistakes)
+                rows.append((node.sourceline, start, end, estimated, value))
                 start = end
         table = np.array(rows, np.float64)
         lines, starts, ends, marks = table[:, :4].astype(np.int64).T
         kwh = table[:, 4] * 10.0**power / 1000
-        found = Readings(
-            self._sheet, point, channel, lines, starts, ends, kwh, marks > 0, np.zeros_like(lines)
+        found = MeterReadings(
+            self._sheet, point, channel, lines, starts, ends, kwh, marks > 0, np.zeros_like(lines), flaws
         )
         return self._on_the_clock(found, blocks)
 
-    def _on_the_clock(self, found: Readings, blocks: list[Element]) -> Readings:
+    def _on_the_clock(self, found: MeterReadings, blocks: list[Element]) -> MeterReadings:
         """The standard has times in UTC. Some retailers write the local clock as if it were that."""
-        zone, clock = self._settings.zone, self._settings.clock
+        zone, clock = self._settings.zone, read_clock(self._settings.clock or "")
         if clock is None and self._days_are_utc(blocks) and standard_offset(zone):
             note = (
                 "gives no time zone and starts its days at 00:00 UTC, so its times are taken as the local clock's; "
                 "set `clock: utc` if they are UTC"
             )
             found, clock = found._replace(notes=(note,)), "local"
-        if clock == "standard":
-            offset = standard_offset(zone, int(found.starts[0]))
-            return found._replace(starts=found.starts - offset, ends=found.ends - offset)
-        return _from_local_clock(found, self._settings) if clock == "local" else found
+        if clock == "local" or isinstance(clock, ZoneInfo):
+            return _from_local_clock(found, zone if clock == "local" else clock)
+        offset = standard_offset(zone, int(found.starts[0])) if clock == "standard" else 0
+        if isinstance(clock, timezone):
+            offset = int(clock.utcoffset(None).total_seconds())
+        return found._replace(starts=found.starts - offset, ends=found.ends - offset)
 
     def _days_are_utc(self, blocks: list[Element]) -> bool:
         if next(self._root.iter("{*}LocalTimeParameters"), None) is not None:
@@ -190,22 +211,14 @@ class _Feed:
         return all(self._number(block, "interval/start", 1) % DAY == 0 for block in blocks)
 
 
-def _from_local_clock(found: Readings, settings: Settings) -> Readings:
+def _from_local_clock(found: MeterReadings, zone: ZoneInfo) -> MeterReadings:
     """Where a day has 24 hours whatever the clocks do, one reading holds both passes of the repeated hour, and
     what stands in the skipped hour joins the next reading.
     """
-    placed, lengths = place(found.starts, settings.zone), found.ends - found.starts
+    placed, lengths = place(found.starts, zone), found.ends - found.starts
     starts, kwh = placed.in_row_order(), found.kwh.copy()
     twice = placed.repeated & np.isin(placed.after, starts)
-    ends = np.where(twice, starts + lengths, place(found.ends, settings.zone).before)
+    ends = np.where(twice, starts + lengths, place(found.ends, zone).before)
     for row in np.flatnonzero(placed.skipped):
         kwh[(starts == starts[row]) & ~placed.skipped] += np.nan_to_num(kwh[row])
-    real: NDArray[np.bool_] = ~placed.skipped
-    return found._replace(
-        lines=found.lines[real],
-        starts=starts[real],
-        ends=ends[real],
-        kwh=kwh[real],
-        estimated=found.estimated[real],
-        revised=found.revised[real],
-    )
+    return found._replace(starts=starts, ends=ends, kwh=kwh).only(~placed.skipped)

@@ -1,45 +1,45 @@
-"""What the readers of meter exports have in common: their settings, and the readings that they find."""
+"""The readings that the readers of meter exports find, and the choice of a meter among them."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from pathlib import Path
+from types import MappingProxyType
 from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.errors import listing
-from testbed.inputs.clocks import Clock, DateOrder
-from testbed.inputs.sheets import Sheet, refusal
-from testbed.inputs.table import shown
+from testbed.inputs.clocks import Ints, Mask
+from testbed.inputs.layout import no_such_point, several_points
+from testbed.inputs.sheets import Sheet
+from testbed.inputs.table import Flaws
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 
 
-class Settings(NamedTuple):
-    zone: ZoneInfo
-    date_order: DateOrder | None = None
-    clock: Clock | None = None
-
-
-class Readings(NamedTuple):
-    """Of one channel of one meter, in the order of their sheet."""
+class MeterReadings(NamedTuple):
+    """The readings of one channel of one meter, in the order of their sheet."""
 
     sheet: Sheet
     point: str
     """The meter's ESIID or title. Empty if the file does not name it."""
     channel: int
-    lines: NDArray[np.int64]
-    starts: NDArray[np.int64]
-    ends: NDArray[np.int64]
+    lines: Ints
+    starts: Ints
+    ends: Ints
     kwh: NDArray[np.float64]
-    """NaN where there is no value."""
-    estimated: NDArray[np.bool_]
-    """Whether the utility marks it so."""
-    revised: NDArray[np.int64]
-    """Of two readings of one interval, the later revision holds."""
+    """NaN where there is no value, or a flaw."""
+    estimated: Mask
+    """Whether the utility marks the reading as an estimate."""
+    revised: Ints
+    """The time of the reading's revision. Of two readings of one interval, the later holds."""
+    flaws: Flaws
+    error_values: Mapping[int, list[str]] = MappingProxyType({})
     notes: tuple[str, ...] = ()
 
-    def split_by_sign(self) -> list["Readings"]:
+    def only(self, rows: Mask | NDArray[np.intp]) -> "MeterReadings":
+        names = ("lines", "starts", "ends", "kwh", "estimated", "revised")
+        return self._replace(**{name: getattr(self, name)[rows] for name in names})
+
+    def split_by_sign(self) -> list["MeterReadings"]:
         """Net readings as the two channels. Those with no export at all are consumption alone."""
         if not (self.kwh < 0).any():
             return [self]
@@ -56,9 +56,6 @@ def choose_point(path: Path, points: Collection[str], wanted: str | None, esiid:
         return next(iter(points))
     if (name := wanted or esiid) and name.casefold() in by_name:
         return by_name[name.casefold()]
-    held = listing(map(shown, points))
     if wanted is None:
-        raise refusal(path, f"holds several meters; set `point` to one of {held}")
-    raise refusal(
-        path, f"has no meter {shown(wanted)}; it {f'holds {held}' if any(points) else 'names none'}"
-    )
+        raise several_points(path, "point", list(points))
+    raise no_such_point(path, "point", wanted, list(points))

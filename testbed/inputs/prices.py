@@ -1,30 +1,53 @@
 """The market prices of a run, at one settlement point."""
 
 import re
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from difflib import get_close_matches
 from pathlib import Path
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.errors import listing
-from testbed.inputs.clocks import CENTRAL, DateOrder, span, spelt
-from testbed.inputs.price_formats import Intervals, find_layout
+from testbed.inputs.clocks import CENTRAL, DateOrder, Ints, span, spelt
+from testbed.inputs.dates import MONTHS
+from testbed.inputs.layout import (
+    FileSettings,
+    TableLayout,
+    find_layout,
+    no_such_point,
+    not_recognised,
+    several_points,
+    with_point_column,
+)
+from testbed.inputs.price_columns import usd_per_mwh, value_columns
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.stamps import MONTHS, reads_either_way
-from testbed.inputs.table import Table, columns_seen, shown
+from testbed.inputs.stamps import reads_either_way
+from testbed.inputs.table import Header, Table, is_blank, key, quoted, shown
+from testbed.inputs.timing import read_intervals, read_times
 
 
 @dataclass(frozen=True)
 class MarketPrices:
-    """Intervals that follow one another without a gap. The first and last may reach beyond the run."""
+    """Prices for intervals that follow one another without a gap. The first and last may reach beyond the run."""
 
     point: str
-    starts: NDArray[np.int64]
-    ends: NDArray[np.int64]
+    starts: Ints
+    ends: Ints
     usd_per_mwh: NDArray[np.float64]
+    notes: tuple[str, ...] = ()
+    """What was assumed, a sentence each."""
+
+
+class _SheetPrices(NamedTuple):
+    """One point's intervals in one sheet, in the order of its rows."""
+
+    table: Table
+    starts: Ints
+    ends: Ints
+    usd_per_mwh: NDArray[np.float64]
+    """NaN where the cell is blank."""
 
 
 def read_prices(
@@ -34,27 +57,27 @@ def read_prices(
     end: int,
     zone: ZoneInfo,
     *,
+    unit: str | None = None,
     date_order: DateOrder | None = None,
+    clock: str | None = None,
+    columns: Mapping[str, str] | None = None,
 ) -> MarketPrices:
-    """Reads the intervals that cover `[start, end)`, or raises `InputError`.
+    """Read the intervals that cover `[start, end)`, or raise `InputError`. The keywords are the scenario's.
 
     `point` may be None if the file holds only one.
     """
-    sheets = open_sheets(path)
+    point, sheets = point.strip() if point else None, open_sheets(path)
+    sheets = [sheet for sheet in sheets if point and sheet.name.upper() == point.upper()] or sheets
     months = _months(start, end)
     spare = [sheet for sheet in sheets if _month_of(sheet) not in (None, *months)]
-    reader = _Reader(path, point.strip() if point else None, zone, date_order)
+    reader = _PriceReader(path, point, FileSettings(zone, unit, date_order, clock, columns))
     reader.read([sheet for sheet in sheets if sheet not in spare])
     if spare and not reader.reaches(start, end):
         # A yearly workbook's first and last months tell the span that it holds.
         spare.sort(key=lambda sheet: _month_of(sheet) or 0)
         reader.read(spare[:1] + spare[1:][-1:])
     if not reader.recognised:
-        message = (
-            "is not one of ERCOT's price files, nor a table with columns of time and price such as "
-            f"time,price ($/MWh); {columns_seen(sheets[0])}"
-        )
-        raise refusal(path, message)
+        raise not_recognised(path, sheets, "prices", reader.settings)
     return reader.covering(start, end)
 
 
@@ -70,42 +93,74 @@ def _month_of(sheet: Sheet) -> int | None:
     return MONTHS.index(found[1]) if found else None
 
 
-class _Reader:
+class _PriceReader:
     """Gathers one point's intervals from sheet after sheet."""
 
-    def __init__(self, path: Path, point: str | None, zone: ZoneInfo, order: DateOrder | None) -> None:
-        self.path, self.point, self.zone, self.order = path, point, zone, order
+    def __init__(self, path: Path, point: str | None, settings: FileSettings) -> None:
+        self.path, self.point, self.settings = path, point, settings
         self.recognised = False
         self.points: dict[str, str] = {}
-        self.parts: list[Intervals] = []
+        self.parts: list[_SheetPrices] = []
+        self.notes: set[str] = set()
 
-    def read(self, sheets: list[Sheet]) -> None:
+    def read(self, sheets: Sequence[Sheet]) -> None:
         for sheet in sheets:
-            if layout := find_layout(sheet):
+            if layout := find_layout(sheet, "prices", self.settings, self._value_columns):
                 self.recognised = True
-                table = layout.rows_of(self.point and self.point.upper(), self.points)
+                layout = self._of_the_point(layout)
+                table = layout.read(self.point, self.points)
                 if self.point is None and len(self.points) > 1:
-                    raise refusal(self.path, f"holds several points; set `point` to one of {self._points()}")
-                if table.lines:
-                    self.parts.append(layout.intervals(table, self.zone, self.order))
+                    raise several_points(self.path, "point", self._points())
+                if table.lines and not (
+                    self.point and self.points and not "".join(table.cells.get("point", "-"))
+                ):
+                    dated = read_times(layout, table)
+                    prices = usd_per_mwh(layout, dated.table)
+                    starts, ends, rows = read_intervals(dated)
+                    if len(rows):
+                        self.parts.append(
+                            _SheetPrices(dated.table.only(rows.tolist()), starts, ends, prices[rows])
+                        )
+
+    def _value_columns(self, header: Header, given: Mapping[str, int]) -> dict[str, int]:
+        return value_columns(header, given, self.point)
+
+    def _of_the_point(self, layout: TableLayout) -> TableLayout:
+        """A table with no column of points is the wanted point's if it says so, or has nothing that could name one."""
+        layout, header = with_point_column(layout, self.point), layout.header
+        if self.point is None or "point" in layout.columns:
+            return layout
+        said = [header.sheet.name, self.path.stem, header.titles[layout.columns["price"]], *header.remarks]
+        if not any(key(self.point) in key(text) for text in said):
+            others = [
+                header.first_cell(n) for n in range(len(header.titles)) if n not in layout.columns.values()
+            ]
+            if any(re.search("[a-z]", cell, re.IGNORECASE) and not is_blank(cell) for cell in others):
+                raise no_such_point(self.path, "point", self.point, [])
+            self.notes.add(
+                f"The price file names no point, so its prices are taken as those of {shown(self.point)}."
+            )
+        return layout
 
     def reaches(self, start: int, end: int) -> bool:
         early = any(part.starts.min() <= start for part in self.parts)
         return early and any(part.ends.max() >= end for part in self.parts)
 
     def covering(self, start: int, end: int) -> MarketPrices:
-        name = self._name()
+        name, zone = self._name(), self.settings.zone
+        for part in self.parts:
+            part.table.refuse_flaws((part.ends > start) & (part.starts < end))
         starts = np.concatenate([part.starts for part in self.parts])
         ends = np.concatenate([part.ends for part in self.parts])
         prices = np.concatenate([part.usd_per_mwh for part in self.parts])
         whose = f" for {name}" if self.points else ""
-        held = f"holds prices{whose} from {span(starts.min(), ends.max(), self.zone)}"
+        held = f"holds prices{whose} from {span(starts.min(), ends.max(), zone)}"
         if not self.reaches(start, end):
             cure = "move the run or use another file"
             dates = (cell for part in self.parts for cell in part.table.cells.get("date", ()))
-            if self.order is None and reads_either_way(dates):
+            if self.settings.date_order is None and reads_either_way(dates):
                 cure += ", or set `date_order` if day and month were swapped"
-            raise refusal(self.path, f"{held}, but the run is from {span(start, end, self.zone)}; {cure}")
+            raise refusal(self.path, f"{held}, but the run is from {span(start, end, zone)}; {cure}")
 
         rows = np.flatnonzero((ends > start) & (starts < end))
         if (blank := np.isnan(prices[rows])).any():
@@ -120,15 +175,20 @@ class _Reader:
             (other, other_row), (table, row) = self._source(first), self._source(second)
             where = f"line {other.lines[other_row]}" + ("" if other is table else f" of '{other.sheet.name}'")
             message = (
-                f"gives ${prices[second]:g}/MWh at {spelt(starts[second], self.zone)}, "
-                f"but {where} gives ${prices[first]:g}/MWh then; keep one of them"
+                f"gives ${prices[second]:g}/MWh at {spelt(starts[second], zone)}, but {where} gives "
+                f"${prices[first]:g}/MWh then; {_cure_of_clash(table, row, other, other_row)}"
             )
             raise table.error(row, message)
         reached, resumed = np.append(start, ends[rows]), np.append(starts[rows], end)
         if (gaps := reached < resumed).any():
-            gap = span(reached[gaps.argmax()], resumed[gaps.argmax()], self.zone)
-            raise refusal(self.path, f"{held}, but those from {gap} are missing; add them or move the run")
-        return MarketPrices(name, starts[rows], ends[rows], prices[rows])
+            since, until = reached[gaps.argmax()], resumed[gaps.argmax()]
+            cure = "add them or move the run"
+            if spelt(since - 1, zone).split()[-1] != spelt(until, zone).split()[-1]:
+                cure += (
+                    ". The clocks change then: if the file's do not, set `clock: standard` or `clock: utc`"
+                )
+            raise refusal(self.path, f"{held}, but those from {span(since, until, zone)} are missing; {cure}")
+        return MarketPrices(name, starts[rows], ends[rows], prices[rows], tuple(self.notes))
 
     def _name(self) -> str:
         """The point as the file spells it. Refuses one that has no rows."""
@@ -137,17 +197,28 @@ class _Reader:
             return self.points.get(self.point.upper() if self.point else next(iter(self.points), ""), unnamed)
         if not self.points or not self.point:
             raise refusal(self.path, "has a header but no prices; it needs rows that cover the run")
-        near = get_close_matches(self.point.upper()[:100], self.points, n=1)
-        hint = f"did you mean '{self.points[near[0]]}'? It" if near else "it"
-        raise refusal(self.path, f"has no point {shown(self.point)}; {hint} holds {self._points()}")
+        raise no_such_point(self.path, "point", self.point, self._points())
 
-    def _points(self) -> str:
-        """Hubs and load zones come before the many resource nodes."""
-        names = sorted(self.points, key=lambda name: (not name.startswith(("HB_", "LZ_")), name))
-        return listing(self.points[name][:40] for name in names)
+    def _points(self) -> list[str]:
+        """The points' names, with hubs and load zones before the many nodes."""
+        names = sorted(self.points, key=lambda name: (not re.match(r"HB_|LZ_|\.[HZ]\.|.* HUB$", name), name))
+        return [self.points[name] for name in names]
 
     def _source(self, index: np.integer) -> tuple[Table, int]:
         """The table and row of one of the gathered intervals."""
         firsts = np.cumsum([0, *(len(part.starts) for part in self.parts)])
         part = int(np.searchsorted(firsts, index, "right")) - 1
         return self.parts[part].table, int(index - firsts[part])
+
+
+def _cure_of_clash(table: Table, row: int, other: Table, other_row: int) -> str:
+    """The advice for two prices of one interval."""
+    if "point_id" in table.cells.keys() & other.cells.keys():
+        ids = [other.cells["point_id"][other_row].strip(), table.cells["point_id"][row].strip()]
+        if ids[0] != ids[1]:
+            return (
+                f"two points share this name, so set {' or '.join(f'`point: {quoted(one)}`' for one in ids)}"
+            )
+    if other.sheet.name != table.sheet.name and not table.sheet.separator and "point" not in table.cells:
+        return f"keep one of them, or choose a sheet, as in `point: {quoted(other.sheet.name)}`"
+    return "keep one of them, or if they are of two points, set `columns: {point: TITLE}`"

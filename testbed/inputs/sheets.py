@@ -1,6 +1,7 @@
-"""Opens a text file, a workbook or a zip of them as rows of text, going by content and not by name."""
+"""Opens a text file, a workbook, or a zip or gzip of them as rows of text, going by content and not by name."""
 
 import csv
+import gzip
 import io
 import re
 import warnings
@@ -15,20 +16,21 @@ from pathlib import Path
 from typing import Any
 
 from testbed.errors import InputError, Mistake
-from testbed.inputs.encoding import encoding_of
+from testbed.inputs.encoding import decode
 
 MOST_BYTES = 64_000_000
-"""Of a file, or of one file in a zip."""
+"""The size of a file, or of one file in a zip."""
 MOST_UNZIPPED_BYTES = 400_000_000
-"""Of everything in a zip or a workbook. A year of ERCOT's real-time prices is about half of this."""
+"""The size of everything in a zip or a workbook. A year of ERCOT's real-time prices is about half of this."""
 MOST_ROWS = 1_100_000
-"""Of one sheet. A spreadsheet holds a few less."""
+"""The rows of one sheet. A spreadsheet holds a few less."""
 MOST_MEMBERS = 10_000
 
-Row = tuple[int, list[str]]
+SheetRow = tuple[int, list[str]]
 """A line number and its cells."""
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
+_GZIP = b"\x1f\x8b"
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED = re.compile(r'"[^"]*"')
@@ -42,21 +44,21 @@ class Sheet:
 
     path: Path
     name: str
-    """Of the sheet, or of the file inside a zip. Empty for a plain file."""
+    """The name of the sheet, or of the file inside a zip. Empty for a plain file."""
     separator: str
     """Empty for a workbook."""
-    reader: Callable[[], Iterator[Row]]
+    reader: Callable[[], Iterator[SheetRow]]
     markup: str = field(default="", repr=False)
     """The whole text, if it is XML and not a table."""
 
-    def rows(self) -> Iterator[Row]:
+    def rows(self) -> Iterator[SheetRow]:
         with _damage(self.path, "table" if self.separator else "workbook"):
             for row in self.reader():
                 if row[0] > MOST_ROWS:
                     raise self.error(None, f"has more than {MOST_ROWS:,} rows; cut it to the days of the run")
                 yield row
 
-    def top(self, count: int = 60) -> list[Row]:
+    def top(self, count: int = 60) -> list[SheetRow]:
         """The rows among which a header is looked for, with their cells trimmed and blank rows left out."""
         rows = ((line, [cell.strip() for cell in cells]) for line, cells in islice(self.rows(), count))
         return [row for row in rows if any(row[1])]
@@ -66,14 +68,27 @@ class Sheet:
 
 
 def refusal(path: Path, message: str, line: int | None = None) -> InputError:
+    """The error that refuses a file."""
     return InputError(Mistake(str(path), line, message))
 
 
 def open_sheets(path: Path) -> list[Sheet]:
     """Every sheet in the file: at least one."""
     data = read_file(path)
+    if data.startswith(_GZIP):
+        with _damage(path, "gzip file"), gzip.open(io.BytesIO(data)) as stream:
+            data = stream.read(MOST_BYTES + 1)
+        if len(data) > MOST_BYTES:
+            raise _too_large(path, "unzips to", MOST_BYTES)
+    if data.startswith(_OLD_WORKBOOK):
+        raise refusal(path, "is an .xls workbook, or one with a password; save it as plain xlsx or CSV")
     if not data.startswith(_ZIP):
-        return [_text_sheet(path, "", data)]
+        text = decode(data)
+        if _CONTROL.search(text[:4096]) or (len(data) > 4 and not text):
+            raise refusal(path, "is not text, an xlsx workbook or a zip file; save the table as CSV or xlsx")
+        if not text.strip():
+            raise refusal(path, "is empty; it should hold a header and rows of values")
+        return [_text_sheet(path, "", text)]
     with _damage(path, "zip file or workbook"):
         sheets = _unzip(path, data)
     if not sheets:
@@ -82,6 +97,7 @@ def open_sheets(path: Path) -> list[Sheet]:
 
 
 def read_file(path: Path) -> bytes:
+    """Read a file's bytes, within the limit on its size."""
     try:
         if path.is_dir():
             raise refusal(path, "is a folder; name a file in it")
@@ -141,8 +157,8 @@ def _unzip(path: Path, data: bytes) -> list[Sheet]:
         if content.startswith(_ZIP):
             if _is_workbook(opened(content)):
                 sheets += _workbook_sheets(path, content)
-        elif content.strip() and _is_text(content, encoding_of(content)):
-            sheets.append(_text_sheet(path, member.filename, content))
+        elif (text := decode(content)).strip() and not _CONTROL.search(text[:4096]):
+            sheets.append(_text_sheet(path, member.filename, text))
     return sheets
 
 
@@ -158,7 +174,7 @@ def _workbook_sheets(path: Path, data: bytes) -> list[Sheet]:
     return [Sheet(path, sheet.title, "", partial(_workbook_rows, sheet)) for sheet in book.worksheets]
 
 
-def _workbook_rows(sheet: Any) -> Iterator[Row]:
+def _workbook_rows(sheet: Any) -> Iterator[SheetRow]:
     sheet.reset_dimensions()  # Some writers state a wrong size, which would cut the sheet short.
     for line, values in enumerate(sheet.iter_rows(values_only=True), 1):
         yield line, [value if isinstance(value, str) else _spelt(value) for value in values]
@@ -179,31 +195,31 @@ def _spelt(value: object) -> str:
     return str(value)
 
 
-def _is_text(data: bytes, encoding: str) -> bool:
-    return not _CONTROL.search(data[:4096].decode(encoding, "replace"))
+def _text_sheet(path: Path, name: str, text: str) -> Sheet:
+    sample = _QUOTED.sub("x", text.lstrip()[:60_000])
+    markup = text[text.index("<") :] if _MARKUP.match(sample) else ""
+    separator = _separator([line.strip() for line in sample.splitlines() if line.strip()][:200])
+    return Sheet(path, name, separator, partial(_text_rows, text.encode(), separator), markup)
 
 
-def _text_sheet(path: Path, name: str, data: bytes) -> Sheet:
-    if data.startswith(_OLD_WORKBOOK):
-        raise refusal(path, "is an .xls workbook, or one with a password; save it as plain xlsx or CSV")
-    encoding = encoding_of(data)
-    if not _is_text(data, encoding):
-        raise refusal(path, "is not text, an xlsx workbook or a zip file; save the table as CSV or xlsx")
-    sample = _QUOTED.sub("x", data[:60_000].decode(encoding, "replace"))
-    lines = [line for line in sample.splitlines() if line.strip()][:200]
-    if not lines:
-        raise refusal(path, "is empty; it should hold a header and rows of values")
-    markup = ""
-    if _MARKUP.match(sample):
-        text = data.decode(encoding, "replace")
-        markup = text[text.index("<") :]
-    # The comma comes last, as a file with another separator may have one in every number.
-    separator = next((s for s in ";\t|" if 2 * sum(s in line.strip() for line in lines) >= len(lines)), ",")
-    return Sheet(path, name, separator, partial(_text_rows, data, encoding, separator), markup)
+def _separator(lines: list[str]) -> str:
+    """The character between the cells. `csv.Sniffer` finds none where titles or remarks stand around a table.
+
+    The comma comes last, as a file with another separator may have one in every number.
+    """
+    for separator in ";\t|":
+        having = [index for index, line in enumerate(lines) if separator in line]
+        if having and 2 * len(having) >= len(lines):
+            # It is only text in a cell if it first comes in a row that commas divide as they do the row above.
+            first = having[0]
+            if not (first and 1 < lines[first - 1].count(",") == lines[first].count(",")):
+                return separator
+    return ","
 
 
-def _text_rows(data: bytes, encoding: str, separator: str) -> Iterator[Row]:
-    stream = io.TextIOWrapper(io.BytesIO(data), encoding, "replace")
-    reader = csv.reader(stream, delimiter=separator, skipinitialspace=True)
+def _text_rows(data: bytes, separator: str) -> Iterator[SheetRow]:
+    reader = csv.reader(
+        io.TextIOWrapper(io.BytesIO(data), "utf-8"), delimiter=separator, skipinitialspace=True
+    )
     for cells in reader:
         yield reader.line_num, cells

@@ -21,7 +21,7 @@ _J2000 = 946_728_000
 
 
 class Site(NamedTuple):
-    """Degrees north and east."""
+    """A place on the earth, in degrees north and east."""
 
     latitude: float
     longitude: float

@@ -5,18 +5,23 @@ from zoneinfo import ZoneInfo
 
 from testbed.inputs.clocks import DAY, span
 from testbed.inputs.green_button import read_green_button
-from testbed.inputs.metered import Readings, Settings, choose_point
+from testbed.inputs.layout import FileSettings, not_recognised
+from testbed.inputs.metered import MeterReadings, choose_point
 from testbed.inputs.sheets import open_sheets, refusal
-from testbed.inputs.table import columns_seen
 from testbed.inputs.usage_joining import assemble
 from testbed.inputs.usage_series import LONGEST_GAP, Usage
-from testbed.inputs.usage_tables import read_tables
+from testbed.inputs.usage_tables import NotElectricityError, read_tables
 
 
-def read_meters(path: Path, settings: Settings) -> list[Readings]:
-    """Everything in the file. Raises `InputError`."""
+def read_meters(path: Path, settings: FileSettings) -> list[MeterReadings]:
+    """Read every meter's readings of electricity in a file. Raises `InputError`."""
     sheets = open_sheets(path)
-    tables = [read_tables(sheet, settings) for sheet in sheets if not sheet.markup]
+    tables, other_fuel = [], None
+    for sheet in [sheet for sheet in sheets if not sheet.markup]:
+        try:
+            tables.append(read_tables(sheet, settings))
+        except NotElectricityError as error:
+            other_fuel = error
     # A download may come zipped with a style sheet, or with the same readings as a table.
     feeds = [
         sheet for sheet in sheets if sheet.markup and (len(sheets) == 1 or "IntervalBlock" in sheet.markup)
@@ -24,21 +29,16 @@ def read_meters(path: Path, settings: Settings) -> list[Readings]:
     found = [each for sheet in feeds for each in read_green_button(sheet, settings)] or [
         each for table in tables for each in table or ()
     ]
-    found = [each for each in found if len(each.kwh)]
-    if not found and [] in tables:
+    if found := [each for each in found if len(each.kwh)]:
+        return found
+    if any(table is not None for table in tables):
         raise refusal(path, "has a header but no readings; it needs rows that cover the run")
-    if not found:
-        message = (
-            "is not a Smart Meter Texas interval export, a Green Button file, or a table with columns such as "
-            f"time,usage (kWh); {columns_seen(sheets[0])}"
-        )
-        raise refusal(path, message)
-    return found
+    raise other_fuel or not_recognised(path, sheets, "usage", settings)
 
 
 def usage_of(
     path: Path,
-    found: list[Readings],
+    found: list[MeterReadings],
     start: int,
     end: int,
     zone: ZoneInfo,
@@ -51,7 +51,7 @@ def usage_of(
     Of several meters it takes `point`, or else the one with the home's `esiid`.
     """
     chosen = choose_point(path, dict.fromkeys(each.point for each in found), point, esiid)
-    usage = assemble(path, [each for each in found if each.point == chosen], zone)
+    usage = assemble(path, [each for each in found if each.point == chosen], (start, end), zone)
     held = f"holds readings from {span(usage.first, usage.end, zone)}"
     if start < usage.first or end > usage.end:
         raise refusal(

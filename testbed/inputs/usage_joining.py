@@ -6,59 +6,71 @@ from zoneinfo import ZoneInfo
 import numpy as np
 
 from testbed.errors import InputError
-from testbed.inputs.clocks import DAY, HOUR, span, spelt
-from testbed.inputs.metered import Readings
+from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span, spelt
+from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import refusal
-from testbed.inputs.usage_series import (
-    DELIVERED,
-    RECEIVED,
-    WATT_MINUTES_PER_KWH,
-    Ints,
-    Mask,
-    Usage,
-    stretches,
-)
+from testbed.inputs.table import error_values_note
+from testbed.inputs.usage_series import DELIVERED, RECEIVED, WATT_MINUTES_PER_KWH, Usage, stretches
 
 MOST_KW = 5000
 MOST_DAYS = 3660
-"""From a file's first reading to its last."""
+"""The days from a file's first reading to its last."""
 LONGEST_READING = DAY + HOUR
 
 _INTERPOLATED = 2 * HOUR
 
 
-class _Channel:
-    """The readings of one channel from all the sheets, in order and each interval once."""
+class _JoinedChannel:
+    """The readings of one channel from all the sheets, in order and each interval once.
 
-    def __init__(self, parts: list[Readings], zone: ZoneInfo) -> None:
-        self._parts, self._zone = parts, zone
-        starts, ends, revised = (
-            np.concatenate([getattr(part, name) for part in parts]) for name in ("starts", "ends", "revised")
+    A flawed reading is refused if it touches the run, and is otherwise a gap.
+    """
+
+    def __init__(self, parts: list[MeterReadings], run: tuple[int, int], zone: ZoneInfo) -> None:
+        self._parts = parts
+        starts, ends, revised, kwh, estimated = (
+            np.concatenate([getattr(part, name) for part in parts])
+            for name in ("starts", "ends", "revised", "kwh", "estimated")
         )
         starts, ends = (starts + 30) // 60 * 60, (ends + 30) // 60 * 60
-        kwh = np.concatenate([part.kwh for part in parts])
+        in_run, lengths = (np.maximum(ends, starts + 1) > run[0]) & (starts < run[1]), ends - starts
+        flawed = np.concatenate([np.isin(part.lines, list(part.flaws)) for part in parts]) & np.isnan(kwh)
+        if (flawed & in_run).any():
+            part, line = self._place((flawed & in_run).argmax())
+            raise part.flaws[line]()
+        unusable = {
+            "lasts less than a minute; readings may last from a minute to a day": lengths < 60,
+            "lasts more than a day; download the usage by interval, not by bill": lengths > LONGEST_READING,
+            "is negative, but this file has its surplus generation apart": kwh < 0,
+            f"means more than {MOST_KW:,} kW; check its unit": kwh * HOUR > MOST_KW * lengths,
+        }
+        for why, bad in unusable.items():
+            if (bad & in_run).any() or bad.all():
+                at = (bad & in_run).argmax()
+                raise self._error(at, f"the reading of {kwh[at]:g} kWh at {spelt(starts[at], zone)} {why}")
         rows = np.lexsort((revised, ~np.isnan(kwh), ends, starts))
+        rows = rows[~np.any(list(unusable.values()), axis=0)[rows]]
         same = (np.diff(starts[rows]) == 0) & (np.diff(ends[rows]) == 0)
         at_odds = same & (np.diff(revised[rows]) == 0) & (np.abs(np.diff(kwh[rows])) > 1e-9)
-        if (clash := at_odds | (~same & (starts[rows[1:]] < ends[rows[:-1]]))).any():
-            first, second = sorted(rows[clash.argmax() :][:2])
+        clash = at_odds | (~same & (starts[rows[1:]] < np.maximum.accumulate(ends[rows])[:-1]))
+        if (needed := clash & (in_run[rows[1:]] | in_run[rows[:-1]])).any():
+            first, second = sorted(rows[needed.argmax() :][:2])
             message = (
                 f"gives {kwh[second]:g} kWh from {span(starts[second], ends[second], zone)}, but line "
-                f"{self._place(first)[1]} gives {kwh[first]:g} kWh from {spelt(starts[first], zone)}; keep one of them"
+                f"{self._place(first)[1]} gives {kwh[first]:g} kWh from {spelt(starts[first], zone)}; keep one of "
+                "them, or if they are of two meters, set `columns: {point: TITLE}`"
             )
             raise self._error(second, message)
-        self._rows = rows = rows[np.append(~same, True)]
-        self.starts, self.ends, self.kwh = starts[rows], ends[rows], kwh[rows]
-        self.estimated = np.concatenate([part.estimated for part in parts])[rows]
-        lengths = self.ends - self.starts
-        self._refuse(lengths < 60, "lasts less than a minute; readings may last from a minute to a day")
-        self._refuse(
-            lengths > LONGEST_READING, "lasts more than a day; download the usage by interval, not by bill"
+        doubtful = np.isin(starts[rows], starts[rows[np.flatnonzero(clash)[:, None] + [0, 1]]])
+        rows = rows[np.append(~same, True)[: len(rows)] & ~doubtful]
+        self.starts, self.ends, self.kwh, self.estimated = (
+            starts[rows],
+            ends[rows],
+            kwh[rows],
+            estimated[rows],
         )
-        self._refuse(self.kwh < 0, "is negative, but this file has its surplus generation apart")
-        self._refuse(self.kwh * HOUR > MOST_KW * lengths, f"means more than {MOST_KW:,} kW; check its unit")
 
-    def _place(self, row: np.integer) -> tuple[Readings, int]:
+    def _place(self, row: np.integer) -> tuple[MeterReadings, int]:
         index = int(row)
         for part in self._parts:
             if index < len(part.lines):
@@ -70,12 +82,6 @@ class _Channel:
         part, line = self._place(row)
         return part.sheet.error(line, message)
 
-    def _refuse(self, bad: Mask, why: str) -> None:
-        if bad.any():
-            at = bad.argmax()
-            reading = f"the reading of {self.kwh[at]:g} kWh at {spelt(self.starts[at], self._zone)}"
-            raise self._error(self._rows[at], f"{reading} {why}")
-
     def in_slots(self, times: Ints, step: int) -> tuple[Ints, Mask, Mask, Mask]:
         """For each slot: its share of a reading, and whether it has a row, a value and the mark of an estimate."""
         row = np.maximum(np.searchsorted(self.starts, times, "right") - 1, 0)
@@ -86,11 +92,13 @@ class _Channel:
         return share, listed, listed & ~np.isnan(self.kwh[row]), listed & self.estimated[row]
 
 
-def assemble(path: Path, found: list[Readings], zone: ZoneInfo) -> Usage:
+def assemble(path: Path, found: list[MeterReadings], run: tuple[int, int], zone: ZoneInfo) -> Usage:
+    """Join one meter's readings into a series. Only a flaw that touches the `run` is refused."""
     by_channel = [[each for each in found if each.channel == channel] for channel in (DELIVERED, RECEIVED)]
-    if all(np.isnan(each.kwh).all() for each in by_channel[DELIVERED]):
+    channels = [_JoinedChannel(parts, run, zone) for parts in by_channel if parts]
+    if not by_channel[DELIVERED] or np.isnan(channels[DELIVERED].kwh).all():
         raise refusal(path, "has no readings of consumption; export them too")
-    channels = [_Channel(parts, zone) for parts in by_channel if parts]
+    channels = [each for each in channels if len(each.kwh)]
     edges = np.concatenate([times for each in channels for times in (each.starts, each.ends)])
     first, end, step = int(edges.min()), int(edges.max()), int(np.gcd.reduce(np.append(edges, HOUR // 4)))
     if end - first > MOST_DAYS * DAY:
@@ -100,6 +108,13 @@ def assemble(path: Path, found: list[Readings], zone: ZoneInfo) -> Usage:
     energy = np.zeros((2, len(times)), np.int64)
     missing, estimated = np.zeros((2, *energy.shape), np.bool_)
     remarks = [note for each in found for note in each.notes]
+    errors = [
+        cell
+        for each in found
+        for line in each.lines[(each.ends > run[0]) & (each.starts < run[1])].tolist()
+        for cell in each.error_values.get(line, ())
+    ]
+    remarks += error_values_note(list(dict.fromkeys(errors)))
     for channel, each in enumerate(channels):
         energy[channel], listed, known, estimated[channel] = each.in_slots(times, step)
         missing[channel] = ~known
@@ -115,7 +130,7 @@ def assemble(path: Path, found: list[Readings], zone: ZoneInfo) -> Usage:
     return Usage(path.name, first, step, energy, missing, estimated, tuple(dict.fromkeys(remarks)))
 
 
-def _no_surplus(channel: _Channel, times: Ints, listed: Mask, zone: ZoneInfo) -> tuple[Mask, list[str]]:
+def _no_surplus(channel: _JoinedChannel, times: Ints, listed: Mask, zone: ZoneInfo) -> tuple[Mask, list[str]]:
     """Where the want of a row means that nothing was exported, and the remark that says so."""
     if listed.mean() < 0.75 and (channel.kwh != 0).all():
         return ~listed, ["lists surplus generation only where there is some, so the rest is taken as none"]

@@ -7,15 +7,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import counted, listing
-from testbed.inputs.clocks import DAY, HOUR, span
-
-Ints = NDArray[np.int64]
-Mask = NDArray[np.bool_]
+from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span
 
 DELIVERED, RECEIVED = range(2)
 """The channels of a meter: consumption, and surplus generation."""
 LONGEST_GAP = 7 * DAY
-"""That a run may touch."""
+"""The longest gap in consumption that a run may touch."""
 WATT_MINUTES_PER_KWH = 60_000
 
 _CHANNEL_NAMES = ("consumption", "surplus generation")
@@ -28,10 +25,10 @@ def stretches(mask: Mask) -> Ints:
 
 @dataclass(frozen=True, eq=False)
 class Usage:
-    """Slots of one length that follow one another. The arrays are indexed [channel, slot]."""
+    """A meter's energy in slots of one length that follow one another. The arrays are indexed [channel, slot]."""
 
     name: str
-    """Of the file."""
+    """The file's name."""
     first: int
     step: int
     """Whole minutes that divide a quarter of an hour, in seconds."""
@@ -39,7 +36,7 @@ class Usage:
     """With an estimate in each gap."""
     missing: Mask
     estimated: Mask
-    """By the utility."""
+    """Whether the utility marks the slot as an estimate."""
     remarks: tuple[str, ...]
     """What was assumed. Each goes on from the file's name."""
 
@@ -48,7 +45,10 @@ class Usage:
         return self.first + self.step * len(self.missing[DELIVERED])
 
     def watts(self, start: int, minutes: int) -> NDArray[np.int32]:
-        """By [channel, minute]. A slot's minutes add up to it exactly. Outside the file, the nearest day repeats."""
+        """The power by [channel, minute]. A slot's minutes add up to it exactly.
+
+        Outside the file, the nearest day repeats.
+        """
         length, per_slot = self.end - self.first, self.step // 60
         since = start - self.first + 60 * np.arange(minutes)
         period = min(DAY, length)
@@ -72,7 +72,7 @@ class Usage:
         return [(since, until) for since, until in times.tolist() if since < end and until > start]
 
     def longest_gap(self, start: int, end: int) -> tuple[int, int]:
-        """In consumption, of those that touch this time. One of no length if there is none."""
+        """The longest gap in consumption that touches this time. One of no length if there is none."""
         return max(self.gaps(start, end, DELIVERED), key=lambda gap: gap[1] - gap[0], default=(start, start))
 
     def serves(self, start: int, end: int) -> bool:

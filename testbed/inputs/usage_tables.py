@@ -1,210 +1,283 @@
-"""Reads a meter's readings from a table: Smart Meter Texas's interval export, or any with times and kWh."""
+"""Reads a meter's readings from a table: Smart Meter Texas's interval export, or any with times and energy."""
 
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, listing
-from testbed.inputs.clocks import CENTRAL, HOUR, place, standard_offset, usual_step
-from testbed.inputs.metered import Readings, Settings
+from testbed.inputs.clocks import DAY, HOUR, Ints
+from testbed.inputs.layout import FileSettings, TableLayout, find_layout
+from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.stamps import (
-    UNTIL,
-    Stamps,
-    mark_ends,
-    read_ends,
-    read_stamp_column,
-    read_stamps,
-    time_columns,
-    titled_offset,
-)
-from testbed.inputs.table import Header, Table, bare, headers, key, shown
-from testbed.inputs.usage_series import DELIVERED, RECEIVED, Ints
+from testbed.inputs.stamps import read_stamp_column
+from testbed.inputs.sun import Floats
+from testbed.inputs.table import Header, Table, bare, key, quoted, shown
+from testbed.inputs.timing import DatedRows, marks_ends, read_intervals, read_times
+from testbed.inputs.usage_series import DELIVERED, RECEIVED
 
-_IN = r"(in)?(k?wh)?"
-_TAKEN = r"(net)?(usage|consumption|energy|import(ed)?|delivered|value)"
-_GIVEN = r"(surplus(generation)?|export(ed)?|received)"
-_ENERGY = {"taken": rf"{_TAKEN}{_IN}|k?wh{_TAKEN}?", "given": rf"{_GIVEN}{_IN}|k?wh{_GIVEN}"}
+_IN = r"(in)?([km]?wh)?"
+_USAGE = r"(usage|consumption|consumed|energy|import(ed)?|delivered|value)"
+_EXPORT = r"(surplus(generation)?|export(ed)?|received)"
+_GENERATION = r"generat(ion|ed)"
+_OF = r"(grid|energy|electricity)?"
+_ENERGY = {
+    "usage": rf"{_OF}{_USAGE}{_IN}|[km]?wh{_USAGE}?",
+    "export": rf"{_OF}{_EXPORT}{_OF}{_IN}|[km]?wh{_EXPORT}",
+    "net": rf"net{_USAGE}?{_IN}|[km]?whnet",
+    "register": rf"(meter)?(register|cumulative)(reading|{_USAGE})?{_IN}",
+}
+_MAYBE_EXPORT = r"(?!.*(cost|credit|usd|flag|type)).*(solar|^pv|produc|generat|export|return|feedin|togrid).*"
 _OPTIONAL = {
-    "esiid": r"esiid",
+    "point": r"esiid",
+    "meter": r"meter(serial)?(number|no|id)?",
     "channel": r"consumption(surplus)?generation|channel|direction",
     "estimated": r"estimatedactual",
     "revised": r"revisiondate",
-    "unit": r"units?|uom",
+    "fuel": r"type|commodity|resource|service",
 }
-_CHANNELS = {DELIVERED: rf"{_TAKEN}|c", RECEIVED: rf"{_GIVEN}|generation|g"}
-_KWH = {"kwh": 1.0, "wh": 0.001}
+_CHANNELS = {DELIVERED: rf"(net)?{_USAGE}|c", RECEIVED: rf"{_EXPORT}|{_GENERATION}|g"}
+_SCALES = {"kWh": 1.0, "Wh": 0.001, "MWh": 1000.0, "kW": 1.0, "W": 0.001}
+"""Turns energy into kWh, and mean power into kW."""
+_OTHER_FUEL = re.compile(r"\b(therms?|[cm]cf|m3|gal(lons)?|gas|water)\b", re.IGNORECASE)
 _LARGEST = 1e15
 """Sums of larger numbers could overflow before the limit on power refuses them."""
+_HOUSEHOLD_KW = 25
 
 
-def read_tables(sheet: Sheet, settings: Settings) -> list[Readings] | None:
-    """None if the sheet has no such table."""
-    for header in headers(sheet):
-        columns, energy = time_columns(header), header.find(_ENERGY)
-        if not columns or "taken" not in energy:
+class NotElectricityError(InputError):
+    """A table's readings are of gas or water. It is passed over where the file has another."""
+
+
+def read_tables(sheet: Sheet, settings: FileSettings) -> list[MeterReadings] | None:
+    """Read the readings in a sheet. None if it has no table of usage."""
+    if (layout := find_layout(sheet, "usage", settings, _value_columns)) is None:
+        return None
+    table = _electricity(layout, layout.read().alone())
+    return list(_readings(read_times(layout, table))) if table.lines else []
+
+
+def _value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
+    """The columns of energy, and those that describe them. Empty if there is no consumption."""
+    found = dict(given)
+    for name, pattern in _ENERGY.items():
+        settled = "net" in given or (name != "export" and not given.keys().isdisjoint({"usage", "register"}))
+        if name in given or settled or (name == "register" and found.keys() & {"usage", "net"}):
             continue
-        if len(rivals := header.matches(_ENERGY["taken"])) > 1:
-            names = listing(shown(header.titles[column]) for column in rivals)
-            raise sheet.error(header.line, f"has several columns of consumption ({names}); keep one of them")
-        if "time" in columns:
-            columns |= header.find({"until": UNTIL})
-        table = header.read(columns | energy | header.find(_OPTIONAL)).alone()
-        return list(_Reader(header, table, settings).readings()) if table.lines else []
-    return None
+        columns = header.matches(pattern, found.values())
+        if name == "export":
+            columns = columns or header.matches(f"{_GENERATION}{_IN}|[km]?wh{_GENERATION}", found.values())
+        if len(columns) > 1:
+            raise header.rivals(name, columns)
+        if columns:
+            found[name] = columns[0]
+    if found.keys().isdisjoint({"usage", "net", "register"}):
+        return {}
+    found = header.find(_OPTIONAL, found.values()) | found
+    if "usage" in found and "usage" not in given and found.keys().isdisjoint({"export", "net"}):
+        for column in header.matches(_MAYBE_EXPORT, found.values()):
+            raise header.error(
+                f"has the column {shown(header.titles[column])}; set {header.setting('export', column)} to take it "
+                f"from the usage, or {header.setting('usage', found['usage'])} to leave it out"
+            )
+    return found
 
 
-class _Reader:
-    def __init__(self, header: Header, table: Table, settings: Settings) -> None:
-        self._header, self._table, self._settings = header, table, settings
-        self._texan = bool(header.matches("usagedate"))
-        self._zone = CENTRAL if self._texan else settings.zone
-
-    def readings(self) -> Iterator[Readings]:
-        table, size = self._table, len(self._table.lines)
-        stamps = read_stamps(table, self._settings.date_order, "month-first" if self._texan else None)
-        if self._settings.clock is None:
-            stamps = stamps.by_default(titled_offset(table))
-        until = read_ends(table, stamps, self._settings.date_order).wall if "until" in table.cells else None
-        energy = {name: self._kwh(name) for name in _ENERGY if name in table.cells}
-        estimated = np.array(
-            [cell.strip()[:1] in ("E", "e") for cell in table.cells.get("estimated", [""] * size)]
+def _electricity(layout: TableLayout, table: Table) -> Table:
+    """The table without its rows of gas or water."""
+    if found := _OTHER_FUEL.fullmatch(layout.header.fact("units?|uom") or "-"):
+        raise NotElectricityError(
+            *layout.error(f"has its readings in {found[0]}, and not in kWh or Wh").mistakes
         )
-        lines, revised = np.array(table.lines), self._revisions()
-        for (point, channel), rows in self._series().items():
-            kwh = energy["taken"][rows]
-            own = Stamps(stamps.days[rows], stamps.seconds[rows], stamps.offsets[rows])
-            starts, ends, real = self._intervals(rows, own, None if until is None else until[rows], kwh)
-            rows, kwh = rows[real], kwh[real]
-            found = Readings(
-                table.sheet,
-                point,
-                channel,
-                lines[rows],
-                starts[real],
-                ends[real],
-                kwh,
-                estimated[rows],
-                revised[rows],
-            )
-            if "channel" not in table.cells and "given" not in energy:
-                yield from found.split_by_sign()
-                continue
-            if channel == DELIVERED and (negative := kwh < 0).any():
-                message = "is negative, but this file has its surplus generation apart"
-                raise table.bad_cell("taken", rows[negative.argmax()], message)
-            yield found._replace(kwh=np.abs(kwh))
-            if "given" in energy:
-                yield found._replace(channel=RECEIVED, kwh=np.abs(energy["given"][rows]))
+    for column in [column for column in ("unit", "fuel") if column in table.cells]:
+        other = {cell for cell in set(table.cells[column]) if _OTHER_FUEL.search(cell)}
+        rows = [row for row, cell in enumerate(table.cells[column]) if cell not in other]
+        if other and not rows:
+            error = table.bad_cell(column, 0, "is not electricity; the readings should be kWh or Wh")
+            raise NotElectricityError(*error.mistakes)
+        table = table.only(rows) if other else table
+    return table
 
-    def _kwh(self, name: str) -> NDArray[np.float64]:
-        values = self._table.numbers(name, r"k?wh$")
-        if (absurd := np.abs(values) > _LARGEST).any():
-            raise self._table.bad_cell(
-                name, absurd.argmax(), "is no meter's reading; correct it, or empty the cell"
-            )
-        return values * self._scale(name)
 
-    def _scale(self, name: str) -> float | NDArray[np.float64]:
-        """What turns a column into kWh: from its title, the row under that, its cells, or a column of units."""
-        table, column = self._table, self._header.find(_ENERGY)[name]
-        first = next((cell for cell in table.cells[name] if cell.strip()), "kwh")
-        for words in (self._header.keys[column], self._header.units[column], key(first)):
-            if unit := re.search("k?wh", words):
-                return _KWH[unit[0]]
-        if "unit" not in table.cells:
-            message = f"the column {shown(table.titles[name])} does not give its unit; name it usage (kWh)"
-            raise table.sheet.error(self._header.line, message)
+def _unit_in(text: str) -> str | None:
+    """The unit of energy or power that a title, a cell or a remark gives."""
+    found = re.search(r"(?<!/)(?<!per )([km]wh|(?<![a-z])(wh|k?w)(?![a-z/])|wh$)", text.lower().strip())
+    return next(unit for unit in _SCALES if unit.lower() == found[1]) if found else None
+
+
+def _amounts(layout: TableLayout, table: Table, name: str, usual: str | None) -> tuple[Floats, str]:
+    """A column in kWh, or in kW if it is a power, and its unit. `usual` is that of the column before."""
+    values = table.numbers(name, r"[km]?wh?$")
+    table.flag(name, np.abs(values) > _LARGEST, "is no meter's reading; correct it, or empty the cell")
+    values = np.where(np.abs(values) > _LARGEST, np.nan, values)
+    typed = _unit_in(next((cell for cell in table.cells[name] if cell.strip()), ""))
+    own = _unit_in(table.heading(name)) or typed
+    if not own and "unit" in table.cells and any(table.cells["unit"]):
         cells = table.cells["unit"]
-        scales = {cell: _KWH.get(key(cell)) for cell in dict.fromkeys(cells)}
-        for cell in [cell for cell, scale in scales.items() if scale is None]:
-            raise table.bad_cell("unit", cells.index(cell), "should be kWh or Wh")
-        return np.array([scales[cell] for cell in cells])
+        scales = {
+            cell: _SCALES[unit] for cell in set(cells) if (unit := _unit_in(cell)) and unit.endswith("h")
+        }
+        if scales or not layout.settings.unit:
+            table.flag("unit", [cell not in scales for cell in cells], "should be kWh or Wh")
+            return values * [scales.get(cell, np.nan) for cell in cells], "kWh"
+    unit = layout.unit(name, _unit_in, typed, usual) or ("kWh" if np.isnan(values).all() else None)
+    header = layout.header
+    if (
+        unit := unit or next((_unit_in(header.titles[n]) for n in header.matches(_ENERGY["usage"])), None)
+    ) is None:
+        raise layout.error(
+            f"the column {layout.title(name)} does not give its unit; set `unit: kWh` or `unit: Wh`"
+        )
+    return values * _SCALES[unit], unit
 
-    def _revisions(self) -> Ints:
-        table = self._table
-        revised = np.zeros(len(table.lines), np.int64)
-        rows = [row for row, cell in enumerate(table.cells.get("revised", ())) if cell.strip()]
-        if rows:
-            dated = replace(table, cells={"revised": table.cells["revised"]}).only(rows)
-            with suppress(InputError):  # They only settle a clash, which is refused without them.
-                revised[rows] = read_stamp_column(
-                    dated, "revised", self._settings.date_order, "month-first"
-                ).wall
-        return revised
 
-    def _series(self) -> dict[tuple[str, int], NDArray[np.intp]]:
-        """The rows of each meter and channel."""
-        table, size = self._table, len(self._table.lines)
-        esiids, words = table.cells.get("esiid", [""] * size), table.cells.get("channel", ["c"] * size)
-        names = {cell: bare(cell) for cell in dict.fromkeys(esiids)}
-        if "" in names.values() and any(names.values()):
-            raise table.bad_cell("esiid", [names[cell] for cell in esiids].index(""), "should name the meter")
-        channels = {}
-        for word in dict.fromkeys(words):
-            found = [channel for channel, pattern in _CHANNELS.items() if re.fullmatch(pattern, key(word))]
-            if not found:
-                raise table.bad_cell(
-                    "channel", words.index(word), "should be Consumption or Surplus Generation"
-                )
-            channels[word] = found[0]
-        series: dict[tuple[str, int], list[int]] = {}
-        for row, (esiid, word) in enumerate(zip(esiids, words, strict=True)):
-            series.setdefault((names[esiid], channels[word]), []).append(row)
-        return {name: np.array(rows) for name, rows in series.items()}
+def _readings(dated: DatedRows) -> Iterator[MeterReadings]:
+    layout, table = dated.layout, dated.table
+    amounts, units, unit = {}, {}, None
+    for name in [name for name in ("usage", "register", "net", "export") if name in table.cells]:
+        amounts[name], unit = _amounts(layout, table, name, unit)
+        units[name] = unit
+    marks = table.cells.get("estimated", [""] * len(table.lines))
+    estimated, revised = np.array([cell.strip()[:1] in ("E", "e") for cell in marks]), _revisions(dated)
+    errors, notes = table.error_values(_ENERGY), _unused(layout)
+    for (point, channel), rows in _series(dated).items():
+        empty = np.all([np.nan_to_num(values[rows]) == 0 for values in amounts.values()], axis=0)
+        starts, ends, real = read_intervals(dated.only(rows), empty)
+        rows, hours = rows[real], (ends - starts) / HOUR
+        kwh = {
+            name: values[rows] * (1 if units[name].endswith("h") else hours)
+            for name, values in amounts.items()
+        }
+        own, first = table.only(rows.tolist()), next(iter(kwh.values()))
+        assert table.flaws is not None
+        about = estimated[rows], revised[rows], table.flaws, errors, notes
+        found = MeterReadings(table.sheet, point, channel, np.array(own.lines), starts, ends, first, *about)
+        if "register" in kwh:
+            for name in [name for name in ("register", "export") if name in kwh]:
+                counts = found._replace(kwh=np.where(own.flawed, np.nan, kwh[name]))
+                yield _differences(counts._replace(channel=RECEIVED) if name == "export" else counts, dated)
+        elif len(rows):
+            if layout.source is None and {"usage", "net"}.isdisjoint(layout.settings.columns or ()):
+                _refuse_register(layout, found, next(iter(kwh)))
+            yield from _channels(found, own, kwh)
 
-    def _intervals(
-        self, rows: NDArray[np.intp], stamps: Stamps, until: Ints | None, kwh: NDArray[np.float64]
-    ) -> tuple[Ints, Ints, NDArray[np.bool_]]:
-        """Starts and ends, and which rows are not mere fillers for the hour that the clocks skip."""
-        table, wall = self._table, stamps.wall
-        lengths = self._lengths(rows, wall, until)
-        wall = wall - lengths * (until is None and mark_ends(table, stamps))
-        if (clock := self._settings.clock) in ("standard", "utc"):
-            offset = 0 if clock == "utc" else standard_offset(self._zone, int(wall[0]))
-            starts = stamps.instants(wall, wall - offset)
-            return starts, starts + lengths, np.ones(len(rows), np.bool_)
 
-        # SMT starts the repeated hour with a row from 02:00, as the clock showed before it went back, to 01:15.
-        late, quarter_past = np.zeros(len(rows), np.bool_), wall + lengths - HOUR
-        if until is not None:
-            late = until == quarter_past
-        elif self._texan:  # The ends were deleted, so only the row next to it tells.
-            late = ((np.roll(wall, 1) == quarter_past) | (np.roll(wall, -1) == quarter_past)) & (
-                lengths == 900
-            )
-        if late.any():
-            late &= place(wall - HOUR, self._zone).repeated
-            wall = wall - HOUR * (late & ~stamps.stated)
-        placed = place(wall, self._zone)
-        skipped = placed.skipped & ~stamps.stated
-        if (used := skipped & (np.nan_to_num(kwh) != 0)).any():
-            message = f"the clocks of {self._zone} skip this time; remove the row, or set `clock` to standard or utc"
-            raise table.error(rows[used.argmax()], message)
-        starts = stamps.instants(wall, np.where(late, placed.after, placed.in_row_order()))
-        ends = starts + lengths
-        if (long := (lengths > HOUR) & ~stamps.stated).any():
-            ends[long] = place((wall + lengths)[long], self._zone).before
-        return starts, ends, ~skipped
+def _channels(found: MeterReadings, table: Table, kwh: Mapping[str, Floats]) -> list[MeterReadings]:
+    """Consumption and surplus, from any of the columns of usage, export and net."""
+    usage, export, net = kwh.get("usage"), kwh.get("export"), kwh.get("net")
+    export = None if export is None else np.abs(export)
+    if usage is None:
+        assert net is not None
+        usage, net = net if export is None else net + np.nan_to_num(export), None
+    if net is not None:
+        implied = (usage - net).round(9)
+        export = implied if export is None else np.where(np.isnan(export), implied, export)
+        wrong = (np.abs(export - implied) > 0.011) | (export < -0.011)
+        message = "is not the usage less the export; choose one, as in `columns: {net: TITLE}`"
+        table.flag("net", wrong, message.replace("TITLE", quoted(table.titles["net"])))
+        export = np.maximum(export, 0)
+    apart = export is not None or "channel" in table.cells
+    if apart and found.channel == DELIVERED:
+        message = "is negative, but this file has its surplus generation apart"
+        table.flag("usage" if "usage" in kwh else "net", usage < 0, message)
+    found = found._replace(kwh=np.where(table.flawed, np.nan, np.abs(usage) if apart else usage))
+    if export is None:
+        return [found] if apart else found.split_by_sign()
+    surplus = found._replace(channel=RECEIVED, kwh=np.where(table.flawed, np.nan, export))
+    # A column with no zeros is blank where nothing was exported.
+    return [found, surplus if (export == 0).any() else surplus.only(~np.isnan(export))]
 
-    def _lengths(self, rows: NDArray[np.intp], wall: Ints, until: Ints | None) -> Ints:
-        table = self._table
-        if until is None:
-            if not (step := usual_step(wall)):
-                message = "one time does not show how long a reading lasts; add a row, or a column named end"
-                raise table.error(rows[0], message)
-            return np.full(len(wall), step)
-        lengths = -((wall - until) // 60) * 60
-        lengths += 60 * (lengths % 300 == 240)  # Some files end a quarter of an hour at 00:14.
-        # Across a change of the clocks, the end may be on the other clock.
-        start, end = place(wall, self._zone), place(wall + lengths, self._zone)
-        near = start.repeated | end.repeated | (place(wall + lengths - HOUR, self._zone).skipped)
-        usual = int(np.sort(lengths)[len(lengths) // 2])
-        lengths[near & (np.abs(lengths - usual) == HOUR)] = usual
-        if (backwards := lengths <= 0).any():
-            raise table.bad_cell("until", rows[backwards.argmax()], "should be later than the start")
-        return lengths
+
+def _refuse_register(layout: TableLayout, found: MeterReadings, name: str) -> None:
+    """A register hardly ever falls, and a load often does. A day's even ramp of a household's size is a load."""
+    known = found.only(~np.isnan(found.kwh))
+    kwh = known.kwh[np.unique(known.starts, return_index=True)[1]]
+    steps = np.diff(kwh).round(6)
+    rises, falls = steps[steps > 0], int((steps < 0).sum())
+    if len(rises) < max(12, 19 * falls, len(steps) / 4) or kwh.min() < 0:
+        return
+    lengths = known.ends - known.starts
+    small = known.kwh.sum() * HOUR <= _HOUSEHOLD_KW * lengths.sum()
+    even = np.mean(rises == np.median(rises)) > 0.9
+    if not (small and even and np.ptp(known.starts) <= (DAY + HOUR) * (falls + 1)):
+        header, column = layout.header, layout.columns[name]
+        raise layout.error(
+            f"the column {layout.title(name)} keeps rising, from {kwh[0]:g} to {kwh.max():g} kWh, as a meter's "
+            f"register does; set {header.setting('register', column)} to replay its differences, or "
+            f"{header.setting(name, column)} if each is the energy of one interval"
+        )
+
+
+def _differences(found: MeterReadings, dated: DatedRows) -> MeterReadings:
+    """A register's rise from each reading to the next. Where it falls, it was reset, and the interval is a gap."""
+    times = found.ends if dated.ends is not None or marks_ends(dated) else found.starts
+    flawed = np.isin(found.lines, list(found.flaws))
+    rows = np.flatnonzero(~np.isnan(found.kwh) | flawed)
+    rows = rows[np.argsort(times[rows], kind="stable")]
+    rows = rows[(np.diff(times[rows], prepend=-1) != 0) | (np.diff(found.kwh[rows], prepend=np.nan) != 0)]
+    rise = np.diff(found.kwh[rows]).round(9)
+    starts, ends = times[rows[:-1]], times[rows[1:]]
+    return found.only(rows[:-1])._replace(starts=starts, ends=ends, kwh=np.where(rise < 0, np.nan, rise))
+
+
+def _unused(layout: TableLayout) -> tuple[str, ...]:
+    """A note on the columns of energy that are not read."""
+    header = layout.header
+    columns = header.matches("|".join([".*kwh.*", _MAYBE_EXPORT, *_ENERGY.values()]), layout.columns.values())
+    titles = [
+        header.titles[column] for column in columns if not re.search(r"[/$¢]|per", header.titles[column])
+    ]
+    return (f"has energy in {listing(map(shown, titles))} too, which is not used",) if titles else ()
+
+
+def _revisions(dated: DatedRows) -> Ints:
+    table = dated.table
+    revised = np.zeros(len(table.lines), np.int64)
+    if rows := [row for row, cell in enumerate(table.cells.get("revised", ())) if cell.strip()]:
+        column = replace(table, cells={"revised": table.cells["revised"]}, flaws=None).only(rows)
+        with suppress(InputError):  # They only settle a clash, which is refused without them.
+            revised[rows] = read_stamp_column(
+                column, "revised", dated.layout.settings.date_order, "month-first"
+            ).wall
+    return revised
+
+
+def _series(dated: DatedRows) -> dict[tuple[str, int], NDArray[np.intp]]:
+    """The rows of each meter and channel."""
+    table, size = dated.table, len(dated.table.lines)
+    points, words = table.cells.get("point") or _meters(dated), table.cells.get("channel", ["c"] * size)
+    names = {cell: bare(cell) for cell in dict.fromkeys(points)}
+    if first := next(filter(None, names.values()), ""):
+        table.flag(
+            "point" if "point" in table.cells else "meter",
+            [not names[cell] for cell in points],
+            "should name the meter",
+        )
+    channels = {
+        word: channel
+        for word in set(words)
+        for channel, pattern in _CHANNELS.items()
+        if re.fullmatch(pattern, key(word))
+    }
+    table.flag(
+        "channel", [word not in channels for word in words], "should be Consumption or Surplus Generation"
+    )
+    series: dict[tuple[str, int], list[int]] = {}
+    for row, (point, word) in enumerate(zip(points, words, strict=True)):
+        series.setdefault((names[point] or first, channels.get(word, DELIVERED)), []).append(row)
+    return {name: np.array(rows) for name, rows in series.items()}
+
+
+def _meters(dated: DatedRows) -> list[str]:
+    """Each row's meter number. A meter that replaces another carries on its series, which then has no name."""
+    cells, wall = dated.table.cells.get("meter", ()), dated.stamps.wall.tolist()
+    times: dict[str, list[int]] = {}
+    for cell, time in zip(cells, wall, strict=False):
+        times.setdefault(cell, []).append(time)
+    spans = sorted((min(own), max(own)) for own in times.values())
+    together = any(later[0] <= earlier[1] for earlier, later in pairwise(spans))
+    return list(cells) if together or len(spans) == 1 else [""] * len(wall)

@@ -1,10 +1,8 @@
 """The weather of a run: from a file, from a day's high and low, or constant."""
 
-from __future__ import annotations
-
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -12,19 +10,18 @@ from numpy.typing import NDArray
 
 from devices.house.climate import Climate, Conditions
 from testbed.inputs import estimates, sun
-from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, standard_offset
-
-if TYPE_CHECKING:
-    from testbed.inputs.weather_values import Unit
+from testbed.inputs.clocks import DAY, HOUR, DateOrder, standard_offset
 
 _COLDEST_HOUR, _HOTTEST_HOUR = 6, 15
-"""In standard time."""
+"""The hours of a fair day's low and high, in standard time."""
 _SHARE_OF_CLEAR_SKY = 0.85
 _STEADY_HUMIDITY = 0.5
 
 
 @dataclass(frozen=True)
 class Weather:
+    """The outdoor conditions of a run, with a description of where they come from."""
+
     description: str
     """One line for the report."""
     notes: tuple[str, ...]
@@ -42,18 +39,18 @@ def read_weather(
     end: int,
     zone: ZoneInfo,
     *,
-    unit: Unit | None = None,
+    unit: str | None = None,
     date_order: DateOrder | None = None,
-    clock: Clock | None = None,
+    clock: str | None = None,
+    columns: Mapping[str, str] | None = None,
+    station: str | None = None,
 ) -> Weather:
-    """Reads a file that covers `[start, end)`, or raises `InputError`.
-
-    `unit`, `date_order` and `clock` settle what the file leaves open.
-    """
-    from testbed.inputs.weather_formats import Settings, read_readings
+    """Read a weather file that covers `[start, end)`, or raise `InputError`. The keywords are the scenario's."""
+    from testbed.inputs.layout import FileSettings
+    from testbed.inputs.weather_formats import read_observations
     from testbed.inputs.weather_record import make_record
 
-    readings = read_readings(path, Settings(zone, unit, date_order, clock))
+    readings = read_observations(path, FileSettings(zone, unit, date_order, clock, columns), station)
     record, notes = make_record(readings, start, end, zone)
     kind = "typical year, " if readings.origin.typical else ""
     return Weather(f"{path.name}: {kind}{readings.origin.name}", tuple(notes), record)

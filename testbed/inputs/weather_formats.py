@@ -1,177 +1,210 @@
-"""Tells the weather formats apart, and reads each by its own conventions of time and place."""
+"""Reads one station's rows from a weather file, with the place and the conventions that its source gives them."""
 
 import re
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
-from numpy.typing import NDArray
 
+from testbed.errors import InputError
 from testbed.inputs import weather_values
-from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, place, spelt, standard_offset, usual_step
-from testbed.inputs.sheets import Row, Sheet, open_sheets, refusal
-from testbed.inputs.stamps import Stamps, calendar_days, read_stamps, time_columns, titled_offset
+from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, Ints
+from testbed.inputs.layout import (
+    FileSettings,
+    TableLayout,
+    find_layout,
+    no_such_point,
+    not_recognised,
+    several_points,
+    with_point_column,
+)
+from testbed.inputs.sheets import open_sheets
+from testbed.inputs.stamps import Stamps
 from testbed.inputs.sun import Floats, Site
-from testbed.inputs.table import Header, Table, columns_seen, headers, key, shown
+from testbed.inputs.table import Table, key, shown
+from testbed.inputs.timing import DatedRows, read_times
+from testbed.inputs.weather_clock import check_clock, instants
 from testbed.inputs.weather_values import SUNSHINE, Unit
 
-_EPW_COLUMNS = {
-    "year": 0,
-    "month": 1,
-    "day": 2,
-    "hour": 3,
-    "minute": 4,
-    "temperature": 6,
-    "dew_point": 7,
-    "humidity": 8,
-    "total": 13,
-    "direct": 14,
-    "diffuse": 15,
-}
-_EPW_MOST_FIELDS = 35
 _TYPICAL_SOURCE = re.compile(r"tmy|iwec|cwec|wyec|swera|cswd|\btry|\brmy|\bctz|typical", re.IGNORECASE)
-
-
-class Settings(NamedTuple):
-    """What the scenario says, for a file that leaves it open."""
-
-    zone: ZoneInfo
-    unit: Unit | None
-    date_order: DateOrder | None
-    clock: Clock | None
+_SIDES = {"": 1, "N": 1, "E": 1, "S": -1, "W": -1}
+_SAME_PLACE = 0.1
+"""The degrees by which one station's position may vary from row to row."""
 
 
 @dataclass(frozen=True)
-class Origin:
-    """What a format tells about its rows."""
+class WeatherOrigin:
+    """Where a file's rows are from, and how they are meant."""
 
     name: str
-    site: Site | None = None
-    offset: int | None = None
-    """Of the file's clock, in seconds east of UTC, where that is fixed and known."""
-    typical: bool = False
-    averaged: bool = False
+    site: Site | None
+    typical: bool
+    averaged: bool
     """Whether a row's sunshine is the mean since the row before, rather than the value at its time."""
+    reports: bool
+    """Whether rows that share a time may differ."""
 
 
 @dataclass(frozen=True)
-class Readings:
-    """A file's rows, in its own order."""
+class Observations:
+    """One station's rows, in the file's order."""
 
-    origin: Origin
+    origin: WeatherOrigin
     table: Table
     stamps: Stamps
-    times: NDArray[np.int64]
+    times: Ints
     values: Floats
     """Five rows, with NaN for what is missing: Celsius, humidity from 0 to 1, and the three of `SUNSHINE`."""
+    error_values: dict[int, list[str]]
     notes: list[str]
 
 
-def read_readings(path: Path, settings: Settings) -> Readings:
-    """From the first sheet that holds weather."""
-    sheets = open_sheets(path)
-    for sheet in sheets:
-        top = sheet.top()
-        if any(key(cells[0]) == "dataperiods" for _, cells in top):
-            return _epw(sheet, top, settings)
-        for header in headers(sheet):
-            times = time_columns(header)
-            values = weather_values.value_columns(header) if times else {}
-            if values and values["temperature"] not in times.values():
-                return _table(header, times | values, settings)
-    message = (
-        "is not an EPW, TMY3, NSRDB or Open-Meteo weather file, nor a table with columns of time and "
-        f"temperature such as time,temp_c; {columns_seen(sheets[0])}"
-    )
-    raise refusal(path, message)
-
-
-def _epw(sheet: Sheet, top: list[Row], settings: Settings) -> Readings:
-    rows = {key(cells[0]): (line, cells + [""] * 10) for line, cells in top}
-    if "location" not in rows:
-        raise sheet.error(1, "an EPW file starts with a LOCATION line, and this one has none")
-    (location_line, location), (last_line, periods) = rows["location"], rows["dataperiods"]
-    titles = [f"field {number}" for number in range(1, _EPW_MOST_FIELDS + 1)]
-    blank = [""] * len(titles)
-    table = _filled(Header(sheet, last_line, titles, blank, blank, top[:8], []), _EPW_COLUMNS)
-    seconds = table.whole_numbers("hour", 1, 24) * HOUR
-    if periods[2] not in ("", "1"):  # Several records an hour.
-        minutes = table.whole_numbers("minute", 0, 60)
-        seconds -= -minutes % 60 * 60
-    stamps = Stamps(calendar_days(table), seconds, np.full(len(seconds), np.nan))
-    origin = Origin(
-        name=" ".join(location[1].split()),
-        site=_site(sheet, location_line, location[6], location[7]),
-        offset=_offset(sheet, location_line, location[8], HOUR),
-        typical=_mixes_years(stamps) or bool(_TYPICAL_SOURCE.search(location[4])),
-        averaged=True,
-    )
-    return _readings(origin, table, stamps, settings, "C", "C")
-
-
-def _table(header: Header, columns: dict[str, int], settings: Settings) -> Readings:
-    table = _filled(header, columns)
-    unit, dew_point_unit = (
-        weather_values.stated_unit(header, columns[name]) if name in columns else None
-        for name in ("temperature", "dew_point")
-    )
-    origin = _origin(header, table)
-    says_month_first = origin.typical or "mmdd" in key(table.titles.get("date", ""))
-    stamps = read_stamps(table, settings.date_order, "month-first" if says_month_first else None)
-    if origin.typical:  # A spreadsheet may show TMY3's 24:00 as 0:00, and leave the date.
-        stamps.seconds[1:][(stamps.seconds[1:] == 0) & (np.diff(stamps.days) == 0)] = DAY
-    if origin.name.startswith("NSRDB"):
-        origin = replace(origin, typical=_mixes_years(stamps))
-        unit = unit or "C"
-    return _readings(origin, table, stamps, settings, unit, dew_point_unit)
-
-
-def _origin(header: Header, table: Table) -> Origin:
-    sheet, line = header.sheet, header.above[-1][0] if header.above else None
-    if header.matches("drybulbsource|etrwm2"):
-        for line, cells in header.above:
-            if len(cells) >= 6 and cells[0].isdigit():
-                site, offset = _site(sheet, line, cells[4], cells[5]), _offset(sheet, line, cells[3], HOUR)
-                return Origin(" ".join(cells[1].split()), site, offset, typical=True, averaged=True)
-        raise sheet.error(1, "a TMY3 file starts with a line for its station, and this one has none")
-    latitude, longitude = header.fact("lat(itude)?"), header.fact("lon(gitude)?")
-    site_given = _site(sheet, line, latitude, longitude) if latitude and longitude else None
-    if site_given and (seconds := header.fact("utcoffsetseconds")):
-        return Origin(
-            f"Open-Meteo, {site_given}", site_given, _offset(sheet, line, seconds, 1), averaged=True
-        )
-    if site_given and header.fact("locationid") and (hours := header.fact("timezone")):
-        return Origin(f"NSRDB, {site_given}", site_given, _offset(sheet, line, hours, HOUR))
-    return Origin("table of temperatures", site_given, titled_offset(table), averaged="ending" in table.cells)
-
-
-def _filled(header: Header, columns: dict[str, int]) -> Table:
-    table = header.read(columns)
+def read_observations(path: Path, settings: FileSettings, station: str | None = None) -> Observations:
+    """Read a weather file. `station` may be None if it holds only one."""
+    layout, table = _station_rows(path, settings, station)
+    source, facts, notes = layout.source, _facts(layout, station), list[str]()
     if len(table.lines) < 2:
         count = "only one row" if table.lines else "no rows"
-        raise header.sheet.error(header.line, f"has {count} of weather; it needs rows that cover the run")
-    return table
+        raise layout.error(f"has {count} of weather; it needs rows that cover the run")
+    dated = _dated(layout, table, facts)
+    outdoor_c, unit = weather_values.temperatures(layout, dated.table, dated.stamps.days, notes)
+    errors = dated.table.error_values(("temperature", "humidity", "dew_point", *SUNSHINE))
+    if source and source.reports:
+        rows = np.flatnonzero(
+            ~np.isnan(outdoor_c) | np.isin(dated.table.lines, [*errors, *(table.flaws or ())])
+        )
+        dated, outdoor_c = dated.only(rows), outdoor_c[rows]
+    table = dated.table
+    humidity = weather_values.humidities(layout, table, outdoor_c, unit)
+    values = np.array([outdoor_c, humidity, *(weather_values.sunshine(table, name) for name in SUNSHINE)])
+    origin, times = _origin(dated, facts), instants(dated, notes)
+    values[:, table.flawed] = np.nan
+    if np.isnan(values[0]).all():
+        table.refuse_flaws(table.flawed)
+    check_clock(dated, times, values[0], origin.site, notes)
+    return Observations(origin, table, dated.stamps, times, values, errors, notes)
 
 
-def _number(sheet: Sheet, line: int | None, text: str, what: str, limit: float) -> float:
-    try:
-        if abs(value := float(text.replace(",", "."))) <= limit:
+def _station_rows(path: Path, settings: FileSettings, station: str | None) -> tuple[TableLayout, Table]:
+    """The rows of the station, which is named in a column or is one of several sheets."""
+    sheets = open_sheets(path)
+    layouts, first_error = [], None
+    for sheet in sheets:
+        try:
+            layouts += filter(None, [find_layout(sheet, "weather", settings, weather_values.value_columns)])
+        except InputError as error:
+            first_error = first_error or error
+    if not layouts:
+        raise first_error or not_recognised(path, sheets, "weather", settings)
+    # A download may come zipped with summaries of itself.
+    layouts = [layout for layout in layouts if layout.source] or layouts
+    by_sheet = {layout.header.sheet.name.upper(): layout for layout in layouts}
+    if station and station.upper() in by_sheet:
+        layouts, station = [by_sheet[station.upper()]], None
+    if len(layouts) > 1:
+        names = [layout.header.sheet.name for layout in layouts]
+        raise (
+            no_such_point(path, "station", station, names)
+            if station
+            else several_points(path, "station", names)
+        )
+    layout, stations = with_point_column(layouts[0], station), dict[str, str]()
+    table = layout.read(station, stations)
+    if station is None and len(stations) > 1:
+        raise several_points(path, "station", list(stations.values()))
+    if station and station.upper() not in stations:
+        said = [*layout.header.remarks, path.stem]
+        if stations or not any(key(station) in key(text) for text in said):
+            raise no_such_point(path, "station", station, list(stations.values()))
+    return layout, table
+
+
+def _facts(layout: TableLayout, station: str | None) -> dict[str, str]:
+    """What the lines above the table say of the station."""
+    header, source = layout.header, layout.source
+    places = {"latitude": "lat(itude)?", "longitude": "lon(gitude)?", **(source.facts if source else {})}
+    positions = [place for place in places.values() if isinstance(place, int)]
+    cells: list[str] = []
+    if source and positions:
+        rows = (row for _, row in header.above if row[0].isdigit() or key(row[0]) == "location")
+        if len(cells := next(rows, [])) <= max(positions):
+            message = f"a file of {source.name} starts with a line for its station's location, and this one has none"
+            raise header.sheet.error(1, message)
+    return {
+        name: cells[place]
+        if isinstance(place, int)
+        else header.fact(place if "(" in place else key(place), station)
+        for name, place in places.items()
+    }
+
+
+def _dated(layout: TableLayout, table: Table, facts: dict[str, str]) -> DatedRows:
+    """The rows with their stamps, on the clock that the lines above the table give."""
+    offset, source = None, layout.source
+    for name, seconds in (("offset_hours", HOUR), ("offset_seconds", 1)):
+        if name in facts:
+            offset = round(_number(layout, facts[name], "offset from UTC", 14 * HOUR / seconds) * seconds)
+    if (
+        source and source.fields
+    ):  # EPW's minutes end a part of the hour, and count only if the hour has several.
+        cells = {name: column for name, column in table.cells.items() if name != "minute"}
+        several = "".join(layout.header.above[-1][1][2:3]) not in ("", "1")
+        dated = read_times(layout, table if several else replace(table, cells=cells), offset)
+        seconds = dated.table.whole_numbers("hour", 1, 24) * HOUR
+        if several:
+            seconds -= -dated.table.whole_numbers("minute", 0, 60) % 60 * 60
+        return replace(dated, stamps=dated.stamps._replace(seconds=seconds))
+    dated = read_times(layout, table, offset)
+    if source and source.typical:  # A spreadsheet may show 24:00 as 0:00, and leave the date.
+        stamps = dated.stamps
+        stamps.seconds[1:][(stamps.seconds[1:] == 0) & (np.diff(stamps.days) == 0)] = DAY
+    return dated
+
+
+def _origin(dated: DatedRows, facts: dict[str, str]) -> WeatherOrigin:
+    layout, source, site = dated.layout, dated.layout.source, _site_in_rows(dated)
+    if site is None and facts["latitude"] and facts["longitude"]:
+        latitude = _number(layout, facts["latitude"], "latitude", 90)
+        site = Site(latitude, _number(layout, facts["longitude"], "longitude", 180))
+    if source is None:
+        return WeatherOrigin("table of temperatures", site, False, "ending" in dated.table.cells, False)
+    where = dated.table.cells["point"][0].strip() if "point" in dated.table.cells else site
+    name = " ".join(facts.get("name", "").split()) or ", ".join(map(str, filter(None, [source.name, where])))
+    said = source.typical or bool(_TYPICAL_SOURCE.search(facts.get("origin", "")))
+    typical = said or (not source.reports and _mixes_years(dated.stamps))
+    return WeatherOrigin(name, site, typical, source.stamp == "end", source.reports)
+
+
+def _site_in_rows(dated: DatedRows) -> Site | None:
+    """The place that the rows give. Several are refused, as they are several stations."""
+    if not {"latitude", "longitude"} <= dated.table.cells.keys():
+        return None
+    table, angles = replace(dated.table, flaws={}), []
+    for name, limit in (("latitude", 90), ("longitude", 180)):
+        values = table.numbers(name, "°$")
+        if not len(values := values[np.abs(values) <= limit]):
+            return None
+        if np.ptp(values) > _SAME_PLACE:
+            setting = dated.layout.header.setting("station", dated.layout.columns[name])
+            raise dated.layout.error(
+                f"has rows of several places; set {setting}, and then choose a `station`"
+            )
+        angles.append(float(np.median(values)))
+    return Site(*angles)
+
+
+def _number(layout: TableLayout, text: str, what: str, limit: float) -> float:
+    digits, _, side = text.upper().replace("°", " ").strip().partition(" ")
+    with suppress(ValueError, KeyError):
+        if abs(value := float(digits.replace(",", ".")) * _SIDES[side.strip()]) <= limit:
             return value
-    except ValueError:
-        pass
-    raise sheet.error(line, f"the {what} is {shown(text)}; it should be from -{limit:g} to {limit:g}")
-
-
-def _site(sheet: Sheet, line: int | None, latitude: str, longitude: str) -> Site:
-    return Site(
-        _number(sheet, line, latitude, "latitude", 90), _number(sheet, line, longitude, "longitude", 180)
+    line = next((line for line, cells in layout.header.above if text in cells), None)
+    raise layout.header.sheet.error(
+        line, f"the {what} is {shown(text)}; it should be from -{limit:g} to {limit:g}"
     )
-
-
-def _offset(sheet: Sheet, line: int | None, text: str, seconds_each: int) -> int:
-    return round(_number(sheet, line, text, "offset from UTC", 14 * HOUR / seconds_each) * seconds_each)
 
 
 def _mixes_years(stamps: Stamps) -> bool:
@@ -181,48 +214,15 @@ def _mixes_years(stamps: Stamps) -> bool:
     return bool(((leaps > 360) & (days_astray < 4)).sum() >= 2)
 
 
-def _readings(
-    origin: Origin,
-    table: Table,
-    stamps: Stamps,
-    settings: Settings,
-    unit: str | None,
-    dew_point_unit: str | None,
-) -> Readings:
-    notes: list[str] = []
-    outdoor_c, unit = weather_values.temperatures(table, stamps.days, unit, settings.unit, notes)
-    humidity = weather_values.humidities(table, outdoor_c, dew_point_unit or unit)
-    values = np.array([outdoor_c, humidity, *(weather_values.sunshine(table, name) for name in SUNSHINE)])
-    stated, times = stamps.stated, stamps.instants(stamps.wall, stamps.wall - (origin.offset or 0))
-    if origin.offset is None and not stated.all():
-        times[~stated] = _by_clock(table, stamps.wall, np.flatnonzero(~stated), settings, notes)
-    return Readings(origin, table, stamps, times, values, notes)
+class Settings(NamedTuple):
+    """The settings of `testbed validate` for its weather files."""
+
+    zone: ZoneInfo
+    unit: Unit | None
+    date_order: DateOrder | None
+    clock: Clock | None
 
 
-def _by_clock(
-    table: Table, all_wall: NDArray[np.int64], rows: NDArray[np.intp], settings: Settings, notes: list[str]
-) -> NDArray[np.int64]:
-    """Times that state no offset are local, unless the setting or the rows show otherwise."""
-    wall, zone = all_wall[rows], settings.zone
-    standard = wall - standard_offset(zone, int(wall[0]))
-    if settings.clock in ("utc", "standard"):
-        return wall if settings.clock == "utc" else standard
-    placed = place(wall, zone)
-    if placed.skipped.any():
-        if settings.clock == "local":
-            message = f"the clocks of {zone} skip this time; if the file does not, set `clock` to standard"
-            raise table.error(rows[placed.skipped.argmax()], message)
-        notes.append(
-            "The weather file runs through the hour that daylight saving skips, so its clock is taken as "
-            "standard time all year (if it is UTC, set `clock` to utc)."
-        )
-        return standard
-    times = placed.in_row_order()
-    never_repeats = placed.repeated.any() and (times == placed.before).all()
-    if never_repeats and settings.clock is None and usual_step(wall) <= HOUR:
-        day = spelt(times[placed.repeated][0], zone).split()[0]
-        notes.append(
-            f"The weather file does not repeat the hour when daylight saving ends on {day}; its clock is "
-            "taken as local time (if it is not, set `clock` to standard or utc)."
-        )
-    return times
+def read_readings(path: Path, settings: Settings) -> Observations:
+    """Read a weather file for `testbed validate`."""
+    return read_observations(path, FileSettings(*settings))

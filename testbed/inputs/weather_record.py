@@ -8,32 +8,31 @@ from numpy.typing import NDArray
 
 from devices.house.climate import Conditions
 from testbed.inputs import estimates, sun
-from testbed.inputs.clocks import DAY, HOUR, span, spelt, usual_step
-from testbed.inputs.stamps import MONTHS
+from testbed.inputs.clocks import DAY, HOUR, Ints, span, spelt, usual_step
+from testbed.inputs.dates import MONTHS
 from testbed.inputs.sun import Floats, Site
-from testbed.inputs.weather_formats import Readings
+from testbed.inputs.table import error_values_note
+from testbed.inputs.weather_formats import Observations
 
 LONGEST_GAP = 6 * HOUR
-"""Of missing readings that are interpolated."""
+"""The longest stretch of missing readings that is interpolated."""
 LONGEST_STEP = 12 * HOUR
 _LEAP_CYCLE = 1461 * DAY
 
-Times = NDArray[np.int64]
-
 
 @dataclass(frozen=True)
-class Record:
+class RecordedClimate:
     """A climate that interpolates between readings, and beyond them repeats the nearest `period`."""
 
     site: Site
-    times: Times
+    times: Ints
     values: Floats
     """Four rows: Celsius, humidity, and direct normal and diffuse irradiance."""
     sun_lag: int
     """How long before its row's time a reading of sunshine applies."""
     period: int
 
-    def __call__(self, times: Times) -> Conditions:
+    def __call__(self, times: Ints) -> Conditions:
         held = self._held(times)
         outdoor_c, humidity = (np.interp(held, self.times, row) for row in self.values[:2])
         lit = self._held(times + self.sun_lag)
@@ -41,17 +40,25 @@ class Record:
         towards = sun.position(lit - self.sun_lag, self.site)
         return Conditions(outdoor_c, humidity, *sun.on_surfaces(direct, diffuse, towards, self.site))
 
-    def _held(self, times: Times) -> Times:
+    def _held(self, times: Ints) -> Ints:
         early = np.minimum((times - self.times[0]) // self.period, 0)
         late = np.minimum((self.times[-1] - times) // self.period, 0)
         return np.asarray(times + (late - early) * self.period)
 
 
-def make_record(readings: Readings, start: int, end: int, zone: ZoneInfo) -> tuple[Record, list[str]]:
+def make_record(
+    readings: Observations, start: int, end: int, zone: ZoneInfo
+) -> tuple[RecordedClimate, list[str]]:
     """The weather around a run, and notes on what had to be made up."""
     origin, notes = readings.origin, list(readings.notes)
     times, rows = _laid_over(readings, start, end) if origin.typical else _in_order(readings)
-    times, values = _distinct(readings, times, rows)
+    table, in_run = readings.table, (times >= start) & (times < end)
+    needed = np.isin(np.arange(len(table.lines)), rows[in_run])
+    table.refuse_flaws(needed)
+    lines = set(np.array(table.lines)[needed].tolist())
+    errors = [each for line, cells in readings.error_values.items() if line in lines for each in cells]
+    notes += [f"The weather file {note}." for note in error_values_note(errors)]
+    times, values = _distinct(readings, times, rows, in_run)
     step = usual_step(times)
     if not 0 < step <= LONGEST_STEP:
         apart = f"are {step / HOUR:g} hours apart" if step else "all have the same time"
@@ -63,56 +70,59 @@ def make_record(readings: Readings, start: int, end: int, zone: ZoneInfo) -> tup
 
     site = origin.site or sun.site_of(zone)
     lag = step // 2 if origin.averaged else 0
-    mender = _Mender(times, step, start, end, zone, notes)
-    values = mender.mended(values, site, lag)
+    filler = _GapFiller(times, step, start, end, zone, notes)
+    values = filler.filled(values, site, lag)
     if origin.site is None:
         notes.append(f"The weather file gives no location, so the sun is placed as at {site}.")
     if origin.typical and times[-1] - times[0] > _LEAP_CYCLE:
-        return Record(site, times, values, lag, _LEAP_CYCLE), notes
-    return Record(site, *_joined_up(times, values, step), lag, DAY), notes
+        return RecordedClimate(site, times, values, lag, _LEAP_CYCLE), notes
+    return RecordedClimate(site, *_joined_up(times, values, step), lag, DAY), notes
 
 
-def _in_order(readings: Readings) -> tuple[Times, NDArray[np.intp]]:
+def _in_order(readings: Observations) -> tuple[Ints, NDArray[np.intp]]:
     rows = np.argsort(readings.times, kind="stable")
     return readings.times[rows], rows
 
 
-def _laid_over(readings: Readings, start: int, end: int) -> tuple[Times, NDArray[np.intp]]:
+def _laid_over(readings: Observations, start: int, end: int) -> tuple[Ints, NDArray[np.intp]]:
     """A typical year's rows, dated in each year around the run and for a whole leap cycle."""
     dates = readings.stamps.days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     month, day = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
     into_month = readings.times - (readings.stamps.days - day) * DAY
     rows = np.lexsort((into_month, month))
-    rows = rows[(month[rows] != 1) | (day[rows] != 28)]
+    leap_day = (month == 1) & (day == 28)
+    if 2 * leap_day.sum() <= ((month == 1) & (day == 27)).sum():  # A stray midnight is no day.
+        rows = rows[~leap_day[rows]]
     first, last = np.array([start, end]).astype("datetime64[s]").astype("datetime64[Y]").astype(np.int64)
     years = np.arange(first - 1, max(last + 2, first + 4))
     firsts = np.arange(years[0] * 12, years[-1] * 12 + 12).astype("datetime64[M]").astype("datetime64[s]")
     times = firsts.astype(np.int64).reshape(-1, 12)[:, month[rows]] + into_month[rows]
-    return times.ravel(), np.tile(rows, len(years))
+    februaries = np.diff(firsts.astype(np.int64))[1::12]
+    exists = ~leap_day[rows] | (februaries == 29 * DAY)[:, None]
+    return times[exists], np.tile(rows, len(years))[exists.ravel()]
 
 
-def _distinct(readings: Readings, times: Times, rows: NDArray[np.intp]) -> tuple[Times, Floats]:
-    """Drops rows that are there twice, and refuses those that disagree."""
-    values = readings.values[:, rows]
-    again = np.diff(times) == 0
-    if not again.any():
-        return times, values
-    order = np.lexsort((np.isnan(values[0]), times))
-    values, rows = values[:, order], rows[order]
-    if (clash := again & (np.abs(np.diff(values[0])) > 0)).any():
-        first, second = rows[clash.argmax()], rows[clash.argmax() + 1]
+def _distinct(
+    readings: Observations, times: Ints, rows: NDArray[np.intp], in_run: NDArray[np.bool_]
+) -> tuple[Ints, Floats]:
+    """One reading for each time: the middle of those that share it. In the run, only reports may disagree."""
+    values, firsts = readings.values[:, rows], np.flatnonzero(np.diff(times, prepend=times[0] - 1))
+    lowest, highest = np.fmin.reduceat(values, firsts, axis=1), np.fmax.reduceat(values, firsts, axis=1)
+    if not readings.origin.reports and (clash := (lowest[0] < highest[0]) & in_run[firsts]).any():
+        own = np.flatnonzero(times == times[firsts[clash.argmax()]])
+        first, second = sorted(rows[own[[np.nanargmin(values[0, own]), np.nanargmax(values[0, own])]]])
         message = (
-            f"has the time of line {readings.table.lines[first]} but another temperature; keep one of them"
+            f"has the time of line {readings.table.lines[first]} but another temperature; keep one of them, or if "
+            "they are of two stations, set `columns: {station: TITLE}`"
         )
         raise readings.table.error(second, message)
-    keep = np.append(True, ~again)
-    return times[keep], values[:, keep]
+    return times[firsts], (lowest + highest) / 2
 
 
 def _with_leap_days(
-    times: Times, values: Floats, step: int, run: tuple[int, int], notes: list[str]
-) -> tuple[Times, Floats]:
+    times: Ints, values: Floats, step: int, run: tuple[int, int], notes: list[str]
+) -> tuple[Ints, Floats]:
     """Where just 29 February is left out, it gets the weather of the day before."""
     for row in np.flatnonzero(np.diff(times) == DAY + step)[::-1]:
         last = int(times[row])
@@ -134,8 +144,8 @@ def _widest(step: int) -> int:
 
 
 def _stretch(
-    readings: Readings,
-    times: Times,
+    readings: Observations,
+    times: Ints,
     known: NDArray[np.bool_],
     step: int,
     run: tuple[int, int],
@@ -173,17 +183,17 @@ def _stretch(
 
 
 @dataclass(frozen=True)
-class _Mender:
+class _GapFiller:
     """Fills missing values, and notes those that fall in the run."""
 
-    times: Times
+    times: Ints
     step: int
     start: int
     end: int
     zone: ZoneInfo
     notes: list[str]
 
-    def mended(self, values: Floats, site: Site, lag: int) -> Floats:
+    def filled(self, values: Floats, site: Site, lag: int) -> Floats:
         outdoor_c = self._bridged("temperature", values[0])
         humidity = self._bridged("humidity", values[1])
         direct, diffuse = self._light(values[2:], site, lag)
@@ -246,7 +256,7 @@ class _Mender:
             self.notes.append(f"The weather file has no {name}{when}, so it is estimated from {basis}.")
 
 
-def _joined_up(times: Times, values: Floats, step: int) -> tuple[Times, Floats]:
+def _joined_up(times: Ints, values: Floats, step: int) -> tuple[Ints, Floats]:
     """Adds a reading at each end, equal to that of a day further in, so that days repeat without a jump."""
     before, after = min(times[0] - step, times[-1] - DAY), max(times[-1] + step, times[0] + DAY)
     ends = np.array([np.interp([before + DAY, after - DAY], times, row) for row in values])

@@ -1,20 +1,22 @@
 """The temperature, humidity and sunshine columns of a weather table: names, units and missing values."""
 
 import re
+from collections.abc import Mapping
+from dataclasses import replace
 from typing import Literal
 
 import numpy as np
-from numpy.typing import NDArray
 
-from testbed.errors import listing
+from testbed.inputs.clocks import Ints
 from testbed.inputs.estimates import relative_humidity
+from testbed.inputs.layout import TableLayout
 from testbed.inputs.sun import Floats
-from testbed.inputs.table import Header, Table, key, shown
+from testbed.inputs.table import Header, Table, key
 
 Unit = Literal["C", "F"]
 
 COLDEST_C, HOTTEST_C = -70.0, 57.0
-SUNSHINE = ("total", "direct", "diffuse")
+SUNSHINE = ("ghi", "dni", "dhi")
 """Global horizontal, direct normal and diffuse horizontal irradiance."""
 
 _UNIT = r"(in)?(deg(rees?)?)?(?P<unit>c|f|k|celsius|centigrade|fahrenheit|kelvin)"
@@ -27,48 +29,53 @@ _WATTS = r"(irradiance|radiation)?(wh?(per)?m2)?"
 _OPTIONAL = {
     "humidity": r"(hourly|outdoor)?((rel(ative)?)?humidity|rh|rhum|relh|rh2m)(2m)?(pct|percent|fraction)?",
     "dew_point": rf"(hourly)?(dew(point)?(temp(erature)?)?|dwp)(2m)?({_UNIT})?",
-    "total": rf"(ghi|global(horizontal)?|shortwave|solar|sunshine|irradiance|radiation){_WATTS}",
-    "direct": rf"(dni|directnormal){_WATTS}",
-    "diffuse": rf"(dhi|diffuse(horizontal)?){_WATTS}",
+    "ghi": rf"(ghi|global(horizontal)?|shortwave|solar|sunshine|irradiance|radiation){_WATTS}",
+    "dni": rf"(dni|directnormal){_WATTS}",
+    "dhi": rf"(dhi|diffuse(horizontal)?){_WATTS}",
+    "point": r"(weather)?station(id|name|code|number)?|stid|icao|airport|site|city|location(name)?|name",
+    "latitude": r"lat(itude)?",
+    "longitude": r"lon(g|gitude)?",
 }
 _DEGREES = r"(°|deg)?[cfk]$|°$"
-_SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0)}
-_NAMES = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin"}
+_SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0), "tenths of C": (0.0, 10.0)}
+_NAMES = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin", "tenths of C": "tenths of a degree Celsius"}
 
 
-def value_columns(header: Header) -> dict[str, int]:
-    """Empty if no column is a temperature."""
-    found = header.matches(_TEMPERATURE) or header.matches(_OTHER_TEMPERATURE)
+def value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
+    """The columns of weather, with those that are `given`. Empty if none is a temperature."""
+    taken = given.values()
+    found = [given["temperature"]] if "temperature" in given else header.matches(_TEMPERATURE, taken)
+    found = found or header.matches(_OTHER_TEMPERATURE, taken)
     if not found:
         return {}
     # The same readings in two units are no rivals.
-    if len({stated_unit(header, column) for column in found}) < len(found):
-        names = listing(shown(header.titles[column]) for column in found)
-        raise header.sheet.error(header.line, f"has several temperatures ({names}); keep the outdoor one")
-    return {"temperature": found[0]} | header.find(_OPTIONAL)
+    units = {_unit_in(header.subtitles[column]) or _unit_in(header.titles[column]) for column in found}
+    if len(found) > 1 and len(units - {None}) < len(found):
+        raise header.rivals("temperature", found)
+    return header.find(_OPTIONAL, taken) | {"temperature": found[0], **given}
 
 
-def stated_unit(header: Header, column: int) -> str | None:
-    """The unit that the header gives a temperature column: C, F or K."""
-    last_word = key(re.split(r"[\s_(\[°-]+", header.titles[column].strip(" )]"))[-1])
+def _unit_in(text: str) -> str | None:
+    """The unit of temperature that a title or a remark gives: C, F or K."""
+    last_word = key(re.split(r"[\s_(\[°-]+", text.strip(" )]."))[-1])
     match = (
-        re.fullmatch(_UNIT, header.units[column])
-        or re.fullmatch(_UNIT, last_word)
-        or re.search(
-            rf"(temp|ture|tmp|dwp|bulb|point|2m|door|side|air|deg|degrees){_UNIT}$", header.keys[column]
-        )
+        re.fullmatch(_UNIT, key(text))
+        or (re.search(r"temp|bulb|dew|[°º(\[_]", text, re.IGNORECASE) and re.fullmatch(_UNIT, last_word))
+        or re.search(rf"(temp|ture|tmp|dwp|bulb|point|2m|door|side|air|deg|degrees){_UNIT}$", key(text))
+        or re.search(r"(?:[°º]|\b(?=celsius|fahrenheit))(?P<unit>[cf])", text.lower())
     )
     return match["unit"][0].upper() if match else None
 
 
-def temperatures(
-    table: Table, days: NDArray[np.int64], stated: str | None, setting: Unit | None, notes: list[str]
-) -> tuple[Floats, str]:
-    """In Celsius with NaN for missing values, and the unit that they were in."""
-    values = _degrees(table, "temperature")
+def temperatures(layout: TableLayout, table: Table, days: Ints, notes: list[str]) -> tuple[Floats, str]:
+    """The temperatures in Celsius with NaN for missing values, and the unit that they were in."""
+    values = _degrees(layout, table, "temperature")
     if np.isnan(values).all():
         raise table.bad_cell("temperature", 0, "is not a temperature, nor is any below it")
-    unit = stated or _typed_unit(table) or setting
+    listed = {_unit_in(cell) for cell in set(table.cells.get("unit", ()))}
+    unit = layout.unit(
+        "temperature", _unit_in, _typed_unit(table), listed.pop() if len(listed) == 1 else None
+    )
     if unit is None:
         known = ~np.isnan(values)
         unit = _only_plausible_unit(table, values[known], len(np.unique(days[known])))
@@ -78,9 +85,18 @@ def temperatures(
     return _celsius(table, "temperature", values, unit), unit
 
 
-def _degrees(table: Table, column: str) -> Floats:
+def _degrees(layout: TableLayout, table: Table, column: str) -> Floats:
+    if (source := layout.source) and source.missing:
+        plain = {
+            cell: ""
+            if re.fullmatch(source.missing, cell.strip())
+            else re.sub(source.code or "$", "", cell.strip())
+            for cell in set(table.cells[column])
+        }
+        table = replace(table, cells={column: [plain[cell] for cell in table.cells[column]]})
     values = table.numbers(column, _DEGREES)
-    return np.where((values >= 999) | (values <= -999) | (values == -99) | (values == -99.9), np.nan, values)
+    codes = [] if source and source.code else [-99, -99.9]
+    return np.where((np.abs(values) >= 999) | np.isin(values, codes), np.nan, values)
 
 
 def _typed_unit(table: Table) -> str | None:
@@ -103,7 +119,7 @@ def _only_plausible_unit(table: Table, values: Floats, days: int) -> str:
         return "C"
     message = (
         f"its temperatures, from {values.min():g} to {values.max():g}, could be Celsius or Fahrenheit; "
-        "set `unit` to C or F under `weather`, or name the column temp_c or temp_f"
+        "set `unit: C` or `unit: F`"
     )
     raise table.sheet.error(None, message)
 
@@ -113,28 +129,29 @@ def _celsius(table: Table, column: str, values: Floats, unit: str) -> Floats:
     celsius = (values - zero) / degree
     if unit == "C":
         celsius[values == 99.9] = np.nan  # EPW's code.
-    if (absurd := (celsius > HOTTEST_C) | (celsius < (COLDEST_C if column == "temperature" else -100))).any():
-        message = f"is not an outdoor temperature in {_NAMES[unit]}; correct the unit, or empty the cell"
-        raise table.bad_cell(column, absurd.argmax(), message)
-    return celsius
+    absurd = (celsius > HOTTEST_C) | (celsius < (COLDEST_C if column == "temperature" else -100))
+    message = f"is not an outdoor temperature in {_NAMES[unit]}; correct the unit, or empty the cell"
+    table.flag(column, absurd, message)
+    return np.where(absurd, np.nan, celsius)
 
 
-def humidities(table: Table, outdoor_c: Floats, dew_point_unit: str) -> Floats:
-    """From 0 to 1, with NaN where neither humidity nor dew point is given."""
+def humidities(layout: TableLayout, table: Table, outdoor_c: Floats, unit: str) -> Floats:
+    """The humidity from 0 to 1, with NaN where neither it nor a dew point is given. `unit` is the temperature's."""
     humidity = np.full(len(outdoor_c), np.nan)
     if "humidity" in table.cells:
-        values = table.numbers("humidity", "%$")
+        values = table.numbers("humidity", "%$|s$" if layout.source and layout.source.missing else "%$")
         known = (values >= 0) & (values <= 110)
         percent = (values[known] > 1.1).any()
         humidity[known] = np.minimum(values[known] / (100 if percent else 1), 1)
     if "dew_point" in table.cells and np.isnan(humidity).any():
-        dew_point_c = _celsius(table, "dew_point", _degrees(table, "dew_point"), dew_point_unit)
+        unit = layout.unit("dew_point", _unit_in, unit) or unit
+        dew_point_c = _celsius(table, "dew_point", _degrees(layout, table, "dew_point"), unit)
         humidity = np.where(np.isnan(humidity), relative_humidity(outdoor_c, dew_point_c), humidity)
     return humidity
 
 
 def sunshine(table: Table, column: str) -> Floats:
-    """In W/m², with NaN for missing values. A pyranometer reads a little below zero at night."""
+    """A column of irradiance in W/m², with NaN for missing values. A pyranometer reads a little below zero at night."""
     if column not in table.cells:
         return np.full(len(table.lines), np.nan)
     values = table.numbers(column, r"wh?/m\^?2$")

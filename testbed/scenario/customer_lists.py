@@ -1,7 +1,7 @@
 """Reads a fleet's customer list: a table with a row per home."""
 
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import replace
 from difflib import get_close_matches
 from functools import cache, partial
@@ -16,32 +16,56 @@ from pydantic import TypeAdapter, ValidationError
 
 from testbed.errors import InputError, Mistake, counted, listing
 from testbed.inputs.sheets import Sheet, open_sheets, refusal
-from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, shown
+from testbed.inputs.table import (
+    Header,
+    Table,
+    bare,
+    columns_seen,
+    error_values_note,
+    headers,
+    is_blank,
+    key,
+    shown,
+)
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import MAX_HOMES, Home, House
 from testbed.smt.codes import TDSPS
 
 MOST_MISTAKES = 20
-"""That are told, of one column."""
+"""The number of mistakes that are told of one column."""
 
 _UNITS = {
-    "floor_area": {"sqft": "sqft|ft2|squarefeet|squarefootage", "m2": "m2|sqm"},
+    "floor_area": {
+        "sqft": "sqft|sqfeet|sqfootage|sf|ft2|squarefeet|squarefootage",
+        "m2": "m2|sqm|squaremet(er|re)s",
+    },
     "storeys": {},
     "cooling": {"ton": "tons?", "btu/h": "btuh?r?", "kW": "kw"},
     "cop": {},
     "base_load": {"kW": "kw", "W": "w"},
-    "solar": {"kW": "kwp?", "W": "w"},
+    "solar": {"kW": "kw(p|dc)?", "W": "w"},
 }
 """The house keys that are numbers, and how a title may give each of their units."""
-_SYNONYMS = {"floor_area": "floorarea|area(?=.)|(?=sqft$|squaref)", "storeys": "storeys|stories"}
-_COLUMNS = {
+_OWN_TITLES = {
     "esiid": r"(premise|service|customer)?esiids?(number|no)?",
     "meter": r"meter(serial)?(number|no|id)?",
     "tdsp": r"tdsp|tdu",
-} | {
-    name: f"({_SYNONYMS.get(name, key(name))})(in)?({'|'.join(_UNITS.get(name, {}).values())})?"
-    for name in House.model_fields
+    "floor_area": r"floorarea|area(?=.)|(?=sqft$|squaref)",
+    "storeys": r"storeys|stories",
 }
+_OTHER_TITLES = {
+    "tdsp": r"(tdsp|tdu)(name|code|duns)|wirescompany",
+    "floor_area": r"(living|conditioned|heated|home|house|building)(floor)?(area|size|(?=sq))|(size)?(?=sq)",
+    "storeys": r"(num(ber)?|no)?(of)?(floors|storeys|stories|levels)",
+    "insulation": r"insulation(level|quality)",
+    "cooling": r"(cooling|ac|aircondition(er|ing)|hvac)(capacity|size|(?=ton|btu))",
+    "heating": r"heat(ing)?(type|fuel|source|system)",
+    "water_heater": r"(waterheat(er|ing)|hotwater)(type|fuel)|waterheating",
+    "pool": r"(has)?a?(swimming)?pool(pump)?(yn|flag)?",
+    "solar": r"(solar|pv|solarpv)(system)?(size|capacity|(?=k?w))",
+}
+"""The usual other names for our columns. They count where no column has the name in `_OWN_TITLES`."""
+_NAMES = ("esiid", "meter", "tdsp", *House.model_fields)
 _TDSP_NAMES = {key(word): code for code, tdsp in TDSPS.items() for word in (code, tdsp.name, tdsp.duns)} | {
     "texasnewmexico": "TNMP"
 }
@@ -55,13 +79,17 @@ _LOST_DIGITS = (
 )
 
 
-def read_customers(path: Path) -> Customers:
-    """Raises InputError, with the mistakes of every column."""
-    sheets = open_sheets(path)
-    found = [header for sheet in sheets if (header := _header(sheet))]
+def read_customers(
+    path: Path, columns: Mapping[str, str] | None = None, units: Sequence[str] = ()
+) -> Customers:
+    """Read a customer list with a fleet's settings. Raises InputError, with the mistakes of every column."""
+    sheets, columns = open_sheets(path), columns or {}
+    found = [header for sheet in sheets if (header := _header(sheet, columns))]
     if not found:
-        raise refusal(path, f"needs a column named esiid; {columns_seen(sheets[0])}")
-    readers = [reader for header in found if (reader := _Reader(header)).table.lines]
+        wanted = f"the columns {listing(map(shown, columns.values()))}, and one" if columns else "a column"
+        message = f"needs {wanted} named esiid; {columns_seen(sheets[0])}"
+        raise refusal(path, f"{message}. If one of them holds the ESIIDs, set `columns: {{esiid: TITLE}}`")
+    readers = [reader for header in found if (reader := _ListReader(header, columns, units)).table.lines]
     if not readers:
         raise refusal(path, "has a header but no customers; it needs a row for each home")
     if len(readers) > 1:
@@ -72,8 +100,15 @@ def read_customers(path: Path) -> Customers:
     return readers[0].customers()
 
 
-def _header(sheet: Sheet) -> Header | None:
-    """One that stands over no digits will do if there is no other, so that the bad row is what is told."""
+def _titled(header: Header, name: str, taken: Collection[int] = ()) -> list[int]:
+    """The columns that have one of our names, or else a usual other name for it, with or without a unit."""
+    unit = f"(in)?({'|'.join(_UNITS.get(name, {}).values())})?"
+    own = header.matches(f"({_OWN_TITLES.get(name, key(name))}){unit}", taken)
+    return own or (header.matches(f"({_OTHER_TITLES[name]}){unit}", taken) if name in _OTHER_TITLES else [])
+
+
+def _header(sheet: Sheet, columns: Mapping[str, str]) -> Header | None:
+    """Find the header. One over no digits will do if there is no other, so that the bad row is what is told."""
     top = sheet.top()
     if top and re.fullmatch(r"\d{17,}", bare(top[0][1][0])) and not any(any(cells[1:]) for _, cells in top):
         return Header(sheet, 0, ["esiid"], ["esiid"], [""], [], [])  # Nothing but ESIIDs needs no header.
@@ -81,9 +116,10 @@ def _header(sheet: Sheet) -> Header | None:
         Header(sheet, line, titles, list(map(key, titles)), [""] * len(titles), [], [])
         for line, titles in top
     )
-    return next(
-        (each for each in chain(headers(sheet, narrow=True), plain) if each.matches(_COLUMNS["esiid"])), None
-    )
+    for header in chain(headers(sheet, narrow=True), plain):
+        if header.named(columns) is not None and ("esiid" in columns or _titled(header, "esiid")):
+            return header
+    return None
 
 
 @cache
@@ -92,7 +128,7 @@ def _validator(name: str) -> TypeAdapter[Any]:
 
 
 def _value(name: str, text: str) -> Any:
-    """As the key of a home or its house would be read in a scenario."""
+    """Read a cell as the key of a home or its house would be read in a scenario."""
     try:
         return _validator(name).validate_python(text)
     except ValidationError as error:
@@ -134,15 +170,17 @@ def _tdsp(cell: str) -> str:
     raise ValueError(f"{shown(cell)} is not one of {', '.join(TDSPS)}")
 
 
-class _Reader:
-    def __init__(self, header: Header) -> None:
-        self._header, self._columns = header, header.find(_COLUMNS)
-        for name in self._columns:
-            if len(rivals := header.matches(_COLUMNS[name])) > 1:
-                titles = listing(shown(header.titles[column]) for column in rivals)
-                raise header.sheet.error(
-                    header.line, f"has several columns for {name} ({titles}); keep one of them"
-                )
+class _ListReader:
+    """Reads the columns of one table of customers, and gathers their mistakes."""
+
+    def __init__(self, header: Header, columns: Mapping[str, str], units: Sequence[str]) -> None:
+        self._header, self._units, found = header, units, header.named(columns) or {}
+        for name in [name for name in _NAMES if name not in found]:
+            if len(titled := _titled(header, name, found.values())) > 1:
+                raise header.rivals(name, titled)
+            if titled:
+                found[name] = titled[0]
+        self._columns = {name: found[name] for name in _NAMES if name in found}
         self.table: Table = header.read(self._columns).alone()
         self._mistakes: list[Mistake] = []
 
@@ -241,6 +279,7 @@ class _Reader:
         column, cells = self._columns[name], self.table.cells[name]
         title = self._header.keys[column] + self._header.units[column]
         usual = next((unit for unit, spelt in _UNITS[name].items() if re.search(f"({spelt})$", title)), "")
+        usual = usual or next((unit for unit in self._units if unit in _UNITS[name]), "")
         parts = {cell: _AMOUNT.fullmatch(normalize("NFKC", cell).strip()) for cell in set(cells)}
         digits = [found[1] if (found := parts[cell]) else "" for cell in cells]
         try:
@@ -261,16 +300,26 @@ class _Reader:
             except ValueError as error:
                 if "needs its unit" not in str(error):
                     raise
-                raise ValueError(f"{error}, or name the column {name} ({next(iter(_UNITS[name]))})") from None
+                settings = " or ".join(f"`unit: {unit}`" for unit in _UNITS[name])
+                raise ValueError(f"{error}, or set {settings}") from None
 
         return np.array(self._column(name, parse, np.nan, texts))
 
     def _notes(self) -> list[str]:
-        """Other columns are the user's own, unless one looks like a slip for one of ours."""
-        header, unused = self._header, {key(name): name for name in _COLUMNS if name not in self._columns}
-        return [
-            f"{header.sheet.path.name}: the column {shown(title)} is not used; did you mean '{unused[near[0]]}'?"
-            for column, title in enumerate(header.titles)
-            if column not in self._columns.values()
-            and (near := get_close_matches(key(title)[:100], unused, 1, 0.8))
-        ]
+        """The columns that were not used, with any that looks like a slip for one of ours; and error values."""
+        header, absent = self._header, {key(name): name for name in _NAMES if name not in self._columns}
+        unused = []
+        for column, title in enumerate(header.titles):
+            if title and column not in self._columns.values():
+                near = get_close_matches(key(title)[:100], absent, 1, 0.8)
+                hint = f" (did you mean {header.setting(absent[near[0]], column)}?)" if near else ""
+                unused.append(shown(title) + hint)
+        notes = (
+            [f"has {counted(len(unused), 'column')} that the run does not use: {listing(unused, 50)}"]
+            if unused
+            else []
+        )
+        notes += error_values_note(
+            [cell for cells in self.table.error_values(_NAMES).values() for cell in cells]
+        )
+        return [f"{header.sheet.path.name} {note}." for note in notes]

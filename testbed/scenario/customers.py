@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 @dataclass(frozen=True, eq=False)
 class Customers:
-    """A value for each row in each array."""
+    """The homes of a customer list. Each array has a value for each row."""
 
     path: Path
     lines: NDArray[np.int64]
@@ -32,7 +32,7 @@ class Customers:
         return len(self.esiids)
 
     def digest(self) -> str:
-        """Of what the list says. How it was saved does not count."""
+        """A hash of what the list says. How it was saved does not count."""
         found = sha256(repr([sorted(choice.items()) for choice in self.choices]).encode())
         for name, column in sorted(self.numbers.items()):
             found.update(name.encode() + np.nan_to_num(column, nan=-1).astype("<f8").tobytes())

@@ -17,16 +17,22 @@ from testbed.scenario.references import Complain
 
 
 def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[str]) -> dict[str, Customers]:
-    """By the `file` that was written. Counts each fleet's homes, or else adds it to `excused`."""
+    """Read the customer lists, by the `file` that was written. Counts each fleet's homes, or adds it to `excused`."""
     lists: dict[str, Customers] = {}
+    settings: dict[str, object] = {}
     for fleet in scenario.fleets:
         if fleet.file is None:
             continue
         from testbed.scenario.customer_lists import read_customers
 
         try:
+            if settings.setdefault(fleet.file, (fleet.columns, fleet.unit)) != (fleet.columns, fleet.unit):
+                complain(
+                    fleet.line("file"),
+                    "file: an earlier fleet reads this list with other `columns` or `unit`",
+                )
             if fleet.file not in lists:
-                lists[fleet.file] = read_customers(beside(path, fleet.file))
+                lists[fleet.file] = read_customers(beside(path, fleet.file), fleet.columns, fleet.unit)
             fleet.homes = len(lists[fleet.file])
         except InputError as error:
             for mistake in error.mistakes:
@@ -44,22 +50,23 @@ def _history(scenario: Scenario, home: int) -> int:
 def read_usage(
     scenario: Scenario, path: Path, period: tuple[int, int] | None, complain: Complain
 ) -> dict[int, Usage]:
-    """By the home's number. Without a period, the files are only checked."""
+    """Read the meter exports, by the home's number. Without a period, the files are only checked."""
     if not any(home.usage for home in scenario.homes):
         return {}
-    from testbed.inputs.metered import Readings, Settings
+    from testbed.inputs.layout import FileSettings
+    from testbed.inputs.metered import MeterReadings
     from testbed.inputs.usage import read_meters, usage_of
 
     found: dict[int, Usage] = {}
-    files: dict[tuple[Path, Settings], list[Readings]] = {}
+    files: dict[tuple[Path, str], list[MeterReadings]] = {}
     for number, home in enumerate(scenario.homes):
         if (source := home.usage) is None:
             continue
         file, zone, hint = beside(path, source.file), scenario.timezone, ""
-        settings = Settings(zone, source.date_order, source.clock)
+        settings = repr(source.settings())
         try:
             if (file, settings) not in files:
-                files[file, settings] = read_meters(file, settings)
+                files[file, settings] = read_meters(file, FileSettings(zone, **source.settings()))
             if period:
                 if history := _history(scenario, number):
                     hint = ". The markets' `history` counts as part of the run"

@@ -69,7 +69,7 @@ class Plan:
         own = home_files.notes(
             self.scenario, self.census, self.usage, self.start, None if served else self.end
         )
-        return [*self.weather.notes, *own]
+        return [*self.weather.notes, *(self.prices.notes if self.prices else ()), *own]
 
     @property
     def name(self) -> str:
@@ -293,15 +293,7 @@ class _Loader:
             "weather",
             self._overrides.weather,
             period,
-            lambda path, start, end: read_weather(
-                path,
-                start,
-                end,
-                self._zone,
-                unit=source.unit,
-                date_order=source.date_order,
-                clock=source.clock,
-            ),
+            lambda path, start, end: read_weather(path, start, end, self._zone, **source.settings()),
         )
 
     def _prices(self, period: tuple[int, int] | None) -> MarketPrices | None:
@@ -315,6 +307,6 @@ class _Loader:
             self._overrides.prices,
             period,
             lambda path, start, end: read_prices(
-                path, source.point, start, end, self._zone, date_order=source.date_order
+                path, source.point, start, end, self._zone, **source.settings()
             ),
         )

@@ -10,8 +10,8 @@ from devices.defects import DEFECTS
 from devices.house.stock import Heating, Insulation
 from devices.loads import Load
 from devices.sep import install_code
-from testbed.inputs import clocks
 from testbed.scenario import units
+from testbed.scenario.file_settings import Columns, TimeSeriesFile, unknown_columns
 from testbed.scenario.markets import Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
@@ -73,8 +73,6 @@ def _delays(value: object) -> tuple[int, int]:
 
 Tdsp = Annotated[str, choice(*TDSPS)]
 Outdoors = Annotated[float, units.temperature(-60, 60)]
-DateOrder = Annotated[clocks.DateOrder, choice(*get_args(clocks.DateOrder))]
-Clock = Annotated[clocks.Clock, choice(*get_args(clocks.Clock))]
 InstallCode = Annotated[
     str, Scalar(lambda text: install_code.check(text.strip()), "string", "number", takes="Hex digits")
 ]
@@ -86,15 +84,14 @@ Delays = Annotated[
 ]
 
 
-class WeatherSource(Part):
-    file: Text | None = Field(
-        None, description="EPW, TMY3, NSRDB, Open-Meteo, or a table of time and temperature"
-    )
+class WeatherSource(TimeSeriesFile):
+    kind = "weather"
+
+    file: Text | None = Field(None, description="A known source's file, or a table of time and temperature")
+    station: Name | None = Field(None, description="The station or the sheet, where the file holds several")
     unit: Annotated[Literal["C", "F"], choice("C", "F")] | None = Field(
         None, description="Of the file's temperatures, if it does not say"
     )
-    date_order: DateOrder | None = Field(None, description="Of the file's dates, if it does not show")
-    clock: Clock | None = Field(None, description="Of the file's times, if they have no offset")
     high: Outdoors | None = Field(None, description="Each day's highest temperature; needs `low`")
     low: Outdoors | None = Field(None, description="Each day's lowest temperature; needs `high`")
     constant: Outdoors | None = Field(None, description="One temperature, day and night")
@@ -104,10 +101,8 @@ class WeatherSource(Part):
             return [(None, "weather needs both high and low")]
         if self.high is not None and self.low is not None and self.low > self.high:
             return [("low", "is above high")]
-        strays = [key for key in ("unit", "date_order", "clock") if getattr(self, key) and not self.file]
-        return exactly_one(self, ["file", "high", "constant"], "weather") + [
-            (key, "applies only to a weather file") for key in strays
-        ]
+        strays = [(key, "applies only to a weather file") for key in self.settings() if not self.file]
+        return exactly_one(self, ["file", "high", "constant"], "weather") + (strays or super().problems())
 
 
 class Requester(Part):
@@ -254,13 +249,18 @@ class Premises(Part):
     house: House | None = Field(None, description="What is known of the building. The rest is drawn")
 
 
-class UsageSource(Part):
+class UsageSource(TimeSeriesFile):
     """A real meter's readings, replayed in place of the house's own load."""
 
-    file: Text = Field(description="A Smart Meter Texas interval export, or a Green Button file")
+    kind = "usage"
+
+    file: Text = Field(
+        description="A Smart Meter Texas export, a Green Button file, or a table of time and energy"
+    )
     point: Name | None = Field(None, description="The ESIID or usage point, where the file holds several")
-    date_order: DateOrder | None = Field(None, description="Of the file's dates, if it does not show")
-    clock: Clock | None = Field(None, description="Of the file's times, if not its format's usual one")
+    unit: Annotated[str, choice("kWh", "Wh", "MWh", "kW", "W")] | None = Field(
+        None, description="Of the file's readings, if it does not say. A power is the interval's mean"
+    )
 
 
 class Home(Premises):
@@ -315,6 +315,10 @@ class Fleet(Premises, ThermostatKeys):
         None,
         description="A customer list: a table with esiid, and any of meter, tdsp and the house keys",
     )
+    columns: Columns = Field(None, description="The list's titles by our names, as in {esiid: Premise}")
+    unit: OneOrMore[Annotated[str, choice("sqft", "m2", "ton", "btu/h", "kW", "W")]] = Field(
+        [], description="Of the list's numbers, for each column that it fits and that does not say"
+    )
     devices: Shares | None = Field(None, description="The share of homes with each device")
     opt_out: Share = Field(
         0.0, description="The share of homes, drawn anew for each event, that opt out on hearing of it"
@@ -331,7 +335,11 @@ class Fleet(Premises, ThermostatKeys):
 
     def problems(self) -> list[Problem]:
         both: list[Problem] = [("homes", "is counted from `file`; leave one of them out")]
-        return super().problems() + (both if self.file is not None and "homes" in (self._lines or ()) else [])
+        if self.file is None:
+            strays = [key for key in ("columns", "unit") if getattr(self, key)]
+            return super().problems() + [(key, "applies only to a customer list") for key in strays]
+        unknown = unknown_columns(self.columns, ["esiid", "meter", "tdsp", *House.model_fields])
+        return super().problems() + unknown + (both if "homes" in (self._lines or ()) else [])
 
 
 class Network(Part):
@@ -342,10 +350,14 @@ class Network(Part):
     frame_loss: Share = Field(0.0, description="The share of transmissions on the air link that are lost")
 
 
-class PriceSource(Part):
-    file: Text = Field(description="ERCOT's settlement point prices, or a table of time and price")
+class PriceSource(TimeSeriesFile):
+    kind = "prices"
+
+    file: Text = Field(description="A known source's file, or a table of time and price")
     point: Name | None = Field(None, description="The settlement point, where the file holds several")
-    date_order: DateOrder | None = Field(None, description="Of the file's dates, if it does not show")
+    unit: Annotated[str, choice("$/MWh", "$/kWh", "c/kWh")] | None = Field(
+        None, description="Of the file's prices, if it does not say"
+    )
     by: Name | None = Field(None, description="The requester that sends them; the first by default")
     to: OneOrMore[Name] | None = Field(
         None, description="Homes and fleets; all of the requester's by default"

@@ -4,11 +4,13 @@ import re
 from collections.abc import Callable
 from contextlib import suppress
 from datetime import UTC, date, datetime, time, timedelta, timezone, tzinfo
+from math import isnan, nan
 from typing import Annotated, Any, NamedTuple
 from zoneinfo import ZoneInfo, available_timezones
 
 from devices.sep.command import EPOCH
 from testbed.errors import nearest
+from testbed.inputs.dates import read_date, read_time, split_stamp
 from testbed.scenario.units import Scalar, Span, shown, span
 
 _DAY = r"(?P<year>[0-9]{4})-(?P<month>[0-9]{1,2})-(?P<day>[0-9]{1,2})"
@@ -17,6 +19,7 @@ _CLOCK = (
     r"\s*(?P<offset>Z|[-+][0-9]{2}(?::?[0-9]{2})?)?"
 )
 _FORMS = [re.compile(form, re.IGNORECASE) for form in (rf"{_DAY}(?:T|\s+){_CLOCK}", _DAY, _CLOCK)]
+_WEEKDAYS = ("mon", "tue", "wed", "thu", "fri", "sat", "sun")
 _YEARS = range(2000, 2100)
 _OUT_OF_REACH = "is outside the years 2000 to 2099, which Smart Energy clocks can hold"
 
@@ -93,13 +96,40 @@ def _offset(text: str | None) -> tzinfo | None:
     return timezone(-size if text[0] == "-" else size)
 
 
+def _iso_form(text: str) -> re.Match[str] | None:
+    return next(filter(None, (form.fullmatch(text) for form in _FORMS)), None)
+
+
+def _respelt(text: str) -> str:
+    """A date or time as people type it, in ISO's form. Empty if it is none, and a ValueError if it could be two."""
+    day, clock = ("", text) if re.fullmatch(r"[\d:]+\s?[ap]\.?m\.?", text, re.I) else split_stamp(text)
+    # A year has four digits, and a bare number is no date.
+    readings = read_date(day.removesuffix(" at")) if re.search(r"\b\d{4}\b", day) and day in text else {}
+    days, parsed = sorted(set(readings.values())), read_time(clock, 86_399) if clock else (0, nan)
+    if parsed is None or (day and not days):
+        return ""
+    seconds, offset = parsed
+    clock = clock and f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + f":{seconds % 60:02}" * bool(
+        seconds % 60
+    )
+    if not isnan(offset):
+        clock += f"{'-' if offset < 0 else '+'}{int(abs(offset)) // 3600:02}:{int(abs(offset)) // 60 % 60:02}"
+    forms = [f"{each} {clock}".strip() for each in days] or [clock]
+    if len(forms) > 1:
+        raise ValueError(f"{shown(text)} could have its month or its day first; write {' or '.join(forms)}")
+    if days and day[:3].lower() in _WEEKDAYS and day[:3].lower() != _WEEKDAYS[days[0].weekday()]:
+        raise ValueError(f"{shown(text)} names another day of the week than that of {days[0]}")
+    return forms[0]
+
+
 def moment(text: str) -> Moment:
+    """Read a date and time, a time of day or a delay. Raises ValueError."""
     typed = text.strip()
     if typed.lower() == "now":
         return Moment()
     if typed.startswith("+"):
         return Moment(delay=span(typed[1:]).total)
-    match = next(filter(None, (form.fullmatch(typed) for form in _FORMS)), None)
+    match = _iso_form(typed) or _iso_form(_respelt(typed))
     if match is None:
         raise ValueError(f"{shown(text)} is not a time; write it as 2023-08-01 15:00, as 15:00 or as +90m")
     parts = match.groupdict()
@@ -126,7 +156,8 @@ def dated(text: str) -> Moment:
 
 
 def calendar_date(text: str) -> date:
-    found = moment(text) if _FORMS[1].fullmatch(text.strip()) else Moment()
+    typed = text.strip()
+    found = moment(text) if _FORMS[1].fullmatch(typed) or _FORMS[1].fullmatch(_respelt(typed)) else Moment()
     if found.day is None:
         raise ValueError(f"{shown(text)} is not a date; write it as 2023-08-22")
     return found.day

@@ -4,7 +4,7 @@ from datetime import datetime
 
 import numpy as np
 
-from testbed.inputs.metered import Settings
+from testbed.inputs.layout import FileSettings
 from testbed.inputs.usage import read_meters, usage_of
 from tests.inputs.samples import CENTRAL, HOUR, unix
 
@@ -16,7 +16,7 @@ SMT_HEADER = (
 
 
 def usage(path, start="2023-08-01", hours=24, zone=CENTRAL, *, point=None, esiid=None, **settings):
-    first, found = unix(start), read_meters(path, Settings(zone, **settings))
+    first, found = unix(start), read_meters(path, FileSettings(zone, **settings))
     return usage_of(path, found, first, first + hours * HOUR, zone, point=point, esiid=esiid)
 
 

@@ -94,13 +94,13 @@ def test_a_zip_of_daily_reports_is_one_series(save):
 
 
 def test_a_point_may_be_left_out_only_if_there_is_one(save):
-    assert "one of HB_NORTH, LZ_WEST" in refused(prices, save(text(ercot()))).message
+    assert "several points (HB_NORTH, LZ_WEST)" in refused(prices, save(text(ercot()))).message
     assert prices(save(text(line for line in ercot() if "HB_" not in line))).point == "LZ_WEST"
 
 
 def test_an_unknown_point_gets_the_nearest_and_the_rest(save):
     message = refused(prices, save(text(ercot())), "LZ_WETS").message
-    assert "did you mean 'LZ_WEST'? It holds HB_NORTH, LZ_WEST" in message
+    assert "did you mean `point: LZ_WEST`? It holds HB_NORTH, LZ_WEST" in message
 
 
 def test_a_missing_interval_matters_only_inside_the_run(save):
@@ -162,19 +162,19 @@ def test_a_plain_table_through_a_clock_change(save, title, start, hours):
     ("content", "words"),
     [
         (table("time,price"), "does not give its unit"),
-        (table("time,price (€/MWh)"), "in dollars"),
-        (table("time,buy $/MWh,sell $/MWh", value=lambda n: "1,2"), "several prices"),
+        (table("time,price (€/MWh)"), "is not in dollars"),
+        (table("time,buy $/MWh,sell $/MWh", value=lambda n: "1,2"), "several columns for price"),
         (table("time,$/MWh", value=lambda n: "NaN" if n == 3 else 1), "is not a price"),
         (table("time,$/kWh", value=lambda n: 900), "check the unit"),
         (table("time,$/MWh", hours=23), "but the run is from"),
         (table("time,$/MWh", hours=1), "how long a price holds"),
         (table("time,$/MWh", hours=0), "no prices"),
-        (table("time,$/MWh", "2023-03-12"), "skip this time"),
-        (table("time,kWh"), "is not one of ERCOT's price files"),
-        (table("time,generated_kwh"), "is not one of ERCOT's price files"),
-        (text(ercot()[:2]).replace("HB_NORTH", ""), "should name the settlement point"),
+        (table("time,$/MWh", "2023-03-12"), "the clocks of America/Chicago skip"),
+        (table("time,kWh"), "is not a known file of prices"),
+        (table("time,generated_kwh"), "is not a known file of prices"),
+        (text(ercot()[:2]).replace("HB_NORTH", ""), "should name the point"),
         (text(ercot()[:2]).replace("08/01", "01/08"), "`date_order`"),
-        (table(), "is not one of ERCOT's price files"),
+        (table(), "is not a known file of prices"),
         (text(ercot()[:2]).replace(",N,", ",maybe,"), "should be Y or N"),
         (text(ercot()[:2]).replace("01:00", "00:00"), "from 01:00 to 24:00"),
     ],

@@ -1,15 +1,16 @@
 """The files that publishers really issue give their check values."""
 
 import json
+from functools import partial
 
 import numpy as np
 import pytest
 
-from testbed.inputs import weather_formats
-from testbed.inputs.metered import Settings
-from testbed.inputs.price_formats import find_layout
+from testbed.inputs.layout import FileSettings, find_layout
+from testbed.inputs.price_columns import value_columns
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.usage import read_meters
+from testbed.inputs.weather_formats import read_observations
 from tests.inputs.exports import notes, usage, watt_hours
 from tests.inputs.samples import CENTRAL, DAY, HOUR, at, hourly, prices, unix, weather
 
@@ -132,13 +133,13 @@ def test_february_2021(shared, market, count, mean):
     ],
 )
 def test_no_row_of_weather_is_lost(shared, name, rows):
-    settings = weather_formats.Settings(CENTRAL, None, None, None)
-    assert len(set(weather_formats.read_readings(shared / "data/weather" / name, settings).times)) == rows
+    assert len(set(read_observations(shared / "data/weather" / name, FileSettings(CENTRAL)).times)) == rows
 
 
 @pytest.mark.parametrize(("market", "rows"), [("rtm", 61_824), ("dam", 10_080)])
 def test_no_row_of_prices_is_lost(shared, market, rows):
-    layout = find_layout(*open_sheets(shared / f"data/prices/ercot-{market}-2021-02.csv"))
+    (sheet,) = open_sheets(shared / f"data/prices/ercot-{market}-2021-02.csv")
+    layout = find_layout(sheet, "prices", FileSettings(CENTRAL), partial(value_columns, point=None))
     assert len(layout.header.read(layout.columns).lines) == rows
 
 
@@ -178,7 +179,7 @@ def test_a_hub_among_resource_nodes(shared):
 )
 def test_usage(shared, name, start, readings, kwh, days):
     path = shared / "data/usage" / name
-    assert [len(each.kwh) for each in read_meters(path, Settings(CENTRAL))] == [readings]
+    assert [len(each.kwh) for each in read_meters(path, FileSettings(CENTRAL))] == [readings]
     found = usage(path, start)
     assert (found.first, found.gaps(found.first, found.end)) == (unix(start), [])
     assert (found.watt_minutes.sum(axis=1) / 60_000).tolist() == [kwh, 0]

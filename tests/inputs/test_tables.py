@@ -102,7 +102,7 @@ def test_the_machines_zone_does_not_matter(save, monkeypatch):
 def test_an_ambiguous_date_names_the_setting_that_settles_it(save):
     path = save(dated(lambda t: f"{t:%d/%m/%Y %H:%M}"))
     mistake = refused(weather, path)
-    assert (mistake.line, "`date_order`" in mistake.message) == (2, True)
+    assert (mistake.line, "`date_order: day-first` for 01 August" in mistake.message) == (2, True)
     assert at(weather(path, date_order="day-first"), "2023-08-01 03:00").outdoor_c == 23.5
     assert at(weather(path, "2023-01-08", date_order="month-first"), "2023-01-08 03:00").outdoor_c == 23.5
 

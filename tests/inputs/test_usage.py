@@ -255,8 +255,8 @@ def test_one_of_several_meters_is_chosen_by_the_homes_esiid_or_by_point(save):
         501,
         101,
     ]
-    assert f"set `point` to one of '{ESIID}', '{other}'" in refused(usage, path).message
-    assert "has no meter '7'" in refused(usage, path, point="7").message
+    assert f"several points ({ESIID}, {other})" in refused(usage, path).message
+    assert "has no point '7'" in refused(usage, path, point="7").message
     path = save(green_button(espi_series([1] * 24), espi_series([2] * 24, point=2), points=("House", "Barn")))
     assert watt_hours(usage(path, point="barn"), count=1, minutes=60)[0] == [2]
 
@@ -308,7 +308,7 @@ def test_an_smt_export_that_was_cut_to_three_columns_keeps_its_repeated_hour(sav
 def test_a_table_that_keeps_standard_time_needs_the_setting(save):
     path = save(lines("time,kWh", *(f"{t},{t.hour + 1}" for t in clock_times("2023-03-12", 24))))
     mistake = refused(usage, path, "2023-03-12", 23)
-    assert (mistake.line, "`clock`" in mistake.message) == (4, True)
+    assert (mistake.line, "`clock: standard`" in mistake.message) == (4, True)
     assert watt_hours(usage(path, "2023-03-12", clock="standard"), "2023-03-12 03:00", 1, 60)[0] == [3000]
 
 
@@ -334,7 +334,7 @@ REFUSALS = {
     "no readings of consumption": (None, smt([], ramp())),
     "a header but no readings": (None, SMT_HEADER),
     "does not give its unit": (1, timed("time,usage", lambda t, wh: f"{t},{wh}")),
-    "`date_order`": (2, timed("time,kWh", lambda t, wh: f"{t:%d/%m/%Y %H:%M},1")),
+    "`date_order: day-first`": (2, timed("time,kWh", lambda t, wh: f"{t:%d/%m/%Y %H:%M},1")),
     "should be kWh or Wh": (4, FORMS["green button as a table"].replace("kWh", "therms")),
     "a second table": (98, CLEAN + SMT_HEADER.replace("USAGE_KWH", "USAGE_WH")),
     "check its dates": (None, CLEAN + ROWS[0].replace("/2023,", "/1993,", 1)),

@@ -185,7 +185,7 @@ def test_a_unit_is_inferred_only_where_one_is_plausible(save):
     assert at(hot, "2023-08-01").outdoor_c == 25
     assert noted(hot, "Fahrenheit")
     path = save(table("time,temperature", value=lambda n: 99 if n == 9 else 32))
-    assert "`unit`" in refused(weather, path).message
+    assert "`unit: F`" in refused(weather, path).message
     assert at(weather(path, unit="F"), "2023-08-01").outdoor_c == 0
 
 
@@ -202,7 +202,7 @@ def test_a_whole_year_of_low_numbers_is_celsius(save):
         (table() + "2023-08-01 03:00,9\n", "the time of line 5"),
         (table(hours=0), "no rows"),
         (table("time,price ($/MWh)"), "nor a table with columns of time and temperature"),
-        (table("time,temp north,temp south", value=lambda n: "1,2"), "several temperatures"),
+        (table("time,temp north,temp south", value=lambda n: "1,2"), "several columns for temperature"),
         ("date,temp_c\n2023-08-01,30\n2023-08-02,31\n", "24 hours apart"),
         (epw(AROUND_AUGUST_1).replace("30.0,-90.0", "300,-90.0"), "latitude"),
     ],

@@ -38,6 +38,9 @@ FORMS = {
     .replace("2100", '"2,100"')
     .replace("floor_area", "Square Feet")
     .replace("cooling", "Cooling (tons)"),
+    "usual other names": CLEAN.replace(
+        HEADER, "ESIID,Meter No,TDSP Name,Living Area,Has Pool,AC Size,Insulation Level"
+    ),
     "words as people type them": CLEAN.replace("yes", "Y")
     .replace(",no,", ",FALSE,")
     .replace("very-good", "Very good")
@@ -165,7 +168,7 @@ REFUSALS = {
     "list.csv:3: esiid: is empty": CLEAN.replace(ESIIDS[1], ""),
     "list.csv:3: esiid: '1044372' is not an ESIID": CLEAN.replace(ESIIDS[1], "1044372"),
     "list.csv:4: tdsp: 'Entergy' is not one of": CLEAN.replace("TNMP", "Entergy"),
-    "or name the column floor_area (sqft). The same goes for line 3": CLEAN.replace("sqft", ""),
+    "or set `unit: sqft` or `unit: m2`. The same goes for line 3": CLEAN.replace("sqft", ""),
     "list.csv:2: floor_area: '21sqft' is out of range": CLEAN.replace("2100", "21"),
     "list.csv:4: meter: '6.00E+07' has lost digits": CLEAN.replace("60000003", "6.00E+07"),
     "list.csv:2: esiid: 'pending' is not an ESIID": "esiid\npending",
@@ -213,11 +216,30 @@ def test_a_fleet_takes_a_count_or_a_file(tmp_path):
     assert "no such file" in only_mistake(tmp_path, "fleets: [{name: a, file: other.csv}]")[1]
 
 
-def test_a_misspelt_column_is_a_warning_and_a_foreign_one_is_not(tmp_path):
+def test_the_columns_that_are_not_used_are_listed(tmp_path):
     saved(tmp_path, CLEAN.replace("insulation", "insolation").replace("tdsp", "street"))
     assert plan_of(tmp_path, FLEET).notes() == [
-        "list.csv: the column 'insolation' is not used; did you mean 'insulation'?"
+        "list.csv has 2 columns that the run does not use: 'street', "
+        "'insolation' (did you mean `columns: {insulation: insolation}`?)."
     ]
+
+
+def test_our_own_name_comes_before_another_name_for_the_same_column(tmp_path):
+    found = read_customers(saved(tmp_path, f"esiid,Has Pool,pool\n{ESIIDS[0]},maybe,yes"))
+    assert (found.choices, "'Has Pool'" in found.notes[0]) == ([{"pool": True}], True)
+
+
+def test_an_error_value_is_named_with_its_cell(tmp_path):
+    saved(tmp_path, CLEAN.replace("1450sqft", "#DIV/0!"))
+    (note,) = plan_of(tmp_path, FLEET).notes()
+    assert "#DIV/0! in cell D3" in note
+
+
+def test_a_fleets_settings_read_a_list_with_other_titles_and_no_units(tmp_path):
+    clean = read_customers(saved(tmp_path)).digest()
+    saved(tmp_path, CLEAN.replace("esiid", "Premise").replace("floor_area", "GLA").replace("sqft", ""))
+    fleet = "{name: city, file: list.csv, columns: {esiid: Premise, floor_area: GLA}, unit: sqft}"
+    assert plan_of(tmp_path, f"fleets: [{fleet}]").census.cohorts[0].listed.digest() == clean
 
 
 def test_the_homes_flag_takes_the_first_rows_and_invents_none(tmp_path):

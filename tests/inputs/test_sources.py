@@ -1,0 +1,201 @@
+"""One series reads back from every declared layout, and from plain tables with each way of stating a clock."""
+
+import csv
+import gzip
+import io
+import re
+from datetime import UTC, datetime, timedelta, timezone
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from docs import sources as manual
+from testbed.inputs.sources import SOURCES
+from tests.inputs import downloads
+from tests.inputs.downloads import CST, EASTERN, WRITERS, hours
+from tests.inputs.exports import usage, watt_hours
+from tests.inputs.samples import CENTRAL, HOUR, hourly, prices, refused, unix, weather, workbook
+
+SPRING, AUTUMN = "2023-03-11", "2023-11-04"
+COUNT = 72
+"""Hours from either of those days, which take in a change of the clocks."""
+TENTHS = st.lists(st.integers(200, 215), min_size=7, max_size=7, unique=True)
+"""A cycle of seven hours, so that a shift shows and no time of day is the warmest."""
+SERIES = [20 + n % 7 / 10 for n in range(COUNT)]
+LAYOUTS = [
+    pytest.param(source, write, id=write.__name__) for source in SOURCES for write in WRITERS[source.name]
+]
+
+
+def read(kind, path, start, zone=CENTRAL, point=None, **keys):
+    """The value at the start of each hour."""
+    if kind == "weather":
+        return hourly(weather(path, start, COUNT - 1, zone, **keys), start, COUNT).outdoor_c
+    if kind == "usage":
+        return np.array(watt_hours(usage(path, start, COUNT, zone, **keys), start, COUNT, 60)[0]) / 1000
+    found = prices(path, point, start, COUNT, zone, **keys)
+    assert (found.starts[0], found.ends[-1]) == (unix(start), unix(start) + COUNT * HOUR)
+    return np.repeat(found.usd_per_mwh, (found.ends - found.starts) // 60).reshape(COUNT, 60).mean(axis=1)
+
+
+def read_download(source, path, start):
+    """The scenario's zone plays no part, except where a file is on its station's standard time."""
+    zone = CENTRAL if source.clock == "standard" else ZoneInfo("Asia/Tokyo")
+    return read(source.kind, path, start, zone, "HERE")
+
+
+@pytest.mark.parametrize(("source", "write"), LAYOUTS)
+@settings(max_examples=4)
+@given(tenths=TENTHS)
+def test_every_declared_layout_reads_back_across_both_clock_changes(save, source, write, tenths):
+    values = [tenths[n % 7] / 10 for n in range(COUNT)]
+    for start in (SPRING, AUTUMN):
+        assert read_download(source, save(write(start, values)), start) == pytest.approx(values)
+
+
+def _zone_column(zone, spell):
+    return "time,timezone,{}", zone, lambda t: f"{t:%F %R},{spell(t)}", {}
+
+
+def _plain(head, zone, **keys):
+    return head, zone, lambda t: f"{t:%F %R}", keys
+
+
+STATED = {
+    "nothing": _plain("time,{}", CENTRAL),
+    "offset in the cells": ("time,{}", EASTERN, datetime.isoformat, {}),
+    "abbreviation in the cells": ("time,{}", EASTERN, lambda t: f"{t:%F %R %Z}", {}),
+    "unix time": ("time,{}", UTC, lambda t: int(t.timestamp()), {}),
+    "title UTC": _plain("time_utc,{}", UTC),
+    "title offset": _plain("time (UTC+05:30),{}", timezone(timedelta(hours=5.5))),
+    "title CST": _plain("time (CST),{}", CST),
+    "title EDT": _plain("TimeEDT,{}", timezone(timedelta(hours=-4))),
+    "title EPT": _plain("datetime_beginning_ept,{}", EASTERN),
+    "title in words": _plain("Local Timestamp Pacific Time,{}", ZoneInfo("America/Los_Angeles")),
+    "title zone": _plain("time [Europe/Berlin],{}", ZoneInfo("Europe/Berlin")),
+    "title LST": _plain("Time (LST),{}", CST),
+    "two columns": ("time_local,time_utc,{}", EASTERN, lambda t: f"{t:%F %R},{t.astimezone(UTC):%F %R}", {}),
+    "column of names": _zone_column(EASTERN, lambda t: "America/New_York"),
+    "column of abbreviations": _zone_column(EASTERN, lambda t: f"{t:%Z}"),
+    "column of offsets": _zone_column(EASTERN, lambda t: f"{t:%z}"),
+    "remark": _plain("# All times are in Eastern Standard Time\ntime,{}", timezone(timedelta(hours=-5))),
+    "remark UTC": _plain("Hourly values (UTC)\n\ntime,{}", UTC),
+    "remark with a label": _plain("Site,Oak\nTime zone,US/Eastern\ntime,{}", EASTERN),
+    "remark with a colon": _plain("Timezone: Eastern\ntime,{}", EASTERN),
+    "remark on the download": _plain("Exported at 2023-12-01 10:00 UTC\ntime,{}", CENTRAL),
+    "setting utc": _plain("time,{}", UTC, clock="utc"),
+    "setting standard": _plain("time,{}", CST, clock="standard"),
+    "setting zone": _plain("time,{}", EASTERN, clock="America/New_York"),
+    "setting offset": _plain("time,{}", CST, clock="UTC-06:00"),
+    "setting over a loose title": _plain("time (CST),{}", CENTRAL, clock="local"),
+}
+TITLES = {"weather": "temp_c", "prices": "price ($/MWh)", "usage": "usage (kWh)"}
+
+
+@pytest.mark.parametrize("way", STATED)
+@settings(max_examples=2)
+@given(tenths=TENTHS)
+def test_every_way_of_stating_a_clock_reads_back_across_both_clock_changes(save, way, tenths):
+    head, zone, spell, keys = STATED[way]
+    values = [tenths[n % 7] / 10 for n in range(COUNT)]
+    for start in (SPRING, AUTUMN):
+        rows = [f"{spell(t)},{x}" for t, x in hours(start, values, zone)]
+        for kind, title in TITLES.items():
+            path = save("\n".join([head.format(title), *rows]))
+            assert read(kind, path, start, **keys) == pytest.approx(values), kind
+
+
+def _counted(t):
+    return (int(t.timestamp()) - unix(f"{t:%F}")) // HOUR + 1
+
+
+ENDINGS = {
+    "by the hour's start": lambda t, end: f"{t:%F},{t.hour + 1}",
+    "with a mark": lambda t, end: f"{t:%F},{t.hour + 1}{'*' * t.fold}",
+    "by the new clock": lambda t, end: f"{t:%F},{end.hour or 24}",
+    "new in spring, marked in autumn": lambda t, end: f"{t:%F},{max(end.hour, t.hour + 1):02}{'X' * t.fold}",
+    "counted from midnight": lambda t, end: f"{t:%F},{_counted(t)}",
+    "25 in the repeated hour's place": lambda t, end: f"{t:%F},{25 if t.fold else t.hour + 1}",
+}
+
+
+@pytest.mark.parametrize("kind", ["prices", "usage"])
+@pytest.mark.parametrize("start", [SPRING, AUTUMN])
+@pytest.mark.parametrize("naming", ENDINGS)
+def test_every_naming_of_hours_by_their_end(save, kind, start, naming):
+    values = [*SERIES, 1]
+    pairs = zip(hours(start, values, CENTRAL), hours(start, values, CENTRAL, HOUR), strict=True)
+    rows = (f"{ENDINGS[naming](t, end)},{x}" for (t, x), (end, _) in pairs)
+    path = save("\n".join([f"Date,Hour Ending,{TITLES[kind]}", *rows]))
+    assert read(kind, path, start) == pytest.approx(SERIES)
+
+
+def _through_a_spreadsheet(cell):
+    """A cell as a spreadsheet in the United States shows it, and so saves it."""
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:00)?", cell):
+        t = datetime.fromisoformat(cell)
+        return f"{t.month}/{t.day}/{t.year} {t.hour}:{t:%M}"
+    if re.fullmatch(r"\d\d/\d\d/\d{4}.*|\d\d(:\d\d)?", cell):
+        return re.sub(r"(?<![\d:])0(?=\d)", "", cell).replace("24:00", "24:00:00")
+    return cell.upper() if cell in ("True", "False") else cell
+
+
+def _saved(rows, delimiter=","):
+    width = max(map(len, rows))
+    csv.writer(text := io.StringIO(), delimiter=delimiter).writerows(
+        row + [""] * (width - len(row)) for row in rows
+    )
+    return text.getvalue()
+
+
+def _typed(cell):
+    if re.fullmatch(r"\d{4}-\d\d-\d\d[ T]\d\d:\d\d(:00)?", cell):
+        return datetime.fromisoformat(cell)
+    return float(cell) if re.fullmatch(r"-?[\d]*\.?\d+", cell) else cell
+
+
+SAVED_AGAIN = {
+    "csv": lambda rows: _saved([list(map(_through_a_spreadsheet, row)) for row in rows]).encode("cp1252"),
+    "csv in utf-8": lambda rows: _saved(rows).encode("utf-8-sig"),
+    "unicode text": lambda rows: _saved(rows, "\t").encode("utf-16"),
+    "semicolons": lambda rows: _saved(
+        [[re.sub(r"^(-?\d*)\.(\d+)$", r"\1,\2", c) for c in row] for row in rows], ";"
+    ),
+    "workbook": lambda rows: workbook({"Sheet1": [list(map(_typed, row)) for row in rows]}),
+    "gzip": lambda rows: gzip.compress(_saved(rows).encode()),
+}
+
+
+@pytest.mark.parametrize(("source", "write"), LAYOUTS)
+def test_every_declared_layout_reads_the_same_when_it_is_saved_again(save, source, write):
+    rows = list(csv.reader(io.StringIO(write(AUTUMN, SERIES))))
+    for name, again in SAVED_AGAIN.items():
+        assert read_download(source, save(again(rows)), AUTUMN) == pytest.approx(SERIES), name
+
+
+def test_an_irregular_real_time_price_holds_from_the_stamp_before(save):
+    stamps = ["00:05:00", "00:07:34", "00:09:50", "00:10:00", "00:15:00", "00:20:00", "00:25:00", "00:40:00"]
+    rows = (f'"08/01/2023 {stamp}","HERE",2,{n},0' for n, stamp in enumerate(stamps))
+    found = prices(save("\n".join([downloads.NYISO_HEADER, *rows])), None, "2023-08-01 00:00-04:00", 2 / 3)
+    assert ((found.ends - found.starts) // 60).tolist() == [5, 3, 2, 5, 5, 5, 15]
+    assert found.usd_per_mwh.tolist() == [0, 1, 2, 4, 5, 6, 7]
+
+
+def test_reports_that_share_a_minute_give_their_middle(save):
+    text = downloads.mesonet(SPRING, SERIES) + "IAH,2023-03-11 06:00,-95.36,29.98,71.60,41.00,80.00"
+    assert read("weather", save(text), SPRING)[0] == pytest.approx(21)
+
+
+def test_one_of_several_places_in_an_open_meteo_file_has_its_own_line_above(save):
+    head = "location_id,latitude,longitude,utc_offset_seconds\n0,52.5,13.4,3600\n1,30.0,-95.0,-21600\n"
+    rows = (f"{n},{t:%FT%R},{x * n}" for n in (0, 1) for t, x in hours(SPRING, SERIES, CST))
+    path = save("\n".join([head, "location_id,time,temperature_2m (°C)", *rows]))
+    assert "several stations (0, 1)" in refused(weather, path).message
+    assert read("weather", path, SPRING, station="1") == pytest.approx(SERIES)
+
+
+def test_the_manuals_table_of_sources_is_current():
+    assert manual.PAGE.read_text(encoding="utf-8") == manual.page(), "run: python -m docs.sources"
