@@ -199,7 +199,7 @@ class _EspiFeed:
             )
             found, clock = found._replace(notes=(note,)), "local"
         if clock == "local" or isinstance(clock, ZoneInfo):
-            return _from_local_clock(found, zone if clock == "local" else clock)
+            return _from_local_clock(found, clock if isinstance(clock, ZoneInfo) else zone)
         offset = standard_offset(zone, int(found.starts[0])) if clock == "standard" else 0
         if isinstance(clock, timezone):
             offset = int(clock.utcoffset(None).total_seconds())

@@ -8,8 +8,10 @@ import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
+from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, listing
@@ -18,7 +20,7 @@ from testbed.inputs.dates import is_stamp
 from testbed.inputs.sheets import Sheet, refusal
 from testbed.inputs.sources import SOURCES, FileKind, KnownSource
 from testbed.inputs.stamps import CLOCK_COLUMNS, holds_stamps, is_time_title, says_end, time_columns
-from testbed.inputs.table import Header, Table, bare, columns_seen, headers, key, quoted, shown
+from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, quoted, shown
 
 ValueColumns = Callable[[Header, Mapping[str, int]], dict[str, int]]
 """Completes the columns of values, given those that are settled. Gives none if the table is of another kind."""
@@ -69,9 +71,12 @@ class TableLayout:
             skipped = {mark for mark in set(marks) if re.fullmatch(self.source.skip[1], mark.strip(), re.I)}
             named = [row for row, cell in enumerate(table.cells.get("point", marks)) if cell.strip()]
             table = table.only([row for row, mark in enumerate(marks) if mark not in skipped] or named)
-        if keep and (self.source or len(points or ()) > 1):
-            blank = [not cell.strip() for cell in table.cells["point"]]
-            table.flag("point", blank, "should name the point or the station")
+        if keep and (len(points or ()) > 1 or (self.source and self.kind == "prices")):
+            table.flag(
+                "point",
+                [not _name(cell) for cell in table.cells["point"]],
+                "should name the point or the station",
+            )
         return table
 
     def _filter(self, wanted: str | None, points: dict[str, str]) -> Callable[[list[str]], bool]:
@@ -79,7 +84,7 @@ class TableLayout:
         chosen = wanted and wanted.upper()
 
         def keep(cells: list[str]) -> bool:
-            if not (name := bare(cells[column])):
+            if not (name := _name(cells[column])):
                 return True
             points.setdefault(name.upper(), name)
             return (chosen or next(iter(points))) in (name.upper(), cells[other].strip().upper())
@@ -105,6 +110,13 @@ class TableLayout:
 
     def error(self, message: str) -> InputError:
         return self.header.error(message)
+
+
+@lru_cache(4096)
+def _name(cell: str) -> str:
+    """The name of a point or a station in a cell. Empty if the cell stands for no value."""
+    name = bare(cell)
+    return "" if len(name) > 1 and is_blank(name) else name
 
 
 def find_layout(
@@ -150,11 +162,14 @@ def _headers(sheet: Sheet, sources: Sequence[KnownSource], settings: FileSetting
 
 def _titled(header: Header, titles: str) -> list[int]:
     """The columns that have one of a declaration's titles, in the declaration's order."""
-    plain = [key(re.split(r"[(\[]", title)[0]) for title in header.titles]
+    plain = [key(re.split(r"[(\[]", normalize("NFKC", title))[0]) for title in header.titles]
     return [plain.index(key(title)) for title in titles.split("|") if key(title) in plain]
 
 
 def _is_from(source: KnownSource, header: Header) -> bool:
+    telltale = _titled(header, source.telltale[0]) if source.telltale else []
+    if source.telltale and telltale and re.fullmatch(source.telltale[1], header.first_cell(telltale[0])):
+        return True
     if source.fields:
         return bool(header.above) and key(header.above[-1][1][0]) == key(source.marks[0])
     names = [name for name in source.facts.values() if isinstance(name, str)]

@@ -30,6 +30,8 @@ class KnownSource:
     kind: FileKind
     marks: tuple[str, ...]
     """Titles that its header has, all of them."""
+    telltale: tuple[str, str] | None = None
+    """A title, and a pattern for its first cell, which show the source in a file that was cut to a few columns."""
     columns: Mapping[str, str] = field(default_factory=dict)
     """Titles, by our names."""
     unit: str | None = None
@@ -131,7 +133,8 @@ SOURCES = (
     KnownSource(
         name="NOAA ISD",
         kind="weather",
-        marks=("STATION", "DATE", "TMP", "DEW|WND|REPORT_TYPE"),
+        marks=("DATE", "TMP", "REPORT_TYPE|WND"),
+        telltale=("TMP", r"[+-]\d{4},\w"),
         columns={"time": "DATE", "temperature": "TMP", "dew_point": "DEW", "station": "STATION"},
         unit="tenths of C",
         clock="utc",
@@ -145,7 +148,7 @@ SOURCES = (
     KnownSource(
         name="Iowa Mesonet ASOS",
         kind="weather",
-        marks=("station", "valid", "tmpf|tmpc"),
+        marks=("valid", "tmpf|tmpc"),
         columns={"time": "valid", "temperature": "tmpf|tmpc", "dew_point": "dwpf|dwpc", "station": "station"},
         clock="utc",
         stamp="instant",
@@ -241,7 +244,7 @@ SOURCES = (
         },
         unit="$/MWh",
         stamp="start",
-        checked="The library's source, and output quoted by its authors",
+        checked="The library's source and its authors' output, for `LMP`. `SPP` and the `_utc` titles were not checked",
     ),
     KnownSource(
         name="Smart Meter Texas",

@@ -158,7 +158,7 @@ class Table:
     def _spelt_numbers(self, column: str, unit: str) -> NDArray[np.float64]:
         """`1,234` has two readings, and takes the decimal mark that the rest of its column uses."""
         cells = self.cells[column]
-        readings = {cell: _readings(cell, unit) for cell in dict.fromkeys(cells)}
+        readings = {cell: number_readings(cell, unit) for cell in dict.fromkeys(cells)}
         marks = {mark for found in readings.values() if len(found) == 1 for mark in found}
         if not marks and self.sheet.separator in ("", ","):
             marks = {"."}
@@ -181,7 +181,7 @@ def error_values_note(named: Sequence[str]) -> list[str]:
     return [note] if named else []
 
 
-def _readings(cell: str, unit: str) -> dict[str, float]:
+def number_readings(cell: str, unit: str) -> dict[str, float]:
     """What a cell would be worth under each decimal mark that fits it."""
     text = unicodedata.normalize("NFKC", cell.replace("\N{MASCULINE ORDINAL INDICATOR}", "°"))
     text = text.strip().lower().translate(_NOISE)

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -105,7 +106,11 @@ def _electricity(layout: TableLayout, table: Table) -> Table:
 
 def _unit_in(text: str) -> str | None:
     """The unit of energy or power that a title, a cell or a remark gives."""
-    found = re.search(r"(?<!/)(?<!per )([km]wh|(?<![a-z])(wh|k?w)(?![a-z/])|wh$)", text.lower().strip())
+    words = re.findall(
+        r"[a-z]+|/", normalize("NFKC", text).lower().replace("watt", " w ").replace("hour", " h")
+    )
+    spelt = re.sub(r"\b(k|m)(?:ilo|ega)? w", r"\1w", " ".join(words)).replace("w h", "wh")
+    found = re.search(r"(?<!/ )(?<!per )([km]wh|\bwh(?=[rs]*\b)|\bk?w\b(?! /)|(?<![km])wh$)", spelt)
     return next(unit for unit in _SCALES if unit.lower() == found[1]) if found else None
 
 

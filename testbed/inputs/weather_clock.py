@@ -94,6 +94,7 @@ def _peak_of_day(times: Ints, outdoor_c: Floats) -> float | None:
     readings -= (readings[:, -1:] - readings[:, :1]) * np.arange(25) / 24
     cycles = (readings * np.exp(2j * np.pi * (hours % DAY) / DAY))[:, :24].sum(axis=1) / 12
     mean = cycles.mean()
-    if abs(mean) < max(_LEAST_AMPLITUDE_C, _LEAST_AGREEMENT * np.abs(cycles).mean()):
+    spread = readings.std(axis=1).mean()  # A lone spike has a cycle too, but one that is smaller than this.
+    if abs(mean) < max(_LEAST_AMPLITUDE_C, _LEAST_AGREEMENT * np.abs(cycles).mean(), 0.75 * spread):
         return None
     return float(np.angle(mean) / (2 * np.pi) * DAY % DAY)

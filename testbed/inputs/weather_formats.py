@@ -1,7 +1,6 @@
 """Reads one station's rows from a weather file, with the place and the conventions that its source gives them."""
 
 import re
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
@@ -24,13 +23,12 @@ from testbed.inputs.layout import (
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import Stamps
 from testbed.inputs.sun import Floats, Site
-from testbed.inputs.table import Table, key, shown
+from testbed.inputs.table import Table, key, number_readings, shown
 from testbed.inputs.timing import DatedRows, read_times
 from testbed.inputs.weather_clock import check_clock, instants
 from testbed.inputs.weather_values import SUNSHINE, Unit
 
 _TYPICAL_SOURCE = re.compile(r"tmy|iwec|cwec|wyec|swera|cswd|\btry|\brmy|\bctz|typical", re.IGNORECASE)
-_SIDES = {"": 1, "N": 1, "E": 1, "S": -1, "W": -1}
 _SAME_PLACE = 0.1
 """The degrees by which one station's position may vary from row to row."""
 
@@ -91,7 +89,7 @@ def read_observations(path: Path, settings: FileSettings, station: str | None = 
 def _station_rows(path: Path, settings: FileSettings, station: str | None) -> tuple[TableLayout, Table]:
     """The rows of the station, which is named in a column or is one of several sheets."""
     sheets = open_sheets(path)
-    layouts, first_error = [], None
+    layouts, first_error = list[TableLayout](), None
     for sheet in sheets:
         try:
             layouts += filter(None, [find_layout(sheet, "weather", settings, weather_values.value_columns)])
@@ -144,9 +142,11 @@ def _facts(layout: TableLayout, station: str | None) -> dict[str, str]:
 def _dated(layout: TableLayout, table: Table, facts: dict[str, str]) -> DatedRows:
     """The rows with their stamps, on the clock that the lines above the table give."""
     offset, source = None, layout.source
-    for name, seconds in (("offset_hours", HOUR), ("offset_seconds", 1)):
+    for name, each in (("offset_hours", HOUR), ("offset_seconds", 1)):
         if name in facts:
-            offset = round(_number(layout, facts[name], "offset from UTC", 14 * HOUR / seconds) * seconds)
+            offset = round(
+                _number(layout, facts[name], "offset from UTC", 14 * HOUR / each, 900 / each) * each
+            )
     if (
         source and source.fields
     ):  # EPW's minutes end a part of the hour, and count only if the hour has several.
@@ -196,15 +196,19 @@ def _site_in_rows(dated: DatedRows) -> Site | None:
     return Site(*angles)
 
 
-def _number(layout: TableLayout, text: str, what: str, limit: float) -> float:
-    digits, _, side = text.upper().replace("°", " ").strip().partition(" ")
-    with suppress(ValueError, KeyError):
-        if abs(value := float(digits.replace(",", ".")) * _SIDES[side.strip()]) <= limit:
-            return value
+def _number(layout: TableLayout, text: str, what: str, limit: float, multiple_of: float = 0) -> float:
+    """A figure from the lines above the table: the one reading of it that is within its bounds."""
+    sign = -1 if text.upper().endswith(("S", "W")) else 1
+    values = {
+        sign * value
+        for value in number_readings(text, "°?[nsew]?$").values()
+        if abs(value) <= limit and not (multiple_of and value % multiple_of)
+    }
+    if len(values) == 1:
+        return values.pop()
     line = next((line for line, cells in layout.header.above if text in cells), None)
-    raise layout.header.sheet.error(
-        line, f"the {what} is {shown(text)}; it should be from -{limit:g} to {limit:g}"
-    )
+    message = f"the {what} is {shown(text)}; it should be a plain number from -{limit:g} to {limit:g}"
+    raise layout.header.sheet.error(line, message)
 
 
 def _mixes_years(stamps: Stamps) -> bool:

@@ -4,6 +4,7 @@ import re
 from contextlib import suppress
 from datetime import UTC, timedelta, timezone
 from typing import Literal
+from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 from testbed.inputs.clocks import HOUR
@@ -63,7 +64,7 @@ def read_clock(text: str) -> FileClock | None:
 
 
 def _words_apart(title: str) -> str:
-    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title.translate(_DASHES))
+    return re.sub(r"(?<=[a-z])(?=[A-Z])", " ", normalize("NFKC", title).translate(_DASHES))
 
 
 def clocks_in_title(title: str) -> list[str]:

@@ -269,7 +269,7 @@ class _ListReader:
 
     def _words(self, name: str) -> list[Any]:
         def parse(cell: str) -> Any:
-            word = "-".join(cell.lower().split())
+            word = "-".join(normalize("NFKC", cell).lower().split())
             return _value(name, _SHORT_FLAGS.get(word, word) if name == "pool" else word)
 
         return self._column(name, parse)

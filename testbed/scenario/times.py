@@ -101,12 +101,12 @@ def _iso_form(text: str) -> re.Match[str] | None:
 
 
 def _respelt(text: str) -> str:
-    """A date or time as people type it, in ISO's form. Empty if it is none, and a ValueError if it could be two."""
-    day, clock = ("", text) if re.fullmatch(r"[\d:]+\s?[ap]\.?m\.?", text, re.I) else split_stamp(text)
+    """A date and time as people type them, in ISO's form. Empty if it is none; a ValueError if it could be two."""
+    day, clock = split_stamp(text)
     # A year has four digits, and a bare number is no date.
     readings = read_date(day.removesuffix(" at")) if re.search(r"\b\d{4}\b", day) and day in text else {}
     days, parsed = sorted(set(readings.values())), read_time(clock, 86_399) if clock else (0, nan)
-    if parsed is None or (day and not days):
+    if parsed is None or not days:
         return ""
     seconds, offset = parsed
     clock = clock and f"{seconds // 3600:02}:{seconds // 60 % 60:02}" + f":{seconds % 60:02}" * bool(
@@ -114,10 +114,11 @@ def _respelt(text: str) -> str:
     )
     if not isnan(offset):
         clock += f"{'-' if offset < 0 else '+'}{int(abs(offset)) // 3600:02}:{int(abs(offset)) // 60 % 60:02}"
-    forms = [f"{each} {clock}".strip() for each in days] or [clock]
+    forms = [f"{each} {clock}".strip() for each in days]
     if len(forms) > 1:
-        raise ValueError(f"{shown(text)} could have its month or its day first; write {' or '.join(forms)}")
-    if days and day[:3].lower() in _WEEKDAYS and day[:3].lower() != _WEEKDAYS[days[0].weekday()]:
+        advice = "write it as 2023-08-01 15:00, with the year first"
+        raise ValueError(f"{shown(text)} could be {' or '.join(forms)}; {advice}")
+    if day[:3].lower() in _WEEKDAYS and day[:3].lower() != _WEEKDAYS[days[0].weekday()]:
         raise ValueError(f"{shown(text)} names another day of the week than that of {days[0]}")
     return forms[0]
 

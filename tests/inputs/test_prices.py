@@ -167,7 +167,7 @@ def test_a_plain_table_through_a_clock_change(save, title, start, hours):
         (table("time,$/MWh", value=lambda n: "NaN" if n == 3 else 1), "is not a price"),
         (table("time,$/kWh", value=lambda n: 900), "check the unit"),
         (table("time,$/MWh", hours=23), "but the run is from"),
-        (table("time,$/MWh", hours=1), "how long a price holds"),
+        (table("time,$/MWh", hours=1), "how long its value holds"),
         (table("time,$/MWh", hours=0), "no prices"),
         (table("time,$/MWh", "2023-03-12"), "the clocks of America/Chicago skip"),
         (table("time,kWh"), "is not a known file of prices"),

@@ -184,6 +184,45 @@ def test_an_irregular_real_time_price_holds_from_the_stamp_before(save):
     assert found.usd_per_mwh.tolist() == [0, 1, 2, 4, 5, 6, 7]
 
 
+def test_a_download_that_was_cut_to_two_columns_is_still_known(save):
+    for write, keep in ((downloads.isd, (1, 5)), (downloads.mesonet, (1, 4))):
+        rows = [row for row in csv.reader(io.StringIO(write(SPRING, SERIES))) if len(row) > 1]
+        assert read(
+            "weather", save(_saved([[row[n] for n in keep] for row in rows])), SPRING
+        ) == pytest.approx(SERIES)
+
+
+def test_a_plain_table_with_some_of_isds_titles_is_no_isd_file(save):
+    rows = (f"1,{t:%F %R},{x},5" for t, x in hours(SPRING, SERIES, CENTRAL))
+    assert read(
+        "weather", save("\n".join(["station,date,tmp,dew", *rows])), SPRING, unit="C"
+    ) == pytest.approx(SERIES)
+
+
+def test_an_offset_with_a_thousands_separator_is_still_seconds(save):
+    text = downloads.open_meteo(SPRING, SERIES).replace("-21600", '"\N{MINUS SIGN}21,600"')
+    assert read("weather", save(text), SPRING) == pytest.approx(SERIES)
+
+
+@pytest.mark.parametrize(
+    ("unit", "kwh"),
+    [
+        ("K Wh", 1),
+        ("kW·h", 1),
+        ("kilowatt-hours", 1),
+        ("kWhr", 1),
+        ("Watt hours", 0.001),
+        ("W", 0.001),
+        ("kW", 1),
+    ],
+)
+def test_a_unit_of_usage_however_it_is_spelt(save, unit, kwh):
+    path = save(
+        "\n".join([f"time,Load ({unit})", *(f"{t:%F %R},20" for t, _ in hours(SPRING, SERIES, CENTRAL))])
+    )
+    assert read("usage", path, SPRING, columns={"usage": "2"}) == pytest.approx(20 * kwh)
+
+
 def test_reports_that_share_a_minute_give_their_middle(save):
     text = downloads.mesonet(SPRING, SERIES) + "IAH,2023-03-11 06:00,-95.36,29.98,71.60,41.00,80.00"
     assert read("weather", save(text), SPRING)[0] == pytest.approx(21)

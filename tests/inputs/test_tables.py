@@ -11,6 +11,7 @@ from hypothesis import strategies as st
 
 from testbed.errors import InputError
 from testbed.inputs import sheets
+from testbed.inputs.encoding import decode
 from tests.inputs.samples import (
     at,
     clock_times,
@@ -87,6 +88,18 @@ FORMS = {
 @pytest.mark.parametrize("form", FORMS)
 def test_every_form_reads_like_the_clean_one(save, form):
     assert hourly(weather(save(FORMS[form])), "2023-08-01").outdoor_c.tolist() == EXPECTED
+
+
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@given(
+    signs=st.lists(st.sampled_from(["°F", "é", "Peña", "²", "¢", "€", "\xa0", "“x”"]), max_size=4),
+    rows=st.integers(1, 9),
+)
+def test_text_reads_back_in_every_encoding(encoding, signs, rows):
+    text = lines(HEADER + ",".join(signs), *ROWS[:rows])
+    assert decode(text.encode(encoding)) == text
 
 
 def test_the_machines_zone_does_not_matter(save, monkeypatch):
