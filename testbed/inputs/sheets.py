@@ -15,8 +15,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
+from testbed.encoding import decode
 from testbed.errors import InputError, Mistake
-from testbed.inputs.encoding import decode
 
 MOST_BYTES = 64_000_000
 """The size of a file, or of one file in a zip."""

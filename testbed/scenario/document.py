@@ -6,8 +6,8 @@ from typing import Any
 
 import yaml
 
+from testbed.encoding import decode
 from testbed.errors import InputError, Mistake
-from testbed.inputs.encoding import decode
 from testbed.scenario.units import shown
 
 MAX_BYTES = 64 * 2**20

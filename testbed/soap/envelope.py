@@ -33,9 +33,8 @@ _VERSIONS = {f"{{{version.namespace}}}Envelope": version for version in (SOAP_11
 _DECLARATION = re.compile(rb"<\?xml[^>]*?encoding\s*=\s*[\"']([A-Za-z0-9._-]+)")
 _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 """Codecs of Python's that no client means. The first two take quadratic time."""
-_MARKS = (codecs.BOM_UTF8, codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)
-_MOST_DECODINGS = 3
-"""A mark may follow an empty line, or another mark."""
+_LEAD = re.compile(rb"(?:\s(?!\0))*+(\xef\xbb\xbf)?(?:\s(?!\0))*+")
+"""Blank lines and UTF-8's byte-order mark. A space before a NUL is half of a wider character."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
 
 
@@ -88,26 +87,32 @@ def local_name(node: Element) -> str:
 
 
 def as_utf8(data: bytes, charset: str | None) -> bytes:
-    """What it gives is left as it is by a second call, so the bytes that a caller keeps are those that are parsed."""
-    for _ in range(_MOST_DECODINGS):
-        data, charset = _decoded(data, charset), "utf-8"
-        if not data.startswith(_MARKS) and b"\0" not in data[:2]:
-            return data
-    raise EnvelopeError("The request begins with too many byte-order marks or NUL characters")
+    """Return a request in UTF-8. A second call changes nothing, so the bytes that a caller keeps are those parsed.
+
+    Markup of one byte a character is in the charset that HTTP or its declaration states, as a real service takes it.
+    """
+    lead = _LEAD.match(data)
+    assert lead
+    data, stated = data[lead.end() :], "utf-8" if lead[1] else charset
+    if data[:1] not in (b"<", b"") or data[1:2] == b"\0":
+        from testbed.encoding import decode
+
+        data = decode(data).encode().lstrip()
+        if not data:
+            raise EnvelopeError("The request cannot be decoded as UTF-8, UTF-16 or UTF-32")
+    else:
+        data = _as_stated(data, stated)
+    if data.startswith(codecs.BOM_UTF8) or b"\0" in data[:2]:
+        raise EnvelopeError("The request begins with too many byte-order marks or NUL characters")
+    return data
 
 
-def _decoded(data: bytes, charset: str | None) -> bytes:
-    """Trusts a byte-order mark, then the bytes themselves, then HTTP's charset, then the declaration."""
-    if data.startswith(codecs.BOM_UTF8):
-        return data[len(codecs.BOM_UTF8) :].lstrip()
-    declared = None if charset else _DECLARATION.match(data.lstrip()[:200])
+def _as_stated(data: bytes, charset: str | None) -> bytes:
+    """Recode a request from HTTP's charset, or else from that of its XML declaration."""
+    declared = _DECLARATION.match(data[:200])
     encoding = charset or (declared[1].decode() if declared else "utf-8")
-    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encoding = "utf-16"
-    elif b"\0" in data[:2]:
-        encoding = "utf-16-be" if data[0] == 0 else "utf-16-le"
-    elif encoding.lower().startswith(("utf-8", "utf8", "utf-16", "utf16")):
-        return data.lstrip()
+    if encoding.lower().startswith(("utf-8", "utf8", "utf-16", "utf16")):
+        return data
     try:
         if codecs.lookup(encoding).name in _NOT_CHARSETS:
             raise LookupError(encoding)

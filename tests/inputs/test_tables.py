@@ -9,9 +9,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed.encoding import decode
 from testbed.errors import InputError
 from testbed.inputs import sheets
-from testbed.inputs.encoding import decode
 from tests.inputs.samples import (
     at,
     clock_times,
