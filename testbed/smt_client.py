@@ -7,12 +7,12 @@ import requests
 import zeep
 from zeep.wsse.username import UsernameToken
 
-from testbed.smt.codes import REQUESTER_TYPES
-from testbed.smt.operations import EVERYTHING_PATH
+from testbed.ami.codes import REQUESTER_TYPES
+from testbed.services.smt.operations import EVERYTHING_PATH
 
 
 class _Service:
-    """Stands before zeep's own service, and completes each request's header."""
+    """A wrapper of zeep's own service that completes each request's header."""
 
     def __init__(self, service: Any, header: dict[str, Any]) -> None:
         self._service = service
@@ -52,7 +52,7 @@ class _Client(zeep.Client):
 
 
 def smt_client(
-    url: str, session: requests.Session, requester: dict[str, Any], certs: Path | None
+    url: str, session: requests.Session, requester: dict[str, Any], certs: Path | None, timeout: float
 ) -> zeep.Client:
     account = requester["account"]
     wsse: Any = UsernameToken(account)  # type: ignore[no-untyped-call]
@@ -62,7 +62,7 @@ def smt_client(
 
         wsse = Signer(account, *pair(certs, account), saml=bool(requester["tdsp"]))
         session.headers["ENTITY_NAME"] = requester["entity"].encode()
-    transport = zeep.Transport(session=session)  # type: ignore[no-untyped-call]
+    transport = zeep.Transport(session=session, timeout=timeout, operation_timeout=timeout)  # type: ignore[no-untyped-call]
     client = _Client(f"{url}{EVERYTHING_PATH}?wsdl", wsse=wsse, transport=transport)  # type: ignore[no-untyped-call]
     client.header = {
         "RequesterType": REQUESTER_TYPES[requester["type"]][-1],

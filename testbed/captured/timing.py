@@ -5,15 +5,15 @@ from contextlib import suppress
 from typing import NamedTuple
 
 from devices.sep.command import UNTIL_CHANGED
+from testbed.ami.codes import Category
 from testbed.captured.folder import Capture, as_ascii, plausible
 from testbed.inputs.clocks import DAY, HOUR
-from testbed.smt import central, operations, reading
-from testbed.smt.codes import Category
-from testbed.smt.messaging import CANCELS
+from testbed.services.smt import central, operations, parse
+from testbed.services.smt.messaging import CANCELS
 from testbed.soap import envelope
 
 SPACING = 300
-"""Between requests whose times are assumed. A device that is provisioned has joined by then."""
+"""The seconds between requests whose times are assumed. A device that is provisioned has joined by then."""
 
 _SOME_AFTERNOON = central.parse("2023-08-01T14:00:00")
 _NEAR = 31 * DAY
@@ -21,13 +21,13 @@ _NEAR = 31 * DAY
 _AFTERMATH = 3 * HOUR
 
 
-class Sent(NamedTuple):
+class TimedCapture(NamedTuple):
     time: int
     capture: Capture
 
 
 def _field_time(capture: Capture, *names: str) -> int | None:
-    """None for "now"."""
+    """Return the time in the first of these fields that has one, or None for "now" or no time."""
     for name in names:
         with suppress(KeyError, ValueError):
             if plausible(time := central.parse(capture.request.block[name])):
@@ -35,19 +35,19 @@ def _field_time(capture: Capture, *names: str) -> int | None:
     return None
 
 
-def _stage(capture: Capture) -> int:
-    """Where a request stands in the life of a device."""
+def _rank(capture: Capture) -> int:
+    """Return where a request stands in the life of a device."""
     if capture.category:
         return 3 if capture.category in (*CANCELS, Category.CAL) else 2
     order = {operations.PROVISION.name: 0, operations.SET_GROUP.name: 1, operations.DEPROVISION.name: 4}
     return order.get(capture.request.operation.name if capture.request.operation else "", 5)
 
 
-def in_order(captures: list[Capture]) -> list[Sent]:
-    """A request without a time follows the one before it, by name if the files are numbered and else by kind."""
+def in_order(captures: list[Capture]) -> list[TimedCapture]:
+    """Sort requests by time. One with none follows the one before: by name if files are numbered, else by kind."""
     names = {capture.name for capture in captures}
     if len(names) > 1 and not all(re.search(r"\d", name) for name in names):
-        captures = sorted(captures, key=_stage)
+        captures = sorted(captures, key=_rank)
     times = [capture.time or _field_time(capture, "CurrentTime") for capture in captures]
     stated = [time for time in times if time]
     starts = [_field_time(capture, "StartTime", "EffectiveTime") for capture in captures]
@@ -58,7 +58,7 @@ def in_order(captures: list[Capture]) -> list[Sent]:
             times[position] = start - SPACING
             capture.remarks.append(f"assumed: sent {SPACING // 60} minutes before it takes effect")
     sent = sorted(zip(_filled(captures, times), captures, strict=True), key=lambda pair: pair[0])
-    return _cancels_last([Sent(int(time), capture) for time, capture in sent])
+    return _cancels_last([TimedCapture(int(time), capture) for time, capture in sent])
 
 
 def _filled(captures: list[Capture], times: list[float | None]) -> list[float]:
@@ -78,9 +78,9 @@ def _own_id(capture: Capture) -> int | None:
     return int(text) if re.fullmatch(r"\+?[0-9]+", text) else None
 
 
-def _cancels_last(sent: list[Sent]) -> list[Sent]:
-    """Ties each cancellation to what it cancels, and moves it behind that if its own time was assumed."""
-    originals: dict[tuple[str | None, Category | None], list[Sent]] = {}
+def _cancels_last(sent: list[TimedCapture]) -> list[TimedCapture]:
+    """Tie each cancellation to what it cancels, and move it behind that if its own time was assumed."""
+    originals: dict[tuple[str | None, Category | None], list[TimedCapture]] = {}
     for each in sent:
         originals.setdefault((each.capture.request.account, each.capture.category), []).append(each)
     found = []
@@ -91,14 +91,14 @@ def _cancels_last(sent: list[Sent]) -> list[Sent]:
                 time, capture, originals.get((capture.request.account, CANCELS[capture.category][0]), [])
             )
         if original and original.time >= time and capture.time is None:
-            found.append(Sent(original.time + SPACING // 5, capture))
+            found.append(TimedCapture(original.time + SPACING // 5, capture))
         else:
-            found.append(Sent(time, capture))
+            found.append(TimedCapture(time, capture))
     return sorted(found, key=lambda each: each.time)
 
 
-def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None:
-    """The real service's RequestID means nothing here, so the cancellation is amended to go by its own id."""
+def _original(time: int, cancel: Capture, candidates: list[TimedCapture]) -> TimedCapture | None:
+    """Find what a cancellation cancels, and amend it to go by that id: the real RequestID means nothing here."""
     assert cancel.category
     _, cited, id_name = CANCELS[cancel.category]
     request_id, own = cancel.request.block[cited], _own_id(cancel)
@@ -119,7 +119,7 @@ def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None
     if (id_node := node.getnext()) is None or id_node.tag != id_name:
         node.addnext(id_node := node.makeelement(id_name))
     id_node.text = str(_own_id(original.capture))
-    cancel.request, cancel.file = reading.read(as_ascii(parsed.root)), None
+    cancel.request, cancel.file = parse.read(as_ascii(parsed.root)), None
     whose = "assumed: it cancels the latest message; " if guessed else ""
     cancel.remarks.append(
         f"{whose}{cited} was '{request_id[:40]}', and now it goes by {id_name} {id_node.text}"
@@ -127,8 +127,8 @@ def _original(time: int, cancel: Capture, candidates: list[Sent]) -> Sent | None
     return original
 
 
-def period(sent: list[Sent]) -> tuple[int, int]:
-    """Whole hours, from before the first request until the rebound of the last event has passed."""
+def period(sent: list[TimedCapture]) -> tuple[int, int]:
+    """Return whole hours, from before the first request until the rebound of the last event has passed."""
     ends = [sent[-1].time]
     for time, capture in sent:
         block = capture.request.block

@@ -18,11 +18,11 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from testbed.cli.scenarios import ScenarioArgument
-from testbed.errors import InputError, Mistake, SurroundingsError, counted
+from testbed.errors import SurroundingsError, counted, refusal
 
 if TYPE_CHECKING:
-    from testbed.play.outcome import Outcome
-    from testbed.world.crew import Crew
+    from testbed.batch.executor import Executor
+    from testbed.reports.result import RunResult
 
 _MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
@@ -60,29 +60,43 @@ def run(
     ] = None,
 ) -> None:
     """Run a scenario flat out, and write its report and data."""
-    from testbed.play.collecting import collecting_seldom, keep_freed_memory
+    from testbed.memory_tuning import collecting_seldom, keep_freed_memory
 
     keep_freed_memory()
     with collecting_seldom():
-        from testbed.running import run_plan
+        from testbed.batch.run import run_plan
         from testbed.scenario.loader import Overrides, load
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
-        gc.freeze()  # the collector need not walk the libraries and the census after each shard
-        out = out or Path("out", plan.path.stem)
-        work = plan.census.size * (plan.end - plan.start)
-        with interrupted_once(), _crew(workers, scheduler) as crew, progress_shown(work) as progress:
-            outcome = run_plan(plan, out, progress, crew=crew, detailed=detail is Detail.FULL)
+        gc.freeze()  # the collector need not walk the libraries and the population after each shard
+        folder = out or Path("out", plan.path.stem)
+        work = plan.population.size * (plan.end - plan.start)
+        with interrupted_once(), _executor(workers, scheduler) as executor, progress_shown(work) as progress:
+            result = run_plan(
+                plan,
+                folder,
+                progress,
+                executor=executor,
+                detailed=detail is Detail.FULL,
+                same_scenario_only=out is None,
+                notify=print,
+            )
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
-    print("\n".join(_summary(outcome)))
-    print(f"Report: {out / 'report.html'}")
-    if outcome.summary["expectations"]["failed"]:
+    print("\n".join(_summary(result)))
+    print(f"Report: {folder / 'report.html'}")
+    feeds = result.summary.get("markets", {}).get("feeds", [])
+    if waiting := sum(feed["waiting"] for feed in feeds):
+        sys.stdout.flush()  # so that the error comes last in a log of both streams
+        raise SurroundingsError(
+            f"{counted(waiting, 'point')} could not be delivered; see {folder / 'feeds/undelivered'}"
+        )
+    if result.summary["expectations"]["failed"]:
         raise typer.Exit(1)
 
 
 @contextmanager
 def interrupted_once() -> Iterator[None]:
-    """A second Ctrl-C on the heels of the first would leave workers and unfinished files behind."""
+    """Ignore a second Ctrl-C on the heels of the first, which would leave workers and unfinished files behind."""
     deaf_until = 0.0
 
     def interrupt(*_: object) -> None:
@@ -99,21 +113,21 @@ def interrupted_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _crew(workers: int | None, scheduler: str | None) -> AbstractContextManager[Crew]:
-    from testbed.world.crew import ALONE
+def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Executor]:
+    from testbed.batch.executor import SERIAL
 
     if workers is not None and scheduler is not None:
         message = "starts a cluster of its own, so it does not go with --scheduler"
-        raise InputError(Mistake("--workers", None, message))
+        raise refusal("--workers", message)
     if workers is not None and not 1 <= workers <= MOST_WORKERS:
-        raise InputError(Mistake("--workers", None, f"must be from 1 to {MOST_WORKERS}, not {workers}"))
+        raise refusal("--workers", f"must be from 1 to {MOST_WORKERS}, not {workers}")
     if scheduler is None and workers in (None, 1):
-        return nullcontext(ALONE)
+        return nullcontext(SERIAL)
     if find_spec("distributed") is None:
         raise SurroundingsError(
             "more than one worker needs Dask: install han-testbed with its extra, [cluster]"
         )
-    from testbed.play import cluster
+    from testbed.batch import cluster
 
     # A lost worker or a stop is no fault, and a failure is told in words. Some of Dask's loggers have own levels.
     for name in ("asyncio", *logging.root.manager.loggerDict):
@@ -129,7 +143,7 @@ def progress_shown(total: int) -> AbstractContextManager[Callable[[int], None]]:
 
 
 def _progress_lines(total: int) -> Callable[[int], None]:
-    """For a log: a line now and then, so that a short run has none."""
+    """Report progress for a log: a line now and then, so that a short run has none."""
     began = said = time.monotonic()
     done = 0
 
@@ -145,7 +159,7 @@ def _progress_lines(total: int) -> Callable[[int], None]:
 
 @contextmanager
 def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
-    """It appears once the run has proved to be a long one, with the time remaining."""
+    """Show a bar with the time remaining, once the run has proved to be a long one."""
     from rich.console import Console
     from rich.progress import Progress
 
@@ -206,10 +220,10 @@ def _dispatch_line(dispatch: dict[str, Any]) -> str:
     )
 
 
-def _summary(outcome: Outcome) -> list[str]:
+def _summary(result: RunResult) -> list[str]:
     from testbed.scenario.times import local
 
-    summary, plan = outcome.summary, outcome.plan
+    summary, plan = result.summary, result.plan
     lines = [
         f"{plan.name}: {counted(summary['homes'], 'home')}, {counted(len(summary['requests']), 'request')}",
         f"Energy {summary['energy_kwh']:,.1f} kWh, peak {summary['peak_kw']:,.1f} kW"
@@ -221,7 +235,7 @@ def _summary(outcome: Outcome) -> list[str]:
                 f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
             )
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    total = outcome.together
+    total = result.event_totals
     if total.minutes and (total.shared or total.crossed):
         effect = _effect(total.shed_kw, total.shed_kwh, total.rebound_kwh)
         twice = " Homes that events share in part can count twice." if total.crossed else ""
@@ -238,10 +252,10 @@ def _summary(outcome: Outcome) -> list[str]:
     failures = [
         f"FAILED {plan.path}{f':{check.line}' if check.line else ''} at {local(check.time, plan.zone)}\n"
         f"  expected: {check.expected}\n  seen: {check.seen}"
-        for check in outcome.checks
+        for check in result.checks
         if not check.passed
     ]
     lines += _some(failures, "junit.xml")
-    if outcome.checks:
+    if result.checks:
         lines.append("Expectations: {passed:,} passed, {failed:,} failed".format(**summary["expectations"]))
     return lines

@@ -28,7 +28,7 @@ def zigfest(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Where the files go.")] = Path("out/zigfest"),
     kind: Annotated[
         str | None,
-        typer.Option("--type", metavar="TYPE", help="thermostat, display or switch; all by default."),
+        typer.Option("--type", metavar="TYPE", help="Such as thermostat, display or switch; all by default."),
     ] = None,
     case: Annotated[
         list[str] | None, typer.Option(metavar="NAME|FILE", help="Run only this case. May be repeated.")
@@ -64,6 +64,7 @@ def zigfest(
     firmware: Annotated[str, typer.Option(metavar="TEXT", help="For the Texas report.")] = "",
 ) -> None:
     """Run the conformance cases on simulated devices, on your own device logic, or on a real device."""
+    from testbed.reports.folder import replacing
     from testbed.zigfest import cases, output, summary
     from testbed.zigfest.results import Status
 
@@ -78,7 +79,8 @@ def zigfest(
     device = _real_device(bool(settings), mac, install_code, unattended, kind, bool(defects), listen)
     trials = cases.choose(case or [], kind, defects)
     subject = "simulated devices" + (f" with {' and '.join(defects)}" if defects else "")
-    with output.replacing(out, [trial.label for trial in trials]) as draft:
+    radio_files = [file for file in (esi_credentials, backup) if file]
+    with replacing(out, output.layout(trials, radio_files), print) as draft:
         if settings and device:
             subject = f"the device {device.mac:016X} through a coordinator{', unattended' * unattended}"
             results = _on_radio(settings, device, trials, attended=not unattended)
@@ -192,12 +194,12 @@ def _tell(result: Result) -> None:
 
 
 def _catalogue() -> str:
+    from devices.catalog import DEVICE_TYPES
     from devices.defects import DEFECTS
-    from testbed.scenario.step_values import DEVICE_TYPES
     from testbed.zigfest import cases
 
     def row(name: str, types: tuple[str, ...], text: str) -> str:
-        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):21}{text}"
+        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):20} {text}"
 
     found, lines = [cases.read(name) for name in cases.names()], []
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):

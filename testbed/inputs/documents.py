@@ -3,7 +3,8 @@
 import json
 from pathlib import Path
 
-from testbed.inputs.sheets import read_file, refusal
+from testbed.errors import refusal
+from testbed.inputs.sheets import read_file
 
 
 def json_document(path: Path) -> object:

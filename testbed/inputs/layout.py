@@ -14,10 +14,10 @@ from typing import NamedTuple
 from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
-from testbed.errors import InputError, listing
+from testbed.errors import InputError, listing, refusal
 from testbed.inputs.clocks import DateOrder
 from testbed.inputs.dates import is_stamp
-from testbed.inputs.sheets import Sheet, refusal
+from testbed.inputs.sheets import Sheet
 from testbed.inputs.sources import SOURCES, FileKind, KnownSource
 from testbed.inputs.stamps import CLOCK_COLUMNS, holds_stamps, is_time_title, says_end, time_columns
 from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, quoted, shown

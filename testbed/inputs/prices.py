@@ -10,6 +10,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.errors import refusal
 from testbed.inputs.clocks import CENTRAL, DateOrder, Ints, span, spelt
 from testbed.inputs.dates import MONTHS
 from testbed.inputs.layout import (
@@ -22,7 +23,7 @@ from testbed.inputs.layout import (
     with_point_column,
 )
 from testbed.inputs.price_columns import usd_per_mwh, value_columns
-from testbed.inputs.sheets import Sheet, open_sheets, refusal
+from testbed.inputs.sheets import Sheet, open_sheets
 from testbed.inputs.stamps import reads_either_way
 from testbed.inputs.table import Header, Table, is_blank, key, quoted, shown
 from testbed.inputs.timing import read_intervals, read_times

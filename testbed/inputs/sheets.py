@@ -16,7 +16,7 @@ from pathlib import Path
 from typing import Any
 
 from testbed.encoding import decode
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, refusal
 
 MOST_BYTES = 64_000_000
 """The size of a file, or of one file in a zip."""
@@ -65,11 +65,6 @@ class Sheet:
 
     def error(self, line: int | None, message: str) -> InputError:
         return refusal(self.path, f"in '{self.name}': {message}" if self.name else message, line)
-
-
-def refusal(path: Path, message: str, line: int | None = None) -> InputError:
-    """The error that refuses a file."""
-    return InputError(Mistake(str(path), line, message))
 
 
 def open_sheets(path: Path) -> list[Sheet]:

@@ -3,11 +3,12 @@
 from pathlib import Path
 from zoneinfo import ZoneInfo
 
+from testbed.errors import refusal
 from testbed.inputs.clocks import DAY, span
 from testbed.inputs.green_button import read_green_button
 from testbed.inputs.layout import FileSettings, not_recognised
 from testbed.inputs.metered import MeterReadings, choose_point
-from testbed.inputs.sheets import open_sheets, refusal
+from testbed.inputs.sheets import open_sheets
 from testbed.inputs.usage_joining import assemble
 from testbed.inputs.usage_series import LONGEST_GAP, Usage
 from testbed.inputs.usage_tables import NotElectricityError, read_tables

@@ -5,10 +5,9 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
-from testbed.errors import InputError
+from testbed.errors import InputError, refusal
 from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span, spelt
 from testbed.inputs.metered import MeterReadings
-from testbed.inputs.sheets import refusal
 from testbed.inputs.table import error_values_note
 from testbed.inputs.usage_series import DELIVERED, RECEIVED, WATT_MINUTES_PER_KWH, Usage, stretches
 

@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from devices.sep import drlc
-from testbed.play.events import MeasuredEvent
-from testbed.play.outcome import Outcome
+from testbed.mv.events import MeasuredEvent
+from testbed.mv.impact import REBOUND_MINUTES
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
-from testbed.world.impact import REBOUND_MINUTES
+from testbed.reports.result import RunResult
 
 _LARGEST = ("max_indoor_rise_c", "max_indoor_drop_c")
 _SAVINGS = ("cost_saving_usd", "bill_saving_usd")
@@ -18,6 +18,8 @@ _SAVINGS = ("cost_saving_usd", "bill_saving_usd")
 
 @dataclass(frozen=True)
 class EventView:
+    """One event with the figures and words that the report shows for it."""
+
     number: int
     """Its place in the report, from 1. Ids can repeat."""
     measured: MeasuredEvent
@@ -68,13 +70,13 @@ def _requests(command: drlc.LoadControlEvent) -> Iterator[str]:
 
 
 def _came_back(figures: dict[str, Any]) -> float | None:
-    """The rebound as a share of the shed. There is none unless something was shed and something came back."""
+    """Return the rebound as a share of the shed, or None unless something was shed and something came back."""
     shed, rebound = figures["shed_kwh"], figures["rebound_kwh"]
     return rebound / shed if shed > 0 and rebound > 0 else None
 
 
 def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
-    """Each event spans its pre-cooling, its own time and its rebound. One that never ran spans nothing."""
+    """Flag the events that overlap another. Each spans its pre-cooling, itself and its rebound, if it ran at all."""
     starts = np.array([event.impact.first_minute // 60 for event in events], np.int64)
     firsts = starts - [len(event.impact.ahead) for event in events]
     ends = starts + [event.window(now)[1] for event in events]
@@ -83,10 +85,10 @@ def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
     return list(map(bool, ran & (met > 1)))
 
 
-def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
-    views, overlapped = [], _overlapped(outcome.events, outcome.plan.end)
-    for index, (event, figures) in enumerate(zip(outcome.events, outcome.summary["events"], strict=True)):
-        minutes, watched = event.window(outcome.plan.end)
+def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
+    views, overlapped = [], _overlapped(result.events, result.plan.end)
+    for index, (event, figures) in enumerate(zip(result.events, result.summary["events"], strict=True)):
+        minutes, watched = event.window(result.plan.end)
         views.append(
             EventView(
                 index + 1,
@@ -101,10 +103,10 @@ def event_views(outcome: Outcome, clock: WallClock) -> list[EventView]:
     return views
 
 
-def totals(outcome: Outcome, events: Sequence[EventView]) -> dict[str, Any]:
-    """With the keys of one event's figures, and `shed_homes`, the mean number of homes while any event ran."""
-    total, figures = outcome.together, [event.figures for event in events]
-    effective = [event.figures for event in events if event.measured.took_effect(outcome.plan.end)]
+def totals(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]:
+    """Sum up events under the keys of one's figures, with `shed_homes`, the mean number of homes while any ran."""
+    total, figures = result.event_totals, [event.figures for event in events]
+    effective = [event.figures for event in events if event.measured.took_effect(result.plan.end)]
     made = {
         **{key: sum(each[key] for each in figures) for key in (*events[0].measured.devices, "unreachable")},
         **{key: max((each[key] for each in effective), default=0) for key in _LARGEST},

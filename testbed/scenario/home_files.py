@@ -9,15 +9,15 @@ from pathlib import Path
 from testbed.errors import InputError
 from testbed.inputs.clocks import spelt
 from testbed.inputs.usage_series import Usage
-from testbed.scenario.census import Census
 from testbed.scenario.customers import Customers
 from testbed.scenario.document import beside
 from testbed.scenario.model import Scenario
+from testbed.scenario.population import Population
 from testbed.scenario.references import Complain
 
 
 def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[str]) -> dict[str, Customers]:
-    """Read the customer lists, by the `file` that was written. Counts each fleet's homes, or adds it to `excused`."""
+    """Read the customer lists, by their `file`. Count each fleet's homes, or else add the fleet to `excused`."""
     lists: dict[str, Customers] = {}
     settings: dict[str, object] = {}
     for fleet in scenario.fleets:
@@ -42,7 +42,7 @@ def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[
 
 
 def _history(scenario: Scenario, home: int) -> int:
-    """A home that a market meters also lives through this much time before the start."""
+    """Return how long a home is simulated before the start, which is 0 unless a market meters it."""
     markets, name = scenario.markets, scenario.homes[home].name
     return markets.history if markets and any(name in names for names in markets.groups().values()) else 0
 
@@ -50,7 +50,7 @@ def _history(scenario: Scenario, home: int) -> int:
 def read_usage(
     scenario: Scenario, path: Path, period: tuple[int, int] | None, complain: Complain
 ) -> dict[int, Usage]:
-    """Read the meter exports, by the home's number. Without a period, the files are only checked."""
+    """Read the usage files, by the home's number. Without a period, they are only checked."""
     if not any(home.usage for home in scenario.homes):
         return {}
     from testbed.inputs.layout import FileSettings
@@ -81,11 +81,11 @@ def read_usage(
 
 
 def notes(
-    scenario: Scenario, census: Census, usage: Mapping[int, Usage], start: int, end: int | None
+    scenario: Scenario, population: Population, usage: Mapping[int, Usage], start: int, end: int | None
 ) -> list[str]:
-    """What was estimated or assumed. A served clock has no `end`."""
+    """List what was estimated or assumed. A served clock has no `end`."""
     found = [
-        *dict.fromkeys(note for cohort in census.cohorts if cohort.listed for note in cohort.listed.notes)
+        *dict.fromkeys(note for cohort in population.cohorts if cohort.listed for note in cohort.listed.notes)
     ]
     for home, series in usage.items():
         own = series.notes(start - _history(scenario, home), end or series.end, scenario.timezone)
@@ -93,5 +93,5 @@ def notes(
             own.append("is replayed as it was measured, so events do not change that home's load")
         if end is None:
             own.append(f"ends at {spelt(series.end, scenario.timezone)}, and its last day then repeats")
-        found += [f"{census.name_of(home)}'s usage file {series.name} {note}." for note in own]
+        found += [f"{population.name_of(home)}'s usage file {series.name} {note}." for note in own]
     return found

@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
-from testbed.errors import InputError, Mistake
+from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
-from testbed.scenario.census import Census
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
+from testbed.scenario.error_recovery import validate_with_recovery
 from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
+from testbed.scenario.population import Population
 from testbed.scenario.references import References
-from testbed.scenario.salvage import salvage
 from testbed.scenario.units import UNPRINTABLE
 from testbed.soap.envelope import MAX_BODY_BYTES
 
@@ -40,34 +40,38 @@ class Overrides(NamedTuple):
 
 @dataclass(frozen=True)
 class Plan:
+    """A checked scenario with its files read and its homes and timeline worked out, ready to be simulated."""
+
     path: Path
     document: Mapping
     """The file as it was typed."""
     scenario: Scenario
-    census: Census
+    population: Population
     start: int
     end: int
     weather: Weather
     prices: MarketPrices | None
-    cues: list[timeline.Cue]
-    """In the order in which they are played."""
+    schedule: list[timeline.ScheduledStep]
+    """The steps, in the order in which they are played."""
     envelopes: dict[str, bytes]
     """The files of `soap` steps, by the path that was written."""
     earlier_weather: Weather | None = None
-    """For the markets' history. It is read apart, so that the run's own is the same with or without it."""
+    """The weather of the markets' history. It is read apart, so that the run's own is the same with or without it."""
     usage: dict[int, Usage] = field(default_factory=dict)
     """What the homes with `usage` replay, by their number."""
+    files: tuple[Path, ...] = ()
+    """Every file that is read to play it, the scenario's own included."""
 
     @property
     def identity(self) -> object:
         """Plain data that says which scenario this is, and who its homes are."""
-        lists = [cohort.listed.digest() for cohort in self.census.cohorts if cohort.listed]
+        lists = [cohort.listed.digest() for cohort in self.population.cohorts if cohort.listed]
         return [self.document, lists] if lists else self.document
 
     def notes(self, *, served: bool = False) -> list[str]:
-        """What was estimated or assumed in reading its files. A served clock runs on past `end`."""
+        """List what was estimated or assumed in reading its files. A served clock runs on past `end`."""
         own = home_files.notes(
-            self.scenario, self.census, self.usage, self.start, None if served else self.end
+            self.scenario, self.population, self.usage, self.start, None if served else self.end
         )
         return [*self.weather.notes, *(self.prices.notes if self.prices else ()), *own]
 
@@ -82,12 +86,12 @@ class Plan:
 
 
 def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
-    """Raises InputError."""
+    """Read and check a scenario, given by its path or its bundled name. Raises InputError."""
     return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
 
 
 def _rescaled(sizes: list[int], total: int) -> list[int]:
-    """Keeps the proportions as nearly as it can, with at least one home in each fleet."""
+    """Scale the fleets to a total, as nearly in proportion as can be, with at least one home in each."""
     exact = [size * total / sum(sizes) for size in sizes]
     scaled = [max(1, int(share)) for share in exact]
     while (surplus := sum(scaled) - total) != 0:
@@ -105,9 +109,11 @@ class _Loader:
         written = self._document.get("timeline")
         if isinstance(written, list) and len(written) > timeline.MAX_STEPS:  # Reading them takes far longer.
             message = f"timeline: has {len(written):,} steps, past the limit of {timeline.MAX_STEPS:,}"
-            raise InputError(Mistake(str(path), self._document.lines["timeline"], message))
+            raise refusal(path, message, self._document.lines["timeline"])
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
-        self._scenario, self._excused = salvage(Scenario, self._document, stand_ins, self._complain)
+        self._scenario, self._excused = validate_with_recovery(
+            Scenario, self._document, stand_ins, self._complain
+        )
         self._zone = self._scenario.timezone
 
     def plan(self) -> Plan:
@@ -116,23 +122,25 @@ class _Loader:
         self._apply_overrides()
         played = bench.prepare(scenario, self._overrides.dut, self._complain, self._excused)
         period = self._period()
-        census = Census(scenario, lists)
-        references = References(scenario, census, self._complain, self._excused)
-        if census.size > MAX_HOMES:
+        population = Population(scenario, lists)
+        references = References(scenario, population, self._complain, self._excused)
+        if population.size > MAX_HOMES:
             self._complain(
-                scenario.line("fleets"), f"{census.size:,} homes are past the limit of {MAX_HOMES:,}"
+                scenario.line("fleets"), f"{population.size:,} homes are past the limit of {MAX_HOMES:,}"
             )
-        elif census.size:
+        elif population.size:
             references.check_homes()
         elif not {"homes", "fleets"} & self._excused:
             self._complain(scenario.line(), "there are no homes; add `homes` or `fleets`")
         radio.check_one_home(scenario, self._complain)
         if scenario.prices:
             references.check_prices(scenario.prices)
-        cues = self._cues(played, references, period)
+        schedule = self._schedule(played, references, period)
+        if population.size <= MAX_HOMES:
+            references.check_exchanges(schedule)
         envelopes = self._envelopes()
         weather = self._weather(period)
-        earlier = self._markets(census, period if weather else None)
+        earlier = self._markets(population, period if weather else None)
         prices = self._prices(period)
         usage = home_files.read_usage(scenario, self._path, period, self._complain)
         if self._mistakes or period is None or weather is None:
@@ -141,20 +149,42 @@ class _Loader:
                 *sorted(dict.fromkeys(self._mistakes), key=lambda m: (m.source != own, m.line or 0))
             )
         if prices and scenario.prices and scenario.prices.send:
-            cues = timeline.price_cues(scenario, prices, period[0]) + cues
-        cues.sort(key=lambda cue: cue.time)
+            schedule = timeline.price_steps(scenario, prices, period[0]) + schedule
+        schedule.sort(key=lambda scheduled: scheduled.time)
         return Plan(
             self._path,
             self._document,
             scenario,
-            census,
+            population,
             *period,
             weather,
             prices,
-            cues,
+            schedule,
             envelopes,
             earlier,
             usage,
+            self._files(),
+        )
+
+    def _files(self) -> tuple[Path, ...]:
+        scenario, flags = self._scenario, (self._overrides.weather, self._overrides.prices)
+        sources = [
+            *(
+                source
+                for source, flag in zip((scenario.weather, scenario.prices), flags, strict=True)
+                if not flag
+            ),
+            *scenario.fleets,
+            *(home.usage for home in scenario.homes),
+            *(step.soap for step in scenario.timeline),
+        ]
+        names = [source.file for source in sources if source]
+        for feed in scenario.markets.feeds if scenario.markets else ():
+            names += [feed.certificate, feed.key, feed.ca]
+        return (
+            self._path,
+            *filter(None, flags),
+            *(beside(self._path, name) for name in dict.fromkeys(names) if name),
         )
 
     def _complain(self, line: int | None, message: str) -> None:
@@ -210,34 +240,34 @@ class _Loader:
             return None
         return start, times.after(start, scenario.duration, self._zone)
 
-    def _cues(
+    def _schedule(
         self, played: list[steps.TimedStep], references: References, period: tuple[int, int] | None
-    ) -> list[timeline.Cue]:
+    ) -> list[timeline.ScheduledStep]:
         requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
-        cues: list[timeline.Cue] = []
+        schedule: list[timeline.ScheduledStep] = []
         for step in played:
             first, key = None, "at"
             try:
-                if period and len(cues) <= timeline.MAX_STEPS:
+                if period and len(schedule) <= timeline.MAX_STEPS:
                     first, key = timeline.first_time(step, *period, self._zone), "repeat"
-                    cues += timeline.cues(step, first, period[1], self._zone)
-                    if len(cues) > timeline.MAX_STEPS:
+                    schedule += timeline.schedule(step, first, period[1], self._zone)
+                    if len(schedule) > timeline.MAX_STEPS:
                         raise ValueError(f"takes the timeline past the limit of {timeline.MAX_STEPS:,} steps")
             except ValueError as error:
                 self._complain(step.line(key), f"{key}: {error}")
             references.check_step(step, first, self._zone, words)
-        return cues
+        return schedule
 
-    def _markets(self, census: Census, period: tuple[int, int] | None) -> Weather | None:
-        """Checks them, and gives the weather of their history."""
+    def _markets(self, population: Population, period: tuple[int, int] | None) -> Weather | None:
+        """Check the markets, and return the weather of their history."""
         markets = self._scenario.markets
-        if markets is None or census.size > MAX_HOMES:
+        if markets is None or population.size > MAX_HOMES:
             return None
         from testbed.scenario.market_references import MarketReferences
 
         names = [name for feed in markets.feeds for name in (feed.certificate, feed.key, feed.ca) if name]
-        references = MarketReferences(self._scenario, census, self._complain, self._excused)
+        references = MarketReferences(self._scenario, population, self._complain, self._excused)
         references.check_markets(markets, {name: beside(self._path, name) for name in names})
         if not (period and markets.dr and markets.history):
             return None
@@ -261,14 +291,14 @@ class _Loader:
     def _read(
         self, key: str, flag: Path | None, period: tuple[int, int] | None, read: Callable[[Path, int, int], T]
     ) -> T | None:
-        """A file whose settings or period have mistakes is only looked for, as reading it would repeat them."""
+        """Read a data file. If its settings or the period have mistakes, only look for it, so as not to repeat them."""
         source: WeatherSource | PriceSource = getattr(self._scenario, key)
         path = flag or beside(self._path, source.file or "")
         try:
             if period and key not in self._excused:
                 return read(path, *period)
             if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
-                raise InputError(Mistake(str(path), None, "no such file"))
+                raise refusal(path, "no such file")
         except InputError as error:
             for mistake in error.mistakes:
                 if flag:

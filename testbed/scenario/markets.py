@@ -1,11 +1,11 @@
 """The `markets` part of a scenario: the users, the services and the feeds outward."""
 
-from typing import Annotated
+from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
 from pydantic import Field
 
-from testbed.scenario import units
+from testbed.scenario import feed_urls, units
 from testbed.scenario.dr import DR_ROLES, Dr
 from testbed.scenario.eem import MAINTAINER, VIEWER, Eem
 from testbed.scenario.emtr import LOAD_UPLOAD, METER_UPLOAD, ROLE, Emtr
@@ -15,7 +15,48 @@ from testbed.scenario.step_values import WallDelay
 from testbed.scenario.units import Name, Scalar, Text, choice, integer
 
 ROLES = (*DR_ROLES, ROLE, MAINTAINER, VIEWER)
-SERVICES = ("dr", "emtr")
+
+
+class Registration(NamedTuple):
+    """Where a service's parts are, as `module:name` under `testbed.services`. Each is imported when it is needed."""
+
+    service: str
+    routes: str
+    pages: str | None = None
+    """A function that adds the service's pages to a router."""
+    tab: tuple[str, str] | None = None
+    """The path and the title of its first page."""
+    settlement: str | None = None
+    """What concludes a run for a market."""
+
+
+SERVICES = {
+    "smt": Registration(
+        "smt.service:SmtService", "smt.routes:SmtRoutes", "smt.pages:add_routes", ("/portal", "SMT portal")
+    ),
+    "dr": Registration(
+        "isone_dr.service:DemandResources",
+        "isone_dr.routes:DrRoutes",
+        "isone_dr.pages:add_routes",
+        ("/dr", "Demand resources"),
+        "isone_dr.settlement:DrSettlement",
+    ),
+    "emtr": Registration(
+        "pjm_emtr.service:MeterAccounts",
+        "pjm_emtr.routes:EmtrRoutes",
+        "pjm_emtr.pages:add_routes",
+        ("/emtr", "eMTR"),
+        "pjm_emtr.settlement:EmtrSettlement",
+    ),
+    "eem": Registration(
+        "isone_eem.service:EfficiencyMeasures",
+        "isone_eem.routes:EemRoutes",
+        "isone_eem.pages:add_routes",
+        ("/eem", "EEM"),
+        "isone_eem.settlement:EemSettlement",
+    ),
+}
+"""Every service. Each but SMT is switched on by the key of the same name in `Markets`."""
 
 
 def _url(text: str) -> str:
@@ -25,7 +66,8 @@ def _url(text: str) -> str:
     except ValueError:
         usable = False
     if not usable or not text.isprintable() or " " in text.strip():
-        raise ValueError(f"{units.shown(text)} is not a URL; write it as http://127.0.0.1:9000/dr/mui")
+        # The text is not quoted, as it may hold a token.
+        raise ValueError("is not a URL; write it as http://127.0.0.1:9000/dr/mui")
     if "@" in parts.netloc:
         raise ValueError("may not hold a user name or a password; use `user`, or `certificate` and `key`")
     return text.strip()
@@ -50,8 +92,12 @@ class User(Part):
 
 
 class Feed(Part):
-    service: Annotated[str, choice(*SERVICES)] = Field(description="Whose readings it sends")
-    url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(description="Where it posts them")
+    """A service of the user's that readings are sent to. Its `url` may hold a token: show only `shown_url`."""
+
+    service: Annotated[str, choice("dr", "emtr")] = Field(description="Whose readings it sends")
+    url: Annotated[str, Scalar(_url, takes="An http or https URL")] = Field(
+        description="Where it posts them", repr=False
+    )
     upload: Annotated[str, choice(METER_UPLOAD, LOAD_UPLOAD)] | None = Field(
         None, description="Which of eMTR's; meter-values, unless the URL ends in load-values"
     )
@@ -71,6 +117,15 @@ class Feed(Part):
     retries: Annotated[int, integer(0, 20)] = Field(
         3, description="Further attempts in a run. A server never gives up"
     )
+
+    @property
+    def shown_url(self) -> str:
+        """The address for messages, reports and files."""
+        return feed_urls.shown_url(self.url)
+
+    def mask_secrets(self, text: str) -> str:
+        """Make a text from a library or from the receiver safe to show, whatever it quotes of the URL."""
+        return feed_urls.mask_secrets(text, self.url)
 
     @property
     def emtr_upload(self) -> str:
@@ -93,6 +148,8 @@ class Feed(Part):
 
 
 class Markets(Part):
+    """The market services that stand behind the meters, with their users and feeds."""
+
     users: list[User] = Field([], description="Who may call the services")
     dr: Dr | None = Field(None, description="ISO New England's demand resources")
     emtr: Emtr | None = Field(None, description="PJM's tie and generator meters")
@@ -104,7 +161,7 @@ class Markets(Part):
         return self.dr.history if self.dr and self.dr.metered else 0
 
     def groups(self) -> dict[tuple[str, int], list[str]]:
-        """The sets of homes whose meters are summed, by the service and its id for each."""
+        """Return the sets of homes whose meters are summed, by the service and its id for each."""
         assets = {("dr", asset.id): asset.homes for asset in (self.dr.metered if self.dr else ())}
         zones = {("emtr", zone.id): zone.homes for zone in (self.emtr.metered_zones if self.emtr else ())}
         return assets | zones

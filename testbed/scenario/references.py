@@ -3,46 +3,37 @@
 from collections.abc import Callable, Iterable
 from datetime import tzinfo
 from itertools import islice
+from operator import itemgetter
 
+from devices.catalog import CATALOG, STATE
+from testbed.ami.codes import SLOTS, RequesterKind
+from testbed.ami.meter_numbers import MeterNumbers, in_use
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
-from testbed.scenario.census import Census, mac_of
 from testbed.scenario.market_steps import check_market_step
 from testbed.scenario.market_values import Finding
 from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
-from testbed.smt.codes import SLOTS, RequesterKind
+from testbed.scenario.population import Population, mac_of
+from testbed.scenario.timeline import ScheduledStep
 
 Complain = Callable[[int | None, str], None]
 
-_SCREENS = ("thermostat", "display")
-_CONTROLLERS = ("thermostat", "switch")
-HELD_BY = {
-    "message": _SCREENS,
-    "price": _SCREENS,
-    "demand_kw": ("display",),
-    "delivered_kwh": ("display",),
-    "cooling_setpoint": ("thermostat",),
-    "heating_setpoint": ("thermostat",),
-    "relay": ("switch",),
-}
-_BUTTONS = {"opt_out": _CONTROLLERS, "opt_in": _CONTROLLERS, "confirm": _SCREENS}
-
 
 class References:
-    """`excused` holds the names of parts that had mistakes of their own, so that one mistake is told once."""
+    """A scenario's cross-reference checks. `excused` names the parts whose own mistakes were reported already."""
 
     def __init__(
-        self, scenario: Scenario, census: Census, complain: Complain, excused: Iterable[str] = ()
+        self, scenario: Scenario, population: Population, complain: Complain, excused: Iterable[str] = ()
     ) -> None:
         self._scenario = scenario
-        self._census = census
+        self._population = population
         self._complain = complain
         self._excused = set(excused)
         self._accounts = [requester.account for requester in scenario.requesters]
 
     def check_homes(self) -> None:
-        scenario, census = self._scenario, self._census
+        scenario, population = self._scenario, self._population
         parts: list[Premises] = [*scenario.homes, *scenario.fleets]
         self._unique("account", [(requester, requester.account) for requester in scenario.requesters])
         self._unique("duns", [(requester, requester.duns) for requester in scenario.requesters])
@@ -51,7 +42,7 @@ class References:
             "mac", [(d, f"{mac_of(home, d):016X}") for home in scenario.homes for d in home.devices if d.mac]
         )
         for part in parts:
-            if census.in_fleet(part.name) is not None:
+            if population.in_fleet(part.name) is not None:
                 self._complain(
                     part.line("name"), f"name: '{part.name}' is already the name of a home in a fleet"
                 )
@@ -62,21 +53,21 @@ class References:
             if sum(device.joined for device in home.devices) > SLOTS:
                 message = f"devices: a meter takes {SLOTS} joined devices; give the others `joined: false`"
                 self._complain(home.line("devices"), message)
-        if len({part.name for part in parts}) == len(parts) and len(set(census.esiids)) < census.size:
+        if len({part.name for part in parts}) == len(parts) and len(set(population.esiids)) < population.size:
             self._repeated_esiids()
 
     def _repeated_esiids(self, most: int = 20) -> None:
         def place(index: int) -> tuple[int | None, str]:
-            """Its line in the scenario, and its row if it is from a customer list."""
-            part, first, _, listed = self._census.cohort_of(index)
+            """Return a home's line in the scenario, and its row if it is from a customer list."""
+            part, first, _, listed = self._population.cohort_of(index)
             if listed:
                 return part.line("file"), f"line {listed.lines[index - first]} of {listed.path.name}"
             return part.line("esiid"), ""
 
         seen: dict[str, int] = {}
-        again = (i for i, esiid in enumerate(self._census.esiids) if seen.setdefault(esiid, i) != i)
+        again = (i for i, esiid in enumerate(self._population.esiids) if seen.setdefault(esiid, i) != i)
         for index in islice(again, most):
-            esiid = self._census.esiids[index]
+            esiid = self._population.esiids[index]
             (line, row), (first_line, first_row) = place(index), place(seen[esiid])
             what = f"file: the ESIID '{esiid}' on {row}" if row else f"esiid: '{esiid}'"
             self._complain(line, f"{what} is already used on {first_row or f'line {first_line}'}")
@@ -89,9 +80,9 @@ class References:
     def check_step(
         self, step: steps.Step, time: int | None, zone: tzinfo, words: set[tuple[str, str]]
     ) -> None:
-        """`words` holds the category and word id of each request so far. Without `time`, times go unchecked."""
+        """Check a step, and its times if given `time`. `words` has each request's category and word id so far."""
         action = step.action
-        if isinstance(action, steps.Sent):
+        if isinstance(action, steps.SmtStep):
             self._sender(action, action.by)
         elif isinstance(action, steps.InPortal) and (by := getattr(action, "by", None)):
             self._account(action, "by", by)
@@ -101,7 +92,7 @@ class References:
             self._fault(action)
         if isinstance(action, steps.AtDevice):
             self._device(action)
-        elif isinstance(action, steps.AtHome) and self._census.home(action.home) is None:
+        elif isinstance(action, steps.AtHome) and self._population.home(action.home) is None:
             self._no_such_home(action, "home", action.home, "a home")
         if isinstance(action, steps.SwitchRep):
             self._account(action, "rep", action.rep)
@@ -118,8 +109,23 @@ class References:
         self._tell(check_market_step(step, self._scenario, time))
         self._words(action, words)
 
+    def check_exchanges(self, schedule: Iterable[ScheduledStep]) -> None:
+        """Follow the meter exchanges of a timeline in order, and complain of each number that is in use by then."""
+        exchanges = [
+            (scheduled.time, action) for scheduled in schedule if (action := scheduled.step.exchange_meter)
+        ]
+        if not any(action.meter for _, action in exchanges):
+            return
+        population = self._population
+        numbers = MeterNumbers(population.meters, population.tdsp_of)
+        for time, action in sorted(exchanges, key=itemgetter(0)):
+            if action.meter and numbers.holder(action.meter) is not None:
+                self._complain(action.line("meter"), in_use(action.meter))
+            elif (home := population.home(action.home)) is not None:
+                numbers.install(home, action.meter or numbers.generated(home, time))
+
     def _tell(self, findings: Iterable[Finding]) -> None:
-        """Those that concern the markets."""
+        """Report findings about the markets, unless that section has mistakes of its own."""
         for part, key, problem in () if "markets" in self._excused else findings:
             self._complain(part.line(key), f"{key}: {problem}" if key else problem)
 
@@ -131,8 +137,8 @@ class References:
             names = fault.to and dr.homes_of(fault.to)
             ids = {str(asset.id) for asset in dr.metered}
             self._places(fault, fault.to and ([name for name in fault.to if name not in ids] or None))
-            metered = self._census.members(home for asset in dr.metered for home in asset.homes)
-            homes = self._census.members(names)
+            metered = self._population.members(home for asset in dr.metered for home in asset.homes)
+            homes = self._population.members(names)
             if len(homes) and set(homes.tolist()).isdisjoint(metered.tolist()):
                 self._complain(
                     fault.line("to"), "to: none of these homes is in an asset, so there is no telemetry"
@@ -186,14 +192,14 @@ class References:
         if names == []:
             self._complain(part.line(key), f"{key}: is empty; leave it out to mean all homes")
         for name in names or ():
-            if self._census.span(name) is None:
+            if self._population.span(name) is None:
                 self._no_such_home(part, key, name, "a home or a fleet")
 
     def _no_such_home(self, part: Part, key: str, name: str, what: str) -> None:
         stem = name.rpartition("-")[0]
         if name in self._excused or stem in self._excused:
             return
-        parts = {cohort.part.name: cohort.part for cohort in self._census.cohorts}
+        parts = {cohort.part.name: cohort.part for cohort in self._population.cohorts}
         fleet = parts.get(name) or parts.get(stem)
         if isinstance(fleet, Fleet):
             advice = f"the homes of that fleet are {fleet.name}-1 to {fleet.name}-{fleet.homes}"
@@ -202,15 +208,15 @@ class References:
         self._complain(part.line(key), f"{key}: '{name}' is not {what}; {advice}")
 
     def _device(self, action: steps.AtDevice) -> None:
-        index = self._census.home(action.home)
+        index = self._population.home(action.home)
         if index is None:
             self._no_such_home(action, "home", action.home, "a home")
             return
-        types = {device.name: device.type for device in self._census.devices_of(index)}
+        types = {device.name: device.type for device in self._population.devices_of(index)}
         kind = types.get(action.device)
         if kind is None:
             if not {action.device, action.home} & self._excused:
-                named = isinstance(self._census.cohort_of(index).part, Home)
+                named = isinstance(self._population.cohort_of(index).part, Home)
                 advice = (
                     suggestion(action.device, types) if named else f"it has {listing(types) or 'no devices'}"
                 )
@@ -218,14 +224,13 @@ class References:
                     action.line("device"), f"device: {action.home} has no '{action.device}'; {advice}"
                 )
         elif isinstance(action, steps.ExpectFrame):
-            if index >= self._census.named or self._scenario.network.link != "air":
+            if index >= self._population.named or self._scenario.network.link != "air":
                 self._complain(
                     action.line("home"), "home: frames are seen only at a named home on the air link"
                 )
-        elif isinstance(action, steps.Press) and kind not in _BUTTONS[action.button]:
+        elif isinstance(action, steps.Press) and action.button not in CATALOG[kind].buttons:
             self._complain(action.line("button"), f"button: a {kind} has no {action.button} button")
         elif isinstance(action, steps.Expect):
-            for key in [key for key in action.asked() if kind not in HELD_BY.get(key, (kind,))]:
-                self._complain(
-                    action.line(key), f"{key}: applies to a {' or a '.join(HELD_BY[key])}, not to a {kind}"
-                )
+            for key in [key for key in action.asked() if key in STATE and key not in CATALOG[kind].state]:
+                owners = " or a ".join(name for name, row in CATALOG.items() if key in row.state)
+                self._complain(action.line(key), f"{key}: applies to a {owners}, not to a {kind}")

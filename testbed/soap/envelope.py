@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from testbed.soap.masking import mask_passwords
+
 Element = etree._Element
 
 MAX_BODY_BYTES = 16 * 2**20
@@ -36,10 +38,13 @@ _NOT_CHARSETS = {"idna", "punycode", "unicode-escape", "raw-unicode-escape"}
 _LEAD = re.compile(rb"(?:\s(?!\0))*+(\xef\xbb\xbf)?(?:\s(?!\0))*+")
 """Blank lines and UTF-8's byte-order mark. A space before a NUL is half of a wider character."""
 _DOCTYPE = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+<!DOCTYPE", re.DOTALL | re.IGNORECASE)
+BAD_PASSWORD = (
+    "the Password has an & or < that is not escaped, or a character that is not in the request's encoding"
+)
 
 
 class _PerThread(threading.local):
-    """A parser costs more to make than a small request does to parse, and cannot be shared between threads."""
+    """Each thread's parser. One costs more to make than a small request does to parse, and cannot be shared."""
 
     def __init__(self) -> None:
         self.parser = etree.XMLParser(
@@ -51,7 +56,7 @@ _threads = _PerThread()
 
 
 class EnvelopeError(Exception):
-    """The bytes are not a SOAP envelope that can be read."""
+    """A refusal of bytes that are not a SOAP envelope that can be read."""
 
     def __init__(self, reason: str, version: Version = SOAP_11) -> None:
         super().__init__(reason)
@@ -59,6 +64,8 @@ class EnvelopeError(Exception):
 
 
 class Envelope(NamedTuple):
+    """A parsed SOAP envelope."""
+
     version: Version
     root: Element
     header: Element | None
@@ -66,7 +73,7 @@ class Envelope(NamedTuple):
     """The Body's one element."""
 
     def token_account(self) -> str | None:
-        """The account that a UsernameToken or a SAML assertion names."""
+        """Return the account that a UsernameToken or a SAML assertion names."""
         if self.header is None or not len(self.header):
             return None
         names = (self.header.find(f"{{{WSSE}}}Security/{place}") for place in _ACCOUNT_PLACES)
@@ -74,11 +81,13 @@ class Envelope(NamedTuple):
 
 
 def text_of(node: Element) -> str:
-    return (node.text or "").strip() if not len(node) else "".join(node.itertext()).strip()
+    """Return an element's own text. That of an element inside it, which may be a password, is left out."""
+    text = node.text or ""
+    return (text + "".join(child.tail or "" for child in node) if len(node) else text).strip()
 
 
 def children(node: Element) -> list[Element]:
-    """Its elements. For a few, this is quicker than lxml's own filter."""
+    """Return an element's child elements. For a few, this is quicker than lxml's own filter."""
     return [child for child in node if isinstance(child.tag, str)]
 
 
@@ -122,7 +131,7 @@ def _as_stated(data: bytes, charset: str | None) -> bytes:
 
 
 def parse(data: bytes, what: str = "A SOAP message") -> Element:
-    """Any XML in UTF-8, with no entities and within the limits. Raises EnvelopeError."""
+    """Parse any XML in UTF-8, with no entities and within the limits. Raises EnvelopeError."""
     if not data:
         raise EnvelopeError("The request is empty")
     if _DOCTYPE.match(data):
@@ -132,8 +141,21 @@ def parse(data: bytes, what: str = "A SOAP message") -> Element:
     try:
         return etree.fromstring(data, _threads.parser)
     except etree.XMLSyntaxError as error:
-        reason = "elements are nested deeper than the limit of 256" if "depth" in error.msg else error.msg
+        reason = error.msg
+        if (masked := mask_passwords(data)) != data:  # The parser quotes what it stumbles on.
+            reason = syntax_error(masked) or f"{BAD_PASSWORD}, line {error.lineno}"
+        if "depth" in reason:
+            reason = "elements are nested deeper than the limit of 256"
         raise EnvelopeError(f"The request is not well-formed XML: {reason[:300]}") from None
+
+
+def syntax_error(data: bytes) -> str | None:
+    """Return the parser's message about XML in UTF-8, or None if it is well-formed."""
+    try:
+        etree.fromstring(data, _threads.parser)
+    except etree.XMLSyntaxError as error:
+        return error.msg
+    return None
 
 
 def read(data: bytes, charset: str | None = None) -> Envelope:

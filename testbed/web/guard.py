@@ -13,7 +13,8 @@ from starlette.responses import JSONResponse
 from starlette.types import ASGIApp, Receive, Scope, Send
 
 from testbed.security.folder import LOOPBACK_NAMES, OPERATOR
-from testbed.web.connection import peer_of
+from testbed.server.connection import peer_of
+from testbed.soap.masking import mask_address
 
 _FOREIGN = (b"cross-site", b"same-site")
 _AUTHORITY = re.compile(r"(?:\[([0-9a-f:.]+)\]|([^:/@\[\]]+))(?::[0-9]{1,5})?")
@@ -30,6 +31,8 @@ def _follows_a_link(scope: Scope, headers: dict[bytes, bytes]) -> bool:
 
 
 class Guard:
+    """ASGI middleware that refuses foreign hosts and sites, and in strict mode keeps clients to the services."""
+
     def __init__(
         self,
         app: ASGIApp,
@@ -38,7 +41,7 @@ class Guard:
         services: Collection[str],
         refused: Callable[[str, int, str], None],
     ) -> None:
-        """Without `hosts` the mode is strict, and only the operator may leave the paths of the `services`."""
+        """Wrap `app`. Without `hosts` the mode is strict: only the operator may leave the paths of the `services`."""
         self._app = app
         self._hosts = (
             None if hosts is None else {*LOOPBACK_NAMES, *(host_name(host) or host.lower() for host in hosts)}
@@ -59,11 +62,11 @@ class Guard:
         headers = dict(scope["headers"])
         host, origin = headers.get(b"host", b"").decode("latin-1"), headers.get(b"origin")
         if self._hosts is not None and host and host_name(host) not in self._hosts:
-            return (
-                f"The Host '{host[:200]}' is not this server's; start it with --allow-host to use that name"
-            )
+            shown = mask_address(host)[:200]
+            return f"The Host '{shown}' is not this server's; start it with --allow-host to use that name"
         if origin is not None and origin.decode("latin-1").lower() != f"{scope['scheme']}://{host.lower()}":
-            return f"The Origin '{origin.decode('latin-1')[:200]}' is foreign; other sites may not use this server"
+            shown = mask_address(origin.decode("latin-1"))[:200]
+            return f"The Origin '{shown}' is foreign; other sites may not use this server"
         if headers.get(b"sec-fetch-site") in _FOREIGN and not _follows_a_link(scope, headers):
             return "The request comes from another site's page; other sites may not use this server"
         if self._hosts is None and scope["path"] not in self._services and peer_of(scope).name != OPERATOR:

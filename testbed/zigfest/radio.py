@@ -8,6 +8,7 @@ from math import ceil
 from pydantic import TypeAdapter, ValidationError
 
 from devices.air.capture import FILE_HEADER
+from devices.catalog import SETS_TEMPERATURE
 from hardware.settings import Settings
 from testbed.errors import InputError, SurroundingsError, counted
 from testbed.scenario import steps
@@ -30,7 +31,7 @@ def arranged(trials: Sequence[Trial]) -> list[Trial]:
     joining = [trial for trial in trials if not present.dut_of(trial.plan).joined]
 
     def turn(trial: Trial) -> int:
-        if any(isinstance(cue.step.action, steps.Deprovision) for cue in trial.plan.cues):
+        if any(isinstance(scheduled.step.action, steps.Deprovision) for scheduled in trial.plan.schedule):
             return 3
         return 1 if present.dut_of(trial.plan).joined else 0 if trial is joining[0] else 2
 
@@ -73,7 +74,7 @@ async def run(
     async with Bridge(settings) as bridge:
         bridge.check(subject.mac)
         rig = Rig(bridge, subject, Operator() if attended else None)
-        if rig.operator and trials[0].type == "thermostat":
+        if rig.operator and trials[0].type in SETS_TEMPERATURE:
             text = "Hold the thermostat's set points, and type them: cooling, then heating, as in 78F 68F."
             rig.subject = subject._replace(set_points=await rig.operator.wait(text, _set_points))
         for trial in trials:
@@ -99,12 +100,12 @@ async def _run(rig: Rig, trial: Trial) -> Result:
     began, warnings = time.perf_counter(), []
     mac, failure = rig.subject.mac, await rig.prepare(trial.plan)
     if failure:
-        plan, expected = rig.stage.plan, "the device joins before the case"
+        plan, expected = rig.simulation.plan, "the device joins before the case"
         findings = [Finding(Status.FAILED, plan.start, None, expected, failure, "link")]
         lines = transcript.exchange([], plan.zone, rig.link.home, mac)
     else:
-        stage = rig.set_stage(trial.plan)
-        plan, attendance = stage.plan, Attendance(rig)
+        simulation = rig.set_simulation(trial.plan)
+        plan, attendance = simulation.plan, Attendance(rig)
         try:
             findings = await attendance.play()
         except BaseException:  # not even Ctrl-C leaves the device in an event
@@ -112,8 +113,8 @@ async def _run(rig: Rig, trial: Trial) -> Result:
                 await rig.clear()
             raise
         lines = transcript.exchange(attendance.played, plan.zone, rig.link.home, mac)
-        findings += judged(attendance.director, stage.world.record(), lines)
-        warnings = attendance.director.warnings
+        findings += judged(simulation, simulation.measurements(), lines)
+        warnings = simulation.results.warnings
     await rig.check_stick()
     await rig.clear()
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))

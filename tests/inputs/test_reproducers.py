@@ -93,5 +93,5 @@ def test_refused(name):
 
 def test_customer_columns():
     ours = read_customers(FOLDERS / "customer-columns/same-in-our-names.csv")
-    assert plan("customer-columns").census.cohorts[0].listed.digest() == ours.digest()
+    assert plan("customer-columns").population.cohorts[0].listed.digest() == ours.digest()
     assert ours.numbers["solar"].tolist() == [8] * 4

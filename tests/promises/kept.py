@@ -11,9 +11,9 @@ from pathlib import Path
 
 from lxml import etree
 
-from tests.markets.lab import envelope
-from tests.serve.support import http, serving
-from tests.smt.lab import incremental, table
+from tests.server.support import http, serving
+from tests.services.isone_dr.lab import envelope
+from tests.services.smt.lab import incremental, table
 
 HERE = Path(__file__).parent
 FEED_PORT = 28417
@@ -161,7 +161,10 @@ def _since_format_2(server):
         "outbox": EMAIL,
         "premises/ash/history?customer=ash": LABEL,
     }
-    seen["portal"] = [path for path, text in pages.items() if text in server.page(f"/portal/{path}").text]
+    addresses = {path: path for path in pages} | {"outbox": "outbox?customer=ash"}
+    seen["portal"] = [
+        path for path, text in pages.items() if text in server.page(f"/portal/{addresses[path]}").text
+    ]
     return seen
 
 

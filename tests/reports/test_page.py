@@ -6,10 +6,10 @@ import numpy as np
 import pytest
 from lxml import html
 
-from testbed.play.outcome import Series
+from testbed.batch.run import run_plan
 from testbed.reports import formatting
 from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_pieces
-from testbed.running import run_plan
+from testbed.reports.result import Series
 from testbed.scenario.loader import load
 from tests.browser import CHROMIUM, chromium, opened
 from tests.support import run, write_scenario
@@ -119,7 +119,7 @@ def test_charts_hold_the_series_and_agree_with_the_event(event):
 
 
 def test_a_negative_rebound_is_put_in_words(event):
-    page = Page(replace(event, together=replace(event.together, rebound_kwh=-3.5)))
+    page = Page(replace(event, totals=replace(event.totals, rebound_kwh=-3.5)))
     assert page.tile("Came back") == ["Nothing", "Use stayed 3.50 kWh below no-event afterwards"]
 
 
@@ -169,7 +169,7 @@ def test_a_bare_run_gives_the_same_bytes_and_links_to_its_files(tmp_path):
     assert "has no expectations" in tree.find_class("verdict")[0].text_content()
     assert tree.xpath("//section/@id") == ["headlines", "load", "record", "terms"]
     links = set(tree.xpath("//a/@href")) - {f"#{id_}" for id_ in tree.xpath("//@id")}
-    assert links == {file.name for file in out.iterdir()} - {"report.html"}
+    assert links == {file.name for file in out.glob("[!.]*")} - {"report.html"}
 
 
 def test_a_23_hour_day_tells_the_charts_when_the_clocks_change(tmp_path):

@@ -3,9 +3,9 @@
 import pytest
 
 import testbed
+from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from testbed.errors import InputError
-from testbed.scenario.step_values import DEVICE_TYPES
 from testbed.zigfest import bench, cases
 from tests.manual.pages import block, page
 from tests.support import command, write_scenario
@@ -34,6 +34,7 @@ def test_the_whole_suite_passes(sound):
     assert {name for _, name in found} == set(cases.names()) > set(cases.GUIDE)
     logs = {f"cases/{kind}-{name}.log" for kind, name in found}
     assert set(files(out)) == logs | {
+        ".testbed-zigfest.json",
         "report.html",
         "junit.xml",
         "air.pcap",
@@ -50,7 +51,9 @@ def test_a_case_is_also_an_ordinary_scenario(name):
 
 def test_every_case_looks_at_the_link_and_at_the_device():
     for trial in cases.choose():
-        assert {cue.step.kind for cue in trial.plan.cues} >= {"expect", "expect_frame"}, trial.label
+        assert {scheduled.step.kind for scheduled in trial.plan.schedule} >= {"expect", "expect_frame"}, (
+            trial.label
+        )
 
 
 def test_the_list_has_every_case_and_defect():

@@ -1,1 +1,0 @@
-"""The testbed while it is being served: its paced clock, its journal and its recording."""

@@ -1,0 +1,158 @@
+"""A served simulation with its journal and its recording, and the steps that clients and pages take on it."""
+
+from typing import Any
+
+from pydantic import ValidationError
+
+from testbed.ami.codes import MAX_ADDRESSES
+from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.simulation import Simulation, Sinks
+from testbed.engine.verdict import Verdict
+from testbed.scenario import steps
+from testbed.scenario.loader import Plan
+from testbed.scenario.references import References
+from testbed.scenario.timeline import ScheduledStep
+from testbed.server.frame_history import OldFrames
+from testbed.server.journal import Journal
+from testbed.server.recording import Recording, Typed, price_step
+from testbed.server.trace import Trace
+
+KEPT_FRAMES = 10_000
+"""The frames kept of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
+KEPT_FLEET_FRAMES = 1000
+"""The frames kept of each home of a fleet that the console follows."""
+MEASURED_EVENTS = 200
+"""How many of the latest events are measured. Each costs time every minute, and load tests send thousands a second."""
+
+
+class BadStep(Exception):
+    """A step that cannot be taken, with all that is wrong with it."""
+
+    def __init__(self, *problems: str) -> None:
+        super().__init__("; ".join(problems))
+        self.problems = problems
+
+
+class Session:
+    """One life of a served testbed, from its start to a reset: the simulation, its journal and its recording."""
+
+    def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
+        self.plan = plan
+        self.simulation = Simulation(
+            plan,
+            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            play=self._play,
+            resume=resume,
+            archive=archive,
+            most_events=MEASURED_EVENTS,
+            watch=plan.scenario.network.link == "air",
+        )
+        self.trace = Trace(self.simulation)
+        self._watch_followed_homes()
+        self.old_frames = OldFrames()
+        self.journal = Journal()
+        self.recording = Recording(archive or Archive(), restarted=(resume or plan.start) > plan.start)
+        written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
+        self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
+        self._pack_old_frames()
+
+    def _watch_followed_homes(self) -> None:
+        for home in map(self.simulation.home, self.trace.homes.tolist()):
+            if not home.watched:
+                home.watched = True
+                home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
+
+    def _pack_old_frames(self) -> None:
+        named = self.plan.population.named
+        for index in {*range(named), *self.trace.homes.tolist()}:
+            self.old_frames.pack(
+                self.simulation.home(index), KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
+            )
+        self.simulation.at(self.now + 3600, self._pack_old_frames)
+
+    @property
+    def now(self) -> int:
+        return self.simulation.now
+
+    def _play(self, scheduled: ScheduledStep) -> None:
+        # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
+        if not isinstance(action := scheduled.step.action, steps.Expectation):
+            self.do(scheduled.step, self._as_typed.get(id(scheduled.step)) or price_step(action))
+
+    def refused(self, path: str, status: int, reason: str) -> None:
+        """Journal a request that was turned away before it was read."""
+        self.journal.add_refusal(self.now, path[:200], status, reason)
+
+    def checked(self, typed: Any) -> steps.Step:
+        """Turn a client's JSON into a step, or raise BadStep."""
+        if not isinstance(typed, dict):
+            raise BadStep('a step is a JSON object, such as {"cancel_all": {}}')
+        if timing := [key for key in ("at", "repeat") if key in typed]:
+            raise BadStep(f"a step here is done now, so it takes no '{timing[0]}'")
+        try:
+            step = steps.Step.model_validate(typed)
+        except ValidationError as error:
+            raise BadStep(*(problem["msg"] for problem in error.errors())) from None
+        problems = (
+            ["file: a step here never reads a file; send `xml`"]
+            if step.soap and step.soap.file is not None
+            else []
+        )
+        references = References(
+            self.plan.scenario, self.plan.population, lambda _, problem: problems.append(problem)
+        )
+        references.check_step(step, self.now, self.plan.zone, self.simulation.request_index.words)
+        if objection := self.simulation.objection(step.action):
+            problems.append(objection)
+        if problems:
+            raise BadStep(*problems)
+        return step
+
+    def do(self, step: steps.Step, typed: Typed) -> dict[str, Any]:
+        """Take any step but an expectation, journal and record it, and return what the control API answers."""
+        action, typed = step.action, {step.kind: typed[step.kind]}
+        # A client may have overtaken a step of the timeline.
+        if objection := self.simulation.objection(action):
+            return {"warning": objection}
+        exchanges, warning = self.simulation.step(ScheduledStep(self.now, step, None))
+        if not exchanges:
+            if not (isinstance(action, steps.Fault) and action.at_service):
+                self.recording.add_step(self.now, typed)
+            return {"warning": warning}
+        for exchange in exchanges:
+            self.journal.add(exchange, None)
+        # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+        by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
+        self.recording.add_requests(exchanges, None if by_parts else typed)
+        call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
+        return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+
+    def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
+        """Judge an expectation as things stand. One that holds joins the recording."""
+        action = step.action
+        assert isinstance(action, steps.Expectation)
+        if isinstance(action, steps.ExpectFrame):
+            self.simulation.catch_up()
+            self.old_frames.unpack(self.simulation.home(self.plan.population.index_of(action.home)))
+        verdict = self.simulation.judge(action, since)
+        if verdict.passed:
+            self.recording.add_step(
+                self.now, {step.kind: {k: v for k, v in typed[step.kind].items() if k != "within"}}
+            )
+        return verdict
+
+    def snapshot(self) -> Snapshot:
+        """Return all that has changed since the last call."""
+        snapshot = Snapshot()
+        for part in (self.simulation, self.journal, self.recording):
+            part.snapshot(snapshot)
+        return snapshot
+
+    def restore(self, stored: StoredState) -> None:
+        for part in (self.journal, self.recording, self.simulation):
+            part.restore(stored)
+
+    def evict(self) -> None:
+        """Drop old records from memory. With a state folder, call it only when all that has happened is stored."""
+        self.simulation.evict()
+        self.recording.evict()
