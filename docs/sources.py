@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from testbed.inputs.sources import SOURCES, KnownSource
+from testbed.inputs.sources import SOURCES, VALUE_COLUMN, KnownSource
 
 PAGE = Path(__file__).with_name("weather-and-prices.md")
 
@@ -17,7 +17,7 @@ def _titles(titles: str) -> str:
 
 def _row(source: KnownSource) -> str:
     above = [f"`{name}` above them" for name in source.facts.values() if isinstance(name, str)]
-    value = source.columns[{"weather": "temperature", "prices": "price", "usage": "usage"}[source.kind]]
+    value = source.columns[VALUE_COLUMN[source.kind]]
     default = " by default" if source.defaults else ""
     cells = [
         source.name,

@@ -11,14 +11,13 @@ from difflib import get_close_matches
 from functools import lru_cache
 from pathlib import Path
 from typing import NamedTuple
-from unicodedata import normalize
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, listing, refusal
 from testbed.inputs.clocks import DateOrder
 from testbed.inputs.dates import is_stamp
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.sources import SOURCES, FileKind, KnownSource
+from testbed.inputs.sources import SOURCES, VALUE_COLUMN, FileKind, KnownSource
 from testbed.inputs.stamps import CLOCK_COLUMNS, holds_stamps, is_time_title, says_end, time_columns
 from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, quoted, shown
 
@@ -162,8 +161,7 @@ def _headers(sheet: Sheet, sources: Sequence[KnownSource], settings: FileSetting
 
 def _titled(header: Header, titles: str) -> list[int]:
     """The columns that have one of a declaration's titles, in the declaration's order."""
-    plain = [key(re.split(r"[(\[]", normalize("NFKC", title))[0]) for title in header.titles]
-    return [plain.index(key(title)) for title in titles.split("|") if key(title) in plain]
+    return [header.stems.index(key(title)) for title in titles.split("|") if key(title) in header.stems]
 
 
 def _is_from(source: KnownSource, header: Header) -> bool:
@@ -200,7 +198,7 @@ def _check_one_time(header: Header, times: Mapping[str, int]) -> None:
     """Refuses a table in which the time has no usual title, and another column could be it."""
     column = next(iter(times.values()))
     if not is_time_title(header.titles[column]):
-        others = [other for other in range(len(header.titles)) if other not in times.values()]
+        others = header.others(times.values())
         stamped = [other for other in others if holds_stamps(header, other)]
         if rivals := [other for other in stamped if re.search(r"\d:\d", header.first_cell(other))]:
             raise header.rivals("time", [column, *rivals])
@@ -208,7 +206,7 @@ def _check_one_time(header: Header, times: Mapping[str, int]) -> None:
 
 def not_recognised(path: Path, sheets: Sequence[Sheet], kind: FileKind, settings: FileSettings) -> InputError:
     """The refusal of a file in which no table of this kind was found."""
-    value = {"weather": "temperature", "prices": "price", "usage": "usage"}[kind]
+    value = VALUE_COLUMN[kind]
     found = [header for sheet in sheets for header in headers(sheet)]
     for name, title in (settings.columns or {}).items():
         if all(header.named({name: title}) is None for header in found):

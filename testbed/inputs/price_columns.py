@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.inputs.layout import TableLayout
-from testbed.inputs.table import Header, Table, is_blank, key
+from testbed.inputs.table import Header, Table, key
 
 HIGHEST_USD_PER_MWH = 100_000
 
@@ -28,7 +28,7 @@ def value_columns(header: Header, given: Mapping[str, int], point: str | None) -
         found = header.find({"point": pattern}, found.values()) | found
     if "price" in found:
         return found
-    free = [column for column in range(len(header.titles)) if column not in found.values()]
+    free = header.others(found.values())
     # A table may have a column for each point.
     own = [
         n for n in free if point and "point" not in found and key(point) in _without_unit(header.titles[n])
@@ -37,7 +37,8 @@ def value_columns(header: Header, given: Mapping[str, int], point: str | None) -
     prices = exact or [
         column
         for column in free
-        if _PRICE.search(f"{header.titles[column]} {header.subtitles[column]}") and _is_figure(header, column)
+        if _PRICE.search(header.heading(column))
+        and (_unit_of(header, column) or header.holds_numbers(column))
     ]
     if not prices:
         return {}
@@ -56,18 +57,12 @@ def value_columns(header: Header, given: Mapping[str, int], point: str | None) -
     return found | {"price": whole[0]}
 
 
-def _is_figure(header: Header, column: int) -> bool:
-    """Whether a column may hold prices: it has a unit, or its first cell is no word."""
-    cell = header.first_cell(column)
-    return bool(_unit_of(header, column) or is_blank(cell) or re.match(r"(usd)?\W*\d", cell, re.IGNORECASE))
-
-
 def _without_unit(title: str) -> str:
     return re.sub(_UNIT_WORDS, "", key(title))
 
 
 def _unit_of(header: Header, column: int) -> str | None:
-    return _unit_in(f"{header.titles[column]} {header.subtitles[column]}")
+    return _unit_in(header.heading(column))
 
 
 def _unit_in(text: str) -> str | None:

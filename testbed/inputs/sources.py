@@ -4,7 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Literal
 
-FileKind = Literal["weather", "prices", "usage"]
+FileKind = Literal["weather", "prices", "usage", "load"]
+
+VALUE_COLUMN: Mapping[FileKind, str] = {
+    "weather": "temperature",
+    "prices": "price",
+    "usage": "usage",
+    "load": "load",
+}
+"""Our name for the main column of each kind of file."""
 
 _TIMES = ("time", "end", "date", "year", "month", "day", "hour", "minute", "timezone")
 COLUMN_NAMES: Mapping[FileKind, tuple[str, ...]] = {
@@ -14,6 +22,7 @@ COLUMN_NAMES: Mapping[FileKind, tuple[str, ...]] = {
     ),
     "prices": ("price", "point", *_TIMES),
     "usage": ("usage", "export", "net", "register", "point", *_TIMES),
+    "load": ("load", "point", *_TIMES),
 }
 """Our names for the columns that the `columns` setting may assign."""
 
@@ -259,6 +268,17 @@ SOURCES = (
         },
         clock="America/Chicago",
         stamp="start",
+        month_first=True,
+        checked=_REAL_FILES,
+    ),
+    KnownSource(
+        name="ERCOT load",
+        kind="load",
+        marks=("Hour Ending|Hour_End", "COAST|ERCOT"),
+        columns={"hour": "Hour Ending|Hour_End", "load": "ERCOT|TOTAL"},
+        unit="MW",
+        clock="America/Chicago",
+        stamp="end",
         month_first=True,
         checked=_REAL_FILES,
     ),

@@ -34,8 +34,8 @@ _TITLES = {
 """`ending` dates a row by the end of its interval. `until` ends the interval that `time` starts."""
 CLOCK_COLUMNS = ("time", "ending", "hour")
 _ENDS = re.compile(r"(?<![a-z])(end(s|ing)?|he)(?![a-z])", re.IGNORECASE)
-_REPEAT_MARK = re.compile(r"(?<=\d)\s?[xX*]\s*$")
-"""The second of the autumn's two hours with one name: ISO New England's `02X`, or `2*`."""
+_REPEAT_MARK = re.compile(r"(?<=\d)\s?([xX*]|DST)\s*$")
+"""The second of the autumn's two hours with one name: ISO New England's `02X`, ERCOT's `02:00 DST`, or `2*`."""
 _EPOCH = date(1970, 1, 1).toordinal()
 
 

@@ -20,7 +20,7 @@ _ERROR_VALUE = re.compile(r"#[a-z][a-z/0_]*[!?]?|err:5\d\d", re.IGNORECASE)
 """What a spreadsheet shows for a formula that failed, such as `#DIV/0!`."""
 _BLANK = re.compile(rf"|-+|\?|\*|m|<?n/?a>?|nan|null|none|missing|{_ERROR_VALUE.pattern}")
 _ASIDE = re.compile(r"```|#(?![A-Z/0]+[!?]?$)|(?i:(grand |sub)?totals?|sum|average|mean)\b")
-_UNIT = re.compile(r"(deg(rees)?)?(c|f|k|celsius|fahrenheit)|wm2|units?|string|(usd|c|cents)?(per)?[mk]wh?")
+_UNIT = re.compile(r"(deg(rees)?)?(c|f|k|celsius|fahrenheit)|wm2|units?|string|(usd|c|cents)?(per)?[mkg]wh?")
 _PLAIN = re.compile(r"[+-]?(\d+\.?\d*|\.\d+)(e[+-]?\d+)?")
 _SPELLINGS = {
     ".": re.compile(r"[+-]?(\d*|[1-9]\d{0,2}(,\d{3})+)(\.\d*)?(e[+-]?\d+)?"),
@@ -237,6 +237,24 @@ class Header:
     def first_cell(self, column: int) -> str:
         return self.below[column] if column < len(self.below) else ""
 
+    def heading(self, column: int) -> str:
+        """Return a column's title with the unit that stands under it."""
+        return f"{self.titles[column]} {self.subtitles[column]}".strip()
+
+    def holds_numbers(self, column: int) -> bool:
+        """Return whether a column's first cell is a number or a blank, and not a word."""
+        cell = self.first_cell(column)
+        return is_blank(cell) or bool(re.match(r"(usd)?\W*\d", cell, re.IGNORECASE))
+
+    def others(self, taken: Collection[int]) -> list[int]:
+        """List the columns that are not taken."""
+        return [column for column in range(len(self.titles)) if column not in taken]
+
+    @cached_property
+    def stems(self) -> list[str]:
+        """The keys of the titles without what they have in brackets: `LBMP ($/MWHr)` is `lbmp`."""
+        return [key(re.split(r"[(\[]", unicodedata.normalize("NFKC", title))[0]) for title in self.titles]
+
     def error(self, message: str) -> InputError:
         return self.sheet.error(self.line or None, message)
 
@@ -258,6 +276,8 @@ class Header:
                 found[name] = self.titles.index(title)
             elif key(title) and key(title) in self.keys:
                 found[name] = self.keys.index(key(title))
+            elif key(title) and self.stems.count(key(title)) == 1:
+                found[name] = self.stems.index(key(title))
             elif re.fullmatch(r"[1-9][0-9]{0,3}", title) and int(title) <= len(self.titles):
                 found[name] = int(title) - 1
             else:

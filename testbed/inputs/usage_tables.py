@@ -5,13 +5,13 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import replace
 from itertools import pairwise
-from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, listing
 from testbed.inputs.clocks import DAY, HOUR, Ints
+from testbed.inputs.energy_units import BESIDE_A_NUMBER, KILOS, is_energy, unit_in
 from testbed.inputs.layout import FileSettings, TableLayout, find_layout
 from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import Sheet
@@ -42,8 +42,6 @@ _OPTIONAL = {
     "fuel": r"type|commodity|resource|service",
 }
 _CHANNELS = {DELIVERED: rf"(net)?{_USAGE}|c", RECEIVED: rf"{_EXPORT}|{_GENERATION}|g"}
-_SCALES = {"kWh": 1.0, "Wh": 0.001, "MWh": 1000.0, "kW": 1.0, "W": 0.001}
-"""Turns energy into kWh, and mean power into kW."""
 _OTHER_FUEL = re.compile(r"\b(therms?|[cm]cf|m3|gal(lons)?|gas|water)\b", re.IGNORECASE)
 _LARGEST = 1e15
 """Sums of larger numbers could overflow before the limit on power refuses them."""
@@ -104,40 +102,28 @@ def _electricity(layout: TableLayout, table: Table) -> Table:
     return table
 
 
-def _unit_in(text: str) -> str | None:
-    """The unit of energy or power that a title, a cell or a remark gives."""
-    words = re.findall(
-        r"[a-z]+|/", normalize("NFKC", text).lower().replace("watt", " w ").replace("hour", " h")
-    )
-    spelt = re.sub(r"\b(k|m)(?:ilo|ega)? w", r"\1w", " ".join(words)).replace("w h", "wh")
-    found = re.search(r"(?<!/ )(?<!per )([km]wh|\bwh(?=[rs]*\b)|\bk?w\b(?! /)|(?<![km])wh$)", spelt)
-    return next(unit for unit in _SCALES if unit.lower() == found[1]) if found else None
-
-
 def _amounts(layout: TableLayout, table: Table, name: str, usual: str | None) -> tuple[Floats, str]:
     """A column in kWh, or in kW if it is a power, and its unit. `usual` is that of the column before."""
-    values = table.numbers(name, r"[km]?wh?$")
+    values = table.numbers(name, BESIDE_A_NUMBER)
     table.flag(name, np.abs(values) > _LARGEST, "is no meter's reading; correct it, or empty the cell")
     values = np.where(np.abs(values) > _LARGEST, np.nan, values)
-    typed = _unit_in(next((cell for cell in table.cells[name] if cell.strip()), ""))
-    own = _unit_in(table.heading(name)) or typed
+    typed = unit_in(next((cell for cell in table.cells[name] if cell.strip()), ""))
+    own = unit_in(table.heading(name)) or typed
     if not own and "unit" in table.cells and any(table.cells["unit"]):
         cells = table.cells["unit"]
-        scales = {
-            cell: _SCALES[unit] for cell in set(cells) if (unit := _unit_in(cell)) and unit.endswith("h")
-        }
+        scales = {cell: KILOS[unit] for cell in set(cells) if (unit := unit_in(cell)) and is_energy(unit)}
         if scales or not layout.settings.unit:
             table.flag("unit", [cell not in scales for cell in cells], "should be kWh or Wh")
             return values * [scales.get(cell, np.nan) for cell in cells], "kWh"
-    unit = layout.unit(name, _unit_in, typed, usual) or ("kWh" if np.isnan(values).all() else None)
+    unit = layout.unit(name, unit_in, typed, usual) or ("kWh" if np.isnan(values).all() else None)
     header = layout.header
     if (
-        unit := unit or next((_unit_in(header.titles[n]) for n in header.matches(_ENERGY["usage"])), None)
+        unit := unit or next((unit_in(header.titles[n]) for n in header.matches(_ENERGY["usage"])), None)
     ) is None:
         raise layout.error(
             f"the column {layout.title(name)} does not give its unit; set `unit: kWh` or `unit: Wh`"
         )
-    return values * _SCALES[unit], unit
+    return values * KILOS[unit], unit
 
 
 def _readings(dated: DatedRows) -> Iterator[MeterReadings]:
@@ -154,8 +140,7 @@ def _readings(dated: DatedRows) -> Iterator[MeterReadings]:
         starts, ends, real = read_intervals(dated.only(rows), empty)
         rows, hours = rows[real], (ends - starts) / HOUR
         kwh = {
-            name: values[rows] * (1 if units[name].endswith("h") else hours)
-            for name, values in amounts.items()
+            name: values[rows] * (1 if is_energy(units[name]) else hours) for name, values in amounts.items()
         }
         own, first = table.only(rows.tolist()), next(iter(kwh.values()))
         assert table.flaws is not None

@@ -3,14 +3,12 @@
 import re
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import NamedTuple
-from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from testbed.errors import InputError
 from testbed.inputs import weather_values
-from testbed.inputs.clocks import DAY, HOUR, Clock, DateOrder, Ints
+from testbed.inputs.clocks import DAY, HOUR, Ints
 from testbed.inputs.layout import (
     FileSettings,
     TableLayout,
@@ -26,7 +24,7 @@ from testbed.inputs.sun import Floats, Site
 from testbed.inputs.table import Table, key, number_readings, shown
 from testbed.inputs.timing import DatedRows, read_times
 from testbed.inputs.weather_clock import check_clock, instants
-from testbed.inputs.weather_values import SUNSHINE, Unit
+from testbed.inputs.weather_values import SUNSHINE
 
 _TYPICAL_SOURCE = re.compile(r"tmy|iwec|cwec|wyec|swera|cswd|\btry|\brmy|\bctz|typical", re.IGNORECASE)
 _SAME_PLACE = 0.1
@@ -216,17 +214,3 @@ def _mixes_years(stamps: Stamps) -> bool:
     leaps = np.abs(np.diff(stamps.days))
     days_astray = np.abs((leaps + 182) % 365.25 - 182)
     return bool(((leaps > 360) & (days_astray < 4)).sum() >= 2)
-
-
-class Settings(NamedTuple):
-    """The settings of `testbed validate` for its weather files."""
-
-    zone: ZoneInfo
-    unit: Unit | None
-    date_order: DateOrder | None
-    clock: Clock | None
-
-
-def read_readings(path: Path, settings: Settings) -> Observations:
-    """Read a weather file for `testbed validate`."""
-    return read_observations(path, FileSettings(*settings))

@@ -1,4 +1,4 @@
-"""The keys that say how to read a file of weather, prices or usage."""
+"""The keys that say how to read a file of weather, prices, usage or load."""
 
 from collections.abc import Mapping, Sequence
 from typing import Annotated, Any, ClassVar, get_args
@@ -45,7 +45,7 @@ def unknown_columns(columns: Mapping[str, str] | None, known: Sequence[str]) -> 
 
 
 class TimeSeriesFile(Part):
-    """The settings that every file of weather, prices or usage takes."""
+    """The settings that every file of weather, prices, usage or load takes."""
 
     kind: ClassVar[FileKind]
 
@@ -59,7 +59,7 @@ class TimeSeriesFile(Part):
 
     def settings(self) -> dict[str, Any]:
         """Those that were given, as keywords for the file's reader."""
-        keys = ("columns", "unit", "clock", "date_order", "station")
+        keys = ("columns", "unit", "clock", "date_order", "station", "column")
         return {key: value for key in keys if (value := getattr(self, key, None))}
 
     def problems(self) -> list[Problem]:

@@ -15,7 +15,15 @@ from testbed.inputs.weather import Weather, constant_weather, daily_weather, rea
 from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
 from testbed.scenario.document import Mapping, beside, read_bytes, read_document
 from testbed.scenario.error_recovery import validate_with_recovery
-from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, Scenario, WeatherSource
+from testbed.scenario.model import (
+    MAX_DAYS,
+    MAX_HOMES,
+    MAX_SEED,
+    PriceSource,
+    Scenario,
+    SystemLoadSource,
+    WeatherSource,
+)
 from testbed.scenario.population import Population
 from testbed.scenario.references import References
 from testbed.scenario.units import UNPRINTABLE
@@ -23,6 +31,7 @@ from testbed.soap.envelope import MAX_BODY_BYTES
 
 if TYPE_CHECKING:
     from testbed.inputs.prices import MarketPrices
+    from testbed.inputs.system_load import SystemLoad
 
 T = TypeVar("T")
 
@@ -61,6 +70,8 @@ class Plan:
     """What the homes with `usage` replay, by their number."""
     files: tuple[Path, ...] = ()
     """Every file that is read to play it, the scenario's own included."""
+    system_load: SystemLoad | None = None
+    """The whole of the `system_load` file, and not only the run's span."""
 
     @property
     def identity(self) -> object:
@@ -73,7 +84,8 @@ class Plan:
         own = home_files.notes(
             self.scenario, self.population, self.usage, self.start, None if served else self.end
         )
-        return [*self.weather.notes, *(self.prices.notes if self.prices else ()), *own]
+        files = (self.weather, self.prices, self.system_load)
+        return [*(note for file in files if file for note in file.notes), *own]
 
     @property
     def name(self) -> str:
@@ -142,6 +154,7 @@ class _Loader:
         weather = self._weather(period)
         earlier = self._markets(population, period if weather else None)
         prices = self._prices(period)
+        system_load = self._system_load(period)
         usage = home_files.read_usage(scenario, self._path, period, self._complain)
         if self._mistakes or period is None or weather is None:
             own = str(self._path)
@@ -164,6 +177,7 @@ class _Loader:
             earlier,
             usage,
             self._files(),
+            system_load,
         )
 
     def _files(self) -> tuple[Path, ...]:
@@ -174,6 +188,7 @@ class _Loader:
                 for source, flag in zip((scenario.weather, scenario.prices), flags, strict=True)
                 if not flag
             ),
+            scenario.system_load,
             *scenario.fleets,
             *(home.usage for home in scenario.homes),
             *(step.soap for step in scenario.timeline),
@@ -292,7 +307,7 @@ class _Loader:
         self, key: str, flag: Path | None, period: tuple[int, int] | None, read: Callable[[Path, int, int], T]
     ) -> T | None:
         """Read a data file. If its settings or the period have mistakes, only look for it, so as not to repeat them."""
-        source: WeatherSource | PriceSource = getattr(self._scenario, key)
+        source: WeatherSource | PriceSource | SystemLoadSource = getattr(self._scenario, key)
         path = flag or beside(self._path, source.file or "")
         try:
             if period and key not in self._excused:
@@ -324,6 +339,21 @@ class _Loader:
             self._overrides.weather,
             period,
             lambda path, start, end: read_weather(path, start, end, self._zone, **source.settings()),
+        )
+
+    def _system_load(self, period: tuple[int, int] | None) -> SystemLoad | None:
+        source = self._scenario.system_load
+        if source is None:
+            return None
+        from testbed.inputs.system_load import read_system_load
+
+        return self._read(
+            "system_load",
+            None,
+            period,
+            lambda path, start, end: read_system_load(
+                path, (start, end), self._zone, point=source.point, **source.settings()
+            ),
         )
 
     def _prices(self, period: tuple[int, int] | None) -> MarketPrices | None:

@@ -348,6 +348,8 @@ class Network(Part):
 
 
 class PriceSource(TimeSeriesFile):
+    """A file of market prices, and who is sent them."""
+
     kind = "prices"
 
     file: Text = Field(description="A known source's file, or a table of time and price")
@@ -360,6 +362,26 @@ class PriceSource(TimeSeriesFile):
         None, description="Homes and fleets; all of the requester's by default"
     )
     send: Flag = Field(True, description="Whether each interval also goes out as a price signal")
+
+
+class SystemLoadSource(TimeSeriesFile):
+    """A file of a power system's measured load."""
+
+    kind = "load"
+
+    file: Text = Field(description="A known source's file, or a table of time and load")
+    column: Name | None = Field(
+        None, description="The title of the load's column. Short for `columns: {load: TITLE}`"
+    )
+    point: Name | None = Field(None, description="The zone or area, where the file's rows are of several")
+    unit: Annotated[str, choice("MW", "GW", "kW", "MWh", "GWh", "kWh")] | None = Field(
+        None, description="Of the file's load, if it does not say"
+    )
+
+    def problems(self) -> list[Problem]:
+        if self.column and "load" in (self.columns or {}):
+            return [("column", "says what `columns: {load: TITLE}` says; keep one of them")]
+        return super().problems()
 
 
 class Case(Part):
@@ -391,6 +413,9 @@ class Scenario(Part):
     fleets: list[Fleet] = Field([], description="Homes that are drawn in numbers")
     network: Network = Field(default_factory=Network, description="Delay and loss on the way to the devices")
     prices: PriceSource | None = Field(None, description="Market prices, at which the run is costed")
+    system_load: SystemLoadSource | None = Field(
+        None, description="The measured load of the system that the homes are in"
+    )
     case: Case | None = Field(None, description="Makes it a case for `testbed zigfest`")
     markets: Markets | None = Field(
         None, description="The services of ISO New England and PJM that stand behind the meters"

@@ -10,8 +10,9 @@ import numpy as np
 from devices.house.climate import Conditions
 from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.clocks import Clock, DateOrder, span
+from testbed.inputs.layout import FileSettings
 from testbed.inputs.weather import Weather, read_weather
-from testbed.inputs.weather_formats import Settings, read_readings
+from testbed.inputs.weather_formats import read_observations
 from testbed.inputs.weather_values import Unit
 from testbed.validation.measured import ZONE, Measured, Times, read_load
 
@@ -97,9 +98,9 @@ def _by_year(
     paths: Sequence[Path], loads: Sequence[Measured], sources: Sources
 ) -> dict[int, tuple[Path, Weather]]:
     found: dict[int, tuple[Path, Weather]] = {}
-    settings = Settings(ZONE, sources.unit, sources.date_order, sources.clock)
+    settings = FileSettings(ZONE, sources.unit, sources.date_order, sources.clock)
     for path in paths:
-        readings = read_readings(path, settings)
+        readings = read_observations(path, settings)
         if readings.origin.typical:
             raise refusal(path, "is a typical year; measured load needs the weather of its own days")
         first, last = int(readings.times.min()), int(readings.times.max())
@@ -115,8 +116,8 @@ def _by_year(
     return found
 
 
-def _covering(path: Path, load: Measured, settings: Settings) -> Weather:
-    _, unit, date_order, clock = settings
+def _covering(path: Path, load: Measured, settings: FileSettings) -> Weather:
+    unit, date_order, clock = settings.unit, settings.date_order, settings.clock
     try:
         return read_weather(path, load.start, load.end, ZONE, unit=unit, date_order=date_order, clock=clock)
     except InputError as error:

@@ -161,6 +161,21 @@ def smart_meter_texas(start, values):
     return smt([round(x * 250) for x in values for _ in range(4)], start=start)
 
 
+def ercot_load(start, values):
+    rows = hours(start, values, CENTRAL)
+    return _text(
+        "Hour Ending,COAST,EAST,ERCOT",
+        (f"{t:%m/%d/%Y} {t.hour + 1:02}:00{' DST' * t.fold},7,3,{x}" for t, x in rows),
+    )
+
+
+def ercot_load_by_weather_zone(start, values):
+    rows = (
+        f"{t:%m/%d/%Y},{t.hour + 1:02}:00,7,3,{x},{'NY'[t.fold]}" for t, x in hours(start, values, CENTRAL)
+    )
+    return _text("OperDay,HourEnding,COAST,EAST,TOTAL,DSTFlag", rows)
+
+
 WRITERS = {
     "EPW": [epw],
     "TMY3": [tmy3],
@@ -176,4 +191,5 @@ WRITERS = {
     "NYISO": [nyiso, nyiso_real_time],
     "gridstatus": [gridstatus],
     "Smart Meter Texas": [smart_meter_texas],
+    "ERCOT load": [ercot_load, ercot_load_by_weather_zone],
 }

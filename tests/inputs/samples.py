@@ -11,6 +11,7 @@ import pytest
 
 from testbed.errors import InputError
 from testbed.inputs.prices import read_prices
+from testbed.inputs.system_load import read_system_load
 from testbed.inputs.weather import read_weather
 
 CENTRAL = ZoneInfo("America/Chicago")
@@ -29,6 +30,10 @@ def weather(path, start="2023-08-01", hours=24, zone=CENTRAL, **settings):
 
 def prices(path, point=None, start="2023-08-01", hours=24, zone=CENTRAL, **settings):
     return read_prices(path, point, unix(start), unix(start) + round(hours * HOUR), zone, **settings)
+
+
+def system_load(path, start="2023-08-01", hours=24, zone=CENTRAL, **settings):
+    return read_system_load(path, (unix(start), unix(start) + round(hours * HOUR)), zone, **settings)
 
 
 def at(climate, text):

@@ -45,6 +45,8 @@ def outcome(folder, kind, content, keys, start):
         return plan.weather.at(plan.start + HOUR * np.arange(24)).outdoor_c
     if kind == "usage":
         return np.subtract(*plan.usage[0].watts(plan.start, 1440)).reshape(24, 60).sum(axis=1) / 60_000
+    if kind == "system_load":
+        return plan.system_load.mw[:24]
     return plan.prices.usd_per_mwh
 
 
@@ -140,6 +142,12 @@ CASES = {
     "solar to leave out": case("usage", table("time,import (kWh),Solar (kWh)", "{t:%F %R},{x},3"), 1),
     "a net that disagrees": case("usage", table("time,usage (kWh),generation,net", "{t:%F %R},50,1,{x}")),
     "unknown titles of usage": case("usage", table("Stamp,Load (kW)"), titles=["Stamp", "Load (kW)"]),
+    "several columns of load": case("system_load", table("time,North MW,South MW", "{t:%F %R},{x},{less}")),
+    "several areas of load": case(
+        "system_load", two("area,time,MW", "{name},{{t:%F %R}},{x}").replace("ELM", "PINE")
+    ),
+    "no unit of load": case("system_load", table("time,demand")),
+    "unknown titles of load": case("system_load", table("Stamp,Texas"), 0, 0, titles=["Stamp", "Texas"]),
 }
 
 

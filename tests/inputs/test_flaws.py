@@ -3,12 +3,13 @@
 import pytest
 
 from tests.inputs.exports import espi_series, green_button, notes, usage, watt_hours
-from tests.inputs.samples import hourly, prices, refused, table, weather, workbook
+from tests.inputs.samples import hourly, prices, refused, system_load, table, weather, workbook
 
 DAY = [20 + hour % 5 for hour in range(24)]
 READERS = {
     "weather": ("temp_c", weather, lambda found: hourly(found, "2023-08-01").outdoor_c.tolist()),
     "prices": ("$/MWh", prices, lambda found: found.usd_per_mwh.tolist()),
+    "load": ("MW", system_load, lambda found: found.mw[:24].tolist()),
     "usage": ("Wh", usage, lambda found: watt_hours(found, count=24, minutes=60)[0]),
 }
 FLAWS = {

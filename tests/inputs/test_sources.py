@@ -17,7 +17,7 @@ from testbed.inputs.sources import SOURCES
 from tests.inputs import downloads
 from tests.inputs.downloads import CST, EASTERN, WRITERS, hours
 from tests.inputs.exports import usage, watt_hours
-from tests.inputs.samples import CENTRAL, HOUR, hourly, prices, refused, unix, weather, workbook
+from tests.inputs.samples import CENTRAL, HOUR, hourly, prices, refused, system_load, unix, weather, workbook
 
 SPRING, AUTUMN = "2023-03-11", "2023-11-04"
 COUNT = 72
@@ -36,6 +36,10 @@ def read(kind, path, start, zone=CENTRAL, point=None, **keys):
         return hourly(weather(path, start, COUNT - 1, zone, **keys), start, COUNT).outdoor_c
     if kind == "usage":
         return np.array(watt_hours(usage(path, start, COUNT, zone, **keys), start, COUNT, 60)[0]) / 1000
+    if kind == "load":
+        found = system_load(path, start, COUNT, zone, point=point, **keys)
+        assert found.starts[:COUNT].tolist() == list(range(unix(start), unix(start) + COUNT * HOUR, HOUR))
+        return found.mw[:COUNT]
     found = prices(path, point, start, COUNT, zone, **keys)
     assert (found.starts[0], found.ends[-1]) == (unix(start), unix(start) + COUNT * HOUR)
     return np.repeat(found.usd_per_mwh, (found.ends - found.starts) // 60).reshape(COUNT, 60).mean(axis=1)
@@ -44,7 +48,7 @@ def read(kind, path, start, zone=CENTRAL, point=None, **keys):
 def read_download(source, path, start):
     """The scenario's zone plays no part, except where a file is on its station's standard time."""
     zone = CENTRAL if source.clock == "standard" else ZoneInfo("Asia/Tokyo")
-    return read(source.kind, path, start, zone, "HERE")
+    return read(source.kind, path, start, zone, "HERE" if "point" in source.columns else None)
 
 
 @pytest.mark.parametrize(("source", "write"), LAYOUTS)
@@ -92,7 +96,7 @@ STATED = {
     "setting offset": _plain("time,{}", CST, clock="UTC-06:00"),
     "setting over a loose title": _plain("time (CST),{}", CENTRAL, clock="local"),
 }
-TITLES = {"weather": "temp_c", "prices": "price ($/MWh)", "usage": "usage (kWh)"}
+TITLES = {"weather": "temp_c", "prices": "price ($/MWh)", "usage": "usage (kWh)", "load": "load (MW)"}
 
 
 @pytest.mark.parametrize("way", STATED)
@@ -122,7 +126,7 @@ ENDINGS = {
 }
 
 
-@pytest.mark.parametrize("kind", ["prices", "usage"])
+@pytest.mark.parametrize("kind", ["prices", "usage", "load"])
 @pytest.mark.parametrize("start", [SPRING, AUTUMN])
 @pytest.mark.parametrize("naming", ENDINGS)
 def test_every_naming_of_hours_by_their_end(save, kind, start, naming):
