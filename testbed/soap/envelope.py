@@ -98,17 +98,17 @@ def local_name(node: Element) -> str:
 def as_utf8(data: bytes, charset: str | None) -> bytes:
     """Return a request in UTF-8. A second call changes nothing, so the bytes that a caller keeps are those parsed.
 
-    Markup of one byte a character is in the charset that HTTP or its declaration states, as a real service takes it.
+    UTF-16 and UTF-32 show in the first bytes. Anything else is in the charset that HTTP or the XML declaration states.
     """
     lead = _LEAD.match(data)
     assert lead
     data, stated = data[lead.end() :], "utf-8" if lead[1] else charset
-    if data[:1] not in (b"<", b"") or data[1:2] == b"\0":
+    if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:2]:
         from testbed.encoding import decode
 
         data = decode(data).encode().lstrip()
         if not data:
-            raise EnvelopeError("The request cannot be decoded as UTF-8, UTF-16 or UTF-32")
+            raise EnvelopeError("The request cannot be decoded as UTF-16 or UTF-32")
     else:
         data = _as_stated(data, stated)
     if data.startswith(codecs.BOM_UTF8) or b"\0" in data[:2]:

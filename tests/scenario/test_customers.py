@@ -241,7 +241,7 @@ def test_a_fleets_settings_read_a_list_with_other_titles_and_no_units(tmp_path):
     clean = read_customers(saved(tmp_path)).digest()
     saved(tmp_path, CLEAN.replace("esiid", "Premise").replace("floor_area", "GLA").replace("sqft", ""))
     fleet = "{name: city, file: list.csv, columns: {esiid: Premise, floor_area: GLA}, unit: sqft}"
-    assert plan_of(tmp_path, f"fleets: [{fleet}]").census.cohorts[0].listed.digest() == clean
+    assert plan_of(tmp_path, f"fleets: [{fleet}]").population.cohorts[0].listed.digest() == clean
 
 
 def test_the_homes_flag_takes_the_first_rows_and_invents_none(tmp_path):
