@@ -20,10 +20,14 @@ from testbed.services.smt.responses import SmtAnswer
 Keys = dict[str, Any]
 
 
+def _numbers(duns: str | list[str]) -> tuple[str, ...]:
+    return (duns,) if isinstance(duns, str) else tuple(duns)
+
+
 def answers(requesters: list[Keys], homes: list[Keys], sent: list[TimedCapture]) -> Iterator[SmtAnswer]:
     """Yield SMT's answers, with each removal done at once. `requesters` and `homes` are as a scenario writes them."""
     accounts = [
-        Account(r["account"], r["account"], r.get("duns", "none"), r["type"], r.get("tdsp"))
+        Account(r["account"], r["account"], _numbers(r.get("duns", "none")), r["type"], r.get("tdsp"))
         for r in requesters
     ]
     registry = Registry(

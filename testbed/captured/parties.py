@@ -138,6 +138,13 @@ class Parties:
             entry.keys["type"] = str(kind or RequesterKind.THIRD_PARTY)
             if kind is None:
                 entry.assumed.append("its type")
+            elif kind is RequesterKind.REP and "duns" in entry.keys:
+                own = [
+                    one
+                    for one, _ in told.most_common()
+                    if re.fullmatch("[0-9]{9,16}", one) and owners.setdefault(one, account) == account
+                ]
+                entry.keys["duns"] = own if len(own) > 1 else duns
             elif kind is RequesterKind.TDSP:
                 known = next((code for code, tdsp in TDSPS.items() if tdsp.duns == duns), None)
                 served = (

@@ -35,7 +35,7 @@ class ServiceContext:
         self.request_index = request_index
         self.status_log = world.head_end.log
         self.telemetry_gaps = world.gaps
-        self.faults = ServiceFaults()
+        self.faults = ServiceFaults(plan.scenario.seed)
         self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
         """Dispatches and outages, each with the turn that orders it within its second. Other shards get the same."""
         self.move_outs: list[tuple[int, int, Tenancy]] = []
@@ -57,15 +57,15 @@ class ServiceContext:
         self.status_log.turn += 1
 
     def receive(
-        self, service: str, serve: Callable[[ServiceFault | None], T]
+        self, service: str, serve: Callable[[ServiceFault | None], T], operation: str | None = None
     ) -> tuple[T, ServiceFault | None, float]:
         """Put one request through a service. Return its answer, and the fault and the delay that struck it.
 
         `serve` is given the fault that takes the service's place, if there is one, and must then change nothing.
         """
         self.begin_turn()
-        failure, delay = self.faults.strike(service, self.now)
-        answer = serve(failure if failure and failure.kind != "lost_response" else None)
+        failure, delay = self.faults.strike(service, operation, self.now)
+        answer = serve(failure if failure and failure.replaces_service else None)
         self.catch_up()
         return answer, failure, delay
 

@@ -2,8 +2,13 @@
 
 from functools import lru_cache
 
+import numpy as np
+
+from devices import draws
+from testbed.ami.indices import Indices
 from testbed.engine.context import ServiceContext
 from testbed.engine.steps import StepHandlers, StepResult
+from testbed.errors import counted
 from testbed.scenario import steps
 from testbed.scenario.timeline import ScheduledStep
 from testbed.world import views
@@ -30,14 +35,25 @@ class FieldSteps:
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )
 
-    def _fault(self, fault: steps.Fault, _: ScheduledStep) -> None:
+    def _fault(self, fault: steps.Fault, _: ScheduledStep) -> StepResult:
         context, now = self._context, self._context.now
         if fault.at_service:
             context.faults.add(fault, now)
-            return
+            return StepResult()
         assert fault.duration is not None
         markets, names = context.plan.scenario.markets, fault.to
         if names and fault.kind == "telemetry_gap" and markets and markets.dr:
             names = markets.dr.homes_of(names)
         homes = self._members(None if names is None else tuple(names))
+        if fault.share is not None:
+            among, homes = homes, self._share_of(homes, fault.share, fault.kind)
+            if not len(homes):
+                asked = f"{100 * fault.share:g}% of {counted(len(among), 'home')}"
+                return StepResult(warning=f"{fault.kind} struck nobody: {asked} rounds to none")
         context.apply(Outage(now, now + fault.duration.total, homes, fault.kind, fault.rate or 0.0))
+        return StepResult()
+
+    def _share_of(self, homes: Indices, share: float, kind: str) -> Indices:
+        """Draw a share of some homes, to the nearest home. The draw differs by the seed, the kind and the time."""
+        drawn = draws.derive_all(self._context.plan.population.keys(homes), kind, self._context.now)
+        return np.sort(homes[np.argsort(drawn)[: int(share * len(homes) + 0.5)]])

@@ -66,6 +66,7 @@ class WorldStorage:
         context, world = self._context, self._world
         into.settings["clock"] = context.now
         into.settings["injections"] = [fault._asdict() for fault in context.faults.active]
+        into.settings["faults_added"] = context.faults.added
         inputs = [one for _, one in context.inputs.take_new()]
         into.add("orders", [context.request_index.row(one) for one in inputs if isinstance(one, Dispatch)])
         outages = (one for one in inputs if isinstance(one, Outage))
@@ -89,6 +90,7 @@ class WorldStorage:
     def restore(self, stored: StoredState) -> None:
         context, world, unpack = self._context, self._world, lru_cache(64)(unpack_homes)
         context.faults.active = [ServiceFault(**fields) for fields in stored.settings["injections"]]
+        context.faults.added = stored.settings.get("faults_added", 0)
         for row in stored.rows("orders"):
             dispatch = Dispatch.from_row(row, unpack)
             context.dispatches.record(dispatch)

@@ -1,5 +1,6 @@
 """The `markets` part of a scenario: the users, the services and the feeds outward."""
 
+from pkgutil import resolve_name
 from typing import Annotated, NamedTuple
 from urllib.parse import urlsplit
 
@@ -28,11 +29,20 @@ class Registration(NamedTuple):
     """The path and the title of its first page."""
     settlement: str | None = None
     """What concludes a run for a market."""
+    operations: str | None = None
+    """The names of its operations, as the journal has them, by which a fault step picks some."""
+
+    def operation_names(self) -> list[str]:
+        return list(resolve_name(f"testbed.services.{self.operations}")) if self.operations else []
 
 
 SERVICES = {
     "smt": Registration(
-        "smt.service:SmtService", "smt.routes:SmtRoutes", "smt.pages:add_routes", ("/portal", "SMT portal")
+        "smt.service:SmtService",
+        "smt.routes:SmtRoutes",
+        "smt.pages:add_routes",
+        ("/portal", "SMT portal"),
+        operations="smt.operations:OPERATIONS",
     ),
     "dr": Registration(
         "isone_dr.service:DemandResources",
@@ -40,6 +50,7 @@ SERVICES = {
         "isone_dr.pages:add_routes",
         ("/dr", "Demand resources"),
         "isone_dr.settlement:DrSettlement",
+        "isone_dr.operations:OPERATIONS",
     ),
     "emtr": Registration(
         "pjm_emtr.service:MeterAccounts",
@@ -47,6 +58,7 @@ SERVICES = {
         "pjm_emtr.pages:add_routes",
         ("/emtr", "eMTR"),
         "pjm_emtr.settlement:EmtrSettlement",
+        "pjm_emtr.downloads:OPERATION_NAMES",
     ),
     "eem": Registration(
         "isone_eem.service:EfficiencyMeasures",
@@ -54,6 +66,7 @@ SERVICES = {
         "isone_eem.pages:add_routes",
         ("/eem", "EEM"),
         "isone_eem.settlement:EemSettlement",
+        "isone_eem.operations:OPERATION_NAMES",
     ),
 }
 """Every service. Each but SMT is switched on by the key of the same name in `Markets`."""

@@ -282,14 +282,22 @@ class Population:
         for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1) if len(indices) else ():
             yield self.cohort_of(int(part[0])), part
 
+    def _keys_in(self, cohort: Cohort, members: Indices) -> draws.Keys:
+        numbers = (members - cohort.first).astype(np.uint64)
+        return draws.derive_all(numbers + np.uint64(draws.key(self._seed, cohort.part.name)), "home")
+
+    def keys(self, indices: Indices) -> draws.Keys:
+        """Return the identities from which these homes draw. Their numbers ascend."""
+        return np.concatenate(
+            [self._keys_in(*part) for part in self.by_cohort(indices)] or [np.empty(0, np.uint64)]
+        )
+
     def residents(self, indices: Indices) -> Residents:
         """Draw the houses and list the devices of these homes, whose numbers ascend."""
         houses, devices = [], []
         for cohort, members in self.by_cohort(indices):
             part, numbers = cohort.part, members - cohort.first
-            keys = draws.derive_all(
-                numbers.astype(np.uint64) + np.uint64(draws.key(self._seed, part.name)), "home"
-            )
+            keys = self._keys_in(cohort, members)
             if cohort.listed:
                 houses.append(_listed_houses(part, cohort.listed, numbers, keys))
             else:

@@ -36,7 +36,7 @@ class References:
         scenario, population = self._scenario, self._population
         parts: list[Premises] = [*scenario.homes, *scenario.fleets]
         self._unique("account", [(requester, requester.account) for requester in scenario.requesters])
-        self._unique("duns", [(requester, requester.duns) for requester in scenario.requesters])
+        self._unique("duns", [(one, duns) for one in scenario.requesters for duns in one.duns or ()])
         self._unique("name", [(part, part.name) for part in parts])
         self._unique(
             "mac", [(d, f"{mac_of(home, d):016X}") for home in scenario.homes for d in home.devices if d.mac]

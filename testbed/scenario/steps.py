@@ -1,6 +1,6 @@
 """The steps: the one vocabulary for everything that can be done to the testbed or asked of it.
 
-The expectations and the portal's steps are declared beside this module. Code that plays steps finds them all here.
+The expectations, the faults and the portal's steps are declared beside this module, and can all be imported from it.
 """
 
 from typing import Annotated, ClassVar
@@ -10,11 +10,11 @@ from pydantic import Field
 from devices.catalog import BUTTONS
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
-from testbed.ami.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
+from testbed.ami.codes import MAX_MESSAGE_CHARACTERS, Category
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
 from testbed.scenario.emtr import CorrectMeter
 from testbed.scenario.expect_steps import Expect, Expectation, ExpectFrame, ExpectLog, ExpectShed
-from testbed.scenario.markets import SERVICES
+from testbed.scenario.fault_steps import Fault
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.portal_steps import (
     InPortal,
@@ -36,7 +36,6 @@ from testbed.scenario.step_values import (
     Priority,
     Randomize,
     Reason,
-    WallDelay,
 )
 from testbed.scenario.times import Date, When
 from testbed.scenario.units import (
@@ -49,7 +48,6 @@ from testbed.scenario.units import (
     Offset,
     Price,
     SetPoint,
-    Share,
     Text,
     choice,
     integer,
@@ -65,6 +63,7 @@ __all__ = [
     "ExpectLog",
     "ExpectShed",
     "Expectation",
+    "Fault",
     "InPortal",
     "PortalAccess",
     "PortalAdd",
@@ -73,18 +72,6 @@ __all__ = [
     "PortalRemove",
     "PortalReport",
 ]
-
-_AT_SERVICE = ("service", "duration", "count")
-_FAULT_KEYS = {
-    "backhaul_outage": ("to", "duration"),
-    "power_outage": ("to", "duration"),
-    "frame_loss": ("to", "duration", "rate"),
-    "telemetry_gap": ("to", "duration"),
-    "smt_error": (*_AT_SERVICE, "code"),
-    "http_error": (*_AT_SERVICE, "code"),
-    "slow_response": (*_AT_SERVICE, "delay"),
-    "lost_response": (*_AT_SERVICE, "delay"),
-}
 
 
 class SmtStep(Answered):
@@ -174,7 +161,9 @@ class PriceSignal(Timed):
     category = Category.PRM
 
     price: Price = Field(description="It replaces the price in force")
-    tier: Annotated[int, integer(0, 15)] = Field(0, description="The price tier")
+    tier: Annotated[int, integer(0, 15)] = Field(
+        0, description="The price tier. Tiers 1 to 6 also have a register in the meter"
+    )
     label: Text = Field("", description="The rate's name, of up to 12 plain characters")
 
     def past_limits(self) -> list[Problem]:
@@ -251,56 +240,6 @@ class Press(AtDevice):
     button: Annotated[str, choice(*BUTTONS)] = Field(
         description="`confirm` is for a message, and the others for an event"
     )
-
-
-class Fault(Part):
-    """A step that breaks something for a while, in the field or at a service."""
-
-    kind: Annotated[str, choice(*_FAULT_KEYS)] = Field(
-        description="The first four strike in the field, and the others at a service"
-    )
-    to: OneOrMore[Name] | None = Field(
-        None, description="In the field: homes and fleets, or for `telemetry_gap` assets too; all by default"
-    )
-    duration: Duration | None = Field(
-        None, description="In simulated time. At a service, `count` may stand in its place"
-    )
-    rate: Share | None = Field(
-        None, description="For `frame_loss`, which needs it: the share of transmissions that are lost"
-    )
-    service: Annotated[str, choice(*SERVICES)] | None = Field(
-        None, description="The one that is struck; `smt` by default"
-    )
-    count: Annotated[int, integer(1, 10**9)] | None = Field(
-        None, description="At a service: how many requests it strikes"
-    )
-    code: Annotated[int, integer(0, 9999)] | None = Field(
-        None,
-        description="SMT's code for `smt_error`, 2200 by default; the status for `http_error`, 503 by default",
-    )
-    delay: WallDelay | None = Field(
-        None, description="For `slow_response`, 5s by default, and `lost_response`, 30s by default"
-    )
-
-    @property
-    def at_service(self) -> bool:
-        return "count" in _FAULT_KEYS[self.kind]
-
-    def problems(self) -> list[Problem]:
-        strays = {key for key in self.model_fields_set if getattr(self, key) is not None}
-        found: list[Problem] = [
-            (key, f"does not apply to {self.kind}, which takes {', '.join(_FAULT_KEYS[self.kind])}")
-            for key in sorted(strays - {"kind", *_FAULT_KEYS[self.kind]})
-        ]
-        if self.duration is None and self.count is None:
-            found.append((None, f"{self.kind} needs a duration{' or a count' if self.at_service else ''}"))
-        if self.kind == "frame_loss" and self.rate is None:
-            found.append((None, "frame_loss needs a rate, such as 20%"))
-        if self.kind == "smt_error" and self.code not in (None, *FAULTS):
-            found.append(("code", f"SMT's codes are {', '.join(map(str, FAULTS))}"))
-        if self.kind == "http_error" and self.code not in (None, *range(400, 600)):
-            found.append(("code", "an HTTP error is 400 to 599"))
-        return found
 
 
 class Step(Part):

@@ -35,7 +35,7 @@ class JournalEntry(NamedTuple):
 def http_status(call: Call, failure: ServiceFault | None) -> int | None:
     """Return an answer's HTTP status, or None if the answer is lost."""
     if failure and failure.kind != "smt_error":
-        return failure.code if failure.kind == "http_error" else None
+        return {"http_error": failure.code, "malformed_response": 200, "lost_response": None}[failure.kind]
     return call.http_status or (500 if call.status == "fault" else 200)
 
 
@@ -57,6 +57,9 @@ class Journal:
             notes.append(f"a fault step delayed the answer by {delay:g} s")
         if (status := http_status(call, failure)) is None:
             notes.append("a fault step lost the answer")
+        if failure and failure.kind == "malformed_response":
+            notes.append("a fault step cut the answer off halfway")
+            response = failure.as_sent(response)
         self.entries.append(
             JournalEntry(
                 self.last_id + 1,

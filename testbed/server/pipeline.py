@@ -112,7 +112,7 @@ class Reply(NamedTuple, Generic[T]):
 
     answer: T
     body: bytes
-    """The body, which is empty if a fault step put an HTTP error in its place."""
+    """The service's whole answer, which is empty if a fault step put an HTTP error in its place."""
     failure: ServiceFault | None
     delay: float
     response: Response
@@ -138,13 +138,15 @@ async def exchange(
     path: str,
     data: bytes,
     received: int,
+    operation: str | None = None,
 ) -> Reply[T]:
     """Put a client's or a page's request through the faults, its service, the journal and the commit.
 
     `serve` is given the fault that takes the service's place, if there is one, and must then change nothing.
+    `operation` is the name by which a fault step can single the request out.
     """
     session = testbed.session
-    (answer, call, media_type, body), failure, delay = session.simulation.receive(service, serve)
+    (answer, call, media_type, body), failure, delay = session.simulation.receive(service, serve, operation)
     if failure and failure.kind == "http_error":
         body = b""
     elif not isinstance(body, bytes):
@@ -154,9 +156,12 @@ async def exchange(
     )
     await testbed.stored()
     status = http_status(call, failure) or 500
+    sent = failure.as_sent(body) if failure else body
     response = (
-        Response(body, status, media_type=media_type) if body else PlainTextResponse(call.reason, status)
+        Response(sent, status, media_type=media_type) if body else PlainTextResponse(call.reason, status)
     )
+    if failure and failure.retry_after is not None:
+        response.headers["Retry-After"] = str(failure.retry_after)
     return Reply(answer, body, failure, delay, response)
 
 

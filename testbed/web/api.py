@@ -154,7 +154,14 @@ class ControlApi:
     async def requesters(self) -> Json:
         accounts = self._smt.registry.accounts.values()
         items = [
-            {"account": a.name, "entity": a.entity, "duns": a.duns, "type": a.kind, "tdsp": a.tdsp}
+            {
+                "account": a.name,
+                "entity": a.entity,
+                "duns": a.duns,
+                "duns_numbers": a.duns_numbers,
+                "type": a.kind,
+                "tdsp": a.tdsp,
+            }
             for a in accounts
         ]
         return {"items": items, "next": None}

@@ -20,7 +20,7 @@ from tests.server.support import http
 pytestmark = pytest.mark.asyncio
 
 ADDRESS = {"ESIID": "1008901000000000000001", "MeterSerialNumber": "60000001"}
-ACCOUNT = Account("lab", "lab", "123456789", "third-party", None)
+ACCOUNT = Account("lab", "lab", ("123456789",), "third-party", None)
 TEXT = "Demand is very high across Texas. Please save power from 3 to 7 PM. Thanks a lot"
 SCENARIO = """
 start: 2023-08-01 12:00

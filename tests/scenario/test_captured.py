@@ -301,3 +301,11 @@ def test_the_time_of_a_clock_that_was_never_set_is_passed_over(tmp_path, text):
     replay = Replay(tmp_path, {"a.xml": text})
     assert replay.requests == [("14:00:00", "ACK")]
     assert "2023-08-01 14:00" in replay.line("assumed: the time")
+
+
+def test_a_retailer_keeps_each_duns_number_that_it_sent(tmp_path):
+    second = {"RequesterAuthenticationID": "9876543211000"}
+    sent = [lab.event(by="rival"), lab.message(by="rival"), lab.price(by="rival", header=second)]
+    replay = Replay(tmp_path, {f"{n}.xml": stamped(text, f"17:0{n}:00") for n, text in enumerate(sent)})
+    assert replay.scenario["requesters"][0]["duns"] == ["987654321", "9876543211000"]
+    assert [status for _, status in replay.requests] == ["ACK"] * 3

@@ -32,6 +32,8 @@ _XML = envelope.SOAP_11.content_type
 
 
 async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received: int) -> Reply[DrAnswer]:
+    operation = read.operation.name if read.operation else None
+
     def serve(failure: ServiceFault | None) -> Served[DrAnswer]:
         service = testbed.service(DemandResources)
         answer = (
@@ -41,14 +43,15 @@ async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received:
         )
         if answer.transaction:
             testbed.session.recording.left_out["dr"] += 1
-        operation = read.operation.name if read.operation else None
         call = Call(
             operation, user, answer.status, answer.transaction, answer.reason, sorted(read.notes)[:20]
         )
         is_query = answer.status == "ACK" and answer.transaction is None
         return Served(answer, call, answer.version.content_type, partial(done, answer.body, aside=is_query))
 
-    return await pipeline.exchange(testbed, "dr", serve, path=PATH, data=read.data, received=received)
+    return await pipeline.exchange(
+        testbed, "dr", serve, path=PATH, data=read.data, received=received, operation=operation
+    )
 
 
 class DrRoutes(MarketRoutes):

@@ -162,6 +162,7 @@ OPERATIONS = (
     ),
 )
 
+OPERATION_NAMES = [operation.name for operation in OPERATIONS]
 _PATTERNS = [(re.compile(re.sub(r"\{\w+\}", "([0-9]{1,19})", one.path) + "/?"), one) for one in OPERATIONS]
 
 

@@ -51,7 +51,9 @@ class EemRoutes(MarketRoutes):
         data = await read_body(request, parse.MAX_BODY_BYTES)
         serve = partial(self._perform, request, offered[method], user, id_, data)
         asked, now = data or request.scope["query_string"], self._testbed.session.now
-        reply = await exchange(self._testbed, "eem", serve, path=path, data=asked, received=now)
+        reply = await exchange(
+            self._testbed, "eem", serve, path=path, data=asked, received=now, operation=offered[method].name
+        )
         if reply.response.media_type == responses.CSV:
             reply.response.headers.update(_DOWNLOAD)
         return await respond(request, reply)

@@ -8,7 +8,7 @@ from functools import cached_property
 from typing import NamedTuple
 
 from testbed.scenario.emtr import Emtr, percentage
-from testbed.services.pjm_emtr import dtds, hours, writing
+from testbed.services.pjm_emtr import codes, dtds, hours, writing
 from testbed.services.pjm_emtr.amounts import ZERO
 from testbed.services.pjm_emtr.charges import Charges, Priced
 from testbed.services.pjm_emtr.interchange import (
@@ -248,3 +248,7 @@ DOWNLOADS = {
     "daily-load": Download("Retrieve Daily Load Submission Values", dtds.DAILY_LOAD, _daily_load, "days"),
 }
 """The downloads, by the end of their paths."""
+OPERATION_NAMES = [
+    *(upload.title for upload in codes.UPLOADS.values()),
+    *(download.title for download in DOWNLOADS.values()),
+]

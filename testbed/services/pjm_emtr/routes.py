@@ -105,7 +105,15 @@ async def _exchange(
         call = Call(asked.title, asked.user, verdict, None, answer.reason, notes, answer.http_status)
         return Served(answer, call, _XML, partial(done, answer.body, aside=not answer.results))
 
-    return await exchange(testbed, "emtr", serve, path=asked.path, data=asked.data, received=asked.received)
+    return await exchange(
+        testbed,
+        "emtr",
+        serve,
+        path=asked.path,
+        data=asked.data,
+        received=asked.received,
+        operation=asked.title,
+    )
 
 
 class EmtrRoutes(MarketRoutes):

@@ -10,7 +10,7 @@ from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices, Mask
-from testbed.services.smt import commands
+from testbed.services.smt import commands, ineffective
 from testbed.services.smt.parse import Fields, SmtRequest
 from testbed.services.smt.registry import Account, Registry
 from testbed.services.smt.responses import Invalid, SmtRefusal
@@ -61,6 +61,7 @@ class Messaging:
             original.number if original else None,
         )
         self.dispatches.record(dispatch)
+        request.notes += ineffective.notes(dispatch, original)
         return dispatch, invalid
 
     def _original(self, request: SmtRequest, category: Category, account: Account) -> Dispatch:
@@ -90,7 +91,7 @@ class Messaging:
     def _addressed(
         self, request: SmtRequest, account: Account, original: Dispatch | None
     ) -> tuple[Indices, list[Invalid]]:
-        if request.group_id and request.group_id != account.duns:
+        if request.group_id and request.group_id not in account.duns_numbers:
             raise SmtRefusal(f"GroupID {request.group_id} is not the requester's DUNS number")
         if request.addresses:
             homes, invalid = self._registry.resolve_addresses(

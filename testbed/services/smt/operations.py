@@ -94,9 +94,11 @@ SET_GROUP = SmtOperation(
     "SMTxPUpdateUEGRequest",
     "DeviceUpdateUEGRequestList",
     _GROUP_PATH,
-    _ACK,
 )
-"""The update of enrollment groups. The guide does not show its namespace, so any of SMT's is accepted."""
+"""The update of enrollment groups, which Table 10 answers with the messaging acknowledgement.
+
+The guide does not show its namespace, so any of SMT's is accepted.
+"""
 COMPREHENSIVE = SmtOperation(
     "processSMTxPHANStatusComprehensiveRequest",
     STATUS,

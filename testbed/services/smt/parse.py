@@ -44,13 +44,17 @@ class SmtRequest:
     operation: SmtOperation | None = None
     fault: Fault | None = None
     notes: list[str] = field(default_factory=list)
-    """The leniencies that were needed to read the request."""
+    """The leniencies that were needed to read the request, and why it can do nothing if that is so."""
     header: Fields = field(default_factory=dict)
     block: Fields = field(default_factory=dict)
     items: list[Fields] = field(default_factory=list)
     """The devices of a provisioning request."""
     group_id: str = ""
     addresses: list[tuple[str, str]] = field(default_factory=list)
+
+    @property
+    def operation_name(self) -> str | None:
+        return self.operation.name if self.operation else None
 
     @property
     def account(self) -> str | None:

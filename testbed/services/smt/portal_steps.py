@@ -79,7 +79,12 @@ def _about_account(
     visitor = people.employee(step.by, step.user)
     if isinstance(step, steps.PortalAccess):
         return None, people.set_access(visitor, step.of, now, granted=step.granted)
-    failing = any(one.kind == "smt_error" for one in faults.holding(now))
     categories = Category if step.types is None else step.types
-    order = portal.reports.place(visitor, categories, step.date, now, failing=failing)
+    order = portal.reports.place(
+        visitor,
+        categories,
+        step.date,
+        now,
+        fails=lambda: faults.take(["smt_error"], "smt", None, now) is not None,
+    )
     return str(order.number), estimate(order)

@@ -21,13 +21,18 @@ from testbed.services.smt.responses import Invalid, not_authenticated
 class Account(NamedTuple):
     name: str
     entity: str
-    duns: str
+    duns_numbers: tuple[str, ...]
+    """The company's DUNS numbers, the primary one first. Only a retailer has several (section 6.2.1)."""
     kind: str
     tdsp: str | None = None
     user: str = ""
     """Who is signed in to the portal. Empty for the system account, which uses the API."""
     premise: int | None = None
     """The premise of a customer. None for a company."""
+
+    @property
+    def duns(self) -> str:
+        return self.duns_numbers[0]
 
 
 @dataclass
@@ -154,7 +159,7 @@ class Registry:
         if account is None:
             raise not_authenticated(f"there is no system account '{name[:100]}'; accounts are case sensitive")
         duns = request.header.get("RequesterAuthenticationID", account.duns)
-        if duns != account.duns:
+        if duns not in account.duns_numbers:
             raise not_authenticated(f"RequesterAuthenticationID {duns} is not the DUNS number of {name}")
         types = REQUESTER_TYPES[account.kind]
         if int(request.header.get("RequesterType", types[0])) not in types:

@@ -63,7 +63,15 @@ class SmtRoutes(ServiceRoutes):
             session.recording.add_envelope(session.now, answer.status, read.data)
             return Served(answer, call_of(read, answer), answer.version.content_type, answer.body)
 
-        reply = await exchange(testbed, smt.name, serve, path=path, data=read.data, received=session.now)
+        reply = await exchange(
+            testbed,
+            smt.name,
+            serve,
+            path=path,
+            data=read.data,
+            received=session.now,
+            operation=read.operation_name,
+        )
         return await respond(request, reply)
 
     def _refusal(self, request: Request, error: BodyError) -> tuple[str, bytes, str]:

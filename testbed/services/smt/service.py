@@ -38,7 +38,11 @@ def _registry(context: ServiceContext) -> Registry:
     population = context.plan.population
     accounts = [
         Account(
-            r.account, r.entity or r.account, r.duns or f"{draws.key(r.account) % 10**9:09}", r.type, r.tdsp
+            r.account,
+            r.entity or r.account,
+            tuple(r.duns or [f"{draws.key(r.account) % 10**9:09}"]),
+            r.type,
+            r.tdsp,
         )
         for r in context.plan.scenario.requesters
     ]
@@ -62,10 +66,9 @@ def read_step(plan: Plan, step: steps.Soap) -> SmtRequest:
 
 
 def call_of(request: SmtRequest, answer: SmtAnswer) -> Call:
-    operation = request.operation.name if request.operation else None
     partly_refused = answer.status == "ACK" and bool(answer.invalid)
     return Call(
-        operation,
+        request.operation_name,
         request.account,
         answer.status,
         answer.request_id,
@@ -131,7 +134,9 @@ class SmtService(Service):
         }
 
     def _submit(self, request: SmtRequest, entry: RequestEntry) -> Exchange:
-        answer, failure, delay = self.context.receive(self.name, partial(self.answer, request, entry=entry))
+        answer, failure, delay = self.context.receive(
+            self.name, partial(self.answer, request, entry=entry), request.operation_name
+        )
         return Exchange(self.context.now, call_of(request, answer), request.data, answer.body, failure, delay)
 
     def _send(self, action: steps.SmtStep, step: ScheduledStep) -> StepResult:

@@ -5,7 +5,7 @@ from datetime import tzinfo
 from functools import reduce
 from operator import or_
 
-from devices.sep import drlc
+from devices.sep import drlc, price
 from testbed.ami.codes import CUSTOMER, CUSTOMER_TYPE, MAX_ADDRESSES, NOW, REQUESTER_TYPES
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
@@ -79,7 +79,7 @@ def _price(step: steps.PriceSignal, number: int, start: str, account: Account, n
         "Currency": "USD",
         "PriceTier": step.tier,
         "PriceTrailingDigit": digits,
-        "RegisterTier": step.tier,
+        "RegisterTier": step.tier if step.tier <= price.TIERS else 0,
         "StartTime": start,
         "Duration": step.duration,
         "Price": round(step.price.scaleb(digits)),

@@ -6,9 +6,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed.errors import InputError
 from testbed.services.smt import central, parse
 from tests.services.smt.lab import (
     OAK,
+    SCENARIO,
+    Lab,
     cancel,
     comprehensive,
     deprovision,
@@ -223,3 +226,36 @@ def test_a_damaged_request_is_read_or_faulted_and_raises_nothing(data):
     damaged = whole[:at] + data.draw(st.binary(max_size=4)) + whole[at + data.draw(st.integers(0, 60)) :]
     read = parse.read(damaged)
     assert read.fault.code == 2600 if read.fault else "RequesterID" in read.header
+
+
+def test_6_2_1_a_retailer_may_have_several_duns_numbers(tmp_path):
+    lab = Lab(tmp_path, SCENARIO.replace('"222333444"', '["222333444", "2223334441000"]'))
+    second = {"RequesterAuthenticationID": "2223334441000"}
+    lab.accept(event(by="retail", header=second, to=(), group="2223334441000"))
+    assert lab.device()["cooling_setpoint_c"] == 26
+    assert "has been used" in lab.send(event(by="retail")).said
+    assert "2300" in lab.send(event(by="rival", header=second)).fault
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "why"),
+    [
+        ('"123456789"', '["123456789", "1234567891000"]', "only a requester of type rep may have several"),
+        ('"222333444"', '["222333444", "987654321"]', "'987654321' is already used on line 6"),
+        ('"222333444"', "[]", "is empty"),
+    ],
+)
+def test_6_2_1_a_third_party_has_one_duns_number_and_no_number_has_two_owners(tmp_path, before, after, why):
+    with pytest.raises(InputError, match=why):
+        Lab(tmp_path, SCENARIO.replace(before, after))
+
+
+def test_5_4_9_a_register_tier_is_at_most_6_and_a_price_tier_15(lab):
+    assert "Invalid value for element RegisterTier" in lab.send(price(RegisterTier=7)).fault
+    lab.accept(price(RegisterTier=6, PriceTier=15))
+    lab.accept(price(IssuerEventID=2, RegisterTier=0))
+    assert lab.step(price={"duration": "1h", "price": 0.1, "tier": 9})["status"] == "ACK"
+
+
+def test_5_1_1_an_enrollment_group_gets_the_messaging_acknowledgement(lab):
+    assert [child.tag for child in lab.send(set_group()).root[0][0]] == ["SMTxPMessageAck"]

@@ -8,6 +8,10 @@ from starlette.requests import Request
 from testbed.engine.faults import ServiceFault
 
 ERROR, WARNING, INFO = "ERROR", "WARNING", "INFO"
+_SPOILT = {
+    "lost_response": "A fault step lost this answer: a client of the service would have had none",
+    "malformed_response": "A fault step cut this answer off: a client of the service would have had half of it",
+}
 
 
 class PaneMessage(NamedTuple):
@@ -24,9 +28,6 @@ def status_of(request: Request, messages: Sequence[PaneMessage]) -> int:
 
 
 def lost(failure: ServiceFault | None) -> list[PaneMessage]:
-    """Warn of a lost response. A page is not cut off as a client is, since a browser might then post again."""
-    if failure is None or failure.kind != "lost_response":
-        return []
-    return [
-        PaneMessage(WARNING, "A fault step lost this answer: a client of the service would have had none")
-    ]
+    """Warn of a lost or malformed response. A page is not cut off as a client is, since a browser might post again."""
+    warning = _SPOILT.get(failure.kind) if failure else None
+    return [PaneMessage(WARNING, warning)] if warning else []

@@ -4,7 +4,7 @@ A report is the part of the log that SMT had when the report was published. The 
 written when it is fetched, and is the same each time.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
@@ -65,9 +65,12 @@ class LogReports:
         self._people.check_access(visitor)
 
     def place(
-        self, visitor: Account, categories: Iterable[str], day: date, now: int, *, failing: bool
+        self, visitor: Account, categories: Iterable[str], day: date, now: int, *, fails: Callable[[], bool]
     ) -> LogOrder:
-        """Place an order. Orders are served one at a time, as they came, and are numbered among the RequestIDs."""
+        """Place an order. Orders are served one at a time, as they came, and are numbered among the RequestIDs.
+
+        `fails` is asked once whether SMT has a system error, and only about an order that is allowed.
+        """
         self.check(visitor)
         wanted = set(categories)
         if not (chosen := [str(category) for category in Category if category in wanted]):
@@ -75,7 +78,7 @@ class LogReports:
         last = next(reversed(self._records.orders.values()), None)
         ready = max(now, last.ready if last else now) + PROCESSING_SECONDS
         self._smt.last_number = number = self._smt.last_number + 1
-        order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), failing)
+        order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), fails())
         self._records.add(order)
         if len(self._has_data) > 2 * len(self._records.orders):
             self._has_data.clear()  # most are of orders that have expired

@@ -25,7 +25,7 @@ class People:
         self._records = records
 
     def customer(self, premise: int) -> Account:
-        return Account(CUSTOMER, "The customer", _NO_DUNS, CUSTOMER, user=CUSTOMER, premise=premise)
+        return Account(CUSTOMER, "The customer", (_NO_DUNS,), CUSTOMER, user=CUSTOMER, premise=premise)
 
     def employee(self, account: str, user: str | None = None) -> Account:
         """Return a company's account as one of its users, by default the administrator."""

@@ -220,6 +220,16 @@ def test_4_3_what_is_refused_and_what_fails(lab):
     assert orders(lab) == [(3, "Complete", "")]
 
 
+def test_4_3_an_order_uses_up_a_counted_error_of_smt_s(lab):
+    lab.step(load_control=EVENT)
+    lab.step(fault={"kind": "smt_error", "count": 1, "operation": "processPricingMessage"})
+    lab.step(fault={"kind": "smt_error", "count": 1})
+    lab.refused("report", by="cnp", date=TODAY)
+    for _ in range(2):
+        lab.does("report", then=60, by="acme", date=TODAY)
+    assert orders(lab) == [(3, "Complete", ""), (2, "Unsuccessful", SYSTEM_ERROR)]
+
+
 def test_a_portal_step_s_mistakes_are_told_when_the_scenario_is_loaded(tmp_path):
     timeline = """timeline:
   - {at: +1m, portal_add: {home: oaks, mac: 1, install_code: 2}}
