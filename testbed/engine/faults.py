@@ -36,6 +36,9 @@ class ServiceFault(NamedTuple):
     def holds(self, now: int) -> bool:
         return self.count_left != 0 and (self.until is None or now < self.until)
 
+    def concerns(self, service: str, operation: str | None) -> bool:
+        return service == self.service and (not self.operations or operation in self.operations)
+
     @property
     def replaces_service(self) -> bool:
         """Whether the request never reaches its service. Otherwise it is served, and only its answer suffers."""
@@ -92,11 +95,7 @@ class ServiceFaults:
         """Offer a request to the faults of some kinds, the oldest first. Return the one that strikes, and count it."""
         self.active = self.holding(now)
         for position, one in enumerate(self.active):
-            if (
-                one.service != service
-                or one.kind not in kinds
-                or operation not in (one.operations or [operation])
-            ):
+            if one.kind not in kinds or not one.concerns(service, operation):
                 continue
             strikes = draws.uniform(one.key, "strikes", one.draws_made) < one.rate
             count_left = one.count_left and one.count_left - strikes
