@@ -3,10 +3,12 @@
 import json
 from pathlib import Path
 
-from testbed.inputs.sheets import read_file, refusal
+from testbed.errors import refusal
+from testbed.inputs.sheets import read_file
 
 
 def json_document(path: Path) -> object:
+    """Read a JSON file, or raise `InputError`."""
     try:
         return json.loads(read_file(path))
     except json.JSONDecodeError as error:

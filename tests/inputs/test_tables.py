@@ -9,6 +9,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from testbed.encoding import decode
 from testbed.errors import InputError
 from testbed.inputs import sheets
 from tests.inputs.samples import (
@@ -89,6 +90,18 @@ def test_every_form_reads_like_the_clean_one(save, form):
     assert hourly(weather(save(FORMS[form])), "2023-08-01").outdoor_c.tolist() == EXPECTED
 
 
+@pytest.mark.parametrize(
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+)
+@given(
+    signs=st.lists(st.sampled_from(["°F", "é", "Peña", "²", "¢", "€", "\xa0", "“x”"]), max_size=4),
+    rows=st.integers(1, 9),
+)
+def test_text_reads_back_in_every_encoding(encoding, signs, rows):
+    text = lines(HEADER + ",".join(signs), *ROWS[:rows])
+    assert decode(text.encode(encoding)) == text
+
+
 def test_the_machines_zone_does_not_matter(save, monkeypatch):
     try:
         monkeypatch.setenv("TZ", "Asia/Kathmandu")
@@ -102,7 +115,7 @@ def test_the_machines_zone_does_not_matter(save, monkeypatch):
 def test_an_ambiguous_date_names_the_setting_that_settles_it(save):
     path = save(dated(lambda t: f"{t:%d/%m/%Y %H:%M}"))
     mistake = refused(weather, path)
-    assert (mistake.line, "`date_order`" in mistake.message) == (2, True)
+    assert (mistake.line, "`date_order: day-first` for 01 August" in mistake.message) == (2, True)
     assert at(weather(path, date_order="day-first"), "2023-08-01 03:00").outdoor_c == 23.5
     assert at(weather(path, "2023-01-08", date_order="month-first"), "2023-01-08 03:00").outdoor_c == 23.5
 
