@@ -5,6 +5,7 @@ import pytest
 import testbed
 from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
+from devices.variants import VARIANTS
 from testbed.errors import InputError
 from testbed.zigfest import bench, cases
 from tests.manual.pages import block, page
@@ -57,9 +58,10 @@ def test_every_case_looks_at_the_link_and_at_the_device():
 
 
 def test_the_list_has_every_case_and_defect():
-    guide, ours, defects = command("zigfest", "--list").stdout.split("\n\n")
+    guide, ours, defects, variants = command("zigfest", "--list").stdout.split("\n\n")
     listed = [[line.split()[0] for line in part.splitlines()[1:]] for part in (guide, ours, defects)]
     assert listed == [list(cases.GUIDE), cases.names()[16:], list(DEFECTS)]
+    assert [line.split()[0] for line in variants.splitlines()[1:]] == list(VARIANTS)
 
 
 @pytest.mark.parametrize(
