@@ -1,5 +1,6 @@
 """What came of a timeline's steps: the answers, the warnings and the verdicts."""
 
+from testbed.scenario.market_values import MarketRequest
 from functools import partial
 from typing import NamedTuple
 
@@ -84,7 +85,8 @@ class TimelineResults:
             )
             if call.status != action.ack:
                 seen = Verdict(False, f"{call.status}: {call.reason}")
-                self._checks.append(_check(step, f"SMT answers {kind} with {action.ack}", seen))
+                service = "The market" if isinstance(action, MarketRequest) else "SMT"
+                self._checks.append(_check(step, f"{service} answers {kind} with {action.ack}", seen))
             elif call.partly_refused:
                 self._warn(step, f"{kind}: {call.reason}")
         if result.warning:

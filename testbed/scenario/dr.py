@@ -5,7 +5,7 @@ from typing import Annotated
 from pydantic import Field
 
 from testbed.scenario import times, units
-from testbed.scenario.market_values import Holidays, MarketId, Metered, Observed, duration_of
+from testbed.scenario.market_values import Holidays, MarketId, MarketRequest, Metered, Observed, duration_of
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.times import Date, DatedWhen
 from testbed.scenario.units import Duration, Flag, Name, Share, choice, integer, power
@@ -169,3 +169,9 @@ class Dr(Metered):
         """Return these names with each asset's id replaced by its homes."""
         homes = {str(asset.id): asset.homes for asset in self.metered}
         return [home for name in names for home in homes.get(name, [name])]
+
+
+class SubmitDr(MarketRequest):
+    """A step that sends a SOAP envelope to the DR MUI."""
+
+    market = "dr"

@@ -1,4 +1,4 @@
-"""`markets.emtr` in a scenario: PJM's zones and meter accounts, and the step that corrects a month."""
+"""`markets.emtr` in a scenario: PJM's zones and meter accounts, and the steps that upload and correct values."""
 
 import re
 from collections.abc import Callable
@@ -9,7 +9,7 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from testbed.scenario import times, units
-from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, MarketStep, Metered, Observed
+from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, MarketRequest, MarketStep, Metered, Observed
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.times import Date, DatedWhen
 from testbed.scenario.units import Duration, Flag, Name, Scalar, choice
@@ -279,3 +279,13 @@ class CorrectMeter(MarketStep):
         ]
         | None
     ) = Field(None, description="The month's weighted mean of `prices` by default")
+
+
+class UploadEmtr(MarketRequest):
+    """A step that uploads a file to eMTR."""
+
+    market = "emtr"
+
+    upload: Annotated[str, choice(METER_UPLOAD, LOAD_UPLOAD)] = Field(
+        METER_UPLOAD, description="Which of the two uploads it is"
+    )

@@ -6,7 +6,7 @@ from datetime import datetime
 from testbed.errors import suggestion
 from testbed.scenario.eem import SubmitMeasure
 from testbed.scenario.emtr import CorrectMeter, Emtr
-from testbed.scenario.market_values import EASTERN, Finding, MarketStep
+from testbed.scenario.market_values import EASTERN, Finding, MarketRequest, MarketStep
 from testbed.scenario.model import Scenario
 from testbed.scenario.steps import Fault, Step
 
@@ -29,8 +29,9 @@ def check_market_step(step: Step, scenario: Scenario, time: int | None) -> Itera
         yield from _correction(action, markets.emtr, time)
         if action.rate is None and scenario.prices is None:
             yield action, None, "'rate' is missing, and the scenario has no `prices` to derive it from"
-    elif isinstance(action, SubmitMeasure) and action.by not in (users := [u.name for u in markets.users]):
-        yield action, "by", f"'{action.by}' is not one of markets.users; {suggestion(action.by, users)}"
+    elif isinstance(action, SubmitMeasure | MarketRequest):
+        if action.by not in (users := [user.name for user in markets.users]):
+            yield action, "by", f"'{action.by}' is not one of markets.users; {suggestion(action.by, users)}"
 
 
 def _correction(step: CorrectMeter, emtr: Emtr, time: int | None) -> Iterator[Finding]:

@@ -10,7 +10,8 @@ from pydantic import Field
 from testbed.errors import suggestion
 from testbed.scenario import times, units
 from testbed.scenario.part import OneOrMore, Part
-from testbed.scenario.units import Scalar, Share, choice, integer
+from testbed.scenario.step_bases import Answered
+from testbed.scenario.units import Duration, Name, Scalar, Share, Text, choice, integer
 
 Finding = tuple[Part, str | None, str]
 """A part, its key if one is to blame, and what is wrong with it."""
@@ -70,6 +71,19 @@ class MarketStep(Part):
     """A step that a market plays, and no home notices."""
 
     market: ClassVar[str]
+
+
+class MarketRequest(MarketStep, Answered):
+    """A step that sends a document to a market as it is, in a user's name."""
+
+    by: Name = Field(description="One of markets.users")
+    xml: Text = Field(description="The document, as a client would post it")
+    waited: Duration | None = Field(
+        None, description="How long before the step the market received it. Deadlines are judged by that time"
+    )
+
+    def received(self, now: int) -> int:
+        return now - self.waited.total if self.waited else now
 
 
 class Metered(Part):

@@ -12,7 +12,7 @@ from testbed.scenario.units import (
 
 
 class Answered(Part):
-    """A step that SMT answers."""
+    """A step that a service answers."""
 
     ack: Annotated[str, choice("ACK", "FLR", "fault")] = Field(
         "ACK",

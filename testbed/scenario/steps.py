@@ -11,8 +11,9 @@ from devices.catalog import BUTTONS
 from devices.sep import drlc, price
 from devices.sep.command import UNTIL_CHANGED
 from testbed.ami.codes import FAULTS, MAX_MESSAGE_CHARACTERS, Category
+from testbed.scenario.dr import SubmitDr
 from testbed.scenario.eem import ReviewMeasure, SubmitMeasure
-from testbed.scenario.emtr import CorrectMeter
+from testbed.scenario.emtr import CorrectMeter, UploadEmtr
 from testbed.scenario.expect_steps import Expect, Expectation, ExpectFrame, ExpectLog, ExpectShed
 from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
@@ -344,6 +345,10 @@ class Step(Part):
         description="Moves a customer out, which ends their devices, agreements, messages, events and prices",
     )
     switch_rep: SwitchRep | None = Field(None, description="Changes a home's retailer")
+    submit_dr: SubmitDr | None = Field(
+        None, description="Sends availability, maxima or telemetry corrections to the DR MUI"
+    )
+    upload_emtr: UploadEmtr | None = Field(None, description="Uploads meter values or load values to eMTR")
     correct_meter: CorrectMeter | None = Field(None, description="Corrects a month of an eMTR account")
     submit_measure: SubmitMeasure | None = Field(
         None, description="Creates or changes a measure detail in EEM, as a participant's user"

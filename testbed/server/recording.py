@@ -4,8 +4,8 @@ Requests that ended in a fault changed nothing and are left out, and so are the 
 caused some of them. A replay could not refuse them again, as it checks no signatures.
 """
 
+from testbed.soap.masking import mask_body
 import json
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from datetime import datetime
@@ -15,8 +15,8 @@ import numpy as np
 import yaml
 
 from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
-from testbed.engine.steps import Exchange
-from testbed.errors import InputError, counted
+from testbed.engine.steps import Call, Exchange
+from testbed.errors import InputError
 from testbed.inputs.prices import read_prices
 from testbed.inputs.weather import read_weather
 from testbed.scenario import document, steps
@@ -30,8 +30,6 @@ from testbed.scenario.units import as_text, identifier
 
 MAX_BYTES = document.MAX_BYTES // 2
 
-_NO_STEP = {"dr": "DR MUI submission", "emtr": "eMTR upload"}
-"""By service, what changes it and has no step."""
 _RESTARTED = (
     "The server was restarted and its houses settled afresh, so a replay's load and sheds will differ."
 )
@@ -93,8 +91,6 @@ class Recording:
     def __init__(self, archive: Archive, *, restarted: bool = False) -> None:
         self.steps: AppendLog[RecordedStep] = AppendLog()
         self._archive = archive
-        self.left_out: Counter[str] = Counter()
-        """By service, how many requests have changed it that no step can stand for."""
         self.restarted = restarted
         self._bytes = 0
 
@@ -102,16 +98,10 @@ class Recording:
     def complete(self) -> bool:
         return self._bytes <= MAX_BYTES and self.steps.end <= MAX_STEPS
 
-    @property
-    def omission(self) -> str | None:
-        """What a replay will lack, in words."""
-        kinds = [counted(self.left_out[key], noun) for key, noun in _NO_STEP.items() if self.left_out[key]]
-        return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
-
     def frozen(self) -> "Recording":
         """Return a copy from which another thread can make the scenario."""
         other = copy(self)
-        other.steps, other.left_out = copy(self.steps), copy(self.left_out)
+        other.steps = copy(self.steps)
         return other
 
     def add(self, recorded: RecordedStep) -> None:
@@ -129,6 +119,9 @@ class Recording:
         """
         if step and "soap" not in step:
             ((kind, fields),) = step.items()
+            if "xml" in (fields or {}):
+                self.add_market_request(exchanges[0].time, kind, exchanges[0].call, exchanges[0].request, fields)
+                return
             statuses = {exchange.call.status for exchange in exchanges}
             if statuses == {"ACK"} or (statuses == {"FLR"} and kind.startswith("portal_")):
                 kept = {key: value for key, value in (fields or {}).items() if key != "ack"}
@@ -138,18 +131,23 @@ class Recording:
         for exchange in exchanges:
             self.add_envelope(exchange.time, exchange.call.status, exchange.request)
 
+    def add_market_request(self, time: int, kind: str, call: Call, document: bytes, fields: Typed) -> None:
+        """Record a document that was sent to a market, unless it ended in a fault, as a step with these `fields`."""
+        if call.status != "fault" and self.complete:
+            given = {key: value for key, value in fields.items() if value and key not in ("ack", "xml")}
+            ack = {} if call.status == "ACK" else {"ack": call.status}
+            self.add_step(time, {kind: {"by": call.account, **given, **ack, "xml": mask_body(document).decode()}})
+
     def add_envelope(self, time: int, status: str, envelope: bytes) -> None:
         if status != "fault":
             self.add(RecordedStep(time, status, envelope))
 
     def snapshot(self, into: Snapshot) -> None:
         into.add("recording", self.steps.take_new())
-        into.settings["left_out"] = dict(self.left_out)
 
     def restore(self, stored: StoredState) -> None:
         for row in stored.rows("recording"):
             self.add(RecordedStep(*row))
-        self.left_out.update(stored.settings.get("left_out", {}))  # Format 1 did not count.
 
     def evict(self) -> None:
         if len(self.steps) >= BATCH and (self._archive.keeps or not self.complete):
@@ -188,7 +186,7 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
-        notes += filter(None, [self.omission, _RESTARTED if self.restarted else None])
+        notes += [_RESTARTED] * self.restarted
         evicted = self._archive.select("SELECT * FROM recording WHERE rowid <= ?", self.steps.gone)
         everything = [*(RecordedStep(*row) for row in evicted), *self.steps]
         scenario["timeline"] = list(

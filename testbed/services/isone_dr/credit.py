@@ -1,5 +1,6 @@
 """What the market credits for each dispatch of a run, beside what the no-event homes show was really shed."""
 
+from testbed.engine.history import period_of
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
@@ -87,6 +88,9 @@ class AssetCredit:
         self._asset = asset
         self._baselines, self._performance = service.baselines, service.performance
         self._baseline = service.baselines.running(asset.id, service.dispatches.excluded_days(asset.id))
+        first = calendar.day_of(period_of(plan)[0])
+        for day in sorted(day for day in service.store.days.get(asset.id, ()) if day < first):
+            self._baseline.add(day)  # Steps have submitted telemetry from before the meters' history.
         self._dispatches = dispatches = service.dispatches.of(asset.id)
         self._spans = np.array([(one.start, one.end) for one in dispatches], np.int64).reshape(-1, 2)
         self._before = _Totals([(one.start, one.stop) for one in self._performance.windows(dispatches)], 1)

@@ -48,7 +48,7 @@ class DrSettlement(MarketSettlement):
         self._output.write(files.TABLE, files.table_rows(in_order_of_arrival(unwritten[due])))
         self._unwritten = unwritten[~due]
         self._credit(day, times, sums)
-        self._service.store.clear()
+        self._service.store.forget_until(day)
         return readings
 
     def _credit(self, day: date, times: Ints, sums: Sums) -> None:

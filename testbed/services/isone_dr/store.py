@@ -50,9 +50,12 @@ class TelemetryStore:
         self.changed: set[tuple[int, date, str]] = set()
         """The keys of the sheets written since the last snapshot."""
 
-    def clear(self) -> None:
-        for kept in (self.sheets, self.days, self.changed):
-            kept.clear()
+    def forget_until(self, last: date) -> None:
+        """Forget the days up to `last`. A run has the later days' corrections from its steps before it gets there."""
+        for key in [key for key in self.sheets if key[1] <= last]:
+            del self.sheets[key]
+            self.days[key[0]].discard(key[1])
+        self.changed.clear()
 
     def put(self, asset: int, day: date, layer: str, sheet: Sheet) -> None:
         self.sheets[asset, day, layer] = sheet

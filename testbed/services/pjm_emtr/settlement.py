@@ -99,10 +99,10 @@ class EmtrSettlement(MarketSettlement):
         self._count_zones(arrived.zones)
         month = day.replace(day=1)
         if month not in self._corrected_months:
-            service.store.clear()
+            service.store.forget([day])
         elif calendar.at(day + DAY) >= min(self._plan.end, calendar.at(calendar.month_after(day))):
             self._charges[month] = self._charges_of(month)
-            service.store.clear()
+            service.store.forget(days_of_month(month))
         return arrived
 
     def _write_table(self, readings: list[HourlyReading], until: int) -> None:

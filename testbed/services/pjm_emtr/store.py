@@ -1,6 +1,6 @@
 """What the service holds: the hourly values of accounts and zones, and the monthly corrections."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Container, Iterable, Mapping
 from datetime import date
 from decimal import Decimal
 from typing import NamedTuple
@@ -37,9 +37,10 @@ class AccountStore:
         """The corrections made since the last snapshot, as `changed` has the hourly values."""
         self.sheets: Sheets[tuple[str, int, date], Series] = Sheets(self._read_back)
 
-    def clear(self) -> None:
-        """Forget the hourly values."""
-        self.sheets.clear()
+    def forget(self, days: Container[date]) -> None:
+        """Forget these days' hourly values."""
+        for key in [key for key in self.sheets if key[2] in days]:
+            del self.sheets[key]
         self.changed.clear()
 
     def write(self, layer: str, id_: int, values: Mapping[int, Decimal]) -> None:
