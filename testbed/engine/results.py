@@ -1,6 +1,5 @@
 """What came of a timeline's steps: the answers, the warnings and the verdicts."""
 
-from testbed.scenario.market_values import MarketRequest
 from functools import partial
 from typing import NamedTuple
 
@@ -12,6 +11,7 @@ from testbed.engine.verdict import Verdict
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.timeline import ScheduledStep
 
 

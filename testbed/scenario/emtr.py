@@ -9,7 +9,15 @@ from typing import Annotated, NamedTuple
 from pydantic import Field
 
 from testbed.scenario import times, units
-from testbed.scenario.market_values import HOLIDAYS, Holidays, MarketId, MarketRequest, MarketStep, Metered, Observed
+from testbed.scenario.market_values import (
+    HOLIDAYS,
+    Holidays,
+    MarketId,
+    MarketRequest,
+    MarketStep,
+    Metered,
+    Observed,
+)
 from testbed.scenario.part import OneOrMore, Part, Problem
 from testbed.scenario.times import Date, DatedWhen
 from testbed.scenario.units import Duration, Flag, Name, Scalar, choice

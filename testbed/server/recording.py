@@ -4,7 +4,6 @@ Requests that ended in a fault changed nothing and are left out, and so are the 
 caused some of them. A replay could not refuse them again, as it checks no signatures.
 """
 
-from testbed.soap.masking import mask_body
 import json
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
@@ -27,6 +26,7 @@ from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
 from testbed.scenario.units import as_text, identifier
+from testbed.soap.masking import mask_body
 
 MAX_BYTES = document.MAX_BYTES // 2
 
@@ -119,9 +119,6 @@ class Recording:
         """
         if step and "soap" not in step:
             ((kind, fields),) = step.items()
-            if "xml" in (fields or {}):
-                self.add_market_request(exchanges[0].time, kind, exchanges[0].call, exchanges[0].request, fields)
-                return
             statuses = {exchange.call.status for exchange in exchanges}
             if statuses == {"ACK"} or (statuses == {"FLR"} and kind.startswith("portal_")):
                 kept = {key: value for key, value in (fields or {}).items() if key != "ack"}
@@ -131,12 +128,15 @@ class Recording:
         for exchange in exchanges:
             self.add_envelope(exchange.time, exchange.call.status, exchange.request)
 
-    def add_market_request(self, time: int, kind: str, call: Call, document: bytes, fields: Typed) -> None:
-        """Record a document that was sent to a market, unless it ended in a fault, as a step with these `fields`."""
+    def add_market_request(self, time: int, kind: str, call: Call, document: bytes, **fields: Any) -> None:
+        """Record a document that was sent to a market as a step of some `kind`, unless it ended in a fault."""
         if call.status != "fault" and self.complete:
-            given = {key: value for key, value in fields.items() if value and key not in ("ack", "xml")}
-            ack = {} if call.status == "ACK" else {"ack": call.status}
-            self.add_step(time, {kind: {"by": call.account, **given, **ack, "xml": mask_body(document).decode()}})
+            fields |= {
+                "ack": None if call.status == "ACK" else call.status,
+                "xml": mask_body(document).decode(),
+            }
+            given = {key: value for key, value in fields.items() if value is not None}
+            self.add_step(time, {kind: {"by": call.account, **given}})
 
     def add_envelope(self, time: int, status: str, envelope: bytes) -> None:
         if status != "fault":

@@ -7,9 +7,11 @@ from pydantic import ValidationError
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.simulation import Simulation, Sinks
+from testbed.engine.steps import Call
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
 from testbed.server.frame_history import OldFrames
@@ -121,11 +123,23 @@ class Session:
             return {"warning": warning}
         for exchange in exchanges:
             self.journal.add(exchange, None)
-        # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
-        by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
-        self.recording.add_requests(exchanges, None if by_parts else typed)
         call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
+        if isinstance(action, MarketRequest):
+            self.recording.add_market_request(
+                self.now, step.kind, call, exchanges[0].request, **typed[step.kind]
+            )
+        else:
+            # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+            by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
+            self.recording.add_requests(exchanges, None if by_parts else typed)
         return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+
+    def record_market_request(
+        self, kind: str, call: Call, document: bytes, received: int, **fields: Any
+    ) -> None:
+        """Record a client's document that has changed a market. The clock may have run on while it was parsed."""
+        waited = f"{self.now - received}s" if self.now > received else None
+        self.recording.add_market_request(self.now, kind, call, document, waited=waited, **fields)
 
     def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
         """Judge an expectation as things stand. One that holds joins the recording."""

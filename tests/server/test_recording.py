@@ -1,14 +1,20 @@
 """Sessions that are hard to write down as a scenario."""
 
-from contextlib import closing
+import json
+from datetime import date, datetime
+
+import numpy as np
+import pytest
 
 import testbed
 from benchmarks import traffic
-from benchmarks.traffic import Traffic
 from testbed.ami.retention import Archive
 from testbed.scenario.loader import load
 from testbed.server.recording import Recording
 from testbed.server.session import Session
+from testbed.services.isone_dr.service import DemandResources
+from testbed.services.pjm_emtr.codes import METER_VALUES
+from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.services.smt import smt_steps
 from tests.services.smt.lab import SCENARIO, Lab, table
 from tests.support import write_scenario
@@ -64,19 +70,71 @@ def test_a_real_device_is_replayed_by_a_simulated_one(tmp_path):
     assert testbed.run(tmp_path / "replay.yaml")["homes"] == 1
 
 
-def test_what_no_step_can_replay_is_counted_and_told(tmp_path):
-    (scenario := tmp_path / "s.yaml").write_text(traffic.scenario(homes=5, history="1d", named=1))
-    with testbed.Server(scenario, state=tmp_path / "state") as server, closing(Traffic(server.url)) as client:
-        for changes_no_market in (client.query_mui, client.download_values, client.submit_detail):
-            changes_no_market()
-        client.call("POST", "/emeter/upload/meter-values", "<emtr/>", "Failed")
-        client.call("POST", "/dr/mui", "<no/>", "Fault", 500)
-        assert "leaves out" not in client.call("GET", "/api/recording") + client.call("GET", "/")
-        for submit in (client.correct_telemetry, client.upload_values, client.upload_values):
-            submit()
-    said = "The recording leaves out 1 DR MUI submission and 2 eMTR uploads, which no step can replay."
-    with testbed.Server(scenario, state=tmp_path / "state") as server, closing(Traffic(server.url)) as client:
-        assert client.call("GET", "/api/recording").startswith(f"# {said}\n")
-        assert said in client.call("GET", "/")
-        server.reset()
-        assert "leaves out" not in client.call("GET", "/api/recording")
+MARKETS = traffic.scenario(homes=5, history="3d", named=1)
+PASSWORD = "<s:Header><Password>hunter2</Password></s:Header><s:Body>"
+
+
+def correction(day, load):
+    times = [f"{day}T{minute // 60:02}:{minute % 60:02}:00-04:00" for minute in range(0, 1440, 5)]
+    points = "".join(f'<TelemetryCorrection time="{time}" loadMW="{load}"/>' for time in times)
+    inner = f'<AssetTelemetryCorrection assetId="1">{points}</AssetTelemetryCorrection>'
+    return traffic.mui("SubmitTelemetryCorrections", f'day="{day}"', inner)
+
+
+def market_session(folder, text=MARKETS):
+    return Session(load(write_scenario(folder, text)))
+
+
+def take(session, **typed):
+    return session.do(session.checked(typed), typed)
+
+
+@pytest.mark.parametrize("day", ["2023-07-17", "2023-07-10"])
+def test_a_run_credits_by_submitted_telemetry_as_the_server_does(tmp_path, day):
+    """The first day is in the meters' history, and the second is before it."""
+    session = market_session(tmp_path)
+    sent = correction(day, "-0.500").replace("<s:Body>", PASSWORD)
+    assert take(session, submit_dr={"by": "trader", "xml": sent})["status"] == "ACK"
+    take(session, load_control={"start": "14:00", "duration": "1h", "cooling_offset": "3C"})
+    session.simulation.advance(session.now + 8 * 3600)
+    dr = session.simulation.service(DemandResources)
+    served = dr.performance.of(dr.settings.assets[0], date(2023, 7, 18), session.now)
+    text = session.recording.scenario(session.plan, session.now)
+    assert "hunter2" not in text + str(session.journal.entries)
+    (tmp_path / "recording.yaml").write_text(text)
+    markets = testbed.run(tmp_path / "recording.yaml")["markets"]["dr"]
+    credited_kw = served.figures.energy_reduction + served.figures.energy_supply
+    assert markets["dispatches"][0]["credited_mw"] == pytest.approx(np.nanmean(credited_kw) / 1000, abs=1e-6)
+    assert markets["assets"][0]["baseline_bias_mw"] > 0.1  # The three homes draw about 0.01 MW.
+
+
+def test_a_run_keeps_uploads_for_later_days_until_their_month_is_charged(tmp_path):
+    def charges(*uploads):
+        timeline = [
+            *({"at": "2023-07-19 12:00", "upload_emtr": {"by": "trader", "xml": one}} for one in uploads),
+            {"at": "2023-07-19 13:00", "correct_meter": {"account": 1400, "month": "2023-07", "mwh": 2}},
+        ]
+        text = (
+            MARKETS
+            + f"prices: {{file: prices.csv, send: false}}\ntimeline: {json.dumps(timeline)}"
+        )
+        return testbed.run(write_scenario(tmp_path, text))["markets"]["emtr"]["charges"]
+
+    hours = [f"2023-07-{day} {hour:02}:00,{10 * hour}\n" for day in (18, 19, 20) for hour in range(24)]
+    (tmp_path / "prices.csv").write_text("time,price ($/MWh)\n" + "".join(hours))
+    upload = traffic.meter_file(datetime.fromisoformat("2023-07-19T00:00-04:00"), 8, "900")
+    # Nearly all of the month's energy is then in the hour whose price is 70.
+    rates = [float(charges(*uploads)[0]["rate"]) for uploads in ([upload], [])]
+    assert rates[0] == pytest.approx(70, abs=0.1) != rates[1]
+
+
+def test_an_upload_is_judged_by_when_it_was_received(tmp_path):
+    session = market_session(tmp_path)
+    emtr, day = session.simulation.service(MeterAccounts), datetime.fromisoformat("2023-07-17T00:00-04:00")
+    session.simulation.advance(emtr.rules.deadline(METER_VALUES, day.date()) + 5)
+    upload = {"by": "trader", "xml": traffic.meter_file(day, 8, "5")}
+    answers = [take(session, upload_emtr=upload | more)["status"] for more in ({}, {"waited": "5s"})]
+    assert answers == ["FLR", "ACK"]
+    (tmp_path / "recording.yaml").write_text(session.recording.scenario(session.plan, session.now))
+    summary = testbed.run(tmp_path / "recording.yaml")
+    assert ([one["status"] for one in summary["requests"]], summary["expectations"]["failed"]) == (answers, 0)

@@ -78,7 +78,7 @@ class Baselines:
         return running.of(day)
 
     def running(self, asset: int, excluded: Collection[date]) -> "NinetyTen | TenOfTen":
-        """Start a baseline for days that will not change, in order. Each need be in the store only while it is added."""
+        """Start a baseline for final days, in order. Each need be in the store only while it is added."""
         return (TenOfTen if self.settings.method == "10-of-10" else NinetyTen)(self, asset, excluded)
 
     def wanted(self, kind: DayType) -> int:

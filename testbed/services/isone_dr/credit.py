@@ -1,12 +1,12 @@
 """What the market credits for each dispatch of a run, beside what the no-event homes show was really shed."""
 
-from testbed.engine.history import period_of
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from typing import Any, NamedTuple
 
 import numpy as np
 
+from testbed.engine.history import period_of
 from testbed.scenario.dr import Asset
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso

@@ -6,7 +6,6 @@ from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
 from testbed.engine.faults import ServiceFault
-from testbed.engine.steps import Call
 from testbed.server import pipeline
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.pacing import Testbed
@@ -21,7 +20,7 @@ from testbed.server.pipeline import (
     respond,
 )
 from testbed.services.isone_dr import operations, parse, responses
-from testbed.services.isone_dr.codes import Error, Rule
+from testbed.services.isone_dr.codes import Rule
 from testbed.services.isone_dr.operations import PATH
 from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.isone_dr.service import DemandResources
@@ -33,18 +32,9 @@ _XML = envelope.SOAP_11.content_type
 
 async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received: int) -> Reply[DrAnswer]:
     def serve(failure: ServiceFault | None) -> Served[DrAnswer]:
-        service = testbed.service(DemandResources)
-        answer = (
-            responses.fault([Error(failure.code, failure.reason)], read.version, by_sender=False)
-            if failure
-            else service.submit(read, user, received)
-        )
+        answer, call = testbed.service(DemandResources).answer(read, user, received, failure)
         if answer.transaction:
-            testbed.session.recording.left_out["dr"] += 1
-        operation = read.operation.name if read.operation else None
-        call = Call(
-            operation, user, answer.status, answer.transaction, answer.reason, sorted(read.notes)[:20]
-        )
+            testbed.session.record_market_request("submit_dr", call, read.data, received)
         is_query = answer.status == "ACK" and answer.transaction is None
         return Served(answer, call, answer.version.content_type, partial(done, answer.body, aside=is_query))
 

@@ -1,14 +1,18 @@
 """The DR MUI's rules: it takes a request that has been read, finds what the caller may touch, and answers."""
 
+from functools import partial
 from uuid import uuid4
 
 import numpy as np
 
 from testbed.engine.context import ServiceContext
+from testbed.engine.faults import ServiceFault
+from testbed.engine.steps import Call, Exchange, StepHandlers, StepResult
 from testbed.errors import listing
-from testbed.scenario.dr import DR_ROLES
+from testbed.scenario.dr import DR_ROLES, SubmitDr
 from testbed.scenario.markets import Feed
-from testbed.services.isone_dr import corrections, operations, responses
+from testbed.scenario.timeline import ScheduledStep
+from testbed.services.isone_dr import corrections, operations, parse, responses
 from testbed.services.isone_dr.baselines import Baselines
 from testbed.services.isone_dr.codes import DrRefusal, Error, Rule
 from testbed.services.isone_dr.dispatches import AssetDispatches
@@ -24,6 +28,7 @@ from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Calendar, Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.service import MeteredMarket
+from testbed.soap.masking import mask_body
 from testbed.world.interval_sums import Sums
 
 
@@ -67,6 +72,27 @@ class DemandResources(MeteredMarket[Readings]):
         from testbed.services.isone_dr.feed import MuiClient  # zeep is slow to import
 
         return MuiClient(feed, self.context.plan.path)
+
+    def step_handlers(self) -> StepHandlers:
+        return {SubmitDr: self._take_step}
+
+    def _take_step(self, action: SubmitDr, _: ScheduledStep) -> StepResult:
+        request, received = parse.read(action.xml.encode(), "utf-8"), action.received(self.context.now)
+        serve = partial(self.answer, request, action.by, received)
+        (answer, call), failure, delay = self.context.receive(self.name, serve)
+        return StepResult([Exchange(received, call, mask_body(request.data), answer.body(), failure, delay)])
+
+    def answer(
+        self, request: DrRequest, user: str, received: int, failure: ServiceFault | None
+    ) -> tuple[DrAnswer, Call]:
+        """Answer a request from a client or a step, unless a fault takes the service's place."""
+        answer = (
+            responses.fault([Error(failure.code, failure.reason)], request.version, by_sender=False)
+            if failure
+            else self.submit(request, user, received)
+        )
+        operation, notes = request.operation.name if request.operation else None, sorted(request.notes)[:20]
+        return answer, Call(operation, user, answer.status, answer.transaction, answer.reason, notes)
 
     def submit(self, request: DrRequest, user: str, received: int) -> DrAnswer:
         """Answer a known user's request. Windows are judged by when it was `received` (section 4.1.3.1)."""

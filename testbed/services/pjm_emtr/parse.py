@@ -13,7 +13,8 @@ from lxml import etree
 from testbed.services.markets.calendar import HOUR, YEARS
 from testbed.services.pjm_emtr import codes, hours
 from testbed.services.pjm_emtr.codes import Upload
-from testbed.soap.envelope import Element, EnvelopeError, as_utf8
+from testbed.soap.envelope import BAD_PASSWORD, Element, EnvelopeError, as_utf8
+from testbed.soap.masking import mask_passwords
 
 _PROLOG = re.compile(rb"(?:\s|<\?.*?\?>|<!--.*?-->)*+(?=<!DOCTYPE)", re.DOTALL | re.IGNORECASE)
 _DOCTYPE = re.compile(rb"""<!DOCTYPE\s+(\w+)\s+SYSTEM\s+(?:"([^"]*)"|'([^']*)')\s*>""")
@@ -75,6 +76,14 @@ def read(upload: Upload, data: bytes, charset: str | None = None) -> Submission:
     except _Aborted as error:
         submission.errors.append(str(error))
     return submission
+
+
+def read_safely(upload: Upload, data: bytes, charset: str | None) -> Submission:
+    """Read an upload. One that fails is read again without its passwords, which an error could quote."""
+    found = read(upload, data, charset)
+    if found.errors and len(data) <= codes.MAX_BYTES and (masked := mask_passwords(found.data)) != found.data:
+        found.errors = read(upload, masked, "utf-8").errors or [codes.UNREADABLE.format(reason=BAD_PASSWORD)]
+    return found
 
 
 def _decoded(data: bytes, charset: str | None) -> bytes:

@@ -1,14 +1,12 @@
 """eMTR over HTTP: two uploads, six downloads and the DTDs."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from functools import partial
-from typing import NamedTuple
 
 from starlette.requests import Request
 from starlette.responses import PlainTextResponse, Response
 
-from testbed.engine.faults import INJECTED, ServiceFault
-from testbed.engine.steps import Call
+from testbed.engine.faults import ServiceFault
 from testbed.errors import suggestion
 from testbed.server.bodies import BodyError, read_body
 from testbed.server.pacing import Testbed
@@ -30,8 +28,6 @@ from testbed.services.pjm_emtr.downloads import DOWNLOADS
 from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.service import MeterAccounts
 from testbed.services.pjm_emtr.upload_forms import file_of
-from testbed.soap.envelope import BAD_PASSWORD
-from testbed.soap.masking import mask_passwords
 
 PATH = "/emeter/"
 
@@ -50,62 +46,35 @@ MOST_FORM_BYTES = 4 * codes.MAX_BYTES
 _XML = "text/xml; charset=utf-8"
 
 
-class _Asked(NamedTuple):
-    path: str
-    title: str
-    user: str
-    received: int
-    data: bytes
-    notes: list[str]
-
-
-def _read(kind: Upload, data: bytes, charset: str | None) -> parse.Submission:
-    """Read an upload. One that fails is read again without its passwords, which an error could quote."""
-    read = parse.read(kind, data, charset)
-    if read.errors and len(data) <= codes.MAX_BYTES and (masked := mask_passwords(read.data)) != read.data:
-        read.errors = parse.read(kind, masked, "utf-8").errors or [
-            codes.UNREADABLE.format(reason=BAD_PASSWORD)
-        ]
-    return read
-
-
 async def upload(
     testbed: Testbed, kind: Upload, data: bytes, user: str, charset: str | None = None
 ) -> Reply[EmtrAnswer]:
-    read, received = await read_in_time(testbed, data, partial(_read, kind, data, charset))
-    asked = _Asked(f"{_UPLOAD}{kind.name}", kind.title, user, received, read.data, sorted(read.notes)[:20])
-    return await _exchange(testbed, asked, lambda service: service.submit(read, user, received))
+    read, received = await read_in_time(testbed, data, partial(parse.read_safely, kind, data, charset))
+
+    def serve(failure: ServiceFault | None) -> Served[EmtrAnswer]:
+        answer, call = testbed.service(MeterAccounts).answer_upload(read, user, received, failure)
+        if len(answer.results) > len(answer.failed):
+            testbed.session.record_market_request("upload_emtr", call, read.data, received, upload=kind.name)
+        return Served(answer, call, _XML, answer.body())
+
+    return await exchange(
+        testbed, "emtr", serve, path=f"{_UPLOAD}{kind.name}", data=read.data, received=received
+    )
 
 
 async def download(
     testbed: Testbed, name: str, parameters: Mapping[str, str], user: str
 ) -> Reply[EmtrAnswer]:
     """Serve the download `name`, which must be one of DOWNLOADS."""
-    now, query = testbed.session.now, "&".join(f"{key}={value}" for key, value in parameters.items())
-    asked = _Asked(f"{_DOWNLOAD}{name}", DOWNLOADS[name].title, user, now, query.encode(errors="replace"), [])
-    return await _exchange(testbed, asked, lambda service: service.download(name, parameters, user, now))
 
-
-async def _exchange(
-    testbed: Testbed, asked: _Asked, work: Callable[[MeterAccounts], EmtrAnswer]
-) -> Reply[EmtrAnswer]:
     def serve(failure: ServiceFault | None) -> Served[EmtrAnswer]:
-        service, notes = testbed.service(MeterAccounts), asked.notes
-        if failure is None:
-            answer = work(service)
-        elif failure.kind == "smt_error":
-            # An upload's failures are told in its result. A download's must not pass for the file.
-            status = 200 if asked.path.startswith(_UPLOAD) else 500
-            answer, notes = responses.refused(asked.title, codes.COMPONENT, status), [*notes, INJECTED]
-        else:
-            answer = responses.refused(asked.title, failure.reason, failure.code)
-        if len(answer.results) > len(answer.failed):
-            testbed.session.recording.left_out["emtr"] += 1
-        verdict = "ACK" if not answer.failed else "fault" if answer.failed[0].id is None else "FLR"
-        call = Call(asked.title, asked.user, verdict, None, answer.reason, notes, answer.http_status)
+        answer, call = testbed.service(MeterAccounts).answer_download(name, parameters, user, failure)
         return Served(answer, call, _XML, partial(done, answer.body, aside=not answer.results))
 
-    return await exchange(testbed, "emtr", serve, path=asked.path, data=asked.data, received=asked.received)
+    query = "&".join(f"{key}={value}" for key, value in parameters.items()).encode(errors="replace")
+    return await exchange(
+        testbed, "emtr", serve, path=f"{_DOWNLOAD}{name}", data=query, received=testbed.session.now
+    )
 
 
 class EmtrRoutes(MarketRoutes):

@@ -2,11 +2,13 @@
 
 from collections.abc import Mapping
 from datetime import date
+from functools import partial
 
 from testbed.engine.context import ServiceContext
-from testbed.engine.steps import StepHandlers, StepResult
+from testbed.engine.faults import INJECTED, ServiceFault
+from testbed.engine.steps import Call, Exchange, StepHandlers, StepResult
 from testbed.errors import listing
-from testbed.scenario.emtr import ROLE, CorrectMeter
+from testbed.scenario.emtr import ROLE, CorrectMeter, UploadEmtr
 from testbed.scenario.markets import Feed
 from testbed.scenario.timeline import ScheduledStep
 from testbed.scenario.units import shown
@@ -14,9 +16,9 @@ from testbed.services.markets import calendar
 from testbed.services.markets.calendar import Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.service import MeteredMarket
-from testbed.services.pjm_emtr import files, responses, writing
+from testbed.services.pjm_emtr import files, parse, responses, writing
 from testbed.services.pjm_emtr.amounts import rounded
-from testbed.services.pjm_emtr.codes import UPLOADS
+from testbed.services.pjm_emtr.codes import COMPONENT, UPLOADS
 from testbed.services.pjm_emtr.downloads import DOWNLOADS, Extract
 from testbed.services.pjm_emtr.feed import UploadClient
 from testbed.services.pjm_emtr.meters import NewReadings, ReadingSource, packed
@@ -27,6 +29,7 @@ from testbed.services.pjm_emtr.rates import hourly_prices
 from testbed.services.pjm_emtr.responses import EmtrAnswer
 from testbed.services.pjm_emtr.rules import Rules
 from testbed.services.pjm_emtr.store import METERED, AccountStore, Correction, Series
+from testbed.soap.masking import mask_body
 from testbed.world.interval_sums import Sums
 
 
@@ -63,7 +66,36 @@ class MeterAccounts(MeteredMarket[NewReadings]):
         return UploadClient(feed, self.context.plan.path, self.settings.submitters(feed.emtr_upload))
 
     def step_handlers(self) -> StepHandlers:
-        return {CorrectMeter: self._correct}
+        return {CorrectMeter: self._correct, UploadEmtr: self._upload}
+
+    def _upload(self, action: UploadEmtr, _: ScheduledStep) -> StepResult:
+        submission = parse.read_safely(UPLOADS[action.upload], action.xml.encode(), "utf-8")
+        received = action.received(self.context.now)
+        serve = partial(self.answer_upload, submission, action.by, received)
+        (answer, call), failure, delay = self.context.receive(self.name, serve)
+        return StepResult(
+            [Exchange(received, call, mask_body(submission.data), answer.body(), failure, delay)]
+        )
+
+    def answer_upload(
+        self, submission: Submission, user: str, received: int, failure: ServiceFault | None
+    ) -> tuple[EmtrAnswer, Call]:
+        """Answer an upload from a client or a step, unless a fault takes the service's place."""
+        title = submission.upload.title
+        answer = _injected(title, failure, 200) if failure else self.submit(submission, user, received)
+        return answer, _call(title, user, answer, sorted(submission.notes)[:20], failure)
+
+    def answer_download(
+        self, name: str, parameters: Mapping[str, str], user: str, failure: ServiceFault | None
+    ) -> tuple[EmtrAnswer, Call]:
+        """Answer a download, unless a fault takes the service's place. Its error must not pass for the file."""
+        title = DOWNLOADS[name].title
+        answer = (
+            _injected(title, failure, 500)
+            if failure
+            else self.download(name, parameters, user, self.context.now)
+        )
+        return answer, _call(title, user, answer, [], failure)
 
     def _correct(self, step: CorrectMeter, _: ScheduledStep) -> StepResult | None:
         if step.mwh and step.rate is None and not self._prices(step.month):
@@ -147,6 +179,19 @@ class MeterAccounts(MeteredMarket[NewReadings]):
     def _finality(self, day: date, now: int) -> str:
         final = self.rules.final_on(day)
         return f"{'Final since' if calendar.day_of(now) >= final else 'Not final until'} {final}"
+
+
+def _injected(title: str, failure: ServiceFault, http_status: int) -> EmtrAnswer:
+    """Return the answer that a fault step asks for. `http_status` is that of eMTR's own error."""
+    if failure.kind == "smt_error":
+        return responses.refused(title, COMPONENT, http_status)
+    return responses.refused(title, failure.reason, failure.code)
+
+
+def _call(title: str, user: str, answer: EmtrAnswer, notes: list[str], failure: ServiceFault | None) -> Call:
+    verdict = "ACK" if not answer.failed else "fault" if answer.failed[0].id is None else "FLR"
+    injected = [INJECTED] if failure and failure.kind == "smt_error" else []
+    return Call(title, user, verdict, None, answer.reason, [*notes, *injected], answer.http_status)
 
 
 def _no_role(user: str, party: str | None = None) -> str:
