@@ -198,6 +198,10 @@ class AirNetwork:
         """The steps of commissioning and the happenings so far, in order. The owner may empty the list."""
         return self._journal.trace
 
+    def forget_keys(self) -> None:
+        """Forget which link keys have been in use, for an owner that keeps no `records` to decrypt."""
+        self._journal.link_keys.clear()
+
     def keys(self) -> dict[str, list[str]]:
         """Every key that has been in use, in hex: enough to decrypt all of `records`."""
         return {

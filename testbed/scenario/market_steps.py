@@ -29,7 +29,9 @@ def check_market_step(step: Step, scenario: Scenario, time: int | None) -> Itera
         yield from _correction(action, markets.emtr, time)
         if action.rate is None and scenario.prices is None:
             yield action, None, "'rate' is missing, and the scenario has no `prices` to derive it from"
-    elif isinstance(action, SubmitMeasure | MarketRequest) and action.by not in (users := [u.name for u in markets.users]):
+    elif isinstance(action, SubmitMeasure | MarketRequest) and action.by not in (
+        users := [u.name for u in markets.users]
+    ):
         yield action, "by", f"'{action.by}' is not one of markets.users; {suggestion(action.by, users)}"
 
 

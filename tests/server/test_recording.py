@@ -114,10 +114,7 @@ def test_a_run_keeps_uploads_for_later_days_until_their_month_is_charged(tmp_pat
             *({"at": "2023-07-19 12:00", "upload_emtr": {"by": "trader", "xml": one}} for one in uploads),
             {"at": "2023-07-19 13:00", "correct_meter": {"account": 1400, "month": "2023-07", "mwh": 2}},
         ]
-        text = (
-            MARKETS
-            + f"prices: {{file: prices.csv, send: false}}\ntimeline: {json.dumps(timeline)}"
-        )
+        text = MARKETS + f"prices: {{file: prices.csv, send: false}}\ntimeline: {json.dumps(timeline)}"
         return testbed.run(write_scenario(tmp_path, text))["markets"]["emtr"]["charges"]
 
     hours = [f"2023-07-{day} {hour:02}:00,{10 * hour}\n" for day in (18, 19, 20) for hour in range(24)]

@@ -1,5 +1,9 @@
-"""The table of versions, in an SQLite database in memory. A state folder keeps a copy of its rows."""
+"""The table of versions, in a temporary SQLite database. A state folder keeps a copy of its rows.
 
+The database is in memory while it is small. SQLite puts the rest in a private file, which goes when the process does.
+"""
+
+import sqlite3
 from typing import Any
 
 from sqlalchemy import (
@@ -19,6 +23,7 @@ from sqlalchemy.dialects.sqlite.base import SQLiteCompiler
 
 from testbed.services.isone_eem.fields import FIELDS, Field
 
+_CACHE_KIB = 1024
 _TYPES: dict[str, Any] = {"long": Integer, "dateTime": Integer, "decimal": Float, "boolean": Boolean}
 
 
@@ -52,10 +57,13 @@ class _Compiler(SQLiteCompiler):
 
 
 def connect() -> Connection:
-    engine = create_engine("sqlite://", poolclass=StaticPool, connect_args={"check_same_thread": False})
+    engine = create_engine(
+        "sqlite://", poolclass=StaticPool, creator=lambda: sqlite3.connect("", check_same_thread=False)
+    )
     engine.dialect.statement_compiler = _Compiler
     connection = engine.connect()
-    connection.exec_driver_sql("PRAGMA temp_store=MEMORY")
+    connection.exec_driver_sql(f"PRAGMA cache_size=-{_CACHE_KIB}")
+    connection.exec_driver_sql("PRAGMA journal_mode=MEMORY")
     versions.create(connection)
     connection.commit()
     return connection
