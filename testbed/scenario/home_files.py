@@ -19,14 +19,20 @@ from testbed.scenario.references import Complain
 def read_lists(scenario: Scenario, path: Path, complain: Complain, excused: set[str]) -> dict[str, Customers]:
     """Read the customer lists, by their `file`. Count each fleet's homes, or else add the fleet to `excused`."""
     lists: dict[str, Customers] = {}
+    settings: dict[str, object] = {}
     for fleet in scenario.fleets:
         if fleet.file is None:
             continue
         from testbed.scenario.customer_lists import read_customers
 
         try:
+            if settings.setdefault(fleet.file, (fleet.columns, fleet.unit)) != (fleet.columns, fleet.unit):
+                complain(
+                    fleet.line("file"),
+                    "file: an earlier fleet reads this list with other `columns` or `unit`",
+                )
             if fleet.file not in lists:
-                lists[fleet.file] = read_customers(beside(path, fleet.file))
+                lists[fleet.file] = read_customers(beside(path, fleet.file), fleet.columns, fleet.unit)
             fleet.homes = len(lists[fleet.file])
         except InputError as error:
             for mistake in error.mistakes:
@@ -47,19 +53,20 @@ def read_usage(
     """Read the usage files, by the home's number. Without a period, they are only checked."""
     if not any(home.usage for home in scenario.homes):
         return {}
-    from testbed.inputs.metered import Readings, Settings
+    from testbed.inputs.layout import FileSettings
+    from testbed.inputs.metered import MeterReadings
     from testbed.inputs.usage import read_meters, usage_of
 
     found: dict[int, Usage] = {}
-    files: dict[tuple[Path, Settings], list[Readings]] = {}
+    files: dict[tuple[Path, str], list[MeterReadings]] = {}
     for number, home in enumerate(scenario.homes):
         if (source := home.usage) is None:
             continue
         file, zone, hint = beside(path, source.file), scenario.timezone, ""
-        settings = Settings(zone, source.date_order, source.clock)
+        settings = repr(source.settings())
         try:
             if (file, settings) not in files:
-                files[file, settings] = read_meters(file, settings)
+                files[file, settings] = read_meters(file, FileSettings(zone, **source.settings()))
             if period:
                 if history := _history(scenario, number):
                     hint = ". The markets' `history` counts as part of the run"

@@ -18,6 +18,7 @@ from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
+from testbed.world.capture import discard
 
 KEPT_FRAMES = 10_000
 """The frames kept of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
@@ -42,7 +43,7 @@ class Session:
         self.plan = plan
         self.simulation = Simulation(
             plan,
-            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            sinks=Sinks(pcap=discard),  # No route hands out a capture.
             play=self._play,
             resume=resume,
             archive=archive,

@@ -69,6 +69,10 @@ class DrRequest:
     months: list[Months] = field(default_factory=list)
     corrections: Corrections | None = None
 
+    @property
+    def operation_name(self) -> str | None:
+        return self.operation.name if self.operation else None
+
 
 def read(data: bytes, charset: str | None = None) -> DrRequest:
     request = DrRequest(data)

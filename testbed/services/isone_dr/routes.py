@@ -38,7 +38,9 @@ async def exchange(testbed: Testbed, read: parse.DrRequest, user: str, received:
         is_query = answer.status == "ACK" and answer.transaction is None
         return Served(answer, call, answer.version.content_type, partial(done, answer.body, aside=is_query))
 
-    return await pipeline.exchange(testbed, "dr", serve, path=PATH, data=read.data, received=received)
+    return await pipeline.exchange(
+        testbed, "dr", serve, path=PATH, data=read.data, received=received, operation=read.operation_name
+    )
 
 
 class DrRoutes(MarketRoutes):

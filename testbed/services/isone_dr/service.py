@@ -79,7 +79,7 @@ class DemandResources(MeteredMarket[Readings]):
     def _take_step(self, action: SubmitDr, _: ScheduledStep) -> StepResult:
         request, received = parse.read(action.xml.encode(), "utf-8"), action.received(self.context.now)
         serve = partial(self.answer, request, action.by, received)
-        (answer, call), failure, delay = self.context.receive(self.name, serve)
+        (answer, call), failure, delay = self.context.receive(self.name, serve, request.operation_name)
         return StepResult([Exchange(received, call, mask_body(request.data), answer.body(), failure, delay)])
 
     def answer(
@@ -91,8 +91,10 @@ class DemandResources(MeteredMarket[Readings]):
             if failure
             else self.submit(request, user, received)
         )
-        operation, notes = request.operation.name if request.operation else None, sorted(request.notes)[:20]
-        return answer, Call(operation, user, answer.status, answer.transaction, answer.reason, notes)
+        notes = sorted(request.notes)[:20]
+        return answer, Call(
+            request.operation_name, user, answer.status, answer.transaction, answer.reason, notes
+        )
 
     def submit(self, request: DrRequest, user: str, received: int) -> DrAnswer:
         """Answer a known user's request. Windows are judged by when it was `received` (section 4.1.3.1)."""

@@ -58,7 +58,13 @@ async def upload(
         return Served(answer, call, _XML, answer.body())
 
     return await exchange(
-        testbed, "emtr", serve, path=f"{_UPLOAD}{kind.name}", data=read.data, received=received
+        testbed,
+        "emtr",
+        serve,
+        path=f"{_UPLOAD}{kind.name}",
+        data=read.data,
+        received=received,
+        operation=kind.title,
     )
 
 
@@ -73,7 +79,13 @@ async def download(
 
     query = "&".join(f"{key}={value}" for key, value in parameters.items()).encode(errors="replace")
     return await exchange(
-        testbed, "emtr", serve, path=f"{_DOWNLOAD}{name}", data=query, received=testbed.session.now
+        testbed,
+        "emtr",
+        serve,
+        path=f"{_DOWNLOAD}{name}",
+        data=query,
+        received=testbed.session.now,
+        operation=DOWNLOADS[name].title,
     )
 
 

@@ -72,7 +72,7 @@ class MeterAccounts(MeteredMarket[NewReadings]):
         submission = parse.read_safely(UPLOADS[action.upload], action.xml.encode(), "utf-8")
         received = action.received(self.context.now)
         serve = partial(self.answer_upload, submission, action.by, received)
-        (answer, call), failure, delay = self.context.receive(self.name, serve)
+        (answer, call), failure, delay = self.context.receive(self.name, serve, submission.upload.title)
         return StepResult(
             [Exchange(received, call, mask_body(submission.data), answer.body(), failure, delay)]
         )
