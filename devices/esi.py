@@ -37,7 +37,7 @@ _PROGRESS = _KNOWN - {
     EventStatus.CANCEL_UNKNOWN_EVENT,
 }
 """The statuses that are about an event, and not about its cancellation."""
-_REMEMBERED = 64
+_REMEMBERED = 16
 """Devices can answer so many of the latest cancellations, and of the messages that ask for confirmation."""
 
 
