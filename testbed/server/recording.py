@@ -5,7 +5,6 @@ caused some of them. A replay could not refuse them again, as it checks no signa
 """
 
 import json
-from collections import Counter
 from collections.abc import Iterable, Iterator, Sequence
 from copy import copy
 from datetime import datetime
@@ -15,8 +14,8 @@ import numpy as np
 import yaml
 
 from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
-from testbed.engine.steps import Exchange
-from testbed.errors import InputError, counted
+from testbed.engine.steps import Call, Exchange
+from testbed.errors import InputError
 from testbed.inputs.prices import read_prices
 from testbed.inputs.weather import read_weather
 from testbed.scenario import document, steps
@@ -27,11 +26,10 @@ from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
 from testbed.scenario.units import as_text, identifier
+from testbed.soap.masking import mask_body
 
 MAX_BYTES = document.MAX_BYTES // 2
 
-_NO_STEP = {"dr": "DR MUI submission", "emtr": "eMTR upload"}
-"""By service, what changes it and has no step."""
 _RESTARTED = (
     "The server was restarted and its houses settled afresh, so a replay's load and sheds will differ."
 )
@@ -93,8 +91,6 @@ class Recording:
     def __init__(self, archive: Archive, *, restarted: bool = False) -> None:
         self.steps: AppendLog[RecordedStep] = AppendLog()
         self._archive = archive
-        self.left_out: Counter[str] = Counter()
-        """By service, how many requests have changed it that no step can stand for."""
         self.restarted = restarted
         self._bytes = 0
 
@@ -102,16 +98,10 @@ class Recording:
     def complete(self) -> bool:
         return self._bytes <= MAX_BYTES and self.steps.end <= MAX_STEPS
 
-    @property
-    def omission(self) -> str | None:
-        """What a replay will lack, in words."""
-        kinds = [counted(self.left_out[key], noun) for key, noun in _NO_STEP.items() if self.left_out[key]]
-        return f"The recording leaves out {' and '.join(kinds)}, which no step can replay." if kinds else None
-
     def frozen(self) -> "Recording":
         """Return a copy from which another thread can make the scenario."""
         other = copy(self)
-        other.steps, other.left_out = copy(self.steps), copy(self.left_out)
+        other.steps = copy(self.steps)
         return other
 
     def add(self, recorded: RecordedStep) -> None:
@@ -138,18 +128,26 @@ class Recording:
         for exchange in exchanges:
             self.add_envelope(exchange.time, exchange.call.status, exchange.request)
 
+    def add_market_request(self, time: int, kind: str, call: Call, document: bytes, **fields: Any) -> None:
+        """Record a document that was sent to a market as a step of some `kind`, unless it ended in a fault."""
+        if call.status != "fault" and self.complete:
+            fields |= {
+                "ack": None if call.status == "ACK" else call.status,
+                "xml": mask_body(document).decode(),
+            }
+            given = {key: value for key, value in fields.items() if value is not None}
+            self.add_step(time, {kind: {"by": call.account, **given}})
+
     def add_envelope(self, time: int, status: str, envelope: bytes) -> None:
         if status != "fault":
             self.add(RecordedStep(time, status, envelope))
 
     def snapshot(self, into: Snapshot) -> None:
         into.add("recording", self.steps.take_new())
-        into.settings["left_out"] = dict(self.left_out)
 
     def restore(self, stored: StoredState) -> None:
         for row in stored.rows("recording"):
             self.add(RecordedStep(*row))
-        self.left_out.update(stored.settings.get("left_out", {}))  # Format 1 did not count.
 
     def evict(self) -> None:
         if len(self.steps) >= BATCH and (self._archive.keeps or not self.complete):
@@ -188,7 +186,7 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
-        notes += filter(None, [self.omission, _RESTARTED if self.restarted else None])
+        notes += [_RESTARTED] * self.restarted
         evicted = self._archive.select("SELECT * FROM recording WHERE rowid <= ?", self.steps.gone)
         everything = [*(RecordedStep(*row) for row in evicted), *self.steps]
         scenario["timeline"] = list(

@@ -118,7 +118,10 @@ class AirLink:
                     self._deliver(now, event)
                 else:
                     self._on_notice(now, event)
-        self._capture.add(network.records)
+        if self._capture.wanted:
+            self._capture.add(network.records)
+        else:
+            network.forget_keys()
         network.records.clear()
         if self._home.watched:
             self._write_join_log()

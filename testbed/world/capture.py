@@ -12,12 +12,17 @@ RETAINED_BYTES = 8 * 2**20
 PacketSink = Callable[[bytes], object]
 
 
+def discard(chunk: bytes) -> None:
+    """Drop a chunk of the capture. This is the sink of an owner who wants neither the frames nor their keys."""
+
+
 class Capture:
     """Collects the frames of all homes into one pcap file."""
 
     def __init__(self, sink: PacketSink | None = None) -> None:
         """Start a capture. A `sink` is given the whole file chunk by chunk, and then nothing is retained."""
         self._sink = sink or self._retain
+        self.wanted = sink is not discard
         self._recent: list[PcapRecord] = []
         self._retained: deque[bytes] = deque()
         self._size = 0
