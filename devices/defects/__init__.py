@@ -9,7 +9,7 @@ from functools import cache
 
 from devices.air.quirks import Quirks
 from devices.catalog import CATALOG, READS_METER
-from devices.defects import control, screen
+from devices.defects import control, parsing, screen
 from devices.device import Device
 from devices.display import Display
 from devices.traits import Trait, in_logic, types_of
@@ -44,6 +44,34 @@ DEFECTS = {
     "misplaces-decimal": in_logic(screen.MisplacesDecimal),
     "ignores-divisor": in_logic(screen.IgnoresDivisor)._replace(types=READS_METER),
     "reads-meter-once": in_logic(screen.ReadsMeterOnce)._replace(types=READS_METER),
+    "drops-third-event": in_logic(control.DropsThirdEvent),
+    "takes-repeat-as-new": in_logic(control.TakesRepeatAsNew),
+    "reports-twice": in_logic(control.ReportsTwice),
+    "zeroes-report-fields": in_logic(control.ZeroesReportFields),
+    "never-randomizes-end": in_logic(control.NeverRandomizesEnd),
+    "constant-delay": in_logic(control.ConstantDelay),
+    "cancels-at-once": in_logic(control.CancelsAtOnce),
+    "cancel-ignores-audience": in_logic(control.CancelIgnoresAudience),
+    "silent-refusals": in_logic(control.SilentRefusals),
+    "forgets-opt-out": in_logic(control.ForgetsOptOut),
+    "truncates-ids": in_logic(control.TruncatesIds),
+    "supersedes-neighbours": in_logic(control.SupersedesNeighbours),
+    "supersedes-early": in_logic(control.SupersedesEarly),
+    "offsets-add-up": in_logic(control.OffsetsAddUp),
+    "signed-offset": in_logic(control.SignedOffset),
+    "sheds-without-duty-cycle": in_logic(control.ShedsWithoutDutyCycle),
+    "ignores-reads": in_logic(control.IgnoresReads),
+    "shows-early": in_logic(screen.ShowsEarly),
+    "cancels-any-message": in_logic(screen.CancelsAnyMessage),
+    "keeps-first-message": in_logic(screen.KeepsFirstMessage),
+    "signed-duration": in_logic(screen.SignedDuration),
+    "truncates-price": in_logic(screen.TruncatesPrice),
+    "unsigned-demand": in_logic(screen.UnsignedDemand)._replace(types=READS_METER),
+    "reads-past-end": in_logic(parsing.ReadsPastEnd),
+    "demands-exact-length": in_logic(parsing.DemandsExactLength),
+    "ignores-unknown-commands": in_logic(parsing.IgnoresUnknownCommands),
+    "ignores-manufacturer-code": in_logic(parsing.IgnoresManufacturerCode),
+    "answers-responses": in_logic(parsing.AnswersResponses),
     "unknown-issuer": Trait(
         "Has a certificate from an authority that the ESI does not know",
         types_of(Device),

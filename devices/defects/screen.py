@@ -90,3 +90,55 @@ class MisplacesDecimal(Display):
     def _on_price(self, now: int, got: Received) -> Outcome:
         tier = got.body.trailing_digit_and_price_tier & 0x0F
         return super()._on_price(now, altered(got, trailing_digit_and_price_tier=3 << 4 | tier))
+
+
+class ShowsEarly(Display):
+    """Shows a message or a price when it arrives, whatever its start"""
+
+    def _on_message(self, now: int, got: Received) -> Outcome:
+        return super()._on_message(now, altered(got, start_time=0))
+
+    def _on_price(self, now: int, got: Received) -> Outcome:
+        return super()._on_price(now, altered(got, start_time=0))
+
+
+class CancelsAnyMessage(Display):
+    """Clears its message on any cancellation, whatever the id"""
+
+    def _on_cancel_message(self, now: int, got: Received) -> Outcome:
+        held = self._message
+        return super()._on_cancel_message(now, altered(got, message_id=held.item.message_id) if held else got)
+
+
+class KeepsFirstMessage(Display):
+    """Ignores a new message while it shows one"""
+
+    def _on_message(self, now: int, got: Received) -> Outcome:
+        return Status.SUCCESS if self._shown(now) else super()._on_message(now, got)
+
+
+class SignedDuration(Display):
+    """Reads the duration "until changed" as minus one, and so never shows such a message or price"""
+
+    def _on_message(self, now: int, got: Received) -> Outcome:
+        endless = got.body.duration_minutes == UNTIL_CHANGED
+        return Status.SUCCESS if endless else super()._on_message(now, got)
+
+    def _on_price(self, now: int, got: Received) -> Outcome:
+        endless = got.body.duration_minutes == UNTIL_CHANGED
+        return Status.FAILURE if endless else super()._on_price(now, got)
+
+
+class TruncatesPrice(Display):
+    """Keeps only the low 16 bits of a price"""
+
+    def _on_price(self, now: int, got: Received) -> Outcome:
+        return super()._on_price(now, altered(got, price=got.body.price & 0xFFFF))
+
+
+class UnsignedDemand(Display):
+    """Reads the meter's demand as unsigned, and so shows export as a huge load"""
+
+    def _scaled(self, attribute: int) -> float | None:
+        self._readings = {key: value % 2**24 if value < 0 else value for key, value in self._readings.items()}
+        return super()._scaled(attribute)

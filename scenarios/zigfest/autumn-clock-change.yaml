@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The device's clock goes back when daylight saving ends
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [local-time]}
 start: 2023-11-05 01:58-05:00
 duration: 2m15s
 weather: {constant: 90F}

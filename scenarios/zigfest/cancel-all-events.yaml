@@ -1,6 +1,6 @@
 # From the Texas guide: cancel all events.
 name: Cancel All stops the running event and drops the waiting one
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-cancel]}
 start: 2023-08-01 12:00
 duration: 1m25s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: cancel a future event.
 name: An event that is cancelled before its start never runs
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-cancel]}
 start: 2023-08-01 12:00
 duration: 55s
 weather: {constant: 90F}

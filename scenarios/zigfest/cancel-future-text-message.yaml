@@ -1,6 +1,6 @@
 # From the Texas guide: cancel future text message.
 name: A message that is cancelled before its start is never shown
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [message-display]}
 start: 2023-08-01 12:00
 duration: 45s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: Cancelling a waiting event leaves the running one alone
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-cancel]}
 start: 2023-08-01 12:00
 duration: 30s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: cancel an event in progress.
 name: A running event stops when it is cancelled
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-cancel]}
 start: 2023-08-01 12:00
 duration: 30s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: cancel text message.
 name: A message on display goes when it is cancelled
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [message-display]}
 start: 2023-08-01 12:00
 duration: 25s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: cooling temperature offset.
 name: The cooling set point rises by the event's offset, from its start to its end
-case: {types: [thermostat]}
+case: {types: [thermostat], rules: [set-points, event-start, event-end]}
 start: 2023-08-01 12:00
 duration: 1m45s
 weather: {constant: 90F}

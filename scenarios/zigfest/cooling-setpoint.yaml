@@ -1,6 +1,6 @@
 # From the Texas guide: cooling temperature setpoint.
 name: The cooling set point moves to the event's, from its start to its end
-case: {types: [thermostat]}
+case: {types: [thermostat], rules: [set-points, event-start, event-end]}
 start: 2023-08-01 12:00
 duration: 1m45s
 weather: {constant: 90F}

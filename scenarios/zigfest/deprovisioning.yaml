@@ -1,6 +1,6 @@
 # From the Texas guide: deprovisioning.
 name: The device leaves when told to, and SMT reports it as removed
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [leaving]}
 start: 2023-08-01 12:00
 duration: 20s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The device obeys events for its class and no other
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-addressing]}
 start: 2023-08-01 12:00
 duration: 35s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The device takes its group from the ESI, and then events for that group or for all, and no others
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-addressing, attribute-values]}
 start: 2023-08-01 12:00
 duration: 1m5s
 weather: {constant: 90F}

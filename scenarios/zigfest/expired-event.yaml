@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: An event that arrives after its end is refused
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-expiry]}
 start: 2023-08-01 12:00
 duration: 2m25s
 weather: {constant: 90F}

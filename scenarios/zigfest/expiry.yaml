@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: A message and a price go when their time is up
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [message-display, price-display]}
 start: 2023-08-01 12:00
 duration: 1m15s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: An event with a duty cycle of 100 leaves the load on
-case: {types: [switch]}
+case: {types: [switch], rules: [relay]}
 start: 2023-08-01 12:00
 duration: 15s
 weather: {constant: 90F}

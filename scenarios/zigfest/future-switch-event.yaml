@@ -1,6 +1,6 @@
 # From the Texas guide: future event for a load control switch.
 name: The switch turns its load off from the event's start to its end
-case: {types: [switch]}
+case: {types: [switch], rules: [relay, event-start, event-end]}
 start: 2023-08-01 12:00
 duration: 1m45s
 weather: {constant: 90F}

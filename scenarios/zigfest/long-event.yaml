@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: An event of more than 255 minutes is not cut short
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-end]}
 start: 2023-08-01 12:00
 duration: 1m20s
 weather: {constant: 90F}

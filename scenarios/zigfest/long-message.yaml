@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: A message of 80 characters, which comes in two fragments, is shown whole
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [fragments]}
 start: 2023-08-01 12:00
 duration: 10s
 weather: {constant: 90F}

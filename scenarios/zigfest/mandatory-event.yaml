@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The customer cannot opt out of an emergency
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [opt-out]}
 start: 2023-08-01 12:00
 duration: 30s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: A message is confirmed when the customer presses the button, and not before
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [message-confirmation]}
 start: 2023-08-01 12:00
 duration: 30s
 weather: {constant: 90F}

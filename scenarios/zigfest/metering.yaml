@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The display takes readings from the meter, and shows its demand and energy
-case: {types: [display]}
+case: {types: [display], rules: [meter-display, polling]}
 start: 2023-08-01 12:00
 duration: 8m10s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: device opt out.
 name: "The customer opts out: the load returns, and the utility is told"
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [opt-buttons]}
 start: 2023-08-01 12:00
 duration: 30s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: After a power cut the device rejoins, and takes up its event, price and message again
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [restart]}
 start: 2023-08-01 12:00
 duration: 1m25s
 weather: {constant: 90F}

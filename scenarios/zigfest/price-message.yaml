@@ -1,6 +1,6 @@
 # From the Texas guide: price message.
 name: A price is shown, and then the one that replaces it
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [price-display]}
 start: 2023-08-01 12:00
 duration: 25s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # From the Texas guide: provisioning.
 name: The device joins, establishes a key, and SMT reports it as added
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [joining, key-establishment, link-key]}
 start: 2023-08-01 12:00
 duration: 1m
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: A randomised event ends no sooner than its time, and at most 30 minutes later
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-end]}
 start: 2023-08-01 12:00
 duration: 31m30s
 weather: {constant: 90F}

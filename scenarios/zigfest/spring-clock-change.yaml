@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: The device's clock goes forward when daylight saving begins
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [local-time]}
 start: 2023-03-12 01:58
 duration: 2m15s
 weather: {constant: 90F}

@@ -1,6 +1,6 @@
 # A case of our own, not in the Texas guide.
 name: An event that overlaps a waiting one takes its place
-case: {types: [thermostat, switch]}
+case: {types: [thermostat, switch], rules: [event-overlap]}
 start: 2023-08-01 12:00
 duration: 55s
 weather: {constant: 90F}

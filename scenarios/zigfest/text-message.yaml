@@ -1,6 +1,6 @@
 # From the Texas guide: text message.
 name: A message is shown as it was sent
-case: {types: [thermostat, display]}
+case: {types: [thermostat, display], rules: [message-display]}
 start: 2023-08-01 12:00
 duration: 10s
 weather: {constant: 90F}

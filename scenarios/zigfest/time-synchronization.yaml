@@ -1,6 +1,6 @@
 # From the Texas guide: time synchronization.
 name: The device reads the ESI's clock, and shows local time with daylight saving
-case: {types: [thermostat, display, switch]}
+case: {types: [thermostat, display, switch], rules: [local-time, clock]}
 start: 2023-08-01 12:00
 duration: 1m25s
 weather: {constant: 90F}

@@ -14,7 +14,7 @@ from testbed.analyze.frames import Legibility, SniffedFrame
 from testbed.analyze.keys import KeyRing
 from testbed.analyze.reassembly import reassemble
 from testbed.errors import counted, listing
-from testbed.zigfest.rules.catalog import RULES, DeviceRule, RuleFinding, Ruling
+from testbed.zigfest.rules.catalog import LISTENER_RULES, DeviceRule, RuleFinding, Ruling
 from testbed.zigfest.rules.judge import judge
 
 VERDICTS = ("failed", "incomplete", "passed", "silent")
@@ -52,7 +52,7 @@ class JudgedDevice:
     def by_rule(self) -> dict[DeviceRule, list[RuleFinding]]:
         """The rules that came up, each with its findings, the gravest first."""
         findings = self.having(*Ruling)
-        return {rule: own for rule in RULES if (own := [f for f in findings if f.rule is rule])}
+        return {rule: own for rule in LISTENER_RULES if (own := [f for f in findings if f.rule is rule])}
 
     @cached_property
     def encrypted(self) -> int:

@@ -13,7 +13,7 @@ from testbed.analyze.analysis import VERDICTS, CaptureAnalysis, JudgedDevice
 from testbed.analyze.frames import Legibility, SniffedFrame
 from testbed.errors import listing
 from testbed.reports import rendering
-from testbed.zigfest.rules.catalog import RULES, RuleFinding, Ruling
+from testbed.zigfest.rules.catalog import LISTENER_RULES, RuleFinding, Ruling
 
 MOST_LINES = 200
 MOST_DEVICES = 200
@@ -75,7 +75,7 @@ def report_html(analysis: CaptureAnalysis) -> str:
     devices = sorted(analysis.devices, key=lambda device: VERDICTS.index(device.verdict))
     rulings = {
         rule: [device.by_rule[rule][0].ruling for device in devices if rule in device.by_rule]
-        for rule in RULES
+        for rule in LISTENER_RULES
     }
     times = [frame.time for frame in analysis.frames]
     return environment.get_template("analysis.html").render(

@@ -12,15 +12,16 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from testbed.cli import radio as stick
-from testbed.errors import counted
+from testbed.errors import counted, listing
 
 if TYPE_CHECKING:
     from hardware.settings import Settings
-    from testbed.zigfest.cases import Trial
-    from testbed.zigfest.present import Subject
+    from testbed.zigfest.agenda import Agenda
+    from testbed.zigfest.radio_plan import DeviceUnderTest
     from testbed.zigfest.results import Result
 
 _MOST_FINDINGS = 3
+_MOST_SEQUENCES = 10_000
 _LONGEST_TIMEOUT = 86_400
 
 
@@ -40,7 +41,16 @@ def zigfest(
         list[str] | None,
         typer.Option(metavar="NAME", help="Give the simulated device this habit of another vendor's stack."),
     ] = None,
-    list_: Annotated[bool, typer.Option("--list", help="List the cases, defects and variants.")] = False,
+    explore: Annotated[
+        int | None,
+        typer.Option(metavar="N", help="Play N random sequences of requests, in place of the cases."),
+    ] = None,
+    seed: Annotated[
+        int | None, typer.Option(metavar="S", help="With --explore: which sequences; 1 by default.")
+    ] = None,
+    list_: Annotated[
+        bool, typer.Option("--list", help="List the cases, defects, variants and rules.")
+    ] = False,
     listen: Annotated[
         int | None,
         typer.Option(metavar="PORT", help="Test your own device logic, which connects here; 0 picks a port."),
@@ -70,6 +80,9 @@ def zigfest(
     """Run the conformance cases on simulated devices, on your own device logic, or on a real device."""
     from testbed.reports.folder import replacing
     from testbed.zigfest import cases, output, summary
+    from testbed.zigfest import radio as on_radio
+    from testbed.zigfest.agenda import CaseList
+    from testbed.zigfest.explore.exploration import Exploration, ExplorationScope
     from testbed.zigfest.results import Status
 
     if list_:
@@ -84,56 +97,95 @@ def zigfest(
     line = baud, flow_control, channel, esi_credentials
     settings = stick.radio_settings(radio, *line, force, backup, transient_keys)
     device = _real_device(bool(settings), mac, install_code, unattended, kind, bool(defects), listen)
-    trials = cases.choose(case or [], kind, defects, variants)
+    _check_exploring(explore, seed, case)
     traits = dict.fromkeys([*defects, *variants])
     subject = "simulated devices" + (f" with {' and '.join(traits)}" if traits else "")
     radio_files = [file for file in (esi_credentials, backup) if file]
-    with replacing(out, output.layout(trials, radio_files), print) as draft:
-        if settings and device:
+    agenda: Agenda
+    saved = None
+    if explore is None:
+        trials = cases.choose(case or [], kind, defects, variants)
+        layout, forecast = output.layout(trials, radio_files), ""
+        if settings:
+            trials = on_radio.arranged(trials)
+            forecast = on_radio.forecast(trials, attended=not unattended)
+        agenda = CaseList(trials, _tell)
+    else:
+        kinds = cases.device_types(kind, defects, variants)
+        scope = ExplorationScope(
+            explore, 1 if seed is None else seed, kinds, defects, variants, bool(settings), not unattended
+        )
+        agenda = exploration = Exploration(scope, out / "cases", _tell)
+        layout, forecast, saved = (
+            output.exploration_layout(kinds, radio_files),
+            scope.forecast(),
+            exploration.saved,
+        )
+    with replacing(out, layout, print) as draft:
+        if settings and device and kind:
             subject = f"the device {device.mac:016X} through a coordinator{', unattended' * unattended}"
-            results = _on_radio(settings, device, trials, attended=not unattended)
+            print(forecast, flush=True)
+            _on_radio(settings, device, agenda, kind, attended=not unattended)
         else:
             subject = subject if listen is None else "device logic over a socket, with a simulated radio"
-            results = _simulated(trials, listen, timeout)
-        made = summary.Product(manufacturer, product, firmware)
-        output.write(summary.Suite(results, subject, made, datetime.now().astimezone().date()), draft)
-    print(f"Cases: {summary.tally(results)}, on {subject}")
+            _simulated(agenda, listen, timeout)
+        made, today = summary.Product(manufacturer, product, firmware), datetime.now().astimezone().date()
+        output.write(summary.Suite(agenda.results, subject, made, today, not settings, saved), draft, out)
+    print(f"{'Cases' if explore is None else 'Sequences'}: {summary.tally(agenda.results)}, on {subject}")
+    if remarked := sorted(
+        {one.rule or "" for result in agenda.results for one in result.having(Status.REMARK)}
+    ):
+        print(f"Remarks, which fail nothing, under the rules: {listing(remarked)}")
+    if saved:
+        print(f"Saved, to run again with --case: {listing(out / 'cases' / name for name in saved)}")
     print(f"Report: {out / 'report.html'}")
-    if any(result.status is Status.FAILED for result in results):
+    if any(result.status is Status.FAILED for result in agenda.results):
         raise typer.Exit(1)
 
 
-def _simulated(trials: list[Trial], listen: int | None, timeout: float) -> list[Result]:
+def _simulated(agenda: Agenda, listen: int | None, timeout: float) -> None:
     from testbed.zigfest import bench
     from testbed.zigfest.guest import SocketGuest
     from testbed.zigfest.wire import HOST, Listener
 
-    results, host = [], None
+    host = None
     with ExitStack() as stack:
         if listen is not None:
             listener = stack.enter_context(Listener(listen, timeout))
             print(f"Listening on {HOST}:{listener.port}", flush=True)
             host = partial(SocketGuest, listener)
-        networks: set[int] = set()
-        for trial in trials:
-            results.append(bench.run(trial, networks, host))
-            _tell(results[-1])
-    return results
+        bench.run_all(agenda, host)
 
 
-def _on_radio(settings: Settings, device: Subject, trials: list[Trial], *, attended: bool) -> list[Result]:
+def _on_radio(
+    settings: Settings, device: DeviceUnderTest, agenda: Agenda, kind: str, *, attended: bool
+) -> None:
     import asyncio
 
     from testbed.zigfest import radio
 
-    trials = radio.arranged(trials)
-    print(radio.forecast(trials, attended=attended), flush=True)
     try:
         with stick.radio_errors():
-            return asyncio.run(radio.run(settings, device, trials, _tell, attended=attended))
+            asyncio.run(radio.run(settings, device, agenda, kind, attended=attended))
     except KeyboardInterrupt:
         print("Stopped; no report was written", file=sys.stderr)
         raise
+
+
+def _check_exploring(count: int | None, seed: int | None, cases: list[str] | None) -> None:
+    from testbed.scenario.model import MAX_SEED
+
+    rules = [
+        (
+            count is None or 1 <= count <= _MOST_SEQUENCES,
+            "--explore",
+            f"is 1 to {_MOST_SEQUENCES:,} sequences",
+        ),
+        (count is None or not cases, "--explore", "takes the place of the cases; leave out --case"),
+        (seed is None or count is not None, "--seed", "goes with --explore N"),
+        (seed is None or 0 <= seed <= MAX_SEED, "--seed", f"may be 0 to {MAX_SEED:,}"),
+    ]
+    stick.refuse_unless(rules)
 
 
 def _real_device(
@@ -144,9 +196,9 @@ def _real_device(
     kind: str | None,
     defective: bool,
     listen: int | None,
-) -> Subject | None:
+) -> DeviceUnderTest | None:
     from hardware.addresses import parse_install_code, parse_mac
-    from testbed.zigfest.present import Subject
+    from testbed.zigfest.radio_plan import DeviceUnderTest
 
     given = {"--mac": mac is not None, "--install-code": install_code is not None, "--unattended": unattended}
     rules = [(radio or not there, flag, "goes with --radio PORT") for flag, there in given.items()]
@@ -167,7 +219,7 @@ def _real_device(
     if mac is None or install_code is None:
         return None
     with stick.radio_errors():
-        return Subject(parse_mac(mac, "--mac"), parse_install_code(install_code, "--install-code"))
+        return DeviceUnderTest(parse_mac(mac, "--mac"), parse_install_code(install_code, "--install-code"))
 
 
 def _check_listening(port: int, timeout: float, kind: str | None, defects: list[str]) -> None:
@@ -198,6 +250,8 @@ def _tell(result: Result) -> None:
         text += "".join(f"\n  {reason}" for reason in list(reasons)[:_MOST_FINDINGS])
     for finding in result.having(Status.FAILED)[:_MOST_FINDINGS]:
         text += "\n" + "\n".join(f"  {line}" for line in explained(result, finding).splitlines())
+    if result.verdicts.cause:
+        text += f"\n  likely cause: {result.verdicts.cause}"
     print(text, flush=True)
 
 
@@ -206,6 +260,7 @@ def _catalogue() -> str:
     from devices.defects import DEFECTS
     from devices.variants import VARIANTS
     from testbed.zigfest import cases
+    from testbed.zigfest.rules.catalog import RULES
 
     def row(name: str, types: tuple[str, ...], text: str) -> str:
         return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):20} {text}"
@@ -214,4 +269,5 @@ def _catalogue() -> str:
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):
         lines += [heading, *(row(c.name, c.types, c.title) for c in found if c.origin == origin), ""]
     lines += ["Defects:", *(row(name, d.types, d.summary) for name, d in DEFECTS.items()), ""]
-    return "\n".join([*lines, "Variants:", *(row(name, v.types, v.summary) for name, v in VARIANTS.items())])
+    lines += ["Variants:", *(row(name, v.types, v.summary) for name, v in VARIANTS.items()), ""]
+    return "\n".join([*lines, "Rules:", *(f"  {rule.name:28}{rule.text}" for rule in RULES)])

@@ -14,12 +14,12 @@ HOME = "bench"
 DEVICE = "dut"
 
 
-class Fitting(NamedTuple):
-    """What stands on the bench in place of the device that the file describes."""
+class DeviceChoice(NamedTuple):
+    """The type and traits of the device under test, in place of those that the file describes."""
 
     type: str
     defects: tuple[str, ...] = ()
-    """And variants, which are built in the same way."""
+    """Its defects, and its variants, which are built in the same way."""
 
 
 def device_under_test(scenario: Scenario) -> Device | None:
@@ -27,17 +27,17 @@ def device_under_test(scenario: Scenario) -> Device | None:
     return next((device for device in devices if device.called == DEVICE), None)
 
 
-def _fit(dut: Device, fitting: Fitting) -> None:
-    if dut.type != fitting.type:
-        dut.type, dut.load = fitting.type, Load.HVAC if CATALOG[fitting.type].needs_load else None
-        dut.defects = [name for name in dut.defects if fitting.type in DEFECTS[name].types]
+def _fit(dut: Device, choice: DeviceChoice) -> None:
+    if dut.type != choice.type:
+        dut.type, dut.load = choice.type, Load.HVAC if CATALOG[choice.type].needs_load else None
+        dut.defects = [name for name in dut.defects if choice.type in DEFECTS[name].types]
         for key in SETTINGS:
             setattr(dut, key, None)
-    dut.defects = [*dut.defects, *fitting.defects]
+    dut.defects = [*dut.defects, *choice.defects]
 
 
 def prepare(
-    scenario: Scenario, fitting: Fitting | None, complain: Complain, excused: Collection[str]
+    scenario: Scenario, choice: DeviceChoice | None, complain: Complain, excused: Collection[str]
 ) -> list[TimedStep]:
     """Fit the device under test, and return the steps that are played: those that are not only for other types."""
     dut = device_under_test(scenario)
@@ -47,6 +47,6 @@ def prepare(
         if lines and "homes" not in excused:
             complain(lines[-1], f"a case needs a home named {HOME} with a device named {DEVICE}")
         return scenario.timeline
-    if fitting:
-        _fit(dut, fitting)
+    if choice:
+        _fit(dut, choice)
     return [step for step in scenario.timeline if step.only is None or dut.type in step.only]

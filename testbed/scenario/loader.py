@@ -44,7 +44,7 @@ class Overrides(NamedTuple):
     homes: int | None = None
     seed: int | None = None
     start: times.Moment | None = None
-    dut: bench.Fitting | None = None
+    dut: bench.DeviceChoice | None = None
 
 
 @dataclass(frozen=True)

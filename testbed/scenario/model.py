@@ -393,6 +393,11 @@ class Case(Part):
     """What makes a scenario more than an ordinary one to `testbed zigfest`."""
 
     types: OneOrMore[DeviceType] = Field([], description="Those that `dut` is run as; its own by default")
+    rules: OneOrMore[Text] = Field(
+        [],
+        description="The rules that it is written for. All are judged, and with this it needs no expectation",
+    )
+    not_on_radio: Text | None = Field(None, description="Why it is skipped on a real radio")
 
 
 class Scenario(Part):

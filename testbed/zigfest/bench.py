@@ -1,23 +1,29 @@
 """Runs one case on one device, on the simulated air link."""
 
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Set
 from dataclasses import replace
 from itertools import count
 from typing import NamedTuple, Protocol
 
 from devices.air.network import AirNetwork
-from testbed.batch.sharding import simulate
-from testbed.scenario import bench
+from testbed.engine.simulation import Simulation
+from testbed.scenario import radio
 from testbed.scenario.loader import Plan
 from testbed.scenario.population import Installed
+from testbed.world import views
 from testbed.world.air import network_numbers
+from testbed.world.home import Home
 from testbed.world.links import Outside
 from testbed.zigfest import transcript
-from testbed.zigfest.cases import Trial
-from testbed.zigfest.results import Finding, Result, Status, judged
+from testbed.zigfest.agenda import Agenda
+from testbed.zigfest.cases import Trial, installed_dut
+from testbed.zigfest.observing import Sample
+from testbed.zigfest.results import Finding, Result, Status, Verdicts, judged
 
 _MOST_ATTEMPTS = 1000
+_SAMPLE_SECONDS = 5
+_MOST_SAMPLES = 500
 
 
 class Breakdown(NamedTuple):
@@ -36,8 +42,8 @@ class Guest(Outside, Protocol):
 Host = Callable[[Trial, Installed], Guest]
 
 
-def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:
-    """The plan with a radio network of its own for each home, as tshark needs to decrypt a shared capture.
+def _on_free_networks(trial: Trial, taken: Set[int]) -> tuple[Plan, list[int]]:
+    """Give the plan a radio network of its own for each home, as tshark needs to decrypt a shared capture.
 
     A network follows from the home's name in the scenario, while all else goes by the population.
     """
@@ -47,12 +53,24 @@ def _on_free_networks(trial: Trial, taken: set[int]) -> tuple[Plan, list[int]]:
         numbers = network_numbers(home.name for home in homes)
         if taken.isdisjoint(numbers) or attempt == _MOST_ATTEMPTS:
             break
-    taken.update(numbers)
     return replace(trial.plan, scenario=scenario.model_copy(update={"homes": homes})), numbers
 
 
-def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
-    """`networks` collects those of the runs that share a capture. Without `host`, the device is simulated."""
+def _play(simulation: Simulation, home: Home, dut: Installed) -> list[Sample]:
+    """Play a case to its end, and note what the device shows: before the first step, and every few seconds."""
+    plan = simulation.plan
+    samples: list[Sample] = [(plan.start, views.device_state(home, dut, plan.start))]
+    step = max(_SAMPLE_SECONDS, (plan.end - plan.start) // _MOST_SAMPLES)
+    for now in range(plan.start + step, plan.end, step):
+        simulation.advance(now)
+        samples.append((now, views.device_state(home, dut, now)))
+    simulation.advance(plan.end)
+    simulation.finish()
+    return samples
+
+
+def run(trial: Trial, networks: Set[int] = frozenset(), host: Host | None = None) -> Result:
+    """Run a case on a network that is none of `networks`. Without `host`, the device is simulated."""
     began = time.perf_counter()
     guests: list[Guest] = []
 
@@ -62,29 +80,47 @@ def run(trial: Trial, networks: set[int], host: Host | None = None) -> Result:
         guests.append(host(trial, spec))
         return guests[-1]
 
-    population = trial.plan.population
-    index = population.home(bench.HOME)
-    assert index is not None, "a case is checked when it is read"
-    dut = next(spec for spec in population.devices_of(index) if spec.name == bench.DEVICE)
+    index, dut = installed_dut(trial.plan)
     plan, numbers = _on_free_networks(trial, networks)
-    simulation, measurements = simulate(plan, outside=outside, watch=True)
-    lines = transcript.exchange(plan.schedule, plan.zone, simulation.home(index), dut.mac)
-    findings = judged(simulation, measurements, lines)
+    radio.require_none(plan.scenario, plan.path)
+    simulation = Simulation(plan, outside=outside, watch=True)
+    home = simulation.home(index)
+    verdicts = judged(simulation, plan.schedule, _play(simulation, home, dut))
+    lines = transcript.exchange(plan.schedule, plan.zone, home, dut.mac)
     if guests and (breakdown := guests[0].breakdown):
         # What went wrong from then on is only its consequence.
-        findings = [f for f in findings if f.status is Status.PASSED and f.time < breakdown.time]
-        expected = "the device keeps to the protocol"
-        findings.append(Finding(Status.FAILED, breakdown.time, None, expected, breakdown.reason, "device"))
+        held = [f for f in verdicts.findings if f.status is Status.PASSED and f.time < breakdown.time]
+        verdicts = Verdicts(
+            [
+                *held,
+                Finding(
+                    Status.FAILED,
+                    breakdown.time,
+                    None,
+                    "the device keeps to the protocol",
+                    breakdown.reason,
+                    "device",
+                ),
+            ]
+        )
         lines = [line for line in lines if line.time <= breakdown.time]
-    findings.sort(key=lambda finding: (finding.time, finding.line or 0))
-    pan_id = AirNetwork(0, numbers[index], 0).pan_id
     return Result(
         trial,
-        findings,
+        verdicts,
         lines,
         simulation.results.warnings,
-        pan_id,
+        time.perf_counter() - began,
         simulation.capture(),
         simulation.air_keys(),
-        time.perf_counter() - began,
+        AirNetwork(0, numbers[index], 0).pan_id,
+        numbers,
     )
+
+
+def run_all(agenda: Agenda, host: Host | None = None) -> None:
+    """Work through an agenda. The runs that it keeps get different networks, so that they can share a capture."""
+    networks, kept = set[int](), 0
+    for trial in agenda.trials():
+        networks.update(number for result in agenda.results[kept:] for number in result.networks)
+        kept = len(agenda.results)
+        agenda.take(run(trial, networks, host))

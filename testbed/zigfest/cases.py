@@ -12,6 +12,8 @@ from devices.variants import VARIANTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
 from testbed.scenario.loader import Overrides, Plan, load
+from testbed.scenario.population import Installed
+from testbed.zigfest.rules.catalog import RULES
 
 FOLDER = bundled.FOLDER / "zigfest"
 GUIDE = (
@@ -38,15 +40,19 @@ _LONGEST_NAME = 60
 
 
 class Case(NamedTuple):
+    """A scenario that tests a device."""
+
     name: str
-    """Safe as part of a file's name."""
+    """Its name, which is safe as part of a file's."""
     path: Path
     title: str
     origin: str
-    """guide, ours or yours."""
+    """Where it comes from: guide, ours, yours, or explored for a random sequence."""
     types: tuple[str, ...]
     stated: bool
-    """Its file lists the types. Otherwise `types` is that of its device, and it can be tried on another."""
+    """Whether its file lists the types. Otherwise `types` is that of its device, and it can be tried on another."""
+    rules: tuple[str, ...] = ()
+    """The names of the rules that it was written for."""
 
 
 class Trial(NamedTuple):
@@ -59,6 +65,13 @@ class Trial(NamedTuple):
     @property
     def label(self) -> str:
         return f"{self.type}-{self.case.name}"
+
+
+def installed_dut(plan: Plan) -> tuple[int, Installed]:
+    """Return the number of a case's home, and its device under test."""
+    index = plan.population.home(bench.HOME)
+    assert index is not None, "a case is checked when it is read"
+    return index, next(spec for spec in plan.population.devices_of(index) if spec.name == bench.DEVICE)
 
 
 def names() -> list[str]:
@@ -78,7 +91,7 @@ def _find(given: str) -> tuple[Path, str]:
 
 
 def read(given: str) -> Case:
-    """A bundled name, or a file. Raises InputError."""
+    """Read a case by its bundled name or its path. Raises InputError."""
     path, origin = _find(given)
     plan = load(path)
     dut = bench.device_under_test(plan.scenario)
@@ -88,9 +101,13 @@ def read(given: str) -> Case:
     if plan.scenario.network.link != "air":
         message = "link: a case is run on the air link; leave this out"
         raise InputError(Mistake(str(path), plan.scenario.network.line("link"), message))
-    types = plan.scenario.case.types if plan.scenario.case else []
+    types, rules = (plan.scenario.case.types, plan.scenario.case.rules) if plan.scenario.case else ([], [])
+    known = [rule.name for rule in RULES]
+    if unknown := [rule for rule in rules if rule not in known]:
+        messages = [f"rules: '{rule}' is not a rule; {suggestion(rule, known)}" for rule in unknown]
+        raise InputError(*(Mistake(str(path), plan.scenario.line("case"), message) for message in messages))
     name = re.sub(r"[^\w.-]+", "-", path.stem).encode()[:_LONGEST_NAME].decode(errors="ignore")
-    return Case(name, path, plan.name, origin, tuple(types or [dut.type]), bool(types))
+    return Case(name, path, plan.name, origin, tuple(types or [dut.type]), bool(types), tuple(rules))
 
 
 def _either(types: Sequence[str]) -> str:
@@ -119,19 +136,41 @@ def _check_variants(kinds: Sequence[str], variants: Sequence[str]) -> list[Mista
     return [Mistake("--variant", None, message) for message in found]
 
 
-def _trial(case: Case, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Trial:
+def plan_on(path: Path, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Plan:
+    """Load a case with its device made of this type, with the defects and with those variants that it can have."""
     habits = [name for name in variants if kind in VARIANTS[name].types]
-    plan = load(case.path, Overrides(dut=bench.Fitting(kind, (*defects, *habits))))
-    if not any(isinstance(scheduled.step.action, steps.Expectation) for scheduled in plan.schedule):
+    return load(path, Overrides(dut=bench.DeviceChoice(kind, (*defects, *habits))))
+
+
+def _trial(case: Case, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Trial:
+    plan = plan_on(case.path, kind, defects, variants)
+    if not (
+        case.rules or any(isinstance(scheduled.step.action, steps.Expectation) for scheduled in plan.schedule)
+    ):
         message = (
-            f"checks nothing of a {kind}, so it cannot pass; add an expect, expect_frame or expect_log step"
+            f"checks nothing of a {kind}, so it cannot pass;"
+            " add an expect, expect_frame or expect_log step, or name its rules under `case`"
         )
         raise InputError(Mistake(str(case.path), plan.scenario.line("timeline"), message))
     return Trial(case, kind, plan)
 
 
+def device_types(kind: str | None, defects: Sequence[str], variants: Sequence[str]) -> list[str]:
+    """List the types that the flags leave to be tested. Raises InputError."""
+    if mistakes := _check_flags(kind, defects):
+        raise InputError(*mistakes)
+    kinds = [
+        one for one in DEVICE_TYPES if kind in (None, one) and all(one in DEFECTS[d].types for d in defects)
+    ]
+    if not kinds:
+        raise InputError(Mistake("--defect", None, "no type of device can have all of these"))
+    if mistakes := _check_variants(kinds, variants):
+        raise InputError(*mistakes)
+    return kinds
+
+
 def _named_apart(cases: list[Case]) -> list[Case]:
-    """Each file once, under a name of its own even where file names ignore case."""
+    """List each file once, under a name of its own even where file names ignore case."""
     found: dict[str, Case] = {}
     for case in {case.path.resolve(): case for case in cases}.values():
         name, number = case.name, 1
@@ -148,30 +187,24 @@ def choose(
     defects: Sequence[str] = (),
     variants: Sequence[str] = (),
 ) -> list[Trial]:
-    """What to run, by type. A variant goes to each type that can have it. Raises InputError with every mistake."""
-    mistakes, cases = _check_flags(kind, defects), []
-    flags_are_good = not mistakes
+    """List the trials to run, by type. Raises InputError with every mistake."""
+    mistakes, cases = list[Mistake](), []
     for one in given or names():
         try:
             cases.append(read(one))
         except InputError as error:
             mistakes += error.mistakes
-    if not flags_are_good:
-        raise InputError(*mistakes)
-    kinds = [
-        one for one in DEVICE_TYPES if kind in (None, one) and all(one in DEFECTS[d].types for d in defects)
-    ]
-    if not kinds:
-        raise InputError(*mistakes, Mistake("--defect", None, "no type of device can have all of these"))
-    if wrong := _check_variants(kinds, variants):
-        raise InputError(*mistakes, *wrong)
+    try:
+        kinds = device_types(kind, defects, variants)
+    except InputError as error:
+        raise InputError(*error.mistakes, *mistakes) from None
     trials = []
     for case in _named_apart(cases):
-        fitting = [one for one in kinds if one in case.types or (kind and not case.stated)]
-        if given and not fitting:
+        applicable = [one for one in kinds if one in case.types or (kind and not case.stated)]
+        if given and not applicable:
             why = f"not to a {kind}" if kind else f"which cannot have {' and '.join(defects)}"
             mistakes.append(Mistake("--case", None, f"{case.name} applies to {_either(case.types)}, {why}"))
-        for one in fitting:
+        for one in applicable:
             try:
                 trials.append(_trial(case, one, defects, variants))
             except InputError as error:

@@ -22,6 +22,8 @@ _ALWAYS_TOLD = {"start_time"}
 
 
 class Decoded(NamedTuple):
+    """A frame's name and its fields, in words."""
+
     name: str
     detail: str
     malformed: bool = False
@@ -44,7 +46,7 @@ def _value(key: str, value: Any, zone: tzinfo) -> str:
 
 
 def _fields(command: Command, zone: tzinfo) -> list[str]:
-    """Those that are in use."""
+    """Word the fields that are in use."""
     values = ((field, getattr(command, field.name)) for field in command.fields)
     return [
         f"{field.name} {_value(field.name, value, zone)}"

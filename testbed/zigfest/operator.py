@@ -19,7 +19,7 @@ _VERDICTS = {"y": True, "yes": True, "n": False, "no": False, "s": None, "skip":
 
 
 def verdict(line: str) -> bool | None:
-    """None is for what the person could not see."""
+    """Read a yes or a no, or None for what the operator could not see."""
     if line.lower() not in _VERDICTS:
         raise ValueError("answer y, n, or s if you could not see")
     return _VERDICTS[line.lower()]
@@ -27,9 +27,11 @@ def verdict(line: str) -> bool | None:
 
 @dataclass
 class Prompt:
+    """A question to the operator, and its answer once that has been typed."""
+
     text: str
     read: Callable[[str], Any]
-    """Raises ValueError with what would be right."""
+    """The parser of the answer, which raises ValueError with what would be right."""
     due: float = field(default_factory=time.monotonic)
     answered: bool = False
     answer: Any = None
@@ -40,7 +42,7 @@ def tell(text: str) -> None:
 
 
 class Operator:
-    """Prompts are put one at a time, in order."""
+    """The person at a radio bench, who is asked one question at a time, in order."""
 
     def __init__(self) -> None:
         self._prompts: deque[Prompt] = deque()
@@ -62,7 +64,7 @@ class Operator:
         return prompt
 
     async def wait(self, text: str, read: Callable[[str], Any]) -> Any:
-        """For a question that is put while no device has to be served."""
+        """Ask a question and wait for its answer, at a time when no device has to be served."""
         prompt = self.ask(text, read)
         while not prompt.answered:
             await asyncio.sleep(_POLL_SECONDS)
@@ -73,7 +75,7 @@ class Operator:
         self._prompts.clear()
 
     def poll(self) -> None:
-        """Raises SurroundingsError if the input has ended."""
+        """Take what has been typed as answers. Raises SurroundingsError if the input has ended."""
         while not self._lines.empty():
             if not (line := self._lines.get()):
                 raise SurroundingsError("the input has ended, so nobody can answer; use --unattended")

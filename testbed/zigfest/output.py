@@ -9,10 +9,12 @@ from lxml import etree
 from devices.air.capture import FILE_HEADER
 from hardware import secret_files
 from testbed.reports.folder import Layout
+from testbed.reports.manifest import FileHashes, Manifest
 from testbed.scenario.times import iso
 from testbed.scenario.units import UNPRINTABLE
 from testbed.zigfest import page, texas
 from testbed.zigfest.cases import Trial
+from testbed.zigfest.explore.exploration import MOST_SAVED, SAVED_PREFIX, SEQUENCE_PREFIX
 from testbed.zigfest.results import Result, Status
 from testbed.zigfest.summary import NO_CAPTURE, Suite, clock, explained
 
@@ -44,9 +46,13 @@ def _junit(suite: Suite) -> bytes:
             if result.status is not Status.PASSED:
                 findings = result.having(result.status)
                 message = f"expected: {findings[0].expected}; seen: {findings[0].seen}"
+                message += f"; likely cause: {result.verdicts.cause}" if result.verdicts.cause else ""
                 tag = "failure" if result.status is Status.FAILED else "skipped"
                 told = etree.SubElement(case, tag, message=UNPRINTABLE.sub("?", message))
                 told.text = UNPRINTABLE.sub("?", "\n".join(explained(result, one) for one in findings))
+            if remarks := result.having(Status.REMARK):
+                text = "\n".join(f"remark {explained(result, one)}" for one in remarks)
+                etree.SubElement(case, "system-out").text = UNPRINTABLE.sub("?", text)
     return etree.tostring(root, xml_declaration=True, encoding="UTF-8", pretty_print=True)
 
 
@@ -58,6 +64,7 @@ def _log(result: Result) -> str:
         case.title,
         f"It starts at {iso(plan.start, plan.zone)}. {capture}",
         "",
+        *([f"LIKELY CAUSE {result.verdicts.cause}"] if result.verdicts.cause else []),
         *(f"{finding.status.upper()} {explained(result, finding)}" for finding in result.findings),
         *(f"WARNING {warning}" for warning in result.warnings),
         "",
@@ -71,7 +78,7 @@ def _log(result: Result) -> str:
 
 def _capture(results: list[Result]) -> tuple[bytes, bytes]:
     keys = {
-        kind: list(dict.fromkeys(key for result in results for key in result.keys[kind]))
+        kind: list(dict.fromkeys(key for result in results for key in (result.keys or {}).get(kind, ())))
         for kind in ("network", "link")
     }
     frames = b"".join(result.capture.removeprefix(FILE_HEADER) for result in results)
@@ -86,7 +93,7 @@ def _begins_with(file: Path, text: str) -> bool:
 
 
 def _earlier(out: Path) -> list[str]:
-    """The files there that a run of the suite wrote."""
+    """List the files in a folder that a run of the suite wrote."""
     logs = [f"cases/{log.name}" for log in out.glob("cases/*.log") if _begins_with(log, _LOG_HEADING)]
     return [*logs, *(_FILES if _begins_with(out / "junit.xml", f'name="{_JUNIT_NAME}"') else ())]
 
@@ -96,20 +103,52 @@ def log_name(label: str) -> str:
 
 
 def layout(trials: Sequence[Trial], radio_files: Sequence[Path]) -> Layout:
-    """Describe the output of these trials. `radio_files` are the ESI's credentials and the stick's backup."""
+    """Describe the output of these trials. `radio_files` are the ESI's credentials and the stick's backup.
+
+    The cases that an exploration saved stay, so that one can be run from the folder and into it.
+    """
     names = (*_FILES, *(log_name(trial.label) for trial in trials))
     inputs = {*radio_files, *(file for trial in trials for file in trial.plan.files)}
-    return Layout("zigfest", names, _earlier, inputs)
+    return Layout("zigfest", names, _earlier, inputs, permanent=(f"cases/{SAVED_PREFIX}",))
 
 
-def write(suite: Suite, draft: Path) -> None:
+def exploration_layout(kinds: Sequence[str], radio_files: Sequence[Path]) -> Layout:
+    """Describe the output of an exploration of these types, which replaces the cases that an earlier one saved."""
+    saved = [f"{SAVED_PREFIX}{number}" for number in range(1, MOST_SAVED + 1)]
+    shown = [*saved, *(f"{SEQUENCE_PREFIX}{number}" for number in range(1, len(kinds) + 1))]
+    logs = [log_name(f"{kind}-{name}") for kind in kinds for name in shown]
+    return Layout(
+        "zigfest", (*_FILES, *logs, *(f"cases/{name}.yaml" for name in saved)), _earlier, radio_files
+    )
+
+
+def _still_saved(out: Path) -> dict[str, bytes]:
+    """Read the cases that an exploration saved here, if they are unchanged, so that the new manifest lists them too."""
+    manifest, hashes = Manifest.read(out / layout((), ()).manifest_name), FileHashes()
+    return {
+        name: (out / name).read_bytes()
+        for name, digest in (manifest.files if manifest else {}).items()
+        if name.startswith(f"cases/{SAVED_PREFIX}") and hashes.of(out / name) == digest
+    }
+
+
+def write(suite: Suite, draft: Path, out: Path) -> None:
+    """Write the files in the draft of the output folder `out`."""
     capture, keys = _capture(suite.results)
     files = {
         "junit.xml": _junit(suite),
         "report.html": page.report_html(suite).encode(errors="replace"),
         "texas-report.xlsx": texas.workbook(suite),
-        **{log_name(result.trial.label): _log(result).encode(errors="replace") for result in suite.results},
+        **{
+            log_name(result.trial.label): _log(result).encode(errors="replace")
+            for result in suite.results
+            if result.lines or result.trial.case.origin != "explored"
+        },
     }
+    if suite.saved_cases is None:
+        files |= _still_saved(out)
+    else:
+        files |= {f"cases/{name}": text.encode() for name, text in suite.saved_cases.items()}
     if suite.captured:
         files |= {"air.pcap": capture, "air-keys.json": keys}
     else:

@@ -1,12 +1,14 @@
 """A whole run of the suite, as the reports need it."""
 
 from collections import Counter
+from collections.abc import Mapping
 from datetime import date
 from typing import NamedTuple
 
 from devices.catalog import DEVICE_TYPES
 from testbed.scenario import times
 from testbed.zigfest.results import Finding, Result, Status
+from testbed.zigfest.rules.catalog import RULES, DeviceRule
 
 DISCLAIMER = (
     "These cases follow the Smart Meter Texas In-Home Device guide."
@@ -16,21 +18,40 @@ NO_CAPTURE = "A stick hands over messages and not radio frames, so there is no a
 
 
 class Product(NamedTuple):
+    """What the Texas report says of the device."""
+
     manufacturer: str = ""
     name: str = ""
     firmware: str = ""
 
 
 class Suite(NamedTuple):
+    """The results of one command, and what they are of."""
+
     results: list[Result]
     subject: str
     """What was tested, in words."""
     product: Product
     day: date
+    captured: bool = True
+    """Whether the radio was simulated, so that its frames are known."""
+    saved_cases: Mapping[str, str] | None = None
+    """After an exploration, the text of each shrunk failure, by the name of its file."""
 
-    @property
-    def captured(self) -> bool:
-        return all(result.pan_id is not None for result in self.results)
+    def rule_tallies(self) -> dict[DeviceRule, Counter[Status]]:
+        """Count for each rule the runs that broke it, that got a remark under it, and that only kept it."""
+        tallies = {rule.name: Counter[Status]() for rule in RULES}
+        for result in self.results:
+            outcomes = dict.fromkeys(result.verdicts.rules_kept, Status.PASSED)
+            if result.status is Status.PASSED and result.trial.case.origin != "explored":
+                outcomes |= dict.fromkeys(result.trial.case.rules, Status.PASSED)
+            elif result.status is Status.FAILED and not any(f.rule for f in result.having(Status.FAILED)):
+                outcomes |= dict.fromkeys(result.trial.case.rules[:1], Status.FAILED)
+            for status in (Status.REMARK, Status.FAILED):
+                outcomes |= {finding.rule: status for finding in result.having(status) if finding.rule}
+            for name, status in outcomes.items():
+                tallies[name][status] += 1
+        return {rule: tallies[rule.name] for rule in RULES}
 
     def by_type(self) -> dict[str, list[Result]]:
         found = {
@@ -49,8 +70,9 @@ def clock(result: Result, time: int) -> str:
 
 
 def place(result: Result, finding: Finding) -> str:
-    """When a check was made, and where it is written."""
+    """Say when a check was made, and where it is written or under which rule."""
     where = f", {result.trial.case.path.name}:{finding.line}" if finding.line else ""
+    where += f", rule {finding.rule}" if finding.rule else ""
     return f"at {clock(result, finding.time)} (+{finding.time - result.trial.plan.start:,} s){where}"
 
 

@@ -11,14 +11,15 @@ from testbed.zigfest.decoding import decoded
 
 
 class TranscriptLine(NamedTuple):
+    """One row of a case's log and sequence diagram."""
+
     time: int
     kind: str
-    """down (a frame from the ESI), up, esi (a note on it), device, or step."""
+    """The kind of row: down (a frame from the ESI), up, esi (a note on it), device, or step."""
     name: str
     detail: str = ""
     data: str = ""
     """A ZCL frame's cluster and bytes."""
-    malformed: bool = False
 
 
 def _step(scheduled: ScheduledStep) -> TranscriptLine:
@@ -43,7 +44,7 @@ def exchange(schedule: Iterable[ScheduledStep], zone: tzinfo, home: Home, mac: i
             lines.append(TranscriptLine(note.time, kinds[note.from_esi], note.text))
     for time, other, from_esi, frame in home.traffic:
         if other == mac:
-            name, detail, malformed = decoded(frame, zone)
+            name, detail, _ = decoded(frame, zone)
             data = f"{frame[0]:04x} {frame[1].hex()}"
-            lines.append(TranscriptLine(time, "down" if from_esi else "up", name, detail, data, malformed))
+            lines.append(TranscriptLine(time, "down" if from_esi else "up", name, detail, data))
     return sorted(lines, key=lambda line: line.time)

@@ -11,7 +11,7 @@ from lxml import etree
 
 from devices.sep.clock import local_rule
 from testbed.errors import InputError
-from testbed.zigfest import cases, present, radio
+from testbed.zigfest import cases, radio, radio_plan
 from tests.hardware.bench import PATIENCE, stick, until
 from tests.hardware.lab import attended, command, finished, zigfest_line
 
@@ -148,7 +148,7 @@ async def test_it_does_not_ask_where_nobody_can_answer(tmp_path):
 @pytest.mark.parametrize(("name", "hours"), [("spring-clock-change", 1), ("autumn-clock-change", -1)])
 def test_the_clocks_change_two_minutes_from_now(name, hours):
     (trial,), now = cases.choose([name], "display"), int(time.time())
-    plan = present.moved(trial.plan, present.Subject(0xA1, "31323334353672E6"), now)
+    plan = radio_plan.moved(trial.plan, radio_plan.DeviceUnderTest(0xA1, "31323334353672E6"), now)
     rule = local_rule(plan.zone, now)
     assert [rule.offset(now + later) - rule.offset(now) for later in (119, 120)] == [0, 3600 * hours]
     assert datetime.fromtimestamp(now + 120, plan.zone).utcoffset().total_seconds() == rule.offset(now + 120)

@@ -6,7 +6,7 @@ from functools import cache
 import pytest
 
 from devices.defects import DEFECTS
-from testbed.zigfest import attending, bench, cases
+from testbed.zigfest import bench, cases, real_time
 
 SECONDS_TO_LOOK = 4
 JOINING = "provisioning time-synchronization spring-clock-change autumn-clock-change"
@@ -85,7 +85,7 @@ def test_every_case_is_failed_by_a_defect_on_each_of_its_types():
 def test_what_a_person_is_asked_about_stays_for_long_enough_to_look():
     def slowly(scheduled):
         asked = scheduled.step.expect
-        at_a_glance = asked and not asked.within and set(asked.asked()) - set(attending._ON_THE_LINK)
+        at_a_glance = asked and not asked.within and set(asked.asked()) - set(real_time._ON_THE_LINK)
         return scheduled._replace(time=scheduled.time + SECONDS_TO_LOOK) if at_a_glance else scheduled
 
     for trial in cases.choose():

@@ -20,6 +20,7 @@ class KnownAttributes:
 
     def __init__(self, conversation: Conversation) -> None:
         self._coverage = conversation.device_coverage
+        self._takes_events = conversation.bench is not None and drlc.CLUSTER in conversation.bench.clusters
         values = [_Value(-inf, attribute, value) for attribute, value in conversation.attributes.items()]
         for read in conversation.sent(zcl.ReadAttributesResponse, from_esi=False):
             if read.got.cluster == drlc.CLUSTER:
@@ -66,6 +67,9 @@ class KnownAttributes:
         """
         device_class = self.value(Attribute.DEVICE_CLASS, time)
         in_class = bool(device_class and device_class & command.device_class)
+        in_class |= (
+            self._takes_events and device_class is None and not drlc.ALL_CLASSES & ~command.device_class
+        )
         groups = {0, self.value(Attribute.ENROLLMENT_GROUP, time)}
         if taken and not self.written((Attribute.DEVICE_CLASS, Attribute.ENROLLMENT_GROUP), taken_at, time):
             in_class |= not taken.device_class & ~command.device_class

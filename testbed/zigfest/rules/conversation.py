@@ -3,14 +3,16 @@
 from bisect import bisect_right
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
+from datetime import tzinfo
 from enum import Enum, auto
 from functools import cached_property
 from math import inf
 from typing import Any, NamedTuple
 
 from devices.sep import zcl
+from devices.sep.command import Command
 
-_LONGEST_REPLY_SECONDS = 120
+LONGEST_REPLY_SECONDS = 120
 """Sequence numbers come round again, so a later frame is no reply."""
 
 
@@ -46,6 +48,28 @@ class Coverage(NamedTuple):
         at = bisect_right(self.periods, (since, inf)) - 1
         return at >= 0 and max(since, until) <= self.periods[at][1]
 
+    def end_after(self, time: float) -> float:
+        """Return the end of the period that holds a time, or that time if none does."""
+        at = bisect_right(self.periods, (time, inf)) - 1
+        return max(time, self.periods[at][1]) if at >= 0 else time
+
+
+class BenchRecord(NamedTuple):
+    """What a bench knows and a sniffer does not. Its clock is the ESI's, and it sees every restart."""
+
+    clusters: frozenset[int]
+    """The clusters of which the device's type is a client."""
+    zone: tzinfo
+    presses: Sequence[tuple[float, str]] = ()
+    """The time and the button of each press."""
+    samples: Sequence[tuple[float, Mapping[str, Any]]] = ()
+    """What the device showed every few seconds, under the keys of a device's state."""
+    set_points: tuple[float, float] | None = None
+    """A thermostat's own, cooling then heating, if nothing but events moves them."""
+
+    def presses_of(self, button: str) -> list[float]:
+        return [time for time, pressed in self.presses if pressed == button]
+
 
 class ParsedFrame(NamedTuple):
     """A heard frame with its header and command decoded."""
@@ -77,23 +101,25 @@ class Conversation:
     """A period that begins at minus infinity says that the ESI sent nothing before these frames."""
     attributes: Mapping[int, int] = field(default_factory=dict)
     """The device's load-control attributes at the start, by id, where the caller knows them."""
+    bench: BenchRecord | None = None
 
     @cached_property
     def parsed(self) -> list[ParsedFrame]:
         """The frames that decode."""
-        found = []
-        for heard in self.frames:
-            try:
-                found.append(ParsedFrame(heard, zcl.decode(heard.frame)))
-            except zcl.FrameError:
-                continue
-        return found
+        decoded = (ParsedFrame(heard, zcl.take_in(heard.frame)[1]) for heard in self.frames)
+        return [one for one in decoded if not isinstance(one.body, zcl.FrameError)]
 
     @cached_property
     def device_last_heard(self) -> float:
         """Nothing is said of what was due later than this."""
         ends = [end for _, end in self.device_coverage.periods]
         return max([*ends, *(heard.time for heard in self.frames if not heard.from_esi)], default=-inf)
+
+    def device_has(self, cluster: int) -> bool:
+        """Whether the device is known to be a client of a cluster."""
+        if self.bench:
+            return cluster in self.bench.clusters
+        return any(one.got.cluster == cluster for one in self.sent(Command, from_esi=False))
 
     def sent(self, kind: Any, *, from_esi: bool) -> Iterator[ParsedFrame]:
         """One side's commands of a kind, or of a union of kinds."""
@@ -103,16 +129,19 @@ class Conversation:
         """The other side's first command of this kind that repeats the request's sequence number."""
         key = (not request.heard.from_esi, request.got.cluster, request.got.sequence)
         for one in self._by_sequence.get(key, ()):
-            if 0 <= one.time - request.time <= _LONGEST_REPLY_SECONDS and isinstance(one.body, kind):
+            if 0 <= one.time - request.time <= LONGEST_REPLY_SECONDS and isinstance(one.body, kind):
                 return one
         return None
 
     def delivery(self, command: ParsedFrame) -> float | None:
-        """By when the device had one of the ESI's commands. None if that is not known, or if it was refused."""
+        """By when the device had one of the ESI's commands. None if that is not known.
+
+        A listener cannot tell whether a command that was refused was one for this device, so gets None for that too.
+        """
         reply = self.reply_to(command, zcl.DefaultResponse)
         if reply is None or reply.body.command_id != command.got.command_id:
             return command.heard.delivered
-        if reply.body.status != zcl.SUCCESS:
+        if reply.body.status != zcl.SUCCESS and not self.bench:
             return None
         return reply.time if command.heard.delivered is None else command.heard.delivered
 

@@ -1,12 +1,10 @@
 """Judges the life of each load-control event that a device has reported on."""
 
 from collections.abc import Iterator, Sequence
-from datetime import UTC, datetime
+from math import inf
 
 from devices.sep import drlc
-from devices.sep.command import EPOCH
 from devices.sep.drlc import EventStatus
-from testbed.scenario.step_values import STATUS_WORDS
 from testbed.zigfest.rules import catalog
 from testbed.zigfest.rules.catalog import (
     ANSWER_SECONDS,
@@ -17,66 +15,33 @@ from testbed.zigfest.rules.catalog import (
     Ruling,
     breach,
 )
-from testbed.zigfest.rules.conversation import ParsedFrame
-from testbed.zigfest.rules.histories import COMPLETIONS, TAKEN, StatusReport
+from testbed.zigfest.rules.event_findings import EventFindings
+from testbed.zigfest.rules.histories import COMPLETIONS, ENDINGS, TAKEN, StatusReport, status_word
 from testbed.zigfest.rules.schedule import DeviceContext, EventSchedule
 
-_ADJACENT_SECONDS = 60
 _CHOICES = (EventStatus.OPTED_OUT, EventStatus.OPTED_IN)
 _RAN = COMPLETIONS - {EventStatus.COMPLETED_NO_PART}
-_CANCEL_REFUSALS = (EventStatus.CANCEL_REFUSED, EventStatus.CANCEL_BAD_TIME, EventStatus.CANCEL_UNKNOWN_EVENT)
 
 
-def _at(stamp: float) -> str:
-    return f"{datetime.fromtimestamp(round(stamp), UTC):%H:%M:%S}"
+class EventJudge(EventFindings):
+    """The findings on one event's expiry, start, end, rivals, opt-outs and repeats."""
 
-
-def status_word(status: int) -> str:
-    return STATUS_WORDS.get(status, f"0x{status:02X}")
-
-
-def _told(report: StatusReport, due: float | None = None) -> str:
-    text = f"{status_word(report.status)}, stamped {_at(report.stamp)}"
-    if due is None:
-        return text
-    return f"{text}: {abs(report.stamp - due):,.0f} s {'late' if report.stamp > due else 'early'}"
-
-
-class EventJudge:
-    """The findings on one event. Their words give times on the device's clock."""
-
-    def __init__(self, event: EventSchedule, others: Sequence[EventSchedule], context: DeviceContext) -> None:
-        self._event = event
-        self._history = event.history
-        self._others = others
-        self._context = context
-        self._name = f"event {event.history.event_id}"
-        self._started = next((r for r in event.reports if r.status == EventStatus.STARTED), None)
-        # Later revisions close the gap or the clash that randomisation makes between back-to-back events.
-        before = [o for o in others if _adjacent(o, event)]
-        after = [o for o in others if _adjacent(event, o)]
-        start_delay = max([event.start_delay, *(o.start_delay + o.end_delay for o in before)])
-        self._latest_start = event.start.latest + start_delay
-        # NXP's stack carries the start's delay over to the end.
-        end_delay = max([start_delay + event.end_delay, *(o.start_delay for o in after)])
-        self._latest_end = event.end.latest + end_delay
+    def __init__(self, event: EventSchedule, events: Sequence[EventSchedule], context: DeviceContext) -> None:
+        super().__init__(event, context)
+        self._others = [other for other in events if other is not event]
 
     def findings(self) -> Iterator[RuleFinding]:
         yield from self._expiry()
         if self._event.taken:
-            for check in (self._start, self._end, self._cancel, self._overlap, self._choices, self._repeats):
+            for check in (
+                self._start,
+                self._end,
+                self._superseded,
+                self._overlap,
+                self._choices,
+                self._repeats,
+            ):
                 yield from check()
-
-    def _finding(
-        self, rule: DeviceRule, ruling: Ruling, report: StatusReport, expected: str, seen: str, *causes: int
-    ) -> RuleFinding:
-        frames = sorted({self._event.copies[0].heard.number, *causes, report.number})
-        return RuleFinding(rule, ruling, report.time, tuple(frames), f"{self._name} {expected}", seen)
-
-    def _breach(self, rule: DeviceRule, report: StatusReport, expected: str, seen: str) -> RuleFinding:
-        """A breach that is certain if the device was heard in full since it took the event."""
-        certain = self._context.steady(self._event.since, report.time)
-        return self._finding(rule, breach(rule, certain=certain), report, expected, seen)
 
     def _timed(
         self, rule: DeviceRule, report: StatusReport, verb: str, earliest: float, latest: float
@@ -84,52 +49,48 @@ class EventJudge:
         # A stack may count the random delay of an event that arrives late from its arrival.
         latest = max(latest, self._event.first_chance(report) + self._event.start_delay)
         when = (
-            f"at {_at(latest)}"
+            f"at {self._at(latest)}"
             if latest - earliest <= LATE_SECONDS
-            else f"from {_at(earliest)} to {_at(latest)}"
+            else f"from {self._at(earliest)} to {self._at(latest)}"
         )
         expected = f"{verb} {when}"
         if report.stamp < earliest - EARLY_SECONDS:
-            return self._breach(rule, report, expected, _told(report, earliest))
+            return self._breach(rule, report, expected, self._told(report, earliest))
         if report.stamp <= latest + LATE_SECONDS:
-            return self._finding(rule, Ruling.PASSED, report, expected, _told(report))
+            return self._finding(rule, Ruling.PASSED, report, expected, self._told(report))
         due = max(self._event.since, report.time - (report.stamp - latest))
         ruling = breach(rule, certain=self._context.steady(due, report.time))
-        return self._finding(rule, ruling, report, expected, _told(report, latest))
-
-    def _missing(
-        self, rule: DeviceRule, due: float, expected: str, *causes: int, excusable: bool = False
-    ) -> Iterator[RuleFinding]:
-        """The finding on a report that never came, if the device was heard from after it was due."""
-        context, due_heard = self._context, self._history.listener_time(due)
-        readings = [one.time for one in context.clock_readings_by(due_heard + ANSWER_SECONDS)[-1:]]
-        held = self._event.held_since(due_heard)
-        until = max([due_heard, held + LATE_SECONDS, *readings]) + ANSWER_SECONDS
-        # A start may be reported at any time before it is due, whatever was reported after it.
-        since = self._event.copies[0].time if rule is catalog.EVENT_START else held
-        if until > context.conversation.device_last_heard:
-            return
-        ruling = breach(rule, certain=context.steady(since, until) and not excusable)
-        frames = (self._event.copies[0].heard.number, *causes)
-        yield RuleFinding(rule, ruling, until, frames, f"{self._name} {expected}", "no such report")
+        return self._finding(rule, ruling, report, expected, self._told(report, latest))
 
     def _expiry(self) -> Iterator[RuleFinding]:
         rule, ending, end = catalog.EVENT_EXPIRY, self._event.ending, self._event.end
         started = self._started
         if ending and ending.status == EventStatus.EXPIRED:
-            expected = f"has expired only after {_at(end.earliest)}"
+            expected = f"has expired only after {self._at(end.earliest)}"
             if ending.stamp < end.earliest - EARLY_SECONDS:
-                yield self._breach(rule, ending, expected, _told(ending, end.earliest))
+                yield self._breach(rule, ending, expected, self._told(ending, end.earliest))
             else:
-                yield self._finding(rule, Ruling.PASSED, ending, expected, _told(ending))
+                yield self._finding(rule, Ruling.PASSED, ending, expected, self._told(ending))
+        elif self._came_too_late() and (taken := self._event.taken):
+            expected = f"is refused, as it came after its end at {self._at(self._event.latest_end)}"
+            yield self._breach(rule, taken, expected, self._told(taken))
         # A device that restarts may tell of the start and the end that it missed together.
         elif (
             started
-            and started.stamp > self._latest_end + LATE_SECONDS
+            and started.stamp > self._event.latest_end + LATE_SECONDS
             and not self._is_over_by(started.stamp)
         ):
-            expected = f"is not run after its end at {_at(self._latest_end)}"
-            yield self._breach(rule, started, expected, _told(started))
+            expected = f"is not run after its end at {self._at(self._event.latest_end)}"
+            yield self._breach(rule, started, expected, self._told(started))
+
+    def _came_too_late(self) -> bool:
+        history, first = self._history, self._history.copies[0].time
+        fresh = (
+            len(history.copies) == 1
+            and not history.reused
+            and self._context.conversation.esi_coverage.covers(-inf, first)
+        )
+        return fresh and history.device_time(first)[0] > self._event.latest_end + LATE_SECONDS
 
     def _start(self) -> Iterator[RuleFinding]:
         event, ending = self._event, self._event.ending
@@ -138,17 +99,24 @@ class EventJudge:
             # After an opt-out, it is the customer who says when the event starts.
             if not any(choice.stamp <= self._started.stamp for choice in choices):
                 yield self._timed(
-                    catalog.EVENT_START, self._started, "starts", event.start.earliest, self._latest_start
+                    catalog.EVENT_START,
+                    self._started,
+                    "starts",
+                    event.start.earliest,
+                    self._event.latest_start,
                 )
             return
-        if choices or (ending and ending.status not in _RAN and self._is_over_by(self._latest_start)):
+        if choices or (ending and ending.status not in _RAN and self._is_over_by(self._event.latest_start)):
             return
         if (ending and ending.status == EventStatus.COMPLETED_NO_PART) or event.history.cancellations:
             return
         # Some stacks say nothing at the start of an event that the customer has opted out of beforehand.
-        ran = ending is not None and ending.status in _RAN
-        expected = f"is reported as started by {_at(self._latest_start)}"
-        yield from self._missing(catalog.EVENT_START, self._latest_start, expected, excusable=not ran)
+        bench = self._context.conversation.bench
+        ran = (ending is not None and ending.status in _RAN) or (
+            bench is not None and not bench.presses_of("opt_out")
+        )
+        expected = f"is reported as started by {self._at(self._event.latest_start)}"
+        yield from self._missing(catalog.EVENT_START, self._event.latest_start, expected, excusable=not ran)
 
     def _is_over_by(self, stamp: float) -> bool:
         ending = self._event.ending
@@ -160,11 +128,11 @@ class EventJudge:
         rule, event, ending = catalog.EVENT_END, self._event, self._event.ending
         if ending is None:
             yield from self._missing(
-                rule, self._latest_end, f"is reported as over by {_at(self._latest_end)}"
+                rule, self._event.latest_end, f"is reported as over by {self._at(self._event.latest_end)}"
             )
             return
         if ending.status in COMPLETIONS:
-            yield self._timed(rule, ending, "ends", event.end.earliest, self._latest_end)
+            yield self._timed(rule, ending, "ends", event.end.earliest, self._event.latest_end)
         later = [
             r for r in self._history.reports if r.status in TAKEN and r.stamp > ending.stamp + LATE_SECONDS
         ]
@@ -176,103 +144,44 @@ class EventJudge:
             )
             expected = f"is over once it is {status_word(ending.status)}"
             ruling = breach(rule, certain=certain)
-            yield self._finding(rule, ruling, later[0], expected, _told(later[0]), ending.number)
-
-    # Cancelling
-
-    def _cancel(self) -> Iterator[RuleFinding]:
-        rule, ending = catalog.EVENT_CANCEL, self._event.ending
-        cancellations = self._history.cancellations
-        if ending and ending.status == EventStatus.CANCELLED:
-            effective = min((_effective_time(one) for one in cancellations), default=None)
-            if effective is None:
-                yield self._uncaused(rule, ending, "stops early only if it is cancelled", "no cancellation")
-            elif self._started and ending.stamp < effective - EARLY_SECONDS:
-                expected = f"runs until it is cancelled at {_at(effective)}"
-                yield self._uncaused(rule, ending, expected, "no earlier cancellation")
-        binding = [
-            (one, delivered) for one in cancellations if (delivered := self._binding_from(one)) is not None
-        ]
-        if binding:
-            # Stacks differ on whether a second cancellation replaces the first, so the later deadline holds.
-            deadline = max(
-                self._deadline(one, self._context.conversation.delivery(one)) for one in cancellations
-            )
-            yield from self._obeyed(*binding[-1], deadline)
-
-    def _binding_from(self, cancellation: ParsedFrame) -> float | None:
-        """When the device had a cancellation that it must obey."""
-        event, body = self._event, cancellation.body
-        copy = event.copies[-1]
-        arrival = event.arrival(copy)
-        if arrival is None or arrival > cancellation.time or copy.heard.number > cancellation.heard.number:
-            return None
-        if isinstance(body, drlc.CancelLoadControlEvent):
-            if not self._context.attributes.includes(body, cancellation.time, copy.body, copy.time):
-                return None
-            if _effective_time(cancellation) > event.end.earliest:
-                return None
-        return self._context.conversation.delivery(cancellation)
-
-    def _deadline(self, cancellation: ParsedFrame, delivered: float | None) -> float:
-        arrival = self._history.device_time(delivered or cancellation.time)[1]
-        effective = _effective_time(cancellation)
-        delays = self._event.start_delay + self._event.end_delay
-        randomised = cancellation.body.cancel_control & drlc.KEEP_END_DELAY
-        return max(arrival, effective if effective <= self._event.end.latest else 0) + (
-            delays if randomised else 0
-        )
-
-    def _obeyed(self, cancellation: ParsedFrame, delivered: float, deadline: float) -> Iterator[RuleFinding]:
-        rule, event, number = catalog.EVENT_CANCEL, self._event, cancellation.heard.number
-        expected = f"is cancelled by {_at(deadline)}"
-        since = [report for report in event.reports if report.time >= cancellation.time]
-        refusal = next((report for report in since if report.status in _CANCEL_REFUSALS), None)
-        late = next((r for r in since if r.status in TAKEN and r.stamp > deadline + LATE_SECONDS), None)
-        if event.ending and not late:
-            if event.ending.status == EventStatus.CANCELLED:
-                yield self._finding(rule, Ruling.PASSED, event.ending, expected, _told(event.ending), number)
-        elif refusal:
-            # "Another reason" is the maker's to give, and stacks differ on an effective time that has passed.
-            free = refusal.status == EventStatus.CANCEL_REFUSED or (
-                refusal.status == EventStatus.CANCEL_BAD_TIME
-                and any(_effective_time(one) > 0 for one in self._history.cancellations)
-            )
-            certain = len(self._history.cancellations) == 1 and self._context.steady(
-                event.held_since(cancellation.time), refusal.time
-            )
-            ruling = Ruling.REMARK if free else breach(rule, certain=certain)
-            yield self._finding(rule, ruling, refusal, expected, _told(refusal), number)
-        elif late:
-            if late.stamp > event.first_chance(late) + LATE_SECONDS:
-                ruling = breach(rule, certain=self._context.steady(delivered, late.time))
-                seen = f"{_told(late)}: {late.stamp - deadline:,.0f} s after that"
-                yield self._finding(rule, ruling, late, expected, seen, number)
-        else:
-            yield from self._missing(rule, deadline, expected, number)
-
-    def _uncaused(self, rule: DeviceRule, report: StatusReport, expected: str, lack: str) -> RuleFinding:
-        """A report whose cause was not heard, which is certain only if all that the ESI sent was."""
-        certain = self._context.conversation.esi_coverage.covers(self._event.copies[0].time, report.time)
-        certain &= self._context.steady(self._event.since, report.time) and not self._history.reused
-        ruling = breach(rule, certain=certain)
-        return self._finding(rule, ruling, report, expected, f"{_told(report)}, and {lack}")
+            yield self._finding(rule, ruling, later[0], expected, self._told(later[0]), ending.number)
 
     # Overlapping
 
+    def _superseded(self) -> Iterator[RuleFinding]:
+        rule, event, ending = catalog.EVENT_OVERLAP, self._event, self._event.ending
+        if ending is None or ending.status != EventStatus.SUPERSEDED:
+            return
+        expected = "is superseded only by a later one that overlaps it"
+        rivals = [other for other in self._others if _may_overlap(event, other) and _may_win(other, event)]
+        if not rivals and not self._context.conversation.esi_coverage.covers(-inf, ending.time):
+            # The other event may have come before the listener began.
+            yield self._finding(
+                rule, Ruling.UNCONFIRMED, ending, expected, f"{self._told(ending)}, and no such event"
+            )
+        elif not rivals:
+            yield self._uncaused(rule, ending, expected, "no such event")
+        elif self._started and self._started.time + LATE_SECONDS < min(
+            other.copies[0].time for other in rivals
+        ):
+            due = min(other.start.earliest for other in rivals)
+            expected = f"runs on until the event that supersedes it starts, at {self._at(due)}"
+            if ending.stamp < due - EARLY_SECONDS:
+                yield self._uncaused(rule, ending, expected, "no earlier rival")
+            else:
+                yield self._finding(rule, Ruling.PASSED, ending, expected, self._told(ending))
+        else:
+            late = ending.time > max(other.copies[-1].time for other in rivals) + ANSWER_SECONDS
+            ruling = (
+                Ruling.REMARK
+                if late and not self._started and not event.history.first(_CHOICES)
+                else Ruling.PASSED
+            )
+            expected = "is superseded as soon as a later one that overlaps it arrives"
+            yield self._finding(rule, ruling, ending, expected, self._told(ending))
+
     def _overlap(self) -> Iterator[RuleFinding]:
         rule, event, ending = catalog.EVENT_OVERLAP, self._event, self._event.ending
-        if ending and ending.status == EventStatus.SUPERSEDED:
-            expected = "is superseded only by one that overlaps it"
-            if any(_may_overlap(event, other) for other in self._others):
-                yield self._finding(rule, Ruling.PASSED, ending, expected, _told(ending))
-            elif not self._context.conversation.esi_coverage.covers(float("-inf"), ending.time):
-                # The other event may have come before the listener began.
-                yield self._finding(
-                    rule, Ruling.UNCONFIRMED, ending, expected, f"{_told(ending)}, and no such event"
-                )
-            else:
-                yield self._uncaused(rule, ending, expected, "no such event")
         if self._started is None:
             return
         for other in self._others:
@@ -285,11 +194,11 @@ class EventJudge:
                 if other.ending and other.ending.stamp <= self._started.stamp + LATE_SECONDS:
                     continue
                 due = max(rival.stamp, self._started.stamp)
-                expected = f"gives way to event {other.history.event_id} by {_at(due)}"
+                expected = f"gives way to event {other.history.event_id} by {self._at(due)}"
                 if ending is None:
                     yield from self._missing(rule, due, expected, rival.number)
                 else:
-                    yield self._breach(rule, ending, expected, _told(ending, due))
+                    yield self._breach(rule, ending, expected, self._told(ending, due))
 
     # The customer's choices
 
@@ -300,43 +209,55 @@ class EventJudge:
             {EventStatus.OPTED_OUT, EventStatus.COMPLETED_OPTED_OUT, EventStatus.COMPLETED_NO_PART}
         )
         if opt_out and all(copy.body.criticality in drlc.MANDATORY for copy in self._history.copies):
-            yield self._breach(rule, opt_out, "is mandatory, and has no opt-out", _told(opt_out))
+            yield self._breach(rule, opt_out, "is mandatory, and has no opt-out", self._told(opt_out))
         if ending is None or ending.status not in COMPLETIONS:
             return
         if not choices:
             if ending.status == EventStatus.COMPLETED_OPTED_OUT:
-                yield self._breach(rule, ending, "has its opt-out reported at once", f"only {_told(ending)}")
+                yield self._breach(
+                    rule, ending, "has its opt-out reported at once", f"only {self._told(ending)}"
+                )
             return
         if len(choices) > 1 and choices[-1].stamp - choices[-2].stamp <= LATE_SECONDS:
             return  # They may have been sent in either order.
         out = choices[-1].status == EventStatus.OPTED_OUT
-        expected = f"ends as opted {'out' if out else 'in'}, as was last reported"
-        if out == (ending.status in (EventStatus.COMPLETED_OPTED_OUT, EventStatus.COMPLETED_NO_PART)):
-            yield self._finding(rule, Ruling.PASSED, ending, expected, _told(ending), choices[-1].number)
-        elif (
-            self._started
-        ):  # else the choice may have been made before the start, and undone without a report
-            yield self._breach(rule, ending, expected, _told(ending))
+        allowed = self._endings_after(choices)
+        expected = f"ends as {' or '.join(map(status_word, allowed))}, after the choices that it reported"
+        if ending.status in allowed:
+            yield self._finding(rule, Ruling.PASSED, ending, expected, self._told(ending), choices[-1].number)
+        # Otherwise a choice made before the start may have been undone without a report.
+        elif self._started or not out or event.has_begun(choices[-1]):
+            yield self._breach(rule, ending, expected, self._told(ending))
+
+    def _endings_after(self, choices: Sequence[StatusReport]) -> list[EventStatus]:
+        started, last = self._started, choices[-1]
+        took_part = started is not None and started.stamp + LATE_SECONDS < last.stamp
+        if last.status == EventStatus.OPTED_IN:
+            sat_out = len(choices) > 1 and self._event.has_begun(choices[-2]) and (took_part or not started)
+            return [EventStatus.COMPLETED_OPTED_IN, *([] if sat_out else [EventStatus.COMPLETED])]
+        if took_part:
+            return [EventStatus.COMPLETED_OPTED_OUT]
+        if started is None and len(choices) == 1:
+            return [EventStatus.COMPLETED_NO_PART]
+        return [EventStatus.COMPLETED_OPTED_OUT, EventStatus.COMPLETED_NO_PART]
+
+    # Repeats
 
     def _repeats(self) -> Iterator[RuleFinding]:
-        for status in (EventStatus.RECEIVED, EventStatus.STARTED):
-            told = [report for report in self._event.reports if report.status == status]
-            if len(told) > 1 and self._context.steady(told[0].time, told[1].time):
-                expected = f"is reported as {status_word(status)} once"
-                yield self._breach(catalog.REPORT_ONCE, told[1], expected, f"again {_told(told[1])}")
-
-
-def _effective_time(cancellation: ParsedFrame) -> int:
-    """In Unix seconds, or 0 for at once."""
-    effective: int = getattr(cancellation.body, "effective_time", 0)
-    return effective and effective + EPOCH
-
-
-def _adjacent(first: EventSchedule, second: EventSchedule) -> bool:
-    return (
-        first.end.earliest - _ADJACENT_SECONDS <= second.start.latest
-        and second.start.earliest <= first.end.latest + _ADJACENT_SECONDS
-    )
+        history = self._history
+        for statuses in ({EventStatus.RECEIVED}, {EventStatus.STARTED}, ENDINGS & TAKEN):
+            told = [report for report in history.reports if report.status in statuses]
+            if not told:
+                continue
+            first, again = told[0], told[1] if len(told) > 1 else None
+            resent = any(copy.time <= (again.time if again else inf) for copy in history.copies[1:])
+            rule = catalog.EVENT_REPEAT if resent else catalog.REPORT_ONCE
+            expected = f"is reported as {status_word(first.status)} once"
+            expected += ", though it is sent again" if resent else ""
+            if again is None:
+                yield self._finding(rule, Ruling.PASSED, first, expected, "once")
+            elif self._context.steady(first.time, again.time) and len(self._event.copies) == 1:
+                yield self._breach(rule, again, expected, f"then {self._told(again)}")
 
 
 def _may_overlap(one: EventSchedule, other: EventSchedule) -> bool:
@@ -346,11 +267,20 @@ def _may_overlap(one: EventSchedule, other: EventSchedule) -> bool:
     )
 
 
+def _may_win(one: EventSchedule, other: EventSchedule) -> bool:
+    """Later revisions let the higher id win, whichever event came first."""
+    return (
+        one.history.copies[-1].heard.number > other.copies[0].heard.number
+        or one.history.event_id > other.history.event_id
+    )
+
+
 def _displaces(later: EventSchedule, earlier: EventSchedule) -> bool:
-    """Later revisions spare an event that also covers another of the device's classes."""
+    """Later revisions spare an event that has the higher id, or also covers another of the device's classes."""
     new, old = later.copies[0], earlier.copies[-1]
     return (
         new.heard.number > old.heard.number
+        and later.history.event_id > earlier.history.event_id
         and not old.body.device_class & ~new.body.device_class
         and later.start.latest + LATE_SECONDS < earlier.end.earliest
         and earlier.start.latest + LATE_SECONDS < later.end.earliest

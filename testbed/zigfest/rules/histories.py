@@ -11,6 +11,7 @@ from typing import NamedTuple
 from devices.sep import drlc
 from devices.sep.command import EPOCH
 from devices.sep.drlc import EventStatus
+from testbed.scenario.step_values import STATUS_WORDS
 from testbed.zigfest.rules.conversation import Conversation, ParsedFrame
 
 COMPLETIONS = frozenset(
@@ -25,6 +26,10 @@ REFUSALS = frozenset({EventStatus.EXPIRED, EventStatus.REFUSED})
 ENDINGS = COMPLETIONS | REFUSALS | {EventStatus.CANCELLED, EventStatus.SUPERSEDED}
 TAKEN = drlc.HOLDING | (ENDINGS - REFUSALS)
 """A device that reports one of these took the event."""
+
+
+def status_word(status: int) -> str:
+    return STATUS_WORDS.get(status, f"0x{status:02X}")
 
 
 class StatusReport(NamedTuple):
@@ -79,27 +84,27 @@ class SortedReports(NamedTuple):
     histories: list[EventHistory]
     strays: list[StatusReport]
     """About events that were not heard."""
-    repeats: list[StatusReport]
-    """The same as an earlier one, stamp and all."""
+    repeats: list[tuple[StatusReport, StatusReport]]
+    """Pairs of reports that are the same, stamp and all."""
 
 
 def sort_by_event(conversation: Conversation) -> SortedReports:
     found = SortedReports([], [], [])
     latest: dict[int, EventHistory] = {}
     unended: dict[int, EventHistory] = {}
-    frames_seen: set[bytes] = set()
-    last_said: dict[int, tuple[int, int]] = {}
+    frames_seen: dict[bytes, StatusReport] = {}
+    last_said: dict[int, StatusReport] = {}
     for frame in conversation.parsed:
         body = frame.body
         if not frame.heard.from_esi:
             if not isinstance(body, drlc.ReportEventStatus):
                 continue
             report, data = StatusReport.of(frame), frame.heard.frame[1]
-            if data in frames_seen or last_said.get(report.event_id) == (report.status, report.stamp):
-                found.repeats.append(report)
+            same = frames_seen.get(data) or last_said.get(report.event_id)
+            if same and (same.status, same.stamp) == (report.status, report.stamp):
+                found.repeats.append((same, report))
                 continue
-            frames_seen.add(data)
-            last_said[report.event_id] = report.status, report.stamp
+            frames_seen[data] = last_said[report.event_id] = report
             history = latest.get(report.event_id)
             (history.reports if history else found.strays).append(report)
             if report.status in ENDINGS:

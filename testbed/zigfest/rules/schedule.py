@@ -1,6 +1,7 @@
 """When an event may start and end on the device's clock, with all the freedom that the rules leave."""
 
 from bisect import bisect_right
+from collections.abc import Sequence
 from functools import cached_property
 from math import inf
 from typing import NamedTuple
@@ -13,6 +14,8 @@ from testbed.zigfest.rules.catalog import LATE_SECONDS
 from testbed.zigfest.rules.conversation import Conversation, ParsedFrame
 from testbed.zigfest.rules.histories import ENDINGS, TAKEN, EventHistory, StatusReport
 
+_ADJACENT_SECONDS = 60
+_FIRST_STATUSES = (EventStatus.RECEIVED, EventStatus.STARTED)
 _RETRY_SECONDS = 5
 """How much sooner than it was first heard a command can have arrived, if the listener heard only a retry."""
 _RESENT_SECONDS = 60
@@ -24,6 +27,12 @@ class Bounds(NamedTuple):
 
     earliest: float
     latest: float
+
+    def holds(self, time: float) -> bool:
+        return self.earliest <= time <= self.latest
+
+    def overlaps(self, other: "Bounds") -> bool:
+        return self.earliest <= other.latest and other.earliest <= self.latest
 
 
 class DeviceContext:
@@ -46,7 +55,8 @@ class DeviceContext:
 
     def steady(self, since: float, until: float) -> bool:
         """Whether the device was heard in full, and gave no sign of a restart."""
-        return self.conversation.device_coverage.covers(since, until) and not self.fetched(since, until)
+        heard = self.conversation.device_coverage.covers(since, until)
+        return heard and (self.conversation.bench is not None or not self.fetched(since, until))
 
 
 class EventSchedule:
@@ -72,12 +82,42 @@ class EventSchedule:
         )
         self.start_delay = self._delay(drlc.RANDOMIZE_START, Attribute.START_RANDOM_MINUTES)
         self.end_delay = self._delay(drlc.RANDOMIZE_END, Attribute.END_RANDOM_MINUTES)
+        self.latest_start = self.start.latest + self.start_delay
+        # NXP's stack carries the start's delay over to the end.
+        self.latest_end = self.end.latest + self.start_delay + self.end_delay
+
+    def allow_for(self, others: Sequence["EventSchedule"]) -> None:
+        """Widen the latest start and end by what other events' random delays can do to them."""
+        deferrals = [self.start_delay]
+        for other in others:
+            # Later revisions close the gap or the clash that randomisation makes between back-to-back events.
+            if _adjacent(other, self):
+                deferrals.append(other.start_delay + other.end_delay)
+            # Silicon Labs' stack holds an event back until one that is running late has ended.
+            if other.start.earliest < self.start.earliest and other.end.earliest <= self.start.latest:
+                deferrals.append(
+                    min(other.latest_end, other.ending.stamp if other.ending else inf) - self.start.earliest
+                )
+        after = [other.start_delay for other in others if _adjacent(self, other)]
+        self.latest_start = self.start.latest + max(deferrals)
+        self.latest_end = self.end.latest + max([max(deferrals) + self.end_delay, *after])
+
+    @property
+    def copies_differ(self) -> bool:
+        """Whether the device may have acted on either of two copies that ask for different things."""
+        return len({copy.body.but(start_time=0, duration_minutes=0).payload for copy in self.copies}) > 1
+
+    def has_begun(self, report: StatusReport) -> bool:
+        """Whether the event had surely begun by the time of one of its reports."""
+        started = self.history.first({EventStatus.STARTED})
+        return report.stamp >= (started.stamp if started else self.latest_start)
 
     @cached_property
     def reports(self) -> list[StatusReport]:
         """Up to its end. A device waits at random before each report, so those of one moment come in any order."""
         last = self.ending.stamp if self.ending else inf
-        return sorted((r for r in self.history.reports if r.stamp <= last), key=lambda report: report.stamp)
+        told = [report for report in self.history.reports if report.stamp <= last]
+        return sorted(told, key=lambda report: (report.stamp, report.status not in _FIRST_STATUSES))
 
     def arrival(self, copy: ParsedFrame) -> float | None:
         """By when, on the listener's clock, the device had a copy."""
@@ -120,9 +160,11 @@ class EventSchedule:
     def _may_be_resent(self) -> bool:
         first = self.copies[0].time
         received = self.history.first({EventStatus.RECEIVED})
-        return (
-            received is None or len(self.copies) > 1 or self._context.fetched(first - _RESENT_SECONDS, first)
-        )
+        if received is None or len(self.copies) > 1:
+            return True
+        # An event that the device has had before may be known to it by the times of that copy.
+        all_heard = self._context.conversation.esi_coverage.covers(-inf, first) and not self.history.reused
+        return not all_heard and self._context.fetched(first - _RESENT_SECONDS, first)
 
     def _start(self, copy: ParsedFrame) -> Bounds:
         if copy.body.start_time:
@@ -134,3 +176,19 @@ class EventSchedule:
     def _delay(self, flag: int, attribute: int) -> int:
         flagged = [copy.time for copy in self.copies if copy.body.event_control & flag]
         return max((self._context.attributes.longest_delay(attribute, time) for time in flagged), default=0)
+
+
+def _adjacent(first: EventSchedule, second: EventSchedule) -> bool:
+    return (
+        first.end.earliest - _ADJACENT_SECONDS <= second.start.latest
+        and second.start.earliest <= first.end.latest + _ADJACENT_SECONDS
+    )
+
+
+def schedules(histories: Sequence[EventHistory], context: DeviceContext) -> list[EventSchedule]:
+    """Work out the times of the events that the device has reported on."""
+    events = [EventSchedule(history, context) for history in histories if history.reports]
+    taken = sorted((event for event in events if event.taken), key=lambda event: event.start.earliest)
+    for event in taken:
+        event.allow_for([other for other in taken if other is not event])
+    return events

@@ -15,9 +15,9 @@ from testbed.scenario import bench, steps, times
 from testbed.scenario.step_values import METER
 from testbed.scenario.timeline import ScheduledStep
 from testbed.zigfest.operator import Prompt, tell, verdict
-from testbed.zigfest.present import is_at_dut
+from testbed.zigfest.radio_bench import SEARCH, RadioBench
+from testbed.zigfest.radio_plan import is_at_dut
 from testbed.zigfest.results import Finding, Status, finding
-from testbed.zigfest.rig import SEARCH, Rig
 
 _ON_THE_LINK = ("name", "type", "mac", "status", "joined", "event", "scheduled")
 """The rest of a device's state is for a person to see. A set point in a status report is only a claim."""
@@ -34,8 +34,8 @@ def _part(scheduled: ScheduledStep, action: steps.Expect, keys: list[str]) -> Sc
     return scheduled._replace(step=steps.Step.model_construct(expect=steps.Expect.model_construct(**fields)))
 
 
-def _deed(action: object) -> str | None:
-    """What a person has to do for this step."""
+def _manual_action(action: object) -> str | None:
+    """Say what the operator has to do for a step, if anything."""
     if isinstance(action, steps.Press) and is_at_dut(action):
         return f"{BUTTONS[action.button].instruction} on the device"
     if isinstance(action, steps.Fault) and action.kind == "power_outage":
@@ -43,35 +43,39 @@ def _deed(action: object) -> str | None:
     return None
 
 
-class Attendance:
-    def __init__(self, rig: Rig) -> None:
+class RealTimeCase:
+    """One case as it is played on a radio, with the questions that it puts to the operator."""
+
+    def __init__(self, radio_bench: RadioBench) -> None:
         self.played: list[ScheduledStep] = []
-        self._rig = rig
-        self._simulation = rig.simulation
+        self._bench = radio_bench
+        self._simulation = radio_bench.simulation
         self._findings: list[Finding] = []
         self._unasked: list[tuple[ScheduledStep, steps.Expect]] = []
         self._asked: list[tuple[ScheduledStep, Prompt]] = []
 
     async def play(self) -> list[Finding]:
-        """It ends as soon as every verdict is in. Raises StickGone."""
+        """Play the case until every verdict is in, and return the operator's findings. Raises StickGone."""
         simulation, schedule, delay = self._simulation, deque(self._simulation.plan.schedule), 0
         while schedule:
             scheduled = schedule.popleft()
-            if not (deed := _deed(scheduled.step.action)):
+            if not (manual_action := _manual_action(scheduled.step.action)):
                 await self._take(scheduled._replace(time=scheduled.time + delay))
-            elif operator := self._rig.operator:
+            elif operator := self._bench.operator:
                 await self._reach(scheduled.time + delay)
-                ready = operator.ask(f"Press Enter, and then at once {deed}.")
+                ready = operator.ask(f"Press Enter, and then at once {manual_action}.")
                 await self._until(partial(getattr, ready, "answered"))
                 delay = simulation.now - scheduled.time  # the rest of the case has waited
                 self._do(scheduled._replace(time=simulation.now))
             else:
                 for rest in schedule:
                     if isinstance(rest.step.action, steps.Expectation):
-                        self._note(rest, Status.SKIPPED, f"unattended: nobody was there to {deed}")
+                        self._note(rest, Status.SKIPPED, f"unattended: nobody was there to {manual_action}")
                 break
         end = simulation.plan.end + delay
-        await self._until(lambda: simulation.now > end or self._is_decided())
+        # What a case leaves to the rules alone can happen up to its end.
+        checked = any(isinstance(one.step.action, steps.Expectation) for one in simulation.plan.schedule)
+        await self._until(lambda: simulation.now > end or (checked and self._is_decided()))
         self._ask_what_is_due(all_of_it=True)
         await self._until(lambda: all(prompt.answered for _, prompt in self._asked))
         for scheduled, prompt in self._asked:
@@ -83,10 +87,10 @@ class Attendance:
         return not self._unasked and simulation.results.is_decided(simulation.measurements(), simulation.now)
 
     async def _until(self, done: Callable[[], Any]) -> None:
-        await self._rig.until(done, each_tick=self._ask_what_is_due)
+        await self._bench.until(done, each_tick=self._ask_what_is_due)
 
     async def _reach(self, moment: int) -> None:
-        """Nothing is taken from the bridge between the steps of one second."""
+        """Wait for a time. Nothing is taken from the bridge between the steps of one second."""
         if self._simulation.now < moment:
             await self._until(lambda: self._simulation.now >= moment)
 
@@ -101,7 +105,7 @@ class Attendance:
             self._do(_part(scheduled, action, on_link))
         if by_eye := [key for key in action.asked() if key not in _ON_THE_LINK]:
             scheduled = _part(scheduled, action, by_eye)
-            if self._rig.operator and scheduled.step.expect:
+            if self._bench.operator and scheduled.step.expect:
                 await self._reach(scheduled.time)
                 self._unasked.append((scheduled, scheduled.step.expect))
                 self._ask_what_is_due()
@@ -114,11 +118,11 @@ class Attendance:
         simulation.play(scheduled)
         if isinstance(action, steps.Provision) and is_at_dut(action):
             simulation.at(simulation.now + _WINDOW_OPENS_SECONDS, self._remind)
-        elif isinstance(action, steps.Fault) and _deed(action) and action.duration:
+        elif isinstance(action, steps.Fault) and _manual_action(action) and action.duration:
             simulation.at(simulation.now + action.duration.total, tell, "Restore the device's power now.")
 
     def _remind(self) -> None:
-        if not self._rig.joined:
+        if not self._bench.joined:
             tell(SEARCH)
 
     def _note(self, scheduled: ScheduledStep, status: Status, seen: str) -> None:
@@ -135,7 +139,7 @@ class Attendance:
         self._findings.append(finding(check, status))
 
     def _ask_what_is_due(self, *, all_of_it: bool = False) -> None:
-        """The meter moves on, so a question about a reading waits for the device to take one."""
+        """Put the waiting questions. One about a reading waits for the device to take one, as the meter moves on."""
         for scheduled, action in list(self._unasked):
             deadline = scheduled.time + action.within_seconds
             of_meter = METER in (action.demand_kw, action.delivered_kwh)
@@ -143,17 +147,17 @@ class Attendance:
                 all_of_it or self._simulation.now >= deadline or self._has_read_meter(scheduled.time)
             ):
                 continue
-            assert self._rig.operator is not None
+            assert self._bench.operator is not None
             self._unasked.remove((scheduled, action))
             what = " and ".join(self._wording(key, getattr(action, key)) for key in action.asked())
             left = 0 if of_meter else deadline - int(time.time())
             text = f"Does the device show {what} {f'within {left} s' if left > 0 else 'now'}? [y/n/s]"
-            self._asked.append((scheduled, self._rig.operator.ask(text, verdict)))
+            self._asked.append((scheduled, self._bench.operator.ask(text, verdict)))
 
     def _has_read_meter(self, since: int) -> bool:
         return any(
-            frame_record.time >= since and frame_record.mac == self._rig.subject.mac
-            for frame_record in self._rig.link.home.traffic
+            frame_record.time >= since and frame_record.mac == self._bench.device.mac
+            for frame_record in self._bench.link.home.traffic
             if frame_record.from_esi and frame_record.frame[0] == metering.CLUSTER
         )
 
@@ -167,6 +171,6 @@ class Attendance:
             )
         if key in ("demand_kw", "delivered_kwh"):
             demand = key == "demand_kw"
-            amount = meter_reading(self._rig.link.home, now)[not demand] if value == METER else value
+            amount = meter_reading(self._bench.link.home, now)[not demand] if value == METER else value
             return f"a demand of about {amount:.2f} kW" if demand else f"about {amount:.2f} kWh delivered"
         return f"{key.replace('_setpoint', ' set point')} {worded(key, value)}"

@@ -15,8 +15,8 @@ from testbed.scenario.timeline import ScheduledStep
 _SET_POINTS = ("cooling_setpoint", "heating_setpoint")
 
 
-class Subject(NamedTuple):
-    """The device on the bench."""
+class DeviceUnderTest(NamedTuple):
+    """The real device on the bench."""
 
     mac: int
     install_code: str
@@ -59,7 +59,7 @@ def is_at_dut(action: object) -> bool:
 
 
 def obstacles(plan: Plan) -> list[Mistake]:
-    """What keeps a case from being played on a real device."""
+    """List what keeps a case from being played on a real device."""
     found = [
         (device.line("link"), f"link: only {bench.DEVICE} can be a real device; leave this out")
         for _, device in real_devices(plan.scenario)
@@ -78,7 +78,7 @@ def obstacles(plan: Plan) -> list[Mistake]:
     return [Mistake(str(plan.path), line, message) for line, message in dict.fromkeys(found)]
 
 
-def _refitted(scheduled: ScheduledStep, moves: dict[str, float]) -> ScheduledStep:
+def _with_set_points_moved(scheduled: ScheduledStep, moves: dict[str, float]) -> ScheduledStep:
     action = scheduled.step.action
     if not (isinstance(action, steps.LoadControl) or is_at_dut(action)):
         return scheduled
@@ -87,17 +87,17 @@ def _refitted(scheduled: ScheduledStep, moves: dict[str, float]) -> ScheduledSte
     return scheduled._replace(step=scheduled.step.model_copy(update={scheduled.step.kind: moved}))
 
 
-def moved(plan: Plan, subject: Subject, start: int) -> Plan:
-    """The case's set points keep their distance from the thermostat's own.
+def moved(plan: Plan, device: DeviceUnderTest, start: int) -> Plan:
+    """Move a case to a start and a real device. Its set points keep their distance from the thermostat's own.
 
     A case that looks at the device's clock takes its daylight saving along, so a change of the clocks comes as
     long after the start as it did.
     """
     shift, written = start - plan.start, dut_of(plan)
-    own = dict(zip(_SET_POINTS, subject.set_points or (), strict=False))
+    own = dict(zip(_SET_POINTS, device.set_points or (), strict=False))
     moves = {key: value - getattr(written, key) for key, value in own.items() if getattr(written, key)}
     dut = written.model_copy(
-        update={"link": "radio", "mac": subject.mac, "install_code": subject.install_code, **own}
+        update={"link": "radio", "mac": device.mac, "install_code": device.install_code, **own}
     )
     homes = [
         home.model_copy(update={"devices": [dut if one is written else one for one in home.devices]})
@@ -114,6 +114,7 @@ def moved(plan: Plan, subject: Subject, start: int) -> Plan:
         end=plan.end + shift,
         weather=replace(plan.weather, climate=lambda times: plan.weather.at(times - shift)),
         schedule=[
-            _refitted(scheduled, moves)._replace(time=scheduled.time + shift) for scheduled in plan.schedule
+            _with_set_points_moved(scheduled, moves)._replace(time=scheduled.time + shift)
+            for scheduled in plan.schedule
         ],
     )

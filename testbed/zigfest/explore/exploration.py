@@ -1,0 +1,156 @@
+"""The agenda of `--explore`: it plays each sequence, and shrinks and saves the first that breaks each rule."""
+
+from collections.abc import Callable, Generator, Iterator, Sequence
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import NamedTuple
+
+from testbed.errors import InputError, counted
+from testbed.zigfest import cases
+from testbed.zigfest.cases import Case, Trial
+from testbed.zigfest.explore import drawing, shrinking
+from testbed.zigfest.explore.script import Script
+from testbed.zigfest.results import Finding, Result, Status
+from testbed.zigfest.rules import catalog
+
+SAVED_PREFIX = "explore-"
+SEQUENCE_PREFIX = "sequence-"
+MOST_SAVED = 20
+
+_MOST_TRIES = 200
+_MOST_TRIES_ON_RADIO = 12
+_AFTERMATH_SECONDS = catalog.ANSWER_SECONDS + catalog.LATE_SECONDS
+"""How long a saved case goes on after its failure, so that a sound device shows that it keeps the rule."""
+
+
+class ExplorationScope(NamedTuple):
+    """How many sequences to play, which ones, and on what."""
+
+    sequences: int
+    seed: int
+    types: Sequence[str]
+    """The types of device, which take turns."""
+    defects: Sequence[str] = ()
+    variants: Sequence[str] = ()
+    on_radio: bool = False
+    hands: bool = True
+    """Whether buttons can be pressed and the power cut."""
+
+    def scripts(self) -> Iterator[Script]:
+        for number in range(self.sequences):
+            yield drawing.draw(self.seed, number, self.types[number % len(self.types)], hands=self.hands)
+
+    def forecast(self) -> str:
+        """Say how long the sequences take in real time."""
+        minutes = round(sum(script.seconds for script in self.scripts()) / 60)
+        return (
+            f"{counted(self.sequences, 'sequence')} in real time: about {counted(minutes, 'minute')}."
+            f" Shrinking a failure takes up to {_MOST_TRIES_ON_RADIO} shorter runs more."
+        )
+
+
+def _first_failure(result: Result, rule: str | None = None) -> Finding | None:
+    return next((one for one in result.having(Status.FAILED) if rule in (None, one.rule)), None)
+
+
+class Exploration:
+    """An agenda of random sequences."""
+
+    def __init__(self, scope: ExplorationScope, folder: Path, tell: Callable[[Result], None]) -> None:
+        """`folder` is where the saved cases will be, and `tell` is given each as it is found."""
+        self.results: list[Result] = []
+        self.saved: dict[str, str] = {}
+        """The text of each shrunk failure, by the name of its file."""
+        self._scope = scope
+        self._folder = folder
+        self._tell = tell
+        self._taken: list[Result] = []
+        self._broken: set[tuple[str, str | None]] = set()
+        """The types and rules of the saved cases."""
+
+    def take(self, result: Result) -> None:
+        self._taken.append(result)
+
+    def trials(self) -> Iterator[Trial]:
+        with TemporaryDirectory() as scratch:
+            self._scratch = Path(scratch, "sequence.yaml")
+            for number, script in enumerate(self._scope.scripts(), 1):
+                result = yield from self._play(script, f"{SEQUENCE_PREFIX}{number}")
+                failure = _first_failure(result)
+                if (
+                    failure
+                    and (result.trial.type, failure.rule) not in self._broken
+                    and len(self.saved) < MOST_SAVED
+                ):
+                    self._broken.add((result.trial.type, failure.rule))
+                    if failure.rule:
+                        script, result = yield from self._shrink(script, result, failure.rule)
+                    result = self._save(script, result, number, failure.rule)
+                elif number > len(self._scope.types):
+                    result = result._replace(
+                        lines=(), capture=b"", networks=(), keys=result.keys if self._scope.on_radio else None
+                    )
+                if self._scope.on_radio and not failure:
+                    self._tell(result)
+                self.results.append(result)
+                if failure and not failure.rule:
+                    return  # The device is gone, or never came.
+
+    def _play(self, script: Script, name: str) -> Generator[Trial, None, Result]:
+        """Have a script played. Raises InputError if it is no sound case, as after leaving out a step it may not be."""
+        kind, title = script.device["type"], f"A random sequence of {counted(len(script.steps), 'step')}"
+        self._scratch.write_text(script.text(title, "", catalog.WELL_FORMED.name), encoding="utf-8")
+        plan = cases.plan_on(self._scratch, kind, self._scope.defects, self._scope.variants)
+        yield Trial(Case(name, Path(name), title, "explored", (kind,), stated=True), kind, plan)
+        return self._taken.pop()
+
+    def _shrink(
+        self, script: Script, result: Result, rule: str
+    ) -> Generator[Trial, None, tuple[Script, Result]]:
+        """Find a smaller script that still breaks the rule, and return it with its result."""
+        tries_left, tried = (
+            _MOST_TRIES_ON_RADIO if self._scope.on_radio else _MOST_TRIES,
+            {script.text("", "", "")},
+        )
+
+        def until_failure(_: Script) -> Iterator[shrinking.Edit]:
+            failure = _first_failure(result, rule)
+            assert failure is not None
+            at = failure.time - result.trial.plan.start
+            yield lambda whole: whole._replace(
+                steps=tuple(step for step in whole.steps if step.at <= at),
+                seconds=min(whole.seconds, at + _AFTERMATH_SECONDS),
+            )
+
+        passes = (
+            until_failure,
+            shrinking.fewer_steps,
+            shrinking.plainer_steps,
+            shrinking.fewer_steps,
+            until_failure,
+        )
+        for edits in passes:
+            for edit in edits(script):
+                smaller = edit(script)
+                if not tries_left or (text := smaller.text("", "", "")) in tried:
+                    continue
+                tried.add(text)
+                try:
+                    outcome = yield from self._play(smaller, result.trial.case.name)
+                except InputError:
+                    continue
+                tries_left -= 1
+                if _first_failure(outcome, rule):
+                    script, result = smaller, outcome
+        return script, result
+
+    def _save(self, script: Script, result: Result, number: int, rule: str | None) -> Result:
+        name = f"{SAVED_PREFIX}{len(self.saved) + 1}"
+        broke = f"broke the rule {rule}" if rule else "ended the exploration"
+        title = f"A sequence of {counted(len(script.steps), 'step')} that {broke}"
+        comment = f"From sequence {number} of `testbed zigfest --explore` with the seed {self._scope.seed}."
+        self.saved[f"{name}.yaml"] = script.text(title, comment, rule or catalog.WELL_FORMED.name)
+        case = result.trial.case._replace(name=name, path=self._folder / f"{name}.yaml", title=title)
+        result = result._replace(trial=result.trial._replace(case=case))
+        self._tell(result)
+        return result
