@@ -15,8 +15,9 @@ timeline:
   - {at: +0s, price: {id: usual, duration: until-changed, price: 0.11}}
   - {at: +0s, expect_frame: {home: bench, device: dut, command: publish-price, id: usual, within: 10s}}
   - {at: +1m20s, expect: {home: bench, device: dut, message: Rates are normal, price: 0.11}}
-  - {at: +1m35s, message: {id: brief, duration: 1m, text: Peak now}}
-  - {at: +1m35s, price: {id: peak, duration: 1m, price: 0.45}}
-  - {at: +1m35s, expect: {home: bench, device: dut, message: Peak now, price: 0.45, within: 10s}}
+  - {at: +1m30s, price: {id: peak, duration: 1m, price: 0.45}}
+  - {at: +1m30s, expect: {home: bench, device: dut, price: 0.45, within: 10s}}
+  - {at: +1m40s, message: {id: brief, duration: 1m, text: Peak now}}
+  - {at: +1m40s, expect: {home: bench, device: dut, message: Peak now, within: 10s}}
   # Neither comes back.
-  - {at: +2m50s, expect: {home: bench, device: dut, message: null, price: null}}
+  - {at: +3m, expect: {home: bench, device: dut, message: null, price: null}}

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 from devices.sep import zcl
 from devices.sep.command import Command
 
-LONGEST_REPLY_SECONDS = 120
+_LONGEST_REPLY_SECONDS = 120
 """Sequence numbers come round again, so a later frame is no reply."""
 
 
@@ -128,10 +128,33 @@ class Conversation:
     def reply_to(self, request: ParsedFrame, kind: Any) -> ParsedFrame | None:
         """The other side's first command of this kind that repeats the request's sequence number."""
         key = (not request.heard.from_esi, request.got.cluster, request.got.sequence)
+        until = self.last_reply_time(request.heard)
         for one in self._by_sequence.get(key, ()):
-            if 0 <= one.time - request.time <= LONGEST_REPLY_SECONDS and isinstance(one.body, kind):
+            if request.time <= one.time <= until and isinstance(one.body, kind):
                 return one
         return None
+
+    def last_reply_time(self, request: HeardFrame) -> float:
+        """Return when a frame that repeats this one's sequence number stops counting as a reply to it.
+
+        Answers repeat the other side's numbers, so one of them may soon be followed by a request with the same.
+        """
+        cluster, data = request.frame
+        until = request.time + _LONGEST_REPLY_SECONDS
+        if data and data[0] & zcl.NO_DEFAULT_RESPONSE:
+            later = self._asking.get((request.from_esi, cluster, data[1:3]), ())
+            return min([until, *(time for time in later if time > request.time)])
+        return until
+
+    @cached_property
+    def _asking(self) -> dict[tuple[bool, int, bytes], list[float]]:
+        """The times of the frames that ask for a Default Response, by side, cluster, sequence number and command."""
+        index: dict[tuple[bool, int, bytes], list[float]] = {}
+        for heard in self.frames:
+            cluster, data = heard.frame
+            if data and not data[0] & zcl.NO_DEFAULT_RESPONSE:
+                index.setdefault((heard.from_esi, cluster, data[1:3]), []).append(heard.time)
+        return index
 
     def delivery(self, command: ParsedFrame) -> float | None:
         """By when the device had one of the ESI's commands. None if that is not known.

@@ -182,7 +182,8 @@ class EventJudge(EventFindings):
 
     def _overlap(self) -> Iterator[RuleFinding]:
         rule, event, ending = catalog.EVENT_OVERLAP, self._event, self._event.ending
-        if self._started is None:
+        # Silicon Labs' stack lets an event that is to be cancelled run until then.
+        if self._started is None or event.history.cancellations:
             return
         for other in self._others:
             rival = next((r for r in other.reports if r.status == EventStatus.STARTED), None)

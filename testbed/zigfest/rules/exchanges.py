@@ -17,7 +17,7 @@ from testbed.zigfest.rules.catalog import (
     Ruling,
     breach,
 )
-from testbed.zigfest.rules.conversation import LONGEST_REPLY_SECONDS, Conversation, HeardFrame, Protection
+from testbed.zigfest.rules.conversation import Conversation, HeardFrame, Protection
 
 _DEFAULT_RESPONSE = 0x0B
 _UNASSIGNED_COMMANDS = range(0x70, 0x100)
@@ -120,7 +120,7 @@ class ReplyJudge:
         return [
             (heard, reply)
             for heard, reply in self._answers.get((request.frame[0], header.sequence), ())
-            if 0 <= heard.time - request.time <= LONGEST_REPLY_SECONDS
+            if request.time <= heard.time <= self._conversation.last_reply_time(request)
             and (reply.control ^ header.control) & zcl.FROM_SERVER
         ]
 

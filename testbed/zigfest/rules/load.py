@@ -42,20 +42,31 @@ class _Participation(NamedTuple):
 
 def _participations(conversation: Conversation, events: Sequence[EventSchedule]) -> Iterator[_Participation]:
     for event in events:
-        reports = event.reports
-        for position, report in enumerate(reports):
+        reports, resent = event.history.reports, len(event.history.copies) > 1
+        for report in reports:
             if report.status not in (EventStatus.STARTED, EventStatus.OPTED_IN):
                 continue
             stops = [
-                r.time for r in reports[position:] if r.status in ENDINGS or r.status == EventStatus.OPTED_OUT
+                r
+                for r in reports
+                if r.stamp >= report.stamp and (r.status in ENDINGS or r.status == EventStatus.OPTED_OUT)
             ]
-            stop, unheard = min(stops, default=inf), conversation.device_coverage.end_after(report.time)
+            # Reports of one second come in any order, so a stop among them may be of an earlier copy or choice.
+            unclear = [
+                r
+                for r in stops
+                if r.stamp == report.stamp and (resent or report.status == EventStatus.OPTED_IN)
+            ]
+            stop = min((r.time for r in stops if r not in unclear), default=inf)
+            unheard = conversation.device_coverage.end_after(report.time)
             sure = Bounds(report.time + LATE_SECONDS, min(stop, unheard) - LATE_SECONDS)
             if stop == inf and unheard < conversation.device_last_heard:  # It may have lost the event.
                 stop = event.latest_end + LATE_SECONDS
             possible = Bounds(report.time - LATE_SECONDS, stop + LATE_SECONDS)
             # Some stacks report an opt-in before the start.
-            yield _Participation(event, sure if event.has_begun(report) else NO_TIME, possible)
+            yield _Participation(
+                event, sure if event.has_begun(report) and not unclear else NO_TIME, possible
+            )
 
 
 def _is_near(wanted: float, shown: float) -> bool:

@@ -109,8 +109,11 @@ def fields(conversation: Conversation, reports: SortedReports) -> Iterator[RuleF
 def repeats(context: DeviceContext, reports: SortedReports) -> Iterator[RuleFinding]:
     """A device whose report went unacknowledged may send it again, and is then not heard as steady."""
     for first, again in reports.repeats:
-        if again.status in TAKEN - {EventStatus.OPTED_OUT, EventStatus.OPTED_IN}:
-            ruling = Ruling.FAILED if context.steady(first.time - LATE_SECONDS, again.time) else Ruling.REMARK
+        steady = context.steady(first.time - LATE_SECONDS, again.time)
+        if again.status in TAKEN - {EventStatus.OPTED_OUT, EventStatus.OPTED_IN} and (
+            steady or not context.conversation.bench
+        ):
+            ruling = Ruling.FAILED if steady else Ruling.REMARK
             expected = f"event {again.event_id} is reported as {status_word(again.status)} once"
             frames = first.number, again.number
             yield RuleFinding(

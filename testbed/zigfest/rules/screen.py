@@ -69,7 +69,9 @@ class _Period(NamedTuple):
         return self.end.earliest <= self.frame.time + LATE_SECONDS
 
     def sure(self, *ends: float) -> Bounds:
-        return Bounds(self.start.latest + LATE_SECONDS, min([self.end.earliest, *ends]) - EARLY_SECONDS)
+        """A device that corrects its clock meanwhile may end a few seconds early."""
+        last = min([self.end.earliest - LATE_SECONDS, *(end - EARLY_SECONDS for end in ends)])
+        return Bounds(self.start.latest + LATE_SECONDS, last)
 
     def possible(self, *ends: float) -> Bounds:
         return Bounds(self.start.earliest - EARLY_SECONDS, min([self.end.latest, *ends]) + LATE_SECONDS)
