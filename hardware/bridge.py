@@ -127,7 +127,7 @@ class Bridge:
         if peer is None and len(roll.peers) >= self.slots:
             roll.report(table_full(mac, self.slots))
         elif peer and peer.joined:
-            roll.report(Joined(mac, peer.clusters))
+            roll.report(Joined(mac, peer.clusters, frozenset(peer.member.discovered)))
         else:
             (peer or self._enrol(mac, code)).open_window()
         self._stir()

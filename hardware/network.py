@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import bellows.types as t
 
 from devices import draws
-from devices.air.messages import ENDPOINT, ESI_CLUSTERS, SMART_ENERGY, eui64
+from devices.air.messages import ASSUMED_ENDPOINT, ENDPOINT, ESI_CLUSTERS, SMART_ENERGY, eui64
 from devices.sep import key_establishment
 from hardware import allowed, layouts
 from hardware.connecting import connected
@@ -158,6 +158,7 @@ async def configure(stick: Stick) -> None:
     await stick.require(
         "addEndpoint", ENDPOINT, SMART_ENERGY, _ESI_DEVICE_ID, 0, len(servers), len(clients), servers, clients
     )
+    await stick.require("addEndpoint", ASSUMED_ENDPOINT, SMART_ENERGY, _ESI_DEVICE_ID, 0, 0, 0, [], [])
 
 
 async def set_policies(stick: Stick) -> None:

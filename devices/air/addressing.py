@@ -3,7 +3,7 @@
 from collections import deque
 from collections.abc import Mapping
 
-from devices.air.messages import ENDPOINT, SECURED_CLUSTERS, ApsMessage, zcl_message
+from devices.air.messages import ENDPOINT, SECURED_CLUSTERS, ApsMessage, zcl_message, zcl_reply
 from devices.keys.establishment import SECOND
 from devices.sep import zcl
 from devices.sep.zcl import Frame
@@ -32,6 +32,6 @@ class Addressing:
         cluster = frame[0]
         for time, request in self._requests:
             if now <= time + _REPLY_WAIT and zcl.is_reply(frame, request.frame):
-                message = zcl_message(frame, request.route.source_endpoint)
+                message = zcl_reply(frame, request.route)
                 return message._replace(secured=message.secured or request.secured)
         return zcl_message(frame, bindings.get(cluster, self._endpoints.get(cluster, ENDPOINT)))

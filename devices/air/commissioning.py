@@ -16,7 +16,15 @@ from devices.air.endpoints import SINGLE, SPLIT
 from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
 from devices.air.keep_alive import FAILURE_LIMIT, TrustCentreCheck
 from devices.air.mac import CAPABILITY, SLEEPY_CAPABILITY
-from devices.air.messages import ANY_PROFILE, ENDPOINT, SMART_ENERGY, ApsMessage, eui64, zdo_message
+from devices.air.messages import (
+    ANY_PROFILE,
+    ASSUMED_ENDPOINT,
+    ENDPOINT,
+    SMART_ENERGY,
+    ApsMessage,
+    eui64,
+    zdo_message,
+)
 from devices.air.nwk import COORDINATOR
 from devices.air.quirks import SOUND, Quirks
 from devices.air.wire import AirError
@@ -70,7 +78,7 @@ class Commissioning:
         self._exchanges = 0
         self._sequence = 0
         self._unbound: list[int] = []
-        self._esi_endpoint = ENDPOINT
+        self._esi_endpoint = ASSUMED_ENDPOINT if quirks.never_binds else ENDPOINT
 
     @property
     def wake_at(self) -> int:
@@ -83,7 +91,10 @@ class Commissioning:
     def start(self, now: int, esi: int, short: int) -> list[Output]:
         """`esi` is the trust centre's IEEE address, and `short` the address that the device was given."""
         self.reset()
-        self._esi, self._unbound = esi, [] if self._quirks.never_binds else list(self.clusters)
+        self._esi = esi
+        if self._quirks.never_binds:
+            return [self.announce(short), *self._begin_exchange(now)]
+        self._unbound = list(self.clusters)
         return [
             self.announce(short),
             self._find(now, CommissioningState.FINDING_KEY_ESTABLISHMENT, key_establishment.CLUSTER),
@@ -107,12 +118,8 @@ class Commissioning:
         return [self.announce(short), self._happening(now, Kind.REJOINED)]
 
     def reset(self) -> None:
-        self.state, self.link_key, self._deadline, self.asked_to_wait = (
-            CommissioningState.IDLE,
-            None,
-            NEVER,
-            0,
-        )
+        self.state, self._deadline = CommissioningState.IDLE, NEVER
+        self.link_key, self.asked_to_wait = None, 0
         self.check.stop()
 
     def announce(self, short: int) -> ApsMessage:
@@ -233,17 +240,8 @@ class Commissioning:
         if status != Status.SUCCESS or not endpoints:
             return [self._next_cluster(now)]
         here = MultiAddress(addrmode=_BY_IEEE_ADDRESS, ieee=eui64(self.mac), endpoint=self.endpoints.commands)
-        return [
-            self._ask(
-                now,
-                CommissioningState.BINDING,
-                ZDOCmd.Bind_req,
-                eui64(self._esi),
-                endpoints[0],
-                cluster,
-                here,
-            )
-        ]
+        binding = eui64(self._esi), endpoints[0], cluster, here
+        return [self._ask(now, CommissioningState.BINDING, ZDOCmd.Bind_req, *binding)]
 
     def _on_bound(self, now: int, status: Status) -> list[Output]:
         if status != Status.SUCCESS:

@@ -18,6 +18,8 @@ ZDO_PROFILE = 0x0000
 SMART_ENERGY = 0x0109
 ANY_PROFILE = 0xFFFF
 ENDPOINT = 1
+ASSUMED_ENDPOINT = 9
+"""Where TI's sample devices address the ESI without discovering it. The ESI answers there, and lists no cluster."""
 ANY_ENDPOINT = 0xFF
 ZDO_RESPONSE = 0x8000
 ZDO_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
@@ -88,6 +90,12 @@ def zcl_message(frame: Frame, endpoint: int, source: int = ENDPOINT) -> ApsMessa
     """For the peer's `endpoint`, and secured if the cluster demands it."""
     cluster, data = frame
     return ApsMessage(Route(endpoint, cluster, SMART_ENERGY, source), data, cluster in SECURED_CLUSTERS)
+
+
+def zcl_reply(frame: Frame, request: Route) -> ApsMessage:
+    """Wrap a frame to go back along a request's route. A request to every endpoint is answered from `ENDPOINT`."""
+    asked = request.destination_endpoint
+    return zcl_message(frame, request.source_endpoint, ENDPOINT if asked == ANY_ENDPOINT else asked)
 
 
 def refusal(message: ApsMessage) -> list[ApsMessage]:

@@ -16,6 +16,7 @@ class Quirks(NamedTuple):
     never_rejoins: bool = False
 
     never_binds: bool = False
+    """The device discovers and binds nothing, and takes the ESI to be on `ASSUMED_ENDPOINT`."""
     split_endpoints: bool = False
     keeps_alive: bool = False
     """It checks on its trust centre, and establishes a new key after each rejoin."""

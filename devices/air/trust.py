@@ -14,6 +14,7 @@ from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages, nwk
 from devices.air.addressing import Addressing
+from devices.air.aps import Route
 from devices.air.discovery import PUBLISHED_CLUSTERS, ClientDiscovery
 from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
 from devices.air.messages import (
@@ -103,8 +104,8 @@ class Member:
         self._held_until = NEVER
         self._earlier_key: bytes | None = None
         """The key to go back to if the device refuses the one that has just replaced it."""
-        self._endpoint = ENDPOINT
-        """That of the device's key establishment."""
+        self._exchange_route = Route()
+        """The route of the device's last frame of key establishment."""
         self._deadline = NEVER
         self._exchanges = 0
         self._responder: Responder | None = None
@@ -197,7 +198,7 @@ class Member:
             ephemeral = drawn_private_key(self._seed, f"responder {self.mac} {self._exchanges}")
             credentials = self._credentials or TEST_AUTHORITY.issue(self._esi)
             self._responder = Responder(credentials, self.mac, ephemeral)
-        self._endpoint = message.route.source_endpoint
+        self._exchange_route = message.route
         had_key = self._responder.link_key is not None
         frames = self._responder.receive(now, message.frame)
         return self._conclude(now, self._responder, frames, had_key=had_key)
@@ -205,7 +206,7 @@ class Member:
     def _conclude(
         self, now: int, responder: Responder, frames: list[Frame], *, had_key: bool
     ) -> list[Output]:
-        outputs: list[Output] = [messages.zcl_message(frame, self._endpoint) for frame in frames]
+        outputs: list[Output] = [messages.zcl_reply(frame, self._exchange_route) for frame in frames]
         if failure := responder.failure:
             self._responder = None
             if had_key and self._earlier_key:

@@ -109,6 +109,18 @@ def test_a_reply_goes_to_the_endpoint_that_asked_and_anything_else_to_the_bound_
     assert [member.wrap(*each).route.destination_endpoint for each in sent] == [20, 21, *[SPLIT.commands] * 3]
 
 
+def test_a_device_that_discovers_nothing_is_answered_from_the_endpoint_that_it_assumed():
+    device, member = Commissioning(MAC, CLUSTERS, 1, Quirks(never_binds=True)), Member(ESI, MAC, seed=2)
+    sent = [
+        each
+        for each in converse(device, member, device.start(0, ESI, 0x1234))
+        if isinstance(each, ApsMessage)
+    ]
+    assert [each.route.cluster for each in sent if each.is_zdo] == [ZDOCmd.Device_annce]
+    exchange = [(each.route.source_endpoint, each.route.destination_endpoint) for each in sent[1:]]
+    assert exchange == [(1, 9), (9, 1)] * 3
+
+
 @pytest.mark.parametrize("secured", [False, True])
 def test_a_reply_is_secured_if_its_request_was(secured):
     _, member = commissioned()
