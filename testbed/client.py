@@ -251,6 +251,16 @@ class Server:
         """Return the message log's rows, by the column names of `message-log.csv`."""
         return list(csv.DictReader(io.StringIO(self._get("message-log").text)))
 
+    def usage(self, name: str, since: object = None, until: object = None) -> list[dict[str, str]]:
+        """Return a home's 15-minute readings, by the column names of Smart Meter Texas's export.
+
+        `since` and `until` are the route's `from` and `to`: each a date, a datetime, or one written as text.
+        """
+        query = {"from": since, "to": until}
+        return list(
+            csv.DictReader(io.StringIO(self._get(f"homes/{quote(name, safe='')}/usage", **query).text))
+        )
+
     def requests(self) -> list[Json]:
         """Return the requests received, the oldest first, each with its answer and the reason for it."""
         return self._all("requests")

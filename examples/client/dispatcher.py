@@ -4,7 +4,7 @@ import requests
 import zeep
 from zeep.exceptions import Fault, TransportError
 
-TRIES = 3
+TRIES = 8
 SMT_IS_DOWN = ("2200", "2400", "2500")
 
 

@@ -9,6 +9,8 @@ SLOTS = 5
 KEPT_DAYS = 10
 """How long a report is kept, and a removed or failed device in the portal's second list."""
 NOW = "2000-01-01T00:00:00Z"
+USAGE_EXPORT = "usageExport"
+"""Our name for fetching a home's readings. The guide has no such operation, so only a fault that names it strikes."""
 
 FAULTS = {
     2100: "Invalid Message Signature failure",

@@ -4,7 +4,7 @@ import json
 import marshal
 import struct
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from itertools import accumulate, chain, count, takewhile
@@ -278,8 +278,18 @@ class MessageLog:
 
     def parts(self) -> Iterator[Rows]:
         """Return all rows so far in parts, each with earlier times than the next. Any thread may read them."""
+        return self.matching({})
+
+    def matching(self, wanted: Mapping[str, Sequence[int]]) -> Iterator[Rows]:
+        """Return, as `parts` does, the rows that have one of the wanted values in each of some fields."""
         self._flush()
-        return _by_time(self._archive, list(self._spans), [block for block in self._blocks if len(block)])
+        spans = [
+            span
+            for span in self._spans
+            if "request" not in wanted or any(request in span.requests for request in wanted["request"])
+        ]
+        parts = _by_time(self._archive, spans, [block for block in self._blocks if len(block)])
+        return (_having(rows, wanted) for rows in parts)
 
     def snapshot(self, into: Snapshot) -> None:
         for rows in self._fresh_rows():
@@ -329,6 +339,12 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
             rows = joined(waiting)
             waiting = [rows.compress(rows["time"] >= bound)]
             yield rows.compress(rows["time"] < bound)
+
+
+def _having(rows: Rows, wanted: Mapping[str, Sequence[int]]) -> Rows:
+    for field, values in wanted.items():
+        rows = rows.compress(np.isin(rows[field], values, kind="sort"))
+    return rows
 
 
 def about(rows: Rows, requests: Sequence[int]) -> Rows:

@@ -4,6 +4,7 @@ from collections.abc import Collection, Sequence
 from typing import NamedTuple
 
 from devices import draws
+from testbed.ami.codes import USAGE_EXPORT
 from testbed.scenario import steps
 
 SLOW_SECONDS = 5.0
@@ -37,7 +38,8 @@ class ServiceFault(NamedTuple):
         return self.count_left != 0 and (self.until is None or now < self.until)
 
     def concerns(self, service: str, operation: str | None) -> bool:
-        return service == self.service and (not self.operations or operation in self.operations)
+        named = operation in self.operations if self.operations else operation != USAGE_EXPORT
+        return named and service == self.service
 
     @property
     def replaces_service(self) -> bool:

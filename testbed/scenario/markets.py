@@ -42,7 +42,7 @@ SERVICES = {
         "smt.routes:SmtRoutes",
         "smt.pages:add_routes",
         ("/portal", "SMT portal"),
-        operations="smt.operations:OPERATIONS",
+        operations="smt.operations:OPERATION_NAMES",
     ),
     "dr": Registration(
         "isone_dr.service:DemandResources",

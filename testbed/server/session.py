@@ -14,6 +14,7 @@ from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
+from testbed.server.readings import HomeReadings, RecentReadings
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
 
@@ -38,9 +39,10 @@ class Session:
 
     def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
         self.plan = plan
+        self.readings = RecentReadings(plan.population.size)
         self.simulation = Simulation(
             plan,
-            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            sinks=Sinks(self.readings.add, pcap=lambda _: None),  # No route hands out a capture.
             play=self._play,
             resume=resume,
             archive=archive,
@@ -73,6 +75,10 @@ class Session:
     @property
     def now(self) -> int:
         return self.simulation.now
+
+    def readings_of(self, home: int, since: int | None = None, until: int | None = None) -> HomeReadings:
+        self.simulation.catch_up()
+        return self.readings.of(home, self.now, since, until)
 
     def _play(self, scheduled: ScheduledStep) -> None:
         # The timeline's expectations are for `testbed run`: here, clients change what it could expect.

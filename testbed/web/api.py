@@ -1,66 +1,36 @@
 """The control API."""
 
 import asyncio
-import json
-from collections.abc import Callable
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any
 
-from fastapi import APIRouter, HTTPException, Query, Request
+from fastapi import HTTPException, Path, Query, Request
 from fastapi.responses import Response
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
+from testbed.ami.status_log import codes_of
 from testbed.errors import suggestion
 from testbed.reports.tables import homes_csv
+from testbed.scenario import steps
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso
-from testbed.server.bodies import BodyError, read_body
 from testbed.server.journal import JournalEntry
-from testbed.server.pacing import MAX_ADVANCE_SECONDS, MAX_SPEED, Testbed
+from testbed.server.pacing import Testbed
 from testbed.server.recording import TooLong
 from testbed.server.session import BadStep
-from testbed.services.smt.downloads import ftp_folder, log_csv, streamed
+from testbed.services.smt import log_file, usage_export
+from testbed.services.smt.downloads import ftp_folder, log_csv, streamed, usage_file
 from testbed.services.smt.service import SmtService
 from testbed.services.smt.status_reports import KEPT_SECONDS
+from testbed.web import api_queries as queries
+from testbed.web import api_schemas as schemas
+from testbed.web.api_routing import ApiOperation, Text, body_as, json_body, unprocessable
 from testbed.web.homes import home_state, no_such_home
 
-MAX_PAGE = 1000
-
 Json = dict[str, Any]
-Limit = Annotated[int, Query(ge=1, le=MAX_PAGE)]
-M = TypeVar("M", bound=BaseModel)
+HomeName = Annotated[str, Path(description="A home's name or its ESIID")]
 
-
-class Speed(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-    speed: float = Field(ge=0, le=MAX_SPEED, strict=True)
-
-
-class Advance(BaseModel):
-    model_config = ConfigDict(extra="forbid")
-    seconds: int = Field(ge=0, le=MAX_ADVANCE_SECONDS)
-
-
-async def _json(request: Request) -> Any:
-    """Read a body as JSON whatever the Content-Type says, since curl's default is a form."""
-    try:
-        return json.loads(await read_body(request))
-    except BodyError as error:
-        raise HTTPException(error.status, str(error)) from None
-    except (ValueError, RecursionError) as error:
-        cause = "it is nested too deeply" if isinstance(error, RecursionError) else error
-        raise HTTPException(422, f"The body is not JSON: {cause}") from None
-
-
-async def _body(request: Request, model: type[M]) -> M:
-    try:
-        return model.model_validate(await _json(request))
-    except ValidationError as error:
-        problems = [f"{'.'.join(map(str, e['loc'])) or 'the body'}: {e['msg']}" for e in error.errors()]
-        raise HTTPException(422, _printable("; ".join(problems))) from None
-
-
-def _printable(text: str) -> str:
-    return text[:4000].encode(errors="backslashreplace").decode()
+_CSV = "text/csv"
+_NO_HOME = {404: "There is no such home"}
+_ON_A_RADIO = "The server has real devices, and so runs in real time"
 
 
 class ControlApi:
@@ -69,32 +39,107 @@ class ControlApi:
     def __init__(self, testbed: Testbed) -> None:
         self._testbed = testbed
 
-    def router(self) -> APIRouter:
-        router = APIRouter(prefix="/api")
-
-        def add(line: str, endpoint: Callable[..., Any], summary: str, example: Json | None = None) -> None:
-            """Add a route. `/docs` shows the summary, and the example as a body."""
-            method, path = line.split()
-            extra = {"example": example}
-            router.add_api_route(path, endpoint, methods=[method], summary=summary, openapi_extra=extra)
-
-        event = {"load_control": {"duration": "30m", "cooling_offset": "2C"}}
-        add("GET /clock", self.clock, "The simulated time and its speed, as {now, speed}")
-        add("PUT /clock", self.set_speed, "Sets the speed: 0 is paused, 1 is real time", {"speed": 60})
-        add("POST /clock/advance", self.advance, "Moves on, and answers when it is there", {"seconds": 60})
-        add("POST /steps", self.step, "Does one step now", event)
-        add("GET /homes", self.homes, "A page of homes with their devices, as {items, next}")
-        add("GET /homes.csv", self.homes_csv, "Every home and device, with addresses and install codes")
-        add("GET /homes/{name:path}", self.home, "One home, by its name or its ESIID")
-        add("GET /requesters", self.requesters, "The accounts that may call SMT")
-        add("GET /message-log", self.message_log, "SMT's message log, as CSV")
-        add("GET /requests", self.requests, "A page of the requests, each with its answer and the reason")
-        add("GET /reports", self.reports, "The reports that SMT would put in an FTP folder")
-        add("GET /reports/{report_id}", self.report, "One of those reports, as CSV")
-        add("GET /feeds", self.feeds, "What each feed has delivered, what is waiting, and its last error")
-        add("GET /recording", self.recording, "A scenario that replays what has happened")
-        add("POST /reset", self.reset, "Goes back to the start")
-        return router
+    def operations(self) -> list[ApiOperation]:
+        return [
+            ApiOperation("GET /clock", self.clock, "The simulated time and its speed", schemas.Clock),
+            ApiOperation(
+                "PUT /clock",
+                self.set_speed,
+                "Sets the speed: 0 is paused, 1 is real time",
+                schemas.Clock,
+                schemas.Speed,
+                {"speed": 60},
+                {409: _ON_A_RADIO},
+            ),
+            ApiOperation(
+                "POST /clock/advance",
+                self.advance,
+                "Moves on, and answers when it is there",
+                schemas.Clock,
+                schemas.Advance,
+                {"seconds": 60},
+                {409: f"{_ON_A_RADIO}; or a reset came first"},
+            ),
+            ApiOperation(
+                "POST /steps",
+                self.step,
+                "Does one step now",
+                schemas.StepResult,
+                steps.Step,
+                {"load_control": {"duration": "30m", "cooling_offset": "2C"}},
+            ),
+            ApiOperation(
+                "GET /homes",
+                self.homes,
+                "A page of homes with their devices",
+                schemas.Homes,
+                errors={404: "There is no such fleet, or no home such as `after` names"},
+            ),
+            ApiOperation(
+                "GET /homes.csv",
+                self.homes_csv,
+                "Every home and device, with addresses and install codes",
+                Text(_CSV, "A row for each device, as in a run's homes.csv"),
+            ),
+            ApiOperation(
+                "GET /homes/{name:path}/usage",
+                self.usage,
+                "A home's 15-minute readings, as Smart Meter Texas exports them",
+                Text(_CSV, f"The columns {', '.join(usage_export.COLUMNS)}"),
+                errors=_NO_HOME,
+            ),
+            ApiOperation(
+                "GET /homes/{name:path}",
+                self.home,
+                "One home, by its name or its ESIID",
+                schemas.Home,
+                errors=_NO_HOME,
+            ),
+            ApiOperation(
+                "GET /requesters", self.requesters, "The accounts that may call SMT", schemas.Requesters
+            ),
+            ApiOperation(
+                "GET /message-log",
+                self.message_log,
+                "SMT's message log, as CSV",
+                Text(_CSV, f"The columns {', '.join(log_file.COLUMNS)}"),
+            ),
+            ApiOperation(
+                "GET /requests",
+                self.requests,
+                "A page of the requests, each with its answer and the reason",
+                schemas.Journal,
+            ),
+            ApiOperation(
+                "GET /reports",
+                self.reports,
+                "The reports that SMT would put in an FTP folder",
+                schemas.Reports,
+            ),
+            ApiOperation(
+                "GET /reports/{report_id}",
+                self.report,
+                "One of those reports, as CSV",
+                Text(_CSV, "A status report or a message log"),
+                errors={404: "There is no such report, or it has expired"},
+            ),
+            ApiOperation(
+                "GET /feeds",
+                self.feeds,
+                "What each feed has delivered, what is waiting, and its last error",
+                schemas.Feeds,
+            ),
+            ApiOperation(
+                "GET /recording",
+                self.recording,
+                "A scenario that replays what has happened",
+                Text("application/yaml", "A scenario file"),
+                errors={409: "The recording has passed its limit"},
+            ),
+            ApiOperation(
+                "POST /reset", self.reset, "Goes back to the start", schemas.Clock, errors={409: _ON_A_RADIO}
+            ),
+        ]
 
     @property
     def _smt(self) -> SmtService:
@@ -110,11 +155,11 @@ class ControlApi:
         return {"now": self._iso(now), "speed": int(speed) if speed == int(speed) else speed}
 
     async def set_speed(self, request: Request) -> Json:
-        self._testbed.set_speed((await _body(request, Speed)).speed)
+        self._testbed.set_speed((await body_as(request, schemas.Speed)).speed)
         return await self.clock()
 
     async def advance(self, request: Request) -> Json:
-        await self._testbed.advance((await _body(request, Advance)).seconds)
+        await self._testbed.advance((await body_as(request, schemas.Advance)).seconds)
         return await self.clock()
 
     async def reset(self) -> Json:
@@ -123,9 +168,9 @@ class ControlApi:
 
     async def step(self, request: Request) -> Json:
         try:
-            return await self._testbed.step(await _json(request))
+            return await self._testbed.step(await json_body(request))
         except BadStep as error:
-            raise HTTPException(422, _printable(str(error))) from None
+            raise unprocessable(str(error)) from None
 
     def _index(self, name: str) -> int:
         index = self._smt.find_home(name)
@@ -133,10 +178,22 @@ class ControlApi:
             raise HTTPException(404, no_such_home(self._testbed.session.plan.population, name))
         return index
 
-    async def home(self, name: str) -> Json:
+    async def home(self, name: HomeName) -> Json:
         return home_state(self._testbed.session.simulation, self._index(name))
 
-    async def homes(self, fleet: str = "", limit: Limit = 100, after: str = "") -> Json:
+    async def usage(
+        self, request: Request, name: HomeName, since: queries.Since = None, until: queries.Until = None
+    ) -> Response:
+        index = self._index(name)
+        readings = self._testbed.session.readings_of(index, *queries.period(since, until))
+        return await usage_file(self._testbed, request, self._smt.registry.esiids[index], readings)
+
+    async def homes(
+        self,
+        fleet: Annotated[str, Query(description="Only the homes of this fleet")] = "",
+        limit: queries.Limit = 100,
+        after: Annotated[str, Query(description="The `next` of the page before")] = "",
+    ) -> Json:
         simulation = self._testbed.session.simulation
         population = simulation.plan.population
         fleets = {cohort.part.name: cohort for cohort in population.cohorts if isinstance(cohort.part, Fleet)}
@@ -151,7 +208,7 @@ class ControlApi:
     async def homes_csv(self) -> Response:
         return streamed(homes_csv(self._testbed.session.plan.population, list(self._smt.registry.meters)))
 
-    async def requesters(self) -> Json:
+    async def requesters(self, limit: queries.AnyLimit = None, after: queries.After = 0) -> Json:
         accounts = self._smt.registry.accounts.values()
         items = [
             {
@@ -164,12 +221,21 @@ class ControlApi:
             }
             for a in accounts
         ]
-        return {"items": items, "next": None}
+        return queries.page(enumerate(items, start=1), limit, after)
 
-    async def message_log(self) -> Response:
-        return log_csv(self._smt, self._testbed.session.simulation.status_log.parts())
+    async def message_log(
+        self, request_id: queries.RequestIds, esiid: queries.Esiids, status: queries.Statuses
+    ) -> Response:
+        smt, wanted = self._smt, {}
+        if request_id:
+            wanted["request"] = request_id
+        if esiid:
+            wanted["home"] = [home for home in map(smt.find_home, esiid) if home is not None]
+        if status:
+            wanted["code"] = [code for word in status for code in codes_of(word)]
+        return log_csv(smt, smt.context.status_log.matching(wanted))
 
-    async def requests(self, limit: Limit = 100, after: Annotated[int, Query(ge=0, le=2**62)] = 0) -> Json:
+    async def requests(self, limit: queries.Limit = 100, after: queries.After = 0) -> Json:
         entries = self._testbed.session.journal.after(after)
         return {
             "items": [self._journal_item(entry) for entry in entries[:limit]],
@@ -182,7 +248,7 @@ class ControlApi:
         item["notes"] = entry.notes.splitlines()
         return item | {key: item.pop(key).decode(errors="replace") for key in ("request", "response")}
 
-    async def reports(self) -> Json:
+    async def reports(self, limit: queries.AnyLimit = None, after: queries.After = 0) -> Json:
         items = [
             {
                 "id": str(report.id),
@@ -193,7 +259,7 @@ class ControlApi:
             }
             for report in ftp_folder(self._smt)
         ]
-        return {"items": items, "next": None}
+        return queries.page(((int(item["id"]), item) for item in items), limit, after)
 
     async def report(self, report_id: str) -> Response:
         for report in ftp_folder(self._smt):
@@ -203,14 +269,14 @@ class ControlApi:
             404, f"There is no such report; reports are kept for {KEPT_SECONDS // 86_400} days"
         )
 
-    async def feeds(self) -> Json:
+    async def feeds(self, limit: queries.AnyLimit = None, after: queries.After = 0) -> Json:
         session, items = self._testbed.session, []
         if session.plan.scenario.markets:
             from testbed.services.markets.service import feeds_of
 
             items = [queue.status() for _, queue in feeds_of(session.simulation)]
         await self._testbed.stored()
-        return {"items": items, "next": None}
+        return queries.page(enumerate(items, start=1), limit, after)
 
     async def recording(self) -> Response:
         session = self._testbed.session

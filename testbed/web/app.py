@@ -1,6 +1,7 @@
 """The application: all routes behind the guard."""
 
 from collections.abc import Collection
+from functools import cache, partial
 
 from fastapi import FastAPI, Request
 from fastapi.exception_handlers import http_exception_handler
@@ -17,6 +18,7 @@ from testbed.server.bodies import not_stored
 from testbed.server.pacing import Interrupted, Refused, Testbed
 from testbed.server.pipeline import ServiceRoutes, Services
 from testbed.soap.masking import mask_address
+from testbed.web import openapi
 from testbed.web.api import ControlApi
 from testbed.web.guard import Guard
 from testbed.web.page_routes import mount_pages
@@ -24,9 +26,10 @@ from testbed.web.page_routes import mount_pages
 
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
     """Build the application: strict with `trust`, and else open to the names in `hosts` besides loopback's."""
-    api = ControlApi(testbed).router()
+    operations = ControlApi(testbed).operations()
+    api = [operation.route() for operation in operations]
     app = FastAPI(openapi_url=None, redirect_slashes=False)
-    app.include_router(api)
+    app.router.routes += api
     served: list[ServiceRoutes] = [
         import_part(SERVICES[name].routes)(testbed, trust) for name in testbed.session.plan.scenario.services
     ]
@@ -38,11 +41,14 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
         for routes in served:
             lines += ["", routes.title, *(f"  {path}{suffix}" for path, suffix in routes.paths.items())]
         lines += ["", "Control API"]
-        lines += [
-            f"  {' '.join(getattr(route, 'methods', ()))} {getattr(route, 'path_format', '')}"
-            for route in api.routes
-        ]
-        return PlainTextResponse("\n".join(lines) + "\n")
+        lines += [f"  {' '.join(route.methods or ())} {route.path_format}" for route in api]
+        return PlainTextResponse("\n".join([*lines, "  GET /openapi.json\n"]))
+
+    described = cache(partial(openapi.document, operations))
+
+    @app.get("/openapi.json")
+    async def description() -> Response:
+        return JSONResponse(described())
 
     @app.exception_handler(SurroundingsError)
     async def unstored(request: Request, error: SurroundingsError) -> Response:

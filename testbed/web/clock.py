@@ -5,7 +5,7 @@ from starlette.responses import Response
 
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, redirect, testbed_of
-from testbed.web.api import Advance, Speed
+from testbed.web.api_schemas import Advance, Speed
 
 
 async def set_clock(request: Request) -> Response:

@@ -32,7 +32,7 @@ from testbed.services.smt import parse
 from testbed.services.smt.portal import people
 from testbed.services.smt.responses import fault
 from testbed.soap import envelope
-from testbed.web import api
+from testbed.web import api_queries
 from testbed.world import capture
 from testbed.zigfest import answers, wire
 from testbed.zigfest.results import Status
@@ -112,7 +112,7 @@ def test_each_figure_is_the_codes_own():
         "Hourly values in it": [emtr.MAX_HOURS],
         "A download": [queries.MAX_DAYS, queries.MAX_VALUES],
         "A measure detail": [eem.MAX_BODY_BYTES],
-        "Items in a page": [api.MAX_PAGE],
+        "Items in a page": [api_queries.MAX_PAGE],
         "Speed": [served.MAX_SPEED],
         "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
         "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],

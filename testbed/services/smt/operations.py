@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import NamedTuple
 
-from testbed.ami.codes import Category
+from testbed.ami.codes import USAGE_EXPORT, Category
 from testbed.soap.schema import Schema
 
 _BASE = "http://schemas.esb.ams.com/"
@@ -120,6 +120,7 @@ OPERATIONS = {
     operation.name: operation
     for operation in (PROVISION, DEPROVISION, SET_GROUP, *BY_CATEGORY.values(), COMPREHENSIVE, INCREMENTAL)
 }
+OPERATION_NAMES = [*OPERATIONS, USAGE_EXPORT]
 
 EVERYTHING_PATH = "/smt"
 """The path of all operations behind one WSDL. It is ours, not the guide's."""

@@ -5,7 +5,6 @@ from typing import Any, NamedTuple
 
 from fastapi import Request
 from fastapi.responses import Response
-from fastapi.routing import APIRoute
 
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
@@ -13,10 +12,11 @@ from testbed.server.pages.shell import render, testbed_of
 from testbed.server.session import Session
 from testbed.services.smt.routes import PATHS
 from testbed.web.api import ControlApi
+from testbed.web.api_routing import ApiOperation
 from testbed.web.console.sending import curl
 
 
-class ApiOperation(NamedTuple):
+class ListedRoute(NamedTuple):
     method: str
     path: str
     summary: str
@@ -32,16 +32,16 @@ class StepKey(NamedTuple):
     takes: str
 
 
-def _operation(request: Request, session: Session, route: APIRoute) -> ApiOperation:
-    method = min(route.methods or ())
+def _operation(request: Request, session: Session, operation: ApiOperation) -> ListedRoute:
+    method, route = operation.method, operation.route()
     path = route.path_format.replace("{name}", session.plan.population.esiids[0])
     path = path.replace("{report_id}", "ID")
-    return ApiOperation(
+    return ListedRoute(
         method,
         route.path_format,
-        route.summary or "",
+        operation.summary,
         [parameter.alias for parameter in route.dependant.query_params],
-        curl(request, path, method, (route.openapi_extra or {}).get("example")),
+        curl(request, path, method, operation.example),
         path if method == "GET" and not path.endswith("/ID") else None,
     )
 
@@ -75,6 +75,5 @@ def _steps() -> dict[str, list[StepKey]]:
 
 async def page(request: Request) -> Response:
     testbed = testbed_of(request)
-    routes = [route for route in ControlApi(testbed).router().routes if isinstance(route, APIRoute)]
-    operations = [_operation(request, testbed.session, route) for route in routes]
+    operations = [_operation(request, testbed.session, one) for one in ControlApi(testbed).operations()]
     return render(request, "console/docs.html", operations=operations, steps=_steps(), services=PATHS)
