@@ -37,7 +37,7 @@ _PROGRESS = _KNOWN - {
 """The statuses that are about an event, and not about its cancellation."""
 _MOST_ATTRIBUTES = 24
 """The answer to a longer read might not fit in a message, so it stops here, as ZCL allows."""
-_REMEMBERED = 64
+_REMEMBERED = 16
 """Devices can answer so many of the latest cancellations, and of the messages that ask for confirmation."""
 
 

@@ -12,6 +12,7 @@ import numpy as np
 import pytest
 
 from benchmarks import traffic
+from devices.air.capture import FILE_HEADER
 from testbed.ami import dispatch_log, status_log
 from testbed.ami.retention import Archive, MemoryLimits, Snapshot
 from testbed.engine import storage
@@ -269,3 +270,10 @@ def test_a_recording_past_its_limit_is_dropped_and_stays_refused(tmp_path, littl
     with pytest.raises(recording.TooLong, match="limit of 3 steps"):
         lab.session.recording.frozen().scenario(lab.plan, lab.session.now)
     assert lab.session.recording.steps == []
+
+
+def test_a_server_keeps_no_key_or_frame_for_a_capture(tmp_path):
+    lab = Lab(tmp_path)
+    lab.accept(provision(), 400)
+    assert (SPARE, "Device Added") in lab.slots()
+    assert (lab.session.simulation.air_keys()["link"], lab.session.simulation.capture()) == ([], FILE_HEADER)
