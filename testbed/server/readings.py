@@ -54,7 +54,7 @@ class _Channel:
         self.ring[start // METER_SECONDS % len(self.ring)] = watt_hours
 
     def of(self, home: int, starts: range) -> WattHours:
-        return self.ring[np.array(starts, np.int64) // METER_SECONDS % len(self.ring), home]
+        return self.ring[:, home][np.array(starts, np.int64) // METER_SECONDS % len(self.ring)]
 
 
 class RecentReadings:

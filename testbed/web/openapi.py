@@ -38,11 +38,11 @@ class _Schemas(WithoutDefaults):
         return False
 
 
-def _json(model: type[BaseModel], references: dict[type[BaseModel], Json], **more: Any) -> Json:
+def _json(model: type[BaseModel], references: dict[Any, Json], **more: Any) -> Json:
     return {"application/json": {"schema": references[model], **more}}
 
 
-def _responses(operation: ApiOperation, references: dict[type[BaseModel], Json]) -> Json:
+def _responses(operation: ApiOperation, references: dict[Any, Json]) -> Json:
     answer = operation.answer
     if isinstance(answer, Text):
         served = {
