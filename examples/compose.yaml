@@ -1,5 +1,6 @@
 # A CI job beside the testbed, on a network of their own. No port is published.
 # docker compose -f examples/compose.yaml run --rm tests
+name: han-testbed
 services:
   testbed:
     build: ..

@@ -13,6 +13,7 @@ from testbed.ami import codes, retention
 from testbed.batch import preflight
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
+from testbed.engine import storage
 from testbed.errors import InputError
 from testbed.inputs import sheets, usage_joining
 from testbed.reports.compare import runs
@@ -82,7 +83,7 @@ def occurs(element):
 
 
 def test_each_figure_is_the_codes_own():
-    held = retention.WITHOUT_STATE
+    held = retention.Archive.limits
     assert stated() == {
         "Homes, or rows of a customer list": [model.MAX_HOMES],
         "`duration`": [model.MAX_DAYS],
@@ -126,7 +127,7 @@ def test_each_figure_is_the_codes_own():
         "A case's air capture": [capture.RETAINED_BYTES],
         "Charts": [trace.KEPT_MINUTES / 60],
         "Accepted messaging requests": [held.requests],
-        "Rows of the message log": [held.log_rows, retention.ROWS_PER_HOME],
+        "Rows of the message log": [held.log_rows, storage.ROWS_PER_HOME],
         "Changes in the provisioning history": [held.changes],
     }
 
