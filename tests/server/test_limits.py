@@ -13,6 +13,7 @@ from testbed.ami import codes, retention
 from testbed.batch import preflight
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
+from testbed.engine import storage
 from testbed.errors import InputError
 from testbed.inputs import sheets, usage_joining
 from testbed.reports.compare import runs
@@ -32,7 +33,7 @@ from testbed.services.smt import parse
 from testbed.services.smt.portal import people
 from testbed.services.smt.responses import fault
 from testbed.soap import envelope
-from testbed.web import api
+from testbed.web import api_queries
 from testbed.world import capture
 from testbed.zigfest import answers, wire
 from testbed.zigfest.results import Status
@@ -82,7 +83,7 @@ def occurs(element):
 
 
 def test_each_figure_is_the_codes_own():
-    held = retention.WITHOUT_STATE
+    held = retention.Archive.limits
     assert stated() == {
         "Homes, or rows of a customer list": [model.MAX_HOMES],
         "`duration`": [model.MAX_DAYS],
@@ -112,7 +113,7 @@ def test_each_figure_is_the_codes_own():
         "Hourly values in it": [emtr.MAX_HOURS],
         "A download": [queries.MAX_DAYS, queries.MAX_VALUES],
         "A measure detail": [eem.MAX_BODY_BYTES],
-        "Items in a page": [api.MAX_PAGE],
+        "Items in a page": [api_queries.MAX_PAGE],
         "Speed": [served.MAX_SPEED],
         "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
         "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],
@@ -126,7 +127,7 @@ def test_each_figure_is_the_codes_own():
         "A case's air capture": [capture.RETAINED_BYTES],
         "Charts": [trace.KEPT_MINUTES / 60],
         "Accepted messaging requests": [held.requests],
-        "Rows of the message log": [held.log_rows, retention.ROWS_PER_HOME],
+        "Rows of the message log": [held.log_rows, storage.ROWS_PER_HOME],
         "Changes in the provisioning history": [held.changes],
     }
 
