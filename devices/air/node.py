@@ -67,6 +67,10 @@ class Node(Station):
         """Its endpoint for each of its clusters."""
         return dict.fromkeys(self._commissioning.clusters, self._commissioning.endpoints.commands)
 
+    def set_clusters(self, clusters: Iterable[int]) -> None:
+        """Set the clusters that the device binds when it next joins."""
+        self._commissioning.clusters = sorted(clusters)
+
     def resume(self, esi: int, pan: int, short: int, network_key: bytes, link_key: bytes) -> None:
         """Puts it on the network as if it had joined long ago."""
         self._meet(esi)

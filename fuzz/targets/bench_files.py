@@ -12,8 +12,8 @@ from zigpy.backups import NetworkBackup
 from fuzz import files, mutations
 from hardware import backup, credentials
 from hardware.errors import SettingError
-from testbed.zigfest import answers
-from testbed.zigfest.wire import DeviceFault
+from testbed.firmware import answers
+from testbed.firmware.connection import DeviceFault
 
 mutate = mutations.tree
 

@@ -210,8 +210,9 @@ class Device(DeviceKeys):
     joined: Flag = Field(True, description="A device that has not joined waits to be provisioned")
     group: Group = Field(0, description="Its utility enrollment group")
     defects: OneOrMore[DefectName] = Field([], description="`testbed zigfest --list` describes them")
-    link: Annotated[str, choice("simulated", "radio")] = Field(
-        "simulated", description="`radio` is a real device, for `testbed serve --radio`"
+    link: Annotated[str, choice("simulated", "radio", "socket")] = Field(
+        "simulated",
+        description="`radio` is a real device, for `testbed serve --radio`, and `socket` your own firmware, for `testbed serve --listen`",
     )
 
     @property
@@ -234,7 +235,9 @@ class Device(DeviceKeys):
         if self.link == "radio":
             unread = [key for key in ("mac", "install_code") if getattr(self, key) is None]
             strays += [("link", f"a radio device needs '{key}', from its label") for key in unread]
-            simulated = [key for key in ("defects", "group") if getattr(self, key)]
+        if self.link != "simulated":
+            simulated = ["defects"] if self.defects else []
+            simulated += ["group"] if self.group and self.link == "radio" else []
             simulated += [
                 name
                 for name, key in SETTINGS.items()

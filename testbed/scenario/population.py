@@ -45,8 +45,12 @@ class Installed(NamedTuple):
     defects: tuple[str, ...] = ()
 
     @property
+    def link(self) -> str:
+        return self.settings.link if isinstance(self.settings, Device) else "simulated"
+
+    @property
     def real(self) -> bool:
-        return isinstance(self.settings, Device) and self.settings.link == "radio"
+        return self.link == "radio"
 
     @property
     def install_code(self) -> str:

@@ -52,6 +52,8 @@ class Testbed:
         self.stopping = False
         self.changes = 0
         """A count that grows whenever something was done that open pages may have to show."""
+        self.after_reset: list[Callable[[], None]] = []
+        """What is called when a reset has made a new session."""
         self._store = store
         self._anchor = monotonic(), self.session.now
         self._waiting: list[asyncio.Future[None]] = []
@@ -125,6 +127,8 @@ class Testbed:
         self.set_speed(self.speed)
         if self._store:
             self._guarded(self._store.start_over)
+        for callback in self.after_reset:
+            callback()
         gc.collect()  # The old session is full of cycles, and a server seldom looks for those.
 
     async def step(self, typed: Any) -> dict[str, Any]:

@@ -36,7 +36,7 @@ def check_clock(speed: float, start: str | None) -> None:
 def check_devices(plan: Plan, settings: Settings | None) -> None:
     """Raise InputError unless there are both a stick and real devices, or neither."""
     if settings is None:
-        require_none(plan.scenario, plan.path)
+        require_none(plan.scenario, plan.path, ["radio"])
     elif not real_devices(plan.scenario):
         advice = "give one that, with the `mac` and `install_code` from its label"
         raise refusal("--radio", f"{plan.path} has no device with `link: radio`; {advice}")

@@ -182,7 +182,7 @@ class Recording:
             scenario["prices"]["send"] = False  # those that went out are among the steps
         for home in scenario.get("homes") or ():
             for device in home.get("devices") or ():
-                device.pop("link", None)  # a simulated device stands in for one on a radio
+                device.pop("link", None)  # a simulated device stands in for one on a radio or a socket
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []

@@ -13,6 +13,7 @@ from testbed.world.direct import DirectLink
 from testbed.world.home import Home, HomeContext
 from testbed.world.links import Outside, OutsideFor
 from testbed.world.real import RealDevice
+from testbed.world.socket_device import SocketDevice
 
 
 @dataclass
@@ -41,7 +42,8 @@ class NamedHome(Home):
         self.real = {
             spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
         }
-        self.external |= self.real
+        self.sockets = {spec.mac: SocketDevice(spec, set_points) for spec in installed if spec.link == "socket"}
+        self.external |= self.real | self.sockets
         super().__init__(context, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
@@ -58,6 +60,14 @@ class NamedHome(Home):
         """Have the devices that are joined from the start begin to poll."""
         now = self._context.clock.now
         self._carry(now, [], [(mac, self.devices[mac].keep_time(now)) for mac in self.esi.bound])
+
+    def attach_firmware(self, mac: int, firmware: Outside) -> None:
+        """Hand a socket device to a firmware. If the device is joined, the firmware's clusters count as bound."""
+        now = self._context.clock.now
+        if mac in self.esi.bound:
+            self.esi.bound[mac] = firmware.clusters
+        self.touch()
+        self._carry(now, [], [(mac, self.sockets[mac].attach(now, firmware))])
 
     def utc_offset(self, device: Device, now: int) -> int:
         return device.rule.offset(now)
@@ -91,7 +101,7 @@ class NamedHome(Home):
     def _follow_external_devices(self) -> None:
         now = self._context.clock.now
         shown = {
-            mac: device.driving(now) if isinstance(device, RealDevice) else device.shown(now)
+            mac: device.driving(now) if isinstance(device, RealDevice | SocketDevice) else device.shown(now)
             for mac, device in self.external.items()
         }
         self._held_open = frozenset(

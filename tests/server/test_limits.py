@@ -35,7 +35,7 @@ from testbed.services.smt.responses import fault
 from testbed.soap import envelope
 from testbed.web import api_queries
 from testbed.world import capture
-from testbed.zigfest import answers, wire
+from testbed.firmware import answers, connection
 from testbed.zigfest.results import Status
 from tests.support import ROOT, write_scenario
 from tests.zigfest.helpers import connected, over_socket
@@ -118,7 +118,7 @@ def test_each_figure_is_the_codes_own():
         "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
         "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],
         "Tabs that are kept current": [ticks.MAX_STREAMS],
-        "An answer on the socket": [wire.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
+        "An answer on the socket": [connection.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
         "The journal": [journal.MAX_ENTRIES, journal.MAX_BODY_BYTES],
         "The recording": [recording.MAX_STEPS, recording.MAX_BYTES, recording.MAX_DAYS],
         "Events whose shed is measured": [session.MEASURED_EVENTS],

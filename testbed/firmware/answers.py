@@ -8,10 +8,10 @@ from devices.air.messages import MAX_MESSAGE_BYTES
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from testbed.errors import suggestion
-from testbed.zigfest.wire import DeviceFault, excerpt
+from testbed.firmware.connection import DeviceFault, excerpt
 
 MOST_FRAMES = 32
-"""In one answer."""
+"""The most frames in one answer."""
 
 
 def _whole(value: Any, most: int = 2**32 - 1) -> bool:
