@@ -14,9 +14,9 @@ from devices.caching import burst_cache
 Keys = NDArray[np.uint64]
 
 _MASK = 2**64 - 1
-_STRIDE = 0x9E3779B97F4A7C15
-_FIRST = 0xBF58476D1CE4E5B9
-_SECOND = 0x94D049BB133111EB
+STRIDE = 0x9E3779B97F4A7C15
+FIRST = 0xBF58476D1CE4E5B9
+SECOND = 0x94D049BB133111EB
 
 
 @burst_cache(4096)
@@ -28,22 +28,22 @@ def key(*parts: str | int) -> int:
 
 @burst_cache(256)
 def _salt(purpose: str, index: int) -> int:
-    return (key(purpose) + index * _STRIDE) & _MASK
+    return (key(purpose) + index * STRIDE) & _MASK
 
 
 def derive(owner: int, purpose: str, index: int = 0) -> int:
     """The owner's 64 random bits for one purpose. `index` tells repeated draws apart."""
     x = owner ^ _salt(purpose, index)
-    x = ((x ^ (x >> 30)) * _FIRST) & _MASK
-    x = ((x ^ (x >> 27)) * _SECOND) & _MASK
+    x = ((x ^ (x >> 30)) * FIRST) & _MASK
+    x = ((x ^ (x >> 27)) * SECOND) & _MASK
     return x ^ (x >> 31)
 
 
 def derive_all(owners: Keys, purpose: str, index: int = 0) -> Keys:
     """`derive` for many owners at once."""
     x = owners ^ np.uint64(_salt(purpose, index))
-    x = (x ^ (x >> np.uint64(30))) * np.uint64(_FIRST)
-    x = (x ^ (x >> np.uint64(27))) * np.uint64(_SECOND)
+    x = (x ^ (x >> np.uint64(30))) * np.uint64(FIRST)
+    x = (x ^ (x >> np.uint64(27))) * np.uint64(SECOND)
     mixed: Keys = x ^ (x >> np.uint64(31))
     return mixed
 

@@ -185,6 +185,11 @@ class Esi:
         slot = self._prices.current
         return slot.item.number_of_tiers_and_register_tier & 0x0F if slot and slot.end > now else 0
 
+    def tier_ends(self) -> int:
+        """Return when the price in force ends, if it has a register tier."""
+        slot = self._prices.current
+        return slot.end if slot and self.register_tier(slot.start) else NEVER
+
     def lost(self, now: int, mac: int, frame: Frame) -> None:
         """The link has given up on a frame. If that was to set a group, the utility is told at once."""
         got = zcl.decode(frame)

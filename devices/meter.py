@@ -1,6 +1,7 @@
 """The meter's registers, and the Metering and Basic clusters through which its ESI serves them."""
 
 from collections import deque
+from collections.abc import Callable
 from itertools import pairwise
 from typing import Any
 
@@ -59,14 +60,14 @@ _MOST_WATTS = 2**23 - 1
 
 
 class Meter:
-    """It is told of each minute as that begins, and a reading leaves out the part that has yet to pass."""
+    """A meter's registers. Each minute is counted as it begins, and a reading leaves out the part yet to pass."""
 
-    def __init__(self, now: int, watts: int) -> None:
-        self._watts = watts
-        self._flows = (0, 0)
-        """The watts of each channel in the minute under way."""
+    def __init__(self, now: int, flows_w: Callable[[], tuple[int, int]]) -> None:
+        """Start at zero. `flows_w` has the minute under way counted, and returns the watts of each channel in it."""
+        self._flows_w = flows_w
         self._tier = _TOTAL
         self._until = now
+        self._restored_until = 0
         self.reset()
 
     def reset(self) -> None:
@@ -75,36 +76,37 @@ class Meter:
         self._marks: deque[tuple[int, ...]] = deque([(self._until, 0, 0)], PERIODS_KEPT + 1)
         """The end of each period, with the watt-hours of both channels by then."""
 
-    def count(self, start: int, watts: int, tier: int, both_ways: int = 0) -> None:
-        """A minute at this mean power, which is negative for export. A tier outside 1 to 6 has no register.
-
-        `both_ways` is the power that was delivered and also received, on top of that.
-        """
-        self._flows = max(watts, 0) + both_ways, max(-watts, 0) + both_ways
-        self._watts, self._until = watts, start + 60
-        self._tier = tier if tier <= price.TIERS else _TOTAL
-        for register in {_TOTAL, self._tier}:
-            self._watt_minutes[register][DELIVERED] += self._flows[DELIVERED]
-            self._watt_minutes[register][RECEIVED] += self._flows[RECEIVED]
-        if self._until % PERIOD_SECONDS == 0:
-            self._marks.append((self._until, *(total // 60 for total in self._watt_minutes[_TOTAL])))
+    def count(self, bounds: list[int], delivered: list[int], received: list[int], tier: int) -> None:
+        """Add the watt-minutes of spans that cross no period's end. A tier outside 1 to 6 has no register."""
+        total = self._watt_minutes[_TOTAL]
+        for end, inward, outward in zip(bounds[1:], delivered, received, strict=True):
+            total[DELIVERED] += inward
+            total[RECEIVED] += outward
+            if end % PERIOD_SECONDS == 0:
+                self._marks.append((end, total[DELIVERED] // 60, total[RECEIVED] // 60))
+        self._until, self._tier = bounds[-1], tier if tier <= price.TIERS else _TOTAL
+        if self._tier != _TOTAL:
+            self._watt_minutes[tier][DELIVERED] += sum(delivered)
+            self._watt_minutes[tier][RECEIVED] += sum(received)
 
     def attributes(self, now: int, ids: list[int]) -> dict[int, TypeValue]:
-        """Those of `ids` that it has. Energy is in watt-hours, and demand in watts."""
-        values = {i: _FIXED[i] for i in ids if i in _FIXED}
+        """Return those of `ids` that the meter has. Energy is in watt-hours, and demand in watts."""
+        flows, values = self._flows_w(), {i: _FIXED[i] for i in ids if i in _FIXED}
         for i in ids:
             if i in _SUMMATIONS:
-                values[i] = _typed(DataTypeId.uint48, self._watt_hours(now, *_SUMMATIONS[i]))
+                values[i] = _typed(DataTypeId.uint48, self._watt_hours(now, flows, *_SUMMATIONS[i]))
             elif i == Attributes.instantaneous_demand.id:
-                watts = max(-_MOST_WATTS, min(self._watts, _MOST_WATTS))
+                watts = max(-_MOST_WATTS, min(flows[DELIVERED] - flows[RECEIVED], _MOST_WATTS))
                 values[i] = _typed(DataTypeId.int24, watts)
         return values
 
-    def _watt_hours(self, now: int, tier: int, channel: int) -> int:
-        ahead = self._flows[channel] * max(0, self._until - now) if tier in (_TOTAL, self._tier) else 0
+    def _watt_hours(self, now: int, flows: tuple[int, int], tier: int, channel: int) -> int:
+        seconds = max(0, self._until - max(now, self._restored_until))
+        ahead = flows[channel] * seconds if tier in (_TOTAL, self._tier) else 0
         return max(0, self._watt_minutes[tier][channel] * 60 - ahead) // 3600
 
     def profile(self, now: int, asked: GetProfile) -> GetProfileResponse:
+        self._flows_w()
         end = asked.end_time + EPOCH if asked.end_time else now
         marks = [mark for mark in reversed(self._marks) if mark[0] <= end]
         if asked.interval_channel not in (DELIVERED, RECEIVED):
@@ -130,7 +132,7 @@ class Meter:
     def restore(self, memory: list[Any]) -> None:
         """The minute under way was counted at a power that is not known any more, so none of it is left out."""
         self._watt_minutes, marks = memory
-        self._flows = (0, 0)
+        self._restored_until = self._until
         self._marks = deque(map(tuple, marks), PERIODS_KEPT + 1)
 
 

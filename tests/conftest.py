@@ -1,3 +1,4 @@
+import importlib
 import os
 import signal
 from pathlib import Path
@@ -13,6 +14,11 @@ settings.load_profile("seeded")
 # A shell's background job ignores Ctrl-C, and so would every process that a test means to interrupt.
 if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
     signal.signal(signal.SIGINT, signal.default_int_handler)
+
+
+def pytest_sessionstart():
+    """On a new machine the house model is compiled once, here, and not by each worker within a test's time limit."""
+    importlib.import_module("devices.house.kernel")
 
 
 def pytest_runtest_setup(item):

@@ -11,7 +11,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.units import COPIES, STEP_H, Floats, both_copies, lined_up
+from devices.house.moments import Moment
+from devices.house.table import House, State, Table, per_house
+from devices.house.units import STEP_H, Floats
 
 GAINS_TO_MASS = 0.5
 
@@ -93,57 +95,93 @@ def fabric(
     )
 
 
-class Envelope:
-    """The temperatures of both copies of every house. Modal arrays are indexed [mode, copy, house]."""
+class Envelope(House):
+    ua: float
+    hm: float
+    ca: float
+    cm: float
+    aperture: float
+    lagged_ua: float
+    lagged_wall_ft2: float
+    lagged_roof_ft2: float
+    fast_decay: float
+    slow_decay: float
+    fast_per_air_heat: float
+    slow_per_air_heat: float
+    fast_per_gain: float
+    slow_per_gain: float
+    gains_btu_h: float
+    fast_drive: float
+    """What the weather and the gains of this span add to the mode in a minute."""
+    slow_drive: float
+    fast_f: State[float]
+    slow_f: State[float]
+
+
+class Modes:
+    """The conversion between the temperatures of air and mass and the two modes. Arrays are by [mode, house]."""
 
     def __init__(self, coefficients: Fabric) -> None:
-        ua, hm, ca, cm, _ = coefficients
+        self._fabric = ua, hm, ca, cm, _ = coefficients
         air_rate, mass_rate = (ua + hm) / ca, hm / cm
         fast = -(air_rate + mass_rate + np.sqrt((air_rate - mass_rate) ** 2 + 4 * mass_rate * hm / ca)) / 2
-        rates = np.stack([fast, ua / ca * mass_rate / fast])[:, np.newaxis]
-
-        self._mass_per_air = mass_rate / (mass_rate + rates)
+        self._rates = np.stack([fast, ua / ca * mass_rate / fast])
+        self._mass_per_air = mass_rate / (mass_rate + self._rates)
         other = self._mass_per_air[::-1]
         self._from_mass = 1 / (self._mass_per_air - other)
         self._from_air = -other * self._from_mass
 
-        held = np.expm1(rates * STEP_H) / rates
-        self._decay = lined_up(np.exp(rates * STEP_H))
-        self._per_air_heat = lined_up(held * self._from_air / ca)
-        self._per_outdoor_f = self._per_air_heat * ua
-        per_mass_heat = held * self._from_mass / cm
-        self._per_gain = (1 - GAINS_TO_MASS) * self._per_air_heat + GAINS_TO_MASS * per_mass_heat
+    def install(self, table: Table) -> None:
+        held = np.expm1(self._rates * STEP_H) / self._rates
+        per_air_heat = held * self._from_air / self._fabric.ca
+        per_mass_heat = held * self._from_mass / self._fabric.cm
+        per_gain = (1 - GAINS_TO_MASS) * per_air_heat + GAINS_TO_MASS * per_mass_heat
+        decay = np.exp(self._rates * STEP_H)
+        table.fill(
+            **self._fabric._asdict(),
+            fast_decay=decay[0],
+            slow_decay=decay[1],
+            fast_per_air_heat=per_air_heat[0],
+            slow_per_air_heat=per_air_heat[1],
+            fast_per_gain=per_gain[0],
+            slow_per_gain=per_gain[1],
+        )
 
-        self._drive = lined_up(np.zeros_like(rates))
-        self._hold(np.zeros_like(rates))
+    def set_temperatures(self, table: Table, air_f: Floats, mass_f: Floats) -> None:
+        fast_f, slow_f = self._from_air * air_f + self._from_mass * mass_f
+        table.fill(fast_f=fast_f, slow_f=slow_f, air_f=fast_f + slow_f)
 
-    def _hold(self, modes: Floats) -> None:
-        self._modes = lined_up(modes)
-        self._fast, self._slow = self._modes
-        self.air_f = lined_up(self._fast + self._slow)
+    def mass_f(self, table: Table) -> Floats:
+        mass_f: Floats = table["fast_f"] * self._mass_per_air[0] + table["slow_f"] * self._mass_per_air[1]
+        return mass_f
 
-    def split(self) -> None:
-        self._hold(both_copies(self._modes))
 
-    @property
-    def mass_f(self) -> Floats:
-        fast, slow = self._modes * self._mass_per_air
-        return np.broadcast_to(fast + slow, (COPIES, fast.shape[1]))
+@per_house
+def gains_btu_h(house: Envelope, moment: Moment, indoor_btu_h: float) -> float:
+    """Return the heat that the sun puts into the house, with that which is given off indoors.
 
-    def set_temperatures(self, air_f: Floats, mass_f: Floats) -> None:
-        self._modes[:] = self._from_air * air_f + self._from_mass * mass_f
-        np.add(self._fast, self._slow, out=self.air_f)
+    The two nodes take all of `ua` to lead to the outdoor air of the moment. The last term moves the
+    opaque part of it to that of the past hours, and comes to nothing over time.
+    """
+    return (
+        indoor_btu_h
+        + house.aperture * moment.wall_btu_h_ft2
+        + house.lagged_wall_ft2 * moment.lagged_wall_btu_h_ft2
+        + house.lagged_roof_ft2 * moment.lagged_roof_btu_h_ft2
+        + house.lagged_ua * (moment.lagged_outdoor_f - moment.outdoor_f)
+    )
 
-    def expose(self, outdoor_f: float, gains_btu_h: Floats) -> None:
-        """Set the surroundings of the coming steps. The gains are those of sun and appliances."""
-        np.multiply(self._per_gain, gains_btu_h, out=self._drive)
-        self._drive += self._per_outdoor_f * outdoor_f
 
-    def step(self, hvac_btu_h: Floats) -> None:
-        """Advance a minute with this heat put into the air, negative for cooling."""
-        # A mode at a time, with `air_f` as scratch, so that the arrays in hand fit in the processor's cache.
-        for number, mode in enumerate((self._fast, self._slow)):
-            mode *= self._decay[number]
-            mode += self._drive[number]
-            mode += np.multiply(self._per_air_heat[number], hvac_btu_h, out=self.air_f)
-        np.add(self._fast, self._slow, out=self.air_f)
+@per_house
+def begin_span(house: Envelope, moment: Moment, indoor_btu_h: float) -> None:
+    gains = house.gains_btu_h = gains_btu_h(house, moment, indoor_btu_h)
+    house.fast_drive = house.fast_per_gain * gains + house.fast_per_air_heat * house.ua * moment.outdoor_f
+    house.slow_drive = house.slow_per_gain * gains + house.slow_per_air_heat * house.ua * moment.outdoor_f
+
+
+@per_house
+def step(house: Envelope, hvac_btu_h: float) -> None:
+    """Advance a minute with this heat put into the air, negative for cooling."""
+    house.fast_f = house.fast_f * house.fast_decay + house.fast_drive + house.fast_per_air_heat * hvac_btu_h
+    house.slow_f = house.slow_f * house.slow_decay + house.slow_drive + house.slow_per_air_heat * hvac_btu_h
+    house.air_f = house.fast_f + house.slow_f

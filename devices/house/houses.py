@@ -1,4 +1,4 @@
-"""All the houses of a run, stepped together a minute at a time.
+"""All the houses of a run, stepped together in whole minutes.
 
 There are two copies of each house. Devices control the `ACTUAL` one; the `NO_EVENT` one lives through the
 same weather, habits and outages untouched, so their difference is exactly what control did. They
@@ -7,176 +7,187 @@ are alike until the first control, and one is stepped for both until then.
 Nothing here combines values of different houses, so a house's results do not depend on its company.
 """
 
+from collections.abc import Iterator
 from datetime import tzinfo
 from itertools import chain
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house import warmup
-from devices.house.appliances import Appliances
+from devices.house import model, warmup
 from devices.house.climate import Climate
-from devices.house.envelope import Envelope
-from devices.house.hvac import HISTORY_MINUTES, Hvac
-from devices.house.moments import moments
+from devices.house.end_uses import hvac, water_heater
+from devices.house.envelope import Modes
+from devices.house.moments import Moment, moments
 from devices.house.stock import Stock
-from devices.house.units import (
-    ACTUAL,
-    COPIES,
-    NO_EVENT,
-    STEP_S,
-    Flags,
-    Floats,
-    Watts,
-    both_copies,
-    fahrenheit,
-    whole_watts,
-)
-from devices.house.water_heater import WaterHeaters
+from devices.house.units import ACTUAL, COPIES, NO_EVENT, STEP_S, Floats, Watts, fahrenheit
+from devices.house.usage import SPAN_S, Usage
 from devices.loads import Load
 
-__all__ = ["ACTUAL", "NO_EVENT", "Houses"]
+__all__ = ["ACTUAL", "NO_EVENT", "Houses", "HousesState"]
 
-_MOMENT_S = 300
-"""Weather and appliances are held for spans of the clock this long."""
+_SPANS_PER_DAY = 86_400 // SPAN_S
+_BLOCK_HOUSE_SPANS = 2**14
+_FEWEST_SPANS = 6
+"""A block of usage has so many spans of all houses together, which fit in the processor's cache, or else this many."""
+_RELAYS = {Load.HVAC: "hvac_closed", Load.WATER_HEATER: "tank_closed", Load.POOL_PUMP: "pump_closed"}
+
+
+class HousesState(NamedTuple):
+    """All that houses of the same stock and weather need to go on exactly as these would."""
+
+    time: int
+    fields: NDArray[np.uint64]
 
 
 def _for_both(values: NDArray[Any]) -> NDArray[Any]:
-    return values if len(values) == COPIES else np.broadcast_to(values, (COPIES, values.shape[1]))
+    return values if len(values) == COPIES else values.repeat(COPIES, axis=0)
 
 
 class Houses:
-    """Arrays are indexed [copy, house], and hold good until the next step."""
+    """The two copies of a set of houses. Control acts from `time` on, and what is read holds for the minute before."""
 
     time: int
     """The start of the next minute to be stepped, in Unix seconds."""
-    net_w: Watts
-    """Mean consumption less solar over the minute just stepped."""
-    hvac_w: Watts
-    """The part of `net_w` that is cooling, heating and their fan."""
-    air_f: Floats
-    """Indoor air at `time`."""
 
     def __init__(self, stock: Stock, climate: Climate, start: int, zone: tzinfo) -> None:
-        """The houses are settled at `start`, a whole minute, by the weather of the two days before it."""
+        """Settle the houses at `start`, a whole minute, by the weather of the two days before it."""
         if start % STEP_S:
             raise ValueError(f"houses start on a whole minute, not at {start}")
-        shape = 1, len(stock)
-        self.envelope = Envelope(stock.fabric)
-        self._hvac = Hvac(stock)
-        self._tanks = WaterHeaters(stock, zone)
-        self._appliances = Appliances(stock)
-        self._has_solar = bool(stock.solar_kw.any())
-        self._powered: Flags = np.ones(len(stock), np.bool_)
-        self._closed = {load: np.ones((COPIES, len(stock)), np.bool_) for load in Load}
-        self._pump_enabled: Flags = np.ones(shape, np.bool_)
-        self._appliances_w: Watts = np.zeros(shape, np.int32)
-        self._net_w: Watts = np.zeros(shape, np.int32)
-        self._connect()
-
-        self.time = (start - HISTORY_MINUTES * STEP_S) // _MOMENT_S * _MOMENT_S
-        self._moments = moments(climate, zone, self.time, _MOMENT_S)
-        self._supply_changed = False
+        self._stock, self._climate, self._zone = stock, climate, zone
+        self._modes = Modes(stock.fabric)
+        self._table = model.build(stock, self._modes)
+        self._moments: Floats = np.empty((0, len(Moment._fields)))
+        self._moments_from = 0
         self._moved: dict[int, tuple[float, float]] = {}
-        """Set points that the next step takes up, all at once."""
-        state = warmup.estimate(stock, climate, zone, self.time)
-        self.envelope.set_temperatures(state.air_f, state.mass_f)
-        self._hvac.set_calls(state.cooling, state.heating)
-        while self.time < start:
-            self.step()
+        self._switched: dict[Load, dict[int, bool]] = {}
+        """These two hold the set points and relays that the next step takes up, all at once."""
+        self.time = (start - hvac.HISTORY_MINUTES * STEP_S) // SPAN_S * SPAN_S
+        warmup.settle(self._table, self._modes, stock, climate, zone, self.time)
+        self.skip_to(start)
 
-    def step(self) -> None:
-        """Advance both copies of every house by a minute."""
-        if self.time % _MOMENT_S == 0:
-            self._moment = next(self._moments)
-            self._hvac.expose(self._moment)
-            self._run_appliances()
-        elif self._supply_changed:
-            self._run_appliances()
-        if self._moved:
-            self._take_up_setpoints()
-        self._hvac.step(self.envelope.air_f)
-        self.envelope.step(self._hvac.btu_h)
-        np.add(self._hvac.watts, self._appliances_w, out=self._net_w)
-        self._tanks.step(self.time, self._net_w)
-        self.time += STEP_S
+    def __len__(self) -> int:
+        return len(self._stock)
+
+    # Time
+
+    def advance(self, until: int) -> Iterator[Usage]:
+        """Step to a whole minute, and yield what was used on the way. `time` is at the end of each block in turn."""
+        self._take_up_control()
+        most = min(_SPANS_PER_DAY, max(_FEWEST_SPANS, _BLOCK_HOUSE_SPANS // max(1, len(self))))
+        while self.time < until:
+            first = self.time - self.time % SPAN_S
+            end = min(until, first + most * SPAN_S)
+            bounds = np.arange(first, end + SPAN_S, SPAN_S)
+            bounds[0], bounds[-1] = self.time, end
+            usage = self._step(bounds)
+            self.time = end
+            yield usage
+
+    def _step(self, bounds: NDArray[np.int64]) -> Usage:
+        from devices.house import kernel
+
+        return kernel.step(self._table, self._moments_of(self.time // SPAN_S, len(bounds) - 1), bounds)
+
+    def skip_to(self, until: int) -> None:
+        """Step to a whole minute, with no record of what was used."""
+        for _ in self.advance(until):
+            pass
+
+    def _moments_of(self, first: int, spans: int) -> Floats:
+        """Return the moments of so many spans, from the one with this number. The climate is asked a day at a time."""
+        if not 0 <= first - self._moments_from <= len(self._moments) - spans:
+            self._moments_from = first
+            self._moments = moments(self._climate, self._zone, first * SPAN_S, SPAN_S, _SPANS_PER_DAY)
+        return self._moments[first - self._moments_from :][:spans]
+
+    # What can be read. Arrays are by [copy, house].
 
     @property
-    def copies(self) -> int:
-        """How many copies are stepped: one for as long as they are alike."""
-        return len(self._net_w)
+    def net_w(self) -> Watts:
+        """Mean consumption less solar over the minute just stepped."""
+        return _for_both(self._table["net_w"].astype(np.int32))
 
-    def split(self) -> None:
-        """From now on each copy is stepped by itself, and the arrays can be written to."""
-        if self.copies < COPIES:
-            for part in self.envelope, self._hvac, self._tanks:
-                part.split()
-            self._appliances_w, self._net_w = both_copies(self._appliances_w), both_copies(self._net_w)
-            self._pump_enabled = both_copies(self._pump_enabled)
-            self._connect()
+    @property
+    def hvac_w(self) -> Watts:
+        """The part of `net_w` that is cooling, heating and their fan."""
+        return _for_both(self._table["hvac_w"].astype(np.int32))
 
-    def _connect(self) -> None:
-        self._supplied = {
-            Load.HVAC: self._hvac.enabled,
-            Load.WATER_HEATER: self._tanks.enabled,
-            Load.POOL_PUMP: self._pump_enabled,
-        }
-        self.net_w, self.hvac_w = _for_both(self._net_w), _for_both(self._hvac.watts)
-        self.air_f = _for_both(self.envelope.air_f)
+    @property
+    def air_f(self) -> Floats:
+        """Indoor air at `time`."""
+        return _for_both(self._table["air_f"])
+
+    @property
+    def mass_f(self) -> Floats:
+        return _for_both(self._modes.mass_f(self._table))
+
+    def flows_w(self, house: int) -> tuple[int, int]:
+        """Return what flowed in and what flowed out through an actual house's meter, over the minute just stepped."""
+        delivered, net = (int(self._table.get(name, ACTUAL, house)) for name in ("delivered_w", "net_w"))
+        return delivered, delivered - net
+
+    def usual_duty(self, house: int, load: Load) -> float:
+        """Return the share of time that the load normally runs, from which a load adjustment is reckoned."""
+        match load:
+            case Load.HVAC:
+                return hvac.usual_duty(self._table, house)
+            case Load.WATER_HEATER:
+                moment = Moment(*self._moments_of((self.time - STEP_S) // SPAN_S, 1)[0])
+                return water_heater.usual_duty(self._stock, house, moment)
+            case Load.POOL_PUMP:
+                return 1.0
+
+    # Control
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
         """Move the actual house's set points."""
         self._moved[house] = cooling_c, heating_c
 
-    def move_setpoints(self, celsius: dict[int, tuple[float, float]]) -> None:
-        """The same for many houses."""
-        self._moved |= celsius
-
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
-        self.split()
-        self._closed[load][ACTUAL, house] = closed
-        self._supplied[load][ACTUAL, house] = closed and self._powered[house]
-        if load == Load.POOL_PUMP:
-            self._supply_changed = True
+        self._switched.setdefault(load, {})[house] = closed
 
-    def set_power(self, houses: NDArray[np.intp], on: bool) -> None:
-        """Begin or end an outage in both copies. It stops solar and gas furnaces too."""
-        self.split()
-        self._powered[houses] = on
-        for load, supplied in self._supplied.items():
-            supplied[:, houses] = self._closed[load][:, houses] & on
-        self._supply_changed = True
+    def set_power(self, rows: NDArray[np.intp], on: bool, actual_only: bool = False) -> None:
+        """Begin or end an outage of both copies, or a disconnection of the actual one. Either stops all that runs.
 
-    def usual_duty(self, house: int, load: Load) -> float:
-        """The share of time that the load normally runs, from which a load adjustment is reckoned."""
-        match load:
-            case Load.HVAC:
-                return self._hvac.duty(house)
-            case Load.WATER_HEATER:
-                return self._tanks.duty(house)
-            case Load.POOL_PUMP:
-                return 1.0
+        They may overlap, and a copy has power again when each that has begun there has ended.
+        """
+        if actual_only:
+            self._split()
+        table = self._table
+        for copy in range(1 if actual_only else len(table.data)):
+            cuts = table.get("cuts", copy, rows) + (-1 if on else 1)
+            table.put("cuts", copy, rows, cuts)
+            table.put("powered", copy, rows, cuts == 0)
 
-    def solar_w(self) -> Watts:
-        """What each house's panels made over the minute just stepped, which is the same in both copies."""
-        return whole_watts(self._appliances.solar_kw(self._moment)) * self._powered
+    def set_temperatures(self, air_f: Floats, mass_f: Floats) -> None:
+        self._modes.set_temperatures(self._table, air_f, mass_f)
 
-    def _take_up_setpoints(self) -> None:
-        self.split()
-        moved, self._moved = self._moved, {}
-        celsius = np.fromiter(chain.from_iterable(moved.values()), np.float64)
-        self._hvac.set_setpoints(np.fromiter(moved, np.intp), *fahrenheit(celsius.reshape(-1, 2).T))
+    def _split(self) -> None:
+        if len(self._table.data) < COPIES:
+            self._table.set_copies(COPIES)
 
-    def _run_appliances(self) -> None:
-        moment, appliances = self._moment, self._appliances
-        base_kw = appliances.base_kw(moment)
-        if not self._powered.all():
-            base_kw *= self._powered
-        self.envelope.expose(moment.outdoor_f, appliances.gains_btu_h(moment, base_kw))
-        if self._has_solar:
-            base_kw -= appliances.solar_kw(moment) * self._powered
-        np.multiply(self._pump_enabled, appliances.pool_w(moment), out=self._appliances_w)
-        self._appliances_w += whole_watts(base_kw)
-        self._supply_changed = False
+    def _take_up_control(self) -> None:
+        if moved := self._moved:
+            self._split()
+            houses = np.fromiter(moved, np.intp)
+            degrees_f = fahrenheit(np.fromiter(chain.from_iterable(moved.values()), np.float64))
+            self._table.put("cooling_f", ACTUAL, houses, degrees_f[::2])
+            self._table.put("heating_f", ACTUAL, houses, degrees_f[1::2])
+            moved.clear()
+        while self._switched:
+            self._split()
+            load, relays = self._switched.popitem()
+            self._table.put(_RELAYS[load], ACTUAL, np.fromiter(relays, np.intp), list(relays.values()))
+
+    # Restarts
+
+    def snapshot(self) -> HousesState:
+        self._take_up_control()
+        return HousesState(self.time, self._table.snapshot())
+
+    def restore(self, state: HousesState) -> None:
+        self._moved, self._switched, self.time = {}, {}, state.time
+        self._table.restore(state.fields)

@@ -1,7 +1,6 @@
 """The weather and the local clock at one instant, as every part of a house takes them."""
 
 import math
-from collections.abc import Iterator
 from datetime import datetime, tzinfo
 from typing import NamedTuple
 
@@ -10,8 +9,10 @@ import numpy as np
 from devices.house.climate import Climate
 from devices.house.units import BTU_H_FT2_PER_W_M2, Floats, fahrenheit
 
+SLOT_S = 900
+"""A house draws hot water at most once in each such part of absolute time."""
+
 _MIDSUMMER_DAY = 205
-_DAY_S = 86_400
 _LAG_H = 4.0
 _MEMORY_H = 12
 _WEIGHTS = np.exp(-np.arange(_MEMORY_H + 1) / _LAG_H) * np.append(0.5, np.ones(_MEMORY_H))
@@ -19,7 +20,9 @@ _WEIGHTS = np.exp(-np.arange(_MEMORY_H + 1) / _LAG_H) * np.append(0.5, np.ones(_
 
 
 class Moment(NamedTuple):
-    time: int
+    """The weather and the local clock in the middle of a span."""
+
+    time: float
     outdoor_f: float
     humidity: float
     wall_btu_h_ft2: float
@@ -28,14 +31,16 @@ class Moment(NamedTuple):
     """Of the local clock, with its fraction."""
     summer: float
     """1 in late July and 0 in late January."""
-    lagged_outdoor_f: float = 0.0
-    lagged_wall_btu_h_ft2: float = 0.0
-    lagged_roof_btu_h_ft2: float = 0.0
+    slot_summer: float
+    """The same at the start of the span's slot."""
+    lagged_outdoor_f: float
+    lagged_wall_btu_h_ft2: float
+    lagged_roof_btu_h_ft2: float
     """These three are weighted means over the past hours."""
 
 
 def local_clock(time: int, zone: tzinfo) -> tuple[float, float]:
-    """A `Moment`'s `hour` and `summer`."""
+    """Return a `Moment`'s `hour` and `summer`."""
     local = datetime.fromtimestamp(time, zone)
     day = local.toordinal() - local.date().replace(month=1, day=1).toordinal()
     summer = (1 + math.cos(2 * math.pi * (day - _MIDSUMMER_DAY) / 365)) / 2
@@ -43,29 +48,23 @@ def local_clock(time: int, zone: tzinfo) -> tuple[float, float]:
 
 
 def _lagged(values: Floats, per_hour: int) -> Floats:
-    """For each value after the first `_MEMORY_H` hours of them."""
+    """Return the weighted mean of the past, for each value after the first `_MEMORY_H` hours of them."""
     total = np.zeros(len(values) - _MEMORY_H * per_hour)
     for hours_ago, weight in enumerate(_WEIGHTS / _WEIGHTS.sum()):
         total += weight * values[(_MEMORY_H - hours_ago) * per_hour :][: len(total)]
     return total
 
 
-def moments(climate: Climate, zone: tzinfo, start: int, span_s: int) -> Iterator[Moment]:
-    """The middle of each span from `start` on, without end. The climate is asked a day at a time.
-
-    `span_s` divides an hour.
-    """
-    times = np.arange(start + span_s // 2 - _MEMORY_H * 3600, start + _DAY_S, span_s, dtype=np.int64)
+def moments(climate: Climate, zone: tzinfo, start: int, span_s: int, count: int) -> Floats:
+    """Return a row of a `Moment`'s fields for each of so many spans from `start`. `span_s` divides an hour."""
     per_hour = 3600 // span_s
-    while True:
-        weather = climate(times)
-        outdoor_f, wall = fahrenheit(weather.outdoor_c), weather.wall_w_m2 * BTU_H_FT2_PER_W_M2
-        present = (times, outdoor_f, weather.humidity, wall, weather.roof_w_m2)
-        past = (outdoor_f, wall, weather.roof_w_m2 * BTU_H_FT2_PER_W_M2)
-        for now, before in zip(
-            zip(*(values[_MEMORY_H * per_hour :].tolist() for values in present), strict=True),
-            zip(*(_lagged(values, per_hour).tolist() for values in past), strict=True),
-            strict=True,
-        ):
-            yield Moment._make((*now, *local_clock(now[0], zone), *before))
-        times = times + _DAY_S
+    times = start + span_s // 2 + span_s * np.arange(-_MEMORY_H * per_hour, count)
+    weather = climate(times)
+    outdoor_f, wall = fahrenheit(weather.outdoor_c), weather.wall_w_m2 * BTU_H_FT2_PER_W_M2
+    present = np.array([times, outdoor_f, weather.humidity, wall, weather.roof_w_m2])[:, -count:]
+    clock = [
+        (*local_clock(time, zone), local_clock(time - time % SLOT_S, zone)[1])
+        for time in times[-count:].tolist()
+    ]
+    past = (outdoor_f, wall, weather.roof_w_m2 * BTU_H_FT2_PER_W_M2)
+    return np.column_stack([*present, clock, *(_lagged(values, per_hour) for values in past)]).copy()

@@ -1,6 +1,5 @@
 """The physics is in °F, ft2, hours and Btu/h, as its published coefficients are."""
 
-import math
 from typing import TypeVar
 
 import numpy as np
@@ -20,11 +19,8 @@ STEP_H = STEP_S / 3600
 COPIES = 2
 ACTUAL, NO_EVENT = 0, 1
 
-_LINE = 8
-"""Floats in a line of the cache."""
 
 _Temperature = TypeVar("_Temperature", float, Floats)
-_Scalar = TypeVar("_Scalar", bound=np.generic)
 
 
 def fahrenheit(degrees_c: _Temperature) -> _Temperature:
@@ -37,19 +33,3 @@ def celsius(degrees_f: _Temperature) -> _Temperature:
 
 def whole_watts(kw: Floats) -> Watts:
     return np.rint(kw * 1000).astype(np.int32)
-
-
-def lined_up(values: Floats) -> Floats:
-    """A copy whose rows begin on the processor's cache lines. Writing to other rows takes up to twice as long."""
-    *rows, length = values.shape
-    room = -(-length // _LINE) * _LINE
-    memory = np.empty(math.prod(rows) * room + _LINE)
-    first = -(memory.ctypes.data // memory.itemsize) % _LINE
-    copy = memory[first : first - _LINE].reshape(*rows, room)[..., :length]
-    copy[:] = values
-    return copy
-
-
-def both_copies(shared: NDArray[_Scalar]) -> NDArray[_Scalar]:
-    """Arrays by [copy, house] have one row for as long as the copies are alike. This gives each its own."""
-    return shared.repeat(COPIES, axis=-2)

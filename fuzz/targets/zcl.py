@@ -19,7 +19,7 @@ mutate = records.mutate
 class _Bench(b.Bench):
     def __init__(self) -> None:
         super().__init__(b.thermostat(), b.switch(), b.display())
-        self.esi.meter = Meter(b.NOON, 1500)
+        self.esi.meter = Meter(b.NOON, lambda: (1500, 0))
         self.heard: list[tuple[int, bytes]] = []
 
     def carry(self, down):

@@ -177,15 +177,6 @@ class MessageLog:
             rows = bytearray(_pack_row(now, 0, request, code, 0, now, self.turn, 0)) * len(homes)
             self._keep(rows)["home"] = homes
 
-    def add_arrivals(self, times: NDArray[np.int64], homes: Indices, request: int) -> None:
-        """Log that a request reaches each of these ESIs at its own time, before any step of that second.
-
-        The rows are then no longer in the order of `logged`, so such a log is only good for `drain`.
-        """
-        self._flush()
-        rows = self._keep(bytearray(_pack_row(0, 0, request, DeliveryStatus.AT_ESI, 0, 0, 0, 0)) * len(homes))
-        rows["home"], rows["time"], rows["logged"] = homes, times, times
-
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """Log a device's status. Restarts cause repeats, so each is logged once, unless it opted in between."""
         devices = self._seen.get(request)

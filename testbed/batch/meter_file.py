@@ -54,7 +54,7 @@ class MeterFile:
     def flush(self) -> None:
         if not self._readings:
             return
-        starts, delivered, received = zip(*self._readings, strict=True)
+        starts, delivered, received, *_ = zip(*self._readings, strict=True)
         self._readings, size = [], len(self._homes)
         nothing = np.zeros(size, np.int32)
         rows = np.tile(np.arange(size, dtype=np.int32), len(starts))

@@ -13,7 +13,6 @@ from testbed.ami.status_log import Rows
 from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.mv.participation import LogDigest, LogQuery
 from testbed.scenario.loader import Plan
-from testbed.world.ahead import AheadWorld, can_run_ahead
 from testbed.world.fleet import WorldInput
 from testbed.world.interval_sums import Sums
 from testbed.world.metering import Reading
@@ -57,8 +56,7 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     plan, digest = shard_input.plan, LogDigest(shard_input.events, shard_input.queries)
     readings: list[Reading] = []
     sink = readings.append if shard_input.detailed else None
-    ahead = can_run_ahead(plan, homes, (world_input for _, world_input in shard_input.inputs))
-    world = AheadWorld(plan, homes, sink, shard_input.inputs) if ahead else World(plan, homes, sink)
+    world = World(plan, homes, sink)
     monitor = FleetMonitor(plan, world)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
@@ -67,6 +65,7 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
 
     def chunk() -> ShardChunk:
         nonlocal reported
+        world.catch_up()
         digest.read(rows := log.drain(clock.now))
         interval_sums = world.interval_sums.take(clock.now) if world.interval_sums else None
         made = ShardChunk(
@@ -95,8 +94,7 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
         world.apply(world_input)
         monitor.apply(world_input)
     yield from move(plan.end)
-    world.meters.finish()
-    if isinstance(world, World):
-        world.dismantle()
+    world.finish()
+    world.dismantle()
     last = chunk()
     yield last._replace(measurements=replace(monitor.measurements(log.rows()), digest=digest))

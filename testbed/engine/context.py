@@ -48,8 +48,9 @@ class ServiceContext:
         return self._world.clock.now
 
     def catch_up(self) -> None:
-        """Finish all that is due in the present second."""
+        """Finish all that is due in the present second, and step the houses through the minute under way."""
         self._world.clock.advance(self.now)
+        self._world.catch_up()
 
     def begin_turn(self) -> None:
         """Start a step or a request. Turns are numbered, which orders those of one second."""

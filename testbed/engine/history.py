@@ -36,11 +36,10 @@ def simulate_history(plan: Plan, homes: Indices) -> Iterator[tuple[Times, Sums]]
     start, end = period_of(plan)
     houses = MeteredHouses(plan, plan.population.residents(homes), plan.earlier_weather, start)
     interval_sums = IntervalSums(groups_of(plan), homes)
-    while houses.time < end:
-        houses.step()
-        interval_sums.record(houses)
-        if (end - houses.time) % 86_400 == 0:
-            yield interval_sums.take(houses.time)
+    for until in reversed(range(end, start, -86_400)):
+        for usage in houses.advance(until):
+            interval_sums.record(usage)
+        yield interval_sums.take(until)
 
 
 def whole_history(plan: Plan) -> tuple[Times, Sums]:

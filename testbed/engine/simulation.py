@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from devices.house.houses import Houses
 from devices.house.units import ACTUAL, NO_EVENT, celsius
-from devices.sep.command import NEVER
 from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
@@ -117,11 +117,12 @@ class Simulation:
         self._handlers = {**FieldSteps(context, world).step_handlers(), **self.results.step_handlers()}
         for service in self.services.values():
             self._handlers.update(service.step_handlers())
-        self.homes, self.houses, self.radio, self.at = world.homes, world.houses, world.radio, world.clock.at
+        self.homes, self.radio, self.at = world.homes, world.radio, world.clock.at
         self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
         self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
         self.catch_up = context.catch_up
         world.clock.advance(resume or plan.start)
+        world.catch_up()
         if sinks.sums is None and world.interval_sums:
             if plan.earlier_weather and resume is None:
                 self._on_interval(*whole_history(plan))
@@ -142,13 +143,13 @@ class Simulation:
         work = self._runner.work
         while work(until):
             pass
+        self._world.catch_up()
         if self._sums and self._world.interval_sums:
             self._sums(*self._world.interval_sums.take(self.now))
 
     def finish(self) -> Measurements:
         """End a run: close the meters' intervals and the capture, and return what was measured."""
-        self._world.meters.finish()
-        self._world.air_capture.flush(NEVER)
+        self._world.finish()
         return self.measurements()
 
     def _on_status(self, *status: Any) -> None:
@@ -164,6 +165,7 @@ class Simulation:
 
     def _end_interval(self) -> None:
         assert self._world.interval_sums is not None
+        self._world.catch_up()
         self._on_interval(*self._world.interval_sums.take(self.now))
         self._await_interval()
 
@@ -205,6 +207,12 @@ class Simulation:
 
     # What can be seen
 
+    @property
+    def houses(self) -> Houses:
+        """The houses, stepped to the end of the minute under way."""
+        self._world.catch_up()
+        return self._world.houses
+
     def service(self, kind: type[S]) -> S:
         return next(service for service in self.services.values() if isinstance(service, kind))
 
@@ -225,6 +233,7 @@ class Simulation:
         )
 
     def delivered_kwh(self, home: Home) -> float:
+        self._world.catch_up()
         return self._world.meters.register_kwh(home.row, self.now)
 
     def device_state(self, home: Home, device: Installed) -> dict[str, Any]:
@@ -241,6 +250,7 @@ class Simulation:
 
     def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
         """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
+        self._world.catch_up()
         if entries is None:
             return self._monitor.measurements(self.status_log.rows())
         since = min((entry.dispatches[0].time for entry in entries), default=self.now)

@@ -1,5 +1,7 @@
 """The price that each home is billed at: the one that was sent to it, whether or not the signal arrived."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -15,7 +17,8 @@ MICRO = 1e6
 class Tariff:
     """The price in force at each of many homes, by the rules of an ESI's `Schedule` of prices."""
 
-    def __init__(self, clock: Clock, size: int) -> None:
+    def __init__(self, clock: Clock, size: int, catch_up: Callable[[], None]) -> None:
+        self._catch_up = catch_up
         self.micro_usd: NDArray[np.float64] = np.zeros(size)
         """Each home's price per kWh, whole so that sums are exact in any order. It is 0 where none is in force."""
         self.until = np.zeros(size, np.int64)
@@ -48,6 +51,7 @@ class Tariff:
             homes[row] = False
 
     def _begin(self, slot: Slot[int], homes: Mask) -> None:
+        self._catch_up()
         self._waiting = [waiting for waiting in self._waiting if waiting[0] is not slot]
         self.micro_usd[homes], self.until[homes], self.used = slot.item, slot.end, True
         self.turn[homes] = self._started = self._started + 1
@@ -55,4 +59,5 @@ class Tariff:
             self._clock.at(slot.end, self._expire)
 
     def _expire(self) -> None:
+        self._catch_up()
         self.micro_usd[self.until <= self._clock.now] = 0

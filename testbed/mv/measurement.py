@@ -2,6 +2,9 @@
 
 from dataclasses import dataclass, field
 
+import numpy as np
+
+from devices.house.usage import Usage
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
@@ -11,8 +14,9 @@ from testbed.mv.billing import Tariff
 from testbed.mv.impact import Impact, ImpactRecorder, combined
 from testbed.mv.participation import LogDigest
 from testbed.scenario.loader import Plan
-from testbed.world.fleet import MeteredFleet, WorldInput
+from testbed.world.fleet import WorldInput
 from testbed.world.metering import Totals
+from testbed.world.world import World
 
 
 @dataclass
@@ -44,17 +48,17 @@ class Measurements:
 class FleetMonitor:
     """Compares a fleet's homes with their no-event copies after each minute. The fleet knows nothing of it."""
 
-    def __init__(self, plan: Plan, fleet: MeteredFleet, most_events: int | None = None) -> None:
+    def __init__(self, plan: Plan, fleet: World, most_events: int | None = None) -> None:
         """Start measuring a fleet. With `most_events`, only so many of the latest events are measured."""
         self.impacts: dict[int, Impact] = {}
-        self.tariff = Tariff(fleet.clock, len(fleet.indices))
+        self.tariff = Tariff(fleet.clock, len(fleet.indices), fleet.catch_up)
         self._fleet = fleet
         self._most_events = most_events
         self._bill = 0, 0
         self._recorders: dict[int, ImpactRecorder] = {}
         self._lead_minutes = max(cohort.longest_precool() for cohort in plan.population.cohorts)
-        if len(fleet.indices):
-            fleet.clock.every_minute(self._record_minute)
+        self._ticking = False
+        fleet.on_usage(self._record)
 
     def apply(self, world_input: WorldInput) -> None:
         """Begin to bill at a price, or to measure an event, that is sent now."""
@@ -76,12 +80,22 @@ class FleetMonitor:
 
     def _begin_recording(self, number: int, rows: Indices) -> None:
         if number in self.impacts:
+            self._fleet.catch_up()
             self._recorders[number] = ImpactRecorder(self.impacts[number], rows, len(self._fleet.indices))
+            if not self._ticking:
+                self._tick()
 
-    def _record_minute(self) -> None:
+    def _tick(self) -> None:
+        """Have the houses stepped a minute at a time, for as long as an event is recorded."""
+        self._fleet.catch_up()
+        self._ticking = bool(self._recorders)
+        if self._ticking:
+            self._fleet.clock.at(self._fleet.houses.time + 60, self._tick)
+
+    def _record(self, usage: Usage) -> None:
         houses, tariff = self._fleet.houses, self.tariff
         if tariff.used:
-            billed = (houses.net_w[: houses.copies] * tariff.micro_usd).sum(axis=1)
+            billed = (usage.energy.sum(axis=(0, 2)) * tariff.micro_usd.astype(np.int64)).sum(axis=1)
             self._bill = self._bill[0] + int(billed[0]), self._bill[1] + int(billed[-1])
         if self._recorders:
             self._recorders = {n: one for n, one in self._recorders.items() if one.record(houses, tariff)}

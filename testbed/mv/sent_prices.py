@@ -39,7 +39,7 @@ def sent_prices(
     target_sets, places = distinct(dispatch.homes for dispatch in dispatches)
     count, kinds = _kinds([*target_sets, *(np.array([home]) for _, home, _ in move_outs)], population_size)
     clock = Clock(times[0])
-    tariff = Tariff(clock, count)
+    tariff = Tariff(clock, count, lambda: None)
     changes = [
         (
             dispatch.number,

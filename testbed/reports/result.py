@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.units import Floats, celsius
+from devices.house.end_uses import EndUse
+from devices.house.units import Floats
 from devices.sep.price import PublishPrice
 from testbed.engine.results import Check, SentRequest
 from testbed.engine.simulation import Simulation
@@ -17,7 +18,7 @@ from testbed.mv.sent_prices import sent_prices
 from testbed.mv.totals import EventTotals, event_totals
 from testbed.scenario.loader import Plan
 from testbed.scenario.times import iso
-from testbed.world.metering import INDOOR_SCALE, LOAD_SECONDS, WATT_MINUTES_PER_KWH
+from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
 SUMMARY_VERSION = 1
 
@@ -98,10 +99,9 @@ def conclude(simulation: Simulation, measurements: Measurements, *, detailed: bo
     minutes = np.arange(plan.start, plan.end, 60)
     firsts = np.flatnonzero((minutes % LOAD_SECONDS == 0) | (minutes == plan.start))
     times, lengths = minutes[firsts], np.diff([*firsts, len(minutes)])
-    net = np.reshape(measurements.totals.net, (-1, 2))
+    net = measurements.totals.energy.sum(axis=2)
     load_kw, no_event_kw = net.T / lengths / 1000
-    indoor = np.reshape(measurements.totals.indoor, (-1, 2))
-    indoor_c, no_event_indoor_c = celsius(indoor.T / INDOOR_SCALE / plan.population.size)
+    indoor_c, no_event_indoor_c = measurements.totals.air.T / lengths / 1000 / plan.population.size
     price_dispatches = [
         dispatch for dispatch in simulation.dispatches.values() if isinstance(dispatch.command, PublishPrice)
     ]
@@ -117,7 +117,7 @@ def conclude(simulation: Simulation, measurements: Measurements, *, detailed: bo
         times,
         load_kw,
         no_event_kw,
-        np.array(measurements.totals.hvac) / lengths / 1000,
+        measurements.totals.energy[:, 0, EndUse.HVAC] / lengths / 1000,
         plan.weather.at(times + lengths * 30).outdoor_c,
         indoor_c,
         no_event_indoor_c,

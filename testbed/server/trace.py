@@ -48,7 +48,7 @@ class Trace:
         return int(places[0]) if len(places) else None
 
     def _record(self) -> None:
-        """Sample the minute under way. The houses are stepped through a minute within its first second."""
+        """Sample the minute under way."""
         houses = self._simulation.houses
         watts, air = houses.net_w, houses.air_f.take(self.homes, axis=1).astype(np.float32)
         fleet = watts.sum(axis=1, dtype=np.int64)

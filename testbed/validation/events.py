@@ -72,7 +72,7 @@ def respond(year: Year, stock: Stock, start: int, control: Control) -> Response:
                 houses.set_setpoints(
                     house, stock.cooling_setpoint_c[house] + offset_c, stock.heating_setpoint_c[house]
                 )
-        houses.step()
+        houses.skip_to(houses.time + 60)
         watts.append((houses.net_w[ACTUAL] - houses.net_w[NO_EVENT]).sum(dtype=np.int64))
     return Response(np.array(watts) / 1000 / max(len(owners), 1))
 

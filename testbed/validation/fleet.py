@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices import draws
-from devices.house.houses import NO_EVENT, Houses
+from devices.house.end_uses import EndUse
+from devices.house.houses import Houses
 from devices.house.stock import HouseSpec, Stock, draw
 from devices.house.units import Floats
 from testbed.inputs.clocks import HOUR
@@ -47,14 +48,10 @@ class FleetTrial:
         """Simulate the year. `progress` is told of each hour done."""
         houses = Houses(stock, year.climate, year.measured.start, ZONE)
         totals = np.zeros((len(year.measured.mw), 2))
-        net, hvac = watts = np.zeros((2, len(stock)), np.int32)
         for hour in range(len(totals)):
-            watts[:] = 0
-            for _ in range(60):
-                houses.step()
-                net += houses.net_w[NO_EVENT]
-                hvac += houses.hvac_w[NO_EVENT]
-            totals[hour] = watts.sum(axis=1, dtype=np.int64)
+            for usage in houses.advance(houses.time + HOUR):
+                by_use = usage.energy[:, -1].sum(axis=(0, 2))
+                totals[hour] += by_use.sum(), by_use[EndUse.HVAC]
             progress(1)
         kw, hvac_kw = totals.T / (60_000 * len(stock))
         return cls(year, kw, hvac_kw)

@@ -157,12 +157,12 @@ def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
 
     houses = Houses(stock, climate, _MIDNIGHT, UTC)
     initial = np.array([[reference.house.initial_air_f], [reference.house.initial_mass_f]])
-    houses.envelope.set_temperatures(*initial)
-    minutes = [np.array([houses.air_f, houses.envelope.mass_f, houses.hvac_w])]
+    houses.set_temperatures(*initial)
+    minutes = [np.array([houses.air_f, houses.mass_f, houses.hvac_w])]
     for setpoint_f in np.repeat(reference.runs.offset.cooling_setpoint_f, 60).tolist():
         houses.set_setpoints(0, celsius(setpoint_f), _NEVER_HEATS_C)
-        houses.step()
-        minutes.append(np.array([houses.air_f, houses.envelope.mass_f, houses.hvac_w]))
+        houses.skip_to(houses.time + 60)
+        minutes.append(np.array([houses.air_f, houses.mass_f, houses.hvac_w]))
     air_f, mass_f, watts = np.array(minutes)[..., 0].transpose(1, 2, 0)
     kwh = watts[:, 1:].reshape(-1, 24, 60).mean(axis=2) / 1000
     baseline, offset = (Day(air_f[copy], mass_f[copy], kwh[copy]) for copy in (NO_EVENT, ACTUAL))

@@ -1,7 +1,6 @@
 """The one scheduler. All the work that is due in a second shares a SimPy event, in order of arrival."""
 
-from collections.abc import Callable, Generator
-from math import ceil
+from collections.abc import Callable
 from typing import Any
 
 import simpy
@@ -21,7 +20,6 @@ class Clock:
         """The current time, in Unix seconds."""
         self.batch_size = _BATCH_SIZE
         self._on_alarm = on_alarm
-        self._minute_actions: list[Callable[[], None]] = []
         self._env = simpy.Environment(start)
         self._open: dict[int, _Batch] = {}
         self._alarm_members: dict[int, list[int]] = {}
@@ -48,27 +46,13 @@ class Clock:
         self.at(time, self._on_alarm, members := [member])
         self._alarm_members[max(time, self.now)] = members
 
-    def every_minute(self, action: Callable[[], None]) -> None:
-        """Call the action for each minute from now, once all that happens on the minute itself has happened."""
-
-        def minutes() -> Generator[simpy.Event, None, None]:
-            yield self._env.timeout(0.5)
-            while True:
-                for each in self._minute_actions:
-                    each()
-                yield self._env.timeout(60)
-
-        if not self._minute_actions:
-            self._env.process(minutes())
-        self._minute_actions.append(action)
-
     def step(self, until: int) -> bool:
         """Do the next piece of work that is due by `until`. If there is none, move on to then."""
         due = self._env.peek()
         if due > until:
             self.now = max(self.now, until)
             return False
-        self.now = max(self.now, ceil(due))
+        self.now = max(self.now, int(due))
         self._env.step()
         return True
 

@@ -64,7 +64,13 @@ class HeadEnd:
         """By row, the last request that was for a customer who has moved out."""
 
     def send(self, dispatch: Dispatch, rows: Indices) -> None:
-        self._log_sent(self._clock.now, dispatch, rows)
+        self.log.add_premises(
+            self._clock.now,
+            self._indices[rows],
+            dispatch.number,
+            DeliveryStatus.ACCEPTED,
+            DeliveryStatus.AT_TDSP,
+        )
         if self._withdrawn:
             self._log_moved_out(dispatch, rows[self._is_withdrawn(dispatch, rows)])
         self.carry(dispatch, rows)
@@ -88,19 +94,6 @@ class HeadEnd:
 
     def _log_moved_out(self, dispatch: Dispatch, rows: Indices) -> None:
         self.log.add_premises(self._clock.now, self._indices[rows], dispatch.number, DeliveryStatus.MOVED_OUT)
-
-    def send_ahead(self, dispatch: Dispatch, rows: Indices, end: int) -> NDArray[np.int64]:
-        """Return when the caller is to deliver a dispatch at each row, and log the arrivals up to the run's `end`."""
-        self._log_sent(dispatch.time, dispatch, rows)
-        arrivals = self._arrivals(dispatch, rows)
-        in_time = arrivals <= end
-        self.log.add_arrivals(arrivals[in_time], self._indices[rows[in_time]], dispatch.number)
-        return arrivals
-
-    def _log_sent(self, now: int, dispatch: Dispatch, rows: Indices) -> None:
-        self.log.add_premises(
-            now, self._indices[rows], dispatch.number, DeliveryStatus.ACCEPTED, DeliveryStatus.AT_TDSP
-        )
 
     def run_job(self, job: ProvisioningJob, rows: Indices) -> None:
         self._clock.at(job.time + min(1, self._shortest), self._report_job, job, ProvisioningStatus.QUEUED)

@@ -9,6 +9,7 @@ from devices import draws
 from devices.catalog import SETS_TEMPERATURE
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
+from devices.house.houses import Houses
 from devices.load_control_device import LoadControlDevice
 from devices.loads import Load
 from devices.sep.clock import LocalRule, local_rule
@@ -29,16 +30,6 @@ JOIN_AGAIN_SECONDS = 300
 _NONE_OPEN: frozenset[Load] = frozenset()
 
 
-class Wiring(Protocol):
-    """The houses, as their devices are connected to them."""
-
-    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None: ...
-
-    def set_relay(self, house: int, load: Load, closed: bool) -> None: ...
-
-    def usual_duty(self, house: int, load: Load) -> float: ...
-
-
 @dataclass(frozen=True, slots=True)
 class HomeContext:
     """What the homes of one world share."""
@@ -47,7 +38,9 @@ class HomeContext:
     zone: tzinfo
     rule: LocalRule
     """What devices know of local time when they are built."""
-    houses: Wiring
+    houses: Houses
+    catch_up: Callable[[], None]
+    """Brings the houses up to the clock, which must come before they are read or controlled."""
     report: Callable[["Home", list[DeviceStatus]], None]
     touched: set[int]
     refused: Callable[["Home", int, str], None] = lambda home, mac, why: None
@@ -148,6 +141,7 @@ class Home:
     # What devices may ask of their household
 
     def usual_duty(self, load: Load) -> float:
+        self._context.catch_up()
         return self._context.houses.usual_duty(self.row, load)
 
     def sits_out(self, start: int) -> bool:
@@ -334,6 +328,7 @@ class Home:
         houses, thermostat, opened = self._context.houses, self._thermostat, self._held_open
         if thermostat is not None and thermostat.set_points != self._set_points:
             self._set_points = thermostat.set_points
+            self._context.catch_up()
             houses.set_setpoints(self.row, *self._set_points)
         for device in self._device_list:
             device.moved = False
@@ -341,5 +336,6 @@ class Home:
                 opened |= {device.load}
         if opened is not self._opened:
             for load in opened ^ self._opened:
+                self._context.catch_up()
                 houses.set_relay(self.row, load, load not in opened)
             self._opened = opened

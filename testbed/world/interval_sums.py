@@ -1,12 +1,15 @@
 """The meters of sets of homes, summed every 5 minutes for the markets. Whole watt-minutes add up over shards."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.houses import Houses
+from devices.house.end_uses import EndUse
+from devices.house.units import ACTUAL
+from devices.house.usage import Usage
 from testbed.ami.indices import Indices
 from testbed.scenario.loader import Plan
 from testbed.world.metering import LOAD_SECONDS
@@ -33,26 +36,20 @@ class IntervalSums:
         rows = [np.searchsorted(homes, group[np.isin(group, homes, kind="table")]) for group in groups]
         self._rows = np.concatenate(rows)
         self._bounds = np.cumsum([0, *map(len, rows)])
-        self._each = np.zeros((3, len(homes)), np.int32)
-        self._open = 0
         self._minutes: dict[int, int] = {}
         self._sums: dict[int, Sums] = {}
 
-    def record(self, houses: Houses) -> None:
-        """Count the minute that the houses have just been stepped through."""
-        self._open = (houses.time - 60) // LOAD_SECONDS * LOAD_SECONDS
-        self._minutes[self._open] = self._minutes.get(self._open, 0) + 1
-        self._each[:SOLAR] += houses.net_w
-        self._each[SOLAR] += houses.solar_w()
-        if houses.time % LOAD_SECONDS == 0:
-            self._fold()
-
-    def _fold(self) -> None:
-        if self._open in self._minutes:
-            running = np.zeros((3, len(self._rows) + 1), np.int64)
-            np.cumsum(self._each[:, self._rows], axis=1, out=running[:, 1:])
-            self._sums[self._open] = self._sums.get(self._open, 0) + np.diff(running[:, self._bounds])
-            self._each[:] = 0
+    def record(self, usage: Usage) -> None:
+        """Count a block of usage."""
+        net = usage.energy.sum(axis=2, dtype=np.int32)
+        each = np.stack([net[:, ACTUAL], net[:, -1], -usage.energy[:, ACTUAL, EndUse.SOLAR]], axis=1)
+        running = np.zeros((len(each), 3, len(self._rows) + 1), np.int64)
+        np.cumsum(each.take(self._rows, axis=2), axis=2, out=running[:, :, 1:])
+        spans = pairwise(usage.bounds.tolist())
+        for (start, end), sums in zip(spans, np.diff(running[:, :, self._bounds]), strict=True):
+            interval = start - start % LOAD_SECONDS
+            self._minutes[interval] = self._minutes.get(interval, 0) + (end - start) // 60
+            self._sums[interval] = self._sums[interval] + sums if interval in self._sums else sums
 
     def take(self, now: int) -> tuple[Times, Sums]:
         """Hand over the whole intervals that have ended: their starts, and sums by [interval, kind, group]."""
@@ -66,10 +63,8 @@ class IntervalSums:
 
     def snapshot(self) -> list[Any]:
         """Return what has not been handed over, as plain data. It is part of the stored format."""
-        self._fold()
         return [[time, minutes, self._sums[time].tolist()] for time, minutes in self._minutes.items()]
 
     def restore(self, memory: list[Any]) -> None:
-        self._each[:] = 0
         self._minutes = {time: minutes for time, minutes, _ in memory}
         self._sums = {time: np.array(sums, np.int64) for time, _, sums in memory}

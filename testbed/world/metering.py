@@ -11,14 +11,15 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.houses import ACTUAL
-from devices.house.units import both_copies
+from devices.house.end_uses import EndUse
+from devices.house.units import ACTUAL, COPIES
+from devices.house.usage import SPAN_S, Usage
+from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.world.replay import Counts, MeteredHouses
 
 WATT_MINUTES_PER_KWH = 60_000
-LOAD_SECONDS = 300
+LOAD_SECONDS = SPAN_S
 METER_SECONDS = 900
-INDOOR_SCALE = 100
 
 
 class Reading(NamedTuple):
@@ -28,6 +29,8 @@ class Reading(NamedTuple):
     delivered: Counts
     received: Counts | None
     """The energy exported, or None if no home exported any."""
+    no_event_delivered: Counts
+    no_event_received: Counts | None
 
 
 ReadingSink = Callable[[Reading], None]
@@ -39,108 +42,105 @@ def _column() -> "array[int]":
 
 @dataclass
 class Totals:
-    """Sums over homes for each load interval. `net` and `indoor` have two: the actual sum, then the no-event one."""
+    """Sums over homes for each load interval that has closed, for the actual copies and then the no-event ones."""
 
-    net: "array[int]" = field(default_factory=_column)
-    """The net load, in watt-minutes."""
-    hvac: "array[int]" = field(default_factory=_column)
-    indoor: "array[int]" = field(default_factory=_column)
-    """The indoor temperature, in hundredths of a degree Fahrenheit."""
+    _sums: "array[int]" = field(default_factory=_column)
+    """By [interval, copy, column]. The columns are the end uses, and then the indoor air."""
+
+    def _table(self) -> NDArray[np.int64]:
+        return np.array(self._sums, np.int64).reshape(-1, COPIES, len(EndUse) + 1)
+
+    @property
+    def energy(self) -> NDArray[np.int64]:
+        """Watt-minutes by [interval, copy, end use]."""
+        return self._table()[:, :, :-1]
+
+    @property
+    def air(self) -> NDArray[np.int64]:
+        """Indoor air in thousandths of a degree Celsius, summed over homes and minutes, by [interval, copy]."""
+        return self._table()[:, :, -1]
+
+    def extend(self, intervals: NDArray[np.int64]) -> None:
+        self._sums.frombytes(intervals.tobytes())
 
     def add(self, other: "Totals") -> None:
-        for name in ("net", "hvac", "indoor"):
-            ours, theirs = getattr(self, name), getattr(other, name)
-            setattr(
-                self, name, array("q", np.add(ours, theirs).tobytes()) if ours and theirs else ours or theirs
-            )
+        ours, theirs = self._sums, other._sums
+        self._sums = array("q", np.add(ours, theirs).tobytes()) if ours and theirs else ours or theirs
 
-
-def _both(sums: NDArray[np.number]) -> tuple[int, int]:
-    """Return the actual sum and the no-event one, given a whole sum for each copy that is stepped."""
-    return int(sums[0]), int(sums[-1])
+    def clear(self) -> None:
+        del self._sums[:]
 
 
 class Meters:
-    """The meters of a set of homes. Minutes add up in quick 32-bit arrays until their interval closes."""
+    """The meters of a set of homes: their registers, their 15-minute readings and the totals of all."""
 
     def __init__(self, houses: MeteredHouses, sink: ReadingSink | None) -> None:
-        size = houses.net_w.shape[1]
         self.totals = Totals()
-        self._registers = np.zeros(size, np.int64)
+        self._registers = np.zeros(len(houses), np.int64)
         self._houses = houses
         self._sink = sink
-        self._opened = houses.time
         self._restored_at = 0
-        self._minutes = 0
-        self._net = np.zeros((1, size), np.int32)
-        self._hvac = np.zeros(size, np.int32)
-        self._air = np.zeros((1, size))
-        """The summed indoor temperatures. This and `_net` have a row for each copy that is stepped."""
-        self._interval_net = np.zeros(size, np.int32)
-        self._interval_delivered = np.zeros(size, np.int32)
-        self._nothing = np.zeros(size, np.int32)
+        self._open_totals: NDArray[np.int64] | None = None
+        """The sums of a load interval that has begun and not closed."""
+        self._opened = houses.time
+        self._open_flows = np.zeros((2, COPIES, len(houses) if sink else 0), np.int32)
+        """The flows by [channel, copy, home] of the reading that began at `_opened`."""
 
     def registers(self) -> NDArray[np.int64]:
         """Return the watt-minutes delivered through each meter, up to the end of the last minute stepped."""
-        return self._registers + self._interval_delivered
+        return self._registers.copy()
 
     def register_kwh(self, row: int, now: int) -> float:
         """Return a meter's reading at `now`, without the part of a minute by which the houses are ahead."""
-        watts = max(0, int(self._houses.net_w[ACTUAL, row])) + self._houses.both_ways_w(row)
+        watts = self._houses.flows_w(row)[DELIVERED]
         ahead = watts * (self._houses.time - max(now, self._restored_at)) / 60
-        return (
-            max(0.0, int(self._registers[row] + self._interval_delivered[row]) - ahead) / WATT_MINUTES_PER_KWH
-        )
+        return max(0.0, int(self._registers[row]) - ahead) / WATT_MINUTES_PER_KWH
 
     def set_register(self, rows: int | slice, watt_minutes: int | NDArray[np.int64]) -> None:
-        self._registers[rows] = watt_minutes - self._interval_delivered[rows]
+        self._registers[rows] = watt_minutes
 
     def restore(self, registers: NDArray[np.int64]) -> None:
         """Restore the registers. They hold all of the minute under way: its power is lost, so none is held back."""
         self.set_register(slice(None), registers)
         self._restored_at = self._houses.time
 
-    def record(self) -> None:
-        """Count the minute that the houses have just been stepped through."""
-        houses = self._houses
-        copies = houses.copies
-        if len(self._net) < copies:
-            self._net, self._air = both_copies(self._net), both_copies(self._air)
-        self._minutes += 1
-        self._net += houses.net_w[:copies]
-        self._hvac += houses.hvac_w[ACTUAL]
-        self._air += houses.air_f[:copies]
-        self._interval_delivered += np.maximum(houses.net_w[ACTUAL], self._nothing)
-        houses.add_both_ways(self._interval_delivered)
-        if houses.time % LOAD_SECONDS == 0:
-            self._close_load_interval()
-        if houses.time % METER_SECONDS == 0:
-            self._close_meter_interval()
+    def record(self, usage: Usage) -> None:
+        """Count a block of usage."""
+        self._registers += usage.delivered[:, ACTUAL].sum(axis=0)
+        sums = np.empty((len(usage.energy), COPIES, len(EndUse) + 1), np.int64)
+        sums[:, :, :-1], sums[:, :, -1] = usage.energy.sum(axis=3), usage.air.sum(axis=2)
+        if self._open_totals is not None:
+            sums[0] += self._open_totals
+        closed = len(sums) - bool(usage.bounds[-1] % LOAD_SECONDS)
+        self.totals.extend(sums[:closed])
+        self._open_totals = sums[-1] if closed < len(sums) else None
+        if self._sink:
+            self._read(usage)
 
     def finish(self) -> None:
         """Close the intervals that the end of a run cuts short."""
-        if self._minutes:
-            self._close_load_interval()
-        if self._opened < self._houses.time:
-            self._close_meter_interval()
+        if self._open_totals is not None:
+            self.totals.extend(self._open_totals)
+            self._open_totals = None
+        if self._opened < self._houses.time and len(self._houses):
+            self._close_reading(self._houses.time)
 
     def evict(self) -> None:
         """Drop the totals so far, of which only a run's files are made."""
-        del self.totals.net[:], self.totals.hvac[:], self.totals.indoor[:]
+        self.totals.clear()
 
-    def _close_load_interval(self) -> None:
-        self.totals.net.extend(_both(self._net.sum(axis=1, dtype=np.int64)))
-        self.totals.hvac.append(int(self._hvac.sum(dtype=np.int64)))
-        self._air *= INDOOR_SCALE / self._minutes
-        self.totals.indoor.extend(_both(np.rint(self._air, out=self._air).sum(axis=1)))
-        self._interval_net += self._net[ACTUAL]
-        self._net[:] = self._hvac[:] = self._air[:] = self._minutes = 0
+    def _read(self, usage: Usage) -> None:
+        flows = np.empty((len(usage.energy), 2, *usage.delivered.shape[1:]), np.int32)
+        flows[:, DELIVERED] = usage.delivered
+        np.subtract(usage.delivered, usage.energy.sum(axis=2, dtype=np.int32), out=flows[:, RECEIVED])
+        for end, span in zip(usage.bounds[1:].tolist(), flows, strict=True):
+            self._open_flows += span
+            if end % METER_SECONDS == 0:
+                self._close_reading(end)
 
-    def _close_meter_interval(self) -> None:
-        delivered = self._interval_delivered
+    def _close_reading(self, end: int) -> None:
         if self._sink:
-            taken, received = self._houses.as_read(self._opened, delivered, delivered - self._interval_net)
-            self._sink(Reading(self._opened, taken, received if received.any() else None))
-        self._registers += delivered
-        self._interval_net, self._interval_delivered = np.zeros_like(delivered), np.zeros_like(delivered)
-        self._opened = self._houses.time
+            delivered, received = self._houses.as_read(self._opened, end, self._open_flows)
+            actual, no_event = (copy if copy.any() else None for copy in received)
+            self._sink(Reading(self._opened, delivered[ACTUAL], actual, delivered[-1], no_event))
+        self._opened, self._open_flows = end, np.zeros_like(self._open_flows)

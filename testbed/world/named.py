@@ -6,7 +6,7 @@ from devices.catalog import SETS_TEMPERATURE
 from devices.device import Device
 from devices.loads import Load
 from devices.meter import Meter
-from devices.sep.command import NEVER
+from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
 from testbed.world.direct import DirectLink
@@ -32,7 +32,6 @@ class NamedHome(Home):
         key: int,
         installed: list[Installed],
         set_points: tuple[float, float],
-        watts: int,
         outside: OutsideFor | None,
         *,
         watch: bool,
@@ -45,7 +44,8 @@ class NamedHome(Home):
         super().__init__(context, index, row, key, installed, set_points, 0.0)
         self.watched = watch
         self.link = DirectLink(self, key)
-        self.meter = self.esi.meter = Meter(context.clock.now, watts)
+        self.meter = self.esi.meter = Meter(context.clock.now, self._flows_w)
+        self._tier_ends = NEVER
 
     def _build(self, spec: Installed) -> Device | Outside:
         if spec.mac not in self.external:
@@ -62,9 +62,18 @@ class NamedHome(Home):
     def utc_offset(self, device: Device, now: int) -> int:
         return device.rule.offset(now)
 
-    def count_minute(self, start: int, watts: int, both_ways: int = 0) -> None:
-        self.meter.count(start, watts, self.esi.register_tier(start), both_ways)
+    def _flows_w(self) -> tuple[int, int]:
+        self._context.catch_up()
+        return self._context.houses.flows_w(self.row)
+
+    def count(self, bounds: list[int], delivered: list[int], received: list[int]) -> None:
+        """Add spans of time to the meter's registers. The houses catch up whenever the tier changes."""
+        self.meter.count(bounds, delivered, received, self.esi.register_tier(bounds[0]))
         self.touch()
+
+    def submit(self, now: int, command: Command, request: int) -> None:
+        self._context.catch_up()
+        super().submit(now, command, request)
 
     def on_rejoined(self, now: int, mac: int) -> list[Frame]:
         return super().on_rejoined(now, mac) + self.devices[mac].keep_time(now)
@@ -75,6 +84,8 @@ class NamedHome(Home):
             return
         self._wake_at = NEVER
         if self.powered:
+            if self.esi.wake_at <= now:
+                self._context.catch_up()
             down = self.esi.wake(now) if self.esi.wake_at <= now else []
             due = [device for device in self._device_list if device.wake_at <= now]
             up = [(device.mac, frames) for device in due if (frames := device.wake(now))]
@@ -86,6 +97,10 @@ class NamedHome(Home):
         if self.external:
             self._follow_external_devices()
             self._drive_house()
+        if (ends := self.esi.tier_ends()) != self._tier_ends:
+            self._tier_ends = ends
+            if ends != NEVER:
+                self._context.clock.at(ends, self._context.catch_up)
         super().settle()
 
     def _follow_external_devices(self) -> None:

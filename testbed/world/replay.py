@@ -3,8 +3,9 @@
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.house.end_uses import EndUse
 from devices.house.houses import Houses
-from devices.house.units import Watts
+from devices.house.usage import Usage
 from devices.loads import Load
 from testbed.ami.indices import Indices
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
@@ -17,7 +18,7 @@ Counts = NDArray[np.int32]
 UNREAD = -1
 """The reading of an interval that touches a gap in the meter's usage file."""
 
-_AHEAD_MINUTES = 1440
+_DAY_MINUTES = 1440
 
 
 def gaps_in_usage(plan: Plan) -> list[tuple[int, int, Indices]]:
@@ -35,59 +36,52 @@ class MeteredHouses(Houses):
     def __init__(self, plan: Plan, residents: Residents, weather: Weather, start: int) -> None:
         rows = np.flatnonzero(np.isin(residents.indices, list(plan.usage)))
         self._replayed = rows
-        self._places = {row: place for place, row in enumerate(rows.tolist())}
+        self._replaying = dict.fromkeys(rows.tolist())
         self._usage = [plan.usage[home] for home in residents.indices[rows].tolist()]
-        self._ahead = np.zeros((len(rows), 2, 0), np.int32)
-        """The replayed watts by [home, channel, minute], from `_ahead_from`."""
-        self._ahead_from = 0
-        self._flows = np.zeros((2, len(rows)), np.int32)
-        """The replayed watts by [channel, home], over the minute just stepped."""
+        self._day = np.zeros((0, 2, len(rows)), np.int32)
+        """The files' watts by [minute, channel, home], from `_day_from`."""
+        self._day_from = 0
         super().__init__(residents.stock, weather.at, start, plan.zone)
 
-    def step(self) -> None:
-        minute = self.time
-        super().step()
-        if not self._usage:
-            return
-        if minute >= self._ahead_from + 60 * self._ahead.shape[2]:
-            self._ahead_from = minute
-            self._ahead = np.array([usage.watts(minute, _AHEAD_MINUTES) for usage in self._usage])
-        rows = self._replayed
-        self._flows = self._ahead[:, :, (minute - self._ahead_from) // 60].T * self._powered[rows]
-        self.split()
-        self.net_w[:, rows] = self._flows[DELIVERED] - self._flows[RECEIVED]
-        self.hvac_w[:, rows] = 0
+    def _step(self, bounds: NDArray[np.int64]) -> Usage:
+        usage = super()._step(bounds)
+        if self._usage:
+            rows, watts = self._replayed, self._in_files(int(bounds[0]), int(bounds[-1]))
+            flows = self._supplied(np.add.reduceat(watts, (bounds[:-1] - bounds[0]) // 60))
+            usage.energy[..., rows] = 0
+            usage.energy[:, :, EndUse.OTHER, rows] = usage.delivered[:, :, rows] = flows[:, :, DELIVERED]
+            # All that a meter knows of a home's panels is their surplus.
+            usage.energy[:, :, EndUse.SOLAR, rows] = -flows[:, :, RECEIVED]
+            last = self._supplied(watts[-1:])[0]
+            self._table.put("net_w", slice(None), rows, last[:, DELIVERED] - last[:, RECEIVED])
+            self._table.put("hvac_w", slice(None), rows, 0)
+            self._table.put("delivered_w", slice(None), rows, last[:, DELIVERED])
+        return usage
 
-    def _take_up_setpoints(self) -> None:
-        for house in self._places:
-            self._moved.pop(house, None)
-        if self._moved:
-            super()._take_up_setpoints()
+    def _in_files(self, start: int, end: int) -> Counts:
+        """Return the files' watts by [minute, channel, home], for at most a day."""
+        if start < self._day_from or end > self._day_from + 60 * len(self._day):
+            self._day_from, self._day = (
+                start,
+                np.array([one.watts(start, _DAY_MINUTES) for one in self._usage]).T,
+            )
+        return self._day[(start - self._day_from) // 60 : (end - self._day_from) // 60]
+
+    def _supplied(self, flows: Counts) -> Counts:
+        """Return flows by [time, copy, channel, home], with nothing where the power is out."""
+        powered = self._table.get("powered", slice(None), self._replayed)
+        return np.asarray(flows[:, np.newaxis] * powered[:, np.newaxis], np.int32)
+
+    def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
+        if house not in self._replaying:
+            super().set_setpoints(house, cooling_c, heating_c)
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
-        if house not in self._places:
+        if house not in self._replaying:
             super().set_relay(house, load, closed)
 
-    def solar_w(self) -> Watts:
-        """Return each house's solar output. All that a meter knows of a replayed home's panels is their surplus."""
-        watts = super().solar_w()
-        watts[self._replayed] = self._flows[RECEIVED]
-        return watts
-
-    def both_ways_w(self, house: int) -> int:
-        """Return what flowed in and also out over the minute just stepped, and so is not in `net_w`."""
-        place = self._places.get(house)
-        return 0 if place is None else int(self._flows[:, place].min())
-
-    def add_both_ways(self, delivered: Counts) -> None:
-        if self._usage:
-            delivered[self._replayed] += self._flows.min(axis=0)
-
-    def as_read(self, start: int, delivered: Counts, received: Counts) -> tuple[Counts, Counts]:
-        """Return the readings of the interval that has just ended, with UNREAD where a file has none."""
-        if not self._usage:
-            return delivered, received
-        readings = np.array([delivered, received])
-        for row, usage in zip(self._places, self._usage, strict=True):
-            readings[usage.lacks(start, self.time), row] = UNREAD
-        return readings[DELIVERED], readings[RECEIVED]
+    def as_read(self, start: int, end: int, flows: Counts) -> Counts:
+        """Return an interval's flows by [channel, copy, home], with UNREAD where a file has no reading."""
+        for row, usage in zip(self._replaying, self._usage, strict=True):
+            flows[usage.lacks(start, end), :, row] = UNREAD
+        return flows

@@ -1,27 +1,59 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
+from collections.abc import Callable, Iterator
+
 import numpy as np
 
-from devices.house.houses import ACTUAL
+from devices.house.units import ACTUAL
+from devices.house.usage import Usage
 from devices.sep.clock import local_rule
+from devices.sep.command import NEVER
 from testbed.ami.indices import Indices
 from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import Scenario
+from testbed.scenario.model import Fleet, Scenario
+from testbed.scenario.population import Installed, Population, Residents
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture, PacketSink
-from testbed.world.fleet import MeteredFleet, Outage, WorldInput, home_arguments
+from testbed.world.clock import Clock
+from testbed.world.fleet import Outage, WorldInput
 from testbed.world.headend import HeadEnd, StatusListener, ignore_status
 from testbed.world.home import Home, HomeContext
+from testbed.world.interval_sums import IntervalSums, groups_of
 from testbed.world.links import OutsideFor
-from testbed.world.metering import ReadingSink
+from testbed.world.metering import Meters, ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
-from testbed.world.replay import gaps_in_usage
+from testbed.world.replay import MeteredHouses, gaps_in_usage
+
+UsageListener = Callable[[Usage], None]
+_HomeArguments = tuple[int, int, int, list[Installed], tuple[float, float], float]
+"""What a `Home` is built from, after its context."""
 
 
-class World(MeteredFleet):
-    """A set of homes on one clock, with their ESIs, devices and links, and the head-end that serves them."""
+def _home_arguments(population: Population, residents: Residents) -> Iterator[_HomeArguments]:
+    stock = residents.stock
+    opt_outs = [
+        opt_out
+        for cohort, members in population.by_cohort(residents.indices)
+        for opt_out in [cohort.part.opt_out if isinstance(cohort.part, Fleet) else 0.0] * len(members)
+    ]
+    return zip(
+        residents.indices.tolist(),
+        range(len(stock)),
+        stock.keys.tolist(),
+        residents.devices,
+        zip(stock.cooling_setpoint_c.tolist(), stock.heating_setpoint_c.tolist(), strict=True),
+        opt_outs,
+        strict=True,
+    )
+
+
+class World:
+    """A set of homes on one clock, with their ESIs, devices and links, and the head-end that serves them.
+
+    The houses lag behind the clock until something needs them. Call `catch_up` before reading `houses` or `meters`.
+    """
 
     def __init__(
         self,
@@ -42,7 +74,14 @@ class World(MeteredFleet):
         `traffic` and `join_log`. `pcap` is given the capture as it is made; without it the newest frames are retained.
         """
         residents = plan.population.residents(indices)
-        super().__init__(plan, residents, readings, resume or plan.start)
+        self.indices = indices
+        self.clock = Clock((resume or plan.start) // 60 * 60, self._wake)
+        self.houses = MeteredHouses(plan, residents, plan.weather, self.clock.now)
+        self.meters = Meters(self.houses, readings)
+        self.interval_sums = IntervalSums(groups, indices) if (groups := groups_of(plan)) else None
+        self._listeners: list[UsageListener] = [self.meters.record]
+        if self.interval_sums:
+            self.on_usage(self.interval_sums.record)
         start, network = self.clock.now, plan.scenario.network
         self.touched: set[int] = set()
         """The rows of homes whose snapshot has changed. A server stores those, and empties the set."""
@@ -64,16 +103,24 @@ class World(MeteredFleet):
 
         zone, report = plan.zone, self.head_end.report
         context = HomeContext(
-            self.clock, zone, local_rule(zone, start), self.houses, report, self.touched, self._refused
+            self.clock,
+            zone,
+            local_rule(zone, start),
+            self.houses,
+            self.catch_up,
+            report,
+            self.touched,
+            self._refused,
         )
         self.homes = self.head_end.homes
-        for own in home_arguments(plan.population, residents):
+        for own in _home_arguments(plan.population, residents):
             if own[0] < plan.population.named:
-                watts = int(self.houses.net_w[ACTUAL, len(self.homes)])
-                self._named.append(NamedHome(context, *own[:-1], watts, outside, watch=watch))
+                self._named.append(NamedHome(context, *own[:-1], outside, watch=watch))
                 self.homes.append(self._named[-1])
             else:
                 self.homes.append(Home(context, *own))
+        if self._named:
+            self.on_usage(self._count_named)
         self._put_on_air(plan.scenario)
         watched = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
         for row in self.rows_of(plan.population.members(watched)).tolist():
@@ -94,19 +141,63 @@ class World(MeteredFleet):
                 if home.real:
                     home.link = self.radio = RadioLink(home, self.clock, link, home.real)
 
+    def on_usage(self, listener: UsageListener) -> None:
+        """Have a listener given each block of what the houses use. It must not keep the arrays, or control a house."""
+        self._listeners.append(listener)
+
+    def catch_up(self) -> None:
+        """Step the houses to the end of the minute under way. Control acts from then on."""
+        now = self.clock.now
+        if self.houses.time < now:
+            for usage in self.houses.advance(now + -now % 60):
+                for listener in self._listeners if len(self.indices) else ():
+                    listener(usage)
+
+    def finish(self) -> None:
+        """End a run: close the meters' intervals and the capture."""
+        self.catch_up()
+        self.meters.finish()
+        self.air_capture.flush(NEVER)
+
+    def rows_of(self, homes: Indices) -> Indices:
+        """Return the rows in this world's arrays of those of the ascending `homes` that are in it."""
+        own = self.indices
+        if not (len(own) and len(homes)):
+            return homes[:0]
+        if homes[0] < own[0] or homes[-1] > own[-1]:
+            homes = homes[homes.searchsorted(own[0]) : homes.searchsorted(own[-1], "right")]
+        if own[-1] - own[0] + 1 == len(own):
+            return homes - int(own[0]) if own[0] else homes
+        rows = own.searchsorted(homes)
+        return np.compress(own[rows] == homes, rows)
+
     def home(self, index: int) -> Home:
         (row,) = self.rows_of(np.array([index]))
         return self.homes[int(row)]
 
     def apply(self, world_input: WorldInput) -> None:
+        """Apply a dispatch or an outage to the homes, at the current time."""
         rows = self.rows_of(world_input.homes)
         if isinstance(world_input, Outage):
             self._begin_outage(world_input, rows)
         elif len(rows):
             self.head_end.send(world_input, rows)
 
+    def set_power(self, rows: Indices, on: bool, actual_only: bool = False) -> None:
+        """Begin or end an outage, or with `actual_only` a disconnection, through which the no-event copies keep power.
+
+        Either puts the meters out of reach and the devices off. They may overlap, and each needs its own end.
+        """
+        self.catch_up()
+        self.houses.set_power(rows, on, actual_only)
+        self._set_reach(rows, on)
+        self._blackouts[rows] += -1 if on else 1
+        for row in rows[self._blackouts[rows] == (0 if on else 1)].tolist():
+            self.homes[row].set_power(on)
+
     def move_out(self, index: int, last_request: int) -> None:
         """End the requests up to `last_request` at a home: those on their way, and those at its ESI."""
+        self.catch_up()
         home = self.home(index)
         self.head_end.withdraw(home.row, last_request)
         home.esi.end_requests(last_request)
@@ -119,6 +210,7 @@ class World(MeteredFleet):
         home.touch()
 
     def exchange_meter(self, index: int) -> None:
+        self.catch_up()
         home = self.home(index)
         self.meters.set_register(home.row, 0)
         if home.esi.meter:
@@ -162,13 +254,14 @@ class World(MeteredFleet):
         for row in rows:
             homes[row].wake(now)
 
-    def _step_minute(self) -> None:
-        super()._step_minute()
-        if self._named:
-            start, watts = self.houses.time - 60, self.houses.net_w[ACTUAL, : len(self._named)].tolist()
-            for home in self._named:
-                home.count_minute(start, watts[home.row], self.houses.both_ways_w(home.row))
-            self.air_capture.flush(start)
+    def _count_named(self, usage: Usage) -> None:
+        """Pass usage on to the meters that named homes' ESIs serve."""
+        named, bounds = len(self._named), usage.bounds.tolist()
+        delivered = usage.delivered[:, ACTUAL, :named]
+        received = delivered - usage.energy[:, ACTUAL, :, :named].sum(axis=1)
+        for home, inward, outward in zip(self._named, delivered.T.tolist(), received.T.tolist(), strict=True):
+            home.count(bounds, inward, outward)
+        self.air_capture.flush(bounds[-1] - 60)
 
     def _begin_outage(self, outage: Outage, rows: Indices) -> None:
         if outage.kind == "telemetry_gap":
@@ -179,19 +272,13 @@ class World(MeteredFleet):
             self._set_loss(rows)
             self.clock.at(outage.end, self._end_loss, self._losses[-1])
             return
-        for row in rows.tolist():
-            self.head_end.cut_off(row)
-        if outage.kind == "power_outage":
-            self._blackouts[rows] += 1
-            self._set_power(rows[self._blackouts[rows] == 1], on=False)
-        self.clock.at(outage.end, self._end_outage, outage, rows)
+        switch = self.set_power if outage.kind == "power_outage" else self._set_reach
+        switch(rows, False)
+        self.clock.at(outage.end, switch, rows, True)
 
-    def _end_outage(self, outage: Outage, rows: Indices) -> None:
+    def _set_reach(self, rows: Indices, reached: bool) -> None:
         for row in rows.tolist():
-            self.head_end.reconnect(row)
-        if outage.kind == "power_outage":
-            self._blackouts[rows] -= 1
-            self._set_power(rows[self._blackouts[rows] == 0], on=True)
+            (self.head_end.reconnect if reached else self.head_end.cut_off)(row)
 
     def _end_loss(self, loss: tuple[float, Indices]) -> None:
         self._losses = [other for other in self._losses if other is not loss]
@@ -204,8 +291,3 @@ class World(MeteredFleet):
             rates[affected] = np.maximum(rates[affected], rate)
         for row, rate in zip(rows.tolist(), rates[rows].tolist(), strict=True):
             self.homes[row].link.set_loss(self.clock.now, rate)
-
-    def _set_power(self, rows: Indices, *, on: bool) -> None:
-        self.houses.set_power(rows, on)
-        for row in rows.tolist():
-            self.homes[row].set_power(on)

@@ -187,20 +187,7 @@ def _add_files_and_markets(draw, folder, scenario):
         scenario["timeline"].append({"at": "+1h", "fault": gap})
 
 
-def _calm(scenario):
-    """Leaves out all that keeps the homes of a shard on the one clock, and has timers and orders meet often."""
-    scenario["network"] = {
-        "link": "direct",
-        "backhaul_delay": [["1s", "3s"], "5s", "60s", ["2s", "30s"]][scenario["seed"] % 4],
-    }
-    scenario["timeline"] = [
-        step for step in scenario["timeline"] if not step.keys() & {"fault", "expect_frame"}
-    ]
-    for step in scenario["timeline"]:
-        step.get("load_control", {}).pop("load_adjust", None)
-
-
-def scenario_file(folder, seed, *, calm=False):
+def scenario_file(folder, seed):
     draw = Draw(seed)
     named, fleets = ["oak", "elm"][: draw.one(0, 0, 1, 2)], ["north", "south"][: draw.randint(1, 2)]
     fleets += ["west"] * (len(named) + len(fleets) < 2)
@@ -221,8 +208,6 @@ def scenario_file(folder, seed, *, calm=False):
     if draw.random() < 0.3:
         prices = _by_the_hour(folder / "prices.csv", "time,price ($/MWh)", lambda hour: hour % 4 * 150 - 10)
         scenario["prices"] = prices
-    if calm:
-        _calm(scenario)
     _add_files_and_markets(draw, folder, scenario)
     (path := folder / "drawn.yaml").write_text(json.dumps(scenario, indent=1))
     return path

@@ -15,6 +15,18 @@ from tests.devices.bench import CENTRAL, NOON, Bench, at, display, tariff, therm
 DELIVERED, RECEIVED, DEMAND = 0x0000, 0x0001, 0x0400
 
 
+class MinuteMeter(Meter):
+    """A meter that the test tells of each minute."""
+
+    def __init__(self, now, watts):
+        self.flows = watts, 0
+        super().__init__(now, lambda: self.flows)
+
+    def count_minute(self, start, watts, tier):
+        self.flows = max(watts, 0), max(-watts, 0)
+        self.count([start, start + 60], [self.flows[0]], [self.flows[1]], tier)
+
+
 def serving(meter):
     esi = Esi(CENTRAL, meter)
     esi.bound = {1: frozenset()}
@@ -23,9 +35,9 @@ def serving(meter):
 
 def metered(*watts, start=NOON, tier=0):
     """A quarter of an hour at each power."""
-    meter = Meter(start, 0)
+    meter = MinuteMeter(start, 0)
     for minute in range(15 * len(watts)):
-        meter.count(start + 60 * minute, watts[minute // 15], tier)
+        meter.count_minute(start + 60 * minute, watts[minute // 15], tier)
     return meter
 
 
@@ -53,9 +65,9 @@ def test_the_esi_gives_the_published_frames(shared):
     frames = {v["name"]: (int(v["cluster"], 16), bytes.fromhex(v["hex"])) for v in vectors}
     assert ask(None, NOON, question(BASIC_CLUSTER, [0, 4, 7], 23)) == frames["basic_read_response"]
 
-    meter = Meter(NOON, 0)
-    meter.count(NOON, 12345678 * 60, 0)
-    meter.count(NOON + 60, -1500, 0)
+    meter = MinuteMeter(NOON, 0)
+    meter.count_minute(NOON, 12345678 * 60, 0)
+    meter.count_minute(NOON + 60, -1500, 0)
     asked = question(metering.CLUSTER, [0, 0x300, 0x301, 0x302, 0x303, 0x306, 0x400], 20)
     # The published meter goes on to say that it lacks the register of energy received.
     assert ask(meter, at(2), asked)[1] + b"\x01\x00\x86" == frames["metering_read_response"][1]
@@ -70,7 +82,7 @@ def test_the_esi_gives_the_published_frames(shared):
 
 def test_registers_count_each_way_and_by_tier_and_never_run_ahead():
     meter = metered(4000, -2000, tier=2)
-    meter.count(at(30), 6000, 9)
+    meter.count_minute(at(30), 6000, 9)
     assert read(meter, at(30), DELIVERED, RECEIVED, 0x100, 0x102, 0x103, 0x10C) == [
         1000,
         500,
@@ -117,11 +129,11 @@ def test_the_answer_to_a_long_read_fits_in_a_message():
 def test_only_a_display_reads_the_meter_and_a_power_cut_blanks_it():
     screen = display()
     bench = Bench(screen, thermostat())
-    bench.esi.meter = meter = Meter(NOON, 1500)
+    bench.esi.meter = meter = MinuteMeter(NOON, 1500)
     assert screen.usage() == (None, None)
     bench.prompt("keep_time")
     assert [device.wake_at for device in bench.devices.values()] == [at(5), at(24 * 60)]
-    meter.count(NOON, 6000, 0)
+    meter.count_minute(NOON, 6000, 0)
     assert bench.until(4).device.usage() == (1.5, 0)
     assert bench.until(5).device.usage() == (6, 0.1)
     assert bench.off().device.usage() == (None, None)
@@ -130,9 +142,9 @@ def test_only_a_display_reads_the_meter_and_a_power_cut_blanks_it():
 
 def test_a_summation_does_not_go_back_when_it_is_recalled_in_the_middle_of_a_minute():
     start, delivered = 1_690_000_020, int(metering.Attributes.current_summ_delivered.id)
-    before, after = Meter(start, 0), Meter(start, 0)
-    before.count(start, 600, 0)
-    after.count(start, 6000, 0)
+    before, after = MinuteMeter(start, 0), MinuteMeter(start, 0)
+    before.count_minute(start, 600, 0)
+    after.count_minute(start, 6000, 0)
     after.restore(before.snapshot())
     read = [meter.attributes(start + 30, [delivered])[delivered].value for meter in (before, after)]
     assert read == [5, 10]

@@ -58,7 +58,7 @@ def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp
     world.radio.take(Delivered(MAC, zcl.encode(report, 1)))
 
     def warmer_after(hours):
-        world.clock.advance(start + int(3600 * hours))
+        simulation.advance(start + int(3600 * hours))
         return world.houses.air_f[ACTUAL, 0] - world.houses.air_f[1 - ACTUAL, 0]
 
     assert warmer_after(1.8) > 3

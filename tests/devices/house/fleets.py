@@ -1,13 +1,16 @@
 """Houses and weather for the tests of this folder."""
 
 from datetime import datetime
+from types import SimpleNamespace
 from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 import numpy as np
 
 from devices.draws import derive_all
+from devices.house import model
 from devices.house.climate import Conditions
+from devices.house.envelope import Modes
 from devices.house.houses import Houses
 from devices.house.stock import HouseSpec, draw
 from devices.house.units import celsius
@@ -47,6 +50,12 @@ def houses(count, climate, start=SUMMER, **fixed):
     return Houses(stock(count, **fixed), climate, start, ZONE)
 
 
+def one_house(drawn):
+    """The fields of a stock's first house, on which the per-house code runs as plain Python."""
+    table = model.build(drawn, Modes(drawn.fabric))
+    return SimpleNamespace(**{name: table[name].item(0) for name in model.LAYOUT.types})
+
+
 def set_all(fleet, cooling_f, heating_f):
     for house in range(fleet.air_f.shape[1]):
         fleet.set_setpoints(house, celsius(cooling_f), celsius(heating_f))
@@ -68,7 +77,7 @@ class Trace(NamedTuple):
 def run(fleet, minutes):
     rows = []
     for _ in range(minutes):
-        fleet.step()
+        fleet.skip_to(fleet.time + 60)
         rows.append((fleet.net_w.copy(), fleet.hvac_w.copy(), fleet.air_f.copy()))
     return Trace(*map(np.array, zip(*rows, strict=True)))
 

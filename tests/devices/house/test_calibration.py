@@ -20,7 +20,7 @@ def hourly_kw(fleet, hours):
     """A home's mean by [hour, copy]."""
     watts = np.zeros((hours, *fleet.net_w.shape))
     for minute in range(hours * 60):
-        fleet.step()
+        fleet.skip_to(fleet.time + 60)
         watts[minute // 60] += fleet.net_w
     return watts.mean(axis=2) / 60_000
 

@@ -1,23 +1,21 @@
 """Heat that takes hours to come through floor, walls and roof."""
 
-from itertools import islice
-
 import numpy as np
 import pytest
 
-from devices.house.appliances import Appliances
-from devices.house.moments import moments
+from devices.house.envelope import gains_btu_h
+from devices.house.moments import Moment, moments
 from tests.devices.house.fleets import SUMMER, ZONE, stock, weather
 
 
 def day(climate, start=SUMMER, span_s=300):
-    return list(islice(moments(climate, ZONE, start, span_s), 86_400 // span_s))
+    return [Moment(*row) for row in moments(climate, ZONE, start, span_s, 86_400 // span_s)]
 
 
 def gains(climate):
     """By [moment, house], without appliances."""
-    appliances = Appliances(stock(50))
-    return np.array([appliances.gains_btu_h(moment, np.zeros(50)) for moment in day(climate)])
+    drawn = stock(50)
+    return np.array([gains_btu_h(drawn, moment, 0) for moment in day(climate)])
 
 
 def test_the_delay_moves_conducted_heat_and_adds_none():

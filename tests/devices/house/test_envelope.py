@@ -1,10 +1,15 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from devices.house.envelope import CONSTRUCTIONS, Envelope, fabric
+from devices.house import envelope
+from devices.house.envelope import CONSTRUCTIONS, Envelope, Modes, fabric
+from devices.house.moments import Moment
 from devices.house.stock import cooling_size
+from devices.house.table import Layout, Table
 
 
 def one_fabric(area, storeys, insulation, mass):
@@ -45,8 +50,11 @@ def test_a_step_equals_a_fine_integration(area, storeys, insulation, air, mass, 
         third = slope(state + hours / 2 * second)
         state = state + hours / 6 * (first + 2 * second + 2 * third + slope(state + hours * third))
 
-    envelope = Envelope(house)
-    envelope.set_temperatures(np.array([air]), np.array([mass]))
-    envelope.expose(outdoor, np.array([gains]))
-    envelope.step(np.full((1, 1), hvac))
-    assert [envelope.air_f[0, 0], envelope.mass_f[0, 0]] == pytest.approx(state, abs=1e-6)
+    table, modes = Table(Layout([Envelope]), 1), Modes(house)
+    modes.install(table)
+    modes.set_temperatures(table, air, mass)
+    fields = SimpleNamespace(**{name: table[name].item() for name in table.layout.types})
+    envelope.begin_span(fields, Moment(*[0] * len(Moment._fields))._replace(outdoor_f=outdoor), gains)
+    envelope.step(fields, hvac)
+    table.fill(**vars(fields))
+    assert [fields.air_f, modes.mass_f(table).item()] == pytest.approx(state, abs=1e-6)

@@ -1,12 +1,24 @@
 import numpy as np
 import pytest
 
+from devices.house.end_uses import hvac
+from devices.house.end_uses.hvac import CHANGEOVER_MINUTES
 from devices.house.houses import ACTUAL, NO_EVENT
-from devices.house.hvac import CHANGEOVER_MINUTES, Hvac
 from devices.house.moments import Moment
 from devices.house.units import celsius
 from devices.loads import Load
-from tests.devices.house.fleets import SUMMER, WINTER, houses, kwh, run, set_all, stock, switch_all, weather
+from tests.devices.house.fleets import (
+    SUMMER,
+    WINTER,
+    houses,
+    kwh,
+    one_house,
+    run,
+    set_all,
+    stock,
+    switch_all,
+    weather,
+)
 
 TYPICAL = {
     "floor_area_ft2": 2000,
@@ -19,13 +31,14 @@ TYPICAL = {
 
 def control(outdoor_f, cooling_f, heating_f, airs_f):
     """The heat that one house's equipment gives, minute by minute, at a series of air temperatures."""
-    hvac = Hvac(stock(1, **TYPICAL, heating="heat-pump"))
-    hvac.set_setpoints(0, cooling_f, heating_f)
-    hvac.expose(Moment(0, outdoor_f, 0.5, 0, 0, 0, 0))
+    house = one_house(stock(1, **TYPICAL, heating="heat-pump"))
+    house.cooling_f, house.heating_f = cooling_f, heating_f
+    moment = Moment(*[0] * len(Moment._fields))._replace(outdoor_f=outdoor_f, humidity=0.5)
+    hvac.begin_span(house, moment)
     heat = []
     for air_f in airs_f:
-        hvac.step(np.full((1, 1), float(air_f)))
-        heat.append(hvac.btu_h[ACTUAL, 0])
+        house.air_f = air_f
+        heat.append(hvac.step(house, moment))
     return np.array(heat)
 
 

@@ -1,0 +1,15 @@
+"""The end uses of a house. Each has a file with its fields and its minute's step."""
+
+from enum import IntEnum
+
+
+class EndUse(IntEnum):
+    """What a house's energy goes to, or comes from."""
+
+    HVAC = 0
+    WATER_HEATER = 1
+    POOL = 2
+    VEHICLE = 3
+    BATTERY = 4
+    SOLAR = 5
+    OTHER = 6
