@@ -15,9 +15,9 @@ from lxml import etree
 from devices.sep.command import EPOCH
 from testbed.ami.codes import Category
 from testbed.captured.quoted import BREAK, unquoted
+from testbed.encoding import decode
 from testbed.errors import listing, refusal
 from testbed.inputs.clocks import DAY
-from testbed.inputs.encoding import decode
 from testbed.scenario.document import read_bytes
 from testbed.services.smt import central, operations, parse
 from testbed.soap import envelope
