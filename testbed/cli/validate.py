@@ -67,7 +67,7 @@ def validate(
     try:
         evidence = Evidence.read(sources)
     except InputError as error:
-        flags = [f"--{name.replace('_', '-')}" for name in settings if f"`{name}`" in str(error)]
+        flags = [f"--{name.replace('_', '-')}" for name in settings if f"`{name}" in str(error)]
         hints = (Mistake(flag, None, "is that setting here") for flag in flags)
         raise InputError(*error.mistakes, *hints) from None
     unusual = {"column": column != COLUMN and column, "homes": homes != HOMES and homes, "out": out}
