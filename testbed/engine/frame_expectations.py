@@ -117,7 +117,7 @@ class FrameExpectation(NamedTuple):
                 continue
             ids = frames.ids_in(body)
             issued.update(ids if frame_record.from_esi else ())
-            if type(body) is not kind:
+            if type(body) not in (kind if isinstance(kind, tuple) else (kind,)):
                 continue
             before, mismatch = position < self.heard[0], _mismatch(action, body, frame_record.time)
             if action.id is None or ids & self.ids:

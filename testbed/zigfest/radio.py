@@ -7,7 +7,6 @@ from math import ceil
 
 from pydantic import TypeAdapter, ValidationError
 
-from devices.air.capture import FILE_HEADER
 from devices.catalog import SETS_TEMPERATURE
 from hardware.settings import Settings
 from testbed.errors import InputError, SurroundingsError, counted
@@ -80,7 +79,7 @@ async def run(
         for trial in trials:
             if attended:
                 print(f"{trial.case.name}: {trial.case.title}", flush=True)
-            results.append(await _persist(rig, trial))
+            results.append((await _persist(rig, trial))._replace(keys=bridge.keys()))
             told(results[-1])
     return results
 
@@ -118,6 +117,5 @@ async def _run(rig: Rig, trial: Trial) -> Result:
     await rig.check_stick()
     await rig.clear()
     findings.sort(key=lambda finding: (finding.time, finding.line or 0))
-    keys: dict[str, list[str]] = {"network": [], "link": []}
     seconds = time.perf_counter() - began
-    return Result(trial._replace(plan=plan), findings, lines, warnings, None, FILE_HEADER, keys, seconds)
+    return Result(trial._replace(plan=plan), findings, lines, warnings, None, b"", {}, seconds)
