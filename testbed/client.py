@@ -68,7 +68,8 @@ def _written(value: object) -> str:
 class Server:
     """Serves a scenario with its clock paused, for as long as the `with` block lasts.
 
-    `security`, `certs` and `state` are flags of `testbed serve`. In strict mode without `certs`, it makes its own.
+    `security`, `certs`, `state` and `listen` are flags of `testbed serve`.
+    In strict mode without `certs`, it makes its own.
     Entering raises InputError for a bad scenario, and SurroundingsError if the server cannot start.
     A call raises SurroundingsError once the server has been silent for `timeout` seconds.
     """
@@ -76,6 +77,8 @@ class Server:
     url: str
     certs: Path | None
     """The folder of certificates, for a client of your own in strict mode."""
+    listen_port: int | None
+    """The port to which your firmware connects, with `listen`."""
 
     def __init__(
         self,
@@ -85,6 +88,7 @@ class Server:
         certs: str | PathLike[str] | None = None,
         state: str | PathLike[str] | None = None,
         timeout: float = 120,
+        listen: int | None = None,
     ) -> None:
         if not 0 < timeout <= 86_400:
             raise refusal("timeout", "is in seconds, more than 0 and at most 86,400")
@@ -93,6 +97,7 @@ class Server:
         self._security = security
         self._given_certs = certs
         self._state = state
+        self._listen = listen
 
     def __enter__(self) -> Self:
         self._scratch = tempfile.TemporaryDirectory(prefix="han-testbed-")
@@ -118,6 +123,7 @@ class Server:
             "security": self._security,
             "certs": self.certs,
             "state": self._state,
+            "listen": self._listen,
         }
         output = self._launch(
             "serve", *(f"--{flag}={value}" for flag, value in flags.items() if value is not None)
@@ -125,7 +131,8 @@ class Server:
         line = self._await_output(output.readline)
         if not line:
             self._check_ended()
-        self.url = json.loads(line)["url"]
+        addresses = json.loads(line)
+        self.url, self.listen_port = addresses["url"], addresses.get("listen")
         self._api = self._session("operator")
 
     def _launch(self, command: str, *flags: str) -> IO[bytes]:

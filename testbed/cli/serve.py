@@ -20,6 +20,7 @@ import typer
 from testbed.cli import radio as stick
 from testbed.client import STOP_WITH_STDIN
 from testbed.errors import InputError, Mistake, refusal
+from testbed.firmware.connection import DEFAULT_TIMEOUT, HOST, check_timeout, open_port
 
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
@@ -69,6 +70,19 @@ def serve(
             metavar="NAME", help="Another name to answer to in open mode, on a private container network."
         ),
     ] = None,
+    listen_port: Annotated[
+        int | None,
+        typer.Option(
+            "--listen",
+            metavar="PORT",
+            min=0,
+            max=65535,
+            help="Where your own firmware connects, for the devices with `link: socket`; 0 picks a port.",
+        ),
+    ] = None,
+    timeout: Annotated[
+        float, typer.Option(metavar="SECONDS", help="With --listen: how long a firmware has for an answer.")
+    ] = DEFAULT_TIMEOUT,
     radio: stick.RadioOption = None,
     baud: stick.BaudOption = None,
     flow_control: stick.FlowControlOption = None,
@@ -86,11 +100,13 @@ def serve(
     from testbed.scenario.times import local
     from testbed.security.authority import protect_keys
     from testbed.security.trust import Trust
+    from testbed.server.firmware import FirmwarePort, check_listening
     from testbed.server.pacing import Testbed
     from testbed.server.radio import RadioTestbed, check_clock, check_devices
     from testbed.web.listener import is_loopback, listen, serve_until_stopped, url_of
 
     _check_flags(host, speed, security, certs, allow_host)
+    check_timeout(timeout)
     settings = stick.radio_settings(
         radio, baud, flow_control, channel, esi_credentials, force, backup, transient_keys
     )
@@ -107,11 +123,13 @@ def serve(
         scenario = scenario or (folder and folder.scenario()) or DEFAULT_SCENARIO
         plan = load(scenario) if start is None else _starting(scenario, start, launched)
         check_devices(plan, settings)
+        check_listening(plan, listen_port)
         trust = Trust(certs, plan.scenario.callers, skew_seconds=clock_skew) if certs else None
         if certs:
             protect_keys(certs, plan.scenario.callers)
         stack.enter_context(stick.radio_errors())
         listener = stack.enter_context(listen(host, port))
+        firmware_socket = None if listen_port is None else stack.enter_context(open_port(listen_port))
         resumed = bool(folder and folder.settings)
         if state:
             from testbed.server.store.folder import StateFolder
@@ -141,12 +159,20 @@ def serve(
             _say(f"Warning: {note}")
         if not trust and not is_loopback(host):
             _say("Warning: open mode has no passwords. --allow-host is meant for a private container network")
+        addresses: dict[str, object] = {"url": url}
+        firmware = None
+        if firmware_socket:
+            firmware = FirmwarePort(testbed, firmware_socket, timeout, _say)
+            addresses["listen"] = firmware_socket.getsockname()[1]
+            _say(
+                f"Socket: listening on {HOST}:{addresses['listen']} for the firmware of {firmware.device_names}"
+            )
         if os.environ.get(STOP_WITH_STDIN):
             threading.Thread(target=_stop_when_stdin_closes, daemon=True).start()
         gc.freeze()
         hosts = [*(allow_host or ()), *([host] if is_loopback(host) else ())]
         serve_until_stopped(
-            testbed, listener, trust, hosts, lambda: print(json.dumps({"url": url}), flush=True)
+            testbed, listener, trust, hosts, lambda: print(json.dumps(addresses), flush=True), firmware
         )
 
 

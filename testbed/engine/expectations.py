@@ -242,6 +242,8 @@ class Expectations:
             return Verdict(
                 False, f"it is a real device, and its reports do not tell {', '.join(unseen)}; look at it"
             )
+        if unseen and (trouble := self._device_state(*self._device(action)).get("socket")):
+            return Verdict(False, trouble)
         return Verdict(False, not_shown(unseen)) if unseen else verdict
 
     def ask(self, action: steps.Expectation) -> LoggedExpectation | FrameExpectation:

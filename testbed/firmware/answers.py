@@ -61,6 +61,8 @@ def shown(answer: dict[str, Any]) -> dict[str, Any]:
         is_good, right = _SHOWN[key]
         if not is_good(value):
             raise DeviceFault(f"showed {key} as {excerpt(value)}, where {right} is due")
+    if text := answer.get("message"):  # JSON can hold half of a surrogate pair, which no page or file can
+        answer["message"] = text.encode(errors="replace").decode()
     return answer
 
 

@@ -6,11 +6,12 @@ import time
 from contextlib import suppress
 from typing import Any
 
-from testbed.errors import SurroundingsError
+from testbed.errors import SurroundingsError, refusal
 
 HOST = "127.0.0.1"
 MAX_LINE_BYTES = 65_536
-DEFAULT_TIMEOUT = 5.0
+DEFAULT_TIMEOUT = 5
+LONGEST_TIMEOUT = 86_400
 
 
 class DeviceFault(Exception):
@@ -20,6 +21,12 @@ class DeviceFault(Exception):
 def excerpt(value: object) -> str:
     text = ascii(value.decode(errors="replace") if isinstance(value, bytes) else value)
     return text if len(text) <= 70 else text[:67] + "..."
+
+
+def check_timeout(seconds: float) -> None:
+    """Raise InputError unless this is a possible `--timeout`."""
+    if not 0 < seconds <= LONGEST_TIMEOUT:
+        raise refusal("--timeout", f"is more than 0 and at most {LONGEST_TIMEOUT:,} seconds")
 
 
 def open_port(port: int) -> socket.socket:

@@ -212,7 +212,7 @@ class Device(DeviceKeys):
     defects: OneOrMore[DefectName] = Field([], description="`testbed zigfest --list` describes them")
     link: Annotated[str, choice("simulated", "radio", "socket")] = Field(
         "simulated",
-        description="`radio` is a real device, for `testbed serve --radio`, and `socket` your own firmware, for `testbed serve --listen`",
+        description="`radio` is a real device, for `serve --radio`; `socket` is your firmware, for `serve --listen`",
     )
 
     @property

@@ -7,7 +7,6 @@ from testbed.errors import InputError, Mistake
 from testbed.scenario.model import Device, Home, Scenario
 from testbed.scenario.references import Complain
 
-
 _NEEDS = {
     "radio": "a radio device is real, and needs `testbed serve --radio PORT`",
     "socket": "a socket device is your own firmware, and needs `testbed serve --listen PORT`",

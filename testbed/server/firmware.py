@@ -6,15 +6,27 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 
+from testbed.errors import refusal
 from testbed.firmware.connection import FirmwareConnection
 from testbed.firmware.device import Firmware, start_settings
-from testbed.scenario.radio import linked_devices
+from testbed.scenario.loader import Plan
+from testbed.scenario.radio import linked_devices, require_none
 from testbed.server.pacing import Testbed
 from testbed.world import views
 from testbed.world.named import NamedHome
 
 FRAMES_PER_SECOND = 100
 """A firmware may keep sending as fast as the air link carries, since a client may keep sending it events."""
+
+
+def check_listening(plan: Plan, port: int | None) -> None:
+    """Raise InputError unless there are both a port and socket devices, or neither."""
+    if port is None:
+        require_none(plan.scenario, plan.path, ["socket"])
+    elif not linked_devices(plan.scenario, "socket"):
+        raise refusal(
+            "--listen", f"{plan.path} has no device with `link: socket`; give that to a named home's"
+        )
 
 
 @dataclass
@@ -43,6 +55,11 @@ class FirmwarePort:
         self._slots = [_Slot(home.name, device.called) for home, device in found]
         testbed.after_reset.append(self._start_all)
 
+    @property
+    def device_names(self) -> str:
+        """The socket devices, in the order in which connections get them."""
+        return ", then ".join(map(str, self._slots))
+
     async def serve(self) -> None:
         """Accept connections until cancelled, and then close them."""
         self._server.setblocking(False)
@@ -58,7 +75,8 @@ class FirmwarePort:
     def _accept(self, connection: FirmwareConnection) -> None:
         self._testbed.session.simulation.catch_up()
         for slot in self._slots:  # a firmware that has ended is found out only by asking it something
-            self._home(slot).settle()
+            home = self._home(slot)
+            views.device_state(home, views.installed(home, slot.device), self._testbed.session.now)
         free = next((slot for slot in self._slots if slot.connection is None), None)
         if free is None:
             self._say("Socket: a connection was closed, as every device with `link: socket` has its firmware")
@@ -78,7 +96,9 @@ class FirmwarePort:
         session, home = self._testbed.session, self._home(slot)
         spec = views.installed(home, slot.device)
         firmware = Firmware(spec, session.now, connection.ask, partial(self._drop, slot), FRAMES_PER_SECOND)
-        firmware.start({"case": session.plan.name, **start_settings(session.plan.population, slot.home, spec)})
+        firmware.start(
+            {"case": session.plan.name, **start_settings(session.plan.population, slot.home, spec)}
+        )
         if not firmware.fault:
             home.attach_firmware(spec.mac, firmware)
 

@@ -16,6 +16,7 @@ from testbed.errors import SurroundingsError, refusal
 from testbed.memory_tuning import release_memory_regularly
 from testbed.security.trust import Trust
 from testbed.server.connection import PeerProtocol
+from testbed.server.firmware import FirmwarePort
 from testbed.server.pacing import Testbed
 from testbed.web.app import create_app
 
@@ -75,6 +76,7 @@ def serve_until_stopped(
     trust: Trust | None,
     hosts: Collection[str],
     ready: Callable[[], None],
+    firmware: FirmwarePort | None = None,
 ) -> None:
     """Serve until SIGINT or SIGTERM, and store everything. Raises SurroundingsError if that cannot be done."""
     tls: dict[str, Any] = {}
@@ -114,6 +116,8 @@ def serve_until_stopped(
             asyncio.create_task(release_memory_regularly()),
         ]
         tasks.append(asyncio.create_task(testbed.broken.wait()))
+        if firmware:
+            tasks.append(asyncio.create_task(firmware.serve()))
         if (markets := testbed.session.plan.scenario.markets) and markets.feeds:
             from testbed.services.markets.live_feeds import feed
 

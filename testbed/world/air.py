@@ -72,7 +72,9 @@ class AirLink:
     def join(self, now: int, mac: int, install_code: str) -> None:
         if self._network.is_joined(mac):  # it never heard of its removal
             self._home.on_left(now, mac)
-        self._network.nodes[mac].set_clusters(self._home.devices[mac].clusters)  # a firmware may have changed them
+        self._network.nodes[mac].set_clusters(
+            self._home.devices[mac].clusters
+        )  # a firmware may have changed them
         self._network.admit(now * SECOND, mac, install_code)
         self._run(now)
 

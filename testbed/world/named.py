@@ -41,7 +41,9 @@ class NamedHome(Home):
         self.real = {
             spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
         }
-        self.sockets = {spec.mac: SocketDevice(spec, set_points) for spec in installed if spec.link == "socket"}
+        self.sockets = {
+            spec.mac: SocketDevice(spec, set_points) for spec in installed if spec.link == "socket"
+        }
         self.external |= self.real | self.sockets
         super().__init__(context, index, row, key, installed, set_points, 0.0)
         self.watched = watch

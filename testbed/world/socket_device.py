@@ -10,7 +10,7 @@ from testbed.world.links import Outside
 
 
 class SocketDevice:
-    """A home's stand-in for a firmware that may connect and go at any time. Without one it takes no notice of frames."""
+    """A home's stand-in for a firmware that may connect and go at any time. Without one it ignores frames."""
 
     def __init__(self, spec: Installed, set_points: tuple[float, float]) -> None:
         """`set_points` are the house's while the firmware shows no others."""
@@ -19,7 +19,7 @@ class SocketDevice:
         self.wake_at = NEVER
         self.moved = False
         self._firmware: Outside | None = None
-        self._trouble: str | None = "no firmware has connected"
+        self._trouble: str | None = "no firmware is connected"
         self._online = False
         own = spec.settings.cooling_setpoint, spec.settings.heating_setpoint
         self._usual = {

@@ -3,6 +3,8 @@
 import json
 import os
 import socket
+import subprocess
+import sys
 from importlib.util import find_spec
 
 import pytest
@@ -82,3 +84,17 @@ def test_security(tmp_path):
         who = {"RequesterType": 3, "RequesterAuthenticationID": "123456789", "RequesterID": "acme"}
         terminal.names["request"] = who | {"RequestPriority": "M"} | request
         assert terminal.follow("security", 'require("soap")') == "ACK\n"
+
+
+def test_a_firmware_in_any_scenario(tmp_path):
+    (tmp_path / "mine.yaml").write_text(block("device-protocol", "link: socket").text)
+    with socket.create_server(("127.0.0.1", 0)) as free:
+        port = free.getsockname()[1]
+    with Terminal(tmp_path) as terminal:
+        terminal.follow("device-protocol", "serve mine.yaml", swap={"9000": port})
+        device = subprocess.Popen(
+            [sys.executable, "examples/device.py", str(port)], stderr=subprocess.DEVNULL
+        )
+        expected = {"home": "oak", "device": "thermostat", "cooling_setpoint": "24C", "within": "30m"}
+        assert requests.post(f"{terminal.url}/api/steps", json={"expect": expected}).json()["passed"]
+    device.wait(30)

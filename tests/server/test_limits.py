@@ -15,6 +15,7 @@ from testbed.captured import folder as captured
 from testbed.cli import run, validate
 from testbed.engine import storage
 from testbed.errors import InputError
+from testbed.firmware import answers, connection
 from testbed.inputs import sheets, usage_joining
 from testbed.reports.compare import runs
 from testbed.scenario import document, markets, model, timeline
@@ -35,7 +36,6 @@ from testbed.services.smt.responses import fault
 from testbed.soap import envelope
 from testbed.web import api_queries
 from testbed.world import capture
-from testbed.firmware import answers, connection
 from testbed.zigfest.results import Status
 from tests.support import ROOT, write_scenario
 from tests.zigfest.helpers import connected, over_socket
