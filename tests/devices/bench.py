@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 from devices.display import Display
 from devices.esi import Esi
 from devices.loads import Load
+from devices.meter import Meter
 from devices.sep import drlc, messaging, price
 from devices.sep.clock import LocalRule
 from devices.sep.command import EPOCH
@@ -173,3 +174,15 @@ class Bench:
     def watch(self, look, minutes):
         """What `look` gives at each of these minutes."""
         return [look(self.until(minute).now) for minute in minutes]
+
+
+class MinuteMeter(Meter):
+    """A meter that the test tells of each minute."""
+
+    def __init__(self, now, watts):
+        self.flows = watts, 0
+        super().__init__(now, lambda: self.flows)
+
+    def count_minute(self, start, watts, tier):
+        self.flows = max(watts, 0), max(-watts, 0)
+        self.count([start, start + 60], [self.flows[0]], [self.flows[1]], tier)

@@ -6,25 +6,13 @@ import pytest
 
 from devices.air.messages import MAX_MESSAGE_BYTES
 from devices.esi import Esi
-from devices.meter import BASIC_CLUSTER, Meter
+from devices.meter import BASIC_CLUSTER
 from devices.sep import metering, zcl
 from devices.sep.command import EPOCH
 from devices.sep.metering import GetProfile, ProfileStatus
-from tests.devices.bench import CENTRAL, NOON, Bench, at, display, tariff, thermostat
+from tests.devices.bench import CENTRAL, NOON, Bench, MinuteMeter, at, display, tariff, thermostat
 
 DELIVERED, RECEIVED, DEMAND = 0x0000, 0x0001, 0x0400
-
-
-class MinuteMeter(Meter):
-    """A meter that the test tells of each minute."""
-
-    def __init__(self, now, watts):
-        self.flows = watts, 0
-        super().__init__(now, lambda: self.flows)
-
-    def count_minute(self, start, watts, tier):
-        self.flows = max(watts, 0), max(-watts, 0)
-        self.count([start, start + 60], [self.flows[0]], [self.flows[1]], tier)
 
 
 def serving(meter):

@@ -8,12 +8,11 @@ from zigpy.zcl.foundation import Status
 
 from devices.defects import defective
 from devices.esi import Esi
-from devices.meter import Meter
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.clock import LocalRule
 from devices.sep.command import EPOCH, NEVER
 from devices.thermostat import Programme
-from tests.devices.bench import CENTRAL, NOON, NORMAL, Bench, People, at, event, message, tariff
+from tests.devices.bench import CENTRAL, NOON, NORMAL, Bench, MinuteMeter, People, at, event, message, tariff
 
 DEMAND = "00 0004 2a"
 """The start of a record of Configure Reporting: its direction, the attribute and its type."""
@@ -24,7 +23,7 @@ def thermostat(variant):
 
 
 def metered():
-    esi = Esi(CENTRAL, Meter(NOON, 1500))
+    esi = Esi(CENTRAL, MinuteMeter(NOON, 1500))
     esi.bound[1] = frozenset()
     return esi
 
@@ -43,7 +42,7 @@ def reports(esi, watts):
     """The seconds and the demand of each report, while the load has these watts minute by minute."""
     found = []
     for minute, load in enumerate(watts):
-        esi.meter.count(at(minute), load, 0)
+        esi.meter.count_minute(at(minute), load, 0)
         while (now := esi.wake_at) < at(minute + 1):
             for _, frame in esi.wake(now):
                 found += [(now - NOON, each.value.value) for each in zcl.decode(frame).body.attribute_reports]
@@ -92,11 +91,11 @@ def test_a_clock_that_follows_prices_is_as_right_as_their_stamps():
 def test_a_display_that_wants_reports_shows_the_meter_without_polling():
     display = defective("display", ["wants-reports"])(3, LocalRule())
     bench = Bench(display)
-    bench.esi.meter = Meter(NOON, 1500)
+    bench.esi.meter = MinuteMeter(NOON, 1500)
     bench.prompt("keep_time")
     assert bench.until(1).device.usage() == (1.5, 0)
     assert display.wake_at == NOON + 24 * 3600
-    bench.esi.meter.count(at(1), 6000, 0)
+    bench.esi.meter.count_minute(at(1), 6000, 0)
     bench.send(message(1, "Hello"), messaging.CancelMessage.of(message_id=1))
     assert bench.until(3).device.usage() == (6, 0.1)
 
