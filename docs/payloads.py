@@ -12,7 +12,7 @@ from zigpy.zcl.foundation import TypeValue
 
 from devices.meter import ATTRIBUTE_IDS, Meter
 from devices.sep import clock, drlc, messaging, metering, price, zcl
-from devices.sep.command import EPOCH, FixedBytes
+from devices.sep.command import EPOCH, UNTIL_CHANGED, FixedBytes
 from testbed.scenario.frames import name_of
 
 PAGE = Path(__file__).with_name("device-protocol.md")
@@ -28,7 +28,7 @@ _TIME = "ZigBee time"
 _SET_POINT = f"Hundredths of a °C; {drlc.NO_SET_POINT} is none"
 _OFFSET = f"Tenths of a °C; {drlc.NO_OFFSET} is none"
 _DUTY_CYCLE = f"Percent of the time on; {drlc.NO_DUTY_CYCLE} is none"
-_ADJUSTMENT = f"Percent of the usual load; {drlc.NO_ADJUSTMENT} is none"
+_ADJUSTMENT = f"The change, in percent of the usual load; {drlc.NO_ADJUSTMENT} is none"
 _UNUSED = "All ones is none"
 MEANINGS = {
     "device_class": "A mask of [device classes](#device-classes)",
@@ -39,7 +39,8 @@ MEANINGS = {
     "event_status_time": _TIME,
     "current_time": f"{_TIME}, when the ESI sent it",
     "confirmation_time": _TIME,
-    "duration_minutes": f"At most {drlc.MAX_MINUTES} for an event. For a price or a message, 65535 is until changed",
+    "duration_minutes": f"{UNTIL_CHANGED} is until changed",
+    "load-control-event duration_minutes": f"At most {drlc.MAX_MINUTES}",
     "criticality": f"{drlc.MANDATORY[0]} to {drlc.MANDATORY[-1]} allow no opt-out",
     "cooling_offset": _OFFSET,
     "heating_offset": _OFFSET,
@@ -74,7 +75,7 @@ MEANINGS = {
     "profile_interval_period": f"{metering.FIFTEEN_MINUTES} is 15 minutes",
     "intervals": "The newest first",
 }
-"""What a field's name and type leave unsaid."""
+"""What a field's name and type leave unsaid. An entry that also names the command holds for that one alone."""
 
 
 def commands() -> list[Any]:
@@ -110,7 +111,8 @@ def _layout(kind: Any) -> Iterator[str]:
     offset, shift = 0, ""
     for field in kind.fields:
         name, size = _wire_type(field.type)
-        notes = [MEANINGS.get(field.name), "May be cut off" if field.optional else None]
+        meaning = MEANINGS.get(f"{name_of(kind)} {field.name}", MEANINGS.get(field.name))
+        notes = [meaning, "May be cut off" if field.optional else None]
         rows.append((f"{offset}{shift}", f"`{field.name}`", name, ". ".join(filter(None, notes))))
         offset, shift = (offset + 1, " + n") if size is None else (offset + size, shift)
     yield place

@@ -13,6 +13,7 @@ import typer
 
 from testbed.cli import radio as stick
 from testbed.errors import counted
+from testbed.firmware.connection import LONGEST_TIMEOUT
 
 if TYPE_CHECKING:
     from hardware.settings import Settings
@@ -21,7 +22,6 @@ if TYPE_CHECKING:
     from testbed.zigfest.results import Result
 
 _MOST_FINDINGS = 3
-_LONGEST_TIMEOUT = 86_400
 
 
 def zigfest(
@@ -176,9 +176,9 @@ def _check_listening(port: int, timeout: float, kind: str | None, defects: list[
         (kind is not None, "--listen", "needs --type, to say what the device is"),
         (not defects, "--defect", "applies to simulated devices, not to one that connects to --listen"),
         (
-            0 < timeout <= _LONGEST_TIMEOUT,
+            0 < timeout <= LONGEST_TIMEOUT,
             "--timeout",
-            f"is more than 0 and at most {_LONGEST_TIMEOUT:,} seconds",
+            f"is more than 0 and at most {LONGEST_TIMEOUT:,} seconds",
         ),
     ]
     stick.refuse_unless(rules)

@@ -49,7 +49,7 @@ def now():
 class Meter:
     def __init__(self, bridge):
         self.bridge = bridge
-        self.esi = Esi(ZoneInfo("America/Chicago"), Registers(now(), 1500))
+        self.esi = Esi(ZoneInfo("America/Chicago"), Registers(now(), lambda: (1500, 0)))
         self.esi.bound = {known.mac: frozenset(dict(known.bindings)) for known in bridge.known_devices()}
         self.events = []
 

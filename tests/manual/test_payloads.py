@@ -11,7 +11,8 @@ from testbed.scenario.frames import name_of
 
 def test_the_layouts_are_current():
     assert payloads.PAGE.read_text(encoding="utf-8") == payloads.page(), "run: python -m docs.payloads"
-    assert payloads.MEANINGS.keys() <= {field.name for kind in payloads.commands() for field in kind.fields}
+    explained = {key.split()[-1] for key in payloads.MEANINGS}
+    assert explained <= {field.name for kind in payloads.commands() for field in kind.fields}
 
 
 @pytest.mark.parametrize("kind", payloads.commands(), ids=name_of)

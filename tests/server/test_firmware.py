@@ -80,7 +80,7 @@ def firmware(server, change=lambda request, answer: answer):
 
 def statuses(server, home):
     esiid = server.home(home)["esiid"]
-    return [row["status"] for row in server.message_log() if row["esiid"] == esiid]
+    return [row["StatusDesc"] for row in server.message_log() if row["ESIID"] == esiid]
 
 
 def test_a_firmware_is_served_as_a_simulated_device_is_and_drives_its_house(server):
@@ -134,9 +134,9 @@ def test_connections_get_the_devices_in_order_and_bind_the_clusters_that_they_na
         assert state(server, 1)["joined"]
         first.clear(), second.clear()
         server.step(price={"price": 0.25, "duration": "1h"})
-        server.step(message={"text": "Hello"})
+        server.step(message={"text": "Hello", "duration": "1h"})
         server.advance(5)
-        assert {request["cluster"] for request in first + second if request["op"] == "frame"} == {0x0703}
+        assert 0x0700 not in {request.get("cluster") for request in first + second}
         assert [state(server, number)["message"] for number in (0, 1)] == ["Hello"] * 2
 
 
@@ -173,7 +173,7 @@ def test_the_device_stays_joined_through_a_restart_and_a_recording_replays_witho
     with testbed.Server(scenario, state=tmp_path / "state", listen=0) as server, firmware(server):
         server.step(load_control=EVENT)
         server.advance(60)
-        (tmp_path / "replay.yaml").write_text(server.recording())
+        (tmp_path / "replay.yaml").write_text(requests.get(f"{server.url}/api/recording", timeout=30).text)
     with testbed.Server(scenario, state=tmp_path / "state", listen=0) as server, firmware(server):
         server.advance(60)
         assert state(server)["cooling_setpoint_c"] == 27
