@@ -30,7 +30,9 @@ def test_device_protocol(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with Terminal(tmp_path) as terminal:
-        assert "Cases: 31 passed, on" in terminal.follow("device-protocol", "--listen", swap={"9000": port})
+        assert "Cases: 31 passed, on" in terminal.follow(
+            "device-protocol", "zigfest --type", swap={"9000": port}
+        )
 
 
 def test_air_link(tmp_path):
