@@ -150,10 +150,10 @@ def test_one_address_too_many_is_told_the_limit():
 def test_a_recording_of_the_most_days_loads(tmp_path):
     plan = load(write_scenario(tmp_path, ""))
     last = plan.start + 3660 * 86_400
-    (tmp_path / "recording.yaml").write_text(recording.Recording().scenario(plan, last))
+    (tmp_path / "recording.yaml").write_text(recording.Recording(retention.Archive()).scenario(plan, last))
     assert load(tmp_path / "recording.yaml").end == last
     with pytest.raises(recording.TooLong, match="3,660 days"):
-        recording.Recording().scenario(plan, last + 1)
+        recording.Recording(retention.Archive()).scenario(plan, last + 1)
 
 
 def test_a_capture_keeps_all_up_to_its_limit_and_then_the_newest():
