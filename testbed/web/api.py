@@ -133,7 +133,7 @@ class ControlApi:
                 "GET /recording",
                 self.recording,
                 "A scenario that replays what has happened",
-                Text("application/yaml", "A scenario file"),
+                Text("application/yaml", "A scenario file", "object"),
                 errors={409: "The recording has passed its limit"},
             ),
             ApiOperation(

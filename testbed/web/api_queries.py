@@ -39,14 +39,22 @@ Statuses = Annotated[
     Query(default_factory=list, description=f"Only the rows with this StatusCode. {_SEVERAL}"),
 ]
 
+_DATED = {"pattern": "^[0-9]{4}-[0-9]{2}-[0-9]{2}"}
 _TIME = "A date, or a date and time, which is Central unless it has an offset"
 Since = Annotated[
-    str | None, Query(alias="from", description=f"The first start. {_TIME}", examples=["2023-08-01"])
+    str | None,
+    Query(
+        alias="from",
+        json_schema_extra=_DATED,
+        description=f"The first start. {_TIME}",
+        examples=["2023-08-01"],
+    ),
 ]
 Until = Annotated[
     str | None,
     Query(
         alias="to",
+        json_schema_extra=_DATED,
         description=f"The last day, or a time before which the readings start. {_TIME}",
         examples=["2023-08-01T18:00:00-05:00"],
     ),

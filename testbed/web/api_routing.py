@@ -21,6 +21,8 @@ class Text(NamedTuple):
 
     media_type: str
     description: str
+    json_type: str = "string"
+    """What it is to a validator. One that knows YAML parses it."""
 
 
 class ApiOperation(NamedTuple):

@@ -20,8 +20,14 @@ from testbed.server.pipeline import ServiceRoutes, Services
 from testbed.soap.masking import mask_address
 from testbed.web import openapi
 from testbed.web.api import ControlApi
+from testbed.web.api_routing import StrictRoute
 from testbed.web.guard import Guard
 from testbed.web.page_routes import mount_pages
+
+
+def _methods_at(routes: list[StrictRoute], path: str) -> str:
+    found = (method for route in routes if route.path_regex.match(path) for method in route.methods or ())
+    return ", ".join(dict.fromkeys(found))
 
 
 def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) -> ASGIApp:
@@ -73,6 +79,8 @@ def create_app(testbed: Testbed, trust: Trust | None, hosts: Collection[str]) ->
             advice = f"did you mean {near}?" if near else "GET / lists the paths"
             error.detail = f"No service is at {path}; {advice}"
             refused(path, error.status_code, error.detail)
+        if error.status_code == 405 and (methods := _methods_at(api, path)):
+            error.headers = {"Allow": methods}  # Starlette names those of the first route alone
         return await http_exception_handler(request, error)
 
     @app.exception_handler(ClientDisconnect)

@@ -6,7 +6,7 @@ from typing import Any
 
 from fastapi.openapi.utils import get_openapi
 from pydantic import BaseModel
-from pydantic.json_schema import models_json_schema
+from pydantic.json_schema import JsonSchemaValue, models_json_schema
 
 from testbed.scenario.part import WithoutDefaults
 from testbed.web.api_routing import ApiOperation, Text
@@ -32,10 +32,17 @@ _WITH_A_BODY = {
 
 
 class _Schemas(WithoutDefaults):
-    """A schema generator that gives keys no titles, from which a client's generator would make a class for each."""
+    """A schema generator whose schemas suit the generators of clients."""
 
     def field_title_should_be_set(self, schema: Any) -> bool:
+        """Give keys no titles, from which a generator would make a class for each."""
         return False
+
+    def generate_inner(self, schema: Any) -> JsonSchemaValue:
+        """Keep a choice to its words, without the booleans that YAML makes of `on` and `off`."""
+        found = super().generate_inner(schema)
+        words = [word for word in found.get("enum", ()) if isinstance(word, str)]
+        return found | {"type": "string", "enum": words} if words else found
 
 
 def _json(model: type[BaseModel], references: dict[Any, Json], **more: Any) -> Json:
@@ -47,7 +54,7 @@ def _responses(operation: ApiOperation, references: dict[Any, Json]) -> Json:
     if isinstance(answer, Text):
         served = {
             "description": answer.description,
-            "content": {answer.media_type: {"schema": {"type": "string"}}},
+            "content": {answer.media_type: {"schema": {"type": answer.json_type}}},
         }
     else:
         served = {"description": answer.__doc__ or "", "content": _json(answer, references)}
@@ -59,7 +66,7 @@ def _responses(operation: ApiOperation, references: dict[Any, Json]) -> Json:
 
 
 def _without_null(schema: Json) -> Json:
-    """Drop null from a parameter's schema. A query has no way to write it, and leaves the parameter out."""
+    """Drop null from the schema of something that is left out instead: a parameter, or a kind of step."""
     options = [option for option in schema.pop("anyOf", ()) if option != {"type": "null"}]
     return schema | (options[0] if options else {})
 
@@ -96,5 +103,7 @@ def document(operations: Sequence[ApiOperation]) -> Json:
 def _narrow_steps(schemas: Json) -> None:
     """State what the control API asks of a step beyond its model: one kind, and no file to read."""
     schemas["Step"] |= {"minProperties": 1, "maxProperties": 1}
+    kinds = schemas["Step"]["properties"]
+    kinds |= {kind: _without_null(schema) for kind, schema in kinds.items()}
     for schema in schemas.values():
         schema.get("properties", {}).pop("file", None)

@@ -5,6 +5,7 @@ import re
 import socket
 
 import pytest
+import yaml
 
 import testbed
 from tests.promises.surface_observed import EVERYTHING
@@ -60,7 +61,9 @@ def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
         operation = document["paths"][path][method.lower()]
         ((media_type, content),) = operation["responses"][str(status)]["content"].items()
         assert response.headers["Content-Type"].partition(";")[0] == media_type
-        answer = response.json() if media_type == "application/json" else response.text
+        answer = {"application/json": json.loads, "application/yaml": yaml.safe_load}.get(media_type, str)(
+            response.text
+        )
         assert errors(document, content["schema"], answer) == []
         if body:
             schema = operation["requestBody"]["content"]["application/json"]["schema"]
@@ -100,7 +103,7 @@ def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
             for method, path, _ in operations(document):
                 if method == "GET" and "{" not in path:
                     answer = ask(method, path)
-                    assert not isinstance(answer, dict) or answer.get("items") != [], path
+                    assert isinstance(answer, str) or answer.get("items") != [], path
             assert ask("GET", "/api/homes", "?limit=1")["next"] == "oak"
             assert ask("GET", "/api/requests", "?limit=1")["next"] == 1
             for path in ("/api/homes/{name}", "/api/homes/{name}/usage"):
@@ -170,6 +173,11 @@ def test_the_log_s_filters_give_just_those_rows_in_order(server, call):
         )
     for query in ("request_id=9", "esiid=10000000000000009"):
         assert call("GET", f"/api/message-log?{query}").text == ",".join(whole[0]) + "\n"
+
+
+def test_another_method_is_told_all_that_the_path_takes(call):
+    response = call("DELETE", "/api/clock")
+    assert (response.status_code, response.headers["Allow"]) == (405, "GET, PUT")
 
 
 def test_one_pager_serves_every_list(call):
