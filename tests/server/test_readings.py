@@ -139,7 +139,7 @@ def test_the_latest_days_are_kept_in_the_same_memory_and_add_up(pattern):
     counted = (pattern * 250)[:250]
     for n, (taken, given_) in enumerate(counted):
         flows = np.array([taken], np.int32), np.array([given_], np.int32) if given_ else None
-        kept.add(Reading(900 * n, *flows))
+        kept.add(Reading(900 * n, *flows, *flows))
     found = kept.of(0, 900 * 250 - 1)
     assert found.starts == range(900 * 57, 900 * 249, 900)
     delivered, received = np.array(counted[57:249]).T
