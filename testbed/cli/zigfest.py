@@ -13,6 +13,7 @@ import typer
 
 from testbed.cli import radio as stick
 from testbed.errors import counted, listing
+from testbed.firmware.connection import LONGEST_TIMEOUT
 
 if TYPE_CHECKING:
     from hardware.settings import Settings
@@ -22,7 +23,6 @@ if TYPE_CHECKING:
 
 _MOST_FINDINGS = 3
 _MOST_SEQUENCES = 10_000
-_LONGEST_TIMEOUT = 86_400
 
 
 def zigfest(
@@ -228,9 +228,9 @@ def _check_listening(port: int, timeout: float, kind: str | None, defects: list[
         (kind is not None, "--listen", "needs --type, to say what the device is"),
         (not defects, "--defect", "applies to simulated devices, not to one that connects to --listen"),
         (
-            0 < timeout <= _LONGEST_TIMEOUT,
+            0 < timeout <= LONGEST_TIMEOUT,
             "--timeout",
-            f"is more than 0 and at most {_LONGEST_TIMEOUT:,} seconds",
+            f"is more than 0 and at most {LONGEST_TIMEOUT:,} seconds",
         ),
     ]
     stick.refuse_unless(rules)

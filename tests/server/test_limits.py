@@ -13,7 +13,9 @@ from testbed.ami import codes, retention
 from testbed.batch import preflight
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
+from testbed.engine import storage
 from testbed.errors import InputError
+from testbed.firmware import answers, connection
 from testbed.inputs import sheets, usage_joining
 from testbed.reports.compare import runs
 from testbed.scenario import document, markets, model, timeline
@@ -32,9 +34,8 @@ from testbed.services.smt import parse
 from testbed.services.smt.portal import people
 from testbed.services.smt.responses import fault
 from testbed.soap import envelope
-from testbed.web import api
+from testbed.web import api_queries
 from testbed.world import capture
-from testbed.zigfest import answers, wire
 from testbed.zigfest.results import Status
 from tests.support import ROOT, write_scenario
 from tests.zigfest.helpers import connected, over_socket
@@ -82,7 +83,7 @@ def occurs(element):
 
 
 def test_each_figure_is_the_codes_own():
-    held = retention.WITHOUT_STATE
+    held = retention.Archive.limits
     assert stated() == {
         "Homes, or rows of a customer list": [model.MAX_HOMES],
         "`duration`": [model.MAX_DAYS],
@@ -112,12 +113,12 @@ def test_each_figure_is_the_codes_own():
         "Hourly values in it": [emtr.MAX_HOURS],
         "A download": [queries.MAX_DAYS, queries.MAX_VALUES],
         "A measure detail": [eem.MAX_BODY_BYTES],
-        "Items in a page": [api.MAX_PAGE],
+        "Items in a page": [api_queries.MAX_PAGE],
         "Speed": [served.MAX_SPEED],
         "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
         "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],
         "Tabs that are kept current": [ticks.MAX_STREAMS],
-        "An answer on the socket": [wire.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
+        "An answer on the socket": [connection.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
         "The journal": [journal.MAX_ENTRIES, journal.MAX_BODY_BYTES],
         "The recording": [recording.MAX_STEPS, recording.MAX_BYTES, recording.MAX_DAYS],
         "Events whose shed is measured": [session.MEASURED_EVENTS],
@@ -126,7 +127,7 @@ def test_each_figure_is_the_codes_own():
         "A case's air capture": [capture.RETAINED_BYTES],
         "Charts": [trace.KEPT_MINUTES / 60],
         "Accepted messaging requests": [held.requests],
-        "Rows of the message log": [held.log_rows, retention.ROWS_PER_HOME],
+        "Rows of the message log": [held.log_rows, storage.ROWS_PER_HOME],
         "Changes in the provisioning history": [held.changes],
     }
 
@@ -149,10 +150,10 @@ def test_one_address_too_many_is_told_the_limit():
 def test_a_recording_of_the_most_days_loads(tmp_path):
     plan = load(write_scenario(tmp_path, ""))
     last = plan.start + 3660 * 86_400
-    (tmp_path / "recording.yaml").write_text(recording.Recording().scenario(plan, last))
+    (tmp_path / "recording.yaml").write_text(recording.Recording(retention.Archive()).scenario(plan, last))
     assert load(tmp_path / "recording.yaml").end == last
     with pytest.raises(recording.TooLong, match="3,660 days"):
-        recording.Recording().scenario(plan, last + 1)
+        recording.Recording(retention.Archive()).scenario(plan, last + 1)
 
 
 def test_a_capture_keeps_all_up_to_its_limit_and_then_the_newest():
