@@ -24,7 +24,7 @@ from testbed.services.smt.service import read_step
 from testbed.world.capture import PacketSink
 from testbed.world.fleet import SHARD_SIZE
 from testbed.world.interval_sums import SumSink
-from testbed.world.links import OutsideFor
+from testbed.world.links import ExternalDeviceFor
 from testbed.world.metering import Reading
 
 _FRONT_DELIVERIES = 200_000
@@ -65,7 +65,7 @@ def simulate(
     shard_size: int = SHARD_SIZE,
     executor: Executor = SERIAL,
     *,
-    outside: OutsideFor | None = None,
+    external: ExternalDeviceFor | None = None,
     watch: bool = False,
     pcap: PacketSink | None = None,
     sums: SumSink | None = None,
@@ -78,7 +78,7 @@ def simulate(
     front, *others = _shards(plan, shard_size, executor)
     sums = sums or (lambda times, sums: None)
     readings = partial(details.take_reading, front) if details else None
-    simulation = Simulation(plan, front, Sinks(readings, pcap, sums), outside=outside, watch=watch)
+    simulation = Simulation(plan, front, Sinks(readings, pcap, sums), external=external, watch=watch)
     for hour in range(plan.start, plan.end, 3600):
         simulation.advance(min(hour + 3600, plan.end))
         progress((simulation.now - hour) * len(front))

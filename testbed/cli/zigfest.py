@@ -145,16 +145,16 @@ def zigfest(
 
 def _simulated(agenda: Agenda, listen: int | None, timeout: float) -> None:
     from testbed.zigfest import bench
-    from testbed.zigfest.guest import SocketGuest
-    from testbed.zigfest.wire import HOST, Listener
+    from testbed.zigfest.case_firmware import CaseFirmware
+    from testbed.zigfest.listener import HOST, FirmwareListener
 
-    host = None
+    firmware = None
     with ExitStack() as stack:
         if listen is not None:
-            listener = stack.enter_context(Listener(listen, timeout))
+            listener = stack.enter_context(FirmwareListener(listen, timeout))
             print(f"Listening on {HOST}:{listener.port}", flush=True)
-            host = partial(SocketGuest, listener)
-        bench.run_all(agenda, host)
+            firmware = partial(CaseFirmware, listener)
+        bench.run_all(agenda, firmware)
 
 
 def _on_radio(

@@ -33,7 +33,7 @@ from testbed.world.capture import PacketSink
 from testbed.world.fleet import Outage
 from testbed.world.home import Home
 from testbed.world.interval_sums import Sums, SumSink, Times
-from testbed.world.links import OutsideFor
+from testbed.world.links import ExternalDeviceFor
 from testbed.world.metering import LOAD_SECONDS, ReadingSink
 from testbed.world.world import World
 
@@ -76,7 +76,7 @@ class Simulation:
         archive: Archive | None = None,
         most_events: int | None = None,
         request_ids: Iterator[int] | None = None,
-        outside: OutsideFor | None = None,
+        external: ExternalDeviceFor | None = None,
         watch: bool = False,
     ) -> None:
         """Build the world and the services, which know every home of the plan though only `homes` are simulated.
@@ -92,7 +92,7 @@ class Simulation:
             np.arange(plan.population.size) if homes is None else homes,
             sinks.readings,
             resume,
-            outside=outside,
+            external=external,
             watch=watch,
             pcap=sinks.pcap,
             archive=archive,

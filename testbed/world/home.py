@@ -20,7 +20,7 @@ from testbed.scenario.population import Installed
 from testbed.world import device_factory
 from testbed.world.clock import Clock
 from testbed.world.direct import DirectLink
-from testbed.world.links import FrameRecord, JoinNote, Link, Outside, Sent
+from testbed.world.links import ExternalDevice, FrameRecord, JoinNote, Link, Sent
 from testbed.world.retry_queue import RetryQueue
 
 JOIN_SECONDS = 2
@@ -120,7 +120,7 @@ class Home:
         self._thermostat: SetPointSource | None = None
         """What sets the house's temperature: its first thermostat."""
         self.esi = Esi(context.zone)
-        self.devices: dict[int, Device | Outside] = {}
+        self.devices: dict[int, Device | ExternalDevice] = {}
         for spec in installed:
             device = self.devices[spec.mac] = self._build(spec)
             if spec.joined:
@@ -128,7 +128,7 @@ class Home:
         self._device_list = tuple(self.devices.values())
         self.link: Link = DirectLink(self, key)
 
-    def _build(self, spec: Installed) -> Device | Outside:
+    def _build(self, spec: Installed) -> Device | ExternalDevice:
         device = device_factory.build(spec, self._context.rule, self._set_points, self._key, self)
         if self._thermostat is None and spec.type in SETS_TEMPERATURE:
             self._thermostat = device  # type: ignore[assignment]

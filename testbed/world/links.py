@@ -36,7 +36,7 @@ class JoinNote(NamedTuple):
     """The name of a `devices.air.events.Kind` in lower case, or "step" for a frame of commissioning."""
 
 
-class Outside(Protocol):
+class ExternalDevice(Protocol):
     """A device whose logic is not ours. It takes the place of a `Device`, on the air link.
 
     A frame of its own has at most `devices.air.messages.MAX_MESSAGE_BYTES`.
@@ -68,7 +68,7 @@ class Outside(Protocol):
         """Press a button, and return the reason if nothing came of it. Its frames come from the next `wake`."""
 
 
-OutsideFor = Callable[[Installed], Outside | None]
+ExternalDeviceFor = Callable[[Installed], ExternalDevice | None]
 """A function that returns the stand-in for a named home's device, or None to have it simulated."""
 
 
@@ -84,7 +84,7 @@ class LinkedHome(Protocol):
     installed: list[Installed]
 
     @property
-    def devices(self) -> Mapping[int, Device | Outside]: ...
+    def devices(self) -> Mapping[int, Device | ExternalDevice]: ...
 
     def on_joined(self, now: int, mac: int, clusters: frozenset[int]) -> list[Frame]:
         """Note that a device has its keys and has bound these clusters. Return the frames that it starts with."""

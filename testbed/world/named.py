@@ -11,7 +11,7 @@ from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
 from testbed.world.direct import DirectLink
 from testbed.world.home import Home, HomeContext
-from testbed.world.links import Outside, OutsideFor
+from testbed.world.links import ExternalDevice, ExternalDeviceFor
 from testbed.world.real import RealDevice
 from testbed.world.socket_device import SocketDevice
 
@@ -33,11 +33,11 @@ class NamedHome(Home):
         key: int,
         installed: list[Installed],
         set_points: tuple[float, float],
-        outside: OutsideFor | None,
+        external: ExternalDeviceFor | None,
         *,
         watch: bool,
     ) -> None:
-        self.external = {spec.mac: device for spec in installed if outside and (device := outside(spec))}
+        self.external = {spec.mac: device for spec in installed if external and (device := external(spec))}
         self.real = {
             spec.mac: RealDevice(spec, set_points, self.usual_duty) for spec in installed if spec.real
         }
@@ -51,7 +51,7 @@ class NamedHome(Home):
         self.meter = self.esi.meter = Meter(context.clock.now, self._flows_w)
         self._tier_ends = NEVER
 
-    def _build(self, spec: Installed) -> Device | Outside:
+    def _build(self, spec: Installed) -> Device | ExternalDevice:
         if spec.mac not in self.external:
             return super()._build(spec)
         if self._thermostat is None and spec.type in SETS_TEMPERATURE:
@@ -63,7 +63,7 @@ class NamedHome(Home):
         now = self._context.clock.now
         self._carry(now, [], [(mac, self.devices[mac].keep_time(now)) for mac in self.esi.bound])
 
-    def attach_firmware(self, mac: int, firmware: Outside) -> None:
+    def attach_firmware(self, mac: int, firmware: ExternalDevice) -> None:
         """Hand a socket device to a firmware. If the device is joined, the firmware's clusters count as bound."""
         now = self._context.clock.now
         if mac in self.esi.bound:

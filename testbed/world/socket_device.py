@@ -6,7 +6,7 @@ from devices.catalog import CATALOG
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
-from testbed.world.links import Outside
+from testbed.world.links import ExternalDevice
 
 
 class SocketDevice:
@@ -18,7 +18,7 @@ class SocketDevice:
         self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
-        self._firmware: Outside | None = None
+        self._firmware: ExternalDevice | None = None
         self._trouble: str | None = "no firmware is connected"
         self._online = False
         own = spec.settings.cooling_setpoint, spec.settings.heating_setpoint
@@ -27,7 +27,7 @@ class SocketDevice:
             for mode, given, house in zip(("cooling", "heating"), own, set_points, strict=True)
         }
 
-    def attach(self, now: int, firmware: Outside) -> list[Frame]:
+    def attach(self, now: int, firmware: ExternalDevice) -> list[Frame]:
         """Hand the device to a firmware that has been started, and return the first frames that it sends."""
         self._firmware, self._trouble, self.clusters = firmware, None, firmware.clusters
         return self.power_on(now) if self._online else []

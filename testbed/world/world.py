@@ -20,7 +20,7 @@ from testbed.world.fleet import Outage, WorldInput
 from testbed.world.headend import HeadEnd, StatusListener, ignore_status
 from testbed.world.home import Home, HomeContext
 from testbed.world.interval_sums import IntervalSums, groups_of
-from testbed.world.links import OutsideFor
+from testbed.world.links import ExternalDeviceFor
 from testbed.world.metering import Meters, ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
@@ -62,7 +62,7 @@ class World:
         readings: ReadingSink | None = None,
         resume: int | None = None,
         *,
-        outside: OutsideFor | None = None,
+        external: ExternalDeviceFor | None = None,
         watch: bool = False,
         pcap: PacketSink | None = None,
         archive: Archive | None = None,
@@ -115,7 +115,7 @@ class World:
         self.homes = self.head_end.homes
         for own in _home_arguments(plan.population, residents):
             if own[0] < plan.population.named:
-                self._named.append(NamedHome(context, *own[:-1], outside, watch=watch))
+                self._named.append(NamedHome(context, *own[:-1], external, watch=watch))
                 self.homes.append(self._named[-1])
             else:
                 self.homes.append(Home(context, *own))

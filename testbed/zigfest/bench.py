@@ -4,7 +4,6 @@ import time
 from collections.abc import Callable, Set
 from dataclasses import replace
 from itertools import count
-from typing import NamedTuple, Protocol
 
 from devices.air.network import AirNetwork
 from testbed.engine.simulation import Simulation
@@ -14,9 +13,9 @@ from testbed.scenario.population import Installed
 from testbed.world import views
 from testbed.world.air import network_numbers
 from testbed.world.home import Home
-from testbed.world.links import Outside
 from testbed.zigfest import transcript
 from testbed.zigfest.agenda import Agenda
+from testbed.zigfest.case_firmware import CaseFirmware
 from testbed.zigfest.cases import Trial, installed_dut
 from testbed.zigfest.observing import Sample
 from testbed.zigfest.results import Finding, Result, Status, Verdicts, judged
@@ -26,20 +25,8 @@ _SAMPLE_SECONDS = 5
 _MOST_SAMPLES = 500
 
 
-class Breakdown(NamedTuple):
-    """A device stopped taking part."""
-
-    time: int
-    reason: str
-
-
-class Guest(Outside, Protocol):
-    """A device under test that is not simulated here, for the length of one case."""
-
-    breakdown: Breakdown | None
-
-
-Host = Callable[[Trial, Installed], Guest]
+FirmwareFor = Callable[[Trial, Installed], CaseFirmware]
+"""A function that starts a user's firmware as the device under test of a trial."""
 
 
 def _on_free_networks(trial: Trial, taken: Set[int]) -> tuple[Plan, list[int]]:
@@ -69,25 +56,25 @@ def _play(simulation: Simulation, home: Home, dut: Installed) -> list[Sample]:
     return samples
 
 
-def run(trial: Trial, networks: Set[int] = frozenset(), host: Host | None = None) -> Result:
-    """Run a case on a network that is none of `networks`. Without `host`, the device is simulated."""
+def run(trial: Trial, networks: Set[int] = frozenset(), firmware: FirmwareFor | None = None) -> Result:
+    """Run a case on a network that is none of `networks`. Without `firmware`, the device is simulated."""
     began = time.perf_counter()
-    guests: list[Guest] = []
+    started: list[CaseFirmware] = []
 
-    def outside(spec: Installed) -> Guest | None:
-        if host is None or spec.mac != dut.mac:
+    def external(spec: Installed) -> CaseFirmware | None:
+        if firmware is None or spec.mac != dut.mac:
             return None
-        guests.append(host(trial, spec))
-        return guests[-1]
+        started.append(firmware(trial, spec))
+        return started[-1]
 
     index, dut = installed_dut(trial.plan)
     plan, numbers = _on_free_networks(trial, networks)
     radio.require_none(plan.scenario, plan.path)
-    simulation = Simulation(plan, outside=outside, watch=True)
+    simulation = Simulation(plan, external=external, watch=True)
     home = simulation.home(index)
     verdicts = judged(simulation, plan.schedule, _play(simulation, home, dut))
     lines = transcript.exchange(plan.schedule, plan.zone, home, dut.mac)
-    if guests and (breakdown := guests[0].breakdown):
+    if started and (breakdown := started[0].breakdown):
         # What went wrong from then on is only its consequence.
         held = [f for f in verdicts.findings if f.status is Status.PASSED and f.time < breakdown.time]
         verdicts = Verdicts(
@@ -117,10 +104,10 @@ def run(trial: Trial, networks: Set[int] = frozenset(), host: Host | None = None
     )
 
 
-def run_all(agenda: Agenda, host: Host | None = None) -> None:
+def run_all(agenda: Agenda, firmware: FirmwareFor | None = None) -> None:
     """Work through an agenda. The runs that it keeps get different networks, so that they can share a capture."""
     networks, kept = set[int](), 0
     for trial in agenda.trials():
         networks.update(number for result in agenda.results[kept:] for number in result.networks)
         kept = len(agenda.results)
-        agenda.take(run(trial, networks, host))
+        agenda.take(run(trial, networks, firmware))

@@ -127,7 +127,7 @@ def test_a_fleet_loses_frames_at_the_odds_of_the_air_whatever_the_shards(tmp_pat
     assert starts.count("12:01:02") / 400 == pytest.approx(1 - 0.9**16, abs=0.06)
 
 
-class Guest:
+class Recorder:
     """It takes any event as a reason to raise its set point and open its relay."""
 
     clusters = frozenset({drlc.CLUSTER})
@@ -151,10 +151,10 @@ class Guest:
 
 
 def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
-    guests = {}
+    recorders = {}
 
-    def outside(spec):
-        return guests.setdefault(spec.name, Guest(spec)) if spec.name != "display" else None
+    def external(spec):
+        return recorders.setdefault(spec.name, Recorder(spec)) if spec.name != "display" else None
 
     text = scenario(
         "at: 12:00, provision: {home: oak, device: new}",
@@ -164,9 +164,9 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         network="{link: direct}",
         duration="1h",
     )
-    simulation = played(tmp_path, text, outside=outside, watch=True)
+    simulation = played(tmp_path, text, external=external, watch=True)
     oak = simulation.home(0)
-    assert guests["new"].calls == ["power_on", "keep_time", "wake"]
+    assert recorders["new"].calls == ["power_on", "keep_time", "wake"]
     assert set(state(simulation, "new")) == {
         "name",
         "type",
@@ -177,7 +177,7 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         "relay",
     }
     assert [note.kind for note in oak.join_log if not note.from_esi][-1] == "joined"
-    assert {note.mac for note in oak.join_log} == {guests["new"].mac}
+    assert {note.mac for note in oak.join_log} == {recorders["new"].mac}
     assert sum(c.from_esi and c.frame[0] == drlc.CLUSTER for c in oak.traffic) == 3
     actual, no_event = simulation.houses.air_f[:, 0]
     assert actual > no_event + 1

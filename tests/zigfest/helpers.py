@@ -10,8 +10,8 @@ from functools import partial
 from lxml import etree
 
 from testbed.zigfest import bench, cases
-from testbed.zigfest.guest import SocketGuest
-from testbed.zigfest.wire import HOST, Listener
+from testbed.zigfest.case_firmware import CaseFirmware
+from testbed.zigfest.listener import HOST, FirmwareListener
 from tests.support import ROOT
 
 EXAMPLE = ROOT / "examples" / "device.py"
@@ -33,10 +33,10 @@ def over_socket(speak, names, kind="thermostat", timeout=5):
         with suppress(OSError):
             speak(port)
 
-    with Listener(0, timeout) as listener:
+    with FirmwareListener(0, timeout) as listener:
         thread = threading.Thread(target=guarded, args=[listener.port], daemon=True)
         thread.start()
-        results = [bench.run(t, set(), partial(SocketGuest, listener)) for t in cases.choose(names, kind)]
+        results = [bench.run(t, set(), partial(CaseFirmware, listener)) for t in cases.choose(names, kind)]
     thread.join(10)
     return results
 

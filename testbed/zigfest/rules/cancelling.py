@@ -1,6 +1,6 @@
 """Judges how a device takes the cancellation of an event, and how it refuses one."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from math import inf
 
 from devices.sep import drlc
@@ -17,7 +17,7 @@ from testbed.zigfest.rules.catalog import (
 )
 from testbed.zigfest.rules.conversation import ParsedFrame
 from testbed.zigfest.rules.event_findings import EventFindings
-from testbed.zigfest.rules.histories import TAKEN, SortedReports, status_word
+from testbed.zigfest.rules.histories import TAKEN, SortedReports, StatusReport, status_word
 from testbed.zigfest.rules.schedule import DeviceContext
 
 _CANCEL_REFUSALS = (EventStatus.CANCEL_REFUSED, EventStatus.CANCEL_BAD_TIME, EventStatus.CANCEL_UNKNOWN_EVENT)
@@ -27,6 +27,12 @@ def _effective_time(cancellation: ParsedFrame) -> int:
     """In Unix seconds, or 0 for at once."""
     effective: int = getattr(cancellation.body, "effective_time", 0)
     return effective and effective + EPOCH
+
+
+def _refusal(reports: Sequence[StatusReport], usual: int) -> StatusReport | None:
+    """Pick a refusal of a cancellation, with the usual status if there is one."""
+    refusals = [report for report in reports if report.status in _CANCEL_REFUSALS]
+    return min(refusals, key=lambda report: report.status != usual, default=None)
 
 
 class CancellationJudge(EventFindings):
@@ -138,8 +144,11 @@ class CancellationJudge(EventFindings):
         until = delivered + ANSWER_SECONDS
         expected = "is not cancelled for a time after its end, and says so"
         answers = [r for r in self._history.reports if cancellation.time <= r.time <= until]
-        if refusal := next((r for r in answers if r.status in _CANCEL_REFUSALS), None):
-            ruling = Ruling.PASSED if refusal.status == EventStatus.CANCEL_BAD_TIME else Ruling.REMARK
+        if refusal := _refusal(answers, EventStatus.CANCEL_BAD_TIME):
+            held = not (event.ending and event.ending.time <= until) and context.steady(event.since, until)
+            ruling = (
+                Ruling.REMARK if held and refusal.status != EventStatus.CANCEL_BAD_TIME else Ruling.PASSED
+            )
             yield self._finding(rule, ruling, refusal, expected, self._told(refusal), number)
         elif context.steady(event.held_since(cancellation.time), until):
             yield RuleFinding(
@@ -158,7 +167,7 @@ def unknown_events(context: DeviceContext, reports: SortedReports) -> Iterator[R
         until = delivered + ANSWER_SECONDS
         expected = f"the cancellation of event {event_id}, which is unknown, is reported as refused"
         answers = [r for r in reports.strays if r.event_id == event_id and one.time <= r.time <= until]
-        if refusal := next((r for r in answers if r.status in _CANCEL_REFUSALS), None):
+        if refusal := _refusal(answers, EventStatus.CANCEL_UNKNOWN_EVENT):
             ruling = Ruling.PASSED if refusal.status == EventStatus.CANCEL_UNKNOWN_EVENT else Ruling.REMARK
             frames = one.heard.number, refusal.number
             yield RuleFinding(rule, ruling, refusal.time, frames, expected, status_word(refusal.status))

@@ -205,8 +205,9 @@ def _receipt(context: DeviceContext, history: EventHistory) -> Iterator[RuleFind
 
 def _answer(history: EventHistory) -> StatusReport | None:
     """The report that the device received the event, or its refusal of it."""
-    if history.reports and history.reports[0].status in REFUSALS:
-        return history.reports[0]
+    first = history.first(TAKEN | REFUSALS)
+    if first and first.status in REFUSALS:
+        return first
     return history.first({EventStatus.RECEIVED})
 
 

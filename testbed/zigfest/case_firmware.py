@@ -1,23 +1,30 @@
 """A user's firmware as the device under test of one case."""
 
 import time
+from typing import NamedTuple
 
 from testbed.firmware.connection import DeviceFault
 from testbed.firmware.device import Firmware, Request, start_settings
 from testbed.scenario.bench import HOME
 from testbed.scenario.population import Installed
-from testbed.zigfest.bench import Breakdown
 from testbed.zigfest.cases import Trial
-from testbed.zigfest.wire import Listener
+from testbed.zigfest.listener import FirmwareListener
 
 CASE_TIMEOUTS = 12
 """How long a device may take over all its answers in one case, in timeouts."""
 
 
-class SocketGuest(Firmware):
+class Breakdown(NamedTuple):
+    """When and why a firmware stopped taking part."""
+
+    time: int
+    reason: str
+
+
+class CaseFirmware(Firmware):
     """A firmware with a time limit for the whole case. After a fault the case runs to its end without it."""
 
-    def __init__(self, listener: Listener, trial: Trial, spec: Installed) -> None:
+    def __init__(self, listener: FirmwareListener, trial: Trial, spec: Installed) -> None:
         super().__init__(spec, trial.plan.start, self._ask_in_time, self._break_down, frames_per_second=1)
         self.breakdown: Breakdown | None = None
         self._listener = listener

@@ -4,7 +4,7 @@ from typing import Self
 
 from testbed.firmware.connection import HOST, DeviceFault, FirmwareConnection, open_port
 
-__all__ = ["HOST", "Listener"]
+__all__ = ["HOST", "FirmwareListener"]
 
 CONNECT_TIMEOUTS = 6
 """The wait for the first connection, in timeouts."""
@@ -13,7 +13,7 @@ MOST_FAULTS = 3
 """After so many the device is given up, so that one that always comes back to hang cannot hold up the suite."""
 
 
-class Listener:
+class FirmwareListener:
     """A loopback port that serves one firmware at a time, for as long as the `with` block lasts."""
 
     def __init__(self, port: int, timeout: float) -> None:
