@@ -1,8 +1,8 @@
 # A case of our own, not in the Texas guide.
-name: Prices of zero, past 16 bits, and with no decimals or with six are shown rightly, whatever the label
+name: Prices of zero, past 16 and 31 bits, and with no decimals or with ten are shown rightly, whatever the label
 case: {types: [thermostat, display], rules: [price-display]}
 start: 2023-08-01 12:00
-duration: 1m25s
+duration: 1m40s
 weather: {constant: 90F}
 network: {backhaul_delay: 1s}
 requesters: [{account: lab}]
@@ -26,3 +26,11 @@ timeline:
       id: whole
       fields: {trailing_digit_and_price_tier: 0x02, duration_minutes: 10, price: 2}
   - {at: +1m, expect: {home: bench, device: dut, price: 2, within: 10s}}
+  - at: +1m20s
+    send_frame:
+      home: bench
+      device: dut
+      command: publish-price
+      id: wide
+      fields: {trailing_digit_and_price_tier: 0xA0, duration_minutes: 10, price: 3000000000}
+  - {at: +1m20s, expect: {home: bench, device: dut, price: 0.3, within: 10s}}

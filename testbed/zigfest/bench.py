@@ -18,7 +18,8 @@ from testbed.zigfest.agenda import Agenda
 from testbed.zigfest.case_firmware import CaseFirmware
 from testbed.zigfest.cases import Trial, installed_dut
 from testbed.zigfest.observing import Sample
-from testbed.zigfest.results import Finding, Result, Status, Verdicts, judged
+from testbed.zigfest.results import Finding, Result, Status, Verdicts, expectations, judged
+from testbed.zigfest.rules.catalog import AFTERMATH_SECONDS
 
 _MOST_ATTEMPTS = 1000
 _SAMPLE_SECONDS = 5
@@ -43,17 +44,21 @@ def _on_free_networks(trial: Trial, taken: Set[int]) -> tuple[Plan, list[int]]:
     return replace(trial.plan, scenario=scenario.model_copy(update={"homes": homes})), numbers
 
 
-def _play(simulation: Simulation, home: Home, dut: Installed) -> list[Sample]:
-    """Play a case to its end, and note what the device shows: before the first step, and every few seconds."""
+def _play(simulation: Simulation, home: Home, dut: Installed) -> Verdicts:
+    """Play a case, and note what the device shows: before the first step, and every few seconds."""
     plan = simulation.plan
     samples: list[Sample] = [(plan.start, views.device_state(home, dut, plan.start))]
-    step = max(_SAMPLE_SECONDS, (plan.end - plan.start) // _MOST_SAMPLES)
-    for now in range(plan.start + step, plan.end, step):
-        simulation.advance(now)
-        samples.append((now, views.device_state(home, dut, now)))
-    simulation.advance(plan.end)
+
+    def watch_until(end: int, step: int) -> None:
+        for now in (*range(simulation.now + step, end, step), end):
+            simulation.advance(now)
+            samples.append((now, views.device_state(home, dut, now)))
+
+    watch_until(plan.end, max(_SAMPLE_SECONDS, (plan.end - plan.start) // _MOST_SAMPLES))
+    checked = expectations(simulation)
+    watch_until(plan.end + AFTERMATH_SECONDS, _SAMPLE_SECONDS)
     simulation.finish()
-    return samples
+    return judged(simulation, plan.schedule, checked, samples)
 
 
 def run(trial: Trial, networks: Set[int] = frozenset(), firmware: FirmwareFor | None = None) -> Result:
@@ -72,7 +77,7 @@ def run(trial: Trial, networks: Set[int] = frozenset(), firmware: FirmwareFor | 
     radio.require_none(plan.scenario, plan.path)
     simulation = Simulation(plan, external=external, watch=True)
     home = simulation.home(index)
-    verdicts = judged(simulation, plan.schedule, _play(simulation, home, dut))
+    verdicts = _play(simulation, home, dut)
     lines = transcript.exchange(plan.schedule, plan.zone, home, dut.mac)
     if started and (breakdown := started[0].breakdown):
         # What went wrong from then on is only its consequence.

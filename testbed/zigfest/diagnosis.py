@@ -54,10 +54,14 @@ class Diagnosis:
     def likely_cause(self, breaches: Sequence[RuleFinding]) -> str:
         """Name the cause as a clause, or give "" if the failed checks say all that is known."""
         causes = [*self._network(), *self._refusals(breaches), *self._silences()]
-        causes += [breach.cause for breach in breaches[:1] if breach.cause]
-        causes += [
-            f"the device breaks the rule {breach.rule.name}: {breach.rule.text}" for breach in breaches
-        ]
+        if breaches:
+            rule = breaches[0].rule
+            causes += [breach.cause for breach in breaches if breach.cause and breach.rule is rule]
+            causes.append(f"the device breaks the rule {rule.name}: {rule.text[0].lower()}{rule.text[1:]}")
+        elif any(frame.from_esi for frame in self._conversation.frames):
+            causes.append(
+                "the device got all that the ESI sent, so the fault is in its logic and not in its link"
+            )
         return causes[0] if causes else ""
 
     def _noted(self, kind: Kind, since: int = 0) -> bool:

@@ -19,7 +19,7 @@ from testbed.zigfest.cases import Trial
 from testbed.zigfest.operator import Operator
 from testbed.zigfest.radio_bench import RadioBench, StickGone
 from testbed.zigfest.real_time import RealTimeCase
-from testbed.zigfest.results import Finding, Result, Status, Verdicts, judged
+from testbed.zigfest.results import Finding, Result, Status, Verdicts, expectations, judged
 
 _MOST_TRIES = 3
 _BETWEEN_CASES_SECONDS = 5
@@ -139,7 +139,7 @@ async def _run(radio_bench: RadioBench, trial: Trial) -> Result:
                 await radio_bench.clear()
             raise
         lines = transcript.exchange(case.played, plan.zone, radio_bench.link.home, mac)
-        verdicts = judged(simulation, case.played, answered=answered)
+        verdicts = judged(simulation, case.played, [*answered, *expectations(simulation)])
         warnings = simulation.results.warnings
     await radio_bench.check_stick()
     await radio_bench.clear()

@@ -18,6 +18,7 @@ from testbed.zigfest.operator import Prompt, tell, verdict
 from testbed.zigfest.radio_bench import SEARCH, RadioBench
 from testbed.zigfest.radio_plan import is_at_dut
 from testbed.zigfest.results import Finding, Status, finding
+from testbed.zigfest.rules.catalog import AFTERMATH_SECONDS
 
 _ON_THE_LINK = ("name", "type", "mac", "status", "joined", "event", "scheduled")
 """The rest of a device's state is for a person to see. A set point in a status report is only a claim."""
@@ -72,9 +73,9 @@ class RealTimeCase:
                     if isinstance(rest.step.action, steps.Expectation):
                         self._note(rest, Status.SKIPPED, f"unattended: nobody was there to {manual_action}")
                 break
-        end = simulation.plan.end + delay
-        # What a case leaves to the rules alone can happen up to its end.
         checked = any(isinstance(one.step.action, steps.Expectation) for one in simulation.plan.schedule)
+        # A case with no expectations is left to the rules, which have something to judge up to the last.
+        end = simulation.plan.end + delay + (0 if checked else AFTERMATH_SECONDS)
         await self._until(lambda: simulation.now > end or (checked and self._is_decided()))
         self._ask_what_is_due(all_of_it=True)
         await self._until(lambda: all(prompt.answered for _, prompt in self._asked))

@@ -105,25 +105,29 @@ def _under_rules(rulings: Sequence[RuleFinding]) -> list[Finding]:
     return findings
 
 
+def expectations(simulation: Simulation) -> list[Finding]:
+    """Judge a case's own expectations, at its end."""
+    results = simulation.results
+    checks = results.checks(simulation.measurements(), simulation.now)
+    return [
+        *(finding(check, Status.PASSED if check.passed else Status.FAILED) for check in checks),
+        *(finding(check, Status.SKIPPED) for check in results.skipped),
+    ]
+
+
 def judged(
     simulation: Simulation,
     played: Sequence[ScheduledStep],
+    checked: Sequence[Finding],
     samples: Sequence[observing.Sample] = (),
-    answered: Sequence[Finding] = (),
 ) -> Verdicts:
-    """Judge a case that has been played: its expectations, and every rule. `answered` are an operator's findings."""
-    plan, results = simulation.plan, simulation.results
+    """Judge a case that has been played against every rule, and add the findings of its own expectations."""
+    plan = simulation.plan
     index, dut = installed_dut(plan)
     home = simulation.home(index)
-    checks = results.checks(simulation.measurements(), simulation.now)
     conversation = observing.conversation(plan, played, home, dut, simulation.now, samples)
     rulings = judge(conversation)
-    findings = [
-        *answered,
-        *(finding(check, Status.PASSED if check.passed else Status.FAILED) for check in checks),
-        *(finding(check, Status.SKIPPED) for check in results.skipped),
-        *_under_rules(rulings),
-    ]
+    findings = [*checked, *_under_rules(rulings)]
     kept = frozenset(one.rule.name for one in rulings if one.ruling is Ruling.PASSED)
     if not (findings or kept):
         findings.append(

@@ -12,6 +12,7 @@ import dpkt
 from testbed.analyze.analysis import analyze
 from testbed.analyze.keys import KeyRing
 from testbed.zigfest import bench, cases
+from testbed.zigfest.agenda import CaseList
 from tests import support
 
 
@@ -42,8 +43,8 @@ def records_of(capture):
 
 def of_cases(names=(), kind=None, defects=()):
     """What `testbed zigfest` puts in `air.pcap`."""
-    taken = set()
-    results = [bench.run(trial, taken) for trial in cases.choose(names, kind, defects)]
+    bench.run_all(agenda := CaseList(cases.choose(names, kind, defects), lambda result: None))
+    results = agenda.results
     keys = {kind: [key for result in results for key in result.keys[kind]] for kind in ("network", "link")}
     return Sniffed([record for result in results for record in records_of(result.capture)], keys)
 

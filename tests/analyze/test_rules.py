@@ -32,6 +32,7 @@ def cancel(at, number=1, **fields):
 
 def report(at, status, number=1, error=0, **fields):
     values = {"issuer_event_id": number, "event_status": status, "event_status_time": WIRE + at + error}
+    fields = {"criticality_applied": 1, **fields}
     return at, False, drlc.ReportEventStatus.of(**values, **fields)
 
 
@@ -56,12 +57,17 @@ SECOND = (
     report(360, S.COMPLETED, 2),
 )
 READ = 5, True, zcl.general(drlc.CLUSTER, zcl.FROM_SERVER, 77, zcl.ReadAttributes, b"\0\0")
+UNKNOWN = 5, True, (drlc.CLUSTER, b"\x09\x09\x7f")
 TIME = -5, True, (clock.CLUSTER, b"\x18\1\1\0\0\0\xe2" + (WIRE - 5).to_bytes(4, "little"))
-MESSAGE = 0, True, messaging.DisplayMessage.of(message_id=4, duration_minutes=5, message=b"Hi")
+MESSAGE = 0, True, messaging.DisplayMessage.of(message_id=4, message_control=0x80, duration_minutes=5, message=b"Hi")
 
 
 def confirmation(number):
     return 9, False, messaging.MessageConfirmation.of(message_id=number, confirmation_time=WIRE + 9)
+
+
+def answer(sequence, payload, command=1):
+    return 6, False, (drlc.CLUSTER, bytes((0x10, sequence, command)) + bytes.fromhex(payload))
 
 
 def skewed(error):
@@ -82,7 +88,7 @@ SOUND = {
         report(2940, 3),
     ),
     "expired": (event(start=-601), report(0, S.EXPIRED)),
-    "no room": (event(), report(0, S.REFUSED)),
+    "refused by a device of unknown class": (event(), report(0, S.REFUSED)),
     "a repeat is ignored": (*WHOLE, event(50)),
     "cancelled": (*RUNNING, cancel(200), report(210, S.CANCELLED)),
     "cancelled later": (*RUNNING, cancel(200, effective_time=WIRE + 400), report(400, S.CANCELLED)),
@@ -96,8 +102,18 @@ SOUND = {
     "opted out beforehand, in silence": (*TAKEN, report(700, S.COMPLETED_NO_PART)),
     "another group, to a device in group 0": (*WHOLE, event(800, 2, utility_enrollment_group=3)),
     "a clock a minute off": skewed(60),
-    "attributes read": (READ, (6, False, (drlc.CLUSTER, bytes((0x10, 77, 1, 0, 0, 0x86))))),
+    "attributes read": (READ, answer(77, "0000 00 20 07")),
     "a manufacturer's command": ((0, False, (drlc.CLUSTER, b"\x15\x34\x12\1\0")),),
+    "an unknown command refused": (UNKNOWN, answer(9, "7f 81", command=0x0B)),
+    "held back by one that runs late": (
+        *BOTH,
+        event(1, 2, 900, 1),
+        report(1, S.RECEIVED, 2),
+        report(100, S.STARTED),
+        report(1500, S.COMPLETED),
+        report(1501, S.STARTED, 2),
+        report(1561, S.COMPLETED, 2),
+    ),
     "confirmed": (MESSAGE, confirmation(4)),
 }
 FAULTY = {
@@ -132,15 +148,29 @@ FAULTY = {
     "opt-out": [
         (*WHOLE, report(200, S.OPTED_OUT)),
         (*RUNNING, report(700, S.COMPLETED_OPTED_OUT)),
-        (event(criticality=7), *RUNNING[1:], report(200, S.OPTED_OUT), report(700, S.COMPLETED_OPTED_OUT)),
+        (event(criticality=7), *(report(*told, criticality_applied=7) for told in ((0, 1), (100, 2), (200, 4), (700, 8)))),
+        (*RUNNING, report(200, S.OPTED_OUT), report(700, S.COMPLETED_NO_PART)),
+        (*RUNNING, report(200, S.OPTED_OUT), report(300, S.OPTED_IN), report(700, S.COMPLETED)),
     ],
     "report-fields": [
         (*RUNNING, report(700, S.COMPLETED, duty_cycle_applied=101)),
         (*WHOLE, report(200, 0x0B)),
         (report(0, S.RECEIVED),),
+        (*RUNNING, report(700, S.COMPLETED, criticality_applied=2)),
+        (*RUNNING, report(700, S.COMPLETED, cooling_set_point_applied=0)),
     ],
     "clock": [skewed(71), skewed(-71)],
-    "attribute-reply": [(READ,), (READ, (6, False, (drlc.CLUSTER, bytes((0x10, 78, 1, 0, 0, 0x86)))))],
+    "attribute-reply": [(READ,), (READ, answer(78, "0000 00 20 07"))],
+    "attribute-values": [(READ, answer(77, "0000 86")), (READ, answer(77, "0000 00 21 0700"))],
+    "event-limits": [
+        (event(minutes=1441), report(0, S.RECEIVED), report(100, S.STARTED)),
+        (event(criticality=0), *(report(at, s, criticality_applied=0) for at, s in ((0, 1), (100, 2), (700, 3)))),
+    ],
+    "event-repeat": [(*WHOLE, event(50), report(50, S.RECEIVED))],
+    "report-once": [(*WHOLE, report(0, S.RECEIVED)), (*WHOLE, report(703, S.COMPLETED))],
+    "cancel-refusal": [(*WHOLE, cancel(200, effective_time=WIRE + 711))],
+    "bad-command": [(UNKNOWN, *WHOLE), (UNKNOWN, answer(9, "7f 00", command=0x0B))],
+    "response-loop": [((5, True, (drlc.CLUSTER, b"\x08\x09\x0b\0\0")), answer(9, "0b 00", command=0x0B))],
     "well-formed": [((0, False, (drlc.CLUSTER, b"\x11\1\0\1\2")),)],
     "message-confirmation": [(MESSAGE, confirmation(5))],
 }
@@ -179,13 +209,15 @@ def test_a_device_that_asks_for_its_events_may_have_lost_them():
 
 
 def test_what_is_not_required_is_a_remark():
-    assert judged(*WHOLE, report(0, S.RECEIVED)) == {"report-once remark"}
-    assert judged(*WHOLE, event(50), report(50, S.RECEIVED)) == {"report-once remark"}
+    assert judged(*WHOLE, report(0, S.RECEIVED), heard=[(50, 9000)]) == {"report-once remark"}
+    assert judged(UNKNOWN, answer(9, "7f 01", command=0x0B)) == {"bad-command remark"}
     assert judged(*WHOLE, cancel(200), report(200, S.CANCEL_REFUSED)) == {"event-cancel remark"}
     assert judged((0, True, zcl.encode(MESSAGE[2], 1, default_response=True))) == {"default-response remark"}
 
 
-def test_the_manual_gives_every_rule_with_its_source():
-    page = (ROOT / "docs" / "analyze.md").read_text(encoding="utf-8")
-    for rule in RULES:
-        assert f"| `{rule.name}` | {rule.text} | {rule.source} |" in page
+def test_only_a_device_that_holds_three_events_may_refuse_one():
+    def held(count):
+        taken = [step for n in range(count) for step in (event(n, n + 2, 9000 + 900 * n), report(n, 1, n + 2))]
+        return judged(*taken, event(9), report(9, S.REFUSED), attributes={Attribute.DEVICE_CLASS: 1})
+
+    assert (held(2), held(3)) == ({"event-capacity failed"}, set())

@@ -23,7 +23,10 @@ _spec.loader.exec_module(example)
 def verdicts(out):
     """From junit.xml, by type and case: passed, failure or skipped."""
     found = etree.parse(out / "junit.xml").iter("testcase")
-    return {(c.get("classname"), c.get("name")): c[0].tag if len(c) else "passed" for c in found}
+    return {
+        (c.get("classname"), c.get("name")): next((e.tag for e in c.iter("failure", "skipped")), "passed")
+        for c in found
+    }
 
 
 def over_socket(speak, names, kind="thermostat", timeout=5):

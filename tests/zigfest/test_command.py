@@ -50,8 +50,8 @@ def test_a_case_is_also_an_ordinary_scenario(name):
     assert counts["passed"] > 0 == counts["failed"]
 
 
-def test_every_case_looks_at_the_link_and_at_the_device():
-    for trial in cases.choose():
+def test_every_case_of_the_guide_looks_at_the_link_and_at_the_device():
+    for trial in cases.choose(cases.GUIDE):
         assert {scheduled.step.kind for scheduled in trial.plan.schedule} >= {"expect", "expect_frame"}, (
             trial.label
         )
@@ -67,7 +67,7 @@ def test_the_list_has_every_case_and_defect():
 @pytest.mark.parametrize(
     ("names", "kind", "defects", "told"),
     [
-        (["opt-in"], None, [], "did you mean 'opt-out'"),
+        (["opt-uot"], None, [], "did you mean 'opt-out'"),
         (["missing.yaml"], None, [], "missing.yaml: no such file"),
         ([], "thermostats", [], "did you mean 'thermostat'"),
         ([], None, ["no-dts"], "did you mean 'no-dst'"),
@@ -122,6 +122,7 @@ def test_cases_of_one_name_are_kept_apart(tmp_path):
         (BENCH, "checks nothing of a thermostat"),
         (OFFSET.replace("{at: +1m,", "{at: +1m, only: switch,"), "checks nothing of a thermostat"),
         (OFFSET.replace("bench", "lab"), "needs a home named bench"),
+        (OFFSET + "case: {rules: event-strat}", "'event-strat' is not a rule; did you mean 'event-start'"),
         (OFFSET + "network: {link: direct}", "air link"),
     ],
 )

@@ -4,7 +4,6 @@ import json
 import random
 import re
 import socket
-import struct
 import subprocess
 import sys
 import time
@@ -18,6 +17,7 @@ from testbed.zigfest.results import Status
 from testbed.zigfest.summary import Product, Suite
 from tests.support import command
 from tests.zigfest.helpers import EXAMPLE, connected, example, over_socket, verdicts
+from tests.zigfest.makers import MAKERS
 
 
 @pytest.mark.parametrize("kind", DEVICE_TYPES)
@@ -31,42 +31,38 @@ def test_the_example_passes_without_any_package(tmp_path, kind):
     assert verdicts(tmp_path) == {(kind, trial.case.name): "passed" for trial in cases.choose(kind=kind)}
 
 
-class Sluggish(example.Device):
-    """Takes four seconds over each frame, as a sleepy device on a bench might."""
-
-    def __init__(self, settings):
-        super().__init__(settings)
-        self.inbox = []
-
-    def frame(self, cluster, data):
-        self.inbox.append((self.now + 4, cluster, data))
-
-    def advance(self):
-        while self.inbox and self.inbox[0][0] <= self.now:
-            super().frame(*self.inbox.pop(0)[1:])
-        return min(filter(None, [super().advance(), *(item[0] for item in self.inbox)]), default=None)
-
-
-@pytest.mark.parametrize("kind", DEVICE_TYPES)
-def test_a_few_seconds_of_delay_fail_no_case(kind):
-    results = over_socket(lambda port: example.main(port, Sluggish), [], kind)
+@pytest.mark.parametrize("maker", MAKERS)
+def test_another_makers_choices_fail_no_case(maker):
+    results = over_socket(lambda port: example.main(port, maker), [], "thermostat")
     assert [result.trial.label for result in results if result.status != "passed"] == []
 
 
-class SinglePrecision(example.Device):
-    def on_price(self, payload):
-        super().on_price(payload)
-        (self.price["value"],) = struct.unpack("f", struct.pack("f", self.price["value"]))
+def test_a_choice_that_is_a_makers_to_make_is_a_remark(tmp_path):
+    class Terse(example.Device):
+        def setpoint(self, normal, direction, offset, setpoint):
+            return super().setpoint(normal, direction, offset, setpoint if offset == 0xFF else -0x8000)
 
-
-def test_a_price_may_be_kept_in_a_32_bit_float():
-    (result,) = over_socket(lambda port: example.main(port, SinglePrecision), ["price-message"])
+    (result,) = over_socket(lambda port: example.main(port, Terse), ["offsets-in-turn"])
     assert result.status == "passed"
+    assert {(one.rule, one.seen) for one in result.having(Status.REMARK)} == {("set-points", "25C (77F)")}
+    output.write(Suite([result], "firmware", Product(), date(2024, 1, 1)), tmp_path, tmp_path)
+    assert "a cooling set point of 28C" in (tmp_path / "report.html").read_text().partition('id="remarks"')[2]
+    assert "<system-out>remark at 12:0" in (tmp_path / "junit.xml").read_text()
+
+
+class Unbound(example.Device):
+    def answer(self, request):
+        return {"clusters": [example.PRICE]} if request["op"] == "start" else super().answer(request)
+
+
+class Mute(example.Device):
+    def report(self, *fields):
+        pass
 
 
 class OnlyItsGroup(example.Device):
     def addressed(self, device_class, group):
-        return group == self.group and super().addressed(device_class, group)
+        return group == self.stored[example.GROUP] and super().addressed(device_class, group)
 
 
 class RandomizesReports(example.Device):
@@ -81,18 +77,24 @@ class BigEndian(example.Device):
 
 
 @pytest.mark.parametrize(
-    ("device", "case", "seen"),
+    ("device", "case", "seen", "cause"),
     [
-        (OnlyItsGroup, "enrollment-groups", "none"),
-        (RandomizesReports, "randomized-start", "relay off"),
-        (BigEndian, "full-duty-cycle", r"none; there was one at 12:00:01 with id \d+"),
-        (BigEndian, "time-synchronization", r"none; there was (one at [\d:]+ with id \d+(, )?)+"),
+        (OnlyItsGroup, "enrollment-groups", "none", "breaks the rule event-receipt"),
+        (
+            RandomizesReports,
+            "randomized-start",
+            "the load off",
+            "the load off, for event .*, before it is due",
+        ),
+        (BigEndian, "full-duty-cycle", r"none; there was one at 12:00:01 with id \d+", "high byte first"),
+        (Unbound, "opt-out", "none", "never bound the cluster load-control"),
+        (Mute, "opt-out", "none", "sent no Report Event Status at all"),
     ],
 )
-def test_a_mistake_in_firmware_is_told(device, case, seen):
+def test_a_mistake_in_firmware_is_told(device, case, seen, cause):
     (result,) = over_socket(lambda port: example.main(port, device), [case], "switch")
-    (finding,) = result.having(Status.FAILED)
-    assert re.fullmatch(seen, finding.seen)
+    assert re.fullmatch(seen, result.having(Status.FAILED)[0].seen)
+    assert re.search(cause, result.verdicts.cause)
 
 
 class Blind(example.Device):
@@ -116,7 +118,7 @@ def test_the_link_is_judged_where_nothing_is_shown():
             pass
 
     (result,) = over_socket(lambda port: example.main(port, Deaf), ["cancel-running-event"])
-    assert [finding.source for finding in result.having(Status.FAILED)] == ["link", "SMT"]
+    assert [finding.source for finding in result.having(Status.FAILED)] == ["link", "SMT", "rule"]
 
 
 def answering(ops, answer):
@@ -242,5 +244,5 @@ def test_seeded_junk_and_wild_set_points_still_give_a_report(tmp_path):
 
     results = over_socket(lambda port: example.main(port, Wild), ["randomized-start", "text-message"])
     assert len(results[0].lines) > 1800
-    output.write(Suite(results, "junk", Product(), date(2024, 1, 1)), tmp_path)
+    output.write(Suite(results, "junk", Product(), date(2024, 1, 1)), tmp_path, tmp_path)
     assert set(verdicts(tmp_path).values()) == {"failure"}

@@ -8,7 +8,7 @@ from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.sep import drlc, messaging, price
 from testbed.scenario.bench import DEVICE, HOME
 from testbed.zigfest.explore.script import Script, ScriptStep
-from testbed.zigfest.rules.catalog import ANSWER_SECONDS, LATE_SECONDS
+from testbed.zigfest.rules.catalog import LATE_SECONDS
 
 _STARTS = ("2023-08-01 12:00", "2023-01-16 23:57", "2023-03-12 01:55", "2023-11-05 01:55-05:00")
 """Summer, a winter's midnight, and just before each change of the clocks."""
@@ -18,7 +18,6 @@ _GAPS = (0, 1, 5, 15, 15, 20, 30, 45, 60, 75)
 _DELAYS = (20, 30, 45, 60, 90, 150)
 _MINUTES = (1, 1, 1, 2, 2, 3, 5, 257, 1440)
 _WORDS = "Please save power from 3 to 7 PM today. Demand is very high across Texas. Thanks"
-_SETTLING_SECONDS = ANSWER_SECONDS + 2 * LATE_SECONDS
 _LONGEST_TAIL_SECONDS = 480
 _AT_DUT = {"home": HOME, "device": DEVICE}
 
@@ -315,5 +314,5 @@ def draw(seed: int, number: int, kind: str, *, hands: bool = True) -> Script:
         dice.choices(list(weights), list(weights.values()))[0]()
         drawing.now += dice.choice(_GAPS)
     tail = min(max(0, drawing.busy_until - drawing.now), _LONGEST_TAIL_SECONDS)
-    seconds = drawing.now + tail + _SETTLING_SECONDS
+    seconds = drawing.now + tail + LATE_SECONDS
     return Script(dice.randrange(10**6), dice.choice(_STARTS), drawing.device, tuple(drawing.steps), seconds)

@@ -19,8 +19,6 @@ MOST_SAVED = 20
 
 _MOST_TRIES = 200
 _MOST_TRIES_ON_RADIO = 12
-_AFTERMATH_SECONDS = catalog.ANSWER_SECONDS + catalog.LATE_SECONDS
-"""How long a saved case goes on after its failure, so that a sound device shows that it keeps the rule."""
 
 
 class ExplorationScope(NamedTuple):
@@ -42,7 +40,7 @@ class ExplorationScope(NamedTuple):
 
     def forecast(self) -> str:
         """Say how long the sequences take in real time."""
-        minutes = round(sum(script.seconds for script in self.scripts()) / 60)
+        minutes = round(sum(script.seconds + catalog.AFTERMATH_SECONDS for script in self.scripts()) / 60)
         return (
             f"{counted(self.sequences, 'sequence')} in real time: about {counted(minutes, 'minute')}."
             f" Shrinking a failure takes up to {_MOST_TRIES_ON_RADIO} shorter runs more."
@@ -119,7 +117,7 @@ class Exploration:
             at = failure.time - result.trial.plan.start
             yield lambda whole: whole._replace(
                 steps=tuple(step for step in whole.steps if step.at <= at),
-                seconds=min(whole.seconds, at + _AFTERMATH_SECONDS),
+                seconds=min(whole.seconds, at + catalog.AFTERMATH_SECONDS),
             )
 
         passes = (

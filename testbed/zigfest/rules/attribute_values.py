@@ -19,7 +19,7 @@ _LARGEST = {
     Attribute.END_RANDOM_MINUTES: drlc.MAX_RANDOM_MINUTES,
 }
 """The attributes that every device has, each a `uint8`. TI's stack lacks the device class."""
-_UNASSIGNED = range(0x0100, 0x4000)
+_UNASSIGNED = range(0x0100, 0xF000)
 
 _Outcome = tuple[Ruling, str, str]
 """A ruling, what was expected, and what was seen."""

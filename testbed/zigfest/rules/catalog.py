@@ -8,6 +8,8 @@ LATE_SECONDS = 10
 EARLY_SECONDS = 2
 ANSWER_SECONDS = 30
 """How long after it is due a frame counts as missing. It allows for a random wait, a poll and APS retries."""
+AFTERMATH_SECONDS = ANSWER_SECONDS + LATE_SECONDS
+"""How long a device is watched after a case's end, so that the rules can be judged on all that was due by then."""
 CLOCK_SECONDS = 60
 """How far a device's clock may be from the ESI's."""
 
@@ -97,7 +99,7 @@ ATTRIBUTE_VALUES = DeviceRule(
 )
 
 CLOCK = DeviceRule(
-    "clock", "A device that has read the ESI's clock stamps UTC, to within a minute", "Digi's manual"
+    "clock", "A device reads the ESI's time, and then stamps UTC to within a minute", "Digi's manual"
 )
 LOCAL_TIME = DeviceRule(
     "local-time", "A device's clock shows local time, with daylight saving", _GUIDE, Evidence.BENCH
@@ -134,7 +136,7 @@ EVENT_END = DeviceRule(
 RANDOM_DELAYS = DeviceRule("random-delays", "A random delay is drawn anew for each event", _SILABS_AND_NXP)
 EVENT_OVERLAP = DeviceRule(
     "event-overlap",
-    "Of two events that overlap, the later to arrive wins, and a running one goes on until that starts",
+    "Of two events that overlap, the later to arrive wins: the other never starts, or stops at its start",
     _SILABS,
 )
 EVENT_CANCEL = DeviceRule(

@@ -180,12 +180,24 @@ class EventJudge(EventFindings):
             expected = "is superseded as soon as a later one that overlaps it arrives"
             yield self._finding(rule, ruling, ending, expected, self._told(ending))
 
+    def _was_displaced_waiting(self, other: EventSchedule) -> bool:
+        """Some stacks look for a rival only when an event is due, so one that is gone by then does not count."""
+        event, started = self._event, self._started
+        if not (started and other.taken and _displaces(other, event)) or other.history.cancellations:
+            return False
+        gone = other.ending is not None and other.ending.stamp <= started.stamp + LATE_SECONDS
+        return not gone and other.taken.stamp + LATE_SECONDS < event.start.earliest
+
     def _overlap(self) -> Iterator[RuleFinding]:
         rule, event, ending = catalog.EVENT_OVERLAP, self._event, self._event.ending
         # Silicon Labs' stack lets an event that is to be cancelled run until then.
         if self._started is None or event.history.cancellations:
             return
         for other in self._others:
+            if self._was_displaced_waiting(other):
+                expected = f"never starts, as event {other.history.event_id} overlaps it and came while it waited"
+                yield self._breach(rule, self._started, expected, self._told(self._started))
+                continue
             rival = next((r for r in other.reports if r.status == EventStatus.STARTED), None)
             if (
                 rival
@@ -257,6 +269,8 @@ class EventJudge(EventFindings):
             expected += ", though it is sent again" if resent else ""
             if again is None:
                 yield self._finding(rule, Ruling.PASSED, first, expected, "once")
+            elif first.status in ENDINGS and again.stamp > first.stamp + LATE_SECONDS:
+                continue  # The event has come back, which `_end` tells.
             elif self._context.steady(first.time, again.time) and len(self._event.copies) == 1:
                 yield self._breach(rule, again, expected, f"then {self._told(again)}")
 

@@ -24,6 +24,7 @@ def judge(conversation: Conversation) -> list[RuleFinding]:
         *reports.repeats(context, by_event),
         *reports.receipts(context, by_event.histories),
         *reports.clock(context, by_event.histories),
+        *reports.time_reading(conversation),
         *unknown_events(context, by_event),
         *randomness.delays(context, events),
     ]

@@ -4,10 +4,11 @@ from collections.abc import Iterator
 from math import inf
 from typing import Any
 
-from devices.sep import drlc
+from devices.sep import drlc, zcl
+from devices.sep.clock import CLUSTER as _TIME_CLUSTER
 from devices.sep.command import EPOCH
 from devices.sep.drlc import EventStatus
-from testbed.errors import counted
+from testbed.errors import counted, listing
 from testbed.zigfest.rules import catalog
 from testbed.zigfest.rules.catalog import (
     ANSWER_SECONDS,
@@ -44,6 +45,8 @@ _ROOM_TEMPERATURES = range(100, 5001)
 _SIGNATURE_TYPES = range(3)
 _EVENTS_HELD = 3
 _TIME_ATTRIBUTE = 0x0000
+_TIMES_OF_DAY = (_TIME_ATTRIBUTE, 0x0006, 0x0007)
+"""UTC, standard time and local time."""
 _INVALID_TIME = 0xFFFFFFFF
 _CLOCK_JUDGED_SECONDS = 3600
 """For how long after a reading the listener's clock is trusted to keep step with the ESI's."""
@@ -241,6 +244,17 @@ def clock(context: DeviceContext, histories: list[EventHistory]) -> Iterator[Rul
         yield RuleFinding(
             rule, ruling, report.time, frames, "a stamp within a minute of the ESI's clock", seen, cause
         )
+
+
+def time_reading(conversation: Conversation) -> Iterator[RuleFinding]:
+    """Judge whether a device that is heard from its start, and reads the Time cluster, asks for the time itself."""
+    reads = [one for one in conversation.sent(zcl.ReadAttributes, from_esi=False) if one.got.cluster == _TIME_CLUSTER]
+    if not reads or not conversation.esi_coverage.covers(-inf, reads[0].time):
+        return
+    asked = {int(attribute) for read in reads for attribute in read.body.attribute_ids}
+    if asked.isdisjoint(_TIMES_OF_DAY) and reads[0].time + ANSWER_SECONDS <= conversation.device_last_heard:
+        seen = f"only the attributes {listing(sorted(asked))}"
+        yield RuleFinding(catalog.CLOCK, Ruling.FAILED, reads[0].time, (reads[0].heard.number,), "a reading of the time", seen)
 
 
 def _time_in(reading: ParsedFrame) -> int:

@@ -59,7 +59,7 @@ def _rule_on(
         due is None and any(span.tolerated.holds(time) and span.matches(shown) for span in spans)
     ):
         return Ruling.REMARK, due
-    return Ruling.FAILED, due
+    return Ruling.FAILED, due or next(reversed(possible), None)
 
 
 def _stale(spans: Sequence[ValueSpan], time: float, shown: Any) -> str:
