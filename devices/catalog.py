@@ -15,6 +15,7 @@ from devices.events import Cause
 from devices.load_control_device import Household, LoadControlDevice
 from devices.loads import Load
 from devices.sep.clock import LocalRule
+from devices.sep.drlc import LoadControlEvent
 from devices.switch import Switch
 from devices.thermostat import Thermostat, shared_programme
 
@@ -116,6 +117,9 @@ class CatalogRow:
     @property
     def takes_events(self) -> bool:
         return issubclass(self.logic, LoadControlDevice)
+
+    def is_asked_by(self, event: LoadControlEvent) -> bool:
+        return issubclass(self.logic, LoadControlDevice) and self.logic.is_asked_by(event)
 
 
 STATE = {

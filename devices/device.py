@@ -31,7 +31,7 @@ class Device:
         self.rule = rule
         self.wake_at = NEVER
         self.moved = False
-        """A set point or the relay has changed. Whoever passes that on to the house resets this."""
+        """A set point, the relay or the reason for either has changed. Whoever passes that on to the house resets this."""
         self._clock_read_at: int | None = None
         self._sequence = 0
         self._outbox: list[Frame] = []

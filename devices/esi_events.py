@@ -174,6 +174,11 @@ class EventBook:
         event.note(mac, status)
         return event.request
 
+    def request_of(self, mac: int, event_id: int) -> int | None:
+        """Return the request that an event's id stands for at one device."""
+        event = self._events.get(event_id)
+        return event and event.known_to(mac).request
+
     def snapshot(self) -> dict[int, Standing]:
         """Where the devices stand with each event, by its request."""
         events = (event for newest in self._events.values() for event in newest.with_namesakes())

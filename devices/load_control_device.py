@@ -8,8 +8,9 @@ from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesS
 
 from devices import cycling
 from devices.device import Device, Handlers
-from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
+from devices.events import CAPACITY, WAITING, Cause, Event, EventTable, Phase
 from devices.loads import Load
+from devices.response import Reason, Response
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
 from devices.sep.drlc import REPORT_NEWS, Attribute, EventStatus
@@ -37,6 +38,7 @@ _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
 """The field of the event table, the wire type and the largest value."""
 
 
+_CUT_SHORT = EventStatus.CANCELLED, EventStatus.SUPERSEDED
 _REPORT_HEADERS = zcl.headers(drlc.ReportEventStatus)
 
 
@@ -88,9 +90,21 @@ class LoadControlDevice(Device):
             return f"event {event.command.issuer_event_id} is mandatory"
         return None
 
+    def response(self) -> Response | None:
+        """Return why the load departs from its usual use. An event still runs after the customer has left it."""
+        event = self._obeyed or next((one for one in self.events.held if one.phase is Phase.OUT_MIDWAY), None)
+        if event is not None and self.is_asked_by(event.command):
+            return Reason.EVENT, event.command.issuer_event_id
+        return None
+
     def scheduled(self) -> list[int]:
         waiting = sorted((e for e in self.events.held if e.phase in WAITING), key=lambda event: event.start)
         return [event.command.issuer_event_id for event in waiting]
+
+    @classmethod
+    def is_asked_by(cls, command: drlc.LoadControlEvent) -> bool:
+        """Return whether an event asks something of this type of device."""
+        return command.adjusts_load()
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         """The fields of a status report that say what this device makes of the event."""
@@ -134,6 +148,7 @@ class LoadControlDevice(Device):
         event, turn = self.events.obeyed(), NEVER
         if event is not self._obeyed:
             self._obeyed, self._share = event, 1.0 if event is None else self._on_share(event.command)
+            self.moved = True
         if event is None or self._share in (0.0, 1.0):
             closed = self._share == 1.0
         else:
@@ -150,6 +165,7 @@ class LoadControlDevice(Device):
                 event_control=command.event_control,
                 **self._applied(command),
             )
+        self.moved |= status is EventStatus.COMPLETED_OPTED_OUT or status in _CUT_SHORT
         news = REPORT_NEWS.pack(event_id, status, now - EPOCH)
         rest = _rest_of_report() if event is None else event.applied
         self._outbox.append((drlc.CLUSTER, _REPORT_HEADERS[self._next_sequence()] + news + rest))
@@ -157,6 +173,7 @@ class LoadControlDevice(Device):
     def _forget(self) -> None:
         super()._forget()
         self.events.forget()
+        self.moved = True
 
     def _catch_up(self) -> None:
         self._ask_for_events()

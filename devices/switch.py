@@ -9,6 +9,10 @@ class Switch(LoadControlDevice):
 
     kind = "switch"
 
+    @classmethod
+    def is_asked_by(cls, command: drlc.LoadControlEvent) -> bool:
+        return command.duty_cycle <= 100 or super().is_asked_by(command)
+
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         applied = super()._applied(command)
         if command.duty_cycle <= 100:

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import lru_cache
+from operator import attrgetter
 from typing import ClassVar
 
 from devices.caching import burst_cache
@@ -10,6 +11,7 @@ from devices.display import SCREEN_CLUSTERS, Display
 from devices.events import Event, Phase
 from devices.load_control_device import Household, LoadControlDevice
 from devices.loads import Load
+from devices.response import Reason, Response
 from devices.sep import clock, drlc
 from devices.sep.command import NEVER
 
@@ -111,12 +113,24 @@ class Thermostat(LoadControlDevice, Display):
         self._moved_for: Event | None = None
         self._moved_by = 0.0
         """The event and the price's offset that the set points were last worked out for."""
+        self._cooling_for: Event | None = None
+
+    def response(self) -> Response | None:
+        if found := super().response():
+            return found
+        if self._cooling_for:
+            return Reason.PRECOOLING, self._cooling_for.command.issuer_event_id
+        return (Reason.PRICE, 0) if self._moved_by else None
 
     def _moved(self, command: drlc.LoadControlEvent | None, at_least: float) -> tuple[float, float]:
         cooling, heating = self.programme.cooling_c, self.programme.heating_c
         if command is None and not at_least:
             return cooling, heating
         return _set_back(cooling, heating, None if command is None else command.payload, at_least)
+
+    @classmethod
+    def is_asked_by(cls, command: drlc.LoadControlEvent) -> bool:
+        return _asks_cooling(command) or _asks_heating(command) or super().is_asked_by(command)
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
         applied = super()._applied(command)
@@ -143,7 +157,7 @@ class Thermostat(LoadControlDevice, Display):
                     due = price.end
         event = self._obeyed
         if event is not self._moved_for or backing_off != self._moved_by or programme.precool:
-            self._moved_for, self._moved_by, self.moved = event, backing_off, True
+            self._moved_for, self._moved_by, self._cooling_for, self.moved = event, backing_off, None, True
             self.set_points = self._moved(None if event is None else event.command, backing_off)
             if programme.precool and event is None and not backing_off:
                 due = min(due, self._cool_ahead(now, programme.precool))
@@ -151,28 +165,31 @@ class Thermostat(LoadControlDevice, Display):
 
     def _cool_ahead(self, now: int, precool: Precool) -> int:
         """Pre-cools if it is time to, and gives the time at which that starts or stops."""
-        start = self._next_cooling_event(now)
-        if start == NEVER:
+        event = self._next_cooling_event(now)
+        if event is None:
             return NEVER
+        start = event.start
         if now < start - precool.seconds:
             return start - precool.seconds
         cooling, heating = self.programme.cooling_c, self.programme.heating_c
         self.set_points = min(cooling, max(cooling - precool.offset_c, heating + DEAD_BAND_C)), heating
+        self._cooling_for = event
         return start
 
-    def _next_cooling_event(self, now: int) -> int:
-        """The announced start of the next event that it will take part in, of those that invite pre-cooling.
+    def _next_cooling_event(self, now: int) -> Event | None:
+        """Return the next event that it will take part in, of those that invite pre-cooling.
 
-        Pre-cooling through a start delay would add load just when the utility asked for less.
+        Pre-cooling ends at its announced start: through a start delay it would add load just when the utility asked for less.
         """
         return min(
             (
-                event.start
+                event
                 for event in self.events.held
                 if event.phase is Phase.WAITING
                 and event.start > now
                 and not event.called_off(now)
                 and invites_precooling(event.command)
             ),
-            default=NEVER,
+            key=attrgetter("start"),
+            default=None,
         )

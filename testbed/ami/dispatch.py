@@ -39,6 +39,8 @@ class Dispatch(NamedTuple):
     command: Command
     cancels: int | None = None
     """The number of the dispatch that this one cancels."""
+    of_tariff: bool = False
+    """Whether this price only tells homes their tariff's rate, and so changes no bill."""
 
     def row(self) -> Row:
         """Return the first columns of the table `orders`. The request index adds the last two."""

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
+from typing import NamedTuple
 
 from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch
@@ -10,6 +11,9 @@ from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.retention import Archive, Row
 
 Id = int | str
+
+DISCONNECT = "disconnect"
+"""What stands for the category of a `disconnect` among the word ids."""
 
 _MOST_PARTS = 100
 """The most dispatches of one request: a million homes, at 10,000 addresses to each."""
@@ -30,6 +34,21 @@ class RequestEntry:
         return [dispatch.number for dispatch in self.dispatches]
 
 
+class Disconnection(NamedTuple):
+    """A `disconnect` step, which is measured as an event though it is no request."""
+
+    id: Id
+    line: int | None
+    number: int
+    """Its place among the disconnections, made negative so that no request has it."""
+    time: int
+    homes: int
+
+    @property
+    def numbers(self) -> list[int]:
+        return [self.number]
+
+
 class RequestIndex:
     """The accepted requests, found by the number or the word that a step calls them."""
 
@@ -41,6 +60,7 @@ class RequestIndex:
         self._archive = archive
         self._numbers = numbers
         self.events: list[RequestEntry] = []
+        self.disconnections: list[Disconnection] = []
         self._latest: dict[tuple[Category, Id | None], RequestEntry] = {}
         self.entries: dict[int, RequestEntry] = {}
         """The requests in memory, by the number of each of their dispatches."""
@@ -65,6 +85,23 @@ class RequestIndex:
         self._free += dispatch.message_id == self._free
         for id_ in (entry.id, dispatch.message_id):
             self._latest[dispatch.category, id_] = entry
+
+    def enter_disconnection(self, id_: Id | None, line: int | None, time: int, homes: int) -> Disconnection:
+        number = self.disconnections[-1].number - 1 if self.disconnections else -1
+        self.disconnections.append(
+            Disconnection(f"{DISCONNECT}{number}" if id_ is None else id_, line, number, time, homes)
+        )
+        if isinstance(id_, str):
+            self.words.add((DISCONNECT, id_))
+        return self.disconnections[-1]
+
+    def all_events(self) -> list[RequestEntry | Disconnection]:
+        """List the load-control events and the disconnections, in the order sent."""
+        return sorted([*self.events, *self.disconnections], key=_time_sent)
+
+    def latest_event(self, id_: Id) -> RequestEntry | Disconnection | None:
+        cut = next((one for one in reversed(self.disconnections) if one.id == id_), None)
+        return max(filter(None, (self.latest(Category.LCE, id_), cut)), key=_time_sent, default=None)
 
     def latest(self, category: Category, id_: Id) -> RequestEntry | None:
         if entry := self._latest.get((category, id_)):
@@ -107,3 +144,7 @@ class RequestIndex:
                     del self._latest[dispatch.category, id_]
                     if isinstance(id_, str):
                         self._words_gone[dispatch.category, id_] = dispatch.number
+
+
+def _time_sent(event: RequestEntry | Disconnection) -> int:
+    return event.time if isinstance(event, Disconnection) else event.dispatches[0].time

@@ -9,6 +9,8 @@ from testbed.ami.provisioning import ProvisioningJob, Tenancy
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import AppendLog, Archive
 from testbed.engine.faults import ServiceFault, ServiceFaults
+from testbed.engine.steps import Exchange
+from testbed.engine.timeline import Agenda
 from testbed.mv.measurement import FleetMonitor
 from testbed.scenario.loader import Plan
 from testbed.world.fleet import WorldInput
@@ -28,7 +30,11 @@ class ServiceContext:
         archive: Archive,
         dispatches: DispatchLog,
         request_index: RequestIndex,
+        on_request: Callable[[Exchange], None],
     ) -> None:
+        self.on_request = on_request
+        """A callback for each request that a service makes by itself, and not for a step."""
+        self.agenda = Agenda(world.clock)
         self.plan = plan
         self.archive = archive
         self.dispatches = dispatches
@@ -50,11 +56,19 @@ class ServiceContext:
     def catch_up(self) -> None:
         """Finish all that is due in the present second."""
         self._world.clock.advance(self.now)
+        self.agenda.take_due()
 
     def begin_turn(self) -> None:
         """Start a step or a request. Turns are numbered, which orders those of one second."""
         self.catch_up()
         self.status_log.turn += 1
+
+    def take_turn(self, serve: Callable[[], T]) -> T:
+        """Put through a request from the agenda, in a turn of its own."""
+        self.status_log.turn += 1
+        answer = serve()
+        self._world.clock.advance(self.now)
+        return answer
 
     def receive(
         self, service: str, serve: Callable[[ServiceFault | None], T]

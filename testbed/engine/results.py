@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from testbed.engine.expectations import Expectations, LoggedExpectation, describe, not_shown
 from testbed.engine.frame_expectations import FrameExpectation
-from testbed.engine.steps import StepHandlers, StepResult
+from testbed.engine.steps import Exchange, StepHandlers, StepResult
 from testbed.engine.timeline import TimelineRunner
 from testbed.engine.verdict import Verdict
 from testbed.mv.measurement import Measurements
@@ -79,9 +79,7 @@ class TimelineResults:
         for exchange in result.exchanges:
             assert isinstance(action, steps.Answered)
             call = exchange.call
-            self.sent.append(
-                SentRequest(exchange.time, call.operation, call.request_id, call.status, call.reason)
-            )
+            self.add_request(exchange)
             if call.status != action.ack:
                 seen = Verdict(False, f"{call.status}: {call.reason}")
                 self._checks.append(_check(step, f"SMT answers {kind} with {action.ack}", seen))
@@ -89,6 +87,12 @@ class TimelineResults:
                 self._warn(step, f"{kind}: {call.reason}")
         if result.warning:
             self._warn(step, result.warning)
+
+    def add_request(self, exchange: Exchange) -> None:
+        call = exchange.call
+        self.sent.append(
+            SentRequest(exchange.time, call.operation, call.request_id, call.status, call.reason)
+        )
 
     def _warn(self, step: ScheduledStep, text: str) -> None:
         if (warning := f"Line {step.line}: {text}" if step.line else text) not in self.warnings:

@@ -17,7 +17,7 @@ from testbed.engine.field_steps import FieldSteps
 from testbed.engine.history import whole_history
 from testbed.engine.results import TimelineResults
 from testbed.engine.service import Service, import_part
-from testbed.engine.steps import StepResult
+from testbed.engine.steps import Exchange, StepResult
 from testbed.engine.storage import KEPT_INPUTS, WorldStorage
 from testbed.engine.timeline import TimelineRunner, Watch
 from testbed.engine.verdict import Verdict
@@ -71,6 +71,7 @@ class Simulation:
         *,
         schedule: Sequence[ScheduledStep] | None = None,
         play: Callable[[ScheduledStep], None] | None = None,
+        on_request: Callable[[Exchange], None] | None = None,
         services: Collection[str] | None = None,
         resume: int | None = None,
         archive: Archive | None = None,
@@ -81,7 +82,8 @@ class Simulation:
     ) -> None:
         """Build the world and the services, which know every home of the plan though only `homes` are simulated.
 
-        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
+        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`,
+        and `on_request` each request that a service makes by itself, in place of `results`.
         With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.
         """
         self.plan = plan
@@ -102,12 +104,12 @@ class Simulation:
         self.dispatches = DispatchLog(archive)
         self.request_index = RequestIndex(self.dispatches, archive, request_ids)
         self._context = context = ServiceContext(
-            plan, world, monitor, archive, self.dispatches, self.request_index
+            plan, world, monitor, archive, self.dispatches, self.request_index, on_request or self._on_request
         )
         self._storage = WorldStorage(context, world, monitor)
         self._expectations = Expectations(context, world, self.device_state)
         self._runner = TimelineRunner(
-            world.clock, plan.schedule if schedule is None else schedule, play or self.play
+            world.clock, context.agenda, plan.schedule if schedule is None else schedule, play or self.play
         )
         self.results = TimelineResults(self._expectations, self._runner)
         names = plan.scenario.services if services is None else services
@@ -150,6 +152,9 @@ class Simulation:
         self._world.meters.finish()
         self._world.air_capture.flush(NEVER)
         return self.measurements()
+
+    def _on_request(self, exchange: Exchange) -> None:
+        self.results.add_request(exchange)
 
     def _on_status(self, *status: Any) -> None:
         for service in self.services.values():

@@ -1,7 +1,10 @@
 """Moves the clock through a timeline, and watches for what is expected `within` a time."""
 
 from collections.abc import Callable, Sequence
+from heapq import heappop, heappush
+from typing import Any
 
+from devices.sep.command import NEVER
 from testbed.scenario.timeline import ScheduledStep
 from testbed.world.clock import Clock
 
@@ -9,14 +12,41 @@ Watch = Callable[[bool], bool]
 """A function that looks at an expectation, is told if this is its last chance, and returns whether it is settled."""
 
 
+class Agenda:
+    """The requests that services will make by themselves, each after its second's work and before its steps."""
+
+    def __init__(self, clock: Clock) -> None:
+        self._clock = clock
+        self._items: list[tuple[int, int, Callable[..., None], tuple[Any, ...]]] = []
+        self._added = 0
+
+    @property
+    def next_time(self) -> int:
+        return self._items[0][0] if self._items else NEVER
+
+    def at(self, time: int, action: Callable[..., None], *arguments: Any) -> None:
+        self._added += 1
+        heappush(self._items, (max(time, self._clock.now), self._added, action, arguments))
+
+    def take_due(self) -> None:
+        while self.next_time <= self._clock.now:
+            _, _, action, arguments = heappop(self._items)
+            action(*arguments)
+
+
 class TimelineRunner:
     """Advances a clock, halting to play each step at its time, and at every second while a watch is open."""
 
     def __init__(
-        self, clock: Clock, schedule: Sequence[ScheduledStep], play: Callable[[ScheduledStep], object]
+        self,
+        clock: Clock,
+        agenda: Agenda,
+        schedule: Sequence[ScheduledStep],
+        play: Callable[[ScheduledStep], object],
     ) -> None:
         self.steps_played = 0
         self._clock = clock
+        self._agenda = agenda
         self._schedule = schedule
         self._play = play
         self._watches: list[tuple[Watch, int]] = []
@@ -26,10 +56,12 @@ class TimelineRunner:
         """Do the next small piece of work that is due by `until`. Return whether there was one."""
         clock, played = self._clock, self.steps_played
         step = self._schedule[played] if played < len(self._schedule) else None
-        stop = step.time if step and step.time < until else until
+        stop = min(step.time if step else until, self._agenda.next_time, until)
         if clock.step(min(stop, self._next_look) if self._watches else stop):
             return True
-        if self._watches and clock.now >= self._next_look:
+        if self._agenda.next_time <= clock.now:
+            self._agenda.take_due()
+        elif self._watches and clock.now >= self._next_look:
             self.look()
         elif step and step.time <= until:
             self.steps_played += 1

@@ -1,143 +1,176 @@
-"""What became of a load-control event: who took part, what it shed, what came back, and what it cost."""
+"""What became of an event: who took part, what it shed, what came back, and what it cost."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.sep.command import NEVER, start_of
+from devices.house.units import Floats
+from devices.sep.command import start_of
 from devices.sep.drlc import LoadControlEvent
-from testbed.ami.indices import Indices
-from testbed.ami.request_index import RequestEntry
-from testbed.mv.billing import MICRO
-from testbed.mv.impact import COMFORT_MINUTES, REBOUND_MINUTES, Impact, combined
+from testbed.ami.request_index import Disconnection, RequestEntry
+from testbed.mv.billing import UNITS_PER_USD
+from testbed.mv.impact import (
+    ACTUAL_ENERGY,
+    NO_EVENT_ENERGY,
+    PHASE,
+    REBOUND_SECONDS,
+    TIME,
+    Impact,
+    Phase,
+    Savings,
+    minute_from,
+)
 from testbed.mv.measurement import Measurements
-from testbed.mv.participation import DEVICE_COUNTS
+from testbed.mv.participation import DEVICE_COUNTS, Participation
 from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
 
+EventEntry = RequestEntry | Disconnection
 
-def rebound_peak_kw(watts: NDArray[np.number]) -> float:
-    """Return the highest mean of the minutes, taken five at a time, and at least 0."""
-    span = LOAD_SECONDS // 60
-    parts = np.split(watts, range(span, len(watts), span))
-    return max([0.0, *(float(part.mean()) for part in parts if len(part))]) / 1000
+
+def saved_by_interval(spans: NDArray[np.int64], phase: Phase) -> tuple[NDArray[np.int64], Floats]:
+    """Return the starts of the 5-minute intervals that have a phase, and the mean kW that it saved in each."""
+    own = spans[spans[:, PHASE] == phase]
+    starts, places = np.unique(own[:, TIME] // LOAD_SECONDS * LOAD_SECONDS, return_inverse=True)
+    saved = np.bincount(places, own[:, NO_EVENT_ENERGY] - own[:, ACTUAL_ENERGY], len(starts))
+    return starts, saved / (LOAD_SECONDS / 60 * 1000)
+
+
+def rebound_peak_kw(spans: NDArray[np.int64]) -> float:
+    return float(-saved_by_interval(spans, Phase.REBOUND)[1].min(initial=0))
 
 
 @dataclass(frozen=True)
 class MeasuredEvent:
-    """A load-control event with its measured impact, and the counts of the homes and devices that it reached."""
+    """A load-control event or a disconnection, with what is credited to it and what its devices reported."""
 
-    entry: RequestEntry
+    entry: EventEntry
     impact: Impact
-    devices: dict[str, int]
-    homes: int
-    delivered: int
-    undelivered: int
-    """Homes whose meter could not be reached. Some may be neither, when the run ends first."""
-    moved_out: int
-    """Homes whose customer moved out before it reached the meter."""
-    asked_something: bool
-    called_off: int = NEVER
-    """When the last device let go of it, if it was cancelled or superseded at every one."""
-    in_vain: NDArray[np.float64] | None = None
-    """For an event that took no effect, what pre-cooling cost and then saved: like `impact.ahead`, but longer."""
+    participation: Participation
+
+    @property
+    def command(self) -> LoadControlEvent | None:
+        """The event as it was sent. A disconnection has none."""
+        command = self.entry.dispatches[0].command if isinstance(self.entry, RequestEntry) else None
+        assert command is None or isinstance(command, LoadControlEvent)
+        return command
+
+    @property
+    def homes(self) -> int:
+        """The number of homes addressed."""
+        entry = self.entry
+        return (
+            entry.homes
+            if isinstance(entry, Disconnection)
+            else sum(len(one.homes) for one in entry.dispatches)
+        )
+
+    @property
+    def devices(self) -> dict[str, int]:
+        """The numbers of devices that reported each thing."""
+        return {name: self.participation.counts[name] for name in DEVICE_COUNTS}
 
     @property
     def start(self) -> int:
         return self.impact.start
 
-    @property
+    @cached_property
     def end(self) -> int:
-        """The announced end, or the time at which the event was called off."""
-        return min(self.impact.end, max(self.start, self.called_off))
-
-    @property
-    def command(self) -> LoadControlEvent:
-        command = self.entry.dispatches[0].command
-        assert isinstance(command, LoadControlEvent)
-        return command
+        """The announced end, or the median time at which it was cancelled or superseded, if at most devices."""
+        if 2 * self.participation.counts["cancelled"] <= self.participation.counts["received"]:
+            return self.impact.end
+        return min(self.impact.end, max(self.start, self.participation.median_cut()))
 
     @property
     def missed_start(self) -> bool:
         """Whether the event began before a server was restarted, and so is measured only from then."""
+        if isinstance(self.entry, Disconnection) or self.command is None:
+            return False
         sent = self.entry.dispatches[0].time
         return self.start > max(sent, start_of(self.command.start_time, sent))
 
+    def run_seconds(self, now: int) -> float:
+        """Return how long it has run by `now`, as a mean over the end uses at which it has begun."""
+        until, impact = minute_from(now), self.impact
+        begun = sum(count for minute, count in impact.starts.items() if minute < until)
+        ran = sum(change * (until - minute) for minute, change in impact.running.items() if minute < until)
+        return ran / begun if begun else 0.0
+
     def took_effect(self, now: int) -> bool:
-        return bool(self.devices["started"] and self.asked_something and self.window(now)[0])
-
-    def addressed(self) -> Indices:
-        """Return the event's homes, in ascending order."""
-        first, *others = (dispatch.homes for dispatch in self.entry.dispatches)
-        return np.sort(np.concatenate([first, *others])) if others else first
-
-    def with_ahead(self, ahead: NDArray[np.float64]) -> "MeasuredEvent":
-        return replace(self, impact=replace(self.impact, ahead=ahead))
-
-    def minutes_until(self, time: int) -> int:
-        return max(0, -((self.impact.first_minute - time) // 60))
-
-    def saved_w(self) -> NDArray[np.int64]:
-        return self.impact.minutes[:, 1] - self.impact.minutes[:, 0]
+        return self.run_seconds(now) > 0
 
     def mean_shed_kw(self, now: int) -> float | None:
-        """Return the mean shed so far: None if the event has not run for a minute yet, and 0 if it never will."""
-        if minutes := self.minutes_until(min(self.end, now)):
-            return float(self.saved_w()[:minutes].sum() / minutes / 1000)
-        return 0.0 if now >= self.end else None
+        """Return the shed so far over the time that it has run, or None until a minute after its start."""
+        if seconds := self.run_seconds(now):
+            spans = self.impact.spans
+            own = spans[(spans[:, PHASE] == Phase.SHED) & (spans[:, TIME] < minute_from(now))]
+            return float((own[:, NO_EVENT_ENERGY] - own[:, ACTUAL_ENERGY]).sum() * 60 / seconds / 1000)
+        return 0.0 if now > minute_from(self.start) + 60 or now >= self.end else None
 
-    def window(self, now: int) -> tuple[int, int]:
-        """Return how many minutes the event has lasted, and how many those and the rebound's are together."""
-        length = self.minutes_until(min(self.end, now))
-        return length, min(length + REBOUND_MINUTES, self.minutes_until(now)) if length else 0
+    def _energy_until(self, times: Sequence[int], now: int) -> Floats:
+        """Return the actual and no-event watt-minutes credited to the event by each time, as [copy, time].
 
-    def figures(self, now: int) -> dict[str, float]:
-        length, whole = self.window(now)
-        saved = self.saved_w()
-        back = -saved[length:whole]
-        comfort = self.impact.comfort[: -(-length // COMFORT_MINUTES)] / 1000
-        hours = np.minimum(COMFORT_MINUTES, length - COMFORT_MINUTES * np.arange(len(comfort))) / 60
+        Sums are exact where every shard ended a span, and are spread evenly in between.
+        """
+        spans, last = self.impact.spans, minute_from(now)
+        spans = spans[spans[:, TIME].argsort(kind="stable")]
+        grid = np.arange(min(times) // LOAD_SECONDS * LOAD_SECONDS, max(times) + LOAD_SECONDS, LOAD_SECONDS)
+        exact = np.unique(np.minimum([*grid, *self.impact.hours()], last))
+        running = np.cumsum(np.vstack([(0, 0), spans[:, ACTUAL_ENERGY:]]), axis=0)
+        return np.array(
+            [np.interp(times, exact, copy) for copy in running[spans[:, TIME].searchsorted(exact)].T]
+        )
+
+    def mean_loads_kw(self, bounds: Sequence[int], now: int) -> Floats:
+        """Return the actual and no-event load of the end uses credited to it, between bounds, as [copy, period]."""
+        return np.asarray(np.diff(self._energy_until(bounds, now)) * 60 / np.diff(bounds) / 1000)
+
+    def bounds(self, step: int, now: int) -> tuple[list[int], list[int]]:
+        """Cut the event, and then the three hours after it, into periods. Return the bounds of each so far."""
+        start, end, last = minute_from(self.start), minute_from(self.end), minute_from(now)
+        spans = ((start, min(end, last)), (end, min(end + REBOUND_SECONDS, last)))
+        during, after = ([*range(first, stop, step), stop] if stop > first else [] for first, stop in spans)
+        return during, after if during else []
+
+    def by_hour_kw(self, now: int) -> tuple[list[float], list[float]]:
+        """Return its effect on the load in each hour: the fall during the event, and the rise after it."""
+        during, after = (
+            np.diff(self.mean_loads_kw(bounds, now), axis=0)[0] if bounds else np.empty(0)
+            for bounds in self.bounds(3600, now)
+        )
+        return during.tolist(), (-after).tolist()
+
+    def figures(self, now: int) -> dict[str, float | None]:
+        """Return the event's figures by their names in `summary.json`."""
+        impact, comfort = self.impact, self.impact.comfort
+        shed, rebound, precool = (
+            impact.savings.get(phase, Savings()) for phase in (Phase.SHED, Phase.REBOUND, Phase.PRECOOL)
+        )
+        total, measured_air = shed.plus(rebound).plus(precool), comfort.coldest <= comfort.warmest
         return {
             "shed_kw": self.mean_shed_kw(now) or 0.0,
-            "shed_kwh": saved[:length].sum() / WATT_MINUTES_PER_KWH,
-            "rebound_kw": rebound_peak_kw(back),
-            "rebound_kwh": back.sum() / WATT_MINUTES_PER_KWH,
-            "precool_kwh": -self.impact.ahead[:, 0].sum() / WATT_MINUTES_PER_KWH,
-            "max_indoor_rise_c": comfort[:, 0].max(initial=0),
-            "max_indoor_drop_c": comfort[:, 1].max(initial=0),
-            "discomfort_degree_hours": (comfort[:, 2] * hours).sum() / self.homes,
+            "shed_kwh": shed.energy / WATT_MINUTES_PER_KWH,
+            "rebound_kw": rebound_peak_kw(impact.spans),
+            "rebound_kwh": -rebound.energy / WATT_MINUTES_PER_KWH,
+            "precool_kwh": -precool.energy / WATT_MINUTES_PER_KWH,
+            "unserved_kwh": 0.0 if self.command else shed.consumption / WATT_MINUTES_PER_KWH,
+            "max_indoor_rise_c": comfort.rise / 1000,
+            "max_indoor_drop_c": comfort.drop / 1000,
+            "coldest_home_c": comfort.coldest / 1000 if measured_air else None,
+            "warmest_home_c": comfort.warmest / 1000 if measured_air else None,
+            "discomfort_degree_hours": comfort.degree_minutes / 60_000 / (impact.homes or 1),
+            "cost_saving_usd": total.cost / UNITS_PER_USD,
+            "bill_saving_usd": None if total.unpriced else total.bill / UNITS_PER_USD,
         }
 
-    def saved(self, minutes: int) -> NDArray[np.float64]:
-        """Return `impact.ahead`, followed by the same for so many minutes from the start."""
-        return np.vstack([self.impact.ahead, np.column_stack([self.saved_w(), self.impact.billed])[:minutes]])
 
-    def _counted(self, now: int) -> NDArray[np.float64]:
-        return self.saved(self.window(now)[1]) if self.in_vain is None else self.in_vain
-
-    def bill_saving_usd(self, now: int) -> float:
-        return float(self._counted(now)[:, 1].sum() / WATT_MINUTES_PER_KWH / MICRO)
-
-    def cost_saving_usd(self, start: int, now: int, usd_per_kwh: NDArray[np.float64]) -> float:
-        """Return the saving at market prices. `usd_per_kwh` has a value for each minute from `start` to `now`."""
-        prices = usd_per_kwh[(self.impact.first_minute - start) // 60 - len(self.impact.ahead) :]
-        saved = self._counted(now)[: len(prices), 0]
-        return float((saved * prices[: len(saved)]).sum() / WATT_MINUTES_PER_KWH)
-
-
-def measured(entry: RequestEntry, measurements: Measurements) -> MeasuredEvent:
-    impact = combined([measurements.impacts[number] for number in entry.numbers])
-    participation = measurements.digest.participation(entry.numbers, measurements.log)
-    devices = {name: participation.counts[name] for name in DEVICE_COUNTS}
-    called_off = participation.last_cut if 0 < devices["received"] == devices["cancelled"] else NEVER
-    return MeasuredEvent(
-        entry,
-        impact,
-        devices,
-        homes=sum(len(dispatch.homes) for dispatch in entry.dispatches),
-        delivered=participation.counts["delivered"],
-        undelivered=participation.counts["undelivered"],
-        moved_out=participation.counts["moved_out"],
-        asked_something=not measurements.obeyed.isdisjoint(entry.numbers),
-        called_off=called_off,
-    )
+def measured(entry: EventEntry, measurements: Measurements) -> MeasuredEvent:
+    impact, *others = (measurements.impacts[number] for number in entry.numbers)
+    if others:
+        parts, impact = [impact, *others], Impact(impact.start, impact.end)
+        for part in parts:
+            impact.add(part)
+    requests = entry.numbers if isinstance(entry, RequestEntry) else []
+    return MeasuredEvent(entry, impact, measurements.digest.participation(requests, measurements.log))

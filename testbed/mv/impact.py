@@ -1,92 +1,115 @@
-"""What one event did to the homes that it was sent to, measured against their no-event copies."""
+"""What is credited to one event: its energy, dollars and comfort. The impacts of several shards add up."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from array import array
+from collections import Counter, defaultdict
+from dataclasses import dataclass, field
+from enum import IntEnum
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.houses import ACTUAL, NO_EVENT, Houses
-from devices.sep.command import end_of, start_of
-from devices.sep.drlc import DeviceClass, LoadControlEvent
-from devices.thermostat import invites_precooling
-from testbed.ami.indices import Indices
-from testbed.mv.billing import Tariff
+REBOUND_SECONDS = 3 * 3600
 
-REBOUND_MINUTES = 180
-COMFORT_MINUTES = 15
-"""Indoor air swings by a degree as the equipment cycles, so comfort is judged on means over this long."""
+
+class Phase(IntEnum):
+    """The kinds of cause for a difference from no-event. Where several apply, the highest is credited."""
+
+    OTHER = 0
+    REBOUND = 1
+    PRICE = 2
+    PRECOOL = 3
+    SHED = 4
+
+
+class Savings(NamedTuple):
+    """No-event less actual. Energy is in watt-minutes, and money in those times millionths of a dollar a kWh."""
+
+    energy: int = 0
+    consumption: int = 0
+    """The energy without that of solar panels and batteries."""
+    cost: int = 0
+    bill: int = 0
+    unpriced: int = 0
+    """The energy, either way, that had no price to be billed at."""
+
+    def plus(self, other: "Savings | list[int]") -> "Savings":
+        return Savings(*(ours + theirs for ours, theirs in zip(self, other, strict=True)))
+
+
+class Comfort(NamedTuple):
+    """Indoor air while an event ran, as means over quarter hours, in thousandths of a degree Celsius."""
+
+    rise: int = 0
+    drop: int = 0
+    """These two are the furthest that any home was from its no-event copy."""
+    coldest: int = 10**9
+    warmest: int = -(10**9)
+    degree_minutes: int = 0
+    """The distance from no-event, either way, summed over homes and minutes."""
+
+    def plus(self, other: "Comfort") -> "Comfort":
+        return Comfort(
+            max(self.rise, other.rise),
+            max(self.drop, other.drop),
+            min(self.coldest, other.coldest),
+            max(self.warmest, other.warmest),
+            self.degree_minutes + other.degree_minutes,
+        )
+
+
+TIME, PHASE, ACTUAL_ENERGY, NO_EVENT_ENERGY = range(4)
+"""The columns of `Impact.spans`."""
+
+
+def minute_from(time: int) -> int:
+    """Return the first whole minute at or after a time, from which control given then acts."""
+    return -(-time // 60) * 60
 
 
 @dataclass
 class Impact:
-    """One event's effect on its homes' load, bills and comfort, minute by minute."""
+    """One event's share of the difference from no-event."""
 
     start: int
     end: int
-    minutes: NDArray[np.int64]
-    """For each minute from `first_minute` on: the actual watts, and the no-event watts."""
-    billed: NDArray[np.float64]
-    """For each minute, no-event less actual, in the unit of `Measurements.bill`. The values are whole."""
-    comfort: NDArray[np.int64]
-    """For each comfort period, in thousandths of a degree Celsius: the largest rise of any home, the largest
-    drop, and the sum over homes of the distance either way."""
-    ahead: NDArray[np.float64]
-    """For each minute of pre-cooling before `first_minute`, no-event less actual: watts, and as in `billed`."""
+    """These two are as announced, though never before the event was sent."""
+    savings: defaultdict[Phase, Savings] = field(default_factory=lambda: defaultdict(Savings))
+    comfort: Comfort = field(default_factory=Comfort)
+    devices: int = 0
+    homes: int = 0
+    """These two count those that took part: that acted on the event, having been asked something."""
+    starts: Counter[int] = field(default_factory=Counter)
+    """By minute, the end uses at which it began to run."""
+    running: Counter[int] = field(default_factory=Counter)
+    """By minute, the change in the number of end uses at which it runs."""
+    _spans: "array[int]" = field(default_factory=lambda: array("q"))
 
     @property
-    def first_minute(self) -> int:
-        return -(-self.start // 60) * 60
+    def spans(self) -> NDArray[np.int64]:
+        """A row for each span of time and phase: its start, the phase, and the actual and no-event watt-minutes."""
+        return np.array(self._spans, np.int64).reshape(-1, 4)
 
-    @classmethod
-    def blank(cls, command: LoadControlEvent, sent: int, now: int, lead_minutes: int) -> "Impact":
-        announced = start_of(command.start_time, sent)
-        start = max(announced, now)
-        end = max(start, end_of(announced, command.duration_minutes))
-        length = command.duration_minutes
-        minutes = length + REBOUND_MINUTES
-        comfort = np.zeros((-(-length // COMFORT_MINUTES), 3), np.int64)
-        cooled_for = command.device_class & DeviceClass.HVAC and invites_precooling(command)
-        ahead = np.zeros((min(lead_minutes, (start - now) // 60) if cooled_for else 0, 2))
-        return cls(start, end, np.zeros((minutes, 2), np.int64), np.zeros(minutes), comfort, ahead)
+    def add_spans(self, rows: NDArray[np.int64]) -> None:
+        self._spans.frombytes(rows.tobytes())
 
+    def hours(self) -> list[int]:
+        """List the minutes at which each hour of the event and of its rebound begins, and the last one's end."""
+        start, end = minute_from(self.start), minute_from(self.end)
+        return [*range(start, end, 3600), *range(end, end + REBOUND_SECONDS + 1, 3600)]
 
-def combined(parts: Sequence[Impact]) -> Impact:
-    """Combine one event's impacts on several sets of homes."""
-    comfort = np.array([part.comfort for part in parts])
-    merged = np.column_stack([comfort[:, :, :2].max(axis=0), comfort[:, :, 2].sum(axis=0)])
-    minutes, billed, ahead = (
-        np.sum([getattr(part, name) for part in parts], axis=0) for name in ("minutes", "billed", "ahead")
-    )
-    return Impact(parts[0].start, parts[0].end, minutes, billed, merged, ahead)
-
-
-class ImpactRecorder:
-    """Fills an impact in, minute by minute."""
-
-    def __init__(self, impact: Impact, rows: Indices, size: int) -> None:
-        self._impact = impact
-        self._rows = slice(None) if len(rows) == size else rows
-        self._length = -((impact.first_minute - impact.end) // 60)
-        self._warmer_f = np.zeros(len(rows))
-
-    def record(self, houses: Houses, tariff: Tariff) -> bool:
-        """Count the minute just stepped. Return whether there is more to count."""
-        impact, rows = self._impact, self._rows
-        minute = (houses.time - 60 - impact.first_minute) // 60
-        watts = houses.net_w[:, rows]
-        actual, no_event = watts.sum(axis=1, dtype=np.int64).tolist()
-        billed = ((watts[NO_EVENT] - watts[ACTUAL]) * tariff.micro_usd[rows]).sum() if tariff.used else 0
-        if minute < 0:
-            impact.ahead[minute] = no_event - actual, billed
-            return True
-        impact.minutes[minute], impact.billed[minute] = (actual, no_event), billed
-        if minute < self._length:
-            period, into = divmod(minute, COMFORT_MINUTES)
-            self._warmer_f = (
-                houses.air_f[ACTUAL, rows] - houses.air_f[NO_EVENT, rows] + (self._warmer_f if into else 0)
-            )
-            # Written every minute, so that a period which the event or the run cuts short still counts.
-            milli_c = np.rint(self._warmer_f * (1000 / 1.8 / (into + 1)))
-            impact.comfort[period] = milli_c.max(initial=0), -milli_c.min(initial=0), np.abs(milli_c).sum()
-        return minute + 1 < len(impact.minutes)
+    def add(self, other: "Impact") -> None:
+        """Add the same event's impact on other homes."""
+        for phase, savings in other.savings.items():
+            self.savings[phase] = self.savings[phase].plus(savings)
+        self.comfort = self.comfort.plus(other.comfort)
+        self.devices += other.devices
+        self.homes += other.homes
+        self.starts.update(other.starts)
+        self.running.update(other.running)
+        rows = np.concatenate([self.spans, other.spans])
+        keys, places = np.unique(rows[:, TIME] * len(Phase) + rows[:, PHASE], return_inverse=True)
+        merged = np.zeros((len(keys), 4), np.int64)
+        np.add.at(merged, places, rows)
+        merged[:, TIME], merged[:, PHASE] = np.divmod(keys, len(Phase))
+        self._spans = array("q", merged.tobytes())

@@ -1,18 +1,24 @@
-"""Measures a set of homes as they are simulated: each event's impact, and the bills."""
+"""Measures a set of homes as they are simulated: the causes of their load, their bills and their meters' history."""
 
+from collections import defaultdict
 from dataclasses import dataclass, field
 
+from devices.house.usage import SPAN_S
+
+from devices.sep.command import end_of, start_of
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
-from testbed.ami.indices import Indices
 from testbed.ami.status_log import Rows
-from testbed.mv.billing import Tariff
-from testbed.mv.impact import Impact, ImpactRecorder, combined
+from testbed.mv.attribution import Attribution
+from testbed.mv.billing import Billing, HomeAccounts
+from testbed.mv.impact import Impact, Phase, Savings, minute_from
+from testbed.mv.meter_history import EventHistory, MeterHistory
 from testbed.mv.participation import LogDigest
 from testbed.scenario.loader import Plan
-from testbed.world.fleet import MeteredFleet, WorldInput
+from testbed.world.fleet import Outage, WorldInput
 from testbed.world.metering import Totals
+from testbed.world.world import World
 
 
 @dataclass
@@ -20,73 +26,115 @@ class Measurements:
     """All that was measured of a set of homes. Those of several shards add up."""
 
     totals: Totals
-    bill: tuple[int, int]
-    """The actual homes' bill and the no-event ones', in watt-minutes times millionths of a dollar per kWh."""
     log: Rows
     impacts: dict[int, Impact]
-    obeyed: set[int]
-    """The dispatches that asked something of at least one device."""
+    savings: defaultdict[Phase, Savings]
+    """The whole difference from no-event, by its cause."""
+    homes_taking_part: int
+    accounts: list[HomeAccounts]
+    has_billed: bool
+    unpriced_times: list[tuple[int, int]]
+    histories: dict[int, EventHistory]
     digest: LogDigest = field(default_factory=LogDigest)
     """The digest of the rows that `log` no longer holds."""
 
     def add(self, shard: "Measurements") -> None:
         """Add another shard's measurements of the same time, whose log has been digested."""
         self.totals.add(shard.totals)
-        self.bill = self.bill[0] + shard.bill[0], self.bill[1] + shard.bill[1]
         for number, impact in shard.impacts.items():
-            self.impacts[number] = (
-                combined([self.impacts[number], impact]) if number in self.impacts else impact
-            )
-        self.obeyed.update(shard.obeyed)
+            self.impacts.setdefault(number, Impact(impact.start, impact.end)).add(impact)
+        for phase, savings in shard.savings.items():
+            self.savings[phase] = self.savings[phase].plus(savings)
+        self.homes_taking_part += shard.homes_taking_part
+        self.accounts += shard.accounts
+        self.has_billed |= shard.has_billed
+        self.unpriced_times = [*{*self.unpriced_times, *shard.unpriced_times}]
+        for number, history in shard.histories.items():
+            self.histories[number] = history.plus(self.histories.get(number))
         self.digest.add(shard.digest)
 
 
 class FleetMonitor:
-    """Compares a fleet's homes with their no-event copies after each minute. The fleet knows nothing of it."""
+    """Compares a world's homes with their no-event copies. The world knows nothing of it."""
 
-    def __init__(self, plan: Plan, fleet: MeteredFleet, most_events: int | None = None) -> None:
-        """Start measuring a fleet. With `most_events`, only so many of the latest events are measured."""
+    def __init__(self, plan: Plan, world: World, most_events: int | None = None) -> None:
+        """Start measuring a world. With `most_events`, only so many of the latest events have figures of their own."""
         self.impacts: dict[int, Impact] = {}
-        self.tariff = Tariff(fleet.clock, len(fleet.indices))
-        self._fleet = fleet
+        self.billing = Billing(plan, world)
+        self._attribution = Attribution(world, self.billing, self.impacts)
+        self._history = MeterHistory(plan, world) if plan.scenario.baselines else None
+        self._world = world
         self._most_events = most_events
-        self._bill = 0, 0
-        self._recorders: dict[int, ImpactRecorder] = {}
-        self._lead_minutes = max(cohort.longest_precool() for cohort in plan.population.cohorts)
-        if len(fleet.indices):
-            fleet.clock.every_minute(self._record_minute)
+        self._cuts: set[int] = set()
+        world.on_usage(self.billing.record)
+        world.on_usage(self._attribution.record)
+        world.on_response(self._attribution.on_response)
+        world.head_end.on_completed(self.billing.on_completed)
 
     def apply(self, world_input: WorldInput) -> None:
         """Begin to bill at a price, or to measure an event, that is sent now."""
-        if isinstance(world_input, Dispatch) and len(rows := self._fleet.rows_of(world_input.homes)):
-            if isinstance(world_input.command, PublishPrice):
-                self.tariff.add(world_input.command, rows)
-            elif isinstance(world_input.command, LoadControlEvent):
-                self._measure(world_input, world_input.command, rows)
+        if isinstance(world_input, Outage):
+            if world_input.event:
+                self._measure_disconnection(world_input)
+        elif isinstance(command := world_input.command, LoadControlEvent):
+            self._measure_event(world_input, command)
+        elif isinstance(command, PublishPrice) and not world_input.of_tariff:
+            self.billing.add_price(command, self._world.rows_of(world_input.homes))
 
-    def _measure(self, dispatch: Dispatch, event: LoadControlEvent, rows: Indices) -> None:
-        clock, number = self._fleet.clock, dispatch.number
-        impact = self.impacts[number] = Impact.blank(event, dispatch.time, clock.now, self._lead_minutes)
-        if impact.end > impact.start:
-            clock.at(impact.first_minute - 60 * len(impact.ahead), self._begin_recording, number, rows)
+    def _measure_event(self, dispatch: Dispatch, event: LoadControlEvent) -> None:
+        announced = start_of(event.start_time, dispatch.time)
+        impact = self._open_impact(dispatch.number, announced, end_of(announced, event.duration_minutes))
+        if self._history:
+            self._history.follow(dispatch, event.utility_enrollment_group, impact.start, impact.end)
+
+    def _measure_disconnection(self, outage: Outage) -> None:
+        self._open_impact(outage.event, outage.time, outage.end)
+        rows = self._world.rows_of(outage.homes)
+        self._attribution.begin_disconnection(outage.event, rows)
+        self._world.clock.at(outage.end, self._attribution.end_disconnection, outage.event)
+        if self._history:
+            self._history.mark_event_days(rows, outage.time, outage.end)
+
+    def _open_impact(self, number: int, start: int, end: int) -> Impact:
+        start = max(start, self._world.clock.now)
+        impact = self.impacts[number] = Impact(start, max(start, end))
+        for time in impact.hours():
+            self.measure_up_to(time)
         if self._most_events is not None and len(self.impacts) > self._most_events:
-            oldest = next(iter(self.impacts))
-            del self.impacts[oldest]
-            self._recorders.pop(oldest, None)
+            del self.impacts[oldest := next(iter(self.impacts))]
+            if self._history:
+                self._history.forget(oldest)
+        return impact
 
-    def _begin_recording(self, number: int, rows: Indices) -> None:
-        if number in self.impacts:
-            self._recorders[number] = ImpactRecorder(self.impacts[number], rows, len(self._fleet.indices))
+    def measure_up_to(self, time: int) -> None:
+        """Have a span of usage end at this time's minute, so that sums up to it are exact, and alike in every shard."""
+        minute = minute_from(time)
+        if minute % SPAN_S and minute not in self._cuts:
+            self._cuts.add(minute)
+            self._world.clock.at(minute, self._cut, minute)
 
-    def _record_minute(self) -> None:
-        houses, tariff = self._fleet.houses, self.tariff
-        if tariff.used:
-            billed = (houses.net_w[: houses.copies] * tariff.micro_usd).sum(axis=1)
-            self._bill = self._bill[0] + int(billed[0]), self._bill[1] + int(billed[-1])
-        if self._recorders:
-            self._recorders = {n: one for n, one in self._recorders.items() if one.record(houses, tariff)}
+    def _cut(self, minute: int) -> None:
+        self._cuts.remove(minute)
+        self._world.catch_up()
 
-    def measurements(self, log: Rows) -> Measurements:
-        """Return what has been measured so far, with these rows of the status log."""
-        fleet = self._fleet
-        return Measurements(fleet.meters.totals, self._bill, log, self.impacts, fleet.head_end.obeyed)
+    def finish(self) -> None:
+        """Close what the end of a run cuts short."""
+        self._world.catch_up()
+        self._world.meters.finish()
+        self._attribution.finish()
+
+    def measurements(self, log: Rows, *, histories: bool = False) -> Measurements:
+        """Return what has been measured so far, with these rows of the log. `histories` are for the baselines."""
+        self._world.catch_up()
+        billing, attribution = self.billing, self._attribution
+        return Measurements(
+            self._world.meters.totals,
+            log,
+            self.impacts,
+            attribution.savings,
+            int(attribution.took_part.sum()),
+            [billing.accounts],
+            billing.has_billed,
+            billing.unpriced_times,
+            self._history.histories() if self._history and histories else {},
+        )

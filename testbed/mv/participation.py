@@ -16,12 +16,14 @@ DEVICE_COUNTS = {
     "received": (EventStatus.RECEIVED,),
     "started": (EventStatus.STARTED, EventStatus.OPTED_IN),
     "opted_out": (EventStatus.OPTED_OUT,),
+    "overrode": (EventStatus.OPTED_OUT,),
     "completed": (EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN),
     "cancelled": _CUT_SHORT,
     "rejected": (EventStatus.REFUSED, EventStatus.EXPIRED),
 }
 _COUNTS: dict[str, tuple[int, ...]] = {
     **DEVICE_COUNTS,
+    "superseded": (EventStatus.SUPERSEDED,),
     "delivered": (DeliveryStatus.AT_ESI,),
     "undelivered": (DeliveryStatus.UNDELIVERABLE,),
     "moved_out": (DeliveryStatus.MOVED_OUT,),
@@ -38,20 +40,25 @@ class Participation:
     """The counts of the devices and homes that took part in an event."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    """The devices by `DEVICE_COUNTS`, and the homes `delivered`, `undelivered` and `moved_out`."""
-    last_cut: int = 0
-    """When a device last reported it cancelled or superseded."""
+    """The devices by `DEVICE_COUNTS` and those `superseded`, and the homes `delivered`, `undelivered` and `moved_out`."""
+    cuts: Counter[int] = field(default_factory=Counter)
+    """By time, the reports that it was cancelled or superseded."""
 
     def read(self, rows: Rows) -> None:
         for key, count in _value_counts(rows["code"].astype(np.int64) << 32 | rows["before"]).items():
             for name, codes in _COUNTS.items():
-                if key >> 32 in codes and not key & bits_of(codes):
+                first = key >> 32 in codes and not key & bits_of(codes)
+                if first and (name != "overrode" or key & bits_of(DEVICE_COUNTS["started"])):
                     self.counts[name] += count
-        self.last_cut = int(rows["time"][np.isin(rows["code"], _CUT_SHORT)].max(initial=self.last_cut))
+        self.cuts.update(_value_counts(rows["time"][np.isin(rows["code"], _CUT_SHORT)]))
+
+    def median_cut(self) -> int:
+        times = sorted(self.cuts)
+        return times[int(np.cumsum([self.cuts[time] for time in times]).searchsorted(self.cuts.total() / 2))]
 
     def add(self, other: "Participation") -> None:
         self.counts.update(other.counts)
-        self.last_cut = max(self.last_cut, other.last_cut)
+        self.cuts.update(other.cuts)
 
 
 class LogQuery(NamedTuple):

@@ -24,6 +24,7 @@ _REFERRING_KEYS = {
     "homes": ("to", "home"),
     "fleets": ("to", "home"),
     "requesters": ("by", "agreements"),
+    "tariffs": ("tariff",),
     "timeline": ("id", "event", "scheduled"),
 }
 """The keys that take the names given in each section."""

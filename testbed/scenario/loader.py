@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 from zoneinfo import ZoneInfo
 
+from testbed.ami.request_index import DISCONNECT
 from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
@@ -19,6 +20,7 @@ from testbed.scenario.model import MAX_DAYS, MAX_HOMES, MAX_SEED, PriceSource, S
 from testbed.scenario.population import Population
 from testbed.scenario.references import References
 from testbed.scenario.units import UNPRINTABLE
+from testbed.scenario.upgrade import upgraded
 from testbed.soap.envelope import MAX_BODY_BYTES
 
 if TYPE_CHECKING:
@@ -112,7 +114,7 @@ class _Loader:
             raise refusal(path, message, self._document.lines["timeline"])
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
         self._scenario, self._excused = validate_with_recovery(
-            Scenario, self._document, stand_ins, self._complain
+            Scenario, upgraded(self._document), stand_ins, self._complain
         )
         self._zone = self._scenario.timezone
 
@@ -245,6 +247,8 @@ class _Loader:
     ) -> list[timeline.ScheduledStep]:
         requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
+        cuts = [step.disconnect for step in played if step.disconnect]
+        words |= {(DISCONNECT, cut.id) for cut in cuts if isinstance(cut.id, str)}
         schedule: list[timeline.ScheduledStep] = []
         for step in played:
             first, key = None, "at"

@@ -19,6 +19,7 @@ from testbed.scenario.markets import SERVICES, Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
 from testbed.scenario.step_values import DeviceType, Mac, MeterSerial
 from testbed.scenario.steps import TimedStep
+from testbed.scenario.tariffs import Tariff
 from testbed.scenario.times import DatedWhen, Zone
 from testbed.scenario.units import (
     Duration,
@@ -35,20 +36,22 @@ from testbed.scenario.units import (
     quantity,
 )
 
-VERSION = 1
+VERSION = 2
 MAX_HOMES = 1_000_000
 MAX_DAYS = 3660
 MAX_SEED = 2**64 - 1
 DEAD_BAND_C = 1.1
+BASELINES = ("middle-8-of-10", "high-4-of-5", "10-in-10", "5-in-10", "meter-before-after", "control-group")
 
 _AREAS = {"sqft": 1.0, "ft2": 1.0, "m2": 10.76391, "sqm": 10.76391}
 _CAPACITIES = {"ton": 12_000.0, "tons": 12_000.0, "btu/h": 1.0, "btuh": 1.0, "btu": 1.0, "kw": 3412.0}
 
 
 def _version(text: str) -> int:
-    if units.whole_number(text, 0, 10**6) != VERSION:
-        raise ValueError(f"this release reads scenarios of version {VERSION}, not {text}")
-    return VERSION
+    version = units.whole_number(text, 0, 10**6)
+    if not 1 <= version <= VERSION:
+        raise ValueError(f"this release reads scenarios of versions 1 to {VERSION}, not {text}")
+    return version
 
 
 def _cooling(text: str) -> float:
@@ -249,6 +252,7 @@ class Premises(Part):
     tdsp: Tdsp = Field("CNP", description="The wires company that serves it")
     agreements: OneOrMore[Name] = Field([], description="The requesters that may address it")
     house: House | None = Field(None, description="What is known of the building. The rest is drawn")
+    tariff: Name | None = Field(None, description="The one of `tariffs` by which it is billed")
 
 
 class UsageSource(Part):
@@ -316,6 +320,7 @@ class Fleet(Premises, DeviceKeys):
     opt_out: Share = Field(
         0.0, description="The share of homes, drawn anew for each event, that opt out on hearing of it"
     )
+    control: Share = Field(0.0, description="The share of homes withheld from every event sent to the fleet")
     group: OneOrMore[Group] = Field(
         [], description="The devices' enrollment group, or a list that is dealt evenly"
     )
@@ -345,7 +350,7 @@ class PriceSource(Part):
     date_order: DateOrder | None = Field(None, description="Of the file's dates, if it does not show")
     by: Name | None = Field(None, description="The requester that sends them; the first by default")
     to: OneOrMore[Name] | None = Field(
-        None, description="Homes and fleets; all of the requester's by default"
+        None, description="Homes and fleets; by default all of the requester's that have no tariff"
     )
     send: Flag = Field(True, description="Whether each interval also goes out as a price signal")
 
@@ -359,8 +364,8 @@ class Case(Part):
 class Scenario(Part):
     """A HAN Testbed scenario."""
 
-    version: Annotated[int, Scalar(_version, enum=[VERSION, str(VERSION)])] = Field(
-        VERSION, description="Of this format"
+    version: Annotated[int, Scalar(_version, enum=[1, "1", 2, "2"])] = Field(
+        VERSION, description="Of this format. The two differ only for a recording"
     )
     name: Text | None = Field(None, description="The report's title; the file's name by default")
     start: DatedWhen = Field(description="On a whole minute. Houses are already settled by then")
@@ -379,11 +384,18 @@ class Scenario(Part):
     fleets: list[Fleet] = Field([], description="Homes that are drawn in numbers")
     network: Network = Field(default_factory=Network, description="Delay and loss on the way to the devices")
     prices: PriceSource | None = Field(None, description="Market prices, at which the run is costed")
+    tariffs: list[Tariff] = Field([], description="What homes are billed by")
+    baselines: OneOrMore[Annotated[str, choice(*BASELINES)]] = Field(
+        [], description="The methods by which each event's shed is also estimated from the meters"
+    )
     case: Case | None = Field(None, description="Makes it a case for `testbed zigfest`")
     markets: Markets | None = Field(
         None, description="The services of ISO New England and PJM that stand behind the meters"
     )
     timeline: list[TimedStep] = Field([], description="What is done and expected, and when")
+
+    def tariff_of(self, part: Premises) -> Tariff | None:
+        return next((tariff for tariff in self.tariffs if tariff.name == part.tariff), None)
 
     @property
     def services(self) -> list[str]:

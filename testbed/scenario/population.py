@@ -21,7 +21,7 @@ from devices.house import stock
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSP_CODES, TDSPS
-from testbed.ami.indices import Indices
+from testbed.ami.indices import Indices, Mask
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import Device, DeviceKeys, Fleet, Home, House, Scenario, Shares
 
@@ -29,6 +29,8 @@ LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
 
 _FLEET_SHARES = [(name, share) for name, row in CATALOG.items() for share in row.shares]
+_CONTROL_STRIDE = np.e
+"""An irrational stride, as a `FleetShare` has: a small fleet is close to its share, and no device goes with it."""
 
 
 class Installed(NamedTuple):
@@ -67,18 +69,26 @@ class Cohort(NamedTuple):
     def name_of(self, index: int) -> str:
         return self.part.name if isinstance(self.part, Home) else f"{self.part.name}-{index - self.first + 1}"
 
-    def longest_precool(self) -> int:
-        """Return the longest pre-cooling of any of the cohort's thermostats, in whole minutes."""
+    def is_control(self, indices: Indices) -> Mask:
+        """Mark those of the cohort's homes that are withheld from its events. The seed does not change them."""
+        share = self.part.control if isinstance(self.part, Fleet) else 0.0
+        return ((indices - self.first + 1) * _CONTROL_STRIDE) % 1 < share
+
+    def in_group(self, indices: Indices, group: int) -> Mask:
+        """Mark those of the cohort's homes that the scenario enrols in a group. Group 0 has all."""
         part = self.part
-        has_any = isinstance(part, Home) or any(
-            part.devices and part.devices.of(share)
-            for kind, share in _FLEET_SHARES
-            if "precool" in CATALOG[kind].settings
-        )
-        settings = part.devices if isinstance(part, Home) else [part]
-        return max(
-            (one.precool.duration.total // 60 for one in settings if has_any and one.precool), default=0
-        )
+        if isinstance(part, Fleet) and group:
+            return _groups(part, indices - self.first) == group
+        enrolled = not group or (isinstance(part, Home) and any(one.group == group for one in part.devices))
+        return np.full(len(indices), enrolled)
+
+    def device_kinds(self) -> list[tuple[str, Load | None, DeviceKeys]]:
+        """List the type, the load and the settings of each kind of device that the cohort's homes may have."""
+        part = self.part
+        if isinstance(part, Home):
+            return [(device.type, device.load, device) for device in part.devices]
+        shares = part.devices or Shares()
+        return [(kind, share.load, part) for kind, share in _FLEET_SHARES if shares.of(share)]
 
 
 class Residents(NamedTuple):
@@ -153,15 +163,20 @@ def _named_devices(home: Home) -> list[Installed]:
     ]
 
 
+def _groups(fleet: Fleet, numbers: Indices) -> Indices:
+    """Deal a fleet's enrollment groups to its homes in turn."""
+    groups = np.array(fleet.group or [0], np.intp)
+    return groups[numbers % len(groups)]
+
+
 def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[list[Installed]]:
     found: list[list[Installed]] = [[] for _ in numbers]
-    groups = np.array(fleet.group or [0])
     serials = (draws.key("mac", fleet.name) % 2**52 + numbers) % 2**52
     for kind, share in _FLEET_SHARES:
         name, load = share.name, share.load
         owners = (numbers * share.stride) % 1 < (fleet.devices or Shares()).of(share)
         rows = np.flatnonzero(owners & houses.has(load) if load else owners)
-        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | share.slot, groups[numbers[rows] % len(groups)]
+        macs, own_groups = LOCAL_MAC | serials[rows] << 4 | share.slot, _groups(fleet, numbers[rows])
         for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
             found[row].append(Installed(name, kind, load, mac, group, fleet))
     return found
@@ -275,6 +290,23 @@ class Population:
         for span in filter(None, map(self.span, names or ())):
             chosen[span.start : span.stop] = True
         return np.flatnonzero(chosen)
+
+    def withheld(self, names: Iterable[str] | None) -> Indices:
+        """Return the control homes of these fleets, other than those named singly. None means all fleets."""
+        found = [np.empty(0, np.intp)]
+        for cohort in self.cohorts if names is None else filter(None, map(self._by_name.get, names)):
+            if isinstance(cohort.part, Fleet) and cohort.part.control:
+                homes = np.arange(cohort.first, cohort.first + cohort.size)
+                found.append(homes[cohort.is_control(homes)])
+        singly = [index for name in names or () if (index := self.in_fleet(name)) is not None]
+        return np.setdiff1d(np.concatenate(found), np.array(singly, np.intp))
+
+    def cohorts_of(self, names: Iterable[str] | None) -> list[Cohort]:
+        """Return the cohorts that these fleets and homes are in. None means all."""
+        if names is None:
+            return self.cohorts
+        firsts = {bisect_right(self._firsts, span.start) - 1 for span in map(self.span, names) if span}
+        return [self.cohorts[place] for place in sorted(firsts)]
 
     def by_cohort(self, indices: Indices) -> Iterator[tuple[Cohort, Indices]]:
         """Split ascending home numbers by the cohort that they are in."""

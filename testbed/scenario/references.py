@@ -8,6 +8,7 @@ from operator import itemgetter
 from devices.catalog import CATALOG, STATE
 from testbed.ami.codes import SLOTS, RequesterKind
 from testbed.ami.meter_numbers import MeterNumbers, in_use
+from testbed.ami.request_index import DISCONNECT
 from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.market_steps import check_market_step
@@ -38,6 +39,13 @@ class References:
         self._unique("account", [(requester, requester.account) for requester in scenario.requesters])
         self._unique("duns", [(requester, requester.duns) for requester in scenario.requesters])
         self._unique("name", [(part, part.name) for part in parts])
+        self._unique("name", [(tariff, tariff.name) for tariff in scenario.tariffs])
+        tariffs = [tariff.name for tariff in scenario.tariffs]
+        if "control-group" in scenario.baselines and not (
+            any(fleet.control for fleet in scenario.fleets) or self._excused
+        ):
+            message = "baselines: control-group needs withheld homes; give a fleet `control: 10%`"
+            self._complain(scenario.line("baselines"), message)
         self._unique(
             "mac", [(d, f"{mac_of(home, d):016X}") for home in scenario.homes for d in home.devices if d.mac]
         )
@@ -46,6 +54,11 @@ class References:
                 self._complain(
                     part.line("name"), f"name: '{part.name}' is already the name of a home in a fleet"
                 )
+            if part.tariff and part.tariff not in tariffs and not {part.tariff, "tariffs"} & self._excused:
+                message = (
+                    f"tariff: '{part.tariff}' is not one of `tariffs`; {suggestion(part.tariff, tariffs)}"
+                )
+                self._complain(part.line("tariff"), message)
             for account in part.agreements:
                 self._account(part, "agreements", account)
         for home in scenario.homes:
@@ -86,7 +99,7 @@ class References:
             self._sender(action, action.by)
         elif isinstance(action, steps.InPortal) and (by := getattr(action, "by", None)):
             self._account(action, "by", by)
-        if isinstance(action, steps.Messaging):
+        if isinstance(action, steps.Messaging | steps.Disconnect):
             self._places(action, action.to)
         elif isinstance(action, steps.Fault):
             self._fault(action)
@@ -148,7 +161,7 @@ class References:
         wanted: list[tuple[str, object, str | None]] = []
         if isinstance(action, steps.Cancel):
             wanted = [("id", action.id, action.cancels)]
-        elif isinstance(action, steps.ExpectShed):
+        elif isinstance(action, steps.ExpectShed) and (DISCONNECT, action.id) not in words:
             wanted = [("id", action.id, "LCE")]
         elif isinstance(action, steps.ExpectLog):
             wanted = [("id", action.id, None)]

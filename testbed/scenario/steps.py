@@ -74,6 +74,8 @@ __all__ = [
     "PortalReport",
 ]
 
+MOST_DISCONNECT_MINUTES = 7 * 1440
+
 _AT_SERVICE = ("service", "duration", "count")
 _FAULT_KEYS = {
     "backhaul_outage": ("to", "duration"),
@@ -121,7 +123,8 @@ class LoadControl(Timed):
 
     duration: Minutes = Field(description="SMT takes 1m to 24h")
     classes: OneOrMore[DeviceClass] | None = Field(
-        None, description="The device classes that it is for; all by default"
+        None,
+        description="The device classes that it is for; by default those in which it asks something of a device",
     )
     group: Group = Field(0, description="The enrollment group that it is for; 0 is all")
     criticality: Annotated[int, integer(0, 255)] = Field(
@@ -176,6 +179,7 @@ class PriceSignal(Timed):
     price: Price = Field(description="It replaces the price in force")
     tier: Annotated[int, integer(0, 15)] = Field(0, description="The price tier")
     label: Text = Field("", description="The rate's name, of up to 12 plain characters")
+    resume: Flag = Field(True, description="Whether the standing price or tariff is sent again when it ends")
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()
@@ -251,6 +255,17 @@ class Press(AtDevice):
     button: Annotated[str, choice(*BUTTONS)] = Field(
         description="`confirm` is for a message, and the others for an event"
     )
+
+
+class Disconnect(Part):
+    """A step in which the utility cuts homes off, as in a rolling outage."""
+
+    id: Id | None = Field(None, description="By which the results and `expect_shed` name it")
+    to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
+    duration: Minutes = Field(description="From now, for 1m to 7d")
+
+    def problems(self) -> list[Problem]:
+        return [] if 1 <= self.duration <= MOST_DISCONNECT_MINUTES else [("duration", "may be 1m to 7d")]
 
 
 class Fault(Part):
@@ -338,6 +353,9 @@ class Step(Part):
     fault: Fault | None = Field(
         None, description="Breaks something for a while, in the field or at a service"
     )
+    disconnect: Disconnect | None = Field(
+        None, description="Cuts homes off, but not their no-event copies, and is measured as an event"
+    )
     exchange_meter: ExchangeMeter | None = Field(None, description="Gives a home a new meter")
     move_out: MoveOut | None = Field(
         None,
@@ -353,9 +371,7 @@ class Step(Part):
     )
     expect: Expect | None = Field(None, description="Checks a device's state")
     expect_log: ExpectLog | None = Field(None, description="Counts rows of SMT's message log")
-    expect_shed: ExpectShed | None = Field(
-        None, description="Checks an event's mean shed so far, over all its homes"
-    )
+    expect_shed: ExpectShed | None = Field(None, description="Checks an event's mean shed so far")
     expect_frame: ExpectFrame | None = Field(
         None,
         description="Counts the frames that arrived, either way, between the ESI and a device on the air link",

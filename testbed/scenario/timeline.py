@@ -74,12 +74,30 @@ def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Schedu
     return [ScheduledStep(instant, step, step.line()) for instant in found]
 
 
+def lead_seconds(scenario: Scenario) -> int:
+    """Return how long before its start a price is sent, so that every ESI has it in time."""
+    return 60 * ceil(scenario.network.backhaul_delay[1] / 60)
+
+
+def _without_tariff(scenario: Scenario, sender: str | None) -> list[str] | None:
+    """Name the sender's homes and fleets that have no tariff. None stands for all of the sender's."""
+    parts = [*scenario.homes, *scenario.fleets]
+    if not any(part.tariff for part in parts):
+        return None
+    requester = next(one for one in scenario.requesters if sender in (None, one.account))
+    own = (part for part in parts if requester.account in part.agreements or requester.tdsp == part.tdsp)
+    return [part.name for part in own if not part.tariff]
+
+
 def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[ScheduledStep]:
-    """Schedule a price signal for each interval, just early enough that every ESI has it when the interval begins."""
+    """Schedule a price signal for each interval of the market's prices."""
     source = scenario.prices
     assert source is not None
-    lead = 60 * ceil(scenario.network.backhaul_delay[1] / 60)
+    lead = lead_seconds(scenario)
     label = prices.point.encode("ascii", "ignore")[:MAX_LABEL_BYTES].decode()
+    to = source.to or _without_tariff(scenario, source.by)
+    if to == []:
+        return []
     found = []
     intervals = zip(prices.starts.tolist(), prices.ends.tolist(), prices.usd_per_mwh.tolist(), strict=True)
     for begins, ends, usd_per_mwh in intervals:
@@ -89,11 +107,12 @@ def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[
             when = datetime.fromtimestamp(piece, UTC)
             signal = PriceSignal.model_construct(
                 by=source.by,
-                to=source.to,
+                to=to,
                 start=times.Moment(when.date(), when.timetz()),
                 duration=ceil(min(ends - piece, 86_400) / 60),
                 price=price,
                 label=label,
+                resume=False,
             )
             found.append(
                 ScheduledStep(max(start, piece - lead), Step.model_construct(price=signal), source.line())

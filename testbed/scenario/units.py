@@ -193,7 +193,7 @@ def percent(low: int) -> Scalar:
     )
 
 
-def _price(text: str) -> Decimal:
+def price(text: str) -> Decimal:
     match = re.fullmatch(
         r"\$?([0-9]{1,5}(\.[0-9]{0,9})?|\.[0-9]{1,9})(\s*/\s*kWh)?", text.strip(), re.IGNORECASE
     )
@@ -265,7 +265,7 @@ Flag = Annotated[bool, Scalar(lambda text: pick(text, FLAGS), "boolean", "string
 Share = Annotated[
     float, Scalar(_share, "string", "number", takes="A share", description="A share, such as 30% or 0.3")
 ]
-Price = Annotated[Decimal, Scalar(_price, "number", "string", description="Dollars per kWh")]
+Price = Annotated[Decimal, Scalar(price, "number", "string", description="Dollars per kWh")]
 Duration = Annotated[Span, Scalar(positive_span, takes="A duration", description=_DURATION)]
 Minutes = Annotated[int, Scalar(whole_minutes, takes="A duration in whole minutes", description=_DURATION)]
 Id = Annotated[

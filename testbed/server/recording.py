@@ -22,7 +22,7 @@ from testbed.inputs.weather import read_weather
 from testbed.scenario import document, steps
 from testbed.scenario.document import beside
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import MAX_DAYS
+from testbed.scenario.model import MAX_DAYS, VERSION
 from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
@@ -83,6 +83,7 @@ def price_step(signal: Part) -> Typed:
         "duration": f"{signal.duration}m",
         "price": str(signal.price),
         "label": signal.label,
+        "resume": signal.resume,
     }
     return {"price": {key: value for key, value in fields.items() if value is not None}}
 
@@ -167,6 +168,7 @@ class Recording:
             json.dumps({key: value for key, value in plan.document.items() if key != "timeline"})
         )
         scenario |= {
+            "version": VERSION,
             "name": plan.name,
             "start": iso(plan.start, plan.zone),
             "duration": f"{max(1, now - plan.start)}s",

@@ -7,11 +7,13 @@ from pydantic import ValidationError
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.simulation import Simulation, Sinks
+from testbed.engine.steps import Exchange
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
+from testbed.scenario.upgrade import upgraded
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
@@ -42,6 +44,7 @@ class Session:
             plan,
             sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
             play=self._play,
+            on_request=self._journal_own_request,
             resume=resume,
             archive=archive,
             most_events=MEASURED_EVENTS,
@@ -52,7 +55,7 @@ class Session:
         self.old_frames = OldFrames()
         self.journal = Journal()
         self.recording = Recording(archive or Archive(), restarted=(resume or plan.start) > plan.start)
-        written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
+        written = zip(plan.scenario.timeline, upgraded(plan.document).get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
         self._pack_old_frames()
 
@@ -78,6 +81,10 @@ class Session:
         # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
         if not isinstance(action := scheduled.step.action, steps.Expectation):
             self.do(scheduled.step, self._as_typed.get(id(scheduled.step)) or price_step(action))
+
+    def _journal_own_request(self, exchange: Exchange) -> None:
+        """Journal a request that a service made by itself. A replay makes it again, so it is not recorded."""
+        self.journal.add(exchange, None)
 
     def refused(self, path: str, status: int, reason: str) -> None:
         """Journal a request that was turned away before it was read."""

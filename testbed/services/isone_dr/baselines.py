@@ -1,13 +1,13 @@
 """Unadjusted baselines, by the two methods."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from datetime import date
 from functools import partial
-from itertools import islice
 
 import numpy as np
 
-from devices.caching import burst_cache
+from testbed.mv.baselines import by_clock, clock_slots, first_known, mean_of_known
+from testbed.mv.day_types import Calendar, DayType
 from testbed.scenario.dr import Baseline
 from testbed.services.isone_dr.store import (
     BAD,
@@ -19,29 +19,14 @@ from testbed.services.isone_dr.store import (
     TelemetryStore,
     rounded,
 )
-from testbed.services.markets import calendar
-from testbed.services.markets.calendar import DAY, Calendar, DayType, Ints
+from testbed.services.markets.calendar import DAY, EASTERN
 
 _SLOTS = 86_400 // STEP
 _NEW_READING_WEIGHT = 0.1
 
 
-@burst_cache(1024)
-def _slots(day: date) -> Ints:
-    """Return the clock slot of each of the day's intervals. Days are matched by slot."""
-    clocks = map(calendar.local, calendar.instants(day, STEP).tolist())
-    return np.array([(clock.hour * 3600 + clock.minute * 60) // STEP for clock in clocks])
-
-
-def _laid_on(day: date, by_clock: Floats) -> Floats:
-    return rounded(by_clock[_slots(day)])
-
-
-def _mean_of_known(rows: Sequence[Floats]) -> Floats:
-    """Return each column's mean without its NaNs, or NaN for a column that has no value."""
-    table = np.array(rows).reshape(-1, _SLOTS)
-    counts = np.count_nonzero(~np.isnan(table), axis=0)
-    return np.asarray(np.nansum(table, axis=0) / np.where(counts, counts, np.nan))
+def _laid_on(day: date, slots: Floats) -> Floats:
+    return rounded(slots[clock_slots(day, STEP, EASTERN)])
 
 
 class Baselines:
@@ -62,9 +47,7 @@ class Baselines:
 
     def by_clock(self, asset: int, day: date) -> Floats | None:
         """Return the day's loads by clock slot, or None if none counts. A repeated hour gives its first."""
-        slots, firsts = np.unique(_slots(day), return_index=True)
-        found = np.full(_SLOTS, np.nan)
-        found[slots] = self.loads(asset, day)[firsts]
+        found = by_clock(self.loads(asset, day), day, STEP, EASTERN)
         return None if np.isnan(found).all() else found
 
     def unadjusted(self, asset: int, day: date, today: date, excluded: Collection[date]) -> Floats:
@@ -98,8 +81,8 @@ class Baselines:
         alike = [past for past in reversed(earlier) if past >= oldest and self.type_of(past) is kind]
         candidates = [past for past in alike if past not in excluded]
         candidates += [past for past in alike if past in excluded and settings.fill]
-        rows = islice((found for found in map(row, candidates) if found is not None), self.wanted(kind))
-        return _laid_on(day, _mean_of_known([*rows]))
+        rows = first_known(candidates, row, self.wanted(kind))
+        return _laid_on(day, mean_of_known([*rows.values()], _SLOTS))
 
 
 class TenOfTen:
@@ -131,7 +114,7 @@ class NinetyTen:
     def __init__(self, baselines: Baselines, asset: int, excluded: Collection[date]) -> None:
         self._baselines, self._asset, self._excluded = baselines, asset, excluded
         self._firsts: list[Floats] = []
-        self._by_clock = _mean_of_known([])
+        self._by_clock = mean_of_known([], _SLOTS)
 
     def add(self, day: date) -> None:
         baselines, settings = self._baselines, self._baselines.settings
@@ -141,7 +124,7 @@ class NinetyTen:
         if len(self._firsts) < settings.first_days:
             self._firsts.append(row)
             if len(self._firsts) == settings.first_days:
-                self._by_clock = _mean_of_known(self._firsts)
+                self._by_clock = mean_of_known(self._firsts, _SLOTS)
         else:
             last = np.where(np.isnan(self._by_clock), row, self._by_clock)
             self._by_clock = last + np.nan_to_num(row - last) * _NEW_READING_WEIGHT

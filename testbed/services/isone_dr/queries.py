@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from testbed.mv.day_types import Calendar
 from testbed.scenario.dr import Asset
 from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.codes import DrRefusal, Rule, day_text
@@ -35,7 +36,7 @@ from testbed.services.isone_dr.store import (
     TelemetryStore,
 )
 from testbed.services.markets import calendar
-from testbed.services.markets.calendar import DAY, HOUR, Calendar, stamp
+from testbed.services.markets.calendar import DAY, HOUR, stamp
 from testbed.soap.writing import escape
 
 OLDEST_DAYS = 180

@@ -6,6 +6,7 @@ import numpy as np
 
 from testbed.engine.context import ServiceContext
 from testbed.errors import listing
+from testbed.mv.day_types import Calendar
 from testbed.scenario.dr import DR_ROLES
 from testbed.scenario.markets import Feed
 from testbed.services.isone_dr import corrections, operations, responses
@@ -21,7 +22,7 @@ from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.isone_dr.store import CORRECTED, METERED, TelemetryStore
 from testbed.services.isone_dr.telemetry import Readings, TelemetrySource, points_of
 from testbed.services.markets import calendar
-from testbed.services.markets.calendar import Calendar, Ints
+from testbed.services.markets.calendar import Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.service import MeteredMarket
 from testbed.world.interval_sums import Sums

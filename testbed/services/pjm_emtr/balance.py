@@ -4,10 +4,10 @@ from collections.abc import Mapping
 from decimal import Decimal
 from typing import NamedTuple
 
+from testbed.mv.day_types import Calendar
 from testbed.scenario.emtr import Account, Emtr, Zone
 from testbed.scenario.emtr_references import supply_order
 from testbed.scenario.loader import Plan
-from testbed.services.markets.calendar import Calendar
 from testbed.services.pjm_emtr import hours
 from testbed.services.pjm_emtr.amounts import ZERO, apportion, rounded
 from testbed.services.pjm_emtr.plants import Plant

@@ -8,9 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from testbed.ami.retention import Snapshot, StoredState
+from testbed.mv.day_types import Calendar
 from testbed.scenario.emtr import Emtr
 from testbed.scenario.loader import Plan
-from testbed.services.markets.calendar import HOUR, Calendar, Ints
+from testbed.services.markets.calendar import HOUR, Ints
 from testbed.services.markets.data_quality import DataQuality
 from testbed.services.pjm_emtr.amounts import from_kwh, rounded, to_kwh
 from testbed.services.pjm_emtr.balance import PowerSystem, ZoneHour

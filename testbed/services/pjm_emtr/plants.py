@@ -4,10 +4,11 @@ from decimal import Decimal
 
 import numpy as np
 
+from testbed.mv.day_types import Calendar
 from testbed.scenario.emtr import Account
 from testbed.scenario.loader import Plan
 from testbed.services.markets import calendar
-from testbed.services.markets.calendar import HOUR, Calendar
+from testbed.services.markets.calendar import HOUR
 from testbed.services.pjm_emtr.amounts import ZERO, rounded
 
 _PEAK_HOURS = range(14, 19)

@@ -3,9 +3,10 @@
 from collections.abc import Collection, Iterator
 from datetime import date
 
+from testbed.mv.day_types import Calendar
 from testbed.scenario.emtr import NERC_HOLIDAYS, Emtr
 from testbed.services.markets import calendar
-from testbed.services.markets.calendar import DAY, Calendar
+from testbed.services.markets.calendar import DAY
 from testbed.services.pjm_emtr import codes, hours
 from testbed.services.pjm_emtr.amounts import rounded
 from testbed.services.pjm_emtr.codes import METER_VALUES, Upload

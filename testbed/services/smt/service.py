@@ -1,15 +1,17 @@
 """Smart Meter Texas as a service of the simulation."""
 
+from collections.abc import Callable
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 
 from devices import draws
+from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
 from testbed.ami.meter_numbers import in_use
-from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus
+from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Tenancy
 from testbed.ami.request_index import RequestEntry
 from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.context import ServiceContext
@@ -31,10 +33,11 @@ from testbed.services.smt.portal.service import Portal, PortalListener
 from testbed.services.smt.portal_steps import take_in_portal
 from testbed.services.smt.registry import Account, Alteration, Registry
 from testbed.services.smt.responses import SmtAnswer
+from testbed.services.smt.retailer import Retailer, StandingPrice
 from testbed.services.smt.smt_steps import EnvelopeWriter
 
 
-def _registry(context: ServiceContext) -> Registry:
+def _registry(context: ServiceContext, on_move_out: Callable[[int, int, Tenancy], None]) -> Registry:
     population = context.plan.population
     accounts = [
         Account(
@@ -49,9 +52,7 @@ def _registry(context: ServiceContext) -> Registry:
         )
         for account in accounts
     }
-    return Registry(
-        accounts, population.esiids, population.meters, population.tdsps, agreements, context.move_out
-    )
+    return Registry(accounts, population.esiids, population.meters, population.tdsps, agreements, on_move_out)
 
 
 def read_step(plan: Plan, step: steps.Soap) -> SmtRequest:
@@ -82,7 +83,8 @@ class SmtService(Service):
     def __init__(self, name: str, context: ServiceContext) -> None:
         super().__init__(name, context)
         plan, archive = context.plan, context.archive
-        self.registry = registry = _registry(context)
+        self._retailer = Retailer(context, self._send_standing_price)
+        self.registry = registry = _registry(context, self._on_move_out)
         records = PortalRecords(archive)
         people = People(registry, records)
         listener = PortalListener(records, people)
@@ -113,8 +115,29 @@ class SmtService(Service):
     def _forward(self, work: Dispatch | ProvisioningJob) -> None:
         if isinstance(work, ProvisioningJob):
             self.context.provision(work)
-        else:
-            self.context.dispatch(work, self._entry)
+            return
+        if isinstance(work.command, PublishPrice):
+            self._retailer.on_price(work, work.command)
+        self.context.dispatch(
+            work._replace(of_tariff=True) if self._retailer.sends_tariff else work, self._entry
+        )
+
+    def _on_move_out(self, time: int, home: int, tenancy: Tenancy) -> None:
+        self._retailer.on_move_out(home)
+        self.context.move_out(time, home, tenancy)
+
+    def _send_standing_price(self, price: StandingPrice, start: int | None, homes: Indices) -> None:
+        """Send a retailer's own request. No fault at the service strikes it, as a recording keeps none of those."""
+        context, account = self.context, self.registry.accounts[price.account]
+        homes = homes[self.registry.rights(account)[homes]]
+        if not len(homes):
+            return
+        listed = None if len(homes) == len(self.registry.reach(account)) else homes
+        entry = RequestEntry(None, None)
+        for data in self._writer.envelopes_to(listed, price.step(start), account, context.now):
+            request = parse.read(data)
+            answer = context.take_turn(partial(self.answer, request, None, entry))
+            context.on_request(Exchange(context.now, call_of(request, answer), request.data, answer.body))
 
     def _commissioned(self, premises: Indices) -> list[list[tuple[int, str]]]:
         devices = self.context.plan.population.residents(premises).devices
@@ -137,7 +160,11 @@ class SmtService(Service):
     def _send(self, action: steps.SmtStep, step: ScheduledStep) -> StepResult:
         entry = RequestEntry(getattr(action, "id", None), step.line)
         envelopes = self._writer.envelopes(action, self.context.now)
-        return StepResult([self._submit(parse.read(data), entry) for data in envelopes])
+        exchanges = [self._submit(parse.read(data), entry) for data in envelopes]
+        if isinstance(action, steps.PriceSignal) and action.resume:
+            for dispatch in entry.dispatches:
+                self._retailer.resume_after(dispatch, cast(PublishPrice, dispatch.command))
+        return StepResult(exchanges)
 
     def _send_envelope(self, action: steps.Soap, step: ScheduledStep) -> StepResult:
         return StepResult([self._submit(read_step(self.context.plan, action), RequestEntry(None, step.line))])

@@ -5,6 +5,8 @@ from datetime import tzinfo
 from functools import reduce
 from operator import or_
 
+import numpy as np
+
 from devices.sep import drlc
 from testbed.ami.codes import CUSTOMER, CUSTOMER_TYPE, MAX_ADDRESSES, NOW, REQUESTER_TYPES
 from testbed.ami.dispatch import Dispatch
@@ -14,6 +16,7 @@ from testbed.scenario import steps
 from testbed.scenario.population import Population
 from testbed.services.smt import central, operations
 from testbed.services.smt.api import SmtApi
+from testbed.services.smt.default_classes import default_classes, requests_of, thermostats_are_free
 from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.registry import Account
 from testbed.soap import envelope, wrapping
@@ -22,6 +25,7 @@ from testbed.soap.writing import Content
 Block = dict[str, Content]
 
 _PRICE_DIGITS = 4
+_RECENT_EVENTS = 1000
 
 
 def _scaled(value: float | None, factor: int) -> int | None:
@@ -32,14 +36,12 @@ def _class_string(bits: int) -> str:
     return f"{bits:016b}"
 
 
-def _event(step: steps.LoadControl, number: int, start: str) -> Block:
+def _event(step: steps.LoadControl, number: int, start: str, classes: int) -> Block:
     return {
         "EventID": number,
         "StartTime": start,
         "DurationTime": step.duration,
-        "DeviceClass": _class_string(
-            drlc.ALL_CLASSES if step.classes is None else reduce(or_, step.classes, 0)
-        ),
+        "DeviceClass": _class_string(classes),
         "UtilityEnrollmentGroup": step.group,
         "CriticalityLevel": step.criticality,
         "CoolingTemperatureOffset": _scaled(step.cooling_offset, 10),
@@ -143,8 +145,24 @@ class EnvelopeWriter:
             yield self._about_device(step, account)
             return
         assert isinstance(step, steps.Messaging)
-        operation = operations.BY_CATEGORY[step.category]
+        yield from self.envelopes_to(self._homes(step, account), step, account, now)
+
+    def _homes(self, step: steps.Messaging, account: Account) -> Indices | None:
+        """Return a step's homes, or None for all of the account's. A fleet's control homes are sent no event."""
         homes = None if step.to is None else self._population.members(step.to)
+        # A cancellation without `to` follows its event.
+        named_cancel = isinstance(step, steps.CancelLoadControl) and step.to
+        if not (isinstance(step, steps.LoadControl) or named_cancel):
+            return homes
+        if not len(withheld := self._population.withheld(step.to)):
+            return homes
+        return np.setdiff1d(self._smt.registry.reach(account) if homes is None else homes, withheld, True)
+
+    def envelopes_to(
+        self, homes: Indices | None, step: steps.Messaging, account: Account, now: int
+    ) -> Iterator[bytes]:
+        """Yield a messaging step's envelopes for these homes, whatever its own `to` says."""
+        operation = operations.BY_CATEGORY[step.category]
         for homes_part, block in self._blocks(step, account, homes, now):
             fields: Block = {"AddressBlock": self._address_block(account, homes_part), operation.block: block}
             yield request_envelope(operation, account, fields)
@@ -170,26 +188,43 @@ class EnvelopeWriter:
             for original, share in _shares(self._request_index.latest(step.cancels, step.id), homes):
                 yield from ((part, _cancellation(step, original)) for part in _pieces(share))
             return
+        earlier = self._request_index.events[-_RECENT_EVENTS:]
         for position, part in enumerate(_pieces(homes)):
             if isinstance(step, steps.Timed):
-                yield part, self._timed(step, account, step.id if position == 0 else None, now)
+                yield part, self._timed(step, account, step.id if position == 0 else None, now, earlier)
             else:
                 yield part, {"CancelControl": 0}
 
-    def _timed(self, step: steps.Timed, account: Account, id_: int | str | None, now: int) -> Block:
+    def _timed(
+        self,
+        step: steps.Timed,
+        account: Account,
+        id_: int | str | None,
+        now: int,
+        earlier: list[RequestEntry],
+    ) -> Block:
         if not isinstance(id_, int):
             id_ = self._request_index.free_number(
                 lambda n: self._smt.messaging.dispatches.in_use(account.name, step.category, n, now)
             )
-        start = NOW
+        begins, start = now, NOW
         if step.start is not None and any(step.start):
-            start = central.utc_text(step.start.resolve(now, self._zone, strict=False))
+            begins = step.start.resolve(now, self._zone, strict=False)
+            start = central.utc_text(begins)
         if isinstance(step, steps.LoadControl):
-            return _event(step, id_, start)
+            return _event(step, id_, start, self._classes(step, begins, earlier))
         if isinstance(step, steps.Message):
             return _message(step, id_, start)
         assert isinstance(step, steps.PriceSignal)
         return _price(step, id_, start, account, now)
+
+    def _classes(self, step: steps.LoadControl, start: int, earlier: list[RequestEntry]) -> int:
+        if step.classes is not None:
+            return reduce(or_, step.classes, 0)
+        cohorts = self._population.cohorts_of(step.to)
+        precooling = any(settings.precool for cohort in cohorts for *_, settings in cohort.device_kinds())
+        free = precooling and thermostats_are_free(earlier, start, start + 60 * step.duration)
+        return default_classes(requests_of(step), cohorts, thermostats_free=free)
 
     def _address_block(self, account: Account, homes: Indices | None) -> Block:
         if homes is None:
@@ -205,7 +240,7 @@ def _pieces(homes: Indices | None) -> list[Indices | None]:
     return (
         [None]
         if homes is None
-        else [homes[at : at + MAX_ADDRESSES] for at in range(0, len(homes), MAX_ADDRESSES)]
+        else [homes[at : at + MAX_ADDRESSES] for at in range(0, len(homes) or 1, MAX_ADDRESSES)]
     )
 
 

@@ -5,7 +5,7 @@ from decimal import ROUND_HALF_UP, Decimal
 
 import pytest
 
-from testbed.services.markets.calendar import Calendar
+from testbed.mv.day_types import Calendar
 from tests.services.isone_dr.lab import METERED, TODAY, Lab, at, correct, intervals, mw, telemetry
 
 WEEKDAYS = [

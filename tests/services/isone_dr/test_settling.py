@@ -15,11 +15,11 @@ from testbed.ami.retention import Archive
 from testbed.batch import preflight
 from testbed.batch.run import run_plan
 from testbed.errors import SurroundingsError
+from testbed.mv.day_types import Calendar
 from testbed.scenario.dr import Baseline
 from testbed.scenario.loader import load
 from testbed.services.isone_dr.baselines import Baselines
 from testbed.services.isone_dr.store import GOOD, METERED, STEP, TelemetryStore
-from testbed.services.markets import calendar
 from testbed.services.markets.spool import Spool
 from tests.services.isone_dr import lab
 from tests.support import Run, write_scenario
@@ -87,7 +87,7 @@ def test_the_credits_are_those_that_a_server_gives_at_the_end(tmp_path, baseline
 )
 def test_a_running_baseline_forgets_only_what_it_cannot_need(days, settings):
     store, first = TelemetryStore(Archive()), date(2023, 6, 20)
-    baselines = Baselines(Baseline.model_construct(**settings), store, calendar.Calendar(None, "monday"))
+    baselines = Baselines(Baseline.model_construct(**settings), store, Calendar(None, "monday"))
     excluded = {first + timedelta(n) for n, (kind, _) in enumerate(days) if kind == "excluded"}
     running = baselines.running(1, excluded)
     for n, (kind, kw) in enumerate(days):

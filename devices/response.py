@@ -1,0 +1,13 @@
+"""Why a device departs from its programme."""
+
+from enum import Enum, auto
+
+
+class Reason(Enum):
+    PRICE = auto()
+    PRECOOLING = auto()
+    EVENT = auto()
+
+
+Response = tuple[Reason, int]
+"""A reason, and the id of the event that it is for. That is 0 for a price."""

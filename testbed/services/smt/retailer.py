@@ -1,0 +1,141 @@
+"""The prices that a retailer sends without being told: its tariffs' rates, and standing prices that resume.
+
+An ESI never goes back to an earlier price when a limited one ends, so a retailer has to send that price again.
+"""
+
+from collections.abc import Callable
+from datetime import UTC, datetime
+from decimal import Decimal
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from devices.sep.command import NEVER, UNTIL_CHANGED
+from devices.sep.price import MAX_LABEL_BYTES, PublishPrice
+from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices
+from testbed.ami.price_schedule import NO_PRICE, PriceSchedule, slot_of
+from testbed.engine.context import ServiceContext
+from testbed.scenario import steps
+from testbed.scenario.population import Cohort
+from testbed.scenario.tariffs import Tariff
+from testbed.scenario.timeline import lead_seconds
+from testbed.scenario.times import Moment
+
+_LIMITED = -2
+"""What stands for every price that has an end, among the numbers of `StandingPrice`s."""
+
+
+class StandingPrice(NamedTuple):
+    """A price that lasts until it is changed."""
+
+    account: str
+    price: Decimal
+    tier: int
+    label: str
+    of_tariff: bool
+
+    def step(self, start: int | None) -> steps.PriceSignal:
+        when = None if start is None else datetime.fromtimestamp(start, UTC)
+        return steps.PriceSignal.model_construct(
+            start=when and Moment(when.date(), when.timetz()),
+            duration=UNTIL_CHANGED,
+            price=self.price,
+            tier=self.tier,
+            label=self.label,
+        )
+
+
+class Retailer:
+    """Keeps each home's ESI at the home's standing price, or else its tariff's rate, while no limited price runs."""
+
+    def __init__(
+        self, context: ServiceContext, send: Callable[[StandingPrice, int | None, Indices], None]
+    ) -> None:
+        """Begin to send the tariffs' rates. `send` takes a price, its start (None for now) and its homes."""
+        self._context = context
+        self._send = send
+        plan = context.plan
+        self._lead = lead_seconds(plan.scenario)
+        self._in_force = PriceSchedule(plan.population.size)
+        self._standing = PriceSchedule(plan.population.size)
+        self._prices: list[StandingPrice] = []
+        self._numbers: dict[StandingPrice, int] = {}
+        self._sending: StandingPrice | None = None
+        self._sent_ahead: list[tuple[int, Indices]] = []
+        """The times, with their homes, for which prices have been sent that have yet to start."""
+        self._tariffs = [
+            (cohort, tariff)
+            for cohort in plan.population.cohorts
+            if (tariff := plan.scenario.tariff_of(cohort.part)) and tariff.send and cohort.part.agreements
+        ]
+        for tariff in {tariff.name: tariff for _, tariff in self._tariffs}.values():
+            context.agenda.at(context.now, self._change_rate, tariff, context.now)
+
+    @property
+    def sends_tariff(self) -> bool:
+        """Whether the request that is being answered carries a tariff's rate."""
+        return self._sending is not None and self._sending.of_tariff
+
+    def on_price(self, dispatch: Dispatch, command: PublishPrice) -> None:
+        """Note a price that SMT has accepted, from anyone."""
+        now, slot = dispatch.time, slot_of(command, dispatch.time, _LIMITED)
+        if slot.end == NEVER:
+            digits, tier = divmod(command.trailing_digit_and_price_tier, 16)
+            price, label = Decimal(command.price).scaleb(-digits), command.rate_label.decode(errors="ignore")
+            slot.item = self._number(
+                self._sending or StandingPrice(dispatch.account, price, tier, label, False)
+            )
+        self._in_force.add(slot, dispatch.homes, now)
+        if slot.end == NEVER and self._sending is None:
+            self._standing.add(slot, dispatch.homes, now)
+            for time, homes in self._sent_ahead:
+                if time > now:
+                    self._context.agenda.at(now, self._review, time, homes)
+
+    def resume_after(self, dispatch: Dispatch, command: PublishPrice) -> None:
+        """Have the standing prices take over again when this one ends."""
+        if (end := slot_of(command, dispatch.time, _LIMITED).end) != NEVER:
+            self._context.agenda.at(end - self._lead, self._review, end, dispatch.homes)
+
+    def on_move_out(self, home: int) -> None:
+        self._in_force.end_at(home)
+        self._standing.end_at(home)
+
+    def _number(self, price: StandingPrice) -> int:
+        if price not in self._numbers:
+            self._numbers[price] = len(self._prices)
+            self._prices.append(price)
+        return self._numbers[price]
+
+    def _change_rate(self, tariff: Tariff, time: int) -> None:
+        cohorts = [cohort for cohort, theirs in self._tariffs if theirs is tariff]
+        self._review(time, self._context.plan.population.members(cohort.part.name for cohort in cohorts))
+        following = tariff.next_change(time, self._context.plan.zone)
+        self._context.agenda.at(following - self._lead, self._change_rate, tariff, following)
+
+    def _rate(self, cohort: Cohort, tariff: Tariff, time: int) -> int:
+        rate = tariff.rate_at(time, self._context.plan.zone)
+        label = tariff.name.encode("ascii", "ignore")[:MAX_LABEL_BYTES].decode()
+        return self._number(StandingPrice(cohort.part.agreements[0], rate, tariff.tier_of(rate), label, True))
+
+    def _wanted(self, time: int) -> NDArray[np.int64]:
+        wanted = self._standing.prices(time, self._context.now)
+        for cohort, tariff in self._tariffs:
+            own = wanted[cohort.first : cohort.first + cohort.size]
+            own[own == NO_PRICE] = self._rate(cohort, tariff, time)
+        return wanted
+
+    def _review(self, time: int, homes: Indices) -> None:
+        """Send its standing price to each of the homes that would lack it at `time`."""
+        now = self._context.now
+        time = max(time, now)
+        wanted, held = self._wanted(time)[homes], self._in_force.prices(time, now)[homes]
+        due = (wanted != NO_PRICE) & (held != _LIMITED) & (held != wanted)
+        self._sent_ahead = [one for one in self._sent_ahead if one[0] > now and one[1] is not homes]
+        self._sent_ahead += [(time, homes)] if time > now else []
+        for number in np.unique(wanted[due]).tolist():
+            self._sending = self._prices[number]
+            self._send(self._sending, time if time > now else None, homes[due & (wanted == number)])
+        self._sending = None
