@@ -179,7 +179,7 @@ class Thermostat(LoadControlDevice, Display):
     def _next_cooling_event(self, now: int) -> Event | None:
         """Return the next event that it will take part in, of those that invite pre-cooling.
 
-        Pre-cooling ends at its announced start: through a start delay it would add load just when the utility asked for less.
+        Pre-cooling ends at the announced start: through a start delay it would add load when less was asked for.
         """
         return min(
             (

@@ -47,6 +47,11 @@ class SurroundingsError(Exception):
     """A failure of the machine, not of the input: a full disk, a folder that cannot be written."""
 
 
+def where(line: int | None) -> str:
+    """Return what leads a warning about a step: its place in the scenario, if it has one."""
+    return f"Line {line}: " if line else ""
+
+
 def counted(number: int, noun: str) -> str:
     return f"{number:,} {noun}{'' if number == 1 else 's'}"
 

@@ -134,7 +134,8 @@ class RequestIndex:
 
     def evict(self, dispatches: list[Dispatch], events: int) -> None:
         """Forget these dispatches, and all but so many of the latest events."""
-        del self.events[: max(0, len(self.events) - events)]
+        for latest in (self.events, self.disconnections):
+            del latest[: max(0, len(latest) - max(1, events))]
         for dispatch in dispatches:
             entry = self.entries.pop(dispatch.number)
             if dispatch is not entry.dispatches[-1]:

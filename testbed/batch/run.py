@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING
 
 from testbed.batch import preflight
 from testbed.batch.executor import SERIAL, Executor
-from testbed.batch.run_files import run_layout
+from testbed.batch.run_files import BILLS_FILE, run_layout
 from testbed.batch.sharding import Progress, simulate
 from testbed.reports import folder, junit, page, streaming, tables
 from testbed.reports.result import RunResult, conclude
@@ -80,6 +80,8 @@ def run_plan(
                 "report.html": page.report_pieces(result, markets.report_sections(result) if markets else ()),
                 **(details.finish(simulation.service(SmtService)) if details else {}),
             }
+            if detailed and result.bills:
+                files[BILLS_FILE] = tables.bills_csv(plan.population, result.bills)
             for name, chunks in files.items():
                 streaming.write(draft / name, chunks)
     return result

@@ -13,7 +13,6 @@ from testbed.ami.status_log import Rows
 from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.mv.participation import LogDigest, LogQuery
 from testbed.scenario.loader import Plan
-from testbed.world.ahead import AheadWorld, can_run_ahead
 from testbed.world.fleet import WorldInput
 from testbed.world.interval_sums import Sums
 from testbed.world.metering import Reading
@@ -33,6 +32,8 @@ class ShardInput(NamedTuple):
     """Dispatches and outages, each with the turn that orders it within its second."""
     events: list[int]
     queries: list[LogQuery]
+    measured_times: set[int]
+    """When expectations look at a shed."""
     detailed: bool
     """Whether the readings and the log's rows are wanted, or only their sums."""
     chunk_home_seconds: int
@@ -57,9 +58,10 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     plan, digest = shard_input.plan, LogDigest(shard_input.events, shard_input.queries)
     readings: list[Reading] = []
     sink = readings.append if shard_input.detailed else None
-    ahead = can_run_ahead(plan, homes, (world_input for _, world_input in shard_input.inputs))
-    world = AheadWorld(plan, homes, sink, shard_input.inputs) if ahead else World(plan, homes, sink)
+    world = World(plan, homes, sink)
     monitor = FleetMonitor(plan, world)
+    for time in sorted(shard_input.measured_times):
+        monitor.measure_up_to(time)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
     stride = min(max(3600, shard_input.chunk_home_seconds // len(homes)), _LONGEST_CHUNK_SECONDS)
@@ -67,6 +69,7 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
 
     def chunk() -> ShardChunk:
         nonlocal reported
+        world.catch_up()
         digest.read(rows := log.drain(clock.now))
         interval_sums = world.interval_sums.take(clock.now) if world.interval_sums else None
         made = ShardChunk(
@@ -92,11 +95,11 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     for turn, world_input in shard_input.inputs:
         yield from move(world_input.time)
         log.turn = turn
-        world.apply(world_input)
         monitor.apply(world_input)
+        world.apply(world_input)
     yield from move(plan.end)
-    world.meters.finish()
-    if isinstance(world, World):
-        world.dismantle()
+    world.finish()
+    monitor.finish()
+    world.dismantle()
     last = chunk()
-    yield last._replace(measurements=replace(monitor.measurements(log.rows()), digest=digest))
+    yield last._replace(measurements=replace(monitor.measurements(log.rows(), histories=True), digest=digest))

@@ -1,6 +1,6 @@
 """The part of a simulation that its services see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from testbed.ami.dispatch import Dispatch
@@ -41,11 +41,12 @@ class ServiceContext:
         self.request_index = request_index
         self.status_log = world.head_end.log
         self.telemetry_gaps = world.gaps
-        self.faults = ServiceFaults()
+        self.faults = ServiceFaults(plan.scenario.seed)
         self.inputs: AppendLog[tuple[int, WorldInput]] = AppendLog()
         """Dispatches and outages, each with the turn that orders it within its second. Other shards get the same."""
         self.move_outs: list[tuple[int, int, Tenancy]] = []
         """Each move-out's time, its home, and the tenancy that followed."""
+        self.measured_times: set[int] = set()
         self._world = world
         self._monitor = monitor
 
@@ -54,9 +55,10 @@ class ServiceContext:
         return self._world.clock.now
 
     def catch_up(self) -> None:
-        """Finish all that is due in the present second."""
+        """Finish all that is due in the present second, and step the houses through the minute under way."""
         self._world.clock.advance(self.now)
         self.agenda.take_due()
+        self._world.catch_up()
 
     def begin_turn(self) -> None:
         """Start a step or a request. Turns are numbered, which orders those of one second."""
@@ -71,28 +73,34 @@ class ServiceContext:
         return answer
 
     def receive(
-        self, service: str, serve: Callable[[ServiceFault | None], T]
+        self, service: str, serve: Callable[[ServiceFault | None], T], operation: str | None = None
     ) -> tuple[T, ServiceFault | None, float]:
         """Put one request through a service. Return its answer, and the fault and the delay that struck it.
 
         `serve` is given the fault that takes the service's place, if there is one, and must then change nothing.
         """
         self.begin_turn()
-        failure, delay = self.faults.strike(service, self.now)
-        answer = serve(failure if failure and failure.kind != "lost_response" else None)
+        failure, delay = self.faults.strike(service, operation, self.now)
+        answer = serve(failure if failure and failure.replaces_service else None)
         self.catch_up()
         return answer, failure, delay
 
     def apply(self, world_input: WorldInput) -> None:
         """Apply a dispatch or an outage to the homes, at the current time."""
         self.inputs.append((self.status_log.turn, world_input))
-        self._world.apply(world_input)
         self._monitor.apply(world_input)
+        self._world.apply(world_input)
 
     def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         """Send a dispatch to the meters, as a part of the request `entry`."""
         self.request_index.enter(dispatch, entry)
         self.apply(dispatch)
+
+    def measure_at(self, times: Iterable[int]) -> None:
+        """Have every shard's sums be exact at these times, as an expectation needs."""
+        for time in times:
+            self.measured_times.add(time)
+            self._monitor.measure_up_to(time)
 
     def provision(self, job: ProvisioningJob) -> None:
         self._world.head_end.run_job(job, self._world.rows_of(job.homes))
@@ -104,7 +112,7 @@ class ServiceContext:
         """End what a home's former customer was sent, and the price on their bill."""
         self.move_outs.append((time, home, tenancy))
         self._world.move_out(home, tenancy.last_request)
-        self._monitor.tariff.end_at(self._world.home(home).row)
+        self._monitor.billing.end_price(self._world.home(home).row)
 
     def keep_trying(self, home: int, last_job: int) -> None:
         """Have a home's provisioning jobs up to `last_job` outlast any outage."""

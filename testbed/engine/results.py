@@ -8,6 +8,7 @@ from testbed.engine.frame_expectations import FrameExpectation
 from testbed.engine.steps import Exchange, StepHandlers, StepResult
 from testbed.engine.timeline import TimelineRunner
 from testbed.engine.verdict import Verdict
+from testbed.errors import where
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
@@ -72,7 +73,7 @@ class TimelineResults:
         return True
 
     def _defer(self, action: steps.Expectation, step: ScheduledStep) -> None:
-        self._deferred.append((step, self._expectations.ask(action)))
+        self._deferred.append((step, self._expectations.defer(action)))
 
     def add(self, step: ScheduledStep, result: StepResult) -> None:
         action, kind = step.step.action, step.step.kind
@@ -95,7 +96,7 @@ class TimelineResults:
         )
 
     def _warn(self, step: ScheduledStep, text: str) -> None:
-        if (warning := f"Line {step.line}: {text}" if step.line else text) not in self.warnings:
+        if (warning := where(step.line) + text) not in self.warnings:
             self.warnings.append(warning)
 
     def log_queries(self) -> list[LogQuery]:

@@ -5,8 +5,8 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
+from devices.house.houses import Houses
 from devices.house.units import ACTUAL, NO_EVENT, celsius
-from devices.sep.command import NEVER
 from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
@@ -119,11 +119,12 @@ class Simulation:
         self._handlers = {**FieldSteps(context, world).step_handlers(), **self.results.step_handlers()}
         for service in self.services.values():
             self._handlers.update(service.step_handlers())
-        self.homes, self.houses, self.radio, self.at = world.homes, world.houses, world.radio, world.clock.at
+        self.homes, self.radio, self.at = world.homes, world.radio, world.clock.at
         self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
         self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
-        self.catch_up = context.catch_up
+        self.catch_up, self.measured_times = context.catch_up, context.measured_times
         world.clock.advance(resume or plan.start)
+        world.catch_up()
         if sinks.sums is None and world.interval_sums:
             if plan.earlier_weather and resume is None:
                 self._on_interval(*whole_history(plan))
@@ -144,14 +145,15 @@ class Simulation:
         work = self._runner.work
         while work(until):
             pass
+        self._world.catch_up()
         if self._sums and self._world.interval_sums:
             self._sums(*self._world.interval_sums.take(self.now))
 
     def finish(self) -> Measurements:
         """End a run: close the meters' intervals and the capture, and return what was measured."""
-        self._world.meters.finish()
-        self._world.air_capture.flush(NEVER)
-        return self.measurements()
+        self._world.finish()
+        self._monitor.finish()
+        return self.measurements(histories=True)
 
     def _on_request(self, exchange: Exchange) -> None:
         self.results.add_request(exchange)
@@ -169,6 +171,7 @@ class Simulation:
 
     def _end_interval(self) -> None:
         assert self._world.interval_sums is not None
+        self._world.catch_up()
         self._on_interval(*self._world.interval_sums.take(self.now))
         self._await_interval()
 
@@ -206,9 +209,16 @@ class Simulation:
             return self._expectations.judge_device(action, since)
         asked = self._expectations.ask(action)
         entries = asked.entries if isinstance(asked, LoggedExpectation) else []
-        return asked.judge(self.measurements(entries), self.now)
+        requests = [entry for entry in entries if isinstance(entry, RequestEntry)]
+        return asked.judge(self.measurements(requests), self.now)
 
     # What can be seen
+
+    @property
+    def houses(self) -> Houses:
+        """The houses, stepped to the end of the minute under way."""
+        self._world.catch_up()
+        return self._world.houses
 
     def service(self, kind: type[S]) -> S:
         return next(service for service in self.services.values() if isinstance(service, kind))
@@ -230,6 +240,7 @@ class Simulation:
         )
 
     def delivered_kwh(self, home: Home) -> float:
+        self._world.catch_up()
         return self._world.meters.register_kwh(home.row, self.now)
 
     def device_state(self, home: Home, device: Installed) -> dict[str, Any]:
@@ -244,13 +255,15 @@ class Simulation:
             one for _, one in self.inputs[-KEPT_INPUTS:] if isinstance(one, Outage) and one.end > self.now
         ]
 
-    def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
+    def measurements(
+        self, entries: Sequence[RequestEntry] | None = None, *, histories: bool = False
+    ) -> Measurements:
         """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
         if entries is None:
-            return self._monitor.measurements(self.status_log.rows())
+            return self._monitor.measurements(self.status_log.rows(), histories=histories)
         since = min((entry.dispatches[0].time for entry in entries), default=self.now)
         numbers = [number for entry in entries for number in entry.numbers]
-        return self._monitor.measurements(self.status_log.rows_about(numbers, since))
+        return self._monitor.measurements(self.status_log.rows_about(numbers, since), histories=histories)
 
     def capture(self) -> bytes:
         """Return a pcap file of the frames that are retained."""

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
+
 from devices.compiling import compiled
 from devices.house.end_uses import EndUse
 from devices.house.usage import SPAN_S, Usage
-
 from devices.response import Reason
 from devices.sep.command import NEVER
 from testbed.ami.indices import Indices

@@ -7,11 +7,11 @@ Money is counted in watt-minutes times millionths of a dollar a kWh, so that sum
 from typing import Any, NamedTuple
 
 import numpy as np
-from devices.compiling import compiled
-from devices.house.usage import SPAN_S, Usage
 from numpy.typing import NDArray
 
+from devices.compiling import compiled
 from devices.house.units import COPIES
+from devices.house.usage import SPAN_S, Usage
 from devices.sep.command import NEVER
 from devices.sep.price import PublishPrice
 from testbed.ami.indices import Indices, Mask

@@ -3,10 +3,10 @@
 from typing import Any
 
 import numpy as np
-from devices.compiling import compiled
-from devices.house.usage import Usage
 from numpy.typing import NDArray
 
+from devices.compiling import compiled
+from devices.house.usage import Usage
 from testbed.mv.impact import Comfort, Phase
 
 _QUARTER_SECONDS = 900
@@ -53,7 +53,7 @@ def _follow(
 
 
 class ComfortMeter:
-    """Measures the homes whose heating and cooling an event holds. A quarter that two events share goes to the later."""
+    """Measures the homes whose heating and cooling an event holds. A quarter that two share goes to the later."""
 
     def __init__(self, homes: int) -> None:
         self.accounts = np.zeros(homes, np.int32)

@@ -4,7 +4,6 @@ from collections import defaultdict
 from dataclasses import dataclass, field
 
 from devices.house.usage import SPAN_S
-
 from devices.sep.command import end_of, start_of
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
@@ -72,7 +71,7 @@ class FleetMonitor:
         world.head_end.on_completed(self.billing.on_completed)
 
     def apply(self, world_input: WorldInput) -> None:
-        """Begin to bill at a price, or to measure an event, that is sent now."""
+        """Begin to bill at a price, or to measure an event, that is sent now. The world is told after this."""
         if isinstance(world_input, Outage):
             if world_input.event:
                 self._measure_disconnection(world_input)
@@ -119,8 +118,6 @@ class FleetMonitor:
 
     def finish(self) -> None:
         """Close what the end of a run cuts short."""
-        self._world.catch_up()
-        self._world.meters.finish()
         self._attribution.finish()
 
     def measurements(self, log: Rows, *, histories: bool = False) -> Measurements:

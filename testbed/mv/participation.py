@@ -40,7 +40,7 @@ class Participation:
     """The counts of the devices and homes that took part in an event."""
 
     counts: Counter[str] = field(default_factory=Counter)
-    """The devices by `DEVICE_COUNTS` and those `superseded`, and the homes `delivered`, `undelivered` and `moved_out`."""
+    """The devices and homes, by the keys of `_COUNTS`."""
     cuts: Counter[int] = field(default_factory=Counter)
     """By time, the reports that it was cancelled or superseded."""
 

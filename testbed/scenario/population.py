@@ -74,6 +74,11 @@ class Cohort(NamedTuple):
         share = self.part.control if isinstance(self.part, Fleet) else 0.0
         return ((indices - self.first + 1) * _CONTROL_STRIDE) % 1 < share
 
+    def group_of(self, index: int) -> int:
+        """Return the enrollment group that a fleet deals to a home's devices. A named home deals none."""
+        groups = self.part.group if isinstance(self.part, Fleet) else []
+        return groups[(index - self.first) % len(groups)] if groups else 0
+
     def in_group(self, indices: Indices, group: int) -> Mask:
         """Mark those of the cohort's homes that the scenario enrols in a group. Group 0 has all."""
         part = self.part
@@ -314,14 +319,22 @@ class Population:
         for part in np.split(indices, np.flatnonzero(np.diff(which)) + 1) if len(indices) else ():
             yield self.cohort_of(int(part[0])), part
 
+    def _keys_in(self, cohort: Cohort, members: Indices) -> draws.Keys:
+        numbers = (members - cohort.first).astype(np.uint64)
+        return draws.derive_all(numbers + np.uint64(draws.key(self._seed, cohort.part.name)), "home")
+
+    def keys(self, indices: Indices) -> draws.Keys:
+        """Return the identities from which these homes draw. Their numbers ascend."""
+        return np.concatenate(
+            [self._keys_in(*part) for part in self.by_cohort(indices)] or [np.empty(0, np.uint64)]
+        )
+
     def residents(self, indices: Indices) -> Residents:
         """Draw the houses and list the devices of these homes, whose numbers ascend."""
         houses, devices = [], []
         for cohort, members in self.by_cohort(indices):
             part, numbers = cohort.part, members - cohort.first
-            keys = draws.derive_all(
-                numbers.astype(np.uint64) + np.uint64(draws.key(self._seed, part.name)), "home"
-            )
+            keys = self._keys_in(cohort, members)
             if cohort.listed:
                 houses.append(_listed_houses(part, cohort.listed, numbers, keys))
             else:

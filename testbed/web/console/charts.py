@@ -6,6 +6,7 @@ import numpy as np
 
 from devices.house.units import ACTUAL, NO_EVENT, STEP_S, Floats, celsius
 from testbed.mv.events import MeasuredEvent
+from testbed.mv.impact import REBOUND_SECONDS, minute_from
 from testbed.reports.charts import Chart, chart_of
 from testbed.server.pages.charts import page_charts
 from testbed.server.session import Session
@@ -65,10 +66,14 @@ def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | Non
 
 
 def event_charts(session: Session, event: MeasuredEvent) -> dict[str, Any] | None:
-    """Chart the load of the homes that an event was sent to, or return None until it has run for a minute."""
-    if not (watched := event.window(session.now)[1]):
+    """Chart the load that an event controls, or return None until it has run for a minute."""
+    if not event.took_effect(session.now):
         return None
-    start, (load, no_event) = event.impact.first_minute, event.impact.minutes[:watched].T / 1000
-    span = start, max(event.end + 1800, start + watched * STEP_S)
+    start, last = (
+        minute_from(event.start),
+        min(minute_from(session.now), minute_from(event.end) + REBOUND_SECONDS),
+    )
+    load, no_event = event.mean_loads_kw(range(start, max(last, start + STEP_S) + 1, STEP_S), session.now)
+    span = start, max(event.end + 1800, last)
     chart = _minutes_chart("load", start, span, load=load, no_event=no_event)
     return page_charts(session.plan.zone, {"load": chart}, [(start, event.end, f"Event {event.entry.id}")])
