@@ -12,6 +12,7 @@ from testbed.errors import where
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.timeline import ScheduledStep
 
 
@@ -83,7 +84,8 @@ class TimelineResults:
             self.add_request(exchange)
             if call.status != action.ack:
                 seen = Verdict(False, f"{call.status}: {call.reason}")
-                self._checks.append(_check(step, f"SMT answers {kind} with {action.ack}", seen))
+                service = "The market" if isinstance(action, MarketRequest) else "SMT"
+                self._checks.append(_check(step, f"{service} answers {kind} with {action.ack}", seen))
             elif call.partly_refused:
                 self._warn(step, f"{kind}: {call.reason}")
         if result.warning:

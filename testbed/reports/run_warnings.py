@@ -11,6 +11,7 @@ from testbed.scenario.loader import Plan
 from testbed.scenario.times import local
 
 _MOST_PERIODS = 3
+_FOLLOWED = "Thermostats follow offsets and set points, switches duty cycles"
 
 
 def _why_idle(event: MeasuredEvent, now: int) -> str | None:
@@ -19,7 +20,7 @@ def _why_idle(event: MeasuredEvent, now: int) -> str | None:
         return None
     if counts["received"]:
         if counts["started"]:
-            return "it asks nothing of those that got it. Thermostats follow offsets and set points, switches duty cycles"
+            return f"it asks nothing of those that got it. {_FOLLOWED}"
         if counts["cancelled"]:
             return None
         if event.start >= now:
@@ -33,10 +34,7 @@ def _why_idle(event: MeasuredEvent, now: int) -> str | None:
         return "the customer moved out before it reached the meter"
     if not counts["delivered"]:
         return "the run ended before it reached a meter"
-    return (
-        "no device matches its classes and group. Without `classes` it goes only to those of which it asks something:"
-        " thermostats follow offsets and set points, switches duty cycles"
-    )
+    return f"no device matches its classes and group, or it asks nothing of any. {_FOLLOWED}"
 
 
 def event_warnings(event: MeasuredEvent, superseders: Sequence[MeasuredEvent], now: int) -> Iterator[str]:

@@ -169,7 +169,7 @@ class Summariser:
         return found | _rounded({"metered_shed_kw": estimator.true_kw()})
 
     def _baselines(self, events: Sequence[Json]) -> list[Json]:
-        """Return each method's error, as its estimate less the truth at the same meters, over the events that it has."""
+        """Sum up each method's errors: its estimates less the truth at the same meters."""
         found = []
         for method in dict.fromkeys(self._plan.scenario.baselines):
             own = [event for event in events if event["estimates"][method] is not None]

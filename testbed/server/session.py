@@ -7,10 +7,11 @@ from pydantic import ValidationError
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.simulation import Simulation, Sinks
-from testbed.engine.steps import Exchange
+from testbed.engine.steps import Call, Exchange
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
 from testbed.scenario.upgrade import upgraded
@@ -18,6 +19,7 @@ from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
+from testbed.world.capture import discard
 
 KEPT_FRAMES = 10_000
 """The frames kept of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
@@ -42,7 +44,7 @@ class Session:
         self.plan = plan
         self.simulation = Simulation(
             plan,
-            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            sinks=Sinks(pcap=discard),  # No route hands out a capture.
             play=self._play,
             on_request=self._journal_own_request,
             resume=resume,
@@ -128,11 +130,23 @@ class Session:
             return {"warning": warning}
         for exchange in exchanges:
             self.journal.add(exchange, None)
-        # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
-        by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
-        self.recording.add_requests(exchanges, None if by_parts else typed)
         call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
+        if isinstance(action, MarketRequest):
+            self.recording.add_market_request(
+                self.now, step.kind, call, exchanges[0].request, **typed[step.kind]
+            )
+        else:
+            # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+            by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
+            self.recording.add_requests(exchanges, None if by_parts else typed)
         return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+
+    def record_market_request(
+        self, kind: str, call: Call, document: bytes, received: int, **fields: Any
+    ) -> None:
+        """Record a client's document that has changed a market. The clock may have run on while it was parsed."""
+        waited = f"{self.now - received}s" if self.now > received else None
+        self.recording.add_market_request(self.now, kind, call, document, waited=waited, **fields)
 
     def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
         """Judge an expectation as things stand. One that holds joins the recording."""

@@ -9,6 +9,7 @@ from itertools import count
 from math import inf
 from typing import TYPE_CHECKING
 
+from devices.esi import Esi
 from devices.sep import drlc, messaging, price, zcl
 from devices.sep.command import EPOCH, Command, end_of, start_of
 from hardware import events
@@ -50,18 +51,22 @@ class Rig:
         """Since the stage was set."""
         self._heard_at = 0.0
         self._lost: str | None = None
+        self._esi: Esi | None = None
 
     @property
     def joined(self) -> bool:
         return bool(self._bridge.known_devices())
 
     def set_simulation(self, case: Plan) -> Simulation:
-        """The case starts at the next whole second, with a fresh ESI."""
+        """The case starts at the next whole second, with a fresh ESI that keeps the device's subscriptions."""
         plan = present.moved(case, self.subject, int(time.time()) + 1)
         self.simulation = Simulation(plan, schedule=(), request_ids=self._numbers, watch=True)
         self.simulation.advance(int(time.time()))
         assert self.simulation.radio is not None
         self.link, self._events = self.simulation.radio, []
+        earlier, self._esi = self._esi, self.link.home.esi
+        if earlier and earlier.reporting:
+            self._esi.resume_reporting(earlier.reporting.snapshot())
         self.link.attach(self._bridge)
         return self.simulation
 
@@ -180,6 +185,5 @@ class Rig:
         """A price cannot be cancelled, but it can be replaced by one that is about to end."""
         if end_of(start_of(last.start_time, now), last.duration_minutes) <= now:
             return []
-        return [
-            last.but(issuer_event_id=next(self._numbers), start_time=now - 57 - EPOCH, duration_minutes=1)
-        ]
+        times = {"current_time": now - EPOCH, "start_time": now - 57 - EPOCH}
+        return [last.but(issuer_event_id=next(self._numbers), duration_minutes=1, **times)]
