@@ -177,7 +177,7 @@ class EventBook:
     def request_of(self, mac: int, event_id: int) -> int | None:
         """Return the request that an event's id stands for at one device."""
         event = self._events.get(event_id)
-        return event and event.known_to(mac).request
+        return event.known_to(mac).request if event else None
 
     def snapshot(self) -> dict[int, Standing]:
         """Where the devices stand with each event, by its request."""

@@ -101,7 +101,8 @@ class RequestIndex:
 
     def latest_event(self, id_: Id) -> RequestEntry | Disconnection | None:
         cut = next((one for one in reversed(self.disconnections) if one.id == id_), None)
-        return max(filter(None, (self.latest(Category.LCE, id_), cut)), key=_time_sent, default=None)
+        sent = self.latest(Category.LCE, id_)
+        return cut if cut and (sent is None or cut.time >= _time_sent(sent)) else sent
 
     def latest(self, category: Category, id_: Id) -> RequestEntry | None:
         if entry := self._latest.get((category, id_)):

@@ -213,7 +213,7 @@ class Attribution:
         sums = np.zeros((len(bounds) - 1, len(self._causes), _ACTUAL + 1), np.int64)
         prices = billing.rates, billing.export_rates, billing.market_prices(bounds)
         compiled(_attribute)(*usage[:3], self._accounts, self._lapses, self._phases, *prices, sums)
-        touched = sums.any(axis=2)
+        touched = np.asarray(sums.any(axis=2))
         for account in np.flatnonzero(touched.any(axis=0)).tolist():
             (phase, event), own = self._causes[account], sums[touched[:, account], account]
             saved = own[:, :_ACTUAL].sum(axis=0).tolist()

@@ -83,7 +83,7 @@ class Cohort(NamedTuple):
         """Mark those of the cohort's homes that the scenario enrols in a group. Group 0 has all."""
         part = self.part
         if isinstance(part, Fleet) and group:
-            return _groups(part, indices - self.first) == group
+            return np.equal(_groups(part, indices - self.first), group)
         enrolled = not group or (isinstance(part, Home) and any(one.group == group for one in part.devices))
         return np.full(len(indices), enrolled)
 

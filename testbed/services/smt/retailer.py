@@ -39,7 +39,7 @@ class StandingPrice(NamedTuple):
     def step(self, start: int | None) -> steps.PriceSignal:
         when = None if start is None else datetime.fromtimestamp(start, UTC)
         return steps.PriceSignal.model_construct(
-            start=when and Moment(when.date(), when.timetz()),
+            start=Moment(when.date(), when.timetz()) if when else None,
             duration=UNTIL_CHANGED,
             price=self.price,
             tier=self.tier,
@@ -97,7 +97,8 @@ class Retailer:
     def resume_after(self, dispatch: Dispatch, command: PublishPrice) -> None:
         """Have the standing prices take over again when this one ends."""
         if (end := slot_of(command, dispatch.time, _LIMITED).end) != NEVER:
-            self._context.agenda.at(end - self._lead, self._review, end, dispatch.homes)
+            # A price that starts on arrival ends a little later at each ESI, which drops one that waits for `end`.
+            self._context.agenda.at(end - self._lead, self._review, end, dispatch.homes, not command.start_time)
 
     def on_move_out(self, home: int) -> None:
         self._in_force.end_at(home)
@@ -127,12 +128,12 @@ class Retailer:
             own[own == NO_PRICE] = self._rate(cohort, tariff, time)
         return wanted
 
-    def _review(self, time: int, homes: Indices) -> None:
-        """Send its standing price to each of the homes that would lack it at `time`."""
+    def _review(self, time: int, homes: Indices, in_doubt: bool = False) -> None:
+        """Send its standing price to each of the homes that would lack it at `time`, or with `in_doubt` might."""
         now = self._context.now
         time = max(time, now)
         wanted, held = self._wanted(time)[homes], self._in_force.prices(time, now)[homes]
-        due = (wanted != NO_PRICE) & (held != _LIMITED) & (held != wanted)
+        due = (wanted != NO_PRICE) & (held != _LIMITED) & ((held != wanted) | in_doubt)
         self._sent_ahead = [one for one in self._sent_ahead if one[0] > now and one[1] is not homes]
         self._sent_ahead += [(time, homes)] if time > now else []
         for number in np.unique(wanted[due]).tolist():
