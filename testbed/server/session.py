@@ -17,6 +17,7 @@ from testbed.scenario.timeline import ScheduledStep
 from testbed.scenario.upgrade import upgraded
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
+from testbed.server.readings import HomeReadings, RecentReadings
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
 from testbed.world.capture import discard
@@ -42,9 +43,10 @@ class Session:
 
     def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
         self.plan = plan
+        self.readings = RecentReadings(plan.population.size)
         self.simulation = Simulation(
             plan,
-            sinks=Sinks(pcap=discard),  # No route hands out a capture.
+            sinks=Sinks(self.readings.add, pcap=discard),  # No route hands out a capture.
             play=self._play,
             on_request=self._journal_own_request,
             resume=resume,
@@ -78,6 +80,10 @@ class Session:
     @property
     def now(self) -> int:
         return self.simulation.now
+
+    def readings_of(self, home: int, since: int | None = None, until: int | None = None) -> HomeReadings:
+        self.simulation.catch_up()
+        return self.readings.of(home, self.now, since, until)
 
     def _play(self, scheduled: ScheduledStep) -> None:
         # The timeline's expectations are for `testbed run`: here, clients change what it could expect.

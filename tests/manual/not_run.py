@@ -8,6 +8,7 @@ NOT_RUN = {
         "make test": "It is this suite",
     },
     "bench": {"pip install": _INSTALLS},
+    "containers": {"docker": "It needs a container engine. tests/install runs the entry point without one"},
     "contributing": {
         "python -m tests.promises.keep": "It is run once for a format. tests/promises opens what it has made",
     },
