@@ -27,10 +27,10 @@ MAX_REQUESTS = 1_000_000
 
 # Sizes as they come out, rounded up.
 _PAGE_BYTES = 5_500_000
-_LOAD_ROW_BYTES = 150
+_LOAD_ROW_BYTES = 200
 """The size of an interval in `load.csv` and in the report's charts."""
 _REQUEST_BYTES = 200
-_EVENT_BYTES = 800
+_EVENT_BYTES = 1300
 _ASSET_POINT_BYTES = 180
 _ASSET_POINT_XML_BYTES = 140
 _DISPATCH_BYTES = 600
@@ -42,9 +42,9 @@ _AIR_HOUR_BYTES = 6000
 """An hour's capture of a named home's display, which keeps reading the meter."""
 _AIR_REQUEST_BYTES = 1200
 """A request's capture for each of a named home's devices."""
-_HOME_ROW_BYTES = 110
-_READING_BYTES = 8
-_EXPORT_BYTES = 5
+_HOME_ROW_BYTES = 160
+_READING_BYTES = 16
+_EXPORT_BYTES = 10
 """The extra size of each reading of a home with panels."""
 _LOG_ROW_BYTES = 105 + ROW.itemsize
 """The size of a row in the file, without the ESIID, and while it is being sorted."""

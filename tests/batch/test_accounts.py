@@ -112,8 +112,9 @@ def test_any_shard_size_gives_the_same_result(tmp_path, usual, size):
 
 def test_the_columns_of_each_table(usual):
     assert [",".join(usual.rows(name)[0]) for name in ("load.csv", "homes.csv", "message-log.csv")] == [
-        "time,load_kw,no_event_kw,hvac_kw,outdoor_c,indoor_c,price,market_price",
-        "home,fleet,esiid,meter,tdsp,agreements,device,type,mac,install_code",
+        "time,load_kw,no_event_kw,hvac_kw,outdoor_c,indoor_c,price,market_price,water_heater_kw,pool_kw,"
+        "vehicle_kw,battery_kw,solar_kw",
+        "home,fleet,esiid,meter,tdsp,agreements,device,type,mac,install_code,group,control",
         "TDSPDUNSNumber,RequestID,MessageID,ESIID,MeterSerialNumber,DeviceMACAddr,EventCategoryID,StatusCode,"
         "StatusDesc,StatusTimestamp",
     ]
@@ -121,7 +122,7 @@ def test_the_columns_of_each_table(usual):
 
 def test_the_log_is_ordered_by_time_and_then_esiid(tmp_path):
     text = scenario(
-        "at: +0s, repeat: {every: 20m}, load_control: {duration: 15m, duty_cycle: 0}",
+        "at: +0s, repeat: {every: 20m}, load_control: {duration: 15m, cooling_offset: 2F}",
         fleets=[fleet(3), fleet(3, name="north", tdsp="ONCOR"), fleet(3, name="west", tdsp="AEP")],
         start="2023-11-05 00:30",
     )
@@ -136,7 +137,7 @@ def test_the_log_is_ordered_by_time_and_then_esiid(tmp_path):
 def test_shed_rebound_and_money_follow_from_load_csv(tmp_path):
     write_prices(tmp_path, 30, 2500, -12.5, 80, 45, 20)
     text = scenario(
-        "at: 12:00, price: {duration: 1h, price: 0.10}",
+        "at: 12:00, price: {duration: until-changed, price: 0.10}",
         "at: 12:00, price: {start: 13:00, duration: 4h, price: 0.45}",
         EVENT,
         fleets=[fleet(30, DEVICES), fleet(3, name="sunny", house="{solar: 20kW}")],
@@ -150,14 +151,13 @@ def test_shed_rebound_and_money_follow_from_load_csv(tmp_path):
         saved_kw(run, "14:00", "17:00"),
     )
     market = [price / 1000 for price in (30, 2500, -12.5, 80, 45, 20) for _ in range(12)]
-    sent = [0.10] * 12 + [0.45] * 48 + [0] * 12
+    sent = [0.10] * 12 + [0.45] * 48 + [0.10] * 12
 
     def dollars(name, prices):
         return sum(kw / 12 * price for kw, price in zip(column(run, name), prices, strict=True))
 
     assert column(run, "market_price") == market
-    assert [float(row["price"]) if row["price"] else 0 for row in run.rows("load.csv")] == sent
-    assert run.rows("load.csv")[-1]["price"] == ""
+    assert column(run, "price") == sent
     figures = {
         "shed_kw": mean(during),
         "shed_kwh": sum(during) / 12,

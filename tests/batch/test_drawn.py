@@ -28,6 +28,8 @@ def test_a_small_shard_hands_over_every_day_and_keeps_no_tallies(tmp_path):
     fleets: [{name: city, homes: 2}]
     markets: {dr: {assets: [{id: 1, homes: city}]}}
     """
-    shard_input = shard.ShardInput(load(support.write_scenario(tmp_path, text)), [], [], [], False, 10**9)
+    shard_input = shard.ShardInput(
+        load(support.write_scenario(tmp_path, text)), [], [], [], set(), False, 10**9
+    )
     chunks = shard.simulate_shard(shard_input, np.arange(2))
     assert [(chunk.seconds, len(chunk.interval_sums[0])) for chunk in chunks] == [(86_400, 288)] * 3

@@ -68,6 +68,13 @@ def test_digests_of_a_drained_log_say_what_the_whole_log_says(reports, asked_at)
         name: len({row["mac"] for row in rows if row["code"] in codes})
         for name, codes in DEVICE_COUNTS.items()
     }
+    first_opt_outs = {row["mac"]: row for row in reversed(rows) if row["code"] == EventStatus.OPTED_OUT}
+    starts = [row for row in rows if row["code"] in DEVICE_COUNTS["started"]]
+    counts["overrode"] = sum(
+        any(row["mac"] == mac and row["time"] < out["time"] for row in starts)
+        for mac, out in first_opt_outs.items()
+    )
+    counts["superseded"] = len({row["mac"] for row in rows if row["code"] == EventStatus.SUPERSEDED})
     assert digests[0].participation([1], NONE).counts == Counter(counts)
     started = [row["logged"] // DAY for row in rows if row["code"] == EventStatus.STARTED and row["home"]]
     found = digests[0].findings(query, NONE)
@@ -82,4 +89,4 @@ def test_a_restored_log_still_counts_each_device_once():
     stored = first.rows()
     stored["before"] = 0  # as a state folder has it
     (second := status_log.MessageLog(Archive())).restore(stored)
-    assert LogDigest().participation([1], second.rows()).counts == Counter(started=1, opted_out=1)
+    assert LogDigest().participation([1], second.rows()).counts == Counter(started=1, opted_out=1, overrode=1)

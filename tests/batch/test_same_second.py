@@ -69,7 +69,7 @@ def test_a_chunk_does_not_grow_with_a_day_of_events(tmp_path, monkeypatch, sent)
     event = "{{at: " + sent + ", load_control: {{start: +{wait}m, duration: 1m, cooling_offset: 4F}}}}"
     steps = [event.format(minute=minute, wait=1 + minute * (sent == "+0s")) for minute in range(8)]
     plan = load(scenario(tmp_path, *steps))
-    shard_input = shard.ShardInput(plan, list(sharding.simulate(plan)[0].inputs), [], [], True, 10**9)
+    shard_input = shard.ShardInput(plan, list(sharding.simulate(plan)[0].inputs), [], [], set(), True, 10**9)
     monkeypatch.setattr(shard, "_CHUNK_ROWS", 1)
     started = [
         np.count_nonzero(chunk.rows["code"] == EventStatus.STARTED)

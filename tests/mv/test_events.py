@@ -255,7 +255,8 @@ def test_an_answer_other_than_ack_says_fails_the_run(tmp_path, step, status, fai
     ("step", "keys", "reason"),
     [
         (event("cooling_offset: 2F, group: 9"), {}, "no device matches its classes and group"),
-        (event("duty_cycle: 0"), {}, "it asks nothing of those that got it"),
+        (event("duty_cycle: 0"), {}, "no device matches its classes and group, or it asks nothing of any"),
+        (event("duty_cycle: 0, classes: all"), {}, "it asks nothing of those that got it"),
         (event("cooling_offset: 2F"), {"opt_out": "100%"}, "all opted out"),
         (event("cooling_offset: 2F", "13:30"), {}, "it starts after the run ends"),
         ("at: 16:00, load_control: {id: 1, duration: 1h}", {}, "the run ended before it reached a meter"),
@@ -275,15 +276,5 @@ def test_the_price_column_keeps_a_price_that_other_homes_still_have(tmp_path):
     )
     run = support.run(tmp_path, scenario(*steps, fleets=[fleet(3), fleet(2, name="unpriced")]))
     assert column(run, "price") == [0.12] * 12 + [0.5] * 12 + [0.12] * 24
-    assert "Only 3 of the 5 homes had a price sent" in (run.out / "report.html").read_text(encoding="utf-8")
-
-
-def test_a_cancellation_that_misses_one_home_is_warned_of(tmp_path):
-    steps = (
-        event("cooling_offset: 4F"),
-        "at: 13:10, fault: {kind: backhaul_outage, to: city-1, duration: 2h}",
-        "at: 13:20, cancel_load_control: {id: 1}",
-    )
-    summary = summary_of(tmp_path, *steps, fleets=[fleet(5)])
-    assert summary["events"][0]["end"][11:16] == "14:00"
-    assert "event 1 was cancelled or superseded at 4 of 5 devices" in summary["warnings"][0]
+    assert "There is no bill for 2 homes" in run.summary["warnings"][0]
+    assert [one["bill_usd"] is None for one in run.summary["fleets"]] == [False, True]

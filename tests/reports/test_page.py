@@ -93,20 +93,21 @@ def test_headlines_equal_the_summary(event):
     for label, value in {
         "Energy": summary["energy_kwh"],
         "Peak load": summary["peak_kw"],
-        "Bill at the prices sent": summary["bill_usd"],
+        "Bills": summary["bill_usd"],
         "Mean shed": peak["shed_kw"],
         "Came back": peak["rebound_kwh"],
-        "Saved on the bill": peak["bill_saving_usd"],
+        "Saved on bills": summary["totals"]["bill_saving_usd"],
     }.items():
         assert figure(page.tile(label)[0]) == shown(value), label
     assert figure(page.tile("Energy")[2]) == shown(summary["energy_kwh"] / 20)
     assert page.tile("Came back")[1] == f"{peak['rebound_kwh'] / peak['shed_kwh']:.0%} of the shed"
     rise = peak["max_indoor_rise_c"]
     assert page.tile("Comfort")[0] == f"+{rise:.1f} °C (+{rise * 1.8:.1f} °F)"
-    assert page.texts("//tr[th='Started']/td[2]") == [str(peak["started"])]
+    assert page.texts("//tr[th='Took part']/td[2]") == [str(peak["took_part"])]
     assert "cooling set point up 2.2 °C (4.0 °F)" in page.text("event-1")
     assert page.texts("//p[contains(@class, 'verdict')]") == ["Passed 1 expectation held"]
-    assert "only the time" not in page.text("headlines")
+    hours = [figure(cell) for cell in page.texts("//table[contains(@class, 'hours')]//td[2]")]
+    assert hours == [shown(kw) for kw in peak["shed_by_hour_kw"] + peak["rebound_by_hour_kw"]]
 
 
 def test_charts_hold_the_series_and_agree_with_the_event(event):
@@ -119,7 +120,9 @@ def test_charts_hold_the_series_and_agree_with_the_event(event):
 
 
 def test_a_negative_rebound_is_put_in_words(event):
-    page = Page(replace(event, totals=replace(event.totals, rebound_kwh=-3.5)))
+    page = Page(
+        replace(event, summary=event.summary | {"totals": event.summary["totals"] | {"rebound_kwh": -3.5}})
+    )
     assert page.tile("Came back") == ["Nothing", "Use stayed 3.50 kWh below no-event afterwards"]
 
 
@@ -137,19 +140,18 @@ def test_failures_come_first_and_text_stays_text(hostile):
 
 def test_partial_figures_say_so(hostile):
     page = Page(hostile)
-    assert "only the time when a price was in force. There was none for 3 h" in page.text("headlines")
+    assert "for want of a price in 3 h" in page.text("warnings")
     assert "The run saw 2 h 58 min of its rebound" in page.text("event-1")
     assert "outside the run" in page.text("event-2")
 
 
 def test_many_events_get_totals_and_some_charts(hourly):
     page, events = Page(hourly), hourly.summary["events"]
-    total, *rows = [figure(cell) for cell in page.texts("//*[@id='events']//tr[th/@scope='row']/td[2]")]
+    total, *rows = [figure(cell) for cell in page.texts("//*[@id='events']/div//tr[th/@scope='row']/td[2]")]
     assert rows == [shown(each["shed_kwh"]) for each in events]
-    assert total == shown(sum(each["shed_kwh"] for each in events))  # only their rebounds overlap
+    assert total == shown(sum(each["shed_kwh"] for each in events))
     assert len(page.tree.xpath("//*[@id='events']//figure")) == MOST_CHARTS
     assert f"the {MOST_CHARTS} that shed the most" in page.text("events")
-    assert "count that time once" in page.text("headlines")
 
 
 def test_requests_are_capped(event):

@@ -94,7 +94,8 @@ def test_homes_requesters_devices_and_times_come_from_the_envelopes(tmp_path):
         "hvac",
         "pool-pump",
     ]
-    assert (replay.summary["events"][0]["completed"], replay.summary["warnings"]) == (4, [])
+    assert replay.summary["events"][0]["completed"] == 4
+    assert [warning[:16] for warning in replay.summary["warnings"]] == ["There is no bill"]
     marked = [
         "assumed" in replay.line(words)
         for words in ("weather:", "pool-pump", "tdsp: CNP}", lab.SPARE, "a.xml")

@@ -61,7 +61,7 @@ def test_a_misspelt_key_is_one_mistake_that_names_the_right_key(tmp_path, first,
 @pytest.mark.parametrize(
     ("good", "bad", "line", "said"),
     [
-        ("version: 1", "version: 2", 1, "version 1, not 2"),
+        ("version: 1", "version: 3", 1, "versions 1 to 2, not 3"),
         ("2023-08-01 12:00", "8/1/2023", 2, "write it as 2023-08-01 15:00"),
         ("duration: 6h", "duration: 6", 3, "90s, 15m, 1h30m or 3d"),
         ("America/New_York", "America/NewYork", 4, "did you mean 'America/New_York'"),

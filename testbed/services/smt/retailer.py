@@ -98,7 +98,9 @@ class Retailer:
         """Have the standing prices take over again when this one ends."""
         if (end := slot_of(command, dispatch.time, _LIMITED).end) != NEVER:
             # A price that starts on arrival ends a little later at each ESI, which drops one that waits for `end`.
-            self._context.agenda.at(end - self._lead, self._review, end, dispatch.homes, not command.start_time)
+            self._context.agenda.at(
+                end - self._lead, self._review, end, dispatch.homes, not command.start_time
+            )
 
     def on_move_out(self, home: int) -> None:
         self._in_force.end_at(home)

@@ -115,9 +115,7 @@ def test_the_same_control_has_the_same_shed_however_it_is_sent(tmp_path):
     compared = Compared(tmp_path / "all", *(each.out for each in runs))
     for key in "shed_kwh", "rebound_kwh", "event_hours", "max_indoor_rise_c":
         assert compared.column(key) == pytest.approx([compared.column(key)[0]] * 3)
-    whole, groups, bound = compared.column("discomfort_degree_hours")
-    assert whole == groups > bound
-    assert ["lower bounds" in row["remarks"] for row in compared.rows] == [False, False, True]
+    assert len(set(compared.column("discomfort_degree_hours"))) == 1
     assert compared.best("discomfort_degree_hours") == compared.best("shed_kwh") == [False] * 3
 
 
