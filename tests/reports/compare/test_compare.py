@@ -63,7 +63,7 @@ def test_the_manuals_commands_print_its_table(tmp_path, monkeypatch):
     with Terminal(tmp_path) as terminal:
         printed = terminal.follow("comparing", "testbed compare")
     assert printed.endswith(
-        block("comparing", "Saved on the bill").text + "Report: out/comparison/report.html\n"
+        block("comparing", "Saved on bills").text + "Report: out/comparison/report.html\n"
     )
 
     again = Compared(Path("out/comparison"), "out/offset", "out/precool", "out/comparison", "out/cycling")
