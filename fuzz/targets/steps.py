@@ -27,6 +27,9 @@ STEPS = yaml.load(
 - fault: {kind: power_outage, to: [oak], duration: 2m}
 - fault: {kind: backhaul_outage, duration: 2m}
 - fault: {kind: smt_error, service: smt, count: 1, code: 2200}
+- fault: {kind: backhaul_outage, share: 50%, duration: 2m}
+- fault: {kind: http_error, operation: [usageExport], rate: 20%, code: 429, retry_after: 2m}
+- fault: {kind: malformed_response, count: 1}
 - fault: {kind: slow_response, duration: 1s, delay: 1s}
 - exchange_meter: {home: oak, meter: "777"}
 - move_out: {home: elm}
@@ -61,5 +64,11 @@ check = served.ask
 def seeds() -> Iterator[bytes]:
     yield from map(_post, STEPS)
     yield serving.request("PUT /api/clock", '{"speed": 60}')
-    for path in ("homes?fleet=&limit=2&after=oak", "homes/oak", "requests?limit=1&after=1"):
+    for path in (
+        "homes?fleet=&limit=2&after=oak",
+        "homes/oak",
+        "requests?limit=1&after=1",
+        "homes/oak/usage?from=2023-08-01&to=2023-08-01T13:00Z",
+        "message-log?request_id=1&esiid=oak&status=RQA",
+    ):
         yield serving.request(f"GET /api/{path}")

@@ -68,12 +68,12 @@ def test_our_reader_reads_back_gaps_surplus_and_clock_changes(tmp_path, first, c
 def test_the_readings_are_a_replay_s_and_add_up_to_the_register(server, call, tmp_path):
     server.advance(3600)
     server.step(load_control={"duration": "1h", "cooling_offset": "3C"})
-    server.step(fault={"kind": "power_outage", "to": "elm", "duration": "20m"})
+    server.step(fault={"kind": "power_outage", "share": "50%", "duration": "20m"})
     server.advance(2 * 3600)
     (tmp_path / "recording.yaml").write_bytes(call("GET", "/api/recording").content)
     testbed.run(tmp_path / "recording.yaml", tmp_path / "out")
     run = pyarrow.parquet.read_table(tmp_path / "out/meters.parquet").to_pylist()
-    for home in map(server.home, ("oak", "elm", "street-25")):
+    for home in server.homes():
         kwh = [float(row["USAGE_KWH"]) for row in server.usage(home["name"])]
         assert kwh == pytest.approx([row["kwh"] for row in run if row["esiid"] == home["esiid"]], abs=0.001)
         assert (len(kwh), sum(kwh)) == (12, pytest.approx(home["delivered_kwh"], abs=0.0006))
