@@ -1,1 +1,1 @@
-"""Readers for the weather, price and usage files that users bring."""
+"""Readers for the files of weather, prices, usage and load that users bring."""

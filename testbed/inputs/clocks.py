@@ -23,21 +23,24 @@ class ClockInstants(NamedTuple):
     """The two instants that each clock time may mean. They differ only where the clock changes."""
 
     before: NDArray[np.int64]
-    """By the offset in force before the change."""
+    """The instants by the offset in force before the change."""
     after: NDArray[np.int64]
 
     @property
     def skipped(self) -> NDArray[np.bool_]:
+        """Which times the clocks skip in spring."""
         return self.before > self.after
 
     @property
     def repeated(self) -> NDArray[np.bool_]:
+        """Which times the clocks show twice in autumn."""
         return self.before < self.after
 
     def in_row_order(self) -> NDArray[np.int64]:
-        """A repeated time is the earlier instant when first met, in a table that runs either way.
+        """Choose each row's instant. Of two rows with a repeated time, the first has the earlier instant.
 
-        One that is met four times is in a day that is there twice.
+        In a table that runs backwards it has the later one. A time that is met four times is in a day that was pasted
+        twice, so its instants alternate.
         """
         times, seen = self.before.copy(), Counter[int]()
         rows = np.flatnonzero(self.repeated)
@@ -57,7 +60,7 @@ def _offset(wall: int, zone: ZoneInfo, fold: int = 0) -> int:
 
 
 def place(wall: NDArray[np.int64], zone: ZoneInfo) -> ClockInstants:
-    """The instants at which a zone's clock showed these times."""
+    """Return the instants at which a zone's clock showed these times."""
     days, day_of_row = np.unique(wall // DAY, return_inverse=True)
     opening = np.array([_offset(day * DAY, zone) for day in days.tolist()], dtype=np.int64)
     closing = np.array([_offset(day * DAY + DAY, zone, 1) for day in days.tolist()], dtype=np.int64)
@@ -69,12 +72,12 @@ def place(wall: NDArray[np.int64], zone: ZoneInfo) -> ClockInstants:
 
 
 def standard_offset(zone: ZoneInfo, time: int = 1_750_000_000) -> int:
-    """Seconds east of UTC without daylight saving, in the year around a time: by default, 2025."""
+    """Return a zone's seconds east of UTC without daylight saving, in the year around a time (by default 2025)."""
     return min(_offset(time + days * DAY, zone) for days in (-120, 0, 120))
 
 
 def usual_step(times: NDArray[np.int64]) -> int:
-    """The commonest distance between neighbouring times, or 0 if there is only one time."""
+    """Return the commonest distance between neighbouring times, or 0 if there is only one time."""
     steps, counts = np.unique(np.diff(np.sort(times)), return_counts=True)
     return int(steps[steps > 0][counts[steps > 0].argmax()]) if steps.any() else 0
 

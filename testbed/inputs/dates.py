@@ -15,7 +15,7 @@ from testbed.inputs.clocks import DAY, HOUR, DateOrder
 MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
 FIRST_YEAR, LAST_YEAR = 1900, 2200
 
-_TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp][Mm])|(?<=T)\d\d)")
+_TIME_STARTS = re.compile(r"(?:T|[\s,_]\s?)(?=\d\d?(?::\d\d|\s?[AaPp]\.?[Mm])|(?<=T)\d\d)")
 _TIME = re.compile(
     r"(\d\d?)(?::?(\d\d)(?::?(\d\d(?:[.,]\d+)?))?)?\s*(?:([ap])\.?m\.?)?\s*"
     r"(z|utc|gmt|[ecmp][sd]t)?\s*(?:([+-])(\d\d?):?(\d\d)?)?"
@@ -23,12 +23,16 @@ _TIME = re.compile(
 _STANDARD_HOURS = {"e": -5, "c": -6, "m": -7, "p": -8}
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*")
 _NUMBER = re.compile(r"\d{1,13}([.,]\d+)?")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[:_ ]?(\d{4}(?:\d\d)?)")
+"""A stamp such as `202308011500` or `20230801:1500`."""
 _SERIAL_OF_EPOCH = 25569
 
 
 def split_stamp(cell: str) -> tuple[str, str]:
     """Split a stamp into its date and its time. A spreadsheet's serial number and a Unix time are spelt out."""
     cell = cell.strip() if cell.isascii() else unicodedata.normalize("NFKC", cell).strip()
+    if compact := _COMPACT.fullmatch(cell):
+        return compact[1], compact[2]
     if cut := _TIME_STARTS.search(cell):
         return cell[: cut.start()], cell[cut.end() :]
     if not _NUMBER.fullmatch(cell):
@@ -45,7 +49,7 @@ def split_stamp(cell: str) -> tuple[str, str]:
 
 
 def read_date(text: str) -> dict[DateOrder, date]:
-    """The date that a text means, under each order of day and month that makes a date of it."""
+    """Return the date that a text means, under each order of day and month that makes a date of it."""
     text = re.sub(r"(?<=\d)(st|nd|rd|th)", "", _WEEKDAY.sub("", text.lower()))
     if len(text) > 40:
         return {}
@@ -74,7 +78,7 @@ def read_date(text: str) -> dict[DateOrder, date]:
 
 
 def read_time(text: str, latest: int = DAY) -> tuple[int, float] | None:
-    """A time of day as seconds since midnight, with its offset from UTC or NaN. None if it is no time."""
+    """Read a time of day as seconds since midnight and its offset from UTC, or NaN. None if it is no time."""
     text = unicodedata.normalize("NFKC", text).strip().lower()
     if re.fullmatch(r"\d\d?([.,]\d+)?(e[+-]?\d\d?)?", text):
         number = float(text.replace(",", "."))
@@ -98,6 +102,6 @@ def read_time(text: str, latest: int = DAY) -> tuple[int, float] | None:
 
 
 def is_stamp(cell: str) -> bool:
-    """Whether a cell holds both a date and a time."""
+    """Return whether a cell holds both a date and a time."""
     day, time = split_stamp(cell)
     return bool(time and read_date(day))

@@ -21,4 +21,5 @@ def unit_in(text: str) -> str | None:
 
 
 def is_energy(unit: str) -> bool:
+    """Return whether a unit of `KILOS` is one of energy, and not of power."""
     return unit.endswith("h")

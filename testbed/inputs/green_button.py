@@ -11,11 +11,12 @@ import numpy as np
 from lxml import etree
 
 from testbed.errors import InputError
+from testbed.inputs.cells import shown
 from testbed.inputs.clocks import DAY, place, standard_offset
 from testbed.inputs.layout import FileSettings
 from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import Sheet
-from testbed.inputs.table import Flaws, shown
+from testbed.inputs.table import Flaws
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.inputs.zones import read_clock
 
@@ -30,10 +31,12 @@ _FORWARD, _NET, _REVERSE = 1, 4, 19
 _ESTIMATED = {"8", "9"}
 """Qualities of a reading: estimated from a reference day, or by interpolation."""
 _LAST_TIME = 7_258_118_400
-"""2200."""
+"""The start of the year 2200."""
 
 
 class _EspiResource(NamedTuple):
+    """One resource of a feed, such as a UsagePoint, with the title and the links of its Atom entry."""
+
     node: Element
     title: str
     own: str
@@ -41,6 +44,7 @@ class _EspiResource(NamedTuple):
     related: frozenset[str]
 
     def holds(self, other: "_EspiResource") -> bool:
+        """Return whether another resource belongs to this one, by its path or by a link."""
         below = bool(self.own) and (other.own or other.up).startswith(self.own + "/")
         return below or not self.related.isdisjoint({other.own, other.up})
 
@@ -66,6 +70,8 @@ def _parse(sheet: Sheet) -> Element:
 
 
 class _EspiFeed:
+    """A parsed Green Button file, whose links lead from each block of readings to its unit and its meter."""
+
     def __init__(self, sheet: Sheet, settings: FileSettings) -> None:
         self._sheet, self._settings = sheet, settings
         self._root = _parse(sheet)
@@ -112,14 +118,14 @@ class _EspiFeed:
     def _one(
         self, linked: list[_EspiResource], among: list[_EspiResource], node: Element, what: str
     ) -> _EspiResource:
-        """Links are often broken, which does no harm where there is no choice."""
+        """Return the linked resource, or else the only one there is, since links are often broken."""
         if linked or len(among) == 1:
             return (linked or among)[0]
         message = f"no link leads from these readings to their {what}; download the file again"
         raise self._sheet.error(node.sourceline, message)
 
     def _point(self, owner: _EspiResource) -> str:
-        """Its title, or its number in the file if titles do not tell the points apart."""
+        """Name the usage point of some readings: by its title, or by its number if titles repeat."""
         if not self._points:
             return ""
         linked = [point for point in self._points if point.holds(owner)]
@@ -128,6 +134,7 @@ class _EspiFeed:
         return point.title[:100].strip() if point.title and alike == 1 else str(self._points.index(point) + 1)
 
     def readings(self) -> Iterator[MeterReadings]:
+        """Yield the finest series of each usage point and direction of flow."""
         series: dict[tuple[str, int], dict[_EspiResource, list[Element]]] = {}
         for block in self._blocks:
             owner = next((each for each in self._meter_readings if each.holds(block)), block)
@@ -190,7 +197,7 @@ class _EspiFeed:
         return self._on_the_clock(found, blocks)
 
     def _on_the_clock(self, found: MeterReadings, blocks: list[Element]) -> MeterReadings:
-        """The standard has times in UTC. Some retailers write the local clock as if it were that."""
+        """Correct the times of a file that is not in UTC, as the standard wants. Some retailers write local time."""
         zone, clock = self._settings.zone, read_clock(self._settings.clock or "")
         if clock is None and self._days_are_utc(blocks) and standard_offset(zone):
             note = (
@@ -212,8 +219,10 @@ class _EspiFeed:
 
 
 def _from_local_clock(found: MeterReadings, zone: ZoneInfo) -> MeterReadings:
-    """Where a day has 24 hours whatever the clocks do, one reading holds both passes of the repeated hour, and
-    what stands in the skipped hour joins the next reading.
+    """Move readings that were stamped with the local clock to their true instants.
+
+    Such files give every day 24 hours. One reading then holds both passes of the repeated hour, and the energy in the
+    skipped hour joins the next reading.
     """
     placed, lengths = place(found.starts, zone), found.ends - found.starts
     starts, kwh = placed.in_row_order(), found.kwh.copy()

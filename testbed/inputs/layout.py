@@ -1,4 +1,4 @@
-"""Settles what a table of weather, prices or usage is: its source, its columns, its unit and its points.
+"""Settles what a table of weather, prices, usage or load is: its source, its columns, its unit and its points.
 
 Each comes from what the file states, from the scenario's settings, or from the declaration of a known source. What
 none of them settles is refused, with the setting that would.
@@ -14,15 +14,17 @@ from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from testbed.errors import InputError, listing, refusal
+from testbed.inputs.cells import bare, is_blank, key, quoted, shown
 from testbed.inputs.clocks import DateOrder
 from testbed.inputs.dates import is_stamp
+from testbed.inputs.header import Header, columns_seen, headers
 from testbed.inputs.sheets import Sheet
 from testbed.inputs.sources import SOURCES, VALUE_COLUMN, FileKind, KnownSource
 from testbed.inputs.stamps import CLOCK_COLUMNS, holds_stamps, is_time_title, says_end, time_columns
-from testbed.inputs.table import Header, Table, bare, columns_seen, headers, is_blank, key, quoted, shown
+from testbed.inputs.table import Table
 
 ValueColumns = Callable[[Header, Mapping[str, int]], dict[str, int]]
-"""Completes the columns of values, given those that are settled. Gives none if the table is of another kind."""
+"""A reader's search for its columns of values, given those that are settled. Empty for another kind."""
 
 _TIME_NAMES = {*CLOCK_COLUMNS, "until", "date", "year", "month", "day", "minute"}
 _ANY_TABLE = {
@@ -52,7 +54,7 @@ class TableLayout:
 
     header: Header
     columns: Mapping[str, int]
-    """By our names. One that dates the rows comes first."""
+    """The columns' positions by our names. One that dates the rows comes first."""
     kind: FileKind
     source: KnownSource | None
     settings: FileSettings
@@ -91,7 +93,7 @@ class TableLayout:
         return keep
 
     def unit(self, column: str, parse: Callable[[str], str | None], *stated: str | None) -> str | None:
-        """The unit of a column, as `parse` finds it in a text. `stated` is what the caller found in the rows.
+        """Settle a column's unit, which `parse` finds in a text. `stated` is what the caller found in the rows.
 
         The column's own unit comes first, then the source's, the setting, and a remark above the table.
         """
@@ -105,15 +107,17 @@ class TableLayout:
         return labelled or (remarks.pop() if len(remarks) == 1 else source.unit if source else None)
 
     def title(self, column: str) -> str:
+        """Quote the title of one of our columns, for a message."""
         return shown(self.header.titles[self.columns[column]])
 
     def error(self, message: str) -> InputError:
+        """Build a refusal at the header's line."""
         return self.header.error(message)
 
 
 @lru_cache(4096)
 def _name(cell: str) -> str:
-    """The name of a point or a station in a cell. Empty if the cell stands for no value."""
+    """Return the name of a point or a station in a cell. Empty if the cell stands for no value."""
     name = bare(cell)
     return "" if len(name) > 1 and is_blank(name) else name
 
@@ -121,12 +125,16 @@ def _name(cell: str) -> str:
 def find_layout(
     sheet: Sheet, kind: FileKind, settings: FileSettings, value_columns: ValueColumns
 ) -> TableLayout | None:
-    """The first table of this kind in a sheet."""
+    """Find the first table of this kind in a sheet."""
     sources = [source for source in SOURCES if source.kind == kind]
-    for header in _headers(sheet, sources, settings):
+    known = [
+        (header, next((source for source in sources if _is_from(source, header)), None))
+        for header in _headers(sheet, sources, settings)
+    ]
+    # A source's own header comes before a title or a row of groups above it.
+    for header, source in sorted(known, key=lambda pair: pair[1] is None):
         if (named := header.named(settings.columns or {})) is None:
             continue
-        source = next((source for source in sources if _is_from(source, header)), None)
         chosen = _under_our_names(header, named, ends=False)
         declared = _declared(header, source, named) if source else {}
         if chosen.keys() & {*CLOCK_COLUMNS}:
@@ -143,7 +151,7 @@ def find_layout(
 
 
 def _headers(sheet: Sheet, sources: Sequence[KnownSource], settings: FileSettings) -> Iterator[Header]:
-    """The rows that may be the header. A table with none gets one, if its source or its settings allow."""
+    """Yield the rows that may be the header. A table with none gets one, if its source or its settings allow."""
     top, named = sheet.top(), (settings.columns or {}).values()
     for source in [source for source in sources if source.fields]:
         for index, (line, cells) in enumerate(top):
@@ -160,11 +168,17 @@ def _headers(sheet: Sheet, sources: Sequence[KnownSource], settings: FileSetting
 
 
 def _titled(header: Header, titles: str) -> list[int]:
-    """The columns that have one of a declaration's titles, in the declaration's order."""
-    return [header.stems.index(key(title)) for title in titles.split("|") if key(title) in header.stems]
+    """Return the columns that have one of a declaration's titles, in the declaration's order.
+
+    Of titles that differ only in brackets, such as `Demand (MW)` and `Demand (MW) (Imputed)`, the shortest counts.
+    """
+    shortest_first = sorted(range(len(header.titles)), key=lambda column: len(header.keys[column]))
+    alike = ([n for n in shortest_first if header.stems[n] == key(title)] for title in titles.split("|"))
+    return [columns[0] for columns in alike if columns]
 
 
 def _is_from(source: KnownSource, header: Header) -> bool:
+    """Return whether a header shows that its table is a source's."""
     telltale = _titled(header, source.telltale[0]) if source.telltale else []
     if source.telltale and telltale and re.fullmatch(source.telltale[1], header.first_cell(telltale[0])):
         return True
@@ -177,6 +191,7 @@ def _is_from(source: KnownSource, header: Header) -> bool:
 
 
 def _declared(header: Header, source: KnownSource, named: Mapping[str, int]) -> dict[str, int]:
+    """Find the columns that a source declares. Refuses a table that has two of its prices."""
     wanted = {**source.columns, **({"skip": source.skip[0]} if source.skip else {})}
     found = {name: columns for name, titles in wanted.items() if (columns := _titled(header, titles))}
     if len(found.get("price", ())) > 1 and "price" not in named:
@@ -186,7 +201,7 @@ def _declared(header: Header, source: KnownSource, named: Mapping[str, int]) -> 
 
 
 def _under_our_names(header: Header, named: Mapping[str, int], *, ends: bool) -> dict[str, int]:
-    """Renames columns as the readers take them. A time that ends its interval is `ending`."""
+    """Rename columns as the readers take them. A time that ends its interval becomes `ending`."""
     names = {"end": "until", "station": "point"}
     for name in named.keys() & {"time", "hour"}:
         if ends or says_end(header.titles[named[name]]):
@@ -195,7 +210,7 @@ def _under_our_names(header: Header, named: Mapping[str, int], *, ends: bool) ->
 
 
 def _check_one_time(header: Header, times: Mapping[str, int]) -> None:
-    """Refuses a table in which the time has no usual title, and another column could be it."""
+    """Refuse a table in which the time has no usual title, and another column could be it."""
     column = next(iter(times.values()))
     if not is_time_title(header.titles[column]):
         others = header.others(times.values())
@@ -205,14 +220,12 @@ def _check_one_time(header: Header, times: Mapping[str, int]) -> None:
 
 
 def not_recognised(path: Path, sheets: Sequence[Sheet], kind: FileKind, settings: FileSettings) -> InputError:
-    """The refusal of a file in which no table of this kind was found."""
+    """Build the refusal of a file in which no table of this kind was found."""
     value = VALUE_COLUMN[kind]
     found = [header for sheet in sheets for header in headers(sheet)]
     for name, title in (settings.columns or {}).items():
         if all(header.named({name: title}) is None for header in found):
-            return refusal(
-                path, f"has no column {shown(title)}, which `columns` names; {columns_seen(sheets[0])}"
-            )
+            return refusal(path, f"has no column {shown(title)}; {columns_seen(sheets[0])}")
     for header in found:
         if len({title for title in header.titles if _HOUR.fullmatch(title)}) >= 23:
             message = (
@@ -220,15 +233,18 @@ def not_recognised(path: Path, sheets: Sequence[Sheet], kind: FileKind, settings
             )
             return header.error(message)
     known = listing(source.name for source in SOURCES if source.kind == kind)
-    message = (
-        f"is not a known file of {kind} ({known}), nor a table with columns of time and {value}; "
-        f"{columns_seen(sheets[0])}. If two of them are these, set `columns: {{time: TITLE, {value}: TITLE}}`"
-    )
+    message = f"is not a known file of {kind} ({known}), nor a table with columns of time and {value}; "
+    top = sheets[0].top()
+    if top and sum(cell[:1].isdigit() for cell in top[0][1]) > len(top[0][1]) / 2:
+        cure = f"It seems to have no header, so give the columns' numbers: `columns: {{time: NUMBER, {value}: NUMBER}}`"
+    else:
+        cure = f"If two of them are these, set `columns: {{time: TITLE, {value}: TITLE}}`"
+    message += f"{columns_seen(sheets[0])}. {cure}"
     return refusal(path, message)
 
 
 def several_points(path: Path, setting: str, names: Sequence[str]) -> InputError:
-    """The refusal of a file that holds several points or stations, where none was chosen."""
+    """Build the refusal of a file that holds several points or stations, where none was chosen."""
     held = listing(name[:40] for name in names)
     return refusal(
         path, f"holds several {setting}s ({held}); choose one, as in `{setting}: {quoted(names[0])}`"
@@ -236,7 +252,7 @@ def several_points(path: Path, setting: str, names: Sequence[str]) -> InputError
 
 
 def no_such_point(path: Path, setting: str, wanted: str, names: Sequence[str]) -> InputError:
-    """The refusal of a point or a station that the file lacks."""
+    """Build the refusal of a point or a station that the file lacks."""
     if not any(names):
         message = f"names none; leave `{setting}` out, or set `columns: {{{setting}: TITLE}}`"
         return refusal(path, f"has no {setting} {shown(wanted)}; it {message}")
@@ -249,7 +265,7 @@ def no_such_point(path: Path, setting: str, wanted: str, names: Sequence[str]) -
 
 
 def with_point_column(layout: TableLayout, wanted: str | None) -> TableLayout:
-    """The layout, with the column of any title that holds the wanted point in its first rows."""
+    """Add a column of points, whatever its title, if its first rows name the wanted point."""
     if wanted and "point" not in layout.columns:
         rows = [cells for line, cells in layout.header.sheet.top() if line > layout.header.line]
         for cells in rows:

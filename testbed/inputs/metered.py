@@ -36,11 +36,12 @@ class MeterReadings(NamedTuple):
     notes: tuple[str, ...] = ()
 
     def only(self, rows: Mask | NDArray[np.intp]) -> "MeterReadings":
+        """Return the readings of these rows."""
         names = ("lines", "starts", "ends", "kwh", "estimated", "revised")
         return self._replace(**{name: getattr(self, name)[rows] for name in names})
 
     def split_by_sign(self) -> list["MeterReadings"]:
-        """Net readings as the two channels. Those with no export at all are consumption alone."""
+        """Split net readings into consumption and surplus. Those with no export stay one channel."""
         if not (self.kwh < 0).any():
             return [self]
         return [
@@ -50,7 +51,7 @@ class MeterReadings(NamedTuple):
 
 
 def choose_point(path: Path, points: Collection[str], wanted: str | None, esiid: str | None) -> str:
-    """The meter to replay: the one that is asked for, the only one, or the one with the home's ESIID."""
+    """Choose the meter to replay: the one that is asked for, the only one, or the one with the home's ESIID."""
     by_name = {point.casefold(): point for point in points}
     if wanted is None and len(by_name) == 1:
         return next(iter(points))

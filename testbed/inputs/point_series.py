@@ -9,7 +9,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, refusal
-from testbed.inputs.clocks import Ints, Mask, span, spelt
+from testbed.inputs.cells import is_blank, key, quoted, shown
+from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span, spelt
+from testbed.inputs.intervals import read_intervals
 from testbed.inputs.layout import (
     FileSettings,
     TableLayout,
@@ -24,8 +26,8 @@ from testbed.inputs.sheets import Sheet
 from testbed.inputs.sources import VALUE_COLUMN, FileKind
 from testbed.inputs.stamps import reads_either_way
 from testbed.inputs.sun import Floats
-from testbed.inputs.table import Table, is_blank, key, quoted, shown
-from testbed.inputs.timing import read_intervals, read_times
+from testbed.inputs.table import Table
+from testbed.inputs.timing import read_times
 
 Rows = NDArray[np.intp]
 
@@ -51,6 +53,7 @@ class PointSeries:
         self.values: Floats = np.empty(0)
         self.tables: list[Table] = []
         self.notes: list[str] = []
+        self.clock_is_assumed = False
         self._recognised = False
         self._points: dict[str, str] = {}
 
@@ -69,10 +72,11 @@ class PointSeries:
         if not table.lines or only_unnamed:
             return
         dated = read_times(layout, table)
+        self.clock_is_assumed |= dated.basis == "assumed"
         starts, ends, rows = read_intervals(dated)
         if len(rows):
             table = dated.table.only(rows.tolist())
-            self.values = np.append(self.values, self._quantity.values(layout, table, (ends - starts) / 3600))
+            self.values = np.append(self.values, self._quantity.values(layout, table, (ends - starts) / HOUR))
             self.starts, self.ends = np.append(self.starts, starts), np.append(self.ends, ends)
             self.tables.append(table)
 
@@ -126,16 +130,22 @@ class PointSeries:
     def in_run(self, start: int, end: int) -> Mask:
         """Return which intervals touch a run. Refuses a flaw among them, and a file that stops short of the run."""
         needed = (self.ends > start) & (self.starts < end)
-        for table, own in zip(self.tables, np.split(needed, self._firsts()[1:-1]), strict=True):
-            table.refuse_flaws(own)
+        self._refuse_flaws(needed)
         if not self.reaches(start, end):
+            self._refuse_flaws(
+                (self.ends > start - DAY) & (self.starts < end + DAY)
+            )  # A bad time may be the cause.
             cure = "move the run or use another file"
             dates = (cell for table in self.tables for cell in table.cells.get("date", ()))
             if self._settings.date_order is None and reads_either_way(dates):
-                cure += ", or set `date_order` if day and month were swapped"
+                cure += ", or if day and month were swapped, set `date_order: day-first` or `date_order: month-first`"
             run = span(start, end, self._settings.zone)
             raise refusal(self.path, f"{self.held}, but the run is from {run}; {cure}")
         return needed
+
+    def _refuse_flaws(self, needed: Mask) -> None:
+        for table, own in zip(self.tables, np.split(needed, self._firsts()[1:-1]), strict=True):
+            table.refuse_flaws(own)
 
     def in_order(self, wanted: Mask, needed: Mask) -> Rows:
         """Return the wanted intervals in order of time, each once.

@@ -6,8 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.inputs.cells import key
+from testbed.inputs.header import Header
 from testbed.inputs.layout import TableLayout
-from testbed.inputs.table import Header, Table, key
+from testbed.inputs.table import Table
 
 HIGHEST_USD_PER_MWH = 100_000
 
@@ -22,7 +24,7 @@ _SCALES = {"$/MWh": 1, "$/kWh": 1000, "c/kWh": 10, "c/MWh": 0.01}
 
 
 def value_columns(header: Header, given: Mapping[str, int], point: str | None) -> dict[str, int]:
-    """The columns of the price and the point, with those that are `given`. Empty if none is a price."""
+    """Find the columns of the price and the point, beside those that are `given`. Empty if none is a price."""
     found = dict(given)
     for pattern in _POINTS:
         found = header.find({"point": pattern}, found.values()) | found
@@ -66,7 +68,7 @@ def _unit_of(header: Header, column: int) -> str | None:
 
 
 def _unit_in(text: str) -> str | None:
-    """The unit of price that a title or a remark gives."""
+    """Return the unit of price that a title or a remark gives."""
     name = key(text)
     if _OTHER_MONEY.search(text) or not (energy := re.search("[mk]wh", name)):
         return None
@@ -77,13 +79,13 @@ def _unit_in(text: str) -> str | None:
 
 
 def _unit_in_rate(text: str) -> str | None:
-    """The unit of price in a cell or a remark, where `kWh` alone says nothing of the money."""
+    """Return the unit of price in a cell or a remark, where `kWh` alone says nothing of the money."""
     found = re.search(r"(\$|¢|\b(usd|dollars|cents?|ct?))[\d.,\s]*(/|per)\s*[mk]wh", text, re.IGNORECASE)
     return _unit_in(re.sub(r"[\d.,]", "", found[0])) if found else None
 
 
 def usd_per_mwh(layout: TableLayout, table: Table) -> NDArray[np.float64]:
-    """The prices in dollars a MWh, with NaN for a blank."""
+    """Read the prices in dollars a MWh, with NaN for a blank."""
     heading, in_rows = table.heading("price"), [*table.cells["price"][:20], *set(table.cells.get("unit", ()))]
     if _OTHER_MONEY.search(heading) and not layout.settings.unit:
         raise layout.error(

@@ -69,13 +69,13 @@ def read_prices(
 
 
 def _months(start: int, end: int) -> set[int]:
-    """The months of the run on ERCOT's clock, from 0 for January."""
+    """Return the months of the run on ERCOT's clock, from 0 for January."""
     first, last = (np.datetime64(spelt(time, CENTRAL)[:7]).astype(int) for time in (start, end - 1))
     return {month % 12 for month in range(first, last + 1)}
 
 
 def _month_of(sheet: Sheet) -> int | None:
-    """ERCOT names a workbook's sheets `Jan` or `Jan_1`."""
+    """Return the month of a sheet that ERCOT names `Jan` or `Jan_1`, from 0 for January."""
     found = re.fullmatch(rf"({'|'.join(MONTHS)})(_\d+)?", sheet.name.lower())
     return MONTHS.index(found[1]) if found else None
 
@@ -92,7 +92,7 @@ def _covering(series: PointSeries, start: int, end: int, zone: ZoneInfo) -> Mark
     if (gaps := reached < resumed).any():
         since, until = reached[gaps.argmax()], resumed[gaps.argmax()]
         cure = "add them or move the run"
-        if spelt(since - 1, zone).split()[-1] != spelt(until, zone).split()[-1]:
+        if spelt(since - 1, zone).split()[-1] != spelt(until, zone).split()[-1] and series.clock_is_assumed:
             cure += ". The clocks change then: if the file's do not, set `clock: standard` or `clock: utc`"
         raise refusal(
             series.path, f"{series.held}, but those from {span(since, until, zone)} are missing; {cure}"

@@ -19,11 +19,11 @@ from testbed.encoding import decode
 from testbed.errors import InputError, refusal
 
 MOST_BYTES = 64_000_000
-"""The size of a file, or of one file in a zip."""
+"""The greatest size of a file, or of one file in a zip."""
 MOST_UNZIPPED_BYTES = 400_000_000
-"""The size of everything in a zip or a workbook. A year of ERCOT's real-time prices is about half of this."""
+"""The greatest size of all that a zip or a workbook holds. A year of ERCOT's real-time prices is half of it."""
 MOST_ROWS = 1_100_000
-"""The rows of one sheet. A spreadsheet holds a few less."""
+"""The most rows of one sheet. A spreadsheet holds a few less."""
 MOST_MEMBERS = 10_000
 
 SheetRow = tuple[int, list[str]]
@@ -35,7 +35,7 @@ _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _CONTROL = re.compile(r"[\x00-\x08\x0e-\x19]")
 _QUOTED = re.compile(r'"[^"]*"')
 _MARKUP = re.compile(r"[\ufeff\s]*(This XML file does not appear to have any style[^<]*)?<")
-"""A browser puts that sentence above the XML, and it comes along when the page is copied."""
+"""The start of XML, with the sentence that a browser puts above it and that is copied along."""
 
 
 @dataclass(frozen=True)
@@ -46,12 +46,13 @@ class Sheet:
     name: str
     """The name of the sheet, or of the file inside a zip. Empty for a plain file."""
     separator: str
-    """Empty for a workbook."""
+    """The character between the cells. Empty for a workbook."""
     reader: Callable[[], Iterator[SheetRow]]
     markup: str = field(default="", repr=False)
     """The whole text, if it is XML and not a table."""
 
     def rows(self) -> Iterator[SheetRow]:
+        """Yield every row, within the limit on their number."""
         with _damage(self.path, "table" if self.separator else "workbook"):
             for row in self.reader():
                 if row[0] > MOST_ROWS:
@@ -59,16 +60,17 @@ class Sheet:
                 yield row
 
     def top(self, count: int = 60) -> list[SheetRow]:
-        """The rows among which a header is looked for, with their cells trimmed and blank rows left out."""
+        """Return the rows among which a header is looked for, with their cells trimmed and blank rows left out."""
         rows = ((line, [cell.strip() for cell in cells]) for line, cells in islice(self.rows(), count))
         return [row for row in rows if any(row[1])]
 
     def error(self, line: int | None, message: str) -> InputError:
+        """Build a refusal that names the file, the sheet and the line."""
         return refusal(self.path, f"in '{self.name}': {message}" if self.name else message, line)
 
 
 def open_sheets(path: Path) -> list[Sheet]:
-    """Every sheet in the file: at least one."""
+    """Open every sheet in a file. Raises `InputError` if there is none."""
     data = read_file(path)
     if data.startswith(_GZIP):
         with _damage(path, "gzip file"), gzip.open(io.BytesIO(data)) as stream:
@@ -113,7 +115,7 @@ def _too_large(path: Path, what: str, limit: int) -> InputError:
 
 @contextmanager
 def _damage(path: Path, kind: str) -> Iterator[None]:
-    """zipfile and openpyxl report damage with whatever exception their parsers happen to meet."""
+    """Turn any exception into a refusal, since zipfile and openpyxl raise many kinds for a damaged file."""
     try:
         yield
     except InputError:
@@ -176,7 +178,7 @@ def _workbook_rows(sheet: Any) -> Iterator[SheetRow]:
 
 
 def _spelt(value: object) -> str:
-    """A workbook's cell as text. Spreadsheets hold times as fractions of a day, a little off the second."""
+    """Spell a workbook's cell as text. A time is rounded, since it is held as a fraction of a day."""
     if value is None:
         return ""
     if isinstance(value, datetime):
@@ -198,7 +200,7 @@ def _text_sheet(path: Path, name: str, text: str) -> Sheet:
 
 
 def _separator(lines: list[str]) -> str:
-    """The character between the cells. `csv.Sniffer` finds none where titles or remarks stand around a table.
+    """Find the character between the cells. `csv.Sniffer` finds none where titles or remarks surround a table.
 
     The comma comes last, as a file with another separator may have one in every number.
     """

@@ -38,16 +38,16 @@ class KnownSource:
     name: str
     kind: FileKind
     marks: tuple[str, ...]
-    """Titles that its header has, all of them."""
+    """Titles that all stand in the source's header."""
     telltale: tuple[str, str] | None = None
     """A title, and a pattern for its first cell, which show the source in a file that was cut to a few columns."""
     columns: Mapping[str, str] = field(default_factory=dict)
-    """Titles, by our names."""
+    """The source's titles, by our names."""
     unit: str | None = None
     clock: str | None = None
-    """As the `clock` setting would name it."""
+    """The clock of its stamps, as the `clock` setting would name it."""
     stamp: Literal["instant", "start", "end", "start if hourly, else end"]
-    """What a row's time is of its interval. In weather, that interval is the one of the mean sunshine."""
+    """Where a row's time lies in its interval. In weather, that is the interval of the mean sunshine."""
     defaults: bool = False
     """Whether a download may be made with another unit and clock, and does not say so."""
     month_first: bool = False
@@ -71,6 +71,8 @@ class KnownSource:
 
 
 _REAL_FILES = "Real files, which the tests read"
+_QUOTED_ROWS = "Rows quoted from real files"
+_READERS = "The header in programs that read it"
 
 SOURCES = (
     KnownSource(
@@ -130,8 +132,12 @@ SOURCES = (
     KnownSource(
         name="NOAA LCD",
         kind="weather",
-        marks=("DATE", "HourlyDryBulbTemperature"),
-        columns={"time": "DATE", "temperature": "HourlyDryBulbTemperature", "station": "STATION"},
+        marks=("DATE", "HourlyDryBulbTemperature|HourlyDryBulbTempF"),
+        columns={
+            "time": "DATE",
+            "temperature": "HourlyDryBulbTemperature|HourlyDryBulbTempF",
+            "station": "STATION",
+        },
         clock="standard",
         stamp="instant",
         month_first=True,
@@ -227,7 +233,33 @@ SOURCES = (
         clock="America/New_York",
         stamp="end",
         month_first=True,
-        checked="Rows quoted from a real day-ahead report. `02X` only in programs that read it",
+        checked="Rows quoted from a real day-ahead report, and for `02X` the source of gridstatus",
+    ),
+    KnownSource(
+        name="ISO New England SMD",
+        kind="prices",
+        marks=("Date", "Hr_End", "DA_LMP|RT_LMP"),
+        columns={"date": "Date", "hour": "Hr_End", "price": "DA_LMP|RT_LMP"},
+        unit="$/MWh",
+        clock="America/New_York",
+        stamp="end",
+        month_first=True,
+        checked=_READERS,
+    ),
+    KnownSource(
+        name="CAISO OASIS",
+        kind="prices",
+        marks=("INTERVALSTARTTIME_GMT", "LMP_TYPE", "MW|VALUE|PRC"),
+        columns={
+            "time": "INTERVALSTARTTIME_GMT",
+            "end": "INTERVALENDTIME_GMT",
+            "price": "MW|VALUE|PRC",
+            "point": "NODE",
+        },
+        skip=("LMP_TYPE", "M.*"),
+        unit="$/MWh",
+        stamp="start",
+        checked=_QUOTED_ROWS,
     ),
     KnownSource(
         name="NYISO",
@@ -238,7 +270,7 @@ SOURCES = (
         clock="America/New_York",
         stamp="start if hourly, else end",
         month_first=True,
-        checked="Part of a real real-time file. Start and end only as other programs read them",
+        checked="Part of a real real-time file, and for start and end the source of gridstatus",
     ),
     KnownSource(
         name="gridstatus",
@@ -253,7 +285,7 @@ SOURCES = (
         },
         unit="$/MWh",
         stamp="start",
-        checked="The library's source and its authors' output, for `LMP`. `SPP` and the `_utc` titles were not checked",
+        checked="The library's source and its authors' output. The `_utc` titles were not checked",
     ),
     KnownSource(
         name="Smart Meter Texas",
@@ -274,12 +306,66 @@ SOURCES = (
     KnownSource(
         name="ERCOT load",
         kind="load",
-        marks=("Hour Ending|Hour_End", "COAST|ERCOT"),
+        marks=("Hour Ending|Hour_End", "COAST|ERCOT|HOUSTON"),
         columns={"hour": "Hour Ending|Hour_End", "load": "ERCOT|TOTAL"},
         unit="MW",
         clock="America/Chicago",
         stamp="end",
         month_first=True,
-        checked=_REAL_FILES,
+        checked="Real yearly workbooks, which the tests read, and rows quoted from a daily report",
+    ),
+    KnownSource(
+        name="PJM load",
+        kind="load",
+        marks=("datetime_beginning_utc|datetime_beginning_ept", "load_area", "mw"),
+        columns={"time": "datetime_beginning_utc|datetime_beginning_ept", "load": "mw", "point": "load_area"},
+        unit="MW",
+        stamp="start",
+        month_first=True,
+        checked=_READERS,
+    ),
+    KnownSource(
+        name="ISO New England load",
+        kind="load",
+        marks=("Date", "Hour Ending|Hr_End", "H|RT_Demand"),
+        columns={"date": "Date", "hour": "Hour Ending|Hr_End", "load": "Total Load|RT_Demand"},
+        skip=("H", "C|H|T"),
+        unit="MW",
+        clock="America/New_York",
+        stamp="end",
+        month_first=True,
+        checked="Rows quoted from a real hourly report, and for SMD the header in a program that reads it",
+    ),
+    KnownSource(
+        name="NYISO load",
+        kind="load",
+        marks=("Time Stamp", "Integrated Load"),
+        columns={"time": "Time Stamp", "load": "Integrated Load", "point": "Name|PTID", "point_id": "PTID"},
+        unit="MW",
+        clock="America/New_York",
+        stamp="start",
+        month_first=True,
+        checked=_QUOTED_ROWS,
+    ),
+    KnownSource(
+        name="EIA-930",
+        kind="load",
+        marks=("UTC Time at End of Hour", "Demand"),
+        columns={"time": "UTC Time at End of Hour", "load": "Demand", "point": "Balancing Authority"},
+        unit="MW",
+        stamp="end",
+        month_first=True,
+        checked=_READERS,
+    ),
+    KnownSource(
+        name="EIA API",
+        kind="load",
+        marks=("period", "respondent", "type", "value"),
+        columns={"time": "period", "load": "value", "point": "respondent"},
+        skip=("type", "DF|NG|TI"),
+        unit="MW",
+        clock="utc",
+        stamp="end",
+        checked="The source of gridstatus",
     ),
 )

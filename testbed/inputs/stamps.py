@@ -1,6 +1,7 @@
 """Finds the columns that date a table's rows, and reads them."""
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from datetime import date
 from typing import NamedTuple
@@ -8,9 +9,11 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from testbed.inputs.clocks import DAY, DateOrder, Ints
+from testbed.inputs.cells import key, shown
+from testbed.inputs.clocks import DAY, HOUR, DateOrder, Ints
 from testbed.inputs.dates import FIRST_YEAR, LAST_YEAR, is_stamp, read_date, read_time, split_stamp
-from testbed.inputs.table import Header, Table, key, shown
+from testbed.inputs.header import Header
+from testbed.inputs.table import Table
 from testbed.inputs.zones import clocks_in_title, is_offset, without_clock
 
 _LOCAL = r"(local|0+)?"
@@ -31,11 +34,13 @@ _TITLES = {
     "hour": "hour|hr",
     "minute": "minute",
 }
-"""`ending` dates a row by the end of its interval. `until` ends the interval that `time` starts."""
+"""The usual titles of times. `ending` dates a row by its end, and `until` ends the interval that `time` starts."""
 CLOCK_COLUMNS = ("time", "ending", "hour")
 _ENDS = re.compile(r"(?<![a-z])(end(s|ing)?|he)(?![a-z])", re.IGNORECASE)
 _REPEAT_MARK = re.compile(r"(?<=\d)\s?([xX*]|DST)\s*$")
 """The second of the autumn's two hours with one name: ISO New England's `02X`, ERCOT's `02:00 DST`, or `2*`."""
+_RANGE = re.compile(r"(.*?[\dm.])(\s*(?:[-\N{EN DASH}]|to)\s*)(\d.*)", re.IGNORECASE)
+_INTERVALS_A_DAY = (48, 96, 288)
 _EPOCH = date(1970, 1, 1).toordinal()
 
 
@@ -43,9 +48,9 @@ class Stamps(NamedTuple):
     """The dates and times of a table's rows, as they are written."""
 
     days: Ints
-    """Since 1970."""
+    """Days since 1970."""
     seconds: Ints
-    """Into the day."""
+    """Seconds into the day."""
     offsets: NDArray[np.float64]
     """Seconds east of UTC, or NaN where that is not stated."""
     repeated: NDArray[np.bool_]
@@ -58,29 +63,40 @@ class Stamps(NamedTuple):
 
     @property
     def stated(self) -> NDArray[np.bool_]:
+        """Which rows have an offset from UTC."""
         return ~np.isnan(self.offsets)
 
     def only(self, rows: NDArray[np.intp]) -> "Stamps":
+        """Return the stamps of these rows."""
         return Stamps(self.days[rows], self.seconds[rows], self.offsets[rows], self.repeated[rows])
 
     def by_default(self, offset: float | NDArray[np.float64] | None) -> "Stamps":
-        """The same stamps, with this offset wherever a cell states none."""
+        """Give this offset to the stamps that state none."""
         return self if offset is None else self._replace(offsets=np.where(self.stated, self.offsets, offset))
 
+    def with_closing_midnights(self) -> "Stamps":
+        """Read 0:00 as 24:00 where it follows the rest of its date, as it does when a spreadsheet has saved 24:00."""
+        same_day = np.diff(self.days, prepend=self.days[0] - 1) == 0
+        midnight = self.seconds == 0
+        seconds = np.where(midnight, DAY, self.seconds)
+        in_order = (np.diff(seconds, prepend=0)[same_day] >= -HOUR).all()
+        closing = (same_day & (np.roll(self.seconds, 1) > DAY // 2))[midnight].all()
+        return self._replace(seconds=seconds) if in_order and closing else self
+
     def instants(self, wall: Ints, otherwise: Ints) -> Ints:
-        """Unix time for each row: `wall` by the offset that the row states, or else `otherwise`."""
+        """Return each row's Unix time: `wall` by the offset that the row states, or else `otherwise`."""
         return np.where(self.stated, wall - np.nan_to_num(self.offsets).astype(np.int64), otherwise)
 
 
 def says_end(title: str) -> bool:
-    """Whether a title says that its times end their intervals."""
+    """Return whether a title says that its times end their intervals."""
     return bool(_ENDS.search(without_clock(title)) or re.fullmatch(_TITLES["ending"], key(title)))
 
 
 def time_columns(
     header: Header, given: Mapping[str, int] | None = None, taken: Collection[int] = ()
 ) -> dict[str, int]:
-    """The columns that date a row, under the names that `read_stamps` takes. Empty if there are none.
+    """Find the columns that date a row, under the names that `read_stamps` takes. Empty if there are none.
 
     `given` are those that are settled already, and `taken` those that hold something else.
     """
@@ -109,15 +125,14 @@ def time_columns(
         return {"date": day} | clock | end
     if "time" in clock or "ending" in clock:
         return clock | end
-    for column in [column for column in free if holds_stamps(header, column)]:
-        if not says_end(header.titles[column]):
-            return {"time": column} | ({"until": found["until"]} if "until" in found else {})
-        clock = {"ending": column}
-    return {} if "hour" in clock else clock
+    stamped = [column for column in free if holds_stamps(header, column)]
+    if starts := [column for column in stamped if not says_end(header.titles[column])]:
+        return {"time": starts[0]} | ({"until": found["until"]} if "until" in found else {})
+    return {"ending": stamped[0]} if stamped else {}
 
 
 def holds_stamps(header: Header, column: int) -> bool:
-    """Whether a column's first cell is plainly a date and time, or with no title a date."""
+    """Return whether a column starts with a date and time. In one with no title, a date is enough."""
     cell = header.first_cell(column)
     if not header.keys[column]:
         return is_stamp(cell) or bool(re.match(r"\d+[-/.]\d+[-/.]\d", cell))
@@ -125,7 +140,7 @@ def holds_stamps(header: Header, column: int) -> bool:
 
 
 def is_time_title(title: str) -> bool:
-    """Whether a title is one of the usual ones for a date or a time, or says that it is in UTC."""
+    """Return whether a title is one of the usual ones for a date or a time, or says that it is in UTC."""
     name = key(without_clock(title))
     return any(map(is_offset, clocks_in_title(title))) or any(
         re.fullmatch(one, name) for one in _TITLES.values()
@@ -136,14 +151,20 @@ def _in_utc(header: Header, column: int) -> bool:
     return any(map(is_offset, clocks_in_title(header.titles[column])))
 
 
-def titled_offset(table: Table, columns: Sequence[str] = (*CLOCK_COLUMNS, "date", "until")) -> int | None:
-    """Seconds east of UTC, if the header of the times says, as in `time (UTC)` or `Date Time, GMT-05:00`."""
+def titled_offset(table: Table, columns: Sequence[str], *, strict: bool) -> int | None:
+    """Return the seconds east of UTC that a title of the times gives, as `Date Time, GMT-05:00` does.
+
+    An offset that cannot be read is refused if `strict`, and is otherwise passed over.
+    """
     for title in [table.heading(column) for column in columns if column in table.titles]:
         for name in filter(is_offset, clocks_in_title(title)):
-            if (time := read_time("0:00z" + name[3:].replace(" ", "").lstrip("_"))) is None:
-                message = f"the column {shown(title)} gives no offset from UTC; write it as UTC-05:00"
+            if time := read_time("0:00z" + name[3:].replace(" ", "").lstrip("_")):
+                return int(time[1])
+            if strict:
+                message = (
+                    f"the column {shown(title)} gives no offset from UTC; set one, as in `clock: UTC-05:00`"
+                )
                 raise table.sheet.error(None, message)
-            return int(time[1])
     return None
 
 
@@ -178,7 +199,7 @@ def read_ends(table: Table, starts: Stamps, order: DateOrder | None, usual: Date
 
 
 def _calendar_days(table: Table) -> Ints:
-    """Days since 1970, from the columns `year`, `month` and `day`."""
+    """Read days since 1970 from the columns `year`, `month` and `day`."""
     years = table.whole_numbers("year", FIRST_YEAR, LAST_YEAR)
     months = ((years - 1970) * 12 + table.whole_numbers("month", 1, 12) - 1).astype("datetime64[M]")
     days = months.astype("datetime64[D]") + (table.whole_numbers("day", 1, 31) - 1)
@@ -197,15 +218,11 @@ def read_stamp_column(table: Table, column: str, order: DateOrder | None, usual:
 def _days(
     table: Table, column: str, texts: list[str], order: DateOrder | None, usual: DateOrder | None
 ) -> Ints:
-    """Days since 1970, with one order of day and month for the whole column."""
+    """Read dates as days since 1970, with one order of day and month for the whole column."""
     readings = {text: days for text in dict.fromkeys(texts) if (days := read_date(text))}
     table.flag(column, [text not in readings for text in texts], "is not a date, such as 2023-08-01 15:00")
-    possible: list[DateOrder] = [order] if order else ["month-first", "day-first"]
-    for text, days in readings.items():
-        if not (left := [each for each in possible if each in days]):
-            reason = "`date_order` says" if order else "the dates above it are"
-            raise table.bad_cell(column, texts.index(text), f"is not {possible[0]}, as {reason}")
-        possible = left
+    possible = _orders_that_fit(table, column, texts, readings, order)
+    readings = {text: days for text, days in readings.items() if possible[0] in days}
     doubtful = [text for text, days in readings.items() if len(set(days.values())) > 1]
     if doubtful and len(possible) > 1:
         # Rows run from one day to the next, which the wrong order turns into leaps of a month.
@@ -226,8 +243,31 @@ def _days(
     return np.array([chosen.get(text, 0) for text in texts], dtype=np.int64)
 
 
+def _orders_that_fit(
+    table: Table,
+    column: str,
+    texts: list[str],
+    readings: Mapping[str, Mapping[DateOrder, date]],
+    order: DateOrder | None,
+) -> list[DateOrder]:
+    """Return the orders of day and month that the dates allow.
+
+    A stray date in the other order is a flaw of its row. More of them put the whole column in doubt.
+    """
+    telling = Counter(next(iter(days)) for days in readings.values() if len(days) == 1)
+    if not telling:
+        return [order] if order else ["month-first", "day-first"]
+    chosen = order or telling.most_common(1)[0][0]
+    strays = np.array([chosen not in readings.get(text, [chosen]) for text in texts])
+    message = f"is not {chosen}, as {'`date_order` says' if order else 'the other dates are'}"
+    if 4 * telling[chosen] < 3 * telling.total():
+        raise table.bad_cell(column, strays.argmax(), message)
+    table.flag(column, strays, message)
+    return [chosen]
+
+
 def reads_either_way(cells: Iterable[str]) -> bool:
-    """Whether every date stands with its day and month swapped, and some then change."""
+    """Return whether every date is also one with its day and month swapped, and some then change."""
     readings = [read_date(split_stamp(cell)[0]) for cell in set(cells)]
     return all(len(days) == 2 for days in readings) and any(len(set(days.values())) == 2 for days in readings)
 
@@ -236,9 +276,32 @@ def _consecutive(days: set[date]) -> bool:
     return (max(days) - min(days)).days < len(days)
 
 
+def _as_times_of_day(texts: list[str]) -> list[str]:
+    """Respell a column's distinct times, where only the whole column shows what they mean.
+
+    `14:00-15:00` is a range, and not an offset, if what follows the dash keeps changing. Whole numbers are hours,
+    unless they run like 15, 30, 45, 100 or count the 48, 96 or 288 intervals of a day.
+    """
+    ranges = {text: found for text in texts if (found := _RANGE.fullmatch(text))}
+    changing = len({found[3] for found in ranges.values()}) > 4
+    starts = {text: found[1] for text, found in ranges.items() if changing or not found[2].endswith("-")}
+    numbers = {text: int(text) for text in texts if re.fullmatch("[0-9]{1,4}", text)}
+    last = max(numbers.values(), default=0)
+    for count in _INTERVALS_A_DAY:
+        if count - 1 <= last <= count * 25 // 24 and len(numbers) > 0.9 * count:
+            starts |= {text: "{}:{:02}".format(*divmod(n * 1440 // count, 60)) for text, n in numbers.items()}
+            break
+    else:
+        if 2 * sum(number >= 100 for number in numbers.values()) > len(numbers):
+            starts |= {text: text.zfill(4) for text in numbers}
+    return [starts.get(text, text) for text in texts]
+
+
 def _with_times(days: Ints, table: Table, column: str, texts: Sequence[str], latest: int = DAY) -> Stamps:
+    """Read times of day, with their offsets and their marks of the repeated hour, and join them to days."""
     places = {text: place for place, text in enumerate(dict.fromkeys(texts))}
-    times = [read_time(_REPEAT_MARK.sub("", text), latest) or (-1, np.nan) for text in places]
+    plain = _as_times_of_day([_REPEAT_MARK.sub("", text).strip() for text in places])
+    times = [read_time(text, latest) or (-1, np.nan) for text in plain]
     marked = np.array([bool(_REPEAT_MARK.search(text)) for text in places], np.bool_)
     rows = [places[text] for text in texts]
     seconds, offsets = np.array(times).reshape(-1, 2)[rows].T

@@ -40,7 +40,7 @@ class Sun(NamedTuple):
 
 
 def site_of(zone: ZoneInfo) -> Site:
-    """A plausible place: Texas for Central time, or the zone's own city, or a point on its meridian."""
+    """Choose a place in a zone: Texas for Central time, or the zone's own city, or a point on its meridian."""
     if zone.key in ("America/Chicago", "US/Central", "CST6CDT"):
         return Site(31.0, -97.0)
     cities = (files("tzdata") / "zoneinfo" / "zone.tab").read_text(encoding="utf-8")
@@ -52,7 +52,7 @@ def site_of(zone: ZoneInfo) -> Site:
 
 
 def position(times: NDArray[np.int64], site: Site) -> Sun:
-    """By the Astronomical Almanac's low-precision formulae (Michalsky 1988), without refraction."""
+    """Find the sun by the Astronomical Almanac's low-precision formulae (Michalsky 1988), without refraction."""
     days = (times - _J2000) / DAY
     anomaly = np.radians(357.528 + 0.9856003 * days)
     ecliptic = np.radians(280.460 + 0.9856474 * days + 1.915 * np.sin(anomaly) + 0.020 * np.sin(2 * anomaly))
@@ -70,12 +70,12 @@ def position(times: NDArray[np.int64], site: Site) -> Sun:
 
 
 def clear_sky(up: Floats) -> Floats:
-    """Global horizontal irradiance under a clear sky (Haurwitz 1945)."""
+    """Compute global horizontal irradiance under a clear sky (Haurwitz 1945)."""
     return np.asarray(1098 * np.maximum(up, 0) * np.exp(-0.057 / np.maximum(up, 1e-3)))
 
 
 def split(total: Floats, times: NDArray[np.int64], up: Floats) -> tuple[Floats, Floats]:
-    """Direct normal and diffuse irradiance from global horizontal (Erbs, Klein and Duffie 1982)."""
+    """Split global horizontal irradiance into direct normal and diffuse (Erbs, Klein and Duffie 1982)."""
     beyond_air = SOLAR_CONSTANT * (1 + 0.033 * np.cos(2 * np.pi * (times - _J2000) / (365.25 * DAY)))
     clearness = total / (beyond_air * np.maximum(up, _LOW_SUN))
     middle = np.polyval([12.336, -16.638, 4.388, -0.1604, 0.9511], clearness)
@@ -85,12 +85,12 @@ def split(total: Floats, times: NDArray[np.int64], up: Floats) -> tuple[Floats, 
 
 
 def beam(total: Floats, diffuse: Floats, up: Floats) -> Floats:
-    """Direct normal irradiance from the two horizontal figures."""
+    """Compute direct normal irradiance from the global and the diffuse horizontal."""
     return np.asarray(np.clip((total - diffuse) / np.maximum(up, _LOW_SUN), 0, 1100))
 
 
 def on_surfaces(direct: Floats, diffuse: Floats, sun: Sun, site: Site) -> tuple[Floats, Floats]:
-    """Sunshine on the mean of eight walls, and on a roof that faces the equator."""
+    """Compute the irradiance on the mean of eight walls, and on a roof that faces the equator."""
     direct, diffuse = direct * (sun.up > 0), diffuse * (sun.up > 0)
     # Of each pair of opposite walls, one is lit.
     square = np.abs(sun.east) + np.abs(sun.north)

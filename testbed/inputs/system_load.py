@@ -11,11 +11,12 @@ import numpy as np
 from testbed.errors import counted, listing, refusal
 from testbed.inputs.clocks import DateOrder, Ints, span
 from testbed.inputs.energy_units import BESIDE_A_NUMBER, KILOS, is_energy, unit_in
+from testbed.inputs.header import Header
 from testbed.inputs.layout import FileSettings, TableLayout
 from testbed.inputs.point_series import PointSeries, Quantity, named_sheets
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.sun import Floats
-from testbed.inputs.table import Header, Table, error_values_note
+from testbed.inputs.table import Table, error_values_note
 
 MOST_MW = 10_000_000
 

@@ -1,4 +1,4 @@
-"""Settles the clock of a table's rows, and turns their stamps into instants and intervals."""
+"""Reads the stamps of a table's rows, and settles the clock that they are on."""
 
 import re
 from dataclasses import dataclass, replace
@@ -10,13 +10,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import listing
-from testbed.inputs.clocks import DAY, HOUR, DateOrder, Ints, Mask, place, standard_offset, usual_step
+from testbed.inputs.cells import key, shown
+from testbed.inputs.clocks import DAY, HOUR, DateOrder, Mask, place, standard_offset
 from testbed.inputs.layout import TableLayout
 from testbed.inputs.stamps import CLOCK_COLUMNS, Stamps, read_ends, read_stamps, titled_offset
-from testbed.inputs.table import Table, key, shown
+from testbed.inputs.table import Table
 from testbed.inputs.zones import FileClock, clocks_in_remark, clocks_in_title, read_clock
 
-_QUARTER = HOUR // 4
 _FLAGS = dict.fromkeys(("y", "yes", "true", "1"), True) | dict.fromkeys(("n", "no", "false", "0", ""), False)
 _SET_CLOCK = "set `clock` to the file's own, as in `clock: utc` or `clock: America/New_York`"
 
@@ -28,15 +28,16 @@ class DatedRows:
     layout: TableLayout
     table: Table
     stamps: Stamps
-    """With an offset wherever the clock is a fixed one."""
+    """The rows' times, with an offset wherever the clock is a fixed one."""
     ends: Stamps | None
-    """Where a column gives them."""
+    """The ends of the intervals, where a column gives them."""
     zone: ZoneInfo
-    """Of the stamps that have no offset."""
+    """The zone of the stamps that have no offset."""
     basis: Literal["file", "setting", "source", "assumed"]
     """What settled the clock."""
 
     def only(self, rows: NDArray[np.intp]) -> "DatedRows":
+        """Return these rows."""
         ends = None if self.ends is None else self.ends.only(rows)
         return replace(self, table=self.table.only(rows.tolist()), stamps=self.stamps.only(rows), ends=ends)
 
@@ -56,11 +57,36 @@ def read_times(layout: TableLayout, table: Table, offset: int | None = None) -> 
     rows = DatedRows(layout, table, stamps, ends, layout.settings.zone, "file")
     if times.flaws:
         rows = rows.only(_readable(table, times))
-    return _on_its_clock(rows, offset)
+    return _with_repeats_marked(_on_its_clock(rows, offset))
+
+
+def _with_repeats_marked(rows: DatedRows) -> DatedRows:
+    """Turn marks of daylight saving into marks of the repeated hour.
+
+    ERCOT's `DST` marks only the hour's second pass. Where it marks other days, it means summer time, and the second
+    pass is the one without it.
+    """
+    stamps = rows.stamps
+    days = stamps.days[stamps.repeated]
+    lengths = place((days + 1) * DAY, rows.zone).before - place(days * DAY, rows.zone).before
+    if 2 * (lengths > DAY).sum() >= len(days):
+        return rows
+    return replace(rows, stamps=stamps._replace(repeated=~stamps.repeated))
+
+
+def of_one_series(rows: DatedRows) -> DatedRows:
+    """Finish the stamps of one point, station or meter. Refuses rows that have a date and need a time too."""
+    stamps, table = rows.stamps, rows.table
+    untimed = table.cells.keys().isdisjoint(CLOCK_COLUMNS) and not stamps.seconds.any()
+    if untimed and len(stamps.days) >= 12 * len(np.unique(stamps.days)):
+        raise rows.layout.error(
+            "has many rows for each date, and no known column for their time of day; set `columns: {time: TITLE}`"
+        )
+    return rows if rows.ends else replace(rows, stamps=stamps.with_closing_midnights())
 
 
 def _readable(table: Table, times: Table) -> NDArray[np.intp]:
-    """The rows whose time was read. One that has none is a flaw of the next that has, or else of the last.
+    """Return the rows whose time was read. An unread one becomes a flaw of the next row, or else of the last.
 
     A row with no digit where its date should be is a remark, if it has no values or ends the table.
     """
@@ -79,7 +105,7 @@ def _readable(table: Table, times: Table) -> NDArray[np.intp]:
 
 
 def _on_its_clock(rows: DatedRows, offset: int | None) -> DatedRows:
-    """An offset in a cell or a title comes first, then the setting, a zone that the file names, and the source's."""
+    """Settle the clock: by an offset in a cell or a title, the setting, a zone that the file names, or the source."""
     layout, table = rows.layout, rows.table
     source, setting = layout.source, layout.settings.clock
     declared = read_clock(source.clock) if source and source.clock else None
@@ -89,7 +115,7 @@ def _on_its_clock(rows: DatedRows, offset: int | None) -> DatedRows:
     basis = rows.basis
     titled = not (setting and layout.kind == "usage")  # A meter's `clock` overrules its titles.
     if offset is None and titled:
-        offsets = titled_offset(table)
+        offsets = titled_offset(table, (*CLOCK_COLUMNS, "date", "until"), strict=not setting)
     if offsets is None and not rows.stamps.stated.all():
         if setting:
             clock, basis = read_clock(setting), "setting"
@@ -101,7 +127,9 @@ def _on_its_clock(rows: DatedRows, offset: int | None) -> DatedRows:
         offsets = standard_offset(zone, int(np.median(rows.stamps.wall)))
     elif isinstance(clock, timezone):
         offsets = clock.utcoffset(None).total_seconds()
-    ends = rows.ends and rows.ends.by_default(titled_offset(table, ["until"]) if titled else None)
+    ends = rows.ends and rows.ends.by_default(
+        titled_offset(table, ["until"], strict=not setting) if titled else None
+    )
     return DatedRows(
         layout,
         table,
@@ -113,7 +141,7 @@ def _on_its_clock(rows: DatedRows, offset: int | None) -> DatedRows:
 
 
 def _zone_column(table: Table) -> tuple[FileClock | None, NDArray[np.float64] | None]:
-    """The one zone that a column names, or the offset that it gives each row."""
+    """Return the one zone that a column names, or the offset that it gives each row."""
     cells = table.cells["timezone"]
     clocks = {cell: read_clock(cell) for cell in dict.fromkeys(cells) if cell.strip()}
     offsets = {
@@ -128,7 +156,7 @@ def _zone_column(table: Table) -> tuple[FileClock | None, NDArray[np.float64] | 
 
 
 def _named_clock(layout: TableLayout, table: Table) -> FileClock | None:
-    """The clock that the titles of the times name, or else the lines above the table."""
+    """Return the clock that the titles of the times name, or else the lines above the table."""
     header = layout.header
     titles = (table.heading(column) for column in (*CLOCK_COLUMNS, "date") if column in table.titles)
     names = (
@@ -147,133 +175,6 @@ def _named_clock(layout: TableLayout, table: Table) -> FileClock | None:
     return clocks.pop() if clocks else None
 
 
-def read_intervals(rows: DatedRows, fillers: Mask | None = None) -> tuple[Ints, Ints, NDArray[np.intp]]:
-    """The starts and ends of one series' intervals, and the rows that they belong to.
-
-    Rows in the hour that the clocks skip are left out. They are flaws, unless they are `fillers` with no value.
-    """
-    table, stamps, source = rows.table, rows.stamps, rows.layout.source
-    lengths = _lengths(rows)
-    irregular = source is not None and source.stamp == "start if hourly, else end" and lengths[0] < HOUR
-    ending = rows.ends is None and (irregular or marks_ends(rows))
-    wall = stamps.wall - lengths * ending
-    if "quarter" in table.cells:
-        wall, lengths = wall + (table.whole_numbers("quarter", 1, 4) - 1) * _QUARTER, lengths * 0 + _QUARTER
-    local, skipped = _from_ends(rows, wall, lengths) if ending else _from_starts(rows, wall, lengths)
-    local, skipped = _with_counted_hours(rows, wall, local, skipped & ~stamps.stated, ending)
-    refuse_skipped(rows, skipped if fillers is None else skipped & ~fillers)
-    starts = stamps.instants(wall, local)
-    ends = starts + lengths
-    if (long := (lengths > HOUR) & ~stamps.stated).any():
-        ends[long] = place((wall + lengths)[long], rows.zone).before
-    if irregular:
-        starts, ends = _back_to_back(ends, int(lengths[0]))
-        skipped |= starts == ends
-    real = np.flatnonzero(~skipped)
-    return starts[real], ends[real], real
-
-
-def marks_ends(rows: DatedRows) -> bool:
-    """A time starts its interval, unless its title or hours that run from 1 to 24 show that it ends it."""
-    seconds = rows.stamps.seconds
-    return "ending" in rows.table.cells or bool(seconds.min() > 0 and seconds.max() >= DAY)
-
-
-def _lengths(rows: DatedRows) -> Ints:
-    table, stamps, until = rows.table, rows.stamps, rows.ends
-    wall, title = stamps.wall, key(table.titles.get("ending", ""))
-    if until is None:
-        hourly = bool(re.search("hour|^he$|^hr", title))
-        broken = (stamps.seconds % HOUR != 0) | ((stamps.seconds == 0) & ("date" in table.cells))
-        if (
-            hourly and rows.layout.source and broken.any()
-        ):  # Its day is in doubt, so it may be one of the run's.
-            raise table.bad_cell("ending", broken.argmax(), "should be a whole hour from 01:00 to 24:00")
-        hourly = hourly and not (wall % HOUR).any()
-        if not (step := HOUR if hourly else usual_step(stamps.instants(wall, wall))):
-            raise table.error(
-                0, "one time does not show how long its value holds; add a row, or a column named end"
-            )
-        return np.full(len(wall), step)
-    both = stamps.stated & until.stated
-    lengths = np.where(
-        both, until.instants(until.wall, wall) - stamps.instants(wall, wall), until.wall - wall
-    )
-    lengths = -(-lengths // 60) * 60
-    lengths += 60 * (lengths % 300 == 240)  # Some files end a quarter of an hour at 00:14.
-    # Across a change of the clocks, the end may be on the other clock.
-    start, end = place(wall, rows.zone), place(wall + lengths, rows.zone)
-    near = start.repeated | end.repeated | place(wall + lengths - HOUR, rows.zone).skipped
-    usual = int(np.sort(lengths)[len(lengths) // 2])
-    lengths[near & ~both & (np.abs(lengths - usual) == HOUR) & (usual <= HOUR)] = usual
-    table.flag("until", lengths <= 0, "should be later than the start")
-    return np.where(lengths > 0, lengths, max(usual, 60))
-
-
-def _placed(rows: DatedRows, wall: Ints) -> tuple[Ints, Mask]:
-    """Instants by the marks on the repeated hour, or else by the rows' order; and the times that are skipped."""
-    placed, marks = place(wall, rows.zone), rows.stamps.repeated
-    if "repeated" in rows.table.cells or marks.any():
-        return np.where(marks & placed.repeated, placed.after, placed.before), placed.skipped
-    return placed.in_row_order(), placed.skipped
-
-
-def _from_starts(rows: DatedRows, wall: Ints, lengths: Ints) -> tuple[Ints, Mask]:
-    # Smart Meter Texas starts the repeated hour with a row from 02:00, as the clock showed before, to 01:15.
-    quarter_past = wall + lengths - HOUR
-    if rows.ends is not None:
-        late = rows.ends.wall == quarter_past
-    else:  # The ends were deleted, so only the row next to it tells.
-        late = ((np.roll(wall, 1) == quarter_past) | (np.roll(wall, -1) == quarter_past)) & (
-            lengths == _QUARTER
-        )
-    before = place(wall - HOUR, rows.zone)
-    late &= before.repeated & ~rows.stamps.repeated.any()
-    local, skipped = _placed(rows, wall - HOUR * late)
-    return np.where(late, before.after, local), skipped
-
-
-def _from_ends(rows: DatedRows, wall: Ints, lengths: Ints) -> tuple[Ints, Mask]:
-    """An interval that ends as the clocks change is named by the old clock in some files, and by the new in others."""
-    local, skipped = _placed(rows, wall)
-    by_end, end_skipped = _placed(rows, wall + lengths)
-    by_end -= lengths
-    if "quarter" not in rows.table.cells and len(np.unique(by_end[~end_skipped])) > len(
-        np.unique(local[~skipped])
-    ):
-        return by_end, end_skipped
-    early = place(wall, rows.zone).after
-    free = skipped & ~np.isin(early, local[~skipped])
-    return np.where(free, early, local), skipped & ~free
-
-
-def _with_counted_hours(
-    rows: DatedRows, wall: Ints, local: Ints, skipped: Mask, ending: bool
-) -> tuple[Ints, Mask]:
-    """Where the days of the clock changes have the hours 1 to 25 and 1 to 23, those are counted from midnight."""
-    stamps = rows.stamps
-    beyond = stamps.seconds > DAY
-    for day in np.unique(stamps.days[beyond | skipped]).tolist() if ending else ():
-        own = stamps.days == day
-        midnight, following = place(np.array([day, day + 1]) * DAY, rows.zone).before
-        if stamps.seconds[own].max() != following - midnight or stamps.stated[own].any():
-            continue
-        hours = stamps.seconds // HOUR
-        if (
-            own & beyond & (np.roll(hours, 1) == 2)
-        ).any():  # Hour 25 stands in the place of the repeated hour.
-            local = np.where(own & beyond, midnight + wall - day * DAY - 22 * HOUR, local)
-        else:
-            local = np.where(own, midnight + wall - day * DAY, local)
-        skipped, beyond = skipped & ~own, beyond & ~own
-    if beyond.any():
-        column = next(name for name in CLOCK_COLUMNS if name in rows.table.cells)
-        rows.table.flag(
-            column, beyond, f"is past 24:00, but the clocks of {rows.zone} do not go back that day"
-        )
-    return local, skipped
-
-
 def refuse_skipped(rows: DatedRows, skipped: Mask) -> None:
     """Refuse times that the clocks skip.
 
@@ -287,11 +188,3 @@ def refuse_skipped(rows: DatedRows, skipped: Mask) -> None:
     if rows.basis == "assumed" and skipped.any():
         raise rows.table.bad_cell(column, skipped.argmax(), f"{message}, and otherwise `clock: local`")
     rows.table.flag(column, skipped, message)
-
-
-def _back_to_back(ends: Ints, step: int) -> tuple[Ints, Ints]:
-    """Intervals of whole minutes, each from the end before it. After a longer gap, one is `step` long."""
-    distinct = np.unique(ends)
-    previous = np.append(distinct[0] - step, distinct)[np.searchsorted(distinct, ends)]
-    starts = np.where(ends - previous <= _QUARTER, previous, ends - step)
-    return (starts + 30) // 60 * 60, (ends + 30) // 60 * 60

@@ -47,7 +47,7 @@ def usage_of(
     point: str | None,
     esiid: str | None,
 ) -> Usage:
-    """The whole series of a meter that covers `[start, end)`. Raises `InputError`.
+    """Return the whole series of one meter, which must cover `[start, end)`. Raises `InputError`.
 
     Of several meters it takes `point`, or else the one with the home's `esiid`.
     """

@@ -13,7 +13,7 @@ from testbed.inputs.usage_series import DELIVERED, RECEIVED, WATT_MINUTES_PER_KW
 
 MOST_KW = 5000
 MOST_DAYS = 3660
-"""The days from a file's first reading to its last."""
+"""The most days from a file's first reading to its last."""
 LONGEST_READING = DAY + HOUR
 
 _INTERPOLATED = 2 * HOUR
@@ -82,7 +82,7 @@ class _JoinedChannel:
         return part.sheet.error(line, message)
 
     def in_slots(self, times: Ints, step: int) -> tuple[Ints, Mask, Mask, Mask]:
-        """For each slot: its share of a reading, and whether it has a row, a value and the mark of an estimate."""
+        """Return each slot's share of a reading, and whether it has a row, a value and the mark of an estimate."""
         row = np.maximum(np.searchsorted(self.starts, times, "right") - 1, 0)
         listed = (self.starts[row] <= times) & (times < self.ends[row])
         whole = np.rint(np.nan_to_num(self.kwh) * WATT_MINUTES_PER_KWH).astype(np.int64)[row] * listed
@@ -130,7 +130,7 @@ def assemble(path: Path, found: list[MeterReadings], run: tuple[int, int], zone:
 
 
 def _no_surplus(channel: _JoinedChannel, times: Ints, listed: Mask, zone: ZoneInfo) -> tuple[Mask, list[str]]:
-    """Where the want of a row means that nothing was exported, and the remark that says so."""
+    """Return the slots in which a missing row means that nothing was exported, and a remark that says so."""
     if listed.mean() < 0.75 and (channel.kwh != 0).all():
         return ~listed, ["lists surplus generation only where there is some, so the rest is taken as none"]
     since, until = channel.starts[0], channel.ends[-1]
@@ -142,7 +142,7 @@ def _no_surplus(channel: _JoinedChannel, times: Ints, listed: Mask, zone: ZoneIn
 
 
 def _with_estimates(values: Ints, missing: Mask, step: int, *, interpolate: bool) -> Ints:
-    """A short gap is a straight line. A longer one takes the same time of the nearest day that has it.
+    """Fill the gaps: a short one by a straight line, and a longer one from the same time of the nearest day.
 
     Where no day has it, it is a straight line too if `interpolate` is set.
     """

@@ -19,7 +19,7 @@ _CHANNEL_NAMES = ("consumption", "surplus generation")
 
 
 def stretches(mask: Mask) -> Ints:
-    """The start and the end of each stretch that is true."""
+    """Return the start and the end of each stretch that is true."""
     return np.flatnonzero(np.diff(mask, prepend=False, append=False)).reshape(-1, 2)
 
 
@@ -31,21 +31,21 @@ class Usage:
     """The file's name."""
     first: int
     step: int
-    """Whole minutes that divide a quarter of an hour, in seconds."""
+    """A slot's seconds, which are whole minutes that divide a quarter of an hour."""
     watt_minutes: Ints
-    """With an estimate in each gap."""
+    """The energy, with an estimate in each gap."""
     missing: Mask
     estimated: Mask
     """Whether the utility marks the slot as an estimate."""
     remarks: tuple[str, ...]
-    """What was assumed. Each goes on from the file's name."""
+    """What was assumed, in words that follow the file's name."""
 
     @property
     def end(self) -> int:
         return self.first + self.step * len(self.missing[DELIVERED])
 
     def watts(self, start: int, minutes: int) -> NDArray[np.int32]:
-        """The power by [channel, minute]. A slot's minutes add up to it exactly.
+        """Return the power by [channel, minute]. A slot's minutes add up to its energy exactly.
 
         Outside the file, the nearest day repeats.
         """
@@ -62,25 +62,26 @@ class Usage:
         return slice(max(0, (start - self.first) // self.step), max(0, -((self.first - end) // self.step)))
 
     def lacks(self, start: int, end: int) -> Mask:
-        """For each channel, whether a gap touches this time."""
+        """Return for each channel whether a gap touches this time."""
         return np.asarray(self.missing[:, self._slots(start, end)].any(axis=1))
 
     def gaps(self, start: int, end: int, channel: int | None = None) -> list[tuple[int, int]]:
-        """The whole of each gap that touches this time, in one channel or in either."""
+        """Return the whole of each gap that touches this time, in one channel or in either."""
         runs = stretches(np.logical_or(*self.missing) if channel is None else self.missing[channel])
         times = self.first + self.step * runs
         return [(since, until) for since, until in times.tolist() if since < end and until > start]
 
     def longest_gap(self, start: int, end: int) -> tuple[int, int]:
-        """The longest gap in consumption that touches this time. One of no length if there is none."""
+        """Return the longest gap in consumption that touches this time, or one of no length."""
         return max(self.gaps(start, end, DELIVERED), key=lambda gap: gap[1] - gap[0], default=(start, start))
 
     def serves(self, start: int, end: int) -> bool:
+        """Return whether the series covers this time with no gap that is too long to estimate."""
         since, until = self.longest_gap(start, end)
         return self.first <= start and end <= self.end and until - since <= LONGEST_GAP
 
     def notes(self, start: int, end: int, zone: ZoneInfo) -> list[str]:
-        """What somebody who relies on this stretch should know. Each goes on from the file's name."""
+        """List what was estimated or assumed in this time, in words that follow the file's name."""
         notes, slots = list(self.remarks), self._slots(start, end)
         for channel, name in enumerate(_CHANNEL_NAMES):
             if gaps := self.gaps(start, end, channel):

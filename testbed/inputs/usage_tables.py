@@ -10,15 +10,18 @@ import numpy as np
 from numpy.typing import NDArray
 
 from testbed.errors import InputError, listing
+from testbed.inputs.cells import bare, key, quoted, shown
 from testbed.inputs.clocks import DAY, HOUR, Ints
 from testbed.inputs.energy_units import BESIDE_A_NUMBER, KILOS, is_energy, unit_in
+from testbed.inputs.header import Header
+from testbed.inputs.intervals import marks_ends, read_intervals
 from testbed.inputs.layout import FileSettings, TableLayout, find_layout
 from testbed.inputs.metered import MeterReadings
 from testbed.inputs.sheets import Sheet
 from testbed.inputs.stamps import read_stamp_column
 from testbed.inputs.sun import Floats
-from testbed.inputs.table import Header, Table, bare, key, quoted, shown
-from testbed.inputs.timing import DatedRows, marks_ends, read_intervals, read_times
+from testbed.inputs.table import Table
+from testbed.inputs.timing import DatedRows, read_times
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 
 _IN = r"(in)?([km]?wh)?"
@@ -26,6 +29,11 @@ _USAGE = r"(usage|consumption|consumed|energy|import(ed)?|delivered|value)"
 _EXPORT = r"(surplus(generation)?|export(ed)?|received)"
 _GENERATION = r"generat(ion|ed)"
 _OF = r"(grid|energy|electricity)?"
+_AT_THE_METER = {
+    "usage": rf"(energy)?(import(ed)?|delivered|received)?from(the)?grid{_IN}|gridimport(ed)?{_IN}",
+    "export": rf"(energy)?(export(ed)?|delivered|sent|returned)?to(the)?grid{_IN}|gridexport(ed)?{_IN}",
+}
+"""Titles that name the grid. They come before a solar monitor's totals of what the house consumed and produced."""
 _ENERGY = {
     "usage": rf"{_OF}{_USAGE}{_IN}|[km]?wh{_USAGE}?",
     "export": rf"{_OF}{_EXPORT}{_OF}{_IN}|[km]?wh{_EXPORT}",
@@ -44,12 +52,12 @@ _OPTIONAL = {
 _CHANNELS = {DELIVERED: rf"(net)?{_USAGE}|c", RECEIVED: rf"{_EXPORT}|{_GENERATION}|g"}
 _OTHER_FUEL = re.compile(r"\b(therms?|[cm]cf|m3|gal(lons)?|gas|water)\b", re.IGNORECASE)
 _LARGEST = 1e15
-"""Sums of larger numbers could overflow before the limit on power refuses them."""
+"""The largest number that is read. Sums of larger ones could overflow before the limit on power refuses them."""
 _HOUSEHOLD_KW = 25
 
 
 class NotElectricityError(InputError):
-    """A table's readings are of gas or water. It is passed over where the file has another."""
+    """The refusal of a table of gas or water, which is passed over where the file has another table."""
 
 
 def read_tables(sheet: Sheet, settings: FileSettings) -> list[MeterReadings] | None:
@@ -61,13 +69,14 @@ def read_tables(sheet: Sheet, settings: FileSettings) -> list[MeterReadings] | N
 
 
 def _value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
-    """The columns of energy, and those that describe them. Empty if there is no consumption."""
+    """Find the columns of energy, and those that describe them. Empty if none is consumption."""
     found = dict(given)
     for name, pattern in _ENERGY.items():
         settled = "net" in given or (name != "export" and not given.keys().isdisjoint({"usage", "register"}))
         if name in given or settled or (name == "register" and found.keys() & {"usage", "net"}):
             continue
-        columns = header.matches(pattern, found.values())
+        columns = header.matches(_AT_THE_METER.get(name, pattern), found.values())
+        columns = columns or header.matches(pattern, found.values())
         if name == "export":
             columns = columns or header.matches(f"{_GENERATION}{_IN}|[km]?wh{_GENERATION}", found.values())
         if len(columns) > 1:
@@ -87,7 +96,7 @@ def _value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
 
 
 def _electricity(layout: TableLayout, table: Table) -> Table:
-    """The table without its rows of gas or water."""
+    """Drop a table's rows of gas or water."""
     if found := _OTHER_FUEL.fullmatch(layout.header.fact("units?|uom") or "-"):
         raise NotElectricityError(
             *layout.error(f"has its readings in {found[0]}, and not in kWh or Wh").mistakes
@@ -103,7 +112,7 @@ def _electricity(layout: TableLayout, table: Table) -> Table:
 
 
 def _amounts(layout: TableLayout, table: Table, name: str, usual: str | None) -> tuple[Floats, str]:
-    """A column in kWh, or in kW if it is a power, and its unit. `usual` is that of the column before."""
+    """Read a column in kWh, or in kW if it is a power, with its unit. `usual` is that of the column before."""
     values = table.numbers(name, BESIDE_A_NUMBER)
     table.flag(name, np.abs(values) > _LARGEST, "is no meter's reading; correct it, or empty the cell")
     values = np.where(np.abs(values) > _LARGEST, np.nan, values)
@@ -113,7 +122,8 @@ def _amounts(layout: TableLayout, table: Table, name: str, usual: str | None) ->
         cells = table.cells["unit"]
         scales = {cell: KILOS[unit] for cell in set(cells) if (unit := unit_in(cell)) and is_energy(unit)}
         if scales or not layout.settings.unit:
-            table.flag("unit", [cell not in scales for cell in cells], "should be kWh or Wh")
+            message = "should be kWh or Wh" + ("" if scales else "; set `unit: kWh` or `unit: Wh`")
+            table.flag("unit", [cell not in scales for cell in cells], message)
             return values * [scales.get(cell, np.nan) for cell in cells], "kWh"
     unit = layout.unit(name, unit_in, typed, usual) or ("kWh" if np.isnan(values).all() else None)
     header = layout.header
@@ -127,6 +137,7 @@ def _amounts(layout: TableLayout, table: Table, name: str, usual: str | None) ->
 
 
 def _readings(dated: DatedRows) -> Iterator[MeterReadings]:
+    """Yield the readings of each meter and channel in a table."""
     layout, table = dated.layout, dated.table
     amounts, units, unit = {}, {}, None
     for name in [name for name in ("usage", "register", "net", "export") if name in table.cells]:
@@ -157,7 +168,7 @@ def _readings(dated: DatedRows) -> Iterator[MeterReadings]:
 
 
 def _channels(found: MeterReadings, table: Table, kwh: Mapping[str, Floats]) -> list[MeterReadings]:
-    """Consumption and surplus, from any of the columns of usage, export and net."""
+    """Work out consumption and surplus from any of the columns of usage, export and net."""
     usage, export, net = kwh.get("usage"), kwh.get("export"), kwh.get("net")
     export = None if export is None else np.abs(export)
     if usage is None:
@@ -183,7 +194,7 @@ def _channels(found: MeterReadings, table: Table, kwh: Mapping[str, Floats]) -> 
 
 
 def _refuse_register(layout: TableLayout, found: MeterReadings, name: str) -> None:
-    """A register hardly ever falls, and a load often does. A day's even ramp of a household's size is a load."""
+    """Refuse a column that keeps rising, as a register does. One day's even ramp of a household's size passes."""
     known = found.only(~np.isnan(found.kwh))
     kwh = known.kwh[np.unique(known.starts, return_index=True)[1]]
     steps = np.diff(kwh).round(6)
@@ -203,7 +214,7 @@ def _refuse_register(layout: TableLayout, found: MeterReadings, name: str) -> No
 
 
 def _differences(found: MeterReadings, dated: DatedRows) -> MeterReadings:
-    """A register's rise from each reading to the next. Where it falls, it was reset, and the interval is a gap."""
+    """Turn a register into its rise between readings. Where it falls it was reset, and the interval is a gap."""
     times = found.ends if dated.ends is not None or marks_ends(dated) else found.starts
     flawed = np.isin(found.lines, list(found.flaws))
     rows = np.flatnonzero(~np.isnan(found.kwh) | flawed)
@@ -215,7 +226,7 @@ def _differences(found: MeterReadings, dated: DatedRows) -> MeterReadings:
 
 
 def _unused(layout: TableLayout) -> tuple[str, ...]:
-    """A note on the columns of energy that are not read."""
+    """Name the columns of energy that are not read, in words that follow the file's name."""
     header = layout.header
     columns = header.matches("|".join([".*kwh.*", _MAYBE_EXPORT, *_ENERGY.values()]), layout.columns.values())
     titles = [
@@ -225,6 +236,7 @@ def _unused(layout: TableLayout) -> tuple[str, ...]:
 
 
 def _revisions(dated: DatedRows) -> Ints:
+    """Read each row's time of revision, or 0."""
     table = dated.table
     revised = np.zeros(len(table.lines), np.int64)
     if rows := [row for row, cell in enumerate(table.cells.get("revised", ())) if cell.strip()]:
@@ -237,7 +249,7 @@ def _revisions(dated: DatedRows) -> Ints:
 
 
 def _series(dated: DatedRows) -> dict[tuple[str, int], NDArray[np.intp]]:
-    """The rows of each meter and channel."""
+    """Return the rows of each meter and channel."""
     table, size = dated.table, len(dated.table.lines)
     points, words = table.cells.get("point") or _meters(dated), table.cells.get("channel", ["c"] * size)
     names = {cell: bare(cell) for cell in dict.fromkeys(points)}
@@ -263,7 +275,7 @@ def _series(dated: DatedRows) -> dict[tuple[str, int], NDArray[np.intp]]:
 
 
 def _meters(dated: DatedRows) -> list[str]:
-    """Each row's meter number. A meter that replaces another carries on its series, which then has no name."""
+    """Return each row's meter number. Meters that follow one another are one series, which has no name."""
     cells, wall = dated.table.cells.get("meter", ()), dated.stamps.wall.tolist()
     times: dict[str, list[int]] = {}
     for cell, time in zip(cells, wall, strict=False):

@@ -29,7 +29,7 @@ class Weather:
     climate: Climate = field(repr=False, compare=False)
 
     def at(self, times: NDArray[np.int64]) -> Conditions:
-        """The weather at any Unix times, inside the run or not."""
+        """Return the weather at any Unix times, inside the run or not."""
         return self.climate(np.asarray(times, dtype=np.int64))
 
 
@@ -57,13 +57,13 @@ def read_weather(
 
 
 def daily_weather(high_c: float, low_c: float, zone: ZoneInfo) -> Weather:
-    """The same fair day over and over, coldest near dawn and hottest in mid-afternoon."""
+    """Make weather that repeats one fair day, coldest near dawn and hottest in mid-afternoon."""
     description = f"every day from {_both_units(low_c)} to {_both_units(high_c)}"
     return Weather(description, (), _FairDay(high_c, low_c, sun.site_of(zone), standard_offset(zone)))
 
 
 def constant_weather(outdoor_c: float, zone: ZoneInfo) -> Weather:
-    """One temperature and humidity, under a sun that still rises and sets."""
+    """Make weather of one temperature and humidity, under a sun that still rises and sets."""
     climate = _FairDay(outdoor_c, outdoor_c, sun.site_of(zone), 0)
     return Weather(f"constant {_both_units(outdoor_c)}", (), climate)
 
@@ -74,6 +74,8 @@ def _both_units(celsius: float) -> str:
 
 @dataclass(frozen=True)
 class _FairDay:
+    """A climate in which every day runs from the same low to the same high."""
+
     high_c: float
     low_c: float
     site: sun.Site

@@ -17,7 +17,7 @@ _ZONE_DEGREES = (-19.0, 11.0)
 
 
 def instants(dated: DatedRows, notes: list[str]) -> Ints:
-    """Unix time for each row. An assumed clock is the local one, unless the rows show that it is standard time."""
+    """Return each row's Unix time. An assumed clock is the local one, unless the rows show standard time."""
     stamps, zone = dated.stamps, dated.zone
     placed, open_rows = place(stamps.wall, zone), ~stamps.stated
     if dated.basis == "assumed" and (placed.skipped & open_rows).any():
@@ -80,7 +80,7 @@ def check_clock(
 
 
 def _peak_of_day(times: Ints, outdoor_c: Floats) -> float | None:
-    """When the daily cycle of temperature peaks, in seconds after midnight UTC. None if it has no clear one."""
+    """Find when the daily cycle of temperature peaks, in seconds after midnight UTC. None if it is not clear."""
     known = np.flatnonzero(~np.isnan(outdoor_c))
     known = known[np.argsort(times[known], kind="stable")]
     times, outdoor_c = times[known], outdoor_c[known]

@@ -8,7 +8,9 @@ import numpy as np
 
 from testbed.errors import InputError
 from testbed.inputs import weather_values
-from testbed.inputs.clocks import DAY, HOUR, Ints
+from testbed.inputs.cells import key, number_readings, shown
+from testbed.inputs.clocks import HOUR, Ints
+from testbed.inputs.header import Header
 from testbed.inputs.layout import (
     FileSettings,
     TableLayout,
@@ -21,12 +23,13 @@ from testbed.inputs.layout import (
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import Stamps
 from testbed.inputs.sun import Floats, Site
-from testbed.inputs.table import Table, key, number_readings, shown
-from testbed.inputs.timing import DatedRows, read_times
+from testbed.inputs.table import Table
+from testbed.inputs.timing import DatedRows, of_one_series, read_times
 from testbed.inputs.weather_clock import check_clock, instants
 from testbed.inputs.weather_values import SUNSHINE
 
 _TYPICAL_SOURCE = re.compile(r"tmy|iwec|cwec|wyec|swera|cswd|\btry|\brmy|\bctz|typical", re.IGNORECASE)
+_ANGLES = {"latitude": "lat(itude)?", "longitude": "lon(gitude)?"}
 _SAME_PLACE = 0.1
 """The degrees by which one station's position may vary from row to row."""
 
@@ -80,12 +83,13 @@ def read_observations(path: Path, settings: FileSettings, station: str | None = 
     values[:, table.flawed] = np.nan
     if np.isnan(values[0]).all():
         table.refuse_flaws(table.flawed)
+    notes += weather_values.unused_columns(layout)
     check_clock(dated, times, values[0], origin.site, notes)
     return Observations(origin, table, dated.stamps, times, values, errors, notes)
 
 
 def _station_rows(path: Path, settings: FileSettings, station: str | None) -> tuple[TableLayout, Table]:
-    """The rows of the station, which is named in a column or is one of several sheets."""
+    """Return the rows of the station, which is named in a column or is one of several sheets."""
     sheets = open_sheets(path)
     layouts, first_error = list[TableLayout](), None
     for sheet in sheets:
@@ -119,26 +123,32 @@ def _station_rows(path: Path, settings: FileSettings, station: str | None) -> tu
 
 
 def _facts(layout: TableLayout, station: str | None) -> dict[str, str]:
-    """What the lines above the table say of the station."""
+    """Gather what the lines above the table say of the station."""
     header, source = layout.header, layout.source
-    places = {"latitude": "lat(itude)?", "longitude": "lon(gitude)?", **(source.facts if source else {})}
-    positions = [place for place in places.values() if isinstance(place, int)]
-    cells: list[str] = []
-    if source and positions:
+    places = dict(source.facts) if source else {}
+    facts = {name: _angle_above(header, title, station) for name, title in _ANGLES.items()}
+    facts |= {
+        name: header.fact(key(place), station) for name, place in places.items() if isinstance(place, str)
+    }
+    if source and (positions := {name: place for name, place in places.items() if isinstance(place, int)}):
         rows = (row for _, row in header.above if row[0].isdigit() or key(row[0]) == "location")
-        if len(cells := next(rows, [])) <= max(positions):
+        if len(cells := next(rows, [])) <= max(positions.values()):
             message = f"a file of {source.name} starts with a line for its station's location, and this one has none"
             raise header.sheet.error(1, message)
-    return {
-        name: cells[place]
-        if isinstance(place, int)
-        else header.fact(place if "(" in place else key(place), station)
-        for name, place in places.items()
-    }
+        facts |= {name: cells[place] for name, place in positions.items()}
+    return facts
+
+
+def _angle_above(header: Header, title: str, station: str | None) -> str:
+    """Find a latitude or longitude above the table: under its name, after it, or in a sentence."""
+    in_words = re.search(
+        rf"\b{title}\b[\s:=]+(?P<angle>[-+]?\d+\.\d+(\s?°?\s?[nsew]\b)?)", " | ".join(header.remarks), re.I
+    )
+    return header.fact(f"{title}((decimal)?deg(rees)?)?", station) or (in_words["angle"] if in_words else "")
 
 
 def _dated(layout: TableLayout, table: Table, facts: dict[str, str]) -> DatedRows:
-    """The rows with their stamps, on the clock that the lines above the table give."""
+    """Read the rows' stamps, on the clock that the lines above the table give."""
     offset, source = None, layout.source
     for name, each in (("offset_hours", HOUR), ("offset_seconds", 1)):
         if name in facts:
@@ -155,11 +165,7 @@ def _dated(layout: TableLayout, table: Table, facts: dict[str, str]) -> DatedRow
         if several:
             seconds -= -dated.table.whole_numbers("minute", 0, 60) % 60 * 60
         return replace(dated, stamps=dated.stamps._replace(seconds=seconds))
-    dated = read_times(layout, table, offset)
-    if source and source.typical:  # A spreadsheet may show 24:00 as 0:00, and leave the date.
-        stamps = dated.stamps
-        stamps.seconds[1:][(stamps.seconds[1:] == 0) & (np.diff(stamps.days) == 0)] = DAY
-    return dated
+    return of_one_series(read_times(layout, table, offset))
 
 
 def _origin(dated: DatedRows, facts: dict[str, str]) -> WeatherOrigin:
@@ -168,7 +174,9 @@ def _origin(dated: DatedRows, facts: dict[str, str]) -> WeatherOrigin:
         latitude = _number(layout, facts["latitude"], "latitude", 90)
         site = Site(latitude, _number(layout, facts["longitude"], "longitude", 180))
     if source is None:
-        return WeatherOrigin("table of temperatures", site, False, "ending" in dated.table.cells, False)
+        return WeatherOrigin(
+            "table of temperatures", site, _mixes_years(dated.stamps), "ending" in dated.table.cells, False
+        )
     where = dated.table.cells["point"][0].strip() if "point" in dated.table.cells else site
     name = " ".join(facts.get("name", "").split()) or ", ".join(map(str, filter(None, [source.name, where])))
     said = source.typical or bool(_TYPICAL_SOURCE.search(facts.get("origin", "")))
@@ -177,7 +185,7 @@ def _origin(dated: DatedRows, facts: dict[str, str]) -> WeatherOrigin:
 
 
 def _site_in_rows(dated: DatedRows) -> Site | None:
-    """The place that the rows give. Several are refused, as they are several stations."""
+    """Return the place that the rows give. Several are refused, as they are several stations."""
     if not {"latitude", "longitude"} <= dated.table.cells.keys():
         return None
     table, angles = replace(dated.table, flaws={}), []
@@ -195,7 +203,7 @@ def _site_in_rows(dated: DatedRows) -> Site | None:
 
 
 def _number(layout: TableLayout, text: str, what: str, limit: float, multiple_of: float = 0) -> float:
-    """A figure from the lines above the table: the one reading of it that is within its bounds."""
+    """Read a figure from the lines above the table, by the one decimal mark that keeps it within its bounds."""
     sign = -1 if text.upper().endswith(("S", "W")) else 1
     values = {
         sign * value
@@ -210,7 +218,9 @@ def _number(layout: TableLayout, text: str, what: str, limit: float, multiple_of
 
 
 def _mixes_years(stamps: Stamps) -> bool:
-    """Whether the year leaps while the calendar runs on, as it does between a typical year's months."""
+    """Return whether the year leaps while the calendar runs on, as it does between a typical year's months."""
     leaps = np.abs(np.diff(stamps.days))
     days_astray = np.abs((leaps + 182) % 365.25 - 182)
-    return bool(((leaps > 360) & (days_astray < 4)).sum() >= 2)
+    days = np.unique(stamps.days).astype("datetime64[D]").astype(str)
+    each_once = len({day[5:] for day in days}) >= 0.95 * len(days)
+    return each_once and bool(((leaps > 360) & (days_astray < 4)).sum() >= 2)

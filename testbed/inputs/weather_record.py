@@ -49,7 +49,7 @@ class RecordedClimate:
 def make_record(
     readings: Observations, start: int, end: int, zone: ZoneInfo
 ) -> tuple[RecordedClimate, list[str]]:
-    """The weather around a run, and notes on what had to be made up."""
+    """Make the weather around a run, with notes on what had to be estimated."""
     origin, notes = readings.origin, list(readings.notes)
     times, rows = _laid_over(readings, start, end) if origin.typical else _in_order(readings)
     table, in_run = readings.table, (times >= start) & (times < end)
@@ -85,7 +85,7 @@ def _in_order(readings: Observations) -> tuple[Ints, NDArray[np.intp]]:
 
 
 def _laid_over(readings: Observations, start: int, end: int) -> tuple[Ints, NDArray[np.intp]]:
-    """A typical year's rows, dated in each year around the run and for a whole leap cycle."""
+    """Date a typical year's rows in each year around the run, and for a whole cycle of leap years."""
     dates = readings.stamps.days.astype("datetime64[D]")
     months = dates.astype("datetime64[M]")
     month, day = months.astype(np.int64) % 12, (dates - months).astype(np.int64)
@@ -106,7 +106,7 @@ def _laid_over(readings: Observations, start: int, end: int) -> tuple[Ints, NDAr
 def _distinct(
     readings: Observations, times: Ints, rows: NDArray[np.intp], in_run: NDArray[np.bool_]
 ) -> tuple[Ints, Floats]:
-    """One reading for each time: the middle of those that share it. In the run, only reports may disagree."""
+    """Merge the readings that share a time into their middle. In the run, only a station's reports may disagree."""
     values, firsts = readings.values[:, rows], np.flatnonzero(np.diff(times, prepend=times[0] - 1))
     lowest, highest = np.fmin.reduceat(values, firsts, axis=1), np.fmax.reduceat(values, firsts, axis=1)
     if not readings.origin.reports and (clash := (lowest[0] < highest[0]) & in_run[firsts]).any():
@@ -123,7 +123,7 @@ def _distinct(
 def _with_leap_days(
     times: Ints, values: Floats, step: int, run: tuple[int, int], notes: list[str]
 ) -> tuple[Ints, Floats]:
-    """Where just 29 February is left out, it gets the weather of the day before."""
+    """Fill a missing 29 February with the weather of the day before."""
     for row in np.flatnonzero(np.diff(times) == DAY + step)[::-1]:
         last = int(times[row])
         if not str(np.datetime64(last + DAY // 2, "s").astype("datetime64[D]")).endswith("02-29"):
@@ -139,7 +139,7 @@ def _with_leap_days(
 
 
 def _widest(step: int) -> int:
-    """The greatest distance between two readings that is bridged."""
+    """Return the greatest distance between two readings that is bridged."""
     return step + max(LONGEST_GAP, step)
 
 
@@ -151,7 +151,7 @@ def _stretch(
     run: tuple[int, int],
     zone: ZoneInfo,
 ) -> slice:
-    """The rows without a long gap in temperature that cover the run."""
+    """Find the rows that cover the run with no long gap in temperature, or refuse the file."""
     (start, end), sheet = run, readings.table.sheet
     rows = np.flatnonzero(known)
     breaks = np.flatnonzero(np.diff(times[rows]) > _widest(step))
@@ -194,6 +194,7 @@ class _GapFiller:
     notes: list[str]
 
     def filled(self, values: Floats, site: Site, lag: int) -> Floats:
+        """Return the four rows of a `RecordedClimate`, from the five of `Observations`."""
         outdoor_c = self._bridged("temperature", values[0])
         humidity = self._bridged("humidity", values[1])
         direct, diffuse = self._light(values[2:], site, lag)
@@ -211,7 +212,7 @@ class _GapFiller:
         return np.array([outdoor_c, humidity, direct, diffuse])
 
     def _light(self, sunshine: Floats, site: Site, lag: int) -> tuple[Floats, Floats]:
-        """Direct and diffuse irradiance from any two of the three figures, or from the global one alone."""
+        """Work out direct and diffuse irradiance from any two of the three figures, or from the global one alone."""
         rows = np.isnan(sunshine[1:]).any(axis=0)
         direct, diffuse = sunshine[1:].copy()
         total, given_direct, given_diffuse = sunshine[:, rows]
@@ -223,7 +224,7 @@ class _GapFiller:
         return direct, diffuse
 
     def _bridged(self, name: str | None, values: Floats) -> Floats:
-        """Interpolates short gaps, and leaves long ones."""
+        """Interpolate short gaps and leave long ones. Those in the run are noted under `name`."""
         known = ~np.isnan(values)
         if not known.any():
             return values.copy()
@@ -257,7 +258,7 @@ class _GapFiller:
 
 
 def _joined_up(times: Ints, values: Floats, step: int) -> tuple[Ints, Floats]:
-    """Adds a reading at each end, equal to that of a day further in, so that days repeat without a jump."""
+    """Add a reading at each end, equal to that of a day further in, so that days repeat without a jump."""
     before, after = min(times[0] - step, times[-1] - DAY), max(times[-1] + step, times[0] + DAY)
     ends = np.array([np.interp([before + DAY, after - DAY], times, row) for row in values])
     return np.concatenate([[before], times, [after]]), np.hstack([ends[:, :1], values, ends[:, 1:]])

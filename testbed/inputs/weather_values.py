@@ -7,11 +7,13 @@ from typing import Literal
 
 import numpy as np
 
+from testbed.inputs.cells import key, shown
 from testbed.inputs.clocks import Ints
 from testbed.inputs.estimates import relative_humidity
+from testbed.inputs.header import Header
 from testbed.inputs.layout import TableLayout
 from testbed.inputs.sun import Floats
-from testbed.inputs.table import Header, Table, key
+from testbed.inputs.table import Table
 
 Unit = Literal["C", "F"]
 
@@ -27,22 +29,30 @@ _TEMPERATURE = (
 _OTHER_TEMPERATURE = r"(?!.*(dew|wet|apparent|feel|soil|indoor|inside|min|max|source|unit|flag)).*temp.*"
 _WATTS = r"(irradiance|radiation)?(wh?(per)?m2)?"
 _OPTIONAL = {
-    "humidity": r"(hourly|outdoor)?((rel(ative)?)?humidity|rh|rhum|relh|rh2m)(2m)?(pct|percent|fraction)?",
+    "humidity": r"(hourly|outdoor)?((rel(ative)?)?hum(idity)?|rh|rhum|relh|rh2m)(2m)?(pct|percent|fraction)?",
     "dew_point": rf"(hourly)?(dew(point)?(temp(erature)?)?|dwp)(2m)?({_UNIT})?",
     "ghi": rf"(ghi|global(horizontal)?|shortwave|solar|sunshine|irradiance|radiation){_WATTS}",
     "dni": rf"(dni|directnormal){_WATTS}",
     "dhi": rf"(dhi|diffuse(horizontal)?){_WATTS}",
     "point": r"(weather)?station(id|name|code|number)?|stid|icao|airport|site|city|location(name)?|name",
-    "latitude": r"lat(itude)?",
-    "longitude": r"lon(g|gitude)?",
+    "latitude": r"lat(itude)?(y|(decimal)?deg(rees)?)?",
+    "longitude": r"lon(g|gitude)?(x|(decimal)?deg(rees)?)?",
 }
+_LOOK_ALIKES = {
+    "humidity": (r".*(relativehumidity|outdoor.*humid|outside.*humid).*", ("humidity", "dew_point")),
+    "ghi": (
+        r"(?!.*(clear|clr|zenith|angle|flag|units?$)).*(irrad|solarrad|shortwave|ghi|swdwn).*|gh",
+        SUNSHINE,
+    ),
+}
+"""Titles that may hold what is otherwise estimated, and our columns that make the estimate needless."""
 _DEGREES = r"(°|deg)?[cfk]$|°$"
 _SCALES = {"C": (0.0, 1.0), "F": (32.0, 1.8), "K": (273.15, 1.0), "tenths of C": (0.0, 10.0)}
 _NAMES = {"C": "Celsius", "F": "Fahrenheit", "K": "kelvin", "tenths of C": "tenths of a degree Celsius"}
 
 
 def value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
-    """The columns of weather, with those that are `given`. Empty if none is a temperature."""
+    """Find the columns of weather, beside those that are `given`. Empty if none is a temperature."""
     taken = given.values()
     found = [given["temperature"]] if "temperature" in given else header.matches(_TEMPERATURE, taken)
     found = found or header.matches(_OTHER_TEMPERATURE, taken)
@@ -55,8 +65,20 @@ def value_columns(header: Header, given: Mapping[str, int]) -> dict[str, int]:
     return header.find(_OPTIONAL, taken) | {"temperature": found[0], **given}
 
 
+def unused_columns(layout: TableLayout) -> list[str]:
+    """Name a column that looks like the humidity or the sunshine, where the run would estimate those."""
+    header = layout.header
+    return [
+        f"The weather file's column {shown(header.titles[column])} is not used; "
+        f"{header.setting(name, column)} reads it."
+        for name, (pattern, ours) in _LOOK_ALIKES.items()
+        if layout.columns.keys().isdisjoint(ours)
+        for column in header.matches(pattern, layout.columns.values())[:1]
+    ]
+
+
 def _unit_in(text: str) -> str | None:
-    """The unit of temperature that a title or a remark gives: C, F or K."""
+    """Return the unit of temperature that a title or a remark gives: C, F or K."""
     last_word = key(re.split(r"[\s_(\[°-]+", text.strip(" )]."))[-1])
     match = (
         re.fullmatch(_UNIT, key(text))
@@ -68,7 +90,7 @@ def _unit_in(text: str) -> str | None:
 
 
 def temperatures(layout: TableLayout, table: Table, days: Ints, notes: list[str]) -> tuple[Floats, str]:
-    """The temperatures in Celsius with NaN for missing values, and the unit that they were in."""
+    """Read the temperatures in Celsius, with NaN for missing values, and return the file's unit too."""
     values = _degrees(layout, table, "temperature")
     if np.isnan(values).all():
         raise table.bad_cell("temperature", 0, "is not a temperature, nor is any below it")
@@ -100,7 +122,7 @@ def _degrees(layout: TableLayout, table: Table, column: str) -> Floats:
 
 
 def _typed_unit(table: Table) -> str | None:
-    """The unit typed beside the numbers."""
+    """Return the unit typed beside the numbers."""
     cells = table.cells["temperature"]
     units = {found[1].upper() for cell in set(cells) if (found := re.search(r"\d\W*([cfk])\s*$", cell, re.I))}
     if len(units) > 1:
@@ -136,7 +158,7 @@ def _celsius(table: Table, column: str, values: Floats, unit: str) -> Floats:
 
 
 def humidities(layout: TableLayout, table: Table, outdoor_c: Floats, unit: str) -> Floats:
-    """The humidity from 0 to 1, with NaN where neither it nor a dew point is given. `unit` is the temperature's."""
+    """Read the humidity from 0 to 1, or work it out from the dew point, or give NaN. `unit` is the temperature's."""
     humidity = np.full(len(outdoor_c), np.nan)
     if "humidity" in table.cells:
         values = table.numbers("humidity", "%$|s$" if layout.source and layout.source.missing else "%$")
@@ -151,7 +173,7 @@ def humidities(layout: TableLayout, table: Table, outdoor_c: Floats, unit: str) 
 
 
 def sunshine(table: Table, column: str) -> Floats:
-    """A column of irradiance in W/m², with NaN for missing values. A pyranometer reads a little below zero at night."""
+    """Read irradiance in W/m², with NaN for missing values. A sensor's small negatives at night become 0."""
     if column not in table.cells:
         return np.full(len(table.lines), np.nan)
     values = table.numbers(column, r"wh?/m\^?2$")

@@ -20,7 +20,7 @@ _REGIONS = {
     "p": ("America/Los_Angeles", -8),
 }
 _OFFSET = r"(?:utc|gmt)[\s_]*(?:[+-]\s*\d[\d:._]*|0*[1-9][\d:._]*+(?![a-z]))?"
-"""An offset that has lost its sign is matched too, to be refused."""
+"""UTC, or an offset from it. One that has lost its sign is matched too, to be refused."""
 _IANA = r"(?:africa|america|asia|atlantic|australia|canada|etc|europe|pacific|us)/[a-z][\w+/-]*"
 _REGION = r"(?:eastern|central|mountain|pacific)(?![\s_]*europe)(?:[\s_]*(?:standard|daylight|prevailing))?"
 _SHORT = r"[ecmp][sdp]t"
@@ -31,17 +31,17 @@ _IN_TITLE = re.compile(
     re.I,
 )
 _IN_REMARK = re.compile(
-    rf"\b(?:{_IANA}|{_OFFSET}(?![a-z])|(?:{_REGION}|standard)(?=\s+(?:savings?\s+)?time\b)|(?-i:{_SHORT.upper()}\b))",
+    rf"\b(?:{_IANA}|{_OFFSET}(?![a-z])|(?:{_REGION}|standard)(?=\s+(?:savings?\s+)?time\b)|(?-i:(?:{_SHORT.upper()}|LST)\b))",
     re.I,
 )
 _ONE_TIME = re.compile(r"\d:\d\d(?::\d\d)?\s*(?:[ap]m)?\s*\(?[a-z][\w/+:-]*(?: \w+ time)?", re.I)
 """A single time with its zone, such as that of the download, which says nothing of the rows."""
-_ABOUT_TIME = re.compile(r"time|hour|zone|clock|\btz\b|utc|gmt|\([A-Z]{3}\)|\w/\w", re.I)
+_ABOUT_TIME = re.compile(r"time|hour|zone|clock|\btz\b|utc|gmt|\blst\b|\([A-Z]{3}\)|\w/\w", re.I)
 _DASHES = str.maketrans("\N{MINUS SIGN}\N{EN DASH}", "--")
 
 
 def read_clock(text: str) -> FileClock | None:
-    """The clock that a name means: `utc`, `UTC-05:00`, `-6`, `EST`, `Eastern`, `America/New_York`, `standard`."""
+    """Read a clock's name: `utc`, `UTC-05:00`, `-6`, `EST`, `Eastern`, `America/New_York`, `standard`."""
     text = text.translate(_DASHES).strip()
     word = re.sub(r"[\s_()]|savings?|time$", "", text.lower())
     if word in ("local", "standard", "localstandard", "lst"):
@@ -68,21 +68,21 @@ def _words_apart(title: str) -> str:
 
 
 def clocks_in_title(title: str) -> list[str]:
-    """The names of clocks in the title of a column of times."""
+    """Return the names of clocks in the title of a column of times."""
     return [name.strip(" _") for name in _IN_TITLE.findall(_words_apart(title))]
 
 
 def without_clock(title: str) -> str:
-    """A title without the names of clocks: `time (CST)` is `time ()`."""
+    """Strip a title of the names of clocks: `time (CST)` is `time ()`."""
     return _IN_TITLE.sub(" ", _words_apart(title))
 
 
 def clocks_in_remark(remark: str) -> list[str]:
-    """The names of clocks in a line above a table, such as `All times are Eastern Standard Time`."""
+    """Return the names of clocks in a line above a table, such as `All times are Eastern Standard Time`."""
     remark = _ONE_TIME.sub("", remark.translate(_DASHES))
     return [name.strip(" _.") for name in _IN_REMARK.findall(remark)] if _ABOUT_TIME.search(remark) else []
 
 
 def is_offset(name: str) -> bool:
-    """Whether a clock's name is UTC or an offset from it, and so leaves no doubt about daylight saving."""
+    """Return whether a clock's name is UTC or an offset from it, and so leaves no doubt about daylight saving."""
     return name[:3].lower() in ("utc", "gmt")

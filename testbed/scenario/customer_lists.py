@@ -16,18 +16,10 @@ from pydantic import TypeAdapter, ValidationError
 
 from testbed.ami.codes import TDSPS
 from testbed.errors import InputError, Mistake, counted, listing, refusal
+from testbed.inputs.cells import bare, is_blank, key, shown
+from testbed.inputs.header import Header, columns_seen, headers
 from testbed.inputs.sheets import Sheet, open_sheets
-from testbed.inputs.table import (
-    Header,
-    Table,
-    bare,
-    columns_seen,
-    error_values_note,
-    headers,
-    is_blank,
-    key,
-    shown,
-)
+from testbed.inputs.table import Table, error_values_note
 from testbed.scenario.customers import Customers
 from testbed.scenario.model import MAX_HOMES, Home, House
 

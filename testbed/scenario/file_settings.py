@@ -33,7 +33,7 @@ ClockName = Annotated[
 
 
 def unknown_columns(columns: Mapping[str, str] | None, known: Sequence[str]) -> list[Problem]:
-    """The keys of a `columns` setting that are not our names for a column."""
+    """Return the keys of a `columns` setting that are not our names for a column."""
     return [
         (
             "columns",
@@ -58,7 +58,7 @@ class TimeSeriesFile(Part):
     )
 
     def settings(self) -> dict[str, Any]:
-        """Those that were given, as keywords for the file's reader."""
+        """Return the settings that were given, as keywords for the file's reader."""
         keys = ("columns", "unit", "clock", "date_order", "station", "column")
         return {key: value for key in keys if (value := getattr(self, key, None))}
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from lxml import etree
 
+from testbed.encoding import decode
 from testbed.soap.masking import mask_passwords
 
 Element = etree._Element
@@ -104,8 +105,6 @@ def as_utf8(data: bytes, charset: str | None) -> bytes:
     assert lead
     data, stated = data[lead.end() :], "utf-8" if lead[1] else charset
     if data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) or b"\0" in data[:2]:
-        from testbed.encoding import decode
-
         data = decode(data).encode().lstrip()
         if not data:
             raise EnvelopeError("The request cannot be decoded as UTF-16 or UTF-32")

@@ -176,6 +176,66 @@ def ercot_load_by_weather_zone(start, values):
     return _text("OperDay,HourEnding,COAST,EAST,TOTAL,DSTFlag", rows)
 
 
+def iso_ne_smd(start, values):
+    rows = (
+        f"{t:%m/%d/%Y},{t.hour + 1:02}{'X' * t.fold},7,{x},{x},3" for t, x in hours(start, values, EASTERN)
+    )
+    return _text("Date,Hr_End,DA_Demand,RT_Demand,RT_LMP,RT_EC", rows)
+
+
+def caiso(start, values):
+    rows = (
+        f"{t:%FT%T}-00:00,{t + timedelta(hours=1):%FT%T}-00:00,{t:%F},HERE,{part},{price}"
+        for t, x in hours(start, values, UTC)
+        for part, price in (("MCE", 3), ("LMP", x), ("MGHG", 0))
+    )
+    return _text("INTERVALSTARTTIME_GMT,INTERVALENDTIME_GMT,OPR_DT,NODE,LMP_TYPE,MW", rows)
+
+
+def pjm_load(start, values):
+    rows = (
+        f"{_american(t.astimezone(UTC))},{_american(t)},AEP,{area},{mw},True"
+        for t, x in hours(start, values, EASTERN)
+        for area, mw in (("OTHER", 7), ("HERE", x))
+    )
+    return _text("datetime_beginning_utc,datetime_beginning_ept,zone,load_area,mw,is_verified", rows)
+
+
+def iso_ne_load(start, values):
+    head = '"C","Real-Time Hourly System Load Report"\n"H","Date","Hour Ending","Total Load"\n"H","Date","HE","MWh"'
+    rows = (
+        f'"D","{t:%m/%d/%Y}","{t.hour + 1:02}{"X" * t.fold}",{x}' for t, x in hours(start, values, EASTERN)
+    )
+    return _text(head, rows, f'"T","{len(values)} lines"')
+
+
+def nyiso_load(start, values):
+    rows = (f'"{t:%m/%d/%Y %T}","{t:%Z}","HERE",2,{x}' for t, x in hours(start, values, EASTERN))
+    return _text('"Time Stamp","Time Zone","Name","PTID","Integrated Load"', rows)
+
+
+def eia_930(start, values):
+    head = (
+        "Balancing Authority,Data Date,Hour Number,Local Time at End of Hour,UTC Time at End of Hour,"
+        "Demand Forecast (MW),Demand (MW),Demand (MW) (Imputed),Region"
+    )
+    rows = (
+        f"{name},{t:%m/%d/%Y},{t.hour},{_american(t)},{_american(t.astimezone(UTC))},3,{mw},,TEX"
+        for t, x in hours(start, values, CENTRAL, HOUR)
+        for name, mw in (("OTHER", 7), ("HERE", x))
+    )
+    return _text(head, rows)
+
+
+def eia_api(start, values):
+    rows = (
+        f"{t:%FT%H},HERE,{kind},{mw},megawatthours"
+        for t, x in hours(start, values, UTC, HOUR)
+        for kind, mw in (("DF", 7), ("D", x), ("NG", 3))
+    )
+    return _text("period,respondent,type,value,value-units", rows)
+
+
 WRITERS = {
     "EPW": [epw],
     "TMY3": [tmy3],
@@ -192,4 +252,11 @@ WRITERS = {
     "gridstatus": [gridstatus],
     "Smart Meter Texas": [smart_meter_texas],
     "ERCOT load": [ercot_load, ercot_load_by_weather_zone],
+    "ISO New England SMD": [iso_ne_smd],
+    "CAISO OASIS": [caiso],
+    "PJM load": [pjm_load],
+    "ISO New England load": [iso_ne_load, iso_ne_smd],
+    "NYISO load": [nyiso_load],
+    "EIA-930": [eia_930],
+    "EIA API": [eia_api],
 }

@@ -21,9 +21,11 @@ RIGHT = [round(28 + 5 * math.cos((hour - 16) * math.pi / 12), 1) for hour in ran
 
 
 def table(head, row="{t:%F %R},{x}", zone=CENTRAL, start=DAY, values=RIGHT * 2):
-    return (
-        "\n".join([head, *(row.format(t=t, x=x, less=x - 9) for t, x in hours(start, values, zone))]) + "\n"
+    rows = (
+        row.format(t=t, end=t + timedelta(hours=1), x=x, less=x - 9, more=x + 9, fahrenheit=x * 1.8 + 32)
+        for t, x in hours(start, values, zone)
     )
+    return "\n".join([head, *rows]) + "\n"
 
 
 def two(head, row):
@@ -120,6 +122,9 @@ CASES = {
     ),
     "an unknown zone in a title": case("prices", table("time (WET),$/MWh", zone=UTC)),
     "an unknown zone in a column": case("prices", table("time,tz,$/MWh", "{t:%F %R},Zulu,{x}", UTC)),
+    "a zone that one row spells otherwise": case(
+        "prices", table("time,tz,$/MWh", "{t:%F %R},UTC,{x}", UTC).replace(",UTC,", ",Zulu,", 1)
+    ),
     "two zones in the remarks": case(
         "prices", table("Times in UTC\nPeak hours in EST\ntime,$/MWh", zone=UTC)
     ),
@@ -142,6 +147,16 @@ CASES = {
     "solar to leave out": case("usage", table("time,import (kWh),Solar (kWh)", "{t:%F %R},{x},3"), 1),
     "a net that disagrees": case("usage", table("time,usage (kWh),generation,net", "{t:%F %R},50,1,{x}")),
     "unknown titles of usage": case("usage", table("Stamp,Load (kW)"), titles=["Stamp", "Load (kW)"]),
+    "no known column of times": case("usage", table("Date,Slot,kWh", "{t:%F,%H},{x}"), titles=["Slot"]),
+    "no header": case("prices", table("", "{t:%F %R},{x}"), 0, 0, titles=["1", "2"]),
+    "an unknown unit in a column": case("usage", table("time,usage,unit", "{t:%F %R},{x},units")),
+    "an offset with no sign": case("prices", table("time (UTC 5),$/MWh", zone=EST)),
+    "a source's dates with the day first": case(
+        "prices",
+        table(
+            "Delivery Date,Delivery Hour,Settlement Point Price", "{t:%d/%m/%Y},{end:%R},{x}", values=RIGHT
+        ),
+    ),
     "several columns of load": case("system_load", table("time,North MW,South MW", "{t:%F %R},{x},{less}")),
     "several areas of load": case(
         "system_load", two("area,time,MW", "{name},{{t:%F %R}},{x}").replace("ELM", "PINE")
@@ -159,7 +174,7 @@ def test_following_the_advice_gives_the_right_values(tmp_path, name):
         with pytest.raises(InputError) as caught:
             outcome(tmp_path, kind, content, keys, start)
         advice = re.findall(r"`(\w+: [^`]+)`", str(caught.value))[choice]
-        keys |= yaml.load(re.sub("TITLE", lambda _: titles.pop(0), advice), yaml.BaseLoader)
+        keys |= yaml.load(re.sub("TITLE|NUMBER", lambda _: titles.pop(0), advice), yaml.BaseLoader)
     assert outcome(tmp_path, kind, content, keys, start) == pytest.approx(RIGHT)
 
 
@@ -216,6 +231,48 @@ STATED = {
     "usage and net": ("usage", table("time,usage (kWh),net (kWh)", "{t:%F %R},40,{x}"), {}),
     "a register by its title": ("usage", table("time,Register (kWh)", values=REGISTER), {}),
     "a meter that is replaced": ("usage", table("meter,time,kWh", "{t:%p%d},{t:%F %R},{x}"), {}),
+    "a solar monitor's report": (
+        "usage",
+        table(
+            "Date/Time,Energy Produced (kWh),Energy Consumed (kWh),Exported to Grid (kWh),Imported from Grid (kWh)",
+            "{t:%F %T %z},50,77,9,{more}",
+        ),
+        {},
+    ),
+    "a compact stamp": ("weather", table("time(UTC),T2m (C)", "{t:%Y%m%d:%H%M},{x}", UTC), {}),
+    "a.m. and p.m.": (
+        "prices",
+        table("time,$/MWh", "{t:%F %I %p} CDT,{x}").replace("AM", "a.m.").replace("PM", "p.m."),
+        {},
+    ),
+    "a range of stamps": (
+        "prices",
+        table("MTU (UTC),$/MWh", "{t:%d.%m.%Y %R} - {end:%d.%m.%Y %R},{x}", UTC),
+        {},
+    ),
+    "a range of times": ("usage", table("date,time,kWh", "{t:%F,%R}-{end:%R},{x}"), {}),
+    "midnight on the date that it ends": ("usage", table("date,time,kWh", "{t:%F},{end:%R},{x}"), {}),
+    "stamps that are seconds late": ("prices", table("time,$/MWh", "{t:%F %R}:{t.hour:02},{x}"), {}),
+    "standard time in a remark": (
+        "weather",
+        table("Dates 08/01/2023 to 08/02/2023 in LST\ntime,temp_c", zone=CST),
+        {},
+    ),
+    "the old titles of NOAA's LCD": (
+        "weather",
+        table("DATE,HOURLYDRYBULBTEMPF", "{t:%F %R},{fahrenheit}", CST),
+        {},
+    ),
+    "a title over a source's header": (
+        "system_load",
+        ",Details,Values\n" + downloads.pjm_load(DAY, RIGHT),
+        {"point": "HERE"},
+    ),
+    "an imputed load before the measured": (
+        "system_load",
+        table("UTC Time at End of Hour,Demand (MW) (Imputed),Demand (MW)", "{end:%F %R},{less},{x}", UTC),
+        {},
+    ),
     "gas among the rows": ("usage", table("time,usage,units", "{t:%F %R},{x},kWh\n{t:%F %R},1,therms"), {}),
 }
 
@@ -229,7 +286,7 @@ def test_a_table_is_read_by_what_it_and_its_settings_state(tmp_path, name):
     ("kind", "keys", "words"),
     [
         ("prices", {"columns": {"Stamp": "time"}}, "'Stamp' is not one of our names"),
-        ("weather", {"columns": {"temperature": "Tout"}}, "has no column 'Tout', which `columns` names"),
+        ("weather", {"columns": {"temperature": "Tout"}}, "has no column 'Tout'; it has 'time', 'temp_c'"),
         ("usage", {"clock": "Mars/Olympus"}, "a zone such as America/New_York"),
         ("prices", {"unit": "MWh"}, r"is not one of \$/MWh"),
     ],

@@ -55,6 +55,35 @@ def test_a_skipped_time_outside_the_run_puts_only_an_assumed_clock_in_doubt(save
     assert values(reader(path, clock="local")) == DAY
 
 
+def test_one_date_in_the_other_order_is_a_flaw_of_its_row_and_many_are_refused(save):
+    def saved(strays):
+        days = [
+            *(f"08/{day}/2023" for day in range(13, 17)),
+            *(f"{day}/08/2023" for day in range(17, 17 + strays)),
+        ]
+        return save(
+            "\n".join(
+                [
+                    "time,$/MWh",
+                    *(f"{day} {hour}:00,5" for day in days for hour in range(24)),
+                    "08/21/2023 0:00,5",
+                ]
+            )
+        )
+
+    assert prices(saved(1), start="2023-08-13").usd_per_mwh.tolist() == [5] * 24
+    assert (
+        "is not month-first, as the other" in refused(prices, saved(1), start="2023-08-17", hours=97).message
+    )
+    assert "is not month-first, as the other" in refused(prices, saved(3), start="2023-08-13").message
+
+
+def test_a_number_with_two_readings_refuses_only_the_run_that_needs_it(save):
+    path = save(with_row("$/MWh", "2023-08-02 05:00,1.234").replace(",", ";").replace("1.234", "1,234"))
+    assert prices(path).usd_per_mwh.tolist() == DAY
+    assert "could be 1234 or 1.234" in refused(prices, path, start="2023-08-02").message
+
+
 def test_an_hour_25_on_an_ordinary_day_names_the_clocks(save):
     path = save("\n".join(["date,hour ending,$/MWh", *(f"2023-08-01,{n},5" for n in range(1, 26))]))
     assert "the clocks of America/Chicago do not go back that day" in refused(prices, path, hours=25).message

@@ -173,7 +173,7 @@ def test_a_plain_table_through_a_clock_change(save, title, start, hours):
         (table("time,kWh"), "is not a known file of prices"),
         (table("time,generated_kwh"), "is not a known file of prices"),
         (text(ercot()[:2]).replace("HB_NORTH", ""), "should name the point"),
-        (text(ercot()[:2]).replace("08/01", "01/08"), "`date_order`"),
+        (text(ercot()[:2]).replace("08/01", "01/08"), "`date_order: day-first`"),
         (table(), "is not a known file of prices"),
         (text(ercot()[:2]).replace(",N,", ",maybe,"), "should be Y or N"),
         (text(ercot()[:2]).replace("01:00", "00:00"), "from 01:00 to 24:00"),

@@ -13,11 +13,24 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from docs import sources as manual
+from testbed.inputs.layout import FileSettings
 from testbed.inputs.sources import SOURCES
+from testbed.inputs.weather_formats import read_observations
 from tests.inputs import downloads
 from tests.inputs.downloads import CST, EASTERN, WRITERS, hours
 from tests.inputs.exports import usage, watt_hours
-from tests.inputs.samples import CENTRAL, HOUR, hourly, prices, refused, system_load, unix, weather, workbook
+from tests.inputs.samples import (
+    CENTRAL,
+    HOUR,
+    hourly,
+    prices,
+    refused,
+    system_load,
+    table,
+    unix,
+    weather,
+    workbook,
+)
 
 SPRING, AUTUMN = "2023-03-11", "2023-11-04"
 COUNT = 72
@@ -135,6 +148,65 @@ def test_every_naming_of_hours_by_their_end(save, kind, start, naming):
     rows = (f"{ENDINGS[naming](t, end)},{x}" for (t, x), (end, _) in pairs)
     path = save("\n".join([f"Date,Hour Ending,{TITLES[kind]}", *rows]))
     assert read(kind, path, start) == pytest.approx(SERIES)
+
+
+QUARTERS = {
+    "numbered from 1": lambda t, n: n + 1,
+    "numbered from 0": lambda t, n: n,
+    "ends with no colon or leading zeros": lambda t, n: (
+        (t.hour * 4 + t.minute // 15 + 1) // 4 * 100 + (t.minute + 15) % 60
+    ),
+}
+
+
+@pytest.mark.parametrize("start", [SPRING, AUTUMN])
+@pytest.mark.parametrize("naming", QUARTERS)
+def test_quarter_hours_that_are_named_by_a_whole_number(save, start, naming):
+    instants = [(unix(start) + 900 * n, x) for n, x in enumerate(np.repeat([*SERIES, 1], 4))]
+    times = ((datetime.fromtimestamp(s, CENTRAL), s, x) for s, x in instants)
+    rows = (f"{t:%F},{QUARTERS[naming](t, (s - unix(f'{t:%F}')) // 900)},{x}" for t, s, x in times)
+    path = save("\n".join(["Date,Interval,$/MWh", *rows]))
+    assert read("prices", path, start, columns={"time": "Interval"}) == pytest.approx(SERIES)
+
+
+@pytest.mark.parametrize("summer", [False, True])
+def test_a_flag_named_dst_marks_either_the_repeated_hour_or_summer_time(save, summer):
+    rows = [f"{t:%F %R},{bool(t.dst() if summer else t.fold)},{x}" for t, x in hours(AUTUMN, SERIES, CENTRAL)]
+    path = save("\n".join(["time,DST flag,$/MWh", *sorted(rows)]))
+    assert read("prices", path, AUTUMN) == pytest.approx(SERIES)
+
+
+def test_a_table_whose_months_come_from_different_years_is_typical_unless_its_days_repeat(save):
+    def saved(days):
+        return save(
+            "\n".join(
+                ["time (UTC),temp_c", *(f"{day} {hour}:00,{hour}" for day in days for hour in range(24))]
+            )
+        )
+
+    mixed = saved(["2011-07-31", *(f"2015-08-{day:02}" for day in range(1, 32)), "2009-09-01"])
+    assert hourly(weather(mixed), "2023-08-02 00:00Z").outdoor_c.tolist() == list(range(24))
+    yearly = saved([f"{year}-08-0{day}" for year in (2019, 2020, 2021) for day in (1, 2, 3)])
+    assert "holds weather from 2019" in refused(weather, yearly).message
+
+
+@pytest.mark.parametrize(
+    "above",
+    [
+        "Location: Latitude  45.0   Longitude -93.0",
+        "Latitude (decimal degrees): 45\nLongitude (decimal degrees): -93",
+    ],
+)
+def test_a_location_in_a_remark(save, above):
+    found = read_observations(save(f"{above}\n{table()}"), FileSettings(CENTRAL, clock="local"))
+    assert found.origin.site == (45, -93)
+
+
+def test_a_column_that_could_spare_an_estimate_is_named_with_the_setting_that_reads_it(save):
+    path = save(table("time,temp_c,relative_humidity_set_1", value=lambda n: "20,35"))
+    assert "`columns: {humidity: relative_humidity_set_1}` reads it" in weather(path).notes[0]
+    found = weather(path, columns={"humidity": "relative_humidity_set_1"})
+    assert hourly(found, "2023-08-01")[1] == pytest.approx(0.35)
 
 
 def _through_a_spreadsheet(cell):

@@ -3,6 +3,7 @@
 import csv
 import io
 import pickle
+import re
 from dataclasses import fields
 
 import numpy as np
@@ -242,6 +243,25 @@ def test_a_fleets_settings_read_a_list_with_other_titles_and_no_units(tmp_path):
     saved(tmp_path, CLEAN.replace("esiid", "Premise").replace("floor_area", "GLA").replace("sqft", ""))
     fleet = "{name: city, file: list.csv, columns: {esiid: Premise, floor_area: GLA}, unit: sqft}"
     assert plan_of(tmp_path, f"fleets: [{fleet}]").population.cohorts[0].listed.digest() == clean
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        CLEAN.replace("esiid", "Premise"),
+        CLEAN.replace("sqft", ""),
+        CLEAN.replace("floor_area", "Living Area").replace("insulation", "insulation,Home Size"),
+    ],
+    ids=["another title", "no unit", "two titles"],
+)
+def test_following_the_advice_of_a_refusal_gives_the_right_list(tmp_path, text):
+    clean = read_customers(saved(tmp_path)).digest()
+    saved(tmp_path, text)
+    with pytest.raises(InputError) as caught:
+        plan_of(tmp_path, FLEET)
+    advice = re.search(r"`(\w+: [^`]+)`", str(caught.value))[1].replace("TITLE", "Premise")
+    plan = plan_of(tmp_path, f"fleets: [{{name: city, file: list.csv, {advice}}}]")
+    assert plan.population.cohorts[0].listed.digest() == clean
 
 
 def test_the_homes_flag_takes_the_first_rows_and_invents_none(tmp_path):

@@ -13,11 +13,13 @@ from pydantic import AwareDatetime, BaseModel, ConfigDict, Field, ValidationErro
 
 from devices.house.units import Floats
 from testbed.errors import InputError, Mistake, listing, refusal
+from testbed.inputs.cells import key
 from testbed.inputs.clocks import HOUR
 from testbed.inputs.documents import json_document
+from testbed.inputs.header import headers
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import read_stamps
-from testbed.inputs.table import Table, headers, key
+from testbed.inputs.table import Table
 from testbed.reports.result import SUMMARY_VERSION
 from testbed.world.metering import LOAD_SECONDS
 
