@@ -25,6 +25,8 @@ class Device:
     """The name of its type."""
     clusters: ClassVar[frozenset[int]] = frozenset()
     """The clusters that it binds to, and so is sent."""
+    clock_error = 0
+    """How many seconds its clock is ahead of the true time."""
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
         self.mac = mac
