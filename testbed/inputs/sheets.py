@@ -200,8 +200,9 @@ def _text_sheet(path: Path, name: str, text: str) -> Sheet:
 
 
 def _separator(lines: list[str]) -> str:
-    """Find the character between the cells. `csv.Sniffer` finds none where titles or remarks surround a table.
+    """Find the character between the cells.
 
+    `csv.Sniffer` fails where titles or remarks surround a table, and CleverCSV needs a compiler on Python 3.15.
     The comma comes last, as a file with another separator may have one in every number.
     """
     for separator in ";\t|":
