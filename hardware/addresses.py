@@ -1,4 +1,4 @@
-"""What is printed on a device's label: its MAC address and its install code."""
+"""The MAC address and the install code on a device's label, as a user types them."""
 
 import re
 
@@ -17,7 +17,7 @@ def parse_mac(text: str, source: str = "MAC") -> int:
 
 
 def parse_install_code(text: str, source: str = "install code") -> str:
-    """The code in capitals, without the spaces and dashes of a label."""
+    """Return an install code in capitals, without the spaces and dashes of a label. Raises SettingError."""
     try:
         return install_code.check(re.sub(r"[\s:-]", "", text))
     except ValueError as error:

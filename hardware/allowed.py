@@ -19,7 +19,7 @@ READING = frozenset(
         "version",
     }
 )
-"""Settings last until the next reset, and the stack needs some before it will show its network."""
+"""The commands that change nothing stored. The stack needs some settings first, which last until its next reset."""
 
 SERVING = READING | {
     "addEndpoint",
@@ -39,7 +39,7 @@ SERVING = READING | {
 _REPLACING = frozenset({"clearKeyTable", "formNetwork", "leaveNetwork", "setInitialSecurityState"})
 
 STARTING = SERVING | _REPLACING
-"""Until the network is up. A running bridge has `SERVING`, and so can neither form a network nor leave one."""
+"""The commands allowed until the network is up. A running bridge has `SERVING`, and cannot form or leave a network."""
 
 RESTORING = READING | _REPLACING | {"getTokenData", "importLinkKey", "setChildData", "setTokenData"}
-"""bellows writes the child table and the network's update id through tokens, which can be rewritten."""
+"""The commands of a restore. bellows writes the child table and the update id through tokens, which can be rewritten."""

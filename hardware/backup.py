@@ -23,16 +23,16 @@ from hardware.settings import Settings
 from hardware.stick import Stick
 
 COUNTER_MARGIN = 10_000
-"""Devices drop frames whose counter they have seen, and the stick may have sent some since the backup."""
+"""What a restore adds to frame counters: devices drop old ones, and the stick may have sent frames since the backup."""
 
 _WELL_KNOWN_KEY = b"ZigBeeAlliance09"
 _OURS = "han_testbed"
 _LINK_KEY_MODES = int(Security.TRUST_CENTER_USES_HASHED_LINK_KEY | Security.DISTRIBUTED_TRUST_CENTER_MODE)
-"""These bits mean the same in the security state that is read and in the one that is set."""
+"""The bits that mean the same in the security state that is read and in the one that is set."""
 
 
 async def make_way(stick: Stick, held: StickNetwork) -> None:
-    """Takes a network off the stick, if the settings allow it and it has been saved."""
+    """Save the stick's network and take it off the stick, if the settings allow that. Raises SettingError."""
     port, path = stick.settings.port, stick.settings.backup
     if not held.coordinator:
         raise SettingError(
@@ -62,7 +62,7 @@ async def make_way(stick: Stick, held: StickNetwork) -> None:
 
 
 async def restore(settings: Settings, path: Path) -> tuple[StickNetwork, bool]:
-    """Gives the network, and whether the stick needed changing."""
+    """Put a backup on the stick, and return its network and whether the stick needed changing."""
     backup = load(path)
     async with connected(settings, allowed.RESTORING) as stick:
         await stick.ezsp.write_config({})
@@ -115,7 +115,7 @@ def load(path: Path) -> NetworkBackup:
 
 
 async def read_stick(stick: Stick, *, children: bool = True) -> NetworkBackup:
-    """Of a network that is up."""
+    """Read a backup of the network that is up on the stick."""
     parameters = (await stick.require("getNetworkParameters")).parameters
     mode = (await stick.require("getCurrentSecurityState")).state.bitmask & _LINK_KEY_MODES
     key_info = (await stick.require("getNetworkKeyInfo")).network_key_info
@@ -224,7 +224,7 @@ def _keys(backup: NetworkBackup) -> dict[int, bytes]:
 
 
 def _holds(path: Path, backup: NetworkBackup) -> bool:
-    """Whether the file can be replaced without losing anything."""
+    """Return whether the file is a backup of the same network, so that replacing it loses nothing."""
     try:
         earlier = load(path)
     except SettingError:

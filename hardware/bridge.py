@@ -30,15 +30,17 @@ _FIRST_PAUSE = 0.1
 
 
 class Bridge:
+    """The link between an ESI and real devices, which keeps a stick connected and its devices admitted."""
+
     network: StickNetwork
-    """`network.stick` is the ESI's address."""
+    """The network on the stick. `network.stick` is the ESI's address."""
     slots: int
-    """How many devices the stick has room for."""
+    """The number of devices that the stick has room for."""
     _credentials: Credentials
     _network_key: bytes | None
 
     def __init__(self, settings: Settings, known: Iterable[Known] = ()) -> None:
-        """`known` is an earlier `memory`. Any other device that the stick has a key for is sent away."""
+        """Prepare a bridge. Devices that the stick has a key for are removed, unless they are in `known`."""
         self.settings = settings
         self.events: asyncio.Queue[BridgeEvent] = asyncio.Queue()
         self._known = list(known)
@@ -54,7 +56,7 @@ class Bridge:
         await self.close()
 
     async def open(self) -> None:
-        """Resumes the testbed's network on the stick, or forms it. Raises SettingError or StickError."""
+        """Resume the testbed's network on the stick, or form it. Raises SettingError or StickError."""
         path = self.settings.esi_credentials
         own = credentials.load(path) if path else None
         stick = await connecting.connect(self.settings, allowed.STARTING)
@@ -80,7 +82,7 @@ class Bridge:
         self._task = asyncio.create_task(self._serve(self._begin(stick, keys)))
 
     async def close(self) -> None:
-        """Finishes removals and shuts the join window. The network and its keys stay on the stick."""
+        """Finish removals and shut the join window. The network and its keys stay on the stick."""
         task, session, self._task = self._task, self._session, None
         if task is None:
             return
@@ -101,20 +103,20 @@ class Bridge:
         return self._session is not None and not self._session.stick.lost.done()
 
     async def answers(self) -> bool:
-        """Asks the stick now, since a hung one shows only then. If it does not answer, `StickLost` follows."""
+        """Return whether the stick answers now, which shows a hung one. If it does not, `StickLost` follows."""
         if self._session:
             with contextlib.suppress(StickError):
                 await self._session.stick.call("nop")
         return self.connected
 
     def check(self, mac: int) -> None:
-        """Raises SettingError for an address that cannot be a device's."""
+        """Raise SettingError for an address that cannot be a device's."""
         parse_mac(f"{mac:016X}")
         if mac == self.network.stick:
             raise SettingError("MAC", f"{mac:016X} is the stick's own address; give the device's")
 
     def admit(self, mac: int, install_code: str) -> None:
-        """Opens the join window for one device. `Joined` or a final `JoinFailed` follows.
+        """Open the join window for one device. `Joined` or a final `JoinFailed` follows.
 
         Raises SettingError for an address or an install code that cannot be right.
         """
@@ -133,7 +135,7 @@ class Bridge:
         self._stir()
 
     def remove(self, mac: int) -> None:
-        """The device is not listened to from now on. It is told to leave, and `Removed` follows."""
+        """Stop listening to a device, and tell it to leave. `Removed` follows."""
         if peer := self._roll.peers.get(mac):
             self._roll.drop(peer, "the device was removed", asked=True)
             self._stir()
@@ -143,7 +145,7 @@ class Bridge:
             self._roll.report(Removed(mac, confirmed=False))
 
     def send(self, mac: int, frame: Frame) -> None:
-        """Frames reach a device whole and in order, or come back as `Undelivered`."""
+        """Send a frame to a device. Frames arrive whole and in order, or come back as `Undelivered`."""
         if len(frame[1]) > MAX_MESSAGE_BYTES:
             raise ValueError(f"{len(frame[1])} bytes are more than the {MAX_MESSAGE_BYTES} of a ZCL frame")
         peer = self._roll.peers.get(mac)
@@ -156,11 +158,11 @@ class Bridge:
             self._stir()
 
     def known_devices(self) -> list[Known]:
-        """The devices that have joined, for the next `Bridge`."""
+        """Return the devices that have joined, for the next `Bridge`."""
         return [peer.known() for peer in self._roll.peers.values() if peer.joined and not peer.finished]
 
     def keys(self) -> dict[str, list[str]]:
-        """The real network key and each link key that a device has had, in hex, to decrypt a sniffer's capture."""
+        """Return the real network key and each link key that a device has had, in hex, for a sniffer's capture."""
         found = {"network": filter(None, [self._network_key]), "link": self._roll.link_keys}
         return {kind: [key.hex().upper() for key in keys] for kind, keys in found.items()}
 
@@ -241,7 +243,7 @@ class Bridge:
                     self._roll.report(StickLost(said))
 
     async def _resume(self) -> Session:
-        """Never forms a network: the devices are on the old one."""
+        """Connect to the stick again. This never forms a network, since the devices are on the old one."""
         port, ours = self.settings.port, self.network
         stick = await connecting.attempt(self.settings, allowed.SERVING)
         try:

@@ -22,7 +22,7 @@ _NOT_EZSP = "it needs EmberZNet NCP (EZSP) firmware, which Thread, router, Z-Sta
 
 
 async def attempt(settings: Settings, allowed: frozenset[str]) -> Stick:
-    """Raises LostError if the port opens and no stick answers."""
+    """Try once to open a stick. Raises LostError if the port opens and no stick answers."""
     stick = Stick(settings, allowed)
     try:
         await stick.open()
@@ -53,7 +53,7 @@ async def connected(settings: Settings, allowed: frozenset[str]) -> AsyncIterato
 
 
 async def _why_silent(settings: Settings, allowed: frozenset[str]) -> str:
-    """A stick gives no sign of a wrong line setting, so the only way to tell is to try the others."""
+    """Explain a silent stick. It gives no sign of a wrong line setting, so this tries the other usual ones."""
     if settings.is_tcp:
         return (
             f"no stick answers at {settings.port}; stop any other program that is connected to it, and "

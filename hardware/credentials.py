@@ -13,7 +13,7 @@ _BYTES = {"certificate": 48, "private_key": curve.NUMBER_BYTES, "authority_key":
 
 
 def write(mac: int, path: Path) -> None:
-    """From the built-in test authority. Replaces only a file that came from there too."""
+    """Write credentials from the built-in test authority. Only a file that came from there too is replaced."""
     if os.path.lexists(path) and not _is_test_file(path):
         raise SettingError(
             path, "exists, and holds something other than test credentials; choose another name"

@@ -1,8 +1,8 @@
-"""Who is to blame when the radio does not work. Each message names the cause and the remedy."""
+"""The errors of the radio, by who is to blame. Each message names the cause and the remedy."""
 
 
 class RadioError(Exception):
-    pass
+    """A failure of the radio that is the user's to mend."""
 
 
 class SettingError(RadioError):
@@ -11,7 +11,7 @@ class SettingError(RadioError):
     def __init__(self, source: object, message: str) -> None:
         super().__init__(f"{source}: {message}")
         self.source = str(source)
-        """A file, a port or a flag."""
+        """The file, port or flag that is wrong."""
         self.message = message
 
 

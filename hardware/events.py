@@ -1,4 +1,4 @@
-"""What a bridge tells its owner. `str` of any event but a delivery is a line for the user."""
+"""The events that a bridge gives its owner. `str` of any but a delivery is a line for the user."""
 
 from dataclasses import dataclass
 
@@ -17,12 +17,12 @@ class Delivered:
 
 @dataclass(frozen=True)
 class Joined:
-    """The device has its link key and has stopped binding. This comes before its first `Delivered`."""
+    """A device has its link key and has stopped binding. This comes before its first `Delivered`."""
 
     mac: int
     clusters: frozenset[int]
     discovered: frozenset[int] = frozenset()
-    """Those of them that it has not bound, and that the bridge found on it."""
+    """The clusters that the bridge found on the device, and that it has not bound."""
 
     def __str__(self) -> str:
         return f"{self.mac:016X} joined"
@@ -30,7 +30,7 @@ class Joined:
 
 @dataclass(frozen=True)
 class Bound:
-    """A device bound another cluster after `Joined`, or the bridge found one. These are all that it has now."""
+    """A device bound another cluster after `Joined`, or the bridge found one. `clusters` is all that it has now."""
 
     mac: int
     clusters: frozenset[int]
@@ -42,7 +42,7 @@ class Bound:
 
 @dataclass(frozen=True)
 class Reachable:
-    """A device that missed a frame has been heard, so now is the time to make up for that."""
+    """A device that missed a frame has been heard, so the frame can be sent again now."""
 
     mac: int
 
@@ -64,6 +64,8 @@ class KeyKept:
 
 @dataclass(frozen=True)
 class Rejoined:
+    """A device that had joined has come back to the network, as after a power cut."""
+
     mac: int
 
     def __str__(self) -> str:
@@ -72,13 +74,15 @@ class Rejoined:
 
 @dataclass(frozen=True)
 class JoinFailed:
+    """An admitted device's attempt to join has failed."""
+
     mac: int
     step: Step
     cause: Cause | Reason
     detail: str
     """What was seen, and the remedy."""
     final: bool = False
-    """The bridge has forgotten the device. Otherwise one attempt failed, and it may make another."""
+    """Whether the bridge has forgotten the device. Otherwise one attempt failed, and it may make another."""
 
     def __str__(self) -> str:
         return f"{self.mac:016X} did not join, at {self.step}: {self.cause} ({self.detail})"
@@ -111,7 +115,7 @@ class Removed:
 
     mac: int
     confirmed: bool
-    """The device said that it was leaving."""
+    """Whether the device said that it was leaving."""
 
     def __str__(self) -> str:
         return (
@@ -132,7 +136,7 @@ class Unsecured:
 
 @dataclass(frozen=True)
 class Undelivered:
-    """No acknowledgement came. The frame may have arrived all the same."""
+    """A frame for a device was not acknowledged. It may have arrived all the same."""
 
     mac: int
     frame: Frame
@@ -144,7 +148,7 @@ class Undelivered:
 
 @dataclass(frozen=True)
 class StickLost:
-    """The bridge keeps looking for the stick. This comes again if something new stands in the way."""
+    """The stick is lost, and the bridge keeps looking for it. This comes again if the cause changes."""
 
     why: str
 
@@ -154,6 +158,8 @@ class StickLost:
 
 @dataclass(frozen=True)
 class StickBack:
+    """The stick that was lost answers again, and has the same network."""
+
     def __str__(self) -> str:
         return "the stick is back, with the same network"
 

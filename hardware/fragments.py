@@ -13,7 +13,7 @@ _REMEMBERED_SECONDS = 2 * TRIES * ACK_WAIT / SECOND
 
 
 def blocks(message: ApsMessage) -> list[tuple[Any, bytes]]:
-    """The APS frame and the payload of each transmission. The sender fills in their sequence number."""
+    """Return the APS frame and the payload of each transmission. The sender fills in their sequence number."""
     parts = split(message)
     options = Option.APS_OPTION_RETRY | Option.APS_OPTION_ENABLE_ROUTE_DISCOVERY
     if message.secured:
@@ -33,12 +33,12 @@ def is_secured(frame: Any) -> bool:
 
 
 def acknowledgement(block: Any) -> Any:
-    """The frame for `sendReply`. It has the block's own endpoints, which the stack turns round."""
+    """Return the frame for `sendReply`. It has the block's own endpoints, which the stack swaps."""
     return aps_frame(route_of(block), block.options, _WHOLE_WINDOW | block.groupId, block.sequence)
 
 
 class Assembly:
-    """Of what one sender sends, with a window of one block."""
+    """The reassembly of one sender's fragmented messages, with a window of one block."""
 
     def __init__(self) -> None:
         self._identity: object = None
@@ -47,7 +47,7 @@ class Assembly:
         self._heard_at = 0.0
 
     def take(self, frame: Any, payload: bytes) -> tuple[bool, ApsMessage | None]:
-        """Whether the frame is to be acknowledged, and the message that it completes."""
+        """Take a frame, and return whether it is to be acknowledged and the message that it completes."""
         route, secured = route_of(frame), is_secured(frame)
         if not is_block(frame):
             return True, ApsMessage(route, bytes(payload), secured)

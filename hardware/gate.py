@@ -1,4 +1,4 @@
-"""Keeps a stick's key table and join window in step with the devices that are admitted."""
+"""The devices that a bridge has admitted or is removing, and the stick's key table and join window that follow."""
 
 import asyncio
 import contextlib
@@ -20,30 +20,32 @@ from hardware.peer import Peer, after, clock
 from hardware.stick import Stick
 
 _UNWATCHED = 0
-"""The tag of a frame whose verdict nobody waits for."""
+"""The tag of a frame whose delivery status nobody waits for."""
 _LONGEST_PERMIT = 254
 _RENEW_SECONDS = 200
-"""Before the permit ends, and before a transient key lapses."""
+"""The interval at which the join window is renewed: before the permit ends, and before a transient key lapses."""
 
 
 class Departure(NamedTuple):
+    """A device that is to be told to leave, and whose key is then to be erased."""
+
     short: int | None
     parent: int = COORDINATOR
     asked: bool = False
-    """The owner asked for it, and is told how it ended."""
+    """Whether the bridge's owner asked for the removal, and is to be told how it ended."""
     present: bool = True
-    """It may be on the network, so its answer is worth waiting for."""
+    """Whether the device may be on the network, so that its answer is worth waiting for."""
 
 
 class Roll:
-    """Who belongs on the network and who is to leave it. It outlasts connections to the stick."""
+    """The devices that belong on the network, and those that are to leave it. It outlasts connections to the stick."""
 
     def __init__(self, report: Callable[[BridgeEvent], None]) -> None:
         self.report = report
         self.peers: dict[int, Peer] = {}
         self.departures: dict[int, Departure] = {}
         self.link_keys: dict[bytes, None] = {}
-        """Every one that a device has had, in order."""
+        """Every link key that a device has had, in order."""
 
     def drop(self, peer: Peer, why: str, *, asked: bool = False) -> None:
         del self.peers[peer.mac]
@@ -64,6 +66,8 @@ def table_full(mac: int, slots: int) -> JoinFailed:
 
 
 class Gate:
+    """The keeper of one connected stick's key table and join window, which it brings into line with the membership."""
+
     def __init__(self, stick: Stick, roll: Roll, slots: int, keys: list[LinkKey]) -> None:
         self._stick = stick
         self._roll = roll
@@ -76,7 +80,7 @@ class Gate:
         self._farewells: dict[int, asyncio.Event] = {}
 
     async def settle(self) -> None:
-        """Does whatever is outstanding. A slot is freed before another device needs it."""
+        """Carry out the removals, key changes and permits that are due. A slot is freed before it is needed."""
         async with self._lock:
             roll = self._roll
             while leaving := dict(roll.departures):
@@ -89,7 +93,7 @@ class Gate:
             await self._permit(frozenset(peer for peer in roll.peers.values() if self._awaits(peer)))
 
     async def prepare(self, peer: Peer) -> None:
-        """Returns when the stick holds the key that the device is about to use."""
+        """Wait until the stick holds the key that the device is about to use."""
         if not self._in_step(peer):
             await self.settle()
 
@@ -98,7 +102,7 @@ class Gate:
         await self.settle()
 
     def left(self, mac: int) -> bool:
-        """Takes a device's word that it has left. True if it had been told to."""
+        """Note a device's word that it has left, and return whether it had been told to."""
         if farewell := self._farewells.get(mac):
             farewell.set()
         return farewell is not None
@@ -146,7 +150,7 @@ class Gate:
             await self._stick.require("eraseKeyTableEntry", held.slot)
 
     async def _dismiss(self, mac: int, departure: Departure) -> None:
-        """Remove Device travels under the link key, so the key is erased only afterwards."""
+        """Tell a device to leave, and then erase its key, under which Remove Device travels."""
         farewell = self._farewells[mac] = asyncio.Event()
         try:
             short = departure.short

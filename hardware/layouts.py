@@ -49,12 +49,12 @@ def named(schema: Mapping[str, Any], values: Iterable[Any]) -> Fields:
 
 
 def decode(schema: Mapping[str, Any], data: bytes) -> Fields:
-    """Raises ValueError if the data is too short."""
+    """Decode a frame's fields. Raises ValueError if the data is too short."""
     return named(schema, t.deserialize_dict(data, schema)[0].values())
 
 
 def encode(schema: Mapping[str, Any], fields: Mapping[str, Any]) -> bytes:
-    """A field that is left out is zero, which as a status means success."""
+    """Encode a frame's fields. One that is left out is zero, which as a status means success."""
     data = b""
     for name, kind in schema.items():
         value = fields.get(_NAMES.get(name, name))

@@ -36,6 +36,8 @@ _ZDO_FLAGS = (
 
 
 class StickNetwork(NamedTuple):
+    """The identity of the network that a stick holds."""
+
     stick: int
     """The stick's IEEE address, which is the ESI's."""
     channel: int
@@ -54,14 +56,18 @@ class StickNetwork(NamedTuple):
 
 
 class LinkKey(NamedTuple):
+    """An entry of a stick's key table."""
+
     slot: int
     mac: int
     key: bytes
     counters: tuple[int, int] = (0, 0)
-    """Outgoing, then incoming."""
+    """The key's outgoing and incoming frame counters."""
 
 
 class Probe(NamedTuple):
+    """What `testbed radio probe` finds out about a stick."""
+
     mac: int
     ezsp: int
     firmware: str | None
@@ -72,7 +78,7 @@ class Probe(NamedTuple):
 
 
 def _own_extended_pan_id(stick: int) -> int:
-    """The mark by which the testbed knows its own network, in any later run and on any computer."""
+    """Return the extended PAN id by which the testbed knows its own network, in any run and on any computer."""
     return _MARK | draws.key("extended PAN id", stick) >> 32
 
 
@@ -97,12 +103,12 @@ async def address(stick: Stick) -> int:
 
 
 async def slots(stick: Stick) -> int:
-    """Read back, since bellows says nothing when the firmware refuses a size."""
+    """Read the size of the key table, since bellows says nothing when the firmware refuses a size."""
     return int((await stick.require("getConfigurationValue", t.EzspConfigId.CONFIG_KEY_TABLE_SIZE)).value)
 
 
 async def link_keys(stick: Stick, *, all_or_fail: bool = False) -> list[LinkKey]:
-    """bellows' own reader finds no keys from version 14 on."""
+    """Read the key table. bellows' own reader finds no keys from version 14 on."""
     keys = []
     for slot in range(await slots(stick)):
         got = await stick.call("exportLinkKeyByIndex", slot)
@@ -119,13 +125,13 @@ async def link_keys(stick: Stick, *, all_or_fail: bool = False) -> list[LinkKey]
 
 
 async def network_key(stick: Stick) -> bytes | None:
-    """The key of the network that is up, or None if the firmware will not give it out."""
+    """Read the key of the network that is up, or return None if the firmware will not give it out."""
     got = await stick.call("exportKey", layouts.key_context(t.SecurityManagerKeyType.NETWORK))
     return bytes(got.key) if got.status == Status.OK else None
 
 
 async def start(stick: Stick) -> StickNetwork | None:
-    """Puts the stored network on the air. Nothing else tells whether there is one."""
+    """Put the stored network on the air and return it. Nothing else tells whether there is one."""
     with stick.ezsp.wait_for_stack_status(Status.NETWORK_UP) as up:
         status = (await stick.call("networkInit", t.EmberNetworkInitBitmask.NETWORK_INIT_NO_OPTIONS)).status
         if status == Status.NOT_JOINED:
@@ -151,7 +157,7 @@ async def current(stick: Stick) -> StickNetwork:
 
 
 async def configure(stick: Stick) -> None:
-    """What a Smart Energy trust centre needs again after every reset, before its network is up."""
+    """Give the stick the settings and endpoints of an ESI, which it needs after every reset."""
     await stick.ezsp.write_config({})
     await stick.require("setConfigurationValue", t.EzspConfigId.CONFIG_APPLICATION_ZDO_FLAGS, _ZDO_FLAGS)
     servers, clients = sorted(ESI_CLUSTERS), [key_establishment.CLUSTER]
@@ -184,7 +190,7 @@ async def form(stick: Stick, parameters: Any) -> None:
 
 
 async def form_own(stick: Stick, channel: int) -> StickNetwork:
-    """With a new network key, and no key that lets just anybody in."""
+    """Form the testbed's network, with a new network key and no well-known link key."""
     network_key = t.KeyData(secrets.token_bytes(16))
     await stick.require("clearKeyTable")
     state = t.EmberInitialSecurityState(SMART_ENERGY_SECURITY, t.KeyData(bytes(16)), network_key, 0, eui64(0))

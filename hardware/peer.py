@@ -47,7 +47,7 @@ _REMEDIES: dict[Cause | Reason | None, str] = {
 
 
 def clock() -> int:
-    """Microseconds, which a change of the computer's clock does not move."""
+    """Return a monotonic time in microseconds, which a change of the computer's clock does not move."""
     return time.monotonic_ns() // 1000
 
 
@@ -82,12 +82,12 @@ class Peer:
         self.member = Member(esi.certificate.subject, mac, secrets.randbits(64), esi)
         self.assembly = Assembly()
         self.outbox: deque[tuple[ApsMessage, Frame | None]] = deque()
-        """With the owner's frame, if the message is one."""
+        """The messages that wait to be sent, each with the owner's frame if it carries one."""
         self.joined = False
         self.finished = False
-        """It has left or failed for good, and is to be forgotten."""
+        """Whether the device has left or failed for good, and is to be forgotten."""
         self.unreachable = False
-        """A frame for it went unacknowledged, and it has not been heard since."""
+        """Whether a frame for the device went unacknowledged, and it has not been heard since."""
         self.stranger: int | None = None
         """Another device that tried to join while this one was awaited."""
         self._patience = patience
@@ -105,7 +105,7 @@ class Peer:
 
     @property
     def key(self) -> bytes:
-        """The one that the stick should hold for it."""
+        """The link key that the stick should hold for the device."""
         return self.member.link_key or install_code_key(self.install_code)
 
     @property
@@ -135,7 +135,7 @@ class Peer:
                 self._report(Undelivered(self.mac, frame, why))
 
     def abandon_cluster(self, cluster: int) -> None:
-        """Frames that wait behind a lost one of their cluster are lost too, so sending again keeps the order."""
+        """Give up the frames that wait behind a lost one of their cluster, so that sending again keeps the order."""
         for entry in list(self.outbox):
             if (frame := entry[1]) and frame[0] == cluster:
                 self.outbox.remove(entry)
@@ -168,7 +168,7 @@ class Peer:
             self._take([])
 
     def receive(self, message: ApsMessage, *, answered: bool) -> None:
-        """`answered` says that the stack has dealt with this ZDO request by itself."""
+        """Take a message from the device. `answered` says that the stack has dealt with this ZDO request itself."""
         outputs = self.member.receive(clock(), message)
         if self._quiet_at != NEVER and message.is_zdo:
             self._quiet_at = after(self._patience.binding)
@@ -176,7 +176,7 @@ class Peer:
         self.heard()
 
     def heard(self) -> None:
-        """The device has sent a frame or polled."""
+        """Note that the device has sent a frame or polled."""
         if self.unreachable and self.joined and not self.finished:
             self._report(Reachable(self.mac))
         self.unreachable = False
@@ -237,7 +237,7 @@ class Peer:
             self._report(Joined(self.mac, self.clusters, frozenset(self.member.discovered)))
 
     def _verdict(self, stage: JoinPhase | None = None) -> JoinFailed:
-        """How far the device got."""
+        """Return the final failure of a join, which says how far the device got."""
         if failure := self._failure:
             return JoinFailed(self.mac, failure.step, failure.cause, failure.detail, final=True)
         if (stage or self.member.stage) is JoinPhase.ON_NETWORK:

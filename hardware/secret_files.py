@@ -14,7 +14,7 @@ _LARGEST = 1_000_000
 
 
 def put(path: Path, data: bytes, mode: int = 0o600) -> None:
-    """Nobody else can read the file before it has its mode, even for a moment. Raises OSError."""
+    """Write a file atomically. Nobody else can read it before it has its mode. Raises OSError."""
     descriptor, name = tempfile.mkstemp(dir=path.parent, prefix=".", suffix=".part")
     draft = Path(name)
     try:

@@ -37,6 +37,8 @@ _FAILURES = {
 
 
 class Session:
+    """The tasks that send, receive and keep time for a bridge during one connection to its stick."""
+
     def __init__(self, stick: Stick, roll: Roll, gate: Gate) -> None:
         self.stick = stick
         self.gate = gate
@@ -48,7 +50,7 @@ class Session:
         self._tags = cycle(range(1, 256))
 
     async def run(self) -> str:
-        """Serves until the stick is lost, and gives the cause and the remedy."""
+        """Serve until the stick is lost, and return the cause and the remedy."""
         self.stick.ezsp.add_callback(self._on_stack_status)
         try:
             async with asyncio.TaskGroup() as tasks:
@@ -67,11 +69,11 @@ class Session:
         return self.stick.lost.result()
 
     def stir(self) -> None:
-        """Something about the devices has changed."""
+        """Wake the session's timer task, because something about the devices has changed."""
         self._stirred.set()
 
     async def _watch(self) -> None:
-        """A hung stick shows only when it is asked something."""
+        """Ask the stick something at intervals, since a hung one shows only then."""
         while True:
             await asyncio.wait([self.stick.lost], timeout=self.stick.settings.patience.poll)
             await self.stick.call("nop")
@@ -107,7 +109,7 @@ class Session:
     # Sending
 
     async def _send_all(self, peer: Peer) -> None:
-        """One message at a time for each device, so that none overtakes another."""
+        """Send a device's waiting messages one at a time, so that none overtakes another."""
         while peer.outbox:
             message, frame = peer.outbox.popleft()
             problem: str | None = LOST
@@ -141,7 +143,7 @@ class Session:
         return None
 
     async def _transmit(self, short: int, frame: Any, payload: bytes) -> tuple[Any, int]:
-        """Gives the stick's last word on the frame, and the APS sequence number that it got."""
+        """Send one frame, and return its delivery status and the APS sequence number that it got."""
         stick = self.stick
         tag = next(tag for tag in self._tags if tag not in stick.verdicts)
         verdict = stick.verdicts[tag] = asyncio.get_running_loop().create_future()
@@ -190,7 +192,7 @@ class Session:
                 awaited.stranger = mac
 
     def _peer(self, mac: int) -> Peer | None:
-        """A device that is admitted anew is not listened to until its earlier self has gone."""
+        """Return an admitted device. One that is admitted anew does not count until its earlier removal is over."""
         peer = self._roll.peers.get(mac)
         return peer if peer and not peer.finished and mac not in self._roll.departures else None
 
@@ -200,7 +202,7 @@ class Session:
                 peer.short = None
 
     async def _sender(self, got: Fields) -> Peer | None:
-        """Version 13 gives only the short address, and that can change."""
+        """Return the device that sent a message. Version 13 gives only its short address, which can change."""
         mac = layouts.mac_of(getattr(got, "eui64", ()))
         if mac in (0, 2**64 - 1):
             mac = next((peer.mac for peer in self._roll.peers.values() if peer.short == got.nwk), 0)
@@ -228,7 +230,7 @@ class Session:
 
 
 def _announced(got: Fields) -> int:
-    """The address in a Device Announce, or 0 for any other message."""
+    """Return the address in a Device Announce, or 0 for any other message."""
     route = layouts.route_of(got.aps_frame)
     return (
         layouts.mac_of(got.message[3:11]) if (route.profile, route.cluster) == (0, ZDOCmd.Device_annce) else 0

@@ -40,7 +40,7 @@ def _discard_outcome(task: asyncio.Future[Any]) -> None:
 
 class _Ash(AshProtocol):  # type: ignore[misc]
     async def send_data(self, data: bytes) -> None:
-        """A frame whose sender has given up fails when the port closes, which asyncio would print as an error."""
+        """Send a frame. If its sender gives up, its failure at the port's closing is not printed by asyncio."""
         sending = asyncio.create_task(super().send_data(data))
         _discard_outcome(sending)
         await asyncio.shield(sending)
@@ -52,12 +52,12 @@ class _Ezsp(EZSP):  # type: ignore[misc]
         self._stick = stick
 
     def _switch_protocol_version(self, version: int) -> None:
-        """bellows' helpers call the protocol object directly, so that is where the guard must stand."""
+        """Guard the new protocol object's commands, since bellows' helpers call that object directly."""
         super()._switch_protocol_version(version)
         self._protocol.command = partial(self._stick.guarded, self._protocol.command)
 
     def frame_received(self, data: bytes) -> None:
-        """Takes the bridge's callbacks ahead of bellows, which from version 14 on loses every fragment."""
+        """Take the bridge's callbacks ahead of bellows, which from version 14 on loses every fragment."""
         if self.ezsp_version >= OLDEST_VERSION:
             name, _, schema = self._protocol.COMMANDS_BY_ID.get(layouts.frame_id(data), (None, None, None))
             if name in (INCOMING, JOIN, POLL, _SENT):
@@ -68,21 +68,23 @@ class _Ezsp(EZSP):  # type: ignore[misc]
 
 
 class Stick:
+    """An open connection to an EZSP coordinator."""
+
     def __init__(self, settings: Settings, allowed: frozenset[str]) -> None:
         self.settings = settings
         self.allowed = allowed
         self.ezsp: Any = _Ezsp(self)
         self.lost: asyncio.Future[str] = asyncio.get_running_loop().create_future()
-        """Gets the cause and the remedy."""
+        """A future that gets the cause and the remedy when the connection ends."""
         self.inbox: asyncio.Queue[tuple[str, Fields]] = asyncio.Queue()
         """Messages, joins and polls, each under the name of its callback, in the order that they came."""
         self.verdicts: dict[int, asyncio.Future[Any]] = {}
-        """By message tag: who waits to hear whether a frame arrived."""
+        """The futures that wait for the delivery status of a frame, by its message tag."""
         self._gateway = Gateway(self.ezsp)
         self._transport: asyncio.Transport | None = None
 
     async def open(self) -> None:
-        """Resets the stick, and agrees on a version. Raises what opening the port raises, or StickError."""
+        """Reset the stick, and agree on a version. Raises what opening the port raises, or StickError."""
         settings, ezsp = self.settings, self.ezsp
         async with asyncio.timeout(settings.patience.port):
             self._transport, _ = await zigpy.serial.create_serial_connection(
@@ -115,19 +117,19 @@ class Stick:
                 await asyncio.wait_for(self._gateway.wait_until_closed(), _CLOSING_SECONDS)
 
     async def call(self, name: str, *values: Any) -> Fields:
-        """Values go by position, since bellows' keywords differ between versions."""
+        """Send a command, and return its reply. Values go by position, since bellows' keywords differ by version."""
         protocol = self.ezsp._protocol
         return layouts.named(protocol.COMMANDS[name][2], await protocol.command(name, *values))
 
     async def require(self, name: str, *values: Any) -> Fields:
-        """`call`, for a command that must succeed."""
+        """Send a command that must succeed, and return its reply. Raises RefusedError."""
         reply = await self.call(name, *values)
         if reply.status != Status.OK:
             raise self._refusal(f"answered {name} with {reply.status.name}")
         return reply
 
     async def unicast(self, short: int, frame: Any, tag: int, payload: bytes) -> Fields:
-        """Queue a frame, waiting a little if the stick is busy. Its verdict comes later, under `tag`."""
+        """Queue a frame, waiting a little if the stick is busy. Its delivery status comes later, under `tag`."""
         for pause in (0, *_BUSY_PAUSES):
             await asyncio.sleep(pause)
             direct = t.EmberOutgoingMessageType.OUTGOING_DIRECT
@@ -137,13 +139,13 @@ class Stick:
         return queued
 
     async def change_network(self, change: Callable[[], Awaitable[Any]], outcome: Any) -> None:
-        """Makes a change, and waits until the stack says that the network is up, or down."""
+        """Make a change, and wait until the stack says that the network is up, or down."""
         with self.ezsp.wait_for_stack_status(outcome) as reached:
             await change()
             await self.answer(reached, self.settings.patience.command)
 
     async def answer(self, awaited: Awaitable[T], seconds: float) -> T:
-        """Raises LostError as soon as the connection ends, or when the time is up."""
+        """Wait for a result. Raises LostError as soon as the connection ends, or when the time is up."""
         task = asyncio.ensure_future(awaited)
         either: list[asyncio.Future[Any]] = [task, self.lost]
         try:

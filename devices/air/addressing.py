@@ -1,4 +1,4 @@
-"""Which of a device's endpoints gets each of the ESI's frames, and whether under the link key."""
+"""The choice of endpoint and of APS security for each frame that the ESI sends to a device."""
 
 from collections import deque
 from collections.abc import Mapping
@@ -10,7 +10,7 @@ from devices.sep.zcl import Frame
 
 _REMEMBERED = 32
 _REPLY_WAIT = 5 * SECOND
-"""A frame that the ESI sends later than this has a request's sequence number only by chance."""
+"""The time within which a frame of the ESI's that has a request's sequence number counts as its reply."""
 
 
 class Addressing:
@@ -19,7 +19,7 @@ class Addressing:
     def __init__(self) -> None:
         self._requests: deque[tuple[int, ApsMessage]] = deque(maxlen=_REMEMBERED)
         self._endpoints: dict[int, int] = {}
-        """Where the device last spoke from, for each cluster that the ESI secures."""
+        """The endpoint from which the device last sent, for each cluster that the ESI secures."""
 
     def note(self, now: int, message: ApsMessage) -> None:
         """Remember a ZCL message from the device."""
@@ -28,7 +28,7 @@ class Addressing:
             self._endpoints[message.route.cluster] = message.route.source_endpoint
 
     def wrap(self, now: int, frame: Frame, bindings: Mapping[int, int]) -> ApsMessage:
-        """A reply goes to the endpoint that asked, secured if the request was. Other frames follow `bindings`."""
+        """Wrap a frame for the device. A reply goes back as its request came, and other frames follow `bindings`."""
         cluster = frame[0]
         for time, request in self._requests:
             if now <= time + _REPLY_WAIT and zcl.is_reply(frame, request.frame):

@@ -19,12 +19,16 @@ _TRANSPORT_NETWORK_KEY = b"\x05\x01"
 
 
 class ApsType(IntEnum):
+    """The frame type in an APS header."""
+
     DATA = 0
     COMMAND = 1
     ACK = 2
 
 
 class Route(NamedTuple):
+    """The endpoints, cluster and profile of an APS frame."""
+
     destination_endpoint: int = 0
     cluster: int = 0
     profile: int = 0
@@ -35,6 +39,8 @@ class Route(NamedTuple):
 
 
 class ApsFrame(NamedTuple):
+    """One APS frame: a whole message, a block of a fragmented one, a command or an acknowledgement."""
+
     type: int
     counter: int
     route: Route = Route()
@@ -42,9 +48,9 @@ class ApsFrame(NamedTuple):
     wants_ack: bool = False
     broadcast: bool = False
     block: int | None = None
-    """The index of the block that it carries or acknowledges, if the message is fragmented."""
+    """The index of the block that the frame carries or acknowledges, if the message is fragmented."""
     blocks: int = 0
-    """How many there are. Only the first block says."""
+    """The number of blocks in the message, which only the first block gives."""
     security: Security | None = None
 
 
@@ -93,7 +99,7 @@ def decode(data: bytes, keys: dict[int, bytes | None], sender: int | None) -> Ap
 
 
 def transport_key(network_key: bytes, destination: int, source: int) -> bytes:
-    """The payload of the command that gives a device the network key."""
+    """Return the payload of the command that gives a device the network key."""
     return _TRANSPORT_NETWORK_KEY + network_key + b"\0" + little(destination, 8) + little(source, 8)
 
 

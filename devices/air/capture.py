@@ -1,4 +1,4 @@
-"""Captures that Wireshark reads."""
+"""The pcap format, in which Wireshark reads the transmissions of a network."""
 
 import struct
 from collections.abc import Iterable
@@ -9,13 +9,15 @@ FILE_HEADER = struct.pack("<IHHIIII", 0xA1B2C3D4, 2, 4, 0, 0, 0xFFFF, _IEEE_802_
 
 
 class PcapRecord(NamedTuple):
+    """One transmission, as a capture holds it."""
+
     time: int
-    """When the transmission began."""
+    """The time at which the transmission began."""
     data: bytes
 
 
 def packets(records: Iterable[tuple[int, bytes]]) -> bytes:
-    """The frames as they follow the header of a pcap file."""
+    """Return the records as they follow the header of a pcap file."""
     return b"".join(
         struct.pack("<IIII", *divmod(time, 1_000_000), len(data), len(data)) + data for time, data in records
     )

@@ -41,17 +41,19 @@ class _Assembly:
 
 
 def _identity(frame: ApsFrame) -> tuple[int, Route, bool]:
-    """What the blocks and the retries of one message share."""
+    """Return the fields that the blocks and the retries of one message share."""
     return frame.counter, frame.route, frame.security is not None
 
 
 class Channel:
+    """One station's end of APS with one peer: acknowledgements, retries, fragments and the link key."""
+
     def __init__(self, station: Station, peer: int, short: int, *, reassembles: bool = True) -> None:
         self.peer = peer
         self.short = short
         self.wake_at = NEVER
         self.sleepy = False
-        """The device is, so each of the ESI's frames may wait for a poll."""
+        """Whether the device is sleepy, so that each of the ESI's frames may wait for a poll."""
         self._station = station
         self._device = peer if station.side is Side.ESI else station.mac
         self._reassembles = reassembles
@@ -102,7 +104,7 @@ class Channel:
             self._transmit(now)
 
     def resend(self, now: int) -> None:
-        """The peer is back after a restart: what is in flight goes again at once, from its first block."""
+        """Send the message in flight again from its first block, because the peer is back after a restart."""
         if self._waiting:
             self._block, self._tries, self.wake_at = 0, 0, now
 
@@ -138,7 +140,7 @@ class Channel:
             )
 
     def _give_up_on_cluster(self, now: int) -> None:
-        """What waits behind a lost message of its cluster goes with it, so a second try can keep the order."""
+        """Give up the message in flight and those of its route behind it, so that a second try keeps the order."""
         lost = self._waiting[0]
         self._give_up(now, "it was not acknowledged")
         if lost.is_zdo or lost.is_key_establishment:
@@ -164,7 +166,7 @@ class Channel:
     # Receiving
 
     def receive(self, now: int, data: bytes) -> ApsMessage | None:
-        """Takes an APS frame, and gives the message that it completes. Raises AirError."""
+        """Take an APS frame, and return the message that it completes. Raises AirError."""
         frame = aps.decode(data, {KeyId.LINK: self._key}, self.peer)
         if frame.security:
             if frame.security.sender != self.peer or frame.security.counter <= self._heard:

@@ -40,6 +40,8 @@ _BY_IEEE_ADDRESS = 3
 
 
 class CommissioningState(Enum):
+    """The step that a device has reached between getting the network key and being bound."""
+
     IDLE = auto()
     FINDING_KEY_ESTABLISHMENT = auto()
     ESTABLISHING = auto()
@@ -71,7 +73,7 @@ class Commissioning:
         self.endpoints = SPLIT if quirks.split_endpoints else SINGLE
         self.check = TrustCentreCheck(self.endpoints)
         self.asked_to_wait = 0
-        """After a failure: how long the ESI wants before the next attempt."""
+        """How long the ESI has asked the device to wait after a failure, before its next attempt."""
         self._deadline = NEVER
         self._seed = seed
         self._quirks = quirks
@@ -89,7 +91,7 @@ class Commissioning:
         return self.check.failures == FAILURE_LIMIT
 
     def start(self, now: int, esi: int, short: int) -> list[Output]:
-        """`esi` is the trust centre's IEEE address, and `short` the address that the device was given."""
+        """Begin commissioning. `esi` is the trust centre's IEEE address, and `short` the device's new address."""
         self.reset()
         self._esi = esi
         if self._quirks.never_binds:
@@ -101,17 +103,17 @@ class Commissioning:
         ]
 
     def resume(self, now: int, esi: int, link_key: bytes) -> None:
-        """For a device that was commissioned before."""
+        """Take up the link key of a device that was commissioned before."""
         self._esi, self.link_key = esi, link_key
         self._finish(now)
 
     def suspend(self) -> None:
-        """The device is off the network for now, and keeps its link key."""
+        """Stop the timers and keep the link key, because the device is off the network for now."""
         self.state, self._deadline = CommissioningState.DONE, NEVER
         self.check.stop()
 
     def rejoined(self, now: int, short: int) -> list[Output]:
-        """The device is back on the network. `Kind.REJOINED` comes out when its application may speak again."""
+        """Announce the device after a rejoin. `Kind.REJOINED` comes out when its application may send again."""
         self.suspend()
         if self._quirks.keeps_alive:
             return [self.announce(short), *self._begin_exchange(now)]
@@ -126,7 +128,7 @@ class Commissioning:
         return self._zdo(ZDOCmd.Device_annce, short, eui64(self.mac), self.capability)
 
     def wrap(self, frame: Frame) -> ApsMessage:
-        """One of the device's own frames as a message for the ESI."""
+        """Wrap one of the device's own frames as a message for the ESI."""
         message = messages.zcl_message(frame, self._esi_endpoint, self.endpoints.source_of(frame))
         return message._replace(secured=False) if self._quirks.no_aps_security else message
 

@@ -1,4 +1,4 @@
-"""The ESI's radio: it forms the network, lets admitted devices associate and rejoin, and sends them away."""
+"""The ESI's radio, which forms the network, lets admitted devices associate and rejoin, and removes them."""
 
 from collections import deque
 from collections.abc import Callable, Mapping
@@ -24,6 +24,8 @@ _MOST_APPLICANTS = 16
 
 
 class Coordinator(Station):
+    """The ESI's station: the network's coordinator and trust centre, and the parent of every device."""
+
     side = Side.ESI
     network_key: bytes
 
@@ -35,16 +37,16 @@ class Coordinator(Station):
         self._admissions = 0
         self._install_keys: dict[int, bytes] = {}
         self._channels: dict[int, Channel] = {}
-        """Kept after a device has gone, with its short address."""
+        """Each device's APS channel, which is kept with its short address after the device has gone."""
         self._applicants: dict[int, bool] = {}
-        """Who has asked to associate, and not yet polled for the answer, and whether it is sleepy."""
+        """The devices that have asked to associate and not yet polled for the answer, and whether each is sleepy."""
         self._held: dict[int, deque[tuple[int, MacFrame]]] = {}
-        """For each sleepy device, by short address: the frames that wait for its polls, and when each lapses."""
+        """The frames that wait for each sleepy device's polls, by short address, with the time at which each lapses."""
         self._leaving: dict[int, tuple[int, int]] = {}
-        """When a removed device is next told to leave, and how often it has been."""
+        """The time at which each removed device is next told to leave, and how often it has been told."""
 
     def admit(self, device: int, install_code: str) -> Member:
-        """Raises ValueError if the install code is not a valid one."""
+        """Expect a device with this install code. Raises ValueError if the code is not a valid one."""
         self._install_keys[device] = install_code_key(install_code)
         self._leaving.pop(device, None)
         if device not in self._channels:
@@ -65,7 +67,7 @@ class Coordinator(Station):
         *,
         sleepy: bool,
     ) -> tuple[int, bytes]:
-        """Takes a device as commissioned already, and gives its short address and link key."""
+        """Take a device as commissioned already, and return its short address and link key."""
         link_key = link_key or drawn_key(self.seed, f"link key {self.pan} {device}")
         self.admit(device, install_code).resume(link_key, bindings)
         self._set_sleepy(self._channels[device], sleepy)
@@ -227,7 +229,7 @@ class Coordinator(Station):
         (MacCommand.DATA_REQUEST, 8): _on_data_request,
         (MacCommand.DATA_REQUEST, 2): _on_poll,
     }
-    """By the command and the length of its source address."""
+    """The handlers of MAC commands, by the command and the length of its source address."""
 
     # Devices that have the network key
 

@@ -10,7 +10,7 @@ from devices.sep import drlc, messaging, price
 from devices.sep.command import NEVER
 
 PUBLISHED_CLUSTERS = frozenset({price.CLUSTER, drlc.CLUSTER, messaging.CLUSTER})
-"""Those on which the ESI sends commands unasked."""
+"""The clusters on which the ESI sends commands unasked."""
 
 _BINDING_PAUSE = SECOND // 2
 """How long a device may be silent before it is taken to have stopped binding."""
@@ -31,11 +31,11 @@ class ClientDiscovery:
 
     @property
     def is_waiting(self) -> bool:
-        """There is something to ask, and it has not been asked yet."""
+        """Whether there are clusters to ask about, and no request has been sent yet."""
         return bool(self.unknown) and not self._rounds
 
     def schedule(self, now: int) -> None:
-        """Ask when the device has stopped binding."""
+        """Set the first requests for the time at which the device will have stopped binding."""
         self._rounds, self.wake_at = 0, now + _BINDING_PAUSE if self.unknown else NEVER
 
     def settle(self, cluster: int) -> None:
@@ -45,7 +45,7 @@ class ClientDiscovery:
             self.wake_at = NEVER
 
     def ask(self, now: int, short: int) -> list[ApsMessage]:
-        """One round of requests to the device with that short address."""
+        """Return one round of requests to the device with that short address."""
         self._rounds += 1
         self.wake_at = now + TRANSIT if self._rounds < _ROUNDS else NEVER
         requests = []

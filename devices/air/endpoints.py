@@ -1,4 +1,4 @@
-"""Where a simulated device has its clusters: on one endpoint, or spread over three."""
+"""The endpoints of a simulated device, which has all its clusters on one or spreads them over three."""
 
 from typing import NamedTuple
 
@@ -12,9 +12,9 @@ class Endpoints(NamedTuple):
 
     key_establishment: int = ENDPOINT
     commands: int = ENDPOINT
-    """It has the client clusters, and is the one that is bound."""
+    """The endpoint that has the client clusters, and is bound."""
     reader: int = ENDPOINT
-    """It asks for the ESI's attributes, and no other endpoint takes the answers."""
+    """The endpoint that asks for the ESI's attributes. No other takes the answers."""
 
     def source_of(self, frame: Frame) -> int:
         if frame[0] == key_establishment.CLUSTER:
@@ -23,7 +23,7 @@ class Endpoints(NamedTuple):
         return self.reader if asks else self.commands
 
     def takes(self, message: ApsMessage) -> bool:
-        """Whether a ZCL message has come to an endpoint that can use it."""
+        """Return whether a ZCL message has come to an endpoint that can use it."""
         kind = zcl.general_kind(message.frame)
         if message.is_key_establishment:
             right = [self.key_establishment]

@@ -1,4 +1,4 @@
-"""What a network tells its owner: deliveries, happenings, and the trace of commissioning."""
+"""The events that a network gives its owner, deliveries and notices, and the trace of commissioning."""
 
 from enum import StrEnum
 from typing import NamedTuple
@@ -8,32 +8,38 @@ from devices.sep.zcl import Frame
 
 
 class Side(StrEnum):
+    """One of the two ends of a link."""
+
     ESI = "ESI"
     DEVICE = "device"
 
 
 class Kind(StrEnum):
+    """What a `Notice` tells of."""
+
     KEY_ESTABLISHED = "key established"
     BOUND = "bound"
-    """At the ESI, once for each cluster. No frame tells an ESI that a device has finished binding."""
+    """The ESI has bound one cluster. No frame tells an ESI that a device has finished binding."""
     DISCOVERED = "discovered"
-    """At the ESI, once for each client cluster that it finds on a device that has not bound it."""
+    """The ESI has found one client cluster on a device that has not bound it."""
     JOINED = "joined"
-    """At the device: it has its link key and all its bindings."""
+    """The device has its link key and all its bindings."""
     REJOINED = "rejoined"
     FAILED = "failed"
     """One attempt ended, at `step` and for `cause`."""
     GAVE_UP = "gave up"
-    """At the device, after its last attempt to join, whose `step` and `cause` it repeats."""
+    """The device has made its last attempt to join, whose `step` and `cause` the notice repeats."""
     LEFT = "left"
     EXPELLED = "expelled"
-    """At the ESI: the device stayed on the network too long without establishing a key. It may try again."""
+    """The ESI has removed a device that stayed too long without establishing a key. The device may try again."""
     UNSECURED = "refused a frame without APS security"
     UNDELIVERED = "could not deliver a frame"
-    """At the sender, which got no acknowledgement. The frame may have arrived all the same."""
+    """The sender got no acknowledgement. The frame may have arrived all the same."""
 
 
 class Step(StrEnum):
+    """A step of joining, rejoining or leaving, at which an attempt can fail."""
+
     SCAN = "network scan"
     ASSOCIATION = "association"
     TRANSPORT_KEY = "network key transport"
@@ -46,7 +52,7 @@ class Step(StrEnum):
 
 
 class Cause(StrEnum):
-    """Why a step failed. Key establishment has its own `Reason`s."""
+    """The cause of a step's failure. Key establishment has its own `Reason`s."""
 
     NO_ANSWER = "nobody answered"
     NOT_PERMITTED = "not permitted"
@@ -55,19 +61,23 @@ class Cause(StrEnum):
 
 
 class Delivery(NamedTuple):
+    """A ZCL frame that has arrived whole at one end."""
+
     time: int
     mac: int
-    """The device, whichever way the frame went."""
+    """The device's address, whichever way the frame went."""
     side: Side
-    """Where it arrived."""
+    """The end at which the frame arrived."""
     frame: Frame
 
 
 class Notice(NamedTuple):
+    """Something other than a frame that one end has learnt, such as a join or a failure."""
+
     time: int
     mac: int
     side: Side
-    """Who knows of it."""
+    """The end that has learnt it."""
     kind: Kind
     step: Step | None = None
     cause: Cause | Reason | None = None
@@ -84,19 +94,21 @@ NetworkEvent = Delivery | Notice
 
 
 class TraceLine(NamedTuple):
+    """An arrow or a note in the sequence diagram of commissioning."""
+
     time: int
     mac: int | None
-    """The device. A beacon is for all of them."""
+    """The device's address, or None for a beacon, which is for all devices."""
     side: Side
     text: str
     sent: bool
     """True for an arrow from `side` to the other, false for a note on `side`."""
     kind: Kind | None = None
-    """Of the happening that a note tells of."""
+    """The kind of the notice that a note tells of."""
 
 
 class Journal:
-    """Where the stations of one network write."""
+    """The events, the trace and the link keys that the stations of one network have produced."""
 
     def __init__(self) -> None:
         self.events: list[NetworkEvent] = []

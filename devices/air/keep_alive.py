@@ -42,7 +42,7 @@ class TrustCentreCheck:
         self.wake_at = NEVER
         self.passes = 0
         self.failures = 0
-        """In a row. At `FAILURE_LIMIT` the checks stop, and the device is to rejoin."""
+        """The number of checks that have failed in a row. At `FAILURE_LIMIT` they stop, and the device is to rejoin."""
         self._endpoints = endpoints
         self._question: _Question | None = None
         self._request = ApsMessage(Route(), b"")
@@ -72,7 +72,7 @@ class TrustCentreCheck:
         return bool(self._question) and not message.is_zdo and zcl.is_reply(message.frame, request.frame)
 
     def take(self, now: int, answer: ApsMessage) -> list[ApsMessage]:
-        """Take the message that it `awaits`. After a wrong answer, the check fails when its time is up."""
+        """Take a message that `awaits` has accepted. After a wrong answer, the check fails when its time is up."""
         question = self._question
         if question is _Question.FIND_CLUSTER:
             try:

@@ -4,6 +4,8 @@ from enum import Enum, auto
 
 
 class RadioState(Enum):
+    """The state of a simulated device's radio."""
+
     IDLE = auto()
     SCANNING = auto()
     ASSOCIATING = auto()
@@ -11,16 +13,18 @@ class RadioState(Enum):
     AWAITING_KEY = auto()
     COMMISSIONING = auto()
     RESTING = auto()
-    """After a failed attempt. It keeps the network key until its last frames have gone out."""
+    """The radio waits after a failed attempt. It keeps the network key until its last frames have gone out."""
     INTERRUPTED = auto()
-    """Without power, and wanting to join."""
+    """The radio lost power while joining, and will start again."""
     JOINED = auto()
     DORMANT = auto()
-    """Off the network, but with its keys."""
+    """The radio is off the network, but has its keys."""
     REJOINING = auto()
 
 
 class Input(Enum):
+    """Something that can move a device's radio to another state."""
+
     START = auto()
     TIMER = auto()
     OPEN_BEACON = auto()

@@ -8,14 +8,14 @@ from devices.sep.crc import crc16
 
 MAX_BYTES = 127
 BROADCAST = 0xFFFF
-"""As a PAN id or a short address: all of them, or none yet."""
+"""The PAN id or short address that stands for all of them, or for none yet."""
 
 PENDING = 0x0010
 WANTS_ACK = 0x0020
 CAPABILITY = 0x8E
-"""Mains-powered, with its receiver always on, and asking for an address."""
+"""The capability of a mains-powered device whose receiver is always on, and that asks for an address."""
 SLEEPY_CAPABILITY = 0x80
-"""On a battery, with its receiver off when it is idle, and asking for an address."""
+"""The capability of a battery device whose receiver is off when idle, and that asks for an address."""
 RECEIVER_ON = 0x08
 
 _KIND_BITS = 0x0007
@@ -42,6 +42,8 @@ class Control(IntEnum):
 
 
 class FrameType(IntEnum):
+    """The frame type in an 802.15.4 header."""
+
     BEACON = 0
     DATA = 1
     ACK = 2
@@ -49,6 +51,8 @@ class FrameType(IntEnum):
 
 
 class MacCommand(IntEnum):
+    """The first byte of a MAC command's payload."""
+
     ASSOCIATION_REQUEST = 0x01
     ASSOCIATION_RESPONSE = 0x02
     DATA_REQUEST = 0x04
@@ -63,7 +67,7 @@ class Admission(IntEnum):
 
 
 class MacFrame(NamedTuple):
-    """`control` says which of the address fields are on the air, and how long each is."""
+    """One 802.15.4 frame. `control` says which of the address fields are on the air, and how long each is."""
 
     control: int
     sequence: int
@@ -83,7 +87,7 @@ class MacFrame(NamedTuple):
 
     @property
     def address_bytes(self) -> tuple[int, int]:
-        """Of the destination and of the source: 0, 2 or 8."""
+        """The lengths of the destination and source addresses: 0, 2 or 8 bytes each."""
         return _address_bytes(self.control)
 
 
@@ -131,7 +135,7 @@ def decode(data: bytes) -> MacFrame:
 
 
 def beacon(extended_pan: int, *, permits_joining: bool) -> bytes:
-    """The payload of a ZigBee PRO coordinator's beacon."""
+    """Return the payload of a ZigBee PRO coordinator's beacon."""
     superframe = _COORDINATOR_SUPERFRAME | (_PERMITS_JOINING if permits_joining else 0)
     return (
         little(superframe, 2) + b"\0\0" + _ZIGBEE_PRO + b"\x84" + little(extended_pan, 8) + b"\xff\xff\xff\0"

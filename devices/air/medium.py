@@ -21,13 +21,15 @@ def air_time(data: bytes) -> int:
 
 
 class Medium:
+    """The air of one network, which carries the stations' frames one at a time and loses a share of them."""
+
     def __init__(self, seed: int) -> None:
         self.stations: deque[Station] = deque()
         self.loss = 0.0
         self.records: list[PcapRecord] = []
         """Every transmission, lost or not, as a sniffer beside the sender would have it."""
         self.wake_at = NEVER
-        """When the frame on the air ends."""
+        """The time at which the frame on the air ends."""
         self._seed = seed
         self._draws = 0
         self._free_at = 0
@@ -38,7 +40,7 @@ class Medium:
         self._injected.append(data)
 
     def start(self, now: int) -> None:
-        """Puts the next frame on the air, if one is waiting and none is there."""
+        """Put the next frame on the air, if one is waiting and the air is free."""
         if self.wake_at != NEVER:
             return
         if self._injected:
@@ -51,7 +53,7 @@ class Medium:
                 return
 
     def finish(self, now: int) -> None:
-        """The frame on the air has ended: the stations hear it, and its sender learns what became of it."""
+        """End the frame on the air: the stations hear it, and its sender learns whether it was acknowledged."""
         sender, data = self._on_air
         self.wake_at, self._free_at = NEVER, now
         cut_short = sender is not None and not sender.powered

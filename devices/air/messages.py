@@ -19,7 +19,7 @@ SMART_ENERGY = 0x0109
 ANY_PROFILE = 0xFFFF
 ENDPOINT = 1
 ASSUMED_ENDPOINT = 9
-"""Where TI's sample devices address the ESI without discovering it. The ESI answers there, and lists no cluster."""
+"""The endpoint at which TI's sample devices address the ESI unasked. The ESI answers there, and lists no cluster."""
 ANY_ENDPOINT = 0xFF
 ZDO_RESPONSE = 0x8000
 ZDO_BINDING = (ZDOCmd.Bind_req, ZDOCmd.Unbind_req)
@@ -46,10 +46,12 @@ _KEY_ESTABLISHMENT_NAMES = {
 
 
 class ApsMessage(NamedTuple):
+    """A whole ZCL or ZDO message with its route, before fragmentation or after reassembly."""
+
     route: Route
     data: bytes
     secured: bool = False
-    """It is to be sent, or it came, under the link key."""
+    """Whether the message is to be sent, or came, under the link key."""
     broadcast: bool = False
 
     @property
@@ -75,7 +77,7 @@ class ApsMessage(NamedTuple):
 
     @property
     def title(self) -> str | None:
-        """Its name in a sequence diagram, if it is a part of commissioning."""
+        """The message's name in a sequence diagram, if it is a part of commissioning."""
         if self.is_zdo:
             return _ZDO_NAMES.get(self.route.cluster)
         if self.is_key_establishment and len(self.data) > 2 and self.data[0] & zcl.CLUSTER_SPECIFIC:
@@ -87,7 +89,7 @@ class ApsMessage(NamedTuple):
 
 
 def zcl_message(frame: Frame, endpoint: int, source: int = ENDPOINT) -> ApsMessage:
-    """For the peer's `endpoint`, and secured if the cluster demands it."""
+    """Wrap a frame for the peer's `endpoint`, secured if its cluster demands that."""
     cluster, data = frame
     return ApsMessage(Route(endpoint, cluster, SMART_ENERGY, source), data, cluster in SECURED_CLUSTERS)
 
@@ -99,7 +101,7 @@ def zcl_reply(frame: Frame, request: Route) -> ApsMessage:
 
 
 def refusal(message: ApsMessage) -> list[ApsMessage]:
-    """The answer to a command that lacks the security that its cluster demands."""
+    """Return the answer to a command that lacks the security that its cluster demands."""
     try:
         got = zcl.decode(message.frame)
     except zcl.FrameError:
@@ -108,7 +110,7 @@ def refusal(message: ApsMessage) -> list[ApsMessage]:
 
 
 def zdo_refusal(request: ApsMessage) -> ApsMessage:
-    """The answer to a request that is not supported."""
+    """Return the answer to a ZDO request that is not supported."""
     data = bytes((request.data[0], ZdoStatus.NOT_SUPPORTED))
     return ApsMessage(Route(cluster=request.route.cluster | ZDO_RESPONSE), data)
 
@@ -123,7 +125,7 @@ def zdo_message(command: ZDOCmd, sequence: int, *values: Any) -> ApsMessage:
 
 
 def zdo_values(message: ApsMessage) -> list[Any]:
-    """The fields after the sequence number. Raises AirError."""
+    """Return the fields of a ZDO message after its sequence number. Raises AirError."""
     try:
         schema = CLUSTERS[ZDOCmd(message.route.cluster)][1]  # type: ignore[no-untyped-call]
         return list(t.deserialize(message.data[1:], schema)[0])  # type: ignore[no-untyped-call]

@@ -32,8 +32,10 @@ _FIRST_PAN_ID = 0x1A62
 
 
 class AirNetwork:
+    """A home's simulated ZigBee network, which takes ZCL frames at one end and delivers them at the other."""
+
     def __init__(self, esi_mac: int, number: int, seed: int) -> None:
-        """`number` gives the PAN id. Networks that share a capture need different numbers to be decrypted."""
+        """Form the network. `number` gives its PAN id, which must differ between networks that share a capture."""
         self.pan_id = 1 + (_FIRST_PAN_ID - 1 + number) % PAN_IDS
         self.now = 0
         self._seed = seed
@@ -54,9 +56,9 @@ class AirNetwork:
         quirks: Quirks = SOUND,
         link_key: bytes | None = None,
     ) -> None:
-        """Puts a device in the home. A `joined` one has its keys and bindings, without a frame being sent.
+        """Put a device in the home. A `joined` one has its keys and bindings, without a frame being sent.
 
-        Its `link_key` is drawn, unless it has one from an earlier life. Its timers run from the network's `now`.
+        Its `link_key` is drawn, unless it has one from before a restart. Its timers run from the network's `now`.
         """
         if mac in self.nodes or mac == self.coordinator.mac:
             raise ValueError(f"the home already has a station with the address {mac:016X}")
@@ -72,7 +74,7 @@ class AirNetwork:
     # What the owner does
 
     def admit(self, now: int, mac: int, install_code: str) -> None:
-        """Provisions a device at the ESI, and has it start joining if it is in the home and not joined.
+        """Provision a device at the ESI, and have it start joining if it is in the home and not joined.
 
         Raises ValueError for an install code that is not valid. One that is not the device's fails the join.
         """
@@ -84,13 +86,13 @@ class AirNetwork:
         self._settle()
 
     def join(self, now: int, mac: int) -> None:
-        """Has a device forget its network and look for one, whether or not the ESI expects it."""
+        """Have a device forget its network and look for one, whether or not the ESI expects it."""
         self._catch_up(now)
         self.nodes[mac].join(self.now)
         self._settle()
 
     def remove(self, now: int, mac: int) -> None:
-        """The ESI forgets the device and its keys at once, and tells it to leave."""
+        """Have the ESI forget a device and its keys at once, and tell it to leave."""
         self._catch_up(now)
         self.coordinator.remove(self.now, mac)
         self._settle()
@@ -108,7 +110,7 @@ class AirNetwork:
         self._settle()
 
     def set_power(self, now: int, on: bool, mac: int | None = None) -> None:
-        """Of the whole home, or of the one device or ESI with that address."""
+        """Switch the power of the whole home, or of the one device or ESI with that address."""
         self._catch_up(now)
         stations: list[Coordinator | Node] = [self.coordinator, *self.nodes.values()]
         for station in stations:
@@ -117,14 +119,14 @@ class AirNetwork:
         self._settle()
 
     def set_loss(self, now: int, rate: float) -> None:
-        """The chance that any one transmission, acknowledgements included, reaches nobody."""
+        """Set the chance that any one transmission, acknowledgements included, reaches nobody."""
         if not 0 <= rate <= 1:
             raise ValueError(f"a frame-loss rate is between 0 and 1, not {rate}")
         self._catch_up(now)
         self._medium.loss = rate
 
     def inject(self, now: int, data: bytes) -> None:
-        """Transmits any bytes, as a radio that is no part of the home might."""
+        """Transmit any bytes, as a radio that is no part of the home might."""
         self._catch_up(now)
         self._medium.inject(data)
         self._settle()
@@ -133,11 +135,11 @@ class AirNetwork:
 
     @property
     def wake_at(self) -> int:
-        """When `advance` next has something to do, or NEVER."""
+        """The time at which `advance` next has something to do, or NEVER."""
         return self.now if self._journal.events else self._due
 
     def advance(self, until: int) -> list[NetworkEvent]:
-        """Runs to the next moment at which something arrives or happens, and gives what did.
+        """Run to the next moment at which there are deliveries or notices, and return them.
 
         An empty list means that nothing more is due up to and including `until`.
         """
@@ -182,16 +184,16 @@ class AirNetwork:
     # What there is to see
 
     def is_joined(self, mac: int) -> bool:
-        """The device has finished joining and still holds its keys, which it does through a power cut."""
+        """Return whether a device has finished joining and still holds its keys, as it does through a power cut."""
         return self.nodes[mac].state in (RadioState.JOINED, RadioState.DORMANT, RadioState.REJOINING)
 
     def link_key(self, mac: int) -> bytes | None:
-        """The one that the ESI holds for the device."""
+        """Return the link key that the ESI holds for a device."""
         member = self.coordinator.members.get(mac)
         return member.link_key if member else None
 
     def bindings(self, mac: int) -> frozenset[int]:
-        """The clusters that the device has bound, or that the ESI has found on it."""
+        """Return the clusters that a device has bound, or that the ESI has found on it."""
         member = self.coordinator.members.get(mac)
         return frozenset(member.bindings if member else ())
 
@@ -202,7 +204,7 @@ class AirNetwork:
 
     @property
     def trace(self) -> list[TraceLine]:
-        """The steps of commissioning and the happenings so far, in order. The owner may empty the list."""
+        """The steps of commissioning and the notices so far, in order. The owner may empty the list."""
         return self._journal.trace
 
     def forget_keys(self) -> None:
@@ -210,7 +212,7 @@ class AirNetwork:
         self._journal.link_keys.clear()
 
     def keys(self) -> dict[str, list[str]]:
-        """Every key that has been in use, in hex: enough to decrypt all of `records`."""
+        """Return every key that has been in use, in hex, which is enough to decrypt all of `records`."""
         return {
             "network": [self.coordinator.network_key.hex().upper()],
             "link": [key.hex().upper() for key in self._journal.link_keys],

@@ -23,7 +23,7 @@ from devices.sep.zcl import Frame
 
 ATTEMPTS = 3
 SCANS = 10
-"""Beacon requests in one attempt. Neither they nor beacons are acknowledged, so it takes several."""
+"""The beacon requests in one attempt. Neither they nor beacons are acknowledged, so it takes several."""
 
 _SCAN_WAIT = 140_000
 _POLL_DELAY = 30_000
@@ -36,6 +36,8 @@ _LONGEST_REJOIN_WAIT = 60 * SECOND
 
 
 class Node(Station):
+    """A simulated device's station: an end device whose parent is the coordinator."""
+
     side = Side.DEVICE
     _channel: Channel
 
@@ -55,16 +57,16 @@ class Node(Station):
         self._commissioning = Commissioning(address, clusters, self.seed, quirks)
         self._timer = NEVER
         self._polls: PollTimer | None = None
-        """Only while it is sleepy and has a parent."""
+        """The timer of a sleepy device's polls, while it has a parent."""
         self._listens_until = 0
         self._attempts = self._asked = self._rests = 0
         self._hint: Cause | None = None
-        """What it has heard in this step that explains a timeout better than silence does."""
+        """A cause, heard during this step, that explains a timeout better than silence does."""
         self._meet(0)
 
     @property
     def bindings(self) -> dict[int, int]:
-        """Its endpoint for each of its clusters."""
+        """The device's endpoint for each of its clusters."""
         return dict.fromkeys(self._commissioning.clusters, self._commissioning.endpoints.commands)
 
     def set_clusters(self, clusters: Iterable[int]) -> None:
@@ -72,7 +74,7 @@ class Node(Station):
         self._commissioning.clusters = sorted(clusters)
 
     def resume(self, esi: int, pan: int, short: int, network_key: bytes, link_key: bytes) -> None:
-        """Puts it on the network as if it had joined long ago."""
+        """Put the device on the network as if it had joined long ago."""
         self._meet(esi)
         self.pan, self.short, self.network_key = pan, short, network_key
         self._commissioning.resume(self.now, esi, link_key)
@@ -81,7 +83,7 @@ class Node(Station):
         self._polls = PollTimer(self.now) if self._quirks.sleepy else None
 
     def join(self, now: int) -> None:
-        """Forgets any network and looks for one, now or when the power is back."""
+        """Forget any network and look for one, now or when the power is back."""
         self._attempts = self._asked = 0
         if self.powered:
             self._move(now, Input.START)

@@ -11,7 +11,7 @@ ALL_DEVICES = 0xFFFF
 ALL_AWAKE = 0xFFFD
 FIRST_BROADCAST = 0xFFF8
 LEAVE_REQUEST = 0x40
-"""In the options of Leave: the receiver is to go. Without it, the sender is going."""
+"""The option of Leave that tells the receiver to go. Without it, the sender is going."""
 
 _COMMAND = 0x0001
 _VERSION = 0x0008
@@ -19,16 +19,20 @@ _SECURED = 0x0200
 _NAMES_DESTINATION = 0x0800
 _NAMES_SOURCE = 0x1000
 _FIXED_BITS = 0x053E
-"""The version, and what must be clear: inter-PAN, multicast and source routes."""
+"""The bits of the frame control that are checked: the version, inter-PAN, multicast and source routes."""
 
 
 class NwkCommand(IntEnum):
+    """The first byte of a network command's payload."""
+
     LEAVE = 0x04
     REJOIN_REQUEST = 0x06
     REJOIN_RESPONSE = 0x07
 
 
 class NwkFrame(NamedTuple):
+    """One frame of the network layer."""
+
     is_command: bool
     destination: int
     source: int

@@ -1,4 +1,4 @@
-"""When a sleepy device wakes to poll its parent for the frames that are held for it."""
+"""The timing of a sleepy device's polls, by which it fetches the frames that its parent holds for it."""
 
 from devices.keys.establishment import SECOND
 
@@ -19,7 +19,7 @@ class PollTimer:
         self._fast_until = 0
 
     def hurry(self, now: int) -> None:
-        """The device expects an answer, or more frames."""
+        """Poll fast for a while, because the device expects an answer or more frames."""
         self._fast_until, self.due = now + _STAYS_UP, min(self.due, now + _SHORT_POLL)
 
     def polled(self, now: int, *, joining: bool = False) -> None:

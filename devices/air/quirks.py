@@ -7,11 +7,11 @@ class Quirks(NamedTuple):
     """The defects of one radio stack, and then the habits that a sound one may have."""
 
     unknown_issuer: bool = False
-    """Its certificate comes from an authority that the ESI does not know."""
+    """The device's certificate comes from an authority that the ESI does not know."""
     wrong_confirmation: bool = False
     ignores_leave: bool = False
     no_aps_security: bool = False
-    """It sends every cluster without the link key, and accepts them so."""
+    """The device sends every cluster without the link key, and accepts them so."""
     cannot_reassemble: bool = False
     never_rejoins: bool = False
 
@@ -19,7 +19,7 @@ class Quirks(NamedTuple):
     """The device discovers and binds nothing, and takes the ESI to be on `ASSUMED_ENDPOINT`."""
     split_endpoints: bool = False
     keeps_alive: bool = False
-    """It checks on its trust centre, and establishes a new key after each rejoin."""
+    """The device checks on its trust centre, and establishes a new key after each rejoin."""
     sleepy: bool = False
 
 

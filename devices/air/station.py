@@ -1,4 +1,4 @@
-"""What the coordinator and the devices share below APS: addresses, the transmit queue and frame counters."""
+"""The layers below APS that the coordinator and the devices share."""
 
 from abc import ABC, abstractmethod
 from collections import deque
@@ -18,6 +18,8 @@ _RADIUS = 30
 
 
 class Station(ABC):
+    """One radio on the air: its addresses, its transmit queue, and its MAC and network frame counters."""
+
     side: ClassVar[Side]
 
     def __init__(self, address: int, seed: int, journal: Journal) -> None:
@@ -29,9 +31,9 @@ class Station(ABC):
         self.network_key: bytes | None = None
         self.powered = True
         self.now = 0
-        """The time of its network, which sets it."""
+        """The time of the station's network, which sets it."""
         self.dropped = 0
-        """How many frames for it were malformed, wrongly secured, repeated or replayed."""
+        """The number of frames for this station that were malformed, wrongly secured, repeated or replayed."""
         self.queue: deque[bytes] = deque()
         """The frames that wait for the medium."""
         self._tries = 0
@@ -49,7 +51,7 @@ class Station(ABC):
 
     @abstractmethod
     def _on_mac(self, now: int, frame: MacFrame) -> None:
-        """A beacon or a MAC command."""
+        """Handle a beacon or a MAC command."""
 
     @abstractmethod
     def _on_nwk(self, now: int, frame: NwkFrame) -> None: ...
@@ -59,7 +61,7 @@ class Station(ABC):
         return self.next_timer if self.powered else NEVER
 
     def hear(self, now: int, frame: MacFrame) -> bytes | None:
-        """Takes any frame on the air, and gives the MAC acknowledgement if one is due."""
+        """Take any frame on the air, and return the MAC acknowledgement if one is due."""
         if not self.powered or not self._is_for_me(frame):
             return None
         ack = None
@@ -76,7 +78,7 @@ class Station(ABC):
         return ack
 
     def transmitted(self, data: bytes, *, acknowledged: bool) -> None:
-        """The medium has carried the first frame of the queue. It stays there if it is to be tried again."""
+        """Note that the medium has carried the first frame of the queue, which stays there if it is to be retried."""
         if not self.queue or self.queue[0] is not data:
             return
         self._tries += 1
@@ -99,7 +101,7 @@ class Station(ABC):
     def send_aps(
         self, destination: int, frame: ApsFrame, key: bytes | None, key_id: KeyId = KeyId.LINK
     ) -> None:
-        """Under `key` if there is one. A transported key goes without network security, as it must."""
+        """Send an APS frame, under `key` if there is one. A transported key goes without network security."""
         transport = key_id is KeyId.KEY_TRANSPORT
         if key:
             self._aps_counter += 1
@@ -123,7 +125,7 @@ class Station(ABC):
         self.queue.append(mac.encode(frame))
 
     def _holds(self, request: MacFrame) -> bool:
-        """Whether it has a frame for the sender of this Data Request."""
+        """Return whether this station has a frame for the sender of a Data Request."""
         return False
 
     def _fall_silent(self) -> None:

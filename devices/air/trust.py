@@ -38,6 +38,8 @@ Output = ApsMessage | NetworkEvent
 
 
 class JoinPhase(Enum):
+    """How far an admitted device has come, as the trust centre sees it."""
+
     ADMITTED = auto()
     KEY_SENT = auto()
     ON_NETWORK = auto()
@@ -84,7 +86,7 @@ class Member:
     """One admitted device, as the trust centre knows it."""
 
     def __init__(self, esi: int, mac: int, seed: int, credentials: Credentials | None = None) -> None:
-        """`credentials` are the ESI's, by default from the test authority. Ephemeral keys follow from `seed`."""
+        """Admit a device. `credentials` are the ESI's, by default for testing. Ephemeral keys follow from `seed`."""
         self.mac = mac
         self.short: int | None = None
         self.stage = JoinPhase.ADMITTED
@@ -92,9 +94,9 @@ class Member:
         self.bindings: dict[int, int] = {}
         """The device's endpoint for each cluster that it has bound, or that the ESI has found on it."""
         self.discovered: set[int] = set()
-        """Those of them that it has not bound."""
+        """The clusters of `bindings` that the ESI has found, and the device has not bound."""
         self.settled = False
-        """It has used its link key, and so will not need to associate again."""
+        """Whether the device has used its link key, and so will not need to associate again."""
         self._esi = esi
         self._seed = seed
         self._credentials = credentials
@@ -116,20 +118,20 @@ class Member:
         return min(self._deadline, exchange, self._discovery.wake_at, self._held_until)
 
     def resume(self, link_key: bytes, bindings: Mapping[int, int]) -> None:
-        """For a device that was commissioned before. `bindings` has its endpoint for each cluster."""
+        """Take up a device that was commissioned before. `bindings` has its endpoint for each cluster."""
         self.stage, self.link_key, self.settled = JoinPhase.AUTHENTICATED, link_key, True
         self.bindings = dict(bindings)
         self._discovery.unknown = set() if bindings else set(PUBLISHED_CLUSTERS)
 
     def key_sent(self, now: int) -> None:
-        """The device has associated, and the network key is on its way under the install code's key."""
+        """Note that the device has associated, and that the network key is on its way to it."""
         self._move(now, _Input.KEY_SENT)
 
     def left(self, now: int) -> None:
         self._move(now, _Input.LEFT)
 
     def wrap(self, now: int, frame: Frame) -> ApsMessage:
-        """One of the ESI's own frames as a message for the device."""
+        """Wrap one of the ESI's own frames as a message for the device."""
         return self._addressing.wrap(now, frame, self.bindings)
 
     def receive(self, now: int, message: ApsMessage) -> list[Output]:
@@ -232,7 +234,7 @@ class Member:
         return [*self._discovery.ask(now, nwk.ALL_DEVICES if self.short is None else self.short)]
 
     def _release(self, now: int) -> list[Output]:
-        """The device's frames, unless they are still waiting for discovery."""
+        """Return the device's held frames, unless they are still waiting for discovery."""
         if self._discovery.unknown and now < self._held_until < NEVER:
             return []
         held, self._held, self._held_until = self._held, [], NEVER

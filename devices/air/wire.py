@@ -1,4 +1,4 @@
-"""What the three layers' codecs share: their one error, a reader, and AES-CCM* frame security."""
+"""The parts that the three layers' codecs share: their one error, a reader, and AES-CCM* frame security."""
 
 from enum import IntEnum
 from functools import lru_cache
@@ -8,7 +8,7 @@ from cryptography.exceptions import InvalidTag
 from cryptography.hazmat.primitives.ciphers.aead import AESCCM
 
 _LEVEL = 5
-"""Encryption with a 4-byte MIC. It is sent as 0, but counts as 5 in the nonce and the authenticated data."""
+"""The security level: encryption with a 4-byte MIC. It is sent as 0, but is 5 in the nonce and authenticated data."""
 _LEVEL_BITS = 0x07
 _NAMES_SENDER = 0x20
 
@@ -18,7 +18,7 @@ class AirError(Exception):
 
 
 class Reader:
-    """Takes little-endian numbers off the front of a frame."""
+    """A cursor that takes little-endian numbers off the front of a frame."""
 
     __slots__ = ("at", "data")
 
@@ -41,6 +41,8 @@ def little(number: int, size: int) -> bytes:
 
 
 class KeyId(IntEnum):
+    """The kind of key that a security header names."""
+
     LINK = 0
     NETWORK = 1
     KEY_TRANSPORT = 2
@@ -77,7 +79,7 @@ def seal(header: bytes, payload: bytes, security: Security | None) -> bytes:
 
 
 def unseal(reader: Reader, keys: dict[int, bytes | None], sender: int | None) -> tuple[Security, bytes]:
-    """Opens what follows a layer's header. `sender` serves if the security header names none."""
+    """Decrypt what follows a layer's header. `sender` serves if the security header names none."""
     start = reader.at
     control = reader.take(1) & ~_LEVEL_BITS | _LEVEL
     key_id, names_sender, counter = control >> 3 & 3, bool(control & _NAMES_SENDER), reader.take(4)

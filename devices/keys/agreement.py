@@ -11,6 +11,8 @@ _HALF = 2**82
 
 
 class Agreement(NamedTuple):
+    """The result of ECMQV: the new link key and both parties' confirmations of it."""
+
     link_key: bytes
     own_confirmation: bytes
     peer_confirmation: bytes
@@ -22,7 +24,7 @@ def _weight(point: bytes) -> int:
 
 @lru_cache(maxsize=256)
 def shared_secret(own: Credentials, ephemeral: int, peer: Certificate, peer_point: bytes) -> bytes:
-    """Raises PointError if the peer's certificate or ephemeral point is no valid point."""
+    """Compute the shared secret. Raises PointError if the peer's certificate or ephemeral point is not valid."""
     scalar = curve.COFACTOR * (ephemeral + _weight(curve.public_key(ephemeral)) * own.private_key)
     x, _ = curve.combine(
         (scalar, curve.expand(peer_point)),
@@ -32,7 +34,7 @@ def shared_secret(own: Credentials, ephemeral: int, peer: Certificate, peer_poin
 
 
 def derive_keys(secret: bytes) -> tuple[bytes, bytes]:
-    """The key of the confirmations, and the new link key."""
+    """Derive the key of the confirmations and the new link key from the shared secret."""
     return digest(secret + (1).to_bytes(4)), digest(secret + (2).to_bytes(4))
 
 

@@ -11,6 +11,8 @@ _PROFILE_DATA = b"\x01\x09" + bytes(8)
 
 
 class Certificate(NamedTuple):
+    """An implicit certificate, from which anyone who has the issuer's key can rebuild the subject's public key."""
+
     reconstruction: bytes
     """The point from which the subject's public key is rebuilt."""
     subject: int
@@ -31,7 +33,7 @@ class Certificate(NamedTuple):
 
 
 class Credentials(NamedTuple):
-    """What one party is made with. It trusts the issuer of its own certificate and no other."""
+    """One party's certificate and keys. The party trusts the issuer of its own certificate and no other."""
 
     certificate: Certificate
     private_key: int
@@ -41,7 +43,7 @@ class Credentials(NamedTuple):
 
 @lru_cache(maxsize=256)
 def subject_key(certificate: Certificate, authority_key: bytes) -> curve.Point:
-    """The subject's public key. Raises PointError. A forgery gives a key whose private half nobody has."""
+    """Rebuild the subject's public key, or raise PointError. A forgery gives a key whose private half nobody has."""
     return curve.combine(
         (certificate.hashed(), curve.expand(certificate.reconstruction)), (1, curve.expand(authority_key))
     )
@@ -52,17 +54,19 @@ def drawn_private_key(seed: int, purpose: str) -> int:
 
 
 class Authority(NamedTuple):
+    """A certificate authority, with its private key."""
+
     issuer: bytes
-    """Its name in certificates: 8 bytes."""
+    """The authority's name in certificates: 8 bytes."""
     private_key: int
 
     @classmethod
     def named(cls, issuer: bytes) -> Self:
-        """An authority whose key follows from its name, and so is no secret."""
+        """Make an authority whose key follows from its name, and so is no secret."""
         return cls(issuer, drawn_private_key(int.from_bytes(issuer), "authority"))
 
     def issue(self, subject: int, nonce: int | None = None) -> Credentials:
-        """Without a `nonce`, an address always gets the same credentials."""
+        """Issue credentials for an address. Without a `nonce`, an address always gets the same ones."""
         if nonce is None:
             nonce = drawn_private_key(draws.key(self.private_key, subject), "certificate")
         certificate = Certificate(curve.public_key(nonce), subject, self.issuer)
@@ -71,7 +75,7 @@ class Authority(NamedTuple):
 
 
 TEST_AUTHORITY = Authority.named(b"HANTESTB")
-"""The same in every run, so that credentials loaded into development firmware stay good."""
+"""The authority of every run, so that credentials loaded into development firmware stay good."""
 
 FOREIGN_AUTHORITY = Authority.named(b"STRANGER")
-"""One that no simulated ESI trusts."""
+"""An authority that no simulated ESI trusts."""

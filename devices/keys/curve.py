@@ -32,7 +32,7 @@ class PointError(ValueError):
 
 @cache
 def _annihilator() -> tuple[int, int]:
-    """1 + τ + … + τ^162 as a + bτ. It sends every point of order `ORDER` to infinity."""
+    """Return 1 + τ + … + τ^162 as a + bτ, which sends every point of order `ORDER` to infinity."""
     a = b = 0
     for _ in range(field.DEGREE):
         a, b = 1 - 2 * b, a + b
@@ -40,7 +40,7 @@ def _annihilator() -> tuple[int, int]:
 
 
 def _digits(scalar: int) -> list[int]:
-    """About 163 digits of -1, 0 and 1 in base τ, the lowest first. Two in three are 0."""
+    """Return a scalar as about 163 digits of -1, 0 and 1 in base τ, the lowest first. Two in three are 0."""
     a, b = _annihilator()
     p = (2 * scalar * (a + b) + ORDER) // (2 * ORDER)
     q = (ORDER - 2 * scalar * b) // (2 * ORDER)
@@ -83,7 +83,7 @@ def _affine(total: _Projective) -> Point:
 
 
 def combine(*terms: tuple[int, Point]) -> Point:
-    """The sum of scalar times point over the terms, which share one pass through the powers of τ."""
+    """Return the sum of scalar times point over the terms, which share one pass through the powers of τ."""
     total = _INFINITY
     for digits in reversed(list(zip_longest(*(_digits(scalar) for scalar, _ in terms)))):
         x, y, z = total
@@ -96,7 +96,7 @@ def combine(*terms: tuple[int, Point]) -> Point:
 
 @cache
 def _generator_powers() -> list[Point]:
-    """τ^i of the generator. τ^163 is the identity."""
+    """Return τ^i of the generator for each i below 163, since τ^163 is the identity."""
     powers = [GENERATOR]
     for _ in range(field.DEGREE - 1):
         x, y = powers[-1]
@@ -106,7 +106,7 @@ def _generator_powers() -> list[Point]:
 
 @lru_cache(maxsize=256)
 def public_key(private: int) -> bytes:
-    """That multiple of the generator, compressed."""
+    """Return the public key of a private one: that multiple of the generator, compressed."""
     powers, total = _generator_powers(), _INFINITY
     for place, digit in enumerate(_digits(private)):
         if digit:
@@ -122,7 +122,7 @@ def compress(point: Point) -> bytes:
 
 @lru_cache(maxsize=256)
 def expand(data: bytes) -> Point:
-    """Raises PointError unless the bytes name a point on the curve whose order is `ORDER`."""
+    """Decompress a point. Raises PointError unless it is on the curve, and its order is `ORDER`."""
     if len(data) != 1 + NUMBER_BYTES or data[0] not in (2, 3):
         raise PointError("a compressed point is 02 or 03 and 21 more bytes")
     number = int.from_bytes(data[1:])

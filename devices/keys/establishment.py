@@ -18,10 +18,12 @@ from devices.sep.zcl import Frame
 
 SECOND = 1_000_000
 TRANSIT = 15 * SECOND
-"""What a question and its answer may take, retries included, beyond the time that the peer asked for."""
+"""The time that a question and its answer may take, retries included, beyond what the peer asked for."""
 
 
 class Reason(StrEnum):
+    """The reason that a key establishment failed."""
+
     UNKNOWN_ISSUER = "unknown issuer"
     WRONG_SUBJECT = "wrong subject"
     BAD_CONFIRMATION = "failed confirmation"
@@ -45,6 +47,8 @@ _STATUSES = {reason: status for status, reason in _REASONS.items()} | {
 
 
 class Failure(NamedTuple):
+    """The end of a key establishment that failed."""
+
     reason: Reason
     detail: str
     wait: int = 0
@@ -52,6 +56,8 @@ class Failure(NamedTuple):
 
 
 class State(Enum):
+    """The step that one side of a key establishment has reached."""
+
     CERTIFICATE = auto()
     EPHEMERAL_DATA = auto()
     CONFIRMATION = auto()
@@ -77,13 +83,13 @@ _Moves = dict[tuple[State, type], tuple[Callable[[Any, Any], Command | None], St
 
 class _Party:
     _moves: ClassVar[_Moves]
-    """For a state and a command: what checks it and gives the next command, and the next state."""
+    """The function that checks a command and makes the next, and the next state, for each state and command."""
     _terminate: ClassVar[type[Command]]
     _peer_certificate: Certificate
     _agreement: Agreement
 
     def __init__(self, credentials: Credentials, peer: int, ephemeral: int) -> None:
-        """`peer` is the other side's IEEE address, and `ephemeral` a private key for this exchange alone."""
+        """Prepare one side. `peer` is the other's IEEE address, and `ephemeral` a private key for this exchange."""
         self.state = State.CERTIFICATE
         self.failure: Failure | None = None
         self.wake_at = NEVER
@@ -182,7 +188,7 @@ class _Party:
 
 
 def is_exchange_frame(frame: Frame) -> bool:
-    """Whether a frame of the cluster is a step of key establishment, well formed or not."""
+    """Return whether a frame of the cluster is a step of key establishment, well formed or not."""
     number, data = frame
     if len(data) < 3 or data[0] & (zcl.CLUSTER_SPECIFIC | zcl.MANUFACTURER_SPECIFIC) != zcl.CLUSTER_SPECIFIC:
         return False
@@ -190,7 +196,7 @@ def is_exchange_frame(frame: Frame) -> bool:
 
 
 class Initiator(_Party):
-    """The device's side."""
+    """The device's side of one key establishment."""
 
     _terminate = cluster.TerminateFromClient
 
@@ -224,7 +230,7 @@ class Initiator(_Party):
 
 
 class Responder(_Party):
-    """The ESI's side. A device that starts again needs a new one."""
+    """The ESI's side of one key establishment. A device that starts again needs a new one."""
 
     _terminate = cluster.TerminateFromServer
 

@@ -17,7 +17,7 @@ _TO_DIGITS = bytes.maketrans(b"\0\1", b"01")
 
 
 def element(number: int) -> int:
-    """The element whose coefficients are the bits of `number`."""
+    """Return the element whose coefficients are the bits of `number`."""
     return int.from_bytes(f"{number:b}".encode().translate(_FROM_DIGITS))
 
 
@@ -32,7 +32,7 @@ def times(a: int, b: int) -> int:
 
 
 def inverse(a: int) -> int:
-    """By Euclid's algorithm."""
+    """Return the inverse of an element, by Euclid's algorithm."""
     if not a:
         raise ZeroDivisionError("zero has no inverse")
     b, g, h = _MODULUS, 1, 0
@@ -46,12 +46,12 @@ def inverse(a: int) -> int:
 
 
 def trace(a: int) -> int:
-    """Under this modulus only x^0 and x^157 have trace 1."""
+    """Return the trace of an element. Under this modulus only x^0 and x^157 have trace 1."""
     return (a ^ a >> 8 * 157) & 1
 
 
 def half_trace(a: int) -> int:
-    """A root of z² + z = a, if the trace of `a` is 0."""
+    """Return a root of z² + z = a, if the trace of `a` is 0."""
     root = a
     for _ in range(DEGREE // 2):
         root = times(root, root)

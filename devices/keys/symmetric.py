@@ -14,14 +14,14 @@ def digest(data: bytes) -> bytes:
 
 
 def hmac(key: bytes, message: bytes) -> bytes:
-    """For a 16-byte key, which is as long as the hash's block."""
+    """Return ZigBee's keyed hash, for a 16-byte key, which is as long as the hash's block."""
     inner = digest(bytes(byte ^ 0x36 for byte in key) + message)
     return digest(bytes(byte ^ 0x5C for byte in key) + inner)
 
 
 @lru_cache(maxsize=256)
 def install_code_key(code: str) -> bytes:
-    """The link key that a device is made with. Raises ValueError if the code is not a valid one."""
+    """Return the link key that follows from an install code. Raises ValueError if the code is not valid."""
     return bytes(convert_install_code(bytes.fromhex(code)))
 
 
@@ -30,5 +30,5 @@ def key_transport_key(link_key: bytes) -> bytes:
 
 
 def drawn_key(seed: int, purpose: str, size: int = KEY_BYTES) -> bytes:
-    """Key material as a function of a seed, so that a run can be repeated. It is only as secret as the seed."""
+    """Return key material as a function of a seed, so that a run can be repeated. It is as secret as the seed."""
     return b"".join(draws.derive(seed, purpose, word).to_bytes(8) for word in range(-(-size // 8)))[:size]

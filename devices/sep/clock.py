@@ -22,7 +22,7 @@ _QUESTION = zcl.ReadAttributes([attribute.id for attribute in _ASKED]).serialize
 
 
 class LocalRule(NamedTuple):
-    """How local time follows from UTC. The daylight-saving bounds are wire times, both inclusive."""
+    """A rule that gives local time from UTC. The daylight-saving bounds are wire times, both inclusive."""
 
     time_zone: int = 0
     dst_start: int = 0
@@ -40,7 +40,7 @@ def _snapshot(zone: tzinfo, now: int) -> TimeSnapshot:
 
 @lru_cache(maxsize=16)
 def local_rule(zone: tzinfo, now: int) -> LocalRule:
-    """What a device that has read the ESI's clock knows."""
+    """Return the rule that a device has after reading the ESI's Time cluster."""
     return LocalRule(*(int(getattr(_snapshot(zone, now), attribute.name)) for attribute in _RULE))
 
 
@@ -49,7 +49,7 @@ def question(sequence: int) -> zcl.Frame:
 
 
 def attributes(zone: tzinfo, now: int) -> dict[int, TypeValue]:
-    """All that the ESI serves."""
+    """Return all the attributes of the ESI's Time cluster."""
     known = {
         **vars(_snapshot(zone, now)),
         "time_status": TimeStatus.Master | TimeStatus.Master_for_Zone_and_DST,
@@ -59,12 +59,12 @@ def attributes(zone: tzinfo, now: int) -> dict[int, TypeValue]:
 
 @lru_cache(maxsize=16)
 def serve(zone: tzinfo, now: int, ids: tuple[int, ...]) -> bytes:
-    """The payload of the ESI's answer to Read Attributes."""
+    """Return the payload of the ESI's answer to Read Attributes."""
     return zcl.read_response(list(ids), attributes(zone, now))
 
 
 def updated(rule: LocalRule, response: Any) -> LocalRule:
-    """The rule after the ESI's answer. Attributes that it lacks stay as they were, and nonsense is ignored."""
+    """Return the rule after the ESI's answer. Attributes that it lacks, or that make no sense, stay as they were."""
     seen = {record.attrid: record.value.value for record in response.status_records if record.value}
     new = rule._replace(**{a.name: int(seen[a.id]) for a in _RULE if isinstance(seen.get(a.id), int)})
     return new if abs(new.time_zone) + abs(new.dst_shift) < _DAY_SECONDS else rule

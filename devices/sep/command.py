@@ -15,7 +15,7 @@ _INT_CODES = {8: "B", 16: "H", 32: "I"}
 
 
 def default(value: int | bytes, *, optional: bool = False) -> Any:
-    """Declares a field's value when it is left out. An optional field may be cut off the end of a frame."""
+    """Declare a field's value when it is left out. An optional field may be cut off the end of a frame."""
     return t.StructField(default=value, optional=optional)
 
 
@@ -101,7 +101,7 @@ class Command(t.Struct):
 
     @classmethod
     def leading(cls, count: int) -> struct.Struct:
-        """The format of the first so many fields, for a sender that keeps the bytes of the rest."""
+        """Return the format of the first `count` fields, for a sender that keeps the bytes of the rest."""
         return struct.Struct("<" + "".join(_code(field.type) for field in cls.fields[:count]))
 
     @classmethod
@@ -114,12 +114,12 @@ class Command(t.Struct):
         return self.of(**{**self.as_dict(), **changes})
 
     def __reduce__(self) -> tuple[Any, ...]:
-        """A command goes to another process as its bytes."""
+        """Pickle a command as its bytes."""
         return self.parse, (self.payload,)
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
-        """Raises ValueError if the payload is cut short. Surplus bytes are a later revision's, and ignored."""
+        """Decode a payload, ignoring a later revision's surplus bytes. Raises ValueError if it is cut short."""
         command, values, at = object.__new__(cls), cls._defaults.copy(), 0
         object.__setattr__(command, "__dict__", values)
         try:
@@ -138,7 +138,7 @@ class Command(t.Struct):
 
 
 def start_of(start_time: int, now: int) -> int:
-    """A start time from the wire in Unix seconds."""
+    """Convert a start time from the wire, where 0 means now, to Unix seconds."""
     return start_time + EPOCH if start_time else now
 
 

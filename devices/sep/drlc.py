@@ -17,7 +17,7 @@ NO_DUTY_CYCLE = 0xFF
 RANDOMIZE_START = 0x01
 RANDOMIZE_END = 0x02
 KEEP_END_DELAY = 0x01
-"""In a cancellation's control byte."""
+"""The bit of a cancellation's control byte that keeps the event's random delay at the end."""
 
 UNSIGNED = 0x00
 """The signature type of a status report that has no signature."""
@@ -29,7 +29,7 @@ MANDATORY = range(7, 10)
 
 
 class Attribute(IntEnum):
-    """These sit on the client, which is the device."""
+    """The cluster's attributes, which sit on the client: the device."""
 
     ENROLLMENT_GROUP = 0
     START_RANDOM_MINUTES = 1
@@ -38,6 +38,8 @@ class Attribute(IntEnum):
 
 
 class DeviceClass(IntFlag):
+    """The kinds of load that an event can address, a bit for each."""
+
     HVAC = 0x001
     STRIP_HEATER = 0x002
     WATER_HEATER = 0x004
@@ -57,6 +59,8 @@ ALL_CLASSES = sum(CLASS_NAMES.values())
 
 
 class EventStatus(IntEnum):
+    """The status that a device reports of an event or of a cancellation."""
+
     RECEIVED = 0x01
     STARTED = 0x02
     COMPLETED = 0x03
@@ -75,14 +79,18 @@ class EventStatus(IntEnum):
 
 
 HOLDING = frozenset({EventStatus.RECEIVED, EventStatus.STARTED, EventStatus.OPTED_OUT, EventStatus.OPTED_IN})
-"""After any of these a device still holds the event."""
+"""The statuses after which a device still holds the event."""
 
 
 class Signature(FixedBytes):
+    """The ECDSA signature of a status report."""
+
     size = 42
 
 
 class LoadControlEvent(Command):
+    """The ESI's command to shed load for a time."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, True
 
     issuer_event_id: t.uint32_t
@@ -100,11 +108,13 @@ class LoadControlEvent(Command):
     event_control: t.uint8_t = default(0)
 
     def adjusts_load(self) -> bool:
-        """Whether it asks for a share of the usual load to be shed."""
+        """Return whether the event asks for a share of the usual load to be shed."""
         return bool(NO_ADJUSTMENT < self.average_load_adjustment < 0)
 
 
 class CancelLoadControlEvent(Command):
+    """The ESI's cancellation of one event."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, True
 
     issuer_event_id: t.uint32_t
@@ -115,12 +125,16 @@ class CancelLoadControlEvent(Command):
 
 
 class CancelAllLoadControlEvents(Command):
+    """The ESI's cancellation of every event."""
+
     cluster, command_id, from_server = CLUSTER, 0x02, True
 
     cancel_control: t.uint8_t = default(0)
 
 
 class ReportEventStatus(Command):
+    """A device's report of what has become of an event, and of the control that it applied."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, False
 
     issuer_event_id: t.uint32_t
@@ -137,7 +151,7 @@ class ReportEventStatus(Command):
 
     @classmethod
     def parse(cls, data: bytes) -> Self:
-        """An unsigned report may end at its signature type: some stacks send filler after it, and some none."""
+        """Decode a report. An unsigned one may end at its signature type: some stacks send filler, and some none."""
         if data[REPORT_BYTES - 1 : REPORT_BYTES] == bytes((UNSIGNED,)):
             data = data.ljust(REPORT_BYTES + Signature.size, b"\xff")
         return super().parse(data)
@@ -154,10 +168,12 @@ class ReportEventStatus(Command):
 REPORT_BYTES = ReportEventStatus.leading(10).size
 """The length of a report without its signature."""
 REPORT_NEWS = ReportEventStatus.leading(3)
-"""The event's id, its status and the time. The rest is the same in all of a device's reports on an event."""
+"""The format of a report's event id, status and time. The rest is the same in all a device's reports on an event."""
 
 
 class GetScheduledEvents(Command):
+    """A device's request for the events that have not ended."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, False
 
     start_time: t.uint32_t = default(0)

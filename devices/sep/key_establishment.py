@@ -16,6 +16,8 @@ ATTRIBUTES = {SUITE_ATTRIBUTE: TypeValue(DataTypeId.enum16, t.uint16_t(SUITE))} 
 
 
 class TerminateStatus(IntEnum):
+    """The reason that a Terminate Key Establishment gives."""
+
     UNKNOWN_ISSUER = 1
     BAD_KEY_CONFIRM = 2
     BAD_MESSAGE = 3
@@ -24,18 +26,26 @@ class TerminateStatus(IntEnum):
 
 
 class CertificateBytes(FixedBytes):
+    """An implicit certificate, as it is on the wire."""
+
     size = 48
 
 
 class PointBytes(FixedBytes):
+    """A compressed point of the curve."""
+
     size = 22
 
 
 class ConfirmationBytes(FixedBytes):
+    """The keyed hash by which a party proves that it has the agreed key."""
+
     size = 16
 
 
 class InitiateRequest(Command):
+    """The device's opening of an exchange, with its certificate and the time that it needs."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, False
 
     suite: t.uint16_t = default(SUITE)
@@ -45,30 +55,42 @@ class InitiateRequest(Command):
 
 
 class InitiateResponse(InitiateRequest):
+    """The ESI's answer to `InitiateRequest`, with the same fields."""
+
     from_server = True
 
 
 class EphemeralDataRequest(Command):
+    """The device's ephemeral public key."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, False
 
     point: PointBytes
 
 
 class EphemeralDataResponse(EphemeralDataRequest):
+    """The ESI's ephemeral public key."""
+
     from_server = True
 
 
 class ConfirmKeyRequest(Command):
+    """The device's confirmation of the agreed key."""
+
     cluster, command_id, from_server = CLUSTER, 0x02, False
 
     confirmation: ConfirmationBytes
 
 
 class ConfirmKeyResponse(ConfirmKeyRequest):
+    """The ESI's confirmation of the agreed key, which ends the exchange."""
+
     from_server = True
 
 
 class TerminateFromClient(Command):
+    """The device's abandonment of an exchange."""
+
     cluster, command_id, from_server = CLUSTER, 0x03, False
 
     status: t.uint8_t
@@ -77,4 +99,6 @@ class TerminateFromClient(Command):
 
 
 class TerminateFromServer(TerminateFromClient):
+    """The ESI's abandonment of an exchange."""
+
     from_server = True

@@ -12,6 +12,8 @@ MAX_TEXT_BYTES = 254
 
 
 class DisplayMessage(Command):
+    """The ESI's command to show a text for a time."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, True
 
     message_id: t.uint32_t
@@ -23,6 +25,8 @@ class DisplayMessage(Command):
 
 
 class CancelMessage(Command):
+    """The ESI's command to stop showing a message."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, True
 
     message_id: t.uint32_t
@@ -30,10 +34,14 @@ class CancelMessage(Command):
 
 
 class GetLastMessage(Command):
+    """A device's request for the message in force."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, False
 
 
 class MessageConfirmation(Command):
+    """A device's report that the customer has confirmed a message."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, False
 
     message_id: t.uint32_t

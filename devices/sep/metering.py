@@ -18,6 +18,8 @@ FIFTEEN_MINUTES = 3
 
 
 class ProfileStatus(t.enum8):
+    """The status of a Get Profile Response."""
+
     SUCCESS = 0
     UNDEFINED_CHANNEL = 1
     UNSUPPORTED_CHANNEL = 2
@@ -27,6 +29,8 @@ class ProfileStatus(t.enum8):
 
 
 class GetProfile(Command):
+    """A device's request for the meter's energy in past intervals."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, False
 
     interval_channel: t.uint8_t = default(DELIVERED)
@@ -35,13 +39,13 @@ class GetProfile(Command):
 
 
 class Intervals(t.LVList[t.uint24_t, t.uint8_t]):
-    """A count, then the values with the newest first."""
+    """A profile's intervals: a count, then the values with the newest first."""
 
     size = 0
 
 
 class GetProfileResponse(Command):
-    """It ends in a list, which the fast codec has no form for, so zigpy's own is used."""
+    """The ESI's answer to `GetProfile`. The fast codec has no form for its list, so zigpy's own is used."""
 
     cluster, command_id, from_server = CLUSTER, 0x00, True
 

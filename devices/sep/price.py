@@ -15,9 +15,11 @@ _SCALES: list[int] = [10**digits for digits in range(16)]
 
 
 class PublishPrice(Command):
+    """The ESI's announcement of a price, and of the time for which it holds."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, True
     slot: ClassVar[Any] = None
-    """No part of the frame: see `devices.schedule.price_slot`."""
+    """A cache for `devices.schedule.price_slot`, and no part of the frame."""
 
     provider_id: t.uint32_t
     rate_label: t.LVBytes
@@ -45,12 +47,16 @@ class PublishPrice(Command):
 
 
 class GetCurrentPrice(Command):
+    """A device's request for the price in force."""
+
     cluster, command_id, from_server = CLUSTER, 0x00, False
 
     command_options: t.uint8_t = default(1)
 
 
 class GetScheduledPrices(Command):
+    """A device's request for the prices that have not ended."""
+
     cluster, command_id, from_server = CLUSTER, 0x01, False
 
     start_time: t.uint32_t = default(0)

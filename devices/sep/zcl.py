@@ -19,7 +19,7 @@ FROM_SERVER = 0x08
 NO_DEFAULT_RESPONSE = 0x10
 
 SUCCESS = Status.SUCCESS
-"""For paths that every frame takes: looking a member up in its enum costs as much as two calls."""
+"""`Status.SUCCESS` for paths that every frame takes, where looking it up would cost as much as two calls."""
 
 COMMANDS: dict[tuple[int, bool, int], type[Command]] = {
     (kind.cluster, kind.from_server, kind.command_id): kind
@@ -62,10 +62,12 @@ _GENERAL: dict[int, Any] = {
 _DEFAULT_RESPONSE = int(GeneralCommand.Default_Response)
 
 MOST_ATTRIBUTES = 24
-"""An answer about more attributes might not fit in a message, so it stops here, as ZCL allows."""
+"""The most attributes in one answer. More might not fit in a message, and ZCL lets an answer stop early."""
 
 
 class Received(NamedTuple):
+    """A decoded ZCL frame: the fields of its header, and its command."""
+
     cluster: int
     control: int
     sequence: int
@@ -84,12 +86,12 @@ class FrameError(Exception):
 
 @burst_cache(256)
 def _general_body(command_id: int, payload: bytes) -> Any:
-    """zigpy's own decoding is slow, and a display asks the same thing again and again."""
+    """Decode a general command, with a cache: zigpy is slow, and a display asks the same thing again and again."""
     return _GENERAL[command_id].deserialize(payload)[0]
 
 
 def _body(cluster: int, control: int, command_id: int, payload: bytes) -> Any:
-    """The command, or the status that refuses it."""
+    """Return the decoded command, or the status that refuses it."""
     specific = control & CLUSTER_SPECIFIC
     if control & MANUFACTURER_SPECIFIC:
         return Status.UNSUP_MANUF_CLUSTER_COMMAND if specific else Status.UNSUP_MANUF_GENERAL_COMMAND
@@ -117,28 +119,28 @@ def decode(frame: Frame) -> Received:
 
 
 def general_kind(frame: Frame) -> Any:
-    """The general command that a frame's header names, or None for any other frame."""
+    """Return the general command that a frame's header names, or None for any other frame."""
     data = frame[1]
     is_general = len(data) > 2 and not data[0] & (CLUSTER_SPECIFIC | MANUFACTURER_SPECIFIC)
     return _GENERAL.get(data[2]) if is_general else None
 
 
 def _transaction(data: bytes) -> tuple[int, bytes]:
-    """A frame's direction bit and its sequence number, which is empty if the header is cut short."""
+    """Return a frame's direction bit and its sequence number, which is empty if the header is cut short."""
     control = data[0] if data else 0
     at = 3 if control & MANUFACTURER_SPECIFIC else 1
     return control & FROM_SERVER, data[at : at + 1]
 
 
 def is_reply(frame: Frame, request: Frame) -> bool:
-    """Whether a frame has the cluster and the sequence number of a request, and goes the other way."""
+    """Return whether a frame has the cluster and the sequence number of a request, and goes the other way."""
     direction, sequence = _transaction(frame[1])
     return frame[0] == request[0] and _transaction(request[1]) == (direction ^ FROM_SERVER, sequence)
 
 
 @cache
 def headers(kind: Any, default_response: bool = False) -> list[bytes]:
-    """What goes before the payload of a kind of `Command`, by sequence number."""
+    """Return the ZCL headers of a kind of `Command`, by sequence number."""
     control = CLUSTER_SPECIFIC | (FROM_SERVER if kind.from_server else 0)
     if not default_response:
         control |= NO_DEFAULT_RESPONSE
@@ -152,7 +154,7 @@ def encode(command: Command, sequence: int, default_response: bool = False) -> F
 
 @burst_cache(1024)
 def encode_shared(kind: Any, payload: bytes, sequence: int) -> Frame:
-    """`encode` for what a whole fleet is sent."""
+    """Encode a command with a cache, for the frames that a whole fleet is sent."""
     return kind.cluster, headers(kind)[sequence] + payload
 
 
@@ -166,7 +168,7 @@ def general_reply(got: Received, kind: Any, payload: bytes) -> Frame:
 
 
 def default_response(got: Received, status: Status) -> list[Frame]:
-    """The answer to a command that has no reply of its own, if one is due."""
+    """Return the Default Response to a command that has no reply of its own, if one is due."""
     if status is SUCCESS and got.control & NO_DEFAULT_RESPONSE:
         return []
     if got.command_id == _DEFAULT_RESPONSE and not got.control & CLUSTER_SPECIFIC:
@@ -183,7 +185,7 @@ def read_response(ids: list[int], values: Mapping[int, TypeValue]) -> bytes:
 
 
 def discovery_response(asked: Any, values: Mapping[int, TypeValue]) -> bytes:
-    """The payload that answers Discover Attributes, for a cluster that has these."""
+    """Return the payload that answers Discover Attributes, for a cluster that has these attributes."""
     later = sorted(i for i in values if i >= asked.start_attribute_id)
     told = later[: min(asked.max_attribute_ids, MOST_ATTRIBUTES)]
     return bytes((told == later,)) + b"".join(
@@ -192,12 +194,12 @@ def discovery_response(asked: Any, values: Mapping[int, TypeValue]) -> bytes:
 
 
 Outcome = Status | list[Frame]
-"""What a handler gives: a status, or the frames that reply to the command."""
+"""A handler's result: a status, or the frames that reply to the command."""
 
 
 @burst_cache(2**12)
 def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
-    """The kind of command, by which a handler is chosen; the command; and the outcome that needs no reply.
+    """Return a frame's kind of command, the decoded frame, and the outcome that needs no reply.
 
     A fleet gets many equal frames, so each is decoded once. One that cannot be has its `FrameError` for a body.
     """
@@ -209,7 +211,7 @@ def take_in(frame: Frame) -> tuple[type, Received, Outcome | None]:
 
 
 def refusal(got: Received) -> Outcome:
-    """Of a frame that has no handler."""
+    """Return the outcome of a frame that has no handler."""
     if isinstance(got.body, FrameError):
         return got.body.replies
     return Status.UNSUP_CLUSTER_COMMAND if got.control & CLUSTER_SPECIFIC else Status.UNSUP_GENERAL_COMMAND

@@ -45,6 +45,8 @@ class _Uplink:
 
 
 class Air:
+    """The link between the virtual stick and its devices, which carries whole APS frames and loses none."""
+
     def __init__(self, stack: Stack, devices: Sequence[VirtualDevice]) -> None:
         self._stack = stack
         self._devices = devices
@@ -65,7 +67,7 @@ class Air:
         self._openings = 0
 
     def step(self) -> None:
-        """Does what is due."""
+        """Run the timers, joins and polls that are due, and carry the devices' messages."""
         stack, now = self._stack, time.monotonic()
         for sent in self._downlink.given_up():
             self._tell_host(sent, Status.ZIGBEE_DELIVERY_FAILED)
@@ -116,7 +118,7 @@ class Air:
             flash.sleepy.add(short)
 
     def _rejoin(self, device: VirtualDevice) -> None:
-        """A device that checks on its trust centre rejoins without the network key, and is sent it again."""
+        """Have a device rejoin. One that checks on its trust centre does so without the network key."""
         known, unsecured = self._shares_key(device), device.quirks.keeps_alive
         if unsecured:
             status, admitted = _Update.STANDARD_SECURITY_UNSECURED_REJOIN, _Decision.USE_PRECONFIGURED_KEY
@@ -133,7 +135,7 @@ class Air:
             device.forget_network()
 
     def _remove(self, got: Fields) -> Reply:
-        """Remove Device goes out, and changes nothing: an end device leaves that command to its parent."""
+        """Accept Remove Device, which changes nothing: an end device leaves that command to its parent."""
         if not self._stack.memory.up or self._stack.flash.key_of(mac_of(got.destLong)) is None:
             return failure(Status.INVALID_STATE)
         return None
@@ -226,7 +228,7 @@ class Air:
             self._show(COORDINATOR, self._stack.model.mac, *fragments.blocks(answer)[0])
 
     def _broadcast(self, got: Fields) -> Reply:
-        """Simulated devices take part in no broadcast from the ESI."""
+        """Accept a broadcast from the ESI, of which simulated devices take no notice."""
         if not self._stack.memory.up:
             return failure(Status.NETWORK_DOWN)
         self._stack.ezsp.callback(

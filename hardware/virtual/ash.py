@@ -12,7 +12,7 @@ _ASH_VERSION = 2
 
 
 class _Upper:
-    """What `AshProtocol` expects to find above it."""
+    """The layer that `AshProtocol` expects to find above it."""
 
     def __init__(self, on_frame: Callable[[bytes], None]) -> None:
         self.data_received = on_frame
@@ -33,6 +33,8 @@ class _Wire:
 
 
 class StickAsh(AshProtocol):  # type: ignore[misc]
+    """The virtual stick's serial framing, with acknowledgements and resets."""
+
     def __init__(
         self, write: Callable[[bytes], None], on_frame: Callable[[bytes], None], on_reset: Callable[[], None]
     ) -> None:
@@ -50,7 +52,7 @@ class StickAsh(AshProtocol):  # type: ignore[misc]
                 self._sender = asyncio.create_task(self._send_all())
 
     def stop(self) -> None:
-        """Silent until the next reset."""
+        """Drop the waiting frames, and stay silent until the next reset."""
         self._started = False
         self._waiting.clear()
         if self._sender:
@@ -84,6 +86,6 @@ class StickAsh(AshProtocol):  # type: ignore[misc]
             super().data_frame_received(frame)
 
     def rstack_frame_received(self, frame: object) -> None:
-        """Only a stick sends these, so one that arrives is noise."""
+        """Ignore a frame that only a stick sends, since one that arrives is noise."""
 
     error_frame_received = rstack_frame_received

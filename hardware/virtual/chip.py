@@ -1,4 +1,4 @@
-"""What a virtual stick is made with, and what it remembers."""
+"""The make of a virtual stick, and its lasting and volatile state."""
 
 from dataclasses import dataclass, field
 from typing import Any, NamedTuple
@@ -7,28 +7,30 @@ VERSIONS = (13, 14, 19)
 
 
 class Model(NamedTuple):
+    """The firmware and line settings of a virtual stick."""
+
     ezsp: int = 13
-    """One of `VERSIONS`. An older one only says what it is."""
+    """The EZSP version: one of `VERSIONS`, or an older one, which answers only the question of its version."""
     mac: int = 0x0248414E00000001
     slots: int = 12
     baud: int | None = None
     flow_control: str | None = None
-    """With `baud`: the line settings that it needs. By default any will do."""
+    """The flow control that the stick needs, as `baud` is its baud rate. By default any will do."""
     own_key_establishment: bool = False
-    """Like firmware with the CBKE library, it will not secure data with a key from the host."""
+    """Whether the stick refuses to secure data with a key from the host, as firmware with the CBKE library does."""
 
 
 @dataclass
 class Flash:
-    """What outlasts a reset."""
+    """The state of a virtual stick that outlasts a reset."""
 
     parameters: Any = None
-    """Those of the stored network, if there is one."""
+    """The parameters of the stored network, if there is one."""
     security: Any = None
     keys: dict[int, tuple[int, bytes]] = field(default_factory=dict)
-    """By slot: the partner's address and the link key."""
+    """The key table: the partner's address and the link key, by slot."""
     children: dict[int, int] = field(default_factory=dict)
-    """Short addresses, by IEEE address."""
+    """The children's short addresses, by IEEE address."""
     sleepy: set[int] = field(default_factory=set)
     """The short addresses of the children whose receivers are off between polls."""
     counters: dict[int, int] = field(default_factory=dict)
@@ -40,14 +42,14 @@ class Flash:
 
 @dataclass
 class Memory:
-    """What a reset loses."""
+    """The state of a virtual stick that a reset loses."""
 
     up: bool = False
     config: dict[int, int] = field(default_factory=dict)
     values: dict[int, bytes] = field(default_factory=dict)
     policies: dict[int, int] = field(default_factory=dict)
     endpoints: dict[int, tuple[int, list[int], list[int]]] = field(default_factory=dict)
-    """The profile, the server clusters and the client clusters of each."""
+    """The profile, the server clusters and the client clusters of each endpoint."""
     transient_keys: dict[int, bytes] = field(default_factory=dict)
     open_until: float = 0
     openings: int = 0

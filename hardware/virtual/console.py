@@ -1,4 +1,4 @@
-"""The person at the virtual bench, line by line: a request in words or JSON, and an answer in JSON."""
+"""The virtual coordinator's standard input and output: a request in words or JSON, and an answer in JSON."""
 
 import asyncio
 import contextlib
@@ -21,7 +21,7 @@ _LONGEST_LINE = 4096
 
 
 async def run(coordinator: VirtualCoordinator) -> None:
-    """Serves until it is cancelled. The end of standard input does not stop it."""
+    """Run the coordinator and answer requests until cancelled. The end of standard input does not stop it."""
     lines: asyncio.Queue[bytes] = asyncio.Queue()
     loop = asyncio.get_running_loop()
 
@@ -64,7 +64,7 @@ async def answer(coordinator: VirtualCoordinator, line: bytes | str) -> dict[str
 
 
 def _request(line: str) -> Any:
-    """Words are what to do, then the button if that is to press one, then the device."""
+    """Parse a request. In words it is the action, then the button if that is to press one, then the device."""
     with contextlib.suppress(ValueError, RecursionError):
         return json.loads(line)
     words = line.lower().split()
@@ -91,7 +91,7 @@ def _say(content: dict[str, Any]) -> None:
 
 
 def _lines(descriptor: int) -> Iterator[bytes]:
-    """Without `sys.stdin`, whose lock a waiting thread would hold when the program ends."""
+    """Yield the lines of input without `sys.stdin`, whose lock a waiting thread would hold when the program ends."""
     rest = b""
     while data := os.read(descriptor, _LONGEST_LINE):
         *whole, rest = (rest[:_LONGEST_LINE] + data).split(b"\n")

@@ -19,7 +19,7 @@ _USUAL = Model()
 
 
 class VirtualCoordinator:
-    """An asynchronous context manager. A host connects to `port`."""
+    """A stick in software with its devices, which serves a host at `port` for as long as `async with` lasts."""
 
     def __init__(
         self, devices: Sequence[VirtualDevice] = (), model: Model = _USUAL, *, tcp: bool = False
@@ -60,18 +60,18 @@ class VirtualCoordinator:
         self._plugged = self._hung = False
 
     def reset(self) -> None:
-        """As its watchdog would. It ends a hang."""
+        """Reset the stick as its watchdog would, which ends a hang."""
         self._hung = False
         self._ash.restart(t.NcpResetCode.RESET_WATCHDOG)
 
     def hang(self) -> None:
-        """The port stays, and nothing answers until the stick is reset or unplugged."""
+        """Stop answering, with the port still there, until the stick is reset or unplugged."""
         self._hung = True
         self._ash.stop()
         self._forget()
 
     def noise(self, data: bytes) -> None:
-        """Puts any bytes on the line to the host."""
+        """Put any bytes on the line to the host."""
         self._port.write(data)
 
     def _forget(self) -> None:

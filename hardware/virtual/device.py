@@ -38,12 +38,14 @@ _USUAL_DUTY = 0.5
 
 
 class Radio(Enum):
+    """The state of a virtual device's radio."""
+
     SEARCHING = auto()
     COMMISSIONING = auto()
     JOINED = auto()
     REJOINING = auto()
     DORMANT = auto()
-    """Off the network, but with its keys."""
+    """The radio is off the network, but has its keys."""
 
 
 def _now() -> int:
@@ -54,7 +56,7 @@ class VirtualDevice:
     """A simulated device in range of the virtual stick."""
 
     def __init__(self, kind: str, number: int = 0, traits: Sequence[str] = ()) -> None:
-        """`kind` is one of `TYPES`, and `traits` are defects and variants. The label follows from `number`."""
+        """Build a device of one of `TYPES`, with defects and variants as `traits`. Its label follows from `number`."""
         self.type, _, load = kind.partition(":")
         self.mac = _FIRST_MAC + number
         self.install_code = with_crc(drawn_key(self.mac, "install code"))
@@ -72,7 +74,7 @@ class VirtualDevice:
         self.short = self._joins = 0
         self.rest_until = 0.0
         self.trouble: str | None = None
-        """Why its last attempt to join failed."""
+        """The reason that the device's last attempt to join or rejoin failed."""
         self.poll_timer = PollTimer(clock())
         self.assembly = Assembly()
         self.outbox: deque[ApsMessage] = deque()
@@ -101,7 +103,7 @@ class VirtualDevice:
         }
 
     def press(self, button: str) -> str | None:
-        """Gives the reason if nothing comes of it."""
+        """Press a button, and return the reason if nothing comes of it."""
         self.wake()
         if not self.powered:
             return "the power is out"
@@ -126,7 +128,7 @@ class VirtualDevice:
             self.logic.power_off(_now())
 
     def forget_network(self) -> None:
-        """A factory reset. The device then looks for a network to join."""
+        """Reset the device to its factory state, in which it looks for a network to join."""
         self.radio, self.network, self.rest_until = Radio.SEARCHING, None, 0
         self.outbox.clear()
         self.commissioning.reset()
@@ -151,11 +153,11 @@ class VirtualDevice:
         self._take(self.commissioning.rejoined(clock(), self.short))
 
     def stay_up(self) -> None:
-        """It has sent or received a frame."""
+        """Poll fast for a while, because the device has sent or received a frame."""
         self.poll_timer.hurry(clock())
 
     def polls(self) -> bool:
-        """Whether it is sleepy, and wakes now to ask for a frame."""
+        """Return whether the device is sleepy, and wakes now to ask for a frame."""
         now, joining = clock(), self.radio is Radio.COMMISSIONING
         due = self.quirks.sleepy and (joining or self.radio is Radio.JOINED) and self.poll_timer.due <= now
         if due:
@@ -176,7 +178,7 @@ class VirtualDevice:
             self.say(self.logic.wake(_now()))
 
     def say(self, frames: list[Frame]) -> None:
-        """Sends ZCL frames to the ESI."""
+        """Send ZCL frames to the ESI."""
         if self.radio is Radio.JOINED:
             self.outbox.extend(map(self.commissioning.wrap, frames))
 
@@ -210,7 +212,7 @@ def _check(flag: str, names: Sequence[str], known: Mapping[str, Trait], types: l
 def build(
     kinds: Sequence[str], defects: Sequence[str] = (), variants: Sequence[str] = ()
 ) -> list[VirtualDevice]:
-    """Each defect and variant goes to every device that can have it."""
+    """Build the devices. Each defect and variant goes to every device that can have it."""
     for kind in kinds:
         if kind not in TYPES:
             raise SettingError("--device", f"there is no type {kind!r}; the choices are {', '.join(TYPES)}")

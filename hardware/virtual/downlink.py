@@ -15,7 +15,7 @@ class Unicast(NamedTuple):
     """A frame from the host that has not reached its device."""
 
     fields: dict[str, Any]
-    """Those of its `sendUnicast`."""
+    """The fields of the frame's `sendUnicast`."""
     deadline: float
 
 
@@ -32,12 +32,12 @@ class Downlink:
         self._held.setdefault(short, deque()).append(Unicast(fields, deadline))
 
     def next_for(self, short: int) -> dict[str, Any] | None:
-        """Give the one frame that a poll fetches."""
+        """Take out the one frame that a poll fetches."""
         held = self._held.get(short)
         return held.popleft().fields if held else None
 
     def fail(self, fields: dict[str, Any]) -> None:
-        """Nobody has acknowledged the frame, which the stick finds out after a wait."""
+        """Have a frame that nobody acknowledged fail, after the wait in which a stick finds that out."""
         self._failing.append(Unicast(fields, time.monotonic() + _RETRY_SECONDS))
 
     def given_up(self) -> list[dict[str, Any]]:

@@ -12,7 +12,7 @@ from hardware import layouts
 from hardware.layouts import HEADER_BYTES, Fields
 
 Reply = dict[str, Any] | None
-"""The fields that are not zero."""
+"""The fields of a reply that are not zero."""
 Handlers = Mapping[str, Callable[[Fields], Reply]]
 
 STACK_VERSIONS = {13: (7, 4, 4, 0), 14: (8, 0, 2, 0), 19: (9, 1, 0, 0)}
@@ -23,6 +23,8 @@ _MESH_STACK = 2
 
 
 class Ezsp:
+    """The virtual stick's EZSP framing, in one version of the protocol."""
+
     def __init__(self, version: int, send: Callable[[bytes], None]) -> None:
         self.handlers: Handlers = {}
         self._version = version

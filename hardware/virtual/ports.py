@@ -1,4 +1,4 @@
-"""Where a host finds the virtual stick: a pseudo-terminal, or a TCP port on loopback."""
+"""The ports at which a host finds the virtual stick: a pseudo-terminal, or a TCP port on loopback."""
 
 import asyncio
 import contextlib
@@ -15,7 +15,7 @@ Receiver = Callable[[bytes], None]
 
 
 class Terminal:
-    """Its name is a link, like those in /dev/serial/by-id, since each plugging makes a new terminal."""
+    """A pseudo-terminal. Its name is a link, like those in /dev/serial/by-id, since each plugging makes a new one."""
 
     def __init__(self, model: Model, receive: Receiver) -> None:
         if not hasattr(os, "openpty"):
@@ -75,7 +75,7 @@ class Terminal:
 
 
 class Listener:
-    """Like a coordinator on Ethernet, it serves one host at a time."""
+    """A TCP port that serves one host at a time, as a coordinator on Ethernet does."""
 
     def __init__(self, receive: Receiver) -> None:
         self.receive = receive

@@ -43,6 +43,8 @@ def failure(status: Any) -> Reply:
 
 
 class Stack:
+    """The virtual stick's ZigBee stack, apart from its radio."""
+
     def __init__(self, model: Model, ezsp: Ezsp) -> None:
         self.model = model
         self.ezsp = ezsp
@@ -91,7 +93,7 @@ class Stack:
 
     @property
     def identity(self) -> tuple[int, bytes] | None:
-        """What a device must know to take part in the network that is on the air."""
+        """The PAN id and network key by which a device takes part in the network that is on the air."""
         flash = self.flash
         return (
             (mac_of(flash.parameters.extendedPanId), bytes(flash.security.networkKey))
@@ -104,7 +106,7 @@ class Stack:
         return self.memory.up and time.monotonic() < self.memory.open_until
 
     def joining_key(self, mac: int) -> bytes | None:
-        """The key under which a newcomer would be sent the network key, or None if it is to be denied."""
+        """Return the key under which a newcomer would be sent the network key, or None if it is to be denied."""
         joins = t.EzspDecisionBitmask
         policy = self.memory.policies.get(t.EzspPolicyId.TRUST_CENTER_POLICY, 0)
         transient = self.memory.transient_keys
@@ -126,7 +128,7 @@ class Stack:
 
     @property
     def hold_seconds(self) -> float:
-        """How long each try of a frame waits for a sleepy child to poll."""
+        """The time for which each try of a frame waits for a sleepy child to poll."""
         setting = t.EzspConfigId.CONFIG_INDIRECT_TRANSMISSION_TIMEOUT
         return self.memory.config.get(setting, _USUAL_HOLD_MS) / 1000
 

@@ -22,11 +22,11 @@ from hardware.virtual.stack import Stack
 
 _Flags = t.EmberZdoConfigurationFlags
 _NODE_DESCRIPTOR = bytes.fromhex("00408f0210528000412c800000")
-"""A mains-powered coordinator and trust centre on 2.4 GHz, which takes messages of 128 bytes."""
+"""The descriptor of a mains-powered coordinator and trust centre on 2.4 GHz, which takes messages of 128 bytes."""
 
 
 def serve(stack: Stack, request: ApsMessage) -> tuple[ApsMessage | None, bool, bool]:
-    """Gives the stack's answer, whether the host is shown the request, and whether the host is to answer."""
+    """Return the stack's answer, whether the host is shown the request, and whether the host is to answer."""
     flags = stack.memory.config.get(t.EzspConfigId.CONFIG_APPLICATION_ZDO_FLAGS, 0)
     command = request.route.cluster
     try:
