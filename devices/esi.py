@@ -18,7 +18,7 @@ from devices.meter import ATTRIBUTE_IDS, BASIC, BASIC_CLUSTER, Meter
 from devices.schedule import PriceSlot, Schedule, Slot, price_slot
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, Command, end_of, start_of
-from devices.sep.drlc import REPORT_NEWS, EventStatus
+from devices.sep.drlc import REPORT_HEAD, EventStatus
 from devices.sep.zcl import Frame, Outcome, Received
 
 Addressed = list[tuple[int, Frame]]
@@ -58,14 +58,14 @@ _status = partial(tuple.__new__, DeviceStatus)
 
 _REPORT_HEADERS = frozenset(zcl.headers(drlc.ReportEventStatus))
 _NEWS_AT = len(min(_REPORT_HEADERS))
-_REST_AT = _NEWS_AT + REPORT_NEWS.size
+_REST_AT = _NEWS_AT + REPORT_HEAD.size
 
 
 @lru_cache(maxsize=1024)
 def _applies_control(rest: bytes) -> bool | None:
     """Of what follows a report's news. None if that is cut short."""
     try:
-        return drlc.ReportEventStatus.parse(bytes(REPORT_NEWS.size) + rest).applies_control()
+        return drlc.ReportEventStatus.parse(bytes(REPORT_HEAD.size) + rest).applies_control()
     except ValueError:
         return None
 
@@ -176,7 +176,7 @@ class Esi:
         cluster, data = frame
         if cluster == drlc.CLUSTER and data[:_NEWS_AT] in _REPORT_HEADERS:
             controls = _applies_control(data[_REST_AT:])
-            if controls is not None and self._file(mac, REPORT_NEWS.unpack_from(data, _NEWS_AT), controls):
+            if controls is not None and self._file(mac, REPORT_HEAD.unpack_from(data, _NEWS_AT), controls):
                 return []
         kind, got, unanswered = zcl.take_in(frame)
         handler = self._handlers.get(kind)

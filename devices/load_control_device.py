@@ -12,7 +12,7 @@ from devices.events import CAPACITY, WAITING, Cause, Event, EventTable
 from devices.loads import Load
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
-from devices.sep.drlc import REPORT_NEWS, Attribute, EventStatus
+from devices.sep.drlc import REPORT_HEAD, Attribute, EventStatus
 from devices.sep.zcl import Outcome, Received
 
 ASK_AGAIN_SECONDS = 5
@@ -43,7 +43,7 @@ _REPORT_HEADERS = zcl.headers(drlc.ReportEventStatus)
 @lru_cache(maxsize=1024)
 def _rest_of_report(**applied: int) -> bytes:
     report = drlc.ReportEventStatus.of(issuer_event_id=0, event_status=0, event_status_time=0, **applied)
-    return report.payload[REPORT_NEWS.size :]
+    return report.payload[REPORT_HEAD.size :]
 
 
 class Household(Protocol):
@@ -150,7 +150,7 @@ class LoadControlDevice(Device):
                 event_control=command.event_control,
                 **self._applied(command),
             )
-        news = REPORT_NEWS.pack(event_id, status, now - EPOCH)
+        news = REPORT_HEAD.pack(event_id, status, now - EPOCH)
         rest = _rest_of_report() if event is None else event.applied
         self._outbox.append((drlc.CLUSTER, _REPORT_HEADERS[self._next_sequence()] + news + rest))
 

@@ -42,4 +42,4 @@ STARTING = SERVING | _REPLACING
 """The commands allowed until the network is up. A running bridge has `SERVING`, and cannot form or leave a network."""
 
 RESTORING = READING | _REPLACING | {"getTokenData", "importLinkKey", "setChildData", "setTokenData"}
-"""The commands of a restore. bellows writes the child table and the update id through tokens, which can be rewritten."""
+"""The commands of a restore. bellows writes the child table and the update id through rewritable tokens."""

@@ -19,7 +19,7 @@ from hardware.connecting import connected
 from hardware.errors import SettingError, StickError
 from hardware.layouts import APS_COUNTER, NWK_COUNTER, Status, mac_of
 from hardware.network import Security, StickNetwork
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from hardware.stick import Stick
 
 COUNTER_MARGIN = 10_000
@@ -31,7 +31,7 @@ _LINK_KEY_MODES = int(Security.TRUST_CENTER_USES_HASHED_LINK_KEY | Security.DIST
 """The bits that mean the same in the security state that is read and in the one that is set."""
 
 
-async def make_way(stick: Stick, held: StickNetwork) -> None:
+async def save_and_leave(stick: Stick, held: StickNetwork) -> None:
     """Save the stick's network and take it off the stick, if the settings allow that. Raises SettingError."""
     port, path = stick.settings.port, stick.settings.backup
     if not held.coordinator:
@@ -61,7 +61,7 @@ async def make_way(stick: Stick, held: StickNetwork) -> None:
     await network.leave(stick)
 
 
-async def restore(settings: Settings, path: Path) -> tuple[StickNetwork, bool]:
+async def restore(settings: StickSettings, path: Path) -> tuple[StickNetwork, bool]:
     """Put a backup on the stick, and return its network and whether the stick needed changing."""
     backup = load(path)
     async with connected(settings, allowed.RESTORING) as stick:
@@ -79,7 +79,7 @@ async def restore(settings: Settings, path: Path) -> tuple[StickNetwork, bool]:
         if held := await network.start(stick):
             if held.coordinator and _same_network(await read_stick(stick, children=False), backup):
                 return held, False
-            await (network.leave(stick) if held.is_testbeds else make_way(stick, held))
+            await (network.leave(stick) if held.is_testbeds else save_and_leave(stick, held))
         await _write_stick(stick, backup.network_info)
     async with connected(settings, allowed.READING) as stick:
         await stick.ezsp.write_config({})

@@ -17,14 +17,14 @@ from hardware import allowed, backup, connecting, credentials, network
 from hardware.addresses import parse_install_code, parse_mac
 from hardware.errors import AbsentError, LostError, SettingError, StickError
 from hardware.events import BridgeEvent, Joined, Left, Removed, StickBack, StickLost, Undelivered
-from hardware.gate import Departure, Gate, Roll, table_full
+from hardware.membership import JoinControl, Membership, Removal, table_full
 from hardware.network import LinkKey, StickNetwork
-from hardware.peer import Known, Peer
-from hardware.session import LOST, Session
-from hardware.settings import DEFAULT_CHANNEL, Settings
+from hardware.peer import AdmittedDevice, KnownDevice
+from hardware.session import LOST, BridgeSession
+from hardware.settings import DEFAULT_CHANNEL, StickSettings
 from hardware.stick import Stick
 
-__all__ = ["Bridge", "Known"]
+__all__ = ["Bridge", "KnownDevice"]
 
 _FIRST_PAUSE = 0.1
 
@@ -39,13 +39,13 @@ class Bridge:
     _credentials: Credentials
     _network_key: bytes | None
 
-    def __init__(self, settings: Settings, known: Iterable[Known] = ()) -> None:
+    def __init__(self, settings: StickSettings, known: Iterable[KnownDevice] = ()) -> None:
         """Prepare a bridge. Devices that the stick has a key for are removed, unless they are in `known`."""
         self.settings = settings
         self.events: asyncio.Queue[BridgeEvent] = asyncio.Queue()
         self._known = list(known)
-        self._roll = Roll(self.events.put_nowait)
-        self._session: Session | None = None
+        self._membership = Membership(self.events.put_nowait)
+        self._session: BridgeSession | None = None
         self._task: asyncio.Task[None] | None = None
 
     async def __aenter__(self) -> Self:
@@ -78,7 +78,7 @@ class Bridge:
         except BaseException:
             await stick.close()
             raise
-        self._recall({key.mac: key.key for key in keys})
+        self._resume_known({key.mac: key.key for key in keys})
         self._task = asyncio.create_task(self._serve(self._begin(stick, keys)))
 
     async def close(self) -> None:
@@ -86,11 +86,11 @@ class Bridge:
         task, session, self._task = self._task, self._session, None
         if task is None:
             return
-        patience = self.settings.patience
+        timeouts = self.settings.timeouts
         try:
             if session:
                 with contextlib.suppress(StickError, ExceptionGroup):
-                    await session.stick.answer(session.gate.shut(), patience.leave + patience.command)
+                    await session.stick.answer(session.join_control.shut(), timeouts.leave + timeouts.command)
         finally:
             task.cancel()
             await asyncio.wait([task])
@@ -121,59 +121,61 @@ class Bridge:
         Raises SettingError for an address or an install code that cannot be right.
         """
         self.check(mac)
-        code, roll = parse_install_code(install_code), self._roll
-        peer = roll.peers.get(mac)
+        code, membership = parse_install_code(install_code), self._membership
+        peer = membership.peers.get(mac)
         if peer and (peer.finished or peer.install_code != code):
-            roll.drop(peer, "the device was provisioned anew")
+            membership.drop(peer, "the device was provisioned anew")
             peer = None
-        if peer is None and len(roll.peers) >= self.slots:
-            roll.report(table_full(mac, self.slots))
+        if peer is None and len(membership.peers) >= self.slots:
+            membership.report(table_full(mac, self.slots))
         elif peer and peer.joined:
-            roll.report(Joined(mac, peer.clusters, frozenset(peer.member.discovered)))
+            membership.report(Joined(mac, peer.clusters, frozenset(peer.member.discovered)))
         else:
-            (peer or self._enrol(mac, code)).open_window()
-        self._stir()
+            (peer or self._add_device(mac, code)).open_window()
+        self._wake_session()
 
     def remove(self, mac: int) -> None:
         """Stop listening to a device, and tell it to leave. `Removed` follows."""
-        if peer := self._roll.peers.get(mac):
-            self._roll.drop(peer, "the device was removed", asked=True)
-            self._stir()
-        elif leaving := self._roll.departures.get(mac):
-            self._roll.departures[mac] = leaving._replace(asked=True)
+        if peer := self._membership.peers.get(mac):
+            self._membership.drop(peer, "the device was removed", asked=True)
+            self._wake_session()
+        elif leaving := self._membership.removals.get(mac):
+            self._membership.removals[mac] = leaving._replace(asked=True)
         else:
-            self._roll.report(Removed(mac, confirmed=False))
+            self._membership.report(Removed(mac, confirmed=False))
 
     def send(self, mac: int, frame: Frame) -> None:
         """Send a frame to a device. Frames arrive whole and in order, or come back as `Undelivered`."""
         if len(frame[1]) > MAX_MESSAGE_BYTES:
             raise ValueError(f"{len(frame[1])} bytes are more than the {MAX_MESSAGE_BYTES} of a ZCL frame")
-        peer = self._roll.peers.get(mac)
+        peer = self._membership.peers.get(mac)
         if not (peer and peer.joined and not peer.finished):
-            self._roll.report(Undelivered(mac, frame, "the device has not joined"))
+            self._membership.report(Undelivered(mac, frame, "the device has not joined"))
         elif self._session is None:
-            self._roll.report(Undelivered(mac, frame, LOST))
+            self._membership.report(Undelivered(mac, frame, LOST))
         else:
             peer.send(frame)
-            self._stir()
+            self._wake_session()
 
-    def known_devices(self) -> list[Known]:
+    def known_devices(self) -> list[KnownDevice]:
         """Return the devices that have joined, for the next `Bridge`."""
-        return [peer.known() for peer in self._roll.peers.values() if peer.joined and not peer.finished]
+        return [peer.known() for peer in self._membership.peers.values() if peer.joined and not peer.finished]
 
     def keys(self) -> dict[str, list[str]]:
         """Return the real network key and each link key that a device has had, in hex, for a sniffer's capture."""
-        found = {"network": filter(None, [self._network_key]), "link": self._roll.link_keys}
+        found = {"network": filter(None, [self._network_key]), "link": self._membership.link_keys}
         return {kind: [key.hex().upper() for key in keys] for kind, keys in found.items()}
 
-    def _stir(self) -> None:
+    def _wake_session(self) -> None:
         if self._session:
-            self._session.stir()
+            self._session.wake()
 
-    def _enrol(self, mac: int, code: str) -> Peer:
-        roll = self._roll
-        roll.peers[mac] = Peer(mac, code, self._credentials, self.settings.patience, roll.report)
-        return roll.peers[mac]
+    def _add_device(self, mac: int, code: str) -> AdmittedDevice:
+        membership = self._membership
+        membership.peers[mac] = AdmittedDevice(
+            mac, code, self._credentials, self.settings.timeouts, membership.report
+        )
+        return membership.peers[mac]
 
     # Starting
 
@@ -191,48 +193,48 @@ class Bridge:
                     "or add --force --backup FILE to form a new one, which every device must join again",
                 )
         if held:
-            await backup.make_way(stick, held)
+            await backup.save_and_leave(stick, held)
         return await network.form_own(stick, settings.channel or DEFAULT_CHANNEL)
 
-    def _recall(self, keys: dict[int, bytes]) -> None:
+    def _resume_known(self, keys: dict[int, bytes]) -> None:
         for known in self._known:
             key = keys.get(known.mac)
             if key is None or key == install_code_key(known.install_code):
-                self._roll.report(Left(known.mac, "the stick no longer holds its link key"))
+                self._membership.report(Left(known.mac, "the stick no longer holds its link key"))
             else:
-                self._enrol(known.mac, known.install_code).resume(known, key)
+                self._add_device(known.mac, known.install_code).resume(known, key)
 
-    def _begin(self, stick: Stick, keys: list[LinkKey]) -> Session:
-        roll = self._roll
+    def _begin(self, stick: Stick, keys: list[LinkKey]) -> BridgeSession:
+        membership = self._membership
         for key in keys:
-            if key.mac not in roll.peers:
-                roll.departures.setdefault(key.mac, Departure(None))
-        self._session = Session(stick, roll, Gate(stick, roll, self.slots, keys))
+            if key.mac not in membership.peers:
+                membership.removals.setdefault(key.mac, Removal(None))
+        self._session = BridgeSession(stick, membership, JoinControl(stick, membership, self.slots, keys))
         return self._session
 
     # Losing the stick and finding it again
 
-    async def _serve(self, session: Session) -> None:
+    async def _serve(self, session: BridgeSession) -> None:
         while True:
             try:
                 why = await session.run()
-                self._roll.report(StickLost(why))
+                self._membership.report(StickLost(why))
             finally:
                 self._session = None
-                for peer in self._roll.peers.values():
+                for peer in self._membership.peers.values():
                     peer.abandon(LOST)
                 await session.stick.close()
             session = await self._find_again(why)
-            for peer in self._roll.peers.values():
+            for peer in self._membership.peers.values():
                 if not peer.joined:
                     peer.open_window()
-            self._roll.report(StickBack())
+            self._membership.report(StickBack())
 
-    async def _find_again(self, said: str) -> Session:
+    async def _find_again(self, said: str) -> BridgeSession:
         pause = _FIRST_PAUSE
         while True:
             await asyncio.sleep(pause)
-            pause = min(2 * pause, self.settings.patience.reconnect)
+            pause = min(2 * pause, self.settings.timeouts.reconnect)
             try:
                 return await self._resume()
             except (AbsentError, LostError):
@@ -240,9 +242,9 @@ class Bridge:
             except StickError as error:
                 if str(error) != said:
                     said = str(error)
-                    self._roll.report(StickLost(said))
+                    self._membership.report(StickLost(said))
 
-    async def _resume(self) -> Session:
+    async def _resume(self) -> BridgeSession:
         """Connect to the stick again. This never forms a network, since the devices are on the old one."""
         port, ours = self.settings.port, self.network
         stick = await connecting.attempt(self.settings, allowed.SERVING)

@@ -8,7 +8,7 @@ from contextlib import asynccontextmanager
 from serialx import SerialException
 
 from hardware.errors import AbsentError, LostError, StickError
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from hardware.stick import Stick
 
 _USUAL_LINES = (
@@ -21,7 +21,7 @@ _USUAL_LINES = (
 _NOT_EZSP = "it needs EmberZNet NCP (EZSP) firmware, which Thread, router, Z-Stack and ConBee sticks lack"
 
 
-async def attempt(settings: Settings, allowed: frozenset[str]) -> Stick:
+async def attempt(settings: StickSettings, allowed: frozenset[str]) -> Stick:
     """Try once to open a stick. Raises LostError if the port opens and no stick answers."""
     stick = Stick(settings, allowed)
     try:
@@ -34,7 +34,7 @@ async def attempt(settings: Settings, allowed: frozenset[str]) -> Stick:
     return stick
 
 
-async def connect(settings: Settings, allowed: frozenset[str]) -> Stick:
+async def connect(settings: StickSettings, allowed: frozenset[str]) -> Stick:
     for _ in range(2):  # what an earlier session left in the buffers can spoil the first reset
         try:
             return await attempt(settings, allowed)
@@ -44,7 +44,7 @@ async def connect(settings: Settings, allowed: frozenset[str]) -> Stick:
 
 
 @asynccontextmanager
-async def connected(settings: Settings, allowed: frozenset[str]) -> AsyncIterator[Stick]:
+async def connected(settings: StickSettings, allowed: frozenset[str]) -> AsyncIterator[Stick]:
     stick = await connect(settings, allowed)
     try:
         yield stick
@@ -52,7 +52,7 @@ async def connected(settings: Settings, allowed: frozenset[str]) -> AsyncIterato
         await stick.close()
 
 
-async def _why_silent(settings: Settings, allowed: frozenset[str]) -> str:
+async def _why_silent(settings: StickSettings, allowed: frozenset[str]) -> str:
     """Explain a silent stick. It gives no sign of a wrong line setting, so this tries the other usual ones."""
     if settings.is_tcp:
         return (
@@ -76,7 +76,7 @@ async def _why_silent(settings: Settings, allowed: frozenset[str]) -> str:
     )
 
 
-def _explained(settings: Settings, error: Exception) -> StickError:
+def _explained(settings: StickSettings, error: Exception) -> StickError:
     port, number = settings.port, getattr(error, "errno", None)
     detail = getattr(error, "strerror", None) or str(error) or "it took too long"
     if settings.is_tcp:

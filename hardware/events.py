@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from devices.air.events import Cause, Step
+from devices.air.events import FailureCause, JoinStep
 from devices.keys.establishment import Reason
 from devices.sep.zcl import Frame
 
@@ -55,7 +55,7 @@ class KeyKept:
     """A joined device failed to establish a new link key, and goes on with the one that it had."""
 
     mac: int
-    cause: Cause | Reason
+    cause: FailureCause | Reason
     detail: str
 
     def __str__(self) -> str:
@@ -77,8 +77,8 @@ class JoinFailed:
     """An admitted device's attempt to join has failed."""
 
     mac: int
-    step: Step
-    cause: Cause | Reason
+    step: JoinStep
+    cause: FailureCause | Reason
     detail: str
     """What was seen, and the remedy."""
     final: bool = False
@@ -89,7 +89,7 @@ class JoinFailed:
 
 
 @dataclass(frozen=True)
-class Stranger:
+class JoinDenied:
     """A device that was not admitted tried to join. Each is reported once."""
 
     mac: int
@@ -172,7 +172,7 @@ BridgeEvent = (
     | KeyKept
     | Rejoined
     | JoinFailed
-    | Stranger
+    | JoinDenied
     | Left
     | Removed
     | Unsecured

@@ -13,7 +13,7 @@ from hardware import allowed, layouts
 from hardware.connecting import connected
 from hardware.errors import StickError
 from hardware.layouts import Status
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from hardware.stick import Stick
 
 Security = t.EmberInitialSecurityBitmask
@@ -82,7 +82,7 @@ def _own_extended_pan_id(stick: int) -> int:
     return _MARK | draws.key("extended PAN id", stick) >> 32
 
 
-async def probe(settings: Settings) -> Probe:
+async def probe(settings: StickSettings) -> Probe:
     async with connected(settings, allowed.READING) as stick:
         await stick.ezsp.write_config({})
         network = await start(stick)
@@ -141,7 +141,7 @@ async def start(stick: Stick) -> StickNetwork | None:
                 f"the stick at {stick.settings.port} cannot start the network that it holds ({status.name}); "
                 "unplug it and try again"
             )
-        await stick.answer(up, stick.settings.patience.command)
+        await stick.answer(up, stick.settings.timeouts.command)
     return await current(stick)
 
 

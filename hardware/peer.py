@@ -6,7 +6,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import NamedTuple
 
-from devices.air.events import Cause, Delivery, Kind, Notice, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, Notice, NoticeKind
 from devices.air.messages import ApsMessage
 from devices.air.nwk import COORDINATOR
 from devices.air.trust import JoinPhase, Member, Output
@@ -29,7 +29,7 @@ from hardware.events import (
     Unsecured,
 )
 from hardware.fragments import Assembly
-from hardware.settings import Patience
+from hardware.settings import Timeouts
 
 _WRONG_CODE = (
     "it never used the network key, so its install code is probably another; compare it with the label"
@@ -38,7 +38,7 @@ _ONE_AUTHORITY = (
     "the device and the ESI need certificates from one authority: load the device with the output of "
     "`testbed radio credentials`, or give --esi-credentials from the device's authority"
 )
-_REMEDIES: dict[Cause | Reason | None, str] = {
+_REMEDIES: dict[FailureCause | Reason | None, str] = {
     Reason.UNKNOWN_ISSUER: _ONE_AUTHORITY,
     Reason.WRONG_SUBJECT: "load the device with a certificate for its own MAC address",
     Reason.BAD_CONFIRMATION: "check that the device's private key and authority key go with its certificate",
@@ -55,7 +55,7 @@ def after(seconds: float) -> int:
     return clock() + round(seconds * SECOND)
 
 
-class Known(NamedTuple):
+class KnownDevice(NamedTuple):
     """A device that has joined, as it is to be kept over a restart. Its link key stays on the stick."""
 
     mac: int
@@ -65,7 +65,7 @@ class Known(NamedTuple):
     short: int | None = None
 
 
-class Peer:
+class AdmittedDevice:
     """One admitted device, with the frames that wait for it."""
 
     def __init__(
@@ -73,7 +73,7 @@ class Peer:
         mac: int,
         install_code: str,
         esi: Credentials,
-        patience: Patience,
+        timeouts: Timeouts,
         report: Callable[[BridgeEvent], None],
     ) -> None:
         self.mac = mac
@@ -88,9 +88,9 @@ class Peer:
         """Whether the device has left or failed for good, and is to be forgotten."""
         self.unreachable = False
         """Whether a frame for the device went unacknowledged, and it has not been heard since."""
-        self.stranger: int | None = None
+        self.denied_mac: int | None = None
         """Another device that tried to join while this one was awaited."""
-        self._patience = patience
+        self._timeouts = timeouts
         self._report = report
         self._window_ends = self._quiet_at = NEVER
         self._failure: JoinFailed | None = None
@@ -116,15 +116,17 @@ class Peer:
     def clusters(self) -> frozenset[int]:
         return frozenset(self.member.bindings)
 
-    def known(self) -> Known:
-        return Known(self.mac, self.install_code, tuple(sorted(self.member.bindings.items())), self.short)
+    def known(self) -> KnownDevice:
+        return KnownDevice(
+            self.mac, self.install_code, tuple(sorted(self.member.bindings.items())), self.short
+        )
 
-    def resume(self, known: Known, link_key: bytes) -> None:
+    def resume(self, known: KnownDevice, link_key: bytes) -> None:
         self.member.resume(link_key, dict(known.bindings))
         self.short, self.joined = known.short, True
 
     def open_window(self) -> None:
-        self._window_ends = after(self._patience.join_window)
+        self._window_ends = after(self._timeouts.join_window)
 
     def send(self, frame: Frame) -> None:
         self.outbox.append((self.member.wrap(clock(), frame), frame))
@@ -146,10 +148,10 @@ class Peer:
     def associated(self, short: int, parent: int, *, rejoin: bool) -> None:
         if self.joined and not rejoin and self.member.settled:
             detail = "it has joined already, and seems to have been reset; remove it and provision it again"
-            self._report(JoinFailed(self.mac, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail))
+            self._report(JoinFailed(self.mac, JoinStep.ASSOCIATION, FailureCause.NOT_PERMITTED, detail))
             return
         if self.short is None:
-            self._window_ends = max(self._window_ends, after(self._patience.commissioning))
+            self._window_ends = max(self._window_ends, after(self._timeouts.commissioning))
         self.short, self.parent = short, parent
         if rejoin and self.member.link_key:
             self.unreachable = False
@@ -171,7 +173,7 @@ class Peer:
         """Take a message from the device. `answered` says that the stack has dealt with this ZDO request itself."""
         outputs = self.member.receive(clock(), message)
         if self._quiet_at != NEVER and message.is_zdo:
-            self._quiet_at = after(self._patience.binding)
+            self._quiet_at = after(self._timeouts.binding)
         self._take([] if answered else outputs)
         self.heard()
 
@@ -187,7 +189,7 @@ class Peer:
         if self._quiet_at <= now:
             self._announce()
         if self._window_ends <= now and not self.member.link_key and not self.finished:
-            self.end(self._verdict())
+            self.end(self._final_failure())
 
     def end(self, event: BridgeEvent) -> None:
         self.finished = True
@@ -211,23 +213,23 @@ class Peer:
             if self.joined:
                 self.end(Left(self.mac, "it gave up its link key"))
 
-    def _note(self, happening: Notice) -> None:
-        if happening.kind in (Kind.KEY_ESTABLISHED, Kind.BOUND, Kind.DISCOVERED):
+    def _note(self, notice: Notice) -> None:
+        if notice.kind in (NoticeKind.KEY_ESTABLISHED, NoticeKind.BOUND, NoticeKind.DISCOVERED):
             if not self.joined:
-                self._quiet_at = after(self._patience.binding)
-            elif happening.kind is not Kind.KEY_ESTABLISHED:
+                self._quiet_at = after(self._timeouts.binding)
+            elif notice.kind is not NoticeKind.KEY_ESTABLISHED:
                 self._report(Bound(self.mac, self.clusters, frozenset(self.member.discovered)))
-        elif happening.kind is Kind.UNSECURED and happening.frame:
+        elif notice.kind is NoticeKind.UNSECURED and notice.frame:
             self._announce()
-            self._report(Unsecured(self.mac, happening.frame))
-        elif happening.kind is Kind.EXPELLED:
-            self.end(self._verdict(JoinPhase.ON_NETWORK))
-        elif happening.cause and self.joined and self.member.link_key:
-            self._report(KeyKept(self.mac, happening.cause, happening.detail))
-        elif happening.step and happening.cause:
-            remedy = _REMEDIES.get(happening.cause, "restart the device's joining")
-            detail = _WRONG_CODE if happening.step is Step.TRANSPORT_KEY else f"{happening.detail}; {remedy}"
-            self._failure = JoinFailed(self.mac, happening.step, happening.cause, detail)
+            self._report(Unsecured(self.mac, notice.frame))
+        elif notice.kind is NoticeKind.EXPELLED:
+            self.end(self._final_failure(JoinPhase.ON_NETWORK))
+        elif notice.cause and self.joined and self.member.link_key:
+            self._report(KeyKept(self.mac, notice.cause, notice.detail))
+        elif notice.step and notice.cause:
+            remedy = _REMEDIES.get(notice.cause, "restart the device's joining")
+            detail = _WRONG_CODE if notice.step is JoinStep.TRANSPORT_KEY else f"{notice.detail}; {remedy}"
+            self._failure = JoinFailed(self.mac, notice.step, notice.cause, detail)
             self._report(self._failure)
 
     def _announce(self) -> None:
@@ -236,23 +238,23 @@ class Peer:
             self.joined = True
             self._report(Joined(self.mac, self.clusters, frozenset(self.member.discovered)))
 
-    def _verdict(self, stage: JoinPhase | None = None) -> JoinFailed:
+    def _final_failure(self, stage: JoinPhase | None = None) -> JoinFailed:
         """Return the final failure of a join, which says how far the device got."""
         if failure := self._failure:
             return JoinFailed(self.mac, failure.step, failure.cause, failure.detail, final=True)
         if (stage or self.member.stage) is JoinPhase.ON_NETWORK:
             step, detail = (
-                Step.KEY_ESTABLISHMENT,
+                JoinStep.KEY_ESTABLISHMENT,
                 "it never established a key; it needs Smart Energy firmware",
             )
         elif self.short is not None:
-            step, detail = Step.TRANSPORT_KEY, _WRONG_CODE
+            step, detail = JoinStep.TRANSPORT_KEY, _WRONG_CODE
         else:
-            step = Step.ASSOCIATION
+            step = JoinStep.ASSOCIATION
             detail = (
-                f"the join window closed unused after {self._patience.join_window:g} s; provision the device "
+                f"the join window closed unused after {self._timeouts.join_window:g} s; provision the device "
                 "again, then start its search for a network, near the stick"
             )
-            if self.stranger is not None:
-                detail += f"; {self.stranger:016X} did try, so check the MAC address"
-        return JoinFailed(self.mac, step, Cause.NO_ANSWER, detail, final=True)
+            if self.denied_mac is not None:
+                detail += f"; {self.denied_mac:016X} did try, so check the MAC address"
+        return JoinFailed(self.mac, step, FailureCause.NO_ANSWER, detail, final=True)

@@ -15,16 +15,16 @@ from devices.air.nwk import COORDINATOR
 from devices.keys.establishment import SECOND
 from hardware import fragments, layouts
 from hardware.errors import StickError
-from hardware.events import Stranger, Undelivered
-from hardware.gate import Gate, Roll
+from hardware.events import JoinDenied, Undelivered
 from hardware.layouts import Fields, Option, Status
-from hardware.peer import Peer, clock
+from hardware.membership import JoinControl, Membership
+from hardware.peer import AdmittedDevice, clock
 from hardware.stick import INCOMING, JOIN, Stick
 
 LOST = "the stick was lost"
 
 _LOG = logging.getLogger(__name__)
-_MOST_STRANGERS = 256
+_MOST_DENIED = 256
 _Incoming = t.EmberIncomingMessageType
 _UNICASTS = (_Incoming.INCOMING_UNICAST, _Incoming.INCOMING_UNICAST_REPLY)
 _FAILURES = {
@@ -36,17 +36,17 @@ _FAILURES = {
 }
 
 
-class Session:
+class BridgeSession:
     """The tasks that send, receive and keep time for a bridge during one connection to its stick."""
 
-    def __init__(self, stick: Stick, roll: Roll, gate: Gate) -> None:
+    def __init__(self, stick: Stick, membership: Membership, join_control: JoinControl) -> None:
         self.stick = stick
-        self.gate = gate
-        self._roll = roll
-        self._stirred = asyncio.Event()
+        self.join_control = join_control
+        self._membership = membership
+        self._woken = asyncio.Event()
         self._unsettled = asyncio.Event()
-        self._sending: set[Peer] = set()
-        self._strangers: set[int] = set()
+        self._sending: set[AdmittedDevice] = set()
+        self._denied: set[int] = set()
         self._tags = cycle(range(1, 256))
 
     async def run(self) -> str:
@@ -55,7 +55,7 @@ class Session:
         try:
             async with asyncio.TaskGroup() as tasks:
                 tasks.create_task(self._listen())
-                tasks.create_task(self._keep_gate())
+                tasks.create_task(self._run_join_control())
                 tasks.create_task(self._keep_time(tasks))
                 await self._watch()
         except* StickError as errors:
@@ -68,47 +68,47 @@ class Session:
             self.stick.lose("the bridge failed, and is starting again; please report this as a bug")
         return self.stick.lost.result()
 
-    def stir(self) -> None:
+    def wake(self) -> None:
         """Wake the session's timer task, because something about the devices has changed."""
-        self._stirred.set()
+        self._woken.set()
 
     async def _watch(self) -> None:
         """Ask the stick something at intervals, since a hung one shows only then."""
         while True:
-            await asyncio.wait([self.stick.lost], timeout=self.stick.settings.patience.poll)
+            await asyncio.wait([self.stick.lost], timeout=self.stick.settings.timeouts.poll)
             await self.stick.call("nop")
 
     def _on_stack_status(self, name: str, values: list[Any]) -> None:
         if name == "stackStatusHandler" and values[0].name == Status.NETWORK_DOWN.name:
             self.stick.lose(f"the network of the stick at {self.stick.settings.port} went down; replug it")
 
-    async def _keep_gate(self) -> None:
+    async def _run_join_control(self) -> None:
         while True:
             await self._unsettled.wait()
             self._unsettled.clear()
-            await self.gate.settle()
+            await self.join_control.settle()
 
     async def _keep_time(self, tasks: asyncio.TaskGroup) -> None:
-        roll = self._roll
+        membership = self._membership
         while True:
-            self._stirred.clear()
-            for peer in list(roll.peers.values()):
+            self._woken.clear()
+            for peer in list(membership.peers.values()):
                 if not peer.finished and peer.wake_at <= clock():
                     peer.wake()
                 if peer.finished:
-                    roll.drop(peer, "the device is not on the network")
+                    membership.drop(peer, "the device is not on the network")
                 elif peer.outbox and peer not in self._sending:
                     self._sending.add(peer)
                     tasks.create_task(self._send_all(peer))
             self._unsettled.set()
-            soonest = min((peer.wake_at - clock() for peer in roll.peers.values()), default=SECOND)
+            soonest = min((peer.wake_at - clock() for peer in membership.peers.values()), default=SECOND)
             with contextlib.suppress(TimeoutError):
                 async with asyncio.timeout(min(soonest, SECOND) / SECOND):
-                    await self._stirred.wait()
+                    await self._woken.wait()
 
     # Sending
 
-    async def _send_all(self, peer: Peer) -> None:
+    async def _send_all(self, peer: AdmittedDevice) -> None:
         """Send a device's waiting messages one at a time, so that none overtakes another."""
         while peer.outbox:
             message, frame = peer.outbox.popleft()
@@ -117,15 +117,15 @@ class Session:
                 problem = await self._send(peer, message)
             finally:
                 if problem and frame:
-                    self._roll.report(Undelivered(peer.mac, frame, problem))
+                    self._membership.report(Undelivered(peer.mac, frame, problem))
             if problem and frame:
                 peer.abandon_cluster(frame[0])
         self._sending.discard(peer)
 
-    async def _send(self, peer: Peer, message: ApsMessage) -> str | None:
-        await self.gate.prepare(peer)
+    async def _send(self, peer: AdmittedDevice, message: ApsMessage) -> str | None:
+        await self.join_control.prepare(peer)
         if peer.short is None:
-            peer.short = await self.gate.short_of(peer.mac)
+            peer.short = await self.join_control.short_of(peer.mac)
         if peer.finished:
             return "the device is not on the network"
         if peer.short is None:
@@ -145,16 +145,16 @@ class Session:
     async def _transmit(self, short: int, frame: Any, payload: bytes) -> tuple[Any, int]:
         """Send one frame, and return its delivery status and the APS sequence number that it got."""
         stick = self.stick
-        tag = next(tag for tag in self._tags if tag not in stick.verdicts)
-        verdict = stick.verdicts[tag] = asyncio.get_running_loop().create_future()
+        tag = next(tag for tag in self._tags if tag not in stick.deliveries)
+        delivery = stick.deliveries[tag] = asyncio.get_running_loop().create_future()
         try:
             queued = await stick.unicast(short, frame, tag, payload)
             if queued.status != Status.OK:
                 return queued.status, 0
-            await asyncio.wait([verdict], timeout=stick.settings.patience.delivery)
-            return verdict.result() if verdict.done() else Status.ZIGBEE_DELIVERY_FAILED, queued.sequence
+            await asyncio.wait([delivery], timeout=stick.settings.timeouts.delivery)
+            return delivery.result() if delivery.done() else Status.ZIGBEE_DELIVERY_FAILED, queued.sequence
         finally:
-            del stick.verdicts[tag]
+            del stick.deliveries[tag]
 
     # Receiving
 
@@ -167,10 +167,10 @@ class Session:
                 self._on_join(got)
             else:
                 self._on_poll(got)
-            self.stir()
+            self.wake()
 
     def _on_poll(self, got: Fields) -> None:
-        for peer in self._roll.peers.values():
+        for peer in self._membership.peers.values():
             if peer.short == got.childId:
                 peer.heard()
 
@@ -178,34 +178,34 @@ class Session:
         mac, update = layouts.mac_of(got.newNodeEui64), t.EmberDeviceUpdate
         peer = self._peer(mac)
         if got.status == update.DEVICE_LEFT:
-            if not self.gate.left(mac) and peer:
+            if not self.join_control.left(mac) and peer:
                 peer.departed()
         elif peer and got.policyDecision != t.EmberJoinDecision.DENY_JOIN:
             self._vacate(got.newNodeId, peer)
             rejoin = got.status != update.STANDARD_SECURITY_UNSECURED_JOIN
             peer.associated(int(got.newNodeId), int(got.parentOfNewNodeId), rejoin=rejoin)
-        elif mac not in self._roll.peers and mac not in self._strangers:
-            if len(self._strangers) < _MOST_STRANGERS:
-                self._strangers.add(mac)
-                self._roll.report(Stranger(mac))
-            for awaited in self._roll.peers.values():
-                awaited.stranger = mac
+        elif mac not in self._membership.peers and mac not in self._denied:
+            if len(self._denied) < _MOST_DENIED:
+                self._denied.add(mac)
+                self._membership.report(JoinDenied(mac))
+            for awaited in self._membership.peers.values():
+                awaited.denied_mac = mac
 
-    def _peer(self, mac: int) -> Peer | None:
+    def _peer(self, mac: int) -> AdmittedDevice | None:
         """Return an admitted device. One that is admitted anew does not count until its earlier removal is over."""
-        peer = self._roll.peers.get(mac)
-        return peer if peer and not peer.finished and mac not in self._roll.departures else None
+        peer = self._membership.peers.get(mac)
+        return peer if peer and not peer.finished and mac not in self._membership.removals else None
 
-    def _vacate(self, short: int, holder: Peer) -> None:
-        for peer in self._roll.peers.values():
+    def _vacate(self, short: int, holder: AdmittedDevice) -> None:
+        for peer in self._membership.peers.values():
             if peer.short == short and peer is not holder:
                 peer.short = None
 
-    async def _sender(self, got: Fields) -> Peer | None:
+    async def _sender(self, got: Fields) -> AdmittedDevice | None:
         """Return the device that sent a message. Version 13 gives only its short address, which can change."""
         mac = layouts.mac_of(getattr(got, "eui64", ()))
         if mac in (0, 2**64 - 1):
-            mac = next((peer.mac for peer in self._roll.peers.values() if peer.short == got.nwk), 0)
+            mac = next((peer.mac for peer in self._membership.peers.values() if peer.short == got.nwk), 0)
         if not mac:
             found = await self.stick.call("lookupEui64ByNodeId", got.nwk)
             mac = layouts.mac_of(found.eui64) if found.status == Status.OK else _announced(got)

@@ -7,7 +7,7 @@ CHANNELS = range(11, 27)
 DEFAULT_CHANNEL = 15
 
 
-class Patience(NamedTuple):
+class Timeouts(NamedTuple):
     """The time limits of a bridge, in seconds."""
 
     port: float = 5
@@ -29,7 +29,7 @@ class Patience(NamedTuple):
     """The wait for a device to say that it is leaving, which a sleeping one does only after its next poll."""
 
 
-class Settings(NamedTuple):
+class StickSettings(NamedTuple):
     """The port of a stick, and what the user has chosen for it."""
 
     port: str
@@ -42,7 +42,7 @@ class Settings(NamedTuple):
     """The file in which another network is saved. Only with one may that network be taken off the stick."""
     transient_keys: bool = False
     """Whether keys from install codes go to the stick as Zigbee 3's transient keys, and not into its key table."""
-    patience: Patience = Patience()
+    timeouts: Timeouts = Timeouts()
 
     @property
     def is_tcp(self) -> bool:

@@ -16,7 +16,7 @@ from bellows.uart import Gateway
 from hardware import layouts
 from hardware.errors import ForbiddenCommandError, LostError, StickError
 from hardware.layouts import Fields, Status
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 
 T = TypeVar("T")
 
@@ -70,7 +70,7 @@ class _Ezsp(EZSP):  # type: ignore[misc]
 class Stick:
     """An open connection to an EZSP coordinator."""
 
-    def __init__(self, settings: Settings, allowed: frozenset[str]) -> None:
+    def __init__(self, settings: StickSettings, allowed: frozenset[str]) -> None:
         self.settings = settings
         self.allowed = allowed
         self.ezsp: Any = _Ezsp(self)
@@ -78,7 +78,7 @@ class Stick:
         """A future that gets the cause and the remedy when the connection ends."""
         self.inbox: asyncio.Queue[tuple[str, Fields]] = asyncio.Queue()
         """Messages, joins and polls, each under the name of its callback, in the order that they came."""
-        self.verdicts: dict[int, asyncio.Future[Any]] = {}
+        self.deliveries: dict[int, asyncio.Future[Any]] = {}
         """The futures that wait for the delivery status of a frame, by its message tag."""
         self._gateway = Gateway(self.ezsp)
         self._transport: asyncio.Transport | None = None
@@ -86,7 +86,7 @@ class Stick:
     async def open(self) -> None:
         """Reset the stick, and agree on a version. Raises what opening the port raises, or StickError."""
         settings, ezsp = self.settings, self.ezsp
-        async with asyncio.timeout(settings.patience.port):
+        async with asyncio.timeout(settings.timeouts.port):
             self._transport, _ = await zigpy.serial.create_serial_connection(
                 asyncio.get_running_loop(),
                 lambda: _Ash(self._gateway),
@@ -97,7 +97,7 @@ class Stick:
             )
             await self._gateway.wait_until_connected()
         ezsp._gw = self._gateway
-        await self.answer(ezsp.reset(), settings.patience.reset)
+        await self.answer(ezsp.reset(), settings.timeouts.reset)
         version = (await self.call("version", _FIRST_VERSION)).protocolVersion
         if version < OLDEST_VERSION:
             raise StickError(
@@ -142,7 +142,7 @@ class Stick:
         """Make a change, and wait until the stack says that the network is up, or down."""
         with self.ezsp.wait_for_stack_status(outcome) as reached:
             await change()
-            await self.answer(reached, self.settings.patience.command)
+            await self.answer(reached, self.settings.timeouts.command)
 
     async def answer(self, awaited: Awaitable[T], seconds: float) -> T:
         """Wait for a result. Raises LostError as soon as the connection ends, or when the time is up."""
@@ -179,15 +179,15 @@ class Stick:
         if self.lost.done():
             raise LostError(self.lost.result())
         try:
-            return await self.answer(send(name, *values, **named), self.settings.patience.command)
+            return await self.answer(send(name, *values, **named), self.settings.timeouts.command)
         except InvalidCommandError:
             raise self._refusal(f"does not know the command {name}") from None
 
     def heard(self, name: str, fields: Fields) -> None:
         if name != _SENT:
             self.inbox.put_nowait((name, fields))
-        elif (verdict := self.verdicts.get(fields.message_tag)) and not verdict.done():
-            verdict.set_result(fields.status)
+        elif (delivery := self.deliveries.get(fields.message_tag)) and not delivery.done():
+            delivery.set_result(fields.status)
 
     def connection_lost(self, error: Exception | None) -> None:
         port = self.settings.port

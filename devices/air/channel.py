@@ -8,7 +8,7 @@ from collections import deque
 from devices import draws
 from devices.air import aps, nwk
 from devices.air.aps import ApsFrame, ApsType, Route
-from devices.air.events import Kind, Notice, Side
+from devices.air.events import Notice, NoticeKind, Side
 from devices.air.messages import MAX_MESSAGE_BYTES, ApsMessage
 from devices.air.polling import HOLD
 from devices.air.station import Station
@@ -45,7 +45,7 @@ def _identity(frame: ApsFrame) -> tuple[int, Route, bool]:
     return frame.counter, frame.route, frame.security is not None
 
 
-class Channel:
+class ApsChannel:
     """One station's end of APS with one peer: acknowledgements, retries, fragments and the link key."""
 
     def __init__(self, station: Station, peer: int, short: int, *, reassembles: bool = True) -> None:
@@ -73,7 +73,7 @@ class Channel:
     def use_key(self, key: bytes | None) -> None:
         if key != self._key:
             self._key, self._heard = key, -1
-            self._station.journal.keep_key(key)
+            self._station.log.keep_key(key)
 
     def next_counter(self) -> int:
         self._counter = (self._counter + 1) & 0xFF
@@ -83,7 +83,7 @@ class Channel:
 
     def send(self, now: int, message: ApsMessage) -> None:
         if title := message.title:
-            self._station.journal.sent(now, self._device, self._station.side, title)
+            self._station.log.sent(now, self._device, self._station.side, title)
         if message.broadcast:
             frame = ApsFrame(ApsType.DATA, self.next_counter(), message.route, message.data, broadcast=True)
             self._station.send_aps(nwk.ALL_AWAKE, frame, None)
@@ -135,8 +135,8 @@ class Channel:
         message = self._waiting.popleft()
         if not message.is_zdo and not message.is_key_establishment:  # commissioning has timers of its own
             side = self._station.side
-            self._station.journal.report(
-                Notice(now, self._device, side, Kind.UNDELIVERED, detail=why, frame=message.frame)
+            self._station.log.report(
+                Notice(now, self._device, side, NoticeKind.UNDELIVERED, detail=why, frame=message.frame)
             )
 
     def _give_up_on_cluster(self, now: int) -> None:

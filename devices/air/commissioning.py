@@ -13,7 +13,7 @@ from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
 from devices.air.endpoints import SINGLE, SPLIT
-from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, NetworkEvent, Notice, NoticeKind, Side
 from devices.air.keep_alive import FAILURE_LIMIT, TrustCentreCheck
 from devices.air.mac import CAPABILITY, SLEEPY_CAPABILITY
 from devices.air.messages import (
@@ -51,10 +51,10 @@ class CommissioningState(Enum):
 
 
 _STEPS = {
-    CommissioningState.FINDING_KEY_ESTABLISHMENT: Step.FIND_KEY_ESTABLISHMENT,
-    CommissioningState.ESTABLISHING: Step.KEY_ESTABLISHMENT,
-    CommissioningState.DISCOVERING: Step.DISCOVERY,
-    CommissioningState.BINDING: Step.BINDING,
+    CommissioningState.FINDING_KEY_ESTABLISHMENT: JoinStep.FIND_KEY_ESTABLISHMENT,
+    CommissioningState.ESTABLISHING: JoinStep.KEY_ESTABLISHMENT,
+    CommissioningState.DISCOVERING: JoinStep.DISCOVERY,
+    CommissioningState.BINDING: JoinStep.BINDING,
 }
 
 
@@ -113,11 +113,11 @@ class Commissioning:
         self.check.stop()
 
     def rejoined(self, now: int, short: int) -> list[Output]:
-        """Announce the device after a rejoin. `Kind.REJOINED` comes out when its application may send again."""
+        """Announce the device after a rejoin. `NoticeKind.REJOINED` comes out when its application may send again."""
         self.suspend()
         if self._quirks.keeps_alive:
             return [self.announce(short), *self._begin_exchange(now)]
-        return [self.announce(short), self._happening(now, Kind.REJOINED)]
+        return [self.announce(short), self._notice(now, NoticeKind.REJOINED)]
 
     def reset(self) -> None:
         self.state, self._deadline = CommissioningState.IDLE, NEVER
@@ -154,7 +154,7 @@ class Commissioning:
         if message.route.profile != SMART_ENERGY or self.link_key is None:
             return []
         if message.lacks_security and not self._quirks.no_aps_security:
-            refused = Notice(now, self.mac, Side.DEVICE, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.DEVICE, NoticeKind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
         return [Delivery(now, self.mac, Side.DEVICE, message.frame)]
 
@@ -163,9 +163,9 @@ class Commissioning:
             return [*self.check.wake(now)]
         if self.state is CommissioningState.ESTABLISHING:
             return self._establish(now, self._initiator.wake(now))
-        return [self._fail(now, Cause.NO_ANSWER)]
+        return [self._fail(now, FailureCause.NO_ANSWER)]
 
-    def _happening(self, now: int, kind: Kind) -> Notice:
+    def _notice(self, now: int, kind: NoticeKind) -> Notice:
         return Notice(now, self.mac, Side.DEVICE, kind)
 
     def _finish(self, now: int) -> None:
@@ -193,10 +193,10 @@ class Commissioning:
     def _find(self, now: int, state: CommissioningState, cluster: int) -> ApsMessage:
         return self._ask(now, state, ZDOCmd.Match_Desc_req, COORDINATOR, SMART_ENERGY, [cluster], [])
 
-    def _fail(self, now: int, cause: Cause | Reason, detail: str = "") -> Notice:
+    def _fail(self, now: int, cause: FailureCause | Reason, detail: str = "") -> Notice:
         step = _STEPS[self.state]
         self.reset()
-        return Notice(now, self.mac, Side.DEVICE, Kind.FAILED, step, cause, detail)
+        return Notice(now, self.mac, Side.DEVICE, NoticeKind.FAILED, step, cause, detail)
 
     def _establish(self, now: int, frames: list[Frame]) -> list[Output]:
         initiator = self._initiator
@@ -205,24 +205,24 @@ class Commissioning:
         if self.link_key and (initiator.link_key or initiator.failure):  # it was replacing a key that it has
             self.link_key = initiator.link_key or self.link_key
             self._finish(now)
-            outputs.append(self._happening(now, Kind.REJOINED))
+            outputs.append(self._notice(now, NoticeKind.REJOINED))
         elif failure := initiator.failure:
             outputs.append(self._fail(now, failure.reason, failure.detail))
             self.asked_to_wait = failure.wait
         elif initiator.link_key:
             self.link_key = initiator.link_key
-            outputs += [self._happening(now, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
+            outputs += [self._notice(now, NoticeKind.KEY_ESTABLISHED), self._next_cluster(now)]
         return outputs
 
     def _next_cluster(self, now: int) -> Output:
         if self._unbound:
             return self._find(now, CommissioningState.DISCOVERING, self._unbound[0])
         self._finish(now)
-        return self._happening(now, Kind.JOINED)
+        return self._notice(now, NoticeKind.JOINED)
 
     def _on_key_endpoint(self, now: int, status: Status, _: int, endpoints: list[int]) -> list[Output]:
         if status != Status.SUCCESS or not endpoints:
-            return [self._fail(now, Cause.NOT_OFFERED, "the ESI has no Key Establishment cluster")]
+            return [self._fail(now, FailureCause.NOT_OFFERED, "the ESI has no Key Establishment cluster")]
         self._esi_endpoint = int(endpoints[0])
         return self._begin_exchange(now)
 
@@ -247,7 +247,7 @@ class Commissioning:
 
     def _on_bound(self, now: int, status: Status) -> list[Output]:
         if status != Status.SUCCESS:
-            return [self._fail(now, Cause.NOT_PERMITTED, f"the ESI answered {status.name}")]
+            return [self._fail(now, FailureCause.NOT_PERMITTED, f"the ESI answered {status.name}")]
         return [self._next_cluster(now)]
 
     _responses: ClassVar[dict[tuple[CommissioningState, int], Callable[..., list[Output]]]] = {

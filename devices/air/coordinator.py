@@ -7,9 +7,9 @@ from typing import ClassVar
 from devices import draws
 from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame, ApsType
-from devices.air.channel import TRIES, Channel
-from devices.air.events import Cause, Journal, Kind, Notice, Side, Step
-from devices.air.mac import Admission, Control, MacCommand, MacFrame
+from devices.air.channel import TRIES, ApsChannel
+from devices.air.events import FailureCause, JoinStep, NetworkLog, Notice, NoticeKind, Side
+from devices.air.mac import AssociationStatus, FrameControl, MacCommand, MacFrame
 from devices.air.messages import ApsMessage
 from devices.air.nwk import NwkCommand, NwkFrame
 from devices.air.polling import HOLD
@@ -29,14 +29,14 @@ class Coordinator(Station):
     side = Side.ESI
     network_key: bytes
 
-    def __init__(self, address: int, pan: int, seed: int, journal: Journal) -> None:
-        super().__init__(address, seed, journal)
+    def __init__(self, address: int, pan: int, seed: int, log: NetworkLog) -> None:
+        super().__init__(address, seed, log)
         self.pan, self.short = pan, nwk.COORDINATOR
         self.network_key = drawn_key(self.seed, f"network key {pan}")
         self.members: dict[int, Member] = {}
         self._admissions = 0
         self._install_keys: dict[int, bytes] = {}
-        self._channels: dict[int, Channel] = {}
+        self._channels: dict[int, ApsChannel] = {}
         """Each device's APS channel, which is kept with its short address after the device has gone."""
         self._applicants: dict[int, bool] = {}
         """The devices that have asked to associate and not yet polled for the answer, and whether each is sleepy."""
@@ -50,7 +50,7 @@ class Coordinator(Station):
         self._install_keys[device] = install_code_key(install_code)
         self._leaving.pop(device, None)
         if device not in self._channels:
-            self._channels[device] = Channel(self, device, self._free_address(device))
+            self._channels[device] = ApsChannel(self, device, self._free_address(device))
         if device not in self.members:
             self._admissions += 1
             seed = draws.derive(self.seed, "admission", self._admissions)
@@ -89,7 +89,7 @@ class Coordinator(Station):
             self._channels[device].send(now, member.wrap(now, frame))
         else:
             why = "the device has not joined" if self.powered else "the power is off"
-            self.journal.report(Notice(now, device, self.side, Kind.UNDELIVERED, detail=why, frame=frame))
+            self.log.report(Notice(now, device, self.side, NoticeKind.UNDELIVERED, detail=why, frame=frame))
 
     def set_power(self, now: int, on: bool) -> None:
         self.powered = on
@@ -121,7 +121,11 @@ class Coordinator(Station):
             elif due <= now:
                 del self._leaving[device]
                 self._fail(
-                    now, device, Step.LEAVE, Cause.NO_ANSWER, "the device did not say that it was leaving"
+                    now,
+                    device,
+                    JoinStep.LEAVE,
+                    FailureCause.NO_ANSWER,
+                    "the device did not say that it was leaving",
                 )
 
     def _free_address(self, device: int) -> int:
@@ -138,31 +142,31 @@ class Coordinator(Station):
             if isinstance(output, ApsMessage):
                 channel.send(now, output)
                 continue
-            self.journal.report(output)
-            if isinstance(output, Notice) and output.kind is Kind.EXPELLED:
+            self.log.report(output)
+            if isinstance(output, Notice) and output.kind is NoticeKind.EXPELLED:
                 self._send_leave(now, member.mac, channel.short)
 
     def _disconnect(self, now: int, device: int, why: str) -> None:
         self._channels[device].abandon(now, why)
         self._channels[device].use_key(None)
 
-    def _fail(self, now: int, device: int, step: Step, cause: Cause, detail: str) -> None:
-        self.journal.report(Notice(now, device, self.side, Kind.FAILED, step, cause, detail))
+    def _fail(self, now: int, device: int, step: JoinStep, cause: FailureCause, detail: str) -> None:
+        self.log.report(Notice(now, device, self.side, NoticeKind.FAILED, step, cause, detail))
 
     def _send_leave(self, now: int, device: int, short: int) -> None:
-        self.journal.sent(now, device, self.side, "Leave Request")
+        self.log.sent(now, device, self.side, "Leave Request")
         self.send_command(short, bytes((NwkCommand.LEAVE, nwk.LEAVE_REQUEST)), device)
 
     # Sleepy devices
 
-    def _set_sleepy(self, channel: Channel, sleepy: bool) -> None:
+    def _set_sleepy(self, channel: ApsChannel, sleepy: bool) -> None:
         channel.sleepy = sleepy
         self._held.pop(channel.short, None)
         if sleepy:
             self._held[channel.short] = deque()
 
     def _enqueue(self, frame: MacFrame) -> None:
-        if frame.control == Control.DATA and frame.destination in self._held:
+        if frame.control == FrameControl.DATA and frame.destination in self._held:
             self._held_for(frame.destination).append((self.now + HOLD, frame))
         else:
             super()._enqueue(frame)
@@ -189,8 +193,8 @@ class Coordinator(Station):
 
     def _on_beacon_request(self, now: int, _: MacFrame) -> None:
         expecting = not all(member.settled for member in self.members.values())
-        self.journal.sent(now, None, self.side, "Beacon, open to joining" if expecting else "Beacon, closed")
-        self.send_mac(Control.BEACON, mac.beacon(self.mac, permits_joining=expecting))
+        self.log.sent(now, None, self.side, "Beacon, open to joining" if expecting else "Beacon, closed")
+        self.send_mac(FrameControl.BEACON, mac.beacon(self.mac, permits_joining=expecting))
 
     def _on_association_request(self, now: int, request: MacFrame) -> None:
         self._applicants[request.source] = not Reader(request.payload[1:]).take(1) & mac.RECEIVER_ON
@@ -204,24 +208,24 @@ class Coordinator(Station):
         sleepy = self._applicants.pop(device)
         member = self.members.get(device)
         if member is None or member.settled:
-            self._answer_association(now, device, mac.BROADCAST, Admission.DENIED)
+            self._answer_association(now, device, mac.BROADCAST, AssociationStatus.DENIED)
             detail = "the device has joined already" if member else "the device has not been provisioned"
-            self._fail(now, device, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail)
+            self._fail(now, device, JoinStep.ASSOCIATION, FailureCause.NOT_PERMITTED, detail)
             return
         channel, install_key = self._channels[device], self._install_keys[device]
         self._set_sleepy(channel, sleepy)
-        self._answer_association(now, device, channel.short, Admission.GRANTED)
-        self.journal.keep_key(install_key)
-        self.journal.sent(now, device, self.side, "Transport Key")
+        self._answer_association(now, device, channel.short, AssociationStatus.GRANTED)
+        self.log.keep_key(install_key)
+        self.log.sent(now, device, self.side, "Transport Key")
         payload = aps.transport_key(self.network_key, device, self.mac)
         frame = ApsFrame(ApsType.COMMAND, channel.next_counter(), payload=payload)
         self.send_aps(channel.short, frame, key_transport_key(install_key), KeyId.KEY_TRANSPORT)
         member.key_sent(now)
 
-    def _answer_association(self, now: int, device: int, short: int, status: Admission) -> None:
-        self.journal.sent(now, device, self.side, f"Association Response, {status.name.lower()}")
+    def _answer_association(self, now: int, device: int, short: int, status: AssociationStatus) -> None:
+        self.log.sent(now, device, self.side, f"Association Response, {status.name.lower()}")
         payload = bytes((MacCommand.ASSOCIATION_RESPONSE,)) + little(short, 2) + bytes((status,))
-        self.send_mac(Control.ASSOCIATION_RESPONSE, payload, device)
+        self.send_mac(FrameControl.ASSOCIATION_RESPONSE, payload, device)
 
     _mac_commands: ClassVar[dict[tuple[int | None, int], Callable[..., None]]] = {
         (MacCommand.BEACON_REQUEST, 0): _on_beacon_request,
@@ -248,29 +252,31 @@ class Coordinator(Station):
         elif device not in self._leaving:
             self._send_leave(now, device, channel.short)
 
-    def _on_leave(self, now: int, channel: Channel, options: int) -> None:
+    def _on_leave(self, now: int, channel: ApsChannel, options: int) -> None:
         if options & nwk.LEAVE_REQUEST:
             return
         self._leaving.pop(channel.peer, None)
         self._disconnect(now, channel.peer, "the device left")
         if member := self.members.get(channel.peer):
             member.left(now)
-        self.journal.report(Notice(now, channel.peer, self.side, Kind.LEFT))
+        self.log.report(Notice(now, channel.peer, self.side, NoticeKind.LEFT))
 
-    def _on_rejoin(self, now: int, channel: Channel, capability: int) -> None:
+    def _on_rejoin(self, now: int, channel: ApsChannel, capability: int) -> None:
         device = channel.peer
         self._held_for(channel.short).clear()
         known = device in self.members and self.members[device].stage is JoinPhase.AUTHENTICATED
-        status = Admission.GRANTED if known else Admission.DENIED
-        self.journal.sent(now, device, self.side, f"Rejoin Response, {status.name.lower()}")
+        status = AssociationStatus.GRANTED if known else AssociationStatus.DENIED
+        self.log.sent(now, device, self.side, f"Rejoin Response, {status.name.lower()}")
         payload = bytes((NwkCommand.REJOIN_RESPONSE,)) + little(channel.short, 2) + bytes((status,))
         self.send_command(channel.short, payload, device)
         if known:
             channel.resend(now)
-            self.journal.report(Notice(now, device, self.side, Kind.REJOINED))
+            self.log.report(Notice(now, device, self.side, NoticeKind.REJOINED))
         else:
             self._leaving.pop(device, None)
-            self._fail(now, device, Step.REJOIN, Cause.NOT_PERMITTED, "the ESI has no key for the device")
+            self._fail(
+                now, device, JoinStep.REJOIN, FailureCause.NOT_PERMITTED, "the ESI has no key for the device"
+            )
 
     _nwk_commands: ClassVar[dict[int, Callable[..., None]]] = {
         NwkCommand.LEAVE: _on_leave,

@@ -14,7 +14,7 @@ class Side(StrEnum):
     DEVICE = "device"
 
 
-class Kind(StrEnum):
+class NoticeKind(StrEnum):
     """What a `Notice` tells of."""
 
     KEY_ESTABLISHED = "key established"
@@ -37,7 +37,7 @@ class Kind(StrEnum):
     """The sender got no acknowledgement. The frame may have arrived all the same."""
 
 
-class Step(StrEnum):
+class JoinStep(StrEnum):
     """A step of joining, rejoining or leaving, at which an attempt can fail."""
 
     SCAN = "network scan"
@@ -51,7 +51,7 @@ class Step(StrEnum):
     LEAVE = "leave"
 
 
-class Cause(StrEnum):
+class FailureCause(StrEnum):
     """The cause of a step's failure. Key establishment has its own `Reason`s."""
 
     NO_ANSWER = "nobody answered"
@@ -78,9 +78,9 @@ class Notice(NamedTuple):
     mac: int
     side: Side
     """The end that has learnt it."""
-    kind: Kind
-    step: Step | None = None
-    cause: Cause | Reason | None = None
+    kind: NoticeKind
+    step: JoinStep | None = None
+    cause: FailureCause | Reason | None = None
     detail: str = ""
     frame: Frame | None = None
     """The frame that was undelivered or unsecured."""
@@ -103,11 +103,11 @@ class TraceLine(NamedTuple):
     text: str
     sent: bool
     """True for an arrow from `side` to the other, false for a note on `side`."""
-    kind: Kind | None = None
+    kind: NoticeKind | None = None
     """The kind of the notice that a note tells of."""
 
 
-class Journal:
+class NetworkLog:
     """The events, the trace and the link keys that the stations of one network have produced."""
 
     def __init__(self) -> None:

@@ -22,7 +22,7 @@ class RadioState(Enum):
     REJOINING = auto()
 
 
-class Input(Enum):
+class RadioInput(Enum):
     """Something that can move a device's radio to another state."""
 
     START = auto()
@@ -49,26 +49,26 @@ _ATTEMPT = (
 )
 
 MOVES = {
-    (RadioState.SCANNING, Input.TIMER): RadioState.SCANNING,
-    (RadioState.SCANNING, Input.OPEN_BEACON): RadioState.ASSOCIATING,
-    (RadioState.ASSOCIATING, Input.TIMER): RadioState.POLLING,
-    (RadioState.POLLING, Input.ADDRESS): RadioState.AWAITING_KEY,
-    (RadioState.AWAITING_KEY, Input.NETWORK_KEY): RadioState.COMMISSIONING,
-    (RadioState.COMMISSIONING, Input.COMMISSIONED): RadioState.JOINED,
-    (RadioState.RESTING, Input.TIMER): RadioState.SCANNING,
-    (RadioState.RESTING, Input.GIVE_UP): RadioState.IDLE,
-    (RadioState.INTERRUPTED, Input.POWER_ON): RadioState.SCANNING,
-    (RadioState.JOINED, Input.POWER_OFF): RadioState.DORMANT,
-    (RadioState.JOINED, Input.LOST_TRUST_CENTRE): RadioState.REJOINING,
-    (RadioState.DORMANT, Input.POWER_ON): RadioState.REJOINING,
-    (RadioState.REJOINING, Input.TIMER): RadioState.REJOINING,
-    (RadioState.REJOINING, Input.REJOINED): RadioState.JOINED,
-    (RadioState.REJOINING, Input.POWER_OFF): RadioState.DORMANT,
-    **{(state, Input.START): RadioState.SCANNING for state in RadioState},
-    **{(state, Input.FAILURE): RadioState.RESTING for state in _ATTEMPT},
-    **{(state, Input.POWER_OFF): RadioState.INTERRUPTED for state in (*_ATTEMPT, RadioState.RESTING)},
+    (RadioState.SCANNING, RadioInput.TIMER): RadioState.SCANNING,
+    (RadioState.SCANNING, RadioInput.OPEN_BEACON): RadioState.ASSOCIATING,
+    (RadioState.ASSOCIATING, RadioInput.TIMER): RadioState.POLLING,
+    (RadioState.POLLING, RadioInput.ADDRESS): RadioState.AWAITING_KEY,
+    (RadioState.AWAITING_KEY, RadioInput.NETWORK_KEY): RadioState.COMMISSIONING,
+    (RadioState.COMMISSIONING, RadioInput.COMMISSIONED): RadioState.JOINED,
+    (RadioState.RESTING, RadioInput.TIMER): RadioState.SCANNING,
+    (RadioState.RESTING, RadioInput.GIVE_UP): RadioState.IDLE,
+    (RadioState.INTERRUPTED, RadioInput.POWER_ON): RadioState.SCANNING,
+    (RadioState.JOINED, RadioInput.POWER_OFF): RadioState.DORMANT,
+    (RadioState.JOINED, RadioInput.LOST_TRUST_CENTRE): RadioState.REJOINING,
+    (RadioState.DORMANT, RadioInput.POWER_ON): RadioState.REJOINING,
+    (RadioState.REJOINING, RadioInput.TIMER): RadioState.REJOINING,
+    (RadioState.REJOINING, RadioInput.REJOINED): RadioState.JOINED,
+    (RadioState.REJOINING, RadioInput.POWER_OFF): RadioState.DORMANT,
+    **{(state, RadioInput.START): RadioState.SCANNING for state in RadioState},
+    **{(state, RadioInput.FAILURE): RadioState.RESTING for state in _ATTEMPT},
+    **{(state, RadioInput.POWER_OFF): RadioState.INTERRUPTED for state in (*_ATTEMPT, RadioState.RESTING)},
     **{
-        (state, Input.DISMISSED): RadioState.IDLE
+        (state, RadioInput.DISMISSED): RadioState.IDLE
         for state in (RadioState.COMMISSIONING, RadioState.RESTING, RadioState.JOINED, RadioState.REJOINING)
     },
 }

@@ -27,7 +27,7 @@ _PERMITS_JOINING = 0x8000
 _ZIGBEE_PRO = b"\x00\x22"
 
 
-class Control(IntEnum):
+class FrameControl(IntEnum):
     """The frame control of each frame that is sent here."""
 
     BEACON = 0x8000
@@ -59,7 +59,7 @@ class MacCommand(IntEnum):
     BEACON_REQUEST = 0x07
 
 
-class Admission(IntEnum):
+class AssociationStatus(IntEnum):
     """The status of an association or a rejoin."""
 
     GRANTED = 0

@@ -14,7 +14,7 @@ from collections.abc import Collection
 from devices import draws
 from devices.air.capture import PcapRecord
 from devices.air.coordinator import Coordinator
-from devices.air.events import Journal, NetworkEvent, TraceLine
+from devices.air.events import NetworkEvent, NetworkLog, TraceLine
 from devices.air.lifecycle import RadioState
 from devices.air.medium import Medium
 from devices.air.messages import MAX_MESSAGE_BYTES
@@ -39,10 +39,10 @@ class AirNetwork:
         self.pan_id = 1 + (_FIRST_PAN_ID - 1 + number) % PAN_IDS
         self.now = 0
         self._seed = seed
-        self._journal = Journal()
+        self._log = NetworkLog()
         self._medium = Medium(draws.key(seed, esi_mac))
         self._timer = NEVER
-        self.coordinator = Coordinator(esi_mac, self.pan_id, seed, self._journal)
+        self.coordinator = Coordinator(esi_mac, self.pan_id, seed, self._log)
         self.nodes: dict[int, Node] = {}
         self._medium.stations.append(self.coordinator)
 
@@ -62,7 +62,7 @@ class AirNetwork:
         """
         if mac in self.nodes or mac == self.coordinator.mac:
             raise ValueError(f"the home already has a station with the address {mac:016X}")
-        node = self.nodes[mac] = Node(mac, install_code, clusters, quirks, self._seed, self._journal)
+        node = self.nodes[mac] = Node(mac, install_code, clusters, quirks, self._seed, self._log)
         self._medium.stations.append(node)
         node.now = self.now
         if joined:
@@ -136,17 +136,17 @@ class AirNetwork:
     @property
     def wake_at(self) -> int:
         """The time at which `advance` next has something to do, or NEVER."""
-        return self.now if self._journal.events else self._due
+        return self.now if self._log.events else self._due
 
     def advance(self, until: int) -> list[NetworkEvent]:
         """Run to the next moment at which there are deliveries or notices, and return them.
 
         An empty list means that nothing more is due up to and including `until`.
         """
-        journal = self._journal
-        while not journal.events and self._step(until):
+        log = self._log
+        while not log.events and self._step(until):
             pass
-        events, journal.events = journal.events, []
+        events, log.events = log.events, []
         return events
 
     @property
@@ -205,17 +205,17 @@ class AirNetwork:
     @property
     def trace(self) -> list[TraceLine]:
         """The steps of commissioning and the notices so far, in order. The owner may empty the list."""
-        return self._journal.trace
+        return self._log.trace
 
     def forget_keys(self) -> None:
         """Forget which link keys have been in use, for an owner that keeps no `records` to decrypt."""
-        self._journal.link_keys.clear()
+        self._log.link_keys.clear()
 
     def keys(self) -> dict[str, list[str]]:
         """Return every key that has been in use, in hex, which is enough to decrypt all of `records`."""
         return {
             "network": [self.coordinator.network_key.hex().upper()],
-            "link": [key.hex().upper() for key in self._journal.link_keys],
+            "link": [key.hex().upper() for key in self._log.link_keys],
         }
 
 

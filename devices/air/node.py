@@ -5,11 +5,11 @@ from typing import ClassVar
 
 from devices import draws
 from devices.air import aps, mac, nwk
-from devices.air.channel import Channel
+from devices.air.channel import ApsChannel
 from devices.air.commissioning import Commissioning, Output
-from devices.air.events import Cause, Journal, Kind, Notice, Side, Step
-from devices.air.lifecycle import MOVES, Input, RadioState
-from devices.air.mac import Admission, Control, FrameType, MacCommand, MacFrame
+from devices.air.events import FailureCause, JoinStep, NetworkLog, Notice, NoticeKind, Side
+from devices.air.lifecycle import MOVES, RadioInput, RadioState
+from devices.air.mac import AssociationStatus, FrameControl, FrameType, MacCommand, MacFrame
 from devices.air.messages import ApsMessage
 from devices.air.nwk import COORDINATOR, NwkCommand, NwkFrame
 from devices.air.polling import PollTimer
@@ -39,7 +39,7 @@ class Node(Station):
     """A simulated device's station: an end device whose parent is the coordinator."""
 
     side = Side.DEVICE
-    _channel: Channel
+    _channel: ApsChannel
 
     def __init__(
         self,
@@ -48,9 +48,9 @@ class Node(Station):
         clusters: Iterable[int],
         quirks: Quirks,
         seed: int,
-        journal: Journal,
+        log: NetworkLog,
     ) -> None:
-        super().__init__(address, seed, journal)
+        super().__init__(address, seed, log)
         self.state = RadioState.IDLE
         self._install_key = install_code_key(install_code)
         self._quirks = quirks
@@ -60,9 +60,9 @@ class Node(Station):
         """The timer of a sleepy device's polls, while it has a parent."""
         self._listens_until = 0
         self._attempts = self._asked = self._rests = 0
-        self._hint: Cause | None = None
+        self._hint: FailureCause | None = None
         """A cause, heard during this step, that explains a timeout better than silence does."""
-        self._meet(0)
+        self._open_channel(0)
 
     @property
     def bindings(self) -> dict[int, int]:
@@ -75,7 +75,7 @@ class Node(Station):
 
     def resume(self, esi: int, pan: int, short: int, network_key: bytes, link_key: bytes) -> None:
         """Put the device on the network as if it had joined long ago."""
-        self._meet(esi)
+        self._open_channel(esi)
         self.pan, self.short, self.network_key = pan, short, network_key
         self._commissioning.resume(self.now, esi, link_key)
         self._channel.use_key(link_key)
@@ -86,7 +86,7 @@ class Node(Station):
         """Forget any network and look for one, now or when the power is back."""
         self._attempts = self._asked = 0
         if self.powered:
-            self._move(now, Input.START)
+            self._move(now, RadioInput.START)
         else:
             self.state = RadioState.INTERRUPTED
 
@@ -94,7 +94,7 @@ class Node(Station):
         if self.state is RadioState.JOINED:
             self._channel.send(now, self._commissioning.wrap(frame))
         else:
-            self._report(now, Kind.UNDELIVERED, "the device is not on the network", frame)
+            self._report(now, NoticeKind.UNDELIVERED, "the device is not on the network", frame)
 
     def set_power(self, now: int, on: bool) -> None:
         if on == self.powered:
@@ -103,10 +103,10 @@ class Node(Station):
         if not on:
             self._fall_silent()
             self._channel.abandon(now, "the power failed")
-            self._move(now, Input.POWER_OFF)
+            self._move(now, RadioInput.POWER_OFF)
         elif not (self._quirks.never_rejoins and self.state is RadioState.DORMANT):
             self._attempts = self._asked = 0
-            self._move(now, Input.POWER_ON)
+            self._move(now, RadioInput.POWER_ON)
 
     @property
     def next_timer(self) -> int:
@@ -117,27 +117,32 @@ class Node(Station):
         self._channel.wake(now)
         self._carry_out(now, self._commissioning.wake(now))
         if self._commissioning.has_lost_trust_centre:
-            self._move(now, Input.LOST_TRUST_CENTRE)
+            self._move(now, RadioInput.LOST_TRUST_CENTRE)
         if self._polls and self._polls.due <= now:
             self._polls.polled(now, joining=self.state in (RadioState.AWAITING_KEY, RadioState.COMMISSIONING))
-            self.send_mac(Control.POLL, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
+            self.send_mac(FrameControl.POLL, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
         if now < self._timer:
             return
         if step := self._overdue_step():
-            self._fail(Notice(now, self.mac, self.side, Kind.FAILED, step, self._hint or Cause.NO_ANSWER))
+            self._fail(
+                Notice(
+                    now, self.mac, self.side, NoticeKind.FAILED, step, self._hint or FailureCause.NO_ANSWER
+                )
+            )
         elif self.state is RadioState.RESTING and self._attempts == ATTEMPTS:
-            self._move(now, Input.GIVE_UP)
+            self._move(now, RadioInput.GIVE_UP)
         else:
-            self._move(now, Input.TIMER)
+            self._move(now, RadioInput.TIMER)
 
-    def _overdue_step(self) -> Step | None:
+    def _overdue_step(self) -> JoinStep | None:
         if self.state is RadioState.SCANNING:
-            return Step.SCAN if self._asked == SCANS else None
-        return {RadioState.POLLING: Step.ASSOCIATION, RadioState.AWAITING_KEY: Step.TRANSPORT_KEY}.get(
-            self.state
-        )
+            return JoinStep.SCAN if self._asked == SCANS else None
+        return {
+            RadioState.POLLING: JoinStep.ASSOCIATION,
+            RadioState.AWAITING_KEY: JoinStep.TRANSPORT_KEY,
+        }.get(self.state)
 
-    def _move(self, now: int, given: Input) -> bool:
+    def _move(self, now: int, given: RadioInput) -> bool:
         state = MOVES.get((self.state, given))
         if state is None:
             return False
@@ -148,48 +153,48 @@ class Node(Station):
             enter(self, now)
         return True
 
-    def _meet(self, esi: int) -> None:
-        self._channel = Channel(self, esi, COORDINATOR, reassembles=not self._quirks.cannot_reassemble)
+    def _open_channel(self, esi: int) -> None:
+        self._channel = ApsChannel(self, esi, COORDINATOR, reassembles=not self._quirks.cannot_reassemble)
         self._channel.sleepy = self._quirks.sleepy
 
     def _start_polling(self, now: int) -> None:
         if self._quirks.sleepy:
             self._polls = PollTimer(now)
-            self._polls.hurry(now)
+            self._polls.poll_fast(now)
 
     def _enqueue(self, frame: MacFrame) -> None:
-        if self._polls and frame.control == Control.DATA:
-            self._polls.hurry(self.now)
+        if self._polls and frame.control == FrameControl.DATA:
+            self._polls.poll_fast(self.now)
         super()._enqueue(frame)
 
     def transmitted(self, data: bytes, *, acknowledged: bool) -> None:
         self._listens_until = self.now + _LISTENS_FOR
         super().transmitted(data, acknowledged=acknowledged)
 
-    def _report(self, now: int, kind: Kind, detail: str = "", frame: Frame | None = None) -> None:
-        self.journal.report(Notice(now, self.mac, self.side, kind, detail=detail, frame=frame))
+    def _report(self, now: int, kind: NoticeKind, detail: str = "", frame: Frame | None = None) -> None:
+        self.log.report(Notice(now, self.mac, self.side, kind, detail=detail, frame=frame))
 
     def _trace(self, now: int, text: str) -> None:
-        self.journal.sent(now, self.mac, self.side, text)
+        self.log.sent(now, self.mac, self.side, text)
 
     def _fail(self, failure: Notice) -> None:
-        self.journal.report(failure)
+        self.log.report(failure)
         self._attempts += 1
         if self._attempts == ATTEMPTS:
-            self.journal.report(failure._replace(kind=Kind.GAVE_UP))
-        self._move(failure.time, Input.FAILURE)
+            self.log.report(failure._replace(kind=NoticeKind.GAVE_UP))
+        self._move(failure.time, RadioInput.FAILURE)
 
     def _carry_out(self, now: int, outputs: list[Output]) -> None:
         self._channel.use_key(self._commissioning.link_key)
         for output in outputs:
             if isinstance(output, ApsMessage):
                 self._channel.send(now, output)
-            elif isinstance(output, Notice) and output.kind is Kind.FAILED:
+            elif isinstance(output, Notice) and output.kind is NoticeKind.FAILED:
                 self._fail(output)
             else:
-                self.journal.report(output)
-                if isinstance(output, Notice) and output.kind is Kind.JOINED:
-                    self._move(now, Input.COMMISSIONED)
+                self.log.report(output)
+                if isinstance(output, Notice) and output.kind is NoticeKind.JOINED:
+                    self._move(now, RadioInput.COMMISSIONED)
 
     # What it does on entering a state
 
@@ -207,19 +212,19 @@ class Node(Station):
     def _scan(self, now: int) -> None:
         self._forget(now)
         self._trace(now, "Beacon Request")
-        self.send_mac(Control.BEACON_REQUEST, bytes((MacCommand.BEACON_REQUEST,)))
+        self.send_mac(FrameControl.BEACON_REQUEST, bytes((MacCommand.BEACON_REQUEST,)))
         self._asked += 1
         self._timer = now + _SCAN_WAIT
 
     def _associate(self, now: int) -> None:
         self._trace(now, "Association Request")
         payload = bytes((MacCommand.ASSOCIATION_REQUEST, self._commissioning.capability))
-        self.send_mac(Control.ASSOCIATION_REQUEST, payload, COORDINATOR)
+        self.send_mac(FrameControl.ASSOCIATION_REQUEST, payload, COORDINATOR)
         self._timer = now + _POLL_DELAY
 
     def _poll(self, now: int) -> None:
         self._trace(now, "Data Request")
-        self.send_mac(Control.DATA_REQUEST, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
+        self.send_mac(FrameControl.DATA_REQUEST, bytes((MacCommand.DATA_REQUEST,)), COORDINATOR)
         self._await(now)
 
     def _await(self, now: int) -> None:
@@ -235,7 +240,9 @@ class Node(Station):
 
     def _rejoin(self, now: int) -> None:
         if self._asked == 1:
-            self.journal.report(Notice(now, self.mac, self.side, Kind.FAILED, Step.REJOIN, Cause.NO_ANSWER))
+            self.log.report(
+                Notice(now, self.mac, self.side, NoticeKind.FAILED, JoinStep.REJOIN, FailureCause.NO_ANSWER)
+            )
         self._commissioning.suspend()
         self._start_polling(now)
         self._trace(now, "Rejoin Request")
@@ -267,24 +274,24 @@ class Node(Station):
         if self.state is RadioState.SCANNING and frame.type == FrameType.BEACON:
             if mac.permits_joining(frame.payload):
                 self.pan = frame.source_pan
-                self._move(now, Input.OPEN_BEACON)
+                self._move(now, RadioInput.OPEN_BEACON)
             else:
-                self._hint = Cause.NOT_PERMITTED
+                self._hint = FailureCause.NOT_PERMITTED
         elif self.state is RadioState.POLLING and frame.command == MacCommand.ASSOCIATION_RESPONSE:
             reader = Reader(frame.payload[1:])
             short, status = reader.take(2), reader.take(1)
-            if status != Admission.GRANTED:
-                self._hint, self._timer = Cause.NOT_PERMITTED, now
+            if status != AssociationStatus.GRANTED:
+                self._hint, self._timer = FailureCause.NOT_PERMITTED, now
                 return
             self.short = short
             if frame.source != self._channel.peer:
-                self._meet(frame.source)
-            self._move(now, Input.ADDRESS)
+                self._open_channel(frame.source)
+            self._move(now, RadioInput.ADDRESS)
             self._start_polling(now)
 
     def _on_nwk(self, now: int, frame: NwkFrame) -> None:
         if self._polls:
-            self._polls.hurry(now)
+            self._polls.poll_fast(now)
         if frame.security is None and self.state is RadioState.AWAITING_KEY:
             self._on_transport_key(now, frame.payload)
         elif frame.security is None or frame.security.sender != self._channel.peer:
@@ -303,10 +310,10 @@ class Node(Station):
         try:
             frame = aps.decode(data, {KeyId.KEY_TRANSPORT: key_transport_key(self._install_key)}, esi)
         except AirError:
-            self._hint = Cause.WRONG_INSTALL_CODE
+            self._hint = FailureCause.WRONG_INSTALL_CODE
             raise
         self.network_key = aps.transported_key(frame, self.mac, esi)
-        self._move(now, Input.NETWORK_KEY)
+        self._move(now, RadioInput.NETWORK_KEY)
 
     def _on_leave(self, now: int, reader: Reader) -> None:
         if reader.take(1) & nwk.LEAVE_REQUEST and not self._quirks.ignores_leave:
@@ -318,16 +325,16 @@ class Node(Station):
         if self.state is not RadioState.REJOINING:
             return
         short, status = reader.take(2), reader.take(1)
-        if status != Admission.GRANTED:
+        if status != AssociationStatus.GRANTED:
             self._dismiss(now, "the ESI refused its rejoin")
             return
         self.short = short
-        self._move(now, Input.REJOINED)
+        self._move(now, RadioInput.REJOINED)
         self._carry_out(now, self._commissioning.rejoined(now, short))
 
     def _dismiss(self, now: int, why: str) -> None:
-        if self._move(now, Input.DISMISSED):
-            self._report(now, Kind.LEFT, why)
+        if self._move(now, RadioInput.DISMISSED):
+            self._report(now, NoticeKind.LEFT, why)
 
     _nwk_commands: ClassVar[dict[int, Callable[..., None]]] = {
         NwkCommand.LEAVE: _on_leave,

@@ -18,7 +18,7 @@ class PollTimer:
         self.due = now + long_poll
         self._fast_until = 0
 
-    def hurry(self, now: int) -> None:
+    def poll_fast(self, now: int) -> None:
         """Poll fast for a while, because the device expects an answer or more frames."""
         self._fast_until, self.due = now + _STAYS_UP, min(self.due, now + _SHORT_POLL)
 

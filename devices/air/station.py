@@ -7,8 +7,8 @@ from typing import ClassVar
 from devices import draws
 from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame
-from devices.air.events import Journal, Side
-from devices.air.mac import Control, FrameType, MacCommand, MacFrame
+from devices.air.events import NetworkLog, Side
+from devices.air.mac import FrameControl, FrameType, MacCommand, MacFrame
 from devices.air.nwk import NwkFrame
 from devices.air.wire import AirError, KeyId, Security
 from devices.sep.command import NEVER
@@ -22,10 +22,10 @@ class Station(ABC):
 
     side: ClassVar[Side]
 
-    def __init__(self, address: int, seed: int, journal: Journal) -> None:
+    def __init__(self, address: int, seed: int, log: NetworkLog) -> None:
         self.mac = address
         self.seed = draws.key(seed, address)
-        self.journal = journal
+        self.log = log
         self.pan = mac.BROADCAST
         self.short = mac.BROADCAST
         self.network_key: bytes | None = None
@@ -67,7 +67,7 @@ class Station(ABC):
         ack = None
         if frame.control & mac.WANTS_ACK and frame.destination != mac.BROADCAST:
             pending = mac.PENDING if frame.command == MacCommand.DATA_REQUEST and self._holds(frame) else 0
-            ack = mac.encode(MacFrame(Control.ACK | pending, frame.sequence))
+            ack = mac.encode(MacFrame(FrameControl.ACK | pending, frame.sequence))
         try:
             if frame.type == FrameType.DATA:
                 self._on_nwk(now, self._open(frame.payload))
@@ -86,7 +86,7 @@ class Station(ABC):
             self.queue.popleft()
             self._tries = 0
 
-    def send_mac(self, control: Control, payload: bytes, destination: int = mac.BROADCAST) -> None:
+    def send_mac(self, control: FrameControl, payload: bytes, destination: int = mac.BROADCAST) -> None:
         self._mac_sequence = (self._mac_sequence + 1) & 0xFF
         frame = MacFrame(control, self._mac_sequence, payload, self.pan, destination, self.pan, self.short)
         if frame.address_bytes[1] == 8:
@@ -119,7 +119,7 @@ class Station(ABC):
         data = nwk.encode(frame._replace(sequence=self._nwk_sequence, security=security))
         # A device hands its broadcasts to its parent.
         hop = nwk.COORDINATOR if frame.destination >= nwk.FIRST_BROADCAST else frame.destination
-        self.send_mac(Control.DATA, data, hop)
+        self.send_mac(FrameControl.DATA, data, hop)
 
     def _enqueue(self, frame: MacFrame) -> None:
         self.queue.append(mac.encode(frame))

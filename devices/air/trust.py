@@ -3,7 +3,7 @@
 It answers discovery and binding, runs key establishment, and lets the device's own frames through only once
 that has succeeded. It then looks for the client clusters that the device has not bound. The transport sends each
 `ApsMessage` that comes out to the device, secures messages with `link_key`, keeps `short` up to date, sends Leave
-on `Kind.EXPELLED`, and calls `wake` at `wake_at`.
+on `NoticeKind.EXPELLED`, and calls `wake` at `wake_at`.
 """
 
 from collections.abc import Callable, Mapping
@@ -16,7 +16,7 @@ from devices.air import messages, nwk
 from devices.air.addressing import Addressing
 from devices.air.aps import Route
 from devices.air.discovery import PUBLISHED_CLUSTERS, ClientDiscovery
-from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, NetworkEvent, Notice, NoticeKind, Side
 from devices.air.messages import (
     ANY_PROFILE,
     ENDPOINT,
@@ -68,7 +68,7 @@ _MOVES = {
     (JoinPhase.AUTHENTICATED, _Input.REVOKED): JoinPhase.ON_NETWORK,
     **{(stage, _Input.LEFT): JoinPhase.ADMITTED for stage in JoinPhase},
 }
-_PATIENCE = {JoinPhase.KEY_SENT: 8 * SECOND, JoinPhase.ON_NETWORK: 20 * 60 * SECOND}
+_TIMEOUTS = {JoinPhase.KEY_SENT: 8 * SECOND, JoinPhase.ON_NETWORK: 20 * 60 * SECOND}
 _OWN_ATTRIBUTES = {cluster.CLUSTER: cluster.ATTRIBUTES for cluster in (key_establishment, keep_alive)}
 """The clusters that the trust centre serves by itself. Devices read them to see that it is there."""
 _DISCOVERY_HOLD = 2 * SECOND
@@ -150,7 +150,7 @@ class Member:
             self._addressing.note(now, message)
             return [self.wrap(now, frame) for frame in zcl.serve_attributes(message.frame, attributes)]
         if message.lacks_security:
-            refused = Notice(now, self.mac, Side.ESI, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.ESI, NoticeKind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
         if self.stage is not JoinPhase.AUTHENTICATED:
             return []
@@ -172,10 +172,12 @@ class Member:
         self._move(now, _Input.TIMEOUT)
         if stage is JoinPhase.KEY_SENT:
             detail = "the device never used the network key, so its install code may be a different one"
-            return [self._happening(now, Kind.FAILED, Step.TRANSPORT_KEY, Cause.NO_ANSWER, detail)]
-        return [self._happening(now, Kind.EXPELLED, detail="no key was established in 20 minutes")]
+            return [
+                self._notice(now, NoticeKind.FAILED, JoinStep.TRANSPORT_KEY, FailureCause.NO_ANSWER, detail)
+            ]
+        return [self._notice(now, NoticeKind.EXPELLED, detail="no key was established in 20 minutes")]
 
-    def _happening(self, now: int, kind: Kind, *why: Any, **named: Any) -> Notice:
+    def _notice(self, now: int, kind: NoticeKind, *why: Any, **named: Any) -> Notice:
         return Notice(now, self.mac, Side.ESI, kind, *why, **named)
 
     def _move(self, now: int, given: _Input) -> None:
@@ -183,7 +185,7 @@ class Member:
         if stage is None:
             return
         self.stage = stage
-        self._deadline = now + _PATIENCE[stage] if stage in _PATIENCE else NEVER
+        self._deadline = now + _TIMEOUTS[stage] if stage in _TIMEOUTS else NEVER
         if stage is not JoinPhase.AUTHENTICATED:
             self.link_key, self.bindings, self.settled, self._responder = None, {}, False, None
             self.discovered, self._discovery = set(), ClientDiscovery()
@@ -216,7 +218,9 @@ class Member:
             elif had_key:
                 self._move(now, _Input.REVOKED)
             outputs.append(
-                self._happening(now, Kind.FAILED, Step.KEY_ESTABLISHMENT, failure.reason, failure.detail)
+                self._notice(
+                    now, NoticeKind.FAILED, JoinStep.KEY_ESTABLISHMENT, failure.reason, failure.detail
+                )
             )
         elif responder.link_key and not had_key:
             if self.stage is not JoinPhase.AUTHENTICATED:
@@ -225,7 +229,7 @@ class Member:
             self._move(now, _Input.ESTABLISHED)
             self._earlier_key = self.link_key if self.settled else None
             self.link_key, self.settled = responder.link_key, False
-            outputs.append(self._happening(now, Kind.KEY_ESTABLISHED))
+            outputs.append(self._notice(now, NoticeKind.KEY_ESTABLISHED))
         return outputs
 
     # Discovery and binding
@@ -245,7 +249,7 @@ class Member:
         if found := self._discovery.take(message):
             cluster, self.bindings[cluster] = found
             self.discovered.add(cluster)
-            outputs.append(self._happening(now, Kind.DISCOVERED, detail=f"cluster 0x{cluster:04X}"))
+            outputs.append(self._notice(now, NoticeKind.DISCOVERED, detail=f"cluster 0x{cluster:04X}"))
         return outputs + self._release(now)
 
     def _serve_zdo(self, now: int, message: ApsMessage) -> list[Output]:
@@ -285,7 +289,7 @@ class Member:
             self.bindings[int(cluster)] = int(target.endpoint)
             self.discovered.discard(cluster)
             self._discovery.settle(cluster)
-            bound = self._happening(now, Kind.BOUND, detail=f"cluster 0x{cluster:04X}")
+            bound = self._notice(now, NoticeKind.BOUND, detail=f"cluster 0x{cluster:04X}")
             return [bound, zdo_message(ZDOCmd.Bind_rsp, sequence, Status.SUCCESS)]
         return [zdo_message(ZDOCmd.Bind_rsp, sequence, status)]
 

@@ -46,7 +46,7 @@ _STATUSES = {reason: status for status, reason in _REASONS.items()} | {
 }
 
 
-class Failure(NamedTuple):
+class ExchangeFailure(NamedTuple):
     """The end of a key establishment that failed."""
 
     reason: Reason
@@ -55,7 +55,7 @@ class Failure(NamedTuple):
     """How long the peer asked to be left alone, in microseconds."""
 
 
-class State(Enum):
+class ExchangeState(Enum):
     """The step that one side of a key establishment has reached."""
 
     CERTIFICATE = auto()
@@ -66,19 +66,19 @@ class State(Enum):
 
 
 _AWAITED = {
-    State.CERTIFICATE: "a certificate",
-    State.EPHEMERAL_DATA: "ephemeral data",
-    State.CONFIRMATION: "a key confirmation",
+    ExchangeState.CERTIFICATE: "a certificate",
+    ExchangeState.EPHEMERAL_DATA: "ephemeral data",
+    ExchangeState.CONFIRMATION: "a key confirmation",
 }
 
 
 class _RefusedError(Exception):
     def __init__(self, reason: Reason, detail: str) -> None:
         super().__init__(detail)
-        self.failure = Failure(reason, detail)
+        self.failure = ExchangeFailure(reason, detail)
 
 
-_Moves = dict[tuple[State, type], tuple[Callable[[Any, Any], Command | None], State]]
+_Moves = dict[tuple[ExchangeState, type], tuple[Callable[[Any, Any], Command | None], ExchangeState]]
 
 
 class _Party:
@@ -90,19 +90,19 @@ class _Party:
 
     def __init__(self, credentials: Credentials, peer: int, ephemeral: int) -> None:
         """Prepare one side. `peer` is the other's IEEE address, and `ephemeral` a private key for this exchange."""
-        self.state = State.CERTIFICATE
-        self.failure: Failure | None = None
+        self.state = ExchangeState.CERTIFICATE
+        self.failure: ExchangeFailure | None = None
         self.wake_at = NEVER
         self._credentials = credentials
         self._peer = peer
         self._ephemeral = ephemeral
         self._sequence = 0
-        self._peer_needs: dict[State, int] = {}
+        self._peer_needs: dict[ExchangeState, int] = {}
         self._revocable_until = 0
 
     @property
     def link_key(self) -> bytes | None:
-        return self._agreement.link_key if self.state is State.ESTABLISHED else None
+        return self._agreement.link_key if self.state is ExchangeState.ESTABLISHED else None
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
         if not is_exchange_frame(frame):
@@ -110,7 +110,7 @@ class _Party:
         try:
             got = zcl.decode(frame)
         except zcl.FrameError as error:
-            return self._refuse(Failure(Reason.BAD_MESSAGE, str(error)))
+            return self._refuse(ExchangeFailure(Reason.BAD_MESSAGE, str(error)))
         if isinstance(got.body, cluster.TerminateFromClient):
             self._on_terminate(now, got.body)
             return []
@@ -120,33 +120,33 @@ class _Party:
         move = self._moves.get((self.state, type(got.body)))
         if move is None:
             detail = f"{type(got.body).__name__} came in place of {_AWAITED[self.state]}"
-            return self._refuse(Failure(Reason.BAD_MESSAGE, detail))
+            return self._refuse(ExchangeFailure(Reason.BAD_MESSAGE, detail))
         try:
             command = move[0](self, got.body)
         except _RefusedError as error:
             return self._refuse(error.failure)
         except curve.PointError as error:
-            return self._refuse(Failure(Reason.BAD_MESSAGE, str(error)))
+            return self._refuse(ExchangeFailure(Reason.BAD_MESSAGE, str(error)))
         return self._enter(now, move[1], command)
 
     def wake(self, now: int) -> list[Frame]:
         if now < self.wake_at:
             return []
-        return self._refuse(Failure(Reason.TIMEOUT, f"{_AWAITED[self.state]} did not come"))
+        return self._refuse(ExchangeFailure(Reason.TIMEOUT, f"{_AWAITED[self.state]} did not come"))
 
     def _sequence_after(self, received: int) -> int:
         return received
 
-    def _enter(self, now: int, state: State, command: Command | None) -> list[Frame]:
+    def _enter(self, now: int, state: ExchangeState, command: Command | None) -> list[Frame]:
         self.state = state
         self._revocable_until = now + TRANSIT + self._peer_needs.get(state, 0) * SECOND
         self.wake_at = self._revocable_until if state in _AWAITED else NEVER
         return [zcl.encode(command, self._sequence, default_response=True)] if command else []
 
-    def _end(self, failure: Failure) -> None:
-        self.state, self.failure, self.wake_at = State.FAILED, failure, NEVER
+    def _end(self, failure: ExchangeFailure) -> None:
+        self.state, self.failure, self.wake_at = ExchangeState.FAILED, failure, NEVER
 
-    def _refuse(self, failure: Failure) -> list[Frame]:
+    def _refuse(self, failure: ExchangeFailure) -> list[Frame]:
         if self.state not in _AWAITED:
             return []
         self._end(failure)
@@ -154,10 +154,12 @@ class _Party:
 
     def _on_terminate(self, now: int, command: cluster.TerminateFromClient) -> None:
         # The last confirmation may yet be refused, so a fresh key can be taken back. An old one cannot.
-        if self.state in _AWAITED or (self.state is State.ESTABLISHED and now <= self._revocable_until):
+        if self.state in _AWAITED or (
+            self.state is ExchangeState.ESTABLISHED and now <= self._revocable_until
+        ):
             detail = f"the other side sent Terminate with status {command.status}"
             reason = _REASONS.get(command.status, Reason.BAD_MESSAGE)
-            self._end(Failure(reason, detail, command.wait_time * SECOND))
+            self._end(ExchangeFailure(reason, detail, command.wait_time * SECOND))
 
     def _take_certificate(self, command: cluster.InitiateRequest) -> None:
         if command.suite != cluster.SUITE:
@@ -172,9 +174,9 @@ class _Party:
         curve.expand(certificate.reconstruction)
         self._peer_certificate = certificate
         self._peer_needs = {
-            State.EPHEMERAL_DATA: command.ephemeral_data_generate_time,
-            State.CONFIRMATION: command.confirm_key_generate_time,
-            State.ESTABLISHED: command.confirm_key_generate_time,
+            ExchangeState.EPHEMERAL_DATA: command.ephemeral_data_generate_time,
+            ExchangeState.CONFIRMATION: command.confirm_key_generate_time,
+            ExchangeState.ESTABLISHED: command.confirm_key_generate_time,
         }
 
     def _take_point(self, point: bytes, *, initiator: bool) -> None:
@@ -208,7 +210,7 @@ class Initiator(_Party):
 
     def start(self, now: int) -> list[Frame]:
         request = cluster.InitiateRequest.of(certificate=bytes(self._credentials.certificate))
-        return self._enter(now, State.CERTIFICATE, request)
+        return self._enter(now, ExchangeState.CERTIFICATE, request)
 
     def _sequence_after(self, received: int) -> int:
         return (self._sequence + 1) & 0xFF
@@ -223,9 +225,18 @@ class Initiator(_Party):
         return cluster.ConfirmKeyRequest.of(confirmation=right[::-1] if self._wrong_confirmation else right)
 
     _moves: ClassVar[_Moves] = {
-        (State.CERTIFICATE, cluster.InitiateResponse): (_on_certificate, State.EPHEMERAL_DATA),
-        (State.EPHEMERAL_DATA, cluster.EphemeralDataResponse): (_on_point, State.CONFIRMATION),
-        (State.CONFIRMATION, cluster.ConfirmKeyResponse): (_Party._take_confirmation, State.ESTABLISHED),
+        (ExchangeState.CERTIFICATE, cluster.InitiateResponse): (
+            _on_certificate,
+            ExchangeState.EPHEMERAL_DATA,
+        ),
+        (ExchangeState.EPHEMERAL_DATA, cluster.EphemeralDataResponse): (
+            _on_point,
+            ExchangeState.CONFIRMATION,
+        ),
+        (ExchangeState.CONFIRMATION, cluster.ConfirmKeyResponse): (
+            _Party._take_confirmation,
+            ExchangeState.ESTABLISHED,
+        ),
     }
 
 
@@ -247,7 +258,10 @@ class Responder(_Party):
         return cluster.ConfirmKeyResponse.of(confirmation=self._agreement.own_confirmation)
 
     _moves: ClassVar[_Moves] = {
-        (State.CERTIFICATE, cluster.InitiateRequest): (_on_certificate, State.EPHEMERAL_DATA),
-        (State.EPHEMERAL_DATA, cluster.EphemeralDataRequest): (_on_point, State.CONFIRMATION),
-        (State.CONFIRMATION, cluster.ConfirmKeyRequest): (_on_confirmation, State.ESTABLISHED),
+        (ExchangeState.CERTIFICATE, cluster.InitiateRequest): (_on_certificate, ExchangeState.EPHEMERAL_DATA),
+        (ExchangeState.EPHEMERAL_DATA, cluster.EphemeralDataRequest): (_on_point, ExchangeState.CONFIRMATION),
+        (ExchangeState.CONFIRMATION, cluster.ConfirmKeyRequest): (
+            _on_confirmation,
+            ExchangeState.ESTABLISHED,
+        ),
     }

@@ -167,7 +167,7 @@ class ReportEventStatus(Command):
 
 REPORT_BYTES = ReportEventStatus.leading(10).size
 """The length of a report without its signature."""
-REPORT_NEWS = ReportEventStatus.leading(3)
+REPORT_HEAD = ReportEventStatus.leading(3)
 """The format of a report's event id, status and time. The rest is the same in all a device's reports on an event."""
 
 

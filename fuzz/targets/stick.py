@@ -9,7 +9,7 @@ from bellows.ash import AshProtocol, DataFrame, Reserved, RstFrame
 
 from fuzz import records
 from hardware import layouts
-from hardware.virtual.chip import Model
+from hardware.virtual.chip import StickModel
 from hardware.virtual.coordinator import VirtualCoordinator
 from hardware.virtual.device import build
 
@@ -29,7 +29,7 @@ RESET = bytes((Reserved.CANCEL,)) + _on_the_line(RstFrame())
 
 def _stick(version: int) -> VirtualCoordinator:
     """It is never plugged in, so it listens nowhere."""
-    return VirtualCoordinator(build(["switch"], []), Model(version), tcp=True)
+    return VirtualCoordinator(build(["switch"], []), StickModel(version), tcp=True)
 
 
 def seeds() -> Iterator[bytes]:

@@ -19,10 +19,10 @@ from devices.keys.establishment import SECOND
 from hardware import fragments
 from hardware.layouts import APS_COUNTER, NO_SLOT, NWK_COUNTER, Fields, Option, Status, mac_of, route_of
 from hardware.virtual import zdo
-from hardware.virtual.device import Radio, VirtualDevice
+from hardware.virtual.device import VirtualDevice, VirtualRadioState
 from hardware.virtual.downlink import Downlink
 from hardware.virtual.ezsp import Handlers, Reply
-from hardware.virtual.stack import Stack, failure
+from hardware.virtual.stack import VirtualStack, failure
 
 _RETRY_SECONDS = ACK_WAIT / SECOND
 _Update, _Decision, _Incoming = t.EmberDeviceUpdate, t.EmberJoinDecision, t.EmberIncomingMessageType
@@ -44,10 +44,10 @@ class _Uplink:
         self.tries, self.due = 0, 0.0
 
 
-class Air:
+class VirtualAir:
     """The link between the virtual stick and its devices, which carries whole APS frames and loses none."""
 
-    def __init__(self, stack: Stack, devices: Sequence[VirtualDevice]) -> None:
+    def __init__(self, stack: VirtualStack, devices: Sequence[VirtualDevice]) -> None:
         self._stack = stack
         self._devices = devices
         self._uplinks: dict[VirtualDevice, _Uplink] = {}
@@ -80,9 +80,13 @@ class Air:
                 self._uplinks.pop(device, None)
                 continue
             self._carry(device, now)
-            if device.radio is Radio.SEARCHING and stack.is_open and device.rest_until <= now:
+            if device.radio is VirtualRadioState.SEARCHING and stack.is_open and device.rest_until <= now:
                 self._associate(device)
-            elif device.radio is Radio.REJOINING and self._in_touch(device) and device.rest_until <= now:
+            elif (
+                device.radio is VirtualRadioState.REJOINING
+                and self._in_touch(device)
+                and device.rest_until <= now
+            ):
                 self._rejoin(device)
             elif device.polls() and self._in_touch(device):
                 self._on_poll(device)
@@ -130,7 +134,7 @@ class Air:
             self._adopt(device, device.short)
             device.rejoined()
         elif known:
-            device.rest("its unsecured rejoin was denied", Radio.REJOINING)
+            device.rest("its unsecured rejoin was denied", VirtualRadioState.REJOINING)
         else:
             device.forget_network()
 
@@ -155,7 +159,11 @@ class Air:
         return self._stack.flash.key_of(device.mac) == (device.commissioning.link_key or device.install_key)
 
     def _listener(self, short: int) -> VirtualDevice | None:
-        awake = (each for each in self._devices if each.radio in (Radio.COMMISSIONING, Radio.JOINED))
+        awake = (
+            each
+            for each in self._devices
+            if each.radio in (VirtualRadioState.COMMISSIONING, VirtualRadioState.JOINED)
+        )
         return next((each for each in awake if each.short == short and self._in_touch(each)), None)
 
     def _next_sequence(self) -> int:

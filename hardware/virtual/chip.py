@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 VERSIONS = (13, 14, 19)
 
 
-class Model(NamedTuple):
+class StickModel(NamedTuple):
     """The firmware and line settings of a virtual stick."""
 
     ezsp: int = 13
@@ -41,7 +41,7 @@ class Flash:
 
 
 @dataclass
-class Memory:
+class Ram:
     """The state of a virtual stick that a reset loses."""
 
     up: bool = False

@@ -6,30 +6,30 @@ from typing import Self
 
 import bellows.types as t
 
-from hardware.virtual.air import Air
+from hardware.virtual.air import VirtualAir
 from hardware.virtual.ash import StickAsh
-from hardware.virtual.chip import Model
+from hardware.virtual.chip import StickModel
 from hardware.virtual.device import VirtualDevice
-from hardware.virtual.ezsp import Ezsp
-from hardware.virtual.ports import Listener, Terminal
-from hardware.virtual.stack import Stack
+from hardware.virtual.ezsp import StickEzsp
+from hardware.virtual.ports import PtyPort, TcpPort
+from hardware.virtual.stack import VirtualStack
 
 _TICK_SECONDS = 0.05
-_USUAL = Model()
+_USUAL = StickModel()
 
 
 class VirtualCoordinator:
     """A stick in software with its devices, which serves a host at `port` for as long as `async with` lasts."""
 
     def __init__(
-        self, devices: Sequence[VirtualDevice] = (), model: Model = _USUAL, *, tcp: bool = False
+        self, devices: Sequence[VirtualDevice] = (), model: StickModel = _USUAL, *, tcp: bool = False
     ) -> None:
         self.devices = list(devices)
-        self._port = Listener(self._on_bytes) if tcp else Terminal(model, self._on_bytes)
+        self._port = TcpPort(self._on_bytes) if tcp else PtyPort(model, self._on_bytes)
         self._ash = StickAsh(self._port.write, self._on_frame, self._forget)
-        self._ezsp = Ezsp(model.ezsp, self._ash.send)
-        self.stack = Stack(model, self._ezsp)
-        self._air = Air(self.stack, self.devices)
+        self._ezsp = StickEzsp(model.ezsp, self._ash.send)
+        self.stack = VirtualStack(model, self._ezsp)
+        self._air = VirtualAir(self.stack, self.devices)
         self._ezsp.handlers = {**self.stack.handlers(), **self._air.handlers()}
         self._plugged = self._hung = False
         self._timer: asyncio.TimerHandle | None = None

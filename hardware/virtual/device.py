@@ -9,7 +9,7 @@ from typing import Any
 
 from devices import draws, face
 from devices.air.commissioning import Commissioning, Output
-from devices.air.events import Delivery, Kind
+from devices.air.events import Delivery, NoticeKind
 from devices.air.messages import ApsMessage
 from devices.air.nwk import FIRST_BROADCAST
 from devices.air.polling import PollTimer
@@ -37,7 +37,7 @@ _FIRST_MAC = 0x0248414E00000101
 _USUAL_DUTY = 0.5
 
 
-class Radio(Enum):
+class VirtualRadioState(Enum):
     """The state of a virtual device's radio."""
 
     SEARCHING = auto()
@@ -69,7 +69,7 @@ class VirtualDevice:
         self.logic = row.build(defective(self.type, traits), self, LocalRule(), SET_POINTS, 0, self)
         self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
         self.powered = True
-        self.radio = Radio.SEARCHING
+        self.radio = VirtualRadioState.SEARCHING
         self.network: tuple[int, bytes] | None = None
         self.short = self._joins = 0
         self.rest_until = 0.0
@@ -92,7 +92,7 @@ class VirtualDevice:
 
     def look(self) -> dict[str, Any]:
         self.wake()
-        now, joined = _now(), self.radio not in (Radio.SEARCHING, Radio.COMMISSIONING)
+        now, joined = _now(), self.radio not in (VirtualRadioState.SEARCHING, VirtualRadioState.COMMISSIONING)
         return {
             "type": self.type,
             "mac": f"{self.mac:016X}",
@@ -117,19 +117,19 @@ class VirtualDevice:
         self.powered = on
         if on:
             self.rest_until = 0
-            if self.radio is Radio.DORMANT and not self.quirks.never_rejoins:
-                self.radio = Radio.REJOINING
-        elif self.radio in (Radio.SEARCHING, Radio.COMMISSIONING):
+            if self.radio is VirtualRadioState.DORMANT and not self.quirks.never_rejoins:
+                self.radio = VirtualRadioState.REJOINING
+        elif self.radio in (VirtualRadioState.SEARCHING, VirtualRadioState.COMMISSIONING):
             self.forget_network()
         else:
-            self.radio = Radio.DORMANT
+            self.radio = VirtualRadioState.DORMANT
             self.outbox.clear()
             self.commissioning.suspend()
             self.logic.power_off(_now())
 
     def forget_network(self) -> None:
         """Reset the device to its factory state, in which it looks for a network to join."""
-        self.radio, self.network, self.rest_until = Radio.SEARCHING, None, 0
+        self.radio, self.network, self.rest_until = VirtualRadioState.SEARCHING, None, 0
         self.outbox.clear()
         self.commissioning.reset()
         self.logic.power_off(_now())
@@ -140,26 +140,30 @@ class VirtualDevice:
         self._joins += 1
         return 1 + draws.derive(self.mac, "short address", self._joins) % (FIRST_BROADCAST - 1)
 
-    def rest(self, trouble: str, then: Radio = Radio.SEARCHING) -> None:
+    def rest(self, trouble: str, then: VirtualRadioState = VirtualRadioState.SEARCHING) -> None:
         self.radio, self.trouble = then, trouble
         self.rest_until = time.monotonic() + REST_SECONDS
 
     def commission(self, network: tuple[int, bytes], esi: int, short: int) -> None:
-        self.radio, self.network, self.short = Radio.COMMISSIONING, network, short
+        self.radio, self.network, self.short = VirtualRadioState.COMMISSIONING, network, short
         self._take(self.commissioning.start(clock(), esi, short))
 
     def rejoined(self) -> None:
-        self.radio, self.trouble = Radio.JOINED, None
+        self.radio, self.trouble = VirtualRadioState.JOINED, None
         self._take(self.commissioning.rejoined(clock(), self.short))
 
     def stay_up(self) -> None:
         """Poll fast for a while, because the device has sent or received a frame."""
-        self.poll_timer.hurry(clock())
+        self.poll_timer.poll_fast(clock())
 
     def polls(self) -> bool:
         """Return whether the device is sleepy, and wakes now to ask for a frame."""
-        now, joining = clock(), self.radio is Radio.COMMISSIONING
-        due = self.quirks.sleepy and (joining or self.radio is Radio.JOINED) and self.poll_timer.due <= now
+        now, joining = clock(), self.radio is VirtualRadioState.COMMISSIONING
+        due = (
+            self.quirks.sleepy
+            and (joining or self.radio is VirtualRadioState.JOINED)
+            and self.poll_timer.due <= now
+        )
         if due:
             self.poll_timer.polled(now, joining=joining)
         return due
@@ -173,13 +177,13 @@ class VirtualDevice:
         self._take(self.commissioning.wake(clock()))
         if self.commissioning.has_lost_trust_centre:
             self.commissioning.suspend()
-            self.radio, self.trouble = Radio.REJOINING, "the trust centre failed three checks"
+            self.radio, self.trouble = VirtualRadioState.REJOINING, "the trust centre failed three checks"
         if self.logic.wake_at <= _now():
             self.say(self.logic.wake(_now()))
 
     def say(self, frames: list[Frame]) -> None:
         """Send ZCL frames to the ESI."""
-        if self.radio is Radio.JOINED:
+        if self.radio is VirtualRadioState.JOINED:
             self.outbox.extend(map(self.commissioning.wrap, frames))
 
     def _take(self, outputs: list[Output]) -> None:
@@ -188,12 +192,12 @@ class VirtualDevice:
                 self.outbox.append(output)
             elif isinstance(output, Delivery):
                 self.say(self.logic.receive(_now(), output.frame))
-            elif output.kind is Kind.FAILED:
+            elif output.kind is NoticeKind.FAILED:
                 self.rest(str(output))
-            elif output.kind is Kind.REJOINED:
+            elif output.kind is NoticeKind.REJOINED:
                 self.say(self.logic.power_on(_now()))
-            elif output.kind is Kind.JOINED:
-                self.radio, self.trouble = Radio.JOINED, None
+            elif output.kind is NoticeKind.JOINED:
+                self.radio, self.trouble = VirtualRadioState.JOINED, None
                 self.say(self.logic.power_on(_now()) + self.logic.keep_time(_now()))
 
 

@@ -22,7 +22,7 @@ _REPLY, _CALLBACK, _NEW_HEADER = 0x80, 0x90, 0x01
 _MESH_STACK = 2
 
 
-class Ezsp:
+class StickEzsp:
     """The virtual stick's EZSP framing, in one version of the protocol."""
 
     def __init__(self, version: int, send: Callable[[bytes], None]) -> None:

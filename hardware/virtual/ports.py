@@ -9,15 +9,15 @@ from pathlib import Path
 from typing import cast
 
 from hardware.errors import StickError
-from hardware.virtual.chip import Model
+from hardware.virtual.chip import StickModel
 
 Receiver = Callable[[bytes], None]
 
 
-class Terminal:
+class PtyPort:
     """A pseudo-terminal. Its name is a link, like those in /dev/serial/by-id, since each plugging makes a new one."""
 
-    def __init__(self, model: Model, receive: Receiver) -> None:
+    def __init__(self, model: StickModel, receive: Receiver) -> None:
         if not hasattr(os, "openpty"):
             raise StickError("this system has no pseudo-terminals; add --tcp")
         self._model = model
@@ -74,7 +74,7 @@ class Terminal:
         return (baud is None or speed == getattr(termios, f"B{baud}", baud)) and flow_control in (None, hosts)
 
 
-class Listener:
+class TcpPort:
     """A TCP port that serves one host at a time, as a coordinator on Ethernet does."""
 
     def __init__(self, receive: Receiver) -> None:
@@ -105,7 +105,7 @@ class Listener:
 
 
 class _Connection(asyncio.Protocol):
-    def __init__(self, listener: Listener) -> None:
+    def __init__(self, listener: TcpPort) -> None:
         self._listener = listener
 
     def connection_made(self, transport: asyncio.BaseTransport) -> None:

@@ -8,8 +8,8 @@ import bellows.types as t
 from devices.air.messages import eui64
 from hardware.layouts import APS_COUNTER, NO_SHORT, NO_SLOT, NWK_COUNTER, Fields, Status, key_context, mac_of
 from hardware.settings import CHANNELS
-from hardware.virtual.chip import Flash, Memory, Model
-from hardware.virtual.ezsp import STACK_VERSIONS, Ezsp, Handlers, Reply
+from hardware.virtual.chip import Flash, Ram, StickModel
+from hardware.virtual.ezsp import STACK_VERSIONS, Handlers, Reply, StickEzsp
 
 _Security = t.EmberInitialSecurityBitmask
 _KEY_TABLE_SIZE = t.EzspConfigId.CONFIG_KEY_TABLE_SIZE
@@ -42,14 +42,14 @@ def failure(status: Any) -> Reply:
     return {"status": status}
 
 
-class Stack:
+class VirtualStack:
     """The virtual stick's ZigBee stack, apart from its radio."""
 
-    def __init__(self, model: Model, ezsp: Ezsp) -> None:
+    def __init__(self, model: StickModel, ezsp: StickEzsp) -> None:
         self.model = model
         self.ezsp = ezsp
         self.flash = Flash()
-        self.memory = Memory()
+        self.memory = Ram()
 
     def handlers(self) -> Handlers:
         return {
@@ -89,11 +89,11 @@ class Stack:
         }
 
     def reset(self) -> None:
-        self.memory = Memory()
+        self.memory = Ram()
 
     @property
     def identity(self) -> tuple[int, bytes] | None:
-        """The PAN id and network key by which a device takes part in the network that is on the air."""
+        """The extended PAN id and network key by which a device takes part in the network that is on the air."""
         flash = self.flash
         return (
             (mac_of(flash.parameters.extendedPanId), bytes(flash.security.networkKey))

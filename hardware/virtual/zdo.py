@@ -18,14 +18,14 @@ from devices.air.messages import (
 )
 from devices.air.nwk import COORDINATOR
 from devices.air.wire import AirError
-from hardware.virtual.stack import Stack
+from hardware.virtual.stack import VirtualStack
 
 _Flags = t.EmberZdoConfigurationFlags
 _NODE_DESCRIPTOR = bytes.fromhex("00408f0210528000412c800000")
 """The descriptor of a mains-powered coordinator and trust centre on 2.4 GHz, which takes messages of 128 bytes."""
 
 
-def serve(stack: Stack, request: ApsMessage) -> tuple[ApsMessage | None, bool, bool]:
+def serve(stack: VirtualStack, request: ApsMessage) -> tuple[ApsMessage | None, bool, bool]:
     """Return the stack's answer, whether the host is shown the request, and whether the host is to answer."""
     flags = stack.memory.config.get(t.EzspConfigId.CONFIG_APPLICATION_ZDO_FLAGS, 0)
     command = request.route.cluster
@@ -44,7 +44,7 @@ def serve(stack: Stack, request: ApsMessage) -> tuple[ApsMessage | None, bool, b
     return zdo_refusal(request), False, False
 
 
-def _answer(stack: Stack, command: int, asked: list[Any]) -> tuple[Any, ...] | None:
+def _answer(stack: VirtualStack, command: int, asked: list[Any]) -> tuple[Any, ...] | None:
     endpoints = stack.memory.endpoints
     if command == ZDOCmd.Node_Desc_req:
         return COORDINATOR, zdo.NodeDescriptor.deserialize(_NODE_DESCRIPTOR)[0]

@@ -12,7 +12,7 @@ from urllib.parse import urlsplit
 import typer
 
 from hardware.errors import SettingError, StickError
-from hardware.settings import CHANNELS, DEFAULT_CHANNEL, Settings
+from hardware.settings import CHANNELS, DEFAULT_CHANNEL, StickSettings
 from testbed.errors import InputError, Mistake, SurroundingsError
 
 _PORT_HELP = "The stick's serial port, or tcp://HOST:PORT."
@@ -91,7 +91,7 @@ def radio_settings(
     force: bool = False,
     backup: Path | None = None,
     transient_keys: bool = False,
-) -> Settings | None:
+) -> StickSettings | None:
     """None without `--radio`. Raises InputError with every mistake, or says to install the extra."""
     if radio is not None:
         return checked(radio, baud, flow_control, channel, esi_credentials, force, backup, transient_keys)
@@ -117,7 +117,7 @@ def checked(
     force: bool = False,
     backup: Path | None = None,
     transient_keys: bool = False,
-) -> Settings:
+) -> StickSettings:
     rules = (
         (
             _is_port(port),
@@ -131,9 +131,9 @@ def checked(
     )
     refuse_unless(rules)
     require_extra()
-    usual = Settings(port)
+    usual = StickSettings(port)
     line = baud or usual.baud, str(flow_control or usual.flow_control)
-    return Settings(port, *line, channel, esi_credentials, backup, transient_keys)
+    return StickSettings(port, *line, channel, esi_credentials, backup, transient_keys)
 
 
 def _is_port(port: str) -> bool:
@@ -141,6 +141,6 @@ def _is_port(port: str) -> bool:
         return bool(port.strip())
     try:
         address = urlsplit(port)
-        return Settings(port).is_tcp and bool(address.hostname and address.port)
+        return StickSettings(port).is_tcp and bool(address.hostname and address.port)
     except ValueError:
         return False

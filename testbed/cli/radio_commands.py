@@ -108,7 +108,7 @@ def virtual(
     ] = False,
 ) -> None:
     """Run a software coordinator with simulated devices. Its first line is JSON, with the port."""
-    from hardware.virtual.chip import VERSIONS, Model
+    from hardware.virtual.chip import VERSIONS, StickModel
 
     if ezsp not in VERSIONS:
         raise InputError(Mistake("--ezsp", None, f"the virtual coordinator speaks 13, 14 or 19, not {ezsp}"))
@@ -121,4 +121,4 @@ def virtual(
 
     with radio_errors(), contextlib.suppress(KeyboardInterrupt):
         devices = build(device or ["thermostat"], defect or [], variant or [])
-        asyncio.run(console.run(VirtualCoordinator(devices, Model(ezsp), tcp=tcp)))
+        asyncio.run(console.run(VirtualCoordinator(devices, StickModel(ezsp), tcp=tcp)))

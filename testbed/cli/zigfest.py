@@ -16,7 +16,7 @@ from testbed.errors import counted
 from testbed.firmware.connection import LONGEST_TIMEOUT
 
 if TYPE_CHECKING:
-    from hardware.settings import Settings
+    from hardware.settings import StickSettings
     from testbed.zigfest.cases import Trial
     from testbed.zigfest.present import Subject
     from testbed.zigfest.results import Result
@@ -121,7 +121,9 @@ def _simulated(trials: list[Trial], listen: int | None, timeout: float) -> list[
     return results
 
 
-def _on_radio(settings: Settings, device: Subject, trials: list[Trial], *, attended: bool) -> list[Result]:
+def _on_radio(
+    settings: StickSettings, device: Subject, trials: list[Trial], *, attended: bool
+) -> list[Result]:
     import asyncio
 
     from testbed.zigfest import radio

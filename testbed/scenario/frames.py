@@ -3,7 +3,7 @@
 import re
 from typing import Any
 
-from devices.air.events import Kind
+from devices.air.events import NoticeKind
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import Command
 from testbed.errors import suggestion
@@ -46,10 +46,10 @@ SPECIFIC = {
 }
 
 MILESTONES = {
-    "confirm-key": Kind.KEY_ESTABLISHED,
-    "bind": Kind.BOUND,
-    "rejoin": Kind.REJOINED,
-    "leave": Kind.LEFT,
+    "confirm-key": NoticeKind.KEY_ESTABLISHED,
+    "bind": NoticeKind.BOUND,
+    "rejoin": NoticeKind.REJOINED,
+    "leave": NoticeKind.LEFT,
 }
 """Frames of the device's radio stack, each known by what the ESI makes of it."""
 

@@ -7,7 +7,7 @@ from contextlib import asynccontextmanager, suppress
 from typing import TYPE_CHECKING
 
 from hardware import events
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from testbed.errors import InputError, Mistake, refusal
 from testbed.scenario.loader import Plan
 from testbed.scenario.radio import real_devices, require_none
@@ -33,7 +33,7 @@ def check_clock(speed: float, start: str | None) -> None:
         raise InputError(*mistakes)
 
 
-def check_devices(plan: Plan, settings: Settings | None) -> None:
+def check_devices(plan: Plan, settings: StickSettings | None) -> None:
     """Raise InputError unless there are both a stick and real devices, or neither."""
     if settings is None:
         require_none(plan.scenario, plan.path, ["radio"])
@@ -46,7 +46,7 @@ class RadioTestbed(Testbed):
     """A served testbed with real devices, which keeps the wall's time and runs a bridge to their stick."""
 
     def __init__(
-        self, plan: Plan, store: "StateStore | None", settings: Settings, say: Callable[[str], None]
+        self, plan: Plan, store: "StateStore | None", settings: StickSettings, say: Callable[[str], None]
     ) -> None:
         super().__init__(plan, store, 1)
         self.skip_to(int(time.time()))
@@ -77,10 +77,10 @@ class RadioTestbed(Testbed):
     @asynccontextmanager
     async def hardware_attached(self) -> AsyncIterator[None]:
         """Run the bridge to the stick. Raises SettingError and StickError."""
-        from hardware.bridge import Bridge, Known
+        from hardware.bridge import Bridge, KnownDevice
 
         known = [
-            Known(mac, code, tuple(map(tuple, bindings)), short)
+            KnownDevice(mac, code, tuple(map(tuple, bindings)), short)
             for mac, code, bindings, short in self._link.known()
         ]
         bridge = Bridge(self._settings, known)

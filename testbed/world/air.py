@@ -3,7 +3,7 @@
 from collections.abc import Iterable
 
 from devices import draws
-from devices.air.events import Cause, Delivery, Kind, Notice, Side, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, Notice, NoticeKind, Side
 from devices.air.network import PAN_IDS, SECOND, AirNetwork
 from devices.esi import Addressed
 from devices.keys.establishment import Reason
@@ -15,7 +15,7 @@ from testbed.world.capture import Capture
 from testbed.world.clock import Clock
 from testbed.world.links import FrameRecord, JoinNote, LinkedHome, Sent
 
-_SILENCES = (Cause.NO_ANSWER, Reason.TIMEOUT)
+_SILENCES = (FailureCause.NO_ANSWER, Reason.TIMEOUT)
 
 
 def network_numbers(names: Iterable[str]) -> list[int]:
@@ -151,21 +151,21 @@ class AirLink:
 
     def _on_notice(self, now: int, notice: Notice) -> None:
         home, mac, kind = self._home, notice.mac, notice.kind
-        if kind is Kind.UNDELIVERED and notice.frame:
+        if kind is NoticeKind.UNDELIVERED and notice.frame:
             home.on_undelivered(now, mac, notice.frame, from_esi=notice.side is Side.ESI)
-        elif kind is Kind.DISCOVERED and mac in home.esi.bound:
+        elif kind is NoticeKind.DISCOVERED and mac in home.esi.bound:
             home.esi.bound[mac] = self._network.bindings(mac)
         elif notice.side is Side.ESI:
             return
-        elif kind is Kind.JOINED:
+        elif kind is NoticeKind.JOINED:
             self._send_up(now, mac, home.on_joined(now, mac, self._network.bindings(mac)))
-        elif kind is Kind.REJOINED:
+        elif kind is NoticeKind.REJOINED:
             self._send_up(now, mac, home.on_rejoined(now, mac))
-        elif kind is Kind.LEFT:
+        elif kind is NoticeKind.LEFT:
             home.on_left(now, mac)
-        elif kind in (Kind.FAILED, Kind.GAVE_UP) and notice.step is not Step.REJOIN:
-            text, unheard = str(notice._replace(kind=Kind.FAILED)), notice.cause in _SILENCES
-            home.on_join_failed(now, mac, text, gave_up=kind is Kind.GAVE_UP, unheard=unheard)
+        elif kind in (NoticeKind.FAILED, NoticeKind.GAVE_UP) and notice.step is not JoinStep.REJOIN:
+            text, unheard = str(notice._replace(kind=NoticeKind.FAILED)), notice.cause in _SILENCES
+            home.on_join_failed(now, mac, text, gave_up=kind is NoticeKind.GAVE_UP, unheard=unheard)
 
     def _write_join_log(self) -> None:
         for time, mac, side, text, _, kind in self._network.trace:

@@ -2,7 +2,7 @@
 
 from devices import draws
 from devices.air.channel import TRIES
-from devices.air.events import Cause, Kind, Step
+from devices.air.events import FailureCause, JoinStep, NoticeKind
 from devices.air.station import MAC_TRIES
 from devices.esi import Addressed
 from devices.keys.establishment import Reason
@@ -62,23 +62,25 @@ class DirectLink:
     def join(self, now: int, mac: int, install_code: str) -> None:
         home = self._home
         if failure := self._obstacle(now, mac, install_code):
-            text = f"{Kind.FAILED} at {failure[0]}: {failure[1]}"
-            home.on_join_failed(now, mac, text, gave_up=True, unheard=failure[1] is Cause.NO_ANSWER)
+            text = f"{NoticeKind.FAILED} at {failure[0]}: {failure[1]}"
+            home.on_join_failed(now, mac, text, gave_up=True, unheard=failure[1] is FailureCause.NO_ANSWER)
         else:
             self.carry(now, [], [(mac, home.on_joined(now, mac, home.devices[mac].clusters))])
 
-    def _obstacle(self, now: int, mac: int, install_code: str) -> tuple[Step, Cause | Reason] | None:
+    def _obstacle(
+        self, now: int, mac: int, install_code: str
+    ) -> tuple[JoinStep, FailureCause | Reason] | None:
         """Return the step and the cause at which the same join would fail on the air, if it would."""
         spec = next(spec for spec in self._home.installed if spec.mac == mac)
         quirks = device_factory.quirks(spec)
         if self._loses(now, mac, key_establishment.CLUSTER, from_esi=False):
-            return Step.SCAN, Cause.NO_ANSWER
+            return JoinStep.SCAN, FailureCause.NO_ANSWER
         if install_code != spec.install_code:
-            return Step.TRANSPORT_KEY, Cause.WRONG_INSTALL_CODE
+            return JoinStep.TRANSPORT_KEY, FailureCause.WRONG_INSTALL_CODE
         if quirks.unknown_issuer:
-            return Step.KEY_ESTABLISHMENT, Reason.UNKNOWN_ISSUER
+            return JoinStep.KEY_ESTABLISHMENT, Reason.UNKNOWN_ISSUER
         if quirks.wrong_confirmation:
-            return Step.KEY_ESTABLISHMENT, Reason.BAD_CONFIRMATION
+            return JoinStep.KEY_ESTABLISHMENT, Reason.BAD_CONFIRMATION
         return None
 
     def remove(self, now: int, mac: int) -> None:

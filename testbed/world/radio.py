@@ -3,7 +3,7 @@
 from collections.abc import Mapping, Sequence
 from typing import Any, Protocol
 
-from devices.air.events import Cause, Kind
+from devices.air.events import FailureCause, NoticeKind
 from devices.esi import Addressed
 from devices.sep.zcl import Frame
 from hardware import events
@@ -173,10 +173,10 @@ class RadioLink:
                 self._receive(now, mac, frame)
             case events.Undelivered(frame=frame):
                 self._disown_frame(mac, frame)
-                self._note(mac, Kind.UNDELIVERED, event)
+                self._note(mac, NoticeKind.UNDELIVERED, event)
                 home.on_undelivered(now, mac, frame, from_esi=True)
             case events.Joined(clusters=clusters, discovered=discovered):
-                self._note(mac, Kind.KEY_ESTABLISHED, f"{mac:016X} established a key")
+                self._note(mac, NoticeKind.KEY_ESTABLISHED, f"{mac:016X} established a key")
                 home.on_joined(now, mac, clusters)
                 self._bind(device, clusters, discovered)
             case events.Bound(clusters=clusters, discovered=discovered):
@@ -184,37 +184,37 @@ class RadioLink:
             case events.Reachable():
                 home.retry_undelivered()
             case events.Rejoined():
-                self._note(mac, Kind.REJOINED, event)
+                self._note(mac, NoticeKind.REJOINED, event)
                 home.retry_undelivered()
             case events.JoinFailed():
                 self._join_failed(now, event)
             case events.Left():
-                self._note(mac, Kind.LEFT, event)
+                self._note(mac, NoticeKind.LEFT, event)
                 device.forget()
             case events.Removed(confirmed=confirmed):
-                self._note(mac, Kind.LEFT if confirmed else Kind.EXPELLED, event)
+                self._note(mac, NoticeKind.LEFT if confirmed else NoticeKind.EXPELLED, event)
             case events.KeyKept():
-                self._note(mac, Kind.FAILED, event)
+                self._note(mac, NoticeKind.FAILED, event)
             case events.Unsecured():
-                self._note(mac, Kind.UNSECURED, event)
+                self._note(mac, NoticeKind.UNSECURED, event)
 
     def _bind(self, device: RealDevice, clusters: frozenset[int], discovered: frozenset[int]) -> None:
         if device.mac not in self.home.esi.bound:
             return
         self.home.esi.bound[device.mac] = device.clusters = clusters
         device.joined = True
-        for kind, some in (Kind.BOUND, clusters - discovered), (Kind.DISCOVERED, discovered):
+        for kind, some in (NoticeKind.BOUND, clusters - discovered), (NoticeKind.DISCOVERED, discovered):
             if some:
                 self._note(device.mac, kind, f"{kind} " + ", ".join(f"0x{c:04X}" for c in sorted(some)))
         self.home.retry_undelivered()
 
     def _join_failed(self, now: int, event: events.JoinFailed) -> None:
         home, mac = self.home, event.mac
-        self._note(mac, Kind.FAILED, event)
-        text = f"{Kind.FAILED} at {event.step}: {event.cause} ({event.detail})"
+        self._note(mac, NoticeKind.FAILED, event)
+        text = f"{NoticeKind.FAILED} at {event.step}: {event.cause} ({event.detail})"
         home.on_join_failed(now, mac, text, gave_up=event.final, unheard=False)
         # SMT has such a device as added, and would refuse to provision it, so the window is kept open.
-        if event.final and event.cause is Cause.NO_ANSWER and mac in home.esi.bound and self._radio:
+        if event.final and event.cause is FailureCause.NO_ANSWER and mac in home.esi.bound and self._radio:
             self._await(self._radio, mac)
 
     def _disown_frame(self, mac: int, frame: Frame) -> None:
@@ -225,6 +225,6 @@ class RadioLink:
                 traffic[place] = traffic[place]._replace(mac=_NOBODY)
                 return
 
-    def _note(self, mac: int, kind: Kind, text: object) -> None:
+    def _note(self, mac: int, kind: NoticeKind, text: object) -> None:
         if self.home.watched:
             self.home.join_log.append(JoinNote(self._clock.now, mac, True, str(text), kind.name.lower()))

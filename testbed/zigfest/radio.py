@@ -8,7 +8,7 @@ from math import ceil
 from pydantic import TypeAdapter, ValidationError
 
 from devices.catalog import SETS_TEMPERATURE
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from testbed.errors import InputError, SurroundingsError, counted
 from testbed.scenario import steps
 from testbed.scenario.units import SetPoint
@@ -59,7 +59,7 @@ def _set_points(line: str) -> tuple[float, float]:
 
 
 async def run(
-    settings: Settings,
+    settings: StickSettings,
     subject: present.Subject,
     trials: Sequence[Trial],
     told: Callable[[Result], None],

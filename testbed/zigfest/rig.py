@@ -93,7 +93,7 @@ class Rig:
         self._heard_at = time.monotonic()
         if isinstance(event, events.StickLost | events.StickBack):
             self._lost = str(event) if isinstance(event, events.StickLost) else None
-        if isinstance(event, events.StickLost | events.StickBack | events.JoinFailed | events.Stranger):
+        if isinstance(event, events.StickLost | events.StickBack | events.JoinFailed | events.JoinDenied):
             print(f"Radio: {event}", file=sys.stderr, flush=True)
         self.link.take(event)
 

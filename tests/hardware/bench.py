@@ -16,23 +16,23 @@ from devices.meter import Meter as Registers
 from devices.sep import drlc, messaging
 from hardware.bridge import Bridge
 from hardware.events import Bound, Delivered, Joined, Left, Removed
-from hardware.settings import Patience, Settings
-from hardware.virtual.chip import Model
+from hardware.settings import StickSettings, Timeouts
+from hardware.virtual.chip import StickModel
 from hardware.virtual.coordinator import VirtualCoordinator
 from hardware.virtual.device import build
 
 LONGEST_WAIT = 30
-PATIENCE = Patience(reconnect=0.2)
+TIMEOUTS = Timeouts(reconnect=0.2)
 
 
 def stick(ezsp, *kinds, defects=(), variants=(), tcp=False, **model):
-    return VirtualCoordinator(build(kinds, defects, variants), Model(ezsp, **model), tcp=tcp)
+    return VirtualCoordinator(build(kinds, defects, variants), StickModel(ezsp, **model), tcp=tcp)
 
 
 def settings(coordinator, **given):
-    """Takes the fields of `Settings` and of `Patience` alike."""
-    waits = {name: given.pop(name) for name in list(given) if name in Patience._fields}
-    return Settings(coordinator.port, patience=PATIENCE._replace(**waits), **given)
+    """Takes the fields of `StickSettings` and of `Timeouts` alike."""
+    waits = {name: given.pop(name) for name in list(given) if name in Timeouts._fields}
+    return StickSettings(coordinator.port, timeouts=TIMEOUTS._replace(**waits), **given)
 
 
 async def until(condition):

@@ -9,11 +9,11 @@ from datetime import datetime
 
 DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
 IMPATIENT = """
-from hardware.settings import Patience, Settings
+from hardware.settings import Timeouts, StickSettings
 from testbed.cli import main
 from testbed.zigfest import rig
 rig.STICK_SECONDS = 1
-Settings.__new__.__defaults__ = (*Settings.__new__.__defaults__[:-1], Patience(leave=1))
+StickSettings.__new__.__defaults__ = (*StickSettings.__new__.__defaults__[:-1], Timeouts(leave=1))
 main()
 """
 """`testbed`, for a run in which the stick will never come back or the device never leave."""

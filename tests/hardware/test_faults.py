@@ -8,12 +8,12 @@ from pathlib import Path
 
 import pytest
 
-from devices.air.events import Step
+from devices.air.events import JoinStep
 from devices.sep import zcl
 from devices.sep.drlc import EventStatus
 from hardware.errors import SettingError, StickError
 from hardware.events import Joined, JoinFailed, StickBack, StickLost, Undelivered
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from tests.hardware.bench import load_event, meter_on, settings, stick, until
 
 # isort: split
@@ -144,11 +144,11 @@ async def test_no_permission(monkeypatch):
 
 async def test_what_is_no_port(tmp_path):
     with pytest.raises(StickError, match=r"there is no port.*plug the stick in"):
-        await probe(Settings(str(tmp_path / "absent")))
+        await probe(StickSettings(str(tmp_path / "absent")))
     (file := tmp_path / "notes").write_text("mine")
     for path in (file, tmp_path):
         with pytest.raises(StickError, match="cannot be used as a serial port"):
-            await probe(Settings(str(path)))
+            await probe(StickSettings(str(path)))
     assert file.read_text() == "mine"
     async with stick(13, tcp=True) as coordinator:
         coordinator.unplug()
@@ -172,7 +172,7 @@ async def test_a_join_window_that_closes_unused(ezsp):
         (device,) = coordinator.devices
         meter.bridge.admit(device.mac + 1, device.install_code)
         failure = await meter.next(JoinFailed, final=True)
-        assert failure.step is Step.ASSOCIATION
+        assert failure.step is JoinStep.ASSOCIATION
         assert "closed unused after 1 s; provision the device again" in failure.detail
         assert f"{device.mac:016X} did try, so check the MAC address" in failure.detail
         await until(lambda: not coordinator.stack.is_open and not coordinator.stack.flash.keys)

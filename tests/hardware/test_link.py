@@ -4,7 +4,7 @@ import json
 
 import pytest
 
-from devices.air.events import Step
+from devices.air.events import JoinStep
 from devices.keys.certificates import FOREIGN_AUTHORITY
 from devices.keys.establishment import Reason
 from devices.sep import drlc, messaging, price, zcl
@@ -14,12 +14,12 @@ from hardware import credentials
 from hardware.errors import SettingError
 from hardware.events import (
     Delivered,
+    JoinDenied,
     Joined,
     JoinFailed,
     Left,
     Rejoined,
     Removed,
-    Stranger,
     Undelivered,
     Unsecured,
 )
@@ -80,9 +80,9 @@ async def test_only_a_provisioned_device_with_its_own_code_joins(ezsp):
         miscoded, stranger = coordinator.devices
         meter.bridge.admit(miscoded.mac, with_crc(bytes(6)))
         failure = await meter.next(JoinFailed, final=True)
-        assert failure.step is Step.TRANSPORT_KEY
+        assert failure.step is JoinStep.TRANSPORT_KEY
         assert "install code" in str(failure)
-        assert (await meter.next(Stranger)).mac == stranger.mac
+        assert (await meter.next(JoinDenied)).mac == stranger.mac
         await until(lambda: not coordinator.stack.is_open and not coordinator.stack.flash.keys)
         assert not meter.seen(Joined)
         assert miscoded.network is stranger.network is None
@@ -200,5 +200,5 @@ async def test_esi_credentials_must_name_the_stick_and_share_the_devices_authori
         async with meter_on(coordinator, esi_credentials=path) as meter:
             meter.bridge.admit(device.mac, device.install_code)
             failure = await meter.next(JoinFailed)
-            assert (failure.step, failure.cause) == (Step.KEY_ESTABLISHMENT, Reason.UNKNOWN_ISSUER)
+            assert (failure.step, failure.cause) == (JoinStep.KEY_ESTABLISHMENT, Reason.UNKNOWN_ISSUER)
             assert "one authority" in failure.detail

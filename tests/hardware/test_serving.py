@@ -1,4 +1,7 @@
-"""`testbed serve --radio`, in a process of its own, with SOAP clients above it and serial bytes below."""
+"""`testbed serve --radio`, in a process of its own, with SOAP clients above it and serial bytes below.
+
+The bridge hides the EZSP version from a server, so each test takes one. The tests of the bridge take all.
+"""
 
 import asyncio
 import csv
@@ -95,8 +98,8 @@ async def serving(path, coordinator, *flags):
         yield Client(process, json.loads(ready)["url"])
 
 
-async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(ezsp, tmp_path):
-    async with stick(ezsp, "thermostat") as coordinator:
+async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(tmp_path):
+    async with stick(19, "thermostat") as coordinator:
         (device,) = coordinator.devices
         mac = f"{device.mac:016X}"
         async with serving(scenario(tmp_path, device, joined=False), coordinator) as server:
@@ -145,8 +148,8 @@ async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(ezsp,
             await server.stop()
 
 
-async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_restart(ezsp, tmp_path):
-    async with stick(ezsp, "thermostat") as coordinator:
+async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_restart(tmp_path):
+    async with stick(13, "thermostat") as coordinator:
         (device,) = coordinator.devices
         path, state = scenario(tmp_path, device, joined=True), ("--state", tmp_path / "state")
         async with serving(path, coordinator, *state) as server:

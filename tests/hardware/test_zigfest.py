@@ -12,7 +12,7 @@ from lxml import etree
 from devices.sep.clock import local_rule
 from testbed.errors import InputError
 from testbed.zigfest import cases, present, radio
-from tests.hardware.bench import PATIENCE, stick, until
+from tests.hardware.bench import TIMEOUTS, stick, until
 from tests.hardware.lab import attended, command, finished, zigfest_line
 
 LEFTOVERS = """
@@ -126,7 +126,7 @@ async def test_a_run_that_is_cut_short_writes_nothing(tmp_path):
     async def replug_then_interrupt(coordinator, process):
         first = coordinator.devices[0].look()["event"]
         coordinator.unplug()
-        await asyncio.sleep(PATIENCE.reconnect)
+        await asyncio.sleep(TIMEOUTS.reconnect)
         await coordinator.plug()
         await until(lambda: (coordinator.devices[0].look()["event"] or 0) > first)  # the case starts again
         process.send_signal(signal.SIGINT)

@@ -1,6 +1,6 @@
 import pytest
 
-from devices.air.events import Delivery, Kind, Side
+from devices.air.events import Delivery, NoticeKind, Side
 from devices.air.messages import MAX_MESSAGE_BYTES
 from devices.air.network import SECOND
 from devices.air.quirks import Quirks
@@ -75,7 +75,7 @@ def test_a_device_that_cannot_reassemble():
     for length in (59, 58):
         network.send_to_device(START, MAC, text(b"a" * length))
         events += run(network)
-    assert kinds(events, Side.ESI) == [Kind.UNDELIVERED]
+    assert kinds(events, Side.ESI) == [NoticeKind.UNDELIVERED]
     assert arrived(events, Side.DEVICE) == [text(b"a" * 58)]
 
 
@@ -84,7 +84,7 @@ def test_what_waits_behind_a_lost_frame_of_its_cluster_never_overtakes_it():
     for frame in (text(b"a" * 59), event(1), text(b"b")):
         network.send_to_device(START, MAC, frame)
     events = run(network)
-    assert kinds(events, Side.ESI) == [Kind.UNDELIVERED] * 2
+    assert kinds(events, Side.ESI) == [NoticeKind.UNDELIVERED] * 2
     assert arrived(events, Side.DEVICE) == [event(1)]
 
 
@@ -93,7 +93,7 @@ def test_a_command_without_aps_security_is_refused():
     network.send_to_esi(START, MAC, clock.question(9))
     network.send_to_esi(START, MAC, (BASIC, b"\0\1\0\0\0"))
     events = run(network)
-    assert kinds(events, Side.ESI) == [Kind.UNSECURED]
+    assert kinds(events, Side.ESI) == [NoticeKind.UNSECURED]
     assert arrived(events, Side.ESI) == [(BASIC, b"\0\1\0\0\0")]
     assert arrived(events, Side.DEVICE) == [(clock.CLUSTER, bytes.fromhex("18090b0001"))]
 
@@ -105,7 +105,7 @@ def test_a_power_cut_reports_what_was_waiting():
     network.send_to_device(START, MAC, event(2))
     network.send_to_esi(START, MAC, confirmation(3))
     assert [(e.kind, e.frame) for e in run(network)] == [
-        (Kind.UNDELIVERED, frame) for frame in (event(1), event(2), confirmation(3))
+        (NoticeKind.UNDELIVERED, frame) for frame in (event(1), event(2), confirmation(3))
     ]
     network.set_power(network.now, True)
     run(network)

@@ -9,7 +9,7 @@ from devices.air import mac
 from devices.air.aps import Route
 from devices.air.commissioning import Commissioning
 from devices.air.endpoints import SPLIT
-from devices.air.events import Delivery, Kind, Side
+from devices.air.events import Delivery, NoticeKind, Side
 from devices.air.messages import SMART_ENERGY, ApsMessage, zdo_message, zdo_values
 from devices.air.network import SECOND
 from devices.air.quirks import Quirks
@@ -67,7 +67,7 @@ def test_a_device_with_any_habit_joins_is_served_and_leaves(quirks, loss):
     assert network.bindings(MAC) == CLUSTERS
     assert works(network)
     network.remove(network.now, MAC)
-    assert Kind.LEFT in kinds(run(network), Side.DEVICE)
+    assert NoticeKind.LEFT in kinds(run(network), Side.DEVICE)
 
 
 def test_tshark_reads_the_whole_life_of_a_device_with_every_habit(tmp_path):
@@ -77,7 +77,7 @@ def test_tshark_reads_the_whole_life_of_a_device_with_every_habit(tmp_path):
 
 def test_only_the_clusters_that_a_device_has_are_found_on_it():
     network = home(joined=False, quirks=Quirks(never_binds=True), clusters={drlc.CLUSTER})
-    assert kinds(join(network), Side.ESI) == [Kind.KEY_ESTABLISHED, Kind.DISCOVERED]
+    assert kinds(join(network), Side.ESI) == [NoticeKind.KEY_ESTABLISHED, NoticeKind.DISCOVERED]
     assert (network.bindings(MAC), network.wake_at) == ({drlc.CLUSTER}, NEVER)
 
 
@@ -85,7 +85,7 @@ def test_a_first_frame_waits_until_the_clusters_are_known():
     device, member = commissioned(never_binds=True)
     outputs = converse(device, member, [device.wrap(clock.question(1))])
     told = [getattr(output, "kind", Delivery) for output in outputs if not isinstance(output, ApsMessage)]
-    assert told == [*[Kind.DISCOVERED] * 3, Delivery]
+    assert told == [*[NoticeKind.DISCOVERED] * 3, Delivery]
 
 
 def test_a_device_that_does_not_answer_discovery_is_still_heard_and_is_asked_again_when_it_is_back():
@@ -149,7 +149,7 @@ def test_other_commands_to_key_establishment_are_answered_and_end_nothing(asked,
         assert reply.data == bytes.fromhex(answer)
 
     outputs = converse(device, member, device.start(0, ESI, 0x1234), lose=interrupt)
-    assert outputs[-1].kind is Kind.JOINED
+    assert outputs[-1].kind is NoticeKind.JOINED
 
 
 def test_the_keep_alive_cluster_is_found_under_any_profile():
@@ -174,7 +174,7 @@ def test_a_new_key_keeps_the_bindings():
     network.set_power(START, False)
     network.set_power(START, True)
     events = run(network, 1)
-    assert kinds(events, Side.ESI) == [Kind.REJOINED, Kind.KEY_ESTABLISHED]
+    assert kinds(events, Side.ESI) == [NoticeKind.REJOINED, NoticeKind.KEY_ESTABLISHED]
     assert (network.link_key(MAC) != first, network.bindings(MAC)) == (True, CLUSTERS)
     network.send_to_device(network.now, MAC, event(1))
     assert arrived(run(network, 1), Side.DEVICE) == [event(1)]
@@ -194,7 +194,7 @@ def test_a_new_key_that_the_device_refuses_leaves_it_with_the_old_one():
 def test_a_sleepy_device_gets_its_frames_at_its_next_poll():
     network = home(quirks=Quirks(sleepy=True), clusters={price.CLUSTER, metering.CLUSTER})
     run(network, 30)
-    polls = [time for time, data in network.records if mac.decode(data).control == mac.Control.POLL]
+    polls = [time for time, data in network.records if mac.decode(data).control == mac.FrameControl.POLL]
     assert {round((later - earlier) / SECOND, 1) for earlier, later in pairwise(polls)} == {7.5}
     frames = [event(1), text(b"m" * 80)]
     for frame in frames:
@@ -209,5 +209,5 @@ def test_a_frame_for_a_sleepy_device_that_is_off_is_given_up_after_its_tries():
     network.set_power(START, False, MAC)
     network.send_to_device(START, MAC, event(1))
     (lost,) = run(network)
-    assert (lost.kind, lost.time - START) == (Kind.UNDELIVERED, 4 * 9_280_000)
+    assert (lost.kind, lost.time - START) == (NoticeKind.UNDELIVERED, 4 * 9_280_000)
     assert zcl.decode(lost.frame).body.issuer_event_id == 1

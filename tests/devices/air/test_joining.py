@@ -4,7 +4,7 @@ import pytest
 from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air.commissioning import Commissioning
-from devices.air.events import Cause, Delivery, Kind, Side, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, NoticeKind, Side
 from devices.air.messages import ENDPOINT, ApsMessage, eui64, zdo_message, zdo_values
 from devices.air.network import SECOND
 from devices.air.node import ATTEMPTS
@@ -37,8 +37,8 @@ from tests.devices.air.homes import (
 def test_a_whole_join():
     network = home(joined=False)
     events = join(network)
-    assert kinds(events, Side.ESI) == [Kind.KEY_ESTABLISHED, *[Kind.BOUND] * 3]
-    assert kinds(events, Side.DEVICE) == [Kind.KEY_ESTABLISHED, Kind.JOINED]
+    assert kinds(events, Side.ESI) == [NoticeKind.KEY_ESTABLISHED, *[NoticeKind.BOUND] * 3]
+    assert kinds(events, Side.DEVICE) == [NoticeKind.KEY_ESTABLISHED, NoticeKind.JOINED]
     assert network.now < START + SECOND // 4
     assert network.bindings(MAC) == CLUSTERS
     assert network.wake_at == NEVER
@@ -60,7 +60,7 @@ def test_five_devices_join_within_a_second():
     network = home(joined=False, devices=5)
     for mac in network.nodes:
         network.admit(START, mac, CODE)
-    assert kinds(run(network, 0.999), Side.DEVICE).count(Kind.JOINED) == 5
+    assert kinds(run(network, 0.999), Side.DEVICE).count(NoticeKind.JOINED) == 5
     assert len({node.short for node in network.nodes.values()}) == 5
 
 
@@ -85,7 +85,7 @@ def test_a_joined_device_starts_silently():
 def test_joining_under_loss():
     for seed in range(40):
         network = home(seed, joined=False, loss=0.2)
-        assert kinds(join(network), Side.DEVICE).count(Kind.JOINED) == 1, seed
+        assert kinds(join(network), Side.DEVICE).count(NoticeKind.JOINED) == 1, seed
         assert network.bindings(MAC) == CLUSTERS
         assert works(network)
 
@@ -93,11 +93,11 @@ def test_joining_under_loss():
 def test_a_wrong_install_code_and_then_the_right_one():
     network = home(joined=False)
     events = join(network, OTHER_CODE)
-    assert kinds(events, Side.DEVICE) == [*[Kind.FAILED] * ATTEMPTS, Kind.GAVE_UP]
-    assert set(failures(events, Side.DEVICE)) == {(Step.TRANSPORT_KEY, Cause.WRONG_INSTALL_CODE)}
-    assert failures(events, Side.ESI) == [(Step.TRANSPORT_KEY, Cause.NO_ANSWER)] * ATTEMPTS
+    assert kinds(events, Side.DEVICE) == [*[NoticeKind.FAILED] * ATTEMPTS, NoticeKind.GAVE_UP]
+    assert set(failures(events, Side.DEVICE)) == {(JoinStep.TRANSPORT_KEY, FailureCause.WRONG_INSTALL_CODE)}
+    assert failures(events, Side.ESI) == [(JoinStep.TRANSPORT_KEY, FailureCause.NO_ANSWER)] * ATTEMPTS
     assert network.wake_at == NEVER
-    assert Kind.JOINED in kinds(join(network), Side.DEVICE)
+    assert NoticeKind.JOINED in kinds(join(network), Side.DEVICE)
 
 
 @pytest.mark.parametrize(
@@ -110,27 +110,27 @@ def test_a_wrong_install_code_and_then_the_right_one():
 def test_failed_key_establishment(quirks, reason):
     network = home(joined=False, quirks=quirks)
     events = join(network)
-    assert failures(events, Side.ESI) == [(Step.KEY_ESTABLISHMENT, reason)] * ATTEMPTS
-    assert failures(events, Side.DEVICE) == [(Step.KEY_ESTABLISHMENT, reason)] * (ATTEMPTS + 1)
+    assert failures(events, Side.ESI) == [(JoinStep.KEY_ESTABLISHMENT, reason)] * ATTEMPTS
+    assert failures(events, Side.DEVICE) == [(JoinStep.KEY_ESTABLISHMENT, reason)] * (ATTEMPTS + 1)
     assert not network.is_joined(MAC)
     network.send_to_device(network.now, MAC, event(1))
-    assert kinds(run(network, 1500), Side.ESI) == [Kind.UNDELIVERED, Kind.EXPELLED]
+    assert kinds(run(network, 1500), Side.ESI) == [NoticeKind.UNDELIVERED, NoticeKind.EXPELLED]
     assert network.wake_at == NEVER
 
 
 def test_nobody_answers():
     events = join(home(joined=False, loss=1))
-    assert set(failures(events, Side.DEVICE)) == {(Step.SCAN, Cause.NO_ANSWER)}
+    assert set(failures(events, Side.DEVICE)) == {(JoinStep.SCAN, FailureCause.NO_ANSWER)}
     assert kinds(events, Side.ESI) == []
 
 
-@pytest.mark.parametrize(("expecting", "step"), [(False, Step.SCAN), (True, Step.ASSOCIATION)])
+@pytest.mark.parametrize(("expecting", "step"), [(False, JoinStep.SCAN), (True, JoinStep.ASSOCIATION)])
 def test_a_device_that_was_not_provisioned(expecting, step):
     network = home(joined=False)
     if expecting:
         network.admit(START, MAC + 50, CODE)
     network.join(START, MAC)
-    assert set(failures(run(network), Side.DEVICE)) == {(step, Cause.NOT_PERMITTED)}
+    assert set(failures(run(network), Side.DEVICE)) == {(step, FailureCause.NOT_PERMITTED)}
 
 
 def _interrupt(network, moment):
@@ -149,7 +149,7 @@ def test_silence_at_any_step_is_named_and_the_next_attempt_succeeds():
         steps |= {step for step, _ in failures(events, Side.DEVICE)}
         assert network.is_joined(MAC), moment
         assert works(network)
-    assert steps >= set(Step) - {Step.REJOIN, Step.LEAVE, Step.TRANSPORT_KEY}
+    assert steps >= set(JoinStep) - {JoinStep.REJOIN, JoinStep.LEAVE, JoinStep.TRANSPORT_KEY}
 
 
 @pytest.mark.parametrize("whose", [None, MAC, ESI])
@@ -172,7 +172,7 @@ def test_rejoining_keeps_the_keys():
     network.set_power(START + 600 * SECOND, True)
     network.send_to_device(network.now, MAC, event(1))
     events = run(network, 0.1)
-    assert kinds(events, Side.DEVICE) == kinds(events, Side.ESI) == [Kind.REJOINED]
+    assert kinds(events, Side.DEVICE) == kinds(events, Side.ESI) == [NoticeKind.REJOINED]
     assert arrived(events, Side.DEVICE) == [event(1)]
     assert works(network)
     assert network.keys() == keys
@@ -182,9 +182,9 @@ def test_a_device_keeps_trying_to_rejoin():
     network = home()
     network.set_power(START, False)
     network.set_power(START, True, MAC)
-    assert failures(run(network, 600), Side.DEVICE) == [(Step.REJOIN, Cause.NO_ANSWER)]
+    assert failures(run(network, 600), Side.DEVICE) == [(JoinStep.REJOIN, FailureCause.NO_ANSWER)]
     network.set_power(network.now, True)
-    assert kinds(run(network, 61), Side.DEVICE) == [Kind.REJOINED]
+    assert kinds(run(network, 61), Side.DEVICE) == [NoticeKind.REJOINED]
 
 
 def test_a_device_that_never_rejoins():
@@ -192,14 +192,14 @@ def test_a_device_that_never_rejoins():
     network.set_power(START, False)
     network.set_power(START, True)
     network.send_to_device(START, MAC, event(1))
-    assert [e.kind for e in run(network)] == [Kind.UNDELIVERED]
+    assert [e.kind for e in run(network)] == [NoticeKind.UNDELIVERED]
 
 
 def test_removal_and_joining_again():
     network = home()
     network.remove(START, MAC)
     events = run(network)
-    assert kinds(events, Side.DEVICE) == kinds(events, Side.ESI) == [Kind.LEFT]
+    assert kinds(events, Side.DEVICE) == kinds(events, Side.ESI) == [NoticeKind.LEFT]
     assert not network.is_joined(MAC)
     assert not network.bindings(MAC)
     join(network)
@@ -215,15 +215,15 @@ def test_a_device_that_was_removed_during_a_power_cut():
     network.set_power(START, False, MAC)
     network.remove(START, MAC)
     network.set_power(START + 60 * SECOND, True)
-    assert kinds(run(network), Side.DEVICE) == [Kind.LEFT]
+    assert kinds(run(network), Side.DEVICE) == [NoticeKind.LEFT]
 
 
 def test_a_device_that_ignores_leave_is_not_served():
     network = home(quirks=Quirks(ignores_leave=True))
     network.remove(START, MAC)
-    assert failures(run(network), Side.ESI) == [(Step.LEAVE, Cause.NO_ANSWER)]
+    assert failures(run(network), Side.ESI) == [(JoinStep.LEAVE, FailureCause.NO_ANSWER)]
     network.send_to_esi(network.now, MAC, clock.question(1))
-    assert [e.kind for e in run(network)] == [Kind.UNDELIVERED]
+    assert [e.kind for e in run(network)] == [NoticeKind.UNDELIVERED]
     assert network.is_joined(MAC)
 
 
@@ -239,7 +239,7 @@ def test_a_display_joins_and_catches_up_within_one_second():
                 down = esi.receive(second, MAC, e.frame)
             elif isinstance(e, Delivery):
                 up = display.receive(second, e.frame)
-            elif e.kind is Kind.JOINED:
+            elif e.kind is NoticeKind.JOINED:
                 esi.bound[MAC] = network.bindings(MAC)
                 up = display.power_on(second)
             for frame in up:
@@ -257,7 +257,7 @@ def test_commissioning_needs_no_radio():
         if isinstance(output, ApsMessage):
             other = device if receiver is member else member
             outputs += [(other, answer) for answer in receiver.receive(0, output)]
-    assert outputs[-1][1].kind is Kind.JOINED
+    assert outputs[-1][1].kind is NoticeKind.JOINED
     assert device.link_key == member.link_key
     assert member.bindings.keys() == CLUSTERS
     assert device.receive(0, member.wrap(0, text(b"hi"))) == [Delivery(0, MAC, Side.DEVICE, text(b"hi"))]
@@ -281,5 +281,5 @@ def test_a_device_that_has_joined_is_not_sent_the_network_key_again_while_anothe
     network = home()
     network.admit(network.now, MAC + 1, CODE)
     network.join(network.now, MAC)
-    assert (Step.ASSOCIATION, Cause.NOT_PERMITTED) in failures(run(network), Side.ESI)
+    assert (JoinStep.ASSOCIATION, FailureCause.NOT_PERMITTED) in failures(run(network), Side.ESI)
     assert "Transport Key" not in [line.text for line in network.trace]

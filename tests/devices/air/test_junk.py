@@ -6,7 +6,7 @@ import pytest
 from devices.air import aps, mac, nwk
 from devices.air.aps import ApsFrame, ApsType, Route
 from devices.air.events import Delivery
-from devices.air.mac import Control
+from devices.air.mac import FrameControl
 from devices.air.messages import SMART_ENERGY, ApsMessage
 from devices.air.wire import AirError, KeyId
 from devices.sep import key_establishment
@@ -112,7 +112,7 @@ def test_an_aps_frame_replayed_under_fresh_network_security():
     esi = network.coordinator
     old = nwk.decode(mac.decode(network.records[0].data).payload, esi.network_key)
     fresh = old._replace(security=old.security._replace(counter=1000))
-    esi.send_mac(Control.DATA, nwk.encode(fresh), old.destination)
+    esi.send_mac(FrameControl.DATA, nwk.encode(fresh), old.destination)
     network.inject(START + 60_000_000, b"")
     assert run(network) == []
     assert network.nodes[MAC].dropped == 1

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import bellows.types as t
 from zigpy.zdo.types import ZDOCmd
 
-from devices.air.events import Cause, Step
+from devices.air.events import FailureCause, JoinStep
 from devices.air.messages import eui64, zdo_message
 from devices.air.nwk import COORDINATOR, FIRST_BROADCAST
 from devices.air.trust import JoinPhase
@@ -16,7 +16,7 @@ from hardware import fragments
 from hardware.events import BridgeEvent, JoinFailed, Removed
 from hardware.layouts import Status
 from hardware.network import LinkKey
-from hardware.peer import Peer, after, clock
+from hardware.peer import AdmittedDevice, after, clock
 from hardware.stick import Stick
 
 _UNWATCHED = 0
@@ -26,7 +26,7 @@ _RENEW_SECONDS = 200
 """The interval at which the join window is renewed: before the permit ends, and before a transient key lapses."""
 
 
-class Departure(NamedTuple):
+class Removal(NamedTuple):
     """A device that is to be told to leave, and whose key is then to be erased."""
 
     short: int | None
@@ -37,24 +37,24 @@ class Departure(NamedTuple):
     """Whether the device may be on the network, so that its answer is worth waiting for."""
 
 
-class Roll:
+class Membership:
     """The devices that belong on the network, and those that are to leave it. It outlasts connections to the stick."""
 
     def __init__(self, report: Callable[[BridgeEvent], None]) -> None:
         self.report = report
-        self.peers: dict[int, Peer] = {}
-        self.departures: dict[int, Departure] = {}
+        self.peers: dict[int, AdmittedDevice] = {}
+        self.removals: dict[int, Removal] = {}
         self.link_keys: dict[bytes, None] = {}
         """Every link key that a device has had, in order."""
 
-    def drop(self, peer: Peer, why: str, *, asked: bool = False) -> None:
+    def drop(self, peer: AdmittedDevice, why: str, *, asked: bool = False) -> None:
         del self.peers[peer.mac]
         peer.finished = True
         peer.abandon(why)
-        earlier = self.departures.get(peer.mac, Departure(None, present=False))
+        earlier = self.removals.get(peer.mac, Removal(None, present=False))
         short = earlier.short if peer.short is None else peer.short
         present = earlier.present or peer.member.stage in (JoinPhase.ON_NETWORK, JoinPhase.AUTHENTICATED)
-        self.departures[peer.mac] = Departure(short, peer.parent, asked or earlier.asked, present)
+        self.removals[peer.mac] = Removal(short, peer.parent, asked or earlier.asked, present)
 
 
 def table_full(mac: int, slots: int) -> JoinFailed:
@@ -62,37 +62,37 @@ def table_full(mac: int, slots: int) -> JoinFailed:
         f"the stick's key table is full: it has {slots} slot{'s' * (slots != 1)}, one for each device; "
         "remove a device, or flash firmware with a larger key table"
     )
-    return JoinFailed(mac, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail, final=True)
+    return JoinFailed(mac, JoinStep.ASSOCIATION, FailureCause.NOT_PERMITTED, detail, final=True)
 
 
-class Gate:
+class JoinControl:
     """The keeper of one connected stick's key table and join window, which it brings into line with the membership."""
 
-    def __init__(self, stick: Stick, roll: Roll, slots: int, keys: list[LinkKey]) -> None:
+    def __init__(self, stick: Stick, membership: Membership, slots: int, keys: list[LinkKey]) -> None:
         self._stick = stick
-        self._roll = roll
+        self._membership = membership
         self._slots = slots
         self._keys = {key.mac: key for key in keys}
         self._lock = asyncio.Lock()
-        self._awaited: frozenset[Peer] = frozenset()
+        self._awaited: frozenset[AdmittedDevice] = frozenset()
         self._renew_at = 0
         self._shut = False
-        self._farewells: dict[int, asyncio.Event] = {}
+        self._leave_confirmations: dict[int, asyncio.Event] = {}
 
     async def settle(self) -> None:
         """Carry out the removals, key changes and permits that are due. A slot is freed before it is needed."""
         async with self._lock:
-            roll = self._roll
-            while leaving := dict(roll.departures):
+            membership = self._membership
+            while leaving := dict(membership.removals):
                 async with asyncio.TaskGroup() as together:
-                    for mac, departure in leaving.items():
-                        together.create_task(self._dismiss(mac, departure))
-            for peer in list(roll.peers.values()):
-                roll.link_keys[peer.key] = None
+                    for mac, removal in leaving.items():
+                        together.create_task(self._remove(mac, removal))
+            for peer in list(membership.peers.values()):
+                membership.link_keys[peer.key] = None
                 await self._store(peer)
-            await self._permit(frozenset(peer for peer in roll.peers.values() if self._awaits(peer)))
+            await self._permit(frozenset(peer for peer in membership.peers.values() if self._awaits(peer)))
 
-    async def prepare(self, peer: Peer) -> None:
+    async def prepare(self, peer: AdmittedDevice) -> None:
         """Wait until the stick holds the key that the device is about to use."""
         if not self._in_step(peer):
             await self.settle()
@@ -103,28 +103,28 @@ class Gate:
 
     def left(self, mac: int) -> bool:
         """Note a device's word that it has left, and return whether it had been told to."""
-        if farewell := self._farewells.get(mac):
-            farewell.set()
-        return farewell is not None
+        if confirmed := self._leave_confirmations.get(mac):
+            confirmed.set()
+        return confirmed is not None
 
     async def short_of(self, mac: int) -> int | None:
         got = await self._stick.call("lookupNodeIdByEui64", eui64(mac))
         found = getattr(got, "status", Status.OK) == Status.OK and got.nodeId < FIRST_BROADCAST
         return int(got.nodeId) if found else None
 
-    def _wanted(self, peer: Peer) -> bytes | None:
+    def _wanted(self, peer: AdmittedDevice) -> bytes | None:
         return peer.member.link_key if self._stick.settings.transient_keys else peer.key
 
-    def _in_step(self, peer: Peer) -> bool:
+    def _in_step(self, peer: AdmittedDevice) -> bool:
         held = self._keys.get(peer.mac)
         return (held.key if held else None) == self._wanted(peer)
 
-    def _awaits(self, peer: Peer) -> bool:
-        ready = self._in_step(peer) and peer.mac not in self._roll.departures
+    def _awaits(self, peer: AdmittedDevice) -> bool:
+        ready = self._in_step(peer) and peer.mac not in self._membership.removals
         return not (self._shut or peer.joined or peer.finished) and (ready or peer in self._awaited)
 
-    async def _store(self, peer: Peer) -> None:
-        if peer.finished or peer.mac in self._roll.departures or self._in_step(peer):
+    async def _store(self, peer: AdmittedDevice) -> None:
+        if peer.finished or peer.mac in self._membership.removals or self._in_step(peer):
             return
         key = self._wanted(peer)
         if key is None:
@@ -143,46 +143,48 @@ class Gate:
             peer.end(table_full(peer.mac, len(taken)))
         else:
             detail = f"the stick refused its key with {status.name}; try --transient-keys, or other firmware"
-            peer.end(JoinFailed(peer.mac, Step.ASSOCIATION, Cause.NOT_PERMITTED, detail, final=True))
+            peer.end(
+                JoinFailed(peer.mac, JoinStep.ASSOCIATION, FailureCause.NOT_PERMITTED, detail, final=True)
+            )
 
     async def _erase(self, mac: int) -> None:
         if held := self._keys.pop(mac, None):
             await self._stick.require("eraseKeyTableEntry", held.slot)
 
-    async def _dismiss(self, mac: int, departure: Departure) -> None:
+    async def _remove(self, mac: int, removal: Removal) -> None:
         """Tell a device to leave, and then erase its key, under which Remove Device travels."""
-        farewell = self._farewells[mac] = asyncio.Event()
+        confirmed = self._leave_confirmations[mac] = asyncio.Event()
         try:
-            short = departure.short
+            short = removal.short
             if short is None and mac in self._keys:
                 short = await self.short_of(mac)
             if (
                 short is not None
-                and await self._order_out(mac, short, departure.parent)
-                and departure.present
+                and await self._tell_to_leave(mac, short, removal.parent)
+                and removal.present
             ):
                 with contextlib.suppress(TimeoutError):
-                    async with asyncio.timeout(self._stick.settings.patience.leave):
-                        await farewell.wait()
+                    async with asyncio.timeout(self._stick.settings.timeouts.leave):
+                        await confirmed.wait()
             await self._erase(mac)
         finally:
-            del self._farewells[mac]
-        if self._roll.departures.pop(mac).asked:
-            self._roll.report(Removed(mac, farewell.is_set()))
+            del self._leave_confirmations[mac]
+        if self._membership.removals.pop(mac).asked:
+            self._membership.report(Removed(mac, confirmed.is_set()))
 
-    async def _order_out(self, mac: int, short: int, parent: int) -> bool:
+    async def _tell_to_leave(self, mac: int, short: int, parent: int) -> bool:
         """Tell a device to leave in both ways, and give whether the stick took either.
 
         Only a router acts on Remove Device, for itself or a child. The stick's own end devices need the ZDO request.
         """
-        router = next((peer for peer in self._roll.peers.values() if peer.short == parent), None)
+        router = next((peer for peer in self._membership.peers.values() if peer.short == parent), None)
         to = (parent, eui64(router.mac)) if router else (short, eui64(mac))
         removal = await self._stick.call("removeDevice", *to, eui64(mac))
         ((frame, payload),) = fragments.blocks(zdo_message(ZDOCmd.Mgmt_Leave_req, 0, eui64(mac), 0))
         request = await self._stick.unicast(short, frame, _UNWATCHED, payload)
         return Status.OK in (removal.status, request.status)
 
-    async def _permit(self, awaited: frozenset[Peer]) -> None:
+    async def _permit(self, awaited: frozenset[AdmittedDevice]) -> None:
         if awaited == self._awaited and (not awaited or clock() < self._renew_at):
             return
         self._awaited, self._renew_at = awaited, after(_RENEW_SECONDS)
