@@ -6,6 +6,11 @@ import re
 import sys
 from contextlib import asynccontextmanager, suppress
 from datetime import datetime
+from unittest.mock import patch
+
+from typer.testing import CliRunner
+
+from testbed.cli import app
 
 DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
 IMPATIENT = """
@@ -17,6 +22,12 @@ StickSettings.__new__.__defaults__ = (*StickSettings.__new__.__defaults__[:-1], 
 main()
 """
 """`testbed`, for a run in which the stick will never come back or the device never leave."""
+
+
+def in_process(*arguments):
+    """`testbed` without the cost of a process, for a command that is to be refused. Its error is raised."""
+    with patch("gc.set_threshold"), patch("sys.setswitchinterval"):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 @asynccontextmanager

@@ -15,7 +15,8 @@ from hardware import credentials
 from hardware.errors import SettingError
 from hardware.events import Joined, Rejoined, StickBack
 from testbed.cli.radio import FlowControl, radio_settings
-from testbed.errors import InputError
+from testbed.errors import InputError, SurroundingsError
+from tests.hardware.lab import in_process
 from tests.support import command
 
 WITHOUT_BELLOWS = "import sys; sys.modules['bellows'] = None; from testbed.cli import main; main()"
@@ -75,17 +76,25 @@ def test_options_are_checked_together():
     assert settings[:6] == ("COM3", 115200, "hardware", None, None, Path("b"))
 
 
-def test_exit_statuses_tell_bad_input_from_a_missing_stick(tmp_path):
+def test_the_errors_tell_bad_input_from_a_missing_stick(tmp_path):
     pytest.importorskip("bellows", reason="needs the radio extra")
-    for arguments, status, words in [
-        (["probe", tmp_path / "port"], 3, "there is no port"),
-        (["restore", tmp_path / "port", tmp_path / "backup"], 2, "backup: is missing"),
-        (["virtual", "--device", "display", "--defect", "ignores-cancel"], 2, "needs a --device of type"),
-        (["virtual", "--variant", "slepy"], 2, "no variant 'slepy'; the choices are unsigned-reports"),
+    for arguments, error, words in [
+        (["probe", tmp_path / "port"], SurroundingsError, "there is no port"),
+        (["restore", tmp_path / "port", tmp_path / "backup"], InputError, "backup: is missing"),
+        (
+            ["virtual", "--device", "display", "--defect", "ignores-cancel"],
+            InputError,
+            "needs a --device of type",
+        ),
+        (
+            ["virtual", "--variant", "slepy"],
+            InputError,
+            "no variant 'slepy'; the choices are unsigned-reports",
+        ),
     ]:
-        done = command("radio", *arguments)
-        assert (done.returncode, done.stderr.count("\n")) == (status, 1)
-        assert words in done.stderr
+        with pytest.raises(error, match=words) as caught:
+            in_process("radio", *arguments)
+        assert "\n" not in str(caught.value)
 
 
 @pytest.mark.asyncio

@@ -13,11 +13,12 @@ from datetime import datetime
 
 import pytest
 
+from testbed.errors import InputError
 from testbed.services.smt import operations
 from testbed.services.smt.registry import Account
 from testbed.services.smt.smt_steps import request_envelope
 from tests.hardware.bench import LONGEST_WAIT, stick, until
-from tests.hardware.lab import command, finished
+from tests.hardware.lab import command, finished, in_process
 from tests.server.support import http
 
 pytestmark = pytest.mark.asyncio
@@ -189,15 +190,14 @@ async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_r
 async def test_a_radio_device_and_a_stick_go_together(tmp_path):
     path = scenario(tmp_path, stick(13, "display").devices[0], joined=True)
     port = "--port", 0, "--radio", tmp_path / "stick"
-    runs = {
-        ("check", path): (0, ""),
-        ("run", path, "--out", tmp_path / "out"): (2, ":13: link: a radio device is real"),
-        ("serve", path, "--port", 0): (2, "needs `testbed serve --radio PORT`"),
-        ("serve", *port): (2, "has no device with `link: radio`"),
-        ("serve", path, *port, "--speed", 2, "--start", "2024-01-01"): (2, "real time\n--start: "),
-        ("serve", path, *port): (3, "there is no port"),
-    }
-    for (status, _, errors), (wanted, words) in zip(
-        await asyncio.gather(*(finished(*line) for line in runs)), runs.values(), strict=True
-    ):
-        assert (status, words in errors) == (wanted, True), errors
+    assert in_process("check", path).exit_code == 0
+    for line, words in {
+        ("run", path, "--out", tmp_path / "out"): ":13: link: a radio device is real",
+        ("serve", path, "--port", 0): "needs `testbed serve --radio PORT`",
+        ("serve", "one-home", *port): "has no device with `link: radio`",
+        ("serve", path, *port, "--speed", 2, "--start", "2024-01-01"): "real time\n--start: ",
+    }.items():
+        with pytest.raises(InputError, match=words):
+            in_process(*line)
+    status, _, errors = await finished("serve", path, *port)
+    assert (status, "there is no port" in errors) == (3, True), errors
