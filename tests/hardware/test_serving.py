@@ -194,7 +194,7 @@ async def test_a_radio_device_and_a_stick_go_together(tmp_path):
     for line, words in {
         ("run", path, "--out", tmp_path / "out"): ":13: link: a radio device is real",
         ("serve", path, "--port", 0): "needs `testbed serve --radio PORT`",
-        ("serve", "one-home", *port): "has no device with `link: radio`",
+        ("serve", *port): "has no device with `link: radio`",
         ("serve", path, *port, "--speed", 2, "--start", "2024-01-01"): "real time\n--start: ",
     }.items():
         with pytest.raises(InputError, match=words):
