@@ -47,6 +47,14 @@ def run(
         int | None, typer.Option(metavar="N", help="Rescale the fleets to N homes in all.")
     ] = None,
     seed: Annotated[int | None, typer.Option(metavar="N", help="Use this seed instead.")] = None,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option(
+            "--set",
+            metavar="KEY=VALUE",
+            help="Change a key, such as peak.cooling_offset=3F. May be repeated.",
+        ),
+    ] = None,
     detail: Annotated[
         Detail, typer.Option(help="With totals, the files with rows for each home are left out.")
     ] = Detail.FULL,
@@ -64,13 +72,19 @@ def run(
     with collecting_seldom():
         from testbed.batch.run import run_plan
         from testbed.reports.terminal import summary_lines
+        from testbed.scenario.editing import setting_value
         from testbed.scenario.loader import Overrides, load
 
-        plan = load(scenario, Overrides(weather, prices, homes, seed))
+        pairs = tuple((key, setting_value(key, text)) for key, text in map(split_setting, settings or ()))
+        plan = load(scenario, Overrides(weather, prices, homes, seed, settings=pairs))
         gc.freeze()  # the collector need not walk the libraries and the population after each shard
         folder = out or Path("out", plan.path.stem)
         work = plan.population.size * (plan.end - plan.start)
-        with interrupted_once(), _executor(workers, scheduler) as executor, progress_shown(work) as progress:
+        with (
+            interrupted_once(),
+            executor_for(workers, scheduler) as executor,
+            progress_shown(work) as progress,
+        ):
             result = run_plan(
                 plan,
                 folder,
@@ -93,6 +107,13 @@ def run(
         raise typer.Exit(1)
 
 
+def split_setting(setting: str) -> tuple[str, str]:
+    key, sign, text = setting.partition("=")
+    if not (sign and key.strip() and text.strip()):
+        raise refusal(f"--set {setting}", "needs a key and a value, as in peak.cooling_offset=3F")
+    return key.strip(), text
+
+
 @contextmanager
 def interrupted_once() -> Iterator[None]:
     """Ignore a second Ctrl-C on the heels of the first, which would leave workers and unfinished files behind."""
@@ -112,7 +133,7 @@ def interrupted_once() -> Iterator[None]:
         signal.signal(signal.SIGINT, usual)
 
 
-def _executor(workers: int | None, scheduler: str | None) -> AbstractContextManager[Executor]:
+def executor_for(workers: int | None, scheduler: str | None) -> AbstractContextManager[Executor]:
     from testbed.batch.executor import SERIAL
 
     if workers is not None and scheduler is not None:

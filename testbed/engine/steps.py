@@ -41,6 +41,13 @@ class StepResult(NamedTuple):
     exchanges: Sequence[Exchange] = ()
     warning: str | None = None
 
+    def answer(self) -> dict[str, Any]:
+        """Return what a caller is told: the first answer that is not ACK, or else the first, or else the warning."""
+        if not self.exchanges:
+            return {"warning": self.warning}
+        call = next((one for one in self.exchanges if one.call.status != "ACK"), self.exchanges[0]).call
+        return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+
 
 StepHandlers = Mapping[type[Part], Callable[[Any, ScheduledStep], StepResult | None]]
 """By the class of a step's action, or one of its bases: the function that takes the action and its step."""

@@ -96,6 +96,9 @@ def summary_lines(result: RunResult) -> list[str]:
             lines.append(
                 f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
             )
+    if plan.decisions:
+        played = sum(decision.played for decision in plan.decisions)
+        lines.append(f"Steps with `when` were played at {played:,} of {counted(len(plan.decisions), 'time')}")
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
     lines += _total_lines(summary)
     if markets := summary.get("markets"):

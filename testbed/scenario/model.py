@@ -26,6 +26,7 @@ from testbed.scenario.units import (
     Flag,
     Group,
     Name,
+    Outdoors,
     Scalar,
     Share,
     Text,
@@ -74,7 +75,6 @@ def _delays(value: object) -> tuple[int, int]:
 
 
 Tdsp = Annotated[str, choice(*TDSPS)]
-Outdoors = Annotated[float, units.temperature(-60, 60)]
 InstallCode = Annotated[
     str, Scalar(lambda text: install_code.check(text.strip()), "string", "number", takes="Hex digits")
 ]

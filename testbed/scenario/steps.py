@@ -47,12 +47,14 @@ from testbed.scenario.units import (
     Minutes,
     Name,
     Offset,
+    Outdoors,
     Price,
     SetPoint,
     Text,
     choice,
     integer,
     percent,
+    power,
 )
 
 __all__ = [
@@ -337,12 +339,39 @@ class Step(Part):
 
 
 class Repeat(Part):
-    every: Duration = Field(description="The interval. A day is a calendar day")
+    """When a step is played again: at an interval, or on some dates."""
+
+    every: Duration | None = Field(None, description="The interval. A day is a calendar day")
+    dates: OneOrMore[Date] | None = Field(
+        None, description="In place of `every`: the days on which it is played, at the time of day of `at`"
+    )
     days: OneOrMore[Days] | None = Field(None, description="Only on these days")
     until: When | None = Field(
         None, description="The last time or day, included. Without it, repeats stop short of the run's end"
     )
     except_: OneOrMore[Date] = Field([], alias="except", description="Days to leave out")
+
+    def problems(self) -> list[Problem]:
+        return exactly_one(self, ["every", "dates"], "repeat")
+
+
+class Trigger(Part):
+    """The conditions of a step. Each must be met at some time in its event's window."""
+
+    price_above: Price | None = Field(None, description="The market's price, from `prices`")
+    outdoor_above: Outdoors | None = Field(None, description="The outdoor temperature")
+    outdoor_below: Outdoors | None = Field(None, description="The outdoor temperature")
+    system_load_above: Annotated[float, power(0, 10**9)] | None = Field(
+        None, description="The system's load, from `system_load`"
+    )
+    at_most: Annotated[int, integer(0, 10**6)] | None = Field(
+        None, description="How many times it is played, the earliest first"
+    )
+
+    def problems(self) -> list[Problem]:
+        if all(getattr(self, key) is None for key in Trigger.model_fields):
+            return [(None, f"when needs any of {', '.join(Trigger.model_fields)}")]
+        return []
 
 
 class TimedStep(Step):
@@ -350,6 +379,7 @@ class TimedStep(Step):
 
     at: When = Field(description="Steps at one time run in the order written")
     repeat: Repeat | None = Field(None, description="Plays it again and again")
+    when: Trigger | None = Field(None, description="Plays it only when the run's input files meet conditions")
     only: OneOrMore[DeviceType] | None = Field(
         None, description="In a case: the types of `dut` that it is for"
     )

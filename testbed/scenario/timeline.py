@@ -1,9 +1,9 @@
 """The timeline worked out: every step at its instant, with repeats unrolled and market prices added."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import count
+from itertools import count, takewhile
 from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -41,18 +41,33 @@ def _last_time(first: int, repeat: Repeat, end: int, zone: tzinfo) -> int:
     return bound if bound <= end else last
 
 
-def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
-    last, every = _last_time(first, repeat, end, zone), repeat.every
+def _at_intervals(first: int, last: int, every: Span, zone: tzinfo) -> Iterator[int]:
     if (last - first) // every.total >= MAX_STEPS:
         raise ValueError(f"repeats past the limit of {MAX_STEPS:,} steps; lengthen `every`, or add `until`")
+    instants = (times.after(first, Span(every.days * n, every.seconds * n), zone) for n in count())
+    return takewhile(lambda instant: instant <= last, instants)
+
+
+def _on_dates(first: int, end: int, dates: list[date], zone: tzinfo) -> Iterator[int]:
+    wall = times.local(first, zone)
+    for day in sorted(set(dates)):
+        if not first <= (instant := times.instant_of(datetime.combine(day, wall.time()), zone)) <= end:
+            span = f"{wall:%Y-%m-%d %H:%M} to the run's end, {times.local(end, zone):%Y-%m-%d %H:%M}"
+            raise ValueError(f"dates: {day} at {wall:%H:%M} is outside the time from {span}")
+        yield instant
+
+
+def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
+    last = _last_time(first, repeat, end, zone)
     weekdays = {day for days in repeat.days or [range(7)] for day in days}
     excepted = set(repeat.except_)
-    for n in count():
-        instant = times.after(first, Span(every.days * n, every.seconds * n), zone)
-        if instant > last:
-            return
+    for instant in (
+        _at_intervals(first, last, repeat.every, zone)
+        if repeat.every
+        else _on_dates(first, end, repeat.dates or [], zone)
+    ):
         day = times.local(instant, zone).date()
-        if day.weekday() in weekdays and day not in excepted:
+        if instant <= last and day.weekday() in weekdays and day not in excepted:
             yield instant
 
 

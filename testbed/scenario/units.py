@@ -272,6 +272,7 @@ Id = Annotated[
     int | str, Scalar(identifier, "integer", "string", description=f"A number up to {MAX_ID:,}, or a word")
 ]
 Group = Annotated[int, integer(0, 255)]
+Outdoors = Annotated[float, temperature(-60, 60)]
 SetPoint = Annotated[float, temperature(0, 45)]
 Offset = Annotated[
     float,

@@ -7,6 +7,7 @@ from fastapi import HTTPException, Path, Query, Request
 from fastapi.responses import Response
 
 from testbed.ami.status_log import codes_of
+from testbed.engine.checking import BadStep
 from testbed.errors import suggestion
 from testbed.reports.tables import homes_csv
 from testbed.scenario import steps
@@ -15,15 +16,14 @@ from testbed.scenario.times import iso
 from testbed.server.journal import JournalEntry
 from testbed.server.pacing import Testbed
 from testbed.server.recording import TooLong
-from testbed.server.session import BadStep
 from testbed.services.smt import log_file, usage_export
 from testbed.services.smt.downloads import ftp_folder, log_csv, streamed, usage_file
+from testbed.services.smt.home_states import home_state, no_such_home
 from testbed.services.smt.service import SmtService
 from testbed.services.smt.status_reports import KEPT_SECONDS
 from testbed.web import api_queries as queries
 from testbed.web import api_schemas as schemas
 from testbed.web.api_routing import ApiOperation, Text, body_as, json_body, unprocessable
-from testbed.web.homes import home_state, no_such_home
 
 Json = dict[str, Any]
 HomeName = Annotated[str, Path(description="A home's name or its ESIID")]
@@ -68,6 +68,10 @@ class ControlApi:
                 steps.Step,
                 {"load_control": {"duration": "30m", "cooling_offset": "2C"}},
             ),
+            ApiOperation(
+                "GET /observation", self.observation, "What a controller sees now", schemas.Observation
+            ),
+            ApiOperation("GET /summary", self.summary, "A run's summary.json, so far", schemas.Summary),
             ApiOperation(
                 "GET /homes",
                 self.homes,
@@ -171,6 +175,14 @@ class ControlApi:
             return await self._testbed.step(await json_body(request))
         except BadStep as error:
             raise unprocessable(str(error)) from None
+
+    async def observation(self) -> Json:
+        simulation = self._testbed.session.simulation
+        simulation.catch_up()
+        return simulation.observation()
+
+    async def summary(self) -> Json:
+        return self._testbed.session.summary()
 
     def _index(self, name: str) -> int:
         index = self._smt.find_home(name)
