@@ -134,8 +134,9 @@ class _Loader:
         self._overrides = overrides
         self._files_read = files_read
         self._path = path = _UNNAMED
+        self._mistakes: list[Mistake] = []
         if isinstance(scenario, abc.Mapping):
-            self._document, self._mistakes = from_python(scenario), []
+            self._document = from_python(scenario)
         elif isinstance(scenario, str) and "\n" in scenario:
             self._document, self._mistakes = parse_document(scenario, str(path))
         elif isinstance(scenario, str | os.PathLike):

@@ -89,10 +89,8 @@ class Point(NamedTuple):
 
 
 def _value(figures: Figures, key: str) -> float | None:
-    if key == "net_saving_usd":
-        return figures["cost_saving_usd"] and figures["cost_saving_usd"] - figures["incentive_usd"]
-    value: float | None = figures[key]
-    return value
+    value: float | None = figures["cost_saving_usd" if key == "net_saving_usd" else key]
+    return value - figures["incentive_usd"] if key == "net_saving_usd" and value is not None else value
 
 
 @dataclass(frozen=True)
