@@ -13,7 +13,7 @@ from zigpy.zdo.types import MultiAddress, Status, ZDOCmd
 
 from devices.air import messages
 from devices.air.endpoints import SINGLE, SPLIT
-from devices.air.events import Cause, Delivery, Kind, NetworkEvent, Notice, Side, Step
+from devices.air.events import Delivery, FailureCause, JoinStep, NetworkEvent, Notice, NoticeKind, Side
 from devices.air.keep_alive import FAILURE_LIMIT, TrustCentreCheck
 from devices.air.mac import CAPABILITY, SLEEPY_CAPABILITY
 from devices.air.messages import (
@@ -40,6 +40,8 @@ _BY_IEEE_ADDRESS = 3
 
 
 class CommissioningState(Enum):
+    """The step that a device has reached between getting the network key and being bound."""
+
     IDLE = auto()
     FINDING_KEY_ESTABLISHMENT = auto()
     ESTABLISHING = auto()
@@ -49,10 +51,10 @@ class CommissioningState(Enum):
 
 
 _STEPS = {
-    CommissioningState.FINDING_KEY_ESTABLISHMENT: Step.FIND_KEY_ESTABLISHMENT,
-    CommissioningState.ESTABLISHING: Step.KEY_ESTABLISHMENT,
-    CommissioningState.DISCOVERING: Step.DISCOVERY,
-    CommissioningState.BINDING: Step.BINDING,
+    CommissioningState.FINDING_KEY_ESTABLISHMENT: JoinStep.FIND_KEY_ESTABLISHMENT,
+    CommissioningState.ESTABLISHING: JoinStep.KEY_ESTABLISHMENT,
+    CommissioningState.DISCOVERING: JoinStep.DISCOVERY,
+    CommissioningState.BINDING: JoinStep.BINDING,
 }
 
 
@@ -71,7 +73,7 @@ class Commissioning:
         self.endpoints = SPLIT if quirks.split_endpoints else SINGLE
         self.check = TrustCentreCheck(self.endpoints)
         self.asked_to_wait = 0
-        """After a failure: how long the ESI wants before the next attempt."""
+        """How long the ESI has asked the device to wait after a failure, before its next attempt."""
         self._deadline = NEVER
         self._seed = seed
         self._quirks = quirks
@@ -89,7 +91,7 @@ class Commissioning:
         return self.check.failures == FAILURE_LIMIT
 
     def start(self, now: int, esi: int, short: int) -> list[Output]:
-        """`esi` is the trust centre's IEEE address, and `short` the address that the device was given."""
+        """Begin commissioning. `esi` is the trust centre's IEEE address, and `short` the device's new address."""
         self.reset()
         self._esi = esi
         if self._quirks.never_binds:
@@ -101,21 +103,21 @@ class Commissioning:
         ]
 
     def resume(self, now: int, esi: int, link_key: bytes) -> None:
-        """For a device that was commissioned before."""
+        """Take up the link key of a device that was commissioned before."""
         self._esi, self.link_key = esi, link_key
         self._finish(now)
 
     def suspend(self) -> None:
-        """The device is off the network for now, and keeps its link key."""
+        """Stop the timers and keep the link key, because the device is off the network for now."""
         self.state, self._deadline = CommissioningState.DONE, NEVER
         self.check.stop()
 
     def rejoined(self, now: int, short: int) -> list[Output]:
-        """The device is back on the network. `Kind.REJOINED` comes out when its application may speak again."""
+        """Announce the device after a rejoin. `NoticeKind.REJOINED` comes out when its application may send again."""
         self.suspend()
         if self._quirks.keeps_alive:
             return [self.announce(short), *self._begin_exchange(now)]
-        return [self.announce(short), self._happening(now, Kind.REJOINED)]
+        return [self.announce(short), self._notice(now, NoticeKind.REJOINED)]
 
     def reset(self) -> None:
         self.state, self._deadline = CommissioningState.IDLE, NEVER
@@ -126,7 +128,7 @@ class Commissioning:
         return self._zdo(ZDOCmd.Device_annce, short, eui64(self.mac), self.capability)
 
     def wrap(self, frame: Frame) -> ApsMessage:
-        """One of the device's own frames as a message for the ESI."""
+        """Wrap one of the device's own frames as a message for the ESI."""
         message = messages.zcl_message(frame, self._esi_endpoint, self.endpoints.source_of(frame))
         return message._replace(secured=False) if self._quirks.no_aps_security else message
 
@@ -152,7 +154,7 @@ class Commissioning:
         if message.route.profile != SMART_ENERGY or self.link_key is None:
             return []
         if message.lacks_security and not self._quirks.no_aps_security:
-            refused = Notice(now, self.mac, Side.DEVICE, Kind.UNSECURED, frame=message.frame)
+            refused = Notice(now, self.mac, Side.DEVICE, NoticeKind.UNSECURED, frame=message.frame)
             return [refused, *messages.refusal(message)]
         return [Delivery(now, self.mac, Side.DEVICE, message.frame)]
 
@@ -161,9 +163,9 @@ class Commissioning:
             return [*self.check.wake(now)]
         if self.state is CommissioningState.ESTABLISHING:
             return self._establish(now, self._initiator.wake(now))
-        return [self._fail(now, Cause.NO_ANSWER)]
+        return [self._fail(now, FailureCause.NO_ANSWER)]
 
-    def _happening(self, now: int, kind: Kind) -> Notice:
+    def _notice(self, now: int, kind: NoticeKind) -> Notice:
         return Notice(now, self.mac, Side.DEVICE, kind)
 
     def _finish(self, now: int) -> None:
@@ -191,10 +193,10 @@ class Commissioning:
     def _find(self, now: int, state: CommissioningState, cluster: int) -> ApsMessage:
         return self._ask(now, state, ZDOCmd.Match_Desc_req, COORDINATOR, SMART_ENERGY, [cluster], [])
 
-    def _fail(self, now: int, cause: Cause | Reason, detail: str = "") -> Notice:
+    def _fail(self, now: int, cause: FailureCause | Reason, detail: str = "") -> Notice:
         step = _STEPS[self.state]
         self.reset()
-        return Notice(now, self.mac, Side.DEVICE, Kind.FAILED, step, cause, detail)
+        return Notice(now, self.mac, Side.DEVICE, NoticeKind.FAILED, step, cause, detail)
 
     def _establish(self, now: int, frames: list[Frame]) -> list[Output]:
         initiator = self._initiator
@@ -203,24 +205,24 @@ class Commissioning:
         if self.link_key and (initiator.link_key or initiator.failure):  # it was replacing a key that it has
             self.link_key = initiator.link_key or self.link_key
             self._finish(now)
-            outputs.append(self._happening(now, Kind.REJOINED))
+            outputs.append(self._notice(now, NoticeKind.REJOINED))
         elif failure := initiator.failure:
             outputs.append(self._fail(now, failure.reason, failure.detail))
             self.asked_to_wait = failure.wait
         elif initiator.link_key:
             self.link_key = initiator.link_key
-            outputs += [self._happening(now, Kind.KEY_ESTABLISHED), self._next_cluster(now)]
+            outputs += [self._notice(now, NoticeKind.KEY_ESTABLISHED), self._next_cluster(now)]
         return outputs
 
     def _next_cluster(self, now: int) -> Output:
         if self._unbound:
             return self._find(now, CommissioningState.DISCOVERING, self._unbound[0])
         self._finish(now)
-        return self._happening(now, Kind.JOINED)
+        return self._notice(now, NoticeKind.JOINED)
 
     def _on_key_endpoint(self, now: int, status: Status, _: int, endpoints: list[int]) -> list[Output]:
         if status != Status.SUCCESS or not endpoints:
-            return [self._fail(now, Cause.NOT_OFFERED, "the ESI has no Key Establishment cluster")]
+            return [self._fail(now, FailureCause.NOT_OFFERED, "the ESI has no Key Establishment cluster")]
         self._esi_endpoint = int(endpoints[0])
         return self._begin_exchange(now)
 
@@ -245,7 +247,7 @@ class Commissioning:
 
     def _on_bound(self, now: int, status: Status) -> list[Output]:
         if status != Status.SUCCESS:
-            return [self._fail(now, Cause.NOT_PERMITTED, f"the ESI answered {status.name}")]
+            return [self._fail(now, FailureCause.NOT_PERMITTED, f"the ESI answered {status.name}")]
         return [self._next_cluster(now)]
 
     _responses: ClassVar[dict[tuple[CommissioningState, int], Callable[..., list[Output]]]] = {

@@ -30,6 +30,9 @@ from testbed.world.metering import Reading
 _FRONT_DELIVERIES = 200_000
 """The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""
 
+_BASELINE_SHARD_SIZE = 4096
+"""Baselines need weeks of readings, which take 20 kB a home."""
+
 Progress = Callable[[int], None]
 """A callback for the home-seconds that have just been simulated."""
 
@@ -75,6 +78,7 @@ def simulate(
     `pcap` is given the whole capture as the run goes, and `sums` each shard's interval sums for the markets.
     """
     radio.require_none(plan.scenario, plan.path)
+    shard_size = min(shard_size, _BASELINE_SHARD_SIZE) if plan.scenario.baselines else shard_size
     front, *others = _shards(plan, shard_size, executor)
     sums = sums or (lambda times, sums: None)
     readings = partial(details.take_reading, front) if details else None
@@ -87,7 +91,13 @@ def simulate(
     events = [number for entry in simulation.request_index.events for number in entry.numbers]
     queries = simulation.results.log_queries()
     shard_input = ShardInput(
-        without_timeline(plan), simulation.inputs, events, queries, details is not None, CHUNK_HOME_SECONDS
+        without_timeline(plan),
+        simulation.inputs,
+        events,
+        queries,
+        simulation.measured_times,
+        details is not None,
+        CHUNK_HOME_SECONDS,
     )
     measurements.digest = LogDigest(events, queries)
     measurements.digest.read(measurements.log)

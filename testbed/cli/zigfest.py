@@ -16,7 +16,7 @@ from testbed.errors import counted, listing
 from testbed.firmware.connection import LONGEST_TIMEOUT
 
 if TYPE_CHECKING:
-    from hardware.settings import Settings
+    from hardware.settings import StickSettings
     from testbed.zigfest.agenda import Agenda
     from testbed.zigfest.radio_plan import DeviceUnderTest
     from testbed.zigfest.results import Result
@@ -158,7 +158,7 @@ def _simulated(agenda: Agenda, listen: int | None, timeout: float) -> None:
 
 
 def _on_radio(
-    settings: Settings, device: DeviceUnderTest, agenda: Agenda, kind: str, *, attended: bool
+    settings: StickSettings, device: DeviceUnderTest, agenda: Agenda, kind: str, *, attended: bool
 ) -> None:
     import asyncio
 

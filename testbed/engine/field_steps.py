@@ -1,4 +1,4 @@
-"""The steps that no service answers: a press of a button, a frame, and a fault."""
+"""The steps that no service answers: a press of a button, a frame, a fault, and a disconnection."""
 
 from functools import lru_cache
 
@@ -7,6 +7,7 @@ import numpy as np
 from devices import draws
 from testbed.ami.codes import Category
 from testbed.ami.indices import Indices
+from testbed.ami.request_index import DISCONNECT
 from testbed.engine.context import ServiceContext
 from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import counted
@@ -18,7 +19,7 @@ from testbed.world.world import World
 
 
 class FieldSteps:
-    """The handlers of the steps `press`, `send_frame` and `fault`."""
+    """The handlers of the steps `press`, `send_frame`, `fault` and `disconnect`."""
 
     def __init__(self, context: ServiceContext, world: World) -> None:
         self._context = context
@@ -27,7 +28,12 @@ class FieldSteps:
         """Cached, so that a repeated fault keeps one list of its homes, and not one for each day."""
 
     def step_handlers(self) -> StepHandlers:
-        return {steps.Press: self._press, steps.SendFrame: self._send_frame, steps.Fault: self._fault}
+        return {
+            steps.Press: self._press,
+            steps.SendFrame: self._send_frame,
+            steps.Fault: self._fault,
+            steps.Disconnect: self._disconnect,
+        }
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
         home = self._world.home(self._context.plan.population.index_of(press.home))
@@ -47,6 +53,12 @@ class FieldSteps:
             return StepResult(warning=f"no frame was sent to {step.home}'s {step.device}: {reason}")
         home.send_frame(mac, step.frame(context.now, home.esi.next_sequence(), item_id))
         return StepResult()
+
+    def _disconnect(self, action: steps.Disconnect, step: ScheduledStep) -> None:
+        context, now = self._context, self._context.now
+        homes = self._members(None if action.to is None else tuple(action.to))
+        entry = context.request_index.enter_disconnection(action.id, step.line, now, len(homes))
+        context.apply(Outage(now, now + 60 * action.duration, homes, DISCONNECT, event=entry.number))
 
     def _fault(self, fault: steps.Fault, _: ScheduledStep) -> StepResult:
         context, now = self._context, self._context.now

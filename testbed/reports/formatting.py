@@ -88,9 +88,12 @@ class WallClock:
         pattern = f"%a {at.day} %b{' %Y' if year else ''}, %H:%M{':%S' if at.second else ''}"
         return at.strftime(pattern + self._suffix)
 
+    def time_of_day(self, time: int) -> str:
+        return self._at(time).strftime("%H:%M" + self._suffix)
+
     def period(self, start: int, end: int, *, year: bool = False) -> str:
         """Format a period, to the minute."""
         start, end = start // 60 * 60, end // 60 * 60
         same_day = self._at(start).date() == self._at(end).date()
-        last = self._at(end).strftime("%H:%M" + self._suffix) if same_day else self.moment(end, year=year)
+        last = self.time_of_day(end) if same_day else self.moment(end, year=year)
         return f"{self.moment(start, year=year)} to {last}"

@@ -10,15 +10,17 @@ SHARD_SIZE = 16_384
 
 
 class Outage(NamedTuple):
-    """A fault in the field, at some homes and for a time."""
+    """A fault in the field or a disconnection, at some homes and for a time."""
 
     time: int
     end: int
     homes: Indices
     kind: str
-    """The fault: `power_outage`, `backhaul_outage`, `frame_loss` or `telemetry_gap`."""
+    """`disconnect`, or the fault: `power_outage`, `backhaul_outage`, `frame_loss` or `telemetry_gap`."""
     rate: float = 0.0
     """The share of transmissions that a `frame_loss` fault loses."""
+    event: int = 0
+    """The number under which a disconnection is measured."""
 
 
 WorldInput = Dispatch | Outage

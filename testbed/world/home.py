@@ -12,6 +12,7 @@ from devices.esi import Addressed, DeviceStatus, Esi
 from devices.house.houses import Houses
 from devices.load_control_device import LoadControlDevice
 from devices.loads import Load
+from devices.response import Reason, Response
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
@@ -42,6 +43,8 @@ class HomeContext:
     catch_up: Callable[[], None]
     """Brings the houses up to the clock, which must come before they are read or controlled."""
     report: Callable[["Home", list[DeviceStatus]], None]
+    respond: Callable[[int, int, Load, Reason | None, int], None]
+    """A callback for why a device acts: the home's row, its address, its load, its reason and its event's request."""
     touched: set[int]
     refused: Callable[["Home", int, str], None] = lambda home, mac, why: None
     """A callback for a device that has given up joining: its home, its address and the reason."""
@@ -329,6 +332,11 @@ class Home:
             self._wake_at = wake_at
             self._context.clock.alarm(wake_at, self.row)
 
+    def _pass_on_response(self, mac: int, load: Load, response: Response | None) -> None:
+        reason, event_id = response or (None, 0)
+        request = 0 if reason in (None, Reason.PRICE) else self.esi.events.request_of(mac, event_id)
+        self._context.respond(self.row, mac, load, None if request is None else reason, request or 0)
+
     def _drive_house(self) -> None:
         houses, thermostat, opened = self._context.houses, self._thermostat, self._held_open
         if thermostat is not None and thermostat.set_points != self._set_points:
@@ -336,9 +344,12 @@ class Home:
             self._context.catch_up()
             houses.set_setpoints(self.row, *self._set_points)
         for device in self._device_list:
+            if isinstance(device, LoadControlDevice):
+                if device.moved:
+                    self._pass_on_response(device.mac, device.load, device.response())
+                if not device.relay_closed:
+                    opened |= {device.load}
             device.moved = False
-            if isinstance(device, LoadControlDevice) and not device.relay_closed:
-                opened |= {device.load}
         if opened is not self._opened:
             for load in opened ^ self._opened:
                 self._context.catch_up()

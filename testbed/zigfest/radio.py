@@ -8,7 +8,7 @@ from math import ceil
 from pydantic import TypeAdapter, ValidationError
 
 from devices.catalog import SETS_TEMPERATURE
-from hardware.settings import Settings
+from hardware.settings import StickSettings
 from testbed.errors import InputError, SurroundingsError, counted
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
@@ -77,7 +77,7 @@ def _set_points(line: str) -> tuple[float, float]:
 
 
 async def run(
-    settings: Settings,
+    settings: StickSettings,
     device: radio_plan.DeviceUnderTest,
     agenda: Agenda,
     kind: str,

@@ -8,10 +8,9 @@ from devices.sep import clock, drlc, messaging, zcl
 from devices.sep.command import EPOCH
 from devices.sep.drlc import Attribute
 from devices.sep.drlc import EventStatus as S
-from testbed.zigfest.rules.catalog import RULES, Ruling
+from testbed.zigfest.rules.catalog import Ruling
 from testbed.zigfest.rules.conversation import Conversation, Coverage, HeardFrame
 from testbed.zigfest.rules.judge import judge
-from tests.support import ROOT
 
 NOON = 1_690_909_200
 WIRE = NOON - EPOCH
@@ -59,7 +58,11 @@ SECOND = (
 READ = 5, True, zcl.general(drlc.CLUSTER, zcl.FROM_SERVER, 77, zcl.ReadAttributes, b"\0\0")
 UNKNOWN = 5, True, (drlc.CLUSTER, b"\x09\x09\x7f")
 TIME = -5, True, (clock.CLUSTER, b"\x18\1\1\0\0\0\xe2" + (WIRE - 5).to_bytes(4, "little"))
-MESSAGE = 0, True, messaging.DisplayMessage.of(message_id=4, message_control=0x80, duration_minutes=5, message=b"Hi")
+MESSAGE = (
+    0,
+    True,
+    messaging.DisplayMessage.of(message_id=4, message_control=0x80, duration_minutes=5, message=b"Hi"),
+)
 
 
 def confirmation(number):
@@ -148,7 +151,10 @@ FAULTY = {
     "opt-out": [
         (*WHOLE, report(200, S.OPTED_OUT)),
         (*RUNNING, report(700, S.COMPLETED_OPTED_OUT)),
-        (event(criticality=7), *(report(*told, criticality_applied=7) for told in ((0, 1), (100, 2), (200, 4), (700, 8)))),
+        (
+            event(criticality=7),
+            *(report(*told, criticality_applied=7) for told in ((0, 1), (100, 2), (200, 4), (700, 8))),
+        ),
         (*RUNNING, report(200, S.OPTED_OUT), report(700, S.COMPLETED_NO_PART)),
         (*RUNNING, report(200, S.OPTED_OUT), report(300, S.OPTED_IN), report(700, S.COMPLETED)),
     ],
@@ -164,7 +170,10 @@ FAULTY = {
     "attribute-values": [(READ, answer(77, "0000 86")), (READ, answer(77, "0000 00 21 0700"))],
     "event-limits": [
         (event(minutes=1441), report(0, S.RECEIVED), report(100, S.STARTED)),
-        (event(criticality=0), *(report(at, s, criticality_applied=0) for at, s in ((0, 1), (100, 2), (700, 3)))),
+        (
+            event(criticality=0),
+            *(report(at, s, criticality_applied=0) for at, s in ((0, 1), (100, 2), (700, 3))),
+        ),
     ],
     "event-repeat": [(*WHOLE, event(50), report(50, S.RECEIVED))],
     "report-once": [(*WHOLE, report(0, S.RECEIVED)), (*WHOLE, report(703, S.COMPLETED))],
@@ -217,7 +226,9 @@ def test_what_is_not_required_is_a_remark():
 
 def test_only_a_device_that_holds_three_events_may_refuse_one():
     def held(count):
-        taken = [step for n in range(count) for step in (event(n, n + 2, 9000 + 900 * n), report(n, 1, n + 2))]
+        taken = [
+            step for n in range(count) for step in (event(n, n + 2, 9000 + 900 * n), report(n, 1, n + 2))
+        ]
         return judged(*taken, event(9), report(9, S.REFUSED), attributes={Attribute.DEVICE_CLASS: 1})
 
     assert (held(2), held(3)) == ({"event-capacity failed"}, set())

@@ -8,6 +8,7 @@ from devices.defects import DEFECTS
 from devices.variants import VARIANTS
 from testbed.errors import InputError
 from testbed.zigfest import bench, cases
+from testbed.zigfest.rules.catalog import RULES
 from tests.manual.pages import block, page
 from tests.support import command, write_scenario
 from tests.zigfest.helpers import verdicts
@@ -58,10 +59,11 @@ def test_every_case_of_the_guide_looks_at_the_link_and_at_the_device():
 
 
 def test_the_list_has_every_case_and_defect():
-    guide, ours, defects, variants = command("zigfest", "--list").stdout.split("\n\n")
+    guide, ours, defects, variants, rules = command("zigfest", "--list").stdout.split("\n\n")
     listed = [[line.split()[0] for line in part.splitlines()[1:]] for part in (guide, ours, defects)]
     assert listed == [list(cases.GUIDE), cases.names()[16:], list(DEFECTS)]
     assert [line.split()[0] for line in variants.splitlines()[1:]] == list(VARIANTS)
+    assert [line.split()[0] for line in rules.splitlines()[1:]] == [rule.name for rule in RULES]
 
 
 @pytest.mark.parametrize(

@@ -86,7 +86,9 @@ def test_a_firmware_that_crashes_ends_the_exploration():
 
 def test_the_manuals_failure_is_saved_and_runs_by_itself(tmp_path):
     out = tmp_path / "out" / "zigfest"
-    done = command("zigfest", "--explore", 20, "--type", "switch", "--defect", "ignores-cancel-all", cwd=tmp_path)
+    done = command(
+        "zigfest", "--explore", 20, "--type", "switch", "--defect", "ignores-cancel-all", cwd=tmp_path
+    )
     assert done.returncode == 1
     assert "likely cause: the device breaks the rule event-cancel" in done.stdout
     assert len(verdicts(out)) == 20

@@ -2,6 +2,8 @@
 
 from enum import IntEnum
 
+from devices.loads import Load
+
 
 class EndUse(IntEnum):
     """What a house's energy goes to, or comes from."""
@@ -13,3 +15,7 @@ class EndUse(IntEnum):
     BATTERY = 4
     SOLAR = 5
     OTHER = 6
+
+
+END_USE_OF = {Load.HVAC: EndUse.HVAC, Load.WATER_HEATER: EndUse.WATER_HEATER, Load.POOL_PUMP: EndUse.POOL}
+"""The end use of each load that a device can control."""

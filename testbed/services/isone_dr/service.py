@@ -9,6 +9,7 @@ from testbed.engine.context import ServiceContext
 from testbed.engine.faults import ServiceFault
 from testbed.engine.steps import Call, Exchange, StepHandlers, StepResult
 from testbed.errors import listing
+from testbed.mv.day_types import Calendar
 from testbed.scenario.dr import DR_ROLES, SubmitDr
 from testbed.scenario.markets import Feed
 from testbed.scenario.timeline import ScheduledStep
@@ -25,7 +26,7 @@ from testbed.services.isone_dr.responses import DrAnswer
 from testbed.services.isone_dr.store import CORRECTED, METERED, TelemetryStore
 from testbed.services.isone_dr.telemetry import Readings, TelemetrySource, points_of
 from testbed.services.markets import calendar
-from testbed.services.markets.calendar import Calendar, Ints
+from testbed.services.markets.calendar import Ints
 from testbed.services.markets.delivery import FeedBatch, FeedClient
 from testbed.services.markets.service import MeteredMarket
 from testbed.soap.masking import mask_body

@@ -195,7 +195,9 @@ class EventJudge(EventFindings):
             return
         for other in self._others:
             if self._was_displaced_waiting(other):
-                expected = f"never starts, as event {other.history.event_id} overlaps it and came while it waited"
+                expected = (
+                    f"never starts, as event {other.history.event_id} overlaps it and came while it waited"
+                )
                 yield self._breach(rule, self._started, expected, self._told(self._started))
                 continue
             rival = next((r for r in other.reports if r.status == EventStatus.STARTED), None)

@@ -248,13 +248,24 @@ def clock(context: DeviceContext, histories: list[EventHistory]) -> Iterator[Rul
 
 def time_reading(conversation: Conversation) -> Iterator[RuleFinding]:
     """Judge whether a device that is heard from its start, and reads the Time cluster, asks for the time itself."""
-    reads = [one for one in conversation.sent(zcl.ReadAttributes, from_esi=False) if one.got.cluster == _TIME_CLUSTER]
+    reads = [
+        one
+        for one in conversation.sent(zcl.ReadAttributes, from_esi=False)
+        if one.got.cluster == _TIME_CLUSTER
+    ]
     if not reads or not conversation.esi_coverage.covers(-inf, reads[0].time):
         return
     asked = {int(attribute) for read in reads for attribute in read.body.attribute_ids}
     if asked.isdisjoint(_TIMES_OF_DAY) and reads[0].time + ANSWER_SECONDS <= conversation.device_last_heard:
         seen = f"only the attributes {listing(sorted(asked))}"
-        yield RuleFinding(catalog.CLOCK, Ruling.FAILED, reads[0].time, (reads[0].heard.number,), "a reading of the time", seen)
+        yield RuleFinding(
+            catalog.CLOCK,
+            Ruling.FAILED,
+            reads[0].time,
+            (reads[0].heard.number,),
+            "a reading of the time",
+            seen,
+        )
 
 
 def _time_in(reading: ParsedFrame) -> int:
