@@ -203,7 +203,7 @@ class ZeroesReportFields(LoadControlDevice):
     def _report(self, now: int, event_id: int, status: EventStatus, event: Event | None) -> None:
         super()._report(now, event_id, status, event)
         cluster, data = self._outbox.pop()
-        self._outbox.append((cluster, data[: 3 + drlc.REPORT_NEWS.size].ljust(len(data), b"\0")))
+        self._outbox.append((cluster, data[: 3 + drlc.REPORT_HEAD.size].ljust(len(data), b"\0")))
 
 
 class NeverRandomizesEnd(LoadControlDevice):

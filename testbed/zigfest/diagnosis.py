@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 from zigpy.zcl.foundation import Status
 
-from devices.air.events import Kind
+from devices.air.events import NoticeKind
 from devices.catalog import CATALOG
 from devices.sep import clock, drlc, messaging, metering, price, zcl
 from devices.sep.command import Command
@@ -45,7 +45,7 @@ class Diagnosis:
         self._dut = dut
         self._conversation = conversation
         self._notes = [note for note in home.join_log if note.mac == dut.mac]
-        sent = {_PUSHED_ON.get(type(scheduled.step.action)) for scheduled in played}  # type: ignore[arg-type]
+        sent = {_PUSHED_ON.get(type(scheduled.step.action)) for scheduled in played}
         self._pushed = sorted(CATALOG[dut.type].clusters & sent)
         """The device's clusters on which the case has SMT send something."""
         cuts = [one for one in played if one.step.fault and one.step.fault.kind == "power_outage"]
@@ -64,7 +64,7 @@ class Diagnosis:
             )
         return causes[0] if causes else ""
 
-    def _noted(self, kind: Kind, since: int = 0) -> bool:
+    def _noted(self, kind: NoticeKind, since: int = 0) -> bool:
         return any(note.kind == kind.name.lower() and note.time >= since for note in self._notes)
 
     def _network(self) -> Iterator[str]:
@@ -75,11 +75,15 @@ class Diagnosis:
                 if admission.failure
                 else "the device never joined"
             )
-        if self._noted(Kind.UNSECURED):
+        if self._noted(NoticeKind.UNSECURED):
             yield "the device sends without APS security, so the ESI drops its frames"
-        if self._last_cut is not None and home.powered and not self._noted(Kind.REJOINED, self._last_cut):
+        if (
+            self._last_cut is not None
+            and home.powered
+            and not self._noted(NoticeKind.REJOINED, self._last_cut)
+        ):
             yield "the device did not rejoin after the power cut"
-        if any(one.step.deprovision for one in self._played) and not self._noted(Kind.LEFT):
+        if any(one.step.deprovision for one in self._played) and not self._noted(NoticeKind.LEFT):
             yield "the device did not act on the request to leave"
         if mac in home.esi.bound and (
             unbound := [one for one in self._pushed if one not in home.esi.bound[mac]]

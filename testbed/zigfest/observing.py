@@ -4,7 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from math import inf
 from typing import Any
 
-from devices.air.events import Kind
+from devices.air.events import NoticeKind
 from devices.air.polling import HOLD
 from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.sep import drlc
@@ -25,7 +25,13 @@ _RADIO_DELIVERY_SECONDS = HOLD / 1e6
 """A stick may hold a frame for a sleepy device this long."""
 _INTERRUPTIONS = {
     kind.name.lower()
-    for kind in (Kind.KEY_ESTABLISHED, Kind.REJOINED, Kind.LEFT, Kind.EXPELLED, Kind.UNDELIVERED)
+    for kind in (
+        NoticeKind.KEY_ESTABLISHED,
+        NoticeKind.REJOINED,
+        NoticeKind.LEFT,
+        NoticeKind.EXPELLED,
+        NoticeKind.UNDELIVERED,
+    )
 }
 _REMOVALS = (steps.Deprovision, steps.PortalRemove, steps.ExchangeMeter, steps.MoveOut)
 

@@ -13,7 +13,7 @@ from testbed.zigfest.rules.conversation import ParsedFrame
 from testbed.zigfest.rules.exchanges import status_name
 from testbed.zigfest.rules.schedule import DeviceContext
 
-_LARGEST = {
+_LARGEST: dict[int, int] = {
     Attribute.ENROLLMENT_GROUP: 0xFF,
     Attribute.START_RANDOM_MINUTES: drlc.MAX_RANDOM_MINUTES,
     Attribute.END_RANDOM_MINUTES: drlc.MAX_RANDOM_MINUTES,

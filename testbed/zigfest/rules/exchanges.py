@@ -30,6 +30,7 @@ _PROTECTION_WORDS = {
     Protection.INSTALL_CODE_KEY: "the install code's key",
     Protection.LINK_KEY: "the link key",
 }
+_STATUS_NAMES = {int(status): status.name.lower().replace("_", " ") for status in Status}
 _TERMINATIONS = {int(code): code.name.lower().replace("_", " ") for code in key_establishment.TerminateStatus}
 
 
@@ -56,7 +57,7 @@ def _header(heard: HeardFrame) -> _ZclHeader | None:
 
 def status_name(status: int) -> str:
     """Name a ZCL status, as in "0x81 (unsup cluster command)"."""
-    return f"0x{status:02X} ({Status(status).name.lower().replace('_', ' ')})"
+    return f"0x{status:02X} ({_STATUS_NAMES.get(status, 'unassigned')})"
 
 
 def frames(conversation: Conversation) -> Iterator[RuleFinding]:

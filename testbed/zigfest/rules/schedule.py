@@ -88,7 +88,7 @@ class EventSchedule:
 
     def allow_for(self, others: Sequence["EventSchedule"]) -> None:
         """Widen the latest start and end by what other events' random delays can do to them."""
-        deferrals = [self.start_delay]
+        deferrals: list[float] = [self.start_delay]
         for other in others:
             # Later revisions close the gap or the clash that randomisation makes between back-to-back events.
             if _adjacent(other, self):
