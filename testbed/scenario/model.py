@@ -13,7 +13,7 @@ from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSPS, RequesterKind
 from testbed.scenario import units
-from testbed.scenario.device_keys import Precool, with_fields, with_keys
+from testbed.scenario.device_keys import Precool, PriceResponse, with_fields, with_keys
 from testbed.scenario.file_settings import Columns, TimeSeriesFile, unknown_columns
 from testbed.scenario.markets import SERVICES, Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
@@ -184,6 +184,7 @@ class DeviceKeys(Part):
     if TYPE_CHECKING:
         cooling_setpoint: float | None = None
         heating_setpoint: float | None = None
+        price_response: PriceResponse | None = None
         precool: Precool | None = None
 
     def problems(self) -> list[Problem]:

@@ -11,7 +11,7 @@ from devices.defects import DEFECTS
 from devices.variants import VARIANTS
 from testbed.errors import InputError, Mistake, suggestion
 from testbed.scenario import bench, bundled, steps
-from testbed.scenario.loader import Overrides, Plan, load
+from testbed.scenario.loader import Overrides, Plan, Source, load
 from testbed.scenario.population import Installed
 from testbed.zigfest.rules.catalog import RULES
 
@@ -136,10 +136,10 @@ def _check_variants(kinds: Sequence[str], variants: Sequence[str]) -> list[Mista
     return [Mistake("--variant", None, message) for message in found]
 
 
-def plan_on(path: Path, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Plan:
+def plan_on(source: Source, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Plan:
     """Load a case with its device made of this type, with the defects and with those variants that it can have."""
     habits = [name for name in variants if kind in VARIANTS[name].types]
-    return load(path, Overrides(dut=bench.DeviceChoice(kind, (*defects, *habits))))
+    return load(source, Overrides(dut=bench.DeviceChoice(kind, (*defects, *habits))))
 
 
 def _trial(case: Case, kind: str, defects: Sequence[str], variants: Sequence[str]) -> Trial:

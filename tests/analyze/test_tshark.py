@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from devices.sep import zcl
 from testbed.analyze.analysis import analyze
 from tests import tshark
 from tests.analyze import captures
@@ -63,13 +64,18 @@ def test_every_frame_of_the_suite_agrees_once_editcap_has_saved_it(suite, tmp_pa
         if not row["zbee_zcl.cmd.tsn"]:
             continue
         data = bytes.fromhex(ours["data"][2:])
+        if data[0] & zcl.MANUFACTURER_SPECIFIC:
+            assert (ours["name"].split()[0], data[3]) == ("unknown", int(row["zbee_zcl.cmd.tsn"]))
+            continue
         assert data[1] == int(row["zbee_zcl.cmd.tsn"])
         assert [data[2]] == [int(row[field], 0) for field in COMMAND_IDS if row[field]]
         for name, fields in VALUES.items():
             told = re.findall(rf"\b{name} (\d+)", ours["detail"])
             assert told == [str(int(row[field], 0)) for field in fields if row[field]], ours
         assert not row[STATUS] or data[7] == int(row[STATUS], 0)
-        assert not row[TEXT] or ours["detail"].endswith(f"message {row[TEXT]!r}")
+        # tshark shows each byte that is not ASCII as a replacement character.
+        text = ours["detail"].encode().decode("ascii", "replace")
+        assert not row[TEXT] or text.endswith(f"message {row[TEXT]!r}")
         compared += 1
     assert compared > 400
     print(*malformed, sep="\n")

@@ -248,7 +248,7 @@ class _Drawing:
 
     def _direct_message(self) -> None:
         id_ = self._new_id("message")
-        fields = self._period_fields() | {
+        fields: Keys = self._period_fields() | {
             "message": self._text(),
             "message_control": self._pick(None, "0x80"),
         }

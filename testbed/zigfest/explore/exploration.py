@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Generator, Iterator, Sequence
 from pathlib import Path
-from tempfile import TemporaryDirectory
 from typing import NamedTuple
 
 from testbed.errors import InputError, counted
@@ -70,35 +69,33 @@ class Exploration:
         self._taken.append(result)
 
     def trials(self) -> Iterator[Trial]:
-        with TemporaryDirectory() as scratch:
-            self._scratch = Path(scratch, "sequence.yaml")
-            for number, script in enumerate(self._scope.scripts(), 1):
-                result = yield from self._play(script, f"{SEQUENCE_PREFIX}{number}")
-                failure = _first_failure(result)
-                if (
-                    failure
-                    and (result.trial.type, failure.rule) not in self._broken
-                    and len(self.saved) < MOST_SAVED
-                ):
-                    self._broken.add((result.trial.type, failure.rule))
-                    if failure.rule:
-                        script, result = yield from self._shrink(script, result, failure.rule)
-                    result = self._save(script, result, number, failure.rule)
-                elif number > len(self._scope.types):
-                    result = result._replace(
-                        lines=(), capture=b"", networks=(), keys=result.keys if self._scope.on_radio else None
-                    )
-                if self._scope.on_radio and not failure:
+        for number, script in enumerate(self._scope.scripts(), 1):
+            result = yield from self._play(script, f"{SEQUENCE_PREFIX}{number}")
+            failure = _first_failure(result)
+            if failure and self._is_new(result.trial.type, failure.rule):
+                if failure.rule:
+                    script, result = yield from self._shrink(script, result, failure.rule)
+                result = self._save(script, result, number, failure.rule)
+            else:
+                if self._scope.on_radio:
                     self._tell(result)
-                self.results.append(result)
-                if failure and not failure.rule:
-                    return  # The device is gone, or never came.
+                if number > len(
+                    self._scope.types
+                ):  # Each type's first is kept whole, to show what a sequence is.
+                    keys = result.keys if self._scope.on_radio else None
+                    result = result._replace(lines=(), capture=b"", networks=(), keys=keys)
+            self.results.append(result)
+            if failure and not failure.rule:
+                return  # The device is gone, or never came.
+
+    def _is_new(self, kind: str, rule: str | None) -> bool:
+        return (kind, rule) not in self._broken and len(self.saved) < MOST_SAVED
 
     def _play(self, script: Script, name: str) -> Generator[Trial, None, Result]:
         """Have a script played. Raises InputError if it is no sound case, as after leaving out a step it may not be."""
         kind, title = script.device["type"], f"A random sequence of {counted(len(script.steps), 'step')}"
-        self._scratch.write_text(script.text(title, "", catalog.WELL_FORMED.name), encoding="utf-8")
-        plan = cases.plan_on(self._scratch, kind, self._scope.defects, self._scope.variants)
+        text = script.text(title, "", catalog.WELL_FORMED.name)
+        plan = cases.plan_on(text, kind, self._scope.defects, self._scope.variants)
         yield Trial(Case(name, Path(name), title, "explored", (kind,), stated=True), kind, plan)
         return self._taken.pop()
 
@@ -106,33 +103,15 @@ class Exploration:
         self, script: Script, result: Result, rule: str
     ) -> Generator[Trial, None, tuple[Script, Result]]:
         """Find a smaller script that still breaks the rule, and return it with its result."""
-        tries_left, tried = (
-            _MOST_TRIES_ON_RADIO if self._scope.on_radio else _MOST_TRIES,
-            {script.text("", "", "")},
-        )
-
-        def until_failure(_: Script) -> Iterator[shrinking.Edit]:
+        tries_left = _MOST_TRIES_ON_RADIO if self._scope.on_radio else _MOST_TRIES
+        tried = [script]
+        for edits in shrinking.PASSES:
             failure = _first_failure(result, rule)
             assert failure is not None
-            at = failure.time - result.trial.plan.start
-            yield lambda whole: whole._replace(
-                steps=tuple(step for step in whole.steps if step.at <= at),
-                seconds=min(whole.seconds, at + catalog.AFTERMATH_SECONDS),
-            )
-
-        passes = (
-            until_failure,
-            shrinking.fewer_steps,
-            shrinking.plainer_steps,
-            shrinking.fewer_steps,
-            until_failure,
-        )
-        for edits in passes:
-            for edit in edits(script):
-                smaller = edit(script)
-                if not tries_left or (text := smaller.text("", "", "")) in tried:
+            for edit in (shrinking.ending_at(failure.time - result.trial.plan.start), *edits(script)):
+                if not tries_left or (smaller := edit(script)) in tried:
                     continue
-                tried.add(text)
+                tried.append(smaller)
                 try:
                     outcome = yield from self._play(smaller, result.trial.case.name)
                 except InputError:
@@ -148,6 +127,7 @@ class Exploration:
         title = f"A sequence of {counted(len(script.steps), 'step')} that {broke}"
         comment = f"From sequence {number} of `testbed zigfest --explore` with the seed {self._scope.seed}."
         self.saved[f"{name}.yaml"] = script.text(title, comment, rule or catalog.WELL_FORMED.name)
+        self._broken.add((result.trial.type, rule))
         case = result.trial.case._replace(name=name, path=self._folder / f"{name}.yaml", title=title)
         result = result._replace(trial=result.trial._replace(case=case))
         self._tell(result)

@@ -56,13 +56,21 @@ def _closing_gap(position: int) -> Edit:
     return edit
 
 
+def ending_at(failed_at: int) -> Edit:
+    """Leave out all that comes after a failure. The bench goes on watching for a while after a case's end."""
+    return lambda script: script._replace(
+        steps=tuple(step for step in script.steps if step.at <= failed_at),
+        seconds=min(script.seconds, max(1, failed_at)),
+    )
+
+
 def fewer_steps(script: Script) -> Iterator[Edit]:
     """Leave out each half, then each quarter, and so on down to each step, the later ones first."""
-    steps, size = script.steps, len(script.steps)
-    while size > 0:
-        size = (size + 1) // 2 if size > 1 else 0
-        for end in range(len(steps), 0, -max(1, size)) if size or len(steps) == 1 else ():
-            yield _without({id(step) for step in steps[max(0, end - max(1, size)) : end]})
+    size = len(script.steps)
+    while size > 1:
+        size = (size + 1) // 2
+        for end in range(len(script.steps), 0, -size):
+            yield _without({id(step) for step in script.steps[max(0, end - size) : end]})
 
 
 def plainer_steps(script: Script) -> Iterator[Edit]:
@@ -75,3 +83,6 @@ def plainer_steps(script: Script) -> Iterator[Edit]:
             if key not in _NEEDED_KEYS:
                 yield _dropping(position, key, field=True)
         yield _closing_gap(position)
+
+
+PASSES = (fewer_steps, plainer_steps, fewer_steps)

@@ -171,7 +171,11 @@ class EventSchedule:
             return Bounds(copy.body.start_time + EPOCH, copy.body.start_time + EPOCH)
         earliest = min(self.history.device_time(copy.time)[0], *(r.stamp for r in self.history.reports))
         latest = self.history.device_time(self.arrival(copy) or copy.time)[1]
-        return Bounds(earliest - _RETRY_SECONDS, latest)
+        # "Now" is when the device gets round to the frame, which its receipt tells.
+        receipts = [r.stamp for r in self.history.reports if r.status == EventStatus.RECEIVED]
+        return Bounds(
+            earliest - _RETRY_SECONDS, max([latest, *(s for s in receipts if s <= latest + LATE_SECONDS)])
+        )
 
     def _delay(self, flag: int, attribute: int) -> int:
         flagged = [copy.time for copy in self.copies if copy.body.event_control & flag]
