@@ -70,7 +70,7 @@ def test_every_frame_of_the_suite_agrees_once_editcap_has_saved_it(suite, tmp_pa
         assert data[1] == int(row["zbee_zcl.cmd.tsn"])
         assert [data[2]] == [int(row[field], 0) for field in COMMAND_IDS if row[field]]
         for name, fields in VALUES.items():
-            told = re.findall(rf"\b{name} (\d+)", ours["detail"])
+            told = re.findall(rf"\b{name} (\d+)", ours["detail"].replace("until-changed", "65535"))
             assert told == [str(int(row[field], 0)) for field in fields if row[field]], ours
         assert not row[STATUS] or data[7] == int(row[STATUS], 0)
         # tshark shows each byte that is not ASCII as a replacement character.

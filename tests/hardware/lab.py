@@ -16,8 +16,8 @@ DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
 IMPATIENT = """
 from hardware.settings import Timeouts, StickSettings
 from testbed.cli import main
-from testbed.zigfest import rig
-rig.STICK_SECONDS = 1
+from testbed.zigfest import radio_bench
+radio_bench.STICK_SECONDS = 1
 StickSettings.__new__.__defaults__ = (*StickSettings.__new__.__defaults__[:-1], Timeouts(leave=1))
 main()
 """

@@ -26,6 +26,8 @@ homes:
   - {name: bench, agreements: lab, devices: [{name: dut, type: thermostat, cooling_setpoint: 21C}]}
 timeline:
   - {at: +0s, set_group: {home: bench, device: dut, group: 7}}
+  - {at: +0s, send_frame: {home: bench, device: dut, cluster: load-control, data: "08 41 02 0100 20 03"}}
+  - {at: +0s, send_frame: {home: bench, device: dut, command: cancel-all-load-control-events, cut: 1}}
   - {at: +0s, message: {duration: 1h, text: Left over}}
   - {at: +0s, price: {duration: 1h, price: 0.45}}
   - {at: +0s, load_control: {id: event, duration: 1h, cooling_setpoint: 23C}}
@@ -48,7 +50,14 @@ def verdicts(out):
 
 def is_clear(device):
     seen = device.look()
-    return (seen["event"], seen["message"], seen["price"], seen["group"]) == (None, None, None, 0)
+    left = (
+        seen["event"],
+        seen["message"],
+        seen["price"],
+        seen["group"],
+        device.logic.events.start_random_minutes,
+    )
+    return left == (None, None, None, 0, 30)
 
 
 @pytest.mark.asyncio
@@ -156,5 +165,5 @@ def test_the_clocks_change_two_minutes_from_now(name, hours):
 
 def test_a_case_with_a_time_of_day_cannot_be_moved(tmp_path):
     path = case_file(tmp_path, "own", "  - {at: +0s, message: {start: 12:05, duration: 1m, text: Soon}}\n")
-    with pytest.raises(InputError, match=r"own.yaml:16: start: .* write now or \+90s"):
+    with pytest.raises(InputError, match=r"own.yaml:18: start: .* write now or \+90s"):
         radio.arranged(cases.choose([str(path)]))

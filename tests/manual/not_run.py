@@ -12,6 +12,9 @@ NOT_RUN = {
     "contributing": {
         "python -m tests.promises.keep": "It is run once for a format. tests/promises opens what it has made",
     },
+    "device-rules": {
+        "python -m benchmarks.mutation": "It takes minutes. tests/zigfest tries a few of its mutants"
+    },
     "extending": {"": "Its code is a change to the source, to be made in a branch"},
     "fuzzing": {"make fuzz": "It downloads atheris, and takes a minute for each target"},
     "large-fleets": {"pip install": _INSTALLS},

@@ -11,6 +11,7 @@ import pytest
 import requests
 
 import testbed
+from docs import rules
 from tests.manual.pages import block
 from tests.manual.terminal import Terminal
 from tests.security import messages
@@ -19,18 +20,34 @@ from tests.security import messages
 def test_zigfest(tmp_path):
     (tmp_path / "my-case.yaml").write_text(block("zigfest", "A second event").text)
     with Terminal(tmp_path) as terminal:
-        printed = terminal.follow("zigfest", "--defect ignores-cancel", failing=["--defect"])
+        printed = terminal.follow("zigfest", "--defect ignores-cancel ", failing=["--defect"])
     every, defective, chosen = (line for line in printed.splitlines() if line.startswith("Cases:"))
-    assert every.startswith("Cases: 67 passed, on")
-    assert "6 failed" in defective
+    assert every.startswith("Cases: 132 passed, on")
+    assert "2 failed" in defective
     assert chosen.startswith("Cases: 2 passed, on")
+
+
+def test_random_sequences(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        printed = terminal.follow("zigfest", "--explore 20", failing=["--defect"])
+    assert "likely cause: the device breaks the rule event-cancel" in printed
+    assert "Cases: 1 passed, on" in printed
+    steps = (
+        (tmp_path / "out/zigfest/cases/explore-1.yaml").read_text().partition("timeline:\n")[2].splitlines()
+    )
+    assert len(steps) == 2
+    assert "cancel_all" in steps[1]
+
+
+def test_the_table_of_rules_is_current():
+    assert rules.PAGE.read_text(encoding="utf-8") == rules.text(), "run `python -m docs.rules`"
 
 
 def test_device_protocol(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with Terminal(tmp_path) as terminal:
-        assert "Cases: 31 passed, on" in terminal.follow(
+        assert "Cases: 61 passed, on" in terminal.follow(
             "device-protocol", "zigfest --type", swap={"9000": port}
         )
 

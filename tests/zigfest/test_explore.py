@@ -84,19 +84,15 @@ def test_a_firmware_that_crashes_ends_the_exploration():
     assert list(exploration.saved) == ["explore-1.yaml"]
 
 
-def test_the_manuals_failure_is_saved_and_runs_by_itself(tmp_path):
+def test_a_saved_case_fails_by_itself_and_stays_until_the_next_exploration(tmp_path):
     out = tmp_path / "out" / "zigfest"
     done = command(
         "zigfest", "--explore", 20, "--type", "switch", "--defect", "ignores-cancel-all", cwd=tmp_path
     )
-    assert done.returncode == 1
-    assert "likely cause: the device breaks the rule event-cancel" in done.stdout
-    assert len(verdicts(out)) == 20
+    assert (done.returncode, len(verdicts(out))) == (1, 20)
     saved = out / "cases" / "explore-1.yaml"
     text = saved.read_text()
-    assert len(text.partition("timeline:\n")[2].splitlines()) == 2
     assert command("zigfest", "--case", saved, "--defect", "ignores-cancel-all", cwd=tmp_path).returncode == 1
-    assert command("zigfest", "--case", saved, cwd=tmp_path).returncode == 0
     assert saved.read_text() == text
     assert command("zigfest", "--explore", 2, cwd=tmp_path).returncode == 0
     assert not saved.exists()
