@@ -24,9 +24,10 @@ def test_an_event_is_dispatched_and_settled_while_a_fifth_of_requests_fail(han_t
     han_testbed.advance(timedelta(hours=3))
     settled = settled_kw(readings, esiids, start, start + timedelta(hours=2), days=4)
 
-    truth = {"id": 1, "min": f"{settled / (1 + ERROR):.1f}kW", "max": f"{settled / (1 - ERROR):.1f}kW"}
-    verdict = han_testbed.step(expect_shed=truth)
+    (event,) = han_testbed.summary()["events"]
     failed = [one["http_status"] != 200 or bool(one["notes"]) for one in han_testbed.requests()]
-    print(f"settled {settled:.1f} kW, true {verdict['seen']}; {sum(failed)} of {len(failed)} requests failed")
-    assert verdict["passed"]
+    print(
+        f"settled {settled:.1f} kW, true {event['shed_kw']:.1f} kW; {sum(failed)} of {len(failed)} requests failed"
+    )
+    assert settled == pytest.approx(event["shed_kw"], rel=ERROR)
     assert sum(failed) / len(failed) == pytest.approx(0.2, abs=0.05)

@@ -59,6 +59,9 @@ class PortalReport(ByEmployee):
     types: OneOrMore[Annotated[str, choice(*Category)]] | None = Field(
         None, description="The kinds of message; all by default"
     )
+    duns: OneOrMore[Name] | None = Field(
+        None, description="Some of a retailer's DUNS numbers; all by default"
+    )
     date: Date = Field(description="The day, in Central time, on which the messages were sent")
 
 

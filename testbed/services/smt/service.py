@@ -110,7 +110,10 @@ class SmtService(Service):
         """Answer a request from a client or a step, unless a fault takes SMT's place."""
         if failure is None:
             self._entry = entry or RequestEntry(None, None)
-            return self.api.submit(request, self.context.now)
+            answer = self.api.submit(request, self.context.now)
+            if answer.status == "ACK":
+                self.portal.reports.note_duns(request, self.api.last_number)
+            return answer
         if failure.kind == "smt_error":
             return responses.fault(responses.Fault(failure.code, INJECTED), request.version)
         return SmtAnswer("fault", None, failure.reason, b"", request.version)

@@ -26,12 +26,15 @@ async def ordering(ctx: PageContext, problem: str = "") -> Response:
         problem,
         categories=CATEGORY_WORDS,
         chosen=ctx.form.getlist("types") if problem else list(CATEGORY_WORDS),
+        chosen_duns=ctx.form.getlist("duns") if problem else ctx.visitor.duns_numbers,
         day=ctx.form.text("date") if problem else today.isoformat(),
     )
 
 
 async def order(ctx: PageContext) -> Response:
-    outcome = await ctx.act("portal_report", types=ctx.form.getlist("types"), date=ctx.form.text("date"))
+    form, choosing = ctx.form, len(ctx.visitor.duns_numbers) > 1
+    duns = {"duns": form.getlist("duns")} if choosing else {}
+    outcome = await ctx.act("portal_report", types=form.getlist("types"), date=form.text("date"), **duns)
     return ctx.go(ctx.url("/reports"), outcome) if outcome.done else await ordering(ctx, outcome.said)
 
 

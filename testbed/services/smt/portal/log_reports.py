@@ -4,7 +4,7 @@ A report is the part of the log that SMT had when the report was published. The 
 written when it is fetched, and is the same each time.
 """
 
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from datetime import date, datetime, time, timedelta
 from enum import StrEnum
 
@@ -14,8 +14,9 @@ from testbed.ami.codes import Category
 from testbed.ami.status_log import Rows
 from testbed.services.smt.api import SmtApi
 from testbed.services.smt.central import CENTRAL
+from testbed.services.smt.parse import SmtRequest
 from testbed.services.smt.portal.people import People
-from testbed.services.smt.portal.records import LogOrder, PortalRecords
+from testbed.services.smt.portal.records import LogOrder, OtherDuns, PortalRecords
 from testbed.services.smt.registry import Account
 from testbed.services.smt.responses import SmtRefusal
 from testbed.services.smt.status_reports import KEPT_SECONDS
@@ -64,8 +65,21 @@ class LogReports:
             raise SmtRefusal("Only third parties and retailers order the message log")
         self._people.check_access(visitor)
 
+    def note_duns(self, request: SmtRequest, number: int) -> None:
+        """Note which DUNS number an accepted request went under: its GroupID, or else the one in its header."""
+        duns = request.group_id or request.header.get("RequesterAuthenticationID")
+        if request.block and duns and duns != self._smt.registry.accounts[request.account or ""].duns:
+            self._records.add(OtherDuns(number, duns))
+
     def place(
-        self, visitor: Account, categories: Iterable[str], day: date, now: int, *, fails: Callable[[], bool]
+        self,
+        visitor: Account,
+        categories: Iterable[str],
+        duns_numbers: Sequence[str] | None,
+        day: date,
+        now: int,
+        *,
+        fails: Callable[[], bool],
     ) -> LogOrder:
         """Place an order. Orders are served one at a time, as they came, and are numbered among the RequestIDs.
 
@@ -75,10 +89,24 @@ class LogReports:
         wanted = set(categories)
         if not (chosen := [str(category) for category in Category if category in wanted]):
             raise SmtRefusal("Select at least one message type")
+        if duns_numbers is not None and not duns_numbers:
+            raise SmtRefusal("Select at least one DUNS")
+        for duns in set(duns_numbers or ()).difference(visitor.duns_numbers):
+            raise SmtRefusal(f"{duns} is not a DUNS number of {visitor.entity}")
         last = next(reversed(self._records.orders.values()), None)
         ready = max(now, last.ready if last else now) + PROCESSING_SECONDS
         self._smt.last_number = number = self._smt.last_number + 1
-        order = LogOrder(number, now, ready, visitor.name, visitor.user, chosen, day.isoformat(), fails())
+        order = LogOrder(
+            number,
+            now,
+            ready,
+            visitor.name,
+            visitor.user,
+            chosen,
+            day.isoformat(),
+            fails(),
+            duns_numbers or (),
+        )
         self._records.add(order)
         if len(self._has_data) > 2 * len(self._records.orders):
             self._has_data.clear()  # most are of orders that have expired
@@ -120,6 +148,11 @@ class LogReports:
 
     def _requests(self, order: LogOrder) -> list[int]:
         start, end = _bounds(date.fromisoformat(order.day))
-        return self._smt.messaging.dispatches.numbers_sent(
+        sent = self._smt.messaging.dispatches.numbers_sent(
             order.account, order.categories, start, min(end, order.ready)
         )
+        own = self._smt.registry.accounts[order.account].duns_numbers
+        if not sent or set(order.duns_numbers or own) == set(own):
+            return sent
+        others = self._records.other_duns(sent[0], sent[-1])
+        return [number for number in sent if others.get(number, own[0]) in order.duns_numbers]

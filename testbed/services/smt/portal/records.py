@@ -3,7 +3,7 @@
 import json
 from collections.abc import Callable, Sequence
 from itertools import islice
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
 from testbed.services.smt.status_reports import KEPT_SECONDS
@@ -50,6 +50,15 @@ class LogOrder(NamedTuple):
     day: str
     failed: bool
     """Whether SMT had a system error."""
+    duns_numbers: Sequence[str] = ()
+    """The DUNS numbers whose messages are wanted. Empty for all of the company's."""
+
+
+class OtherDuns(NamedTuple):
+    """A note that a retailer sent a request under a DUNS number other than its primary one."""
+
+    request: int
+    duns: str
 
 
 class ExchangeNotice(NamedTuple):
@@ -63,18 +72,24 @@ class ExchangeNotice(NamedTuple):
     devices: int
 
 
-PortalRecord = User | Profile | Remark | LogOrder | ExchangeNotice
+PortalRecord = User | Profile | Remark | LogOrder | OtherDuns | ExchangeNotice
 
 _KINDS: dict[str, Callable[..., PortalRecord]] = {
     "user": User,
     "profile": Profile,
     "remark": Remark,
     "log_order": LogOrder,
+    "other_duns": OtherDuns,
     "exchange_notice": ExchangeNotice,
 }
 """The kinds of record by their stored names. A record's fields are stored in their order."""
 _KIND_NAMES = {kind: name for name, kind in _KINDS.items()}
 _STORED_NAMES = {"job": "errand"}
+
+
+def _keep_latest(records: dict[int, Any], most: int) -> None:
+    for key in list(islice(records, max(0, len(records) - most))):
+        del records[key]
 
 
 class PortalRecords:
@@ -88,6 +103,7 @@ class PortalRecords:
         self.emails: dict[int, str] = {}
         self._remarks: dict[int, Remark] = {}
         self.orders: dict[int, LogOrder] = {}
+        self._other_duns: dict[int, str] = {}
         self.notices: list[ExchangeNotice] = []
 
     def remark(self, job: int) -> Remark | None:
@@ -97,6 +113,15 @@ class PortalRecords:
         return next(
             (Remark(*json.loads(fields).values()) for (fields,) in self._archive.select(query, job)), None
         )
+
+    def other_duns(self, first: int, last: int) -> dict[int, str]:
+        """Return the DUNS numbers of requests that were not sent under the primary one, at least from `first` to `last`."""
+        query = (
+            "SELECT fields FROM portal_records"
+            " WHERE kind = 'other_duns' AND json_extract(fields, '$.request') BETWEEN ? AND ?"
+        )
+        stored = self._archive.select(query, first, last) if self.log.gone else ()
+        return dict(OtherDuns(**json.loads(fields)) for (fields,) in stored) | self._other_duns
 
     def snapshot(self, into: Snapshot) -> None:
         for record in self.log.take_new():
@@ -110,12 +135,12 @@ class PortalRecords:
             self.add(_KINDS[kind](*json.loads(fields).values()))
 
     def evict(self, now: int) -> None:
-        """Keep only the latest remarks, and the orders and notices that have not expired."""
+        """Keep only the latest remarks and DUNS numbers, and the orders and notices that have not expired."""
         if len(self.log) < BATCH:
             return
         self.log.evict(0)
-        for job in list(islice(self._remarks, max(0, len(self._remarks) - self._archive.limits.changes))):
-            del self._remarks[job]
+        _keep_latest(self._remarks, self._archive.limits.changes)
+        _keep_latest(self._other_duns, self._archive.limits.requests + BATCH)
         self.orders = {n: order for n, order in self.orders.items() if now < order.ready + KEPT_SECONDS}
         self.notices = [notice for notice in self.notices if now < notice.time + KEPT_SECONDS]
 
@@ -130,5 +155,7 @@ class PortalRecords:
                 self._remarks[record.job] = record
             case LogOrder():
                 self.orders[record.number] = record
+            case OtherDuns():
+                self._other_duns[record.request] = record.duns
             case ExchangeNotice():
                 self.notices.append(record)

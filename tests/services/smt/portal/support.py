@@ -7,7 +7,7 @@ from tests.services.smt import lab
 from tests.services.smt.lab import CODE, SPARE, Lab
 
 SCENARIO = (
-    lab.SCENARIO
+    lab.SCENARIO.replace('"222333444"', '["222333444", "2223334441000"]')
     + "fleets: [{name: street, homes: 30, agreements: [rival], devices: {thermostat: 100%}}]\n"
     + "network: {link: direct}\n"
 )

@@ -1,13 +1,14 @@
 """The portal over plain HTTP: everything works without scripts."""
 
 import re
+from functools import partial
 
 import pytest
 
 import testbed
 from tests.manual.pages import block
 from tests.server.support import http, serving
-from tests.services.smt.lab import DISPLAY, SPARE, comprehensive, provision, table
+from tests.services.smt.lab import DISPLAY, SPARE, comprehensive, event, provision, table
 from tests.services.smt.portal.support import EVENT, KEYS, OAK, SCENARIO, TODAY, Reader
 from tests.support import ROOT, write_scenario
 
@@ -88,6 +89,24 @@ def test_the_file_is_the_message_log_and_is_only_its_company_s(server, reader):
     assert reader.fetch(page.link("HANStatus")).content == reader.fetch("/api/reports/2").content
     assert [item["id"] for item in reader.fetch("/api/reports").json()["items"]] == ["2", "3"]
     assert reader.fetch("/portal/reports/3?by=retail").status_code == 404
+
+
+def test_a_retailer_orders_the_log_of_some_of_its_duns_numbers(server, reader):
+    first, second = reader.get("/portal/message-log?by=retail").tree.xpath(
+        "//input[@name='duns'][@checked]/@value"
+    )
+    for number, under in enumerate(
+        [{}, {"group": second}, {"header": {"RequesterAuthenticationID": second}}]
+    ):
+        server.step(soap={"xml": event(by="retail", EventID=number, **under)})
+    order = partial(reader.post, "/portal/message-log?by=retail", types="LCE", date=TODAY)
+    assert "at least one DUNS" in order().text
+    assert "not a DUNS number of Retail Power" in order(duns="123456789").text
+    for duns in ([first], [second], [first, second]):
+        order(duns=duns)
+    server.advance(180)
+    files = [table(reader.fetch(f"/portal/reports/{number}?by=retail").content) for number in (4, 5, 6)]
+    assert [{row["RequestID"] for row in rows} for rows in files] == [{"1"}, {"2", "3"}, {"1", "2", "3"}]
 
 
 def test_the_status_page_has_25_requests_the_newest_first(server, reader):
