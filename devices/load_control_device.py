@@ -82,6 +82,8 @@ class LoadControlDevice(Device):
     def opt(self, now: int, cause: Cause) -> str | None:
         """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
         event = self.events.chosen_by_button(cause)
+        if event is None and self.events.held:
+            return "it has opted out already" if cause is Cause.OPT_OUT else "it has not opted out"
         if event is None:
             return f"it has no event to opt {'out of' if cause is Cause.OPT_OUT else 'back into'}"
         if not self.events.choose(now, event, cause):

@@ -24,7 +24,7 @@ from testbed.errors import InputError, Mistake, refusal
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
 
-DEFAULT_SCENARIO = "tour"
+DEFAULT_SCENARIO = "grand-tour"
 
 
 class SecurityMode(StrEnum):
@@ -41,7 +41,7 @@ def serve(
         str | None,
         typer.Argument(
             metavar="[SCENARIO]",
-            help="A scenario file, or a bundled name. By default, the one whose state --state holds, or else tour.",
+            help="A scenario file, or a bundled name. By default the one that --state holds, or else grand-tour.",
         ),
     ] = None,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",

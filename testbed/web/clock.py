@@ -3,13 +3,14 @@
 from starlette.requests import Request
 from starlette.responses import Response
 
-from testbed.server.pages.forms import read_form
+from testbed.server.pages.forms import Form
 from testbed.server.pages.shell import PageError, redirect, testbed_of
 from testbed.web.api import Advance, Speed
 
 
-async def set_clock(request: Request) -> Response:
-    testbed, form = testbed_of(request), await read_form(request)
+async def set_clock(request: Request, form: Form) -> Response:
+    """Set or move the clock. Its form has no token, since quick presses of a jump are meant to add up."""
+    testbed = testbed_of(request)
     try:
         seconds = Advance(seconds=int(form["advance"])).seconds if "advance" in form else None
         speed = Speed(speed=float(form["speed"])).speed if "speed" in form else None

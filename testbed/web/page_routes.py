@@ -18,7 +18,9 @@ from testbed.engine.service import import_part
 from testbed.errors import SurroundingsError
 from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Interrupted, Refused, Testbed
+from testbed.server.pages.answers import ANSWERS, KeptAnswers
 from testbed.server.pages.assets import asset
+from testbed.server.pages.posting import kept_answer, with_form
 from testbed.server.pages.shell import PageError, render, wants_html
 from testbed.server.pages.ticks import Ticks
 from testbed.web.clock import set_clock
@@ -29,10 +31,11 @@ Handler = Callable[[Request, Any], Awaitable[Response]]
 
 def mount_pages(app: FastAPI, testbed: Testbed) -> None:
     """Add the pages to an application that already has its other routes and its exception handlers."""
-    app.state.testbed = testbed
+    app.state.testbed, app.state.answers = testbed, KeptAnswers()
     app.router.routes.insert(0, console.front_page(testbed))
     app.add_api_route("/static/{name:path}", asset)
-    app.add_api_route("/clock", set_clock, methods=["POST"])
+    app.add_api_route(ANSWERS + "{key}", kept_answer)
+    app.add_api_route("/clock", with_form(set_clock), methods=["POST"])
     app.add_route("/ticks", Ticks(testbed), methods=["GET"])  # type: ignore[arg-type]
 
     app.include_router(console.router(testbed))

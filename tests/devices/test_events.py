@@ -189,9 +189,7 @@ def test_rule_6_opting_out_and_in_by_turns(presses, story):
 def test_rule_6_mandatory_events_allow_no_opting_out(criticality):
     bench = Bench(thermostat(people=People(unwilling=True))).send(event(1, criticality=criticality))
     mandatory = criticality in (7, 9)
-    assert bench.press(Cause.OPT_OUT) == (
-        "event 1 is mandatory" if mandatory else "it has no event to opt out of"
-    )
+    assert bench.press(Cause.OPT_OUT) == ("event 1 is mandatory" if mandatory else "it has opted out already")
     assert bench.obeying() == (1 if mandatory else None)
 
 

@@ -182,8 +182,12 @@ async def test_install_codes_and_addresses_that_cannot_be_right():
     async with stick(13) as coordinator, meter_on(coordinator) as meter:
         for mac, code, words in [
             (1, "83FED3407A939723A5C639B26916D505", "the CRC is missing: add C3B5 at the end"),
-            (1, "83FED3407A939723A5C639B26916D505B5C3", "end in C3B5: its two CRC bytes are swapped"),
-            (1, "2276B7E1DA65F2A1", "end in F2A7: its CRC is wrong; or, if the CRC is missing, add"),
+            (
+                1,
+                "83FED3407A939723A5C639B26916D505B5C3",
+                "swapped. If the other digits are right, it would end in C3B5",
+            ),
+            (1, "2276B7E1DA65F2A1", "end in F2A7; or, if the CRC is missing, add"),
             (2**64 - 1, "31323334353672E6", "stands for any device"),
             (coordinator.stack.model.mac, "31323334353672E6", "the stick's own address"),
         ]:

@@ -1,6 +1,7 @@
 """Reading a posted form, within a size limit."""
 
-from collections.abc import AsyncGenerator
+from collections.abc import AsyncGenerator, Mapping
+from types import MappingProxyType
 from typing import NamedTuple
 from urllib.parse import parse_qsl
 
@@ -23,7 +24,7 @@ class Upload(NamedTuple):
 class Form(ImmutableMultiDict[str, str]):
     """A posted form's text fields, as they were typed. `getlist` gives all the values of one name."""
 
-    files: dict[str, Upload]
+    files: Mapping[str, Upload] = MappingProxyType({})
     """The uploads, without the file fields that were left empty."""
 
     def text(self, name: str) -> str:
@@ -47,9 +48,7 @@ async def read_form(request: Request, limit: int = MAX_FORM_BYTES) -> Form:
 def _encoded(data: bytes) -> Form:
     if data.count(b"&") >= MAX_FIELDS:
         raise ValueError(f"it has more than the limit of {MAX_FIELDS:,} fields")
-    form = Form(parse_qsl(data.decode(errors="replace"), keep_blank_values=True))
-    form.files = {}
-    return form
+    return Form(parse_qsl(data.decode(errors="replace"), keep_blank_values=True))
 
 
 async def _multipart(request: Request, data: bytes) -> Form:

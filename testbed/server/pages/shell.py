@@ -6,7 +6,8 @@ The console and each service keep their templates in `templates/`, named after t
 from datetime import datetime
 from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from secrets import token_hex
+from typing import Any, Literal, NamedTuple
 from urllib.parse import quote, unquote, urlencode
 
 from jinja2 import ChoiceLoader, Environment, FileSystemLoader, PrefixLoader, pass_context
@@ -17,6 +18,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from testbed.reports import formatting, rendering
 from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Testbed
+from testbed.server.pages.answers import answers_of
 
 PACKAGE = Path(__file__).parents[2]
 SECTIONS = {"/": "Console", **dict(one.tab for one in SERVICES.values() if one.tab), "/docs": "API docs"}
@@ -46,6 +48,17 @@ class PageError(Exception):
         self.status = status
 
 
+class Download(NamedTuple):
+    """An XML file that a form gives. Its `name` must be the page's own, never a user's text."""
+
+    name: str
+    data: bytes
+
+    def response(self) -> Response:
+        headers = HEADERS | {"Content-Disposition": f'attachment; filename="{self.name}"'}
+        return Response(self.data, headers=headers, media_type="application/xml")
+
+
 def testbed_of(request: Request) -> Testbed:
     testbed: Testbed = request.app.state.testbed
     return testbed
@@ -60,8 +73,22 @@ def is_refresh(request: Request) -> bool:
     return "x-live" in request.headers
 
 
-def render(request: Request, template: str, /, *, status_code: int = 200, **context: Any) -> Response:
-    """Render a page, with every value escaped. It draws any `charts`, as `reports/charts.py` describes them."""
+def render(
+    request: Request,
+    template: str,
+    /,
+    *,
+    status_code: int = 200,
+    download: Download | None = None,
+    **context: Any,
+) -> Response:
+    """Render a page, with every value escaped. It draws any `charts`, as `reports/charts.py` describes them.
+
+    A browser saves the `download` as it opens the page, which can thus say how the form fared. A program gets the file
+    alone. `subject` identifies what the page shows, where a reset can put another thing at the same address.
+    """
+    if download and not wants_html(request):
+        return download.response()
     testbed, path = testbed_of(request), request.scope["path"]
     notice = None if is_refresh(request) else request.cookies.get(_notice_cookie(request))
     tone, _, text = unquote(notice or "").partition(":")
@@ -74,10 +101,13 @@ def render(request: Request, template: str, /, *, status_code: int = 200, **cont
         "now": testbed.session.now,
         "sections": SECTIONS,
         "section": "/" if path.startswith("/console") else "/" + path[1:].partition("/")[0],
+        "address": here,
         "here": here if request.method == "GET" else None,
         "refresh": is_refresh(request),
         "notice": (tone, text) if text and tone in ("good", "warn", "bad") else None,
         "charts": None,
+        "subject": "",
+        "download": download and answers_of(request).keep(token_hex(16), download.response()),
     }
     page = _environment().get_template(template).render(shared | context)
     response = HTMLResponse(
@@ -124,6 +154,14 @@ def _when(context: Context, time: int | None, pattern: str = "%Y-%m-%d %H:%M:%S"
     return datetime.fromtimestamp(time, context["plan"].zone).strftime(pattern)
 
 
+@pass_context
+def _clock(context: Context, time: int, *, seconds: bool = False) -> str:
+    """Format an instant as a time of day, with its date unless that is today's."""
+    at, now = (datetime.fromtimestamp(one, context["plan"].zone) for one in (time, context["now"]))
+    day = "" if at.date() == now.date() else f" on {at.day} {at:%b}" + f" {at.year}" * (at.year != now.year)
+    return f"{at:%H:%M}" + f":{at:%S}" * seconds + day
+
+
 @cache
 def _environment() -> Environment:
     own = {folder.parent.name: FileSystemLoader(folder) for folder in PACKAGE.glob("*/*/templates")}
@@ -131,6 +169,6 @@ def _environment() -> Environment:
         ChoiceLoader([own["pages"], PrefixLoader(own), FileSystemLoader(rendering.TEMPLATES)])
     )
     environment.auto_reload = False
-    environment.filters.update(when=_when, temperature=formatting.temperature)
-    environment.globals.update(link=link, clock_face=clock_face)
+    environment.filters.update(when=_when, clock=_clock, temperature=formatting.temperature)
+    environment.globals.update(link=link, clock_face=clock_face, token_hex=token_hex)
     return environment

@@ -59,19 +59,27 @@ class Offers:
         """Return the hours or months whose values were submitted, and not carried forward."""
         return self._values.get((kind, resource), {}).keys()
 
+    def day_closes(self, day: date) -> int:
+        """Return the deadline for a day's availability."""
+        return calendar.at(day - DAY, self._settings.availability_cutoff)
+
+    def month_closes(self, first: date) -> int:
+        """Return the deadline for the maximum of the month that begins on `first`."""
+        return calendar.at(first - DAY, self._settings.close_of_business)
+
     def day_closed(self, day: date, now: int) -> Error | None:
         """Return why the day's availability cannot be submitted now, or None if it can."""
         settings = self._settings
         if (day - calendar.day_of(now)).days > settings.days_ahead:
             return Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
-        if now >= calendar.at(day - DAY, settings.availability_cutoff):
+        if now >= self.day_closes(day):
             return Rule.PAST_CUTOFF.error(day_text(day), *divmod(settings.availability_cutoff, 60))
         return None
 
     def month_closed(self, first: date, now: int) -> Error | None:
         """Return why the month's maximum cannot be submitted now, or None if it can."""
         settings, today = self._settings, calendar.day_of(now)
-        if now >= calendar.at(first - DAY, settings.close_of_business):
+        if now >= self.month_closes(first):
             return Rule.PAST_CLOSE.error(day_text(first))
         if (first.year - today.year) * 12 + first.month - today.month > settings.months_ahead:
             return Rule.TOO_MANY_MONTHS.error(day_text(first), settings.months_ahead)

@@ -9,7 +9,8 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import Response
 
-from testbed.server.pages.forms import read_form
+from testbed.server.pages.forms import Form
+from testbed.server.pages.posting import with_form
 from testbed.server.pages.shell import PageError, link, redirect, render, testbed_of
 from testbed.server.session import BadStep
 from testbed.services.isone_eem import fields
@@ -21,7 +22,7 @@ _DECISIONS = {"approve": "approved", "reject": "rejected"}
 
 def add_routes(routes: APIRouter) -> None:
     routes.add_api_route("/eem", _pending)
-    routes.add_api_route("/eem/review", _review, methods=["POST"])
+    routes.add_api_route("/eem/review", with_form(_review), methods=["POST"])
 
 
 def _service(request: Request) -> EfficiencyMeasures:
@@ -56,9 +57,9 @@ async def _pending(request: Request) -> Response:
     )
 
 
-async def _review(request: Request) -> Response:
+async def _review(request: Request, form: Form) -> Response:
     """Approve or reject a change through the step `review_measure`, so that it is stored and recorded."""
-    form, testbed = await read_form(request), testbed_of(request)
+    testbed = testbed_of(request)
     if (decision := form.text("decision")) not in _DECISIONS:
         raise PageError(400, "The decision must be approve or reject")
     typed = {"review_measure": {"id": form.text("id"), "approve": decision == "approve"}}
@@ -70,14 +71,15 @@ async def _review(request: Request) -> Response:
     back = link("/eem", page=form.text("page")[:9])
     # Its owner may have cancelled it and sent another since the page was drawn.
     pending = _service(request).pending(step.id)
-    if pending and _fingerprint(fields.texts(pending)) != form.text("seen"):
+    if pending is None:
+        said = f"Measure detail {step.id} has no pending change: it was decided or cancelled meanwhile."
+        return redirect(request, back, said, "warn")
+    if _fingerprint(fields.texts(pending)) != form.text("seen"):
         return redirect(
             request,
             back,
             f"The change to measure detail {step.id} has been replaced. Look at it again.",
             "warn",
         )
-    done = await testbed.step({"review_measure": {"id": step.id, "approve": step.approve}})
-    if warning := done["warning"]:
-        return redirect(request, back, warning, "warn")
+    await testbed.step({"review_measure": {"id": step.id, "approve": step.approve}})
     return redirect(request, back, f"The change to measure detail {step.id} is {_DECISIONS[decision]}.")

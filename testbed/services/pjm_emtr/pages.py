@@ -1,6 +1,6 @@
 """eMTR's pages: a party's accounts with a day's values, uploads and downloads."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from datetime import date
 from decimal import Decimal
 from typing import Any
@@ -11,13 +11,14 @@ from starlette.responses import Response
 
 from testbed.scenario.emtr import ROLE, percentage
 from testbed.server.pages.charts import ChartLine, page_charts, steps_chart
-from testbed.server.pages.forms import read_form
-from testbed.server.pages.shell import render, testbed_of
+from testbed.server.pages.forms import Form
+from testbed.server.pages.posting import with_form
+from testbed.server.pages.shell import Download, render, testbed_of
 from testbed.server.pipeline import hold_back
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, EASTERN, HOUR
 from testbed.services.markets.pages.acting import Acting, acting
-from testbed.services.markets.pages.files import NO_FILE, attachment, shown
+from testbed.services.markets.pages.files import NO_FILE, saved, shown
 from testbed.services.markets.pages.grid import (
     COLOURS,
     Cell,
@@ -44,8 +45,10 @@ _PER_PAGE = 50
 
 def add_routes(routes: APIRouter) -> None:
     routes.add_api_route("/emtr", _accounts)
-    routes.add_api_route("/emtr/upload", _upload, methods=["GET", "POST"])
-    routes.add_api_route("/emtr/download", _download, methods=["GET", "POST"])
+    routes.add_api_route(
+        "/emtr/upload", with_form(_upload, emtr_routes.MOST_FORM_BYTES), methods=["GET", "POST"]
+    )
+    routes.add_api_route("/emtr/download", with_form(_download), methods=["GET", "POST"])
 
 
 def _service(request: Request) -> MeterAccounts:
@@ -128,16 +131,15 @@ async def _accounts(request: Request) -> Response:
     )
 
 
-async def _upload(request: Request) -> Response:
+async def _upload(request: Request, form: Form) -> Response:
     who = acting(request, [ROLE])
-    form = await read_form(request, emtr_routes.MOST_FORM_BYTES) if request.method == "POST" else None
-    kind = codes.UPLOADS.get(form.text("kind") if form is not None else "", codes.METER_VALUES)
+    kind = codes.UPLOADS.get(form.text("kind"), codes.METER_VALUES)
     context = {
         "kinds": {name: one.title for name, one in codes.UPLOADS.items()},
         "kind": kind,
         "limit": codes.MAX_BYTES,
     }
-    if form is None or who.user is None:
+    if request.method == "GET" or who.user is None:
         return _render(request, "upload", who, **context)
     if "file" not in form.files:
         return _render(request, "upload", who, [NO_FILE], **context)
@@ -145,8 +147,6 @@ async def _upload(request: Request) -> Response:
         testbed_of(request), kind, form.files["file"].data, who.user
     )
     await hold_back(request, None, delay)
-    if form.text("do") == "save" and body:
-        return attachment(body, f"{kind.name}-result")
     messages = [
         PaneMessage(
             ERROR if status == FAILED else INFO,
@@ -158,28 +158,31 @@ async def _upload(request: Request) -> Response:
     ]
     stored = len(answer.results) - len(answer.failed)
     heading = f"{stored:,} of {len(answer.results):,} stored" if stored else "Nothing was stored"
+    if form.text("do") == "save" and body:
+        context["download"] = download = Download(f"{kind.name}-result.xml", body)
+        messages.append(saved(download))
     return _render(
         request, "upload", who, messages + lost(failure), heading=heading, answer=shown(body), **context
     )
 
 
-async def _download(request: Request) -> Response:
+async def _download(request: Request, form: Form) -> Response:
     """Serve the download form. The download itself is a POST, since it is journalled."""
     who, day = acting(request, [ROLE]), _usual_day(request)
-    form = await read_form(request) if request.method == "POST" else None
     usual = {"name": next(iter(DOWNLOADS)), "start": str(day), "end": "", "type": ""}
-    typed = usual if form is None else {key: form.text(key) for key in usual}
+    typed = usual if request.method == "GET" else {key: form.text(key) for key in usual}
     context = {
         "downloads": {name: one.title.removeprefix("Retrieve ") for name, one in DOWNLOADS.items()},
         "typed": typed,
     }
-    if form is None or who.user is None or who.party is None:
+    if request.method == "GET" or who.user is None or who.party is None:
         return _render(request, "download", who, **context)
     if (name := typed["name"]) not in DOWNLOADS:
         return _render(
             request, "download", who, [PaneMessage(ERROR, f"There is no download '{name[:60]}'")], **context
         )
     parameters = {key: text for key, text in typed.items() if text and key != "name"} | {"party": who.party}
+    today = calendar.day_of(testbed_of(request).session.now)
     answer, body, failure, delay, _ = await emtr_routes.download(
         testbed_of(request), name, parameters, who.user
     )
@@ -189,4 +192,13 @@ async def _download(request: Request) -> Response:
         return _render(request, "download", who, messages, heading="Nothing was downloaded", **context)
     if form.text("do") == "show":
         return _render(request, "download", who, lost(failure), answer=shown(body), **context)
-    return attachment(body, name)
+    download = Download(_file_name(name, parameters, today), body)
+    return _render(request, "download", who, [saved(download), *lost(failure)], download=download, **context)
+
+
+def _file_name(name: str, parameters: Mapping[str, str], today: date) -> str:
+    """Name a download that has been served after what it covers: its days, its month, or the day of asking."""
+    period = DOWNLOADS[name].period
+    days = read_query(parameters, period, today).days or [today]
+    covered = f"{days[0]:%Y-%m}" if period == "month" else "_to_".join(map(str, sorted({days[0], days[-1]})))
+    return f"{name}_{covered}.xml"

@@ -43,6 +43,7 @@ class Provisioning:
         item = _only(items, "provisioned")
         try:
             premise, mac = self._locate(item, account)
+            checked_new_mac(item["DeviceMACAddr"])
             slots = self._enrolment.slots(premise)
             code = checked_install_code(item["DeviceInstallCode"])
             if item.get("DeviceClass", "").strip("01"):
@@ -170,11 +171,21 @@ def checked_mac(text: str) -> int:
     return int(text, 16)
 
 
+def checked_new_mac(text: str) -> int:
+    """Check the address of a device that is to be added. IEEE 802.15.4 and ZigBee use two values for "none"."""
+    if (mac := checked_mac(text)) in (0, 2**64 - 1):
+        raise InvalidDevice(
+            f"The MAC Address is invalid: no device has all {'Fs' if mac else 'zeros'}. Copy it from the label"
+        )
+    return mac
+
+
 def checked_install_code(text: str) -> str:
     try:
         return install_code.check(text)
-    except ValueError as error:
-        raise InvalidDevice(f"Invalid Installation Code: {error}") from None
+    except install_code.InvalidCode as error:
+        # A code that is mended to pass would take a slot, and no device would join with it.
+        raise InvalidDevice(f"Invalid Installation Code: {error.fault}") from None
 
 
 def _invalid(item: Fields, error: InvalidDevice) -> Invalid:

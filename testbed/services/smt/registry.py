@@ -127,6 +127,10 @@ class Registry:
     def tdsp_of(self, premise: int) -> str:
         return TDSP_CODES[int(self.tdsps[premise])]
 
+    def tdsp_meter(self, premise: int) -> str:
+        """Return the serial number of a premise's meter in its TDSP's form (section 5.1.4)."""
+        return TDSPS[self.tdsp_of(premise)].meter_form.format(self.meters[premise])
+
     def territory(self, tdsp: str) -> Mask:
         mask: Mask = self.tdsps == TDSP_CODES.index(tdsp)
         return mask
@@ -178,8 +182,7 @@ class Registry:
             if account.premise is not None:
                 return "ESIID is not this customer's"
             return "Requester has no active In-Home Device agreement for this ESIID"
-        serial = self.meters[premise]
-        if meter == serial or meter == TDSPS[self.tdsp_of(premise)].meter_form.format(serial):
+        if meter == self.meters[premise] or meter == self.tdsp_meter(premise):
             return premise
         if meter and not meter.strip("0"):
             return "A TDSP must give the meter's serial number, not zeros" if account.tdsp else premise

@@ -1,5 +1,6 @@
 """Smart Meter Texas as a service of the simulation."""
 
+from collections.abc import Iterable, Iterator
 from functools import partial
 from typing import Any
 
@@ -101,6 +102,25 @@ class SmtService(Service):
     def find_home(self, name_or_esiid: str) -> int | None:
         index = self.context.plan.population.home(name_or_esiid)
         return self.registry.numbers.get(name_or_esiid) if index is None else index
+
+    def find_typed_home(self, typed: str) -> int | None:
+        """Find a home as a page's user names it: by its ESIID, or its name in any case."""
+        if (index := self.find_home(typed)) is not None:
+            return index
+        population = self.context.plan.population
+        alike = self.search(typed, range(population.size))
+        return next((one for one in alike if population.name_of(one).casefold() == typed.casefold()), None)
+
+    def search(self, words: str, among: Iterable[int]) -> Iterator[int]:
+        """Yield the homes whose name, ESIID or meter number has the words in it, in any case."""
+        name_of, registry, words = self.context.plan.population.name_of, self.registry, words.casefold()
+        for home in among:
+            if (
+                words in name_of(home).casefold()
+                or words in registry.esiids[home]
+                or words in registry.tdsp_meter(home).casefold()  # which has the manufacturer's form in it
+            ):
+                yield home
 
     def answer(
         self, request: SmtRequest, failure: ServiceFault | None, entry: RequestEntry | None = None

@@ -1,6 +1,5 @@
 """Homes as the console shows them: a searchable list, and one home with its devices."""
 
-from collections.abc import Iterator
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -40,25 +39,12 @@ def _activity(home: Home) -> str:
     return next((activity for activity in ACTIVITIES if activity in activities), "normal")
 
 
-def _matches(session: Session, words: str) -> Iterator[int]:
-    population, words = session.plan.population, words.casefold()
-    registry = session.simulation.service(SmtService).registry
-    for cohort in population.cohorts:
-        for index in range(cohort.first, cohort.first + cohort.size):
-            if (
-                words in cohort.name_of(index).casefold()
-                or words in registry.esiids[index]
-                or words in registry.meters[index].casefold()
-            ):
-                yield index
-
-
 def search(session: Session, words: str, activity: str, page: int) -> tuple[list[ListedHome], bool]:
     """Return a page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
     simulation, population = session.simulation, session.plan.population
     found = (
         index
-        for index in _matches(session, words)
+        for index in simulation.service(SmtService).search(words, range(population.size))
         if not activity or _activity(simulation.homes[index]) == activity
     )
     homes = [simulation.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]

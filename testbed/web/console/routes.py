@@ -4,6 +4,7 @@ from contextlib import suppress
 from functools import cache
 from itertools import islice
 from typing import Annotated, Any
+from zlib import crc32
 
 from fastapi import APIRouter, Query, Request
 from fastapi.responses import Response
@@ -17,7 +18,8 @@ from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
 from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
 from testbed.server.pacing import Refused, Testbed
-from testbed.server.pages.forms import read_form
+from testbed.server.pages.forms import Form
+from testbed.server.pages.posting import with_form
 from testbed.server.pages.shell import PageError, redirect, render, wants_html
 from testbed.server.session import BadStep, Session
 from testbed.services.smt.service import SmtService
@@ -65,7 +67,7 @@ def _titled(session: Session, skip: int, most: int) -> list[tuple[JournalEntry, 
 
 
 def _home_number(session: Session, name: str) -> int:
-    if (index := session.simulation.service(SmtService).find_home(name)) is None:
+    if (index := session.simulation.service(SmtService).find_typed_home(name)) is None:
         raise PageError(404, no_such_home(session.plan.population, name))
     return index
 
@@ -141,6 +143,7 @@ class Console:
             request,
             "request",
             entry=entry,
+            subject=crc32(repr(entry).encode()),
             title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
             progress=progress,
@@ -181,16 +184,16 @@ class Console:
             "command": None,
         }
 
-    async def step(self, request: Request) -> Response:
+    async def step(self, request: Request, form: Form) -> Response:
         """Take a form's step, or with `preview` only check it. A device's button has no form to come back to."""
-        testbed, form = self._testbed, await read_form(request)
+        testbed = self._testbed
         typed, kind, back = sending.typed_step(form), form.text("step"), form.text("back")
         problems: tuple[str, ...] = ()
         try:
             if isinstance(testbed.session.checked(typed).action, steps.Expectation):
                 raise BadStep("an expectation is for POST /api/steps")
             if "preview" not in form:
-                done, words = sending.outcome(kind, await testbed.step(typed))
+                done, words = sending.outcome(typed, await testbed.step(typed))
                 paused = done and not testbed.speed and kind not in ("press", "submit_measure")
                 words += ". The clock is paused: run or advance it to see the rest" if paused else ""
                 return redirect(request, back, words, "good" if done else "warn")
@@ -203,10 +206,10 @@ class Console:
         refused = problems and "preview" not in form
         return self._render(request, "send", status_code=422 if refused else 200, sent=sent)
 
-    async def demonstrate(self, request: Request) -> Response:
+    async def demonstrate(self, request: Request, _: Form) -> Response:
         testbed = self._testbed
         try:
-            done, words = sending.outcome("load_control", await testbed.step(sending.DEMONSTRATION))
+            done, words = sending.outcome(sending.DEMONSTRATION, await testbed.step(sending.DEMONSTRATION))
         except BadStep as error:
             done, words = False, str(error)
         if done:
@@ -215,7 +218,7 @@ class Console:
                 words += ". The clock now runs at a minute a second"
         return redirect(request, "/", words, "good" if done else "warn")
 
-    async def reset(self, request: Request) -> Response:
+    async def reset(self, request: Request, _: Form) -> Response:
         await self._testbed.reset()
         await self._testbed.stored()
         return redirect(request, "/", "The testbed is back at its start")
@@ -231,8 +234,8 @@ def router(testbed: Testbed) -> APIRouter:
     routes.get("/console/homes/{name:path}")(console.home)
     routes.get("/console/requests")(console.requests)
     routes.get("/console/requests/{number}")(console.request)
-    routes.post("/console/steps")(console.step)
-    routes.post("/console/demonstration")(console.demonstrate)
-    routes.post("/console/reset")(console.reset)
+    routes.post("/console/steps")(with_form(console.step))
+    routes.post("/console/demonstration")(with_form(console.demonstrate))
+    routes.post("/console/reset")(with_form(console.reset))
     routes.get("/docs")(reference.page)
     return routes

@@ -9,8 +9,10 @@ from typing import Any, NamedTuple
 import yaml
 from starlette.requests import Request
 
+from devices.catalog import BUTTONS
 from testbed.scenario.times import iso
 from testbed.server.pages.forms import Form
+from testbed.server.pages.posting import TOKEN
 from testbed.server.recording import Typed
 from testbed.server.session import Session
 
@@ -19,7 +21,7 @@ DEMONSTRATION: Typed = {
 }
 DEMONSTRATION_SPEED = 60
 
-_NOT_KEYS = ("step", "back", "preview")
+_NOT_KEYS = ("step", "back", "preview", TOKEN)
 _LISTS = ("to", "classes")
 _DONE = {
     "fault": "The fault has begun",
@@ -79,10 +81,21 @@ def equivalent(request: Request, session: Session, typed: Typed) -> Equivalent:
     return Equivalent(text, curl(request, "/api/steps", "POST", typed))
 
 
-def outcome(kind: str, result: dict[str, Any]) -> tuple[bool, str]:
+def _in_vain(kind: str, keys: dict[str, Any], warning: str) -> str:
+    """Reword a step's warning, which names the step, for someone who pressed a button."""
+    if not (reason := warning.partition(" did nothing: ")[2]):
+        return warning
+    if kind == "press" and (button := BUTTONS.get(keys["button"])):
+        return f"{button.label} did nothing at {keys['home']}'s {keys['device']}: {reason}"
+    return f"Nothing was done: {reason}"
+
+
+def outcome(typed: Typed, result: dict[str, Any]) -> tuple[bool, str]:
     """Return whether a step did what it was for, and that in words."""
+    ((kind, keys),) = typed.items()
     if "status" not in result:
-        return not result["warning"], result["warning"] or _DONE.get(kind, "Done")
+        warning = result["warning"]
+        return not warning, _in_vain(kind, keys, warning) if warning else _DONE.get(kind, "Done")
     if result["status"] == "ACK":
         return True, f"SMT accepted it as request {result['request_id']}"
     return False, f"SMT answered {result['status']}: {result['reason']}"

@@ -17,7 +17,7 @@ def server(running):
     return running
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="package")
 def browser():
     if browsing.CHROMIUM is None:
         pytest.skip("Chromium is not installed")

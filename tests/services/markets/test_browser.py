@@ -3,8 +3,10 @@
 from playwright.sync_api import expect
 
 from tests.browser import visiting
-from tests.services.isone_dr.lab import client, telemetry
+from tests.services.isone_dr.lab import client, correct, envelope, telemetry
 from tests.services.markets.lab import LONG_DAY, MARKUP, TODAY, TOMORROW
+
+CLIPBOARD = {"permissions": ["clipboard-read", "clipboard-write"]}
 
 
 def cell(page, label):
@@ -32,19 +34,25 @@ def follow(page, name, role="button"):
         page.get_by_role(role, name=name, exact=True).click()
 
 
+def paste(page, first, text):
+    first.click()
+    page.evaluate("text => navigator.clipboard.writeText(text)", text)
+    keys(page, "Control+v")
+
+
 def test_a_telemetry_point_is_corrected_and_a_bad_one_is_refused_with_nothing_saved(server, browser):
     service = client(server.url)
     before = telemetry(service, TODAY)
-    with visiting(browser, f"{server.url}/dr") as page:
-        follow(page, "Asset telemetry", "link")
-        page.wait_for_selector("html[data-charts=drawn]", state="attached")
+    with visiting(browser, f"{server.url}/dr/telemetry") as page:
         good, bad = (cell(page, f"Start {clock}, Load MW") for clock in ("01:00", "01:05"))
         good.click()
         page.keyboard.type("-0.75\n-1.2345")
         expect(page.locator("td.changed")).to_have_count(2)
         follow(page, "Submit")
         expect(page.get_by_role("alert")).to_contain_text("No data was submitted")
-        expect(page.get_by_role("alert")).to_contain_text("ERROR 10101", use_inner_text=True)
+        expect(page.get_by_role("alert")).to_contain_text(
+            "ERROR 10101 '-1.2345' is not a number of MW", use_inner_text=True
+        )
         expect(page.locator("[aria-invalid]")).to_have_value("-1.2345")
         expect(bad).to_be_focused()
         expect(good).to_have_value("-0.75")
@@ -81,9 +89,7 @@ def test_a_telemetry_point_is_corrected_and_a_bad_one_is_refused_with_nothing_sa
 
 
 def test_a_grid_is_worked_by_keyboard_menu_and_clipboard(server, browser):
-    with visiting(
-        browser, f"{server.url}/dr/availability", permissions=["clipboard-read", "clipboard-write"]
-    ) as page:
+    with visiting(browser, f"{server.url}/dr/availability", **CLIPBOARD) as page:
         hour(page, 501, 0).click()
         keys(
             page, "1", "Tab", "2", "ArrowRight", "3", "5", "ArrowLeft", ".", "ArrowDown", "4", "Home", "Home"
@@ -130,7 +136,7 @@ def test_changes_go_with_the_tabs_and_out_to_a_file_and_back(server, browser, tm
         follow(page, "Sun 5 Nov 2023", "link")
         cell(page, "Resource 502, 01:00 EST").fill("2.5")
         with page.expect_download() as download:
-            page.get_by_role("button", name="Export").click()
+            follow(page, "Export")
         download.value.save_as(tmp_path / "mine.xml")
 
         page.once("dialog", lambda dialog: dialog.accept())
@@ -192,3 +198,75 @@ def test_markup_stays_text_on_a_phone(server, browser):
         expect(page.get_by_role("alert")).to_contain_text("<img src=x onerror=alert(1)>")
         expect(page.locator("img")).to_have_count(0)
         assert page.evaluate("document.documentElement.scrollWidth") == 400
+
+
+def test_what_was_typed_is_what_is_saved(server, browser):
+    service = client(server.url)
+    correct(service, TODAY, [("01:00", -9)], quality="Bad")
+    with visiting(browser, f"{server.url}/dr/maximum?year=2024", charts=False, **CLIPBOARD) as page:
+        august = cell(page, "Resource 501, Aug")
+        august.fill("5")
+        follow(page, "Submit")
+        paste(page, august, "8\t5\t5\t5\t5")
+        page.context.set_offline(True)
+        page.get_by_role("button", name="Submit").click()
+        expect(page.locator("#notice")).to_have_text("The server does not answer")
+        expect(page.locator("#messages")).to_be_hidden()  # It said "Submitted".
+        page.context.set_offline(False)
+        follow(page, "Submit")
+        months = service.QueryMaximumHourlyDemandReduction(year="2024", resourceId=501)[
+            0
+        ].MonthlyHourlyMaximum
+        assert [float(one.MW) for one in months] == [8, 5, 5, 5, 5]
+
+        page.goto(f"{server.url}/dr/telemetry")
+        cell(page, "Start 09:00, Load MW").click()
+        server.advance(300)
+        expect(cell(page, "Start 09:00, Load quality")).to_have_value("Good")
+        page.keyboard.type("-4")
+        paste(page, cell(page, "Start 01:00, Load MW"), "-9.000\n")
+        cell(page, "Start 02:00, Load quality").select_option("Bad")
+        correct(service, TODAY, [("02:00", -7)])
+        follow(page, "Submit")
+        expect(page.get_by_role("alert")).to_contain_text("to -7.000 since this page showed it")
+        expect(cell(page, "Start 02:00, Load MW")).to_have_value("-7.000")
+        assert telemetry(service, TODAY)[24].loadMWQuality == "Good"
+        follow(page, "Submit")
+        points = telemetry(service, TODAY)
+        assert [(points[row].loadMW, points[row].loadMWQuality) for row in (12, 24, 108)] == [
+            (-9, "Good"),
+            (-7, "Bad"),
+            (-4, "Good"),
+        ]
+
+
+def test_the_user_and_the_asset_that_are_shown_are_those_that_act(server, browser):
+    with visiting(browser, f"{server.url}/dr/telemetry?id=2", charts=False) as page:
+        cell(page, "Start 01:00, Load MW").click()
+        page.keyboard.type("-1")
+        page.once("dialog", lambda dialog: dialog.dismiss())
+        with page.expect_event("dialog"):
+            page.get_by_label("User").select_option("agent")
+        expect(page.get_by_label("User")).to_have_value("trader")
+        keys(page, "Escape")
+        for label, choice in (("User", "agent"), ("Participant", "Acme")):
+            with page.expect_navigation():
+                page.get_by_label(label).select_option(choice)
+        follow(page, "Availability", "link")
+        follow(page, "Baselines", "link")
+        expect(page.locator("#open-tabs")).to_contain_text("Asset 2,")
+
+
+def test_a_saved_answer_comes_with_its_own_messages(server, browser):
+    def upload(body, button):
+        file = {"name": "mine.xml", "mimeType": "text/xml", "buffer": envelope(body).encode()}
+        page.get_by_label("SOAP envelope").set_input_files(file)
+        follow(page, button)
+
+    with visiting(browser, f"{server.url}/dr/upload") as page:
+        upload("<QueryDRCurrentForecast/>", "Upload")
+        expect(page.locator("#messages.good")).to_contain_text("Answered")
+        with page.expect_download() as download:
+            upload("<QueryNothing/>", "Upload and save the answer")
+        expect(page.locator("#messages.bad")).to_contain_text("There is no operation QueryNothing")
+        assert b"MUIFault" in download.value.path().read_bytes()

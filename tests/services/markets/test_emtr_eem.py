@@ -102,6 +102,8 @@ def test_every_download_is_the_file_that_a_client_gets(server):
             server.url, "/emtr/download", fields={"name": name, "start": "2023-11-05", "type": "tie"}
         )
         assert response.content == fetched(server, name, start="20231105", type="tie")
+        covered = "2023-11" if "correction" in name else "2023-11-05"
+        assert f'"{name}_{covered}.xml"' in response.headers["content-disposition"]
     assert len(server.requests()) == 2 * len(DOWNLOADS)
     page = press(
         server.url,
@@ -141,7 +143,8 @@ def test_a_decision_is_recorded_and_counts_only_for_the_change_that_was_seen(ser
     assert decide(second := form(), headers={"Origin": "http://elsewhere.example"}) == []
     assert Decimal(detail(server, "1").findtext(".//SummerKw")) == Decimal("9.99")
     assert "is approved" in decide(second)[0]
-    assert "has no pending change" in decide(second)[0]
+    assert "is approved" in decide(second)[0], "a repeat gets the first answer"
+    assert decide(second | {"once": "another tab"})[0].startswith("Measure detail 1 has no pending change")
     assert Decimal(detail(server, "1").findtext(".//SummerKw")) == 7
     assert "review_measure" in http().get(f"{server.url}/api/recording").text
 

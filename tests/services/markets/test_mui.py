@@ -159,6 +159,43 @@ def test_one_submit_takes_all_tabs_or_none_and_marks_the_cells_at_fault(server):
     ]
 
 
+def test_a_change_is_stopped_if_its_cell_has_moved_and_what_is_held_already_is_not_sent(server):
+    def submit(changes, seen):
+        return press(server.url, AVAILABILITY, "submit", changes, fields={"seen": json.dumps(seen)})
+
+    service, (nine, ten) = client(server.url), (key(501, TOMORROW, clock) for clock in ("09:00", "10:00"))
+    offer(service, TOMORROW, [(at(TOMORROW, "09:00"), 7)], 501)
+    page = submit({nine: "5", ten: "1"}, {nine: "5", ten: ""})
+    assert (page.status, offered(service, TOMORROW)) == (422, {"09-0400": 7})
+    assert page.messages[0][2].startswith("The value has changed from 5 to 7")
+    assert page.root.xpath("//*[@aria-invalid]/@id") == [f"cell-{nine}"]
+    assert submit(page.changes, json.loads(page.root.xpath("//input[@name='seen']/@value")[0])).status == 200
+    assert "Saved 1 value" in submit({nine: "5", ten: "2"}, {}).messages[0][2]
+    assert "nothing was sent" in submit({nine: "5"}, {}).messages[0][2]
+
+    carried = key(501, LONG_DAY, "10:00")
+    assert "Saved 2 values" in submit({ten: "9", carried: "2"}, {}).messages[0][2]
+    assert offered(service, LONG_DAY)["10-0500"] == 2
+
+
+def test_every_mistyped_cell_is_told_in_the_grids_words(server):
+    typed = {"01:00": "1,5", "01:05": "-1", "01:10": "1e9", "01:15": "\x01"}
+    changes = {key(1, TODAY, clock, "loadMW"): text for clock, text in typed.items()}
+    page = press(server.url, TELEMETRY, "submit", changes | {key(1, TODAY, "01:15", "loadMW"): "0.0001"})
+    assert [text.partition(" is not a number of MW")[0] for _, _, text in page.messages] == [
+        "'1,5'",
+        "'1e9'",
+        "'0.0001'",
+    ]
+    assert len(page.root.xpath("//*[@aria-invalid]")) == 3
+    assert post(server.url, TELEMETRY, "submit", changes).status_code == 422
+    emptied = {key(1, TODAY, "01:00", "loadMW"): "", key(1, TODAY, "01:00", "genMW"): "1"}
+    assert "cannot be removed" in press(server.url, TELEMETRY, "submit", emptied).messages[0][2]
+    assert get(server.url, AVAILABILITY, day=TODAY).texts("//*[@id='notes']") == [
+        "This day is not open. It closed on Thu 2 Nov 2023, 12:00."
+    ]
+
+
 def test_the_days_when_the_clocks_change_have_their_own_hours(server):
     url, second = server.url, f"501_{int(at(LONG_DAY, '01:00').replace(fold=1).timestamp())}_MW"
     page = press(url, AVAILABILITY, "submit", {key(501, LONG_DAY, "01:00"): "1", second: "2"}, day=LONG_DAY)

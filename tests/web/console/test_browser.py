@@ -11,8 +11,6 @@ from tests.browser import visiting
 from tests.support import Run
 from tests.web.console.support import EVENT, MARKUP
 
-expect.set_options(timeout=30_000)
-
 LINES = """() => Object.fromEntries(document.querySelector(".plot").data.filter((one) => one.name)
     .map((one) => [one.name, one.y.at(-1)]))"""
 
@@ -68,7 +66,7 @@ def test_an_event_from_the_form_moves_the_set_point_and_the_load_and_is_followed
 def test_the_buttons_of_a_homes_devices_work(browser, server):
     server.step(load_control=EVENT | {"duty_cycle": "0%"})
     server.advance(60)
-    with console(browser, server, "/console/homes/oak") as page:
+    with visiting(browser, f"{server.url}/console/homes/oak", charts=False) as page:
         thermostat, pool, display, spare = (
             page.locator(f"[data-device={name}]") for name in ("thermostat", "pool", "display", "spare")
         )
@@ -80,8 +78,11 @@ def test_the_buttons_of_a_homes_devices_work(browser, server):
         expect(pool.locator(".state")).to_have_text("OFF")
         opted = [row["DeviceMACAddr"] for row in server.message_log() if row["StatusCode"] == "OPT"]
         assert opted == ["02A0B0C000000001"]
+        page.wait_for_timeout(600)  # Any sooner, it is the same press.
         press(thermostat, "Opt out")
-        expect(page.locator("#notice")).to_contain_text("it has no event to opt out of")
+        expect(page.locator("#notice")).to_have_text(
+            "Opt out did nothing at oak's thermostat: it has opted out already"
+        )
         page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         expect(thermostat.locator(".set-point")).to_have_text("26.0")
@@ -103,7 +104,9 @@ def test_the_buttons_of_a_homes_devices_work(browser, server):
 def test_in_strict_mode_the_operator_posts_and_is_kept_current(browser):
     with testbed.Server("neighbourhood", security="strict") as server:
         held = {"origin": server.url, "pfxPath": server.certs / "operator.p12", "passphrase": "testbed"}
-        with visiting(browser, server.url, client_certificates=[held], ignore_https_errors=True) as page:
+        with visiting(
+            browser, server.url, charts=False, client_certificates=[held], ignore_https_errors=True
+        ) as page:
             press(page, "Send event")
             expect(page.locator("#notice")).to_contain_text("SMT accepted it as request 1")
             server.advance(60)
@@ -111,7 +114,7 @@ def test_in_strict_mode_the_operator_posts_and_is_kept_current(browser):
 
 
 def test_one_click_shows_the_whole_chain_and_typing_survives_the_updates(browser, server):
-    with console(browser, server) as page:
+    with visiting(browser, server.url, charts=False) as page:
         page.get_by_label("Cooling offset").fill("two")
         press(page, "Send it and run at 60×")  # noqa: RUF001
         expect(page.locator(".chain .done")).to_have_count(5)

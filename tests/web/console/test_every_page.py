@@ -1,7 +1,9 @@
 """What holds for every page of the console, the portal and the displays, found by following links."""
 
+import json
 import re
 from collections import deque
+from concurrent.futures import ThreadPoolExecutor
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
@@ -15,6 +17,7 @@ from testbed.web.console import routes as console
 from testbed.web.page_routes import service_pages
 from tests.browser import visiting
 from tests.server.support import http
+from tests.services.isone_dr.lab import envelope
 from tests.support import ROOT
 from tests.web.console.support import EVENT, MARKUP, Page, Reader
 
@@ -42,19 +45,30 @@ def scenario(tmp_path_factory):
     document = yaml.safe_load((ROOT / "scenarios/neighbourhood.yaml").read_text(encoding="utf-8"))
     document |= {"name": MARKUP, "markets": yaml.safe_load(MARKETS)}
     document["requesters"][0]["entity"] = MARKUP
+    document["requesters"].append({"account": "retail", "type": "rep"})
     path = tmp_path_factory.mktemp("pages") / "everything.yaml"
     path.write_text(yaml.safe_dump(document), encoding="utf-8")
     return path
 
 
+def make_busy(server):
+    server.step(load_control=EVENT | {"duration": "2h"})
+    server.step(message={"text": MARKUP, "duration": "1d", "confirm": True})
+    server.step(portal_report={"by": "acme", "date": "2023-08-01"})
+    server.step(portal_register={"by": "wires", "user": "installer"})
+    server.advance(1800)
+
+
 @pytest.fixture(scope="module")
-def reader(scenario):
-    with testbed.Server(scenario) as server, http() as session:
-        server.step(load_control=EVENT)
-        server.step(message={"text": MARKUP, "duration": "1d", "confirm": True})
-        server.step(portal_report={"by": "acme", "date": "2023-08-01"})
-        server.step(portal_register={"by": "wires", "user": "installer"})
-        server.advance(1800)
+def server(scenario):
+    with testbed.Server(scenario) as running:
+        make_busy(running)
+        yield running
+
+
+@pytest.fixture(scope="module")
+def reader(server):
+    with http() as session:
         yield Reader(session, server.url)
 
 
@@ -120,6 +134,126 @@ def test_no_page_errs_or_asks_another_host_and_each_fits_a_phone_with_labelled_c
                 page.wait_for_selector("html[data-charts=drawn]", state="attached")
             assert page.evaluate("document.documentElement.scrollWidth") == 400, address
             assert (page.evaluate(UNLABELLED), page.locator("x-in").count()) == ([], 0), address
+
+
+FILLED = {
+    "/portal/premises/*/add": {"mac": "02A0B0C0000000AA", "install_code": "1122334455665A60"},
+    "/portal/premises/*/remove": {"reason": "other"},
+    "/portal/register": {"user": "clerk"},
+    "/portal/profile": {"email": "oak@example.com"},
+}
+EMTR_FILE = """<emtr><meter_account><meter_account_id>1307</meter_account_id><meter_values><interval_definition>
+<interval_end><time_zone>EDT</time_zone><date>20230801</date><hour>01</hour></interval_end>
+</interval_definition><mw_values>1</mw_values></meter_values></meter_account></emtr>"""
+FILES = {"/dr/upload": envelope("<QueryDRCurrentForecast/>"), "/emtr/upload": EMTR_FILE}
+LAST = ("exchange_meter", "/remove", "move_out", "/reset")
+"""These take away what others need, and so come last, in this order."""
+
+
+def posting_buttons(pages):
+    """The address, the form and the button of each thing that a page can be asked to do, by a name for it."""
+    found = {}
+    for address, page in pages.items():
+        for form in (form for form in page.tree.forms if form.method == "POST") if page else ():
+            fields = dict(form.form_values())
+            for button in form.xpath(".//button[not(@type or @hidden or @name='preview')]"):
+                step = fields.get("step") or button.get("value", "")
+                if target(form) != "/clock" and step != "export":  # Neither is a request or a step.
+                    name = " ".join((route_of(target(form)), step, fields.get("button", "")))
+                    found.setdefault(name, (address, form, button))
+    return dict(sorted(found.items(), key=lambda item: [word in item[0] for word in LAST[::-1]]))
+
+
+def actions(server, reader):
+    """The requests in the journal, and the steps, of which those that are no request are only in the recording."""
+    steps = yaml.load(reader.fetch("GET", "/api/recording").text, yaml.CBaseLoader).get("timeline", [])
+    return [entry["status"] for entry in server.requests()], len(steps)
+
+
+def assert_one_action(name, before, after):
+    statuses, steps = after[0][len(before[0]) :], after[1] - before[1]
+    assert (statuses, steps) in ((["ACK"], 0), (["ACK"], 1), ([], 1)), name
+
+
+def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, reader, pages, routes):
+    def check(name, address, form, button):
+        page.goto(reader.url + address)
+        step = dict(form.form_values()).get("step")
+        within = (
+            f"//form[@action={json.dumps(form.get('action'))}]"
+            if "/dr/" not in address
+            else "//form[@method]"
+        )
+        within += f"[input[@name='step'][@value='{step}']]" if step else ""
+        page.evaluate("document.querySelectorAll('#outside').forEach((one) => { one.open = true; })")
+        if step in ("price", "message", "fault"):
+            page.locator(f"[name=tab][value={step}]").check()
+        for field, text in FILLED.get(route := route_of(target(form)), {}).items():
+            page.locator(f"{within}//*[@name='{field}']").evaluate(
+                "(one, text) => { one.value = text; }", text
+            )
+        if route in FILES:
+            file = {"name": "a.xml", "mimeType": "text/xml", "buffer": FILES[route].encode()}
+            page.locator("[type=file]").set_input_files(file)
+        if button.get("value") == "submit":
+            page.locator("td:not(.closed) > input").first.fill("1.234")
+        before = actions(server, reader)
+        pressed = page.locator(f"{within}//button[normalize-space()='{button.text}']").first
+        with page.expect_response(lambda answer: answer.request.method == "POST"):
+            pressed.click()
+        page.mouse.down(click_count=2)  # As a hand does it, this comes after the answer.
+        page.mouse.up(click_count=2)
+        page.wait_for_function("() => document.querySelector('#notice p, #messages:not([hidden]), #answer')")
+        page.reload()
+        if route == "/console/reset":
+            assert server.requests() == []
+        else:
+            assert_one_action(name, before, actions(server, reader))
+        done.add(target(form))
+
+    done = set()
+    with visiting(browser, reader.url + "/docs", charts=False) as page:
+        page.on("dialog", lambda dialog: dialog.accept())
+        for name, found in posting_buttons(pages).items():
+            check(name, *found)
+        # The reset has brought the demonstration back, and the example has a decision to make.
+        reader.post("/console/steps", **dict(reader.get("/eem").tree.find_class("example")[0].form_values()))
+        for name, found in posting_buttons({path: reader.get(path) for path in ("/", "/eem")}).items():
+            if "demonstration" in name or "review approve" in name:
+                check(name, *found)
+    reader.post("/clock", speed=0)
+    server.reset()
+    make_busy(server)
+    posts = [route for route in routes if "POST" in route.methods]
+    assert [route.path for route in posts if not any(map(route.path_regex.match, done))] == []
+
+
+def test_without_scripts_a_form_that_is_sent_twice_acts_once_and_a_grave_one_asks_first(
+    server, reader, pages
+):
+    forms = [form for page in pages.values() if page for form in page.tree.forms if form.method == "POST"]
+    assert {target(form) for form in forms if not form.fields.get("once")} == {"/clock"}
+
+    fields = dict(reader.get("/").tree.find_class("price")[0].form_values())
+    server.step(fault={"kind": "slow_response", "service": "dr", "count": 1, "delay": "1s"})
+    (toolbar,) = reader.get("/dr/baselines").tree.find_class("toolbar")
+    for path, data in (("/console/steps", fields), (toolbar.action, {**toolbar.fields, "do": "download"})):
+        before = actions(server, reader)
+        with ThreadPoolExecutor() as pool:
+            answers = [pool.submit(Reader(http(), reader.url).post, path, **data) for _ in range(2)]
+        assert [answer.result().response.request.method for answer in answers] == ["GET"] * 2
+        assert_one_action(path, before, actions(server, reader))
+    before = actions(server, reader)
+    reader.post("/console/steps", **fields | {"price": "0.9"})
+    assert_one_action("another price from the same form", before, actions(server, reader))
+
+    (form,) = reader.get("/portal/premises/street-9", by="wires").tree.xpath(
+        "//form[button/@value='move_out']"
+    )
+    before = actions(server, reader)
+    (asking,) = reader.post(form.action, **form.fields, step="move_out").tree.xpath("//main//form")
+    assert ("cannot be undone" in asking.text_content(), actions(server, reader)) == (True, before)
+    assert "has moved out" in reader.post(asking.action, **asking.fields).text("notice")
 
 
 def test_markup_typed_into_any_field_stays_text(reader, pages):

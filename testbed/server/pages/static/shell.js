@@ -1,17 +1,25 @@
 // Keeps a served page current. /ticks says when something may have changed; the page then fetches itself, and
 // brings each element that has an id and data-live into line with the answer. Everything works without this script.
 //
-// A form with data-async is posted without leaving the page. After it, the elements with data-answer are renewed too.
+// Forms are posted from here, so that a page is left only once its answer exists, and what was typed outlasts a server
+// that is down. A form with data-async does not leave the page. After it, the elements with data-answer are renewed too.
 (() => {
   "use strict";
 
   const [REST_MS, LONGEST_REST_MS] = [400, 2000];
-  const clock = document.getElementById("clock");
+  const REPEAT_MS = 500;
+  const [clock, main, notice] = ["clock", "main", "notice"].map((id) => document.getElementById(id));
   const face = (part, text) => { clock.querySelector(`[data-face=${part}]`).textContent = text; };
+
+  // A reload of a form's answer shows how things stand by then.
+  if (location.pathname.startsWith("/answers/")) {
+    history.replaceState(null, "", (document.body.dataset.here || document.referrer || "/") + location.hash);
+  }
+  document.getElementById("download")?.click();
 
   // Changes only what differs, so that focus, selection, scrolling and what is being typed all stay.
   function morph(old, fresh) {
-    if (old.nodeName !== fresh.nodeName || old.id !== fresh.id) return old.replaceWith(fresh);
+    if (old.nodeName !== fresh.nodeName || old.getAttribute?.("id") !== fresh.getAttribute?.("id")) return old.replaceWith(fresh);
     if (old.nodeType !== Node.ELEMENT_NODE) {
       if (old.nodeValue !== fresh.nodeValue) old.nodeValue = fresh.nodeValue;
       return;
@@ -29,10 +37,12 @@
   }
 
   function renew(page, selector) {
+    const [focused, value] = [document.activeElement, document.activeElement?.value];
     for (const old of document.querySelectorAll(selector)) {
       const fresh = page.getElementById(old.id);
       if (fresh) morph(old, fresh);
     }
+    if (focused?.value !== value) focused.select?.();  // Typing replaces a value that has arrived, and does not join it.
     const [old, fresh] = [document, page].map((one) => one.getElementById("chart-data"));
     if (old && fresh && old.textContent !== fresh.textContent && document.querySelector("[data-live] .chart")) {
       old.textContent = fresh.textContent;
@@ -45,7 +55,7 @@
     return [response, new DOMParser().parseFromString(await response.text(), "text/html")];
   }
 
-  let [stale, busy, posts] = [false, false, 0];
+  let [stale, busy, posts, leaving] = [false, false, 0, false];
 
   // One request at a time, with a rest that grows with its cost, so that a slow server is never hurried.
   async function refresh() {
@@ -57,13 +67,8 @@
       const [began, before, here] = [performance.now(), posts, document.body.dataset.here];
       try {
         const [response, page] = await fetched(here, { headers: { "X-Live": "1" } });
-        if (page.getElementById("reason")) {  // What it showed is gone, as after a reset.
-          say(page.getElementById("reason").textContent);
-          document.body.dataset.here = "";
-          break;
-        }
         if (before !== posts || here !== document.body.dataset.here) stale = true;
-        else if (response.ok) renew(page, "[data-live]");
+        else if (!leaving) follow(response, page);
       } catch {
         // The clock says that the server is gone.
       }
@@ -72,49 +77,121 @@
     busy = false;
   }
 
+  function follow(response, page) {
+    if (reasonOf(document)) return response.ok && location.reload();  // A refusal that no longer holds.
+    const replaced = response.ok && page.body.dataset.subject !== document.body.dataset.subject;
+    setGone(replaced ? "The testbed was reset, and this address now has something else. Reload to see it" : reasonOf(page));
+    if (response.ok && !gone) renew(page, "[data-live]");
+  }
+
+  // Notices
+
+  const reasonOf = (page) => page.getElementById("reason")?.textContent ?? "";
+  const bad = (text) => Object.assign(document.createElement("p"), { className: "notice bad", textContent: text });
+  let [gone, fading] = ["", 0];
+
+  // While what a page shows is gone, or is no longer the visitor's to see, it says why and cannot be used.
+  function setGone(reason) {
+    if (reason === gone) return;
+    gone = reason;
+    main.classList.toggle("gone", Boolean(gone));
+    for (const part of main.children) part.inert = Boolean(gone) && part !== notice;
+    endToast();
+  }
+
   function say(text) {
-    const notice = Object.assign(document.createElement("p"), { className: "notice bad", textContent: text });
-    document.getElementById("notice").replaceChildren(notice);
+    notice.replaceChildren(bad(text));
     toast();
   }
 
   // What a form says without leaving the page floats, since the top of the page may be out of sight.
-  let fading;
   function toast() {
-    const notice = document.getElementById("notice");
     notice.className = "toast";
     clearTimeout(fading);
-    fading = setTimeout(() => notice.replaceChildren(), 8000);
+    fading = setTimeout(endToast, 8000);
   }
 
-  document.addEventListener("submit", async (event) => {
-    const { target: form, submitter } = event;
-    if (form.dataset.confirm && !confirm(form.dataset.confirm)) return event.preventDefault();
-    if (!form.hasAttribute("data-async")) return;
-    event.preventDefault();
-    if (submitter?.ariaBusy) return;
-    if (form.elements.back) form.elements.back.value = document.body.dataset.here || "/";
-    const body = new URLSearchParams(new FormData(form, submitter));
-    submitter?.setAttribute("aria-busy", "true");
-    try {
-      const address = submitter?.getAttribute("formaction") ?? form.getAttribute("action");
-      const [response, page] = await fetched(address, { method: "POST", body });
-      posts += 1;
-      const reason = page.getElementById("reason");
-      if (form === clock && response.redirected) refresh();
-      else if (reason || !page.getElementById("notice")) say(reason?.textContent ?? `The server answered ${response.status}`);
-      else {
-        renew(page, "#notice, [data-answer], [data-live]");
-        toast();
-      }
-    } catch {
-      say("The server does not answer");
+  function endToast() {
+    clearTimeout(fading);
+    notice.className = "";
+    notice.replaceChildren(...(gone ? [bad(`This page is out of date. ${gone}`)] : []));
+  }
+
+  // Forms
+
+  // The server acts once for a token (posting.py). A press keeps the last one's until that has had its answer for a moment.
+  let last = {};
+  function tokenFor(submitter) {
+    if (last.submitter !== submitter || performance.now() > last.until) {
+      last = { submitter, token: crypto.getRandomValues(new Uint32Array(4)).join("-") };
     }
-    submitter?.removeAttribute("aria-busy");
+    last.until = Infinity;
+    return last.token;
+  }
+
+  // The second click of a double click may land on another button, which the answer to the first has put there.
+  document.addEventListener("click", (event) => {
+    if (event.detail > 1 && event.target.closest("button")?.form?.elements.once) event.preventDefault();
+  });
+  document.addEventListener("keydown", (event) => {
+    if (event.repeat && event.key === "Enter" && event.target.form?.elements.once) event.preventDefault();
   });
 
+  // Each of these gives the reason if the form was turned away.
+  async function postInPlace(form, address, body) {
+    const [response, page] = await fetched(address, { method: "POST", body });
+    posts += 1;
+    last.until = performance.now() + REPEAT_MS;
+    if (form === clock && response.redirected) return void refresh();
+    if (reasonOf(page) || !page.getElementById("notice")) return reasonOf(page) || `The server answered ${response.status}`;
+    renew(page, "#notice, [data-answer], [data-live]");
+    toast();
+  }
+
+  async function postAndLeave(form, address, body) {
+    const focused = document.activeElement;
+    main.inert = leaving = true;  // Whatever was typed from now on would be lost.
+    try {
+      const [response, page] = await fetched(address, { method: "POST", body, headers: { Prefer: "return=minimal" } });
+      if (response.status !== 204) return reasonOf(page) || `The server answered ${response.status}`;
+      form.dispatchEvent(new Event("answered"));
+      location.assign(response.headers.get("Location") + new URL(address, location).hash);
+    } finally {
+      main.inert = false;
+      focused.focus({ preventScroll: true });
+    }
+  }
+
+  const pressed = new WeakSet();
+  document.addEventListener("submit", async (event) => {
+    const { target: form, submitter } = event;
+    if (form.getAttribute("method") !== "post") return;
+    event.preventDefault();
+    const { back, once, question } = form.elements;
+    if (pressed.has(submitter) || (question && !confirm(question.value))) return;
+    const fields = new FormData(form, submitter);
+    fields.delete("question");
+    if (back) fields.set("back", document.body.dataset.here || "/");
+    if (once) fields.set("once", tokenFor(submitter));
+    const body = form.enctype === "multipart/form-data" ? fields : new URLSearchParams(fields);
+    const post = form.hasAttribute("data-async") ? postInPlace : postAndLeave;
+    pressed.add(submitter);
+    submitter.ariaBusy = true;
+    const file = fields.get("file")?.name ? ", or the file has changed since it was chosen" : "";
+    const reason = await post(form, form.getAttribute("action"), body).catch(() => `The server does not answer${file}`);
+    pressed.delete(submitter);
+    submitter.ariaBusy = null;
+    if (!reason) return;
+    leaving = false;
+    for (const earlier of document.querySelectorAll("[data-outcome]")) earlier.hidden = true;
+    say(reason);
+  });
+
+  // Such a choice holds only once its page has come, and the user may yet refuse to leave this one.
   document.addEventListener("change", ({ target }) => {
-    if (target.hasAttribute("data-submit")) target.form.requestSubmit();
+    if (!target.hasAttribute("data-submit")) return;
+    target.form.requestSubmit();
+    target.form.reset();
   });
 
   // A hidden tab gives up its connection, since a browser has only six for a server.
@@ -144,6 +221,10 @@
   document.addEventListener("visibilitychange", listen);
   document.addEventListener("refresh", refresh);
   addEventListener("pagehide", () => ticks?.close());
-  addEventListener("pageshow", ({ persisted }) => persisted && listen());
+  addEventListener("pageshow", ({ persisted }) => {
+    if (!persisted) return;
+    [last, leaving] = [{}, false];
+    listen();
+  });
   listen();
 })();

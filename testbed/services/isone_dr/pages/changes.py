@@ -7,12 +7,12 @@ from datetime import date
 from itertools import groupby
 from typing import NamedTuple
 
-from testbed.services.isone_dr import operations, spellings
+from testbed.services.isone_dr import operations, parse, spellings
 from testbed.services.isone_dr.codes import Error, Place
 from testbed.services.isone_dr.operations import DrOperation
-from testbed.services.isone_dr.pages.session import MuiSession
+from testbed.services.isone_dr.pages.session import MuiSession, enveloped
 from testbed.services.isone_dr.parse import DrRequest
-from testbed.services.isone_dr.responses import mw, sheet_columns, tagged
+from testbed.services.isone_dr.responses import mw, root, sheet_columns, tagged
 from testbed.services.isone_dr.store import STEP
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import HOUR, YEARS, stamp
@@ -23,6 +23,8 @@ Changes = dict[Key, str]
 MOST_CHANGES = 50_000
 MOST_CHARACTERS = 40
 """The most characters in a cell."""
+QUALITY = "Quality"
+"""What the name of a reading's quality adds to the reading's."""
 _KEY = re.compile(r"(\d{1,19})_(-?\d{1,12})_(\w+)", re.ASCII)
 _TIMES = range(calendar.at(date(YEARS[0], 1, 1)), calendar.at(date(YEARS[-1] + 1, 1, 1)))
 
@@ -52,6 +54,20 @@ class InvalidChanges(Exception):
     """Changes that a display cannot take. Each argument is a reason."""
 
 
+def partner_of(key: Key) -> Key:
+    """Return the cell of a reading's quality, or of a quality's reading."""
+    return key._replace(
+        name=key.name.removesuffix(QUALITY) if key.name.endswith(QUALITY) else key.name + QUALITY
+    )
+
+
+def is_megawatts(text: str) -> bool:
+    """Return whether the service can read a cell's text as MW."""
+    entry = tagged("MonthlyHourlyMaximum", (), month="--01", MW=text)
+    request = root(operations.SUBMIT_MAXIMUM.name, tagged("ResourceDemandReduction", entry, resourceId=1))
+    return parse.read(enveloped("".join(request))).error is None
+
+
 def _has_cell(operation: DrOperation, owned: Collection[int], id_: int, time: float) -> bool:
     if id_ not in owned or time % STEP or int(time) not in _TIMES:
         return False
@@ -73,7 +89,7 @@ def to_field(changes: Mapping[Key, str]) -> str:
 
 
 def from_field(operation: DrOperation, owned: Collection[int], field: str) -> Changes:
-    """Read a form's JSON object of what is typed in each cell. Raise InvalidChanges if it is malformed."""
+    """Read a form's JSON object of a text for each cell. Raise InvalidChanges if it is malformed."""
     try:
         typed = json.loads(field or "{}")
     except (ValueError, RecursionError):
@@ -90,7 +106,7 @@ def from_field(operation: DrOperation, owned: Collection[int], field: str) -> Ch
         if not isinstance(text, str) or len(text) > MOST_CHARACTERS or re.search("[\ud800-\udfff]", text):
             raise InvalidChanges(f"A cell holds text of at most {MOST_CHARACTERS} characters")
         changes[key] = " ".join(text.split())
-    return within_limit(changes)
+    return changes
 
 
 class Document:

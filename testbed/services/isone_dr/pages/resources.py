@@ -22,6 +22,7 @@ from testbed.services.markets.pages.grid import (
     clock_notes,
     day_title,
     time_heading,
+    time_title,
 )
 
 
@@ -49,14 +50,17 @@ def _offer_rows(view: View, kind: str, columns: Mapping[int, Heading]) -> list[G
 
 def availability(view: View) -> Content:
     day = view.tab.day
-    closed = view.mui.service.offers.day_closed(day, view.mui.now)
+    offers, now = view.mui.service.offers, view.mui.now
+    closed, deadline = offers.day_closed(day, now), offers.day_closes(day)
+    # The service's own words for the deadline are the guide's, with its "12:0".
+    why = closed and (f"It closed on {time_title(deadline)}" if now >= deadline else closed.text)
     hours = calendar.instants(day, HOUR).tolist()
     columns = {hour: time_heading(hour)._replace(marks="closed" if closed else "") for hour in hours}
     rows = _offer_rows(view, AVAILABILITY, columns)
     caption = f"MW available on {day_title(day)}, by the start of the hour"
     return Content(
         Grid(caption, "Resource", list(columns.values()), rows, "wide hours"),
-        notes=([f"This day is not open. {closed.text}."] if closed else []) + clock_notes([day]),
+        notes=([f"This day is not open. {why}."] if closed else []) + clock_notes([day]),
         legend={"carried": "Carried forward from an earlier day"},
     )
 

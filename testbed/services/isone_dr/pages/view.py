@@ -14,7 +14,7 @@ from testbed.services.isone_dr.queries import APPROVED_AT
 from testbed.services.markets import calendar
 from testbed.services.markets.calendar import DAY, YEARS, stamp
 from testbed.services.markets.pages.grid import Grid, Key, day_title, opening_day
-from testbed.services.markets.pages.messages import ERROR, PaneMessage
+from testbed.services.markets.pages.messages import ERROR, WARNING, PaneMessage
 
 RESOURCES_PER_PAGE = 50
 MOST_TABS = 12
@@ -90,6 +90,16 @@ class View:
     show: str = ""
     page: int = 1
     changed: Collection[Key] = ()
+    last_asset: int | None = None
+    """The asset that the user had chosen on an earlier page."""
+
+    @property
+    def asset(self) -> int | None:
+        """Return the asset that other pages are to open with: this tab's, one of its resource's, or the last one."""
+        if self.tab.id is None or self.display.query.about == "asset":
+            return self.last_asset if self.tab.id is None else self.tab.id
+        own = [asset.id for asset in self.mui.assets.values() if asset.resource == self.tab.id]
+        return self.last_asset if self.last_asset in own else own[0]
 
     @property
     def resources(self) -> Sequence[int]:
@@ -118,6 +128,9 @@ class View:
             "party": self.mui.party,
             period or "day": "" if period is None else day.year if period == "year" else day,
             "id": "" if self.tab.id is None else self.tab.id,
+            "asset": ""
+            if self.asset is None or (self.display.singly and self.display.query.about == "asset")
+            else self.asset,
             "tabs": ",".join(map(str, self.tabs)),
             "lead": self.lead,
             "show": self.show,
@@ -185,9 +198,14 @@ def view_of(
 ) -> tuple[View, list[PaneMessage]]:
     """Read a view from a URL's query, reporting and defaulting what is wrong. `owned` must not be empty."""
     ids, messages = {str(id_): id_ for id_ in owned}, []
-    id_ = ids.get(asked.get("id", ""), owned[0])
-    if display.singly and asked.get("id", str(id_)) not in ids:
-        messages.append(PaneMessage(ERROR, f"{mui.party} has no {display.query.about} '{asked['id'][:40]}'"))
+    about = display.query.about
+    last = next((one for one in mui.assets.values() if str(one.id) == asked.get("asset")), None)
+    followed = last and (last.id if about == "asset" else last.resource)
+    wanted_id = asked.get("id", str(owned[0] if followed is None else followed))
+    id_ = ids.get(wanted_id, owned[0])
+    if display.singly and wanted_id not in ids:
+        kind = ERROR if "id" in asked else WARNING
+        messages.append(PaneMessage(kind, f"{mui.party} has no {about} '{wanted_id[:40]}'"))
     days, typed = _first_days(display, mui), asked.get(display.period or "", "")
     if day := _day(f"{typed.strip()}-01-01" if display.period == "year" else typed):
         days = [day]
@@ -214,6 +232,7 @@ def view_of(
         [*tabs, *opened],
         lead if not display.singly and lead in mui.leads(owned) else "",
         show if show in display.filters else "",
+        last_asset=last.id if last else None,
     )
     pages = {str(number): number for number in range(1, view.pages + 1)}
     return replace(view, page=pages.get(page, 1)).holding(()), messages

@@ -7,7 +7,7 @@ const toolbar = document.getElementById("toolbar");
 const sheet = document.getElementById("sheet");
 const button = (action) => toolbar.querySelector(`button[value=${action}]`);
 
-// A reload must not post again.
+// The address holds the whole view, with the tabs that were opened by default.
 history.replaceState(null, "", document.body.dataset.here + location.hash);
 
 // A click on a chart, or Enter, goes to the row under its cursor.
@@ -36,7 +36,8 @@ if (dispatched) reveal(dispatched);
 if (toolbar.elements.changes) edit();
 
 function edit() {
-  const changes = new Map(Object.entries(JSON.parse(toolbar.elements.changes.value)));
+  // `seen` has what a changed cell showed before, so that the server can tell if another has changed it since.
+  const [changes, seen] = ["changes", "seen"].map((name) => new Map(Object.entries(JSON.parse(toolbar.elements[name].value))));
   const keyOf = (field) => field.id.slice("cell-".length);
   const fieldOf = (key) => document.getElementById(`cell-${key}`);
   const place = `place ${location.pathname}`;
@@ -52,50 +53,55 @@ function edit() {
     if (changes.size) freeze();
   }
 
-  function note(field) {
-    const changed = field.value.trim() !== field.dataset.was;
-    if (changed) changes.set(keyOf(field), field.value);
-    else changes.delete(keyOf(field));
-    field.parentNode.classList.toggle("changed", changed);
-    field.removeAttribute("aria-invalid");
-  }
-
-  // A new value is Good, as it is for the service, unless its quality has been chosen.
-  function changed(field, chosen = false) {
-    if (chosen) field.dataset.chosen = "";
-    note(field);
-    const quality = fieldOf(`${keyOf(field)}Quality`);
-    if (quality && !("chosen" in quality.dataset)) {
-      quality.value = changes.has(keyOf(field)) ? "Good" : quality.dataset.was;
-      note(quality);
-    }
-    count();
+  // Whatever is entered is a change, even if it is what the cell showed: a grey value becomes the cell's own, and a
+  // reading becomes Good. The server leaves out what the service holds already.
+  function changed(field) {
+    note(field, Boolean(field.value.trim() || field.dataset.was));
   }
 
   function undo(field) {
     field.value = field.dataset.was;
-    delete (fieldOf(`${keyOf(field)}Quality`) ?? field).dataset.chosen;
-    changed(field);
+    note(field, false);
   }
 
-  // The service takes a value and its quality together, so what is sent is what the row shows.
-  function complete() {
-    const all = new Map(changes);
-    for (const key of changes.keys()) {
-      const partner = fieldOf(key.endsWith("Quality") ? key.slice(0, -"Quality".length) : `${key}Quality`);
-      if (partner) all.set(keyOf(partner), partner.value);
+  function note(field, isChanged) {
+    if (isChanged) changes.set(keyOf(field), field.value);
+    else changes.delete(keyOf(field));
+    field.parentNode.classList.toggle("changed", isChanged);
+    field.removeAttribute("aria-invalid");
+    const cells = pairOf(field);
+    for (const cell of cells) {
+      if (!cells.some((one) => changes.has(keyOf(one)))) seen.delete(keyOf(cell));
+      else if (!seen.has(keyOf(cell))) seen.set(keyOf(cell), cell.dataset.was);
     }
-    return all;
+    implyQuality(...cells);
+    count();
+  }
+
+  // A cell, or a reading with its quality.
+  function pairOf(field) {
+    const key = keyOf(field).replace(/Quality$/, "");
+    return [fieldOf(key), fieldOf(`${key}Quality`)].filter(Boolean);
+  }
+
+  // A new reading is Good, as it is for the service, unless its quality has been chosen.
+  function implyQuality(reading, quality) {
+    if (!quality) return;
+    const chosen = changes.has(keyOf(quality));
+    if (!chosen) quality.value = changes.has(keyOf(reading)) ? "Good" : quality.dataset.was;
+    quality.parentNode.classList.toggle("implied", !chosen && quality.value !== quality.dataset.was);
   }
 
   function go(address) {
     if (!changes.size) return location.assign(address);
+    const own = toolbar.getAttribute("action");
     toolbar.action = address;
     toolbar.requestSubmit(button("keep"));
+    toolbar.action = own;  // The page stays if the server does not answer.
   }
 
   const grid = editable(sheet, document.getElementById("cell-menu"), {
-    changed: (field) => changed(field, field.matches("select")),
+    changed,
     undo,
     selecting: freeze,
     submit: () => toolbar.requestSubmit(button("submit")),
@@ -103,14 +109,14 @@ function edit() {
   });
 
   toolbar.addEventListener("submit", () => {
-    toolbar.elements.changes.value = JSON.stringify(Object.fromEntries(complete()));
+    toolbar.elements.changes.value = JSON.stringify(Object.fromEntries(changes));
+    toolbar.elements.seen.value = JSON.stringify(Object.fromEntries(seen));
     const scroller = sheet.querySelector(".sheet");
     const from = sheet.contains(document.activeElement) ? document.activeElement.id : "";
     sessionStorage.setItem(place, JSON.stringify([document.body.dataset.here, scrollY, scroller?.scrollLeft, scroller?.scrollTop, from]));
-    // A download leaves the page where it is.
-    leaving = true;
-    setTimeout(() => { leaving = false; }, 1000);
   });
+  toolbar.addEventListener("answered", () => { leaving = true; });
+  addEventListener("pageshow", () => { leaving = false; });
   addEventListener("beforeunload", (event) => changes.size && !leaving && event.preventDefault());
 
   document.addEventListener("click", (event) => {
@@ -126,7 +132,7 @@ function edit() {
         return owner === (id ?? owner) && Number(time) >= Number(from) && Number(time) < Number(to);
       });
       if (own.length && !confirm("Close this tab, and lose its changes?")) return;
-      own.forEach((key) => changes.delete(key));
+      own.forEach((key) => (fieldOf(key) ? undo(fieldOf(key)) : changes.delete(key)));
     }
     go(link.href);
   });
@@ -142,20 +148,19 @@ function edit() {
   });
   document.getElementById("cells").addEventListener("click", ({ target }) => grid.menuAt(target));
   document.getElementById("import").addEventListener("click", () => toolbar.elements.file.click());
-  toolbar.elements.file.addEventListener("change", () => toolbar.requestSubmit(button("import")));
+  toolbar.elements.file.addEventListener("change", ({ target }) => {
+    toolbar.requestSubmit(button("import"));
+    target.value = "";
+  });
 
-  // Of a value and its quality, one may only have come along with the other.
-  for (const quality of sheet.querySelectorAll(".changed select")) {
-    const value = fieldOf(keyOf(quality).slice(0, -"Quality".length));
-    const along = [quality, value].find((field) => field.value === field.dataset.was);
-    if (along) note(along);
-    if (along === value || quality.value !== "Good") quality.dataset.chosen = "";
-  }
-  // What was typed before this script had loaded.
-  for (const field of sheet.querySelectorAll("td:not(.changed) > [data-was]")) {
-    if (field.value !== field.dataset.was) changed(field, field.matches("select"));
+  // What was typed before this script had loaded. Going backwards, a chosen quality is noted before a reading implies one.
+  for (const field of [...sheet.querySelectorAll("[data-was]")].reverse()) {
+    const drawn = changes.get(keyOf(field)) ?? field.dataset.was;
+    if (field.value !== drawn) changed(field);
+    else if (changes.has(keyOf(field))) implyQuality(...pairOf(field));
   }
   count();
+  button("submit").disabled = false;
 
   // Back to where the user was, or to the cell that needs them.
   const [here, top, left, down, from] = JSON.parse(sessionStorage.getItem(place) ?? "[]");

@@ -1,20 +1,17 @@
 """Files that a display takes and gives."""
 
 from lxml import etree
-from starlette.responses import Response
 
-from testbed.server.pages.shell import HEADERS
-from testbed.services.markets.pages.messages import ERROR, PaneMessage
+from testbed.server.pages.shell import Download
+from testbed.services.markets.pages.messages import ERROR, INFO, PaneMessage
 
 NO_FILE = PaneMessage(ERROR, "Choose a file first")
 MOST_SHOWN = 50_000
 """The most bytes of an answer that a page shows."""
 
 
-def attachment(data: bytes, name: str) -> Response:
-    """Return XML as a download. `name` must be the display's own, never a user's text."""
-    headers = HEADERS | {"Content-Disposition": f'attachment; filename="{name}.xml"'}
-    return Response(data, headers=headers, media_type="application/xml")
+def saved(download: Download) -> PaneMessage:
+    return PaneMessage(INFO, f"Downloaded as {download.name}")
 
 
 def shown(answer: bytes) -> str:

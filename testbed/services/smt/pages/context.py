@@ -8,7 +8,8 @@ from starlette.requests import Request
 from starlette.responses import Response
 
 from testbed.server.pacing import Testbed
-from testbed.server.pages.forms import Form, read_form
+from testbed.server.pages.forms import Form
+from testbed.server.pages.posting import with_form
 from testbed.server.pages.shell import PageError, is_refresh, link, redirect, render, testbed_of
 from testbed.server.session import BadStep
 from testbed.services.smt.portal.log_reports import PAGE
@@ -18,6 +19,19 @@ from testbed.services.smt.responses import SmtRefusal
 from testbed.services.smt.service import SmtService
 
 T = TypeVar("T")
+
+_LABELS = {
+    "user": "The user name",
+    "mac": "The MAC address",
+    "install_code": "The install code",
+    "label": "The description",
+    "reason": "The reason code",
+    "comment": "The comment",
+    "date": "The date",
+    "email": "The e-mail address",
+    "meter": "The new meter's number",
+}
+"""What the forms call the keys of their steps."""
 
 
 class Paged(NamedTuple, Generic[T]):
@@ -33,6 +47,16 @@ class Outcome(NamedTuple):
     done: bool
     said: str
     request_id: str | None = None
+
+
+def _in_forms_words(problem: str) -> str:
+    """Reword what is wrong with a step, which names its key, for someone who filled in a form."""
+    for key, label in _LABELS.items():
+        if problem == f"'{key}' is missing":
+            return f"{label} is empty, or has only spaces"
+        if problem.startswith(f"{key}: "):
+            return label + problem.removeprefix(key)
+    return problem
 
 
 class _UnknownVisitor(Exception):
@@ -56,13 +80,15 @@ class PageContext:
         return self.request.query_params.get(name, "").strip()
 
     def home(self, name: str) -> int:
-        index = self.smt.find_home(name)
+        index = self.smt.find_typed_home(name)
         if index is None:
             raise PageError(404, f"There is no premise with the ESI ID or the name '{name[:100]}'")
         return index
 
     @cached_property
     def someone(self) -> Account | None:
+        if "customer" in self.request.query_params and not self.asked("customer"):
+            raise _UnknownVisitor("The home's name or ESI ID is empty, or has only spaces")
         customer, by, people = self.asked("customer"), self.asked("by"), self.portal.people
         try:
             if customer:
@@ -146,7 +172,7 @@ class PageContext:
                 {kind: {k: v for k, v in fields.items() if v not in ("", None)}}
             )
         except BadStep as error:
-            return Outcome(False, str(error)[:2000])
+            return Outcome(False, ". ".join(map(_in_forms_words, error.problems))[:2000])
         return Outcome(
             answer.get("status", "ACK") == "ACK", answer.get("reason", ""), answer.get("request_id")
         )
@@ -168,8 +194,7 @@ def endpoint(
 ) -> Callable[[Request], Awaitable[Response]]:
     """Make a route of a page. The page runs only once the visitor is known and has the right to it."""
 
-    async def serve(request: Request) -> Response:
-        form = await read_form(request) if request.method == "POST" else Form()
+    async def serve(request: Request, form: Form) -> Response:
         ctx = PageContext(testbed := testbed_of(request), request, form)
         try:
             _ = ctx.someone
@@ -185,4 +210,4 @@ def endpoint(
             return ctx.page("refused", status_code=403, reason=str(refusal))
         return await page(ctx)
 
-    return serve
+    return with_form(serve)

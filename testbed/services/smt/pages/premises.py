@@ -24,13 +24,8 @@ async def search(ctx: PageContext) -> Response:
     if visitor.premise is not None:
         return ctx.go(ctx.at(visitor.premise))
     found: list[int] = registry.reach(visitor).tolist()
-    if part := wanted.casefold():
-        names = (
-            registry.esiids.__getitem__,
-            registry.meters.__getitem__,
-            ctx.population.name_of,
-        )
-        found = [premise for premise in found if any(part in name(premise).casefold() for name in names)]
+    if wanted:
+        found = list(ctx.smt.search(wanted, found))
     page = ctx.paged(found)
     latest_changes = ctx.smt.enrolment.latest_changes(np.array(page.items)) if page.items else []
     taken = Counter(change.premise for change in latest_changes if change.status not in FREES_SLOT)

@@ -13,7 +13,7 @@ from testbed.services.smt.operations import SmtOperation
 from testbed.services.smt.portal import occupancy
 from testbed.services.smt.portal.people import People
 from testbed.services.smt.portal.records import PortalRecords
-from testbed.services.smt.provisioning import InvalidDevice, checked_install_code, checked_mac
+from testbed.services.smt.provisioning import InvalidDevice, checked_install_code, checked_new_mac
 from testbed.services.smt.registry import Account, SignedInRequest
 from testbed.services.smt.responses import SmtAnswer, SmtRefusal
 from testbed.services.smt.smt_steps import device_envelope
@@ -38,7 +38,7 @@ def key_errors(mac: str, install_code: str) -> dict[str, str]:
     """Return what is wrong with the MAC address and the install code, by field (step 080 of section 3.3.1)."""
     errors = {}
     for name, check, text in (
-        ("mac", checked_mac, mac),
+        ("mac", checked_new_mac, mac),
         ("install_code", checked_install_code, install_code),
     ):
         try:

@@ -14,7 +14,9 @@ MAX_USERS = 1000
 MAX_EMAIL_CHARACTERS = 254
 
 _NO_DUNS = "0" * 9
-_EMAIL = re.compile(r"[^@\s]+@[^@\s]+")
+_ATOM, _LABEL = r"[\w!#$%&'*+/=?^`{|}~-]+", r"[^\W_]+(?:-+[^\W_]+)*"
+_EMAIL = re.compile(rf"{_ATOM}(?:\.{_ATOM})*@{_LABEL}(?:\.{_LABEL})*")
+"""One address, as in RFC 5321 without its quoted forms, and with the letters of any script (RFC 6531)."""
 
 
 class People:
@@ -92,7 +94,8 @@ class People:
     def set_email(self, premise: int, email: str) -> str:
         if email and not (len(email) <= MAX_EMAIL_CHARACTERS and _EMAIL.fullmatch(email)):
             raise SmtRefusal(
-                f"An e-mail address is like name@example.com, with at most {MAX_EMAIL_CHARACTERS} characters"
+                "An e-mail address is like name@example.com: only one, with no commas or spaces,"
+                f" and at most {MAX_EMAIL_CHARACTERS} characters"
             )
         if email != self.email(premise):
             self._records.add(Profile(premise, email))

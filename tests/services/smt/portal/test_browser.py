@@ -13,7 +13,6 @@ from tests.services.smt.portal.support import EVENT, OAK
 pytestmark = pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
 
 MARKUP = """"'><img src=x onerror=alert(1)></b>{{7*7}}"""
-SOON = {"timeout": 30_000}
 
 
 @pytest.fixture(scope="module")
@@ -40,10 +39,10 @@ def test_a_device_is_added_and_reaches_device_added(browser, server):
             page.keyboard.press("Tab")
         page.keyboard.press("Enter")
         slot = page.locator("#slot-4")
-        expect(slot).to_contain_text("KitchenIn Home Display", **SOON)
+        expect(slot).to_contain_text("KitchenIn Home Display")
         expect(slot).to_contain_text("Add Acknowledged")
         press(page, "60\N{MULTIPLICATION SIGN}")
-        expect(slot).to_contain_text("Device Added", **SOON)
+        expect(slot).to_contain_text("Device Added")
         assert device(server, "spare")["joined"]
         press(page, "Pause")
 
@@ -52,18 +51,19 @@ def test_a_device_is_added_and_reaches_device_added(browser, server):
         expect(page.get_by_label("Reason code")).to_be_focused()
         page.get_by_label("Reason code").select_option("Network Interference")
         press(page, "Remove In-Home Device")
-        expect(slot).to_contain_text("Remove", **SOON)
+        expect(slot).to_contain_text("Remove")
         press(page, "+1 min")
-        expect(page.locator("#recent")).to_contain_text("Network Interference", **SOON)
+        expect(page.locator("#recent")).to_contain_text("Network Interference")
         expect(slot).to_contain_text("Free")
         follow(page, "Add a device")
         follow(page, "Fill in the form")
-        expect(page.get_by_label("Install code")).to_have_value(CODE, **SOON)
+        expect(page.get_by_label("Install code")).to_have_value(CODE)
 
 
 def test_a_user_is_granted_rights_orders_the_log_and_loses_them(browser, server):
     server.step({"load_control": EVENT})
     with visiting(browser, f"{server.url}/portal/users?by=acme") as page:
+        page.clock.install()
         page.get_by_label("New user").fill("desk")
         press(page, "Register")
         follow(page, "desk")
@@ -72,13 +72,45 @@ def test_a_user_is_granted_rights_orders_the_log_and_loses_them(browser, server)
         for name in ("desk", "Sign in as this user", "Message log"):
             follow(page, name)
         press(page, "Submit request")
-        expect(page.locator("#order-2")).to_contain_text("Processing", **SOON)
+        expect(page.locator("#order-2")).to_contain_text("Processing")
         server.advance(60)
         with page.expect_download() as download:
             follow(page, "HANMessageLog_20230801_2.csv")
         assert {row["StatusCode"] for row in table(download.value.path().read_bytes())} >= {"RQA", "STR"}
         server.step({"portal_access": {"by": "acme", "of": "desk", "granted": False}})
-        expect(page.locator("#notice")).to_contain_text("desk has no access", **SOON)
+        expect(page.locator("#notice")).to_contain_text("desk has no access")
+        page.clock.run_for(60_000)
+        expect(page.locator("#notice")).to_contain_text("This page is out of date")
+        expect(page.locator("#orders")).to_have_attribute("inert", "")
+        server.step({"portal_access": {"by": "acme", "of": "desk", "granted": True}})
+        expect(page.locator("#notice")).to_be_empty()
+
+
+def test_a_mistake_is_told_in_the_forms_words(browser, server):
+    def submit(button, **fields):
+        for label, text in fields.items():
+            page.get_by_label(label.replace("_", " ")).fill(text)
+        with page.expect_navigation():
+            page.get_by_role("button", name=button).last.click()
+        return page.locator("main").inner_text()
+
+    with visiting(browser, f"{server.url}/portal") as page:
+        assert "The user name is empty, or has only spaces" in submit("Register", User_name="   ")
+        assert "In-Home Devices at oak" in submit("Sign in", Home_name=" OAK ")
+        follow(page, "Add a device")
+        said = submit("Add In-Home Device", MAC_address="0" * 16, Install_code="9" + CODE[1:])
+        assert "no device has all zeros" in said
+        assert ("against the label" in said, "end in" in said) == (True, False)
+        follow(page, "My profile")
+        assert "with no commas" in submit("Save", mail_address="a@b,c")
+
+        follow(page, "My devices")
+        page.get_by_text("Outside the portal").click()
+        page.once("dialog", lambda dialog: dialog.dismiss())
+        with page.expect_event("dialog") as asked:
+            press(page, "Move the customer out")
+        assert "cannot be undone" in asked.value.message
+    assert device(server)["status"] == "Device Added"
 
 
 def test_markup_in_any_field_shows_as_text_on_pages_that_fit_a_phone(browser, server):
@@ -129,9 +161,9 @@ def test_markup_in_any_field_shows_as_text_on_pages_that_fit_a_phone(browser, se
         page.goto(f"{server.url}/portal/outbox?{urlencode({'by': 'acme', 'user': MARKUP})}")
         shown()
         follow(page, "Report request status")
-        expect(page.locator("#visitor")).to_contain_text(MARKUP, **SOON)
+        expect(page.locator("#visitor")).to_contain_text(MARKUP)
         page.goto(f"{server.url}{OAK}?by=cnp")
         page.get_by_text("Outside the portal").click()
         page.get_by_label("New meter").fill("<img src=x>")
         press(page, "Exchange the meter")
-        expect(page.locator("#notice")).to_contain_text("<img src=x>", **SOON)
+        expect(page.locator("#notice")).to_contain_text("<img src=x>")

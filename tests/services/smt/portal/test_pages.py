@@ -56,7 +56,7 @@ def test_a_refused_form_keeps_what_was_typed_and_marks_each_bad_field(reader):
     assert page.tree.xpath("//input[@aria-invalid]/@name") == ["mac", "install_code"]
     assert page.tree.xpath("//main//input/@value") == ["02:A0", "2276B7E1DA65F2A1", "Hall"]
     assert "its CRC is wrong" in page.text
-    assert "'reason' is missing" in reader.post(f"{OAK}/remove?by=cnp", mac=DISPLAY).text
+    assert "The reason code is empty" in reader.post(f"{OAK}/remove?by=cnp", mac=DISPLAY).text
     assert "control character" in reader.post(f"{OAK}/add?by=cnp", label="\x00", **KEYS).text
     assert "at least one message type" in reader.post("/portal/message-log?by=acme", date=TODAY).text
     assert reader.post("/portal/message-log?by=acme", types="STM", date="2023-02-30").status == 422
@@ -204,3 +204,18 @@ def test_the_manual_s_steps_run(tmp_path):
     scenario = tmp_path / "portal.yaml"
     scenario.write_text((ROOT / "scenarios/neighbourhood.yaml").read_text(encoding="utf-8") + steps)
     assert testbed.run(scenario)["expectations"] == {"passed": 1, "failed": 0}
+
+
+@pytest.mark.parametrize(
+    ("address", "status"),
+    [("o'neil+x@a-b.example", 200), ("zoë@bücher.de", 200), ("me@lab", 200)]
+    + [(text, 422) for text in ("a@b,c", "a,b@c.d", "a@b..c", "a@-b.c", "<a@b.c>", "a@b.c;d@e.f", ".a@b.c")],
+)
+def test_a_profile_takes_one_address(reader, address, status):
+    assert reader.post("/portal/profile?customer=oak", email=address).status == status
+
+
+def test_a_meter_is_found_in_its_tdsps_form_and_a_home_in_any_case(server, reader):
+    meter = server.home("oak")["meter"]
+    assert reader.get(f"/portal/premises?by=cnp&q=i{meter}").texts("//tbody//th") == ["oak"]
+    assert reader.get("/console/homes/Street-3").texts("//h1") == ["street-3"]
