@@ -214,7 +214,7 @@ def test_what_was_typed_is_what_is_saved(server, browser):
         expect(page.locator("#messages")).to_be_hidden()  # It said "Submitted".
         page.context.set_offline(False)
         follow(page, "Submit")
-        months = service.QueryMaximumHourlyDemandReduction(year="2024", resourceId=501)[
+        months = service.QueryMaximumHourlyDemandReduction(year=(2024, None), resourceId=501)[
             0
         ].MonthlyHourlyMaximum
         assert [float(one.MW) for one in months] == [8, 5, 5, 5, 5]

@@ -54,7 +54,7 @@ def test_a_refused_form_keeps_what_was_typed_and_marks_each_bad_field(reader):
     page = reader.post(f"{OAK}/add?by=cnp", mac="02:A0", install_code="2276B7E1DA65F2A1", label="Hall")
     assert page.status == 422
     assert page.tree.xpath("//input[@aria-invalid]/@name") == ["mac", "install_code"]
-    assert page.tree.xpath("//main//input/@value") == ["02:A0", "2276B7E1DA65F2A1", "Hall"]
+    assert page.tree.xpath("//main//input[@type='text']/@value") == ["02:A0", "2276B7E1DA65F2A1", "Hall"]
     assert "its CRC is wrong" in page.text
     assert "The reason code is empty" in reader.post(f"{OAK}/remove?by=cnp", mac=DISPLAY).text
     assert "control character" in reader.post(f"{OAK}/add?by=cnp", label="\x00", **KEYS).text
