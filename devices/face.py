@@ -10,6 +10,7 @@ from devices.load_control_device import LoadControlDevice
 
 def shown(device: Device, now: int, utc_offset: int) -> dict[str, Any]:
     """What a device shows, under the keys that the control API uses."""
+    now += device.clock_error
     clock = datetime.fromtimestamp(now, timezone(timedelta(seconds=utc_offset)))
     state: dict[str, Any] = {"clock": clock.isoformat(), "event": None, "scheduled": []}
     if isinstance(device, LoadControlDevice):
@@ -26,4 +27,4 @@ def press(device: Device, now: int, button: str) -> str | None:
     """Press a button, and give the reason if nothing comes of it. The device's frames leave when it next wakes."""
     if button not in CATALOG[device.kind].buttons:
         return f"a {device.kind} has no {button} button"
-    return BUTTONS[button].press(device, now)
+    return BUTTONS[button].press(device, now + device.clock_error)

@@ -2,7 +2,7 @@
 
 import time
 from collections import deque
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from enum import Enum, auto
 from types import SimpleNamespace
 from typing import Any
@@ -12,6 +12,7 @@ from devices.air.commissioning import Commissioning, Output
 from devices.air.events import Delivery, Kind
 from devices.air.messages import ApsMessage
 from devices.air.nwk import FIRST_BROADCAST
+from devices.air.polling import PollTimer
 from devices.catalog import CATALOG, DEVICE_TYPES, SETTINGS
 from devices.defects import DEFECTS, defective, quirks_of
 from devices.keys.symmetric import drawn_key, install_code_key
@@ -19,6 +20,8 @@ from devices.loads import Load
 from devices.sep.clock import LocalRule
 from devices.sep.install_code import with_crc
 from devices.sep.zcl import Frame
+from devices.traits import Trait
+from devices.variants import VARIANTS
 from hardware.errors import SettingError
 from hardware.fragments import Assembly
 from hardware.peer import clock
@@ -48,19 +51,20 @@ def _now() -> int:
 
 
 class VirtualDevice:
-    def __init__(self, kind: str, number: int = 0, defects: Sequence[str] = ()) -> None:
-        """`kind` is one of `TYPES`. The address and the install code follow from `number`."""
+    """A simulated device in range of the virtual stick."""
+
+    def __init__(self, kind: str, number: int = 0, traits: Sequence[str] = ()) -> None:
+        """`kind` is one of `TYPES`, and `traits` are defects and variants. The label follows from `number`."""
         self.type, _, load = kind.partition(":")
         self.mac = _FIRST_MAC + number
         self.install_code = with_crc(drawn_key(self.mac, "install code"))
         self.install_key = install_code_key(self.install_code)
-        self.defects = tuple(defects)
-        self.quirks = quirks_of(defects)
+        self.quirks = quirks_of(traits)
         row = CATALOG[self.type]
         self.load = Load(load or Load.WATER_HEATER) if row.needs_load else None
         self.group = 0
         self.settings = SimpleNamespace(**dict.fromkeys(SETTINGS))
-        self.logic = row.build(defective(self.type, defects), self, LocalRule(), SET_POINTS, 0, self)
+        self.logic = row.build(defective(self.type, traits), self, LocalRule(), SET_POINTS, 0, self)
         self.commissioning = Commissioning(self.mac, self.logic.clusters, time.time_ns(), self.quirks)
         self.powered = True
         self.radio = Radio.SEARCHING
@@ -69,6 +73,7 @@ class VirtualDevice:
         self.rest_until = 0.0
         self.trouble: str | None = None
         """Why its last attempt to join failed."""
+        self.poll_timer = PollTimer(clock())
         self.assembly = Assembly()
         self.outbox: deque[ApsMessage] = deque()
 
@@ -117,6 +122,7 @@ class VirtualDevice:
         else:
             self.radio = Radio.DORMANT
             self.outbox.clear()
+            self.commissioning.suspend()
             self.logic.power_off(_now())
 
     def forget_network(self) -> None:
@@ -132,8 +138,8 @@ class VirtualDevice:
         self._joins += 1
         return 1 + draws.derive(self.mac, "short address", self._joins) % (FIRST_BROADCAST - 1)
 
-    def rest(self, trouble: str) -> None:
-        self.radio, self.trouble = Radio.SEARCHING, trouble
+    def rest(self, trouble: str, then: Radio = Radio.SEARCHING) -> None:
+        self.radio, self.trouble = then, trouble
         self.rest_until = time.monotonic() + REST_SECONDS
 
     def commission(self, network: tuple[int, bytes], esi: int, short: int) -> None:
@@ -141,9 +147,20 @@ class VirtualDevice:
         self._take(self.commissioning.start(clock(), esi, short))
 
     def rejoined(self) -> None:
-        self.radio = Radio.JOINED
-        self.outbox.append(self.commissioning.announce(self.short))
-        self.say(self.logic.power_on(_now()))
+        self.radio, self.trouble = Radio.JOINED, None
+        self._take(self.commissioning.rejoined(clock(), self.short))
+
+    def stay_up(self) -> None:
+        """It has sent or received a frame."""
+        self.poll_timer.hurry(clock())
+
+    def polls(self) -> bool:
+        """Whether it is sleepy, and wakes now to ask for a frame."""
+        now, joining = clock(), self.radio is Radio.COMMISSIONING
+        due = self.quirks.sleepy and (joining or self.radio is Radio.JOINED) and self.poll_timer.due <= now
+        if due:
+            self.poll_timer.polled(now, joining=joining)
+        return due
 
     def receive(self, message: ApsMessage) -> None:
         self._take(self.commissioning.receive(clock(), message))
@@ -152,6 +169,9 @@ class VirtualDevice:
         if not self.powered:
             return
         self._take(self.commissioning.wake(clock()))
+        if self.commissioning.has_lost_trust_centre:
+            self.commissioning.suspend()
+            self.radio, self.trouble = Radio.REJOINING, "the trust centre failed three checks"
         if self.logic.wake_at <= _now():
             self.say(self.logic.wake(_now()))
 
@@ -168,27 +188,37 @@ class VirtualDevice:
                 self.say(self.logic.receive(_now(), output.frame))
             elif output.kind is Kind.FAILED:
                 self.rest(str(output))
+            elif output.kind is Kind.REJOINED:
+                self.say(self.logic.power_on(_now()))
             elif output.kind is Kind.JOINED:
                 self.radio, self.trouble = Radio.JOINED, None
                 self.say(self.logic.power_on(_now()) + self.logic.keep_time(_now()))
 
 
-def build(kinds: Sequence[str], defects: Sequence[str] = ()) -> list[VirtualDevice]:
-    """Each defect goes to every device that can have it."""
+def _check(flag: str, names: Sequence[str], known: Mapping[str, Trait], types: list[str]) -> None:
+    for name in names:
+        if name not in known:
+            raise SettingError(
+                f"--{flag}", f"there is no {flag} {name!r}; the choices are {', '.join(known)}"
+            )
+        if not set(types) & set(known[name].types):
+            raise SettingError(
+                f"--{flag}", f"{name} needs a --device of type {' or '.join(known[name].types)}"
+            )
+
+
+def build(
+    kinds: Sequence[str], defects: Sequence[str] = (), variants: Sequence[str] = ()
+) -> list[VirtualDevice]:
+    """Each defect and variant goes to every device that can have it."""
     for kind in kinds:
         if kind not in TYPES:
             raise SettingError("--device", f"there is no type {kind!r}; the choices are {', '.join(TYPES)}")
     types = [kind.partition(":")[0] for kind in kinds]
-    for name in defects:
-        if name not in DEFECTS:
-            raise SettingError(
-                "--defect", f"there is no defect {name!r}; the choices are {', '.join(DEFECTS)}"
-            )
-        if not set(types) & set(DEFECTS[name].types):
-            raise SettingError(
-                "--defect", f"{name} needs a --device of type {' or '.join(DEFECTS[name].types)}"
-            )
+    _check("defect", defects, DEFECTS, types)
+    _check("variant", variants, VARIANTS, types)
+    chosen = {name: DEFECTS[name] for name in defects} | {name: VARIANTS[name] for name in variants}
     return [
-        VirtualDevice(kind, number, [name for name in defects if types[number] in DEFECTS[name].types])
+        VirtualDevice(kind, number, [name for name, trait in chosen.items() if types[number] in trait.types])
         for number, kind in enumerate(kinds)
     ]

@@ -4,7 +4,7 @@ import json
 import marshal
 import struct
 import zlib
-from collections.abc import Collection, Iterable, Iterator, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from enum import IntEnum
 from functools import lru_cache
 from itertools import accumulate, chain, count, takewhile
@@ -177,15 +177,6 @@ class MessageLog:
             rows = bytearray(_pack_row(now, 0, request, code, 0, now, self.turn, 0)) * len(homes)
             self._keep(rows)["home"] = homes
 
-    def add_arrivals(self, times: NDArray[np.int64], homes: Indices, request: int) -> None:
-        """Log that a request reaches each of these ESIs at its own time, before any step of that second.
-
-        The rows are then no longer in the order of `logged`, so such a log is only good for `drain`.
-        """
-        self._flush()
-        rows = self._keep(bytearray(_pack_row(0, 0, request, DeliveryStatus.AT_ESI, 0, 0, 0, 0)) * len(homes))
-        rows["home"], rows["time"], rows["logged"] = homes, times, times
-
     def add_device(self, now: int, home: int, request: int, mac: int, code: int, time: int) -> None:
         """Log a device's status. Restarts cause repeats, so each is logged once, unless it opted in between."""
         devices = self._seen.get(request)
@@ -278,8 +269,18 @@ class MessageLog:
 
     def parts(self) -> Iterator[Rows]:
         """Return all rows so far in parts, each with earlier times than the next. Any thread may read them."""
+        return self.matching({})
+
+    def matching(self, wanted: Mapping[str, Sequence[int]]) -> Iterator[Rows]:
+        """Return, as `parts` does, the rows that have one of the wanted values in each of some fields."""
         self._flush()
-        return _by_time(self._archive, list(self._spans), [block for block in self._blocks if len(block)])
+        spans = [
+            span
+            for span in self._spans
+            if "request" not in wanted or any(request in span.requests for request in wanted["request"])
+        ]
+        parts = _by_time(self._archive, spans, [block for block in self._blocks if len(block)])
+        return (_having(rows, wanted) for rows in parts)
 
     def snapshot(self, into: Snapshot) -> None:
         for rows in self._fresh_rows():
@@ -329,6 +330,12 @@ def _by_time(archive: Archive, spans: list[_Span], blocks: list[Rows]) -> Iterat
             rows = joined(waiting)
             waiting = [rows.compress(rows["time"] >= bound)]
             yield rows.compress(rows["time"] < bound)
+
+
+def _having(rows: Rows, wanted: Mapping[str, Sequence[int]]) -> Rows:
+    for field, values in wanted.items():
+        rows = rows.compress(np.isin(rows[field], values, kind="sort"))
+    return rows
 
 
 def about(rows: Rows, requests: Sequence[int]) -> Rows:

@@ -11,6 +11,7 @@ from testbed.engine.verdict import Verdict
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.timeline import ScheduledStep
 
 
@@ -84,7 +85,8 @@ class TimelineResults:
             )
             if call.status != action.ack:
                 seen = Verdict(False, f"{call.status}: {call.reason}")
-                self._checks.append(_check(step, f"SMT answers {kind} with {action.ack}", seen))
+                service = "The market" if isinstance(action, MarketRequest) else "SMT"
+                self._checks.append(_check(step, f"{service} answers {kind} with {action.ack}", seen))
             elif call.partly_refused:
                 self._warn(step, f"{kind}: {call.reason}")
         if result.warning:

@@ -7,15 +7,19 @@ from pydantic import ValidationError
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.simulation import Simulation, Sinks
+from testbed.engine.steps import Call
 from testbed.engine.verdict import Verdict
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
+from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
+from testbed.server.readings import HomeReadings, RecentReadings
 from testbed.server.recording import Recording, Typed, price_step
 from testbed.server.trace import Trace
+from testbed.world.capture import discard
 
 KEPT_FRAMES = 10_000
 """The frames kept of each named home, for `expect_frame`. Devices poll, so there is no end to them."""
@@ -38,9 +42,10 @@ class Session:
 
     def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
         self.plan = plan
+        self.readings = RecentReadings(plan.population.size)
         self.simulation = Simulation(
             plan,
-            sinks=Sinks(pcap=lambda _: None),  # No route hands out a capture.
+            sinks=Sinks(self.readings.add, pcap=discard),  # No route hands out a capture.
             play=self._play,
             resume=resume,
             archive=archive,
@@ -73,6 +78,10 @@ class Session:
     @property
     def now(self) -> int:
         return self.simulation.now
+
+    def readings_of(self, home: int, since: int | None = None, until: int | None = None) -> HomeReadings:
+        self.simulation.catch_up()
+        return self.readings.of(home, self.now, since, until)
 
     def _play(self, scheduled: ScheduledStep) -> None:
         # The timeline's expectations are for `testbed run`: here, clients change what it could expect.
@@ -121,11 +130,23 @@ class Session:
             return {"warning": warning}
         for exchange in exchanges:
             self.journal.add(exchange, None)
-        # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
-        by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
-        self.recording.add_requests(exchanges, None if by_parts else typed)
         call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
+        if isinstance(action, MarketRequest):
+            self.recording.add_market_request(
+                self.now, step.kind, call, exchanges[0].request, **typed[step.kind]
+            )
+        else:
+            # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
+            by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
+            self.recording.add_requests(exchanges, None if by_parts else typed)
         return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+
+    def record_market_request(
+        self, kind: str, call: Call, document: bytes, received: int, **fields: Any
+    ) -> None:
+        """Record a client's document that has changed a market. The clock may have run on while it was parsed."""
+        waited = f"{self.now - received}s" if self.now > received else None
+        self.recording.add_market_request(self.now, kind, call, document, waited=waited, **fields)
 
     def judge(self, step: steps.Step, typed: Typed, since: int) -> Verdict:
         """Judge an expectation as things stand. One that holds joins the recording."""

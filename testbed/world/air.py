@@ -52,7 +52,7 @@ class AirLink:
     def _form(self, link_keys: dict[int, bytes]) -> None:
         home = self._home
         self._network = AirNetwork(self._esi_mac, self._number, self._seed)
-        self._network.set_loss(0, self._loss)
+        self._network.set_loss(self._clock.now * SECOND, self._loss)
         for spec in self._simulated:
             self._network.add_device(
                 spec.mac,
@@ -118,7 +118,10 @@ class AirLink:
                     self._deliver(now, event)
                 else:
                     self._on_notice(now, event)
-        self._capture.add(network.records)
+        if self._capture.wanted:
+            self._capture.add(network.records)
+        else:
+            network.forget_keys()
         network.records.clear()
         if self._home.watched:
             self._write_join_log()
@@ -147,6 +150,8 @@ class AirLink:
         home, mac, kind = self._home, notice.mac, notice.kind
         if kind is Kind.UNDELIVERED and notice.frame:
             home.on_undelivered(now, mac, notice.frame, from_esi=notice.side is Side.ESI)
+        elif kind is Kind.DISCOVERED and mac in home.esi.bound:
+            home.esi.bound[mac] = self._network.bindings(mac)
         elif notice.side is Side.ESI:
             return
         elif kind is Kind.JOINED:
