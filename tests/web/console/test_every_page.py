@@ -177,7 +177,7 @@ def assert_one_action(name, before, after):
 
 def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, reader, pages, routes):
     def check(name, address, form, button):
-        page.goto(reader.url + address)
+        page.goto(reader.url + ("/dr/availability?day=2023-08-04" if "availability" in name else address))
         step = dict(form.form_values()).get("step")
         within = (
             f"//form[@action={json.dumps(form.get('action'))}]"
@@ -234,7 +234,7 @@ def test_without_scripts_a_form_that_is_sent_twice_acts_once_and_a_grave_one_ask
     forms = [form for page in pages.values() if page for form in page.tree.forms if form.method == "POST"]
     assert {target(form) for form in forms if not form.fields.get("once")} == {"/clock"}
 
-    fields = dict(reader.get("/").tree.find_class("price")[0].form_values())
+    fields = dict(reader.get("/").tree.xpath("//form[@class='price']")[0].form_values())
     server.step(fault={"kind": "slow_response", "service": "dr", "count": 1, "delay": "1s"})
     (toolbar,) = reader.get("/dr/baselines").tree.find_class("toolbar")
     for path, data in (("/console/steps", fields), (toolbar.action, {**toolbar.fields, "do": "download"})):

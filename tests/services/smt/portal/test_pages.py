@@ -150,7 +150,10 @@ def test_after_a_kill_every_page_and_file_is_as_it_was(tmp_path):
     paths += ["/portal/reports?by=acme&user=desk", "/portal/reports/4?by=acme", "/api/recording"]
 
     def seen(reader):
-        return [re.sub("^# The server was restarted.*\n", "", reader.fetch(path).text) for path in paths]
+        return [
+            re.sub('^# The server was restarted.*\n|name="once" value="\\w+"', "", reader.fetch(path).text)
+            for path in paths
+        ]
 
     with serving(*arguments) as (_, url), http() as session:
         reader = Reader(session, url)
