@@ -169,7 +169,7 @@ def test_other_bad_input_is_refused_with_its_remedy(joining, tmp_path, monkeypat
     assert "no such file" in refusal(tmp_path / "absent.pcap")
     assert "editcap -T wpan-nofcs" in refusal(joining.save(tmp_path, 195, lambda data: data[:-2]))
     capture, keys = joining.save(tmp_path), tmp_path / "keys.json"
-    assert "--install-code: the install code would end in F2A7" in refusal(
+    assert "--install-code: check each digit of the install code against the label" in refusal(
         capture, "--install-code", "2276B7E1DA65F2A1"
     )
     for text, message in (

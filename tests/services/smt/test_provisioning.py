@@ -82,7 +82,8 @@ def test_3_1_a_device_is_not_provisioned_twice(lab):
 @pytest.mark.parametrize(
     ("fields", "why"),
     [
-        ({"DeviceInstallCode": "2276B7E1DA65F2A1"}, "would end in F2A7"),
+        ({"DeviceInstallCode": "2276B7E1DA65F2A1"}, "against the label, as its CRC is wrong"),
+        ({"DeviceMACAddr": "0" * 16}, "no device has all zeros"),
         ({"DeviceInstallCode": "83FED3407A939723A5C639B26916D505B5C3"}, "swapped"),
         ({"DeviceInstallCode": "0C0FC22D"}, "16, 20, 28 or 36 hex digits"),
         ({"DeviceInstallCode": "1122-3344-5566-5A60"}, "hex digits"),

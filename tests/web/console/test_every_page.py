@@ -142,7 +142,8 @@ FILLED = {
     "/portal/register": {"user": "clerk"},
     "/portal/profile": {"email": "oak@example.com"},
 }
-EMTR_FILE = """<emtr><meter_account><meter_account_id>1307</meter_account_id><meter_values><interval_definition>
+EMTR_FILE = """<?xml version="1.0"?><!DOCTYPE emtr SYSTEM "emtr.dtd">
+<emtr><meter_account><meter_account_id>1307</meter_account_id><meter_values><interval_definition>
 <interval_end><time_zone>EDT</time_zone><date>20230801</date><hour>01</hour></interval_end>
 </interval_definition><mw_values>1</mw_values></meter_values></meter_account></emtr>"""
 FILES = {"/dr/upload": envelope("<QueryDRCurrentForecast/>"), "/emtr/upload": EMTR_FILE}
@@ -177,7 +178,9 @@ def assert_one_action(name, before, after):
 
 def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, reader, pages, routes):
     def check(name, address, form, button):
-        page.goto(reader.url + ("/dr/availability?day=2023-08-04" if "availability" in name else address))
+        address = "/dr/availability?day=2023-08-04" if "availability" in name else address  # which is open
+        if urlsplit(page.url).path != urlsplit(address).path or "/portal" in address:
+            page.goto(reader.url + address)
         step = dict(form.form_values()).get("step")
         within = (
             f"//form[@action={json.dumps(form.get('action'))}]"
@@ -212,7 +215,7 @@ def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, r
         done.add(target(form))
 
     done = set()
-    with visiting(browser, reader.url + "/docs", charts=False) as page:
+    with visiting(browser, reader.url, charts=False) as page:
         page.on("dialog", lambda dialog: dialog.accept())
         for name, found in posting_buttons(pages).items():
             check(name, *found)
@@ -237,7 +240,10 @@ def test_without_scripts_a_form_that_is_sent_twice_acts_once_and_a_grave_one_ask
     fields = dict(reader.get("/").tree.xpath("//form[@class='price']")[0].form_values())
     server.step(fault={"kind": "slow_response", "service": "dr", "count": 1, "delay": "1s"})
     (toolbar,) = reader.get("/dr/baselines").tree.find_class("toolbar")
-    for path, data in (("/console/steps", fields), (toolbar.action, {**toolbar.fields, "do": "download"})):
+    for path, data in (
+        ("/console/steps", fields),
+        (toolbar.get("action"), {**toolbar.fields, "do": "download"}),
+    ):
         before = actions(server, reader)
         with ThreadPoolExecutor() as pool:
             answers = [pool.submit(Reader(http(), reader.url).post, path, **data) for _ in range(2)]
@@ -251,9 +257,9 @@ def test_without_scripts_a_form_that_is_sent_twice_acts_once_and_a_grave_one_ask
         "//form[button/@value='move_out']"
     )
     before = actions(server, reader)
-    (asking,) = reader.post(form.action, **form.fields, step="move_out").tree.xpath("//main//form")
+    (asking,) = reader.post(form.get("action"), **form.fields, step="move_out").tree.xpath("//main//form")
     assert ("cannot be undone" in asking.text_content(), actions(server, reader)) == (True, before)
-    assert "has moved out" in reader.post(asking.action, **asking.fields).text("notice")
+    assert "has moved out" in reader.post(asking.get("action"), **asking.fields).text("notice")
 
 
 def test_markup_typed_into_any_field_stays_text(reader, pages):

@@ -12,7 +12,7 @@ from starlette.responses import Response
 from testbed.scenario.dr import DR_ROLES
 from testbed.server.pages.charts import page_charts
 from testbed.server.pages.forms import Form
-from testbed.server.pages.posting import with_form
+from testbed.server.pages.posting import FormPage, with_form
 from testbed.server.pages.shell import Download, PageError, render, testbed_of
 from testbed.services.isone_dr import operations
 from testbed.services.isone_dr.codes import DrRefusal
@@ -33,7 +33,10 @@ _MOST_ASSETS = 200
 
 def add_routes(routes: APIRouter) -> None:
     routes.add_api_route("/dr", _overview)
-    pages = {"/dr/upload": _upload, **{one.path: partial(_display, one) for one in DISPLAYS}}
+    pages: dict[str, FormPage] = {
+        "/dr/upload": _upload,
+        **{one.path: partial(_display, one) for one in DISPLAYS},
+    }
     for path, page in pages.items():
         routes.add_api_route(path, with_form(page, operations.MAX_BODY_BYTES), methods=["GET", "POST"])
 

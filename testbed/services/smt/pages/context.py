@@ -150,7 +150,12 @@ class PageContext:
 
     def page(self, name: str, /, problem: str = "", status_code: int = 200, **context: Any) -> Response:
         """Render a template. With a `problem`, it is a refused form, and has the status 422."""
-        shared = {"ctx": self, "visitor": self.someone, "registry": self.registry, "form": self.form}
+        shared: dict[str, Any] = {
+            "ctx": self,
+            "visitor": self.someone,
+            "registry": self.registry,
+            "form": self.form,
+        }
         return render(
             self.request,
             f"smt/{name}.html",
