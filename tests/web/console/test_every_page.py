@@ -8,6 +8,7 @@ from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
 import yaml
+from playwright.sync_api import expect
 
 import testbed
 from testbed.scenario.loader import load
@@ -206,7 +207,7 @@ def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, r
             pressed.click()
         page.mouse.down(click_count=2)  # As a hand does it, this comes after the answer.
         page.mouse.up(click_count=2)
-        page.wait_for_function("() => document.querySelector('#notice p, #messages:not([hidden]), #answer')")
+        expect(page.locator("#notice p, #messages:not([hidden]), #answer").first, name).to_be_attached()
         page.reload()
         if route == "/console/reset":
             assert server.requests() == []

@@ -12,9 +12,8 @@
   const face = (part, text) => { clock.querySelector(`[data-face=${part}]`).textContent = text; };
 
   // A reload of a form's answer shows how things stand by then.
-  if (location.pathname.startsWith("/answers/")) {
-    history.replaceState(null, "", (document.body.dataset.here || document.referrer || "/") + location.hash);
-  }
+  const kept = location.pathname.startsWith("/answers/");
+  if (kept) history.replaceState(null, "", (document.body.dataset.here || document.referrer || "/") + location.hash);
   document.getElementById("download")?.click();
 
   // Changes only what differs, so that focus, selection, scrolling and what is being typed all stay.
@@ -129,10 +128,14 @@
     return last.token;
   }
 
-  // The second click of a double click may land on another button, which the answer to the first has put there.
+  // The second click of a double click may land on whatever the answer to the first has put there, on this page or the next.
+  let justAnswered = kept || notice.hasChildNodes();
   document.addEventListener("click", (event) => {
-    if (event.detail > 1 && event.target.closest("button")?.form?.elements.once) event.preventDefault();
-  });
+    justAnswered &&= event.detail > 1;
+    if (event.detail < 2 || !(justAnswered || event.target.closest("button")?.form?.elements.once)) return;
+    event.preventDefault();
+    event.stopPropagation();
+  }, { capture: true });
   document.addEventListener("keydown", (event) => {
     if (event.repeat && event.key === "Enter" && event.target.form?.elements.once) event.preventDefault();
   });
