@@ -203,11 +203,11 @@ def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, r
             page.locator("td:not(.closed) > input").first.fill("1.234")
         before = actions(server, reader)
         pressed = page.locator(f"{within}//button[normalize-space()='{button.text}']").first
-        with page.expect_response(lambda answer: answer.request.method == "POST"):
-            pressed.click()
-        page.mouse.down(click_count=2)  # As a hand does it, this comes after the answer.
-        page.mouse.up(click_count=2)
+        pressed.click()
         expect(page.locator("#notice p, #messages:not([hidden]), #answer").first, name).to_be_attached()
+        page.wait_for_load_state()
+        page.mouse.down(click_count=2)  # As a hand does it, the second click comes after the answer.
+        page.mouse.up(click_count=2)
         page.reload()
         if route == "/console/reset":
             assert server.requests() == []
@@ -218,6 +218,11 @@ def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, r
     done = set()
     with visiting(browser, reader.url, charts=False) as page:
         page.on("dialog", lambda dialog: dialog.accept())
+        before = actions(server, reader)
+        page.get_by_role("button", name="Send event").evaluate("(one) => { one.click(); one.click(); }")
+        expect(page.locator("#notice")).to_contain_text("accepted")
+        assert_one_action("two clicks before the answer", before, actions(server, reader))
+        page.reload()
         for name, found in posting_buttons(pages).items():
             check(name, *found)
         # The reset has brought the demonstration back, and the example has a decision to make.
