@@ -6,17 +6,28 @@ import re
 import sys
 from contextlib import asynccontextmanager, suppress
 from datetime import datetime
+from unittest.mock import patch
+
+from typer.testing import CliRunner
+
+from testbed.cli import app
 
 DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
 IMPATIENT = """
-from hardware.settings import Patience, Settings
+from hardware.settings import Timeouts, StickSettings
 from testbed.cli import main
 from testbed.zigfest import rig
 rig.STICK_SECONDS = 1
-Settings.__new__.__defaults__ = (*Settings.__new__.__defaults__[:-1], Patience(leave=1))
+StickSettings.__new__.__defaults__ = (*StickSettings.__new__.__defaults__[:-1], Timeouts(leave=1))
 main()
 """
 """`testbed`, for a run in which the stick will never come back or the device never leave."""
+
+
+def in_process(*arguments):
+    """`testbed` without the cost of a process, for a command that is to be refused. Its error is raised."""
+    with patch("gc.set_threshold"), patch("sys.setswitchinterval"):
+        return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
 @asynccontextmanager
