@@ -62,9 +62,10 @@ def visiting(browser, url, width=1280, height=900, *, charts=True, **options):
     with browser.new_context(**options) as context:
         context.on("weberror", lambda error: errors.append(str(error.error)))
         context.on("console", logged)
-        context.on("request", lambda request: requests.append(request.url))
         page = context.new_page()
-        if not charts:
+        if charts:  # Otherwise the pages' security policy is trusted to log such a request as an error.
+            context.on("request", lambda request: requests.append(request.url))
+        else:
             tools = context.new_cdp_session(page)
             tools.send("Network.enable")
             tools.send("Network.setBlockedURLs", {"urls": ["*/plotly.js", "*/charts.js"]})

@@ -131,7 +131,7 @@ def test_a_grid_is_worked_by_keyboard_menu_and_clipboard(server, browser):
 
 
 def test_changes_go_with_the_tabs_and_out_to_a_file_and_back(server, browser, tmp_path):
-    with visiting(browser, f"{server.url}/dr/availability") as page:
+    with visiting(browser, f"{server.url}/dr/availability", charts=False) as page:
         hour(page, 501, 9).fill("1.5")
         follow(page, "Sun 5 Nov 2023", "link")
         cell(page, "Resource 502, 01:00 EST").fill("2.5")
@@ -263,7 +263,7 @@ def test_a_saved_answer_comes_with_its_own_messages(server, browser):
         page.get_by_label("SOAP envelope").set_input_files(file)
         follow(page, button)
 
-    with visiting(browser, f"{server.url}/dr/upload") as page:
+    with visiting(browser, f"{server.url}/dr/upload", charts=False) as page:
         upload("<QueryDRCurrentForecast/>", "Upload")
         expect(page.locator("#messages.good")).to_contain_text("Answered")
         with page.expect_download() as download:

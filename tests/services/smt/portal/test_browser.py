@@ -30,7 +30,7 @@ def press(page, name):
 
 
 def test_a_device_is_added_and_reaches_device_added(browser, server):
-    with visiting(browser, f"{server.url}/portal") as page:
+    with visiting(browser, f"{server.url}/portal", charts=False) as page:
         for name in ("Houston Wires", "oak", "Add a device"):
             follow(page, name)
         page.get_by_label("MAC address").focus()
@@ -62,7 +62,7 @@ def test_a_device_is_added_and_reaches_device_added(browser, server):
 
 def test_a_user_is_granted_rights_orders_the_log_and_loses_them(browser, server):
     server.step({"load_control": EVENT})
-    with visiting(browser, f"{server.url}/portal/users?by=acme") as page:
+    with visiting(browser, f"{server.url}/portal/users?by=acme", charts=False) as page:
         page.clock.install()
         page.get_by_label("New user").fill("desk")
         press(page, "Register")
@@ -94,7 +94,7 @@ def test_a_mistake_is_told_in_the_forms_words(browser, server):
             page.get_by_role("button", name=button).last.click()
         return page.locator("main").inner_text()
 
-    with visiting(browser, f"{server.url}/portal") as page:
+    with visiting(browser, f"{server.url}/portal", charts=False) as page:
         assert "The user name is empty, or has only spaces" in submit("Register", User_name="   ")
         assert "In-Home Devices at oak" in submit("Sign in", Home_name=" OAK ")
         follow(page, "Add a device")
@@ -114,7 +114,7 @@ def test_a_mistake_is_told_in_the_forms_words(browser, server):
 
 
 def test_markup_in_any_field_shows_as_text_on_pages_that_fit_a_phone(browser, server):
-    with visiting(browser, f"{server.url}/portal", width=400) as page:
+    with visiting(browser, f"{server.url}/portal", width=400, charts=False) as page:
 
         def submit(path, button, **fields):
             page.goto(server.url + path)
