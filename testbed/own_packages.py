@@ -1,28 +1,25 @@
 """The product's `devices` and `hardware` packages have names that a user's own modules may have too.
 
-A process that is the product's puts its own first. In the user's process nothing is changed: where their modules
-hide the product's, the work goes to a child process.
+A process that is the product's puts its own first. In the user's process, where their modules hide the product's, the
+two sets change places for the length of each call.
 """
 
-import os
-import pickle
-import signal
-import subprocess
 import sys
-import tempfile
-from collections.abc import Callable
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+from hashlib import sha256
 from importlib.machinery import ModuleSpec, PathFinder
 from importlib.util import find_spec
 from pathlib import Path
-from typing import ParamSpec, TypeVar
-
-from testbed.errors import InputError, SurroundingsError
-
-P = ParamSpec("P")
-T = TypeVar("T")
+from threading import RLock
+from types import ModuleType
 
 _NAMES = ("devices", "hardware")
 _ROOT = Path(__file__).resolve().parents[1]
+_SWAPPING = RLock()
+_set_aside: dict[str, ModuleType] = {}
+"""The product's modules, while the user's are in their place."""
 
 
 def _is_foreign(spec: ModuleSpec | None) -> bool:
@@ -41,44 +38,41 @@ def put_first() -> None:
     sys.path[:] = _own_first()
 
 
-def _hidden() -> bool:
+def are_hidden() -> bool:
+    """Return whether the caller's modules have the names of the product's packages."""
     try:
         return any(_is_foreign(find_spec(name)) for name in _NAMES)
     except ValueError:  # in `sys.modules` without a spec, as a mock is
         return True
 
 
-def call(function: Callable[P, T], *arguments: P.args, **keywords: P.kwargs) -> T:
-    """Call a function where the product's packages can be imported. What goes in and comes out must pickle."""
-    if not _hidden():
-        return function(*arguments, **keywords)
-    with tempfile.TemporaryDirectory(prefix="han-testbed-") as folder:
-        (exchange := Path(folder, "call")).write_bytes(pickle.dumps((function, arguments, keywords)))
-        path = os.pathsep.join(entry or os.curdir for entry in _own_first())
-        line = [sys.executable, "-P", "-c", f"import {__name__} as m; m._answer()", str(exchange)]
-        with subprocess.Popen(line, env=os.environ | {"PYTHONPATH": path}) as child:
-            try:
-                child.wait()
-            except BaseException:
-                child.terminate()
-                child.wait()
-                raise
-        if child.returncode:
-            raise SurroundingsError(f"the run's process ended with status {child.returncode}")
-        result: T | InputError | SurroundingsError = pickle.loads(exchange.read_bytes())
-    if isinstance(result, InputError | SurroundingsError):
-        raise result
-    return result
+def _take_modules() -> dict[str, ModuleType]:
+    return {name: sys.modules.pop(name) for name in list(sys.modules) if name.partition(".")[0] in _NAMES}
 
 
-def _answer() -> None:
-    # Ctrl-C reaches the parent too, which passes it on as SIGTERM; a second interruption would cut the tidying short.
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, lambda number, _: sys.exit(128 + number))
-    exchange = Path(sys.argv[1])
-    function, arguments, keywords = pickle.loads(exchange.read_bytes())
-    try:
-        result = function(*arguments, **keywords)
-    except (InputError, SurroundingsError) as error:
-        result = error
-    exchange.write_bytes(pickle.dumps(result))
+@contextmanager
+def visible(hidden: bool | None = None) -> Iterator[None]:
+    """Make the product's packages the ones that are imported, for the length of the block.
+
+    `hidden` is an earlier answer of `are_hidden`, which spares asking again.
+    """
+    if not (are_hidden() if hidden is None else hidden):
+        yield
+        return
+    with _SWAPPING:
+        theirs, path = _take_modules(), sys.path[:]
+        sys.modules.update(_set_aside)
+        put_first()
+        try:
+            yield
+        finally:
+            _set_aside.update(_take_modules())
+            sys.modules.update(theirs)
+            sys.path[:] = path
+
+
+@cache
+def code_digest() -> str:
+    """Return a digest of the simulator's code, on which its results depend."""
+    files = [file for folder in ("devices", "testbed") for file in sorted((_ROOT / folder).rglob("*.py"))]
+    return sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()

@@ -7,7 +7,18 @@ from typing import Annotated
 
 import typer
 
-from testbed.cli import analyze, certs, compare, radio_commands, run, scenarios, serve, validate, zigfest
+from testbed.cli import (
+    analyze,
+    certs,
+    compare,
+    radio_commands,
+    run,
+    scenarios,
+    serve,
+    sweep,
+    validate,
+    zigfest,
+)
 from testbed.errors import InputError, SurroundingsError
 
 BAD_INPUT = 2
@@ -23,6 +34,7 @@ app = typer.Typer(
     pretty_exceptions_enable=False,
 )
 app.command()(run.run)
+app.command()(sweep.sweep)
 app.command()(compare.compare)
 app.command()(serve.serve)
 app.command()(scenarios.check)

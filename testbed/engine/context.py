@@ -1,6 +1,6 @@
 """The part of a simulation that its services see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from testbed.ami.dispatch import Dispatch
@@ -9,6 +9,8 @@ from testbed.ami.provisioning import ProvisioningJob, Tenancy
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import AppendLog, Archive
 from testbed.engine.faults import ServiceFault, ServiceFaults
+from testbed.engine.steps import Exchange
+from testbed.engine.timeline import Agenda
 from testbed.mv.measurement import FleetMonitor
 from testbed.scenario.loader import Plan
 from testbed.world.fleet import WorldInput
@@ -28,7 +30,11 @@ class ServiceContext:
         archive: Archive,
         dispatches: DispatchLog,
         request_index: RequestIndex,
+        on_request: Callable[[Exchange], None],
     ) -> None:
+        self.on_request = on_request
+        """A callback for each request that a service makes by itself, and not for a step."""
+        self.agenda = Agenda(world.clock)
         self.plan = plan
         self.archive = archive
         self.dispatches = dispatches
@@ -40,6 +46,7 @@ class ServiceContext:
         """Dispatches and outages, each with the turn that orders it within its second. Other shards get the same."""
         self.move_outs: list[tuple[int, int, Tenancy]] = []
         """Each move-out's time, its home, and the tenancy that followed."""
+        self.measured_times: set[int] = set()
         self._world = world
         self._monitor = monitor
 
@@ -50,12 +57,20 @@ class ServiceContext:
     def catch_up(self) -> None:
         """Finish all that is due in the present second, and step the houses through the minute under way."""
         self._world.clock.advance(self.now)
+        self.agenda.take_due()
         self._world.catch_up()
 
     def begin_turn(self) -> None:
         """Start a step or a request. Turns are numbered, which orders those of one second."""
         self.catch_up()
         self.status_log.turn += 1
+
+    def take_turn(self, serve: Callable[[], T]) -> T:
+        """Put through a request from the agenda, in a turn of its own."""
+        self.status_log.turn += 1
+        answer = serve()
+        self._world.clock.advance(self.now)
+        return answer
 
     def receive(
         self, service: str, serve: Callable[[ServiceFault | None], T], operation: str | None = None
@@ -73,13 +88,19 @@ class ServiceContext:
     def apply(self, world_input: WorldInput) -> None:
         """Apply a dispatch or an outage to the homes, at the current time."""
         self.inputs.append((self.status_log.turn, world_input))
-        self._world.apply(world_input)
         self._monitor.apply(world_input)
+        self._world.apply(world_input)
 
     def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         """Send a dispatch to the meters, as a part of the request `entry`."""
         self.request_index.enter(dispatch, entry)
         self.apply(dispatch)
+
+    def measure_at(self, times: Iterable[int]) -> None:
+        """Have every shard's sums be exact at these times, as an expectation needs."""
+        for time in times:
+            self.measured_times.add(time)
+            self._monitor.measure_up_to(time)
 
     def provision(self, job: ProvisioningJob) -> None:
         self._world.head_end.run_job(job, self._world.rows_of(job.homes))
@@ -91,7 +112,7 @@ class ServiceContext:
         """End what a home's former customer was sent, and the price on their bill."""
         self.move_outs.append((time, home, tenancy))
         self._world.move_out(home, tenancy.last_request)
-        self._monitor.tariff.end_at(self._world.home(home).row)
+        self._monitor.billing.end_price(self._world.home(home).row)
 
     def keep_trying(self, home: int, last_job: int) -> None:
         """Have a home's provisioning jobs up to `last_job` outlast any outage."""

@@ -5,9 +5,10 @@ from typing import NamedTuple
 
 from testbed.engine.expectations import Expectations, LoggedExpectation, describe, not_shown
 from testbed.engine.frame_expectations import FrameExpectation
-from testbed.engine.steps import StepHandlers, StepResult
+from testbed.engine.steps import Exchange, StepHandlers, StepResult
 from testbed.engine.timeline import TimelineRunner
 from testbed.engine.verdict import Verdict
+from testbed.errors import where
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import steps
@@ -73,16 +74,14 @@ class TimelineResults:
         return True
 
     def _defer(self, action: steps.Expectation, step: ScheduledStep) -> None:
-        self._deferred.append((step, self._expectations.ask(action)))
+        self._deferred.append((step, self._expectations.defer(action)))
 
     def add(self, step: ScheduledStep, result: StepResult) -> None:
         action, kind = step.step.action, step.step.kind
         for exchange in result.exchanges:
             assert isinstance(action, steps.Answered)
             call = exchange.call
-            self.sent.append(
-                SentRequest(exchange.time, call.operation, call.request_id, call.status, call.reason)
-            )
+            self.add_request(exchange)
             if call.status != action.ack:
                 seen = Verdict(False, f"{call.status}: {call.reason}")
                 service = "The market" if isinstance(action, MarketRequest) else "SMT"
@@ -92,8 +91,14 @@ class TimelineResults:
         if result.warning:
             self._warn(step, result.warning)
 
+    def add_request(self, exchange: Exchange) -> None:
+        call = exchange.call
+        self.sent.append(
+            SentRequest(exchange.time, call.operation, call.request_id, call.status, call.reason)
+        )
+
     def _warn(self, step: ScheduledStep, text: str) -> None:
-        if (warning := f"Line {step.line}: {text}" if step.line else text) not in self.warnings:
+        if (warning := where(step.line) + text) not in self.warnings:
             self.warnings.append(warning)
 
     def log_queries(self) -> list[LogQuery]:

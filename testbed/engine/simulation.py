@@ -9,6 +9,7 @@ from devices.house.houses import Houses
 from devices.house.units import ACTUAL, NO_EVENT, celsius
 from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
+from testbed.ami.price_schedule import NO_PRICE
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.context import ServiceContext
@@ -17,10 +18,11 @@ from testbed.engine.field_steps import FieldSteps
 from testbed.engine.history import whole_history
 from testbed.engine.results import TimelineResults
 from testbed.engine.service import Service, import_part
-from testbed.engine.steps import StepResult
+from testbed.engine.steps import Exchange, StepResult
 from testbed.engine.storage import KEPT_INPUTS, WorldStorage
 from testbed.engine.timeline import TimelineRunner, Watch
 from testbed.engine.verdict import Verdict
+from testbed.mv.billing import MICRO
 from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
@@ -28,6 +30,7 @@ from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import Part
 from testbed.scenario.population import Installed
 from testbed.scenario.timeline import ScheduledStep
+from testbed.scenario.times import iso
 from testbed.world import views
 from testbed.world.capture import PacketSink
 from testbed.world.fleet import Outage
@@ -71,6 +74,7 @@ class Simulation:
         *,
         schedule: Sequence[ScheduledStep] | None = None,
         play: Callable[[ScheduledStep], None] | None = None,
+        on_request: Callable[[Exchange], None] | None = None,
         services: Collection[str] | None = None,
         resume: int | None = None,
         archive: Archive | None = None,
@@ -81,7 +85,8 @@ class Simulation:
     ) -> None:
         """Build the world and the services, which know every home of the plan though only `homes` are simulated.
 
-        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
+        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`,
+        and `on_request` each request that a service makes by itself, in place of `results`.
         With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.
         """
         self.plan = plan
@@ -102,12 +107,12 @@ class Simulation:
         self.dispatches = DispatchLog(archive)
         self.request_index = RequestIndex(self.dispatches, archive, request_ids)
         self._context = context = ServiceContext(
-            plan, world, monitor, archive, self.dispatches, self.request_index
+            plan, world, monitor, archive, self.dispatches, self.request_index, on_request or self._on_request
         )
         self._storage = WorldStorage(context, world, monitor)
         self._expectations = Expectations(context, world, self.device_state)
         self._runner = TimelineRunner(
-            world.clock, plan.schedule if schedule is None else schedule, play or self.play
+            world.clock, context.agenda, plan.schedule if schedule is None else schedule, play or self.play
         )
         self.results = TimelineResults(self._expectations, self._runner)
         names = plan.scenario.services if services is None else services
@@ -120,7 +125,7 @@ class Simulation:
         self.homes, self.radio, self.at = world.homes, world.radio, world.clock.at
         self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
         self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
-        self.catch_up = context.catch_up
+        self.catch_up, self.measured_times = context.catch_up, context.measured_times
         world.clock.advance(resume or plan.start)
         world.catch_up()
         if sinks.sums is None and world.interval_sums:
@@ -150,7 +155,11 @@ class Simulation:
     def finish(self) -> Measurements:
         """End a run: close the meters' intervals and the capture, and return what was measured."""
         self._world.finish()
-        return self.measurements()
+        self._monitor.finish()
+        return self.measurements(histories=True)
+
+    def _on_request(self, exchange: Exchange) -> None:
+        self.results.add_request(exchange)
 
     def _on_status(self, *status: Any) -> None:
         for service in self.services.values():
@@ -203,7 +212,8 @@ class Simulation:
             return self._expectations.judge_device(action, since)
         asked = self._expectations.ask(action)
         entries = asked.entries if isinstance(asked, LoggedExpectation) else []
-        return asked.judge(self.measurements(entries), self.now)
+        requests = [entry for entry in entries if isinstance(entry, RequestEntry)]
+        return asked.judge(self.measurements(requests), self.now)
 
     # What can be seen
 
@@ -232,6 +242,26 @@ class Simulation:
             celsius(air_f[NO_EVENT]),
         )
 
+    def observation(self) -> dict[str, Any]:
+        """Return what a controller sees, as `observe()` and `/api/observation` give it."""
+        plan, now, seen = self.plan, self.now, self.observe()
+        rates, market = self._monitor.billing.rates, plan.prices
+        rates = rates[rates != NO_PRICE]
+        known = market is not None and now <= market.ends[-1]
+        return {
+            "time": iso(now, plan.zone),
+            "load_kw": seen.load_kw,
+            "no_event_kw": seen.no_event_kw,
+            "outdoor_c": round(plan.weather.at(np.array([now])).outdoor_c.item(), 2),
+            "indoor_c": round(seen.indoor_c, 2),
+            "price": round(int(rates.sum()) / len(rates) / MICRO, 6) if len(rates) else None,
+            "market_price": round(
+                market.usd_per_mwh.item(market.starts.searchsorted(now, "right") - 1) / 1000, 6
+            )
+            if market and known
+            else None,
+        }
+
     def delivered_kwh(self, home: Home) -> float:
         self._world.catch_up()
         return self._world.meters.register_kwh(home.row, self.now)
@@ -248,14 +278,15 @@ class Simulation:
             one for _, one in self.inputs[-KEPT_INPUTS:] if isinstance(one, Outage) and one.end > self.now
         ]
 
-    def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
+    def measurements(
+        self, entries: Sequence[RequestEntry] | None = None, *, histories: bool = False
+    ) -> Measurements:
         """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
-        self._world.catch_up()
         if entries is None:
-            return self._monitor.measurements(self.status_log.rows())
+            return self._monitor.measurements(self.status_log.rows(), histories=histories)
         since = min((entry.dispatches[0].time for entry in entries), default=self.now)
         numbers = [number for entry in entries for number in entry.numbers]
-        return self._monitor.measurements(self.status_log.rows_about(numbers, since))
+        return self._monitor.measurements(self.status_log.rows_about(numbers, since), histories=histories)
 
     def capture(self) -> bytes:
         """Return a pcap file of the frames that are retained."""

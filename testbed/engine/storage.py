@@ -156,7 +156,8 @@ class WorldStorage:
             self._evict_dispatches()
         if len(context.inputs) >= KEPT_INPUTS + BATCH:
             context.inputs.evict(KEPT_INPUTS)
-        self._world.meters.evict()
+        if not context.plan.system_load:  # The load in each month's system peak is read from these totals.
+            self._world.meters.evict()
         self._evict_log()
 
     def _evict_log(self) -> None:
@@ -181,4 +182,3 @@ class WorldStorage:
         head_end.log.release(
             last, [number for period in over for number in self._still_reporting.pop(period)]
         )
-        head_end.obeyed = {number for number in head_end.obeyed if number > last or number in impacts}

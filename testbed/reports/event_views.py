@@ -2,18 +2,27 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from typing import Any
 
-import numpy as np
-
 from devices.sep import drlc
+from testbed.errors import listing
 from testbed.mv.events import MeasuredEvent
-from testbed.mv.impact import REBOUND_MINUTES
+from testbed.mv.impact import REBOUND_SECONDS
 from testbed.reports.formatting import WallClock, degrees, duration, temperature
 from testbed.reports.result import RunResult
+from testbed.world.metering import LOAD_SECONDS
 
-_LARGEST = ("max_indoor_rise_c", "max_indoor_drop_c")
-_SAVINGS = ("cost_saving_usd", "bill_saving_usd")
+COUNTS = {
+    "received": "Received",
+    "took_part": "Took part",
+    "opted_out": "Opted out",
+    "overrode": "Overrode",
+    "completed": "Completed",
+    "cancelled": "Cancelled",
+    "rejected": "Rejected",
+}
+"""The counts of an event's devices, with their labels."""
 
 
 @dataclass(frozen=True)
@@ -26,31 +35,33 @@ class EventView:
     figures: dict[str, Any]
     """Its entry in the summary, with `came_back` and `unreachable`."""
     period: str
-    minutes: int
-    """How long it ran."""
-    watched: int
-    """The minutes of the event and of its rebound that lie within the run."""
-    overlapped: bool
-    """Whether another event, at any homes, has any of those or of its pre-cooling."""
+    during: list[int]
+    after: list[int]
+    """These two are the bounds of its 5-minute periods, and its rebound's, that lie within the run."""
+    hours: list[tuple[str, str, float]]
+    """For each hour: its period, whether it is shed or rebound, and the mean kW."""
 
     @property
     def asked(self) -> str:
-        return ", ".join(_requests(self.measured.command))
+        command = self.measured.command
+        return ", ".join(_requests(command)) if command else "disconnection"
 
     @property
     def remark(self) -> str:
         """Why its figures cover less than was announced, if they do."""
-        event, after = self.measured, self.watched - self.minutes
-        cut = event.end < event.impact.end
-        if not self.minutes:
-            return "Cancelled or superseded before it began." if cut else "Its time lies outside the run."
-        remarks = [f"Cancelled or superseded after {duration(self.minutes * 60)}."] if cut else []
-        if self.minutes < event.minutes_until(event.end):
-            remarks.append(f"The run ended {duration(self.minutes * 60)} into it.")
-        elif after < REBOUND_MINUTES:
-            remarks.append(
-                f"The run saw {duration(after * 60)} of its rebound." if after else "The run ended with it."
-            )
+        event, during, after = self.measured, self.during, self.after
+        cut, others = event.end < event.impact.end, listing(self.figures["superseded_by"], 5)
+        how = f"Superseded by {others}" if others else "Cancelled"
+        if not during:
+            return f"{how} before it began." if cut else "Its time lies outside the run."
+        remarks = [f"{how} after {duration(event.end - event.start)}."] if cut else []
+        remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
+        if during[-1] < event.end:
+            remarks.append(f"The run ended {duration(during[-1] - during[0])} into it.")
+        elif not after:
+            remarks.append("The run ended with it.")
+        elif after[-1] - after[0] < REBOUND_SECONDS:
+            remarks.append(f"The run saw {duration(after[-1] - after[0])} of its rebound.")
         return " ".join(remarks)
 
 
@@ -75,44 +86,23 @@ def _came_back(figures: dict[str, Any]) -> float | None:
     return rebound / shed if shed > 0 and rebound > 0 else None
 
 
-def _overlapped(events: Sequence[MeasuredEvent], now: int) -> list[bool]:
-    """Flag the events that overlap another. Each spans its pre-cooling, itself and its rebound, if it ran at all."""
-    starts = np.array([event.impact.first_minute // 60 for event in events], np.int64)
-    firsts = starts - [len(event.impact.ahead) for event in events]
-    ends = starts + [event.window(now)[1] for event in events]
-    ran = ends > starts
-    met = np.sort(firsts[ran]).searchsorted(ends) - np.sort(ends[ran]).searchsorted(firsts, "right")
-    return list(map(bool, ran & (met > 1)))
-
-
 def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
-    views, overlapped = [], _overlapped(result.events, result.plan.end)
+    views, now = [], result.plan.end
     for index, (event, figures) in enumerate(zip(result.events, result.summary["events"], strict=True)):
-        minutes, watched = event.window(result.plan.end)
-        views.append(
-            EventView(
-                index + 1,
-                event,
-                {**figures, "came_back": _came_back(figures), "unreachable": event.undelivered},
-                clock.period(event.start, event.end if minutes else event.impact.end),
-                minutes,
-                watched,
-                overlapped[index],
-            )
-        )
+        during, after = event.bounds(LOAD_SECONDS, now)
+        hours = [
+            (f"{clock.time_of_day(start)} to {clock.time_of_day(end)}", kind, kw)
+            for kind, bounds in zip(("shed", "rebound"), event.bounds(3600, now), strict=True)
+            for (start, end), kw in zip(pairwise(bounds), figures[f"{kind}_by_hour_kw"], strict=True)
+        ]
+        extra = {"came_back": _came_back(figures), "unreachable": event.participation.counts["undelivered"]}
+        period = clock.period(event.start, event.end if during else event.impact.end)
+        views.append(EventView(index + 1, event, figures | extra, period, during, after, hours))
     return views
 
 
-def totals(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]:
-    """Sum up events under the keys of one's figures, with `shed_homes`, the mean number of homes while any ran."""
-    total, figures = result.event_totals, [event.figures for event in events]
-    effective = [event.figures for event in events if event.measured.took_effect(result.plan.end)]
-    made = {
-        **{key: sum(each[key] for each in figures) for key in (*events[0].measured.devices, "unreachable")},
-        **{key: max((each[key] for each in effective), default=0) for key in _LARGEST},
-        **{key: None if figures[0][key] is None else getattr(total, key) for key in _SAVINGS},
-        **{key: getattr(total, key) for key in ("homes", "shed_kw", "shed_kwh", "rebound_kw", "rebound_kwh")},
-        "shed_homes": total.home_minutes / (total.minutes or 1),
-        "discomfort_degree_hours": total.degree_hours / (total.homes or 1),
-    }
-    return made | {"came_back": _came_back(made)}
+def total_view(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]:
+    """Return the summary's `totals`, with the sums of the events' counts, under the keys of one event's figures."""
+    totals: dict[str, Any] = result.summary["totals"]
+    counts = {key: sum(event.figures[key] for event in events) for key in (*COUNTS, "unreachable")}
+    return totals | counts | {"came_back": _came_back(totals)}

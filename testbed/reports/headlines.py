@@ -1,11 +1,11 @@
 """The figures at the top of the report."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from testbed.errors import counted
 from testbed.reports.event_views import EventView
-from testbed.reports.formatting import amount, degrees, dollars, number, percent
+from testbed.reports.formatting import amount, degrees, dollars, number, percent, temperature
 from testbed.reports.result import RunResult
 
 
@@ -33,6 +33,13 @@ def _comfort(rise_c: float, drop_c: float, notes: Sequence[str]) -> Tile:
     return Tile("Comfort", sign + number(change, 1), f"°C ({sign}{number(change * 1.8, 1)} °F)", notes)
 
 
+def _savings(figures: dict[str, Any], homes: int, note: str) -> Iterator[Tile]:
+    for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on bills")):
+        if (saved := figures[key]) is not None:
+            notes = [note, *([f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else [])]
+            yield Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes)
+
+
 def run_tiles(result: RunResult) -> list[Tile]:
     summary, series, tiles = result.summary, result.series, []
     homes = summary["homes"]
@@ -40,7 +47,7 @@ def run_tiles(result: RunResult) -> list[Tile]:
         ("Energy", "energy_kwh", "kWh"),
         ("Peak load", "peak_kw", "kW"),
         ("Cost at market prices", "cost_usd", ""),
-        ("Bill at the prices sent", "bill_usd", ""),
+        ("Bills", "bill_usd", ""),
     ):
         actual, no_event = summary[key], summary[f"no_event_{key}"]
         if actual is None:
@@ -48,8 +55,10 @@ def run_tiles(result: RunResult) -> list[Tile]:
         before, each = (amount(v, unit) if unit else dollars(v) for v in (no_event, actual / homes))
         notes = [_against(actual, no_event, before), *([f"{each} a home"] if homes > 1 else [])]
         tiles.append(Tile(label, number(actual) if unit else dollars(actual), unit, notes))
+    if summary["energy_kwh"] != summary["no_event_energy_kwh"]:
+        tiles += _savings(summary["totals"], homes, "No-event less actual")
     warmer = series.indoor_c - series.no_event_indoor_c
-    if warmer.any() and not any(event.window(result.plan.end)[0] for event in result.events):
+    if warmer.any() and not summary["totals"]["event_hours"]:
         note = f"{'Mean indoor' if homes > 1 else 'Indoor'} air at its furthest from no-event"
         tiles.append(_comfort(warmer.max(), -warmer.min(), [note]))
     return tiles
@@ -68,26 +77,29 @@ def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
 
 def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
     """Return the tiles for the events that ran. `total` is the figures of one event, or the `totals` of several."""
-    homes = total["homes"]
+    homes = total["homes_taking_part"]
     shed = [
         amount(total["shed_kwh"], "kWh") + (f" over {counted(len(ran), 'event')}" if ran[1:] else " in all")
     ]
     if total["shed_kwh"] < 0:
         shed.append("Load was above no-event")
-    elif homes > 1:
-        shed.append(f"{amount(total['shed_kw'] / total.get('shed_homes', homes), 'kW')} a home")
+    elif homes > 1 and not ran[1:]:
+        shed.append(f"{amount(total['shed_kw'] / homes, 'kW')} a home that took part")
     comfort = [
         "Indoor change in the worst-hit home" if homes > 1 else "Largest indoor change",
         degrees(total["discomfort_degree_hours"], "·h") + (" a home" if homes > 1 else ""),
     ]
     tiles = [
         Tile("Mean shed", number(total["shed_kw"]), "kW", shed, "shed"),
-        _rebound(total, seen=any(event.watched > event.minutes for event in ran)),
+        _rebound(total, seen=any(event.after for event in ran)),
         _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
     ]
-    for key, what in (("cost_saving_usd", "at market prices"), ("bill_saving_usd", "on the bill")):
-        if (saved := total[key]) is not None:
-            notes = ["Net of rebound and any pre-cooling"]
-            notes += [f"{dollars(abs(saved) / homes)} a home"] if homes > 1 else []
-            tiles.append(Tile(f"{'Lost' if saved < 0 else 'Saved'} {what}", dollars(abs(saved)), "", notes))
+    if total["unserved_kwh"]:
+        extremes = (
+            f"Homes from {temperature(total['coldest_home_c'])} to {temperature(total['warmest_home_c'])}"
+        )
+        pickup = f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"
+        tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", [pickup, extremes]))
+    if "id" in total:
+        tiles += _savings(total, homes, "Net of its rebound and any pre-cooling")
     return tiles

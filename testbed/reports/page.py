@@ -5,13 +5,13 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import numpy as np
 from markupsafe import Markup
 
 from testbed.reports.charts import Chart, chart_data
-from testbed.reports.event_views import EventView, event_views, totals
+from testbed.reports.event_views import COUNTS, EventView, event_views, total_view
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
+from testbed.reports.money import savings_by_cause, tariff_outcomes
 from testbed.reports.rendering import render, render_charted
 from testbed.reports.result import RunResult
 
@@ -43,7 +43,10 @@ def render_section(module_file: str, /, **values: object) -> Markup:
 
 def _charted(events: list[EventView]) -> list[EventView]:
     """Return the events that shed the most, in their own order."""
-    ran = sorted((event for event in events if event.minutes), key=lambda event: -event.figures["shed_kwh"])
+    ran = sorted(
+        (event for event in events if event.figures["took_effect"] and event.during),
+        key=lambda event: -event.figures["shed_kwh"],
+    )
     return sorted(ran[:MOST_CHARTS], key=lambda event: event.number)
 
 
@@ -51,20 +54,20 @@ def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
     """Return rows of a label, the actual dollars and the no-event ones."""
     rows = [
         (label, summary[key], summary[f"no_event_{key}"])
-        for label, key in (("Bill at the prices sent", "bill_usd"), ("Cost at market prices", "cost_usd"))
+        for label, key in (("Bills", "bill_usd"), ("Cost at market prices", "cost_usd"))
         if summary[key] is not None
     ]
     if len(rows) == 2:
         bill, cost = rows
-        rows.append(("Bill less cost", bill[1] - cost[1], bill[2] - cost[2]))
+        rows.append(("Margin", summary["margin_usd"], bill[2] - cost[2]))
+    if summary["incentive_usd"]:
+        rows.insert(2, ("Incentives", summary["incentive_usd"], 0.0))
     return rows
 
 
-def _unpriced_seconds(result: RunResult) -> int:
-    if result.summary["bill_usd"] is None:
-        return 0
-    lengths = np.diff(result.series.times, append=result.plan.end)
-    return int(lengths[np.isnan(result.series.price)].sum())
+def _sum_of(events: list[EventView], key: str) -> float | None:
+    values = [event.figures[key] for event in events]
+    return None if None in values else sum(values)
 
 
 def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> list[bytes]:
@@ -85,14 +88,15 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
         run_tiles=run_tiles(result),
         event_tiles=event_tiles,
         events=events,
-        ran=sum(1 for event in events if event.minutes),
-        effective=[event for event in events if event.measured.took_effect(plan.end)],
+        effective=[event for event in events if event.figures["took_effect"]],
         charted=charted,
-        total=totals(result, events) if events else None,
-        event_totals=result.event_totals,
+        total=total_view(result, events),
+        counts=COUNTS,
+        event_savings={key: _sum_of(events, key) for key in ("cost_saving_usd", "bill_saving_usd")},
+        causes=savings_by_cause(result),
+        tariffs=list(tariff_outcomes(result)),
+        billed=result.bills is not None,
         money=_money(result.summary),
-        unpriced=_unpriced_seconds(result),
-        priced_homes=result.priced_homes,
         sent=result.sent,
         answers=Counter(request.status for request in result.sent),
         sections=sections,

@@ -47,12 +47,14 @@ from testbed.scenario.units import (
     Minutes,
     Name,
     Offset,
+    Outdoors,
     Price,
     SetPoint,
     Text,
     choice,
     integer,
     percent,
+    power,
 )
 
 __all__ = [
@@ -109,7 +111,8 @@ class LoadControl(Timed):
 
     duration: Minutes = Field(description="SMT takes 1m to 24h")
     classes: OneOrMore[DeviceClass] | None = Field(
-        None, description="The device classes that it is for; all by default"
+        None,
+        description="The device classes that it is for; by default those in which it asks something of a device",
     )
     group: Group = Field(0, description="The enrollment group that it is for; 0 is all")
     criticality: Annotated[int, integer(0, 255)] = Field(
@@ -166,6 +169,7 @@ class PriceSignal(Timed):
         0, description="The price tier. Tiers 1 to 6 also have a register in the meter"
     )
     label: Text = Field("", description="The rate's name, of up to 12 plain characters")
+    resume: Flag = Field(True, description="Whether the standing price or tariff is sent again when it ends")
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()
@@ -243,6 +247,17 @@ class Press(AtDevice):
     )
 
 
+class Disconnect(Part):
+    """A step in which the utility cuts homes off, as in a rolling outage."""
+
+    id: Id | None = Field(None, description="By which the results and `expect_shed` name it")
+    to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
+    duration: Minutes = Field(description="From now, for 1m to 7d")
+
+    def problems(self) -> list[Problem]:
+        return [] if 1 <= self.duration <= 7 * 1440 else [("duration", "may be 1m to 7d")]
+
+
 class Step(Part):
     """One thing to do now."""
 
@@ -278,6 +293,9 @@ class Step(Part):
     fault: Fault | None = Field(
         None, description="Breaks something for a while, in the field or at a service"
     )
+    disconnect: Disconnect | None = Field(
+        None, description="Cuts homes off, but not their no-event copies, and is measured as an event"
+    )
     exchange_meter: ExchangeMeter | None = Field(None, description="Gives a home a new meter")
     move_out: MoveOut | None = Field(
         None,
@@ -297,9 +315,7 @@ class Step(Part):
     )
     expect: Expect | None = Field(None, description="Checks a device's state")
     expect_log: ExpectLog | None = Field(None, description="Counts rows of SMT's message log")
-    expect_shed: ExpectShed | None = Field(
-        None, description="Checks an event's mean shed so far, over all its homes"
-    )
+    expect_shed: ExpectShed | None = Field(None, description="Checks an event's mean shed so far")
     expect_frame: ExpectFrame | None = Field(
         None,
         description="Counts the frames that arrived, either way, between the ESI and a device on the air link",
@@ -323,12 +339,39 @@ class Step(Part):
 
 
 class Repeat(Part):
-    every: Duration = Field(description="The interval. A day is a calendar day")
+    """When a step is played again: at an interval, or on some dates."""
+
+    every: Duration | None = Field(None, description="The interval. A day is a calendar day")
+    dates: OneOrMore[Date] | None = Field(
+        None, description="In place of `every`: the days on which it is played, at the time of day of `at`"
+    )
     days: OneOrMore[Days] | None = Field(None, description="Only on these days")
     until: When | None = Field(
         None, description="The last time or day, included. Without it, repeats stop short of the run's end"
     )
     except_: OneOrMore[Date] = Field([], alias="except", description="Days to leave out")
+
+    def problems(self) -> list[Problem]:
+        return exactly_one(self, ["every", "dates"], "repeat")
+
+
+class Trigger(Part):
+    """The conditions of a step. Each must be met at some time in its event's window."""
+
+    price_above: Price | None = Field(None, description="The market's price, from `prices`")
+    outdoor_above: Outdoors | None = Field(None, description="The outdoor temperature")
+    outdoor_below: Outdoors | None = Field(None, description="The outdoor temperature")
+    system_load_above: Annotated[float, power(0, 10**9)] | None = Field(
+        None, description="The system's load, from `system_load`"
+    )
+    at_most: Annotated[int, integer(0, 10**6)] | None = Field(
+        None, description="How many times it is played, the earliest first"
+    )
+
+    def problems(self) -> list[Problem]:
+        if all(getattr(self, key) is None for key in Trigger.model_fields):
+            return [(None, f"when needs any of {', '.join(Trigger.model_fields)}")]
+        return []
 
 
 class TimedStep(Step):
@@ -336,6 +379,7 @@ class TimedStep(Step):
 
     at: When = Field(description="Steps at one time run in the order written")
     repeat: Repeat | None = Field(None, description="Plays it again and again")
+    when: Trigger | None = Field(None, description="Plays it only when the run's input files meet conditions")
     only: OneOrMore[DeviceType] | None = Field(
         None, description="In a case: the types of `dut` that it is for"
     )

@@ -1,9 +1,9 @@
 """The timeline worked out: every step at its instant, with repeats unrolled and market prices added."""
 
 from collections.abc import Iterator
-from datetime import UTC, datetime, time, timedelta, tzinfo
+from datetime import UTC, date, datetime, time, timedelta, tzinfo
 from decimal import ROUND_HALF_UP, Decimal
-from itertools import count
+from itertools import count, takewhile
 from math import ceil
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -41,18 +41,33 @@ def _last_time(first: int, repeat: Repeat, end: int, zone: tzinfo) -> int:
     return bound if bound <= end else last
 
 
-def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
-    last, every = _last_time(first, repeat, end, zone), repeat.every
+def _at_intervals(first: int, last: int, every: Span, zone: tzinfo) -> Iterator[int]:
     if (last - first) // every.total >= MAX_STEPS:
         raise ValueError(f"repeats past the limit of {MAX_STEPS:,} steps; lengthen `every`, or add `until`")
+    instants = (times.after(first, Span(every.days * n, every.seconds * n), zone) for n in count())
+    return takewhile(lambda instant: instant <= last, instants)
+
+
+def _on_dates(first: int, end: int, dates: list[date], zone: tzinfo) -> Iterator[int]:
+    wall = times.local(first, zone)
+    for day in sorted(set(dates)):
+        if not first <= (instant := times.instant_of(datetime.combine(day, wall.time()), zone)) <= end:
+            span = f"{wall:%Y-%m-%d %H:%M} to the run's end, {times.local(end, zone):%Y-%m-%d %H:%M}"
+            raise ValueError(f"dates: {day} at {wall:%H:%M} is outside the time from {span}")
+        yield instant
+
+
+def _repeats(first: int, repeat: Repeat, end: int, zone: tzinfo) -> Iterator[int]:
+    last = _last_time(first, repeat, end, zone)
     weekdays = {day for days in repeat.days or [range(7)] for day in days}
     excepted = set(repeat.except_)
-    for n in count():
-        instant = times.after(first, Span(every.days * n, every.seconds * n), zone)
-        if instant > last:
-            return
+    for instant in (
+        _at_intervals(first, last, repeat.every, zone)
+        if repeat.every
+        else _on_dates(first, end, repeat.dates or [], zone)
+    ):
         day = times.local(instant, zone).date()
-        if day.weekday() in weekdays and day not in excepted:
+        if instant <= last and day.weekday() in weekdays and day not in excepted:
             yield instant
 
 
@@ -74,12 +89,30 @@ def schedule(step: TimedStep, first: int, end: int, zone: tzinfo) -> list[Schedu
     return [ScheduledStep(instant, step, step.line()) for instant in found]
 
 
+def lead_seconds(scenario: Scenario) -> int:
+    """Return how long before its start a price is sent, so that every ESI has it in time."""
+    return 60 * ceil(scenario.network.backhaul_delay[1] / 60)
+
+
+def _without_tariff(scenario: Scenario, sender: str | None) -> list[str] | None:
+    """Name the sender's homes and fleets that have no tariff. None stands for all of the sender's."""
+    parts = [*scenario.homes, *scenario.fleets]
+    if not any(part.tariff for part in parts):
+        return None
+    requester = next(one for one in scenario.requesters if sender in (None, one.account))
+    own = (part for part in parts if requester.account in part.agreements or requester.tdsp == part.tdsp)
+    return [part.name for part in own if not part.tariff]
+
+
 def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[ScheduledStep]:
-    """Schedule a price signal for each interval, just early enough that every ESI has it when the interval begins."""
+    """Schedule a price signal for each interval of the market's prices."""
     source = scenario.prices
     assert source is not None
-    lead = 60 * ceil(scenario.network.backhaul_delay[1] / 60)
+    lead = lead_seconds(scenario)
     label = prices.point.encode("ascii", "ignore")[:MAX_LABEL_BYTES].decode()
+    to = source.to or _without_tariff(scenario, source.by)
+    if to == []:
+        return []
     found = []
     intervals = zip(prices.starts.tolist(), prices.ends.tolist(), prices.usd_per_mwh.tolist(), strict=True)
     for begins, ends, usd_per_mwh in intervals:
@@ -89,11 +122,12 @@ def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[
             when = datetime.fromtimestamp(piece, UTC)
             signal = PriceSignal.model_construct(
                 by=source.by,
-                to=source.to,
+                to=to,
                 start=times.Moment(when.date(), when.timetz()),
                 duration=ceil(min(ends - piece, 86_400) / 60),
                 price=price,
                 label=label,
+                resume=False,
             )
             found.append(
                 ScheduledStep(max(start, piece - lead), Step.model_construct(price=signal), source.line())

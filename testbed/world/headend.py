@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 
 from devices import draws
 from devices.esi import DeviceStatus
+from devices.sep.drlc import EventStatus
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices, Mask
 from testbed.ami.provisioning import ProvisioningJob, ProvisioningStatus, Task
@@ -27,6 +28,7 @@ def ignore_status(job: int, status: ProvisioningStatus, time: int, message: str)
     """Ignore a job's status. This is the listener of a shard, to which no provisioning job is sent."""
 
 
+_COMPLETED = frozenset({EventStatus.COMPLETED, EventStatus.COMPLETED_OPTED_IN})
 _JOB_STATUSES = frozenset(map(int, ProvisioningStatus))
 
 
@@ -44,8 +46,7 @@ class HeadEnd:
     ) -> None:
         self.homes: list[Home] = []
         self.log = MessageLog(archive)
-        self.obeyed: set[int] = set()
-        """The requests that asked something of at least one device."""
+        self._completion_listeners: list[Callable[[int, int], None]] = []
         self.unheard: dict[int, list[DeviceStatus]] = {}
         self.never_given_up: dict[int, int] = {}
         """By row, the last job of a move-out or a meter exchange. It and earlier ones outlast any outage."""
@@ -62,6 +63,10 @@ class HeadEnd:
         """Work that has yet to arrive, with its rows, by the identity of that list."""
         self._withdrawn: dict[int, int] = {}
         """By row, the last request that was for a customer who has moved out."""
+
+    def on_completed(self, listener: Callable[[int, int], None]) -> None:
+        """Have a listener given the row and the request when a device reports that it did what an event asked."""
+        self._completion_listeners.append(listener)
 
     def send(self, dispatch: Dispatch, rows: Indices) -> None:
         self.log.add_premises(
@@ -197,8 +202,9 @@ class HeadEnd:
                 self._on_status(request, ProvisioningStatus(status), time, message)
             else:
                 self.log.add_device(self._clock.now, home.index, request, mac, status, time)
-                if controls:
-                    self.obeyed.add(request)
+                if controls and status in _COMPLETED:
+                    for listener in self._completion_listeners:
+                        listener(home.row, request)
 
     def cut_off(self, row: int) -> None:
         self._outages[row] = self._outages.get(row, 0) + 1

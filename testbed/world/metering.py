@@ -6,6 +6,7 @@ Energy is counted in whole watt-minutes, so that totals are the same however the
 from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from math import inf
 from typing import NamedTuple
 
 import numpy as np
@@ -46,6 +47,10 @@ class Totals:
 
     _sums: "array[int]" = field(default_factory=_column)
     """By [interval, copy, column]. The columns are the end uses, and then the indoor air."""
+    evicted: int = 0
+    """How many of the first intervals are no longer held."""
+    evicted_peaks: tuple[float, ...] = (-inf, -inf)
+    """The highest net watt-minutes of each copy in those."""
 
     def _table(self) -> NDArray[np.int64]:
         return np.array(self._sums, np.int64).reshape(-1, COPIES, len(EndUse) + 1)
@@ -67,7 +72,12 @@ class Totals:
         ours, theirs = self._sums, other._sums
         self._sums = array("q", np.add(ours, theirs).tobytes()) if ours and theirs else ours or theirs
 
-    def clear(self) -> None:
+    def evict(self) -> None:
+        if not self._sums:
+            return
+        net = self.energy.sum(axis=2)
+        self.evicted += len(net)
+        self.evicted_peaks = tuple(np.maximum(net.max(axis=0), self.evicted_peaks).tolist())
         del self._sums[:]
 
 
@@ -127,7 +137,7 @@ class Meters:
 
     def evict(self) -> None:
         """Drop the totals so far, of which only a run's files are made."""
-        self.totals.clear()
+        self.totals.evict()
 
     def _read(self, usage: Usage) -> None:
         flows = np.empty((len(usage.energy), 2, *usage.delivered.shape[1:]), np.int32)

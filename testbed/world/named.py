@@ -2,10 +2,11 @@
 
 from dataclasses import dataclass
 
-from devices.catalog import SETS_TEMPERATURE
+from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.device import Device
 from devices.loads import Load
 from devices.meter import Meter
+from devices.response import Reason
 from devices.sep.command import NEVER, Command
 from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
@@ -121,6 +122,10 @@ class NamedHome(Home):
             mac: device.driving(now) if isinstance(device, RealDevice | SocketDevice) else device.shown(now)
             for mac, device in self.external.items()
         }
+        for spec in self.installed:
+            if spec.mac in shown and (load := spec.load or CATALOG[spec.type].own_load):
+                event = (self.real[spec.mac].shown(now) if spec.real else shown[spec.mac]).get("event")
+                self._pass_on_response(spec.mac, load, None if event is None else (Reason.EVENT, event))
         self._held_open = frozenset(
             spec.load or Load.HVAC
             for spec in self.installed

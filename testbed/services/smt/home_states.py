@@ -1,4 +1,4 @@
-"""The homes of a served testbed, as the control API and the console show them."""
+"""The homes with SMT's identifiers, as the control API, the console and `testbed.Simulation` show them."""
 
 from typing import Any
 
