@@ -31,8 +31,10 @@ STEPS = [
     {"expect": {"home": "oak", "device": "display", "joined": True}},
     {"press": {"home": "oak", "device": "thermostat", "button": "opt_out"}},
 ]
-ANSWERING = "clock homes homes/oak homes.csv message-log requesters requests reports reports/4"
-PAGES = ["/", "/portal", "/dr", "/docs"]
+ANSWERING = (
+    "clock homes homes/oak homes/oak/usage homes.csv message-log requesters requests reports reports/4"
+)
+PAGES = ["/", "/openapi.json", "/portal", "/dr", "/docs"]
 """What lies below them is for a browser, and may change."""
 COMMANDS = {
     "run": [EVERYTHING],

@@ -43,13 +43,32 @@ def closed(node):
 def errors(document, schema, value):
     kind = schema_validator.OAS31Validator
     whole = schema | {"components": closed(document["components"])}
-    return [one.message for one in kind(whole, format_checker=kind.FORMAT_CHECKER).iter_errors(value)]
+    return [
+        f"{one.json_path}: {one.message}"
+        for one in kind(whole, format_checker=kind.FORMAT_CHECKER).iter_errors(value)
+    ]
 
 
 def test_the_document_passes_a_validator_and_has_every_route(document, call):
     spec_validator.validate(document)
     listed = re.findall(r"  (\w+) (/api/\S+)", call("GET", "/").text)
     assert sorted(listed) == sorted(one[:2] for one in operations(document))
+
+
+def with_every_answer(folder, feed_url):
+    """A scenario that fills each list and each optional part of the answers."""
+    scenario = yaml.load(EVERYTHING.read_text(encoding="utf-8"), yaml.BaseLoader)
+    (folder / "system.csv").write_text("time,MW\n2023-07-18 12:00,900\n2023-07-18 13:00,800\n")
+    scenario |= {
+        "baselines": ["meter-before-after", "10-in-10"],
+        "system_load": {"file": "system.csv", "column": "MW"},
+    }
+    scenario["markets"]["feeds"] = [{"service": "dr", "url": feed_url}]
+    scenario["timeline"].append(
+        {"at": "12:40", "when": {"outdoor_above": "20C"}, "disconnect": {"to": "north", "duration": "10m"}}
+    )
+    (folder / "all.yaml").write_text(json.dumps(scenario))
+    return folder / "all.yaml"
 
 
 def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
@@ -73,12 +92,7 @@ def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
 
     with socket.socket() as deaf:  # bound and not listening, so that the feed fails at once
         deaf.bind(("127.0.0.1", 0))
-        feed = (
-            f"  feeds: [{{service: dr, url: 'http://127.0.0.1:{deaf.getsockname()[1]}/dr/mui'}}]\ntimeline:"
-        )
-        (scenario := tmp_path / "all.yaml").write_text(
-            EVERYTHING.read_text().replace("\ntimeline:", f"\n{feed}")
-        )
+        scenario = with_every_answer(tmp_path, f"http://127.0.0.1:{deaf.getsockname()[1]}/dr/mui")
         with testbed.Server(scenario) as server, http() as session:
             ask("POST", "/api/clock/advance", body={"seconds": 900})
             ask("PUT", "/api/clock", body={"speed": 0})
@@ -104,6 +118,9 @@ def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
                 if method == "GET" and "{" not in path:
                     answer = ask(method, path)
                     assert isinstance(answer, str) or answer.get("items") != [], path
+            assert all(
+                map(ask("GET", "/api/summary").get, ("baselines", "monthly_peaks", "triggers", "events"))
+            )
             assert ask("GET", "/api/homes", "?limit=1")["next"] == "oak"
             assert ask("GET", "/api/requests", "?limit=1")["next"] == 1
             for path in ("/api/homes/{name}", "/api/homes/{name}/usage"):
@@ -113,6 +130,7 @@ def test_every_route_s_real_answers_match_its_schemas(document, tmp_path):
             ask("GET", "/api/reports/{report_id}", report_id=report["id"])
             ask("GET", "/api/homes", "?limit=0", status=422)
             ask("POST", "/api/reset")
+            ask("GET", "/api/summary")
     assert met == {one[:2] for one in operations(document)}
 
 

@@ -90,6 +90,8 @@ def busy_day(lab):
     draw, seen = random.Random(1), []
     lab.step(load_control={"id": "first", "duration": "3h", "cooling_offset": "2C", "to": "elm"})
     lab.accept(message(MessageID=5, DurationTime=1440, MCConfirmation=1))
+    other = lab.accept(message(by="retail", group="2223334441000", StartTime="2023-08-03T12:00:00"), 0).id
+    lab.accept(message(by="retail", MessageID=2, StartTime="2023-08-03T12:00:00"), 0)
     lab.does("add", 400, home="oak", label="Hall", **KEYS)
     lab.step(fault={"kind": "backhaul_outage", "to": "elm", "duration": "5h"})
     for number in range(10, 40):
@@ -123,6 +125,11 @@ def busy_day(lab):
     assert all(verdict.passed for verdict in seen[-2:])
     lab.does("report", 100, by="acme", date=TODAY)
     (report,) = lab.portal.reports.published(lab.session.now)
+    lab.does("report", 100, by="retail", date=TODAY, duns="2223334441000")
+    log, (by_duns, _) = lab.session.simulation.status_log, lab.portal.reports.published(lab.session.now)
+    filtered = lab.log(log.matching({"request": [int(other)]}))
+    assert [] != filtered == lab.log(lab.portal.reports.rows(by_duns, log.parts()))
+    assert filtered == [row for row in lab.log() if row["RequestID"] == other]
     progress = request_trace.progress_of(lab.session, first)
     return {
         "answers": seen,

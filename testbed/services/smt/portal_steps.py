@@ -83,6 +83,7 @@ def _about_account(
     order = portal.reports.place(
         visitor,
         categories,
+        step.duns,
         step.date,
         now,
         fails=lambda: faults.take(["smt_error"], "smt", None, now) is not None,

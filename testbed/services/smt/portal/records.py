@@ -115,7 +115,7 @@ class PortalRecords:
         )
 
     def other_duns(self, first: int, last: int) -> dict[int, str]:
-        """Return the DUNS numbers of requests that were not sent under the primary one, at least from `first` to `last`."""
+        """Return the DUNS numbers of requests not sent under the primary one, at least from `first` to `last`."""
         query = (
             "SELECT fields FROM portal_records"
             " WHERE kind = 'other_duns' AND json_extract(fields, '$.request') BETWEEN ? AND ?"
