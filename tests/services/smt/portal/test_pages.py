@@ -1,13 +1,14 @@
 """The portal over plain HTTP: everything works without scripts."""
 
 import re
+from functools import partial
 
 import pytest
 
 import testbed
 from tests.manual.pages import block
 from tests.server.support import http, serving
-from tests.services.smt.lab import DISPLAY, SPARE, comprehensive, provision, table
+from tests.services.smt.lab import DISPLAY, SPARE, comprehensive, event, provision, table
 from tests.services.smt.portal.support import EVENT, KEYS, OAK, SCENARIO, TODAY, Reader
 from tests.support import ROOT, write_scenario
 
@@ -54,9 +55,9 @@ def test_a_refused_form_keeps_what_was_typed_and_marks_each_bad_field(reader):
     page = reader.post(f"{OAK}/add?by=cnp", mac="02:A0", install_code="2276B7E1DA65F2A1", label="Hall")
     assert page.status == 422
     assert page.tree.xpath("//input[@aria-invalid]/@name") == ["mac", "install_code"]
-    assert page.tree.xpath("//main//input/@value") == ["02:A0", "2276B7E1DA65F2A1", "Hall"]
+    assert page.tree.xpath("//main//input[@type='text']/@value") == ["02:A0", "2276B7E1DA65F2A1", "Hall"]
     assert "its CRC is wrong" in page.text
-    assert "'reason' is missing" in reader.post(f"{OAK}/remove?by=cnp", mac=DISPLAY).text
+    assert "The reason code is empty" in reader.post(f"{OAK}/remove?by=cnp", mac=DISPLAY).text
     assert "control character" in reader.post(f"{OAK}/add?by=cnp", label="\x00", **KEYS).text
     assert "at least one message type" in reader.post("/portal/message-log?by=acme", date=TODAY).text
     assert reader.post("/portal/message-log?by=acme", types="STM", date="2023-02-30").status == 422
@@ -88,6 +89,24 @@ def test_the_file_is_the_message_log_and_is_only_its_company_s(server, reader):
     assert reader.fetch(page.link("HANStatus")).content == reader.fetch("/api/reports/2").content
     assert [item["id"] for item in reader.fetch("/api/reports").json()["items"]] == ["2", "3"]
     assert reader.fetch("/portal/reports/3?by=retail").status_code == 404
+
+
+def test_a_retailer_orders_the_log_of_some_of_its_duns_numbers(server, reader):
+    first, second = reader.get("/portal/message-log?by=retail").tree.xpath(
+        "//input[@name='duns'][@checked]/@value"
+    )
+    for number, under in enumerate(
+        [{}, {"group": second}, {"header": {"RequesterAuthenticationID": second}}]
+    ):
+        server.step(soap={"xml": event(by="retail", EventID=number, **under)})
+    order = partial(reader.post, "/portal/message-log?by=retail", types="LCE", date=TODAY)
+    assert "at least one DUNS" in order().text
+    assert "not a DUNS number of Retail Power" in order(duns="123456789").text
+    for duns in ([first], [second], [first, second]):
+        order(duns=duns)
+    server.advance(180)
+    files = [table(reader.fetch(f"/portal/reports/{number}?by=retail").content) for number in (4, 5, 6)]
+    assert [{row["RequestID"] for row in rows} for rows in files] == [{"1"}, {"2", "3"}, {"1", "2", "3"}]
 
 
 def test_the_status_page_has_25_requests_the_newest_first(server, reader):
@@ -150,7 +169,10 @@ def test_after_a_kill_every_page_and_file_is_as_it_was(tmp_path):
     paths += ["/portal/reports?by=acme&user=desk", "/portal/reports/4?by=acme", "/api/recording"]
 
     def seen(reader):
-        return [re.sub("^# The server was restarted.*\n", "", reader.fetch(path).text) for path in paths]
+        return [
+            re.sub('^# The server was restarted.*\n|name="once" value="\\w+"', "", reader.fetch(path).text)
+            for path in paths
+        ]
 
     with serving(*arguments) as (_, url), http() as session:
         reader = Reader(session, url)
@@ -204,3 +226,18 @@ def test_the_manual_s_steps_run(tmp_path):
     scenario = tmp_path / "portal.yaml"
     scenario.write_text((ROOT / "scenarios/neighbourhood.yaml").read_text(encoding="utf-8") + steps)
     assert testbed.run(scenario)["expectations"] == {"passed": 1, "failed": 0}
+
+
+@pytest.mark.parametrize(
+    ("address", "status"),
+    [("o'neil+x@a-b.example", 200), ("zoë@bücher.de", 200), ("me@lab", 200)]
+    + [(text, 422) for text in ("a@b,c", "a,b@c.d", "a@b..c", "a@-b.c", "<a@b.c>", "a@b.c;d@e.f", ".a@b.c")],
+)
+def test_a_profile_takes_one_address(reader, address, status):
+    assert reader.post("/portal/profile?customer=oak", email=address).status == status
+
+
+def test_a_meter_is_found_in_its_tdsps_form_and_a_home_in_any_case(server, reader):
+    meter = server.home("oak")["meter"]
+    assert reader.get(f"/portal/premises?by=cnp&q=i{meter}").texts("//tbody//th") == ["oak"]
+    assert reader.get("/console/homes/Street-3").texts("//h1") == ["street-3"]
