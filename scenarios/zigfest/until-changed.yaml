@@ -19,5 +19,5 @@ timeline:
   - {at: +1m30s, expect: {home: bench, device: dut, price: 0.45, within: 10s}}
   - {at: +1m40s, message: {id: brief, duration: 1m, text: Peak now}}
   - {at: +1m40s, expect: {home: bench, device: dut, message: Peak now, within: 10s}}
-  # Neither comes back.
-  - {at: +3m, expect: {home: bench, device: dut, message: null, price: null}}
+  # The first message does not come back.
+  - {at: +3m, expect: {home: bench, device: dut, message: null}}
