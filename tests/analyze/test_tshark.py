@@ -51,15 +51,18 @@ def test_every_frame_of_the_suite_agrees_once_editcap_has_saved_it(suite, tmp_pa
     ]
     more += [field for fields in VALUES.values() for field in fields]
     theirs = assert_headers_agree(analysis, capture, suite.keys, more)
-    compared, malformed = 0, []
+    compared, malformed = 0, 0
     for ours, row, frame in zip(rows(analysis), theirs, analysis.frames, strict=True):
         assert ours["status"] == "read"
         time = datetime.fromisoformat(ours["time"]).timestamp()
         assert time == pytest.approx(float(row["frame.time_epoch"]), abs=1e-6, rel=0)
         assert bool(ours["aps_key"]) == (row["zbee_aps.security"] in ("1", "True"))
-        if ours["name"].startswith("malformed") or row["_ws.malformed"]:
-            malformed.append((ours["frame"], ours["name"], ours["detail"][:90], row["_ws.malformed"][:40]))
+        if ours["name"].startswith("malformed"):
+            # tshark does not look into a command that has no payload at all, such as Cancel All less its one byte.
+            assert row["_ws.malformed"] or len(frame.message) == 3
+            malformed += 1
             continue
+        assert not row["_ws.malformed"]
         assert bool(row["zbee_zcl.cmd.tsn"]) == (frame.is_smart_energy and frame.message is not None)
         if not row["zbee_zcl.cmd.tsn"]:
             continue
@@ -78,7 +81,7 @@ def test_every_frame_of_the_suite_agrees_once_editcap_has_saved_it(suite, tmp_pa
         assert not row[TEXT] or text.endswith(f"message {row[TEXT]!r}")
         compared += 1
     assert compared > 400
-    print(*malformed, sep="\n")
+    assert malformed > 10
     assert sum(row["name"] == "Fragment" for row in rows(analysis)) >= 2
 
 
