@@ -1,5 +1,6 @@
 """The part of a simulation that its services see."""
 
+from testbed.engine.checkpoint import Checkpoints
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -23,13 +24,15 @@ class ServiceContext:
     def __init__(
         self,
         plan: Plan,
-        world: World,
-        monitor: FleetMonitor,
+        checkpoints: Checkpoints,
         archive: Archive,
         dispatches: DispatchLog,
         request_index: RequestIndex,
     ) -> None:
+        world, monitor = checkpoints.state.world, checkpoints.state.monitor
         self.plan = plan
+        self.act = checkpoints.act
+        """Every change to the world or its monitor is a call through this, so that a restart can make it again."""
         self.archive = archive
         self.dispatches = dispatches
         self.request_index = request_index
@@ -73,8 +76,8 @@ class ServiceContext:
     def apply(self, world_input: WorldInput) -> None:
         """Apply a dispatch or an outage to the homes, at the current time."""
         self.inputs.append((self.status_log.turn, world_input))
-        self._world.apply(world_input)
-        self._monitor.apply(world_input)
+        self.act(self._world.apply, world_input)
+        self.act(self._monitor.apply, world_input)
 
     def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         """Send a dispatch to the meters, as a part of the request `entry`."""
@@ -82,17 +85,17 @@ class ServiceContext:
         self.apply(dispatch)
 
     def provision(self, job: ProvisioningJob) -> None:
-        self._world.head_end.run_job(job, self._world.rows_of(job.homes))
+        self.act(self._world.provision, job)
 
     def exchange_meter(self, home: int) -> None:
-        self._world.exchange_meter(home)
+        self.act(self._world.exchange_meter, home)
 
     def move_out(self, time: int, home: int, tenancy: Tenancy) -> None:
         """End what a home's former customer was sent, and the price on their bill."""
         self.move_outs.append((time, home, tenancy))
-        self._world.move_out(home, tenancy.last_request)
-        self._monitor.tariff.end_at(self._world.home(home).row)
+        self.act(self._world.move_out, home, tenancy.last_request)
+        self.act(self._monitor.move_out, home)
 
     def keep_trying(self, home: int, last_job: int) -> None:
         """Have a home's provisioning jobs up to `last_job` outlast any outage."""
-        self._world.keep_trying(home, last_job)
+        self.act(self._world.keep_trying, home, last_job)

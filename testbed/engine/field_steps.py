@@ -29,8 +29,8 @@ class FieldSteps:
         return {steps.Press: self._press, steps.Fault: self._fault}
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
-        home = self._world.home(self._context.plan.population.index_of(press.home))
-        reason = views.press(home, views.installed(home, press.device), press.button, self._context.now)
+        home = self._context.plan.population.index_of(press.home)
+        reason = self._context.act(self._world.press, home, press.device, press.button)
         return StepResult(
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )

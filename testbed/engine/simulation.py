@@ -1,5 +1,6 @@
 """The simulation, through which everything is done to the homes and the services."""
 
+from testbed.engine.checkpoint import Checkpoints, StoredWorld, WorldState
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -18,7 +19,7 @@ from testbed.engine.history import whole_history
 from testbed.engine.results import TimelineResults
 from testbed.engine.service import Service, import_part
 from testbed.engine.steps import StepResult
-from testbed.engine.storage import KEPT_INPUTS, WorldStorage
+from testbed.engine.storage import WorldStorage
 from testbed.engine.timeline import TimelineRunner, Watch
 from testbed.engine.verdict import Verdict
 from testbed.mv.measurement import FleetMonitor, Measurements
@@ -38,6 +39,7 @@ from testbed.world.metering import LOAD_SECONDS, ReadingSink
 from testbed.world.world import World
 
 S = TypeVar("S", bound=Service)
+T = TypeVar("T")
 
 
 class Sinks(NamedTuple):
@@ -72,7 +74,7 @@ class Simulation:
         schedule: Sequence[ScheduledStep] | None = None,
         play: Callable[[ScheduledStep], None] | None = None,
         services: Collection[str] | None = None,
-        resume: int | None = None,
+        resume: int | StoredWorld | None = None,
         archive: Archive | None = None,
         most_events: int | None = None,
         request_ids: Iterator[int] | None = None,
@@ -82,29 +84,35 @@ class Simulation:
         """Build the world and the services, which know every home of the plan though only `homes` are simulated.
 
         `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
-        With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.
+        `resume` is a stored world, or a time at which to start a new one. `restore` must follow either.
+        Only the latest `most_events` are measured.
         """
         self.plan = plan
         self._sums = sinks.sums
         archive = archive or Archive()
-        self._world = world = World(
-            plan,
-            np.arange(plan.population.size) if homes is None else homes,
-            sinks.readings,
-            resume,
-            outside=outside,
-            watch=watch,
-            pcap=sinks.pcap,
-            archive=archive,
-            on_status=self._on_status,
-        )
-        self._monitor = monitor = FleetMonitor(plan, world, most_events)
+        self._checkpoints = checkpoints = Checkpoints(plan, archive, [self._on_status, self._end_interval])
+        if isinstance(resume, StoredWorld):
+            checkpoints.resume(resume)
+        else:
+            world = World(
+                plan,
+                np.arange(plan.population.size) if homes is None else homes,
+                sinks.readings,
+                resume,
+                outside=outside,
+                watch=watch,
+                pcap=sinks.pcap,
+                archive=archive,
+                on_status=self._on_status,
+            )
+            checkpoints.state = WorldState(world, FleetMonitor(plan, world, most_events))
+        world, monitor = self._world, self._monitor
         self.dispatches = DispatchLog(archive)
         self.request_index = RequestIndex(self.dispatches, archive, request_ids)
         self._context = context = ServiceContext(
-            plan, world, monitor, archive, self.dispatches, self.request_index
+            plan, checkpoints, archive, self.dispatches, self.request_index
         )
-        self._storage = WorldStorage(context, world, monitor)
+        self._storage = WorldStorage(context, checkpoints)
         self._expectations = Expectations(context, world, self.device_state)
         self._runner = TimelineRunner(
             world.clock, plan.schedule if schedule is None else schedule, play or self.play
@@ -120,13 +128,26 @@ class Simulation:
         self.homes, self.radio, self.at = world.homes, world.radio, world.clock.at
         self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
         self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
-        self.catch_up = context.catch_up
+        self.catch_up, self.act, self.outages = context.catch_up, context.act, world.outages
+        if not isinstance(resume, StoredWorld):
+            self._start(resume)
+
+    def _start(self, resume: int | None) -> None:
+        plan, world = self.plan, self._world
         world.clock.advance(resume or plan.start)
         world.catch_up()
-        if sinks.sums is None and world.interval_sums:
+        if self._sums is None and world.interval_sums:
             if plan.earlier_weather and resume is None:
                 self._on_interval(*whole_history(plan))
             self._await_interval()
+
+    @property
+    def _world(self) -> World:
+        return self._checkpoints.state.world
+
+    @property
+    def _monitor(self) -> FleetMonitor:
+        return self._checkpoints.state.monitor
 
     # Time
 
@@ -153,15 +174,15 @@ class Simulation:
         return self.measurements()
 
     def _on_status(self, *status: Any) -> None:
-        for service in self.services.values():
+        for service in () if self._checkpoints.replaying else self.services.values():
             service.on_status(*status)
 
     def _on_interval(self, times: Times, sums: Sums) -> None:
-        for service in self.services.values():
+        for service in () if self._checkpoints.replaying else self.services.values():
             service.on_interval(times, sums, self.now)
 
     def _await_interval(self) -> None:
-        self.at(self.now // LOAD_SECONDS * LOAD_SECONDS + LOAD_SECONDS, self._end_interval)
+        self._world.clock.at(self.now // LOAD_SECONDS * LOAD_SECONDS + LOAD_SECONDS, self._end_interval)
 
     def _end_interval(self) -> None:
         assert self._world.interval_sums is not None
@@ -216,6 +237,14 @@ class Simulation:
     def service(self, kind: type[S]) -> S:
         return next(service for service in self.services.values() if isinstance(service, kind))
 
+    def observer(self, name: str, build: Callable[[World], T]) -> T:
+        """Return something that watches the world and is part of its checkpoints. It is built unless it was in one."""
+        observers = self._checkpoints.state.observers
+        if name not in observers:
+            observers[name] = build(self._world)
+        found: T = observers[name]
+        return found
+
     def home(self, index: int) -> Home:
         return self._world.home(index)
 
@@ -241,12 +270,6 @@ class Simulation:
         for service in self.services.values():
             state |= service.describe_device(home.index, device)
         return state
-
-    def outages(self) -> list[Outage]:
-        """List the outages under way, of the latest that were applied."""
-        return [
-            one for _, one in self.inputs[-KEPT_INPUTS:] if isinstance(one, Outage) and one.end > self.now
-        ]
 
     def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
         """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
@@ -281,16 +304,21 @@ class Simulation:
         for service in self.services.values():
             service.snapshot(into)
 
+    def checkpoint(self) -> bytes:
+        """Return the world as it is now, for a `StoredWorld`. Call it straight after `snapshot`."""
+        return self._checkpoints.checkpoint()
+
     def restore(self, stored: StoredState) -> None:
-        """Take back what was stored. `restart` follows."""
+        """Take back the records. Unless the world was resumed from a checkpoint, `power_cycle` follows."""
         self._runner.steps_played = stored.settings["cues_played"]
         self._storage.restore(stored)
         for service in self.services.values():
             service.restore(stored)
+        self._checkpoints.replaying = False
 
-    def restart(self, stored: StoredState) -> None:
-        """Set the restored homes going again. What happens from here on is new, and has to be stored."""
-        self._storage.restart(
+    def power_cycle(self, stored: StoredState) -> None:
+        """Set a new world going from the records. What happens from here on is new, and has to be stored."""
+        self._storage.power_cycle(
             stored, [job for service in self.services.values() for job in service.open_jobs()]
         )
 

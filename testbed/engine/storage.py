@@ -1,9 +1,11 @@
 """Storing, restoring and evicting what belongs to no service: the dispatches, the status log and the homes.
 
-A restart is a power cycle. The records, the meters' registers and the homes' memories come back as they were. The
-clock resumes, the ESIs are given their requests again, and the devices ask for their events. The houses settle afresh.
+A restart takes the world from its checkpoint. Where that cannot be used, as after an upgrade, the homes go through a power
+cycle. The meters' registers and the homes' memories then come back from the records, the ESIs are given their requests
+again, and the devices ask for their events. The houses settle afresh.
 """
 
+from testbed.engine.checkpoint import Checkpoints
 import json
 from collections import defaultdict
 from collections.abc import Iterable
@@ -27,8 +29,6 @@ from testbed.world.fleet import Outage
 from testbed.world.metering import LOAD_SECONDS
 from testbed.world.world import World
 
-KEPT_INPUTS = 1000
-"""The outages under way are looked for among so many of the latest dispatches and outages."""
 ROWS_PER_HOME = 40
 """At least so many rows of the log are held, so that the console follows a whole fleet's latest events from memory."""
 _REPORTING_SECONDS = 600
@@ -53,10 +53,11 @@ def _keys(log: Rows, *codes: DeliveryStatus) -> Indices:
 class WorldStorage:
     """Gives the world and the shared records the `snapshot`, `restore` and `evict` that each service has."""
 
-    def __init__(self, context: ServiceContext, world: World, monitor: FleetMonitor) -> None:
+    def __init__(self, context: ServiceContext, checkpoints: Checkpoints) -> None:
         self._context = context
-        self._world = world
-        self._monitor = monitor
+        self._checkpoints = checkpoints
+        self._world = checkpoints.state.world
+        self._monitor = checkpoints.state.monitor
         self._stored_minute = 0
         self._stored_sums = 0, 0
         self._still_reporting: defaultdict[int, list[int]] = defaultdict(list)
@@ -64,7 +65,8 @@ class WorldStorage:
 
     def snapshot(self, into: Snapshot) -> None:
         context, world = self._context, self._world
-        into.settings["clock"] = context.now
+        into.settings["clock"], into.settings["batches_run"] = self._checkpoints.state.position()
+        into.add("world_calls", [(calls,) for calls in self._checkpoints.take_calls()])
         into.settings["injections"] = [fault._asdict() for fault in context.faults.active]
         into.settings["faults_added"] = context.faults.added
         inputs = [one for _, one in context.inputs.take_new()]
@@ -77,7 +79,7 @@ class WorldStorage:
         if world.touched or world.houses.time != self._stored_minute:
             homes = (world.homes[row] for row in world.touched)
             into.add("homes", [(home.index, _to_json(home_snapshot.snapshot(world, home))) for home in homes])
-            into.add("registers", [(0, world.meters.registers().astype("<i8").tobytes())])
+            into.add("registers", [(0, self._checkpoints.state.registers())])
             world.touched.clear()
             self._stored_minute = world.houses.time
         if (
@@ -88,26 +90,26 @@ class WorldStorage:
             self._stored_sums = mark
 
     def restore(self, stored: StoredState) -> None:
-        context, world, unpack = self._context, self._world, lru_cache(64)(unpack_homes)
+        context, unpack = self._context, lru_cache(64)(unpack_homes)
         context.faults.active = [ServiceFault(**fields) for fields in stored.settings["injections"]]
         context.faults.added = stored.settings.get("faults_added", 0)
         for row in stored.rows("orders"):
             dispatch = Dispatch.from_row(row, unpack)
             context.dispatches.record(dispatch)
             context.request_index.restore(dispatch, row)
-            if dispatch.category is Category.LCE:
+            if dispatch.category is Category.LCE and not self._checkpoints.replaying:
                 self._monitor.apply(dispatch)
         for rows in archived_rows(context.archive):
             context.status_log.restore(rows)
             self._evict_log()
+
+    def power_cycle(self, stored: StoredState, jobs: Iterable[ProvisioningJob]) -> None:
+        """Put the homes through the power cycle, and send again what had not reached them."""
+        context, world = self._context, self._world
         for _, registers in stored.rows("registers"):
             world.meters.restore(np.frombuffer(registers, "<i8"))
         if world.interval_sums:
             world.interval_sums.restore(json.loads(stored.values["tallies"]))
-
-    def restart(self, stored: StoredState, jobs: Iterable[ProvisioningJob]) -> None:
-        """Put the homes through the power cycle, and send again what had not reached them."""
-        context, world = self._context, self._world
         in_transit = [*self._refill_esis(), *((job, job.homes) for job in jobs)]
         for index, memory in stored.rows("homes"):
             home_snapshot.restore(world, world.home(index), json.loads(memory))
@@ -154,8 +156,7 @@ class WorldStorage:
         context = self._context
         if context.dispatches.is_full:
             self._evict_dispatches()
-        if len(context.inputs) >= KEPT_INPUTS + BATCH:
-            context.inputs.evict(KEPT_INPUTS)
+        context.inputs.evict(0)
         self._world.meters.evict()
         self._evict_log()
 

@@ -68,6 +68,10 @@ class FleetMonitor:
             elif isinstance(world_input.command, LoadControlEvent):
                 self._measure(world_input, world_input.command, rows)
 
+    def move_out(self, home: int) -> None:
+        """End the price on the bill of a home whose customer has moved out."""
+        self.tariff.end_at(self._fleet.home(home).row)
+
     def _measure(self, dispatch: Dispatch, event: LoadControlEvent, rows: Indices) -> None:
         clock, number = self._fleet.clock, dispatch.number
         impact = self.impacts[number] = Impact.blank(event, dispatch.time, clock.now, self._lead_minutes)

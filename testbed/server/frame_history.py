@@ -1,6 +1,7 @@
 """The older frames of the homes that are watched, packed into a small part of the space until they are asked for."""
 
-import pickle
+from testbed.world.world import World
+from testbed.engine import pickling
 import zlib
 from collections import deque
 from typing import Any
@@ -31,7 +32,7 @@ class _Packs:
             while len(latest) > LOOSE:
                 some = latest[: min(len(latest) - LOOSE, _PACK)]
                 del latest[: len(some)]
-                self._packs.append((len(some), zlib.compress(pickle.dumps([*zip(*some, strict=True)]))))
+                self._packs.append((len(some), zlib.compress(pickling.dumps([*zip(*some, strict=True)], {}))))
                 self._count += len(some)
         while self._packs and self._count - self._packs[0][0] + len(latest) >= kept:
             self._count -= self._packs.popleft()[0]
@@ -43,7 +44,7 @@ class _Packs:
 
     def _open_last(self) -> None:
         count, pack = self._packs.pop()
-        self._latest[:0] = map(self._kind, *pickle.loads(zlib.decompress(pack)))
+        self._latest[:0] = map(self._kind, *pickling.loads(zlib.decompress(pack), {}))
         self._count -= count
 
 
@@ -52,6 +53,21 @@ class OldFrames:
 
     def __init__(self) -> None:
         self._homes: dict[int, tuple[_Packs, _Packs]] = {}
+
+    @classmethod
+    def following(cls, kept: dict[int, int], loss: float, world: World) -> "OldFrames":
+        """Watch some homes, and pack their frames every hour. `kept` says how many each keeps, by its number."""
+        for home in map(world.home, kept):
+            if not home.watched:
+                home.watched = True
+                home.link.set_loss(world.clock.now, loss)  # The link then notices.
+        (frames := cls())._pack_hourly(kept, world)
+        return frames
+
+    def _pack_hourly(self, kept: dict[int, int], world: World) -> None:
+        for index, most in kept.items():
+            self.pack(world.home(index), most)
+        world.clock.at(world.clock.now + 3600, self._pack_hourly, kept, world)
 
     def pack(self, home: Home, kept: int) -> None:
         """Compress a home's older frames and drop the oldest. At least the latest `kept` stay, packed or not."""

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from devices.house.units import STEP_S
 from testbed.ami.indices import Indices
-from testbed.engine.simulation import Simulation
+from testbed.world.world import World
 from testbed.scenario.population import Population
 
 KEPT_MINUTES = 1440
@@ -36,11 +36,11 @@ class Minute(NamedTuple):
 class Trace:
     """The load of each of the last day's minutes, and the load and temperature of the followed homes."""
 
-    def __init__(self, simulation: Simulation) -> None:
-        self.homes = followed_homes(simulation.plan.population)
+    def __init__(self, homes: Indices, world: World) -> None:
+        self.homes = homes
         self.minutes: deque[Minute] = deque(maxlen=KEPT_MINUTES)
         """The minutes, of which there is always one. The last is the minute under way."""
-        self._simulation = simulation
+        self._world = world
         self._record()
 
     def place_of(self, home: int) -> int | None:
@@ -49,8 +49,9 @@ class Trace:
 
     def _record(self) -> None:
         """Sample the minute under way."""
-        houses = self._simulation.houses
+        self._world.catch_up()
+        houses = self._world.houses
         watts, air = houses.net_w, houses.air_f.take(self.homes, axis=1).astype(np.float32)
         fleet = watts.sum(axis=1, dtype=np.int64)
         self.minutes.append(Minute(houses.time - STEP_S, fleet, watts.take(self.homes, axis=1), air))
-        self._simulation.at(houses.time + 1, self._record)
+        self._world.clock.at(houses.time + 1, self._record)

@@ -59,7 +59,8 @@ class HeadEnd:
         """How many outages each unreachable meter is in."""
         self._retrying: dict[int, list[tuple[Work, int]]] = {}
         self._in_transit: dict[int, tuple[Work, list[int]]] = {}
-        """Work that has yet to arrive, with its rows, by the identity of that list."""
+        """Work that has yet to arrive, with its rows, by a number that counts up."""
+        self._last_carried = 0
         self._withdrawn: dict[int, int] = {}
         """By row, the last request that was for a customer who has moved out."""
 
@@ -118,8 +119,9 @@ class HeadEnd:
             self._schedule(work, batch.tolist(), arrival)
 
     def _schedule(self, work: Work, rows: list[int], arrival: int) -> None:
-        self._in_transit[id(rows)] = work, rows
-        self._clock.at(arrival, self._arrive, work, rows, arrival)
+        self._last_carried += 1
+        self._in_transit[self._last_carried] = work, rows
+        self._clock.at(arrival, self._arrive, self._last_carried, arrival)
 
     def _arrivals(self, work: Work, rows: Indices) -> NDArray[np.int64]:
         """Return when work reaches each meter: in the order sent, so a cancellation never overtakes its event."""
@@ -130,8 +132,8 @@ class HeadEnd:
         self._last_arrival[rows] = arrivals
         return arrivals
 
-    def _arrive(self, work: Work, rows: list[int], first_try: int) -> None:
-        del self._in_transit[id(rows)]
+    def _arrive(self, carried: int, first_try: int) -> None:
+        work, rows = self._in_transit.pop(carried)
         now, reached = self._clock.now, []
         if not (self._retrying or self._outages):
             self._deliver(work, rows)

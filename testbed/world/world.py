@@ -1,5 +1,7 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
+from testbed.ami.provisioning import ProvisioningJob
+from testbed.world import views
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -90,6 +92,8 @@ class World:
         )
         self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
         """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
+        self._outages: list[Outage] = []
+        """The outages under way, among some that have ended."""
         self.air_capture = Capture(pcap)
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
@@ -179,9 +183,22 @@ class World:
         """Apply a dispatch or an outage to the homes, at the current time."""
         rows = self.rows_of(world_input.homes)
         if isinstance(world_input, Outage):
+            self._outages = [*self.outages(), world_input]
             self._begin_outage(world_input, rows)
         elif len(rows):
             self.head_end.send(world_input, rows)
+
+    def outages(self) -> list[Outage]:
+        """List the outages under way, in the order in which they began."""
+        return [outage for outage in self._outages if outage.end > self.clock.now]
+
+    def provision(self, job: ProvisioningJob) -> None:
+        self.head_end.run_job(job, self.rows_of(job.homes))
+
+    def press(self, index: int, device: str, button: str) -> str | None:
+        """Press a button of a home's device. Return the reason if nothing comes of it."""
+        home = self.home(index)
+        return views.press(home, views.installed(home, device), button, self.clock.now)
 
     def set_power(self, rows: Indices, on: bool, actual_only: bool = False) -> None:
         """Begin or end an outage, or with `actual_only` a disconnection, through which the no-event copies keep power.
@@ -213,6 +230,7 @@ class World:
         self.catch_up()
         home = self.home(index)
         self.meters.set_register(home.row, 0)
+        home.touch()
         if home.esi.meter:
             home.esi.meter.reset()
         for mac in list(home.devices):
