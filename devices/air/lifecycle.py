@@ -31,6 +31,7 @@ class Input(Enum):
     GIVE_UP = auto()
     POWER_OFF = auto()
     POWER_ON = auto()
+    LOST_TRUST_CENTRE = auto()
     REJOINED = auto()
     DISMISSED = auto()
 
@@ -54,6 +55,7 @@ MOVES = {
     (RadioState.RESTING, Input.GIVE_UP): RadioState.IDLE,
     (RadioState.INTERRUPTED, Input.POWER_ON): RadioState.SCANNING,
     (RadioState.JOINED, Input.POWER_OFF): RadioState.DORMANT,
+    (RadioState.JOINED, Input.LOST_TRUST_CENTRE): RadioState.REJOINING,
     (RadioState.DORMANT, Input.POWER_ON): RadioState.REJOINING,
     (RadioState.REJOINING, Input.TIMER): RadioState.REJOINING,
     (RadioState.REJOINING, Input.REJOINED): RadioState.JOINED,
