@@ -78,6 +78,7 @@ def _mixed(type_name: str, names: tuple[str, ...]) -> type[Device]:
         for base in bases
         for command, handler in base.handlers.items()
     }
+    mixed.made_by = defective, (type_name, names)  # type: ignore[attr-defined]  # how a checkpoint names it
     return mixed
 
 

@@ -137,6 +137,11 @@ def serve(
         else:
             clock = "and caught up with the present" if settings else "with its own clock"
             _say(f"Resumed from {state}, {clock}" if resumed else f"Keeping the state in {state}")
+        if store and store.power_cycle_cause:
+            _say(
+                f"Warning: the homes go through a power cycle, as {store.power_cycle_cause}. Everything that was"
+                " acknowledged is kept; temperatures, frames and what has been measured are not"
+            )
         for note in plan.notes(served=True):
             _say(f"Warning: {note}")
         if not trust and not is_loopback(host):

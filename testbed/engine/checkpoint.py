@@ -1,7 +1,7 @@
 """Checkpoints of a served world, and the log of the calls that have changed it since the last one.
 
-The world is a function of those calls. A restart therefore loads the checkpoint and makes them again, and arrives at the
-very state that the server had. What the world puts out on the way is dropped, since the services' records have it.
+The world is a function of those calls. A restart therefore loads the checkpoint, makes them again, and arrives at
+the state that the server had. What the world puts out on the way is dropped, since the services' records have it.
 
 Both are objects of this release's classes. Another release cannot use them, and starts from the records alone.
 """
@@ -127,9 +127,11 @@ class Checkpoints:
             with collecting_seldom():
                 self._replay(stored)
         except Exception as error:
-            raise ReplayError(f"its checkpoint cannot be used ({type(error).__name__}: {error})") from error
+            raise ReplayError(f"the checkpoint cannot be used ({type(error).__name__}: {error})") from error
         if (self.state.position(), self.state.registers()) != (stored.position, stored.registers):
-            raise ReplayError("the homes no longer do what they did, as when a weather file has changed")
+            raise ReplayError(
+                "a replay ends elsewhere than the server did, which an edited weather or usage file would explain"
+            )
         self.state.world.head_end.log = MessageLog(self._archive)
 
     def _replay(self, stored: StoredWorld) -> None:

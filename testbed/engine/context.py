@@ -1,6 +1,5 @@
 """The part of a simulation that its services see."""
 
-from testbed.engine.checkpoint import Checkpoints
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -9,11 +8,10 @@ from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.provisioning import ProvisioningJob, Tenancy
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import AppendLog, Archive
+from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.faults import ServiceFault, ServiceFaults
-from testbed.mv.measurement import FleetMonitor
 from testbed.scenario.loader import Plan
 from testbed.world.fleet import WorldInput
-from testbed.world.world import World
 
 T = TypeVar("T")
 

@@ -11,7 +11,6 @@ from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import counted
 from testbed.scenario import steps
 from testbed.scenario.timeline import ScheduledStep
-from testbed.world import views
 from testbed.world.fleet import Outage
 from testbed.world.world import World
 

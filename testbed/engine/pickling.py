@@ -37,7 +37,7 @@ _LIBRARY = {
     "datetime": ("date", "datetime", "time", "timedelta", "timezone"),
     "decimal": ("Decimal",),
     "functools": ("partial",),
-    __name__: ("_array", "_method", "_scalar", "_shared", "_view"),
+    __name__: ("_array", "_dtype", "_method", "_scalar", "_shared", "_view"),
 }
 
 Shared = Mapping[str, object]
@@ -71,9 +71,13 @@ def _method(owner: object, name: str) -> Any:
     """Return a bound method of the world's state, or of the weather or another file's contents."""
     kind = owner if isinstance(owner, type) else type(owner)
     function = getattr(getattr(kind, name, None), "__func__", getattr(kind, name, None))
-    if isinstance(function, FunctionType) and _within(function.__module__, (*STATE_MODULES, "testbed.inputs")):
+    if isinstance(function, FunctionType) and _within(
+        function.__module__, (*STATE_MODULES, "testbed.inputs")
+    ):
         return getattr(owner, name)
-    raise NotState(f"the method {kind.__module__}.{kind.__qualname__}.{name} cannot be a part of the world's state")
+    raise NotState(
+        f"the method {kind.__module__}.{kind.__qualname__}.{name} cannot be a part of the world's state"
+    )
 
 
 def _shared(name: str) -> object:
@@ -81,30 +85,33 @@ def _shared(name: str) -> object:
     raise NotImplementedError
 
 
+def _dtype(description: Any) -> np.dtype[Any]:
+    if (dtype := descr_to_dtype(description)).hasobject:
+        raise NotState("an array of objects cannot be a part of the world's state")
+    return dtype
+
+
 def _array(data: bytes, kind: Any, shape: tuple[int, ...], order: Any, writeable: bool) -> NDArray[Any]:
-    array = np.frombuffer(data, descr_to_dtype(kind)).reshape(shape, order=order).copy(order)
+    array = np.frombuffer(data, kind).reshape(shape, order=order).copy(order)
     array.flags.writeable = writeable
     return array
 
 
 def _view(base: NDArray[Any], kind: Any, place: tuple[Any, int, Any], writeable: bool) -> NDArray[Any]:
     shape, offset, strides = place
-    if (dtype := descr_to_dtype(kind)).hasobject:
-        raise NotState("an array of objects cannot be a part of the world's state")
+    dtype = _dtype(dtype_to_descr(np.dtype(kind)))
     array: NDArray[Any] = np.ndarray(shape, dtype, base.ravel("K"), offset, strides)
     array.flags.writeable = writeable
     return array
 
 
 def _scalar(data: bytes, kind: Any) -> Any:
-    return np.frombuffer(data, descr_to_dtype(kind))[0]
+    return np.frombuffer(data, kind)[0]
 
 
 def _reduced_array(array: NDArray[Any], *, keep_views: bool) -> tuple[Any, ...]:
     """Reduce an array to its bytes, or a view to its place in its base, so that the two go on sharing memory."""
-    if array.dtype.hasobject:
-        raise NotState("an array of objects cannot be a part of the world's state")
-    kind, base, writeable = dtype_to_descr(array.dtype), array.base, array.flags.writeable
+    kind, base, writeable = array.dtype, array.base, array.flags.writeable
     if keep_views and array.size and isinstance(base, np.ndarray) and base.flags.forc:
         offset = array.ctypes.data - base.ctypes.data
         return _view, (base, kind, (array.shape, offset, array.strides), writeable)
@@ -134,11 +141,16 @@ class _Writer(pickle.Pickler):
         if kind is np.ndarray:
             return _reduced_array(thing, keep_views=self._keep_views)
         if isinstance(thing, np.generic):
-            return _scalar, (thing.tobytes(), dtype_to_descr(thing.dtype))
+            return _scalar, (thing.tobytes(), thing.dtype)
+        if isinstance(thing, np.dtype):
+            _dtype(description := dtype_to_descr(thing))
+            return _dtype, (description,)
         if kind is MethodType:
             _method(thing.__self__, thing.__name__)
             return _method, (thing.__self__, thing.__name__)
-        if isinstance(thing, type) and "made_by" in vars(thing):  # a class that is put together as it is needed
+        if isinstance(thing, type) and "made_by" in vars(
+            thing
+        ):  # a class that is put together as it is needed
             return vars(thing)["made_by"]
         if isinstance(thing, type | FunctionType | BuiltinFunctionType):
             _named(str(thing.__module__), thing.__qualname__)

@@ -1,6 +1,5 @@
 """The simulation, through which everything is done to the homes and the services."""
 
-from testbed.engine.checkpoint import Checkpoints, StoredWorld, WorldState
 from collections.abc import Callable, Collection, Iterator, Sequence
 from typing import Any, NamedTuple, TypeVar
 
@@ -12,6 +11,7 @@ from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.checkpoint import Checkpoints, StoredWorld, WorldState
 from testbed.engine.context import ServiceContext
 from testbed.engine.expectations import Expectations, LoggedExpectation
 from testbed.engine.field_steps import FieldSteps
@@ -31,7 +31,6 @@ from testbed.scenario.population import Installed
 from testbed.scenario.timeline import ScheduledStep
 from testbed.world import views
 from testbed.world.capture import PacketSink
-from testbed.world.fleet import Outage
 from testbed.world.home import Home
 from testbed.world.interval_sums import Sums, SumSink, Times
 from testbed.world.links import OutsideFor
@@ -314,7 +313,8 @@ class Simulation:
         self._storage.restore(stored)
         for service in self.services.values():
             service.restore(stored)
-        self._checkpoints.replaying = False
+        if self._checkpoints.replaying:
+            self._storage.go_on()
 
     def power_cycle(self, stored: StoredState) -> None:
         """Set a new world going from the records. What happens from here on is new, and has to be stored."""

@@ -1,11 +1,10 @@
 """Storing, restoring and evicting what belongs to no service: the dispatches, the status log and the homes.
 
-A restart takes the world from its checkpoint. Where that cannot be used, as after an upgrade, the homes go through a power
-cycle. The meters' registers and the homes' memories then come back from the records, the ESIs are given their requests
-again, and the devices ask for their events. The houses settle afresh.
+A restart takes the world from its checkpoint. Where that cannot be used, as after an upgrade, the homes go through a
+power cycle. The meters' registers and the homes' memories then come back from the records, the ESIs are given their
+requests again, and the devices ask for their events. The houses settle afresh.
 """
 
-from testbed.engine.checkpoint import Checkpoints
 import json
 from collections import defaultdict
 from collections.abc import Iterable
@@ -19,15 +18,14 @@ from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch, pack_homes, unpack_homes
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
-from testbed.ami.retention import BATCH, Snapshot, StoredState
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.ami.status_log import DeliveryStatus, Rows, archived_rows
+from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.context import ServiceContext
 from testbed.engine.faults import ServiceFault
-from testbed.mv.measurement import FleetMonitor
 from testbed.world import home_snapshot
 from testbed.world.fleet import Outage
 from testbed.world.metering import LOAD_SECONDS
-from testbed.world.world import World
 
 ROWS_PER_HOME = 40
 """At least so many rows of the log are held, so that the console follows a whole fleet's latest events from memory."""
@@ -102,6 +100,13 @@ class WorldStorage:
         for rows in archived_rows(context.archive):
             context.status_log.restore(rows)
             self._evict_log()
+
+    def go_on(self) -> None:
+        """Go on from a checkpoint and its replay. Real devices are out of reach until a bridge is attached again."""
+        self._checkpoints.replaying = False
+        if link := self._world.radio:
+            stored = self._context.archive.select("SELECT memory FROM homes WHERE home = ?", link.home.index)
+            self._context.act(link.on_detached, json.loads(stored[0][0])["link"]["known"] if stored else [])
 
     def power_cycle(self, stored: StoredState, jobs: Iterable[ProvisioningJob]) -> None:
         """Put the homes through the power cycle, and send again what had not reached them."""

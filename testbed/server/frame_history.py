@@ -1,13 +1,13 @@
 """The older frames of the homes that are watched, packed into a small part of the space until they are asked for."""
 
-from testbed.world.world import World
-from testbed.engine import pickling
 import zlib
 from collections import deque
 from typing import Any
 
+from testbed.engine import pickling
 from testbed.world.home import Home
 from testbed.world.links import FrameRecord, JoinNote
+from testbed.world.world import World
 
 LOOSE = 64
 """So many of the latest are never packed, which is more than a home's page lists."""
@@ -55,9 +55,9 @@ class OldFrames:
         self._homes: dict[int, tuple[_Packs, _Packs]] = {}
 
     @classmethod
-    def following(cls, kept: dict[int, int], loss: float, world: World) -> "OldFrames":
-        """Watch some homes, and pack their frames every hour. `kept` says how many each keeps, by its number."""
-        for home in map(world.home, kept):
+    def following(cls, watched: list[int], kept: dict[int, int], loss: float, world: World) -> "OldFrames":
+        """Watch some homes, and pack frames every hour. `kept` says how many each home keeps, by its number."""
+        for home in map(world.home, watched):
             if not home.watched:
                 home.watched = True
                 home.link.set_loss(world.clock.now, loss)  # The link then notices.

@@ -4,6 +4,7 @@ import asyncio
 import gc
 from collections.abc import Callable
 from contextlib import AbstractAsyncContextManager, nullcontext, suppress
+from functools import partial
 from time import monotonic
 from typing import TYPE_CHECKING, Any, TypeVar
 
@@ -185,11 +186,11 @@ class Testbed:
         else:
             self.save()
 
-    def save(self) -> None:
+    def save(self, *, last: bool = False) -> None:
         waiting, self._waiting = self._waiting, []
         try:
             if self._store:
-                self._guarded(self._store.save)
+                self._guarded(partial(self._store.save, last=last))
             if self.failure is None:
                 self.session.evict()
         finally:

@@ -87,7 +87,7 @@ class RadioTestbed(Testbed):
         async with bridge:
             self._say(f"Radio: the stick at {self._settings.port} is the ESI ({bridge.network})")
             self.skip_to(self._target())
-            self._link.attach(bridge)
+            self._link.attach(bridge, self.session.simulation.act)
             for mac, device in self._link.devices.items():
                 if mac in self._link.home.esi.bound and not device.joined:
                     self._say(f"Radio: waiting for {mac:016X} to join; start its search for a network")
@@ -100,14 +100,14 @@ class RadioTestbed(Testbed):
                 with suppress(asyncio.CancelledError):
                     await listening
         while not bridge.events.empty():  # what was on its way is kept, to be made up for after a restart
-            self._link.take(bridge.events.get_nowait())
+            self.session.simulation.act(self._link.take, bridge.events.get_nowait())
 
     async def _listen(self, bridge: "Bridge") -> None:
         while True:
             event = await bridge.events.get()
             while self._work(self._target()):
                 await asyncio.sleep(0)
-            self._link.take(event)
+            self.session.simulation.act(self._link.take, event)
             self._report(event, connected=bridge.connected)
 
     def _report(self, event: events.BridgeEvent, *, connected: bool) -> None:

@@ -30,9 +30,7 @@ from testbed.soap.masking import mask_body
 
 MAX_BYTES = document.MAX_BYTES // 2
 
-_RESTARTED = (
-    "The server was restarted and its houses settled afresh, so a replay's load and sheds will differ."
-)
+_POWER_CYCLED = "The homes went through a power cycle at a restart, so a replay's load and sheds will differ."
 
 Typed = dict[str, Any]
 """A step as it is written in a scenario."""
@@ -88,10 +86,9 @@ def price_step(signal: Part) -> Typed:
 class Recording:
     """The steps and envelopes that have changed a served simulation, in order."""
 
-    def __init__(self, archive: Archive, *, restarted: bool = False) -> None:
+    def __init__(self, archive: Archive) -> None:
         self.steps: AppendLog[RecordedStep] = AppendLog()
         self._archive = archive
-        self.restarted = restarted
         self._bytes = 0
 
     @property
@@ -153,7 +150,7 @@ class Recording:
         if len(self.steps) >= BATCH and (self._archive.keeps or not self.complete):
             self.steps.evict(0)
 
-    def scenario(self, plan: Plan, now: int) -> str:
+    def scenario(self, plan: Plan, now: int, power_cycled: bool = False) -> str:
         """Write the recording as a scenario in YAML. Raises TooLong."""
         if not self.complete:
             raise TooLong(
@@ -186,7 +183,7 @@ class Recording:
         if scenario.get("markets"):
             scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
-        notes += [_RESTARTED] * self.restarted
+        notes += [_POWER_CYCLED] * power_cycled
         evicted = self._archive.select("SELECT * FROM recording WHERE rowid <= ?", self.steps.gone)
         everything = [*(RecordedStep(*row) for row in evicted), *self.steps]
         scenario["timeline"] = list(

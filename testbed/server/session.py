@@ -1,11 +1,13 @@
 """A served simulation with its journal and its recording, and the steps that clients and pages take on it."""
 
+from functools import partial
 from typing import Any
 
 from pydantic import ValidationError
 
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.checkpoint import StoredWorld
 from testbed.engine.simulation import Simulation, Sinks
 from testbed.engine.steps import Call
 from testbed.engine.verdict import Verdict
@@ -17,7 +19,7 @@ from testbed.scenario.timeline import ScheduledStep
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.recording import Recording, Typed, price_step
-from testbed.server.trace import Trace
+from testbed.server.trace import Trace, followed_homes
 from testbed.world.capture import discard
 
 KEPT_FRAMES = 10_000
@@ -39,7 +41,9 @@ class BadStep(Exception):
 class Session:
     """One life of a served testbed, from its start to a reset: the simulation, its journal and its recording."""
 
-    def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
+    def __init__(
+        self, plan: Plan, archive: Archive | None = None, resume: int | StoredWorld | None = None
+    ) -> None:
         self.plan = plan
         self.simulation = Simulation(
             plan,
@@ -50,28 +54,17 @@ class Session:
             most_events=MEASURED_EVENTS,
             watch=plan.scenario.network.link == "air",
         )
-        self.trace = Trace(self.simulation)
-        self._watch_followed_homes()
-        self.old_frames = OldFrames()
+        followed, named = followed_homes(plan.population), range(plan.population.named)
+        kept = dict.fromkeys(followed.tolist(), KEPT_FLEET_FRAMES) | dict.fromkeys(named, KEPT_FRAMES)
+        following = partial(OldFrames.following, followed.tolist(), kept, plan.scenario.network.frame_loss)
+        self.trace = self.simulation.observer("trace", partial(Trace, followed))
+        self.old_frames = self.simulation.observer("frames", following)
+        self.power_cycled: int | None = None
+        """When a restart could not use the checkpoint, if ever. Frames, charts and sheds from before then are gone."""
         self.journal = Journal()
-        self.recording = Recording(archive or Archive(), restarted=(resume or plan.start) > plan.start)
+        self.recording = Recording(archive or Archive())
         written = zip(plan.scenario.timeline, plan.document.get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
-        self._pack_old_frames()
-
-    def _watch_followed_homes(self) -> None:
-        for home in map(self.simulation.home, self.trace.homes.tolist()):
-            if not home.watched:
-                home.watched = True
-                home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
-
-    def _pack_old_frames(self) -> None:
-        named = self.plan.population.named
-        for index in {*range(named), *self.trace.homes.tolist()}:
-            self.old_frames.pack(
-                self.simulation.home(index), KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
-            )
-        self.simulation.at(self.now + 3600, self._pack_old_frames)
 
     @property
     def now(self) -> int:
@@ -161,11 +154,18 @@ class Session:
         snapshot = Snapshot()
         for part in (self.simulation, self.journal, self.recording):
             part.snapshot(snapshot)
+        snapshot.settings["power_cycled"] = self.power_cycled
         return snapshot
 
     def restore(self, stored: StoredState) -> None:
         for part in (self.journal, self.recording, self.simulation):
             part.restore(stored)
+        self.power_cycled = stored.settings.get("power_cycled")
+
+    def power_cycle(self, stored: StoredState) -> None:
+        self.simulation.power_cycle(stored)
+        if self.now > self.plan.start:
+            self.power_cycled = self.now
 
     def evict(self) -> None:
         """Drop old records from memory. With a state folder, call it only when all that has happened is stored."""

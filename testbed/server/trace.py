@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 
 from devices.house.units import STEP_S
 from testbed.ami.indices import Indices
-from testbed.world.world import World
 from testbed.scenario.population import Population
+from testbed.world.world import World
 
 KEPT_MINUTES = 1440
 MOST_FOLLOWED = 100

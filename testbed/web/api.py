@@ -217,7 +217,9 @@ class ControlApi:
         session.simulation.catch_up()
         snapshot = session.recording.frozen()
         try:
-            text = await asyncio.to_thread(snapshot.scenario, session.plan, session.now)
+            text = await asyncio.to_thread(
+                snapshot.scenario, session.plan, session.now, bool(session.power_cycled)
+            )
         except TooLong as error:
             raise HTTPException(409, f"{error}; POST /api/reset begins a new one") from None
         return Response(text, media_type="application/yaml; charset=utf-8")

@@ -133,6 +133,6 @@ def serve_until_stopped(
             await main()
 
     asyncio.run(main_with_hardware())
-    testbed.save()
+    testbed.save(last=True)
     if testbed.failure:
         raise testbed.failure

@@ -1,6 +1,7 @@
 """The radio link: a home's real devices are reached through a stick, and its simulated ones on their own air."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
+from operator import call
 from typing import Any, Protocol
 
 from devices.air.events import Cause, Kind
@@ -29,6 +30,18 @@ class Radio(Protocol):
     def known_devices(self) -> Sequence[tuple[Any, ...]]: ...
 
 
+class _NoRadio:
+    """What stands for the bridge while a restart replays the past, whose frames went out at the time."""
+
+    def _ignore(self, *arguments: Any, **named: Any) -> None:
+        pass
+
+    check = admit = remove = send = _ignore
+
+    def known_devices(self) -> Sequence[tuple[Any, ...]]:
+        return ()
+
+
 class RadioLink:
     """The link of a home with real devices, which are out of reach until the link's owner attaches a bridge."""
 
@@ -46,10 +59,25 @@ class RadioLink:
         records = self._radio.known_devices() if self._radio else self._known
         return [record for record in records if record[0] in self.home.esi.bound]
 
-    def attach(self, radio: Radio) -> None:
-        """Attach a bridge, and admit the devices that the ESI expects and it lacks. Raises SettingError."""
-        home, self._radio = self.home, radio
-        joined = {mac: frozenset(dict(bindings)) for mac, _, bindings, _ in radio.known_devices()}
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the state for a checkpoint, which cannot hold the bridge."""
+        return vars(self) | {"_radio": self._radio and _NoRadio()}
+
+    def attach(self, radio: Radio, act: Callable[..., None] = call) -> None:
+        """Attach a bridge. `act` is a server's way of changing its world. Raises SettingError."""
+        self._radio = radio
+        act(self.on_attached, {mac: frozenset(dict(bound)) for mac, _, bound, *_ in radio.known_devices()})
+
+    def on_detached(self, known: list[Any]) -> None:
+        """Go on without a bridge, as after a restart. `known` is what the last one knew of the devices."""
+        self._radio, self._known, self._lost = None, known, False
+        for device in self.devices.values():
+            device.trouble = None
+
+    def on_attached(self, joined: dict[int, frozenset[int]]) -> None:
+        """Take the clusters of the devices that a new bridge has, and admit those that the ESI expects and it lacks."""
+        home = self.home
+        radio = self._radio = self._radio or _NoRadio()
         for mac, device in self.devices.items():
             radio.check(mac)
             device.joined = mac in joined and mac in home.esi.bound

@@ -1,7 +1,5 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
-from testbed.ami.provisioning import ProvisioningJob
-from testbed.world import views
 from collections.abc import Callable, Iterator
 
 import numpy as np
@@ -11,10 +9,12 @@ from devices.house.usage import Usage
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
 from testbed.ami.indices import Indices
+from testbed.ami.provisioning import ProvisioningJob
 from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet, Scenario
 from testbed.scenario.population import Installed, Population, Residents
+from testbed.world import views
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture, PacketSink
 from testbed.world.clock import Clock

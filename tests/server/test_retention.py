@@ -76,8 +76,7 @@ def little_memory(monkeypatch):
     def shrink(archive=state_store.StoredArchive, limits=FEW):
         monkeypatch.setattr(archive, "limits", limits)
         monkeypatch.setattr(storage, "ROWS_PER_HOME", 0)
-        monkeypatch.setattr(storage, "KEPT_INPUTS", 2)
-        for module in (dispatch_log, enrolment, recording, records, state_store, storage):
+        for module in (dispatch_log, enrolment, recording, records, state_store):
             monkeypatch.setattr(module, "BATCH", 2)
         for module in (status_log, log_download):
             monkeypatch.setattr(module, "SPAN_ROWS", 8)

@@ -5,12 +5,14 @@ import sqlite3
 import threading
 from collections.abc import Callable, Iterator
 from functools import cache, partial
+from time import thread_time
 from typing import Any
 
 from sqlalchemy import insert
 from sqlalchemy.dialects import sqlite
 
 from testbed.ami.retention import BATCH, Archive, MemoryLimits, Row, Snapshot, StoredState
+from testbed.engine.checkpoint import Position, ReplayError, StoredWorld, build
 from testbed.errors import SurroundingsError
 from testbed.scenario import bundled
 from testbed.scenario.loader import Plan
@@ -18,6 +20,10 @@ from testbed.server.session import Session
 from testbed.server.store import tables
 from testbed.server.store.folder import StateFolder, fingerprint
 from testbed.server.store.masking import MASKED
+
+LEAST_WORK_SECONDS = 1.0
+WORK_PER_CHECKPOINT = 30
+"""Between checkpoints a server works so many times as long as one takes. That bounds their cost, and a replay's."""
 
 
 @cache
@@ -72,6 +78,10 @@ class StateStore:
         self._archive = StoredArchive(folder)
         self._settings: dict[str, Any] = {}
         """The settings as they are stored."""
+        self._checkpoint_due = 0.0
+        """The serving thread's CPU time at which to write the next checkpoint."""
+        self.power_cycle_cause: str | None = None
+        """Why `open` could not go on exactly where the last server stopped, if it could not."""
 
     def open(self, plan: Plan) -> Session:
         """Resume the session that the folder holds, or else begin one."""
@@ -79,13 +89,29 @@ class StateStore:
         if not settings:
             self.start_over(session := Session(plan, archive))
             return session
-        session = Session(plan, archive, resume=settings["clock"])
+        try:
+            session = Session(plan, archive, self._stored_world())
+        except ReplayError as error:
+            self.power_cycle_cause = str(error)
+            session = Session(plan, archive, settings["clock"])
         stored = StoredState(settings, dict(archive.select("SELECT * FROM market_state")), archive.rows)
         session.restore(stored._replace(rows=partial(archive.rows, after_batch=session.evict)))
         session.snapshot()  # It holds only what was restored, which need not be written again.
-        session.simulation.restart(stored)
-        self._commit(session.snapshot(), source=bundled.source_of(plan.path))
+        if self.power_cycle_cause:
+            session.power_cycle(stored)
+        self._commit(self._with_checkpoint(session), source=bundled.source_of(plan.path))
         return session
+
+    def _stored_world(self) -> StoredWorld:
+        archive, settings = self._archive, self._folder.settings
+        found = archive.select("SELECT world FROM checkpoint WHERE build = ?", build())
+        if not found:
+            raise ReplayError("another release wrote the folder")
+        calls = (calls for (calls,) in archive.rows("world_calls"))
+        ((registers,),) = archive.select("SELECT watt_minutes FROM registers")
+        return StoredWorld(
+            found[0][0], calls, Position(settings["clock"], settings["batches_run"]), registers
+        )
 
     def new_session(self, plan: Plan) -> Session:
         """Begin a session for `start_over`. Downloads from the last one fail from now on."""
@@ -102,10 +128,22 @@ class StateStore:
             "start": plan.start,
             MASKED: True,
         }
-        self._commit(session.snapshot(), replacing=True, source=bundled.source_of(plan.path), **identity)
+        self._commit(
+            self._with_checkpoint(session), replacing=True, source=bundled.source_of(plan.path), **identity
+        )
 
-    def save(self, session: Session) -> None:
-        self._commit(session.snapshot())
+    def save(self, session: Session, *, last: bool = False) -> None:
+        """Commit what has changed, with a checkpoint if one is due or this is the `last` commit."""
+        due = last or thread_time() >= self._checkpoint_due
+        self._commit(self._with_checkpoint(session) if due else session.snapshot())
+
+    def _with_checkpoint(self, session: Session) -> Snapshot:
+        snapshot, began = session.snapshot(), thread_time()
+        snapshot.add("checkpoint", [(0, build(), session.simulation.checkpoint())])
+        snapshot.delete("world_calls", "true")
+        cost = thread_time() - began
+        self._checkpoint_due = thread_time() + max(LEAST_WORK_SECONDS, WORK_PER_CHECKPOINT * cost)
+        return snapshot
 
     def close(self) -> None:
         self._archive.close()

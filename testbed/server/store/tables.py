@@ -3,7 +3,7 @@
 from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import TypeEngine
 
-FORMAT = 2
+FORMAT = 3
 """The format's number. It is also the name of the newest Alembic revision, and the database's `user_version`."""
 
 metadata = MetaData()
@@ -75,6 +75,15 @@ outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, kind=T
 
 homes = _table("homes", key="home", home=Integer, memory=Text)
 """What a home keeps through a power cycle, in JSON."""
+
+checkpoint = _table("checkpoint", key="id", id=Integer, build=Text, world=LargeBinary)
+"""One row, with the world's objects. Only the `build` that wrote them reads them, so they are no part of the format."""
+
+world_calls = _table("world_calls", calls=LargeBinary)
+"""What has been done to the world since the checkpoint, a row for each commit. The same holds of them."""
+
+readings = _table("readings", key="start", start=Integer, delivered=LargeBinary, received=LargeBinary)
+"""The latest 15-minute readings, as little-endian 32-bit watt-hours by home, compressed. `received` may be null."""
 
 journal = _table(
     "journal",
