@@ -34,7 +34,7 @@ from testbed.world.capture import PacketSink
 from testbed.world.home import Home
 from testbed.world.interval_sums import Sums, SumSink, Times
 from testbed.world.links import OutsideFor
-from testbed.world.metering import LOAD_SECONDS, ReadingSink
+from testbed.world.metering import LOAD_SECONDS, Reading, ReadingSink
 from testbed.world.world import World
 
 S = TypeVar("S", bound=Service)
@@ -87,16 +87,17 @@ class Simulation:
         Only the latest `most_events` are measured.
         """
         self.plan = plan
-        self._sums = sinks.sums
+        self._sums, self._readings = sinks.sums, sinks.readings
         archive = archive or Archive()
-        self._checkpoints = checkpoints = Checkpoints(plan, archive, [self._on_status, self._end_interval])
+        outputs = self._on_status, self._on_reading, self._end_interval
+        self._checkpoints = checkpoints = Checkpoints(plan, archive, outputs)
         if isinstance(resume, StoredWorld):
             checkpoints.resume(resume)
         else:
             world = World(
                 plan,
                 np.arange(plan.population.size) if homes is None else homes,
-                sinks.readings,
+                sinks.readings and self._on_reading,
                 resume,
                 outside=outside,
                 watch=watch,
@@ -175,6 +176,10 @@ class Simulation:
     def _on_status(self, *status: Any) -> None:
         for service in () if self._checkpoints.replaying else self.services.values():
             service.on_status(*status)
+
+    def _on_reading(self, reading: Reading) -> None:
+        if self._readings and not self._checkpoints.replaying:
+            self._readings(reading)
 
     def _on_interval(self, times: Times, sums: Sums) -> None:
         for service in () if self._checkpoints.replaying else self.services.values():

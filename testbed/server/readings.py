@@ -1,11 +1,13 @@
 """The 15-minute readings that a server keeps of each home, for a bounded time and in a fixed amount of memory."""
 
+import zlib
 from bisect import bisect_left
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.world.metering import METER_SECONDS, Reading
 from testbed.world.replay import UNREAD
 
@@ -53,6 +55,10 @@ class _Channel:
             self.ring = self.ring.astype(np.int32)
         self.ring[start // METER_SECONDS % len(self.ring)] = watt_hours
 
+    def packed(self, start: int) -> bytes:
+        """Return one interval as the state folder has it."""
+        return zlib.compress(self.ring[start // METER_SECONDS % len(self.ring)].astype("<i4").tobytes(), 1)
+
     def of(self, home: int, starts: range) -> WattHours:
         return self.ring[:, home][np.array(starts, np.int64) // METER_SECONDS % len(self.ring)]
 
@@ -67,6 +73,7 @@ class RecentReadings:
         self._received: _Channel | None = None
         self._starts = range(0, 0, METER_SECONDS)
         """The starts of the intervals that are held."""
+        self._stored_until = 0
 
     def _new_channel(self) -> _Channel:
         return _Channel(self._intervals + 1, self._homes)  # The meters close an interval just before its end.
@@ -75,13 +82,46 @@ class RecentReadings:
         start = reading.start
         if start % METER_SECONDS:
             return  # The meters began inside this interval.
-        self._delivered.put(start, self._delivered.count(reading.delivered))
+        received = None
         if reading.received is not None or self._received:
-            self._received = self._received or self._new_channel()
-            received = np.zeros(self._homes, np.int32) if reading.received is None else reading.received
-            self._received.put(start, self._received.count(received))
+            exported = np.zeros(self._homes, np.int32) if reading.received is None else reading.received
+            received = self._exports().count(exported)
+        self._put(start, self._delivered.count(reading.delivered), received)
+
+    def _exports(self) -> _Channel:
+        self._received = self._received or self._new_channel()
+        return self._received
+
+    def _put(self, start: int, delivered: WattHours, received: WattHours | None) -> None:
+        # A power cycle at a restart loses the interval that it falls in.
+        for missed in range(self._starts.stop, start, METER_SECONDS) if self._starts else ():
+            for channel in filter(None, (self._delivered, self._received)):
+                channel.put(missed, np.full(self._homes, UNREAD))
+        self._delivered.put(start, delivered)
+        if received is not None:
+            self._exports().put(start, received)
         first = self._starts.start if self._starts else start
         self._starts = range(first, start + METER_SECONDS, METER_SECONDS)[-self._intervals - 1 :]
+
+    def snapshot(self, into: Snapshot) -> None:
+        if self._starts.stop <= self._stored_until:
+            return
+        delivered, received = self._delivered, self._received
+        new = _between(self._starts, self._stored_until, None)
+        into.add("readings", [(one, delivered.packed(one), received and received.packed(one)) for one in new])
+        into.delete("readings", "start < ?", self._starts.start)
+        into.put("readings carried", b"".join(one.carried.tobytes() for one in (delivered, received) if one))
+        self._stored_until = self._starts.stop
+
+    def restore(self, stored: StoredState) -> None:
+        for start, delivered, received in stored.rows("readings"):
+            self._put(start, _unpacked(delivered), received and _unpacked(received))
+        self._stored_until = self._starts.stop
+        carried = np.frombuffer(stored.values.get("readings carried", b""), np.int8).reshape(
+            -1, max(1, self._homes)
+        )
+        for channel, own in zip(filter(None, (self._delivered, self._received)), carried, strict=False):
+            channel.carried[:] = own
 
     def of(self, home: int, now: int, since: int | None = None, until: int | None = None) -> HomeReadings:
         """Return a home's readings that have ended by `now`, and start from `since` and before `until`."""
@@ -89,6 +129,10 @@ class RecentReadings:
         starts, exports = _between(kept, since, until), self._received
         exported = exports.of(home, starts) if exports and (exports.of(home, kept) > 0).any() else None
         return HomeReadings(starts, self._delivered.of(home, starts), exported)
+
+
+def _unpacked(data: bytes) -> WattHours:
+    return np.frombuffer(zlib.decompress(data), "<i4")
 
 
 def _between(starts: range, since: int | None, until: int | None) -> range:

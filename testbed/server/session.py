@@ -158,13 +158,13 @@ class Session:
     def snapshot(self) -> Snapshot:
         """Return all that has changed since the last call."""
         snapshot = Snapshot()
-        for part in (self.simulation, self.journal, self.recording):
+        for part in (self.simulation, self.journal, self.recording, self.readings):
             part.snapshot(snapshot)
         snapshot.settings["power_cycled"] = self.power_cycled
         return snapshot
 
     def restore(self, stored: StoredState) -> None:
-        for part in (self.journal, self.recording, self.simulation):
+        for part in (self.journal, self.recording, self.readings, self.simulation):
             part.restore(stored)
         self.power_cycled = stored.settings.get("power_cycled")
 
