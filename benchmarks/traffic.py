@@ -180,14 +180,18 @@ class Traffic:
         headers = _TRADER | ({"Accept": "text/html"} if path == "/" else {}) | (headers or {})
         if path.startswith("/portal"):
             headers |= {"Content-Type": "application/x-www-form-urlencoded"}
-        self._connection.request(
-            method, path, (body.encode() if isinstance(body, str) else body) or None, headers
-        )
-        response = self._connection.getresponse()
-        text = response.read().decode()
-        if response.status != status or says not in text:
-            raise Refused(response.status, f"{method} {path}: {text}")
+        data = body.encode() if isinstance(body, str) else body
+        answered, text = self.exchange(method, path, data or None, headers)
+        if answered != status or says not in text:
+            raise Refused(answered, f"{method} {path}: {text}")
         return text
+
+    def exchange(
+        self, method: str, path: str, body: bytes | None, headers: dict[str, str]
+    ) -> tuple[int, str]:
+        self._connection.request(method, path, body, headers)
+        response = self._connection.getresponse()
+        return response.status, response.read().decode()
 
     def api(self, path: str, body: object = None) -> Any:
         return json.loads(

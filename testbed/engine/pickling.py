@@ -27,7 +27,15 @@ STATE_MODULES = (
     "testbed.server.trace",
 )
 """The packages and modules whose objects may be the world's state."""
-_DATA_MODULES = ("testbed.ami", "testbed.inputs", "testbed.scenario", "hardware.events", "zigpy")
+_DATA_MODULES = (
+    "testbed.ami",
+    "testbed.inputs",
+    "testbed.scenario",
+    "hardware.events",
+    "zigpy.types",
+    "zigpy.zcl.foundation",
+    "zigpy.zdo.types",
+)
 """Of these only the types of plain data may be named: `_DATA_TYPES`, and data classes."""
 _DATA_TYPES = (tuple, Enum, int, bytes, Part)
 _LIBRARY = {

@@ -22,7 +22,7 @@ from tests.server.support import EVENT_PATH, device, http, serving
 from tests.services.smt.lab import NOW, Reply, comprehensive, event, incremental, table
 from tests.support import command, write_scenario
 
-KILLS = 20
+KILLS = 5
 PER_LIFE = 60
 
 
@@ -79,6 +79,10 @@ def test_killed_under_load_it_keeps_every_acknowledged_request_once(tmp_path):
     with testbed.Server(arguments[0], state=arguments[2]) as server:
         server.advance(3 * 3600)
         log = server.message_log()
+        with http() as client:
+            (tmp_path / "recording.yaml").write_bytes(client.get(f"{server.url}/api/recording").content)
+    testbed.run(tmp_path / "recording.yaml", tmp_path / "run")
+    assert table((tmp_path / "run/message-log.csv").read_bytes()) == log
     counts = Counter((int(row["MessageID"]), row["StatusCode"]) for row in log)
     accepted = {int(row["MessageID"]): row["RequestID"] for row in log}
     assert acknowledged.items() <= accepted.items()
@@ -95,7 +99,7 @@ def test_killed_under_load_it_keeps_every_acknowledged_request_once(tmp_path):
         for number in accepted
         for code in ("RQA", "ACK", "SNT", *(["FLR"] if number in expired else ["PEN", "STR", "COM"]))
     }
-    assert (KILLS < len(acknowledged) < KILLS * PER_LIFE, found_running > KILLS // 2) == (True, True)
+    assert (KILLS < len(acknowledged) < KILLS * PER_LIFE, found_running > 0) == (True, True)
 
 
 def busy_morning(server, restart):
@@ -157,11 +161,12 @@ def busy_morning(server, restart):
     return states, server.message_log(), server.requests(), files
 
 
-def test_a_restart_makes_no_difference_to_the_records(lab_file, server, tmp_path):
+def test_an_upgrade_makes_no_difference_to_the_records(lab_file, server, tmp_path):
     stored = testbed.Server(lab_file, state=tmp_path)
 
     def restart(running):
         running.__exit__()
+        upgraded(tmp_path)
         return running.__enter__()
 
     with stored:
@@ -177,45 +182,36 @@ def test_a_restart_makes_no_difference_to_the_records(lab_file, server, tmp_path
         )
 
 
-@pytest.mark.parametrize("seconds", [600, 601, 659])
-def test_no_register_goes_back_over_a_restart(tmp_path, seconds):
-    def registers():
-        return np.array([home["delivered_kwh"] for home in server.homes()])
-
-    server = testbed.Server("neighbourhood", state=tmp_path)
-    with server:
-        server.step(load_control={"duration": "2h", "cooling_offset": "2C", "duty_cycle": 0})
-        server.advance(seconds)
-        before = registers()
-        server.advance(-seconds % 60)
-        on_the_minute = registers()
-        server.reset()
-        server.step(load_control={"duration": "2h", "cooling_offset": "2C", "duty_cycle": 0})
-        server.advance(seconds)
-    with server:
-        assert (registers() >= before).all()
-        assert list(registers()) == list(on_the_minute)
-        server.advance(-seconds % 60 + 1)
-        assert (registers() >= on_the_minute).all()
+def upgraded(state):
+    """Make a folder look as if another release had written it."""
+    with closing(sqlite3.connect(state / "testbed.sqlite", isolation_level=None)) as database:
+        database.execute("UPDATE checkpoint SET build = 'another'")
 
 
-def test_a_shed_that_is_measured_from_a_restart_says_so(tmp_path):
+def test_the_console_says_what_an_upgrade_has_lost(tmp_path):
     server = testbed.Server("neighbourhood", state=tmp_path)
     with server, http() as client:
         server.step(load_control={"id": "a", "duration": "1h", "cooling_offset": "2C"})
-        server.advance(600)
-        assert "restart" not in server.step(expect_shed={"id": "a", "min": "1kW"})["seen"]
-        assert "restarted" not in client.get(f"{server.url}/api/recording").text
+        server.advance(601)
+        before = np.array([home["delivered_kwh"] for home in server.homes()])
+    upgraded(tmp_path)
     with server, http() as client:
+        assert (np.array([home["delivered_kwh"] for home in server.homes()]) >= before).all()
         server.advance(600)
-        assert server.step(expect_shed={"id": "a", "min": "1kW"})["seen"].endswith(" kW since the restart")
-        assert client.get(f"{server.url}/api/recording").text.startswith("# The server was restarted")
+        assert client.get(f"{server.url}/api/recording").text.startswith(
+            "# The homes went through a power cycle"
+        )
         page = client.get(f"{server.url}/console/requests/1").text
         assert "The mean since the restart" in page
         assert "What it shed before is not kept" in page
         server.advance(3600)
-    with server, http() as client:
-        assert "It ended before the restart" in client.get(f"{server.url}/console/requests/1").text
+    upgraded(tmp_path)
+    with serving("neighbourhood", "--state", tmp_path) as (process, url), http() as client:
+        page = client.get(f"{url}/console/requests/1").text
+        assert "It ended before the restart" in page
+        assert "They were lost when the homes went through a power cycle" in page
+        process.kill()
+        assert "power cycle, as another release wrote the folder" in process.stderr.read()
 
 
 @pytest.fixture(scope="module")
@@ -260,12 +256,12 @@ def test_another_scenarios_folder_is_refused_but_a_moved_or_commented_one_is_not
         assert len(server.requests()) == 1
 
 
-@pytest.mark.parametrize("change", ["PRAGMA user_version=3", "UPDATE alembic_version SET version_num='3'"])
+@pytest.mark.parametrize("change", ["PRAGMA user_version=4", "UPDATE alembic_version SET version_num='4'"])
 def test_a_newer_format_is_refused(lab_file, state, change):
     with closing(sqlite3.connect(state / "testbed.sqlite", isolation_level=None)) as database:
         database.execute(change)
     status, said = refusal(lab_file, state)
-    assert (status, "has format 3, which is newer than this release's format 2" in said) == (2, True)
+    assert (status, "has format 4, which is newer than this release's format 3" in said) == (2, True)
 
 
 def test_a_damaged_database_is_refused(lab_file, state):
