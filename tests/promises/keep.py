@@ -100,7 +100,7 @@ def main(release):
             busy_morning(server, receiver)
             (folder / "recording.yaml").write_bytes(server.get("recording").content)
         testbed.run(folder / "recording.yaml", folder / "run")
-        (folder / "run/report.html").write_text("")  # megabytes of plotting library
+        (folder / "run/report.html").unlink()  # megabytes of plotting library
         receiver.accepting, receiver.points = True, []
         with kept.served(scenario, shutil.copytree(folder / "state", Path(scratch, "copy"))) as server:
             seen = kept.seen_on_resuming(server, receiver)

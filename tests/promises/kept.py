@@ -187,6 +187,8 @@ def seen_on_resuming(server, receiver):
     }
     if "/emeter/" in server.page("/").text:
         seen |= _since_format_2(server)
+    if "/usage" in server.page("/").text:
+        seen["readings"] = table(server.get("homes/south-1/usage").content)
     # A fault is under way, the id is taken, and then the numbers go on.
     answers = [server.step(load_control={"id": id_, "duration": "1m", "to": "oak"}) for id_ in (7, 7, 70)]
     seen["next answers"] = [[answer["status"], answer["request_id"]] for answer in answers]

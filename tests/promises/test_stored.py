@@ -44,7 +44,7 @@ def test_the_kept_folder_has_rows_in_every_table_and_work_under_way(release, tmp
     with database(tmp_path) as db:
         tables = [name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
         assert [name for name in tables if not db.execute(f"SELECT 1 FROM {name}").fetchone()] == []
-        assert release.name == f"format-{db.execute('PRAGMA user_version').fetchone()[0]}"
+        assert release.name.split("-")[1] == str(db.execute("PRAGMA user_version").fetchone()[0])
     assert [name for name, value in seen.items() if not value] == []
     spare = [
         next(one["joined"] for one in seen[when] if (one["home"], one["name"]) == ("oak", "spare"))
