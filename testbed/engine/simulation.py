@@ -308,6 +308,10 @@ class Simulation:
         for service in self.services.values():
             service.snapshot(into)
 
+    def needs_checkpoint(self) -> bool:
+        """Return whether the world has done something since this was last asked that a replay could not do again."""
+        return self._world.firmware_has_acted()
+
     def checkpoint(self) -> bytes:
         """Return the world as it is now, for a `StoredWorld`. Call it straight after `snapshot`."""
         return self._checkpoints.checkpoint()

@@ -102,8 +102,9 @@ class WorldStorage:
             self._evict_log()
 
     def go_on(self) -> None:
-        """Go on from a checkpoint and its replay. Real devices are out of reach until a bridge is attached again."""
+        """Go on from a checkpoint and its replay. Real devices and firmware have to be attached again."""
         self._checkpoints.replaying = False
+        self._context.act(self._world.detach_firmware)
         if link := self._world.radio:
             stored = self._context.archive.select("SELECT memory FROM homes WHERE home = ?", link.home.index)
             self._context.act(link.on_detached, json.loads(stored[0][0])["link"]["known"] if stored else [])

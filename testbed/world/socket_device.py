@@ -8,6 +8,8 @@ from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
 from testbed.world.links import Outside
 
+NOT_CONNECTED = "no firmware is connected"
+
 
 class SocketDevice:
     """A home's stand-in for a firmware that may connect and go at any time. Without one it ignores frames."""
@@ -18,8 +20,10 @@ class SocketDevice:
         self.clusters = CATALOG[spec.type].clusters
         self.wake_at = NEVER
         self.moved = False
+        self.has_acted = False
+        """Whether a firmware has had a say in the world since a server last reset this. No replay can repeat that."""
         self._firmware: Outside | None = None
-        self._trouble: str | None = "no firmware is connected"
+        self._trouble: str | None = NOT_CONNECTED
         self._online = False
         own = spec.settings.cooling_setpoint, spec.settings.heating_setpoint
         self._usual = {
@@ -34,6 +38,11 @@ class SocketDevice:
 
     def detach(self, why: str) -> None:
         self._firmware, self._trouble, self.wake_at = None, why, NEVER
+        self.has_acted = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        """Return the state for a checkpoint, which cannot hold the firmware."""
+        return vars(self) | {"_firmware": None, "has_acted": False}
 
     def receive(self, now: int, frame: Frame) -> list[Frame]:
         return self._sent(self._firmware.receive(now, frame) if self._firmware else [])
@@ -62,7 +71,8 @@ class SocketDevice:
         return {"link": "socket", "socket": self._trouble} | state
 
     def driving(self, now: int) -> dict[str, Any]:
-        """Return the set points and the relay for the house."""
+        """Return the set points and the relay for the house. The home asks this after every exchange."""
+        self.has_acted |= self._firmware is not None
         return self._usual | self.shown(now)
 
     def _sent(self, frames: list[Frame]) -> list[Frame]:

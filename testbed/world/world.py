@@ -27,6 +27,7 @@ from testbed.world.metering import Meters, ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
 from testbed.world.replay import MeteredHouses, gaps_in_usage
+from testbed.world.socket_device import NOT_CONNECTED
 
 UsageListener = Callable[[Usage], None]
 _HomeArguments = tuple[int, int, int, list[Installed], tuple[float, float], float]
@@ -125,6 +126,7 @@ class World:
                 self.homes.append(Home(context, *own))
         if self._named:
             self.on_usage(self._count_named)
+        self._with_sockets = [home for home in self._named if home.sockets]
         self._put_on_air(plan.scenario)
         watched = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
         for row in self.rows_of(plan.population.members(watched)).tolist():
@@ -191,6 +193,22 @@ class World:
     def outages(self) -> list[Outage]:
         """List the outages under way, in the order in which they began."""
         return [outage for outage in self._outages if outage.end > self.clock.now]
+
+    def firmware_has_acted(self) -> bool:
+        """Return whether a socket device's firmware has had a say in the world since this was last asked."""
+        acted = [
+            device for home in self._with_sockets for device in home.sockets.values() if device.has_acted
+        ]
+        for device in acted:
+            device.has_acted = False
+        return bool(acted)
+
+    def detach_firmware(self) -> None:
+        """Leave every socket device without a firmware, as a restart does."""
+        for home in self._with_sockets:
+            for device in home.sockets.values():
+                device.detach(NOT_CONNECTED)
+            home.settle()
 
     def provision(self, job: ProvisioningJob) -> None:
         self.head_end.run_job(job, self.rows_of(job.homes))

@@ -1,7 +1,8 @@
 import json
+import sqlite3
 import subprocess
 import sys
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 
 import requests
 
@@ -31,3 +32,9 @@ def serving(*arguments, **options):
 
 def device(server, name="thermostat", home="oak"):
     return next(one for one in server.home(home)["devices"] if one["name"] == name)
+
+
+def upgraded(state):
+    """Make a state folder look as if another release had written it, so that it resumes with a power cycle."""
+    with closing(sqlite3.connect(state / "testbed.sqlite", isolation_level=None)) as database:
+        database.execute("UPDATE checkpoint SET build = 'another'")

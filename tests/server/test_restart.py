@@ -9,6 +9,7 @@ import sqlite3
 import zlib
 from contextlib import closing
 from datetime import datetime
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -16,6 +17,9 @@ from lxml import etree
 
 from benchmarks import kills, traffic
 from devices.catalog import CATALOG
+from devices.sep import drlc, zcl
+from devices.sep.command import NEVER
+from hardware.events import Delivered
 from testbed.engine import pickling
 from testbed.scenario.loader import load
 from testbed.scenario.steps import Step
@@ -28,6 +32,7 @@ from testbed.web.homes import home_state
 from testbed.world.replay import UNREAD
 from tests.inputs.exports import ramp, smt
 from tests.server.state_diff import assert_same, differences
+from tests.server.support import upgraded
 from tests.services.smt.lab import comprehensive, incremental
 from tests.support import write_scenario
 
@@ -245,6 +250,65 @@ def test_a_home_that_replays_a_usage_file_is_kept_too(tmp_path):
         life.served.save()
         homes = life.homes()
         assert (life.restart(), life.homes()) == (None, homes)
+
+
+class Stick:
+    def __init__(self, known=()):
+        self.known, self.sent = known, []
+
+    check = admit = remove = lambda *_: None
+
+    def send(self, mac, frame):
+        self.sent.append(frame)
+
+    def known_devices(self):
+        return self.known
+
+
+@pytest.mark.parametrize("cause", [None, "another release wrote the folder"])
+def test_a_real_device_is_sent_nothing_twice_and_goes_on_driving_its_house(tmp_path, monkeypatch, cause):
+    monkeypatch.setattr(state_store, "LEAST_WORK_SECONDS", 1e9)
+    mac, code = int(SPARE["mac"], 16), SPARE["install_code"]
+    device = f"{{type: thermostat, link: radio, mac: {SPARE['mac']}, install_code: {code}}}"
+    plan = load(write_scenario(tmp_path, f"homes: [{{name: oak, agreements: [acme], devices: [{device}]}}]"))
+    known = [[mac, code, [[drlc.CLUSTER, 1]], 5]]
+    with closing(Life(plan, tmp_path / "state")) as life:
+        simulation = life.session.simulation
+        simulation.radio.attach(stick := Stick(known), simulation.act)
+        life.take({"load_control": {"id": 7, **EVENT}}, 60)
+        applied = {"event_status": drlc.EventStatus.STARTED, "cooling_set_point_applied": 3000}
+        report = drlc.ReportEventStatus.of(issuer_event_id=7, status_time=0, criticality_applied=1, **applied)
+        simulation.act(simulation.radio.take, Delivered(mac, zcl.encode(report, 1)))
+        life.take({"fault": {"kind": "slow_response", "count": 1}}, 600)
+        (before,), sent = life.homes(), len(stick.sent)
+        if cause:
+            upgraded(life.state)
+        assert life.restart() == cause
+        simulation = life.session.simulation
+        assert simulation.radio.known() == known
+        simulation.radio.attach(stick, simulation.act)
+        (after,) = life.homes()
+        assert (after["devices"], len(stick.sent)) == (before["devices"], sent)
+        assert (before["devices"][0]["cooling_setpoint_c"], after == before) == (30, not cause)
+
+
+def test_what_a_firmware_did_to_its_house_outlasts_a_kill(tmp_path, monkeypatch):
+    monkeypatch.setattr(state_store, "LEAST_WORK_SECONDS", 1e9)
+    text = "homes: [{name: oak, devices: [{type: thermostat, link: socket, cooling_setpoint: 22C}]}]"
+    with closing(Life(load(write_scenario(tmp_path, text)), tmp_path / "state")) as life:
+        home = life.session.simulation.home(0)
+        firmware = SimpleNamespace(clusters=frozenset(), wake_at=NEVER, power_on=lambda now: [])
+        firmware.shown = lambda now: {"cooling_setpoint_c": 30}
+        home.attach_firmware(home.installed[0].mac, firmware)
+        for _ in range(2):
+            life.take({"fault": {"kind": "slow_response", "count": 1}}, 1800)
+        (before,) = life.homes()
+        assert life.restart() is None
+        (after,) = life.homes()
+        assert after["devices"][0]["socket"] == "no firmware is connected"
+        assert after["indoor_c"] == before["indoor_c"] > 23.5
+        life.take({"fault": {"kind": "slow_response", "count": 1}}, 1800)
+        assert life.homes()[0]["indoor_c"] < after["indoor_c"]
 
 
 def test_a_checkpoint_holds_no_secret_of_the_scenario(life):

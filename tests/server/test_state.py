@@ -18,7 +18,7 @@ from sqlalchemy import create_engine
 import testbed
 from testbed.server.store import tables
 from testbed.services.smt import central
-from tests.server.support import EVENT_PATH, device, http, serving
+from tests.server.support import EVENT_PATH, device, http, serving, upgraded
 from tests.services.smt.lab import NOW, Reply, comprehensive, event, incremental, table
 from tests.support import command, write_scenario
 
@@ -180,12 +180,6 @@ def test_an_upgrade_makes_no_difference_to_the_records(lab_file, server, tmp_pat
             [],
             True,
         )
-
-
-def upgraded(state):
-    """Make a folder look as if another release had written it."""
-    with closing(sqlite3.connect(state / "testbed.sqlite", isolation_level=None)) as database:
-        database.execute("UPDATE checkpoint SET build = 'another'")
 
 
 def test_the_console_says_what_an_upgrade_has_lost(tmp_path):

@@ -10,6 +10,7 @@ import testbed
 from testbed.services.smt.service import SmtService
 from tests import support
 from tests.batch.helpers import all_held, scenario
+from tests.server.support import upgraded
 from tests.world.helpers import NO_DELAY, WRONG_CODE, home, homes, newcomer, played, state
 
 PROVISION = "at: 12:00, provision: {home: oak, device: new}"
@@ -93,7 +94,7 @@ def test_a_device_that_missed_its_removal_leaves_when_it_next_speaks(tmp_path):
     all_held(support.run(tmp_path, text), 2)
 
 
-def test_a_restart_keeps_keys_registers_and_loss_and_resumes_joins_and_events(tmp_path):
+def test_an_upgrade_keeps_keys_registers_and_loss_and_resumes_joins_and_events(tmp_path):
     oak, elm = home("oak", newcomer(), "{name: late, type: display, joined: false}"), home("elm")
     path = support.write_scenario(tmp_path, f"homes: {homes(oak, elm)}\nnetwork: {{{NO_DELAY}}}")
 
@@ -116,6 +117,7 @@ def test_a_restart_keeps_keys_registers_and_loss_and_resumes_joins_and_events(tm
         assert devices(server)["late"]["status"] == "Meter Ready"
         delivered = devices(server)["display"]["delivered_kwh"]
     before = link_keys()
+    upgraded(tmp_path / "state")
     with testbed.Server(path, state=tmp_path / "state") as server:
         server.advance(117)
         seen = devices(server)

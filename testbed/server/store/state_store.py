@@ -134,16 +134,21 @@ class StateStore:
 
     def save(self, session: Session, *, last: bool = False) -> None:
         """Commit what has changed, with a checkpoint if one is due or this is the `last` commit."""
-        due = last or thread_time() >= self._checkpoint_due
-        self._commit(self._with_checkpoint(session) if due else session.snapshot())
+        snapshot = session.snapshot()
+        if session.simulation.needs_checkpoint() or last or thread_time() >= self._checkpoint_due:
+            self._add_checkpoint(session, snapshot)
+        self._commit(snapshot)
 
     def _with_checkpoint(self, session: Session) -> Snapshot:
-        snapshot, began = session.snapshot(), thread_time()
+        self._add_checkpoint(session, snapshot := session.snapshot())
+        return snapshot
+
+    def _add_checkpoint(self, session: Session, snapshot: Snapshot) -> None:
+        began = thread_time()
         snapshot.add("checkpoint", [(0, build(), session.simulation.checkpoint())])
         snapshot.delete("world_calls", "true")
         cost = thread_time() - began
         self._checkpoint_due = thread_time() + max(LEAST_WORK_SECONDS, WORK_PER_CHECKPOINT * cost)
-        return snapshot
 
     def close(self) -> None:
         self._archive.close()

@@ -14,6 +14,7 @@ from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
 from testbed.services.smt.service import SmtService
 from tests.batch.results import results
+from tests.server.support import upgraded
 from tests.services.smt.lab import (
     CODE,
     DISPLAY,
@@ -35,7 +36,7 @@ HOUR = 3600
 
 
 class RestartedLab(Lab):
-    """A lab with a state folder, which `restart` closes and opens again."""
+    """A lab with a state folder, which `restart` closes and opens again as another release would."""
 
     def __init__(self, folder, link="direct"):
         self.plan = load(write_scenario(folder, f"{SCENARIO}network: {{link: {link}}}"))
@@ -50,6 +51,7 @@ class RestartedLab(Lab):
     def restart(self):
         self.keeper.save(self.session)
         self.keeper.close()
+        upgraded(self.state)
         self.open()
 
     def send_everything(self, by="retail", **keys):
