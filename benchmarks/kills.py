@@ -32,8 +32,6 @@ sys.path.append(str(Path(__file__).parent))
 
 from traffic import EEM, NAMED, Traffic, mui, scenario
 
-_TRANSACTION = re.compile(r"[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}")
-"""The DR MUI's transaction ids are random."""
 _PAGES = ("/", "/console/requests", "/console/homes/h0", "/console/homes/north-1")
 
 
@@ -42,7 +40,7 @@ class Differs(Exception):
 
 
 def compare(what: str, ours: object, theirs: object) -> None:
-    one, other = (_TRANSACTION.sub("", str(answer)) for answer in (ours, theirs))
+    one, other = str(ours), str(theirs)
     if one != other:
         place = next((n for n, pair in enumerate(zip(one, other, strict=False)) if pair[0] != pair[1]), 0)
         near = slice(max(0, place - 200), place + 200)

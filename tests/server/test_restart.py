@@ -27,7 +27,6 @@ from testbed.server.pacing import Testbed as Served
 from testbed.server.store import state_store
 from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
-from testbed.services.isone_dr import service as dr_service
 from testbed.web.homes import home_state
 from testbed.world.replay import UNREAD
 from tests.inputs.exports import ramp, smt
@@ -192,7 +191,6 @@ def test_the_steps_and_the_scenario_here_have_every_kind(life):
 @pytest.mark.parametrize(("link", "seed"), [("air", 1), ("direct", 2)])
 def test_a_restarted_session_equals_an_unbroken_one_in_every_object(tmp_path, monkeypatch, link, seed):
     monkeypatch.setattr(state_store, "LEAST_WORK_SECONDS", 1e9)
-    monkeypatch.setattr(dr_service, "uuid4", lambda: "a transaction")
     write_files(tmp_path)
     plan, draw = load(write_scenario(tmp_path, f"{SCENARIO}network: {{link: {link}}}")), random.Random(seed)
     with closing(Life(plan, tmp_path / "a")) as killed, closing(Life(plan, tmp_path / "b")) as unbroken:
@@ -277,7 +275,9 @@ def test_a_real_device_is_sent_nothing_twice_and_goes_on_driving_its_house(tmp_p
         simulation.radio.attach(stick := Stick(known), simulation.act)
         life.take({"load_control": {"id": 7, **EVENT}}, 60)
         applied = {"event_status": drlc.EventStatus.STARTED, "cooling_set_point_applied": 3000}
-        report = drlc.ReportEventStatus.of(issuer_event_id=7, status_time=0, criticality_applied=1, **applied)
+        report = drlc.ReportEventStatus.of(
+            issuer_event_id=7, event_status_time=0, criticality_applied=1, **applied
+        )
         simulation.act(simulation.radio.take, Delivered(mac, zcl.encode(report, 1)))
         life.take({"fault": {"kind": "slow_response", "count": 1}}, 600)
         (before,), sent = life.homes(), len(stick.sent)

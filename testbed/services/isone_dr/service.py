@@ -1,10 +1,12 @@
 """The DR MUI's rules: it takes a request that has been read, finds what the caller may touch, and answers."""
 
 from functools import partial
-from uuid import uuid4
+from hashlib import sha256
+from uuid import UUID
 
 import numpy as np
 
+from testbed.ami.retention import Snapshot, StoredState
 from testbed.engine.context import ServiceContext
 from testbed.engine.faults import ServiceFault
 from testbed.engine.steps import Call, Exchange, StepHandlers, StepResult
@@ -49,6 +51,22 @@ class DemandResources(MeteredMarket[Readings]):
         self.performance = Performance(settings, self.baselines, self.dispatches)
         self._queries = Queries(settings.assets, self.store, self.offers, self.performance, days)
         self._stateful += [self.source, self.store, self.offers]
+        self._transactions = 0
+
+    def snapshot(self, into: Snapshot) -> None:
+        super().snapshot(into)
+        into.settings["dr_transactions"] = self._transactions
+
+    def restore(self, stored: StoredState) -> None:
+        super().restore(stored)
+        self._transactions = stored.settings.get("dr_transactions", 0)
+
+    def _next_transaction(self) -> str:
+        """Return a new id. It looks random, and follows from the scenario, so that a replay gives the same."""
+        self._transactions += 1
+        plan = self.context.plan
+        drawn = sha256(f"{plan.scenario.seed} {plan.start} {self._transactions}".encode())
+        return str(UUID(bytes=drawn.digest()[:16], version=4))
 
     def evict(self) -> None:
         self.store.evict()
@@ -109,7 +127,7 @@ class DemandResources(MeteredMarket[Readings]):
                 # A caller without the role owns nothing, so whatever it names is refused in the guide's words too.
                 warnings = self._apply(request, operation, set(owned), received)
                 if not errors:
-                    return responses.confirmation(request.version, str(uuid4()), warnings)
+                    return responses.confirmation(request.version, self._next_transaction(), warnings)
             elif not errors:
                 parts = self._queries.answer(request, operation, owned, received)
                 return DrAnswer("ACK", None, "Answered", request.version, parts)
