@@ -156,14 +156,20 @@ class Twins(Traffic):
             self.sent_again += 1
             ours = self.killed.ask(method, path, body, headers)
         compare(f"{method} {path}, at kill {self.kills}", ours or answer, answer)
-        for seen in ("/api/clock", "/api/homes?limit=1000", "/"):
+        for seen in ("/api/observation", "/api/homes?limit=1000", "/"):
             compare(f"{seen} after kill {self.kills}", self.killed.get(seen), self.unbroken.get(seen))
         return answer
 
 
 def world_of(server: Server, start: datetime, details: int) -> Iterator[tuple[str, str]]:
     """Yield, each with its name, all that a recording must give again."""
-    paths = ["/api/homes?limit=1000", "/api/message-log", "/api/homes/h0/usage", "/api/homes/south-1/usage"]
+    paths = [
+        "/api/homes?limit=1000",
+        "/api/observation",
+        "/api/message-log",
+        "/api/homes/h0/usage",
+        "/api/homes/south-1/usage",
+    ]
     paths += [f"{EEM}/{id_}/history" for id_ in range(1, details + 1)]
     for number in range(-1, (server.now().date() - start.date()).days + 1):
         day = start.date() + timedelta(days=number)
@@ -211,7 +217,7 @@ def trial(folder: Path, kills: int, seed: int, homes: int, history: str = "12d")
         end = unbroken.now().replace(minute=0, second=0) + timedelta(hours=2)
         for server in (killed, unbroken):
             server.advance_to(end)
-        for path in (*_PAGES, "/api/requests?limit=1000", "/api/reports", "/api/recording"):
+        for path in (*_PAGES, "/api/summary", "/api/requests?limit=1000", "/api/reports", "/api/recording"):
             compare(path, killed.get(path), unbroken.get(path))
         (folder / "recording.yaml").write_text(killed.get("/api/recording"), encoding="utf-8")
         replayed = stack.enter_context(closing(Server(folder, "recording.yaml", "c")))

@@ -8,11 +8,28 @@ from typing import NamedTuple
 _CONTROLS = re.compile(r"[\x00-\x1f\x7f-\x9f\u2028\u2029]")
 
 
+class Place(int):
+    """What stands for a line where there is no file: a path in a dict, or a flag. Its number is only its order."""
+
+    text: str
+
+    def __new__(cls, order: int, text: str) -> "Place":
+        place = super().__new__(cls, order)
+        place.text = text
+        return place
+
+    def __getnewargs__(self) -> tuple[int, str]:  # type: ignore[override]
+        return int(self), self.text
+
+    def __str__(self) -> str:
+        return self.text
+
+
 class Mistake(NamedTuple):
     """One thing wrong with the input, and where it is."""
 
     source: str
-    """A file, or a flag such as `--homes`."""
+    """A file, a path in a dict such as `fleets[0].homes`, or a flag such as `--homes`."""
     line: int | None
     message: str
 
@@ -30,7 +47,11 @@ class InputError(Exception):
     """Bad input. Holds every mistake that was found, each as one line of text."""
 
     def __init__(self, *mistakes: Mistake) -> None:
-        mistakes = tuple(one._replace(message=_one_line(one.message)) for one in mistakes)
+        placed = (
+            Mistake(str(one.line), None, one.message) if isinstance(one.line, Place) else one
+            for one in mistakes
+        )
+        mistakes = tuple(one._replace(message=_one_line(one.message)) for one in placed)
         super().__init__(*mistakes)
         self.mistakes = mistakes
 
@@ -45,6 +66,11 @@ def refusal(source: object, message: str, line: int | None = None) -> InputError
 
 class SurroundingsError(Exception):
     """A failure of the machine, not of the input: a full disk, a folder that cannot be written."""
+
+
+def where(line: int | None) -> str:
+    """Return what leads a warning about a step: its place in the scenario, if it has one."""
+    return f"{line}: " if isinstance(line, Place) else f"Line {line}: " if line else ""
 
 
 def counted(number: int, noun: str) -> str:

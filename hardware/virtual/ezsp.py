@@ -12,7 +12,7 @@ from hardware import layouts
 from hardware.layouts import HEADER_BYTES, Fields
 
 Reply = dict[str, Any] | None
-"""The fields that are not zero."""
+"""The fields of a reply that are not zero."""
 Handlers = Mapping[str, Callable[[Fields], Reply]]
 
 STACK_VERSIONS = {13: (7, 4, 4, 0), 14: (8, 0, 2, 0), 19: (9, 1, 0, 0)}
@@ -22,7 +22,9 @@ _REPLY, _CALLBACK, _NEW_HEADER = 0x80, 0x90, 0x01
 _MESH_STACK = 2
 
 
-class Ezsp:
+class StickEzsp:
+    """The virtual stick's EZSP framing, in one version of the protocol."""
+
     def __init__(self, version: int, send: Callable[[bytes], None]) -> None:
         self.handlers: Handlers = {}
         self._version = version

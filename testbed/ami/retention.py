@@ -1,7 +1,12 @@
 """How a served simulation's records are stored, and read back once they have left its memory. In a run, none leaves."""
 
+import zlib
+from base64 import b64decode, b64encode
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from typing import Any, Generic, NamedTuple, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
 
 T = TypeVar("T")
 Row = tuple[Any, ...]
@@ -9,6 +14,15 @@ Row = tuple[Any, ...]
 
 BATCH = 500
 """Records are evicted so many at a time, which keeps both the pauses and the cost of each record small."""
+
+
+def as_text(numbers: NDArray[np.integer]) -> str:
+    """Encode whole numbers for stored JSON: the steps between them, as little-endian 64 bits, compressed."""
+    return b64encode(zlib.compress(np.diff(numbers, prepend=0).astype("<i8").tobytes(), 1)).decode()
+
+
+def from_text(text: str) -> NDArray[np.int64]:
+    return np.frombuffer(zlib.decompress(b64decode(text)), "<i8").cumsum()
 
 
 class AppendLog(list[T], Generic[T]):

@@ -53,7 +53,15 @@ def without_timeline(plan: Plan) -> Plan:
         name for name in vars(population) if isinstance(getattr(Population, name, None), cached_property)
     ]:
         delattr(population, name)
-    return replace(plan, population=population, schedule=[], document=Mapping(1), envelopes={}, prices=None)
+    return replace(
+        plan,
+        population=population,
+        schedule=[],
+        document=Mapping(1),
+        envelopes={},
+        system_load=None,
+        decisions=[],
+    )
 
 
 def split(homes: Indices, most: int, executor: Executor) -> list[Indices]:

@@ -15,6 +15,9 @@ DETAIL_FILES = ("homes.csv", "message-log.csv", "meters.parquet")
 TOTALS_FILES = ("air-keys.json", "air.pcap", "junit.xml", "load.csv", "report.html", "summary.json")
 RESULT_FILES = (*TOTALS_FILES, *DETAIL_FILES)
 
+BILLS_FILE = "bills.csv"
+"""One more with a row for each home, if any had a price."""
+
 _FEED_FILE = re.compile(r"feeds/([\w-]+/)?[\w-]+\.(csv|xml)")
 _UNDELIVERED = "feeds/undelivered/"
 
@@ -33,7 +36,7 @@ def _recognise_run(out: Path) -> Collection[str]:
     return (*own, *filter(_FEED_FILE.fullmatch, names))
 
 
-def _scenario_name(path: Path, out: Path) -> str:
+def scenario_name(path: Path, out: Path) -> str:
     """Name a scenario in a way that outlasts a new install, or a move of the project with its output."""
     if path.parent == bundled.FOLDER:
         return path.stem
@@ -43,7 +46,7 @@ def _scenario_name(path: Path, out: Path) -> str:
 
 
 def run_layout(plan: Plan, out: Path, *, detailed: bool, same_scenario_only: bool) -> Layout:
-    names = list(RESULT_FILES if detailed else TOTALS_FILES)
+    names = [*RESULT_FILES, BILLS_FILE] if detailed else list(TOTALS_FILES)
     if plan.scenario.markets:
         from testbed.batch.settlement import possible_files
 
@@ -54,6 +57,6 @@ def run_layout(plan: Plan, out: Path, *, detailed: bool, same_scenario_only: boo
         _recognise_run,
         inputs=plan.files,
         permanent=(_UNDELIVERED,),
-        scenario=_scenario_name(plan.path, out),
+        scenario=scenario_name(plan.path, out),
         same_scenario_only=same_scenario_only,
     )

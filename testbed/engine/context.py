@@ -1,6 +1,6 @@
 """The part of a simulation that its services see."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeVar
 
 from testbed.ami.dispatch import Dispatch
@@ -10,6 +10,8 @@ from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import AppendLog, Archive
 from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.faults import ServiceFault, ServiceFaults
+from testbed.engine.steps import Exchange
+from testbed.engine.timeline import Agenda
 from testbed.scenario.loader import Plan
 from testbed.world.fleet import WorldInput
 
@@ -26,8 +28,12 @@ class ServiceContext:
         archive: Archive,
         dispatches: DispatchLog,
         request_index: RequestIndex,
+        on_request: Callable[[Exchange], None],
     ) -> None:
         world, monitor = checkpoints.state.world, checkpoints.state.monitor
+        self.on_request = on_request
+        """A callback for each request that a service makes by itself, and not for a step."""
+        self.agenda = Agenda(world.clock)
         self.plan = plan
         self.act = checkpoints.act
         """Every change to the world or its monitor is a call through this, so that a restart can make it again."""
@@ -41,6 +47,7 @@ class ServiceContext:
         """Dispatches and outages, each with the turn that orders it within its second. Other shards get the same."""
         self.move_outs: list[tuple[int, int, Tenancy]] = []
         """Each move-out's time, its home, and the tenancy that followed."""
+        self.measured_times: set[int] = set()
         self._world = world
         self._monitor = monitor
 
@@ -51,12 +58,20 @@ class ServiceContext:
     def catch_up(self) -> None:
         """Finish all that is due in the present second, and step the houses through the minute under way."""
         self._world.clock.advance(self.now)
+        self.agenda.take_due()
         self._world.catch_up()
 
     def begin_turn(self) -> None:
         """Start a step or a request. Turns are numbered, which orders those of one second."""
         self.catch_up()
         self.status_log.turn += 1
+
+    def take_turn(self, serve: Callable[[], T]) -> T:
+        """Put through a request from the agenda, in a turn of its own."""
+        self.status_log.turn += 1
+        answer = serve()
+        self._world.clock.advance(self.now)
+        return answer
 
     def receive(
         self, service: str, serve: Callable[[ServiceFault | None], T], operation: str | None = None
@@ -74,13 +89,19 @@ class ServiceContext:
     def apply(self, world_input: WorldInput) -> None:
         """Apply a dispatch or an outage to the homes, at the current time."""
         self.inputs.append((self.status_log.turn, world_input))
-        self.act(self._world.apply, world_input)
         self.act(self._monitor.apply, world_input)
+        self.act(self._world.apply, world_input)
 
     def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         """Send a dispatch to the meters, as a part of the request `entry`."""
         self.request_index.enter(dispatch, entry)
         self.apply(dispatch)
+
+    def measure_at(self, times: Iterable[int]) -> None:
+        """Have every shard's sums be exact at these times, as an expectation needs."""
+        for time in times:
+            self.measured_times.add(time)
+            self.act(self._monitor.measure_up_to, time)
 
     def provision(self, job: ProvisioningJob) -> None:
         self.act(self._world.provision, job)

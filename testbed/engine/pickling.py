@@ -23,6 +23,7 @@ STATE_MODULES = (
     "devices",
     "testbed.world",
     "testbed.mv",
+    "testbed.ami.price_schedule",
     "testbed.server.frame_history",
     "testbed.server.trace",
 )

@@ -18,7 +18,8 @@ from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch, pack_homes, unpack_homes
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
-from testbed.ami.retention import Snapshot, StoredState
+from testbed.ami.request_index import DISCONNECT
+from testbed.ami.retention import Row, Snapshot, StoredState
 from testbed.ami.status_log import DeliveryStatus, Rows, archived_rows
 from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.context import ServiceContext
@@ -69,10 +70,7 @@ class WorldStorage:
         into.settings["faults_added"] = context.faults.added
         inputs = [one for _, one in context.inputs.take_new()]
         into.add("orders", [context.request_index.row(one) for one in inputs if isinstance(one, Dispatch)])
-        outages = (one for one in inputs if isinstance(one, Outage))
-        into.add(
-            "outages", [(one.time, one.end, pack_homes(one.homes), one.kind, one.rate) for one in outages]
-        )
+        into.add("outages", [self._outage_row(one) for one in inputs if isinstance(one, Outage)])
         context.status_log.snapshot(into)
         if world.touched or world.houses.time != self._stored_minute:
             homes = (world.homes[row] for row in world.touched)
@@ -87,6 +85,13 @@ class WorldStorage:
             into.put("tallies", json.dumps(world.interval_sums.snapshot()).encode())
             self._stored_sums = mark
 
+    def _outage_row(self, outage: Outage) -> Row:
+        time, end, homes, kind, rate, event = outage
+        cuts = reversed(self._context.request_index.disconnections)
+        id_ = next(one.id for one in cuts if one.number == event) if event else None
+        given = None if id_ == f"{DISCONNECT}{event}" else id_
+        return time, end, pack_homes(homes), kind, rate, event, json.dumps(given)
+
     def restore(self, stored: StoredState) -> None:
         context, unpack = self._context, lru_cache(64)(unpack_homes)
         context.faults.active = [ServiceFault(**fields) for fields in stored.settings["injections"]]
@@ -95,8 +100,11 @@ class WorldStorage:
             dispatch = Dispatch.from_row(row, unpack)
             context.dispatches.record(dispatch)
             context.request_index.restore(dispatch, row)
-            if dispatch.category is Category.LCE and not self._checkpoints.replaying:
-                self._monitor.apply(dispatch)
+            if not self._checkpoints.replaying:
+                self._monitor.recall(dispatch)
+        for time, _, homes, _, _, event, id_ in stored.rows("outages"):
+            if event:
+                context.request_index.enter_disconnection(json.loads(id_), None, time, len(unpack(homes)))
         for rows in archived_rows(context.archive):
             context.status_log.restore(rows)
             self._evict_log()
@@ -114,15 +122,17 @@ class WorldStorage:
         context, world = self._context, self._world
         for _, registers in stored.rows("registers"):
             world.meters.restore(np.frombuffer(registers, "<i8"))
+        world.meters.totals.evicted += context.now // LOAD_SECONDS - context.plan.start // LOAD_SECONDS
         if world.interval_sums:
             world.interval_sums.restore(json.loads(stored.values["tallies"]))
         in_transit = [*self._refill_esis(), *((job, job.homes) for job in jobs)]
         for index, memory in stored.rows("homes"):
             home_snapshot.restore(world, world.home(index), json.loads(memory))
-        for time, end, homes, kind, rate in stored.rows("outages"):
+        for time, end, homes, kind, rate, event, _ in stored.rows("outages"):
             # A gap that has just ended still takes the interval that is under way.
             if end > context.now - (LOAD_SECONDS if kind == "telemetry_gap" else 0):
-                world.apply(Outage(time, end, unpack_homes(homes), kind, rate))
+                self._monitor.apply(outage := Outage(time, end, unpack_homes(homes), kind, rate, event))
+                world.apply(outage)
         tenancies = {home: tenancy for _, home, tenancy in context.move_outs}
 
         def place(work: Dispatch | ProvisioningJob) -> tuple[bool, int, int]:
@@ -163,7 +173,8 @@ class WorldStorage:
         if context.dispatches.is_full:
             self._evict_dispatches()
         context.inputs.evict(0)
-        self._world.meters.evict()
+        if not context.plan.system_load:  # The load in each month's system peak is read from these totals.
+            self._world.meters.evict()
         self._evict_log()
 
     def _evict_log(self) -> None:
@@ -188,4 +199,3 @@ class WorldStorage:
         head_end.log.release(
             last, [number for period in over for number in self._still_reporting.pop(period)]
         )
-        head_end.obeyed = {number for number in head_end.obeyed if number > last or number in impacts}

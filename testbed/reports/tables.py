@@ -1,12 +1,15 @@
-"""`load.csv` and `homes.csv`."""
+"""`load.csv`, `homes.csv` and `bills.csv`."""
 
 from collections.abc import Iterator, Sequence
 from functools import cache
+from itertools import islice
 from math import isnan
 
 import numpy as np
 
+from devices.house.units import ACTUAL, NO_EVENT
 from testbed.ami.codes import TDSP_CODES
+from testbed.mv.bills import Bills
 from testbed.reports.result import RunResult
 from testbed.scenario.model import Fleet
 from testbed.scenario.population import Cohort, Installed, Population
@@ -22,6 +25,11 @@ LOAD_COLUMNS = {
     "indoor_c": 2,
     "price": 6,
     "market_price": 6,
+    "water_heater_kw": 4,
+    "pool_kw": 4,
+    "vehicle_kw": 4,
+    "battery_kw": 4,
+    "solar_kw": 4,
 }
 """The columns of `load.csv`, with their decimals."""
 HOME_COLUMNS = (
@@ -35,7 +43,10 @@ HOME_COLUMNS = (
     "type",
     "mac",
     "install_code",
+    "group",
+    "control",
 )
+BILL_COLUMNS = ("home", "fleet", "tariff", "kwh", "bill_usd", "no_event_bill_usd", "incentive_usd")
 
 
 def _number(value: float, decimals: int) -> str:
@@ -62,6 +73,26 @@ def homes_csv(population: Population, meters: Sequence[str]) -> Iterator[bytes]:
             yield _cohort_rows(population, meters, cohort, members.tolist(), own).encode()
 
 
+def bill_rows(
+    population: Population, bills: Bills
+) -> Iterator[tuple[str, str, str, float, float, float, float]]:
+    """Yield each home's values for `BILL_COLUMNS`. An unknown bill is NaN."""
+    kwh, usd, incentives = bills.by_home()
+    for cohort in population.cohorts:
+        part = cohort.part
+        fleet, tariff = part.name if isinstance(part, Fleet) else "", part.tariff or ""
+        for index in range(cohort.first, cohort.first + cohort.size):
+            figures = kwh.item(ACTUAL, index), usd.item(ACTUAL, index), usd.item(NO_EVENT, index)
+            yield cohort.name_of(index), fleet, tariff, *figures, incentives.item(index)
+
+
+def bills_csv(population: Population, bills: Bills) -> Iterator[bytes]:
+    yield csv_bytes([BILL_COLUMNS])
+    rows = bill_rows(population, bills)
+    while some := list(islice(rows, SHARD_SIZE)):
+        yield csv_bytes([(*map(inert, row[:3]), *(_number(value, 6) for value in row[3:])) for row in some])
+
+
 def _field(text: str) -> str:
     return csv_bytes([(inert(text), "")]).decode()[:-2]
 
@@ -80,7 +111,8 @@ def _cohort_rows(
     plain = _field(part.name) == part.name
     field = cache(_field)
     lines = []
-    for index, own in zip(homes, devices, strict=True):
+    withheld = np.where(cohort.is_control(np.array(homes)), "true", "false").tolist()
+    for index, own, control in zip(homes, devices, withheld, strict=True):
         name = cohort.name_of(index)
         tdsp = TDSP_CODES[tdsps.item(index)]
         home = (
@@ -88,8 +120,9 @@ def _cohort_rows(
         )
         for device in own:
             lines.append(
-                f"{home},{field(device.name)},{device.type},{device.mac:016X},{device.install_code}\n"
+                f"{home},{field(device.name)},{device.type},{device.mac:016X},{device.install_code},"
+                f"{device.group},{control}\n"
             )
         if not own:
-            lines.append(f"{home},,,,\n")
+            lines.append(f"{home},,,,,{cohort.group_of(index)},{control}\n")
     return "".join(lines)

@@ -178,6 +178,11 @@ def read_document(path: Path) -> tuple[Mapping, list[Mistake]]:
         text = decode(read_bytes(path, MAX_BYTES))
     except ValueError as error:
         raise refusal(source, str(error)) from None
+    return parse_document(text, source)
+
+
+def parse_document(text: str, source: str) -> tuple[Mapping, list[Mistake]]:
+    """Return the one mapping in a YAML text, as `read_document` does for a file."""
     try:
         builder = _Builder(text, source)
         documents = builder.documents()

@@ -1,15 +1,20 @@
 """A set of homes living through time. It is the whole scenario's, or one shard of it: homes do not interact."""
 
 from collections.abc import Callable, Iterator
+from functools import partial
 
 import numpy as np
 
+from devices.house.end_uses import END_USE_OF, EndUse
 from devices.house.units import ACTUAL
 from devices.house.usage import Usage
+from devices.loads import Load
+from devices.response import Reason
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
+from testbed.ami.request_index import DISCONNECT
 from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet, Scenario
@@ -30,6 +35,8 @@ from testbed.world.replay import MeteredHouses, gaps_in_usage
 from testbed.world.socket_device import NOT_CONNECTED
 
 UsageListener = Callable[[Usage], None]
+ResponseListener = Callable[[int, int, EndUse, Reason | None, int], None]
+"""A callback for a home's row, a device's address, its end use, its reason if any, and its event's request."""
 _HomeArguments = tuple[int, int, int, list[Installed], tuple[float, float], float]
 """What a `Home` is built from, after its context."""
 
@@ -83,6 +90,7 @@ class World:
         self.meters = Meters(self.houses, readings)
         self.interval_sums = IntervalSums(groups, indices) if (groups := groups_of(plan)) else None
         self._listeners: list[UsageListener] = [self.meters.record]
+        self._response_listeners: list[ResponseListener] = []
         if self.interval_sums:
             self.on_usage(self.interval_sums.record)
         start, network = self.clock.now, plan.scenario.network
@@ -114,6 +122,7 @@ class World:
             self.houses,
             self.catch_up,
             report,
+            self._respond,
             self.touched,
             self._refused,
         )
@@ -150,6 +159,14 @@ class World:
     def on_usage(self, listener: UsageListener) -> None:
         """Have a listener given each block of what the houses use. It must not keep the arrays, or control a house."""
         self._listeners.append(listener)
+
+    def on_response(self, listener: ResponseListener) -> None:
+        """Have a listener told why a device acts, whenever that may have changed."""
+        self._response_listeners.append(listener)
+
+    def _respond(self, row: int, mac: int, load: Load, reason: Reason | None, request: int) -> None:
+        for listener in self._response_listeners:
+            listener(row, mac, END_USE_OF[load], reason, request)
 
     def catch_up(self) -> None:
         """Step the houses to the end of the minute under way. Control acts from then on."""
@@ -308,7 +325,9 @@ class World:
             self._set_loss(rows)
             self.clock.at(outage.end, self._end_loss, self._losses[-1])
             return
-        switch = self.set_power if outage.kind == "power_outage" else self._set_reach
+        switch: Callable[[Indices, bool], None] = self._set_reach
+        if outage.kind != "backhaul_outage":
+            switch = partial(self.set_power, actual_only=outage.kind == DISCONNECT)
         switch(rows, False)
         self.clock.at(outage.end, switch, rows, True)
 

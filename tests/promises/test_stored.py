@@ -6,10 +6,12 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 import testbed
 from testbed.cli import app
+from testbed.scenario.upgrade import upgrade_step
 from testbed.server.store.tables import FORMAT
 from tests.promises import kept
 
@@ -63,6 +65,11 @@ def test_a_state_folder_resumes_as_it_did_in_its_own_release(release, tmp_path):
         with kept.served(*arguments) as server:
             now = kept.seen_on_resuming(server, receiver)
             journal = server.items("requests")
+        for seen in (now, then):
+            seen["recording"] = yaml.load("\n".join(seen["recording"]), yaml.BaseLoader)
+        if release.name < "format-3":
+            for step in then["recording"]:
+                upgrade_step(step)
         for name in then:
             assert as_then(now[name], then[name]) == then[name], name
         with kept.served(*arguments) as server:  # and once more, now that it has been migrated and written to

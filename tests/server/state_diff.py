@@ -10,6 +10,7 @@ from sqlalchemy import Connection
 from devices.sep.command import Command
 from testbed.ami.retention import Archive
 from testbed.ami.status_log import MessageLog
+from testbed.engine.timeline import Agenda
 from testbed.services.isone_eem.register import Register
 from testbed.world.clock import Clock
 
@@ -46,6 +47,8 @@ def _parts(thing):
         return {"versions": [thing.versions_of(id_) for id_ in range(thing.last_id + 1)]}
     if isinstance(thing, Command):
         return {"kind": type(thing), "payload": thing.payload}
+    if isinstance(thing, Agenda):
+        return {"pending": thing.pending()}
     if isinstance(thing, Clock):
         return thing.__getstate__()
     if isinstance(thing, MethodType):

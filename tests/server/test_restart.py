@@ -27,7 +27,7 @@ from testbed.server.pacing import Testbed as Served
 from testbed.server.store import state_store
 from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
-from testbed.web.homes import home_state
+from testbed.services.smt.home_states import home_state
 from testbed.world.replay import UNREAD
 from tests.inputs.exports import ramp, smt
 from tests.server.state_diff import assert_same, differences
@@ -44,8 +44,12 @@ prices: {file: prices.csv, by: retail, to: elm}
 requesters:
   - {account: acme, duns: "123456789"}
   - {account: retail, duns: "222333444", type: rep}
+baselines: [meter-before-after]
+tariffs:
+  - {name: tou, rate: 0.11, event_credit: 1, periods: [{from: "12:30", to: "13:15", rate: 0.32}]}
 homes:
   - name: oak
+    tariff: tou
     agreements: [acme]
     house: {solar: 5kW}
     devices:
@@ -95,6 +99,8 @@ STEPS = [
     {"set_group": {"by": "acme", "home": "elm", "device": "thermostat", "group": 3}},
     {"price": {"by": "acme", "to": "north", "duration": "20m", "price": 0.5}},
     {"fault": {"kind": "telemetry_gap", "duration": "20m"}},
+    {"disconnect": {"id": "rolling", "to": "north-4", "duration": "45m"}},
+    {"disconnect": {"to": "north-5", "duration": "5m"}},
     {"portal_register": {"by": "acme", "user": "installer"}},
     {"portal_access": {"by": "acme", "of": "installer", "granted": True}},
     {"portal_profile": {"home": "oak", "email": "oak@example.com"}},

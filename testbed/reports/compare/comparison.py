@@ -60,8 +60,7 @@ class Comparison:
         """Return the runs that do best on a figure as it is shown. None do if all tie, or the contest is unfair."""
         choose = FIGURES[key].best
         known = [(value, e) for e in self.entries if (value := e.measures.values[key]) is not None]
-        bounded = any(key in entry.measures.floors for entry in self.entries)
-        unfair = not self.comparable or bounded or (key.startswith("bill") and not self.one_tariff)
+        unfair = not self.comparable or (key.startswith("bill") and not self.one_tariff)
         if choose is None or unfair or not known:
             return []
         top = dict(known)[choose([value for value, _ in known])].measures.shown(key)

@@ -20,7 +20,7 @@ from testbed.inputs.header import headers
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import read_stamps
 from testbed.inputs.table import Table
-from testbed.reports.result import SUMMARY_VERSION
+from testbed.reports.summary import SUMMARY_VERSION
 from testbed.world.metering import LOAD_SECONDS
 
 MOST_RUNS = 100
@@ -41,6 +41,7 @@ class EventSummary(_Part):
     """One event's entry in `summary.json`."""
 
     id: str | int
+    kind: str = "load_control"
     start: AwareDatetime
     end: AwareDatetime
     homes: _Count
@@ -50,6 +51,7 @@ class EventSummary(_Part):
     took_effect: bool = True
     """Whether the event took effect. Older summaries lack this, and `started` alone then tells."""
     shed_kwh: _Number
+    rebound_kw: _Number
     rebound_kwh: _Number
     precool_kwh: _Number
     max_indoor_rise_c: _Number
@@ -58,7 +60,7 @@ class EventSummary(_Part):
 
     @property
     def ran(self) -> bool:
-        return bool(self.started) and self.took_effect
+        return bool(self.started or self.kind == "disconnect") and self.took_effect
 
 
 class _Expectations(_Part):
@@ -81,6 +83,8 @@ class Summary(_Part):
     no_event_cost_usd: _Number | None
     bill_usd: _Number | None
     no_event_bill_usd: _Number | None
+    totals: dict[str, _Number | None] | None = None
+    """The summaries of 0.2.0 and earlier have none."""
     events: list[EventSummary]
     expectations: _Expectations
     warnings: list[str]

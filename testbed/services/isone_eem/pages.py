@@ -9,9 +9,9 @@ from fastapi import APIRouter
 from starlette.requests import Request
 from starlette.responses import Response
 
+from testbed.engine.checking import BadStep
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, link, redirect, render, testbed_of
-from testbed.server.session import BadStep
 from testbed.services.isone_eem import fields
 from testbed.services.isone_eem.service import EfficiencyMeasures
 

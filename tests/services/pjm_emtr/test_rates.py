@@ -3,7 +3,7 @@
 import pytest
 
 import testbed
-from testbed.server.session import BadStep
+from testbed.engine.checking import BadStep
 from tests.services.pjm_emtr.lab import Lab, meter_file, scenario, value
 from tests.services.pjm_emtr.test_served import download
 

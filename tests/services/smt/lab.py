@@ -10,8 +10,8 @@ from testbed.engine.steps import Exchange
 from testbed.scenario.loader import load
 from testbed.server.session import Session
 from testbed.services.smt import log_file, parse
+from testbed.services.smt.home_states import home_state
 from testbed.services.smt.service import SmtService, call_of
-from testbed.web.homes import home_state
 from tests.support import write_scenario
 
 SCENARIO = """
