@@ -10,9 +10,7 @@ Exit status 1 means that something differed.
 """
 
 import argparse
-import csv
 import http.client
-import io
 import json
 import random
 import re
@@ -32,6 +30,8 @@ sys.path.append(str(Path(__file__).parent))
 
 from traffic import EEM, NAMED, Traffic, mui, scenario
 
+_FORM_TOKEN = re.compile('name="once" value="[^"]*"')
+"""The one thing that a server draws at random."""
 _PAGES = ("/", "/console/requests", "/console/homes/h0", "/console/homes/north-1")
 
 
@@ -40,7 +40,7 @@ class Differs(Exception):
 
 
 def compare(what: str, ours: object, theirs: object) -> None:
-    one, other = str(ours), str(theirs)
+    one, other = (_FORM_TOKEN.sub("", str(answer)) for answer in (ours, theirs))
     if one != other:
         place = next((n for n, pair in enumerate(zip(one, other, strict=False)) if pair[0] != pair[1]), 0)
         near = slice(max(0, place - 200), place + 200)
@@ -110,7 +110,7 @@ class Twins(Traffic):
         self._doomed = False
         super().__init__(unbroken.url, seed)
         del self.mix[self.console_tab]
-        self.mix |= {self.advance: 25, self.step: 15, self.outage: 2}
+        self.mix |= {self.advance: 25, self.step: 15, self.outage: 2, self.programme: 2}
 
     def advance(self) -> None:
         self.api("clock/advance", {"seconds": self._draw.choice((1, 2, 7, 30, 60, 200, 900))})
@@ -121,6 +121,21 @@ class Twins(Traffic):
             kind, {"share": "20%"}
         )
         self.api("steps", {"fault": {"kind": kind, "duration": "25m", **more}})
+
+    def programme(self) -> None:
+        home = f"h{self._draw.randrange(NAMED)}"
+        steps = [
+            {"disconnect": {"to": home, "duration": "15m"}},
+            {
+                "price": {
+                    "to": [home, "south"],
+                    "duration": "until-changed",
+                    "price": self._draw.choice((0.1, 0.15)),
+                }
+            },
+            {"price": {"to": "south", "duration": "30m", "price": 0.9}},
+        ]
+        self.api("steps", self._draw.choice(steps))
 
     def until_killed(self) -> None:
         """Send some traffic, and then kill the one server during the next request that can change anything."""
@@ -182,7 +197,7 @@ def world_of(server: Server, start: datetime, details: int) -> Iterator[tuple[st
 
 
 def check_run(folder: Path, server: Server) -> None:
-    """Run the recording, and compare its log and each home's readings with the server's."""
+    """Run the recording, and compare its log and its load with the server's."""
     line = [sys.executable, "-m", "testbed", "run", "recording.yaml", "--out=run"]
     if (done := subprocess.run(line, cwd=folder, capture_output=True, text=True, check=False)).returncode:
         raise Differs(done.stdout + done.stderr)
@@ -191,17 +206,12 @@ def check_run(folder: Path, server: Server) -> None:
         (folder / "run/message-log.csv").read_bytes().decode(),
         server.get("/api/message-log"),
     )
-    energy = json.loads((folder / "run/summary.json").read_text())["energy_kwh"]
-    homes = json.loads(server.get("/api/homes?limit=1000"))["items"]
-    readings = (csv.DictReader(io.StringIO(server.get(f"/api/homes/{home['name']}/usage"))) for home in homes)
-    signs = {"Consumption": 1, "Surplus Generation": -1}
-    served = sum(
-        float(row["USAGE_KWH"]) * signs[row["CONSUMPTION_SURPLUSGENERATION"]]
-        for rows in readings
-        for row in rows
+    ran, served = (
+        json.loads((folder / "run/summary.json").read_text()),
+        json.loads(server.get("/api/summary")),
     )
-    if abs(served - energy) > 0.001 * (len(homes) + 1):  # A meter holds back less than a watt-hour.
-        raise Differs(f"The run used {energy} kWh, and the server's readings add up to {served}")
+    for key in ("energy_kwh", "no_event_energy_kwh", "peak_kw", "no_event_peak_kw", "fleets"):
+        compare(f"The run's {key}", ran[key], served[key])
 
 
 def trial(folder: Path, kills: int, seed: int, homes: int, history: str = "12d") -> str:
