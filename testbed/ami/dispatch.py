@@ -43,12 +43,22 @@ class Dispatch(NamedTuple):
     """Whether this price only tells homes their tariff's rate, and so changes no bill."""
 
     def row(self) -> Row:
-        """Return the first columns of the table `orders`. The request index adds the last two."""
+        """Return the first columns of the table `orders`. The request index adds the last three."""
         homes, frame = pack_homes(self.homes), zcl.encode(self.command, 0)
         return (*self[:3], str(self.category), self.message_id, homes, *frame, self.cancels)
 
     @classmethod
     def from_row(cls, row: Row, unpack: Callable[[bytes], Indices] = unpack_homes) -> "Dispatch":
-        number, time, account, category, message_id, homes, cluster, frame, cancels = row[:9]
+        number, time, account, category, message_id, homes, cluster, frame, cancels, _, _, of_tariff = row
         command = zcl.decode((cluster, frame)).body
-        return cls(number, time, account, Category(category), message_id, unpack(homes), command, cancels)
+        return cls(
+            number,
+            time,
+            account,
+            Category(category),
+            message_id,
+            unpack(homes),
+            command,
+            cancels,
+            bool(of_tariff),
+        )

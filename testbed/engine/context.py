@@ -8,13 +8,12 @@ from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.provisioning import ProvisioningJob, Tenancy
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import AppendLog, Archive
+from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.faults import ServiceFault, ServiceFaults
 from testbed.engine.steps import Exchange
 from testbed.engine.timeline import Agenda
-from testbed.mv.measurement import FleetMonitor
 from testbed.scenario.loader import Plan
 from testbed.world.fleet import WorldInput
-from testbed.world.world import World
 
 T = TypeVar("T")
 
@@ -25,17 +24,19 @@ class ServiceContext:
     def __init__(
         self,
         plan: Plan,
-        world: World,
-        monitor: FleetMonitor,
+        checkpoints: Checkpoints,
         archive: Archive,
         dispatches: DispatchLog,
         request_index: RequestIndex,
         on_request: Callable[[Exchange], None],
     ) -> None:
+        world, monitor = checkpoints.state.world, checkpoints.state.monitor
         self.on_request = on_request
         """A callback for each request that a service makes by itself, and not for a step."""
         self.agenda = Agenda(world.clock)
         self.plan = plan
+        self.act = checkpoints.act
+        """Every change to the world or its monitor is a call through this, so that a restart can make it again."""
         self.archive = archive
         self.dispatches = dispatches
         self.request_index = request_index
@@ -88,8 +89,8 @@ class ServiceContext:
     def apply(self, world_input: WorldInput) -> None:
         """Apply a dispatch or an outage to the homes, at the current time."""
         self.inputs.append((self.status_log.turn, world_input))
-        self._monitor.apply(world_input)
-        self._world.apply(world_input)
+        self.act(self._monitor.apply, world_input)
+        self.act(self._world.apply, world_input)
 
     def dispatch(self, dispatch: Dispatch, entry: RequestEntry) -> None:
         """Send a dispatch to the meters, as a part of the request `entry`."""
@@ -100,20 +101,20 @@ class ServiceContext:
         """Have every shard's sums be exact at these times, as an expectation needs."""
         for time in times:
             self.measured_times.add(time)
-            self._monitor.measure_up_to(time)
+            self.act(self._monitor.measure_up_to, time)
 
     def provision(self, job: ProvisioningJob) -> None:
-        self._world.head_end.run_job(job, self._world.rows_of(job.homes))
+        self.act(self._world.provision, job)
 
     def exchange_meter(self, home: int) -> None:
-        self._world.exchange_meter(home)
+        self.act(self._world.exchange_meter, home)
 
     def move_out(self, time: int, home: int, tenancy: Tenancy) -> None:
         """End what a home's former customer was sent, and the price on their bill."""
         self.move_outs.append((time, home, tenancy))
-        self._world.move_out(home, tenancy.last_request)
-        self._monitor.billing.end_price(self._world.home(home).row)
+        self.act(self._world.move_out, home, tenancy.last_request)
+        self.act(self._monitor.move_out, home)
 
     def keep_trying(self, home: int, last_job: int) -> None:
         """Have a home's provisioning jobs up to `last_job` outlast any outage."""
-        self._world.keep_trying(home, last_job)
+        self.act(self._world.keep_trying, home, last_job)

@@ -13,7 +13,6 @@ from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import counted
 from testbed.scenario import frames, steps
 from testbed.scenario.timeline import ScheduledStep
-from testbed.world import views
 from testbed.world.fleet import Outage
 from testbed.world.world import World
 
@@ -36,8 +35,8 @@ class FieldSteps:
         }
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
-        home = self._world.home(self._context.plan.population.index_of(press.home))
-        reason = views.press(home, views.installed(home, press.device), press.button, self._context.now)
+        home = self._context.plan.population.index_of(press.home)
+        reason = self._context.act(self._world.press, home, press.device, press.button)
         return StepResult(
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )

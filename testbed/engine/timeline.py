@@ -28,6 +28,14 @@ class Agenda:
         self._added += 1
         heappush(self._items, (max(time, self._clock.now), self._added, action, arguments))
 
+    def pending(self) -> list[tuple[int, Callable[..., None], tuple[Any, ...]]]:
+        """List what is to come in order, each with its time and its arguments."""
+        return [(time, action, arguments) for time, _, action, arguments in sorted(self._items)]
+
+    def drop(self, owner: object) -> None:
+        """Take off the agenda all the methods of one object."""
+        self._items = sorted(item for item in self._items if getattr(item[2], "__self__", None) is not owner)
+
     def take_due(self) -> None:
         while self.next_time <= self._clock.now:
             _, _, action, arguments = heappop(self._items)

@@ -8,13 +8,15 @@ from typing import NamedTuple
 from devices.catalog import DEVICE_TYPES
 from testbed.scenario import times
 from testbed.zigfest.results import Finding, Result, Status
-from testbed.zigfest.rules.catalog import RULES, DeviceRule
+from testbed.zigfest.rules.catalog import RULES, DeviceRule, Evidence
 
 DISCLAIMER = (
     "These cases follow the Smart Meter Texas In-Home Device guide."
     " Passing them is no ZigBee certification, and no test by a TDSP."
 )
 NO_CAPTURE = "A stick hands over messages and not radio frames, so there is no air.pcap."
+
+_LEFT_TO_STEPS = {rule.name for rule in RULES if rule.evidence is Evidence.STEPS}
 
 
 class Product(NamedTuple):
@@ -43,10 +45,13 @@ class Suite(NamedTuple):
         tallies = {rule.name: Counter[Status]() for rule in RULES}
         for result in self.results:
             outcomes = dict.fromkeys(result.verdicts.rules_kept, Status.PASSED)
-            if result.status is Status.PASSED and result.trial.case.origin != "explored":
-                outcomes |= dict.fromkeys(result.trial.case.rules, Status.PASSED)
-            elif result.status is Status.FAILED and not any(f.rule for f in result.having(Status.FAILED)):
-                outcomes |= dict.fromkeys(result.trial.case.rules[:1], Status.FAILED)
+            # A case's own expectations speak for a rule only if it names no other, or nothing else can.
+            named = result.trial.case.rules
+            spoken_for = [name for name in named if len(named) == 1 or name in _LEFT_TO_STEPS]
+            if result.status is Status.PASSED:
+                outcomes |= dict.fromkeys(spoken_for, Status.PASSED)
+            elif result.status is Status.FAILED and not any(one.rule for one in result.having(Status.FAILED)):
+                outcomes |= dict.fromkeys(spoken_for, Status.FAILED)
             for status in (Status.REMARK, Status.FAILED):
                 outcomes |= {finding.rule: status for finding in result.having(status) if finding.rule}
             for name, status in outcomes.items():

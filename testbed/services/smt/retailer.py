@@ -3,9 +3,11 @@
 An ESI never goes back to an earlier price when a limited one ends, so a retailer has to send that price again.
 """
 
+import json
 from collections.abc import Callable
 from datetime import UTC, datetime
 from decimal import Decimal
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +18,7 @@ from devices.sep.price import MAX_LABEL_BYTES, PublishPrice
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
 from testbed.ami.price_schedule import NO_PRICE, PriceSchedule, slot_of
+from testbed.ami.retention import Snapshot, StoredState, as_text, from_text
 from testbed.engine.context import ServiceContext
 from testbed.scenario import steps
 from testbed.scenario.population import Cohort
@@ -65,6 +68,8 @@ class Retailer:
         self._sending: StandingPrice | None = None
         self._sent_ahead: list[tuple[int, Indices]] = []
         """The times, with their homes, for which prices have been sent that have yet to start."""
+        self._changed = True
+        """Whether there is something new to store."""
         self._tariffs = [
             (cohort, tariff)
             for cohort in plan.population.cohorts
@@ -80,6 +85,7 @@ class Retailer:
 
     def on_price(self, dispatch: Dispatch, command: PublishPrice) -> None:
         """Note a price that SMT has accepted, from anyone."""
+        self._changed = True
         now, slot = dispatch.time, slot_of(command, dispatch.time, _LIMITED)
         if slot.end == NEVER:
             digits, tier = divmod(command.trailing_digit_and_price_tier, 16)
@@ -103,8 +109,53 @@ class Retailer:
             )
 
     def on_move_out(self, home: int) -> None:
+        self._changed = True
         self._in_force.end_at(home)
         self._standing.end_at(home)
+
+    def snapshot(self, into: Snapshot) -> None:
+        if not self._changed:
+            return
+        self._changed = False
+        agenda = [
+            (time, "rate", arguments[1], arguments[0].name)
+            if action == self._change_rate
+            else (time, "review", arguments[0], as_text(arguments[1]), *arguments[2:])
+            for time, action, arguments in self._context.agenda.pending()
+            if action in (self._change_rate, self._review)
+        ]
+        state = {
+            "in_force": self._in_force.snapshot(),
+            "standing": self._standing.snapshot(),
+            "prices": [price._replace(price=str(price.price)) for price in self._prices],  # type: ignore[arg-type]
+            "sent_ahead": [(time, as_text(homes)) for time, homes in self._sent_ahead],
+            "agenda": agenda,
+        }
+        into.put("retailer", json.dumps(state).encode())
+
+    def restore(self, stored: StoredState) -> None:
+        if "retailer" not in stored.values:  # Before format 3 a retailer sent nothing by itself.
+            for dispatch in map(Dispatch.from_row, stored.rows("orders")):
+                if isinstance(dispatch.command, PublishPrice):
+                    self.on_price(dispatch, dispatch.command)
+            return
+        state, agenda, homes_of = (
+            json.loads(stored.values["retailer"]),
+            self._context.agenda,
+            cache(from_text),
+        )
+        self._in_force.restore(state["in_force"])
+        self._standing.restore(state["standing"])
+        for account, price, *rest in state["prices"]:
+            self._number(StandingPrice(account, Decimal(price), *rest))
+        self._sent_ahead = [(time, homes_of(homes)) for time, homes in state["sent_ahead"]]
+        tariffs = {tariff.name: tariff for _, tariff in self._tariffs}
+        agenda.drop(self)
+        for time, kind, start, what, *rest in state["agenda"]:
+            if kind == "rate":
+                agenda.at(time, self._change_rate, tariffs[what], start)
+            else:
+                agenda.at(time, self._review, start, homes_of(what), *rest)
 
     def _number(self, price: StandingPrice) -> int:
         if price not in self._numbers:
@@ -132,7 +183,7 @@ class Retailer:
 
     def _review(self, time: int, homes: Indices, in_doubt: bool = False) -> None:
         """Send its standing price to each of the homes that would lack it at `time`, or with `in_doubt` might."""
-        now = self._context.now
+        now, self._changed = self._context.now, True
         time = max(time, now)
         wanted, held = self._wanted(time)[homes], self._in_force.prices(time, now)[homes]
         due = (wanted != NO_PRICE) & (held != _LIMITED) & ((held != wanted) | in_doubt)
