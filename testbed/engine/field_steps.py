@@ -43,15 +43,11 @@ class FieldSteps:
 
     def _send_frame(self, step: steps.SendFrame, _: ScheduledStep) -> StepResult:
         context, item_id = self._context, 0
-        home = self._world.home(context.plan.population.index_of(step.home))
-        mac = views.installed(home, step.device).mac
         if step.command and step.names_item:
             item_id = context.request_index.frame_id(Category(frames.category_of(step.command)), step.id)
-        if not (home.powered and mac in home.esi.bound):
-            reason = "it has not joined" if home.powered else "the power is out"
-            return StepResult(warning=f"no frame was sent to {step.home}'s {step.device}: {reason}")
-        home.send_frame(mac, step.frame(context.now, home.esi.next_sequence(), item_id))
-        return StepResult()
+        home, frame = context.plan.population.index_of(step.home), step.frame(context.now, item_id)
+        reason = context.act(self._world.send_frame, home, step.device, frame, step.command is not None)
+        return StepResult(warning=reason and f"no frame was sent to {step.home}'s {step.device}: {reason}")
 
     def _disconnect(self, action: steps.Disconnect, step: ScheduledStep) -> None:
         context, now = self._context, self._context.now

@@ -142,13 +142,13 @@ class SendFrame(AtDevice):
         ]
         return found or ([("fields", f"{self.command} needs {listing(lacking)}")] if lacking else [])
 
-    def frame(self, now: int, sequence: int, item_id: int) -> zcl.Frame:
-        """Return the frame to send at a time. Only a `command` uses the sequence number and the id."""
+    def frame(self, now: int, item_id: int) -> zcl.Frame:
+        """Return the frame to send at a time. That of a `command` has this id, and the sequence number 0."""
         if self.command is None:
             assert self.cluster is not None
             return self.cluster, self.data or b""
         texts = _USUAL_FIELDS | (self.fields or {}) | dict.fromkeys(frames.ID_FIELDS, str(item_id))
         values = {f.name: _field_value(f, texts[f.name], now) for f in self._declared() if f.name in texts}
         command = SENDABLE[self.command].of(**values)
-        cluster, data = zcl.encode(command, sequence, default_response=True)
+        cluster, data = zcl.encode(command, 0, default_response=True)
         return cluster, data[: len(data) - min(self.cut or 0, len(command.payload))] + (self.surplus or b"")

@@ -12,6 +12,7 @@ from devices.loads import Load
 from devices.response import Reason
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
 from testbed.ami.request_index import DISCONNECT
@@ -229,6 +230,20 @@ class World:
 
     def provision(self, job: ProvisioningJob) -> None:
         self.head_end.run_job(job, self.rows_of(job.homes))
+
+    def send_frame(self, index: int, device: str, frame: Frame, renumber: bool) -> str | None:
+        """Have a home's ESI send a device a frame, if `renumber` under its next sequence number.
+
+        Return the reason if it cannot.
+        """
+        home = self.home(index)
+        mac, (cluster, data) = views.installed(home, device).mac, frame
+        if not (home.powered and mac in home.esi.bound):
+            return "it has not joined" if home.powered else "the power is out"
+        if renumber:
+            data = bytes((data[0], home.esi.next_sequence())) + data[2:]
+        home.send_frame(mac, (cluster, data))
+        return None
 
     def press(self, index: int, device: str, button: str) -> str | None:
         """Press a button of a home's device. Return the reason if nothing comes of it."""
