@@ -1,6 +1,6 @@
 """The accepted requests by the ids that steps use for them."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from itertools import count
 from typing import NamedTuple
@@ -67,8 +67,7 @@ class RequestIndex:
         self.entries: dict[int, RequestEntry] = {}
         """The requests in memory, by the number of each of their dispatches."""
         self.words: set[tuple[str, str]] = set()
-        """The category and id of each request whose id is a word."""
-        self._words_gone: dict[tuple[Category, str], int] = {}
+        """The category and id of each request in memory whose id is a word."""
         self._free = _FIRST_FREE_NUMBER
 
     def free_number(self, in_use: Callable[[int], bool]) -> int:
@@ -110,9 +109,17 @@ class RequestIndex:
         if entry := self._latest.get((category, id_)):
             return entry
         if isinstance(id_, str):
-            return self.find(self._words_gone.get((category, id_), 0))
+            query = "SELECT max(number) FROM orders WHERE word = ? AND category = ?"
+            found = self._archive.select(query, id_, str(category))
+            return self.find(found[0][0]) if found and found[0][0] else None
         dispatch = self._dispatches.latest_archived(None, category, id_)
         return self.find(dispatch.number) if dispatch else None
+
+    def words_with(self, ids: Iterable[object]) -> set[tuple[str, str]]:
+        """Return `words`, and those of some ids that only evicted requests have."""
+        query = "SELECT DISTINCT category, word FROM orders WHERE word = ?"
+        gone = {row for id_ in ids if isinstance(id_, str) for row in self._archive.select(query, id_)}
+        return self.words if gone <= self.words else self.words | gone
 
     def find(self, number: int) -> RequestEntry | None:
         """Find a request by the number of any of its dispatches, in memory or not."""
@@ -147,8 +154,7 @@ class RequestIndex:
             for id_ in (entry.id, *(part.message_id for part in entry.dispatches)):
                 if self._latest.get((dispatch.category, id_)) is entry:
                     del self._latest[dispatch.category, id_]
-                    if isinstance(id_, str):
-                        self._words_gone[dispatch.category, id_] = dispatch.number
+                    self.words.discard((dispatch.category, str(id_)))
 
 
 def _time_sent(event: RequestEntry | Disconnection) -> int:

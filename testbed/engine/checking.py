@@ -34,7 +34,9 @@ def checked_step(simulation: Simulation, typed: Any) -> steps.Step:
         else []
     )
     references = References(plan.scenario, plan.population, lambda _, problem: problems.append(problem))
-    references.check_step(step, simulation.now, plan.zone, simulation.request_index.words)
+    named = vars(step.action)
+    ids = named.get("id"), named.get("event"), *(named.get("scheduled") or ())
+    references.check_step(step, simulation.now, plan.zone, simulation.request_index.words_with(ids))
     if objection := simulation.objection(step.action):
         problems.append(objection)
     if problems:

@@ -173,6 +173,8 @@ class WorldStorage:
         if context.dispatches.is_full:
             self._evict_dispatches()
         context.inputs.evict(0)
+        if gaps := self._world.gaps:  # One that has just ended still takes the interval that is under way.
+            gaps[:] = [gap for gap in gaps if gap.end > context.now - LOAD_SECONDS]
         if not context.plan.system_load:  # The load in each month's system peak is read from these totals.
             self._world.meters.evict()
         self._evict_log()

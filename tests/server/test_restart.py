@@ -210,6 +210,7 @@ def test_a_restarted_session_equals_an_unbroken_one_in_every_object(tmp_path, mo
                 assert killed.restart() is None, typed
             if number % 10 == 9:
                 assert_same(killed.session, unbroken.session)
+        assert unbroken.session.simulation._world.gaps == [], "a gap that is over is forgotten"
         statuses = [entry.status for entry in unbroken.session.journal.entries]
         assert statuses.count("ACK") > 25, "the steps should have had an effect"
         assert killed.restart() is None
@@ -241,6 +242,7 @@ def test_a_checkpoint_follows_enough_work_and_replaces_the_calls(life, monkeypat
 
     assert calls() == 1
     monkeypatch.setattr(state_store, "thread_time", lambda: 2e9)
+    monkeypatch.setattr(state_store, "PIECE_BYTES", 1000)
     life.take({"cancel_all": {"by": "acme"}}, 60)
     homes = life.homes()
     assert (calls(), life.restart(), life.homes()) == (0, None, homes)

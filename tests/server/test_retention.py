@@ -159,6 +159,7 @@ def test_with_a_state_folder_everything_stays_answerable(tmp_path, little_memory
             simulation.inputs,
         )
         assert max(map(len, held)) < 5
+        assert ("LCE", "first") not in simulation.request_index.words
         assert len(simulation.status_log.rows()) < 28 < len(whole["log"]) // 5
     assert "has been used in the last 24 hours" in str(whole["answers"])
 

@@ -21,6 +21,8 @@ from testbed.server.store import tables
 from testbed.server.store.folder import StateFolder, fingerprint
 from testbed.server.store.masking import MASKED
 
+PIECE_BYTES = 2**24
+"""A checkpoint is stored in pieces, since a million homes' would pass the most that SQLite takes in a value."""
 LEAST_WORK_SECONDS = 1.0
 WORK_PER_CHECKPOINT = 30
 """Between checkpoints a server works so many times as long as one takes. That bounds their cost, and a replay's."""
@@ -104,13 +106,16 @@ class StateStore:
 
     def _stored_world(self) -> StoredWorld:
         archive, settings = self._archive, self._folder.settings
-        found = archive.select("SELECT world FROM checkpoint WHERE build = ?", build())
+        found = archive.select("SELECT world FROM checkpoint WHERE build = ? ORDER BY id", build())
         if not found:
             raise ReplayError("another release wrote the folder")
         calls = (calls for (calls,) in archive.rows("world_calls"))
         ((registers,),) = archive.select("SELECT watt_minutes FROM registers")
         return StoredWorld(
-            found[0][0], calls, Position(settings["clock"], settings["batches_run"]), registers
+            b"".join(piece for (piece,) in found),
+            calls,
+            Position(settings["clock"], settings["batches_run"]),
+            registers,
         )
 
     def new_session(self, plan: Plan) -> Session:
@@ -145,7 +150,10 @@ class StateStore:
 
     def _add_checkpoint(self, session: Session, snapshot: Snapshot) -> None:
         began = thread_time()
-        snapshot.add("checkpoint", [(0, build(), session.simulation.checkpoint())])
+        data = session.simulation.checkpoint()
+        starts = range(0, len(data), PIECE_BYTES)
+        snapshot.add("checkpoint", [(start, build(), data[start : start + PIECE_BYTES]) for start in starts])
+        snapshot.delete("checkpoint", "id > ?", starts[-1])
         snapshot.delete("world_calls", "true")
         cost = thread_time() - began
         self._checkpoint_due = thread_time() + max(LEAST_WORK_SECONDS, WORK_PER_CHECKPOINT * cost)

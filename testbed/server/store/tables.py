@@ -68,6 +68,7 @@ portal_records = _table("portal_records", kind=Text, fields=Text, errand=Integer
 """Users and their rights, profiles, report orders and mail. `fields` is JSON. Only a remark has an `errand`."""
 
 Index("orders_by_id", orders.c.message_id)
+Index("orders_by_word", orders.c.word, sqlite_where=orders.c.word.is_not(None))
 Index("history_by_premise", device_history.c.premise)
 Index("remarks_by_errand", portal_records.c.errand)
 
@@ -88,7 +89,7 @@ homes = _table("homes", key="home", home=Integer, memory=Text)
 """What a home keeps through a power cycle, in JSON."""
 
 checkpoint = _table("checkpoint", key="id", id=Integer, build=Text, world=LargeBinary)
-"""One row, with the world's objects. Only the `build` that wrote them reads them, so they are no part of the format."""
+"""The world's objects, in pieces. Only the `build` that wrote them reads them, so they are no part of the format."""
 
 world_calls = _table("world_calls", calls=LargeBinary)
 """What has been done to the world since the checkpoint, a row for each commit. The same holds of them."""

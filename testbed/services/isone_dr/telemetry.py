@@ -41,7 +41,7 @@ class TelemetrySource:
     """The assets' telemetry as made from their meter sums, with gaps, bad points and late corrections."""
 
     def __init__(self, plan: Plan, settings: Dr, gaps: Sequence[Outage]) -> None:
-        """Keep `gaps`, the `telemetry_gap` faults, by reference: the caller goes on adding to it."""
+        """Keep `gaps`, the `telemetry_gap` faults, by reference: the caller goes on changing it."""
         self.ids = [asset.id for asset in settings.metered]
         self.late: Readings = np.empty(0, READING)
         """The corrections that are still to come. The array is replaced, never changed."""
@@ -49,7 +49,8 @@ class TelemetrySource:
         self._gross = settings.load == "gross"
         self._data_quality = DataQuality(settings, plan.scenario.seed, "dr", self.ids, STEP)
         self._gaps = gaps
-        self._struck: list[Mask] = []
+        self._struck: dict[int, tuple[Outage, Mask]] = {}
+        """The gaps that have not ended, by their identity, each with the assets that it strikes."""
         self._stored: Readings | None = None
 
     def snapshot(self, into: Snapshot) -> None:
@@ -92,12 +93,15 @@ class TelemetrySource:
 
     def _in_faults(self, times: Ints) -> Mask:
         """Mark every interval that a fault touches, at each asset that has any of the fault's homes."""
-        for gap in self._gaps[len(self._struck) :]:
-            self._struck.append(
-                np.array([np.isin(homes, gap.homes).any() for homes in self._homes], np.bool_)
-            )
         found = np.zeros((len(times), len(self.ids)), np.bool_)
-        for gap, struck in zip(self._gaps, self._struck, strict=True):
-            if len(times) and gap.end > times[0]:
+        if len(times):
+            lasting = (gap for gap in self._gaps if gap.end > times[0])
+            self._struck = {
+                id(gap): self._struck.get(id(gap)) or (gap, self._assets_in(gap)) for gap in lasting
+            }
+            for gap, struck in self._struck.values():
                 found |= ((times + STEP > gap.time) & (times < gap.end))[:, None] & struck
         return found
+
+    def _assets_in(self, gap: Outage) -> Mask:
+        return np.array([np.isin(homes, gap.homes).any() for homes in self._homes], np.bool_)

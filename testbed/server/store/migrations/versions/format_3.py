@@ -19,6 +19,7 @@ def upgrade() -> None:
     op.add_column("orders", sa.Column("of_tariff", sa.Integer))
     op.add_column("outages", sa.Column("event", sa.Integer, server_default="0"))
     op.add_column("outages", sa.Column("step_id", sa.Text))
+    op.create_index("orders_by_word", "orders", ["word"], sqlite_where=sa.text("word IS NOT NULL"))
     _upgrade_recording()
 
 
