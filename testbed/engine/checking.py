@@ -34,8 +34,10 @@ def checked_step(simulation: Simulation, typed: Any) -> steps.Step:
         else []
     )
     references = References(plan.scenario, plan.population, lambda _, problem: problems.append(problem))
+    named = vars(step.action)
+    ids = named.get("id"), named.get("event"), *(named.get("scheduled") or ())
     index = simulation.request_index
-    references.check_step(step, simulation.now, plan.zone, index.words, index.frame_ids.keys())
+    references.check_step(step, simulation.now, plan.zone, index.words_with(ids), index.frame_ids.keys())
     if objection := simulation.objection(step.action):
         problems.append(objection)
     if problems:
