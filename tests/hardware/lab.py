@@ -70,6 +70,8 @@ def shows(seen, claim):
         value = seen["demand_kw" if found[2] == "kW" else "delivered_kwh"]
         return value is not None and abs(value - float(found[1])) < 0.05
     key, value = claim.split(" ", 1)
+    if key == "price":
+        return seen[key] == float(value)
     return value in (str(seen[key]), repr(seen[key]))
 
 

@@ -58,7 +58,7 @@ def _rule_on(
     if any(span.tolerates(shown) for span in possible) or (
         due is None and any(span.tolerated.holds(time) and span.matches(shown) for span in spans)
     ):
-        return Ruling.REMARK, due
+        return Ruling.REMARK, due or next(reversed(possible), None)
     return Ruling.FAILED, due or next(reversed(possible), None)
 
 
