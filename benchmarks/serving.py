@@ -233,7 +233,7 @@ def main() -> int:
     for peer_name in ("spyne", "empty route"):
         print(f"Kept up, against {peer_name}: {ratio(rates, 'testbed, kept up', peer_name):.2f}")
     results = [
-        held("Requests a second, against the faster spyne", ratio(rates, "testbed", "spyne"), 1.5),
+        held("Requests a second, against the faster spyne", ratio(rates, "testbed", "spyne"), 2),
         held("Requests a second, against the empty route", ratio(rates, "testbed", "empty route"), 0.4),
         held(
             f"Time for {HOMES:,} addresses, against spyne",

@@ -85,6 +85,8 @@ class Checkpoints:
         """Whether what happens has happened before. The outputs must then do nothing, and neither does `act`."""
         self._archive = archive
         self._calls: list[tuple[int, int, Callable[..., Any], tuple[Any, ...]]] = []
+        self._actions: dict[Callable[..., Any], Callable[..., Any]] = {}
+        """One object for each method that is called, which a pickle then writes once."""
         given = {"plan": plan, **vars(plan), "markets": plan.scenario.markets, "zone": plan.zone}
         given |= {f"usage {home}": usage for home, usage in plan.usage.items()}
         self._outside = {name: one for name, one in given.items() if one is not None}
@@ -95,7 +97,10 @@ class Checkpoints:
         if self.replaying:
             return cast(T, None)
         if self._archive.keeps:
-            self._calls.append((*self.state.position(), action, arguments))
+            clock = self.state.world.clock
+            self._calls.append(
+                (clock.now, clock.batches_run, self._actions.setdefault(action, action), arguments)
+            )
         return action(*arguments)
 
     def _targets(self) -> pickling.Shared:

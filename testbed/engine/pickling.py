@@ -9,6 +9,7 @@ import io
 import pickle
 from collections.abc import Mapping
 from enum import Enum
+from functools import cache
 from importlib import import_module
 from types import BuiltinFunctionType, FunctionType, MethodType
 from typing import IO, Any
@@ -61,6 +62,7 @@ def _within(module: str, packages: tuple[str, ...]) -> bool:
     return any(module == package or module.startswith(f"{package}.") for package in packages)
 
 
+@cache
 def _named(module: str, name: str) -> Any:
     """Return the class or function that stored state names, or raise NotState."""
     if name in _LIBRARY.get(module, ()):
@@ -77,16 +79,17 @@ def _named(module: str, name: str) -> Any:
 
 
 def _method(owner: object, name: str) -> Any:
-    """Return a bound method of the world's state, or of the weather or another file's contents."""
-    kind = owner if isinstance(owner, type) else type(owner)
+    _check_method(owner if isinstance(owner, type) else type(owner), name)
+    return getattr(owner, name)
+
+
+@cache
+def _check_method(kind: type, name: str) -> None:
+    """Raise NotState unless a method is one of the world's state, or of the weather or another file's contents."""
     function = getattr(getattr(kind, name, None), "__func__", getattr(kind, name, None))
-    if isinstance(function, FunctionType) and _within(
-        function.__module__, (*STATE_MODULES, "testbed.inputs")
-    ):
-        return getattr(owner, name)
-    raise NotState(
-        f"the method {kind.__module__}.{kind.__qualname__}.{name} cannot be a part of the world's state"
-    )
+    modules = (*STATE_MODULES, "testbed.inputs")
+    if not (isinstance(function, FunctionType) and _within(function.__module__, modules)):
+        raise NotState(f"{kind.__module__}.{kind.__qualname__}.{name} cannot be a part of the world's state")
 
 
 def _shared(name: str) -> object:

@@ -24,6 +24,7 @@ MAY_DIFFER = {
     # Caches, and what matters only while one request is answered.
     "Calendar._years",
     "TelemetrySource._struck",
+    "Checkpoints._actions",
     "DispatchLog._highest_gone",
     "FieldSteps._members",
     "LogReports._has_data",
