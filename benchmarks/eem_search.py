@@ -16,6 +16,7 @@ from pathlib import Path
 from statistics import median
 from urllib.parse import parse_qsl
 
+from testbed.engine.simulation import Simulation
 from testbed.scenario.loader import Plan, load
 from testbed.services.isone_eem import operations
 from testbed.services.isone_eem.service import EfficiencyMeasures
@@ -57,7 +58,7 @@ SEARCHES = {
 
 def filled(plan: Plan, size: int) -> EfficiencyMeasures:
     """Through the service's own rules. A tenth of the details are then updated, and half of those wait."""
-    service, draw = EfficiencyMeasures(plan), random.Random(size)
+    service, draw = Simulation(plan).service(EfficiencyMeasures), random.Random(size)
     caller = service.caller("trader")
     for number in range(size):
         detail = {

@@ -16,7 +16,10 @@ import requests
 from sqlalchemy import create_engine
 
 import testbed
+from testbed.scenario import bundled
+from testbed.scenario.loader import load
 from testbed.server.store import tables
+from testbed.server.store.folder import StateFolder, fingerprint
 from testbed.services.smt import central
 from tests.server.support import EVENT_PATH, device, http, serving, upgraded
 from tests.services.smt.lab import NOW, Reply, comprehensive, event, incremental, table
@@ -230,6 +233,12 @@ def refusal(scenario, state):
     assert (contents(), done.stdout) == (before, "")
     assert "Traceback" not in done.stderr
     return done.returncode, done.stderr
+
+
+def test_a_folder_of_0_2_0_finds_its_bundled_scenario_though_others_have_the_same_name(tmp_path):
+    with closing(StateFolder(tmp_path)) as folder:
+        folder.settings = {"name": "Neighbourhood", "scenario": fingerprint(load("neighbourhood").identity)}
+        assert folder.scenario() == str(bundled.path_of("neighbourhood"))
 
 
 def test_a_second_server_is_refused(lab_file, state):

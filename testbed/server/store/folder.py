@@ -16,6 +16,7 @@ from sqlalchemy import Connection, NullPool, create_engine, exc, inspect, select
 from hardware.secret_files import make_private
 from testbed.errors import SurroundingsError, refusal
 from testbed.scenario import bundled
+from testbed.scenario.document import read_document
 from testbed.server.store import tables
 from testbed.server.store.masking import mask_stored_passwords
 from testbed.server.store.tables import FORMAT
@@ -28,6 +29,10 @@ _FILES = {LOCK, DATABASE, *(f"{DATABASE}-{end}" for end in ("wal", "shm", "journ
 def fingerprint(document: Any) -> str:
     """Return a hash of what a scenario says. Its comments, its layout and where it is kept do not count."""
     return sha256(json.dumps(document, sort_keys=True).encode()).hexdigest()
+
+
+def _fingerprint_of_bundled(name: str) -> str:
+    return fingerprint(read_document(bundled.path_of(name))[0])
 
 
 def _connect(target: str) -> Connection:
@@ -116,8 +121,11 @@ class StateFolder:
         """Return the bundled name or the path of the scenario whose state this is. None if the folder is new."""
         if not self.settings:
             return None
-        # 0.2.0 and earlier kept only the name.
-        source: str = self.settings.get("source", self.settings["name"])
+        # 0.2.0 and earlier kept no source, and several bundled scenarios give themselves one name.
+        alike = (
+            name for name in bundled.names() if self.settings["scenario"] == _fingerprint_of_bundled(name)
+        )
+        source: str = self.settings.get("source") or next(alike, self.settings["name"])
         if source in bundled.names():
             return str(bundled.path_of(source))
         if "source" in self.settings and Path(source).is_file():
