@@ -19,9 +19,11 @@ def with_every_habit(tmp_path_factory):
 
 
 @pytest.mark.parametrize("variant", VARIANTS)
-def test_a_variant_passes_the_whole_suite(variant):
-    trials = [trial for trial in cases.choose(variants=[variant]) if trial.type in VARIANTS[variant].types]
-    assert {trial.type for trial in trials} == set(VARIANTS[variant].types)
+def test_a_variant_alone_passes_every_case(variant):
+    """Each case runs on one type here. The next test runs every type, with all the variants at once."""
+    fitting = [trial for trial in cases.choose(variants=[variant]) if trial.type in VARIANTS[variant].types]
+    assert {trial.type for trial in fitting} == set(VARIANTS[variant].types)
+    trials = {trial.case.name: trial for trial in reversed(fitting)}.values()
     assert [trial.label for trial in trials if bench.run(trial, set()).status != "passed"] == []
 
 
