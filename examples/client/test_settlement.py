@@ -6,7 +6,7 @@ from settlement import Readings, settled_kw
 
 pytestmark = pytest.mark.han_testbed("lab.yaml")
 
-ERROR = 0.15
+ERROR = 0.05
 """How far the settled reduction may be from the true one, as a share of it."""
 
 
