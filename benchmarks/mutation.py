@@ -1,8 +1,8 @@
 """Plants one-line bugs in `examples/device.py`, and counts those that the cases and `--explore 200` catch.
 
-    python -m benchmarks.mutation [--mutants 120] [--seed 1]
+    python -m benchmarks.mutation [--sample N] [--seed S]
 
-The bugs are a seeded sample of all that a few mutation operators can make. `mutation_survivors.yaml` says which of
+The bugs are all that a few mutation operators can make, or a sample. `mutation_survivors.yaml` says which of
 those that survive change nothing that a rule requires. Any other survivor counts as missed. The exit status is 1 if
 less than 90% are caught.
 """
@@ -219,7 +219,7 @@ def catcher(source, mutant, runs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--mutants", type=int, default=120)
+    parser.add_argument("--sample", type=int)
     parser.add_argument("--seed", type=int, default=1)
     arguments = parser.parse_args()
     signal.signal(signal.SIGVTALRM, _hang)
@@ -229,14 +229,15 @@ def main():
     }
     everything, runs, counts = mutants(source), sound_runs(device_class(source)), Counter()
     for mutant in sorted(
-        Random(arguments.seed).sample(everything, arguments.mutants), key=lambda one: one.line
+        Random(arguments.seed).sample(everything, arguments.sample or len(everything)),
+        key=lambda one: one.line,
     ):
         how, label = catcher(source, mutant, runs)
         counts[outcome := how or ("harmless" if mutant.name in harmless else "MISSED")] += 1
         print(f"{outcome:16}{mutant.line:4}  {mutant.name}{f'  [{label}]' if label else ''}", flush=True)
     judged = counts["a case"] + counts["a sequence"]
     caught, missed = judged + counts[CRASH], counts["MISSED"]
-    print(f"\n{arguments.mutants} of {len(everything)} mutants: {dict(counts)}")
+    print(f"\n{counts.total()} of {len(everything)} mutants: {dict(counts)}")
     print(
         f"Caught {caught} of the {caught + missed} that change what a rule requires: {caught / (caught + missed):.1%}"
     )

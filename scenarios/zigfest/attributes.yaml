@@ -19,9 +19,10 @@ timeline:
   - at: +15s
     send_frame: {home: bench, device: dut, cluster: load-control, data: "08 42 02  0000 20 ff  0100 20 3c  0200 20 00"}
   - {at: +30s, send_frame: {home: bench, device: dut, cluster: load-control, data: "08 43 00  0000 0100 0200"}}
-  # An attribute that does not exist, 61 minutes, and a number of two bytes.
+  # An attribute that does not exist, 61 minutes, and a number of two bytes before a good one.
   - {at: +45s, send_frame: {home: bench, device: dut, cluster: load-control, data: "08 44 02  34a2 20 01"}}
   - {at: +45s, send_frame: {home: bench, device: dut, cluster: load-control, data: "08 45 02  0100 20 3d"}}
-  - {at: +45s, send_frame: {home: bench, device: dut, cluster: load-control, data: "08 46 02  0200 21 0500"}}
+  - at: +45s
+    send_frame: {home: bench, device: dut, cluster: load-control, data: "08 46 02  0200 21 0500  0100 20 05"}
   - at: +1m20s
     expect_frame: {home: bench, device: dut, command: read-attributes-response, cluster: load-control, count: 2}

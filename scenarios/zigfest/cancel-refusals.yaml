@@ -2,7 +2,7 @@
 name: A cancellation of an unknown event, or for a time after the event's end, is refused
 case: {types: [thermostat, switch], rules: [cancel-refusal]}
 start: 2023-08-01 12:00
-duration: 1m10s
+duration: 2m40s
 weather: {constant: 90F}
 network: {backhaul_delay: 1s}
 requesters: [{account: lab}]
@@ -38,3 +38,10 @@ timeline:
     expect_frame: {home: bench, device: dut, command: report-event-status, id: event, status: cancelled, count: 0}
   - {at: +1m5s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 27C}}
   - {at: +1m5s, only: switch, expect: {home: bench, device: dut, relay: off}}
+  # The last second of an event is still a good time.
+  - {at: +1m15s, load_control: {id: last, start: +15s, duration: 1m, cooling_setpoint: 27C, duty_cycle: 0}}
+  - {at: +1m45s, cancel_load_control: {id: last, effective: +45s}}
+  - at: +2m20s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: last, status: cancel-bad-time, count: 0}
+  - {at: +2m30s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 24C, within: 10s}}
+  - {at: +2m30s, only: switch, expect: {home: bench, device: dut, relay: on, within: 10s}}

@@ -2,7 +2,7 @@
 name: Events whose ids fill 32 bits, and differ only in the highest, are told apart
 case: {types: [thermostat, switch], rules: [report-fields, event-cancel]}
 start: 2023-08-01 12:00
-duration: 45s
+duration: 1m
 weather: {constant: 90F}
 network: {backhaul_delay: 1s}
 requesters: [{account: lab}]
@@ -26,3 +26,7 @@ timeline:
     expect_frame: {home: bench, device: dut, command: report-event-status, id: 4294967294, status: cancelled, count: 0}
   - {at: +40s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 27C}}
   - {at: +40s, only: switch, expect: {home: bench, device: dut, relay: off}}
+  - {at: +50s, cancel_load_control: {id: 4294967294}}
+  - at: +50s
+    expect_frame:
+      {home: bench, device: dut, command: report-event-status, id: 4294967294, status: cancelled, within: 10s}

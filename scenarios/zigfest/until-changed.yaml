@@ -2,7 +2,7 @@
 name: 'A message and a price that last "until changed" stay, and give way to the next'
 case: {types: [thermostat, display], rules: [message-display, price-display]}
 start: 2023-08-01 12:00
-duration: 3m10s
+duration: 3m35s
 weather: {constant: 90F}
 network: {backhaul_delay: 1s}
 requesters: [{account: lab}]
@@ -21,3 +21,11 @@ timeline:
   - {at: +1m40s, expect: {home: bench, device: dut, message: Peak now, within: 10s}}
   # The first message does not come back.
   - {at: +3m, expect: {home: bench, device: dut, message: null}}
+  # Taken as a number, the duration would have run out after 45.5 days.
+  - at: +3m15s
+    send_frame:
+      home: bench
+      device: dut
+      command: display-message
+      fields: {start_time: -46d, duration_minutes: until-changed, message: Still true}
+  - {at: +3m15s, expect: {home: bench, device: dut, message: Still true, within: 10s}}

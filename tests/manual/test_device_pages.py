@@ -22,7 +22,7 @@ def test_zigfest(tmp_path):
     with Terminal(tmp_path) as terminal:
         printed = terminal.follow("zigfest", "--defect ignores-cancel ", failing=["--defect"])
     every, defective, chosen = (line for line in printed.splitlines() if line.startswith("Cases:"))
-    assert every.startswith("Cases: 132 passed, on")
+    assert every.startswith("Cases: 136 passed, on")
     assert "2 failed" in defective
     assert chosen.startswith("Cases: 2 passed, on")
 
@@ -47,7 +47,7 @@ def test_device_protocol(tmp_path):
     with socket.create_server(("127.0.0.1", 0)) as free:
         port = free.getsockname()[1]
     with Terminal(tmp_path) as terminal:
-        assert "Cases: 61 passed, on" in terminal.follow(
+        assert "Cases: 63 passed, on" in terminal.follow(
             "device-protocol", "zigfest --type", swap={"9000": port}
         )
 
