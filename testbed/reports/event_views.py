@@ -40,6 +40,8 @@ class EventView:
     """These two are the bounds of its 5-minute periods, and its rebound's, that lie within the run."""
     hours: list[tuple[str, str, float]]
     """For each hour: its period, whether it is shed or rebound, and the mean kW."""
+    ongoing: bool = False
+    """Whether the simulation goes on, as a server's does, so that more may yet come of the event."""
 
     @property
     def asked(self) -> str:
@@ -53,10 +55,14 @@ class EventView:
         cut, others = event.end < event.impact.end, listing(self.figures["superseded_by"], 5)
         how = f"Superseded by {others}" if others else "Cancelled"
         if not during:
+            if self.ongoing and event.end > event.start:
+                return "It has not run yet."
             return f"{how} before it began." if cut else "Its time lies outside the run."
         remarks = [f"{how} after {duration(event.end - event.start)}."] if cut else []
         remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
-        if during[-1] < event.end:
+        if self.ongoing:
+            remarks += ["It is under way."] if during[-1] < event.end else []
+        elif during[-1] < event.end:
             remarks.append(f"The run ended {duration(during[-1] - during[0])} into it.")
         elif not after:
             remarks.append("The run ended with it.")
@@ -86,8 +92,9 @@ def _came_back(figures: dict[str, Any]) -> float | None:
     return rebound / shed if shed > 0 and rebound > 0 else None
 
 
-def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
-    views, now = [], result.plan.end
+def event_views(result: RunResult, clock: WallClock, ongoing_at: int | None = None) -> list[EventView]:
+    """Describe the events of a finished run, or of a simulation that has got as far as `ongoing_at`."""
+    views, now = [], ongoing_at or result.plan.end
     for index, (event, figures) in enumerate(zip(result.events, result.summary["events"], strict=True)):
         during, after = event.bounds(LOAD_SECONDS, now)
         hours = [
@@ -97,7 +104,9 @@ def event_views(result: RunResult, clock: WallClock) -> list[EventView]:
         ]
         extra = {"came_back": _came_back(figures), "unreachable": event.participation.counts["undelivered"]}
         period = clock.period(event.start, event.end if during else event.impact.end)
-        views.append(EventView(index + 1, event, figures | extra, period, during, after, hours))
+        views.append(
+            EventView(index + 1, event, figures | extra, period, during, after, hours, bool(ongoing_at))
+        )
     return views
 
 

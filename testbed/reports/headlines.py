@@ -64,10 +64,16 @@ def run_tiles(result: RunResult) -> list[Tile]:
     return tiles
 
 
-def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
+def _rebound(total: dict[str, Any], *, seen: bool, ongoing: bool) -> Tile:
     kwh, peak = total["rebound_kwh"], f"Peak {amount(total['rebound_kw'], 'kW')} above no-event"
     if not seen:
-        return Tile("Came back", number(None), "", ["The run ended before any rebound"], "rebound")
+        return Tile(
+            "Came back",
+            number(None),
+            "",
+            ["It has not ended yet" if ongoing else "The run ended before any rebound"],
+            "rebound",
+        )
     if kwh < 0:
         notes = [f"Use stayed {amount(-kwh, 'kWh')} below no-event afterwards"]
         return Tile("Came back", "Nothing", "", notes, "rebound")
@@ -91,7 +97,7 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
     ]
     tiles = [
         Tile("Mean shed", number(total["shed_kw"]), "kW", shed, "shed"),
-        _rebound(total, seen=any(event.after for event in ran)),
+        _rebound(total, seen=any(event.after for event in ran), ongoing=any(event.ongoing for event in ran)),
         _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
     ]
     if total["unserved_kwh"]:

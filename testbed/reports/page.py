@@ -65,9 +65,10 @@ def _money(summary: dict[str, Any]) -> list[tuple[str, float, float]]:
     return rows
 
 
-def _sum_of(events: list[EventView], key: str) -> float | None:
-    values = [event.figures[key] for event in events]
-    return None if None in values else sum(values)
+def event_savings(events: list[EventView]) -> dict[str, float | None]:
+    """Add up what the events saved at market prices and on bills. A sum is None if any event lacks its figure."""
+    values = {key: [event.figures[key] for event in events] for key in ("cost_saving_usd", "bill_saving_usd")}
+    return {key: None if None in own else sum(own) for key, own in values.items()}
 
 
 def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> list[bytes]:
@@ -92,7 +93,7 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
         charted=charted,
         total=total_view(result, events),
         counts=COUNTS,
-        event_savings={key: _sum_of(events, key) for key in ("cost_saving_usd", "bill_saving_usd")},
+        event_savings=event_savings(events),
         causes=savings_by_cause(result),
         tariffs=list(tariff_outcomes(result)),
         billed=result.bills is not None,

@@ -13,7 +13,7 @@ from testbed.engine.results import Check, SentRequest
 from testbed.engine.simulation import Simulation
 from testbed.errors import counted
 from testbed.mv.bills import Bills, Statement
-from testbed.mv.events import MeasuredEvent, measured
+from testbed.mv.events import EventEntry, MeasuredEvent, measured
 from testbed.mv.impact import minute_from
 from testbed.mv.measurement import Measurements
 from testbed.mv.supersession import superseders
@@ -61,13 +61,16 @@ def _statement(statement: Statement) -> Json:
 class Summariser:
     """Works out the summary of a simulation as it stands, from the measurements of all its shards."""
 
-    def __init__(self, simulation: Simulation, measurements: Measurements) -> None:
+    def __init__(
+        self, simulation: Simulation, measurements: Measurements, entries: Sequence[EventEntry] | None = None
+    ) -> None:
+        """Measure the events in `entries`, or by default all of them."""
         self._simulation = simulation
         self._measurements = measurements
         self._plan, self._now = plan, now = simulation.plan, simulation.now
         self.events = [
             measured(entry, measurements)
-            for entry in simulation.request_index.all_events()
+            for entry in (simulation.request_index.all_events() if entries is None else entries)
             if all(number in measurements.impacts for number in entry.numbers)
         ]
         self.bills = Bills(plan, measurements.accounts, now)

@@ -3,7 +3,7 @@
 The console and each service keep their templates in `templates/`, named after their folder: `smt/premise.html`.
 """
 
-from datetime import datetime
+from datetime import datetime, tzinfo
 from functools import cache
 from pathlib import Path
 from secrets import token_hex
@@ -154,12 +154,18 @@ def _when(context: Context, time: int | None, pattern: str = "%Y-%m-%d %H:%M:%S"
     return datetime.fromtimestamp(time, context["plan"].zone).strftime(pattern)
 
 
+def time_of_day(time: int, now: int, zone: tzinfo, *, seconds: bool = False) -> str:
+    """Format an instant as a time of day, with its date unless that is today's."""
+    at, today = (datetime.fromtimestamp(one, zone) for one in (time, now))
+    day = (
+        "" if at.date() == today.date() else f" on {at.day} {at:%b}" + f" {at.year}" * (at.year != today.year)
+    )
+    return f"{at:%H:%M}" + f":{at:%S}" * seconds + day
+
+
 @pass_context
 def _clock(context: Context, time: int, *, seconds: bool = False) -> str:
-    """Format an instant as a time of day, with its date unless that is today's."""
-    at, now = (datetime.fromtimestamp(one, context["plan"].zone) for one in (time, context["now"]))
-    day = "" if at.date() == now.date() else f" on {at.day} {at:%b}" + f" {at.year}" * (at.year != now.year)
-    return f"{at:%H:%M}" + f":{at:%S}" * seconds + day
+    return time_of_day(time, context["now"], context["plan"].zone, seconds=seconds)
 
 
 @cache

@@ -1,17 +1,17 @@
 """The console's charts: a fleet's or a home's last hours, and an event's load."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from devices.house.units import ACTUAL, NO_EVENT, STEP_S, Floats, celsius
-from testbed.mv.events import MeasuredEvent
+from testbed.mv.events import MeasuredEvent, measured
 from testbed.mv.impact import REBOUND_SECONDS, minute_from
 from testbed.reports.charts import Chart, chart_of
 from testbed.server.pages.charts import page_charts
 from testbed.server.session import Session
 from testbed.server.trace import Minute
-from testbed.web.console.request_trace import called_off
 
 HOURS = (1, 3, 12, 24)
 _MOST_WINDOWS = 20
@@ -30,16 +30,22 @@ def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]
 
 
 def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
-    """Return the windows of the latest events, each as far as it was not cancelled for all of its homes."""
-    simulation, windows = session.simulation, []
-    for entry in simulation.request_index.events[-_MOST_WINDOWS:]:
-        impact = simulation.impacts.get(entry.dispatches[0].number)
-        if impact is None or impact.end <= span[0] or impact.start >= span[1]:
-            continue
-        if home is None or any(home in dispatch.homes for dispatch in entry.dispatches):
-            end = min(impact.end, called_off(session, entry.dispatches[0]) or impact.end)
-            windows += [(impact.start, end, f"Event {entry.id}")] if end > impact.start else []
-    return windows
+    """Return the windows of the latest events. Each ends as in a run's summary, by all homes' reports or one's."""
+    simulation = session.simulation
+    entries = [
+        entry
+        for entry in simulation.request_index.events[-_MOST_WINDOWS:]
+        if all(number in simulation.impacts for number in entry.numbers)
+        if (impact := simulation.impacts[entry.numbers[0]]).end > span[0] and impact.start < span[1]
+        if home is None or any(home in dispatch.homes for dispatch in entry.dispatches)
+    ]
+    measurements = simulation.measurements(entries)
+    if home is not None:
+        measurements = replace(measurements, log=measurements.log.compress(measurements.log["home"] == home))
+    events = (measured(entry, measurements) for entry in entries)
+    return [
+        (event.start, event.end, f"Event {event.entry.id}") for event in events if event.end > event.start
+    ]
 
 
 def fleet_charts(session: Session, hours: int) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Homes as the console shows them: a searchable list, and one home with its devices."""
 
 from itertools import islice
+from operator import attrgetter
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -16,12 +17,15 @@ from testbed.world.home import Home
 PAGE = 48
 ACTIVITIES = {
     "dark": "No power",
+    "cut-off": "No backhaul",
     "event": "In an event",
     "opted-out": "Opted out",
     "scheduled": "Event ahead",
     "normal": "Normal",
 }
-"""What a home may be doing, in words. A home shows the first of these that any of its devices does."""
+"""What a home may be doing, in words. A home shows the first of these that any of its devices does.
+
+A home with no backhaul goes on with what it was doing, and so has that state beside its own."""
 
 
 class ListedHome(NamedTuple):
@@ -29,6 +33,7 @@ class ListedHome(NamedTuple):
 
     name: str
     activity: str
+    cut_off: bool
     kw: float
     indoor_c: float
     devices: list[str]
@@ -42,16 +47,21 @@ def _activity(home: Home) -> str:
 def search(session: Session, words: str, activity: str, page: int) -> tuple[list[ListedHome], bool]:
     """Return a page of the homes whose name, ESIID or meter has the words in it, and whether there are more."""
     simulation, population = session.simulation, session.plan.population
+    cut_off = np.zeros(population.size, np.bool_)
+    for outage in simulation.outages():
+        cut_off[outage.homes] |= outage.kind == "backhaul_outage"
     found = (
         index
         for index in simulation.service(SmtService).search(words, range(population.size))
-        if not activity or _activity(simulation.homes[index]) == activity
+        if not activity
+        or (cut_off[index] if activity == "cut-off" else _activity(simulation.homes[index]) == activity)
     )
     homes = [simulation.homes[index] for index in islice(found, (page - 1) * PAGE, page * PAGE + 1)]
     listed_homes = [
         ListedHome(
             population.name_of(home.index),
             _activity(home),
+            bool(cut_off[home.index]),
             seen.load_kw if home.powered else 0.0,
             seen.indoor_c,
             [spec.name for spec in home.installed if spec.mac in home.esi.bound],
@@ -87,6 +97,11 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         "requester": next(iter(session.plan.population.cohort_of(index).part.agreements), None),
         "outdoor_c": float(session.plan.weather.at(np.array([session.now])).outdoor_c[0]),
         "powered": home.powered,
+        "outages": {
+            one.kind: one.end
+            for one in sorted(session.simulation.outages(), key=attrgetter("end"))
+            if index in one.homes
+        },
         "activity": _activity(home),
         "hvac_kw": seen.hvac_kw,
         "no_event_kw": seen.no_event_kw,

@@ -25,7 +25,9 @@ from testbed.server.pages.shell import PageError, redirect, render, wants_html
 from testbed.server.session import Session
 from testbed.services.smt.home_states import no_such_home
 from testbed.services.smt.service import SmtService
-from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
+from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, results, sending
+from testbed.web.console.chain import Chain
+from testbed.web.console.progress import RequestProgress, progress_of, sample_home
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]
@@ -94,6 +96,7 @@ class Console:
         session = self._testbed.session
         entry = request_trace.latest_entry(session)
         dispatch = entry and request_trace.dispatch_of(session, entry)
+        progress = dispatch and progress_of(session, dispatch)
         listed_homes, more = homes.search(session, q.strip(), mood, page)
         watts = session.trace.minutes[-1].fleet_w
         return self._render(
@@ -107,7 +110,8 @@ class Console:
             indoor_c=session.simulation.observe().indoor_c,
             entry=entry,
             title=entry and request_trace.title_of(session, entry),
-            progress=dispatch and request_trace.progress_of(session, dispatch),
+            progress=progress,
+            chain=progress and Chain(session, progress),
             home=homes.home_view(session, homes.featured(session)),
             listed_homes=listed_homes,
             page=page,
@@ -129,6 +133,9 @@ class Console:
             frames=frames.latest(home, session.plan.zone) if home.watched else None,
         )
 
+    async def results_so_far(self, request: Request) -> Response:
+        return self._render(request, "results", **results.results(self._testbed.session))
+
     async def requests(self, request: Request, page: Page = 1) -> Response:
         found = _titled(self._testbed.session, (page - 1) * _REQUESTS_PAGE, _REQUESTS_PAGE + 1)
         more = len(found) > _REQUESTS_PAGE
@@ -139,7 +146,7 @@ class Console:
         if (entry := session.journal.find(number)) is None:
             raise PageError(404, "The journal has no such request. It keeps the latest ones, until a reset")
         dispatch = request_trace.dispatch_of(session, entry)
-        progress = dispatch and request_trace.progress_of(session, dispatch)
+        progress = dispatch and progress_of(session, dispatch)
         return self._render(
             request,
             "request",
@@ -148,12 +155,13 @@ class Console:
             title=request_trace.title_of(session, entry),
             bodies=[(envelopes.pieces(b), len(b) >= MAX_BODY_BYTES) for b in (entry.request, entry.response)],
             progress=progress,
+            chain=progress and Chain(session, progress),
             **(self._at_home(progress, home.strip()) if progress else self._job(entry)),
         )
 
-    def _at_home(self, progress: request_trace.RequestProgress, name: str) -> dict[str, Any]:
+    def _at_home(self, progress: RequestProgress, name: str) -> dict[str, Any]:
         session, event = self._testbed.session, progress.event
-        index = _home_number(session, name) if name else request_trace.sample_home(session, progress)
+        index = _home_number(session, name) if name else sample_home(session, progress)
         home, zone = session.simulation.home(index), session.plan.zone
         session.old_frames.unpack(home, progress.dispatch.time)
         names = {spec.mac: spec.name for spec in home.installed}
@@ -163,7 +171,8 @@ class Console:
             "statuses": [(time, names.get(mac, "meter"), *MEANINGS[code]) for time, mac, code in own],
             "frames": frames.of_dispatch(home, progress.dispatch, zone) if home.watched else None,
             "command": frames.as_sent(progress.dispatch, zone),
-            "figures": event and event.figures(session.now),
+            "event": event and results.view_of(session, event),
+            **results.LABELS,
             "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
         }
 
@@ -233,6 +242,7 @@ def front_page(testbed: Testbed) -> APIRoute:
 def router(testbed: Testbed) -> APIRouter:
     console, routes = Console(testbed), APIRouter()
     routes.get("/console/homes/{name:path}")(console.home)
+    routes.get("/console/results")(console.results_so_far)
     routes.get("/console/requests")(console.requests)
     routes.get("/console/requests/{number}")(console.request)
     routes.post("/console/steps")(with_form(console.step))

@@ -33,7 +33,7 @@ def tile(page, label):
 def test_an_event_from_the_form_moves_the_set_point_and_the_load_and_is_followed(browser, server, tmp_path):
     with console(browser, server) as page:
         expect(page.locator(".set-point")).to_have_text("24.0")
-        expect(tile(page, "Shed")).to_have_text("0.00 kW")
+        expect(tile(page, "Below no-event")).to_have_text("0.00 kW")
         page.get_by_label("Cooling offset").fill("3C")
         press(page, "Send event")
         expect(page.locator("#notice")).to_contain_text("SMT accepted it as request 1")
@@ -145,3 +145,24 @@ def test_one_click_shows_the_whole_chain_and_typing_survives_the_updates(browser
         page.once("dialog", lambda dialog: dialog.accept())
         press(page, "Reset")
         expect(page.locator("#progress")).to_contain_text("Watch a load-control event")
+
+
+def test_a_page_tells_the_present_state(browser, server):
+    server.step(load_control=EVENT | {"start": "+1d", "to": "oak"})
+    server.advance(60)
+    with visiting(browser, f"{server.url}/console/requests/1", charts=False) as page:
+        page.clock.install()
+        expect(page.locator(".chain")).to_contain_text("It starts at 14:00 on 2 Aug")
+        press(page, "Cancel it")
+        expect(page.locator("#state")).to_have_text("A cancel is on its way")
+        server.advance(60)
+        expect(page.locator("#state")).to_have_text("Cancelled")
+        expect(page.locator(".chain")).not_to_contain_text("It starts")
+        expect(page.get_by_role("button", name="Cancel it")).to_have_count(0)
+
+        server.reset()
+        server.step(price={"price": 1, "duration": "1h"})
+        expect(page.locator("#notice")).to_contain_text("This page is out of date")
+        page.clock.run_for(60_000)
+        expect(page.locator("#notice")).to_contain_text("The testbed was reset")
+        expect(page.locator("h1")).to_contain_text("Event")
