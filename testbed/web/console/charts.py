@@ -80,6 +80,9 @@ def event_charts(session: Session, event: MeasuredEvent) -> dict[str, Any] | Non
         min(minute_from(session.now), minute_from(event.end) + REBOUND_SECONDS),
     )
     load, no_event = event.mean_loads_kw(range(start, max(last, start + STEP_S) + 1, STEP_S), session.now)
-    span = start, max(event.end + 1800, last)
-    chart = _minutes_chart("load", start, span, load=load, no_event=no_event)
+    credited = max(
+        1, len(np.trim_zeros(np.abs(load) + np.abs(no_event), "b"))
+    )  # A later event takes the loads over.
+    span = start, max(event.end + 1800, start + credited * STEP_S)
+    chart = _minutes_chart("load", start, span, load=load[:credited], no_event=no_event[:credited])
     return page_charts(session.plan.zone, {"load": chart}, [(start, event.end, f"Event {event.entry.id}")])
