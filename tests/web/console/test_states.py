@@ -9,6 +9,7 @@ import pytest
 from lxml import html
 
 import testbed
+from testbed.reports.formatting import number
 from tests.web.console.support import EVENT
 
 CANCEL = "//button[.='Cancel it']"
@@ -83,8 +84,8 @@ def test_a_message_is_where_the_meters_have_it(server, reader):
         server.advance(60)
         return len(server.requests())
 
-    def told(number):
-        page = reader.get(f"/console/requests/{number}")
+    def told(entry):
+        page = reader.get(f"/console/requests/{entry}")
         return hop(page, "Devices"), state(page), bool(page.texts(CANCEL))
 
     later, first = send(start="+1d", id=1), send(confirm=True)
@@ -104,6 +105,20 @@ def test_a_message_is_where_the_meters_have_it(server, reader):
     lost = send(duration="3h")
     server.advance(3900)
     assert told(lost) == ("Not delivered It reached no meter", "Not delivered", False)
+
+
+def test_the_results_are_the_summarys_from_the_start_through_many_events_and_days(server, reader):
+    assert "None yet" in reader.get("/console/results").text("events")
+    server.step(disconnect={"id": "rolling", "to": "street", "duration": "20m"})
+    for hour in range(1, 14):
+        server.step(load_control=EVENT | {"start": f"+{hour}h"})
+    for seconds in (600, 3 * 86_400):
+        server.advance(seconds)
+        page, summary = reader.get("/console/results"), reader.fetch("GET", "/api/summary").json()
+        assert "All 14 events" in page.text("events")
+        assert f"Mean shed {number(summary['totals']['shed_kw'])} kW" in page.text("headlines")
+        assert f"Unserved {number(summary['totals']['unserved_kwh'])} kWh" in page.text("headlines")
+        assert "run ended" not in page.text("main")
 
 
 def play(server, draw):
@@ -155,12 +170,12 @@ def test_the_consoles_counts_and_states_are_those_of_a_run_of_the_same_history(
         re.sub("<script.*?</script>", "", (tmp_path / "out/report.html").read_text("utf-8"), flags=re.S)
     )
     now = datetime.fromisoformat(summary["end"]).timestamp()
-    numbers = [entry["id"] for entry in server.requests() if entry["operation"] == "processLoadControlEvent"]
+    entries = [entry["id"] for entry in server.requests() if entry["operation"] == "processLoadControlEvent"]
     drawn = {label: [start, end] for start, end, label in windows(reader.get("/", hours=24))}
     assert summary["events"]
 
-    for number, event in zip(numbers, summary["events"], strict=True):
-        page = reader.get(f"/console/requests/{number}")
+    for entry, event in zip(entries, summary["events"], strict=True):
+        page = reader.get(f"/console/requests/{entry}")
         rows = page.texts("//table[caption='Devices']//tr")[:7]
         table = {
             label.lower().replace(" ", "_"): int(n) for label, _, n in (row.rpartition(" ") for row in rows)

@@ -94,7 +94,7 @@
     if (reason === gone) return;
     gone = reason;
     main.classList.toggle("gone", Boolean(gone));
-    for (const part of main.children) part.inert = Boolean(gone) && part !== notice;
+    for (const part of main.querySelectorAll("#notice ~ *")) part.inert = Boolean(gone);
     endToast();
   }
 
