@@ -8,6 +8,7 @@ import numpy as np
 
 from devices import draws
 from devices.sep.price import PublishPrice
+from testbed.ami.codes import TDSPS
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
 from testbed.ami.meter_numbers import in_use
@@ -115,11 +116,15 @@ class SmtService(Service):
     def search(self, words: str, among: Iterable[int]) -> Iterator[int]:
         """Yield the homes whose name, ESIID or meter number has the words in it, in any case."""
         name_of, registry, words = self.context.plan.population.name_of, self.registry, words.casefold()
+        # Any match in the TDSP's form has this in the manufacturer's, which is quicker to look at.
+        bare = words.strip("".join(tdsp.meter_form.format("") for tdsp in TDSPS.values()).casefold())
         for home in among:
             if (
                 words in name_of(home).casefold()
                 or words in registry.esiids[home]
-                or words in registry.tdsp_meter(home).casefold()  # which has the manufacturer's form in it
+                or (
+                    bare in registry.meters[home].casefold() and words in registry.tdsp_meter(home).casefold()
+                )
             ):
                 yield home
 

@@ -15,6 +15,7 @@ from testbed.reports.formatting import amount, number
 from testbed.server.pages.shell import time_of_day
 from testbed.server.session import Session
 from testbed.web.console.progress import (
+    Holdings,
     RequestProgress,
     RequestState,
     announced,
@@ -44,7 +45,10 @@ class Chain:
         self._session = session
         self._progress = progress
         self._category = progress.dispatch.category
-        self.state = None if self._category in _CANCELS else state_of(session, progress)
+        self._held = (
+            holdings_of(session, progress) if self._category in (Category.STM, Category.PRM) else None
+        )
+        self.state = None if self._category in _CANCELS else state_of(session, progress, self._held)
         """How the request stands as a whole. A cancel has no such state."""
 
     @property
@@ -72,7 +76,7 @@ class Chain:
             return self._event_at_devices()
         if self._category is Category.CSM:
             return Hop("done", "Withdrawn", "Screens send no status for it")
-        return self._cancel_at_devices() if self._category in _CANCELS else self._at_screens()
+        return self._cancel_at_devices() if self._held is None else self._at_screens(self._held)
 
     def _event_at_devices(self) -> Hop:
         progress = self._progress
@@ -103,8 +107,8 @@ class Chain:
                 return Hop("", "Not yet", f"It takes effect at {self._at(effective)}")
         return Hop("", "None has reported", "Only a device that drops an event does")
 
-    def _at_screens(self) -> Hop:
-        progress, held = self._progress, holdings_of(self._session, self._progress)
+    def _at_screens(self, held: Holdings) -> Hop:
+        progress = self._progress
         confirmed = f"{count:,} confirmed" if (count := progress.reporters(CONFIRMED)) else ""
         if held.screens:
             return Hop(

@@ -29,7 +29,9 @@ def _recent(session: Session, hours: int) -> tuple[list[Minute], tuple[int, int]
     return minutes, (start, start + min(hours * 2, max(2, len(minutes) // 30 + 1)) * 1800)
 
 
-def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[tuple[int, int, str]]:
+def _windows(
+    session: Session, span: tuple[int, int], home: int | None, known: MeasuredEvent | None = None
+) -> list[tuple[int, int, str]]:
     """Return the windows of the latest events. Each ends as in a run's summary, by all homes' reports or one's."""
     simulation = session.simulation
     entries = [
@@ -39,20 +41,23 @@ def _windows(session: Session, span: tuple[int, int], home: int | None) -> list[
         if (impact := simulation.impacts[entry.numbers[0]]).end > span[0] and impact.start < span[1]
         if home is None or any(home in dispatch.homes for dispatch in entry.dispatches)
     ]
-    measurements = simulation.measurements(entries)
+    measurements = simulation.measurements(
+        [entry for entry in entries if not known or entry is not known.entry]
+    )
     if home is not None:
         measurements = replace(measurements, log=measurements.log.compress(measurements.log["home"] == home))
-    events = (measured(entry, measurements) for entry in entries)
+    events = (known if known and entry is known.entry else measured(entry, measurements) for entry in entries)
     return [
         (event.start, event.end, f"Event {event.entry.id}") for event in events if event.end > event.start
     ]
 
 
-def fleet_charts(session: Session, hours: int) -> dict[str, Any]:
+def fleet_charts(session: Session, hours: int, known: MeasuredEvent | None) -> dict[str, Any]:
+    """Chart the last hours of all homes. `known` is an event that has just been measured, which need not be again."""
     minutes, span = _recent(session, hours)
     kw = np.array([minute.fleet_w for minute in minutes]).T / 1000
     load = _minutes_chart("load", span[0], span, load=kw[ACTUAL], no_event=kw[NO_EVENT])
-    return page_charts(session.plan.zone, {"load": load}, _windows(session, span, None))
+    return page_charts(session.plan.zone, {"load": load}, _windows(session, span, None, known))
 
 
 def home_charts(session: Session, home: int, hours: int) -> dict[str, Any] | None:

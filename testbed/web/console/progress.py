@@ -77,7 +77,7 @@ class RequestProgress(NamedTuple):
         return self.counts["opted_out"] - max(0, out - back)  # A device's rows of these two alternate.
 
     def arrivals(self) -> Rows:
-        return self.rows[self.rows["code"] == DeliveryStatus.AT_ESI]
+        return self.rows.compress(self.rows["code"] == DeliveryStatus.AT_ESI)
 
 
 def progress_of(session: Session, dispatch: Dispatch) -> RequestProgress:
@@ -167,8 +167,11 @@ class RequestState(StrEnum):
     OVER = "Over"
 
 
-def state_of(session: Session, progress: RequestProgress) -> RequestState:
-    """Return the state of an event, a message or a price. A cancel counts once it has arrived, not when it is sent."""
+def state_of(session: Session, progress: RequestProgress, held: Holdings | None) -> RequestState:
+    """Return the state of an event, a message or a price. A cancel counts once it has arrived, not when it is sent.
+
+    `held` is None for an event, whose devices report what becomes of it.
+    """
     counts, end = progress.counts, announced(progress.dispatch)[1]
     if not progress.reached and not progress.in_transit:
         return RequestState.UNDELIVERED
@@ -177,14 +180,17 @@ def state_of(session: Session, progress: RequestProgress) -> RequestState:
             RequestState.SUPERSEDED if counts["superseded"] == counts["cancelled"] else RequestState.CANCELLED
         )
     cancels = [progress_of(session, cancel) for cancel in _outright_cancels(session, progress.entry)]
-    reached = progress.arrivals()["home"]
-    in_time = [one.arrivals()["home"][one.arrivals()["time"] < end] for one in cancels]
-    if cancels and not progress.in_transit and np.isin(reached, np.concatenate(in_time)).all():
+    in_time = [rows["home"][rows["time"] < end] for rows in map(RequestProgress.arrivals, cancels)]
+    if (
+        cancels
+        and not progress.in_transit
+        and np.isin(progress.arrivals()["home"], np.concatenate(in_time)).all()
+    ):
         return RequestState.CANCELLED
-    if progress.dispatch.category is Category.LCE:
+    if held is None:
         if session.now >= end:
             return RequestState.OVER
-    elif not progress.in_transit and not any(holdings_of(session, progress)):
+    elif not progress.in_transit and not any(held):
         return RequestState.OVER if session.now >= end else RequestState.SUPERSEDED
     coming = [part.homes for one in cancels if one.in_transit for part in one.entry.dispatches]
     covered = coming and all(

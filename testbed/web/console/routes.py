@@ -104,7 +104,7 @@ class Console:
             "overview",
             query={"q": q, "mood": mood, "page": page if page > 1 else None},
             hours=hours,
-            charts=charts.fleet_charts(session, hours),
+            charts=charts.fleet_charts(session, hours, progress.event if progress else None),
             load_kw=watts[ACTUAL] / 1000,
             no_event_kw=watts[NO_EVENT] / 1000,
             indoor_c=session.simulation.observe().indoor_c,
@@ -173,7 +173,8 @@ class Console:
             "command": frames.as_sent(progress.dispatch, zone),
             "event": event and results.view_of(session, event),
             **results.LABELS,
-            "charts": (event and charts.event_charts(session, event)) or charts.fleet_charts(session, 3),
+            "charts": (event and charts.event_charts(session, event))
+            or charts.fleet_charts(session, 3, event),
         }
 
     def _job(self, entry: JournalEntry) -> dict[str, Any]:
