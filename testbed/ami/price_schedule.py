@@ -1,5 +1,7 @@
 """The price in force at each of many homes, by the rule of an ESI's schedule."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -7,6 +9,7 @@ from devices.schedule import Slot
 from devices.sep.command import end_of, start_of
 from devices.sep.price import PublishPrice
 from testbed.ami.indices import Indices
+from testbed.ami.retention import as_text, from_text
 
 NO_PRICE = -1
 
@@ -53,6 +56,17 @@ class PriceSchedule:
                 break
             prices[homes] = slot.item if slot.end > time else NO_PRICE
         return prices
+
+    def snapshot(self) -> dict[str, Any]:
+        """Return the schedule as plain data. It is part of the stored format."""
+        waiting = [(slot.start, slot.end, slot.item, as_text(homes)) for slot, homes in self._waiting]
+        return {"current": as_text(self._current), "until": as_text(self._until), "waiting": waiting}
+
+    def restore(self, stored: dict[str, Any]) -> None:
+        self._current, self._until = from_text(stored["current"]), from_text(stored["until"])
+        self._waiting = [
+            (Slot(start, end, item), from_text(homes)) for start, end, item, homes in stored["waiting"]
+        ]
 
     def _begin_due(self, now: int) -> None:
         while self._waiting and self._waiting[0][0].start <= now:

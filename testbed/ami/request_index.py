@@ -15,6 +15,8 @@ Id = int | str
 DISCONNECT = "disconnect"
 """What stands for the category of a `disconnect` among the word ids."""
 
+_WORD = 9
+"""The place of `word` among the columns of the table `orders`."""
 _MOST_PARTS = 100
 """The most dispatches of one request: a million homes, at 10,000 addresses to each."""
 _FIRST_FREE_NUMBER = 2_023_700_001
@@ -122,15 +124,16 @@ class RequestIndex:
         if not (rows := self._archive.select(query, _MOST_PARTS, number)):
             return None
         parts = [*map(Dispatch.from_row, rows)]
-        return RequestEntry(rows[0][-2] or parts[0].message_id, None, parts)
+        return RequestEntry(rows[0][_WORD] or parts[0].message_id, None, parts)
 
     def row(self, dispatch: Dispatch) -> Row:
         """Return the row that stores a dispatch, with its request's word id and first dispatch."""
         entry = self.entries[dispatch.number]
-        return (*dispatch.row(), entry.id if isinstance(entry.id, str) else None, entry.dispatches[0].number)
+        word = entry.id if isinstance(entry.id, str) else None
+        return (*dispatch.row(), word, entry.dispatches[0].number, dispatch.of_tariff)
 
     def restore(self, dispatch: Dispatch, row: Row) -> None:
-        word, first = row[-2:]
+        word, first = row[_WORD : _WORD + 2]
         self.enter(dispatch, self.entries.get(first) or RequestEntry(word, None))
 
     def evict(self, dispatches: list[Dispatch], events: int) -> None:

@@ -121,15 +121,20 @@ class Billing:
 
     def add_price(self, command: PublishPrice, rows: Indices) -> None:
         """Take a price that is sent now."""
-        clock = self._world.clock
-        slot = slot_of(command, clock.now, round(command.per_kwh() * MICRO))
-        self._schedule.add(slot, rows, clock.now)
-        if slot.start <= clock.now:
+        now = self._world.clock.now
+        if self.schedule_price(command, rows, now) <= now:
             self._update_rates()
-        for time in (slot.start, slot.end):
-            if clock.now < time < NEVER and time not in self._due:
+
+    def schedule_price(self, command: PublishPrice, rows: Indices, sent: int) -> int:
+        """Put a price in the schedule, have the rates follow it from the clock's next work on, and return its start."""
+        clock = self._world.clock
+        slot = slot_of(command, sent, round(command.per_kwh() * MICRO))
+        self._schedule.add(slot, rows, sent)
+        for time in (max(slot.start, clock.now), slot.end):
+            if sent < time < NEVER and clock.now <= time and time not in self._due:
                 self._due.add(time)
                 clock.at(time, self._update_rates)
+        return slot.start
 
     def end_price(self, row: int) -> None:
         """End the price sent to one home, and drop those that wait for it."""

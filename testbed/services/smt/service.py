@@ -148,9 +148,9 @@ class SmtService(Service):
             return
         if isinstance(work.command, PublishPrice):
             self._retailer.on_price(work, work.command)
-        self.context.dispatch(
-            work._replace(of_tariff=True) if self._retailer.sends_tariff else work, self._entry
-        )
+        if self._retailer.sends_tariff:
+            self.context.dispatches.record(work := work._replace(of_tariff=True))
+        self.context.dispatch(work, self._entry)
 
     def _on_move_out(self, time: int, home: int, tenancy: Tenancy) -> None:
         self._retailer.on_move_out(home)
@@ -240,12 +240,12 @@ class SmtService(Service):
 
     def snapshot(self, into: Snapshot) -> None:
         into.settings["last_request"] = self.api.last_number
-        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports):
+        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports, self._retailer):
             part.snapshot(into)
 
     def restore(self, stored: StoredState) -> None:
         self.api.last_number = stored.settings["last_request"]
-        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports):
+        for part in (self.enrolment, self.registry, self.portal.records, self.status_reports, self._retailer):
             part.restore(stored)
 
     def evict(self) -> None:
