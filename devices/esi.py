@@ -216,11 +216,11 @@ class Esi:
         slot = self._prices.current
         return slot.end if slot and self.register_tier(slot.start) else NEVER
 
-    def start_of_held(self, now: int, command: Command) -> int | None:
+    def start_of_held(self, now: int, cluster: int, payload: bytes) -> int | None:
         """Return when a price or a message starts or started, or None unless it is waiting or in force here."""
-        held = self._prices if command.cluster == price.CLUSTER else self._messages
+        held = self._prices if cluster == price.CLUSTER else self._messages
         for slot in (held.current, *held.waiting):
-            if slot and slot.end > now and slot.item.payload == command.payload:
+            if slot and slot.end > now and slot.item.payload == payload:
                 return slot.start
         return None
 

@@ -112,18 +112,19 @@ class Holdings(NamedTuple):
 
 
 def holdings_of(session: Session, progress: RequestProgress) -> Holdings:
-    commands = {part.number: part.command for part in progress.entry.dispatches}
-    homes, now = session.simulation.homes, session.now
+    homes, now, arrivals = session.simulation.homes, session.now, progress.arrivals()
     waiting = in_force = screens = 0
-    for home, request in progress.arrivals()[["home", "request"]].tolist():
-        esi, command = homes[home].esi, commands[request]
-        if (start := esi.start_of_held(now, command)) is None:
-            continue
-        if start > now:
-            waiting += 1
-        else:
-            in_force += 1
-            screens += sum(command.cluster in clusters for clusters in esi.bound.values())
+    for part in progress.entry.dispatches:
+        cluster, payload = part.command.cluster, part.command.payload
+        for home in np.sort(arrivals["home"][arrivals["request"] == part.number]).tolist():
+            esi = homes[home].esi
+            if (start := esi.start_of_held(now, cluster, payload)) is None:
+                continue
+            waiting += start > now
+            if start <= now:
+                in_force += 1
+                for clusters in esi.bound.values():
+                    screens += cluster in clusters
     return Holdings(waiting, in_force, screens)
 
 
