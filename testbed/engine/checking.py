@@ -36,7 +36,8 @@ def checked_step(simulation: Simulation, typed: Any) -> steps.Step:
     references = References(plan.scenario, plan.population, lambda _, problem: problems.append(problem))
     named = vars(step.action)
     ids = named.get("id"), named.get("event"), *(named.get("scheduled") or ())
-    references.check_step(step, simulation.now, plan.zone, simulation.request_index.words_with(ids))
+    index = simulation.request_index
+    references.check_step(step, simulation.now, plan.zone, index.words_with(ids), index.frame_ids.keys())
     if objection := simulation.objection(step.action):
         problems.append(objection)
     if problems:

@@ -1,23 +1,24 @@
-"""The steps that no service answers: a press of a button, a fault, and a disconnection."""
+"""The steps that no service answers: a press of a button, a frame, a fault, and a disconnection."""
 
 from functools import lru_cache
 
 import numpy as np
 
 from devices import draws
+from testbed.ami.codes import Category
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import DISCONNECT
 from testbed.engine.context import ServiceContext
 from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import counted
-from testbed.scenario import steps
+from testbed.scenario import frames, steps
 from testbed.scenario.timeline import ScheduledStep
 from testbed.world.fleet import Outage
 from testbed.world.world import World
 
 
 class FieldSteps:
-    """The handlers of the steps `press`, `fault` and `disconnect`."""
+    """The handlers of the steps `press`, `send_frame`, `fault` and `disconnect`."""
 
     def __init__(self, context: ServiceContext, world: World) -> None:
         self._context = context
@@ -26,7 +27,12 @@ class FieldSteps:
         """Cached, so that a repeated fault keeps one list of its homes, and not one for each day."""
 
     def step_handlers(self) -> StepHandlers:
-        return {steps.Press: self._press, steps.Fault: self._fault, steps.Disconnect: self._disconnect}
+        return {
+            steps.Press: self._press,
+            steps.SendFrame: self._send_frame,
+            steps.Fault: self._fault,
+            steps.Disconnect: self._disconnect,
+        }
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
         home = self._context.plan.population.index_of(press.home)
@@ -34,6 +40,14 @@ class FieldSteps:
         return StepResult(
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )
+
+    def _send_frame(self, step: steps.SendFrame, _: ScheduledStep) -> StepResult:
+        context, item_id = self._context, 0
+        if step.command and step.names_item:
+            item_id = context.request_index.frame_id(Category(frames.category_of(step.command)), step.id)
+        home, frame = context.plan.population.index_of(step.home), step.frame(context.now, item_id)
+        reason = context.act(self._world.send_frame, home, step.device, frame, step.command is not None)
+        return StepResult(warning=reason and f"no frame was sent to {step.home}'s {step.device}: {reason}")
 
     def _disconnect(self, action: steps.Disconnect, step: ScheduledStep) -> None:
         context, now = self._context, self._context.now

@@ -14,7 +14,7 @@ from testbed.ami.request_index import DISCONNECT
 from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times, triggers
+from testbed.scenario import bench, bundled, frames, home_files, radio, steps, timeline, times, triggers
 from testbed.scenario.document import Mapping, beside, parse_document, read_bytes, read_document
 from testbed.scenario.editing import apply_setting, from_python
 from testbed.scenario.error_recovery import validate_with_recovery
@@ -54,7 +54,7 @@ class Overrides(NamedTuple):
     homes: int | None = None
     seed: int | None = None
     start: times.Moment | None = None
-    dut: bench.Fitting | None = None
+    dut: bench.DeviceChoice | None = None
     settings: tuple[tuple[str, Any], ...] = ()
     """The keys and values of `--set`."""
 
@@ -291,6 +291,11 @@ class _Loader:
     ) -> list[timeline.ScheduledStep]:
         requests = [step.action for step in played if isinstance(step.action, steps.Timed)]
         words = {(str(action.category), action.id) for action in requests if isinstance(action.id, str)}
+        frame_words = {
+            (frames.category_of(sent.command), sent.id)
+            for step in played
+            if (sent := step.send_frame) and sent.command and isinstance(sent.id, str)
+        }
         cuts = [step.disconnect for step in played if step.disconnect]
         words |= {(DISCONNECT, cut.id) for cut in cuts if isinstance(cut.id, str)}
         schedule: list[timeline.ScheduledStep] = []
@@ -310,7 +315,7 @@ class _Loader:
                     self._complain(
                         step.when.line(condition), f"{condition}: needs the scenario's `{needed}` file"
                     )
-            references.check_step(step, first, self._zone, words)
+            references.check_step(step, first, self._zone, words, frame_words)
         return schedule
 
     def _markets(self, population: Population, period: tuple[int, int] | None) -> Weather | None:

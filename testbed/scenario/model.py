@@ -13,7 +13,7 @@ from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSPS, RequesterKind
 from testbed.scenario import units
-from testbed.scenario.device_keys import Precool, with_fields, with_keys
+from testbed.scenario.device_keys import Precool, PriceResponse, with_fields, with_keys
 from testbed.scenario.file_settings import Columns, TimeSeriesFile, unknown_columns
 from testbed.scenario.markets import SERVICES, Markets
 from testbed.scenario.part import OneOrMore, Part, Problem, exactly_one
@@ -184,6 +184,7 @@ class DeviceKeys(Part):
     if TYPE_CHECKING:
         cooling_setpoint: float | None = None
         heating_setpoint: float | None = None
+        price_response: PriceResponse | None = None
         precool: Precool | None = None
 
     def problems(self) -> list[Problem]:
@@ -401,6 +402,11 @@ class Case(Part):
     """What makes a scenario more than an ordinary one to `testbed zigfest`."""
 
     types: OneOrMore[DeviceType] = Field([], description="Those that `dut` is run as; its own by default")
+    rules: OneOrMore[Text] = Field(
+        [],
+        description="The rules that it is written for. All are judged, and with this it needs no expectation",
+    )
+    not_on_radio: Text | None = Field(None, description="Why it is skipped on a real radio")
 
 
 class Scenario(Part):

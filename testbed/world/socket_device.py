@@ -6,7 +6,7 @@ from devices.catalog import CATALOG
 from devices.sep.command import NEVER
 from devices.sep.zcl import Frame
 from testbed.scenario.population import Installed
-from testbed.world.links import Outside
+from testbed.world.links import ExternalDevice
 
 NOT_CONNECTED = "no firmware is connected"
 
@@ -22,7 +22,7 @@ class SocketDevice:
         self.moved = False
         self.has_acted = False
         """Whether a firmware has had a say in the world since a server last reset this. No replay can repeat that."""
-        self._firmware: Outside | None = None
+        self._firmware: ExternalDevice | None = None
         self._trouble: str | None = NOT_CONNECTED
         self._online = False
         own = spec.settings.cooling_setpoint, spec.settings.heating_setpoint
@@ -31,7 +31,7 @@ class SocketDevice:
             for mode, given, house in zip(("cooling", "heating"), own, set_points, strict=True)
         }
 
-    def attach(self, now: int, firmware: Outside) -> list[Frame]:
+    def attach(self, now: int, firmware: ExternalDevice) -> list[Frame]:
         """Hand the device to a firmware that has been started, and return the first frames that it sends."""
         self._firmware, self._trouble, self.clusters = firmware, None, firmware.clusters
         return self.power_on(now) if self._online else []

@@ -12,6 +12,7 @@ from devices.loads import Load
 from devices.response import Reason
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
+from devices.sep.zcl import Frame
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
 from testbed.ami.request_index import DISCONNECT
@@ -27,7 +28,7 @@ from testbed.world.fleet import Outage, WorldInput
 from testbed.world.headend import HeadEnd, StatusListener, ignore_status
 from testbed.world.home import Home, HomeContext
 from testbed.world.interval_sums import IntervalSums, groups_of
-from testbed.world.links import OutsideFor
+from testbed.world.links import ExternalDeviceFor
 from testbed.world.metering import Meters, ReadingSink
 from testbed.world.named import NamedHome
 from testbed.world.radio import RadioLink
@@ -72,7 +73,7 @@ class World:
         readings: ReadingSink | None = None,
         resume: int | None = None,
         *,
-        outside: OutsideFor | None = None,
+        external: ExternalDeviceFor | None = None,
         watch: bool = False,
         pcap: PacketSink | None = None,
         archive: Archive | None = None,
@@ -129,7 +130,7 @@ class World:
         self.homes = self.head_end.homes
         for own in _home_arguments(plan.population, residents):
             if own[0] < plan.population.named:
-                self._named.append(NamedHome(context, *own[:-1], outside, watch=watch))
+                self._named.append(NamedHome(context, *own[:-1], external, watch=watch))
                 self.homes.append(self._named[-1])
             else:
                 self.homes.append(Home(context, *own))
@@ -229,6 +230,20 @@ class World:
 
     def provision(self, job: ProvisioningJob) -> None:
         self.head_end.run_job(job, self.rows_of(job.homes))
+
+    def send_frame(self, index: int, device: str, frame: Frame, renumber: bool) -> str | None:
+        """Have a home's ESI send a device a frame, if `renumber` under its next sequence number.
+
+        Return the reason if it cannot.
+        """
+        home = self.home(index)
+        mac, (cluster, data) = views.installed(home, device).mac, frame
+        if not (home.powered and mac in home.esi.bound):
+            return "it has not joined" if home.powered else "the power is out"
+        if renumber:
+            data = bytes((data[0], home.esi.next_sequence())) + data[2:]
+        home.send_frame(mac, (cluster, data))
+        return None
 
     def press(self, index: int, device: str, button: str) -> str | None:
         """Press a button of a home's device. Return the reason if nothing comes of it."""

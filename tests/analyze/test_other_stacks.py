@@ -78,7 +78,7 @@ class Mesh:
             self.now = max(self.now, begun + after)
             stamp = NOON + round(self.now - begun) - EPOCH
             report = drlc.ReportEventStatus.of(
-                issuer_event_id=7, event_status=status, event_status_time=stamp
+                issuer_event_id=7, event_status=status, event_status_time=stamp, criticality_applied=1
             )
             self.send(DEVICE, report, key=key, cut=21)
         return self

@@ -5,6 +5,7 @@ from datetime import datetime
 
 import pytest
 
+from devices.sep import zcl
 from testbed.analyze.analysis import analyze
 from tests import tshark
 from tests.analyze import captures
@@ -39,28 +40,48 @@ STATUS, TEXT = SE + "drlc.report_event.event_status", SE + "msg.message"
 def test_every_frame_of_the_suite_agrees_once_editcap_has_saved_it(suite, tmp_path):
     capture = editcap(suite.save(tmp_path), tmp_path / "air.pcapng", "-F", "pcapng")
     analysis = analyze(capture, suite.ring())
-    more = ["frame.time_epoch", "zbee_aps.security", "zbee_zcl.cmd.tsn", STATUS, TEXT, *COMMAND_IDS]
+    more = [
+        "frame.time_epoch",
+        "zbee_aps.security",
+        "zbee_zcl.cmd.tsn",
+        "_ws.malformed",
+        STATUS,
+        TEXT,
+        *COMMAND_IDS,
+    ]
     more += [field for fields in VALUES.values() for field in fields]
     theirs = assert_headers_agree(analysis, capture, suite.keys, more)
-    compared = 0
+    compared, malformed = 0, 0
     for ours, row, frame in zip(rows(analysis), theirs, analysis.frames, strict=True):
         assert ours["status"] == "read"
         time = datetime.fromisoformat(ours["time"]).timestamp()
         assert time == pytest.approx(float(row["frame.time_epoch"]), abs=1e-6, rel=0)
         assert bool(ours["aps_key"]) == (row["zbee_aps.security"] in ("1", "True"))
+        if ours["name"].startswith("malformed"):
+            # tshark does not look into a command that has no payload at all, such as Cancel All less its one byte.
+            assert row["_ws.malformed"] or len(frame.message) == 3
+            malformed += 1
+            continue
+        assert not row["_ws.malformed"]
         assert bool(row["zbee_zcl.cmd.tsn"]) == (frame.is_smart_energy and frame.message is not None)
         if not row["zbee_zcl.cmd.tsn"]:
             continue
         data = bytes.fromhex(ours["data"][2:])
+        if data[0] & zcl.MANUFACTURER_SPECIFIC:
+            assert (ours["name"].split()[0], data[3]) == ("unknown", int(row["zbee_zcl.cmd.tsn"]))
+            continue
         assert data[1] == int(row["zbee_zcl.cmd.tsn"])
         assert [data[2]] == [int(row[field], 0) for field in COMMAND_IDS if row[field]]
         for name, fields in VALUES.items():
-            told = re.findall(rf"\b{name} (\d+)", ours["detail"])
+            told = re.findall(rf"\b{name} (\d+)", ours["detail"].replace("until-changed", "65535"))
             assert told == [str(int(row[field], 0)) for field in fields if row[field]], ours
         assert not row[STATUS] or data[7] == int(row[STATUS], 0)
-        assert not row[TEXT] or ours["detail"].endswith(f"message {row[TEXT]!r}")
+        # tshark shows each byte that is not ASCII as a replacement character.
+        text = ours["detail"].encode().decode("ascii", "replace")
+        assert not row[TEXT] or text.endswith(f"message {row[TEXT]!r}")
         compared += 1
     assert compared > 400
+    assert malformed > 10
     assert sum(row["name"] == "Fragment" for row in rows(analysis)) >= 2
 
 

@@ -16,8 +16,8 @@ DEEDS = {"opt out": "opt_out", "opt back": "opt_in", "confirm": "confirm"}
 IMPATIENT = """
 from hardware.settings import Timeouts, StickSettings
 from testbed.cli import main
-from testbed.zigfest import rig
-rig.STICK_SECONDS = 1
+from testbed.zigfest import radio_bench
+radio_bench.STICK_SECONDS = 1
 StickSettings.__new__.__defaults__ = (*StickSettings.__new__.__defaults__[:-1], Timeouts(leave=1))
 main()
 """
@@ -70,6 +70,8 @@ def shows(seen, claim):
         value = seen["demand_kw" if found[2] == "kW" else "delivered_kwh"]
         return value is not None and abs(value - float(found[1])) < 0.05
     key, value = claim.split(" ", 1)
+    if key == "price":
+        return seen[key] == float(value)
     return value in (str(seen[key]), repr(seen[key]))
 
 

@@ -42,6 +42,7 @@ MESSAGE_FIELDS = {
 }
 KINDS = {"CriticalityLevel": EVENT_FIELDS, "Price": PRICE_FIELDS, "Message": MESSAGE_FIELDS}
 """By an element that only its request has."""
+MALFORMED_ON_PURPOSE = ("cut-off-frames", "over-long-frames")
 TEXTS = ("Message", "RateLabel")
 
 
@@ -57,7 +58,10 @@ def pan_ids(out):
 
 def test_every_frame_is_decrypted_and_well_formed(sound):
     capture, keys = sound[1] / "air.pcap", keys_of(sound[1])
-    assert tshark.flagged(capture, keys) == []
+    cut_off = {pan for label, pan in pan_ids(sound[1]).items() if label.endswith(MALFORMED_ON_PURPOSE)}
+    flagged = tshark.read(capture, keys, ["wpan.dst_pan", "wpan.src16"], tshark.FLAGGED)
+    assert {row["wpan.dst_pan"] for row in flagged} <= cut_off
+    assert {row["wpan.src16"] for row in flagged} == {"0x0000"}
     rows = tshark.read(capture, keys, ["wpan.dst_pan"], "zbee_nwk")
     assert {row["wpan.dst_pan"] for row in rows} == set(pan_ids(sound[1]).values())
     assert tshark.flagged(capture, {**keys, "link": []})
@@ -93,13 +97,16 @@ def test_the_frames_hold_what_the_soap_requests_asked_for(sound, monkeypatch):
         sound[1] / "air.pcap", keys_of(sound[1]), ["wpan.dst_pan", DRLC + "start_time", *names], "zbee_zcl"
     )
     on_air, starts = defaultdict(set), defaultdict(set)
-    for row in rows:
+    pans = pan_ids(sound[1])
+    through_smt = [t for t in cases.choose() if not any(one.step.send_frame for one in t.plan.schedule)]
+    wanted_pans = {pans[trial.label] for trial in through_smt}
+    for row in (row for row in rows if row["wpan.dst_pan"] in wanted_pans):
         for mark, fields in KINDS.items():
             if row[fields[mark][0]]:
                 on_air[row["wpan.dst_pan"]].add(carried(row, fields))
                 starts[row["wpan.dst_pan"]].add(row[DRLC + "start_time"])
-    pans, compared = pan_ids(sound[1]), 0
-    for trial in cases.choose():
+    compared = 0
+    for trial in through_smt:
         requests = requests_of(trial, monkeypatch)
         if trial.case.name == "cancel-future-text-message":
             del requests[1]  # cancelled while the ESI held it

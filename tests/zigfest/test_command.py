@@ -8,6 +8,7 @@ from devices.defects import DEFECTS
 from devices.variants import VARIANTS
 from testbed.errors import InputError
 from testbed.zigfest import bench, cases
+from testbed.zigfest.rules.catalog import RULES
 from tests.manual.pages import block, page
 from tests.support import command, write_scenario
 from tests.zigfest.helpers import verdicts
@@ -50,24 +51,25 @@ def test_a_case_is_also_an_ordinary_scenario(name):
     assert counts["passed"] > 0 == counts["failed"]
 
 
-def test_every_case_looks_at_the_link_and_at_the_device():
-    for trial in cases.choose():
+def test_every_case_of_the_guide_looks_at_the_link_and_at_the_device():
+    for trial in cases.choose(cases.GUIDE):
         assert {scheduled.step.kind for scheduled in trial.plan.schedule} >= {"expect", "expect_frame"}, (
             trial.label
         )
 
 
 def test_the_list_has_every_case_and_defect():
-    guide, ours, defects, variants = command("zigfest", "--list").stdout.split("\n\n")
+    guide, ours, defects, variants, rules = command("zigfest", "--list").stdout.split("\n\n")
     listed = [[line.split()[0] for line in part.splitlines()[1:]] for part in (guide, ours, defects)]
     assert listed == [list(cases.GUIDE), cases.names()[16:], list(DEFECTS)]
     assert [line.split()[0] for line in variants.splitlines()[1:]] == list(VARIANTS)
+    assert [line.split()[0] for line in rules.splitlines()[1:]] == [rule.name for rule in RULES]
 
 
 @pytest.mark.parametrize(
     ("names", "kind", "defects", "told"),
     [
-        (["opt-in"], None, [], "did you mean 'opt-out'"),
+        (["opt-uot"], None, [], "did you mean 'opt-out'"),
         (["missing.yaml"], None, [], "missing.yaml: no such file"),
         ([], "thermostats", [], "did you mean 'thermostat'"),
         ([], None, ["no-dts"], "did you mean 'no-dst'"),
@@ -122,6 +124,7 @@ def test_cases_of_one_name_are_kept_apart(tmp_path):
         (BENCH, "checks nothing of a thermostat"),
         (OFFSET.replace("{at: +1m,", "{at: +1m, only: switch,"), "checks nothing of a thermostat"),
         (OFFSET.replace("bench", "lab"), "needs a home named bench"),
+        (OFFSET + "case: {rules: event-strat}", "'event-strat' is not a rule; did you mean 'event-start'"),
         (OFFSET + "network: {link: direct}", "air link"),
     ],
 )

@@ -38,7 +38,7 @@ def test_all_of_them_together_pass_it(with_every_habit):
 def test_wireshark_reads_each_habit_in_the_capture(with_every_habit):
     out = with_every_habit[1]
     capture, keys = out / "air.pcap", json.loads((out / "air-keys.json").read_text())
-    assert tshark.flagged(capture, keys) == []
+    assert tshark.read(capture, keys, ["frame.number"], f"({tshark.FLAGGED}) && wpan.src16 != 0x0000") == []
     fields = ["wpan.cmd", "wpan.src16", "zbee_aps.zdp_cluster", "zbee_aps.cluster", "zbee_aps.src"]
     fields += ["zbee_aps.security", "zbee_zcl.cmd.id", "zbee_zcl_se.drlc.report_event.signature"]
     rows = tshark.read(capture, keys, fields, "wpan.cmd || zbee_zcl || zbee_zdp")
