@@ -48,7 +48,7 @@ def console(browser):
         server.advance(5 * 60)
         server.step(press={"home": "street-1", "device": "thermostat", "button": "opt_out"})
         server.advance(19 * 60)
-        with visiting(browser, server.url + "/", **LOOK) as page:
+        with visiting(browser, server.url + "/", 1280, **LOOK) as page:
             page.wait_for_selector("html[data-charts=drawn]", state="attached")
             save(page, "console.png", "#devices", 16)
 

@@ -43,7 +43,7 @@ def opened(browser, file, width=1280, height=900, **options):
 
 
 @contextmanager
-def visiting(browser, url, width=1280, height=900, *, charts=True, **options):
+def visiting(browser, url, width=1000, height=600, *, charts=True, **options):
     """A served page. Wherever it goes on to, it must log no script error and ask nothing of another host.
 
     Without `charts` it goes without Plotly, which is most of what a page costs.

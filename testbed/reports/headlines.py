@@ -101,11 +101,12 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
         _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
     ]
     if total["unserved_kwh"]:
-        extremes = (
-            f"Homes from {temperature(total['coldest_home_c'])} to {temperature(total['warmest_home_c'])}"
-        )
-        pickup = f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"
-        tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", [pickup, extremes]))
+        notes = [f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"]
+        if (
+            coldest := total["coldest_home_c"]
+        ) is not None:  # It is known after the first quarter of an hour.
+            notes.append(f"Homes from {temperature(coldest)} to {temperature(total['warmest_home_c'])}")
+        tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", notes))
     if "id" in total:
         tiles += _savings(total, homes, "Net of its rebound and any pre-cooling")
     return tiles

@@ -4,6 +4,7 @@ import json
 import re
 from collections import deque
 from concurrent.futures import ThreadPoolExecutor
+from datetime import date
 from urllib.parse import parse_qsl, urlencode, urlsplit
 
 import pytest
@@ -18,7 +19,7 @@ from testbed.web.console import routes as console
 from testbed.web.page_routes import service_pages
 from tests.browser import visiting
 from tests.server.support import http
-from tests.services.isone_dr.lab import envelope
+from tests.services.isone_dr.lab import client, correct, envelope
 from tests.support import ROOT
 from tests.web.console.support import EVENT, MARKUP, Page, Reader
 
@@ -46,6 +47,7 @@ def scenario(tmp_path_factory):
     document = yaml.safe_load((ROOT / "scenarios/neighbourhood.yaml").read_text(encoding="utf-8"))
     document |= {"name": MARKUP, "markets": yaml.safe_load(MARKETS)}
     document["requesters"][0]["entity"] = MARKUP
+    document["fleets"][0]["homes"] = 9
     document["requesters"].append({"account": "retail", "type": "rep"})
     path = tmp_path_factory.mktemp("pages") / "everything.yaml"
     path.write_text(yaml.safe_dump(document), encoding="utf-8")
@@ -58,6 +60,7 @@ def make_busy(server):
     server.step(portal_report={"by": "acme", "date": "2023-08-01"})
     server.step(portal_register={"by": "wires", "user": "installer"})
     server.advance(1800)
+    correct(client(server.url), date(2023, 8, 1), [("01:00", -1)], asset=1001)
 
 
 @pytest.fixture(scope="module")
@@ -148,6 +151,13 @@ EMTR_FILE = """<?xml version="1.0"?><!DOCTYPE emtr SYSTEM "emtr.dtd">
 <interval_end><time_zone>EDT</time_zone><date>20230801</date><hour>01</hour></interval_end>
 </interval_definition><mw_values>1</mw_values></meter_values></meter_account></emtr>"""
 FILES = {"/dr/upload": envelope("<QueryDRCurrentForecast/>"), "/emtr/upload": EMTR_FILE}
+INSTEAD = {
+    "/dr/availability": "/dr/availability?day=2023-08-04",
+    "/dr/telemetry": "/dr/telemetry?show=corrected",
+    "/dr/asset-intervals": "/dr/asset-intervals?show=dispatched",
+    "/dr/resource-intervals": "/dr/resource-intervals?show=dispatched",
+}
+"""A day that is open, and short grids, which are quicker to draw."""
 LAST = ("exchange_meter", "/remove", "move_out", "/reset")
 """These take away what others need, and so come last, in this order."""
 
@@ -179,7 +189,7 @@ def assert_one_action(name, before, after):
 
 def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, reader, pages, routes):
     def check(name, address, form, button):
-        address = "/dr/availability?day=2023-08-04" if "availability" in name else address  # which is open
+        address = INSTEAD.get(urlsplit(address).path, address)
         if urlsplit(page.url).path != urlsplit(address).path or "/portal" in address:
             page.goto(reader.url + address)
         step = dict(form.form_values()).get("step")
@@ -216,7 +226,7 @@ def test_a_double_click_and_a_reload_of_any_form_do_one_thing(browser, server, r
         done.add(target(form))
 
     done = set()
-    with visiting(browser, reader.url, charts=False) as page:
+    with visiting(browser, reader.url, 400, 400, charts=False) as page:
         page.on("dialog", lambda dialog: dialog.accept())
         before = actions(server, reader)
         page.get_by_role("button", name="Send event").evaluate("(one) => { one.click(); one.click(); }")
