@@ -159,7 +159,7 @@ def words(nodes):
     return [" ".join(" ".join(node.itertext()).split()) for node in nodes]
 
 
-@pytest.mark.parametrize("seed", (0, 17, 26))
+@pytest.mark.parametrize("seed", [0, 17, 26])
 def test_the_consoles_counts_and_states_are_those_of_a_run_of_the_same_history(
     server, reader, tmp_path, seed
 ):
