@@ -64,10 +64,16 @@ def run_tiles(result: RunResult) -> list[Tile]:
     return tiles
 
 
-def _rebound(total: dict[str, Any], *, seen: bool) -> Tile:
+def _rebound(total: dict[str, Any], *, seen: bool, ongoing: bool) -> Tile:
     kwh, peak = total["rebound_kwh"], f"Peak {amount(total['rebound_kw'], 'kW')} above no-event"
     if not seen:
-        return Tile("Came back", number(None), "", ["The run ended before any rebound"], "rebound")
+        return Tile(
+            "Came back",
+            number(None),
+            "",
+            ["It has not ended yet" if ongoing else "The run ended before any rebound"],
+            "rebound",
+        )
     if kwh < 0:
         notes = [f"Use stayed {amount(-kwh, 'kWh')} below no-event afterwards"]
         return Tile("Came back", "Nothing", "", notes, "rebound")
@@ -91,15 +97,16 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
     ]
     tiles = [
         Tile("Mean shed", number(total["shed_kw"]), "kW", shed, "shed"),
-        _rebound(total, seen=any(event.after for event in ran)),
+        _rebound(total, seen=any(event.after for event in ran), ongoing=any(event.ongoing for event in ran)),
         _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
     ]
     if total["unserved_kwh"]:
-        extremes = (
-            f"Homes from {temperature(total['coldest_home_c'])} to {temperature(total['warmest_home_c'])}"
-        )
-        pickup = f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"
-        tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", [pickup, extremes]))
+        notes = [f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"]
+        if (
+            coldest := total["coldest_home_c"]
+        ) is not None:  # It is known after the first quarter of an hour.
+            notes.append(f"Homes from {temperature(coldest)} to {temperature(total['warmest_home_c'])}")
+        tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", notes))
     if "id" in total:
         tiles += _savings(total, homes, "Net of its rebound and any pre-cooling")
     return tiles
