@@ -22,3 +22,8 @@ def test_ten_lines_of_python_change_a_set_point(tmp_path):
     with Terminal(tmp_path) as terminal:
         assert terminal.follow("README", "testbed.Server(") == "26.0\n"
     assert len(block("README", "testbed.Server(").text.splitlines()) == 10
+
+
+def test_the_loop_sheds(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        assert float(terminal.follow("README", "testbed.Simulation(")) > 0

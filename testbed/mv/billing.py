@@ -37,6 +37,7 @@ class HomeAccounts(NamedTuple):
     """The charges for energy, without the fixed one."""
     unpriced: Mask
     """Whether there was a time with no price to bill at."""
+    no_event_delivered: NDArray[np.int64]
     completed: NDArray[np.int32]
     """The events that earn a credit."""
     homes: Indices
@@ -62,6 +63,7 @@ def _charge(
     cost: Any,
     bill: Any,
     unpriced: Any,
+    no_event_delivered: Any,
 ) -> None:
     spans, copies, uses, homes = energy.shape
     for span in range(spans):
@@ -78,6 +80,8 @@ def _charge(
                 totals[copy, home] += net[home]
                 cost[copy, home] += net[home] * market[span]
                 bill[copy, home] += taken * max(rates[home], 0) - (taken - net[home]) * export_rates[home]
+        for home in range(homes):
+            no_event_delivered[home] += delivered[span, copies - 1, home]
     for home in range(homes):
         unpriced[home] |= rates[home] < 0
 
@@ -92,7 +96,13 @@ class Billing:
         """These two are in millionths of a dollar a kWh."""
         energy, cost, bill = np.zeros((3, COPIES, size), np.int64)
         self.accounts = HomeAccounts(
-            energy, cost, bill, np.zeros(size, np.bool_), np.zeros(size, np.int32), world.indices
+            energy,
+            cost,
+            bill,
+            np.zeros(size, np.bool_),
+            np.zeros(size, np.int64),
+            np.zeros(size, np.int32),
+            world.indices,
         )
         self.unpriced_times: list[tuple[int, int]] = []
         """The periods in which some home had no price."""
@@ -167,7 +177,7 @@ class Billing:
     def record(self, usage: Usage) -> None:
         """Charge a block of usage, throughout which no rate changed."""
         prices = self.rates, self.export_rates, self.market_prices(usage.bounds)
-        compiled(_charge)(usage.energy, usage.delivered, *prices, self._net, *self.accounts[:4])
+        compiled(_charge)(usage.energy, usage.delivered, *prices, self._net, *self.accounts[:5])
         self.has_billed |= self._priced > 0
         if self._priced < len(self.rates):
             start, end, times = int(usage.bounds[0]), int(usage.bounds[-1]), self.unpriced_times

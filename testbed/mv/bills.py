@@ -80,6 +80,12 @@ class Bills:
     def unpriced_homes(self) -> int:
         return sum(sums["unpriced", 0] for sums in self._sums.values())
 
+    def no_event_delivered_kwh(self) -> Floats:
+        kwh = np.zeros(self._plan.population.size)
+        for accounts in self._shards:
+            kwh[accounts.homes] = accounts.no_event_delivered / WATT_MINUTES_PER_KWH
+        return kwh
+
     def by_home(self) -> tuple[Floats, Floats, Floats]:
         """Return the net kWh and the bills by [copy, home], and the incentives by home. An unknown bill is NaN."""
         size = self._plan.population.size

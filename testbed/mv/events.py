@@ -130,6 +130,8 @@ class MeasuredEvent:
     def bounds(self, step: int, now: int) -> tuple[list[int], list[int]]:
         """Cut the event, and then the three hours after it, into periods. Return the bounds of each so far."""
         start, end, last = minute_from(self.start), minute_from(self.end), minute_from(now)
+        if self.end < self.impact.end and (nearest := round(end / LOAD_SECONDS) * LOAD_SECONDS) > start:
+            end = nearest  # Sums are exact only there, as no shard could know when it would be cut short.
         spans = ((start, min(end, last)), (end, min(end + REBOUND_SECONDS, last)))
         during, after = ([*range(first, stop, step), stop] if stop > first else [] for first, stop in spans)
         return during, after if during else []

@@ -56,7 +56,7 @@ class EventView:
             return f"{how} before it began." if cut else "Its time lies outside the run."
         remarks = [f"{how} after {duration(event.end - event.start)}."] if cut else []
         remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
-        if during[-1] < event.end:
+        if not after and during[-1] < event.end:
             remarks.append(f"The run ended {duration(during[-1] - during[0])} into it.")
         elif not after:
             remarks.append("The run ended with it.")

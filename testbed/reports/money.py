@@ -9,6 +9,7 @@ from devices.house.units import ACTUAL, NO_EVENT, Floats
 from testbed.mv.billing import UNITS_PER_USD
 from testbed.mv.impact import Phase
 from testbed.reports.result import RunResult
+from testbed.scenario.tariffs import NET
 from testbed.world.metering import WATT_MINUTES_PER_KWH
 
 _CAUSES = {
@@ -61,7 +62,7 @@ class TariffOutcome(NamedTuple):
 
     name: str
     flat_rate: float
-    """The one rate that would collect as much from their no-event use."""
+    """The one rate that would collect as much from their no-event use, with the same fixed charge and exports."""
     rows: list[TariffRow]
     best: tuple[str, float]
     worst: tuple[str, float]
@@ -73,19 +74,22 @@ def tariff_outcomes(result: RunResult) -> Iterator[TariffOutcome]:
     if result.bills is None or not plan.scenario.tariffs:
         return
     kwh, bills, incentives = result.bills.by_home()
+    delivered = result.bills.no_event_delivered_kwh()
     for tariff in plan.scenario.tariffs:
         homes = population.members(
             one.part.name for one in population.cohorts if one.part.tariff == tariff.name
         )
-        used, otherwise = kwh[NO_EVENT, homes], bills[NO_EVENT, homes]
+        net, otherwise = kwh[NO_EVENT, homes], bills[NO_EVENT, homes]
+        used = net if tariff.export == NET else delivered[homes]
         if used.sum() <= 0:
             continue
-        paid, fixed = (
+        paid, credit = (
             bills[ACTUAL, homes] - incentives[homes],
-            tariff.fixed_charge(plan.start, plan.end, plan.zone),
+            0 if tariff.export == NET else float(tariff.export),
         )
-        flat_rate = (otherwise - fixed).sum() / used.sum()
-        over_flat, order = paid - fixed - flat_rate * used, used.argsort(kind="stable")
+        unchanged = tariff.fixed_charge(plan.start, plan.end, plan.zone) - credit * (used - net)
+        flat_rate = (otherwise - unchanged).sum() / used.sum()
+        over_flat, order = paid - unchanged - flat_rate * used, used.argsort(kind="stable")
         groups = [
             ("All", order),
             *zip(_QUARTERS if len(homes) >= 8 else (), np.array_split(order, 4), strict=False),

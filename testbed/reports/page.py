@@ -74,7 +74,7 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
     plan = result.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(result, clock)
-    charted = _charted(events)
+    charted, total = _charted(events), total_view(result, events)
     data = chart_data(result, clock, events, charted)
     for section in sections:
         data["charts"] |= section.charts
@@ -90,8 +90,9 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
         events=events,
         effective=[event for event in events if event.figures["took_effect"]],
         charted=charted,
-        total=total_view(result, events),
+        total=total,
         counts=COUNTS,
+        nonzero_counts={key: label for key, label in COUNTS.items() if total[key] or key == "took_part"},
         event_savings={key: _sum_of(events, key) for key in ("cost_saving_usd", "bill_saving_usd")},
         causes=savings_by_cause(result),
         tariffs=list(tariff_outcomes(result)),

@@ -13,6 +13,7 @@ import yaml
 
 import testbed
 from tests import support
+from tests.manual.terminal import Terminal
 
 SCENARIO = {
     "name": "Loop",
@@ -184,3 +185,10 @@ def test_the_gymnasium_example_passes_its_checker():
         env.reset(seed=1)
         assert [env.step(step % 4)[3] for step in range(96)] == [False] * 95 + [True]
     assert len(path.read_text(encoding="utf-8").splitlines()) < 100
+
+
+def test_the_manuals_run_and_loop(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        shed_kw, failed = terminal.follow("python", "seed=2").split()
+        assert (float(shed_kw) > 0, failed) == (True, "0")
+        assert terminal.follow("python", "sim.recording()") == "288 True\n"

@@ -14,6 +14,8 @@ from testbed.cli import app
 from testbed.reports.sweep.results import Estimate
 from tests import support
 from tests.batch.helpers import fleet, scenario, write_prices
+from tests.browser import CHROMIUM, chromium, opened
+from tests.manual.terminal import Terminal
 
 FLAGS = ["--set", "peak.cooling_offset=2F,4F", "--set", "peak.start=13:00,15:00"]
 
@@ -48,7 +50,8 @@ def test_each_row_is_a_run_and_the_page_has_its_points(path):
         summary = testbed.run(path, seed=int(row["seed"]), set={key: row[key] for key in list(row)[:2]})
         expected = {"peak_kw": summary["peak_kw"], **summary["totals"]}
         assert {key: json.loads(row[key] or "null") for key in expected} == expected
-    signs = {"shed_kwh": 1, "rebound_kwh": -1, "discomfort_degree_hours": -1, "cost_saving_usd": 1}
+    table = [row | {"share": float(row["rebound_kwh"]) / float(row["shed_kwh"])} for row in table]
+    signs = {"shed_kwh": 1, "share": -1, "discomfort_degree_hours": -1, "cost_saving_usd": 1}
     scores = [
         [sign * (float(one[key]) + float(other[key])) for key, sign in signs.items()]
         for one, other in zip(table[::2], table[1::2], strict=True)
@@ -107,3 +110,12 @@ def test_intervals_have_the_factors_of_students_table(seeds, factor):
     assert Estimate.of(range(seeds)).margin == pytest.approx(
         factor * stdev(range(seeds)) / seeds**0.5, rel=0.002
     )
+
+
+@pytest.mark.skipif(not CHROMIUM, reason="needs Chromium")
+def test_the_manuals_sweep_is_drawn_on_a_phone(tmp_path):
+    with Terminal(tmp_path) as terminal:
+        assert "Means of 3 seeds" in terminal.follow("sweeps", "testbed sweep")
+    with chromium() as browser, opened(browser, tmp_path / "out/sweep/report.html", width=375) as shown:
+        assert shown.locator(".scatterlayer .point").count() == 3 * 4
+        assert shown.evaluate("document.documentElement.scrollWidth") == 375

@@ -4,7 +4,7 @@ _INSTALLS = "It downloads packages. `make installs` tries each extra, and tests/
 
 NOT_RUN = {
     "README": {
-        "make demo": "It downloads packages. What it then runs is the Python block of output.md",
+        "make demo": "It downloads packages. What it then runs is the first block of python.md",
         "make test": "It is this suite",
     },
     "bench": {"pip install": _INSTALLS},

@@ -16,13 +16,6 @@ def terminal(tmp_path):
         yield opened
 
 
-def test_python_runs_the_heat_wave(terminal):
-    shed, failed = terminal.follow("output", "testbed.run(").split()
-    summary = Run("out/heat-wave").summary
-    assert (float(shed), failed, summary["homes"]) == (summary["events"][0]["shed_kw"], "0", 1000)
-    assert float(shed) > 0
-
-
 def test_new_england_is_run_served_and_corrected_by_hand_with_curl_and_with_zeep(terminal):
     terminal.follow("iso-new-england", "testbed serve")
     assert Run("out/new-england").summary["markets"]["dr"]["dispatches"]

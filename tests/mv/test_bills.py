@@ -7,6 +7,9 @@ from datetime import datetime
 import pytest
 
 import testbed
+from testbed.batch.run import run_plan
+from testbed.reports.money import tariff_outcomes
+from testbed.scenario.loader import load
 from tests import support
 from tests.batch.helpers import all_held, column, fleet, readings, scenario, write_prices
 
@@ -118,6 +121,19 @@ def test_market_prices_cost_a_fleet_with_a_tariff_but_do_not_bill_it(tmp_path):
     assert fixed["bill_usd"] == pytest.approx(0.1 * fixed["energy_kwh"], abs=0.0001)
     assert fixed["margin_usd"] == pytest.approx(fixed["bill_usd"] - fixed["cost_usd"], abs=0.0002)
     assert indexed["margin_usd"] == 0
+
+
+@pytest.mark.parametrize("export", ["0.03", "net"])
+def test_nobody_wins_against_a_flat_rate_under_a_flat_tariff(tmp_path, export):
+    tariffs = f"[{{name: flat, monthly: 5, rate: 0.1, export: {export}}}]"
+    text = scenario(
+        fleets=[fleet(9, tariff="flat"), fleet(2, name="sunny", tariff="flat", house="{solar: 15kW}")]
+    )
+    (outcome,) = tariff_outcomes(
+        run_plan(load(f"{support.write_scenario(tmp_path, text).read_text()}tariffs: {tariffs}"), None)
+    )
+    assert outcome.flat_rate == pytest.approx(0.1)
+    assert {row.against_flat[1:] for row in outcome.rows} == {(0, 0)}
 
 
 def test_a_recording_of_version_1_keeps_its_classes_and_resends_nothing(tmp_path):

@@ -10,7 +10,7 @@ from benchmarks import traffic
 from devices.air.capture import FILE_HEADER, PcapRecord, packets
 from devices.air.messages import MAX_MESSAGE_BYTES
 from testbed.ami import codes, retention
-from testbed.batch import preflight
+from testbed.batch import preflight, stepped, sweep
 from testbed.captured import folder as captured
 from testbed.cli import run, validate
 from testbed.engine import storage
@@ -97,6 +97,8 @@ def test_each_figure_is_the_codes_own():
         "A folder of captured requests": [captured.MOST_FILES, captured.MOST_BYTES],
         "Requests that a run sends": [preflight.MAX_REQUESTS],
         "`run --workers`": [run.MOST_WORKERS],
+        "Runs in a `sweep`": [sweep.MOST_RUNS],
+        "Homes of a `testbed.Simulation`": [stepped.MOST_HOMES, stepped.MOST_HOMES_WITH_BASELINES],
         "Runs to `compare`": [runs.MOST_RUNS],
         "`validate --homes`": [validate.MOST_HOMES],
         "A request, before and after gunzip": [envelope.MAX_BODY_BYTES],

@@ -49,11 +49,12 @@ class Measure(NamedTuple):
 _MEASURES = (
     Measure("shed_kwh", "Shed", "kWh", 1),
     Measure("price_response_kwh", "Price response", "kWh"),
-    Measure("rebound_kwh", "Came back", "kWh", -1),
+    Measure("rebound_share", "Share that came back", "%", -1),
     Measure("discomfort_degree_hours", "Degree-hours a home", "°C·h", -1),
     Measure("net_saving_usd", "Saved at market prices, less incentives", "$", 1),
     Measure("bill_saving_usd", "Saved on bills", "$"),
     Measure("margin_usd", "Margin", "$"),
+    Measure("rebound_kwh", "Came back", "kWh"),
     Measure("shed_kw", "Mean shed", "kW"),
     Measure("system_peak_shed_kw", "Shed in system peaks", "kW"),
     Measure("peak_kw", "Peak load", "kW"),
@@ -89,8 +90,12 @@ class Point(NamedTuple):
 
 
 def _value(figures: Figures, key: str) -> float | None:
-    value: float | None = figures["cost_saving_usd" if key == "net_saving_usd" else key]
-    return value - figures["incentive_usd"] if key == "net_saving_usd" and value is not None else value
+    value: float | None = figures.get(key)
+    if key == "net_saving_usd" and figures["cost_saving_usd"] is not None:
+        value = figures["cost_saving_usd"] - figures["incentive_usd"]
+    elif key == "rebound_share":
+        value = 100 * figures["rebound_kwh"] / figures["shed_kwh"] if figures["shed_kwh"] > 0 else 0
+    return value
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ function draw(figure) {
   const layout = {
     showlegend: false, margin: { t: 14, r: 10, b: 10, l: 10 }, paper_bgcolor: "transparent", plot_bgcolor: "transparent",
     font: { family: style.fontFamily, size: 12, color: colour("muted") },
-    xaxis: { ...axis, title: { text: measures[x] } }, yaxis: axis,
+    xaxis: { ...axis, title: { text: measures[x] } }, yaxis: { ...axis, tickprefix: y.endsWith("_usd") ? "$" : "" },
   };
   Plotly.react(figure.querySelector(".plot"), traces, layout, { displayModeBar: false, responsive: true });
 }
@@ -34,3 +34,4 @@ function draw(figure) {
 const drawAll = () => document.querySelectorAll("[data-x]").forEach(draw);
 matchMedia("(prefers-color-scheme: dark)").addEventListener("change", drawAll);
 drawAll();
+document.documentElement.dataset.charts = "drawn";
