@@ -35,7 +35,8 @@ def _event_line(event: dict[str, Any]) -> str:
     who = f"{event['took_part']:,} of {counted(event['received'], 'device')} took part"
     who += f", {event['overrode']:,} overrode" if event["overrode"] else ""
     who = f"{counted(event['homes'], 'home')} cut off" if event["kind"] == "disconnect" else who
-    return f"{name} to {event['end'][11:16]}: {_effect(event)}; {who}"
+    end = event["end"][:16].replace("T", " ").removeprefix(event["start"][:10]).strip()
+    return f"{name} to {end}: {_effect(event)}; {who}"
 
 
 def _total_lines(summary: dict[str, Any]) -> Iterator[str]:

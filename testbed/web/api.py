@@ -24,6 +24,7 @@ from testbed.services.smt.status_reports import KEPT_SECONDS
 from testbed.web import api_queries as queries
 from testbed.web import api_schemas as schemas
 from testbed.web.api_routing import ApiOperation, Text, body_as, json_body, unprocessable
+from testbed.web.summary_schema import Summary
 
 Json = dict[str, Any]
 HomeName = Annotated[str, Path(description="A home's name or its ESIID")]
@@ -71,7 +72,7 @@ class ControlApi:
             ApiOperation(
                 "GET /observation", self.observation, "What a controller sees now", schemas.Observation
             ),
-            ApiOperation("GET /summary", self.summary, "A run's summary.json, so far", schemas.Summary),
+            ApiOperation("GET /summary", self.summary, "A run's summary.json, so far", Summary),
             ApiOperation(
                 "GET /homes",
                 self.homes,

@@ -109,3 +109,18 @@ def test_the_standing_price_resumes_and_is_billed(played):
     bill = sum(price * kw for price, kw in zip(prices, column(run, "load_kw"), strict=True)) / 12
     assert column(run, "price") == prices
     assert run.summary["bill_usd"] == pytest.approx(bill, abs=0.01)
+
+
+@pytest.mark.realdata
+def test_rolling_outages_in_the_storm_of_2021_have_an_effect(played, shared):
+    run = played("winter-storm", ("DATA", str(shared / "data")), ("homes: 150", "homes: 40"))
+    totals, cuts = run.summary["totals"], run.summary["events"]
+    (dark,), rolling = ([one for one in cuts if (one["id"] == "dark-off") == long] for long in (True, False))
+    assert totals["unserved_kwh"] == pytest.approx(sum(one["unserved_kwh"] for one in cuts), abs=0.001)
+    assert all(one["unserved_kwh"] > 0 and one["rebound_kw"] > 0 for one in cuts)
+    assert (
+        totals["coldest_home_c"]
+        == dark["coldest_home_c"]
+        < min(10, *(one["coldest_home_c"] for one in rolling))
+    )
+    assert totals["cost_saving_usd"] > 0

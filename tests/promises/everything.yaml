@@ -5,12 +5,14 @@ timezone: America/New_York
 weather: {high: 96F, low: 76F}
 requesters:
   - {account: acme, entity: Acme Energy, duns: "123456789", type: third-party}
+tariffs: [{name: flat, rate: 0.12, send: false}]
+baselines: [meter-before-after]
 homes:
   - name: oak
     agreements: [acme]
     devices: [{type: thermostat}, {type: display}, {type: switch, load: pool-pump}]
 fleets:
-  - {name: north, homes: 3, agreements: [acme], devices: {thermostat: 100%}}
+  - {name: north, homes: 3, tariff: flat, agreements: [acme], devices: {thermostat: 100%}}
 markets:
   users:
     - {name: trader, roles: {Acme: [DDE Read Write, eMTR, External EEM Maintainer]}}
@@ -27,7 +29,7 @@ markets:
     measures: [{id: 88888, name: Retrofits, lead: Acme, asset: 88887, resource: 88889, load_zone: CT}]
 timeline:
   - {at: "12:00", price: {duration: 2h, price: 0.12}}
-  - {at: "12:00", message: {duration: 2h, text: Hello}}
+  - {at: "12:00", when: {at_most: 1}, message: {duration: 2h, text: Hello}}
   - {at: "12:01", load_control: {id: peak, duration: 30m, cooling_offset: 2C}}
   - {at: "12:10", expect: {home: oak, device: thermostat, event: peak}}
   - {at: "12:10", correct_meter: {account: 1307, month: 2023-07, mwh: 15, rate: 5.00}}

@@ -31,13 +31,16 @@ STEPS = [
     {"expect": {"home": "oak", "device": "display", "joined": True}},
     {"press": {"home": "oak", "device": "thermostat", "button": "opt_out"}},
 ]
-ANSWERING = "clock homes homes/oak homes.csv message-log requesters requests reports reports/4"
+ANSWERING = (
+    "clock observation summary homes homes/oak homes.csv message-log requesters requests reports reports/4"
+)
 PAGES = ["/", "/portal", "/dr", "/docs"]
 """What lies below them is for a browser, and may change."""
 COMMANDS = {
     "run": [EVERYTHING],
     "zigfest": ["--type", "switch", "--case", "opt-out"],
     "certs": [EVERYTHING],
+    "sweep": [EVERYTHING, "--set", "peak.cooling_offset=1C,2C"],
     "compare": ["{}/run", "{}/twin"],
 }
 """Each is given `--out`, in the folder that `{}` stands for."""
