@@ -1,7 +1,8 @@
 """Storing, restoring and evicting what belongs to no service: the dispatches, the status log and the homes.
 
-A restart is a power cycle. The records, the meters' registers and the homes' memories come back as they were. The
-clock resumes, the ESIs are given their requests again, and the devices ask for their events. The houses settle afresh.
+A restart takes the world from its checkpoint. Where that cannot be used, as after an upgrade, the homes go through a
+power cycle. The meters' registers and the homes' memories then come back from the records, the ESIs are given their
+requests again, and the devices ask for their events. The houses settle afresh.
 """
 
 import json
@@ -17,18 +18,16 @@ from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch, pack_homes, unpack_homes
 from testbed.ami.indices import Indices
 from testbed.ami.provisioning import ProvisioningJob
-from testbed.ami.retention import BATCH, Snapshot, StoredState
+from testbed.ami.request_index import DISCONNECT
+from testbed.ami.retention import Row, Snapshot, StoredState
 from testbed.ami.status_log import DeliveryStatus, Rows, archived_rows
+from testbed.engine.checkpoint import Checkpoints
 from testbed.engine.context import ServiceContext
 from testbed.engine.faults import ServiceFault
-from testbed.mv.measurement import FleetMonitor
 from testbed.world import home_snapshot
 from testbed.world.fleet import Outage
 from testbed.world.metering import LOAD_SECONDS
-from testbed.world.world import World
 
-KEPT_INPUTS = 1000
-"""The outages under way are looked for among so many of the latest dispatches and outages."""
 ROWS_PER_HOME = 40
 """At least so many rows of the log are held, so that the console follows a whole fleet's latest events from memory."""
 _REPORTING_SECONDS = 600
@@ -53,10 +52,11 @@ def _keys(log: Rows, *codes: DeliveryStatus) -> Indices:
 class WorldStorage:
     """Gives the world and the shared records the `snapshot`, `restore` and `evict` that each service has."""
 
-    def __init__(self, context: ServiceContext, world: World, monitor: FleetMonitor) -> None:
+    def __init__(self, context: ServiceContext, checkpoints: Checkpoints) -> None:
         self._context = context
-        self._world = world
-        self._monitor = monitor
+        self._checkpoints = checkpoints
+        self._world = checkpoints.state.world
+        self._monitor = checkpoints.state.monitor
         self._stored_minute = 0
         self._stored_sums = 0, 0
         self._still_reporting: defaultdict[int, list[int]] = defaultdict(list)
@@ -64,20 +64,18 @@ class WorldStorage:
 
     def snapshot(self, into: Snapshot) -> None:
         context, world = self._context, self._world
-        into.settings["clock"] = context.now
+        into.settings["clock"], into.settings["batches_run"] = self._checkpoints.state.position()
+        into.add("world_calls", [(calls,) for calls in self._checkpoints.take_calls()])
         into.settings["injections"] = [fault._asdict() for fault in context.faults.active]
         into.settings["faults_added"] = context.faults.added
         inputs = [one for _, one in context.inputs.take_new()]
         into.add("orders", [context.request_index.row(one) for one in inputs if isinstance(one, Dispatch)])
-        outages = (one for one in inputs if isinstance(one, Outage))
-        into.add(
-            "outages", [(one.time, one.end, pack_homes(one.homes), one.kind, one.rate) for one in outages]
-        )
+        into.add("outages", [self._outage_row(one) for one in inputs if isinstance(one, Outage)])
         context.status_log.snapshot(into)
         if world.touched or world.houses.time != self._stored_minute:
             homes = (world.homes[row] for row in world.touched)
             into.add("homes", [(home.index, _to_json(home_snapshot.snapshot(world, home))) for home in homes])
-            into.add("registers", [(0, world.meters.registers().astype("<i8").tobytes())])
+            into.add("registers", [(0, self._checkpoints.state.registers())])
             world.touched.clear()
             self._stored_minute = world.houses.time
         if (
@@ -87,34 +85,54 @@ class WorldStorage:
             into.put("tallies", json.dumps(world.interval_sums.snapshot()).encode())
             self._stored_sums = mark
 
+    def _outage_row(self, outage: Outage) -> Row:
+        time, end, homes, kind, rate, event = outage
+        cuts = reversed(self._context.request_index.disconnections)
+        id_ = next(one.id for one in cuts if one.number == event) if event else None
+        given = None if id_ == f"{DISCONNECT}{event}" else id_
+        return time, end, pack_homes(homes), kind, rate, event, json.dumps(given)
+
     def restore(self, stored: StoredState) -> None:
-        context, world, unpack = self._context, self._world, lru_cache(64)(unpack_homes)
+        context, unpack = self._context, lru_cache(64)(unpack_homes)
         context.faults.active = [ServiceFault(**fields) for fields in stored.settings["injections"]]
         context.faults.added = stored.settings.get("faults_added", 0)
         for row in stored.rows("orders"):
             dispatch = Dispatch.from_row(row, unpack)
             context.dispatches.record(dispatch)
             context.request_index.restore(dispatch, row)
-            if dispatch.category is Category.LCE:
-                self._monitor.apply(dispatch)
+            if not self._checkpoints.replaying:
+                self._monitor.recall(dispatch)
+        for time, _, homes, _, _, event, id_ in stored.rows("outages"):
+            if event:
+                context.request_index.enter_disconnection(json.loads(id_), None, time, len(unpack(homes)))
         for rows in archived_rows(context.archive):
             context.status_log.restore(rows)
             self._evict_log()
-        for _, registers in stored.rows("registers"):
-            world.meters.restore(np.frombuffer(registers, "<i8"))
-        if world.interval_sums:
-            world.interval_sums.restore(json.loads(stored.values["tallies"]))
 
-    def restart(self, stored: StoredState, jobs: Iterable[ProvisioningJob]) -> None:
+    def go_on(self) -> None:
+        """Go on from a checkpoint and its replay. Real devices and firmware have to be attached again."""
+        self._checkpoints.replaying = False
+        self._context.act(self._world.detach_firmware)
+        if link := self._world.radio:
+            stored = self._context.archive.select("SELECT memory FROM homes WHERE home = ?", link.home.index)
+            self._context.act(link.on_detached, json.loads(stored[0][0])["link"]["known"] if stored else [])
+
+    def power_cycle(self, stored: StoredState, jobs: Iterable[ProvisioningJob]) -> None:
         """Put the homes through the power cycle, and send again what had not reached them."""
         context, world = self._context, self._world
+        for _, registers in stored.rows("registers"):
+            world.meters.restore(np.frombuffer(registers, "<i8"))
+        world.meters.totals.evicted += context.now // LOAD_SECONDS - context.plan.start // LOAD_SECONDS
+        if world.interval_sums:
+            world.interval_sums.restore(json.loads(stored.values["tallies"]))
         in_transit = [*self._refill_esis(), *((job, job.homes) for job in jobs)]
         for index, memory in stored.rows("homes"):
             home_snapshot.restore(world, world.home(index), json.loads(memory))
-        for time, end, homes, kind, rate in stored.rows("outages"):
+        for time, end, homes, kind, rate, event, _ in stored.rows("outages"):
             # A gap that has just ended still takes the interval that is under way.
             if end > context.now - (LOAD_SECONDS if kind == "telemetry_gap" else 0):
-                world.apply(Outage(time, end, unpack_homes(homes), kind, rate))
+                self._monitor.apply(outage := Outage(time, end, unpack_homes(homes), kind, rate, event))
+                world.apply(outage)
         tenancies = {home: tenancy for _, home, tenancy in context.move_outs}
 
         def place(work: Dispatch | ProvisioningJob) -> tuple[bool, int, int]:
@@ -154,8 +172,9 @@ class WorldStorage:
         context = self._context
         if context.dispatches.is_full:
             self._evict_dispatches()
-        if len(context.inputs) >= KEPT_INPUTS + BATCH:
-            context.inputs.evict(KEPT_INPUTS)
+        context.inputs.evict(0)
+        if gaps := self._world.gaps:  # One that has just ended still takes the interval that is under way.
+            gaps[:] = [gap for gap in gaps if gap.end > context.now - LOAD_SECONDS]
         if not context.plan.system_load:  # The load in each month's system peak is read from these totals.
             self._world.meters.evict()
         self._evict_log()

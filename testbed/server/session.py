@@ -1,10 +1,12 @@
 """A served simulation with its journal and its recording, and the steps that clients and pages take on it."""
 
+from functools import partial
 from typing import Any
 
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.checking import checked_step
+from testbed.engine.checkpoint import StoredWorld
 from testbed.engine.results import SentRequest
 from testbed.engine.simulation import Simulation, Sinks
 from testbed.engine.steps import Call, Exchange
@@ -14,12 +16,13 @@ from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.market_values import MarketRequest
 from testbed.scenario.timeline import ScheduledStep
+from testbed.scenario.times import iso
 from testbed.scenario.upgrade import upgraded
 from testbed.server.frame_history import OldFrames
 from testbed.server.journal import Journal
 from testbed.server.readings import HomeReadings, RecentReadings
 from testbed.server.recording import Recording, Typed, price_step
-from testbed.server.trace import Trace
+from testbed.server.trace import Trace, followed_homes
 from testbed.world.capture import discard
 
 KEPT_FRAMES = 10_000
@@ -33,7 +36,9 @@ MEASURED_EVENTS = 200
 class Session:
     """One life of a served testbed, from its start to a reset: the simulation, its journal and its recording."""
 
-    def __init__(self, plan: Plan, archive: Archive | None = None, resume: int | None = None) -> None:
+    def __init__(
+        self, plan: Plan, archive: Archive | None = None, resume: int | StoredWorld | None = None
+    ) -> None:
         self.plan = plan
         self.readings = RecentReadings(plan.population.size)
         self.simulation = Simulation(
@@ -46,28 +51,17 @@ class Session:
             most_events=MEASURED_EVENTS,
             watch=plan.scenario.network.link == "air",
         )
-        self.trace = Trace(self.simulation)
-        self._watch_followed_homes()
-        self.old_frames = OldFrames()
+        followed, named = followed_homes(plan.population), range(plan.population.named)
+        kept = dict.fromkeys(followed.tolist(), KEPT_FLEET_FRAMES) | dict.fromkeys(named, KEPT_FRAMES)
+        following = partial(OldFrames.following, followed.tolist(), kept, plan.scenario.network.frame_loss)
+        self.trace = self.simulation.observer("trace", partial(Trace, followed))
+        self.old_frames = self.simulation.observer("frames", following)
+        self.power_cycled: int | None = None
+        """When a restart could not use the checkpoint, if ever. Frames, charts and sheds from before then are gone."""
         self.journal = Journal()
-        self.recording = Recording(archive or Archive(), restarted=(resume or plan.start) > plan.start)
+        self.recording = Recording(archive or Archive())
         written = zip(plan.scenario.timeline, upgraded(plan.document).get("timeline") or [], strict=True)
         self._as_typed = {id(step): {step.kind: typed[step.kind]} for step, typed in written}
-        self._pack_old_frames()
-
-    def _watch_followed_homes(self) -> None:
-        for home in map(self.simulation.home, self.trace.homes.tolist()):
-            if not home.watched:
-                home.watched = True
-                home.link.set_loss(self.now, self.plan.scenario.network.frame_loss)  # The link then notices.
-
-    def _pack_old_frames(self) -> None:
-        named = self.plan.population.named
-        for index in {*range(named), *self.trace.homes.tolist()}:
-            self.old_frames.pack(
-                self.simulation.home(index), KEPT_FRAMES if index < named else KEPT_FLEET_FRAMES
-            )
-        self.simulation.at(self.now + 3600, self._pack_old_frames)
 
     @property
     def now(self) -> int:
@@ -99,7 +93,13 @@ class Session:
         sent = [
             SentRequest(e.time, e.operation, e.request_id, e.status, e.reason) for e in self.journal.entries
         ]
-        return summariser.summary(sent, [], detailed=False)
+        summary = summariser.summary(sent, [], detailed=False)
+        if self.power_cycled:
+            when = iso(self.power_cycled, self.plan.zone)
+            summary["warnings"].append(
+                f"Energy, money and sheds count from {when}, the homes' last power cycle at a restart"
+            )
+        return summary
 
     def checked(self, typed: Any) -> steps.Step:
         """Turn a client's JSON into a step, or raise BadStep."""
@@ -152,13 +152,20 @@ class Session:
     def snapshot(self) -> Snapshot:
         """Return all that has changed since the last call."""
         snapshot = Snapshot()
-        for part in (self.simulation, self.journal, self.recording):
+        for part in (self.simulation, self.journal, self.recording, self.readings):
             part.snapshot(snapshot)
+        snapshot.settings["power_cycled"] = self.power_cycled
         return snapshot
 
     def restore(self, stored: StoredState) -> None:
-        for part in (self.journal, self.recording, self.simulation):
+        for part in (self.journal, self.recording, self.readings, self.simulation):
             part.restore(stored)
+        self.power_cycled = stored.settings.get("power_cycled")
+
+    def power_cycle(self, stored: StoredState) -> None:
+        self.simulation.power_cycle(stored)
+        if self.now > self.plan.start:
+            self.power_cycled = self.now
 
     def evict(self) -> None:
         """Drop old records from memory. With a state folder, call it only when all that has happened is stored."""

@@ -1,4 +1,4 @@
-"""The answer of `/api/summary`, as `/openapi.json` describes it."""
+"""The answer of `/api/summary`, as `/openapi.json` describes it. The manual's page on output defines each field."""
 
 from datetime import datetime
 from typing import Literal
@@ -9,16 +9,16 @@ from testbed.web.api_schemas import Answer, Status
 
 
 class Effect(Answer):
-    """What one event did, or all together. The manual's page on output says what each field holds."""
+    """What one event did, or all together, against the no-event copies."""
 
-    shed_kw: float
-    shed_kwh: float
-    rebound_kw: float
+    shed_kw: float = Field(description="The shed over the mean time that it ran")
+    shed_kwh: float = Field(description="No-event less actual while it ran")
+    rebound_kw: float = Field(description="The highest 5-minute mean")
     rebound_kwh: float
     precool_kwh: float
-    unserved_kwh: float
+    unserved_kwh: float = Field(description="The use that a disconnection prevented")
     homes_taking_part: int
-    overrode: int
+    overrode: int = Field(description="Devices that left while it ran")
     max_indoor_rise_c: float
     max_indoor_drop_c: float
     coldest_home_c: float | None
@@ -35,11 +35,11 @@ class Totals(Effect):
     other_kwh: float
     incentive_usd: float
     event_hours: float
-    least_shed_kw: float | None
+    least_shed_kw: float | None = Field(description="The lowest mean shed over 30 minutes under events")
 
 
 class Event(Effect):
-    """A load-control event or a disconnection."""
+    """A load-control event or a disconnection. Its counts are of devices, unless they say homes."""
 
     id: str | int
     kind: Literal["load_control", "disconnect"]
@@ -49,10 +49,10 @@ class Event(Effect):
     homes: int = Field(description="The number addressed")
     received: int
     started: int
-    took_part: int
     opted_out: int
     cancelled: int
     rejected: int
+    took_part: int
     completed: int
     took_effect: bool
     superseded_by: list[str | int]
@@ -78,7 +78,7 @@ class Statement(Answer):
 
 
 class BaselineError(Answer):
-    """A baseline method's error over the events that it estimated."""
+    """How far one baseline method's estimates were from the truth."""
 
     method: str
     events: int
@@ -87,8 +87,8 @@ class BaselineError(Answer):
     spread_kw: float | None
 
 
-class SystemPeak(Answer):
-    """The homes' load in a month's system peak."""
+class MonthlyPeak(Answer):
+    """The homes' load at a month's system peak."""
 
     time: datetime
     system_mw: float
@@ -98,7 +98,7 @@ class SystemPeak(Answer):
 
 
 class TriggerDecision(Answer):
-    """Whether a step with `when` is played at one of its times."""
+    """Whether a step with `when` was played, and why."""
 
     step: str
     at: datetime
@@ -109,12 +109,19 @@ class TriggerDecision(Answer):
 
 
 class AnsweredRequest(Answer):
-    """A request in the journal."""
+    """A request that the journal still holds."""
 
     at: datetime
     operation: str | None
     request_id: str | None
     status: Status
+
+
+class Verdicts(Answer):
+    """The counts of the timeline's expectations, which a server does not play."""
+
+    passed: int
+    failed: int
 
 
 class Summary(Statement):
@@ -124,15 +131,15 @@ class Summary(Statement):
     start: datetime
     end: datetime
     seed: int
+    detail: Literal["full", "totals"]
     peak_kw: float
     no_event_peak_kw: float
     totals: Totals
     fleets: list[Statement]
-    events: list[Event] = Field(description="The latest that are still measured")
-    detail: Literal["totals"]
-    baselines: list[BaselineError] = Field([], description="With `baselines`")
-    monthly_peaks: list[SystemPeak] = Field([], description="With `system_load`")
-    triggers: list[TriggerDecision] = Field([], description="With a step that has `when`")
+    baselines: list[BaselineError] = Field([], description="Only if the scenario has `baselines`")
+    monthly_peaks: list[MonthlyPeak] = Field([], description="Only if it has `system_load`")
+    triggers: list[TriggerDecision] = Field([], description="Only if a step has `when`")
     requests: list[AnsweredRequest]
-    expectations: dict[Literal["passed", "failed"], int] = Field(description="0, as a server plays none")
+    events: list[Event] = Field(description="The latest that are still measured")
+    expectations: Verdicts
     warnings: list[str]

@@ -32,9 +32,9 @@ STEPS = [
     {"press": {"home": "oak", "device": "thermostat", "button": "opt_out"}},
 ]
 ANSWERING = (
-    "clock observation summary homes homes/oak homes.csv message-log requesters requests reports reports/4"
+    "clock homes homes/oak homes/oak/usage homes.csv message-log requesters requests reports reports/4"
 )
-PAGES = ["/", "/portal", "/dr", "/docs"]
+PAGES = ["/", "/openapi.json", "/portal", "/dr", "/docs"]
 """What lies below them is for a browser, and may change."""
 COMMANDS = {
     "run": [EVERYTHING],

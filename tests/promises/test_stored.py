@@ -6,10 +6,12 @@ import sqlite3
 from contextlib import closing
 
 import pytest
+import yaml
 from typer.testing import CliRunner
 
 import testbed
 from testbed.cli import app
+from testbed.scenario.upgrade import upgrade_step
 from testbed.server.store.tables import FORMAT
 from tests.promises import kept
 
@@ -44,7 +46,7 @@ def test_the_kept_folder_has_rows_in_every_table_and_work_under_way(release, tmp
     with database(tmp_path) as db:
         tables = [name for (name,) in db.execute("SELECT name FROM sqlite_master WHERE type = 'table'")]
         assert [name for name in tables if not db.execute(f"SELECT 1 FROM {name}").fetchone()] == []
-        assert release.name == f"format-{db.execute('PRAGMA user_version').fetchone()[0]}"
+        assert release.name.split("-")[1] == str(db.execute("PRAGMA user_version").fetchone()[0])
     assert [name for name, value in seen.items() if not value] == []
     spare = [
         next(one["joined"] for one in seen[when] if (one["home"], one["name"]) == ("oak", "spare"))
@@ -63,6 +65,11 @@ def test_a_state_folder_resumes_as_it_did_in_its_own_release(release, tmp_path):
         with kept.served(*arguments) as server:
             now = kept.seen_on_resuming(server, receiver)
             journal = server.items("requests")
+        for seen in (now, then):
+            seen["recording"] = yaml.load("\n".join(seen["recording"]), yaml.BaseLoader)
+        if release.name < "format-3":
+            for step in then["recording"]:
+                upgrade_step(step)
         for name in then:
             assert as_then(now[name], then[name]) == then[name], name
         with kept.served(*arguments) as server:  # and once more, now that it has been migrated and written to
