@@ -1,9 +1,22 @@
-"""The loads that a switch can interrupt."""
+"""The loads that a device can control."""
 
 from enum import StrEnum
 
 
 class Load(StrEnum):
+    """Something in a house that a device controls."""
+
     HVAC = "hvac"
     WATER_HEATER = "water-heater"
     POOL_PUMP = "pool-pump"
+    VEHICLE = "vehicle"
+    BATTERY = "battery"
+
+    @property
+    def class_name(self) -> str:
+        """The name of its device class in Smart Energy."""
+        return "generation" if self is Load.BATTERY else self.value
+
+
+SWITCHED = tuple(load for load in Load if load is not Load.BATTERY)
+"""The loads that a switch can interrupt."""

@@ -31,7 +31,7 @@ _SPANS_PER_DAY = 86_400 // SPAN_S
 _BLOCK_HOUSE_SPANS = 2**14
 _FEWEST_SPANS = 6
 """A block of usage has so many spans of all houses together, which fit in the processor's cache, or else this many."""
-_RELAYS = {Load.HVAC: "hvac_closed", Load.WATER_HEATER: "tank_closed", Load.POOL_PUMP: "pump_closed"}
+_RELAYS = {Load.HVAC: "hvac_cut", Load.WATER_HEATER: "tank_cut", Load.POOL_PUMP: "pool_cut", Load.VEHICLE: "charger_cut"}
 
 
 class HousesState(NamedTuple):
@@ -52,19 +52,20 @@ class Houses:
     """The start of the next minute to be stepped, in Unix seconds."""
 
     def __init__(self, stock: Stock, climate: Climate, start: int, zone: tzinfo) -> None:
-        """Settle the houses at `start`, a whole minute, by the weather of the two days before it."""
+        """Settle the houses at `start`, a whole minute, by stepping them through the day before it."""
         if start % STEP_S:
             raise ValueError(f"houses start on a whole minute, not at {start}")
         self._stock, self._climate, self._zone = stock, climate, zone
-        self._modes = Modes(stock.fabric)
+        self._share_out = stock.share_out
+        self._modes = Modes(stock)
         self._table = model.build(stock, self._modes)
         self._moments: Floats = np.empty((0, len(Moment._fields)))
         self._moments_from = 0
         self._moved: dict[int, tuple[float, float]] = {}
-        self._switched: dict[Load, dict[int, bool]] = {}
-        """These two hold the set points and relays that the next step takes up, all at once."""
-        self.time = (start - hvac.HISTORY_MINUTES * STEP_S) // SPAN_S * SPAN_S
-        warmup.settle(self._table, self._modes, stock, climate, zone, self.time)
+        self._switched: dict[str, dict[int, float]] = {}
+        """These two hold the set points, and the values of other fields, that the next step takes up, all at once."""
+        self.time = (start - warmup.WARMUP_S) // SPAN_S * SPAN_S
+        warmup.estimate(self._table, self._modes, stock, climate, zone, self.time)
         self.skip_to(start)
 
     def __len__(self) -> int:
@@ -123,6 +124,10 @@ class Houses:
     def mass_f(self) -> Floats:
         return _for_both(self._modes.mass_f(self._table))
 
+    def field(self, name: str) -> NDArray[Any]:
+        """Return any state field of `model.WholeHouse`."""
+        return _for_both(self._table[name])
+
     def flows_w(self, house: int) -> tuple[int, int]:
         """Return what flowed in and what flowed out through an actual house's meter, over the minute just stepped."""
         delivered, net = (int(self._table.get(name, ACTUAL, house)) for name in ("delivered_w", "net_w"))
@@ -132,11 +137,11 @@ class Houses:
         """Return the share of time that the load normally runs, from which a load adjustment is reckoned."""
         match load:
             case Load.HVAC:
-                return hvac.usual_duty(self._table, house)
+                return float(self._table.get("hvac_duty", ACTUAL, house))
             case Load.WATER_HEATER:
                 moment = Moment(*self._moments_of((self.time - STEP_S) // SPAN_S, 1)[0])
-                return water_heater.usual_duty(self._stock, house, moment)
-            case Load.POOL_PUMP:
+                return water_heater.usual_duty(self._stock, house, self._share_out[house], moment.summer)
+            case _:
                 return 1.0
 
     # Control
@@ -147,10 +152,14 @@ class Houses:
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
-        self._switched.setdefault(load, {})[house] = closed
+        self._switched.setdefault(_RELAYS[load], {})[house] = not closed
+
+    def set_discharge(self, house: int, share: float) -> None:
+        """Have the actual house's battery discharge at this share of its power, or with 0 leave it to itself."""
+        self._switched.setdefault("discharge", {})[house] = share
 
     def set_power(self, rows: NDArray[np.intp], on: bool, actual_only: bool = False) -> None:
-        """Begin or end an outage of both copies, or a disconnection of the actual one. Either stops all that runs.
+        """Begin or end an outage of both copies, or a disconnection of the actual one. Only a battery keeps things on.
 
         They may overlap, and a copy has power again when each that has begun there has ended.
         """
@@ -158,12 +167,13 @@ class Houses:
             self._split()
         table = self._table
         for copy in range(1 if actual_only else len(table.data)):
-            cuts = table.get("cuts", copy, rows) + (-1 if on else 1)
-            table.put("cuts", copy, rows, cuts)
-            table.put("powered", copy, rows, cuts == 0)
+            table.put("outages", copy, rows, table.get("outages", copy, rows) + (-1 if on else 1))
 
     def set_temperatures(self, air_f: Floats, mass_f: Floats) -> None:
         self._modes.set_temperatures(self._table, air_f, mass_f)
+
+    def set_humidity(self, ratio: float) -> None:
+        self._table.fill(humidity_ratio=ratio)
 
     def _split(self) -> None:
         if len(self._table.data) < COPIES:
@@ -174,13 +184,13 @@ class Houses:
             self._split()
             houses = np.fromiter(moved, np.intp)
             degrees_f = fahrenheit(np.fromiter(chain.from_iterable(moved.values()), np.float64))
-            self._table.put("cooling_f", ACTUAL, houses, degrees_f[::2])
-            self._table.put("heating_f", ACTUAL, houses, degrees_f[1::2])
+            self._table.put("device_cooling_f", ACTUAL, houses, degrees_f[::2])
+            self._table.put("device_heating_f", ACTUAL, houses, degrees_f[1::2])
             moved.clear()
         while self._switched:
             self._split()
-            load, relays = self._switched.popitem()
-            self._table.put(_RELAYS[load], ACTUAL, np.fromiter(relays, np.intp), list(relays.values()))
+            name, values = self._switched.popitem()
+            self._table.put(name, ACTUAL, np.fromiter(values, np.intp), list(values.values()))
 
     # Restarts
 

@@ -3,6 +3,8 @@
 Nothing is compiled with `fastmath`, so a house's results are the same in any lane and on any width of vector.
 """
 
+from importlib import resources
+from importlib.resources.abc import Traversable
 import logging
 from collections.abc import Callable
 from contextlib import suppress
@@ -47,7 +49,7 @@ def _house(_: Any, block: Any, lane: Any) -> tuple[Any, Callable[..., Any]]:
     return _HOUSE(block, lane), address
 
 
-def _stepper(sources: str) -> Callable[..., None]:
+def _stepper(sources: bytes) -> Callable[..., None]:
     """Return the function to compile. numba's cache watches only this file, but its key holds the closure's values."""
 
     def step_table(table: Any, moments: Any, bounds: Any, energy: Any, delivered: Any, air: Any) -> None:
@@ -56,13 +58,23 @@ def _stepper(sources: str) -> Callable[..., None]:
             for number in range(table.shape[1]):
                 block, first = table[copy, number], number * LANES
                 houses = min(LANES, air.shape[2] - first)
+                with_storage = False
+                for lane in range(LANES):
+                    with_storage |= _house(block, lane).stores_energy != 0
                 for span in range(len(moments)):
                     moment = Moment(*to_fixed_tuple(moments[span], _MOMENT_FIELDS))
                     for lane in range(LANES):
                         model.begin_span(_house(block, lane), moment)
-                    for time in range(bounds[span], bounds[span + 1], STEP_S):
+                    if with_storage:
                         for lane in range(LANES):
-                            model.step(_house(block, lane), moment, time)
+                            model.begin_storage_span(_house(block, lane), moment)
+                    for time in range(bounds[span], bounds[span + 1], STEP_S):
+                        if with_storage:
+                            for lane in range(LANES):
+                                model.step(_house(block, lane), moment, time, True)
+                        else:
+                            for lane in range(LANES):
+                                model.step(_house(block, lane), moment, time, False)
                     for use in range(_END_USES):
                         _hand_over(block[_FIRST_SUM + use], energy[span, copy, use, first:], houses)
                     _hand_over(block[_DELIVERED_SUM], delivered[span, copy, first:], houses)
@@ -92,16 +104,18 @@ class _Announcer(event.Listener):  # type: ignore[misc]
         pass
 
 
+def _digest(folder: Traversable) -> bytes:
+    """Return a hash of all the source in a folder of the package, any of which may be compiled in."""
+    entries = sorted(folder.iterdir(), key=lambda entry: entry.name)
+    files = (entry.read_bytes() for entry in entries if entry.name.endswith(".py"))
+    folders = (_digest(entry) for entry in entries if entry.is_dir() and entry.name != "__pycache__")
+    return blake2b(b"".join([*files, *folders])).digest()
+
+
 def _compiled() -> Callable[..., None]:
     for function in (*PER_HOUSE, _hand_over):
         register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    names = {function.__module__ for function in PER_HOUSE} | {
-        Moment.__module__,
-        EndUse.__module__,
-        units.__name__,
-    }
-    text = "".join(getsource(modules[name]) for name in sorted(names))
-    compiled: Any = numba.njit(**_OPTIONS)(_stepper(blake2b(text.encode()).hexdigest()))
+    compiled: Any = numba.njit(**_OPTIONS)(_stepper(_digest(resources.files("devices.house"))))
     with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written to
         compiled.enable_caching()
     floats, counts = numba.float64, numba.int32

@@ -1,18 +1,21 @@
-"""The weather and the local clock at one instant, as every part of a house takes them."""
+"""The weather and the local clock of each span of time, as every part of a house takes them."""
 
-import math
-from datetime import datetime, tzinfo
+from datetime import datetime, timedelta, tzinfo
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from devices.house.climate import Climate
+from devices.house.climate import Climate, Conditions
 from devices.house.units import BTU_H_FT2_PER_W_M2, Floats, fahrenheit
 
-SLOT_S = 900
-"""A house draws hot water at most once in each such part of absolute time."""
+DAY_BEGINS_HOUR = 4
+"""A household's day runs from this hour of the clock to the same on the next date."""
 
+_DAY_S = 86_400
+_YEAR_DAYS = 365.2425
 _MIDSUMMER_DAY = 205
+_FIRST_MONDAY = 4
 _LAG_H = 4.0
 _MEMORY_H = 12
 _WEIGHTS = np.exp(-np.arange(_MEMORY_H + 1) / _LAG_H) * np.append(0.5, np.ones(_MEMORY_H))
@@ -24,27 +27,34 @@ class Moment(NamedTuple):
 
     time: float
     outdoor_f: float
-    humidity: float
+    humidity_ratio: float
+    """Pounds of water to a pound of dry air."""
     wall_btu_h_ft2: float
     roof_w_m2: float
+    day: float
+    """The household's day, counted from a Monday."""
     hour: float
-    """Of the local clock, with its fraction."""
+    """Of the local clock, with its fraction. It goes on past 24 until the household's day ends."""
     summer: float
     """1 in late July and 0 in late January."""
-    slot_summer: float
-    """The same at the start of the span's slot."""
     lagged_outdoor_f: float
     lagged_wall_btu_h_ft2: float
     lagged_roof_btu_h_ft2: float
     """These three are weighted means over the past hours."""
 
 
-def local_clock(time: int, zone: tzinfo) -> tuple[float, float]:
-    """Return a `Moment`'s `hour` and `summer`."""
-    local = datetime.fromtimestamp(time, zone)
-    day = local.toordinal() - local.date().replace(month=1, day=1).toordinal()
-    summer = (1 + math.cos(2 * math.pi * (day - _MIDSUMMER_DAY) / 365)) / 2
-    return local.hour + local.minute / 60 + local.second / 3600, summer
+def _local_clock(times: NDArray[np.int64], zone: tzinfo) -> tuple[Floats, Floats, Floats]:
+    """Return a `Moment`'s `day`, `hour` and `summer` for each time."""
+    offsets = [(datetime.fromtimestamp(time, zone).utcoffset() or timedelta()).total_seconds() for time in times.tolist()]
+    days, seconds = np.divmod(times + np.array(offsets) - DAY_BEGINS_HOUR * 3600, _DAY_S)
+    summer = (1 + np.cos(2 * np.pi * (days - _MIDSUMMER_DAY) / _YEAR_DAYS)) / 2
+    return days - _FIRST_MONDAY, DAY_BEGINS_HOUR + seconds / 3600, summer
+
+
+def _humidity_ratio(weather: Conditions) -> Floats:
+    """Return it at sea level, with Tetens's formula for the pressure of saturated vapour."""
+    vapour_kpa = weather.humidity * 0.6108 * np.exp(17.27 * weather.outdoor_c / (weather.outdoor_c + 237.3))
+    return 0.622 * vapour_kpa / (101.325 - vapour_kpa)
 
 
 def _lagged(values: Floats, per_hour: int) -> Floats:
@@ -61,10 +71,6 @@ def moments(climate: Climate, zone: tzinfo, start: int, span_s: int, count: int)
     times = start + span_s // 2 + span_s * np.arange(-_MEMORY_H * per_hour, count)
     weather = climate(times)
     outdoor_f, wall = fahrenheit(weather.outdoor_c), weather.wall_w_m2 * BTU_H_FT2_PER_W_M2
-    present = np.array([times, outdoor_f, weather.humidity, wall, weather.roof_w_m2])[:, -count:]
-    clock = [
-        (*local_clock(time, zone), local_clock(time - time % SLOT_S, zone)[1])
-        for time in times[-count:].tolist()
-    ]
-    past = (outdoor_f, wall, weather.roof_w_m2 * BTU_H_FT2_PER_W_M2)
-    return np.column_stack([*present, clock, *(_lagged(values, per_hour) for values in past)]).copy()
+    present = np.array([times, outdoor_f, _humidity_ratio(weather), wall, weather.roof_w_m2])[:, -count:]
+    past = (_lagged(values, per_hour) for values in (outdoor_f, wall, weather.roof_w_m2 * BTU_H_FT2_PER_W_M2))
+    return np.column_stack([*present, *_local_clock(times[-count:], zone), *past])

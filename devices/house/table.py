@@ -33,9 +33,10 @@ class House:
     """The fields of one copy of one house that several parts of the model share."""
 
     key: np.uint64
-    cuts: State[int]
+    outages: State[int]
     """How many outages and disconnections it is in."""
-    powered: State[int]
+    spare_w: float
+    """What the supply has left in this minute. Each end use in turn runs only if its watts fit, and takes them."""
     air_f: State[float]
     net_w: State[float]
     delivered_w: State[float]
@@ -44,16 +45,11 @@ class House:
 class Layout:
     """The fields of all the parts, in order. Each takes eight bytes."""
 
-    def __init__(self, parts: Iterable[type[House]]) -> None:
-        self.types: dict[str, np.dtype[Any]] = {}
-        self.state: list[str] = []
-        for part in parts:
-            marked = get_type_hints(part, include_extras=True)
-            for name, kind in get_type_hints(part).items():
-                if name not in self.types and marked[name] is not kind:
-                    self.state.append(name)
-                self.types[name] = np.dtype(kind)
-        self.places = {name: place for place, name in enumerate(self.types)}
+    def __init__(self, house: type[House]) -> None:
+        marked, kinds = get_type_hints(house, include_extras=True), get_type_hints(house)
+        self.types: dict[str, np.dtype[Any]] = {name: np.dtype(kind) for name, kind in kinds.items()}
+        self.state = [name for name, kind in kinds.items() if marked[name] is not kind]
+        self.places = {name: place for place, name in enumerate(kinds)}
 
     def record(self) -> np.dtype[np.void]:
         """Return the type of one house within a block, where each field is a row of `LANES` values."""

@@ -13,6 +13,8 @@ BTU_H_PER_KW = 3412.0
 BTU_H_PER_TON = 12_000.0
 BTU_H_FT2_PER_W_M2 = 0.316998
 
+WATT_MINUTES_PER_KWH = 60_000
+
 STEP_S = 60
 STEP_H = STEP_S / 3600
 
@@ -29,7 +31,3 @@ def fahrenheit(degrees_c: _Temperature) -> _Temperature:
 
 def celsius(degrees_f: _Temperature) -> _Temperature:
     return (degrees_f - 32) / 1.8
-
-
-def whole_watts(kw: Floats) -> Watts:
-    return np.rint(kw * 1000).astype(np.int32)

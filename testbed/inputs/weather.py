@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.climate import Climate, Conditions
+from devices.house.climate import HOUSTON, Climate, Conditions, DesignWeather, design_weather
 from testbed.inputs import estimates, sun
 from testbed.inputs.clocks import DAY, HOUR, DateOrder, standard_offset
 
@@ -27,6 +27,8 @@ class Weather:
     notes: tuple[str, ...]
     """What was estimated or assumed, a sentence each."""
     climate: Climate = field(repr=False, compare=False)
+    design: DesignWeather = HOUSTON
+    """The climate that the houses are equipped for."""
 
     def at(self, times: NDArray[np.int64]) -> Conditions:
         """The weather at any Unix times, inside the run or not."""
@@ -53,7 +55,8 @@ def read_weather(
     readings = read_observations(path, FileSettings(zone, unit, date_order, clock, columns), station)
     record, notes = make_record(readings, start, end, zone)
     kind = "typical year, " if readings.origin.typical else ""
-    return Weather(f"{path.name}: {kind}{readings.origin.name}", tuple(notes), record)
+    design = design_weather(readings.times, readings.values[0])
+    return Weather(f"{path.name}: {kind}{readings.origin.name}", tuple(notes), record, design)
 
 
 def daily_weather(high_c: float, low_c: float, zone: ZoneInfo) -> Weather:

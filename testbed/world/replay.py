@@ -69,7 +69,7 @@ class MeteredHouses(Houses):
 
     def _supplied(self, flows: Counts) -> Counts:
         """Return flows by [time, copy, channel, home], with nothing where the power is out."""
-        powered = self._table.get("powered", slice(None), self._replayed)
+        powered = self._table.get("outages", slice(None), self._replayed) == 0
         return np.asarray(flows[:, np.newaxis] * powered[:, np.newaxis], np.int32)
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:

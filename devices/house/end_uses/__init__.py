@@ -1,4 +1,4 @@
-"""The end uses of a house. Each has a file with its fields and its minute's step."""
+"""The end uses of a house. Each has one file, with its drawn parameters, its fields and its minute's step."""
 
 from enum import IntEnum
 

@@ -4,19 +4,24 @@ A draw takes out the heat of that much water at the set point, for as long as th
 stratify. So what a switch sheds comes back, unless the hot water ran out.
 """
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from devices.draws import uniforms
 from devices.house import dice
-from devices.house.moments import SLOT_S, Moment
-from devices.house.stock import Stock
-from devices.house.table import House, State, Table, per_house
-from devices.house.units import BTU_H_PER_KW, STEP_H, STEP_S, whole_watts
+from devices.house.climate import DesignWeather
+from devices.house.dice import Dice, fixed_or
+from devices.house.moments import Moment
+from devices.house.occupants import Households, Occupants, is_weekend
+from devices.house.spec import HouseSpec
+from devices.house.table import State, per_house
+from devices.house.units import BTU_H_PER_KW, STEP_H, STEP_S, Flags, Floats
+from devices.house.usage import SPAN_S
 
+_ELECTRIC_WITH_GAS_HEAT, _ELECTRIC_OTHERWISE = 0.1, 0.92
 _WATER_BTU_GAL_F = 8.34
 _ROOM_F = 72.0
 _HALF_BAND_F = 1.5
-_WINTER_INLET_F, _SUMMER_INLET_F = 58.0, 80.0
 
 # fmt: off
 _USE_BY_HOUR = np.array([
@@ -24,81 +29,106 @@ _USE_BY_HOUR = np.array([
     0.54, 0.49, 0.43, 0.41, 0.43, 0.52, 0.60, 0.60, 0.59, 0.60, 0.55, 0.37,
 ]) - 0.05  # the measured shape is of power, of which this much is standing loss
 # fmt: on
-_DRAW_GAL = np.array([0.5, 0.5, 1, 1, 1, 1, 1.5, 1.5, 2, 2, 3, 4, 6, 9, 12, 16])
-"""Equally likely sizes, from a rinse to a shower."""
-_SLOT_MINUTES = SLOT_S // STEP_S
-_CHANCE_PER_DAILY_GAL = _USE_BY_HOUR / _USE_BY_HOUR.sum() * (SLOT_S / 3600) / _DRAW_GAL.mean()
-_DRAWS = dice.purpose("hot water")
+_SMALLEST_GAL, _RANGE_GAL = 0.5, 16.0
+"""A draw is the smallest plus the range times the fourth power of a uniform number: from a rinse to a shower."""
+_CHANCE_PER_DAILY_GAL = _USE_BY_HOUR / _USE_BY_HOUR.sum() * (SPAN_S / 3600) / (_SMALLEST_GAL + _RANGE_GAL / 5)
+_DRAWS = dice.stream("hot water")
 
 
-class WaterHeater(House):
-    element_w: float
-    tank_gal: float
+@dataclass(frozen=True)
+class Tanks:
+    """The water heater of each house. One that burns gas has an element of 0 kW."""
+
+    tank_kw: Floats
+    tank_setpoint_f: Floats
+    tank_f_per_gal: Floats
+    """The share of the tank that a gallon is."""
+    tank_decay: Floats
+    """The share of its warmth above the room that it keeps through a minute."""
+    tank_rise_f: Floats
+    """What the element adds in a minute."""
+    hot_water_gal_day: Floats
+    """As it would be with somebody always at home."""
+    winter_inlet_f: Floats
+    summer_inlet_f: Floats
+    tank_f: Floats
+    """Degrees above the room, at first."""
+
+
+class WaterHeater(Occupants):
+    tank_kw: float
     tank_setpoint_f: float
+    tank_f_per_gal: float
     tank_decay: float
     tank_rise_f: float
-    """What the element adds in a minute."""
     hot_water_gal_day: float
+    winter_inlet_f: float
+    summer_inlet_f: float
+    element_w: float
+    coldest_f: float
     draw_time: float
     draw_f: float
-    """What the tank loses to the draw at `draw_time`."""
+    """What the tank loses to this span's draw, in the minute from `draw_time`."""
     tank_f: State[float]
-    """Degrees above the room."""
     tank_called: State[int]
-    tank_closed: State[int]
-    water_heater_w: State[float]
+    tank_cut: State[int]
+    water_heater_w: float
 
 
-def install(table: Table, stock: Stock) -> None:
-    rate = stock.tank_ua / (_WATER_BTU_GAL_F * stock.tank_gal)
-    lowest_f = stock.tank_setpoint_f - _ROOM_F - _HALF_BAND_F
-    table.fill(
-        element_w=whole_watts(stock.tank_kw),
-        tank_gal=stock.tank_gal,
-        tank_setpoint_f=stock.tank_setpoint_f,
-        tank_decay=np.exp(-rate * STEP_H),
-        tank_rise_f=-np.expm1(-rate * STEP_H) * stock.tank_kw * BTU_H_PER_KW / stock.tank_ua,
-        hot_water_gal_day=stock.hot_water_gal_day,
-        tank_f=lowest_f + 2 * _HALF_BAND_F * uniforms(stock.keys, "tank phase"),
-        tank_closed=1,
+def draw(dice: Dice, spec: HouseSpec, households: Households, gas_heat: Flags, design: DesignWeather) -> Tanks:
+    """Draw the tanks. Inlet water follows Burch and Christensen's correlation with the climate."""
+    drawn = dice.chance("water heater", np.where(gas_heat, _ELECTRIC_WITH_GAS_HEAT, _ELECTRIC_OTHERWISE))
+    kw = dice.one_of("tank element", {3.5: 0.15, 4.5: 0.7, 5.5: 0.15}) * fixed_or(spec.electric_water_heater, drawn)
+    gallons, ua = dice.one_of("tank size", {40: 0.35, 50: 0.5, 65: 0.15}), dice.between("tank loss", 2, 4)
+    lost = -np.expm1(-ua / (_WATER_BTU_GAL_F * gallons) * STEP_H)
+    setpoint_f = 125 + 4 * dice.bell("tank set point")
+    swing_f = (0.4 + 0.01 * (design.mean_f - 44)) * design.range_f / 2
+    return Tanks(
+        tank_kw=kw,
+        tank_setpoint_f=setpoint_f,
+        tank_f_per_gal=1 / gallons,
+        tank_decay=1 - lost,
+        tank_rise_f=lost * kw * BTU_H_PER_KW / ua,
+        hot_water_gal_day=dice.between("hot water", 25, 65) / (1 - households.share_out),
+        winter_inlet_f=np.full(len(kw), max(33.0, design.mean_f + 6 - swing_f)),
+        summer_inlet_f=np.full(len(kw), max(33.0, design.mean_f + 6 + swing_f)),
+        tank_f=setpoint_f - _ROOM_F + dice.between("tank phase", -_HALF_BAND_F, _HALF_BAND_F),
     )
 
 
-def usual_duty(stock: Stock, house: int, moment: Moment) -> float:
+def usual_duty(tanks: Tanks, house: int, share_out: float, summer: float) -> float:
     """Return the share of a day that the element needs at this time of year."""
-    if not stock.tank_kw[house]:
+    if not tanks.tank_kw[house]:
         return 0.0
-    setpoint_f = stock.tank_setpoint_f[house]
-    drawn = stock.hot_water_gal_day[house] / 24 * _WATER_BTU_GAL_F * (setpoint_f - _inlet_f(moment))
-    lost = stock.tank_ua[house] * (setpoint_f - _ROOM_F)
-    return float((drawn + lost) / (stock.tank_kw[house] * BTU_H_PER_KW))
-
-
-@per_house
-def _inlet_f(moment: Moment) -> float:
-    return _WINTER_INLET_F + moment.slot_summer * (_SUMMER_INLET_F - _WINTER_INLET_F)
+    setpoint_f, winter_f = tanks.tank_setpoint_f[house], tanks.winter_inlet_f[house]
+    inlet_f = winter_f + summer * (tanks.summer_inlet_f[house] - winter_f)
+    gallons = tanks.hot_water_gal_day[house] * (1 - share_out) * STEP_H / 24
+    drawn_f = gallons * tanks.tank_f_per_gal[house] * (setpoint_f - inlet_f)
+    return float((drawn_f + (1 - tanks.tank_decay[house]) * (setpoint_f - _ROOM_F)) / tanks.tank_rise_f[house])
 
 
 @per_house
 def begin_span(house: WaterHeater, moment: Moment) -> None:
-    """Find the slot's draw. One hash gives whether there is one (the high half), and its size and minute."""
-    slot = int(moment.time) // SLOT_S
-    bits = dice.bits(house.key, _DRAWS, slot)
-    chance = house.hot_water_gal_day * (_CHANCE_PER_DAILY_GAL[int(moment.hour)] * 2.0**32)
-    size, rest = int(bits & np.uint64(15)), int((bits & np.uint64(0xFFFF_FFFF)) >> np.uint64(4))
-    time = slot * SLOT_S + (rest - np.floor(rest / _SLOT_MINUTES) * _SLOT_MINUTES) * STEP_S
-    house.draw_time = time if float(bits >> np.uint64(32)) < chance else -1.0
-    house.draw_f = _DRAW_GAL[size] / house.tank_gal * (house.tank_setpoint_f - _inlet_f(moment))
+    """Find the span's draw, of which there is at most one. At weekends the household is an hour late."""
+    span = int(moment.time) // SPAN_S
+    bits = dice.bits(house.key, _DRAWS, span)
+    chance = _CHANCE_PER_DAILY_GAL[np.uintp((int(moment.hour) - is_weekend(moment)) % 24)]
+    drawn = house.at_home & (dice.part(bits, 0) < house.hot_water_gal_day * chance)
+    inlet_f = house.winter_inlet_f + moment.summer * (house.summer_inlet_f - house.winter_inlet_f)
+    gallons = _SMALLEST_GAL + _RANGE_GAL * dice.part(bits, 1) ** 4
+    house.draw_f = gallons * house.tank_f_per_gal * (house.tank_setpoint_f - inlet_f) if drawn else 0.0
+    house.draw_time = span * SPAN_S + STEP_S * np.floor(dice.part(bits, 2) * (SPAN_S // STEP_S))
+    house.coldest_f = inlet_f - _ROOM_F
+    house.element_w = house.tank_kw * 1000
 
 
 @per_house
-def step(house: WaterHeater, moment: Moment, time: int) -> None:
-    drawn_f = max(house.tank_f - house.draw_f, _inlet_f(moment) - _ROOM_F)
+def step(house: WaterHeater, time: int) -> None:
+    drawn_f = max(house.tank_f - house.draw_f, house.coldest_f)
     tank_f = drawn_f if house.draw_time == time else house.tank_f
     target_f = house.tank_setpoint_f - _ROOM_F
-    house.tank_called = (tank_f < target_f - _HALF_BAND_F) | house.tank_called & (
-        tank_f < target_f + _HALF_BAND_F
-    )
-    on = house.tank_called & house.tank_closed & house.powered
+    called = tank_f < (target_f + _HALF_BAND_F if house.tank_called else target_f - _HALF_BAND_F)
+    on = called & (house.tank_cut == 0) & (house.element_w <= house.spare_w)
+    house.tank_called = called
     house.tank_f = tank_f * house.tank_decay + (house.tank_rise_f if on else 0.0)
     house.water_heater_w = house.element_w if on else 0.0
