@@ -42,6 +42,10 @@ def validate(
     sunshine: Annotated[
         list[Path] | None, _files("A weather file to take the sunshine from instead.")
     ] = None,
+    evidence: Annotated[
+        list[Path] | None,
+        typer.Option(metavar="PATH", help="A table of profiles, programmes or charging, or a folder of them."),
+    ] = None,
     column: Annotated[str, typer.Option(metavar="NAME", help="The column of load.")] = COLUMN,
     homes: Annotated[
         int, typer.Option(metavar="N", min=FEWEST_HOMES, max=MOST_HOMES, help="The fleet's size.")
@@ -57,23 +61,23 @@ def validate(
     from testbed.validation.findings import Evidence, examine
     from testbed.validation.years import Sources
 
-    if not (reference or load):
-        raise refusal("validate", "name --reference, or --load with --weather, or all three")
+    if not (reference or load or evidence):
+        raise refusal("validate", "name --reference, or --load with --weather, or --evidence, or several")
     settings: dict[str, Any] = {
         name: choice and choice.value
         for name, choice in (("unit", unit), ("clock", clock), ("date_order", date_order))
     }
-    sources = Sources(reference, load or (), weather or (), sunshine or (), column, **settings)
+    sources = Sources(reference, load or (), weather or (), sunshine or (), evidence or (), column, **settings)
     try:
-        evidence = Evidence.read(sources)
+        read = Evidence.read(sources)
     except InputError as error:
         flags = [f"--{name.replace('_', '-')}" for name in settings if f"`{name}" in str(error)]
         hints = (Mistake(flag, None, "is that setting here") for flag in flags)
         raise InputError(*error.mistakes, *hints) from None
     unusual = {"column": column != COLUMN and column, "homes": homes != HOMES and homes, "out": out}
-    with replacing(out, page.layout(evidence), print) as draft:
-        with progress_shown(evidence.hours) as progress:
-            findings = examine(evidence, homes, progress)
+    with replacing(out, page.layout(read), print) as draft:
+        with progress_shown(read.hours) as progress:
+            findings = examine(read, homes, progress)
         for name, text in page.files(findings, list(_flags(sources._asdict() | unusual))).items():
             (draft / name).parent.mkdir(exist_ok=True)
             (draft / name).write_bytes(text.encode(errors="replace"))
@@ -84,9 +88,11 @@ def validate(
             print(
                 f"  {'met   ' if check.met else 'MISSED'} {check.label}: {check.shown} ({check.expected.text})"
             )
-    for year in evidence.years:
+    for year in read.years:
         if not year.measured.whole_year:
             print(f"Only part of {year.measured.year} has load, so its yearly use is not judged.")
+    for line in read.unused():
+        print(line)
     print(f"Page: {out / page.PAGE}")
     if not all(check.met for checks in verdicts.values() for check in checks):
         raise typer.Exit(1)

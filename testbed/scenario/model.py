@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field
 
 from devices.catalog import CATALOG, SETTINGS, FleetShare, types_where
 from devices.defects import DEFECTS
-from devices.house.stock import Heating, Insulation
+from devices.house.spec import Heating, Insulation, Occupancy, StockName, ThermalMass
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSPS, RequesterKind

@@ -1,5 +1,8 @@
 """The pictures of the validation page."""
 
+from calendar import month_abbr
+from testbed.validation.profiles import HourlyTrial, MonthlyTrial
+from testbed.validation.quebec import FIRST_HOUR, QuebecTrial
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from io import StringIO
@@ -13,7 +16,7 @@ from numpy.typing import ArrayLike
 
 from devices.house.units import Floats
 from testbed.inputs.clocks import HOUR
-from testbed.validation.events import AFTERNOON, EVENT_HOURS, REBOUND_HOURS, EventTrial
+from testbed.validation.events import AFTERNOON, CYCLING, LARGE_OFFSET, SMALL_OFFSET, TANK_OFF, EVENT_HOURS, REBOUND_HOURS, EventTrial
 from testbed.validation.fleet import FleetTrial
 from testbed.validation.measured import day_of
 from testbed.validation.reference import HouseTrial
@@ -21,7 +24,7 @@ from testbed.validation.reference import HouseTrial
 _HOURS = np.arange(24) + 0.5
 _CLOCK: dict[float, str] = {hour: f"{hour:02}:00" for hour in range(0, 25, 6)}
 _WEEK = 7
-_MEAN_MINUTES = 30
+_MOST_DATES = 10
 
 BLUE, GREY, GREEN, ORANGE, PURPLE = "#173f82", "#7b8595", "#14a38b", "#ee8422", "#7a3fc0"
 _WIDTH_INCHES, _ROW_INCHES = 8.75, 2.7
@@ -156,16 +159,56 @@ def fleet_chart(trial: FleetTrial, name: str) -> str:
     )
 
 
-def event_chart(trial: EventTrial) -> str:
-    hours = EVENT_HOURS + REBOUND_HOURS
-    edges = np.arange(0, hours * 60 + 1, _MEAN_MINUTES).repeat(2)[1:-1] / 60
+def _steps(label: str, values: Floats, hours: float, colour: str, *, broad: bool = False) -> Curve:
+    """Return a line that holds each value for so many hours."""
+    return Curve(label, hours * np.arange(len(values) + 1).repeat(2)[1:-1], values.repeat(2), colour, broad)
+
+
+def event_chart(trial: EventTrial, quebec: QuebecTrial) -> str:
+    colours = {SMALL_OFFSET: GREEN, LARGE_OFFSET: BLUE, CYCLING: ORANGE, TANK_OFF: PURPLE}
     lines = [
-        Curve(control.name, edges, response.kw.reshape(-1, _MEAN_MINUTES).mean(axis=1).repeat(2), colour)
-        for (control, response), colour in zip(
-            trial.responses.items(), (GREEN, BLUE, ORANGE, PURPLE), strict=True
-        )
+        _steps(control.name, trial.responses[control].spans_kw.reshape(-1, 6).mean(axis=1), 0.5, colour)
+        for control, colour in colours.items()
     ]
-    ticks = {float(hour): f"{AFTERNOON.hour + hour}:00" for hour in range(hours + 1)}
-    day = trial.hottest.day
+    ticks = {float(hour): f"{AFTERNOON.hour + hour}:00" for hour in range(EVENT_HOURS + REBOUND_HOURS + 1)}
+    day, control = trial.hottest.day, quebec.model.control
     title = f"Actual less no-event on {day.day} {day:%B %Y}, kW a home in half-hour means"
-    return svg([Panel(title, lines, ticks, (0, EVENT_HOURS))])
+    mornings = [
+        _steps("Metered", quebec.metered.hourly_kw, 1, GREY, broad=True),
+        _steps("Model", quebec.model.hourly_kw, 1, BLUE),
+    ]
+    hours = {float(hour): f"{FIRST_HOUR + hour:02}:00" for hour in range(len(quebec.model.hourly_kw) + 1)}
+    setback = control.lead_hours, control.lead_hours + control.hours
+    return svg(
+        [Panel(title, lines, ticks, (0, EVENT_HOURS))],
+        [Panel("The same on a winter morning in Québec, in hourly means", mornings, hours, setback)],
+    )
+
+
+def profile_chart(monthly: MonthlyTrial | None, hourly: HourlyTrial | None) -> str:
+    rows = []
+    if monthly:
+        titles = {2: "All homes", 0: "Electric heat", 1: "Gas heat"}
+        months = {month + 0.5: month_abbr[month + 1] for month in range(0, 12, 2)}
+        rows.append(
+            [
+                Panel(
+                    f"{title} in {monthly.year}, kWh",
+                    [_steps("ERCOT", monthly.theirs[row], 1, GREY, broad=True), _steps("Model", monthly.ours[row], 1, BLUE)],
+                    months,
+                )
+                for row, title in titles.items()
+            ]
+        )
+    if hourly:
+        days = [day_of(time) for time in hourly.times.tolist()]
+        breaks = np.flatnonzero(np.diff(hourly.times) > HOUR) + 1
+        x = np.insert(np.arange(len(days)) + 0.5, breaks, np.nan)
+        curves = [
+            Curve("ERCOT's RESHIWR", x, np.insert(hourly.theirs, breaks, np.nan), GREY, broad=True),
+            Curve("Model", x, np.insert(hourly.ours, breaks, np.nan), BLUE),
+        ]
+        noons = range(12, len(days), 24 * -(-len(days) // (24 * _MOST_DATES)))
+        dates = {float(hour): f"{days[hour].day} {days[hour]:%b}" for hour in noons}
+        rows.append([Panel("Electric heat, kW a home", curves, dates)])
+    return svg(*rows)

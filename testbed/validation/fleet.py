@@ -8,24 +8,38 @@ import numpy as np
 from devices import draws
 from devices.house.end_uses import EndUse
 from devices.house.houses import Houses
-from devices.house.stock import HouseSpec, Stock, draw
-from devices.house.units import Floats
+from devices.house.climate import DesignWeather
+from devices.house.spec import HouseSpec
+from devices.house.stock import Stock, draw
+from devices.house.units import WATT_MINUTES_PER_KWH, Floats
 from testbed.inputs.clocks import HOUR
 from testbed.validation.checks import Check, Range
 from testbed.validation.measured import ZONE
 from testbed.validation.years import SUMMER, Year
 
-TUNED_ON = 2016
 TEXAS_KWH_A_YEAR = 13_128
 FLEET, SEED = "houston", 1
 _MILD_MONTHS = (3, 4, 11)
 _SHIFTS_H = range(-3, 4)
 
+Progress = Callable[[int], None]
 
-def houston(homes: int) -> Stock:
+
+def drawn(homes: int, spec: HouseSpec, design: DesignWeather) -> Stock:
     """Return the houses that a scenario with the seed `SEED` draws for a fleet named `FLEET`."""
     numbers = np.arange(homes, dtype=np.uint64) + np.uint64(draws.key(SEED, FLEET))
-    return draw(draws.derive_all(numbers, "home"), HouseSpec())
+    return draw(draws.derive_all(numbers, "home"), spec, design)
+
+
+def hourly_kw(stock: Stock, year: Year, start: int, hours: int, progress: Progress = lambda _: None) -> Floats:
+    """Return a home's mean load by [hour, end use], with no control. `progress` is told of the hours done."""
+    houses, spans = Houses(stock, year.climate, start, ZONE), []
+    for first in range(0, hours, 24):
+        last = min(first + 24, hours)
+        spans += [usage.energy[:, -1].sum(axis=2) for usage in houses.advance(start + last * HOUR)]
+        progress(last - first)
+    watt_minutes = np.concatenate(spans).reshape(hours, -1, len(EndUse)).sum(axis=1)
+    return np.asarray(watt_minutes / WATT_MINUTES_PER_KWH / max(1, len(stock)))
 
 
 def correlation(ours: Floats, theirs: Floats) -> float:
@@ -44,17 +58,9 @@ class FleetTrial:
     hvac_kw: Floats
 
     @classmethod
-    def of(cls, year: Year, stock: Stock, progress: Callable[[int], None] = lambda _: None) -> "FleetTrial":
-        """Simulate the year. `progress` is told of each hour done."""
-        houses = Houses(stock, year.climate, year.measured.start, ZONE)
-        totals = np.zeros((len(year.measured.mw), 2))
-        for hour in range(len(totals)):
-            for usage in houses.advance(houses.time + HOUR):
-                by_use = usage.energy[:, -1].sum(axis=(0, 2))
-                totals[hour] += by_use.sum(), by_use[EndUse.HVAC]
-            progress(1)
-        kw, hvac_kw = totals.T / (60_000 * len(stock))
-        return cls(year, kw, hvac_kw)
+    def of(cls, year: Year, stock: Stock, progress: Progress) -> "FleetTrial":
+        kw = hourly_kw(stock, year, year.measured.start, len(year.measured.mw), progress)
+        return cls(year, kw.sum(axis=1), kw[:, EndUse.HVAC])
 
     @property
     def summer(self) -> slice:
@@ -123,20 +129,10 @@ class FleetTrial:
         mild = np.concatenate(
             [hours[: len(hours) // 24 * 24].reshape(-1, 24).max(axis=1) for hours in months]
         )
-        peak_hour = kw.argmax() % 24 + 0.5
         return [
-            Check(
-                "Use in June to August, kWh a day", 24 * self.kw[hot].mean(), 1, Range.of(50, 60), "Recalled"
-            ),
-            Check("HVAC's share of that, %", share, 0, Range.about(67), "Pecan Street, 40 homes, 2014"),
-            Check(
-                "The summer's highest hour, kW", kw.max(), 2, Range.of(3.5, 4.5), "Recalled, from class load"
-            ),
-            Check("The same, against a rule of thumb", kw.max(), 2, Range.about(5), "ERCOT, 2012"),
-            Check("The middle of that hour, o'clock", peak_hour, 1, Range.of(16, 19), "Recalled"),
-            Check(
-                "Daily peak in March, April and November, kW", mild.mean(), 2, Range.about(2), "ERCOT, 2012"
-            ),
+            Check("HVAC's share of use in June to August, %", share, 0, Range.about(67), "Pecan Street, 40 homes, 2014"),
+            Check("The summer's highest hour, kW", kw.max(), 2, Range.about(5), "ERCOT's rule of thumb, 2012"),
+            Check("Daily peak in March, April and November, kW", mild.mean(), 2, Range.about(2), "The same"),
         ]
 
     def weekend_error(self) -> float | None:

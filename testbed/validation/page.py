@@ -1,5 +1,9 @@
 """`validation.md` and its pictures."""
 
+from calendar import month_abbr
+from testbed.validation.events import TARGET_YEAR
+from testbed.validation.quebec import FIRST_HOUR
+from testbed.validation.records import files_in
 import re
 from collections.abc import Collection, Sequence
 from pathlib import Path
@@ -12,7 +16,7 @@ from testbed.reports.rendering import render
 from testbed.validation import charts
 from testbed.validation.checks import Check
 from testbed.validation.findings import Evidence, Findings
-from testbed.validation.fleet import FLEET, SEED, TUNED_ON, FleetTrial, correlation
+from testbed.validation.fleet import FLEET, SEED, FleetTrial, correlation
 
 PAGE = "validation.md"
 TEMPLATES = Path(__file__).with_name("templates")
@@ -34,9 +38,11 @@ def _earlier_page(out: Path) -> Collection[str]:
 
 def layout(evidence: Evidence) -> Layout:
     pictures = ["house"] * bool(evidence.reference) + ["events"] * bool(evidence.years)
+    pictures += ["profiles"] * bool(evidence.monthly_year or evidence.hourly_year)
     pictures += [str(year.measured.year) for year in evidence.years]
     sources = evidence.sources
     inputs = [*filter(None, [sources.reference]), *sources.load, *sources.weather, *sources.sunshine]
+    inputs += files_in(sources.evidence)
     return Layout("validate", (PAGE, *map(_picture, pictures)), _earlier_page, inputs)
 
 
@@ -79,9 +85,11 @@ def files(findings: Findings, command: Sequence[str]) -> dict[str, str]:
     fleets, events = findings.fleets, findings.events
     pictures: dict[object, str] = {"house": charts.house_chart(findings.house)} if findings.house else {}
     pictures |= {
-        each.year.measured.year: charts.fleet_chart(each, findings.sources.column) for each in fleets
+        each.year.measured.year: charts.fleet_chart(each, findings.evidence.sources.column) for each in fleets
     }
-    pictures |= {"events": charts.event_chart(events[-1])} if events else {}
+    pictures |= {"events": charts.event_chart(events[-1], findings.quebec)} if findings.quebec else {}
+    if findings.monthly or findings.hourly:
+        pictures["profiles"] = charts.profile_chart(findings.monthly, findings.hourly)
     page = render(
         PAGE,
         TEMPLATES,
@@ -93,8 +101,11 @@ def files(findings: Findings, command: Sequence[str]) -> dict[str, str]:
         details=list(map(_details, fleets)),
         use=_rows([fleet.published() for fleet in fleets]),
         control=_rows([trial.published() for trial in events]),
-        zone=_text(findings.sources.column),
-        tuned_on=TUNED_ON,
+        zone=_text(findings.evidence.sources.column),
+        offsets=_rows([trial.offsets() for trial in events]),
+        target_year=TARGET_YEAR,
+        first_hour=FIRST_HOUR,
+        months=month_abbr[1:],
         fleet_name=FLEET,
         seed=SEED,
         text=_text,

@@ -1,6 +1,7 @@
 """One house on one day, through the code that steps fleets, against GridLAB-D's results for it."""
 
-from dataclasses import dataclass, replace
+import math
+from dataclasses import dataclass, fields, replace
 from datetime import UTC
 from pathlib import Path
 from typing import Annotated, NamedTuple
@@ -10,9 +11,11 @@ from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from devices.house.climate import Conditions
-from devices.house.envelope import CONSTRUCTIONS, fabric
+from devices.house import moisture
+from devices.house.building import CONSTRUCTIONS, fabric
 from devices.house.houses import ACTUAL, NO_EVENT, Houses
-from devices.house.stock import HouseSpec, Insulation, Stock, draw
+from devices.house.spec import HouseSpec, Insulation
+from devices.house.stock import Stock, draw
 from devices.house.units import BTU_H_FT2_PER_W_M2, BTU_H_PER_KW, Floats, celsius
 from testbed.errors import InputError, Mistake
 from testbed.inputs.clocks import DAY, HOUR
@@ -122,7 +125,7 @@ class Day(NamedTuple):
 
 
 def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
-    """Build the house as GridLAB-D has it: no shade, no sun on walls or roof, and no delay in the shell."""
+    """Build the house as GridLAB-D has it: without shade, delays, furnishings, ducts, wear, stored moisture or habits."""
     house = reference.house
     spec = HouseSpec(
         floor_area_ft2=house.floor_area_ft2,
@@ -133,13 +136,20 @@ def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
         base_load_kw=0,
         cooling_setpoint_c=celsius(house.cooling_setpoint_f),
         heating_setpoint_c=_NEVER_HEATS_C,
+        duct_loss=0,
+        occupancy="home",
     )
     drawn, one, none = draw(np.zeros(1, np.uint64), spec), np.ones(1), np.zeros(1)
     construction = np.array([CONSTRUCTIONS[house.thermal_integrity]])
     bare = fabric(drawn.floor_area_ft2, one, construction, one * house.thermal_mass_btu_per_f_ft2, one)
-    return replace(
-        drawn, cm=bare.cm, aperture=bare.aperture, lagged_ua=none, lagged_wall_ft2=none, lagged_roof_ft2=none
-    )
+    absent = ("lagged_ua", "lagged_wall_ft2", "lagged_roof_ft2", *(part.name for part in fields(moisture.MoistureStores)))
+    return replace(drawn, **bare._asdict(), **dict.fromkeys(absent, none), wear=one, half_band_f=one)
+
+
+def _as_damp(outdoor_humidity: float) -> float:
+    """Return the indoor humidity ratio at which the coil has the latent share that GridLAB-D's takes from outdoors."""
+    latent_share = 1 - 1 / (1.1 + 0.3 / (1 + math.exp(4 - 10 * outdoor_humidity)))
+    return moisture.COIL_HUMIDITY + latent_share / moisture.LATENT_PER_HUMIDITY
 
 
 def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
@@ -159,7 +169,8 @@ def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
     initial = np.array([[reference.house.initial_air_f], [reference.house.initial_mass_f]])
     houses.set_temperatures(*initial)
     minutes = [np.array([houses.air_f, houses.mass_f, houses.hvac_w])]
-    for setpoint_f in np.repeat(reference.runs.offset.cooling_setpoint_f, 60).tolist():
+    for setpoint_f, humidity in np.repeat([reference.runs.offset.cooling_setpoint_f, inputs.rh_fraction], 60, 1).T:
+        houses.set_humidity(_as_damp(humidity))
         houses.set_setpoints(0, celsius(setpoint_f), _NEVER_HEATS_C)
         houses.skip_to(houses.time + 60)
         minutes.append(np.array([houses.air_f, houses.mass_f, houses.hvac_w]))

@@ -28,6 +28,7 @@ class Sources(NamedTuple):
     load: Sequence[Path] = ()
     weather: Sequence[Path] = ()
     sunshine: Sequence[Path] = ()
+    evidence: Sequence[Path] = ()
     column: str = "COAST"
     unit: Unit | None = None
     clock: Clock | None = None
