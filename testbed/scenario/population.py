@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from devices import draws
 from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.house import stock
+from devices.house.spec import HouseSpec
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSP_CODES, TDSPS
@@ -93,13 +94,13 @@ class Residents(NamedTuple):
     devices: list[list[Installed]]
 
 
-def _house_spec(part: Home | Fleet, house: House) -> stock.HouseSpec:
+def _house_spec(part: Home | Fleet, house: House) -> HouseSpec:
     devices = part.devices if isinstance(part, Home) else []
     loads = {device.load or CATALOG[device.type].own_load for device in devices}
     thermostats: list[DeviceKeys] = [device for device in devices if device.type in SETS_TEMPERATURE]
     settings = part if isinstance(part, Fleet) else next(iter(thermostats), DeviceKeys())
     electric = house.water_heater == "electric" if house.water_heater else None
-    return stock.HouseSpec(
+    return HouseSpec(
         floor_area_ft2=house.floor_area,
         storeys=house.storeys,
         insulation=house.insulation,
