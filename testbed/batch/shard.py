@@ -32,6 +32,8 @@ class ShardInput(NamedTuple):
     """Dispatches and outages, each with the turn that orders it within its second."""
     events: list[int]
     queries: list[LogQuery]
+    measured_times: set[int]
+    """When expectations look at a shed."""
     detailed: bool
     """Whether the readings and the log's rows are wanted, or only their sums."""
     chunk_home_seconds: int
@@ -58,6 +60,8 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     sink = readings.append if shard_input.detailed else None
     world = World(plan, homes, sink)
     monitor = FleetMonitor(plan, world)
+    for time in sorted(shard_input.measured_times):
+        monitor.measure_up_to(time)
     clock, log = world.clock, world.head_end.log
     clock.batch_size = len(homes)  # nobody is waiting for a turn in between
     stride = min(max(3600, shard_input.chunk_home_seconds // len(homes)), _LONGEST_CHUNK_SECONDS)
@@ -91,10 +95,11 @@ def _simulate(shard_input: ShardInput, homes: Indices) -> Iterator[ShardChunk]:
     for turn, world_input in shard_input.inputs:
         yield from move(world_input.time)
         log.turn = turn
-        world.apply(world_input)
         monitor.apply(world_input)
+        world.apply(world_input)
     yield from move(plan.end)
     world.finish()
+    monitor.finish()
     world.dismantle()
     last = chunk()
-    yield last._replace(measurements=replace(monitor.measurements(log.rows()), digest=digest))
+    yield last._replace(measurements=replace(monitor.measurements(log.rows(), histories=True), digest=digest))

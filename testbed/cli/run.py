@@ -1,4 +1,4 @@
-"""`testbed run`: its flags, its progress bar and its closing summary."""
+"""`testbed run`: its flags and its progress bar."""
 
 from __future__ import annotations
 
@@ -13,7 +13,7 @@ from contextlib import AbstractContextManager, contextmanager, nullcontext
 from datetime import timedelta
 from importlib.util import find_spec
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
@@ -22,9 +22,7 @@ from testbed.errors import SurroundingsError, counted, refusal
 
 if TYPE_CHECKING:
     from testbed.batch.executor import Executor
-    from testbed.reports.result import RunResult
 
-_MOST_LINES = 10
 _PATIENCE_SECONDS = 1.5
 _LINE_SECONDS = 30
 _WINDING_UP_SECONDS = 5
@@ -65,6 +63,7 @@ def run(
     keep_freed_memory()
     with collecting_seldom():
         from testbed.batch.run import run_plan
+        from testbed.reports.terminal import summary_lines
         from testbed.scenario.loader import Overrides, load
 
         plan = load(scenario, Overrides(weather, prices, homes, seed))
@@ -82,7 +81,7 @@ def run(
                 notify=print,
             )
         gc.freeze()  # or it would take the fleet apart, object by object, as the process ends
-    print("\n".join(_summary(result)))
+    print("\n".join(summary_lines(result)))
     print(f"Report: {folder / 'report.html'}")
     feeds = result.summary.get("markets", {}).get("feeds", [])
     if waiting := sum(feed["waiting"] for feed in feeds):
@@ -178,84 +177,3 @@ def _progress_bar(total: int) -> Iterator[Callable[[int], None]]:
     finally:
         if bar.live.is_started:
             bar.stop()
-
-
-def _some(lines: list[str], where: str) -> list[str]:
-    rest = len(lines) - _MOST_LINES
-    return lines[:_MOST_LINES] + ([f"  and {rest:,} more in {where}"] if rest > 0 else [])
-
-
-def _effect(kw: float, kwh: float, back: float) -> str:
-    after = f"{back:,.1f} kWh came back" if back >= 0 else f"{-back:,.1f} kWh more was saved afterwards"
-    return f"shed {kw:,.1f} kW ({kwh:,.1f} kWh), {after}"
-
-
-def _dollars(usd: float) -> str:
-    from testbed.reports.formatting import MINUS, dollars
-
-    return dollars(usd, cents=True).replace(MINUS, "-")
-
-
-def _event_line(event: dict[str, Any]) -> str:
-    name = f"Event {event['id']}, {event['start'][:16].replace('T', ' ')}"
-    if not event["started"]:
-        return f"{name}: no device took part"
-    if event["start"] == event["end"]:
-        return f"{name}: cancelled or superseded as it began"
-    return (
-        f"{name} to {event['end'][11:16]}: {_effect(event['shed_kw'], event['shed_kwh'], event['rebound_kwh'])};"
-        f" {event['started']:,} of {counted(event['received'], 'device')} took part"
-    )
-
-
-_ZONE_LINE = "Zone {zone}: load {load_mwh} MWh, generation {generation_mwh} MWh, tie inflow {inflow_mwh} MWh"
-
-
-def _dispatch_line(dispatch: dict[str, Any]) -> str:
-    error = dispatch["baseline_error_mw"]
-    return (
-        f"Asset {dispatch['asset']}, {dispatch['start'][:16].replace('T', ' ')} to {dispatch['end'][11:16]}:"
-        f" credited {dispatch['credited_mw']:,.3f} MW, true {dispatch['true_mw']:,.3f} MW;"
-        f" {'no baseline' if error is None else f'baseline error {error:+,.3f} MW'}"
-    )
-
-
-def _summary(result: RunResult) -> list[str]:
-    from testbed.scenario.times import local
-
-    summary, plan = result.summary, result.plan
-    lines = [
-        f"{plan.name}: {counted(summary['homes'], 'home')}, {counted(len(summary['requests']), 'request')}",
-        f"Energy {summary['energy_kwh']:,.1f} kWh, peak {summary['peak_kw']:,.1f} kW"
-        f" (no-event: {summary['no_event_energy_kwh']:,.1f} kWh, {summary['no_event_peak_kw']:,.1f} kW)",
-    ]
-    for key, label in (("cost_usd", "Cost at market prices"), ("bill_usd", "Bill at the prices sent")):
-        if summary[key] is not None:
-            lines.append(
-                f"{label} {_dollars(summary[key])} (no-event: {_dollars(summary['no_event_' + key])})"
-            )
-    lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    total = result.event_totals
-    if total.minutes and (total.shared or total.crossed):
-        effect = _effect(total.shed_kw, total.shed_kwh, total.rebound_kwh)
-        twice = " Homes that events share in part can count twice." if total.crossed else ""
-        lines.append(
-            f"Some events share homes and time, so their lines do not add up. Together: {effect}.{twice}"
-        )
-    if markets := summary.get("markets"):
-        dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
-        lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")
-        zones = markets["emtr"]["zones"] if markets.get("emtr") else []
-        lines += _some([_ZONE_LINE.format(**zone) for zone in zones], "the report")
-        lines += [f"Fed {counted(feed['delivered'], 'point')} to {feed['url']}" for feed in markets["feeds"]]
-    lines += _some([f"Warning: {warning}" for warning in summary["warnings"]], "summary.json")
-    failures = [
-        f"FAILED {plan.path}{f':{check.line}' if check.line else ''} at {local(check.time, plan.zone)}\n"
-        f"  expected: {check.expected}\n  seen: {check.seen}"
-        for check in result.checks
-        if not check.passed
-    ]
-    lines += _some(failures, "junit.xml")
-    if result.checks:
-        lines.append("Expectations: {passed:,} passed, {failed:,} failed".format(**summary["expectations"]))
-    return lines

@@ -1,7 +1,7 @@
 """Judging expectations: a device's state, the message log, an event's shed, and frames."""
 
 from collections import Counter
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from datetime import datetime, time, timedelta, tzinfo
 from itertools import accumulate
 from math import isclose, nan
@@ -11,11 +11,11 @@ from devices.house.units import fahrenheit
 from devices.sep.metering import Attributes
 from testbed.ami import status_log
 from testbed.ami.codes import Category
-from testbed.ami.request_index import Id, RequestEntry
+from testbed.ami.request_index import Id
 from testbed.engine.context import ServiceContext
 from testbed.engine.frame_expectations import FrameExpectation, describe_frame
 from testbed.engine.verdict import Verdict
-from testbed.mv.events import measured
+from testbed.mv.events import EventEntry, measured
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import LogQuery
 from testbed.scenario import frames, steps, times
@@ -111,13 +111,18 @@ def not_shown(keys: list[str]) -> str:
     return f"the device does not show {', '.join(keys)}"
 
 
+def _moments(time: int, deadline: int, end: int) -> list[int]:
+    """List the times at which a shed is looked at: each minute up to the event's announced end, and the deadline."""
+    return [*range(time, min(deadline, end + 60), 60), deadline]
+
+
 class LoggedExpectation(NamedTuple):
     """An expectation about all homes, as it stood at its step. It is judged once all shards have been there."""
 
     action: steps.ExpectLog | steps.ExpectShed
     time: int
     turn: int
-    entries: list[RequestEntry]
+    entries: Sequence[EventEntry]
     homes: range | None
 
     def judge(self, measurements: Measurements, now: int) -> Verdict:
@@ -164,7 +169,7 @@ class LoggedExpectation(NamedTuple):
             return Verdict(False, "so many events have been sent since that this one is no longer measured")
         event = measured(self.entries[0], measurements)
         verdict = Verdict(False, "the event has not run yet")
-        for moment in (*range(self.time, min(deadline, event.end + 60), 60), deadline):
+        for moment in _moments(self.time, deadline, event.impact.end):
             if (shed := event.mean_shed_kw(moment)) is not None:
                 passed = (action.min is None or shed >= action.min) and (
                     action.max is None or shed <= action.max
@@ -256,10 +261,19 @@ class Expectations:
             )
             heard = len(home.traffic), len(home.join_log)
             return FrameExpectation(action, context.now, home, device.mac, ids, plan.zone, heard)
-        assert isinstance(action, steps.ExpectLog | steps.ExpectShed)
-        categories, homes = [Category.LCE], None
-        if isinstance(action, steps.ExpectLog):
-            categories = [Category(action.category)] if action.category else list(Category)
-            homes = plan.population.span(action.home) if action.home else None
+        turn = context.status_log.turn
+        if isinstance(action, steps.ExpectShed):
+            event = context.request_index.latest_event(action.id)
+            return LoggedExpectation(action, context.now, turn, [event] if event else [], None)
+        assert isinstance(action, steps.ExpectLog)
+        categories = [Category(action.category)] if action.category else list(Category)
+        homes = plan.population.span(action.home) if action.home else None
         entries = [entry for one in categories if (entry := context.request_index.latest(one, action.id))]
-        return LoggedExpectation(action, context.now, context.status_log.turn, entries, homes)
+        return LoggedExpectation(action, context.now, turn, entries, homes)
+
+    def defer(self, action: steps.Expectation) -> LoggedExpectation | FrameExpectation:
+        """Ask now for an expectation that will be judged at the end of a run."""
+        if isinstance(action, steps.ExpectShed):
+            now, end = self._context.now, self._context.plan.end
+            self._context.measure_at(_moments(now, min(end, now + action.within_seconds), end))
+        return self.ask(action)

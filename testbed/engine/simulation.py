@@ -17,7 +17,7 @@ from testbed.engine.field_steps import FieldSteps
 from testbed.engine.history import whole_history
 from testbed.engine.results import TimelineResults
 from testbed.engine.service import Service, import_part
-from testbed.engine.steps import StepResult
+from testbed.engine.steps import Exchange, StepResult
 from testbed.engine.storage import KEPT_INPUTS, WorldStorage
 from testbed.engine.timeline import TimelineRunner, Watch
 from testbed.engine.verdict import Verdict
@@ -71,6 +71,7 @@ class Simulation:
         *,
         schedule: Sequence[ScheduledStep] | None = None,
         play: Callable[[ScheduledStep], None] | None = None,
+        on_request: Callable[[Exchange], None] | None = None,
         services: Collection[str] | None = None,
         resume: int | None = None,
         archive: Archive | None = None,
@@ -81,7 +82,8 @@ class Simulation:
     ) -> None:
         """Build the world and the services, which know every home of the plan though only `homes` are simulated.
 
-        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`.
+        `schedule` and `services` default to the plan's. `play` is given each scheduled step in place of `self.play`,
+        and `on_request` each request that a service makes by itself, in place of `results`.
         With `resume` the clock starts then, and `restore` must follow. Only the latest `most_events` are measured.
         """
         self.plan = plan
@@ -102,12 +104,12 @@ class Simulation:
         self.dispatches = DispatchLog(archive)
         self.request_index = RequestIndex(self.dispatches, archive, request_ids)
         self._context = context = ServiceContext(
-            plan, world, monitor, archive, self.dispatches, self.request_index
+            plan, world, monitor, archive, self.dispatches, self.request_index, on_request or self._on_request
         )
         self._storage = WorldStorage(context, world, monitor)
         self._expectations = Expectations(context, world, self.device_state)
         self._runner = TimelineRunner(
-            world.clock, plan.schedule if schedule is None else schedule, play or self.play
+            world.clock, context.agenda, plan.schedule if schedule is None else schedule, play or self.play
         )
         self.results = TimelineResults(self._expectations, self._runner)
         names = plan.scenario.services if services is None else services
@@ -120,7 +122,7 @@ class Simulation:
         self.homes, self.radio, self.at = world.homes, world.radio, world.clock.at
         self.status_log, self.impacts, self.inputs = context.status_log, monitor.impacts, context.inputs
         self.faults, self.move_outs, self.receive = context.faults, context.move_outs, context.receive
-        self.catch_up = context.catch_up
+        self.catch_up, self.measured_times = context.catch_up, context.measured_times
         world.clock.advance(resume or plan.start)
         world.catch_up()
         if sinks.sums is None and world.interval_sums:
@@ -150,7 +152,11 @@ class Simulation:
     def finish(self) -> Measurements:
         """End a run: close the meters' intervals and the capture, and return what was measured."""
         self._world.finish()
-        return self.measurements()
+        self._monitor.finish()
+        return self.measurements(histories=True)
+
+    def _on_request(self, exchange: Exchange) -> None:
+        self.results.add_request(exchange)
 
     def _on_status(self, *status: Any) -> None:
         for service in self.services.values():
@@ -203,7 +209,8 @@ class Simulation:
             return self._expectations.judge_device(action, since)
         asked = self._expectations.ask(action)
         entries = asked.entries if isinstance(asked, LoggedExpectation) else []
-        return asked.judge(self.measurements(entries), self.now)
+        requests = [entry for entry in entries if isinstance(entry, RequestEntry)]
+        return asked.judge(self.measurements(requests), self.now)
 
     # What can be seen
 
@@ -248,14 +255,15 @@ class Simulation:
             one for _, one in self.inputs[-KEPT_INPUTS:] if isinstance(one, Outage) and one.end > self.now
         ]
 
-    def measurements(self, entries: Sequence[RequestEntry] | None = None) -> Measurements:
+    def measurements(
+        self, entries: Sequence[RequestEntry] | None = None, *, histories: bool = False
+    ) -> Measurements:
         """Return what has been measured so far. With `entries`, the log has those requests' rows, evicted or not."""
-        self._world.catch_up()
         if entries is None:
-            return self._monitor.measurements(self.status_log.rows())
+            return self._monitor.measurements(self.status_log.rows(), histories=histories)
         since = min((entry.dispatches[0].time for entry in entries), default=self.now)
         numbers = [number for entry in entries for number in entry.numbers]
-        return self._monitor.measurements(self.status_log.rows_about(numbers, since))
+        return self._monitor.measurements(self.status_log.rows_about(numbers, since), histories=histories)
 
     def capture(self) -> bytes:
         """Return a pcap file of the frames that are retained."""

@@ -30,13 +30,10 @@ def chart_of(kind: str, breaks: list[int], **series: Floats) -> Chart:
     return {"kind": kind, "breaks": breaks, "step": LOAD_SECONDS, "series": packed}
 
 
-def _event_chart(event: EventView) -> Chart:
-    """Build an event's chart, whose intervals start afresh at the event's end, as those of the rebound's peak do."""
-    impact, span = event.measured.impact, LOAD_SECONDS // 60
-    firsts = [*range(0, event.minutes, span), *range(event.minutes, event.watched, span)]
-    watt_minutes = np.add.reduceat(impact.minutes[: event.watched], firsts)
-    load, no_event = watt_minutes.T / np.diff([*firsts, event.watched]) / 1000
-    breaks = [impact.first_minute + minute * 60 for minute in (0, event.minutes, event.watched)]
+def _event_chart(event: EventView, now: int) -> Chart:
+    """Build an event's chart, whose intervals start afresh at the event's end."""
+    load, no_event = event.measured.mean_loads_kw(event.during + event.after[1:], now)
+    breaks = [event.during[0], event.during[-1], (event.after or event.during)[-1]]
     return {**chart_of("load", breaks, load=load, no_event=no_event), "window": breaks[:2]}
 
 
@@ -58,10 +55,10 @@ def chart_data(
         "events": [
             (event.measured.start, min(event.measured.end, end), str(event.figures["id"]))
             for event in events
-            if event.minutes
+            if event.during
         ],
         "charts": {
             **{name: chart for name, chart in charts.items() if chart["series"]},
-            **{f"event-{event.number}": _event_chart(event) for event in charted if event.minutes},
+            **{f"event-{event.number}": _event_chart(event, end) for event in charted},
         },
     }

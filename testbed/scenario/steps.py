@@ -109,7 +109,8 @@ class LoadControl(Timed):
 
     duration: Minutes = Field(description="SMT takes 1m to 24h")
     classes: OneOrMore[DeviceClass] | None = Field(
-        None, description="The device classes that it is for; all by default"
+        None,
+        description="The device classes that it is for; by default those in which it asks something of a device",
     )
     group: Group = Field(0, description="The enrollment group that it is for; 0 is all")
     criticality: Annotated[int, integer(0, 255)] = Field(
@@ -166,6 +167,7 @@ class PriceSignal(Timed):
         0, description="The price tier. Tiers 1 to 6 also have a register in the meter"
     )
     label: Text = Field("", description="The rate's name, of up to 12 plain characters")
+    resume: Flag = Field(True, description="Whether the standing price or tariff is sent again when it ends")
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()
@@ -243,6 +245,17 @@ class Press(AtDevice):
     )
 
 
+class Disconnect(Part):
+    """A step in which the utility cuts homes off, as in a rolling outage."""
+
+    id: Id | None = Field(None, description="By which the results and `expect_shed` name it")
+    to: OneOrMore[Name] | None = Field(None, description="Homes and fleets; all by default")
+    duration: Minutes = Field(description="From now, for 1m to 7d")
+
+    def problems(self) -> list[Problem]:
+        return [] if 1 <= self.duration <= 7 * 1440 else [("duration", "may be 1m to 7d")]
+
+
 class Step(Part):
     """One thing to do now."""
 
@@ -278,6 +291,9 @@ class Step(Part):
     fault: Fault | None = Field(
         None, description="Breaks something for a while, in the field or at a service"
     )
+    disconnect: Disconnect | None = Field(
+        None, description="Cuts homes off, but not their no-event copies, and is measured as an event"
+    )
     exchange_meter: ExchangeMeter | None = Field(None, description="Gives a home a new meter")
     move_out: MoveOut | None = Field(
         None,
@@ -297,9 +313,7 @@ class Step(Part):
     )
     expect: Expect | None = Field(None, description="Checks a device's state")
     expect_log: ExpectLog | None = Field(None, description="Counts rows of SMT's message log")
-    expect_shed: ExpectShed | None = Field(
-        None, description="Checks an event's mean shed so far, over all its homes"
-    )
+    expect_shed: ExpectShed | None = Field(None, description="Checks an event's mean shed so far")
     expect_frame: ExpectFrame | None = Field(
         None,
         description="Counts the frames that arrived, either way, between the ESI and a device on the air link",

@@ -4,11 +4,9 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
-import numpy as np
-
 from testbed.errors import counted
-from testbed.mv.impact import REBOUND_MINUTES
-from testbed.reports.compare.programme import EventPeriod, Programme
+from testbed.mv.impact import REBOUND_SECONDS
+from testbed.reports.compare.programme import EventPeriod, event_periods
 from testbed.reports.compare.runs import Run
 from testbed.reports.formatting import dollars, number, percent
 
@@ -38,7 +36,7 @@ GROUPS = {
         Figure("event_hours", "Time under events", "h"),
         Figure("shed_kwh", "In all", "kWh", max),
         Figure("shed_kw", "Mean", "kW", max),
-        Figure("shed_kw_per_home", "Mean a home", "kW", max),
+        Figure("shed_kw_per_home", "Mean a home that took part", "kW", max),
         Figure("least_shed_kw", "In the weakest half hour", "kW", max),
     ),
     "Rebound": (
@@ -56,8 +54,8 @@ GROUPS = {
     "Money": (
         Figure("cost_usd", "Cost at market prices", "$", min),
         Figure("cost_saving_usd", "Saved at market prices", "$", max),
-        Figure("bill_usd", "Bill at the prices sent", "$", min),
-        Figure("bill_saving_usd", "Saved on the bill", "$", max),
+        Figure("bill_usd", "Bills", "$", min),
+        Figure("bill_saving_usd", "Saved on bills", "$", max),
     ),
 }
 FIGURES = {figure.key: figure for group in GROUPS.values() for figure in group}
@@ -70,8 +68,6 @@ class Measures:
     periods: list[EventPeriod]
     values: dict[str, float | None]
     """The value of each of `FIGURES`. None where the run has nothing to measure."""
-    floors: frozenset[str]
-    """The keys of the values that are only lower bounds."""
     remarks: list[str]
 
     def shown(self, key: str) -> str:
@@ -81,21 +77,49 @@ class Measures:
         if unit == "$":
             return dollars(value)
         rise = "_change_" in key and round(value, 2) > 0
-        return ("≥ " if key in self.floors else "+" if rise else "") + number(
-            value, 1 if unit == "°C" else None
-        )
+        return ("+" if rise else "") + number(value, 1 if unit == "°C" else None)
+
+
+def _summed(periods: list[EventPeriod]) -> dict[str, float | None]:
+    """Stand in for the `totals` that the summary of an earlier release lacks, with the sums of its events."""
+    events = [event for period in periods for event in period.events]
+    hours, homes = (
+        sum(period.end - period.start for period in periods) / 3600,
+        max(one.homes for one in events),
+    )
+    sums = {
+        key: sum(getattr(one, key) for one in events) for key in ("shed_kwh", "rebound_kwh", "precool_kwh")
+    }
+    largest = ("rebound_kw", "max_indoor_rise_c", "max_indoor_drop_c")
+    return {
+        **sums,
+        **{key: max(getattr(one, key) for one in events) for key in largest},
+        "event_hours": hours,
+        "shed_kw": sums["shed_kwh"] / hours,
+        "homes_taking_part": homes,
+        "discomfort_degree_hours": sum(one.discomfort_degree_hours * one.homes for one in events)
+        / (homes or 1),
+    }
+
+
+def _event_figures(totals: dict[str, float | None]) -> dict[str, float | None]:
+    shed_kw, shed, back = (totals.get(key) or 0.0 for key in ("shed_kw", "shed_kwh", "rebound_kwh"))
+    return {
+        **{key: value for key, value in totals.items() if not key.endswith("_usd")},
+        "shed_kw_per_home": shed_kw / (totals.get("homes_taking_part") or 1),
+        "rebound_share": max(back, 0) / shed if shed > 0 else None,
+    }
 
 
 def measure(run: Run) -> Measures:
-    summary, programme = run.summary, Programme(run)
-    periods = programme.periods
-    values = {
+    summary, periods = run.summary, event_periods(run)
+    values: dict[str, float | None] = {
         "energy_kwh": summary.energy_kwh,
         "energy_change_kwh": summary.energy_kwh - summary.no_event_energy_kwh,
         "peak_kw": summary.peak_kw,
         "peak_change_kw": summary.peak_kw - summary.no_event_peak_kw,
         "max_mean_indoor_c": run.series["indoor_c"].max(),
-        **programme.figures(),
+        **(_event_figures(summary.totals or _summed(periods)) if periods else {}),
     }
     for name, actual, no_event in (
         ("cost", summary.cost_usd, summary.no_event_cost_usd),
@@ -104,20 +128,14 @@ def measure(run: Run) -> Measures:
         if actual is not None and no_event is not None:
             values |= {f"{name}_usd": actual, f"{name}_saving_usd": no_event - actual}
 
-    remarks, floors = [], set()
+    remarks = []
     if summary.expectations.failed:
         remarks.append(f"{counted(summary.expectations.failed, 'expectation')} failed.")
     if not periods:
         remarks.append("No load-control event ran, so its shed, rebound and comfort are not measured.")
-    elif periods[-1].end + REBOUND_MINUTES * 60 > run.edges[-1]:
+    elif periods[-1].end + REBOUND_SECONDS > run.edges[-1]:
         remarks.append("It ended before the three hours of its last rebound did.")
-    if not programme.is_measured_whole():
-        floors = {"discomfort_degree_hours", "precool_kwh"} - {k for k, v in values.items() if not v}
-        remarks.append("Its events overlap, so its degree-hours and any pre-cooling are lower bounds.")
-    if programme.cooled_in_vain():
-        floors |= {"precool_kwh"} & values.keys()
-        remarks.append("Its pre-cooling may leave out that for an event which took no effect.")
-    if summary.bill_usd is not None and np.isnan(run.series["price"]).any():
-        remarks.append("Its bill covers only the time when a price was in force.")
-    every = {key: float(values[key]) if key in values else None for key in FIGURES}
-    return Measures(periods, every, frozenset(floors), remarks)
+    if periods and summary.totals is None:
+        remarks.append("An earlier release made it, so events that share homes and time count twice.")
+    every = {key: None if (value := values.get(key)) is None else float(value) for key in FIGURES}
+    return Measures(periods, every, remarks)
