@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Any, NamedTuple, Protocol
 
+from devices.battery import Battery
 from devices.device import Device
 from devices.display import Display
 from devices.events import Cause
@@ -128,7 +129,7 @@ STATE = {
     ),
     "price": StateKey(
         "price",
-        "The price on a display or a thermostat, to a part in a million; or `null`",
+        "The price that a display, a thermostat or a battery has, to a part in a million; or `null`",
         lambda device, now: device.price_at(now),
     ),
     "demand_kw": StateKey(
@@ -154,6 +155,12 @@ STATE = {
         "_c",
     ),
     "relay": StateKey("on or off", "Of a switch", lambda device, now: "on" if device.relay_closed else "off"),
+    "charge": StateKey(
+        "share",
+        "What a battery holds, to the nearest 1%",
+        lambda device, now: round(device.state().charge, 2),
+    ),
+    "flow": StateKey("flow", "What a battery is doing", lambda device, now: device.flow()),
 }
 
 SETTINGS = {
@@ -163,8 +170,11 @@ SETTINGS = {
     "heating_setpoint": SettingKey(
         "set point", "At least 2F below `cooling_setpoint`; drawn by default", simulated_only=False
     ),
-    "price_response": SettingKey("price response", "Makes a thermostat back off while the price is high"),
+    "price_response": SettingKey(
+        "price response", "Makes a thermostat back off, or a battery discharge, while the price is high"
+    ),
     "precool": SettingKey("precool", "Makes a thermostat cool ahead of an event that it knows of"),
+    "reserve": SettingKey("share", "The part of a battery that is kept for outages; 20% by default"),
 }
 
 BUTTONS = {
@@ -187,10 +197,17 @@ def _build_thermostat(
     programme = shared_programme(
         house[0] if cooling is None else cooling,
         house[1] if heating is None else heating,
-        (float(response.above), response.offset) if response else None,
+        (float(response.above), response.offset) if response and response.offset is not None else None,
         (precool.offset, precool.duration.total) if precool else None,
     )
     return logic(spec.mac, rule, programme, spec.group, seed, home)
+
+
+def _build_battery(
+    logic: type[Battery], spec: DeviceSpec, rule: LocalRule, house: SetPoints, seed: int, home: Household
+) -> Battery:
+    response = spec.settings.price_response
+    return logic(spec.mac, rule, float(response.above) if response else None, spec.group, seed, home)
 
 
 _ROWS = (
@@ -246,10 +263,37 @@ _ROWS = (
                 sqrt(13),
                 Load.HVAC,
             ),
+            FleetShare(
+                "vehicle",
+                "Of the homes with a vehicle, those with a switch on its charger",
+                6,
+                sqrt(17),
+                Load.VEHICLE,
+            ),
         ),
         picture="switch.html",
         smt_kind="switch",
         texas_code="LCS",
+    ),
+    CatalogRow(
+        logic=Battery,
+        build=_build_battery,
+        state=("price", "charge", "flow"),
+        buttons=("opt_out", "opt_in"),
+        settings=("price_response", "reserve"),
+        own_load=Load.BATTERY,
+        shares=(
+            FleetShare(
+                "battery",
+                "Of the homes with a battery, those whose battery takes signals",
+                7,
+                sqrt(19),
+                Load.BATTERY,
+            ),
+        ),
+        picture="battery.html",
+        smt_kind="switch",
+        texas_code="SMA",
     ),
 )
 

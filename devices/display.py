@@ -9,8 +9,9 @@ from typing import ClassVar
 
 from zigpy.zcl.foundation import Status
 
-from devices.device import Device, Handlers
-from devices.schedule import PriceSlot, Schedule, Slot, message_slot, price_slot
+from devices.device import Handlers
+from devices.price_reader import PriceReader
+from devices.schedule import Slot, message_slot
 from devices.sep import clock, messaging, metering, price, zcl
 from devices.sep.command import EPOCH, NEVER, start_of
 from devices.sep.metering import Attributes
@@ -27,7 +28,7 @@ _READ_USAGE = zcl.ReadAttributes([_DELIVERED, _DEMAND]).serialize()
 _READ_SCALE_TOO = zcl.ReadAttributes([_DELIVERED, _DEMAND, _MULTIPLIER, _DIVISOR]).serialize()
 
 
-class Display(Device):
+class Display(PriceReader):
     """An in-home display, which shows the price, a message and the meter's readings."""
 
     kind = "display"
@@ -39,17 +40,9 @@ class Display(Device):
     _readings: Mapping[int, int] = MappingProxyType({})
 
     def __init__(self, mac: int, rule: clock.LocalRule) -> None:
-        Device.__init__(self, mac, rule)
-        self._prices: Schedule[PriceSlot] = Schedule()
+        PriceReader.__init__(self, mac, rule)
         self._message: Slot[messaging.DisplayMessage] | None = None
         self._confirmed = False
-
-    def price_at(self, now: int) -> float | None:
-        prices = self._prices
-        if prices.waiting:
-            prices.advance(now)
-        slot = prices.current
-        return slot.per_kwh if slot and slot.end > now else None
 
     def message_at(self, now: int) -> str | None:
         shown = self._shown(now)
@@ -110,12 +103,10 @@ class Display(Device):
     def _forget(self) -> None:
         super()._forget()
         self._meter_read_at, self._readings = NEVER, {}
-        self._prices = Schedule()
         self._message = None
 
     def _catch_up(self) -> None:
         super()._catch_up()
-        self._send(price.GetCurrentPrice.of())
         self._send(messaging.GetLastMessage.of())
 
     def _on_attributes(self, now: int, got: Received) -> Outcome:
@@ -126,18 +117,6 @@ class Display(Device):
                 **{i: int(v) for i, v in values.items() if isinstance(v, int)},
             }
         return super()._on_attributes(now, got)
-
-    def _on_price(self, now: int, got: Received) -> Outcome:
-        command, prices = got.body, self._prices
-        slot = command.slot or price_slot(command, now)
-        if slot.end <= now:
-            return Status.FAILURE
-        if prices.waiting or slot.start > now:
-            prices.advance(now)
-            prices.overwrite(slot)
-        else:
-            prices.current = slot
-        return zcl.SUCCESS
 
     def _on_message(self, now: int, got: Received) -> Outcome:
         message = got.body
@@ -154,9 +133,8 @@ class Display(Device):
         return Status.SUCCESS
 
     handlers: ClassVar[Handlers] = {
-        **Device.handlers,
+        **PriceReader.handlers,
         zcl.ReadAttributesResponse: _on_attributes,
-        price.PublishPrice: _on_price,
         messaging.DisplayMessage: _on_message,
         messaging.CancelMessage: _on_cancel_message,
     }

@@ -9,7 +9,7 @@ from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesS
 from devices import cycling
 from devices.device import Device, Handlers
 from devices.events import CAPACITY, WAITING, Cause, Event, EventTable, Phase
-from devices.loads import Load
+from devices.loads import BatteryState, Load
 from devices.response import Reason, Response
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
@@ -54,6 +54,9 @@ class Household(Protocol):
     def usual_duty(self, load: Load) -> float:
         """The share of time that the load runs when left alone."""
 
+    def battery(self) -> BatteryState:
+        """The state of the home's battery. Only a battery's controller asks."""
+
     def sits_out(self, start: int) -> bool:
         """Whether the people opt out of the event that starts then, as soon as they hear of it."""
 
@@ -69,7 +72,7 @@ class LoadControlDevice(Device):
         super().__init__(mac, rule)
         self.load = load
         self.relay_closed = True
-        self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load], group, self._report)
+        self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load.class_name], group, self._report)
         self._household = household
         self._obeyed: Event | None = None
         self._share = 1.0

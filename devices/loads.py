@@ -1,6 +1,7 @@
 """The loads that a device can control."""
 
 from enum import StrEnum
+from typing import NamedTuple
 
 
 class Load(StrEnum):
@@ -20,3 +21,12 @@ class Load(StrEnum):
 
 SWITCHED = tuple(load for load in Load if load is not Load.BATTERY)
 """The loads that a switch can interrupt."""
+
+
+class BatteryState(NamedTuple):
+    """A battery, as its controller reads it."""
+
+    charge: float
+    """The share of its capacity that it holds."""
+    watts: float
+    """What it takes, which is negative while it discharges."""

@@ -145,16 +145,9 @@ class Thermostat(LoadControlDevice, Display):
         due = NEVER if self._idle else LoadControlDevice._settle(self, now)
         programme, backing_off = self.programme, 0.0
         if (response := programme.price_response) is not None:
-            prices = self._prices
-            if prices.waiting:
-                prices.advance(now)
-                due = min(due, prices.next_start())
-            price = prices.current
-            if price is not None and price.end > now:
-                if price.per_kwh > response.above:
-                    backing_off = response.offset_c
-                if price.end < due:
-                    due = price.end
+            is_high, changes = self._price_is_above(now, response.above)
+            backing_off = response.offset_c if is_high else 0.0
+            due = due if due < changes else changes
         event = self._obeyed
         if event is not self._moved_for or backing_off != self._moved_by or programme.precool:
             self._moved_for, self._moved_by, self._cooling_for, self.moved = event, backing_off, None, True

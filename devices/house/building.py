@@ -118,16 +118,23 @@ def draw(dice: Dice, spec: HouseSpec) -> Buildings:
     dwellings = REGIONS[spec.stock].dwellings
     dwelling = dice.choice("type", [each.share for each in dwellings])
     median_ft2 = np.array([each.median_ft2 for each in dwellings])[dwelling]
-    area_ft2 = fixed_or(spec.floor_area_ft2, np.rint(median_ft2 * np.exp(_AREA_SPREAD[dwelling] * dice.bell("area"))))
+    area_ft2 = fixed_or(
+        spec.floor_area_ft2, np.rint(median_ft2 * np.exp(_AREA_SPREAD[dwelling] * dice.bell("area")))
+    )
     storeys = fixed_or(spec.storeys, 1.0 + dice.chance("storeys", _TWO_STOREYS[dwelling]))
     exposure = np.where(np.isnan(given(spec.floor_area_ft2)), _EXPOSURE[dwelling], 1.0)
-    insulation, mass = dice.choice("insulation", _INSULATION_SHARES), dice.choice("slab", _MASS_SHARES[dwelling])
+    insulation, mass = (
+        dice.choice("insulation", _INSULATION_SHARES),
+        dice.choice("slab", _MASS_SHARES[dwelling]),
+    )
     if spec.insulation:
         insulation[:] = list(CONSTRUCTIONS).index(spec.insulation)
     if spec.thermal_mass:
         mass[:] = get_args(ThermalMass).index(spec.thermal_mass)
     construction = np.array(list(CONSTRUCTIONS.values()))[insulation]
-    bare = fabric(area_ft2, storeys, construction, _MASS_BTU_F_FT2[mass] * dice.between("mass", 0.8, 1.2), exposure)
+    bare = fabric(
+        area_ft2, storeys, construction, _MASS_BTU_F_FT2[mass] * dice.between("mass", 0.8, 1.2), exposure
+    )
 
     windows_ft2 = bare.aperture * dice.between("shade", *_SHADE)
     footprint, _, _, wall_ft2 = _surfaces_ft2(area_ft2, storeys)

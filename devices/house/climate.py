@@ -47,10 +47,14 @@ def design_weather(times: NDArray[np.int64], outdoor_c: NDArray[np.float64]) -> 
     """Return the design weather of readings that cover at least half of each month of the year, or else Houston's."""
     known = ~np.isnan(outdoor_c)
     days, outdoor_f = (times[known] // 86_400).astype("datetime64[D]"), fahrenheit(outdoor_c[known])
-    months, months_of_days = (each.astype("datetime64[M]").astype(np.int64) % 12 for each in (days, np.unique(days)))
+    months, months_of_days = (
+        each.astype("datetime64[M]").astype(np.int64) % 12 for each in (days, np.unique(days))
+    )
     if np.bincount(months_of_days, minlength=12).min() < _FEWEST_DAYS:
         return HOUSTON
     weights = 1 / np.bincount(months)[months]  # so that a month counts once, however often it is there
     low_f, high_f = np.quantile(outdoor_f, [0.01, 0.99], weights=weights, method="inverted_cdf").tolist()
     means = np.bincount(months, outdoor_f * weights)
-    return DesignWeather(high_f, low_f, float(means.mean()), float(np.copysign(np.ptp(means), means[6] - means[0])))
+    return DesignWeather(
+        high_f, low_f, float(means.mean()), float(np.copysign(np.ptp(means), means[6] - means[0]))
+    )

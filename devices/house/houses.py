@@ -17,13 +17,22 @@ from numpy.typing import NDArray
 
 from devices.house import model, warmup
 from devices.house.climate import Climate
-from devices.house.end_uses import hvac, water_heater
+from devices.house.end_uses import water_heater
 from devices.house.envelope import Modes
 from devices.house.moments import Moment, moments
 from devices.house.stock import Stock
-from devices.house.units import ACTUAL, COPIES, NO_EVENT, STEP_S, Floats, Watts, fahrenheit
+from devices.house.units import (
+    ACTUAL,
+    COPIES,
+    NO_EVENT,
+    STEP_S,
+    WATT_MINUTES_PER_KWH,
+    Floats,
+    Watts,
+    fahrenheit,
+)
 from devices.house.usage import SPAN_S, Usage
-from devices.loads import Load
+from devices.loads import BatteryState, Load
 
 __all__ = ["ACTUAL", "NO_EVENT", "Houses", "HousesState"]
 
@@ -31,7 +40,12 @@ _SPANS_PER_DAY = 86_400 // SPAN_S
 _BLOCK_HOUSE_SPANS = 2**14
 _FEWEST_SPANS = 6
 """A block of usage has so many spans of all houses together, which fit in the processor's cache, or else this many."""
-_RELAYS = {Load.HVAC: "hvac_cut", Load.WATER_HEATER: "tank_cut", Load.POOL_PUMP: "pool_cut", Load.VEHICLE: "charger_cut"}
+_RELAYS = {
+    Load.HVAC: "hvac_cut",
+    Load.WATER_HEATER: "tank_cut",
+    Load.POOL_PUMP: "pool_cut",
+    Load.VEHICLE: "charger_cut",
+}
 
 
 class HousesState(NamedTuple):
@@ -39,6 +53,15 @@ class HousesState(NamedTuple):
 
     time: int
     fields: NDArray[np.uint64]
+
+
+class VehicleState(NamedTuple):
+    """A vehicle, as its charger knows it."""
+
+    leaves: int | None
+    """When it will be unplugged, or None while it is not plugged in."""
+    lacks_kwh: float
+    watts: float
 
 
 def _for_both(values: NDArray[Any]) -> NDArray[Any]:
@@ -132,6 +155,20 @@ class Houses:
         """Return what flowed in and what flowed out through an actual house's meter, over the minute just stepped."""
         delivered, net = (int(self._table.get(name, ACTUAL, house)) for name in ("delivered_w", "net_w"))
         return delivered, delivered - net
+
+    def battery(self, house: int) -> BatteryState:
+        stored, watts = (float(self._table.get(name, ACTUAL, house)) for name in ("stored", "battery_w"))
+        capacity = self._stock.battery_kwh[house] * WATT_MINUTES_PER_KWH
+        return BatteryState(float(stored / capacity), watts)
+
+    def vehicle(self, house: int) -> VehicleState:
+        names = "vehicle_leaves", "vehicle_lacks", "vehicle_w"
+        leaves, lacks, watts = (float(self._table.get(name, ACTUAL, house)) for name in names)
+        return VehicleState(int(leaves) or None, lacks / WATT_MINUTES_PER_KWH, watts)
+
+    def left_short(self) -> int:
+        """Return how many times a vehicle has left an actual house without the charge that it came for."""
+        return int(self._table["left_short"][ACTUAL].sum())
 
     def usual_duty(self, house: int, load: Load) -> float:
         """Return the share of time that the load normally runs, from which a load adjustment is reckoned."""

@@ -3,14 +3,12 @@
 Nothing is compiled with `fastmath`, so a house's results are the same in any lane and on any width of vector.
 """
 
-from importlib import resources
-from importlib.resources.abc import Traversable
 import logging
 from collections.abc import Callable
 from contextlib import suppress
 from hashlib import blake2b
-from inspect import getsource
-from sys import modules
+from importlib import resources
+from importlib.resources.abc import Traversable
 from typing import Any
 
 import numba
@@ -20,7 +18,7 @@ from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
-from devices.house import model, units
+from devices.house import model
 from devices.house.end_uses import EndUse
 from devices.house.moments import Moment
 from devices.house.table import LANES, PER_HOUSE, Table

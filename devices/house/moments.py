@@ -45,7 +45,10 @@ class Moment(NamedTuple):
 
 def _local_clock(times: NDArray[np.int64], zone: tzinfo) -> tuple[Floats, Floats, Floats]:
     """Return a `Moment`'s `day`, `hour` and `summer` for each time."""
-    offsets = [(datetime.fromtimestamp(time, zone).utcoffset() or timedelta()).total_seconds() for time in times.tolist()]
+    offsets = [
+        (datetime.fromtimestamp(time, zone).utcoffset() or timedelta()).total_seconds()
+        for time in times.tolist()
+    ]
     days, seconds = np.divmod(times + np.array(offsets) - DAY_BEGINS_HOUR * 3600, _DAY_S)
     summer = (1 + np.cos(2 * np.pi * (days - _MIDSUMMER_DAY) / _YEAR_DAYS)) / 2
     return days - _FIRST_MONDAY, DAY_BEGINS_HOUR + seconds / 3600, summer

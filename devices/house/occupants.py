@@ -86,7 +86,9 @@ class Occupants(House):
 
 
 def _setpoints_c(dice: Dice, spec: HouseSpec) -> tuple[Floats, Floats]:
-    cooling_f = np.clip(np.rint(REGIONS[spec.stock].cooling_setpoint_f + 3 * dice.bell("cooling set point")), 68, 82)
+    cooling_f = np.clip(
+        np.rint(REGIONS[spec.stock].cooling_setpoint_f + 3 * dice.bell("cooling set point")), 68, 82
+    )
     heating_f = np.clip(np.rint(_HEATING_SETPOINT_F + 3 * dice.bell("heating set point")), 60, 74)
     # Rounding first keeps a whole °F whole after its trip through °C.
     if spec.cooling_setpoint_c is not None:
@@ -95,7 +97,9 @@ def _setpoints_c(dice: Dice, spec: HouseSpec) -> tuple[Floats, Floats]:
         lowest_f = np.ceil(round(fahrenheit(spec.heating_setpoint_c), 9)) + _SETPOINT_GAP_F
         cooling_f = np.maximum(cooling_f, lowest_f)
     heating_f = np.minimum(heating_f, cooling_f - _SETPOINT_GAP_F)
-    return fixed_or(spec.cooling_setpoint_c, celsius(cooling_f)), fixed_or(spec.heating_setpoint_c, celsius(heating_f))
+    return fixed_or(spec.cooling_setpoint_c, celsius(cooling_f)), fixed_or(
+        spec.heating_setpoint_c, celsius(heating_f)
+    )
 
 
 def draw(dice: Dice, spec: HouseSpec) -> Households:
@@ -107,7 +111,8 @@ def draw(dice: Dice, spec: HouseSpec) -> Households:
     return Households(
         *_setpoints_c(dice, spec),
         goes_out=np.full(len(dice.keys), float(goes_out)),
-        work_chance=dice.chance("work", _OUT_BY_DAY * goes_out + by_day) * (1.0 if by_day else _WORKS_ON_A_WEEKDAY),
+        work_chance=dice.chance("work", _OUT_BY_DAY * goes_out + by_day)
+        * (1.0 if by_day else _WORKS_ON_A_WEEKDAY),
         rising_hour=6.5 + 0.7 * dice.bell("rising"),
         working_hours=dice.between("working hours", *_WORKING_HOURS),
         away_setback_f=setback_f("away set-back", _SETS_BACK_WHEN_OUT + by_day, 2, 6),
@@ -130,14 +135,23 @@ def _in_force(usual_f: float, chosen_f: float, device_f: float) -> float:
 
 @per_house
 def begin_span(house: Occupants, moment: Moment) -> None:
-    day, week = dice.bits(house.key, _DAYS, int(moment.day)), dice.bits(house.key, _WEEKS, int(moment.day) // 7)
+    day, week = (
+        dice.bits(house.key, _DAYS, int(moment.day)),
+        dice.bits(house.key, _WEEKS, int(moment.day) // 7),
+    )
     weekend, goes_out = is_weekend(moment), house.goes_out > 0
     rises = house.rising_hour + dice.part(day, 0) - 0.5 + (1.0 if weekend else 0.0)
     works = (dice.part(day, 1) < house.work_chance) & (not weekend)
     leaves = rises + 1 if works else 10 + 8 * dice.part(day, 2)
     hours = house.working_hours + 2 * dice.part(day, 2) - 1 if works else _OUTING_HOURS
-    out = (works | (dice.part(day, 3) < _OUTING_CHANCE)) & (moment.hour >= leaves) & (moment.hour < leaves + hours)
-    house.on_trip = goes_out & (dice.part(week, 0) < _TRIP_CHANCE) & (int(moment.day) % 7 + 1 > 6 * dice.part(week, 1))
+    out = (
+        (works | (dice.part(day, 3) < _OUTING_CHANCE))
+        & (moment.hour >= leaves)
+        & (moment.hour < leaves + hours)
+    )
+    house.on_trip = (
+        goes_out & (dice.part(week, 0) < _TRIP_CHANCE) & (int(moment.day) % 7 + 1 > 6 * dice.part(week, 1))
+    )
     house.at_home = (house.on_trip | goes_out & out) ^ 1
     house.asleep = house.at_home & ((moment.hour < rises) | (moment.hour >= rises + 24 - _SLEEPING_HOURS))
 

@@ -29,7 +29,7 @@ _MEMORY_S = 30 * 86_400
 
 
 class Overrides:
-    """The households of a set of houses, as they decide whether to override. Its state is three plain arrays."""
+    """The households of a set of houses, as they decide whether to override. Its state is four plain arrays."""
 
     def __init__(self, keys: Keys, willing: Flags) -> None:
         """Draw the households' tempers. Those that are not `willing` never override."""
@@ -38,15 +38,17 @@ class Overrides:
         self._keys = keys
         self._sensitivity = _RATE_PER_F2 * np.exp(_SENSITIVITY_SPREAD * dice.bell("sensitivity"))
         self._habit = _HABIT_RATE * dice.chance("overrides by habit", _HABITUAL)
+        self._since = np.zeros(len(keys), np.int64)
         self._until = np.zeros(len(keys), np.int64)
-        """The latest that an event may run at each house."""
+        """The time in which an event may run at each house."""
         self._event_hours = np.zeros(len(keys))
         """The hours of events that each household remembered at `_remembered_at`."""
         self._remembered_at = np.zeros(len(keys), np.int64)
 
-    def watch(self, rows: NDArray[np.intp], until: int) -> None:
-        """Note that an event may run at these houses from now until then."""
+    def watch(self, rows: NDArray[np.intp], now: int, until: int) -> None:
+        """Note that an event may run at these houses from now until then. They consider it from the next check on."""
         rows = rows[self.willing[rows]]
+        self._since[rows[self._until[rows] <= now]] = now
         self._until[rows] = np.maximum(self._until[rows], until)
 
     def is_watching(self, time: int) -> bool:
@@ -55,7 +57,7 @@ class Overrides:
     def decide(self, houses: Houses) -> NDArray[np.intp]:
         """Return the rows of those that override now. The houses' time is a multiple of `CHECK_S`."""
         now = houses.time
-        watched = (self._until > now) & (houses.field("at_home")[ACTUAL] != 0)
+        watched = (self._since < now) & (now < self._until) & (houses.field("at_home")[ACTUAL] != 0)
         air_f, cooling_f, heating_f = map(houses.field, ("air_f", "cooling_f", "heating_f"))
         too_warm_f = air_f[ACTUAL] - np.maximum(air_f[NO_EVENT], cooling_f[NO_EVENT])
         too_cold_f = np.minimum(air_f[NO_EVENT], heating_f[NO_EVENT]) - air_f[ACTUAL]
@@ -70,7 +72,7 @@ class Overrides:
         return rows[uniforms(self._keys[rows], "override", now) < -np.expm1(-rate * CHECK_S / 3600)]
 
     def snapshot(self) -> list[NDArray[np.number]]:
-        return [self._until.copy(), self._event_hours.copy(), self._remembered_at.copy()]
+        return [one.copy() for one in (self._since, self._until, self._event_hours, self._remembered_at)]
 
     def restore(self, state: list[NDArray[np.number]]) -> None:
-        self._until[:], self._event_hours[:], self._remembered_at[:] = state
+        self._since[:], self._until[:], self._event_hours[:], self._remembered_at[:] = state

@@ -5,7 +5,7 @@ Each part of the model declares its fields on a subclass of `House`, and has fun
 pay, they have no loops, and join conditions with `&` and `|`. A flag is an `int` that is 0 or 1.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from typing import Annotated, Any, TypeVar, get_type_hints
 
 import numpy as np

@@ -27,6 +27,8 @@ def estimate(table: Table, modes: Modes, stock: Stock, climate: Climate, zone: t
     floating_f = mean.outdoor_f + gains / stock.ua
     warmest_f = np.where(stock.cooling_btu_h > 0, fahrenheit(stock.cooling_setpoint_c), np.inf)
     steady_f = np.clip(floating_f, fahrenheit(stock.heating_setpoint_c), warmest_f)
-    modes.set_temperatures(table, steady_f + stock.half_band_f * (2 * uniforms(stock.keys, "cycle") - 1), steady_f)
+    modes.set_temperatures(
+        table, steady_f + stock.half_band_f * (2 * uniforms(stock.keys, "cycle") - 1), steady_f
+    )
     dried = min(mean.humidity_ratio, _DRIED_HUMIDITY)
     table.fill(humidity_ratio=np.where(floating_f > warmest_f, dried, mean.humidity_ratio))

@@ -16,7 +16,7 @@ from devices.air.polling import PollTimer
 from devices.catalog import CATALOG, DEVICE_TYPES, SETTINGS
 from devices.defects import DEFECTS, defective, quirks_of
 from devices.keys.symmetric import drawn_key, install_code_key
-from devices.loads import Load
+from devices.loads import SWITCHED, BatteryState, Load
 from devices.sep.clock import LocalRule
 from devices.sep.install_code import with_crc
 from devices.sep.zcl import Frame
@@ -28,7 +28,7 @@ from hardware.peer import clock
 
 TYPES = (
     *DEVICE_TYPES,
-    *(f"{name}:{load}" for name, row in CATALOG.items() if row.needs_load for load in Load),
+    *(f"{name}:{load}" for name, row in CATALOG.items() if row.needs_load for load in SWITCHED),
 )
 SET_POINTS = 24.0, 20.0
 REST_SECONDS = 12
@@ -79,6 +79,9 @@ class VirtualDevice:
 
     def usual_duty(self, load: Load) -> float:
         return _USUAL_DUTY
+
+    def battery(self) -> BatteryState:
+        return BatteryState(charge=1.0, watts=0.0)
 
     def sits_out(self, start: int) -> bool:
         return False

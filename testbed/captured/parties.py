@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 from devices.catalog import CATALOG
-from devices.loads import Load
+from devices.loads import SWITCHED, Load
 from devices.sep import drlc, install_code
 from testbed.ami.codes import DEVICE_KINDS, REQUESTER_TYPES, SLOTS, TDSPS, Category, RequesterKind
 from testbed.captured.folder import Capture
@@ -51,7 +51,7 @@ class Needs:
         bits = block["DeviceClass"][-len(drlc.CLASS_NAMES) :]
         cycles = any(int(block.get(name, unused)) != unused for name, unused in _UNUSED.items())
         if cycles and re.fullmatch("[01]+", bits):
-            self.loads |= {load for load in Load if int(bits, 2) & drlc.CLASS_NAMES[load]}
+            self.loads |= {load for load in SWITCHED if int(bits, 2) & drlc.CLASS_NAMES[load]}
 
     @property
     def group(self) -> int:
@@ -183,7 +183,7 @@ class Parties:
         group = {"group": premise.needs.group} if premise.needs.group else {}
         if not premise.items:
             kinds = [
-                {"type": "switch", "load": kind} if kind in list(Load) else {"type": kind}
+                {"type": "switch", "load": kind} if kind in SWITCHED else {"type": kind}
                 for kind in premise.needs.devices
             ]
             return [
@@ -229,7 +229,7 @@ def _device(mac: int, told: list[tuple[Capture, Fields]], needs: Needs) -> Entry
         {"type": [*stated, *hinted, usual][0]}, [] if len(stated) == 1 else ["its type"]
     )
     if CATALOG[keys["type"]].needs_load:
-        named = [load for load in Load if load.partition("-")[0] in label]
+        named = [load for load in SWITCHED if load.partition("-")[0] in label]
         keys["load"] = str([*named, *sorted(needs.loads, reverse=True), Load.WATER_HEATER][0])
         assumed.append("its load")
     keys["mac"] = f"{mac:016X}"

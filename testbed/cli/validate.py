@@ -44,7 +44,9 @@ def validate(
     ] = None,
     evidence: Annotated[
         list[Path] | None,
-        typer.Option(metavar="PATH", help="A table of profiles, programmes or charging, or a folder of them."),
+        typer.Option(
+            metavar="PATH", help="A table of profiles, programmes or charging, or a folder of them."
+        ),
     ] = None,
     column: Annotated[str, typer.Option(metavar="NAME", help="The column of load.")] = COLUMN,
     homes: Annotated[
@@ -67,7 +69,9 @@ def validate(
         name: choice and choice.value
         for name, choice in (("unit", unit), ("clock", clock), ("date_order", date_order))
     }
-    sources = Sources(reference, load or (), weather or (), sunshine or (), evidence or (), column, **settings)
+    sources = Sources(
+        reference, load or (), weather or (), sunshine or (), evidence or (), column, **settings
+    )
     try:
         read = Evidence.read(sources)
     except InputError as error:

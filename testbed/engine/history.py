@@ -34,7 +34,9 @@ def simulate_history(plan: Plan, homes: Indices) -> Iterator[tuple[Times, Sums]]
     """Yield one shard's interval sums, a day at a time."""
     assert plan.earlier_weather is not None
     start, end = period_of(plan)
-    houses = MeteredHouses(plan, plan.population.residents(homes), plan.earlier_weather, start)
+    houses = MeteredHouses(
+        plan, plan.population.residents(homes, plan.weather.design), plan.earlier_weather, start
+    )
     interval_sums = IntervalSums(groups_of(plan), homes)
     for until in reversed(range(end, start, -86_400)):
         for usage in houses.advance(until):

@@ -25,7 +25,7 @@ def start_settings(population: Population, home: str, spec: Installed) -> Reques
     """Return what `start` tells a firmware of the device that it is to be."""
     settings: Request = {"home": home, "device": spec.name, "type": spec.type, "mac": f"{spec.mac:016X}"}
     if load := spec.load or CATALOG[spec.type].own_load:
-        settings |= {"group": spec.group, "device_class": drlc.CLASS_NAMES[load]}
+        settings |= {"group": spec.group, "device_class": drlc.CLASS_NAMES[load.class_name]}
     if spec.type in SETS_TEMPERATURE:
         house = population.residents(population.members([home])).stock
         for key in ("cooling_setpoint", "heating_setpoint"):

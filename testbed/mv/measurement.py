@@ -34,6 +34,7 @@ class Measurements:
     has_billed: bool
     unpriced_times: list[tuple[int, int]]
     histories: dict[int, EventHistory]
+    vehicles_left_short: int = 0
     digest: LogDigest = field(default_factory=LogDigest)
     """The digest of the rows that `log` no longer holds."""
 
@@ -45,6 +46,7 @@ class Measurements:
         for phase, savings in shard.savings.items():
             self.savings[phase] = self.savings[phase].plus(savings)
         self.homes_taking_part += shard.homes_taking_part
+        self.vehicles_left_short += shard.vehicles_left_short
         self.accounts += shard.accounts
         self.has_billed |= shard.has_billed
         self.unpriced_times = [*{*self.unpriced_times, *shard.unpriced_times}]
@@ -134,4 +136,5 @@ class FleetMonitor:
             billing.has_billed,
             billing.unpriced_times,
             self._history.histories() if self._history and histories else {},
+            self._world.houses.left_short(),
         )

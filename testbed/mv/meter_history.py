@@ -5,9 +5,9 @@ from datetime import date, timedelta
 from typing import NamedTuple
 
 import numpy as np
-from devices.house.usage import Usage
 from numpy.typing import NDArray
 
+from devices.house.usage import Usage
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices, Mask
 from testbed.scenario.loader import Plan

@@ -75,6 +75,7 @@ def totals(
         "unserved_kwh": unserved / WATT_MINUTES_PER_KWH,
         "homes_taking_part": measurements.homes_taking_part,
         "overrode": sum(event.devices["overrode"] for event in events),
+        "vehicles_left_short": measurements.vehicles_left_short,
         "max_indoor_rise_c": comfort.rise / 1000,
         "max_indoor_drop_c": comfort.drop / 1000,
         "coldest_home_c": comfort.coldest / 1000 if measured_air else None,

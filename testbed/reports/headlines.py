@@ -100,6 +100,8 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
         )
         pickup = f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"
         tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", [pickup, extremes]))
+    if short := total.get("vehicles_left_short"):
+        tiles.append(Tile("Left short", f"{short:,}", "", ["Times that a vehicle left without its charge"]))
     if "id" in total:
         tiles += _savings(total, homes, "Net of its rebound and any pre-cooling")
     return tiles

@@ -47,6 +47,8 @@ def _total_lines(summary: dict[str, Any]) -> Iterator[str]:
             f"Unserved {totals['unserved_kwh']:,.1f} kWh, pickup up to {totals['rebound_kw']:,.1f} kW;"
             f" homes from {totals['coldest_home_c']:.1f} C to {totals['warmest_home_c']:.1f} C"
         )
+    if short := totals["vehicles_left_short"]:
+        yield f"Vehicles left short of charge {counted(short, 'time')}"
     if saved := summary["no_event_energy_kwh"] - summary["energy_kwh"]:
         words = ("shed", "rebound", "precool", "price_response", "other")
         shed, rebound, precool, price, other = (f"{totals[f'{word}_kwh']:,.1f}" for word in words)

@@ -44,6 +44,8 @@ _UNITS = {
     "cop": {},
     "base_load": {"kW": "kw", "W": "w"},
     "solar": {"kW": "kw(p|dc)?", "W": "w"},
+    "vehicle": {"kW": "kw", "W": "w"},
+    "battery": {"kWh": "kwh", "Wh": "wh"},
 }
 """The house keys that are numbers, and how a title may give each of their units."""
 _OWN_TITLES = {
@@ -63,6 +65,8 @@ _OTHER_TITLES = {
     "water_heater": r"(waterheat(er|ing)|hotwater)(type|fuel)|waterheating",
     "pool": r"(has)?a?(swimming)?pool(pump)?(yn|flag)?",
     "solar": r"(solar|pv|solarpv)(system)?(size|capacity|(?=k?w))",
+    "vehicle": r"(ev|vehicle)?charger(power|size)?",
+    "battery": r"(battery|storage)(size|capacity|(?=k?wh))",
 }
 """The usual other names for our columns. They count where no column has the name in `_OWN_TITLES`."""
 _NAMES = ("esiid", "meter", "tdsp", *House.model_fields)

@@ -14,8 +14,10 @@ P = TypeVar("P", bound=Part)
 
 
 class PriceResponse(Part):
-    above: units.Price = Field(description="The thermostat backs off while the price is higher")
-    offset: units.Offset = Field(description="How far both set points move")
+    above: units.Price = Field(description="The device responds while the price is higher")
+    offset: units.Offset | None = Field(
+        None, description="How far a thermostat moves both set points. Without it, only batteries respond"
+    )
 
 
 class Precool(Part):
@@ -34,6 +36,7 @@ FORMS: dict[str, Any] = {
     "on or off": Annotated[
         bool, units.Scalar(lambda text: units.pick(text, units.FLAGS), enum=["on", "off", True, False])
     ],
+    "flow": Annotated[str, units.choice("charging", "discharging", "idle")],
     "price response": PriceResponse,
     "precool": Precool,
 }

@@ -6,7 +6,6 @@ homes of a fleet have which devices, do not depend on the seed.
 
 from bisect import bisect_right
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import fields, replace
 from functools import cached_property
 from hashlib import blake2b
 from itertools import chain, islice
@@ -18,13 +17,14 @@ from numpy.typing import NDArray
 from devices import draws
 from devices.catalog import CATALOG, SETS_TEMPERATURE
 from devices.house import stock
+from devices.house.climate import HOUSTON, DesignWeather
 from devices.house.spec import HouseSpec
 from devices.loads import Load
 from devices.sep import install_code
 from testbed.ami.codes import TDSP_CODES, TDSPS
 from testbed.ami.indices import Indices, Mask
 from testbed.scenario.customers import Customers
-from testbed.scenario.model import Device, DeviceKeys, Fleet, Home, House, Scenario, Shares
+from testbed.scenario.model import Adoption, Device, DeviceKeys, Fleet, Home, House, Scenario, Shares
 
 LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""
@@ -46,6 +46,8 @@ class Installed(NamedTuple):
     joined: bool = True
     given_code: str | None = None
     defects: tuple[str, ...] = ()
+    offline: bool = False
+    """Whether it has dropped off its network, unknown to SMT."""
 
     @property
     def link(self) -> str:
@@ -115,6 +117,8 @@ def _house_spec(part: Home | Fleet, house: House) -> HouseSpec:
     thermostats: list[DeviceKeys] = [device for device in devices if device.type in SETS_TEMPERATURE]
     settings = part if isinstance(part, Fleet) else next(iter(thermostats), DeviceKeys())
     electric = house.water_heater == "electric" if house.water_heater else None
+    adoption = (part.adoption if isinstance(part, Fleet) else None) or Adoption()
+    reserves = (one.reserve for one in devices or [settings] if one.reserve is not None)
     return HouseSpec(
         floor_area_ft2=house.floor_area,
         storeys=house.storeys,
@@ -129,10 +133,22 @@ def _house_spec(part: Home | Fleet, house: House) -> HouseSpec:
         solar_kw=house.solar,
         cooling_setpoint_c=settings.cooling_setpoint,
         heating_setpoint_c=settings.heating_setpoint,
+        stock=part.stock,
+        thermal_mass=house.thermal_mass,
+        duct_loss=house.duct_loss,
+        occupancy=house.occupancy or ("typical" if isinstance(part, Fleet) else "home"),
+        charger_kw=house.vehicle,
+        battery_kwh=house.battery,
+        battery_reserve=next(reserves, None),
+        vehicle_share=1.0 if Load.VEHICLE in loads else adoption.vehicle,
+        battery_share=1.0 if Load.BATTERY in loads else adoption.battery,
+        solar_share=adoption.solar,
     )
 
 
-def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, keys: draws.Keys) -> stock.Stock:
+def _listed_houses(
+    fleet: Home | Fleet, listed: Customers, numbers: Indices, keys: draws.Keys, design: DesignWeather
+) -> stock.Stock:
     """Draw listed houses, a row's keys before its fleet's. Rows that differ only in numbers are drawn together."""
     usual, kinds = fleet.house or House(), listed.kinds[numbers]
     order = np.argsort(kinds, kind="stable")
@@ -142,9 +158,8 @@ def _listed_houses(fleet: Home | Fleet, listed: Customers, numbers: Indices, key
         for name, column in listed.numbers.items():
             values, fallback = column[numbers[rows]], getattr(usual, name)
             own[name] = values if fallback is None else np.where(np.isnan(values), fallback, values)
-        parts.append(stock.draw(keys[rows], _house_spec(fleet, usual.model_copy(update=own))))
-    drawn, back = stock.concatenate(parts), np.argsort(order)
-    return replace(drawn, **{field.name: getattr(drawn, field.name)[back] for field in fields(drawn)})
+        parts.append(stock.draw(keys[rows], _house_spec(fleet, usual.model_copy(update=own)), design))
+    return stock.concatenate(parts).take(np.argsort(order))
 
 
 def _listed_tdsps(fleet: Home | Fleet, listed: Customers) -> NDArray[np.int8]:
@@ -187,8 +202,11 @@ def _fleet_devices(fleet: Fleet, numbers: Indices, houses: stock.Stock) -> list[
         owners = (numbers * share.stride) % 1 < (fleet.devices or Shares()).of(share)
         rows = np.flatnonzero(owners & houses.has(load) if load else owners)
         macs, own_groups = LOCAL_MAC | serials[rows] << 4 | share.slot, _groups(fleet, numbers[rows])
-        for row, mac, group in zip(rows.tolist(), macs.tolist(), own_groups.tolist(), strict=True):
-            found[row].append(Installed(name, kind, load, mac, group, fleet))
+        offline = draws.uniforms(houses.keys[rows], "offline", share.slot) < fleet.offline
+        for row, mac, group, off in zip(
+            *(column.tolist() for column in (rows, macs, own_groups, offline)), strict=True
+        ):
+            found[row].append(Installed(name, kind, load, mac, group, fleet, offline=off))
     return found
 
 
@@ -334,16 +352,16 @@ class Population:
             [self._keys_in(*part) for part in self.by_cohort(indices)] or [np.empty(0, np.uint64)]
         )
 
-    def residents(self, indices: Indices) -> Residents:
-        """Draw the houses and list the devices of these homes, whose numbers ascend."""
+    def residents(self, indices: Indices, design: DesignWeather = HOUSTON) -> Residents:
+        """Draw the houses and list the devices of these homes, whose numbers ascend. `design` sizes the equipment."""
         houses, devices = [], []
         for cohort, members in self.by_cohort(indices):
             part, numbers = cohort.part, members - cohort.first
             keys = self._keys_in(cohort, members)
             if cohort.listed:
-                houses.append(_listed_houses(part, cohort.listed, numbers, keys))
+                houses.append(_listed_houses(part, cohort.listed, numbers, keys, design))
             else:
-                houses.append(stock.draw(keys, _house_spec(part, part.house or House())))
+                houses.append(stock.draw(keys, _house_spec(part, part.house or House()), design))
             devices += (
                 _fleet_devices(part, numbers, houses[-1])
                 if isinstance(part, Fleet)

@@ -1,7 +1,7 @@
 """The migration of recordings from version 1 of the scenario format.
 
 A recording must replay to the log that its server had. That server sent an event without `classes` to every class,
-and sent no price again when a limited one ended, so the steps of its recording are made to say so.
+and sent no price again when a limited one ended. Nobody in its fleets overrode. Its recording is made to say so.
 """
 
 import re
@@ -39,4 +39,7 @@ def upgraded(document: Mapping) -> Mapping:
     document = deepcopy(document)
     for step in document["timeline"]:
         upgrade_step(step)
+    for fleet in fleets if isinstance(fleets := document.get("fleets"), list) else ():
+        if isinstance(fleet, dict):
+            fleet.setdefault("overrides", "none")
     return document

@@ -1,8 +1,6 @@
 """The pictures of the validation page."""
 
 from calendar import month_abbr
-from testbed.validation.profiles import HourlyTrial, MonthlyTrial
-from testbed.validation.quebec import FIRST_HOUR, QuebecTrial
 from collections.abc import Mapping, Sequence
 from datetime import timedelta
 from io import StringIO
@@ -16,9 +14,20 @@ from numpy.typing import ArrayLike
 
 from devices.house.units import Floats
 from testbed.inputs.clocks import HOUR
-from testbed.validation.events import AFTERNOON, CYCLING, LARGE_OFFSET, SMALL_OFFSET, TANK_OFF, EVENT_HOURS, REBOUND_HOURS, EventTrial
+from testbed.validation.events import (
+    AFTERNOON,
+    CYCLING,
+    EVENT_HOURS,
+    LARGE_OFFSET,
+    REBOUND_HOURS,
+    SMALL_OFFSET,
+    TANK_OFF,
+    EventTrial,
+)
 from testbed.validation.fleet import FleetTrial
 from testbed.validation.measured import day_of
+from testbed.validation.profiles import HourlyTrial, MonthlyTrial
+from testbed.validation.quebec import FIRST_HOUR, QuebecTrial
 from testbed.validation.reference import HouseTrial
 
 _HOURS = np.arange(24) + 0.5
@@ -194,7 +203,10 @@ def profile_chart(monthly: MonthlyTrial | None, hourly: HourlyTrial | None) -> s
             [
                 Panel(
                     f"{title} in {monthly.year}, kWh",
-                    [_steps("ERCOT", monthly.theirs[row], 1, GREY, broad=True), _steps("Model", monthly.ours[row], 1, BLUE)],
+                    [
+                        _steps("ERCOT", monthly.theirs[row], 1, GREY, broad=True),
+                        _steps("Model", monthly.ours[row], 1, BLUE),
+                    ],
                     months,
                 )
                 for row, title in titles.items()

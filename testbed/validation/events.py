@@ -83,7 +83,9 @@ def _command(houses: Houses, stock: Stock, rows: list[int], control: Control, in
     """Set these houses' devices as they are so many seconds into the event. None is as usual."""
     up_f = down_f = 0.0
     if into is not None:
-        up_f, down_f = (control.offset_f,) * 2 if into >= 0 else (-max(control.lead_f, 0), min(control.lead_f, 0))
+        up_f, down_f = (
+            (control.offset_f,) * 2 if into >= 0 else (-max(control.lead_f, 0), min(control.lead_f, 0))
+        )
     cooling_c, heating_c = stock.cooling_setpoint_c + up_f / 1.8, stock.heating_setpoint_c - down_f / 1.8
     cut = into is not None and into >= 0 and into % _CYCLE_S < 60 * control.off_minutes
     for row in rows:
@@ -91,7 +93,9 @@ def _command(houses: Houses, stock: Stock, rows: list[int], control: Control, in
         houses.set_relay(row, control.load, not cut)
 
 
-def respond(stock: Stock, climate: Climate, start: int, control: Control, *, overrides: bool = True) -> Response:
+def respond(
+    stock: Stock, climate: Climate, start: int, control: Control, *, overrides: bool = True
+) -> Response:
     """Put every house through an event. Its people may override it, unless `overrides` is off."""
     first, end = start - control.lead_hours * HOUR, start + control.hours * HOUR
     houses, obeying = Houses(stock, climate, first, ZONE), np.ones(len(stock), np.bool_)
@@ -99,12 +103,14 @@ def respond(stock: Stock, climate: Climate, start: int, control: Control, *, ove
     watt_minutes, air = [], []
     for now in range(first, end + REBOUND_HOURS * HOUR, SPAN_S):
         if now == start:
-            households.watch(np.arange(len(stock)), end)
+            households.watch(np.arange(len(stock)), start, end)
         if now % CHECK_S == 0:
             obeying[leaving := households.decide(houses)] = False
             _command(houses, stock, leaving.tolist(), control, None)
         if now in (first, start, end) or (control.off_minutes and now < end):
-            _command(houses, stock, np.flatnonzero(obeying).tolist(), control, now - start if now < end else None)
+            _command(
+                houses, stock, np.flatnonzero(obeying).tolist(), control, now - start if now < end else None
+            )
         (usage,) = houses.advance(now + SPAN_S)
         watt_minutes.append(usage.energy[0, [ACTUAL, -1]].sum(axis=(1, 2)))
         air.append(usage.air[0, ACTUAL].sum() - usage.air[0, -1].sum())
@@ -157,11 +163,15 @@ class EventTrial:
             return respond(homes, year.climate, start, control)
 
         hottest = _event_times(year, year.measured.hours(*SUMMER), AFTERNOON)[-1]
-        responses = {one: trial(one, hottest.start) for one in (SMALL_OFFSET, LARGE_OFFSET, CYCLING, TANK_OFF, SEVERE)}
+        responses = {
+            one: trial(one, hottest.start) for one in (SMALL_OFFSET, LARGE_OFFSET, CYCLING, TANK_OFF, SEVERE)
+        }
         if not year.measured.whole_year:
             return cls(hottest, responses, None, None, has_targets=False)
         coldest = _event_times(year, year.measured.hours(1, 12), MORNING)[0]
-        return cls(hottest, responses, coldest, trial(TANK_OFF, coldest.start), year.measured.year == TARGET_YEAR)
+        return cls(
+            hottest, responses, coldest, trial(TANK_OFF, coldest.start), year.measured.year == TARGET_YEAR
+        )
 
     def offsets(self) -> list[Check]:
         """Return the figures of the offsets, with the ranges that are targets in `TARGET_YEAR`."""
@@ -173,16 +183,26 @@ class EventTrial:
             Check("Its shed that returns in three hours, %", large.returned_percent, 0, Range.at_most(50)),
             Check("Homes that override it, %", large.overrode_percent, 1, Range.of(8, 25)),
             Check("Homes that override 2 °F, %", small.overrode_percent, 1, fewer),
-            Check("Homes that override 12 °F for five hours, %", severe.overrode_percent, 1, Range.at_least(40)),
+            Check(
+                "Homes that override 12 °F for five hours, %", severe.overrode_percent, 1, Range.at_least(40)
+            ),
         ]
 
     def published(self) -> list[Check]:
         small, cycling, tank = (self.responses[one] for one in (SMALL_OFFSET, CYCLING, TANK_OFF))
         checks = [
-            Check("Shed by a 2 °F offset, kW", small.shed_kw, 2, Range.of(0.59, 1.0), "From Peak Perks to ecobee's eco+"),
+            Check(
+                "Shed by a 2 °F offset, kW",
+                small.shed_kw,
+                2,
+                Range.of(0.59, 1.0),
+                "From Peak Perks to ecobee's eco+",
+            ),
             Check("Shed by 50% cycling, kW", cycling.shed_kw, 2, Range.of(0.6, 1.1), "Recalled"),
             Check("Water heater off in the afternoon, kW", tank.shed_kw, 2, Range.of(0.2, 0.4), "Recalled"),
         ]
         if winter := self.winter_tank:
-            checks.append(Check("The same on the winter morning, kW", winter.shed_kw, 2, Range.of(0.5, 0.8), "Recalled"))
+            checks.append(
+                Check("The same on the winter morning, kW", winter.shed_kw, 2, Range.of(0.5, 0.8), "Recalled")
+            )
         return checks

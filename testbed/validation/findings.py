@@ -81,7 +81,9 @@ class Findings:
         """Return the checks that the model must meet, by what it was tried on. Published figures are not among them."""
         found = {"GridLAB-D": self.house.checks() if self.house else []}
         for fleet, events in zip(self.fleets, self.events, strict=True):
-            found[str(fleet.year.measured.year)] = fleet.targets() + (events.offsets() if events.has_targets else [])
+            found[str(fleet.year.measured.year)] = fleet.targets() + (
+                events.offsets() if events.has_targets else []
+            )
         found["stock: houston"] = self.profile_targets()
         return {title: checks for title, checks in found.items() if checks}
 
@@ -99,5 +101,7 @@ def examine(evidence: Evidence, homes: int, progress: Progress = lambda _: None)
         monthly and MonthlyTrial.of(monthly, records, homes, progress),
         hourly and HourlyTrial.of(hourly, records, homes),
         QuebecTrial.of(homes) if stocks else None,
-        VehicleTrial(records.sessions, simulated_sessions(min(homes, _MOST_VEHICLES))) if records.sessions else None,
+        VehicleTrial(records.sessions, simulated_sessions(min(homes, _MOST_VEHICLES)))
+        if records.sessions
+        else None,
     )

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from devices import draws
+from devices.house.climate import DesignWeather
 from devices.house.end_uses import EndUse
 from devices.house.houses import Houses
-from devices.house.climate import DesignWeather
 from devices.house.spec import HouseSpec
 from devices.house.stock import Stock, draw
 from devices.house.units import WATT_MINUTES_PER_KWH, Floats
@@ -31,7 +31,9 @@ def drawn(homes: int, spec: HouseSpec, design: DesignWeather) -> Stock:
     return draw(draws.derive_all(numbers, "home"), spec, design)
 
 
-def hourly_kw(stock: Stock, year: Year, start: int, hours: int, progress: Progress = lambda _: None) -> Floats:
+def hourly_kw(
+    stock: Stock, year: Year, start: int, hours: int, progress: Progress = lambda _: None
+) -> Floats:
     """Return a home's mean load by [hour, end use], with no control. `progress` is told of the hours done."""
     houses, spans = Houses(stock, year.climate, start, ZONE), []
     for first in range(0, hours, 24):
@@ -130,8 +132,16 @@ class FleetTrial:
             [hours[: len(hours) // 24 * 24].reshape(-1, 24).max(axis=1) for hours in months]
         )
         return [
-            Check("HVAC's share of use in June to August, %", share, 0, Range.about(67), "Pecan Street, 40 homes, 2014"),
-            Check("The summer's highest hour, kW", kw.max(), 2, Range.about(5), "ERCOT's rule of thumb, 2012"),
+            Check(
+                "HVAC's share of use in June to August, %",
+                share,
+                0,
+                Range.about(67),
+                "Pecan Street, 40 homes, 2014",
+            ),
+            Check(
+                "The summer's highest hour, kW", kw.max(), 2, Range.about(5), "ERCOT's rule of thumb, 2012"
+            ),
             Check("Daily peak in March, April and November, kW", mild.mean(), 2, Range.about(2), "The same"),
         ]
 

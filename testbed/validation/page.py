@@ -1,10 +1,7 @@
 """`validation.md` and its pictures."""
 
-from calendar import month_abbr
-from testbed.validation.events import TARGET_YEAR
-from testbed.validation.quebec import FIRST_HOUR
-from testbed.validation.records import files_in
 import re
+from calendar import month_abbr
 from collections.abc import Collection, Sequence
 from pathlib import Path
 from typing import NamedTuple
@@ -15,8 +12,11 @@ from testbed.reports.folder import Layout
 from testbed.reports.rendering import render
 from testbed.validation import charts
 from testbed.validation.checks import Check
+from testbed.validation.events import TARGET_YEAR
 from testbed.validation.findings import Evidence, Findings
 from testbed.validation.fleet import FLEET, SEED, FleetTrial, correlation
+from testbed.validation.quebec import FIRST_HOUR
+from testbed.validation.records import files_in
 
 PAGE = "validation.md"
 TEMPLATES = Path(__file__).with_name("templates")

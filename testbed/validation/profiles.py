@@ -43,7 +43,9 @@ class MonthlyTrial:
         assert records.class_counts is not None
         stock, measured = _houston(homes, year), year.measured
         groups = [np.flatnonzero(stock.gas_btu_h == 0), np.flatnonzero(stock.gas_btu_h)]
-        kw = [hourly_kw(stock.take(rows), year, measured.start, len(measured.mw), progress) for rows in groups]
+        kw = [
+            hourly_kw(stock.take(rows), year, measured.start, len(measured.mw), progress) for rows in groups
+        ]
         ours = np.array([[each[measured.hours(month, month)].sum() for month in range(1, 13)] for each in kw])
         theirs, counts = records.monthly_kwh[measured.year], records.class_counts
         return cls(
@@ -59,7 +61,9 @@ class MonthlyTrial:
 
     def targets(self) -> list[Check]:
         worst = 100 * np.abs(self.errors[-1]).max()
-        return [Check(f"The worst month against the class mix of {self.year}, %", worst, 1, Range.at_most(10))]
+        return [
+            Check(f"The worst month against the class mix of {self.year}, %", worst, 1, Range.at_most(10))
+        ]
 
 
 @dataclass(frozen=True)
@@ -74,7 +78,11 @@ class HourlyTrial:
     def hours_in(year: Year, records: Records) -> list[int]:
         """Return the starts of the hours that can be compared, or none if they are too few to judge by."""
         times = [time for time in records.hourly_kwh if year.measured.start <= time < year.measured.end]
-        return times if len(times) >= _FEWEST_HOURS and np.ptp([records.hourly_kwh[time] for time in times]) else []
+        return (
+            times
+            if len(times) >= _FEWEST_HOURS and np.ptp([records.hourly_kwh[time] for time in times])
+            else []
+        )
 
     @classmethod
     def of(cls, year: Year, records: Records, homes: int) -> "HourlyTrial":
@@ -91,6 +99,11 @@ class HourlyTrial:
     def targets(self) -> list[Check]:
         error = 100 * np.sqrt(np.mean((self.ours - self.theirs) ** 2)) / self.theirs.mean()
         return [
-            Check("Electric heat against RESHIWR, hourly correlation", correlation(self.ours, self.theirs), 3, Range.at_least(0.95)),
+            Check(
+                "Electric heat against RESHIWR, hourly correlation",
+                correlation(self.ours, self.theirs),
+                3,
+                Range.at_least(0.95),
+            ),
             Check("The same, normalised RMSE, %", error, 1, Range.at_most(10)),
         ]

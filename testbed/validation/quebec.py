@@ -17,7 +17,13 @@ _OUTDOOR_C = -13.0
 _START = 1_674_043_200
 """06:00 Central time on a Wednesday in January."""
 _MONTREAL = DesignWeather(high_f=84.0, low_f=-4.0, mean_f=44.0, range_f=56.0)
-_HOUSES = HouseSpec(insulation="very-good", heating="resistance", duct_loss=0.0, electric_water_heater=True)
+_HOUSES = HouseSpec(
+    insulation="very-good",
+    heating="resistance",
+    thermal_mass="light",
+    duct_loss=0.0,
+    electric_water_heater=True,
+)
 
 METERED = Response(
     _CONTROL,

@@ -74,7 +74,9 @@ def _read_monthly(table: Table, settings: _Settings, records: Records) -> None:
 
 def _read_counts(table: Table, settings: _Settings, records: Records) -> None:
     counts = np.zeros(len(CLASSES))
-    rows = zip(table.cells["profile_type"], table.cells["weather_zone"], _amounts(table, "records"), strict=True)
+    rows = zip(
+        table.cells["profile_type"], table.cells["weather_zone"], _amounts(table, "records"), strict=True
+    )
     for profile, zone, count in rows:
         if (kind := _class_of(profile + zone, settings.zone)) is not None:
             counts[kind] += np.nan_to_num(count)
@@ -84,7 +86,10 @@ def _read_counts(table: Table, settings: _Settings, records: Records) -> None:
 
 
 def _read_intervals(table: Table, settings: _Settings, records: Records) -> None:
-    stamps, kwh = read_stamp_column(table, "interval_start", settings.date_order, None), _amounts(table, "kwh")
+    stamps, kwh = (
+        read_stamp_column(table, "interval_start", settings.date_order, None),
+        _amounts(table, "kwh"),
+    )
     times: Times = stamps.instants(stamps.wall, place(stamps.wall, ZONE).in_row_order())
     times, rows = np.unique(times, return_index=True)
     step = usual_step(times)
@@ -92,12 +97,19 @@ def _read_intervals(table: Table, settings: _Settings, records: Records) -> None
     sums = np.bincount(places, kwh[rows])
     whole = (counts * step == HOUR) & ~np.isnan(sums)
     if not whole.any():
-        raise table.sheet.error(None, "has no whole hour; it needs a row for each hour, or each equal part of one")
+        raise table.sheet.error(
+            None, "has no whole hour; it needs a row for each hour, or each equal part of one"
+        )
     records.hourly_kwh = dict(zip(hours[whole].tolist(), sums[whole].tolist(), strict=True))
 
 
 def _read_savings(table: Table, _: _Settings, records: Records) -> None:
-    rows = zip(table.cells["utility"], _amounts(table, "residential_enrolled"), _amounts(table, "actual_mw"), strict=True)
+    rows = zip(
+        table.cells["utility"],
+        _amounts(table, "residential_enrolled"),
+        _amounts(table, "actual_mw"),
+        strict=True,
+    )
     for utility, enrolled, mw in rows:
         if enrolled >= _FEWEST_ENROLLED and mw > 0:
             records.savings_kw.setdefault(utility.strip(), []).append(1000 * mw / enrolled)
@@ -128,7 +140,11 @@ _READERS: dict[tuple[str, ...], Callable[[Table, _Settings, Records], None]] = {
 def files_in(paths: Sequence[Path]) -> Iterator[Path]:
     """Yield the files that were named, and the tables in the folders that were."""
     for path in paths:
-        found = sorted(one for one in path.iterdir() if one.suffix.lower() in _SUFFIXES) if path.is_dir() else [path]
+        found = (
+            sorted(one for one in path.iterdir() if one.suffix.lower() in _SUFFIXES)
+            if path.is_dir()
+            else [path]
+        )
         if not found:
             raise refusal(path, f"holds no {' or '.join(_SUFFIXES)} file")
         yield from found
@@ -143,7 +159,10 @@ def _table(path: Path) -> tuple[tuple[str, ...], Table]:
                     raise refusal(path, "has a header but no rows")
                 return names, table
     kinds = "; ".join(map(listing, _READERS))
-    raise refusal(path, f"is not evidence, which has one of these sets of columns: {kinds}. But {columns_seen(sheets[0])}")
+    raise refusal(
+        path,
+        f"is not evidence, which has one of these sets of columns: {kinds}. But {columns_seen(sheets[0])}",
+    )
 
 
 def read_records(paths: Sequence[Path], zone: str, date_order: DateOrder | None = None) -> Records:
@@ -157,5 +176,7 @@ def read_records(paths: Sequence[Path], zone: str, date_order: DateOrder | None 
         _READERS[names](table, _Settings(zone, date_order), records)
     if records.monthly_kwh and records.class_counts is None:
         monthly, counts, *_ = _READERS
-        raise refusal(read[monthly], f"needs a table of the homes in each class too, with the columns {listing(counts)}")
+        raise refusal(
+            read[monthly], f"needs a table of the homes in each class too, with the columns {listing(counts)}"
+        )
     return records

@@ -10,9 +10,9 @@ import numpy as np
 from numpy.typing import NDArray
 from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
-from devices.house.climate import Conditions
 from devices.house import moisture
 from devices.house.building import CONSTRUCTIONS, fabric
+from devices.house.climate import Conditions
 from devices.house.houses import ACTUAL, NO_EVENT, Houses
 from devices.house.spec import HouseSpec, Insulation
 from devices.house.stock import Stock, draw
@@ -142,7 +142,12 @@ def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
     drawn, one, none = draw(np.zeros(1, np.uint64), spec), np.ones(1), np.zeros(1)
     construction = np.array([CONSTRUCTIONS[house.thermal_integrity]])
     bare = fabric(drawn.floor_area_ft2, one, construction, one * house.thermal_mass_btu_per_f_ft2, one)
-    absent = ("lagged_ua", "lagged_wall_ft2", "lagged_roof_ft2", *(part.name for part in fields(moisture.MoistureStores)))
+    absent = (
+        "lagged_ua",
+        "lagged_wall_ft2",
+        "lagged_roof_ft2",
+        *(part.name for part in fields(moisture.MoistureStores)),
+    )
     return replace(drawn, **bare._asdict(), **dict.fromkeys(absent, none), wear=one, half_band_f=one)
 
 
@@ -169,7 +174,9 @@ def _simulate(reference: Reference, cooling_btu_h: float) -> tuple[Day, Day]:
     initial = np.array([[reference.house.initial_air_f], [reference.house.initial_mass_f]])
     houses.set_temperatures(*initial)
     minutes = [np.array([houses.air_f, houses.mass_f, houses.hvac_w])]
-    for setpoint_f, humidity in np.repeat([reference.runs.offset.cooling_setpoint_f, inputs.rh_fraction], 60, 1).T:
+    for setpoint_f, humidity in np.repeat(
+        [reference.runs.offset.cooling_setpoint_f, inputs.rh_fraction], 60, 1
+    ).T:
         houses.set_humidity(_as_damp(humidity))
         houses.set_setpoints(0, celsius(setpoint_f), _NEVER_HEATS_C)
         houses.skip_to(houses.time + 60)

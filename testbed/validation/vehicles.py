@@ -23,7 +23,9 @@ _MIDNIGHT, _DAYS = 1_682_917_200, 14
 
 def simulated_sessions(homes: int) -> Sessions:
     """Return the sessions that begin in a fortnight, at homes that each have a vehicle."""
-    houses = Houses(drawn(homes, HouseSpec(vehicle_share=1), HOUSTON), constant_weather(20, ZONE).at, _MIDNIGHT, ZONE)
+    houses = Houses(
+        drawn(homes, HouseSpec(vehicle_share=1), HOUSTON), constant_weather(20, ZONE).at, _MIDNIGHT, ZONE
+    )
     leaves, found = houses.field("vehicle_leaves")[ACTUAL], []
     for now in range(_MIDNIGHT, _MIDNIGHT + _DAYS * DAY, SPAN_S):
         (usage,) = houses.advance(now + SPAN_S)
@@ -54,4 +56,7 @@ class VehicleTrial(NamedTuple):
 
     def published(self) -> list[Check]:
         theirs = _figures(self.measured)
-        return [Check(label, value, 1, Range.about(round(theirs[label], 1))) for label, value in _figures(self.model).items()]
+        return [
+            Check(label, value, 1, Range.about(round(theirs[label], 1)))
+            for label, value in _figures(self.model).items()
+        ]

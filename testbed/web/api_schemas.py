@@ -83,7 +83,7 @@ class StepResult(RootModel[RequestResult | ExpectationResult | OtherResult]):
 def _add_shown(schema: dict[str, Any]) -> None:
     """Add to a device's schema what the catalogue's types show."""
     for name, key in STATE.items():
-        kind = "string" if key.form in ("text", "on or off") else "number"
+        kind = "string" if key.form in ("text", "on or off", "flow") else "number"
         schema["properties"][name + key.suffix] = {"type": [kind, "null"], "description": key.description}
 
 

@@ -5,13 +5,14 @@ from dataclasses import dataclass
 from datetime import tzinfo
 from typing import Protocol
 
-from devices import draws
+from devices import draws, face
+from devices.battery import Battery
 from devices.catalog import SETS_TEMPERATURE
 from devices.device import Device
 from devices.esi import Addressed, DeviceStatus, Esi
 from devices.house.houses import Houses
 from devices.load_control_device import LoadControlDevice
-from devices.loads import Load
+from devices.loads import BatteryState, Load
 from devices.response import Reason, Response
 from devices.sep.clock import LocalRule, local_rule
 from devices.sep.command import NEVER, Command
@@ -126,7 +127,7 @@ class Home:
         self.devices: dict[int, Device | Outside] = {}
         for spec in installed:
             device = self.devices[spec.mac] = self._build(spec)
-            if spec.joined:
+            if spec.joined and not spec.offline:
                 self.esi.bound[device.mac] = device.clusters
         self._device_list = tuple(self.devices.values())
         self.link: Link = DirectLink(self, key)
@@ -146,6 +147,10 @@ class Home:
     def usual_duty(self, load: Load) -> float:
         self._context.catch_up()
         return self._context.houses.usual_duty(self.row, load)
+
+    def battery(self) -> BatteryState:
+        self._context.catch_up()
+        return self._context.houses.battery(self.row)
 
     def sits_out(self, start: int) -> bool:
         return self._opt_out > 0 and draws.uniform(self._key, "opt-out", start) < self._opt_out
@@ -196,6 +201,15 @@ class Home:
         now = self._context.clock.now
         self.touch()
         self._carry(now, [], [(mac, self.devices[mac].wake(now))])
+
+    def override(self) -> None:
+        """Have the people press the opt-out button of each device that is holding back their heating or cooling."""
+        for device in self._device_list:
+            if isinstance(device, LoadControlDevice) and device.load is Load.HVAC:
+                event = device.events.obeyed()
+                if event and device.is_asked_by(event.command):
+                    face.press(device, self._context.clock.now, "opt_out")
+                    self.wake_device(device.mac)
 
     def set_power(self, on: bool) -> None:
         now, self.powered = self._context.clock.now, on
@@ -342,6 +356,9 @@ class Home:
             if isinstance(device, LoadControlDevice):
                 if device.moved:
                     self._pass_on_response(device.mac, device.load, device.response())
+                    if isinstance(device, Battery):
+                        self._context.catch_up()
+                        houses.set_discharge(self.row, device.discharge)
                 if not device.relay_closed:
                     opened |= {device.load}
             device.moved = False

@@ -80,6 +80,10 @@ class MeteredHouses(Houses):
         if house not in self._replaying:
             super().set_relay(house, load, closed)
 
+    def set_discharge(self, house: int, share: float) -> None:
+        if house not in self._replaying:
+            super().set_discharge(house, share)
+
     def as_read(self, start: int, end: int, flows: Counts) -> Counts:
         """Return an interval's flows by [channel, copy, home], with UNREAD where a file has no reading."""
         for row, usage in zip(self._replaying, self._usage, strict=True):

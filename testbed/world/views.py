@@ -18,7 +18,10 @@ def installed(home: Home, name: str) -> Installed:
 
 def device_state(home: Home, spec: Installed, now: int) -> dict[str, Any]:
     device, admission = home.devices[spec.mac], home.admitted.get(spec.mac)
-    failure = admission.failure if admission else None
+    dropped = (
+        "Offline: it has dropped off the network" if spec.offline and spec.mac not in home.esi.bound else None
+    )
+    failure = admission.failure if admission else dropped
     state: dict[str, Any] = {
         "name": spec.name,
         "type": spec.type,

@@ -12,6 +12,7 @@ from devices.loads import Load
 from devices.response import Reason
 from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
+from devices.sep.drlc import LoadControlEvent
 from testbed.ami.indices import Indices
 from testbed.ami.request_index import DISCONNECT
 from testbed.ami.retention import Archive
@@ -28,6 +29,7 @@ from testbed.world.interval_sums import IntervalSums, groups_of
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Meters, ReadingSink
 from testbed.world.named import NamedHome
+from testbed.world.override_checks import OverrideChecks
 from testbed.world.radio import RadioLink
 from testbed.world.replay import MeteredHouses, gaps_in_usage
 
@@ -80,7 +82,7 @@ class World:
         With `resume` the clock starts then, and the homes wait to be restarted. With `watch`, named homes keep their
         `traffic` and `join_log`. `pcap` is given the capture as it is made; without it the newest frames are retained.
         """
-        residents = plan.population.residents(indices)
+        residents = plan.population.residents(indices, plan.weather.design)
         self.indices = indices
         self.clock = Clock((resume or plan.start) // 60 * 60, self._wake)
         self.houses = MeteredHouses(plan, residents, plan.weather, self.clock.now)
@@ -128,6 +130,12 @@ class World:
                 self.homes.append(self._named[-1])
             else:
                 self.homes.append(Home(context, *own))
+        willing = np.zeros(len(indices), np.bool_)
+        for cohort, members in plan.population.by_cohort(indices):
+            willing[self.rows_of(members)] = cohort.part.overrides == "typical"
+        self._overrides = OverrideChecks(
+            self.clock, self.houses, self.catch_up, self.homes, residents.stock.keys, willing
+        )
         if self._named:
             self.on_usage(self._count_named)
         self._put_on_air(plan.scenario)
@@ -199,6 +207,8 @@ class World:
             self._begin_outage(world_input, rows)
         elif len(rows):
             self.head_end.send(world_input, rows)
+            if isinstance(world_input.command, LoadControlEvent):
+                self._overrides.expect(world_input.command, world_input.time, rows)
 
     def set_power(self, rows: Indices, on: bool, actual_only: bool = False) -> None:
         """Begin or end an outage, or with `actual_only` a disconnection, through which the no-event copies keep power.

@@ -29,7 +29,7 @@ def test_a_row_is_complete(name):
         assert refused == (button not in row.buttons)
     assert set(row.buttons) <= BUTTONS.keys()
     assert set(row.settings) <= SETTINGS.keys()
-    assert all(bool(share.load) == row.needs_load for share in row.shares)
+    assert all(share.load if row.needs_load else share.load in (None, row.own_load) for share in row.shares)
     assert row.smt_kind in DEVICE_KINDS
     assert row.texas_code in ("GW", "PCT", "IHD", "LCS", "SMA", "RXT")
     picture = (ROOT / "testbed/web/console/templates/pictures" / row.picture).read_text(encoding="utf-8")

@@ -17,5 +17,11 @@ class EndUse(IntEnum):
     OTHER = 6
 
 
-END_USE_OF = {Load.HVAC: EndUse.HVAC, Load.WATER_HEATER: EndUse.WATER_HEATER, Load.POOL_PUMP: EndUse.POOL}
+END_USE_OF = {
+    Load.HVAC: EndUse.HVAC,
+    Load.WATER_HEATER: EndUse.WATER_HEATER,
+    Load.POOL_PUMP: EndUse.POOL,
+    Load.VEHICLE: EndUse.VEHICLE,
+    Load.BATTERY: EndUse.BATTERY,
+}
 """The end use of each load that a device can control."""

@@ -51,21 +51,21 @@ class Storage(solar.Solar):
     last_surplus: State[float]
     night_target: float
     """What it is to hold by morning, or 0 by day."""
-    battery_w: float
-
-
-def usual_size_kwh(dice: Dice) -> Floats:
-    return dice.one_of("battery size", _SIZES_KWH)
+    battery_w: State[float]
 
 
 def draw(dice: Dice, spec: HouseSpec, buildings: Buildings) -> Batteries:
     """Draw the batteries, which go first to the houses that are first to have solar."""
     owners = adoption_rank(dice, spec, buildings, solar.ADOPTION) < spec.battery_share
-    kwh = fixed_or(spec.battery_kwh, usual_size_kwh(dice) * owners)
+    kwh = fixed_or(spec.battery_kwh, dice.one_of("battery size", _SIZES_KWH) * owners)
     return Batteries(
         battery_kwh=kwh,
-        battery_kw=np.maximum(np.minimum(_KW_PER_KWH * kwh, _USUAL_MOST_KW), _LEAST_KW_PER_KWH * kwh).round(3),
-        battery_reserve=np.full(len(kwh), USUAL_RESERVE if spec.battery_reserve is None else spec.battery_reserve),
+        battery_kw=np.maximum(np.minimum(_KW_PER_KWH * kwh, _USUAL_MOST_KW), _LEAST_KW_PER_KWH * kwh).round(
+            3
+        ),
+        battery_reserve=np.full(
+            len(kwh), USUAL_RESERVE if spec.battery_reserve is None else spec.battery_reserve
+        ),
         stored=kwh * WATT_MINUTES_PER_KWH,
     )
 

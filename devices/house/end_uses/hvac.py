@@ -38,7 +38,7 @@ _COOLED_F, _HEATED_F = 55.0, 105.0
 """The air in the ducts."""
 _HOT_ATTIC_F, _COLD_ATTIC_F = 120.0, 35.0
 """The attic's temperatures at which ducts lose the share `duct_loss`."""
-_MOST_DUCT_LOSS = 0.7
+MOST_DUCT_LOSS = 0.7
 
 _SIZE_MEDIAN, _SIZE_SPREAD = 1.0, 0.18
 """The compressor's size over the design load: its median, and the standard deviation of its logarithm."""
@@ -115,7 +115,9 @@ def draw(dice: Dice, spec: HouseSpec, buildings: Buildings, design: DesignWeathe
     duct_loss = fixed_or(spec.duct_loss, dice.between("duct loss", *_DUCT_LOSS) * outside)
 
     most, capacity = _MOST_BTU_H_PER_FT2 * area_ft2, given(spec.cooling_btu_h)
-    load = design_load_btu_h(buildings.ua, buildings.aperture + buildings.lagged_wall_ft2, area_ft2, design.high_f)
+    load = design_load_btu_h(
+        buildings.ua, buildings.aperture + buildings.lagged_wall_ft2, area_ft2, design.high_f
+    )
     sized = _round_up(load * _SIZE_MEDIAN * np.exp(_SIZE_SPREAD * dice.bell("size")), BTU_H_PER_TON / 2)
     compressor = np.minimum(np.where(capacity > 0, capacity, sized), most)
     heat_loss = buildings.ua * max(70 - design.low_f, 15)
@@ -138,7 +140,7 @@ def draw(dice: Dice, spec: HouseSpec, buildings: Buildings, design: DesignWeathe
 @per_house
 def _delivered(house: Hvac, exposure: float) -> float:
     """Return the share that gets through the ducts, when the attic is `exposure` times as harsh as it is rated for."""
-    return 1 - min(house.duct_loss * max(exposure, 0.0), _MOST_DUCT_LOSS)
+    return 1 - min(house.duct_loss * max(exposure, 0.0), MOST_DUCT_LOSS)
 
 
 @per_house

@@ -1,6 +1,5 @@
 """The base load: lights, appliances and all else that follows the clock and the household."""
 
-from devices.house.regions import REGIONS
 from dataclasses import dataclass
 
 import numpy as np
@@ -11,6 +10,7 @@ from devices.house.building import Buildings
 from devices.house.dice import Dice, fixed_or
 from devices.house.moments import Moment
 from devices.house.occupants import Households, Occupants, is_weekend
+from devices.house.regions import REGIONS
 from devices.house.spec import HouseSpec
 from devices.house.table import per_house
 from devices.house.units import BTU_H_PER_KW, Floats
@@ -90,7 +90,9 @@ def begin_span(house: BaseLoad, moment: Moment) -> None:
     spell = dice.part(dice.bits(house.key, _SPELLS, int(moment.time) // _SPELL_S), 0)
     day = dice.part(dice.bits(house.key, _DAYS, int(moment.day)), 0)
     level = (1 + _SPELL_SWING * (2 * spell - 1)) * (1 + _DAY_SWING * (2 * day - 1))
-    house.base_w = np.rint(house.occupied_kw * shape * level * (1000.0 if house.at_home else 1000 * _WHILE_OUT))
+    house.base_w = np.rint(
+        house.occupied_kw * shape * level * (1000.0 if house.at_home else 1000 * _WHILE_OUT)
+    )
 
 
 @per_house

@@ -50,4 +50,6 @@ def begin_span(house: Pool, moment: Moment) -> None:
     season = _WINTER_SHARE + (1 - _WINTER_SHARE) * moment.summer
     elapsed = moment.hour - house.pool_start_hour
     timed = (elapsed >= 0) & (elapsed < house.pool_summer_hours * season)
-    house.pool_w = np.rint(house.pool_kw * 1000) if timed & (house.pool_cut == 0) & (house.outages == 0) else 0.0
+    house.pool_w = (
+        np.rint(house.pool_kw * 1000) if timed & (house.pool_cut == 0) & (house.outages == 0) else 0.0
+    )

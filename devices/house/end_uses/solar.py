@@ -37,7 +37,9 @@ class Solar(House):
 
 def draw(dice: Dice, spec: HouseSpec, buildings: Buildings) -> Panels:
     usual = _SHARE_IF_DETACHED * REGIONS[spec.stock].dwellings[DETACHED].share
-    owners = adoption_rank(dice, spec, buildings, ADOPTION) < (usual if spec.solar_share is None else spec.solar_share)
+    owners = adoption_rank(dice, spec, buildings, ADOPTION) < (
+        usual if spec.solar_share is None else spec.solar_share
+    )
     return Panels(fixed_or(spec.solar_kw, dice.between("solar size", 4, 10) * owners))
 
 

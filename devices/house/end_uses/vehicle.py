@@ -53,16 +53,12 @@ class Vehicle(Occupants):
     """In watt-minutes, at the meter."""
     left_short: State[int]
     """How many times it has left short."""
-    vehicle_w: float
+    vehicle_w: State[float]
 
 
 def draw(dice: Dice, spec: HouseSpec, buildings: Buildings) -> Chargers:
     owners = adoption_rank(dice, spec, buildings, "vehicle") < spec.vehicle_share
-    return Chargers(fixed_or(spec.charger_kw, usual_charger_kw(dice) * owners))
-
-
-def usual_charger_kw(dice: Dice) -> Floats:
-    return dice.one_of("charger", _CHARGERS_KW)
+    return Chargers(fixed_or(spec.charger_kw, dice.one_of("charger", _CHARGERS_KW) * owners))
 
 
 @per_house
@@ -85,7 +81,9 @@ def begin_span(house: Vehicle, moment: Moment) -> None:
     if house.vehicle_leaves != 0 or house.last_session_day == moment.day or house.on_trip:
         return
     arrival = dice.bits(house.key, _ARRIVALS, int(moment.day))
-    if dice.part(arrival, 0) < _SESSION_CHANCE and moment.hour >= _quantile(_PLUG_IN_HOURS, dice.part(arrival, 1)):
+    if dice.part(arrival, 0) < _SESSION_CHANCE and moment.hour >= _quantile(
+        _PLUG_IN_HOURS, dice.part(arrival, 1)
+    ):
         stay = dice.bits(house.key, _STAYS, int(moment.day))
         if dice.part(stay, 0) < _VISIT_AT_NOON * (_LAST_VISIT_HOUR - moment.hour) / (_LAST_VISIT_HOUR - 12):
             hours = _quantile(_VISIT_HOURS, dice.part(stay, 1))

@@ -75,10 +75,14 @@ class WaterHeater(Occupants):
     water_heater_w: float
 
 
-def draw(dice: Dice, spec: HouseSpec, households: Households, gas_heat: Flags, design: DesignWeather) -> Tanks:
+def draw(
+    dice: Dice, spec: HouseSpec, households: Households, gas_heat: Flags, design: DesignWeather
+) -> Tanks:
     """Draw the tanks. Inlet water follows Burch and Christensen's correlation with the climate."""
     drawn = dice.chance("water heater", np.where(gas_heat, _ELECTRIC_WITH_GAS_HEAT, _ELECTRIC_OTHERWISE))
-    kw = dice.one_of("tank element", {3.5: 0.15, 4.5: 0.7, 5.5: 0.15}) * fixed_or(spec.electric_water_heater, drawn)
+    kw = dice.one_of("tank element", {3.5: 0.15, 4.5: 0.7, 5.5: 0.15}) * fixed_or(
+        spec.electric_water_heater, drawn
+    )
     gallons, ua = dice.one_of("tank size", {40: 0.35, 50: 0.5, 65: 0.15}), dice.between("tank loss", 2, 4)
     lost = -np.expm1(-ua / (_WATER_BTU_GAL_F * gallons) * STEP_H)
     setpoint_f = 125 + 4 * dice.bell("tank set point")
@@ -104,7 +108,9 @@ def usual_duty(tanks: Tanks, house: int, share_out: float, summer: float) -> flo
     inlet_f = winter_f + summer * (tanks.summer_inlet_f[house] - winter_f)
     gallons = tanks.hot_water_gal_day[house] * (1 - share_out) * STEP_H / 24
     drawn_f = gallons * tanks.tank_f_per_gal[house] * (setpoint_f - inlet_f)
-    return float((drawn_f + (1 - tanks.tank_decay[house]) * (setpoint_f - _ROOM_F)) / tanks.tank_rise_f[house])
+    return float(
+        (drawn_f + (1 - tanks.tank_decay[house]) * (setpoint_f - _ROOM_F)) / tanks.tank_rise_f[house]
+    )
 
 
 @per_house

@@ -27,8 +27,8 @@ def default_classes(event: drlc.LoadControlEvent, cohorts: list[Cohort], *, ther
             if isinstance(settings, Device) and _is_foreign(cohort, settings):
                 return drlc.ALL_CLASSES
             row = CATALOG[kind]
-            if row.takes_events:
-                own = drlc.CLASS_NAMES[str(load or row.own_load)]
+            if controlled := load or row.own_load:
+                own = drlc.CLASS_NAMES[controlled.class_name]
                 cools_ahead = "precool" in row.settings and settings.precool and invites_precooling(event)
                 present |= own
                 asked |= own if row.is_asked_by(event) or (cools_ahead and thermostats_free) else 0

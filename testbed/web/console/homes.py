@@ -8,6 +8,7 @@ import numpy as np
 
 from devices.catalog import BUTTONS, CATALOG
 from devices.display import Display
+from devices.loads import Load
 from testbed.server.session import Session
 from testbed.services.smt.service import SmtService
 from testbed.web.homes import home_state
@@ -94,6 +95,7 @@ def home_view(session: Session, index: int) -> dict[str, Any]:
         shown["activity"], shown["until"] = views.standing(device)
         shown["load"], shown["real"] = spec.load, spec.real
         shown["awaiting"] = isinstance(device, Display) and device.awaits_confirmation(session.now)
+        shown["vehicle"] = session.simulation.houses.vehicle(home.row) if spec.load is Load.VEHICLE else None
         shown["programme"] = getattr(device, "programme", None)
         row = shown["row"] = CATALOG[spec.type]
         shown["buttons"] = {name: BUTTONS[name].label for name in row.buttons}
