@@ -11,7 +11,7 @@ from devices.sep import clock, drlc, price
 
 
 class Battery(LoadControlDevice, PriceReader):
-    """A battery's controller. It discharges at the share of its power that an event asks for, and fully at a high price."""
+    """A battery's controller. It discharges at the share of its power that an event asks, and fully at a high price."""
 
     kind = "battery"
     clusters = LoadControlDevice.clusters | {price.CLUSTER}

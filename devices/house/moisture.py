@@ -1,7 +1,7 @@
 """Moisture indoors, as one store that the air shares with furnishings and plasterboard.
 
-Outdoor air and the household add to it, and the cooling coil takes from it. The damper the house, the more of the coil's
-capacity goes to drying. So moisture that builds up while the cooling is off is paid for over the following hours.
+Outdoor air and the household add to it, and the cooling coil takes from it. The damper the house, the more of the
+coil's capacity goes to drying. So moisture that builds up while the cooling is off is paid for over the next hours.
 """
 
 from dataclasses import dataclass

@@ -104,6 +104,7 @@ def _setpoints_c(dice: Dice, spec: HouseSpec) -> tuple[Floats, Floats]:
 
 def draw(dice: Dice, spec: HouseSpec) -> Households:
     goes_out, by_day = spec.occupancy != "home", spec.occupancy == "away-by-day"
+    works = dice.chance("work", _OUT_BY_DAY * goes_out + by_day)
 
     def setback_f(purpose: str, share: float, low: float, high: float) -> Floats:
         return np.rint(dice.between(purpose, low, high)) * dice.chance(f"has {purpose}", share * goes_out)
@@ -111,8 +112,7 @@ def draw(dice: Dice, spec: HouseSpec) -> Households:
     return Households(
         *_setpoints_c(dice, spec),
         goes_out=np.full(len(dice.keys), float(goes_out)),
-        work_chance=dice.chance("work", _OUT_BY_DAY * goes_out + by_day)
-        * (1.0 if by_day else _WORKS_ON_A_WEEKDAY),
+        work_chance=np.where(works, 1.0 if by_day else _WORKS_ON_A_WEEKDAY, 0.0),
         rising_hour=6.5 + 0.7 * dice.bell("rising"),
         working_hours=dice.between("working hours", *_WORKING_HOURS),
         away_setback_f=setback_f("away set-back", _SETS_BACK_WHEN_OUT + by_day, 2, 6),

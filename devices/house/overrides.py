@@ -69,7 +69,9 @@ class Overrides:
         self._event_hours[rows], self._remembered_at[rows] = hours + CHECK_S / 3600, now
         rate = (self._sensitivity * noticed_f**2 + self._habit * moved)[rows] * (1 + hours / _DOUBLING_HOURS)
         rate[houses.field("asleep")[ACTUAL, rows] != 0] *= _WHILE_ASLEEP
-        return rows[uniforms(self._keys[rows], "override", now) < -np.expm1(-rate * CHECK_S / 3600)]
+        return np.compress(
+            uniforms(self._keys[rows], "override", now) < -np.expm1(-rate * CHECK_S / 3600), rows
+        )
 
     def snapshot(self) -> list[NDArray[np.number]]:
         return [one.copy() for one in (self._since, self._until, self._event_hours, self._remembered_at)]

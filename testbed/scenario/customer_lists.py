@@ -44,6 +44,7 @@ _UNITS = {
     "cop": {},
     "base_load": {"kW": "kw", "W": "w"},
     "solar": {"kW": "kw(p|dc)?", "W": "w"},
+    "duct_loss": {"%": "percent|pct"},
     "vehicle": {"kW": "kw", "W": "w"},
     "battery": {"kWh": "kwh", "Wh": "wh"},
 }
@@ -297,7 +298,9 @@ class _ListReader:
         ]
 
         def parse(text: str) -> float:
-            if name in ("cooling", "solar") and re.fullmatch(r"0\D*|none|no", text.strip(), re.IGNORECASE):
+            if name in ("cooling", "solar", "vehicle", "battery") and re.fullmatch(
+                r"0\D*|none|no", text.strip(), re.IGNORECASE
+            ):
                 return 0.0
             try:
                 return float(_value(name, text))

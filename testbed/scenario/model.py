@@ -4,7 +4,7 @@ import re
 from typing import TYPE_CHECKING, Annotated, Any, Literal, get_args
 from zoneinfo import ZoneInfo
 
-from pydantic import ConfigDict, Field
+from pydantic import AfterValidator, ConfigDict, Field
 
 from devices.catalog import CATALOG, SETS_TEMPERATURE, SETTINGS, FleetShare, types_where
 from devices.defects import DEFECTS
@@ -74,6 +74,10 @@ def _battery(text: str) -> float:
         return 0.0
     kwh = units.measure(text, "a battery's capacity", {"wh": 0.001, "kwh": 1.0, "": 1.0}, "13.5kWh, or none")
     return kwh and units.within(kwh, 1, 200, text, "1kWh to 200kWh, or none")
+
+
+def _duct_loss(share: float) -> float:
+    return units.within(share, 0, MOST_DUCT_LOSS, f"{100 * share:g}%", f"0% to {MOST_DUCT_LOSS:.0%}")
 
 
 def _delays(value: object) -> tuple[int, int]:
@@ -200,17 +204,13 @@ class House(Part):
     thermal_mass: Annotated[ThermalMass, choice(*get_args(ThermalMass))] | None = Field(
         None, description="`light` has no slab, `normal` a carpeted one, and `heavy` a bare one or masonry"
     )
-    duct_loss: Share | None = Field(
+    duct_loss: Annotated[Share, AfterValidator(_duct_loss)] | None = Field(
         None, description="The share of heating and cooling that its ducts lose, up to 70%"
     )
     occupancy: Annotated[Occupancy, choice(*get_args(Occupancy))] | None = Field(
         None,
         description="Who is in, and what they set back. `home` for a named home, and `typical` in a fleet",
     )
-
-    def problems(self) -> list[Problem]:
-        too_much = isinstance(self.duct_loss, float) and self.duct_loss > MOST_DUCT_LOSS
-        return [("duct_loss", f"may be at most {MOST_DUCT_LOSS:.0%}")] if too_much else []
 
 
 @with_keys(SETTINGS)

@@ -118,7 +118,7 @@ def _house_spec(part: Home | Fleet, house: House) -> HouseSpec:
     settings = part if isinstance(part, Fleet) else next(iter(thermostats), DeviceKeys())
     electric = house.water_heater == "electric" if house.water_heater else None
     adoption = (part.adoption if isinstance(part, Fleet) else None) or Adoption()
-    reserves = (one.reserve for one in devices or [settings] if one.reserve is not None)
+    reserve = next((one.reserve for one in devices if one.reserve is not None), settings.reserve)
     return HouseSpec(
         floor_area_ft2=house.floor_area,
         storeys=house.storeys,
@@ -139,7 +139,7 @@ def _house_spec(part: Home | Fleet, house: House) -> HouseSpec:
         occupancy=house.occupancy or ("typical" if isinstance(part, Fleet) else "home"),
         charger_kw=house.vehicle,
         battery_kwh=house.battery,
-        battery_reserve=next(reserves, None),
+        battery_reserve=reserve,
         vehicle_share=1.0 if Load.VEHICLE in loads else adoption.vehicle,
         battery_share=1.0 if Load.BATTERY in loads else adoption.battery,
         solar_share=adoption.solar,

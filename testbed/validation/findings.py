@@ -98,8 +98,8 @@ def examine(evidence: Evidence, homes: int, progress: Progress = lambda _: None)
         HouseTrial.of(evidence.reference) if evidence.reference else None,
         [FleetTrial.of(year, stock, progress) for year, stock in stocks],
         [EventTrial.of(year, stock) for year, stock in stocks],
-        monthly and MonthlyTrial.of(monthly, records, homes, progress),
-        hourly and HourlyTrial.of(hourly, records, homes),
+        MonthlyTrial.of(monthly, records, homes, progress) if monthly else None,
+        HourlyTrial.of(hourly, records, homes) if hourly else None,
         QuebecTrial.of(homes) if stocks else None,
         VehicleTrial(records.sessions, simulated_sessions(min(homes, _MOST_VEHICLES)))
         if records.sessions

@@ -125,7 +125,7 @@ class Day(NamedTuple):
 
 
 def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
-    """Build the house as GridLAB-D has it: without shade, delays, furnishings, ducts, wear, stored moisture or habits."""
+    """Build the house as GridLAB-D has it: no shade, delays, furnishings, ducts, wear, stored moisture or habits."""
     house = reference.house
     spec = HouseSpec(
         floor_area_ft2=house.floor_area_ft2,
@@ -148,7 +148,7 @@ def plain_house(reference: Reference, cooling_btu_h: float) -> Stock:
         "lagged_roof_ft2",
         *(part.name for part in fields(moisture.MoistureStores)),
     )
-    return replace(drawn, **bare._asdict(), **dict.fromkeys(absent, none), wear=one, half_band_f=one)
+    return replace(drawn, **bare._asdict() | dict.fromkeys(absent, none), wear=one, half_band_f=one)
 
 
 def _as_damp(outdoor_humidity: float) -> float:

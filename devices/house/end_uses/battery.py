@@ -1,7 +1,7 @@
 """A home battery.
 
 On the grid it discharges only when its device says so, down to its reserve. It recharges from surplus solar, and at
-night takes from the grid what a day like the last would not give it. In an outage it carries the house, reserve and all.
+night takes from the grid what a day like the last would not give it. In an outage it gives its reserve too.
 """
 
 from dataclasses import dataclass

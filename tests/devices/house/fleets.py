@@ -12,7 +12,8 @@ from devices.house import model
 from devices.house.climate import Conditions
 from devices.house.envelope import Modes
 from devices.house.houses import Houses
-from devices.house.stock import HouseSpec, draw
+from devices.house.spec import HouseSpec
+from devices.house.stock import draw
 from devices.house.units import celsius
 
 ZONE = ZoneInfo("America/Chicago")
@@ -31,7 +32,7 @@ def keys(count):
 
 
 def stock(count, **fixed):
-    return draw(keys(count), HouseSpec(**fixed))
+    return draw(keys(count), HouseSpec(**{"occupancy": "home"} | fixed))
 
 
 def weather(mean_f, swing_f=0, sun=0):
@@ -52,7 +53,7 @@ def houses(count, climate, start=SUMMER, **fixed):
 
 def one_house(drawn):
     """The fields of a stock's first house, on which the per-house code runs as plain Python."""
-    table = model.build(drawn, Modes(drawn.fabric))
+    table = model.build(drawn, Modes(drawn))
     return SimpleNamespace(**{name: table[name].item(0) for name in model.LAYOUT.types})
 
 
@@ -84,3 +85,9 @@ def run(fleet, minutes):
 
 def kwh(watts):
     return watts.sum(axis=0) / 60_000
+
+
+def by_span(fleet, hours):
+    """Watt-minutes by [5 minutes, copy, end use, house]. The fleet's time is on a multiple of 5 minutes."""
+    blocks = fleet.advance(fleet.time + round(hours * 3600))
+    return np.concatenate([usage.energy[:, [0, -1]] for usage in blocks])

@@ -15,7 +15,7 @@ def day(climate, start=SUMMER, span_s=300):
 def gains(climate):
     """By [moment, house], without appliances."""
     drawn = stock(50)
-    return np.array([gains_btu_h(drawn, moment, 0) for moment in day(climate)])
+    return np.array([gains_btu_h(drawn, moment) for moment in day(climate)])
 
 
 def test_the_delay_moves_conducted_heat_and_adds_none():

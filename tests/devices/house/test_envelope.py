@@ -6,9 +6,10 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from devices.house import envelope
-from devices.house.envelope import CONSTRUCTIONS, Envelope, Modes, fabric
+from devices.house.building import CONSTRUCTIONS, fabric
+from devices.house.end_uses.hvac import design_load_btu_h
+from devices.house.envelope import Envelope, Modes
 from devices.house.moments import Moment
-from devices.house.stock import cooling_size
 from devices.house.table import Layout, Table
 
 
@@ -21,7 +22,7 @@ def one_fabric(area, storeys, insulation, mass):
 def test_the_worked_example_of_a_normal_2000_ft2_house():
     house = one_fabric(2000, 1, "normal", 2)
     assert np.ravel(house) == pytest.approx([794.19, 7817.42, 847.43, 3435.05, 88.07], abs=0.01)
-    assert cooling_size(house, np.array([2000.0]), design_f=104, oversize=np.zeros(1)) == 60_000
+    assert 54_000 < design_load_btu_h(house.ua, house.aperture, 2000, design_f=104) <= 60_000
 
 
 @given(
@@ -50,11 +51,12 @@ def test_a_step_equals_a_fine_integration(area, storeys, insulation, air, mass, 
         third = slope(state + hours / 2 * second)
         state = state + hours / 6 * (first + 2 * second + 2 * third + slope(state + hours * third))
 
-    table, modes = Table(Layout([Envelope]), 1), Modes(house)
+    table, modes = Table(Layout(Envelope), 1), Modes(house)
     modes.install(table)
+    table.fill(ua=ua)
     modes.set_temperatures(table, air, mass)
     fields = SimpleNamespace(**{name: table[name].item() for name in table.layout.types})
-    envelope.begin_span(fields, Moment(*[0] * len(Moment._fields))._replace(outdoor_f=outdoor), gains)
-    envelope.step(fields, hvac)
+    envelope.begin_span(fields, Moment(*[0] * len(Moment._fields))._replace(outdoor_f=outdoor))
+    envelope.step(fields, hvac, gains)
     table.fill(**vars(fields))
     assert [fields.air_f, modes.mass_f(table).item()] == pytest.approx(state, abs=1e-6)

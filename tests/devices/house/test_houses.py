@@ -8,9 +8,10 @@ from hypothesis import strategies as st
 
 from devices.house.end_uses import EndUse
 from devices.house.houses import ACTUAL, NO_EVENT, Houses
-from devices.house.stock import HouseSpec, concatenate, draw
+from devices.house.spec import HouseSpec
+from devices.house.stock import concatenate, draw
 from devices.house.units import celsius, fahrenheit
-from devices.loads import Load
+from devices.loads import SWITCHED, Load
 from testbed.inputs.weather import daily_weather
 from tests.devices.house.fleets import SUMMER, WINTER, ZONE, houses, keys, run, stock, switch_all, weather
 
@@ -20,7 +21,12 @@ SPRING = weather(66, 18, 900)
 
 def eventful_day(members):
     """What is done to each house depends on its number, and not on its place in the arrays."""
-    fleet = Houses(draw(keys(40)[members], HouseSpec()), SPRING, SUMMER + 4 * 3600, ZONE)
+    fleet = Houses(
+        draw(keys(40)[members], HouseSpec(vehicle_share=0.2, battery_share=0.2)),
+        SPRING,
+        SUMMER + 4 * 3600,
+        ZONE,
+    )
     traces = []
     for turn in range(6):
         for place, member in enumerate(members):
@@ -55,10 +61,20 @@ def summed(fleet, stops):
 
 
 def controlled(count=40):
-    fleet = houses(count, SPRING, SUMMER + 11 * 3600 + 60, solar_kw=3)
+    fleet = houses(
+        count,
+        SPRING,
+        SUMMER + 11 * 3600 + 60,
+        solar_kw=3,
+        occupancy="typical",
+        vehicle_share=0.5,
+        battery_share=0.5,
+    )
     for house in range(count):
         fleet.set_setpoints(house, 18 + house % 9, 15 + house % 14)
-        fleet.set_relay(house, list(Load)[house % 3], house % 2)
+        fleet.set_relay(house, SWITCHED[house % 4], house % 3)
+        fleet.set_discharge(house, house % 5 / 10)
+    fleet.set_power(np.arange(0, count, 7), False)
     return fleet
 
 
@@ -75,14 +91,15 @@ def test_blocks_hold_the_sums_of_the_minutes():
     total = summed(blocks, [blocks.time + 200 * 60])
     assert (total[:, : len(EndUse)].sum(axis=1) == minutes.net_w.sum(axis=0)).all()
     assert (total[:, EndUse.HVAC] == minutes.hvac_w.sum(axis=0)).all()
-    assert (total[:, EndUse.SOLAR] < 0).all()
+    assert (total[:, EndUse.SOLAR, 1:7] < 0).all()
     assert (total[:, -2] == minutes.net_w.clip(0).sum(axis=0)).all()
     assert total[:, -1] / 200_000 == pytest.approx(celsius(minutes.air_f.mean(axis=0)), abs=1e-3)
 
 
 def test_houses_go_on_exactly_from_a_snapshot_or_a_pickle():
     weather = daily_weather(35, 20, ZONE).at
-    fleet, restored = (houses(40, weather, SUMMER + hours * 3600) for hours in (9, 0))
+    kinds = {"occupancy": "typical", "vehicle_share": 1, "battery_share": 0.5}
+    fleet, restored = (houses(40, weather, SUMMER + hours * 3600, **kinds) for hours in (17, 0))
     fleet.set_power(np.arange(5), False, actual_only=True)
     switch_all(fleet, Load.WATER_HEATER, False)
     fleet.skip_to(fleet.time + 127 * 60)
@@ -90,7 +107,7 @@ def test_houses_go_on_exactly_from_a_snapshot_or_a_pickle():
     pickled = pickle.loads(pickle.dumps(fleet))
     restored.restore(fleet.snapshot())
     assert (restored.net_w == fleet.net_w).all()
-    wanted, *others = (summed(one, [SUMMER + 86_400]) for one in (fleet, restored, pickled))
+    wanted, *others = (summed(one, [SUMMER + 2 * 86_400]) for one in (fleet, restored, pickled))
     assert (wanted == others).all()
 
 
@@ -114,7 +131,7 @@ def test_the_copies_are_equal_until_control_changes_something():
     for house in range(100):
         fleet.set_setpoints(house, 10, 30)
         fleet.set_setpoints(house, float(drawn.cooling_setpoint_c[house]), drawn.heating_setpoint_c[house])
-    for load, closed in product(Load, (False, True)):
+    for load, closed in product(SWITCHED, (False, True)):
         switch_all(fleet, load, closed)
     trace = np.array(run(fleet, 1440))
     assert (trace[:, :, ACTUAL] == trace[:, :, NO_EVENT]).all()
