@@ -34,7 +34,7 @@ def test_an_override_is_logged_as_a_press_of_the_button(tmp_path):
     )
     (event,) = run.summary["events"]
     assert 20 < event["overrode"] < 100
-    left = [row for row in run.rows("message-log.csv") if "0x04" in row.values()]
+    left = [row for row in run.rows("message-log.csv") if row["StatusCode"] == "OPT"]
     assert len(left) == event["overrode"]
     assert {row["DeviceMACAddr"][-1] for row in left} == {"1"}  # thermostats, and no water heater's switch
 
@@ -51,7 +51,7 @@ def test_nobody_overrides(tmp_path, keys, step):
     keys += ", devices: {thermostat: 100%}, price_response: {above: 1, offset: 8F}"
     run = support.run(tmp_path, fleet(keys, step, homes=60))
     assert run.summary["energy_kwh"] < run.summary["no_event_energy_kwh"]
-    assert not [row for row in run.rows("message-log.csv") if "0x04" in row.values()]
+    assert not [row for row in run.rows("message-log.csv") if row["StatusCode"] == "OPT"]
 
 
 @pytest.mark.parametrize(("keys", "overrode"), [("", 0), (", overrides: typical", 1)])
@@ -59,8 +59,8 @@ def test_nobody_overrides(tmp_path, keys, step):
 def test_a_named_home_overrides_only_if_told_to(tmp_path, device, keys, overrode):
     text = f"""
         duration: 9h
-        weather: {{constant: 110F}}
-        homes: [{{name: oak, agreements: acme, house: {{insulation: little, cooling: 8ton}}, devices: [{{{device}}}]{keys}}}]
+        weather: {{constant: 98F}}
+        homes: [{{name: oak, agreements: acme, house: {{thermal_mass: light}}, devices: [{{{device}}}]{keys}}}]
         timeline: [{{at: 12:00, load_control: {{duration: 8h, cooling_offset: 25F, duty_cycle: 0}}}}]
     """
     assert support.run(tmp_path, text).summary["totals"]["overrode"] == overrode
@@ -69,7 +69,7 @@ def test_a_named_home_overrides_only_if_told_to(tmp_path, device, keys, overrode
 def test_offline_devices_hear_nothing_though_their_meters_do(tmp_path):
     run = support.run(tmp_path, fleet("devices: {thermostat: 100%}, offline: 30%", OFFSET % "", homes=200))
     (event,) = run.summary["events"]
-    assert event["delivered"] == 200
+    assert sum(row["StatusCode"] == "SNT" for row in run.rows("message-log.csv")) == 200
     assert 120 < event["received"] < 160
 
 
@@ -107,7 +107,7 @@ def test_a_battery_discharges_for_an_event_or_a_price(tmp_path, step, kw, cause)
           - {{at: 18:59, expect: {{home: oak, device: battery, flow: idle, charge: 30%}}}}
     """
     run = support.run(tmp_path, text)
-    assert run.summary["passed"]
+    assert run.summary["expectations"]["failed"] == 0
     assert column(run, "battery_kw").min() == -kw
     assert run.summary["totals"][cause] == pytest.approx(13.5 * 0.7 * 0.89**0.5, abs=0.001)
 

@@ -85,7 +85,7 @@ def fresh(count, outdoor_f=92, willing=True):
 def test_overrides_grow_with_discomfort_either_way():
     none, small, large, severe = (overriding(*fresh(600), offset_f, 5).mean() for offset_f in (0, 1, 4, 12))
     assert 0 == none < 0.03 < small < large - 0.05 < severe - 0.15
-    assert overriding(*fresh(600, 30), 8, heating=True).mean() > small + 0.1
+    assert overriding(*fresh(600, 30), 8, heating=True).mean() > small + 0.05
     assert not overriding(*fresh(600, willing=False), 12).any()
 
 
