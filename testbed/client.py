@@ -246,6 +246,16 @@ class Server:
         """Take one step now: `step({"press": {...}})` or `step(press={...})`. Raises InputError for a bad one."""
         return self._post_and_wait("steps", {**(step or {}), **kind})
 
+    def observe(self) -> Json:
+        """Return the time, the load and its no-event load, the outdoor and indoor air, and the prices."""
+        seen: Json = self._get("observation").json()
+        return seen
+
+    def summary(self) -> Json:
+        """Return what `summary.json` would hold so far."""
+        summary: Json = self._get("summary").json()
+        return summary
+
     def home(self, name: str) -> Json:
         """Return the state of a home, by its name or its ESIID."""
         home: Json = self._get(f"homes/{quote(name, safe='')}").json()

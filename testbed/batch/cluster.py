@@ -12,10 +12,7 @@ import signal
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
-from hashlib import sha256
 from multiprocessing import resource_tracker
-from pathlib import Path
 from typing import Any
 from uuid import uuid4
 
@@ -24,12 +21,12 @@ import distributed
 from distributed.comm import connect, parse_address, parse_host_port
 from distributed.utils import sync
 
-import devices
 from testbed.ami.indices import Indices
 from testbed.batch.dask_queue import POLL_SECONDS, ChunkQueues, QueuedChunk
 from testbed.batch.executor import Common, Executor, Yielded
 from testbed.errors import SurroundingsError, refusal
 from testbed.memory_tuning import collecting_seldom, dedicate_worker
+from testbed.own_packages import code_digest
 
 _CONNECT_SECONDS = 10
 WORKER_WAIT_SECONDS = 120
@@ -47,16 +44,8 @@ _LOCAL_SETTINGS = {
 }
 
 
-@cache
-def _release() -> str:
-    """Return a digest of the simulator's code, which has to be the same everywhere."""
-    folders = Path(devices.__file__).parent, Path(__file__).parents[1]
-    files = [file for folder in folders for file in sorted(folder.rglob("*.py"))]
-    return sha256(b"".join(file.read_bytes().replace(b"\r\n", b"\n") for file in files)).hexdigest()
-
-
 def _unpack(release: str, packed: bytes) -> Any:
-    if release != _release():
+    if release != code_digest():
         raise ImportError("it has another release of han-testbed than this machine")
     return pickle.loads(packed)
 
@@ -104,7 +93,9 @@ class _Cluster:
             self._ask(self._scheduler.han_open, client=client.id, run=run)
             with warnings.catch_warnings(action="ignore", category=UserWarning):  # of a large graph
                 # A task, as data that is only scattered would be lost with its worker.
-                shared = client.submit(_unpack, _release(), pickle.dumps((job, common)), key=f"{run}-orders")
+                shared = client.submit(
+                    _unpack, code_digest(), pickle.dumps((job, common)), key=f"{run}-orders"
+                )
                 tasks = {
                     shard: client.submit(_work, shared, homes, shard, run, key=(run, shard))
                     for shard, homes in enumerate(shards)

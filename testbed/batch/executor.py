@@ -54,7 +54,13 @@ def without_timeline(plan: Plan) -> Plan:
     ]:
         delattr(population, name)
     return replace(
-        plan, population=population, schedule=[], document=Mapping(1), envelopes={}, system_load=None
+        plan,
+        population=population,
+        schedule=[],
+        document=Mapping(1),
+        envelopes={},
+        system_load=None,
+        decisions=[],
     )
 
 

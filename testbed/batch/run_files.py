@@ -36,7 +36,7 @@ def _recognise_run(out: Path) -> Collection[str]:
     return (*own, *filter(_FEED_FILE.fullmatch, names))
 
 
-def _scenario_name(path: Path, out: Path) -> str:
+def scenario_name(path: Path, out: Path) -> str:
     """Name a scenario in a way that outlasts a new install, or a move of the project with its output."""
     if path.parent == bundled.FOLDER:
         return path.stem
@@ -57,6 +57,6 @@ def run_layout(plan: Plan, out: Path, *, detailed: bool, same_scenario_only: boo
         _recognise_run,
         inputs=plan.files,
         permanent=(_UNDELIVERED,),
-        scenario=_scenario_name(plan.path, out),
+        scenario=scenario_name(plan.path, out),
         same_scenario_only=same_scenario_only,
     )

@@ -9,6 +9,7 @@ from devices.house.houses import Houses
 from devices.house.units import ACTUAL, NO_EVENT, celsius
 from testbed.ami.dispatch_log import DispatchLog
 from testbed.ami.indices import Indices
+from testbed.ami.price_schedule import NO_PRICE
 from testbed.ami.request_index import RequestEntry, RequestIndex
 from testbed.ami.retention import Archive, Snapshot, StoredState
 from testbed.engine.context import ServiceContext
@@ -21,6 +22,7 @@ from testbed.engine.steps import Exchange, StepResult
 from testbed.engine.storage import KEPT_INPUTS, WorldStorage
 from testbed.engine.timeline import TimelineRunner, Watch
 from testbed.engine.verdict import Verdict
+from testbed.mv.billing import MICRO
 from testbed.mv.measurement import FleetMonitor, Measurements
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
@@ -28,6 +30,7 @@ from testbed.scenario.markets import SERVICES
 from testbed.scenario.part import Part
 from testbed.scenario.population import Installed
 from testbed.scenario.timeline import ScheduledStep
+from testbed.scenario.times import iso
 from testbed.world import views
 from testbed.world.capture import PacketSink
 from testbed.world.fleet import Outage
@@ -238,6 +241,26 @@ class Simulation:
             celsius(air_f[ACTUAL]),
             celsius(air_f[NO_EVENT]),
         )
+
+    def observation(self) -> dict[str, Any]:
+        """Return what a controller sees, as `observe()` and `/api/observation` give it."""
+        plan, now, seen = self.plan, self.now, self.observe()
+        rates, market = self._monitor.billing.rates, plan.prices
+        rates = rates[rates != NO_PRICE]
+        known = market is not None and now <= market.ends[-1]
+        return {
+            "time": iso(now, plan.zone),
+            "load_kw": seen.load_kw,
+            "no_event_kw": seen.no_event_kw,
+            "outdoor_c": round(plan.weather.at(np.array([now])).outdoor_c.item(), 2),
+            "indoor_c": round(seen.indoor_c, 2),
+            "price": round(int(rates.sum()) / len(rates) / MICRO, 6) if len(rates) else None,
+            "market_price": round(
+                market.usd_per_mwh.item(market.starts.searchsorted(now, "right") - 1) / 1000, 6
+            )
+            if market and known
+            else None,
+        }
 
     def delivered_kwh(self, home: Home) -> float:
         self._world.catch_up()

@@ -22,6 +22,7 @@ from testbed.mv.totals import totals
 from testbed.reports import run_warnings
 from testbed.scenario.model import Fleet
 from testbed.scenario.times import iso, local
+from testbed.scenario.triggers import Decision
 from testbed.world.metering import LOAD_SECONDS
 
 SUMMARY_VERSION = 1
@@ -107,6 +108,7 @@ class Summariser:
             ],
             **({"baselines": self._baselines(events)} if plan.scenario.baselines else {}),
             **({"monthly_peaks": self._monthly_peaks()} if plan.system_load else {}),
+            **({"triggers": [*map(self._decision, plan.decisions)]} if plan.decisions else {}),
             "requests": [
                 {
                     "at": iso(s.time, plan.zone),
@@ -123,6 +125,11 @@ class Summariser:
             },
             "warnings": [*self._warnings(), *dict.fromkeys(notes)],
         }
+
+    def _decision(self, decision: Decision) -> Json:
+        time, _, step, start, end, played, reason = decision
+        at, begins, ends = (iso(one, self._plan.zone) for one in (time, start, end))
+        return {"step": step, "at": at, "start": begins, "end": ends, "played": played, "reason": reason}
 
     def _event(self, event: MeasuredEvent, beaten_by: Sequence[MeasuredEvent]) -> Json:
         plan, now, command = self._plan, self._now, event.command

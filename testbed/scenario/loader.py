@@ -3,18 +3,20 @@
 from __future__ import annotations
 
 import os
+from collections import abc
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar, cast
 from zoneinfo import ZoneInfo
 
 from testbed.ami.request_index import DISCONNECT
 from testbed.errors import InputError, Mistake, refusal
 from testbed.inputs.usage_series import Usage
 from testbed.inputs.weather import Weather, constant_weather, daily_weather, read_weather
-from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times
-from testbed.scenario.document import Mapping, beside, read_bytes, read_document
+from testbed.scenario import bench, bundled, home_files, radio, steps, timeline, times, triggers
+from testbed.scenario.document import Mapping, beside, parse_document, read_bytes, read_document
+from testbed.scenario.editing import apply_setting, from_python
 from testbed.scenario.error_recovery import validate_with_recovery
 from testbed.scenario.model import (
     MAX_DAYS,
@@ -37,6 +39,12 @@ if TYPE_CHECKING:
 
 T = TypeVar("T")
 
+Source = str | os.PathLike[str] | abc.Mapping[str, Any]
+"""A scenario's path, its bundled name, its text in YAML, or a dict."""
+
+_UNNAMED = Path("scenario")
+"""The path of a scenario that has no file. Those that it names are then found from the working folder."""
+
 
 class Overrides(NamedTuple):
     """The command line's flags. Their paths are relative to the working folder."""
@@ -47,6 +55,8 @@ class Overrides(NamedTuple):
     seed: int | None = None
     start: times.Moment | None = None
     dut: bench.Fitting | None = None
+    settings: tuple[tuple[str, Any], ...] = ()
+    """The keys and values of `--set`."""
 
 
 @dataclass(frozen=True)
@@ -74,6 +84,8 @@ class Plan:
     """Every file that is read to play it, the scenario's own included."""
     system_load: SystemLoad | None = None
     """The whole of the `system_load` file, and not only the run's span."""
+    decisions: list[triggers.Decision] = field(default_factory=list)
+    """For each time of each step with `when`, whether it is in the schedule and why."""
 
     @property
     def identity(self) -> object:
@@ -99,9 +111,11 @@ class Plan:
         return self.scenario.timezone
 
 
-def load(scenario: str | Path, overrides: Overrides | None = None) -> Plan:
-    """Read and check a scenario, given by its path or its bundled name. Raises InputError."""
-    return _Loader(bundled.locate(scenario), overrides or Overrides()).plan()
+def load(
+    scenario: Source, overrides: Overrides | None = None, files_read: dict[object, Any] | None = None
+) -> Plan:
+    """Read and check a scenario. Loads that share a dict `files_read` read each data file once. Raises InputError."""
+    return _Loader(scenario, overrides or Overrides(), {} if files_read is None else files_read).plan()
 
 
 def _rescaled(sizes: list[int], total: int) -> list[int]:
@@ -116,10 +130,21 @@ def _rescaled(sizes: list[int], total: int) -> list[int]:
 
 
 class _Loader:
-    def __init__(self, path: Path, overrides: Overrides) -> None:
-        self._path = path
+    def __init__(self, scenario: Source, overrides: Overrides, files_read: dict[object, Any]) -> None:
         self._overrides = overrides
-        self._document, self._mistakes = read_document(path)
+        self._files_read = files_read
+        self._path = path = _UNNAMED
+        if isinstance(scenario, abc.Mapping):
+            self._document, self._mistakes = from_python(scenario), []
+        elif isinstance(scenario, str) and "\n" in scenario:
+            self._document, self._mistakes = parse_document(scenario, str(path))
+        elif isinstance(scenario, str | os.PathLike):
+            self._path = path = bundled.locate(os.fspath(scenario))
+            self._document, self._mistakes = read_document(path)
+        else:
+            raise refusal(path, f"is a {type(scenario).__name__}; give a path, a bundled name or a dict")
+        for key, value in overrides.settings:
+            apply_setting(self._document, key, value)
         written = self._document.get("timeline")
         if isinstance(written, list) and len(written) > timeline.MAX_STEPS:  # Reading them takes far longer.
             message = f"timeline: has {len(written):,} steps, past the limit of {timeline.MAX_STEPS:,}"
@@ -166,6 +191,8 @@ class _Loader:
         if prices and scenario.prices and scenario.prices.send:
             schedule = timeline.price_steps(scenario, prices, period[0]) + schedule
         schedule.sort(key=lambda scheduled: scheduled.time)
+        conditions = triggers.Conditions(weather, prices, system_load)
+        schedule, decisions = triggers.decide(schedule, conditions, period, self._zone)
         return Plan(
             self._path,
             self._document,
@@ -180,6 +207,7 @@ class _Loader:
             usage,
             self._files(),
             system_load,
+            decisions,
         )
 
     def _files(self) -> tuple[Path, ...]:
@@ -208,7 +236,7 @@ class _Loader:
         self._mistakes.append(Mistake(str(self._path), line, message))
 
     def _apply_overrides(self) -> None:
-        scenario, (weather, prices, homes, seed, start, _) = self._scenario, self._overrides
+        scenario, (weather, prices, homes, seed, start, *_) = self._scenario, self._overrides
         scenario.start = start or scenario.start
         if weather:
             settings = (
@@ -275,6 +303,12 @@ class _Loader:
                         raise ValueError(f"takes the timeline past the limit of {timeline.MAX_STEPS:,} steps")
             except ValueError as error:
                 self._complain(step.line(key), f"{key}: {error}")
+            for condition, needed in triggers.NEEDS.items() if step.when else ():
+                missing = getattr(self._scenario, needed) is None and needed not in self._excused
+                if missing and step.when and getattr(step.when, condition) is not None:
+                    self._complain(
+                        step.when.line(condition), f"{condition}: needs the scenario's `{needed}` file"
+                    )
             references.check_step(step, first, self._zone, words)
         return schedule
 
@@ -315,7 +349,9 @@ class _Loader:
         path = flag or beside(self._path, source.file or "")
         try:
             if period and key not in self._excused:
-                return read(path, *period)
+                if (known := (key, path, period, self._zone, repr(source))) not in self._files_read:
+                    self._files_read[known] = read(path, *period)
+                return cast(T, self._files_read[known])
             if not os.path.isfile(path):  # noqa: PTH113 (Path.is_file raises on a name that is too long)
                 raise refusal(path, "no such file")
         except InputError as error:

@@ -27,6 +27,7 @@ from testbed.scenario.units import (
     Flag,
     Group,
     Name,
+    Outdoors,
     Scalar,
     Share,
     Text,
@@ -94,7 +95,6 @@ def _delays(value: object) -> tuple[int, int]:
 
 Overriding = Annotated[str, choice("typical", "none")]
 Tdsp = Annotated[str, choice(*TDSPS)]
-Outdoors = Annotated[float, units.temperature(-60, 60)]
 InstallCode = Annotated[
     str, Scalar(lambda text: install_code.check(text.strip()), "string", "number", takes="Hex digits")
 ]

@@ -11,7 +11,6 @@ from datetime import datetime
 from typing import Any, NamedTuple
 
 import numpy as np
-import yaml
 
 from testbed.ami.retention import BATCH, AppendLog, Archive, Snapshot, StoredState
 from testbed.engine.steps import Call, Exchange
@@ -21,11 +20,12 @@ from testbed.inputs.weather import read_weather
 from testbed.scenario import document, steps
 from testbed.scenario.document import beside
 from testbed.scenario.loader import Plan
-from testbed.scenario.model import MAX_DAYS, VERSION
+from testbed.scenario.model import MAX_DAYS
 from testbed.scenario.part import Part
 from testbed.scenario.timeline import MAX_STEPS
 from testbed.scenario.times import iso
 from testbed.scenario.units import as_text, identifier
+from testbed.scenario.writing import as_yaml, for_replay
 from testbed.soap.masking import mask_body
 
 MAX_BYTES = document.MAX_BYTES // 2
@@ -47,25 +47,6 @@ class RecordedStep(NamedTuple):
 
 class TooLong(Exception):
     pass
-
-
-_SafeDumper: Any = getattr(yaml, "CSafeDumper", yaml.SafeDumper)
-"""The C dumper where there is one. Python's own takes minutes over a recording at its limit."""
-
-
-class _Dumper(_SafeDumper):  # type: ignore[misc]
-    def ignore_aliases(self, data: Any) -> bool:
-        return True
-
-
-_Dumper.add_representer(
-    str,
-    lambda dumper, text: dumper.represent_scalar(
-        "tag:yaml.org,2002:str", text, "|" if "\n" in text else None
-    ),
-)
-# As YAML writes it, 0.0000001 would have an exponent, which a scenario does not take.
-_Dumper.add_representer(float, lambda dumper, number: dumper.represent_str(as_text(number)))
 
 
 def price_step(signal: Part) -> Typed:
@@ -162,31 +143,11 @@ class Recording:
             )
         if now - plan.start > MAX_DAYS * 86_400:
             raise TooLong(f"The recording passed a scenario's limit of {MAX_DAYS:,} days")
-        scenario = json.loads(
-            json.dumps({key: value for key, value in plan.document.items() if key != "timeline"})
-        )
-        scenario |= {
-            "version": VERSION,
-            "name": plan.name,
-            "start": iso(plan.start, plan.zone),
-            "duration": f"{max(1, now - plan.start)}s",
-        }
-        replayed = [home.get("usage") for home in scenario.get("homes") or ()]
-        for source in (
-            scenario.get("weather"),
-            scenario.get("prices"),
-            *replayed,
-            *(scenario.get("fleets") or ()),
-        ):
-            if source and source.get("file"):
-                source["file"] = str(beside(plan.path, source["file"]).resolve())
+        scenario = for_replay(plan)
+        scenario.pop("timeline", None)
+        scenario |= {"start": iso(plan.start, plan.zone), "duration": f"{max(1, now - plan.start)}s"}
         if scenario.get("prices"):
             scenario["prices"]["send"] = False  # those that went out are among the steps
-        for home in scenario.get("homes") or ():
-            for device in home.get("devices") or ():
-                device.pop("link", None)  # a simulated device stands in for one on a radio or a socket
-        if scenario.get("markets"):
-            scenario["markets"].pop("feeds", None)  # a replay must not send it all again
         notes = _replace_short_files(scenario, plan, now) if now > plan.end else []
         notes += [_RESTARTED] * self.restarted
         evicted = self._archive.select("SELECT * FROM recording WHERE rowid <= ?", self.steps.gone)
@@ -194,8 +155,7 @@ class Recording:
         scenario["timeline"] = list(
             _loadable({"at": iso(recorded.time, plan.zone), **_step(recorded)} for recorded in everything)
         )
-        text = yaml.dump(scenario, Dumper=_Dumper, sort_keys=False, allow_unicode=True, width=2**20)
-        return "".join(f"# {note}\n" for note in notes) + text
+        return "".join(f"# {note}\n" for note in notes) + as_yaml(scenario)
 
 
 def _replace_short_files(scenario: Typed, plan: Plan, now: int) -> list[str]:

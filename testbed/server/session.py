@@ -2,17 +2,17 @@
 
 from typing import Any
 
-from pydantic import ValidationError
-
 from testbed.ami.codes import MAX_ADDRESSES
 from testbed.ami.retention import Archive, Snapshot, StoredState
+from testbed.engine.checking import checked_step
+from testbed.engine.results import SentRequest
 from testbed.engine.simulation import Simulation, Sinks
 from testbed.engine.steps import Call, Exchange
 from testbed.engine.verdict import Verdict
+from testbed.reports.summary import Summariser
 from testbed.scenario import steps
 from testbed.scenario.loader import Plan
 from testbed.scenario.market_values import MarketRequest
-from testbed.scenario.references import References
 from testbed.scenario.timeline import ScheduledStep
 from testbed.scenario.upgrade import upgraded
 from testbed.server.frame_history import OldFrames
@@ -28,14 +28,6 @@ KEPT_FLEET_FRAMES = 1000
 """The frames kept of each home of a fleet that the console follows."""
 MEASURED_EVENTS = 200
 """How many of the latest events are measured. Each costs time every minute, and load tests send thousands a second."""
-
-
-class BadStep(Exception):
-    """A step that cannot be taken, with all that is wrong with it."""
-
-    def __init__(self, *problems: str) -> None:
-        super().__init__("; ".join(problems))
-        self.problems = problems
 
 
 class Session:
@@ -98,30 +90,20 @@ class Session:
         """Journal a request that was turned away before it was read."""
         self.journal.add_refusal(self.now, path[:200], status, reason)
 
+    def summary(self) -> dict[str, Any]:
+        """Return `summary.json` so far, with the latest events, and the requests that the journal still holds."""
+        simulation = self.simulation
+        simulation.catch_up()
+        events = simulation.request_index.events[-MEASURED_EVENTS:]
+        summariser = Summariser(simulation, simulation.measurements(events, histories=True))
+        sent = [
+            SentRequest(e.time, e.operation, e.request_id, e.status, e.reason) for e in self.journal.entries
+        ]
+        return summariser.summary(sent, [], detailed=False)
+
     def checked(self, typed: Any) -> steps.Step:
         """Turn a client's JSON into a step, or raise BadStep."""
-        if not isinstance(typed, dict):
-            raise BadStep('a step is a JSON object, such as {"cancel_all": {}}')
-        if timing := [key for key in ("at", "repeat") if key in typed]:
-            raise BadStep(f"a step here is done now, so it takes no '{timing[0]}'")
-        try:
-            step = steps.Step.model_validate(typed)
-        except ValidationError as error:
-            raise BadStep(*(problem["msg"] for problem in error.errors())) from None
-        problems = (
-            ["file: a step here never reads a file; send `xml`"]
-            if step.soap and step.soap.file is not None
-            else []
-        )
-        references = References(
-            self.plan.scenario, self.plan.population, lambda _, problem: problems.append(problem)
-        )
-        references.check_step(step, self.now, self.plan.zone, self.simulation.request_index.words)
-        if objection := self.simulation.objection(step.action):
-            problems.append(objection)
-        if problems:
-            raise BadStep(*problems)
-        return step
+        return checked_step(self.simulation, typed)
 
     def do(self, step: steps.Step, typed: Typed) -> dict[str, Any]:
         """Take any step but an expectation, journal and record it, and return what the control API answers."""
@@ -129,23 +111,22 @@ class Session:
         # A client may have overtaken a step of the timeline.
         if objection := self.simulation.objection(action):
             return {"warning": objection}
-        exchanges, warning = self.simulation.step(ScheduledStep(self.now, step, None))
-        if not exchanges:
+        result = self.simulation.step(ScheduledStep(self.now, step, None))
+        if not (exchanges := result.exchanges):
             if not (isinstance(action, steps.Fault) and action.at_service):
                 self.recording.add_step(self.now, typed)
-            return {"warning": warning}
+            return result.answer()
         for exchange in exchanges:
             self.journal.add(exchange, None)
-        call = next((one for one in exchanges if one.call.status != "ACK"), exchanges[0]).call
         if isinstance(action, MarketRequest):
             self.recording.add_market_request(
-                self.now, step.kind, call, exchanges[0].request, **typed[step.kind]
+                self.now, step.kind, exchanges[0].call, exchanges[0].request, **typed[step.kind]
             )
         else:
             # What it cancels may be a split list, accepted in part, which a replay knows only part by part.
             by_parts = isinstance(action, steps.Cancel) and self.plan.population.size > MAX_ADDRESSES
             self.recording.add_requests(exchanges, None if by_parts else typed)
-        return {"request_id": call.request_id, "status": call.status, "reason": call.reason}
+        return result.answer()
 
     def record_market_request(
         self, kind: str, call: Call, document: bytes, received: int, **fields: Any

@@ -53,6 +53,96 @@ class Clock(Answer):
     speed: float = Field(description="Simulated seconds in a real one. 0 is paused")
 
 
+class Observation(Answer):
+    """All the homes together, now."""
+
+    time: datetime
+    load_kw: float = Field(description="Net, in the latest minute")
+    no_event_kw: float
+    outdoor_c: float
+    indoor_c: float = Field(description="The homes' mean")
+    price: float | None = Field(description="The mean rate of the homes that have one, in dollars a kWh")
+    market_price: float | None = Field(
+        description="In dollars a kWh. Null without `prices`, or past their end"
+    )
+
+
+class Effect(Answer):
+    """What one event did, or all together. The manual's page on output has every field."""
+
+    shed_kw: float
+    shed_kwh: float
+    rebound_kw: float
+    rebound_kwh: float
+    precool_kwh: float
+    unserved_kwh: float
+    homes_taking_part: int
+    overrode: int
+    max_indoor_rise_c: float
+    max_indoor_drop_c: float
+    discomfort_degree_hours: float
+    cost_saving_usd: float | None
+    bill_saving_usd: float | None
+
+
+class Totals(Effect):
+    """The whole difference from no-event, by cause."""
+
+    price_response_kwh: float
+    other_kwh: float
+    event_hours: float
+
+
+class Event(Effect):
+    """A load-control event or a disconnection."""
+
+    id: str | int
+    kind: Literal["load_control", "disconnect"]
+    event_id: int | None = Field(description="The EventID that was sent")
+    start: datetime
+    end: datetime
+    homes: int = Field(description="The number addressed")
+    received: int
+    took_part: int
+    completed: int
+    took_effect: bool
+    superseded_by: list[str | int]
+    shed_by_hour_kw: list[float]
+    rebound_by_hour_kw: list[float]
+    estimates: dict[str, float | None] = Field(description="The shed by each of the scenario's `baselines`")
+    metered_shed_kw: float | None = Field(description="The truth at the meters that those are made from")
+
+
+class Statement(Answer):
+    """The energy and the dollars of some homes."""
+
+    name: str
+    homes: int
+    energy_kwh: float
+    no_event_energy_kwh: float
+    cost_usd: float | None
+    no_event_cost_usd: float | None
+    bill_usd: float | None = Field(description="Null if a home lacked a price at some time")
+    no_event_bill_usd: float | None
+    incentive_usd: float
+    margin_usd: float | None
+
+
+class Summary(Statement):
+    """A run's summary.json, up to now and without the markets."""
+
+    version: int
+    start: datetime
+    end: datetime
+    seed: int
+    peak_kw: float
+    no_event_peak_kw: float
+    totals: Totals
+    fleets: list[Statement]
+    events: list[Event] = Field(description="The latest that are still measured")
+    warnings: list[str]
+
+
 class RequestResult(Answer):
     """A service's answer to a step that sent it a request."""
 

@@ -1,4 +1,7 @@
-"""`testbed serve --radio`, in a process of its own, with SOAP clients above it and serial bytes below."""
+"""`testbed serve --radio`, in a process of its own, with SOAP clients above it and serial bytes below.
+
+The bridge hides the EZSP version from a server, so each test takes one. The tests of the bridge take all.
+"""
 
 import asyncio
 import csv
@@ -10,11 +13,12 @@ from datetime import datetime
 
 import pytest
 
+from testbed.errors import InputError
 from testbed.services.smt import operations
 from testbed.services.smt.registry import Account
 from testbed.services.smt.smt_steps import request_envelope
 from tests.hardware.bench import LONGEST_WAIT, stick, until
-from tests.hardware.lab import command, finished
+from tests.hardware.lab import command, finished, in_process
 from tests.server.support import http
 
 pytestmark = pytest.mark.asyncio
@@ -95,8 +99,8 @@ async def serving(path, coordinator, *flags):
         yield Client(process, json.loads(ready)["url"])
 
 
-async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(ezsp, tmp_path):
-    async with stick(ezsp, "thermostat") as coordinator:
+async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(tmp_path):
+    async with stick(19, "thermostat") as coordinator:
         (device,) = coordinator.devices
         mac = f"{device.mac:016X}"
         async with serving(scenario(tmp_path, device, joined=False), coordinator) as server:
@@ -145,8 +149,8 @@ async def test_soap_requests_reach_a_real_device_and_its_answers_come_back(ezsp,
             await server.stop()
 
 
-async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_restart(ezsp, tmp_path):
-    async with stick(ezsp, "thermostat") as coordinator:
+async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_restart(tmp_path):
+    async with stick(13, "thermostat") as coordinator:
         (device,) = coordinator.devices
         path, state = scenario(tmp_path, device, joined=True), ("--state", tmp_path / "state")
         async with serving(path, coordinator, *state) as server:
@@ -186,15 +190,14 @@ async def test_what_a_device_missed_is_made_up_after_an_unplugging_and_after_a_r
 async def test_a_radio_device_and_a_stick_go_together(tmp_path):
     path = scenario(tmp_path, stick(13, "display").devices[0], joined=True)
     port = "--port", 0, "--radio", tmp_path / "stick"
-    runs = {
-        ("check", path): (0, ""),
-        ("run", path, "--out", tmp_path / "out"): (2, ":13: link: a radio device is real"),
-        ("serve", path, "--port", 0): (2, "needs `testbed serve --radio PORT`"),
-        ("serve", *port): (2, "has no device with `link: radio`"),
-        ("serve", path, *port, "--speed", 2, "--start", "2024-01-01"): (2, "real time\n--start: "),
-        ("serve", path, *port): (3, "there is no port"),
-    }
-    for (status, _, errors), (wanted, words) in zip(
-        await asyncio.gather(*(finished(*line) for line in runs)), runs.values(), strict=True
-    ):
-        assert (status, words in errors) == (wanted, True), errors
+    assert in_process("check", path).exit_code == 0
+    for line, words in {
+        ("run", path, "--out", tmp_path / "out"): ":13: link: a radio device is real",
+        ("serve", path, "--port", 0): "needs `testbed serve --radio PORT`",
+        ("serve", *port): "has no device with `link: radio`",
+        ("serve", path, *port, "--speed", 2, "--start", "2024-01-01"): "real time\n--start: ",
+    }.items():
+        with pytest.raises(InputError, match=words):
+            in_process(*line)
+    status, _, errors = await finished("serve", path, *port)
+    assert (status, "there is no port" in errors) == (3, True), errors

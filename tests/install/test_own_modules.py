@@ -19,7 +19,11 @@ try:
 except testbed.InputError as error:
     print(*error.mistakes[0])
 print(testbed.run("scenario.yaml", "out")["energy_kwh"])
-import hardware
+with testbed.Simulation("scenario.yaml") as sim:
+    import hardware
+    sim.advance(60)
+    assert __import__("devices") is devices
+    print(sim.finish()["energy_kwh"])
 print(devices.MINE, hardware.MINE)
 """
 TEST = """
@@ -65,7 +69,7 @@ def test_a_script_has_its_own_modules_and_the_same_result(project):
     energy = testbed.run(project / "scenario.yaml")["energy_kwh"]
     assert python(project, "script.py").splitlines() == [
         "missing.yaml None no such file",
-        str(energy),
+        *[str(energy)] * 2,
         "True True",
     ]
     assert (project / "out/summary.json").is_file()

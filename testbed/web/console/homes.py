@@ -10,8 +10,8 @@ from devices.catalog import BUTTONS, CATALOG
 from devices.display import Display
 from devices.loads import Load
 from testbed.server.session import Session
+from testbed.services.smt.home_states import home_state
 from testbed.services.smt.service import SmtService
-from testbed.web.homes import home_state
 from testbed.world import views
 from testbed.world.home import Home
 

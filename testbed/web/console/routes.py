@@ -13,16 +13,17 @@ from starlette.types import Scope
 
 from devices.house.units import ACTUAL, NO_EVENT
 from testbed.ami.status_log import MEANINGS
+from testbed.engine.checking import BadStep
 from testbed.scenario import steps
 from testbed.scenario.part import WithoutDefaults
 from testbed.server.journal import MAX_BODY_BYTES, JournalEntry
 from testbed.server.pacing import Refused, Testbed
 from testbed.server.pages.forms import read_form
 from testbed.server.pages.shell import PageError, redirect, render, wants_html
-from testbed.server.session import BadStep, Session
+from testbed.server.session import Session
+from testbed.services.smt.home_states import no_such_home
 from testbed.services.smt.service import SmtService
 from testbed.web.console import charts, envelopes, frames, homes, reference, request_trace, sending
-from testbed.web.homes import no_such_home
 
 Page = Annotated[int, Query(ge=1, le=10**6)]
 Hours = Annotated[int, Query(ge=1, le=charts.HOURS[-1])]

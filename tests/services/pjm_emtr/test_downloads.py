@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 from lxml import etree
 
-from testbed.server.session import BadStep
+from testbed.engine.checking import BadStep
 from testbed.services.pjm_emtr.amounts import apportion
 from testbed.services.pjm_emtr.downloads import DOWNLOADS
 from tests.services.pjm_emtr.lab import Lab, account, amounts, load_file, meter_file, texts, value

@@ -6,10 +6,10 @@ import random
 import pytest
 
 from testbed.batch.run import run_plan
+from testbed.engine.checking import BadStep
 from testbed.errors import InputError
 from testbed.scenario.loader import load
 from testbed.scenario.steps import Step
-from testbed.server.session import BadStep
 from testbed.server.store.folder import StateFolder
 from testbed.server.store.state_store import StateStore
 from testbed.services.smt.service import SmtService

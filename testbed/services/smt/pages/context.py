@@ -7,10 +7,10 @@ from typing import Any, Generic, NamedTuple, TypeVar
 from starlette.requests import Request
 from starlette.responses import Response
 
+from testbed.engine.checking import BadStep
 from testbed.server.pacing import Testbed
 from testbed.server.pages.forms import Form, read_form
 from testbed.server.pages.shell import PageError, is_refresh, link, redirect, render, testbed_of
-from testbed.server.session import BadStep
 from testbed.services.smt.portal.log_reports import PAGE
 from testbed.services.smt.portal.people import ADMINISTRATOR
 from testbed.services.smt.registry import Account
