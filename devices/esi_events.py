@@ -1,6 +1,7 @@
 """The load-control events that an ESI keeps, and where each device stands with them."""
 
 from collections.abc import Collection, Iterable, Iterator, Mapping
+from itertools import islice
 from operator import attrgetter
 
 from devices.sep import drlc
@@ -103,16 +104,17 @@ class _StoredEvent:
         )
 
 
-def _in_sending_order(events: Iterable[_StoredEvent]) -> list[_StoredEvent]:
-    """By start, except that overlapping events go as they arrived, since a device lets the later one win."""
-    runs: list[list[_StoredEvent]] = []
+def _in_sending_order(by_start: Iterable[_StoredEvent]) -> Iterator[_StoredEvent]:
+    """Yield events by start, but overlapping ones as they arrived, since a device lets the later one win."""
+    run: list[_StoredEvent] = []
     reach = 0
-    for event in sorted(events, key=attrgetter("start")):
+    for event in by_start:
         if event.start >= reach:
-            runs.append([])
-        runs[-1].append(event)
+            yield from sorted(run, key=attrgetter("arrival"))
+            run = []
+        run.append(event)
         reach = max(reach, event.end)
-    return [event for run in runs for event in sorted(run, key=attrgetter("arrival"))]
+    yield from sorted(run, key=attrgetter("arrival"))
 
 
 class EventBook:
@@ -197,7 +199,7 @@ class EventBook:
         wanted = self._owed(mac, earliest, ended_too=not asked.start_time)
         return [
             command
-            for event in wanted[: asked.number_of_events or None]
+            for event in islice(wanted, asked.number_of_events or None)
             for command in (pinned(event.command, event.start), *event.cancellations)
         ]
 
@@ -214,21 +216,22 @@ class EventBook:
 
     def _owed(
         self, mac: int, earliest: int, *, ended_too: bool, latecomers: Collection[int] = ()
-    ) -> list[_StoredEvent]:
-        """The events that a device should have. One that ended in a power cut is still owed its last report."""
-        events = [event.known_to(mac) for event in self._events.values()]
+    ) -> Iterator[_StoredEvent]:
+        """Yield the events that a device should have. One that ended in a power cut is still owed its last report."""
+        known = (event.known_to(mac) if event.namesake else event for event in self._events.values())
+        events = [e for e in known if e.until >= earliest or e.end > earliest or mac in e.holders]
         taken = [e for e in events if mac in e.holders or (mac in e.done and e.end > earliest)]
-        owed = []
-        for event in events:
+
+        def is_owed(event: _StoredEvent) -> bool:
             if mac in event.done or not (event.until >= earliest or (ended_too and mac in event.holders)):
-                continue
+                return False
             # An event that found no room, or was lost, must not come back and supersede one sent after it.
             late = mac in event.refusers or (
                 event.command.issuer_event_id in latecomers and mac not in event.holders
             )
-            if not late or not any(
+            return not late or not any(
                 other.arrival > event.arrival and other.start < event.end and event.start < other.end
                 for other in taken
-            ):
-                owed.append(event)
-        return _in_sending_order(owed)
+            )
+
+        return _in_sending_order(filter(is_owed, sorted(events, key=attrgetter("start"))))

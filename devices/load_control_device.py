@@ -18,6 +18,8 @@ from devices.sep.zcl import Outcome, Received
 
 ASK_AGAIN_SECONDS = 5
 """The wait between a slot coming free and asking for dropped events, so that two answers never interleave."""
+_PAGE = CAPACITY + 4
+"""How many events it then asks for: enough that one is refused again, if there are more than it can hold."""
 
 _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
     Attribute.ENROLLMENT_GROUP: ("group", DataTypeId.uint8, t.uint8_t, 0xFF),
@@ -65,6 +67,11 @@ class LoadControlDevice(Device):
     """A device that takes load-control events, reports on them and can cycle one load."""
 
     clusters = frozenset({drlc.CLUSTER})
+
+    # Only a device that has had to drop events ever sets these.
+    _page = _PAGE
+    _page_left = -1
+    """How many more events the answer to its last question may have, or below 0 for any number."""
 
     def __init__(
         self, mac: int, rule: clock.LocalRule, load: Load, group: int, seed: int, household: Household
@@ -130,20 +137,24 @@ class LoadControlDevice(Device):
             # the device is woken, in this same second.
             self._mid_answer = False
             return min(now, self._cycle(now))
-        if not (events.held or self._obeyed or events.dropped):
+        if not (events.held or self._obeyed or events.dropped or self._page_left == 0):
             self._idle = True
             return NEVER
         due = events.advance(now)
-        if events.dropped and len(events.held) < CAPACITY:
+        cut_short = self._page_left == 0 and not events.dropped
+        if cut_short or (events.dropped and len(events.held) < CAPACITY):
             self._ask_at = min(self._ask_at, now + ASK_AGAIN_SECONDS)
             if self._ask_at <= now:
-                self._ask_for_events()
+                # Events for other devices have filled the page, so a larger one is needed. 0 is no limit.
+                self._page = (2 * self._page if self._page < 128 else 0) if cut_short else self._page
+                self._ask_for_events(self._page)
             due = min(due, self._ask_at)
         turn = self._cycle(now)
         return due if due < turn else turn
 
-    def _ask_for_events(self) -> None:
-        self._send(drlc.GetScheduledEvents.of())
+    def _ask_for_events(self, most: int = 0) -> None:
+        self._send(drlc.GetScheduledEvents.of(number_of_events=most))
+        self._page_left = most or -1
         self.events.dropped, self._ask_at, self._asked_as = False, NEVER, self._sequence
 
     def _cycle(self, now: int) -> int:
@@ -184,6 +195,8 @@ class LoadControlDevice(Device):
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         self._mid_answer, self._idle = got.sequence == self._asked_as, False
+        if self._mid_answer:
+            self._page_left -= 1
         event = self.events.receive(now, got.body)
         if event and self._household.sits_out(event.start):
             self.events.choose(now, event, Cause.OPT_OUT)

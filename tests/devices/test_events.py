@@ -291,6 +291,26 @@ def test_rule_9_dropped_events_are_fetched_when_there_is_room():
     assert bench.device.wake_at == NEVER
 
 
+@pytest.mark.parametrize("others", [0, 1, 30])
+def test_rule_9_a_long_schedule_is_fetched_a_page_at_a_time(others):
+    """Each of the device's events is followed by so many for another class."""
+
+    def events_sent(count):
+        schedule = [
+            event(number + 1, 10 + 2 * number, 1, **({"device_class": 0x20} if number % (others + 1) else {}))
+            for number in range(count * (others + 1))
+        ]
+        bench, received = Bench(), []
+        take = bench.device.receive
+        bench.device.receive = lambda now, frame: received.append(frame) or take(now, frame)
+        bench.send(*schedule).until(20 + 2 * len(schedule))
+        assert all("COMPLETED" in bench.story(number + 1) for number in range(0, len(schedule), others + 1))
+        return len(received)
+
+    few, many = events_sent(20), events_sent(20 if others > 1 else 200)
+    assert many < 17 * few
+
+
 def test_rule_9_a_full_table_takes_an_event_that_supersedes():
     assert Bench().send(*fillers(), event(1, 110)).story(CAPACITY + 1) == "RECEIVED@0"
 

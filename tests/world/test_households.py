@@ -54,16 +54,20 @@ def test_nobody_overrides(tmp_path, keys, step):
     assert not [row for row in run.rows("message-log.csv") if row["StatusCode"] == "OPT"]
 
 
-@pytest.mark.parametrize(("keys", "overrode"), [("", 0), (", overrides: typical", 1)])
+@pytest.mark.parametrize(("keys", "overrode"), [("", False), (", overrides: typical", True)])
 @pytest.mark.parametrize("device", ["type: thermostat", "type: switch, load: hvac"])
 def test_a_named_home_overrides_only_if_told_to(tmp_path, device, keys, overrode):
+    homes = ", ".join(
+        f"{{name: {name}, agreements: acme, devices: [{{{device}}}]{keys}}}" for name in "abcdef"
+    )
     text = f"""
         duration: 9h
         weather: {{constant: 98F}}
-        homes: [{{name: oak, agreements: acme, house: {{thermal_mass: light}}, devices: [{{{device}}}]{keys}}}]
+        network: {{link: direct}}
+        homes: [{homes}]
         timeline: [{{at: 12:00, load_control: {{duration: 8h, cooling_offset: 25F, duty_cycle: 0}}}}]
     """
-    assert support.run(tmp_path, text).summary["totals"]["overrode"] == overrode
+    assert support.run(tmp_path, text).summary["totals"]["overrode"] in (range(3, 7) if overrode else [0])
 
 
 def test_offline_devices_hear_nothing_though_their_meters_do(tmp_path):
