@@ -25,7 +25,7 @@ from testbed.firmware.connection import DEFAULT_TIMEOUT, HOST, check_timeout, op
 if TYPE_CHECKING:
     from testbed.scenario.loader import Plan
 
-DEFAULT_SCENARIO = "tour"
+DEFAULT_SCENARIO = "grand-tour"
 
 
 class SecurityMode(StrEnum):
@@ -42,7 +42,7 @@ def serve(
         str | None,
         typer.Argument(
             metavar="[SCENARIO]",
-            help="A scenario file, or a bundled name. By default, the one whose state --state holds, or else tour.",
+            help="A scenario file, or a bundled name. By default the one that --state holds, or else grand-tour.",
         ),
     ] = None,
     host: Annotated[str, typer.Option(metavar="H", help="The address to listen on.")] = "127.0.0.1",
