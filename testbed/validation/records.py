@@ -9,10 +9,12 @@ import numpy as np
 
 from devices.house.units import Floats
 from testbed.errors import listing, refusal
+from testbed.inputs.cells import is_blank, key
 from testbed.inputs.clocks import HOUR, DateOrder, place, usual_step
+from testbed.inputs.header import columns_seen, headers
 from testbed.inputs.sheets import open_sheets
 from testbed.inputs.stamps import read_stamp_column
-from testbed.inputs.table import Table, columns_seen, headers, is_blank, key
+from testbed.inputs.table import Table
 from testbed.validation.measured import ZONE, Times
 
 CLASSES = ("RESHIWR", "RESLOWR")
