@@ -12,7 +12,6 @@ from testbed.engine.steps import StepHandlers, StepResult
 from testbed.errors import counted
 from testbed.scenario import steps
 from testbed.scenario.timeline import ScheduledStep
-from testbed.world import views
 from testbed.world.fleet import Outage
 from testbed.world.world import World
 
@@ -30,8 +29,8 @@ class FieldSteps:
         return {steps.Press: self._press, steps.Fault: self._fault, steps.Disconnect: self._disconnect}
 
     def _press(self, press: steps.Press, _: ScheduledStep) -> StepResult:
-        home = self._world.home(self._context.plan.population.index_of(press.home))
-        reason = views.press(home, views.installed(home, press.device), press.button, self._context.now)
+        home = self._context.plan.population.index_of(press.home)
+        reason = self._context.act(self._world.press, home, press.device, press.button)
         return StepResult(
             warning=reason and f"{press.button} on {press.home}'s {press.device} did nothing: {reason}"
         )

@@ -82,6 +82,17 @@ class FleetMonitor:
         elif isinstance(command, PublishPrice) and not world_input.of_tariff:
             self.billing.add_price(command, self._world.rows_of(world_input.homes))
 
+    def move_out(self, home: int) -> None:
+        """End the price on the bill of a home whose customer has moved out."""
+        self.billing.end_price(self._world.home(home).row)
+
+    def recall(self, dispatch: Dispatch) -> None:
+        """Take a dispatch from before this world began, at a power cycle. They come in order."""
+        if isinstance(command := dispatch.command, LoadControlEvent):
+            self._measure_event(dispatch, command)
+        elif isinstance(command, PublishPrice) and not dispatch.of_tariff:
+            self.billing.schedule_price(command, self._world.rows_of(dispatch.homes), dispatch.time)
+
     def _measure_event(self, dispatch: Dispatch, event: LoadControlEvent) -> None:
         announced = start_of(event.start_time, dispatch.time)
         impact = self._open_impact(dispatch.number, announced, end_of(announced, event.duration_minutes))

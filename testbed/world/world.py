@@ -14,11 +14,13 @@ from devices.sep.clock import local_rule
 from devices.sep.command import NEVER
 from devices.sep.drlc import LoadControlEvent
 from testbed.ami.indices import Indices
+from testbed.ami.provisioning import ProvisioningJob
 from testbed.ami.request_index import DISCONNECT
 from testbed.ami.retention import Archive
 from testbed.scenario.loader import Plan
 from testbed.scenario.model import Fleet, Scenario
 from testbed.scenario.population import Installed, Population, Residents
+from testbed.world import views
 from testbed.world.air import AirLink, network_numbers
 from testbed.world.capture import Capture, PacketSink
 from testbed.world.clock import Clock
@@ -32,6 +34,7 @@ from testbed.world.named import NamedHome
 from testbed.world.override_checks import OverrideChecks
 from testbed.world.radio import RadioLink
 from testbed.world.replay import MeteredHouses, gaps_in_usage
+from testbed.world.socket_device import NOT_CONNECTED
 
 UsageListener = Callable[[Usage], None]
 ResponseListener = Callable[[int, int, EndUse, Reason | None, int], None]
@@ -100,6 +103,8 @@ class World:
         )
         self.gaps = [Outage(*gap, "telemetry_gap") for gap in gaps_in_usage(plan)]
         """The gaps in usage files, and the `telemetry_gap` faults so far. They are the markets' affair."""
+        self._outages: list[Outage] = []
+        """The outages under way, among some that have ended."""
         self.air_capture = Capture(pcap)
         self.radio: RadioLink | None = None
         """The link of the home that has real devices."""
@@ -138,6 +143,7 @@ class World:
         )
         if self._named:
             self.on_usage(self._count_named)
+        self._with_sockets = [home for home in self._named if home.sockets]
         self._put_on_air(plan.scenario)
         watched = [step.expect_frame.home for step in plan.scenario.timeline if step.expect_frame]
         for row in self.rows_of(plan.population.members(watched)).tolist():
@@ -204,11 +210,40 @@ class World:
         """Apply a dispatch or an outage to the homes, at the current time."""
         rows = self.rows_of(world_input.homes)
         if isinstance(world_input, Outage):
+            self._outages = [*self.outages(), world_input]
             self._begin_outage(world_input, rows)
         elif len(rows):
             self.head_end.send(world_input, rows)
             if isinstance(world_input.command, LoadControlEvent):
                 self._overrides.expect(world_input.command, world_input.time, rows)
+
+    def outages(self) -> list[Outage]:
+        """List the outages under way, in the order in which they began."""
+        return [outage for outage in self._outages if outage.end > self.clock.now]
+
+    def firmware_has_acted(self) -> bool:
+        """Return whether a socket device's firmware has had a say in the world since this was last asked."""
+        acted = [
+            device for home in self._with_sockets for device in home.sockets.values() if device.has_acted
+        ]
+        for device in acted:
+            device.has_acted = False
+        return bool(acted)
+
+    def detach_firmware(self) -> None:
+        """Leave every socket device without a firmware, as a restart does."""
+        for home in self._with_sockets:
+            for device in home.sockets.values():
+                device.detach(NOT_CONNECTED)
+            home.settle()
+
+    def provision(self, job: ProvisioningJob) -> None:
+        self.head_end.run_job(job, self.rows_of(job.homes))
+
+    def press(self, index: int, device: str, button: str) -> str | None:
+        """Press a button of a home's device. Return the reason if nothing comes of it."""
+        home = self.home(index)
+        return views.press(home, views.installed(home, device), button, self.clock.now)
 
     def set_power(self, rows: Indices, on: bool, actual_only: bool = False) -> None:
         """Begin or end an outage, or with `actual_only` a disconnection, through which the no-event copies keep power.
@@ -240,6 +275,7 @@ class World:
         self.catch_up()
         home = self.home(index)
         self.meters.set_register(home.row, 0)
+        home.touch()
         if home.esi.meter:
             home.esi.meter.reset()
         for mac in list(home.devices):

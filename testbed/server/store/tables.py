@@ -3,7 +3,7 @@
 from sqlalchemy import Column, Float, Index, Integer, LargeBinary, MetaData, Table, Text
 from sqlalchemy.types import TypeEngine
 
-FORMAT = 2
+FORMAT = 3
 """The format's number. It is also the name of the newest Alembic revision, and the database's `user_version`."""
 
 metadata = MetaData()
@@ -38,6 +38,7 @@ orders = _table(
     cancels=Integer,
     word=Text,
     part_of=Integer,
+    of_tariff=Integer,
 )
 """The dispatches. `homes` holds runs of home numbers, as little-endian 32-bit pairs of first and last."""
 
@@ -71,10 +72,29 @@ Index("history_by_premise", device_history.c.premise)
 Index("remarks_by_errand", portal_records.c.errand)
 
 increments = _table("increments", time=Integer, account=Text, position=Integer)
-outages = _table("outages", time=Integer, end=Integer, homes=LargeBinary, kind=Text, rate=Float)
+outages = _table(
+    "outages",
+    time=Integer,
+    end=Integer,
+    homes=LargeBinary,
+    kind=Text,
+    rate=Float,
+    event=Integer,
+    step_id=Text,
+)
+"""Faults in the field, and disconnections. Only the latter have an `event` other than 0. `step_id` is JSON."""
 
 homes = _table("homes", key="home", home=Integer, memory=Text)
 """What a home keeps through a power cycle, in JSON."""
+
+checkpoint = _table("checkpoint", key="id", id=Integer, build=Text, world=LargeBinary)
+"""One row, with the world's objects. Only the `build` that wrote them reads them, so they are no part of the format."""
+
+world_calls = _table("world_calls", calls=LargeBinary)
+"""What has been done to the world since the checkpoint, a row for each commit. The same holds of them."""
+
+readings = _table("readings", key="start", start=Integer, delivered=LargeBinary, received=LargeBinary)
+"""The latest 15-minute readings, as little-endian 32-bit watt-hours by home, compressed. `received` may be null."""
 
 journal = _table(
     "journal",
@@ -98,7 +118,7 @@ eem_versions = _table("eem_versions", key="number", number=Integer, content=Text
 """Each version of a measure detail, as a JSON object by element."""
 
 market_state = _table("market_state", key="name", name=Text, value=LargeBinary)
-"""The meters' sums that are under way, the corrections still to come, and what each feed has delivered."""
+"""The meters' sums that are under way, the corrections still to come, the retailer's prices, and the like."""
 
 parcels = _table(
     "parcels", key="feed id", feed=Integer, id=Integer, day=Text, points=Integer, payload=LargeBinary
