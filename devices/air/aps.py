@@ -15,6 +15,7 @@ _WANTS_ACK = 0x40
 _EXTENDED = 0x80
 _FIRST_BLOCK, _LATER_BLOCK = 1, 2
 _WHOLE_WINDOW = 0xFF
+_ROUTE = struct.Struct("<BHHB")
 _TRANSPORT_NETWORK_KEY = b"\x05\x01"
 
 
@@ -56,7 +57,7 @@ class ApsFrame(NamedTuple):
 
 def encode(frame: ApsFrame) -> bytes:
     control = frame.type | _BROADCAST * frame.broadcast | _WANTS_ACK * frame.wants_ack
-    fields = b"" if frame.type == ApsType.COMMAND else struct.pack("<BHHB", *frame.route)
+    fields = b"" if frame.type == ApsType.COMMAND else _ROUTE.pack(*frame.route)
     fields += bytes((frame.counter,))
     if frame.block is not None:
         control |= _EXTENDED
@@ -88,9 +89,7 @@ def decode(data: bytes, keys: dict[int, bytes | None], sender: int | None) -> Ap
     kind = control & _TYPE_BITS
     if kind > ApsType.ACK or control & (_GROUP_OR_INDIRECT | _ACKS_COMMAND):
         raise AirError(f"APS frame control 0x{control:02X} is not supported")
-    route = Route()
-    if kind != ApsType.COMMAND:
-        route = Route(reader.take(1), reader.take(2), reader.take(2), reader.take(1))
+    route = Route() if kind == ApsType.COMMAND else Route._make(reader.unpack(_ROUTE))
     counter = reader.take(1)
     block, blocks = _read_block(reader, kind) if control & _EXTENDED else (None, 0)
     security, payload = unseal(reader, keys, sender) if control & _SECURED else (None, reader.rest())

@@ -13,6 +13,7 @@ FIRST_BROADCAST = 0xFFF8
 LEAVE_REQUEST = 0x40
 """The option of Leave that tells the receiver to go. Without it, the sender is going."""
 
+_HEADER = struct.Struct("<HHHBB")
 _COMMAND = 0x0001
 _VERSION = 0x0008
 _SECURED = 0x0200
@@ -51,19 +52,28 @@ def encode(frame: NwkFrame) -> bytes:
         if mac is not None:
             control |= flag
             addresses += little(mac, 8)
-    header = struct.pack("<HHHBB", control, frame.destination, frame.source, frame.radius, frame.sequence)
+    header = _HEADER.pack(control, frame.destination, frame.source, frame.radius, frame.sequence)
     return seal(header + addresses, frame.payload, frame.security)
 
 
 def decode(data: bytes, network_key: bytes | None) -> NwkFrame:
     reader = Reader(data)
-    control = reader.take(2)
+    control, destination, source, radius, sequence = reader.unpack(_HEADER)
     if control & _FIXED_BITS != _VERSION:
         raise AirError(f"network frame control 0x{control:04X} is not supported")
-    route = reader.take(2), reader.take(2), reader.take(1), reader.take(1)
     destination_mac = reader.take(8) if control & _NAMES_DESTINATION else None
     source_mac = reader.take(8) if control & _NAMES_SOURCE else None
     security, payload = None, reader.rest()
     if control & _SECURED:
         security, payload = unseal(reader, {KeyId.NETWORK: network_key}, None)
-    return NwkFrame(bool(control & _COMMAND), *route, payload, security, destination_mac, source_mac)
+    return NwkFrame(
+        bool(control & _COMMAND),
+        destination,
+        source,
+        radius,
+        sequence,
+        payload,
+        security,
+        destination_mac,
+        source_mac,
+    )

@@ -2,6 +2,7 @@
 
 from enum import IntEnum
 from functools import lru_cache
+from struct import Struct
 from typing import NamedTuple
 
 from cryptography.exceptions import InvalidTag
@@ -11,6 +12,9 @@ _LEVEL = 5
 """The security level: encryption with a 4-byte MIC. It is sent as 0, but is 5 in the nonce and authenticated data."""
 _LEVEL_BITS = 0x07
 _NAMES_SENDER = 0x20
+_CONTROL_AND_COUNTER = Struct("<BI")
+_nonce = Struct("<QIB").pack
+"""Makes a nonce of the sender, the frame counter and the security control."""
 
 
 class AirError(Exception):
@@ -31,6 +35,13 @@ class Reader:
         if self.at > len(self.data):
             raise AirError(f"the frame is cut off after {len(self.data)} bytes")
         return int.from_bytes(self.data[start : self.at], "little")
+
+    def unpack(self, fields: Struct) -> tuple[int, ...]:
+        """Take several numbers at once, which is much quicker."""
+        start, self.at = self.at, self.at + fields.size
+        if self.at > len(self.data):
+            raise AirError(f"the frame is cut off after {len(self.data)} bytes")
+        return fields.unpack_from(self.data, start)
 
     def rest(self) -> bytes:
         return self.data[self.at :]
@@ -63,10 +74,6 @@ def _cipher(key: bytes) -> AESCCM:
     return AESCCM(key, tag_length=4)
 
 
-def _nonce(sender: int, counter: int, control: int) -> bytes:
-    return little(sender, 8) + little(counter, 4) + bytes((control,))
-
-
 def seal(header: bytes, payload: bytes, security: Security | None) -> bytes:
     if security is None:
         return header + payload
@@ -81,8 +88,9 @@ def seal(header: bytes, payload: bytes, security: Security | None) -> bytes:
 def unseal(reader: Reader, keys: dict[int, bytes | None], sender: int | None) -> tuple[Security, bytes]:
     """Decrypt what follows a layer's header. `sender` serves if the security header names none."""
     start = reader.at
-    control = reader.take(1) & ~_LEVEL_BITS | _LEVEL
-    key_id, names_sender, counter = control >> 3 & 3, bool(control & _NAMES_SENDER), reader.take(4)
+    control, counter = reader.unpack(_CONTROL_AND_COUNTER)
+    control = control & ~_LEVEL_BITS | _LEVEL
+    key_id, names_sender = control >> 3 & 3, bool(control & _NAMES_SENDER)
     if names_sender:
         sender = reader.take(8)
     if key_id == KeyId.NETWORK:

@@ -38,7 +38,7 @@ __all__ = ["ACTUAL", "NO_EVENT", "Houses", "HousesState"]
 
 _SPANS_PER_DAY = 86_400 // SPAN_S
 _BLOCK_HOUSE_SPANS = 2**14
-_FEWEST_SPANS = 6
+_FEWEST_SPANS = 12
 """A block of usage has so many spans of all houses together, which fit in the processor's cache, or else this many."""
 _RELAYS = {
     Load.HVAC: "hvac_cut",

@@ -5,7 +5,6 @@ Nothing is compiled with `fastmath`, so a house's results are the same in any la
 
 import logging
 from collections.abc import Callable
-from contextlib import suppress
 from hashlib import blake2b
 from importlib import resources
 from importlib.resources.abc import Traversable
@@ -18,6 +17,7 @@ from numba.extending import intrinsic, register_jitable
 from numba.np.unsafe.ndarray import to_fixed_tuple
 from numpy.typing import NDArray
 
+from devices.compiling import compiled
 from devices.house import model
 from devices.house.end_uses import EndUse
 from devices.house.moments import Moment
@@ -110,12 +110,10 @@ def _digest(folder: Traversable) -> bytes:
     return blake2b(b"".join([*files, *folders])).digest()
 
 
-def _compiled() -> Callable[..., None]:
+def _compile() -> Callable[..., None]:
     for function in (*PER_HOUSE, _hand_over):
         register_jitable(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function)
-    compiled: Any = numba.njit(**_OPTIONS)(_stepper(_digest(resources.files("devices.house"))))
-    with suppress(RuntimeError):  # neither the install nor the user's cache folder can be written to
-        compiled.enable_caching()
+    step_table = compiled(_stepper(_digest(resources.files("devices.house"))), **_OPTIONS)
     floats, counts = numba.float64, numba.int32
     arrays = (
         floats[:, :, :, ::1],
@@ -125,12 +123,12 @@ def _compiled() -> Callable[..., None]:
         *[counts[:, :, ::1]] * 2,
     )
     with event.install_listener("numba:compile", _Announcer()):
-        compiled.compile(arrays)
-    compiled.disable_compile()
-    return compiled  # type: ignore[no-any-return]
+        step_table.compile(arrays)
+    step_table.disable_compile()
+    return step_table  # type: ignore[no-any-return]
 
 
-_step_table = _compiled()
+_step_table = _compile()
 
 
 def step(table: Table, moments: Floats, bounds: NDArray[np.int64]) -> Usage:

@@ -27,11 +27,11 @@ from testbed.world.interval_sums import SumSink
 from testbed.world.links import OutsideFor
 from testbed.world.metering import Reading
 
+_FRONT_HOME_HOURS = 5000
+"""The front reports its progress after so many, but at most hourly and at least daily."""
 _FRONT_DELIVERIES = 200_000
 """The front keeps its whole log, as a later step may ask about any of it. This bounds its homes times the steps."""
 
-_BASELINE_SHARD_SIZE = 4096
-"""Baselines need weeks of readings, which take 20 kB a home."""
 
 Progress = Callable[[int], None]
 """A callback for the home-seconds that have just been simulated."""
@@ -78,14 +78,14 @@ def simulate(
     `pcap` is given the whole capture as the run goes, and `sums` each shard's interval sums for the markets.
     """
     radio.require_none(plan.scenario, plan.path)
-    shard_size = min(shard_size, _BASELINE_SHARD_SIZE) if plan.scenario.baselines else shard_size
     front, *others = _shards(plan, shard_size, executor)
     sums = sums or (lambda times, sums: None)
     readings = partial(details.take_reading, front) if details else None
     simulation = Simulation(plan, front, Sinks(readings, pcap, sums), outside=outside, watch=watch)
-    for hour in range(plan.start, plan.end, 3600):
-        simulation.advance(min(hour + 3600, plan.end))
-        progress((simulation.now - hour) * len(front))
+    stride = 3600 * min(24, max(1, _FRONT_HOME_HOURS // max(1, len(front))))
+    for since in range(plan.start, plan.end, stride):
+        simulation.advance(min(since + stride, plan.end))
+        progress((simulation.now - since) * len(front))
     measurements = simulation.finish()
 
     events = [number for entry in simulation.request_index.events for number in entry.numbers]

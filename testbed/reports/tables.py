@@ -7,7 +7,7 @@ from math import isnan
 
 import numpy as np
 
-from devices.house.units import ACTUAL, NO_EVENT
+from devices.house.units import ACTUAL, NO_EVENT, Floats
 from testbed.ami.codes import TDSP_CODES
 from testbed.mv.bills import Bills
 from testbed.reports.result import RunResult
@@ -50,16 +50,19 @@ BILL_COLUMNS = ("home", "fleet", "tariff", "kwh", "bill_usd", "no_event_bill_usd
 
 
 def _number(value: float, decimals: int) -> str:
-    return "" if isnan(value) else f"{round(value, decimals) + 0.0:.{decimals}f}"
+    return "" if isnan(value) else f"{value:z.{decimals}f}"
+
+
+def _numbers(values: Floats, decimals: int) -> list[str]:
+    """Format a column. Many of its values are alike, so each is formatted once."""
+    distinct, places = np.unique(values, return_inverse=True)
+    return list(np.array([_number(value, decimals) for value in distinct.tolist()], object)[places])
 
 
 def load_csv(result: RunResult) -> bytes:
     series = result.series
     columns = [[iso(time, result.plan.zone) for time in series.times.tolist()]]
-    columns += [
-        [_number(value, digits) for value in getattr(series, name).tolist()]
-        for name, digits in LOAD_COLUMNS.items()
-    ]
+    columns += [_numbers(getattr(series, name), digits) for name, digits in LOAD_COLUMNS.items()]
     return csv_bytes([("time", *LOAD_COLUMNS), *zip(*columns, strict=True)])
 
 

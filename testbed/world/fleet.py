@@ -5,8 +5,11 @@ from typing import NamedTuple
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.indices import Indices
 
-SHARD_SIZE = 16_384
-"""The most homes in a shard."""
+SHARD_SIZE = 4096
+"""The most homes in a shard. The houses of more would spill out of the processor's cache.
+
+Baselines also keep weeks of readings, which take 20 kB a home.
+"""
 
 
 class Outage(NamedTuple):

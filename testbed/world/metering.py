@@ -7,13 +7,14 @@ from array import array
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from math import inf
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.compiling import compiled
 from devices.house.end_uses import EndUse
-from devices.house.units import ACTUAL, COPIES
+from devices.house.units import ACTUAL, COPIES, NO_EVENT
 from devices.house.usage import SPAN_S, Usage
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.world.replay import Counts, MeteredHouses
@@ -21,6 +22,7 @@ from testbed.world.replay import Counts, MeteredHouses
 WATT_MINUTES_PER_KWH = 60_000
 LOAD_SECONDS = SPAN_S
 METER_SECONDS = 900
+_COLUMNS = len(EndUse) + 1
 
 
 class Reading(NamedTuple):
@@ -53,7 +55,7 @@ class Totals:
     """The highest net watt-minutes of each copy in those."""
 
     def _table(self) -> NDArray[np.int64]:
-        return np.array(self._sums, np.int64).reshape(-1, COPIES, len(EndUse) + 1)
+        return np.array(self._sums, np.int64).reshape(-1, COPIES, _COLUMNS)
 
     @property
     def energy(self) -> NDArray[np.int64]:
@@ -79,6 +81,37 @@ class Totals:
         self.evicted += len(net)
         self.evicted_peaks = tuple(np.maximum(net.max(axis=0), self.evicted_peaks).tolist())
         del self._sums[:]
+
+
+def _add_up(
+    bounds: Any, energy: Any, delivered: Any, air: Any, registers: Any, sums: Any, flows: Any
+) -> None:
+    """Add a block of usage to the registers and to `flows[reading, channel, copy, home]`, and fill `sums` in.
+
+    `flows` may have no homes, when no readings are wanted.
+    """
+    spans, copies, uses, homes = energy.shape
+    reading = 0
+    for span in range(spans):
+        for home in range(homes):
+            registers[home] += delivered[span, ACTUAL, home]
+        for copy in range(COPIES):
+            stepped = min(copy, copies - 1)
+            taken, received = flows[reading, DELIVERED, copy], flows[reading, RECEIVED, copy]
+            for home in range(len(taken)):
+                taken[home] += delivered[span, stepped, home]
+                received[home] += delivered[span, stepped, home]
+            for use in range(uses):
+                own = energy[span, stepped, use]
+                for home in range(len(received)):
+                    received[home] -= own[home]
+            for column in range(uses + 1):
+                values, total = energy[span, stepped, column] if column < uses else air[span, stepped], 0
+                for home in range(homes):
+                    total += values[home]
+                sums[span, copy, column] = total
+        if bounds[span + 1] % METER_SECONDS == 0 and reading + 1 < len(flows):
+            reading += 1
 
 
 class Meters:
@@ -116,41 +149,52 @@ class Meters:
 
     def record(self, usage: Usage) -> None:
         """Count a block of usage."""
-        self._registers += usage.delivered[:, ACTUAL].sum(axis=0)
-        sums = np.empty((len(usage.energy), COPIES, len(EndUse) + 1), np.int64)
-        sums[:, :, :-1], sums[:, :, -1] = usage.energy.sum(axis=3), usage.air.sum(axis=2)
+        bounds = usage.bounds.tolist()
+        sums = np.empty((len(bounds) - 1, COPIES, _COLUMNS), np.int64)
+        ends = [end for end in bounds[1:] if end % METER_SECONDS == 0] if self._sink else []
+        flows = (
+            np.zeros((len(ends) + 1, *self._open_flows.shape), np.int32)
+            if ends
+            else self._open_flows[np.newaxis]
+        )
+        if ends:
+            flows[0] = self._open_flows
+        compiled(_add_up)(*usage, self._registers, sums, flows)
         if self._open_totals is not None:
             sums[0] += self._open_totals
-        closed = len(sums) - bool(usage.bounds[-1] % LOAD_SECONDS)
+        closed = len(sums) - bool(bounds[-1] % LOAD_SECONDS)
         self.totals.extend(sums[:closed])
         self._open_totals = sums[-1] if closed < len(sums) else None
-        if self._sink:
-            self._read(usage)
+        if ends:
+            self._hand_over(ends, flows[:-1])
+            self._open_flows = flows[-1].copy()
 
     def finish(self) -> None:
         """Close the intervals that the end of a run cuts short."""
         if self._open_totals is not None:
             self.totals.extend(self._open_totals)
             self._open_totals = None
-        if self._opened < self._houses.time and len(self._houses):
-            self._close_reading(self._houses.time)
+        if self._opened < self._houses.time and self._open_flows.size:
+            self._hand_over([self._houses.time], self._open_flows[np.newaxis])
 
     def evict(self) -> None:
         """Drop the totals so far, of which only a run's files are made."""
         self.totals.evict()
 
-    def _read(self, usage: Usage) -> None:
-        flows = np.empty((len(usage.energy), 2, *usage.delivered.shape[1:]), np.int32)
-        flows[:, DELIVERED] = usage.delivered
-        np.subtract(usage.delivered, usage.energy.sum(axis=2, dtype=np.int32), out=flows[:, RECEIVED])
-        for end, span in zip(usage.bounds[1:].tolist(), flows, strict=True):
-            self._open_flows += span
-            if end % METER_SECONDS == 0:
-                self._close_reading(end)
-
-    def _close_reading(self, end: int) -> None:
-        if self._sink:
-            delivered, received = self._houses.as_read(self._opened, end, self._open_flows)
-            actual, no_event = (copy if copy.any() else None for copy in received)
-            self._sink(Reading(self._opened, delivered[ACTUAL], actual, delivered[-1], no_event))
-        self._opened, self._open_flows = end, np.zeros_like(self._open_flows)
+    def _hand_over(self, ends: list[int], flows: Counts) -> None:
+        """Give the sink the readings that end at these times, from their flows by [reading, channel, copy, home]."""
+        assert self._sink is not None
+        for end, own in zip(ends, flows, strict=True):
+            self._houses.mark_unread(self._opened if end == ends[0] else end - METER_SECONDS, end, own)
+        exported = np.asarray(flows[:, RECEIVED].any(axis=2)).tolist()
+        for end, (delivered, received), (actual, no_event) in zip(ends, flows, exported, strict=True):
+            self._sink(
+                Reading(
+                    self._opened,
+                    delivered[ACTUAL],
+                    received[ACTUAL] if actual else None,
+                    delivered[NO_EVENT],
+                    received[NO_EVENT] if no_event else None,
+                )
+            )
+            self._opened = end

@@ -55,5 +55,6 @@ class OverrideChecks:
     def _check(self) -> None:
         self._catch_up()
         for row in self._households.decide(self._houses).tolist():
-            self._clock.at(self._clock.now + 1, self._homes[row].override)
+            # This puts the press after the devices' own timers of this second, in whatever shard.
+            self._clock.at(self._clock.now, self._homes[row].override)
         self._schedule()

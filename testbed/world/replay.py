@@ -84,8 +84,7 @@ class MeteredHouses(Houses):
         if house not in self._replaying:
             super().set_discharge(house, share)
 
-    def as_read(self, start: int, end: int, flows: Counts) -> Counts:
-        """Return an interval's flows by [channel, copy, home], with UNREAD where a file has no reading."""
+    def mark_unread(self, start: int, end: int, flows: Counts) -> None:
+        """Put UNREAD in an interval's flows, by [channel, copy, home], where a file has no reading."""
         for row, usage in zip(self._replaying, self._usage, strict=True):
             flows[usage.lacks(start, end), :, row] = UNREAD
-        return flows
