@@ -69,7 +69,7 @@ class MeteredHouses(Houses):
 
     def _supplied(self, flows: Counts) -> Counts:
         """Return flows by [time, copy, channel, home], with nothing where the power is out."""
-        powered = self._table.get("powered", slice(None), self._replayed)
+        powered = self._table.get("outages", slice(None), self._replayed) == 0
         return np.asarray(flows[:, np.newaxis] * powered[:, np.newaxis], np.int32)
 
     def set_setpoints(self, house: int, cooling_c: float, heating_c: float) -> None:
@@ -80,8 +80,11 @@ class MeteredHouses(Houses):
         if house not in self._replaying:
             super().set_relay(house, load, closed)
 
-    def as_read(self, start: int, end: int, flows: Counts) -> Counts:
-        """Return an interval's flows by [channel, copy, home], with UNREAD where a file has no reading."""
+    def set_discharge(self, house: int, share: float) -> None:
+        if house not in self._replaying:
+            super().set_discharge(house, share)
+
+    def mark_unread(self, start: int, end: int, flows: Counts) -> None:
+        """Put UNREAD in an interval's flows, by [channel, copy, home], where a file has no reading."""
         for row, usage in zip(self._replaying, self._usage, strict=True):
             flows[usage.lacks(start, end), :, row] = UNREAD
-        return flows
