@@ -6,6 +6,7 @@ from pathlib import Path
 
 import testbed
 from testbed.cli.compare import compare
+from testbed.cli.sweep import sweep
 from testbed.web.console.sending import DEMONSTRATION
 from tests.browser import CHROMIUM, chromium, opened, visiting
 
@@ -37,6 +38,14 @@ def comparison(browser):
             page.locator("[data-chart=loads]").screenshot(path=IMAGES / "comparison.png")
 
 
+def trade_offs(browser):
+    with tempfile.TemporaryDirectory() as folder:
+        settings = ["peak.cooling_offset=2F,4F,6F", "peak.duration=1h,2h,3h"]
+        sweep("strategy-offset", settings, seeds=3, out=Path(folder))
+        with opened(browser, Path(folder, "report.html"), color_scheme="light") as page:
+            page.locator(".trade-offs").screenshot(path=IMAGES / "sweep.png")
+
+
 def console(browser):
     """One event is over and has rebounded, and a second is under way."""
     with testbed.Server("neighbourhood") as server:
@@ -58,6 +67,7 @@ def main() -> None:
         sys.exit("Screenshots need chromium on PATH")
     with chromium() as browser:
         report(browser)
+        trade_offs(browser)
         comparison(browser)
         console(browser)
 

@@ -28,12 +28,12 @@ fleets:
 
 timeline:
   # Three groups of thermostats start and end an hour apart, so that each one's rebound meets the others' shed.
-  - {at: 12:00, load_control: {id: early, group: 1, start: 14:00, duration: 5h, cooling_offset: 3F, randomize: end}}
-  - {at: 12:00, load_control: {id: middle, group: 2, start: 15:00, duration: 5h, cooling_offset: 3F, randomize: end}}
-  - {at: 12:00, load_control: {id: late, group: 3, start: 16:00, duration: 5h, cooling_offset: 3F, randomize: end}}
-  # Batteries cover the hours in which the thermostats' shed fades. They recharge at night.
-  - {at: 12:00, load_control: {id: batteries, classes: generation, start: 17:00, duration: 5h, load_adjust: -30%}}
-  # Vehicles wait, and make it up before morning.
-  - {at: 12:00, load_control: {id: vehicles, classes: vehicle, start: 15:00, duration: 9h, duty_cycle: 0, randomize: end}}
+  - {at: 12:00, load_control: {id: early, group: 1, start: 16:00, duration: 5h, cooling_offset: 3F, randomize: end}}
+  - {at: 12:00, load_control: {id: middle, group: 2, start: 17:00, duration: 5h, cooling_offset: 3F, randomize: end}}
+  - {at: 12:00, load_control: {id: late, group: 3, start: 18:00, duration: 5h, cooling_offset: 3F, randomize: end}}
+  # Batteries cover the thermostats' fading shed and their rebound.
+  - {at: 12:00, load_control: {id: batteries, classes: generation, start: 19:00, duration: 6h, load_adjust: -15%}}
+  # Vehicles wait until 02:00. A few leave short of their charge.
+  - {at: 12:00, load_control: {id: vehicles, classes: vehicle, start: 15:00, duration: 11h, duty_cycle: 0, randomize: end}}
 
-  - {at: 22:00, expect_log: {id: batteries, status: COM, within: 1m}}
+  - {at: 19:05, expect_log: {id: batteries, status: STR}}
