@@ -4,6 +4,7 @@ With `--ochre PYTHON`, an interpreter that has ochre-nrel, it also gives the loo
 """
 
 import argparse
+import gc
 import subprocess
 import time
 from collections.abc import Callable
@@ -18,7 +19,7 @@ import testbed
 ROUNDS = 5
 STEP_SECONDS = 300
 STEPS = 86_400 // STEP_SECONDS
-OFFSETS, DURATIONS = ("1F", "2F", "3F", "4F", "5F"), ("1h", "2h", "3h", "4h")
+OFFSETS, DURATIONS = ("1F", "2F", "3F", "4F", "5F"), ("30m", "1h", "2h", "3h")
 
 _OCHRE = """
 import datetime as dt, os, time
@@ -41,6 +42,7 @@ print((len(house.sim_times) - 1) / (time.process_time() - began))
 
 
 def cpu_seconds(work: Callable[[], object]) -> float:
+    gc.collect()
     began = time.process_time()
     work()
     return time.process_time() - began

@@ -151,6 +151,14 @@ class Houses:
         """Return any state field of `model.WholeHouse`."""
         return _for_both(self._table[name])
 
+    def now_at(self, house: int) -> tuple[Watts, Watts, Floats]:
+        """Return one house's `net_w`, `hvac_w` and `air_f`, without the cost of reading all the others'."""
+        net_w, hvac_w, air_f = (
+            _for_both(self._table.get(name, slice(None), np.array([house])))
+            for name in ("net_w", "hvac_w", "air_f")
+        )
+        return net_w.astype(np.int32), hvac_w.astype(np.int32), air_f
+
     def flows_w(self, house: int) -> tuple[int, int]:
         """Return what flowed in and what flowed out through an actual house's meter, over the minute just stepped."""
         delivered, net = (int(self._table.get(name, ACTUAL, house)) for name in ("delivered_w", "net_w"))

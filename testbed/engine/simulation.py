@@ -92,6 +92,7 @@ class Simulation:
         Only the latest `most_events` are measured.
         """
         self.plan = plan
+        self._outdoors: tuple[int, list[float]] = 0, []
         self._sums, self._readings = sinks.sums, sinks.readings
         archive = archive or Archive()
         outputs = self._on_status, self._on_reading, self._end_interval
@@ -265,13 +266,15 @@ class Simulation:
 
     def observe(self, home: Home | None = None) -> Observation:
         """Look at one home, or at all of them."""
-        houses, rows = self.houses, slice(home.row, home.row + 1) if home else slice(None)
-        watts = houses.net_w[:, rows].sum(axis=1, dtype=np.int64).tolist()
-        air_f = [float(copy.mean()) for copy in houses.air_f[:, rows]]
+        houses = self.houses
+        net_w, hvac_w, indoor_f = (
+            houses.now_at(home.row) if home else (houses.net_w, houses.hvac_w, houses.air_f)
+        )
+        watts, air_f = net_w.sum(axis=1, dtype=np.int64).tolist(), indoor_f.mean(axis=1).tolist()
         return Observation(
             watts[ACTUAL] / 1000,
             watts[NO_EVENT] / 1000,
-            int(houses.hvac_w[ACTUAL, rows].sum(dtype=np.int64)) / 1000,
+            int(hvac_w[ACTUAL].sum(dtype=np.int64)) / 1000,
             celsius(air_f[ACTUAL]),
             celsius(air_f[NO_EVENT]),
         )
@@ -286,7 +289,7 @@ class Simulation:
             "time": iso(now, plan.zone),
             "load_kw": seen.load_kw,
             "no_event_kw": seen.no_event_kw,
-            "outdoor_c": round(plan.weather.at(np.array([now])).outdoor_c.item(), 2),
+            "outdoor_c": self._outdoor_c(now // 60),
             "indoor_c": round(seen.indoor_c, 2),
             "price": round(int(rates.sum()) / len(rates) / MICRO, 6) if len(rates) else None,
             "market_price": round(
@@ -295,6 +298,14 @@ class Simulation:
             if market and known
             else None,
         }
+
+    def _outdoor_c(self, minute: int) -> float:
+        """Return the outdoor air at a minute. A day is worked out at once, since a call costs far more than a value."""
+        first, values = self._outdoors
+        if not first <= minute < first + len(values):
+            times = 60 * np.arange(minute, minute + 1440)
+            first, values = self._outdoors = minute, self.plan.weather.at(times).outdoor_c.round(2).tolist()
+        return values[minute - first]
 
     def delivered_kwh(self, home: Home) -> float:
         self._world.catch_up()

@@ -151,9 +151,9 @@ class _Loader:
             message = f"timeline: has {len(written):,} steps, past the limit of {timeline.MAX_STEPS:,}"
             raise refusal(path, message, self._document.lines["timeline"])
         stand_ins = {"start": "2023-01-01", "duration": "1d"}
-        self._scenario, self._excused = validate_with_recovery(
-            Scenario, upgraded(self._document), stand_ins, self._complain
-        )
+        current = upgraded(self._document)
+        self._is_old_recording = current is not self._document
+        self._scenario, self._excused = validate_with_recovery(Scenario, current, stand_ins, self._complain)
         self._zone = self._scenario.timezone
 
     def plan(self) -> Plan:
@@ -176,7 +176,7 @@ class _Loader:
         if scenario.prices:
             references.check_prices(scenario.prices)
         schedule = self._schedule(played, references, period)
-        if population.size <= MAX_HOMES:
+        if population.size <= MAX_HOMES and not self._is_old_recording:  # Its server took any meter number.
             references.check_exchanges(schedule)
         envelopes = self._envelopes()
         weather = self._weather(period)
