@@ -10,7 +10,7 @@ _CLEARERS: list[Callable[[], None]] = []
 
 
 def burst_cache(maxsize: int) -> Callable[[Function], Function]:
-    """For a pure function of arguments that keep changing, such as times and frames."""
+    """Cache a pure function of arguments that keep changing, such as times and frames."""
 
     def decorate(function: Function) -> Function:
         cached = lru_cache(maxsize)(function)

@@ -31,7 +31,7 @@ class StateKey(NamedTuple):
     """How a scenario writes the value: a name in `testbed.scenario.device_keys.FORMS`."""
     description: str
     read: Callable[[Any, int], Any]
-    """Takes the device and the time."""
+    """A function of the device and the time, which returns the value."""
     suffix: str = ""
     """`_c` for a temperature, which the control API adds to the key."""
 
@@ -49,9 +49,9 @@ class DeviceButton(NamedTuple):
 
     label: str
     instruction: str
-    """What ZigFest asks the operator of a real device to do."""
+    """The words in which ZigFest asks the operator of a real device to press it."""
     press: Callable[[Any, int], str | None]
-    """Takes the device and the time, and gives the reason if nothing comes of it."""
+    """A function of the device and the time, which returns the reason if nothing comes of the press."""
 
 
 class FleetShare(NamedTuple):
@@ -65,11 +65,11 @@ class FleetShare(NamedTuple):
     """The root of a prime that no other share has. Multiples of an irrational stride spread evenly over
     0 to 1, so even a small fleet gets close to its shares, and no device goes together with another."""
     load: Load | None = None
-    """Only homes that have this load get the device."""
+    """The load that a home must have to get the device."""
 
 
 class DeviceSpec(Protocol):
-    """What is said of one device before it is built."""
+    """The description of one device, from which it is built."""
 
     @property
     def mac(self) -> int: ...
@@ -91,7 +91,7 @@ class CatalogRow:
 
     logic: type[Device]
     build: Callable[[Any, DeviceSpec, LocalRule, SetPoints, int, Household], Device]
-    """Takes `logic` or a defective subclass, the spec, local time, the house's set points, a seed and the home."""
+    """A function of `logic` or a subclass, the spec, local time, the house's set points, a seed and the home."""
     state: tuple[str, ...]
     buttons: tuple[str, ...]
     settings: tuple[str, ...] = ()
@@ -103,9 +103,9 @@ class CatalogRow:
     picture: str
     """A file in the console's `templates/pictures/`."""
     smt_kind: str
-    """What SMT's portal calls it: a key of `testbed.ami.codes.DEVICE_KINDS`."""
+    """The type's kind in SMT's portal: a key of `testbed.ami.codes.DEVICE_KINDS`."""
     texas_code: str
-    """Its Device Type in the Texas test report."""
+    """The type's Device Type in the Texas test report."""
 
     @property
     def name(self) -> str:
@@ -308,7 +308,7 @@ DEVICE_TYPES = tuple(CATALOG)
 
 
 def types_where(holds: Callable[[CatalogRow], bool]) -> tuple[str, ...]:
-    """The names of the types whose rows pass the test, in the catalogue's order."""
+    """Return the names of the types whose rows pass the test, in the catalogue's order."""
     return tuple(name for name, row in CATALOG.items() if holds(row))
 
 

@@ -6,12 +6,12 @@ CYCLE_SECONDS = 1800
 
 
 def adjusted_share(percent: int, usual_duty: float) -> float:
-    """The share of the time that a load may be on, to draw so many percent (below 0) more than usual."""
+    """Return the share of the time that a load may be on, to draw so many percent (below 0) more than usual."""
     return max(0, 100 + percent) / 100 * usual_duty
 
 
 def position(now: int, begins: int, length: int, share: float) -> tuple[bool, int]:
-    """Whether the relay is closed, and when it next turns.
+    """Return whether the relay is closed, and when it next turns.
 
     It is off first, then on, in equal periods that fit the event's `length` and are at most `CYCLE_SECONDS`.
     """

@@ -1,4 +1,4 @@
-"""What all Smart Energy devices share. Frames and the time go in; frames come out.
+"""The base of all Smart Energy devices. Frames and the time go in; frames come out.
 
 After any call, `wake_at` says when the device next wants `wake`, and its public fields say what it is
 doing. Times are Unix seconds.
@@ -22,9 +22,9 @@ class Device:
     """A Smart Energy device: the base of every type in `devices.catalog`."""
 
     kind: ClassVar[str]
-    """The name of its type."""
+    """The name of the device's type."""
     clusters: ClassVar[frozenset[int]] = frozenset()
-    """The clusters that it binds to, and so is sent."""
+    """The clusters that the device binds to, and so is sent."""
     clock_error = 0
     """How many seconds its clock is ahead of the true time."""
 
@@ -57,18 +57,18 @@ class Device:
         return frames
 
     def keep_time(self, now: int) -> list[Frame]:
-        """From now on the device reads the ESI's clock daily, and a display reads the meter. Fleets do neither."""
+        """Begin to read the ESI's clock daily, and in a display the meter too. A fleet's devices do neither."""
         self._clock_read_at = now + CLOCK_READ_SECONDS
         return self.wake(now)
 
     def power_off(self, now: int) -> None:
-        """Everything that the ESI can give again is lost."""
+        """Lose power, and with it everything that the ESI can give again."""
         self._forget()
         self._settle(now)
         self.wake_at = NEVER
 
     def power_on(self, now: int) -> list[Frame]:
-        """After a power cut or joining: reads the time, then asks for what it has missed."""
+        """Start after a power cut or a join: read the time, then ask for what was missed."""
         self._outbox.append(clock.question(self._next_sequence()))
         if self._clock_read_at is not None:
             self._clock_read_at = now + CLOCK_READ_SECONDS
@@ -76,7 +76,7 @@ class Device:
         return self.wake(now)
 
     def _settle(self, now: int) -> int:
-        """Brings the state up to `now`, and gives the time of its next change."""
+        """Bring the state up to `now`, and return the time of its next change."""
         return NEVER
 
     def _forget(self) -> None:

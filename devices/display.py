@@ -18,7 +18,7 @@ from devices.sep.metering import Attributes
 from devices.sep.zcl import Frame, Outcome, Received
 
 METER_READ_SECONDS = 300
-"""It reads the meter on the multiples of this, and so at the end of each of the meter's own periods."""
+"""A display reads the meter on the multiples of this, and so at the end of each of the meter's own periods."""
 
 SCREEN_CLUSTERS = frozenset({price.CLUSTER, messaging.CLUSTER})
 
@@ -53,7 +53,7 @@ class Display(PriceReader):
         return bool(shown and shown.message_control & messaging.CONFIRMATION_REQUIRED and not self._confirmed)
 
     def usage(self) -> tuple[float | None, float | None]:
-        """The demand in kW and the energy delivered in kWh, as last read."""
+        """Return the demand in kW and the energy delivered in kWh, as last read."""
         return self._scaled(_DEMAND), self._scaled(_DELIVERED)
 
     def keep_time(self, now: int) -> list[Frame]:
@@ -67,7 +67,7 @@ class Display(PriceReader):
         return super().power_on(now)
 
     def confirm(self, now: int) -> str | None:
-        """The customer presses the button. Gives the reason if nothing comes of it."""
+        """Confirm the message, as the customer's button does. Return the reason if nothing comes of it."""
         shown = self._shown(now)
         if shown is None:
             return "no message is on display"

@@ -21,7 +21,7 @@ SECOND = 0x94D049BB133111EB
 
 @burst_cache(4096)
 def key(*parts: str | int) -> int:
-    """A 64-bit identity for a sequence of names and numbers."""
+    """Return a 64-bit identity for a sequence of names and numbers."""
     text = "\0".join(map(str, parts))
     return int.from_bytes(blake2b(text.encode(errors="replace"), digest_size=8).digest(), "big")
 
@@ -32,7 +32,7 @@ def _salt(purpose: str, index: int) -> int:
 
 
 def derive(owner: int, purpose: str, index: int = 0) -> int:
-    """The owner's 64 random bits for one purpose. `index` tells repeated draws apart."""
+    """Return the owner's 64 random bits for one purpose. `index` tells repeated draws apart."""
     x = owner ^ _salt(purpose, index)
     x = ((x ^ (x >> 30)) * FIRST) & _MASK
     x = ((x ^ (x >> 27)) * SECOND) & _MASK
@@ -40,7 +40,7 @@ def derive(owner: int, purpose: str, index: int = 0) -> int:
 
 
 def derive_all(owners: Keys, purpose: str, index: int = 0) -> Keys:
-    """`derive` for many owners at once."""
+    """Return `derive` for many owners at once."""
     x = owners ^ np.uint64(_salt(purpose, index))
     x = (x ^ (x >> np.uint64(30))) * np.uint64(FIRST)
     x = (x ^ (x >> np.uint64(27))) * np.uint64(SECOND)
@@ -49,10 +49,10 @@ def derive_all(owners: Keys, purpose: str, index: int = 0) -> Keys:
 
 
 def uniform(owner: int, purpose: str, index: int = 0) -> float:
-    """A number in [0, 1)."""
+    """Return a number in [0, 1)."""
     return (derive(owner, purpose, index) >> 11) * 2.0**-53
 
 
 def uniforms(owners: Keys, purpose: str, index: int = 0) -> NDArray[np.float64]:
-    """`uniform` for many owners at once."""
+    """Return `uniform` for many owners at once."""
     return (derive_all(owners, purpose, index) >> np.uint64(11)).astype(np.float64) * 2.0**-53

@@ -38,10 +38,12 @@ _PROGRESS = _KNOWN - {
 }
 """The statuses that are about an event, and not about its cancellation."""
 _REMEMBERED = 16
-"""Devices can answer so many of the latest cancellations, and of the messages that ask for confirmation."""
+"""How many of the latest cancellations, and of the messages that ask for confirmation, a device can answer."""
 
 
 class DeviceStatus(NamedTuple):
+    """A device's status, as the ESI passes it on to the utility."""
+
     request: int
     """The utility's own number for the request, as given to `submit`."""
     mac: int
@@ -53,7 +55,7 @@ class DeviceStatus(NamedTuple):
 
 
 _status = partial(tuple.__new__, DeviceStatus)
-"""Makes one from a tuple, in a third of the constructor's time."""
+"""A maker of a `DeviceStatus` from a tuple, in a third of the constructor's time."""
 
 
 _REPORT_HEADERS = frozenset(zcl.headers(drlc.ReportEventStatus))
@@ -63,7 +65,7 @@ _REST_AT = _NEWS_AT + REPORT_HEAD.size
 
 @lru_cache(maxsize=1024)
 def _applies_control(rest: bytes) -> bool | None:
-    """Of what follows a report's news. None if that is cut short."""
+    """Return whether the fields after a report's id, status and time apply any control, or None if cut short."""
     try:
         return drlc.ReportEventStatus.parse(bytes(REPORT_HEAD.size) + rest).applies_control()
     except ValueError:
@@ -105,6 +107,8 @@ def _remember(requests: dict[int, int], id_: int, request: int) -> None:
 
 
 class Esi:
+    """A meter's ESI, which holds the utility's events, prices and messages and serves them to the home's devices."""
+
     __slots__ = (
         "_cancel_requests",
         "_ended_through",
@@ -123,13 +127,13 @@ class Esi:
     )
 
     def __init__(self, zone: tzinfo, meter: Meter | None = None) -> None:
-        """Without a `meter` it serves no Metering."""
+        """Build an ESI, which serves the Metering cluster only if it has a `meter`."""
         self.meter = meter
         self.events = EventBook()
         self.bound: dict[int, frozenset[int]] = {}
         """The clusters of each joined device, by its address."""
         self.reporting: reporting.Reporting | None = None
-        """Only once a device has asked for reports."""
+        """The devices' subscriptions to the meter's readings, or None until one asks."""
         self.statuses: list[DeviceStatus] = []
         self.wake_at = NEVER
         self._zone = zone
@@ -139,11 +143,11 @@ class Esi:
         self._cancel_requests: dict[int, int] = {}
         self._message_requests: dict[int, int] = {}
         self._group_requests: dict[tuple[int, int], int] = {}
-        """Writes that await their answer, by address and sequence number."""
+        """The requests of the group writes that await their answer, by address and sequence number."""
         self._ended_through = -1
 
     def submit(self, now: int, command: Command, request: int) -> Addressed:
-        """A request from the utility."""
+        """Take a request from the utility."""
         if request <= self._ended_through:
             return []
         return self._takers[type(command)](self, now, command, request)
@@ -160,7 +164,7 @@ class Esi:
         self.wake_at = NEVER
 
     def set_group(self, now: int, mac: int, group: int, request: int) -> Addressed:
-        """Writes a device's enrollment group. Its answer becomes a status, GROUP_SET or GROUP_REFUSED."""
+        """Write a device's enrollment group. Its answer becomes a status, GROUP_SET or GROUP_REFUSED."""
         if mac not in self.bound:
             self.statuses.append(DeviceStatus(request, mac, GROUP_REFUSED, now, False))
             return []
@@ -184,7 +188,7 @@ class Esi:
         return [] if outcome is unanswered else _to(mac, zcl.replies(got, outcome))
 
     def wake(self, now: int) -> Addressed:
-        """Future prices and messages are held here until they start."""
+        """Send the held prices and messages whose start has come, and any readings that are due."""
         prices = self._prices
         slot = prices.advance(now) if prices.waiting else None
         frames = (
@@ -207,7 +211,7 @@ class Esi:
             self.wake_at = min(self.wake_at, self.reporting.wake_at)
 
     def register_tier(self, now: int) -> int:
-        """That of the price in force, or 0."""
+        """Return the register tier of the price in force, or 0."""
         slot = self._prices.current
         return slot.item.number_of_tiers_and_register_tier & 0x0F if slot and slot.end > now else 0
 
@@ -217,7 +221,7 @@ class Esi:
         return slot.end if slot and self.register_tier(slot.start) else NEVER
 
     def lost(self, now: int, mac: int, frame: Frame) -> None:
-        """The link has given up on a frame. If that was to set a group, the utility is told at once."""
+        """Note that the link has given up on a frame. If that was to set a group, tell the utility at once."""
         got = zcl.decode(frame)
         if isinstance(got.body, zcl.WriteAttributes) and (mac, got.sequence) in self._group_requests:
             request = self._group_requests.pop((mac, got.sequence))
@@ -225,7 +229,7 @@ class Esi:
             self.statuses.append(DeviceStatus(request, mac, GROUP_REFUSED, now, False, why))
 
     def make_up_for(self, now: int, mac: int, frames: list[Frame]) -> Addressed:
-        """The link gave up on these frames. The device is sent what is true by now in their place."""
+        """Send a device what is true by now, in place of these frames on which the link gave up."""
         lost = [zcl.decode(frame) for frame in frames]
         kinds = {type(got.body) for got in lost}
         commands = self.events.again(
@@ -346,7 +350,7 @@ class Esi:
         return Status.NOT_FOUND if report.event_status in _KNOWN else Status.INVALID_FIELD
 
     def _file(self, mac: int, news: tuple[int, ...], controls: bool) -> bool:
-        """Gives whether the report could be taken. If not, nothing has changed."""
+        """File a report, and return whether it could be taken. If not, nothing has changed."""
         event_id, status, time = news
         if status in _PROGRESS:
             request = self.events.note(mac, event_id, status)

@@ -19,7 +19,7 @@ Standing = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 
 
 def pinned(command: Command, start: int) -> Command:
-    """The command for a device that gets it later, when "now" no longer means its start."""
+    """Return the command for a device that gets it later, when "now" no longer means its start."""
     return command.but(start_time=start - EPOCH)
 
 
@@ -51,7 +51,7 @@ class _StoredEvent:
         self.arrival = arrival
         self.start = start_of(command.start_time, now)
         self.until = self.end = self.start + 60 * command.duration_minutes
-        """After `until` no device can still be running it."""
+        """The announced end, and the time after which no device can still be running the event."""
         if command.event_control & drlc.RANDOMIZE_END:
             self.until += _LONGEST_DELAY
         self.cancellations: tuple[drlc.CancelLoadControlEvent, ...] = ()
@@ -69,13 +69,13 @@ class _StoredEvent:
             event = event.namesake
 
     def known_to(self, mac: int) -> "_StoredEvent":
-        """The event that this id means to one device."""
+        """Return the event that this id means to one device."""
         if self.namesake is None:
             return self
         return next((event for event in self.with_namesakes() if mac in event.holders), self)
 
     def note(self, mac: int, status: int) -> None:
-        """Files the device under what it last reported."""
+        """File the device under what it last reported."""
         holding = status in drlc.HOLDING
         if mac in self.holders:
             if holding:
@@ -91,7 +91,7 @@ class _StoredEvent:
             self.done += (mac,)
 
     def cancel(self, now: int, command: drlc.CancelLoadControlEvent) -> None:
-        """Keeps a cancellation for devices that fetch the event later, with its real time in place of "now"."""
+        """Keep a cancellation for devices that fetch the event later, with its real time in place of "now"."""
         if not command.effective_time:
             command = command.but(effective_time=min(now, self.end) - EPOCH)
         if command.effective_time + EPOCH <= self.end:
@@ -118,6 +118,8 @@ def _in_sending_order(by_start: Iterable[_StoredEvent]) -> Iterator[_StoredEvent
 
 
 class EventBook:
+    """The load-control events that one ESI holds, by their ids."""
+
     __slots__ = ("_arrivals", "_events", "_sweep_at")
 
     def __init__(self) -> None:
@@ -136,7 +138,7 @@ class EventBook:
         self._events[command.issuer_event_id] = event
 
     def _reuse_id(self, now: int, first: _StoredEvent, second: _StoredEvent) -> _StoredEvent:
-        """Devices ignore an id that they hold, so their reports go on being about the earlier event."""
+        """Return the event that a reused id stands for. A device that holds the id still reports on the earlier one."""
         held = [event for event in first.with_namesakes() if event.holders and event.until >= now]
         second.done = tuple(mac for event in held for mac in event.holders)
         audience = attrgetter("command.device_class", "command.utility_enrollment_group")
@@ -167,7 +169,7 @@ class EventBook:
                     )
 
     def note(self, mac: int, event_id: int, status: int) -> int | None:
-        """Files a device's report, and gives the request that it is about."""
+        """File a device's report, and return the request that it is about."""
         event = self._events.get(event_id)
         if event is None:
             return None
@@ -182,14 +184,14 @@ class EventBook:
         return event.known_to(mac).request if event else None
 
     def snapshot(self) -> dict[int, Standing]:
-        """Where the devices stand with each event, by its request."""
+        """Return where the devices stand with each event, by its request."""
         events = (event for newest in self._events.values() for event in newest.with_namesakes())
         return {
             e.request: (e.holders, e.refusers, e.done) for e in events if e.holders or e.refusers or e.done
         }
 
     def restore(self, memory: Mapping[int, Standing]) -> None:
-        """Restores `memory` for the events that have been submitted again."""
+        """Restore `memory` for the events that have been submitted again."""
         for newest in self._events.values():
             for event in newest.with_namesakes():
                 event.holders, event.refusers, event.done = memory.get(event.request, ((), (), ()))
@@ -204,7 +206,7 @@ class EventBook:
         ]
 
     def again(self, now: int, mac: int, missed: Collection[int], *, cancellations: bool) -> list[Command]:
-        """For a device that may have missed these events, and `cancellations` of others."""
+        """Return the commands for a device that may have missed these events, and `cancellations` of others."""
         commands: list[Command] = []
         for event in self._owed(mac, now, ended_too=True, latecomers=missed):
             called_off = any(cancel.effective_time + EPOCH <= now for cancel in event.cancellations)

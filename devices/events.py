@@ -15,6 +15,8 @@ _TRANSIT_SECONDS = 60
 
 
 class Phase(IntEnum):
+    """The stage that an event has reached at a device, and whether the customer has opted out."""
+
     WAITING = auto()
     WAITING_OUT = auto()
     RUNNING = auto()
@@ -25,6 +27,8 @@ class Phase(IntEnum):
 
 
 class Cause(IntEnum):
+    """Something that moves an event from one phase to the next."""
+
     START = auto()
     END = auto()
     OPT_OUT = auto()
@@ -37,7 +41,7 @@ class Cause(IntEnum):
 
 _FIRST, _OVER, _START, _END, _CANCEL = Phase.WAITING, Phase.OVER, Cause.START, Cause.END, Cause.CANCEL
 _RECEIVED = EventStatus.RECEIVED
-"""Looking a member up in its enum is slow, and every event of every home needs these."""
+"""These are the members that every event of every home needs, as looking one up in its enum is slow."""
 
 WAITING = frozenset({Phase.WAITING, Phase.WAITING_OUT})
 OBEYING = frozenset({Phase.RUNNING, Phase.BACK_IN})
@@ -66,7 +70,7 @@ MOVES: dict[tuple[Phase, Cause], tuple[Phase, EventStatus | None]] = {
 
 
 class Event:
-    """`start` and `end` are as announced. `begins` and `stops` are after randomisation and cancelling."""
+    """One event at a device. `start` and `end` are as announced; `begins` and `stops` have its delays and any cancel."""
 
     __slots__ = ("applied", "begins", "command", "end", "end_delay", "phase", "start", "stopped_by", "stops")
 
@@ -92,10 +96,12 @@ class Event:
 
 
 Reporter = Callable[[int, int, EventStatus, Event | None], None]
-"""Takes the time, the event's id, its new status and the event if it is held."""
+"""A callback for the time, the event's id, its new status and the event if it is held."""
 
 
 class EventTable:
+    """The events that one device holds. It starts and stops them, and reports each change."""
+
     __slots__ = (
         "_key",
         "_report",
@@ -115,11 +121,11 @@ class EventTable:
         self.group = group
         self.start_random_minutes = self.end_random_minutes = DEFAULT_RANDOM_MINUTES
         self.held: list[Event] = []
-        """In order of arrival."""
+        """The events, in order of arrival."""
         self.remembered: dict[tuple[int, int], Phase] = {}
-        """What survives a power cut: how far each event, by id and start, had come and whether it was refused."""
+        """The phase of each event by its id and start, which is all that survives a power cut."""
         self.dropped = False
-        """An event found no room, so it is worth asking again when there is some."""
+        """Whether an event has found no room, so that it is worth asking again when there is some."""
 
     def matches(self, command: drlc.LoadControlEvent | drlc.CancelLoadControlEvent) -> bool:
         group = command.utility_enrollment_group
@@ -132,7 +138,7 @@ class EventTable:
         return None
 
     def obeyed(self) -> Event | None:
-        """Randomisation can make back-to-back events run at once. The one that starts later then rules."""
+        """Return the event that is obeyed. If randomisation makes two run at once, that is the later one."""
         ruling = None
         for event in self.held:
             if event.phase in OBEYING and (ruling is None or event.start >= ruling.start):
@@ -140,7 +146,7 @@ class EventTable:
         return ruling
 
     def receive(self, now: int, command: drlc.LoadControlEvent) -> Event | None:
-        """Gives the event if it is new to this device and was taken."""
+        """Take an event from the ESI. Return it if it is new to this device and was taken."""
         event_id = command.issuer_event_id
         addressed = self.matches(command)
         if not (addressed or self.remembered):
@@ -173,7 +179,7 @@ class EventTable:
         return [other for other in self.held if other.phase in WAITING and other.overlaps(event)]
 
     def _recognize(self, event: Event) -> tuple[int, int] | None:
-        """The key under which the event is remembered, if it is. It then gets back the times that it had."""
+        """Return the key under which the event is remembered, if it is. It then gets back the times that it had."""
         for event_id, start in self.remembered:
             if event_id == event.command.issuer_event_id and 0 <= start - event.start <= _TRANSIT_SECONDS:
                 event.end += start - event.start
@@ -182,7 +188,7 @@ class EventTable:
         return None
 
     def _still_holds(self, now: int, event_id: int) -> bool:
-        """An id is free again from the second in which its event stops."""
+        """Return whether an id is still held. It is free again from the second in which its event stops."""
         event = self.find(event_id)
         if event and event.stops <= now:
             self.advance(now)
@@ -225,13 +231,13 @@ class EventTable:
         event.stopped_by = Cause.CANCEL
 
     def choose(self, now: int, event: Event, cause: Cause) -> bool:
-        """The customer opts out or in. Gives whether that was possible."""
+        """Opt the customer out or in. Return whether that was possible."""
         if cause is Cause.OPT_OUT and event.command.criticality in drlc.MANDATORY:
             return False
         return self._move(now, event, cause)
 
     def chosen_by_button(self, cause: Cause) -> Event | None:
-        """Of the events for which the choice is open, the ruling one that has begun, or else the next to begin."""
+        """Return the event that a button acts on: the ruling one that has begun, or else the next to begin."""
         return min(
             (event for event in self.held if (event.phase, cause) in MOVES),
             key=lambda event: (1, event.begins) if event.phase in WAITING else (0, -event.start),
@@ -239,7 +245,7 @@ class EventTable:
         )
 
     def advance(self, now: int) -> int:
-        """Starts and stops what is due, and gives the next time that something is."""
+        """Start and stop what is due, and return the next time that something is."""
         while self.held:
             event = self.held[0] if len(self.held) == 1 else min(self.held, key=_turn)
             due = event.due()
@@ -255,11 +261,11 @@ class EventTable:
         return NEVER
 
     def snapshot(self) -> dict[tuple[int, int], Phase]:
-        """What would be remembered if the power failed now."""
+        """Return what would be remembered if the power failed now."""
         return self.remembered | {(e.command.issuer_event_id, e.start): e.phase for e in self.held}
 
     def forget(self) -> None:
-        """Power is lost."""
+        """Drop the events, as a power cut does, and remember their phases."""
         self.remembered = self.snapshot()
         self.held = []
         self.dropped = False
@@ -277,5 +283,5 @@ class EventTable:
 
 
 def _turn(event: Event) -> tuple[int, bool]:
-    """At one instant, what ends goes before what starts."""
+    """Return the key by which events take turns. At one instant, what ends goes before what starts."""
     return event.due(), event.phase in WAITING

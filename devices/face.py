@@ -1,4 +1,4 @@
-"""What a person sees on a device, and its buttons. The simulation and the virtual bench both go through here."""
+"""A device's screen and buttons. The simulation and the virtual bench both go through here."""
 
 from datetime import datetime, timedelta, timezone
 from typing import Any
@@ -9,7 +9,7 @@ from devices.load_control_device import LoadControlDevice
 
 
 def shown(device: Device, now: int, utc_offset: int) -> dict[str, Any]:
-    """What a device shows, under the keys that the control API uses."""
+    """Return what a device shows, under the keys that the control API uses."""
     now += device.clock_error
     clock = datetime.fromtimestamp(now, timezone(timedelta(seconds=utc_offset)))
     state: dict[str, Any] = {"clock": clock.isoformat(), "event": None, "scheduled": []}

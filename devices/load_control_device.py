@@ -1,4 +1,4 @@
-"""What thermostats and switches share: they take load-control events, report on them and can cycle a load."""
+"""The base of thermostats, switches and batteries, which take load-control events and report on them."""
 
 from functools import lru_cache
 from typing import ClassVar, Protocol
@@ -19,7 +19,7 @@ from devices.sep.zcl import Outcome, Received
 ASK_AGAIN_SECONDS = 5
 """The wait between a slot coming free and asking for dropped events, so that two answers never interleave."""
 _PAGE = CAPACITY + 4
-"""How many events it then asks for: enough that one is refused again, if there are more than it can hold."""
+"""How many events a device then asks for: enough that one is refused again, if there are more than it can hold."""
 
 _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
     Attribute.ENROLLMENT_GROUP: ("group", DataTypeId.uint8, t.uint8_t, 0xFF),
@@ -51,7 +51,7 @@ def _rest_of_report(**applied: int) -> bytes:
 
 
 class Household(Protocol):
-    """What a device can learn from the home that it is in."""
+    """The home that a device is in, as far as the device can learn from it."""
 
     def usual_duty(self, load: Load) -> float:
         """The share of time that the load runs when left alone."""
@@ -83,16 +83,16 @@ class LoadControlDevice(Device):
         self._household = household
         self._obeyed: Event | None = None
         self._share = 1.0
-        """Of the time, that the obeyed event lets the load be on."""
+        """The share of the time that the obeyed event lets the load be on."""
         self._ask_at = NEVER
         self._asked_as: int | None = None
         """The sequence number of the last Get Scheduled Events, which the frames of its answer repeat."""
         self._mid_answer = False
         self._idle = True
-        """No event has come since it last had nothing to do about any."""
+        """Whether no event has come since the device last had nothing to do about any."""
 
     def opt(self, now: int, cause: Cause) -> str | None:
-        """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
+        """Opt out or in, as the customer's button does. Return the reason if nothing comes of it."""
         event = self.events.chosen_by_button(cause)
         if event is None and self.events.held:
             return "it has opted out already" if cause is Cause.OPT_OUT else "it has not opted out"
@@ -119,13 +119,13 @@ class LoadControlDevice(Device):
         return command.adjusts_load()
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
-        """The fields of a status report that say what this device makes of the event."""
+        """Return the fields of a status report that say what this device makes of the event."""
         if command.adjusts_load():
             return {"average_load_adjustment_applied": max(-100, command.average_load_adjustment)}
         return {}
 
     def _on_share(self, command: drlc.LoadControlEvent) -> float:
-        """The largest share of the time that the event lets the load be on."""
+        """Return the largest share of the time that the event lets the load be on."""
         if command.adjusts_load():
             return cycling.adjusted_share(
                 command.average_load_adjustment, self._household.usual_duty(self.load)
@@ -160,7 +160,7 @@ class LoadControlDevice(Device):
         self.events.dropped, self._ask_at, self._asked_as = False, NEVER, self._sequence
 
     def _cycle(self, now: int) -> int:
-        """Sets the relay, and gives the time at which it next turns."""
+        """Set the relay, and return the time at which it next turns."""
         event, turn = self.events.obeyed(), NEVER
         if event is not self._obeyed:
             self._obeyed, self._share = event, 1.0 if event is None else self._on_share(event.command)

@@ -29,4 +29,4 @@ class BatteryState(NamedTuple):
     charge: float
     """The share of its capacity that it holds."""
     watts: float
-    """What it takes, which is negative while it discharges."""
+    """The power that it takes, which is negative while it discharges."""

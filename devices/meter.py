@@ -73,7 +73,7 @@ class Meter:
 
     def reset(self) -> None:
         self._watt_minutes = [[0, 0] for _ in range(1 + price.TIERS)]
-        """By tier, after the total, and then by channel."""
+        """The registers, by [tier, channel]. The total comes before the first tier."""
         self._marks: deque[tuple[int, ...]] = deque([(self._until, 0, 0)], PERIODS_KEPT + 1)
         """The end of each period, with the watt-hours of both channels by then."""
 

@@ -1,4 +1,4 @@
-"""What devices that take prices share: they hold the price in force, and those that wait."""
+"""The base of the devices that take prices, which hold the price in force, and those that wait."""
 
 from typing import ClassVar
 

@@ -13,7 +13,7 @@ SAMPLE_SECONDS = 5
 """How often a reading is looked at for a change, once its minimum interval has passed."""
 
 _STOP = 0xFFFF
-"""As a maximum interval. One of 0 asks for reports of changes alone."""
+"""The maximum interval that ends a subscription. One of 0 asks for reports of changes alone."""
 
 
 @dataclass

@@ -4,6 +4,8 @@ from enum import Enum, auto
 
 
 class Reason(Enum):
+    """A reason for which a device departs from its programme."""
+
     PRICE = auto()
     PRECOOLING = auto()
     EVENT = auto()

@@ -13,6 +13,8 @@ _START = attrgetter("start")
 
 
 class Slot(Generic[T]):
+    """A price or a message, with the time in which it is in force."""
+
     __slots__ = ("end", "item", "start")
 
     def __init__(self, start: int, end: int, item: T) -> None:
@@ -26,6 +28,8 @@ class Slot(Generic[T]):
 
 
 class PriceSlot(Slot[PublishPrice]):
+    """A price's slot, with the price in dollars a kWh."""
+
     __slots__ = ("per_kwh",)
 
     def __init__(self, start: int, end: int, item: PublishPrice) -> None:
@@ -40,7 +44,7 @@ def _price_slot(payload: bytes, start: int) -> PriceSlot:
 
 
 def price_slot(command: PublishPrice, now: int) -> PriceSlot:
-    """Of a price that arrives now. All who get the same one share it, so it is never changed.
+    """Return the slot of a price that arrives now. All who get that price share it, so it is never changed.
 
     Unless the price starts on arrival, the command keeps it as its `slot`, which is quicker to ask than this.
     """
@@ -52,7 +56,7 @@ def price_slot(command: PublishPrice, now: int) -> PriceSlot:
 
 @burst_cache(256)
 def message_slot(payload: bytes, start: int) -> Slot[DisplayMessage]:
-    """All who get the same message share it."""
+    """Return a message's slot, which all who get that message share."""
     command = DisplayMessage.parse(payload)
     return Slot(start, end_of(start, command.duration_minutes), command)
 
@@ -61,7 +65,7 @@ S = TypeVar("S", bound=Slot[Any])
 
 
 class Schedule(Generic[S]):
-    """An item takes over at its start, and holds until it ends or another starts. It never resumes."""
+    """Prices or messages over time. Each holds from its start until it ends or another starts, and never resumes."""
 
     __slots__ = ("current", "waiting")
 
@@ -73,7 +77,7 @@ class Schedule(Generic[S]):
         self.waiting = tuple(sorted((*self.waiting, slot), key=_START)) if self.waiting else (slot,)
 
     def overwrite(self, slot: S) -> None:
-        """Adds a price. Prices may not overlap, so the newcomer drops those that would start during it."""
+        """Add a price. Prices may not overlap, so the newcomer drops those that would start during it."""
         if self.waiting:
             self.waiting = tuple(other for other in self.waiting if not slot.displaces(other.start))
             self.add(slot)
@@ -81,7 +85,7 @@ class Schedule(Generic[S]):
             self.waiting = (slot,)
 
     def advance(self, now: int) -> S | None:
-        """Moves on to `now`, and gives the item that took over, if one did."""
+        """Move on to `now`, and return the item that took over, if one did."""
         waiting = self.waiting
         if len(waiting) == 1 and (slot := waiting[0]).start <= now < slot.end:  # as nearly always
             self.current, self.waiting = slot, ()

@@ -26,19 +26,23 @@ DEAD_BAND_C = 1.0
 
 @dataclass(frozen=True, slots=True)
 class PriceResponse:
+    """The price above which a thermostat backs off, and by how much."""
+
     above: float
     offset_c: float
 
 
 @dataclass(frozen=True, slots=True)
 class Precool:
+    """How far a thermostat cools ahead of an event, and for how long."""
+
     offset_c: float
     seconds: int
 
 
 @dataclass(frozen=True, slots=True)
 class Programme:
-    """What the customer has set."""
+    """The settings that the customer has made at a thermostat."""
 
     cooling_c: float
     heating_c: float
@@ -53,7 +57,7 @@ def shared_programme(
     response: tuple[float, float] | None,
     precool: tuple[float, int] | None,
 ) -> Programme:
-    """The one programme with these values. A fleet has few, and sharing them keeps them in the processor's cache."""
+    """Return the one programme with these values. A fleet has few, and sharing them keeps them in the processor's cache."""
     return Programme(
         cooling_c, heating_c, response and PriceResponse(*response), precool and Precool(*precool)
     )
@@ -68,12 +72,12 @@ def _asks_heating(command: drlc.LoadControlEvent) -> bool:
 
 
 def invites_precooling(command: drlc.LoadControlEvent) -> bool:
-    """Any event does, unless it is about heating alone."""
+    """Return whether an event is worth cooling ahead for, as any is that is not about heating alone."""
     return _asks_cooling(command) or not _asks_heating(command)
 
 
 def _saving(normal: float, direction: int, offset: int, set_point: int) -> float:
-    """How far an event moves one set point: by its offset or to its set point, whichever saves more."""
+    """Return how far an event moves one set point: by its offset or to its set point, whichever saves more."""
     by_offset = 0.0 if offset == drlc.NO_OFFSET else offset / 10
     by_set_point = 0.0 if set_point == drlc.NO_SET_POINT else direction * (set_point / 100 - normal)
     return max(by_offset, by_set_point)
@@ -81,7 +85,7 @@ def _saving(normal: float, direction: int, offset: int, set_point: int) -> float
 
 @burst_cache(1024)
 def _set_back(cooling: float, heating: float, event: bytes | None, at_least: float) -> tuple[float, float]:
-    """A fleet has few different set points, so each case is worked out once. The event is given as its payload."""
+    """Return the set points under an event, given as its payload, and a price. A fleet has few different cases."""
     up = down = at_least
     if event is not None:
         command = drlc.LoadControlEvent.parse(event)
@@ -109,7 +113,7 @@ class Thermostat(LoadControlDevice, Display):
         LoadControlDevice.__init__(self, mac, rule, _HVAC, group, seed, household)
         self.programme = programme
         self.set_points = programme.cooling_c, programme.heating_c
-        """Those in force: cooling, then heating."""
+        """The set points in force: cooling, then heating."""
         self._moved_for: Event | None = None
         self._moved_by = 0.0
         """The event and the price's offset that the set points were last worked out for."""
@@ -157,7 +161,7 @@ class Thermostat(LoadControlDevice, Display):
         return due
 
     def _cool_ahead(self, now: int, precool: Precool) -> int:
-        """Pre-cools if it is time to, and gives the time at which that starts or stops."""
+        """Pre-cool if it is time to, and return the time at which that starts or stops."""
         event = self._next_cooling_event(now)
         if event is None:
             return NEVER

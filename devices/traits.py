@@ -1,4 +1,4 @@
-"""What makes a simulated device differ from the usual one: a defect, or another vendor's habit."""
+"""The traits by which a simulated device differs from the usual one: defects, and other vendors' habits."""
 
 from typing import NamedTuple
 
@@ -17,10 +17,10 @@ class Trait(NamedTuple):
 
 
 def types_of(base: type) -> tuple[str, ...]:
-    """The device types whose logic inherits from `base`."""
+    """Return the device types whose logic inherits from `base`."""
     return types_where(lambda row: issubclass(row.logic, base))
 
 
 def in_logic(mixin: type[Device]) -> Trait:
-    """The trait that a subclass makes. Its docstring is the summary."""
+    """Return the trait that a subclass makes. Its docstring is the summary."""
     return Trait(mixin.__doc__ or "", next(filter(None, map(types_of, mixin.__mro__))), mixin)

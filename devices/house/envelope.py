@@ -18,6 +18,8 @@ _GAINS_TO_MASS = 0.5
 
 
 class Envelope(House):
+    """The fields of one house's thermal model."""
+
     ua: float
     aperture: float
     lagged_ua: float

@@ -34,6 +34,8 @@ class MoistureStores:
 
 
 class Moisture(House):
+    """The fields of one house's store of moisture."""
+
     moisture_exchange: float
     moisture_gain: float
     moisture_per_btu_h: float

@@ -65,6 +65,8 @@ class Households:
 
 
 class Occupants(House):
+    """The fields of one house's household."""
+
     goes_out: float
     work_chance: float
     rising_hour: float

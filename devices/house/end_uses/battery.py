@@ -39,6 +39,8 @@ class Batteries:
 
 
 class Storage(solar.Solar):
+    """The fields of one house's battery."""
+
     battery_kwh: float
     battery_kw: float
     battery_reserve: float

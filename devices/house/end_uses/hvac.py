@@ -67,6 +67,8 @@ class Equipment:
 
 
 class Hvac(Occupants, moisture.Moisture):
+    """The fields of one house's cooling and heating."""
+
     cooling_btu_h: float
     cop: float
     heat_pump_btu_h: float

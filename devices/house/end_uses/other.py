@@ -54,6 +54,8 @@ class BaseLoads:
 
 
 class BaseLoad(Occupants):
+    """The fields of one house's base load."""
+
     occupied_kw: float
     earliness: float
     base_w: float

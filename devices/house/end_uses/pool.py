@@ -26,6 +26,8 @@ class Pumps:
 
 
 class Pool(House):
+    """The fields of one house's pool pump."""
+
     pool_kw: float
     pool_start_hour: float
     pool_summer_hours: float

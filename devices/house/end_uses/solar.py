@@ -28,6 +28,8 @@ class Panels:
 
 
 class Solar(House):
+    """The fields of one house's solar panels."""
+
     solar_kw: float
     sun_w: float
     """What the panels can make in this span."""

@@ -44,6 +44,8 @@ class Chargers:
 
 
 class Vehicle(Occupants):
+    """The fields of one house's vehicle and charger."""
+
     charger_kw: float
     charger_cut: State[int]
     last_session_day: State[float]

@@ -56,6 +56,8 @@ class Tanks:
 
 
 class WaterHeater(Occupants):
+    """The fields of one house's water heater."""
+
     tank_kw: float
     tank_setpoint_f: float
     tank_f_per_gal: float
