@@ -70,7 +70,7 @@ MOVES: dict[tuple[Phase, Cause], tuple[Phase, EventStatus | None]] = {
 
 
 class Event:
-    """One event at a device. `start` and `end` are as announced; `begins` and `stops` have its delays and any cancel."""
+    """An event at a device. `start` and `end` are as announced, and `begins` and `stops` as delayed or cancelled."""
 
     __slots__ = ("applied", "begins", "command", "end", "end_delay", "phase", "start", "stopped_by", "stops")
 

@@ -57,7 +57,7 @@ def shared_programme(
     response: tuple[float, float] | None,
     precool: tuple[float, int] | None,
 ) -> Programme:
-    """Return the one programme with these values. A fleet has few, and sharing them keeps them in the processor's cache."""
+    """Return the one programme with these values. A fleet has few, which then stay in the processor's cache."""
     return Programme(
         cooling_c, heating_c, response and PriceResponse(*response), precool and Precool(*precool)
     )
