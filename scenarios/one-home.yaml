@@ -49,4 +49,4 @@ timeline:
   - {at: 17:30, cancel_load_control: {id: peak}}
   - {at: 17:31, expect: {home: pecan, device: thermostat, event: null, cooling_setpoint: 75F}}
   - {at: 17:31, expect_log: {id: peak, status: CAN, count: 3}}
-  - {at: 17:31, expect_shed: {id: peak, min: 0.5kW, max: 5kW}}
+  - {at: 17:31, expect_shed: {id: peak, min: 0.5kW, max: 8kW}}

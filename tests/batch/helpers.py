@@ -4,8 +4,8 @@ import pyarrow.parquet as pq
 
 
 def fleet(homes=40, devices="{thermostat: 100%}", name="city", **keys):
-    """One item of `fleets`, on a line."""
-    more = "".join(f", {key}: {value}" for key, value in keys.items())
+    """One item of `fleets`, on a line. Nobody overrides unless that is asked for, so that counts are exact."""
+    more = "".join(f", {key}: {value}" for key, value in ({"overrides": "none"} | keys).items())
     return f"{{name: {name}, homes: {homes}, agreements: [acme], devices: {devices}{more}}}"
 
 

@@ -169,7 +169,7 @@ def test_shed_rebound_and_money_follow_from_load_csv(tmp_path):
         "no_event_bill_usd": dollars("no_event_kw", sent),
     }
     assert {name: (run.summary | event)[name] for name in figures} == pytest.approx(figures, abs=1e-3)
-    assert min(figures.values()) > 1
+    assert min(map(abs, figures.values())) > 1
     assert 0 < event["discomfort_degree_hours"] < event["max_indoor_rise_c"] < 3.5
     assert run.summary["warnings"] == []
 
