@@ -20,7 +20,6 @@ _MONTREAL = DesignWeather(high_f=84.0, low_f=-4.0, mean_f=44.0, range_f=56.0)
 _HOUSES = HouseSpec(
     insulation="very-good",
     heating="resistance",
-    thermal_mass="light",
     duct_loss=0.0,
     electric_water_heater=True,
 )
