@@ -27,10 +27,7 @@ class Dice:
         return self.between(purpose, 0, 1) < share
 
     def choice(self, purpose: str, shares: Sequence[float] | Floats) -> NDArray[np.intp]:
-        """Return a place in the shares, which are the same for all houses or have a row for each."""
-        edges = np.cumsum(shares, axis=-1)
-        passed = edges[..., :-1] <= (self.between(purpose, 0, 1) * edges[..., -1])[:, np.newaxis]
-        return np.asarray(passed.sum(axis=1))
+        return pick(shares, self.between(purpose, 0, 1))
 
     def one_of(self, purpose: str, shares: dict[float, float]) -> Floats:
         """Return one of the keys, each with its share."""
@@ -40,6 +37,12 @@ class Dice:
         """Return values of mean 0 and standard deviation 1, close to normal but never beyond 3."""
         first, second, third = (self.between(f"{purpose} {part}", -1, 1) for part in "abc")
         return first + second + third
+
+
+def pick(shares: Sequence[float] | Floats, uniforms: Floats) -> NDArray[np.intp]:
+    """Return the place in the shares at which each draw falls. They are the same for all houses, or a row for each."""
+    edges = np.cumsum(shares, axis=-1)
+    return np.asarray((edges[..., :-1] <= (uniforms * edges[..., -1])[:, np.newaxis]).sum(axis=1))
 
 
 def given(fixed: Given) -> Floats:

@@ -10,14 +10,14 @@ import numpy as np
 from devices.house import dice
 from devices.house.dice import Dice, fixed_or
 from devices.house.moments import Moment
-from devices.house.regions import REGIONS
 from devices.house.spec import HouseSpec
 from devices.house.table import House, State, per_house
 from devices.house.units import Floats, celsius, fahrenheit
 
 _SETPOINT_GAP_F = 3
 """The least distance of the heating set point below the cooling one, when either is drawn."""
-_HEATING_SETPOINT_F = 69.0
+_COOLING_SETPOINT_F, _HEATING_SETPOINT_F = 73.6, 67.5
+"""The means, while people are at home and awake."""
 
 _OUT_BY_DAY = 0.4
 """The share of households of which everyone is out on working days."""
@@ -88,9 +88,7 @@ class Occupants(House):
 
 
 def _setpoints_c(dice: Dice, spec: HouseSpec) -> tuple[Floats, Floats]:
-    cooling_f = np.clip(
-        np.rint(REGIONS[spec.stock].cooling_setpoint_f + 3 * dice.bell("cooling set point")), 68, 82
-    )
+    cooling_f = np.clip(np.rint(_COOLING_SETPOINT_F + 3 * dice.bell("cooling set point")), 68, 82)
     heating_f = np.clip(np.rint(_HEATING_SETPOINT_F + 3 * dice.bell("heating set point")), 60, 74)
     # Rounding first keeps a whole °F whole after its trip through °C.
     if spec.cooling_setpoint_c is not None:

@@ -1,4 +1,8 @@
-"""The housing stocks that houses are drawn from. `docs/houses.md` says where each figure comes from."""
+"""The housing stocks that houses are drawn from. `docs/houses.md` says where each figure comes from.
+
+A state folder knows a fleet's devices by the houses that have their loads. So in a stock that has been released, the
+draws of which houses have HVAC, an electric water heater and a pool must not change.
+"""
 
 from typing import NamedTuple
 
@@ -19,8 +23,7 @@ class Region(NamedTuple):
 
     dwellings: tuple[Dwelling, Dwelling, Dwelling, Dwelling]
     """Detached, attached, apartments and mobile homes."""
-    cooling_setpoint_f: float
-    """The mean, while people are at home and awake."""
+    electric_water_heater: float
     air_conditioned: float
     pool_if_detached: float
     base_load: float
@@ -35,21 +38,21 @@ REGIONS: dict[StockName, Region] = {
             Dwelling(0.21, 870, (0.13, 0.14, 0.73)),
             Dwelling(0.04, 1250, (0.15, 0.15, 0.70)),
         ),
-        cooling_setpoint_f=74.5,
+        electric_water_heater=0.58,
         air_conditioned=0.95,
         pool_if_detached=0.115,
-        base_load=0.6,
+        base_load=0.58,
     ),
     "houston": Region(
         dwellings=(
-            Dwelling(0.68, 2400, (0.84, 0.06, 0.10)),
-            Dwelling(0.06, 1600, (0.60, 0.10, 0.30)),
-            Dwelling(0.23, 950, (0.55, 0.05, 0.40)),
+            Dwelling(0.68, 2300, (0.84, 0.06, 0.10)),
+            Dwelling(0.06, 1500, (0.60, 0.10, 0.30)),
+            Dwelling(0.23, 900, (0.55, 0.05, 0.40)),
             Dwelling(0.03, 1250, (0.15, 0.15, 0.70)),
         ),
-        cooling_setpoint_f=74.0,
+        electric_water_heater=0.3,
         air_conditioned=1.0,
         pool_if_detached=0.15,
-        base_load=0.75,
+        base_load=0.78,
     ),
 }

@@ -58,13 +58,12 @@ def draw(keys: Keys, spec: HouseSpec, design: DesignWeather = HOUSTON) -> Stock:
     """
     dice = Dice(keys)
     buildings, households = building.draw(dice, spec), occupants.draw(dice, spec)
-    equipment = hvac.draw(dice, spec, buildings, design)
     parts = (
         buildings,
         moisture.stores(buildings),
         households,
-        equipment,
-        water_heater.draw(dice, spec, households, equipment.gas_btu_h > 0, design),
+        hvac.draw(dice, spec, buildings, design),
+        water_heater.draw(dice, spec, households, design),
         pool.draw(dice, spec, buildings),
         vehicle.draw(dice, spec, buildings),
         battery.draw(dice, spec, buildings),

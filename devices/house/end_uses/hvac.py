@@ -9,17 +9,19 @@ from dataclasses import dataclass
 from typing import get_args
 
 import numpy as np
+from numpy.typing import NDArray
 
 from devices.house import moisture
 from devices.house.building import ATTIC_F_PER_BTU_H_FT2, Buildings
 from devices.house.climate import DesignWeather
-from devices.house.dice import Dice, fixed_or, given
+from devices.house.dice import Dice, fixed_or, given, pick
+from devices.house.end_uses import water_heater
 from devices.house.moments import Moment
 from devices.house.occupants import Occupants
 from devices.house.regions import REGIONS
 from devices.house.spec import Heating, HouseSpec
 from devices.house.table import State, per_house
-from devices.house.units import BTU_H_PER_KW, BTU_H_PER_TON, Floats
+from devices.house.units import BTU_H_PER_KW, BTU_H_PER_TON, Flags, Floats
 
 CHANGEOVER_MINUTES = 30
 _HALF_BAND_F = 0.5
@@ -28,6 +30,10 @@ _STRIPS_DROOP_F = 3.0
 _DUTY_MINUTES = 90
 """The time constant of the mean by which the usual duty is known."""
 
+_ONE_FUEL = 0.85
+"""The share of houses in which one draw decides the fuel of both the heating and the water heater."""
+_HEATING_WITHOUT_COOLING = (0.42, 0.20, 0.38)
+"""The shares of `Heating` in any dwelling that has no air conditioner of its own."""
 _COP = (2.9, 3.9)
 _WEAR = (0.75, 1.0)
 """The share of its rated heat that a compressor still moves for the same power, with leaks, dirt and poor airflow."""
@@ -107,11 +113,20 @@ def design_load_btu_h(ua: Floats, aperture: Floats, area_ft2: Floats, design_f: 
     return 1.3 * (ua * max(design_f - 75, 0) + 167.09 * area_ft2**0.442 + 195 * aperture)
 
 
-def draw(dice: Dice, spec: HouseSpec, buildings: Buildings, design: DesignWeather) -> Equipment:
-    region, area_ft2 = REGIONS[spec.stock], buildings.floor_area_ft2
-    kind = dice.choice("heating", np.array([each.heating for each in region.dwellings])[buildings.dwelling])
+def _heating(dice: Dice, spec: HouseSpec, buildings: Buildings, air_conditioned: Flags) -> NDArray[np.intp]:
+    """Return each house's place in `Heating`. It goes with the type of dwelling, and with the water heater's fuel."""
     if spec.heating:
-        kind[:] = get_args(Heating).index(spec.heating)
+        return np.full(len(air_conditioned), get_args(Heating).index(spec.heating))
+    shares = np.array([each.heating for each in REGIONS[spec.stock].dwellings])[buildings.dwelling]
+    own, by_fuel = dice.between("heating", 0, 1), 1 - dice.between(water_heater.FUEL, 0, 1)
+    ducted = pick(shares, np.where(dice.chance("one fuel", _ONE_FUEL), by_fuel, own))
+    return np.where(air_conditioned, ducted, pick(_HEATING_WITHOUT_COOLING, own))
+
+
+def draw(dice: Dice, spec: HouseSpec, buildings: Buildings, design: DesignWeather) -> Equipment:
+    area_ft2 = buildings.floor_area_ft2
+    air_conditioned = dice.chance("air conditioner", REGIONS[spec.stock].air_conditioned)
+    kind = _heating(dice, spec, buildings, air_conditioned)
     gas, heat_pump, resistance = (kind == index for index in range(3))
     outside = dice.chance("ducts", _DUCTS_OUTSIDE[buildings.dwelling])
     duct_loss = fixed_or(spec.duct_loss, dice.between("duct loss", *_DUCT_LOSS) * outside)
@@ -124,7 +139,7 @@ def draw(dice: Dice, spec: HouseSpec, buildings: Buildings, design: DesignWeathe
     compressor = np.minimum(np.where(capacity > 0, capacity, sized), most)
     heat_loss = buildings.ua * max(70 - design.low_f, 15)
     furnace = np.minimum(_round_up(heat_loss * dice.between("furnace", *_FURNACE_MARGIN), 10_000), most)
-    cools = fixed_or(spec.has_cooling, dice.chance("air conditioner", region.air_conditioned) | heat_pump)
+    cools = fixed_or(spec.has_cooling, air_conditioned | heat_pump)
     return Equipment(
         cooling_btu_h=compressor * np.where(np.isnan(capacity), cools, capacity > 0),
         cop=fixed_or(spec.cop, dice.between("cop", *_COP)),

@@ -13,12 +13,14 @@ from devices.house.climate import DesignWeather
 from devices.house.dice import Dice, fixed_or
 from devices.house.moments import Moment
 from devices.house.occupants import Households, Occupants, is_weekend
+from devices.house.regions import REGIONS
 from devices.house.spec import HouseSpec
 from devices.house.table import State, per_house
-from devices.house.units import BTU_H_PER_KW, STEP_H, STEP_S, Flags, Floats
+from devices.house.units import BTU_H_PER_KW, STEP_H, STEP_S, Floats
 from devices.house.usage import SPAN_S
 
-_ELECTRIC_WITH_GAS_HEAT, _ELECTRIC_OTHERWISE = 0.1, 0.92
+FUEL = "water heater"
+"""The purpose of the draw of its fuel. A low value makes it electric."""
 _WATER_BTU_GAL_F = 8.34
 _ROOM_F = 72.0
 _HALF_BAND_F = 1.5
@@ -77,11 +79,9 @@ class WaterHeater(Occupants):
     water_heater_w: float
 
 
-def draw(
-    dice: Dice, spec: HouseSpec, households: Households, gas_heat: Flags, design: DesignWeather
-) -> Tanks:
+def draw(dice: Dice, spec: HouseSpec, households: Households, design: DesignWeather) -> Tanks:
     """Draw the tanks. Inlet water follows Burch and Christensen's correlation with the climate."""
-    drawn = dice.chance("water heater", np.where(gas_heat, _ELECTRIC_WITH_GAS_HEAT, _ELECTRIC_OTHERWISE))
+    drawn = dice.chance(FUEL, REGIONS[spec.stock].electric_water_heater)
     kw = dice.one_of("tank element", {3.5: 0.15, 4.5: 0.7, 5.5: 0.15}) * fixed_or(
         spec.electric_water_heater, drawn
     )

@@ -1,4 +1,5 @@
 from dataclasses import fields
+from hashlib import sha256
 
 import numpy as np
 import pytest
@@ -121,3 +122,14 @@ def test_design_weather_needs_every_month_and_counts_each_once():
     assert design_weather(times[:13_000], outdoor_c[:13_000]) == pytest.approx(year, abs=0.3)
     assert design_weather(times[:7000], outdoor_c[:7000]) == HOUSTON
     assert design_weather(times, 20 - outdoor_c).range_f < -50
+
+
+def test_loads_and_set_points_are_those_that_release_0_2_0_drew():
+    """Its state folders and recordings name the devices on those loads. The hash is from that release's code."""
+    drawn = stock(20_000)
+    loads = [
+        *(drawn.has(load) for load in (Load.HVAC, Load.WATER_HEATER, Load.POOL_PUMP)),
+        drawn.cooling_btu_h > 0,
+    ]
+    set_points = np.rint([drawn.cooling_setpoint_c * 90, drawn.heating_setpoint_c * 90])
+    assert sha256(np.array([*loads, *set_points], "<i4").tobytes()).hexdigest()[:16] == "2f0d886e1db3ddc7"
