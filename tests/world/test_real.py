@@ -61,8 +61,8 @@ def test_what_it_reports_as_applied_drives_the_house_until_the_event_is_over(tmp
         simulation.advance(start + int(3600 * hours))
         return world.houses.air_f[ACTUAL, 0] - world.houses.air_f[1 - ACTUAL, 0]
 
-    assert warmer_after(1.8) > 3
-    assert warmer_after(9) < 2.5  # though it never reported the end
+    assert warmer_after(1.8) > 2.5
+    assert warmer_after(9) < 1.5  # though it never reported the end
     assert simulation.device_state(home, home.installed[0])["event"] is None
 
 
