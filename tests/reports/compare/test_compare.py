@@ -67,7 +67,8 @@ def test_the_manuals_commands_print_its_table(tmp_path, monkeypatch):
     )
 
     again = Compared(Path("out/comparison"), "out/offset", "out/precool", "out/comparison", "out/cycling")
-    assert again.best("shed_kw") == again.best("bill_saving_usd") == [False, True, False]
+    assert again.best("shed_kw") == [False, True, False]
+    assert again.best("bill_saving_usd") == [False, False, True]
     assert again.best("least_shed_kw") == again.best("discomfort_degree_hours") == [False, False, True]
     assert again.column("least_shed_kw")[2] > 0.8 * again.column("shed_kw")[2]
     assert min(again.column("peak_change_kw")) > 0
