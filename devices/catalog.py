@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from math import sqrt
 from typing import Any, NamedTuple, Protocol
 
+from devices.battery import Battery
 from devices.device import Device
 from devices.display import Display
 from devices.events import Cause
@@ -30,7 +31,7 @@ class StateKey(NamedTuple):
     """How a scenario writes the value: a name in `testbed.scenario.device_keys.FORMS`."""
     description: str
     read: Callable[[Any, int], Any]
-    """Takes the device and the time."""
+    """A function of the device and the time, which returns the value."""
     suffix: str = ""
     """`_c` for a temperature, which the control API adds to the key."""
 
@@ -48,9 +49,9 @@ class DeviceButton(NamedTuple):
 
     label: str
     instruction: str
-    """What ZigFest asks the operator of a real device to do."""
+    """The words in which ZigFest asks the operator of a real device to press it."""
     press: Callable[[Any, int], str | None]
-    """Takes the device and the time, and gives the reason if nothing comes of it."""
+    """A function of the device and the time, which returns the reason if nothing comes of the press."""
 
 
 class FleetShare(NamedTuple):
@@ -64,11 +65,11 @@ class FleetShare(NamedTuple):
     """The root of a prime that no other share has. Multiples of an irrational stride spread evenly over
     0 to 1, so even a small fleet gets close to its shares, and no device goes together with another."""
     load: Load | None = None
-    """Only homes that have this load get the device."""
+    """The load that a home must have to get the device."""
 
 
 class DeviceSpec(Protocol):
-    """What is said of one device before it is built."""
+    """The description of one device, from which it is built."""
 
     @property
     def mac(self) -> int: ...
@@ -90,7 +91,7 @@ class CatalogRow:
 
     logic: type[Device]
     build: Callable[[Any, DeviceSpec, LocalRule, SetPoints, int, Household], Device]
-    """Takes `logic` or a defective subclass, the spec, local time, the house's set points, a seed and the home."""
+    """A function of `logic` or a subclass, the spec, local time, the house's set points, a seed and the home."""
     state: tuple[str, ...]
     buttons: tuple[str, ...]
     settings: tuple[str, ...] = ()
@@ -102,9 +103,9 @@ class CatalogRow:
     picture: str
     """A file in the console's `templates/pictures/`."""
     smt_kind: str
-    """What SMT's portal calls it: a key of `testbed.ami.codes.DEVICE_KINDS`."""
+    """The type's kind in SMT's portal: a key of `testbed.ami.codes.DEVICE_KINDS`."""
     texas_code: str
-    """Its Device Type in the Texas test report."""
+    """The type's Device Type in the Texas test report."""
 
     @property
     def name(self) -> str:
@@ -128,7 +129,7 @@ STATE = {
     ),
     "price": StateKey(
         "price",
-        "The price on a display or a thermostat, to a part in a million; or `null`",
+        "The price that a display, a thermostat or a battery has, to a part in a million; or `null`",
         lambda device, now: device.price_at(now),
     ),
     "demand_kw": StateKey(
@@ -154,6 +155,12 @@ STATE = {
         "_c",
     ),
     "relay": StateKey("on or off", "Of a switch", lambda device, now: "on" if device.relay_closed else "off"),
+    "charge": StateKey(
+        "share",
+        "What a battery holds, to the nearest 1%",
+        lambda device, now: round(device.state().charge, 2),
+    ),
+    "flow": StateKey("flow", "What a battery is doing", lambda device, now: device.flow()),
 }
 
 SETTINGS = {
@@ -163,8 +170,11 @@ SETTINGS = {
     "heating_setpoint": SettingKey(
         "set point", "At least 2F below `cooling_setpoint`; drawn by default", simulated_only=False
     ),
-    "price_response": SettingKey("price response", "Makes a thermostat back off while the price is high"),
+    "price_response": SettingKey(
+        "price response", "Makes a thermostat back off, or a battery discharge, while the price is high"
+    ),
     "precool": SettingKey("precool", "Makes a thermostat cool ahead of an event that it knows of"),
+    "reserve": SettingKey("share", "The part of a battery that is kept for outages; 20% by default"),
 }
 
 BUTTONS = {
@@ -187,10 +197,17 @@ def _build_thermostat(
     programme = shared_programme(
         house[0] if cooling is None else cooling,
         house[1] if heating is None else heating,
-        (float(response.above), response.offset) if response else None,
+        (float(response.above), response.offset) if response and response.offset is not None else None,
         (precool.offset, precool.duration.total) if precool else None,
     )
     return logic(spec.mac, rule, programme, spec.group, seed, home)
+
+
+def _build_battery(
+    logic: type[Battery], spec: DeviceSpec, rule: LocalRule, house: SetPoints, seed: int, home: Household
+) -> Battery:
+    response = spec.settings.price_response
+    return logic(spec.mac, rule, float(response.above) if response else None, spec.group, seed, home)
 
 
 _ROWS = (
@@ -246,10 +263,37 @@ _ROWS = (
                 sqrt(13),
                 Load.HVAC,
             ),
+            FleetShare(
+                "vehicle",
+                "Of the homes with a vehicle, those with a switch on its charger",
+                6,
+                sqrt(17),
+                Load.VEHICLE,
+            ),
         ),
         picture="switch.html",
         smt_kind="switch",
         texas_code="LCS",
+    ),
+    CatalogRow(
+        logic=Battery,
+        build=_build_battery,
+        state=("price", "charge", "flow"),
+        buttons=("opt_out", "opt_in"),
+        settings=("price_response", "reserve"),
+        own_load=Load.BATTERY,
+        shares=(
+            FleetShare(
+                "battery",
+                "Of the homes with a battery, those whose battery takes signals",
+                7,
+                sqrt(19),
+                Load.BATTERY,
+            ),
+        ),
+        picture="battery.html",
+        smt_kind="switch",
+        texas_code="SMA",
     ),
 )
 
@@ -264,7 +308,7 @@ DEVICE_TYPES = tuple(CATALOG)
 
 
 def types_where(holds: Callable[[CatalogRow], bool]) -> tuple[str, ...]:
-    """The names of the types whose rows pass the test, in the catalogue's order."""
+    """Return the names of the types whose rows pass the test, in the catalogue's order."""
     return tuple(name for name, row in CATALOG.items() if holds(row))
 
 

@@ -1,4 +1,4 @@
-"""What thermostats and switches share: they take load-control events, report on them and can cycle a load."""
+"""The base of thermostats, switches and batteries, which take load-control events and report on them."""
 
 from functools import lru_cache
 from typing import ClassVar, Protocol
@@ -9,7 +9,7 @@ from zigpy.zcl.foundation import DataTypeId, Status, TypeValue, WriteAttributesS
 from devices import cycling
 from devices.device import Device, Handlers
 from devices.events import CAPACITY, WAITING, Cause, Event, EventTable, Phase
-from devices.loads import Load
+from devices.loads import BatteryState, Load
 from devices.response import Reason, Response
 from devices.sep import clock, drlc, zcl
 from devices.sep.command import EPOCH, NEVER
@@ -18,6 +18,8 @@ from devices.sep.zcl import Outcome, Received
 
 ASK_AGAIN_SECONDS = 5
 """The wait between a slot coming free and asking for dropped events, so that two answers never interleave."""
+_PAGE = CAPACITY + 4
+"""How many events a device then asks for: enough that one is refused again, if there are more than it can hold."""
 
 _ATTRIBUTES: dict[int, tuple[str, DataTypeId, type[int], int]] = {
     Attribute.ENROLLMENT_GROUP: ("group", DataTypeId.uint8, t.uint8_t, 0xFF),
@@ -49,10 +51,13 @@ def _rest_of_report(**applied: int) -> bytes:
 
 
 class Household(Protocol):
-    """What a device can learn from the home that it is in."""
+    """The home that a device is in, as far as the device can learn from it."""
 
     def usual_duty(self, load: Load) -> float:
         """The share of time that the load runs when left alone."""
+
+    def battery(self) -> BatteryState:
+        """The state of the home's battery. Only a battery's controller asks."""
 
     def sits_out(self, start: int) -> bool:
         """Whether the people opt out of the event that starts then, as soon as they hear of it."""
@@ -63,26 +68,31 @@ class LoadControlDevice(Device):
 
     clusters = frozenset({drlc.CLUSTER})
 
+    # Only a device that has had to drop events ever sets these.
+    _page = _PAGE
+    _page_left = -1
+    """How many more events the answer to its last question may have, or below 0 for any number."""
+
     def __init__(
         self, mac: int, rule: clock.LocalRule, load: Load, group: int, seed: int, household: Household
     ) -> None:
         super().__init__(mac, rule)
         self.load = load
         self.relay_closed = True
-        self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load], group, self._report)
+        self.events = EventTable(seed ^ mac, drlc.CLASS_NAMES[load.class_name], group, self._report)
         self._household = household
         self._obeyed: Event | None = None
         self._share = 1.0
-        """Of the time, that the obeyed event lets the load be on."""
+        """The share of the time that the obeyed event lets the load be on."""
         self._ask_at = NEVER
         self._asked_as: int | None = None
         """The sequence number of the last Get Scheduled Events, which the frames of its answer repeat."""
         self._mid_answer = False
         self._idle = True
-        """No event has come since it last had nothing to do about any."""
+        """Whether no event has come since the device last had nothing to do about any."""
 
     def opt(self, now: int, cause: Cause) -> str | None:
-        """The customer presses the button to opt out or in. Gives the reason if nothing comes of it."""
+        """Opt out or in, as the customer's button does. Return the reason if nothing comes of it."""
         event = self.events.chosen_by_button(cause)
         if event is None and self.events.held:
             return "it has opted out already" if cause is Cause.OPT_OUT else "it has not opted out"
@@ -109,13 +119,13 @@ class LoadControlDevice(Device):
         return command.adjusts_load()
 
     def _applied(self, command: drlc.LoadControlEvent) -> dict[str, int]:
-        """The fields of a status report that say what this device makes of the event."""
+        """Return the fields of a status report that say what this device makes of the event."""
         if command.adjusts_load():
             return {"average_load_adjustment_applied": max(-100, command.average_load_adjustment)}
         return {}
 
     def _on_share(self, command: drlc.LoadControlEvent) -> float:
-        """The largest share of the time that the event lets the load be on."""
+        """Return the largest share of the time that the event lets the load be on."""
         if command.adjusts_load():
             return cycling.adjusted_share(
                 command.average_load_adjustment, self._household.usual_duty(self.load)
@@ -129,24 +139,28 @@ class LoadControlDevice(Device):
             # the device is woken, in this same second.
             self._mid_answer = False
             return min(now, self._cycle(now))
-        if not (events.held or self._obeyed or events.dropped):
+        if not (events.held or self._obeyed or events.dropped or self._page_left == 0):
             self._idle = True
             return NEVER
         due = events.advance(now)
-        if events.dropped and len(events.held) < CAPACITY:
+        cut_short = self._page_left == 0 and not events.dropped
+        if cut_short or (events.dropped and len(events.held) < CAPACITY):
             self._ask_at = min(self._ask_at, now + ASK_AGAIN_SECONDS)
             if self._ask_at <= now:
-                self._ask_for_events()
+                # Events for other devices have filled the page, so a larger one is needed. 0 is no limit.
+                self._page = (2 * self._page if self._page < 128 else 0) if cut_short else self._page
+                self._ask_for_events(self._page)
             due = min(due, self._ask_at)
         turn = self._cycle(now)
         return due if due < turn else turn
 
-    def _ask_for_events(self) -> None:
-        self._send(drlc.GetScheduledEvents.of())
+    def _ask_for_events(self, most: int = 0) -> None:
+        self._send(drlc.GetScheduledEvents.of(number_of_events=most))
+        self._page_left = most or -1
         self.events.dropped, self._ask_at, self._asked_as = False, NEVER, self._sequence
 
     def _cycle(self, now: int) -> int:
-        """Sets the relay, and gives the time at which it next turns."""
+        """Set the relay, and return the time at which it next turns."""
         event, turn = self.events.obeyed(), NEVER
         if event is not self._obeyed:
             self._obeyed, self._share = event, 1.0 if event is None else self._on_share(event.command)
@@ -183,6 +197,8 @@ class LoadControlDevice(Device):
 
     def _on_event(self, now: int, got: Received) -> Outcome:
         self._mid_answer, self._idle = got.sequence == self._asked_as, False
+        if self._mid_answer:
+            self._page_left -= 1
         event = self.events.receive(now, got.body)
         if event and self._household.sits_out(event.start):
             self.events.choose(now, event, Cause.OPT_OUT)

@@ -17,21 +17,35 @@ from numpy.typing import NDArray
 
 from devices.house import model, warmup
 from devices.house.climate import Climate
-from devices.house.end_uses import hvac, water_heater
+from devices.house.end_uses import water_heater
 from devices.house.envelope import Modes
 from devices.house.moments import Moment, moments
 from devices.house.stock import Stock
-from devices.house.units import ACTUAL, COPIES, NO_EVENT, STEP_S, Floats, Watts, fahrenheit
+from devices.house.units import (
+    ACTUAL,
+    COPIES,
+    NO_EVENT,
+    STEP_S,
+    WATT_MINUTES_PER_KWH,
+    Floats,
+    Watts,
+    fahrenheit,
+)
 from devices.house.usage import SPAN_S, Usage
-from devices.loads import Load
+from devices.loads import BatteryState, Load
 
 __all__ = ["ACTUAL", "NO_EVENT", "Houses", "HousesState"]
 
 _SPANS_PER_DAY = 86_400 // SPAN_S
 _BLOCK_HOUSE_SPANS = 2**14
-_FEWEST_SPANS = 6
+_FEWEST_SPANS = 12
 """A block of usage has so many spans of all houses together, which fit in the processor's cache, or else this many."""
-_RELAYS = {Load.HVAC: "hvac_closed", Load.WATER_HEATER: "tank_closed", Load.POOL_PUMP: "pump_closed"}
+_RELAYS = {
+    Load.HVAC: "hvac_cut",
+    Load.WATER_HEATER: "tank_cut",
+    Load.POOL_PUMP: "pool_cut",
+    Load.VEHICLE: "charger_cut",
+}
 
 
 class HousesState(NamedTuple):
@@ -39,6 +53,15 @@ class HousesState(NamedTuple):
 
     time: int
     fields: NDArray[np.uint64]
+
+
+class VehicleState(NamedTuple):
+    """A vehicle, as its charger knows it."""
+
+    leaves: int | None
+    """When it will be unplugged, or None while it is not plugged in."""
+    lacks_kwh: float
+    watts: float
 
 
 def _for_both(values: NDArray[Any]) -> NDArray[Any]:
@@ -52,19 +75,20 @@ class Houses:
     """The start of the next minute to be stepped, in Unix seconds."""
 
     def __init__(self, stock: Stock, climate: Climate, start: int, zone: tzinfo) -> None:
-        """Settle the houses at `start`, a whole minute, by the weather of the two days before it."""
+        """Settle the houses at `start`, a whole minute, by stepping them through the day before it."""
         if start % STEP_S:
             raise ValueError(f"houses start on a whole minute, not at {start}")
         self._stock, self._climate, self._zone = stock, climate, zone
-        self._modes = Modes(stock.fabric)
+        self._share_out = stock.share_out
+        self._modes = Modes(stock)
         self._table = model.build(stock, self._modes)
         self._moments: Floats = np.empty((0, len(Moment._fields)))
         self._moments_from = 0
         self._moved: dict[int, tuple[float, float]] = {}
-        self._switched: dict[Load, dict[int, bool]] = {}
-        """These two hold the set points and relays that the next step takes up, all at once."""
-        self.time = (start - hvac.HISTORY_MINUTES * STEP_S) // SPAN_S * SPAN_S
-        warmup.settle(self._table, self._modes, stock, climate, zone, self.time)
+        self._switched: dict[str, dict[int, float]] = {}
+        """These two hold the set points, and the values of other fields, that the next step takes up, all at once."""
+        self.time = (start - warmup.WARMUP_S) // SPAN_S * SPAN_S
+        warmup.estimate(self._table, self._modes, stock, climate, zone, self.time)
         self.skip_to(start)
 
     def __len__(self) -> int:
@@ -123,20 +147,46 @@ class Houses:
     def mass_f(self) -> Floats:
         return _for_both(self._modes.mass_f(self._table))
 
+    def field(self, name: str) -> NDArray[Any]:
+        """Return any state field of `model.WholeHouse`."""
+        return _for_both(self._table[name])
+
+    def now_at(self, house: int) -> tuple[Watts, Watts, Floats]:
+        """Return one house's `net_w`, `hvac_w` and `air_f`, without the cost of reading all the others'."""
+        net_w, hvac_w, air_f = (
+            _for_both(self._table.get(name, slice(None), np.array([house])))
+            for name in ("net_w", "hvac_w", "air_f")
+        )
+        return net_w.astype(np.int32), hvac_w.astype(np.int32), air_f
+
     def flows_w(self, house: int) -> tuple[int, int]:
         """Return what flowed in and what flowed out through an actual house's meter, over the minute just stepped."""
         delivered, net = (int(self._table.get(name, ACTUAL, house)) for name in ("delivered_w", "net_w"))
         return delivered, delivered - net
 
+    def battery(self, house: int) -> BatteryState:
+        stored, watts = (float(self._table.get(name, ACTUAL, house)) for name in ("stored", "battery_w"))
+        capacity = self._stock.battery_kwh[house] * WATT_MINUTES_PER_KWH
+        return BatteryState(float(stored / capacity), watts)
+
+    def vehicle(self, house: int) -> VehicleState:
+        names = "vehicle_leaves", "vehicle_lacks", "vehicle_w"
+        leaves, lacks, watts = (float(self._table.get(name, ACTUAL, house)) for name in names)
+        return VehicleState(int(leaves) or None, lacks / WATT_MINUTES_PER_KWH, watts)
+
+    def left_short(self) -> int:
+        """Return how many times a vehicle has left an actual house without the charge that it came for."""
+        return int(self._table["left_short"][ACTUAL].sum())
+
     def usual_duty(self, house: int, load: Load) -> float:
         """Return the share of time that the load normally runs, from which a load adjustment is reckoned."""
         match load:
             case Load.HVAC:
-                return hvac.usual_duty(self._table, house)
+                return float(self._table.get("hvac_duty", ACTUAL, house))
             case Load.WATER_HEATER:
                 moment = Moment(*self._moments_of((self.time - STEP_S) // SPAN_S, 1)[0])
-                return water_heater.usual_duty(self._stock, house, moment)
-            case Load.POOL_PUMP:
+                return water_heater.usual_duty(self._stock, house, self._share_out[house], moment.summer)
+            case _:
                 return 1.0
 
     # Control
@@ -147,10 +197,14 @@ class Houses:
 
     def set_relay(self, house: int, load: Load, closed: bool) -> None:
         """Connect or cut a load of the actual house. HVAC is the compressor, the strips and the furnace."""
-        self._switched.setdefault(load, {})[house] = closed
+        self._switched.setdefault(_RELAYS[load], {})[house] = not closed
+
+    def set_discharge(self, house: int, share: float) -> None:
+        """Have the actual house's battery discharge at this share of its power, or with 0 leave it to itself."""
+        self._switched.setdefault("discharge", {})[house] = share
 
     def set_power(self, rows: NDArray[np.intp], on: bool, actual_only: bool = False) -> None:
-        """Begin or end an outage of both copies, or a disconnection of the actual one. Either stops all that runs.
+        """Begin or end an outage of both copies, or a disconnection of the actual one. Only a battery keeps things on.
 
         They may overlap, and a copy has power again when each that has begun there has ended.
         """
@@ -158,12 +212,13 @@ class Houses:
             self._split()
         table = self._table
         for copy in range(1 if actual_only else len(table.data)):
-            cuts = table.get("cuts", copy, rows) + (-1 if on else 1)
-            table.put("cuts", copy, rows, cuts)
-            table.put("powered", copy, rows, cuts == 0)
+            table.put("outages", copy, rows, table.get("outages", copy, rows) + (-1 if on else 1))
 
     def set_temperatures(self, air_f: Floats, mass_f: Floats) -> None:
         self._modes.set_temperatures(self._table, air_f, mass_f)
+
+    def set_humidity(self, ratio: float) -> None:
+        self._table.fill(humidity_ratio=ratio)
 
     def _split(self) -> None:
         if len(self._table.data) < COPIES:
@@ -174,13 +229,13 @@ class Houses:
             self._split()
             houses = np.fromiter(moved, np.intp)
             degrees_f = fahrenheit(np.fromiter(chain.from_iterable(moved.values()), np.float64))
-            self._table.put("cooling_f", ACTUAL, houses, degrees_f[::2])
-            self._table.put("heating_f", ACTUAL, houses, degrees_f[1::2])
+            self._table.put("device_cooling_f", ACTUAL, houses, degrees_f[::2])
+            self._table.put("device_heating_f", ACTUAL, houses, degrees_f[1::2])
             moved.clear()
         while self._switched:
             self._split()
-            load, relays = self._switched.popitem()
-            self._table.put(_RELAYS[load], ACTUAL, np.fromiter(relays, np.intp), list(relays.values()))
+            name, values = self._switched.popitem()
+            self._table.put(name, ACTUAL, np.fromiter(values, np.intp), list(values.values()))
 
     # Restarts
 

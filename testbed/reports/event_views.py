@@ -62,7 +62,7 @@ class EventView:
         remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
         if self.ongoing:
             remarks += ["It is under way."] if during[-1] < event.end else []
-        elif during[-1] < event.end:
+        elif not after and during[-1] < event.end:
             remarks.append(f"The run ended {duration(during[-1] - during[0])} into it.")
         elif not after:
             remarks.append("The run ended with it.")
@@ -115,3 +115,8 @@ def total_view(result: RunResult, events: Sequence[EventView]) -> dict[str, Any]
     totals: dict[str, Any] = result.summary["totals"]
     counts = {key: sum(event.figures[key] for event in events) for key in (*COUNTS, "unreachable")}
     return totals | counts | {"came_back": _came_back(totals)}
+
+
+def nonzero_counts(total: dict[str, Any]) -> dict[str, str]:
+    """Return the counts, with their labels, that get a column in a table of events with this total."""
+    return {key: label for key, label in COUNTS.items() if total[key] or key == "took_part"}

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 from markupsafe import Markup
 
 from testbed.reports.charts import Chart, chart_data
-from testbed.reports.event_views import COUNTS, EventView, event_views, total_view
+from testbed.reports.event_views import COUNTS, EventView, event_views, nonzero_counts, total_view
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.money import savings_by_cause, tariff_outcomes
@@ -75,7 +75,7 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
     plan = result.plan
     clock = WallClock(plan.zone, plan.start, plan.end)
     events = event_views(result, clock)
-    charted = _charted(events)
+    charted, total = _charted(events), total_view(result, events)
     data = chart_data(result, clock, events, charted)
     for section in sections:
         data["charts"] |= section.charts
@@ -91,8 +91,9 @@ def report_pieces(result: RunResult, sections: Sequence[ReportSection] = ()) -> 
         events=events,
         effective=[event for event in events if event.figures["took_effect"]],
         charted=charted,
-        total=total_view(result, events),
+        total=total,
         counts=COUNTS,
+        nonzero_counts=nonzero_counts(total),
         event_savings=event_savings(events),
         causes=savings_by_cause(result),
         tariffs=list(tariff_outcomes(result)),

@@ -36,6 +36,9 @@ _UNITS = {
     "cop": {},
     "base_load": {"kW": "kw", "W": "w"},
     "solar": {"kW": "kw(p|dc)?", "W": "w"},
+    "duct_loss": {"%": "percent|pct"},
+    "vehicle": {"kW": "kw", "W": "w"},
+    "battery": {"kWh": "kwh", "Wh": "wh"},
 }
 """The house keys that are numbers, and how a title may give each of their units."""
 _OWN_TITLES = {
@@ -55,6 +58,8 @@ _OTHER_TITLES = {
     "water_heater": r"(waterheat(er|ing)|hotwater)(type|fuel)|waterheating",
     "pool": r"(has)?a?(swimming)?pool(pump)?(yn|flag)?",
     "solar": r"(solar|pv|solarpv)(system)?(size|capacity|(?=k?w))",
+    "vehicle": r"(ev|vehicle)?charger(power|size)?",
+    "battery": r"(battery|storage)(size|capacity|(?=k?wh))",
 }
 """The usual other names for our columns. They count where no column has the name in `_OWN_TITLES`."""
 _NAMES = ("esiid", "meter", "tdsp", *House.model_fields)
@@ -285,7 +290,9 @@ class _ListReader:
         ]
 
         def parse(text: str) -> float:
-            if name in ("cooling", "solar") and re.fullmatch(r"0\D*|none|no", text.strip(), re.IGNORECASE):
+            if name in ("cooling", "solar", "vehicle", "battery") and re.fullmatch(
+                r"0\D*|none|no", text.strip(), re.IGNORECASE
+            ):
                 return 0.0
             try:
                 return float(_value(name, text))

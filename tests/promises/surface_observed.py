@@ -32,7 +32,8 @@ STEPS = [
     {"press": {"home": "oak", "device": "thermostat", "button": "opt_out"}},
 ]
 ANSWERING = (
-    "clock homes homes/oak homes/oak/usage homes.csv message-log requesters requests reports reports/4"
+    "clock observation summary homes homes/oak homes/oak/usage homes.csv message-log requesters requests reports"
+    " reports/4"
 )
 PAGES = ["/", "/openapi.json", "/portal", "/dr", "/docs"]
 """What lies below them is for a browser, and may change."""
@@ -40,6 +41,7 @@ COMMANDS = {
     "run": [EVERYTHING],
     "zigfest": ["--type", "switch", "--case", "opt-out"],
     "certs": [EVERYTHING],
+    "sweep": [EVERYTHING, "--set", "peak.cooling_offset=1C,2C"],
     "compare": ["{}/run", "{}/twin"],
 }
 """Each is given `--out`, in the folder that `{}` stands for."""

@@ -1,4 +1,4 @@
-"""The end uses of a house. Each has a file with its fields and its minute's step."""
+"""The end uses of a house. Each has one file, with its drawn parameters, its fields and its minute's step."""
 
 from enum import IntEnum
 
@@ -17,5 +17,11 @@ class EndUse(IntEnum):
     OTHER = 6
 
 
-END_USE_OF = {Load.HVAC: EndUse.HVAC, Load.WATER_HEATER: EndUse.WATER_HEATER, Load.POOL_PUMP: EndUse.POOL}
+END_USE_OF = {
+    Load.HVAC: EndUse.HVAC,
+    Load.WATER_HEATER: EndUse.WATER_HEATER,
+    Load.POOL_PUMP: EndUse.POOL,
+    Load.VEHICLE: EndUse.VEHICLE,
+    Load.BATTERY: EndUse.BATTERY,
+}
 """The end use of each load that a device can control."""

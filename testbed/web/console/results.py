@@ -5,7 +5,7 @@ from typing import Any
 
 from testbed.ami.request_index import RequestEntry
 from testbed.mv.events import EventEntry, MeasuredEvent
-from testbed.reports.event_views import COUNTS, EventView, event_views, total_view
+from testbed.reports.event_views import COUNTS, EventView, event_views, nonzero_counts, total_view
 from testbed.reports.formatting import WallClock
 from testbed.reports.headlines import event_tiles, run_tiles
 from testbed.reports.money import savings_by_cause
@@ -47,13 +47,15 @@ def view_of(session: Session, event: MeasuredEvent) -> EventView:
 def results(session: Session) -> dict[str, Any]:
     """Return the values of the page of results."""
     result, events = _so_far(session, session.simulation.request_index.all_events()[-MEASURED_EVENTS:])
+    total = total_view(result, events)
     return LABELS | {
         "summary": result.summary,
         "run_tiles": run_tiles(result),
         "causes": savings_by_cause(result),
         "events": events,
         "effective": [event for event in events if event.figures["took_effect"]],
-        "total": total_view(result, events),
+        "total": total,
+        "nonzero_counts": nonzero_counts(total),
         "event_savings": event_savings(events),
         "billed": result.summary["bill_usd"] is not None,
         "charted": [],
