@@ -4,7 +4,7 @@ import math
 from dataclasses import dataclass, fields, replace
 from datetime import UTC
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
