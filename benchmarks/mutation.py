@@ -21,7 +21,6 @@ from typing import NamedTuple
 
 import yaml
 
-from devices.catalog import DEVICE_TYPES
 from testbed.firmware.connection import DeviceFault
 from testbed.zigfest import bench, cases
 from testbed.zigfest.case_firmware import CaseFirmware
@@ -196,7 +195,7 @@ def sound_runs(make):
 
     for trial in cases.choose():
         play(trial)
-    exploration = Exploration(ExplorationScope(SEQUENCES, 1, DEVICE_TYPES), Path(), print)
+    exploration = Exploration(ExplorationScope(SEQUENCES, 1, cases.GUIDE_TYPES), Path(), print)
     for trial in exploration.trials():
         exploration.take(play(trial))
     return runs

@@ -111,7 +111,9 @@ def zigfest(
             forecast = on_radio.forecast(trials, attended=not unattended)
         agenda = CaseList(trials, _tell)
     else:
-        kinds = cases.device_types(kind, defects, variants)
+        kinds = [
+            one for one in cases.device_types(kind, defects, variants) if kind or one in cases.GUIDE_TYPES
+        ]
         scope = ExplorationScope(
             explore, 1 if seed is None else seed, kinds, defects, variants, bool(settings), not unattended
         )
@@ -256,14 +258,14 @@ def _tell(result: Result) -> None:
 
 
 def _catalogue() -> str:
-    from devices.catalog import DEVICE_TYPES
     from devices.defects import DEFECTS
     from devices.variants import VARIANTS
     from testbed.zigfest import cases
     from testbed.zigfest.rules.catalog import RULES
 
     def row(name: str, types: tuple[str, ...], text: str) -> str:
-        return f"  {name:28}{'all' if types == DEVICE_TYPES else ', '.join(types):20} {text}"
+        tested = tuple(kind for kind in types if kind in cases.GUIDE_TYPES)
+        return f"  {name:28}{'all' if tested == cases.GUIDE_TYPES else ', '.join(tested):20} {text}"
 
     found, lines = [cases.read(name) for name in cases.names()], []
     for origin, heading in (("guide", "Cases from the Texas guide:"), ("ours", "Cases of our own:")):

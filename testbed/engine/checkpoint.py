@@ -11,12 +11,8 @@ import io
 import zlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
-from functools import cache
-from hashlib import sha256
-from pathlib import Path
 from typing import Any, NamedTuple, TypeVar, TypeVarTuple, cast
 
-import devices.draws
 from testbed.ami.retention import Archive
 from testbed.ami.status_log import MessageLog
 from testbed.engine import pickling
@@ -27,16 +23,6 @@ from testbed.world.world import World
 
 T = TypeVar("T")
 Arguments = TypeVarTuple("Arguments")
-
-
-@cache
-def build() -> str:
-    """Return a hash of the simulator's source. A checkpoint is good only for the code that wrote it."""
-    digest = sha256()
-    for package in (Path(devices.draws.__file__).parent, Path(__file__).parent.parent):
-        for path in sorted(package.rglob("*.py")):
-            digest.update(path.read_bytes())
-    return digest.hexdigest()
 
 
 class Position(NamedTuple):

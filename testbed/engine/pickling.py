@@ -1,4 +1,4 @@
-"""The world's objects as bytes, in a form of pickle that is safe to read from a folder that someone else wrote.
+"""The world's objects as bytes, in a form of pickle that may name only the simulator's own state.
 
 A plain pickle may name any function, and reading it calls that. These may name only the classes and functions of
 `STATE_MODULES`, which have no I/O, and some plain types of data. Anything else is refused on writing too, so state that

@@ -4,6 +4,7 @@ A command replaces or removes only the files that its manifest lists with the by
 one that it reads. That is checked before the work starts, and again as the new files move into place.
 """
 
+import atexit
 from collections.abc import Callable, Collection, Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass
@@ -154,6 +155,9 @@ def replacing(out: Path, layout: Layout, notify: Callable[[str], None] = lambda 
             folder = _OutputFolder(out, layout)
             stack.callback(remove_lock_file, out)
             stack.callback((draft := Draft.new(out)).close)
+            # SIGTERM during the import of a compiled library ends Python without unwinding this stack.
+            atexit.register(stack.close)
+            stack.callback(atexit.unregister, stack.close)
             folder.start(draft)
             yield draft.path
             folder.finish(draft, notify)

@@ -33,6 +33,7 @@ class Totals(Effect):
 
     price_response_kwh: float
     other_kwh: float
+    vehicles_left_short: int = Field(description="Times that a vehicle left without its charge")
     incentive_usd: float
     event_hours: float
     least_shed_kw: float | None = Field(description="The lowest mean shed over 30 minutes under events")

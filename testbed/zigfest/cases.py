@@ -35,6 +35,8 @@ GUIDE = (
     "opt-out",
 )
 """The cases of the Texas guide, in its order."""
+GUIDE_TYPES = ("thermostat", "display", "switch")
+"""The types of device that the guide tests, and that the bundled cases are for."""
 
 _LONGEST_NAME = 60
 
@@ -111,7 +113,8 @@ def read(given: str) -> Case:
 
 
 def _either(types: Sequence[str]) -> str:
-    return "a " + " or a ".join(types)
+    *others, last = (f"a {kind}" for kind in types)
+    return f"{', '.join(others)} or {last}" if others else last
 
 
 def _check_flags(kind: str | None, defects: Sequence[str]) -> list[Mistake]:

@@ -100,7 +100,10 @@ def conversation(
     heard = [frame.time for frame in frames if not frame.from_esi]
     attributes: dict[int, int] = {}
     if not dut.real and (load := dut.load or CATALOG[dut.type].own_load):
-        attributes = {Attribute.ENROLLMENT_GROUP: dut.group, Attribute.DEVICE_CLASS: drlc.CLASS_NAMES[load]}
+        attributes = {
+            Attribute.ENROLLMENT_GROUP: dut.group,
+            Attribute.DEVICE_CLASS: drlc.CLASS_NAMES[load.class_name],
+        }
     presses = [
         (scheduled.time, press.button)
         for scheduled in played

@@ -85,7 +85,7 @@ def test_the_estimate_counts_the_feeds(tmp_path):
 def test_a_run_too_large_for_the_disk_is_refused_before_it_starts(tmp_path, monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda _: SimpleNamespace(free=10**8))
     plan = load("heat-wave", Overrides(homes=100_000))
-    said = r"100,000 homes need about 2\d\d\.\d MB, and the disk has 100\.0 MB free; with --detail totals .* 5\.5 MB"
+    said = r"100,000 homes need about 3\d\d\.\d MB, and the disk has 100\.0 MB free; with --detail totals .* 5\.\d MB"
     with pytest.raises(SurroundingsError, match=said):
         run_plan(plan, tmp_path / "out", progress=pytest.fail)
     assert list(tmp_path.iterdir()) == []

@@ -134,7 +134,7 @@ def test_the_manuals_commands(tmp_path, separate):
 
 
 def test_a_cluster_with_other_code_is_refused(tmp_path, monkeypatch, separate):
-    monkeypatch.setattr(cluster, "_release", lambda: "another")
+    monkeypatch.setattr(cluster, "code_digest", lambda: "another")
     with cluster.remote(separate[0]) as executor, pytest.raises(SurroundingsError, match="another release"):
         run_plan(load(written(tmp_path)), tmp_path / "out", executor=executor)
     assert not (tmp_path / "out").exists()

@@ -22,7 +22,7 @@ def test_a_meter_is_replayed(tmp_path):
 
 def test_a_customer_list_is_a_fleet(tmp_path):
     (tmp_path / "customers.csv").write_text(block("your-data", "esiid,meter").text)
-    homes = [(row["home"], row["tdsp"]) for row in ran(tmp_path, "customers.csv").rows("homes.csv")]
+    homes = [(row["home"], row["tdsp"]) for row in ran(tmp_path, "customers.csv, devices").rows("homes.csv")]
     assert homes == [("enrolled-1", "CNP"), ("enrolled-2", "ONCOR")]
 
 

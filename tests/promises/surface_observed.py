@@ -180,7 +180,9 @@ def files(folder):
         if command == "run":
             shutil.copytree(out, folder / "twin")
         paths = {path.relative_to(out).as_posix(): path for path in sorted(out.rglob("*"))}
-        paths = {name: path for name, path in paths.items() if ".parquet/" not in name}
+        paths = {
+            name: path for name, path in paths.items() if not re.search(r"\.parquet/|\.finished-runs", name)
+        }
         yield f"output {command} has", list(paths)
         for name, path in paths.items():
             if path.suffix == ".parquet":  # a file, or a folder of parts

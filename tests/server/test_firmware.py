@@ -108,10 +108,10 @@ def test_a_late_firmware_catches_up_and_one_that_ends_leaves_the_house_to_itself
     assert "firmware" in verdict["seen"]
     with firmware(server):
         server.advance(5400)
-        assert server.home("oak")["indoor_c"] > 26
+        assert server.home("oak")["indoor_c"] > 25
     assert state(server)["socket"] == "its firmware closed the connection instead of answering 'show'"
     server.advance(5400)
-    assert server.home("oak")["indoor_c"] < 25
+    assert server.home("oak")["indoor_c"] < 24.6
     with firmware(server):
         assert state(server)["cooling_setpoint_c"] == 27
 

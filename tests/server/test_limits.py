@@ -23,6 +23,7 @@ from testbed.scenario.loader import load
 from testbed.security import signature
 from testbed.server import journal, recording, session, trace
 from testbed.server import pacing as served
+from testbed.server.pages import answers as form_answers
 from testbed.server.pages import forms, ticks
 from testbed.services.isone_dr import codes as dr_codes
 from testbed.services.isone_dr import operations as dr
@@ -119,6 +120,10 @@ def test_each_figure_is_the_codes_own():
         "Speed": [served.MAX_SPEED],
         "One advance": [served.MAX_ADVANCE_SECONDS / 86_400],
         "A form, apart from the markets' uploads": [forms.MAX_FORM_BYTES, forms.MAX_FIELDS],
+        "Answers to forms, and their files, that are kept": [
+            form_answers.MOST_ANSWERS,
+            form_answers.MOST_BYTES,
+        ],
         "Tabs that are kept current": [ticks.MAX_STREAMS],
         "An answer on the socket": [connection.MAX_LINE_BYTES, answers.MOST_FRAMES, MAX_MESSAGE_BYTES],
         "The journal": [journal.MAX_ENTRIES, journal.MAX_BODY_BYTES],

@@ -58,7 +58,10 @@ homes:
       - {name: pool, type: switch, load: pool-pump}
       - {name: spare, type: display, joined: false}
       - {name: bought, type: display, joined: false, mac: 02A0B0C0000000AA, install_code: 1122334455665A60}
-  - {name: elm, agreements: [acme, retail], devices: [{type: thermostat}, {type: display}]}
+  - name: elm
+    agreements: [acme, retail]
+    house: {battery: 10kWh}
+    devices: [{type: thermostat}, {type: display}, {type: battery}]
 fleets:
   - {name: north, homes: 6, agreements: [acme], opt_out: 20%, devices: {thermostat: 100%, water-heater: 100%}}
 markets:
@@ -101,6 +104,7 @@ STEPS = [
     {"fault": {"kind": "telemetry_gap", "duration": "20m"}},
     {"disconnect": {"id": "rolling", "to": "north-4", "duration": "45m"}},
     {"disconnect": {"to": "north-5", "duration": "5m"}},
+    {"send_frame": {"home": "oak", "device": "pool", "command": "cancel-all-load-control-events", "cut": 1}},
     {"portal_register": {"by": "acme", "user": "installer"}},
     {"portal_access": {"by": "acme", "of": "installer", "granted": True}},
     {"portal_profile": {"home": "oak", "email": "oak@example.com"}},
@@ -314,7 +318,7 @@ def test_what_a_firmware_did_to_its_house_outlasts_a_kill(tmp_path, monkeypatch)
         assert life.restart() is None
         (after,) = life.homes()
         assert after["devices"][0]["socket"] == "no firmware is connected"
-        assert after["indoor_c"] == before["indoor_c"] > 23.5
+        assert after["indoor_c"] == before["indoor_c"] > 22.8, "the thermostat alone keeps it under 22.6"
         life.take({"fault": {"kind": "slow_response", "count": 1}}, 1800)
         assert life.homes()[0]["indoor_c"] < after["indoor_c"]
 
@@ -329,7 +333,7 @@ def test_another_release_keeps_all_the_records_and_says_what_it_does_not(life, m
     simulation = life.session.simulation
     log, readings = simulation.status_log.rows()[["time", "code"]].tolist(), life.session.readings_of(0)
     registers = [home["delivered_kwh"] for home in life.homes()]
-    monkeypatch.setattr(state_store, "build", lambda: "a later one")
+    monkeypatch.setattr(state_store, "code_digest", lambda: "a later one")
     assert life.restart() == "another release wrote the folder"
     session = life.session
     assert session.simulation.status_log.rows()[["time", "code"]].tolist() == log

@@ -31,7 +31,7 @@ from testbed.services.pjm_emtr.store import UPLOADED
 from testbed.services.smt import enrolment, log_download
 from testbed.services.smt.portal import records
 from testbed.services.smt.service import SmtService
-from testbed.web.console import request_trace
+from testbed.web.console.progress import progress_of
 from testbed.world.links import FrameRecord
 from tests.services.smt.lab import ELM, OAK, SPARE, cancel, deprovision, event, message, provision, table
 from tests.services.smt.portal.support import KEYS, SCENARIO, TODAY, PortalLab
@@ -129,7 +129,7 @@ def busy_day(lab):
     filtered = lab.log(log.matching({"request": [int(other)]}))
     assert [] != filtered == lab.log(lab.portal.reports.rows(by_duns, log.parts()))
     assert filtered == [row for row in lab.log() if row["RequestID"] == other]
-    progress = request_trace.progress_of(lab.session, first)
+    progress = progress_of(lab.session, first)
     return {
         "answers": seen,
         "log": lab.log(),

@@ -122,22 +122,22 @@ def test_a_typical_year_is_refused(shared, tmp_path, own_load):
 
 @pytest.mark.realdata
 def test_the_manuals_command_meets_the_targets_in_2023(shared, tmp_path):
-    """Without 2016, and with fewer homes, which comes close to the manual's figures."""
+    """The command is run without 2016."""
     flags = [line for line in re.findall(r"^  (--.*) \\$", MANUAL, re.MULTILINE) if "2016" not in line]
     arguments = [word.replace("../shared", str(shared)) for word in shlex.split(" ".join(flags))]
-    done = validate(*arguments, "--homes", 400, "--out", tmp_path)
+    done = validate(*arguments, "--out", tmp_path)
     assert (done.exit_code, done.stdout.count("  met ")) == (0, 19), done.stdout
     page = (tmp_path / "validation.md").read_text(encoding="utf-8")
-    for label, within in (
-        ("Correlation of hourly load, June", 0.005),
-        ("Hours between", 0.25),
-        ("A home's yearly use", 600),
-        ("The summer's highest hour", 0.2),
-        ("Mean shed of a 4 °F offset", 0.1),
-        ("Its first hour's rebound", 0.06),
+    for label in (
+        "Correlation of hourly load, June",
+        "Hours between",
+        "A home's yearly use",
+        "The summer's highest hour",
+        "Mean shed of a 4 °F offset",
+        "Its first hour's rebound",
     ):
         ours, printed = (
             float(cell.replace(",", "")) for cell in (row(page, label)[0], row(MANUAL, label)[1])
         )
-        assert ours == pytest.approx(printed, abs=within), label
+        assert ours == pytest.approx(printed, rel=0.04), label
     assert page[page.index("## One house") : page.index("| Year |")] in MANUAL

@@ -58,5 +58,5 @@ def test_the_real_tables_give_their_check_values_and_the_vehicles_are_like_their
     assert (len(records.hourly_kwh), sum(records.hourly_kwh.values())) == pytest.approx((240, 632.723))
     assert records.savings_kw["CenterPoint Energy"][-1] == pytest.approx(17_817 / 18_203)
     assert (len(records.sessions.kwh), records.sessions.kwh.sum()) == pytest.approx((35_377, 447_735.0))
-    checks = VehicleTrial(records.sessions, simulated_sessions(150)).published()
+    checks = VehicleTrial(records.sessions, simulated_sessions(500)).published()
     assert [check for check in checks if not check.met] == []

@@ -90,7 +90,7 @@ def test_a_world_retains_only_its_newest_frames(tmp_path, monkeypatch):
 def test_the_meter_serves_what_meters_parquet_holds(tmp_path):
     text = scenario(
         "at: 12:00, price: {start: 13:00, duration: 1h, price: 0.4, tier: 3}",
-        homes=homes(home("oak", house="{solar: 9kW}")),
+        homes=homes(home("oak", house="{solar: 15kW}")),
         duration="3h",
     )
     run, simulation = support.run(tmp_path, text), played(tmp_path, text)

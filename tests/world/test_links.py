@@ -176,7 +176,7 @@ def test_an_outside_device_joins_is_watched_and_drives_the_house(tmp_path):
         "cooling_setpoint_c",
         "relay",
     }
-    assert [note.kind for note in oak.join_log if not note.from_esi][-1] == "joined"
+    assert [note.kind for note in oak.join_log if note.kind != "step"][-1] == "joined"
     assert {note.mac for note in oak.join_log} == {recorders["new"].mac}
     assert sum(c.from_esi and c.frame[0] == drlc.CLUSTER for c in oak.traffic) == 3
     actual, no_event = simulation.houses.air_f[:, 0]

@@ -3,7 +3,6 @@
 import pytest
 
 import testbed
-from devices.catalog import DEVICE_TYPES
 from devices.defects import DEFECTS
 from devices.variants import VARIANTS
 from testbed.errors import InputError
@@ -32,7 +31,7 @@ def test_the_whole_suite_passes(sound):
     assert (done.returncode, done.stderr) == (0, "")
     found = verdicts(out)
     assert set(found.values()) == {"passed"}
-    assert {kind for kind, _ in found} == set(DEVICE_TYPES)
+    assert {kind for kind, _ in found} == set(cases.GUIDE_TYPES)
     assert {name for _, name in found} == set(cases.names()) > set(cases.GUIDE)
     logs = {f"cases/{kind}-{name}.log" for kind, name in found}
     assert set(files(out)) == logs | {

@@ -10,6 +10,7 @@ from devices.catalog import DEVICE_TYPES
 from devices.variants import VARIANTS
 from testbed.zigfest import bench
 from testbed.zigfest.case_firmware import CaseFirmware
+from testbed.zigfest.cases import GUIDE_TYPES
 from testbed.zigfest.explore import drawing
 from testbed.zigfest.explore.exploration import Exploration, ExplorationScope
 from testbed.zigfest.listener import FirmwareListener
@@ -32,7 +33,7 @@ def explored(count, types=DEVICE_TYPES, device=None, **scope):
 
 
 def test_the_simulated_devices_raise_no_alarm_and_meet_every_rule_that_a_short_sequence_can():
-    results = explored(45).results
+    results = explored(60).results
     assert [finding for result in results for finding in result.findings] == []
     unmet = {rule.name for rule in RULES if rule.evidence is not Evidence.STEPS}.difference(
         *(result.verdicts.rules_kept for result in results)
@@ -46,7 +47,7 @@ def test_the_variants_raise_no_alarm():
 
 @pytest.mark.parametrize("device", [example.Device, *MAKERS])
 def test_sound_firmware_raises_no_alarm(device):
-    assert {result.status for result in explored(9, device=device).results} == {Status.PASSED}
+    assert {result.status for result in explored(9, GUIDE_TYPES, device).results} == {Status.PASSED}
 
 
 def test_a_sequence_follows_from_its_seed_and_its_number():

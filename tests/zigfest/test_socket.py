@@ -11,7 +11,6 @@ from datetime import date
 
 import pytest
 
-from devices.catalog import DEVICE_TYPES
 from testbed.zigfest import cases, output
 from testbed.zigfest.results import Status
 from testbed.zigfest.summary import Product, Suite
@@ -20,7 +19,7 @@ from tests.zigfest.helpers import EXAMPLE, connected, example, over_socket, verd
 from tests.zigfest.makers import MAKERS
 
 
-@pytest.mark.parametrize("kind", DEVICE_TYPES)
+@pytest.mark.parametrize("kind", cases.GUIDE_TYPES)
 def test_the_example_passes_without_any_package(tmp_path, kind):
     line = [sys.executable, "-m", "testbed", "zigfest", "--type", kind, "--listen", "0", "--out", tmp_path]
     with subprocess.Popen(line, stdout=subprocess.PIPE, text=True) as suite:

@@ -22,7 +22,7 @@ def with_every_habit(tmp_path_factory):
 def test_a_variant_alone_passes_every_case(variant):
     """Each case runs on one type here. The next test runs every type, with all the variants at once."""
     fitting = [trial for trial in cases.choose(variants=[variant]) if trial.type in VARIANTS[variant].types]
-    assert {trial.type for trial in fitting} == set(VARIANTS[variant].types)
+    assert {trial.type for trial in fitting} == set(VARIANTS[variant].types) & set(cases.GUIDE_TYPES)
     trials = {trial.case.name: trial for trial in reversed(fitting)}.values()
     assert [trial.label for trial in trials if bench.run(trial, set()).status != "passed"] == []
 
@@ -63,7 +63,7 @@ def test_a_defect_still_shows_in_a_variant():
     ("kind", "name", "words"),
     [
         (None, "slepy", "'slepy' is not a variant; did you mean"),
-        ("display", "unsigned-reports", "applies to a thermostat or a switch, not to a display"),
+        ("display", "unsigned-reports", "applies to a thermostat, a switch or a battery, not to a display"),
     ],
 )
 def test_a_variant_that_cannot_be_had_is_refused(kind, name, words):

@@ -12,8 +12,9 @@ from sqlalchemy import insert
 from sqlalchemy.dialects import sqlite
 
 from testbed.ami.retention import BATCH, Archive, MemoryLimits, Row, Snapshot, StoredState
-from testbed.engine.checkpoint import Position, ReplayError, StoredWorld, build
+from testbed.engine.checkpoint import Position, ReplayError, StoredWorld
 from testbed.errors import SurroundingsError
+from testbed.own_packages import code_digest
 from testbed.scenario import bundled
 from testbed.scenario.loader import Plan
 from testbed.server.session import Session
@@ -106,7 +107,7 @@ class StateStore:
 
     def _stored_world(self) -> StoredWorld:
         archive, settings = self._archive, self._folder.settings
-        found = archive.select("SELECT world FROM checkpoint WHERE build = ? ORDER BY id", build())
+        found = archive.select("SELECT world FROM checkpoint WHERE build = ? ORDER BY id", code_digest())
         if not found:
             raise ReplayError("another release wrote the folder")
         calls = (calls for (calls,) in archive.rows("world_calls"))
@@ -152,7 +153,9 @@ class StateStore:
         began = thread_time()
         data = session.simulation.checkpoint()
         starts = range(0, len(data), PIECE_BYTES)
-        snapshot.add("checkpoint", [(start, build(), data[start : start + PIECE_BYTES]) for start in starts])
+        snapshot.add(
+            "checkpoint", [(start, code_digest(), data[start : start + PIECE_BYTES]) for start in starts]
+        )
         snapshot.delete("checkpoint", "id > ?", starts[-1])
         snapshot.delete("world_calls", "true")
         cost = thread_time() - began

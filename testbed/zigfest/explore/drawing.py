@@ -40,7 +40,8 @@ class _Drawing:
             )
         if self._row.needs_load:
             self.device["load"] = dice.choice(_SWITCHED_LOADS)
-        self._own_class = str(self.device.get("load") or self._row.own_load)
+        own_load = self._row.own_load
+        self._own_class = own_load.class_name if own_load else str(self.device.get("load"))
         self.steps: list[ScriptStep] = []
         self.now = self.busy_until = 0
         self._group = 0
@@ -126,8 +127,10 @@ class _Drawing:
                 {"heating_offset": self._pick("1C", "2.5C", "4C")},
                 {"heating_setpoint": self._pick("18C", "15C")},
             )
-        else:
+        elif self._row.needs_load:
             keys["duty_cycle"] = self._pick(0, 0, 0, 0, 50, 100, None)
+        else:
+            keys["load_adjust"] = self._pick(-100, -40, None)
         self._cancellable.append(keys["id"])
         self._last_end = self.now + delay + 60 * minutes if delay and minutes < 10 else 0
         self._add("load_control", keys, delay + 60 * minutes + (2 * self._random_seconds if randomize else 0))

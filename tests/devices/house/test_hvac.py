@@ -134,9 +134,9 @@ def test_a_heavier_house_warms_more_slowly_and_sheds_for_longer():
     for mass in "light", "normal", "heavy":
         fleet = houses(50, weather(90), **TYPICAL, thermal_mass=mass)
         set_all(fleet, 79, 68)
-        trace = run(fleet, 180)
+        trace = run(fleet, 360)
         rises.append(trace.air_f[45, ACTUAL].mean())
-        sheds.append(np.diff(kwh(trace.hvac_w[120:]).mean(axis=1)).item())
+        sheds.append(np.diff(kwh(trace.hvac_w[300:]).mean(axis=1)).item())
     assert rises == sorted(rises, reverse=True)
     assert sheds == sorted(sheds)
 

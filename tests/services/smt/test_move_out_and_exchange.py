@@ -29,7 +29,7 @@ from tests.services.smt.lab import (
     comprehensive,
     table,
 )
-from tests.support import run, write_scenario
+from tests.support import OAK, run, write_scenario
 
 MOVED_OUT = "Not sent to ESI: customer moved out"
 HOUR = 3600
@@ -250,15 +250,17 @@ def test_a_run_gives_the_same_move_out_at_any_shard_size(tmp_path):
 
 def test_a_move_out_ends_the_price_on_the_bill_and_in_the_load_file(tmp_path):
     price = "  - {at: +0s, price: {duration: %s, price: 0.5}}\n"
+    homes = OAK.replace("    devices:", "    tariff: flat\n    devices:")
+    head = f"duration: 1h\ntariffs: [{{name: flat, rate: 0.1, send: false}}]{homes}timeline:\n"
     moved = run(
         tmp_path,
-        "duration: 1h\ntimeline:\n"
+        head
         + price % "40m"
         + "  - {at: +0s, price: {start: +40m, duration: 1h, price: 0.7}}\n"
         + "  - {at: +30m, load_control: {duration: 1h, cooling_offset: 2C}}\n"
         + "  - {at: +30m, move_out: {home: oak}}\n",
     )
-    stayed = run(tmp_path, "duration: 1h\ntimeline:\n" + price % "30m", "stayed")
+    stayed = run(tmp_path, head + price % "30m", "stayed")
     assert moved.summary["bill_usd"] == stayed.summary["bill_usd"] > 0
     assert moved.rows("load.csv") == stayed.rows("load.csv")
     assert "the customer moved out before" in moved.summary["warnings"][0]
