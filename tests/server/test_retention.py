@@ -135,7 +135,7 @@ def busy_day(lab):
         "log": lab.log(),
         "report": lab.log(lab.portal.reports.rows(report, lab.session.simulation.status_log.parts())),
         "history": (lab.history(), lab.listing(), lab.portal.records.remark(1)),
-        "progress": (progress.id, progress.statuses, progress.rows[["time", "code", "before"]].tolist()),
+        "progress": (progress.counts, progress.statuses, progress.rows[["time", "code", "before"]].tolist()),
         "dispatches": [
             (one.start, one.end, one.instructed)
             for one in lab.session.simulation.service(DemandResources).dispatches.of(1)

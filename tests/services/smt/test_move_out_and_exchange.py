@@ -29,7 +29,8 @@ from tests.services.smt.lab import (
     comprehensive,
     table,
 )
-from tests.support import OAK, run, write_scenario
+from tests.support import OAK as OAK_YAML
+from tests.support import run, write_scenario
 
 MOVED_OUT = "Not sent to ESI: customer moved out"
 HOUR = 3600
@@ -250,7 +251,7 @@ def test_a_run_gives_the_same_move_out_at_any_shard_size(tmp_path):
 
 def test_a_move_out_ends_the_price_on_the_bill_and_in_the_load_file(tmp_path):
     price = "  - {at: +0s, price: {duration: %s, price: 0.5}}\n"
-    homes = OAK.replace("    devices:", "    tariff: flat\n    devices:")
+    homes = OAK_YAML.replace("    devices:", "    tariff: flat\n    devices:")
     head = f"duration: 1h\ntariffs: [{{name: flat, rate: 0.1, send: false}}]{homes}timeline:\n"
     moved = run(
         tmp_path,
