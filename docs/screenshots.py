@@ -23,7 +23,7 @@ def save(page, name, last, margin):
 
 def report(browser):
     with tempfile.TemporaryDirectory() as folder:
-        testbed.run("critical-peak", Path(folder))
+        testbed.run("strategy-precool", Path(folder))
         with opened(browser, Path(folder, "report.html"), **LOOK) as page:
             save(page, "report.png", "[data-chart=indoor]", 8)
 

@@ -8,8 +8,6 @@ from testbed.reports.event_views import EventView
 from testbed.reports.formatting import amount, degrees, dollars, number, percent, temperature
 from testbed.reports.result import RunResult
 
-_WHOLE_RUN = "No-event less actual, in all the run"
-
 
 class Tile(NamedTuple):
     label: str
@@ -57,8 +55,8 @@ def run_tiles(result: RunResult) -> list[Tile]:
         before, each = (amount(v, unit) if unit else dollars(v) for v in (no_event, actual / homes))
         notes = [_against(actual, no_event, before), *([f"{each} a home"] if homes > 1 else [])]
         tiles.append(Tile(label, number(actual) if unit else dollars(actual), unit, notes))
-    if summary["energy_kwh"] != summary["no_event_energy_kwh"] and not summary["totals"]["event_hours"]:
-        tiles += _savings(summary["totals"], homes, _WHOLE_RUN)
+    if summary["energy_kwh"] != summary["no_event_energy_kwh"]:
+        tiles += _savings(summary["totals"], homes, "No-event less actual")
     warmer = series.indoor_c - series.no_event_indoor_c
     if warmer.any() and not summary["totals"]["event_hours"]:
         note = f"{'Mean indoor' if homes > 1 else 'Indoor'} air at its furthest from no-event"
@@ -110,7 +108,6 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
         tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", notes))
     if short := total.get("vehicles_left_short"):
         tiles.append(Tile("Left short", f"{short:,}", "", ["Times that a vehicle left without its charge"]))
-    return [
-        *tiles,
-        *_savings(total, homes, "Net of rebound and pre-cooling" if "id" in total else _WHOLE_RUN),
-    ]
+    if "id" in total:  # The savings in `totals` are the whole run's, of prices too.
+        tiles += _savings(total, homes, "Net of rebound and pre-cooling")
+    return tiles

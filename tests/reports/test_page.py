@@ -10,7 +10,7 @@ from testbed.batch.run import run_plan
 from testbed.reports import formatting
 from testbed.reports.page import MOST_CHARTS, MOST_ROWS, report_pieces
 from testbed.reports.result import Series
-from testbed.scenario.loader import load
+from testbed.scenario.loader import Overrides, load
 from tests.browser import CHROMIUM, chromium, opened
 from tests.support import run, write_scenario
 
@@ -256,3 +256,11 @@ def test_many_events_on_a_dark_phone(browser, hourly, tmp_path):
         page.locator("#requests summary").press("Enter")
         assert page.locator("#requests table").is_visible()
         assert not overflows(page)
+
+
+def test_a_price_s_saving_is_not_shown_as_an_event_s_or_shared_among_its_homes(tmp_path):
+    summary = run_plan(load("critical-peak", Overrides(homes=60)), tmp_path).summary
+    assert summary["totals"]["homes_taking_part"] < 60
+    of_events, of_run = html.parse(tmp_path / "report.html").xpath("//*[@id='headlines']/*[@class='tiles']")
+    assert "Saved on bills" not in of_events.text_content()
+    assert f"{formatting.dollars(summary['totals']['bill_saving_usd'] / 60)} a home" in of_run.text_content()
