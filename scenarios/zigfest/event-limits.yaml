@@ -20,7 +20,23 @@ timeline:
       fields: {duration_minutes: 1441, cooling_offset: 30, duty_cycle: 0}
   - at: +0s
     expect_frame: {home: bench, device: dut, command: report-event-status, id: too-long, status: refused, within: 10s}
-  # Stacks ignore these two, or refuse them.
+  - at: +0s
+    send_frame:
+      home: bench
+      device: dut
+      command: load-control-event
+      id: far-too-long
+      fields: {duration_minutes: 40000, cooling_offset: 30, duty_cycle: 0}
+  - at: +0s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: far-too-long, status: refused, within: 10s}
+  # Stacks ignore these three, or refuse them.
+  - at: +10s
+    send_frame:
+      home: bench
+      device: dut
+      command: load-control-event
+      id: level-200
+      fields: {duration_minutes: 5, criticality: 200, cooling_offset: 30, duty_cycle: 0}
   - at: +10s
     send_frame:
       home: bench
@@ -35,6 +51,16 @@ timeline:
       command: load-control-event
       id: level-16
       fields: {duration_minutes: 5, criticality: 16, cooling_offset: 30, duty_cycle: 0}
+  # The highest level that a utility may define. It starts after the longest event has ended.
+  - at: +20s
+    send_frame:
+      home: bench
+      device: dut
+      command: load-control-event
+      id: level-15
+      fields: {start_time: +25h, duration_minutes: 5, criticality: 15, cooling_offset: 30, duty_cycle: 0}
+  - at: +20s
+    expect_frame: {home: bench, device: dut, command: report-event-status, id: level-15, status: received, within: 10s}
   - {at: +30s, only: thermostat, expect: {home: bench, device: dut, cooling_setpoint: 24C}}
   - {at: +30s, only: switch, expect: {home: bench, device: dut, relay: on}}
   - {at: +40s, load_control: {id: longest, duration: 24h, criticality: 9, cooling_setpoint: 27C, duty_cycle: 0}}

@@ -61,7 +61,7 @@ class EventView:
         remarks = [f"{how} after {duration(event.end - event.start)}."] if cut else []
         remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
         if self.ongoing:
-            remarks += ["It is under way."] if during[-1] < event.end else []
+            remarks += ["It is under way."] if not after and during[-1] < event.end else []
         elif not after and during[-1] < event.end:
             remarks.append(f"The run ended {duration(during[-1] - during[0])} into it.")
         elif not after:

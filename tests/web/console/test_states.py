@@ -56,6 +56,18 @@ def test_a_cancel_counts_when_it_has_arrived_and_shows_the_devices_that_obeyed_i
     assert hop(reader.get("/"), "Devices").startswith(f"{dropped} rejected it")
 
 
+def test_an_event_that_ended_within_an_interval_is_not_under_way(server, reader):
+    server.step(load_control=EVENT | {"id": 5, "duration": "3h"})
+    server.advance(600)
+    assert "It is under way" in reader.get("/console/results").text("events")
+    server.step(cancel_load_control={"id": 5})
+    server.advance(120)
+    for _ in range(2):
+        said = reader.get("/console/results").text("events")
+        assert ("Cancelled after" in said, "under way" in said) == (True, False)
+        server.advance(600)
+
+
 def test_a_cancel_that_never_arrives_leaves_its_event_standing(server, reader):
     server.step(load_control=EVENT | {"id": 5, "duration": "3h", "to": "oak"})
     server.advance(60)
