@@ -1,3 +1,4 @@
+import compileall
 import importlib
 import os
 import signal
@@ -6,7 +7,8 @@ from pathlib import Path
 import pytest
 from hypothesis import settings
 
-SHARED = Path(__file__).resolve().parents[2] / "shared"
+ROOT = Path(__file__).resolve().parents[1]
+SHARED = ROOT.parent / "shared"
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None, max_examples=60)
 settings.load_profile("seeded")
@@ -17,7 +19,9 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 
 def pytest_sessionstart():
-    """On a new machine the house model is compiled once, here, and not by each worker within a test's time limit."""
+    """Compile the source and the house model once, here, and not in each worker or in each process that a test starts."""
+    for package in "devices", "hardware", "testbed":
+        compileall.compile_dir(ROOT / package, quiet=1)
     importlib.import_module("devices.house.kernel")
 
 
