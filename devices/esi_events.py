@@ -1,7 +1,8 @@
 """The load-control events that an ESI keeps, and where each device stands with them."""
 
+from bisect import bisect_left
 from collections.abc import Collection, Iterable, Iterator, Mapping
-from itertools import islice
+from itertools import islice, takewhile
 from operator import attrgetter
 
 from devices.sep import drlc
@@ -20,7 +21,8 @@ Standing = tuple[tuple[int, ...], tuple[int, ...], tuple[int, ...]]
 
 def pinned(command: Command, start: int) -> Command:
     """Return the command for a device that gets it later, when "now" no longer means its start."""
-    return command.but(start_time=start - EPOCH)
+    stamp = start - EPOCH
+    return command if getattr(command, "start_time", None) == stamp else command.but(start_time=stamp)
 
 
 def _without(macs: tuple[int, ...], mac: int) -> tuple[int, ...]:
@@ -120,14 +122,18 @@ def _in_sending_order(by_start: Iterable[_StoredEvent]) -> Iterator[_StoredEvent
 class EventBook:
     """The load-control events that one ESI holds, by their ids."""
 
-    __slots__ = ("_arrivals", "_events", "_sweep_at")
+    __slots__ = ("_arrivals", "_by_start", "_events", "_pruned_at", "_sweep_at")
 
     def __init__(self) -> None:
         self._events: dict[int, _StoredEvent] = {}
         self._arrivals = 0
         self._sweep_at = _FEW_EVENTS
+        self._by_start: list[_StoredEvent] | None = None
+        """The events in order, once asked for, without those that were over and unheld at `_pruned_at`."""
+        self._pruned_at = 0
 
     def add(self, now: int, command: drlc.LoadControlEvent, request: int) -> None:
+        self._by_start = None
         if len(self._events) >= self._sweep_at:
             self._events = {key: event for key, event in self._events.items() if event.worth_keeping(now)}
             self._sweep_at = max(_FEW_EVENTS, 2 * len(self._events))
@@ -176,6 +182,8 @@ class EventBook:
         if event.namesake:
             event = event.known_to(mac)
         event.note(mac, status)
+        if event.holders and event.until < self._pruned_at:
+            self._by_start = None
         return event.request
 
     def request_of(self, mac: int, event_id: int) -> int | None:
@@ -192,13 +200,14 @@ class EventBook:
 
     def restore(self, memory: Mapping[int, Standing]) -> None:
         """Restore `memory` for the events that have been submitted again."""
+        self._by_start = None
         for newest in self._events.values():
             for event in newest.with_namesakes():
                 event.holders, event.refusers, event.done = memory.get(event.request, ((), (), ()))
 
     def scheduled(self, now: int, mac: int, asked: drlc.GetScheduledEvents) -> list[Command]:
         earliest = max(now, start_of(asked.start_time, now))
-        wanted = self._owed(mac, earliest, ended_too=not asked.start_time)
+        wanted = self._owed(now, mac, earliest, ended_too=not asked.start_time)
         return [
             command
             for event in islice(wanted, asked.number_of_events or None)
@@ -208,7 +217,7 @@ class EventBook:
     def again(self, now: int, mac: int, missed: Collection[int], *, cancellations: bool) -> list[Command]:
         """Return the commands for a device that may have missed these events, and `cancellations` of others."""
         commands: list[Command] = []
-        for event in self._owed(mac, now, ended_too=True, latecomers=missed):
+        for event in self._owed(now, mac, now, ended_too=True, latecomers=missed):
             called_off = any(cancel.effective_time + EPOCH <= now for cancel in event.cancellations)
             if event.command.issuer_event_id in missed and (mac in event.holders or not called_off):
                 commands += pinned(event.command, event.start), *event.cancellations
@@ -216,13 +225,34 @@ class EventBook:
                 commands += event.cancellations
         return commands
 
+    def _current(self, now: int) -> list[_StoredEvent]:
+        """List by start the events that are not over, or that some device holds."""
+        start = attrgetter("start")
+        if self._by_start is None:
+            stored = (event for newest in self._events.values() for event in newest.with_namesakes())
+            self._by_start = sorted(stored, key=start)
+        events, self._pruned_at = self._by_start, now
+        begun = bisect_left(events, now, key=start)
+        events[:begun] = [e for e in events[:begun] if e.until >= now or e.end > now or e.holders]
+        return events
+
     def _owed(
-        self, mac: int, earliest: int, *, ended_too: bool, latecomers: Collection[int] = ()
+        self, now: int, mac: int, earliest: int, *, ended_too: bool, latecomers: Collection[int] = ()
     ) -> Iterator[_StoredEvent]:
         """Yield the events that a device should have. One that ended in a power cut is still owed its last report."""
-        known = (event.known_to(mac) if event.namesake else event for event in self._events.values())
-        events = [e for e in known if e.until >= earliest or e.end > earliest or mac in e.holders]
-        taken = [e for e in events if mac in e.holders or (mac in e.done and e.end > earliest)]
+        events = self._current(now)
+
+        def is_known(event: _StoredEvent) -> bool:
+            return self._events[event.command.issuer_event_id].known_to(mac) is event
+
+        def would_supersede(event: _StoredEvent) -> bool:
+            return any(
+                other.arrival > event.arrival
+                and event.start < other.end
+                and (mac in other.holders or (mac in other.done and other.end > earliest))
+                and is_known(other)
+                for other in takewhile(lambda other: other.start < event.end, events)
+            )
 
         def is_owed(event: _StoredEvent) -> bool:
             if mac in event.done or not (event.until >= earliest or (ended_too and mac in event.holders)):
@@ -231,9 +261,6 @@ class EventBook:
             late = mac in event.refusers or (
                 event.command.issuer_event_id in latecomers and mac not in event.holders
             )
-            return not late or not any(
-                other.arrival > event.arrival and other.start < event.end and event.start < other.end
-                for other in taken
-            )
+            return is_known(event) and not (late and would_supersede(event))
 
-        return _in_sending_order(filter(is_owed, sorted(events, key=attrgetter("start"))))
+        return _in_sending_order(filter(is_owed, events))

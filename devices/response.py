@@ -1,9 +1,9 @@
 """Why a device departs from its programme."""
 
-from enum import Enum, auto
+from enum import IntEnum, auto
 
 
-class Reason(Enum):
+class Reason(IntEnum):
     """A reason for which a device departs from its programme."""
 
     PRICE = auto()

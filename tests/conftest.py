@@ -19,7 +19,7 @@ if signal.getsignal(signal.SIGINT) == signal.SIG_IGN:
 
 
 def pytest_sessionstart():
-    """Compile the source and the house model once, here, and not in each worker or in each process that a test starts."""
+    """Compile the source and the house model once, here, and not in each process that a test starts."""
     for package in "devices", "hardware", "testbed":
         compileall.compile_dir(ROOT / package, quiet=1)
     importlib.import_module("devices.house.kernel")

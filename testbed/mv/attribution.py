@@ -6,6 +6,7 @@ of whichever of those came last, or else "other".
 
 from collections import defaultdict
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -39,17 +40,25 @@ class Cause(NamedTuple):
     phase: Phase
     event: int = 0
 
-    def afterwards(self) -> "Cause":
-        """Return the cause of the rebound. What comes back after a price is a part of the response to it."""
-        return Cause(Phase.REBOUND, self.event) if self.event else self
-
 
 _OTHER = Cause(Phase.OTHER)
+_SHED = Phase.SHED
+
+
+@lru_cache(maxsize=256)
+def _cause(reason: Reason | None, event: int) -> Cause:
+    return _OTHER if reason is None else Cause(_PHASE_OF[reason], event)
+
+
+@lru_cache(maxsize=256)
+def _afterwards(cause: Cause) -> Cause:
+    """Return the cause of the rebound. What comes back after a price is a part of the response to it."""
+    return Cause(Phase.REBOUND, cause.event) if cause.event else cause
 
 
 @dataclass(slots=True)
 class _DeviceRecord:
-    use: EndUse
+    use: int
     cause: Cause = _OTHER
     last_event: int = 0
     """The latest event that it took part in."""
@@ -122,36 +131,48 @@ class Attribution:
 
     def on_response(self, row: int, mac: int, use: EndUse, reason: Reason | None, event: int) -> None:
         """Take a device's present reason for departing from its programme, and the number of its event, if any."""
-        cause = _OTHER if reason is None else Cause(_PHASE_OF[reason], event)
+        cause = strongest = _cause(reason, event)
         devices = self._devices[row]
-        device = devices.get(mac) or devices.setdefault(mac, _DeviceRecord(use))
+        device = devices.get(mac) or devices.setdefault(mac, _DeviceRecord(int(use)))
         if cause == device.cause:
             return
-        self._world.catch_up()
-        now, device.cause = minute_from(self._world.clock.now), cause
+        world = self._world
+        if world.houses.time < world.clock.now:
+            world.catch_up()
+        now, device.cause = minute_from(world.clock.now), cause
         if reason is Reason.EVENT and device.last_event != event:
             self._count_device(row, device, now)
-        strongest = max(other.cause for other in devices.values() if other.use is use)
-        former = self._causes[self._accounts[use, row]]
+        for other in devices.values():
+            if other.use == device.use and other.cause > strongest:
+                strongest = other.cause
+        place = device.use, row
+        former = self._causes[self._accounts.item(place)]
         if former.event in self._disconnections:
             return
-        self._count_running(former, now, -1)
-        self._count_running(strongest, now, 1)
-        ends = strongest == _OTHER
-        self._accounts[use, row] = self._account(former.afterwards() if ends else strongest)
-        self._lapses[use, row] = _lapse(now, use) if ends else NEVER
+        if former.phase is _SHED:
+            self._count_running(former, now, -1)
+        if strongest == _OTHER:
+            self._accounts[place] = self._account(_afterwards(former))
+            self._lapses[place] = _lapse(now, device.use)
+        else:
+            self._count_running(strongest, now, 1)
+            self._accounts[place] = self._account(strongest)
+            self._lapses[place] = NEVER
 
     def _count_device(self, row: int, device: _DeviceRecord, now: int) -> None:
-        event, others = device.cause.event, self._devices[row].values()
+        event = device.cause.event
         if impact := self._impacts.get(event):
-            uses = [other.use for other in others if other.last_event == event]
+            new_home = new_use = True
+            for other in self._devices[row].values():
+                if other.last_event == event:
+                    new_home, new_use = False, new_use and other.use != device.use
             impact.devices += 1
-            impact.homes += not uses
-            impact.starts[now] += device.use not in uses
+            impact.homes += new_home
+            impact.starts[now] += new_use
         device.last_event, self.took_part[row] = event, True
 
     def _count_running(self, cause: Cause, now: int, change: int) -> None:
-        if cause.phase is Phase.SHED and (impact := self._impacts.get(cause.event)):
+        if cause.phase is _SHED and (impact := self._impacts.get(cause.event)):
             impact.running[now] += change
 
     def begin_disconnection(self, event: int, rows: Indices) -> None:
@@ -235,6 +256,6 @@ class Attribution:
                 impact.comfort = impact.comfort.plus(comfort)
 
 
-def _lapse(end: int, use: EndUse) -> int:
+def _lapse(end: int, use: int) -> int:
     """Return when a rebound stops being credited. It is on a bound that every span has, whatever the shards."""
     return -(-(end + _REBOUND_SECONDS[use]) // SPAN_S) * SPAN_S

@@ -30,6 +30,7 @@ JOIN_AGAIN_SECONDS = 300
 """The pause before a device that nobody answered looks for the network again."""
 
 _NONE_OPEN: frozenset[Load] = frozenset()
+_PRICE = Reason.PRICE
 
 
 @dataclass(frozen=True, slots=True)
@@ -348,7 +349,7 @@ class Home:
 
     def _pass_on_response(self, mac: int, load: Load, response: Response | None) -> None:
         reason, event_id = response or (None, 0)
-        request = 0 if reason in (None, Reason.PRICE) else self.esi.events.request_of(mac, event_id)
+        request = 0 if reason is None or reason is _PRICE else self.esi.events.request_of(mac, event_id)
         self._context.respond(self.row, mac, load, None if request is None else reason, request or 0)
 
     def _drive_house(self) -> None:
