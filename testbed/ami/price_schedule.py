@@ -57,6 +57,10 @@ class PriceSchedule:
             prices[homes] = slot.item if slot.end > time else NO_PRICE
         return prices
 
+    def starts_between(self, after: int, before: int) -> list[tuple[int, Indices]]:
+        """List the prices that wait to start strictly between two times, each with its homes."""
+        return [(slot.item, homes) for slot, homes in self._waiting if after < slot.start < before]
+
     def snapshot(self) -> dict[str, Any]:
         """Return the schedule as plain data. It is part of the stored format."""
         waiting = [(slot.start, slot.end, slot.item, as_text(homes)) for slot, homes in self._waiting]

@@ -171,7 +171,19 @@ class PriceSignal(Timed):
         0, description="The price tier. Tiers 1 to 6 also have a register in the meter"
     )
     label: Text = Field("", description="The rate's name, of up to 12 plain characters")
-    resume: Flag = Field(True, description="Whether the standing price or tariff is sent again when it ends")
+    resume: Flag = Field(
+        True, description="Whether the standing price, market price or tariff is sent again when it ends"
+    )
+    market: Flag = Field(
+        False,
+        description="Whether it yields to other prices, as those of `prices` do. Recordings mark those so",
+    )
+
+    def problems(self) -> list[Problem]:
+        found = super().problems()
+        if self.market and self.duration == UNTIL_CHANGED:
+            found.append(("duration", "must have an end, as a market price is that of one interval"))
+        return found
 
     def past_limits(self) -> list[Problem]:
         found = super().past_limits()

@@ -128,6 +128,7 @@ def price_steps(scenario: Scenario, prices: "MarketPrices", start: int) -> list[
                 price=price,
                 label=label,
                 resume=False,
+                market=True,
             )
             found.append(
                 ScheduledStep(max(start, piece - lead), Step.model_construct(price=signal), source.line())

@@ -62,6 +62,7 @@ def price_step(signal: Part) -> Typed:
         "price": str(signal.price),
         "label": signal.label,
         "resume": signal.resume,
+        "market": signal.market,
     }
     return {"price": {key: value for key, value in fields.items() if value is not None}}
 

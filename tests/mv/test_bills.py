@@ -3,6 +3,7 @@
 from calendar import monthrange
 from collections import Counter, defaultdict
 from datetime import datetime
+from itertools import groupby
 
 import pytest
 
@@ -166,3 +167,47 @@ def test_a_recording_of_version_1_keeps_its_classes_and_resends_nothing(tmp_path
 def test_mistakes(tmp_path, keys, message):
     with pytest.raises(testbed.InputError, match=message):
         support.run(tmp_path, scenario(**keys))
+
+
+@pytest.mark.parametrize(
+    ("steps", "changes"),
+    [
+        (["at: 12:10, price: {start: 13:00, duration: 2h, price: 1.5}"], "13:00 1.5, 15:00 0.4"),
+        (["at: 12:05, price: {duration: 2h, price: 1.5}"], "12:05 1.5, 14:05 0.3, 15:00 0.4"),
+        (
+            ["at: 13:05, price: {duration: 20m, price: 1.5}"],
+            "13:00 0.2, 13:05 1.5, 13:25 0.2, 14:00 0.3, 15:00 0.4",
+        ),
+        (
+            ["at: 12:10, price: {start: 13:29:30, duration: 1h, price: 1.5}"],
+            "13:00 0.2, 13:30 1.5, 14:30 0.3, 15:00 0.4",
+        ),
+        (
+            [f"at: 12:10, price: {{start: 13:{minute}, duration: 10m, price: 1.5}}" for minute in (10, 40)],
+            "13:00 0.2, 13:10 1.5, 13:20 0.2, 13:40 1.5, 13:50 0.2, 14:00 0.3, 15:00 0.4",
+        ),
+        (["at: 12:59:30, price: {duration: 30m, price: 1.5}"], "13:00 1.5, 13:30 0.2, 14:00 0.3, 15:00 0.4"),
+        (["at: 12:59:30, price: {duration: until-changed, price: 1.5}"], "13:00 1.5"),
+        (["at: 12:10, price: {start: 13:30, duration: until-changed, price: 1.5}"], "13:00 0.2, 13:30 1.5"),
+    ],
+)
+@pytest.mark.parametrize("tariff", [None, TOU])
+def test_market_prices_yield_to_a_step_and_resume(tmp_path, steps, changes, tariff):
+    write_prices(tmp_path, 100, 200, 300, 400, 400, 400, 400, 400, 400, 400, 400, 400)
+    wanted = [(time, float(price)) for time, price in map(str.split, f"12:00 0.1, {changes}".split(", "))]
+    seen = [shows(f"{time}:45", price) for time, price in wanted]
+    run = support.run(tmp_path, oak(*steps, *seen, tariff=tariff) + "\nprices: {file: prices.csv, to: oak}")
+    all_held(run, len(seen))
+    sent = [(row["time"][11:16], float(row["price"])) for row in run.rows("load.csv")]
+    assert [next(same) for _, same in groupby(sent, key=lambda pair: pair[1])] == wanted
+    assert run.summary["bill_usd"] is not None
+
+
+def test_market_prices_go_on_at_the_homes_that_a_step_leaves_out(tmp_path):
+    write_prices(tmp_path, 900, 800, 700, 600)
+    step = "at: 12:10, price: {to: peak, start: 12:30, duration: 2h, price: 1.5}"
+    fleets = [fleet(2, name=name, house="{solar: 0}") for name in ("peak", "indexed")]
+    peak, indexed = support.run(tmp_path, scenario(step, fleets=fleets, prices="{file: prices.csv}")).summary[
+        "fleets"
+    ]
+    assert peak["margin_usd"] > indexed["margin_usd"] == 0

@@ -1,5 +1,6 @@
 """Compares two sessions object by object, so that state which a restart does not keep is found without being named."""
 
+import zlib
 from collections import deque
 from functools import partial
 from types import BuiltinFunctionType, FunctionType, MethodType
@@ -10,7 +11,9 @@ from sqlalchemy import Connection
 from devices.sep.command import Command
 from testbed.ami.retention import Archive
 from testbed.ami.status_log import MessageLog
+from testbed.engine import pickling
 from testbed.engine.timeline import Agenda
+from testbed.server.frame_history import _Packs
 from testbed.services.isone_eem.register import Register
 from testbed.world.clock import Clock
 
@@ -44,6 +47,9 @@ def _parts(thing):
         thing, MessageLog
     ):  # It numbers turns for the shards of a run, and blocks are as they came.
         return {"rows": thing.rows()[["time", "home", "request", "code", "mac", "logged", "before"]].tolist()}
+    if isinstance(thing, _Packs):  # A pickle's bytes depend on which equal values are one object.
+        packs = [(count, pickling.loads(zlib.decompress(pack), {})) for count, pack in thing._packs]
+        return vars(thing) | {"_packs": packs}
     if isinstance(thing, Register):
         return {"versions": [thing.versions_of(id_) for id_ in range(thing.last_id + 1)]}
     if isinstance(thing, Command):

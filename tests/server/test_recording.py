@@ -49,6 +49,18 @@ def test_the_clock_may_run_past_the_data_files(tmp_path):
     assert replayed(lab, tmp_path).count("ends too soon") == 2
 
 
+def test_market_prices_that_yielded_and_resumed_do_so_in_the_replay(tmp_path):
+    hours = "".join(f"2023-08-01 {hour:02}:00,4{hour}\n" for hour in range(24))
+    (tmp_path / "prices.csv").write_text(f"time,price ($/MWh)\n{hours}")
+    lab = Lab(tmp_path, SCENARIO + "prices: {file: prices.csv}\nnetwork: {link: direct}\n")
+    lab.advance(600)
+    lab.step(price={"to": "oak", "start": "+70m", "duration": "2h", "price": 1.5})
+    lab.step(price={"to": "elm", "duration": "20m", "price": 1.5})
+    lab.step(fault={"kind": "smt_error", "duration": "2h"})
+    lab.advance(5 * 3600)
+    assert "market: true" in replayed(lab, tmp_path)
+
+
 def test_a_split_list_of_which_a_part_failed_can_be_cancelled_and_asked_about(tmp_path, monkeypatch):
     monkeypatch.setattr(smt_steps, "MAX_ADDRESSES", 1)
     monkeypatch.setattr(f"{Session.__module__}.MAX_ADDRESSES", 1)

@@ -101,6 +101,7 @@ STEPS = [
     {"fault": {"kind": "backhaul_outage", "to": "north", "share": "50%", "duration": "70m"}},
     {"set_group": {"by": "acme", "home": "elm", "device": "thermostat", "group": 3}},
     {"price": {"by": "acme", "to": "north", "duration": "20m", "price": 0.5}},
+    {"price": {"by": "retail", "to": "elm", "start": "+10m", "duration": "65m", "price": 0.7}},
     {"fault": {"kind": "telemetry_gap", "duration": "20m"}},
     {"disconnect": {"id": "rolling", "to": "north-4", "duration": "45m"}},
     {"disconnect": {"to": "north-5", "duration": "5m"}},

@@ -34,7 +34,7 @@ from testbed.services.smt.portal.service import Portal, PortalListener
 from testbed.services.smt.portal_steps import take_in_portal
 from testbed.services.smt.registry import Account, Alteration, Registry
 from testbed.services.smt.responses import SmtAnswer
-from testbed.services.smt.retailer import Retailer, StandingPrice
+from testbed.services.smt.retailer import MarketPrice, Retailer, StandingPrice
 from testbed.services.smt.smt_steps import EnvelopeWriter
 
 
@@ -87,7 +87,7 @@ class SmtService(Service):
     def __init__(self, name: str, context: ServiceContext) -> None:
         super().__init__(name, context)
         plan, archive = context.plan, context.archive
-        self._retailer = Retailer(context, self._send_standing_price)
+        self._retailer = Retailer(context, self._send_own_price)
         self.registry = registry = _registry(context, self._on_move_out)
         records = PortalRecords(archive)
         people = People(registry, records)
@@ -156,15 +156,15 @@ class SmtService(Service):
         self._retailer.on_move_out(home)
         self.context.move_out(time, home, tenancy)
 
-    def _send_standing_price(self, price: StandingPrice, start: int | None, homes: Indices) -> None:
+    def _send_own_price(self, by: str, price: steps.PriceSignal, homes: Indices) -> None:
         """Send a retailer's own request. No fault at the service strikes it, as a recording keeps none of those."""
-        context, account = self.context, self.registry.accounts[price.account]
+        context, account = self.context, self.registry.accounts[by]
         homes = homes[self.registry.rights(account)[homes]]
         if not len(homes):
             return
         listed = None if len(homes) == len(self.registry.reach(account)) else homes
         entry = RequestEntry(None, None)
-        for data in self._writer.envelopes_to(listed, price.step(start), account, context.now):
+        for data in self._writer.envelopes_to(listed, price, account, context.now):
             request = parse.read(data)
             answer = context.take_turn(partial(self.answer, request, None, entry))
             context.on_request(Exchange(context.now, call_of(request, answer), request.data, answer.body))
@@ -176,6 +176,7 @@ class SmtService(Service):
     def step_handlers(self) -> StepHandlers:
         return {
             steps.SmtStep: self._send,
+            steps.PriceSignal: self._send_price,
             steps.Soap: self._send_envelope,
             steps.InPortal: self._take_in_portal,
             steps.ExchangeMeter: self._exchange_meter,
@@ -189,14 +190,40 @@ class SmtService(Service):
         )
         return Exchange(self.context.now, call_of(request, answer), request.data, answer.body, failure, delay)
 
-    def _send(self, action: steps.SmtStep, step: ScheduledStep) -> StepResult:
-        entry = RequestEntry(getattr(action, "id", None), step.line)
+    def _submit_step(self, action: steps.SmtStep, entry: RequestEntry) -> list[Exchange]:
         envelopes = self._writer.envelopes(action, self.context.now)
-        exchanges = [self._submit(parse.read(data), entry) for data in envelopes]
-        if isinstance(action, steps.PriceSignal) and action.resume:
-            for dispatch in entry.dispatches:
-                self._retailer.resume_after(dispatch, cast(PublishPrice, dispatch.command))
+        return [self._submit(parse.read(data), entry) for data in envelopes]
+
+    def _send(self, action: steps.SmtStep, step: ScheduledStep) -> StepResult:
+        return StepResult(self._submit_step(action, RequestEntry(getattr(action, "id", None), step.line)))
+
+    def _send_price(self, action: steps.PriceSignal, step: ScheduledStep) -> StepResult:
+        entry = RequestEntry(action.id, step.line)
+        exchanges = (self._submit_market_price if action.market else self._submit_step)(action, entry)
+        for dispatch in entry.dispatches if action.resume else ():
+            self._retailer.resume_after(dispatch, cast(PublishPrice, dispatch.command))
         return StepResult(exchanges)
+
+    def _submit_market_price(self, action: steps.PriceSignal, entry: RequestEntry) -> list[Exchange]:
+        """Send a market price as it stands, or else have the retailer send it around the other prices."""
+        retailer, now = self._retailer, self.context.now
+        start = action.start.resolve(now, self.context.plan.zone, strict=False) if action.start else now
+        price = StandingPrice(
+            self._writer.account(action.by).name, action.price, action.tier, action.label, False
+        )
+        market = MarketPrice(start, start + 60 * action.duration, action.to, price)
+        if retailer.must_yield(market):
+            retailer.send_yielding(market)
+            retailer.keep(market)
+            return []
+        with retailer.sending_market():
+            exchanges = self._submit_step(action, entry)
+        if all(exchange.call.status == "ACK" for exchange in exchanges):
+            retailer.keep(market)
+        else:  # A recording keeps the accepted parts as envelopes, which its replay takes as limited prices.
+            for dispatch in entry.dispatches:
+                retailer.on_price(dispatch, cast(PublishPrice, dispatch.command))
+        return exchanges
 
     def _send_envelope(self, action: steps.Soap, step: ScheduledStep) -> StepResult:
         return StepResult([self._submit(read_step(self.context.plan, action), RequestEntry(None, step.line))])
