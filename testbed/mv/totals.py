@@ -1,6 +1,7 @@
 """The totals of a run: its whole difference from no-event, by cause, and what its events did together."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -45,6 +46,25 @@ def _least_shed_kw(events: Sequence[MeasuredEvent], spans: np.ndarray, now: int)
             values = [shed_kw.get(interval * LOAD_SECONDS, 0.0) for interval in whole]
             means.append(np.convolve(values, np.ones(width) / width, "valid").min())
     return float(min(means)) if means else None
+
+
+class DisconnectionTotals(NamedTuple):
+    """The figures of disconnections together, without those of any load-control event."""
+
+    rebound_kw: float
+    indoor_c: tuple[float, float] | None
+    """The coldest and the warmest home. None until a quarter of an hour has closed, or if no air changed."""
+
+
+def disconnection_totals(events: Iterable[MeasuredEvent]) -> DisconnectionTotals:
+    impacts, comfort = [event.impact for event in events if not event.command], Comfort()
+    for impact in impacts:
+        comfort = comfort.plus(impact.comfort)
+    spans = np.concatenate([np.empty((0, 4), np.int64), *(impact.spans for impact in impacts)])
+    extremes = comfort.coldest / 1000, comfort.warmest / 1000
+    return DisconnectionTotals(
+        rebound_peak_kw(spans) + 0.0, extremes if comfort.coldest <= comfort.warmest else None
+    )
 
 
 def totals(

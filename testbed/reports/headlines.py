@@ -4,6 +4,7 @@ from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
 from testbed.errors import counted
+from testbed.mv.totals import disconnection_totals
 from testbed.reports.event_views import EventView
 from testbed.reports.formatting import amount, degrees, dollars, number, percent, temperature
 from testbed.reports.result import RunResult
@@ -101,10 +102,10 @@ def event_tiles(ran: Sequence[EventView], total: dict[str, Any]) -> list[Tile]:
         _comfort(total["max_indoor_rise_c"], total["max_indoor_drop_c"], comfort),
     ]
     if total["unserved_kwh"]:
-        notes = [f"Cold-load pickup of up to {amount(total['rebound_kw'], 'kW')}"]
-        coldest, warmest = total["coldest_home_c"], total["warmest_home_c"]
-        if coldest is not None:  # It is known after the first quarter of an hour.
-            notes.append(f"Homes from {temperature(coldest)} to {temperature(warmest)}")
+        rebound_kw, indoor = disconnection_totals(event.measured for event in ran)
+        notes = [f"Rebound of up to {amount(rebound_kw, 'kW')}"]
+        if indoor:
+            notes.append(f"Homes from {temperature(indoor[0])} to {temperature(indoor[1])}")
         tiles.append(Tile("Unserved", number(total["unserved_kwh"]), "kWh", notes))
     if short := total.get("vehicles_left_short"):
         tiles.append(Tile("Left short", f"{short:,}", "", ["Times that a vehicle left without its charge"]))

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from testbed.errors import counted
+from testbed.mv.totals import disconnection_totals
 from testbed.reports.formatting import MINUS, dollars
 from testbed.reports.result import RunResult
 from testbed.scenario.times import local
@@ -39,15 +40,14 @@ def _event_line(event: dict[str, Any]) -> str:
     return f"{name} to {end}: {_effect(event)}; {who}"
 
 
-def _total_lines(summary: dict[str, Any]) -> Iterator[str]:
-    totals = summary["totals"]
+def _total_lines(result: RunResult) -> Iterator[str]:
+    summary, totals = result.summary, result.summary["totals"]
     if totals["event_hours"] and summary["events"][1:]:
         yield f"All events: {_effect(totals)}"
     if totals["unserved_kwh"]:
-        yield (
-            f"Unserved {totals['unserved_kwh']:,.1f} kWh, pickup up to {totals['rebound_kw']:,.1f} kW;"
-            f" homes from {totals['coldest_home_c']:.1f} C to {totals['warmest_home_c']:.1f} C"
-        )
+        rebound_kw, indoor = disconnection_totals(result.events)
+        air = f"; homes from {indoor[0]:.1f} C to {indoor[1]:.1f} C" if indoor else ""
+        yield f"Unserved {totals['unserved_kwh']:,.1f} kWh, rebound up to {rebound_kw:,.1f} kW{air}"
     if short := totals["vehicles_left_short"]:
         yield f"Vehicles left short of charge {counted(short, 'time')}"
     if saved := summary["no_event_energy_kwh"] - summary["energy_kwh"]:
@@ -103,7 +103,7 @@ def summary_lines(result: RunResult) -> list[str]:
         played = sum(decision.played for decision in plan.decisions)
         lines.append(f"Steps with `when` were played at {played:,} of {counted(len(plan.decisions), 'time')}")
     lines += _some([_event_line(event) for event in summary["events"]], "the report")
-    lines += _total_lines(summary)
+    lines += _total_lines(result)
     if markets := summary.get("markets"):
         dispatches = markets["dr"]["dispatches"] if markets["dr"] else []
         lines += _some([_dispatch_line(dispatch) for dispatch in dispatches], "the report")

@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from testbed.batch.run import run_plan
+from testbed.reports.formatting import amount, temperature
+from testbed.reports.terminal import summary_lines
 from testbed.scenario.loader import load
 from tests import support
 from tests.batch.helpers import fleet, saved_kw, scenario, write_prices
@@ -183,3 +185,21 @@ def test_comfort_is_the_distance_from_no_event_on_quarter_hour_means(tmp_path):
     quarters = [sum(warmer[first : first + 3]) / 3 for first in range(0, 24, 3)]
     assert one["max_indoor_rise_c"] == pytest.approx(max(quarters), abs=0.02)
     assert one["discomfort_degree_hours"] == pytest.approx(sum(map(abs, quarters)) / 4, abs=0.02)
+
+
+def result_of(folder, *steps, **keys):
+    text = scenario(*steps, fleets=[fleet(8, **keys)], duration="10h")
+    return run_plan(load(support.write_scenario(folder, text)), folder / "out")
+
+
+def test_unserved_is_shown_with_the_figures_of_the_disconnections_alone(tmp_path):
+    result = result_of(tmp_path, event("13:00", "2h"), "at: 20:00, disconnect: {to: city-1, duration: 15m}")
+    totals, cut = result.summary["totals"], result.summary["events"][1]
+    kw, coldest, warmest = cut["rebound_kw"], cut["coldest_home_c"], cut["warmest_home_c"]
+    assert kw < totals["rebound_kw"]
+    assert warmest < totals["warmest_home_c"]
+    shown = f"rebound up to {kw:.1f} kW; homes from {coldest:.1f} C to {warmest:.1f} C"
+    assert any(line.endswith(shown) for line in summary_lines(result))
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert page.count(f"Rebound of up to {amount(kw, 'kW')}") == page.count("Rebound of up to") == 2
+    assert page.count(f"Homes from {temperature(coldest)} to {temperature(warmest)}") == 2
