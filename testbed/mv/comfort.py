@@ -39,7 +39,7 @@ def _follow(
                 held_by[home] = accounts[home]
         if minutes and (last or bounds[span + 1] % _QUARTER_SECONDS == 0):
             for home in range(len(accounts)):
-                if sums[_HELD, home]:
+                if sums[_HELD, home] and sums[_WARMER, home]:
                     own = found[held_by[home]]
                     indoor, warmer = sums[_AIR, home] // minutes, round(sums[_WARMER, home] / minutes)
                     own[_RISE], own[_DROP] = max(own[_RISE], warmer), max(own[_DROP], -warmer)
@@ -53,7 +53,10 @@ def _follow(
 
 
 class ComfortMeter:
-    """Measures the homes whose heating and cooling an event holds. A quarter that two share goes to the later."""
+    """Measures the homes whose heating and cooling an event holds, while their air differs from no-event.
+
+    A quarter that two events share goes to the later.
+    """
 
     def __init__(self, homes: int) -> None:
         self.accounts = np.zeros(homes, np.int32)

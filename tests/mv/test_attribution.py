@@ -203,3 +203,15 @@ def test_unserved_is_shown_with_the_figures_of_the_disconnections_alone(tmp_path
     page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
     assert page.count(f"Rebound of up to {amount(kw, 'kW')}") == page.count("Rebound of up to") == 2
     assert page.count(f"Homes from {temperature(coldest)} to {temperature(warmest)}") == 2
+
+
+def test_a_home_that_an_event_cannot_change_sets_no_extreme(tmp_path):
+    cooled, uncooled = fleet(4, house="{cooling: 4ton}"), fleet(4, name="hot", house="{cooling: none}")
+    alone, both = (
+        support.run(tmp_path, scenario(event("13:00"), fleets=fleets), name).summary["events"][0]
+        for name, fleets in (("alone", [cooled]), ("both", [cooled, uncooled]))
+    )
+    assert both["took_part"] == 8
+    assert (
+        both["warmest_home_c"] == alone["warmest_home_c"] > both["coldest_home_c"] == alone["coldest_home_c"]
+    )
