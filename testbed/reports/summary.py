@@ -161,7 +161,7 @@ class Summariser:
         methods = self._plan.scenario.baselines
         found: Json = {"metered_shed_kw": None, "estimates": dict.fromkeys(methods)}
         parts = [part for number in event.entry.numbers if (part := self._measurements.histories.get(number))]
-        if not parts:
+        if not parts or not event.took_effect(self._now):
             return found
         from testbed.mv.estimates import Estimator, Lacking
 

@@ -148,3 +148,16 @@ def test_the_load_in_a_months_system_peak(tmp_path):
     assert august["no_event_kw"] - august["load_kw"] == pytest.approx(
         run.summary["events"][0]["shed_kw"], abs=0.001
     )
+
+
+def test_an_event_that_took_no_effect_is_left_out(tmp_path):
+    steps = (
+        "at: 12:00, load_control: {start: 14:00, duration: 1h, cooling_offset: 4F}",
+        "at: 13:30, disconnect: {duration: 2h}",
+    )
+    summary = support.run(
+        tmp_path, scenario(*steps, fleets=[fleet(4)], baselines="meter-before-after")
+    ).summary
+    event, (method,) = summary["events"][0], summary["baselines"]
+    assert (event["took_effect"], event["metered_shed_kw"]) == (False, None)
+    assert (method["events"], method["bias_kw"]) == (0, None)
