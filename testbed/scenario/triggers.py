@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from devices.house.units import Floats, fahrenheit
-from devices.sep.command import UNTIL_CHANGED
+from devices.sep.command import NEVER, UNTIL_CHANGED
 from testbed.inputs.weather import Weather
 from testbed.scenario import steps
 from testbed.scenario.timeline import ScheduledStep
@@ -91,15 +91,47 @@ class Conditions(NamedTuple):
             yield finding(top > limit, f"the system reached {top:,.0f} MW", "above", f"{limit:,.0f} MW")
 
 
+class _Cancellable:
+    """Follows which events and messages were played, to tell when a cancellation has nothing to cancel."""
+
+    def __init__(self, zone: tzinfo) -> None:
+        self._zone = zone
+        self._ends: dict[tuple[str, object], int] = {}
+        """By category and id, the end of the latest that was played."""
+        self._left_out: set[tuple[str, object]] = set()
+        """Those whose latest time was not played."""
+
+    def note(self, scheduled: ScheduledStep, *, played: bool) -> None:
+        action = scheduled.step.action
+        if not isinstance(action, steps.LoadControl | steps.Message):
+            return
+        key = action.category, action.id
+        if played:
+            self._ends[key] = NEVER if action.duration == UNTIL_CHANGED else _window(scheduled, self._zone)[1]
+            self._left_out.discard(key)
+        else:
+            self._left_out.add(key)
+
+    def is_needless(self, scheduled: ScheduledStep) -> bool:
+        """Return whether a step cancels what was last left out, while no earlier one of that id has yet to end."""
+        if not self._left_out or not isinstance(action := scheduled.step.action, steps.Cancel):
+            return False
+        key = action.cancels, action.id
+        return action.ack == "ACK" and key in self._left_out and self._ends.get(key, 0) <= scheduled.time
+
+
 def decide(
     schedule: list[ScheduledStep], conditions: Conditions, run: tuple[int, int], zone: tzinfo
 ) -> tuple[list[ScheduledStep], list[Decision]]:
     """Return those of the steps, which are in order, that are played, and the decision on each that has `when`."""
-    kept, decisions, times_played = [], [], Counter[int]()
+    if not any(isinstance(one.step, steps.TimedStep) and one.step.when for one in schedule):
+        return schedule, []
+    kept, decisions, times_played, cancellable = [], [], Counter[int](), _Cancellable(zone)
     for scheduled in schedule:
-        step = scheduled.step
+        step, needless = scheduled.step, cancellable.is_needless(scheduled)
         if not isinstance(step, steps.TimedStep) or step.when is None:
-            kept.append(scheduled)
+            kept += [] if needless else [scheduled]
+            cancellable.note(scheduled, played=True)
             continue
         start, end = _window(scheduled, zone)
         seen = max(start, run[0]), min(end, run[1])
@@ -108,6 +140,7 @@ def decide(
             if seen[0] < seen[1]
             else [(False, "it is outside the run")]
         )
+        findings += [(False, "what it cancels was not played")] if needless else []
         played = all(met for met, _ in findings)
         reasons = [text for met, text in findings if met == played]
         if played and times_played[id(step)] == step.when.at_most:
@@ -115,6 +148,7 @@ def decide(
         if played:
             times_played[id(step)] += 1
             kept.append(scheduled)
+        cancellable.note(scheduled, played=played)
         name = str(getattr(step.action, "id", None) or step.kind)
         reason = "; ".join(reasons) or "`at_most` is not used up"
         decisions.append(Decision(scheduled.time, scheduled.line, name, start, end, played, reason))

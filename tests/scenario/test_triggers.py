@@ -82,3 +82,18 @@ def test_dates_keep_the_time_of_day_across_a_clock_change(tmp_path):
 def test_mistakes(tmp_path, timing, message):
     with pytest.raises(testbed.InputError, match=message):
         load(support.write_scenario(tmp_path, scenario(f"at: 12:00, {timing}, {EVENT}", **KEYS)))
+
+
+@pytest.mark.parametrize(
+    ("timing", "days"),
+    [
+        ("repeat: {every: 1d}, when: {outdoor_above: 100F}", [2]),
+        ("when: {outdoor_above: 100F}", []),
+        ("repeat: {every: 1h, until: 15:00}, when: {at_most: 1}", [1]),
+    ],
+)
+def test_a_cancellation_is_skipped_with_its_event(tmp_path, daily, timing, days):
+    steps = f"at: 12:00, {timing}, {EVENT}", "at: 17:00, repeat: {every: 1d}, cancel_load_control: {id: peak}"
+    plan = load(support.write_scenario(tmp_path, scenario(*steps, weather="{file: temperature.csv}", **KEYS)))
+    cancels = [one.time for one in plan.schedule if one.step.cancel_load_control]
+    assert [datetime.fromtimestamp(time, plan.zone).day for time in cancels] == days
