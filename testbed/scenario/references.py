@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterable, Set
 from datetime import tzinfo
+from functools import cached_property
 from itertools import islice
 from operator import itemgetter
 
@@ -13,7 +14,7 @@ from testbed.errors import listing, suggestion
 from testbed.scenario import frames, steps
 from testbed.scenario.market_steps import check_market_step
 from testbed.scenario.market_values import Finding
-from testbed.scenario.model import Fleet, Home, Premises, PriceSource, Scenario
+from testbed.scenario.model import MAX_HOMES, Fleet, Home, Premises, PriceSource, Scenario
 from testbed.scenario.part import Part
 from testbed.scenario.population import Population, mac_of
 from testbed.scenario.timeline import ScheduledStep
@@ -105,6 +106,10 @@ class References:
             self._places(action, action.to)
         elif isinstance(action, steps.Fault):
             self._fault(action)
+        if isinstance(action, steps.LoadControl) or (
+            isinstance(action, steps.CancelLoadControl) and action.to
+        ):
+            self._not_all_withheld(action)
         if isinstance(action, steps.AtDevice):
             self._device(action)
         elif isinstance(action, steps.AtHome) and self._population.home(action.home) is None:
@@ -158,6 +163,36 @@ class References:
                 self._complain(
                     fault.line("to"), "to: none of these homes is in an asset, so there is no telemetry"
                 )
+
+    @cached_property
+    def _withheld_fleets(self) -> set[str]:
+        """The fleets in which every home is a control home."""
+        population = self._population
+        return {
+            cohort.part.name
+            for cohort in population.cohorts
+            if isinstance(cohort.part, Fleet)
+            and cohort.part.control
+            and population.size <= MAX_HOMES
+            and cohort.is_control(population.members([cohort.part.name])).all()
+        }
+
+    def _not_all_withheld(self, action: steps.Messaging) -> None:
+        if not self._withheld_fleets or action.ack != "ACK":
+            return
+        sender = next((one for one in self._scenario.requesters if action.by in (None, one.account)), None)
+        parts = (cohort.part for cohort in self._population.cohorts)
+        names = action.to or [
+            part.name
+            for part in parts
+            if sender and (sender.account in part.agreements or sender.tdsp == part.tdsp)
+        ]
+        if names and self._withheld_fleets.issuperset(names):
+            self._complain(
+                action.line("to"),
+                f"this would go to no home, as `control` withholds every home of {listing(names)};"
+                " lower `control`, or send it to other homes too",
+            )
 
     def _words(self, action: Part, words: Words, frame_words: Words) -> None:
         wanted: list[tuple[str, object, str | None]] = []

@@ -6,6 +6,8 @@ from statistics import fmean
 
 import pytest
 
+import testbed
+from testbed.scenario.loader import load
 from tests import support
 from tests.batch.helpers import fleet, readings, scenario
 
@@ -161,3 +163,15 @@ def test_an_event_that_took_no_effect_is_left_out(tmp_path):
     event, (method,) = summary["events"][0], summary["baselines"]
     assert (event["took_effect"], event["metered_shed_kw"]) == (False, None)
     assert (method["events"], method["bias_kw"]) == (0, None)
+
+
+@pytest.mark.parametrize("to", ["", "to: city, "])
+def test_an_event_for_control_homes_alone_is_refused(tmp_path, to):
+    step = f"at: 12:00, load_control: {{{to}duration: 1h, cooling_offset: 4F}}"
+    withheld = fleet(4, control="100%")
+    with pytest.raises(testbed.InputError, match=r":2: .*`control` withholds every home of city"):
+        load(support.write_scenario(tmp_path, scenario(step, fleets=[withheld], homes="[]")))
+    step = step.replace("city", "[city, town]")
+    assert load(
+        support.write_scenario(tmp_path, scenario(step, fleets=[withheld, fleet(name="town")], homes="[]"))
+    )
