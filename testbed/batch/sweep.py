@@ -58,6 +58,9 @@ class Sweep:
         """Load every point, with each value as it was typed. Raises InputError with the mistakes of all."""
         if (runs := seeds * prod(map(len, axes.values()))) > MOST_RUNS:
             raise refusal("sweep", f"would make {runs:,} runs, past the limit of {MOST_RUNS:,}")
+        if "seed" in axes:
+            advice = "use --seeds N, which counts up from the scenario's `seed`"
+            raise refusal("--set seed", f"a sweep varies the seed by itself; {advice}")
         self._keys = list(axes)
         self._points: list[tuple[str, ...]] = []
         self.plans: list[Plan] = []

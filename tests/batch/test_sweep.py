@@ -119,3 +119,9 @@ def test_the_manuals_sweep_is_drawn_on_a_phone(tmp_path):
     with chromium() as browser, opened(browser, tmp_path / "out/sweep/report.html", width=375) as shown:
         assert shown.locator(".scatterlayer .point").count() == 3 * 4
         assert shown.evaluate("document.documentElement.scrollWidth") == 375
+
+
+def test_the_seed_is_not_a_key_to_sweep(tmp_path):
+    done = support.command("sweep", "one-home", "--set", "seed=1,2", "--out", tmp_path / "out")
+    assert done.returncode == 2
+    assert "use --seeds N" in done.stderr
