@@ -126,7 +126,8 @@ def measure(run: Run) -> Measures:
         ("bill", summary.bill_usd, summary.no_event_bill_usd),
     ):
         if actual is not None and no_event is not None:
-            values |= {f"{name}_usd": actual, f"{name}_saving_usd": no_event - actual}
+            saving = f"{name}_saving_usd"
+            values |= {f"{name}_usd": actual, saving: (summary.totals or {}).get(saving, no_event - actual)}
 
     remarks = []
     if summary.expectations.failed:

@@ -283,3 +283,11 @@ def test_a_browser_draws_nine_unlike_runs_and_keeps_names_as_text(tmp_path, offs
         page.locator("[data-chart=change] .plot").press("ArrowRight")
         readout = page.locator("[data-chart=change] .readout").inner_text().splitlines()
         assert readout[1:3] == [f"{folder.name}: 0 kW a home", "copy-0: none"]
+
+
+def test_savings_are_those_of_the_totals(tmp_path, offset):
+    other = Path(shutil.copytree(offset.out, tmp_path / "other"))
+    summary = offset.summary | {"bill_usd": 10.0, "no_event_bill_usd": 12.0}
+    summary["totals"] = summary["totals"] | {"bill_saving_usd": 2.5}
+    (other / "summary.json").write_text(json.dumps(summary))
+    assert Compared(tmp_path / "both", offset.out, other).column("bill_saving_usd") == [None, 2.5]
