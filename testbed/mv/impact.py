@@ -83,6 +83,8 @@ class Impact:
     """By minute, the end uses at which it began to run."""
     running: Counter[int] = field(default_factory=Counter)
     """By minute, the change in the number of end uses at which it runs."""
+    superseded_by: set[int] = field(default_factory=set)
+    """For a disconnection, the numbers of the later ones that began at some of its homes while it ran."""
     _spans: "array[int]" = field(default_factory=lambda: array("q"))
 
     @property
@@ -105,6 +107,7 @@ class Impact:
         self.comfort = self.comfort.plus(other.comfort)
         self.devices += other.devices
         self.homes += other.homes
+        self.superseded_by |= other.superseded_by
         self.starts.update(other.starts)
         self.running.update(other.running)
         rows = np.concatenate([self.spans, other.spans])

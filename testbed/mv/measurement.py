@@ -3,11 +3,14 @@
 from collections import defaultdict
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from devices.house.usage import SPAN_S
 from devices.sep.command import end_of, start_of
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
+from testbed.ami.indices import Indices
 from testbed.ami.status_log import Rows
 from testbed.mv.attribution import Attribution
 from testbed.mv.billing import Billing, HomeAccounts
@@ -67,6 +70,8 @@ class FleetMonitor:
         self._world = world
         self._most_events = most_events
         self._cuts: set[int] = set()
+        self._cut_off: list[tuple[int, int, Indices]] = []
+        """The number, end and rows of each disconnection that may still be under way."""
         world.on_usage(self.billing.record)
         world.on_usage(self._attribution.record)
         world.on_response(self._attribution.on_response)
@@ -102,6 +107,11 @@ class FleetMonitor:
     def _measure_disconnection(self, outage: Outage) -> None:
         self._open_impact(outage.event, outage.time, outage.end)
         rows = self._world.rows_of(outage.homes)
+        self._cut_off = [one for one in self._cut_off if one[1] > outage.time]
+        for number, _, theirs in self._cut_off:
+            if number in self.impacts and np.isin(rows, theirs).any():
+                self.impacts[number].superseded_by.add(outage.event)
+        self._cut_off.append((outage.event, outage.end, rows))
         self._attribution.begin_disconnection(outage.event, rows)
         self._world.clock.at(outage.end, self._attribution.end_disconnection, outage.event)
         if self._history:

@@ -24,11 +24,13 @@ def _can_meet(earlier: MeasuredEvent, later: MeasuredEvent) -> bool:
 
 
 def superseders(events: Sequence[MeasuredEvent]) -> list[list[MeasuredEvent]]:
-    """For each of the events, in the order sent, list the later ones that superseded it at some device."""
+    """For each of the events, in the order sent, list the later ones that superseded it at some device or home."""
     starts, ends = np.array([(event.impact.start, event.impact.end) for event in events]).reshape(-1, 2).T
     found: list[list[MeasuredEvent]] = []
+    by_number = {event.entry.numbers[0]: event for event in events}
     for place, event in enumerate(events):
-        found.append([])
+        later_cuts = sorted(event.impact.superseded_by, reverse=True)  # Their numbers count down.
+        found.append([by_number[number] for number in later_cuts if number in by_number])
         if event.participation.counts["superseded"]:
             overlapping = np.flatnonzero((starts < ends[place]) & (ends > starts[place]))
             later = (events[other] for other in overlapping[overlapping > place].tolist())

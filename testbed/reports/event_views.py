@@ -60,6 +60,7 @@ class EventView:
             return f"{how} before it began." if cut else "Its time lies outside the run."
         remarks = [f"{how} after {duration(event.end - event.start)}."] if cut else []
         remarks += [f"{how} at some devices."] if event.devices["cancelled"] and not cut else []
+        remarks += [f"Its overlap with {others} is counted there."] if others and not event.command else []
         if self.ongoing:
             remarks += ["It is under way."] if not after and during[-1] < event.end else []
         elif not after and during[-1] < event.end:

@@ -41,9 +41,11 @@ def event_warnings(event: MeasuredEvent, superseders: Sequence[MeasuredEvent], n
     place, name = where(event.entry.line), event.entry.id
     if reason := _why_idle(event, now):
         yield f"{place}no device acted on event {name}: {reason}"
-    if superseders:
+    others = listing(dict.fromkeys(other.entry.id for other in superseders), 5)
+    if superseders and not event.command:
+        yield f"{place}disconnection {name} is overlapped by {others}, which is credited with the overlap"
+    elif superseders:
         devices = counted(event.participation.counts["superseded"], "device")
-        others = listing(dict.fromkeys(other.entry.id for other in superseders), 5)
         yield f"{place}event {name} was superseded at {devices} by event {others}, whose time and classes overlap it"
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Iterator
 from typing import Any
 
-from testbed.errors import counted
+from testbed.errors import counted, listing
 from testbed.mv.totals import disconnection_totals
 from testbed.reports.formatting import MINUS, dollars
 from testbed.reports.result import RunResult
@@ -35,7 +35,9 @@ def _event_line(event: dict[str, Any]) -> str:
         return f"{name}: cancelled or superseded as it began"
     who = f"{event['took_part']:,} of {counted(event['received'], 'device')} took part"
     who += f", {event['overrode']:,} overrode" if event["overrode"] else ""
-    who = f"{counted(event['homes'], 'home')} cut off" if event["kind"] == "disconnect" else who
+    if event["kind"] == "disconnect":
+        who, later = f"{counted(event['homes'], 'home')} cut off", dict.fromkeys(event["superseded_by"])
+        who += f"; its overlap with {listing(later, 5)} is counted there" if later else ""
     end = event["end"][:16].replace("T", " ").removeprefix(event["start"][:10]).strip()
     return f"{name} to {end}: {_effect(event)}; {who}"
 

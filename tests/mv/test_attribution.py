@@ -215,3 +215,17 @@ def test_a_home_that_an_event_cannot_change_sets_no_extreme(tmp_path):
     assert (
         both["warmest_home_c"] == alone["warmest_home_c"] > both["coldest_home_c"] == alone["coldest_home_c"]
     )
+
+
+def test_a_disconnection_names_the_later_one_that_is_credited_with_their_overlap(tmp_path):
+    cuts = [("13:00", "first", "city-1"), ("14:00", "apart", "city-2"), ("14:00", "later", "city-1")]
+    cuts += [("16:00", "next", "city-1")]
+    result = result_of(
+        tmp_path, *(f"at: {at}, disconnect: {{id: {id_}, to: {to}, duration: 2h}}" for at, id_, to in cuts)
+    )
+    assert [one["superseded_by"] for one in result.summary["events"]] == [["later"], [], [], []]
+    assert "disconnection first is overlapped by later" in result.summary["warnings"][0]
+    assert sum("its overlap with later is counted there" in line for line in summary_lines(result)) == 1
+    assert "Its overlap with later is counted there." in (tmp_path / "out/report.html").read_text(
+        encoding="utf-8"
+    )
