@@ -175,8 +175,9 @@ class Houses:
         return VehicleState(int(leaves) or None, lacks / WATT_MINUTES_PER_KWH, watts)
 
     def left_short(self) -> int:
-        """Return how many times a vehicle has left an actual house without the charge that it came for."""
-        return int(self._table["left_short"][ACTUAL].sum())
+        """Return how many more times vehicles have left short of charge than at the same houses' no-event copies."""
+        actual, no_event = self.field("left_short")
+        return int((actual - np.minimum(actual, no_event)).sum())
 
     def usual_duty(self, house: int, load: Load) -> float:
         """Return the share of time that the load normally runs, from which a load adjustment is reckoned."""

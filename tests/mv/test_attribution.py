@@ -229,3 +229,12 @@ def test_a_disconnection_names_the_later_one_that_is_credited_with_their_overlap
     assert "Its overlap with later is counted there." in (tmp_path / "out/report.html").read_text(
         encoding="utf-8"
     )
+
+
+def test_vehicles_left_short_are_those_of_the_programme(tmp_path):
+    def short(name, step):
+        text = scenario(f"at: 12:00, {step}", fleets=[fleet(12, adoption="{vehicle: 100%}")], duration="1d")
+        return support.run(tmp_path, text, name).summary["totals"]["vehicles_left_short"]
+
+    assert short("outage", "fault: {kind: power_outage, duration: 23h}") == 0
+    assert short("cut", "disconnect: {duration: 23h}") > 0
