@@ -8,6 +8,8 @@ import pyarrow.parquet as pq
 import pytest
 
 from testbed.batch.run import run_plan
+from testbed.reports.formatting import amount, temperature
+from testbed.reports.terminal import summary_lines
 from testbed.scenario.loader import load
 from tests import support
 from tests.batch.helpers import fleet, saved_kw, scenario, write_prices
@@ -183,3 +185,56 @@ def test_comfort_is_the_distance_from_no_event_on_quarter_hour_means(tmp_path):
     quarters = [sum(warmer[first : first + 3]) / 3 for first in range(0, 24, 3)]
     assert one["max_indoor_rise_c"] == pytest.approx(max(quarters), abs=0.02)
     assert one["discomfort_degree_hours"] == pytest.approx(sum(map(abs, quarters)) / 4, abs=0.02)
+
+
+def result_of(folder, *steps, **keys):
+    text = scenario(*steps, fleets=[fleet(8, **keys)], duration="10h")
+    return run_plan(load(support.write_scenario(folder, text)), folder / "out")
+
+
+def test_unserved_is_shown_with_the_figures_of_the_disconnections_alone(tmp_path):
+    result = result_of(tmp_path, event("13:00", "2h"), "at: 20:00, disconnect: {to: city-1, duration: 15m}")
+    totals, cut = result.summary["totals"], result.summary["events"][1]
+    kw, coldest, warmest = cut["rebound_kw"], cut["coldest_home_c"], cut["warmest_home_c"]
+    assert kw < totals["rebound_kw"]
+    assert warmest < totals["warmest_home_c"]
+    shown = f"rebound up to {kw:.1f} kW; homes from {coldest:.1f} C to {warmest:.1f} C"
+    assert any(line.endswith(shown) for line in summary_lines(result))
+    page = (tmp_path / "out/report.html").read_text(encoding="utf-8")
+    assert page.count(f"Rebound of up to {amount(kw, 'kW')}") == page.count("Rebound of up to") == 2
+    assert page.count(f"Homes from {temperature(coldest)} to {temperature(warmest)}") == 2
+
+
+def test_a_home_that_an_event_cannot_change_sets_no_extreme(tmp_path):
+    cooled, uncooled = fleet(4, house="{cooling: 4ton}"), fleet(4, name="hot", house="{cooling: none}")
+    alone, both = (
+        support.run(tmp_path, scenario(event("13:00"), fleets=fleets), name).summary["events"][0]
+        for name, fleets in (("alone", [cooled]), ("both", [cooled, uncooled]))
+    )
+    assert both["took_part"] == 8
+    assert (
+        both["warmest_home_c"] == alone["warmest_home_c"] > both["coldest_home_c"] == alone["coldest_home_c"]
+    )
+
+
+def test_a_disconnection_names_the_later_one_that_is_credited_with_their_overlap(tmp_path):
+    cuts = [("13:00", "first", "city-1"), ("14:00", "apart", "city-2"), ("14:00", "later", "city-1")]
+    cuts += [("16:00", "next", "city-1")]
+    result = result_of(
+        tmp_path, *(f"at: {at}, disconnect: {{id: {id_}, to: {to}, duration: 2h}}" for at, id_, to in cuts)
+    )
+    assert [one["superseded_by"] for one in result.summary["events"]] == [["later"], [], [], []]
+    assert "disconnection first is overlapped by later" in result.summary["warnings"][0]
+    assert sum("its overlap with later is counted there" in line for line in summary_lines(result)) == 1
+    assert "Its overlap with later is counted there." in (tmp_path / "out/report.html").read_text(
+        encoding="utf-8"
+    )
+
+
+def test_vehicles_left_short_are_those_of_the_programme(tmp_path):
+    def short(name, step):
+        text = scenario(f"at: 12:00, {step}", fleets=[fleet(12, adoption="{vehicle: 100%}")], duration="1d")
+        return support.run(tmp_path, text, name).summary["totals"]["vehicles_left_short"]
+
+    assert short("outage", "fault: {kind: power_outage, duration: 23h}") == 0
+    assert short("cut", "disconnect: {duration: 23h}") > 0
