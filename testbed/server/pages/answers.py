@@ -1,5 +1,8 @@
 """The latest answers to forms, and the files that they offer, kept for the browser to fetch."""
 
+import re
+from secrets import token_hex
+
 from starlette.requests import Request
 from starlette.responses import Response
 
@@ -7,6 +10,19 @@ ANSWERS = "/answers/"
 MOST_ANSWERS = 50
 MOST_BYTES = 128 * 2**20
 """The most that the answers hold together. The largest, an eMTR download, has some 70 MB."""
+
+_PROCESS = token_hex(8)
+
+
+def new_token() -> str:
+    """Make a form's token, which begins with the identity of this server process."""
+    return f"{_PROCESS}_{token_hex(8)}"
+
+
+def from_earlier_process(token: str) -> bool:
+    """Return whether another server process made the token, so that no answer to it can be kept here."""
+    found = re.match("([0-9a-f]{16})_", token)
+    return found is not None and found[1] != _PROCESS
 
 
 class KeptAnswers:

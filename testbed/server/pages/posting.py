@@ -3,6 +3,9 @@
 A form carries a token in its field `once`. The first request with that token and that content is carried out, and its
 answer is kept. That request and every repeat are sent on to the kept answer, so a double click finds the work done, and
 a reload is a GET. A request without a token is answered directly.
+
+Answers do not outlast the server process. So a form with an earlier process's token is not carried out: it comes back
+with a warning and a new token.
 """
 
 import asyncio
@@ -13,7 +16,7 @@ from hashlib import sha256
 from starlette.requests import Request
 from starlette.responses import Response
 
-from testbed.server.pages.answers import ANSWERS, answers_of
+from testbed.server.pages.answers import ANSWERS, answers_of, from_earlier_process, new_token
 from testbed.server.pages.forms import MAX_FORM_BYTES, Form, read_form
 from testbed.server.pages.shell import HEADERS, PageError, render
 
@@ -41,6 +44,9 @@ def with_form(page: FormPage, limit: int = MAX_FORM_BYTES) -> Callable[[Request]
             return render(request, "confirm.html", question=form[QUESTION], fields=fields)
         if not form.get(TOKEN):
             return await page(request, form)
+        if from_earlier_process(form[TOKEN]):
+            fields = [(name, new_token() if name == TOKEN else value) for name, value in form.multi_items()]
+            return render(request, "restarted.html", status_code=409, fields=fields, files=form.files)
         key = _key_of(request, form)
         if answers_of(request).find(key) is None:
             if key not in under_way:

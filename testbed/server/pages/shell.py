@@ -18,7 +18,7 @@ from starlette.responses import HTMLResponse, RedirectResponse, Response
 from testbed.reports import formatting, rendering
 from testbed.scenario.markets import SERVICES
 from testbed.server.pacing import Testbed
-from testbed.server.pages.answers import answers_of
+from testbed.server.pages.answers import answers_of, new_token
 
 PACKAGE = Path(__file__).parents[2]
 SECTIONS = {"/": "Console", **dict(one.tab for one in SERVICES.values() if one.tab), "/docs": "API docs"}
@@ -176,5 +176,5 @@ def _environment() -> Environment:
     )
     environment.auto_reload = False
     environment.filters.update(when=_when, clock=_clock, temperature=formatting.temperature)
-    environment.globals.update(link=link, clock_face=clock_face, token_hex=token_hex)
+    environment.globals.update(link=link, clock_face=clock_face, new_token=new_token)
     return environment

@@ -119,13 +119,29 @@
   // Forms
 
   // The server acts once for a token (posting.py). A press keeps the last one's until that has had its answer for a moment.
+  // A button whose answer was lost keeps its token, whatever is pressed meanwhile.
   let last = {};
-  function tokenFor(submitter) {
+  const unanswered = new WeakMap();
+  let serverProcess;
+  const processOf = (once) => once.value.split("_")[0];
+  function tokenFor(submitter, once) {
+    serverProcess ??= processOf(once);
     if (last.submitter !== submitter || performance.now() > last.until) {
-      last = { submitter, token: crypto.getRandomValues(new Uint32Array(4)).join("-") };
+      const random = crypto.getRandomValues(new Uint32Array(4)).join("-");
+      last = { submitter, token: unanswered.get(submitter) ?? `${serverProcess}_${random}` };
     }
     last.until = Infinity;
+    unanswered.set(submitter, last.token);
     return last.token;
+  }
+
+  // A restarted server turns away a token of the process before it. The next press has one of the new process.
+  async function posted(submitter, address, options) {
+    const [response, page] = await fetched(address, { method: "POST", ...options });
+    unanswered.delete(submitter);
+    const once = page.querySelector("#restarted [name=once]");
+    if (once) [last, serverProcess] = [{}, processOf(once)];
+    return [response, page];
   }
 
   // The second click of a double click may land on whatever the answer to the first has put there, on this page or the next.
@@ -141,8 +157,8 @@
   });
 
   // Each of these gives the reason if the form was turned away.
-  async function postInPlace(form, address, body) {
-    const [response, page] = await fetched(address, { method: "POST", body });
+  async function postInPlace(form, submitter, address, body) {
+    const [response, page] = await posted(submitter, address, { body });
     posts += 1;
     last.until = performance.now() + REPEAT_MS;
     if (form === clock && response.redirected) return void refresh();
@@ -151,11 +167,11 @@
     toast();
   }
 
-  async function postAndLeave(form, address, body) {
+  async function postAndLeave(form, submitter, address, body) {
     const focused = document.activeElement;
     main.inert = leaving = true;  // Whatever was typed from now on would be lost.
     try {
-      const [response, page] = await fetched(address, { method: "POST", body, headers: { Prefer: "return=minimal" } });
+      const [response, page] = await posted(submitter, address, { body, headers: { Prefer: "return=minimal" } });
       if (response.status !== 204) return reasonOf(page) || `The server answered ${response.status}`;
       form.dispatchEvent(new Event("answered"));
       location.assign(response.headers.get("Location") + new URL(address, location).hash);
@@ -175,13 +191,13 @@
     const fields = new FormData(form, submitter);
     fields.delete("question");
     if (back) fields.set("back", document.body.dataset.here || "/");
-    if (once) fields.set("once", tokenFor(submitter));
+    if (once) fields.set("once", tokenFor(submitter, once));
     const body = form.enctype === "multipart/form-data" ? fields : new URLSearchParams(fields);
     const post = form.hasAttribute("data-async") ? postInPlace : postAndLeave;
     pressed.add(submitter);
     submitter.ariaBusy = true;
     const file = fields.get("file")?.name ? ", or the file has changed since it was chosen" : "";
-    const reason = await post(form, form.getAttribute("action"), body).catch(() => `The server does not answer${file}`);
+    const reason = await post(form, submitter, form.getAttribute("action"), body).catch(() => `The server does not answer${file}`);
     pressed.delete(submitter);
     submitter.ariaBusy = null;
     if (!reason) return;
