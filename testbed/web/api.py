@@ -236,6 +236,15 @@ class ControlApi:
         ]
         return queries.page(enumerate(items, start=1), limit, after)
 
+    def _filtered_home(self, name: str) -> int:
+        if (index := self._smt.find_home(name)) is not None:
+            return index
+        population = self._testbed.session.plan.population
+        if fleet := population.span(name):
+            first = population.name_of(fleet[0])
+            raise unprocessable(f"esiid: '{name}' is a fleet; give one of its homes, such as '{first}'")
+        raise unprocessable(f"esiid: {no_such_home(population, name)}")
+
     async def message_log(
         self, request_id: queries.RequestIds, esiid: queries.Esiids, status: queries.Statuses
     ) -> Response:
@@ -243,7 +252,7 @@ class ControlApi:
         if request_id:
             wanted["request"] = request_id
         if esiid:
-            wanted["home"] = [home for home in map(smt.find_home, esiid) if home is not None]
+            wanted["home"] = [self._filtered_home(name) for name in esiid]
         if status:
             wanted["code"] = [code for word in status for code in codes_of(word)]
         return log_csv(smt, smt.context.status_log.matching(wanted))

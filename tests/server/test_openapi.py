@@ -160,6 +160,11 @@ def test_every_route_refuses_an_unknown_parameter_and_does_nothing(document, ser
         ("message-log?request_id=one", "request_id: Input should be a valid integer"),
         ("message-log?request_id=", "request_id: "),
         ("message-log?esiid=", "esiid: "),
+        (
+            "message-log?esiid=oka",
+            "esiid: There is no home with the name or ESIID 'oka'; did you mean 'oak'?",
+        ),
+        ("message-log?esiid=oak&esiid=10000000000000009", "name or ESIID '10000000000000009'"),
         ("message-log?status=DONE", "status: 'DONE' is not one of RQA, ACK"),
         ("homes?limit=1&limit=2", "limit: takes one value, and was given 1, 2"),
         ("homes?limit=0", "limit: Input should be greater"),
@@ -169,6 +174,15 @@ def test_every_route_refuses_an_unknown_parameter_and_does_nothing(document, ser
 def test_a_bad_parameter_gets_422_with_the_cause_in_words(call, query, why):
     response = call("GET", f"/api/{query}")
     assert (response.status_code, why in response.json()["detail"]) == (422, True), response.text
+
+
+def test_the_log_of_a_fleet_s_name_gets_422_with_one_of_its_homes(server, call):
+    home = next(home for home in server.homes() if home["fleet"])
+    response = call("GET", "/api/message-log", params={"esiid": home["fleet"]})
+    assert (response.status_code, response.json()["detail"]) == (
+        422,
+        f"esiid: '{home['fleet']}' is a fleet; give one of its homes, such as '{home['name']}'",
+    )
 
 
 def test_the_log_s_filters_give_just_those_rows_in_order(server, call):
@@ -189,7 +203,7 @@ def test_the_log_s_filters_give_just_those_rows_in_order(server, call):
             == [row for row in whole if all(row[key] in values for key, values in wanted.items())]
             != whole
         )
-    for query in ("request_id=9", "esiid=10000000000000009"):
+    for query in ("request_id=9", "esiid=oak&request_id=9"):
         assert call("GET", f"/api/message-log?{query}").text == ",".join(whole[0]) + "\n"
 
 
