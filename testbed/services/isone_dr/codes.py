@@ -25,6 +25,12 @@ class Error(NamedTuple):
     text: str
     place: Place | None = None
     """The cells that a display marks for this error. It is not sent on the wire."""
+    display_text: str = ""
+    """What a display says in place of `text`, where the guides' wording is hard to read."""
+
+    @property
+    def shown(self) -> str:
+        return self.display_text or self.text
 
     def at(self, place: Place) -> "Error":
         return self._replace(place=place)

@@ -73,7 +73,10 @@ class Offers:
         if (day - calendar.day_of(now)).days > settings.days_ahead:
             return Rule.TOO_MANY_DAYS.error(day_text(day), settings.days_ahead)
         if now >= self.day_closes(day):
-            return Rule.PAST_CUTOFF.error(day_text(day), *divmod(settings.availability_cutoff, 60))
+            hour, minute = divmod(settings.availability_cutoff, 60)
+            padded = Rule.PAST_CUTOFF.error(day_text(day), f"{hour:02}", f"{minute:02}")
+            # On the wire noon is "12:0", as in the guides.
+            return Rule.PAST_CUTOFF.error(day_text(day), hour, minute)._replace(display_text=padded.text)
         return None
 
     def month_closed(self, first: date, now: int) -> Error | None:

@@ -93,8 +93,8 @@ def rows(tag: str, columns: Mapping[str, Column]) -> Iterator[str]:
 def confirmation(version: envelope.Version, transaction: str, warnings: Sequence[Error]) -> DrAnswer:
     notices = [
         part
-        for number, text, _ in warnings
-        for part in tagged("Warning", tagged("ErrorMessage", [escape(text)]), number=number)
+        for one in warnings
+        for part in tagged("Warning", tagged("ErrorMessage", [escape(one.text)]), number=one.number)
     ]
     reason = ". ".join(["Submitted", *(warning.text for warning in warnings)])
     parts = root(CONFIRMATION, notices, transactionId=transaction)
@@ -102,7 +102,7 @@ def confirmation(version: envelope.Version, transaction: str, warnings: Sequence
 
 
 def fault(errors: Sequence[Error], version: envelope.Version, *, by_sender: bool = True) -> DrAnswer:
-    listed = [part for number, text, _ in errors for part in tagged("Error", [escape(text)], number=number)]
+    listed = [part for one in errors for part in tagged("Error", [escape(one.text)], number=one.number)]
     reason = errors[0].text + (f" (and {len(errors) - 1:,} more)" if errors[1:] else "")
     detail = Markup("".join(root("MUIFault", listed)))
     return DrAnswer(

@@ -126,8 +126,8 @@ def test_one_submit_takes_all_tabs_or_none_and_marks_the_cells_at_fault(server):
     page = press(server.url, AVAILABILITY, "submit", changes, day=TOMORROW)
     assert (page.status, page.changes) == (422, changes)
     assert not page.root.xpath("//*[@data-live]")  # A refresh would draw over the changes.
-    assert page.messages == [  # as in figure 5 of both guides
-        ("ERROR", 10005, "Availability for day 11/3/2023 must be submitted before 12:0 on the previous day"),
+    assert page.messages == [  # as in figure 5 of both guides, but for their "12:0"
+        ("ERROR", 10005, "Availability for day 11/3/2023 must be submitted before 12:00 on the previous day"),
         ("ERROR", 10003, "Value -2.0 cannot be less than 0"),
     ]
     assert page.root.xpath("//*[@aria-invalid]/@id") == [f"cell-{key(501, TODAY, '20:00')}"]

@@ -64,7 +64,7 @@ async def send(
 
 
 def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[PaneMessage]:
-    return [PaneMessage(kind, error.text, error.number) for error in errors]
+    return [PaneMessage(kind, error.shown, error.number) for error in errors]
 
 
 def _mistyped(error: Error, sent: Changes) -> list[tuple[str, list[Key]]]:
@@ -228,7 +228,7 @@ class Editing:
             )
         for error in dict.fromkeys(answer.errors):
             for text, blamed in _mistyped(error, needed) or [
-                (error.text, document.blamed(error, _FIRST_LINE))
+                (error.shown, document.blamed(error, _FIRST_LINE))
             ]:
                 kind = WARNING if accepted else ERROR
                 self.messages.append(PaneMessage(kind, text, error.number, *self._where(blamed)))

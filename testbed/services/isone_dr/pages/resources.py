@@ -52,8 +52,7 @@ def availability(view: View) -> Content:
     day = view.tab.day
     offers, now = view.mui.service.offers, view.mui.now
     closed, deadline = offers.day_closed(day, now), offers.day_closes(day)
-    # The service's own words for the deadline are the guide's, with its "12:0".
-    why = closed and (f"It closed on {time_title(deadline)}" if now >= deadline else closed.text)
+    why = closed and (f"It closed on {time_title(deadline)}" if now >= deadline else closed.shown)
     hours = calendar.instants(day, HOUR).tolist()
     columns = {hour: time_heading(hour)._replace(marks="closed" if closed else "") for hour in hours}
     rows = _offer_rows(view, AVAILABILITY, columns)
