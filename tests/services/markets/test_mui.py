@@ -196,6 +196,22 @@ def test_every_mistyped_cell_is_told_in_the_grids_words(server):
     ]
 
 
+@pytest.mark.parametrize(
+    ("path", "cell", "examples"),
+    [
+        (AVAILABILITY, key(501, TOMORROW, "10:00"), ["1.25"]),
+        (MAXIMUM, key(501, date(2024, 1, 1), "00:00"), ["1.25"]),
+        (TELEMETRY, key(1, TODAY, "01:00", "loadMW"), ["1.25", "-0.5"]),
+        (TELEMETRY, key(1, TODAY, "01:00", "genMW"), ["1.25", "-0.5"]),
+    ],
+)
+def test_the_examples_for_a_mistyped_cell_are_accepted_in_it(server, path, cell, examples):
+    ((_, _, text),) = press(server.url, path, "submit", {cell: "1,5"}).messages
+    assert f"Write it like {' or '.join(examples)}, with" in text
+    for example in examples:
+        assert press(server.url, path, "submit", {cell: example}).status == 200
+
+
 def test_the_days_when_the_clocks_change_have_their_own_hours(server):
     url, second = server.url, f"501_{int(at(LONG_DAY, '01:00').replace(fold=1).timestamp())}_MW"
     page = press(url, AVAILABILITY, "submit", {key(501, LONG_DAY, "01:00"): "1", second: "2"}, day=LONG_DAY)

@@ -67,14 +67,15 @@ def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[PaneMessage]
     return [PaneMessage(kind, error.shown, error.number) for error in errors]
 
 
-def _mistyped(error: Error, sent: Changes) -> list[tuple[str, list[Key]]]:
+def _mistyped(operation: DrOperation, error: Error, sent: Changes) -> list[tuple[str, list[Key]]]:
     """Explain a request that the service could not read by its cells, where the service names only a line of XML."""
     if error.number != Rule.UNREADABLE.value[0]:
         return []
     readable = cache(changes.is_megawatts)
     bad = (key for key, text in sorted(sent.items()) if not (key.name.endswith(QUALITY) or readable(text)))
+    example = "1.25 or -0.5" if operation is SUBMIT_CORRECTIONS else "1.25"
     advice = (
-        "is not a number of MW. Write it like 1.25 or -0.5, with at most three decimals and under a million"
+        f"is not a number of MW. Write it like {example}, with at most three decimals and under a million"
     )
     return [(f"'{sent[key]}' {advice}", [key]) for key in islice(bad, MOST_ERRORS)]
 
@@ -227,7 +228,7 @@ class Editing:
                 PaneMessage(INFO, f"Saved {entries} as transaction {answer.transaction}{rest}")
             )
         for error in dict.fromkeys(answer.errors):
-            for text, blamed in _mistyped(error, needed) or [
+            for text, blamed in _mistyped(operation, error, needed) or [
                 (error.shown, document.blamed(error, _FIRST_LINE))
             ]:
                 kind = WARNING if accepted else ERROR
