@@ -126,8 +126,8 @@ def test_one_submit_takes_all_tabs_or_none_and_marks_the_cells_at_fault(server):
     page = press(server.url, AVAILABILITY, "submit", changes, day=TOMORROW)
     assert (page.status, page.changes) == (422, changes)
     assert not page.root.xpath("//*[@data-live]")  # A refresh would draw over the changes.
-    assert page.messages == [  # as in figure 5 of both guides
-        ("ERROR", 10005, "Availability for day 11/3/2023 must be submitted before 12:0 on the previous day"),
+    assert page.messages == [  # as in figure 5 of both guides, but for their "12:0"
+        ("ERROR", 10005, "Availability for day 11/3/2023 must be submitted before 12:00 on the previous day"),
         ("ERROR", 10003, "Value -2.0 cannot be less than 0"),
     ]
     assert page.root.xpath("//*[@aria-invalid]/@id") == [f"cell-{key(501, TODAY, '20:00')}"]
@@ -194,6 +194,22 @@ def test_every_mistyped_cell_is_told_in_the_grids_words(server):
     assert get(server.url, AVAILABILITY, day=TODAY).texts("//*[@id='notes']") == [
         "This day is not open. It closed on Thu 2 Nov 2023, 12:00."
     ]
+
+
+@pytest.mark.parametrize(
+    ("path", "cell", "examples"),
+    [
+        (AVAILABILITY, key(501, TOMORROW, "10:00"), ["1.25"]),
+        (MAXIMUM, key(501, date(2024, 1, 1), "00:00"), ["1.25"]),
+        (TELEMETRY, key(1, TODAY, "01:00", "loadMW"), ["1.25", "-0.5"]),
+        (TELEMETRY, key(1, TODAY, "01:00", "genMW"), ["1.25", "-0.5"]),
+    ],
+)
+def test_the_examples_for_a_mistyped_cell_are_accepted_in_it(server, path, cell, examples):
+    ((_, _, text),) = press(server.url, path, "submit", {cell: "1,5"}).messages
+    assert f"Write it like {' or '.join(examples)}, with" in text
+    for example in examples:
+        assert press(server.url, path, "submit", {cell: example}).status == 200
 
 
 def test_the_days_when_the_clocks_change_have_their_own_hours(server):

@@ -64,17 +64,18 @@ async def send(
 
 
 def messages_of(errors: Sequence[Error], kind: str = ERROR) -> list[PaneMessage]:
-    return [PaneMessage(kind, error.text, error.number) for error in errors]
+    return [PaneMessage(kind, error.shown, error.number) for error in errors]
 
 
-def _mistyped(error: Error, sent: Changes) -> list[tuple[str, list[Key]]]:
+def _mistyped(operation: DrOperation, error: Error, sent: Changes) -> list[tuple[str, list[Key]]]:
     """Explain a request that the service could not read by its cells, where the service names only a line of XML."""
     if error.number != Rule.UNREADABLE.value[0]:
         return []
     readable = cache(changes.is_megawatts)
     bad = (key for key, text in sorted(sent.items()) if not (key.name.endswith(QUALITY) or readable(text)))
+    example = "1.25 or -0.5" if operation is SUBMIT_CORRECTIONS else "1.25"
     advice = (
-        "is not a number of MW. Write it like 1.25 or -0.5, with at most three decimals and under a million"
+        f"is not a number of MW. Write it like {example}, with at most three decimals and under a million"
     )
     return [(f"'{sent[key]}' {advice}", [key]) for key in islice(bad, MOST_ERRORS)]
 
@@ -227,8 +228,8 @@ class Editing:
                 PaneMessage(INFO, f"Saved {entries} as transaction {answer.transaction}{rest}")
             )
         for error in dict.fromkeys(answer.errors):
-            for text, blamed in _mistyped(error, needed) or [
-                (error.text, document.blamed(error, _FIRST_LINE))
+            for text, blamed in _mistyped(operation, error, needed) or [
+                (error.shown, document.blamed(error, _FIRST_LINE))
             ]:
                 kind = WARNING if accepted else ERROR
                 self.messages.append(PaneMessage(kind, text, error.number, *self._where(blamed)))
