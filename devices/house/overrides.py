@@ -29,7 +29,7 @@ _MEMORY_S = 30 * 86_400
 
 
 class Overrides:
-    """The households of a set of houses, as they decide whether to override. Its state is four plain arrays."""
+    """The households of a set of houses, as they decide whether to override."""
 
     def __init__(self, keys: Keys, willing: Flags) -> None:
         """Draw the households' tempers. Those that are not `willing` never override."""
@@ -72,9 +72,3 @@ class Overrides:
         return np.compress(
             uniforms(self._keys[rows], "override", now) < -np.expm1(-rate * CHECK_S / 3600), rows
         )
-
-    def snapshot(self) -> list[NDArray[np.number]]:
-        return [one.copy() for one in (self._since, self._until, self._event_hours, self._remembered_at)]
-
-    def restore(self, state: list[NDArray[np.number]]) -> None:
-        self._since[:], self._until[:], self._event_hours[:], self._remembered_at[:] = state

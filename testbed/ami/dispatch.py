@@ -1,12 +1,12 @@
 """A dispatch: a message, a price, an event or a cancellation on its way to some meters."""
 
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from devices.sep import zcl
-from devices.sep.command import Command
+from devices.sep.command import Command, end_of, start_of
 from testbed.ami.codes import Category
 from testbed.ami.indices import Indices
 from testbed.ami.retention import Row
@@ -41,6 +41,12 @@ class Dispatch(NamedTuple):
     """The number of the dispatch that this one cancels."""
     of_tariff: bool = False
     """Whether this price only tells homes their tariff's rate, and so changes no bill."""
+
+    def period(self) -> tuple[int, int]:
+        """Return the start and the end that an event, a message or a price was sent with."""
+        command: Any = self.command
+        start = start_of(command.start_time, self.time)
+        return start, end_of(start, command.duration_minutes)
 
     def row(self) -> Row:
         """Return the first columns of the table `orders`. The request index adds the last three."""

@@ -7,8 +7,9 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
+from devices.house.units import WATT_MINUTES_PER_KWH
 from testbed.ami.indices import Indices
-from testbed.world.metering import WATT_MINUTES_PER_KWH, Reading
+from testbed.world.metering import Reading
 from testbed.world.replay import UNREAD, Counts
 
 _GROUP_ROWS = 400_000

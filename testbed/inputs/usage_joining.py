@@ -5,11 +5,12 @@ from zoneinfo import ZoneInfo
 
 import numpy as np
 
+from devices.house.units import WATT_MINUTES_PER_KWH
 from testbed.errors import InputError, refusal
 from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span, spelt
 from testbed.inputs.metered import MeterReadings
 from testbed.inputs.table import error_values_note
-from testbed.inputs.usage_series import DELIVERED, RECEIVED, WATT_MINUTES_PER_KWH, Usage, stretches
+from testbed.inputs.usage_series import DELIVERED, RECEIVED, Usage, stretches
 
 MOST_KW = 5000
 MOST_DAYS = 3660

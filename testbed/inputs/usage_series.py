@@ -6,6 +6,7 @@ from zoneinfo import ZoneInfo
 import numpy as np
 from numpy.typing import NDArray
 
+from devices.house.units import WATT_MINUTES_PER_KWH
 from testbed.errors import counted, listing
 from testbed.inputs.clocks import DAY, HOUR, Ints, Mask, span
 
@@ -13,7 +14,6 @@ DELIVERED, RECEIVED = range(2)
 """The channels of a meter: consumption, and surplus generation."""
 LONGEST_GAP = 7 * DAY
 """The longest gap in consumption that a run may touch."""
-WATT_MINUTES_PER_KWH = 60_000
 
 _CHANNEL_NAMES = ("consumption", "surplus generation")
 

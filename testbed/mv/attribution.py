@@ -136,10 +136,8 @@ class Attribution:
         device = devices.get(mac) or devices.setdefault(mac, _DeviceRecord(int(use)))
         if cause == device.cause:
             return
-        world = self._world
-        if world.houses.time < world.clock.now:
-            world.catch_up()
-        now, device.cause = minute_from(world.clock.now), cause
+        self._world.catch_up()
+        now, device.cause = minute_from(self._world.clock.now), cause
         if reason is Reason.EVENT and device.last_event != event:
             self._count_device(row, device, now)
         for other in devices.values():
@@ -149,8 +147,7 @@ class Attribution:
         former = self._causes[self._accounts.item(place)]
         if former.event in self._disconnections:
             return
-        if former.phase is _SHED:
-            self._count_running(former, now, -1)
+        self._count_running(former, now, -1)
         if strongest == _OTHER:
             self._accounts[place] = self._account(_afterwards(former))
             self._lapses[place] = _lapse(now, device.use)

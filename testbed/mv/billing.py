@@ -10,7 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from devices.compiling import compiled
-from devices.house.units import COPIES
+from devices.house.units import COPIES, WATT_MINUTES_PER_KWH
 from devices.house.usage import SPAN_S, Usage
 from devices.sep.command import NEVER
 from devices.sep.price import PublishPrice
@@ -18,7 +18,6 @@ from testbed.ami.indices import Indices, Mask
 from testbed.ami.price_schedule import NO_PRICE, PriceSchedule, slot_of
 from testbed.scenario.loader import Plan
 from testbed.scenario.tariffs import NET, Tariff
-from testbed.world.metering import WATT_MINUTES_PER_KWH
 from testbed.world.world import World
 
 MICRO = 10**6

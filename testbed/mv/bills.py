@@ -6,12 +6,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from devices.house.units import ACTUAL, COPIES, NO_EVENT, Floats
+from devices.house.units import ACTUAL, COPIES, NO_EVENT, WATT_MINUTES_PER_KWH, Floats
 from testbed.mv.billing import UNITS_PER_USD, HomeAccounts
 from testbed.scenario.loader import Plan
 from testbed.scenario.population import Cohort
 from testbed.scenario.tariffs import Tariff
-from testbed.world.metering import WATT_MINUTES_PER_KWH
 
 
 @dataclass(frozen=True)

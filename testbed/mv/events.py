@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import NDArray
 
-from devices.house.units import Floats
+from devices.house.units import WATT_MINUTES_PER_KWH, Floats
 from devices.sep.command import start_of
 from devices.sep.drlc import LoadControlEvent
 from testbed.ami.request_index import Disconnection, RequestEntry
@@ -25,7 +25,7 @@ from testbed.mv.impact import (
 )
 from testbed.mv.measurement import Measurements
 from testbed.mv.participation import DEVICE_COUNTS, Participation
-from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
+from testbed.world.metering import LOAD_SECONDS
 
 EventEntry = RequestEntry | Disconnection
 

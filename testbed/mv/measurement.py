@@ -6,7 +6,6 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from devices.house.usage import SPAN_S
-from devices.sep.command import end_of, start_of
 from devices.sep.drlc import LoadControlEvent
 from devices.sep.price import PublishPrice
 from testbed.ami.dispatch import Dispatch
@@ -99,8 +98,7 @@ class FleetMonitor:
             self.billing.schedule_price(command, self._world.rows_of(dispatch.homes), dispatch.time)
 
     def _measure_event(self, dispatch: Dispatch, event: LoadControlEvent) -> None:
-        announced = start_of(event.start_time, dispatch.time)
-        impact = self._open_impact(dispatch.number, announced, end_of(announced, event.duration_minutes))
+        impact = self._open_impact(dispatch.number, *dispatch.period())
         if self._history:
             self._history.follow(dispatch, event.utility_enrollment_group, impact.start, impact.end)
 

@@ -5,11 +5,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from devices.house.units import WATT_MINUTES_PER_KWH
 from testbed.mv.bills import Statement
 from testbed.mv.events import MeasuredEvent, rebound_peak_kw, saved_by_interval
 from testbed.mv.impact import Comfort, Phase, Savings
 from testbed.mv.measurement import Measurements
-from testbed.world.metering import LOAD_SECONDS, WATT_MINUTES_PER_KWH
+from testbed.world.metering import LOAD_SECONDS
 
 CAUSES = {
     Phase.SHED: ("shed_kwh", 1),

@@ -5,12 +5,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from devices.house.units import ACTUAL, NO_EVENT, Floats
+from devices.house.units import ACTUAL, NO_EVENT, WATT_MINUTES_PER_KWH, Floats
 from testbed.mv.billing import UNITS_PER_USD
 from testbed.mv.impact import Phase
 from testbed.reports.result import RunResult
 from testbed.scenario.tariffs import NET
-from testbed.world.metering import WATT_MINUTES_PER_KWH
 
 _CAUSES = {
     Phase.SHED: "Shed",

@@ -21,7 +21,8 @@ from testbed.inputs.header import Header, columns_seen, headers
 from testbed.inputs.sheets import Sheet, open_sheets
 from testbed.inputs.table import Table, error_values_note
 from testbed.scenario.customers import Customers
-from testbed.scenario.model import MAX_HOMES, Home, House
+from testbed.scenario.house_keys import House
+from testbed.scenario.model import MAX_HOMES, Home
 
 MOST_MISTAKES = 20
 """The most mistakes that are reported for one column."""

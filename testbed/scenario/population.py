@@ -24,7 +24,8 @@ from devices.sep import install_code
 from testbed.ami.codes import TDSP_CODES, TDSPS
 from testbed.ami.indices import Indices, Mask
 from testbed.scenario.customers import Customers
-from testbed.scenario.model import Adoption, Device, DeviceKeys, Fleet, Home, House, Scenario, Shares
+from testbed.scenario.house_keys import Adoption, House
+from testbed.scenario.model import Device, DeviceKeys, Fleet, Home, Scenario, Shares
 
 LOCAL_MAC = 0x02 << 56
 """IEEE addresses that start with 02 belong to no manufacturer."""

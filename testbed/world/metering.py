@@ -14,12 +14,11 @@ from numpy.typing import NDArray
 
 from devices.compiling import compiled
 from devices.house.end_uses import EndUse
-from devices.house.units import ACTUAL, COPIES, NO_EVENT
+from devices.house.units import ACTUAL, COPIES, NO_EVENT, WATT_MINUTES_PER_KWH
 from devices.house.usage import SPAN_S, Usage
 from testbed.inputs.usage_series import DELIVERED, RECEIVED
 from testbed.world.replay import Counts, MeteredHouses
 
-WATT_MINUTES_PER_KWH = 60_000
 LOAD_SECONDS = SPAN_S
 METER_SECONDS = 900
 _COLUMNS = len(EndUse) + 1

@@ -2,10 +2,9 @@
 
 from collections.abc import Iterator
 from datetime import datetime
-from typing import Any
 
 from devices.sep import drlc
-from devices.sep.command import end_of, start_of
+from devices.sep.command import start_of
 from testbed.ami.dispatch import Dispatch
 from testbed.errors import counted
 from testbed.services.smt.central import CENTRAL
@@ -28,15 +27,8 @@ def _shown(time: int) -> str:
     return datetime.fromtimestamp(time, CENTRAL).isoformat()
 
 
-def _period(dispatch: Dispatch) -> tuple[int, int]:
-    """Return the start and the end of a message, an event or a price."""
-    command: Any = dispatch.command
-    start = start_of(command.start_time, dispatch.time)
-    return start, end_of(start, command.duration_minutes)
-
-
 def _of_period(dispatch: Dispatch) -> Iterator[str]:
-    now, (start, end) = dispatch.time, _period(dispatch)
+    now, (start, end) = dispatch.time, dispatch.period()
     if end <= now:
         yield f"it ended at {_shown(end)}, and the simulated clock is at {_shown(now)}; {_OTHER_CLOCK}"
     elif start - now > FAR_DAYS * 86_400:
@@ -45,7 +37,7 @@ def _of_period(dispatch: Dispatch) -> Iterator[str]:
 
 
 def _of_cancellation(cancel: drlc.CancelLoadControlEvent, now: int, event: Dispatch) -> Iterator[str]:
-    effective, (_, end) = start_of(cancel.effective_time, now), _period(event)
+    effective, (_, end) = start_of(cancel.effective_time, now), event.period()
     if cancel.effective_time and effective > end:
         yield f"its EffectiveTime, {_shown(effective)}, is after the event's end, {_shown(end)}, so it cancels nothing"
 

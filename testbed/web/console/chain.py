@@ -18,7 +18,6 @@ from testbed.web.console.progress import (
     Holdings,
     RequestProgress,
     RequestState,
-    announced,
     cancelled_devices,
     holdings_of,
     state_of,
@@ -118,7 +117,7 @@ class Chain:
             )
         if held.waiting:
             return Hop(
-                "", "Held at the meters", f"Until it starts at {self._at(announced(progress.dispatch)[0])}"
+                "", "Held at the meters", f"Until it starts at {self._at(progress.dispatch.period()[0])}"
             )
         if held.in_force:
             return Hop("", "No device takes it", "None with a screen has joined these meters")

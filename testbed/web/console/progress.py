@@ -9,10 +9,8 @@ from typing import NamedTuple
 import numpy as np
 
 from devices.sep import drlc
-from devices.sep.command import end_of, start_of
+from devices.sep.command import start_of
 from devices.sep.drlc import EventStatus
-from devices.sep.messaging import DisplayMessage
-from devices.sep.price import PublishPrice
 from testbed.ami.codes import Category
 from testbed.ami.dispatch import Dispatch
 from testbed.ami.request_index import RequestEntry
@@ -146,15 +144,7 @@ def cancelled_devices(session: Session, cancel: RequestProgress) -> int:
 def _may_hold(event: RequestEntry, cancel: Dispatch) -> bool:
     """Return whether a device can have held an event when a cancel was sent. It may be an hour late in ending it."""
     sent = event.dispatches[0]
-    return sent.number < cancel.number and cancel.time < announced(sent)[1] + 3600
-
-
-def announced(dispatch: Dispatch) -> tuple[int, int]:
-    """Return the start and the end that an event, a message or a price was sent with."""
-    command = dispatch.command
-    assert isinstance(command, drlc.LoadControlEvent | DisplayMessage | PublishPrice)
-    start = start_of(command.start_time, dispatch.time)
-    return start, end_of(start, command.duration_minutes)
+    return sent.number < cancel.number and cancel.time < sent.period()[1] + 3600
 
 
 class RequestState(StrEnum):
@@ -173,7 +163,7 @@ def state_of(session: Session, progress: RequestProgress, held: Holdings | None)
 
     `held` is None for an event, whose devices report what becomes of it.
     """
-    counts, end = progress.counts, announced(progress.dispatch)[1]
+    counts, end = progress.counts, progress.dispatch.period()[1]
     if not progress.reached and not progress.in_transit:
         return RequestState.UNDELIVERED
     if not progress.in_transit and 0 < counts["received"] <= counts["cancelled"]:

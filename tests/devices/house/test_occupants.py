@@ -1,5 +1,7 @@
 """Households come and go, set their thermostats back, and override events."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -96,8 +98,6 @@ def test_the_same_households_override_again_and_more_do_after_many_events():
         fleet.skip_to(MONDAY + day * 86_400 + 16 * 3600)
         events.append(overriding(fleet, households, 4))
         if day == 20:
-            restored = Overrides(keys(600), np.full(600, True))
-            restored.restore(households.snapshot())
-            households = restored
+            households = pickle.loads(pickle.dumps(households))
     assert events[1][events[0]].mean() > 2 * events[1][~events[0]].mean()
     assert np.mean(events[17:]) > 1.2 * np.mean(events[:5])
